@@ -7,23 +7,23 @@ from ._version import __version__
 
 if _TYPE_CHECKING:
     from . import gauges
-    from ._estimator.clustering import WeberClustering
-    from ._estimator.evaluation import evaluate
-    from ._estimator.saving import load
-    from ._estimator.sweeping import sweep
-    from ._report.axes import plot
-    from ._solvers.paper import PaperSolver
+    from ._api.clustering import WeberClustering
+    from ._api.evaluation import evaluate
+    from ._api.saving import load
+    from ._api.sweeping import sweep
+    from ._output.report.axes import plot
+    from ._solvers.paper.steps import PaperSolver
 
 __all__ = ["PaperSolver", "WeberClustering", "__version__", "evaluate", "gauges", "load", "plot", "sweep"]
 
 # Names load on first use: `--help` and cluster workers must not pay for scikit-learn.
 _HOMES = {
-    "PaperSolver": "._solvers.paper",
-    "WeberClustering": "._estimator.clustering",
-    "evaluate": "._estimator.evaluation",
-    "load": "._estimator.saving",
-    "plot": "._report.axes",
-    "sweep": "._estimator.sweeping",
+    "PaperSolver": "._solvers.paper.steps",
+    "WeberClustering": "._api.clustering",
+    "evaluate": "._api.evaluation",
+    "load": "._api.saving",
+    "plot": "._output.report.axes",
+    "sweep": "._api.sweeping",
 }
 
 

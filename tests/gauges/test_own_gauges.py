@@ -10,7 +10,7 @@ import pytest
 from weber_dask import WeberClustering, evaluate
 from weber_dask._blocks import Block
 from weber_dask._metrics.names import resolve_metric
-from weber_dask._summaries.network import Network
+from weber_dask._summaries.assignment import Assignment
 from weber_dask._summaries.statistics import Measure
 from weber_dask.gauges import Gauge, Lp, check_gauge
 
@@ -88,7 +88,7 @@ def test_the_rounded_envelope_has_the_gradient_that_is_reported(Slopes):
     metric, block = resolve_metric(Slopes([1, 20], [3, 9]), 2).rounded(), Block(0, POINTS)
     center, step = np.array([[0.1, 0.2]]), np.array([[1e-6, -2e-6]])
     less, here, more = (
-        Measure(Network(metric, metric.move(center, t * step)), 5).measure(block) for t in (-1, 0, 1)
+        Measure(Assignment(metric, metric.move(center, t * step)), 5).measure(block) for t in (-1, 0, 1)
     )
     assert (more.envelope - less.envelope) / 2 == pytest.approx((here.gradient * step).sum(), rel=1e-5)
 

@@ -10,15 +10,15 @@ import pytest
 
 from weber_dask._blocks import Block, fold
 from weber_dask._metrics.names import resolve_metric
-from weber_dask._report.run import Plan, Run
+from weber_dask._output.report.run import Plan, Run
+from weber_dask._summaries.assignment import Assignment
 from weber_dask._summaries.density import MeasureDensity
-from weber_dask._summaries.network import Network
 from weber_dask._summaries.service import MeasureService
 
 
 def network_of(centers, metric="l2", outlier_distance=None, scale=None):
     centers = np.array(centers, dtype=float)
-    return Network(resolve_metric(metric, centers.shape[1], scale), centers, outlier_distance)
+    return Assignment(resolve_metric(metric, centers.shape[1], scale), centers, outlier_distance)
 
 
 def summarize(summary, points, weights=None, rows=65_536):
@@ -31,25 +31,25 @@ def summarize(summary, points, weights=None, rows=65_536):
     return fold([summary], blocks)[0]
 
 
-def plan_of(points, network, weights=None, within=(), **fields):
-    labels, distances = network.metric.nearest(np.array(points, dtype=float), network.centers)
+def plan_of(points, assignment, weights=None, within=(), **fields):
+    labels, distances = assignment.metric.nearest(np.array(points, dtype=float), assignment.centers)
     w = np.ones(len(labels)) if weights is None else np.array(weights, dtype=float)
-    served, k = (distances <= network.cap) & (w > 0), len(network.centers)
+    served, k = (distances <= assignment.max_cost) & (w > 0), len(assignment.centers)
     return Plan(
-        network=network,
-        objective=float(w @ np.minimum(distances, network.cap)),
+        assignment=assignment,
+        objective=float(w @ np.minimum(distances, assignment.max_cost)),
         counts=np.bincount(labels[served], minlength=k),
         weights=np.bincount(labels[served], w[served], k).astype(float),
         costs=np.bincount(labels[served], (w * distances)[served], k).astype(float),
-        service=summarize(MeasureService(network, within), points, weights),
+        service=summarize(MeasureService(assignment, within), points, weights),
         **fields,
     )
 
 
-def run_of(points, *networks, weights=None, within=(), plan=None, **fields):
+def run_of(points, *assignments, weights=None, within=(), plan=None, **fields):
     """The run that scores the given networks; with several, a sweep."""
     defaults = {
-        "kind": "sweep" if networks[1:] else "fit",
+        "kind": "sweep" if assignments[1:] else "fit",
         "command": ["weber-dask", "fit", "demand.csv"],
         "inputs": ["demand.csv"],
         "columns": [f"x{index}" for index in range(np.shape(points)[1])],
@@ -57,8 +57,8 @@ def run_of(points, *networks, weights=None, within=(), plan=None, **fields):
         "weight_column": None if weights is None else "weight",
     }
     return Run(
-        plans=[plan_of(points, network, weights, within, **(plan or {})) for network in networks],
-        density=summarize(MeasureDensity(networks[0]), points, weights),
+        plans=[plan_of(points, assignment, weights, within, **(plan or {})) for assignment in assignments],
+        density=summarize(MeasureDensity(assignments[0]), points, weights),
         **(defaults | fields),
     )
 

@@ -3,7 +3,7 @@ import shlex
 import numpy as np
 import pytest
 
-from weber_dask._report.page import render_report
+from weber_dask._output.report.page import render_report
 
 HOSTILE = [
     "<script>console.error(1)</script>",
@@ -33,8 +33,8 @@ def show(browser, tmp_path):
 @pytest.fixture(scope="module")
 def us_run(cities, make_run, make_network):
     names = {"name": ["Depot 10", "Depot 9", "", "alpha", "Zulu", "Émile", "Depot 1"]}
-    network = make_network(SITES, "great_circle")
-    return make_run(cities[0], network, weights=cities[1], plan={"n_fixed": 2, "names": names})
+    assignment = make_network(SITES, "great_circle")
+    return make_run(cities[0], assignment, weights=cities[1], plan={"n_fixed": 2, "names": names})
 
 
 def test_the_browser_would_notice_errors_and_requests(browser, tmp_path):

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from weber_dask._report.page import render_report
+from weber_dask._output.report.page import render_report
 from weber_dask._summaries.service import MeasureService
 
 B = np.array([0, 1, 2, 10, 11, 12, 30, 31, 32.0])[:, None]
@@ -44,8 +44,8 @@ def test_new_sites_are_compared_with_the_existing_ones(make_run, make_network, m
 
 
 def test_an_assessment_reports_outliers_and_the_worst_served_row(make_run, make_network):
-    network = make_network([[1], [11]], outlier_distance=19.5)
-    text = text_of(render_report(make_run(B, network, kind="assign", plan={"n_fixed": 2})))
+    assignment = make_network([[1], [11]], outlier_distance=19.5)
+    text = text_of(render_report(make_run(B, assignment, kind="assign", plan={"n_fixed": 2})))
     assert "With the 2 given sites" in text
     assert "is 21 from its nearest site: data row 9 (x0 = 32)" in text
     assert "farther than 19.5 from every site: 2 points, 22.2% of the demand" in text
@@ -130,5 +130,5 @@ def test_undecodable_names_can_be_written(make_run, make_network):
 
 def test_the_page_needs_no_heavy_library():
     heavy = {"matplotlib", "pandas", "sklearn", "dask", "distributed"}
-    code = f"import sys, weber_dask._report.page; print({heavy} & set(sys.modules))"
+    code = f"import sys, weber_dask._output.report.page; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -6,17 +6,17 @@ from sklearn.decomposition import PCA
 from sklearn.metrics.pairwise import haversine_distances
 
 from weber_dask import gauges
-from weber_dask._report import drawing
-from weber_dask._report.projections import EARTH_RADIUS, Azimuthal, EqualEarth
-from weber_dask._report.scene import Scene
+from weber_dask._output.report import drawing
+from weber_dask._output.report.projections import EARTH_RADIUS, Azimuthal, EqualEarth
+from weber_dask._output.report.scene import Scene
 from weber_dask._summaries.density import MeasureDensity
 
 
 @pytest.fixture
 def scene_of(measure):
-    def compose(points, network, **options):
-        scene = Scene(measure(MeasureDensity(network), points), [network], ["a", "b"], **options)
-        return scene, scene.overlay(network, 0)
+    def compose(points, assignment, **options):
+        scene = Scene(measure(MeasureDensity(assignment), points), [assignment], ["a", "b"], **options)
+        return scene, scene.overlay(assignment, 0)
 
     return compose
 

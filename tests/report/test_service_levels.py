@@ -49,8 +49,8 @@ def test_chunking_changes_nothing(make_network, measure, rows):
 
 
 def test_outliers_count_at_their_true_distance(make_network, measure):
-    network = make_network([[1], [11], [31]], outlier_distance=20)
-    levels = measure(MeasureService(network, [1, 0]), np.vstack([B, [[1031]]]), [1] * 9 + [3])
+    assignment = make_network([[1], [11], [31]], outlier_distance=20)
+    levels = measure(MeasureService(assignment, [1, 0]), np.vstack([B, [[1031]]]), [1] * 9 + [3])
     assert json.loads(json.dumps(levels.as_dict())) == {
         "mean_distance": (6 + 3000) / 12,
         "median_distance": 1,
@@ -66,8 +66,8 @@ def test_outliers_count_at_their_true_distance(make_network, measure):
 
 
 def test_a_row_of_no_weight_is_never_the_worst_served(make_network, measure):
-    network = make_network([[1], [11], [31]], outlier_distance=20)
-    levels = measure(MeasureService(network), np.vstack([[[1e6]], B]), [0] + [1] * 9, rows=1)
+    assignment = make_network([[1], [11], [31]], outlier_distance=20)
+    levels = measure(MeasureService(assignment), np.vstack([[[1e6]], B]), [0] + [1] * 9, rows=1)
     assert (levels.max_distance, levels.farthest_row, levels.n_outliers) == (1, 1, 0)
 
 

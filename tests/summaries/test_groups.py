@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from weber_dask import evaluate
 from weber_dask._metrics.names import resolve_metric
+from weber_dask._summaries.assignment import Assignment
 from weber_dask._summaries.groups import Change, PriceChanges, Probe
-from weber_dask._summaries.network import Network
 
 pytestmark = [
     pytest.mark.parametrize("name", ["l1", "l2", "linf", "great_circle"]),
@@ -20,35 +20,35 @@ def scene(seed, name, capped, k):
     rng = np.random.default_rng(seed)
     points, centers = rng.uniform(-60, 60, (400, 2)), rng.uniform(-90, 90, (k, 2))
     cap = (2000 if name == "great_circle" else 20) if capped else None
-    return rng, points, rng.integers(0, 4, 400) / 2, Network(resolve_metric(name, 2), centers, cap)
+    return rng, points, rng.integers(0, 4, 400) / 2, Assignment(resolve_metric(name, 2), centers, cap)
 
 
 @given(seed=st.integers(0, 2**32), k=st.sampled_from([3, 8, 40]))
 def test_a_change_is_priced_as_by_brute_force(name, capped, answer, distances, seed, k):
-    rng, points, weights, network = scene(seed, name, capped, k)
+    rng, points, weights, assignment = scene(seed, name, capped, k)
 
     def cost(centers):
-        return weights @ np.minimum(distances(points, centers, name).min(axis=1), network.cap)
+        return weights @ np.minimum(distances(points, centers, name).min(axis=1), assignment.max_cost)
 
     changes = [
         Change(tuple(rng.choice(k, closed, replace=False)), rng.uniform(-60, 60, (opened, 2)))
         for closed, opened in [(1, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 1), (k, 1)]
     ]
-    after = [np.vstack([np.delete(network.centers, list(c.removed), 0), c.inserted]) for c in changes]
-    before = cost(network.centers)
-    prices = answer(PriceChanges(network, changes), points, weights, [1, 150])
+    after = [np.vstack([np.delete(assignment.centers, list(c.removed), 0), c.inserted]) for c in changes]
+    before = cost(assignment.centers)
+    prices = answer(PriceChanges(assignment, changes), points, weights, [1, 150])
     np.testing.assert_allclose(prices, [cost(centers) - before for centers in after], atol=1e-11 * before)
 
 
 @pytest.mark.parametrize("size", [1, 2, 3])
 def test_a_probe_is_a_pass_over_its_groups_points(name, capped, answer, distances, size):
-    rng, points, weights, network = scene(size, name, capped, 12)
-    table = distances(points, network.centers, name)
-    labels = np.where(table.min(axis=1) > network.cap, -1, table.argmin(axis=1))
+    rng, points, weights, assignment = scene(size, name, capped, 12)
+    table = distances(points, assignment.centers, name)
+    labels = np.where(table.min(axis=1) > assignment.max_cost, -1, table.argmin(axis=1))
     groups = np.array([rng.choice(12, size, replace=False) for _ in range(8)])
     sites, mus = rng.uniform(-60, 60, (8, 2)), rng.choice([0.0, 1, 5000], 8)
-    found = answer(Probe(network, groups, sites, mus), points, weights, [7, 300])
-    gradients = network.metric.components(sites, found.gradient)
+    found = answer(Probe(assignment, groups, sites, mus), points, weights, [7, 300])
+    gradients = assignment.metric.components(sites, found.gradient)
     for place, (group, site, mu) in enumerate(zip(groups, sites, mus, strict=True)):
         own = weights * np.isin(labels, group)
         assert found.counts[place] == np.count_nonzero(own)

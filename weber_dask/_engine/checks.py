@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._arrays import Floats
+from .._errors import InputError
 
 LARGEST = 1e150
 """Beyond this magnitude a squared distance can overflow."""
 
 
-class BadValueError(ValueError):
+class BadValueError(InputError):
     """A coordinate or weight that cannot be used, with its place."""
 
     def __init__(self, message: str, row: int = 0, column: int = 0) -> None:

@@ -14,6 +14,7 @@ import dask
 import distributed
 from dask.utils import parse_timedelta
 
+from .._errors import InputError
 from .._progress import notify
 from .locations import Location
 from .schedulers import Scheduler
@@ -58,7 +59,7 @@ def _address(text: str) -> str:
     except (ValueError, KeyError, TypeError, RecursionError):
         address = None
     if not isinstance(address, str):
-        raise ValueError(f"{text} is not a scheduler file, as `dask scheduler --scheduler-file` writes them.")
+        raise InputError(f"{text} is not a scheduler file, as `dask scheduler --scheduler-file` writes them.")
     return address
 
 

@@ -16,6 +16,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 from numpy.typing import NDArray
 
+from .._errors import InputError
 from .graphs import culled
 from .rows import Rows, irregular_rows
 from .schedulers import choose_scheduler
@@ -86,7 +87,7 @@ class DaskSource(Source):
         if any(len(shape) != len(self.shape) or shape[0] != bottom - top for shape in shapes) or (
             len(self.shape) > 1 and sum(shape[1] for shape in shapes) != self.shape[1]
         ):
-            raise ValueError(
+            raise InputError(
                 f"The Dask array declares {bottom - top:,} rows for its chunk at row {top:,}, but computing "
                 f"it gave shape {shapes[0]}. Its declared chunks are wrong, or its source has changed."
             )

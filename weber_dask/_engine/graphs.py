@@ -6,9 +6,9 @@ from typing import Any
 
 from dask.task_spec import List, Task, TaskRef
 
-from .job import Shape
 from .rows import Rows
 from .scan import Scan
+from .tasks import Shape
 
 Key = tuple[str, int]
 

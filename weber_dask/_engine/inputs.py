@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._errors import InputError
 from .ledger import Ledger
 from .locations import absolute, filesystem, zarr_store
 from .mapped_source import MappedSource, mapped_file
@@ -20,7 +21,7 @@ def as_points(X: Any, sample_weight: Any = None) -> Points:
     """Wrap `X` and its weights. No row is read, except to find a Dask collection's unknown chunk sizes."""
     if isinstance(X, Points):
         if sample_weight is not None:
-            raise ValueError("sample_weight cannot be added to points that are already open.")
+            raise InputError("sample_weight cannot be added to points that are already open.")
         return X
     lazy, columns = is_lazy(X), _column_names(X)
     if isinstance(sample_weight, str) and sample_weight in (columns or ()):
@@ -34,7 +35,7 @@ def as_points(X: Any, sample_weight: Any = None) -> Points:
         info, own = _store_sources(X)
         X, columns = own["points"], info.columns
         if "weights" in own and sample_weight is not None:
-            raise ValueError(
+            raise InputError(
                 f"sample_weight cannot be used with a point store that has its own weights, "
                 f"from the column {info.weight_column!r}."
             )
@@ -46,7 +47,7 @@ def as_points(X: Any, sample_weight: Any = None) -> Points:
     _check_points_shape(sources[0].shape)
     weights = own.get("weights") if sample_weight is None else sources[1]
     if weights is not None and weights.shape[0] != sources[0].shape[0]:
-        raise ValueError(
+        raise InputError(
             f"sample_weight has {weights.shape[0]:,} entries, but X has {sources[0].shape[0]:,} rows."
         )
     scan = Scan(sources[0], weights, own.get("skipped"), columns)
@@ -95,12 +96,12 @@ def _open(value: Any) -> Any:
         system, path = filesystem(location)
         if not system.exists(path):
             raise FileNotFoundError(f"There is no Zarr array or point store at {location}.") from None
-        raise ValueError(
+        raise InputError(
             f"{location} is neither a Zarr array nor a point store. "
             "`weber-dask ingest` turns a table into a point store."
         ) from None
     except (ValueError, TypeError, KeyError, AttributeError) as error:
-        raise ValueError(f"The Zarr metadata in {location} cannot be read: {error}") from error
+        raise InputError(f"The Zarr metadata in {location} cannot be read: {error}") from error
 
 
 def _store_sources(group: Any) -> tuple[StoreInfo, dict[str, Source]]:
@@ -111,7 +112,7 @@ def _store_sources(group: Any) -> tuple[StoreInfo, dict[str, Source]]:
     info = parse_info(dict(group.attrs), location)
     if info is None:
         names = ", ".join(sorted(group.array_keys())[:10]) or "none"
-        raise ValueError(
+        raise InputError(
             f"{location} is a Zarr group, but no point store. Give the path of one of its arrays: {names}."
         )
     shapes = {"points": (info.n_rows, len(info.columns)), "skipped": (info.n_rows,)}
@@ -124,7 +125,7 @@ def _store_sources(group: Any) -> tuple[StoreInfo, dict[str, Source]]:
         except (KeyError, ValueError, TypeError):
             array = None
         if array is None or getattr(array, "shape", None) != shape:
-            raise ValueError(
+            raise InputError(
                 f"The point store {location} is damaged: its array {name!r} is missing, unreadable, "
                 f"or not of shape {shape}."
             )
@@ -137,7 +138,7 @@ def _as_array(value: Any, name: str) -> Any:
     if isinstance(value, Source):
         return value
     if _is_a(value, "zarr", "Group"):
-        raise ValueError(f"{name} must be a Zarr array, not a group.")
+        raise InputError(f"{name} must be a Zarr array, not a group.")
     if _is_a(value, "xarray", "DataArray"):
         value = value.data
     if _is_frame(value):
@@ -190,21 +191,21 @@ def _as_weights(value: Any, n_rows: float) -> Any:
     if isinstance(weights, np.ndarray) and weights.ndim == 0 and not np.isnan(n_rows):
         return np.broadcast_to(weights, (int(n_rows),))
     if len(weights.shape) != 1:
-        raise ValueError(f"sample_weight must be one-dimensional, but has shape {weights.shape}.")
+        raise InputError(f"sample_weight must be one-dimensional, but has shape {weights.shape}.")
     return weights
 
 
 def _check_points_shape(shape: tuple[int, ...]) -> None:
     if shape[:1] == (0,):
-        raise ValueError(f"X has no rows: its shape is {shape}.")
+        raise InputError(f"X has no rows: its shape is {shape}.")
     if len(shape) != 2:
         hint = " Reshape your data with X.reshape(-1, 1) if it is one column." if len(shape) == 1 else ""
-        raise ValueError(
+        raise InputError(
             f"X must be two-dimensional, with a row for each point, but has shape {shape}.{hint}"
         )
     if shape[1] == 0:
         # scikit-learn's checks look for these words.
-        raise ValueError(f"X has no columns: 0 feature(s) (shape={shape}) while a minimum of 1 is required.")
+        raise InputError(f"X has no columns: 0 feature(s) (shape={shape}) while a minimum of 1 is required.")
 
 
 def _as_sources(arrays: list[Any]) -> tuple[list[Source], int]:

@@ -13,7 +13,7 @@ import cloudpickle
 
 from .._version import __version__
 from .allocator import reusing_memory
-from .job import Bounds, Job, Shape, Tally
+from .tasks import Bounds, PassTasks, Shape, Tally
 
 
 def parcel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -74,19 +74,19 @@ def _opener() -> Callable[..., Any]:
 _OPENER = _opener()
 
 
-def job_functions(job: Job) -> tuple[Callable[..., Any], Callable[..., Any]]:
+def task_functions(tasks: PassTasks) -> tuple[Callable[..., Any], Callable[..., Any]]:
     """The job's `measure` and `merge` as parcels. Their answers are bytes too, for the same reason."""
-    return parcel(partial(_measure, job)), parcel(partial(_merge, job))
+    return parcel(partial(_measure, tasks)), parcel(partial(_merge, tasks))
 
 
 def open_tally(contents: bytes) -> Tally:
     return Tally(*pickle.loads(contents))
 
 
-def _measure(job: Job, bounds: Bounds, inputs: Sequence[Sequence[Any]]) -> bytes:
+def _measure(tasks: PassTasks, bounds: Bounds, inputs: Sequence[Sequence[Any]]) -> bytes:
     with reusing_memory():
-        return bytes(cloudpickle.dumps(job.measure(bounds, inputs)))
+        return bytes(cloudpickle.dumps(tasks.measure(bounds, inputs)))
 
 
-def _merge(job: Job, shape: Shape, tallies: Sequence[bytes]) -> bytes:
-    return bytes(cloudpickle.dumps(job.merge(shape, [open_tally(tally) for tally in tallies])))
+def _merge(tasks: PassTasks, shape: Shape, tallies: Sequence[bytes]) -> bytes:
+    return bytes(cloudpickle.dumps(tasks.merge(shape, [open_tally(tally) for tally in tallies])))

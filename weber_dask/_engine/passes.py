@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from .._blocks import Summary
 from .._progress import advance
-from .job import FIRST_ROW, Job, Tally
 from .scan import Scan
 from .schedulers import Scheduler, choose_scheduler
+from .tasks import FIRST_ROW, PassTasks, Tally
 
 if TYPE_CHECKING:
     from .graphs import PassGraph
@@ -15,15 +15,15 @@ if TYPE_CHECKING:
 
 def run_pass(scan: Scan, summaries: Sequence[Summary[Any]], *, here: bool = False) -> Tally:
     """Answer the summaries, on the scheduler in force, or on this process's threads if `here`."""
-    job, rows = Job(scan, summaries), scan.rows()
+    tasks, rows = PassTasks(scan, summaries), scan.rows()
     scheduler = choose_scheduler(here=here or scan.in_memory)
     if scan.in_memory and rows.halves(scan.block_rows) is None:
-        return job.measure(rows, scan.inputs(rows))
+        return tasks.measure(rows, scan.inputs(rows))
 
     from .graphs import PassGraph
 
     parts = scan.parts(scheduler.task_rows(*scan.points.shape))
-    graph = PassGraph(scan, parts, *scheduler.functions(job), scheduler.merge_levels)
+    graph = PassGraph(scan, parts, *scheduler.functions(tasks), scheduler.merge_levels)
     waiting, n_done = dict(graph.parts), 0
 
     def finished(key: Any) -> None:
@@ -39,7 +39,7 @@ def run_pass(scan: Scan, summaries: Sequence[Summary[Any]], *, here: bool = Fals
             raise
         raise earliest from None
     finally:
-        job.halted = True
+        tasks.halted = True
         scheduler.close()
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._blocks import Block, Summary
+from .._errors import InputError
 from .._progress import advance
 from .ledger import Ledger
 from .locations import Location, absolute
@@ -34,7 +35,7 @@ class Points:
     def select(self, column_indices: Sequence[int]) -> "Points":
         """Some of the columns, in the order given. A pass over them is a pass over these points too."""
         if not len(column_indices) or not all(0 <= i < self.n_columns for i in column_indices):
-            raise ValueError(f"Cannot select the columns {list(column_indices)} out of {self.n_columns}.")
+            raise InputError(f"Cannot select the columns {list(column_indices)} out of {self.n_columns}.")
         width = self._scan.points.shape[1]
         selection = tuple((self._scan.selection or range(width))[i] for i in column_indices)
         scan = replace(

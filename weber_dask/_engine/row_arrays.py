@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._blocks import Block
-from .job import Bounds
 from .ledger import Ledger
 from .rows import Rows
 from .scan import BlockReader, Scan
+from .tasks import Bounds
 
 _PIECE_VALUES = 1 << 20
 _CHUNK_BYTES = 32 << 20

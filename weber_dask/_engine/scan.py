@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats
 from .._blocks import Block, block_rows
+from .._errors import InputError
 from .checks import BadValueError, check_points, check_weights
 from .rows import Rows
 from .sources import Source
@@ -105,7 +106,7 @@ class BlockReader:
                 faults.append((error, scan.weights, 0))
         if faults:
             first, source, column = min(faults, key=lambda fault: fault[0].row)
-            raise ValueError(f"{first} {source.explain(first.row, column)}".strip())
+            raise InputError(f"{first} {source.explain(first.row, column)}".strip())
 
 
 def _floats(array: NDArray[Any]) -> Floats:

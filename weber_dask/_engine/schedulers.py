@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from .._threads import ONE_THREAD, thread_count
-from .job import Job, Tally
+from .tasks import PassTasks, Tally
 
 _THREADS = (None, "threads", "threading")
 _GRACE_SECONDS = 1.0
@@ -39,11 +39,11 @@ class Scheduler(ABC):
         most = max(_MOST_VALUES // n_columns, share // 1024, least)
         return min(max(-(-share // self.tasks_per_thread), least), most)
 
-    def functions(self, job: Job) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    def functions(self, tasks: PassTasks) -> tuple[Callable[..., Any], Callable[..., Any]]:
         """The job's `measure` and `merge`, in a form that reaches this scheduler's workers."""
-        from .parcels import job_functions
+        from .parcels import task_functions
 
-        return job_functions(job)
+        return task_functions(tasks)
 
     def tally(self, result: Any) -> Tally:
         """What one of those functions returned."""
@@ -74,8 +74,8 @@ class Threads(Scheduler):
         self._pool: ThreadPoolExecutor | None = None
         self._running: set[Future[Any]] = set()
 
-    def functions(self, job: Job) -> tuple[Callable[..., Any], Callable[..., Any]]:
-        return job.measure, job.merge
+    def functions(self, tasks: PassTasks) -> tuple[Callable[..., Any], Callable[..., Any]]:
+        return tasks.measure, tasks.merge
 
     def tally(self, result: Any) -> Tally:
         return Tally(*result)

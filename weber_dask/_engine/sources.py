@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._errors import InputError
 from .rows import Rows
 
 
@@ -113,9 +114,9 @@ def require_real(dtype: Any, name: str) -> None:
     """Refuse text, dates, complex numbers and records."""
     kind = getattr(dtype, "kind", "O")
     if kind == "c":
-        raise ValueError(f"Complex data not supported: {name} has type {dtype}.")
+        raise InputError(f"Complex data not supported: {name} has type {dtype}.")
     if kind not in "biuf":
-        raise ValueError(f"{name} must hold real numbers, but has type {dtype}.")
+        raise InputError(f"{name} must hold real numbers, but has type {dtype}.")
 
 
 def warn_of_large_chunks(name: str, n_bytes: int) -> None:

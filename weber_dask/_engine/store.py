@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._blocks import block_rows
+from .._errors import InputError
 from .checks import check_points, check_weights
 from .locations import Location, absolute, require_vacant, zarr_store
 
@@ -56,12 +57,12 @@ def parse_info(attributes: dict[str, Any], location: str) -> StoreInfo | None:
     record = attributes[ATTRIBUTE]
     try:
         if record["format_version"] > FORMAT_VERSION:
-            raise ValueError(
+            raise InputError(
                 f"The point store {location} has format version {record['format_version']}, newer than the "
                 f"{FORMAT_VERSION} that this release reads. Upgrade weber-dask."
             )
         if record["complete"] is not True:
-            raise ValueError(
+            raise InputError(
                 f"The point store {location} is incomplete: it was never finished. Ingest again."
             )
         return StoreInfo(
@@ -72,7 +73,7 @@ def parse_info(attributes: dict[str, Any], location: str) -> StoreInfo | None:
             dict(record["attributes"]),
         )
     except (KeyError, TypeError) as error:
-        raise ValueError(f"The point store {location} is damaged: its description is not valid.") from error
+        raise InputError(f"The point store {location} is damaged: its description is not valid.") from error
 
 
 class StoreWriter:
@@ -91,9 +92,9 @@ class StoreWriter:
         chunk_rows: int | None = None,
     ) -> None:
         if chunk_rows is not None and chunk_rows < 1:
-            raise ValueError(f"A chunk must have at least one row, not {chunk_rows}.")
+            raise InputError(f"A chunk must have at least one row, not {chunk_rows}.")
         if not columns:
-            raise ValueError("A point store needs at least one column.")
+            raise InputError("A point store needs at least one column.")
         self.location = absolute(url)
         self.columns = tuple(columns)
         self.weight_column = weight_column
@@ -154,7 +155,7 @@ class StoreWriter:
         self, points: ArrayLike, weights: ArrayLike | None, skipped: ArrayLike | None
     ) -> dict[str, NDArray[Any]]:
         if (weights is None) != (self.weight_column is None):
-            raise ValueError("Weights must be given if, and only if, the store has a weight column.")
+            raise InputError("Weights must be given if, and only if, the store has a weight column.")
         batch = {"points": np.asarray(points)}
         size = len(batch["points"])
         batch["skipped"] = np.zeros(size, bool) if skipped is None else np.asarray(skipped)
@@ -162,7 +163,7 @@ class StoreWriter:
             batch["weights"] = np.asarray(weights)
         for name, array in batch.items():
             if array.shape != (expected := (size, *self._buffers[name].shape[1:])):
-                raise ValueError(f"Expected {name} of shape {expected}, not {array.shape}.")
+                raise InputError(f"Expected {name} of shape {expected}, not {array.shape}.")
         return batch
 
     def _settle(self, held: dict[str, NDArray[Any]]) -> None:

@@ -14,6 +14,8 @@ import zarr
 from numpy.typing import NDArray
 from zarr.storage import FsspecStore, LocalStore, StorePath, WrapperStore
 
+from .._errors import InputError
+
 Index: TypeAlias = tuple[int, ...]
 
 _BEST_BYTES = 8 << 20
@@ -147,10 +149,10 @@ class _WatchedStore(WrapperStore[Any]):
         if found is None:
             self.absent.add(key)
         elif not len(found):
-            raise ValueError("it is empty.")
+            raise InputError("it is empty.")
         # Blosc trusts the length in its header, and would read on past the end of a truncated chunk.
         elif self._blosc and int.from_bytes(found[12:16].to_bytes(), "little") > len(found):
-            raise ValueError("it is shorter than its header says.")
+            raise InputError("it is shorter than its header says.")
         return found
 
 

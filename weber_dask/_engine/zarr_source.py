@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from zarr.core.sync import sync
 from zarr.storage import LocalStore, MemoryStore, StorePath
 
+from .._errors import InputError
 from .rows import Rows, regular_rows
 from .sources import Reader, Source, Strip, warn_of_large_chunks
 from .zarr_chunks import Chunks, Index, describe, open_chunks
@@ -57,7 +58,7 @@ class ZarrSource(Source):
         if not sync((self._array.store_path / metadata).exists()):
             raise FileNotFoundError(f"{self.name} is not there.")
         if self._strict:
-            raise ValueError(f"The point store is damaged: the {chunks.mention(index)} is missing.")
+            raise InputError(f"The point store is damaged: the {chunks.mention(index)} is missing.")
 
     def explain(self, row: int, column: int) -> str:
         chunks = open_chunks(self._array)
@@ -89,7 +90,7 @@ class _Packing:
             self.offset = _numbers(attributes.get("add_offset", 0)).item()
             missing = [value for mark in marks if mark is not None for value in _numbers(mark).flat]
         except (ValueError, TypeError, struct.error):
-            raise ValueError(
+            raise InputError(
                 f"The attributes scale_factor, add_offset, _FillValue and missing_value of {describe(array)} "
                 "must be numbers."
             ) from None

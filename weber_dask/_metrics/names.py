@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from .._arrays import Floats
+from .._errors import InputError
 from .chebyshev import Chebyshev
 from .euclidean import Euclidean
 from .manhattan import Manhattan
@@ -64,7 +65,7 @@ def metric_label(metric: Any) -> str:
 def checked_exponent(p: float) -> float:
     """The p of an ℓp norm."""
     if not p >= 1:
-        raise ValueError(f"p must be at least 1, not {p:g}: below that the unit ball is not convex.")
+        raise InputError(f"p must be at least 1, not {p:g}: below that the unit ball is not convex.")
     return p
 
 
@@ -74,7 +75,7 @@ def _canonical(metric: Any) -> str:
     if not isinstance(metric, str):
         raise TypeError(f"metric must be a name or a gauge from weber_dask.gauges, not {metric!r}.")
     if metric == "haversine":
-        raise ValueError(
+        raise InputError(
             'metric="haversine" means radians in scikit-learn. '
             'Use metric="great_circle", which takes (latitude, longitude) in degrees and gives kilometres.'
         )
@@ -82,6 +83,6 @@ def _canonical(metric: Any) -> str:
         return _METRICS[metric].name
     if match := _LP.fullmatch(metric):
         return lp_name(checked_exponent(float(match[1])))
-    raise ValueError(
+    raise InputError(
         f"Unknown metric {metric!r}. Use one of {', '.join(_METRICS)}, an ℓp norm such as l1.5, or a gauge."
     )

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._arrays import Floats
+from .._errors import InputError
 from .linear import rounding_transform
 
 _NOT_NEAREST = "project_polar does not give the nearest point of the polar set of value"
@@ -45,7 +46,7 @@ def _answer(gauge: Pair, method: str, rows: Floats, shape: tuple[int, ...]) -> F
         error.add_note(f"Raised by {type(gauge).__name__}.{method} for an array of shape {rows.shape}.")
         raise
     if np.shape(answer) != shape:
-        raise ValueError(
+        raise InputError(
             f"{type(gauge).__name__}.{method} must return shape {shape} for an array of shape {rows.shape}, "
             f"but it returned {'None' if answer is None else f'shape {np.shape(answer)}'}."
         )
@@ -55,7 +56,7 @@ def _answer(gauge: Pair, method: str, rows: Floats, shape: tuple[int, ...]) -> F
 def _refuse(gauge: Pair, failing: Any, rows: Floats, fault: str) -> None:
     if failing.any():
         where = np.array2string(rows[failing.argmax()], precision=6, separator=", ", threshold=12)
-        raise ValueError(f"{type(gauge).__name__} is not a valid gauge. At {where}, {fault}.")
+        raise InputError(f"{type(gauge).__name__} is not a valid gauge. At {where}, {fault}.")
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
+from .._errors import InputError
 from .._kernels.compiler import compiled, inlined, routine
 from .._kernels.lanes import WIDTH, fma, gather, greater, if_less, lesser, root, rounded, spread, store
 from .._kernels.pointers import at, on_stack
@@ -102,11 +103,11 @@ class GreatCircle(Metric):
 
     def __init__(self, n_columns: int, scale: Floats | None = None) -> None:
         if n_columns != 2:
-            raise ValueError(
+            raise InputError(
                 f"great_circle takes two columns, latitude and longitude, but there are {n_columns}."
             )
         if scale is not None:
-            raise ValueError("standardize cannot be used with great_circle, whose distances are kilometres.")
+            raise InputError("standardize cannot be used with great_circle, whose distances are kilometres.")
         super().__init__(n_columns)
 
     @property
@@ -131,11 +132,11 @@ class GreatCircle(Metric):
             row, column = np.argwhere(~(np.abs(points) <= (90, 360)))[0]
             place = f"Row {first_row + row} has {('latitude', 'longitude')[column]} {points[row, column]:g}"
             if column == 0:
-                raise ValueError(
+                raise InputError(
                     f"{place}, outside -90 to 90. Are the columns swapped? "
                     "great_circle takes (latitude, longitude) in degrees."
                 )
-            raise ValueError(f"{place}, outside -360 to 360. great_circle takes degrees.")
+            raise InputError(f"{place}, outside -360 to 360. great_circle takes degrees.")
         return vectors
 
     def restore(self, embedded: Floats) -> Floats:

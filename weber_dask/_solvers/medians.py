@@ -4,8 +4,8 @@ import numpy as np
 
 from .._arrays import Floats, Indices
 from .._kernels import traversal
+from .._summaries.assignment import Assignment
 from .._summaries.groups import Probe
-from .._summaries.network import Network
 from .minimizer import Minimizer
 from .state import Passes
 
@@ -13,25 +13,27 @@ _FIRST_REACH = 0.03
 _SHRINK = 20.0
 
 
-def medians(network: Network, groups: Indices, sites: Floats, radii: Floats, tol: float) -> Passes[Floats]:
+def medians(
+    assignment: Assignment, groups: Indices, centers: Floats, radii: Floats, tol: float
+) -> Passes[Floats]:
     """Minimise the cost of serving each row of `groups` from one site, to a relative `tol`.
 
     Each problem is convex. L-BFGS minimises its envelope from `sites`, whose mean distance is about `radii`.
     At a stationary point the cost exceeds the least by at most the slack Σ w(ρ − ⟨v, z⟩), by duality, so
     μ shrinks until the slack is small enough.
     """
-    metric, tol = network.metric, max(tol, 1e-13)
-    sites, best, least = sites.copy(), sites.copy(), np.full(len(sites), np.inf)
-    d, slope = network.sites.shape[1], np.sqrt(metric.stiffness)
+    metric, tol = assignment.metric, max(tol, 1e-13)
+    centers, best, least = centers.copy(), centers.copy(), np.full(len(centers), np.inf)
+    d, slope = assignment.embedded_centers.shape[1], np.sqrt(metric.stiffness)
     # A lopsided ball has directions in which the slope is only this share of the greatest.
     gentlest = 1 / metric.lopsidedness
     most_tries = (30 + 8 * d) * (1 - np.log10(gentlest))
-    mus, steps = _FIRST_REACH * radii / (gentlest * metric.stiffness), np.zeros((len(sites), d))
-    minimizer, tries = Minimizer.of(len(sites), d), np.zeros(len(sites), dtype=int)
+    mus, steps = _FIRST_REACH * radii / (gentlest * metric.stiffness), np.zeros((len(centers), d))
+    minimizer, tries = Minimizer.of(len(centers), d), np.zeros(len(centers), dtype=int)
     live = np.flatnonzero(radii > 0)
     while len(live):
-        trials = metric.move(sites[live], steps[live])
-        [statistics] = yield [Probe(network, groups[live], trials, mus[live])]
+        trials = metric.move(centers[live], steps[live])
+        [statistics] = yield [Probe(assignment, groups[live], trials, mus[live])]
         weights, costs, slacks, smoothings, curvatures = statistics.table[
             :-1, traversal.WEIGHT : traversal.MEMBERS
         ].T
@@ -44,7 +46,7 @@ def medians(network: Network, groups: Indices, sites: Floats, radii: Floats, tol
         accepted, steps[live] = minimizer.advance(
             live, costs - slacks - smoothings, statistics.gradient, stride, searching=True
         )
-        sites[live[accepted]] = trials[accepted]
+        centers[live[accepted]] = trials[accepted]
         tries[live] += 1
         flat = pull * costs <= gentlest * slope * weights * np.maximum(
             0.3 * slacks, 0.03 * np.sqrt(tol) * costs

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from .._arrays import Floats
 from .._metrics.metric import Metric
-from .._summaries.network import Network
+from .._summaries.assignment import Assignment
 from .state import State
 
 
@@ -31,8 +31,8 @@ class Problem:
     def fewest_new(self) -> int:
         return 0 if self.n_fixed else 1
 
-    def network(self, centers: Floats) -> Network:
-        return Network(self.metric, centers, self.outlier_distance)
+    def assignment(self, centers: Floats) -> Assignment:
+        return Assignment(self.metric, centers, self.outlier_distance)
 
     def value(self, state: State) -> float:
         """The objective, plus the penalty for each new centre."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._blocks import Block
-from .network import Network, embedded
+from .assignment import Assignment, embedded_points
 
 
 @dataclass(frozen=True)
@@ -56,12 +56,14 @@ class Density:
 class MeasureDensity:
     """The summary that gives the `Density` of the demand. Of the network it uses only the metric."""
 
-    def __init__(self, network: Network) -> None:
-        self.metric = network.metric
-        self.capacity = max(500, min(50_000, (1 << 18) // network.centers.shape[1]))
+    def __init__(self, assignment: Assignment) -> None:
+        self.metric = assignment.metric
+        self.capacity = max(500, min(50_000, (1 << 18) // assignment.centers.shape[1]))
 
     def measure(self, block: Block) -> Density:
-        embedded(self.metric, block)  # Refuses impossible places. Other summaries of the pass share the work.
+        embedded_points(
+            self.metric, block
+        )  # Refuses impossible places. Other summaries of the pass share the work.
         weights = np.ones(len(block.points)) if block.weights is None else block.weights.copy()
         # One draw for each row of one fixed stream, so that u depends on the row's number alone.
         stream = np.random.PCG64(0).advance(block.start)

@@ -12,7 +12,7 @@ import numpy as np
 from .._arrays import Floats, Indices
 from .._blocks import Block
 from .._kernels.hashing import fill_with_luck
-from .network import Network
+from .assignment import Assignment
 
 
 class Importance(Protocol):
@@ -27,12 +27,12 @@ def by_weight(block: Block) -> Floats | float:
 class ByCost:
     """Weight times distance: it finds small groups that lie far from every centre."""
 
-    network: Network
+    assignment: Assignment
 
     def __call__(self, block: Block) -> Floats:
-        distances = self.network.assign(block)[1]
-        if self.network.cap < np.inf:
-            distances = np.minimum(distances, self.network.cap)
+        distances = self.assignment.assign(block)[1]
+        if self.assignment.max_cost < np.inf:
+            distances = np.minimum(distances, self.assignment.max_cost)
         return distances if block.weights is None else distances * block.weights
 
 
@@ -40,11 +40,11 @@ class ByCost:
 class ByShare:
     """Weight times a factor for each cluster: it gives light clusters as many rows as heavy ones."""
 
-    network: Network
+    assignment: Assignment
     factors: Floats
 
     def __call__(self, block: Block) -> Floats:
-        factors = self.factors.take(self.network.assign(block)[0])
+        factors = self.factors.take(self.assignment.assign(block)[0])
         return factors if block.weights is None else factors * block.weights
 
 

@@ -10,7 +10,7 @@ from .._arrays import Floats, Indices, Labels
 from .._blocks import Block
 from .._kernels.groups import price_change, probe
 from .._kernels.traversal import GRADIENT, read_only
-from .network import Network, embedded
+from .assignment import Assignment, embedded_points
 from .statistics import Statistics
 
 
@@ -29,29 +29,36 @@ def sort_by_label(labels: Labels, k: int) -> tuple[Indices, Indices]:
     return order, np.concatenate([[0], np.cumsum(np.bincount(labels, minlength=k))])
 
 
-def _grouped(network: Network, block: Block) -> Grouped:
+def _grouped(assignment: Assignment, block: Block) -> Grouped:
     owner, grouped = block.shared.get(Grouped, (None, None))
-    if owner is not network:
-        labels, distances = network.assign(block)
-        k = len(network.sites)
-        order, bounds = sort_by_label(np.where(distances > network.cap, k, labels), k + 1)
+    if owner is not assignment:
+        labels, distances = assignment.assign(block)
+        k = len(assignment.embedded_centers)
+        order, bounds = sort_by_label(np.where(distances > assignment.max_cost, k, labels), k + 1)
         weights = np.ones(len(order)) if block.weights is None else block.weights[order]
-        grouped = Grouped(embedded(network.metric, block).take(order, 0), weights, distances[order], bounds)
-        block.shared[Grouped] = network, grouped
+        grouped = Grouped(
+            embedded_points(assignment.metric, block).take(order, 0), weights, distances[order], bounds
+        )
+        block.shared[Grouped] = assignment, grouped
     return grouped
 
 
 class Probe:
     """Asks for `Statistics` with a row for each group of clusters, as if the group's site served it all."""
 
-    def __init__(self, network: Network, groups: Indices, sites: Floats, mus: Floats) -> None:
-        self.network, self.groups, self.sites, self.mus = network, groups, network.metric.embed(sites), mus
+    def __init__(self, assignment: Assignment, groups: Indices, sites: Floats, mus: Floats) -> None:
+        self.assignment, self.groups, self.embedded_centers, self.mus = (
+            assignment,
+            groups,
+            assignment.metric.embed(sites),
+            mus,
+        )
 
     def measure(self, block: Block) -> Statistics:
-        metric = self.network.metric
-        points, weights, _, bounds = _grouped(self.network, block)
-        table = np.zeros((len(self.sites) + 1, GRADIENT + points.shape[1]))
-        groups, sites, mus = read_only(self.groups), read_only(self.sites), read_only(self.mus)
+        metric = self.assignment.metric
+        points, weights, _, bounds = _grouped(self.assignment, block)
+        table = np.zeros((len(self.embedded_centers) + 1, GRADIENT + points.shape[1]))
+        groups, sites, mus = read_only(self.groups), read_only(self.embedded_centers), read_only(self.mus)
         probe(metric.routines, points, weights, bounds, groups, sites, mus, table)
         metric.check()
         return Statistics(table)
@@ -75,19 +82,19 @@ class Change:
 class PriceChanges:
     """Asks by how much each change, made alone, would raise the objective once all points are reassigned."""
 
-    def __init__(self, network: Network, changes: Sequence[Change]) -> None:
-        self.network = network
+    def __init__(self, assignment: Assignment, changes: Sequence[Change]) -> None:
+        self.assignment = assignment
         self.changes = [
-            (np.array(change.removed, dtype=np.int64), network.metric.embed(change.inserted))
+            (np.array(change.removed, dtype=np.int64), assignment.metric.embed(change.inserted))
             for change in changes
         ]
 
     def measure(self, block: Block) -> Floats:
-        network, metric = self.network, self.network.metric
-        grouped = _grouped(network, block)
+        assignment, metric = self.assignment, self.assignment.metric
+        grouped = _grouped(assignment, block)
         # A point a of centre x prefers y only if ρ(y − x) ≤ ρ(y − a) + ρ(a − x) < (1 + asymmetry)·ρ(x − a).
         filled = np.flatnonzero(np.diff(grouped.bounds))
-        reach = np.full(len(network.sites) + 1, -1.0)
+        reach = np.full(len(assignment.embedded_centers) + 1, -1.0)
         farthest = np.maximum.reduceat(grouped.distances, grouped.bounds[filled])
         reach[filled] = (farthest + 1e-300) * (1 + 1e-7 + metric.asymmetry)
         room = np.empty(len(block.points), np.int32), np.empty(len(block.points))
@@ -95,11 +102,11 @@ class PriceChanges:
         for place, (removed, inserted) in enumerate(self.changes):
             reached = np.zeros(len(reach), dtype=bool)
             if len(inserted):
-                reached = np.append(metric.assign(network.sites, inserted)[1], 0.0) <= reach
+                reached = np.append(metric.assign(assignment.embedded_centers, inserted)[1], 0.0) <= reach
                 reached[removed] = False
-            after = np.concatenate([np.delete(network.sites, removed, axis=0), inserted])
+            after = np.concatenate([np.delete(assignment.embedded_centers, removed, axis=0), inserted])
             change = read_only(removed), np.flatnonzero(reached), after, len(inserted)
-            prices[place] = price_change(metric.routines, *grouped, *change, network.cap, *room)
+            prices[place] = price_change(metric.routines, *grouped, *change, assignment.max_cost, *room)
         metric.check()
         return prices
 

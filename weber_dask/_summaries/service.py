@@ -16,9 +16,10 @@ import numpy as np
 
 from .._arrays import Floats, Mask
 from .._blocks import Block
+from .._errors import InputError
 
 if TYPE_CHECKING:
-    from .network import Network
+    from .assignment import Assignment
 
 _BITS = 8
 _SHIFT = 52 - _BITS
@@ -126,15 +127,15 @@ class ServiceLevels:
 class MeasureService:
     """The summary that gives the `ServiceLevels` of a network."""
 
-    def __init__(self, network: Network, within: Iterable[float] = ()) -> None:
-        self.network = network
+    def __init__(self, assignment: Assignment, within: Iterable[float] = ()) -> None:
+        self.assignment = assignment
         self.within = tuple(sorted({float(limit) for limit in within}))
         for limit in self.within:
             if not 0 <= limit < math.inf:
-                raise ValueError(f"A service distance must be finite and not negative, but one is {limit}.")
+                raise InputError(f"A service distance must be finite and not negative, but one is {limit}.")
 
     def measure(self, block: Block) -> ServiceLevels:
-        labels, distances = self.network.assign(block)
+        labels, distances = self.assignment.assign(block)
         weights = block.weights
         if weights is not None and not weights.all():
             # A negative distance takes part in no maximum, and in no bin.
@@ -144,9 +145,9 @@ class MeasureService:
             return float(np.count_nonzero(rows) if weights is None else np.einsum("i,i", weights, rows))
 
         row = int(distances.argmax())
-        outlying = distances > self.network.cap
+        outlying = distances > self.assignment.max_cost
         n_outliers = int(np.count_nonzero(outlying))
-        max_distances = np.zeros(len(self.network.centers))
+        max_distances = np.zeros(len(self.assignment.centers))
         np.maximum.at(max_distances, labels, np.where(outlying, 0.0, distances) if n_outliers else distances)
         return ServiceLevels(
             histogram=DistanceHistogram.of(distances, weights),

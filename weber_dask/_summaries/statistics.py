@@ -8,7 +8,7 @@ from .._arrays import Floats, Indices, Mask
 from .._blocks import Block
 from .._kernels import traversal
 from .._kernels.traversal import add_up, read_only
-from .network import Network, embedded
+from .assignment import Assignment, embedded_points
 
 _UNWEIGHTED = read_only(np.empty(0))
 
@@ -72,18 +72,20 @@ class Statistics:
 class Measure:
     """Asks for the `Statistics` of a network, with one μ for all centres or one for each."""
 
-    def __init__(self, network: Network, mu: float | Floats = 0.0) -> None:
-        self.network = network
-        self.mus = np.full(len(network.sites), mu, dtype=np.float64)
+    def __init__(self, assignment: Assignment, mu: float | Floats = 0.0) -> None:
+        self.assignment = assignment
+        self.mus = np.full(len(assignment.embedded_centers), mu, dtype=np.float64)
 
     def measure(self, block: Block) -> Statistics:
-        network, metric = self.network, self.network.metric
-        labels, distances = network.assign(block)
-        k, d = network.sites.shape
+        assignment, metric = self.assignment, self.assignment.metric
+        labels, distances = assignment.assign(block)
+        k, d = assignment.embedded_centers.shape
         table = np.zeros((k + 1, traversal.GRADIENT + d))
-        points, sites = read_only(embedded(metric, block)), read_only(network.sites)
+        points, sites = read_only(embedded_points(metric, block)), read_only(assignment.embedded_centers)
         weights = _UNWEIGHTED if block.weights is None else read_only(block.weights)
-        add_up(metric.routines, points, weights, sites, labels, distances, self.mus, network.cap, table)
+        add_up(
+            metric.routines, points, weights, sites, labels, distances, self.mus, assignment.max_cost, table
+        )
         metric.check()
         if block.start:
             # The kernel numbers rows within their block, and rows of different blocks must not cancel.

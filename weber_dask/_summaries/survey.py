@@ -10,7 +10,7 @@ from .._blocks import Block
 from .._kernels.hashing import checksum
 from .._kernels.traversal import read_only
 from .._metrics.metric import Metric
-from .network import embedded
+from .assignment import embedded_points
 
 
 class Totals(NamedTuple):
@@ -26,7 +26,7 @@ class MeasureTotals:
         self.metric = metric
 
     def measure(self, block: Block) -> Totals:
-        embedded(self.metric, block)
+        embedded_points(self.metric, block)
         skipped = 0 if block.skipped is None else int(block.skipped.sum())
         weight = len(block.points) if block.weights is None else block.weights.sum()
         return Totals(len(block.points) - skipped, skipped, float(weight))

@@ -2,6 +2,7 @@
 
 from numbers import Integral
 
+from .._errors import InputError
 from .._metrics.probing import check_pair, probe
 from ._gauge import Gauge
 
@@ -35,12 +36,12 @@ def check_gauge(gauge: Gauge, d: int) -> None:
     if isinstance(d, bool) or not isinstance(d, Integral):
         raise TypeError(f"d must be a whole number, not {d!r}.")
     if d < 1:
-        raise ValueError(f"d must be at least 1, not {d}.")
+        raise InputError(f"d must be at least 1, not {d}.")
     try:
         check_pair(gauge, probe(gauge, int(d)), tolerance=1e-6, n=4096)
     except ValueError:
         raise
     except Exception as error:
-        raise ValueError(
+        raise InputError(
             f"{type(gauge).__name__} failed on vectors of dimension {d}: {type(error).__name__}: {error}"
         ) from error

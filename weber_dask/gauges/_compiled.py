@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats
+from .._errors import InputError
 from .._metrics.metric import Metric
 from .._metrics.slopes import slopes
 from ._gauge import Gauge
@@ -82,7 +83,7 @@ class CompiledGauge(Gauge):
 
     def _require_dimension(self, own: int, n_columns: int) -> None:
         if own != n_columns:
-            raise ValueError(
+            raise InputError(
                 f"The {self._type} has dimension {own}, but the points have dimension {n_columns}."
             )
 
@@ -92,14 +93,14 @@ def numbers(given: ArrayLike, name: str) -> Floats:
     try:
         array = np.asarray(given)
     except ValueError:
-        raise ValueError(f"The rows of {name} must all have the same length.") from None
+        raise InputError(f"The rows of {name} must all have the same length.") from None
     if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
         array = array.astype(np.float64)
     if array.dtype.kind not in "iuf":
         raise TypeError(f"{name} must hold real numbers only.")
     array = np.array(array, dtype=np.float64, order="C")
     if np.isnan(array).any():
-        raise ValueError(f"There is a NaN in {name}.")
+        raise InputError(f"There is a NaN in {name}.")
     array.flags.writeable = False
     return array
 
@@ -107,9 +108,9 @@ def numbers(given: ArrayLike, name: str) -> Floats:
 def _rows(given: ArrayLike, name: str) -> Floats:
     rows = numbers(given, name)
     if rows.ndim != 2 or rows.shape[1] == 0:
-        raise ValueError(f"{name} must have shape (n, d), one vector to a row, not {rows.shape}.")
+        raise InputError(f"{name} must have shape (n, d), one vector to a row, not {rows.shape}.")
     if np.isinf(rows).any():
-        raise ValueError(f"There is an infinity in {name}.")
+        raise InputError(f"There is an infinity in {name}.")
     return rows
 
 

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from .._errors import InputError
 from .._metrics.names import describe_metric, metric_label
 from ._compiled import CompiledGauge
 from ._ellipsoid import Ellipsoid
@@ -21,7 +22,7 @@ def restore_metric(description: Any, own: Any = None) -> Any:
     if own is None:
         return saved
     if _essence(own) != _essence(saved):
-        raise ValueError(
+        raise InputError(
             f"The result was made with the metric {metric_label(saved)}, and {own!r} is another. "
             "Leave metric out: only a Gauge class of your own has to be passed."
         )
@@ -35,13 +36,13 @@ def _essence(metric: Any) -> Any:
 def _matching(description: dict[str, Any], own: Any) -> Any:
     made = f"The result was made with a Gauge class of your own, {description.get('class')!r}"
     if own is None:
-        raise ValueError(f"{made}, which files do not store. In Python, use load(folder, metric=your_gauge).")
+        raise InputError(f"{made}, which files do not store. In Python, use load(folder, metric=your_gauge).")
     given = describe_metric(own, description.get("n_columns"))
     if not isinstance(given, dict) or given["type"] != "custom":
-        raise ValueError(f"{made}, not with {own!r}.")
+        raise InputError(f"{made}, not with {own!r}.")
     pairs = zip(given.get("values", ()), description.get("values", ()), strict=False)
     if not all(math.isclose(now, then, rel_tol=1e-6) for now, then in pairs):
-        raise ValueError(f"{made}, and the metric that you passed gives other distances than it did.")
+        raise InputError(f"{made}, and the metric that you passed gives other distances than it did.")
     return own
 
 
@@ -49,27 +50,27 @@ def build_gauge(description: Any) -> CompiledGauge:
     """The compiled gauge that a JSON object describes. Anything amiss is a ValueError."""
     kinds = ", ".join(f'"{name}"' for name in _KINDS)
     if not isinstance(description, dict) or "type" not in description:
-        raise ValueError(f'A gauge must be a JSON object with a "type", one of {kinds}.')
+        raise InputError(f'A gauge must be a JSON object with a "type", one of {kinds}.')
     arguments = dict(description)
     name = arguments.pop("type")
     kind = _KINDS.get(name.lower()) if isinstance(name, str) else None
     if kind is None:
-        raise ValueError(f'"type" must be one of {kinds}, not {name!r}.')
+        raise InputError(f'"type" must be one of {kinds}, not {name!r}.')
     takes = f'The type "{kind._type}" takes ' + " and ".join(f'"{field}"' for field in kind._fields)
     for key in arguments:
         if key not in kind._fields:
-            raise ValueError(f"{takes}, not {key!r}.")
+            raise InputError(f"{takes}, not {key!r}.")
         if _holds_truth_value(arguments[key]):
-            raise ValueError(f'"{key}" must hold numbers, not true or false.')
+            raise InputError(f'"{key}" must hold numbers, not true or false.')
     for field in kind._fields:
         if field not in arguments and field not in _OPTIONAL:
-            raise ValueError(f'{takes}, but "{field}" is missing.')
+            raise InputError(f'{takes}, but "{field}" is missing.')
     if arguments.get("p") == "inf":
         arguments["p"] = math.inf
     try:
         return kind(**arguments)
     except (TypeError, OverflowError) as error:
-        raise ValueError(str(error)) from None
+        raise InputError(str(error)) from None
 
 
 def _holds_truth_value(value: Any) -> bool:

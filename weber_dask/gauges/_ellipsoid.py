@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats
+from .._errors import InputError
 from .._metrics.elliptic import Elliptic
 from .._metrics.metric import Metric
 from ._compiled import NEAREST_BOUNDARY, CompiledGauge, numbers
@@ -36,20 +37,20 @@ class Ellipsoid(CompiledGauge):
     def __init__(self, matrix: ArrayLike, center: ArrayLike | None = None) -> None:
         matrix = numbers(matrix, "matrix")
         if matrix.ndim != 2 or not 0 < len(matrix) == matrix.shape[1]:
-            raise ValueError(f"matrix must be square, of shape (d, d), not {matrix.shape}.")
+            raise InputError(f"matrix must be square, of shape (d, d), not {matrix.shape}.")
         center = numbers(np.zeros(len(matrix)) if center is None else center, "center")
         if center.shape != (len(matrix),):
-            raise ValueError(
+            raise InputError(
                 f"center must have shape ({len(matrix)},), the dimension of matrix, not {center.shape}."
             )
         if np.isinf(center).any():
-            raise ValueError("There is an infinity in center.")
+            raise InputError("There is an infinity in center.")
         root = _cholesky(matrix)
         shift = root @ center
         size = float(np.linalg.norm(shift))
         if not size < 1 - 2 * NEAREST_BOUNDARY:
             place = "outside it" if size > 1 + 2 * NEAREST_BOUNDARY else "on its boundary"
-            raise ValueError(
+            raise InputError(
                 f"The origin must lie strictly inside the ellipsoid, but it is {place}: "
                 f"center @ matrix @ center is {size * size:.6g}, and must be below 1."
             )
@@ -72,16 +73,16 @@ class Ellipsoid(CompiledGauge):
 def _cholesky(matrix: Floats) -> Floats:
     """The upper triangular R with RᵀR = M. The tests are made at unit diagonal, so units do not matter."""
     if np.isinf(matrix).any():
-        raise ValueError("There is an infinity in matrix, so the ellipsoid is flat.")
+        raise InputError("There is an infinity in matrix, so the ellipsoid is flat.")
     unbounded = "matrix must be positive definite, but it {}, so the ellipsoid is unbounded."
     if (np.diag(matrix) <= 0).any():
-        raise ValueError(unbounded.format(f"has {np.diag(matrix).min():g} on its diagonal"))
+        raise InputError(unbounded.format(f"has {np.diag(matrix).min():g} on its diagonal"))
     units = np.sqrt(np.diag(matrix))
     balanced = matrix / units / units[:, None]
     # The computed inverse of a covariance is symmetric only to rounding, which may be single precision.
     if np.abs(balanced - balanced.T).max() > 1e-5:
         i, j = np.unravel_index(np.abs(balanced - balanced.T).argmax(), matrix.shape)
-        raise ValueError(
+        raise InputError(
             f"matrix must be symmetric, but entry [{i}, {j}] is {matrix[i, j]:g} "
             f"and entry [{j}, {i}] is {matrix[j, i]:g}."
         )
@@ -89,6 +90,6 @@ def _cholesky(matrix: Floats) -> Floats:
     least, greatest = np.linalg.eigvalsh(balanced)[[0, -1]]
     if least <= 1e-14 * greatest:
         singular = least > -1e-14 * greatest
-        raise ValueError(unbounded.format("is singular" if singular else "has a negative eigenvalue"))
+        raise InputError(unbounded.format("is singular" if singular else "has a negative eigenvalue"))
     root: Floats = np.linalg.cholesky(balanced).T * units
     return root

@@ -7,6 +7,7 @@ every ridge into simplices. There the double description method takes over, whic
 import numpy as np
 
 from .._arrays import Floats, Indices, Mask
+from .._errors import InputError
 
 MOST_FACETS = 10_000
 
@@ -27,7 +28,7 @@ def find_facets(points: Floats) -> tuple[Floats, Indices]:
 
 def _require_few(count: int) -> None:
     if count > MOST_FACETS:
-        raise ValueError(
+        raise InputError(
             f"The hull of the polytope's vertices, or of some of them, has over {MOST_FACETS:,} facets, "
             "which is the limit. Use fewer vertices, Lp, Ellipsoid or your own Gauge."
         )
@@ -43,7 +44,7 @@ def _by_qhull(points: Floats) -> tuple[Floats, Indices]:
         try:
             hull = ConvexHull(points, qhull_options=f"{'Qx ' * (d > 4)}Q12 TA{allowed}")
         except QhullError as error:
-            raise ValueError(
+            raise InputError(
                 "The facets of the polytope could not be found, because some vertices lie almost but not "
                 "quite on one plane. Give them with all their digits."
             ) from error

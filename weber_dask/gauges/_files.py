@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from .._errors import InputError
 from ._descriptions import build_gauge
 from ._gauge import Gauge
 
@@ -17,11 +18,11 @@ def read_gauge(path: str | os.PathLike[str]) -> Gauge:
     if not file.exists():
         raise FileNotFoundError(f"The gauge file {file} does not exist.")
     if file.is_dir():
-        raise ValueError(f"The gauge file {file} is a folder.")
+        raise InputError(f"The gauge file {file} is a folder.")
     try:
         return build_gauge(_description(file.read_bytes()))
     except ValueError as error:
-        raise ValueError(f"{file}: {error}") from None
+        raise InputError(f"{file}: {error}") from None
 
 
 def _description(content: bytes) -> Any:
@@ -30,18 +31,18 @@ def _description(content: bytes) -> Any:
     try:
         description = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
-        raise ValueError(
+        raise InputError(
             f"This is not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}."
         ) from None
     except RecursionError:
-        raise ValueError("The brackets are nested too deeply for a gauge.") from None
+        raise InputError("The brackets are nested too deeply for a gauge.") from None
     if isinstance(description, dict):
         description.pop("comment", None)
         version = description.pop("format_version", 1)
         if isinstance(version, bool) or not isinstance(version, int | float) or version < 1:
-            raise ValueError(f'"format_version" must be the number {FORMAT_VERSION}, not {version!r}.')
+            raise InputError(f'"format_version" must be the number {FORMAT_VERSION}, not {version!r}.')
         if version != FORMAT_VERSION:
-            raise ValueError(
+            raise InputError(
                 f"The file has format version {version}, but this weber-dask reads only version "
                 f"{FORMAT_VERSION}. A newer weber-dask may read it."
             )
@@ -52,6 +53,6 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for key, value in pairs:
         if key in found:
-            raise ValueError(f"The key {key!r} is given twice.")
+            raise InputError(f"The key {key!r} is given twice.")
         found[key] = value
     return found

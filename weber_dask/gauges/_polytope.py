@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats
+from .._errors import InputError
 from .._metrics.metric import Metric
 from .._metrics.polyhedral import Polyhedral
 from ._compiled import NEAREST_BOUNDARY, CompiledGauge, numbers
@@ -39,11 +40,11 @@ class Polytope(CompiledGauge):
         if vertices.ndim == 1:
             vertices = vertices[:, None]
         if vertices.ndim != 2 or vertices.size == 0:
-            raise ValueError(f"vertices must have shape (n, d), one vertex to a row, not {vertices.shape}.")
+            raise InputError(f"vertices must have shape (n, d), one vertex to a row, not {vertices.shape}.")
         if np.isinf(vertices).any():
-            raise ValueError("There is an infinity in vertices, so the polytope is unbounded.")
+            raise InputError("There is an infinity in vertices, so the polytope is unbounded.")
         if len(vertices) > MOST_VERTICES:
-            raise ValueError(f"There are {len(vertices):,} vertices; the limit is {MOST_VERTICES:,}.")
+            raise InputError(f"There are {len(vertices):,} vertices; the limit is {MOST_VERTICES:,}.")
         self._normals, self._corners = _normals_and_corners(vertices)
         pieces = np.array_split(self._corners, 1 + len(self._corners) * len(self._normals) // 10**6)
         self._asymmetry = max(1.0, *(-float((piece @ self._normals.T).min()) for piece in pieces))
@@ -67,7 +68,7 @@ def _normals_and_corners(vertices: Floats) -> tuple[Floats, Floats]:
     _, spreads, directions = np.linalg.svd((points - middle) / np.where(widths, widths, 1), False)
     rank = int((spreads > 1e-10 * spreads[0]).sum())
     if rank < d:
-        raise ValueError(
+        raise InputError(
             f"The polytope is flat: its vertices span {rank} of {d} dimensions, "
             "so the origin cannot be strictly inside."
         )
@@ -77,7 +78,7 @@ def _normals_and_corners(vertices: Floats) -> tuple[Floats, Floats]:
     room = 1 + facets @ middle
     if room.min() <= 2 * NEAREST_BOUNDARY:
         place = "outside it" if room.min() < -2 * NEAREST_BOUNDARY else "on its boundary"
-        raise ValueError(f"The origin must lie strictly inside the polytope, but it is {place}.")
+        raise InputError(f"The origin must lie strictly inside the polytope, but it is {place}.")
     return _tidied(facets / room[:, None], widths), points[extreme]
 
 

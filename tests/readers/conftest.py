@@ -1,0 +1,82 @@
+import io
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+from weber_dask._readers.demand import Demand, open_demand
+from weber_dask._readers.options import ReadOptions
+from weber_dask._readers.text import decoding
+
+
+@dataclass
+class Result:
+    """All rows of a demand. A skipped row is None in `points` and in `weights`."""
+
+    demand: Demand
+    points: list
+    weights: list
+
+    @property
+    def columns(self):
+        return self.demand.columns
+
+    @property
+    def notes(self):
+        return "\n".join(self.demand.notes)
+
+    @property
+    def warnings(self):
+        return "\n".join(self.demand.warnings)
+
+    def assignments(self, format="csv"):
+        """With each row's number as its centre, and its first coordinate as its distance."""
+        file = io.BytesIO()
+        self.demand.write_assignments(
+            file, format, lambda block: (block.start + np.arange(len(block.points)), block.points[:, 0])
+        )
+        return file.getvalue()
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="points.csv"):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.fixture
+def read(tmp_path, write):
+    """Read inputs, each a path or the content of a file."""
+    numbers = itertools.count()
+
+    def read(*inputs, **options):
+        names = ["points.csv", *(f"more{index}.csv" for index in range(1, len(inputs)))]
+        paths = [
+            str(write(each, name) if isinstance(each, str | bytes) else each)
+            for each, name in zip(inputs, names, strict=True)
+        ]
+        demand = open_demand(paths, ReadOptions(**options))
+        points, weights = [], []
+        for block in demand.points(tmp_path / f".scratch{next(numbers)}").blocks():
+            size = len(block.points)
+            skipped = np.zeros(size, bool) if block.skipped is None else block.skipped
+            own = np.ones(size) if block.weights is None else block.weights
+            points += [
+                None if skip else row for row, skip in zip(block.points.tolist(), skipped, strict=True)
+            ]
+            weights += [None if skip else weight for weight, skip in zip(own.tolist(), skipped, strict=True)]
+        return Result(demand, points, weights)
+
+    return read
+
+
+@pytest.fixture
+def small_chunks(monkeypatch):
+    """Makes a file of a few kilobytes take the path of a large one."""
+    monkeypatch.setattr(decoding, "PIECE_BYTES", 257)

@@ -1,0 +1,85 @@
+"""One pass, for users."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .._arrays import Floats, Indices
+from .._engine.inputs import as_points
+from .._metrics.names import resolve_metric
+from .._summaries.assignment import Assignment
+from .._summaries.statistics import Measure
+from .arguments import number, outlier_cap, require_latitude_first, sites
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """What `evaluate` returns. Outliers count in `objective` and `envelope`, and in nothing else."""
+
+    objective: float
+    """The weighted sum of distances to the nearest centre."""
+    envelope: float
+    """The same sum with each distance replaced by its Moreau envelope."""
+    gradient: Floats
+    """Of the envelope, shape (k, d); a subgradient of the objective if `mu` is 0."""
+    counts: Indices
+    """For each centre, its rows of positive weight."""
+    weights: Floats
+    """For each centre, the weight that it serves."""
+    costs: Floats
+    """For each centre, its part of the objective."""
+
+
+def evaluate(
+    X: Any,
+    centers: Any,
+    *,
+    metric: Any = "l2",
+    mu: float = 0.0,
+    sample_weight: Any = None,
+    outlier_distance: float | None = None,
+) -> Evaluation:
+    """Measure a set of centres in one pass over the points: the pass that the solvers use.
+
+    Parameters
+    ----------
+    X : array, dataframe, path or URL
+        The points, in any form that `WeberClustering.fit` takes.
+    centers : array of shape (k, d)
+    metric : str or gauge
+        As for `WeberClustering`.
+    mu : float
+        The smoothing of the envelope; in kilometres for ``"great_circle"``.
+    sample_weight : one-dimensional array, optional
+    outlier_distance : float, optional
+        A point costs at most its weight times this distance.
+
+    Returns
+    -------
+    Evaluation
+        A frozen dataclass with `objective`, `envelope`, `gradient`, `counts`, `weights` and `costs`. For
+        ``"great_circle"`` the gradient is for each kilometre moved (north, east).
+
+    Examples
+    --------
+    >>> from weber_dask import evaluate
+    >>> result = evaluate([[0, 0], [3, 4], [9, 9]], [[0, 0], [9, 8]])
+    >>> result.objective, result.counts
+    (6.0, array([2, 1]))
+    """
+    points = as_points(X, sample_weight)
+    measure = resolve_metric(metric, points.n_columns)
+    require_latitude_first(points.columns, measure)
+    assignment = Assignment(
+        measure, sites("centers", centers, measure, points.columns), outlier_cap(outlier_distance)
+    )
+    [statistics] = points.reduce([Measure(assignment, number("mu", mu))])
+    if not statistics.total_weight > 0:
+        raise ValueError("All the weights are zero. At least one must be positive.")
+    return Evaluation(
+        statistics.objective,
+        statistics.envelope,
+        measure.components(assignment.centers, statistics.gradient).copy(),
+        statistics.counts,
+        statistics.weights.copy(),
+        statistics.costs.copy(),
+    )

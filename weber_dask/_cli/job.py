@@ -1,0 +1,139 @@
+"""What all subcommands do around their own work: open the input, hold the output, and keep the user told."""
+
+import contextlib
+import logging
+import os
+import tempfile
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from .._display import showing_progress
+from .._engine.points import Points
+from .._output import summary
+from .._output.draft import Draft, drafting, holds_result
+from .._output.layouts import RESULT, Layout
+from .._output.swap import WORK
+from .._progress import logger, notify
+from .._readers.demand import Demand, open_demand
+from .._readers.options import ReadOptions
+from .request import Request
+from .wording import in_flag_terms, listed, printable, show, without_credentials
+
+
+class Job:
+    """One run. What it opens stays open until the `running` block ends."""
+
+    def __init__(self, request: Request, resources: contextlib.ExitStack) -> None:
+        self.request, self.resources = request, resources
+        self.warnings: list[str] = []
+        self.notes: list[str] = []
+        self.demand: Demand
+        self.draft: Draft
+
+    def read_options(self, *, degrees: bool = False) -> ReadOptions:
+        names = ("columns", "weight", "strict", "delimiter", "decimal", "encoding", "sheet")
+        return ReadOptions(**{name: getattr(self.request, name) for name in names}, degrees=degrees)
+
+    def open_input(self, options: ReadOptions) -> Demand:
+        """Read as little as it takes to know the columns."""
+        try:
+            self.options, self.demand = options, open_demand(self.request.inputs, options)
+        except FileNotFoundError as error:
+            if any(str(error).startswith(f"{word} ") and "." not in word for word in self.request.inputs[1:]):
+                error.add_note(
+                    "A word that follows no flag is taken for an input. Write -k 3 and --columns lat,lon, "
+                    "and put quotes round a name with spaces."
+                )
+            raise
+        return self.demand
+
+    def hold_output(self, layout: Layout = RESULT) -> Draft:
+        draft = drafting(self.request.out, layout, overwrite=self.request.overwrite)
+        self.draft = self.resources.enter_context(draft)
+        return self.draft
+
+    def require_room(self, names: Iterable[str] = ()) -> None:
+        self.draft.require_room(names, self.sources())
+
+    def sources(self) -> list[str]:
+        """All that the run reads. Of a result that is the summary alone, so new output can lie beside it."""
+        sides = [f"{path}/{summary.NAME}" if holds_result(path) else path for path in self.request.side_files]
+        return [*self.demand.paths, *sides]
+
+    def connect(self, *, shared_output: bool) -> None:
+        """Join the cluster, if there is one. Workers may need the output only at the end, so check now."""
+        if self.request.scheduler is None:
+            return
+        from .._engine.cluster import connect
+
+        client, folder = self.resources.enter_context(connect(self.request.scheduler)), self.draft.folder
+        if not (shared_output and folder.local):
+            return
+        sees = client.run(os.path.isdir, folder.path(WORK), on_error="ignore")
+        if blind := [worker for worker, answer in sees.items() if not answer]:
+            raise ValueError(
+                f"The worker {blind[0]} cannot see {folder.root}. Give --out a folder on a file system "
+                "that the workers share, or a URL."
+            )
+
+    def read_points(self, metric: str) -> Points:
+        """Start the long work, having said on what terms, so that a wrong guess can be stopped early."""
+        self.connect(shared_output=self.demand.is_table or not self.request.ks)  # A sweep writes no labels.
+        weight = self.demand.weight_column
+        terms = f"columns {listed(self.demand.columns)}; weight {weight or 'none'}; metric {metric}"
+        notify(f"Using {terms}.")
+        self.pass_on(self.demand.notes, self.demand.warnings)
+        points = self.demand.points(self._scratch())
+        self.pass_on(self.demand.notes, self.demand.warnings)
+        return points
+
+    def pass_on(self, notes: Iterable[str] = (), cautions: Iterable[str] = ()) -> None:
+        """Show each remark once, and keep it for the summary."""
+        for label, kept, remarks in (("Note", self.notes, notes), ("Warning", self.warnings, cautions)):
+            for remark in map(without_credentials, remarks):
+                if remark not in kept:
+                    kept.append(remark)
+                    show([f"{label}: {remark}"], stderr=True)
+
+    def _scratch(self) -> str:
+        # Workers write the labels to the output, so they can see it. Without workers, a disk is quicker.
+        if self.draft.folder.local or self.request.scheduler is not None:
+            return self.draft.scratch
+        folder = self.resources.enter_context(tempfile.TemporaryDirectory(prefix="weber-dask-"))
+        return str(Path(folder) / "points.zarr")
+
+    def _show_warning(self, message: Warning | str, *where: Any) -> None:
+        text = " ".join(str(message).split("\n"))
+        self.pass_on(cautions=[in_flag_terms(text, self.request.paths)])
+
+
+def _make_printable(record: logging.LogRecord) -> bool:
+    """Progress names the file that is being read."""
+    record.msg, record.args = printable(without_credentials(record.getMessage())), ()
+    return True
+
+
+@contextlib.contextmanager
+def running(request: Request) -> Iterator[Job]:
+    with (
+        showing_progress(quiet=request.quiet),
+        warnings.catch_warnings(),
+        contextlib.ExitStack() as resources,
+    ):
+        job = Job(request, resources)
+        logger.addFilter(_make_printable)
+        resources.callback(logger.removeFilter, _make_printable)
+        warnings.simplefilter("always")
+        # These are for programmers, and nothing that a user of the command could act on.
+        for kind in (
+            DeprecationWarning,
+            PendingDeprecationWarning,
+            FutureWarning,
+            ResourceWarning,
+            ImportWarning,
+        ):
+            warnings.simplefilter("ignore", kind)
+        warnings.showwarning = job._show_warning  # type: ignore[assignment]
+        yield job

@@ -1,0 +1,74 @@
+"""When a run's checkpoint is used, kept and dropped, and what --resume makes of a finished run."""
+
+import contextlib
+import math
+import time
+from collections.abc import Iterator
+
+from .._api.checkpoints import FILES
+from .._output import summary
+from .._output.folder import Folder
+from .._output.swap import WORK
+from .exit_status import is_bad_input
+from .job import Job
+from .wording import show
+
+_CHECKPOINT = f"{WORK}/checkpoint"
+_STATE = f"{_CHECKPOINT}/{FILES[0]}"
+_WORTH_KEEPING = 10.0
+"""Seconds. Input that is refused sooner than this leaves no checkpoint to get in the next attempt's way."""
+
+
+def finished_record(job: Job) -> summary.Record | None:
+    """The result that this very command has already written, as a requeued batch job may find."""
+    request, folder = job.request, job.draft.folder
+    if not request.resume or request.overwrite or not folder.is_file(summary.NAME):
+        return None
+    record = summary.read_summary(folder)
+    if record.get("command") != list(request.command):
+        raise _cannot_resume(folder, "it was made by another command, which its summary.json gives")
+    written = folder.modified(summary.NAME)
+    if written == math.inf:
+        return None
+    if newer := [source for source in job.sources() if Folder(source).modified() > written]:
+        raise _cannot_resume(folder, f"{newer[0]} has changed since")
+    if folder.modified(_CHECKPOINT) <= written:
+        folder.remove(_CHECKPOINT)  # The run that wrote the result died before it could do this.
+    job.pass_on([f"{folder.shown} already holds the finished result of this command."])
+    return record
+
+
+def _cannot_resume(folder: Folder, reason: str) -> FileExistsError:
+    return FileExistsError(
+        f"{folder.shown} already holds a result, but {reason}. Use --overwrite to replace it."
+    )
+
+
+@contextlib.contextmanager
+def checkpointing(job: Job) -> Iterator[str]:
+    """Where the checkpoint lies. It goes when the block ends well, and stays if there is work to save."""
+    request, folder = job.request, job.draft.folder
+    if folder.exists(_STATE) and not request.resume:
+        if not request.overwrite:
+            raise FileExistsError(
+                f"{folder.shown} holds an unfinished run. Repeat its command with --resume to carry on, "
+                "or add --overwrite to start again."
+            )
+        folder.remove(_CHECKPOINT)
+    resumed, start = folder.exists(_STATE), time.monotonic()
+    if resumed:
+        show([f"Carrying on from the checkpoint in {folder.shown}."], stderr=True)
+    try:
+        yield folder.url(_CHECKPOINT)
+    except BaseException as error:
+        refused = is_bad_input(error)
+        worthless = refused and not resumed and time.monotonic() - start < _WORTH_KEEPING
+        with contextlib.suppress(OSError):
+            if worthless or not folder.exists(_STATE):
+                folder.remove(_CHECKPOINT)
+            elif refused:
+                error.add_note("The checkpoint is kept. To start again, give --overwrite without --resume.")
+            else:
+                error.add_note("The work so far is saved. To carry on, run the same command with --resume.")
+        raise
+    folder.remove(_CHECKPOINT)

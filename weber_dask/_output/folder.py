@@ -1,0 +1,162 @@
+"""A folder on a disk or behind an fsspec URL, with the few operations that writing results takes."""
+
+import contextlib
+import math
+import os
+import posixpath
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from .._engine.locations import absolute, filesystem, is_url
+from .._errors import InputError
+
+
+class Folder:
+    """Names are relative and use "/". None of them is ever taken for a glob, and links are not followed."""
+
+    def __init__(self, location: str | os.PathLike[str]) -> None:
+        self.shown = os.fspath(location)
+        """The folder as the user named it."""
+        if not self.shown:
+            raise InputError("The name of the folder is empty.")
+        self._url = absolute(location)
+        self.local = not is_url(self._url)
+        self._system, path = filesystem(self._url)
+        self.root: str = Path(path).resolve().as_posix() if self.local else path.rstrip("/")
+
+    @property
+    def fs(self) -> Any:
+        # Workers write here too, so a remembered listing would be wrong.
+        self._system.invalidate_cache()
+        return self._system
+
+    def path(self, name: str = "") -> str:
+        """Where `name` is in this folder's own file system."""
+        return posixpath.join(self.root, name) if name else self.root
+
+    def url(self, name: str = "") -> str:
+        """What any process, in any working directory, opens to reach `name`."""
+        return self.path(name) if self.local else f"{self._url}/{name}".rstrip("/")
+
+    def show(self, name: str = "") -> str:
+        """`name` as the user would write it."""
+        return f"{self.shown.rstrip('/')}/{name}" if name else self.shown
+
+    def exists(self, name: str = "") -> bool:
+        return os.path.lexists(self.path(name)) if self.local else bool(self.fs.exists(self.path(name)))
+
+    def is_link(self, name: str) -> bool:
+        return self.local and Path(self.path(name)).is_symlink()
+
+    def holds(self, other: "Folder", name: str = "") -> bool:
+        """Whether `other` is `name` or lies under it, by whatever links it is reached."""
+        inside = f"{other.root}/".startswith(self.path(name).rstrip("/") + "/")
+        return inside and type(other._system) is type(self._system)
+
+    def names(self, name: str = "") -> list[str]:
+        """What lies directly in the subfolder `name`."""
+        try:
+            found = self.fs.ls(self.path(name), detail=False)
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        return sorted(own for path in found if (own := path.removeprefix(self.path(name)).strip("/")))
+
+    def is_file(self, name: str = "") -> bool:
+        return bool(self.fs.isfile(self.path(name)))
+
+    def near(self, names: Iterable[str]) -> list[str]:
+        """Those of `names` that may exist, found with one listing instead of a round trip for each."""
+        present = {name.casefold() for name in self.names()}
+        return [name for name in names if name.partition("/")[0].casefold() in present]
+
+    def files(self, name: str = "") -> list[str]:
+        """Every file under the subfolder `name`, or `name` itself if it is a file."""
+        found = self.fs.find(self.path(name))
+        return [path.removeprefix(self.root).lstrip("/") for path in found]
+
+    def modified(self, name: str = "") -> float:
+        """When the newest file under `name` was written, as a Unix time: 0 if none, inf if unknown."""
+        times = [0.0]
+        for path, details in self.fs.find(self.path(name), detail=True).items():
+            # S3 gives the time with the listing, where asking would cost a round trip for each file.
+            try:
+                times.append((details.get("LastModified") or self.fs.modified(path)).timestamp())
+            except NotImplementedError:
+                return math.inf
+        return max(times)
+
+    def read(self, name: str) -> bytes:
+        return bytes(self.fs.cat_file(self.path(name)))
+
+    @contextlib.contextmanager
+    def create(self, name: str) -> Iterator[BinaryIO]:
+        """Open a file for writing, in a subfolder that need not exist yet."""
+        self._make_parents(name)
+        with Path(self.path(name)).open("wb") if self.local else self.fs.open(self.path(name), "wb") as file:
+            yield file
+
+    def write(self, name: str, content: bytes) -> None:
+        with self.create(name) as file:
+            file.write(content)
+
+    def flush(self, name: str) -> None:
+        """Force the files under `name` to the disk. Network drives report a lack of space only then."""
+        for file in self.files(name) if self.local else ():
+            with Path(self.path(file)).open("rb+") as opened:
+                os.fsync(opened.fileno())
+
+    def move(self, source: str, target: str) -> None:
+        """Move a file or a subfolder. If cut short, moving it again finishes the work."""
+        if self.local and not self.exists(target):
+            self._make_parents(target)
+            Path(self.path(source)).rename(self.path(target))
+            return
+
+        def move_file(file: str) -> None:
+            moved = target + file.removeprefix(source)
+            self._make_parents(moved)
+            if self.local:
+                Path(self.path(file)).replace(self.path(moved))
+            else:
+                self.fs.cp_file(self.path(file), self.path(moved))
+                self.fs.rm_file(self.path(file))
+
+        self._each(move_file, self.files(source))
+        self.prune(source)
+
+    def remove(self, name: str) -> None:
+        """Delete a file, or a subfolder with all that it holds."""
+        if self.local and not self.is_link(name) and Path(self.path(name)).is_dir():
+            shutil.rmtree(self.path(name))
+        elif self.local:
+            Path(self.path(name)).unlink(missing_ok=True)
+        else:
+            self.remove_files(self.files(name))
+            self.prune(name)
+
+    def remove_files(self, names: list[str]) -> None:
+        self._each(lambda name: self.fs.rm_file(self.path(name)), names)
+
+    def prune(self, name: str = "") -> None:
+        """Delete the empty folders under `name`, and then `name` if it is empty."""
+        if self._has_folders and not self.is_link(name) and self.fs.isdir(self.path(name)):
+            for path, _, _ in list(self.fs.walk(self.path(name), topdown=False)):
+                with contextlib.suppress(OSError):
+                    self.fs.rmdir(path)
+
+    def _each(self, act: Callable[[str], object], names: list[str]) -> None:
+        # An object store takes a round trip for each file, and an array has thousands.
+        with ThreadPoolExecutor(16 if self.fs.async_impl else 1) as pool:
+            list(pool.map(act, names))
+
+    @property
+    def _has_folders(self) -> bool:
+        # Object stores have only keys, and making a "folder" there would create a mistyped bucket.
+        return not self.fs.async_impl
+
+    def _make_parents(self, name: str) -> None:
+        if self._has_folders:
+            self.fs.makedirs(posixpath.dirname(self.path(name)), exist_ok=True)

@@ -1,0 +1,140 @@
+"""The report's line charts: the service-level curve, cost against k, and convergence."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._summaries.service import ServiceLevels
+from . import drawing
+from .drawing import Axis, Frame
+from .numbers import counted, percent, rounded, ticks
+from .run import Plan
+from .wording import NEGLIGIBLE, Wording
+
+_MOST_VERTICES = 300
+
+
+@dataclass(frozen=True)
+class Line:
+    xy: Floats
+    label: str = ""
+    color: str = drawing.NEW_SITE
+
+
+@dataclass(frozen=True)
+class Point:
+    x: float
+    y: float
+    label: str
+    k: int | None = None
+    """The plan that the point stands for."""
+
+
+@dataclass(frozen=True)
+class Chart:
+    description: str
+    frame: Frame
+    x_axis: Axis
+    y_axis: Axis
+    lines: Sequence[Line]
+    points: Sequence[Point] = ()
+
+    def outline(self, line: Line) -> str:
+        """The vertices of an SVG polyline in a box of 1000 by 1000."""
+        xy = self.frame.fractions(line.xy) * (1000, -1000) + (0, 1000)
+        return " ".join(f"{x:.0f},{y:.0f}" for x, y in xy.tolist())
+
+
+def evenly(count: int, most: int) -> list[int]:
+    """At most `most` indices below `count`, with the first and the last."""
+    return np.unique(np.rint(np.linspace(0, count - 1, min(count, most))).astype(int)).tolist()
+
+
+def service_chart(plan: Plan, words: Wording) -> Chart:
+    service, baseline = plan.service, words.run.baseline
+    widest = baseline or service
+    # A few far points must not squeeze the rest of the curve against the axis.
+    reach = (
+        min(widest.max_distance, 1.25 * widest.quantile(0.99), 1.6 * widest.quantile(0.95))
+        or widest.max_distance
+        or 1.0
+    )
+    reach = 1.03 * max([reach, *(limit for limit in service.within if limit < 2 * reach)])
+    lines = [Line(_staircase(service, reach), "This plan" if baseline else "")]
+    if baseline:
+        lines.insert(0, Line(_staircase(baseline, reach), "Existing sites only", drawing.EXISTING_SITE))
+    marked = service.shares_within[:12] or [(service.quantile(share), share) for share in (0.5, 0.9)]
+    return Chart(
+        description="The share of the demand within each distance of its nearest site",
+        frame=Frame(0, reach, 0, 1, 1.7),
+        x_axis=Axis(words.titled("Distance to the nearest site"), ticks(0, reach)),
+        y_axis=Axis(f"Share of the {words.demand}", [(step / 4, f"{25 * step}%") for step in range(5)]),
+        lines=lines,
+        points=[
+            Point(distance, share, f"{percent(share)} within {words.distance(distance)}")
+            for distance, share in marked
+            if distance <= reach
+        ],
+    )
+
+
+def _staircase(service: ServiceLevels, reach: float) -> Floats:
+    distances, shares = service.curve()
+    if len(distances) <= _MOST_VERTICES // 2:
+        x = np.append(distances[distances < reach], reach)
+        return np.column_stack([np.repeat(x, 2)[1:-1], np.repeat(shares[: len(x) - 1], 2)])
+    x = np.linspace(0, reach, _MOST_VERTICES)
+    return np.column_stack([x, shares[np.searchsorted(distances, x, side="right") - 1]])
+
+
+def sweep_chart(plans: Sequence[Plan], marked: Sequence[Plan], words: Wording) -> Chart:
+    chart = _from_zero(
+        "Total cost against the number of sites",
+        np.array([[plan.k, plan.objective] for plan in plans]),
+        "Number of sites",
+        "Total cost (weight × distance)",
+    )
+    points = [
+        Point(
+            plan.k,
+            plan.objective,
+            f"{counted(plan.k, 'site')}: cost {rounded(plan.objective, 4)}, "
+            f"average distance {words.distance(plan.service.mean)}",
+            plan.k,
+        )
+        for plan in marked
+    ]
+    return replace(chart, points=points)
+
+
+def convergence_chart(plan: Plan, penalty: float | None) -> Chart | None:
+    """None if the cost hardly changed, as when a search on small data has done the work already."""
+    costs = np.array(
+        [step["objective"] + (penalty or 0) * (step["n_clusters"] - plan.n_fixed) for step in plan.history]
+    )
+    if len(costs) < 2 or np.ptp(costs) <= NEGLIGIBLE * costs.max():
+        return None
+    least = costs.min()
+    excess = 100 * (costs / least - 1) if least else costs
+    xy = np.column_stack([np.arange(1, len(costs) + 1), excess])
+    # The cost falls fastest at the start, so the first iterations are all drawn.
+    rows = sorted({*range(min(len(xy), 50)), *evenly(len(xy), _MOST_VERTICES)})
+    title = "Cost above the lowest (%)" if least else "Cost"
+    return _from_zero("The cost at each iteration", xy[rows], "Iteration", title)
+
+
+def _from_zero(description: str, xy: Floats, x_title: str, y_title: str) -> Chart:
+    """A line over whole numbers, on a vertical axis that starts at 0."""
+    first, last = xy[0, 0], xy[-1, 0]
+    if first == last:  # Every plan of a sweep has one size if there are no more places to serve.
+        first, last = first - 1, last + 1
+    margin, top = 0.025 * (last - first), 1.06 * xy[:, 1].max() or 1.0
+    return Chart(
+        description=description,
+        frame=Frame(first - margin, last + margin, 0, top, 1.7),
+        x_axis=Axis(x_title, ticks(first, last, 10 if last < 1000 else 6, least_step=1)),
+        y_axis=Axis(y_title, ticks(0, top, 6)),
+        lines=[Line(xy)],
+    )

@@ -1,0 +1,156 @@
+"""Views of latitude and longitude, from one town to the whole world."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._arrays import Floats
+from . import drawing, outlines
+from .drawing import Axis, Frame, Shape
+from .framing import frame_around, subject
+from .numbers import round_below, to_step
+from .projections import EARTH_RADIUS, Azimuthal, EqualEarth, places_of, unit_vectors, wrapped
+from .views import View
+
+# Beyond 65° from its centre, the azimuthal projection changes lengths by more than a fifth.
+_REGIONAL_REACH = 2 * EARTH_RADIUS * math.sin(math.radians(65 / 2))
+# The outlines are off by up to tens of kilometres: on a narrower map they would put a port in the sea.
+_NARROWEST_WITH_LAND = 400.0
+
+
+def earth_view(places: Floats, weights: Floats, sites: Floats) -> View:
+    """An equal-area map, centred on the demand."""
+    projection = Azimuthal(*places_of((weights / weights.max() @ unit_vectors(places))[None])[0])
+    held = subject(projection.project(places), weights, projection.project(sites))
+    if np.hypot(*held.T).max() < 1.9 * EARTH_RADIUS:
+        middle = (held.min(axis=0) + held.max(axis=0)) / 2
+        centered = Azimuthal(*projection.locate(middle[None])[0])
+        held = centered.project(projection.locate(held))
+        if np.hypot(*held.T).max() <= _REGIONAL_REACH:
+            # To the millimetre, so that one place is not spread out by rounding.
+            return _regional(centered, frame_around(held.round(6)))
+    return _worldwide(EqualEarth(_quietest_meridian(places, weights, sites) % 360 - 180))
+
+
+def _regional(projection: Azimuthal, frame: Frame) -> View:
+    x_axis, y_axis, graticule = _graticule(projection, frame)
+    backdrop, caption = [graticule], "Lambert azimuthal equal-area projection."
+    if frame.width >= _NARROWEST_WITH_LAND:
+        backdrop = [*outlines.coasts_around(projection, frame), graticule]
+        caption += " " + outlines.CREDIT
+    return View(
+        kind="earth",
+        frame=frame,
+        project=projection.project,
+        locate=projection.locate,
+        backdrop=backdrop,
+        x_axis=x_axis,
+        y_axis=y_axis,
+        scale_bar=(frame.width, "km"),
+        caption=caption,
+    )
+
+
+def _worldwide(projection: EqualEarth) -> View:
+    latitudes = np.linspace(-90, 90, 91)
+
+    def meridian(eastward: float) -> Floats:
+        return projection.project_relative(latitudes, np.full_like(latitudes, eastward))
+
+    rim = np.concatenate([meridian(180), meridian(-180)[::-1]])
+    x, y = map(float, 1.01 * rim.max(axis=0))
+    longitudes = np.arange(-180.0, 180, 30)
+    meridians = [meridian(eastward) for eastward in wrapped(longitudes - projection.longitude)]
+    parallels = {
+        latitude: projection.project_relative(np.full(2, float(latitude)), np.array([-180.0, 180.0]))
+        for latitude in range(-60, 61, 30)
+    }
+    return View(
+        kind="earth",
+        frame=Frame(-x, x, -y, y, x / y),
+        project=projection.project,
+        locate=projection.locate,
+        backdrop=[
+            *outlines.coasts_of_world(projection, rim),
+            Shape([*meridians, *parallels.values()], stroke=drawing.GRID, width=0.7),
+        ],
+        x_axis=Axis(
+            ticks=[
+                (line[0, 0], _longitude_label(longitude, 1))
+                for longitude, line in zip(longitudes, meridians, strict=True)
+                if longitude % 90 == 0
+            ]
+        ),
+        y_axis=Axis(
+            ticks=[(line[0, 1], _latitude_label(latitude, 1)) for latitude, line in parallels.items()]
+        ),
+        caption="Equal Earth projection. " + outlines.CREDIT,
+    )
+
+
+def _quietest_meridian(places: Floats, weights: Floats, sites: Floats) -> float:
+    """Where to cut the world open: in the Pacific or the Atlantic, unless elsewhere is much emptier."""
+    cuts = np.array([180.0, -170.0, -30.0, *range(-160, 180, 10)])
+    shares = np.append(weights / weights.sum(), np.full(len(sites), 0.25 / len(sites)))
+    sectors = (np.append(places[:, 1], sites[:, 1]) // 10).astype(int) % 36
+    in_sector = np.bincount(sectors, shares, minlength=36)
+    east = (cuts // 10).astype(int) % 36
+    beside = in_sector[east] + in_sector[east - 1]
+    return float(cuts[np.argmax(beside <= beside.min() + 0.05)])
+
+
+def _graticule(projection: Azimuthal, frame: Frame) -> tuple[Axis, Axis, Shape]:
+    """Parallels and meridians at round degrees, labelled where they leave at the left and the bottom."""
+    steps = np.linspace(-0.02, 1.02, 41)
+    seen = projection.locate(frame.positions(np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)))
+    south, north = float(np.nanmin(seen[:, 0])), float(np.nanmax(seen[:, 0]))
+    eastward = wrapped(seen[:, 1] - projection.longitude)
+    west, east = float(np.nanmin(eastward)), float(np.nanmax(eastward))
+    if east - west > 270:
+        west, east = -180.0, 180.0
+    west, east = west + projection.longitude, east + projection.longitude
+
+    def family(
+        low: float,
+        high: float,
+        line_at: Callable[[float], Floats],
+        edge: int,
+        label: Callable[[float, float], str],
+    ) -> tuple[list[Floats], Axis]:
+        step = 30.0 if high - low > 90 else round_below((high - low) / 3.5)
+        lines, labels = [], []
+        for value in step * np.arange(math.ceil(low / step), math.ceil(high / step)):
+            lines.append(projection.project(line_at(value)))
+            labels += [(at, label(value, step)) for at in _exits(lines[-1], frame, edge)]
+        return lines, Axis(ticks=labels)
+
+    meridians, x_axis = family(
+        west, east, lambda at: np.linspace((south, at), (north, at), 60), 1, _longitude_label
+    )
+    parallels, y_axis = family(
+        south, north, lambda at: np.linspace((at, west), (at, east), 120), 0, _latitude_label
+    )
+    return x_axis, y_axis, Shape([*meridians, *parallels], stroke=drawing.GRID, width=0.7)
+
+
+def _exits(line: Floats, frame: Frame, edge: int) -> list[float]:
+    """Where a line first crosses the left (0) or bottom (1) edge away from the corners, if it does."""
+    beyond = frame.fractions(line)[:, edge]
+    for index in np.flatnonzero((beyond[:-1] < 0) != (beyond[1:] < 0)):
+        part = beyond[index] / (beyond[index] - beyond[index + 1])
+        crossing = line[index] + part * (line[index + 1] - line[index])
+        if 0.03 < frame.fractions(crossing)[1 - edge] < 0.97:
+            return [float(crossing[1 - edge])]
+    return []
+
+
+def _latitude_label(latitude: float, step: float) -> str:
+    side = "" if abs(latitude) < step / 2 else "N" if latitude > 0 else "S"
+    return f"{to_step(abs(latitude), step)}°{side}"
+
+
+def _longitude_label(longitude: float, step: float) -> str:
+    longitude = math.remainder(longitude, 360)
+    side = "" if abs(math.remainder(longitude, 180)) < step / 2 else "E" if longitude > 0 else "W"
+    return f"{to_step(abs(longitude), step)}°{side}"

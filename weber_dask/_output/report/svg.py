@@ -1,0 +1,56 @@
+"""Painting a scene's marks as SVG paths, in whole numbers and relative steps to keep the page small."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import Floats, Indices
+from .drawing import NOMINAL_WIDTH, Dots, Frame, Mark
+
+UNITS = 16 * NOMINAL_WIDTH
+"""The map's width in SVG units, which is fine enough for its closest zoom."""
+
+
+@dataclass(frozen=True)
+class Path:
+    data: str
+    fill: str | None
+    stroke: str | None
+    width: float
+    site: int | None = None
+
+
+def height_of(frame: Frame) -> int:
+    return round(UNITS / frame.aspect)
+
+
+def paths(marks: Iterable[Mark], frame: Frame) -> list[Path]:
+    painted = []
+    for mark in marks:
+        if isinstance(mark, Dots):
+            painted.append(Path(_dots(_on_grid(mark.xy, frame)), None, mark.color, round(2 * mark.radius, 2)))
+        else:
+            data = "".join(_line(_on_grid(path, frame), closed=mark.fill is not None) for path in mark.paths)
+            painted.append(Path(data, mark.fill, mark.stroke, mark.width, mark.site))
+    return [path for path in painted if path.data]
+
+
+def _on_grid(xy: Floats, frame: Frame) -> Indices:
+    height = height_of(frame)
+    return np.rint(frame.fractions(xy) * (UNITS, -height) + (0, height)).astype(np.int64)
+
+
+def _dots(xy: Indices) -> str:
+    # A line of no length with round ends is a disc. Going strip by strip keeps the steps short.
+    steps = np.diff(xy[np.lexsort((xy[:, 0], xy[:, 1] // 100))], axis=0, prepend=0)
+    return ("m%d %dh0" * len(steps) % tuple(steps.ravel().tolist())).replace(" -", "-")
+
+
+def _line(xy: Indices, *, closed: bool) -> str:
+    steps = np.diff(xy, axis=0)
+    steps = steps[steps.any(axis=1)]
+    if not len(steps):
+        return ""
+    data = f"M{xy[0, 0]} {xy[0, 1]}l" + " ".join(map(str, steps.ravel().tolist())) + "z" * closed
+    return data.replace(" -", "-")

@@ -1,0 +1,124 @@
+"""Views of data that is not geographic: a line, a plane, and a projection of more dimensions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..._arrays import Floats
+from . import drawing
+from .drawing import Axis, Frame, Shape
+from .framing import extent, frame_around, subject
+from .numbers import percent, ticks
+
+
+@dataclass(frozen=True, kw_only=True)
+class View:
+    """How the data's coordinates lie on the map, and what is drawn behind them."""
+
+    kind: Literal["line", "plane", "projection", "earth"]
+    frame: Frame
+    project: Callable[[Floats], Floats]
+    """From the data's coordinates to positions, shape (n, 2)."""
+    locate: Callable[[Floats], Floats] | None
+    """The inverse, with NaN where a position is no place. None if many places share a position."""
+    backdrop: Sequence[Shape]
+    x_axis: Axis
+    y_axis: Axis
+    scale_bar: tuple[float, str] | None = None
+    """The length that the frame's width stands for, and its unit."""
+    caption: str = ""
+
+
+def flat_view(
+    points: Floats, weights: Floats, sites: Floats, columns: Sequence[str], scale: Floats | None
+) -> View:
+    """The view that suits the number of columns. `scale` holds their standard deviations, if those count."""
+    if points.shape[1] == 1:
+        return _line(points, weights, sites, columns[0])
+    if points.shape[1] == 2:
+        return _plane(points, weights, sites, columns, scale)
+    return _projection(points, weights, sites, scale)
+
+
+def _line(points: Floats, weights: Floats, sites: Floats, column: str) -> View:
+    (middle,), (width,) = extent(subject(points, weights, sites), fallback=2.0)
+    # Sites stand on the line y = 0, and bars of demand rise from it to at most 1.
+    frame = Frame(middle - width / 2, middle + width / 2, -0.14, 1.1, aspect=2.8)
+    return View(
+        kind="line",
+        frame=frame,
+        project=lambda rows: np.column_stack([rows[:, 0], np.zeros(len(rows))]),
+        locate=lambda xy: xy[:, :1],
+        backdrop=[Shape([np.array([[frame.left, 0.0], [frame.right, 0.0]])], stroke=drawing.BORDER)],
+        x_axis=Axis(column, ticks(frame.left, frame.right)),
+        y_axis=Axis(),
+    )
+
+
+def _plane(
+    points: Floats, weights: Floats, sites: Floats, columns: Sequence[str], scale: Floats | None
+) -> View:
+    x_unit, y_unit = units = np.ones(2) if scale is None else scale
+    box = frame_around(subject(points / units, weights, sites / units))
+    frame = Frame(box.left * x_unit, box.right * x_unit, box.bottom * y_unit, box.top * y_unit, box.aspect)
+    x_axis, y_axis, grid = _ruled(frame, columns)
+    return View(
+        kind="plane",
+        frame=frame,
+        project=lambda rows: rows,
+        locate=lambda xy: xy,
+        backdrop=[grid],
+        x_axis=x_axis,
+        y_axis=y_axis,
+        scale_bar=None if scale is None else (box.width, "SD"),
+        caption="" if scale is None else "A standard deviation (SD) has the same length along both axes.",
+    )
+
+
+def _projection(points: Floats, weights: Floats, sites: Floats, scale: Floats | None) -> View:
+    units = np.ones(points.shape[1]) if scale is None else scale
+    origin = np.median(points, axis=0)
+    offsets = (points - origin) / units
+    # A single far point would claim the first component for itself.
+    reach = np.abs(offsets).max(axis=1)
+    bulk = reach <= (10 * np.quantile(reach, 0.9) or np.inf)
+    mean = np.average(offsets[bulk], axis=0, weights=weights[bulk])
+    spread = (offsets[bulk] - mean) * np.sqrt(weights[bulk] / weights[bulk].sum())[:, None]
+    # Two rows of zeros change nothing, and ensure two components.
+    _, singular, directions = np.linalg.svd(np.pad(spread, ((0, 2), (0, 0))), full_matrices=False)
+    directions = directions[:2]
+    directions *= np.sign(directions[[0, 1], np.abs(directions).argmax(axis=1)])[:, None]
+    variances = (singular / singular[0]) ** 2 if singular[0] else np.zeros(2)
+    shares = variances[:2] / (variances.sum() or 1.0)
+
+    def project(rows: Floats) -> Floats:
+        return ((rows - origin) / units - mean) @ directions.T
+
+    frame = frame_around(subject(project(points), weights, project(sites)))
+    titles = [f"Principal component {n} ({percent(share)} of variance)" for n, share in enumerate(shares, 1)]
+    x_axis, y_axis, grid = _ruled(frame, titles)
+    return View(
+        kind="projection",
+        frame=frame,
+        project=project,
+        locate=None,
+        backdrop=[grid],
+        x_axis=x_axis,
+        y_axis=y_axis,
+        caption=(
+            f"This is a projection of {points.shape[1]:,} {'' if scale is None else 'standardised '}columns "
+            "onto their first two principal components. Sites are assigned in all the columns, so a point "
+            "may look nearer to another site than to its own."
+        ),
+    )
+
+
+def _ruled(frame: Frame, titles: Sequence[str]) -> tuple[Axis, Axis, Shape]:
+    across, up = ticks(frame.left, frame.right), ticks(frame.bottom, frame.top, 6)
+    lines = [np.array([[x, frame.bottom], [x, frame.top]]) for x, _ in across]
+    lines += [np.array([[frame.left, y], [frame.right, y]]) for y, _ in up]
+    return Axis(titles[0], across), Axis(titles[1], up), Shape(lines, stroke=drawing.GRID, width=0.7)

@@ -1,0 +1,100 @@
+"""What the reader has to tell the user: errors, warnings, and notes on what it decided."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import groupby, islice
+from typing import NamedTuple
+
+from .._errors import InputError
+
+SHOWN = 5
+"""How many places a message lists."""
+
+
+@contextmanager
+def reading(name: str, kind: str) -> Iterator[None]:
+    """Put whatever a parser raises at damaged bytes into a message that names the file."""
+    try:
+        yield
+    except (InputError, FileNotFoundError, ConnectionError, TimeoutError):
+        raise
+    except PermissionError:
+        raise InputError(f"{name} cannot be read: permission denied.") from None
+    except Exception as error:
+        cause = "".join(filter(str.isprintable, " ".join(str(error).split())))[:300] or type(error).__name__
+        raise InputError(f"{name} cannot be read as {kind}: {cause.rstrip('.')}.") from error
+
+
+@contextmanager
+def passing() -> Iterator[None]:
+    """Let the engine's messages through as they are: they name the store and the chunk already."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(str(error)) from error
+
+
+def shown(value: str) -> str:
+    """A cell or a name, quoted, shortened and free of control characters."""
+    return repr(value if len(value) <= 60 else value[:57] + "...")
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    text = ", ".join(map(shown, names[:most]))
+    return text if len(names) <= most else f"{text} and {len(names) - most:,} more"
+
+
+class Finding(NamedTuple):
+    """Something that may be true of many rows. `text` has the fields {rows} and {places}."""
+
+    text: str
+    warning: bool = True
+
+
+@dataclass
+class _Tally:
+    count: int = 0
+    places: list[tuple[str, str, int]] = field(default_factory=list)
+
+    def describe(self, text: str) -> str:
+        parts = []
+        for (name, unit), group in groupby(self.places, lambda place: place[:2]):
+            numbers = [str(place[2]) for place in group]
+            parts.append(f"{name}, {unit}{'s' * (len(numbers) > 1 and unit != 'index')} {', '.join(numbers)}")
+        more = self.count - len(self.places)
+        places = "; ".join(parts) + (f" and {more:,} more" if more else "")
+        return text.format(rows=f"{self.count:,} row{'s' * (self.count != 1)}", places=places)
+
+
+class Remarks:
+    """Notes and warnings, each said once, in a space that does not grow with the number of rows."""
+
+    def __init__(self) -> None:
+        self._said: dict[str, bool] = {}
+        self._tallies: dict[Finding, _Tally] = {}
+
+    def note(self, text: str) -> None:
+        self._said[text] = False
+
+    def warn(self, text: str) -> None:
+        self._said[text] = True
+
+    def wants_places(self, finding: Finding) -> bool:
+        return finding not in self._tallies or len(self._tallies[finding].places) < SHOWN
+
+    def count(self, finding: Finding, count: int, name: str, unit: str, places: Iterable[int]) -> None:
+        if count:
+            tally = self._tallies.setdefault(finding, _Tally())
+            tally.count += count
+            tally.places += [(name, unit, int(place)) for place in islice(places, SHOWN - len(tally.places))]
+
+    def texts(self, *, warning: bool) -> list[str]:
+        said = [text for text, kind in self._said.items() if kind == warning]
+        if len(said) > 30:  # A thousand files of one kind would each say the same.
+            said[30:] = [f"{len(said) - 30:,} more {'warnings' if warning else 'notes'} are not shown."]
+        return said + [
+            tally.describe(finding.text)
+            for finding, tally in self._tallies.items()
+            if finding.warning == warning
+        ]

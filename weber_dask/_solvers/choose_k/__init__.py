@@ -1,0 +1,1 @@
+"""The natural number of clusters."""

@@ -1,0 +1,167 @@
+"""The default solver. A sample proposes, and all the data decides.
+
+A start goes through the stage "search" on the sample, in instalments that need no pass. If the sample is
+complete, that is all. If not, the stages of `Polish` follow on all the points.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._progress import announce
+from ..annealing import Budget, search
+from ..choose_k.natural import natural_centers, rows_for_natural_k
+from ..loop import run
+from ..problem import Problem
+from ..sampling.importance import thinned
+from ..sampling.sample import Sample
+from ..sampling.search_sample import SearchSample, centers_of, search_sample
+from ..sampling.seeding import seeded
+from ..state import Passes, State
+from .polish import Polish
+
+_SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER = 12_000, 150
+_BUDGET = Budget(trials=400, work=5e7)
+_BUDGET_IF_THINNED = Budget(trials=45, work=2e7)  # A longer search would mostly fit the sample's noise.
+_FIRST_EFFORTS = (0.0, 0.1, 0.3)  # Then 1, 2, 3 and so on.
+
+_TOL_IF_SEARCHED_WHOLE, _TOL_IN_MEMORY = 1e-9, 2e-6
+_TOL_FOR_A_CENTER, _MOST_TOL = 1e-6, 5e-5
+# Local optima differ by whole per cents, so with no search among them the last digits are not worth passes.
+_TOL_WITHOUT_SEARCH = 3e-4
+_MAX_ITER = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class DefaultSolver:
+    """One start. Its `problem` has the metric in its `rounded` form."""
+
+    problem: Problem
+    sample: Sample
+    seed: int
+    effort: float = 1.0
+    tol: float | None = None
+    max_iter: int | None = None
+    init: Floats | None = None
+
+    def start(self, embedded: Floats | None = None) -> State:
+        """The first state: at the embedded `sites` if they are given, else at `init`, else at seeds."""
+        if embedded is not None:
+            centers = self._centers(embedded)
+        elif self.init is not None:
+            centers = self._given(self.init)
+        else:
+            centers = self._centers(self._seeds(self.searched))
+        return State("search", centers, memory={"done": np.array(0)})
+
+    def grown(self, smaller: State) -> State:
+        """A state that goes on from the answer for fewer centres, and so ends no worse."""
+        problem, rng = self.problem, np.random.default_rng(self.seed)
+        embedded = problem.metric.embed(smaller.centers[problem.n_fixed :])
+        added = seeded(self.searched, rng, problem.n_new or 0, start=embedded)[len(embedded) :]
+        return State("descend", np.concatenate([smaller.centers, centers_of(problem, self.sample, added)]))
+
+    def natural_centers(self) -> Floats:
+        """Embedded new centres, as many as the data has clusters."""
+        problem = self.problem
+        sample = thinned(problem, self.sample, rows_for_natural_k(problem), self.seed)
+        start = None if self.init is None else problem.metric.embed(self._given(self.init)[problem.n_fixed :])
+        return natural_centers(problem, sample, start, self.effort > 0, self.seed)
+
+    def step(self, state: State) -> Passes[State]:
+        if state.stage == "search":
+            return self._search(state)
+        announce(f"Polishing on all points: iteration {state.n_iter + 1}")
+        polish = self._polish(len(state.centers))
+        if state.statistics is None and self.init is not None:
+            # The sample's answer has its noise, so a start that was good already may be the better one.
+            given = self._given(self.init)
+            if self.problem.penalty is not None or len(given) == len(state.centers):
+                state = yield from polish.measured(state, state.centers, given)
+        return (yield from polish.step(state))
+
+    @cached_property
+    def searched(self) -> SearchSample:
+        """What the search works on."""
+        return search_sample(self.problem, self._searched)
+
+    @cached_property
+    def _searched(self) -> Sample:
+        def for_centers(k: int) -> Sample:
+            size = max(_SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER * k)
+            return thinned(self.problem, self.sample, size, self.seed)
+
+        sample = for_centers(self.problem.n_new or 0)
+        if self.problem.penalty is None or sample is self.sample:
+            return sample
+        return for_centers(len(self._seeds(search_sample(self.problem, sample))))
+
+    def _seeds(self, searched: SearchSample) -> Floats:
+        problem = self.problem
+        most = next(n for n in (problem.n_new, problem.most_new, len(searched)) if n is not None)
+        return seeded(searched, np.random.default_rng(self.seed), most, penalty=problem.penalty)
+
+    def _given(self, init: Floats) -> Floats:
+        problem = self.problem
+        if problem.candidates is None:
+            return np.concatenate([problem.fixed, init])
+        return self._centers(problem.metric.embed(init))
+
+    def _centers(self, embedded: Floats) -> Floats:
+        if len(embedded) < self.problem.fewest_new:
+            embedded = self.searched.nearest_candidates[:1]  # No site saves anything, but there must be one.
+        return np.concatenate([self.problem.fixed, centers_of(self.problem, self.sample, embedded)])
+
+    def _polish(self, k: int) -> Polish:
+        """The polish on all the points, to which `tol` and `max_iter` apply."""
+        if self.tol is not None:
+            tol = self.tol
+        elif self.sample.complete:
+            tol = _TOL_IF_SEARCHED_WHOLE if self._searched.complete else _TOL_IN_MEMORY
+        else:
+            tol = min(_TOL_FOR_A_CENTER * k, _MOST_TOL) if self.effort else _TOL_WITHOUT_SEARCH
+        settling, opening = self.sample.complete or 0 < tol < _TOL_FOR_A_CENTER, self.effort > 0
+        return Polish(
+            self.problem, self.sample, tol, self.max_iter or _MAX_ITER, settling, opening, self.seed
+        )
+
+    def _instalment(self, number: int) -> float | None:
+        """The effort to spend in an instalment; None past the last.
+
+        On a complete sample a higher effort makes the same instalments and then more, and the best polished
+        answer is kept, so it is never worse. The first is the local answer, which has no search.
+        """
+        if not self.sample.complete:
+            parts = max(math.ceil(self.effort), 1)
+            return self.effort / parts if number < parts else None
+
+        def spent_after(n: int) -> float:
+            return _FIRST_EFFORTS[max(n, 0)] if n < len(_FIRST_EFFORTS) else n + 1.0 - len(_FIRST_EFFORTS)
+
+        allowed = spent_after(number) <= self.effort or (number == 1 and self.effort > 0)
+        return spent_after(number) - spent_after(number - 1) if allowed else None
+
+    def _search(self, state: State) -> State:
+        problem, done, centers = self.problem, int(state.memory["done"]), state.centers
+        effort = self._instalment(done)
+        if effort is None and self.sample.complete:
+            return state.but(stop_reason="converged" if state.memory["converged"] else "max_iter")
+        if effort is None:
+            return State("descend", centers)
+        announce("Searching for the best places")
+        if effort > 0:
+            budget = (_BUDGET if self._searched.complete else _BUDGET_IF_THINNED).times(effort)
+            embedded = problem.metric.embed(centers[problem.n_fixed :])
+            centers = self._centers(search(problem, self.searched, embedded, budget, (self.seed, done)))
+        polish = self._polish(len(centers))
+        if not self.sample.complete:
+            tol = _TOL_IN_MEMORY if self.effort else _TOL_WITHOUT_SEARCH / 3
+            polish = replace(polish, tol=tol, max_iter=_MAX_ITER, settling=True)
+        [found] = run(self.sample, [polish], [State("descend", centers)])
+        if not done or problem.value(found) < problem.value(state) * (1 - 1e-12):
+            memory = {"converged": np.array(found.stop_reason == "converged")}
+            state = found.but(stage="search", memory=memory, stop_reason=None)
+        return state.remembering(done=np.array(done + 1))

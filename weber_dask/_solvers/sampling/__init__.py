@@ -1,0 +1,1 @@
+"""Samples of the points that fit in memory, and greedy seeding on them."""

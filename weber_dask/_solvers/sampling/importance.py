@@ -1,0 +1,123 @@
+"""From all the data to a sample whose size follows k and d, and from that to one small enough to search."""
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._blocks import Block, Data
+from ..._progress import announce
+from ..._summaries.assignment import Assignment
+from ..._summaries.draws import ByCost, ByShare, Draw, Drawn, by_weight
+from ..._summaries.statistics import Measure
+from ..problem import Problem
+from .sample import Sample, distinct
+from .search_sample import search_sample
+from .seeding import seeded
+
+_ROWS_PER_CENTER = 2000
+_FEWEST_ROWS = 50_000
+_MOST_VALUES = 4_000_000
+_ROUGH_ROWS_PER_CENTER = 40
+_UNKNOWN_K = 100
+# Data not much larger than a sample of it is taken whole.
+_SPARE = 1.5
+
+
+def sample_size(k: int, n_columns: int) -> int:
+    """Rows enough to place k centres within about 0.03% of their cost, if memory allows."""
+    return max(min(max(_ROWS_PER_CENTER * k, _FEWEST_ROWS), _MOST_VALUES // (n_columns + 2)), 20 * k)
+
+
+def _rough_size(k: int) -> int:
+    return max(4096, _ROUGH_ROWS_PER_CENTER * k)
+
+
+def first_draw(k: int | None, n_rows: int, n_columns: int, seed: int) -> Draw:
+    """What the first pass should gather: all the rows if they are few, and else a rough sample."""
+    k = _UNKNOWN_K if k is None else k
+    size = sample_size(k, n_columns)
+    return Draw(by_weight, n_rows if n_rows <= _SPARE * size else min(_rough_size(k), size), seed)
+
+
+def rough_sample(drawn: Drawn) -> Sample:
+    """The answer to `first_draw`, weighted to stand for all the data."""
+    _, _, points, weights = drawn.joined()
+    return distinct(points, np.maximum(weights, drawn.threshold), complete=drawn.threshold == 0)
+
+
+def _guide(problem: Problem, rough: Sample, seed: int) -> tuple[ByShare, ByCost, float, float]:
+    """Two measures of a row's importance, from centres seeded on `rough`, and estimates of their totals."""
+    metric, searched = problem.metric, search_sample(problem, rough)
+    limit = max(len(rough) // 4, 1)
+    wanted = problem.n_new
+    if wanted is None:
+        wanted = min(limit, problem.most_new or limit, limit if problem.penalty is not None else _UNKNOWN_K)
+    embedded = seeded(searched, np.random.default_rng(seed), wanted, penalty=problem.penalty, tries=2)
+    centers = np.concatenate([problem.fixed, rough.points[metric.assign(embedded, searched.points)[0]]])
+    assignment = problem.assignment(centers)
+    everyone, served = rough.reduce([Measure(Assignment(metric, centers)), Measure(assignment)])
+    weights = everyone.weights
+    factors = 1 / np.where(weights > 0, weights, weights[weights > 0].min())
+    return (
+        ByShare(assignment, factors),
+        ByCost(assignment),
+        float(np.count_nonzero(weights)),
+        served.objective,
+    )
+
+
+def sensitive_sample(problem: Problem, data: Data, n_points: int, rough: Sample, seed: int) -> Sample:
+    """Sample by weight within each rough cluster, and by weight times distance too, in one pass.
+
+    The second draw finds what the rough sample missed. It is separate so that a far group, however costly,
+    cannot crowd the rest out. Both use the same random numbers, so a row's chance is the greater of two.
+    """
+    if rough.complete:
+        return rough
+    announce("Drawing a sample")
+    share, cost, total_share, total_cost = _guide(problem, rough, seed)
+    size = sample_size(len(share.factors), rough.points.shape[1])
+    most = int(_SPARE * size)
+    draws = [
+        Draw(share, most, seed, 0.0 if n_points <= most else total_share / size),
+        Draw(cost, size // 2, seed, 4 * total_cost / size),
+    ]
+    answers = data.reduce(draws)
+    _, rows, points, weights = map(np.concatenate, zip(*(drawn.joined() for drawn in answers), strict=True))
+    once = np.unique(rows, return_index=True)[1]
+    block = Block(0, points.take(once, 0), weights[once])
+    chances = np.zeros(len(once))
+    for importance, drawn in zip((share(block), cost(block)), answers, strict=True):
+        chances = np.maximum(chances, importance / drawn.threshold if drawn.threshold else importance > 0)
+    return distinct(block.points, weights[once] / np.minimum(chances, 1), complete=answers[0].threshold == 0)
+
+
+def thinned(problem: Problem, sample: Sample, size: int, seed: int) -> Sample:
+    """About `size` of the sample's rows, taken at even steps of importance along a k-d tree's leaves.
+
+    Neighbouring rows then stand in for each other, which is far less noisy than drawing them independently.
+    """
+    if len(sample) <= _SPARE * size:
+        return sample
+    from scipy.spatial import cKDTree
+
+    [drawn] = sample.reduce([Draw(by_weight, max(size // 4, 1), seed)])
+    share, cost, _, _ = _guide(problem, rough_sample(drawn), seed)
+    block = Block(0, sample.points, sample.weights)
+    chances = np.maximum(_chances(share(block), 0.9 * size), _chances(cost(block), 0.4 * size))
+    tree = cKDTree(problem.metric.embed(sample.points), 32, compact_nodes=False, balanced_tree=False)
+    order = tree.indices
+    reached = np.floor(np.cumsum(chances[order]) + np.random.default_rng(seed).random())
+    rows = order[np.diff(reached, prepend=0) > 0]
+    return Sample(sample.points[rows], sample.weights[rows] / chances[rows], complete=False)
+
+
+def _chances(importance: Floats, size: float) -> Floats:
+    """Chances in proportion to importance, but at most 1, that add up to `size` if enough are positive."""
+    rising = np.sort(importance)
+    # If the rows above rising[i] are certain, the rest share what is left in proportion.
+    left = size - np.arange(len(rising))[::-1]
+    totals = np.cumsum(rising)
+    last = np.flatnonzero(rising * left <= totals)[-1]
+    if not totals[last] > 0:
+        return (importance > 0).astype(np.float64)
+    return np.minimum(importance * (left[last] / totals[last]), 1.0)

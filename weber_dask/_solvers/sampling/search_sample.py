@@ -1,0 +1,118 @@
+"""A sample as the search sees it: embedded, and with only the new centres left to place."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._arrays import Floats, Indices, Labels
+from ..._kernels.relocation import LUCK_PER_TRIAL, relocation
+from ..._kernels.traversal import read_only
+from ..._metrics.metric import Metric
+from ..problem import Problem
+from .sample import Sample
+
+# Pairs of point and candidate: up to the first, a region weighs every candidate; the second caps its choice.
+_FEW_PAIRS, _MOST_PAIRS = 20_000, 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class SearchSample:
+    """Its *sites* are embedded new centres."""
+
+    metric: Metric
+    points: Floats
+    weights: Floats
+    max_costs: Floats
+    """The most that each point can cost for its weight, thanks to fixed centres and the outlier distance."""
+    nearest_candidates: Floats
+    """The allowed site that is nearest to each point: the point itself, unless there are candidates."""
+    min_costs: Floats
+    """The distance to that site."""
+    candidates: Floats | None
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def take(self, rows: Indices) -> "SearchSample":
+        points = self.points.take(rows, 0)
+        nearest_candidates = points if self.candidates is None else self.nearest_candidates.take(rows, 0)
+        own = self.weights[rows], self.max_costs[rows], nearest_candidates, self.min_costs[rows]
+        return SearchSample(self.metric, points, *own, self.candidates)
+
+    def unconstrained(self) -> "SearchSample":
+        """The same points, with sites allowed anywhere."""
+        return replace(self, nearest_candidates=self.points, min_costs=np.zeros(len(self)), candidates=None)
+
+    def pairs_weighed(self, share: float) -> float:
+        """About how many pairs of point and candidate one round of swaps looks at, on a share of the map."""
+        return 0 if self.candidates is None else min(len(self.candidates) * len(self) * share**2, _MOST_PAIRS)
+
+    def served(self, embedded: Floats) -> tuple[Labels, Floats]:
+        """Each point's nearest site, and what it costs for its weight."""
+        labels, distances = self.metric.assign(self.points, embedded)
+        return labels, np.minimum(distances, self.max_costs, out=distances)
+
+    def total(self, distances: Floats) -> float:
+        # Not `@`: BLAS may split a sum among threads, and its last bits would depend on how many.
+        return float(np.einsum("i,i", self.weights, distances))
+
+    def cost(self, embedded: Floats) -> float:
+        return self.total(self.served(embedded)[1])
+
+    def losses(self, embedded: Floats) -> Floats:
+        """What closing each site alone would add to the cost."""
+        labels, first, second = self.metric.two_nearest(self.points, embedded)
+        extra = self.weights * np.maximum(np.minimum(second, self.max_costs) - first, 0)
+        return np.bincount(labels, extra, minlength=len(embedded)).astype(np.float64)
+
+    def improved(
+        self,
+        embedded: Floats,
+        rng: np.random.Generator,
+        *,
+        trials: int = 0,
+        temperature: float = 0.0,
+        tolerance: float = 1e-5,
+    ) -> tuple[Floats, float]:
+        """Descend from `sites` and try some relocations. Gives the new sites and their cost."""
+        embedded, uniforms = embedded.copy(), rng.random((trials, LUCK_PER_TRIAL))
+        if not len(self):
+            return embedded, 0.0
+        options = self.points if self.candidates is None else self._options(self.candidates, embedded, rng)
+        arrays = read_only(self.points), read_only(self.weights), read_only(self.max_costs)
+        metric, settings = self.metric, (float(temperature), tolerance, float(self.metric.stiffness))
+        search = relocation(self.candidates is not None)
+        cost = search(metric.routines, arrays, read_only(options), embedded, uniforms, *settings)
+        metric.check()
+        return embedded, cost
+
+    def _options(self, candidates: Floats, embedded: Floats, rng: np.random.Generator) -> Floats:
+        """The candidates among these points; if they are too many, the nearest and a random share."""
+        if len(candidates) * len(self) <= _FEW_PAIRS or not len(embedded):
+            return candidates
+        distances = self.metric.assign(candidates, embedded)[1]
+        reach = self.metric.assign(self.nearest_candidates, embedded)[1].max()
+        order = np.argsort(distances, kind="stable")
+        order = order[: max(np.count_nonzero(distances <= reach), 4 * len(embedded))]
+        half = max(_MOST_PAIRS // len(self) // 2, 4 * len(embedded))
+        return candidates[rng.permutation(np.append(order[:half], rng.permutation(order[half:])[:half]))]
+
+
+def search_sample(problem: Problem, sample: Sample) -> SearchSample:
+    metric = problem.metric
+    points, fixed = metric.embed(sample.points), problem.assignment(problem.fixed)
+    max_costs = np.minimum(metric.assign(points, fixed.embedded_centers)[1], fixed.max_cost)
+    if problem.candidates is None:
+        return SearchSample(metric, points, sample.weights, max_costs, points, np.zeros(len(points)), None)
+    candidates = metric.embed(problem.candidates)
+    nearest, min_costs = metric.assign(points, candidates)
+    return SearchSample(metric, points, sample.weights, max_costs, candidates[nearest], min_costs, candidates)
+
+
+def centers_of(problem: Problem, sample: Sample, embedded: Floats) -> Floats:
+    """The user's coordinates of sites. One that is on a point or a candidate gets its very digits."""
+    metric = problem.metric
+    originals = sample.points if problem.candidates is None else problem.candidates
+    nearest, gaps = metric.assign(embedded, metric.embed(originals))
+    exact = (gaps == 0) | (problem.candidates is not None)
+    return np.where(exact[:, None], originals[nearest], metric.restore(embedded))
