@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster
 
 from weber_dask import load
 from weber_dask._cli import publishing
-from weber_dask._readers import demand
+from weber_dask._readers import dataset
 
 
 def objects(s3, folder):
@@ -76,11 +76,11 @@ def scheduler():
 @pytest.mark.parametrize("large", [False, True])
 def test_a_table_gives_the_same_bits_on_a_cluster(weber, towns, scheduler, monkeypatch, large):
     local = weber("fit towns.csv -k 3 --out local").contents()
-    stores, writer = [], demand.StoreWriter
+    stores, writer = [], dataset.StoreWriter
     monkeypatch.setattr(
-        demand, "StoreWriter", lambda url, *a, **k: stores.append(url) or writer(url, *a, **k)
+        dataset, "StoreWriter", lambda url, *a, **k: stores.append(url) or writer(url, *a, **k)
     )
-    monkeypatch.setattr(demand, "_MEMORY_VALUES", 10 if large else 10**6)
+    monkeypatch.setattr(dataset, "_MEMORY_VALUES", 10 if large else 10**6)
     before = scheduler.scheduler.n_tasks
     remote = weber(f"fit towns.csv -k 3 --scheduler {scheduler.scheduler_address}").contents()
     assert remote.keys() == local.keys()

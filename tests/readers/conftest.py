@@ -5,35 +5,39 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from weber_dask._readers.demand import Demand, open_demand
+from weber_dask._readers import decoding
+from weber_dask._readers.dataset import Dataset, open_dataset
 from weber_dask._readers.options import ReadOptions
-from weber_dask._readers.text import decoding
 
 
 @dataclass
 class Result:
-    """All rows of a demand. A skipped row is None in `points` and in `weights`."""
+    """All rows of a dataset. A skipped row is None in `points` and in `weights`."""
 
-    demand: Demand
+    dataset: Dataset
     points: list
     weights: list
 
     @property
     def columns(self):
-        return self.demand.columns
+        return self.dataset.columns
+
+    @property
+    def geographic(self):
+        return self.dataset.crs == "EPSG:4326"
 
     @property
     def notes(self):
-        return "\n".join(self.demand.notes)
+        return "\n".join(self.dataset.notes)
 
     @property
     def warnings(self):
-        return "\n".join(self.demand.warnings)
+        return "\n".join(self.dataset.warnings)
 
     def assignments(self, format="csv"):
         """With each row's number as its centre, and its first coordinate as its distance."""
         file = io.BytesIO()
-        self.demand.write_assignments(
+        self.dataset.write_assignments(
             file, format, lambda block: (block.start + np.arange(len(block.points)), block.points[:, 0])
         )
         return file.getvalue()
@@ -61,9 +65,9 @@ def read(tmp_path, write):
             str(write(each, name) if isinstance(each, str | bytes) else each)
             for each, name in zip(inputs, names, strict=True)
         ]
-        demand = open_demand(paths, ReadOptions(**options))
+        dataset = open_dataset(paths, ReadOptions(**options))
         points, weights = [], []
-        for block in demand.points(tmp_path / f".scratch{next(numbers)}").blocks():
+        for block in dataset.points(tmp_path / f".scratch{next(numbers)}").blocks():
             size = len(block.points)
             skipped = np.zeros(size, bool) if block.skipped is None else block.skipped
             own = np.ones(size) if block.weights is None else block.weights
@@ -71,7 +75,7 @@ def read(tmp_path, write):
                 None if skip else row for row, skip in zip(block.points.tolist(), skipped, strict=True)
             ]
             weights += [None if skip else weight for weight, skip in zip(own.tolist(), skipped, strict=True)]
-        return Result(demand, points, weights)
+        return Result(dataset, points, weights)
 
     return read
 

@@ -8,7 +8,7 @@ TOWNS = "name,lat,lon,n\nA,10.5,20.25,5\nB,11.5,21.5,7\nC,12.25,19.5,9\nD,13.5,2
 @pytest.mark.parametrize("blank", ["", " ", '""', "NA", "n/a", "NaN", "NULL", "#N/A", "\\N"])
 def test_an_empty_coordinate_or_weight_skips_the_row(read, blank):
     result = read(f"name,x,y,w\nA,{blank},2,3\nB,1,2,3\n\nC,1,2,{blank}\n", weight="w")
-    assert (result.points, result.demand.n_skipped, result.demand.n_rows) == ([None, [1, 2], None], 2, 3)
+    assert (result.points, result.dataset.n_skipped, result.dataset.n_rows) == ([None, [1, 2], None], 2, 3)
     assert "Skipped 2 rows" in result.warnings
     assert "points.csv, lines 2, 5)" in result.warnings
 

@@ -37,7 +37,7 @@ def test_latitude_and_longitude_are_found_in_either_order(read, latitude, longit
     ):
         result = read(text)
         assert (result.columns, result.points) == ((latitude, longitude), [[10.5, 120.5]])
-        assert result.demand.geographic
+        assert result.geographic
 
 
 @pytest.mark.parametrize(
@@ -61,14 +61,14 @@ def test_latitude_and_longitude_are_found_in_either_order(read, latitude, longit
 )
 def test_other_coordinates(read, text, columns):
     result = read(text)
-    assert (result.columns, result.demand.geographic) == (columns, False)
+    assert (result.columns, result.geographic) == (columns, False)
 
 
 def test_what_is_left_out_is_named_and_a_likely_weight_is_not_used(read):
     result = read("name,lat,lon,Population 2020,height\nA,1,2,300,4\n")
-    assert (result.demand.weight_column, result.weights) == (None, [1])
+    assert (result.dataset.weight_column, result.weights) == (None, [1])
     assert "left out: 'name', 'Population 2020', 'height'" in result.notes
-    assert "--weight 'Population 2020'" in result.notes
+    assert "weight='Population 2020'" in result.notes
 
 
 def test_the_weight_is_no_coordinate(read):
@@ -83,16 +83,16 @@ def test_the_weight_is_no_coordinate(read):
     [
         (
             "pickup_lat,pickup_lon,dropoff_lat,dropoff_lon\n1,2,3,4\n",
-            "pickup_lat,pickup_lon or --columns dropoff_lat",
+            "pickup_lat.*pickup_lon.* or .*dropoff_lat",
         ),
-        ("lat,lon,lat,lon\n1,2,3,4\n", "lat,lon or --columns lat_2,lon_2"),
-        ("x1,y1,x2,y2\n1,2,3,4\n", "x1,y1 or --columns x2,y2"),
-        ("from,to\nPOINT (1 2),POINT (3 4)\n", "from or --columns to"),
-        ("lat,lon,dropoff\n1,2,POINT (3 4)\n", "lat,lon or --columns dropoff"),
+        ("lat,lon,lat,lon\n1,2,3,4\n", "lat.*lon.* or .*lat_2.*lon_2"),
+        ("x1,y1,x2,y2\n1,2,3,4\n", "x1.*y1.* or .*x2.*y2"),
+        ("from,to\nPOINT (1 2),POINT (3 4)\n", "from.* or .*to"),
+        ("lat,lon,dropoff\n1,2,POINT (3 4)\n", "lat.*lon.* or .*dropoff"),
     ],
 )
 def test_two_pairs_are_a_question(read, text, flags):
-    with pytest.raises(ValueError, match=f"Which is meant.*--columns {flags}"):
+    with pytest.raises(ValueError, match=f"Which is meant.*columns=..{flags}"):
         read(text)
 
 
@@ -124,19 +124,19 @@ def test_named_columns_keep_their_order_unless_they_are_degrees(read):
     assert read(text, columns=["y", "x"]).points == [[2, 1]]
     assert read(text, columns=["2", "1"]).points == [[2, 1]]
     result = read(text, columns=["lon", " lat"])
-    assert (result.columns, result.points, result.demand.geographic) == (("Lat", "Lon"), [[4, 3]], True)
+    assert (result.columns, result.points, result.geographic) == (("Lat", "Lon"), [[4, 3]], True)
 
 
 def test_x_and_y_on_the_sphere(read):
     assert read("x,y\n120,10\n", degrees=True).points == [[10, 120]]
-    assert "--columns y,x" in read("x,y\n20,10\n", degrees=True, columns=["x", "y"]).warnings
-    assert "--columns y,x --metric great_circle" in read("x,y\n2.35221,48.85661\n").notes
+    assert "columns=['y', 'x']" in read("x,y\n20,10\n", degrees=True, columns=["x", "y"]).warnings
+    assert "columns=['y', 'x'] metric='great_circle'" in read("x,y\n2.35221,48.85661\n").notes
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"weight": "populaton"}, "--weight: .* no column 'populaton'. Did you mean 'Population'"),
+        ({"weight": "populaton"}, "weight: .* no column 'populaton'. Did you mean 'Population'"),
         ({"columns": ["lat", "lng"]}, "no column 'lat'. Did you mean 'latitude'"),
         ({"columns": ["0", "1"]}, "numbered from 1 to 3"),
         ({"columns": ["latitude", "Latitude"]}, "twice"),
@@ -173,7 +173,7 @@ def test_a_point_in_one_column(read, name, cell):
     text = f'id,"{name}",n\n1,"{cell}",5\n2,,6\n'
     for result in (read(text), read(text, columns=name.split(","))):
         assert (result.columns, result.points) == (("latitude", "longitude"), [[48.5, -2.25], None])
-        assert result.demand.geographic
+        assert result.geographic
 
 
 def test_a_point_in_the_only_column(read):
@@ -183,7 +183,7 @@ def test_a_point_in_the_only_column(read):
 
 def test_the_order_within_a_column(read):
     text = "id;position\n1;[2.5, 48.5]\n"
-    with pytest.raises(ValueError, match="--columns 'position:lon,position:lat'"):
+    with pytest.raises(ValueError, match="'position:lon', 'position:lat'"):
         read(text)
     assert read(text, columns=["position:lon", "position:lat"]).points == [[48.5, 2.5]]
     assert read("id;position\n1;-122.5, 37.5\n").points == [[37.5, -122.5]]
@@ -191,7 +191,7 @@ def test_the_order_within_a_column(read):
 
 def test_projected_points_are_planar(read):
     result = read("id,geom\n1,POINT (652000 6862000)\n")
-    assert (result.columns, result.points, result.demand.geographic) == (
+    assert (result.columns, result.points, result.geographic) == (
         ("x", "y"),
         [[652000, 6862000]],
         False,

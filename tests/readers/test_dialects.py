@@ -102,7 +102,7 @@ FORMS = {
 def test_every_form_gives_the_clean_points(read, form):
     result = read(FORMS[form], weight="orders")
     assert (result.points, result.weights) == (POINTS, WEIGHTS)
-    assert result.demand.geographic
+    assert result.geographic
     assert not result.warnings or form == "trailing separator in the header alone"
 
 
@@ -166,7 +166,7 @@ def test_small_and_odd_tables(read, text, columns, points):
 def test_what_is_not_read_is_reported(read):
     result = read(lines("Orders", HEADER, ROWS[0], ",,,", "# note", HEADER, *ROWS[1:]))
     for what, line in (("titles", 1), ("no content", 4), ("of comments", 5), ("repeating the header", 6)):
-        assert any(what in note and f"line {line})" in note for note in result.demand.notes)
+        assert any(what in note and f"line {line})" in note for note in result.dataset.notes)
 
 
 def test_files_joined_from_two_encodings_keep_their_text(read):
@@ -183,7 +183,7 @@ def test_flags_override_what_is_found(read):
     assert read("x\ty\n1\t2\n", delimiter="tab").points == [[1, 2]]
     russian = "город,широта,долгота\nМосква,55.75,37.62\n".encode("cp1251")
     assert read(russian, encoding="cp1251").columns == ("широта", "долгота")
-    with pytest.raises(ValueError, match=r"line 2, is not valid utf-8.*--encoding"):
+    with pytest.raises(ValueError, match=r"line 2, is not valid utf-8.*encoding"):
         read(CLEAN.encode("cp1252"), encoding="utf-8")
 
 
@@ -192,7 +192,7 @@ def test_flags_override_what_is_found(read):
     [{"delimiter": "ab"}, {"delimiter": '"'}, {"decimal": ";"}, {"encoding": "klingon"}, {"encoding": "zip"}],
 )
 def test_bad_flags_are_named(read, options):
-    with pytest.raises(ValueError, match=f"--{next(iter(options))}"):
+    with pytest.raises(ValueError, match=f"{next(iter(options))}"):
         read(CLEAN, **options)
 
 
@@ -223,7 +223,7 @@ class TestLateInALargeFile:
 
     def test_empty_rows_comments_and_headers_are_no_points(self, read):
         result = read(self.file(";;", *self.WHOLE, "# a;1;2", *self.WHOLE, "name;x;y", *self.WHOLE, "a;;"))
-        assert (len(result.points), result.demand.n_skipped) == (2001, 1)
+        assert (len(result.points), result.dataset.n_skipped) == (2001, 1)
         assert "1 row marked as comments" in result.warnings
         assert "line 1605" in result.warnings
         assert result.assignments().count(b"\n") == 2002

@@ -43,7 +43,7 @@ class TestParquet:
         result = read(parquet(tmp_path / "a.parquet", columns, row_group_size=2), weight="n")
         assert (result.points, result.weights) == ([*POINTS, None], [1.25, 2, 3, None])
         assert "row 4" in result.warnings
-        assert result.demand.default_assignments == "parquet"
+        assert result.dataset.default_assignments == "parquet"
 
     def test_a_folder_and_a_glob_are_read_in_natural_order(self, read, write, tmp_path):
         for number in (10, 2, 1):
@@ -69,14 +69,14 @@ class TestParquet:
     )
     def test_geoparquet(self, read, tmp_path, cells):
         result = read(parquet(tmp_path / "a.parquet", {"lat": [0] * 4, "lon": [0] * 4, "geom": cells}, {}))
-        assert (result.points, result.demand.geographic) == ([*POINTS, None], True)
+        assert (result.points, result.geographic) == ([*POINTS, None], True)
         assert b"geo" in pq.read_metadata(io.BytesIO(result.assignments("parquet"))).metadata
 
     def test_projected_geoparquet_is_planar(self, read, tmp_path):
         result = read(
             parquet(tmp_path / "a.parquet", {"geom": [wkb(1, 2)]}, {"crs": {"type": "ProjectedCRS"}})
         )
-        assert (result.columns, result.points, result.demand.geographic) == (("x", "y"), [[1, 2]], False)
+        assert (result.columns, result.points, result.geographic) == (("x", "y"), [[1, 2]], False)
         assert b"POINT (1.0 2.0)" in result.assignments()
 
     def test_other_shapes_are_refused(self, read, tmp_path):
@@ -106,7 +106,7 @@ class TestArrays:
         result = read(path, weight="2")
         assert (result.points, result.weights) == (self.ARRAY[:, [0, 2]].tolist(), [1, 4, 7, 10])
         assert read(path, columns=["3", "1"]).points == self.ARRAY[:, [2, 0]].tolist()
-        assert not result.demand.is_table
+        assert not result.dataset.is_table
 
     def test_npy_records(self, read, tmp_path):
         records = np.array(
@@ -206,7 +206,7 @@ class TestGeoJson:
     def test_a_projected_crs_is_planar(self, read, write):
         crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::27700"}}
         result = read(write(json.dumps({"crs": crs, "features": [feature([530000, 180000])]}), "a.geojson"))
-        assert (result.points, result.demand.geographic) == ([[530000, 180000]], False)
+        assert (result.points, result.geographic) == ([[530000, 180000]], False)
 
     def test_plain_records(self, read, write):
         assert read(write(json.dumps([{"lng": x, "lat": y} for y, x in POINTS]), "a.json")).points == POINTS
@@ -263,7 +263,7 @@ class TestExcel:
     def test_the_choice_of_sheet(self, read, tmp_path):
         path = workbook(tmp_path / "a.xlsx", North=self.TABLE, South=[["lat", "lon"], [-1, -2]])
         assert read(path).points == POINTS
-        assert "not 'South'. --sheet" in read(path).warnings
+        assert "not 'South'. sheet" in read(path).warnings
         assert read(path, sheet="south").points == [[-1, -2]]
         with pytest.raises(ValueError, match=r"no sheet 'West'\. Its sheets are 'North', 'South'"):
             read(path, sheet="West")
@@ -284,7 +284,7 @@ class TestTsplib:
 
     def test_nodes(self, read, write):
         result = read(write(self.HEAD + " 1 1.245e+03  5\n2\t6.125 7\nEOF\n", "t.tsp"))
-        assert (result.columns, result.points, result.demand.geographic) == (
+        assert (result.columns, result.points, result.geographic) == (
             ("x", "y"),
             [[1245, 5], [6.125, 7]],
             False,
@@ -296,7 +296,7 @@ class TestTsplib:
 
     def test_geo_is_in_degrees_and_minutes(self, read):
         result = read(self.HEAD.replace("EUC_2D", "GEO") + "1 38.30 -20.45\n2 0 1\n")
-        assert (result.points[0], result.demand.geographic) == ([38.5, -20.75], True)
+        assert (result.points[0], result.geographic) == ([38.5, -20.75], True)
 
     @pytest.mark.parametrize(
         ("text", "message"),

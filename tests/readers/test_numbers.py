@@ -78,7 +78,7 @@ def test_a_doubtful_angle_is_refused(read, row):
 )
 def test_an_ambiguous_number_names_the_flag_that_settles_it(read, text):
     with pytest.raises(
-        ValueError, match=r"line 2, column 'x': '1,234' is ambiguous.*--decimal \. if it means 1234"
+        ValueError, match=r"line 2, column 'x': '1,234' is ambiguous.*decimal='\.' if it means 1234"
     ):
         read(text)
     assert read(text, decimal=".").points[0] == [1234]
@@ -94,14 +94,14 @@ def test_the_column_settles_an_ambiguous_number(read):
 def test_other_columns_settle_it_and_that_is_said(read):
     result = read("x;y;price\n1,234;5;9,99\n", columns=["x", "y"])
     assert result.points == [[1.234, 5]]
-    assert "--decimal" in result.notes
+    assert "decimal sets it" in result.notes
 
 
 def test_a_point_is_ambiguous_only_where_decimal_commas_are_usual(read):
     assert read(column("1.234", 5, separator=",")).points[0] == [1.234]
     with pytest.raises(ValueError, match="ambiguous"):
         read(column("1.234", 5, separator=";"))
-    assert "--decimal" in read("lat;lon;n\n1.5;2.5;4.000\n1.5;2.5;25\n", weight="n").warnings
+    assert "decimal sets it" in read("lat;lon;n\n1.5;2.5;4.000\n1.5;2.5;25\n", weight="n").warnings
 
 
 def test_mixed_marks_are_read_with_a_warning(read):

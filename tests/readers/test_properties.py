@@ -13,7 +13,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from weber_dask._readers.remarks import InputError
+from weber_dask._errors import InputError
 
 TEXTS = st.text("abcé €,;|\t\"'\n\r#=-.019", max_size=12).map(lambda text: "n" + text)
 ROWS = st.lists(
@@ -127,7 +127,7 @@ def test_mangled_bytes_give_points_or_a_message(read, write, name, edits):
         data = data[:position] + inserted + data[position + n_removed :]
     try:
         result = read(write(data, name))
-        if result.demand.is_table:
+        if result.dataset.is_table:
             assert pq.read_metadata(io.BytesIO(result.assignments("parquet"))).num_rows == len(result.points)
     except ValueError as error:
         assert name in str(error) or name == "a.npy"

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from weber_dask._readers.demand import open_demand
+from weber_dask._readers.dataset import open_dataset
 from weber_dask._readers.options import ReadOptions
 from weber_dask._readers.sites import read_sites
 
@@ -14,7 +14,9 @@ from weber_dask._readers.sites import read_sites
 def sites(write):
     def sites(demand, content, **options):
         options = ReadOptions(**options)
-        like = open_demand([str(write(demand, "demand.csv") if isinstance(demand, str) else demand)], options)
+        like = open_dataset(
+            [str(write(demand, "demand.csv") if isinstance(demand, str) else demand)], options
+        )
         return read_sites(str(write(content, "sites.csv")), options, like)
 
     return sites
@@ -90,13 +92,13 @@ def test_faults_are_named(sites):
 
 
 def test_sites_without_a_header_follow_the_file_order_of_demand_without_one(read, write):
-    demand = read("2.2,48.1,5\n2.4,47.1,6\n", columns=("2", "1"), weight="3", degrees=True).demand
+    demand = read("2.2,48.1,5\n2.4,47.1,6\n", columns=("2", "1"), weight="3", degrees=True).dataset
     sites = read_sites(str(write("2.3,48.0\n", "sites.csv")), ReadOptions(), demand)
     assert sites.coordinates.tolist() == [[48.0, 2.3]]
 
 
 @pytest.mark.parametrize(("header", "warned"), [("lon,lat", True), ("lat,lon", False)])
 def test_sites_without_a_header_get_a_warning_if_their_order_is_in_doubt(read, write, header, warned):
-    demand = read(f"{header}\n2.2,48.1\n2.4,47.1\n").demand
+    demand = read(f"{header}\n2.2,48.1\n2.4,47.1\n").dataset
     sites = read_sites(str(write("2.3,48.0\n", "sites.csv")), ReadOptions(), demand)
     assert any("If that swaps them" in text for text in sites.warnings) == warned

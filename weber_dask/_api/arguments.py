@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import Floats
 from .._engine.inputs import as_points
 from .._metrics.metric import Metric
-from .._readers.vocabulary import axis_of
+from .._readers.inference.vocabulary import axis_of
 
 
 def whole(name: str, value: Any, least: int) -> int:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._api.saving import outcome_record
+from .._crs import is_geographic
 from .._output.report.run import Plan
 from .._output.summary import Record
 from .._solvers.outcome import Outcome
@@ -59,7 +60,7 @@ class Answer:
             **record,
             "n_passes": n_passes,
             "weight_column": demand.weight_column,
-            "geographic": demand.geographic or self.assignment.metric.geographic,
+            "geographic": is_geographic(demand.crs) or self.assignment.metric.geographic,
             "cell_order": demand.cell_order,
             "service": service.as_dict(),
             "existing_service": None if baseline is None else baseline.as_dict(),

@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from .._crs import is_geographic
 from .._metrics.metric import Metric
 from .._metrics.names import describe_metric, resolve_metric
-from .._readers.demand import Demand
+from .._readers.dataset import Dataset
 from .request import Request
 
 GREAT_CIRCLE = "great_circle"
@@ -29,9 +30,9 @@ def asked_metric(request: Request) -> Any:
     return name
 
 
-def settle_metric(asked: Any, demand: Demand, *, standardize: bool) -> tuple[Any, Metric]:
+def settle_metric(asked: Any, demand: Dataset, *, standardize: bool) -> tuple[Any, Metric]:
     """The name or gauge to use, and the metric that it stands for, before any standardisation."""
-    metric = asked if asked is not None else GREAT_CIRCLE if demand.geographic else "l2"
+    metric = asked if asked is not None else GREAT_CIRCLE if is_geographic(demand.crs) else "l2"
     if metric == GREAT_CIRCLE and len(demand.columns) != 2:
         raise ValueError(
             f"Great-circle distance needs a latitude and a longitude, but the columns are "

@@ -16,7 +16,7 @@ from .._output.draft import Draft, drafting, holds_result
 from .._output.layouts import RESULT, Layout
 from .._output.swap import WORK
 from .._progress import logger, notify
-from .._readers.demand import Demand, open_demand
+from .._readers.dataset import Dataset, open_dataset
 from .._readers.options import ReadOptions
 from .request import Request
 from .wording import in_flag_terms, listed, printable, show, without_credentials
@@ -29,17 +29,17 @@ class Job:
         self.request, self.resources = request, resources
         self.warnings: list[str] = []
         self.notes: list[str] = []
-        self.demand: Demand
+        self.demand: Dataset
         self.draft: Draft
 
     def read_options(self, *, degrees: bool = False) -> ReadOptions:
         names = ("columns", "weight", "strict", "delimiter", "decimal", "encoding", "sheet")
         return ReadOptions(**{name: getattr(self.request, name) for name in names}, degrees=degrees)
 
-    def open_input(self, options: ReadOptions) -> Demand:
+    def open_input(self, options: ReadOptions) -> Dataset:
         """Read as little as it takes to know the columns."""
         try:
-            self.options, self.demand = options, open_demand(self.request.inputs, options)
+            self.options, self.demand = options, open_dataset(self.request.inputs, options)
         except FileNotFoundError as error:
             if any(str(error).startswith(f"{word} ") and "." not in word for word in self.request.inputs[1:]):
                 error.add_note(

@@ -8,9 +8,10 @@ import numpy as np
 
 from .._api.saving import Saved, read_saved
 from .._arrays import Floats
+from .._crs import is_geographic
 from .._output.draft import holds_result
+from .._readers.inference.vocabulary import geographic_pairs, planar_pairs
 from .._readers.sites import read_sites
-from .._readers.vocabulary import geographic_pairs, planar_pairs
 from .._summaries.assignment import Assignment
 from .job import Job
 
@@ -59,16 +60,19 @@ def column_order(job: Job, saved: Saved) -> list[int]:
     folded = [[name.strip().casefold() for name in names] for names in (ours, theirs)]
     if len(set(folded[0])) == len(ours) and set(folded[0]) == set(folded[1]):
         return [folded[1].index(name) for name in folded[0]]
-    our_axes, their_axes = _north_east(ours, job.demand.geographic), _north_east(theirs, saved.geographic)
-    if our_axes and their_axes and (job.request.columns is None or job.demand.geographic):
+    our_axes, their_axes = (
+        _north_east(ours, is_geographic(job.demand.crs)),
+        _north_east(theirs, saved.geographic),
+    )
+    if our_axes and their_axes and (job.request.columns is None or is_geographic(job.demand.crs)):
         order = [their_axes[our_axes.index(index)] for index in range(2)]
-        if not (saved.geographic and job.demand.geographic):
+        if not (saved.geographic and is_geographic(job.demand.crs)):
             job.pass_on([f"{both} {theirs[order[0]]} was taken for {ours[0]}, and the other for {ours[1]}."])
         return order
     # Latitude is put first, so a bare array of the same table may well have had the other order.
-    doubtful = job.demand.geographic or (saved.named and job.request.columns is None)
+    doubtful = is_geographic(job.demand.crs) or (saved.named and job.request.columns is None)
     if doubtful:
-        advice = "" if job.demand.geographic else "; --columns gives another"
+        advice = "" if is_geographic(job.demand.crs) else "; --columns gives another"
         job.pass_on(cautions=[f"{both} They are matched in this order{advice}."])
     return list(range(len(ours)))
 

@@ -8,13 +8,14 @@ import pyarrow as pa
 
 from .._arrays import Floats, Labels
 from .._blocks import Block
-from .conversions import from_numpy, is_binary_type, whole
+from .._errors import InputError
+from .arrow_arrays import from_numpy, is_binary_type, whole
 from .files import File
 from .options import WHITESPACE
-from .pairs import spelled
-from .remarks import InputError, Remarks
+from .point_cells import spelled
+from .remarks import Remarks
 from .spreadsheet import CsvWriter, free_name
-from .table import Table
+from .table import TableFile
 
 _GROUP_BYTES = 32 << 20
 
@@ -36,7 +37,7 @@ def write_assignments(
     file: IO[bytes],
     format: str,
     parts: Sequence[Part],
-    tables: Iterable[Table | None],
+    tables: Iterable[TableFile | None],
     blocks: Iterator[Block],
     assigned: Callable[[Block], tuple[Labels, Floats]],
 ) -> None:
@@ -105,7 +106,7 @@ class _Answers:
 
 def _batches(
     parts: Sequence[Part],
-    tables: Iterable[Table | None],
+    tables: Iterable[TableFile | None],
     schema: pa.Schema,
     targets: list[list[str]],
     answers: _Answers,

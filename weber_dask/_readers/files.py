@@ -12,8 +12,9 @@ from typing import IO, Any
 from urllib.parse import unquote
 
 from .._engine.locations import absolute, filesystem, is_url
+from .._errors import InputError
 from .folders import ZARR_MARKS, data_in, natural, suffix, without_results
-from .remarks import InputError, Remarks, listed
+from .remarks import Remarks, listed
 
 
 @dataclass(frozen=True)

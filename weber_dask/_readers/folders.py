@@ -7,7 +7,8 @@ from functools import cache
 from pathlib import PurePosixPath
 from typing import Any
 
-from .remarks import InputError, Remarks, listed
+from .._errors import InputError
+from .remarks import Remarks, listed
 
 ZARR_MARKS = ("zarr.json", ".zarray", ".zgroup")
 

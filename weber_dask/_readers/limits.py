@@ -1,6 +1,6 @@
 """The sizes past which an input is refused, so that no file can exhaust the memory."""
 
-from .remarks import InputError
+from .._errors import InputError
 
 MIB = 1 << 20
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._arrays import Floats, Mask
-from .conversions import from_numpy, matches, text_array, to_floats
+from .arrow_arrays import from_numpy, matches, text_array, to_floats
 
 _GAP = " '’_\u00a0\u202f\u2009"
 

@@ -3,6 +3,8 @@
 import codecs
 from dataclasses import dataclass
 
+from .._errors import InputError, option
+
 WHITESPACE = " "
 """As a delimiter: any run of spaces and tabs."""
 
@@ -21,7 +23,7 @@ _ENCODINGS = {"ansi": "cp1252"}
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The reading flags of the command. Whatever is None is worked out from the file."""
+    """How to read the inputs. Whatever is None is worked out from the file."""
 
     columns: tuple[str, ...] | None = None
     """The coordinates, by name or by number from 1."""
@@ -42,22 +44,28 @@ class ReadOptions:
         if self.columns is not None:
             object.__setattr__(self, "columns", tuple(self.columns))
             if not self.columns or not all(name.strip() for name in self.columns):
-                raise ValueError("--columns has an empty name. Write it as in --columns lat,lon.")
+                raise _refusal(
+                    "columns", f"has an empty name. Write it as in {option('columns', ['lat', 'lon'])}."
+                )
         for name, settle in (("delimiter", _delimiter), ("decimal", _decimal), ("encoding", _encoding)):
             if (text := getattr(self, name)) is not None:
                 object.__setattr__(self, name, settle(text))
 
 
+def _refusal(parameter: str, fault: str) -> InputError:
+    return InputError(f"{option(parameter)} {fault}", parameter=parameter)
+
+
 def _delimiter(text: str) -> str:
     delimiter = _DELIMITERS.get(text.lower(), text)
     if len(delimiter) != 1 or not delimiter.isascii() or delimiter.isalnum() or delimiter in '"\r\n\0':
-        raise ValueError(f"--delimiter must be one punctuation mark, 'tab' or 'space', not {text!r}.")
+        raise _refusal("delimiter", f"must be one punctuation mark, 'tab' or 'space', not {text!r}.")
     return delimiter
 
 
 def _decimal(text: str) -> str:
     if text.lower() not in _DECIMALS:
-        raise ValueError(f"--decimal must be '.' or ',', not {text!r}.")
+        raise _refusal("decimal", f"must be '.' or ',', not {text!r}.")
     return _DECIMALS[text.lower()]
 
 
@@ -66,8 +74,7 @@ def _encoding(text: str) -> str:
     try:
         "a".encode(name)
     except (LookupError, ValueError):
-        raise ValueError(
-            f"--encoding {text!r} is not a known encoding. Examples: utf-8, utf-16, cp1252, cp1251, "
-            "shift_jis."
+        raise _refusal(
+            "encoding", f"{text!r} is not a known encoding. Examples: utf-8, utf-16, cp1251, shift_jis."
         ) from None
     return codecs.lookup(name).name

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import groupby, islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from .._errors import InputError
+from .._errors import InputError, option
 
 SHOWN = 5
 """How many places a message lists."""
@@ -27,7 +27,7 @@ def reading(name: str, kind: str) -> Iterator[None]:
 
 
 @contextmanager
-def passing() -> Iterator[None]:
+def as_input_error() -> Iterator[None]:
     """Let the engine's messages through as they are: they name the store and the chunk already."""
     try:
         yield
@@ -46,25 +46,30 @@ def listed(names: Sequence[str], most: int = 12) -> str:
 
 
 class Finding(NamedTuple):
-    """Something that may be true of many rows. `text` has the fields {rows} and {places}."""
+    """Something that may be true of many rows. `text` has the fields {rows}, {places} and {option}."""
 
     text: str
     warning: bool = True
+    option: tuple[str, Any] = ("", None)
+    """A parameter and its value, which are spelled only when the text is shown."""
 
 
 @dataclass
-class _Tally:
+class _Occurrences:
     count: int = 0
     places: list[tuple[str, str, int]] = field(default_factory=list)
 
-    def describe(self, text: str) -> str:
+    def describe(self, finding: Finding) -> str:
         parts = []
         for (name, unit), group in groupby(self.places, lambda place: place[:2]):
             numbers = [str(place[2]) for place in group]
             parts.append(f"{name}, {unit}{'s' * (len(numbers) > 1 and unit != 'index')} {', '.join(numbers)}")
         more = self.count - len(self.places)
         places = "; ".join(parts) + (f" and {more:,} more" if more else "")
-        return text.format(rows=f"{self.count:,} row{'s' * (self.count != 1)}", places=places)
+        rows = f"{self.count:,} row{'s' * (self.count != 1)}"
+        return finding.text.format(
+            rows=rows, places=places, option=finding.option[0] and option(*finding.option)
+        )
 
 
 class Remarks:
@@ -72,7 +77,7 @@ class Remarks:
 
     def __init__(self) -> None:
         self._said: dict[str, bool] = {}
-        self._tallies: dict[Finding, _Tally] = {}
+        self._tallies: dict[Finding, _Occurrences] = {}
 
     def note(self, text: str) -> None:
         self._said[text] = False
@@ -85,7 +90,7 @@ class Remarks:
 
     def count(self, finding: Finding, count: int, name: str, unit: str, places: Iterable[int]) -> None:
         if count:
-            tally = self._tallies.setdefault(finding, _Tally())
+            tally = self._tallies.setdefault(finding, _Occurrences())
             tally.count += count
             tally.places += [(name, unit, int(place)) for place in islice(places, SHOWN - len(tally.places))]
 
@@ -94,7 +99,5 @@ class Remarks:
         if len(said) > 30:  # A thousand files of one kind would each say the same.
             said[30:] = [f"{len(said) - 30:,} more {'warnings' if warning else 'notes'} are not shown."]
         return said + [
-            tally.describe(finding.text)
-            for finding, tally in self._tallies.items()
-            if finding.warning == warning
+            tally.describe(finding) for finding, tally in self._tallies.items() if finding.warning == warning
         ]

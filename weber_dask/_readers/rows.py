@@ -1,4 +1,4 @@
-"""From a table's cells to checked points, and what becomes of a row that is none."""
+"""From a table's cells to checked points. A row that is no point is skipped or refused."""
 
 import re
 from collections.abc import Iterator
@@ -9,30 +9,33 @@ import pyarrow as pa
 
 from .._arrays import Floats, Mask
 from .._engine.checks import LARGEST
-from .conversions import as_text, from_numpy, is_number_type, matches, to_floats, whole
-from .layout import Field, Layout
-from .marks import Marks
+from .._errors import InputError, option
+from .arrow_arrays import as_text, from_numpy, is_number_type, matches, to_floats, whole
+from .inference.decimal_marks import DecimalMarks
+from .inference.totals import TotalsFinder
+from .layout import ColumnLayout, Field
 from .numbers import LATITUDE, LONGITUDE
 from .options import ReadOptions
-from .pairs import spelled, split
-from .remarks import Finding, InputError, Remarks, shown
-from .table import Batch, Table, Wanted
-from .totals import Totals
+from .point_cells import spelled, split
+from .remarks import Finding, Remarks, shown
+from .table import Batch, TableFile, Wanted
 
 SKIPPED = Finding(
-    "Skipped {rows} with an empty coordinate or weight ({places}). --strict makes this an error."
+    "Skipped {rows} with an empty coordinate or weight ({places}). {option} makes this an error.",
+    option=("strict", True),
 )
 TOTALS = Finding("Skipped {rows} of totals ({places}).")
 PERHAPS_TOTALS = Finding("Kept {rows} that may be totals ({places}). Remove any that is no point.")
 ORIGIN = Finding(
     "There are {rows} at latitude 0, longitude 0 ({places}). Geocoders put failed addresses there, in the "
-    "Atlantic; they count as points unless you empty their coordinates or set --outlier-distance."
+    "Atlantic; they count as points unless you empty their coordinates or set {option}.",
+    option=("outlier_distance", None),
 )
 _CAREFUL_BATCHES = 2
-"""How many batches are read in full, to find subtotals. So is the last, and all once one is found."""
+"""So many batches, and the last, have all columns parsed to look for totals. If one is found, all do."""
 
 
-class Rows(NamedTuple):
+class PointBatch(NamedTuple):
     points: Floats
     weights: Floats | None
     skipped: Mask
@@ -49,11 +52,13 @@ class _Numbers(NamedTuple):
 class RowReader:
     """Reads one table once. Afterwards, `marks` knows its decimal mark."""
 
-    def __init__(self, table: Table, layout: Layout, options: ReadOptions, remarks: Remarks) -> None:
+    def __init__(
+        self, table: TableFile, layout: ColumnLayout, options: ReadOptions, remarks: Remarks
+    ) -> None:
         self._table, self._layout, self._strict, self._remarks = table, layout, options.strict, remarks
-        self.marks = Marks(table, options, remarks)
+        self.marks = DecimalMarks(table, options, remarks)
         d, n_fields = len(layout.coordinates), len(layout.fields)
-        self._totals = Totals(d, n_fields)
+        self._totals = TotalsFinder(d, n_fields)
         self._letters = [*((LATITUDE, LONGITUDE) if layout.geographic else [""] * d), ""]
         self._high = np.full((n_fields, 1), LARGEST)
         if layout.geographic:
@@ -61,9 +66,9 @@ class RowReader:
         self._low = -self._high
         self._low[d:] = 0
         self._at_origin: list[int] = []
-        self._is_pile = False
+        self._origin_reported = False
 
-    def read(self, *, all_columns: bool = False) -> Iterator[tuple[Batch, Rows]]:
+    def read(self, *, all_columns: bool = False) -> Iterator[tuple[Batch, PointBatch]]:
         wanted = self._wanted()
         batches = self._table.batches(None if all_columns else wanted, self._remarks)
         batch, index = next(batches, None), 0
@@ -86,7 +91,7 @@ class RowReader:
         marks = {field.column: self.marks.expected(field.name) for field in layout.fields}
         return Wanted(layout.columns, marks if plain else None)
 
-    def _rows(self, batch: Batch, careful: bool, *, last: bool) -> tuple[Batch, Rows]:
+    def _rows(self, batch: Batch, careful: bool, *, last: bool) -> tuple[Batch, PointBatch]:
         numbers = None if careful and batch.in_full else self._numbers(batch)
         if numbers is None or (batch.in_full and self._needs_places(numbers)):
             batch = batch.in_full() if batch.in_full else batch
@@ -110,7 +115,7 @@ class RowReader:
         skipped |= totals
         if self._layout.geographic:
             self._watch_origin(batch, (values[0] == 0) & (values[1] == 0) & ~skipped)
-        return batch, Rows(values[:d].T, values[d] if self._layout.weight else None, skipped)
+        return batch, PointBatch(values[:d].T, values[d] if self._layout.weight else None, skipped)
 
     def _footnotes(self, batch: Batch, numbers: _Numbers) -> Mask:
         """The rows below the last point that have a few words in the first column, and no number."""
@@ -126,11 +131,11 @@ class RowReader:
         self._table.report(self._remarks, finding, batch.places[rows])
 
     def _watch_origin(self, batch: Batch, rows: Mask) -> None:
-        """One point there is no pile."""
+        """Report rows at (0, 0) once there are two of them: a single one may be a real place."""
         self._at_origin += batch.places[rows].tolist()
-        if len(self._at_origin) > 1 or self._is_pile:
+        if len(self._at_origin) > 1 or self._origin_reported:
             self._table.report(self._remarks, ORIGIN, self._at_origin)
-            self._at_origin, self._is_pile = [], True
+            self._at_origin, self._origin_reported = [], True
 
     def _needs_places(self, numbers: _Numbers) -> bool:
         if numbers.faulty.any():
@@ -181,8 +186,10 @@ class RowReader:
 
     def _refusal(self, batch: Batch, numbers: _Numbers, row: int, totals: Mask) -> InputError:
         place = self._table.place(batch.places[row])
+        strict = option("strict", True)
         if totals[row]:
-            return InputError(f"{place}, is a row of totals. Remove it, or leave out --strict to skip it.")
+            message = f"{place}, is a row of totals. Remove it, or leave out {strict} to skip it."
+            return InputError(message, parameter="strict")
         faults = numbers.faulty[:, row]
         index = int((faults if faults.any() else numbers.empty[:, row]).argmax())
         field, value = self._layout.fields[index], numbers.values[index, row]
@@ -190,7 +197,9 @@ class RowReader:
         text = spelled(cell)[0].as_py().strip()
         place = f"{place}, column {shown(field.column)}"
         if not faults.any():
-            return InputError(f"{place}, is empty. Without --strict, such rows are skipped.")
+            return InputError(
+                f"{place}, is empty. Without {strict}, such rows are skipped.", parameter="strict"
+            )
         if np.isnan(value) and field.part is None and is_number_type(cell.type):
             return InputError(f"{place}, is NaN. An array must have a number in every place.")
         return InputError(f"{place}: {shown(text)} {self._fault(index, numbers.values[:, row])}")

@@ -5,24 +5,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays import Floats
-from .demand import Demand
+from .._errors import InputError
+from .dataset import Dataset
+from .decoding import is_utf8
 from .files import File, find_files
 from .formats import SUFFIXES, open_table
+from .inference.matching import match_layout
+from .inference.profile import Kind, Profile
+from .inference.vocabulary import names_site
 from .limits import SITE_VALUES
-from .matching import match_layout
 from .options import ReadOptions
-from .pairs import spelled
-from .profile import Kind, Profile
-from .remarks import InputError, Remarks, reading
+from .point_cells import spelled
+from .remarks import Remarks, reading
 from .rows import RowReader
-from .text.decoding import is_utf8
-from .vocabulary import names_site
 
 _RESULT_COLUMNS = {"center", "points", "weight", "cost", "mean_distance", "max_distance"}
 
 
 @dataclass(frozen=True)
-class Sites:
+class SiteFile:
     coordinates: Floats
     """One row for each site, in the order of the demand's columns."""
     names: dict[str, list[str]]
@@ -31,7 +32,7 @@ class Sites:
     warnings: list[str]
 
 
-def read_sites(path: str, options: ReadOptions, like: Demand) -> Sites:
+def read_sites(path: str, options: ReadOptions, like: Dataset) -> SiteFile:
     """Read a file, folder or glob of sites into memory.
 
     `options` are the demand's. The separator and the sheet of a site file are found afresh, and its
@@ -58,7 +59,7 @@ def read_sites(path: str, options: ReadOptions, like: Demand) -> Sites:
     if not n_sites:
         raise InputError(f"No row of {path} has all its coordinates.")
     coordinates = np.ascontiguousarray(np.concatenate(points))
-    return Sites(coordinates, names, remarks.texts(warning=False), remarks.texts(warning=True))
+    return SiteFile(coordinates, names, remarks.texts(warning=False), remarks.texts(warning=True))
 
 
 def _encoding(file: File, options: ReadOptions) -> str | None:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .conversions import as_text, contents, from_numpy, is_number_type, text_array, text_scalar, whole
+from .arrow_arrays import as_text, contents, from_numpy, is_number_type, text_array, text_scalar, whole
 
 _FORMULA = r"^(?:[\t\r]|[\s\pZ]*[=+\-@＝＋－＠])"
 _NUMBER = r"^ *[+-]?(?:\d+(?:[.,'’ \x{a0}\x{202f}]\d+)*\.?|[.,]\d+)(?:[eE][+-]?\d+)? ?%? *$"

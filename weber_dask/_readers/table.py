@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from .._arrays import Floats, Indices, Mask
 from .._engine.points import Points
-from .conversions import from_numpy
+from .arrow_arrays import from_numpy
 from .files import File
 from .limits import check_width
 from .options import ReadOptions
@@ -68,7 +68,7 @@ class Declared(NamedTuple):
     weight: str | None = None
 
 
-class Table(ABC):
+class TableFile(ABC):
     """An open input. A format sets `names` in `__init__`, and has `recognizes` and `read`."""
 
     kind: ClassVar[str]

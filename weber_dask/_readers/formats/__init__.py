@@ -1,9 +1,9 @@
-"""The input formats. A new one is a subclass of `Table` in a file of its own, and a line in `FORMATS`."""
+"""The input formats. A new one is a subclass of `TableFile` in a file of its own, and a line in `FORMATS`."""
 
 from ..files import File
 from ..options import ReadOptions
 from ..remarks import Remarks, reading
-from ..table import Table
+from ..table import TableFile
 from .delimited import Delimited
 from .excel import Excel
 from .geojson import GeoJson
@@ -12,7 +12,7 @@ from .parquet import Parquet
 from .tsplib import Tsplib
 from .zarr import Zarr
 
-FORMATS: tuple[type[Table], ...] = (
+FORMATS: tuple[type[TableFile], ...] = (
     Zarr,  # Folders and archives come first: the others look at a file's first bytes.
     Excel,
     Parquet,
@@ -24,7 +24,7 @@ FORMATS: tuple[type[Table], ...] = (
 SUFFIXES = frozenset(suffix for kind in FORMATS for suffix in kind.suffixes)
 
 
-def open_table(file: File, options: ReadOptions, remarks: Remarks) -> Table:
+def open_table(file: File, options: ReadOptions, remarks: Remarks) -> TableFile:
     """Open a file in the first format that recognizes it."""
     with reading(file.name, "a compressed file or a workbook"):
         kind = next(kind for kind in FORMATS if kind.recognizes(file))

@@ -10,17 +10,18 @@ from typing import TypeVar
 import numpy as np
 import pyarrow as pa
 
-from ..conversions import matches
+from ..._errors import InputError
+from ..arrow_arrays import matches
+from ..csv.parsing import Parsed, parse_numbers, parse_text, too_wide
+from ..csv.records import TextChunk, chunks, with_tabs
+from ..decoding import pieces
 from ..files import File
-from ..header import ABOVE, drop_filler
+from ..inference.dialect import find_dialect
+from ..inference.header import ABOVE, drop_filler
 from ..limits import LINE_BYTES, MIB
 from ..options import WHITESPACE, ReadOptions
-from ..remarks import Finding, InputError, Remarks
-from ..table import Batch, Table, Wanted, distinct_names
-from ..text.decoding import pieces
-from ..text.dialect import find_dialect
-from ..text.parsing import Parsed, parse_numbers, parse_text, too_wide
-from ..text.records import Chunk, chunks, with_tabs
+from ..remarks import Finding, Remarks
+from ..table import Batch, TableFile, Wanted, distinct_names
 
 T = TypeVar("T")
 
@@ -42,7 +43,7 @@ _OTHER_FORMATS = (
 )
 
 
-class Delimited(Table):
+class Delimited(TableFile):
     kind = "a text table"
     has_dialect = True
     suffixes = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xyz")
@@ -121,7 +122,7 @@ class Delimited(Table):
             types[indices[name]] = pa.float64() if own == mark else pa.int64()
         spare = dict.fromkeys(range(len(self.names), self._width), pa.null())
 
-        def parse(chunk: Chunk) -> tuple[Chunk, list[pa.Array] | Parsed]:
+        def parse(chunk: TextChunk) -> tuple[TextChunk, list[pa.Array] | Parsed]:
             if self._dialect.delimiter == WHITESPACE:
                 chunk = chunk._replace(data=with_tabs(chunk.data))
             numbers = (
@@ -146,10 +147,10 @@ class Delimited(Table):
             yield piece[skip:]
             skip = max(0, skip - len(piece))
 
-    def _parse(self, chunk: Chunk) -> Parsed:
+    def _parse(self, chunk: TextChunk) -> Parsed:
         return parse_text(chunk, self._separator, self._width, self.name)
 
-    def _again(self, chunk: Chunk, remarks: Remarks) -> Batch:
+    def _again(self, chunk: TextChunk, remarks: Remarks) -> Batch:
         return self._batch(self._parse(chunk), remarks)
 
     def _batch(self, parsed: Parsed, remarks: Remarks) -> Batch:
@@ -169,7 +170,7 @@ class Delimited(Table):
         return batch
 
 
-def _ahead(function: Callable[[Chunk], T], stream: Iterable[Chunk]) -> Iterator[T]:
+def _ahead(function: Callable[[TextChunk], T], stream: Iterable[TextChunk]) -> Iterator[T]:
     """Map in order, a few chunks ahead on other threads. The first is done alone, as it may be enough."""
     stream = iter(stream)
     for chunk in stream:

@@ -12,14 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from ..conversions import text_array
+from ..._errors import InputError, option
+from ..arrow_arrays import text_array
 from ..files import File
-from ..header import ABOVE, Heading, Row, drop_filler, find_heading
+from ..inference.header import ABOVE, Heading, Row, drop_filler, find_heading
+from ..inference.vocabulary import folded, names_coordinates
 from ..limits import SHEET_ROWS
 from ..options import ReadOptions
-from ..remarks import Finding, InputError, Remarks, listed, shown
-from ..table import Batch, Number, Table, Wanted, distinct_names, stored_numbers
-from ..vocabulary import folded, names_coordinates
+from ..remarks import Finding, Remarks, listed, shown
+from ..table import Batch, Number, TableFile, Wanted, distinct_names, stored_numbers
 from .workbook_sizes import check_sizes
 
 _OLD_MAGIC = b"\xd0\xcf\x11\xe0"
@@ -27,7 +28,7 @@ OUTSIDE = Finding("Cells to the side of the table were not read in {rows} ({plac
 _HEAD_ROWS, _BATCH_ROWS, _BATCH_CELLS = 200, 5000, 200_000
 
 
-class Excel(Table):
+class Excel(TableFile):
     kind = "an Excel workbook"
     suffixes = (".xlsx", ".xlsm")
     unit = "row"
@@ -82,7 +83,8 @@ class Excel(Table):
             found += [sheet for number, sheet in enumerate(sheets, 1) if str(number) == title]
             if not found:
                 raise InputError(
-                    f"{self.name} has no sheet {shown(title)}. Its sheets are {listed(titles, 30)}."
+                    f"{self.name} has no sheet {shown(title)}. Its sheets are {listed(titles, 30)}.",
+                    parameter="sheet",
                 )
             return found[0], self._heading(found[0])
         ranked = []
@@ -98,8 +100,8 @@ class Excel(Table):
             others = listed([other for other in titles if other != chosen.title])
             say = remarks.warn if rivals else remarks.note
             say(
-                f"Only the sheet {shown(chosen.title)} of {self.name} was read, and not {others}. --sheet "
-                "picks another."
+                f"Only the sheet {shown(chosen.title)} of {self.name} was read, and not {others}. "
+                f"{option('sheet')} picks another."
             )
         return chosen, self._heading(chosen)
 

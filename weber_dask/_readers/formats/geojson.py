@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..conversions import text_array
+from ..._errors import InputError
+from ..arrow_arrays import text_array
+from ..decoding import first_text, pieces
 from ..files import File
 from ..limits import JSON_VALUE_CHARACTERS, check_width
 from ..options import ReadOptions
-from ..remarks import InputError, Remarks, listed, shown
-from ..table import Batch, Declared, Number, Table, Wanted, stored_numbers
-from ..text.decoding import first_text, pieces
-from ..text.json_stream import JsonStream
+from ..remarks import Remarks, listed, shown
+from ..table import Batch, Declared, Number, TableFile, Wanted, stored_numbers
+from .json_stream import JsonStream
 
 _BATCH_ROWS, _BATCH_CELLS = 10_000, 1_000_000
 _IN_DEGREES = re.compile(
@@ -23,7 +24,7 @@ _IN_DEGREES = re.compile(
 _X, _Y, _ID = ("geometry", 0), ("geometry", 1), ("id", 0)
 
 
-class GeoJson(Table):
+class GeoJson(TableFile):
     kind = "GeoJSON"
     suffixes = (".geojson", ".json", ".geojsonl", ".geojsons", ".jsonl", ".ndjson")
     unit = "feature"

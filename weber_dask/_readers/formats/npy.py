@@ -10,17 +10,18 @@ from ..._blocks import block_rows
 from ..._engine.inputs import as_points
 from ..._engine.locations import is_url
 from ..._engine.points import Points
-from ..conversions import column_of, from_numpy
+from ..._errors import InputError
+from ..arrow_arrays import column_of, from_numpy
 from ..files import File
 from ..limits import LINE_BYTES, check_width
 from ..options import ReadOptions
-from ..remarks import InputError, Remarks, reading
-from ..table import Batch, Declared, Table, Wanted, distinct_names, unnamed
+from ..remarks import Remarks, reading
+from ..table import Batch, Declared, TableFile, Wanted, distinct_names, unnamed
 
 _MAGIC = b"\x93NUMPY"
 
 
-class Npy(Table):
+class Npy(TableFile):
     kind = "a NumPy array"
     suffixes = (".npy",)
     unit = "index"

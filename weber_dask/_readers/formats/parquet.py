@@ -7,12 +7,13 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 
-from ..conversions import text_scalar
+from ..._errors import InputError
+from ..arrow_arrays import text_scalar
 from ..files import File
+from ..inference.vocabulary import geographic_pairs, planar_pairs
 from ..options import ReadOptions
-from ..remarks import InputError, Remarks, shown
-from ..table import Batch, Declared, Table, Wanted, distinct_names
-from ..vocabulary import geographic_pairs, planar_pairs
+from ..remarks import Remarks, shown
+from ..table import Batch, Declared, TableFile, Wanted, distinct_names
 
 _BATCH_BYTES, _BATCH_ROWS = 8 << 20, 1 << 16
 
@@ -24,7 +25,7 @@ def _open(stream: IO[bytes]) -> Any:
     return pq.ParquetFile(stream, pre_buffer=False, buffer_size=1 << 18, page_checksum_verification=True)
 
 
-class Parquet(Table):
+class Parquet(TableFile):
     kind = "Parquet"
     suffixes = (".parquet", ".parq", ".pq", ".geoparquet")
     unit = "row"

@@ -6,21 +6,22 @@ from itertools import islice, zip_longest
 
 import numpy as np
 
-from ..conversions import text_array
+from ..._errors import InputError
+from ..arrow_arrays import text_array
+from ..csv.records import chunks
+from ..decoding import first_text, pieces
 from ..files import File
 from ..limits import check_width
 from ..options import WHITESPACE, ReadOptions
-from ..remarks import InputError, Remarks, shown
-from ..table import Batch, Declared, Table, Wanted
-from ..text.decoding import first_text, pieces
-from ..text.records import chunks
+from ..remarks import Remarks, shown
+from ..table import Batch, Declared, TableFile, Wanted
 
 _SECTIONS = ("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION")
 _KEYWORD = re.compile(r"(?i)([A-Z_]+_SECTION|EOF)\b|([A-Z_]{4,})\s*:\s*(.*)")
 _BATCH_ROWS = 20_000
 
 
-class Tsplib(Table):
+class Tsplib(TableFile):
     kind = "a TSPLIB instance"
     suffixes = (".tsp", ".vrp")
 

@@ -3,8 +3,9 @@
 import re
 from zipfile import ZipFile, ZipInfo
 
+from ..._errors import InputError
 from ..limits import LINE_BYTES, MIB, WORKBOOK_BYTES, WORKBOOK_PART_BYTES, WORKBOOK_TEXT_BYTES, WORKBOOK_TEXTS
-from ..remarks import InputError, shown
+from ..remarks import shown
 
 _NEVER_PARSED = re.compile(r"xl/(media|pivotcache|calcchain|model|drawings|external|embeddings|comments)")
 _ITEM_END = re.compile(rb"</(?:\w+:)?(?:row|si)>|<(?:\w+:)?(?:row|si)\b[^<>]{0,300}/>")

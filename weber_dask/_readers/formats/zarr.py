@@ -12,16 +12,17 @@ from ..._engine.locations import zarr_store
 from ..._engine.points import Points
 from ..._engine.rows import Rows
 from ..._engine.store import parse_info
-from ..conversions import column_of, from_numpy
+from ..._errors import InputError
+from ..arrow_arrays import column_of, from_numpy
 from ..files import File
+from ..inference.vocabulary import axis_of, geographic_pairs, names_coordinates
 from ..limits import check_width
 from ..options import ReadOptions
-from ..remarks import InputError, Remarks, listed, passing
-from ..table import Batch, Declared, Table, Wanted, unnamed
-from ..vocabulary import axis_of, geographic_pairs, names_coordinates
+from ..remarks import Remarks, as_input_error, listed
+from ..table import Batch, Declared, TableFile, Wanted, unnamed
 
 
-class Zarr(Table):
+class Zarr(TableFile):
     kind = "Zarr"
     suffixes = ()
     unit = "index"
@@ -40,7 +41,7 @@ class Zarr(Table):
         if isinstance(self._node, zarr.Array):
             self._take_array(self._node)
             return
-        with passing():
+        with as_input_error():
             info = parse_info(dict(self._node.attrs), file.name)
         if info is None:
             self._take_group(dict(sorted(self._node.arrays())), remarks)
@@ -94,7 +95,7 @@ class Zarr(Table):
         return None if self._variables else (as_points(self._node), self._n_skipped)
 
     def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
-        with passing():
+        with as_input_error():
             yield from self._read_variables(wanted) if self._variables else self._read_points()
 
     def _read_points(self) -> Iterator[Batch]:

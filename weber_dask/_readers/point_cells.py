@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._arrays import Floats, Mask
-from .conversions import (
+from .arrow_arrays import (
     as_text,
     contents,
     from_numpy,

@@ -7,20 +7,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._arrays import Floats, Indices, Mask
-from .conversions import contents, from_numpy, is_text_type, to_floats
-from .numbers import Reading, is_number, read_numbers
-from .options import ReadOptions
-from .remarks import InputError, Remarks, shown
-from .table import Table
+from ..._arrays import Floats, Indices, Mask
+from ..._errors import InputError, option
+from ..arrow_arrays import contents, from_numpy, is_text_type, to_floats
+from ..numbers import Reading, is_number, read_numbers
+from ..options import ReadOptions
+from ..remarks import Remarks, shown
+from ..table import TableFile
 
 _WORDS = {".": "point", ",": "comma"}
 
 
-class Marks:
+class DecimalMarks:
     """Reads the text columns of one table as numbers, and remembers which decimal marks each has shown."""
 
-    def __init__(self, table: Table, options: ReadOptions, remarks: Remarks) -> None:
+    def __init__(self, table: TableFile, options: ReadOptions, remarks: Remarks) -> None:
         self._table, self._given, self._remarks = table, options.decimal, remarks
         self._seen: dict[str, set[str]] = defaultdict(set)
         self._seen_in_use: set[str] = set()
@@ -52,7 +53,7 @@ class Marks:
         if self._seen[column] == {"."} and self._given != "," and (values := _plain(texts)) is not None:
             return Reading(values, values, np.isnan(values))
         point, comma, empty = read_numbers(texts, letters)
-        if letters:  # No angle has thousands.
+        if letters:  # Degrees are below 1,000, so of two readings the smaller is right.
             comma[np.abs(point) < np.abs(comma)] = np.nan
             point[np.abs(comma) < np.abs(point)] = np.nan
         self._seen[column] |= _shown_marks(point, comma)
@@ -67,7 +68,8 @@ class Marks:
             raise InputError(
                 f"{self._table.name}, column {shown(column)}: numbers such as 1,234 or 1.234 were read with "
                 f"a decimal {_WORDS[self._assumed[column]]}, but later rows use the other mark. "
-                "Say which is meant with --decimal . or --decimal ,"
+                f"Say which is meant with {option('decimal', '.')} or {option('decimal', ',')}",
+                parameter="decimal",
             )
         if len(seen) > 1:
             self._remarks.warn(
@@ -84,8 +86,9 @@ class Marks:
             if mark is None:
                 raise InputError(
                     f"{self._table.place(places[row])}, column {shown(column)}: {shown(text)} is ambiguous. "
-                    f"Use --decimal . if it means {point[row]:.15g}, or --decimal , if it means "
-                    f"{comma[row]:.15g}."
+                    f"Use {option('decimal', '.')} if it means {point[row]:.15g}, or "
+                    f"{option('decimal', ',')} if it means {comma[row]:.15g}.",
+                    parameter="decimal",
                 )
             values[doubtful] = (point if mark == "." else comma)[doubtful]
         return values, empty
@@ -99,20 +102,21 @@ class Marks:
         delimiter, seen = self._table.delimiter, self._seen_in_use
         if not seen and ("," in text or delimiter != ","):
             seen = self._seen_elsewhere
-        # Where commas are decimal marks, files have semicolons: there, 1.234 among whole numbers is suspect.
+        # Semicolons suggest a country with decimal commas, where 1.234 among whole numbers may mean 1234.
         usual = delimiter != ";" or (uniform and bool(seen))
         if "," not in text and usual and seen <= {"."}:
             return self._assumed.setdefault(column, ".")
         if len(seen) == 1:
             mark, reason = min(seen), "as in the other columns"
-        elif "," not in text and uniform:  # Among thousands there would be some with no point, or with two.
+        elif "," not in text and uniform:
+            # If the point grouped thousands, some numbers would have no point (999) or two (1.000.000).
             mark, reason = ".", "as every number has three decimals"
         else:
             return None
         say = self._remarks.warn if delimiter == ";" and mark == "." else self._remarks.note
         say(
             f"{self._table.place(place)}, column {shown(column)}: {shown(text)} could be read two ways. "
-            f"The decimal mark was taken to be a {_WORDS[mark]}, {reason}; --decimal sets it."
+            f"The decimal mark was taken to be a {_WORDS[mark]}, {reason}; {option('decimal')} sets it."
         )
         return self._assumed.setdefault(column, mark)
 

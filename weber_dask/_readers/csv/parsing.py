@@ -9,10 +9,11 @@ import pyarrow as pa
 import pyarrow.csv
 
 from ..._arrays import Indices
-from ..conversions import whole
+from ..._errors import InputError, option
+from ..arrow_arrays import whole
 from ..limits import MIB
-from ..remarks import InputError, shown
-from .records import FEED, QUOTE, RETURN, Chunk, as_bytes, find_quotes, unquoted
+from ..remarks import shown
+from .records import FEED, QUOTE, RETURN, TextChunk, as_bytes, find_quotes, unquoted
 
 
 class Parsed(NamedTuple):
@@ -51,7 +52,7 @@ def _read(
 class _Spans:
     """Where the rows of a chunk lie, without the blank lines."""
 
-    def __init__(self, chunk: Chunk, delimiter: str, width: int) -> None:
+    def __init__(self, chunk: TextChunk, delimiter: str, width: int) -> None:
         array, quotes = as_bytes(chunk.data), find_quotes(chunk.data)
         feeds, gaps = np.flatnonzero(array == FEED), np.flatnonzero(array == ord(delimiter))
         ends = unquoted(feeds, quotes)
@@ -71,7 +72,7 @@ class _Spans:
 
 
 def parse_numbers(
-    chunk: Chunk, delimiter: str, width: int, types: Mapping[int, pa.DataType], mark: str
+    chunk: TextChunk, delimiter: str, width: int, types: Mapping[int, pa.DataType], mark: str
 ) -> list[pa.Array] | None:
     """Some columns as numbers. None if the chunk may hold anything but regular rows of plain numbers."""
     data = chunk.data
@@ -92,7 +93,7 @@ def parse_numbers(
     return columns
 
 
-def parse_text(chunk: Chunk, delimiter: str, width: int, name: str) -> Parsed:
+def parse_text(chunk: TextChunk, delimiter: str, width: int, name: str) -> Parsed:
     """All columns as text, with the line at which each row begins."""
     data, array, spans = chunk.data, as_bytes(chunk.data), _Spans(chunk, delimiter, width)
     # In a row of full width, "#12" is an id.
@@ -139,5 +140,7 @@ def _evened(data: bytes, delimiter: str, width: int, name: str, rows: Sequence[S
 def too_wide(place: str, width: int, row: str) -> InputError:
     return InputError(
         f"{place}, has more cells than the table's {width} column{'s' * (width != 1)}: {shown(row)}. "
-        "A cell that holds the separator must be in quotes; if the separator is wrong, use --delimiter."
+        "A cell that holds the separator must be in quotes; if the separator is wrong, use "
+        f"{option('delimiter')}.",
+        parameter="delimiter",
     )

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._arrays import Indices
+from ..._errors import InputError
 from ..limits import COLUMNS, LINE_BYTES, MIB
 from ..options import WHITESPACE
-from ..remarks import InputError
 
 QUOTE, FEED, RETURN = b'"\n\r'
 
 
-class Chunk(NamedTuple):
+class TextChunk(NamedTuple):
     """Whole rows, each ending in a line feed. Quotes enclose whole cells, and are doubled within them."""
 
     data: bytes
@@ -38,7 +38,7 @@ def find_quotes(data: bytes) -> Indices:
     return np.flatnonzero(as_bytes(data) == QUOTE) if b'"' in data else np.empty(0, np.int64)
 
 
-def chunks(pieces: Iterable[bytes], delimiter: str, line: int, name: str) -> Iterator[Chunk]:
+def chunks(pieces: Iterable[bytes], delimiter: str, line: int, name: str) -> Iterator[TextChunk]:
     """Gather pieces of UTF-8 into chunks. `line` is the number of the first line."""
     held = b""
     for piece in pieces:
@@ -59,8 +59,8 @@ def chunks(pieces: Iterable[bytes], delimiter: str, line: int, name: str) -> Ite
         yield _chunk(_whole_rows(held + b"\n", delimiter, final=True)[0], line)
 
 
-def _chunk(rows: bytes, line: int) -> Chunk:
-    return Chunk(rows, line, int(np.count_nonzero(as_bytes(rows) == FEED)))
+def _chunk(rows: bytes, line: int) -> TextChunk:
+    return TextChunk(rows, line, int(np.count_nonzero(as_bytes(rows) == FEED)))
 
 
 def _too_long(name: str, line: int, unfinished: bytes) -> InputError:

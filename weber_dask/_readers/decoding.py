@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from ..files import File
-from ..remarks import InputError, Remarks
+from .._errors import InputError, option
+from .files import File
+from .remarks import Remarks
 
 PIECE_BYTES = 1 << 20
 
@@ -71,7 +72,8 @@ def _recoded(file: File, encoding: str) -> Iterator[bytes]:
                 line += error.object[: error.start].decode(encoding, "replace").count("\n")
                 raise InputError(
                     f"{file.name}, line {line}, is not valid {encoding}: the file is damaged, "
-                    "or --encoding must name another encoding."
+                    f"or {option('encoding')} must name another encoding.",
+                    parameter="encoding",
                 ) from None
             line += text.count("\n")
             yield text.encode(errors="replace")
@@ -96,7 +98,7 @@ def _mended(data: bytes, name: str, remarks: Remarks) -> bytes:
         return data
     remarks.note(
         f"{name} is not UTF-8, and was read as Windows-1252. If its text looks wrong, "
-        "name the encoding, as in --encoding cp1251."
+        f"name the encoding, as in {option('encoding', 'cp1251')}."
     )
     if data.decode(errors="ignore").isascii():  # Nothing in it is UTF-8 beyond ASCII.
         return _from_windows(data)

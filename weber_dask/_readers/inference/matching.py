@@ -2,18 +2,20 @@
 
 from dataclasses import replace
 
-from .detection import choose_layout
-from .layout import Field, Layout, find_column, missing_column
-from .options import ReadOptions
+from ..._errors import InputError, option
+from ..layout import ColumnLayout, Field
+from ..options import ReadOptions
+from ..remarks import Remarks, listed
+from ..table import TableFile
+from .coordinates import choose_layout
+from .named_columns import find_column, missing_column
 from .profile import Kind, Profile
-from .remarks import InputError, Remarks, listed, shown
-from .table import Table
 from .vocabulary import names_coordinates
 
 
 def match_layout(
-    profile: Profile, like: Layout, first: Table, remarks: Remarks, *, loose: bool = False
-) -> Layout:
+    profile: Profile, like: ColumnLayout, first: TableFile, remarks: Remarks, *, loose: bool = False
+) -> ColumnLayout:
     """The layout of `first`, by name. Failing that, by meaning, or by position if either has no names.
 
     If `loose`, as for sites, the two tables need not be alike, and x and y serve for any points on a plane.
@@ -34,21 +36,25 @@ def match_layout(
 
     weight = like.weight and counterpart(like.weight)
     if like.weight and not weight:
-        raise InputError(f"{missing_column(table, like.weight.column)} The weight must be in every input.")
+        raise InputError(
+            f"{missing_column(table, like.weight.column)} The weight must be in every input.",
+            parameter="weight",
+        )
     if not loose and not like.weight and table.declared and table.declared.weight:
         remarks.warn(
             f"The weights in {table.name} are not used, as {first.name} is read without any. If every input "
-            f"has them, add --weight {shown(table.declared.weight)}."
+            f"has them, add {option('weight', table.declared.weight)}."
         )
     fields = [counterpart(field) for field in like.coordinates]
     if all(fields):
         if by_position and first.named:
             remarks.note(f"{table.name} has no header: its columns were taken in the order of {first.name}.")
-        return Layout(tuple(filter(None, fields)), like.geographic, weight)
+        return ColumnLayout(tuple(filter(None, fields)), like.crs, weight)
 
     lacking = InputError(
         f"{missing_column(table, like.coordinates[fields.index(None)].column)} "
-        f"It needs the coordinates of {first.name}: {listed(like.names)}."
+        f"It needs the coordinates of {first.name}: {listed(like.names)}.",
+        parameter="columns",
     )
     own_options = ReadOptions(weight=weight.column if weight else None, degrees=like.geographic)
     try:
@@ -76,16 +82,16 @@ def match_layout(
         )
     elif not same_names:
         remarks.note(taken)
-    return replace(own, geographic=like.geographic, weight=weight)
+    return replace(own, crs=like.crs, weight=weight)
 
 
-def _places(layout: Layout, table: Table) -> list[int]:
+def _places(layout: ColumnLayout, table: TableFile) -> list[int]:
     """Where the coordinates stand in the table. Empty unless each is a column of its own."""
     if any(field.part is not None for field in layout.coordinates):
         return []
     return [table.names.index(field.column) for field in layout.coordinates]
 
 
-def _is_turned(layout: Layout, table: Table) -> bool:
+def _is_turned(layout: ColumnLayout, table: TableFile) -> bool:
     places = _places(layout, table)
     return places != sorted(places)

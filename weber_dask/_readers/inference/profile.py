@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from .._arrays import Floats
-from .._engine.checks import LARGEST
-from .conversions import (
+from ..._arrays import Floats
+from ..._engine.checks import LARGEST
+from ..arrow_arrays import (
     as_text,
     from_numpy,
     is_binary_type,
@@ -19,9 +19,9 @@ from .conversions import (
     to_floats,
     whole,
 )
-from .numbers import LATITUDE, LONGITUDE, is_empty, is_number, read_numbers
-from .pairs import is_geometry, is_pair, is_shape, is_vector_type, read_binary, split
-from .table import Table
+from ..numbers import LATITUDE, LONGITUDE, is_empty, is_number, read_numbers
+from ..point_cells import is_geometry, is_pair, is_shape, is_vector_type, read_binary, split
+from ..table import TableFile
 from .vocabulary import names_id, names_label
 
 _SAMPLE, _SAMPLE_CELLS = 200, 200_000
@@ -36,7 +36,7 @@ class Kind(Enum):
     VECTOR = "lists of numbers"
 
 
-class Column:
+class ColumnProfile:
     """One column of a table's head. It is of the kind of most of its cells: the others are faults in it."""
 
     def __init__(self, cells: pa.Array, name: str, sample_size: int) -> None:
@@ -128,16 +128,16 @@ def _either_way(cells: pa.Array) -> Floats:
         return np.where(np.isnan(point) | (np.abs(comma) < np.abs(point)), comma, point)
 
 
-class Profile(dict[str, Column]):
+class Profile(dict[str, ColumnProfile]):
     """A table's columns by name, each looked at when it is first asked for."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: TableFile) -> None:
         self.table = table
 
-    def __missing__(self, name: str) -> Column:
+    def __missing__(self, name: str) -> ColumnProfile:
         head = self.table.head
         size = max(8, min(_SAMPLE, _SAMPLE_CELLS // len(self.table.names)))
-        return self.setdefault(name, Column(head.cells.get(name, pa.nulls(len(head))), name, size))
+        return self.setdefault(name, ColumnProfile(head.cells.get(name, pa.nulls(len(head))), name, size))
 
 
 def mostly_within(values: Floats, limit: float) -> bool:

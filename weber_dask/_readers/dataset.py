@@ -15,45 +15,48 @@ from .._engine.points import Points
 from .._engine.scan import Scan
 from .._engine.sources import MemorySource
 from .._engine.store import StoreInfo, StoreWriter
+from .._errors import InputError, option
 from .._progress import announce
 from .assignments import Part, write_assignments
-from .detection import choose_layout, describe
 from .files import File, find_files
 from .formats import SUFFIXES, open_table
 from .formats.excel import Excel
-from .layout import Layout, cell_order
-from .matching import match_layout
+from .inference.advice import describe
+from .inference.coordinates import choose_layout
+from .inference.matching import match_layout
+from .inference.point_columns import cell_order
+from .inference.profile import Profile
+from .layout import ColumnLayout
 from .options import ReadOptions
-from .profile import Profile
-from .remarks import InputError, Remarks, listed
-from .rows import RowReader, Rows
-from .table import Table
+from .remarks import Remarks, listed
+from .rows import PointBatch, RowReader
+from .table import TableFile
 
 _MEMORY_VALUES = 1 << 19
 """A store of this many coordinates is one chunk, so it is summed in the same order as an array in memory."""
 
 
-def open_demand(inputs: Sequence[str], options: ReadOptions) -> "Demand":
+def open_dataset(inputs: Sequence[str], options: ReadOptions) -> "Dataset":
     """Find the inputs' files, and choose the columns from the head of the first.
 
-    An input is a file, a folder or a glob, local or at a URL. A fault in one raises ValueError, here or when
+    An input is a file, a folder or a glob, local or at a URL. A fault in one raises InputError, here or when
     its rows are read, and a missing one FileNotFoundError.
     """
     if isinstance(inputs, str):
         raise TypeError("inputs must be a sequence of paths, not one text.")
     if not inputs:
-        raise InputError("There is no input.")
+        raise InputError("There is no input.", parameter="inputs")
     remarks = Remarks()
     files = [file for text in inputs for file in find_files(str(text), SUFFIXES, remarks)]
     if len({file.location for file in files}) < len(files):
         remarks.warn("A file is named more than once among the inputs, and its rows count each time.")
-    demand = Demand(files, options, remarks)
-    if options.sheet is not None and len(files) == 1 and not isinstance(demand.first, Excel):
-        remarks.warn(f"--sheet has no effect, as {files[0].name} is no workbook.")
-    return demand
+    dataset = Dataset(files, options, remarks)
+    if options.sheet is not None and len(files) == 1 and not isinstance(dataset.first, Excel):
+        remarks.warn(f"{option('sheet')} has no effect, as {files[0].name} is no workbook.")
+    return dataset
 
 
-class Demand:
+class Dataset:
     """Inputs whose columns have been chosen. `n_rows` and `n_skipped` are known once they have been read."""
 
     def __init__(self, files: Sequence[File], options: ReadOptions, remarks: Remarks) -> None:
@@ -66,7 +69,8 @@ class Demand:
         """The names of the coordinates, latitude first."""
         self.cell_order = cell_order(profile, self.layout)
         self.weight_column = self.layout.weight.name if self.layout.weight else None
-        self.geographic = self.layout.geographic
+        self.crs = self.layout.crs
+        """The reference system of the coordinates, or None if it is unknown."""
         self.default_assignments = self.first.assignments
         self.is_table = self.default_assignments != "none"
         """False for a bare array or a point store, which have no rows to write back."""
@@ -120,7 +124,7 @@ class Demand:
         tables = (self._open(part.file, Remarks()) for part in self._parts)
         write_assignments(file, format, self._parts, tables, self._reopen().blocks(), assigned)
 
-    def _first_with_rows(self) -> Table:
+    def _first_with_rows(self) -> TableFile:
         for file in self._files:
             if table := self._open_if_filled(file, self._remarks):
                 return table
@@ -132,14 +136,14 @@ class Demand:
         empty = all(file.version()[0] == 0 for file in self._files)
         raise InputError(f"{what} {'is empty' if empty else 'has no data rows'}.")
 
-    def _open_if_filled(self, file: File, remarks: Remarks) -> Table | None:
+    def _open_if_filled(self, file: File, remarks: Remarks) -> TableFile | None:
         """One empty file among many, as a job leaves that had nothing to write, does not stop the run."""
         if not file.is_folder and file.version()[0] == 0:
             return None
         table = open_table(file, self._options, remarks)
         return table if table.assignments == "none" or len(table.head) else None
 
-    def _open(self, file: File, remarks: Remarks) -> Table | None:
+    def _open(self, file: File, remarks: Remarks) -> TableFile | None:
         return self.first if file is self.first.file else self._open_if_filled(file, remarks)
 
     def _in_place(self) -> Points | None:
@@ -152,18 +156,20 @@ class Demand:
         self.n_rows = points.n_rows
         if self.n_skipped and self._options.strict:
             raise InputError(
-                f"{self.first.name} has {self.n_skipped:,} skipped rows, which --strict refuses."
+                f"{self.first.name} has {self.n_skipped:,} skipped rows, which "
+                f"{option('strict', True)} refuses.",
+                parameter="strict",
             )
         indices = {name: index for index, name in enumerate(declared.columns)}
         order = [indices[name] for name in layout.names]
         return points if order == list(range(points.n_columns)) else points.select(order)
 
-    def _layout_of(self, table: Table) -> Layout:
+    def _layout_of(self, table: TableFile) -> ColumnLayout:
         if table is self.first:
             return self.layout
         return match_layout(Profile(table), self.layout, self.first, self._remarks)
 
-    def _rows(self) -> Iterator[Rows]:
+    def _rows(self) -> Iterator[PointBatch]:
         self._parts, self.n_rows, self.n_skipped = [], 0, 0
         announce(f"Reading {self.first.name if len(self._files) == 1 else f'{len(self._files):,} files'}")
         for file in self._files:
@@ -198,15 +204,15 @@ class Demand:
                 + self.first.advice_if_empty
             )
 
-    def _write(self, url: Location, stream: Iterator[Rows], chunk_rows: int | None) -> StoreInfo:
-        attributes = {"geographic": self.geographic}
+    def _write(self, url: Location, stream: Iterator[PointBatch], chunk_rows: int | None) -> StoreInfo:
+        attributes = {"geographic": self.layout.geographic}
         with StoreWriter(url, self.columns, self.weight_column, attributes, chunk_rows=chunk_rows) as writer:
             for rows in stream:
                 writer.append(rows.points, rows.weights, rows.skipped)
         return writer.info
 
 
-def _in_memory(held: Sequence[Rows], columns: tuple[str, ...]) -> Scan:
+def _in_memory(held: Sequence[PointBatch], columns: tuple[str, ...]) -> Scan:
     """The arrays of a point store, without the store."""
     points = np.ascontiguousarray(np.concatenate([rows.points for rows in held]))
     skipped = np.concatenate([rows.skipped for rows in held])

@@ -5,8 +5,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from ..._errors import InputError
 from ..limits import JSON_DEPTH, JSON_VALUE_CHARACTERS, MIB
-from ..remarks import InputError, shown
+from ..remarks import shown
 from ..table import Number
 
 _DECODER = json.JSONDecoder(parse_float=Number, parse_int=Number, parse_constant=Number, strict=False)

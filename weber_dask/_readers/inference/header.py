@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from .._arrays import Indices
-from .conversions import from_numpy, matches, text_scalar, to_mask
-from .numbers import is_empty, is_number
-from .pairs import is_geometry, is_pair
-from .remarks import Finding, Remarks
-from .table import Batch, Table
+from ..._arrays import Indices
+from ..arrow_arrays import from_numpy, matches, text_scalar, to_mask
+from ..numbers import is_empty, is_number
+from ..point_cells import is_geometry, is_pair
+from ..remarks import Finding, Remarks
+from ..table import Batch, TableFile
 from .vocabulary import names_coordinates
 
 ABOVE = Finding("Not read as data: {rows} of titles, comments or units at the top ({places}).", warning=False)
@@ -59,7 +59,7 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or is_pair(cell) or is_geometry(cell)
 
 
-def _sort(row: Row, columns: Sequence[int]) -> tuple[list[str], list[str]]:
+def _values_and_texts(row: Row, columns: Sequence[int]) -> tuple[list[str], list[str]]:
     """A row's values and its texts, in some columns."""
     cells = [row.cells[index][:200] for index in columns if index < len(row.cells)]
     return list(filter(_is_value, cells)), [
@@ -68,7 +68,7 @@ def _sort(row: Row, columns: Sequence[int]) -> tuple[list[str], list[str]]:
 
 
 def _is_comment(row: Row) -> bool:
-    """A first cell such as #12, with numbers after it, is an id."""
+    """Whether a row starts with "#", unless that begins an id such as #12 with numbers after it."""
     first = row.cells[0]
     return first.startswith("#") and (
         first[1:2] in ("", " ", "#") or not any(map(_is_value, row.cells[1:50]))
@@ -76,7 +76,9 @@ def _is_comment(row: Row) -> bool:
 
 
 def find_heading(rows: Sequence[Row], *, exact: bool = False) -> Heading:
-    """With `exact`, a row can be the header only if it is as wide as the data, since any title has spaces."""
+    """With `exact`, a row can be the header only if it is as wide as the data, as is needed
+    when spaces separate the cells, and so split every title too.
+    """
     rows = [row for row in rows if not all(_IS_FILLER.match(cell) for cell in row.cells)]
     plain = [row for row in rows if not _is_comment(row)]
     body = [row for row in plain if any(_is_value(cell[:200]) for cell in row.cells)]
@@ -85,7 +87,7 @@ def find_heading(rows: Sequence[Row], *, exact: bool = False) -> Heading:
     body = [row for row in body if len(row.cells) == width]
     values, dense = _value_columns(body[min(len(body) // 2, max(0, len(body) - 3)) :], width)
     if values:
-        first = next((row for row in plain if len(_sort(row, dense)[0]) == len(dense)), body[0])
+        first = next((row for row in plain if len(_values_and_texts(row, dense)[0]) == len(dense)), body[0])
         above = [row for row in rows if row.place < first.place]
         header = _best_header(above, values, width, exact) or _late_header(plain, values, width)
         if header is None and (_counts_columns(first, body) or _counts_years(first, body, values)):
@@ -98,7 +100,12 @@ def find_heading(rows: Sequence[Row], *, exact: bool = False) -> Heading:
         below = below[1:] if below and values and _is_units(below[0], values) else below
     elif values:
         # The rows just above that have some of the values are data, with gaps or faults.
-        while above and len(above[-1].cells) == width and above[-1] in plain and _sort(above[-1], values)[0]:
+        while (
+            above
+            and len(above[-1].cells) == width
+            and above[-1] in plain
+            and _values_and_texts(above[-1], values)[0]
+        ):
             above.pop()
         below = rows[len(above) :]
     else:
@@ -127,7 +134,7 @@ def _best_header(above: Sequence[Row], values: list[int], width: int, exact: boo
     for row in above:
         names = _as_names(row, width, exact)
         if rank := _rank(names, _is_comment(row), values, width, exact):
-            # With one number column, a word below a one-word name is rather a faulty value.
+            # In a file of one number column, of two single words the upper is the name, the lower a bad cell.
             word = len(values) == 1 and not _is_comment(row) and " " not in "".join(names.cells).strip()
             ranked.append((rank, word, -row.place if word else row.place, names))
     return max(ranked)[-1] if ranked else None
@@ -148,7 +155,7 @@ def _rank(row: Row, comment: bool, values: list[int], width: int, exact: bool) -
     cells = row.cells
     filled = {cell.strip() for cell in cells} - {""}
     fits = len(cells) == width or (len(cells) > width and not "".join(cells[width:]).strip())
-    numbers, texts = _sort(row, values)
+    numbers, texts = _values_and_texts(row, values)
     lone_title = len(filled) == 1 < width and cells[0].strip()
     if not texts or lone_title or (not fits and (comment or (exact and len(cells) != width - 1))):
         return None
@@ -165,12 +172,12 @@ def _rank(row: Row, comment: bool, values: list[int], width: int, exact: bool) -
 
 def _late_header(rows: Sequence[Row], values: list[int], width: int) -> Row | None:
     """Names of coordinates, below a few rows of numbers that were only a summary."""
-    wide = (row for row in rows[:10] if len(row.cells) == width and not _sort(row, values)[0])
+    wide = (row for row in rows[:10] if len(row.cells) == width and not _values_and_texts(row, values)[0])
     return next((row for row in wide if names_coordinates(row.cells[:2000])), None)
 
 
 def _is_units(row: Row, values: list[int]) -> bool:
-    numbers, texts = _sort(row, values)
+    numbers, texts = _values_and_texts(row, values)
     if not texts:  # A dash says "no unit" if the row has nothing else, and "no value" if it has.
         return {cell.strip() for cell in row.cells} <= {"", "-"}
     return not numbers and 2 * sum(bool(_UNIT.fullmatch(text.strip())) for text in texts) >= len(texts)
@@ -199,7 +206,7 @@ def _counts_years(first: Row, body: Sequence[Row], values: list[int]) -> bool:
     )
 
 
-def drop_filler(batch: Batch, table: Table, header: Sequence[str] | None, remarks: Remarks) -> Batch:
+def drop_filler(batch: Batch, table: TableFile, header: Sequence[str] | None, remarks: Remarks) -> Batch:
     """Take out empty rows, ruled lines, and the repeats of the header that joining files leaves."""
     filler = _rows_where(batch, [_FILLER] * len(batch.cells))
     table.report(remarks, FILLER, batch.places[filler])

@@ -11,8 +11,8 @@ import pytest
 import zarr
 
 from weber_dask._engine.inputs import as_points
-from weber_dask._readers import demand as demand_module
-from weber_dask._readers.demand import open_demand
+from weber_dask._readers import dataset as dataset_module
+from weber_dask._readers.dataset import open_dataset
 from weber_dask._readers.options import ReadOptions
 
 
@@ -53,7 +53,7 @@ def test_paths(read, write, tmp_path):
     assert read(path).points == read(path.parent).points == [[1, 2]]
     assert "more than once" in read(path, path).warnings
     with pytest.raises(FileNotFoundError, match=r"Did you mean sales\*\.CSV"):
-        open_demand([str(path.parent / "sale.CSV")], ReadOptions())
+        open_dataset([str(path.parent / "sale.CSV")], ReadOptions())
     with pytest.raises(FileNotFoundError, match="No file matches"):
         read(tmp_path / "*.tsv")
     write("", "odd [1]/b.xlsx")
@@ -66,7 +66,7 @@ def test_urls(tmp_path):
     system.pipe({"/tables-test/1.csv": b"x,y\n1,2\n", "/tables-test/2.csv": b"x,y\n3,4\n"})
     try:
         for url in ("memory://tables-test", "memory://tables-test/*.csv"):
-            points = open_demand([url], ReadOptions()).points(tmp_path / "scratch")
+            points = open_dataset([url], ReadOptions()).points(tmp_path / "scratch")
             assert next(points.blocks()).points.tolist() == [[1, 2], [3, 4]]
     finally:
         system.rm("/tables-test", recursive=True)
@@ -74,17 +74,17 @@ def test_urls(tmp_path):
 
 def test_a_store_keeps_every_row_and_reads_like_its_table(read, write, tmp_path):
     table, store = write("Breite;Länge;n\n1;2;3\n;;4\n5;6;7\n"), tmp_path / "store.zarr"
-    info = open_demand([str(table)], ReadOptions(weight="n")).ingest(store)
+    info = open_dataset([str(table)], ReadOptions(weight="n")).ingest(store)
     assert (info.columns, info.weight_column, info.n_rows, info.n_skipped) == (("Breite", "Länge"), "n", 3, 1)
     assert zarr.open_group(store, mode="r")["skipped"][:].tolist() == [False, True, False]
     for result, copies in ((read(store), 1), (read(store, store), 2)):
         assert (result.points, result.weights) == ([[1, 2], None, [5, 6]] * copies, [3, None, 7] * copies)
-        assert (result.demand.geographic, result.demand.is_table, result.demand.n_skipped) == (
+        assert (result.geographic, result.dataset.is_table, result.dataset.n_skipped) == (
             True,
             False,
             copies,
         )
-    with pytest.raises(ValueError, match="--strict"):
+    with pytest.raises(ValueError, match="strict=True"):
         read(store, strict=True)
 
 
@@ -101,11 +101,11 @@ class Tree:
 @pytest.mark.parametrize("n_columns", [2, 3, 17, 40])
 @pytest.mark.parametrize("extra", [0, 1])
 def test_a_table_and_its_store_are_summed_alike(tmp_path, n_columns, extra):
-    n_rows = demand_module._MEMORY_VALUES // n_columns + extra
+    n_rows = dataset_module._MEMORY_VALUES // n_columns + extra
     values = np.random.default_rng(0).random((n_columns + 1, n_rows))
     values[0, 5] = np.nan
     pq.write_table(pa.table({f"c{index}": row for index, row in enumerate(values)}), tmp_path / "a.parquet")
-    demand = open_demand([str(tmp_path / "a.parquet")], ReadOptions(weight="c0"))
+    demand = open_dataset([str(tmp_path / "a.parquet")], ReadOptions(weight="c0"))
     points = demand.points(tmp_path / "scratch")
     assert (points.lazy, points.n_passes, (tmp_path / "scratch").exists()) == (True, 0, bool(extra))
     demand.ingest(tmp_path / "store")
@@ -115,8 +115,8 @@ def test_a_table_and_its_store_are_summed_alike(tmp_path, n_columns, extra):
 def test_a_clean_csv_needs_no_heavy_import(write):
     code = (
         "import io, sys\n"
-        "from weber_dask._readers.demand import ReadOptions, open_demand\n"
-        "demand = open_demand(sys.argv[1:], ReadOptions())\n"
+        "from weber_dask._readers.dataset import ReadOptions, open_dataset\n"
+        "demand = open_dataset(sys.argv[1:], ReadOptions())\n"
         "demand.points('unused')\n"
         "demand.write_assignments(io.BytesIO(), 'csv', lambda block: block.points.T)\n"
         "print(sorted({'pandas', 'zarr', 'distributed', 'openpyxl', 'dask.array'} & set(sys.modules)))"
@@ -144,7 +144,7 @@ def test_a_clean_csv_needs_no_heavy_import(write):
 )
 def test_published_files(read, shared_data, name, columns, n_rows, geographic):
     result = read(shared_data / name)
-    assert (result.columns, len(result.points), result.demand.geographic) == (columns, n_rows, geographic)
+    assert (result.columns, len(result.points), result.geographic) == (columns, n_rows, geographic)
     assert not result.warnings
 
 
@@ -156,7 +156,7 @@ def test_the_weights_of_a_published_file(read, shared_data):
 
 def test_the_weights_of_a_later_store_are_not_dropped_in_silence(read, tmp_path):
     table, store = "x,y,w\n1,2,5\n3,4,6\n", tmp_path / "store.zarr"
-    read(table, weight="w").demand.ingest(store)
+    read(table, weight="w").dataset.ingest(store)
     assert "store.zarr are not used" in read(table, store).warnings
     weighted = read(table, store, weight="w")
     assert (weighted.weights, weighted.warnings) == ([5, 6, 5, 6], "")

@@ -4,13 +4,13 @@ import re
 from bisect import bisect_right
 from dataclasses import dataclass
 
-from ..header import Heading, Row, find_heading
+from ..csv.records import split_rows
 from ..limits import check_width
 from ..numbers import is_number
 from ..options import WHITESPACE, ReadOptions
-from ..pairs import is_geometry
-from ..vocabulary import names_coordinates, names_place
-from .records import split_rows
+from ..point_cells import is_geometry
+from .header import Heading, Row, find_heading
+from .vocabulary import names_coordinates, names_place
 
 _CANDIDATES = ("\t", ";", "|", ",", WHITESPACE)
 """In order of preference: a comma or a space is often part of a cell, and a tab seldom is."""

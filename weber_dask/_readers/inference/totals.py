@@ -8,10 +8,10 @@ from itertools import takewhile
 
 import numpy as np
 
-from .._arrays import Floats, Mask
-from .conversions import as_text, from_numpy, is_text_type, matches, whole
-from .numbers import read_numbers
-from .table import Batch
+from ..._arrays import Floats, Mask
+from ..arrow_arrays import as_text, from_numpy, is_text_type, matches, whole
+from ..numbers import read_numbers
+from ..table import Batch
 
 _WORDS = (
     "total(?:s|e|es|i|t)?|totaal|eindtotaal|sum|summ[ae]|som(?:me)?|suma|soma|gesamt(?:summe|ergebnis)?"
@@ -23,7 +23,7 @@ _LABEL = rf"(?i)^[^\pL\pN]*{_WORD}[^\pL\pN]*$"
 _MENTION = rf"(?i)(?:^|\PL){_WORD}(?:\PL|$)"
 
 
-class Totals:
+class TotalsFinder:
     """Follows the rows of one table. In `values`, a row is a field: the coordinates, then any weight."""
 
     def __init__(self, n_coordinates: int, n_fields: int) -> None:
@@ -31,7 +31,7 @@ class Totals:
         self._sums = np.zeros((2, n_fields))  # Of all rows, and of those since the last subtotal.
         self._low, self._high = np.full(n_fields, np.inf), np.full(n_fields, -np.inf)
         self._count = 0
-        self._is_a_name = False
+        self._label_is_name = False  # True once an ordinary point was labelled "Total".
         self.found = False
 
     def add(self, values: Floats) -> None:
@@ -51,9 +51,13 @@ class Totals:
         for row in sorted({*np.flatnonzero(mentioned).tolist(), *ending}):
             self.add(values[:, done:row][:, usable[done:row]])
             done, own = row, values[:, row]
-            if mentioned[row] and self._count > self._is_a_name and self._is_sum(own, 1e-4)[: self._d].all():
+            if (
+                mentioned[row]
+                and self._count > self._label_is_name
+                and self._is_sum(own, 1e-4)[: self._d].all()
+            ):
                 totals[row] = True
-            elif labelled[row] and not self._is_a_name:
+            elif labelled[row] and not self._label_is_name:
                 if not usable[row] or not own[: self._d].any():
                     totals[row] = True
                 elif not self._count:  # Statistical offices put the total first.
@@ -61,7 +65,7 @@ class Totals:
                     totals[row] = below.shape[1] > 1 and _close(own, below.sum(axis=1), 1e-4).any()
                 elif row in ending:
                     totals[row] = self._stands_out(own) or (entire and _sums_a_column(batch, row, totals))
-                self._is_a_name = not totals[row]
+                self._label_is_name = not totals[row]
                 doubtful[row] = not totals[row] and (row in ending or np.count_nonzero(labelled) == 1)
             elif row in ending[:1] and self._count > 2:
                 totals[row], doubtful[row] = self._judge_unlabelled(own)

@@ -1,0 +1,176 @@
+"""Choosing the coordinates when the user has not."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._crs import WGS84
+from ..._errors import InputError, option
+from ..layout import ColumnLayout, Field, of_columns
+from ..options import ReadOptions
+from ..remarks import Remarks, listed, shown
+from .named_columns import are_sizes, of_names, require_column
+from .point_columns import of_points
+from .profile import Kind, Profile, could_be_degrees
+from .vocabulary import (
+    NamedPair,
+    folded,
+    geographic_pairs,
+    height_of,
+    is_lone_axis,
+    names_place,
+    names_weight,
+    planar_pairs,
+)
+
+
+def choose_layout(profile: Profile, options: ReadOptions, remarks: Remarks) -> ColumnLayout:
+    """The layout that the options ask for, or else the one that the names and values point to."""
+    table = profile.table
+    weight = table.declared.weight if table.declared else None
+    if options.weight is not None:
+        weight = require_column(table, options.weight, "weight")
+    if options.columns:
+        layout = of_names(profile, options.columns, options.degrees, remarks)
+    else:
+        layout = _detect(profile, [name for name in table.names if name != weight], options.degrees, remarks)
+    if weight in layout.columns:
+        raise InputError(
+            f"The column {shown(weight)} cannot be both a coordinate and the weight.", parameter="weight"
+        )
+    return replace(layout, weight=None if weight is None else Field(weight, weight))
+
+
+def _detect(profile: Profile, names: list[str], degrees: bool, remarks: Remarks) -> ColumnLayout:
+    table = profile.table
+    if (declared := table.declared) is None:
+        layout = (
+            _geographic(profile, names, remarks)
+            or _planar(profile, names)
+            or _numbers(profile, names, remarks)
+        )
+    elif (
+        len(declared.columns) == 1
+        and profile[declared.columns[0]].kind is not Kind.NUMBER
+        and table.allows_gaps
+    ):
+        layout = of_points(profile[declared.columns[0]], declared.geographic, remarks)
+    elif columns := list(filter(set(names).__contains__, declared.columns)):
+        layout = of_columns(columns, WGS84 if declared.geographic and len(columns) == 2 else None)
+    else:
+        raise InputError(f"{table.name} has no column beside the weight.", parameter="weight")
+    if not degrees or layout.geographic or len(layout.coordinates) != 2:
+        return layout
+    pairs = planar_pairs(layout.names)
+    if not pairs:
+        return replace(layout, crs=WGS84)
+    remarks.note(
+        f"{shown(pairs[0].second)} was read as the latitude, and {shown(pairs[0].first)} as the longitude."
+    )
+    return ColumnLayout(
+        tuple(sorted(layout.coordinates, key=lambda field: field.name == pairs[0].first)), WGS84
+    )
+
+
+def _usable(profile: Profile, pairs: Sequence[NamedPair]) -> list[NamedPair]:
+    """The pairs that hold numbers; failing any, the first, so that its faults are reported row by row."""
+    full = [pair for pair in pairs if profile[pair.first].kind is profile[pair.second].kind is Kind.NUMBER]
+    return full or list(pairs[:1])
+
+
+def _geographic(profile: Profile, names: list[str], remarks: Remarks) -> ColumnLayout | None:
+    pairs = [
+        pair for pair in geographic_pairs(names) if not are_sizes(profile, of_columns(pair[:2]).coordinates)
+    ]
+    places: list[tuple[tuple[str, ...], Floats]] = [
+        (pair[:2], np.column_stack([profile[name].values for name in pair[:2]]))
+        for pair in _usable(profile, pairs)
+    ]
+    cells = [name for name in names if profile[name].kind in (Kind.GEOMETRY, Kind.PAIR, Kind.VECTOR)]
+    for name in cells:
+        column = profile[name]
+        if column.n_parts == 2 and (column.kind is Kind.GEOMETRY or names_place(name)):
+            first, second = column.parts.T
+            in_degrees = could_be_degrees(first, second) or could_be_degrees(second, first)
+            # Beside a latitude and longitude, projected points and outlines only repeat those places.
+            if not pairs or (in_degrees and not np.isnan(first).all()):
+                places.append(((name,), column.parts))
+    if len(places) > 1:
+        places = [place for place in places if not np.isnan(place[1]).all()] or places[:1]
+    if not places:
+        return None
+    if not all(_coincide(places[0][1], values) for _, values in places[1:]):
+        raise _question(profile, [columns for columns, _ in places])
+    columns = places[0][0]
+    if len(columns) == 1 and np.isnan(places[0][1]).all() and _usable(profile, planar_pairs(names)):
+        return None
+    return of_columns(columns, WGS84) if len(columns) == 2 else of_points(profile[columns[0]], None, remarks)
+
+
+def _coincide(one: Floats, other: Floats) -> bool:
+    """Whether two sets of degrees are the same places, in either order, wherever both are given."""
+    both = ~np.isnan(one + other).any(axis=1)
+    return bool(both.any()) and any(
+        (np.abs(one - turned)[both] < 1e-4).all() for turned in (other, other[:, ::-1])
+    )
+
+
+def _question(profile: Profile, choices: Sequence[Sequence[str]]) -> InputError:
+    ways = " or ".join(option("columns", list(columns)) for columns in choices[:6])
+    message = f"{profile.table.name} has {len(choices)} sets of coordinates. Which is meant? Use {ways}."
+    return InputError(message, parameter="columns")
+
+
+def _planar(profile: Profile, names: list[str]) -> ColumnLayout | None:
+    pairs = _usable(profile, planar_pairs(names))
+    if len(pairs) > 1:
+        raise _question(profile, [pair[:2] for pair in pairs])
+    if not pairs:
+        return None
+    height = height_of(pairs[0], names)
+    third = [height] if height and profile[height].kind is Kind.NUMBER else []
+    return of_columns([*pairs[0][:2], *third])
+
+
+def _numbers(profile: Profile, names: list[str], remarks: Remarks) -> ColumnLayout:
+    table = profile.table
+    if lone := [name for name in names if is_lone_axis(name)]:
+        raise InputError(
+            f"{table.name} has the column {shown(lone[0])}, but no partner for it among "
+            f"{listed(table.names, 30)}. Name the coordinates with {option('columns')}.",
+            parameter="columns",
+        )
+    numbers = [name for name in names if profile[name].kind is Kind.NUMBER]
+    chosen = [name for name in numbers if not profile[name].is_id]
+    if len(chosen) > 2 and chosen[0] == table.names[0] and profile[chosen[0]].counts_rows:
+        chosen = chosen[1:]
+    if [folded(name) for name in chosen if not names_weight(name)] == ["x"]:
+        chosen = [name for name in chosen if not names_weight(name)]
+    points = [name for name in names if profile[name].kind in (Kind.PAIR, Kind.VECTOR)]
+    if len(points) > 1 and len(chosen) < 2:
+        raise _question(profile, [[name] for name in points])
+    if points and len(chosen) < 2:
+        return of_points(profile[points[0]], None, remarks)
+    if points:
+        remarks.warn(
+            f"{shown(points[0])} holds {profile[points[0]].kind.value}. If they are the points, name it in "
+            f"{option('columns')}."
+        )
+    if len(table.names) == 1 and not chosen and re.search(r"[,;\t]", table.names[0]):
+        raise InputError(
+            f"Each row of {table.name} is a single cell, as in {shown(table.names[0])}. Check "
+            f"{option('delimiter')}, or split the cells in a spreadsheet with Text to Columns.",
+            parameter="delimiter",
+        )
+    if not chosen:
+        why = f" Only {listed(numbers)} hold numbers, and they look like ids." if numbers else ""
+        raise InputError(
+            f"{table.name} has no coordinates among its columns, {listed(table.names, 30)}.{why} "
+            f"Name them with {option('columns')}, or check {option('delimiter')}. "
+            "Addresses must be geocoded first.",
+            parameter="columns",
+        )
+    return of_columns(chosen)

@@ -1,1 +1,0 @@
-"""From bytes to rows of text: encodings, records, separators and JSON values."""
