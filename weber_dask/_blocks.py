@@ -31,6 +31,8 @@ class Block:
     """Not negative. None means that every row weighs 1."""
     skipped: Mask | None = None
     """Rows that the input left empty. They lie at the origin with weight 0."""
+    loads: Floats | None = None
+    """What each row uses of a capacity: not negative, and 0 if skipped. None means that it is the weight."""
     shared: dict[Hashable, Any] = field(default_factory=dict, repr=False)
     """Work that the summaries of one pass do once for this block, such as finding nearest centres."""
 

@@ -6,7 +6,7 @@ import zarr
 
 from weber_dask._engine.inputs import as_points
 from weber_dask._engine.locations import zarr_store
-from weber_dask._engine.store import StoreWriter, is_store, store_info
+from weber_dask._engine.store import StoreWriter
 
 
 def opened(url):
@@ -19,10 +19,8 @@ def write_store(url, X):
 
 
 def test_a_store_is_written_read_and_labelled(s3, X, total, tmp_path):
-    assert not is_store("s3://bucket/demand.zarr")
     write_store("s3://bucket/demand.zarr", X)
     write_store(tmp_path, X)
-    assert store_info("s3://bucket/demand.zarr") == store_info(tmp_path)
     points = as_points("s3://bucket/demand.zarr/")
     answers = points.write_rows(lambda block: block.points[:, 0] > 0, "s3://bucket/out/labels", "i4", [total])
     assert answers == as_points(tmp_path).reduce([total])

@@ -127,3 +127,9 @@ def test_writing_never_replaces_a_file(X, tmp_path):
     with pytest.raises(FileExistsError):
         as_points(X).write_rows(row_numbers, tmp_path, np.int32)
     assert (tmp_path / "c").read_text() == "mine"
+
+
+def test_the_pieces_of_a_block_keep_their_loads():
+    loads = np.arange(1000.0)
+    wide = as_points(np.ones((1000, 2)), load=loads).map_rows(lambda block: block.loads[:, None], "f4", 4096)
+    np.testing.assert_array_equal(wide[:, 0], loads)

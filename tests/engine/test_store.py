@@ -6,7 +6,15 @@ import pytest
 import zarr
 
 from weber_dask._engine.inputs import as_points
-from weber_dask._engine.store import ATTRIBUTE, StoreInfo, StoreWriter, is_store, store_info
+from weber_dask._engine.store import ATTRIBUTE, StoreInfo, StoreWriter, parse_info
+
+
+def store_info(path):
+    return parse_info(dict(zarr.open_group(path, mode="r").attrs), str(path))
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 @pytest.fixture
@@ -65,7 +73,7 @@ def test_a_missing_array_is_damage(store):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "Upgrade weber-dask"),
+        ({"format_version": 3}, "Upgrade weber-dask"),
         ({"complete": False}, "incomplete"),
         ({"columns": None}, "damaged"),
         ({"n_rows": 4}, "damaged"),
@@ -75,7 +83,6 @@ def test_a_description_that_cannot_be_trusted_is_refused(store, change, message)
     metadata = json.loads((store / "zarr.json").read_bytes())
     metadata["attributes"][ATTRIBUTE].update(change)
     (store / "zarr.json").write_text(json.dumps(metadata))
-    assert is_store(store)
     with pytest.raises(ValueError, match=message):
         as_points(store)
 
@@ -96,3 +103,36 @@ def test_nothing_is_overwritten(store):
 def test_a_store_with_weights_takes_no_others(store):
     with pytest.raises(ValueError, match="its own weights, from the column 'people'"):
         as_points(store, np.ones(5))
+
+
+def test_a_store_of_version_2_is_read_with_its_loads(repository):
+    store = repository / "tests/samples/point-store-v2"
+    assert store_info(store) == StoreInfo(("lat", "lon"), "people", 3, 1, {"geographic": True}, "tonnes")
+    points = as_points(store)
+    (block,) = points.blocks()
+    assert points.crs == "EPSG:4326"
+    assert block.weights.tolist() == [3, 0, 5]
+    assert block.loads.tolist() == [0.5, 0, 7]
+    with pytest.raises(ValueError, match="its own loads, from the column 'tonnes'"):
+        as_points(store, load=np.ones(3))
+
+
+def test_a_store_without_loads_is_written_as_version_1(store, tmp_path):
+    (block,) = as_points(store).blocks()
+    with StoreWriter(tmp_path / "new", ["lat", "lon"], "people", {"origin": "sample"}, 2) as writer:
+        writer.append(block.points, block.weights, block.skipped)
+    assert contents(tmp_path / "new") == contents(store)
+
+
+def test_loads_are_checked_and_written_as_version_2(tmp_path, values_of):
+    with StoreWriter(tmp_path, ["x"], chunk_rows=2, load_column="tonnes") as writer:
+        writer.append([[1], [2], [3]], skipped=[False, True, False], loads=[4, np.nan, 6])
+        with pytest.raises(ValueError, match="negative load, -1, in row 3") as raised:
+            writer.append([[1]], loads=[-1])
+    assert raised.value.parameter == "load"
+    assert zarr.open_group(tmp_path).attrs[ATTRIBUTE]["format_version"] == 2
+    assert values_of(as_points(tmp_path), "loads").tolist() == [4, 0, 6]
+
+
+def test_skipped_rows_have_no_load_even_if_given_one(store, values_of):
+    assert values_of(as_points(store, load=2), "loads").tolist() == [2, 2, 0, 2, 2]

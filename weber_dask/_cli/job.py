@@ -66,7 +66,7 @@ class Job:
         """Join the cluster, if there is one. Workers may need the output only at the end, so check now."""
         if self.request.scheduler is None:
             return
-        from .._engine.cluster import connect
+        from .._engine.schedulers.cluster import connect
 
         client, folder = self.resources.enter_context(connect(self.request.scheduler)), self.draft.folder
         if not (shared_output and folder.local):

@@ -1,22 +1,36 @@
 """The test that every block passes before a kernel sees it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from .._arrays import Floats
-from .._errors import InputError
+from .._errors import InputError, option
 
 LARGEST = 1e150
 """Beyond this magnitude a squared distance can overflow."""
 
 
-class BadValueError(InputError):
-    """A coordinate or weight that cannot be used, with its place."""
+_NOUNS = {"sample_weight": "weight", "load": "load"}
 
-    def __init__(self, message: str, row: int = 0, column: int = 0) -> None:
-        super().__init__(message)
+
+class BadValueError(InputError):
+    """A coordinate, weight or load that cannot be used, with its place."""
+
+    def __init__(self, message: str, row: int = 0, column: int = 0, *, parameter: str = "X") -> None:
+        super().__init__(message, parameter=parameter)
         self.row, self.column = row, column
+
+
+def require_real(dtype: Any, parameter: str, column: object = None) -> None:
+    """Refuse text, dates, complex numbers and records, in an argument or in one column of it."""
+    kind = getattr(dtype, "kind", "O")
+    name = option(parameter) if column is None else f"the column {column!r} of {option(parameter)}"
+    if kind == "c":
+        raise InputError(f"Complex data not supported: {name} has type {dtype}.", parameter=parameter)
+    if kind not in "biuf":
+        raise InputError(f"Expected real numbers, but {name} has type {dtype}.", parameter=parameter)
 
 
 def check_points(points: Floats, start: int, columns: Sequence[str] | None = None) -> None:
@@ -33,14 +47,18 @@ def check_points(points: Floats, start: int, columns: Sequence[str] | None = Non
     )
 
 
-def check_weights(weights: Floats, start: int) -> None:
-    """Raise for the first NaN, infinite, huge or negative weight."""
+def check_weights(weights: Floats, start: int, parameter: str = "sample_weight") -> None:
+    """Raise for the first NaN, infinite, huge or negative weight, or load."""
     if weights.max() <= LARGEST and weights.min() >= 0:
         return
     row = int(np.argmin((weights >= 0) & (weights <= LARGEST)))
-    value = weights[row]
-    what = f"a negative weight, {value:g}," if -np.inf < value < 0 else _describe(value)
-    raise BadValueError(f"The weights contain {what} in row {start + row} (rows count from 0).", start + row)
+    value, noun = weights[row], _NOUNS[parameter]
+    what = f"a negative {noun}, {value:g}," if -np.inf < value < 0 else _describe(value)
+    raise BadValueError(
+        f"The {noun}s contain {what} in row {start + row} (rows count from 0).",
+        start + row,
+        parameter=parameter,
+    )
 
 
 def _describe(value: float) -> str:

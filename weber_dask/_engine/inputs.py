@@ -1,4 +1,4 @@
-"""Every kind of `X` and `sample_weight`, turned into points."""
+"""Every kind of `X`, `sample_weight` and `load`, turned into points."""
 
 import os
 import sys
@@ -7,51 +7,72 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError
+from .._errors import InputError, option
+from .checks import require_real
 from .ledger import Ledger
 from .locations import absolute, filesystem, zarr_store
-from .mapped_source import MappedSource, mapped_file
 from .points import Points
 from .scan import Scan
-from .sources import MemorySource, Source, require_real
+from .sources import MemorySource, Source
+from .sources.mapped import MappedSource, mapped_file
 from .store import StoreInfo, parse_info
 
 
-def as_points(X: Any, sample_weight: Any = None) -> Points:
-    """Wrap `X` and its weights. No row is read, except to find a Dask collection's unknown chunk sizes."""
+def as_points(X: Any, sample_weight: Any = None, load: Any = None) -> Points:
+    """Wrap `X`, its weights and its loads. No row is read, except to find unknown chunk sizes of Dask's."""
+    amounts = {"sample_weight": sample_weight, "load": load}
+    amounts = {parameter: value for parameter, value in amounts.items() if value is not None}
     if isinstance(X, Points):
-        if sample_weight is not None:
-            raise InputError("sample_weight cannot be added to points that are already open.")
+        for parameter in amounts:
+            raise InputError(
+                f"Cannot add {option(parameter)} to points that are already open.", parameter=parameter
+            )
         return X
-    lazy, columns = is_lazy(X), _column_names(X)
+    lazy, columns, crs = is_lazy(X), _column_names(X), None
     if isinstance(sample_weight, str) and sample_weight in (columns or ()):
         raise TypeError(
             f"sample_weight takes the weights, not a column's name. Pass X[{sample_weight!r}], and leave "
             "that column out of X."
         )
-    X = _open(X)
+    X = _open(X, "X")
     own: dict[str, Source] = {}
     if _is_a(X, "zarr", "Group"):
         info, own = _store_sources(X)
-        X, columns = own["points"], info.columns
-        if "weights" in own and sample_weight is not None:
+        X, columns, crs = own["points"], info.columns, info.crs
+        _refuse_second_amounts(info, amounts)
+    arrays = {"X": _as_array(X, "X")}
+    _check_points_shape(arrays["X"].shape)
+    for parameter, value in amounts.items():
+        arrays[parameter] = _as_amounts(_open(value, parameter), parameter, arrays["X"].shape[0])
+    made, n_passes = _as_sources(list(arrays.values()))
+    sources = dict(zip(arrays, made, strict=True))
+    _check_points_shape(sources["X"].shape)
+    _check_lengths(sources)
+    weights, loads = sources.get("sample_weight", own.get("weights")), sources.get("load", own.get("loads"))
+    scan = Scan(sources["X"], weights, own.get("skipped"), columns, loads=loads)
+    return Points(scan, lazy=lazy, ledger=Ledger(scan, n_passes), crs=crs)
+
+
+def _refuse_second_amounts(info: StoreInfo, amounts: dict[str, Any]) -> None:
+    stored = ("sample_weight", "weights", info.weight_column), ("load", "loads", info.load_column)
+    for parameter, noun, column in stored:
+        if parameter in amounts and column is not None:
             raise InputError(
-                f"sample_weight cannot be used with a point store that has its own weights, "
-                f"from the column {info.weight_column!r}."
+                f"Cannot use {option(parameter)} with a point store that has its own {noun}, "
+                f"from the column {column!r}.",
+                parameter=parameter,
             )
-    arrays = [_as_array(X, "X")]
-    _check_points_shape(arrays[0].shape)
-    if sample_weight is not None:
-        arrays.append(_as_weights(_open(sample_weight), arrays[0].shape[0]))
-    sources, n_passes = _as_sources(arrays)
-    _check_points_shape(sources[0].shape)
-    weights = own.get("weights") if sample_weight is None else sources[1]
-    if weights is not None and weights.shape[0] != sources[0].shape[0]:
-        raise InputError(
-            f"sample_weight has {weights.shape[0]:,} entries, but X has {sources[0].shape[0]:,} rows."
-        )
-    scan = Scan(sources[0], weights, own.get("skipped"), columns)
-    return Points(scan, lazy=lazy, ledger=Ledger(scan, n_passes))
+
+
+def _check_lengths(sources: dict[str, Source]) -> None:
+    n_rows = sources["X"].shape[0]
+    for parameter, source in sources.items():
+        if source.shape[0] != n_rows:
+            raise InputError(
+                f"The lengths differ: {option(parameter)} has {source.shape[0]:,} entries, "
+                f"but {option('X')} has {n_rows:,} rows.",
+                parameter=parameter,
+            )
 
 
 def is_lazy(X: Any) -> bool:
@@ -83,7 +104,7 @@ def _column_names(X: Any) -> tuple[str, ...] | None:
     return None
 
 
-def _open(value: Any) -> Any:
+def _open(value: Any, parameter: str) -> Any:
     """The Zarr array or group at a path or URL. Anything else is returned as it is."""
     if not isinstance(value, str | os.PathLike):
         return value
@@ -98,28 +119,29 @@ def _open(value: Any) -> Any:
             raise FileNotFoundError(f"There is no Zarr array or point store at {location}.") from None
         raise InputError(
             f"{location} is neither a Zarr array nor a point store. "
-            "`weber-dask ingest` turns a table into a point store."
+            "`weber-dask ingest` turns a table into a point store.",
+            parameter=parameter,
         ) from None
     except (ValueError, TypeError, KeyError, AttributeError) as error:
-        raise InputError(f"The Zarr metadata in {location} cannot be read: {error}") from error
+        raise InputError(
+            f"The Zarr metadata in {location} cannot be read: {error}", parameter=parameter
+        ) from error
 
 
 def _store_sources(group: Any) -> tuple[StoreInfo, dict[str, Source]]:
-    from .zarr_chunks import describe
-    from .zarr_source import ZarrSource
+    from .sources.zarr_array import ZarrSource
+    from .sources.zarr_chunks import describe
 
     location = describe(group)
     info = parse_info(dict(group.attrs), location)
     if info is None:
         names = ", ".join(sorted(group.array_keys())[:10]) or "none"
         raise InputError(
-            f"{location} is a Zarr group, but no point store. Give the path of one of its arrays: {names}."
+            f"{location} is a Zarr group, but no point store. Give the path of one of its arrays: {names}.",
+            parameter="X",
         )
-    shapes = {"points": (info.n_rows, len(info.columns)), "skipped": (info.n_rows,)}
-    if info.weight_column is not None:
-        shapes["weights"] = (info.n_rows,)
     sources: dict[str, Source] = {}
-    for name, shape in shapes.items():
+    for name, shape in info.shapes.items():
         try:
             array = group[name]
         except (KeyError, ValueError, TypeError):
@@ -127,7 +149,8 @@ def _store_sources(group: Any) -> tuple[StoreInfo, dict[str, Source]]:
         if array is None or getattr(array, "shape", None) != shape:
             raise InputError(
                 f"The point store {location} is damaged: its array {name!r} is missing, unreadable, "
-                f"or not of shape {shape}."
+                f"or not of shape {shape}.",
+                parameter="X",
             )
         sources[name] = ZarrSource(array, strict=True)
     return info, sources
@@ -138,7 +161,7 @@ def _as_array(value: Any, name: str) -> Any:
     if isinstance(value, Source):
         return value
     if _is_a(value, "zarr", "Group"):
-        raise InputError(f"{name} must be a Zarr array, not a group.")
+        raise InputError(f"Expected a Zarr array as {option(name)}, not a group.", parameter=name)
     if _is_a(value, "xarray", "DataArray"):
         value = value.data
     if _is_frame(value):
@@ -155,7 +178,7 @@ def _frame_values(frame: Any, name: str) -> Any:
         if str(dtype).startswith("decimal"):  # Arrow's, as from a database by way of Parquet.
             continue
         if is_lazy(frame) or not _are_numbers(frame.iloc[:, index] if frame.ndim == 2 else frame):
-            require_real(dtype, f"The column {column!r} of {name}")
+            require_real(dtype, name, column)
     plain = all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for _, dtype in dtypes)
     if is_lazy(frame):
         return (frame if plain else frame.astype(np.float64)).to_dask_array()
@@ -179,40 +202,51 @@ def _numpy_values(value: Any, name: str) -> NDArray[Any]:
         if array.dtype == object and array.ndim:
             array = array.astype(np.float64)
     except (ValueError, TypeError, OverflowError) as error:
-        kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(f"{name} is not a rectangular array of numbers: {error}") from None
+        message = f"{name} is not a rectangular array of numbers: {error}"
+        if isinstance(error, TypeError):
+            raise TypeError(message) from None
+        raise InputError(message, parameter=name) from None
     if array.dtype == object:
         raise TypeError(f"{name} must be an array, a dataframe or a path, not {type(value).__name__}.")
     return array
 
 
-def _as_weights(value: Any, n_rows: float) -> Any:
-    weights = _as_array(value, "sample_weight")
+def _as_amounts(value: Any, parameter: str, n_rows: float) -> Any:
+    weights = _as_array(value, parameter)
     if isinstance(weights, np.ndarray) and weights.ndim == 0 and not np.isnan(n_rows):
         return np.broadcast_to(weights, (int(n_rows),))
     if len(weights.shape) != 1:
-        raise InputError(f"sample_weight must be one-dimensional, but has shape {weights.shape}.")
+        raise InputError(
+            f"Wrong shape: {option(parameter)} must be one-dimensional, but has shape {weights.shape}.",
+            parameter=parameter,
+        )
     return weights
 
 
 def _check_points_shape(shape: tuple[int, ...]) -> None:
     if shape[:1] == (0,):
-        raise InputError(f"X has no rows: its shape is {shape}.")
+        raise InputError(f"Nothing to read: {option('X')} has no rows. Its shape is {shape}.", parameter="X")
     if len(shape) != 2:
         hint = " Reshape your data with X.reshape(-1, 1) if it is one column." if len(shape) == 1 else ""
         raise InputError(
-            f"X must be two-dimensional, with a row for each point, but has shape {shape}.{hint}"
+            f"Wrong shape: {option('X')} must be two-dimensional, with a row for each point, "
+            f"but has shape {shape}.{hint}",
+            parameter="X",
         )
     if shape[1] == 0:
         # scikit-learn's checks look for these words.
-        raise InputError(f"X has no columns: 0 feature(s) (shape={shape}) while a minimum of 1 is required.")
+        raise InputError(
+            f"Nothing to read: {option('X')} has no columns: "
+            f"0 feature(s) (shape={shape}) while a minimum of 1 is required.",
+            parameter="X",
+        )
 
 
 def _as_sources(arrays: list[Any]) -> tuple[list[Source], int]:
     """A source for each array, and the number of passes that it took to make them."""
     n_passes = 0
     if lazy := [array for array in arrays if _is_a(array, "dask.array", "Array")]:
-        from .dask_source import dask_sources, has_unknown_sizes
+        from .dask_inputs import dask_sources, has_unknown_sizes
 
         n_passes = int(any(has_unknown_sizes(array) for array in lazy))
         made = iter(dask_sources(lazy))
@@ -226,6 +260,6 @@ def _as_source(array: Any) -> Source:
         return MemorySource(array) if mapping is None else MappedSource(array, mapping)
     if isinstance(array, Source):
         return array
-    from .zarr_source import ZarrSource
+    from .sources.zarr_array import ZarrSource
 
     return ZarrSource(array)

@@ -1,4 +1,4 @@
-"""The record of what has been read of some points."""
+"""How often some points have been read, and whether chunks of them were absent."""
 
 import threading
 import warnings

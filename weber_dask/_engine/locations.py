@@ -30,7 +30,7 @@ def filesystem(location: str) -> tuple[Any, str]:
         system, path = fsspec.url_to_fs(location)
     except ImportError as error:
         hint = " Install weber-dask[s3]." if location.startswith(("s3:", "s3a:")) else ""
-        raise InputError(f"Cannot open {location}: {str(error).rstrip('.')}.{hint}") from error
+        raise InputError(f"Cannot open {location}: {str(error).rstrip('.')}.{hint}", parameter="X") from error
     system.invalidate_cache(path)
     return system, path
 

@@ -44,7 +44,10 @@ def run_pass(scan: Scan, summaries: Sequence[Summary[Any]], *, here: bool = Fals
 
 
 def _earliest(error: Exception, graph: "PassGraph", unread: list[Any], scheduler: Scheduler) -> Exception:
-    """The error that one thread would have met first: earlier tasks that were cut short are run again."""
+    """The error of the earliest bad row, so that the message does not depend on which task failed first.
+
+    The tasks before the failed one that had not finished are run again, to see whether they fail too.
+    """
     from .graphs import culled
 
     width = scheduler.n_threads

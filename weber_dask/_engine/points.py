@@ -20,12 +20,18 @@ from .schedulers import choose_scheduler
 
 
 class Points:
-    """Rows that can be read again and again. If `lazy`, results with a row for each point are lazy too."""
+    """Rows that can be read again and again. If `lazy`, results with a row for each point are lazy too.
 
-    def __init__(self, scan: Scan, *, lazy: bool, ledger: Ledger | None = None) -> None:
+    `crs` is the reference system of the coordinates, such as "EPSG:4326", if the data says so.
+    """
+
+    def __init__(
+        self, scan: Scan, *, lazy: bool, ledger: Ledger | None = None, crs: str | None = None
+    ) -> None:
         self._scan, self.lazy, self._ledger = scan, lazy, ledger or Ledger(scan)
         self.n_rows, self.n_columns, self.columns = scan.points.shape[0], scan.n_columns, scan.columns
-        self.weighted = scan.weights is not None
+        self.weighted, self.has_loads = scan.weights is not None, scan.loads is not None
+        self.crs = crs
 
     @property
     def n_passes(self) -> int:
@@ -35,7 +41,10 @@ class Points:
     def select(self, column_indices: Sequence[int]) -> "Points":
         """Some of the columns, in the order given. A pass over them is a pass over these points too."""
         if not len(column_indices) or not all(0 <= i < self.n_columns for i in column_indices):
-            raise InputError(f"Cannot select the columns {list(column_indices)} out of {self.n_columns}.")
+            raise InputError(
+                f"Cannot select the columns {list(column_indices)} out of {self.n_columns}.",
+                parameter="columns",
+            )
         width = self._scan.points.shape[1]
         selection = tuple((self._scan.selection or range(width))[i] for i in column_indices)
         scan = replace(
@@ -43,7 +52,8 @@ class Points:
             selection=None if selection == tuple(range(width)) else selection,
             columns=self.columns and tuple(self.columns[i] for i in column_indices),
         )
-        return Points(scan, lazy=self.lazy, ledger=self._ledger)
+        crs = self.crs if scan.selection == self._scan.selection else None
+        return Points(scan, lazy=self.lazy, ledger=self._ledger, crs=crs)
 
     def reduce(self, summaries: Sequence[Summary[Any]]) -> list[Any]:
         """Read every row once, and return the answer to each summary: the same bits on any scheduler."""

@@ -28,7 +28,7 @@ class Fill:
     first: int = 0
 
     def measure(self, block: Block) -> None:
-        # Distances from a whole block to a thousand centres would take 500 MB.
+        # In pieces: the distances from a whole block to a thousand centres would take 500 MB.
         step = max(256, _PIECE_VALUES // prod(self.out.shape[1:]))
         for low in range(0, len(block.points), step):
             piece = block if step >= len(block.points) else _piece(block, slice(low, low + step))
@@ -42,7 +42,8 @@ class Fill:
 def _piece(block: Block, rows: slice) -> Block:
     weights = None if block.weights is None else block.weights[rows]
     skipped = None if block.skipped is None else block.skipped[rows]
-    return Block(block.start + rows.start, block.points[rows], weights, skipped)
+    loads = None if block.loads is None else block.loads[rows]
+    return Block(block.start + rows.start, block.points[rows], weights, skipped, loads)
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ class _Loose(NamedTuple):
 
 
 class Write:
-    """The summary that writes a function's values. Its answer is the loose ends of a run of rows.
+    """The summary that writes a function's values. Its answer is the values not yet written.
 
     A chunk is written by the measure or merge that completes it, so it has exactly one writer, however the
     points are chunked.
@@ -108,6 +108,6 @@ def writing(function: Callable[[Block], Any], location: str, dtype: Any, rows: R
 
 
 def _chunk_rows(rows: Rows) -> int:
-    """The points' own chunking where it is of a good size, since then no loose end passes between tasks."""
+    """The points' own chunking where it is of a good size, so that each task can write all its values."""
     own = rows.edges[0] if rows.edges else 0
     return min(rows.stop, own if _LEAST_ROWS <= own <= _MOST_ROWS else _LEAST_ROWS)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Floats
+from .._arrays import Floats, Mask
 from .._blocks import Block, block_rows
 from .._errors import InputError
 from .checks import BadValueError, check_points, check_weights
@@ -26,10 +26,12 @@ class Scan:
     """The names of the columns that are read."""
     selection: tuple[int, ...] | None = None
     """Which columns of `points` are read, if not all in order."""
+    loads: Source | None = None
 
     @property
     def sources(self) -> list[Source]:
-        return [source for source in (self.points, self.weights, self.skipped) if source is not None]
+        sources = self.points, self.weights, self.loads, self.skipped
+        return [source for source in sources if source is not None]
 
     @property
     def n_columns(self) -> int:
@@ -82,31 +84,45 @@ class BlockReader:
         scan = self._scan
         arrays = (reader(rows.start, rows.stop) for reader in self._readers)
         points = next(arrays) if scan.selection is None else np.take(next(arrays), scan.selection, axis=1)
-        block = Block(rows.start, _floats(points), None if scan.weights is None else _floats(next(arrays)))
-        if (skipped := next(arrays, None)) is not None and skipped.any():
-            block.skipped = skipped
-            block.points = np.where(skipped[:, None], 0.0, block.points)
-            block.weights = np.where(skipped, 0.0, 1.0 if block.weights is None else block.weights)
+        block = Block(rows.start, _floats(points))
+        if scan.weights is not None:
+            block.weights = _floats(next(arrays))
+        if scan.loads is not None:
+            block.loads = _floats(next(arrays))
+        if scan.skipped is not None and (skipped := next(arrays)).any():
+            _blank(block, skipped)
         self._check(block)
         return block
 
     def _check(self, block: Block) -> None:
+        """Raise for the earliest row with a bad value, and add what the value's source knows about it."""
         scan = self._scan
         faults = []
         try:
             check_points(block.points, block.start, scan.columns)
         except BadValueError as error:
-            faults.append(
-                (error, scan.points, scan.selection[error.column] if scan.selection else error.column)
-            )
-        if scan.weights is not None and block.weights is not None:
-            try:
-                check_weights(block.weights, block.start)
-            except BadValueError as error:
-                faults.append((error, scan.weights, 0))
+            column = scan.selection[error.column] if scan.selection else error.column
+            faults.append((error, scan.points, column))
+        amounts = ("sample_weight", scan.weights, block.weights), ("load", scan.loads, block.loads)
+        for parameter, source, values in amounts:
+            if source is not None and values is not None:
+                try:
+                    check_weights(values, block.start, parameter)
+                except BadValueError as error:
+                    faults.append((error, source, 0))
         if faults:
             first, source, column = min(faults, key=lambda fault: fault[0].row)
-            raise InputError(f"{first} {source.explain(first.row, column)}".strip())
+            message = f"{first} {source.explain(first.row, column)}".strip()
+            raise InputError(message, parameter=first.parameter)
+
+
+def _blank(block: Block, skipped: Mask) -> None:
+    """Put the skipped rows at the origin with no weight or load, so that kernels need not know of them."""
+    block.skipped = skipped
+    block.points = np.where(skipped[:, None], 0.0, block.points)
+    block.weights = np.where(skipped, 0.0, 1.0 if block.weights is None else block.weights)
+    if block.loads is not None:
+        block.loads = np.where(skipped, 0.0, block.loads)
 
 
 def _floats(array: NDArray[Any]) -> Floats:

@@ -1,4 +1,4 @@
-"""The point store: a versioned, checksummed Zarr group of points, weights and a mask of skipped rows."""
+"""The point store: a versioned, checksummed Zarr group of points, weights, loads and skipped rows."""
 
 import json
 from collections.abc import Sequence
@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._blocks import block_rows
+from .._crs import WGS84
 from .._errors import InputError
 from .checks import check_points, check_weights
 from .locations import Location, absolute, require_vacant, zarr_store
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds loads. A store without them is written as version 1, which older releases read too."""
 ATTRIBUTE = "weber_dask_point_store"
 _CHUNK_VALUES = 1 << 20  # 8 MiB of coordinates
 
@@ -28,26 +30,19 @@ class StoreInfo:
     n_rows: int
     n_skipped: int
     attributes: dict[str, Any]
+    load_column: str | None = None
 
+    @property
+    def crs(self) -> str | None:
+        """The reference system of the coordinates. Older stores say only whether they are geographic."""
+        return self.attributes.get("crs") or (WGS84 if self.attributes.get("geographic") else None)
 
-def is_store(url: Location) -> bool:
-    """Whether a point store was begun here, be it complete or not, and of whatever version."""
-    return ATTRIBUTE in _attributes(absolute(url))
-
-
-def store_info(url: Location) -> StoreInfo | None:
-    """Describe a point store. None if there is none; an error if it is incomplete or too new."""
-    location = absolute(url)
-    return parse_info(_attributes(location), location)
-
-
-def _attributes(location: str) -> dict[str, Any]:
-    import zarr
-
-    try:
-        return dict(zarr.open_group(zarr_store(location, read_only=True), mode="r", zarr_format=3).attrs)
-    except (FileNotFoundError, NotADirectoryError, FileExistsError, ValueError, TypeError, KeyError):
-        return {}
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The shape of each array that the store has."""
+        shapes = {"points": (self.n_rows, len(self.columns)), "skipped": (self.n_rows,)}
+        amounts = {"weights": self.weight_column, "loads": self.load_column}
+        return shapes | {name: (self.n_rows,) for name, column in amounts.items() if column is not None}
 
 
 def parse_info(attributes: dict[str, Any], location: str) -> StoreInfo | None:
@@ -59,11 +54,13 @@ def parse_info(attributes: dict[str, Any], location: str) -> StoreInfo | None:
         if record["format_version"] > FORMAT_VERSION:
             raise InputError(
                 f"The point store {location} has format version {record['format_version']}, newer than the "
-                f"{FORMAT_VERSION} that this release reads. Upgrade weber-dask."
+                f"{FORMAT_VERSION} that this release reads. Upgrade weber-dask.",
+                parameter="X",
             )
         if record["complete"] is not True:
             raise InputError(
-                f"The point store {location} is incomplete: it was never finished. Ingest again."
+                f"The point store {location} is incomplete: it was never finished. Ingest again.",
+                parameter="X",
             )
         return StoreInfo(
             tuple(record["columns"]),
@@ -71,9 +68,12 @@ def parse_info(attributes: dict[str, Any], location: str) -> StoreInfo | None:
             record["n_rows"],
             record["n_skipped"],
             dict(record["attributes"]),
+            record["load_column"] if record["format_version"] > 1 else None,
         )
     except (KeyError, TypeError) as error:
-        raise InputError(f"The point store {location} is damaged: its description is not valid.") from error
+        raise InputError(
+            f"The point store {location} is damaged: its description is not valid.", parameter="X"
+        ) from error
 
 
 class StoreWriter:
@@ -90,31 +90,32 @@ class StoreWriter:
         weight_column: str | None = None,
         attributes: dict[str, Any] | None = None,
         chunk_rows: int | None = None,
+        load_column: str | None = None,
     ) -> None:
         if chunk_rows is not None and chunk_rows < 1:
-            raise InputError(f"A chunk must have at least one row, not {chunk_rows}.")
+            raise InputError(f"A chunk must have at least one row, not {chunk_rows}.", parameter="chunk_rows")
         if not columns:
-            raise InputError("A point store needs at least one column.")
+            raise InputError("A point store needs at least one column.", parameter="columns")
         self.location = absolute(url)
         self.columns = tuple(columns)
-        self.weight_column = weight_column
+        self.weight_column, self.load_column = weight_column, load_column
         self.attributes = {} if attributes is None else attributes
         step = block_rows(len(self.columns))
         doublings = max(0, (_CHUNK_VALUES // (step * len(self.columns))).bit_length() - 1)
         self._chunk_rows = chunk_rows or step << doublings
-        self._buffers: dict[str, NDArray[Any]] = {
-            "points": np.empty((self._chunk_rows, len(self.columns))),
-            "skipped": np.empty(self._chunk_rows, bool),
-        }
-        if weight_column is not None:
-            self._buffers["weights"] = np.empty(self._chunk_rows)
         self._arrays: dict[str, Any] = {}
         self._n_written = self._n_held = self._n_skipped = 0
+        self._buffers: dict[str, NDArray[Any]] = {
+            name: np.empty((self._chunk_rows, *shape[1:]), bool if name == "skipped" else np.float64)
+            for name, shape in self.info.shapes.items()
+        }
 
     @property
     def info(self) -> StoreInfo:
         n_rows = self._n_written + self._n_held
-        return StoreInfo(self.columns, self.weight_column, n_rows, self._n_skipped, self.attributes)
+        return StoreInfo(
+            self.columns, self.weight_column, n_rows, self._n_skipped, self.attributes, self.load_column
+        )
 
     def __enter__(self) -> Self:
         import zarr
@@ -133,10 +134,14 @@ class StoreWriter:
             self._group.update_attributes(self._record(complete=True))
 
     def append(
-        self, points: ArrayLike, weights: ArrayLike | None = None, skipped: ArrayLike | None = None
+        self,
+        points: ArrayLike,
+        weights: ArrayLike | None = None,
+        skipped: ArrayLike | None = None,
+        loads: ArrayLike | None = None,
     ) -> None:
-        """Add rows. The coordinates and weights of skipped rows are ignored."""
-        batch = self._batch(points, weights, skipped)
+        """Add rows. The coordinates, weights and loads of skipped rows are ignored."""
+        batch = self._batch(points, skipped, weights=weights, loads=loads)
         done, size = 0, len(batch["points"])
         while done < size:
             count = min(size - done, self._chunk_rows - self._n_held)
@@ -152,18 +157,19 @@ class StoreWriter:
                 self._flush()
 
     def _batch(
-        self, points: ArrayLike, weights: ArrayLike | None, skipped: ArrayLike | None
+        self, points: ArrayLike, skipped: ArrayLike | None, **amounts: ArrayLike | None
     ) -> dict[str, NDArray[Any]]:
-        if (weights is None) != (self.weight_column is None):
-            raise InputError("Weights must be given if, and only if, the store has a weight column.")
         batch = {"points": np.asarray(points)}
         size = len(batch["points"])
         batch["skipped"] = np.zeros(size, bool) if skipped is None else np.asarray(skipped)
-        if weights is not None:
-            batch["weights"] = np.asarray(weights)
+        for name, values in amounts.items():
+            if (values is not None) != (name in self._buffers):
+                raise ValueError(f"The {name} must be given if, and only if, the store has a column of them.")
+            if values is not None:
+                batch[name] = np.asarray(values)
         for name, array in batch.items():
             if array.shape != (expected := (size, *self._buffers[name].shape[1:])):
-                raise InputError(f"Expected {name} of shape {expected}, not {array.shape}.")
+                raise ValueError(f"Expected {name} of shape {expected}, not {array.shape}.")
         return batch
 
     def _settle(self, held: dict[str, NDArray[Any]]) -> None:
@@ -173,9 +179,10 @@ class StoreWriter:
         held["points"][blank] = 0
         check_points(held["points"], start, self.columns)
         held["points"][blank] = np.nan
-        if "weights" in held:
-            held["weights"][blank] = 0
-            check_weights(held["weights"], start)
+        for name, parameter in (("weights", "sample_weight"), ("loads", "load")):
+            if name in held:
+                held[name][blank] = 0
+                check_weights(held[name], start, parameter)
         self._n_skipped += len(blank)
 
     def _flush(self) -> None:
@@ -205,4 +212,7 @@ class StoreWriter:
 
     def _record(self, *, complete: bool) -> dict[str, Any]:
         record = {"format_version": FORMAT_VERSION, "complete": complete, **vars(self.info)}
+        if self.load_column is None:
+            record["format_version"] = 1
+            del record["load_column"]
         return {ATTRIBUTE: json.loads(json.dumps(record))}

@@ -41,10 +41,11 @@ def _result_entries(content: bytes) -> list[str] | None:
 
 def _store_entries(content: bytes) -> list[str] | None:
     try:
-        weighted = json.loads(content)["attributes"][ATTRIBUTE]["weight_column"] is not None
+        record = json.loads(content)["attributes"][ATTRIBUTE]
+        amounts = {"weights": record["weight_column"], "loads": record.get("load_column")}
     except (ValueError, KeyError, TypeError, RecursionError):
         return None
-    return ["points", "skipped", *(["weights"] if weighted else [])]
+    return ["points", "skipped", *(name for name, column in amounts.items() if column is not None)]
 
 
 RESULT = Layout("result", summary.NAME, _result_entries)

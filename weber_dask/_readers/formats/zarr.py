@@ -110,7 +110,7 @@ class Zarr(TableFile):
             yield Batch(cells, block.start + np.arange(len(points)))
 
     def _read_variables(self, wanted: Wanted | None) -> Iterator[Batch]:
-        from ..._engine.zarr_source import ZarrSource
+        from ..._engine.sources.zarr_array import ZarrSource
 
         arrays = {name: self._variables[name] for name in (wanted.columns if wanted else self.names)}
         n_rows, step = next(iter(arrays.values())).shape[0], block_rows(len(arrays))

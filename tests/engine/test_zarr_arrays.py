@@ -13,8 +13,8 @@ from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec, GzipCodec, Transpos
 from zarr.storage import LocalStore, WrapperStore, ZipStore
 
 from weber_dask import WeberClustering
-from weber_dask._engine import zarr_chunks, zarr_source
 from weber_dask._engine.inputs import as_points
+from weber_dask._engine.sources import zarr_array, zarr_chunks
 
 VALUES = np.random.default_rng(0).integers(1, 1000, (150_001, 3)).astype(float)
 PLAIN = {"compressors": None}
@@ -202,7 +202,7 @@ def test_a_scale_that_is_no_number_is_refused():
 
 
 def test_a_huge_plain_chunk_is_read_in_parts(tmp_path, total, monkeypatch):
-    monkeypatch.setattr(zarr_source, "_LARGE_BYTES", 1000)
+    monkeypatch.setattr(zarr_array, "_LARGE_BYTES", 1000)
     write(tmp_path, np.ones((3_000_000, 2)), chunks=(3_000_000, 2), **PLAIN)
     with warnings.catch_warnings(action="error"), dask.config.set(num_workers=2):
         points = as_points(tmp_path)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.lib.array_utils import byte_bounds
 from numpy.typing import NDArray
 
-from .rows import Rows
-from .sources import Reader, Source, Strip
+from ..rows import Rows
+from .source import Reader, Source, Strip
 
 # Touching one page may map its neighbours too, up to a huge page.
 _NEIGHBOURHOOD = 2 << 20

@@ -1,4 +1,4 @@
-"""What a pass needs of an array, and the simplest kind: one that is in memory."""
+"""What a pass needs of an array, whatever its kind."""
 
 import sys
 import warnings
@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError
-from .rows import Rows
+from ..rows import Rows
 
 
 class Strip(NamedTuple):
@@ -48,18 +47,18 @@ class Reader:
 
 
 class Source(ABC):
-    """An array of points, weights or flags. It is pickled to reach workers, so it holds no open file."""
+    """An array with a row for each point. It is pickled to reach workers, so it holds no open file."""
 
     shape: tuple[int, ...]
 
     name = "The array"
-    """How a message starts that speaks of it."""
+    """What messages call it, at the start of a sentence."""
 
     grain: int = 1
     """How many rows are read at once, however few are wanted. A task should take no fewer."""
 
     span: int = sys.maxsize
-    """The most rows that a task may take, if it must hold all of them at once."""
+    """The most rows for one task. It is limited if a task is handed all its rows at once."""
 
     in_memory = False
     """Whether the values are in this process, so that a cluster would have to be sent them."""
@@ -86,37 +85,6 @@ class Source(ABC):
     def explain(self, row: int, column: int) -> str:
         """Anything that the array knows about a bad value, as a sentence to follow the error."""
         return ""
-
-
-class MemorySource(Source):
-    """A NumPy array. Its blocks are views."""
-
-    in_memory = True
-
-    def __init__(self, array: NDArray[Any]) -> None:
-        self._array = array
-        self.shape = array.shape
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"shape": self.shape}  # Tasks are handed their rows.
-
-    def rows(self, block_rows: int) -> Rows:
-        return Rows(0, self.shape[0])
-
-    def inputs(self, rows: Rows) -> list[Any]:
-        return [self._array[rows.start : rows.stop]]
-
-    def open(self, rows: Rows, inputs: Sequence[Any]) -> Reader:
-        return Reader(lambda start, stop: Strip(rows.start, inputs[0]))
-
-
-def require_real(dtype: Any, name: str) -> None:
-    """Refuse text, dates, complex numbers and records."""
-    kind = getattr(dtype, "kind", "O")
-    if kind == "c":
-        raise InputError(f"Complex data not supported: {name} has type {dtype}.")
-    if kind not in "biuf":
-        raise InputError(f"{name} must hold real numbers, but has type {dtype}.")
 
 
 def warn_of_large_chunks(name: str, n_bytes: int) -> None:

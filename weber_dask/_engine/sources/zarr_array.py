@@ -1,19 +1,16 @@
 """Zarr arrays as sources: every task reads its own chunks."""
 
-import base64
-import struct
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import zarr
-from numpy.typing import NDArray
 from zarr.core.sync import sync
 from zarr.storage import LocalStore, MemoryStore, StorePath
 
-from .._errors import InputError
-from .rows import Rows, regular_rows
-from .sources import Reader, Source, Strip, warn_of_large_chunks
+from ..._errors import InputError
+from ..rows import Rows, regular_rows
+from .packing import Packing
+from .source import Reader, Source, Strip, warn_of_large_chunks
 from .zarr_chunks import Chunks, Index, describe, open_chunks
 
 _LARGE_BYTES = 128 << 20
@@ -27,7 +24,7 @@ class ZarrSource(Source):
             store = LocalStore(array.store.root.absolute(), read_only=True)
             array = zarr.Array(zarr.AsyncArray(array.metadata, StorePath(store, array.path)))
         self._array, self._strict = array, strict
-        self._packing = _Packing(array)
+        self._packing = Packing(array)
         self.shape = tuple(array.shape)
         self.name = f"The Zarr array {describe(array)}"
         self.in_memory = isinstance(array.store, MemoryStore)
@@ -54,11 +51,14 @@ class ZarrSource(Source):
         return Reader(load, self._packing.unpack)
 
     def _require_legitimate(self, chunks: Chunks, index: Index) -> None:
+        """Zarr leaves out a chunk that holds only the fill value. Raise if that cannot be the reason."""
         metadata = "zarr.json" if self._array.metadata.zarr_format == 3 else ".zarray"
         if not sync((self._array.store_path / metadata).exists()):
             raise FileNotFoundError(f"{self.name} is not there.")
         if self._strict:
-            raise InputError(f"The point store is damaged: the {chunks.mention(index)} is missing.")
+            raise InputError(
+                f"The point store is damaged: the {chunks.mention(index)} is missing.", parameter="X"
+            )
 
     def explain(self, row: int, column: int) -> str:
         chunks = open_chunks(self._array)
@@ -72,43 +72,3 @@ class ZarrSource(Source):
         if values[0, *place[1:]] in self._packing.missing:
             return f"The array's attributes say that {values[0, *place[1:]]} stands for a missing value."
         return ""
-
-
-class _Packing:
-    """The conventions of xarray and CF for packed and missing values, which Zarr itself does not apply."""
-
-    def __init__(self, array: Any) -> None:
-        attributes = dict(array.attrs)
-        marks = [attributes.get("_FillValue"), attributes.get("missing_value")]
-        # In format 2, xarray keeps _FillValue as the fill value. Unless the values are packed, though, a zero
-        # there is more likely to be Zarr's default.
-        packed = "scale_factor" in attributes or "add_offset" in attributes
-        if "_ARRAY_DIMENSIONS" in attributes and (array.fill_value or packed):
-            marks.append(array.fill_value)
-        try:
-            self.scale = _numbers(attributes.get("scale_factor", 1)).item()
-            self.offset = _numbers(attributes.get("add_offset", 0)).item()
-            missing = [value for mark in marks if mark is not None for value in _numbers(mark).flat]
-        except (ValueError, TypeError, struct.error):
-            raise InputError(
-                f"The attributes scale_factor, add_offset, _FillValue and missing_value of {describe(array)} "
-                "must be numbers."
-            ) from None
-        rounded = array.dtype.type if array.dtype.kind == "f" else float
-        self.missing = [rounded(value) for value in missing if not np.isnan(value)]
-
-    def unpack(self, packed: NDArray[Any]) -> NDArray[Any]:
-        if self.scale == 1 and self.offset == 0 and not self.missing:
-            return packed
-        values = np.multiply(packed, self.scale, dtype=np.float64, order="C")
-        values += self.offset
-        for mark in self.missing:
-            values[packed == mark] = np.nan
-        return values
-
-
-def _numbers(value: Any) -> NDArray[np.float64]:
-    # In format 3, xarray writes a floating-point _FillValue as the Base64 of its eight bytes.
-    if isinstance(value, str) and value.endswith("="):
-        value = struct.unpack("<d", base64.b64decode(value))
-    return np.asarray(value, np.float64)

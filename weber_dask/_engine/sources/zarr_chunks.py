@@ -14,7 +14,7 @@ import zarr
 from numpy.typing import NDArray
 from zarr.storage import FsspecStore, LocalStore, StorePath, WrapperStore
 
-from .._errors import InputError
+from ..._errors import InputError
 
 Index: TypeAlias = tuple[int, ...]
 
@@ -69,8 +69,8 @@ class Chunks(ABC):
         for cell in product(*axes):
             yield tuple(i for i, _ in cell), tuple(part for _, part in cell)
 
-    def _corrupt(self, index: Index, reason: object) -> ValueError:
-        return ValueError(f"The {self.mention(index)} is truncated or corrupt: {reason}")
+    def _corrupt(self, index: Index, reason: object) -> InputError:
+        return InputError(f"The {self.mention(index)} is truncated or corrupt: {reason}", parameter="X")
 
     def _unreachable(self, index: Index, reason: object) -> OSError:
         return OSError(f"The {self.mention(index)} cannot be read: {reason}")
@@ -86,7 +86,8 @@ class DecodedChunks(Chunks):
         height = array.chunks[0]
         across = prod(-(-size // step) for size, step in zip(array.shape[1:], array.chunks[1:], strict=True))
         count = min(_BEST_BYTES // (height * self._row_bytes), _MOST_CHUNKS // across)
-        # Tall chunks of a few columns each are decoded several times over, or a strip would not fit.
+        # If chunks are tall and narrow, one row of them may not fit in memory. It is then read as several
+        # strips, and each chunk is decoded once for every strip.
         times = -(-height * self._row_bytes // max(_MOST_BYTES, self.chunk_bytes))
         self.strip_rows = count * height or -(-height // times)
         codecs = array.compressors
@@ -149,10 +150,10 @@ class _WatchedStore(WrapperStore[Any]):
         if found is None:
             self.absent.add(key)
         elif not len(found):
-            raise InputError("it is empty.")
+            raise ValueError("it is empty.")
         # Blosc trusts the length in its header, and would read on past the end of a truncated chunk.
         elif self._blosc and int.from_bytes(found[12:16].to_bytes(), "little") > len(found):
-            raise InputError("it is shorter than its header says.")
+            raise ValueError("it is shorter than its header says.")
         return found
 
 
@@ -192,7 +193,7 @@ class PlainChunks(Chunks):
             for run in range(n_runs):
                 file.seek((run * height + first) * step)
                 runs.append(file.read(count * step))
-            # As bytes, since for any other buffer the checksum keeps the GIL. Joining one run copies nothing.
+            # The checksum releases the GIL only if it is given bytes. Joining a single run copies nothing.
             data = b"".join(runs)
             if self.whole and google_crc32c.value(data).to_bytes(4, "little") != file.read():
                 raise self._corrupt(index, "its checksum does not match.")

@@ -14,15 +14,15 @@ import dask
 import distributed
 from dask.utils import parse_timedelta
 
-from .._errors import InputError
-from .._progress import notify
-from .locations import Location
-from .schedulers import Scheduler
+from ..._errors import InputError
+from ..._progress import notify
+from ..locations import Location
+from .scheduler import Scheduler
 
 _PATIENCE_SETTING = "weber.no-workers-timeout"
 _PATIENCE = "60s"
 _POLL_SECONDS = 0.1
-_CENSUS_SECONDS = 1.0
+_COUNT_SECONDS = 1.0
 
 
 @contextmanager
@@ -43,7 +43,7 @@ def connect(scheduler: Location) -> Iterator[distributed.Client]:
         raise ConnectionError(
             f"Cannot connect to the Dask scheduler at {address}: {str(error).rstrip('.')}.{hint}"
         ) from error
-    # A default Client that lost its scheduler would step aside, and passes would go on here, unnoticed.
+    # Not as the default Client: when that loses its scheduler, Dask falls back to local threads in silence.
     with client, dask.config.set(scheduler=client):
         yield client
 
@@ -59,7 +59,10 @@ def _address(text: str) -> str:
     except (ValueError, KeyError, TypeError, RecursionError):
         address = None
     if not isinstance(address, str):
-        raise InputError(f"{text} is not a scheduler file, as `dask scheduler --scheduler-file` writes them.")
+        raise InputError(
+            f"{text} is not a scheduler file, as `dask scheduler --scheduler-file` writes them.",
+            parameter="scheduler",
+        )
     return address
 
 
@@ -72,16 +75,17 @@ class Cluster(Scheduler):
     def __init__(self, client: distributed.Client) -> None:
         self._client = client
         self._patience = parse_timedelta(dask.config.get(_PATIENCE_SETTING, _PATIENCE))
-        self._deserted: float | None = None
+        self._empty_since: float | None = None
 
     @cached_property
     def n_threads(self) -> int:
         # With no worker yet, plan for a few: an adaptive cluster grows by the number of tasks waiting.
-        return self._census() or 8
+        return self._count_threads() or 8
 
     @property
     def least_values(self) -> int:
-        # 2**17 values take about a millisecond. While a task runs, the scheduler must serve all threads.
+        # The scheduler needs a millisecond to hand out a task, and 2**17 values take as long to measure.
+        # So a task must have that many for each thread, or threads would wait for the scheduler.
         return max(1 << 23, self.n_threads << 17)
 
     def run(
@@ -114,7 +118,7 @@ class Cluster(Scheduler):
         return values if isinstance(keys, list) else values[0]
 
     def _watch(self, results: list[Any], watched: dict[Any, Any], finished: Callable[[Any], None]) -> None:
-        """Wait for the results. A watched task is let go once it ends, or its answer would stay in memory."""
+        """Wait for the results. A watched task is released when it ends, to free its answer."""
         counted = time.monotonic()
         while True:
             with suppress(TimeoutError):
@@ -124,12 +128,12 @@ class Cluster(Scheduler):
             for key in [key for key, future in watched.items() if future.status == "finished"]:
                 watched.pop(key).release()
                 finished(key)
-            if time.monotonic() - counted >= _CENSUS_SECONDS:
-                self._census()
+            if time.monotonic() - counted >= _COUNT_SECONDS:
+                self._count_threads()
                 counted = time.monotonic()
 
-    def _census(self) -> int:
-        """The number of threads. Dask would wait for ever with none, so this gives up in the end."""
+    def _count_threads(self) -> int:
+        """Count the threads. Raise if there have long been none, since Dask would wait for ever."""
         if self._client.status != "running":
             raise ConnectionError("The connection to the Dask scheduler is closed.")
         try:
@@ -137,11 +141,11 @@ class Cluster(Scheduler):
         except OSError as error:
             raise ConnectionError(f"The connection to the Dask scheduler was lost: {error}") from error
         if n_threads:
-            self._deserted = None
-        elif self._deserted is None:
-            self._deserted = time.monotonic()
+            self._empty_since = None
+        elif self._empty_since is None:
+            self._empty_since = time.monotonic()
             notify(f"The cluster has no workers. Waiting up to {self._patience:g} s for one.")
-        elif time.monotonic() - self._deserted >= self._patience:
+        elif time.monotonic() - self._empty_since >= self._patience:
             raise RuntimeError(
                 f"The cluster has had no workers for {self._patience:g} s. Start some, or wait longer by "
                 f"setting {_PATIENCE_SETTING} in Dask's configuration, as in "

@@ -1,26 +1,18 @@
-"""Dask arrays as sources: their graph is optimised once, and its chunks feed the tasks of every pass."""
+"""Dask arrays as sources: their chunks are computed by their own graph, and handed to the tasks of a pass."""
 
-import uuid
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 from itertools import accumulate
 from math import prod
 from typing import Any
 
-import dask.array as da
 import numpy as np
-from dask._task_spec import convert_legacy_graph
-from dask.core import flatten
-from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import Task, TaskRef
+from dask.task_spec import TaskRef
 from numpy.typing import NDArray
 
-from .._errors import InputError
-from .graphs import culled
-from .rows import Rows, irregular_rows
-from .schedulers import choose_scheduler
-from .sources import Reader, Source, Strip, warn_of_large_chunks
+from ..._errors import InputError
+from ..rows import Rows, irregular_rows
+from .source import Reader, Source, Strip, warn_of_large_chunks
 
 # With fewer chunks than this, several tasks share one, or cores would stand idle.
 _FEW_CHUNKS = 8
@@ -89,7 +81,8 @@ class DaskSource(Source):
         ):
             raise InputError(
                 f"The Dask array declares {bottom - top:,} rows for its chunk at row {top:,}, but computing "
-                f"it gave shape {shapes[0]}. Its declared chunks are wrong, or its source has changed."
+                f"it gave shape {shapes[0]}. Its declared chunks are wrong, or its source has changed.",
+                parameter="X",
             )
         return chunks
 
@@ -100,41 +93,3 @@ def _dense(chunk: Any) -> NDArray[Any]:
     if np.ma.is_masked(chunk):
         return np.ma.filled(chunk.astype(np.float64), np.nan)
     return np.asarray(chunk)
-
-
-def has_unknown_sizes(array: Any) -> bool:
-    return bool(np.isnan(array.shape).any())
-
-
-def dask_sources(arrays: Sequence[Any]) -> list[DaskSource]:
-    """Sources that share one optimised graph, so that what points and weights have in common runs once."""
-    merged = HighLevelGraph.merge(*(array.__dask_graph__() for array in arrays))
-    keys = [array.__dask_keys__() for array in arrays]
-    graph = convert_legacy_graph(dict(da.Array.__dask_optimize__(merged, keys)))
-    shapes = _shapes(
-        graph, list(flatten([own for a, own in zip(arrays, keys, strict=True) if has_unknown_sizes(a)]))
-    )
-    return [DaskSource(array, _sizes(array, shapes), graph) for array in arrays]
-
-
-def _shapes(graph: dict[Any, Any], keys: list[Any]) -> dict[Any, tuple[int, ...]]:
-    """The shapes of some chunks, found by computing them."""
-    if not keys:
-        return {}
-    name = f"weber-shape-{uuid.uuid4().hex}"
-    tasks = {(name, i): Task((name, i), np.shape, TaskRef(key)) for i, key in enumerate(keys)}
-    with closing(choose_scheduler()) as scheduler:
-        return dict(zip(keys, scheduler.run(culled(graph, keys) | tasks, list(tasks)), strict=True))
-
-
-def _sizes(array: Any, shapes: dict[Any, tuple[int, ...]]) -> list[list[int]]:
-    """For each axis, the sizes of the chunks along it."""
-    if not has_unknown_sizes(array):
-        return [[int(size) for size in sizes] for sizes in array.chunks]
-    return [
-        [
-            shapes[array.name, *(i * (other == axis) for other in range(array.ndim))][axis]
-            for i in range(count)
-        ]
-        for axis, count in enumerate(array.numblocks)
-    ]

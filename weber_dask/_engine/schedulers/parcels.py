@@ -11,9 +11,9 @@ from typing import Any
 
 import cloudpickle
 
-from .._version import __version__
+from ..._version import __version__
+from ..tasks import Bounds, PassTasks, Shape, Tally
 from .allocator import reusing_memory
-from .tasks import Bounds, PassTasks, Shape, Tally
 
 
 def parcel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -75,7 +75,7 @@ _OPENER = _opener()
 
 
 def task_functions(tasks: PassTasks) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """The job's `measure` and `merge` as parcels. Their answers are bytes too, for the same reason."""
+    """The pass's `measure` and `merge` as parcels. They answer in bytes too, which anyone can pass on."""
     return parcel(partial(_measure, tasks)), parcel(partial(_merge, tasks))
 
 
