@@ -6,32 +6,38 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from ._version import __version__
 
 if _TYPE_CHECKING:
-    from . import gauges
-    from ._api.clustering import WeberClustering
-    from ._api.evaluation import evaluate
-    from ._api.saving import load
-    from ._api.sweeping import sweep
-    from ._output.report.axes import plot
-    from ._solvers.paper.steps import PaperSolver
-
-__all__ = ["PaperSolver", "WeberClustering", "__version__", "evaluate", "gauges", "load", "plot", "sweep"]
+    from . import gauges as gauges
+    from ._api.estimator import WeberClustering as WeberClustering
+    from ._api.evaluation import evaluate as evaluate
+    from ._api.loading import load as load
+    from ._api.plotting import plot as plot
+    from ._api.reading import read as read
+    from ._api.sweeping import sweep as sweep
+    from ._errors import InputError as InputError
+    from ._readers.dataset import Dataset as Dataset
+    from ._solvers.paper.steps import PaperSolver as PaperSolver
 
 # Names load on first use: `--help` and cluster workers must not pay for scikit-learn.
-_HOMES = {
+_MODULES = {
+    "Dataset": "._readers.dataset",
+    "InputError": "._errors",
     "PaperSolver": "._solvers.paper.steps",
-    "WeberClustering": "._api.clustering",
+    "WeberClustering": "._api.estimator",
     "evaluate": "._api.evaluation",
-    "load": "._api.saving",
-    "plot": "._output.report.axes",
+    "load": "._api.loading",
+    "plot": "._api.plotting",
+    "read": "._api.reading",
     "sweep": "._api.sweeping",
 }
+
+__all__ = [*_MODULES, "__version__", "gauges"]
 
 
 def __getattr__(name: str) -> object:
     if name == "gauges":
         return _import_module(".gauges", __name__)
-    if name in _HOMES:
-        return getattr(_import_module(_HOMES[name], __name__), name)
+    if name in _MODULES:
+        return getattr(_import_module(_MODULES[name], __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

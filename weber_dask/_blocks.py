@@ -1,9 +1,10 @@
 """What a pass is made of: blocks of rows, and bounded summaries of them that merge."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Generator, Hashable, Iterable, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 from ._arrays import Floats, Mask
 from ._threads import on_threads
@@ -52,6 +53,43 @@ class Data(Protocol):
 
     def reduce(self, summaries: Sequence[Summary[Any]]) -> list[Any]:
         """Read every row once, and return the answer to each summary."""
+
+
+Passes: TypeAlias = Generator[Sequence[Summary[Any]], list[Any], T]
+"""Work that needs passes. It yields the summaries that it wants, and is sent their answers."""
+
+
+def complete(data: Data, work: Passes[T]) -> T:
+    """Make the passes that `work` asks for, and give its result."""
+    answers: Any = None
+    with closing(work):  # If a pass fails, the work gets to save what it has.
+        while True:
+            try:
+                summaries = work.send(answers)
+            except StopIteration as stop:
+                result: T = stop.value
+                return result
+            answers = data.reduce(summaries)
+
+
+def together(works: Sequence[Passes[T]]) -> Passes[list[T]]:
+    """Do several pieces of work side by side, so that they share each pass. Gives their results."""
+    results: list[Any] = [None] * len(works)
+    replies: dict[int, Any] = dict.fromkeys(range(len(works)))
+    with ExitStack() as stack:
+        for work in works:
+            stack.enter_context(closing(work))
+        while True:
+            asked: dict[int, Sequence[Summary[Any]]] = {}
+            for place, reply in replies.items():
+                try:
+                    asked[place] = works[place].send(reply)
+                except StopIteration as stop:
+                    results[place] = stop.value
+            if not asked:
+                return results
+            answers = iter((yield [summary for summaries in asked.values() for summary in summaries]))
+            replies = {place: [next(answers) for _ in summaries] for place, summaries in asked.items()}
 
 
 def fold(summaries: Sequence[Summary[Any]], blocks: Iterable[Block]) -> list[Any]:

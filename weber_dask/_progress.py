@@ -1,8 +1,13 @@
 """Progress events. Any layer may send them; whoever wants to show them listens to the logger."""
 
 import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 logger = logging.getLogger("weber_dask.progress")
+
+_listener: ContextVar[Callable[[str], object]] = ContextVar("listener", default=logger.info)
 
 
 def announce(text: str) -> None:
@@ -18,3 +23,17 @@ def notify(text: str) -> None:
 def advance(done: int, total: int) -> None:
     """Say how far the current pass has come."""
     logger.debug("%d of %d", done, total, extra={"fraction": done / max(total, 1)})
+
+
+def note(text: str) -> None:
+    """Say what was decided or left out. Unlike progress, a note is kept with the result."""
+    _listener.get()(text)
+
+
+@contextmanager
+def hearing_notes(listener: Callable[[str], object]) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from weber_dask import PaperSolver, WeberClustering, sweep
-from weber_dask._api.checkpoints import FILES, Checkpoint
 from weber_dask._engine.points import Points
+from weber_dask._output.checkpoint import FILES, Checkpoint
 
 pytestmark = pytest.mark.filterwarnings("ignore:Stopped after")
 
@@ -161,9 +161,9 @@ def test_a_write_that_was_cut_short_is_ignored(kept, tmp_path):
 
 
 def test_a_newer_version_is_refused(kept, tmp_path):
-    header = json.dumps({"format_version": 2}).encode()
+    header = json.dumps({"format_version": 3}).encode()
     np.savez(tmp_path / FILES[0], header=np.frombuffer(header, np.uint8))
-    with pytest.raises(ValueError, match=r"version 2.*Upgrade"):
+    with pytest.raises(ValueError, match=r"version 3.*Upgrade"):
         kept()
 
 

@@ -33,7 +33,7 @@ def spoilt(values, value):
         ({"metric": "great_circle", "standardize": True}, "standardize.*great_circle"),
         ({"metric": "haversine"}, "great_circle"),
         ({"metric": "cosine"}, "cosine"),
-        ({"solver": "paper"}, "n_clusters, or a penalty"),
+        ({"solver": "paper"}, "n_clusters or penalty"),
         ({"solver": "paper", "n_clusters": 1, "candidates": TWO}, "candidates"),
         ({"solver": "lloyd"}, "solver.*lloyd"),
         ({"init": "k-means++"}, "init"),

@@ -8,7 +8,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from weber_dask import load
-from weber_dask._cli import publishing
+from weber_dask._output import publishing
 from weber_dask._readers import dataset
 
 

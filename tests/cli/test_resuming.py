@@ -19,7 +19,7 @@ FIT = "fit cloud.parquet -k 30 --effort 0"
 DOOMED = """
 import itertools, os, pkgutil, signal, sys
 from weber_dask._cli import main
-from weber_dask._api import checkpoints
+from weber_dask._output import checkpoint as checkpoints
 
 checkpoints._SECONDS_BETWEEN_SAVES = checkpoints._TIME_FOR_WORK_OVER_SAVING = 0
 owner, name, n, *words = sys.argv[1:]

@@ -10,7 +10,7 @@ def test_a_sweep_gives_the_best_cost_for_each_k(weber, line):
         ["summary.json", "report.html", "cost_by_k.csv"]
         + [f"k={k}/{name}" for k in (1, 2, 3) for name in ("summary.json", "centers.csv")]
     )
-    assert list(out.rows("cost_by_k.csv")[0]) == ["k", "objective", "saving", "mean_distance"]
+    assert list(out.rows("cost_by_k.csv")[0]) == ["k", "objective", "saving", "mean_distance", "within_1"]
     assert out.numbers("objective", "cost_by_k.csv") == approx([92, 32, 6])
     assert out.numbers("saving", "cost_by_k.csv") == approx([None, 60, 26])
     assert out.numbers("mean_distance", "cost_by_k.csv") == approx([92 / 9, 32 / 9, 6 / 9])

@@ -1,21 +1,22 @@
 import pytest
 
-from weber_dask._cli.wording import in_flag_terms, printable, without_credentials
+from weber_dask._cli.wording import as_flag, printable
+from weber_dask._credentials import without_credentials
 
 
 @pytest.mark.parametrize(
-    ("python", "command"),
+    ("argument", "flag"),
     [
-        ("n_clusters=5 is more than the 3 rows of X.", "-k 5 is more than the 3 rows of the input."),
-        ("X has no rows.", "The input has no rows."),
-        ('Use overwrite=True, or metric="l2".', "Use --overwrite, or --metric l2."),
-        ("Raise max_clusters, or give a penalty.", "Raise --max-clusters, or give a penalty."),
-        ("The column 'n_clusters' is beside X, Y.", "The column 'n_clusters' is beside X, Y."),
-        ("runs/n_clusters=3 exists.", "runs/n_clusters=3 exists."),
+        (("n_clusters", 5), "-k 5"),
+        (("max_clusters",), "--max-clusters"),
+        (("overwrite", True), "--overwrite"),
+        (("columns", ["lat", "lon"]), "--columns lat,lon"),
+        (("weight", "units sold"), "--weight 'units sold'"),
+        (("X",), "the input"),
     ],
 )
-def test_arguments_become_flags_and_the_users_own_words_stay(python, command):
-    assert in_flag_terms(python, ["runs/n_clusters=3"]) == command
+def test_arguments_are_spelt_as_flags(argument, flag):
+    assert as_flag(*argument) == flag
 
 
 @pytest.mark.parametrize(

@@ -4,19 +4,27 @@ import select
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 
 from weber_dask._blocks import Block, fold
 from weber_dask._metrics.names import resolve_metric
-from weber_dask._output.report.run import Plan, Run
+from weber_dask._model.distance import Distance
+from weber_dask._model.score import Score
+from weber_dask._model.sites import SiteTable
+from weber_dask._model.solution import Diagnostics, Provenance, Solution
+from weber_dask._model.stating import problem_of
+from weber_dask._output.report.page import render_report
 from weber_dask._summaries.assignment import Assignment
-from weber_dask._summaries.density import MeasureDensity
+from weber_dask._summaries.density import Density, draw_density
 from weber_dask._summaries.service import MeasureService
+from weber_dask._summaries.survey import Totals
 
 
-def network_of(centers, metric="l2", outlier_distance=None, scale=None):
+def assignment_of(centers, metric="l2", outlier_distance=None, scale=None):
     centers = np.array(centers, dtype=float)
     return Assignment(resolve_metric(metric, centers.shape[1], scale), centers, outlier_distance)
 
@@ -31,36 +39,52 @@ def summarize(summary, points, weights=None, rows=65_536):
     return fold([summary], blocks)[0]
 
 
-def plan_of(points, assignment, weights=None, within=(), **fields):
+def solution_of(points, assignment, weights=None, within=(), n_fixed=0, names=None, **diagnostics):
     labels, distances = assignment.metric.nearest(np.array(points, dtype=float), assignment.centers)
     w = np.ones(len(labels)) if weights is None else np.array(weights, dtype=float)
-    served, k = (distances <= assignment.max_cost) & (w > 0), len(assignment.centers)
-    return Plan(
-        assignment=assignment,
-        objective=float(w @ np.minimum(distances, assignment.max_cost)),
-        counts=np.bincount(labels[served], minlength=k),
-        weights=np.bincount(labels[served], w[served], k).astype(float),
-        costs=np.bincount(labels[served], (w * distances)[served], k).astype(float),
+    served, (k, d) = (distances <= assignment.max_cost) & (w > 0), assignment.centers.shape
+    total = float(w @ np.minimum(distances, assignment.max_cost))
+    by_center = [np.bincount(labels[served], own[served], k).astype(float) for own in (w, w * distances, w)]
+    score = Score(total, total, distances.max(), None, np.bincount(labels[served], minlength=k), *by_center)
+    sites = {"fixed_centers": SiteTable.at(assignment.centers[:n_fixed])}
+    problem = problem_of({"n_clusters": k}, Distance(assignment.metric.name, d), sites)
+    return Solution(
+        problem,
+        assignment,
+        problem.identify(assignment.centers),
+        score,
+        Totals(len(labels), 0, w.sum()),
+        Diagnostics(**{"kind": "fit"} | diagnostics),
         service=summarize(MeasureService(assignment, within), points, weights),
-        **fields,
+        saved_names=names,
     )
 
 
-def run_of(points, *assignments, weights=None, within=(), plan=None, **fields):
-    """The run that scores the given networks; with several, a sweep."""
+def density_of(points, weights=None, rows=65_536):
+    return Density(summarize(draw_density(np.shape(points)[1]), points, weights, rows))
+
+
+class Run(NamedTuple):
+    plans: list
+    density: Density
+
+    def page(self):
+        return render_report(self.plans, self.density, is_sweep=len(self.plans) > 1)
+
+
+def run_of(points, *assignments, weights=None, within=(), plan=None, baseline=None, **provenance):
+    """What a report takes of the given assignments; with several, a sweep."""
     defaults = {
-        "kind": "sweep" if assignments[1:] else "fit",
         "command": ["weber-dask", "fit", "demand.csv"],
         "inputs": ["demand.csv"],
         "columns": [f"x{index}" for index in range(np.shape(points)[1])],
-        "n_points": len(points),
         "weight_column": None if weights is None else "weight",
     }
-    return Run(
-        plans=[plan_of(points, assignment, weights, within, **(plan or {})) for assignment in assignments],
-        density=summarize(MeasureDensity(assignments[0]), points, weights),
-        **(defaults | fields),
-    )
+    known = {"provenance": Provenance(**defaults | provenance), "baseline": baseline}
+    plans = [
+        replace(solution_of(points, own, weights, within, **(plan or {})), **known) for own in assignments
+    ]
+    return Run(plans, density_of(points, weights))
 
 
 class Browser:
@@ -202,13 +226,18 @@ def browser(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def make_network():
-    return network_of
+def make_assignment():
+    return assignment_of
 
 
 @pytest.fixture(scope="session")
 def make_run():
     return run_of
+
+
+@pytest.fixture(scope="session")
+def density():
+    return density_of
 
 
 @pytest.fixture(scope="session")

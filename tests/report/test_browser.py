@@ -3,8 +3,6 @@ import shlex
 import numpy as np
 import pytest
 
-from weber_dask._output.report.page import render_report
-
 HOSTILE = [
     "<script>console.error(1)</script>",
     "<img src=missing.png onerror=console.error(1)>",
@@ -22,7 +20,7 @@ def show(browser, tmp_path):
     path = tmp_path / "report.html"
 
     def open_report(run, width=1200):
-        path.write_text(render_report(run), encoding="utf-8")
+        path.write_text(run.page(), encoding="utf-8")
         browser.open(path, width)
 
     yield open_report
@@ -31,9 +29,9 @@ def show(browser, tmp_path):
 
 
 @pytest.fixture(scope="module")
-def us_run(cities, make_run, make_network):
+def us_run(cities, make_run, make_assignment):
     names = {"name": ["Depot 10", "Depot 9", "", "alpha", "Zulu", "Émile", "Depot 1"]}
-    assignment = make_network(SITES, "great_circle")
+    assignment = make_assignment(SITES, "great_circle")
     return make_run(cities[0], assignment, weights=cities[1], plan={"n_fixed": 2, "names": names})
 
 
@@ -53,11 +51,11 @@ def test_the_table_sorts_by_number_and_by_name(browser, show, us_run):
         return [int(site) for site in browser.texts("#sites td:first-child")]
 
     plan = us_run.plans[0]
-    rising = np.argsort(plan.weights).tolist()
+    rising = np.argsort(plan.score.weights).tolist()
     assert order_by("Demand") == rising
     assert order_by("Demand") == rising[::-1]
     # The last site serves nobody, so it has no average, and stays last either way.
-    by_mean = np.argsort(plan.costs[:6] / plan.weights[:6]).tolist()
+    by_mean = np.argsort(plan.score.costs[:6] / plan.score.weights[:6]).tolist()
     assert order_by("Average distance (km)") == [*by_mean, 6]
     assert order_by("Average distance (km)") == [*by_mean[::-1], 6]
     assert order_by("name") == [3, 6, 1, 0, 5, 4, 2]
@@ -87,19 +85,18 @@ def test_a_marker_stands_in_its_territory_at_any_zoom(browser, show, us_run, cli
     assert browser.texts(".scale") == ["100 km" if clicks else "500 km"]
 
 
-def test_names_stay_text(browser, show, make_run, make_network):
+def test_names_stay_text(browser, show, make_run, make_assignment):
     points = np.random.default_rng(0).random((50, 2))
     run = make_run(
         points,
-        make_network(points[:6]),
+        make_assignment(points[:6]),
         weights=np.ones(50),
         plan={"names": {HOSTILE[0]: HOSTILE}},
         columns=HOSTILE[4:],
         weight_column=HOSTILE[2],
         inputs=HOSTILE[1:3],
-        notes=HOSTILE,
+        warnings=HOSTILE,
         command=HOSTILE,
-        criterion=HOSTILE[1],
     )
     show(run)
     assert browser.texts("#sites td:nth-child(2)") == HOSTILE
@@ -111,9 +108,9 @@ def test_names_stay_text(browser, show, make_run, make_network):
     assert browser.evaluate("[document.scripts.length, document.images.length]") == [1, 0]
 
 
-def test_a_sweep_shows_the_plan_that_is_chosen(browser, show, make_run, make_network):
+def test_a_sweep_shows_the_plan_that_is_chosen(browser, show, make_run, make_assignment):
     points = np.random.default_rng(0).random((300, 3))
-    show(make_run(points, *(make_network(points[:k]) for k in range(1, 9))))
+    show(make_run(points, *(make_assignment(points[:k]) for k in range(1, 9))))
     for k, control in ((2, "button"), (8, ".point"), (1, "tr")):
         browser.click(f'{control}[data-choose="{k}"]')
         sites = [str(site) for site in range(k)]
@@ -123,11 +120,14 @@ def test_a_sweep_shows_the_plan_that_is_chosen(browser, show, make_run, make_net
 @pytest.mark.parametrize("width", [360, 1200])
 @pytest.mark.parametrize("d", [1, 2, 5])
 def test_the_page_fits_the_screen_and_labels_line_up_with_plots(
-    browser, show, make_run, make_network, width, d
+    browser, show, make_run, make_assignment, width, d
 ):
     points = np.random.default_rng(0).random((200, d)) * 1e6
     long = "W" * 300
-    show(make_run(points, make_network(points[:4]), columns=[long] * d, inputs=[long], notes=[long]), width)
+    show(
+        make_run(points, make_assignment(points[:4]), columns=[long] * d, inputs=[long], warnings=[long]),
+        width,
+    )
     assert browser.evaluate("document.documentElement.scrollWidth") <= width
     boxes = browser.evaluate(
         """[...document.querySelectorAll(".plot")].map(plot => [".canvas", ".x-ticks", ".y-ticks"].map(

@@ -1,11 +1,11 @@
 import json
 
-from weber_dask._output.report.geojson import centers_geojson
+from weber_dask._output.geojson import centers_geojson
 
 
-def test_sites_are_longitude_first_with_their_figures_and_names(make_run, make_network):
+def test_sites_are_longitude_first_with_their_figures_and_names(make_run, make_assignment):
     names = {"name": ['</script>"\\', "=1+1", "Zürich"], "cost": ["low", "", "high"]}
-    assignment = make_network([[0, 190], [10, 20], [-80, 0]], "great_circle")
+    assignment = make_assignment([[0, 190], [10, 20], [-80, 0]], "great_circle")
     run = make_run(
         [[0, -170], [10, 20], [11, 20]], assignment, weights=[2, 1, 3], plan={"n_fixed": 1, "names": names}
     )

@@ -3,12 +3,10 @@ import re
 import shlex
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from weber_dask._output.report.page import render_report
 from weber_dask._summaries.service import MeasureService
 
 B = np.array([0, 1, 2, 10, 11, 12, 30, 31, 32.0])[:, None]
@@ -19,13 +17,11 @@ def text_of(page):
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())
 
 
-def test_a_fit_leads_with_its_answer_and_ends_with_its_command(make_run, make_network):
+def test_a_fit_leads_with_its_answer_and_ends_with_its_command(make_run, make_assignment):
     command = ["weber-dask", "fit", "my file; $(x).csv", "-k", "3"]
     history = [{"objective": cost, "n_clusters": 3, "mu": 0.1} for cost in (9.0, 6.0)]
     plan = {"history": history, "stop_reason": "max_iter"}
-    page = render_report(
-        make_run(B, make_network([[1], [11], [31]]), within=[0.5], plan=plan, command=command)
-    )
+    page = make_run(B, make_assignment([[1], [11], [31]]), within=[0.5], plan=plan, command=command).page()
     text = text_of(page)
     assert "With 3 sites, the average distance to a site is 0.667" in text
     assert "Within 0.5 33.3%" in text
@@ -34,26 +30,26 @@ def test_a_fit_leads_with_its_answer_and_ends_with_its_command(make_run, make_ne
     assert shlex.split(html.unescape(re.search(r'<pre id="command">(.*)</pre>', page)[1])) == command
 
 
-def test_new_sites_are_compared_with_the_existing_ones(make_run, make_network, measure):
-    baseline = measure(MeasureService(make_network([[0]])), B)
-    run = make_run(B, make_network([[0], [11], [31]]), plan={"n_fixed": 1}, baseline=baseline)
-    text = text_of(render_report(run))
+def test_new_sites_are_compared_with_the_existing_ones(make_run, make_assignment, measure):
+    baseline = measure(MeasureService(make_assignment([[0]])), B)
+    run = make_run(B, make_assignment([[0], [11], [31]]), plan={"n_fixed": 1}, baseline=baseline)
+    text = text_of(run.page())
     assert "2 new sites cut the average distance from 14.3 to 0.778" in text
     assert "Greatest distance 32 2" in text
     assert re.search("0 Existing .* 1 New .* 2 New", text)
 
 
-def test_an_assessment_reports_outliers_and_the_worst_served_row(make_run, make_network):
-    assignment = make_network([[1], [11]], outlier_distance=19.5)
-    text = text_of(render_report(make_run(B, assignment, kind="assign", plan={"n_fixed": 2})))
+def test_an_assessment_reports_outliers_and_the_worst_served_row(make_run, make_assignment):
+    assignment = make_assignment([[1], [11]], outlier_distance=19.5)
+    text = text_of(make_run(B, assignment, plan={"kind": "assign", "n_fixed": 2}).page())
     assert "With the 2 given sites" in text
     assert "is 21 from its nearest site: data row 9 (x0 = 32)" in text
     assert "farther than 19.5 from every site: 2 points, 22.2% of the demand" in text
 
 
-def test_a_sweep_says_where_most_of_the_saving_is_made(make_run, make_network):
+def test_a_sweep_says_where_most_of_the_saving_is_made(make_run, make_assignment):
     centers = [[11]], [[6], [31]], [[1], [11], [31]], [[0], [1.5], [11], [31]]
-    text = text_of(render_report(make_run(B, *map(make_network, centers))))
+    text = text_of(make_run(B, *map(make_assignment, centers)).page())
     # The costs are 92, 32, 6 and 5.
     assert "Going from 1 to 4 sites cuts the average distance from 10.2 to 0.556" in text
     assert "3 sites already make 98.9% of the saving" in text
@@ -86,7 +82,7 @@ AWKWARD = {
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", AWKWARD)
 @pytest.mark.parametrize("sites", ["first", "all", "sweep", "far"])
-def test_awkward_data_gives_a_page_with_only_real_numbers(make_run, make_network, name, sites):
+def test_awkward_data_gives_a_page_with_only_real_numbers(make_run, make_assignment, name, sites):
     points, metric = AWKWARD[name]
     points = np.array(points, dtype=float)
     far = np.full_like(points[:1], -40 if metric == "great_circle" else 1e9)
@@ -94,37 +90,41 @@ def test_awkward_data_gives_a_page_with_only_real_numbers(make_run, make_network
         sites
     ]
     cap = 0.5 if sites == "far" else None
-    page = render_report(make_run(points, *(make_network(rows, metric, cap) for rows in centers)))
+    page = make_run(points, *(make_assignment(rows, metric, cap) for rows in centers)).page()
     assert not re.search(r"\b(nan|inf|None)\b|\d{25}", page[page.index("<body") : page.index("<script>")])
     assert 'data-site="0"' in page
 
 
-def test_any_number_of_points_and_sites_fits_in_three_megabytes(make_run, make_network):
+def test_any_number_of_points_and_sites_fits_in_three_megabytes(make_run, make_assignment):
     rng = np.random.default_rng(0)
     places = rng.uniform((-80, -180), (80, 180), (120_000, 2))
     k = 60_000
     names = {f"name {n}": ["<&>'\"" * 40] * k for n in range(6)}
-    run = make_run(places, make_network(places[:k], "great_circle"), weights=rng.pareto(1, len(places)))
-    run = replace(
-        run, plans=[replace(run.plans[0], names=names)], notes=["<" * 10_000] * 500, command=["'<"] * 10**5
+    run = make_run(
+        places,
+        make_assignment(places[:k], "great_circle"),
+        weights=rng.pareto(1, len(places)),
+        plan={"names": names},
+        warnings=["<" * 10_000] * 500,
+        command=["'<"] * 10**5,
     )
-    page = render_report(run)
+    page = run.page()
     assert len(page.encode()) < 3_000_000
     for admission in ("of the 60,000 sites", "weighted sample", "sites are not drawn", "too long to show"):
         assert admission in text_of(page)
 
 
 @pytest.mark.parametrize("d", [2, 40])
-def test_a_long_sweep_fits_in_three_megabytes(make_run, make_network, d):
+def test_a_long_sweep_fits_in_three_megabytes(make_run, make_assignment, d):
     points = np.random.default_rng(0).random((700, d))
-    page = render_report(make_run(points, *(make_network(points[:k]) for k in range(1, 601))))
+    page = make_run(points, *(make_assignment(points[:k]) for k in range(1, 601))).page()
     assert len(page.encode()) < 3_000_000
     assert "cost_by_k.csv has every number of sites" in page
 
 
-def test_undecodable_names_can_be_written(make_run, make_network):
+def test_undecodable_names_can_be_written(make_run, make_assignment):
     name = b"caf\xe9\x00.csv".decode(errors="surrogateescape")
-    page = render_report(make_run(B, make_network([[1]]), inputs=[name], command=["weber-dask", name]))
+    page = make_run(B, make_assignment([[1]]), inputs=[name], command=["weber-dask", name]).page()
     assert "caf\ufffd\ufffd.csv".encode() in page.encode()
 
 

@@ -9,13 +9,12 @@ from weber_dask import gauges
 from weber_dask._output.report import drawing
 from weber_dask._output.report.projections import EARTH_RADIUS, Azimuthal, EqualEarth
 from weber_dask._output.report.scene import Scene
-from weber_dask._summaries.density import MeasureDensity
 
 
 @pytest.fixture
-def scene_of(measure):
+def scene_of(density):
     def compose(points, assignment, **options):
-        scene = Scene(measure(MeasureDensity(assignment), points), [assignment], ["a", "b"], **options)
+        scene = Scene(density(points), [assignment], ["a", "b"], **options)
         return scene, scene.overlay(assignment, 0)
 
     return compose
@@ -39,10 +38,10 @@ def drawn_sites(overlay, xy):
 
 @pytest.mark.parametrize("metric", ["euclidean", "cityblock", "chebyshev"])
 @pytest.mark.parametrize("cap", [None, 0.2])
-def test_points_lie_in_the_territory_of_their_nearest_site(scene_of, make_network, metric, cap):
+def test_points_lie_in_the_territory_of_their_nearest_site(scene_of, make_assignment, metric, cap):
     rng = np.random.default_rng(0)
     points, centers = rng.random((4000, 2)), rng.random((25, 2))
-    _, overlay = scene_of(points, make_network(centers, metric, cap))
+    _, overlay = scene_of(points, make_assignment(centers, metric, cap))
     table = np.column_stack([cdist(points, centers, metric), np.full(len(points), cap or np.inf)])
     nearest, second = np.sort(table, axis=1)[:, :2].T
     clear = second - nearest > 0.005
@@ -51,31 +50,31 @@ def test_points_lie_in_the_territory_of_their_nearest_site(scene_of, make_networ
     np.testing.assert_array_equal(drawn_sites(overlay, points)[clear], expected[clear])
 
 
-def test_territories_follow_an_asymmetric_gauge(scene_of, make_network):
+def test_territories_follow_an_asymmetric_gauge(scene_of, make_assignment):
     rng = np.random.default_rng(0)
     points, centers = rng.random((3000, 2)), rng.random((6, 2))
     _, overlay = scene_of(
-        points, make_network(centers, gauges.Polytope([[-1, -1], [3, -1], [3, 1], [-1, 1]]))
+        points, make_assignment(centers, gauges.Polytope([[-1, -1], [3, -1], [3, 1], [-1, 1]]))
     )
     x, y = (centers[:, None] - points).T
     nearest = np.max([x / 3, -x, np.abs(y)], axis=0).argmin(axis=1)
     assert np.mean(drawn_sites(overlay, points) == nearest) > 0.99
 
 
-def test_territories_on_the_whole_earth(scene_of, make_network):
+def test_territories_on_the_whole_earth(scene_of, make_assignment):
     rng = np.random.default_rng(0)
     places = np.column_stack([rng.uniform(-75, 75, 3000), rng.uniform(-180, 180, 3000)])
-    scene, overlay = scene_of(places, make_network(places[:12], "great_circle"))
+    scene, overlay = scene_of(places, make_assignment(places[:12], "great_circle"))
     nearest = haversine_distances(np.radians(places), np.radians(places[:12])).argmin(axis=1)
     assert "Equal Earth" in scene.view.caption
     assert np.mean(drawn_sites(overlay, scene.view.project(places)) == nearest) > 0.995
 
 
 @pytest.mark.parametrize("middle", [(-17, 180), (48.8, 2.3), (87, 0), (-87, 40), (65, -179)])
-def test_a_region_is_undistorted_across_the_date_line_and_near_the_poles(scene_of, make_network, middle):
+def test_a_region_is_undistorted_across_the_date_line_and_near_the_poles(scene_of, make_assignment, middle):
     places = middle + np.random.default_rng(0).uniform(-3, 3, (60, 2))
     places[:, 1] = (places[:, 1] + 180) % 360 - 180
-    scene, _ = scene_of(places, make_network(places[:2], "great_circle"))
+    scene, _ = scene_of(places, make_assignment(places[:2], "great_circle"))
     xy = scene.view.project(places)
     true = EARTH_RADIUS * haversine_distances(np.radians(places))[np.triu_indices(60, 1)]
     np.testing.assert_allclose(pdist(xy), true, rtol=2e-3)
@@ -94,8 +93,8 @@ def test_a_region_is_undistorted_across_the_date_line_and_near_the_poles(scene_o
         ([[0, 0], [0, 110], [0, -110], [0, 179]], [[-25, 135], [40, -100]], [[0, -140], [-30, 80]]),
     ],
 )
-def test_land_and_sea_are_where_they_belong(scene_of, make_network, demand, land, sea):
-    scene, _ = scene_of(demand, make_network(demand[:1], "great_circle"))
+def test_land_and_sea_are_where_they_belong(scene_of, make_assignment, demand, land, sea):
+    scene, _ = scene_of(demand, make_assignment(demand[:1], "great_circle"))
     (water,) = [shape for shape in scene.view.backdrop if shape.fill == drawing.SEA]
     wet = covers(water, scene.view.project(np.array(land + sea, dtype=float)))
     assert wet.tolist() == [False] * len(land) + [True] * len(sea)
@@ -112,9 +111,9 @@ def test_projections_keep_areas_and_can_be_undone(projection):
     np.testing.assert_allclose(east[:, 0] * north[:, 1] - east[:, 1] * north[:, 0], true, rtol=1e-4)
 
 
-def test_a_stray_point_does_not_shrink_the_map_and_is_mentioned(scene_of, make_network):
+def test_a_stray_point_does_not_shrink_the_map_and_is_mentioned(scene_of, make_assignment):
     points = np.vstack([np.random.default_rng(0).random((999, 2)), [[1e6, 1e6]]])
-    scene, overlay = scene_of(points, make_network([[0.5, 0.5], [1e6, 1e6]]))
+    scene, overlay = scene_of(points, make_assignment([[0.5, 0.5], [1e6, 1e6]]))
     assert scene.view.frame.width < 2
     assert overlay.outside.tolist() == [False, True]
     assert overlay.sites[0].tolist() == [0.5, 0.5]
@@ -122,11 +121,11 @@ def test_a_stray_point_does_not_shrink_the_map_and_is_mentioned(scene_of, make_n
     assert "1 site (hollow, at the edge) and 0.1% of the demand" in overlay.caption
 
 
-def test_many_columns_are_shown_by_their_principal_components(scene_of, make_network):
+def test_many_columns_are_shown_by_their_principal_components(scene_of, make_assignment):
     rng = np.random.default_rng(0)
     points = rng.normal(size=(300, 6)) @ rng.normal(size=(6, 6)) * [1, 10, 100, 1, 1, 1]
     scale = points.std(axis=0)
-    scene, _ = scene_of(points, make_network(points[:3], scale=scale))
+    scene, _ = scene_of(points, make_assignment(points[:3], scale=scale))
     reference = PCA(2).fit(points / scale)
     np.testing.assert_allclose(
         abs(scene.view.project(points)), abs(reference.transform(points / scale)), atol=1e-8
@@ -134,9 +133,9 @@ def test_many_columns_are_shown_by_their_principal_components(scene_of, make_net
     assert f"{reference.explained_variance_ratio_[0]:.1%}" in scene.view.x_axis.title
 
 
-def test_a_flat_metric_on_eastward_longitudes_keeps_its_own_territories(scene_of, make_network):
+def test_a_flat_metric_on_eastward_longitudes_keeps_its_own_territories(scene_of, make_assignment):
     places = np.random.default_rng(0).uniform((30, 240), (45, 280), (500, 2))
-    scene, overlay = scene_of(places, make_network(places[:4]), geographic=True)
+    scene, overlay = scene_of(places, make_assignment(places[:4]), crs="EPSG:4326")
     nearest = cdist(places, places[:4]).argmin(axis=1)
     assert scene.view.kind == "earth"
     assert np.mean(drawn_sites(overlay, scene.view.project(places)) == nearest) > 0.99

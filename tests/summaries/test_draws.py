@@ -20,7 +20,7 @@ def test_the_draw_does_not_depend_on_the_blocks(answer, cuts, size, seed):
     whole, cut = (answer(Draw(by_weight, size, seed), POINTS, WEIGHTS, at) for at in ((), cuts))
     assert cut.threshold == whole.threshold
     assert all(map(np.array_equal, cut.joined(), whole.joined()))
-    _, rows, points, weights = cut.joined()
+    _, rows, points, weights, _ = cut.joined()
     assert len(rows) == min(size, np.count_nonzero(WEIGHTS))
     assert np.array_equal(points, POINTS[rows])
     assert np.array_equal(weights, WEIGHTS[rows])
@@ -31,7 +31,7 @@ def test_reweighted_rows_estimate_any_sum_without_bias(answer):
     estimates = []
     for seed in range(1000):
         drawn = answer(Draw(by_weight, 40, seed), POINTS, WEIGHTS, [700])
-        _, rows, _, weights = drawn.joined()
+        _, rows, _, weights, _ = drawn.joined()
         estimates.append(np.bincount(rows % 4, np.maximum(weights, drawn.threshold), 4))
     errors = np.mean(estimates, axis=0) - np.bincount(np.arange(N) % 4, WEIGHTS)
     assert (np.abs(errors) < 4 * stats.sem(estimates)).all()

@@ -1,37 +1,37 @@
-"""Warnings about a result that is not all that was asked for."""
+"""What to tell the user about a solution that is not all that was asked for."""
 
-import warnings
+from collections.abc import Iterator
+from typing import NamedTuple
 
-from .._solvers.outcome import Outcome
-from .settings import Settings
+from .._errors import option
+from .._model.solution import Solution
 
 
-def warn_about(outcome: Outcome, settings: Settings) -> None:
-    """Warn at the line that called `fit` or `sweep`."""
-    k, asked = len(outcome.centers), settings.n_clusters
-    if outcome.stop_reason == "max_iter":
-        _warn(f"Stopped after {outcome.n_iter:,} iterations without converging. Raise max_iter or tol.")
-    if settings.solver is not None:
+class Advice(NamedTuple):
+    text: str
+    fell_short: bool
+    """Whether the solver did less than it was asked to, as against the question being doubtful."""
+
+
+def advice_on(solution: Solution) -> Iterator[Advice]:
+    problem, k, asked = solution.problem, solution.k, solution.problem.count.n_clusters
+    if solution.diagnostics.stop_reason == "max_iter":
+        limit = "" if solution.diagnostics.options["max_iter"] is None else " Raise max_iter or tol."
+        yield Advice(
+            f"Stopped after {solution.diagnostics.n_iter:,} iterations without converging.{limit}", True
+        )
+    if solution.diagnostics.options["solver"] != "auto":
         return
     if asked is not None and k < asked:
-        why = (
-            "there are too few distinct points" if settings.candidates is None else "no other candidate helps"
+        why = "no other candidate helps" if problem.domain.candidates else "there are too few distinct points"
+        yield Advice(f"Placed {k} of the {asked} centres asked for: {why}.", True)
+    elif asked is None and k - problem.n_fixed == problem.most_new:
+        yield Advice(
+            f"The number of centres is at its cap, {k}. Raise {option('max_clusters')} to allow more.", False
         )
-        _warn(f"Placed {k} of the {asked} centres asked for: {why}.")
-    elif asked is None and k == settings.cap:
-        _warn(f"The number of centres is at its cap, {k}. Raise max_clusters to allow more.", UserWarning)
-    elif asked is None and settings.penalty is None and k == 1 and outcome.objective > 0:
-        _warn(
+    elif problem.seeks_natural_k and k == 1 and solution.score.objective > 0:
+        yield Advice(
             "The points show no separate clusters, so they get one centre. To split them all the same, "
-            "give n_clusters, or a penalty: the cost of one centre.",
-            UserWarning,
+            f"give {option('n_clusters')}, or {option('penalty')}: the cost of one centre.",
+            False,
         )
-
-
-def _warn(message: str, kind: type[Warning] | None = None) -> None:
-    if kind is None:
-        # The command gets here too, and otherwise saves the second that this import takes.
-        from sklearn.exceptions import ConvergenceWarning
-
-        kind = ConvergenceWarning
-    warnings.warn(message, kind, stacklevel=4)

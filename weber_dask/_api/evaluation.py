@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._arrays import Floats, Indices
-from .._engine.inputs import as_points
-from .._metrics.names import resolve_metric
-from .._summaries.assignment import Assignment
+from .._model.arguments import number
 from .._summaries.statistics import Measure
-from .arguments import number, outlier_cap, require_latitude_first, sites
+from .._summaries.survey import Totals
+from .opening import open_for_fit
+from .sites import places
+from .stating import state_problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,19 +67,15 @@ def evaluate(
     >>> result.objective, result.counts
     (6.0, array([2, 1]))
     """
-    points = as_points(X, sample_weight)
-    measure = resolve_metric(metric, points.n_columns)
-    require_latitude_first(points.columns, measure)
-    assignment = Assignment(
-        measure, sites("centers", centers, measure, points.columns), outlier_cap(outlier_distance)
-    )
-    [statistics] = points.reduce([Measure(assignment, number("mu", mu))])
-    if not statistics.total_weight > 0:
-        raise ValueError("All the weights are zero. At least one must be positive.")
+    data = open_for_fit(X, sample_weight, metric)
+    problem = state_problem({"metric": metric, "outlier_distance": outlier_distance}, data)
+    assignment = problem.assignment(places("centers", centers, problem.metric, data.columns))
+    [statistics] = data.points.reduce([Measure(assignment, number("mu", mu))])
+    Totals(data.points.n_rows, 0, statistics.total_weight).checked()
     return Evaluation(
         statistics.objective,
         statistics.envelope,
-        measure.components(assignment.centers, statistics.gradient).copy(),
+        problem.metric.components(assignment.centers, statistics.gradient).copy(),
         statistics.counts,
         statistics.weights.copy(),
         statistics.costs.copy(),

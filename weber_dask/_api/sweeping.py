@@ -1,17 +1,14 @@
 """Fits for many values of k that share their passes."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._engine.points import Points
-from .advice import warn_about
-from .arguments import whole
-from .clustering import WeberClustering
-from .fitting import solve
-from .settings import check_together, checked_settings
+from .._errors import InputError
+from .._model.arguments import whole
+from .estimator import WeberClustering
+from .opening import LazyLabels
 
 
 def sweep(
@@ -46,24 +43,18 @@ def sweep(
     """
     if isinstance(ks, str) or not np.iterable(ks):
         raise TypeError(f"ks must be whole numbers, such as range(1, 31), not {ks!r}.")
-    wanted = sorted({whole("Each of ks", k, 1) for k in ks})
+    wanted = sorted({whole("ks", k) for k in ks})
     if not wanted:
-        raise ValueError("ks is empty. Give at least one number of centres.")
+        raise InputError("ks is empty. Give at least one number of centres.", parameter="ks")
     for name in ("n_clusters", "penalty", "max_clusters", "init"):
         if estimator_arguments.pop(name, None) is not None:
-            raise ValueError(f"A sweep takes its numbers of centres from ks, so it cannot take {name}.")
-    template = WeberClustering(wanted[-1], **estimator_arguments)
-    with template._progress():
-        n_passes = X.n_passes if isinstance(X, Points) else 0
-        points = template._points(X, sample_weight)
-        largest = checked_settings(template.get_params(deep=False), points.n_columns, points.columns)
-        series = [replace(largest, n_clusters=k) for k in wanted]
-        check_together(series[0])
-        outcomes = solve(points, series, template.random_state, template.checkpoint)
+            raise InputError(
+                f"A sweep takes its numbers of centres from ks, so it cannot take {name}.", parameter=name
+            )
+    solutions, data = WeberClustering(**estimator_arguments)._solve(X, sample_weight, wanted)
     models = {}
-    for k, settings, outcome in zip(wanted, series, outcomes, strict=True):
+    for k, solution in zip(wanted, solutions, strict=True):
         # The checkpoint is the sweep's, and would refuse a later fit of this one model.
         models[k] = WeberClustering(k, **estimator_arguments).set_params(checkpoint=None)
-        models[k]._adopt(replace(outcome, n_passes=points.n_passes - n_passes), points)
-        warn_about(outcome, settings)
+        models[k]._adopt(solution, LazyLabels(data.points, solution.assignment))
     return models

@@ -6,14 +6,14 @@ import signal
 import traceback
 from collections.abc import Iterator
 
-from .request import Request
+from .._errors import InputError, spelling_options
 from .signals import unwinding_on_signals
-from .wording import in_flag_terms, show
+from .wording import as_flag, show
 
 FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 1, 2, 128 + signal.SIGINT, 128 + signal.SIGTERM
 
 _USERS_TO_MEND = (
-    ValueError,
+    InputError,
     FileNotFoundError,
     FileExistsError,
     IsADirectoryError,
@@ -27,15 +27,14 @@ def is_bad_input(error: BaseException) -> bool:
 
 
 @contextlib.contextmanager
-def ending_plainly(request: Request) -> Iterator[None]:
+def ending_plainly() -> Iterator[None]:
     """Turn whatever stops the run into a message and a status. Notes on the exception follow the message."""
     signals: list[int] = []
     try:
-        with unwinding_on_signals(signals):
+        with unwinding_on_signals(signals), spelling_options(as_flag):
             yield
     except (Exception, KeyboardInterrupt) as error:
         status, message = _explain(error, signals)
-        message = in_flag_terms(message, request.paths)
         show([*message.split("\n"), *getattr(error, "__notes__", [])], stderr=True)
         raise SystemExit(status) from None
 

@@ -6,20 +6,31 @@ import os
 import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from .._api.columns import takes_degrees
+from .._credentials import without_credentials
 from .._display import showing_progress
 from .._engine.points import Points
+from .._errors import InputError
+from .._metrics.names import describe_metric
+from .._model.problem import Problem
+from .._model.solution import Solution
 from .._output import summary
 from .._output.draft import Draft, drafting, holds_result
 from .._output.layouts import RESULT, Layout
+from .._output.publishing import Publication
 from .._output.swap import WORK
-from .._progress import logger, notify
+from .._progress import hearing_notes, logger, notify
 from .._readers.dataset import Dataset, open_dataset
+from .._readers.input import Input
 from .._readers.options import ReadOptions
 from .request import Request
-from .wording import in_flag_terms, listed, printable, show, without_credentials
+from .wording import listed, printable, show
+
+_ALIASES = {"auto": "auto", "great-circle": "great_circle", "haversine": "great_circle"}
 
 
 class Job:
@@ -29,17 +40,37 @@ class Job:
         self.request, self.resources = request, resources
         self.warnings: list[str] = []
         self.notes: list[str] = []
-        self.demand: Dataset
+        self.dataset: Dataset
+        self.data: Input
         self.draft: Draft
 
-    def read_options(self, *, degrees: bool = False) -> ReadOptions:
-        names = ("columns", "weight", "strict", "delimiter", "decimal", "encoding", "sheet")
-        return ReadOptions(**{name: getattr(self.request, name) for name in names}, degrees=degrees)
+    def asked_metric(self) -> Any:
+        """The name or gauge that the flags give, or "auto"."""
+        request = self.request
+        if request.gauge is not None:
+            from ..gauges._files import read_gauge
+
+            return read_gauge(request.gauge)
+        name = _ALIASES.get(request.metric or "auto", request.metric)
+        try:
+            return name if name == "auto" else describe_metric(name)
+        except InputError:
+            raise InputError(
+                f"--metric {request.metric!r} is not known. Use great_circle, l2, l1, linf, or l with a "
+                f"power "
+                "of 1 or more, such as l1.5. For any other unit ball, use --gauge FILE.",
+                parameter="metric",
+            ) from None
+
+    def read_options(self, metric: Any = "auto") -> ReadOptions:
+        names = [field.name for field in fields(ReadOptions) if hasattr(self.request, field.name)]
+        given = {name: getattr(self.request, name) for name in names}
+        return ReadOptions(**given, degrees=takes_degrees(metric))
 
     def open_input(self, options: ReadOptions) -> Dataset:
         """Read as little as it takes to know the columns."""
         try:
-            self.options, self.demand = options, open_dataset(self.request.inputs, options)
+            self.dataset = open_dataset(self.request.inputs, options)
         except FileNotFoundError as error:
             if any(str(error).startswith(f"{word} ") and "." not in word for word in self.request.inputs[1:]):
                 error.add_note(
@@ -47,7 +78,11 @@ class Job:
                     "and put quotes round a name with spaces."
                 )
             raise
-        return self.demand
+        self.data = Input(self.dataset)
+        return self.dataset
+
+    def publication(self) -> Publication:
+        return Publication(self.data, self.request.within, self.request.assignments, self.request.command)
 
     def hold_output(self, layout: Layout = RESULT) -> Draft:
         draft = drafting(self.request.out, layout, overwrite=self.request.overwrite)
@@ -60,7 +95,7 @@ class Job:
     def sources(self) -> list[str]:
         """All that the run reads. Of a result that is the summary alone, so new output can lie beside it."""
         sides = [f"{path}/{summary.NAME}" if holds_result(path) else path for path in self.request.side_files]
-        return [*self.demand.paths, *sides]
+        return [*self.dataset.paths, *sides]
 
     def connect(self, *, shared_output: bool) -> None:
         """Join the cluster, if there is one. Workers may need the output only at the end, so check now."""
@@ -73,20 +108,21 @@ class Job:
             return
         sees = client.run(os.path.isdir, folder.path(WORK), on_error="ignore")
         if blind := [worker for worker, answer in sees.items() if not answer]:
-            raise ValueError(
+            raise InputError(
                 f"The worker {blind[0]} cannot see {folder.root}. Give --out a folder on a file system "
                 "that the workers share, or a URL."
             )
 
-    def read_points(self, metric: str) -> Points:
+    def read_points(self, problem: Problem) -> Points:
         """Start the long work, having said on what terms, so that a wrong guess can be stopped early."""
-        self.connect(shared_output=self.demand.is_table or not self.request.ks)  # A sweep writes no labels.
-        weight = self.demand.weight_column
-        terms = f"columns {listed(self.demand.columns)}; weight {weight or 'none'}; metric {metric}"
-        notify(f"Using {terms}.")
-        self.pass_on(self.demand.notes, self.demand.warnings)
-        points = self.demand.points(self._scratch())
-        self.pass_on(self.demand.notes, self.demand.warnings)
+        self.connect(shared_output=self.dataset.is_table or not self.request.ks)  # A sweep writes no labels.
+        weight = self.dataset.weight_column
+        columns, metric = listed(self.dataset.columns), problem.distance.label
+        notify(f"Using columns {columns}; weight {weight or 'none'}; metric {metric}.")
+        self.pass_on(self.dataset.notes, self.dataset.warnings)
+        self.data.scratch = self._scratch()
+        points = self.data.points
+        self.pass_on(self.dataset.notes, self.dataset.warnings)
         return points
 
     def pass_on(self, notes: Iterable[str] = (), cautions: Iterable[str] = ()) -> None:
@@ -97,6 +133,10 @@ class Job:
                     kept.append(remark)
                     show([f"{label}: {remark}"], stderr=True)
 
+    def with_remarks(self, solution: Solution) -> Solution:
+        provenance = replace(solution.provenance, notes=tuple(self.notes), warnings=tuple(self.warnings))
+        return replace(solution, provenance=provenance)
+
     def _scratch(self) -> str:
         # Workers write the labels to the output, so they can see it. Without workers, a disk is quicker.
         if self.draft.folder.local or self.request.scheduler is not None:
@@ -105,8 +145,7 @@ class Job:
         return str(Path(folder) / "points.zarr")
 
     def _show_warning(self, message: Warning | str, *where: Any) -> None:
-        text = " ".join(str(message).split("\n"))
-        self.pass_on(cautions=[in_flag_terms(text, self.request.paths)])
+        self.pass_on(cautions=[" ".join(str(message).split("\n"))])
 
 
 def _make_printable(record: logging.LogRecord) -> bool:
@@ -123,6 +162,7 @@ def running(request: Request) -> Iterator[Job]:
         contextlib.ExitStack() as resources,
     ):
         job = Job(request, resources)
+        resources.enter_context(hearing_notes(lambda text: job.pass_on([text])))
         logger.addFilter(_make_printable)
         resources.callback(logger.removeFilter, _make_printable)
         warnings.simplefilter("always")
@@ -137,3 +177,4 @@ def running(request: Request) -> Iterator[Job]:
             warnings.simplefilter("ignore", kind)
         warnings.showwarning = job._show_warning  # type: ignore[assignment]
         yield job
+        job.pass_on(job.dataset.notes, job.dataset.warnings)

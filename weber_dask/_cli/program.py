@@ -6,11 +6,11 @@ from typing import Any
 
 import click
 
+from .._credentials import without_credentials
 from .._version import __version__
 from . import flags
 from .exit_status import ending_plainly
 from .request import Request
-from .wording import without_credentials
 
 _NO_PART_OF_THE_ANSWER = ("--resume", "--overwrite", "--quiet")
 _OTHER_WORDS = {
@@ -29,9 +29,9 @@ _INPUT_HELP = (
 
 
 class _Subcommand(click.Command):
-    """Hands a `Request` to the `run` of its module, which is imported only then."""
+    """Hands a `Request` to the `run` of the module of its name, which is imported only then."""
 
-    def __init__(self, name: str, module: str, parameters: list[Any], text: str, examples: list[str]) -> None:
+    def __init__(self, name: str, parameters: list[Any], text: str, examples: list[str]) -> None:
         lines = "\n".join(f"  weber-dask {name} {example}" for example in examples)
         super().__init__(
             name,
@@ -39,7 +39,6 @@ class _Subcommand(click.Command):
             help=f"{text}\n\n{_INPUT_HELP}\n\n\b\nExamples:\n{lines}",
             no_args_is_help=True,
         )
-        self.module = module
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         words = [without_credentials(word) for word in args if word not in _NO_PART_OF_THE_ANSWER]
@@ -56,8 +55,8 @@ class _Subcommand(click.Command):
         given = {name: value for name, value in ctx.params.items() if value is not None}
         request = Request(command=ctx.meta["command"], **given)
         _refuse_conflicts(request, ctx)
-        with ending_plainly(request):
-            import_module(f".{self.module}", __package__).run(request)
+        with ending_plainly():
+            import_module(f".{self.name}", __package__).run(request)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         options = [option for option in self.get_params(ctx) if isinstance(option, click.Option)]
@@ -67,15 +66,13 @@ class _Subcommand(click.Command):
 
 
 def _refuse_conflicts(request: Request, context: click.Context) -> None:
-    paper, k_is_given = request.solver == "paper", request.k is not None
+    k_is_given = request.k is not None
     conflicts = {
         "Give -k or --penalty, not both: a penalty chooses k.": k_is_given and request.penalty is not None,
         "--max-clusters limits a k that is chosen, so it cannot go with -k.": (
             k_is_given and request.max_clusters is not None
         ),
         "Give --metric or --gauge, not both.": request.metric is not None and request.gauge is not None,
-        "--solver paper cannot keep to --candidates.": paper and request.candidates is not None,
-        "--solver paper needs -k or --penalty.": paper and not k_is_given and request.penalty is None,
         "An INPUT is an empty path.": not all(request.inputs),
     }
     for message, found in conflicts.items():
@@ -85,7 +82,6 @@ def _refuse_conflicts(request: Request, context: click.Context) -> None:
 
 _FIT = _Subcommand(
     "fit",
-    "fitting",
     [
         *flags.HOW_MANY,
         *flags.SITE_FILES,
@@ -106,7 +102,6 @@ _FIT = _Subcommand(
 )
 _SWEEP = _Subcommand(
     "sweep",
-    "sweeping",
     [
         *(flags.RANGE_OF_K, *flags.SITE_FILES),
         *(flags.OUT_FOLDER, flags.OVERWRITE),
@@ -121,7 +116,6 @@ _SWEEP = _Subcommand(
 )
 _ASSIGN = _Subcommand(
     "assign",
-    "assigning",
     [
         flags.CENTERS,
         *(flags.OUT_FOLDER, flags.ASSIGNMENTS, flags.OVERWRITE),
@@ -137,7 +131,6 @@ _ASSIGN = _Subcommand(
 )
 _INGEST = _Subcommand(
     "ingest",
-    "ingesting",
     [*flags.OUT_STORE, flags.OVERWRITE, *flags.READING, *flags.RUNNING],
     "Turn tables into a point store, which is quick to read again.\n\n"
     "This pays for large tables that you will use more than once.",

@@ -1,6 +1,7 @@
 """What the user asked for: the value of every flag."""
 
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +51,19 @@ class Request:
         """What the run reads besides its inputs."""
         return [path for path in (self.gauge, self.fixed, self.candidates, self.centers) if path is not None]
 
-    @property
-    def paths(self) -> list[str]:
-        return [*self.inputs, *self.side_files, self.out]
+    def arguments(self) -> dict[str, Any]:
+        """The flags as the estimator's arguments, but for the metric."""
+        same = (
+            "penalty",
+            "max_clusters",
+            "standardize",
+            "solver",
+            "effort",
+            "candidates",
+            "outlier_distance",
+        )
+        return {name: getattr(self, name) for name in same} | {
+            "n_clusters": self.k or "auto",
+            "n_init": self.starts,
+            "fixed_centers": self.fixed,
+        }

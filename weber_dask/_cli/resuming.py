@@ -5,8 +5,8 @@ import math
 import time
 from collections.abc import Iterator
 
-from .._api.checkpoints import FILES
 from .._output import summary
+from .._output.checkpoint import FILES
 from .._output.folder import Folder
 from .._output.swap import WORK
 from .exit_status import is_bad_input

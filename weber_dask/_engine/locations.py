@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from .._errors import InputError
 
-Location: TypeAlias = "str | os.PathLike[str]"
+Location: TypeAlias = str | os.PathLike[str]
 
 
 def is_url(location: str) -> bool:

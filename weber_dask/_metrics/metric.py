@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,14 @@ from .._arrays import Floats, Indices, Labels
 from .._blocks import block_rows
 from .._kernels.pruning import find_nearest_pruned, worth_pruning
 from .._kernels.traversal import find_nearest, read_only
+
+
+class Pairs(NamedTuple):
+    """A sparse table of distances. The pairs of point i are those from `starts[i]` up to `starts[i + 1]`."""
+
+    starts: Indices
+    centers: Labels
+    distances: Floats
 
 
 class Metric(ABC):
@@ -21,7 +29,14 @@ class Metric(ABC):
     """
 
     name: str
-    geographic = False
+    crs: str | None = None
+    """The reference system that the metric takes its coordinates to be in, if it fixes one."""
+    unit_name: str | None = None
+    """The unit of its distances, such as "km", if that is known."""
+    is_spherical = False
+    """Whether embedded places lie on a sphere about the origin."""
+    is_discrete = False
+    """Whether centres can be only at listed places. Such a metric has no gradients and no `routines`."""
 
     stiffness = 1.0
     """‖F°‖², the square of the greatest slope of the distance."""
@@ -89,6 +104,10 @@ class Metric(ABC):
         """Embedded coordinates, C-contiguous. `first_row` numbers the rows in an error message."""
         return np.ascontiguousarray(points if self.scale is None else points / self.scale, dtype=np.float64)
 
+    def embed_centers(self, centers: Floats) -> Floats:
+        """Like `embed`, for centres. They differ from points only where a point is a row of distances."""
+        return self.embed(centers)
+
     def restore(self, embedded: Floats) -> Floats:
         """The user's coordinates of embedded ones."""
         return embedded if self.scale is None else embedded * self.scale
@@ -124,11 +143,31 @@ class Metric(ABC):
         self.check()
         return labels, distances[0], distances[1]
 
+    def table(self, points: Floats, centers: Floats) -> Floats:
+        """The distance from each point to every centre. All embedded."""
+        table = np.empty((len(points), len(centers)))
+        for label in range(len(centers)):
+            table[:, label] = self.assign(points, centers[label : label + 1])[1]
+        return table
+
+    def pairs_within(self, points: Floats, centers: Floats, reach: Floats | float) -> Pairs:
+        """For each point, the centres that are at most its `reach` away, in rising order. All embedded."""
+        rows, labels, distances = [np.empty(0, np.int64)], [np.empty(0, np.int32)], [np.empty(0)]
+        for label in range(len(centers)):
+            own = self.assign(points, centers[label : label + 1])[1]
+            rows.append(np.flatnonzero((own <= reach) & (own < np.inf)))
+            labels.append(np.full(len(rows[-1]), label, np.int32))
+            distances.append(own[rows[-1]])
+        owners = np.concatenate(rows)
+        order = np.argsort(owners, kind="stable")
+        starts = np.append(0, np.cumsum(np.bincount(owners, minlength=len(points))))
+        return Pairs(starts, np.concatenate(labels)[order], np.concatenate(distances)[order])
+
     def nearest(self, points: Floats, centers: Floats) -> tuple[Labels, Floats]:
         """Like `assign`, in the user's coordinates and for any number of points."""
-        sites, size = self.embed(centers), block_rows(self.n_columns)
+        embedded, size = self.embed_centers(centers), block_rows(self.n_columns)
         labels, distances = np.empty(len(points), np.int32), np.empty(len(points))
         for start in range(0, len(points), size):
             rows = slice(start, start + size)
-            labels[rows], distances[rows] = self.assign(self.embed(points[rows], start), sites)
+            labels[rows], distances[rows] = self.assign(self.embed(points[rows], start), embedded)
         return labels, distances

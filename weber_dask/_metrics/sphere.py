@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from .._errors import InputError
+from .._crs import WGS84
+from .._errors import InputError, option
 from .._kernels.compiler import compiled, inlined, routine
 from .._kernels.lanes import WIDTH, fma, gather, greater, if_less, lesser, root, rounded, spread, store
 from .._kernels.pointers import at, on_stack
@@ -98,16 +99,22 @@ def _retract(centers: Any, k: int) -> None:
 
 class GreatCircle(Metric):
     name = "great_circle"
-    geographic = True
+    crs, unit_name, is_spherical = WGS84, "km", True
     unit = RADIUS * math.pi / 180
 
     def __init__(self, n_columns: int, scale: Floats | None = None) -> None:
         if n_columns != 2:
             raise InputError(
-                f"great_circle takes two columns, latitude and longitude, but there are {n_columns}."
+                f"great_circle takes two columns, a latitude and a longitude, but there are {n_columns}.",
+                parameter="metric",
             )
         if scale is not None:
-            raise InputError("standardize cannot be used with great_circle, whose distances are kilometres.")
+            raise InputError(
+                f"{option('standardize')} cannot go with great_circle, which measures kilometres between "
+                f"latitudes "
+                f"and longitudes. Leave it out, or give another {option('metric')}, such as l2.",
+                parameter="standardize",
+            )
         super().__init__(n_columns)
 
     @property

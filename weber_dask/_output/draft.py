@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from .._errors import InputError
+from .._errors import InputError, option
 from . import summary
 from .folder import Folder
 from .layouts import RESULT, Layout
@@ -39,11 +39,13 @@ class Draft:
             return
         if earlier is not None:
             raise FileExistsError(
-                f"{folder.shown} already holds a {self.layout.noun}. Use overwrite=True to replace it."
+                f"{folder.shown} already holds a {self.layout.noun}. Use {option('overwrite', True)} to "
+                f"replace it."
             )
         if taken := [name for name in folder.near(touched) if folder.exists(name)]:
             raise FileExistsError(
-                f"{folder.show(taken[0])} already exists. Choose another folder, or use overwrite=True."
+                f"{folder.show(taken[0])} already exists. Choose another folder, or use "
+                f"{option('overwrite', True)}."
             )
 
     def url(self, name: str = "") -> str:

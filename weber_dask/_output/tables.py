@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from .._readers.spreadsheet import free_name, write_csv
 from .draft import Draft
@@ -12,22 +13,22 @@ CENTERS = "centers.csv"
 COST_BY_K = "cost_by_k.csv"
 
 
-def write_centers(draft: Draft, record: Record, name: str = CENTERS) -> None:
-    """One row for each centre. A figure that is unknown, or has no meaning, is left empty."""
+def center_columns(record: Record) -> dict[str, Any]:
+    """The columns of centers.csv. A figure that is unknown, or has no meaning, is NaN."""
     centers, sites = np.asarray(record["centers"], dtype=float), record["sites"]
     weights, costs = np.asarray(sites["weight"], dtype=float), np.asarray(sites["cost"], dtype=float)
     unknown = np.full(len(centers), np.nan)
     figures: dict[str, Any] = {
-        "points": np.asarray(sites["points"]),
+        "points": np.asarray(sites["points"], dtype=float if record.get("edited") else np.int64),
         "weight": weights,
         "cost": costs,
         "mean_distance": np.divide(costs, weights, out=unknown.copy(), where=weights > 0),
-        "max_distance": np.where(weights > 0, sites.get("max_distance", unknown), np.nan),
+        "max_distance": np.where(
+            weights > 0, np.asarray(sites.get("max_distance", unknown), dtype=float), np.nan
+        ),
     }
     if record["n_fixed"]:
-        figures["existing"] = [
-            "true" if site < record["n_fixed"] else "false" for site in range(len(centers))
-        ]
+        figures["existing"] = np.arange(len(centers)) < record["n_fixed"]
     coordinates: dict[str, Any] = {}
     for column, values in zip(record["columns"], centers.T, strict=True):
         coordinates[free_name(column, coordinates) if column in coordinates else column] = values.copy()
@@ -36,6 +37,21 @@ def write_centers(draft: Draft, record: Record, name: str = CENTERS) -> None:
         table[free_name(column, table)] = values
     for column, texts in record.get("site_names", {}).items():
         table[free_name(column, table)] = texts
+    return table
+
+
+def center_table(record: Record) -> pa.Table:
+    """centers.csv in Arrow's types, with null for an empty figure."""
+    return pa.table(
+        {heading: pa.array(values, from_pandas=True) for heading, values in center_columns(record).items()}
+    )
+
+
+def write_centers(draft: Draft, record: Record, name: str = CENTERS) -> None:
+    table = {
+        heading: np.where(values, "true", "false").tolist() if np.asarray(values).dtype == bool else values
+        for heading, values in center_columns(record).items()
+    }
     # A spreadsheet needs the mark to read accents, and plain readers are better off without it.
     words = [*table, *(text for texts in record.get("site_names", {}).values() for text in texts)]
     with draft.create(name) as file:
@@ -44,6 +60,10 @@ def write_centers(draft: Draft, record: Record, name: str = CENTERS) -> None:
 
 def write_cost_by_k(draft: Draft, record: Record) -> None:
     rows = record["by_k"]
+    table = {
+        column: [row[column] for row in rows] for column in ("k", "objective", "saving", "mean_distance")
+    }
+    for index, level in enumerate(rows[0]["within"]):
+        table[f"within_{level['distance']:.15g}"] = [row["within"][index]["share"] for row in rows]
     with draft.create(COST_BY_K) as file:
-        columns = ("k", "objective", "saving", "mean_distance")
-        write_csv(file, {column: [row[column] for row in rows] for column in columns})
+        write_csv(file, table)

@@ -1,5 +1,8 @@
 """The inputs of a run, joined in order and read as one set of points."""
 
+import atexit
+import shutil
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain
@@ -50,17 +53,33 @@ def open_dataset(inputs: Sequence[str], options: ReadOptions) -> "Dataset":
     files = [file for text in inputs for file in find_files(str(text), SUFFIXES, remarks)]
     if len({file.location for file in files}) < len(files):
         remarks.warn("A file is named more than once among the inputs, and its rows count each time.")
-    dataset = Dataset(files, options, remarks)
+    dataset = Dataset(inputs, files, options, remarks)
     if options.sheet is not None and len(files) == 1 and not isinstance(dataset.first, Excel):
         remarks.warn(f"{option('sheet')} has no effect, as {files[0].name} is no workbook.")
     return dataset
 
 
 class Dataset:
-    """Inputs whose columns have been chosen. `n_rows` and `n_skipped` are known once they have been read."""
+    """Inputs whose columns have been chosen. `n_rows` and `n_skipped` are known once they have been read.
 
-    def __init__(self, files: Sequence[File], options: ReadOptions, remarks: Remarks) -> None:
-        self._files, self._options, self._remarks = files, options, remarks
+    `read` makes one. Its `columns` name the coordinates, `crs` is their reference system or None, and `notes`
+    and `warnings` say what was decided and what may be wrong.
+
+    Examples
+    --------
+    >>> import pathlib, weber_dask
+    >>> _ = pathlib.Path("towns.csv").write_text("lon,lat\\n2.35,48.86\\n,\\n13.40,\\n")
+    >>> towns = weber_dask.read("towns.csv")
+    >>> towns.columns, towns.crs, towns.n_rows, towns.n_skipped
+    (('lat', 'lon'), 'EPSG:4326', 2, 1)
+    """
+
+    def __init__(
+        self, inputs: Sequence[str], files: Sequence[File], options: ReadOptions, remarks: Remarks
+    ) -> None:
+        self.inputs = tuple(map(str, inputs))
+        """As the user named them."""
+        self._files, self.options, self._remarks = files, options, remarks
         self.first = self._first_with_rows()
         profile = Profile(self.first)
         self.layout = choose_layout(profile, options, remarks)
@@ -89,17 +108,21 @@ class Dataset:
         """What may be wrong with the data. Reading the rows may add to these."""
         return self._remarks.texts(warning=True)
 
-    def points(self, scratch: Location) -> Points:
+    def points(self, scratch: Location | None = None) -> Points:
         """Read the rows. If they are many, they go into a point store at `scratch`, which must be vacant.
 
-        The points are lazy, wherever they are kept, so a fit makes no pass to label them.
+        With no `scratch`, a temporary folder serves until the process ends. The rows are read once, however
+        often this is called. The points are lazy, so a fit makes no pass to label them.
         """
+        if self._reopen is not None:
+            return self._reopen()
         if (points := self._in_place()) is not None:
             return points
         stream, held, size = self._rows(), [], 0
         for rows in stream:
             held.append(rows)
             if (size := size + rows.points.size) > _MEMORY_VALUES:
+                scratch = scratch or _temporary_store()
                 self._write(scratch, chain(held, stream), None)
                 self._reopen = partial(as_points, scratch)
                 break
@@ -140,7 +163,7 @@ class Dataset:
         """One empty file among many, as a job leaves that had nothing to write, does not stop the run."""
         if not file.is_folder and file.version()[0] == 0:
             return None
-        table = open_table(file, self._options, remarks)
+        table = open_table(file, self.options, remarks)
         return table if table.assignments == "none" or len(table.head) else None
 
     def _open(self, file: File, remarks: Remarks) -> TableFile | None:
@@ -154,7 +177,7 @@ class Dataset:
             return None
         points, self.n_skipped = found
         self.n_rows = points.n_rows
-        if self.n_skipped and self._options.strict:
+        if self.n_skipped and self.options.strict:
             raise InputError(
                 f"{self.first.name} has {self.n_skipped:,} skipped rows, which "
                 f"{option('strict', True)} refuses.",
@@ -178,7 +201,7 @@ class Dataset:
             if table is None:
                 self._remarks.warn(f"{file.name} has no data rows.")
                 continue
-            reader = RowReader(table, self._layout_of(table), self._options, self._remarks)
+            reader = RowReader(table, self._layout_of(table), self.options, self._remarks)
             for _, rows in reader.read():
                 self.n_rows += len(rows.skipped)
                 self.n_skipped += int(np.count_nonzero(rows.skipped))
@@ -224,3 +247,9 @@ def _in_memory(held: Sequence[PointBatch], columns: tuple[str, ...]) -> Scan:
         MemorySource(skipped),
         columns,
     )
+
+
+def _temporary_store() -> str:
+    folder = tempfile.mkdtemp(prefix="weber-dask-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return f"{folder}/points.zarr"

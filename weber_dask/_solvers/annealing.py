@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats, Indices, Labels
+from .._model.problem import Problem
 from .._progress import advance
 from .._summaries.groups import sort_by_label
 from .._threads import on_threads
-from .problem import Problem
 from .sampling.search_sample import SearchSample
 from .sampling.seeding import seeded
 
@@ -45,9 +45,10 @@ class Budget:
 def search(
     problem: Problem, searched: SearchSample, centers: Floats, budget: Budget, seed: tuple[int, ...]
 ) -> Floats:
-    """Anneal from `sites`, and give the best found. Their number changes only if there is a penalty."""
+    """Anneal from `centers`, and give the best found. Their number changes only if there is a penalty."""
     if searched.candidates is not None and len(searched.candidates) > _MANY_CANDIDATES * len(centers) > 0:
-        # Free centres glide where swaps must hop, and among many candidates one lies near each of them.
+        # Descent moves a free centre far in one step, where swaps take many. So solve without the
+        # candidates first, and take the one nearest to each centre.
         free = search(problem, searched.unconstrained(), centers, budget.times(0.5), (*seed, 1))
         snapped = searched.candidates[searched.metric.assign(free, searched.candidates)[0]]
         centers = min(
@@ -83,7 +84,7 @@ def _work_of_a_trial(searched: SearchSample, k: int) -> float:
 def _regions(
     searched: SearchSample, centers: Floats, labels: Labels, rng: np.random.Generator
 ) -> list[tuple[Floats, Indices]]:
-    """The sites and rows of each region, the largest first. A region is the sites nearest to a random one."""
+    """The centres and rows of each region, the largest first. A region gathers about a random centre."""
     n_regions = max(1, round(len(centers) / _CENTERS_IN_A_REGION * rng.uniform(0.6, 1.4)))
     if n_regions == 1:
         return [(centers, np.arange(len(searched)))]

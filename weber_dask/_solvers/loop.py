@@ -1,55 +1,37 @@
 """The one loop that steps every solver. Starts advance side by side, and share each pass."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol, TypeVar
+from typing import Protocol
 
-from .._blocks import Data, Summary
-from .state import Passes, State
-
-T = TypeVar("T")
+from .._blocks import Data, Passes, complete, together
+from .state import State
 
 
-class Solver(Protocol):
+class Stepper(Protocol):
+    """One start of a solver."""
+
     def step(self, state: State) -> Passes[State]:
         """The next state. It depends on `state` and the data alone, so a run can resume from any."""
 
 
-def run(
-    data: Data,
-    solvers: Sequence[Solver],
+def stepping(
+    steppers: Sequence[Stepper],
     states: Sequence[State],
     watch: Callable[[Sequence[State]], None] | None = None,
-) -> list[State]:
-    """Step each state with its solver until all have stopped. `watch` sees the states after every step."""
+) -> Passes[list[State]]:
+    """Step each state until all have stopped. `watch` sees the states after every step."""
     latest = list(states)
 
     def finish(place: int) -> Passes[None]:
         while latest[place].stop_reason is None:
-            latest[place] = yield from solvers[place].step(latest[place])
+            latest[place] = yield from steppers[place].step(latest[place])
             if watch is not None:
                 watch(latest)
 
-    _serve(data, [finish(place) for place in range(len(latest))])
+    yield from together([finish(place) for place in range(len(latest))])
     return latest
 
 
-def complete(data: Data, work: Passes[T]) -> T:
-    """Make the passes that `work` asks for, and give its result."""
-    result: T = _serve(data, [work])[0]
-    return result
-
-
-def _serve(data: Data, works: Sequence[Passes[Any]]) -> list[Any]:
-    results: list[Any] = [None] * len(works)
-    replies: dict[int, Any] = dict.fromkeys(range(len(works)))
-    while True:
-        asked: dict[int, Sequence[Summary[Any]]] = {}
-        for place, reply in replies.items():
-            try:
-                asked[place] = works[place].send(reply)
-            except StopIteration as stop:
-                results[place] = stop.value
-        if not asked:
-            return results
-        answers = iter(data.reduce([summary for summaries in asked.values() for summary in summaries]))
-        replies = {place: [next(answers) for _ in summaries] for place, summaries in asked.items()}
+def run(data: Data, steppers: Sequence[Stepper], states: Sequence[State]) -> list[State]:
+    """`stepping` on data that is at hand, such as a sample."""
+    return complete(data, stepping(steppers, states))

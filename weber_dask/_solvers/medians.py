@@ -3,11 +3,11 @@
 import numpy as np
 
 from .._arrays import Floats, Indices
+from .._blocks import Passes
 from .._kernels import traversal
 from .._summaries.assignment import Assignment
 from .._summaries.groups import Probe
 from .minimizer import Minimizer
-from .state import Passes
 
 _FIRST_REACH = 0.03
 _SHRINK = 20.0
@@ -16,9 +16,9 @@ _SHRINK = 20.0
 def medians(
     assignment: Assignment, groups: Indices, centers: Floats, radii: Floats, tol: float
 ) -> Passes[Floats]:
-    """Minimise the cost of serving each row of `groups` from one site, to a relative `tol`.
+    """Minimise the cost of serving each row of `groups` from one centre, to a relative `tol`.
 
-    Each problem is convex. L-BFGS minimises its envelope from `sites`, whose mean distance is about `radii`.
+    Each problem is convex. L-BFGS minimises its envelope from `centers`, at mean distances `radii`.
     At a stationary point the cost exceeds the least by at most the slack Σ w(ρ − ⟨v, z⟩), by duality, so
     μ shrinks until the slack is small enough.
     """

@@ -1,19 +1,14 @@
 """Where one start of a solver stands. It is a value: a step makes a new one, and a checkpoint stores it."""
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from .._arrays import Floats
-from .._blocks import Summary
+from .._arrays import Floats, Indices
+from .._model.problem import Problem
 from .._summaries.statistics import Statistics
-
-T = TypeVar("T")
-
-Passes: TypeAlias = Generator[Sequence[Summary[Any]], list[Any], T]
-"""Work that needs passes. It yields the summaries that it wants, and is sent their answers."""
 
 
 class History(NamedTuple):
@@ -45,6 +40,8 @@ class State:
     """Whatever else the solver must remember."""
     stop_reason: str | None = None
     """Set when there is nothing more to do."""
+    ids: Indices | None = None
+    """For each centre its row in the problem's `sites`, or −1; None if their places tell."""
 
     @property
     def known(self) -> Statistics:
@@ -61,3 +58,12 @@ class State:
         """Count an iteration that ended here."""
         entry = {"objective": self.known.objective, "n_clusters": len(self.centers), "mu": mu, **more}
         return self.but(n_iter=self.n_iter + 1, history=History(entry, self.history))
+
+    def final(self, *, on_rows: bool) -> "State":
+        """Without its memory, and without its sums unless they are over the rows and not a sample of them."""
+        return self.but(memory={}, statistics=self.statistics if on_rows else None)
+
+
+def penalized(problem: Problem, state: State) -> float:
+    """The total distance, plus the penalty for each new centre."""
+    return state.known.objective + (problem.penalty or 0.0) * (len(state.centers) - problem.n_fixed)

@@ -1,8 +1,11 @@
 """A set of centres under a metric: who is served by which, and from how far."""
 
-import numpy as np
+from typing import Any, NamedTuple
 
-from .._arrays import Floats, Labels
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arrays import Floats, Indices, Labels, Mask
 from .._blocks import Block
 from .._metrics.metric import Metric
 
@@ -15,23 +18,57 @@ def embedded_points(metric: Metric, block: Block) -> Floats:
     return points
 
 
+class Served(NamedTuple):
+    """Who serves a block's rows: an entry for each row, and further ones for rows that centres share."""
+
+    labels: Labels
+    distances: Floats
+    weights: Floats | None
+    """None if every entry weighs 1."""
+    loads: Floats | None
+    """None if they are the weights."""
+    unserved: Mask
+    """Outliers. Their label and distance are those of the nearest centre."""
+    rows: Indices | None = None
+    """Each entry's row in the block. None if entry i is row i."""
+
+
 class Assignment:
-    """Centres in the user's coordinates. Points beyond `outlier_distance` belong to none of them."""
+    """Centres, and the rule that gives each point one: the nearest, unless it is an outlier.
+
+    Centres are in the user's coordinates. A subclass with another rule overrides `assign` and `served`.
+    """
+
+    is_nearest = True
+    """Whether the rule is this class's own, which the compiled sums assume."""
 
     def __init__(self, metric: Metric, centers: Floats, outlier_distance: float | None = None) -> None:
         self.metric = metric
         self.centers = centers
-        self.embedded_centers = metric.embed(centers)
+        self.embedded_centers = metric.embed_centers(centers)
         self.max_cost = np.inf if outlier_distance is None else float(outlier_distance)
+
+    @property
+    def allocation(self) -> dict[str, NDArray[Any]]:
+        """The arrays that the rule needs besides the centres. `Problem.assignment` takes them back."""
+        return {}
+
+    def for_new_points(self) -> "Assignment":
+        """The rule without whatever it knows of particular rows."""
+        return self
 
     def assign(self, block: Block) -> tuple[Labels, Floats]:
         """Each row's nearest centre and its true distance. The arrays are shared: do not change them."""
-        # Only the latest answer is kept, so a pass over many networks needs no more memory than over one.
+        # Only the latest answer is kept, so many assignments in a pass need no more memory than one.
         owner, answer = block.shared.get(Assignment, (None, None))
         if owner is not self:
             answer = self.metric.assign(embedded_points(self.metric, block), self.embedded_centers)
             block.shared[Assignment] = self, answer
         return answer
+
+    def served(self, block: Block) -> Served:
+        labels, distances = self.assign(block)
+        return Served(labels, distances, block.weights, block.loads, distances > self.max_cost)
 
     def label(self, block: Block) -> Labels:
         """Each row's nearest centre, or −1 for a skipped row or an outlier."""
@@ -42,10 +79,7 @@ class Assignment:
 
     def distances(self, block: Block) -> Floats:
         """The distance from each row to every centre; NaN for a skipped row."""
-        points = embedded_points(self.metric, block)
-        table = np.empty((len(points), len(self.embedded_centers)))
-        for label in range(len(self.embedded_centers)):
-            table[:, label] = self.metric.assign(points, self.embedded_centers[label : label + 1])[1]
+        table = self.metric.table(embedded_points(self.metric, block), self.embedded_centers)
         if block.skipped is not None:
             table[block.skipped] = np.nan
         return table

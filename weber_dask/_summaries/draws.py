@@ -5,7 +5,7 @@ The rows whose priority exceeds a threshold τ are a sample in which each has th
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -48,17 +48,33 @@ class ByShare:
         return factors if block.weights is None else factors * block.weights
 
 
+class DrawnRows(NamedTuple):
+    priorities: Floats
+    numbers: Indices
+    points: Floats
+    weights: Floats
+    loads: Floats
+
+    def take(self, places: Indices) -> "DrawnRows":
+        return self._make(values.take(places, 0) for values in self)
+
+
 @dataclass(frozen=True, eq=False)
 class Drawn:
     """The rows with a priority above the threshold, in row order."""
 
     threshold: float
-    pieces: tuple[tuple[Floats, Indices, Floats, Floats], ...]
-    """Runs of priorities, row numbers, points and weights. They are joined late, to save copying."""
+    pieces: tuple[DrawnRows, ...]
+    """They are joined late, to save copying."""
 
-    def joined(self) -> tuple[Floats, Indices, Floats, Floats]:
-        priorities, rows, points, weights = map(np.concatenate, zip(*self.pieces, strict=True))
-        return priorities, rows, points, weights
+    def joined(self) -> DrawnRows:
+        return DrawnRows(*map(np.concatenate, zip(*self.pieces, strict=True)))
+
+    def thinned(self, size: int) -> "Drawn":
+        """What a draw of at most `size` rows would have given."""
+        rows = self.joined()
+        threshold = _threshold(rows.priorities, size, self.threshold)
+        return Drawn(threshold, (rows.take(np.flatnonzero(rows.priorities > threshold)),))
 
 
 class Draw:
@@ -72,30 +88,29 @@ class Draw:
 
     def measure(self, block: Block) -> Drawn:
         if (Draw, self.seed) not in block.shared:
-            luck = block.shared[Draw, self.seed] = np.empty(len(block.points))
-            fill_with_luck(self.seed, block.start, luck)
+            block.shared[Draw, self.seed] = np.empty(len(block.points))
+            fill_with_luck(self.seed, block.start, block.shared[Draw, self.seed])
         priorities = block.shared[Draw, self.seed] * self.importance(block)
-        threshold = self._threshold(priorities, self.floor)
+        threshold = _threshold(priorities, self.size, self.floor)
+        self.floor = max(self.floor, threshold)
         rows = np.flatnonzero(priorities > threshold)
         weights = np.ones(len(rows)) if block.weights is None else block.weights[rows]
-        return Drawn(
-            threshold, ((priorities[rows], block.start + rows, block.points.take(rows, 0), weights),)
-        )
+        loads = weights if block.loads is None else block.loads[rows]
+        piece = DrawnRows(priorities[rows], block.start + rows, block.points.take(rows, 0), weights, loads)
+        return Drawn(threshold, (piece,))
 
     def merge(self, left: Drawn, right: Drawn) -> Drawn:
         both = Drawn(max(left.threshold, right.threshold), left.pieces + right.pieces)
-        few = sum(len(piece[0]) for piece in both.pieces) <= self.size
+        few = sum(len(piece.numbers) for piece in both.pieces) <= self.size
         if few and left.threshold == right.threshold and len(both.pieces) <= 256:
             return both
-        priorities, rows, points, weights = both.joined()
-        threshold = self._threshold(priorities, both.threshold)
-        kept = np.flatnonzero(priorities > threshold)
-        return Drawn(threshold, ((priorities[kept], rows[kept], points.take(kept, 0), weights[kept]),))
+        both = both.thinned(self.size)
+        self.floor = max(self.floor, both.threshold)
+        return both
 
-    def _threshold(self, priorities: Floats, floor: float) -> float:
-        if np.count_nonzero(priorities > floor) <= self.size:
-            return floor
-        above = priorities[priorities > floor]
-        threshold = float(np.partition(above, -self.size - 1)[-self.size - 1])
-        self.floor = max(self.floor, threshold)
-        return threshold
+
+def _threshold(priorities: Floats, size: int, floor: float) -> float:
+    """The least number, from `floor` up, that at most `size` priorities exceed."""
+    if np.count_nonzero(priorities > floor) <= size:
+        return floor
+    return float(np.partition(priorities[priorities > floor], -size - 1)[-size - 1])

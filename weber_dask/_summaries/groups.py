@@ -44,13 +44,13 @@ def _grouped(assignment: Assignment, block: Block) -> Grouped:
 
 
 class Probe:
-    """Asks for `Statistics` with a row for each group of clusters, as if the group's site served it all."""
+    """Asks for `Statistics` with a row for each group of clusters, as if the group's centre served it all."""
 
-    def __init__(self, assignment: Assignment, groups: Indices, sites: Floats, mus: Floats) -> None:
+    def __init__(self, assignment: Assignment, groups: Indices, centers: Floats, mus: Floats) -> None:
         self.assignment, self.groups, self.embedded_centers, self.mus = (
             assignment,
             groups,
-            assignment.metric.embed(sites),
+            assignment.metric.embed(centers),
             mus,
         )
 
@@ -58,8 +58,8 @@ class Probe:
         metric = self.assignment.metric
         points, weights, _, bounds = _grouped(self.assignment, block)
         table = np.zeros((len(self.embedded_centers) + 1, GRADIENT + points.shape[1]))
-        groups, sites, mus = read_only(self.groups), read_only(self.embedded_centers), read_only(self.mus)
-        probe(metric.routines, points, weights, bounds, groups, sites, mus, table)
+        groups, centers, mus = read_only(self.groups), read_only(self.embedded_centers), read_only(self.mus)
+        probe(metric.routines, points, weights, bounds, groups, centers, mus, table)
         metric.check()
         return Statistics(table)
 

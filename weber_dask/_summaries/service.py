@@ -10,21 +10,35 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._arrays import Floats, Mask
 from .._blocks import Block
 from .._errors import InputError
-
-if TYPE_CHECKING:
-    from .assignment import Assignment
+from .assignment import Assignment
 
 _BITS = 8
 _SHIFT = 52 - _BITS
 QUANTILE_ERROR = 2.0**-_BITS
 """The greatest relative error of a quantile, 0.4%: the width of a bin."""
+
+
+@dataclass(frozen=True)
+class Service:
+    """What `service_levels` returns: weighted figures, with outliers at their true distance."""
+
+    mean_distance: float
+    median_distance: float
+    p90_distance: float
+    p99_distance: float
+    max_distance: float
+    quantile_relative_error: float
+    """The accuracy of the three quantiles. All else is exact."""
+    within: list[dict[str, float]]
+    """For each `distance` asked for, the `share` of the weight that is at most that far."""
+    n_outliers: int
+    outlier_weight: float
 
 
 @dataclass(frozen=True)
@@ -109,51 +123,52 @@ class ServiceLevels:
         # The allowance keeps rounding from deciding a tie, such as exactly half of the weight.
         return float(distances[np.searchsorted(shares, share * (1 - 1e-12))])
 
-    def as_dict(self) -> dict[str, Any]:
-        """The figures, ready for JSON."""
-        return {
-            "mean_distance": self.mean,
-            "median_distance": self.quantile(0.5),
-            "p90_distance": self.quantile(0.9),
-            "p99_distance": self.quantile(0.99),
-            "max_distance": self.max_distance,
-            "quantile_relative_error": QUANTILE_ERROR,
-            "within": [{"distance": limit, "share": share} for limit, share in self.shares_within],
-            "n_outliers": self.n_outliers,
-            "outlier_weight": self.outlier_weight,
-        }
+    def figures(self) -> Service:
+        return Service(
+            mean_distance=self.mean,
+            median_distance=self.quantile(0.5),
+            p90_distance=self.quantile(0.9),
+            p99_distance=self.quantile(0.99),
+            max_distance=self.max_distance,
+            quantile_relative_error=QUANTILE_ERROR,
+            within=[{"distance": limit, "share": share} for limit, share in self.shares_within],
+            n_outliers=self.n_outliers,
+            outlier_weight=self.outlier_weight,
+        )
 
 
 class MeasureService:
-    """The summary that gives the `ServiceLevels` of a network."""
+    """The summary that gives the `ServiceLevels` of an assignment."""
 
     def __init__(self, assignment: Assignment, within: Iterable[float] = ()) -> None:
         self.assignment = assignment
         self.within = tuple(sorted({float(limit) for limit in within}))
         for limit in self.within:
             if not 0 <= limit < math.inf:
-                raise InputError(f"A service distance must be finite and not negative, but one is {limit}.")
+                raise InputError(
+                    f"A service distance must be finite and not negative, but one is {limit}.",
+                    parameter="within",
+                )
 
     def measure(self, block: Block) -> ServiceLevels:
-        labels, distances = self.assignment.assign(block)
-        weights = block.weights
+        labels, distances, weights, _, outlying, rows = self.assignment.served(block)
         if weights is not None and not weights.all():
             # A negative distance takes part in no maximum, and in no bin.
-            distances = np.where(weights > 0, distances, -1.0)
+            distances, outlying = np.where(weights > 0, distances, -1.0), outlying & (weights > 0)
 
         def weight_of(rows: Mask) -> float:
             return float(np.count_nonzero(rows) if weights is None else np.einsum("i,i", weights, rows))
 
-        row = int(distances.argmax())
-        outlying = distances > self.assignment.max_cost
+        entry = int(distances.argmax())
+        row = entry if rows is None else int(rows[entry])
         n_outliers = int(np.count_nonzero(outlying))
         max_distances = np.zeros(len(self.assignment.centers))
         np.maximum.at(max_distances, labels, np.where(outlying, 0.0, distances) if n_outliers else distances)
         return ServiceLevels(
             histogram=DistanceHistogram.of(distances, weights),
             weight_at_zero=weight_of(distances == 0),
-            max_distance=max(float(distances[row]), 0.0),
-            farthest_row=block.start + row if distances[row] >= 0 else -1,
+            max_distance=max(float(distances[entry]), 0.0),
+            farthest_row=block.start + row if distances[entry] >= 0 else -1,
             farthest_point=block.points[row].copy(),
             max_distances=max_distances,
             within=self.within,

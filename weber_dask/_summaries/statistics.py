@@ -1,5 +1,6 @@
 """The main summary: objective, envelope and gradient, by cluster."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from .._arrays import Floats, Indices, Mask
 from .._blocks import Block
 from .._kernels import traversal
 from .._kernels.traversal import add_up, read_only
-from .assignment import Assignment, embedded_points
+from .assignment import Assignment, Served, embedded_points
 
 _UNWEIGHTED = read_only(np.empty(0))
 
@@ -18,6 +19,11 @@ class Statistics:
     """Sums over points, with a row for each centre and a last row for the outliers."""
 
     table: Floats
+    """Its columns are those that `_kernels.traversal` names. Checkpoints store it as it is."""
+    farthest: float = math.nan
+    """The greatest distance of a point of positive weight, if that was measured."""
+    loads: Floats | None = None
+    """Each centre's load. None if the weights are the loads."""
 
     @property
     def objective(self) -> float:
@@ -66,31 +72,62 @@ class Statistics:
 
     def only(self, kept: Mask) -> "Statistics":
         """The sums without some empty clusters."""
-        return Statistics(self.table[np.append(kept, True)])
+        loads = None if self.loads is None else self.loads[kept]
+        return Statistics(self.table[np.append(kept, True)], self.farthest, loads)
 
 
 class Measure:
-    """Asks for the `Statistics` of a network, with one μ for all centres or one for each."""
+    """Asks for the `Statistics` of an assignment, with one μ for all centres or one for each."""
 
     def __init__(self, assignment: Assignment, mu: float | Floats = 0.0) -> None:
         self.assignment = assignment
         self.mus = np.full(len(assignment.embedded_centers), mu, dtype=np.float64)
 
     def measure(self, block: Block) -> Statistics:
-        assignment, metric = self.assignment, self.assignment.metric
-        labels, distances = assignment.assign(block)
-        k, d = assignment.embedded_centers.shape
-        table = np.zeros((k + 1, traversal.GRADIENT + d))
-        points, sites = read_only(embedded_points(metric, block)), read_only(assignment.embedded_centers)
-        weights = _UNWEIGHTED if block.weights is None else read_only(block.weights)
-        add_up(
-            metric.routines, points, weights, sites, labels, distances, self.mus, assignment.max_cost, table
+        assignment = self.assignment
+        k, served = len(assignment.centers), assignment.served(block)
+        compiled = assignment.is_nearest and not assignment.metric.is_discrete
+        table = (
+            self._with_gradients(block, served) if compiled else _plain_sums(served, k, assignment.max_cost)
         )
+        loads = None
+        if served.loads is not None:
+            loads = np.bincount(served.labels, np.where(served.unserved, 0.0, served.loads), k).astype(float)
+        return Statistics(table, _farthest(served), loads)
+
+    def merge(self, left: Statistics, right: Statistics) -> Statistics:
+        loads = None if left.loads is None or right.loads is None else left.loads + right.loads
+        return Statistics(left.table + right.table, max(left.farthest, right.farthest), loads)
+
+    def _with_gradients(self, block: Block, served: Served) -> Floats:
+        metric, centers = self.assignment.metric, read_only(self.assignment.embedded_centers)
+        table = np.zeros((len(centers) + 1, traversal.GRADIENT + centers.shape[1]))
+        points = read_only(embedded_points(metric, block))
+        weights = _UNWEIGHTED if block.weights is None else read_only(block.weights)
+        found = served.labels, served.distances
+        add_up(metric.routines, points, weights, centers, *found, self.mus, self.assignment.max_cost, table)
         metric.check()
         if block.start:
             # The kernel numbers rows within their block, and rows of different blocks must not cancel.
             table[:, traversal.MEMBERS] *= 1 + block.start * 0.6180339887498949 % 1
-        return Statistics(table)
+        return table
 
-    def merge(self, left: Statistics, right: Statistics) -> Statistics:
-        return Statistics(left.table + right.table)
+
+def _plain_sums(served: Served, k: int, max_cost: float) -> Floats:
+    """Counts, weights and costs alone, where the distance has no gradient or points have other rules."""
+    weights = np.ones(len(served.labels)) if served.weights is None else served.weights
+    positive, labels = weights > 0, np.where(served.unserved, k, served.labels)
+    distances = np.where(positive, np.where(served.unserved, max_cost, served.distances), 0.0)
+    table = np.zeros((k + 1, traversal.GRADIENT))
+    table[:, traversal.COUNT] = np.bincount(labels, positive, k + 1)
+    table[:, traversal.WEIGHT] = np.bincount(labels, weights, k + 1)
+    table[:, traversal.COST] = np.bincount(labels, weights * distances, k + 1)
+    return table
+
+
+def _farthest(served: Served) -> float:
+    distances, weights = served.distances, served.weights
+    entry = distances.argmax()
+    if weights is None or weights[entry] > 0:
+        return float(distances[entry])
+    return float(distances.max(where=weights > 0, initial=0.0))

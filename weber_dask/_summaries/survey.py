@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._blocks import Block
+from .._errors import InputError
 from .._kernels.hashing import checksum
 from .._kernels.traversal import read_only
 from .._metrics.metric import Metric
@@ -17,6 +18,18 @@ class Totals(NamedTuple):
     n_points: int
     n_skipped: int
     weight: float
+
+    def checked(self) -> "Totals":
+        """Refuse points among which there is no demand."""
+        if not self.n_points:
+            raise InputError(
+                f"There are no rows to use: all {self.n_skipped:,} lack a coordinate or a weight."
+            )
+        if not self.weight > 0:
+            raise InputError(
+                "All the weights are zero. At least one must be positive.", parameter="sample_weight"
+            )
+        return self
 
 
 class MeasureTotals:
@@ -72,16 +85,18 @@ class MeasureMoments:
 
 
 class MeasureChecksums:
-    """Checksums of the coordinates and of the weights. Any change of a value or of the order shows."""
+    """Checksums of the coordinates, and of the weights with any loads. A change of value or order shows."""
 
     def measure(self, block: Block) -> tuple[int, int]:
         weights = np.ones(len(block.points)) if block.weights is None else block.weights
-        return (
-            int(
-                checksum(read_only(block.points).ravel().view(np.uint64), block.start * block.points.shape[1])
-            ),
-            int(checksum(read_only(weights).view(np.uint64), block.start)),
+        of_points = checksum(
+            read_only(block.points).ravel().view(np.uint64), block.start * block.points.shape[1]
         )
+        of_weights = int(checksum(read_only(weights).view(np.uint64), block.start))
+        if block.loads is not None:
+            # An odd factor loses nothing modulo 2⁶⁴, and tells loads from weights.
+            of_weights += 3 * int(checksum(read_only(block.loads).view(np.uint64), block.start))
+        return int(of_points), of_weights % 2**64
 
     def merge(self, left: tuple[int, int], right: tuple[int, int]) -> tuple[int, int]:
         return (left[0] + right[0]) % 2**64, (left[1] + right[1]) % 2**64

@@ -7,80 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._errors import InputError
-from ..._summaries.density import MeasureDensity
 from . import drawing
 from .drawing import NOMINAL_WIDTH, Dots, Mark
 from .scene import Overlay, Scene
 from .views import View
-from .wording import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..._api.clustering import WeberClustering
-
 # A column may be called "$ per ft^2", which is no formula.
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
-
-
-def plot(model: WeberClustering, X: Any, *, sample_weight: Any = None, ax: Axes | None = None) -> Axes:
-    """Draw the map of a fitted model: the demand, the sites and their territories.
-
-    This is the map of the command's report. Latitude and longitude under ``metric="great_circle"`` get an
-    equal-area projection with coastlines and borders, and one column gets a histogram. More than two columns
-    are projected onto their first two principal components, with each point in the colour of its site.
-
-    Parameters
-    ----------
-    model : WeberClustering
-        A fitted or loaded estimator.
-    X : array, dataframe, path or URL
-        The demand, in any form that ``fit`` takes and of any size. It is read once, and a weighted sample of
-        at most 50,000 points is drawn.
-    sample_weight : array, optional
-        A weight for each row.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default, on a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        With one or two columns and no great-circle distance, its coordinates are those of `X`.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import weber_dask
-    >>> X = np.random.default_rng(0).normal(size=(500, 2))
-    >>> model = weber_dask.WeberClustering(4, random_state=0).fit(X)
-    >>> ax = weber_dask.plot(model, X)
-    >>> ax.get_xlabel()
-    'Column 0'
-    """
-    try:
-        import matplotlib.axes
-    except ImportError as error:
-        raise ImportError("plot needs Matplotlib. Install it with: pip install 'weber-dask[plot]'") from error
-    from ..._api.clustering import WeberClustering
-
-    if not isinstance(model, WeberClustering):
-        raise TypeError(f"model must be a fitted WeberClustering, not {type(model).__name__}.")
-    if ax is not None and not isinstance(ax, matplotlib.axes.Axes):
-        raise TypeError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}.")
-    points = model._like_fitted(X, sample_weight)
-    assignment, n_fixed = model._network(), model._outcome.n_fixed
-    (density,) = points.reduce([MeasureDensity(assignment)])
-    if not len(density.weights):
-        raise InputError("All the weights are 0, so there is no demand to draw.")
-    names = points.columns or getattr(model, "feature_names_in_", ["Column 0", "Column 1"])
-    scene = Scene(density, [assignment], [printable(str(name)) for name in names[:2]])
-    if ax is None:
-        from matplotlib import pyplot
-
-        _, ax = pyplot.subplots(figsize=(10, 0.6 + 9.2 / scene.view.frame.aspect), layout="constrained")
-    paint(scene, scene.overlay(assignment, n_fixed), n_fixed, ax)
-    return ax
 
 
 def paint(scene: Scene, overlay: Overlay, n_fixed: int, ax: Axes) -> None:

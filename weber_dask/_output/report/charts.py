@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._arrays import Floats
+from ..._model.solution import Solution
 from ..._summaries.service import ServiceLevels
 from . import drawing
 from .drawing import Axis, Frame
 from .numbers import counted, percent, rounded, ticks
-from .run import Plan
 from .wording import NEGLIGIBLE, Wording
 
 _MOST_VERTICES = 300
@@ -52,8 +52,8 @@ def evenly(count: int, most: int) -> list[int]:
     return np.unique(np.rint(np.linspace(0, count - 1, min(count, most))).astype(int)).tolist()
 
 
-def service_chart(plan: Plan, words: Wording) -> Chart:
-    service, baseline = plan.service, words.run.baseline
+def service_chart(plan: Solution, words: Wording) -> Chart:
+    service, baseline = plan.levels, words.baseline
     widest = baseline or service
     # A few far points must not squeeze the rest of the curve against the axis.
     reach = (
@@ -89,19 +89,19 @@ def _staircase(service: ServiceLevels, reach: float) -> Floats:
     return np.column_stack([x, shares[np.searchsorted(distances, x, side="right") - 1]])
 
 
-def sweep_chart(plans: Sequence[Plan], marked: Sequence[Plan], words: Wording) -> Chart:
+def sweep_chart(plans: Sequence[Solution], marked: Sequence[Solution], words: Wording) -> Chart:
     chart = _from_zero(
         "Total cost against the number of sites",
-        np.array([[plan.k, plan.objective] for plan in plans]),
+        np.array([[plan.k, plan.score.objective] for plan in plans]),
         "Number of sites",
         "Total cost (weight × distance)",
     )
     points = [
         Point(
             plan.k,
-            plan.objective,
-            f"{counted(plan.k, 'site')}: cost {rounded(plan.objective, 4)}, "
-            f"average distance {words.distance(plan.service.mean)}",
+            plan.score.objective,
+            f"{counted(plan.k, 'site')}: cost {rounded(plan.score.objective, 4)}, "
+            f"average distance {words.distance(plan.levels.mean)}",
             plan.k,
         )
         for plan in marked
@@ -109,10 +109,13 @@ def sweep_chart(plans: Sequence[Plan], marked: Sequence[Plan], words: Wording) -
     return replace(chart, points=points)
 
 
-def convergence_chart(plan: Plan, penalty: float | None) -> Chart | None:
+def convergence_chart(plan: Solution, penalty: float | None) -> Chart | None:
     """None if the cost hardly changed, as when a search on small data has done the work already."""
     costs = np.array(
-        [step["objective"] + (penalty or 0) * (step["n_clusters"] - plan.n_fixed) for step in plan.history]
+        [
+            step["objective"] + (penalty or 0) * (step["n_clusters"] - plan.n_fixed)
+            for step in plan.diagnostics.history
+        ]
     )
     if len(costs) < 2 or np.ptp(costs) <= NEGLIGIBLE * costs.max():
         return None

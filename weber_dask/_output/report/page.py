@@ -3,19 +3,23 @@
 import base64
 import hashlib
 import math
+import os
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from html import escape
 from importlib import resources
 
 import jinja2
 import numpy as np
 
+from ..._engine.locations import absolute, filesystem
+from ..._model.solution import Solution
+from ..._summaries.density import Density
 from ..._version import __version__
 from . import charts, drawing, svg, tables
 from .drawing import Dots
-from .run import Plan, Run
 from .scene import Overlay, Scene
 from .wording import Wording, featured_plan, printable
 
@@ -43,7 +47,7 @@ class _Marker:
 class _Panel:
     """The parts of the page that differ from one plan to the next."""
 
-    plan: Plan
+    plan: Solution
     tints: Sequence[svg.Path]
     territories: Sequence[svg.Path]
     dots: Sequence[svg.Path]
@@ -57,35 +61,51 @@ class _Panel:
     convergence: charts.Chart | None
 
 
-def render_report(run: Run) -> str:
-    """The page for a run. It shows less detail, and says so, where all of it would exceed `SIZE_LIMIT`."""
-    detail = 1.0
+@dataclass(frozen=True, repr=False)
+class Report:
+    """What `WeberClustering.report` returns."""
+
+    html: str
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the page to a file or a URL."""
+        system, inside = filesystem(absolute(path))
+        system.pipe_file(inside, self.html.encode(errors="replace"))
+
+    def _repr_html_(self) -> str:
+        # In a frame of its own, the page's styles and script cannot disturb the notebook.
+        frame = 'title="Report" sandbox="allow-scripts" style="width:100%;height:720px;border:0"'
+        return f'<iframe {frame} srcdoc="{escape(self.html)}"></iframe>'
+
+
+def render_report(solutions: Sequence[Solution], density: Density, *, is_sweep: bool = False) -> str:
+    """The page for measured solutions. It shows less detail, and says so, to keep within `SIZE_LIMIT`."""
+    words, detail = Wording(solutions, density, is_sweep=is_sweep), 1.0
     # Every part that can grow is either cut to a fixed length or shrinks with `detail`, so this ends.
-    while (size := len((page := _render(run, detail)).encode())) > SIZE_LIMIT:
+    while (size := len((page := _render(words, detail)).encode())) > SIZE_LIMIT:
         detail *= 0.8 * SIZE_LIMIT / size
     return page
 
 
-def _render(run: Run, detail: float) -> str:
-    words, featured = Wording(run), featured_plan(run.plans)
+def _render(words: Wording, detail: float) -> str:
+    featured, provenance = featured_plan(words.plans), words.last.provenance
     most_rows = math.ceil(_MOST_ROWS * detail)
-    plans = _plans_to_draw(run.plans, featured, math.ceil(_MOST_PLANS * detail), most_rows)
+    plans = _plans_to_draw(words.plans, featured, math.ceil(_MOST_PLANS * detail), most_rows)
     scene = Scene(
-        run.density,
+        words.density,
         [plan.assignment for plan in plans],
-        [printable(name) for name in run.columns[:2]],
-        geographic=run.geographic,
+        [printable(name) for name in words.columns[:2]],
+        crs=provenance.crs,
         detail=detail,
     )
     frame = scene.view.frame
-    swept = [run.plans[index] for index in charts.evenly(len(run.plans), _MOST_SWEEP_ROWS)]
-    notes = [printable(note, 1000) for note in run.notes[:_MOST_NOTES]]
-    if len(run.notes) > _MOST_NOTES:
-        notes.append(f"{len(run.notes) - _MOST_NOTES:,} more notes are left out.")
-    command = shlex.join(run.command)
+    swept = [words.plans[index] for index in charts.evenly(len(words.plans), _MOST_SWEEP_ROWS)]
+    notes = [printable(note, 1000) for note in provenance.warnings[:_MOST_NOTES]]
+    if len(provenance.warnings) > _MOST_NOTES:
+        notes.append(f"{len(provenance.warnings) - _MOST_NOTES:,} more notes are left out.")
+    command = shlex.join(provenance.command)
     script = _asset("report.js")
     return _template().render(
-        run=run,
         words=words,
         featured=featured,
         notes=notes,
@@ -106,7 +126,9 @@ def _render(run: Run, detail: float) -> str:
     )
 
 
-def _plans_to_draw(plans: Sequence[Plan], featured: Plan, most: int, most_sites: int) -> list[Plan]:
+def _plans_to_draw(
+    plans: Sequence[Solution], featured: Solution, most: int, most_sites: int
+) -> list[Solution]:
     """The featured plan, and as many others, evenly spread, as leave room to list all their sites."""
     for count in range(min(most, len(plans)), 1, -1):
         chosen = {plans[index].k: plans[index] for index in charts.evenly(len(plans), count)}
@@ -116,7 +138,7 @@ def _plans_to_draw(plans: Sequence[Plan], featured: Plan, most: int, most_sites:
     return [featured]
 
 
-def _panel(plan: Plan, scene: Scene, words: Wording, most_rows: int, detail: float) -> _Panel:
+def _panel(plan: Solution, scene: Scene, words: Wording, most_rows: int, detail: float) -> _Panel:
     frame, overlay = scene.view.frame, scene.overlay(plan.assignment, plan.n_fixed)
     table = tables.site_table(plan, words, most_rows)
     fractions = frame.fractions(overlay.sites[list(table.keys)]).round(5).tolist()
@@ -136,7 +158,7 @@ def _panel(plan: Plan, scene: Scene, words: Wording, most_rows: int, detail: flo
         sites=table,
         levels=tables.service_table(plan, words),
         curve=charts.service_chart(plan, words),
-        convergence=charts.convergence_chart(plan, words.run.penalty),
+        convergence=charts.convergence_chart(plan, words.penalty),
     )
 
 

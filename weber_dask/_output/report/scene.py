@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._arrays import Floats, Labels, Mask
+from ..._crs import is_geographic
 from . import demand, drawing
 from .drawing import Mark, Shape
 from .earth import earth_view
@@ -28,7 +29,7 @@ _MOST_DOTS = 50_000
 
 @dataclass(frozen=True)
 class Overlay:
-    """What one network adds to the map."""
+    """What one plan adds to the map."""
 
     tints: Sequence[Shape]
     """The territories' colours. They lie under everything else, so that the sea dims them."""
@@ -51,16 +52,16 @@ class Overlay:
 
 
 class Scene:
-    """The view and the demand, which several networks can share.
+    """The view and the demand, which several plans can share.
 
     Parameters
     ----------
     density : Density
-    networks : sequence of Network
+    assignments : sequence of Assignment
         All that will be overlaid. They have one metric, and the view holds the sites of each.
     columns : sequence of str
-    geographic : bool
-        Whether the columns are latitude and longitude although the metric is not the great circle.
+    crs : str, optional
+        The reference system of the columns, if the metric does not fix one.
     detail : float
         At most 1. It scales the number of marks, and so the size of a page.
     """
@@ -71,19 +72,19 @@ class Scene:
         assignments: Sequence[Assignment],
         columns: Sequence[str],
         *,
-        geographic: bool = False,
+        crs: str | None = None,
         detail: float = 1.0,
     ) -> None:
         metric = assignments[0].metric
         sites = np.concatenate([assignment.centers for assignment in assignments])
         self._share = detail / len(assignments)
-        # A projection draws the demand again for each network.
+        # A projection draws the demand again for each plan.
         size = math.ceil(_MOST_DOTS * (self._share if sites.shape[1] > 2 else detail))
         points, weights = density.sample(size)
         weights = weights / weights.max()
 
-        on_earth = metric.geographic or (
-            geographic and sites.shape[1] == 2 and np.abs(points[:, 0]).max() <= 90
+        on_earth = (
+            is_geographic(metric.crs or crs) and sites.shape[1] == 2 and np.abs(points[:, 0]).max() <= 90
         )
         self._eastward = on_earth and points[:, 1].max() > 180
         self.view = view = (
@@ -116,7 +117,7 @@ class Scene:
         self.caption = " ".join(remarks)
 
     def overlay(self, assignment: Assignment, n_fixed: int) -> Overlay:
-        """The territories and sites of a network whose first `n_fixed` sites exist already."""
+        """The territories and sites of a plan whose first `n_fixed` sites exist already."""
         sites = self.view.project(assignment.centers)
         outside = ~self.view.frame.contains(sites)
         off_map = self._outside(int(outside.sum()))

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from itertools import islice
 from pathlib import PurePath
 
+from ..._model.solution import Solution
+from ..._summaries.density import Density
 from ..._summaries.service import QUANTILE_ERROR
 from .numbers import counted, listed, percent, rounded
-from .run import Plan, Run
 
 _METRICS = {
     "l2": "Straight-line (ℓ2)",
@@ -29,25 +30,31 @@ def printable(text: str, most: int = 80) -> str:
     return _UNPRINTABLE.sub("\ufffd", text if len(text) <= most else text[: most - 1] + "…")
 
 
-def featured_plan(plans: Sequence[Plan]) -> Plan:
+def featured_plan(plans: Sequence[Solution]) -> Solution:
     """The plan that a report opens with: the smallest that makes most of the saving that the largest does."""
-    first, last = plans[0].objective, plans[-1].objective
+    first, last = plans[0].score.objective, plans[-1].score.objective
     enough = last + (1 - _MOST_OF_THE_SAVING) * max(first - last, 0.0)
-    return next(plan for plan in plans if plan.objective <= enough)
+    return next(plan for plan in plans if plan.score.objective <= enough)
 
 
 class Wording:
     """The sentences and labels of one run's report."""
 
-    def __init__(self, run: Run) -> None:
-        self.run = run
-        self.metric = metric = run.plans[0].assignment.metric
-        self.unit = "km" if metric.geographic else "" if metric.scale is None else "SD"
-        self.weight_name = printable(run.weight_column, 40) if run.weight_column else None
+    def __init__(self, plans: Sequence[Solution], density: Density, *, is_sweep: bool) -> None:
+        self.plans, self.density = plans, density
+        self.last = last = plans[-1]
+        """What all the plans share is read from this one."""
+        self.kind = "sweep" if is_sweep else last.diagnostics.kind
+        self.metric = metric = last.problem.metric
+        self.columns, self.baseline, self.penalty = last.columns, last.baseline, last.problem.count.penalty
+        self.candidates = last.problem.domain.candidates
+        self.unit = metric.unit_name or ("" if metric.scale is None else "SD")
+        column = last.provenance.weight_column
+        self.weight_name = printable(column, 40) if column else None
         self.demand = "demand" if self.weight_name else "points"
 
     def distance(self, value: float) -> str:
-        if self.metric.geographic and 0 < value < 0.9995:
+        if self.unit == "km" and 0 < value < 0.9995:
             return f"{rounded(1000 * value)}\xa0m"
         return f"{rounded(value)}\xa0{self.unit}".strip()
 
@@ -57,25 +64,23 @@ class Wording:
 
     def subject(self) -> str:
         """What was run, and on what."""
-        kind = {"fit": "Siting plan", "assign": "Network assessment", "sweep": "How many sites"}[
-            self.run.kind
-        ]
-        names = [printable(PurePath(name).name or name, 60) for name in self.run.inputs[:2]]
-        more = len(self.run.inputs) - len(names)
+        kind = {"fit": "Siting plan", "assign": "Network assessment", "sweep": "How many sites"}[self.kind]
+        names = [printable(PurePath(name).name or name, 60) for name in self.last.provenance.inputs[:2]]
+        more = len(self.last.provenance.inputs) - len(names)
         return " · ".join(filter(None, [kind, listed(names + [counted(more, "more file")] * bool(more))]))
 
     def headline(self) -> str:
-        first, last = self.run.plans[0], self.run.plans[-1]
+        first, last = self.plans[0], self.plans[-1]
         if first is not last:
             return f"Going from {first.k:,} to {last.k:,} sites " + self._change(
-                first.service.mean, last.service.mean, plural=False
+                first.levels.mean, last.levels.mean, plural=False
             )
         added = last.k - last.n_fixed
-        if self.run.baseline is not None and added:
-            change = self._change(self.run.baseline.mean, last.service.mean, plural=added > 1)
+        if self.baseline is not None and added:
+            change = self._change(self.baseline.mean, last.levels.mean, plural=added > 1)
             return f"{counted(added, 'new site')} {change}"
         sites = counted(last.k, "site") if added else f"the {counted(last.k, 'given site')}"
-        return f"With {sites}, the average distance to a site is {self.distance(last.service.mean)}"
+        return f"With {sites}, the average distance to a site is {self.distance(last.levels.mean)}"
 
     def _change(self, before: float, after: float, *, plural: bool) -> str:
         old, new, s = self.distance(before), self.distance(after), "" if plural else "s"
@@ -84,50 +89,50 @@ class Wording:
         return f"{'cut' if after < before else 'take'}{s} the average distance from {old} to {new}"
 
     def lead(self) -> str:
-        run, plan = self.run, featured_plan(self.run.plans)
-        service = plan.service
+        plan = featured_plan(self.plans)
+        service = plan.levels
         sentences = [
             self._returns(plan)
-            if len(run.plans) > 1
+            if len(self.plans) > 1
             else f"Half of the demand is within {self.distance(service.quantile(0.5))} of its nearest site, "
             f"and 90% is within {self.distance(service.quantile(0.9))}."
         ]
-        if 0 < plan.n_fixed < run.plans[-1].k:
+        if 0 < plan.n_fixed < self.plans[-1].k:
             stay = "stays where it is" if plan.n_fixed == 1 else "stay where they are"
             sentences.append(f"The {counted(plan.n_fixed, 'existing site')} {stay}.")
-        if run.n_candidates is not None:
-            sentences.append(f"New sites were chosen from {counted(run.n_candidates, 'allowed place')}.")
-        if run.penalty is not None:
-            price = rounded(run.penalty, 6)
+        if self.candidates is not None:
+            sentences.append(f"New sites were chosen from {counted(len(self.candidates), 'allowed place')}.")
+        if self.penalty is not None:
+            price = rounded(self.penalty, 6)
             sentences.append(
                 f"The number of sites balances distance against a cost of {price} for each new one."
             )
-        elif run.criterion:
+        elif plan.problem.criterion:
             sentences.append("The number of sites was chosen from the data.")
         weighted = f", weighted by “{self.weight_name}” ({rounded(service.total_weight)} in all)"
         sentences.append(
-            f"The demand is {counted(run.n_points, 'point')}{weighted if self.weight_name else ''}."
+            f"The demand is {counted(plan.totals.n_points, 'point')}{weighted if self.weight_name else ''}."
         )
         if self.metric.scale is not None:
             sentences.append("Distances are in standard deviations (SD).")
         return " ".join(sentences)
 
-    def _returns(self, plan: Plan) -> str:
-        first, last = self.run.plans[0], self.run.plans[-1]
-        saving = first.objective - last.objective
+    def _returns(self, plan: Solution) -> str:
+        first, last = self.plans[0], self.plans[-1]
+        saving = first.score.objective - last.score.objective
         if saving <= 0:
             return f"Sites beyond the first {first.k:,} save nothing."
         if plan is last:
-            return f"The total cost falls by {percent(saving / first.objective)}."
-        share = (first.objective - plan.objective) / saving
+            return f"The total cost falls by {percent(saving / first.score.objective)}."
+        share = (first.score.objective - plan.score.objective) / saving
         return (
             f"{counted(plan.k, 'site')} already make {percent(share)} of "
-            f"the saving, at an average distance of {self.distance(plan.service.mean)}."
+            f"the saving, at an average distance of {self.distance(plan.levels.mean)}."
         )
 
-    def figures(self, plan: Plan) -> list[tuple[str, str]]:
+    def figures(self, plan: Solution) -> list[tuple[str, str]]:
         """A plan's main figures and their labels."""
-        service, added = plan.service, plan.k - plan.n_fixed
+        service, added = plan.levels, plan.k - plan.n_fixed
         sites = "site" if plan.k == 1 else "sites"
         if plan.n_fixed and added:
             sites += f": {plan.n_fixed:,} existing, {added:,} new"
@@ -143,16 +148,16 @@ class Wording:
         """A distance that the user gave, with all its digits."""
         return f"{rounded(value, 10)}\xa0{self.unit}".strip()
 
-    def worst_served(self, plan: Plan) -> str:
-        service, sentences = plan.service, []
+    def worst_served(self, plan: Solution) -> str:
+        service, sentences = plan.levels, []
         if service.max_distance > 0:
-            coordinates = zip(self.run.columns, service.farthest_point, strict=True)
+            coordinates = zip(self.columns, service.farthest_point, strict=True)
             where = ", ".join(
                 f"{printable(name, 40)} = {value:.10g}" for name, value in islice(coordinates, 3)
             )
             sentences.append(
                 f"The worst-served point is {self.distance(service.max_distance)} from its nearest site: "
-                f"data row {service.farthest_row + 1:,} ({where}{', …' * (len(self.run.columns) > 3)})."
+                f"data row {service.farthest_row + 1:,} ({where}{', …' * (len(self.columns) > 3)})."
             )
         if service.n_outliers:
             sentences.append(
@@ -165,27 +170,27 @@ class Wording:
 
     def settings(self) -> list[tuple[str, str]]:
         """What a reader needs to check the result."""
-        run, plan = self.run, self.run.plans[0]
+        plan, totals = self.plans[0], self.last.totals
         distance = _METRICS.get(self.metric.name) or f"Gauge: {printable(self.metric.name)}"
         if self.metric.scale is not None:
             distance += ", in standard deviations (SD) of each column"
-        rows = f"{run.n_points:,} used" + f", {run.n_skipped:,} skipped" * bool(run.n_skipped)
+        rows = f"{totals.n_points:,} used" + f", {totals.n_skipped:,} skipped" * bool(totals.n_skipped)
         facts = {
-            "Input": _some(run.inputs, 5, 200),
+            "Input": _some(plan.provenance.inputs, 5, 200),
             "Rows": rows,
-            "Columns": _some(run.columns, 16, 60),
+            "Columns": _some(self.columns, 16, 60),
             "Weight": self.weight_name or "1 for every row",
             "Distance": distance,
             "Outlier distance": self.limit(plan.assignment.max_cost)
             if math.isfinite(plan.assignment.max_cost)
             else "",
-            "Allowed places": f"{run.n_candidates:,}" if run.n_candidates is not None else "",
-            "Number chosen by": printable(run.criterion or "", 400),
-            "Passes over the data": f"{run.n_passes:,}" if run.n_passes else "",
+            "Allowed places": f"{len(self.candidates):,}" if self.candidates is not None else "",
+            "Number chosen by": printable(plan.problem.criterion or "", 400),
+            "Passes over the data": f"{plan.diagnostics.n_passes:,}" if plan.diagnostics.n_passes else "",
         }
-        if len(run.plans) == 1:
-            facts["Total cost"] = f"{rounded(plan.objective, 7)} (weight × distance, summed)"
-            if run.penalty is not None and plan.penalized_objective is not None:
+        if len(self.plans) == 1:
+            facts["Total cost"] = f"{rounded(plan.score.objective, 7)} (weight × distance, summed)"
+            if self.penalty is not None:
                 facts["With the sites’ cost"] = rounded(plan.penalized_objective, 7)
         return [(name, value) for name, value in facts.items() if value]
 
@@ -197,12 +202,12 @@ class Wording:
         )
 
     @staticmethod
-    def stopping(plan: Plan) -> str:
-        if plan.stop_reason is None or plan.k == plan.n_fixed:
+    def stopping(plan: Solution) -> str:
+        if plan.k == plan.n_fixed:
             return "The sites were given, and only scored."
-        iterations = counted(max(len(plan.history), 1), "iteration")
-        if plan.stop_reason == "converged":
-            costs = [step["objective"] for step in plan.history]
+        iterations = counted(max(len(plan.diagnostics.history), 1), "iteration")
+        if plan.diagnostics.stop_reason == "converged":
+            costs = [step["objective"] for step in plan.diagnostics.history]
             settled = len(costs) > 1 and max(costs) - min(costs) <= NEGLIGIBLE * max(costs)
             change = f", which changed the cost by less than {100 * NEGLIGIBLE:g}%" if settled else ""
             return f"The solver converged after {iterations} over all the points{change}."

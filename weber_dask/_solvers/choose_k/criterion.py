@@ -9,10 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Labels
-from ..problem import Problem
+from ..._model.problem import Problem
 from ..sampling.sample import Sample
-
-CRITERION = "minimum description length"
 
 # Cutting featureless data into cells gains a few per cent of the labels' entropy, from their shape alone.
 _ENTROPY_FACTOR = 1.05
@@ -36,7 +34,7 @@ class Criterion:
         self.m = min(float(len(sample)), 2 / float(np.square(shares).sum()))
         self.weights = shares * self.m
         self.axes = None
-        if not problem.metric.geographic:
+        if not problem.metric.is_spherical:
             # A constant column, or one that others determine, is no dimension.
             spread = self.points - self.points.mean(axis=0)
             variances, axes = np.linalg.eigh(spread.T @ spread)
@@ -73,7 +71,7 @@ class Criterion:
 
     def _offsets(self, centers: Floats) -> tuple[Labels, Floats]:
         metric = self.problem.metric
-        centers = np.concatenate([metric.embed(self.problem.fixed), centers])
+        centers = np.concatenate([metric.embed(self.problem.fixed.places), centers])
         labels, distances = metric.assign(self.points, centers)
         offsets = self.points - centers[labels]
         if metric.lopsidedness > 1:
@@ -86,8 +84,8 @@ class Criterion:
             offsets *= (distances / (np.linalg.norm(offsets, axis=1) + 1e-300))[:, None]
         elif self.axes.shape[1] < len(self.axes):
             offsets = offsets @ self.axes
-        if (cap := self.problem.outlier_distance) is not None:
-            offsets *= (cap / np.maximum(distances, cap))[:, None]
+        if (limit := self.problem.objective.max_cost) < np.inf:
+            offsets *= (limit / np.maximum(distances, limit))[:, None]
         return labels, offsets
 
     def _own_shapes(self, labels: Labels, offsets: Floats, trust: Floats) -> Floats:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..._arrays import Floats
+from ..._model.problem import Problem
 from ..._progress import advance, announce
 from ..annealing import Budget, search
-from ..problem import Problem
 from ..sampling.sample import Sample
 from ..sampling.search_sample import search_sample
 from ..sampling.seeding import one_fewer, seeded

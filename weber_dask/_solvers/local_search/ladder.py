@@ -1,4 +1,4 @@
-"""Solvers and first states for one problem, or for a run of problems that differ only in k."""
+"""First states for one problem, or for a run of problems that differ only in k."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,34 +10,32 @@ from ..._progress import advance, announce
 from ..annealing import Budget, search
 from ..sampling.seeding import one_fewer, seeded
 from ..state import State
-from .start import DefaultSolver
+from .start import Start
 
 _BUDGET_OF_A_RUNG = Budget(trials=2, work=2e6)
 
 
-def seed_of(seed: int, start: int) -> int:
-    """An independent seed for each start."""
-    return int(np.random.SeedSequence((seed, start)).generate_state(1)[0])
-
-
-def first_states(solvers: Sequence[DefaultSolver]) -> list[State]:
+def first_states(starts: Sequence[Start]) -> list[State]:
     """Independent starts of one problem. A natural k is chosen once, or their costs could not be compared."""
-    first = solvers[0]
+    first = starts[0]
     if first.problem.n_new is not None or first.problem.penalty is not None:
-        return [solver.start() for solver in solvers]
+        return [start.first_state() for start in starts]
     centers = first.natural_centers()
-    given = replace(first.problem, n_new=len(centers))
-    return [first.start(centers), *(replace(solver, problem=given).start() for solver in solvers[1:])]
+    given = first.problem.with_k(first.problem.n_fixed + len(centers))
+    return [
+        first.first_state(centers),
+        *(replace(start, problem=given).first_state() for start in starts[1:]),
+    ]
 
 
-def ladder(solvers: Sequence[DefaultSolver]) -> list[State]:
+def ladder(starts: Sequence[Start]) -> list[State]:
     """A start for each k, in rising order, from the better of its two neighbours' answers."""
     announce("Finding a start for each k")
-    top = solvers[-1]
+    top = starts[-1]
     searched, rng = top.searched, np.random.default_rng(top.seed)
 
     def fitted(centers: Floats | None, rung: int) -> Floats:
-        problem = solvers[rung].problem
+        problem = starts[rung].problem
         assert problem.n_new is not None
         centers = seeded(searched, rng, problem.n_new, start=centers)
         while len(centers) > problem.n_new:
@@ -47,9 +45,9 @@ def ladder(solvers: Sequence[DefaultSolver]) -> list[State]:
         )
 
     rungs: list[Floats] = []
-    for rung in range(len(solvers)):
-        advance(rung, len(solvers))
+    for rung in range(len(starts)):
+        advance(rung, len(starts))
         rungs.append(fitted(rungs[-1] if rungs else None, rung))
-    for rung in reversed(range(len(solvers) - 1)):
+    for rung in reversed(range(len(starts) - 1)):
         rungs[rung] = min(rungs[rung], fitted(rungs[rung + 1], rung), key=searched.cost)
-    return [solver.start(centers) for solver, centers in zip(solvers, rungs, strict=True)]
+    return [start.first_state(centers) for start, centers in zip(starts, rungs, strict=True)]

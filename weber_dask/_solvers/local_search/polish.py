@@ -13,16 +13,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import Floats
+from ..._blocks import Passes
 from ..._kernels.quasi_newton import LENGTH, LOW_SLOPE
+from ..._model.problem import Problem
 from ..._summaries.groups import Probe
 from ..._summaries.statistics import Measure
 from ..medians import medians
 from ..minimizer import Minimizer
-from ..problem import Problem
 from ..sampling.sample import Sample
 from ..sampling.search_sample import centers_of, search_sample
 from ..sampling.seeding import seeded
-from ..state import Passes, State
+from ..state import State, penalized
 from .revision import revised
 
 _REACH = 1e-3  # Of the smoothing, as a share of a cluster's mean distance.
@@ -45,7 +46,7 @@ class Polish:
     def step(self, state: State) -> Passes[State]:
         if state.statistics is None:
             state = yield from self.measured(state, state.centers)
-        if self.problem.candidates is not None or state.stage == "revise":
+        if self.problem.domain.candidates is not None or state.stage == "revise":
             state = yield from self._revise(state)
         elif state.stage == "settle":
             state = yield from self._settle(state)
@@ -64,7 +65,7 @@ class Polish:
             state.but(stage="descend", centers=centers, statistics=statistics, memory={"mus": measure.mus})
             for centers, measure, statistics in zip(choices, asked, answers, strict=True)
         ]
-        return (yield from self._without_empties(min(states, key=problem.value)))
+        return (yield from self._without_empties(min(states, key=lambda state: penalized(problem, state))))
 
     def _mus(self, centers: Floats) -> Floats:
         [statistics] = self.sample.reduce([Measure(self.problem.assignment(centers))])
@@ -139,7 +140,7 @@ class Polish:
             Probe(assignment, groups, at, np.zeros(len(at))) for at in (embedded, points)
         ]
         embedded = np.where((on_points.costs <= free.costs * (1 + 1e-13))[:, None], points, embedded)
-        settled = yield from self.measured(state, np.concatenate([problem.fixed, embedded]))
+        settled = yield from self.measured(state, np.concatenate([problem.fixed.places, embedded]))
         if not settled.known.objective <= before.objective:
             return self._iterated(self._after("settle", state))
         small = before.objective - settled.known.objective <= self.tol * before.objective
@@ -155,9 +156,9 @@ class Polish:
             return self._iterated(state.but(stop_reason="converged"))
         changed = yield from self.measured(state, together)
         # Changes that were priced apart can still get in each other's way.
-        if alone is not None and problem.value(state) - problem.value(changed) < 0.9 * promised:
+        if alone is not None and penalized(problem, state) - penalized(problem, changed) < 0.9 * promised:
             changed = yield from self.measured(state, alone)
-        if not problem.value(changed) < problem.value(state):
+        if not penalized(problem, changed) < penalized(problem, state):
             return self._iterated(state.but(stop_reason="converged"))
         return self._iterated(changed)
 

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..._arrays import Floats, Indices
+from ..._blocks import Passes
+from ..._model.problem import Problem
 from ..._summaries.groups import Change, PriceChanges, sort_by_label
-from ..problem import Problem
 from ..sampling.sample import Sample
 from ..sampling.search_sample import SearchSample, centers_of, search_sample
 from ..sampling.seeding import seeded
-from ..state import Passes, State
+from ..state import State
 
 # A change goes to all the data if the sample says that it misses by less than this share of what is at
 # stake: the penalty, or for a swap the mean cost of a cluster. That is several times the sampling error.
@@ -81,14 +82,14 @@ def _proposals(
 _Proposal = tuple[tuple[int, ...], Floats]
 
 
-def _closest(searched: SearchSample, places: Floats, site: Floats, count: int) -> Indices:
-    return np.argsort(searched.metric.assign(places, site[None])[1], kind="stable")[:count]
+def _closest(searched: SearchSample, places: Floats, center: Floats, count: int) -> Indices:
+    return np.argsort(searched.metric.assign(places, center[None])[1], kind="stable")[:count]
 
 
 def _swaps(searched: SearchSample, embedded: Floats) -> Iterator[_Proposal]:
     if searched.candidates is not None:
-        for label, site in enumerate(embedded):
-            for other in _closest(searched, searched.candidates, site, _SWAPS_FOR_A_CENTER + 1)[1:]:
+        for label, center in enumerate(embedded):
+            for other in _closest(searched, searched.candidates, center, _SWAPS_FOR_A_CENTER + 1)[1:]:
                 yield (label,), searched.candidates[other : other + 1]
 
 
@@ -97,8 +98,8 @@ def _merges(
 ) -> Iterator[_Proposal]:
     pairs = {
         (min(label, other), max(label, other))
-        for label, site in enumerate(embedded)
-        for other in _closest(searched, embedded, site, 3).tolist()
+        for label, center in enumerate(embedded)
+        for other in _closest(searched, embedded, center, 3).tolist()
         if other != label
     }
     for a, b in sorted(pairs):
@@ -112,10 +113,10 @@ def _openings(
 ) -> Iterator[_Proposal]:
     """For each cluster, two centres in place of its one."""
     for label, rows in enumerate(clusters):
-        own, site = searched.take(rows), embedded[label : label + 1]
-        start = seeded(own, rng, len(site) + 1, start=site)
-        if len(start) > len(site):
-            yield (label,) * len(site), own.improved(start, rng)[0]
+        own, center = searched.take(rows), embedded[label : label + 1]
+        start = seeded(own, rng, len(center) + 1, start=center)
+        if len(start) > len(center):
+            yield (label,) * len(center), own.improved(start, rng)[0]
 
 
 def _apart(problem: Problem, centers: Floats, changes: list[Change]) -> list[int]:

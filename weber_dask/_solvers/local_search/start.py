@@ -1,4 +1,4 @@
-"""The default solver. A sample proposes, and all the data decides.
+"""One start of the default solver. A sample proposes, and all the data decides.
 
 A start goes through the stage "search" on the sample, in instalments that need no pass. If the sample is
 complete, that is all. If not, the stages of `Polish` follow on all the points.
@@ -11,16 +11,17 @@ from functools import cached_property
 import numpy as np
 
 from ..._arrays import Floats
+from ..._blocks import Passes
+from ..._model.problem import Problem
 from ..._progress import announce
 from ..annealing import Budget, search
 from ..choose_k.natural import natural_centers, rows_for_natural_k
 from ..loop import run
-from ..problem import Problem
 from ..sampling.importance import thinned
 from ..sampling.sample import Sample
 from ..sampling.search_sample import SearchSample, centers_of, search_sample
 from ..sampling.seeding import seeded
-from ..state import Passes, State
+from ..state import State, penalized
 from .polish import Polish
 
 _SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER = 12_000, 150
@@ -36,7 +37,7 @@ _MAX_ITER = 1000
 
 
 @dataclass(frozen=True, eq=False)
-class DefaultSolver:
+class Start:
     """One start. Its `problem` has the metric in its `rounded` form."""
 
     problem: Problem
@@ -47,8 +48,8 @@ class DefaultSolver:
     max_iter: int | None = None
     init: Floats | None = None
 
-    def start(self, embedded: Floats | None = None) -> State:
-        """The first state: at the embedded `sites` if they are given, else at `init`, else at seeds."""
+    def first_state(self, embedded: Floats | None = None) -> State:
+        """The first state: at the `embedded` centres if they are given, else at `init`, else at seeds."""
         if embedded is not None:
             centers = self._centers(embedded)
         elif self.init is not None:
@@ -105,15 +106,14 @@ class DefaultSolver:
         return seeded(searched, np.random.default_rng(self.seed), most, penalty=problem.penalty)
 
     def _given(self, init: Floats) -> Floats:
-        problem = self.problem
-        if problem.candidates is None:
-            return np.concatenate([problem.fixed, init])
-        return self._centers(problem.metric.embed(init))
+        return np.concatenate([self.problem.fixed.places, self.problem.project(init)])
 
     def _centers(self, embedded: Floats) -> Floats:
         if len(embedded) < self.problem.fewest_new:
-            embedded = self.searched.nearest_candidates[:1]  # No site saves anything, but there must be one.
-        return np.concatenate([self.problem.fixed, centers_of(self.problem, self.sample, embedded)])
+            embedded = self.searched.nearest_candidates[
+                :1
+            ]  # No center saves anything, but there must be one.
+        return np.concatenate([self.problem.fixed.places, centers_of(self.problem, self.sample, embedded)])
 
     def _polish(self, k: int) -> Polish:
         """The polish on all the points, to which `tol` and `max_iter` apply."""
@@ -161,7 +161,7 @@ class DefaultSolver:
             tol = _TOL_IN_MEMORY if self.effort else _TOL_WITHOUT_SEARCH / 3
             polish = replace(polish, tol=tol, max_iter=_MAX_ITER, settling=True)
         [found] = run(self.sample, [polish], [State("descend", centers)])
-        if not done or problem.value(found) < problem.value(state) * (1 - 1e-12):
+        if not done or penalized(problem, found) < penalized(problem, state) * (1 - 1e-12):
             memory = {"converged": np.array(found.stop_reason == "converged")}
             state = found.but(stage="search", memory=memory, stop_reason=None)
         return state.remembering(done=np.array(done + 1))

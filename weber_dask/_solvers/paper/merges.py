@@ -1,7 +1,7 @@
 """The merge step of the paper's Algorithm 3.
 
 The state remembers the last pricing: for each pair its `members` (checksums of its two clusters), its
-`medians` and its `margins` (by how much the merge would raise f + λk), and the sites it was `priced_at`.
+`medians` and its `margins` (by how much the merge would raise f + λk), and the centres it was `priced_at`.
 """
 
 import math
@@ -10,11 +10,12 @@ from functools import cache
 import numpy as np
 
 from ..._arrays import Floats, Indices
+from ..._blocks import Passes
+from ..._model.problem import Problem
 from ..._summaries.groups import Change, PriceChanges
 from ..._summaries.statistics import Measure
 from ..medians import medians
-from ..problem import Problem
-from ..state import Passes, State
+from ..state import State
 
 _TOL = 1e-6
 
@@ -55,7 +56,7 @@ def _gaps(problem: Problem, embedded: Floats) -> tuple[Indices, Floats]:
     pairs = _pairs(problem.n_fixed, len(embedded))
     ends = embedded.take(pairs.T, 0)
     gaps = np.sqrt(_squared_lengths(ends[0] - ends[1]))
-    if problem.metric.geographic:
+    if problem.metric.is_spherical:
         gaps = np.arctan2(gaps, np.sqrt(_squared_lengths(ends[0] + ends[1])))
     return pairs, gaps
 
@@ -83,7 +84,7 @@ def _none_can_pass(problem: Problem, state: State, embedded: Floats, members: Fl
     if then is None or len(then) != len(embedded) or members.tobytes() != memory["members"].tobytes():
         return False
     # An arc is at most π/2 times its chord.
-    slope = math.sqrt(metric.stiffness) * (math.pi / 2 if metric.geographic else 1)
+    slope = math.sqrt(metric.stiffness) * (math.pi / 2 if metric.is_spherical else 1)
     drift = slope * math.sqrt(max(_squared_lengths(embedded - then).tolist()))
     return bool(min(memory["margins"].tolist()) > 2 * state.known.total_weight * drift)
 
@@ -106,7 +107,9 @@ def _priced(problem: Problem, state: State, pairs: Indices, members: Floats) -> 
         spread = np.linalg.norm(span, axis=1) * np.sqrt(metric.stiffness) * weights.min(axis=1)
         radii = (statistics.costs[groups].sum(axis=1) + spread) / total
         embedded[fresh] = yield from medians(assignment, groups, starts, radii, _TOL)
-    changes = [Change(tuple(pair), site[None]) for pair, site in zip(pairs.tolist(), embedded, strict=True)]
+    changes = [
+        Change(tuple(pair), center[None]) for pair, center in zip(pairs.tolist(), embedded, strict=True)
+    ]
     [prices] = yield [PriceChanges(assignment, changes)]
     return state.remembering(
         members=members,

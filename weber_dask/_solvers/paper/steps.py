@@ -8,14 +8,13 @@ from numbers import Integral, Real
 import numpy as np
 
 from ..._arrays import Floats
+from ..._blocks import Passes
 from ..._errors import InputError
+from ..._model.problem import Problem
 from ..._summaries.statistics import Measure
-from ..problem import Problem
 from ..sampling.sample import Sample
-from ..state import Passes, State
+from ..state import State
 from .merges import merged
-
-TOL, MAX_ITER, FIRST_K = 1e-6, 10_000, 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,15 +83,15 @@ class PaperRun:
     settings: PaperSolver
     problem: Problem
     total_weight: float
-    tol: float = TOL
-    max_iter: int = MAX_ITER
+    tol: float
+    max_iter: int
 
     def start(self, sample: Sample, k: int, seed: int, init: Floats | None = None) -> State:
         """Begin at `init`, or else at k random data points."""
         if init is None:
             clocks = np.random.default_rng(seed).exponential(size=len(sample)) / sample.weights
             init = sample.points[np.argsort(clocks, kind="stable")[:k]]
-        return self._at_level(State("step", np.concatenate([self.problem.fixed, init])), 0)
+        return self._at_level(State("step", np.concatenate([self.problem.fixed.places, init])), 0)
 
     def step(self, state: State) -> Passes[State]:
         problem, settings, level = self.problem, self.settings, int(state.memory["level"])
@@ -133,7 +132,7 @@ class PaperRun:
     def _stationary(self, state: State) -> bool:
         """The paper's stop rule: ‖∇‖ ≤ tol·(‖x‖ + 1)."""
         metric, new = self.problem.metric, slice(self.problem.n_fixed, None)
-        x = state.centers[new] if metric.geographic else metric.embed(state.centers[new])
+        x = state.centers[new] if metric.is_spherical else metric.embed(state.centers[new])
         return _length(state.known.gradient[new]) <= self.tol * (_length(x) + 1)
 
     def _at_level(self, state: State, level: int) -> State:

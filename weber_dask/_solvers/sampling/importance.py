@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..._arrays import Floats
-from ..._blocks import Block, Data
+from ..._blocks import Block, Passes
+from ..._model.problem import Problem
 from ..._progress import announce
 from ..._summaries.assignment import Assignment
 from ..._summaries.draws import ByCost, ByShare, Draw, Drawn, by_weight
 from ..._summaries.statistics import Measure
-from ..problem import Problem
 from .sample import Sample, distinct
 from .search_sample import search_sample
 from .seeding import seeded
@@ -40,8 +40,9 @@ def first_draw(k: int | None, n_rows: int, n_columns: int, seed: int) -> Draw:
 
 def rough_sample(drawn: Drawn) -> Sample:
     """The answer to `first_draw`, weighted to stand for all the data."""
-    _, _, points, weights = drawn.joined()
-    return distinct(points, np.maximum(weights, drawn.threshold), complete=drawn.threshold == 0)
+    _, _, points, weights, loads = drawn.joined()
+    raised = np.maximum(weights, drawn.threshold)
+    return distinct(points, raised, complete=drawn.threshold == 0, loads=loads * (raised / weights))
 
 
 def _guide(problem: Problem, rough: Sample, seed: int) -> tuple[ByShare, ByCost, float, float]:
@@ -52,7 +53,9 @@ def _guide(problem: Problem, rough: Sample, seed: int) -> tuple[ByShare, ByCost,
     if wanted is None:
         wanted = min(limit, problem.most_new or limit, limit if problem.penalty is not None else _UNKNOWN_K)
     embedded = seeded(searched, np.random.default_rng(seed), wanted, penalty=problem.penalty, tries=2)
-    centers = np.concatenate([problem.fixed, rough.points[metric.assign(embedded, searched.points)[0]]])
+    centers = np.concatenate(
+        [problem.fixed.places, rough.points[metric.assign(embedded, searched.points)[0]]]
+    )
     assignment = problem.assignment(centers)
     everyone, served = rough.reduce([Measure(Assignment(metric, centers)), Measure(assignment)])
     weights = everyone.weights
@@ -65,7 +68,7 @@ def _guide(problem: Problem, rough: Sample, seed: int) -> tuple[ByShare, ByCost,
     )
 
 
-def sensitive_sample(problem: Problem, data: Data, n_points: int, rough: Sample, seed: int) -> Sample:
+def sensitive_sample(problem: Problem, n_points: int, rough: Sample, seed: int) -> Passes[Sample]:
     """Sample by weight within each rough cluster, and by weight times distance too, in one pass.
 
     The second draw finds what the rough sample missed. It is separate so that a far group, however costly,
@@ -81,14 +84,14 @@ def sensitive_sample(problem: Problem, data: Data, n_points: int, rough: Sample,
         Draw(share, most, seed, 0.0 if n_points <= most else total_share / size),
         Draw(cost, size // 2, seed, 4 * total_cost / size),
     ]
-    answers = data.reduce(draws)
-    _, rows, points, weights = map(np.concatenate, zip(*(drawn.joined() for drawn in answers), strict=True))
-    once = np.unique(rows, return_index=True)[1]
-    block = Block(0, points.take(once, 0), weights[once])
-    chances = np.zeros(len(once))
+    answers = yield draws
+    both = Drawn(0.0, answers[0].pieces + answers[1].pieces).joined()
+    rows = both.take(np.unique(both.numbers, return_index=True)[1])
+    block, chances = Block(0, rows.points, rows.weights), np.zeros(len(rows.points))
     for importance, drawn in zip((share(block), cost(block)), answers, strict=True):
         chances = np.maximum(chances, importance / drawn.threshold if drawn.threshold else importance > 0)
-    return distinct(block.points, weights[once] / np.minimum(chances, 1), complete=answers[0].threshold == 0)
+    chances, complete = np.minimum(chances, 1), answers[0].threshold == 0
+    return distinct(rows.points, rows.weights / chances, complete=complete, loads=rows.loads / chances)
 
 
 def thinned(problem: Problem, sample: Sample, size: int, seed: int) -> Sample:
@@ -108,7 +111,8 @@ def thinned(problem: Problem, sample: Sample, size: int, seed: int) -> Sample:
     order = tree.indices
     reached = np.floor(np.cumsum(chances[order]) + np.random.default_rng(seed).random())
     rows = order[np.diff(reached, prepend=0) > 0]
-    return Sample(sample.points[rows], sample.weights[rows] / chances[rows], complete=False)
+    weights, loads = sample.weights[rows] / chances[rows], sample.loads[rows] / chances[rows]
+    return Sample(sample.points[rows], weights, complete=False, loads=loads)
 
 
 def _chances(importance: Floats, size: float) -> Floats:

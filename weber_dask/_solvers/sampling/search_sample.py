@@ -8,7 +8,8 @@ from ..._arrays import Floats, Indices, Labels
 from ..._kernels.relocation import LUCK_PER_TRIAL, relocation
 from ..._kernels.traversal import read_only
 from ..._metrics.metric import Metric
-from ..problem import Problem
+from ..._model.domains import Candidates
+from ..._model.problem import Problem
 from .sample import Sample
 
 # Pairs of point and candidate: up to the first, a region weighs every candidate; the second caps its choice.
@@ -17,7 +18,7 @@ _FEW_PAIRS, _MOST_PAIRS = 20_000, 200_000
 
 @dataclass(frozen=True, eq=False)
 class SearchSample:
-    """Its *sites* are embedded new centres."""
+    """All coordinates here are embedded, and "centres" are the new ones."""
 
     metric: Metric
     points: Floats
@@ -25,9 +26,9 @@ class SearchSample:
     max_costs: Floats
     """The most that each point can cost for its weight, thanks to fixed centres and the outlier distance."""
     nearest_candidates: Floats
-    """The allowed site that is nearest to each point: the point itself, unless there are candidates."""
+    """The allowed centre that is nearest to each point: the point itself, unless there are candidates."""
     min_costs: Floats
-    """The distance to that site."""
+    """The distance to that centre."""
     candidates: Floats | None
 
     def __len__(self) -> int:
@@ -40,7 +41,7 @@ class SearchSample:
         return SearchSample(self.metric, points, *own, self.candidates)
 
     def unconstrained(self) -> "SearchSample":
-        """The same points, with sites allowed anywhere."""
+        """The same points, with centres allowed anywhere."""
         return replace(self, nearest_candidates=self.points, min_costs=np.zeros(len(self)), candidates=None)
 
     def pairs_weighed(self, share: float) -> float:
@@ -48,7 +49,7 @@ class SearchSample:
         return 0 if self.candidates is None else min(len(self.candidates) * len(self) * share**2, _MOST_PAIRS)
 
     def served(self, embedded: Floats) -> tuple[Labels, Floats]:
-        """Each point's nearest site, and what it costs for its weight."""
+        """Each point's nearest centre, and what it costs for its weight."""
         labels, distances = self.metric.assign(self.points, embedded)
         return labels, np.minimum(distances, self.max_costs, out=distances)
 
@@ -60,7 +61,7 @@ class SearchSample:
         return self.total(self.served(embedded)[1])
 
     def losses(self, embedded: Floats) -> Floats:
-        """What closing each site alone would add to the cost."""
+        """What closing each centre alone would add to the cost."""
         labels, first, second = self.metric.two_nearest(self.points, embedded)
         extra = self.weights * np.maximum(np.minimum(second, self.max_costs) - first, 0)
         return np.bincount(labels, extra, minlength=len(embedded)).astype(np.float64)
@@ -74,7 +75,7 @@ class SearchSample:
         temperature: float = 0.0,
         tolerance: float = 1e-5,
     ) -> tuple[Floats, float]:
-        """Descend from `sites` and try some relocations. Gives the new sites and their cost."""
+        """Descend from `embedded` and try some relocations. Gives the new centres and their cost."""
         embedded, uniforms = embedded.copy(), rng.random((trials, LUCK_PER_TRIAL))
         if not len(self):
             return embedded, 0.0
@@ -100,19 +101,17 @@ class SearchSample:
 
 def search_sample(problem: Problem, sample: Sample) -> SearchSample:
     metric = problem.metric
-    points, fixed = metric.embed(sample.points), problem.assignment(problem.fixed)
+    points, fixed = metric.embed(sample.points), problem.assignment(problem.fixed.places)
     max_costs = np.minimum(metric.assign(points, fixed.embedded_centers)[1], fixed.max_cost)
-    if problem.candidates is None:
+    if not isinstance(problem.domain, Candidates):
         return SearchSample(metric, points, sample.weights, max_costs, points, np.zeros(len(points)), None)
-    candidates = metric.embed(problem.candidates)
+    candidates = metric.embed(problem.domain.distinct_places)
     nearest, min_costs = metric.assign(points, candidates)
     return SearchSample(metric, points, sample.weights, max_costs, candidates[nearest], min_costs, candidates)
 
 
 def centers_of(problem: Problem, sample: Sample, embedded: Floats) -> Floats:
-    """The user's coordinates of sites. One that is on a point or a candidate gets its very digits."""
+    """The allowed places of embedded centres. One that is on a point gets that point's very digits."""
     metric = problem.metric
-    originals = sample.points if problem.candidates is None else problem.candidates
-    nearest, gaps = metric.assign(embedded, metric.embed(originals))
-    exact = (gaps == 0) | (problem.candidates is not None)
-    return np.where(exact[:, None], originals[nearest], metric.restore(embedded))
+    nearest, gaps = metric.assign(embedded, metric.embed(sample.points))
+    return problem.project(np.where((gaps == 0)[:, None], sample.points[nearest], metric.restore(embedded)))

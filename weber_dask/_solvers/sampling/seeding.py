@@ -1,4 +1,4 @@
-"""Greedy opening and closing of sites."""
+"""Greedy opening and closing of centres."""
 
 import numpy as np
 
@@ -20,9 +20,9 @@ def seeded(
     penalty: float | None = None,
     tries: int = 5,
 ) -> Floats:
-    """Draw a few points by weight times distance, open a site at the best, and repeat.
+    """Draw a few points by weight times distance, open a centre at the best, and repeat.
 
-    It adds to `start` until there are `n_sites`, or until no site saves anything, or much beside the penalty.
+    It adds to `start` until there are `n_sites`, or until one more would save too little.
     """
     centers = [] if start is None else list(start)
     distances = searched.max_costs if start is None else searched.served(start)[1]
@@ -38,17 +38,17 @@ def seeded(
             total = searched.total(np.minimum(offered, distances, out=offered))
             # The margin keeps rounding, which depends on the units, from settling ties.
             if total < least * (1 - 1e-10):
-                least, site, after = total, searched.nearest_candidates[row], offered
+                least, center, after = total, searched.nearest_candidates[row], offered
         if penalty is not None and centers and cost - least <= _SHARE_OF_PENALTY * penalty:
             misses += 1
             continue
-        centers.append(site)
+        centers.append(center)
         cost, distances, misses = least, after, 0
     return np.array(centers).reshape(len(centers), searched.points.shape[1])
 
 
 def one_fewer(searched: SearchSample, centers: Floats, rng: np.random.Generator) -> Floats:
-    """Close the site that is missed least, and let its neighbours move."""
+    """Close the centre that is missed least, and let its neighbours move."""
     closed = np.argmin(searched.losses(centers))
     place, centers = centers[closed : closed + 1], np.delete(centers, closed, axis=0)
     near = np.argsort(searched.metric.assign(centers, place)[1], kind="stable")[:_NEIGHBORS]

@@ -10,14 +10,14 @@ from .terminal import show_store
 
 def run(request: Request) -> None:
     with running(request) as job:
-        demand = job.open_input(job.read_options())
+        dataset = job.open_input(job.read_options())
         draft = job.hold_output(STORE)
         _require_own_folder(draft)
         job.require_room()
         job.connect(shared_output=False)
-        job.pass_on(demand.notes, demand.warnings)
-        info = demand.ingest(draft.url(), chunk_rows=request.chunk_rows)
-        job.pass_on(demand.notes, demand.warnings)
+        job.pass_on(dataset.notes, dataset.warnings)
+        info = dataset.ingest(draft.url(), chunk_rows=request.chunk_rows)
+        job.pass_on(dataset.notes, dataset.warnings)
         draft.commit()
     show_store(info, request.inputs, draft.folder)
 

@@ -10,49 +10,44 @@ from typing import Any
 
 import numpy as np
 
-from .._output.folder import Folder
+from .._errors import InputError, option
+from .._solvers.solver import Journal
 from .._solvers.state import History, State, unrolled
 from .._summaries.statistics import Statistics
+from .folder import Folder
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILES = _FILE, _PARTIAL = "checkpoint.npz", "checkpoint.npz.partial"
 
 _SECONDS_BETWEEN_SAVES = 1.0
 _TIME_FOR_WORK_OVER_SAVING = 20
 
 
-class Checkpoint:
-    """With no folder it only holds the states."""
+class Checkpoint(Journal):
+    is_kept = True
 
     def __init__(self, location: Any, settings: Mapping[str, Any], seed: int, *, seed_is_given: bool) -> None:
-        if not isinstance(location, str | os.PathLike | None):
+        if not isinstance(location, str | os.PathLike):
             raise TypeError(f"checkpoint must be the path of a folder, not {location!r}.")
-        self._folder = None if location is None else Folder(location)
+        super().__init__(seed)
+        self._folder, self._due, self._saved = Folder(location), 0.0, True
         self._header: dict[str, Any] = {
             "settings": json.loads(json.dumps(settings)),
             "seed": seed,
             "data": None,
         }
-        self.states: list[State] = []
-        self._due, self._saved = 0.0, True
-        if self._folder is not None and self._folder.is_file():
-            raise ValueError(f"checkpoint must be a folder, but {self._folder.shown} is a file.")
-        if self._folder is not None and self._folder.exists(_FILE):
+        if self._folder.is_file():
+            raise InputError(
+                f"checkpoint must be a folder, but {self._folder.shown} is a file.", parameter="checkpoint"
+            )
+        if self._folder.exists(_FILE):
             asked, (self._header, self.states) = self._header, _read(self._folder)
+            self.seed = int(self._header["seed"])
             self._require_same(asked["settings"], self._header["settings"], "other settings")
             if seed_is_given:
                 self._require_same({"random_state": seed}, {"random_state": self.seed}, "another seed")
 
-    @property
-    def seed(self) -> int:
-        return int(self._header["seed"])
-
-    @property
-    def is_kept(self) -> bool:
-        return self._folder is not None
-
     def bind(self, data: Mapping[str, Any]) -> None:
-        """Record the data's fingerprint, or refuse the data if the checkpoint has another."""
         if self._header["data"] is not None:
             self._require_same(data, self._header["data"], "other data")
         else:
@@ -62,11 +57,11 @@ class Checkpoint:
     def note(self, states: Sequence[State]) -> None:
         """Take the latest states, and save them if the last save was long enough ago."""
         self.states, self._saved = list(states), False
-        if self._folder is not None and time.monotonic() >= self._due:
+        if time.monotonic() >= self._due:
             self.save()
 
     def save(self) -> None:
-        if self._folder is None or self._saved:
+        if self._saved:
             return
         began = time.monotonic()
         self._folder.write(_PARTIAL, _encode(self._header, self.states))
@@ -76,16 +71,16 @@ class Checkpoint:
         self._due = now + max(_SECONDS_BETWEEN_SAVES, _TIME_FOR_WORK_OVER_SAVING * (now - began))
 
     def _require_same(self, now: Mapping[str, Any], then: Mapping[str, Any], what: str) -> None:
-        assert self._folder is not None
         differences = [
-            f"{name} was {then.get(name)} and is now {value}"
-            for name, value in now.items()
-            if value != then.get(name)
+            f"{option(name)} was {then.get(name)} and is now {now.get(name)}"
+            for name in {**now, **then}
+            if now.get(name) != then.get(name)
         ]
         if differences:
-            raise ValueError(
+            raise InputError(
                 f"The checkpoint in {self._folder.shown} was made with {what}: {'; '.join(differences)}. "
-                "Go back to those, or start afresh in another folder."
+                "Go back to those, or start afresh.",
+                parameter="checkpoint",
             )
 
 
@@ -93,9 +88,10 @@ def _encode(header: Mapping[str, Any], states: Sequence[State]) -> bytes:
     arrays: dict[str, Any] = {}
     described = []
     for place, state in enumerate(states):
-        arrays[f"{place}.centers"] = state.centers
-        if state.statistics is not None:
-            arrays[f"{place}.statistics"] = state.statistics.table
+        own = {"centers": state.centers, "ids": state.ids}
+        if (sums := state.statistics) is not None:
+            own |= {"statistics": sums.table, "farthest": np.array(sums.farthest), "loads": sums.loads}
+        arrays |= {f"{place}.{name}": value for name, value in own.items() if value is not None}
         arrays |= {f"{place}.memory.{name}": value for name, value in state.memory.items()}
         plain = {"stage": state.stage, "n_iter": state.n_iter, "stop_reason": state.stop_reason}
         described.append(plain | {"history": unrolled(state.history)})
@@ -110,15 +106,15 @@ def _read(folder: Folder) -> tuple[dict[str, Any], list[State]]:
         with np.load(io.BytesIO(folder.read(_FILE)), allow_pickle=False) as archive:
             header = json.loads(archive["header"].tobytes())
             version = header["format_version"]
-            if version == FORMAT_VERSION:
+            if version in range(1, FORMAT_VERSION + 1):
                 states = [_state(archive, f"{place}.", state) for place, state in enumerate(header["states"])]
                 return {name: header[name] for name in ("settings", "seed", "data")}, states
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, NotImplementedError) as error:
-        raise ValueError(
+        raise InputError(
             f"The checkpoint {folder.show(_FILE)} is damaged. Delete it to start afresh."
         ) from error
-    raise ValueError(
-        f"The checkpoint {folder.show(_FILE)} has format version {version}, and this release reads version "
+    raise InputError(
+        f"The checkpoint {folder.show(_FILE)} has format version {version}, and this release reads up to "
         f"{FORMAT_VERSION}. Upgrade weber-dask."
     )
 
@@ -128,12 +124,18 @@ def _state(archive: Any, prefix: str, described: Mapping[str, Any]) -> State:
     for entry in described["history"]:
         history = History(entry, history)
     own = {name.removeprefix(prefix): archive[name] for name in archive.files if name.startswith(prefix)}
+    statistics = None
+    if "statistics" in own:
+        statistics = Statistics(own["statistics"], float(own.get("farthest", np.nan)), own.get("loads"))
+    memory = {
+        name.removeprefix("memory."): value for name, value in own.items() if name.startswith("memory.")
+    }
+    plain = {name: described[name] for name in ("stage", "n_iter", "stop_reason")}
     return State(
-        described["stage"],
-        own.pop("centers"),
-        Statistics(own.pop("statistics")) if "statistics" in own else None,
-        described["n_iter"],
-        history,
-        {name.removeprefix("memory."): value for name, value in own.items()},
-        described["stop_reason"],
+        **plain,
+        centers=own["centers"],
+        ids=own.get("ids"),
+        statistics=statistics,
+        history=history,
+        memory=memory,
     )

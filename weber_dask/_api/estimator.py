@@ -1,0 +1,294 @@
+"""The scikit-learn estimator."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from .._blocks import complete
+from .._display import showing_progress
+from .._model.score import scored
+from .._model.solution import Solution
+from .._output.publishing import Publication
+from .._output.record import record_of
+from .._output.tables import center_table
+from .._progress import hearing_notes
+from .._readers.input import Input
+from .._summaries.service import Service
+from .._summaries.statistics import Measure
+from .advice import advice_on
+from .columns import warn_of_flat_degrees
+from .opening import LazyLabels, open_for_fit, open_like
+from .saving import Origin, save_alone, save_with_points
+from .solving import solve
+from .stating import state
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from .._output.report.page import Report
+
+
+class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
+    """Place centres so that the weighted sum of distances to the nearest centre is least.
+
+    Distances are not squared, so this is k-median with free centres: the multi-source Weber problem.
+
+    Parameters
+    ----------
+    n_clusters : int or "auto"
+        With ``"auto"`` and a `penalty`, minimise objective + penalty × k. With ``"auto"`` alone, find the
+        natural number of clusters.
+    penalty : float, optional
+        What one new centre costs, in the objective's units.
+    max_clusters : int, optional
+        With ``"auto"``, the most centres allowed. By default there is no cap with a penalty, and 200
+        without. The paper's solver starts from this many, or from 20.
+    metric : str or gauge
+        ``"l2"``, ``"l1"``, ``"linf"``, another ℓp norm such as ``"l1.5"``, a gauge from `weber_dask.gauges`,
+        or ``"great_circle"``: kilometres between (latitude, longitude) pairs in degrees.
+        ``"auto"`` is ``"great_circle"`` for data known to be latitude and longitude, and else ``"l2"``.
+    standardize : bool
+        Measure distances in standard deviations of each column. Coordinates keep their own units.
+    solver : "auto", "paper" or PaperSolver
+    init : array of shape (new centres, d), optional
+        Where the first start begins.
+    n_init : int
+        Independent starts, of which the best is kept. Raising `effort` usually gains more.
+    effort : float
+        Scales the default solver's global search, in work and not in seconds. 0 is local descent only.
+    tol : float, optional
+        The default solver stops when an iteration lowers the objective by less than this share of it.
+        The paper's solver stops when ‖gradient‖ ≤ tol × (‖centres‖ + 1).
+    max_iter : int, optional
+        The most iterations over all the points: 1,000 by default, and 10,000 for the paper's solver.
+    fixed_centers : array of shape (existing sites, d), optional
+        They come first in `cluster_centers_` and count toward `n_clusters`. They never move or close, and
+        pay no penalty.
+    candidates : array of shape (allowed sites, d), optional
+        New centres must be rows of this array.
+    outlier_distance : float, optional
+        A point costs at most its weight times this distance. One that lies farther gets the label −1.
+    checkpoint : path, optional
+        A folder in which `fit` saves its state, and from which it continues.
+    random_state : int, RandomState or Generator, optional
+    verbose : bool
+        Show progress on standard error.
+
+    Attributes
+    ----------
+    cluster_centers_ : ndarray of shape (k, d)
+    center_indices_ : ndarray of shape (k,)
+        For each centre its row in `candidates`, or −1.
+    sites_ : pyarrow.Table
+        The columns of centers.csv.
+    n_clusters_ : int
+    objective_ : float
+        The cost of `cluster_centers_` over all the points: never smoothed, never estimated.
+    penalized_objective_ : float
+        `objective_` plus the penalty for each new centre.
+    labels_ : int32 array
+        Each row's nearest centre. It is a lazy Dask array unless `X` was NumPy or pandas.
+    scale_ : ndarray or None
+        With `standardize`, what each column was divided by.
+    criterion_ : str or None
+        How k was chosen; None if it was given.
+    n_passes_ : int
+        How often `fit` read all the points.
+    n_iter_ : int
+    stop_reason_ : "converged" or "max_iter"
+    history_ : list of dict
+        The ``objective``, ``n_clusters`` and ``mu`` after each iteration over all the points.
+
+    Examples
+    --------
+    >>> from weber_dask import WeberClustering
+    >>> X = [[0], [1], [2], [10], [11], [12], [30], [31], [32]]
+    >>> model = WeberClustering(3, random_state=0).fit(X)
+    >>> sorted(model.cluster_centers_.ravel().tolist()), model.objective_
+    ([1.0, 11.0, 31.0], 6.0)
+    """
+
+    def __init__(
+        self,
+        n_clusters: int | str = "auto",
+        *,
+        penalty: float | None = None,
+        max_clusters: int | None = None,
+        metric: Any = "l2",
+        standardize: bool = False,
+        solver: Any = "auto",
+        init: Any = None,
+        n_init: int = 1,
+        effort: float = 1.0,
+        tol: float | None = None,
+        max_iter: int | None = None,
+        fixed_centers: Any = None,
+        candidates: Any = None,
+        outlier_distance: float | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        random_state: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.penalty = penalty
+        self.max_clusters = max_clusters
+        self.metric = metric
+        self.standardize = standardize
+        self.solver = solver
+        self.init = init
+        self.n_init = n_init
+        self.effort = effort
+        self.tol = tol
+        self.max_iter = max_iter
+        self.fixed_centers = fixed_centers
+        self.candidates = candidates
+        self.outlier_distance = outlier_distance
+        self.checkpoint = checkpoint
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Place the centres, on the active Dask client if there is one, and else on local threads.
+
+        Parameters
+        ----------
+        X : array, dataframe, Dataset, path or URL
+            A NumPy, Dask or Zarr array, a dataframe, what `read` gave, or where to find a table, a Zarr array
+            or a point store.
+        y : ignored
+        sample_weight : one-dimensional array, series, path or URL, or a column's name, optional
+        """
+        [solution], data = self._solve(X, sample_weight)
+        labels = LazyLabels(data.points, solution.assignment)
+        labels = labels if data.points.lazy else data.points.map_rows(solution.assignment.label, np.int32)
+        self._adopt(solution.after_passes(data.n_passes), labels)
+        return self
+
+    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+        """Fit, and return `labels_`."""
+        return self.fit(X, sample_weight=sample_weight).labels_
+
+    def predict(self, X: Any) -> Any:
+        """Each row's nearest centre, with ties to the lowest index; −1 for an outlier or a skipped row."""
+        return self._opened(X).points.map_rows(self._current().assignment.for_new_points().label, np.int32)
+
+    def transform(self, X: Any) -> Any:
+        """The distance from each row to every centre, whatever the outlier distance."""
+        points, solution = self._opened(X).points, self._current()
+        return points.map_rows(solution.assignment.distances, np.float64, solution.k)
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Minus the objective of these points at the fitted centres."""
+        points, solution = self._opened(X, sample_weight).points, self._current()
+        assignment = solution.assignment.for_new_points()
+        [statistics] = points.reduce([Measure(assignment)])
+        return -complete(points, scored(solution.problem.objective, assignment, statistics)).objective
+
+    def service_levels(self, X: Any, *, sample_weight: Any = None, within: Sequence[float] = ()) -> Service:
+        """How far these points are from their centres, and the share of them `within` some distances."""
+        [solution], _ = Publication(self._opened(X, sample_weight), within).measured([self._current()])
+        return solution.levels.figures()
+
+    def report(self, X: Any, *, sample_weight: Any = None, within: Sequence[float] = ()) -> "Report":
+        """The command's report for these points. It shows in a notebook, and has `save(path)`."""
+        from .._output.report.page import Report, render_report
+
+        publication = Publication(self._opened(X, sample_weight), within)
+        return Report(render_report(*publication.measured([self._current()])))
+
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        X: Any = None,
+        *,
+        sample_weight: Any = None,
+        within: Sequence[float] = (),
+        overwrite: bool = False,
+    ) -> None:
+        """Write the result, which `weber_dask.load` reads.
+
+        With `X`, it has all that the command writes: labels, assignments, service levels and the report.
+        Without, it has the summary and the centres.
+        """
+        if X is None:
+            save_alone(self._current(), folder, self._origin, overwrite=overwrite)
+        else:
+            save_with_points(
+                self._current(), folder, self._opened(X, sample_weight), within, overwrite=overwrite
+            )
+
+    @property
+    def labels_(self) -> Any:
+        labels = vars(self).get("_labels")
+        if labels is None:
+            raise AttributeError(
+                "There is no labels_: the model is not fitted, or was loaded without labels."
+            )
+        return labels.array if isinstance(labels, LazyLabels) else labels
+
+    @labels_.setter
+    def labels_(self, labels: Any) -> None:
+        self._labels = labels
+
+    @property
+    def sites_(self) -> "pa.Table":
+        solution = self._current()
+        return center_table(
+            self._origin.record if self._origin and solution.score.is_known else record_of(solution)
+        )
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_clusters_
+
+    def _solve(self, X: Any, sample_weight: Any, ks: Sequence[int] = ()) -> tuple[list[Solution], Input]:
+        """The solution, or one for each of `ks`, and the opened input."""
+        notes: list[str] = []
+        progress = showing_progress(each_stage=True) if self.verbose else contextlib.nullcontext()
+        with progress, hearing_notes(notes.append):
+            data = open_for_fit(X, sample_weight, self.metric)
+            problems, options = state(self.get_params(deep=False), data, ks)
+            warn_of_flat_degrees(data, self.metric)
+            solutions = solve(problems, options, data, self.random_state, self.checkpoint)
+        for place, solution in enumerate(solutions):
+            advice = list(advice_on(solution))
+            for text, fell_short in advice:
+                warnings.warn(text, ConvergenceWarning if fell_short else UserWarning, stacklevel=3)
+            remarks = replace(
+                solution.provenance, notes=tuple(notes), warnings=tuple(text for text, _ in advice)
+            )
+            solutions[place] = replace(solution, provenance=remarks)
+        return solutions, data
+
+    def _adopt(self, solution: Solution, labels: Any = None, origin: Origin | None = None) -> None:
+        """Set the fitted attributes. They are copies, so that the solution stays as it was found."""
+        self._solution, self._labels, self._origin = solution, labels, origin
+        problem, diagnostics = solution.problem, solution.diagnostics
+        self.cluster_centers_, self.n_clusters_ = solution.centers.copy(), solution.k
+        self.center_indices_ = np.maximum(solution.ids - problem.n_existing, -1)
+        self.n_features_in_ = problem.distance.n_columns
+        self.objective_, self.penalized_objective_ = solution.score.objective, solution.penalized_objective
+        self.scale_ = None if problem.metric.scale is None else problem.metric.scale.copy()
+        self.criterion_, self.stop_reason_ = problem.criterion, diagnostics.stop_reason
+        self.n_passes_, self.n_iter_ = diagnostics.n_passes, diagnostics.n_iter
+        self.history_ = [dict(step) for step in diagnostics.history]
+        self.__dict__.pop("feature_names_in_", None)
+        if solution.provenance.columns:
+            self.feature_names_in_ = np.array(solution.provenance.columns, dtype=object)
+
+    def _current(self) -> Solution:
+        """The solution with `cluster_centers_` as they now stand, whatever `set_params` did since the fit."""
+        check_is_fitted(self)
+        solution, centers = self._solution, np.array(self.cluster_centers_, dtype=np.float64)
+        return solution if np.array_equal(centers, solution.centers) else solution.moved_to(centers)
+
+    def _opened(self, X: Any, sample_weight: Any = None) -> Input:
+        return open_like(X, sample_weight, self._current())

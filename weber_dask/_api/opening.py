@@ -1,0 +1,69 @@
+"""Opening `X` for a fit or for a fitted model, and labels that read it later."""
+
+import copy
+import warnings
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._crs import is_geographic
+from .._engine.points import Points
+from .._errors import InputError
+from .._model.solution import Solution
+from .._readers.input import Input, is_table_path, open_input
+from .._summaries.assignment import Assignment
+from .columns import (
+    is_auto,
+    latitude_and_longitude,
+    require_latitude_first,
+    require_same_order,
+    takes_degrees,
+)
+
+
+class LazyLabels:
+    """Labels whose Dask array is built on first use, because importing `dask.array` takes a second."""
+
+    def __init__(self, points: Points, assignment: Assignment) -> None:
+        self._points, self._assignment = copy.copy(points), assignment
+        self._points.lazy = True
+
+    @cached_property
+    def array(self) -> Any:
+        return self._points.map_rows(self._assignment.label, np.int32)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "array"}
+
+
+def open_for_fit(X: Any, sample_weight: Any, metric: Any) -> Input:
+    data = _warned(open_input(X, sample_weight, degrees=takes_degrees(metric)), X)
+    return latitude_and_longitude(data) if is_auto(metric) else data
+
+
+def open_like(X: Any, sample_weight: Any, solution: Solution) -> Input:
+    """The points, if they have the columns that the solution was found on."""
+    known, metric = solution.provenance, solution.problem.metric
+    like = known.columns, known.cell_order
+    data = _warned(open_input(X, sample_weight, degrees=is_geographic(metric.crs), like=like), X)
+    if solution.problem.distance.was_chosen and is_geographic(metric.crs):
+        data = latitude_and_longitude(data)
+    if data.n_columns != metric.n_columns:
+        raise InputError(
+            f"X has {data.n_columns} features, but WeberClustering is expecting {metric.n_columns} features "
+            f"as input.",
+            parameter="X",
+        )
+    require_latitude_first(data.columns, metric)
+    require_same_order(data.columns, known.columns, "the model was fitted on")
+    return data
+
+
+def _warned(data: Input, X: Any) -> Input:
+    """Pass on the warnings of a table that was given by its path. `read` does so for the others."""
+    if data.dataset is not None and is_table_path(X):
+        data.dataset.points()
+        for text in data.dataset.warnings:
+            warnings.warn(text, stacklevel=5)
+    return data

@@ -1,0 +1,56 @@
+"""The command's reader, for Python."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from .._engine.locations import Location
+from .._readers.dataset import Dataset, open_dataset
+from .._readers.options import ReadOptions
+
+
+def read(
+    inputs: Location | Sequence[Location],
+    *,
+    columns: Sequence[str] | str | None = None,
+    weight: str | None = None,
+    scratch: Location | None = None,
+    **dialect: Any,
+) -> Dataset:
+    """Read tables as the command does, for use as `X`.
+
+    Parameters
+    ----------
+    inputs : path, URL, or several of them
+        Files, folders or globs, which are joined in order.
+    columns : sequence of str, optional
+        The coordinates. By default latitude and longitude, else x, y and z, else the number columns.
+    weight : str, optional
+        The column with the demand at each point.
+    scratch : path or URL, optional
+        A vacant place to keep a large table, as a point store. A cluster's workers must see it. By default
+        a temporary folder on this machine serves.
+    **dialect
+        The command's other input flags, such as `strict`, `delimiter`, `decimal`, `encoding` and `sheet`.
+
+    Returns
+    -------
+    Dataset
+
+    Examples
+    --------
+    >>> import pathlib
+    >>> from weber_dask import WeberClustering, read
+    >>> _ = pathlib.Path("shops.csv").write_text("x;y;orders\\n0;0;1\\n3,5;0;9\\n")
+    >>> WeberClustering(1).fit(read("shops.csv", weight="orders")).cluster_centers_
+    array([[3.5, 0. ]])
+    """
+    paths = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    names = columns.split(",") if isinstance(columns, str) else columns
+    options = ReadOptions(columns=None if names is None else tuple(names), weight=weight, **dialect)
+    dataset = open_dataset([os.fspath(path) for path in paths], options)
+    dataset.points(scratch)
+    for text in dataset.warnings:
+        warnings.warn(text, stacklevel=2)
+    return dataset

@@ -1,0 +1,79 @@
+"""From the estimator's arguments and an opened input to checked problems. No point is read."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from .._errors import InputError, option
+from .._model.arguments import number, optional, whole
+from .._model.problem import Problem
+from .._model.stating import SITE_ARGUMENTS, distance_of, problem_of
+from .._readers.input import Input
+from .._solvers.choice import solver_for
+from .._solvers.options import Options
+from .._solvers.paper.steps import PaperSolver
+from .columns import chosen_metric, is_auto, require_latitude_first
+from .sites import places, site_table
+
+
+def state(arguments: Mapping[str, Any], data: Input, ks: Sequence[int] = ()) -> tuple[list[Problem], Options]:
+    """The problem, or one for each of `ks` in rising order, and how to solve it."""
+    problem = state_problem({**arguments, "n_clusters": ks[0]} if ks else arguments, data)
+    problems = [problem.with_k(k) for k in ks] or [problem]
+    options = _options(arguments, problem, data)
+    for each in problems:
+        solver_for(each, options)
+    return problems, options
+
+
+def state_problem(arguments: Mapping[str, Any], data: Input) -> Problem:
+    distance = distance_of({**arguments, "metric": chosen_metric(arguments["metric"], data)}, data.n_columns)
+    distance = replace(distance, was_chosen=is_auto(arguments["metric"]))
+    metric = distance.bound()
+    require_latitude_first(data.columns, metric)
+    given = [name for name in SITE_ARGUMENTS if arguments.get(name) is not None]
+    return problem_of(
+        arguments, distance, {name: site_table(name, arguments[name], metric, data) for name in given}
+    )
+
+
+def _options(arguments: Mapping[str, Any], problem: Problem, data: Input) -> Options:
+    init = arguments.get("init")
+    if isinstance(init, str) and init in ("random", "k-means++"):
+        raise InputError(
+            f"init takes the starting centres, one to a row, not {init!r}. Leave it out to seed them.",
+            parameter="init",
+        )
+    if init is not None:
+        init = places("init", init, problem.metric, data.columns)
+        _require_fitting_init(problem, len(init))
+    return Options(
+        _solver(arguments["solver"]),
+        init,
+        whole("n_init", arguments["n_init"]),
+        number("effort", arguments["effort"]),
+        optional(arguments, "tol", number),
+        optional(arguments, "max_iter", whole),
+    )
+
+
+def _require_fitting_init(problem: Problem, n_rows: int) -> None:
+    n_fixed, most = problem.n_fixed, problem.most_new
+    has = f"init has {n_rows} rows" + f", beside {n_fixed} fixed_centers" * bool(n_fixed)
+    if problem.n_new not in (None, n_rows):
+        raise InputError(
+            f"{has}, but {option('n_clusters', problem.count.n_clusters)}. It must have one row for each new "
+            f"centre.",
+            parameter="init",
+        )
+    if most is not None and n_rows > most:
+        raise InputError(
+            f"{has}, which is more than {option('max_clusters', n_fixed + most)}.", parameter="init"
+        )
+
+
+def _solver(value: Any) -> Any:
+    if isinstance(value, PaperSolver) or (isinstance(value, str) and value in ("auto", "paper")):
+        return value
+    message = f'solver must be "auto", "paper" or a PaperSolver, not {value!r}.'
+    raise InputError(message, parameter="solver") if isinstance(value, str) else TypeError(message)

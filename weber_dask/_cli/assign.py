@@ -1,0 +1,43 @@
+"""`weber-dask assign`."""
+
+from .._api.assigning import given_solution, state_given, state_like
+from .._api.sites import result_at
+from .._model.problem import Problem
+from .._output.restoring import restored
+from .._readers.input import options_like
+from .job import Job, running
+from .request import Request
+from .resuming import checkpointing
+from .terminal import show_result
+
+
+def run(request: Request) -> None:
+    with running(request) as job:
+        problem = _stated(job)
+        publication = job.publication()
+        files = publication.files(problem)
+        job.hold_output()
+        job.require_room(files)
+        with checkpointing(job):  # There is nothing to save, but another run's checkpoint must be respected.
+            job.read_points(problem)
+            record = publication.write(job.draft, job.with_remarks(given_solution(problem, job.data)))
+    show_result(record, job.draft.folder)
+
+
+def _stated(job: Job) -> Problem:
+    centers = job.request.centers
+    assert centers is not None
+    arguments = job.request.arguments() | {"metric": job.asked_metric()}
+    if (result := result_at(centers)) is None:
+        job.open_input(job.read_options(arguments["metric"]))
+        return state_given(arguments, job.data, centers)
+    saved = restored(*result)
+    options, known = job.read_options(saved.problem.distance.metric), saved.provenance
+    job.open_input(options_like(job.request.inputs, options, known.columns, known.cell_order))
+    if (weight := saved.provenance.weight_column) is not None and job.dataset.weight_column is None:
+        caution = (
+            f"{result[0].shown} was weighted by {weight!r}, but here every row counts 1. "
+            "The labels are the same either way; for weighted figures, add --weight."
+        )
+        job.pass_on(cautions=[caution])
+    return state_like(arguments, job.data, saved, result[0])

@@ -1,0 +1,45 @@
+"""New centres are chosen from a list of sites."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import Floats, Indices
+from ..._errors import InputError, option
+from ..._metrics.metric import Metric
+from ..sites import SiteTable
+from .domain import Domain
+
+
+class Candidates(Domain):
+    candidates: SiteTable
+
+    def __init__(self, candidates: SiteTable) -> None:
+        self.candidates = candidates
+
+    @cached_property
+    def distinct_places(self) -> Floats:
+        """Sorted, so that the order of the user's rows cannot change an answer."""
+        return np.unique(self.candidates.places, axis=0)
+
+    def project(self, centers: Floats, metric: Metric) -> Floats:
+        return self.distinct_places[metric.nearest(centers, self.distinct_places)[0]]
+
+    def identify(self, centers: Floats, metric: Metric) -> Indices:
+        # By distance and not by equality, since a longitude of 190 comes back as −170.
+        return metric.nearest(np.ascontiguousarray(centers), self.candidates.places)[0].astype(np.int64)
+
+    def check_room(self, n_clusters: int, n_new: int) -> None:
+        if n_new > len(self.distinct_places):
+            raise InputError(
+                f"{option('n_clusters', n_clusters)} needs {n_new} new centres, "
+                f"but there are only {len(self.distinct_places)} distinct candidates.",
+                parameter="n_clusters",
+            )
+
+    def to_json(self) -> dict[str, Any]:
+        return {"candidates": self.candidates.to_json()}
+
+    def fingerprint(self) -> dict[str, Any]:
+        return {"candidates": self.distinct_places}

@@ -1,0 +1,50 @@
+"""What a problem needs of the thing that it minimises."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from ..._arrays import Floats
+from ..._blocks import Passes
+from ..._summaries.assignment import Assignment
+from ..._summaries.service import ServiceLevels
+from ..._summaries.statistics import Statistics
+
+
+@dataclass(frozen=True)
+class Objective(ABC):
+    """A subclass checks in `__post_init__` that its fields go together."""
+
+    name: ClassVar[str]
+    """The value of the argument `objective`."""
+    title: ClassVar[str]
+    """What `value` is, for the heading of a column or an axis."""
+
+    outlier_distance: float | None = None
+    """A point farther than this from its centre belongs to none."""
+    radius: float | None = None
+    """A point at most this far from its centre is covered."""
+    cover: float | None = None
+    """A share of the weight, from 0 to 1."""
+
+    @property
+    def max_cost(self) -> float:
+        """The most that a unit of weight can cost, which is also what it costs to leave it unserved."""
+        return math.inf if self.outlier_distance is None else self.outlier_distance
+
+    @abstractmethod
+    def point_cost(self, distances: Floats) -> Floats:
+        """What a unit of weight costs at each distance from its centre."""
+
+    @abstractmethod
+    def value(
+        self, assignment: Assignment, statistics: Statistics, service: ServiceLevels | None
+    ) -> float | Passes[float]:
+        """The objective over all the points, or the passes that find it.
+
+        If there is a `radius`, `service` has the weight within it.
+        """
+
+    def to_json(self) -> dict[str, Any]:
+        return {"outlier_distance": self.outlier_distance}

@@ -1,0 +1,25 @@
+"""The sum of weight times distance: the Weber problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._summaries.assignment import Assignment
+from ..._summaries.service import ServiceLevels
+from ..._summaries.statistics import Statistics
+from .objective import Objective
+
+
+@dataclass(frozen=True)
+class Total(Objective):
+    """An outlier costs as if it lay at the outlier distance."""
+
+    name = "total"
+    title = "Total cost"
+
+    def point_cost(self, distances: Floats) -> Floats:
+        return np.minimum(distances, self.max_cost)
+
+    def value(self, assignment: Assignment, statistics: Statistics, service: ServiceLevels | None) -> float:
+        return statistics.objective

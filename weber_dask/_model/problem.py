@@ -1,0 +1,142 @@
+"""What is to be minimised, over which centres, and under which limits."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arrays import Floats, Indices
+from .._metrics.metric import Metric
+from .._summaries.assignment import Assignment
+from .arguments import digest
+from .capacity import Capacity
+from .count import Count
+from .distance import Distance
+from .domains import Domain
+from .objectives import Objective
+from .sites import SiteTable, joined
+
+MOST_NATURAL_CLUSTERS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Centres are always in the order: fixed, closable ones that are kept, new.
+
+    A centre's *id* is its row in `sites`, or −1 if it was placed freely.
+    """
+
+    distance: Distance
+    metric: Metric
+    """`distance` in the form that measures it."""
+    objective: Objective
+    domain: Domain
+    count: Count
+    fixed: SiteTable
+    """Existing sites that stay open."""
+    closable: SiteTable
+    """Existing sites that stay where they are, or close."""
+    capacity: Capacity | None = None
+    """None if no centre has a limit on its load."""
+    rate: float = 1.0
+    """Money for one unit of the objective."""
+
+    def __post_init__(self) -> None:
+        self.count.check(self.n_fixed)
+        if self.count.n_clusters is not None and self.n_new is not None:
+            self.domain.check_room(self.count.n_clusters, self.n_new - len(self.closable))
+
+    @cached_property
+    def sites(self) -> SiteTable:
+        """The fixed sites, the closable ones and the candidates."""
+        candidates = self.domain.candidates
+        return joined([self.fixed, self.closable, *([] if candidates is None else [candidates])])
+
+    @property
+    def n_fixed(self) -> int:
+        return len(self.fixed)
+
+    @property
+    def n_existing(self) -> int:
+        """Ids from 0 up to this are of fixed and closable sites."""
+        return len(self.fixed) + len(self.closable)
+
+    @property
+    def n_new(self) -> int | None:
+        """How many centres are wanted besides the fixed ones, or None if that is to be chosen."""
+        return None if self.count.n_clusters is None else self.count.n_clusters - self.n_fixed
+
+    @property
+    def fewest_new(self) -> int:
+        return 0 if self.n_fixed else 1
+
+    @property
+    def most_new(self) -> int | None:
+        """The limit on a chosen `n_new`, if there is one."""
+        most = self.count.max_clusters
+        if most is None and self.seeks_natural_k:
+            most = max(MOST_NATURAL_CLUSTERS, self.n_fixed)
+        return None if most is None else most - self.n_fixed
+
+    @property
+    def penalty(self) -> float | None:
+        """What a freely placed centre costs, in the objective's units."""
+        return None if self.count.penalty is None else self.count.penalty / self.rate
+
+    @property
+    def seeks_natural_k(self) -> bool:
+        return self.count.n_clusters is None and self.count.penalty is None
+
+    @property
+    def criterion(self) -> str | None:
+        """How the number of centres is chosen; None if it is given."""
+        if self.count.n_clusters is not None:
+            return None
+        return "minimum description length" if self.seeks_natural_k else "objective + penalty × k"
+
+    def with_k(self, n_clusters: int) -> Self:
+        """The same problem for a given number of centres."""
+        return replace(
+            self, count=replace(self.count, n_clusters=n_clusters, max_clusters=None, penalty=None)
+        )
+
+    def scaled(self, scale: Floats | None) -> Self:
+        """The same problem once the columns' standard deviations are known."""
+        return self if scale is None else replace(self, metric=self.distance.bound(scale))
+
+    def project(self, centers: Floats) -> Floats:
+        """The allowed places that are nearest to these new centres."""
+        return self.domain.project(centers, self.metric)
+
+    def assignment(self, centers: Floats, allocation: Mapping[str, NDArray[Any]] | None = None) -> Assignment:
+        """The rule that gives each point a centre. `allocation` is what a solver adds to the nearest one."""
+        return Assignment(self.metric, centers, self.objective.outlier_distance)
+
+    def identify(self, centers: Floats) -> Indices:
+        """The ids of centres that are the fixed ones, and then new ones."""
+        rows = self.domain.identify(centers[self.n_fixed :], self.metric)
+        return np.concatenate([np.arange(self.n_fixed), np.where(rows < 0, -1, self.n_existing + rows)])
+
+    def site_cost(self, ids: Indices) -> float:
+        """What it costs to have these centres open, in money."""
+        return (self.count.penalty or 0.0) * int(np.count_nonzero((ids < 0) | (ids >= self.n_existing)))
+
+    def to_json(self) -> dict[str, Any]:
+        """The estimator's arguments that state this problem, but for the metric."""
+        return {
+            **self.count.to_json(),
+            **self.objective.to_json(),
+            **self.distance.to_json(),
+            "fixed_centers": self.fixed.to_json(),
+            "candidates": None,
+            **self.domain.to_json(),
+        }
+
+    def fingerprint(self) -> dict[str, Any]:
+        """JSON values that differ if the answer may. Checkpoints store them, so none may be renamed."""
+        described = {"metric": self.distance.description, "fixed_centers": self.fixed.places}
+        fingerprint: dict[str, Any] = digest(self.to_json() | self.domain.fingerprint() | described)
+        return fingerprint

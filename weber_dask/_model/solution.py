@@ -1,0 +1,143 @@
+"""The answer to a problem, with all that is known of it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from .._arrays import Floats, Indices
+from .._crs import is_geographic
+from .._summaries.assignment import Assignment
+from .._summaries.service import ServiceLevels
+from .._summaries.survey import Totals
+from .problem import Problem
+from .score import Score
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    """How the centres were found."""
+
+    kind: Literal["fit", "assign"] = "assign"
+    """Whether they were sought, or given and only scored."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """The estimator's arguments that steered the solver, as JSON."""
+    n_passes: int = 0
+    n_iter: int = 1
+    stop_reason: str = "converged"
+    history: Sequence[Mapping[str, float]] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    """Where the points came from, and what was remarked on the way."""
+
+    columns: tuple[str, ...] = ()
+    """The names of the coordinates; none for a bare array."""
+    crs: str | None = None
+    weight_column: str | None = None
+    cell_order: tuple[str, ...] | None = None
+    """If the points were pairs in one column, the `columns` argument that reads them as they were read."""
+    inputs: tuple[str, ...] = ()
+    command: tuple[str, ...] = ()
+    """The words that reproduce the run, if the command made it."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    problem: Problem
+    assignment: Assignment
+    ids: Indices
+    """For each centre its row in `problem.sites`, or −1."""
+    score: Score
+    totals: Totals
+    diagnostics: Diagnostics = Diagnostics()
+    provenance: Provenance = Provenance()
+    lower_bound: float | None = None
+    service: ServiceLevels | None = None
+    """Known once the points have been read for it."""
+    baseline: ServiceLevels | None = None
+    """The service of the existing sites alone, if the solution changes them."""
+    saved_names: dict[str, list[str]] | None = None
+    """`site_names` of a solution that was loaded, whose problem has lost the site files' text."""
+
+    @classmethod
+    def given(cls, problem: Problem) -> Self:
+        """The problem's fixed centres as they are, not yet scored."""
+        k, centers = problem.n_fixed, problem.metric.canonical(problem.fixed.places)
+        return cls(problem, problem.assignment(centers), np.arange(k), Score.unknown(k), Totals(0, 0, 0.0))
+
+    @property
+    def centers(self) -> Floats:
+        return self.assignment.centers
+
+    @property
+    def k(self) -> int:
+        return len(self.centers)
+
+    @property
+    def n_fixed(self) -> int:
+        return min(self.problem.n_fixed, self.k)
+
+    @property
+    def penalized_objective(self) -> float:
+        return self.problem.rate * self.score.objective + self.problem.site_cost(self.ids)
+
+    @property
+    def levels(self) -> ServiceLevels:
+        """`service`, where it must be known."""
+        assert self.service is not None
+        return self.service
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """A name for each coordinate of a centre."""
+        return self.provenance.columns or made_up_names(self.centers.shape[1])
+
+    @property
+    def is_geographic(self) -> bool:
+        """Whether the coordinates are latitude and longitude, whatever the metric."""
+        return is_geographic(self.problem.metric.crs or self.provenance.crs)
+
+    @cached_property
+    def site_names(self) -> dict[str, list[str]]:
+        """The text columns of the site files, with a value for each centre: "" where it has none."""
+        if self.saved_names is not None:
+            return self.saved_names
+        chosen = (self.ids >= self.problem.n_fixed).any()
+        names = (self.problem.sites if chosen else self.problem.fixed).names
+        return {
+            column: [texts[site] if site >= 0 else "" for site in self.ids.tolist()]
+            for column, texts in names.items()
+        }
+
+    @property
+    def existing(self) -> Assignment | None:
+        """The existing sites alone, if there are some and the solution has other centres."""
+        problem = self.problem
+        if not problem.n_existing or np.array_equal(self.ids, np.arange(problem.n_existing)):
+            return None
+        return problem.assignment(problem.metric.canonical(problem.sites.places[: problem.n_existing]))
+
+    def after_passes(self, n_passes: int) -> Self:
+        """With the number of times that the points have been read by now."""
+        return replace(self, diagnostics=replace(self.diagnostics, n_passes=n_passes))
+
+    def moved_to(self, centers: Floats) -> Self:
+        """Other centres under the same metric. The figures no longer hold, so they are dropped."""
+        ids = np.full(len(centers), -1)
+        if centers.shape == self.centers.shape:
+            ids = np.where((centers == self.centers).all(axis=1), self.ids, -1)
+        assignment, score = self.problem.assignment(centers), Score.unknown(len(centers))
+        return type(self)(
+            self.problem, assignment, ids, score, self.totals, self.diagnostics, self.provenance
+        )
+
+
+def made_up_names(n_columns: int) -> tuple[str, ...]:
+    """What results, and the readers too, call the columns of a bare array."""
+    return tuple(f"column_{number}" for number in range(1, n_columns + 1))

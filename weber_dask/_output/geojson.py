@@ -1,0 +1,46 @@
+"""The sites as an RFC 7946 feature collection."""
+
+import json
+import math
+
+from .._model.solution import Solution
+
+GEOJSON = "centers.geojson"
+
+
+def centers_geojson(solution: Solution) -> str:
+    """One point for each site of a solution whose centres are (latitude, longitude).
+
+    The properties are `center`, `existing`, the solution's name columns, `points`, `weight`, `cost`,
+    `mean_distance` and `max_distance`. The last two are null for a site that serves nothing.
+    """
+    features = [
+        json.dumps(_feature(solution, site), ensure_ascii=False, allow_nan=False)
+        for site in range(solution.k)
+    ]
+    return '{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n"
+
+
+def _feature(solution: Solution, site: int) -> dict[str, object]:
+    latitude, longitude = map(float, solution.centers[site])
+    weight, cost = float(solution.score.weights[site]), float(solution.score.costs[site])
+    properties: dict[str, object] = {
+        "center": site,
+        "existing": site < solution.n_fixed,
+        "points": int(solution.score.counts[site]),
+        "weight": weight,
+        "cost": cost,
+        "mean_distance": cost / weight if weight else None,
+        "max_distance": float(solution.levels.max_distances[site]) if weight else None,
+    }
+    for column, texts in solution.site_names.items():
+        key = column
+        while key in properties:
+            key = f"site_{key}"
+        properties[key] = texts[site]
+    return {
+        "type": "Feature",
+        "id": site,
+        "geometry": {"type": "Point", "coordinates": [math.remainder(longitude, 360.0), latitude]},
+        "properties": properties,
+    }

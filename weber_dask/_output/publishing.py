@@ -1,0 +1,141 @@
+"""Which files a result has, and writing them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from .._credentials import without_credentials
+from .._crs import is_geographic
+from .._errors import InputError, option
+from .._model.problem import Problem
+from .._model.solution import Provenance, Solution
+from .._progress import announce
+from .._readers.input import Input
+from .._summaries.density import Density
+from . import summary
+from .draft import Draft
+from .geojson import GEOJSON, centers_geojson
+from .last_pass import last_pass
+from .layouts import LABELS
+from .record import record_of, sweep_record
+from .tables import CENTERS, COST_BY_K, write_centers, write_cost_by_k
+
+REPORT = "report.html"
+
+
+@dataclass(frozen=True)
+class Publication:
+    """A result in the making: its input, and what is wanted besides the files that every result has."""
+
+    data: Input
+    within: Sequence[float] = ()
+    assignments: str | None = None
+    """One of "csv", "parquet" and "none". None leaves it to the kind of input."""
+    command: Sequence[str] = ()
+
+    def files(self, problem: Problem) -> list[str]:
+        """What `write` makes besides the summary."""
+        names = [CENTERS, LABELS, REPORT, *([GEOJSON] if is_geographic(problem.metric.crs) else [])]
+        return names if (form := self._assignments()) == "none" else [*names, f"assignments.{form}"]
+
+    @staticmethod
+    def sweep_files(problems: Sequence[Problem]) -> list[str]:
+        folders = [_folder_for(problem) for problem in problems]
+        return [COST_BY_K, REPORT, *(f"{own}/{name}" for own in folders for name in (CENTERS, summary.NAME))]
+
+    def write(self, draft: Draft, solution: Solution) -> summary.Record:
+        """Label the points, write all the files, and commit them."""
+        [solution], density = self.measured([solution], draft.url(LABELS))
+        if (form := self._assignments()) != "none":
+            self._write_assignments(draft, solution, form)
+            solution = self._with_provenance(solution)  # Writing them may have given cause for a remark.
+        _write_report(draft, [solution], density, is_sweep=False)
+        if is_geographic(solution.problem.metric.crs):
+            draft.write(GEOJSON, _encoded(centers_geojson(solution)))
+        return commit_solution(draft, record_of(solution))
+
+    def write_sweep(self, draft: Draft, solutions: Sequence[Solution]) -> summary.Record:
+        """Write the files of every k, and commit them all."""
+        solutions, density = self.measured(solutions)
+        _write_report(draft, solutions, density, is_sweep=True)
+        for solution in solutions:
+            record, folder = record_of(solution), _folder_for(solution.problem)
+            write_centers(draft, record, f"{folder}/{CENTERS}")
+            draft.write_summary(record, within=folder)
+        record = sweep_record(solutions)
+        write_cost_by_k(draft, record)
+        return _commit(draft, record)
+
+    def measured(
+        self, solutions: Sequence[Solution], labels: str | None = None
+    ) -> tuple[list[Solution], Density]:
+        """The solutions with all that a report says of this input."""
+        points = self.data.points
+        before = points.n_passes
+        solutions, density = last_pass(points, solutions, self.within, labels)
+        n_passes = solutions[-1].diagnostics.n_passes + points.n_passes - before
+        return [self._with_provenance(solution.after_passes(n_passes)) for solution in solutions], density
+
+    def _with_provenance(self, solution: Solution) -> Solution:
+        data, dataset, earlier = self.data, self.data.dataset, solution.provenance
+        notes, warnings = ([], []) if dataset is None else (dataset.notes, dataset.warnings)
+        provenance = Provenance(
+            columns=data.columns or earlier.columns,
+            crs=data.crs or earlier.crs,
+            weight_column=data.weight_column,
+            cell_order=None if dataset is None else dataset.cell_order,
+            inputs=() if dataset is None else tuple(map(without_credentials, dataset.inputs)),
+            command=tuple(self.command),
+            notes=_distinct([*notes, *earlier.notes]),
+            warnings=_distinct([*warnings, *earlier.warnings]),
+        )
+        return replace(solution, provenance=provenance)
+
+    def _assignments(self) -> str:
+        asked, dataset = self.assignments, self.data.dataset
+        if asked not in (None, "none") and not self.data.is_table:
+            raise InputError(
+                f"{option('assignments', asked)} copies the rows of a table, and the input is an array or a "
+                "point store. labels.zarr has each row's site; or give the table itself.",
+                parameter="assignments",
+            )
+        return asked or ("none" if dataset is None else dataset.default_assignments)
+
+    def _write_assignments(self, draft: Draft, solution: Solution, form: str) -> None:
+        announce("Writing the assignments")
+        assignment, dataset = solution.assignment, self.data.dataset
+        assert dataset is not None
+        with draft.create(f"assignments.{form}") as file:
+            dataset.write_assignments(
+                file, form, lambda rows: (assignment.label(rows), assignment.assign(rows)[1])
+            )
+
+
+def commit_solution(draft: Draft, record: summary.Record) -> summary.Record:
+    """Add the two files that every result of one solution has, and put all in place."""
+    write_centers(draft, record)
+    return _commit(draft, record)
+
+
+def _commit(draft: Draft, record: summary.Record) -> summary.Record:
+    draft.write_summary(record)
+    draft.commit()
+    return summary.read_summary(draft.folder)
+
+
+def _folder_for(problem: Problem) -> str:
+    return f"k={problem.count.n_clusters}"
+
+
+def _write_report(draft: Draft, solutions: Sequence[Solution], density: Density, *, is_sweep: bool) -> None:
+    announce("Drawing the report")
+    from .report.page import render_report
+
+    draft.write(REPORT, _encoded(render_report(solutions, density, is_sweep=is_sweep)))
+
+
+def _distinct(texts: Sequence[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(without_credentials, texts)))
+
+
+def _encoded(text: str) -> bytes:
+    return text.encode(errors="replace")  # A file name need not be valid Unicode.

@@ -1,0 +1,21 @@
+"""The list of solvers, and which of them a problem gets."""
+
+from .._model.problem import Problem
+from .given import GivenCenters
+from .local_search.solver import LocalSearch
+from .options import Options
+from .paper.solver import PaperMethod
+from .solver import Solver
+
+SOLVERS: list[Solver] = [
+    GivenCenters(),
+    PaperMethod(),
+    LocalSearch(),
+]
+
+
+def solver_for(problem: Problem, options: Options) -> Solver:
+    """The first solver that takes the problem, once it has checked it."""
+    solver = next(solver for solver in SOLVERS if solver.takes(problem, options))
+    solver.check(problem, options)
+    return solver

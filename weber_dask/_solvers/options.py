@@ -1,0 +1,31 @@
+"""The arguments that steer a solver, as against those that state the problem."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from .._model.arguments import digest
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    solver: Any = "auto"
+    """A solver's name, or the dataclass of its settings."""
+    init: Floats | None = None
+    """The new centres from which the first start begins."""
+    n_init: int = 1
+    effort: float = 1.0
+    tol: float | None = None
+    max_iter: int | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return vars(self) | {"solver": self.solver if isinstance(self.solver, str) else asdict(self.solver)}
+
+    def fingerprint(self, settings: Any) -> dict[str, Any]:
+        """JSON values that differ if the answer may. `settings` are the solver's own, if it has any."""
+        own = {} if settings is None else asdict(settings)
+        solver = {name: np.asarray(value, float).tolist() for name, value in own.items()} or "auto"
+        fingerprint: dict[str, Any] = digest(self.to_json() | {"solver": solver})
+        return fingerprint
