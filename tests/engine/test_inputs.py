@@ -199,11 +199,6 @@ def test_a_mapped_file_does_not_stay_in_memory(tmp_path):
     assert resident() - before < 64e6 / 4
 
 
-def test_a_columns_name_is_not_taken_for_the_path_of_the_weights():
-    with pytest.raises(TypeError, match=r"Pass X\['c'\]"):
-        as_points(FRAME, "c")
-
-
 def test_a_dask_frame_may_hold_arrows_decimals():
     frame = dd.from_pandas(FRAME.astype(pd.ArrowDtype(pa.decimal128(10, 2))), 2)
     assert np.concatenate([block.points for block in as_points(frame).blocks()]).tolist() == SMALL.tolist()

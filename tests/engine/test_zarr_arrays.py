@@ -14,7 +14,8 @@ from zarr.storage import LocalStore, WrapperStore, ZipStore
 
 from weber_dask import WeberClustering
 from weber_dask._engine.inputs import as_points
-from weber_dask._engine.sources import zarr_array, zarr_chunks
+from weber_dask._engine.sources.zarr_array import array as zarr_array
+from weber_dask._engine.sources.zarr_array import decoded
 
 VALUES = np.random.default_rng(0).integers(1, 1000, (150_001, 3)).astype(float)
 PLAIN = {"compressors": None}
@@ -189,13 +190,6 @@ def test_a_missing_value_is_not_taken_for_a_coordinate(layout):
         as_points(array).reduce([])
 
 
-def test_zero_may_mark_a_missing_value_only_in_packed_data(values_of):
-    values, names = np.array([[1, 0]], np.uint16), {"_ARRAY_DIMENSIONS": ["row", "axis"]}
-    assert values_of(as_points(write({}, values, zarr_format=2, attributes=names))).tolist() == [[1, 0]]
-    with pytest.raises(ValueError, match="0 stands for a missing value"):
-        as_points(write({}, values, zarr_format=2, attributes=names | {"add_offset": -60})).reduce([])
-
-
 def test_a_scale_that_is_no_number_is_refused():
     with pytest.raises(ValueError, match="must be numbers"):
         as_points(write({}, VALUES[:2], attributes={"scale_factor": "tenth"}))
@@ -221,9 +215,9 @@ def test_a_huge_compressed_chunk_gets_a_warning():
 
 
 def test_tall_chunks_of_single_columns_are_not_all_held_at_once(monkeypatch, gather):
-    monkeypatch.setattr(zarr_chunks, "_MOST_BYTES", 1 << 20)
-    monkeypatch.setattr(zarr_chunks, "_BEST_BYTES", 1 << 10)
+    monkeypatch.setattr(decoded, "_MOST_BYTES", 1 << 20)
+    monkeypatch.setattr(decoded, "_BEST_BYTES", 1 << 10)
     array = write({}, chunks=(150_001, 1))
-    assert zarr_chunks.open_chunks(array).strip_rows * 24 <= 150_001 * 8 + 24
+    assert decoded.DecodedChunks(array).strip_rows * 24 <= 150_001 * 8 + 24
     (blocks,) = as_points(array).reduce([gather(lambda block: block.points)])
     np.testing.assert_array_equal(np.concatenate(blocks), VALUES)

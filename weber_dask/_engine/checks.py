@@ -25,12 +25,15 @@ class BadValueError(InputError):
 
 def require_real(dtype: Any, parameter: str, column: object = None) -> None:
     """Refuse text, dates, complex numbers and records, in an argument or in one column of it."""
-    kind = getattr(dtype, "kind", "O")
+    if getattr(dtype, "kind", "O") not in "biuf":
+        raise not_real(dtype, parameter, column)
+
+
+def not_real(dtype: Any, parameter: str, column: object = None) -> InputError:
     name = option(parameter) if column is None else f"the column {column!r} of {option(parameter)}"
-    if kind == "c":
-        raise InputError(f"Complex data not supported: {name} has type {dtype}.", parameter=parameter)
-    if kind not in "biuf":
-        raise InputError(f"Expected real numbers, but {name} has type {dtype}.", parameter=parameter)
+    if getattr(dtype, "kind", None) == "c":  # scikit-learn's checks look for these words.
+        return InputError(f"Complex data not supported: {name} has type {dtype}.", parameter=parameter)
+    return InputError(f"Expected real numbers, but {name} has type {dtype}.", parameter=parameter)
 
 
 def check_points(points: Floats, start: int, columns: Sequence[str] | None = None) -> None:

@@ -31,9 +31,12 @@ class Ledger:
             self._warned = True
         for name, count in zip(self._names, n_absent, strict=True):
             if count:
-                warnings.warn(
-                    f"{name} has {'at least ' * (n_rows < self._n_rows)}{count:,} absent "
-                    f"chunk{'s' * (count > 1)}, read as its fill value. Zarr leaves out a chunk that holds "
-                    "nothing else, but a copy or a write that was cut short looks the same.",
-                    stacklevel=2,
-                )
+                warnings.warn(absence_notice(name, count, at_least=n_rows < self._n_rows), stacklevel=2)
+
+
+def absence_notice(name: str, count: int, *, at_least: bool = False) -> str:
+    return (
+        f"{name} has {'at least ' * at_least}{count:,} absent chunk{'s' * (count > 1)}, read as its fill "
+        "value. Zarr leaves out a chunk that holds nothing else, but a copy or a write that was cut short "
+        "looks the same."
+    )

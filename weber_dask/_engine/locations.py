@@ -50,6 +50,13 @@ def zarr_store(location: str, *, read_only: bool) -> Any:
     return LocalStore(location, read_only=read_only)
 
 
+def any_chunk_grid() -> Any:
+    """A context in which Zarr also opens arrays with chunks of uneven sizes, which it refuses by default."""
+    import zarr
+
+    return zarr.config.set({"array.rectilinear_chunks": True})
+
+
 def require_vacant(location: str) -> None:
     """Refuse to write where there is anything but an empty folder."""
     system, path = filesystem(location)

@@ -1,8 +1,8 @@
 """Points of any origin, and the things that can be done by reading all of them."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,21 +17,31 @@ from .row_arrays import Fill, lazy_rows
 from .rows import Rows
 from .scan import BlockReader, Scan
 from .schedulers import choose_scheduler
+from .shuffles import Shuffled
+from .sources.frozen import frozen
 
 
 class Points:
     """Rows that can be read again and again. If `lazy`, results with a row for each point are lazy too.
 
     `crs` is the reference system of the coordinates, such as "EPSG:4326", if the data says so.
+    `shuffled` is set if the user's rows have no fixed order, so that their numbers mean nothing to the user.
     """
 
     def __init__(
-        self, scan: Scan, *, lazy: bool, ledger: Ledger | None = None, crs: str | None = None
+        self,
+        scan: Scan,
+        *,
+        lazy: bool,
+        ledger: Ledger | None = None,
+        crs: str | None = None,
+        shuffled: Shuffled | None = None,
     ) -> None:
         self._scan, self.lazy, self._ledger = scan, lazy, ledger or Ledger(scan)
         self.n_rows, self.n_columns, self.columns = scan.points.shape[0], scan.n_columns, scan.columns
         self.weighted, self.has_loads = scan.weights is not None, scan.loads is not None
-        self.crs = crs
+        self.crs, self.shuffled = crs, shuffled
+        self._deferred: Points | None = None
 
     @property
     def n_passes(self) -> int:
@@ -45,23 +55,32 @@ class Points:
                 f"Cannot select the columns {list(column_indices)} out of {self.n_columns}.",
                 parameter="columns",
             )
-        width = self._scan.points.shape[1]
-        selection = tuple((self._scan.selection or range(width))[i] for i in column_indices)
-        scan = replace(
-            self._scan,
-            selection=None if selection == tuple(range(width)) else selection,
-            columns=self.columns and tuple(self.columns[i] for i in column_indices),
-        )
+        scan = self._scan.select(column_indices)
         crs = self.crs if scan.selection == self._scan.selection else None
-        return Points(scan, lazy=self.lazy, ledger=self._ledger, crs=crs)
+        return Points(scan, lazy=self.lazy, ledger=self._ledger, crs=crs, shuffled=self.shuffled)
+
+    def deferred(self) -> "Points":
+        """These points, for lazy results that may be computed after the user has changed their arrays."""
+        if self._deferred is None:
+            scan = self._scan.with_sources(frozen)
+            self._deferred = Points(
+                scan, lazy=True, ledger=self._ledger, crs=self.crs, shuffled=self.shuffled
+            )
+        return self._deferred
 
     def reduce(self, summaries: Sequence[Summary[Any]]) -> list[Any]:
         """Read every row once, and return the answer to each summary: the same bits on any scheduler."""
         return self._pass(summaries)
 
     def map_rows(self, function: Callable[[Block], Any], dtype: Any, width: int | None = None) -> Any:
-        """The function's values for all rows, of shape (n,) or (n, width): a Dask array if `lazy`."""
+        """The function's values for all rows, of shape (n,) or (n, width): a Dask array if `lazy`.
+
+        For a shuffled Dask dataframe they are a Dask series or dataframe, which stays with the frame's rows.
+        """
         tail = () if width is None else (width,)
+        self._warn_if_shuffled()
+        if self.shuffled and self.shuffled.map_rows:
+            return self.shuffled.map_rows(function, dtype, tail, self._scan.selection)
         if self.lazy:
             return lazy_rows(self._scan, function, dtype, tail, self._ledger)
         out = np.empty((self.n_rows, *tail), dtype)
@@ -78,11 +97,13 @@ class Points:
         """Write a value for each row to a new Zarr array, and answer the summaries in the same pass."""
         from .row_files import writing
 
+        self._warn_if_shuffled()
         with writing(function, absolute(url), dtype, self._scan.rows()) as write:
             return self._pass([write, *summaries])[1:]
 
     def blocks(self) -> Iterator[Block]:
         """Every block in row order, read by the caller's thread."""
+        self._warn_if_shuffled()
         scan = self._scan
         graph = scan.graph()
         n_absent = np.zeros(len(scan.sources), int)
@@ -95,6 +116,10 @@ class Points:
                 advance(rows.stop, self.n_rows)
             n_absent += read.n_absent
         self._ledger.record(self.n_rows, n_absent.tolist())
+
+    def _warn_if_shuffled(self) -> None:
+        if self.shuffled:
+            warnings.warn(self.shuffled.advice, stacklevel=4)
 
     def _pass(self, summaries: Sequence[Summary[Any]], *, here: bool = False) -> list[Any]:
         tally = run_pass(self._scan, summaries, here=here)

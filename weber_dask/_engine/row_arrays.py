@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from math import prod
 from typing import Any
 
@@ -56,14 +57,26 @@ class _Chunk:
     tail: tuple[int, ...]
     ledger: Ledger
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "scan": self.scan.for_tasks()}
+
     def __call__(self, bounds: Bounds, inputs: Sequence[Sequence[Any]]) -> NDArray[Any]:
         rows = Rows(*bounds)
         fill = Fill(self.function, np.empty((rows.size, *self.tail), self.dtype), rows.start)
-        read = BlockReader(self.scan, rows, inputs)
-        for block in rows.cut(0, self.scan.block_rows):
-            fill.measure(read(block))
-        self.ledger.record(rows.size, read.n_absent)
+        if rows.size:
+            read = BlockReader(self.scan, rows, inputs)
+            for block in rows.cut(0, self.scan.block_rows):
+                fill.measure(read(block))
+            self.ledger.record(rows.size, read.n_absent)
         return fill.out
+
+
+def rows_here(
+    scan: Scan, function: Callable[[Block], Any], dtype: Any, tail: tuple[int, ...]
+) -> NDArray[Any]:
+    """The values for points that are in memory, computed by the calling thread."""
+    rows = scan.rows()
+    return _Chunk(scan, function, dtype, tail, Ledger(scan))(rows, scan.inputs(rows))
 
 
 def lazy_rows(
@@ -78,9 +91,7 @@ def lazy_rows(
 
     from .graphs import reading_task
 
-    most = max(1, _CHUNK_BYTES // (np.dtype(dtype).itemsize * prod(tail)))
-    wanted = min(most, max(scan.points.shape[0] // 64, scan.block_rows))
-    parts = [piece for part in scan.parts(wanted) for piece in part.cut(4 * most, min(most, scan.block_rows))]
+    parts = _chunks(scan, dtype, tail)
     name, compute = f"weber-rows-{uuid.uuid4().hex}", _Chunk(scan, function, dtype, tail, ledger)
     graph = scan.graph()
     for index, rows in enumerate(parts):
@@ -88,3 +99,13 @@ def lazy_rows(
         graph[key] = reading_task(key, compute, scan, rows)
     chunks = (tuple(rows.size for rows in parts), *((size,) for size in tail))
     return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+
+
+def _chunks(scan: Scan, dtype: Any, tail: tuple[int, ...]) -> list[Rows]:
+    """The rows of each chunk of a lazy result."""
+    if not tail and scan.points.partitions is not None:
+        # Dask assigns a column only if it is partitioned like its frame.
+        return [Rows(*bounds) for bounds in pairwise(accumulate(scan.points.partitions, initial=0))]
+    most = max(1, _CHUNK_BYTES // (np.dtype(dtype).itemsize * prod(tail)))
+    wanted = min(most, max(scan.points.shape[0] // 64, scan.block_rows))
+    return [piece for part in scan.parts(wanted) for piece in part.cut(4 * most, min(most, scan.block_rows))]

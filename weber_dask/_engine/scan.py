@@ -1,7 +1,7 @@
 """Turning rows of the sources into checked blocks."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,27 @@ class Scan:
     @property
     def computed(self) -> bool:
         return any(source.computed for source in self.sources)
+
+    def select(self, column_indices: Sequence[int]) -> "Scan":
+        """The scan of some of the columns, in the order given."""
+        width = self.points.shape[1]
+        selection = tuple((self.selection or range(width))[i] for i in column_indices)
+        return replace(
+            self,
+            selection=None if selection == tuple(range(width)) else selection,
+            columns=self.columns and tuple(self.columns[i] for i in column_indices),
+        )
+
+    def with_sources(self, change: Callable[[Source], Source]) -> "Scan":
+        """The same scan, with a function applied to each of its sources."""
+        changed: dict[str, Any] = {
+            name: change(old) for name, old in vars(self).items() if isinstance(old, Source)
+        }
+        return replace(self, **changed)
+
+    def for_tasks(self) -> "Scan":
+        """What is sent to workers, which are handed their data as `inputs`."""
+        return self.with_sources(lambda source: source.for_tasks())
 
     def rows(self) -> Rows:
         return self.points.rows(self.block_rows)

@@ -33,6 +33,9 @@ class PassTasks:
         self.scan, self.summaries = scan, list(summaries)
         self.halted = False
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "scan": self.scan.for_tasks()}
+
     def measure(self, bounds: Bounds, inputs: Sequence[Sequence[Any]]) -> Tally:
         rows = Rows(*bounds)
         try:

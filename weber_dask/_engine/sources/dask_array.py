@@ -6,6 +6,7 @@ from itertools import accumulate
 from math import prod
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from dask.task_spec import TaskRef
 from numpy.typing import NDArray
@@ -29,7 +30,7 @@ class DaskSource(Source):
         self._array = array  # It may hold the futures of persisted chunks, which must stay alive.
         self._graph = graph
         self._name = array.name
-        sizes = chunks[0]
+        self.partitions = sizes = chunks[0]
         self._indices = [index for index, size in enumerate(sizes) if size]
         self._edges = [0, *accumulate(size for size in sizes if size)]
         self._columns = [(j,) for j, size in enumerate(chunks[1]) if size] if array.ndim > 1 else [()]
@@ -38,13 +39,19 @@ class DaskSource(Source):
         if (n_bytes := self.span * prod(self.shape[1:]) * array.dtype.itemsize) > _LARGE_BYTES:
             warn_of_large_chunks("The Dask array", n_bytes)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {
-            **self.__dict__,
-            "_array": None,
-            "_graph": {},
-            "_indices": [],
-        }  # Tasks are handed their chunks.
+    def for_tasks(self) -> Source:
+        light = object.__new__(DaskSource)
+        vars(light).update(vars(self), _array=None, _graph={}, _indices=[], partitions=None)
+        return light
+
+    def __getstate__(self) -> bytes:
+        return bytes(cloudpickle.dumps(vars(self)))  # Graphs often hold lambdas, which pickle refuses.
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(cloudpickle.loads(state))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "DaskSource":
+        return self  # It never changes, and its graph may hold all the data.
 
     def rows(self, block_rows: int) -> Rows:
         return irregular_rows(np.diff(self._edges).tolist(), block_rows)

@@ -10,6 +10,7 @@ from numpy.lib.array_utils import byte_bounds
 from numpy.typing import NDArray
 
 from ..rows import Rows
+from .memory import MemorySource
 from .source import Reader, Source, Strip
 
 # Touching one page may map its neighbours too, up to a huge page.
@@ -33,9 +34,15 @@ class MappedSource(Source):
         self._offset = array.ctypes.data - mapping.ctypes.data + mapping.offset
         self._opened: tuple[NDArray[Any], Any] | None = (np.asarray(array), mapping.base)
         self.in_memory = self._path is None or not self._path.is_file()
+        self.writable = mapping.mode != "r"
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_opened": None}
+    def for_tasks(self) -> Source:
+        return MemorySource(self._opened[0]).for_tasks() if self.in_memory and self._opened else self
+
+    def __reduce__(self) -> Any:
+        if self.in_memory and self._opened:  # The file has no name any more, so the values must be kept.
+            return MemorySource, (self._opened[0],)
+        return object.__new__, (MappedSource,), {**vars(self), "_opened": None}
 
     def rows(self, block_rows: int) -> Rows:
         return Rows(0, self.shape[0])
@@ -44,8 +51,6 @@ class MappedSource(Source):
         return [self._opened[0][rows.start : rows.stop]] if self.in_memory and self._opened else []
 
     def open(self, rows: Rows, inputs: Sequence[Any]) -> Reader:
-        if inputs and self._opened is None:
-            return Reader(lambda start, stop: Strip(rows.start, inputs[0]))
         array, pages = self._opened or self._reopen()
         origin = np.frombuffer(pages, np.uint8).ctypes.data
 

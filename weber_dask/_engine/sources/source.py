@@ -66,6 +66,16 @@ class Source(ABC):
     computed = False
     """Whether the inputs are the results of other tasks."""
 
+    writable = False
+    """Whether the user holds the values as an array, and may change them."""
+
+    partitions: Sequence[int] | None = None
+    """The sizes of the user's own chunks, empty ones included, if results should be chunked alike."""
+
+    def for_tasks(self) -> "Source":
+        """What is sent to workers: enough for `open`, without the data that reaches them as `inputs`."""
+        return self
+
     @abstractmethod
     def rows(self, block_rows: int) -> Rows:
         """The tree that suits this array's chunks."""

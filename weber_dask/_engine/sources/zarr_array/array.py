@@ -7,11 +7,14 @@ import zarr
 from zarr.core.sync import sync
 from zarr.storage import LocalStore, MemoryStore, StorePath
 
-from ..._errors import InputError
-from ..rows import Rows, regular_rows
+from ...._errors import InputError
+from ...rows import Rows
+from ..source import Reader, Source, Strip, warn_of_large_chunks
+from .chunks import Chunks, describe
+from .decoded import DecodedChunks
+from .grid import Index, chunk_grid, file_grid
 from .packing import Packing
-from .source import Reader, Source, Strip, warn_of_large_chunks
-from .zarr_chunks import Chunks, Index, describe, open_chunks
+from .plain import PlainChunks
 
 _LARGE_BYTES = 128 << 20
 
@@ -28,25 +31,25 @@ class ZarrSource(Source):
         self.shape = tuple(array.shape)
         self.name = f"The Zarr array {describe(array)}"
         self.in_memory = isinstance(array.store, MemoryStore)
-        chunks = open_chunks(array)
+        chunks = _open_chunks(array)
         if chunks.whole:
-            self.grain = min(array.chunks[0], chunks.strip_rows)
+            self.grain = min(chunks.grid.largest[0], chunks.strip_rows)
             if chunks.chunk_bytes > _LARGE_BYTES:
                 warn_of_large_chunks(self.name, chunks.chunk_bytes)
 
     def rows(self, block_rows: int) -> Rows:
-        return regular_rows(self.shape[0], self._array.chunks[0], block_rows)
+        return chunk_grid(self._array).rows(block_rows)
 
     def open(self, rows: Rows, inputs: Sequence[Any]) -> Reader:
-        chunks = open_chunks(self._array)
+        chunks = _open_chunks(self._array)
 
         def load(start: int, stop: int) -> Strip:
-            end = (start // chunks.strip_rows + 1) * chunks.strip_rows
-            values, absent = chunks.read(start, min(end, rows.stop if chunks.whole else stop))
-            if absent:
-                self._require_legitimate(chunks, absent[0])
-            n_absent = sum(index[0] * chunks.file_shape[0] >= start for index in absent)
-            return Strip(start, values, n_absent)
+            values, gaps = chunks.read(
+                start, min(chunks.strip_end(start), rows.stop if chunks.whole else stop)
+            )
+            if gaps:
+                self._require_legitimate(chunks, gaps[0].file)
+            return Strip(start, values, n_absent=sum(gap.box[0].start >= start for gap in gaps))
 
         return Reader(load, self._packing.unpack)
 
@@ -61,14 +64,33 @@ class ZarrSource(Source):
             )
 
     def explain(self, row: int, column: int) -> str:
-        chunks = open_chunks(self._array)
+        chunks = _open_chunks(self._array)
         place = (row, column)[: len(self.shape)]
-        index = tuple(i // step for i, step in zip(place, chunks.file_shape, strict=True))
-        values, absent = chunks.read(row, row + 1)
+        index = chunks.file_at(place)
+        values, gaps = chunks.read(row, row + 1)
         if self._strict:
             return f"The point store is damaged in the {chunks.mention(index)}."
-        if index in absent:
-            return f"The {chunks.mention(index)} is absent, and reads as the fill value."
-        if values[0, *place[1:]] in self._packing.missing:
+        if any(all(part.start <= column < part.stop for part in gap.box[1:]) for gap in gaps):
+            return f"The {chunks.mention(index)} is absent in that place, and reads as the fill value."
+        if self._packing.is_missing(values)[0, *place[1:]]:
             return f"The array's attributes say that {values[0, *place[1:]]} stands for a missing value."
         return ""
+
+
+def _open_chunks(array: Any) -> Chunks:
+    """The fastest reader that suits the array."""
+    if (
+        type(array.store) is LocalStore
+        and file_grid(array).is_regular
+        and not array.shards
+        and not array.filters
+    ):
+        codecs = [type(codec).__name__ for codec in array.compressors]
+        if array.metadata.zarr_format == 2:
+            if not codecs:
+                return PlainChunks(array, array.dtype, by_column=array.order == "F", checksum=False)
+        elif type(array.serializer).__name__ == "BytesCodec" and codecs in ([], ["Crc32cCodec"]):
+            endian = array.serializer.to_dict().get("configuration", {}).get("endian")
+            dtype = array.dtype.newbyteorder(">" if endian == "big" else "<")
+            return PlainChunks(array, dtype, by_column=False, checksum=bool(codecs))
+    return DecodedChunks(array)

@@ -2,13 +2,14 @@
 
 import base64
 import struct
+from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import InputError
-from .zarr_chunks import describe
+from ...._errors import InputError
+from .chunks import describe
 
 
 class Packing:
@@ -17,10 +18,8 @@ class Packing:
     def __init__(self, array: Any) -> None:
         attributes = dict(array.attrs)
         marks = [attributes.get("_FillValue"), attributes.get("missing_value")]
-        # In format 2, xarray keeps _FillValue as the fill value. Unless the values are packed, though, a zero
-        # there is more likely to be Zarr's default.
-        packed = "scale_factor" in attributes or "add_offset" in attributes
-        if "_ARRAY_DIMENSIONS" in attributes and (array.fill_value or packed):
+        if array.metadata.zarr_format == 2 and "_ARRAY_DIMENSIONS" in attributes:
+            # In that format xarray keeps _FillValue as the fill value, and writes null if there is none.
             marks.append(array.fill_value)
         try:
             self.scale = _numbers(attributes.get("scale_factor", 1)).item()
@@ -34,15 +33,31 @@ class Packing:
             ) from None
         rounded = array.dtype.type if array.dtype.kind == "f" else float
         self.missing = [rounded(value) for value in missing if not np.isnan(value)]
+        self._dtype = _true_type(array.dtype, str(attributes.get("_Unsigned")).lower())
 
-    def unpack(self, packed: NDArray[Any]) -> NDArray[Any]:
+    def is_missing(self, stored: NDArray[Any]) -> NDArray[np.bool_]:
+        # Beside _Unsigned, a mark may be written with either sign: -1 or 255.
+        views = [stored] if self._dtype is None else [stored, stored.astype(self._dtype)]
+        missing = np.zeros(stored.shape, bool)
+        for view, mark in product(views, self.missing):
+            missing |= view == mark
+        return missing
+
+    def unpack(self, stored: NDArray[Any]) -> NDArray[Any]:
+        values = stored if self._dtype is None else stored.astype(self._dtype)
         if self.scale == 1 and self.offset == 0 and not self.missing:
-            return packed
-        values = np.multiply(packed, self.scale, dtype=np.float64, order="C")
+            return values
+        values = np.multiply(values, self.scale, dtype=np.float64, order="C")
         values += self.offset
-        for mark in self.missing:
-            values[packed == mark] = np.nan
+        if self.missing:
+            values[self.is_missing(stored)] = np.nan
         return values
+
+
+def _true_type(stored: "np.dtype[Any]", unsigned: str) -> "np.dtype[Any] | None":
+    """netCDF 3 has only signed integers, so `_Unsigned` says when their bits mean unsigned ones, or back."""
+    kind = {("i", "true"): "u", ("u", "false"): "i"}.get((stored.kind, unsigned))
+    return None if kind is None else np.dtype(f"{kind}{stored.itemsize}")
 
 
 def _numbers(value: Any) -> NDArray[np.float64]:
