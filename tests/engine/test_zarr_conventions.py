@@ -7,6 +7,7 @@ import pytest
 import zarr
 from zarr.codecs import ShardingCodec
 
+from weber_dask import read
 from weber_dask._engine.inputs import as_points
 
 VALUES = np.arange(1.0, 301).reshape(100, 3)
@@ -88,3 +89,12 @@ def test_uneven_chunks_larger_than_a_block_are_read(X, values_of):
         array = zarr.create_array({}, shape=X.shape, dtype=float, chunks=[[7, 200_000, 4, 99_990], [2]])
     array[:] = X
     np.testing.assert_array_equal(values_of(as_points(array)), X)
+
+
+def test_an_absent_chunk_in_a_group_of_variables_gets_a_warning(tmp_path):
+    group = zarr.create_group(tmp_path / "a.zarr")
+    for name in ("lat", "lon"):
+        group.create_array(name, data=VALUES[:20, 0], chunks=(10,), dimension_names=["site"])
+    (tmp_path / "a.zarr/lon/c/1").unlink()
+    with pytest.warns(UserWarning, match="'lon' of .* has 1 absent chunk"):
+        read(tmp_path / "a.zarr")

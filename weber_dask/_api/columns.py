@@ -61,7 +61,15 @@ def require_same_order(columns: Sequence[str] | None, known: Sequence[str] | Non
 
 
 def require_latitude_first(columns: Sequence[str] | None, metric: Metric) -> None:
-    if columns and is_geographic(metric.crs) and [axis_of(name) for name in columns] == ["lon", "lat"]:
+    if not columns or not is_geographic(metric.crs):
+        return
+    if [pair.first for pair in planar_pairs(columns)] == [columns[0]]:
+        warnings.warn(
+            f"{metric.name} takes {columns[0]!r} for the latitude and {columns[1]!r} for the longitude, but "
+            f"x is usually the longitude. If it is here, swap them: select {list(columns)[::-1]}.",
+            stacklevel=5,
+        )
+    if [axis_of(name) for name in columns] == ["lon", "lat"]:
         raise InputError(
             f"The columns {list(columns)} are named (longitude, latitude), but {metric.name} takes "
             f"(latitude, longitude). Swap them: select {list(columns)[::-1]}.",

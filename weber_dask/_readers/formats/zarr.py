@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._blocks import block_rows
 from ..._engine.inputs import as_points
-from ..._engine.locations import zarr_store
+from ..._engine.ledger import absence_notice
+from ..._engine.locations import any_chunk_grid, zarr_store
 from ..._engine.points import Points
 from ..._engine.rows import Rows
 from ..._engine.store import parse_info
@@ -35,7 +36,8 @@ class Zarr(TableFile):
         import zarr
 
         super().__init__(file, options, remarks)
-        self._node = zarr.open(store=zarr_store(file.location, read_only=True), mode="r")
+        with any_chunk_grid():
+            self._node = zarr.open(store=zarr_store(file.location, read_only=True), mode="r")
         self._variables: dict[str, Any] = {}
         self._n_skipped = 0
         if isinstance(self._node, zarr.Array):
@@ -44,7 +46,8 @@ class Zarr(TableFile):
         with as_input_error():
             info = parse_info(dict(self._node.attrs), file.name)
         if info is None:
-            self._take_group(dict(sorted(self._node.arrays())), remarks)
+            with any_chunk_grid():
+                self._take_group(dict(sorted(self._node.arrays())), remarks)
             return
         self.names = [*info.columns, *filter(None, [info.weight_column])]
         geographic = info.attributes.get(
@@ -96,7 +99,7 @@ class Zarr(TableFile):
 
     def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
         with as_input_error():
-            yield from self._read_variables(wanted) if self._variables else self._read_points()
+            yield from self._read_variables(wanted, remarks) if self._variables else self._read_points()
 
     def _read_points(self) -> Iterator[Batch]:
         for block in as_points(self._node).blocks():
@@ -109,7 +112,7 @@ class Zarr(TableFile):
             cells = dict(zip(self.names, map(from_numpy, columns), strict=False))
             yield Batch(cells, block.start + np.arange(len(points)))
 
-    def _read_variables(self, wanted: Wanted | None) -> Iterator[Batch]:
+    def _read_variables(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
         from ..._engine.sources.zarr_array import ZarrSource
 
         arrays = {name: self._variables[name] for name in (wanted.columns if wanted else self.names)}
@@ -126,6 +129,9 @@ class Zarr(TableFile):
                 for name in arrays
             }
             yield Batch({name: column_of(each) for name, each in values.items()}, np.arange(start, stop))
+        for name, reader in readers.items():
+            if reader.n_absent:
+                remarks.warn(absence_notice(f"The variable {name!r} of {self.name}", reader.n_absent))
 
 
 def _dimensions(array: Any) -> tuple[str, ...]:
