@@ -100,11 +100,23 @@ def as_text(array: pa.Array) -> pa.Array:
     array = whole(array)
     if is_binary_type(array.type) or pa.types.is_nested(array.type):
         return text_array([_spell(value) for value in array.to_pylist()])
+    if pa.types.is_duration(array.type):
+        return text_array([_clock(ticks, array.type.unit) for ticks in array.cast(pa.int64()).to_pylist()])
     try:
         texts = array.cast(pa.string())
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return text_array([_spell(value) for value in array.to_pylist()])
     return pc.coalesce(texts, text_scalar("")) if texts.null_count else texts
+
+
+def _clock(ticks: int | None, unit: str) -> str:
+    """A duration as hours, minutes and seconds, which spreadsheets and pandas both read: 26:03:00.5."""
+    if ticks is None:
+        return ""
+    digits = {"s": 0, "ms": 3, "us": 6, "ns": 9}[unit]
+    seconds, rest = divmod(abs(ticks), 10**digits)
+    fraction = f".{rest:0{digits}}".rstrip("0") if rest else ""
+    return f"{'-' * (ticks < 0)}{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{fraction}"
 
 
 def _spell(value: Any) -> str:

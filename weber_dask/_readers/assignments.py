@@ -9,8 +9,10 @@ import pyarrow as pa
 from .._arrays import Floats, Labels
 from .._blocks import Block
 from .._errors import InputError
-from .arrow_arrays import from_numpy, is_binary_type, whole
+from .arrow_arrays import from_numpy, is_binary_type, text_array, whole
+from .bad_rows import BadRow
 from .files import File
+from .formats.parquet import joined_metadata
 from .options import WHITESPACE
 from .point_cells import spelled
 from .remarks import Remarks
@@ -40,13 +42,18 @@ def write_assignments(
     tables: Iterable[TableFile | None],
     blocks: Iterator[Block],
     assigned: Callable[[Block], tuple[Labels, Floats]],
+    bad_rows: Iterable[BadRow] | None = None,
 ) -> None:
+    """With `bad_rows`, a last column gives the reason why each of them was skipped."""
     if format not in ("csv", "parquet"):
         raise ValueError(f"Assignments are written as csv or parquet, not {format!r}.")
     own, targets = _joined(parts)
     added = [(free_name("center", own.names), pa.int32()), (free_name("distance", own.names), pa.float64())]
     batches = _batches(parts, tables, own, targets, _Answers(blocks, assigned))
-    schema = pa.schema([*own, *added], dict(parts[0].metadata))
+    if bad_rows is not None:
+        added.append((free_name("skip_reason", own.names), pa.string()))
+        batches = _with_reasons(batches, iter(bad_rows))
+    schema = pa.schema([*own, *added], joined_metadata([part.metadata for part in parts]))
     if format == "parquet":
         _write_parquet(file, schema, batches)
         return
@@ -127,6 +134,17 @@ def _batches(
             ] + answers.take(len(batch))
         if left or part.file.version() != part.version:
             raise changed
+
+
+def _with_reasons(batches: Iterator[list[pa.Array]], bad_rows: Iterator[BadRow]) -> Iterator[list[pa.Array]]:
+    start, bad = 0, next(bad_rows, None)
+    for columns in batches:
+        reasons = [""] * len(columns[0])
+        while bad is not None and bad.row < start + len(reasons):
+            reasons[bad.row - start] = bad.reason
+            bad = next(bad_rows, None)
+        yield [*columns, text_array(reasons)]
+        start += len(reasons)
 
 
 def _as_type(cells: pa.Array | None, kind: pa.DataType, size: int) -> pa.Array:

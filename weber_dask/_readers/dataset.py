@@ -4,11 +4,12 @@ import atexit
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain
 from typing import IO
 
 import numpy as np
+import pyarrow as pa
 
 from .._arrays import Floats, Labels
 from .._blocks import Block
@@ -21,19 +22,22 @@ from .._engine.store import StoreInfo, StoreWriter
 from .._errors import InputError, option
 from .._progress import announce
 from .assignments import Part, write_assignments
+from .bad_rows import BadRowLog
 from .files import File, find_files
 from .formats import SUFFIXES, open_table
 from .formats.excel import Excel
 from .inference.advice import describe
 from .inference.coordinates import choose_layout
-from .inference.matching import match_layout
+from .inference.matching import counterpart_of, match_layout
 from .inference.point_columns import cell_order
 from .inference.profile import Profile
+from .inference.row_names import choose_name_column
 from .layout import ColumnLayout
 from .options import ReadOptions
+from .point_cells import spelled
 from .remarks import Remarks, listed
 from .rows import PointBatch, RowReader
-from .table import TableFile
+from .table import TableFile, Wanted
 
 _MEMORY_VALUES = 1 << 19
 """A store of this many coordinates is one chunk, so it is summed in the same order as an array in memory."""
@@ -88,6 +92,9 @@ class Dataset:
         """The names of the coordinates, latitude first."""
         self.cell_order = cell_order(profile, self.layout)
         self.weight_column = self.layout.weight.name if self.layout.weight else None
+        self.load_column = self.layout.load.name if self.layout.load else None
+        self.metric = self.first.declared.metric if self.first.declared else None
+        """The name of the metric that the first input is meant for, if it says so."""
         self.crs = self.layout.crs
         """The reference system of the coordinates, or None if it is unknown."""
         self.default_assignments = self.first.assignments
@@ -95,8 +102,15 @@ class Dataset:
         """False for a bare array or a point store, which have no rows to write back."""
         self.paths = tuple(file.location for file in files)
         self.n_rows = self.n_skipped = 0
+        self.bad_rows = BadRowLog()
+        """Those of the skipped rows that `skip_bad` let pass, with their reasons."""
         self._parts: list[Part] = []
         self._reopen: Callable[[], Points] | None = None
+
+    @cached_property
+    def name_column(self) -> str | None:
+        """The column that names the rows: the one asked for, or else a text column that looks the part."""
+        return choose_name_column(Profile(self.first), self.options, self.layout.columns)
 
     @property
     def notes(self) -> list[str]:
@@ -145,7 +159,16 @@ class Dataset:
         if self._reopen is None or not self._parts:
             raise RuntimeError("Assignments can be written only for a table whose points have been read.")
         tables = (self._open(part.file, Remarks()) for part in self._parts)
-        write_assignments(file, format, self._parts, tables, self._reopen().blocks(), assigned)
+        bad_rows = self.bad_rows if self.options.skip_bad else None
+        write_assignments(file, format, self._parts, tables, self._reopen().blocks(), assigned, bad_rows)
+
+    def row_names(self) -> Iterator[pa.Array]:
+        """The texts of `name_column`, in pieces that cover all rows in order. A row without one has ""."""
+        for file in self._files:
+            if (table := self._open(file, Remarks())) is not None:
+                column = self.name_column and counterpart_of(self.name_column, self.first, table)
+                for batch in table.batches(Wanted([column or table.names[0]]), Remarks()):
+                    yield spelled(batch.column(column) if column else pa.nulls(len(batch)))
 
     def _first_with_rows(self) -> TableFile:
         for file in self._files:
@@ -171,7 +194,11 @@ class Dataset:
 
     def _in_place(self) -> Points | None:
         declared, layout = self.first.declared, self.layout
-        if len(self._files) > 1 or declared is None or declared.weight != self.weight_column:
+        if len(self._files) > 1 or declared is None:
+            return None
+        if (declared.weight, declared.load) != (self.weight_column, self.load_column):
+            return None
+        if self.options.skip_bad and not self.first.named:  # Only a copy of a bare array can mark its rows.
             return None
         if not set(layout.names) <= set(declared.columns) or (found := self.first.in_place()) is None:
             return None
@@ -193,7 +220,7 @@ class Dataset:
         return match_layout(Profile(table), self.layout, self.first, self._remarks)
 
     def _rows(self) -> Iterator[PointBatch]:
-        self._parts, self.n_rows, self.n_skipped = [], 0, 0
+        self._parts, self.n_rows, self.n_skipped, self.bad_rows = [], 0, 0, BadRowLog()
         announce(f"Reading {self.first.name if len(self._files) == 1 else f'{len(self._files):,} files'}")
         for file in self._files:
             version, before = file.version(), self.n_rows
@@ -203,7 +230,9 @@ class Dataset:
                 continue
             reader = RowReader(table, self._layout_of(table), self.options, self._remarks)
             for _, rows in reader.read():
+                self.bad_rows.add(rows.bad, self.n_rows)
                 self.n_rows += len(rows.skipped)
+                self.bad_rows.require_minority(self.n_rows, finished=False)
                 self.n_skipped += int(np.count_nonzero(rows.skipped))
                 yield rows
             names = (
@@ -221,6 +250,7 @@ class Dataset:
                     reader.marks.decimal,
                 )
             )
+        self.bad_rows.require_minority(self.n_rows, finished=True)
         if self.n_skipped == self.n_rows:
             raise InputError(
                 f"No row of {self.first.name} has a number in each of {listed(self.layout.columns)}."
@@ -228,10 +258,14 @@ class Dataset:
             )
 
     def _write(self, url: Location, stream: Iterator[PointBatch], chunk_rows: int | None) -> StoreInfo:
-        attributes = {"geographic": self.layout.geographic}
-        with StoreWriter(url, self.columns, self.weight_column, attributes, chunk_rows=chunk_rows) as writer:
+        attributes: dict[str, object] = {"geographic": self.layout.geographic}
+        if self.metric is not None:
+            attributes["metric"] = self.metric
+        with StoreWriter(
+            url, self.columns, self.weight_column, attributes, chunk_rows, self.load_column
+        ) as writer:
             for rows in stream:
-                writer.append(rows.points, rows.weights, rows.skipped)
+                writer.append(rows.points, rows.weights, rows.skipped, rows.loads)
         return writer.info
 
 
@@ -240,13 +274,13 @@ def _in_memory(held: Sequence[PointBatch], columns: tuple[str, ...]) -> Scan:
     points = np.ascontiguousarray(np.concatenate([rows.points for rows in held]))
     skipped = np.concatenate([rows.skipped for rows in held])
     points[skipped] = np.nan
-    weights = [np.where(rows.skipped, 0.0, rows.weights) for rows in held if rows.weights is not None]
-    return Scan(
-        MemorySource(points),
-        MemorySource(np.concatenate(weights)) if weights else None,
-        MemorySource(skipped),
-        columns,
-    )
+
+    def amounts(parts: list[Floats | None]) -> MemorySource | None:
+        given = [part for part in parts if part is not None]
+        return MemorySource(np.where(skipped, 0.0, np.concatenate(given))) if given else None
+
+    weights, loads = amounts([rows.weights for rows in held]), amounts([rows.loads for rows in held])
+    return Scan(MemorySource(points), weights, MemorySource(skipped), columns, loads=loads)
 
 
 def _temporary_store() -> str:

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from .._errors import InputError, option
 from .files import File
+from .inference.encoding import WESTERN, guess_encoding
 from .remarks import Remarks
 
 PIECE_BYTES = 1 << 20
@@ -20,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_INNER_BYTES = bytes(range(0x30, 0x100))
 # The five bytes that Windows-1252 leaves undefined stand for themselves, as they do on Windows.
 _WINDOWS = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 
@@ -82,36 +84,48 @@ def _recoded(file: File, encoding: str) -> Iterator[bytes]:
 
 
 def _mostly_utf8(file: File, remarks: Remarks) -> Iterator[bytes]:
-    """UTF-8, but Windows-1252 in any line that is not: the first such line may come late."""
+    """UTF-8, but a legacy encoding in any line that is not: the first such line may come late."""
+    legacy = None
+    for data in _whole_characters(file):
+        if not (data.isascii() or is_utf8(data)):
+            legacy = legacy or guess_encoding(file.start, data)
+            name = "Windows-1252" if legacy == WESTERN else legacy
+            remarks.note(
+                f"{file.name} is not UTF-8, and was read as {name}. "
+                f"If its text looks wrong, name the encoding, as in {option('encoding', 'cp1251')}."
+            )
+            data = _mended(data, legacy)
+        yield data
+
+
+def _whole_characters(file: File) -> Iterator[bytes]:
+    """The file in pieces that end, if they can, in a byte that no encoding uses within a character."""
     held = b""
     with file.unpacked() as stream:
         while data := stream.read(PIECE_BYTES):
             data = held + data
-            unfinished = re.search(rb"[\xc0-\xff][\x80-\xbf]{0,2}\Z", data[-3:])
-            held = unfinished[0] if unfinished else b""
-            yield _mended(data[: len(data) - len(held)], file.name, remarks)
-    yield _mended(held, file.name, remarks)
+            stop = data.rfind(b"\n") + 1 or len(data.rstrip(_INNER_BYTES))
+            stop = stop or len(re.sub(rb"[\xc0-\xff][\x80-\xbf]{0,2}\Z", b"", data))
+            held = data[stop:]
+            yield data[:stop]
+    yield held
 
 
-def _mended(data: bytes, name: str, remarks: Remarks) -> bytes:
-    if data.isascii() or is_utf8(data):
-        return data
-    remarks.note(
-        f"{name} is not UTF-8, and was read as Windows-1252. If its text looks wrong, "
-        f"name the encoding, as in {option('encoding', 'cp1251')}."
-    )
+def _mended(data: bytes, legacy: str) -> bytes:
     if data.decode(errors="ignore").isascii():  # Nothing in it is UTF-8 beyond ASCII.
-        return _from_windows(data)
-    return b"".join(map(_mended_line, data.splitlines(keepends=True)))
+        return _from_legacy(data, legacy)
+    lines = data.splitlines(keepends=True)
+    is_valid = [line.decode(errors="ignore").encode() == line for line in lines]
+    n_valid = sum(valid and not line.isascii() for line, valid in zip(lines, is_valid, strict=True))
+    # Files that were joined may mix encodings. But a few lines of East Asian text are valid UTF-8 by chance.
+    if legacy != WESTERN and 3 * n_valid < is_valid.count(False):
+        return _from_legacy(data, legacy)
+    return b"".join(
+        line if valid else _from_legacy(line, legacy) for line, valid in zip(lines, is_valid, strict=True)
+    )
 
 
-def _mended_line(line: bytes) -> bytes:
-    try:
-        line.decode()
-    except UnicodeDecodeError:
-        return _from_windows(line)
-    return line
-
-
-def _from_windows(data: bytes) -> bytes:
+def _from_legacy(data: bytes, encoding: str) -> bytes:
+    if encoding != WESTERN:
+        return data.decode(encoding, "replace").encode()
     return codecs.charmap_decode(data, "strict", _WINDOWS)[0].encode()  # type: ignore[arg-type]

@@ -6,14 +6,14 @@ import re
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 from urllib.parse import unquote
 
 from .._engine.locations import absolute, filesystem, is_url
 from .._errors import InputError
-from .folders import ZARR_MARKS, data_in, natural, suffix, without_results
+from .folders import ZARR_MARKS, data_among, data_in, suffix
 from .remarks import Remarks, listed
 
 
@@ -27,11 +27,13 @@ class File:
     is_folder: bool = False
     partitions: dict[str, str] = field(default_factory=dict)
     """The key=value folders that it lies in, below the folder or glob that the user named."""
+    path: str = ""
+    """Within its filesystem. In a chain of URLs this is not the end of `location`."""
 
     @property
     def suffix(self) -> str:
         """In lower case, and without that of any compression."""
-        return suffix(self.location)
+        return suffix(self.path or self.location)
 
     def version(self) -> tuple[Any, ...]:
         """A value that changes when the file is written to."""
@@ -112,10 +114,10 @@ def find_files(text: str, suffixes: Collection[str], remarks: Remarks) -> list[F
     system, path = filesystem(location)
 
     def file(found: str, root: str, is_folder: bool = False) -> File:
-        where = system.unstrip_protocol(found) if is_url(location) else found
+        where = _url_of(found, location, system, path) if is_url(location) else found
         name = where if is_url(location) or Path(text).is_absolute() else os.path.relpath(where)
         pairs = (part.split("=", 1) for part in PurePosixPath(found[len(root) :]).parts[:-1] if "=" in part)
-        return File(name, where, is_folder, {key: unquote(value) for key, value in pairs})
+        return File(name, where, is_folder, {key: unquote(value) for key, value in pairs}, found)
 
     def expand(found: str, root: str) -> list[File]:
         if not system.isdir(found):
@@ -124,34 +126,58 @@ def find_files(text: str, suffixes: Collection[str], remarks: Remarks) -> list[F
                     f"{text} is a pipe or a device, which cannot be read twice. Save it to a file."
                 )
             return [file(found, root)]
-        if any(system.exists(f"{found}/{mark}") for mark in ZARR_MARKS):
+        if _is_zarr(system, found):
             return [file(found, root, True)]
         inside = data_in(system, found, text, suffixes, remarks)
         return [file(name, root, is_zarr) for name, is_zarr in inside.items()]
 
+    # A web server answers for a folder with an index page, or not at all, so only what is in it can tell.
+    if re.match("https?://[^?*]*$", path) and suffix(path) not in suffixes and _is_zarr(system, path):
+        return [File(text, location, is_folder=True)]
     if system.isfile(path):
-        return [File(text, location)]
+        return [File(text, location, path=path)]
     if system.exists(path):
         return expand(path, path)
     if magic := re.search(r"[*?[]", path):
+        root = path[: path.rfind("/", 0, magic.start()) + 1]
         found = system.glob(path) if is_url(location) else _local_glob(text)
-        found = [name for name in found if not PurePosixPath(name).name.startswith(("_SUCCESS", "~$"))]
-        found = without_results(system, found, remarks) or found
+        found = data_among(system, found, path, root, text, suffixes, remarks)
         if not found and re.search(r"[*?]", text):
             raise FileNotFoundError(f"No file matches {text}.")
-        root = path[: path.rfind("/", 0, magic.start()) + 1]
-        if found:
-            return [each for name in sorted(found, key=natural) for each in expand(name, root)]
+        if found:  # With **, a file may be matched both itself and through its folder.
+            return list({each.location: each for name in found for each in expand(name, root)}.values())
     raise FileNotFoundError(
         f"{text} does not exist.{'' if is_url(location) else _suggestion(Path(location))}"
     )
+
+
+def _is_zarr(system: Any, folder: str) -> bool:
+    return any(system.exists(f"{folder}/{mark}") for mark in ZARR_MARKS)
+
+
+def _url_of(found: str, location: str, system: Any, path: str) -> str:
+    """The URL of a file that was found at `location`: that URL, with `found` in the place of its `path`.
+
+    This keeps what a filesystem's own paths leave out: the host, the login and the other links of a chain.
+    """
+    links, inner = location.split("::"), path.strip("/")
+    for index, link in enumerate(links):
+        if "://" in link and link.rstrip("/" * bool(inner)).endswith(inner):
+            base = link.rstrip("/" * bool(inner)).removesuffix(inner)
+            links[index] = base + ("/" if base and not base.endswith("/") else "") + found.lstrip("/")
+            return "::".join(links)
+    return str(system.unstrip_protocol(found))
 
 
 def _local_glob(text: str) -> list[str]:
     # Matched as typed: the working folder's own name may hold brackets.
     pattern = text.removeprefix("file://")
     pattern = str(Path(pattern).expanduser()) if pattern.startswith("~/") else pattern
-    return [absolute(name) for name in glob.glob(pattern, recursive=True)]  # noqa: PTH207
+    found = [absolute(name) for name in glob.glob(pattern, recursive=True)]  # noqa: PTH207
+    # Links may lead to one folder by several ways, of which the shortest is kept.
+    real = cache(os.path.realpath)
+    paths = (name.rpartition("/") for name in sorted(found, key=len, reverse=True))
+    return list({(real(folder), file): f"{folder}/{file}" for folder, _, file in paths}.values())
 
 
 def _suggestion(path: Path) -> str:

@@ -1,10 +1,12 @@
 """Which of the files in a folder, or among a glob's matches, are the user's data."""
 
 import json
+import os
 import re
 from collections.abc import Collection
+from fnmatch import fnmatchcase
 from functools import cache
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from .._errors import InputError
@@ -28,13 +30,8 @@ def data_in(
     system: Any, folder: str, shown: str, suffixes: Collection[str], remarks: Remarks
 ) -> dict[str, bool]:
     """The paths to read below a folder, in order, and for each whether it is a Zarr array or group."""
-    below = [name[len(folder) :] for name in system.find(folder)]
-    for kind, log in _TABLE_LOGS.items():
-        if any(re.search(log, name) for name in below):
-            remarks.warn(
-                f"{shown} is {kind} table, whose log is not read: rows that were since deleted or rewritten "
-                "count too. Unless it was only added to, export it to plain Parquet first."
-            )
+    below = [name[len(folder) :] for name in _walk(system, folder)]
+    _warn_of_logs(below, shown, remarks)
     arrays = {name.rpartition("/")[0] for name in below if name.rpartition("/")[2] in ZARR_MARKS}
     entries = {_array_or_file(name, arrays) for name in below}
     names = [folder + name for name in entries if not _HIDDEN.search(name)]
@@ -43,6 +40,77 @@ def data_in(
         raise InputError(f"{shown} holds results of weber-dask, and no other data. Name the file to read.")
     zarrs = {folder + name for name in arrays}
     return {name: name in zarrs for name in _of_one_kind(data, zarrs, suffixes, shown, remarks)}
+
+
+def _walk(system: Any, folder: str) -> list[str]:
+    """All files below a folder. Links to folders are followed, unless they lead where the walk has been."""
+    if "file" not in system.protocol:
+        return list(system.find(folder))
+    files, seen, pending = [], set(), [folder]
+    for (
+        top
+    ) in pending:  # Links join the end of this list, so a folder is read under its own name if it can be.
+        for here, folders, names in os.walk(top, onerror=_unreadable):
+            if (real := os.path.realpath(here)) in seen:
+                folders.clear()
+                continue
+            seen.add(real)
+            files += [f"{here}/{name}" for name in names]
+            pending += sorted(f"{here}/{name}" for name in folders if Path(here, name).is_symlink())
+    return files
+
+
+def _unreadable(error: OSError) -> None:
+    if not _HIDDEN.search(f"/{Path(error.filename).name}") and Path(error.filename).name != "lost+found":
+        raise InputError(f"The folder {error.filename} cannot be read: {error.strerror}.", parameter="inputs")
+
+
+def _warn_of_logs(names: Collection[str], shown: str, remarks: Remarks) -> None:
+    for kind, log in _TABLE_LOGS.items():
+        if any(re.search(log, name) for name in names):
+            remarks.warn(
+                f"{shown} is {kind} table, whose log is not read: rows that were since deleted or rewritten "
+                "count too. Unless it was only added to, export it to plain Parquet first."
+            )
+
+
+def data_among(
+    system: Any,
+    found: list[str],
+    pattern: str,
+    root: str,
+    shown: str,
+    suffixes: Collection[str],
+    remarks: Remarks,
+) -> list[str]:
+    """A glob's matches that are data by the rules of a folder, in order. `root` precedes its wildcards."""
+    spelled_out = [part for part in pattern[len(root) :].split("/") if _HIDDEN.match(f"/{part}")]
+
+    def is_hidden(name: str) -> bool:
+        *folders, file = name[len(root) :].split("/")
+        # A table that a wildcard matches is meant even if its name begins with an underscore.
+        parts = folders if suffix(file) in suffixes and not file.startswith(("~$", ".")) else [*folders, file]
+        return any(
+            _HIDDEN.match(f"/{part}") and not any(fnmatchcase(part, own) for own in spelled_out)
+            for part in parts
+        )
+
+    data = sorted((name for name in found if not is_hidden(name)), key=natural)
+    if hidden := [name for name in set(found) - set(data) if suffix(name) in suffixes]:
+        remarks.note(f"Not read, as they are temporary or hidden: {_file_names(hidden)}.")
+    _warn_of_logs(_logs_above(system, data), shown, remarks)
+    return without_results(system, data, remarks) or data
+
+
+def _logs_above(system: Any, names: list[str]) -> list[str]:
+    """The logs of the tables that some Parquet files may be part of."""
+    folders = (name.rpartition("/")[0] for name in names if suffix(name) == ".parquet" or "=" in name)
+    logs = []
+    for table in sorted({re.sub(r"(/[^/]*=[^/]*)+$", "", folder) for folder in folders})[:20]:
+        logs += [f"/{log}/" for log in ("_delta_log", ".hoodie") if system.isdir(f"{table}/{log}")]
+        if table.endswith("/data") and system.isdir(metadata := f"{table.removesuffix('/data')}/metadata"):
+            logs += system.ls(metadata, detail=False)
+    return logs
 
 
 def _array_or_file(name: str, arrays: Collection[str]) -> str:

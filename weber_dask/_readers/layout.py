@@ -1,4 +1,4 @@
-"""Which columns of a table are the coordinates and the weight."""
+"""Which columns of a table are the coordinates, the weight and the load."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,6 +23,7 @@ class ColumnLayout:
     crs: str | None
     """The reference system, if it is known. In a geographic one the latitude comes first."""
     weight: Field | None = None
+    load: Field | None = None
 
     @property
     def geographic(self) -> bool:
@@ -30,7 +31,7 @@ class ColumnLayout:
 
     @property
     def fields(self) -> tuple[Field, ...]:
-        return self.coordinates if self.weight is None else (*self.coordinates, self.weight)
+        return (*self.coordinates, *filter(None, [self.weight, self.load]))
 
     @property
     def names(self) -> tuple[str, ...]:

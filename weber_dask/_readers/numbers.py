@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._arrays import Floats, Mask
+from .angles import LATITUDE, LONGITUDE, decimal_degrees
 from .arrow_arrays import from_numpy, matches, text_array, to_floats
 
 _GAP = " '’_\u00a0\u202f\u2009"
@@ -30,25 +31,20 @@ _EITHER = re.compile("|".join(_PATTERNS.values()))
 _EMPTY = r"(?i)^(?:|na|n/a|#n/a|#nv|<na>|[+-]?nan|null|\(null\)|none|\\N|[-–—.?])$"
 _IS_EMPTY = re.compile(_EMPTY)
 _WORDY = re.compile(r"^\D*$|[^\W\d_]{4}")
+_FINE = r"""(?=.*(?:\d[.,]\d|\d[: ]\d+[: ]\d))[\d .,:'"dm]+"""
+_SURELY_ANGLE = re.compile(rf"[°º˚]|度.*分|^[NSEW]{_FINE}$|^{_FINE}[NSEW]$")
+"""Without a degree sign, "12E" and "N5" are more likely to be codes, and "12:30:00" and "1.5s" times."""
 
 _PLAIN = str.maketrans(
     dict.fromkeys("−–—‐‑﹣", "-")
     | dict.fromkeys("\0\ufeff\u200b\u200e\u200f\u202a\u202c\u202d", "")
-    | dict.fromkeys("º˚", "°")
+    | dict.fromkeys("º˚ᵒ", "°")
     | dict.fromkeys("′‘’´", "'")
     | dict.fromkeys("″“”", '"')
     | {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
 )
 _MONEY = r"(?:(?:US|R)?\$|[€£¥₹₽]|EUR|USD|GBP|CHF|PLN|SEK|kr\.?|zł)"
 _CURRENCY = re.compile(rf"^([-+(]?) ?{_MONEY} ?| ?{_MONEY}(?=[-)]?$)")
-_PART = r"[0-9]+(?:[.,][0-9]+)?"
-_ANGLE = re.compile(
-    rf"(?P<before>[NSEW]?) ?(?P<sign>[+-]?)(?P<degrees>{_PART}) ?[°:d]? ?"
-    rf"(?:(?<![0-9])(?P<minutes>{_PART}) ?[':m]? ?(?:(?<![0-9])(?P<seconds>{_PART}) ?(?:\"|'')? ?)?)?"
-    r"(?P<after>[NSEW]?)"
-)
-LATITUDE, LONGITUDE = "NS", "EW"
-"""The letters that may stand for the sign of each."""
 
 
 class Reading(NamedTuple):
@@ -97,9 +93,12 @@ def is_number(text: str) -> bool:
         return True
     if _WORDY.search(text):
         return False
-    # Without a degree sign or decimals, "12E" and "N5" are more likely to be codes.
-    letters = LATITUDE + LONGITUDE if re.search(r"[°º˚]|\d[.,]\d|\d[: ]\d+[: ]\d", text) else ""
-    return _EITHER.match(_tidy(text, letters)) is not None
+    return is_angle(text) if _SURELY_ANGLE.search(text) else _EITHER.match(_tidy(text, "")) is not None
+
+
+def is_angle(text: str) -> bool:
+    """Whether a cell can be read as a latitude or a longitude, in a column that is known to hold such."""
+    return _EITHER.match(_tidy(text.strip(), LATITUDE + LONGITUDE)) is not None
 
 
 def _tidy(text: str, letters: str) -> str:
@@ -110,7 +109,7 @@ def _tidy(text: str, letters: str) -> str:
     if not text.isascii():
         text = re.sub(r"\d", lambda digit: str(unicodedata.decimal(digit[0])), text)
     text = re.sub(r"""^="(.+)"$|^'(.+?)'?$""", r"\1\2", text)  # How spreadsheets are told "this is text".
-    if letters and (angle := _angle(text, letters)):
+    if letters and (angle := decimal_degrees(text, letters)):
         return angle
     text = _CURRENCY.sub(r"\1", text)
     text = re.sub(r"^\( ?([0-9.,].*?) ?\)$|^([0-9.,].*?) ?-$", r"-\1\2", text)
@@ -118,18 +117,3 @@ def _tidy(text: str, letters: str) -> str:
     text = re.sub(r"(?<=[0-9])[dD](?=[+-][0-9]+$)", "e", text)  # Fortran's exponent.
     text = re.sub(r"[.,](?:[0-9]{3} )+[0-9]{1,3}$", lambda digits: digits[0].replace(" ", ""), text)
     return re.sub(r"(?<=[0-9]) ?°$", "", re.sub(r"(?<=[0-9]) ?%$", "e-2", text))
-
-
-def _angle(text: str, letters: str) -> str | None:
-    if not (found := _ANGLE.fullmatch(text)):
-        return None
-    letter = found["before"] + found["after"]
-    if len(letter) > 1 or letter not in letters or (letter and found["sign"]) or not (letter or "°" in text):
-        return None
-    sign = "-" if letter in ("S", "W") else found["sign"]
-    if not found["minutes"]:
-        return sign + found["degrees"]
-    parts = [float(part.replace(",", ".")) for part in found.group("degrees", "minutes", "seconds") if part]
-    if max(parts[1:]) > 60 or any(part % 1 for part in parts[:-1]):
-        return None
-    return f"{sign}{sum(part / 60**power for power, part in enumerate(parts)):.15f}"

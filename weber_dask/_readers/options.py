@@ -28,8 +28,14 @@ class ReadOptions:
     columns: tuple[str, ...] | None = None
     """The coordinates, by name or by number from 1."""
     weight: str | None = None
+    load: str | None = None
+    """The column with what each point uses of a site's capacity."""
+    name: str | None = None
+    """The column that names the rows."""
     strict: bool = False
     """Whether a row that would be skipped is an error."""
+    skip_bad: bool = False
+    """Whether a row that would be an error is skipped, and listed with its reason."""
     delimiter: str | None = None
     decimal: str | None = None
     """The decimal mark of numbers that could be read two ways, such as 1,234."""
@@ -47,6 +53,8 @@ class ReadOptions:
                 raise _refusal(
                     "columns", f"has an empty name. Write it as in {option('columns', ['lat', 'lon'])}."
                 )
+        if self.strict and self.skip_bad:
+            raise _refusal("skip_bad", f"skips rows, and {option('strict')} forbids that. Give one of them.")
         for name, settle in (("delimiter", _delimiter), ("decimal", _decimal), ("encoding", _encoding)):
             if (text := getattr(self, name)) is not None:
                 object.__setattr__(self, name, settle(text))

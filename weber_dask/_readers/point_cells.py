@@ -23,17 +23,24 @@ from .arrow_arrays import (
     to_mask,
     whole,
 )
-from .numbers import is_number
+from .numbers import is_angle, is_number
 
 # The patterns serve both RE2 and Python, and are tried in order.
 _GEOMETRIES = (
     r"(?i)^(?:SRID=\d+; ?)?POINT ?(?:ZM?|M)? ?"
     r"\( *(?P<a>[^\s()]*[^\s(),]),?\s+(?P<b>[^\s()]+)(?:\s[^()]*)?\)$",
+    # A collection of one point, as GIS programs export them.
+    r"(?i)^(?:SRID=\d+; ?)?(?:MULTIPOINT|GEOMETRYCOLLECTION ?Z? ?\( *POINT) ?(?:ZM?|M)? ?\( *\(? *"
+    r"(?P<a>[^\s(),]+)\s+(?P<b>[^\s(),]+)[^(),]*\) *\)?$",
+    r"""^\{[^\[]*["']MultiPoint["'][^\[]*\[ *\[ *(?P<a>[^\s,\[]+), *(?P<b>[^\s,\]]+)[^\[]*\}$""",
     r"(?i)^POINT ?\( *(?P<a>[^\s(),]+),(?P<b>[^\s(),]+) *\)$",
     r"""^\{[^\[]*["']coordinates["']: ?\[ *(?P<a>[^\s,\[]+), *(?P<b>[^\s,\]]+)[^\[]*\}$""",
 )
 _PAIRS = (
     r"(?s)^.*\s\((?P<a>-?\d+\.\d+), ?(?P<b>-?\d+\.\d+)$",  # After an address, as open-data portals have it.
+    r"^geo:(?P<a>[-+\d.]+),(?P<b>[-+\d.]+)(?:[,;?].*)?$",
+    r"""(?i)^\W*lat(?:itude)?["']? ?[:=] *["']?(?P<a>[-+\d.]+)\W+(?:lon|lng|long)\w*["']? ?[:=] *["']?"""
+    r"(?P<b>[-+\d.]+)\W*$",
     r"^(?P<a>[^;|]*)[;|](?P<b>[^;|]*)$",
     r"^(?P<a>[^,]*),(?P<b>[^,]*)$",
     r"^(?P<a>[^NS]+[NS])[\s,/]*(?P<b>[^NSEW]+[EW])$",
@@ -41,10 +48,13 @@ _PAIRS = (
     r"^(?P<a>\S*[^\s,])\s*,?\s+(?:/\s)?(?P<b>\S+)$",
     r"^(?P<a>[^,]+,\d+),(?P<b>[^,]+,\d+)$",
     r"^(?P<a>[^/]+\.[^/]+)/(?P<b>[^/]+\.[^/]+)$",
+    r"^(?P<a>[-+]?\d+[.,]\d+) ?[:_~] ?(?P<b>[-+]?\d+[.,]\d+)$",
+    r"^(?P<a>[-+]\d{2}\.\d+)(?P<b>[-+]\d{3}\.\d+)(?:[-+][\d.]+)?/?$",  # ISO 6709.
 )
+_LETTERED = r"^\s*\d[-\d:]{3,}[NS][ ,/]*\d[-\d:]{3,}[EW]\s*$"  # 4015N 00315W
 _WRAPPING = " \t\r\n\u00a0'()[]"
-_NOTHING = r"(?i)^(?:|na|n/a|#n/a|nan|null|none|\\N|-|(?:SRID=\d+;)?POINT ?(?:ZM?|M)? ?EMPTY)$"
-_HEX = r"(?i)^(?:\\x|0x)?(?:01010000|01e90300|00000000|00200000)(?:[0-9a-f]{2}){17,37}$"
+_NOTHING = r"(?i)^(?:|na|n/a|#n/a|nan|null|none|\\N|-|(?:SRID=\d+;)?(?:MULTI)?POINT ?(?:ZM?|M)? ?EMPTY)$"
+_HEX = r"(?i)^(?:\\x|0x)?(?:01010000|01040000|01e90300|00000000|00200000)(?:[0-9a-f]{2}){17,37}$"
 _SHAPE = re.compile(r"(?i)(?:SRID=\d+; ?)?(?:MULTI)?(?:POINT|LINESTRING|POLYGON) ?(?:ZM?|M)? ?(?:\(|EMPTY)")
 
 
@@ -61,10 +71,11 @@ def is_shape(text: str) -> bool:
 
 def is_pair(text: str) -> bool:
     """Whether a cell is two numbers. Two whole numbers are not told from a range or a telephone number."""
-    if len(text) > 300 or not re.search(r"\d[.,]\d|°|^\s*[(\[].*,.*[)\]]\s*$", text):
+    if len(text) > 300 or not re.search(r"\d[.,]\d|°|^\s*[(\[].*,.*[)\]]\s*$|" + _LETTERED, text):
         return False
     found = next(filter(None, (re.match(pattern, text.strip(_WRAPPING)) for pattern in _PAIRS)), None)
-    return found is not None and is_number(found["a"]) and is_number(found["b"])
+    is_part = is_angle if re.search(_LETTERED, text) else is_number
+    return found is not None and is_part(found["a"]) and is_part(found["b"])
 
 
 def is_vector_type(kind: pa.DataType) -> bool:

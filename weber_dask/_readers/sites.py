@@ -1,24 +1,33 @@
 """Files of existing or allowed sites, read like the demand and matched to its columns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from .._arrays import Floats
 from .._errors import InputError
+from .arrow_arrays import matches
 from .dataset import Dataset
 from .decoding import is_utf8
 from .files import File, find_files
 from .formats import SUFFIXES, open_table
 from .inference.matching import match_layout
-from .inference.profile import Kind, Profile
-from .inference.vocabulary import names_site
+from .inference.named_columns import find_column
+from .inference.profile import ColumnProfile, Kind, Profile
+from .inference.vocabulary import names_capacity, names_cost, names_site
+from .layout import ColumnLayout, Field
 from .limits import SITE_VALUES
 from .options import ReadOptions
 from .point_cells import spelled
-from .remarks import Remarks, reading
+from .remarks import Remarks, reading, shown
 from .rows import RowReader
+from .table import Batch, TableFile
 
+T = TypeVar("T")
+
+_UNLIMITED = r"(?i)^\s*(?:\+?inf(?:inity)?|∞|unlimited)\s*$"
 _RESULT_COLUMNS = {"center", "points", "weight", "cost", "mean_distance", "max_distance"}
 
 
@@ -28,38 +37,89 @@ class SiteFile:
     """One row for each site, in the order of the demand's columns."""
     names: dict[str, list[str]]
     """The file's text and id columns, with one text for each site."""
+    numbers: dict[str, Floats]
+    """Those of the asked columns that the file has, under the names asked for. NaN marks an empty cell."""
+    unused_numbers: list[str]
+    """The file's other number columns."""
     notes: list[str]
     warnings: list[str]
 
 
-def read_sites(path: str, options: ReadOptions, like: Dataset) -> SiteFile:
-    """Read a file, folder or glob of sites into memory.
+def read_sites(path: str, options: ReadOptions, like: Dataset, numbers: Sequence[str] = ()) -> SiteFile:
+    """Read a file, folder or glob of sites into memory, with those of the columns `numbers` that it has.
 
     `options` are the demand's. The separator and the sheet of a site file are found afresh, and its
     coordinates are those that match the demand's by name or by meaning. A row without them is left out.
+    A row that cannot be read is always an error, since a lost site would change the plan.
     """
     remarks, points, n_sites = Remarks(), [], 0
     names: dict[str, list[str]] = {}
+    amounts: dict[str, list[float]] = {}
+    unused: list[str] = []
     for file in find_files(str(path), SUFFIXES, remarks):
         own = ReadOptions(strict=options.strict, decimal=options.decimal, encoding=_encoding(file, options))
         profile = Profile(table := open_table(file, own, remarks))
-        if not len(table.head):
-            raise InputError(f"{table.name} has no data rows.")
-        layout = match_layout(profile, replace(like.layout, weight=None), like.first, remarks, loose=True)
-        carried = _name_columns(profile, layout.columns)
-        for batch, rows in RowReader(table, layout, own, remarks).read(all_columns=True):
+        asked = {name: column for name in numbers if (column := find_column(table, name)) is not None}
+        layout = _layout(profile, like, list(asked.values()), remarks)
+        carried, spare = _other_columns(profile, [*layout.columns, *asked.values()])
+        unused += [name for name in spare if name not in unused]
+        reader = RowReader(table, layout, own, remarks, of_demand=False)
+        for batch, rows in reader.read(all_columns=True):
             batch = batch.keep(~rows.skipped)
             points.append(rows.points[~rows.skipped])
-            for name in dict.fromkeys([*names, *carried]):
-                cells = spelled(batch.cells[name]).to_pylist() if name in carried else [""] * len(batch)
-                names.setdefault(name, [""] * n_sites).extend(_unguarded(cell.strip()) for cell in cells)
+            _extend(names, {name: _texts(batch, name) for name in carried}, "", n_sites, len(batch))
+            found = {name: _amounts(table, reader, batch, column) for name, column in asked.items()}
+            _extend(amounts, found, np.nan, n_sites, len(batch))
             n_sites += len(batch)
             if n_sites * (len(like.columns) + 8 * len(names)) > SITE_VALUES:
                 raise InputError(f"{path} has too many sites to hold in memory. Is it the demand?")
     if not n_sites:
         raise InputError(f"No row of {path} has all its coordinates.")
-    coordinates = np.ascontiguousarray(np.concatenate(points))
-    return SiteFile(coordinates, names, remarks.texts(warning=False), remarks.texts(warning=True))
+    return SiteFile(
+        np.ascontiguousarray(np.concatenate(points)),
+        names,
+        {name: np.array(values) for name, values in amounts.items()},
+        unused,
+        remarks.texts(warning=False),
+        remarks.texts(warning=True),
+    )
+
+
+def _layout(profile: Profile, like: Dataset, reserved: list[str], remarks: Remarks) -> ColumnLayout:
+    table = profile.table
+    if not len(table.head):
+        raise InputError(f"{table.name} has no data rows.")
+    coordinates = replace(like.layout, weight=None, load=None)
+    layout = match_layout(profile, coordinates, like.first, remarks, loose=True, reserved=reserved)
+    if both := [name for name in reserved if name in layout.columns]:
+        raise InputError(f"The column {shown(both[0])} of {table.name} is a coordinate, and nothing else.")
+    return layout
+
+
+def _extend(columns: dict[str, list[T]], more: dict[str, list[T]], blank: T, before: int, added: int) -> None:
+    """Append a batch's columns to those so far. Where either lacks a column, its cells are `blank`."""
+    for name in dict.fromkeys([*columns, *more]):
+        if name not in columns:
+            columns[name] = [blank] * before
+        columns[name] += more.get(name, [blank] * added)
+
+
+def _texts(batch: Batch, column: str) -> list[str]:
+    return [_unguarded(text.strip()) for text in spelled(batch.column(column)).to_pylist()]
+
+
+def _amounts(table: TableFile, reader: RowReader, batch: Batch, column: str) -> list[float]:
+    table.require_calculated(batch, [column], np.ones(len(batch), bool))
+    cells = batch.column(column)
+    values, empty = reader.fields.numbers(batch, Field(column, column), cells)
+    values = np.where(matches(spelled(cells), _UNLIMITED), np.inf, values)
+    if (faulty := np.isnan(values) & ~empty).any():
+        row = int(faulty.argmax())
+        raise InputError(
+            f"{table.place(batch.places[row])}, column {shown(column)}: "
+            f"{shown(spelled(cells)[row].as_py())} is not a number."
+        )
+    return list(values.tolist())
 
 
 def _encoding(file: File, options: ReadOptions) -> str | None:
@@ -70,16 +130,20 @@ def _encoding(file: File, options: ReadOptions) -> str | None:
         return None if is_utf8(stream.read(1 << 20).rpartition(b"\n")[0]) else options.encoding
 
 
-def _name_columns(profile: Profile, used: list[str]) -> list[str]:
+def _other_columns(profile: Profile, used: list[str]) -> tuple[list[str], list[str]]:
+    """Of the columns that are not in use, those that name the sites, and those with other numbers."""
     names = profile.table.names
     left_out = {*used, *(_RESULT_COLUMNS if set(names) >= _RESULT_COLUMNS else ())}
-    columns = (profile[name] for name in names if name not in left_out)
-    return [
-        column.name
-        for column in columns
-        if column.kind is Kind.TEXT
-        or (column.kind is Kind.NUMBER and (column.is_id or names_site(column.name)))
-    ]
+    columns = [profile[name] for name in names if name not in left_out]
+    amounts = [column.name for column in columns if column.kind is Kind.NUMBER and _is_amount(column)]
+    carried = [column.name for column in columns if column.kind in (Kind.TEXT, Kind.NUMBER)]
+    return [name for name in carried if name not in amounts], amounts
+
+
+def _is_amount(column: ColumnProfile) -> bool:
+    """Whether numbers measure the sites, as under "store capacity", or name them, as under "store"."""
+    name = column.name
+    return not column.is_id and (names_capacity(name) or names_cost(name) or not names_site(name))
 
 
 def _unguarded(text: str) -> str:

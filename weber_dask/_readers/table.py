@@ -1,7 +1,7 @@
 """What every input format provides: named columns, and rows in batches."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -11,11 +11,12 @@ import pyarrow as pa
 
 from .._arrays import Floats, Indices, Mask
 from .._engine.points import Points
-from .arrow_arrays import from_numpy
+from .._errors import InputError
+from .arrow_arrays import from_numpy, whole
 from .files import File
 from .limits import check_width
 from .options import ReadOptions
-from .remarks import Finding, Remarks, reading
+from .remarks import Finding, Remarks, reading, shown
 
 
 class Number(str):
@@ -40,14 +41,24 @@ class Batch:
     """For columns of text, the cells that the file stores as numbers; NaN in the others."""
     in_full: "Callable[[], Batch] | None" = None
     """If set, this batch is a quick reading, with only the wanted columns and no true places."""
+    faults: Mapping[int, InputError] = field(default_factory=dict)
+    """By place, the rows that the format could not take apart. Each is in the batch all the same."""
+    uncalculated: Mapping[str, Mask] = field(default_factory=dict)
+    """By column, the cells that hold a formula whose value was never worked out."""
 
     def __len__(self) -> int:
         return len(self.places)
 
+    def column(self, name: str) -> pa.Array:
+        """The cells of a column, which are null if no row of this batch has it."""
+        return whole(self.cells[name]) if name in self.cells else pa.nulls(len(self))
+
     def keep(self, rows: Mask) -> "Batch":
         flags = from_numpy(rows)
         cells = {name: column.filter(flags) for name, column in self.cells.items()}
-        return Batch(cells, self.places[rows], {name: values[rows] for name, values in self.exact.items()})
+        exact = {name: values[rows] for name, values in self.exact.items()}
+        uncalculated = {name: marks[rows] for name, marks in self.uncalculated.items()}
+        return Batch(cells, self.places[rows], exact, faults=self.faults, uncalculated=uncalculated)
 
 
 class Wanted(NamedTuple):
@@ -66,6 +77,9 @@ class Declared(NamedTuple):
     geographic: bool | None
     """None if the file does not say."""
     weight: str | None = None
+    load: str | None = None
+    metric: str | None = None
+    """The name of the metric that the file is meant for, if it says so."""
 
 
 class TableFile(ABC):
@@ -82,6 +96,8 @@ class TableFile(ABC):
     named = True
     """False if the names are ours, as the file has none."""
     declared: Declared | None = None
+    keys: Collection[str] = ()
+    """The columns that the file marks as an index or a partition, which are not taken for coordinates."""
     assignments = "csv"
     """The default format of the assignments, or "none" for a bare array."""
     has_dialect = False
@@ -97,7 +113,7 @@ class TableFile(ABC):
     """The types of the columns. None if all are text."""
 
     def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
-        self.file, self.name = file, file.name
+        self.file, self.name, self._skip_bad = file, file.name, options.skip_bad
 
     @classmethod
     @abstractmethod
@@ -114,7 +130,13 @@ class TableFile(ABC):
 
     def batches(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
         with reading(self.name, self.kind):
-            yield from filter(len, self.read(wanted, remarks))
+            yield from filter(len, map(self.checked, self.read(wanted, remarks)))
+
+    def checked(self, batch: Batch) -> Batch:
+        """Raise a batch's first fault, unless bad rows are to be skipped."""
+        if batch.faults and not self._skip_bad:
+            raise batch.faults[min(batch.faults)]
+        return batch
 
     @cached_property
     def head(self) -> Batch:
@@ -123,6 +145,15 @@ class TableFile(ABC):
 
     def place(self, number: int) -> str:
         return f"{self.name}, {self.unit} {number}"
+
+    def require_calculated(self, batch: Batch, columns: Iterable[str], rows: Mask) -> None:
+        """Refuse to take the placeholder of a formula for its value, in the columns and rows in use."""
+        for column in filter(batch.uncalculated.__contains__, columns):
+            if (found := batch.uncalculated[column] & rows).any():
+                raise InputError(
+                    f"{self.place(batch.places[found.argmax()])}, column {shown(column)}, is a formula that "
+                    "was never calculated. Open the workbook and save it, so that its values are stored."
+                )
 
     def report(self, remarks: Remarks, finding: Finding, places: Sequence[int] | Indices) -> None:
         remarks.count(finding, len(places), self.name, self.unit, places)

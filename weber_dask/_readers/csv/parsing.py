@@ -27,6 +27,8 @@ class Parsed(NamedTuple):
     """The lines of rows that were filled or trimmed to the width of the table."""
     swallowing: Indices
     """The lines of rows in which a quoted cell holds what looks like the next row."""
+    faults: dict[int, InputError]
+    """By line, the rows whose trimmed cells were not empty."""
 
 
 def _read(
@@ -63,12 +65,19 @@ class _Spans:
         self.lines = chunk.line + np.searchsorted(feeds, self.starts)
         self.widths = self._count(self.gaps) + 1
         n_lines = self._count(feeds) + 1
-        self.swallowing = self.lines[
-            (n_lines > 1) & (self._count(gaps) == n_lines * (width - 1)) & (width > 2)
-        ]
+        full = np.flatnonzero((n_lines > 1) & (self._count(gaps) == n_lines * (width - 1)) & (width > 2))
+        rows = (chunk.data[self.starts[row] : self.stops[row]] for row in full)
+        self.swallowing = self.lines[full[[_lines_are_alike(row, delimiter) for row in rows]]]
 
     def _count(self, positions: Indices) -> Indices:
         return np.searchsorted(positions, self.stops) - np.searchsorted(positions, self.starts)
+
+
+def _lines_are_alike(row: bytes, delimiter: str) -> bool:
+    """Whether, but for the quotes, the lines of one row have numbers in the same cells, as rows would."""
+    lines = (line.split(delimiter.encode()) for line in row.replace(b'"', b"").splitlines())
+    shapes = {tuple(bool(re.fullmatch(rb"[-+\d.,eE ]*", cell)) for cell in cells) for cells in lines}
+    return len(shapes) == 1
 
 
 def parse_numbers(
@@ -106,6 +115,7 @@ def parse_text(chunk: TextChunk, delimiter: str, width: int, name: str) -> Parse
         each[~comment] for each in (spans.starts, spans.stops, spans.lines, spans.widths)
     )
     gaps, swallowing = spans.gaps, spans.swallowing
+    faults: dict[int, InputError] = {}
     if len(comments) or len(ragged):
         if np.maximum(width - widths, 0).sum() > 16 * MIB:
             raise InputError(
@@ -113,28 +123,30 @@ def parse_text(chunk: TextChunk, delimiter: str, width: int, name: str) -> Parse
             )
         limits = stops.copy()
         limits[widths > width] = gaps[np.searchsorted(gaps, starts[widths > width]) + width - 1]
-        data = _evened(
+        data, faults = _evened(
             data, delimiter, width, name, np.column_stack([starts, limits, stops, lines, widths]).tolist()
         )
     if not len(lines):
-        return Parsed([], lines, comments, disabled, ragged, swallowing)
+        return Parsed([], lines, comments, disabled, ragged, swallowing, faults)
     # The leading line end keeps Arrow from taking a first cell of U+FEFF for a byte-order mark.
     columns = _read(b"\n" + data, delimiter, width, dict.fromkeys(range(width), pa.string()), ".")
     if len(columns[0]) != len(lines):
         raise InputError(
             f"{name}, from line {chunk.line}: the rows cannot be told apart. Is the file damaged?"
         )
-    return Parsed(columns, lines, comments, disabled, ragged, swallowing)
+    return Parsed(columns, lines, comments, disabled, ragged, swallowing, faults)
 
 
-def _evened(data: bytes, delimiter: str, width: int, name: str, rows: Sequence[Sequence[int]]) -> bytes:
-    """The rows, with the short ones filled and the empty cells after the last column cut off."""
-    mark, evened = delimiter.encode(), []
+def _evened(
+    data: bytes, delimiter: str, width: int, name: str, rows: Sequence[Sequence[int]]
+) -> tuple[bytes, dict[int, InputError]]:
+    """The rows, with the short ones filled and the long ones cut; and the faults of those that lost text."""
+    mark, evened, faults = delimiter.encode(), [], {}
     for start, limit, stop, line, count in rows:
         if limit < stop and data[limit:stop].strip(mark + bytes([QUOTE]) + b" "):
-            raise too_wide(f"{name}, line {line}", width, data[start:stop].decode())
+            faults[line] = too_wide(f"{name}, line {line}", width, data[start:stop].decode())
         evened.append(data[start:limit] + mark * (width - count) or b'""')
-    return b"\n".join([*evened, b""])
+    return b"\n".join([*evened, b""]), faults
 
 
 def too_wide(place: str, width: int, row: str) -> InputError:

@@ -151,22 +151,24 @@ class Delimited(TableFile):
         return parse_text(chunk, self._separator, self._width, self.name)
 
     def _again(self, chunk: TextChunk, remarks: Remarks) -> Batch:
-        return self._batch(self._parse(chunk), remarks)
+        return self.checked(self._batch(self._parse(chunk), remarks))
 
     def _batch(self, parsed: Parsed, remarks: Remarks) -> Batch:
         self.report(remarks, COMMENTS, np.setdiff1d(parsed.comments, parsed.disabled))
         self.report(remarks, DISABLED, parsed.disabled)
         self.report(remarks, SWALLOWING, parsed.swallowing)
+        faults = dict(parsed.faults)
         for spare in parsed.columns[len(self.names) :]:
-            if (filled := matches(spare, r"\S")).any():
-                row = int(filled.argmax())
+            for row in np.flatnonzero(matches(spare, r"\S")).tolist():
                 text = self._separator.join(column[row].as_py() for column in parsed.columns)
-                raise too_wide(self.place(parsed.lines[row]), len(self.names), text)
-        batch = Batch(dict(zip(self.names, parsed.columns, strict=False)), parsed.lines)
+                line = int(parsed.lines[row])
+                faults.setdefault(line, too_wide(self.place(line), len(self.names), text))
+        batch = Batch(dict(zip(self.names, parsed.columns, strict=False)), parsed.lines, faults=faults)
         batch = drop_filler(batch, self, self._header, remarks)
-        self.report(
-            remarks, RAGGED, np.intersect1d(parsed.ragged, batch.places) if len(parsed.ragged) else ()
-        )
+        if len(parsed.ragged):
+            self.report(
+                remarks, RAGGED, np.setdiff1d(np.intersect1d(parsed.ragged, batch.places), list(faults))
+            )
         return batch
 
 

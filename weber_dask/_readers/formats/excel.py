@@ -21,6 +21,7 @@ from ..limits import SHEET_ROWS
 from ..options import ReadOptions
 from ..remarks import Finding, Remarks, listed, shown
 from ..table import Batch, Number, TableFile, Wanted, distinct_names, stored_numbers
+from .sheet_markup import SheetMarkup, read_markup
 from .workbook_sizes import check_sizes
 
 _OLD_MAGIC = b"\xd0\xcf\x11\xe0"
@@ -58,7 +59,7 @@ class Excel(TableFile):
         stack = ExitStack()
         weakref.finalize(self, stack.close)
         stream = stack.enter_context(file.raw())
-        check_sizes(zipfile.ZipFile(stream), file.name)
+        check_sizes(archive := zipfile.ZipFile(stream), file.name)
         with _quietly():
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
         self._sheet, heading = self._choose(book.worksheets, options.sheet, remarks)
@@ -73,6 +74,26 @@ class Excel(TableFile):
         self._header = heading.header.cells[self._left : self._right] if heading.header else None
         self.names = distinct_names(self._header or [""] * (self._right - self._left), self.name)
         self.report(remarks, ABOVE, heading.skipped)
+        self._uncalculated = self._heed(read_markup(archive, self._sheet._worksheet_path), remarks)
+
+    def _heed(self, markup: SheetMarkup, remarks: Remarks) -> dict[str, range]:
+        """Tell of hidden rows and of formulas without values, and return the latter's rows by column."""
+        from openpyxl.utils import get_column_letter
+
+        if markup.n_hidden:
+            remarks.note(
+                f"{self.name} has hidden or filtered rows ({markup.n_hidden:,}), which were read like the "
+                "others. To leave them out, copy the visible rows to a new sheet."
+            )
+        letters = {name: get_column_letter(index) for index, name in enumerate(self.names, self._left + 1)}
+        found = {
+            name: markup.uncalculated[own] for name, own in letters.items() if own in markup.uncalculated
+        }
+        if found:
+            remarks.note(
+                f"The formulas under {listed(list(found))} in {self.name} have no values yet, only 0."
+            )
+        return found
 
     def _choose(self, sheets: list[Any], title: str | None, remarks: Remarks) -> tuple[Any, Heading]:
         """The sheet asked for, or else the first visible one of those most like a table of points."""
@@ -142,8 +163,13 @@ class Excel(TableFile):
                 texts = [row.cells[index] if index < len(row.cells) else "" for row in part]
                 cells[name] = text_array(texts)
                 exact[name] = stored_numbers(texts)
+            places = np.array([row.place for row in part])
+            uncalculated = {
+                name: (exact[name] == 0) & (places >= span.start) & (places < span.stop)
+                for name, span in self._uncalculated.items()
+            }
             yield drop_filler(
-                Batch(cells, np.array([row.place for row in part]), exact), self, self._header, remarks
+                Batch(cells, places, exact, uncalculated=uncalculated), self, self._header, remarks
             )
 
 

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,8 +53,14 @@ class GeoJson(TableFile):
     def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
         records, size, start = [], 0, 1
         keys: dict[Any, None] = {}
+        faults: dict[int, InputError] = {}
         for number, feature in enumerate(self._features(remarks), 1):
-            records.append(record := self._record(feature, number))
+            record: dict[Any, str] = {}
+            try:
+                self._fill(record, feature, number)
+            except InputError as fault:
+                faults[number] = fault
+            records.append(record)
             keys.update(dict.fromkeys(record))
             size += sum(map(len, record.values()))
             if (
@@ -61,9 +68,9 @@ class GeoJson(TableFile):
                 or len(records) * len(keys) > _BATCH_CELLS
                 or size > JSON_VALUE_CHARACTERS
             ):
-                yield self._batch(records, keys, start, wanted)
-                records, keys, size, start = [], {}, 0, number + 1
-        yield self._batch(records, keys, start, wanted)
+                yield replace(self._batch(records, keys, start, wanted), faults=faults)
+                records, keys, faults, size, start = [], {}, {}, 0, number + 1
+        yield replace(self._batch(records, keys, start, wanted), faults=faults)
 
     def _features(self, remarks: Remarks) -> Iterator[Any]:
         stream = JsonStream(pieces(self.file, self._encoding, remarks), self.name)
@@ -96,9 +103,11 @@ class GeoJson(TableFile):
                     )
                 yield members
 
-    def _record(self, feature: Any, number: int) -> dict[Any, str]:
+    def _fill(self, record: dict[Any, str], feature: Any, number: int) -> None:
+        """Put a feature's cells into `record`. After a fault, those that could be read are there."""
         if isinstance(feature, list):
-            return {f"column_{index + 1}": _text(value) for index, value in enumerate(feature)}
+            record |= {f"column_{index + 1}": _text(value) for index, value in enumerate(feature)}
+            return
         if not isinstance(feature, dict):
             raise InputError(f"{self.place(number)}, is {shown(_text(feature))}, and no feature.")
         if (
@@ -108,13 +117,14 @@ class GeoJson(TableFile):
         ):
             feature = {"geometry": feature}
         if "geometry" not in feature and feature.get("type") != "Feature":
-            return {key: _text(value) for key, value in feature.items()}
-        record = {_ID: _text(feature["id"])} if "id" in feature else {}
+            record |= {key: _text(value) for key, value in feature.items()}
+            return
+        record |= {_ID: _text(feature["id"])} if "id" in feature else {}
         properties = feature.get("properties") or feature.get("attributes") or {}
         if not isinstance(properties, dict):
             raise InputError(f"{self.place(number)}: its properties are not an object.")
-        x, y = self._position(feature.get("geometry"), number)
-        return record | {key: _text(value) for key, value in properties.items()} | {_Y: y, _X: x}
+        record |= {key: _text(value) for key, value in properties.items()} | {_Y: "", _X: ""}
+        record[_X], record[_Y] = self._position(feature.get("geometry"), number)
 
     def _position(self, geometry: Any, number: int) -> tuple[str, str]:
         if not geometry:

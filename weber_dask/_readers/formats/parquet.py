@@ -1,7 +1,7 @@
 """Parquet, with GeoParquet's points."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -23,6 +23,31 @@ def _open(stream: IO[bytes]) -> Any:
 
     # Without a buffer size, a whole column of a row group is read at once, however large.
     return pq.ParquetFile(stream, pre_buffer=False, buffer_size=1 << 18, page_checksum_verification=True)
+
+
+def _pandas_index(metadata: Mapping[bytes, bytes]) -> list[str]:
+    try:
+        return [name for name in json.loads(metadata[b"pandas"])["index_columns"] if isinstance(name, str)]
+    except (LookupError, TypeError, ValueError):
+        return []
+
+
+def joined_metadata(parts: Sequence[Mapping[bytes, bytes]]) -> dict[bytes, bytes]:
+    """GeoParquet's description of the first file, with the bounds and shapes of all files together."""
+    if len(parts) == 1 or b"geo" not in parts[0]:
+        return dict(parts[0])
+    first, *others = (json.loads(part.get(b"geo", "{}")) for part in parts)
+    for name, column in first.get("columns", {}).items():
+        alike = [column, *(other.get("columns", {}).get(name, {}) for other in others)]
+        shapes = [each.get("geometry_types") or [] for each in alike]  # An empty list means any.
+        column["geometry_types"] = sorted(set().union(*shapes)) if all(shapes) else []
+        boxes = [each.get("bbox") or [] for each in alike]
+        column.pop("bbox", None)
+        half = len(boxes[0]) // 2
+        # A box whose west is above its east crosses the date line. Bounds are optional, so it gives none.
+        if half and all(len(box) == 2 * half and box[0] <= box[half] for box in boxes):
+            column["bbox"] = [*np.min(boxes, axis=0)[:half].tolist(), *np.max(boxes, axis=0)[half:].tolist()]
+    return {**parts[0], b"geo": json.dumps(first).encode()}
 
 
 class Parquet(TableFile):
@@ -50,6 +75,7 @@ class Parquet(TableFile):
         self.schema = pa.schema(
             zip(self.names, schema.types + [pa.string()] * len(self._partitions), strict=True)
         )
+        self.keys = {*file.partitions, *_pandas_index(metadata)}
         if b"geo" in metadata:
             self.metadata = {b"geo": metadata[b"geo"]}
             self.declared = self._geometry(json.loads(metadata[b"geo"]), options)

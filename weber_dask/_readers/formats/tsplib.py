@@ -18,6 +18,7 @@ from ..table import Batch, Declared, TableFile, Wanted
 
 _SECTIONS = ("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION")
 _KEYWORD = re.compile(r"(?i)([A-Z_]+_SECTION|EOF)\b|([A-Z_]{4,})\s*:\s*(.*)")
+_METRICS = {"MAN_2D": "l1", "MAN_3D": "l1", "MAX_2D": "linf", "MAX_3D": "linf"}
 _BATCH_ROWS = 20_000
 
 
@@ -43,14 +44,24 @@ class Tsplib(TableFile):
         first = next(self._rows(self._section), None) if self._section else None
         if first is None:
             raise InputError(f"{file.name} has no coordinates: its NODE_COORD_SECTION is missing or empty.")
-        self._in_minutes = self._facts.get("EDGE_WEIGHT_TYPE") == "GEO"
-        geographic = self._in_minutes or self._facts.get("EDGE_WEIGHT_TYPE") == "GEOM"
+        distance = self._facts.get("EDGE_WEIGHT_TYPE", "EUC_2D").upper()
+        self._in_minutes, geographic = distance == "GEO", distance in ("GEO", "GEOM")
         axes = ["latitude", "longitude"] if geographic else ["x", "y", "z"][: 3 if len(first[1]) > 3 else 2]
-        self.declared = Declared(axes, geographic)
+        self.declared = Declared(axes, geographic, metric=_METRICS.get(distance))
         self._width = 1 + len(axes)
         self.names = ["node", *axes, *["demand"] * ("DEMAND_SECTION" in self._facts)]
         if self._in_minutes:
             remarks.note(f"{file.name} is of type GEO: 38.24 was read as 38° 24′, as TSPLIB defines it.")
+        elif distance == "ATT":
+            remarks.note(
+                f"{file.name} is of type ATT, for which TSPLIB divides the straight-line distance by √10 and "
+                "rounds it up. Distances here are neither divided nor rounded."
+            )
+        elif not (geographic or distance in _METRICS or distance.startswith(("EUC", "CEIL"))):
+            remarks.warn(
+                f"{file.name} has distances of its own, of type {shown(distance)}, which are not used. "
+                "Distances are measured between its coordinates, which may be only those of a drawing."
+            )
 
     def _lines(self) -> Iterator[tuple[int, str]]:
         unquoted = (piece.replace(b'"', b"'") for piece in pieces(self.file, self._encoding, Remarks()))
@@ -67,7 +78,7 @@ class Tsplib(TableFile):
             elif inside:
                 yield number, line.split(maxsplit=5)
 
-    def _nodes(self) -> Iterator[tuple[int, list[str]]]:
+    def _nodes(self) -> Iterator[tuple[int, list[str], InputError | None]]:
         demands = self._rows("DEMAND_SECTION") if "demand" in self.names else iter(())
         for node, demand in zip_longest(self._rows(self._section), demands):
             if node is None or ("demand" in self.names and (demand is None or demand[1][0] != node[1][0])):
@@ -75,23 +86,26 @@ class Tsplib(TableFile):
                     f"{self.place((node or demand)[0])}: the demands are not those of the nodes, in order."
                 )
             number, cells = node
+            fault = None
             if len(cells) != self._width:
-                raise InputError(
+                fault = InputError(
                     f"{self.place(number)}: expected a node and {self._width - 1} coordinates, "
                     f"not {shown(' '.join(cells))}."
                 )
+                cells = (cells + [""] * self._width)[: self._width]
             if self._in_minutes:
                 cells[1:] = map(_degrees, cells[1:])
-            yield number, cells + ([*demand[1], ""][1:2] if demand else [])
+            yield number, cells + ([*demand[1], ""][1:2] if demand else []), fault
 
     def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
         nodes, count = self._nodes(), 0
         while rows := list(islice(nodes, _BATCH_ROWS)):
             count += len(rows)
-            columns = zip(*(cells for _, cells in rows), strict=True)
+            columns = zip(*(cells for _, cells, _ in rows), strict=True)
             yield Batch(
                 dict(zip(self.names, map(text_array, columns), strict=True)),
                 np.array([row[0] for row in rows]),
+                faults={number: fault for number, _, fault in rows if fault},
             )
         stated = self._facts.get("DIMENSION", "")
         if stated.isdecimal() and int(stated) != count:

@@ -37,7 +37,7 @@ class Zarr(TableFile):
 
         super().__init__(file, options, remarks)
         with any_chunk_grid():
-            self._node = zarr.open(store=zarr_store(file.location, read_only=True), mode="r")
+            self._node: Any = zarr.open(store=zarr_store(file.location, read_only=True), mode="r")
         self._variables: dict[str, Any] = {}
         self._n_skipped = 0
         if isinstance(self._node, zarr.Array):
@@ -49,11 +49,14 @@ class Zarr(TableFile):
             with any_chunk_grid():
                 self._take_group(dict(sorted(self._node.arrays())), remarks)
             return
-        self.names = [*info.columns, *filter(None, [info.weight_column])]
+        amounts = filter(None, [info.weight_column, info.load_column])
+        self.names = list(dict.fromkeys([*info.columns, *amounts]))
         geographic = info.attributes.get(
             "geographic", [axis_of(name) for name in info.columns] == ["lat", "lon"]
         )
-        self.declared = Declared(info.columns, geographic, info.weight_column)
+        self.declared = Declared(
+            info.columns, geographic, info.weight_column, info.load_column, info.attributes.get("metric")
+        )
         self.assignments, self._n_skipped = "none", info.n_skipped
 
     def _take_array(self, array: Any) -> None:
@@ -99,18 +102,39 @@ class Zarr(TableFile):
 
     def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
         with as_input_error():
-            yield from self._read_variables(wanted, remarks) if self._variables else self._read_points()
+            if self._variables:
+                yield from self._read_variables(wanted, remarks)
+            elif self.named and self.declared:
+                yield from self._read_store(self.declared)
+            else:
+                yield from self._read_array(remarks)
 
-    def _read_points(self) -> Iterator[Batch]:
+    def _read_store(self, declared: Declared) -> Iterator[Batch]:
         for block in as_points(self._node).blocks():
             points = (
                 block.points
                 if block.skipped is None
                 else np.where(block.skipped[:, None], np.nan, block.points)
             )
-            columns = [*points.T, *([] if block.weights is None else [block.weights])]
-            cells = dict(zip(self.names, map(from_numpy, columns), strict=False))
+            columns = dict(zip(declared.columns, points.T, strict=True))
+            for name, values in ((declared.weight, block.weights), (declared.load, block.loads)):
+                if name is not None:
+                    columns[name] = values
+            cells = {name: from_numpy(values) for name, values in columns.items()}
             yield Batch(cells, block.start + np.arange(len(points)))
+
+    def _read_array(self, remarks: Remarks) -> Iterator[Batch]:
+        """Unchecked, so that a row with a NaN can be named, or skipped."""
+        from ..._engine.sources.zarr_array import ZarrSource
+
+        n_rows, step = self._node.shape[0], block_rows(len(self.names))
+        read = ZarrSource(self._node).open(Rows(0, n_rows), [])
+        for start in range(0, n_rows, step):
+            stop = min(n_rows, start + step)
+            columns = map(from_numpy, read(start, stop).astype(np.float64).T)
+            yield Batch(dict(zip(self.names, columns, strict=True)), np.arange(start, stop))
+        if read.n_absent:
+            remarks.warn(absence_notice(self.name, read.n_absent))
 
     def _read_variables(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
         from ..._engine.sources.zarr_array import ZarrSource

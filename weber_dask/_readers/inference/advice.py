@@ -3,10 +3,11 @@
 import numpy as np
 
 from ..._errors import option
+from ..angles import LATITUDE, LONGITUDE
 from ..layout import ColumnLayout
-from ..numbers import LATITUDE, LONGITUDE
 from ..options import ReadOptions
 from ..remarks import Remarks, listed, shown
+from .named_columns import require_column
 from .profile import Kind, Profile
 from .vocabulary import names_far_side, names_weight, planar_pairs
 
@@ -20,7 +21,8 @@ def describe(profile: Profile, layout: ColumnLayout, options: ReadOptions, remar
         remarks.note(
             f"{table.name} has no header, so its columns are called {listed(table.names, 3)}.{advice}"
         )
-    if others := [name for name in table.names if name not in used]:
+    naming = options.name and require_column(table, options.name, "name")
+    if others := [name for name in table.names if name not in used and name != naming]:
         remarks.note(f"Columns left out: {listed(others, 40)}.")
     if layout.geographic and table.declared is None:
         _warn_of_hemispheres(profile, layout, remarks)
@@ -45,8 +47,10 @@ def describe(profile: Profile, layout: ColumnLayout, options: ReadOptions, remar
 
 def _warn_of_hemispheres(profile: Profile, layout: ColumnLayout, remarks: Remarks) -> None:
     names = profile.table.names
-    for field, letters in zip(layout.coordinates, (LATITUDE, LONGITUDE), strict=True):
-        if names_far_side(field.name, letters) and not (profile[field.column].values < 0).any():
+    for field, partner, letters in zip(
+        layout.coordinates, layout.names[::-1], (LATITUDE, LONGITUDE), strict=True
+    ):
+        if names_far_side(field.name, partner, letters) and not (profile[field.column].values < 0).any():
             remarks.warn(
                 f"{shown(field.name)} seems to count degrees {'south' if letters == LATITUDE else 'west'}, "
                 "which a heading cannot say here. South and west must be negative, or have their letter in "

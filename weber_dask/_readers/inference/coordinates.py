@@ -1,7 +1,7 @@
 """Choosing the coordinates when the user has not."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..._errors import InputError, option
 from ..layout import ColumnLayout, Field, of_columns
 from ..options import ReadOptions
 from ..remarks import Remarks, listed, shown
+from .fallback import question_fallback
 from .named_columns import are_sizes, of_names, require_column
 from .point_columns import of_points
 from .profile import Kind, Profile, could_be_degrees
@@ -27,21 +28,34 @@ from .vocabulary import (
 )
 
 
-def choose_layout(profile: Profile, options: ReadOptions, remarks: Remarks) -> ColumnLayout:
-    """The layout that the options ask for, or else the one that the names and values point to."""
+def choose_layout(
+    profile: Profile, options: ReadOptions, remarks: Remarks, reserved: Collection[str] = ()
+) -> ColumnLayout:
+    """The layout that the options ask for, or else the one that the names and values point to.
+
+    The `reserved` columns have another use, and are not taken for coordinates.
+    """
     table = profile.table
-    weight = table.declared.weight if table.declared else None
-    if options.weight is not None:
-        weight = require_column(table, options.weight, "weight")
+    uses = {"weight": table.declared.weight, "load": table.declared.load} if table.declared else {}
+    for parameter in ("weight", "load", "name"):
+        if (asked := getattr(options, parameter)) is not None:
+            uses[parameter] = require_column(table, asked, parameter)
     if options.columns:
         layout = of_names(profile, options.columns, options.degrees, remarks)
     else:
-        layout = _detect(profile, [name for name in table.names if name != weight], options.degrees, remarks)
-    if weight in layout.columns:
-        raise InputError(
-            f"The column {shown(weight)} cannot be both a coordinate and the weight.", parameter="weight"
+        taken = {*uses.values(), *reserved}
+        layout = _detect(
+            profile, [name for name in table.names if name not in taken], options.degrees, remarks
         )
-    return replace(layout, weight=None if weight is None else Field(weight, weight))
+    amounts = {
+        parameter: name for parameter, name in uses.items() if name is not None and parameter != "name"
+    }
+    for parameter, name in amounts.items():
+        if name in layout.columns:
+            message = f"The column {shown(name)} cannot be both a coordinate and the {parameter}."
+            raise InputError(message, parameter=parameter)
+    fields = {parameter: Field(name, name) for parameter, name in amounts.items()}
+    return replace(layout, weight=fields.get("weight"), load=fields.get("load"))
 
 
 def _detect(profile: Profile, names: list[str], degrees: bool, remarks: Remarks) -> ColumnLayout:
@@ -144,7 +158,7 @@ def _numbers(profile: Profile, names: list[str], remarks: Remarks) -> ColumnLayo
             parameter="columns",
         )
     numbers = [name for name in names if profile[name].kind is Kind.NUMBER]
-    chosen = [name for name in numbers if not profile[name].is_id]
+    chosen = [name for name in numbers if not profile[name].is_id and name not in table.keys]
     if len(chosen) > 2 and chosen[0] == table.names[0] and profile[chosen[0]].counts_rows:
         chosen = chosen[1:]
     if [folded(name) for name in chosen if not names_weight(name)] == ["x"]:
@@ -173,4 +187,5 @@ def _numbers(profile: Profile, names: list[str], remarks: Remarks) -> ColumnLayo
             "Addresses must be geocoded first.",
             parameter="columns",
         )
+    question_fallback(profile, chosen, remarks)
     return of_columns(chosen)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..csv.records import split_rows
 from ..limits import check_width
-from ..numbers import is_number
+from ..numbers import is_angle, is_number
 from ..options import WHITESPACE, ReadOptions
 from ..point_cells import is_geometry
 from .header import Heading, Row, find_heading
@@ -75,9 +75,11 @@ def _score(delimiter: str, heading: Heading) -> tuple[int, ...]:
     # Cut at its commas, "1,5 2,5" has the cell "5 2".
     torn = sum(any(map(_TORN.fullmatch, row.cells[:50])) for row in data)
     named = header is not None and fits and heading.width > 1 and names_coordinates(header.cells[:2000])
+    # Under such names, "48 15 00" is one value, though it would not be taken for one elsewhere.
+    angles = named and any(is_angle(cell) for row in data[:5] for cell in row.cells[:50])
     misquoted = sum(any(cell.startswith('"') for cell in row.cells[:50]) for row in data)
     return (
-        named and bool(heading.values),
+        named and (bool(heading.values) or angles),
         plausible and bool(heading.values),
         plausible,
         bool(data),

@@ -209,10 +209,14 @@ def _counts_years(first: Row, body: Sequence[Row], values: list[int]) -> bool:
 def drop_filler(batch: Batch, table: TableFile, header: Sequence[str] | None, remarks: Remarks) -> Batch:
     """Take out empty rows, ruled lines, and the repeats of the header that joining files leaves."""
     filler = _rows_where(batch, [_FILLER] * len(batch.cells))
+    if batch.faults:
+        filler = filler[~np.isin(batch.places[filler], list(batch.faults))]
     table.report(remarks, FILLER, batch.places[filler])
     repeats: Indices = np.empty(0, np.int64)
     if header and not any(map(is_number, header)):
         repeats = _rows_where(batch, [cell.strip("\ufeff ") for cell in header], literal=True)
+        if batch.faults:
+            repeats = repeats[~np.isin(batch.places[repeats], list(batch.faults))]
         table.report(remarks, REPEATED, batch.places[repeats])
     if not len(filler) and not len(repeats):
         return batch

@@ -1,5 +1,6 @@
 """Finding in one table the columns that were chosen in another."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 from ..._errors import InputError, option
@@ -14,7 +15,13 @@ from .vocabulary import names_coordinates
 
 
 def match_layout(
-    profile: Profile, like: ColumnLayout, first: TableFile, remarks: Remarks, *, loose: bool = False
+    profile: Profile,
+    like: ColumnLayout,
+    first: TableFile,
+    remarks: Remarks,
+    *,
+    loose: bool = False,
+    reserved: Collection[str] = (),
 ) -> ColumnLayout:
     """The layout of `first`, by name. Failing that, by meaning, or by position if either has no names.
 
@@ -34,31 +41,33 @@ def match_layout(
         )
         return field._replace(column=name) if alike else None
 
-    weight = like.weight and counterpart(like.weight)
-    if like.weight and not weight:
-        raise InputError(
-            f"{missing_column(table, like.weight.column)} The weight must be in every input.",
-            parameter="weight",
-        )
-    if not loose and not like.weight and table.declared and table.declared.weight:
-        remarks.warn(
-            f"The weights in {table.name} are not used, as {first.name} is read without any. If every input "
-            f"has them, add {option('weight', table.declared.weight)}."
-        )
+    amounts: dict[str, Field] = {}
+    for parameter in ("weight", "load"):
+        if (field := getattr(like, parameter)) is not None:
+            if (found := counterpart(field)) is None:
+                message = f"{missing_column(table, field.column)} The {parameter} must be in every input."
+                raise InputError(message, parameter=parameter)
+            amounts[parameter] = found
+        elif not loose and (stored := getattr(table.declared, parameter, None)):
+            remarks.warn(
+                f"The {parameter}s in {table.name} are not used, as {first.name} is read without any. If "
+                f"every input has them, add {option(parameter, stored)}."
+            )
+    weight, load = amounts.get("weight"), amounts.get("load")
     fields = [counterpart(field) for field in like.coordinates]
     if all(fields):
         if by_position and first.named:
             remarks.note(f"{table.name} has no header: its columns were taken in the order of {first.name}.")
-        return ColumnLayout(tuple(filter(None, fields)), like.crs, weight)
+        return ColumnLayout(tuple(filter(None, fields)), like.crs, weight, load)
 
     lacking = InputError(
         f"{missing_column(table, like.coordinates[fields.index(None)].column)} "
         f"It needs the coordinates of {first.name}: {listed(like.names)}.",
         parameter="columns",
     )
-    own_options = ReadOptions(weight=weight.column if weight else None, degrees=like.geographic)
+    taken_columns = [*reserved, *(field.column for field in amounts.values())]
     try:
-        own = choose_layout(profile, own_options, remarks)
+        own = choose_layout(profile, ReadOptions(degrees=like.geographic), remarks, taken_columns)
     except InputError as error:
         raise lacking from error
     if len(own.coordinates) != len(like.coordinates):
@@ -82,7 +91,14 @@ def match_layout(
         )
     elif not same_names:
         remarks.note(taken)
-    return replace(own, crs=like.crs, weight=weight)
+    return replace(own, crs=like.crs, weight=weight, load=load)
+
+
+def counterpart_of(column: str, first: TableFile, table: TableFile) -> str | None:
+    """What a column of `first` is called in another input: by its name, or without names by its position."""
+    if table.named:
+        return find_column(table, column)
+    return table.names[first.names.index(column)] if len(table.names) == len(first.names) else None
 
 
 def _places(layout: ColumnLayout, table: TableFile) -> list[int]:

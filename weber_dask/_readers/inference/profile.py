@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ..._arrays import Floats
 from ..._engine.checks import LARGEST
+from ..angles import LATITUDE, LONGITUDE
 from ..arrow_arrays import (
     as_text,
     from_numpy,
@@ -17,9 +18,8 @@ from ..arrow_arrays import (
     is_text_type,
     matches,
     to_floats,
-    whole,
 )
-from ..numbers import LATITUDE, LONGITUDE, is_empty, is_number, read_numbers
+from ..numbers import is_empty, is_number, read_numbers
 from ..point_cells import is_geometry, is_pair, is_shape, is_vector_type, read_binary, split
 from ..table import TableFile
 from .vocabulary import names_id, names_label
@@ -40,7 +40,7 @@ class ColumnProfile:
     """One column of a table's head. It is of the kind of most of its cells: the others are faults in it."""
 
     def __init__(self, cells: pa.Array, name: str, sample_size: int) -> None:
-        self.cells, self.name, self._sample_size = whole(cells), name, sample_size
+        self.cells, self.name, self._sample_size = cells, name, sample_size
 
     @cached_property
     def sample(self) -> list[str]:
@@ -137,7 +137,7 @@ class Profile(dict[str, ColumnProfile]):
     def __missing__(self, name: str) -> ColumnProfile:
         head = self.table.head
         size = max(8, min(_SAMPLE, _SAMPLE_CELLS // len(self.table.names)))
-        return self.setdefault(name, ColumnProfile(head.cells.get(name, pa.nulls(len(head))), name, size))
+        return self.setdefault(name, ColumnProfile(head.column(name), name, size))
 
 
 def mostly_within(values: Floats, limit: float) -> bool:

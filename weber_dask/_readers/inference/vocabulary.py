@@ -1,4 +1,4 @@
-"""What a column's name says of it, in the main European languages."""
+"""What a column's name says of it. The words themselves are in `lexicon`."""
 
 import re
 import unicodedata
@@ -6,17 +6,52 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-_LETTERS = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "đ": "d", "ı": "i"})
+from . import lexicon
+
+_LETTERS = str.maketrans("łøđıيك", "lodiیک") | {ord("æ"): "ae"}
+_UNSPACED = re.compile("[\u0e00-\u0eff\u3040-\u9fff\uac00-\ud7af]")  # Thai, Lao, Japanese, Chinese, Korean.
+
+
+def _plain_words(name: str) -> list[str]:
+    letters = (
+        c for c in unicodedata.normalize("NFKD", name[:200]) if not unicodedata.category(c).startswith("M")
+    )
+    plain = unicodedata.normalize("NFC", "".join(letters))
+    spaced = re.sub(
+        r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[a-z]{2})(?=[A-Z]\b)|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", plain
+    )
+    return re.findall(r"[^\W\d_]+|\d+", spaced.casefold().translate(_LETTERS))
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset("".join(_plain_words(term)) for term in text.split())
+
+
+def _terms_pattern(terms: Iterable[str]) -> re.Pattern[str]:
+    """Finds the terms that spaces do not set apart: those of several words, and those in unspaced scripts."""
+    found = {rf"\b{' '.join(_plain_words(term))}\b" for term in terms if "_" in term}
+    found |= {"".join(_plain_words(term)) for term in terms if _UNSPACED.search(term) and len(term) > 1}
+    return re.compile("|".join(sorted(found, key=lambda term: (-len(term), term))))
+
+
+_LATITUDES, _LONGITUDES, _SIZES = map(_set, (lexicon.LATITUDES, lexicon.LONGITUDES, lexicon.SIZES))
+_EASTINGS, _NORTHINGS, _HEIGHTS = map(_set, (lexicon.EASTINGS, lexicon.NORTHINGS, lexicon.HEIGHTS))
+_QUALIFIERS, _NOT_PLACES, _PLACES = map(_set, (lexicon.QUALIFIERS, lexicon.NOT_PLACES, lexicon.PLACES))
+_ID_ENDINGS, _ID_BEGINNINGS, _LABELS = map(_set, (lexicon.ID_ENDINGS, lexicon.ID_BEGINNINGS, lexicon.LABELS))
+_NAMES, _SITES, _TOWNS, _ADDRESSES = map(
+    _set, (lexicon.NAMES, lexicon.SITES, lexicon.TOWNS, lexicon.ADDRESSES)
+)
+_WEIGHTS, _CAPACITIES, _COSTS = map(_set, (lexicon.WEIGHTS, lexicon.CAPACITIES, lexicon.COSTS))
+_DISTANCES, _REGIONS = map(_set, (lexicon.DISTANCES, lexicon.REGIONS))
+_TERMS = _terms_pattern(lexicon.ALL.split())
+_KNOWN = _set(lexicon.ALL)
 
 
 @lru_cache(maxsize=1 << 16)
 def words(name: str) -> tuple[str, ...]:
     """The words of a name, without case or accents: "pickupLat (°N)" gives pickup, lat, n."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", name[:200]) if not unicodedata.combining(c))
-    spaced = re.sub(
-        r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[a-z]{2})(?=[A-Z]\b)|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", plain
-    )
-    return tuple(re.findall(r"[^\W\d_]+|\d+", spaced.casefold().translate(_LETTERS)))
+    text = _TERMS.sub(lambda term: f" {term[0].replace(' ', '')} ", " ".join(_plain_words(name)))
+    return tuple(text.split())
 
 
 def folded(name: str) -> str:
@@ -24,56 +59,8 @@ def folded(name: str) -> str:
     return "".join(words(name)) or name.strip()
 
 
-def _set(text: str) -> frozenset[str]:
-    return frozenset(map(folded, text.split()))
-
-
-_LATITUDES = _set(
-    "lat latitude latitudes lattitude latitute lati lats latitud latitudine latituda breite breitengrad "
-    "breedte breedtegraad szerokość szer šířka širina bredd breddgrad bredde breddegrad leveysaste "
-    "leveyspiiri szélesség enlem platuma laiuskraad широта πλάτος 纬度 緯度 위도"
-)
-_LONGITUDES = _set(
-    "lon lng long longitude longitudes longtitude longitute logitude longi lons longitud longitudine "
-    "longituda länge laenge längengrad laengengrad lengte lengtegraad długość dług délka dĺžka dužina "
-    "dolžina längd längdgrad lengde lengdegrad længde længdegrad pituusaste pituuspiiri hosszúság boylam "
-    "ilguma pikkuskraad долгота довгота дължина μήκος 经度 経度 경도"
-)
-_SIZES = _set("breite breedte szerokość szer šířka širina bredd bredde szélesség πλάτος")
-"""These also mean width, as their partners mean length."""
-_EASTINGS = _set("x easting eastings rechtswert ostwert xcoord xcoordinate xkoord xpos coordx posx utmx")
-_NORTHINGS = _set("y northing northings hochwert nordwert ycoord ycoordinate ykoord ypos coordy posy utmy")
-_HEIGHTS = _set("z zcoord zcoordinate zkoord zpos coordz posz")
-_QUALIFIERS = _set("x y n e north east northing easting")
-_NOT_PLACES = _set(
-    "err error errors accuracy acc precision uncertainty std sd sigma var dir direction hem ref"
-)
-_PLACES = _set(
-    "coord coords coordinate coordinates coordonnées coordonnee coordenadas coordenada coordinaten "
-    "koordinaten koordinate koordinater koordinaatit współrzędne souřadnice координаты geo gps geopoint "
-    "geocode geocoded geoloc geolocation geolocalisation georeference geom geometry wkt location loc "
-    "localisation localização localización position posición posizione standort ubicación locatie point "
-    "latlon latlng latlong lonlat lnglat longlat wgs"
-)
-_ID_ENDINGS = _set(
-    "id ids idx index ind key no nr num number nummer numéro numero code uid uuid guid label labels class "
-    "cluster zip zipcode postcode plz fips geoid phone date timestamp"
-)
-_ID_BEGINNINGS = _set("id identifiant identifier identificador code codigo codice cod unnamed index")
-_LABELS = _set(
-    "label labels class classe klasse cluster target category group species name row rowid rownames node fid "
-    "gid oid objectid ogcfid geonameid osmid"
-)
-_SITES = _set(
-    "name nom nombre nome naam nazwa site store shop branch depot warehouse facility filiale standort"
-)
-_WEIGHTS = _set(
-    "weight weights w wt wgt demand pop population populacao poblacion popolazione inhabitants einwohner "
-    "bevölkerung habitants habitantes abitanti inwoners gewicht poids peso waga vikt bedarf nachfrage "
-    "demande demanda domanda capacity capacité capacidad capacita kapazität count counts anzahl qty quantity "
-    "menge volume orders sales revenue umsatz amount customers kunden households visits trips load mass "
-    "tonnes tons pallets units frequency"
-)
+def known_words(name: str) -> set[str]:
+    return {word for word in words(name) if word in _KNOWN}
 
 
 class NamedPair(NamedTuple):
@@ -156,10 +143,16 @@ def is_lone_axis(name: str) -> bool:
     return folded(name) in ("lat", "latitude", "lon", "lng", "longitude", "breitengrad", "langengrad")
 
 
-def names_far_side(name: str, letters: str) -> bool:
-    """Whether the name counts degrees south or west, as "Longitude (°W)" does. `letters` is "NS" or "EW"."""
-    sides = {"n": "north", "s": "south", "e": "east", "w": "west"}
-    near, far = ({letter, sides[letter]}.intersection(words(name)) for letter in letters[:2].lower())
+def names_far_side(name: str, partner: str, letters: str) -> bool:
+    """Whether the name counts degrees south or west, as "Longitude (°W)" does. `letters` is "NS" or "EW".
+
+    A word that the other axis has too, such as the w of "w3.org" or of "w_lat" and "w_lon", says nothing.
+    """
+    sides, own = (
+        {"n": "north", "s": "south", "e": "east", "w": "west"},
+        set(words(name)) - set(words(partner)),
+    )
+    near, far = ({letter, sides[letter]} & own for letter in letters[:2].lower())
     return bool(far and not near)
 
 
@@ -201,4 +194,29 @@ def names_weight(name: str) -> bool:
 
 def names_site(name: str) -> bool:
     """Whether a column of a site file names its sites, even if by numbers."""
-    return bool(_SITES.intersection(words(name)))
+    return bool((_NAMES | _SITES).intersection(words(name)))
+
+
+def names_capacity(name: str) -> bool:
+    return any(word in _CAPACITIES or word.endswith(("kapazitat", "capaciteit")) for word in words(name))
+
+
+def names_cost(name: str) -> bool:
+    return any(word in _COSTS or word.endswith(("kosten", "kostnad", "miete")) for word in words(name))
+
+
+def names_distance(name: str) -> bool:
+    return bool(_DISTANCES.intersection(words(name)))
+
+
+def naming_rank(name: str) -> int:
+    """How surely a heading is that of the names of places: 0 if it does not say, below 0 if it is not."""
+    parts = set(words(name))
+    if _REGIONS & parts:
+        return -1
+    if names_id(name):
+        return 0
+    ranks = ((4, _NAMES), (3, _TOWNS), (2, _SITES), (1, _ADDRESSES))
+    rank = next((rank for rank, known in ranks if known & parts), 0)
+    # A bare "name" or "city name" is better than "manager name".
+    return 2 if rank == 4 and not parts <= _NAMES | _TOWNS | _SITES else rank
