@@ -106,7 +106,9 @@ def thinned(problem: Problem, sample: Sample, size: int, seed: int) -> Sample:
     [drawn] = sample.reduce([Draw(by_weight, max(size // 4, 1), seed)])
     share, cost, _, _ = _guide(problem, rough_sample(drawn), seed)
     block = Block(0, sample.points, sample.weights)
-    chances = np.maximum(_chances(share(block), 0.9 * size), _chances(cost(block), 0.4 * size))
+    chances = np.maximum(
+        inclusion_chances(share(block), 0.9 * size), inclusion_chances(cost(block), 0.4 * size)
+    )
     tree = cKDTree(problem.metric.embed(sample.points), 32, compact_nodes=False, balanced_tree=False)
     order = tree.indices
     reached = np.floor(np.cumsum(chances[order]) + np.random.default_rng(seed).random())
@@ -115,7 +117,7 @@ def thinned(problem: Problem, sample: Sample, size: int, seed: int) -> Sample:
     return Sample(sample.points[rows], weights, complete=False, loads=loads)
 
 
-def _chances(importance: Floats, size: float) -> Floats:
+def inclusion_chances(importance: Floats, size: float) -> Floats:
     """Chances in proportion to importance, but at most 1, that add up to `size` if enough are positive."""
     rising = np.sort(importance)
     # If the rows above rising[i] are certain, the rest share what is left in proportion.
