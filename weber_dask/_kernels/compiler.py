@@ -5,20 +5,22 @@ import threading
 import types
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.ccallback import CFunc
 
 from .._progress import notify
+from . import processor
+from .cache import KernelCache
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": False}
 
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Make `function` callable from Python and from compiled code."""
-    return _cached(numba.njit, _renamed(function, "", {}), nogil=True, no_cfunc_wrapper=True)
+    return _dispatcher(_variant(function, {}))
 
 
 def inlined(function: Callable[..., Any], *, reorder: bool = False) -> Any:
@@ -50,47 +52,37 @@ _lock = threading.RLock()
 
 @cache
 def _specialized(template: Callable[..., Any], signature: Any, bound: tuple[tuple[str, Any], ...]) -> Any:
-    variant = repr([(name, _identity(value)) for name, value in bound])
-    function = _renamed(template, variant, dict(bound))
+    function = _variant(template, dict(bound))
     if signature is None:
-        return _cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True)
-    return _cached(lambda f, **options: numba.cfunc(signature, **options)(f), function)
+        return _dispatcher(function)
+    callback = CFunc(function, (signature.args, signature.return_type), locals={}, options=dict(_OPTIONS))
+    callback._cache = KernelCache(function)
+    callback.compile()
+    return callback
 
 
-def _cached(decorator: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
-    try:
-        return decorator(function, cache=True, **_OPTIONS, **options)
-    except RuntimeError as error:
-        if "cannot cache" not in str(error):
-            raise
-        return decorator(function, **_OPTIONS, **options)  # No folder is writable: compile on every run.
+def _dispatcher(function: Callable[..., Any]) -> Any:
+    dispatcher = numba.njit(function, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+    dispatcher._cache = KernelCache(function)
+    return dispatcher
 
 
-def _renamed(function: Callable[..., Any], variant: str, bindings: dict[str, Any]) -> Callable[..., Any]:
-    """Copy a function under a name of its own.
+def _variant(function: Callable[..., Any], bindings: dict[str, Any]) -> Callable[..., Any]:
+    """Copy a function under a name of its own for these bindings and this processor.
 
-    Numba names cache files after the function, and notices changes to that function's file alone. The
-    digest keeps variants from sharing a file, and retires the cache when inlined code changes.
+    Numba names cache files and symbols after the function, and variants must share neither.
     """
     scope = function.__globals__ | bindings if bindings else function.__globals__
     copy = types.FunctionType(function.__code__, scope, function.__name__, function.__defaults__)
-    digest = hashlib.sha256((_source_digest(Path(__file__).parent) + variant).encode()).hexdigest()
-    copy.__qualname__ = f"{function.__qualname__}_{digest[:12]}"
+    variant = [processor.NAME, processor.FEATURES, *((name, _label(bindings[name])) for name in bindings)]
+    copy.__qualname__ = f"{function.__qualname__}_{hashlib.sha256(repr(variant).encode()).hexdigest()[:12]}"
     copy.__doc__ = function.__doc__
     return copy
 
 
-def _identity(value: Any) -> str:
-    function = getattr(value, "py_func", None)
-    if function is None:
-        return repr(value)
-    source = _source_digest(Path(function.__code__.co_filename).parent)
-    return f"{function.__module__}.{function.__qualname__}@{source}"
-
-
-@cache
-def _source_digest(folder: Path) -> str:
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()
+def _label(value: Any) -> str:
+    function = getattr(value, "__wrapped__", None)
+    return repr(value) if function is None else f"{function.__module__}.{function.__qualname__}"
 
 
 class _CompileNotice(event.Listener):

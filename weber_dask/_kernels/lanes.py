@@ -9,14 +9,15 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from .pointers import data_pointer
+from .processor import HAS_WIDE_REGISTERS
 
-WIDTH = 32 if binding.get_host_cpu_features().get("avx512f") else 16
+WIDTH = 32 if HAS_WIDE_REGISTERS else 16
 """Points in a tile: four registers, which is enough independent work to hide an instruction's latency."""
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)

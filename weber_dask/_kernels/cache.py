@@ -1,0 +1,61 @@
+"""Numba's disk cache, made harmless: whatever cannot be read, trusted or written is compiled instead."""
+
+import pickle
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+from numba.core import caching, serialize
+
+from .fingerprint import fingerprint
+
+
+class KernelCache(caching.NullCache):
+    """The cache of one kernel. It touches the disk only when the kernel is first used."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    @cached_property
+    def _on_disk(self) -> Any:
+        cache = caching.FunctionCache(self._function)  # Raises if no folder is writable.
+        stamp = fingerprint(self._function)
+        cache._cache_file = _CheckedFiles(cache.cache_path, cache._impl.filename_base, stamp)
+        return cache
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return self._on_disk.load_overload(signature, context)
+        except Exception:  # Unpickling a damaged file can raise anything.
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):
+            self._on_disk.save_overload(signature, result)
+
+
+class _CheckedFiles(caching.IndexDataCacheFile):
+    """Each data file holds a checksum, and says what it was compiled from and for.
+
+    Damaged machine code would crash the process. And the index is written apart from the data, so after a
+    full disk, or a race between two processes, it can point at another signature's or an older source's code.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        content = serialize.dumps((self._version, self._source_stamp, key, data))
+        super().save(key, (zlib.crc32(content), content))
+
+    def load(self, key: Any) -> Any:
+        checksum, content = super().load(key) or (None, b"")
+        if checksum != zlib.crc32(content):
+            return None
+        *origin, data = pickle.loads(content)
+        return data if origin == [self._version, self._source_stamp, key] else None
+
+    def _load_index(self) -> Any:
+        try:
+            return dict(super()._load_index())
+        except Exception:
+            return {}  # The next save replaces it.

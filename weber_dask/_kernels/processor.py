@@ -1,0 +1,9 @@
+"""What the kernels are compiled for: this processor, unless NUMBA_CPU_NAME or NUMBA_CPU_FEATURES says otherwise."""
+
+from numba.core import codegen, config
+
+FEATURES: str = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+NAME: str = config.CPU_NAME or "host"
+
+HAS_WIDE_REGISTERS = "+avx512f" in FEATURES.split(",")
+"""Whether there are 32 vector registers of 8 doubles. If not, the kernels plan for 16 of 4."""
