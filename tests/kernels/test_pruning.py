@@ -29,7 +29,7 @@ SHAPES = {
 def assert_same_as_plain(metric, points, centers, cost):
     points, centers = read_only(metric.embed(points)), read_only(metric.embed(centers))
     labels, distances = np.full(len(points), -1, np.int32), np.full(len(points), np.nan)
-    find_nearest_pruned(metric.routines, points, centers, cost, labels, distances)
+    find_nearest_pruned(metric.routines, points, centers, cost, labels, distances, metric.is_round)
     plain_labels, plain_distances, _ = metric.two_nearest(points, centers)
     assert np.array_equal(labels, plain_labels)
     assert np.array_equal(distances, plain_distances)

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from numba.core import caching, serialize
+from numba.core.runtime import rtsys
 
 from .fingerprint import fingerprint
 
@@ -27,7 +28,9 @@ class KernelCache(caching.NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return self._on_disk.load_overload(signature, context)
+            # Numba's own `load_overload` first imports its whole compiler. Running code needs only this.
+            rtsys.initialize(context)
+            return self._on_disk._load_overload(signature, context)
         except Exception:  # Unpickling a damaged file can raise anything.
             return None
 

@@ -82,7 +82,10 @@ def _variant(function: Callable[..., Any], bindings: dict[str, Any]) -> Callable
 
 def _label(value: Any) -> str:
     function = getattr(value, "__wrapped__", None)
-    return repr(value) if function is None else f"{function.__module__}.{function.__qualname__}"
+    if function is None:
+        return repr(value)
+    captured = [_label(cell.cell_contents) for cell in function.__closure__ or ()]
+    return f"{function.__module__}.{function.__qualname__}{captured}"
 
 
 class _CompileNotice(event.Listener):

@@ -12,11 +12,12 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
+from numba import types
 
 _PACKAGE = __name__.partition(".")[0]
 
-# These files define operators, overloads and options, which a kernel uses without naming them.
-_LANGUAGE = [str(Path(__file__).with_name(f"{name}.py")) for name in ("compiler", "lanes", "runs")]
+# These files define options and operators, which a kernel uses without naming them.
+_LANGUAGE = [str(Path(__file__).with_name(name)) for name in ("compiler.py", "lanes.py")]
 
 
 def fingerprint(function: Callable[..., Any]) -> str:
@@ -36,7 +37,7 @@ def _describe(value: Any, seen: set[Any]) -> Iterator[str]:
     elif isinstance(value, tuple):
         for item in value:
             yield from _describe(item, seen)
-    elif isinstance(value, int | float | str | np.generic):
+    elif isinstance(value, int | float | str | np.generic | types.Type):
         yield repr(value)
 
 

@@ -62,6 +62,16 @@ def aligned(typing: Any, array: Any) -> Any:
 
 
 @intrinsic
+def as_singles(typing: Any, pointer: Any) -> Any:
+    """The same memory, to be read and written as float32."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], ir.FloatType().as_pointer())
+
+    return types.CPointer(types.float32)(pointer), generate
+
+
+@intrinsic
 def invoke(typing: Any, address: Any, arguments: Any) -> Any:
     """Call the C function at `address` with a tuple of arguments; arrays go as pointers."""
 

@@ -1,4 +1,4 @@
-"""What the kernels are compiled for: this processor, unless NUMBA_CPU_NAME or NUMBA_CPU_FEATURES says otherwise."""
+"""What kernels are compiled for: this processor, or the one in NUMBA_CPU_NAME and NUMBA_CPU_FEATURES."""
 
 from numba.core import codegen, config
 

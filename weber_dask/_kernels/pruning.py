@@ -5,6 +5,9 @@ be the middle of a cell's box and R the greatest gauge of a half diagonal. Both 
 most R for every point a inside, so a centre x can win there only if ρ(x − c) ≤ minₗ ρ(xˡ − c) + 2R. That
 uses the triangle inequality alone, not symmetry. The survivors keep their order and go through the plain
 routine, so labels and distances are the same, bit for bit.
+
+Under ℓ2 there is a sharper test: x cannot win if the whole box lies beyond the plane halfway between x and
+the centre y that is nearest to c. With half sides h: ‖x − c‖² − ‖y − c‖² > 2 Σ hⱼ·|xⱼ − yⱼ|.
 """
 
 from typing import Any
@@ -15,13 +18,15 @@ from .._arrays import Floats, Indices, Labels
 from .compiler import inlined, specialized
 from .lanes import WIDTH, greater, lesser, spread
 from .pointers import at, invoke, keep, on_stack
-from .runs import get, put
+from .runs import get, get_within, put
 from .traversal import FLAT_NEAREST, LARGEST_FIXED_DIMENSION, NEAREST, PARAMETERS
 
 DIMENSION = 0
+ROUND = False
 
 _SORTING_COST = 4.0  # Of sorting one point into its cell, in the units of `Metric.cost`.
 _FILTER_COST = 2.0  # Of ruling on one centre for one cell, besides its distance.
+_SLOWDOWN = 32 / WIDTH  # `Metric.cost` is for the widest registers.
 _MOST_CELLS = 512
 _POINTS_IN_A_CELL = 96
 _MOST_LEVELS = 6
@@ -35,15 +40,22 @@ def worth_pruning(n: int, d: int, k: int, cost: float) -> bool:
         d <= LARGEST_FIXED_DIMENSION
         and n >= 4096
         and k >= 8
-        and k * cost > 2.0 ** (d - 2) * 1.1 * _SORTING_COST
+        and k * cost * _SLOWDOWN > 2.0 ** (d - 2) * 1.1 * _SORTING_COST
     )
 
 
 def find_nearest_pruned(
-    routines: Indices, points: Floats, centers: Floats, cost: float, labels: Labels, distances: Floats
+    routines: Indices,
+    points: Floats,
+    centers: Floats,
+    cost: float,
+    labels: Labels,
+    distances: Floats,
+    is_round: bool = False,
 ) -> None:
-    """Give the answer of `find_nearest` sooner."""
-    specialized(_prune, DIMENSION=points.shape[1])(routines, points, centers, cost, labels, distances)
+    """Give the answer of `find_nearest` sooner. A metric `is_round` if it ranks centres as ℓ2 does."""
+    prune = specialized(_prune, DIMENSION=points.shape[1], ROUND=is_round)
+    prune(routines, points, centers, cost * _SLOWDOWN, labels, distances)
 
 
 @inlined
@@ -70,7 +82,16 @@ def _bound(points: Any, n: int, d: int, low: Any, high: Any) -> None:
 
 @inlined
 def _survivors(
-    routines: Indices, centers: Any, d: int, low: Any, high: Any, listed: Any, k: int, kept: Any, room: Any
+    routines: Indices,
+    centers: Any,
+    d: int,
+    low: Any,
+    high: Any,
+    listed: Any,
+    k: int,
+    kept: Any,
+    room: Any,
+    is_round: bool,
 ) -> int:
     """Copy to `kept` those of the k `listed` centres that may win somewhere in the box."""
     n = k + (1 << d)
@@ -84,21 +105,67 @@ def _survivors(
         for corner in range(1 << d):
             offsets[(k + corner) * d + j] = half if corner >> j & 1 else -half
     invoke(routines[FLAT_NEAREST], (routines[PARAMETERS], offsets, n, d, origin, 1, kept, values, 1))
-    least, reach = np.inf, 0.0
-    for i in range(k):
-        least = lesser(values[i], least)
+    least, reach = _least(values, k), 0.0
     for i in range(k, n):
         reach = greater(values[i], reach)
     limit, count = (least + 2 * reach) * _MARGIN, 0
     for i in range(k):
-        kept[count] = listed[i]
+        kept[count] = i
         count += not values[i] > limit
+    if is_round:
+        count = _before_bisectors(offsets, values, at(offsets, (n - 1) * d), d, least, limit, kept, count)
+    for i in range(count):
+        kept[i] = listed[kept[i]]
     return count
 
 
 @inlined
+def _least(values: Any, n: int) -> float:
+    lanes, least = spread(np.inf), on_stack()
+    for i in range(0, n, WIDTH):
+        lanes = lesser(get_within(values, i, n, lanes), lanes)
+    put(least, 0, lanes)
+    for i in range(1, WIDTH):
+        least[0] = lesser(least[i], least[0])
+    return least[0]
+
+
+@inlined
+def _before_bisectors(
+    offsets: Any, values: Any, halves: Any, d: int, least: float, limit: float, kept: Any, k: int
+) -> int:
+    """Keep those of the k `kept` rows of `offsets` that pass the sharper test, and give their number."""
+    nearest, count = 0, 0
+    for i in range(k):
+        nearest = kept[i] if values[kept[i]] == least else nearest
+    allowed = least * least + (_MARGIN - 1) * limit * limit + 1e-300
+    for i in range(k):
+        row, reach = kept[i], 0.0
+        for j in range(d):
+            reach += halves[j] * abs(offsets[row * d + j] - offsets[nearest * d + j])
+        kept[count] = row
+        count += not values[row] * values[row] > allowed + 2 * reach
+    return count
+
+
+@inlined
+def _shrink_to_centers(centers: Any, kept: Any, k: int, d: int, low: Any, high: Any) -> None:
+    """Cut the box down to where the centres are, if that leaves a fair part: finer cells help most there."""
+    for j in range(d):
+        least, most = np.inf, -np.inf
+        for i in range(k):
+            least, most = lesser(centers[kept[i] * d + j], least), greater(centers[kept[i] * d + j], most)
+        least, most = greater(least, low[j]), lesser(most, high[j])
+        if most - least > 0.1 * (high[j] - low[j]):
+            low[j], high[j] = least, most
+
+
+@inlined
 def _find_cells(points: Any, n: int, d: int, low: Any, high: Any, wanted: int, cells: Any) -> int:
-    """Lay about `wanted` near-cubic cells over the box, and number each point's. Returns how many."""
+    """Lay about `wanted` near-cubic cells over the box, and number each point's. Returns how many.
+
+    A point outside the box goes to the nearest cell.
+    """
     parts, density, total = on_stack(), on_stack(), 1
     for j in range(d):
         parts[j] = 1.0
@@ -112,11 +179,12 @@ def _find_cells(points: Any, n: int, d: int, low: Any, high: Any, wanted: int, c
         parts[widest] *= 2
         total *= 2
     for j in range(d):
-        density[j] = parts[j] / (high[j] - low[j]) * (1 - 1e-9) if parts[j] > 1 else 0.0
+        density[j] = parts[j] / (high[j] - low[j]) if parts[j] > 1 else 0.0
     for i in range(n):
         cell = 0.0
         for j in range(d):
-            cell = cell * parts[j] + np.floor((points[i * d + j] - low[j]) * density[j])
+            place = greater((points[i * d + j] - low[j]) * density[j], 0.0)
+            cell = cell * parts[j] + np.floor(lesser(place, parts[j] - 1))
         cells[i] = cell
     return total
 
@@ -147,7 +215,16 @@ def _prune(
         _bound(own, size, d, low, high)
         inherited = at(listed, level * (k + 16))
         count = _survivors(
-            routines, at(centers, 0), d, low, high, inherited, np.int64(pending[top + 3]), kept, at(room, 0)
+            routines,
+            at(centers, 0),
+            d,
+            low,
+            high,
+            inherited,
+            np.int64(pending[top + 3]),
+            kept,
+            at(room, 0),
+            ROUND,
         )
         total = 1
         if level < _MOST_LEVELS and (count - 4) * cost > _SORTING_COST:
@@ -155,6 +232,7 @@ def _prune(
             balanced = np.sqrt(10 * size * cost / (cost + _FILTER_COST))
             wanted = min(_MOST_CELLS, int(size) // _POINTS_IN_A_CELL, int(balanced))
             if wanted >= 4:
+                _shrink_to_centers(at(centers, 0), kept, count, d, low, high)
                 total = _find_cells(own, size, d, low, high, wanted, cells)
         if total == 1:
             for i in range(count):

@@ -12,7 +12,7 @@ from .._arrays import Floats, Indices
 from .compiler import compiled, inlined, reordered, specialized
 from .lanes import greater, lesser
 from .pointers import invoke
-from .traversal import ACCUMULATE, COST, CURVATURE, GRADIENT, NEAREST, PARAMETERS, RETRACT, WEIGHT
+from .traversal import ACCUMULATE, COST, CURVATURE, GRADIENT, NEAREST, PARAMETERS, WEIGHT, retract
 
 LUCK_PER_TRIAL = 6
 
@@ -120,8 +120,7 @@ def _glide(routines: Indices, demand: Any, options: Floats, best: Floats, served
                 centers[label, j] -= step
                 moved += step * step
             mus[label] = 0.5 * max(np.sqrt(moved / stiffness), mus[label])
-        if routines[RETRACT]:
-            invoke(routines[RETRACT], (centers, k))
+        retract(routines, centers)
     return least
 
 

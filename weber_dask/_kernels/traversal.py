@@ -7,7 +7,11 @@ A metric supplies the pieces that are unbound below, as `inlined` functions:
 - `slope(z, v, r, mu, d, parameters, work, zero)`: for one point at offset z and distance r, write
   v = Π_F°(z / μ), or a subgradient if μ = 0. It may go through them in `runs` of the type of `zero`: both
   are padded with zeros, which must stay so.
-- `flatten(z, center, r)`: on a curved space, replace z by the tangent vector of length r.
+  A metric whose unit ball is round gives none: v is then z / max(r, μ).
+- `tangent(center, point, r, d, parameters)`: on a curved space, the two numbers that make
+  z = (center − point − outward · center) · stretch the tangent vector of length r.
+
+Where the rank is the squared length and there are many columns, `screening` rules most centres out first.
 
 Compiled code reaches the results through a table of addresses, by `find_nearest` and `add_up`.
 """
@@ -22,11 +26,12 @@ from .._arrays import Floats, Indices, Labels
 from .compiler import compiled, inlined, routine
 from .lanes import WIDTH, fma, gather, greater, if_less, lesser, spread, store
 from .pointers import DOUBLES, INTEGERS, aligned, at, invoke, keep, on_stack
-from .runs import get, get_within, put, put_within, stride, total
+from .round_slopes import add_round_slope
+from .runs import get, get_within, put, put_within, spread_eight, spread_one, stride, total
+from .screening import rank_screened, screen_size, set_up_screen
 
-# Slots of the table of routines. FLAT_NEAREST measures straight through a curved space, and RETRACT, if
-# there is one, puts centres back on it.
-NEAREST, FLAT_NEAREST, ACCUMULATE, RETRACT, PARAMETERS = range(5)
+# Slots of the table of routines. FLAT_NEAREST measures straight through a curved space.
+NEAREST, FLAT_NEAREST, ACCUMULATE, _RETRACT, PARAMETERS = range(5)
 
 # Every metric's parameters begin with ‖F°‖² and with the number of doubles that `slope` needs as `work`.
 STIFFNESS, WORK_SIZE, OWN = range(3)
@@ -55,42 +60,40 @@ ACCUMULATE_SIGNATURE = types.void(
     _NUMBER,
     DOUBLES,
 )
-RETRACT_SIGNATURE = types.void(DOUBLES, _SIZE)
+RETRACT_SIGNATURE = types.void(DOUBLES, DOUBLES, _SIZE, _SIZE)
 
 DIMENSION = 0
+SCREENED = ROUND = CURVED = False
 rank: Any = None
 distance: Any = None
 slope: Any = None
-flatten: Any = None
-make_zero: Any = None
+tangent: Any = None
+spread_run: Any = None
 
 
 def _nearest(
     parameters: Any, points: Any, n: int, d: int, centers: Any, k: int, labels: Any, out: Any, depth: int
 ) -> None:
     """Label each point and put its distance in `out`; at depth 2, n second-least distances follow."""
-    room = np.empty((2 * d + 1) * WIDTH + 8)
-    tile = aligned(room)
-    padded = at(tile, d * WIDTH)
-    if DIMENSION:
-        d, tile = DIMENSION, on_stack()
+    d = DIMENSION or d
+    room = np.empty(screen_size(d, k) if SCREENED else d * WIDTH + 8)
+    tile = on_stack() if DIMENSION else aligned(room)
+    if SCREENED:
+        screen = set_up_screen(tile, points, n, d, centers, k)
     for first in range(0, n, WIDTH):
-        count = min(WIDTH, n - first)
-        rows = at(points, first * d)
-        if count < WIDTH:
-            for i in range(WIDTH * d):
-                padded[i] = rows[i] if i < count * d else padded[i - d]
-            rows = padded
-        for j in range(d):
-            store(at(tile, j * WIDTH), gather(at(rows, j), d), WIDTH)
-        best, winner = spread(np.inf), spread(0.0)
-        second = best
-        for label in range(k):
-            value = rank((at(centers, label * d), tile), d, parameters)
-            if depth == 2:
-                second = lesser(second, greater(value, best))
-            winner = if_less(value, best, label, winner)
-            best = lesser(value, best)
+        count, rows = min(WIDTH, n - first), at(points, first * d)
+        if SCREENED:
+            winner, best, second = rank_screened(screen, rows, count, d, centers, k, depth)
+        else:
+            _transpose(rows, count, d, tile)
+            best, winner = spread(np.inf), spread(0.0)
+            second = best
+            for label in range(k):
+                value = rank((at(centers, label * d), tile), d, parameters)
+                if depth == 2:
+                    second = lesser(second, greater(value, best))
+                winner = if_less(value, best, label, winner)
+                best = lesser(value, best)
         store(at(labels, first), winner, count)
         for level in range(depth):
             value = second if level else best
@@ -98,6 +101,18 @@ def _nearest(
                 at(out, level * n + first), if_less(value, np.inf, distance(value, parameters), value), count
             )
     keep(room)
+
+
+@inlined
+def _transpose(rows: Any, count: int, d: int, tile: Any) -> None:
+    """Lay the rows out as lanes. If there are too few, the last is repeated."""
+    if count == WIDTH:
+        for j in range(d):
+            put(tile, j * WIDTH, gather(at(rows, j), d))
+    else:
+        for i in range(WIDTH):
+            for j in range(d):
+                tile[j * WIDTH + i] = rows[min(i, count - 1) * d + j]
 
 
 def _accumulate(
@@ -116,7 +131,7 @@ def _accumulate(
     table: Any,
 ) -> None:
     """Add each labelled point to its centre's row of `table`, in row order. No weights mean 1."""
-    d, zero = DIMENSION or d, make_zero()
+    d, zero = DIMENSION or d, spread_run(0.0)
     padded = (d + stride(zero) - 1) // stride(zero) * stride(zero)
     room = np.empty(2 * padded + int(parameters[WORK_SIZE]) + 16)
     z = on_stack() if DIMENSION else aligned(room)
@@ -136,22 +151,32 @@ def _accumulate(
         row[COST] += w * r
         if label == k:
             continue
-        center, point, mu = at(centers, label * d), at(points, i * d), mus[label]
-        for j in range(0, d, stride(zero)):
-            put(z, j, get_within(center, j, d, zero) - get_within(point, j, d, zero))
-        flatten(z, center, r)
-        slope(z, v, r, mu, d, parameters, work, zero)
-        along, square, gradient = zero, zero, at(row, GRADIENT)
-        for j in range(0, d, stride(zero)):
-            part = get(v, j, zero)
-            along, square = fma(part, get(z, j, zero), along), fma(part, part, square)
-            put_within(gradient, j, d, fma(part, w, get_within(gradient, j, d, zero)))
+        center, point, mu, gradient = at(centers, label * d), at(points, i * d), mus[label], at(row, GRADIENT)
+        if ROUND:
+            bend = tangent(center, point, r, d, parameters) if CURVED else None
+            along, square = add_round_slope(gradient, center, point, bend, w, r, mu, d, zero)
+        else:
+            for j in range(0, d, stride(zero)):
+                put(z, j, get_within(center, j, d, zero) - get_within(point, j, d, zero))
+            slope(z, v, r, mu, d, parameters, work, zero)
+            along, square = _add_slope(gradient, z, v, w, d, zero)
         if mu > 0:
-            row[SLACK] += w * (r - total(along))
-            row[SMOOTHING] += w * 0.5 * mu * total(square)
+            row[SLACK] += w * (r - along)
+            row[SMOOTHING] += w * 0.5 * mu * square
             row[CURVATURE] += w * stiffness / greater(r, mu * stiffness)
         row[MEMBERS] += (i * i * 2654435761 + i * 40503) & 0xFFFFFFF
     keep(room)
+
+
+@inlined
+def _add_slope(gradient: Any, z: Any, v: Any, w: float, d: int, zero: Any) -> tuple[float, float]:
+    """Add w·v to the gradient, and give ⟨v, z⟩ and ‖v‖²."""
+    along, square = zero, zero
+    for j in range(0, d, stride(zero)):
+        part = get(v, j, zero)
+        along, square = fma(part, get(z, j, zero), along), fma(part, part, square)
+        put_within(gradient, j, d, fma(part, w, get_within(gradient, j, d, zero)))
+    return total(along), total(square)
 
 
 @inlined
@@ -160,41 +185,43 @@ def same_distance(value: Any, parameters: Any) -> Any:
     return value
 
 
-@inlined
-def _number_zero() -> Any:
-    return 0.0
-
-
-@inlined
-def _lanes_zero() -> Any:
-    return spread(0.0)
-
-
-@inlined
-def _already_flat(z: Any, center: Any, r: float) -> None:
-    pass
-
-
 def _dimension(d: int) -> int:
     return d if d <= LARGEST_FIXED_DIMENSION else 0
 
 
-def nearest_routine(d: int, rank: Any, distance: Any = same_distance) -> int:
-    """The address of the search for nearest centres, compiled for one metric."""
-    return routine(_nearest, NEAREST_SIGNATURE, DIMENSION=_dimension(d), rank=rank, distance=distance)
+def nearest_routine(d: int, rank: Any, distance: Any = same_distance, *, is_round: bool = False) -> int:
+    """The address of the search for nearest centres. It `is_round` if the rank is the squared length."""
+    fixed = _dimension(d)
+    screened = is_round and not fixed
+    return routine(
+        _nearest, NEAREST_SIGNATURE, DIMENSION=fixed, SCREENED=screened, rank=rank, distance=distance
+    )
 
 
-def accumulate_routine(d: int, slope: Any, flatten: Any = _already_flat, *, in_runs: bool = False) -> int:
+def accumulate_routine(d: int, slope: Any, *, in_runs: bool = False) -> int:
     """The address of the summation, compiled for one metric.
 
     If the slope works `in_runs`, a known dimension keeps a whole point in registers, which is worth compiling
     for each.
     """
     fixed = d if in_runs and d <= _LARGEST_DIMENSION_IN_REGISTERS else _dimension(d)
-    make_zero = _number_zero if _dimension(d) else _lanes_zero
+    run = spread_one if _dimension(d) else spread
+    return routine(_accumulate, ACCUMULATE_SIGNATURE, DIMENSION=fixed, slope=slope, spread_run=run)
+
+
+def round_accumulate_routine(d: int, tangent: Any = None) -> int:
+    """The address of the summation for a round unit ball, in a flat space unless there is a `tangent`."""
+    pieces = {"tangent": tangent, "spread_run": spread_one if _dimension(d) else spread_eight}
     return routine(
-        _accumulate, ACCUMULATE_SIGNATURE, DIMENSION=fixed, slope=slope, flatten=flatten, make_zero=make_zero
+        _accumulate, ACCUMULATE_SIGNATURE, DIMENSION=_dimension(d), ROUND=True, CURVED=bool(tangent), **pieces
     )
+
+
+@inlined
+def retract(routines: Indices, centers: Floats) -> None:
+    """Put centres that have taken a straight step back on the metric's curved space, if it has one."""
+    if routines[_RETRACT]:
+        invoke(routines[_RETRACT], (routines[PARAMETERS], centers, len(centers), centers.shape[1]))
 
 
 @compiled

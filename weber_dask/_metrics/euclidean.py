@@ -3,9 +3,8 @@
 from typing import Any
 
 from .._kernels.compiler import inlined
-from .._kernels.lanes import fma, greater, offset, root, spread
-from .._kernels.runs import get, put, stride
-from .._kernels.traversal import accumulate_routine, nearest_routine
+from .._kernels.lanes import fma, offset, root, spread
+from .._kernels.traversal import nearest_routine, round_accumulate_routine
 from .metric import Metric
 
 
@@ -29,19 +28,10 @@ def length(squared: Any, parameters: Any) -> Any:
     return root(squared)
 
 
-@inlined
-def toward_unit_ball(
-    z: Any, v: Any, r: float, mu: float, d: int, parameters: Any, work: Any, zero: Any
-) -> None:
-    reach = greater(r, mu)
-    factor = 1 / reach if reach > 1e-300 else 0.0
-    for j in range(0, d, stride(zero)):
-        put(v, j, get(z, j, zero) * factor)
-
-
 class Euclidean(Metric):
     name = "l2"
+    is_round = True
 
     def _addresses(self) -> tuple[int, int, int, int]:
-        nearest = nearest_routine(self.n_columns, squared_length, length)
-        return nearest, nearest, accumulate_routine(self.n_columns, toward_unit_ball, in_runs=True), 0
+        nearest = nearest_routine(self.n_columns, squared_length, length, is_round=True)
+        return nearest, nearest, round_accumulate_routine(self.n_columns), 0

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Floats, Indices, Labels
-from .._blocks import block_rows
+from .._blocks import Block, block_rows
 from .._kernels.pruning import find_nearest_pruned, worth_pruning
 from .._kernels.traversal import find_nearest, read_only
 
@@ -40,6 +40,8 @@ class Metric(ABC):
 
     stiffness = 1.0
     """‖F°‖², the square of the greatest slope of the distance."""
+    is_round = False
+    """Whether the nearest centre is the nearest under ℓ2 in embedded coordinates."""
     asymmetry = 1.0
     """A bound on ρ(−z) / ρ(z); infinite if none is known."""
     unit = 1.0
@@ -90,8 +92,8 @@ class Metric(ABC):
         return self._linked[0]
 
     def __getstate__(self) -> dict[str, Any]:
-        # Addresses mean nothing in another process.
-        return {name: value for name, value in vars(self).items() if name != "_linked"}
+        # Addresses mean nothing in another process, and the size of the work space depends on the processor.
+        return {name: value for name, value in vars(self).items() if name not in ("_linked", "parameters")}
 
     def check(self) -> None:  # noqa: B027
         """Raise what went wrong in a routine that called back into Python."""
@@ -107,6 +109,10 @@ class Metric(ABC):
     def embed_centers(self, centers: Floats) -> Floats:
         """Like `embed`, for centres. They differ from points only where a point is a row of distances."""
         return self.embed(centers)
+
+    def embed_block(self, block: Block) -> Floats:
+        """The embedded points of a block, whose skipped rows may get any place."""
+        return self.embed(block.points, block.start)
 
     def restore(self, embedded: Floats) -> Floats:
         """The user's coordinates of embedded ones."""
@@ -130,7 +136,7 @@ class Metric(ABC):
         labels, distances = np.empty(n, np.int32), np.empty(n)
         points, centers = read_only(points), read_only(centers)
         if np.isfinite(self.asymmetry) and worth_pruning(n, d, len(centers), self.cost):
-            find_nearest_pruned(self.routines, points, centers, self.cost, labels, distances)
+            find_nearest_pruned(self.routines, points, centers, self.cost, labels, distances, self.is_round)
         else:
             find_nearest(self.routines, points, centers, labels, distances)
         self.check()

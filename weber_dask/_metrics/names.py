@@ -5,7 +5,8 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from .._arrays import Floats
-from .._errors import InputError
+from .._errors import InputError, option
+from .angular import Angular
 from .chebyshev import Chebyshev
 from .euclidean import Euclidean
 from .manhattan import Manhattan
@@ -22,6 +23,7 @@ _METRICS: dict[str, type[Metric]] = {
     "linf": Chebyshev,
     "chebyshev": Chebyshev,
     "great_circle": GreatCircle,
+    "angular": Angular,
 }
 _LP = re.compile(r"l(-?[0-9]+(\.[0-9]+)?(e[+-]?[0-9]+)?)")
 
@@ -78,6 +80,12 @@ def _canonical(metric: Any) -> str:
         raise InputError(
             'metric="haversine" means radians in scikit-learn. '
             'Use metric="great_circle", which takes (latitude, longitude) in degrees and gives kilometres.'
+        )
+    if metric == "cosine":
+        raise InputError(
+            f"{option('metric', 'cosine')} would be 1 − cos, which is a squared distance. "
+            f"Use {option('metric', 'angular')}, the angle in radians, which has the same nearest centres.",
+            parameter="metric",
         )
     if metric in _METRICS:
         return _METRICS[metric].name

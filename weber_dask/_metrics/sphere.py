@@ -1,6 +1,6 @@
-"""Great-circle distance in kilometres between (latitude, longitude) pairs in degrees.
+"""Distance along a sphere in any dimension, and the Earth's, between (latitude, longitude) pairs in degrees.
 
-Places are embedded as vectors from the middle of the Earth. The nearest centre by chord is the nearest by
+Places are embedded as vectors from the middle of the sphere. The nearest centre by chord is the nearest by
 arc, so the arc is taken for the winner only. Gradients are tangent vectors, which have no trouble at the
 poles or the date line.
 """
@@ -14,13 +14,23 @@ from .._arrays import Floats
 from .._crs import WGS84
 from .._errors import InputError, option
 from .._kernels.compiler import compiled, inlined, routine
-from .._kernels.lanes import WIDTH, fma, gather, greater, if_less, lesser, root, rounded, spread, store
+from .._kernels.lanes import WIDTH, fma, gather, greater, if_less, lesser, root, rounded, store
 from .._kernels.pointers import at, on_stack
-from .._kernels.traversal import RETRACT_SIGNATURE, accumulate_routine, nearest_routine, read_only
-from .euclidean import length, squared_length, toward_unit_ball
+from .._kernels.traversal import (
+    LARGEST_FIXED_DIMENSION,
+    OWN,
+    RETRACT_SIGNATURE,
+    nearest_routine,
+    read_only,
+    round_accumulate_routine,
+)
+from .euclidean import length, squared_length
 from .metric import Metric
 
 RADIUS = 6371.0088
+"""The Earth's mean radius in kilometres."""
+
+_RADIUS, _PER_DIAMETER, _PER_SQUARED_RADIUS = range(OWN, OWN + 3)
 
 # Taylor series of sin(x)/x for |x| ≤ π/2 and of asin(x)/x for |x| ≤ ½, in x², highest power first. Both
 # reach the precision of a double. The C library's functions take one number at a time, eight times slower.
@@ -30,10 +40,10 @@ _ARCSINE = np.array([math.comb(2 * n, n) / 4**n / (2 * n + 1) for n in reversed(
 
 @inlined
 def _odd_series(x: Any, coefficients: Floats) -> Any:
-    square, total = x * x, spread(0.0)
+    square, series = x * x, 0 * x
     for n in range(len(coefficients)):
-        total = fma(total, square, coefficients[n])
-    return total * x
+        series = fma(series, square, coefficients[n])
+    return series * x
 
 
 @inlined
@@ -47,7 +57,7 @@ def _sine_and_cosine(degrees: Any) -> tuple[Any, Any]:
 
 
 @compiled
-def _to_vectors(places: Floats, vectors: Floats) -> bool:
+def _to_vectors(places: Floats, radius: float, vectors: Floats) -> bool:
     """Fill `vectors`, and say whether all the places are possible."""
     padded, tile, possible = on_stack(), on_stack(), True
     for first in range(0, len(places), WIDTH):
@@ -61,9 +71,9 @@ def _to_vectors(places: Floats, vectors: Floats) -> bool:
             possible &= (abs(rows[2 * i]) <= 90) & (abs(rows[2 * i + 1]) <= 360)
         height, ring = _sine_and_cosine(gather(rows, 2))
         sine, cosine = _sine_and_cosine(gather(at(rows, 1), 2))
-        store(tile, RADIUS * ring * cosine, WIDTH)
-        store(at(tile, WIDTH), RADIUS * ring * sine, WIDTH)
-        store(at(tile, 2 * WIDTH), RADIUS * height, WIDTH)
+        store(tile, radius * ring * cosine, WIDTH)
+        store(at(tile, WIDTH), radius * ring * sine, WIDTH)
+        store(at(tile, 2 * WIDTH), radius * height, WIDTH)
         for i in range(count):
             out[3 * i], out[3 * i + 1], out[3 * i + 2] = tile[i], tile[WIDTH + i], tile[2 * WIDTH + i]
     return possible
@@ -71,71 +81,108 @@ def _to_vectors(places: Floats, vectors: Floats) -> bool:
 
 @inlined
 def _arc(squared_chord: Any, parameters: Any) -> Any:
-    half = lesser(root(squared_chord) * (0.5 / RADIUS), 1.0)
+    half = lesser(root(squared_chord) * parameters[_PER_DIAMETER], 1.0)
     # Beyond ½, asin(h) = π/2 − 2·asin(√((1 − h)/2)).
     angle = _odd_series(if_less(half, 0.5, half, root((1 - half) * 0.5)), _ARCSINE)
-    return 2 * RADIUS * if_less(half, 0.5, angle, math.pi / 2 - 2 * angle)
+    return 2 * parameters[_RADIUS] * if_less(half, 0.5, angle, math.pi / 2 - 2 * angle)
 
 
 @inlined
-def _flatten(z: Any, center: Any, r: float) -> None:
-    outward = (z[0] * center[0] + z[1] * center[1] + z[2] * center[2]) * (1 / RADIUS**2)
-    for j in range(3):
-        z[j] -= outward * center[j]
-    size = root(z[0] * z[0] + z[1] * z[1] + z[2] * z[2])
-    # At the antipode every direction leads closer, and what is left of z is rounding error.
-    factor = r / size if size > 1e-12 * r else 0.0
-    for j in range(3):
-        z[j] *= factor
+def _measured_tangent(center: Any, point: Any, r: float, d: int, parameters: Any) -> tuple[float, float]:
+    """From the coordinates, which keeps its digits right up to the antipode."""
+    along, square = 0.0, 0.0
+    for j in range(d):
+        along += (center[j] - point[j]) * center[j]
+    outward = along * parameters[_PER_SQUARED_RADIUS]
+    for j in range(d):
+        square += (center[j] - point[j] - outward * center[j]) ** 2
+    size = root(square)
+    # At the antipode every direction leads closer, and what is left of the offset is rounding error.
+    return outward, r / size if size > 1e-12 * r else 0.0
 
 
-def _retract(centers: Any, k: int) -> None:
+@inlined
+def _derived_tangent(center: Any, point: Any, r: float, d: int, parameters: Any) -> tuple[float, float]:
+    """From the angle θ alone, which saves two sweeps over many columns: 1 − cos θ and θ / sin θ."""
+    half = r * parameters[_PER_DIAMETER]
+    sine, cosine = _odd_series(half, _SINE), _odd_series(math.pi / 2 - half, _SINE)
+    # Near the antipode, a chord gives the angle to only half of its digits.
+    return 2 * sine * sine, half / (sine * cosine) if half > 0 and cosine > 1e-6 else 0.0
+
+
+def _retract(parameters: Any, centers: Any, k: int, d: int) -> None:
     for label in range(k):
-        c = at(centers, 3 * label)
-        factor = RADIUS / root(c[0] * c[0] + c[1] * c[1] + c[2] * c[2])
-        for j in range(3):
-            c[j] *= factor
+        center, square = at(centers, label * d), 0.0
+        for j in range(d):
+            square += center[j] * center[j]
+        factor = parameters[_RADIUS] / root(square)
+        for j in range(d):
+            center[j] *= factor
 
 
-class GreatCircle(Metric):
+class Sphere(Metric):
+    """The arc between vectors of length `radius` in `dimension` dimensions. Subclasses embed places there."""
+
+    is_round = is_spherical = True
+
+    def __init__(self, n_columns: int, scale: Floats | None, dimension: int, radius: float) -> None:
+        if scale is not None:
+            raise InputError(
+                f"{option('standardize')} cannot go with {self.name}, which measures arcs on a sphere. "
+                f"Leave it out, or give another {option('metric')}, such as l2.",
+                parameter="standardize",
+            )
+        super().__init__(n_columns)
+        self.dimension, self.radius = dimension, float(radius)
+
+    @property
+    def cost(self) -> float:
+        return (self.dimension + 1) / 40
+
+    @property
+    def slope_cost(self) -> float:
+        return 8.5 + 0.5 * self.dimension
+
+    def _parameters(self) -> tuple[int, tuple[float, float, float]]:
+        return 0, (self.radius, 0.5 / self.radius, 1 / self.radius**2)
+
+    def _addresses(self) -> tuple[int, int, int, int]:
+        d = self.dimension
+        return (
+            nearest_routine(d, squared_length, _arc, is_round=True),
+            nearest_routine(d, squared_length, length, is_round=True),
+            round_accumulate_routine(
+                d, _measured_tangent if d <= LARGEST_FIXED_DIMENSION else _derived_tangent
+            ),
+            routine(_retract, RETRACT_SIGNATURE),
+        )
+
+    def move(self, centers: Floats, steps: Floats) -> Floats:
+        start = self.embed(centers)
+        along = steps - start * (steps * start).sum(axis=1, keepdims=True) / self.radius**2
+        angle = np.linalg.norm(along, axis=1, keepdims=True) / self.radius
+        moved = self.restore(start * np.cos(angle) + along * np.sinc(angle / np.pi))
+        return np.where(angle > 0, moved, centers)
+
+
+class GreatCircle(Sphere):
+    """Distances have the unit of `radius`: kilometres, unless another is given."""
+
     name = "great_circle"
-    crs, unit_name, is_spherical = WGS84, "km", True
-    unit = RADIUS * math.pi / 180
+    crs, unit_name = WGS84, "km"
 
-    def __init__(self, n_columns: int, scale: Floats | None = None) -> None:
+    def __init__(self, n_columns: int, scale: Floats | None = None, radius: float = RADIUS) -> None:
         if n_columns != 2:
             raise InputError(
                 f"great_circle takes two columns, a latitude and a longitude, but there are {n_columns}.",
                 parameter="metric",
             )
-        if scale is not None:
-            raise InputError(
-                f"{option('standardize')} cannot go with great_circle, which measures kilometres between "
-                f"latitudes "
-                f"and longitudes. Leave it out, or give another {option('metric')}, such as l2.",
-                parameter="standardize",
-            )
-        super().__init__(n_columns)
-
-    @property
-    def cost(self) -> float:
-        return 0.1
-
-    @property
-    def slope_cost(self) -> float:
-        return 10.0
-
-    def _addresses(self) -> tuple[int, int, int, int]:
-        return (
-            nearest_routine(3, squared_length, _arc),
-            nearest_routine(3, squared_length, length),
-            accumulate_routine(3, toward_unit_ball, _flatten),
-            routine(_retract, RETRACT_SIGNATURE),
-        )
+        super().__init__(n_columns, scale, 3, radius)
+        self.unit = self.radius * math.pi / 180
 
     def embed(self, points: Floats, first_row: int = 0) -> Floats:
         vectors = np.empty((len(points), 3))
-        if not _to_vectors(read_only(np.ascontiguousarray(points, dtype=np.float64)), vectors):
+        if not _to_vectors(read_only(np.ascontiguousarray(points, dtype=np.float64)), self.radius, vectors):
             row, column = np.argwhere(~(np.abs(points) <= (90, 360)))[0]
             place = f"Row {first_row + row} has {('latitude', 'longitude')[column]} {points[row, column]:g}"
             if column == 0:
@@ -154,13 +201,6 @@ class GreatCircle(Metric):
         longitudes = centers[:, 1]
         wrapped = np.where(np.abs(longitudes) > 180, longitudes - np.copysign(360, longitudes), longitudes)
         return np.column_stack([centers[:, 0], wrapped])
-
-    def move(self, centers: Floats, steps: Floats) -> Floats:
-        start = self.embed(centers)
-        along = steps - start * (steps * start).sum(axis=1, keepdims=True) / RADIUS**2
-        angle = np.linalg.norm(along, axis=1, keepdims=True) / RADIUS
-        moved = self.restore(start * np.cos(angle) + along * np.sinc(angle / np.pi))
-        return np.where(angle > 0, moved, centers)
 
     def components(self, centers: Floats, gradient: Floats) -> Floats:
         latitude, longitude = np.radians(centers).T

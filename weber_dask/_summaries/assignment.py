@@ -13,7 +13,7 @@ from .._metrics.metric import Metric
 def embedded_points(metric: Metric, block: Block) -> Floats:
     """The block's points as the metric's kernels take them, worked out once for all summaries."""
     if metric not in block.shared:
-        block.shared[metric] = metric.embed(block.points, block.start)
+        block.shared[metric] = metric.embed_block(block)
     points: Floats = block.shared[metric]
     return points
 

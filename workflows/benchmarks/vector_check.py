@@ -12,12 +12,12 @@ from pass_speed import GAUGES
 from weber_dask._kernels import compiler, traversal
 from weber_dask._metrics.names import resolve_metric
 
-# Arithmetic on doubles, for x86-64 and for ARM.
+# Arithmetic on floating-point numbers, for x86-64 and for ARM.
 _X86 = r"^\s*v?(?:add|sub|mul|div|min|max|sqrt|cmp[a-z_]*|fn?m(?:add|sub)\d+)"
 _ARM = r"^\s*f(?:add|sub|mul|div|min|max|sqrt|abd|ml[as]|n?madd|n?msub|cm[a-z]+)"
-VECTOR = re.compile(rf"{_X86}pd\s.*%([xyz]mm)|{_ARM}.*\.(2d)", re.MULTILINE)
-SCALAR = re.compile(rf"{_X86}sd\s|{_ARM}\s+d\d", re.MULTILINE)
-BITS = {"xmm": 128, "ymm": 256, "zmm": 512, "2d": 128}
+VECTOR = re.compile(rf"{_X86}p[sd]\s.*%([xyz]mm)|{_ARM}.*\.(2d|4s)", re.MULTILINE)
+SCALAR = re.compile(rf"{_X86}s[sd]\s|{_ARM}\s+[sd]\d", re.MULTILINE)
+BITS = {"xmm": 128, "ymm": 256, "zmm": 512, "2d": 128, "4s": 128}
 
 
 def assembly(metric: Any, d: int) -> str:
@@ -25,7 +25,7 @@ def assembly(metric: Any, d: int) -> str:
     with patch.object(traversal, "routine", return_value=0) as asked:
         resolve_metric(metric, d)._addresses()
     call = next(call for call in asked.call_args_list if call.args[0] is traversal._nearest)
-    function = compiler._renamed(call.args[0], "listing", dict(call.kwargs))
+    function = compiler._variant(call.args[0], dict(call.kwargs))
     routine: Any = numba.cfunc(call.args[1], **compiler._OPTIONS)(function)
     return routine._library.get_asm_str()
 
