@@ -29,6 +29,8 @@ class InputError(ValueError):
 
 
 def _as_argument(parameter: str, value: Any) -> str:
+    if parameter.startswith("Sites."):
+        return f"Sites(..., {parameter.removeprefix('Sites.')}={value!r})"
     return parameter if value is None else f"{parameter}={value!r}"
 
 

@@ -4,16 +4,22 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._errors import InputError, option
 from .._metrics.names import describe_metric, metric_label
+from .._model.count import Count
 from .._model.problem import Problem
-from .._model.sites import SiteTable
 from .._model.solution import Solution
 from .._output.folder import Folder
 from .._readers.input import Input
-from .._summaries.survey import MeasureMoments
+from .._solvers.options import Options
+from .._summaries.survey import MeasureChecksums, MeasureMoments
 from .columns import column_order
+from .solving import solve
 from .stating import state_problem
+
+_TAKEN_OVER = ("outlier_distance", "objective", "radius", "rate", "split")
 
 
 def state_given(arguments: Mapping[str, Any], data: Input, centers: Any) -> Problem:
@@ -23,7 +29,7 @@ def state_given(arguments: Mapping[str, Any], data: Input, centers: Any) -> Prob
 
 
 def state_like(arguments: Mapping[str, Any], data: Input, saved: Solution, folder: Folder) -> Problem:
-    """`state_given` for a result's centres, under its metric, standardisation and outlier distance."""
+    """`state_given` for a result's centres, with its metric, objective and limits unless others are given."""
     distance, scale = saved.problem.distance, saved.problem.metric.scale
     instead = f"To score the same sites in another way, give {option('centers', folder.show('centers.csv'))}."
     if arguments["metric"] != "auto" and describe_metric(arguments["metric"]) != describe_metric(
@@ -45,20 +51,43 @@ def state_like(arguments: Mapping[str, Any], data: Input, saved: Solution, folde
             f"but they are read as {', '.join(data.columns or ())}.",
             parameter="columns",
         )
-    kept = {
-        "metric": distance.metric,
-        "standardize": scale is not None,
-        "outlier_distance": arguments["outlier_distance"] or saved.problem.objective.outlier_distance,
-    }
-    problem = state_given(
-        {**arguments, **kept}, data, SiteTable.at(saved.centers[:, order], saved.site_names)
-    )
+    settings = saved.problem.to_json()
+    kept = {name: settings[name] for name in _TAKEN_OVER if name in settings and not arguments.get(name)}
+    kept |= {"metric": distance.metric, "standardize": scale is not None}
+    sites = replace(saved.open_sites, places=saved.centers[:, order])
+    if arguments.get("capacity") is not None:
+        sites = replace(sites, stated=sites.stated - {"capacity"})
+    problem = state_given({**arguments, **kept}, data, sites)
     return problem.scaled(None if scale is None else scale[order])
 
 
-def given_solution(problem: Problem, data: Input) -> Solution:
-    """The problem's fixed centres as a solution. It gets its score from the pass that labels the points."""
+def given_solution(problem: Problem, options: Options, data: Input) -> Solution:
+    """The problem's fixed centres as a solution.
+
+    Unless there is an allocation to find or a bound to prove, the pass that labels the points also scores it.
+    """
+    if problem.capacity is not None or options.certify is not False:
+        [found] = solve([problem], options, data, random_state=0)
+        return replace(found, diagnostics=replace(found.diagnostics, kind="assign"))
     if problem.distance.standardize and problem.metric.scale is None:
         problem = problem.scaled(data.points.reduce([MeasureMoments()])[0].scale)
     fixed = replace(problem.fixed, places=problem.metric.canonical(problem.fixed.places))
-    return Solution.given(replace(problem, fixed=fixed)).after_passes(data.points.n_passes)
+    return Solution.given(replace(problem, fixed=fixed)).after_passes(data.n_passes)
+
+
+def allocated(solution: Solution, data: Input) -> Solution:
+    """The solution for these points. A plan under capacities names rows, so other points get a new one."""
+    if solution.problem.capacity is None:
+        return solution
+    if solution.checksums == data.points.reduce([MeasureChecksums()])[0]:
+        return solution
+    problem, none = solution.problem, solution.problem.closable.take(np.arange(0))
+    given = replace(problem, fixed=solution.open_sites, closable=none, count=Count(solution.k))
+    found = given_solution(replace(given, objective=replace(problem.objective, cover=None)), Options(), data)
+    return replace(
+        found,
+        problem=problem,
+        ids=solution.ids,
+        provenance=solution.provenance,
+        saved_names=solution.saved_names,
+    )

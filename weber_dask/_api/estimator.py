@@ -18,12 +18,13 @@ from .._model.score import scored
 from .._model.solution import Solution
 from .._output.publishing import Publication
 from .._output.record import record_of
-from .._output.tables import center_table
+from .._output.tables import center_table, flow_table
 from .._progress import hearing_notes
 from .._readers.input import Input
 from .._summaries.service import Service
 from .._summaries.statistics import Measure
 from .advice import advice_on
+from .assigning import allocated
 from .columns import warn_of_flat_degrees
 from .opening import LazyLabels, open_for_fit, open_like
 from .saving import Origin, save_alone, save_with_points
@@ -69,13 +70,33 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         The paper's solver stops when ‖gradient‖ ≤ tol × (‖centres‖ + 1).
     max_iter : int, optional
         The most iterations over all the points: 1,000 by default, and 10,000 for the paper's solver.
-    fixed_centers : array of shape (existing sites, d), optional
+    fixed_centers : array of shape (existing sites, d), table or Sites, optional
         They come first in `cluster_centers_` and count toward `n_clusters`. They never move or close, and
         pay no penalty.
-    candidates : array of shape (allowed sites, d), optional
+    candidates : array of shape (allowed sites, d), table or Sites, optional
         New centres must be rows of this array.
     outlier_distance : float, optional
         A point costs at most its weight times this distance. One that lies farther gets the label −1.
+    objective : "total", "coverage" or "worst"
+        Minimise weight × distance, the weight that is not covered, or the greatest distance.
+    radius : float, optional
+        A point at most this far from its centre is covered.
+    cover : float, optional
+        The share of the weight that must lie within `radius`; with ``"auto"`` and no costs, k is the fewest
+        that can. With ``"worst"``, the share whose greatest distance counts.
+    closable_centers : array, table or Sites, optional
+        Existing sites that stay where they are, or close. Those kept follow the fixed ones, count toward
+        `n_clusters`, and pay their own cost but no penalty.
+    max_new : int, optional
+        The most new centres.
+    capacity, min_load : float, optional
+        The most and the least load of each open centre that states none of its own.
+    split : bool
+        Let centres share a point.
+    rate : float
+        Money for one unit of the objective, beside the penalty and the sites' costs.
+    certify : bool or float
+        Prove a lower bound. A number is the relative gap at which to stop.
     checkpoint : path, optional
         A folder in which `fit` saves its state, and from which it continues.
     random_state : int, RandomState or Generator, optional
@@ -93,9 +114,21 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
     objective_ : float
         The cost of `cluster_centers_` over all the points: never smoothed, never estimated.
     penalized_objective_ : float
-        `objective_` plus the penalty for each new centre.
+        `rate` × `objective_`, plus the penalties and the sites' costs.
+    total_distance_, max_distance_ : float
+        Weight × distance, and the greatest distance of a point of positive weight, whatever the objective.
+    covered_ : float or None
+        With a `radius`, the share of the weight within it.
+    loads_, prices_ : ndarray of shape (k,)
+        Each centre's load, and the money that one more unit of its capacity would save.
+    flows_ : pyarrow.Table
+        The `row`, `center` and `share` of each part of the points that `split` shares.
+    lower_bound_, gap_ : float or None
+        With `certify`, what no answer can beat, and 1 − `lower_bound_` / `penalized_objective_`. Where the
+        fewest centres are sought, they are of k.
     labels_ : int32 array
-        Each row's nearest centre. It is a lazy Dask array unless `X` was NumPy or pandas.
+        Each row's centre: the nearest, unless capacities forbid it. It is a lazy Dask array unless `X` was an
+        array or a frame in memory.
     scale_ : ndarray or None
         With `standardize`, what each column was divided by.
     criterion_ : str or None
@@ -133,6 +166,16 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         fixed_centers: Any = None,
         candidates: Any = None,
         outlier_distance: float | None = None,
+        objective: str = "total",
+        radius: float | None = None,
+        cover: float | None = None,
+        closable_centers: Any = None,
+        max_new: int | None = None,
+        capacity: float | None = None,
+        min_load: float | None = None,
+        split: bool = False,
+        rate: float = 1.0,
+        certify: bool | float = False,
         checkpoint: str | os.PathLike[str] | None = None,
         random_state: Any = None,
         verbose: bool = False,
@@ -151,11 +194,21 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         self.fixed_centers = fixed_centers
         self.candidates = candidates
         self.outlier_distance = outlier_distance
+        self.objective = objective
+        self.radius = radius
+        self.cover = cover
+        self.closable_centers = closable_centers
+        self.max_new = max_new
+        self.capacity = capacity
+        self.min_load = min_load
+        self.split = split
+        self.rate = rate
+        self.certify = certify
         self.checkpoint = checkpoint
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, load: Any = None) -> Self:
         """Place the centres, on the active Dask client if there is one, and else on local threads.
 
         Parameters
@@ -165,19 +218,24 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
             or a point store.
         y : ignored
         sample_weight : one-dimensional array, series, path or URL, or a column's name, optional
+        load : like `sample_weight`, optional
+            What each point uses of a capacity. By default that is its weight.
         """
-        [solution], data = self._solve(X, sample_weight)
+        [solution], data = self._solve(X, sample_weight, load)
         labels = LazyLabels(data.points, solution.assignment)
         labels = labels if data.points.lazy else data.points.map_rows(solution.assignment.label, np.int32)
         self._adopt(solution.after_passes(data.n_passes), labels)
         return self
 
-    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None, load: Any = None) -> Any:
         """Fit, and return `labels_`."""
-        return self.fit(X, sample_weight=sample_weight).labels_
+        return self.fit(X, sample_weight=sample_weight, load=load).labels_
 
     def predict(self, X: Any) -> Any:
-        """Each row's nearest centre, with ties to the lowest index; −1 for an outlier or a skipped row."""
+        """Each row's nearest centre, with ties to the lowest index; −1 for an outlier or a skipped row.
+
+        With capacities, it is the centre with the least distance plus price.
+        """
         return self._opened(X).points.map_rows(self._current().assignment.for_new_points().label, np.int32)
 
     def transform(self, X: Any) -> Any:
@@ -192,17 +250,22 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         [statistics] = points.reduce([Measure(assignment)])
         return -complete(points, scored(solution.problem.objective, assignment, statistics)).objective
 
-    def service_levels(self, X: Any, *, sample_weight: Any = None, within: Sequence[float] = ()) -> Service:
+    def service_levels(
+        self, X: Any, *, sample_weight: Any = None, load: Any = None, within: Sequence[float] = ()
+    ) -> Service:
         """How far these points are from their centres, and the share of them `within` some distances."""
-        [solution], _ = Publication(self._opened(X, sample_weight), within).measured([self._current()])
+        solution, data = self._applied(X, sample_weight, load)
+        [solution], _ = Publication(data, within).measured([solution])
         return solution.levels.figures()
 
-    def report(self, X: Any, *, sample_weight: Any = None, within: Sequence[float] = ()) -> "Report":
+    def report(
+        self, X: Any, *, sample_weight: Any = None, load: Any = None, within: Sequence[float] = ()
+    ) -> "Report":
         """The command's report for these points. It shows in a notebook, and has `save(path)`."""
         from .._output.report.page import Report, render_report
 
-        publication = Publication(self._opened(X, sample_weight), within)
-        return Report(render_report(*publication.measured([self._current()])))
+        solution, data = self._applied(X, sample_weight, load)
+        return Report(render_report(*Publication(data, within).measured([solution])))
 
     def save(
         self,
@@ -210,6 +273,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         X: Any = None,
         *,
         sample_weight: Any = None,
+        load: Any = None,
         within: Sequence[float] = (),
         overwrite: bool = False,
     ) -> None:
@@ -221,9 +285,8 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         if X is None:
             save_alone(self._current(), folder, self._origin, overwrite=overwrite)
         else:
-            save_with_points(
-                self._current(), folder, self._opened(X, sample_weight), within, overwrite=overwrite
-            )
+            solution, data = self._applied(X, sample_weight, load)
+            save_with_points(solution, folder, data, within, overwrite=overwrite)
 
     @property
     def labels_(self) -> Any:
@@ -246,15 +309,21 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         )
 
     @property
+    def flows_(self) -> "pa.Table":
+        return flow_table(self._current().assignment)
+
+    @property
     def _n_features_out(self) -> int:
         return self.n_clusters_
 
-    def _solve(self, X: Any, sample_weight: Any, ks: Sequence[int] = ()) -> tuple[list[Solution], Input]:
+    def _solve(
+        self, X: Any, sample_weight: Any, load: Any, ks: Sequence[int] = ()
+    ) -> tuple[list[Solution], Input]:
         """The solution, or one for each of `ks`, and the opened input."""
         notes: list[str] = []
         progress = showing_progress(each_stage=True) if self.verbose else contextlib.nullcontext()
         with progress, hearing_notes(notes.append):
-            data = open_for_fit(X, sample_weight, self.metric)
+            data = open_for_fit(X, sample_weight, load, self.metric)
             problems, options = state(self.get_params(deep=False), data, ks)
             warn_of_flat_degrees(data, self.metric)
             solutions = solve(problems, options, data, self.random_state, self.checkpoint)
@@ -276,6 +345,14 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         self.center_indices_ = np.maximum(solution.ids - problem.n_existing, -1)
         self.n_features_in_ = problem.distance.n_columns
         self.objective_, self.penalized_objective_ = solution.score.objective, solution.penalized_objective
+        score = solution.score
+        self.total_distance_, self.max_distance_, self.covered_ = (
+            score.total_distance,
+            score.max_distance,
+            score.covered,
+        )
+        self.loads_, self.prices_ = score.loads.copy(), problem.rate * solution.assignment.prices
+        self.lower_bound_, self.gap_ = solution.lower_bound, solution.gap
         self.scale_ = None if problem.metric.scale is None else problem.metric.scale.copy()
         self.criterion_, self.stop_reason_ = problem.criterion, diagnostics.stop_reason
         self.n_passes_, self.n_iter_ = diagnostics.n_passes, diagnostics.n_iter
@@ -291,4 +368,9 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         return solution if np.array_equal(centers, solution.centers) else solution.moved_to(centers)
 
     def _opened(self, X: Any, sample_weight: Any = None) -> Input:
-        return open_like(X, sample_weight, self._current())
+        return open_like(X, sample_weight, None, self._current())
+
+    def _applied(self, X: Any, sample_weight: Any, load: Any) -> tuple[Solution, Input]:
+        """These points, and the solution as it holds for them."""
+        data = open_like(X, sample_weight, load, self._current())
+        return allocated(self._current(), data), data

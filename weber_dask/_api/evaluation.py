@@ -67,7 +67,7 @@ def evaluate(
     >>> result.objective, result.counts
     (6.0, array([2, 1]))
     """
-    data = open_for_fit(X, sample_weight, metric)
+    data = open_for_fit(X, sample_weight, None, metric)
     problem = state_problem({"metric": metric, "outlier_distance": outlier_distance}, data)
     assignment = problem.assignment(places("centers", centers, problem.metric, data.columns))
     [statistics] = data.points.reduce([Measure(assignment, number("mu", mu))])

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._model.sites import Sites
 from .._model.solution import Solution
+from .._model.stating import SITE_ARGUMENTS
 from .._output.draft import open_result
 from .._output.layouts import LABELS
 from .._output.restoring import restored
@@ -55,6 +57,9 @@ def _arguments(solution: Solution) -> dict[str, Any]:
         arguments["solver"] = PaperSolver(**solver)
     if arguments.get("init") is not None:
         arguments["init"] = np.array(arguments["init"], dtype=float)
+    for name in SITE_ARGUMENTS:
+        if isinstance(sites := arguments.get(name), dict):
+            arguments[name] = Sites(**sites)
     known = WeberClustering().get_params()
     return {name: arguments[name] for name in known if name in arguments} | {
         "metric": solution.problem.distance.metric

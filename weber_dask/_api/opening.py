@@ -37,16 +37,16 @@ class LazyLabels:
         return {name: value for name, value in vars(self).items() if name != "array"}
 
 
-def open_for_fit(X: Any, sample_weight: Any, metric: Any) -> Input:
-    data = _warned(open_input(X, sample_weight, degrees=takes_degrees(metric)), X)
+def open_for_fit(X: Any, sample_weight: Any, load: Any, metric: Any) -> Input:
+    data = _warned(open_input(X, sample_weight, load, degrees=takes_degrees(metric)), X)
     return latitude_and_longitude(data) if is_auto(metric) else data
 
 
-def open_like(X: Any, sample_weight: Any, solution: Solution) -> Input:
+def open_like(X: Any, sample_weight: Any, load: Any, solution: Solution) -> Input:
     """The points, if they have the columns that the solution was found on."""
     known, metric = solution.provenance, solution.problem.metric
     like = known.columns, known.cell_order
-    data = _warned(open_input(X, sample_weight, degrees=is_geographic(metric.crs), like=like), X)
+    data = _warned(open_input(X, sample_weight, load, degrees=is_geographic(metric.crs), like=like), X)
     if solution.problem.distance.was_chosen and is_geographic(metric.crs):
         data = latitude_and_longitude(data)
     if data.n_columns != metric.n_columns:

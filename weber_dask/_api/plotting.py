@@ -56,7 +56,7 @@ def plot(model: WeberClustering, X: Any, *, sample_weight: Any = None, ax: Axes 
         raise TypeError(f"model must be a fitted WeberClustering, not {type(model).__name__}.")
     if ax is not None and not isinstance(ax, matplotlib.axes.Axes):
         raise TypeError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}.")
-    data, solution = model._opened(X, sample_weight), model._current()
+    solution, data = model._applied(X, sample_weight, None)
     [solution], density = Publication(data).measured([solution])
     names = solution.provenance.columns or ["Column 0", "Column 1"]
     assignment, n_fixed = solution.assignment, solution.n_fixed

@@ -15,6 +15,8 @@ def read(
     *,
     columns: Sequence[str] | str | None = None,
     weight: str | None = None,
+    load: str | None = None,
+    name: str | None = None,
     scratch: Location | None = None,
     **dialect: Any,
 ) -> Dataset:
@@ -28,6 +30,10 @@ def read(
         The coordinates. By default latitude and longitude, else x, y and z, else the number columns.
     weight : str, optional
         The column with the demand at each point.
+    load : str, optional
+        The column with what each point uses of a capacity. By default that is its weight.
+    name : str, optional
+        The column that names the rows, and so the places near each site. By default it is detected.
     scratch : path or URL, optional
         A vacant place to keep a large table, as a point store. A cluster's workers must see it. By default
         a temporary folder on this machine serves.
@@ -48,7 +54,9 @@ def read(
     """
     paths = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     names = columns.split(",") if isinstance(columns, str) else columns
-    options = ReadOptions(columns=None if names is None else tuple(names), weight=weight, **dialect)
+    options = ReadOptions(
+        columns=None if names is None else tuple(names), weight=weight, load=load, name=name, **dialect
+    )
     dataset = open_dataset([os.fspath(path) for path in paths], options)
     dataset.points(scratch)
     for text in dataset.warnings:

@@ -4,23 +4,29 @@ import os
 import re
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Floats
+from .._crs import is_geographic
 from .._errors import InputError, option
 from .._metrics.metric import Metric
-from .._model.sites import SiteTable
+from .._model.sites import Sites, SiteTable
 from .._model.solution import made_up_names
 from .._output.draft import holds_result, open_result
 from .._output.folder import Folder
 from .._output.restoring import saved_sites
 from .._output.summary import Record
 from .._progress import note
+from .._readers.dataset import open_dataset
+from .._readers.inference.vocabulary import names_capacity, names_cost
 from .._readers.input import Input, is_table_path, open_input
+from .._readers.options import ReadOptions
 from .._readers.sites import read_sites
 from .columns import column_order, require_latitude_first, require_same_order
+from .site_attributes import column_names, with_attributes
 
 _FIGURES = ("center", "existing", "points", "weight", "cost", "mean_distance", "max_distance")
 
@@ -29,22 +35,35 @@ def site_table(parameter: str, value: Any, metric: Metric, data: Input) -> SiteT
     """A private copy of the sites, with their coordinates in the order of the input's columns."""
     if isinstance(value, SiteTable):
         return value
-    if isinstance(value, str | os.PathLike) and (result := result_at(os.fspath(value))) is not None:
-        sites, saved = saved_sites(*result)
-        columns = saved.columns or made_up_names(sites.places.shape[1])
-        return SiteTable.at(sites.places[:, column_order(data, columns, saved, result[0].shown)], sites.names)
-    if isinstance(value, str | os.PathLike) and data.dataset is not None:
-        return _from_file(os.fspath(value), data)
-    return SiteTable.at(places(parameter, value, metric, data.columns))
+    sites = value if isinstance(value, Sites) else Sites(value)
+    source, named, columns = sites.places, column_names(sites), dict[str, Any]()
+    is_path = isinstance(source, str | os.PathLike)
+    if is_path and (result := result_at(os.fspath(source))) is not None:
+        table, saved = saved_sites(*result)
+        order = column_order(
+            data, saved.columns or made_up_names(table.places.shape[1]), saved, result[0].shown
+        )
+        table = replace(table, places=table.places[:, order])
+    elif is_path and (data.dataset is not None or is_table_path(source)):
+        table, columns = _from_file(os.fspath(source), named, metric, data)
+    else:
+        if named:
+            source, columns = _without_columns(parameter, source, named)
+        table = SiteTable.at(places(parameter, source, metric, data.columns))
+    return with_attributes(parameter, table, sites, columns)
 
 
 def places(parameter: str, value: Any, metric: Metric, columns: Sequence[str] | None) -> Floats:
     """A private copy of an array of places, one to a row, that the metric can measure."""
     d = metric.n_columns
-    if parameter == "fixed_centers" and isinstance(value, list | tuple | np.ndarray) and not len(value):
+    if (
+        parameter in ("fixed_centers", "closable_centers")
+        and isinstance(value, list | tuple | np.ndarray)
+        and not len(value)
+    ):
         return np.empty((0, d))
     try:
-        given = open_input(value, degrees=bool(metric.crs) and is_table_path(value))
+        given = open_input(value, degrees=is_geographic(metric.crs))
         if given.n_columns != d:
             raise InputError(f"It has {given.n_columns} columns, but the points have {d}.")
         require_latitude_first(given.columns, metric)
@@ -66,9 +85,44 @@ def result_at(location: str) -> tuple[Folder, Record] | None:
     return open_result(location) if holds_result(location) else None
 
 
-def _from_file(location: str, data: Input) -> SiteTable:
-    assert data.dataset is not None
-    file = read_sites(location, data.dataset.options, data.dataset)
+def _without_columns(parameter: str, frame: Any, named: Mapping[str, str]) -> tuple[Any, dict[str, Any]]:
+    """A frame's coordinates, and apart from them its columns of attributes."""
+    import narwhals
+
+    frame = narwhals.from_native(frame, pass_through=True)
+    for attribute, column in named.items():
+        if column not in getattr(frame, "columns", ()):
+            raise InputError(
+                f"The {attribute} of {option(parameter)} names the column {column!r}, which its places lack.",
+                parameter=parameter,
+            )
+    columns = {column: frame[column].to_list() for column in named.values()}
+    return frame.drop(list(columns)).to_native(), columns
+
+
+def _from_file(
+    location: str, named: Mapping[str, str], metric: Metric, data: Input
+) -> tuple[SiteTable, dict[str, Any]]:
+    """A table's sites, and those of the `named` columns of numbers that it has."""
+    numbers = [column for attribute, column in named.items() if attribute != "names"]
+    # Beside an array there are no headings to match, so the file's own coordinates are taken.
+    like = data.dataset or open_dataset(
+        [location], ReadOptions(columns=data.columns, degrees=is_geographic(metric.crs))
+    )
+    file = read_sites(location, like.options, like, numbers)
+    if file.coordinates.shape[1] != data.n_columns:
+        raise InputError(
+            f"{location} has the coordinates {', '.join(like.columns)}, but the points have {data.n_columns}."
+        )
+    for column in file.unused_numbers:
+        for attribute, suggests in (("capacity", names_capacity), ("cost", names_cost)):
+            if attribute not in named and suggests(column):
+                use = option(f"Sites.{attribute}", column)
+                warnings.warn(
+                    f"The column {column!r} of {location} is not used. If it is each site's {attribute}, "
+                    f"give {use}.",
+                    stacklevel=2,
+                )
     for text in file.notes:
         note(text)
     for text in file.warnings:
@@ -76,7 +130,9 @@ def _from_file(location: str, data: Input) -> SiteTable:
     names = dict(file.names)
     if set(names.get("existing", ())) <= {"true", "false"}:
         names.pop("existing", None)  # From an earlier centers.csv, and would contradict the new marks.
-    return SiteTable.at(file.coordinates, {_own_heading(column, names): names[column] for column in names})
+    return SiteTable.at(
+        file.coordinates, {_own_heading(column, names): names[column] for column in names}
+    ), file.numbers
 
 
 def _own_heading(column: str, others: Mapping[str, object]) -> str:

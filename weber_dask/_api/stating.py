@@ -4,15 +4,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._errors import InputError, option
 from .._model.arguments import number, optional, whole
 from .._model.problem import Problem
+from .._model.sites import Sites, SiteTable
 from .._model.stating import SITE_ARGUMENTS, distance_of, problem_of
 from .._readers.input import Input
 from .._solvers.choice import solver_for
 from .._solvers.options import Options
 from .._solvers.paper.steps import PaperSolver
 from .columns import chosen_metric, is_auto, require_latitude_first
+from .site_attributes import column_names
 from .sites import places, site_table
 
 
@@ -20,7 +24,7 @@ def state(arguments: Mapping[str, Any], data: Input, ks: Sequence[int] = ()) -> 
     """The problem, or one for each of `ks` in rising order, and how to solve it."""
     problem = state_problem({**arguments, "n_clusters": ks[0]} if ks else arguments, data)
     problems = [problem.with_k(k) for k in ks] or [problem]
-    options = _options(arguments, problem, data)
+    options = options_of(arguments, problem, data)
     for each in problems:
         solver_for(each, options)
     return problems, options
@@ -31,13 +35,31 @@ def state_problem(arguments: Mapping[str, Any], data: Input) -> Problem:
     distance = replace(distance, was_chosen=is_auto(arguments["metric"]))
     metric = distance.bound()
     require_latitude_first(data.columns, metric)
-    given = [name for name in SITE_ARGUMENTS if arguments.get(name) is not None]
-    return problem_of(
-        arguments, distance, {name: site_table(name, arguments[name], metric, data) for name in given}
-    )
+    given = {name: arguments[name] for name in SITE_ARGUMENTS if arguments.get(name) is not None}
+    tables = {name: site_table(name, value, metric, data) for name, value in given.items()}
+    _require_named_columns(given, tables)
+    return problem_of(arguments, distance, tables)
 
 
-def _options(arguments: Mapping[str, Any], problem: Problem, data: Input) -> Options:
+def _require_named_columns(given: Mapping[str, Any], tables: Mapping[str, SiteTable]) -> None:
+    """One name may be given for several site files, and at least one of them must have that column."""
+    named = [
+        (name, *pair)
+        for name, own in given.items()
+        if isinstance(own, Sites)
+        for pair in column_names(own).items()
+    ]
+    found = {(attribute, column) for name, attribute, column in named if attribute in tables[name].stated}
+    for name, attribute, column in named:
+        if attribute != "names" and (attribute, column) not in found:
+            raise InputError(
+                f"{option(f'Sites.{attribute}', column)} names a column of numbers that {given[name].places} "
+                f"does not have.",
+                parameter=name,
+            )
+
+
+def options_of(arguments: Mapping[str, Any], problem: Problem, data: Input) -> Options:
     init = arguments.get("init")
     if isinstance(init, str) and init in ("random", "k-means++"):
         raise InputError(
@@ -54,7 +76,18 @@ def _options(arguments: Mapping[str, Any], problem: Problem, data: Input) -> Opt
         number("effort", arguments["effort"]),
         optional(arguments, "tol", number),
         optional(arguments, "max_iter", whole),
+        _certify(arguments.get("certify", False)),
     )
+
+
+def _certify(value: Any) -> bool | float:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if (gap := number("certify", value)) >= 1:
+        raise InputError(
+            f"{option('certify')} takes a gap below 1, such as 0.01 for 1%, not {gap:g}.", parameter="certify"
+        )
+    return gap
 
 
 def _require_fitting_init(problem: Problem, n_rows: int) -> None:

@@ -12,7 +12,7 @@ from .opening import LazyLabels
 
 
 def sweep(
-    X: Any, ks: Iterable[int], *, sample_weight: Any = None, **estimator_arguments: Any
+    X: Any, ks: Iterable[int], *, sample_weight: Any = None, load: Any = None, **estimator_arguments: Any
 ) -> dict[int, WeberClustering]:
     """Fit each number of centres in `ks`, in about as many passes as one fit takes.
 
@@ -24,7 +24,7 @@ def sweep(
         The points, in any form that `WeberClustering.fit` takes.
     ks : iterable of int
         The numbers of centres, fixed ones included.
-    sample_weight : one-dimensional array, optional
+    sample_weight, load : one-dimensional array or a column's name, optional
     **estimator_arguments
         Any arguments of `WeberClustering` but `n_clusters`, `penalty`, `max_clusters` and `init`.
 
@@ -51,7 +51,7 @@ def sweep(
             raise InputError(
                 f"A sweep takes its numbers of centres from ks, so it cannot take {name}.", parameter=name
             )
-    solutions, data = WeberClustering(**estimator_arguments)._solve(X, sample_weight, wanted)
+    solutions, data = WeberClustering(**estimator_arguments)._solve(X, sample_weight, load, wanted)
     models = {}
     for k, solution in zip(wanted, solutions, strict=True):
         # The checkpoint is the sweep's, and would refuse a later fit of this one model.

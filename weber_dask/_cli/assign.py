@@ -2,6 +2,7 @@
 
 from .._api.assigning import given_solution, state_given, state_like
 from .._api.sites import result_at
+from .._api.stating import options_of
 from .._model.problem import Problem
 from .._output.restoring import restored
 from .._readers.input import options_like
@@ -14,13 +15,15 @@ from .terminal import show_result
 def run(request: Request) -> None:
     with running(request) as job:
         problem = _stated(job)
-        publication = job.publication()
+        options, publication = options_of(request.arguments(), problem, job.data), job.publication()
         files = publication.files(problem)
         job.hold_output()
         job.require_room(files)
         with checkpointing(job):  # There is nothing to save, but another run's checkpoint must be respected.
             job.read_points(problem)
-            record = publication.write(job.draft, job.with_remarks(given_solution(problem, job.data)))
+            record = publication.write(
+                job.draft, job.with_remarks(given_solution(problem, options, job.data))
+            )
     show_result(record, job.draft.folder)
 
 
@@ -30,14 +33,15 @@ def _stated(job: Job) -> Problem:
     arguments = job.request.arguments() | {"metric": job.asked_metric()}
     if (result := result_at(centers)) is None:
         job.open_input(job.read_options(arguments["metric"]))
-        return state_given(arguments, job.data, centers)
+        return state_given(arguments, job.data, job.request.sites(centers))
     saved = restored(*result)
     options, known = job.read_options(saved.problem.distance.metric), saved.provenance
     job.open_input(options_like(job.request.inputs, options, known.columns, known.cell_order))
     if (weight := saved.provenance.weight_column) is not None and job.dataset.weight_column is None:
+        same = "" if saved.problem.capacity else "The labels are the same either way. "
         caution = (
             f"{result[0].shown} was weighted by {weight!r}, but here every row counts 1. "
-            "The labels are the same either way; for weighted figures, add --weight."
+            f"{same}For weighted figures, add --weight."
         )
         job.pass_on(cautions=[caution])
     return state_like(arguments, job.data, saved, result[0])

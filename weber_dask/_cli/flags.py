@@ -1,6 +1,7 @@
 """Every flag, in the groups that subcommands share and `--help` shows."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import click
@@ -36,6 +37,18 @@ def _value(heading: str, usage: str, read: Callable[[str], Any], text: str, **se
     return Flag(heading, *names, metavar=metavar, multiple=True, callback=convert, help=text, **settings)
 
 
+def _limit(name: str, text: str) -> Flag:
+    """A flag that may be given twice: as a column of the site files, and as a number."""
+
+    def convert(context: click.Context, flag: click.Parameter, given: tuple[str, ...]) -> Any:
+        try:
+            return values.limits(list(dict.fromkeys(given)))
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return Flag(_LOADS, name, metavar="N|COLUMN", multiple=True, callback=convert, help=text)
+
+
 def _choice(heading: str, name: str, choices: list[str], text: str) -> Flag:
     return Flag(heading, name, type=click.Choice(choices, case_sensitive=False), help=text)
 
@@ -48,6 +61,8 @@ _SITES, _SEARCH, _INPUT, _DISTANCE, _OUTPUT, _RUN = (
     "Output",
     "Running",
 )
+
+_GOAL, _LOADS = "Goal", "Capacities and money"
 
 INPUTS = click.Argument(["inputs"], nargs=-1, required=True, metavar="INPUT...")
 
@@ -77,6 +92,42 @@ RANGE_OF_K = _value(
 SITE_FILES = [
     _value(_SITES, "--fixed FILE", values.location, "A table of existing sites, which stay where they are."),
     _value(_SITES, "--candidates FILE", values.location, "A table of the only places allowed for new sites."),
+    _value(_SITES, "--closable FILE", values.location, "A table of existing sites that may stay or close."),
+    _value(_SITES, "--max-new N", partial(values.count, least=0), "The most new sites."),
+]
+GOAL = [
+    _choice(
+        _GOAL,
+        "--objective",
+        ["total", "coverage", "worst"],
+        "Minimise the total distance (default), the demand beyond --radius, or the greatest distance.",
+    ),
+    _value(_GOAL, "--radius R", values.amount, "Demand within this distance of its site is covered."),
+    _value(
+        _GOAL,
+        "--cover SHARE",
+        values.share,
+        "The share, such as 95%, that must be within --radius. Without -k, the fewest sites that can do it.",
+    ),
+    _value(
+        _GOAL,
+        "--certify [GAP]",
+        values.gap,
+        "Prove how far from the best the answer can be, and stop at a gap such as 1%.",
+        is_flag=False,
+        flag_value="auto",
+    ),
+]
+LOADS = [
+    _limit(
+        "--capacity", "The most load of a site: a column of the site files, a number for the rest, or both."
+    ),
+    _limit("--min-load", "The least load of an open site, likewise."),
+    _switch(_LOADS, "--split", "Let sites share a point."),
+    _value(_LOADS, "--site-cost COLUMN", str, "The site files' column with what an open site costs."),
+    _value(
+        _LOADS, "--rate R", values.positive_amount, "Money for one unit of weight times distance. Default 1."
+    ),
 ]
 CENTERS = _value(
     _SITES,
@@ -107,6 +158,10 @@ READING = [
         "The coordinates. Default: latitude and longitude, else x, y, z, else the number columns.",
     ),
     _value(_INPUT, "--weight COLUMN", str, "The demand at each point. Default: every row counts 1."),
+    _value(_INPUT, "--load COLUMN", str, "What each point uses of a capacity. Default: its weight."),
+    _value(
+        _INPUT, "--name COLUMN", str, "Names the rows, and so the places near each site. Default: detected."
+    ),
     _switch(_INPUT, "--strict", "Stop at a row with an empty coordinate or weight, instead of skipping it."),
     _value(_INPUT, "--delimiter C", str, "The separator of cells, such as ';' or tab. Default: detected."),
     _value(_INPUT, "--decimal C", str, "The decimal mark, '.' or ','. Default: detected."),

@@ -73,6 +73,9 @@ def _refuse_conflicts(request: Request, context: click.Context) -> None:
             k_is_given and request.max_clusters is not None
         ),
         "Give --metric or --gauge, not both.": request.metric is not None and request.gauge is not None,
+        "A column for --capacity, --min-load or --site-cost needs a file of sites that has it.": (
+            any((request.capacity[0], request.min_load[0], request.site_cost)) and not request.site_files
+        ),
         "An INPUT is an empty path.": not all(request.inputs),
     }
     for message, found in conflicts.items():
@@ -88,6 +91,8 @@ _FIT = _Subcommand(
         *(flags.OUT_FOLDER, flags.ASSIGNMENTS, flags.OVERWRITE),
         *flags.READING,
         *flags.DISTANCE,
+        *flags.GOAL,
+        *flags.LOADS,
         *flags.SEARCH,
         *flags.SOLVER,
         *(flags.RESUME, *flags.RUNNING),
@@ -107,6 +112,8 @@ _SWEEP = _Subcommand(
         *(flags.OUT_FOLDER, flags.OVERWRITE),
         *flags.READING,
         *flags.DISTANCE,
+        *flags.GOAL,
+        *flags.LOADS,
         *flags.SEARCH,
         *(flags.RESUME, *flags.RUNNING),
     ],
@@ -121,6 +128,8 @@ _ASSIGN = _Subcommand(
         *(flags.OUT_FOLDER, flags.ASSIGNMENTS, flags.OVERWRITE),
         *flags.READING,
         *flags.DISTANCE,
+        *flags.GOAL,
+        *flags.LOADS,
         *flags.RUNNING,
     ],
     "Score given sites, and give each point its nearest one.\n\nDIR gets the same files as from `fit`.",

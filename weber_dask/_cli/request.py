@@ -3,6 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
+_SAME_NAMES = (
+    *("penalty", "max_clusters", "max_new", "standardize", "outlier_distance", "solver", "effort"),
+    *("objective", "radius", "cover", "certify", "split", "rate"),
+)
+"""The flags that the estimator takes under the same name."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
@@ -15,6 +21,8 @@ class Request:
 
     columns: tuple[str, ...] | None = None
     weight: str | None = None
+    load: str | None = None
+    name: str | None = None
     strict: bool = False
     delimiter: str | None = None
     decimal: str | None = None
@@ -37,7 +45,21 @@ class Request:
     seed: int = 0
     fixed: str | None = None
     candidates: str | None = None
+    closable: str | None = None
+    max_new: int | None = None
     centers: str | None = None
+
+    objective: str | None = None
+    radius: float | None = None
+    cover: float | None = None
+    certify: bool | float = False
+
+    capacity: tuple[str | None, float | None] = (None, None)
+    """A column of the site files, and a number for the other sites."""
+    min_load: tuple[str | None, float | None] = (None, None)
+    split: bool = False
+    site_cost: str | None = None
+    rate: float | None = None
 
     assignments: str | None = None
     chunk_rows: int | None = None
@@ -49,21 +71,31 @@ class Request:
     @property
     def side_files(self) -> list[str]:
         """What the run reads besides its inputs."""
-        return [path for path in (self.gauge, self.fixed, self.candidates, self.centers) if path is not None]
+        return [path for path in (self.gauge, *self.site_files) if path is not None]
+
+    @property
+    def site_files(self) -> list[str]:
+        return [
+            path for path in (self.fixed, self.closable, self.candidates, self.centers) if path is not None
+        ]
+
+    def sites(self, location: str | None) -> Any:
+        """A file of sites, with the columns that the flags name in it."""
+        from .._model.sites import Sites
+
+        return location and Sites(
+            location, capacity=self.capacity[0], min_load=self.min_load[0], cost=self.site_cost
+        )
 
     def arguments(self) -> dict[str, Any]:
-        """The flags as the estimator's arguments, but for the metric."""
-        same = (
-            "penalty",
-            "max_clusters",
-            "standardize",
-            "solver",
-            "effort",
-            "candidates",
-            "outlier_distance",
-        )
-        return {name: getattr(self, name) for name in same} | {
+        """The flags as the estimator's arguments, but for the metric. Those not given may be left out."""
+        arguments = {name: getattr(self, name) for name in _SAME_NAMES} | {
             "n_clusters": self.k or "auto",
             "n_init": self.starts,
-            "fixed_centers": self.fixed,
+            "fixed_centers": self.sites(self.fixed),
+            "closable_centers": self.sites(self.closable),
+            "candidates": self.sites(self.candidates),
+            "capacity": self.capacity[1],
+            "min_load": self.min_load[1],
         }
+        return {name: value for name, value in arguments.items() if value is not None}

@@ -3,15 +3,17 @@
 import math
 from collections.abc import Sequence
 
-from rich.cells import cell_len, set_cell_size
-
 from .._engine.store import StoreInfo
+from .._model.objectives import OBJECTIVES
 from .._output.folder import Folder
-from .._output.report.numbers import counted, percent, rounded
+from .._output.report.numbers import counted, rounded
 from .._output.summary import Record
-from .wording import listed, printable, show
+from .._output.tables import planning_columns
+from .columns import aligned, coordinates, fact_lines, padded_share, table
+from .verdict import verdict
+from .wording import listed, show
 
-MOST_ROWS, MOST_COORDINATES, MOST_NAMES, WIDEST_CELL = 30, 4, 2, 28
+MOST_ROWS, MOST_COORDINATES, MOST_NAMES = 30, 4, 2
 
 
 def show_result(record: Record, folder: Folder) -> None:
@@ -26,18 +28,25 @@ def show_result(record: Record, folder: Folder) -> None:
     if record["kind"] == "sweep":
         body = _sweep_table(record, unit)
     else:
-        body = [*_site_table(record, unit), "", *_facts(_verdict(record, unit))]
+        body = [*_site_table(record, unit), "", *fact_lines(verdict(record, unit))]
     files = sorted({"k=N/" if name.startswith("k=") else name for name in record["files"]} - {"report.html"})
     ending = [
         ("Output", f"{folder.shown}: {', '.join([*files, 'summary.json'])}"),
         ("Report", folder.show("report.html")),
     ]
-    show([*_facts(terms), "", *body, "", *_facts(ending)])
+    if _could_seek_cover(record):
+        ending.append(("Hint", "--within only reports. To require a share, give --cover 95% --radius R."))
+    show([*fact_lines(terms), "", *body, "", *fact_lines(ending)])
+
+
+def _could_seek_cover(record: Record) -> bool:
+    plain = record["kind"] != "assign" and not {"objective", "cover"} & set(record["settings"])
+    return plain and bool(record["service"]["within"])
 
 
 def show_store(info: StoreInfo, inputs: Sequence[str], folder: Folder) -> None:
     facts = _input_facts(inputs, info.n_rows - info.n_skipped, info.n_skipped, info.columns)
-    show(_facts([*facts, _weight_fact(info.weight_column), ("Point store", folder.shown)]))
+    show(fact_lines([*facts, _weight_fact(info.weight_column), ("Point store", folder.shown)]))
 
 
 def _input_facts(
@@ -56,127 +65,61 @@ def _weight_fact(column: str | None, total: float | None = None) -> tuple[str, s
     return "Weight", column if total is None else f"{column}, {rounded(total, 6)} in all"
 
 
-def _verdict(record: Record, unit: str) -> list[tuple[str, str]]:
-    k, n_fixed, service, before = (
-        record[key] for key in ("n_clusters", "n_fixed", "service", "existing_service")
-    )
-    sites = f"{k:,}" + (f": {n_fixed:,} existing, {k - n_fixed:,} new" if 0 < n_fixed < k else "")
-    cost = rounded(record["objective"], 7)
-    if record["settings"].get("penalty") is not None:
-        cost += f", or {rounded(record['penalized_objective'], 7)} with the penalties"
-
-    def distance(key: str, levels: Record = service) -> str:
-        return rounded(levels[f"{key}_distance"], 4 if key in ("mean", "max") else 3) + unit
-
-    facts = [
-        ("Sites", sites + (f", chosen by {record['criterion']}" if record["criterion"] else "")),
-        ("Total cost", cost),
-        ("Mean distance", distance("mean") + (f", down from {distance('mean', before)}" if before else "")),
-        (
-            "Spread",
-            f"median {distance('median')}, 90% within {distance('p90')}, 99% within {distance('p99')}, "
-            f"greatest {distance('max')}",
-        ),
-    ]
-    for index, level in enumerate(service["within"]):
-        was = f", up from {percent(before['within'][index]['share'])}" if before else ""
-        facts.append(
-            (f"Within {rounded(level['distance'], 9)}{unit}", f"{percent(level['share'])} of demand{was}")
-        )
-    if (cap := record["settings"]["outlier_distance"]) is not None:
-        weight = service["outlier_weight"]
-        facts.append(
-            (
-                "Outliers",
-                f"{counted(service['n_outliers'], 'point')} beyond {rounded(cap, 9)}{unit}, of weight "
-                f"{rounded(weight, 6)} ({percent(weight / record['total_weight'])} of demand)",
-            )
-        )
-    return facts
-
-
 def _site_table(record: Record, unit: str) -> list[str]:
     k, sites = record["n_clusters"], record["sites"]
     texts = [("site", [str(site) for site in range(k)])]
-    if 0 < record["n_fixed"] < k:
+    planning = planning_columns(record)
+    if "status" in planning:
+        texts.append(("", planning["status"]))
+    elif 0 < record["n_fixed"] < k:
         texts.append(("", ["existing" if site < record["n_fixed"] else "new" for site in range(k)]))
     texts += list(record["site_names"].items())[:MOST_NAMES]
     numbers = []
     if len(record["columns"]) <= MOST_COORDINATES:
         for name, values in zip(record["columns"], zip(*record["centers"], strict=True), strict=True):
             typical = None if record["geographic"] else record["service"]["mean_distance"]
-            numbers.append((name, _coordinates(values, typical if record["scale"] is None else 0.0)))
+            numbers.append((name, coordinates(values, typical if record["scale"] is None else 0.0)))
     means = [
         cost / weight if weight else None for cost, weight in zip(sites["cost"], sites["weight"], strict=True)
     ]
     numbers += [
         ("points", [f"{count:,}" for count in sites["points"]]),
-        ("demand", [_share(weight / record["total_weight"]) for weight in sites["weight"]]),
-        (f"mean{unit or ' distance'}", _aligned(means)),
+        ("demand", [padded_share(weight / record["total_weight"]) for weight in sites["weight"]]),
+        (f"mean{unit or ' distance'}", aligned(means)),
     ]
+    for heading, values in planning.items():
+        if heading == "utilisation":
+            numbers.append((heading, ["" if math.isnan(share) else padded_share(share) for share in values]))
+        elif heading != "status":
+            numbers.append(
+                (heading.replace("_", " "), aligned([None if math.isnan(v) else v for v in values]))
+            )
     # New sites are the news, and they come last.
     first = min(record["n_fixed"], max(0, k - MOST_ROWS)) if record["n_fixed"] < k else 0
-    return _table(texts, numbers, range(first, min(k, first + MOST_ROWS)), "centers.csv")
+    return table(texts, numbers, range(first, min(k, first + MOST_ROWS)), "centers.csv")
 
 
 def _sweep_table(record: Record, unit: str) -> list[str]:
     rows = record["by_k"]
     numbers = [
         ("k", [str(row["k"]) for row in rows]),
-        ("total cost", _aligned([row["objective"] for row in rows], 6)),
-        ("saving", _aligned([row["saving"] for row in rows])),
-        (f"mean{unit or ' distance'}", _aligned([row["mean_distance"] for row in rows])),
-        ("90% within", _aligned([row["p90_distance"] for row in rows], 3)),
+        (
+            OBJECTIVES[record["settings"].get("objective", "total")].title.lower(),
+            aligned([row["objective"] for row in rows], 6),
+        ),
+        ("saving", aligned([row["saving"] for row in rows])),
+        (f"mean{unit or ' distance'}", aligned([row["mean_distance"] for row in rows])),
+        ("90% within", aligned([row["p90_distance"] for row in rows], 3)),
     ]
+    if "penalized_objective" in rows[-1]:
+        numbers.append(("with sites", aligned([row["penalized_objective"] for row in rows], 6)))
+    for column in ("covered", "gap"):
+        if column in rows[-1]:
+            numbers.append((column, [padded_share(row[column]) for row in rows]))
     for index, level in enumerate(rows[0]["within"]):
-        shares = [_share(row["within"][index]["share"]) for row in rows]
+        shares = [padded_share(row["within"][index]["share"]) for row in rows]
         numbers.append((f"within {rounded(level['distance'], 9)}{unit}", shares))
     if record["settings"]["outlier_distance"] is not None:
         numbers.append(("outliers", [f"{row['n_outliers']:,}" for row in rows]))
-        numbers.append(("their weight", _aligned([row["outlier_weight"] for row in rows])))
-    return _table([], numbers, range(min(len(rows), 4 * MOST_ROWS)), "cost_by_k.csv")
-
-
-def _share(share: float) -> str:
-    """With one decimal always, so that a column lines up."""
-    text = percent(share)
-    return text if "." in text else text.replace("%", ".0%")
-
-
-def _coordinates(values: Sequence[float], typical_distance: float | None) -> list[str]:
-    """Degrees to about ten metres, and other units to a thousandth of the typical distance."""
-    if typical_distance is None:
-        return [f"{value:z.4f}" for value in values]
-    detail = typical_distance or max(values) - min(values) or abs(values[0]) or 1.0
-    return [_fixed(value, 3 - math.floor(math.log10(detail)), "") for value in values]
-
-
-def _aligned(values: Sequence[float | None], digits: int = 4) -> list[str]:
-    """All with the decimals that give the largest `digits` digits."""
-    largest = max((abs(value) for value in values if value), default=10.0**digits)
-    places = digits - 1 - math.floor(math.log10(largest))
-    return ["" if value is None else _fixed(value, places, ",") for value in values]
-
-
-def _fixed(value: float, places: int, grouping: str) -> str:
-    return f"{value:z{grouping}.{max(places, 0)}f}" if places <= 9 and abs(value) < 1e15 else f"{value:.6g}"
-
-
-def _table(
-    texts: list[tuple[str, list[str]]], numbers: list[tuple[str, list[str]]], rows: range, file: str
-) -> list[str]:
-    columns = []
-    for index, (heading, values) in enumerate([*texts, *numbers]):
-        cells = [printable(cell) for cell in (heading, *(values[row] for row in rows))]
-        cells = [set_cell_size(c, WIDEST_CELL - 3) + "..." if cell_len(c) > WIDEST_CELL else c for c in cells]
-        width = max(map(cell_len, cells))
-        padded = [(cell, " " * (width - cell_len(cell))) for cell in cells]
-        columns.append([cell + pad if 0 < index < len(texts) else pad + cell for cell, pad in padded])
-    lines = ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
-    hidden = len(numbers[0][1]) - len(rows)
-    return [*lines, f"and {hidden:,} more in {file}"] if hidden else lines
-
-
-def _facts(facts: Sequence[tuple[str, str]]) -> list[str]:
-    width = max(len(label) for label, _ in facts)
-    return [f"{label:<{width}}  {text}" for label, text in facts]
+        numbers.append(("their weight", aligned([row["outlier_weight"] for row in rows])))
+    return table([], numbers, range(min(len(rows), 4 * MOST_ROWS)), "cost_by_k.csv")

@@ -2,8 +2,10 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 _MOST_KS = 10_000
+_NUMBER = re.compile(r"[-+]?[0-9.]+([eE][-+]?[0-9]+)?")
 _K_RANGE = re.compile(r"([0-9]+)(?:\s*(?:\.\.|-)\s*([0-9]+)(?:\s*:\s*([0-9]+))?)?")
 
 
@@ -77,3 +79,26 @@ def amounts(text: str) -> tuple[float, ...]:
 
 def names(text: str) -> tuple[str, ...]:
     return tuple(text.split(","))
+
+
+def share(text: str) -> float:
+    """95% or 0.95."""
+    value = amount(text.removesuffix("%")) / 100 if text.endswith("%") else amount(text)
+    if value > 1:
+        raise ValueError(f"{text!r} is more than the whole. Write a share as 95% or 0.95.")
+    return round(value, 15)
+
+
+def gap(text: str) -> bool | float:
+    return True if text == "auto" else share(text)
+
+
+def limits(texts: Sequence[str]) -> tuple[str | None, float | None]:
+    """The name of a column and a number, either of which may be missing."""
+    if any(re.fullmatch(r"[0-9][0-9,_ ]*[, ][0-9]{3}|[0-9.]+[kKM]", text) for text in texts):
+        raise ValueError("write a number like 30000000 or 3e7, with no thousands separator and no suffix.")
+    numbers = [amount(text) for text in texts if _NUMBER.fullmatch(text)]
+    columns = [text for text in texts if not _NUMBER.fullmatch(text)]
+    if len(numbers) > 1 or len(columns) > 1:
+        raise ValueError("it takes at most one column of the site files, and one number for the other sites.")
+    return next(iter(columns), None), next(iter(numbers), None)

@@ -13,6 +13,10 @@ from .._credentials import without_credentials
 _WORDS = {
     "n_clusters": "-k",
     "fixed_centers": "--fixed",
+    "closable_centers": "--closable",
+    "Sites.capacity": "--capacity",
+    "Sites.min_load": "--min-load",
+    "Sites.cost": "--site-cost",
     "n_init": "--starts",
     "random_state": "--seed",
     "sample_weight": "the weight",

@@ -28,9 +28,10 @@ class Count:
             None if isinstance(k, str) else whole("n_clusters", k),
             optional(arguments, "max_clusters", whole),
             optional(arguments, "penalty", number),
+            optional(arguments, "max_new", whole, least=0),
         )
 
-    def check(self, n_fixed: int) -> None:
+    def check(self, n_fixed: int, n_closable: int) -> None:
         for name in ("penalty", "max_clusters"):
             if self.n_clusters is not None and getattr(self, name) is not None:
                 raise InputError(
@@ -45,10 +46,23 @@ class Count:
                     f"It counts them too: to add {count}, give {option(name, n_fixed + count)}.",
                     parameter=name,
                 )
+        n_existing = n_fixed + n_closable
+        if self.max_new is not None and (self.n_clusters or 1) > n_existing + self.max_new:
+            raise InputError(
+                f"{option('max_new', self.max_new)} and the {n_existing:,} existing sites allow only "
+                f"{n_existing + self.max_new:,} centres"
+                + (
+                    "."
+                    if self.n_clusters is None
+                    else f", fewer than {option('n_clusters', self.n_clusters)}."
+                ),
+                parameter="max_new",
+            )
 
     def to_json(self) -> dict[str, Any]:
         return {
             "n_clusters": self.n_clusters or "auto",
             "penalty": self.penalty,
             "max_clusters": self.max_clusters,
+            **({} if self.max_new is None else {"max_new": self.max_new}),
         }

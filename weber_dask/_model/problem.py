@@ -1,5 +1,6 @@
 """What is to be minimised, over which centres, and under which limits."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import Floats, Indices
+from .._errors import option
 from .._metrics.metric import Metric
 from .._summaries.assignment import Assignment
 from .arguments import digest
@@ -45,7 +47,7 @@ class Problem:
     """Money for one unit of the objective."""
 
     def __post_init__(self) -> None:
-        self.count.check(self.n_fixed)
+        self.count.check(self.n_fixed, len(self.closable))
         if self.count.n_clusters is not None and self.n_new is not None:
             self.domain.check_room(self.count.n_clusters, self.n_new - len(self.closable))
 
@@ -79,7 +81,10 @@ class Problem:
         most = self.count.max_clusters
         if most is None and self.seeks_natural_k:
             most = max(MOST_NATURAL_CLUSTERS, self.n_fixed)
-        return None if most is None else most - self.n_fixed
+        limits = [] if most is None else [most - self.n_fixed]
+        if self.count.max_new is not None:
+            limits.append(len(self.closable) + self.count.max_new)
+        return min(limits, default=None)
 
     @property
     def penalty(self) -> float | None:
@@ -87,15 +92,51 @@ class Problem:
         return None if self.count.penalty is None else self.count.penalty / self.rate
 
     @property
+    def has_site_costs(self) -> bool:
+        """Whether any site that may open or close states a cost of its own."""
+        return any(
+            table is not None and "cost" in table.stated for table in (self.closable, self.domain.candidates)
+        )
+
+    @property
+    def is_in_money(self) -> bool:
+        """Whether the penalised objective is more than the objective."""
+        return self.rate != 1 or self.count.penalty is not None or "cost" in self.sites.stated
+
+    @property
+    def seeks_cheapest_k(self) -> bool:
+        return self.count.n_clusters is None and (self.count.penalty is not None or self.has_site_costs)
+
+    @property
+    def seeks_fewest(self) -> bool:
+        """Whether k is to be the fewest centres that cover the objective's share, or else all."""
+        return self.count.n_clusters is None and not self.seeks_cheapest_k and self.objective.has_goal
+
+    @property
     def seeks_natural_k(self) -> bool:
-        return self.count.n_clusters is None and self.count.penalty is None
+        return self.count.n_clusters is None and not (self.seeks_cheapest_k or self.seeks_fewest)
 
     @property
     def criterion(self) -> str | None:
         """How the number of centres is chosen; None if it is given."""
-        if self.count.n_clusters is not None:
-            return None
-        return "minimum description length" if self.seeks_natural_k else "objective + penalty × k"
+        if self.seeks_cheapest_k:
+            return "objective + site costs" if self.has_site_costs else "objective + penalty × k"
+        if self.seeks_fewest:
+            return "the fewest that cover the demand"
+        return "minimum description length" if self.seeks_natural_k else None
+
+    @property
+    def extras(self) -> list[str]:
+        """The arguments by which this is more than the total distance to freely placed centres, as spelt."""
+        objective = self.objective
+        present = {
+            option("objective", objective.name): objective.name != "total",
+            option("cover"): objective.cover is not None,
+            option("candidates"): self.domain.candidates is not None,
+            option("closable_centers"): len(self.closable) > 0,
+            f"{option('capacity')} or {option('min_load')}": self.capacity is not None,
+        }
+        return [argument for argument, given in present.items() if given]
 
     def with_k(self, n_clusters: int) -> Self:
         """The same problem for a given number of centres."""
@@ -122,7 +163,15 @@ class Problem:
 
     def site_cost(self, ids: Indices) -> float:
         """What it costs to have these centres open, in money."""
-        return (self.count.penalty or 0.0) * int(np.count_nonzero((ids < 0) | (ids >= self.n_existing)))
+        return math.fsum(self.attribute("cost", ids))
+
+    def attribute(self, name: str, ids: Indices) -> Floats:
+        """The "capacity", "min_load" or "cost" of each of these centres."""
+        default = (
+            (self.count.penalty or 0.0) if name == "cost" else getattr(self.capacity or Capacity(), name)
+        )
+        values: Floats = np.append(getattr(self.sites, name), default)[ids]
+        return values
 
     def to_json(self) -> dict[str, Any]:
         """The estimator's arguments that state this problem, but for the metric."""
@@ -133,10 +182,15 @@ class Problem:
             "fixed_centers": self.fixed.to_json(),
             "candidates": None,
             **self.domain.to_json(),
+            **({"closable_centers": self.closable.to_json()} if len(self.closable) else {}),
+            **({} if self.capacity is None else self.capacity.to_json()),
+            **({} if self.rate == 1 else {"rate": self.rate}),
         }
 
     def fingerprint(self) -> dict[str, Any]:
         """JSON values that differ if the answer may. Checkpoints store them, so none may be renamed."""
         described = {"metric": self.distance.description, "fixed_centers": self.fixed.places}
+        if self.fixed.stated:
+            del described["fixed_centers"]
         fingerprint: dict[str, Any] = digest(self.to_json() | self.domain.fingerprint() | described)
         return fingerprint

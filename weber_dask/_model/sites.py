@@ -1,17 +1,56 @@
 """Places that the user gives: existing sites, and candidates for new ones."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from .._arrays import Floats, Indices
 
+ATTRIBUTES = {"capacity": math.inf, "min_load": 0.0, "cost": 0.0}
+"""What a site can have besides a place, and the values that mean no limit and no cost."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Sites with attributes of their own, for `fixed_centers`, `closable_centers` or `candidates`.
+
+    Each attribute is a number, one value for each site, or the name of a column if `places` is a table or a
+    frame. A site whose value is NaN or empty gets the estimator's `capacity`, `min_load` or `penalty`.
+
+    Parameters
+    ----------
+    places : array, dataframe or path
+    capacity : optional
+        The most load that a site can take.
+    min_load : optional
+        The least load that an open site must get.
+    cost : optional
+        Paid if the site is open.
+    names : optional
+        Carried through to `sites_` and the report.
+
+    Examples
+    --------
+    >>> from weber_dask import Sites, WeberClustering
+    >>> depots = Sites([[0.0], [10.0]], cost=[2.0, 3.0], names=["West", "East"])
+    >>> model = WeberClustering(2, fixed_centers=depots).fit([[1.0], [9.0]])
+    >>> model.penalized_objective_, model.sites_["name"].to_pylist()
+    (7.0, ['West', 'East'])
+    """
+
+    places: Any
+    capacity: Any = field(default=None, kw_only=True)
+    min_load: Any = field(default=None, kw_only=True)
+    cost: Any = field(default=None, kw_only=True)
+    names: Any = field(default=None, kw_only=True)
+
 
 @dataclass(frozen=True, eq=False)
 class SiteTable:
-    """A row for each site, in the user's order."""
+    """Sites once they are read and checked: a row for each, in the user's order."""
 
     places: Floats
     capacity: Floats
@@ -19,25 +58,45 @@ class SiteTable:
     min_load: Floats
     """The least load if the site is open."""
     cost: Floats
-    """Paid if the site is open, in money."""
+    """Paid if the site is open, in money. A candidate that states none costs the penalty."""
     names: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """Text columns, such as names and ids."""
+    stated: frozenset[str] = frozenset()
+    """Which of the `ATTRIBUTES` the user gave. Until `with_defaults`, NaN marks a site that has none."""
 
     @classmethod
-    def at(cls, places: Floats, names: Mapping[str, Sequence[str]] | None = None) -> Self:
-        """Sites with no limits and no cost."""
-        n = len(places)
-        return cls(places, np.full(n, np.inf), np.zeros(n), np.zeros(n), names or {})
+    def at(cls, places: Floats, names: Mapping[str, Sequence[str]] | None = None, **stated: Floats) -> Self:
+        values = {name: stated.get(name, np.full(len(places), plain)) for name, plain in ATTRIBUTES.items()}
+        return cls(
+            places, values["capacity"], values["min_load"], values["cost"], names or {}, frozenset(stated)
+        )
 
     def __len__(self) -> int:
         return len(self.places)
 
+    @property
+    def attributes(self) -> dict[str, Floats]:
+        """Those that were stated."""
+        return {name: getattr(self, name) for name in ATTRIBUTES if name in self.stated}
+
+    def with_defaults(self, **defaults: float) -> Self:
+        """Give the sites that state no value of an attribute these ones."""
+        filled: dict[str, Any] = {name: np.full(len(self), value) for name, value in defaults.items()}
+        for name, own in self.attributes.items():
+            filled[name] = np.where(np.isnan(own), defaults.get(name, ATTRIBUTES[name]), own)
+        return replace(self, **filled)
+
     def take(self, rows: Indices) -> "SiteTable":
         names = {column: [texts[row] for row in rows] for column, texts in self.names.items()}
-        return SiteTable(self.places[rows], self.capacity[rows], self.min_load[rows], self.cost[rows], names)
+        return SiteTable(
+            self.places[rows], self.capacity[rows], self.min_load[rows], self.cost[rows], names, self.stated
+        )
 
     def to_json(self) -> Any:
-        return self.places if len(self) else None
+        """The places alone, or with any stated attributes an object of them all."""
+        if not len(self):
+            return None
+        return {"places": self.places, **self.attributes} if self.stated else self.places
 
 
 def joined(tables: Sequence[SiteTable]) -> SiteTable:
@@ -51,7 +110,7 @@ def joined(tables: Sequence[SiteTable]) -> SiteTable:
             names.setdefault(heading, [""] * total)[start : start + len(table)] = texts
         start += len(table)
     places, capacity, min_load, cost = (
-        np.concatenate([getattr(table, name) for table in tables])
-        for name in ("places", "capacity", "min_load", "cost")
+        np.concatenate([getattr(table, name) for table in tables]) for name in ("places", *ATTRIBUTES)
     )
-    return SiteTable(places, capacity, min_load, cost, names)
+    stated = frozenset[str]().union(*(table.stated for table in tables))
+    return SiteTable(places, capacity, min_load, cost, names, stated)

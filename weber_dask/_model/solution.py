@@ -14,6 +14,7 @@ from .._summaries.service import ServiceLevels
 from .._summaries.survey import Totals
 from .problem import Problem
 from .score import Score
+from .sites import SiteTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,9 @@ class Solution:
     diagnostics: Diagnostics = Diagnostics()
     provenance: Provenance = Provenance()
     lower_bound: float | None = None
+    """What no answer can beat: of `penalized_objective`, or of k where the fewest centres are sought."""
+    checksums: tuple[int, int] | None = None
+    """Of the points, if the assignment holds for those alone."""
     service: ServiceLevels | None = None
     """Known once the points have been read for it."""
     baseline: ServiceLevels | None = None
@@ -86,6 +90,36 @@ class Solution:
     @property
     def penalized_objective(self) -> float:
         return self.problem.rate * self.score.objective + self.problem.site_cost(self.ids)
+
+    @property
+    def gap(self) -> float | None:
+        """By what share of this answer the best one can at most be better, if a bound is proven."""
+        if self.lower_bound is None:
+            return None
+        value = self.k if self.problem.seeks_fewest else self.penalized_objective
+        return 1 - self.lower_bound / value if value else 0.0
+
+    @property
+    def n_existing(self) -> int:
+        """How many of the centres, from the first, are fixed or kept."""
+        return int(np.count_nonzero((self.ids >= 0) & (self.ids < self.problem.n_existing)))
+
+    @property
+    def closed(self) -> SiteTable:
+        """The closable sites that are not kept."""
+        problem = self.problem
+        return problem.closable.take(
+            np.setdiff1d(np.arange(len(problem.closable)), self.ids - problem.n_fixed)
+        )
+
+    @property
+    def open_sites(self) -> SiteTable:
+        """The centres as the sites of another problem, with their names and any limits and stated costs."""
+        problem = self.problem
+        stated = {*(("capacity", "min_load") if problem.capacity else ()), *problem.sites.stated}
+        return SiteTable.at(
+            self.centers, self.site_names, **{name: problem.attribute(name, self.ids) for name in stated}
+        )
 
     @property
     def levels(self) -> ServiceLevels:

@@ -26,7 +26,7 @@ def _feature(solution: Solution, site: int) -> dict[str, object]:
     weight, cost = float(solution.score.weights[site]), float(solution.score.costs[site])
     properties: dict[str, object] = {
         "center": site,
-        "existing": site < solution.n_fixed,
+        "existing": site < solution.n_existing,
         "points": int(solution.score.counts[site]),
         "weight": weight,
         "cost": cost,

@@ -12,6 +12,7 @@ LABELS = "labels.zarr"
 
 _RESULT_FILE = re.compile(
     r"centers\.(csv|geojson)|assignments\.(csv|parquet)|labels\.zarr|report\.html|cost_by_k\.csv"
+    r"|closed\.csv|flows\.csv"
     r"|k=[0-9]+/(centers\.csv|summary\.json)"
 )
 _ARRAY_FILE = re.compile(r"zarr\.json|c(/[0-9]+)+")

@@ -17,7 +17,16 @@ from .geojson import GEOJSON, centers_geojson
 from .last_pass import last_pass
 from .layouts import LABELS
 from .record import record_of, sweep_record
-from .tables import CENTERS, COST_BY_K, write_centers, write_cost_by_k
+from .tables import (
+    CENTERS,
+    CLOSED,
+    COST_BY_K,
+    FLOWS,
+    write_centers,
+    write_closed,
+    write_cost_by_k,
+    write_flows,
+)
 
 REPORT = "report.html"
 
@@ -34,7 +43,9 @@ class Publication:
 
     def files(self, problem: Problem) -> list[str]:
         """What `write` makes besides the summary."""
-        names = [CENTERS, LABELS, REPORT, *([GEOJSON] if is_geographic(problem.metric.crs) else [])]
+        names = [CENTERS, LABELS, REPORT]
+        names += [GEOJSON] * is_geographic(problem.metric.crs) + [CLOSED] * bool(len(problem.closable))
+        names += [FLOWS] * bool(problem.capacity and problem.capacity.split)
         return names if (form := self._assignments()) == "none" else [*names, f"assignments.{form}"]
 
     @staticmethod
@@ -51,7 +62,12 @@ class Publication:
         _write_report(draft, [solution], density, is_sweep=False)
         if is_geographic(solution.problem.metric.crs):
             draft.write(GEOJSON, _encoded(centers_geojson(solution)))
-        return commit_solution(draft, record_of(solution))
+        record, files = record_of(solution), self.files(solution.problem)
+        if CLOSED in files:
+            write_closed(draft, record)
+        if FLOWS in files:
+            write_flows(draft, solution.assignment)
+        return commit_solution(draft, record)
 
     def write_sweep(self, draft: Draft, solutions: Sequence[Solution]) -> summary.Record:
         """Write the files of every k, and commit them all."""

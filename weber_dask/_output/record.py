@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from itertools import pairwise
 
+import numpy as np
+
 from .._model.solution import Solution
 from .summary import Record
 
@@ -11,14 +13,17 @@ from .summary import Record
 def record_of(solution: Solution) -> Record:
     """What `restored` reads back, and the service levels and provenance if the points were read for them."""
     problem, score, diagnostics = solution.problem, solution.score, solution.diagnostics
-    sites = {"points": score.counts if score.is_known else score.weights, "weight": score.weights}
-    sites |= {"cost": score.costs}
-    if solution.service is not None:
-        sites["max_distance"] = solution.service.max_distances
     return {
         "kind": diagnostics.kind,
         "objective": score.objective,
         "penalized_objective": solution.penalized_objective,
+        "total_distance": score.total_distance,
+        "max_distance": score.max_distance,
+        "covered": score.covered,
+        "transport_cost": problem.rate * score.objective,
+        "site_cost": problem.site_cost(solution.ids),
+        "lower_bound": solution.lower_bound,
+        "gap": solution.gap,
         "n_clusters": solution.k,
         "n_fixed": solution.n_fixed,
         "n_points": solution.totals.n_points,
@@ -36,7 +41,8 @@ def record_of(solution: Solution) -> Record:
         **({"site_names": solution.site_names} if solution.service or solution.site_names else {}),
         **({} if score.is_known else {"edited": True}),
         "centers": solution.centers,
-        "sites": sites,
+        "sites": _by_center(solution),
+        **_of_the_plan(solution),
         "history": diagnostics.history,
         "settings": _settings(solution),
     }
@@ -46,12 +52,67 @@ def sweep_record(solutions: Sequence[Solution]) -> Record:
     """The figures of each k. The keys that every record has describe the largest."""
     ks = [solution.problem.count.n_clusters for solution in solutions]
     rows = [
-        {"k": k, "objective": solution.score.objective, "saving": None, **asdict(solution.levels.figures())}
+        {
+            "k": k,
+            "objective": solution.score.objective,
+            "saving": None,
+            **asdict(solution.levels.figures()),
+            **_further_figures(solution),
+        }
         for k, solution in zip(ks, solutions, strict=True)
     ]
     for before, row in pairwise(rows):
         row["saving"] = before["objective"] - row["objective"]
     return {"kind": "sweep", "ks": ks, "by_k": rows} | record_of(solutions[-1]) | {"kind": "sweep"}
+
+
+def _further_figures(solution: Solution) -> Record:
+    """Those figures of one k that say more than its objective does."""
+    problem, score = solution.problem, solution.score
+    figures = {
+        "total_distance": None if problem.objective.name == "total" else score.total_distance,
+        "covered": score.covered,
+        "penalized_objective": solution.penalized_objective if problem.is_in_money else None,
+        "lower_bound": solution.lower_bound,
+        "gap": solution.gap,
+    }
+    return {name: value for name, value in figures.items() if value is not None}
+
+
+def _by_center(solution: Solution) -> Record:
+    problem, score, ids = solution.problem, solution.score, solution.ids
+    sites = {
+        "points": score.counts if score.is_known else score.weights,
+        "weight": score.weights,
+        "cost": score.costs,
+    }
+    if solution.service is not None:
+        sites["max_distance"] = solution.service.max_distances
+    if problem.capacity is not None or not np.array_equal(score.loads, score.weights, equal_nan=True):
+        sites["load"] = score.loads
+    if problem.capacity is not None:
+        sites |= {name: problem.attribute(name, ids) for name in ("capacity", "min_load")}
+        sites["price"] = problem.rate * solution.assignment.prices
+    if "cost" in problem.sites.stated:
+        sites["site_cost"] = problem.attribute("cost", ids)
+    return sites
+
+
+def _of_the_plan(solution: Solution) -> Record:
+    """What the centres' places alone do not tell: which sites they are, which closed, and who goes where."""
+    problem, closed, record = solution.problem, solution.closed, Record()
+    if len(problem.closable) or problem.sites.stated or not solution.score.is_known:
+        record["site_ids"] = solution.ids
+    if len(problem.closable):
+        record |= {"n_kept": solution.n_existing - solution.n_fixed}
+        record |= {"closed": {"centers": closed.places, "site_names": closed.names}}
+    if allocation := solution.assignment.allocation:
+        arrays = {name: {"type": values.dtype.name, "values": values} for name, values in allocation.items()}
+        record |= {
+            "allocation": arrays,
+            "checksums": [f"{checksum:016x}" for checksum in solution.checksums or ()],
+        }
+    return record
 
 
 def _of_the_points(solution: Solution) -> Record:

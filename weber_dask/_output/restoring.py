@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._arrays import Floats
+from .._arrays import Floats, Indices
 from .._crs import WGS84
 from .._errors import InputError
 from .._model.problem import Problem
 from .._model.score import Score
-from .._model.sites import SiteTable
+from .._model.sites import ATTRIBUTES, SiteTable
 from .._model.solution import Diagnostics, Provenance, Solution, made_up_names
 from .._model.stating import SITE_ARGUMENTS, distance_of, problem_of
 from .._summaries.survey import Totals
@@ -38,7 +40,7 @@ def restored(folder: Folder, record: Record, metric: Any = None) -> Solution:
 def saved_sites(folder: Folder, record: Record) -> tuple[SiteTable, Provenance]:
     """Only a result's centres, with their names and the meaning of their columns. They need no metric."""
     solution = restored(folder, record | {"metric": "l2", "geographic": _is_geographic(record)})
-    return SiteTable.at(solution.centers, solution.site_names), solution.provenance
+    return solution.open_sites, solution.provenance
 
 
 @contextmanager
@@ -54,10 +56,11 @@ def _solution(record: Record, metric: Any) -> Solution:
     k, d = int(record["n_clusters"]), len(record["columns"])
     centers, problem = _finite(record, "centers", (k, d)), _problem(record, metric, d)
     options = {name: value for name, value in record["settings"].items() if name not in problem.to_json()}
+    checksums = [int(text, 16) for text in record.get("checksums", ())]
     return Solution(
         problem,
-        problem.assignment(centers),
-        problem.identify(centers),
+        problem.assignment(centers, _allocation(record)),
+        _ids(record, problem, centers),
         Score.unknown(k) if record.get("edited") else _score(record, k),
         Totals(int(record["n_points"]), int(record["n_skipped"]), float(_finite(record, "total_weight"))),
         Diagnostics(
@@ -69,6 +72,8 @@ def _solution(record: Record, metric: Any) -> Solution:
             [dict(step) for step in record["history"]],
         ),
         _provenance(record, d),
+        lower_bound=None if record.get("lower_bound") is None else float(_finite(record, "lower_bound")),
+        checksums=None if len(checksums) != 2 else (checksums[0], checksums[1]),
         saved_names={name: _texts(texts, k) for name, texts in record.get("site_names", {}).items()},
     )
 
@@ -78,20 +83,68 @@ def _problem(record: Record, metric: Any, d: int) -> Problem:
     scale = None if record["scale"] is None else _finite(record, "scale", (d,))
     if scale is not None and not (scale > 0).all():
         raise ValueError('"scale" must be positive')
-    sites = {
-        name: SiteTable.at(_finite(settings, name, (len(settings[name]), d)))
-        for name in SITE_ARGUMENTS
-        if settings.get(name)
-    }
+    sites = {name: _sites(settings, name, d) for name in SITE_ARGUMENTS if settings.get(name)}
+    if "closed" in record:
+        sites["closable_centers"] = _named_as_closed(sites["closable_centers"], record)
     return problem_of(settings, distance_of(settings, d), sites, scale)
+
+
+def _sites(settings: Record, name: str, d: int) -> SiteTable:
+    given = settings[name] if isinstance(settings[name], dict) else {"places": settings[name]}
+    n = len(given["places"])
+    # JSON has null for the infinite capacity of a site with no limit.
+    stated = {
+        key: np.nan_to_num(np.array(given[key], float).reshape(n), nan=np.inf)
+        for key in ATTRIBUTES
+        if key in given
+    }
+    return SiteTable.at(_finite({name: given["places"]}, name, (n, d)), **stated)
+
+
+def _named_as_closed(closable: SiteTable, record: Record) -> SiteTable:
+    closed = np.setdiff1d(np.arange(len(closable)), np.array(record["site_ids"]) - record["n_fixed"]).tolist()
+    names = {
+        column: [
+            dict(zip(closed, _texts(texts, len(closed)), strict=True)).get(row, "")
+            for row in range(len(closable))
+        ]
+        for column, texts in record["closed"]["site_names"].items()
+    }
+    return replace(closable, names=names)
+
+
+def _ids(record: Record, problem: Problem, centers: Floats) -> Indices:
+    if "site_ids" not in record:
+        return problem.identify(centers)
+    ids = _finite(record, "site_ids", (len(centers),)).astype(np.int64)
+    if ids.min() < -1 or ids.max() >= len(problem.sites):
+        raise ValueError('"site_ids" must be rows of the given sites')
+    return ids
+
+
+def _allocation(record: Record) -> dict[str, NDArray[Any]]:
+    saved = record.get("allocation", {})
+    return {name: np.array(own["values"], dtype=np.dtype(own["type"])) for name, own in saved.items()}
 
 
 def _score(record: Record, k: int) -> Score:
     objective, sites = float(_finite(record, "objective")), record["sites"]
     _finite(record, "penalized_objective")
     counts, weights, costs = (_finite(sites, key, (k,)) for key in ("points", "weight", "cost"))
-    farthest = float(record.get("service", {}).get("max_distance", np.nan))
-    return Score(objective, objective, farthest, None, counts.astype(np.int64), weights, costs, weights)
+    # Format 1 need not have these. Its objective is the total distance, and its loads are the weights.
+    total, loads = record.get("total_distance", objective), sites.get("load", weights)
+    farthest = record.get("max_distance", record.get("service", {}).get("max_distance"))
+    total, farthest = np.array([total, farthest], dtype=float).tolist()
+    return Score(
+        objective,
+        total,
+        farthest,
+        record.get("covered"),
+        counts.astype(np.int64),
+        weights,
+        costs,
+        np.array(loads, float),
+    )
 
 
 def _provenance(record: Record, d: int) -> Provenance:

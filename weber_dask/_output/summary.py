@@ -11,7 +11,19 @@ from .._version import __version__
 from .folder import Folder
 
 NAME = "summary.json"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_SETTINGS_OF_FORMAT_1 = {
+    *(
+        "n_clusters",
+        "penalty",
+        "max_clusters",
+        "outlier_distance",
+        "standardize",
+        "fixed_centers",
+        "candidates",
+    ),
+    *("solver", "init", "n_init", "effort", "tol", "max_iter", "random_state"),
+}
 _GENERATOR = "weber-dask"
 
 Record: TypeAlias = dict[str, Any]
@@ -20,7 +32,7 @@ Record: TypeAlias = dict[str, Any]
 def encode_summary(record: Mapping[str, Any], files: Sequence[str]) -> bytes:
     """The file's content. `files` are the result's other files: all that a later run may replace."""
     whole = {
-        "format_version": FORMAT_VERSION,
+        "format_version": _least_version(record),
         "generator": f"{_GENERATOR} {__version__}",
         **record,
         "files": list(files),
@@ -59,6 +71,13 @@ def read_summary(folder: Folder) -> Record:
             f"{FORMAT_VERSION} that this release reads. Upgrade weber-dask."
         )
     return record
+
+
+def _least_version(record: Mapping[str, Any]) -> int:
+    """1 for a result that the first release can read rightly, so that it still does."""
+    settings = record.get("settings", {})
+    attributes = any(isinstance(settings.get(name), dict) for name in ("fixed_centers", "candidates"))
+    return 2 if attributes or set(settings) - _SETTINGS_OF_FORMAT_1 or record.get("edited") else 1
 
 
 def _plain(value: Any) -> Any:

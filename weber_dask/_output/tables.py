@@ -1,4 +1,4 @@
-"""The result's own tables, centers.csv and cost_by_k.csv. Both only restate what summary.json records."""
+"""The result's own tables. They only restate what summary.json records."""
 
 from typing import Any
 
@@ -6,10 +6,13 @@ import numpy as np
 import pyarrow as pa
 
 from .._readers.spreadsheet import free_name, write_csv
+from .._summaries.assignment import Assignment
 from .draft import Draft
 from .summary import Record
 
 CENTERS = "centers.csv"
+CLOSED = "closed.csv"
+FLOWS = "flows.csv"
 COST_BY_K = "cost_by_k.csv"
 
 
@@ -27,8 +30,8 @@ def center_columns(record: Record) -> dict[str, Any]:
             weights > 0, np.asarray(sites.get("max_distance", unknown), dtype=float), np.nan
         ),
     }
-    if record["n_fixed"]:
-        figures["existing"] = np.arange(len(centers)) < record["n_fixed"]
+    if record["n_fixed"] or "closed" in record:
+        figures["existing"] = np.arange(len(centers)) < record["n_fixed"] + record.get("n_kept", 0)
     coordinates: dict[str, Any] = {}
     for column, values in zip(record["columns"], centers.T, strict=True):
         coordinates[free_name(column, coordinates) if column in coordinates else column] = values.copy()
@@ -37,7 +40,54 @@ def center_columns(record: Record) -> dict[str, Any]:
         table[free_name(column, table)] = values
     for column, texts in record.get("site_names", {}).items():
         table[free_name(column, table)] = texts
+    for column, values in planning_columns(record).items():
+        table[free_name(column, table)] = values
     return table
+
+
+def planning_columns(record: Record) -> dict[str, Any]:
+    """The columns that only closable sites, capacities and site costs bring."""
+    sites, columns = record["sites"], {}
+    if "closed" in record:
+        counts = (
+            record["n_fixed"],
+            record["n_kept"],
+            record["n_clusters"] - record["n_fixed"] - record["n_kept"],
+        )
+        columns["status"] = np.repeat(["fixed", "kept", "new"], counts).tolist()
+    given = {name: np.array(values, dtype=float) for name, values in sites.items()}
+    if "load" in given:
+        columns["load"] = given["load"]
+    if "capacity" in given:
+        room = columns["capacity"] = np.where(np.isfinite(given["capacity"]), given["capacity"], np.nan)
+        columns["utilisation"] = given["load"] / np.where(room > 0, room, np.nan)
+        columns["price"] = given["price"]
+        if given["min_load"].any():
+            columns["min_load"] = given["min_load"]
+    if "site_cost" in given:
+        columns["site_cost"] = given["site_cost"]
+    return columns
+
+
+def flow_table(assignment: Assignment) -> pa.Table:
+    return pa.table(dict(zip(("row", "center", "share"), assignment.flows, strict=True)))
+
+
+def write_flows(draft: Draft, assignment: Assignment) -> None:
+    with draft.create(FLOWS) as file:
+        write_csv(file, dict(zip(("row", "center", "share"), assignment.flows, strict=True)))
+
+
+def write_closed(draft: Draft, record: Record) -> None:
+    closed = record["closed"]
+    places = np.array(closed["centers"], dtype=float).reshape(-1, len(record["columns"]))
+    table: dict[str, Any] = {}
+    for column, values in [
+        *zip(record["columns"], places.T.copy(), strict=True),
+        *closed["site_names"].items(),
+    ]:
+        table[free_name(column, table)] = values
+    _write_table(draft, CLOSED, table, closed["site_names"])
 
 
 def center_table(record: Record) -> pa.Table:
@@ -52,8 +102,12 @@ def write_centers(draft: Draft, record: Record, name: str = CENTERS) -> None:
         heading: np.where(values, "true", "false").tolist() if np.asarray(values).dtype == bool else values
         for heading, values in center_columns(record).items()
     }
+    _write_table(draft, name, table, record.get("site_names", {}))
+
+
+def _write_table(draft: Draft, name: str, table: dict[str, Any], names: dict[str, list[str]]) -> None:
     # A spreadsheet needs the mark to read accents, and plain readers are better off without it.
-    words = [*table, *(text for texts in record.get("site_names", {}).values() for text in texts)]
+    words = [*table, *(text for texts in names.values() for text in texts)]
     with draft.create(name) as file:
         write_csv(file, table, bom=not all(word.isascii() for word in words))
 
@@ -65,5 +119,8 @@ def write_cost_by_k(draft: Draft, record: Record) -> None:
     }
     for index, level in enumerate(rows[0]["within"]):
         table[f"within_{level['distance']:.15g}"] = [row["within"][index]["share"] for row in rows]
+    for column in ("total_distance", "covered", "penalized_objective", "lower_bound", "gap"):
+        if column in rows[-1]:
+            table[column] = [row.get(column) for row in rows]
     with draft.create(COST_BY_K) as file:
         write_csv(file, table)

@@ -55,21 +55,24 @@ class Input:
         return self.dataset is not None and self.dataset.is_table
 
 
-def open_input(X: Any, sample_weight: Any = None, *, degrees: bool = False, like: Like = ((), None)) -> Input:
+def open_input(
+    X: Any, sample_weight: Any = None, load: Any = None, *, degrees: bool = False, like: Like = ((), None)
+) -> Input:
     """`degrees` says that the metric takes latitude and longitude, whatever a table calls its columns."""
     if not (isinstance(X, Dataset) or is_table_path(X)):
-        return Input(as_points(X, sample_weight))
-    if not isinstance(sample_weight, str | None):
-        raise InputError(
-            f"Beside a table, {option('sample_weight')} is the name of one of its columns.",
-            parameter="sample_weight",
-        )
+        return Input(as_points(X, sample_weight, load))
+    for parameter, value in (("sample_weight", sample_weight), ("load", load)):
+        if not isinstance(value, str | None):
+            raise InputError(
+                f"Beside a table, {option(parameter)} is the name of one of its columns.", parameter=parameter
+            )
     if not isinstance(X, Dataset):
-        inputs, options = [os.fspath(X)], ReadOptions(weight=sample_weight, degrees=degrees)
+        inputs, options = [os.fspath(X)], ReadOptions(weight=sample_weight, load=load, degrees=degrees)
         return Input(open_dataset(inputs, options_like(inputs, options, *like)))
-    if sample_weight in (None, X.weight_column):
+    if sample_weight in (None, X.weight_column) and load in (None, X.load_column):
         return Input(X)
-    return Input(open_dataset(X.inputs, replace(X.options, weight=sample_weight)))
+    options = replace(X.options, weight=sample_weight or X.options.weight, load=load or X.options.load)
+    return Input(open_dataset(X.inputs, options))
 
 
 def options_like(

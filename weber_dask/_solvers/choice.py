@@ -1,5 +1,6 @@
 """The list of solvers, and which of them a problem gets."""
 
+from .._errors import InputError
 from .._model.problem import Problem
 from .given import GivenCenters
 from .local_search.solver import LocalSearch
@@ -16,6 +17,8 @@ SOLVERS: list[Solver] = [
 
 def solver_for(problem: Problem, options: Options) -> Solver:
     """The first solver that takes the problem, once it has checked it."""
-    solver = next(solver for solver in SOLVERS if solver.takes(problem, options))
+    solver = next((solver for solver in SOLVERS if solver.takes(problem, options)), None)
+    if solver is None:
+        raise InputError(f"No solver takes {' together with '.join(problem.extras)}.")
     solver.check(problem, options)
     return solver

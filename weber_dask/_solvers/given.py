@@ -9,7 +9,11 @@ from .state import State
 
 class GivenCenters(Solver):
     def takes(self, problem: Problem, options: Options) -> bool:
-        return 0 in (problem.n_new, problem.most_new) and problem.capacity is None
+        return (
+            0 in (problem.n_new, problem.most_new)
+            and problem.capacity is None
+            and not problem.objective.has_goal
+        )
 
     def solve(self, task: Task) -> Passes[list[State]]:
         yield from ()

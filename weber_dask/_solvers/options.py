@@ -19,13 +19,17 @@ class Options:
     effort: float = 1.0
     tol: float | None = None
     max_iter: int | None = None
+    certify: bool | float = False
+    """Whether to prove a lower bound, or the relative gap at which to stop proving."""
 
     def to_json(self) -> dict[str, Any]:
-        return vars(self) | {"solver": self.solver if isinstance(self.solver, str) else asdict(self.solver)}
+        given = {name: value for name, value in vars(self).items() if name != "certify" or value is not False}
+        return given | {"solver": self.solver if isinstance(self.solver, str) else asdict(self.solver)}
 
     def fingerprint(self, settings: Any) -> dict[str, Any]:
         """JSON values that differ if the answer may. `settings` are the solver's own, if it has any."""
         own = {} if settings is None else asdict(settings)
         solver = {name: np.asarray(value, float).tolist() for name, value in own.items()} or "auto"
         fingerprint: dict[str, Any] = digest(self.to_json() | {"solver": solver})
+        fingerprint.pop("certify", None)  # The proof comes after the last checkpoint.
         return fingerprint

@@ -50,6 +50,8 @@ class Task:
     rough: Sample
     """All the points if they are few, and else some thousands drawn by weight."""
     journal: Journal
+    checksums: tuple[int, int] | None = None
+    """Of the points, if a checkpoint or a plan must be tied to them."""
 
     def seed(self, start: int = 0) -> int:
         """An independent seed for each start."""

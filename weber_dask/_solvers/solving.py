@@ -55,6 +55,7 @@ def solution_at(task: Task, problem: Problem, state: State) -> Passes[Solution]:
         (yield from scored(problem.objective, assignment, statistics)),
         task.totals,
         Diagnostics("fit", options, 0, state.n_iter, str(state.stop_reason), unrolled(state.history)),
+        checksums=None if problem.capacity is None else task.checksums,
     )
 
 
@@ -71,7 +72,7 @@ def _surveyed(problems: Sequence[Problem], options: Options, n_rows: int, journa
     }
     if largest.distance.standardize and largest.metric.scale is None:
         asked["moments"] = MeasureMoments()
-    if journal.is_kept:
+    if journal.is_kept or largest.capacity is not None:
         asked["checksums"] = MeasureChecksums()
     answers = dict(zip(asked, (yield list(asked.values())), strict=True))
     totals = answers["totals"].checked()
@@ -82,7 +83,7 @@ def _surveyed(problems: Sequence[Problem], options: Options, n_rows: int, journa
         journal.bind(shape | {name: f"{c:016x}" for name, c in zip(names, answers["checksums"], strict=True)})
     scale = answers["moments"].scale if "moments" in answers else None
     scaled = [problem.scaled(scale) for problem in problems]
-    return Task(scaled, options, totals, rough_sample(answers["drawn"]), journal)
+    return Task(scaled, options, totals, rough_sample(answers["drawn"]), journal, answers.get("checksums"))
 
 
 def _require_rows(n_rows: int, problem: Problem) -> None:

@@ -1,5 +1,6 @@
 """A set of centres under a metric: who is served by which, and from how far."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,6 +53,16 @@ class Assignment:
     def allocation(self) -> dict[str, NDArray[Any]]:
         """The arrays that the rule needs besides the centres. `Problem.assignment` takes them back."""
         return {}
+
+    @cached_property
+    def prices(self) -> Floats:
+        """For each centre, what one more unit of room would save, in the objective's units."""
+        return np.zeros(len(self.centers))
+
+    @property
+    def flows(self) -> tuple[Indices, Indices, Floats]:
+        """The row, the centre and the share of each part of the points that centres share."""
+        return np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
 
     def for_new_points(self) -> "Assignment":
         """The rule without whatever it knows of particular rows."""

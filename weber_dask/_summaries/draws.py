@@ -5,7 +5,7 @@ The rows whose priority exceeds a threshold τ are a sample in which each has th
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -56,7 +56,8 @@ class DrawnRows(NamedTuple):
     loads: Floats
 
     def take(self, places: Indices) -> "DrawnRows":
-        return self._make(values.take(places, 0) for values in self)
+        taken: list[Any] = [values.take(places, 0) for values in self]
+        return DrawnRows(*taken)
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,10 +31,12 @@ class Candidates(Domain):
         return metric.nearest(np.ascontiguousarray(centers), self.candidates.places)[0].astype(np.int64)
 
     def check_room(self, n_clusters: int, n_new: int) -> None:
-        if n_new > len(self.distinct_places):
+        # Two sites at one place are different choices only if they can differ in room or cost.
+        n_choices = len(self.candidates if self.candidates.stated else self.distinct_places)
+        if n_new > n_choices:
             raise InputError(
                 f"{option('n_clusters', n_clusters)} needs {n_new} new centres, "
-                f"but there are only {len(self.distinct_places)} distinct candidates.",
+                f"but there are only {n_choices} distinct candidates.",
                 parameter="n_clusters",
             )
 
@@ -42,4 +44,4 @@ class Candidates(Domain):
         return {"candidates": self.candidates.to_json()}
 
     def fingerprint(self) -> dict[str, Any]:
-        return {"candidates": self.distinct_places}
+        return self.to_json() if self.candidates.stated else {"candidates": self.distinct_places}

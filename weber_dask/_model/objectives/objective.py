@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from ..._arrays import Floats
 from ..._blocks import Passes
+from ..._errors import InputError, option
 from ..._summaries.assignment import Assignment
 from ..._summaries.service import ServiceLevels
 from ..._summaries.statistics import Statistics
@@ -28,6 +29,24 @@ class Objective(ABC):
     cover: float | None = None
     """A share of the weight, from 0 to 1."""
 
+    def __post_init__(self) -> None:
+        if self.cover is not None and self.radius is None:
+            raise InputError(
+                f"{option('cover')} needs {option('radius')}: the distance within which that share must lie.",
+                parameter="radius",
+            )
+        if self.radius is not None and self.radius > (self.outlier_distance or math.inf):
+            raise InputError(
+                f"{option('radius', self.radius)} is beyond "
+                f"{option('outlier_distance', self.outlier_distance)}, so outliers would count as covered.",
+                parameter="radius",
+            )
+
+    @property
+    def has_goal(self) -> bool:
+        """Whether there is a share to cover, so that a free k can be the fewest centres that do."""
+        return self.cover is not None
+
     @property
     def max_cost(self) -> float:
         """The most that a unit of weight can cost, which is also what it costs to leave it unserved."""
@@ -47,4 +66,9 @@ class Objective(ABC):
         """
 
     def to_json(self) -> dict[str, Any]:
-        return {"outlier_distance": self.outlier_distance}
+        asked = {
+            "objective": None if self.name == "total" else self.name,
+            "radius": self.radius,
+            "cover": self.cover,
+        }
+        return {"outlier_distance": self.outlier_distance} | {n: v for n, v in asked.items() if v is not None}

@@ -18,8 +18,8 @@ class PaperMethod(Solver):
 
     def check(self, problem: Problem, options: Options) -> None:
         paper = option("solver", "paper")
-        if problem.domain.candidates is not None:
-            raise InputError(f"{paper} cannot keep to {option('candidates')}.", parameter="solver")
+        if problem.extras:
+            raise InputError(f"{paper} cannot go with {problem.extras[0]}.", parameter="solver")
         if problem.seeks_natural_k:
             raise InputError(
                 f"{paper} needs {option('n_clusters')} or {option('penalty')}.", parameter="n_clusters"

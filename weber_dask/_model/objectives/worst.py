@@ -1,0 +1,37 @@
+"""The greatest distance, or the least distance within which a share of the weight lies."""
+
+from dataclasses import dataclass
+
+from ..._arrays import Floats
+from ..._errors import InputError, option
+from ..._summaries.assignment import Assignment
+from ..._summaries.service import ServiceLevels
+from ..._summaries.statistics import Statistics
+from .objective import Objective
+
+
+@dataclass(frozen=True)
+class Worst(Objective):
+    name = "worst"
+    title = "Worst distance"
+
+    def __post_init__(self) -> None:
+        if self.outlier_distance is not None:
+            raise InputError(
+                f"{option('objective', self.name)} cannot go with {option('outlier_distance')}, which would "
+                f"be the worst distance itself. To leave out the farthest points, give "
+                f"{option('cover', 0.99)}.",
+                parameter="outlier_distance",
+            )
+
+    @property
+    def has_goal(self) -> bool:
+        return False
+
+    def point_cost(self, distances: Floats) -> Floats:
+        return distances
+
+    def value(self, assignment: Assignment, statistics: Statistics, service: ServiceLevels | None) -> float:
+        if self.cover not in (None, 1):
+            raise NotImplementedError("The exact quantile comes with the solver.")
+        return statistics.farthest
