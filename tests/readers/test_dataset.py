@@ -13,6 +13,7 @@ import zarr
 from weber_dask._engine.inputs import as_points
 from weber_dask._readers import dataset as dataset_module
 from weber_dask._readers.dataset import open_dataset
+from weber_dask._readers.formats import delimited
 from weber_dask._readers.options import ReadOptions
 
 
@@ -160,3 +161,12 @@ def test_the_weights_of_a_later_store_are_not_dropped_in_silence(read, tmp_path)
     assert "store.zarr are not used" in read(table, store).warnings
     weighted = read(table, store, weight="w")
     assert (weighted.weights, weighted.warnings) == ([5, 6, 5, 6], "")
+
+
+def test_files_like_the_first_are_not_guessed_at_again(read, monkeypatch):
+    calls, find_dialect = [], delimited.find_dialect
+    monkeypatch.setattr(delimited, "find_dialect", lambda *given: calls.append(1) or find_dialect(*given))
+    alike = [f"name;x;y\nK;{number},5;2\n" for number in range(5)]
+    result = read(*alike, "name;x;y\n;m;m\nL;7;8\n", "y,x\n1,9\n")
+    assert result.points == [*([number + 0.5, 2] for number in range(5)), [7, 8], [9, 1]]
+    assert len(calls) == 3

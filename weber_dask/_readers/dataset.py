@@ -182,15 +182,17 @@ class Dataset:
         empty = all(file.version()[0] == 0 for file in self._files)
         raise InputError(f"{what} {'is empty' if empty else 'has no data rows'}.")
 
-    def _open_if_filled(self, file: File, remarks: Remarks) -> TableFile | None:
+    def _open_if_filled(
+        self, file: File, remarks: Remarks, like: TableFile | None = None
+    ) -> TableFile | None:
         """One empty file among many, as a job leaves that had nothing to write, does not stop the run."""
         if not file.is_folder and file.version()[0] == 0:
             return None
-        table = open_table(file, self.options, remarks)
+        table = (like and like.sibling(file)) or open_table(file, self.options, remarks)
         return table if table.assignments == "none" or len(table.head) else None
 
     def _open(self, file: File, remarks: Remarks) -> TableFile | None:
-        return self.first if file is self.first.file else self._open_if_filled(file, remarks)
+        return self.first if file is self.first.file else self._open_if_filled(file, remarks, self.first)
 
     def _in_place(self) -> Points | None:
         declared, layout = self.first.declared, self.layout

@@ -79,6 +79,10 @@ class Remarks:
         self._said: dict[str, bool] = {}
         self._tallies: dict[Finding, _Occurrences] = {}
 
+    def __bool__(self) -> bool:
+        """Whether anything has been said."""
+        return bool(self._said or self._tallies)
+
     def note(self, text: str) -> None:
         self._said[text] = False
 

@@ -18,6 +18,8 @@ from .limits import check_width
 from .options import ReadOptions
 from .remarks import Finding, Remarks, reading, shown
 
+_SMALL_BYTES = 1 << 18
+
 
 class Number(str):
     """The text of a cell that the file stores as a number, so that its point is surely a decimal point."""
@@ -111,6 +113,8 @@ class TableFile(ABC):
     """Parquet metadata that the assignments should keep."""
     schema: pa.Schema | None = None
     """The types of the columns. None if all are text."""
+    _only_batch: Batch | None = None
+    """All rows of a small file that had nothing to remark on, so that it is parsed once."""
 
     def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
         self.file, self.name, self._skip_bad = file, file.name, options.skip_bad
@@ -124,11 +128,18 @@ class TableFile(ABC):
     def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
         """All data rows, in batches of bounded size. `wanted` must not change which rows these are."""
 
+    def sibling(self, file: File) -> "TableFile | None":
+        """Another file, opened without guessing anew, if a glance shows that it is laid out like this one."""
+        return None
+
     def in_place(self) -> tuple[Points, int] | None:
         """The declared coordinates and the count of skipped rows, if the engine can read the file."""
         return None
 
     def batches(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
+        if self._only_batch is not None:
+            yield self._only_batch
+            return
         with reading(self.name, self.kind):
             yield from filter(len, map(self.checked, self.read(wanted, remarks)))
 
@@ -141,7 +152,12 @@ class TableFile(ABC):
     @cached_property
     def head(self) -> Batch:
         """The first batch, from which the columns are chosen. It has no rows if the table has none."""
-        return next(self.batches(None, Remarks()), Batch({}, np.empty(0, np.int64)))
+        batches = self.batches(None, remarks := Remarks())
+        head = next(batches, Batch({}, np.empty(0, np.int64)))
+        small = not self.file.is_folder and (self.file.version()[0] or _SMALL_BYTES) < _SMALL_BYTES
+        if small and len(head) and next(batches, None) is None and not remarks:
+            self._only_batch = head
+        return head
 
     def place(self, number: int) -> str:
         return f"{self.name}, {self.unit} {number}"

@@ -1,5 +1,6 @@
 """CSV, TSV and text separated by whitespace."""
 
+import copy
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -13,14 +14,15 @@ import pyarrow as pa
 from ..._errors import InputError
 from ..arrow_arrays import matches
 from ..csv.parsing import Parsed, parse_numbers, parse_text, too_wide
-from ..csv.records import TextChunk, chunks, with_tabs
+from ..csv.records import TextChunk, chunks, split_rows, with_tabs
 from ..decoding import pieces
 from ..files import File
 from ..inference.dialect import find_dialect
 from ..inference.header import ABOVE, drop_filler
 from ..limits import LINE_BYTES, MIB
+from ..numbers import is_number
 from ..options import WHITESPACE, ReadOptions
-from ..remarks import Finding, Remarks
+from ..remarks import Finding, Remarks, reading
 from ..table import Batch, TableFile, Wanted, distinct_names
 
 T = TypeVar("T")
@@ -75,6 +77,26 @@ class Delimited(TableFile):
             dialect.delimiter if dialect.delimiter.isprintable() or dialect.delimiter == "\t" else " "
         )
         self.report(remarks, ABOVE, heading.skipped)
+
+    def sibling(self, file: File) -> "Delimited | None":
+        heading = self._dialect.heading
+        if file.is_folder or file.suffix != self.file.suffix or heading.skipped or not heading.values:
+            return None
+        if len(self.names) != heading.width or heading.start != 1 + self.named:
+            return None
+        with reading(file.name, self.kind):
+            ours, theirs = (b"" if each.members else each.start for each in (self.file, file))
+        if self.named:
+            header, _, theirs = theirs.partition(b"\n")
+            if header != ours.partition(b"\n")[0]:
+                return None
+        _, cells = next(split_rows(theirs.partition(b"\n")[0].decode("latin-1"), self._dialect.delimiter))
+        if len(cells) != heading.width or not all(is_number(cells[index]) for index in heading.values):
+            return None
+        table = copy.copy(self)
+        table.file, table.name, table._only_batch = file, file.name, None
+        vars(table).pop("head", None)
+        return table
 
     def _beginning(self, remarks: Remarks) -> tuple[str, bool]:
         """The first whole lines, and whether they are all."""

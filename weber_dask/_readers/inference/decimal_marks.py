@@ -1,5 +1,6 @@
 """Which mark is the decimal one. Most numbers show it; for 1,234 the rest of the file has to."""
 
+import re
 from collections import defaultdict
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from ..options import ReadOptions
 from ..remarks import Remarks, shown
 from ..table import TableFile
 
+_POINTED = re.compile(r"-?[0-9]+\.([0-9]{1,2}|[0-9]{4,})")
 _WORDS = {".": "point", ",": "comma"}
 
 
@@ -50,8 +52,13 @@ class DecimalMarks:
 
     def survey(self, column: str, texts: pa.Array, letters: str) -> Reading:
         """Read a column both ways, and learn from the cells that can be read only one way."""
-        if self._seen[column] == {"."} and self._given != "," and (values := _plain(texts)) is not None:
-            return Reading(values, values, np.isnan(values))
+        seen = self._seen[column]
+        if "," not in seen and self._given != "," and (values := _plain(texts)) is not None:
+            if not seen and _shows_point(texts):
+                seen.add(".")
+                self._seen_in_use.add(".")
+            if seen or b"." not in contents(texts)[0].tobytes():
+                return Reading(values, values, np.isnan(values))
         point, comma, empty = read_numbers(texts, letters)
         if letters:  # Degrees are below 1,000, so of two readings the smaller is right.
             comma[np.abs(point) < np.abs(comma)] = np.nan
@@ -135,6 +142,11 @@ class DecimalMarks:
 def _shown_marks(point: Floats, comma: Floats) -> set[str]:
     no_point, no_comma = np.isnan(point), np.isnan(comma)
     return {mark for mark, only in ((".", no_comma & ~no_point), (",", no_point & ~no_comma)) if only.any()}
+
+
+def _shows_point(texts: pa.Array) -> bool:
+    """Whether one of the first few plain numbers has a point that cannot be a separator of thousands."""
+    return any(_POINTED.fullmatch(text) for text in texts.slice(0, 10).to_pylist())
 
 
 def _plain(texts: pa.Array) -> Floats | None:

@@ -4,12 +4,14 @@ A label alone proves nothing, as Total is also a chain of filling stations; nor 
 is the sum of the other corners of a square.
 """
 
+import re
 from itertools import takewhile
 
 import numpy as np
+import pyarrow as pa
 
 from ..._arrays import Floats, Mask
-from ..arrow_arrays import as_text, from_numpy, is_text_type, matches, whole
+from ..arrow_arrays import as_text, contents, from_numpy, is_text_type, matches, whole
 from ..numbers import read_numbers
 from ..table import Batch
 
@@ -21,6 +23,7 @@ _WORDS = (
 _WORD = rf"(?:(?:grand|sub|sous|overall)[ -]?)?(?:{_WORDS})(?: (?:g[ée]n[ée]rale?|geral|complessivo))?"
 _LABEL = rf"(?i)^[^\pL\pN]*{_WORD}[^\pL\pN]*$"
 _MENTION = rf"(?i)(?:^|\PL){_WORD}(?:\PL|$)"
+_WORD_END = re.compile(rf"(?:{_WORDS})(?![^\W\d_])")
 
 
 class TotalsFinder:
@@ -111,10 +114,17 @@ def _labels(batch: Batch) -> tuple[Mask, Mask]:
     """The rows with a cell that is a word for a total, and those with a cell that holds one."""
     labelled, mentioned = np.zeros(len(batch), bool), np.zeros(len(batch), bool)
     for cells in list(batch.cells.values())[:50]:
-        if is_text_type((cells := whole(cells)).type) and (hits := matches(as_text(cells), _MENTION)).any():
+        if _may_mention(cells := whole(cells)) and (hits := matches(as_text(cells), _MENTION)).any():
             mentioned |= hits
             labelled[hits] |= matches(as_text(cells).filter(from_numpy(hits)), _LABEL)
     return labelled, mentioned
+
+
+def _may_mention(cells: pa.Array) -> bool:
+    """A quick test, because Arrow takes milliseconds to compile the full pattern at every call."""
+    if not is_text_type(cells.type) or contents(texts := as_text(cells))[0].max(initial=0) < ord("A"):
+        return False
+    return len(texts) > 1000 or _WORD_END.search("\n".join(texts.to_pylist()).lower()) is not None
 
 
 def _sums_a_column(batch: Batch, row: int, totals: Mask) -> bool:
