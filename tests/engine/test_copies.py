@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import zarr
 
+from weber_dask import sweep
 from weber_dask._engine.inputs import as_points
 from weber_dask._engine.sources import frozen
 from weber_dask._engine.tasks import PassTasks
@@ -77,3 +78,12 @@ def test_results_raise_when_a_large_array_changes(kind, X, tmp_path, monkeypatch
     array[-1, 1] += 1
     with pytest.raises(InputError, match=r"has changed since the fit, in rows 294,912 to 300,000"):
         lazy.compute()
+
+
+def test_a_sweeps_labels_survive_pickling_and_a_change_to_the_array():
+    values = np.array([[0.0], [1], [50], [51]])
+    model = sweep(values, [2], random_state=0)[2]
+    expected = model.predict(values)
+    values[:] = 0
+    for each in (model, pickle.loads(pickle.dumps(model)), copy.deepcopy(model)):
+        np.testing.assert_array_equal(each.labels_, expected)

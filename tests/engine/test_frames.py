@@ -6,7 +6,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from weber_dask import evaluate
+from weber_dask import WeberClustering, evaluate
 from weber_dask._engine.inputs import as_points
 from weber_dask._errors import InputError
 
@@ -36,7 +36,7 @@ KINDS = {
     "xarray": xarray_array,
     "lazy xarray": lambda frame: xarray_array(frame).chunk(2),
     "xarray dataset": xarray_dataset,
-    "xarray dataset with coordinates": lambda frame: xarray_dataset(frame).set_coords(["lon", "lat"]),
+    "xarray dataset with coordinates": lambda frame: xarray_dataset(frame).set_coords(frame.columns[0]),
     "lazy xarray dataset": lambda frame: xarray_dataset(frame).chunk(2),
 }
 
@@ -134,3 +134,18 @@ def test_a_shape_stands_at_a_point_within_it(values_of):
 def test_a_row_with_no_geometry_is_named(shape):
     with pytest.raises(InputError, match="NaN in row 1"):
         as_points(places(["POINT (1 2)", shape], 4326)).reduce([])
+
+
+def test_x_and_y_under_great_circle_get_a_warning(make):
+    frame = make(pd.DataFrame({"x": [1.0], "y": [2.0]}))
+    with pytest.warns(UserWarning, match="takes 'x' for the latitude"):
+        evaluate(frame, [[0, 0]], metric="great_circle")
+
+
+def test_geodataframes_in_different_systems_are_converted():
+    towns = places(["POINT (530000 180000)", "POINT (326000 674000)"], 27700)
+    degrees = towns.to_crs(4326)
+    assert evaluate(towns, degrees).objective < 0.1
+    assert evaluate(towns, degrees[:1], metric="great_circle").objective == pytest.approx(534, abs=2)
+    model = WeberClustering(2, random_state=0).fit(towns)
+    assert model.predict(degrees).tolist() == model.labels_.tolist()

@@ -222,8 +222,10 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
             What each point uses of a capacity. By default that is its weight.
         """
         [solution], data = self._solve(X, sample_weight, load)
-        labels = LazyLabels(data.points, solution.assignment)
-        labels = labels if data.points.lazy else data.points.map_rows(solution.assignment.label, np.int32)
+        points, assignment = data.points, solution.assignment
+        labels = (
+            LazyLabels(points, assignment) if points.lazy else points.map_rows(assignment.label, np.int32)
+        )
         self._adopt(solution.after_passes(data.n_passes), labels)
         return self
 

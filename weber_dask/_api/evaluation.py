@@ -69,7 +69,7 @@ def evaluate(
     """
     data = open_for_fit(X, sample_weight, None, metric)
     problem = state_problem({"metric": metric, "outlier_distance": outlier_distance}, data)
-    assignment = problem.assignment(places("centers", centers, problem.metric, data.columns))
+    assignment = problem.assignment(places("centers", centers, problem.metric, data.columns, data.crs))
     [statistics] = data.points.reduce([Measure(assignment, number("mu", mu))])
     Totals(data.points.n_rows, 0, statistics.total_weight).checked()
     return Evaluation(

@@ -1,13 +1,13 @@
 """Opening `X` for a fit or for a fitted model, and labels that read it later."""
 
-import copy
 import warnings
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._crs import is_geographic
+from .._crs import WGS84, is_geographic
+from .._engine.frames import in_system
 from .._engine.points import Points
 from .._errors import InputError
 from .._model.solution import Solution
@@ -26,8 +26,7 @@ class LazyLabels:
     """Labels whose Dask array is built on first use, because importing `dask.array` takes a second."""
 
     def __init__(self, points: Points, assignment: Assignment) -> None:
-        self._points, self._assignment = copy.copy(points), assignment
-        self._points.lazy = True
+        self._points, self._assignment = points.deferred(), assignment
 
     @cached_property
     def array(self) -> Any:
@@ -38,6 +37,7 @@ class LazyLabels:
 
 
 def open_for_fit(X: Any, sample_weight: Any, load: Any, metric: Any) -> Input:
+    X = in_system(X, WGS84 if takes_degrees(metric) else None)
     data = _warned(open_input(X, sample_weight, load, degrees=takes_degrees(metric)), X)
     return latitude_and_longitude(data) if is_auto(metric) else data
 
@@ -45,6 +45,7 @@ def open_for_fit(X: Any, sample_weight: Any, load: Any, metric: Any) -> Input:
 def open_like(X: Any, sample_weight: Any, load: Any, solution: Solution) -> Input:
     """The points, if they have the columns that the solution was found on."""
     known, metric = solution.provenance, solution.problem.metric
+    X = in_system(X, metric.crs or known.crs)
     like = known.columns, known.cell_order
     data = _warned(open_input(X, sample_weight, load, degrees=is_geographic(metric.crs), like=like), X)
     if solution.problem.distance.was_chosen and is_geographic(metric.crs):

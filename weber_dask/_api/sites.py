@@ -11,6 +11,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._crs import is_geographic
+from .._engine.frames import in_system
 from .._errors import InputError, option
 from .._metrics.metric import Metric
 from .._model.sites import Sites, SiteTable
@@ -49,11 +50,13 @@ def site_table(parameter: str, value: Any, metric: Metric, data: Input) -> SiteT
     else:
         if named:
             source, columns = _without_columns(parameter, source, named)
-        table = SiteTable.at(places(parameter, source, metric, data.columns))
+        table = SiteTable.at(places(parameter, source, metric, data.columns, data.crs))
     return with_attributes(parameter, table, sites, columns)
 
 
-def places(parameter: str, value: Any, metric: Metric, columns: Sequence[str] | None) -> Floats:
+def places(
+    parameter: str, value: Any, metric: Metric, columns: Sequence[str] | None, crs: str | None = None
+) -> Floats:
     """A private copy of an array of places, one to a row, that the metric can measure."""
     d = metric.n_columns
     if (
@@ -63,7 +66,7 @@ def places(parameter: str, value: Any, metric: Metric, columns: Sequence[str] | 
     ):
         return np.empty((0, d))
     try:
-        given = open_input(value, degrees=is_geographic(metric.crs))
+        given = open_input(in_system(value, metric.crs or crs), degrees=is_geographic(metric.crs))
         if given.n_columns != d:
             raise InputError(f"It has {given.n_columns} columns, but the points have {d}.")
         require_latitude_first(given.columns, metric)
@@ -72,7 +75,7 @@ def places(parameter: str, value: Any, metric: Metric, columns: Sequence[str] | 
         rows = np.concatenate([b.points if b.skipped is None else b.points[~b.skipped] for b in blocks])
         metric.embed_centers(rows)
     except (ValueError, TypeError) as error:
-        message = f"Cannot use {option(parameter)}. {str(error).replace('X ', 'It ', 1)}"
+        message = f"Cannot use {option(parameter)}. {str(error).replace(' X ', ' it ', 1)}"
         raise (
             TypeError(message) if isinstance(error, TypeError) else InputError(message, parameter=parameter)
         ) from None

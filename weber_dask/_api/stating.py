@@ -67,7 +67,7 @@ def options_of(arguments: Mapping[str, Any], problem: Problem, data: Input) -> O
             parameter="init",
         )
     if init is not None:
-        init = places("init", init, problem.metric, data.columns)
+        init = places("init", init, problem.metric, data.columns, data.crs)
         _require_fitting_init(problem, len(init))
     return Options(
         _solver(arguments["solver"]),

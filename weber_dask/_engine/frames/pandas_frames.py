@@ -44,6 +44,11 @@ def coordinates_of(frame: Any) -> tuple[Any, str | None]:
     return pd.DataFrame({"latitude": places.y, "longitude": places.x}), places.crs.to_string()
 
 
+def in_system(value: Any, crs: str | None) -> Any:
+    """A GeoDataFrame, converted to a reference system if both are known. Anything else stays as it is."""
+    return value.to_crs(crs) if crs and _has_geometry(value) and value.crs is not None else value
+
+
 def _has_geometry(frame: Any) -> bool:
     if is_a(frame, "geopandas", "GeoDataFrame"):
         return frame.active_geometry_name in frame.columns
