@@ -1,6 +1,7 @@
 """Points, weights and labels of one Dask dataframe stay together, whatever order its rows come in."""
 
 import pickle
+from types import SimpleNamespace
 
 import dask
 import dask.dataframe as dd
@@ -9,8 +10,10 @@ import pandas as pd
 import pytest
 
 from weber_dask import WeberClustering, evaluate
+from weber_dask._api.opening import require_fixed_order
 from weber_dask._engine.inputs import as_points
 from weber_dask._errors import InputError
+from weber_dask._readers.input import Input
 
 RANDOM = np.random.default_rng(0)
 ROWS = pd.DataFrame(RANDOM.random((2000, 2)), columns=["x", "y"]).assign(
@@ -117,3 +120,9 @@ def test_results_for_some_columns_stay_with_their_rows_too():
         values = as_points(frame).select([2, 0]).map_rows(first_column, float)
     rows = frame.assign(copy=values).compute()
     np.testing.assert_array_equal(rows["copy"], rows.w)
+
+
+def test_capacities_need_a_fixed_order():
+    frame = dd.from_pandas(ROWS, 4).shuffle("key")
+    with pytest.raises(InputError, match=r"capacity .* needs rows in a fixed order.*persist"):
+        require_fixed_order(Input(as_points(frame)), SimpleNamespace(capacity=700))

@@ -26,7 +26,7 @@ from .._summaries.statistics import Measure
 from .advice import advice_on
 from .assigning import allocated
 from .columns import warn_of_flat_degrees
-from .opening import LazyLabels, open_for_fit, open_like
+from .opening import LazyLabels, open_for_fit, open_like, require_fixed_order
 from .saving import Origin, save_alone, save_with_points
 from .solving import solve
 from .stating import state
@@ -327,6 +327,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         with progress, hearing_notes(notes.append):
             data = open_for_fit(X, sample_weight, load, self.metric)
             problems, options = state(self.get_params(deep=False), data, ks)
+            require_fixed_order(data, problems[0])
             warn_of_flat_degrees(data, self.metric)
             solutions = solve(problems, options, data, self.random_state, self.checkpoint)
         for place, solution in enumerate(solutions):

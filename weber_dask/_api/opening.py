@@ -9,7 +9,8 @@ import numpy as np
 from .._crs import WGS84, is_geographic
 from .._engine.frames import in_system
 from .._engine.points import Points
-from .._errors import InputError
+from .._errors import InputError, option
+from .._model.problem import Problem
 from .._model.solution import Solution
 from .._readers.input import Input, is_table_path, open_input
 from .._summaries.assignment import Assignment
@@ -59,6 +60,17 @@ def open_like(X: Any, sample_weight: Any, load: Any, solution: Solution) -> Inpu
     require_latitude_first(data.columns, metric)
     require_same_order(data.columns, known.columns, "the model was fitted on")
     return data
+
+
+def require_fixed_order(data: Input, problem: Problem) -> None:
+    """A plan under capacities knows some of its points by their row numbers."""
+    if problem.capacity is not None and data.dataset is None and data.points.lazy and data.points.shuffled:
+        raise InputError(
+            f"A plan with {option('capacity')} or {option('min_load')} needs rows in a fixed order, but "
+            f"{option('X')} comes from a Dask dataframe that was shuffled, by a merge, sort or the like. "
+            "Use df = df.persist() first, or write it to Parquet.",
+            parameter="X",
+        )
 
 
 def _warned(data: Input, X: Any) -> Input:
