@@ -9,8 +9,11 @@ import numpy as np
 
 from .._arrays import Floats, Indices, Labels
 from .._blocks import Block, block_rows
+from .._kernels.near_pairs import list_pairs
 from .._kernels.pruning import find_nearest_pruned, worth_pruning
 from .._kernels.traversal import find_nearest, read_only
+
+_PAIRS_AT_ONCE = 1 << 19
 
 
 class Pairs(NamedTuple):
@@ -158,16 +161,15 @@ class Metric(ABC):
 
     def pairs_within(self, points: Floats, centers: Floats, reach: Floats | float) -> Pairs:
         """For each point, the centres that are at most its `reach` away, in rising order. All embedded."""
-        rows, labels, distances = [np.empty(0, np.int64)], [np.empty(0, np.int32)], [np.empty(0)]
-        for label in range(len(centers)):
-            own = self.assign(points, centers[label : label + 1])[1]
-            rows.append(np.flatnonzero((own <= reach) & (own < np.inf)))
-            labels.append(np.full(len(rows[-1]), label, np.int32))
-            distances.append(own[rows[-1]])
-        owners = np.concatenate(rows)
-        order = np.argsort(owners, kind="stable")
-        starts = np.append(0, np.cumsum(np.bincount(owners, minlength=len(points))))
-        return Pairs(starts, np.concatenate(labels)[order], np.concatenate(distances)[order])
+        arrays = -points, -centers, np.minimum(np.broadcast_to(reach, len(points)), np.finfo(float).max)
+        counts, done = np.zeros(len(points), np.int64), 0
+        room = np.empty(len(centers) + _PAIRS_AT_ONCE, np.int32), np.empty(len(centers) + _PAIRS_AT_ONCE)
+        pieces = [(room[0][:0], room[1][:0])]
+        while done < len(points) and len(centers):
+            done, size = list_pairs(self.routines, *map(np.ascontiguousarray, arrays), done, counts, *room)
+            self.check()
+            pieces.append((room[0][:size].copy(), room[1][:size].copy()))
+        return Pairs(np.append(0, np.cumsum(counts)), *map(np.concatenate, zip(*pieces, strict=True)))
 
     def nearest(self, points: Floats, centers: Floats) -> tuple[Labels, Floats]:
         """Like `assign`, in the user's coordinates and for any number of points."""
