@@ -1,0 +1,169 @@
+"""One covering question at a time: which centres leave the least weight beyond a given radius?"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import Floats, Indices
+from ..._kernels.covering import Limits
+from ..._summaries.extremes import cells_of, farthest_of_cells
+from .layout import Layout
+from .recentring import covering_more, enclosing
+from .rims import rim_places
+from .set_cover import SetCover
+from .study import Study
+from .thinning import n_rows_beside, near_pairs, room, some_places, some_rows
+
+# Pairs of site and point that a search for a full cover looks at, for a unit of effort.
+_FORCING = 3e8
+_MOST_ADDITIONS = 6
+_FEWEST_RIMS = 6000
+_REMEMBERED = 8
+_CLOSE_PLACES_PER_CENTER = 20
+
+
+class Question(NamedTuple):
+    radius: float
+    allowance: float
+    """The weight that may lie beyond the radius."""
+    limits: Limits
+    price: float | None = None
+    """Money for a unit of uncovered weight, beside the sites' costs. With None those do not count."""
+    suffices: bool = True
+    """Whether any answer within the allowance will do."""
+
+
+class Coverer:
+    """It keeps what helps the next question: which points are hard to cover, and good free places."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.watched = np.zeros(len(study), dtype=bool)
+        """The points on which a full cover is sought. Those that such a cover misses join them."""
+        self.pressure = np.ones(len(study))
+        self.remembered: list[Layout] = []
+
+    def answer(self, question: Question, start: Layout, effort: float) -> Layout:
+        """The best centres found. `start` may have too many."""
+        if question.allowance == 0 and question.price is None:
+            return self._covering_all(question, start, effort)
+        best, n_rounds = start, 3 if self.study.is_free and effort >= 0.5 else 1
+        for _ in range(n_rounds):
+            if not self._suffices(question, best):
+                best, is_whole = self._improved(question, best, effort / min(n_rounds, 2), is_close=False)
+                for _ in range(0 if is_whole or self.study.is_free else 2):
+                    best = self._improved(question, best, effort / 8, is_close=True)[0]
+        return best
+
+    def holds(self, question: Question, layout: Layout) -> bool:
+        return self._score(question, layout)[0] == 0
+
+    def watch(self, distances: Floats, radius: float, count: int) -> bool:
+        """Add some of the points beyond the radius to the watched ones. Says whether there were any."""
+        rows = np.flatnonzero((distances > radius) & ~self.watched)
+        cells = cells_of(self.study.metric, self.study.points[rows], radius / 8)
+        self.watched[rows[farthest_of_cells(cells, distances[rows], count)]] = True
+        return len(rows) > 0
+
+    def _suffices(self, question: Question, layout: Layout) -> bool:
+        return question.suffices and self.holds(question, layout)
+
+    def _score(self, question: Question, layout: Layout) -> tuple[float, float]:
+        study, (fewest, most, _) = self.study, question.limits
+        uncovered = study.beyond(study.distances(layout), question.radius)
+        excess = max(uncovered - question.allowance, 0.0) if fewest <= len(layout) <= most else math.inf
+        if question.price is None:
+            return excess, uncovered
+        return excess, question.price * uncovered + float(study.goal.costs(layout.ids).sum())
+
+    def _covering_all(self, question: Question, layout: Layout, effort: float) -> Layout:
+        study, radius = self.study, question.radius
+        product = room(study, radius, effort)
+        if not self.watched.any():
+            self._watch_evenly(radius, n_rows_beside(len(study.places), product))
+        for _ in range(_MOST_ADDITIONS):
+            rows = np.flatnonzero(self.watched & (study.fixed_distances > radius))
+            urgency = self.pressure[rows] * study.rng.random(len(rows))
+            pool = self._pool(layout, rows[np.argsort(-urgency)], radius, product / max(len(rows), 1), 0.3)
+            instance, rows = self._instance(question, rows, np.ones(len(rows)), pool)
+            pressure, chosen = self.pressure[rows], np.arange(min(len(layout), question.limits.most))
+            if len(rows):
+                chosen = instance.forced(np.arange(len(layout)), pressure, _FORCING * effort, study.rng)
+            # Old lessons fade, or the search could no longer learn new ones.
+            self.pressure[rows] = 1 + 0.5 * (pressure - 1)
+            layout = self._enclosed(pool[chosen], radius)
+            distances = study.distances(layout)
+            missed = self.watch(distances, radius, 4 * len(layout) + 100)
+            if not missed or instance.score(chosen)[0] > 0:
+                break
+        return layout
+
+    def _watch_evenly(self, radius: float, size: int) -> None:
+        study = self.study
+        rows = np.arange(len(study))
+        if len(study) > size:
+            rows = np.unique(cells_of(study.metric, study.points, radius / 4), return_index=True)[1]
+            rows = study.rng.permutation(rows)[: size // 2]
+        self.watched[rows] = True
+
+    def _enclosed(self, layout: Layout, radius: float) -> Layout:
+        """With the free centres in the middle of their watched points, which leaves most room for others."""
+        study = self.study
+        if not layout.is_free.any():
+            return layout
+        rows = np.flatnonzero(self.watched & (study.distances(layout[~layout.is_free]) > radius))
+        moved = enclosing(study, enclosing(study, layout, rows, 3e-3), rows, 1e-3)
+        self.remembered = [moved[moved.is_free], *self.remembered][:_REMEMBERED]
+        return min(moved, layout, key=lambda each: study.distances(each)[rows].max(initial=0.0))
+
+    def _improved(
+        self, question: Question, layout: Layout, effort: float, *, is_close: bool
+    ) -> tuple[Layout, bool]:
+        """One search, and whether it saw every point and place. A close one has more points, fewer places."""
+        study, radius, distances = self.study, question.radius, self.study.distances(layout)
+        product, needy = room(study, radius, effort * (8 if is_close else 1)), study.fixed_distances > radius
+        n_places = _CLOSE_PLACES_PER_CENTER * (len(layout) + 5) if is_close else len(study.places)
+        # Where little is uncovered, that little decides what is best. It gets a third of the rows.
+        boost = max(study.weight / 2 / max(study.beyond(distances, radius), 1e-100 * study.weight), 1.0)
+        importance = study.weights * needy * np.where(distances > radius, boost, 1.0)
+        rows, weights = some_rows(study, importance, n_rows_beside(n_places, product))
+        urgency = (
+            weights * study.rng.random(len(rows)) / (0.02 + np.abs(distances[rows] / radius - 1).clip(0, 1))
+        )
+        size = product / max(len(rows), 1)
+        pool = self._pool(layout, rows[np.argsort(-urgency)], radius, size, 0.8 if is_close else 0.2)
+        is_whole = len(rows) == np.count_nonzero(needy) and size >= len(study.places)
+        instance, rows = self._instance(question, rows, weights, pool)
+        if not len(rows):
+            return layout[: question.limits.most], True
+        found = pool[instance.annealed(np.arange(len(layout)), effort, study.rng)]
+        if found.is_free.any():
+            found = covering_more(study, found, radius)
+            self.remembered = [found[found.is_free], *self.remembered][:_REMEMBERED]
+        return min(layout, found, key=lambda each: self._score(question, each)), is_whole
+
+    def _pool(self, layout: Layout, urgent: Indices, radius: float, size: float, share_near: float) -> Layout:
+        """The places to choose from, `layout` first. Free ones include those that suit the urgent points."""
+        study = self.study
+        if not (study.is_free and study.limits.most_new):
+            return some_places(study, layout, math.ceil(size), share_near, urgent)
+        pool = some_places(study, layout, math.ceil(min(0.7 * size, len(urgent) + 500)), share_near, urgent)
+        n_rims = min(max(len(pool), _FEWEST_RIMS), max(size - len(pool), 0))
+        return pool.followed_by(sum(self.remembered, rim_places(study, urgent, radius, int(n_rims))))
+
+    def _instance(
+        self, question: Question, rows: Indices, weights: Floats, pool: Layout
+    ) -> tuple[SetCover, Indices]:
+        """The question for these points and places, and the rows of the points that any place covers."""
+        study, covers = self.study, near_pairs(self.study, rows, pool, question.radius)
+        covers.data = np.ones(covers.nnz, dtype=bool)
+        reached = np.diff(covers.indptr) > 0
+        allowance = max(question.allowance - float(weights[~reached].sum()), 0.0)
+        costs = np.zeros(len(pool))
+        if question.price is not None and (money := study.goal.costs(pool.ids)).any():
+            # With no price, uncovered weight only settles ties between equal costs.
+            costs = money / (question.price or 1e-4 * money[money > 0].min() / study.weight)
+        enough = allowance if question.suffices else 0.0
+        sites = costs, study.is_new(pool.ids), question.limits
+        return SetCover(covers[reached], weights[reached], *sites, allowance, enough), rows[reached]

@@ -1,0 +1,105 @@
+"""The question that a problem asks, and the order in which it puts answers."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import Floats, Indices
+from ..._kernels.covering import Limits
+from ..._model.problem import Problem
+
+_UNLIMITED = 2**40
+
+
+class Service(NamedTuple):
+    """What decides between two sets of centres."""
+
+    weight: float
+    uncovered: float
+    """The weight beyond the radius."""
+    reach: float
+    """The least distance within which the required share lies. Only the worst distance needs it."""
+    total: float
+
+
+class Rank(NamedTuple):
+    """Lower is better, and an earlier field counts before a later one."""
+
+    shortfall: float
+    """The share of the weight that is missing from the required one."""
+    count: int
+    """The number of centres, where the fewest are sought."""
+    money: float
+    """The objective at its rate, and the costs of the sites."""
+    spare: int
+    """The number of centres, where it is free and nothing else decides it."""
+    total: float
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    problem: Problem
+
+    @property
+    def name(self) -> str:
+        return self.problem.objective.name
+
+    @property
+    def radius(self) -> float:
+        """Infinite for the worst distance, whose radius only reports."""
+        radius = self.problem.objective.radius
+        return np.inf if radius is None or self.name == "worst" else radius
+
+    @property
+    def max_cost(self) -> float:
+        """The most that a point's distance counts for in the total."""
+        return self.problem.objective.outlier_distance or np.inf
+
+    @property
+    def share(self) -> float:
+        """Of the weight that must lie within the radius, or within the worst distance."""
+        return self.problem.objective.cover or float(self.name == "worst")
+
+    def allowance(self, weight: float) -> float:
+        """How much of `weight` may be left out. The margin keeps rounding from deciding a tie."""
+        return 0.0 if self.share == 1 else weight * (1 - self.share + 1e-13)
+
+    @cached_property
+    def _costs(self) -> Floats:
+        ids = np.append(np.arange(len(self.problem.sites)), -1)
+        return np.array([self.problem.site_cost(ids[row : row + 1]) for row in range(len(ids))])
+
+    def costs(self, ids: Indices) -> Floats:
+        """What each site costs, in money."""
+        return self._costs[ids]
+
+    @cached_property
+    def is_priced(self) -> bool:
+        """Whether costs tell one choice of sites from another."""
+        problem = self.problem
+        costs = self._costs[problem.n_fixed : None if problem.domain.candidates is None else -1]
+        return bool(costs.any() if problem.n_new is None else len(np.unique(costs)) > 1)
+
+    @property
+    def seeks_fewest(self) -> bool:
+        return self.problem.n_new is None and not self.is_priced
+
+    @cached_property
+    def limits(self) -> Limits:
+        problem, count = self.problem, self.problem.count
+        most_new = _UNLIMITED if count.max_new is None else count.max_new
+        if problem.n_new is not None:
+            return Limits(problem.n_new, problem.n_new, most_new)
+        most = _UNLIMITED if count.max_clusters is None else count.max_clusters - problem.n_fixed
+        return Limits(problem.fewest_new, most, most_new)
+
+    def rank(self, service: Service, ids: Indices) -> Rank:
+        value = {"coverage": service.uncovered, "worst": service.reach, "total": service.total}[self.name]
+        shortfall = max(service.uncovered - self.allowance(service.weight), 0.0) / service.weight
+        count = len(ids) * self.seeks_fewest
+        money = self.problem.rate * value + float(self.costs(ids).sum())
+        # Equal sums of weights may differ in their last digits.
+        money = money if self.name == "worst" else float(f"{money:.12g}")
+        return Rank(shortfall, count * (self.share > 0), money, count, service.total)

@@ -1,0 +1,45 @@
+"""Centres that the search may open, move or close."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import Floats, Indices, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Open centres other than the fixed ones, or places where such centres could be."""
+
+    centers: Floats
+    """In the user's coordinates."""
+    ids: Indices
+    """Rows of the problem's `sites`, or −1 for a free place."""
+
+    @classmethod
+    def free(cls, centers: Floats) -> "Layout":
+        return cls(centers, np.full(len(centers), -1))
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __add__(self, other: "Layout") -> "Layout":
+        return Layout(np.concatenate([self.centers, other.centers]), np.concatenate([self.ids, other.ids]))
+
+    def __getitem__(self, rows: Indices | Mask | slice) -> "Layout":
+        return Layout(self.centers[rows], self.ids[rows])
+
+    @property
+    def is_free(self) -> Mask:
+        return self.ids < 0
+
+    def moved(self, free_centers: Floats) -> "Layout":
+        centers = self.centers.copy()
+        centers[self.is_free] = free_centers
+        return Layout(centers, self.ids)
+
+    def followed_by(self, others: "Layout") -> "Layout":
+        """These in their order, and then those of `others` that are not among them, once each."""
+        both = self + others
+        firsts = np.unique(np.column_stack([both.ids, both.centers]), axis=0, return_index=True)[1]
+        return self + both[np.sort(firsts[firsts >= len(self)])]

@@ -1,0 +1,64 @@
+"""The questions with a given radius: the most weight within it, the fewest sites, the cheapest ones."""
+
+from .coverer import Coverer, Question
+from .layout import Layout
+from .study import Study
+
+
+def most_covered(study: Study, start: Layout, effort: float) -> Layout:
+    """The least uncovered weight at its rate, plus the costs of the sites."""
+    goal, coverer = study.goal, Coverer(study)
+    price = study.problem.rate if goal.is_priced else None
+    if goal.share == 1 and price is None:
+        return enough_covered(study, start, effort)
+    if goal.share > 0 and price is not None:
+        start = enough_covered(study, start, effort / 4)
+    return coverer.answer(Question(goal.radius, study.allowance, study.limits, price, False), start, effort)
+
+
+def enough_covered(study: Study, start: Layout, effort: float) -> Layout:
+    """Any centres for which the required share holds, or else those that come nearest."""
+    coverer, question = Coverer(study), Question(study.goal.radius, study.allowance, study.limits)
+    layout = _holding(coverer, question, start, effort)
+    if coverer.holds(question, layout):
+        return layout
+    return coverer.answer(question._replace(allowance=study.weight, suffices=False), layout, effort)
+
+
+def fewest_covering(study: Study, start: Layout, effort: float) -> Layout:
+    """The fewest centres for the required share, or for all that can be covered if none is required."""
+    goal, coverer = study.goal, Coverer(study)
+    out_of_reach = study.beyond(study.least_distances, goal.radius)
+    question = Question(
+        goal.radius, study.allowance if goal.share else out_of_reach * (1 + 1e-13), study.limits
+    )
+    best = _holding(coverer, question, start, effort)
+    if not coverer.holds(question, best):
+        return coverer.answer(question._replace(allowance=study.weight, suffices=False), best, effort)
+    step = max(len(best) // 8, 1)
+    while step and len(best) > study.limits.fewest:
+        count = max(len(best) - step, study.limits.fewest)
+        fewer = question._replace(limits=study.limits._replace(most=count))
+        found = coverer.answer(fewer, best, effort / 10)
+        if step == 1 and not coverer.holds(fewer, found):
+            found = coverer.answer(fewer, found, effort)
+        best, step = (found, step) if coverer.holds(fewer, found) else (best, step // 2)
+    if goal.name == "coverage" and 0 < goal.share < 1:
+        limits = study.limits._replace(fewest=len(best), most=len(best))
+        best = coverer.answer(question._replace(limits=limits, suffices=False), best, effort)
+    return best
+
+
+def _holding(coverer: Coverer, question: Question, start: Layout, effort: float) -> Layout:
+    """An answer to the question. Where the count is free, more sites make up for what a search misses."""
+    study, (fewest, most, _) = coverer.study, question.limits
+    if coverer.holds(question, start):
+        return start
+    layout = coverer.answer(question, start, effort if fewest == most else effort / 10)
+    if study.beyond(study.least_distances, question.radius) <= question.allowance:
+        layout = study.extended(
+            layout, most, lambda each: study.beyond(each, question.radius) <= question.allowance
+        )
+    if fewest < most and not coverer.holds(question, layout):
+        layout = coverer.answer(question, layout, effort)
+    return layout
