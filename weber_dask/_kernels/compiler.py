@@ -8,9 +8,10 @@ from functools import cache
 from typing import Any
 
 import numba
-from numba.core import event
 from numba.core.ccallback import CFunc
+from numba.core.compiler import Compiler
 
+from .._garbage import collection_paused
 from .._progress import notify
 from . import processor
 from .cache import KernelCache
@@ -55,15 +56,17 @@ def _specialized(template: Callable[..., Any], signature: Any, bound: tuple[tupl
     function = _variant(template, dict(bound))
     if signature is None:
         return _dispatcher(function)
-    callback = CFunc(function, (signature.args, signature.return_type), locals={}, options=dict(_OPTIONS))
+    callback = CFunc(function, (signature.args, signature.return_type), {}, dict(_OPTIONS), _Pipeline)
     callback._cache = KernelCache(function)
     callback.compile()
     return callback
 
 
 def _dispatcher(function: Callable[..., Any]) -> Any:
-    dispatcher = numba.njit(function, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+    dispatcher = numba.njit(function, nogil=True, no_cfunc_wrapper=True, pipeline_class=_Pipeline, **_OPTIONS)
     dispatcher._cache = KernelCache(function)
+    # This hook imports every installed extension of Numba, even to load from the cache. Kernels use none.
+    dispatcher._compilation_chain_init_hook = lambda: None
     return dispatcher
 
 
@@ -88,19 +91,14 @@ def _label(value: Any) -> str:
     return f"{function.__module__}.{function.__qualname__}{captured}"
 
 
-class _CompileNotice(event.Listener):
-    """Tells the user once why the first run is slow."""
+class _Pipeline(Compiler):
+    """Numba's compiler, with a word to the user on why the first run is slow."""
 
     told = False
 
-    def on_start(self, started: Any) -> None:
-        module = getattr(started.data["dispatcher"], "__module__", None) or ""
-        if not self.told and module.startswith("weber_dask."):
-            self.told = True
+    def compile_extra(self, function: Any) -> Any:
+        if not _Pipeline.told:
+            _Pipeline.told = True
             notify("First use: compiling kernels for this machine. Later runs reuse them.")
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileNotice())
+        with collection_paused():
+            return super().compile_extra(function)

@@ -71,6 +71,15 @@ class Angular(Sphere):
     def restore(self, embedded: Floats) -> Floats:
         return _with_length(embedded, 1.0)
 
+    def tangent_coordinates(self, centers: Floats, offsets: Floats, axes: Floats) -> Floats:
+        centers, offsets = centers @ axes, offsets @ axes
+        # A reflection takes each centre to the last axis, and so its tangent plane to the other axes.
+        normals = centers.copy()
+        normals[:, -1] += np.copysign(self.radius, centers[:, -1])
+        shares = 2 * np.vecdot(normals, offsets) / np.vecdot(normals, normals)
+        reflected: Floats = offsets - shares[:, None] * normals
+        return reflected[:, : max(len(axes.T) - 1, 1)]
+
     def canonical(self, centers: Floats) -> Floats:
         units = self.restore(centers)
         # Scaling a unit vector again could change its last bits.

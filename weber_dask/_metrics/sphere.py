@@ -6,6 +6,7 @@ poles or the date line.
 """
 
 import math
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -157,6 +158,10 @@ class Sphere(Metric):
             routine(_retract, RETRACT_SIGNATURE),
         )
 
+    @abstractmethod
+    def tangent_coordinates(self, centers: Floats, offsets: Floats, axes: Floats) -> Floats:
+        """Embedded offsets in the tangent plane of each one's centre. The columns of `axes` span the data."""
+
     def move(self, centers: Floats, steps: Floats) -> Floats:
         start = self.embed(centers)
         along = steps - start * (steps * start).sum(axis=1, keepdims=True) / self.radius**2
@@ -201,6 +206,9 @@ class GreatCircle(Sphere):
         longitudes = centers[:, 1]
         wrapped = np.where(np.abs(longitudes) > 180, longitudes - np.copysign(360, longitudes), longitudes)
         return np.column_stack([centers[:, 0], wrapped])
+
+    def tangent_coordinates(self, centers: Floats, offsets: Floats, axes: Floats) -> Floats:
+        return self.components(self.restore(centers), offsets)
 
     def components(self, centers: Floats, gradient: Floats) -> Floats:
         latitude, longitude = np.radians(centers).T
