@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 def block_rows(n_columns: int) -> int:
     """The most rows in one block: few enough to stay in cache, and enough to hide Python's overhead."""
-    return 1 << 16 if n_columns <= 4 else max(256, (1 << 17) // n_columns)
+    return max(256, (1 << 19) // max(n_columns, 8))
 
 
 @dataclass(eq=False)

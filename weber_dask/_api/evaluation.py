@@ -58,7 +58,8 @@ def evaluate(
     -------
     Evaluation
         A frozen dataclass with `objective`, `envelope`, `gradient`, `counts`, `weights` and `costs`. For
-        ``"great_circle"`` the gradient is for each kilometre moved (north, east).
+        ``"great_circle"`` the gradient is for each kilometre moved (north, east). For ``"angular"`` it is
+        for each radian, and at right angles to its centre.
 
     Examples
     --------

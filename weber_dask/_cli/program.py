@@ -1,5 +1,7 @@
 """The four subcommands: their flags, their help, and which module does their work."""
 
+import atexit
+import gc
 from importlib import import_module
 from itertools import groupby
 from typing import Any
@@ -7,6 +9,7 @@ from typing import Any
 import click
 
 from .._credentials import without_credentials
+from .._kernels.garbage import collection_paused
 from .._version import __version__
 from . import flags
 from .exit_status import ending_plainly
@@ -55,8 +58,11 @@ class _Subcommand(click.Command):
         given = {name: value for name, value in ctx.params.items() if value is not None}
         request = Request(command=ctx.meta["command"], **given)
         _refuse_conflicts(request, ctx)
+        atexit.register(gc.freeze)  # Or else Python searches all that was imported for cycles as it exits.
         with ending_plainly():
-            import_module(f".{self.name}", __package__).run(request)
+            with collection_paused():
+                command = import_module(f".{self.name}", __package__)
+            command.run(request)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         options = [option for option in self.get_params(ctx) if isinstance(option, click.Option)]

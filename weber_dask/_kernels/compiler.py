@@ -11,10 +11,10 @@ import numba
 from numba.core.ccallback import CFunc
 from numba.core.compiler import Compiler
 
-from .._garbage import collection_paused
 from .._progress import notify
 from . import processor
 from .cache import KernelCache
+from .garbage import collection_paused
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": False}
 

@@ -13,11 +13,19 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 _TRIM, _MMAP = -1, -3  # The parameters of mallopt.
 _ROOMY = {_TRIM: 64 << 20, _MMAP: 32 << 20}
 
 _lock = threading.Lock()
 _n_inside = 0
+
+
+@cache
+def raise_default_limits() -> None:
+    """In a process with no fixed limits, glibc raises them to the size of the largest array that is freed."""
+    np.empty(_ROOMY[_MMAP] // 2, np.uint8)
 
 
 @cache

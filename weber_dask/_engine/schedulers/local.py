@@ -6,6 +6,7 @@ from typing import Any
 
 from ..._threads import ONE_THREAD
 from ..tasks import PassTasks, Tally
+from .allocator import raise_default_limits
 from .scheduler import Scheduler
 
 _GRACE_SECONDS = 1.0
@@ -15,6 +16,7 @@ class Threads(Scheduler):
     """Dask's local scheduler on threads of our own, which lets a failed pass wait for its tasks to stop."""
 
     def __init__(self) -> None:
+        raise_default_limits()
         self._pool: ThreadPoolExecutor | None = None
         self._running: set[Future[Any]] = set()
 

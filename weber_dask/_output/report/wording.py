@@ -16,6 +16,7 @@ _METRICS = {
     "l1": "City-block (ℓ1)",
     "linf": "Greatest coordinate difference (ℓ∞)",
     "great_circle": "Great-circle, in kilometres",
+    "angular": "The angle between vectors, in radians",
 }
 _MOST_OF_THE_SAVING = 0.8
 NEGLIGIBLE = 1e-5

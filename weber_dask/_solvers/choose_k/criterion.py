@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Labels
+from ..._metrics.sphere import Sphere
 from ..._model.problem import Problem
 from ..sampling.sample import Sample
 
@@ -33,12 +34,10 @@ class Criterion:
         # Very uneven weights make a few rows stand for most of the data. Kish's formula says how few.
         self.m = min(float(len(sample)), 2 / float(np.square(shares).sum()))
         self.weights = shares * self.m
-        self.axes = None
-        if not problem.metric.is_spherical:
-            # A constant column, or one that others determine, is no dimension.
-            spread = self.points - self.points.mean(axis=0)
-            variances, axes = np.linalg.eigh(spread.T @ spread)
-            self.axes = axes[:, variances >= 1e-13 * variances[-1]]
+        # A constant column, or one that others determine, is no dimension.
+        spread = self.points if problem.metric.is_spherical else self.points - self.points.mean(axis=0)
+        variances, axes = np.linalg.eigh(spread.T @ spread)
+        self.axes = axes[:, variances >= 1e-13 * variances[-1]]
 
     def __call__(self, centers: Floats) -> Lengths:
         """The lengths for these embedded new centres, in nats."""
@@ -79,8 +78,8 @@ class Criterion:
             sizes = np.bincount(labels, self.weights)[labels]
             for column in offsets.T:
                 column -= np.bincount(labels, self.weights * column)[labels] / sizes
-        if self.axes is None:
-            offsets = metric.components(metric.restore(centers)[labels], offsets)
+        if isinstance(metric, Sphere):
+            offsets = metric.tangent_coordinates(centers[labels], offsets, self.axes)
             offsets *= (distances / (np.linalg.norm(offsets, axis=1) + 1e-300))[:, None]
         elif self.axes.shape[1] < len(self.axes):
             offsets = offsets @ self.axes
