@@ -2,6 +2,7 @@
 
 from .._errors import InputError
 from .._model.problem import Problem
+from .cover.solver import CoverSearch
 from .given import GivenCenters
 from .local_search.solver import LocalSearch
 from .options import Options
@@ -10,6 +11,7 @@ from .solver import Solver
 
 SOLVERS: list[Solver] = [
     GivenCenters(),
+    CoverSearch(),
     PaperMethod(),
     LocalSearch(),
 ]

@@ -54,8 +54,9 @@ class MeasureBins:
         return Bins(*map(np.concatenate, zip(left, right, strict=True))).joined()
 
 
-def exact_reach(assignment: Assignment, allowance: float, low: float, high: float) -> Passes[float]:
-    """The least distance beyond which at most `allowance` of the weight lies. Try `low` to `high` first."""
+def exact_reach(assignment: Assignment, allowance: float, estimate: float) -> Passes[float]:
+    """The least distance beyond which at most `allowance` of the weight lies. An estimate saves passes."""
+    low, high = (0.99 * estimate, 1.01 * estimate) if estimate < np.inf else (0.0, np.inf)
     while True:
         [bins] = yield [MeasureBins(assignment, low, high)]
         too_much = np.flatnonzero(np.cumsum(bins.weights[::-1])[::-1] > allowance)

@@ -52,6 +52,10 @@ class Objective(ABC):
         """The most that a unit of weight can cost, which is also what it costs to leave it unserved."""
         return math.inf if self.outlier_distance is None else self.outlier_distance
 
+    def allowance(self, weight: float) -> float:
+        """How much of `weight` need not be covered. The margin keeps rounding from deciding a tie."""
+        return 0.0 if self.cover == 1 else weight * (1 - (self.cover or 0.0) + 1e-13)
+
     @abstractmethod
     def point_cost(self, distances: Floats) -> Floats:
         """What a unit of weight costs at each distance from its centre."""

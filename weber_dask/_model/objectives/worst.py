@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 from ..._arrays import Floats
+from ..._blocks import Passes
 from ..._errors import InputError, option
 from ..._summaries.assignment import Assignment
-from ..._summaries.service import ServiceLevels
+from ..._summaries.quantile import exact_reach
+from ..._summaries.service import MeasureService, ServiceLevels
 from ..._summaries.statistics import Statistics
 from .objective import Objective
 
@@ -31,7 +33,18 @@ class Worst(Objective):
     def point_cost(self, distances: Floats) -> Floats:
         return distances
 
-    def value(self, assignment: Assignment, statistics: Statistics, service: ServiceLevels | None) -> float:
-        if self.cover not in (None, 1):
-            raise NotImplementedError("The exact quantile comes with the solver.")
-        return statistics.farthest
+    def allowance(self, weight: float) -> float:
+        return 0.0 if self.cover is None else super().allowance(weight)
+
+    def value(
+        self, assignment: Assignment, statistics: Statistics, service: ServiceLevels | None
+    ) -> Passes[float]:
+        if self.cover is None or self.cover == 1:
+            return statistics.farthest
+        if service is None:
+            [service] = yield [MeasureService(assignment)]
+        return (
+            yield from exact_reach(
+                assignment, self.allowance(statistics.total_weight), service.quantile(self.cover)
+            )
+        )

@@ -34,7 +34,9 @@ def answered(study: Study, start: Layout, effort: float, relaxed: Relaxation | N
         return layout
     starts, is_open = [layout], goal.name == "total" or (goal.name == "coverage" and allowance == 0)
     if relaxed is not None and is_open and len(layout):
-        starts.append(relaxed(None if goal.is_priced and goal.name == "total" else len(layout)))
+        starts.append(
+            relaxed(None if study.problem.seeks_cheapest_k and goal.name == "total" else len(layout))
+        )
     effort *= 1.0 if goal.name == "total" else 0.05
     return study.best(*(shortened(study, each, radius, allowance, effort) for each in starts))
 
@@ -43,6 +45,6 @@ def _method(study: Study, effort: float) -> Callable[[Study, Layout, float], Lay
     goal = study.goal
     if goal.name == "worst":
         return cheapest_radius if goal.is_priced else least_radius
-    if goal.seeks_fewest:
+    if study.problem.seeks_fewest:
         return fewest_covering
     return most_covered if goal.name == "coverage" and effort else enough_covered

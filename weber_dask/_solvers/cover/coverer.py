@@ -129,7 +129,9 @@ class Coverer:
         importance = study.weights * needy * np.where(distances > radius, boost, 1.0)
         rows, weights = some_rows(study, importance, n_rows_beside(n_places, product))
         urgency = (
-            weights * study.rng.random(len(rows)) / (0.02 + np.abs(distances[rows] / radius - 1).clip(0, 1))
+            weights
+            * study.rng.random(len(rows))
+            / (0.02 + np.abs(distances[rows].clip(0, 2 * radius) / (radius or 1) - 1))
         )
         size = product / max(len(rows), 1)
         pool = self._pool(layout, rows[np.argsort(-urgency)], radius, size, 0.8 if is_close else 0.2)

@@ -63,42 +63,33 @@ class Goal:
         return self.problem.objective.cover or float(self.name == "worst")
 
     def allowance(self, weight: float) -> float:
-        """How much of `weight` may be left out. The margin keeps rounding from deciding a tie."""
-        return 0.0 if self.share == 1 else weight * (1 - self.share + 1e-13)
-
-    @cached_property
-    def _costs(self) -> Floats:
-        ids = np.append(np.arange(len(self.problem.sites)), -1)
-        return np.array([self.problem.site_cost(ids[row : row + 1]) for row in range(len(ids))])
+        return self.problem.objective.allowance(weight)
 
     def costs(self, ids: Indices) -> Floats:
         """What each site costs, in money."""
-        return self._costs[ids]
+        return self.problem.attribute("cost", ids)
 
     @cached_property
     def is_priced(self) -> bool:
         """Whether costs tell one choice of sites from another."""
         problem = self.problem
-        costs = self._costs[problem.n_fixed : None if problem.domain.candidates is None else -1]
-        return bool(costs.any() if problem.n_new is None else len(np.unique(costs)) > 1)
-
-    @property
-    def seeks_fewest(self) -> bool:
-        return self.problem.n_new is None and not self.is_priced
+        ids = np.arange(problem.n_fixed, len(problem.sites))
+        ids = np.append(ids, -1) if problem.domain.candidates is None else ids
+        return problem.seeks_cheapest_k or len(np.unique(self.costs(ids))) > 1
 
     @cached_property
     def limits(self) -> Limits:
-        problem, count = self.problem, self.problem.count
-        most_new = _UNLIMITED if count.max_new is None else count.max_new
+        problem = self.problem
+        most_new = _UNLIMITED if problem.count.max_new is None else problem.count.max_new
         if problem.n_new is not None:
             return Limits(problem.n_new, problem.n_new, most_new)
-        most = _UNLIMITED if count.max_clusters is None else count.max_clusters - problem.n_fixed
+        most = _UNLIMITED if problem.most_new is None else problem.most_new
         return Limits(problem.fewest_new, most, most_new)
 
     def rank(self, service: Service, ids: Indices) -> Rank:
         value = {"coverage": service.uncovered, "worst": service.reach, "total": service.total}[self.name]
         shortfall = max(service.uncovered - self.allowance(service.weight), 0.0) / service.weight
-        count = len(ids) * self.seeks_fewest
+        count = len(ids) * self.problem.seeks_fewest
         money = self.problem.rate * value + float(self.costs(ids).sum())
         # Equal sums of weights may differ in their last digits.
         money = money if self.name == "worst" else float(f"{money:.12g}")

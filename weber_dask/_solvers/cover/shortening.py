@@ -52,7 +52,7 @@ def _exchanged(
     goal, rng = study.goal, study.rng
     pool, nearby = _nearby(study, layout, radius, allowance, is_close=is_close)
     costs, limits = goal.costs(pool.ids), study.limits
-    if goal.seeks_fewest:
+    if study.problem.seeks_fewest:
         limits = Limits(len(layout), len(layout), limits.most_new)
     # The total is the objective, beside which costs count, or it settles ties, and then they may not rise.
     budget, cost_rate = float(costs[: len(layout)].sum()) * (1 + 1e-13), 0.0

@@ -31,7 +31,7 @@ class CoverSearch(Solver):
                 f"{option('objective', 'coverage')} without {option('cover')} can.",
                 parameter="capacity",
             )
-        if objective.name == "worst" and Goal(problem).seeks_fewest:
+        if objective.name == "worst" and problem.seeks_natural_k:
             raise InputError(
                 f"{asked} cannot go with {option('n_clusters', 'auto')}, as more centres are always better. "
                 f"Give their number, or {option('penalty')}.",
