@@ -11,8 +11,8 @@ from .solver import Solver
 
 SOLVERS: list[Solver] = [
     GivenCenters(),
-    CoverSearch(),
     PaperMethod(),
+    CoverSearch(),
     LocalSearch(),
 ]
 

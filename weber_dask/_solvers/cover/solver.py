@@ -13,17 +13,12 @@ class CoverSearch(Solver):
     def takes(self, problem: Problem, options: Options) -> bool:
         objective = problem.objective
         if objective.name == "coverage" and objective.cover is None:
-            return problem.capacity is None or options.solver != "auto"
+            return problem.capacity is None
         return objective.name == "worst" or objective.cover is not None
 
     def check(self, problem: Problem, options: Options) -> None:
         objective = problem.objective
         asked = option("cover") if objective.name == "total" else option("objective", objective.name)
-        if options.solver != "auto":
-            raise InputError(
-                f"{option('solver', 'paper')} is for the plain total distance, and cannot go with {asked}.",
-                parameter="solver",
-            )
         if problem.capacity is not None:
             asked = asked if objective.name == "worst" else option("cover")
             raise InputError(
