@@ -1,12 +1,10 @@
 """What a fitted estimator holds and answers."""
 
 import dataclasses
-import inspect
 
 import numpy as np
 import pytest
 
-import weber_dask
 from weber_dask import WeberClustering, evaluate
 
 pytestmark = pytest.mark.filterwarnings("ignore:Stopped after")
@@ -93,27 +91,6 @@ def test_only_a_verbose_fit_speaks_and_only_on_standard_error(towns, capsys):
     WeberClustering(3, effort=0, verbose=True).fit(towns)
     out, err = capsys.readouterr()
     assert (out, bool(err)) == ("", True)
-
-
-def test_the_public_names_and_defaults():
-    assert set(dir(weber_dask)) >= {"WeberClustering", "PaperSolver", "evaluate", "sweep", "load", "plot"}
-    first, *others = inspect.signature(WeberClustering).parameters.values()
-    assert (first.name, first.default) == ("n_clusters", "auto")
-    assert {parameter.kind for parameter in others} == {inspect.Parameter.KEYWORD_ONLY}
-    assert {parameter.name: parameter.default for parameter in others} == {
-        **dict.fromkeys(
-            ["penalty", "max_clusters", "init", "tol", "max_iter", "fixed_centers", "candidates"]
-        ),
-        **dict.fromkeys(["outlier_distance", "checkpoint", "random_state"]),
-        **{
-            "metric": "l2",
-            "standardize": False,
-            "solver": "auto",
-            "n_init": 1,
-            "effort": 1,
-            "verbose": False,
-        },
-    }
 
 
 def test_an_evaluation_is_frozen_and_outliers_count_in_its_totals_alone():

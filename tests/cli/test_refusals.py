@@ -150,3 +150,8 @@ def test_a_fault_of_ours_is_not_blamed_on_the_user(weber, line, monkeypatch):
     monkeypatch.setattr(Points, "_pass", lambda *_, **__: {}["bug"])
     assert "KeyError" in weber.ends(1, "fit line.csv -k 2 --out out").stderr
     assert not Path("out/summary.json").exists()
+
+
+def test_a_value_error_of_ours_is_not_bad_input(weber, line, monkeypatch):
+    monkeypatch.setattr(Points, "_pass", lambda *_, **__: int("bug"))
+    assert "Traceback" in weber.ends(1, "fit line.csv -k 2 --out out").stderr

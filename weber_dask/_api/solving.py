@@ -1,5 +1,6 @@
 """Solving stated problems on an input: the one way to a fit, for the estimator, `sweep` and the command."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
@@ -11,7 +12,7 @@ from .._blocks import complete
 from .._model.arguments import whole
 from .._model.problem import Problem
 from .._model.solution import Provenance, Solution
-from .._output.checkpoint import Checkpoint
+from .._output.checkpoint import Checkpoint, holding
 from .._readers.input import Input
 from .._solvers.choice import solver_for
 from .._solvers.options import Options
@@ -24,10 +25,11 @@ def solve(
 ) -> list[Solution]:
     """A solution for each of the problems, which differ in a rising number of centres alone."""
     seed, is_given = checked_seed(random_state)
-    journal = Journal(seed)
-    if checkpoint is not None:
-        journal = Checkpoint(checkpoint, _fingerprint(problems, options), seed, seed_is_given=is_given)
-    solutions = complete(data.points, solving(problems, options, data.points.n_rows, journal))
+    with contextlib.nullcontext() if checkpoint is None else holding(checkpoint):
+        journal = Journal(seed)
+        if checkpoint is not None:
+            journal = Checkpoint(checkpoint, _fingerprint(problems, options), seed, seed_is_given=is_given)
+        solutions = complete(data.points, solving(problems, options, data.points.n_rows, journal))
     provenance = Provenance(
         data.columns or (), data.crs, cell_order=data.dataset.cell_order if data.dataset else None
     )

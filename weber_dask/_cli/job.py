@@ -7,6 +7,7 @@ import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from .._model.solution import Solution
 from .._output import summary
 from .._output.draft import Draft, drafting, holds_result
 from .._output.layouts import RESULT, Layout
+from .._output.manifest import manifest_of
 from .._output.publishing import Publication
 from .._output.swap import WORK
 from .._progress import hearing_notes, logger, notify
@@ -94,8 +96,16 @@ class Job:
 
     def sources(self) -> list[str]:
         """All that the run reads. Of a result that is the summary alone, so new output can lie beside it."""
-        sides = [f"{path}/{summary.NAME}" if holds_result(path) else path for path in self.request.side_files]
-        return [*self.dataset.paths, *sides]
+        return [*self.dataset.paths, *self._side_files()]
+
+    @cached_property
+    def manifest(self) -> dict[str, int]:
+        """The sources as they were when first asked for, which is before they are parsed."""
+        files = zip(self.dataset.file_names, self.dataset.paths, strict=True)
+        return manifest_of([*files, *((path, path) for path in self._side_files())])
+
+    def _side_files(self) -> list[str]:
+        return [f"{path}/{summary.NAME}" if holds_result(path) else path for path in self.request.side_files]
 
     def connect(self, *, shared_output: bool) -> None:
         """Join the cluster, if there is one. Workers may need the output only at the end, so check now."""
@@ -134,7 +144,8 @@ class Job:
                     show([f"{label}: {remark}"], stderr=True)
 
     def with_remarks(self, solution: Solution) -> Solution:
-        provenance = replace(solution.provenance, notes=tuple(self.notes), warnings=tuple(self.warnings))
+        remarks: dict[str, Any] = {"notes": tuple(self.notes), "warnings": tuple(self.warnings)}
+        provenance = replace(solution.provenance, **remarks, file_sizes=self.manifest)
         return replace(solution, provenance=provenance)
 
     def _scratch(self) -> str:

@@ -42,6 +42,8 @@ class Provenance:
     cell_order: tuple[str, ...] | None = None
     """If the points were pairs in one column, the `columns` argument that reads them as they were read."""
     inputs: tuple[str, ...] = ()
+    file_sizes: Mapping[str, int] = field(default_factory=dict)
+    """The bytes of each file that the command read."""
     command: tuple[str, ...] = ()
     """The words that reproduce the run, if the command made it."""
     notes: tuple[str, ...] = ()

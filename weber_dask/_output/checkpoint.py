@@ -1,11 +1,13 @@
 """A fit's states in one file, with a fingerprint of its data and settings. docs/formats.md has the format."""
 
+import contextlib
 import io
 import json
 import os
 import time
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,10 +17,12 @@ from .._solvers.solver import Journal
 from .._solvers.state import History, State, unrolled
 from .._summaries.statistics import Statistics
 from .folder import Folder
+from .locking import locked
 
 FORMAT_VERSION = 2
 FILES = _FILE, _PARTIAL = "checkpoint.npz", "checkpoint.npz.partial"
 
+_LOCK = "lock"
 _SECONDS_BETWEEN_SAVES = 1.0
 _TIME_FOR_WORK_OVER_SAVING = 20
 
@@ -27,8 +31,6 @@ class Checkpoint(Journal):
     is_kept = True
 
     def __init__(self, location: Any, settings: Mapping[str, Any], seed: int, *, seed_is_given: bool) -> None:
-        if not isinstance(location, str | os.PathLike):
-            raise TypeError(f"checkpoint must be the path of a folder, not {location!r}.")
         super().__init__(seed)
         self._folder, self._due, self._saved = Folder(location), 0.0, True
         self._header: dict[str, Any] = {
@@ -36,10 +38,6 @@ class Checkpoint(Journal):
             "seed": seed,
             "data": None,
         }
-        if self._folder.is_file():
-            raise InputError(
-                f"checkpoint must be a folder, but {self._folder.shown} is a file.", parameter="checkpoint"
-            )
         if self._folder.exists(_FILE):
             asked, (self._header, self.states) = self._header, _read(self._folder)
             self.seed = int(self._header["seed"])
@@ -82,6 +80,27 @@ class Checkpoint(Journal):
                 "Go back to those, or start afresh.",
                 parameter="checkpoint",
             )
+
+
+@contextlib.contextmanager
+def holding(location: Any) -> Iterator[None]:
+    """Refuse a second run with this checkpoint until the block ends. Object stores have no such lock."""
+    if not isinstance(location, str | os.PathLike):
+        raise TypeError(f"checkpoint must be the path of a folder, not {location!r}.")
+    folder = Folder(location)
+    if folder.is_file():
+        raise InputError(
+            f"checkpoint must be a folder, but {folder.shown} is a file.", parameter="checkpoint"
+        )
+    if not folder.local:
+        yield
+        return
+    with locked(Path(folder.path(_LOCK)), f"the checkpoint {folder.shown}"):
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):
+                folder.remove(_LOCK)
 
 
 def _encode(header: Mapping[str, Any], states: Sequence[State]) -> bytes:

@@ -88,6 +88,12 @@ class Folder:
                 return math.inf
         return max(times)
 
+    def size(self) -> int:
+        """The bytes in all the files here, or in the file that this is."""
+        if self.is_file():
+            return int(self.fs.size(self.root) or 0)
+        return sum(details["size"] or 0 for details in self.fs.find(self.root, detail=True).values())
+
     def read(self, name: str) -> bytes:
         return bytes(self.fs.cat_file(self.path(name)))
 

@@ -100,6 +100,7 @@ class Publication:
             weight_column=data.weight_column,
             cell_order=None if dataset is None else dataset.cell_order,
             inputs=() if dataset is None else tuple(map(without_credentials, dataset.inputs)),
+            file_sizes=earlier.file_sizes,
             command=tuple(self.command),
             notes=_distinct([*notes, *earlier.notes]),
             warnings=_distinct([*warnings, *earlier.warnings]),

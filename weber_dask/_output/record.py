@@ -123,7 +123,7 @@ def _of_the_points(solution: Solution) -> Record:
         "cell_order": provenance.cell_order,
         "service": asdict(solution.levels.figures()),
         "existing_service": None if baseline is None else asdict(baseline.figures()),
-        **{key: getattr(provenance, key) for key in ("inputs", "command", "notes", "warnings")},
+        **{key: getattr(provenance, key) for key in ("inputs", "file_sizes", "command", "notes", "warnings")},
     }
 
 

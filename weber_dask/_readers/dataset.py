@@ -101,6 +101,7 @@ class Dataset:
         self.is_table = self.default_assignments != "none"
         """False for a bare array or a point store, which have no rows to write back."""
         self.paths = tuple(file.location for file in files)
+        self.file_names = tuple(file.name for file in files)
         self.n_rows = self.n_skipped = 0
         self.bad_rows = BadRowLog()
         """Those of the skipped rows that `skip_bad` let pass, with their reasons."""
