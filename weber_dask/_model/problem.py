@@ -13,6 +13,7 @@ from .._arrays import Floats, Indices
 from .._errors import option
 from .._metrics.metric import Metric
 from .._summaries.assignment import Assignment
+from .._summaries.capacity.priced import PricedAssignment
 from .arguments import digest
 from .capacity import Capacity
 from .count import Count
@@ -154,6 +155,8 @@ class Problem:
 
     def assignment(self, centers: Floats, allocation: Mapping[str, NDArray[Any]] | None = None) -> Assignment:
         """The rule that gives each point a centre. `allocation` is what a solver adds to the nearest one."""
+        if allocation:
+            return PricedAssignment.restored(self.metric, centers, self.objective, allocation)
         return Assignment(self.metric, centers, self.objective.outlier_distance)
 
     def identify(self, centers: Floats) -> Indices:

@@ -2,6 +2,7 @@
 
 from .._errors import InputError
 from .._model.problem import Problem
+from .capacity.solver import CapacitySolver
 from .cover.solver import CoverSearch
 from .given import GivenCenters
 from .local_search.solver import LocalSearch
@@ -13,6 +14,7 @@ SOLVERS: list[Solver] = [
     GivenCenters(),
     PaperMethod(),
     CoverSearch(),
+    CapacitySolver(),
     LocalSearch(),
 ]
 

@@ -1,0 +1,1 @@
+"""Compiled loops for sites with limits on their load."""

@@ -1,0 +1,32 @@
+"""What the other solvers make of the points when no site has a limit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._arrays import Floats, Indices
+from ..._blocks import complete
+from ..._model.problem import Problem
+from ..sampling.sample import Sample, distinct
+from ..solver import Task
+from .instance import Instance
+
+
+def unlimited_centers(task: Task, problem: Problem, sample: Sample, effort: float) -> tuple[Floats, Indices]:
+    """The centres and ids for a sample. Closable sites are left out if new ones are free."""
+    from ..choice import solver_for
+
+    relaxed = replace(problem, capacity=None)
+    if problem.domain.candidates is None:
+        nothing = problem.closable.take(np.empty(0, np.int64))
+        relaxed = replace(relaxed, closable=nothing, count=replace(problem.count, max_new=None))
+    rough = distinct(sample.points, sample.weights, complete=True)
+    aside = replace(
+        task.aside([relaxed], effort=effort, init=None, n_init=1, tol=None, max_iter=None), rough=rough
+    )
+    [state] = complete(rough, solver_for(relaxed, aside.options).solve(aside))
+    return state.centers, relaxed.identify(state.centers) if state.ids is None else state.ids
+
+
+def as_sample(instance: Instance) -> Sample:
+    return Sample(instance.places, instance.points.weights, complete=True)

@@ -1,0 +1,1 @@
+"""What a pass computes when centres have limits on their load."""

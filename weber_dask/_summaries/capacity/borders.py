@@ -1,0 +1,81 @@
+"""The pass that corrects prices: each centre's exact load, and a sample of the points near borders.
+
+A point's *margin* is the change of price at which it would choose another centre. Points are sorted into
+bands whose margins fall by a factor of 4 from one to the next, and each band gives a sample of the same size.
+So the points that are nearest to a border are all collected, and the others are seen in as much detail as a
+change of price of their size calls for.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import Floats, Indices
+from ..._blocks import Block
+from ..._kernels.hashing import fill_with_luck
+from ..draws import Draw, Drawn, DrawnRows, by_weight
+from .loads import loads_of
+from .priced import PricedAssignment, choose
+
+N_BANDS = 24
+
+
+def bands_of(margins: Floats, loads: Floats, scale: float) -> Indices:
+    """Band 0 has the margins of about `scale` and more, for a unit of load."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        exponents = np.abs(margins / (loads * scale)).view(np.int64) >> 52
+    return np.clip((1024 - exponents) >> 1, 0, N_BANDS - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Borders:
+    loads: Floats
+    """By centre, after a first row for the unserved, and by band, before a last one for listed rows."""
+    cost: float
+    drawn: list[Drawn]
+    """For each band, by load."""
+
+
+class MeasureBorders:
+    """Asks for the `Borders` of an assignment whose listed rows are whole, and are to stay as they are."""
+
+    def __init__(self, assignment: PricedAssignment, scale: float, size: int, seed: int) -> None:
+        self.assignment, self.scale, self.seed = assignment, scale, seed
+        self.draws = [Draw(by_weight, size, seed) for _ in range(N_BANDS)]
+
+    def measure(self, block: Block) -> Borders:
+        assignment, k = self.assignment, len(self.assignment.centers)
+        points, listed = assignment.points(block), assignment.listed_in(block)
+        labels, _, costs, margins = choose(points, assignment.embedded_centers, assignment.rule.prices)
+        bands = bands_of(margins, points.loads, self.scale)
+        if len(listed.rows):
+            own = points.take(listed.rows)
+            table = np.column_stack([own.costs(assignment.embedded_centers), own.unserved_costs])
+            costs[listed.rows] = table[np.arange(len(own)), listed.labels]
+            labels[listed.rows], bands[listed.rows] = listed.labels, N_BANDS
+        loads = np.bincount((labels + 1) * (N_BANDS + 1) + bands, points.loads, (k + 1) * (N_BANDS + 1))
+        cost = float(costs.sum(where=costs < np.inf))
+        return Borders(loads.reshape(k + 1, -1), cost, self._drawn(block, bands))
+
+    def merge(self, left: Borders, right: Borders) -> Borders:
+        drawn = [draw.merge(*pair) for draw, *pair in zip(self.draws, left.drawn, right.drawn, strict=True)]
+        return Borders(left.loads + right.loads, left.cost + right.cost, drawn)
+
+    def _drawn(self, block: Block, bands: Indices) -> list[Drawn]:
+        """What each band's own `Draw` would give, with one look at the block for all of them."""
+        loads, priorities = loads_of(block), np.empty(len(bands))
+        fill_with_luck(self.seed, block.start, priorities)
+        priorities *= loads
+        floors = [draw.floor for draw in self.draws]
+        rows = np.flatnonzero(priorities > np.append(floors, np.inf)[bands])
+        rows = rows[np.argsort(bands[rows].astype(np.uint8), kind="stable")]
+        weights = np.ones(len(rows)) if block.weights is None else block.weights[rows]
+        found = priorities[rows], block.start + rows, block.points[rows], weights, loads[rows]
+        edges = np.searchsorted(bands[rows], np.arange(N_BANDS + 1))
+        drawn = []
+        for band, draw in enumerate(self.draws):
+            own = Drawn(
+                floors[band], (DrawnRows(*(values[edges[band] : edges[band + 1]] for values in found)),)
+            )
+            drawn.append(own.thinned(draw.size) if edges[band + 1] - edges[band] > draw.size else own)
+        return drawn

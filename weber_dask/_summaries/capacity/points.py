@@ -1,0 +1,117 @@
+"""Points with loads, and what each would pay at each centre."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+
+from ..._arrays import Floats, Indices, Labels
+from ..._kernels.capacity.ranking import fill_distances, rank_cheapest
+from ..._kernels.traversal import read_only
+from ..._metrics.metric import Metric
+
+# A tile should stay in the cache, unless each table starts with a search along roads.
+_VALUES_IN_A_TILE, _VALUES_IF_DISCRETE = 1 << 16, 1 << 21
+
+
+class Costing(Protocol):
+    """The part of an objective that prices a single point."""
+
+    @property
+    def outlier_distance(self) -> float | None: ...
+
+    @property
+    def max_cost(self) -> float: ...
+
+    def point_cost(self, distances: Floats) -> Floats: ...
+
+
+def unit_costs(costing: Costing, distances: Floats) -> Floats:
+    """What a unit of weight costs at these distances. It is infinite where the point would not be served."""
+    costs = costing.point_cost(distances)
+    if costing.max_cost == np.inf:
+        return costs
+    reach = costing.outlier_distance
+    return np.where(costs >= costing.max_cost if reach is None else distances > reach, np.inf, costs)
+
+
+def counted_weights(weights: Floats, loads: Floats, slight: float) -> Floats:
+    """Weights that are all positive: a point of no weight counts a `slight` share of its load.
+
+    It then takes the nearest centre that has room, once the points that do weigh have chosen.
+    """
+    return (
+        weights if weights.all() else np.where(weights > 0, weights, slight * np.where(loads > 0, loads, 1))
+    )
+
+
+class Offers(NamedTuple):
+    """A row for each point, and a column for each of its cheapest few centres."""
+
+    labels: Labels
+    distances: Floats
+    costs: Floats
+    """For the point's whole weight and with its tilt, but without the price."""
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedPoints:
+    metric: Metric
+    costing: Costing
+    embedded: Floats
+    weights: Floats
+    """Positive: see `counted_weights`."""
+    loads: Floats
+    tilts: Floats | None = None
+    """A tiny price of each point's own, times the centre's number from 1. It lets prices divide a tie."""
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def take(self, rows: Indices | slice, shares: Floats | float = 1.0) -> Self:
+        """Some of the points, with their weights and loads multiplied by `shares`."""
+        return replace(
+            self,
+            embedded=self.embedded[rows],
+            weights=self.weights[rows] * shares,
+            loads=self.loads[rows] * shares,
+            tilts=None if self.tilts is None else self.tilts[rows],
+        )
+
+    @property
+    def unserved_costs(self) -> Floats:
+        return self.weights * self.costing.max_cost
+
+    def costs(self, embedded_centers: Floats) -> Floats:
+        """What each point pays at each centre, without tilts."""
+        return self.weights[:, None] * unit_costs(self.costing, self.distances(embedded_centers).T)
+
+    def distances(self, embedded_centers: Floats, rows: Indices | slice = slice(None)) -> Floats:
+        """A table with a row for each centre."""
+        metric, points = self.metric, np.ascontiguousarray(self.embedded[rows])
+        if metric.is_discrete:
+            return np.ascontiguousarray(metric.table(points, embedded_centers).T)
+        table = np.empty((len(embedded_centers), len(points)))
+        fill_distances(metric.routines, read_only(points), read_only(embedded_centers), table)
+        metric.check()
+        return table
+
+    def offers(self, embedded_centers: Floats, prices: Floats, count: int) -> Offers:
+        """Each point's `count` cheapest centres under these prices, the cheapest first."""
+        n, k = len(self), len(embedded_centers)
+        labels, distances = np.empty((n, min(count, k)), np.int32), np.empty((n, min(count, k)))
+        ratios, tilts = self.loads / self.weights, np.zeros(n) if self.tilts is None else self.tilts
+        size = max((_VALUES_IF_DISCRETE if self.metric.is_discrete else _VALUES_IN_A_TILE) // k, 64)
+        for start in range(0, n, size):
+            rows = slice(start, start + size)
+            table = self.distances(embedded_centers, rows)
+            tables = unit_costs(self.costing, table), table
+            rank_cheapest(tables, ratios[rows], read_only(prices), tilts[rows], labels[rows], distances[rows])
+        return Offers(labels, distances, self.costs_at(labels, distances))
+
+    def costs_at(self, labels: Labels, distances: Floats) -> Floats:
+        """What each point pays at some centres, whose labels and distances have a row for each point."""
+        costs = self.weights[:, None] * unit_costs(self.costing, distances)
+        if self.tilts is not None:
+            costs += (self.loads * self.tilts)[:, None] * (labels + 1)
+        return costs
