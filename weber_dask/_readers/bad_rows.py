@@ -1,13 +1,13 @@
 """The rows that were skipped because they could not be read, each with its reason."""
 
 import json
-import re
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import IO, NamedTuple
 
+from .._credentials import without_credentials
 from .._errors import InputError, option
 from .arrow_arrays import text_array
 from .spreadsheet import CsvWriter
@@ -38,7 +38,7 @@ class BadRowLog:
             if self._file is None:
                 self._file = tempfile.TemporaryFile()  # noqa: SIM115
                 weakref.finalize(self, self._file.close)
-            name = re.sub(r"(?<=://)[^/@]*@|(?<=://)([^?]*)\?.*", r"\1", row.file)  # A URL's secrets.
+            name = without_credentials(row.file)
             self._file.write(json.dumps([start + row.row, name, row.place, row.reason]).encode() + b"\n")
             self.count += 1
 

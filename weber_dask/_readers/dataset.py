@@ -264,6 +264,8 @@ class Dataset:
         attributes: dict[str, object] = {"geographic": self.layout.geographic}
         if self.metric is not None:
             attributes["metric"] = self.metric
+        if self.options.skip_bad:
+            attributes["skip_bad"] = True
         with StoreWriter(
             url, self.columns, self.weight_column, attributes, chunk_rows, self.load_column
         ) as writer:

@@ -17,7 +17,8 @@ ZARR_MARKS = ("zarr.json", ".zarray", ".zgroup")
 _PACKED_SUFFIXES = (".gz", ".gzip", ".bz2", ".zst", ".zstd", ".xz", ".zip")
 _HIDDEN = re.compile(r"/(\.|_[^/=]*(/|$)|~\$)")
 _RESULT_FILE = re.compile(
-    r"summary\.json|centers\.\w+|assignments\.\w+|cost_by_k\.csv|labels\.zarr|report\.html"
+    r"summary\.json|centers\.\w+|assignments\.\w+|labels\.zarr|report\.html"
+    r"|(cost_by_k|bad_rows|closed|flows)\.csv"
 )
 _TABLE_LOGS = {
     "a Delta Lake": r"/_delta_log/",

@@ -24,6 +24,7 @@ _WESTERN_ALPHABETS = (
 _NO_LATIN_WORD = re.compile(
     r"[^\0-\x7f]{3}|(?<![A-Za-z0-9])[^\0-\x7f]{2}(?![A-Za-z])|\ufffd|[¢-©¬-¯±¹¼-¿][a-z]|\w³\w"
 )
+_WESTERN_PRIOR = 1.2
 _SAMPLE_BYTES = 20_000
 
 
@@ -46,12 +47,17 @@ def _best_encoding(top: bytes, sample: bytes) -> str:
     scores = {name: _n_headings(top.decode(name, "replace")) for name in possible}
     best = [name for name in possible if scores[name] == max(scores.values())]
     best = [name for name in best if name not in _RARE] or best
-    if len(best) == 1 or (WESTERN in best and _is_western(sample.decode(WESTERN, "replace"))):
+    western = sample.decode(WESTERN, "replace")
+    if len(best) == 1 or (WESTERN in best and _is_western(western)):
         return best[0]
     import chardet
 
     ranked = chardet.detect_all(sample, ignore_threshold=True, include_encodings=best, compat_names=False)
-    return next((str(each["encoding"]) for each in ranked if each["encoding"] in best), best[0])
+    confidence = dict.fromkeys(best, 0.0) | {str(each["encoding"]): each["confidence"] for each in ranked}
+    # Names from many Western countries fit no one language. Icelandic letters more often are misread Turkish.
+    if WESTERN in best and not _NO_LATIN_WORD.search(western) and not set("ðþý") & set(western.lower()):
+        confidence[WESTERN] *= _WESTERN_PRIOR
+    return max(best, key=confidence.__getitem__)
 
 
 def _decodes(data: bytes, encoding: str) -> bool:
