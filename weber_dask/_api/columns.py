@@ -22,9 +22,11 @@ def takes_degrees(metric: Any) -> bool:
 
 
 def chosen_metric(metric: Any, data: Input) -> Any:
-    """The name or gauge to use: for "auto", the one that suits the data's reference system."""
+    """The name or gauge to use: for "auto", the one that the data's file or reference system asks for."""
     if not is_auto(metric):
         return metric
+    if data.dataset is not None and data.dataset.metric is not None:
+        return data.dataset.metric
     return "great_circle" if is_geographic(data.crs) else "l2"
 
 

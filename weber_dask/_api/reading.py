@@ -38,7 +38,7 @@ def read(
         A vacant place to keep a large table, as a point store. A cluster's workers must see it. By default
         a temporary folder on this machine serves.
     **dialect
-        The command's other input flags, such as `strict`, `delimiter`, `decimal`, `encoding` and `sheet`.
+        The command's other input flags: `strict`, `skip_bad`, `delimiter`, `decimal`, `encoding` and `sheet`.
 
     Returns
     -------

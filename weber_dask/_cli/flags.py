@@ -163,6 +163,7 @@ READING = [
         _INPUT, "--name COLUMN", str, "Names the rows, and so the places near each site. Default: detected."
     ),
     _switch(_INPUT, "--strict", "Stop at a row with an empty coordinate or weight, instead of skipping it."),
+    _switch(_INPUT, "--skip-bad", "Skip rows that cannot be read, and list them in bad_rows.csv."),
     _value(_INPUT, "--delimiter C", str, "The separator of cells, such as ';' or tab. Default: detected."),
     _value(_INPUT, "--decimal C", str, "The decimal mark, '.' or ','. Default: detected."),
     _value(_INPUT, "--encoding NAME", str, "The text encoding, such as cp1252. Default: detected."),

@@ -1,7 +1,7 @@
 """`weber-dask ingest`."""
 
 from .._output.draft import Draft
-from .._output.layouts import STORE
+from .._output.layouts import BAD_ROWS, STORE
 from .._output.swap import WORK, own_entries
 from .job import running
 from .request import Request
@@ -17,6 +17,9 @@ def run(request: Request) -> None:
         job.connect(shared_output=False)
         job.pass_on(dataset.notes, dataset.warnings)
         info = dataset.ingest(draft.url(), chunk_rows=request.chunk_rows)
+        if request.skip_bad:
+            with draft.create(BAD_ROWS) as file:
+                dataset.bad_rows.write(file)
         job.pass_on(dataset.notes, dataset.warnings)
         draft.commit()
     show_store(info, request.inputs, draft.folder)

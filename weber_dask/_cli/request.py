@@ -24,6 +24,7 @@ class Request:
     load: str | None = None
     name: str | None = None
     strict: bool = False
+    skip_bad: bool = False
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None

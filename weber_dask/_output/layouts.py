@@ -9,10 +9,11 @@ from .._engine.store import ATTRIBUTE
 from . import summary
 
 LABELS = "labels.zarr"
+BAD_ROWS = "bad_rows.csv"
 
 _RESULT_FILE = re.compile(
     r"centers\.(csv|geojson)|assignments\.(csv|parquet)|labels\.zarr|report\.html|cost_by_k\.csv"
-    r"|closed\.csv|flows\.csv"
+    r"|closed\.csv|flows\.csv|bad_rows\.csv"
     r"|k=[0-9]+/(centers\.csv|summary\.json)"
 )
 _ARRAY_FILE = re.compile(r"zarr\.json|c(/[0-9]+)+")
@@ -44,9 +45,10 @@ def _store_entries(content: bytes) -> list[str] | None:
     try:
         record = json.loads(content)["attributes"][ATTRIBUTE]
         amounts = {"weights": record["weight_column"], "loads": record.get("load_column")}
+        files = [BAD_ROWS] * ("skip_bad" in record.get("attributes", ()))
     except (ValueError, KeyError, TypeError, RecursionError):
         return None
-    return ["points", "skipped", *(name for name, column in amounts.items() if column is not None)]
+    return ["points", "skipped", *(name for name, column in amounts.items() if column is not None), *files]
 
 
 RESULT = Layout("result", summary.NAME, _result_entries)

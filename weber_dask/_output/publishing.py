@@ -15,7 +15,7 @@ from . import summary
 from .draft import Draft
 from .geojson import GEOJSON, centers_geojson
 from .last_pass import last_pass
-from .layouts import LABELS
+from .layouts import BAD_ROWS, LABELS
 from .record import record_of, sweep_record
 from .tables import (
     CENTERS,
@@ -43,15 +43,19 @@ class Publication:
 
     def files(self, problem: Problem) -> list[str]:
         """What `write` makes besides the summary."""
-        names = [CENTERS, LABELS, REPORT]
+        names = [CENTERS, LABELS, REPORT, *self._bad_rows_files()]
         names += [GEOJSON] * is_geographic(problem.metric.crs) + [CLOSED] * bool(len(problem.closable))
         names += [FLOWS] * bool(problem.capacity and problem.capacity.split)
         return names if (form := self._assignments()) == "none" else [*names, f"assignments.{form}"]
 
-    @staticmethod
-    def sweep_files(problems: Sequence[Problem]) -> list[str]:
+    def sweep_files(self, problems: Sequence[Problem]) -> list[str]:
         folders = [_folder_for(problem) for problem in problems]
-        return [COST_BY_K, REPORT, *(f"{own}/{name}" for own in folders for name in (CENTERS, summary.NAME))]
+        return [
+            COST_BY_K,
+            REPORT,
+            *self._bad_rows_files(),
+            *(f"{own}/{name}" for own in folders for name in (CENTERS, summary.NAME)),
+        ]
 
     def write(self, draft: Draft, solution: Solution) -> summary.Record:
         """Label the points, write all the files, and commit them."""
@@ -59,6 +63,7 @@ class Publication:
         if (form := self._assignments()) != "none":
             self._write_assignments(draft, solution, form)
             solution = self._with_provenance(solution)  # Writing them may have given cause for a remark.
+        self._write_bad_rows(draft)
         _write_report(draft, [solution], density, is_sweep=False)
         if is_geographic(solution.problem.metric.crs):
             draft.write(GEOJSON, _encoded(centers_geojson(solution)))
@@ -72,6 +77,7 @@ class Publication:
     def write_sweep(self, draft: Draft, solutions: Sequence[Solution]) -> summary.Record:
         """Write the files of every k, and commit them all."""
         solutions, density = self.measured(solutions)
+        self._write_bad_rows(draft)
         _write_report(draft, solutions, density, is_sweep=True)
         for solution in solutions:
             record, folder = record_of(solution), _folder_for(solution.problem)
@@ -116,6 +122,14 @@ class Publication:
                 parameter="assignments",
             )
         return asked or ("none" if dataset is None else dataset.default_assignments)
+
+    def _bad_rows_files(self) -> list[str]:
+        return [BAD_ROWS] if self.data.dataset is not None and self.data.dataset.options.skip_bad else []
+
+    def _write_bad_rows(self, draft: Draft) -> None:
+        if self.data.dataset is not None and self.data.dataset.options.skip_bad:
+            with draft.create(BAD_ROWS) as file:
+                self.data.dataset.bad_rows.write(file)
 
     def _write_assignments(self, draft: Draft, solution: Solution, form: str) -> None:
         announce("Writing the assignments")
