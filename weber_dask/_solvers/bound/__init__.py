@@ -1,0 +1,1 @@
+"""A proven lower bound on the objective. docs/method/bound.md has the argument."""

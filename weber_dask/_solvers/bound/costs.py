@@ -1,0 +1,183 @@
+"""What it costs to serve each cell from a site, and so what sites gain. The proof's numbers are here."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import Floats, Indices
+from ..._kernels import boxes
+from ..._metrics.metric import Metric
+from .catchments import Catchments
+from .cells import Cells
+from .relaxation import ROUNDING, Relaxation
+from .space import Space
+
+_ENTRIES_AT_ONCE, _MOST_ENTRIES_KEPT = 1 << 19, 1 << 23
+_COORDINATE_ROUNDING = (
+    1e-14  # Fifty times a double's: a box's bound has three distances, each of a few steps.
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Distances:
+    """From cells to listed sites. In a `space` they are its distances, and else the metric's own."""
+
+    metric: Metric
+    space: Space | None
+    cells: Cells
+    sites: Floats
+    """In the user's coordinates."""
+
+    def embed(self, centers: Floats) -> Floats:
+        return self.metric.embed_centers(centers) if self.space is None else self.space.embed(centers)
+
+    @cached_property
+    def places(self) -> Floats:
+        return self.embed(self.sites)
+
+    @cached_property
+    def kept(self) -> Floats | None:
+        """The table of sites by cells, if it is small."""
+        if not 0 < len(self.cells) * len(self.sites) <= _MOST_ENTRIES_KEPT:
+            return None
+        if self.space is None:
+            return np.ascontiguousarray(self.metric.table(self.cells.points, self.places).T)
+        return self.space.table(self.cells.points, self.places)
+
+    def catchments(self, rows: Indices, reach: Floats) -> Catchments:
+        if self.kept is not None:
+            return Catchments.within(self.kept[rows], reach)
+        if self.space is not None:
+            return Catchments.within(self.space.table(self.cells.points, self.places[rows]), reach)
+        return Catchments.of_pairs(
+            self.metric.pairs_within(self.cells.points, self.places[rows], reach), len(rows)
+        )
+
+
+class SiteGains(NamedTuple):
+    gains: Floats
+    prices: Floats
+    """What a unit of each site's capacity is worth."""
+    sizes: Floats
+    """How many cells give to each."""
+
+
+class BoxSearch(NamedTuple):
+    peaks: Floats
+    """For each cell: no free site to which it gives anything gains more than this."""
+    gains: Floats
+    """For each cell, the best gain that was met near it."""
+    places: Floats
+    """Where that was."""
+
+
+class Proof(NamedTuple):
+    bound: float
+    listed: SiteGains
+    boxes: BoxSearch | None
+
+
+class Costs:
+    """Costs that are never above the true ones, but for `error`. `work` counts nominal nanoseconds."""
+
+    def __init__(self, relaxation: Relaxation, distances: Distances) -> None:
+        self.relaxation, self.distances = relaxation, distances
+        self.cells, self.space = distances.cells, distances.space
+        self.work, self._entry_work = 0.0, 2 + distances.metric.cost
+        self._magnitude = 0.0 if self.space is None else self.space.magnitude(self.cells.points)
+        self.within: Floats | None = None
+        if relaxation.radius is not None:
+            radius = relaxation.radius * (1 + ROUNDING)
+            self.within = radius + self._stretched(self.cells.radii, radius) + self._rounding(radius)
+
+    def prove(self, multipliers: Floats, spare_price: float, *limits: float) -> Proof:
+        """A bound from any multipliers. `limits` are those of `search_boxes`, and may be anything too."""
+        relaxation = self.relaxation
+        multipliers = np.clip(multipliers, 0.0, relaxation.highest_multiplier(spare_price))
+        offers, listed = self.cells.weights * multipliers, self.listed_gains(multipliers)
+        if relaxation.free:
+            search = self.search_boxes(multipliers, *limits)
+            bound = relaxation.bound_by_peaks(offers, listed.gains, search.peaks, spare_price)
+        else:
+            search, bound = None, relaxation.bound(offers.sum(), listed.gains, spare_price)
+        return Proof(bound - self._error(multipliers), listed, search)
+
+    def blurs(self, multipliers: Floats) -> Floats:
+        """The least that are valid."""
+        if self.within is not None:
+            return np.zeros(len(multipliers))
+        return self._stretched(self.cells.blurs, multipliers)
+
+    def catchments(self, rows: Indices, places: Floats, reach: Floats) -> Catchments:
+        """Of the listed sites `rows`, and then of free sites at embedded `places`."""
+        reach = reach if self.within is None else self.within
+        parts = [self.distances.catchments(rows[part], reach) for part in self._parts(len(rows))]
+        if self.space is not None:
+            tables = (self.space.table(self.cells.points, places[part]) for part in self._parts(len(places)))
+            parts += [Catchments.within(table, reach) for table in tables]
+        self.work += (len(rows) + len(places)) * len(self.cells) * self._entry_work
+        joined = Catchments.joined(parts)
+        return joined if self.within is None else replace(joined, costs=np.zeros(len(joined.costs)))
+
+    def listed_gains(self, multipliers: Floats) -> SiteGains:
+        rows, blurs = np.arange(len(self.distances.sites)), self.blurs(multipliers)
+        found = SiteGains(*np.zeros((3, len(rows))))
+        for part in self._parts(len(rows)):
+            own = self.catchments(rows[part], self.cells.points[:0], multipliers + blurs)
+            capacities = self.relaxation.sites.capacities[rows[part]]
+            found.gains[part] = own.gains(self.cells, multipliers, blurs, capacities, found.prices[part])
+            found.sizes[part] = own.sizes
+        return found
+
+    def search_boxes(self, multipliers: Floats, level: float, slack: float, budget: float) -> BoxSearch:
+        """Bound the gain of a free site everywhere, to within `slack` where it is about `level` or more."""
+        space, cells, (n, d) = self.space, self.cells, self.cells.points.shape
+        assert space is not None
+        table, capacity = np.empty((boxes.N_ROWS, n)), float(self.relaxation.sites.capacities[-1])
+        table[boxes.WEIGHTS], table[boxes.RATIOS], table[boxes.ROWS] = (
+            cells.weights,
+            cells.ratios,
+            np.arange(n),
+        )
+        table[boxes.MULTIPLIERS], table[boxes.BLURS] = multipliers, self.blurs(multipliers)
+        table[boxes.COVERED_WITHIN] = np.inf if self.within is None else self.within
+        reach = multipliers + table[boxes.BLURS] if self.within is None else self.within
+        margins = 1.01 * space.extent * reach[:, None]
+        root = np.array([(cells.points - margins).min(axis=0), (cells.points + margins).max(axis=0)])
+        visit_work = self._entry_work * (1 if capacity == np.inf else 3)
+        limits = (
+            capacity,
+            float(level),
+            float(slack),
+            budget / visit_work,
+            space.metric.call_cost / visit_work,
+        )
+        peaks, best = np.zeros(n), np.zeros((n, 1 + d))
+        located = space.metric.routines, space.sphere, np.array(cells.points), table, root
+        self.work += visit_work * boxes.search_boxes(*located, *limits, peaks, best)
+        space.metric.check()
+        return BoxSearch(peaks, best[:, 0], space.retract(best[:, 1:]))
+
+    def _parts(self, count: int) -> list[slice]:
+        # A search of a road network costs nearly as much for a few sites as for many.
+        on_demand = self.space is None and self.distances.kept is None
+        size = max(1, (_MOST_ENTRIES_KEPT if on_demand else _ENTRIES_AT_ONCE) // len(self.cells))
+        return [slice(start, start + size) for start in range(0, count, size)]
+
+    def _stretched(self, lengths: Floats, reach: Floats | float) -> Floats:
+        return lengths if self.space is None else lengths * self.space.stretch(reach + self.cells.radii)
+
+    def _error(self, multipliers: Floats) -> float:
+        """How much the rounding of distances may have raised a bound."""
+        if self.within is not None:
+            return 0.0
+        return float(self.cells.weights.sum()) * (self._rounding(multipliers.max()) + self.cells.error)
+
+    def _rounding(self, reach: float) -> float:
+        """The error of a distance that is worked out from coordinates in or around the cells."""
+        if self.space is None:
+            return 0.0
+        size = self._magnitude + self.space.extent * (reach + 2 * float(self.cells.radii.max()))
+        return _COORDINATE_ROUNDING * self.space.steepest * size

@@ -1,0 +1,150 @@
+"""What the bound keeps of the points: all of them, cells that hold them all, or a sample to start from."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._blocks import Block, Passes
+from ..._model.solution import Solution
+from ..._summaries.assignment import Assignment
+from ..._summaries.cells import MeasureCells
+from ..._summaries.draws import Draw, Drawn, Importance, by_weight
+from ..sampling.sample import Sample, distinct
+from .cells import Cells, grow_tree
+from .costs import Distances
+from .space import Space
+from .stating import fits_in_space, has_free_sites
+
+_CELLS_PER_CENTER, _FEWEST_CELLS, _MOST_CELLS = 400, 20_000, 60_000
+_ROWS_PER_CELL = 5
+_MOST_VALUES = 1e7
+_SEED = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    distances: Distances
+    sample: Sample
+    """The cells as weighted points, in the user's coordinates."""
+    is_estimate: bool = False
+    """Whether a bound on these cells says nothing of all the points, so that it takes a pass to prove one."""
+
+
+@dataclass(frozen=True, eq=False)
+class _ByStake:
+    """Weight times the sum of a point's distance and the mean distance."""
+
+    assignment: Assignment
+    mean: float
+
+    def __call__(self, block: Block) -> Floats:
+        distances = np.minimum(
+            self.assignment.assign(block)[1], min(self.assignment.max_cost, 1e6 * self.mean)
+        )
+        return by_weight(block) * (distances + self.mean)
+
+
+@dataclass(frozen=True, eq=False)
+class _ByRemoteness:
+    """A power of the distance, for points of positive weight. With the power 0 they all count alike."""
+
+    assignment: Assignment
+    farthest: float
+    power: int
+
+    def __call__(self, block: Block) -> Floats:
+        shares = np.minimum(self.assignment.assign(block)[1] / self.farthest, 1.0)
+        return (by_weight(block) > 0) * shares**self.power
+
+
+def cell_count(n_centers: int, effort: float) -> int:
+    return int(np.clip(_CELLS_PER_CENTER * n_centers, _FEWEST_CELLS, _MOST_CELLS) * math.sqrt(effort)) + 1
+
+
+def whole_demand(solution: Solution, n_cells: int, *, covering: bool) -> Passes[Demand]:
+    """All the weight, in one pass if the points are few and else in two, or an estimate of it."""
+    problem, nearest = solution.problem, _nearest(solution)
+    mean = solution.score.total_distance / solution.totals.weight
+    importance = _ByStake(nearest, mean if 0 < mean < math.inf else 1.0)
+    size = max(min(_ROWS_PER_CELL * n_cells, int(_MOST_VALUES / problem.distance.n_columns)), 10 * solution.k)
+    [drawn] = yield [Draw(importance, size, _SEED)]
+    sample = _weighted(drawn, importance)
+    # Cells blur the edge of a radius, which a pass over the points themselves does not.
+    in_cells = has_free_sites(problem) or (fits_in_space(problem) and not covering)
+    if sample.complete and (len(sample) <= n_cells or not in_cells):
+        return _as_points(solution, sample)
+    if in_cells:
+        return (yield from _as_cells(solution, sample, n_cells, covering))
+    sample = _weighted(drawn.thinned(n_cells), importance)
+    return Demand(_as_points(solution, sample).distances, sample, is_estimate=True)
+
+
+def witnesses(solution: Solution, n_cells: int) -> Passes[Demand]:
+    """Points of weight 1, the farthest among them. What covers all the points must cover these."""
+    size = min(n_cells // 4, int(_MOST_VALUES / solution.problem.distance.n_columns)) + 1
+    nearest, farthest = _nearest(solution), solution.score.max_distance
+    farthest = farthest if 0 < farthest < math.inf else 1.0
+    shares = {0: 1, 4: 4, 32: 4}
+    answers = yield [
+        Draw(_ByRemoteness(nearest, farthest, p), size // n + 1, _SEED) for p, n in shares.items()
+    ]
+    rows = Drawn(0.0, tuple(piece for drawn in answers for piece in drawn.pieces)).joined()
+    rows = rows.take(np.unique(rows.numbers, return_index=True)[1])
+    return _as_points(
+        solution, _merged(rows.points, np.ones(len(rows.loads)), rows.loads, answers[0].threshold == 0)
+    )
+
+
+def _nearest(solution: Solution) -> Assignment:
+    return Assignment(solution.problem.metric, solution.centers, solution.problem.objective.outlier_distance)
+
+
+def _weighted(drawn: Drawn, importance: Importance) -> Sample:
+    rows = drawn.joined()
+    factors = np.maximum(drawn.threshold / importance(Block(0, rows.points, rows.weights)), 1.0)
+    return _merged(rows.points, rows.weights * factors, rows.loads * factors, drawn.threshold == 0)
+
+
+def _merged(points: Floats, weights: Floats, loads: Floats, complete: bool) -> Sample:
+    """Join equal points only if their loads per weight are equal too: a capacity tells the others apart."""
+    if points.shape[1] > 4:
+        return Sample(points, weights, complete=complete, loads=loads)
+    joined = distinct(np.column_stack([points, loads / weights]), weights, complete=complete, loads=loads)
+    return Sample(joined.points[:, :-1].copy(), joined.weights, complete=complete, loads=joined.loads)
+
+
+def _space(solution: Solution, sample: Sample) -> Space:
+    """With the pole of a sphere at the point that is nearest to the points' mean."""
+    metric = solution.problem.metric
+    embedded = metric.embed(sample.points)
+    middle = np.square(embedded - embedded.mean(axis=0)).sum(axis=1).argmin()
+    return Space(metric, sample.points[middle])
+
+
+def _as_points(solution: Solution, sample: Sample) -> Demand:
+    problem = solution.problem
+    space = _space(solution, sample) if has_free_sites(problem) else None
+    cells = Cells.of_points((space or problem.metric).embed(sample.points), sample.weights, sample.loads)
+    return Demand(
+        Distances(problem.metric if space is None else space.metric, space, cells, problem.sites.places),
+        sample,
+    )
+
+
+def _as_cells(solution: Solution, sample: Sample, n_cells: int, covering: bool) -> Passes[Demand]:
+    space = _space(solution, sample)
+    points, stakes = space.embed(sample.points), sample.weights
+    if not covering:
+        # Distance bends less, and so a cell may be wider, the farther it is from its centre.
+        labels, distances = space.metric.assign(points, space.embed(solution.centers))
+        radii = np.bincount(labels, stakes * distances)[labels] / np.bincount(labels, stakes)[labels]
+        stakes = stakes / (distances + radii + (0.01 * np.average(distances, weights=stakes) or 1.0))
+    tree = grow_tree(points, stakes, n_cells)
+    [sums] = yield [MeasureCells(tree, space.embed_block)]
+    cells = Cells.of_sums(tree, sums, space.steepest)
+    means = Sample(
+        space.restore(cells.points), cells.weights, complete=False, loads=cells.ratios * cells.weights
+    )
+    return Demand(Distances(space.metric, space, cells, solution.problem.sites.places), means)
