@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks import complete
 from .._errors import InputError, option
 from .._metrics.names import describe_metric, metric_label
 from .._model.count import Count
@@ -66,7 +67,15 @@ def given_solution(problem: Problem, options: Options, data: Input) -> Solution:
 
     Unless there is an allocation to find or a bound to prove, the pass that labels the points also scores it.
     """
-    if problem.capacity is not None or options.certify is not False:
+    if options.certify is not False:
+        from .._solvers.bound.certify import compared
+        from .._solvers.bound.stating import require_provable, same_size_problem
+
+        require_provable(same_size_problem(problem))
+        [found] = solve([problem], replace(options, certify=False), data, random_state=0)
+        found = replace(found, diagnostics=replace(found.diagnostics, kind="assign"))
+        return complete(data.points, compared(found, options)).after_passes(data.n_passes)
+    if problem.capacity is not None:
         [found] = solve([problem], options, data, random_state=0)
         return replace(found, diagnostics=replace(found.diagnostics, kind="assign"))
     if problem.distance.standardize and problem.metric.scale is None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from .._engine.store import StoreInfo
 from .._model.objectives import OBJECTIVES
+from .._model.proof import percent_at_most
 from .._output.folder import Folder
 from .._output.report.numbers import counted, rounded
 from .._output.summary import Record
@@ -113,9 +114,9 @@ def _sweep_table(record: Record, unit: str) -> list[str]:
     ]
     if "penalized_objective" in rows[-1]:
         numbers.append(("with sites", aligned([row["penalized_objective"] for row in rows], 6)))
-    for column in ("covered", "gap"):
+    for column, spell in (("covered", padded_share), ("gap", percent_at_most)):
         if column in rows[-1]:
-            numbers.append((column, [padded_share(row[column]) for row in rows]))
+            numbers.append((column, [spell(row[column]) for row in rows]))
     for index, level in enumerate(rows[0]["within"]):
         shares = [padded_share(row["within"][index]["share"]) for row in rows]
         numbers.append((f"within {rounded(level['distance'], 9)}{unit}", shares))

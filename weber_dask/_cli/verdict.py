@@ -16,6 +16,7 @@ def verdict(record: Record, unit: str) -> list[tuple[str, str]]:
         *_costs(record),
         *_distances(record, unit),
         *_outliers(record, unit),
+        *([("Proof", record["proof"])] if "proof" in record else []),
     ]
 
 

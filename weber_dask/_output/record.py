@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._model.proof import proof_sentence
 from .._model.solution import Solution
 from .summary import Record
 
@@ -24,6 +25,7 @@ def record_of(solution: Solution) -> Record:
         "site_cost": problem.site_cost(solution.ids),
         "lower_bound": solution.lower_bound,
         "gap": solution.gap,
+        **({} if solution.lower_bound is None else {"proof": proof_sentence(solution)}),
         "n_clusters": solution.k,
         "n_fixed": solution.n_fixed,
         "n_points": solution.totals.n_points,

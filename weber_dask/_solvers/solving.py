@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
+from .._arrays import Floats
 from .._blocks import Passes, together
 from .._errors import InputError, option
 from .._model.problem import Problem
@@ -39,7 +40,10 @@ def solving(
         journal.save()
     pairs = zip(task.problems, journal.states, strict=True)
     solutions = yield from together([solution_at(task, problem, state) for problem, state in pairs])
-    return _never_worse(solutions)
+    solutions = _never_worse(solutions)
+    if options.certify is not False:
+        solutions = _never_worse((yield from _certified(task, solutions)))
+    return solutions
 
 
 def solution_at(task: Task, problem: Problem, state: State) -> Passes[Solution]:
@@ -109,11 +113,26 @@ def _final_states(task: Task) -> Passes[list[State]]:
     return [(state if state.n_iter else state.iterated(0.0)).but(stage=_DONE) for state in states]
 
 
+def _certified(task: Task, solutions: list[Solution]) -> Passes[list[Solution]]:
+    """One proof after another, since each needs much memory."""
+    from .bound.certify import certified
+
+    def refit(problem: Problem, init: Floats) -> Passes[Solution]:
+        aside = task.aside([problem], **vars(Options(init=init, effort=task.options.effort / 4)))
+        [state] = yield from _final_states(aside)
+        return (yield from solution_at(aside, problem, state))
+
+    proven = []
+    for solution in solutions:
+        proven.append((yield from certified(solution, task.options, refit)))
+    return proven
+
+
 def _never_worse(solutions: list[Solution]) -> list[Solution]:
     """Where centres are free of cost and limits, an answer for fewer of them also serves for more."""
     for place in range(1, len(solutions)):
         fewer, more = solutions[place - 1 : place + 1]
         unlimited = more.problem.capacity is None and not more.problem.sites.cost.any()
         if unlimited and more.score.objective > fewer.score.objective:
-            solutions[place] = replace(fewer, problem=more.problem)
+            solutions[place] = replace(fewer, problem=more.problem, lower_bound=more.lower_bound)
     return solutions
