@@ -25,4 +25,8 @@ def solver_for(problem: Problem, options: Options) -> Solver:
     if solver is None:
         raise InputError(f"No solver takes {' together with '.join(problem.extras)}.")
     solver.check(problem, options)
+    if options.certify is not False:
+        from .bound.stating import require_provable
+
+        require_provable(problem)
     return solver
