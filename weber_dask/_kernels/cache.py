@@ -18,6 +18,8 @@ class KernelCache(caching.NullCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+        self.before_loading: Callable[[], object] = lambda: None
+        """Waits for another process that is known to be compiling this kernel."""
 
     @cached_property
     def _on_disk(self) -> Any:
@@ -26,7 +28,16 @@ class KernelCache(caching.NullCache):
         cache._cache_file = _CheckedFiles(cache.cache_path, cache._impl.filename_base, stamp)
         return cache
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether there is a folder for this kernel, with no current code in it."""
+        try:
+            return not self._on_disk._cache_file._load_index()
+        except RuntimeError:
+            return False
+
     def load_overload(self, signature: Any, context: Any) -> Any:
+        self.before_loading()
         try:
             # Numba's own `load_overload` first imports its whole compiler. Running code needs only this.
             rtsys.initialize(context)
