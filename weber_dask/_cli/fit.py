@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from .._api.advice import advice_on
 from .._api.solving import solve
 from .._api.stating import state
+from .._kernels.head_start import compiling_ahead
 from .._model.problem import Problem
 from .._model.solution import Solution
 from .._output.summary import Record
@@ -43,7 +44,7 @@ def solved(
     if (finished := finished_record(job)) is not None:
         return finished
     job.require_room(files)
-    with checkpointing(job) as checkpoint:
+    with checkpointing(job) as checkpoint, compiling_ahead():
         job.read_points(problems[-1])
         solutions = solve(problems, options, job.data, job.request.seed, checkpoint)
         job.pass_on(cautions=[advice.text for solution in solutions for advice in advice_on(solution)])
