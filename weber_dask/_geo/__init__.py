@@ -1,0 +1,1 @@
+"""Geography: the built-in outline of the earth, and geometry on it."""
