@@ -14,16 +14,19 @@ from point_sets import Floats, cities, uniform
 from scipy.spatial.distance import cdist
 from sklearn.cluster._k_means_lloyd import lloyd_iter_chunked_dense
 from sklearn.metrics.pairwise import haversine_distances
+from sklearn.preprocessing import normalize
 from threadpoolctl import ThreadpoolController
 from zarr.codecs import Crc32cCodec
 
 from weber_dask import evaluate, gauges
+from weber_dask._metrics.sphere import GreatCircle
 
 Runner = Callable[[int], Any]
 
-CHECKED_ROWS = 4096
+CHECKED_VALUES = 1 << 14
 EARTH_RADIUS = 6371.0088
 LLOYD = "a Lloyd iteration"
+DIMENSIONS = 5, 8, 12, 16, 24, 33, 64, 100, 128, 256, 384, 768, 1024, 1536
 
 MATRIX = np.array([[2.0, 0.6], [0.6, 1.0]])
 # Row j of the octagon is a vertex, and row j + ½ would be the middle of a side.
@@ -39,6 +42,10 @@ GAUGES: dict[str, tuple[Any, Callable[[Floats], Floats], float]] = {
 
 def some(points: Floats, k: int) -> Floats:
     return points[np.random.default_rng(1).choice(len(points), k, replace=False)]
+
+
+def gaussian(n: int, d: int) -> Floats:
+    return np.random.default_rng(0).standard_normal((n, d))
 
 
 def lloyd(points: Floats, centers: Floats) -> Runner:
@@ -61,7 +68,7 @@ def race(
     source: Any, centers: Floats, metric: Any, table: Callable[[Floats], Floats], peer: Runner, repeats: int
 ) -> list[Runs]:
     """Time both sides, once the pass is seen to agree with a `table` of distances on the first rows."""
-    head = np.asarray(source[:CHECKED_ROWS])
+    head = np.asarray(source[: CHECKED_VALUES // centers.shape[1]])
     distances = table(head).min(axis=1)
     if not np.isclose(evaluate(head, centers, metric=metric).objective, distances.sum(), rtol=1e-9, atol=0):
         raise RuntimeError(f"The pass under {metric} does not agree with NumPy.")
@@ -103,12 +110,13 @@ def passes(options: Options) -> Lines:
         return line(shape, label, runs, target)
 
     towns, space, wide, wider = cities(n), uniform(n, 3), uniform(n, 16), uniform(n, 128)
-    yield norm("l2", uniform(n, 2), 100, 4)
-    yield norm("l2", space, 100, 4)
+    towns_in_space = GreatCircle(2).embed(towns)
+    for even, city_like in ((uniform(n, 2), towns), (space, towns_in_space)):
+        yield norm("l2", even, 100, 4)
+        yield norm("l2", gaussian(*even.shape), 100, 4, ", Gaussian")
+        yield norm("l2", city_like, 100, 4, ", city-like")
     yield norm("l2", uniform(n, 2), 1000, 15)
     yield norm("l2", towns, 1000, 15, ", city-like")
-    yield norm("l2", wide, 32, 1)
-    yield norm("l2", wider, 64, 0.8)
     for metric in ("l1", "linf"):
         yield norm(metric, wide, 64, 4)
         yield norm(metric, wider, 64, 4)
@@ -119,6 +127,39 @@ def passes(options: Options) -> Lines:
 
     runs = race(towns, centers, "great_circle", arcs, lloyd(space, some(space, 100)), options.repeats)
     yield line("great-circle, k = 100, city-like", f"{LLOYD}, d = 3", runs, 1.5)
+
+
+def dimensions(options: Options) -> Lines:
+    """One pass in many dimensions"""
+    ks, n_values = (32, 100, 256), 100_000 if options.quick else 24_000_000
+    yield (
+        f"How many times as fast an ℓ2 pass is as a Lloyd iteration, on {n_values:,} Gaussian float64 "
+        f"coordinates and at most 1,000,000 rows. Each side has {CPU_COUNT} threads. Medians of "
+        f"{options.repeats} interleaved runs. The last column is the time of an angular pass over that of ℓ2."
+    )
+    yield heading("d", *(f"k = {k}" for k in ks), "target", "angular, k = 100")
+    values = gaussian(n_values, 1).ravel()
+    for d in DIMENSIONS[:2] if options.quick else DIMENSIONS:
+        points = values[: min(n_values // d, 1_000_000) * d].reshape(-1, d)
+        ratios = [times_as_fast_as_lloyd(points, some(points, k), options.repeats) for k in ks]
+        angular = angular_over_l2(points, some(points, 100), options.repeats)
+        cells = (f"{ratio:.2f}" for ratio in ratios)
+        yield row(d, *cells, verdict("≥ 1.2", min(ratios) >= 1.2), f"{angular:.2f}")
+
+
+def times_as_fast_as_lloyd(points: Floats, centers: Floats, repeats: int) -> float:
+    us, them = race(points, centers, "l2", lambda head: cdist(head, centers), lloyd(points, centers), repeats)
+    return them.seconds / us.seconds
+
+
+def angular_over_l2(points: Floats, centers: Floats, repeats: int) -> float:
+    def angles(head: Floats) -> Floats:
+        return 2 * np.arcsin(cdist(normalize(head), normalize(centers)) / 2)
+
+    angular, l2 = race(
+        points, centers, "angular", angles, lambda _: evaluate(points, centers, mu=1e-3), repeats
+    )
+    return angular.seconds / l2.seconds
 
 
 def gauge_passes(options: Options) -> Lines:

@@ -39,6 +39,10 @@ def command(folder: Path, *arguments: str, **variables: str) -> Callable[[int], 
     return run
 
 
+def import_libraries(_: int) -> None:
+    subprocess.run([sys.executable, "-c", "import numba, zarr, pyarrow, dask"], check=True)
+
+
 def warm(options: Options) -> Lines:
     """Start-up"""
     yield f"Whole processes. Medians of {options.repeats} interleaved runs."
@@ -47,9 +51,12 @@ def warm(options: Options) -> Lines:
         fit = command(folder, *FIT)
         if not options.quick:
             fit(0)
-        usage, fits = interleaved((command(folder, "--help"), options.repeats), (fit, options.repeats))
+        runners = command(folder, "--help"), import_libraries, fit
+        usage, imports, fits = interleaved(*((runner, options.repeats) for runner in runners))
     yield row("`weber-dask --help`", *at_most(usage.seconds, 0.3, "{:.2f} s"))
+    yield row("Importing Numba, Zarr, Arrow and Dask", f"{imports.seconds:.2f} s", "")
     yield row("`weber-dask fit` of a 1,000-row CSV, k = 10", *at_most(fits.seconds, 4, "{:.2f} s"))
+    yield row("… over the imports", *at_most(fits.seconds / imports.seconds, 2, "{:.2f}×"))
 
 
 def cold(options: Options) -> Lines:
