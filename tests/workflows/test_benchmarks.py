@@ -44,7 +44,7 @@ def assert_sections(page, count):
 def test_speed(run, tmp_path):
     require("faiss", "dask_ml", "matplotlib")
     # The other sections only start whole processes, and two of those compile everything afresh.
-    sections = "passes", "gauges", "zarr", "vectors", "fit", "wide", "rows", "startup"
+    sections = "passes", "dimensions", "gauges", "zarr", "vectors", "fit", "wide", "rows", "startup"
     page = run("speed", *sections, "--plot", "plot.png", "--scratch", ".")
     assert_sections(page, len(sections))
     assert "over 90% vector: met" in page
