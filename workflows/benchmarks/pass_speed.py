@@ -9,7 +9,7 @@ import numpy as np
 import zarr
 from contenders import SCIPY_NAMES, in_blocks
 from dask.system import CPU_COUNT
-from measuring import Lines, Options, Runs, at_least, at_most, duration, heading, interleaved, row
+from measuring import Lines, Options, Runs, at_least, at_most, duration, heading, interleaved, row, verdict
 from point_sets import Floats, cities, uniform
 from scipy.spatial.distance import cdist
 from sklearn.cluster._k_means_lloyd import lloyd_iter_chunked_dense
