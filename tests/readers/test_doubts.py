@@ -77,6 +77,9 @@ def test_a_long_table_of_distances(read, header, site):
 
 def test_points_in_an_unknown_notation(read):
     assert (
+        "seems to hold points" in read("visits,location\n3,48:15:00 -3:15:00\n4,48:16:00 -3:16:00\n").warnings
+    )
+    assert (
         "'where' seems to hold points"
         in read("visits,where\n3,40.512 by 105.251\n4,40.612 by 105.352\n").warnings
     )

@@ -71,10 +71,17 @@ def test_the_url_of_a_found_file(location, path, found, url):
     assert _url_of(found, location, fsspec.filesystem("memory"), path) == url
 
 
+class Handler(SimpleHTTPRequestHandler):
+    """Serves a folder, and the same table at every address that begins with /export."""
+
+    def translate_path(self, path):
+        return super().translate_path("/points.csv" if path.startswith("/export") else path)
+
+
 @pytest.fixture
 def served(tmp_path):
     pytest.importorskip("aiohttp")
-    server = ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path))
+    server = ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=tmp_path))
     threading.Thread(target=server.serve_forever, daemon=True).start()
     yield f"http://127.0.0.1:{server.server_port}"
     server.shutdown()
@@ -85,5 +92,5 @@ def test_zarr_behind_an_index_page(served, read, tmp_path):
     zarr.save_array(tmp_path / "a.zarr", np.array([[1.0, 2], [3, 4]]))
     read("x,y\n1,2\n3,4\n").dataset.ingest(tmp_path / "store")
     zarr.save_group(tmp_path / "group.zarr", x=np.array([1.0, 3]), y=np.array([2.0, 4]))
-    for name in ("a.zarr", "store/", "group.zarr"):
+    for name in ("a.zarr", "store/", "group.zarr", "export"):
         assert points_at(f"{served}/{name}", tmp_path) == [[1, 2], [3, 4]]

@@ -138,3 +138,10 @@ def test_any_text_is_a_number_empty_or_neither_and_python_agrees_where_it_can_re
         except ValueError:
             continue
         assert value == expected, text
+
+
+def test_the_language_of_the_heading_decides_what_o_means(read):
+    assert read("latitud,longitud\n401500N,031500O\n401500N,O 3.25\n").points == [[40.25, -3.25]] * 2
+    assert read("Breite;Länge\n48°15'N;11°30' O\n48,25;11,5\n").points == [[48.25, 11.5]] * 2
+    with pytest.raises(ValueError, match="write E or W"):
+        read("latitude,longitude\n401500N,031500O\n")

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -86,3 +87,8 @@ def test_other_formats(read, write, tmp_path):
     ):
         result = read(path, skip_bad=True)
         assert (result.points, [bad.row for bad in result.dataset.bad_rows]) == ([[1, 2], None, [1, 2]], [1])
+
+
+def test_a_dataset_with_bad_rows_can_be_pickled(read):
+    dataset = read(UNTIDY, skip_bad=True).dataset
+    assert list(pickle.loads(pickle.dumps(dataset)).bad_rows) == list(dataset.bad_rows) != []

@@ -5,7 +5,7 @@ import tempfile
 import weakref
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from .._credentials import without_credentials
 from .._errors import InputError, option
@@ -28,9 +28,10 @@ class BadRow(NamedTuple):
 class BadRowLog:
     """Bad rows in order. They are kept in a temporary file, as there may be millions."""
 
-    def __init__(self) -> None:
+    def __init__(self, rows: Iterable[BadRow] = ()) -> None:
         self._file: IO[bytes] | None = None
         self.count = 0
+        self.add(rows, 0)
 
     def add(self, rows: Iterable[BadRow], start: int) -> None:
         """Keep the bad rows of a batch that begins at the row `start`."""
@@ -50,6 +51,10 @@ class BadRowLog:
                 return
             position = self._file.tell()
             yield from (BadRow(*json.loads(line)) for line in lines)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """An open file cannot be copied or pickled, so its rows are."""
+        return BadRowLog, (list(self),)
 
     def require_minority(self, n_rows: int, *, finished: bool) -> None:
         """Stop if most rows are bad: then it is the columns or the dialect that are wrong."""

@@ -6,16 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from .._arrays import Floats, Indices, Mask
 from .._engine.checks import LARGEST
 from .angles import LATITUDE, LONGITUDE, pad_packed_longitudes
-from .arrow_arrays import as_text, from_numpy, is_number_type, to_floats
+from .arrow_arrays import as_text, from_numpy, is_number_type, is_text_type, to_floats
 from .inference.decimal_marks import DecimalMarks
+from .inference.vocabulary import meaning_of_o
 from .layout import ColumnLayout, Field
 from .point_cells import spelled, split
 from .remarks import shown
 from .table import Batch, TableFile, Wanted
+
+_LONE_O = r"(^|[^A-Za-z])O([^A-Za-z]|$)"
 
 
 class FieldValues(NamedTuple):
@@ -79,6 +83,8 @@ class FieldReader:
                 cells, malformed[index] = points[field.column][0][field.part], points[field.column][1]
             columns.append(cells)
         if self._layout.geographic:
+            if (side := meaning_of_o(fields[1].column)) and is_text_type(columns[1].type):
+                columns[1] = pc.replace_substring_regex(as_text(columns[1]), _LONE_O, rf"\1{side}\2")
             columns[1] = pad_packed_longitudes(*columns[:2])
         return columns, malformed
 
@@ -92,12 +98,14 @@ class FieldReader:
                 texts[column] = spelled(batch.column(column).take(from_numpy(rows))).to_pylist()
             text = texts[column][position].strip()
             if text or self._table.allows_gaps:
-                yield column, f"{shown(text)} {self._fault(index, found.values[:, row])}"
+                yield column, f"{shown(text)} {self._fault(index, text, found.values[:, row])}"
             else:
                 yield column, "the value is NaN. An array must have a number in every place."
 
-    def _fault(self, index: int, values: Floats) -> str:
+    def _fault(self, index: int, text: str, values: Floats) -> str:
         field, value = self._layout.fields[index], values[index]
+        if np.isnan(value) and self._letters[index] == LONGITUDE and re.search(_LONE_O, text):
+            return "is not a number. O is east in some languages and west in others, so write E or W."
         if np.isnan(value):
             return "is not a number." if field.part is None else "is not a point."
         if abs(value) > LARGEST:

@@ -132,7 +132,7 @@ def find_files(text: str, suffixes: Collection[str], remarks: Remarks) -> list[F
         return [file(name, root, is_zarr) for name, is_zarr in inside.items()]
 
     # A web server answers for a folder with an index page, or not at all, so only what is in it can tell.
-    if re.match("https?://[^?*]*$", path) and suffix(path) not in suffixes and _is_zarr(system, path):
+    if re.match("https?://[^?*]*$", path) and suffix(path) not in suffixes and _serves_zarr(system, path):
         return [File(text, location, is_folder=True)]
     if system.isfile(path):
         return [File(text, location, path=path)]
@@ -153,6 +153,16 @@ def find_files(text: str, suffixes: Collection[str], remarks: Remarks) -> list[F
 
 def _is_zarr(system: Any, folder: str) -> bool:
     return any(system.exists(f"{folder}/{mark}") for mark in ZARR_MARKS)
+
+
+def _serves_zarr(system: Any, url: str) -> bool:
+    """Some servers answer at every address, so the description must be read as well as found."""
+    for mark in (f"{url}/{mark}" for mark in ZARR_MARKS):
+        if system.exists(mark):
+            with system.open(mark, "rb", block_size=0) as stream:
+                if re.match(rb"(?s)\s*\{.*(zarr_format|attributes)", stream.read(1 << 16)):
+                    return True
+    return False
 
 
 def _url_of(found: str, location: str, system: Any, path: str) -> str:

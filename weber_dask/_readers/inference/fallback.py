@@ -16,6 +16,8 @@ from .profile import Kind, Profile
 from .vocabulary import names_distance, names_place
 
 _TWO_DECIMALS = re.compile(r"\d[.,]\d{3,}\D{1,15}\d{1,3}[.,]\d{3,}|\d ?°.*\d ?°")
+_TWO_PARTED = re.compile(r"\d[.,:]\d+[^\d:]+\d+[.,:]\d")
+"""Under a heading such as "location", less evidence is enough: two numbers that each have parts."""
 
 
 def question_fallback(profile: Profile, chosen: list[str], remarks: Remarks) -> None:
@@ -97,7 +99,7 @@ def _long_table(profile: Profile) -> tuple[str, str, str] | None:
 def _unread_points(profile: Profile) -> str | None:
     for name in profile.table.names[:50]:
         if profile[name].kind is Kind.TEXT:
-            pattern = re.compile(r"\d[.,]\d+\D+\d+[.,]\d") if names_place(name) else _TWO_DECIMALS
+            pattern = _TWO_PARTED if names_place(name) else _TWO_DECIMALS
             texts = profile[name].sample[:20]
             if 2 * sum(bool(pattern.search(text)) for text in texts) > len(texts):
                 return name

@@ -156,6 +156,14 @@ def names_far_side(name: str, partner: str, letters: str) -> bool:
     return bool(far and not near)
 
 
+def meaning_of_o(longitude: str) -> str | None:
+    """The hemisphere, "E" or "W", that O stands for in the language of a heading, if that shows."""
+    parts = set(words(longitude))
+    if parts & {"lange", "laenge", "langengrad", "laengengrad", "lengte", "lengtegraad"}:
+        return "E"
+    return "W" if parts & {"longitud", "longitudine"} else None
+
+
 def may_be_size(latitude: str) -> bool:
     return bool(_SIZES.intersection(words(latitude)))
 
