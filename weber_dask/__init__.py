@@ -14,6 +14,7 @@ if _TYPE_CHECKING:
     from ._api.reading import read as read
     from ._api.sweeping import sweep as sweep
     from ._errors import InputError as InputError
+    from ._model.roads import Roads as Roads
     from ._model.sites import Sites as Sites
     from ._readers.dataset import Dataset as Dataset
     from ._solvers.paper.steps import PaperSolver as PaperSolver
@@ -24,6 +25,7 @@ _MODULES = {
     "InputError": "._errors",
     "PaperSolver": "._solvers.paper.steps",
     "Sites": "._model.sites",
+    "Roads": "._model.roads",
     "WeberClustering": "._api.estimator",
     "evaluate": "._api.evaluation",
     "load": "._api.loading",

@@ -7,6 +7,7 @@ from typing import Any
 from .._crs import WGS84, is_geographic
 from .._errors import InputError, option
 from .._metrics.metric import Metric
+from .._model.roads import Roads
 from .._model.solution import Provenance, made_up_names
 from .._progress import note
 from .._readers.inference.vocabulary import axis_of, geographic_pairs, planar_pairs
@@ -18,7 +19,15 @@ def is_auto(metric: Any) -> bool:
 
 
 def takes_degrees(metric: Any) -> bool:
-    return isinstance(metric, str) and metric == "great_circle"
+    return (
+        metric.is_geographic
+        if isinstance(metric, Roads)
+        else isinstance(metric, str) and metric == "great_circle"
+    )
+
+
+def takes_distances(metric: Any) -> bool:
+    return isinstance(metric, str) and metric == "precomputed"
 
 
 def chosen_metric(metric: Any, data: Input) -> Any:

@@ -20,6 +20,7 @@ from .columns import (
     require_latitude_first,
     require_same_order,
     takes_degrees,
+    takes_distances,
 )
 
 
@@ -40,6 +41,8 @@ class LazyLabels:
 def open_for_fit(X: Any, sample_weight: Any, load: Any, metric: Any) -> Input:
     X = in_system(X, WGS84 if takes_degrees(metric) else None)
     data = _warned(open_input(X, sample_weight, load, degrees=takes_degrees(metric)), X)
+    if takes_distances(metric):
+        return _as_distances(data)
     return latitude_and_longitude(data) if is_auto(metric) else data
 
 
@@ -51,6 +54,8 @@ def open_like(X: Any, sample_weight: Any, load: Any, solution: Solution) -> Inpu
     data = _warned(open_input(X, sample_weight, load, degrees=is_geographic(metric.crs), like=like), X)
     if solution.problem.distance.was_chosen and is_geographic(metric.crs):
         data = latitude_and_longitude(data)
+    if not metric.centers_are_points:
+        data = _as_distances(data)
     if data.n_columns != metric.n_columns:
         raise InputError(
             f"X has {data.n_columns} features, but WeberClustering is expecting {metric.n_columns} features "
@@ -80,3 +85,7 @@ def _warned(data: Input, X: Any) -> Input:
         for text in data.dataset.warnings:
             warnings.warn(text, stacklevel=5)
     return data
+
+
+def _as_distances(data: Input) -> Input:
+    return data if data.dataset is not None else Input(data.points.as_distances())

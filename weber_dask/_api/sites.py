@@ -58,17 +58,20 @@ def places(
     parameter: str, value: Any, metric: Metric, columns: Sequence[str] | None, crs: str | None = None
 ) -> Floats:
     """A private copy of an array of places, one to a row, that the metric can measure."""
-    d = metric.n_columns
+    d = metric.n_center_columns
     if (
         parameter in ("fixed_centers", "closable_centers")
         and isinstance(value, list | tuple | np.ndarray)
         and not len(value)
     ):
         return np.empty((0, d))
+    if metric.is_discrete and d == 1 and not isinstance(value, str | os.PathLike) and np.ndim(value) == 1:
+        value = np.reshape(np.asarray(value), (-1, 1))  # A list of columns or of nodes.
     try:
         given = open_input(in_system(value, metric.crs or crs), degrees=is_geographic(metric.crs))
         if given.n_columns != d:
-            raise InputError(f"It has {given.n_columns} columns, but the points have {d}.")
+            ours = f"the points have {d}" if metric.centers_are_points else "a site is one column's number"
+            raise InputError(f"It has {given.n_columns} columns, but {ours}.")
         require_latitude_first(given.columns, metric)
         require_same_order(given.columns, columns, "the points have")
         blocks = given.points.blocks()

@@ -36,10 +36,16 @@ def not_real(dtype: Any, parameter: str, column: object = None) -> InputError:
     return InputError(f"Expected real numbers, but {name} has type {dtype}.", parameter=parameter)
 
 
-def check_points(points: Floats, start: int, columns: Sequence[str] | None = None) -> None:
-    """Raise for the first NaN, infinite or huge coordinate. `start` is the number of the first row."""
-    if points.max() <= LARGEST and points.min() >= -LARGEST:
+def check_points(
+    points: Floats, start: int, columns: Sequence[str] | None = None, unbounded: bool = False
+) -> None:
+    """Raise for the first NaN, infinite or huge coordinate. `start` is the number of the first row.
+
+    `unbounded` values are distances, and may be as large as they like.
+    """
+    if points.min() >= -LARGEST and (unbounded or points.max() <= LARGEST):
         return
+    points = np.minimum(points, 0) if unbounded else points
     row, column = (int(index) for index in np.argwhere(~(np.abs(points) <= LARGEST))[0])
     name = repr(columns[column]) if columns else column
     raise BadValueError(

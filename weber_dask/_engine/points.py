@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,11 @@ class Points:
                 scan, lazy=True, ledger=self._ledger, crs=self.crs, shuffled=self.shuffled
             )
         return self._deferred
+
+    def as_distances(self) -> "Points":
+        """The same rows, in which infinity is allowed."""
+        scan = replace(self._scan, unbounded=True)
+        return Points(scan, lazy=self.lazy, ledger=self._ledger, crs=self.crs, shuffled=self.shuffled)
 
     def reduce(self, summaries: Sequence[Summary[Any]]) -> list[Any]:
         """Read every row once, and return the answer to each summary: the same bits on any scheduler."""

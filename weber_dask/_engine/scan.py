@@ -27,6 +27,8 @@ class Scan:
     selection: tuple[int, ...] | None = None
     """Which columns of `points` are read, if not all in order."""
     loads: Source | None = None
+    unbounded: bool = False
+    """Whether the points are rows of distances, which may be infinite."""
 
     @property
     def sources(self) -> list[Source]:
@@ -120,7 +122,7 @@ class BlockReader:
         scan = self._scan
         faults = []
         try:
-            check_points(block.points, block.start, scan.columns)
+            check_points(block.points, block.start, scan.columns, scan.unbounded)
         except BadValueError as error:
             column = scan.selection[error.column] if scan.selection else error.column
             faults.append((error, scan.points, column))

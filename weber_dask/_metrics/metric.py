@@ -23,6 +23,25 @@ class Pairs(NamedTuple):
     centers: Labels
     distances: Floats
 
+    @classmethod
+    def of(cls, table: Any) -> "Pairs":
+        """From one of SciPy's compressed sparse rows. Its stored zeros are distances too."""
+        table.sort_indices()
+        return cls(table.indptr.astype(np.int64), table.indices.astype(np.int32, copy=False), table.data)
+
+    @classmethod
+    def listed(cls, points: Any, centers: Any, distances: Floats, shape: tuple[int, int]) -> "Pairs":
+        """From distinct pairs in any order."""
+        from scipy.sparse import coo_array
+
+        return cls.of(coo_array((distances, (points, centers)), shape).tocsr())
+
+    def dense(self, n_centers: int) -> Floats:
+        """The whole table, with infinity where there is no pair."""
+        table = np.full((len(self.starts) - 1, n_centers), np.inf)
+        table[np.repeat(np.arange(len(table)), np.diff(self.starts)), self.centers] = self.distances
+        return table
+
 
 class Metric(ABC):
     """A distance from points to centres, for a given number of columns.
@@ -40,6 +59,8 @@ class Metric(ABC):
     """Whether embedded places lie on a sphere about the origin."""
     is_discrete = False
     """Whether centres can be only at listed places. Such a metric has no gradients and no `routines`."""
+    centers_are_points = True
+    """Whether a centre is given as a point is, so that there is a distance from one centre to another."""
 
     stiffness = 1.0
     """‖F°‖², the square of the greatest slope of the distance."""
@@ -63,6 +84,10 @@ class Metric(ABC):
     def _parameters(self) -> tuple[int, Sequence[float] | Floats]:
         """The size of the work space that `slope` needs, and the metric's own numbers."""
         return 0, ()
+
+    @property
+    def n_center_columns(self) -> int:
+        return self.n_columns
 
     @property
     def cost(self) -> float:

@@ -10,6 +10,7 @@ from .angular import Angular
 from .chebyshev import Chebyshev
 from .euclidean import Euclidean
 from .manhattan import Manhattan
+from .matrix import Matrix
 from .metric import Metric
 from .minkowski import lp_metric, lp_name
 from .sphere import GreatCircle
@@ -23,20 +24,21 @@ _METRICS: dict[str, type[Metric]] = {
     "linf": Chebyshev,
     "chebyshev": Chebyshev,
     "great_circle": GreatCircle,
+    "precomputed": Matrix,
     "angular": Angular,
 }
 _LP = re.compile(r"l(-?[0-9]+(\.[0-9]+)?(e[+-]?[0-9]+)?)")
 
 
 class MetricSource(ABC):
-    """An object that users may pass as `metric`: a gauge."""
+    """An object that users may pass as `metric`: a gauge, or roads."""
 
     @abstractmethod
     def _bind(self, n_columns: int, scale: Floats | None) -> Metric:
         """The metric for points with this many columns; a ValueError if the gauge does not fit them."""
 
     @abstractmethod
-    def _describe(self, n_columns: int | None) -> dict[str, Any]:
+    def _describe(self, n_columns: int | None) -> Any:
         """A JSON object that tells this gauge from others."""
 
     @abstractmethod
@@ -75,7 +77,7 @@ def _canonical(metric: Any) -> str:
     if isinstance(metric, type) and issubclass(metric, MetricSource):
         raise TypeError(f"metric is the class {metric.__name__}. Pass an instance: {metric.__name__}(...).")
     if not isinstance(metric, str):
-        raise TypeError(f"metric must be a name or a gauge from weber_dask.gauges, not {metric!r}.")
+        raise TypeError(f"metric must be a name, Roads or a gauge from weber_dask.gauges, not {metric!r}.")
     if metric == "haversine":
         raise InputError(
             'metric="haversine" means radians in scikit-learn. '

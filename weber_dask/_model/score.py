@@ -13,6 +13,7 @@ from .._summaries.assignment import Assignment
 from .._summaries.service import MeasureService
 from .._summaries.statistics import Statistics
 from .objectives import Objective
+from .reach import refusing_stranded
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,8 @@ class Score:
 def scored(objective: Objective, assignment: Assignment, statistics: Statistics) -> Passes[Score]:
     """The score that goes with the sums of a pass. It needs a pass of its own only if there is a radius."""
     service, covered = None, None
+    if math.isinf(statistics.objective) and objective.name == "total":
+        yield from refusing_stranded(assignment)
     if objective.radius is not None:
         [service] = yield [MeasureService(assignment, [objective.radius])]
         [(_, covered)] = service.shares_within

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
+from .._metrics.discrete import DiscreteMetric
 from .arguments import number, truth
 from .capacity import Capacity
 from .count import Count
 from .distance import Distance
 from .domains import domain_of
+from .domains.all_sites import AllSites, unopened_sites
 from .objectives import objective_of
 from .problem import Problem
 from .sites import SiteTable
@@ -33,6 +35,11 @@ def problem_of(
     scale: Floats | None = None,
 ) -> Problem:
     """`sites` has those of the `SITE_ARGUMENTS` that were given, already read."""
+    metric = distance.bound(scale)
+    none = SiteTable.at(np.empty((0, metric.n_center_columns)))
+    has_all_sites = isinstance(metric, DiscreteMetric) and "candidates" not in sites
+    if isinstance(metric, DiscreteMetric) and has_all_sites:
+        sites = {**sites, "candidates": unopened_sites(metric, [none, *sites.values()])}
     count, limits = Count.of(arguments), Capacity.of(arguments)
     tables = {
         name: table.with_defaults(
@@ -42,12 +49,11 @@ def problem_of(
         )
         for name, table in sites.items()
     }
-    none = SiteTable.at(np.empty((0, distance.n_columns)))
     return Problem(
         distance,
-        distance.bound(scale),
+        metric,
         objective_of(arguments),
-        domain_of(tables.get("candidates")),
+        AllSites(tables["candidates"]) if has_all_sites else domain_of(tables.get("candidates")),
         count,
         fixed=tables.get("fixed_centers", none),
         closable=tables.get("closable_centers", none),

@@ -4,6 +4,7 @@ from .._errors import InputError
 from .._model.problem import Problem
 from .capacity.solver import CapacitySolver
 from .cover.solver import CoverSearch
+from .discrete.solver import DiscreteSearch
 from .given import GivenCenters
 from .local_search.solver import LocalSearch
 from .options import Options
@@ -15,6 +16,7 @@ SOLVERS: list[Solver] = [
     PaperMethod(),
     CoverSearch(),
     CapacitySolver(),
+    DiscreteSearch(),
     LocalSearch(),
 ]
 

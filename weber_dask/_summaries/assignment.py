@@ -86,6 +86,8 @@ class Assignment:
         labels, distances = self.assign(block)
         if self.max_cost < np.inf:
             labels = np.where(distances > self.max_cost, -1, labels)
+        elif self.metric.is_discrete:
+            labels = np.where(np.isinf(distances), -1, labels)
         return labels if block.skipped is None else np.where(block.skipped, -1, labels)
 
     def distances(self, block: Block) -> Floats:

@@ -27,8 +27,17 @@ class Candidates(Domain):
         return self.distinct_places[metric.nearest(centers, self.distinct_places)[0]]
 
     def identify(self, centers: Floats, metric: Metric) -> Indices:
-        # By distance and not by equality, since a longitude of 190 comes back as −170.
-        return metric.nearest(np.ascontiguousarray(centers), self.candidates.places)[0].astype(np.int64)
+        rows = self.rows_at(centers)
+        if metric.centers_are_points and (apart := rows < 0).any():  # A longitude of 190 comes back as −170.
+            rows[apart] = metric.nearest(centers[apart], self.candidates.places)[0]
+        return rows
+
+    def rows_at(self, centers: Floats) -> Indices:
+        """For each centre the first row with its very coordinates, or −1."""
+        places = self.candidates.places
+        likely = np.flatnonzero(np.isin(places[:, 0], centers[:, 0]))[::-1]
+        rows = dict(zip(map(tuple, places[likely].tolist()), likely.tolist(), strict=True))
+        return np.array([rows.get(tuple(center), -1) for center in centers.tolist()], dtype=np.int64)
 
     def check_room(self, n_clusters: int, n_new: int) -> None:
         # Two sites at one place are different choices only if they can differ in room or cost.

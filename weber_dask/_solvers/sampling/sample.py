@@ -35,7 +35,7 @@ class Sample:
 def distinct(points: Floats, weights: Floats, *, complete: bool, loads: Floats | None = None) -> Sample:
     """Sort the rows and join the equal ones, so that a repeat is the same as a weight."""
     order = np.argsort(points[:, 0])
-    if not np.diff(points[order, 0]).all():
+    if (points[order[1:], 0] == points[order[:-1], 0]).any():
         order = np.lexsort(points.T[::-1])
     points, weights, loads = (
         points.take(order, 0),

@@ -1,0 +1,117 @@
+"""Dijkstra's shortest paths, from many sources at once or cut off at a limit.
+
+`arcs` is a tuple (starts, heads, lengths): the arcs that leave node v are those from `starts[v]` up to
+`starts[v + 1]`. A heap is a tuple (keys, items), ordered by key and then by item, with room for every push.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, Indices, Labels
+from .compiler import compiled, inlined
+
+
+@inlined
+def _precedes(key: float, item: int, other_key: float, other_item: int) -> bool:
+    return (key < other_key) | ((key == other_key) & (item < other_item))
+
+
+@inlined
+def _push(heap: Any, size: int, key: float, item: int) -> int:
+    """Put an entry in the hole at `size`, and let it rise. Gives the new size."""
+    (keys, items), place = heap, size
+    while place and _precedes(key, item, keys[(place - 1) >> 1], items[(place - 1) >> 1]):
+        keys[place], items[place], place = keys[(place - 1) >> 1], items[(place - 1) >> 1], (place - 1) >> 1
+    keys[place], items[place] = key, item
+    return size + 1
+
+
+@inlined
+def _drop_first(heap: Any, size: int) -> int:
+    """Let the hole at the top sink to a leaf, and fill it with the last entry. Gives the new size."""
+    (keys, items), place, last = heap, 0, size - 1
+    while 2 * place + 1 < last:
+        child = 2 * place + 1
+        child += _precedes(keys[child + 1], items[child + 1], keys[child], items[child]) & (child + 1 < last)
+        keys[place], items[place], place = keys[child], items[child], child
+    _push(heap, place, keys[last], items[last])
+    return last
+
+
+@inlined
+def _offer(labels: Labels, distances: Floats, node: int, label: int, distance: float) -> bool:
+    """Keep a way from a source if it is among the node's best, which are all from different sources."""
+    rank = labels.shape[1] - 1 if labels[node, 0] != label else 0
+    if not _precedes(distance, label, distances[node, rank], labels[node, rank]):
+        return False
+    if rank and _precedes(distance, label, distances[node, 0], labels[node, 0]):
+        labels[node, 1], distances[node, 1], rank = labels[node, 0], distances[node, 0], 0
+    labels[node, rank], distances[node, rank] = label, distance
+    return True
+
+
+@compiled
+def spread(
+    arcs: Any, sources: Indices, offsets: Floats, limit: float, labels: Labels, distances: Floats
+) -> None:
+    """For each node its one or two nearest sources, as `labels` has columns, with ties to the lowest.
+
+    A way starts at its source's offset, and ends at `limit`. `labels` comes as −1, and `distances` as ∞.
+    """
+    (starts, heads, lengths), (n_nodes, depth) = arcs, labels.shape
+    room, size = depth * len(heads) + len(sources) + 1, np.int64(0)
+    heap = np.empty(room), np.empty(room, np.int64)
+    for label in range(len(sources)):
+        if offsets[label] <= limit and _offer(labels, distances, sources[label], label, offsets[label]):
+            size = _push(heap, size, offsets[label], (label << 32) + sources[label])
+    n_settled = np.zeros(n_nodes, np.int8)
+    while size:
+        distance, label, node = heap[0][0], heap[1][0] >> 32, heap[1][0] & 0xFFFFFFFF
+        size, rank = _drop_first(heap, size), n_settled[node]
+        if rank < depth and labels[node, rank] == label:
+            n_settled[node] += 1
+            for arc in range(starts[node], starts[node + 1]):
+                onward = distance + lengths[arc]
+                if onward <= limit and _offer(labels, distances, heads[arc], label, onward):
+                    size = _push(heap, size, onward, (label << 32) + heads[arc])
+
+
+@compiled
+def pair_up(arcs: Any, limits: Floats, sources: Any, targets: Any, first: int, found: Any) -> Any:
+    """List the targets within reach of each source from `first` on, until `found` might overflow.
+
+    `sources` is (nodes, offsets, reaches), and `targets` is (starts, offsets, reaches), sorted by node. A
+    pair is within reach if its distance is at most the sum of its two reaches. No way goes on from a node
+    that is beyond its limit plus the source's reach. Gives the next source and the number of pairs.
+    """
+    (starts, heads, lengths), (nodes, offsets, reaches) = arcs, sources
+    (target_starts, target_offsets, target_reaches), (found_sources, found_targets, found_distances) = (
+        targets,
+        found,
+    )
+    heap = np.empty(len(heads) + 2), np.empty(len(heads) + 2, np.int64)
+    best, visited, count = np.full(len(limits), np.inf), np.empty(len(limits), np.int64), 0
+    for source in range(first, len(nodes)):
+        if count + len(target_offsets) > len(found_sources):
+            return source, count
+        size, n_visited = _push(heap, np.int64(0), offsets[source], nodes[source]), 0
+        best[nodes[source]] = offsets[source]
+        while size:
+            distance, node = heap[0][0], heap[1][0]
+            size = _drop_first(heap, size)
+            if distance > best[node]:
+                continue
+            visited[n_visited], n_visited = node, n_visited + 1
+            for target in range(target_starts[node], target_starts[node + 1]):
+                whole = distance + target_offsets[target]
+                if whole <= target_reaches[target] + reaches[source]:
+                    found_sources[count], found_targets[count], found_distances[count] = source, target, whole
+                    count += 1
+            for arc in range(starts[node], starts[node + 1]):
+                onward, head = distance + lengths[arc], np.int64(heads[arc])
+                if onward < best[head] and onward <= limits[head] + reaches[source]:
+                    best[head], size = onward, _push(heap, size, onward, head)
+        for place in range(n_visited):
+            best[visited[place]] = np.inf
+    return len(nodes), count

@@ -1,0 +1,190 @@
+"""Roads, or any other graph, as a metric."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from .._errors import InputError, option
+from .._metrics.metric import Metric
+from .._metrics.names import MetricSource
+from .._metrics.road_map import RoadMap
+from .._metrics.roads import RoadDistance
+from .arguments import truth
+
+_MEASURES = {"time": "min", "distance": "km"}
+_LARGEST_NUMBER = 2**53  # Up to here a float holds every whole number.
+
+
+class Roads(MetricSource):
+    """Distance along roads, from each point to its site. Pass it as `metric`.
+
+    Make one with `from_osm` or `from_edges`. Sites are chosen among the `candidates`, or else among the
+    junctions. The straight line from a point or a site to its nearest node counts as a part of the way.
+
+    Examples
+    --------
+    >>> from weber_dask import Roads, WeberClustering
+    >>> roads = Roads.from_edges([0, 1, 2], [1, 2, 3], [1.0, 1.0, 5.0])
+    >>> model = WeberClustering(2, metric=roads).fit([[0], [1], [2], [3]])
+    >>> model.cluster_centers_.ravel().tolist(), model.objective_
+    ([1.0, 3.0], 2.0)
+    """
+
+    def __init__(self, road_map: RoadMap, origin: Mapping[str, Any]) -> None:
+        self._road_map, self._origin = road_map, dict(origin)
+
+    @classmethod
+    def from_osm(cls, path: str | os.PathLike[str], *, mode: str = "drive", measure: str = "time") -> "Roads":
+        """Read an OpenStreetMap extract. The points are then (latitude, longitude) in degrees.
+
+        Parameters
+        ----------
+        path : str or path
+            An ``.osm.pbf`` or ``.osm`` file. Reading it needs the extra ``weber-dask[roads]``.
+        mode : "drive", "bike" or "walk"
+            It decides which ways may be used, in which direction, and how fast.
+        measure : "time" or "distance"
+            Minutes along the quickest way, or kilometres along the shortest.
+        """
+        from .._readers.roads.osm import read_osm
+        from .._readers.roads.tags import MODES
+
+        for name, value, known in (("mode", mode, MODES), ("measure", measure, _MEASURES)):
+            if value not in known:
+                raise InputError(
+                    f"{option(name)} must be one of {', '.join(known)}, not {value!r}.", parameter=name
+                )
+        file = Path(path).expanduser().absolute()
+        return cls(read_osm(file, mode, measure), {"file": str(file), "mode": mode, "measure": measure})
+
+    @classmethod
+    def from_edges(
+        cls,
+        tails: Any,
+        heads: Any,
+        lengths: Any,
+        *,
+        nodes: Any = None,
+        directed: bool = False,
+        geographic: bool = False,
+    ) -> "Roads":
+        """Take any graph.
+
+        Parameters
+        ----------
+        tails, heads : arrays of whole numbers
+            The nodes at the two ends of each edge.
+        lengths : array
+            In any unit, which is then the unit of all distances.
+        nodes : array of shape (number of nodes, d), optional
+            Row i has the coordinates of node i. The points are then coordinates too, and each starts at the
+            nearest node of the largest connected part. Without it, a point is the number of its node.
+        directed : bool
+            Whether an edge leads only from its tail to its head.
+        geographic : bool
+            Whether `nodes` are (latitude, longitude) in degrees.
+        """
+        places = None if nodes is None else _places(nodes, truth("geographic", geographic))
+        ends = [_numbers("tails", tails, places), _numbers("heads", heads, places)]
+        sizes = _lengths(lengths, *map(len, ends))
+        if not truth("directed", directed):
+            ends, sizes = [np.append(*ends), np.append(*ends[::-1])], np.append(sizes, sizes)
+        if places is not None:
+            return cls(_located(ends, sizes, places, bool(geographic)), {})
+        if geographic:
+            raise InputError(
+                f"{option('geographic')} describes {option('nodes')}, so it needs them.", parameter="nodes"
+            )
+        numbers, own = np.unique(np.concatenate(ends), return_inverse=True)
+        own_tails, own_heads = np.split(own.astype(np.int32), 2)
+        return cls(RoadMap(own_tails, own_heads, sizes, numbers[:, None].astype(np.float64), False), {})
+
+    @property
+    def is_geographic(self) -> bool:
+        """Whether the points are latitude and longitude."""
+        return self._road_map.is_geographic
+
+    def __repr__(self) -> str:
+        return f"<Roads: {self._label()}, {len(self._road_map.places):,} nodes>"
+
+    def __deepcopy__(self, memo: Any) -> "Roads":
+        return self  # It never changes, and scikit-learn's `clone` would copy all its arrays.
+
+    def _bind(self, n_columns: int, scale: Floats | None) -> Metric:
+        return RoadDistance(n_columns, scale, self._road_map, _MEASURES.get(self._origin.get("measure", "")))
+
+    def _describe(self, n_columns: int | None) -> dict[str, Any]:
+        return {"type": "roads", "digest": self._road_map.digest, **self._origin}
+
+    def _label(self) -> str:
+        if "mode" not in self._origin:
+            return "shortest paths in a graph"
+        return f"{self._origin['mode']} {self._origin['measure']} by road"
+
+
+def _floats(name: str, values: Any, ndim: int) -> Floats:
+    try:
+        array = np.array(values, dtype=np.float64)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{name} must be numbers: {error}", parameter=name) from None
+    if array.ndim != ndim or not array.size:
+        wanted = "a list, with a value for each edge" if ndim == 1 else "a table, with a row for each node"
+        raise InputError(f"{name} must be {wanted}, but has shape {array.shape}.", parameter=name)
+    return array
+
+
+def _require(name: str, values: Floats, is_good: Any, wanted: str) -> None:
+    if not is_good.all():
+        place = tuple(np.argwhere(~is_good)[0])
+        raise InputError(
+            f"{name} must be {wanted}, but row {place[0]} has {values[place]:.15g} (rows count from 0).",
+            parameter=name,
+        )
+
+
+def _numbers(name: str, values: Any, places: Floats | None) -> Floats:
+    numbers = _floats(name, values, 1)
+    _require(
+        name, numbers, (numbers == np.floor(numbers)) & (np.abs(numbers) < _LARGEST_NUMBER), "whole numbers"
+    )
+    if places is not None:
+        last = len(places) - 1
+        _require(name, numbers, (numbers >= 0) & (numbers <= last), f"rows of nodes, from 0 to {last}")
+    return numbers
+
+
+def _lengths(values: Any, n_tails: int, n_heads: int) -> Floats:
+    lengths = _floats("lengths", values, 1)
+    if not n_tails == n_heads == len(lengths):
+        raise InputError(
+            f"There are {n_tails:,} tails, {n_heads:,} heads and {len(lengths):,} lengths. "
+            "Each edge has one of each.",
+            parameter="lengths",
+        )
+    _require("lengths", lengths, (lengths >= 0) & (lengths < np.inf), "finite and 0 or more")
+    return lengths
+
+
+def _places(nodes: Any, is_geographic: bool) -> Floats:
+    places = _floats("nodes", nodes, 2)
+    _require("nodes", places, np.isfinite(places), "finite")
+    if is_geographic and places.shape[1] != 2:
+        raise InputError("Geographic nodes have two columns, a latitude and a longitude.", parameter="nodes")
+    return places
+
+
+def _located(ends: list[Floats], lengths: Floats, places: Floats, is_geographic: bool) -> RoadMap:
+    roads = RoadMap(
+        ends[0].astype(np.int32), ends[1].astype(np.int32), lengths, places, True, is_geographic
+    ).connected()
+    if not (apart := roads.spans > 0).any():
+        raise InputError(
+            "No two nodes at different places can be reached from each other.", parameter="nodes"
+        )
+    # Lengths may be in any unit, even minutes, so the way to a node goes at the pace of a typical edge.
+    return replace(roads, pace=float(np.median(roads.lengths[apart] / roads.spans[apart])))

@@ -1,0 +1,1 @@
+"""Road networks: from OpenStreetMap, or from a list of edges."""

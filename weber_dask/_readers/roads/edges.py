@@ -1,0 +1,73 @@
+"""A table of edges: the numbers of two nodes, and a length."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._errors import InputError
+from ..files import find_files
+from ..formats import SUFFIXES, open_table
+from ..inference.profile import Kind, Profile
+from ..inference.vocabulary import names_distance, words
+from ..layout import of_columns
+from ..options import ReadOptions
+from ..remarks import Remarks, listed
+from ..rows import RowReader
+
+_TAILS = {"from", "tail", "source", "src", "u", "start", "origin"}
+_HEADS = {"to", "head", "target", "dst", "v", "end", "destination"}
+_LENGTHS = {"length", "weight"}
+
+
+class EdgeList(NamedTuple):
+    tails: Floats
+    heads: Floats
+    lengths: Floats
+    location: str
+    columns: list[str]
+
+
+def read_edges(path: str) -> EdgeList:
+    """The columns are found by their names, or else they are the only three."""
+    remarks, options = Remarks(), ReadOptions(strict=True)
+    files = find_files(path, SUFFIXES, remarks)
+    if len(files) != 1:
+        raise InputError(f"{path} is {len(files):,} files, but a list of edges is one.", parameter="roads")
+    table = open_table(files[0], options, remarks)
+    if not len(table.head):
+        raise InputError(f"{table.name} has no edges.", parameter="roads")
+    columns = _columns(Profile(table))
+    reader = RowReader(table, of_columns(columns), options, remarks, of_demand=False)
+    pieces = []
+    for batch in table.batches(None, remarks):
+        pieces.append(reader.fields.read(batch).values)
+        tails, heads, lengths = pieces[-1]
+        if not (good := (tails % 1 == 0) & (heads % 1 == 0) & (lengths >= 0) & (lengths < np.inf)).all():
+            raise InputError(
+                f"{table.place(batch.places[good.argmin()])}: {listed(columns)} must be the whole numbers of "
+                "two nodes, and a length of 0 or more.",
+                parameter="roads",
+            )
+    tails, heads, lengths = np.hstack(pieces)
+    return EdgeList(tails, heads, lengths, files[0].location, columns)
+
+
+def _columns(profile: Profile) -> list[str]:
+    table = profile.table
+    numbers = [name for name in table.names if profile[name].kind is Kind.NUMBER]
+    tails, heads = (
+        [name for name in numbers if known.intersection(words(name))] for known in (_TAILS, _HEADS)
+    )
+    if len(tails) == len(heads) == 1 and tails != heads:
+        others = [name for name in numbers if name not in tails + heads]
+        lengths = [name for name in others if names_distance(name) or _LENGTHS.intersection(words(name))]
+        if len(lengths or others) == 1:
+            return tails + heads + (lengths or others)
+    elif len(numbers) == len(table.names) == 3:
+        return numbers
+    raise InputError(
+        f"{table.name} has the columns {listed(table.names, 10)}. A list of edges has three with numbers: "
+        "from, to and length.",
+        parameter="roads",
+    )

@@ -1,0 +1,1 @@
+"""The solver for finitely many sites: candidates, the columns of a matrix, or the junctions of roads."""

@@ -1,0 +1,110 @@
+"""Summaries for choosing among listed sites: each point's near sites, and the price of every swap."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats
+from .._blocks import Block
+from .._metrics.metric import Pairs
+from .assignment import Assignment, embedded_points
+
+_PAIRS_AT_ONCE = 3_000_000
+_MOST_DENSE_ENTRIES = 1 << 16
+
+
+def weights_of(block: Block) -> Floats:
+    return np.ones(len(block.points)) if block.weights is None else block.weights
+
+
+class NearSites(NamedTuple):
+    """For some rows of positive weight, in order."""
+
+    pairs: Pairs
+    weights: Floats
+    max_costs: Floats
+    """The outlier distance, or the distance to a fixed centre if that is less."""
+
+
+@dataclass(frozen=True, eq=False)
+class ListSites:
+    """Asks for each row's `sites` that are at most `stretch` times as far as its second nearest centre.
+
+    The answer grows with the rows, so it is for a sample or for few rows.
+    """
+
+    assignment: Assignment
+    n_fixed: int
+    sites: Floats
+    """Embedded."""
+    stretch: float
+
+    def measure(self, block: Block) -> list[NearSites]:
+        metric, centers, weights = self.assignment.metric, self.assignment.embedded_centers, weights_of(block)
+        points = embedded_points(metric, block)
+        if not weights.all():
+            points, weights = points[weights > 0], weights[weights > 0]
+        reach = max_costs = np.full(len(points), self.assignment.max_cost)
+        if self.n_fixed:
+            reach = max_costs = np.minimum(metric.assign(points, centers[: self.n_fixed])[1], max_costs)
+        if self.stretch < np.inf:
+            reach = np.minimum(metric.two_nearest(points, centers)[2] * self.stretch, max_costs)
+        return [NearSites(metric.pairs_within(points, self.sites, reach), weights, max_costs)]
+
+    def merge(self, left: list[NearSites], right: list[NearSites]) -> list[NearSites]:
+        return left + right
+
+
+class SwapPrices(NamedTuple):
+    """Opening site j and closing centre l lowers the cost by savings[j] − losses[l] + reliefs[l, j]."""
+
+    savings: Floats
+    losses: Floats
+    reliefs: Any
+    """An array, which is sparse if it is large."""
+
+
+@dataclass(frozen=True, eq=False)
+class PriceSwaps:
+    """Asks what every swap of a centre for one of `sites` would save, from each row's two nearest centres."""
+
+    assignment: Assignment
+    sites: Floats
+    """Embedded."""
+    forfeit: float
+    """The cost of leaving a row with no centre that it can reach. Rows that have none now are left out."""
+
+    def measure(self, block: Block) -> SwapPrices:
+        metric, centers, weights = self.assignment.metric, self.assignment.embedded_centers, weights_of(block)
+        points, k = embedded_points(metric, block), len(centers)
+        labels, first, second = metric.two_nearest(points, centers)
+        first, second = (np.minimum(distances, self.assignment.max_cost) for distances in (first, second))
+        counted = (weights > 0) & (first < np.inf)
+        first, second = np.where(counted, first, 0.0), np.where(counted, second, 0.0)
+        margins = np.where(second < np.inf, weights * (second - first), self.forfeit)
+        savings, reliefs = [], []
+        # A site is nearer than a row's second centre with a chance of about 2 in k.
+        step = _PAIRS_AT_ONCE * max(k // 3, 1) // len(points) + 1
+        for start in range(0, len(self.sites), step):
+            sites = self.sites[start : start + step]
+            pairs = metric.pairs_within(points, sites, second)
+            counts = np.diff(pairs.starts)
+            changes = np.repeat(weights, counts) * (pairs.distances - np.repeat(first, counts))
+            savings.append(np.bincount(pairs.centers, np.maximum(-changes, 0), len(sites)))
+            spared = np.maximum(np.repeat(margins, counts) - np.maximum(changes, 0), 0)
+            reliefs.append(self._added_up(spared, np.repeat(labels, counts), pairs.centers + start))
+        return SwapPrices(
+            np.concatenate(savings), np.bincount(labels, margins, k), sum(reliefs[1:], reliefs[0])
+        )
+
+    def merge(self, left: SwapPrices, right: SwapPrices) -> SwapPrices:
+        return SwapPrices(*(one + other for one, other in zip(left, right, strict=True)))
+
+    def _added_up(self, values: Floats, labels: Any, sites: Any) -> Any:
+        k, m = len(self.assignment.centers), len(self.sites)
+        if k * m <= _MOST_DENSE_ENTRIES:
+            return np.bincount(labels * m + sites, values, k * m).reshape(k, m)
+        from scipy.sparse import coo_array
+
+        return coo_array((values, (labels, sites)), (k, m)).tocsr()
