@@ -1,6 +1,6 @@
 """Iterated local search for a few centres and their points: move one centre far, descend, keep if better.
 
-Everything is embedded. A point costs at most its weight times its `ceiling`, which stands for the fixed
+Everything is embedded. A point costs at most its weight times its `max_cost`, which stands for the fixed
 centres and the outlier distance.
 """
 
@@ -14,9 +14,11 @@ from .lanes import greater, lesser
 from .pointers import invoke
 from .traversal import ACCUMULATE, COST, CURVATURE, GRADIENT, NEAREST, PARAMETERS, WEIGHT, retract
 
-LUCK_PER_TRIAL = 6
+UNIFORMS_PER_TRIAL = 6
+MOST_NARROW_DIMENSIONS = 4
+"""Up to here, a centre that is put on a point wins that point's neighbours too."""
 
-# A descent is given up when it lags its target by this many times its last two iterations' progress.
+# A trial is given up when the cost that it must beat is this many times its recent progress away.
 _PATIENCE = 7.0
 _MOST_ITERATIONS = 60
 _GREATEST_GAIN = 3.0
@@ -34,25 +36,25 @@ def _nearest(routines: Indices, points: Floats, centers: Floats, labels: Any, ou
 
 
 @reordered
-def _total(weights: Floats, ceilings: Floats, distances: Floats, pulling: Floats) -> float:
-    """The cost. `pulling` gets the weights of the points that are under their ceilings, and else 0."""
+def _total(weights: Floats, max_costs: Floats, distances: Floats, pulling: Floats) -> float:
+    """The cost. `pulling` gets the weights of the points that are under their `max_costs`, and else 0."""
     total = 0.0
     for i in range(len(weights)):
-        total += weights[i] * lesser(distances[i], ceilings[i])
-        pulling[i] = weights[i] if distances[i] < ceilings[i] else 0.0
+        total += weights[i] * lesser(distances[i], max_costs[i])
+        pulling[i] = weights[i] if distances[i] < max_costs[i] else 0.0
     return total
 
 
 @inlined
 def _price_swaps(demand: Any, labels: Any, near: Floats, offered: Floats, losses: Floats) -> float:
-    """What a site at the `offered` distances saves. `losses` gets what then closing each centre costs."""
-    _, weights, ceilings = demand
+    """What a centre at the `offered` distances saves. `losses` gets what then closing each centre costs."""
+    _, weights, max_costs = demand
     n, saving = len(weights), 0.0
     for label in range(len(losses)):
         losses[label] = 0.0
     for i in range(n):
-        other = lesser(offered[i], ceilings[i])
-        saving += weights[i] * greater(lesser(near[i], ceilings[i]) - other, 0.0)
+        other = lesser(offered[i], max_costs[i])
+        saving += weights[i] * greater(lesser(near[i], max_costs[i]) - other, 0.0)
         losses[labels[i]] += weights[i] * greater(lesser(near[n + i], other) - near[i], 0.0)
     return saving
 
@@ -65,13 +67,16 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @compiled
-def _glide(routines: Indices, demand: Any, options: Floats, best: Floats, served: Floats, goal: Any) -> float:
-    """Move the centres down the envelope, by Weiszfeld's step times a gain that each learns by secants.
+def _weiszfeld(
+    routines: Indices, demand: Any, options: Floats, best: Floats, served: Floats, goal: Any
+) -> float:
+    """Descend by Weiszfeld's steps, leave the best centres in `best`, and give their cost.
 
-    A centre's μ follows its last step, and the change in the weight that it has `served`: so one whose
-    cluster changes can leave a data point, and one at rest is placed finely. Gives the cost.
+    Each centre lengthens its step by a gain, which grows while successive gradients point the same way.
+    Its smoothing μ is large while it moves far or its cluster's weight differs from the one last `served`,
+    which lets it leave a data point. As it comes to rest μ shrinks, which places it finely.
     """
-    points, weights, ceilings = demand
+    points, weights, max_costs = demand
     target, tolerance, stiffness = goal
     (n, d), k = points.shape, len(best)
     labels, distances, pulling = np.empty(n, np.int32), np.empty(n), np.empty(n)
@@ -81,7 +86,7 @@ def _glide(routines: Indices, demand: Any, options: Floats, best: Floats, served
     least = before = earlier = np.inf
     for iteration in range(_MOST_ITERATIONS):
         _nearest(routines, points, centers, labels, distances, 1)
-        cost = _total(weights, ceilings, distances, pulling)
+        cost = _total(weights, max_costs, distances, pulling)
         if cost < least:
             least = cost
             _copy(centers, best)
@@ -129,14 +134,14 @@ def _interchange(
     routines: Indices, demand: Any, options: Floats, best: Floats, served: Floats, goal: Any
 ) -> float:
     """Go round the options, making each swap that pays at once, until none does (as FasterPAM does)."""
-    points, weights, ceilings = demand
+    points, weights, max_costs = demand
     n, k = len(points), len(best)
     labels, near, offered, losses = np.empty(2 * n, np.int32), np.empty(2 * n), np.empty(n), np.empty(k)
     cost, option, untried = np.inf, 0, len(options)
     while untried:
         if untried == len(options):
             _nearest(routines, points, best, labels, near, 2)
-            cost = _total(weights, ceilings, near, offered)
+            cost = _total(weights, max_costs, near, offered)
             if k == 0:
                 break
         option, untried = (option + 1) % len(options), untried - 1
@@ -155,45 +160,55 @@ def _relocate(
     demand: Any,
     options: Floats,
     centers: Floats,
-    luck: Floats,
+    uniforms: Floats,
     temperature: float,
     tolerance: float,
     stiffness: float,
 ) -> float:
-    points, weights, ceilings = demand
+    points, weights, max_costs = demand
     (n, d), k = points.shape, len(centers)
     labels, near, offered, odds = np.empty(2 * n, np.int32), np.empty(2 * n), np.empty(n), np.empty(n)
     trial, losses, served, trial_served = np.empty((k, d)), np.empty(k), np.zeros(k), np.empty(k)
     cost = descend(routines, demand, options, centers, served, (np.inf, tolerance, stiffness))
-    changed = True
-    for row in range(len(luck) if k else 0):
+    place, changed = np.empty((1, d)), True
+    for row in range(len(uniforms) if k else 0):
         if changed:
             _nearest(routines, points, centers, labels, near, 2)
             total = 0.0
             for i in range(n):
-                total += weights[i] * lesser(near[i], ceilings[i])
+                total += weights[i] * lesser(near[i], max_costs[i])
                 odds[i] = total
         low, high = 0, n - 1
         while low < high:
             middle = (low + high) // 2
-            low, high = (middle + 1, high) if odds[middle] <= luck[row, 0] * odds[n - 1] else (low, middle)
-        chosen = int(luck[row, 0] * len(options)) if AMONG_OPTIONS else low
-        _nearest(routines, points, options[chosen : chosen + 1], labels[n:], offered, 1)
+            low, high = (
+                (middle + 1, high) if odds[middle] <= uniforms[row, 0] * odds[n - 1] else (low, middle)
+            )
+        chosen = int(uniforms[row, 0] * len(options)) if AMONG_OPTIONS else low
+        _copy(options[chosen : chosen + 1], place)
+        if not AMONG_OPTIONS and uniforms[row, 4] * d > MOST_NARROW_DIMENSIONS:
+            # In many dimensions a centre on a point wins no other. One that is about 1/√d of the way from
+            # the point's own centre takes a good part of that centre's cluster.
+            for j in range(d):
+                own = centers[labels[chosen], j]
+                place[0, j] = own + (place[0, j] - own) / np.sqrt(uniforms[row, 4] * d / 2)
+            retract(routines, place)
+        _nearest(routines, points, place, labels[n:], offered, 1)
         _price_swaps(demand, labels, near, offered, losses)
         # Close the cheapest of two or three centres, drawn at random.
-        closed = int(luck[row, 1] * k)
+        closed = int(uniforms[row, 1] * k)
         for draw in range(2, 4):
-            rival = int(luck[row, draw] * k)
+            rival = int(uniforms[row, draw] * k)
             closed = rival if losses[rival] < losses[closed] else closed
         _copy(centers, trial)
-        _copy(options[chosen : chosen + 1], trial[closed : closed + 1])
+        _copy(place, trial[closed : closed + 1])
         for label in range(k):
             trial_served[label] = served[label] if label != closed else 0.0
-        if AMONG_OPTIONS and luck[row, 4] < 0.7:
-            # Interchange undoes most single moves at once.
-            chosen, closed = int(luck[row, 4] / 0.7 * len(options)), int(luck[row, 3] * k)
+        if AMONG_OPTIONS and uniforms[row, 4] < 0.7:
+            # The swaps that follow would undo most single moves at once, so move a second centre too.
+            chosen, closed = int(uniforms[row, 4] / 0.7 * len(options)), int(uniforms[row, 3] * k)
             _copy(options[chosen : chosen + 1], trial[closed : closed + 1])
-        target = cost - temperature * np.log(1 - luck[row, 5])
+        target = cost - temperature * np.log(1 - uniforms[row, 5])
         found = descend(routines, demand, options, trial, trial_served, (target, tolerance, stiffness))
         changed = found < target
         if changed:
@@ -205,10 +220,10 @@ def _relocate(
 def relocation(among_options: bool) -> Any:
     """The compiled search. It changes `centers` in place, and returns their cost.
 
-    It descends, and makes a trial for each row of `luck`, which holds uniform numbers. A trial that costs
+    It descends, and makes a trial for each row of `uniforms`. A trial that costs
     more is accepted with the odds of annealing at `temperature`. Centres may go anywhere, and `options`
     are then the points themselves, or else only to `options`.
     """
     return specialized(
-        _relocate, AMONG_OPTIONS=among_options, descend=_interchange if among_options else _glide
+        _relocate, AMONG_OPTIONS=among_options, descend=_interchange if among_options else _weiszfeld
     )

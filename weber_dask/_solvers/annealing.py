@@ -16,7 +16,7 @@ from .._progress import advance
 from .._summaries.groups import sort_by_label
 from .._threads import on_threads
 from .sampling.search_sample import SearchSample
-from .sampling.seeding import seeded
+from .sampling.seeding import exchanged, seeded
 
 _CENTERS_IN_A_REGION = 12
 _TRIALS_IN_A_ROUND = 3  # For each centre.
@@ -54,6 +54,8 @@ def search(
         centers = min(
             centers, snapped, key=lambda own: searched.cost(own) + (problem.penalty or 0.0) * len(own)
         )
+    if searched.is_wide:
+        centers = exchanged(searched, centers, np.random.default_rng((*seed, 2)))
     k = max(len(centers), 1)
     trials = min(budget.trials, budget.work * min(_MOST_PAID_CENTERS / k, 1) / _work_of_a_trial(searched, k))
     trials = min(trials, budget.trials * len(searched) / (_POINTS_FOR_FULL_SEARCH * k))

@@ -38,6 +38,8 @@ class Criterion:
         spread = self.points if problem.metric.is_spherical else self.points - self.points.mean(axis=0)
         variances, axes = np.linalg.eigh(spread.T @ spread)
         self.axes = axes[:, variances >= 1e-13 * variances[-1]]
+        steps = 0.0 if problem.metric.is_spherical else _steps(self.points)
+        self.blur = steps * np.random.default_rng(0).uniform(-0.5, 0.5, self.points.shape)
 
     def __call__(self, centers: Floats) -> Lengths:
         """The lengths for these embedded new centres, in nats."""
@@ -72,7 +74,7 @@ class Criterion:
         metric = self.problem.metric
         centers = np.concatenate([metric.embed(self.problem.fixed.places), centers])
         labels, distances = metric.assign(self.points, centers)
-        offsets = self.points - centers[labels]
+        offsets = self.points - centers[labels] + self.blur
         if metric.lopsidedness > 1:
             # Such a gauge puts a centre to one side of its cluster.
             sizes = np.bincount(labels, self.weights)[labels]
@@ -97,6 +99,19 @@ class Criterion:
         roundings = _rounding(scatters + (1 - trust)[:, None, None] * np.eye(d))
         rounded: Floats = np.einsum("ni,nij->nj", offsets, roundings[labels])
         return rounded
+
+
+def _steps(points: Floats) -> Floats:
+    """The step in which each column is given, such as 1 for whole numbers.
+
+    A value stands for any within half a step of it. Otherwise a cluster with one value in a 0/1 column would
+    have no volume, and would take no length to describe.
+    """
+    gaps = np.diff(np.sort(points, axis=0), axis=0)
+    steps = gaps.min(axis=0, where=gaps > 0, initial=np.inf)
+    # A gap that is wider than the whole of the finest column lies between clusters, and is no rounding.
+    widest = gaps[:, np.count_nonzero(gaps, axis=0).argmax()].sum()
+    return np.where(steps < np.inf, np.minimum(steps, widest), 0.0)
 
 
 def _rounding(scatter: Floats) -> Floats:

@@ -1,13 +1,16 @@
 """The natural number of clusters: close centres one by one, and keep the set that the criterion favours."""
 
+import warnings
+
 import numpy as np
 
 from ..._arrays import Floats
+from ..._errors import option
 from ..._model.problem import Problem
 from ..._progress import advance, announce
 from ..annealing import Budget, search
 from ..sampling.sample import Sample
-from ..sampling.search_sample import search_sample
+from ..sampling.search_sample import SearchSample, search_sample
 from ..sampling.seeding import one_fewer, seeded
 from .criterion import Criterion, Lengths
 
@@ -16,6 +19,10 @@ _POINTS_FOR_A_CENTER = 3
 _WORK = 1e9
 _WEIGHT_QUANTILE = 0.95
 _BUDGET = Budget(trials=6, work=3e6)
+# Merging true clusters in pairs lengthens the description by 0.4 nats for each row, or more.
+_FLAT_NATS, _FEWEST_FOR_FLATNESS = 0.15, 8
+_CHANCE_NATS = 12.0  # A few scattered places can look this much like clusters by chance.
+_MANY_REPEATS, _MOST_EVEN_PLACES = 5, 16
 
 
 def rows_for_natural_k(problem: Problem) -> int:
@@ -32,31 +39,68 @@ def natural_centers(
     assert problem.most_new is not None
     # A few very heavy rows would each pass for a cluster, and hide the rest.
     heaviest = np.quantile(sample.weights, _WEIGHT_QUANTILE)
-    sample = Sample(sample.points, np.minimum(sample.weights, heaviest), complete=False)
-    searched, rng = search_sample(problem, sample), np.random.default_rng(seed)
+    capped = Sample(sample.points, np.minimum(sample.weights, heaviest), complete=False)
+    searched, rng = search_sample(problem, capped), np.random.default_rng(seed)
     if len(sample) <= _POINTS_FOR_A_CENTER:
         return seeded(searched, rng, problem.most_new)
-    criterion = Criterion(problem, sample)
+    criterion = Criterion(problem, capped)
+    path, lengths = _closing_path(problem, searched, criterion, start, rng)
+    if searching:
+        _search_around_best(problem, searched, criterion, path, lengths, seed)
+    best, account = _favourite(lengths)
+    excess = {k: own[account] - lengths[best][account] for k, own in lengths.items()}
+    if excess[min(excess)] < _CHANCE_NATS and _are_repeated_places(problem, sample):
+        return seeded(searched, rng, problem.most_new)
+    rivals = [k for k in excess if 2 * k <= best and excess[k] < _FLAT_NATS * criterion.m]
+    if rivals and best >= _FEWEST_FOR_FLATNESS:
+        warnings.warn(
+            f"This demand has no natural number of clusters: {problem.n_fixed + max(rivals)} centres "
+            f"describe it about as well as "
+            f"the {problem.n_fixed + best} chosen, and another seed may choose otherwise. Give "
+            f"{option('n_clusters')}, or "
+            f"{option('penalty')}: the cost of one centre.",
+            stacklevel=2,
+        )
+    return path[best]
+
+
+def _closing_path(
+    problem: Problem,
+    searched: SearchSample,
+    criterion: Criterion,
+    start: Floats | None,
+    rng: np.random.Generator,
+) -> tuple[dict[int, Floats], dict[int, Lengths]]:
+    """For each number of centres, from the most down, a set of them and the length of its description."""
+    assert problem.most_new is not None
     most = min(problem.most_new, max(int(criterion.m) // _POINTS_FOR_A_CENTER, 2))
     centers = searched.improved(
         seeded(searched, rng, most, tries=3) if start is None else start, rng, tolerance=1e-2
     )[0]
-    if len(centers) <= problem.fewest_new:
-        return centers
     path, lengths = {}, {}
-    for k in range(first := len(centers), problem.fewest_new - 1, -1):
+    for k in range(first := len(centers), min(problem.fewest_new, first) - 1, -1):
         advance(first - k, first)
         centers = one_fewer(searched, centers, rng) if k < first else centers
         if k <= most:
             path[k], lengths[k] = centers, criterion(centers)
+    return path, lengths
 
-    # Greedy closing leaves some sets in poor local optima, so search around the best until it stays best.
-    tried: set[int] = set()
+
+def _search_around_best(
+    problem: Problem,
+    searched: SearchSample,
+    criterion: Criterion,
+    path: dict[int, Floats],
+    lengths: dict[int, Lengths],
+    seed: int,
+) -> None:
+    """Greedy closing leaves some sets in poor local optima. Improve those near the best, until it holds."""
+    rng, tried = np.random.default_rng((seed, 1)), set[int]()
     while True:
-        best = _favourite(lengths)
+        best = _favourite(lengths)[0]
         near = [k for k in (best, best - 1, best + 1) if k in path and k not in tried]
-        if not (near and searching):
-            return path[best]
+        if not near:
+            return
         k, centers = near[0], path[best]
         tried.add(k)
         if k != best:
@@ -68,7 +112,23 @@ def natural_centers(
             path[k], lengths[k] = centers, criterion(centers)
 
 
-def _favourite(lengths: dict[int, Lengths]) -> int:
-    """Clusters that must be alike are split where wide; unlike ones tile any skewed cloud. Take the fewer."""
+def _favourite(lengths: dict[int, Lengths]) -> tuple[int, int]:
+    """The best k, and which of the two lengths chose it.
+
+    If clusters must be alike, a wide one is split. If they may differ, a skewed cloud is cut into pieces.
+    Both errors give too many, so the smaller k is taken.
+    """
     ks = sorted(lengths)
-    return ks[int(np.argmin([lengths[k] for k in ks], axis=0).min())]
+    places = np.argmin([lengths[k] for k in ks], axis=0)
+    return ks[places.min()], int(places.argmin())
+
+
+def _are_repeated_places(problem: Problem, sample: Sample) -> bool:
+    """Whether the rows come back again and again to a few places, each of which is then a cluster."""
+    repeats = np.quantile(sample.weights, 0.1) * sample.n_rows / sample.weights.sum()
+    if len(sample) > (problem.most_new or 0) or repeats < _MANY_REPEATS:
+        return False
+    # Many places at even steps are rounded values, such as ages or ratings.
+    points = problem.metric.embed(sample.points)
+    gaps = problem.metric.two_nearest(points, points)[2]
+    return len(sample) <= _MOST_EVEN_PLACES or bool(np.median(gaps) > 1.01 * gaps.min())

@@ -8,11 +8,12 @@ import numpy as np
 from ..._arrays import Floats
 from ..._progress import advance, announce
 from ..annealing import Budget, search
-from ..sampling.seeding import one_fewer, seeded
+from ..sampling.seeding import fewer, seeded
 from ..state import State
 from .start import Start
 
 _BUDGET_OF_A_RUNG = Budget(trials=2, work=2e6)
+_NEAR = 1.5  # The answer for more than this many times k is no better a start than fresh seeds.
 
 
 def first_states(starts: Sequence[Start]) -> list[State]:
@@ -31,23 +32,18 @@ def first_states(starts: Sequence[Start]) -> list[State]:
 def ladder(starts: Sequence[Start]) -> list[State]:
     """A start for each k, in rising order, from the better of its two neighbours' answers."""
     announce("Finding a start for each k")
-    top = starts[-1]
-    searched, rng = top.searched, np.random.default_rng(top.seed)
+    rng = np.random.default_rng(starts[-1].seed)
 
-    def fitted(centers: Floats | None, rung: int) -> Floats:
-        problem = starts[rung].problem
-        assert problem.n_new is not None
-        centers = seeded(searched, rng, problem.n_new, start=centers)
-        while len(centers) > problem.n_new:
-            centers = one_fewer(searched, centers, rng)
-        return search(
-            problem, searched, centers, _BUDGET_OF_A_RUNG.times(min(top.effort, 1)), (top.seed, rung)
-        )
+    def fitted(centers: Floats | None, start: Start) -> Floats:
+        k, budget = start.problem.n_new or 0, _BUDGET_OF_A_RUNG.times(min(start.effort, 1))
+        centers = fewer(start.searched, seeded(start.searched, rng, k, start=centers), k)
+        return search(start.problem, start.searched, centers, budget, (start.seed, k))
 
     rungs: list[Floats] = []
-    for rung in range(len(starts)):
+    for rung, start in enumerate(starts):
         advance(rung, len(starts))
-        rungs.append(fitted(rungs[-1] if rungs else None, rung))
-    for rung in reversed(range(len(starts) - 1)):
-        rungs[rung] = min(rungs[rung], fitted(rungs[rung + 1], rung), key=searched.cost)
+        rungs.append(fitted(rungs[-1] if rungs else None, start))
+    for rung, start in reversed(list(enumerate(starts[:-1]))):
+        if len(rungs[rung + 1]) <= _NEAR * len(rungs[rung]) + 1:
+            rungs[rung] = min(rungs[rung], fitted(rungs[rung + 1], start), key=start.searched.cost)
     return [start.first_state(centers) for start, centers in zip(starts, rungs, strict=True)]

@@ -8,6 +8,7 @@ It has three stages, and goes back to the first whenever a later one gains:
 - revise: delete, merge, open or swap centres, as `revision` proposes.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,10 +22,10 @@ from ..._summaries.statistics import Measure
 from ..medians import medians
 from ..minimizer import Minimizer
 from ..sampling.sample import Sample
-from ..sampling.search_sample import centers_of, search_sample
+from ..sampling.search_sample import SearchSample, centers_of
 from ..sampling.seeding import seeded
 from ..state import State, penalized
-from .revision import revised
+from .revision import proposals, revised
 
 _REACH = 1e-3  # Of the smoothing, as a share of a cluster's mean distance.
 _SHORTEST_STEP = 1e-3
@@ -36,7 +37,9 @@ _ONLY = np.zeros(1, dtype=np.int64)
 class Polish:
     problem: Problem
     sample: Sample
-    """It proposes: μ, new places for empty centres, and changes."""
+    """It suggests the smoothing μ, new places for empty centres, and changes."""
+    searched: Callable[[], SearchSample]
+    """Gives `sample` in the form that the search takes. Most fits never ask."""
     tol: float
     max_iter: int
     settling: bool
@@ -82,7 +85,7 @@ class Polish:
             embedded = problem.metric.embed(centers[problem.n_fixed :])
             wanted = len(kept) - problem.n_fixed if problem.penalty is None else 1
             rng = np.random.default_rng((self.seed, state.n_iter))
-            added = seeded(search_sample(problem, self.sample), rng, wanted, start=embedded)[len(embedded) :]
+            added = seeded(self.searched(), rng, wanted, start=embedded)[len(embedded) :]
             if len(added):
                 refilled = np.concatenate([centers, centers_of(problem, self.sample, added)])
                 return (yield from self.measured(state, refilled))
@@ -151,7 +154,8 @@ class Polish:
     def _revise(self, state: State) -> Passes[State]:
         problem = self.problem
         rng = np.random.default_rng((self.seed, state.n_iter))
-        together, alone, promised = yield from revised(problem, self.sample, state, self.opening, rng)
+        changes = proposals(problem, self.sample, self.searched(), state.centers, self.opening, rng)
+        together, alone, promised = yield from revised(problem, self.sample, state, changes)
         if together is None:
             return self._iterated(state.but(stop_reason="converged"))
         changed = yield from self.measured(state, together)

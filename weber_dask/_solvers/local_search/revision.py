@@ -9,7 +9,7 @@ from ..._blocks import Passes
 from ..._model.problem import Problem
 from ..._summaries.groups import Change, PriceChanges, sort_by_label
 from ..sampling.sample import Sample
-from ..sampling.search_sample import SearchSample, centers_of, search_sample
+from ..sampling.search_sample import SearchSample, centers_of
 from ..sampling.seeding import seeded
 from ..state import State
 
@@ -21,7 +21,7 @@ _NEIGHBORS = 4
 
 
 def revised(
-    problem: Problem, sample: Sample, state: State, opening: bool, rng: np.random.Generator
+    problem: Problem, sample: Sample, state: State, changes: list[Change]
 ) -> Passes[tuple[Floats | None, Floats | None, float]]:
     """The centres after the changes that pay and are far apart, or None if no change pays.
 
@@ -32,7 +32,6 @@ def revised(
         problem.penalty or 0.0,
         state.known.objective,
     )
-    changes = _proposals(problem, sample, state.centers, opening, rng)
     charges = penalty * np.array([change.growth for change in changes])
     if changes and not sample.complete:
         [prices] = sample.reduce([PriceChanges(assignment, changes)])
@@ -56,10 +55,16 @@ def applied(centers: Floats, changes: Sequence[Change]) -> Floats:
     return np.concatenate([np.delete(centers, removed, axis=0), *(change.inserted for change in changes)])
 
 
-def _proposals(
-    problem: Problem, sample: Sample, centers: Floats, opening: bool, rng: np.random.Generator
+def proposals(
+    problem: Problem,
+    sample: Sample,
+    searched: SearchSample,
+    centers: Floats,
+    opening: bool,
+    rng: np.random.Generator,
 ) -> list[Change]:
-    searched, embedded = search_sample(problem, sample), problem.metric.embed(centers[problem.n_fixed :])
+    """Changes that may pay, judging by the sample. `searched` is the sample in its embedded form."""
+    embedded = problem.metric.embed(centers[problem.n_fixed :])
     found = list(_swaps(searched, embedded))
     if problem.penalty is not None:
         order, bounds = sort_by_label(searched.served(embedded)[0], len(embedded))

@@ -7,7 +7,7 @@ from ..._errors import option
 from ..._model.problem import Problem
 from ..loop import stepping
 from ..options import Options
-from ..sampling.importance import sensitive_sample
+from ..sampling.importance import samples_for, sensitive_sample
 from ..solver import Solver, Task
 from ..state import State, penalized
 from .ladder import first_states, ladder
@@ -21,13 +21,13 @@ class LocalSearch(Solver):
     def solve(self, task: Task) -> Passes[list[State]]:
         options, metric = task.options, task.problems[-1].metric.rounded()
         problems = [replace(problem, metric=metric) for problem in task.problems]
-        sample = yield from sensitive_sample(problems[-1], task.totals.n_points, task.rough, task.seed())
+        sample = yield from sensitive_sample(
+            problems[-1], task.totals.n_points, task.rough, task.seed(), quick=not options.effort
+        )
         limits = options.effort, options.tol, options.max_iter
+        pairs = list(zip(problems, samples_for(problems, sample, task.seed()), strict=True))
         rows = [
-            [
-                Start(problem, sample, task.seed(n), *limits, None if n else options.init)
-                for problem in problems
-            ]
+            [Start(*pair, task.seed(n), *limits, None if n else options.init) for pair in pairs]
             for n in range(options.n_init)
         ]
         starts = [start for row in rows for start in row]

@@ -17,7 +17,7 @@ from ..._progress import announce
 from ..annealing import Budget, search
 from ..choose_k.natural import natural_centers, rows_for_natural_k
 from ..loop import run
-from ..sampling.importance import thinned
+from ..sampling.importance import thinned, where_centers_pay
 from ..sampling.sample import Sample
 from ..sampling.search_sample import SearchSample, centers_of, search_sample
 from ..sampling.seeding import seeded
@@ -90,29 +90,34 @@ class Start:
         return search_sample(self.problem, self._searched)
 
     @cached_property
-    def _searched(self) -> Sample:
-        def for_centers(k: int) -> Sample:
-            size = max(_SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER * k)
-            return thinned(self.problem, self.sample, size, self.seed)
+    def _whole(self) -> SearchSample:
+        """The whole sample in the same form, on which the polish makes its proposals."""
+        return search_sample(self.problem, self.sample)
 
-        sample = for_centers(self.problem.n_new or 0)
-        if self.problem.penalty is None or sample is self.sample:
+    @cached_property
+    def _searched(self) -> Sample:
+        problem, promising = self.problem, where_centers_pay(self.problem, self.sample, self.seed)
+
+        def for_centers(k: int) -> Sample:
+            return thinned(problem, promising, max(_SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER * k), self.seed)
+
+        sample = for_centers(problem.n_new or 0)
+        if problem.penalty is None or sample is promising:
             return sample
-        return for_centers(len(self._seeds(search_sample(self.problem, sample))))
+        return for_centers(len(self._seeds(search_sample(problem, sample))))
 
     def _seeds(self, searched: SearchSample) -> Floats:
-        problem = self.problem
+        problem, rng = self.problem, np.random.default_rng(self.seed)
         most = next(n for n in (problem.n_new, problem.most_new, len(searched)) if n is not None)
-        return seeded(searched, np.random.default_rng(self.seed), most, penalty=problem.penalty)
+        return seeded(searched, rng, most, penalty=problem.penalty)
 
     def _given(self, init: Floats) -> Floats:
         return np.concatenate([self.problem.fixed.places, self.problem.project(init)])
 
     def _centers(self, embedded: Floats) -> Floats:
         if len(embedded) < self.problem.fewest_new:
-            embedded = self.searched.nearest_candidates[
-                :1
-            ]  # No center saves anything, but there must be one.
+            # No centre saves anything, but there must be one.
+            embedded = self.searched.nearest_candidates[:1]
         return np.concatenate([self.problem.fixed.places, centers_of(self.problem, self.sample, embedded)])
 
     def _polish(self, k: int) -> Polish:
@@ -125,7 +130,14 @@ class Start:
             tol = min(_TOL_FOR_A_CENTER * k, _MOST_TOL) if self.effort else _TOL_WITHOUT_SEARCH
         settling, opening = self.sample.complete or 0 < tol < _TOL_FOR_A_CENTER, self.effort > 0
         return Polish(
-            self.problem, self.sample, tol, self.max_iter or _MAX_ITER, settling, opening, self.seed
+            self.problem,
+            self.sample,
+            lambda: self._whole,
+            tol,
+            self.max_iter or _MAX_ITER,
+            settling,
+            opening,
+            self.seed,
         )
 
     def _instalment(self, number: int) -> float | None:
@@ -148,7 +160,7 @@ class Start:
         problem, done, centers = self.problem, int(state.memory["done"]), state.centers
         effort = self._instalment(done)
         if effort is None and self.sample.complete:
-            return state.but(stop_reason="converged" if state.memory["converged"] else "max_iter")
+            return state.but(stop_reason="converged" if state.memory.get("converged", True) else "max_iter")
         if effort is None:
             return State("descend", centers)
         announce("Searching for the best places")

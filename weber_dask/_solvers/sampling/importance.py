@@ -1,5 +1,8 @@
 """From all the data to a sample whose size follows k and d, and from that to one small enough to search."""
 
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from ..._arrays import Floats
@@ -8,23 +11,28 @@ from ..._model.problem import Problem
 from ..._progress import announce
 from ..._summaries.assignment import Assignment
 from ..._summaries.draws import ByCost, ByShare, Draw, Drawn, by_weight
+from ..._summaries.repeats import JoinRepeats
 from ..._summaries.statistics import Measure
-from .sample import Sample, distinct
-from .search_sample import search_sample
+from .crowds import near_crowds
+from .sample import Sample, distinct, spatial_order
+from .search_sample import centers_of, search_sample
 from .seeding import seeded
 
 _ROWS_PER_CENTER = 2000
 _FEWEST_ROWS = 50_000
+_QUICK_SHARE = 1 / 12  # Of those rows, for a fit that makes no search.
 _MOST_VALUES = 4_000_000
 _ROUGH_ROWS_PER_CENTER = 40
 _UNKNOWN_K = 100
 # Data not much larger than a sample of it is taken whole.
 _SPARE = 1.5
+_REPEATED_SHARE = 0.01  # If this much of the rough sample is repeats, the distinct rows may be few.
 
 
-def sample_size(k: int, n_columns: int) -> int:
-    """Rows enough to place k centres within about 0.03% of their cost, if memory allows."""
-    return max(min(max(_ROWS_PER_CENTER * k, _FEWEST_ROWS), _MOST_VALUES // (n_columns + 2)), 20 * k)
+def sample_size(k: int, n_columns: int, factor: float = 1.0) -> int:
+    """Rows enough to place k centres within about 0.03% of their cost, times `factor`, if memory allows."""
+    wanted = factor * max(_ROWS_PER_CENTER * k, _FEWEST_ROWS)
+    return int(max(min(wanted, _MOST_VALUES // (n_columns + 2)), 20 * k))
 
 
 def _rough_size(k: int) -> int:
@@ -45,53 +53,98 @@ def rough_sample(drawn: Drawn) -> Sample:
     return distinct(points, raised, complete=drawn.threshold == 0, loads=loads * (raised / weights))
 
 
-def _guide(problem: Problem, rough: Sample, seed: int) -> tuple[ByShare, ByCost, float, float]:
-    """Two measures of a row's importance, from centres seeded on `rough`, and estimates of their totals."""
-    metric, searched = problem.metric, search_sample(problem, rough)
-    limit = max(len(rough) // 4, 1)
+class _Guide(NamedTuple):
+    """Two measures of a row's importance, from roughly placed centres."""
+
+    share: ByShare
+    cost: ByCost
+    total_share: float
+    total_cost: float
+    scarcity: float
+    """Above 1 if outliers bear most of the cost: by this factor, fewer rows tell where centres belong."""
+
+
+def _guide(problem: Problem, rough: Sample, seed: int) -> _Guide:
+    limit = max(rough.n_rows // 4, 1)
     wanted = problem.n_new
     if wanted is None:
         wanted = min(limit, problem.most_new or limit, limit if problem.penalty is not None else _UNKNOWN_K)
-    embedded = seeded(searched, np.random.default_rng(seed), wanted, penalty=problem.penalty, tries=2)
-    centers = np.concatenate(
-        [problem.fixed.places, rough.points[metric.assign(embedded, searched.points)[0]]]
-    )
+    rng = np.random.default_rng(seed)
+    embedded = seeded(search_sample(problem, rough), rng, wanted, penalty=problem.penalty, tries=2)
+    centers = np.concatenate([problem.fixed.places, centers_of(problem, rough, embedded)])
+    if not len(centers):  # No allowed place saves anything.
+        centers = rough.points[:1]
     assignment = problem.assignment(centers)
-    everyone, served = rough.reduce([Measure(Assignment(metric, centers)), Measure(assignment)])
-    weights = everyone.weights
-    factors = 1 / np.where(weights > 0, weights, weights[weights > 0].min())
-    return (
-        ByShare(assignment, factors),
-        ByCost(assignment),
-        float(np.count_nonzero(weights)),
-        served.objective,
+    [served] = rough.reduce([Measure(assignment)])
+    [everyone] = (
+        [served]
+        if assignment.max_cost == np.inf
+        else rough.reduce([Measure(Assignment(problem.metric, centers))])
     )
+    weights, cost = everyone.weights, served.objective
+    share = ByShare(assignment, 1 / np.where(weights > 0, weights, weights[weights > 0].min()))
+    scarcity = max(0.5 / max(served.costs.sum() / cost, 1e-6), 1.0) if cost else 1.0
+    return _Guide(share, ByCost(assignment), float(np.count_nonzero(weights)), cost, scarcity)
 
 
-def sensitive_sample(problem: Problem, n_points: int, rough: Sample, seed: int) -> Passes[Sample]:
+def _guide_within(problem: Problem, sample: Sample, n_rows: int, seed: int) -> _Guide:
+    [drawn] = sample.reduce([Draw(by_weight, n_rows, seed)])
+    return _guide(problem, rough_sample(drawn), seed)
+
+
+def sensitive_sample(
+    problem: Problem, n_points: int, rough: Sample, seed: int, *, quick: bool = False
+) -> Passes[Sample]:
     """Sample by weight within each rough cluster, and by weight times distance too, in one pass.
 
     The second draw finds what the rough sample missed. It is separate so that a far group, however costly,
     cannot crowd the rest out. Both use the same random numbers, so a row's chance is the greater of two.
+    If the data has no more distinct rows than a sample would, they are all taken.
     """
     if rough.complete:
         return rough
     announce("Drawing a sample")
-    share, cost, total_share, total_cost = _guide(problem, rough, seed)
-    size = sample_size(len(share.factors), rough.points.shape[1])
+    guide, n_columns = _guide(problem, rough, seed), rough.points.shape[1]
+    k = len(guide.share.factors)
+    size = sample_size(k, n_columns, guide.scarcity * (_QUICK_SHARE if quick else 1))
     most = int(_SPARE * size)
-    draws = [
-        Draw(share, most, seed, 0.0 if n_points <= most else total_share / size),
-        Draw(cost, size // 2, seed, 4 * total_cost / size),
+    asked: list[Any] = [
+        Draw(guide.share, most, seed, 0.0 if n_points <= most else guide.total_share / size),
+        Draw(guide.cost, size // 2, seed, 4 * guide.total_cost / size),
     ]
-    answers = yield draws
-    both = Drawn(0.0, answers[0].pieces + answers[1].pieces).joined()
+    if len(rough) <= (1 - _REPEATED_SHARE) * rough.n_rows:
+        asked.append(JoinRepeats(int(_SPARE * sample_size(k, n_columns))))
+    by_share, by_cost, *joined = yield asked
+    if joined and joined[0] is not None:
+        sample = distinct(joined[0].points, joined[0].weights, complete=True, loads=joined[0].loads)
+        sample.n_rows = n_points
+        return sample
+    return _union(guide, by_share, by_cost)
+
+
+def _union(guide: _Guide, by_share: Drawn, by_cost: Drawn) -> Sample:
+    """The rows of two draws, each weighted up by its chance of being in either."""
+    if by_share.threshold == 0:
+        return rough_sample(by_share)
+    both = Drawn(0.0, by_share.pieces + by_cost.pieces).joined()
     rows = both.take(np.unique(both.numbers, return_index=True)[1])
     block, chances = Block(0, rows.points, rows.weights), np.zeros(len(rows.points))
-    for importance, drawn in zip((share(block), cost(block)), answers, strict=True):
+    for importance, drawn in [(guide.share(block), by_share), (guide.cost(block), by_cost)]:
         chances = np.maximum(chances, importance / drawn.threshold if drawn.threshold else importance > 0)
-    chances, complete = np.minimum(chances, 1), answers[0].threshold == 0
-    return distinct(rows.points, rows.weights / chances, complete=complete, loads=rows.loads / chances)
+    chances = np.minimum(chances, 1)
+    return distinct(rows.points, rows.weights / chances, complete=False, loads=rows.loads / chances)
+
+
+def where_centers_pay(problem: Problem, sample: Sample, seed: int) -> Sample:
+    """The sample, or if it is mostly outliers, the part of it that is dense enough to be worth searching."""
+    if (
+        problem.objective.max_cost == np.inf
+        or problem.seeks_natural_k
+        or problem.domain.candidates is not None
+    ):
+        return sample
+    guide = _guide_within(problem, sample, _rough_size(problem.n_new or 0), seed)
+    return near_crowds(problem, sample) if guide.scarcity > 1 else sample
 
 
 def thinned(problem: Problem, sample: Sample, size: int, seed: int) -> Sample:
@@ -101,20 +154,27 @@ def thinned(problem: Problem, sample: Sample, size: int, seed: int) -> Sample:
     """
     if len(sample) <= _SPARE * size:
         return sample
-    from scipy.spatial import cKDTree
-
-    [drawn] = sample.reduce([Draw(by_weight, max(size // 4, 1), seed)])
-    share, cost, _, _ = _guide(problem, rough_sample(drawn), seed)
+    guide = _guide_within(problem, sample, max(size // 4, 1), seed)
     block = Block(0, sample.points, sample.weights)
     chances = np.maximum(
-        inclusion_chances(share(block), 0.9 * size), inclusion_chances(cost(block), 0.4 * size)
+        inclusion_chances(guide.share(block), 0.9 * size), inclusion_chances(guide.cost(block), 0.4 * size)
     )
-    tree = cKDTree(problem.metric.embed(sample.points), 32, compact_nodes=False, balanced_tree=False)
-    order = tree.indices
+    order = spatial_order(problem.metric.embed(sample.points))
     reached = np.floor(np.cumsum(chances[order]) + np.random.default_rng(seed).random())
     rows = order[np.diff(reached, prepend=0) > 0]
-    weights, loads = sample.weights[rows] / chances[rows], sample.loads[rows] / chances[rows]
-    return Sample(sample.points[rows], weights, complete=False, loads=loads)
+    return sample.part(rows, chances[rows])
+
+
+def samples_for(problems: Sequence[Problem], sample: Sample, seed: int) -> list[Sample]:
+    """A sample for each of a rising run of k, of about the size that a fit for that k alone would draw."""
+    samples = [sample]
+    for problem in reversed(problems[:-1]):
+        # Where there are outliers, the size was not set by k alone.
+        size = sample_size(problem.count.n_clusters or 0, sample.points.shape[1])
+        samples.append(
+            thinned(problem, samples[-1], size, seed) if problem.objective.max_cost == np.inf else sample
+        )
+    return samples[::-1]
 
 
 def inclusion_chances(importance: Floats, size: float) -> Floats:

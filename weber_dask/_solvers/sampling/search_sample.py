@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._arrays import Floats, Indices, Labels
-from ..._kernels.relocation import LUCK_PER_TRIAL, relocation
-from ..._kernels.traversal import read_only
+from ..._arrays import Floats, Indices, Labels, Mask
+from ..._kernels.relocation import MOST_NARROW_DIMENSIONS, UNIFORMS_PER_TRIAL, relocation
+from ..._kernels.traversal import CURVATURE, GRADIENT, add_up, read_only
 from ..._metrics.metric import Metric
 from ..._model.domains import Candidates
 from ..._model.problem import Problem
 from .sample import Sample
 
-# Pairs of point and candidate: up to the first, a region weighs every candidate; the second caps its choice.
+# Counts of (point, candidate) pairs. With few, a region tries every candidate; it never tries over the most.
 _FEW_PAIRS, _MOST_PAIRS = 20_000, 200_000
 
 
@@ -33,6 +33,11 @@ class SearchSample:
 
     def __len__(self) -> int:
         return len(self.points)
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether there are so many dimensions that a free centre which starts on a point may stay there."""
+        return self.candidates is None and self.points.shape[1] > MOST_NARROW_DIMENSIONS
 
     def take(self, rows: Indices) -> "SearchSample":
         points = self.points.take(rows, 0)
@@ -66,6 +71,18 @@ class SearchSample:
         extra = self.weights * np.maximum(np.minimum(second, self.max_costs) - first, 0)
         return np.bincount(labels, extra, minlength=len(embedded)).astype(np.float64)
 
+    def means(self, embedded: Floats, labels: Labels, distances: Floats, members: Mask) -> Floats:
+        """Each centre moved to the weighted mean of those of its points that are `members`."""
+        # Under a very large μ every envelope is a parabola, and Weiszfeld's step goes to the mean.
+        metric, (k, d) = self.metric, embedded.shape
+        mus, table = np.full(k, 1e3 * d * distances.max()), np.zeros((k + 1, GRADIENT + d))
+        arrays = map(read_only, (self.points, self.weights * members, embedded))
+        add_up(metric.routines, *arrays, labels, distances, mus, np.inf, table)
+        metric.check()
+        curvatures = table[:k, CURVATURE, None]
+        steps = table[:k, GRADIENT:] / np.where(curvatures > 0, curvatures, np.inf)
+        return metric.embed(metric.move(metric.restore(embedded), -steps))
+
     def improved(
         self,
         embedded: Floats,
@@ -76,7 +93,7 @@ class SearchSample:
         tolerance: float = 1e-5,
     ) -> tuple[Floats, float]:
         """Descend from `embedded` and try some relocations. Gives the new centres and their cost."""
-        embedded, uniforms = embedded.copy(), rng.random((trials, LUCK_PER_TRIAL))
+        embedded, uniforms = embedded.copy(), rng.random((trials, UNIFORMS_PER_TRIAL))
         if not len(self):
             return embedded, 0.0
         options = self.points if self.candidates is None else self._options(self.candidates, embedded, rng)

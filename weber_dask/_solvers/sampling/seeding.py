@@ -1,14 +1,22 @@
 """Greedy opening and closing of centres."""
 
+from collections.abc import Iterator
+from itertools import islice, takewhile
+
 import numpy as np
 
 from ..._arrays import Floats
+from .offers import Offer, best_offers
 from .search_sample import SearchSample
 
-# A seed saves less than it will once it has moved, and deletion is the safer way to err.
+# A seed saves less than it will once it has moved. Too many seeds are easier to mend than too few.
 _SHARE_OF_PENALTY = 0.5
-_PATIENCE = 4
+_PATIENCE = 4  # Rounds in which hardly an offer is worth the penalty.
+_GROWTH = 0.5  # A round adds this share of the centres that there are, so the rounds are about log k.
+_CLIFF = 0.3
 _NEIGHBORS = 6
+_MOST_EXCHANGES = 8
+_ROUGH_TOLERANCE = 1e-3
 
 
 def seeded(
@@ -20,31 +28,57 @@ def seeded(
     penalty: float | None = None,
     tries: int = 5,
 ) -> Floats:
-    """Draw a few points by weight times distance, open a centre at the best, and repeat.
+    """Open centres in rounds, each the best of about `tries` places drawn by weight times distance.
 
-    It adds to `start` until there are `n_sites`, or until one more would save too little.
+    It adds to `start` until there are `n_centers`, or until one more would save too little.
     """
-    centers = [] if start is None else list(start)
-    distances = searched.max_costs if start is None else searched.served(start)[1]
-    cost, misses = searched.total(distances), 0
-    while len(centers) < n_centers and misses < _PATIENCE:
-        savings = distances - searched.min_costs if cost < np.inf else 1.0
-        odds = np.cumsum(searched.weights * np.maximum(savings, 0))
-        if not (len(odds) and odds[-1] > 0):
+    centers = searched.points[:0] if start is None else start
+    costs, misses = searched.served(centers)[1], 0
+    while len(searched) and len(centers) < n_centers and misses < _PATIENCE:
+        size = max(int(_GROWTH * len(centers)), 1)
+        offers = best_offers(searched, _finite(searched, costs), rng, size, tries)
+        taken = _until_cliff(islice(offers, min(size, n_centers - len(centers))))
+        if not taken:
             break
-        least = np.inf
-        for row in np.searchsorted(odds[:-1], rng.random(tries) * odds[-1], side="right"):
-            offered = searched.metric.assign(searched.points, searched.nearest_candidates[row : row + 1])[1]
-            total = searched.total(np.minimum(offered, distances, out=offered))
-            # The margin keeps rounding, which depends on the units, from settling ties.
-            if total < least * (1 - 1e-10):
-                least, center, after = total, searched.nearest_candidates[row], offered
-        if penalty is not None and centers and cost - least <= _SHARE_OF_PENALTY * penalty:
-            misses += 1
-            continue
-        centers.append(center)
-        cost, distances, misses = least, after, 0
-    return np.array(centers).reshape(len(centers), searched.points.shape[1])
+        if penalty is not None and len(centers):
+            taken = [offer for offer in taken if offer.saving > _SHARE_OF_PENALTY * penalty]
+            misses = misses + 1 if len(taken) <= size // 20 else 0
+        if taken:
+            added = np.array([offer.place for offer in taken])
+            centers, costs = np.concatenate([centers, added]), np.minimum(costs, searched.served(added)[1])
+    return centers
+
+
+def _finite(searched: SearchSample, costs: Floats) -> Floats:
+    """With no centre yet the costs are infinite. One large number in their place ranks the offers alike."""
+    if costs[0] < np.inf:
+        return costs
+    span = searched.served(searched.nearest_candidates[:1])[1].max()
+    return np.full(len(costs), 4 * searched.metric.lopsidedness * span or 1.0)
+
+
+def _until_cliff(offers: Iterator[Offer]) -> list[Offer]:
+    """Stop where the savings fall steeply: the good offers have run out, and a fresh draw may find more."""
+    taken: list[Offer] = []
+    for offer in offers:
+        if taken and offer.saving < _CLIFF * taken[len(taken) // 2].saving:
+            break
+        taken.append(offer)
+    return taken
+
+
+def fewer(searched: SearchSample, centers: Floats, n_centers: int) -> Floats:
+    """Close the centres that are missed least, until `n_centers` remain."""
+    while len(centers) > n_centers:
+        # Two centres that share a cluster are each missed little, so one that closes protects its neighbour.
+        kept, protected = np.ones(len(centers), dtype=bool), set()
+        for label in np.argsort(searched.losses(centers), kind="stable")[: len(centers) - n_centers]:
+            if label not in protected:
+                kept[label] = False
+                distances = searched.metric.assign(centers, centers[label : label + 1])[1]
+                protected.add(np.argmin(np.where(kept, distances, np.inf)))
+        centers = centers[kept]
+    return centers
 
 
 def one_fewer(searched: SearchSample, centers: Floats, rng: np.random.Generator) -> Floats:
@@ -53,5 +87,22 @@ def one_fewer(searched: SearchSample, centers: Floats, rng: np.random.Generator)
     place, centers = centers[closed : closed + 1], np.delete(centers, closed, axis=0)
     near = np.argsort(searched.metric.assign(centers, place)[1], kind="stable")[:_NEIGHBORS]
     rows = np.flatnonzero(np.isin(searched.served(centers)[0], near))
-    centers[near] = searched.take(rows).improved(centers[near], rng, tolerance=1e-3)[0]
+    centers[near] = searched.take(rows).improved(centers[near], rng, tolerance=_ROUGH_TOLERANCE)[0]
+    return centers
+
+
+def exchanged(searched: SearchSample, centers: Floats, rng: np.random.Generator) -> Floats:
+    """Move centres that are hardly missed to places that save more, many at a time, while that pays."""
+    centers, cost = searched.improved(centers, rng, tolerance=_ROUGH_TOLERANCE)
+    for _ in range(_MOST_EXCHANGES if len(centers) else 0):
+        offers = best_offers(searched, searched.served(centers)[1], rng, len(centers), tries=3)
+        pairs = zip(offers, np.sort(searched.losses(centers)), strict=False)
+        added = [offer.place for offer, _ in takewhile(lambda pair: pair[0].saving > pair[1], pairs)]
+        if not added:
+            break
+        trial = fewer(searched, np.concatenate([centers, added]), len(centers))
+        trial, found = searched.improved(trial, rng, tolerance=_ROUGH_TOLERANCE)
+        if not found < cost * (1 - 1e-9):
+            break
+        centers, cost = trial, found
     return centers
