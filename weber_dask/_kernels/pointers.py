@@ -72,6 +72,20 @@ def as_singles(typing: Any, pointer: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, pointer: Any) -> Any:
+    """Start bringing a cache line into the second-level cache. Any address is harmless."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        read, second_level, data = (cgutils.int32_t(flag) for flag in (0, 2, 1))
+        operands = builder.bitcast(values[0], cgutils.voidptr_t), read, second_level, data
+        prototype = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
+        builder.call(cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0"), operands)
+        return context.get_dummy_value()
+
+    return types.void(pointer), generate
+
+
+@intrinsic
 def invoke(typing: Any, address: Any, arguments: Any) -> Any:
     """Call the C function at `address` with a tuple of arguments; arrays go as pointers."""
 

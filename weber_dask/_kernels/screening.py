@@ -15,9 +15,9 @@ import numpy as np
 
 from .compiler import inlined
 from .lanes import WIDTH, fma, greater, if_less, lesser, root, spread
-from .pointers import as_singles, at, on_stack
+from .pointers import as_singles, at, on_stack, prefetch
 from .processor import HAS_WIDE_REGISTERS
-from .runs import get, get_within, put, spread_eight, stride, total
+from .runs import get, get_within, put, spread_eight, total
 from .singles import SIDE, convert_run, convert_tile, spread_singles
 
 _GROUP = 8 if HAS_WIDE_REGISTERS else 6  # Centres that are scored at once, with two registers of sums each.
@@ -55,19 +55,19 @@ def screen_size(d: int, k: int) -> int:
 
 @inlined
 def squared_distance(a: Any, b: Any, d: int) -> float:
-    """‖a − b‖² for two rows: in runs as long as a tile, which hide latency, and the rest in short ones."""
-    zero = sums = spread_eight(0.0)
-    bulk, result = d - d % WIDTH, 0.0
-    if bulk:
-        wide = spread(0.0)
-        for j in range(0, bulk, WIDTH):
-            parts = get(a, j, wide) - get(b, j, wide)
-            wide = fma(parts, parts, wide)
-        result = total(wide)
-    for j in range(bulk, d, stride(zero)):
-        part = get_within(a, j, d, zero) - get_within(b, j, d, zero)
-        sums = fma(part, part, sums)
-    return result + total(sums)
+    """‖a − b‖² for two rows. Two sums halve the chain of dependent additions."""
+    zero = even = odd = spread_eight(0.0)
+    bulk = d - d % (2 * SIDE)
+    for j in range(0, bulk, 2 * SIDE):
+        x, y = get(a, j, zero) - get(b, j, zero), get(a, j + SIDE, zero) - get(b, j + SIDE, zero)
+        even, odd = fma(x, x, even), fma(y, y, odd)
+    if d - bulk >= SIDE:
+        x = get(a, bulk, zero) - get(b, bulk, zero)
+        even = fma(x, x, even)
+    if d % SIDE:
+        y = get_within(a, d - d % SIDE, d, zero) - get_within(b, d - d % SIDE, d, zero)
+        odd = fma(y, y, odd)
+    return total(even + odd)
 
 
 @inlined
@@ -96,15 +96,21 @@ def set_up_screen(room: Any, points: Any, n: int, d: int, centers: Any, k: int) 
 
 
 @inlined
-def _score(screen: Screen, d: int, k: int, depth: int) -> Any:
-    """Score every centre for the tile. Gives the least score, or at depth 2 the second least."""
+def _score(screen: Screen, d: int, k: int, depth: int, upcoming: Any) -> Any:
+    """Score every centre for the tile. Gives the least score, or at depth 2 the second least.
+
+    Memory is idle meanwhile, so the `upcoming` rows are fetched, at a pace that covers one tile of them.
+    """
     size, sums = _row_size(d), as_singles(on_stack())
     least = second = spread_singles(np.inf)
+    pace = WIDTH * _GROUP // k + 1
     for first in range(0, k, _GROUP):
         group = at(screen.centers, first * size)
         for c in range(_GROUP):
             put(sums, c * WIDTH, spread_singles(group[c * size + size - 1]))
         for j in range(d):
+            prefetch(upcoming)
+            upcoming = at(upcoming, pace)
             column = get(screen.tile, j * WIDTH, least)
             for c in range(_GROUP):
                 put(sums, c * WIDTH, fma(column, group[c * size + j], get(sums, c * WIDTH, least)))
@@ -149,7 +155,7 @@ def rank_screened(
     first, last, step = spread_singles(0.0), spread_singles(k - 1), spread_singles(1.0)
     if screen.active:
         convert_tile(rows, count, d, screen.origin, screen.scale, screen.tile)
-        limit = _limit(screen.tile, d, _score(screen, d, k, depth))
+        limit = _limit(screen.tile, d, _score(screen, d, k, depth, at(rows, WIDTH * d)))
         first, last, step = _shortlist(screen.scores, k, limit)
     listed, found, lanes = as_singles(on_stack()), on_stack(), spread(0.0)
     put(listed, 0, first)
