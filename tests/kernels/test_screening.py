@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
+from weber_dask import InputError, evaluate
 from weber_dask._metrics.names import resolve_metric
 
 
@@ -67,3 +68,11 @@ def test_thousands_of_centres():
     points, centers = rng.normal(size=(200, 6)), rng.normal(size=(5000, 6))
     labels, _ = resolve_metric("l2", 6).assign(points, centers)
     assert np.array_equal(labels, cdist(points, centers).argmin(axis=1))
+
+
+@pytest.mark.parametrize("value", [np.nan, -np.inf, -2e150, 1e300])
+def test_a_bad_value_in_a_long_row_never_reaches_the_screen(value):
+    points = np.ones((9, 130))
+    points[7, 129] = value
+    with pytest.raises(InputError, match="row 7, column 129"):
+        evaluate(points, points[:5])

@@ -43,6 +43,8 @@ def check_points(
 
     `unbounded` values are distances, and may be as large as they like.
     """
+    if _passes_in_one_sweep(points):
+        return
     if points.min() >= -LARGEST and (unbounded or points.max() <= LARGEST):
         return
     points = np.minimum(points, 0) if unbounded else points
@@ -54,6 +56,14 @@ def check_points(
         start + row,
         column,
     )
+
+
+def _passes_in_one_sweep(rows: Floats) -> bool:
+    """A sufficient test, which is quicker for many columns: no row's length is near the limit."""
+    if rows.shape[1] < 100 or rows.dtype != np.float64:
+        return False
+    with np.errstate(all="ignore"):
+        return bool(np.vecdot(rows, rows).max() < 0.5 * LARGEST**2)
 
 
 def check_weights(weights: Floats, start: int, parameter: str = "sample_weight") -> None:
