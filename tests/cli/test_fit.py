@@ -49,7 +49,7 @@ def test_every_file_agrees_with_distances_worked_out_from_the_centres(weber, tow
     assert {key: summary[key] for key in expected} == expected
     assert out.labels.tolist() == labels.tolist() == out.numbers("center", "assignments.csv")
     assert out.numbers("distance", "assignments.csv") == approx(distances, abs=1e-3)
-    assert ",".join(out.rows()[0]) == "center,lat,lon,points,weight,cost,mean_distance,max_distance"
+    assert ",".join(out.rows()[0]) == "center,lat,lon,points,weight,cost,mean_distance,max_distance,place"
     features = json.loads((out.folder / "centers.geojson").read_bytes())["features"]
     for site, (row, feature) in enumerate(zip(out.rows(), features, strict=True)):
         w, r = people[labels == site], distances[labels == site]

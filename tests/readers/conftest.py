@@ -6,8 +6,20 @@ import numpy as np
 import pytest
 
 from weber_dask._readers import decoding
+from weber_dask._readers.assignments import Verdicts, write_assignments
 from weber_dask._readers.dataset import Dataset, open_dataset
 from weber_dask._readers.options import ReadOptions
+
+
+class Numbering:
+    """Gives each row its number as its centre, and its first coordinate as its distance."""
+
+    def label(self, block):
+        labels = block.start + np.arange(len(block.points))
+        return labels if block.skipped is None else np.where(block.skipped, -1, labels)
+
+    def assign(self, block):
+        return self.label(block), block.points[:, 0].copy()
 
 
 @dataclass
@@ -35,11 +47,8 @@ class Result:
         return "\n".join(self.dataset.warnings)
 
     def assignments(self, format="csv"):
-        """With each row's number as its centre, and its first coordinate as its distance."""
         file = io.BytesIO()
-        self.dataset.write_assignments(
-            file, format, lambda block: (block.start + np.arange(len(block.points)), block.points[:, 0])
-        )
+        write_assignments(file, format, self.dataset.assigned_rows(Verdicts(Numbering())))
         return file.getvalue()
 
 

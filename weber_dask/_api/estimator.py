@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._blocks import complete
 from .._display import showing_progress
+from .._errors import InputError
 from .._model.score import scored
 from .._model.solution import Solution
 from .._output.publishing import Publication
@@ -277,18 +278,21 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         sample_weight: Any = None,
         load: Any = None,
         within: Sequence[float] = (),
+        export: Sequence[str] | str = (),
         overwrite: bool = False,
     ) -> None:
         """Write the result, which `weber_dask.load` reads.
 
         With `X`, it has all that the command writes: labels, assignments, service levels and the report.
-        Without, it has the summary and the centres.
+        `export` may add ``"xlsx"`` and ``"gpkg"``. Without `X`, it has the summary and the centres.
         """
+        if X is None and (len(within) or len(export)):
+            raise InputError("within and export describe the points, so save needs X too.", parameter="X")
         if X is None:
             save_alone(self._current(), folder, self._origin, overwrite=overwrite)
         else:
             solution, data = self._applied(X, sample_weight, load)
-            save_with_points(solution, folder, data, within, overwrite=overwrite)
+            save_with_points(solution, folder, Publication(data, within, export=export), overwrite=overwrite)
 
     @property
     def labels_(self) -> Any:

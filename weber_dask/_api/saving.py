@@ -1,7 +1,6 @@
 """Writing a fitted estimator's solution to a folder."""
 
 import warnings
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from .._engine.locations import Location
@@ -13,7 +12,6 @@ from .._output.folder import Folder
 from .._output.publishing import Publication, commit_solution
 from .._output.record import record_of
 from .._output.tables import CENTERS
-from .._readers.input import Input
 
 
 class Origin(NamedTuple):
@@ -24,9 +22,9 @@ class Origin(NamedTuple):
 
 
 def save_with_points(
-    solution: Solution, folder: Location, data: Input, within: Sequence[float], *, overwrite: bool
+    solution: Solution, folder: Location, publication: Publication, *, overwrite: bool
 ) -> None:
-    publication = Publication(data, within)
+    data = publication.data
     with drafting(folder, overwrite=overwrite) as draft:
         draft.require_room(publication.files(solution.problem), data.dataset.paths if data.dataset else ())
         publication.write(draft, solution)

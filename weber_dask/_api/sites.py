@@ -136,6 +136,8 @@ def _from_file(
     names = dict(file.names)
     if set(names.get("existing", ())) <= {"true", "false"}:
         names.pop("existing", None)  # From an earlier centers.csv, and would contradict the new marks.
+    if "existing" in file.names and set(names.get("status", ())) <= {"fixed", "kept", "new"}:
+        names.pop("status", None)
     return SiteTable.at(
         file.coordinates, {_own_heading(column, names): names[column] for column in names}
     ), file.numbers

@@ -194,7 +194,7 @@ DISTANCE = [
 OUT_FOLDER = _value(
     _OUTPUT,
     "--out DIR",
-    values.location,
+    values.result_folder,
     "The folder or URL for the result.",
     more_names=["-o"],
     required=True,
@@ -215,6 +215,9 @@ ASSIGNMENTS = _choice(
     "--assignments",
     ["csv", "parquet", "none"],
     "The format of the table's rows with their site and distance. Default: parquet for Parquet, else csv.",
+)
+EXPORT = _value(
+    _OUTPUT, "--export gpkg,xlsx", values.names, "Also write plan.gpkg for a GIS, or plan.xlsx, or both."
 )
 OVERWRITE = _switch(_OUTPUT, "--overwrite", "Replace earlier output, once the new is complete.")
 

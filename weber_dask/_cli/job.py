@@ -84,7 +84,8 @@ class Job:
         return self.dataset
 
     def publication(self) -> Publication:
-        return Publication(self.data, self.request.within, self.request.assignments, self.request.command)
+        request = self.request
+        return Publication(self.data, request.within, request.assignments, request.command, request.export)
 
     def hold_output(self, layout: Layout = RESULT) -> Draft:
         draft = drafting(self.request.out, layout, overwrite=self.request.overwrite)

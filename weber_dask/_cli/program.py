@@ -94,7 +94,7 @@ _FIT = _Subcommand(
     [
         *flags.HOW_MANY,
         *flags.SITE_FILES,
-        *(flags.OUT_FOLDER, flags.ASSIGNMENTS, flags.OVERWRITE),
+        *(flags.OUT_FOLDER, flags.EXPORT, flags.ASSIGNMENTS, flags.OVERWRITE),
         *flags.READING,
         *flags.DISTANCE,
         *flags.GOAL,
@@ -115,7 +115,7 @@ _SWEEP = _Subcommand(
     "sweep",
     [
         *(flags.RANGE_OF_K, *flags.SITE_FILES),
-        *(flags.OUT_FOLDER, flags.OVERWRITE),
+        *(flags.OUT_FOLDER, flags.EXPORT, flags.OVERWRITE),
         *flags.READING,
         *flags.DISTANCE,
         *flags.GOAL,
@@ -131,7 +131,7 @@ _ASSIGN = _Subcommand(
     "assign",
     [
         flags.CENTERS,
-        *(flags.OUT_FOLDER, flags.ASSIGNMENTS, flags.OVERWRITE),
+        *(flags.OUT_FOLDER, flags.EXPORT, flags.ASSIGNMENTS, flags.OVERWRITE),
         *flags.READING,
         *flags.DISTANCE,
         *flags.GOAL,

@@ -63,6 +63,7 @@ class Request:
     rate: float | None = None
 
     assignments: str | None = None
+    export: tuple[str, ...] = ()
     chunk_rows: int | None = None
     scheduler: str | None = None
     resume: bool = False

@@ -74,7 +74,9 @@ def _site_table(record: Record, unit: str) -> list[str]:
         texts.append(("", planning["status"]))
     elif 0 < record["n_fixed"] < k:
         texts.append(("", ["existing" if site < record["n_fixed"] else "new" for site in range(k)]))
-    texts += list(record["site_names"].items())[:MOST_NAMES]
+    titles = record.get("titles", [])
+    names = [(heading, own) for heading, own in record["site_names"].items() if not _repeats(own, titles)]
+    texts += ([("place", titles)] * any(titles) + names)[:MOST_NAMES]
     numbers = []
     if len(record["columns"]) <= MOST_COORDINATES:
         for name, values in zip(record["columns"], zip(*record["centers"], strict=True), strict=True):
@@ -98,6 +100,10 @@ def _site_table(record: Record, unit: str) -> list[str]:
     # New sites are the news, and they come last.
     first = min(record["n_fixed"], max(0, k - MOST_ROWS)) if record["n_fixed"] < k else 0
     return table(texts, numbers, range(first, min(k, first + MOST_ROWS)), "centers.csv")
+
+
+def _repeats(texts: Sequence[str], titles: Sequence[str]) -> bool:
+    return bool(titles) and all(text in ("", title) for text, title in zip(texts, titles, strict=True))
 
 
 def _sweep_table(record: Record, unit: str) -> list[str]:

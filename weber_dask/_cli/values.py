@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
 _MOST_KS = 10_000
 _NUMBER = re.compile(r"[-+]?[0-9.]+([eE][-+]?[0-9]+)?")
@@ -102,3 +103,14 @@ def limits(texts: Sequence[str]) -> tuple[str | None, float | None]:
     if len(numbers) > 1 or len(columns) > 1:
         raise ValueError("it takes at most one column of the site files, and one number for the other sites.")
     return next(iter(columns), None), next(iter(numbers), None)
+
+
+def result_folder(text: str) -> str:
+    """A name like a file's shows that its giver expects one file. A folder that has such a name is fine."""
+    found = re.search(r"\.(xlsx?|gpkg|csv|parquet|html?|geojson|shp|pdf)$", location(text), re.IGNORECASE)
+    if found is None or "://" in text or Path(text).exists():
+        return text
+    export = {"xlsx": "xlsx", "xls": "xlsx", "gpkg": "gpkg", "shp": "gpkg"}.get(found[1].lower())
+    instead = f"--out {text[: found.start()] or 'plan'}" + (f" --export {export}" if export else "")
+    holds = f"plan.{export}" if export else "report.html, centers.csv and the assignments"
+    raise ValueError(f"--out is a folder, not a file. Give {instead}, and it will hold {holds}.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from .._model.sites import own_names
 from .._output.report.numbers import counted, percent, rounded
 from .._output.summary import Record
 from .wording import listed
@@ -29,7 +30,17 @@ def _sites(record: Record) -> Facts:
     if "closed" in record:
         closed = record["closed"]
         places = [" ".join(f"{value:.6g}" for value in place) for place in closed["centers"]]
-        yield "Closed", listed(next(iter(closed["site_names"].values()), places), 10) or "none"
+        yield (
+            "Closed",
+            listed(
+                [
+                    name or place
+                    for name, place in zip(own_names(closed["site_names"], len(places)), places, strict=True)
+                ],
+                10,
+            )
+            or "none",
+        )
 
 
 def _goal(record: Record, unit: str) -> Facts:

@@ -40,6 +40,11 @@ class Score:
         return cls(math.nan, math.nan, math.nan, None, np.zeros(k, np.int64), nothing, nothing, nothing)
 
     @property
+    def mean_distances(self) -> Floats:
+        """For each centre; 0 if it serves nothing."""
+        return self.costs / np.where(self.weights > 0, self.weights, 1)
+
+    @property
     def is_known(self) -> bool:
         return not math.isnan(self.objective)
 

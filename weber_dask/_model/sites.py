@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._arrays import Floats, Indices
+from .._readers.inference.vocabulary import naming_rank
 
 ATTRIBUTES = {"capacity": math.inf, "min_load": 0.0, "cost": 0.0}
 """What a site can have besides a place, and the values that mean no limit and no cost."""
@@ -114,3 +115,9 @@ def joined(tables: Sequence[SiteTable]) -> SiteTable:
     )
     stated = frozenset[str]().union(*(table.stated for table in tables))
     return SiteTable(places, capacity, min_load, cost, names, stated)
+
+
+def own_names(columns: Mapping[str, Sequence[str]], n_sites: int) -> list[str]:
+    """For each site, the first of its texts that is not empty, those headed as names before the others."""
+    ranked = [columns[heading] for heading in sorted(columns, key=naming_rank, reverse=True)]
+    return [next((texts[site] for texts in ranked if texts[site]), "") for site in range(n_sites)]

@@ -12,9 +12,10 @@ from .._crs import is_geographic
 from .._summaries.assignment import Assignment
 from .._summaries.service import ServiceLevels
 from .._summaries.survey import Totals
+from .places import Places
 from .problem import Problem
 from .score import Score
-from .sites import SiteTable
+from .sites import SiteTable, own_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,8 @@ class Solution:
     """Known once the points have been read for it."""
     baseline: ServiceLevels | None = None
     """The service of the existing sites alone, if the solution changes them."""
+    places: Places | None = None
+    """Known once the points have been read for it, if they have names."""
     saved_names: dict[str, list[str]] | None = None
     """`site_names` of a solution that was loaded, whose problem has lost the site files' text."""
 
@@ -150,6 +153,13 @@ class Solution:
             column: [texts[site] if site >= 0 else "" for site in self.ids.tolist()]
             for column, texts in names.items()
         }
+
+    @cached_property
+    def titles(self) -> list[str]:
+        """What to call each centre: its own name, or else one like "near Denver", or else ""."""
+        near = [""] * self.k if self.places is None else self.places.near
+        own = own_names(self.site_names, self.k)
+        return [name or (place and f"near {place}") for name, place in zip(own, near, strict=True)]
 
     @property
     def existing(self) -> Assignment | None:

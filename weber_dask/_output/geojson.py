@@ -38,6 +38,8 @@ def _feature(solution: Solution, site: int) -> dict[str, object]:
         while key in properties:
             key = f"site_{key}"
         properties[key] = texts[site]
+    if solution.places is not None:
+        properties.setdefault("place", solution.titles[site])
     return {
         "type": "Feature",
         "id": site,

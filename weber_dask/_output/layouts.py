@@ -13,7 +13,7 @@ BAD_ROWS = "bad_rows.csv"
 
 _RESULT_FILE = re.compile(
     r"centers\.(csv|geojson)|assignments\.(csv|parquet)|labels\.zarr|report\.html|cost_by_k\.csv"
-    r"|closed\.csv|flows\.csv|bad_rows\.csv"
+    r"|closed\.csv|flows\.csv|bad_rows\.csv|plan\.[a-z]+"
     r"|k=[0-9]+/(centers\.csv|summary\.json)"
 )
 _ARRAY_FILE = re.compile(r"zarr\.json|c(/[0-9]+)+")

@@ -8,14 +8,17 @@ from .._crs import is_geographic
 from .._errors import InputError, option
 from .._model.problem import Problem
 from .._model.solution import Provenance, Solution
-from .._progress import announce
+from .._progress import announce, hearing_notes, note
+from .._readers.assignments import Verdicts, write_assignments
 from .._readers.input import Input
 from .._summaries.density import Density
 from . import summary
 from .draft import Draft
+from .exports import Contents, exports_named
 from .geojson import GEOJSON, centers_geojson
 from .last_pass import last_pass
 from .layouts import BAD_ROWS, LABELS
+from .naming import with_places
 from .record import record_of, sweep_record
 from .tables import (
     CENTERS,
@@ -40,10 +43,11 @@ class Publication:
     assignments: str | None = None
     """One of "csv", "parquet" and "none". None leaves it to the kind of input."""
     command: Sequence[str] = ()
+    export: Sequence[str] | str = ()
 
     def files(self, problem: Problem) -> list[str]:
         """What `write` makes besides the summary."""
-        names = [CENTERS, LABELS, REPORT, *self._bad_rows_files()]
+        names = [CENTERS, LABELS, REPORT, *self._bad_rows_files(), *self._export_files(problem)]
         names += [GEOJSON] * is_geographic(problem.metric.crs) + [CLOSED] * bool(len(problem.closable))
         names += [FLOWS] * bool(problem.capacity and problem.capacity.split)
         return names if (form := self._assignments()) == "none" else [*names, f"assignments.{form}"]
@@ -54,6 +58,7 @@ class Publication:
             COST_BY_K,
             REPORT,
             *self._bad_rows_files(),
+            *self._export_files(problems[-1]),
             *(f"{own}/{name}" for own in folders for name in (CENTERS, summary.NAME)),
         ]
 
@@ -64,6 +69,7 @@ class Publication:
             self._write_assignments(draft, solution, form)
             solution = self._with_provenance(solution)  # Writing them may have given cause for a remark.
         self._write_bad_rows(draft)
+        [solution] = self._write_exports(draft, [solution], density, is_sweep=False)
         _write_report(draft, [solution], density, is_sweep=False)
         if is_geographic(solution.problem.metric.crs):
             draft.write(GEOJSON, _encoded(centers_geojson(solution)))
@@ -78,6 +84,7 @@ class Publication:
         """Write the files of every k, and commit them all."""
         solutions, density = self.measured(solutions)
         self._write_bad_rows(draft)
+        solutions = self._write_exports(draft, solutions, density, is_sweep=True)
         _write_report(draft, solutions, density, is_sweep=True)
         for solution in solutions:
             record, folder = record_of(solution), _folder_for(solution.problem)
@@ -95,6 +102,7 @@ class Publication:
         before = points.n_passes
         solutions, density = last_pass(points, solutions, self.within, labels)
         n_passes = solutions[-1].diagnostics.n_passes + points.n_passes - before
+        solutions = with_places(solutions, self.data.dataset)
         return [self._with_provenance(solution.after_passes(n_passes)) for solution in solutions], density
 
     def _with_provenance(self, solution: Solution) -> Solution:
@@ -133,12 +141,32 @@ class Publication:
 
     def _write_assignments(self, draft: Draft, solution: Solution, form: str) -> None:
         announce("Writing the assignments")
-        assignment, dataset = solution.assignment, self.data.dataset
-        assert dataset is not None
         with draft.create(f"assignments.{form}") as file:
-            dataset.write_assignments(
-                file, form, lambda rows: (assignment.label(rows), assignment.assign(rows)[1])
+            write_assignments(
+                file, form, self.data.assigned_rows(Verdicts(solution.assignment, solution.titles))
             )
+
+    def _export_files(self, problem: Problem) -> list[str]:
+        exports = exports_named(self.export)
+        for export in exports:
+            export.require(problem, self.data)
+        return [export.file_name for export in exports]
+
+    def _write_exports(
+        self, draft: Draft, solutions: Sequence[Solution], density: Density, *, is_sweep: bool
+    ) -> list[Solution]:
+        """Gives the solutions with any notes on what was left out."""
+        notes: list[str] = []
+        with hearing_notes(notes.append):
+            for export in exports_named(self.export):
+                announce(f"Writing {export.file_name}")
+                export.add_to(draft, Contents(solutions, is_sweep, self.data, density))
+        for text in notes:
+            note(text)
+        return [
+            replace(s, provenance=replace(s.provenance, notes=(*s.provenance.notes, *notes)))
+            for s in solutions
+        ]
 
 
 def commit_solution(draft: Draft, record: summary.Record) -> summary.Record:

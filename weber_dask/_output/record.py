@@ -122,6 +122,7 @@ def _of_the_points(solution: Solution) -> Record:
     return {
         "weight_column": provenance.weight_column,
         "geographic": solution.is_geographic,
+        **({} if solution.places is None else {"titles": solution.titles}),
         "cell_order": provenance.cell_order,
         "service": asdict(solution.levels.figures()),
         "existing_service": None if baseline is None else asdict(baseline.figures()),

@@ -40,6 +40,10 @@ def center_columns(record: Record) -> dict[str, Any]:
         table[free_name(column, table)] = values
     for column, texts in record.get("site_names", {}).items():
         table[free_name(column, table)] = texts
+    if any(titles := record.get("titles", ())):
+        # A column of this name from an earlier centers.csv says nothing that the titles do not.
+        repeated = all(old in ("", new) for old, new in zip(table.get("place", ()), titles, strict=False))
+        table["place" if repeated else free_name("place", table)] = titles
     for column, values in planning_columns(record).items():
         table[free_name(column, table)] = values
     return table
@@ -69,16 +73,23 @@ def planning_columns(record: Record) -> dict[str, Any]:
     return columns
 
 
+def flow_columns(assignment: Assignment) -> dict[str, Any]:
+    return dict(zip(("row", "center", "share"), assignment.flows, strict=True))
+
+
 def flow_table(assignment: Assignment) -> pa.Table:
-    return pa.table(dict(zip(("row", "center", "share"), assignment.flows, strict=True)))
+    return pa.table(flow_columns(assignment))
 
 
 def write_flows(draft: Draft, assignment: Assignment) -> None:
-    with draft.create(FLOWS) as file:
-        write_csv(file, dict(zip(("row", "center", "share"), assignment.flows, strict=True)))
+    _write_table(draft, FLOWS, flow_columns(assignment))
 
 
 def write_closed(draft: Draft, record: Record) -> None:
+    _write_table(draft, CLOSED, closed_columns(record))
+
+
+def closed_columns(record: Record) -> dict[str, Any]:
     closed = record["closed"]
     places = np.array(closed["centers"], dtype=float).reshape(-1, len(record["columns"]))
     table: dict[str, Any] = {}
@@ -87,7 +98,7 @@ def write_closed(draft: Draft, record: Record) -> None:
         *closed["site_names"].items(),
     ]:
         table[free_name(column, table)] = values
-    _write_table(draft, CLOSED, table, closed["site_names"])
+    return table
 
 
 def center_table(record: Record) -> pa.Table:
@@ -102,17 +113,30 @@ def write_centers(draft: Draft, record: Record, name: str = CENTERS) -> None:
         heading: np.where(values, "true", "false").tolist() if np.asarray(values).dtype == bool else values
         for heading, values in center_columns(record).items()
     }
-    _write_table(draft, name, table, record.get("site_names", {}))
+    _write_table(draft, name, table)
 
 
-def _write_table(draft: Draft, name: str, table: dict[str, Any], names: dict[str, list[str]]) -> None:
+def _write_table(draft: Draft, name: str, table: dict[str, Any]) -> None:
     # A spreadsheet needs the mark to read accents, and plain readers are better off without it.
-    words = [*table, *(text for texts in names.values() for text in texts)]
+    words = [
+        *table,
+        *(
+            text
+            for texts in table.values()
+            if isinstance(texts, list)
+            for text in texts
+            if isinstance(text, str)
+        ),
+    ]
     with draft.create(name) as file:
         write_csv(file, table, bom=not all(word.isascii() for word in words))
 
 
 def write_cost_by_k(draft: Draft, record: Record) -> None:
+    _write_table(draft, COST_BY_K, cost_by_k_columns(record))
+
+
+def cost_by_k_columns(record: Record) -> dict[str, Any]:
     rows = record["by_k"]
     table = {
         column: [row[column] for row in rows] for column in ("k", "objective", "saving", "mean_distance")
@@ -122,5 +146,4 @@ def write_cost_by_k(draft: Draft, record: Record) -> None:
     for column in ("total_distance", "covered", "penalized_objective", "lower_bound", "gap"):
         if column in rows[-1]:
             table[column] = [row.get(column) for row in rows]
-    with draft.create(COST_BY_K) as file:
-        write_csv(file, table)
+    return table

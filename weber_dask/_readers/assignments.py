@@ -1,14 +1,14 @@
 """The inputs' own rows, written back with each one's centre and distance."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from .._arrays import Floats, Labels
 from .._blocks import Block
 from .._errors import InputError
+from .._summaries.assignment import Assignment
 from .arrow_arrays import from_numpy, is_binary_type, text_array, whole
 from .bad_rows import BadRow
 from .files import File
@@ -35,33 +35,86 @@ class Part(NamedTuple):
     decimal: str
 
 
-def write_assignments(
-    file: IO[bytes],
-    format: str,
+class Verdicts(NamedTuple):
+    """What is added to each row."""
+
+    assignment: Assignment
+    titles: Sequence[str] = ()
+    """What each centre is called. If none has a title, the column is left out."""
+
+    def fields(self, taken: Sequence[str]) -> list[tuple[str, pa.DataType]]:
+        kinds = {"center": pa.int32(), "distance": pa.float64()}
+        kinds |= {"center_name": pa.string()} if any(self.titles) else {}
+        return [(free_name(name, taken), kind) for name, kind in kinds.items()]
+
+    def of(self, block: Block) -> list[pa.Array]:
+        labels, distances = self.assignment.label(block).astype(np.int32), self.assignment.assign(block)[1]
+        columns = [
+            from_numpy(labels),
+            from_numpy(distances if block.skipped is None else np.where(block.skipped, np.nan, distances)),
+        ]
+        if any(self.titles):
+            columns.append(text_array(["", *self.titles]).take(from_numpy(labels + 1)))
+        return columns
+
+
+class AssignedRows(NamedTuple):
+    """An input's own columns and then the verdicts, in batches that can be read once."""
+
+    schema: pa.Schema
+    batches: Iterator[list[pa.Array]]
+    added: list[str]
+    """The names of the verdicts' columns: the centre, the distance, and any others."""
+    numbers: Sequence[str] = ()
+    """The columns that were read as numbers, though their cells may be text."""
+    delimiter: str = ","
+    decimal: str = "."
+
+
+def table_rows(
     parts: Sequence[Part],
     tables: Iterable[TableFile | None],
     blocks: Iterator[Block],
-    assigned: Callable[[Block], tuple[Labels, Floats]],
+    verdicts: Verdicts,
     bad_rows: Iterable[BadRow] | None = None,
-) -> None:
+) -> AssignedRows:
     """With `bad_rows`, a last column gives the reason why each of them was skipped."""
-    if format not in ("csv", "parquet"):
-        raise ValueError(f"Assignments are written as csv or parquet, not {format!r}.")
     own, targets = _joined(parts)
-    added = [(free_name("center", own.names), pa.int32()), (free_name("distance", own.names), pa.float64())]
-    batches = _batches(parts, tables, own, targets, _Answers(blocks, assigned))
+    added = verdicts.fields(own.names)
+    batches = _batches(parts, tables, own, targets, _Answers(map(verdicts.of, blocks)))
     if bad_rows is not None:
         added.append((free_name("skip_reason", own.names), pa.string()))
         batches = _with_reasons(batches, iter(bad_rows))
     schema = pa.schema([*own, *added], joined_metadata([part.metadata for part in parts]))
-    if format == "parquet":
-        _write_parquet(file, schema, batches)
-        return
     delimiter, decimal = parts[0].delimiter, parts[0].decimal
     if delimiter == WHITESPACE:  # No spreadsheet splits at spaces unasked.
         delimiter = ";" if decimal == "," else ","
-    writer = CsvWriter(file, schema.names, delimiter=delimiter, decimal=decimal, bom=True)
-    for columns in batches:
+    return AssignedRows(schema, batches, [name for name, _ in added], (), delimiter, decimal)
+
+
+def array_rows(
+    columns: Sequence[str], weighted: bool, blocks: Iterator[Block], verdicts: Verdicts
+) -> AssignedRows:
+    """For points that are no table: their coordinates and any weights, and then the verdicts."""
+    own = [*columns, *[free_name("weight", columns)] * weighted]
+    added = verdicts.fields(own)
+
+    def batch(block: Block) -> list[pa.Array]:
+        values: list[Any] = [*block.points.T[: len(columns)], *[block.weights] * weighted]
+        blank = False if block.skipped is None else block.skipped
+        return [from_numpy(np.where(blank, np.nan, column)) for column in values] + verdicts.of(block)
+
+    schema = pa.schema([*((name, pa.float64()) for name in own), *added])
+    return AssignedRows(schema, map(batch, blocks), [name for name, _ in added])
+
+
+def write_assignments(file: IO[bytes], format: str, rows: AssignedRows) -> None:
+    """`format` is "csv" or "parquet"."""
+    if format == "parquet":
+        _write_parquet(file, rows.schema, rows.batches)
+        return
+    writer = CsvWriter(file, rows.schema.names, delimiter=rows.delimiter, decimal=rows.decimal, bom=True)
+    for columns in rows.batches:
         writer.write([spelled(cells) if is_binary_type(whole(cells).type) else cells for cells in columns])
 
 
@@ -89,25 +142,17 @@ def _common_type(one: pa.DataType, other: pa.DataType) -> pa.DataType:
 
 
 class _Answers:
-    """Labels and distances, cut anew to the sizes of a table's batches."""
+    """The verdicts' columns, cut anew to the sizes of a table's batches."""
 
-    def __init__(self, blocks: Iterator[Block], assigned: Callable[[Block], tuple[Labels, Floats]]) -> None:
-        self._blocks, self._assigned = blocks, assigned
-        self._labels, self._distances = np.empty(0, np.int32), np.empty(0)
+    def __init__(self, batches: Iterator[list[pa.Array]]) -> None:
+        self._batches, self._held = batches, next(batches)
 
     def take(self, count: int) -> list[pa.Array]:
-        while len(self._labels) < count:
-            block = next(self._blocks)
-            labels, distances = self._assigned(block)
-            if block.skipped is not None:
-                labels, distances = (
-                    np.where(block.skipped, -1, labels),
-                    np.where(block.skipped, np.nan, distances),
-                )
-            self._labels = np.concatenate([self._labels, labels.astype(np.int32)])
-            self._distances = np.concatenate([self._distances, distances])
-        taken = [from_numpy(self._labels[:count]), from_numpy(self._distances[:count])]
-        self._labels, self._distances = self._labels[count:], self._distances[count:]
+        while len(self._held[0]) < count:
+            self._held = [
+                pa.concat_arrays(both) for both in zip(self._held, next(self._batches), strict=True)
+            ]
+        taken, self._held = [own[:count] for own in self._held], [own[count:] for own in self._held]
         return taken
 
 

@@ -6,13 +6,11 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import chain
-from typing import IO
 
 import numpy as np
 import pyarrow as pa
 
-from .._arrays import Floats, Labels
-from .._blocks import Block
+from .._arrays import Floats
 from .._engine.inputs import as_points
 from .._engine.locations import Location
 from .._engine.points import Points
@@ -21,7 +19,7 @@ from .._engine.sources import MemorySource
 from .._engine.store import StoreInfo, StoreWriter
 from .._errors import InputError, option
 from .._progress import announce
-from .assignments import Part, write_assignments
+from .assignments import AssignedRows, Part, Verdicts, table_rows
 from .bad_rows import BadRowLog
 from .files import File, find_files
 from .formats import SUFFIXES, open_table
@@ -149,19 +147,14 @@ class Dataset:
         """Read the rows into a point store at `url`, which must be vacant."""
         return self._write(url, self._rows(), chunk_rows)
 
-    def write_assignments(
-        self, file: IO[bytes], format: str, assigned: Callable[[Block], tuple[Labels, Floats]]
-    ) -> None:
-        """Write the inputs' rows as "csv" or "parquet", with each one's centre and distance.
-
-        `assigned` gives the labels and distances of a block of the points. The blocks come from a private
-        copy of what `points` returned, so they add to no count of passes.
-        """
+    def assigned_rows(self, verdicts: Verdicts) -> AssignedRows:
+        """The inputs' rows with their verdicts. It reads a private copy of `points`, so counts no pass."""
         if self._reopen is None or not self._parts:
             raise RuntimeError("Assignments can be written only for a table whose points have been read.")
         tables = (self._open(part.file, Remarks()) for part in self._parts)
         bad_rows = self.bad_rows if self.options.skip_bad else None
-        write_assignments(file, format, self._parts, tables, self._reopen().blocks(), assigned, bad_rows)
+        rows = table_rows(self._parts, tables, self._reopen().blocks(), verdicts, bad_rows)
+        return rows._replace(numbers=self.layout.columns)
 
     def row_names(self) -> Iterator[pa.Array]:
         """The texts of `name_column`, in pieces that cover all rows in order. A row without one has ""."""

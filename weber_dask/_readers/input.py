@@ -11,9 +11,13 @@ from .._engine.inputs import as_points
 from .._engine.locations import Location, absolute, filesystem
 from .._engine.points import Points
 from .._errors import InputError, option
+from .assignments import AssignedRows, Verdicts, array_rows
 from .dataset import Dataset, open_dataset
 from .folders import ZARR_MARKS
 from .options import ReadOptions
+
+_MOST_SHOWN_COLUMNS = 50
+"""More coordinates than this are features or costs, which nobody reads in a list of assignments."""
 
 Like = tuple[tuple[str, ...], tuple[str, ...] | None]
 """The columns of an earlier fit, and their order within a cell if they were pairs."""
@@ -53,6 +57,17 @@ class Input:
     def is_table(self) -> bool:
         """Whether there are rows to write back with their centres."""
         return self.dataset is not None and self.dataset.is_table
+
+    def assigned_rows(self, verdicts: Verdicts) -> AssignedRows:
+        """A table's own rows, or else the points, with their centres."""
+        if self.dataset is not None and self.dataset.is_table:
+            return self.dataset.assigned_rows(verdicts)
+        columns = (
+            ()
+            if self.n_columns > _MOST_SHOWN_COLUMNS
+            else self.columns or [f"column_{n + 1}" for n in range(self.n_columns)]
+        )
+        return array_rows(columns, self.points.weighted, self.points.blocks(), verdicts)
 
 
 def open_input(

@@ -1,0 +1,43 @@
+"""A site is called by its own name, or after a large place close by."""
+
+import pytest
+
+WEST = [("Hamlet", 0, 0, 1), ("Bigtown", 1, 0, 400), ("", 0, 1, 900), ("Farcity", 30, 0, 450)]
+EAST = [("=Port", 1000, 0, 50), ("Inland", 1010, 0, 20)]
+
+
+@pytest.fixture
+def places(write):
+    write("places.csv", "town,x,y,people", WEST + EAST)
+
+
+def test_a_site_is_named_after_a_large_place_nearby_and_not_the_nearest_or_largest(weber, places, write):
+    write("sites.csv", "name,x,y", [("", 0, 0), ("Harbour", 1000, 0)])
+    out = weber("assign places.csv --weight people --centers sites.csv")
+    assert [row["place"] for row in out.rows()] == out.summary["titles"] == ["near Bigtown", "Harbour"]
+    assert [row["center_name"] for row in out.rows("assignments.csv")] == ["near Bigtown"] * 4 + [
+        "Harbour"
+    ] * 2
+    assert "near Bigtown" in out.stdout
+
+
+def test_names_are_found_over_all_the_rows_in_every_plan_of_a_sweep(weber, write):
+    write(
+        "many.csv",
+        "town,x,y,people",
+        [*((f"Farm {i}", i % 300, i // 300, 1) for i in range(70_000)), ("City", 150, 117, 900)],
+    )
+    out = weber("sweep many.csv --weight people -k 1,2 --effort 0")
+    assert out.rows("k=1/centers.csv")[0]["place"] == "near City"
+
+
+def test_a_result_used_as_sites_keeps_one_column_of_places(weber, places):
+    first = [row["place"] for row in weber("fit places.csv --weight people -k 2 --out first").rows()]
+    rows = weber("fit places.csv --weight people -k 3 --fixed first/centers.csv").rows()
+    assert [row["place"] for row in rows[:2]] == first
+    assert rows[2]["place"] == "near Farcity" and "weber_place" not in rows[0]
+
+
+def test_without_names_only_coordinates_are_given(weber, line):
+    out = weber("fit line.csv -k 2")
+    assert "place" not in out.rows()[0] and "center_name" not in out.rows("assignments.csv")[0]

@@ -1,0 +1,59 @@
+"""plan.xlsx, read back by another library than the one that writes it."""
+
+import numpy as np
+import openpyxl
+import pytest
+
+from weber_dask._output.exports import workbook
+
+TEXTS = ["=1+1", "007", "http://example.org/a", "<r><t>x</t></r>", "1E5", "+49 30"]
+
+
+def sheets_of(out):
+    return openpyxl.load_workbook(out.folder / "plan.xlsx")
+
+
+def test_the_workbook_restates_the_result_with_units_and_formats(weber, towns):
+    out = weber("fit towns.csv --weight people -k 3 --within 150 --export xlsx")
+    book = sheets_of(out)
+    assert book.sheetnames == ["Summary", "Sites", "Assignments"]
+    assert {sheet.freeze_panes for sheet in book} == {"A2"}
+    facts = {row[0].value: row for row in book["Summary"]}
+    assert facts["Total distance"][1].value == pytest.approx(out.summary["objective"])
+    assert (facts["Mean distance"][2].value, facts["Demand within 150 km"][1].number_format) == ("km", "0.0%")
+    sites = {column[0]: column[1:] for column in zip(*book["Sites"].values, strict=True)}
+    assert sites["mean_distance (km)"] == pytest.approx(out.numbers("mean_distance"))
+    rows = {column[0]: column[1:] for column in zip(*book["Assignments"].values, strict=True)}
+    assert list(rows["center"]) == out.labels.tolist()
+    assert rows["lat"] == pytest.approx(towns[:, 0]) and rows["people"] == pytest.approx(towns[:, 2])
+
+
+def test_users_text_stays_text(weber, write):
+    write("odd.csv", "=id,x,y", [(text, index, 0) for index, text in enumerate(TEXTS)])
+    book = sheets_of(weber("fit odd.csv --columns x,y --name =id -k 2 --export xlsx"))
+    cells = next(book["Assignments"].columns)
+    assert [cell.value.strip() for cell in cells] == ["=id", *TEXTS]
+    assert not any(cell.data_type == "f" or cell.hyperlink for sheet in book for row in sheet for cell in row)
+
+
+def test_rows_beyond_the_limit_are_left_to_the_csv_file_with_a_note(weber, line, monkeypatch):
+    monkeypatch.setattr(workbook, "MOST_ROWS", 5)
+    out = weber("fit line.csv -k 2 --export xlsx")
+    assert sheets_of(out)["Assignments"].max_row == 6 and len(out.rows("assignments.csv")) == 9
+    assert "the first of the 9" in out.stderr and any(
+        "the first of the 9" in note for note in out.summary["notes"]
+    )
+
+
+def test_a_sweep_has_every_plan_and_an_array_has_its_points(weber, line):
+    book = sheets_of(weber("sweep line.csv -k 1..3 --export xlsx"))
+    assert [row[:2] for row in book["Cost by k"].values][1:] == [(1, 92), (2, 32), (3, 6)]
+    assert [row[0] for row in book["Sites"].values][1:] == [1, 2, 2, 3, 3, 3]
+    np.save("points.npy", [[0.0], [4.0], [5.0]])
+    book = sheets_of(weber("fit points.npy -k 1 --export xlsx --overwrite"))
+    assert list(book["Assignments"].values)[1:] == [(0, 0, 4), (4, 0, 0), (5, 0, 1)]
+
+
+def test_mistakes_are_explained(weber, line):
+    assert "--out plan --export xlsx" in weber.refuses("fit line.csv -k 2 --out plan.xlsx")
+    assert "'docx'" in weber.refuses("fit line.csv -k 2 --export docx --out plan")
