@@ -33,7 +33,7 @@ class KernelCache(caching.NullCache):
         """Whether there is a folder for this kernel, with no current code in it."""
         try:
             return not self._on_disk._cache_file._load_index()
-        except RuntimeError:
+        except Exception:
             return False
 
     def load_overload(self, signature: Any, context: Any) -> Any:

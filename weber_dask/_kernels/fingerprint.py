@@ -39,6 +39,8 @@ def _describe(value: Any, seen: set[Any]) -> Iterator[str]:
             yield from _describe(item, seen)
     elif isinstance(value, int | float | str | np.generic | types.Type):
         yield repr(value)
+    elif isinstance(value, type) and issubclass(value, tuple):
+        yield repr(getattr(value, "_fields", ()))
 
 
 def _describe_function(function: Any, seen: set[Any]) -> Iterator[str]:
@@ -52,6 +54,7 @@ def _describe_function(function: Any, seen: set[Any]) -> Iterator[str]:
         if isinstance(value, ModuleType) and _is_ours(value.__name__):
             value = tuple(vars(value).get(name) for name in names)
         yield from _describe(value, seen)
+    yield from _describe(function.__defaults__, seen)
     yield from _describe(tuple(cell.cell_contents for cell in function.__closure__ or ()), seen)
 
 
