@@ -14,6 +14,7 @@ from .lanes import INDEX, LanesType, call_llvm, spreading, widen
 from .pointers import data_pointer
 
 spread_one = spreading(types.float64)
+spread_two = spreading(LanesType(types.float64, 2))
 spread_eight = spreading(LanesType(types.float64, 8))
 
 _ALIGNMENT = 4  # A run may start at any element.

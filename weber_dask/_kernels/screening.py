@@ -17,11 +17,13 @@ from .compiler import inlined
 from .lanes import WIDTH, fma, greater, if_less, lesser, root, spread
 from .pointers import as_singles, at, on_stack, prefetch
 from .processor import HAS_WIDE_REGISTERS
-from .runs import get, get_within, put, spread_eight, total
+from .runs import get, get_within, put, spread_eight, spread_two, total
 from .singles import SIDE, convert_run, convert_tile, spread_singles
 
 _GROUP = 8 if HAS_WIDE_REGISTERS else 6  # Centres that are scored at once, with two registers of sums each.
 _ROWS_FOR_ORIGIN = 8
+_LONGEST_SHORT_ROW = 20
+_LEAST_WORK = 12 * WIDTH  # With short rows and a smaller k·d, it is quicker to try every centre on lanes.
 _MOST_COLUMNS = 60_000  # Keeps ε below 2⁻⁸, which the limit assumes.
 _MOST_CENTERS = 1 << 21  # Keeps the sums of `_shortlist` exact in float32.
 _TINY, _HUGE = 1e-30, 1e30  # Beyond these a score may have underflowed or overflowed.
@@ -49,13 +51,36 @@ def _row_size(d: int) -> int:
 
 @inlined
 def screen_size(d: int, k: int) -> int:
-    """How many doubles a screen needs, with those lost to alignment."""
-    return _row_size(d) + ((k + _GROUP) * (_row_size(d) + WIDTH) + _row_size(d) * WIDTH) // 2 + 8
+    """How many doubles a screen needs for its origin, centres, tile and scores."""
+    return _row_size(d) + ((k + _GROUP) * (_row_size(d) + WIDTH) + _row_size(d) * WIDTH) // 2
+
+
+@inlined
+def worth_screening(d: int, k: int) -> bool:
+    """Whether to use `rank_screened`. Long rows always do, so that their distances never depend on k."""
+    return d > _LONGEST_SHORT_ROW or k * d > _LEAST_WORK
 
 
 @inlined
 def squared_distance(a: Any, b: Any, d: int) -> float:
-    """‖a − b‖² for two rows. Two sums halve the chain of dependent additions."""
+    """‖a − b‖² for two rows."""
+    return _sum_in_runs(a, b, d) if d > _LONGEST_SHORT_ROW else _sum_in_pairs(a, b, d)
+
+
+@inlined
+def _sum_in_pairs(a: Any, b: Any, d: int) -> float:
+    """Even and odd columns apart, which gives the bits of `squared_length` on lanes."""
+    zero = sums = spread_two(0.0)
+    for pair in range(d >> 1):
+        x = get(a, 2 * pair, zero) - get(b, 2 * pair, zero)
+        sums = fma(x, x, sums)
+    x = get_within(a, d - d % 2, d, zero) - get_within(b, d - d % 2, d, zero)
+    return total(fma(x, x, sums))
+
+
+@inlined
+def _sum_in_runs(a: Any, b: Any, d: int) -> float:
+    """Two sums of eight lanes halve the chain of dependent additions."""
     zero = even = odd = spread_eight(0.0)
     bulk = d - d % (2 * SIDE)
     for j in range(0, bulk, 2 * SIDE):
@@ -76,7 +101,7 @@ def set_up_screen(room: Any, points: Any, n: int, d: int, centers: Any, k: int) 
     size, origin, scale, zero = _row_size(d), room, 1.0, spread_eight(0.0)
     converted = as_singles(at(room, size))
     tile = at(converted, (k + _GROUP) * size)
-    active = n >= _ROWS_FOR_ORIGIN and 3 < k < _MOST_CENTERS and d < _MOST_COLUMNS
+    active = worth_screening(d, k) and n >= _ROWS_FOR_ORIGIN and 3 < k < _MOST_CENTERS and d < _MOST_COLUMNS
     if active:
         for j in range(0, d, SIDE):
             sums = zero

@@ -28,7 +28,7 @@ from .lanes import WIDTH, fma, gather, greater, if_less, lesser, spread, store
 from .pointers import DOUBLES, INTEGERS, aligned, at, invoke, keep, on_stack
 from .round_slopes import add_round_slope
 from .runs import get, get_within, put, put_within, spread_eight, spread_one, stride, total
-from .screening import rank_screened, screen_size, set_up_screen
+from .screening import rank_screened, screen_size, set_up_screen, worth_screening
 
 # Slots of the table of routines. FLAT_NEAREST measures straight through a curved space.
 NEAREST, FLAT_NEAREST, ACCUMULATE, _RETRACT, PARAMETERS = range(5)
@@ -76,13 +76,13 @@ def _nearest(
 ) -> None:
     """Label each point and put its distance in `out`; at depth 2, n second-least distances follow."""
     d = DIMENSION or d
-    room = np.empty(screen_size(d, k) if SCREENED else d * WIDTH + 8)
+    room = np.empty((screen_size(d, k) if SCREENED else 0) + d * WIDTH + 8)
     tile = on_stack() if DIMENSION else aligned(room)
     if SCREENED:
         screen = set_up_screen(tile, points, n, d, centers, k)
     for first in range(0, n, WIDTH):
         count, rows = min(WIDTH, n - first), at(points, first * d)
-        if SCREENED:
+        if SCREENED and worth_screening(d, k):
             winner, best, second = rank_screened(screen, rows, count, d, centers, k, depth)
         else:
             _transpose(rows, count, d, tile)
