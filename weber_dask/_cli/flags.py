@@ -176,7 +176,8 @@ DISTANCE = [
         "--metric NAME",
         str.lower,
         "great_circle (km; the default for latitude and longitude), l2 (straight line; the default "
-        "otherwise), l1 (street grid), linf, or l with any power, such as l1.5.",
+        "otherwise), l1 (street grid), linf, l with any power, such as l1.5, or angular (radians between "
+        "vectors, for embeddings).",
     ),
     _value(_DISTANCE, "--gauge FILE", values.location, "Instead of --metric: a JSON file with a unit ball."),
     _switch(_DISTANCE, "--standardize", "Divide each column by its standard deviation before measuring."),

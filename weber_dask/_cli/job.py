@@ -53,14 +53,16 @@ class Job:
             from ..gauges._files import read_gauge
 
             return read_gauge(request.gauge)
+        if request.metric == "cosine":
+            self.pass_on(["--metric cosine is taken as angular: the angle between vectors, in radians."])
+            return "angular"
         name = _ALIASES.get(request.metric or "auto", request.metric)
         try:
             return name if name == "auto" else describe_metric(name)
         except InputError:
             raise InputError(
-                f"--metric {request.metric!r} is not known. Use great_circle, l2, l1, linf, or l with a "
-                f"power "
-                "of 1 or more, such as l1.5. For any other unit ball, use --gauge FILE.",
+                f"--metric {request.metric!r} is not known. Use great_circle, angular, l2, l1, linf, or l "
+                "with a power of 1 or more, such as l1.5. For any other unit ball, use --gauge FILE.",
                 parameter="metric",
             ) from None
 
