@@ -35,6 +35,8 @@ class SearchDemand:
     weight: float
     points: Floats
     """Some or all of the searched rows, embedded."""
+    n_seeds: int
+    """About how many centres the largest problem will have."""
 
 
 def gather_demand(task: Task, menu: Menu) -> Passes[tuple[list[Problem], SearchDemand]]:
@@ -56,7 +58,9 @@ def gather_demand(task: Task, menu: Menu) -> Passes[tuple[list[Problem], SearchD
         guide = menu.assignment(problems[-1], seeds)
     elif not sample.complete and task.totals.n_points <= _SPARE * size:
         # Rows that are too wide to hold, but so few that a pass can list the near sites of all.
-        return problems, SearchDemand(None, None, task.totals.n_points, task.totals.weight, points)
+        return problems, SearchDemand(
+            None, None, task.totals.n_points, task.totals.weight, points, len(seeds)
+        )
     elif not sample.complete:
         most = int(_SPARE * sample_size(len(guide.centers), metric.n_columns))
         sample = yield from _drawn_sample(Sensitivity.on(sample, guide), most, seed)
@@ -65,7 +69,9 @@ def gather_demand(task: Task, menu: Menu) -> Passes[tuple[list[Problem], SearchD
         marks = menu.embedded[menu.spread(problems[-1], points, size // _ROWS_FOR_A_MARK, rng)]
         searched = _evenly_thinned(sample, Sensitivity.on(sample, guide), marks, size, seed)
     whole, n_rows = (sample, len(sample)) if sample.complete else (None, task.totals.n_points)
-    return problems, SearchDemand(whole, searched, n_rows, task.totals.weight, metric.embed(searched.points))
+    return problems, SearchDemand(
+        whole, searched, n_rows, task.totals.weight, metric.embed(searched.points), len(seeds)
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from .lists import Lists, NeighborLists
 from .menu import Menu
 from .search import search
 
-_LITTLE_WORK, _MOST_PAIRS = 10_000_000, 3_000_000
+_LITTLE_WORK, _MOST_PAIRS = 10_000_000, 2_500_000
 _FEWEST_FOR_A_CENTER, _MOST_FOR_A_CENTER = 24, 60
 _PROBES = 200
 _MOST_STRETCH, _MOST_GROWTH = 1.5, 2.5

@@ -7,14 +7,13 @@ import numpy as np
 from ..._blocks import Passes
 from ..._errors import InputError, option
 from ..._metrics.discrete import DiscreteMetric
-from ..._model.domains import Anywhere
 from ..._model.objectives import Total
 from ..._model.problem import Problem
-from ..local_search.solver import LocalSearch
 from ..options import Options
 from ..solver import Solver, Task
 from ..state import State
 from .demand import gather_demand
+from .free import has_dense_candidates, natural_k, snapped_states
 from .menu import Menu
 from .seeds import seed_entries
 from .start import DiscreteStart, penalized_value
@@ -37,7 +36,7 @@ class DiscreteSearch(Solver):
     def solve(self, task: Task) -> Passes[list[State]]:
         menu = Menu.of(task.problems[-1])
         if task.problems[0].seeks_natural_k:
-            task = replace(task, problems=[task.problems[0].with_k((yield from _natural_k(task, menu)))])
+            task = replace(task, problems=[task.problems[0].with_k((yield from natural_k(task, menu)))])
         problems, demand = yield from gather_demand(task, menu)
         seeds = [task.seed(n) for n in range(task.options.n_init)]
         starts = [
@@ -46,8 +45,8 @@ class DiscreteSearch(Solver):
         # The search follows the sample's noise, so a given start that was good already may be the better one.
         again = starts[:1] if task.options.init is not None and demand.searched is not demand.whole else []
 
-        def begin() -> list[State]:
-            states = [_first_state(start, task, n < len(problems)) for n, start in enumerate(starts)]
+        def begin() -> Passes[list[State]]:
+            states = yield from _first_states(task, starts)
             return states + [states[0].but(stage="swap") for _ in again]
 
         best = task.best((yield from task.run(starts + again, begin)), penalized_value)
@@ -57,21 +56,18 @@ class DiscreteSearch(Solver):
         ]
 
 
-def _natural_k(task: Task, menu: Menu) -> Passes[int]:
-    """As many centres as free ones would be, if there are so many sites."""
-    [problem], states = task.problems, task.journal.states
-    if not states:
-        free = replace(problem, domain=Anywhere(), closable=problem.closable.take(np.empty(0, np.int64)))
-        states = yield from LocalSearch().solve(task.aside([free], n_init=1))
-    return min(len(states[0].centers), problem.n_fixed + menu.limits(problem).most)
-
-
-def _first_state(start: DiscreteStart, task: Task, is_first: bool) -> State:
-    problem, rng = task.problems[0], np.random.default_rng(start.seed)
-    if is_first and task.options.init is not None:
-        return start.state_near(task.options.init)
-    points = problem.metric.embed(task.rough.points)
-    return start.state_at(seed_entries(start.problem, start.menu, points, task.rough.weights, rng))
+def _first_states(task: Task, starts: list[DiscreteStart]) -> Passes[list[State]]:
+    """Each problem's first start is at `init`, or beside free centres if that helps. Others are at seeds."""
+    firsts, states = starts[: len(task.problems)], []
+    if task.options.init is not None:
+        states = [start.state_near(task.options.init) for start in firsts]
+    elif has_dense_candidates(firsts[-1]):
+        states = yield from snapped_states(task, firsts)
+    points, weights = task.problems[0].metric.embed(task.rough.points), task.rough.weights
+    for start in starts[len(states) :]:
+        rng = np.random.default_rng(start.seed)
+        states.append(start.state_at(seed_entries(start.problem, start.menu, points, weights, rng)))
+    return states
 
 
 def _without_idle(problem: Problem, state: State) -> State:

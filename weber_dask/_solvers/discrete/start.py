@@ -27,10 +27,11 @@ from .seeds import within_limits
 
 T = TypeVar("T")
 
-_TRIALS_IN_A_ROUND, _ROUNDS_FOR_AN_EFFORT, _TRIALS_ON_A_SAMPLE = 9, 2, 3
+_ROUNDS_FOR_AN_EFFORT = 2  # On a sample it is 1: a longer search would mostly fit its noise.
+_FEWEST_TRIALS, _MOST_TRIALS, _ROWS_IN_ALL_TRIALS = 2, 9, 30_000
 _DESCENTS, _NEARBY_ROUNDS = 2, 2
 _OFFERS_FOR_A_CENTER, _FEW_SITES, _FEW_PAIRS = 12, 256, 1e8
-_TOL_IF_ALL_ARE_PRICED, _TOL, _MAX_ITER = 1e-11, 5e-6, 1000
+_TOL_IF_ALL_ARE_PRICED, _TOL_IN_MEMORY, _TOL_BY_PASSES, _MAX_ITER = 1e-11, 5e-6, 3e-5, 1000
 _STRANDED_ROWS, _MOST_RESCUES = 2000, 8
 
 
@@ -76,15 +77,14 @@ class DiscreteStart:
         done, effort, sample = int(state.memory.get("done", 0)), self.options.effort, self.demand.searched
         is_whole = sample is self.demand.whole
         n_rounds = math.ceil(effort * (_ROUNDS_FOR_AN_EFFORT if is_whole else 1))
-        n_trials = (_TRIALS_IN_A_ROUND if is_whole else _TRIALS_ON_A_SAMPLE) * (
-            0 <= done - _DESCENTS < n_rounds
-        )
         if sample is not None and "points" in state.memory:
             more = state.memory["points"], state.memory["weights"]
             sample = Sample(
                 np.vstack([sample.points, more[0]]), np.append(sample.weights, more[1]), complete=False
             )
         rounds = Rounds(self.problem, self.menu, len(sample or ()) or self.demand.n_rows, self.demand.points)
+        n_trials = min(max(_ROWS_IN_ALL_TRIALS // rounds.n_rows, _FEWEST_TRIALS), _MOST_TRIALS)
+        n_trials *= 0 <= done - _DESCENTS < n_rounds
         left = _DESCENTS + n_rounds - done - 1
         work = rounds.improve(chosen, n_trials, left < 0, np.random.default_rng((self.seed, done)))
         chosen, had_all = yield from _on(sample, work)
@@ -112,13 +112,7 @@ class DiscreteStart:
             moves = paying_moves(
                 prices, menu, menu.limits(problem), chosen, offered, 1e-12 * self.value(state)
             )
-            tol = (
-                self.options.tol
-                if self.options.tol is not None
-                else _TOL_IF_ALL_ARE_PRICED
-                if all_are_priced
-                else _TOL
-            )
+            tol = self._tol(all_are_priced)
             moves = moves if sum(move.saving for move in moves) > tol * self.value(state) else []
         state = state.remembering(moves=np.array(moves, dtype=np.float64)).iterated(0.0)
         if not moves:
@@ -128,6 +122,13 @@ class DiscreteStart:
             if state.n_iter >= (self.options.max_iter or _MAX_ITER)
             else state
         )
+
+    def _tol(self, all_are_priced: bool) -> float:
+        if self.options.tol is not None:
+            return self.options.tol
+        if all_are_priced:
+            return _TOL_IF_ALL_ARE_PRICED
+        return _TOL_BY_PASSES if self.demand.whole is None else _TOL_IN_MEMORY
 
     def _offered(self, chosen: Indices, turn: int) -> Indices:
         """The closed sites that a pass prices: all, if that costs little more than reading the points."""
