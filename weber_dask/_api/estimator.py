@@ -349,7 +349,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         self._solution, self._labels, self._origin = solution, labels, origin
         problem, diagnostics = solution.problem, solution.diagnostics
         self.cluster_centers_, self.n_clusters_ = solution.centers.copy(), solution.k
-        self.center_indices_ = np.maximum(solution.ids - problem.n_existing, -1)
+        self.center_indices_ = solution.center_indices
         self.n_features_in_ = problem.distance.n_columns
         self.objective_, self.penalized_objective_ = solution.score.objective, solution.penalized_objective
         score = solution.score

@@ -12,6 +12,7 @@ from .._crs import is_geographic
 from .._summaries.assignment import Assignment
 from .._summaries.service import ServiceLevels
 from .._summaries.survey import Totals
+from .domains.all_sites import AllSites
 from .places import Places
 from .problem import Problem
 from .score import Score
@@ -93,6 +94,19 @@ class Solution:
         return min(self.problem.n_fixed, self.k)
 
     @property
+    def center_indices(self) -> Indices:
+        """For each centre its column in a matrix, or else its row in the user's candidates, or −1."""
+        if not self.problem.metric.centers_are_points:
+            return self.centers[:, 0].astype(np.int64)
+        return np.maximum(self.listed_ids - self.problem.n_existing, -1)
+
+    @property
+    def listed_ids(self) -> Indices:
+        """`ids`, but −1 for a site that the metric offers and the user did not list."""
+        is_listed = (self.ids < self.problem.n_existing) | (not isinstance(self.problem.domain, AllSites))
+        return np.where(is_listed, self.ids, -1)
+
+    @property
     def penalized_objective(self) -> float:
         return self.problem.rate * self.score.objective + self.problem.site_cost(self.ids)
 
@@ -135,6 +149,8 @@ class Solution:
     @property
     def columns(self) -> tuple[str, ...]:
         """A name for each coordinate of a centre."""
+        if not self.problem.metric.centers_are_points:
+            return ("column",)
         return self.provenance.columns or made_up_names(self.centers.shape[1])
 
     @property

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._metrics.matrix import Matrix
 from .._model.proof import proof_sentence
 from .._model.solution import Solution
 from .summary import Record
@@ -34,6 +35,7 @@ def record_of(solution: Solution) -> Record:
         "metric": problem.distance.description,
         "metric_label": problem.distance.label,
         "columns": list(solution.columns),
+        **({"n_features": problem.metric.n_sites} if isinstance(problem.metric, Matrix) else {}),
         "scale": problem.metric.scale,
         "n_passes": diagnostics.n_passes,
         "n_iter": diagnostics.n_iter,
@@ -104,7 +106,7 @@ def _of_the_plan(solution: Solution) -> Record:
     """What the centres' places alone do not tell: which sites they are, which closed, and who goes where."""
     problem, closed, record = solution.problem, solution.closed, Record()
     if len(problem.closable) or problem.sites.stated or not solution.score.is_known:
-        record["site_ids"] = solution.ids
+        record["site_ids"] = solution.listed_ids
     if len(problem.closable):
         record |= {"n_kept": solution.n_existing - solution.n_fixed}
         record |= {"closed": {"centers": closed.places, "site_names": closed.names}}

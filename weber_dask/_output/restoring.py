@@ -12,6 +12,7 @@ from .._arrays import Floats, Indices
 from .._crs import WGS84
 from .._errors import InputError
 from .._model.problem import Problem
+from .._model.road_files import describes_roads, restore_roads
 from .._model.score import Score
 from .._model.sites import ATTRIBUTES, SiteTable
 from .._model.solution import Diagnostics, Provenance, Solution, made_up_names
@@ -32,14 +33,18 @@ def restored(folder: Folder, record: Record, metric: Any = None) -> Solution:
         )
     with _blaming(folder):
         description = record["metric"]
-    metric = restore_metric(description, metric)
+    metric = (restore_roads if describes_roads(description) else restore_metric)(description, metric)
     with _blaming(folder):
         return _solution(record, metric)
 
 
 def saved_sites(folder: Folder, record: Record) -> tuple[SiteTable, Provenance]:
     """Only a result's centres, with their names and the meaning of their columns. They need no metric."""
-    solution = restored(folder, record | {"metric": "l2", "geographic": _is_geographic(record)})
+    with _blaming(folder):
+        settings = {name: value for name, value in record["settings"].items() if name != "units"}
+    plain = {name: value for name, value in record.items() if name != "n_features"}
+    plain |= {"metric": "l2", "geographic": _is_geographic(record), "settings": settings}
+    solution = restored(folder, plain)
     return solution.open_sites, solution.provenance
 
 
@@ -86,7 +91,7 @@ def _problem(record: Record, metric: Any, d: int) -> Problem:
     sites = {name: _sites(settings, name, d) for name in SITE_ARGUMENTS if settings.get(name)}
     if "closed" in record:
         sites["closable_centers"] = _named_as_closed(sites["closable_centers"], record)
-    return problem_of(settings, distance_of(settings, d), sites, scale)
+    return problem_of(settings, distance_of(settings, int(record.get("n_features", d))), sites, scale)
 
 
 def _sites(settings: Record, name: str, d: int) -> SiteTable:
@@ -148,7 +153,7 @@ def _score(record: Record, k: int) -> Score:
 
 
 def _provenance(record: Record, d: int) -> Provenance:
-    columns = tuple(_texts(record["columns"], d))
+    columns = () if "n_features" in record else tuple(_texts(record["columns"], d))
     return Provenance(
         columns=() if columns == made_up_names(d) else columns,
         crs=WGS84 if _is_geographic(record) else None,
