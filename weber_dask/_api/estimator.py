@@ -55,6 +55,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         without. The paper's solver starts from this many, or from 20.
     metric : str or gauge
         ``"l2"``, ``"l1"``, ``"linf"``, another ℓp norm such as ``"l1.5"``, a gauge from `weber_dask.gauges`,
+        ``"angular"``: radians between vectors of any length, with unit vectors as centres,
         or ``"great_circle"``: kilometres between (latitude, longitude) pairs in degrees.
         ``"auto"`` is ``"great_circle"`` for data known to be latitude and longitude, and else ``"l2"``.
     standardize : bool
