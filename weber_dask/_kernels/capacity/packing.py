@@ -21,6 +21,7 @@ ROUNDING = 1e-12
 
 _FIRST_FINE = 0.25  # Above the price, as a share of the mean cost of a unit of load.
 _RISE, _FALL = 2.0, 0.4
+_EJECTIONS_PER_SITE = 40  # In one descent. Each looks at all the points of a site.
 _NEXT, _PREVIOUS = range(2)
 
 
@@ -87,12 +88,16 @@ def _best_ejection(
 def _descend(points: Any, sites: Any, members: Labels, changed: Any, clock: int, margin: float) -> int:
     """Make moves until none gains, at sites that changed since the last sweep. Gives the new clock."""
     (options, priced, loads, slots), held = points, sites[4]
-    wastes, moved = np.empty(len(held)), True
+    wastes, moved, n = np.empty(len(held)), True, len(loads)
+    ejections = _EJECTIONS_PER_SITE * len(held)
     for site in range(len(held)):
         wastes[site] = _waste(sites, site, 0.0)
     while moved:
         moved, clock = False, clock + 1
-        for i in range(len(loads)):
+        for step in range(n):
+            i = (
+                step + clock * 7919
+            ) % n  # Each sweep starts elsewhere, so that all get their turn at ejections.
             for slot in range(priced.shape[1]):
                 a, b = options[i, slots[i]], options[i, slot]
                 budget = (
@@ -102,6 +107,9 @@ def _descend(points: Any, sites: Any, members: Labels, changed: Any, clock: int,
                     continue
                 c = b
                 if not _waste(sites, a, -loads[i]) + _waste(sites, b, loads[i]) < budget:
+                    ejections -= 1
+                    if ejections < 0:
+                        continue
                     j, onward = _best_ejection(points, sites, members, wastes, i, b, budget)
                     if j < 0:
                         continue

@@ -13,13 +13,11 @@ from .instance import Instance
 
 
 def unlimited_centers(task: Task, problem: Problem, sample: Sample, effort: float) -> tuple[Floats, Indices]:
-    """The centres and ids for a sample. Closable sites are left out if new ones are free."""
+    """The centres and ids for a sample. Closable sites and `max_new` are left out too."""
     from ..choice import solver_for
 
-    relaxed = replace(problem, capacity=None)
-    if problem.domain.candidates is None:
-        nothing = problem.closable.take(np.empty(0, np.int64))
-        relaxed = replace(relaxed, closable=nothing, count=replace(problem.count, max_new=None))
+    nothing, count = problem.closable.take(np.empty(0, np.int64)), replace(problem.count, max_new=None)
+    relaxed = replace(problem, capacity=None, closable=nothing, count=count)
     rough = distinct(sample.points, sample.weights, complete=True)
     aside = replace(
         task.aside([relaxed], effort=effort, init=None, n_init=1, tol=None, max_iter=None), rough=rough

@@ -13,7 +13,8 @@ from .terms import FREE
 
 _TRIALS_IN_A_ROUND, _FEWEST_ROUNDS = 25, 4
 _MOST_WORK_FOR_ALL_AT_ONCE = 60_000
-_MOST_INTEGER_PAIRS = 20_000
+_TINY_PAIRS, _RESCUED_PAIRS = 400, 20_000
+_NODES = 500
 
 
 def searched(instance: Instance, plan: Plan, budget: Budget, seed: tuple[int, ...]) -> Plan:
@@ -44,15 +45,21 @@ def on_points(instance: Instance, plan: Plan) -> Plan:
     return instance.plan(centers, plan.ids, plan.prices, plan.labels)
 
 
-def rescued(instance: Instance, plan: Plan, nodes: int) -> tuple[Plan, bool]:
-    """For a small plan that breaks a limit: what an integer program finds, and whether none can exist."""
+def with_integer_program(instance: Instance, plan: Plan, effort: float) -> tuple[Plan, bool]:
+    """A plan that is no worse, and whether it is proved that none keeps the limits.
+
+    HiGHS gets the problems that are tiny, and small ones for which the search found no plan that holds.
+    """
     n, rng = len(instance.points), np.random.default_rng(0)
-    if instance.numbers is None or n * (len(plan.ids) + len(instance.optional_ids)) > _MOST_INTEGER_PAIRS:
+    most_pairs = (
+        _RESCUED_PAIRS if plan.allocation.breach else _TINY_PAIRS * min(effort, 3) * (not instance.is_free)
+    )
+    if n * (len(plan.ids) * instance.is_free + len(instance.problem.sites)) > most_pairs:
         return plan, False
     [region] = cut(instance, plan, len(plan.ids), rng)
     n_free = min(instance.terms.most_new, instance.terms.most, n) if instance.is_free else 0
     pool = Pool.of(instance, plan, region.labels, region.entries, rng, n_free)
-    choice, impossible = pool.solved(region.counts, nodes)
+    choice, impossible = pool.solved(region.counts, math.ceil(_NODES * max(effort, 1)))
     if choice is not None:
         return best_of(plan, joined(instance, plan, [region], [Answer(*pool.opened(choice), choice)])), False
     # Where a free centre lies matters to the limits only if it must be within reach of its points.

@@ -27,7 +27,7 @@ from .refusals import no_plan
 from .regions import Budget
 from .relaxation import as_sample, unlimited_centers
 from .samples import thinned
-from .search import on_points, rescued, searched
+from .search import on_points, searched, with_integer_program
 from .seeding import seeded_centers
 from .terms import FREE
 
@@ -114,9 +114,9 @@ class CapacityStart:
     def _is_loose(self, plan: Plan) -> bool:
         instance = self._searched
         problem, points = instance.problem, instance.points
-        if self._is_given or self.init is not None or (instance.is_free and len(problem.closable)):
+        if self._is_given or self.init is not None or problem.objective.radius is not None:
             return False
-        if problem.objective.radius is not None or (instance.is_free and problem.count.max_new is not None):
+        if len(problem.closable) or problem.has_site_costs or problem.count.max_new is not None:
             return False
         flows = plan.allocation.flows
         rent = (
@@ -157,13 +157,10 @@ class CapacityStart:
         reason = np.array("converged" if converged or large else "max_iter")
         if instance.numbers is None:
             return self._unpriced(_holding(state, _ordered(instance, plan)), plan).remembering(reason=reason)
-        plan, impossible = (
-            best_of(plan, instance.plan(plan.centers, plan.ids, plan.prices, plan.labels, nodes)),
-            False,
-        )
-        if plan.allocation.breach:
-            plan, impossible = rescued(instance, plan, 10 * nodes)
-            plan = descended(instance, plan, tol, max_iter)[0]
+        plan = best_of(plan, instance.plan(plan.centers, plan.ids, plan.prices, plan.labels, nodes))
+        solved, impossible = with_integer_program(instance, plan, self._effort)
+        if solved is not plan:
+            plan = descended(instance, solved, tol, max_iter)[0]
         if plan.allocation.breach:
             raise no_plan(instance.problem, instance.terms, plan.allocation.breach, proved=impossible)
         plan = _ordered(instance, plan)
