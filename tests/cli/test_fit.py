@@ -54,7 +54,7 @@ def test_every_file_agrees_with_distances_worked_out_from_the_centres(weber, tow
     for site, (row, feature) in enumerate(zip(out.rows(), features, strict=True)):
         w, r = people[labels == site], distances[labels == site]
         figures = [site, *summary["centers"][site], len(w), w.sum(), w @ r, w @ r / w.sum(), r.max()]
-        assert [float(cell) for cell in row.values()] == approx(figures)
+        assert [float(cell) for cell in list(row.values())[:-1]] == approx(figures)
         assert feature["geometry"]["coordinates"] == summary["centers"][site][::-1]
     service = summary["service"]
     assert service["mean_distance"] == approx(np.average(distances, weights=people))
