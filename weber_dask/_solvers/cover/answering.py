@@ -24,6 +24,8 @@ def answered(study: Study, start: Layout, effort: float, relaxed: Relaxation | N
     if effort or goal.name == "worst" or study.rank(start).shortfall > 0:
         found = _method(study, effort)(study, start, effort or 0.1 * (goal.name != "worst"))
         layout = study.best(start, study.extended(found, study.limits.fewest))
+    if study.rank(layout).shortfall > 0:
+        return layout
     distances = study.distances(layout)
     radius = study.reach(distances, study.allowance) if goal.name == "worst" else goal.radius
     allowance = study.allowance

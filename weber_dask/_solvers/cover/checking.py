@@ -45,7 +45,9 @@ class Check(NamedTuple):
         return distinct(*joined, complete=False)
 
 
-def checked(goal: Goal, centers: Floats, radius: float, size: int, seed: int) -> Passes[Check]:
+def checked(
+    goal: Goal, centers: Floats, radius: float, size: int, seed: int, *, is_first: bool
+) -> Passes[Check]:
     """`radius` is the goal's, or an estimate of the worst distance. The sample has about `size` rows."""
     assignment = goal.problem.assignment(centers)
     radius = min(radius, np.finfo(float).max)
@@ -55,6 +57,9 @@ def checked(goal: Goal, centers: Floats, radius: float, size: int, seed: int) ->
         for limit, share in ((-1.0, 0.3 if goal.share == 1 else 0.8), (_RIM * radius, 0.2), (radius, 0.2))
     ]
     finding = FindExtremes(assignment, _RIM * radius, radius / _CELLS_PER_RADIUS, size // 8)
+    if is_first and goal.share == 1:
+        # Lone points matter wherever they are, also next to centres that may yet move away.
+        finding = FindExtremes(assignment, -1.0, 3 * radius / _CELLS_PER_RADIUS, size // 4)
     statistics, levels, extremes, *drawn = yield [
         *(Measure(assignment), MeasureService(assignment, [radius]), finding, *draws)
     ]

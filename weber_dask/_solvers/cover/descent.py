@@ -36,7 +36,9 @@ class Clusters:
     def distances(self, centers: Floats) -> Floats:
         return paired_distances(self.metric, self.points, self.metric.embed(centers).take(self.labels, 0))
 
-    def descended(self, centers: Floats, loss: Loss, widths: Floats, n_steps: int) -> Floats:
+    def descended(
+        self, centers: Floats, loss: Loss, widths: Floats, n_steps: int, *, is_convex: bool = True
+    ) -> Floats:
         """L-BFGS for each cluster. `widths` is how far the gauge's kinks are smoothed, and the first step."""
         metric, centers, everyone = self.metric, centers.copy(), np.arange(len(centers))
         minimizer = Minimizer.of(len(centers), self.points.shape[1])
@@ -48,11 +50,11 @@ class Clusters:
             strides = widths / (metric.stiffness * np.maximum(self.sums(slopes), 1e-100))
             strides = np.repeat(strides[:, None], steps.shape[1], axis=1)
             gradients = self.sums(directions * slopes[:, None])
-            accepted, steps = minimizer.advance(everyone, values, gradients, strides, searching=False)
+            accepted, steps = minimizer.advance(everyone, values, gradients, strides, searching=is_convex)
             centers[accepted] = trials[accepted]
             lengths = np.sqrt(np.square(steps).sum(axis=1) * metric.stiffness)
-            steps[~(lengths < 1e4 * widths)] = 0.0
-            if not (lengths > 1e-2 * widths).any():
+            steps[~(lengths < 1e9 * widths)] = 0.0
+            if not (lengths > 1e-3 * widths).any():
                 break
         return centers
 

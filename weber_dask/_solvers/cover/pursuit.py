@@ -48,7 +48,9 @@ class Pursuit:
         trial = Layout(memory["trial"], memory["trial_ids"])
         size = sample_size(len(trial) + problem.n_fixed, trial.centers.shape[1])
         centers, ids = self._ordered(trial)
-        check = yield from checked(self.goal, centers, float(memory["radius"]), size, self.task.seed())
+        check = yield from checked(
+            self.goal, centers, float(memory["radius"]), size, self.task.seed(), is_first=not state.n_iter
+        )
         rank = self.goal.rank(check.service, trial.ids)
         if "rank" not in memory or rank < Rank(*memory["rank"]):
             state = state.but(centers=centers, ids=ids, statistics=check.statistics)
@@ -99,7 +101,8 @@ class Pursuit:
         goal, n_passes = self.goal, state.n_iter
         if Rank(*state.memory["rank"]).shortfall > 0:
             # Where not even the sample can be covered, more passes cannot help.
-            is_hopeless = n_passes > len(_EFFORTS) and state.memory["expected"] >= rank.shortfall / 2 > 0
+            is_hopeless = n_passes > (1 if rank.shortfall > 0.01 else len(_EFFORTS))
+            is_hopeless &= bool(state.memory["expected"] >= rank.shortfall / 2 > 0)
             return "max_iter" if is_hopeless or n_passes >= _MOST_PASSES_FOR_A_SHARE else None
         is_estimate = check.service.uncovered > 0 or 0 < goal.share < 1
         as_expected = goal.name != "worst" or is_estimate or check.service.reach <= state.memory["radius"]
@@ -120,14 +123,17 @@ class Pursuit:
 
     def _relaxed(self, study: Study, count: int | None) -> Layout:
         """The answer on the sample to the same problem for the plain total distance."""
-        from ..choice import solver_for
+        from ..choice import SOLVERS
 
         problem = self.goal.problem
         plain = replace(problem, objective=Total(problem.objective.outlier_distance))
         plain = plain if count is None else plain.with_k(count + problem.n_fixed)
         whole = Sample(study.sample.points, study.weights, complete=True)
         task = replace(self.task.aside([plain], n_init=1, init=None), rough=whole)
-        [state] = complete(whole, solver_for(plain, task.options).solve(task))
+        solver = next((each for each in SOLVERS if each.takes(plain, task.options)), None)
+        if solver is None:
+            return study.extended(study.closable[:0], count or study.limits.fewest)
+        [state] = complete(whole, solver.solve(task))
         layout = Layout(state.centers, plain.identify(state.centers) if state.ids is None else state.ids)
         return study.extended(layout[problem.n_fixed :], study.limits.fewest if count is None else count)
 

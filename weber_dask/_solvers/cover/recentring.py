@@ -16,7 +16,8 @@ from .study import Study
 _STEP_WIDTHS = (0.15, 0.08, 0.04, 0.02, 0.008, 0.003)
 _SHARPENING = 6.0
 # What a held point beyond the radius pays for a unit of distance, as a multiple of its cluster's weight.
-_FINE = 100.0
+# A high fine slows the descent, so it is raised only where it proves too low.
+_FINE = 4.0
 _PRICINGS = 14
 
 
@@ -41,8 +42,8 @@ def _widths(first: float, last: float) -> Floats:
     return np.geomspace(first, last, int(np.ceil(np.log(first / last) / np.log(_SHARPENING))) + 1)
 
 
-def _n_steps(clusters: Clusters) -> int:
-    return min(12 + 4 * clusters.points.shape[1], 60)
+def _n_steps(clusters: Clusters, precision: float) -> int:
+    return min(8 + 3 * clusters.points.shape[1], 40) * (3 if precision < 1e-6 else 1)
 
 
 def enclosing(study: Study, layout: Layout, rows: Indices, precision: float) -> Layout:
@@ -53,7 +54,9 @@ def enclosing(study: Study, layout: Layout, rows: Indices, precision: float) -> 
         best, least = centers.copy(), radii.copy()
         for width in _widths(0.03, min(precision, 0.01)):
             widths = np.maximum(width * least, 1e-100)
-            centers = clusters.descended(centers, _soft_maximum(clusters, widths), widths, _n_steps(clusters))
+            centers = clusters.descended(
+                centers, _soft_maximum(clusters, widths), widths, _n_steps(clusters, precision)
+            )
             radii = clusters.greatest(clusters.distances(centers))
             best[radii < least], least = centers[radii < least], np.minimum(radii, least)
         return best
@@ -101,7 +104,7 @@ def _priced(study: Study, layout: Layout, taken: Mask, radius: float, width: flo
                 out * (1 - out) / width + (distances < max_cost) / price
             )
 
-        return clusters.descended(centers, loss, np.full(len(centers), width), 10)
+        return clusters.descended(centers, loss, np.full(len(centers), width), 10, is_convex=False)
 
     return _recentred(study, layout, np.flatnonzero(taken), move)
 
@@ -147,9 +150,12 @@ def drawn_in(study: Study, layout: Layout, radius: float, allowance: float, prec
             return clusters.sums(values), slopes
 
         held_rows, best, (least_excess, least) = np.flatnonzero(held), centers.copy(), judged(centers)
-        for width in min(radius, 3 * clusters.distances(centers).max()) * _widths(0.01, precision) + 1e-100:
-            centers = clusters.descended(centers, loss, np.full(len(centers), width), _n_steps(clusters))
+        for width in min(radius, 3 * clusters.distances(centers).max()) * _widths(0.02, precision) + 1e-100:
+            centers = clusters.descended(
+                centers, loss, np.full(len(centers), width), _n_steps(clusters, precision)
+            )
             excess, total = judged(centers)
+            fines[excess[clusters.labels[held]] > 0] *= _FINE
             better = (excess < least_excess) | ((excess == least_excess) & (total < least))
             best[better], least_excess[better], least[better] = centers[better], excess[better], total[better]
         return best

@@ -20,8 +20,9 @@ def enough_covered(study: Study, start: Layout, effort: float) -> Layout:
     """Any centres for which the required share holds, or else those that come nearest."""
     coverer, question = Coverer(study), Question(study.goal.radius, study.allowance, study.limits)
     layout = _holding(coverer, question, start, effort)
-    if coverer.holds(question, layout):
+    if question.allowance > 0 or coverer.holds(question, layout):
         return layout
+    # The search for a full cover ignores weights, so what it leaves out says little of the best share.
     return coverer.answer(question._replace(allowance=study.weight, suffices=False), layout, effort)
 
 
@@ -34,7 +35,13 @@ def fewest_covering(study: Study, start: Layout, effort: float) -> Layout:
     )
     best = _holding(coverer, question, start, effort)
     if not coverer.holds(question, best):
-        return coverer.answer(question._replace(allowance=study.weight, suffices=False), best, effort)
+        best = coverer.answer(question._replace(allowance=study.weight, suffices=False), best, effort)
+        if goal.share and not coverer.holds(question, best):
+            return best
+        if not goal.share:
+            question = question._replace(
+                allowance=study.beyond(study.distances(best), goal.radius) * (1 + 1e-13)
+            )
     step = max(len(best) // 8, 1)
     while step and len(best) > study.limits.fewest:
         count = max(len(best) - step, study.limits.fewest)
