@@ -91,6 +91,8 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         `n_clusters`, and pay their own cost but no penalty.
     max_new : int, optional
         The most new centres.
+    region, avoid : path, GeoDataFrame, Shapely geometry or "land", optional
+        New centres lie in `region` and outside `avoid`. A geometry is in x, y (longitude, latitude) order.
     capacity, min_load : float, optional
         The most and the least load of each open centre that states none of its own.
     split : bool
@@ -173,6 +175,8 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         cover: float | None = None,
         closable_centers: Any = None,
         max_new: int | None = None,
+        region: Any = None,
+        avoid: Any = None,
         capacity: float | None = None,
         min_load: float | None = None,
         split: bool = False,
@@ -201,6 +205,8 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         self.cover = cover
         self.closable_centers = closable_centers
         self.max_new = max_new
+        self.region = region
+        self.avoid = avoid
         self.capacity = capacity
         self.min_load = min_load
         self.split = split

@@ -52,7 +52,9 @@ def load(folder: str | os.PathLike[str], *, metric: Any = None) -> WeberClusteri
 
 
 def _arguments(solution: Solution) -> dict[str, Any]:
-    arguments = solution.problem.to_json() | dict(solution.diagnostics.options)
+    arguments = (
+        solution.problem.to_json() | solution.problem.domain.arguments() | dict(solution.diagnostics.options)
+    )
     if isinstance(solver := arguments.get("solver"), dict):
         arguments["solver"] = PaperSolver(**solver)
     if arguments.get("init") is not None:

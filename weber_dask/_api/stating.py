@@ -16,6 +16,7 @@ from .._solvers.choice import solver_for
 from .._solvers.options import Options
 from .._solvers.paper.steps import PaperSolver
 from .columns import chosen_metric, is_auto, require_latitude_first
+from .regions import region_of
 from .site_attributes import column_names
 from .sites import places, site_table
 
@@ -38,7 +39,7 @@ def state_problem(arguments: Mapping[str, Any], data: Input) -> Problem:
     given = {name: arguments[name] for name in SITE_ARGUMENTS if arguments.get(name) is not None}
     tables = {name: site_table(name, value, metric, data) for name, value in given.items()}
     _require_named_columns(given, tables)
-    return problem_of(arguments, distance, tables)
+    return problem_of(arguments, distance, tables, region=region_of(arguments, metric, data))
 
 
 def _require_named_columns(given: Mapping[str, Any], tables: Mapping[str, SiteTable]) -> None:

@@ -94,6 +94,8 @@ SITE_FILES = [
     _value(_SITES, "--candidates FILE", values.location, "A table of the only places allowed for new sites."),
     _value(_SITES, "--closable FILE", values.location, "A table of existing sites that may stay or close."),
     _value(_SITES, "--max-new N", partial(values.count, least=0), "The most new sites."),
+    _value(_SITES, "--region FILE|land", values.location, "New sites lie in these polygons, or on land."),
+    _value(_SITES, "--avoid FILE", values.location, "New sites lie outside these polygons."),
 ]
 GOAL = [
     _choice(

@@ -4,7 +4,17 @@ from dataclasses import dataclass
 from typing import Any
 
 _SAME_NAMES = (
-    *("penalty", "max_clusters", "max_new", "standardize", "outlier_distance", "solver", "effort"),
+    *(
+        "penalty",
+        "max_clusters",
+        "max_new",
+        "region",
+        "avoid",
+        "standardize",
+        "outlier_distance",
+        "solver",
+        "effort",
+    ),
     *("objective", "radius", "cover", "certify", "split", "rate"),
 )
 """The flags that the estimator takes under the same name."""
@@ -48,6 +58,8 @@ class Request:
     candidates: str | None = None
     closable: str | None = None
     max_new: int | None = None
+    region: str | None = None
+    avoid: str | None = None
     centers: str | None = None
 
     objective: str | None = None
@@ -73,7 +85,8 @@ class Request:
     @property
     def side_files(self) -> list[str]:
         """What the run reads besides its inputs."""
-        return [path for path in (self.gauge, *self.site_files) if path is not None]
+        areas = [path for path in (self.region, self.avoid) if path != "land"]
+        return [path for path in (self.gauge, *areas, *self.site_files) if path is not None]
 
     @property
     def site_files(self) -> list[str]:

@@ -134,6 +134,7 @@ class Problem:
             option("objective", objective.name): objective.name != "total",
             option("cover"): objective.cover is not None,
             option("candidates"): self.domain.candidates is not None,
+            **dict.fromkeys(map(option, self.domain.arguments()), True),
             option("closable_centers"): len(self.closable) > 0,
             f"{option('capacity')} or {option('min_load')}": self.capacity is not None,
         }

@@ -12,7 +12,6 @@ from .._crs import is_geographic
 from .._summaries.assignment import Assignment
 from .._summaries.service import ServiceLevels
 from .._summaries.survey import Totals
-from .domains.all_sites import AllSites
 from .places import Places
 from .problem import Problem
 from .score import Score
@@ -98,12 +97,12 @@ class Solution:
         """For each centre its column in a matrix, or else its row in the user's candidates, or −1."""
         if not self.problem.metric.centers_are_points:
             return self.centers[:, 0].astype(np.int64)
-        return np.maximum(self.listed_ids - self.problem.n_existing, -1)
+        return self.problem.domain.given_rows(np.maximum(self.listed_ids - self.problem.n_existing, -1))
 
     @property
     def listed_ids(self) -> Indices:
         """`ids`, but −1 for a site that the metric offers and the user did not list."""
-        is_listed = (self.ids < self.problem.n_existing) | (not isinstance(self.problem.domain, AllSites))
+        is_listed = (self.ids < self.problem.n_existing) | self.problem.domain.is_listed
         return np.where(is_listed, self.ids, -1)
 
     @property

@@ -11,8 +11,8 @@ from .arguments import number, truth
 from .capacity import Capacity
 from .count import Count
 from .distance import Distance
-from .domains import domain_of
-from .domains.all_sites import AllSites, unopened_sites
+from .domains import Region, domain_of
+from .domains.all_sites import unopened_sites
 from .objectives import objective_of
 from .problem import Problem
 from .sites import SiteTable
@@ -33,6 +33,7 @@ def problem_of(
     distance: Distance,
     sites: Mapping[str, SiteTable],
     scale: Floats | None = None,
+    region: Region | None = None,
 ) -> Problem:
     """`sites` has those of the `SITE_ARGUMENTS` that were given, already read."""
     metric = distance.bound(scale)
@@ -53,7 +54,7 @@ def problem_of(
         distance,
         metric,
         objective_of(arguments),
-        AllSites(tables["candidates"]) if has_all_sites else domain_of(tables.get("candidates")),
+        domain_of(tables.get("candidates"), region, are_all_sites=has_all_sites),
         count,
         fixed=tables.get("fixed_centers", none),
         closable=tables.get("closable_centers", none),

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .._arrays import Floats, Indices
 from .._crs import WGS84
 from .._errors import InputError
+from .._model.domains import Region
 from .._model.problem import Problem
 from .._model.road_files import describes_roads, restore_roads
 from .._model.score import Score
@@ -91,7 +92,8 @@ def _problem(record: Record, metric: Any, d: int) -> Problem:
     sites = {name: _sites(settings, name, d) for name in SITE_ARGUMENTS if settings.get(name)}
     if "closed" in record:
         sites["closable_centers"] = _named_as_closed(sites["closable_centers"], record)
-    return problem_of(settings, distance_of(settings, int(record.get("n_features", d))), sites, scale)
+    region = Region.restored(settings, on_earth=_is_geographic(record))
+    return problem_of(settings, distance_of(settings, int(record.get("n_features", d))), sites, scale, region)
 
 
 def _sites(settings: Record, name: str, d: int) -> SiteTable:

@@ -9,11 +9,18 @@ from .given import GivenCenters
 from .local_search.solver import LocalSearch
 from .options import Options
 from .paper.solver import PaperMethod
+from .region.solver import RegionSearch
 from .solver import Solver
+
+
+def _plain_solver_for(problem: Problem, options: Options) -> Solver:
+    return _first_of([solver for solver in SOLVERS if not isinstance(solver, RegionSearch)], problem, options)
+
 
 SOLVERS: list[Solver] = [
     GivenCenters(),
     PaperMethod(),
+    RegionSearch(_plain_solver_for),
     CoverSearch(),
     CapacitySolver(),
     DiscreteSearch(),
@@ -23,12 +30,17 @@ SOLVERS: list[Solver] = [
 
 def solver_for(problem: Problem, options: Options) -> Solver:
     """The first solver that takes the problem, once it has checked it."""
-    solver = next((solver for solver in SOLVERS if solver.takes(problem, options)), None)
-    if solver is None:
-        raise InputError(f"No solver takes {' together with '.join(problem.extras)}.")
-    solver.check(problem, options)
+    solver = _first_of(SOLVERS, problem, options)
     if options.certify is not False:
         from .bound.stating import require_provable
 
         require_provable(problem)
+    return solver
+
+
+def _first_of(solvers: list[Solver], problem: Problem, options: Options) -> Solver:
+    solver = next((solver for solver in solvers if solver.takes(problem, options)), None)
+    if solver is None:
+        raise InputError(f"No solver takes {' together with '.join(problem.extras)}.")
+    solver.check(problem, options)
     return solver

@@ -15,6 +15,8 @@ from .candidates import Candidates
 class AllSites(Candidates):
     """The metric says which they are, so results and checkpoints do not list them."""
 
+    is_listed = False
+
     @cached_property
     def distinct_places(self) -> Floats:
         return self.candidates.places

@@ -30,8 +30,15 @@ class Sample:
         # the work that summaries leave in them.
         n_blocks = 2 * -(-len(points) // block_rows(points.shape[1])) if points.size > 20_000 else 1
         edges = np.unique(np.linspace(0, len(points), n_blocks + 1).astype(int)).tolist()
+        own_loads = None if np.array_equal(self.loads, weights) else self.loads
         self._blocks = [
-            Block(start, points[start:stop], weights[start:stop]) for start, stop in pairwise(edges)
+            Block(
+                start,
+                points[start:stop],
+                weights[start:stop],
+                loads=None if own_loads is None else own_loads[start:stop],
+            )
+            for start, stop in pairwise(edges)
         ]
 
     def __len__(self) -> int:

@@ -1,0 +1,105 @@
+"""`region` and `avoid` in any form that users give them: a file, a GeoDataFrame, a geometry, or "land"."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._crs import WGS84, is_geographic
+from .._errors import InputError, option
+from .._metrics.metric import Metric
+from .._model.domains.region import AREA_ARGUMENTS, LAND, Region
+from .._readers.input import Input
+
+
+def region_of(arguments: Mapping[str, Any], metric: Metric, data: Input) -> Region | None:
+    """Where new centres may go, in the coordinates of the points. None if anywhere."""
+    given = {name: arguments[name] for name in AREA_ARGUMENTS if arguments.get(name) is not None}
+    if not given:
+        return None
+    if metric.n_center_columns != 2 or (metric.is_spherical and metric.crs is None):
+        name = next(iter(given))
+        raise InputError(
+            f"{option(name)} is drawn on a map, so it needs sites with two coordinates. It cannot go with "
+            f"{option('metric', metric.name)} on {metric.n_columns:,} column{'s' * (metric.n_columns > 1)}.",
+            parameter=name,
+        )
+    crs = metric.crs or data.crs
+    return Region(
+        {name: _shape(name, value, crs) for name, value in given.items()}, on_earth=is_geographic(crs)
+    )
+
+
+def _shape(parameter: str, value: Any, crs: str | None) -> Any:
+    import shapely
+
+    from .._geo.polygons import land, united
+
+    if isinstance(value, str) and value == LAND:
+        if crs is None:
+            raise InputError(
+                f"{option(parameter, LAND)} needs to know where on the earth the points are. Give latitude "
+                f"and longitude with {option('metric', 'great_circle')}, or name their system with "
+                f"{option('crs')}.",
+                parameter=parameter,
+            )
+        if is_geographic(crs):
+            return LAND
+        geometries, own_crs = _near(land(), crs), WGS84
+    else:
+        geometries, own_crs = _geometries(parameter, value)
+    if None not in (own_crs, crs) and own_crs != crs:
+        geometries = _converted(geometries, own_crs, crs)
+    if is_geographic(crs) and (np.abs(shapely.bounds(geometries)[..., 1::2]) > 90).any():
+        raise InputError(
+            f"{option(parameter)} has latitudes beyond 90. It must be in x, y order: longitude, then "
+            f"latitude.",
+            parameter=parameter,
+        )
+    shape = united(geometries, on_earth=is_geographic(crs))
+    if shape.is_empty:
+        raise InputError(
+            f"{option(parameter)} has no polygon with any area. Points and lines must be buffered first.",
+            parameter=parameter,
+        )
+    return shape
+
+
+def _geometries(parameter: str, value: Any) -> tuple[Any, str | None]:
+    import shapely
+
+    if isinstance(value, shapely.Geometry):
+        return np.array([value]), None
+    if isinstance(value, str | os.PathLike) or hasattr(value, "geometry"):
+        from .._readers.geometries import read_geometries
+
+        return read_geometries(value)
+    raise TypeError(
+        f'{parameter} must be a path, a GeoDataFrame, a Shapely geometry or "land", not '
+        f"{type(value).__name__}."
+    )
+
+
+def _near(shape: Any, crs: str) -> Any:
+    """The part of a shape around where a projected system is used. Elsewhere it may not be finite."""
+    import pyproj
+    import shapely
+
+    if (used := pyproj.CRS(crs).area_of_use) is None or used.west > used.east:
+        return shapely.clip_by_rect(shape, -180, -85, 180, 85)
+    return shapely.clip_by_rect(
+        shape, used.west - 10, max(used.south - 10, -85), used.east + 10, min(used.north + 10, 85)
+    )
+
+
+def _converted(geometries: Any, source: str, target: str) -> Any:
+    import pyproj
+    import shapely
+
+    # A straight edge bends in another system, so long ones get more vertices first.
+    west, south, east, north = shapely.total_bounds(geometries)
+    dense = shapely.segmentize(geometries, max(east - west, north - south) / 200)
+    return shapely.transform(
+        dense, pyproj.Transformer.from_crs(source, target, always_xy=True).transform, interleaved=False
+    )

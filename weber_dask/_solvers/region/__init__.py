@@ -1,0 +1,1 @@
+"""Any problem whose new centres must lie in a region, solved through the other solvers."""
