@@ -25,6 +25,8 @@ def advice_on(solution: Solution) -> Iterator[Advice]:
     if asked is not None and k < asked:
         why = "no other candidate helps" if problem.domain.candidates else "there are too few distinct points"
         yield Advice(f"Placed {k} of the {asked} centres asked for: {why}.", True)
+    elif k - problem.n_existing == problem.count.max_new:
+        return  # Every site that the user allows is open, so `max_clusters` would change nothing.
     elif asked is None and k - problem.n_fixed == problem.most_new:
         yield Advice(
             f"The number of centres is at its cap, {k}. Raise {option('max_clusters')} to allow more.", False

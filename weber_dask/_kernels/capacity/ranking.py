@@ -33,19 +33,22 @@ def rank_cheapest(
     """
     (costs, table), (n, m) = tables, labels.shape
     # NaN loses every comparison below, even against an infinite cost, and so marks an empty place.
-    kept, keepers = np.full((m, n), np.nan), np.empty((m, n), np.int64)
-    values, owners = np.empty(n), np.empty(n, np.int64)
+    kept, keepers, values = np.full((m, n), np.nan), np.empty((m, n), np.int32), np.empty(n)
     for label in range(len(costs)):
-        row, price = costs[label], prices[label]
+        row, price, number = costs[label], prices[label], np.int32(label)
         for i in range(n):
-            values[i], owners[i] = row[i] + ratios[i] * (price + tilts[i] * (label + 1)), label
-        for place in range(min(m, label + 1)):
-            held, holders = kept[place], keepers[place]
+            values[i] = row[i] + ratios[i] * (price + tilts[i] * (label + 1))
+        # A step of an insertion sort, from the last place to the first.
+        for place in range(min(m - 1, label), 0, -1):
+            held, holders, above, uppers = kept[place], keepers[place], kept[place - 1], keepers[place - 1]
             for i in range(n):
-                value, owner, old, holder = values[i], owners[i], held[i], holders[i]
-                stays = old <= value
-                held[i], holders[i] = old if stays else value, holder if stays else owner
-                values[i], owners[i] = value if stays else old, owner if stays else holder
+                value, own, holder, higher, upper = values[i], held[i], holders[i], above[i], uppers[i]
+                holder, own = holder if own <= value else number, own if own <= value else value
+                holders[i], held[i] = upper if value < higher else holder, higher if value < higher else own
+        held, holders = kept[0], keepers[0]
+        for i in range(n):
+            value, own, holder = values[i], held[i], holders[i]
+            holders[i], held[i] = holder if own <= value else number, own if own <= value else value
     for i in range(n):
         for place in range(m):
             labels[i, place], distances[i, place] = keepers[place, i], table[keepers[place, i], i]

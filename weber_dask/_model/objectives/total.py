@@ -19,7 +19,7 @@ class Total(Objective):
     title = "Total cost"
 
     def point_cost(self, distances: Floats) -> Floats:
-        return np.minimum(distances, self.max_cost)
+        return distances if self.outlier_distance is None else np.minimum(distances, self.max_cost)
 
     def value(self, assignment: Assignment, statistics: Statistics, service: ServiceLevels | None) -> float:
         return statistics.objective

@@ -13,11 +13,10 @@ from ..medians import medians
 from ..sampling.sample import Sample
 from .instance import Instance
 from .plan import Plan
-from .terms import FREE
 
 # Borders follow a centre that moves, so its best step is longer than the one to its median.
 _OVERSHOOT = 1.9
-_NEAR_CANDIDATES = 48
+_NEAR_CANDIDATES = 32
 
 
 def descended(instance: Instance, plan: Plan, tol: float, max_iter: int) -> tuple[Plan, bool]:
@@ -46,19 +45,28 @@ def _recentered(instance: Instance, plan: Plan, stride: float, tol: float) -> tu
     centers, ids = plan.centers.copy(), plan.ids.copy()
     if not len(labels):
         return centers, ids
+    own = [members.take(slice(bounds[label], bounds[label + 1])) for label in labels]
     if instance.is_free:
         targets = _medians(members, instance.places[flows.rows], flows.labels, plan.centers, labels, tol)
         targets = _beyond(instance.problem.metric, centers[labels], targets, stride)
-        targets = instance.problem.project(targets.reshape(-1, centers.shape[1])).reshape(targets.shape)
-    for place, label in enumerate(labels):
-        own = members.take(slice(bounds[label], bounds[label + 1]))
-        if instance.is_free:
-            rows = flows.rows[bounds[label] : bounds[label + 1]]
-            centers[label] = _best_place(instance, own, rows, centers[label], targets[place])
-        else:
-            ids[label] = _best_candidate(instance, own, ids, label)
-            centers[label] = instance.problem.sites.places[ids[label]]
-    return centers, ids
+        beside = flows.rows[bounds[labels] + _nearest_members(own, instance.embed(targets[:, -1]))]
+        places = np.concatenate([targets, instance.places[beside, None]], axis=1)
+        places = instance.problem.project(places.reshape(-1, centers.shape[1])).reshape(places.shape)
+        centers[labels] = [
+            _best_place(instance, *one) for one in zip(own, centers[labels], places, strict=True)
+        ]
+        return centers, ids
+    first, embedded = instance.problem.n_existing, instance.embedded_sites
+    beside = members.take(bounds[labels] + _nearest_members(own, embedded[ids[labels]]))
+    rivals = first + beside.offers(embedded[first:], np.zeros(len(embedded) - first), _NEAR_CANDIDATES).labels
+    for label, points, near in zip(labels, own, rivals, strict=True):
+        ids[label] = _best_candidate(instance, points, np.append(ids[label], near[~np.isin(near, ids)]))
+    return instance.problem.sites.places[ids], ids
+
+
+def _nearest_members(clusters: list[LoadedPoints], embedded_centers: Floats) -> Indices:
+    pairs = zip(clusters, embedded_centers, strict=True)
+    return np.array([own.distances(center[None]).argmin() for own, center in pairs])
 
 
 class _Labelled(Assignment):
@@ -91,34 +99,21 @@ def _beyond(metric: Metric, centers: Floats, targets: Floats, stride: float) -> 
     )
 
 
-def _best_place(
-    instance: Instance, own: LoadedPoints, rows: Indices, center: Floats, targets: Floats
-) -> Floats:
-    """The first target that beats the centre, or the point beside the median, which often lies on one."""
-    beside = own.metric.assign(own.embedded, instance.embed(targets[-1:]))[1].argmin()
-    places = np.concatenate(
-        [center[None], targets, instance.problem.project(instance.places[rows[beside], None])]
-    )
+def _best_place(instance: Instance, own: LoadedPoints, center: Floats, rivals: Floats) -> Floats:
+    """The first rival that beats the centre. The last, a point, wins ties: medians often lie on one."""
+    places = np.concatenate([center[None], rivals])
     costs = _served_costs(own, instance.embed(places))
-    if costs[-1] <= costs[:-1].min() * (1 + 1e-13):
-        return places[-1] if costs[-1] <= costs[0] else center
+    if costs[-1] <= min(costs[0], costs.min() * (1 + 1e-13)):
+        return places[-1]
     return places[np.argmax(costs < costs[0])]
 
 
-def _best_candidate(instance: Instance, own: LoadedPoints, ids: Indices, label: int) -> int:
-    """The cheapest for these points of the centre and the closed candidates near it that can take them."""
-    problem, terms = instance.problem, instance.terms
-    embedded = instance.embedded_sites
-    beside = own.metric.assign(own.embedded, embedded[ids[label], None])[1].argmin(keepdims=True)
-    breaches = np.abs(
-        terms.limits(np.arange(len(embedded))).breaches(np.full(len(embedded), own.loads.sum()))
-    )
-    closed = breaches <= breaches[ids[label]]
-    closed[: problem.n_existing] = closed[ids[ids != FREE]] = False
-    distances = np.where(closed, own.distances(embedded, beside)[:, 0], np.inf)
-    near = np.argsort(distances, kind="stable")[:_NEAR_CANDIDATES]
-    near = np.append(ids[label], near[closed[near]])
-    return int(near[np.argmin(_served_costs(own, embedded[near]) + terms.opening[near])])
+def _best_candidate(instance: Instance, own: LoadedPoints, ids: Indices) -> int:
+    """The cheapest site for these points, of those whose limits suit them as well as the first one's do."""
+    terms = instance.terms
+    breaches = np.abs(terms.limits(ids).breaches(np.full(len(ids), own.loads.sum())))
+    ids = ids[breaches <= breaches[0]]
+    return int(ids[np.argmin(_served_costs(own, instance.embedded_sites[ids]) + terms.opening[ids])])
 
 
 def _served_costs(own: LoadedPoints, embedded_centers: Floats) -> Floats:

@@ -42,7 +42,7 @@ _TOL_IF_SEARCHED_WHOLE, _TOL, _ROUGH_TOL = 1e-9, 2e-5, 1e-3
 _MAX_ITER, _MAX_ITER_ON_LARGE = 100, 6
 _NODES = 200
 
-_ROWS_IN_A_BAND, _ROWS_IN_A_BAND_PER_CENTER = 3000, 60
+_ROWS_IN_A_BAND, _ROWS_IN_A_BAND_PER_CENTER = 3000, 150
 _TILT = 1e-6  # At most, as a share of the mean cost of a unit of load.
 _UNSURE_SHARE = 1e-4
 _PASSES_FOR_PRICES, _MOST_PASSES = 6, 14
@@ -133,7 +133,7 @@ class CapacityStart:
             return state.but(stage="refine")
         announce("Searching for the best sites")
         budget = (_BUDGET if instance is self.instance else _BUDGET_IF_THINNED).times(min(effort - done, 1))
-        budget = budget.times(min(_MOST_PAID_CENTERS / len(plan.ids), 1) ** 0.75)
+        budget = replace(budget, work=budget.work * math.sqrt(min(_MOST_PAID_CENTERS / len(plan.ids), 1)))
         found = searched(instance, on_points(instance, plan), budget, (self.seed, done))
         plan = best_of(plan, descended(instance, found, _TOL, _MAX_ITER)[0])
         return _holding(state.remembering(done=np.array(done + 1)), plan)
