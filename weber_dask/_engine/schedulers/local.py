@@ -10,6 +10,7 @@ from .allocator import raise_default_limits
 from .scheduler import Scheduler
 
 _GRACE_SECONDS = 1.0
+_VALUES_IN_A_LONG_TASK = 1 << 23
 
 
 class Threads(Scheduler):
@@ -19,6 +20,11 @@ class Threads(Scheduler):
         raise_default_limits()
         self._pool: ThreadPoolExecutor | None = None
         self._running: set[Future[Any]] = set()
+
+    def task_rows(self, n_rows: int, n_columns: int) -> int:
+        # Dask's bookkeeping takes the GIL from the threads, so long rows go into fewer tasks.
+        long = min(_VALUES_IN_A_LONG_TASK // max(n_columns, 32), -(-n_rows // (2 * self.n_threads)))
+        return max(super().task_rows(n_rows, n_columns), long)
 
     def functions(self, tasks: PassTasks) -> tuple[Callable[..., Any], Callable[..., Any]]:
         return tasks.measure, tasks.merge
