@@ -86,7 +86,7 @@ class PriceSwaps:
         savings, reliefs = [], []
         # A site is nearer than a row's second centre with a chance of about 2 in k.
         step = _PAIRS_AT_ONCE * max(k // 3, 1) // len(points) + 1
-        for start in range(0, len(self.sites), step):
+        for start in range(0, max(len(self.sites), 1), step):
             sites = self.sites[start : start + step]
             pairs = metric.pairs_within(points, sites, second)
             counts = np.diff(pairs.starts)

@@ -27,6 +27,7 @@ from ..state import State
 from .offers import close_offers, cluster_widths, spread_offers
 
 _SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER = 12_000, 150
+_CLOSE_EFFORT = 0.03
 _FIRST_RADIUS, _SHRINK, _MOST_ROUNDS = 0.15, 0.3, 24
 _LAST_RADIUS, _LAST_RADIUS_ON_A_SAMPLE = 1e-4, 1e-2
 """Radii are shares of a cluster's width. Near an optimum the cost grows with their square."""
@@ -92,7 +93,11 @@ class _RegionFit:
             return (yield from self._solved(task, self._offering(spread, k)))
         state, offers = self._refined(sample, state, k)
         last = self._offering(np.concatenate([offers, spread]), k)
-        return (yield from self._solved(task.aside([last], effort=0, init=self._init(state), n_init=1), last))
+        return (
+            yield from self._solved(
+                task.aside([last], effort=_CLOSE_EFFORT, init=self._init(state), n_init=1), last
+            )
+        )
 
     def _refined(self, sample: Sample, state: State, k: int | None) -> tuple[State, Floats]:
         """The answer after rounds among close offers, and the offers around it for the last choice."""
@@ -104,7 +109,7 @@ class _RegionFit:
         )
         for turn in range(_MOST_ROUNDS):
             offers = close_offers(problem, sample, centers, radii * widths, turn)
-            state = self._on(sample, self._offering(offers, k), effort=0, init=self._init(state))
+            state = self._on(sample, self._offering(offers, k), effort=_CLOSE_EFFORT, init=self._init(state))
             if not len(moved := self._new(state)):
                 return state, offers
             before = problem.metric.nearest(moved, centers)[0]
