@@ -27,13 +27,22 @@ def advice_on(solution: Solution) -> Iterator[Advice]:
         yield Advice(f"Placed {k} of the {asked} centres asked for: {why}.", True)
     elif k - problem.n_existing == problem.count.max_new:
         return  # Every site that the user allows is open, so `max_clusters` would change nothing.
-    elif asked is None and k - problem.n_fixed == problem.most_new:
-        yield Advice(
-            f"The number of centres is at its cap, {k}. Raise {option('max_clusters')} to allow more.", False
+    elif asked is None and k - problem.n_fixed == problem.most_new and not _has_enough(solution):
+        cap = option(
+            "max_new"
+            if problem.count.max_new is not None and k != problem.count.max_clusters
+            else "max_clusters"
         )
+        yield Advice(f"The number of centres is at its cap, {k}. Raise {cap} to allow more.", False)
     elif problem.seeks_natural_k and k == 1 and solution.score.objective > 0:
         yield Advice(
             "The points show no separate clusters, so they get one centre. To split them all the same, "
             f"give {option('n_clusters')}, or {option('penalty')}: the cost of one centre.",
             False,
         )
+
+
+def _has_enough(solution: Solution) -> bool:
+    """Whether the fewest centres were sought, and these cover what they must."""
+    problem = solution.problem
+    return problem.seeks_fewest and (problem.objective.cover is not None or solution.score.covered == 1)

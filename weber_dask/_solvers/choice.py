@@ -4,6 +4,7 @@ from .._errors import InputError
 from .._model.problem import Problem
 from .capacity.solver import CapacitySolver
 from .cover.solver import CoverSearch
+from .cover.with_capacity import CoverWithCapacity
 from .discrete.solver import DiscreteSearch
 from .given import GivenCenters
 from .local_search.solver import LocalSearch
@@ -22,6 +23,7 @@ SOLVERS: list[Solver] = [
     PaperMethod(),
     RegionSearch(_plain_solver_for),
     CoverSearch(),
+    CoverWithCapacity(),
     CapacitySolver(),
     DiscreteSearch(),
     LocalSearch(),

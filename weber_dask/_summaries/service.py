@@ -39,6 +39,8 @@ class Service:
     """For each `distance` asked for, the `share` of the weight that is at most that far."""
     n_outliers: int
     outlier_weight: float
+    turned_away: bool = False
+    """Whether some weight found no room. It is then within no distance, however near it lies."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,8 @@ class ServiceLevels:
     weights_within: Floats
     n_outliers: int
     outlier_weight: float
+    turned_away: bool = False
+    """Whether some weight found no room. It is then within no distance, however near it lies."""
 
     @property
     def total_weight(self) -> float:
@@ -104,7 +108,12 @@ class ServiceLevels:
         total = self.total_weight
         # The two sums run in different orders, so "all of it" is decided by the distance.
         return [
-            (limit, 1.0 if limit >= self.max_distance else min(float(weight) / total, 1.0))
+            (
+                limit,
+                1.0
+                if limit >= self.max_distance and not self.turned_away
+                else min(float(weight) / total, 1.0),
+            )
             for limit, weight in zip(self.within, self.weights_within, strict=True)
         ]
 
@@ -162,6 +171,8 @@ class MeasureService:
         entry = int(distances.argmax())
         row = entry if rows is None else int(rows[entry])
         n_outliers = int(np.count_nonzero(outlying))
+        turned_away = n_outliers > 0 and not self.assignment.is_nearest
+        ways = np.where(outlying, np.inf, distances) if turned_away else distances
         max_distances = np.zeros(len(self.assignment.centers))
         np.maximum.at(max_distances, labels, np.where(outlying, 0.0, distances) if n_outliers else distances)
         return ServiceLevels(
@@ -172,9 +183,10 @@ class MeasureService:
             farthest_point=block.points[row].copy(),
             max_distances=max_distances,
             within=self.within,
-            weights_within=np.array([weight_of(distances <= limit) for limit in self.within]),
+            weights_within=np.array([weight_of(ways <= limit) for limit in self.within]),
             n_outliers=n_outliers,
             outlier_weight=weight_of(outlying) if n_outliers else 0.0,
+            turned_away=turned_away,
         )
 
     def merge(self, left: ServiceLevels, right: ServiceLevels) -> ServiceLevels:
@@ -190,4 +202,5 @@ class MeasureService:
             weights_within=left.weights_within + right.weights_within,
             n_outliers=left.n_outliers + right.n_outliers,
             outlier_weight=left.outlier_weight + right.outlier_weight,
+            turned_away=left.turned_away or right.turned_away,
         )

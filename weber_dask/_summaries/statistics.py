@@ -117,7 +117,8 @@ def _plain_sums(served: Served, k: int, max_cost: float) -> Floats:
     """Counts, weights and costs alone, where the distance has no gradient or points have other rules."""
     weights = np.ones(len(served.labels)) if served.weights is None else served.weights
     positive, labels = weights > 0, np.where(served.unserved, k, served.labels)
-    distances = np.where(positive, np.where(served.unserved, max_cost, served.distances), 0.0)
+    capped = served.unserved & (max_cost < np.inf)
+    distances = np.where(positive, np.where(capped, max_cost, served.distances), 0.0)
     table = np.zeros((k + 1, traversal.GRADIENT))
     table[:, traversal.COUNT] = np.bincount(labels, positive, k + 1)
     table[:, traversal.WEIGHT] = np.bincount(labels, weights, k + 1)

@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..._arrays import Floats
 from ..._errors import InputError, option
 from ..._summaries.assignment import Assignment
 from ..._summaries.service import ServiceLevels
 from ..._summaries.statistics import Statistics
 from .objective import Objective
+
+LEAN = 1e-7
+"""What a covered point pays at the radius, so that of equal plans the one with the shorter ways wins."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,7 @@ class Coverage(Objective):
 
     def point_cost(self, distances: Floats) -> Floats:
         assert self.radius is not None
-        return (distances > self.radius).astype(float)
+        return np.where(distances > self.radius, 1.0, distances * (LEAN / (self.radius or 1.0)))
 
     def value(self, assignment: Assignment, statistics: Statistics, service: ServiceLevels | None) -> float:
         assert service is not None

@@ -18,7 +18,13 @@ class Total(Objective):
     name = "total"
     title = "Total cost"
 
+    @property
+    def max_cost(self) -> float:
+        return np.inf if self.cover == 1 else super().max_cost
+
     def point_cost(self, distances: Floats) -> Floats:
+        if self.cover == 1:
+            return np.where(distances > (self.radius or 0.0), np.inf, distances)
         return distances if self.outlier_distance is None else np.minimum(distances, self.max_cost)
 
     def value(self, assignment: Assignment, statistics: Statistics, service: ServiceLevels | None) -> float:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._blocks import Passes
+from ..._model.objectives.coverage import LEAN
 from ..._model.problem import Problem
 from ..._summaries.assignment import Assignment
 from ..._summaries.capacity.loads import LoadTotals, MeasureLoads
@@ -67,8 +68,11 @@ def _terms(task: Task, problem: Problem, loads: LoadTotals) -> Terms:
     terms = Terms.of(problem, loads)
     require_possible(problem, terms, loads)
     terms = replace(terms, most=min(terms.most, most_with_load(problem, terms, loads.total)))
-    if not problem.seeks_natural_k or terms.fewest == terms.most:
+    if not (problem.seeks_natural_k or problem.seeks_fewest) or terms.fewest == terms.most:
         return terms
+    if problem.objective.name == "coverage":
+        # A centre must cover more demand: shorter ways alone never pay for it.
+        return replace(terms, opening=terms.opening + 2 * LEAN * task.totals.weight)
     natural = len(unlimited_centers(task, problem, task.rough, min(task.options.effort, 1))[1])
     fewest = min(max(natural, fewest_with_room(problem, terms, loads.total) or 0, terms.fewest), terms.most)
     # A further centre costs more than any can save, so it opens only if the limits cannot be kept without it.

@@ -114,10 +114,13 @@ class CapacityStart:
     def _is_loose(self, plan: Plan) -> bool:
         instance = self._searched
         problem, points = instance.problem, instance.points
-        if self._is_given or self.init is not None or problem.objective.radius is not None:
+        if self._is_given or self.init is not None:
             return False
         if len(problem.closable) or problem.has_site_costs or problem.count.max_new is not None:
             return False
+        if problem.objective.has_goal:
+            # Prices say little of a cover. One that is required may not exist at all.
+            return problem.objective.cover is None
         flows = plan.allocation.flows
         rent = (
             np.append(np.abs(plan.prices), 0.0)[flows.labels] * flows.shares * points.loads[flows.rows]

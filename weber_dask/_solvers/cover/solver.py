@@ -7,26 +7,22 @@ from ..options import Options
 from ..solver import Solver, Task
 from ..state import State
 from .goal import Goal, Rank
+from .refusals import share_missed
 
 
 class CoverSearch(Solver):
     def takes(self, problem: Problem, options: Options) -> bool:
-        objective = problem.objective
-        if objective.name == "coverage" and objective.cover is None:
-            return problem.capacity is None
-        return objective.name == "worst" or objective.cover is not None
+        return problem.objective.name == "worst" or (problem.objective.has_goal and problem.capacity is None)
 
     def check(self, problem: Problem, options: Options) -> None:
-        objective = problem.objective
-        asked = option("cover") if objective.name == "total" else option("objective", objective.name)
+        asked = option("objective", problem.objective.name)
         if problem.capacity is not None:
-            asked = asked if objective.name == "worst" else option("cover")
             raise InputError(
                 f"{asked} cannot go with {option('capacity')} or {option('min_load')}. "
-                f"{option('objective', 'coverage')} without {option('cover')} can.",
+                f"{option('objective', 'coverage')} can.",
                 parameter="capacity",
             )
-        if objective.name == "worst" and problem.seeks_natural_k:
+        if problem.seeks_natural_k:
             raise InputError(
                 f"{asked} cannot go with {option('n_clusters', 'auto')}, as more centres are always better. "
                 f"Give their number, or {option('penalty')}.",
@@ -46,17 +42,7 @@ class CoverSearch(Solver):
         best = task.best(states, lambda _, state: Rank(*state.memory["rank"]))
         for problem, state in zip(task.problems, best, strict=True):
             if Rank(*state.memory["rank"]).shortfall > 0:
-                raise _share_missed(problem, state, task.totals.weight)
+                raise share_missed(
+                    problem, len(state.centers), 1 - float(state.memory["uncovered"]) / task.totals.weight
+                )
         return [state.final(on_rows=True) for state in best]
-
-
-def _share_missed(problem: Problem, state: State, weight: float) -> InputError:
-    objective, k = problem.objective, len(state.centers)
-    # Rounded down, so that it never reads as the share that was asked for.
-    percent = min(int(1e6 * (1 - float(state.memory["uncovered"]) / weight) + 1e-6), 999_999) / 1e4
-    return InputError(
-        f"{option('cover', objective.cover)} was not reached: the best found has {percent:g}% of the weight "
-        f"within {objective.radius:g} of {k:,} {'centre' if k == 1 else 'centres'}. "
-        f"Allow more centres or other sites, or give a greater {option('radius')} or a smaller share.",
-        parameter="cover",
-    )
