@@ -1,0 +1,143 @@
+"""Bounds for listed sites, beside the linear relaxation that HiGHS solves and the published optimum."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from measuring import Lines, Options, duration, heading, row
+from point_sets import Floats, read_columns
+from proven_gaps import certified, wanted
+from scipy import sparse
+from scipy.optimize import linprog
+from scipy.sparse.csgraph import shortest_path
+from scipy.spatial.distance import cdist
+
+from weber_dask import Sites
+
+_NAMES = (
+    "instance",
+    "k",
+    "optimum",
+    "linear relaxation",
+    "proven bound",
+    "below the relaxation",
+    "fit and proof",
+)
+
+
+class Published(NamedTuple):
+    path: Path
+    name: str
+    problem: str
+    k: int | None
+    limit: float | None
+    value: float
+
+
+def graphs(options: Options) -> Lines:
+    """Total distance on the pmed graphs."""
+    yield heading(*_NAMES)
+    for case in _published(options, "graphs/", "total"):
+        table = _shortest_paths(case.path)
+        model, seconds = certified(options, table, n_clusters=case.k, metric="precomputed")
+        relaxation = _relaxation(table, np.zeros(len(table)), k=case.k)
+        yield _beside(case, case.value, relaxation, model.lower_bound_, seconds)
+
+
+def warehouses(options: Options) -> Lines:
+    """Opening costs, with capacities and without."""
+    yield heading(*_NAMES)
+    for case in _published(options, "warehouses/", "opening costs"):
+        loads, table = np.hsplit(np.loadtxt(case.path, delimiter=",", skiprows=1), [1])
+        sites, limited = (
+            read_columns(case.path.with_name(f"{case.name}-sites.csv")),
+            "capacity" in case.problem,
+        )
+        costs = np.array(sites["cost"], dtype=np.float64)
+        capacities = np.array([float(text or case.limit) for text in sites["capacity"]]) if limited else None
+        candidates = Sites(np.arange(len(costs)), cost=costs, capacity=capacities)
+        arguments = {"fit": {"load": loads[:, 0]}, "split": True} if limited else {}
+        model, seconds = certified(options, table, metric="precomputed", candidates=candidates, **arguments)
+        relaxation = _relaxation(table, costs, loads=loads[:, 0], capacities=capacities)
+        label = case.name + (f", capacity {capacities.max():,.0f}" if limited else "")
+        yield _beside(case._replace(name=label), case.value, relaxation, model.lower_bound_, seconds)
+
+
+def coverage(options: Options) -> Lines:
+    """The demand that is not within 800 m, and the fewest sites that leave none."""
+    yield heading(*_NAMES)
+    for case in _published(options, "coverage/SJC", ""):
+        points, weights = np.hsplit(np.loadtxt(case.path, delimiter=",", skiprows=1), [2])
+        weights, covers = weights[:, 0], sparse.csr_array(cdist(points, points) <= case.limit, dtype=float)
+        arguments = {"n_clusters": case.k, "objective": "coverage"} if case.k else {"cover": 1.0}
+        fit, ones = {"sample_weight": weights}, np.ones(len(points))
+        model, seconds = certified(
+            options, points, fit=fit, candidates=points, radius=case.limit, **arguments
+        )
+        if case.k:
+            served, count = sparse.hstack([covers, sparse.eye(len(points))]), np.append(ones, 0 * ones)[None]
+            relaxation = linprog(np.append(0 * ones, weights), -served, -ones, count, [case.k]).fun
+        else:
+            relaxation = math.ceil(linprog(ones, -covers[weights > 0], -ones[weights > 0]).fun - 1e-6)
+        optimum = weights.sum() - case.value if case.k else case.value
+        yield _beside(case, optimum, relaxation, model.lower_bound_, seconds)
+
+
+def worst(options: Options) -> Lines:
+    """The worst distance on the pmed graphs."""
+    yield heading("instance", "k", "optimum", "answer", "proven bound", "fit and proof")
+    for case in _published(options, "graphs/", "worst"):
+        arguments = {"n_clusters": case.k, "metric": "precomputed", "objective": "worst"}
+        model, seconds = certified(options, _shortest_paths(case.path), **arguments)
+        figures = (f"{value:g}" for value in (case.value, model.objective_, model.lower_bound_))
+        yield row(case.name, case.k, *figures, duration(seconds))
+
+
+def _published(options: Options, prefix: str, problem: str) -> Iterator[Published]:
+    table = read_columns(options.data / "siting" / "published.csv")
+    for data, kind, k, limit, value in zip(
+        *(table[name] for name in ("data", "problem", "k", "limit", "value")), strict=True
+    ):
+        name = Path(data).name.split(".")[0]
+        if data.startswith(prefix) and kind.startswith(problem) and wanted(options, name):
+            numbers = int(k) if k else None, float(limit) if limit else None, float(value)
+            yield Published(options.data / "siting" / data, name, kind, *numbers)
+            if options.quick:
+                return
+
+
+def _shortest_paths(path: Path) -> Floats:
+    tails, heads, lengths = np.loadtxt(path, delimiter=",", skiprows=1, dtype=int).T
+    graph = np.zeros((max(tails.max(), heads.max()) + 1,) * 2)
+    graph[tails, heads] = lengths
+    return shortest_path(graph, directed=False)
+
+
+def _relaxation(
+    table: Floats,
+    costs: Floats,
+    k: int | None = None,
+    loads: Floats | None = None,
+    capacities: Floats | None = None,
+) -> float:
+    """The least cost with shares x of points at sites that are open to degrees y, where x ≤ y."""
+    n, m = table.shape
+    by_point, by_site = (
+        sparse.kron(sparse.eye(n), np.ones((1, m))),
+        sparse.kron(np.ones((1, n)), sparse.eye(m)),
+    )
+    below = [[sparse.eye(n * m), -by_site.T]]
+    if capacities is not None:
+        below.append([by_site @ sparse.diags(np.repeat(loads, m)), -sparse.diags(capacities)])
+    equal = [[by_point, sparse.csr_array((n, m))]] + [[None, np.ones((1, m))]] * (k is not None)
+    limits, sums = sparse.bmat(below), np.append(np.ones(n), [] if k is None else k)
+    prices = np.append(table.ravel(), costs)
+    return linprog(prices, limits, np.zeros(limits.shape[0]), sparse.bmat(equal), sums, bounds=(0, 1)).fun
+
+
+def _beside(case: Published, optimum: float, relaxation: float, bound: float, seconds: float) -> str:
+    short = max(1 - bound / relaxation, 0.0) if relaxation > 1e-6 else 0.0
+    figures = (f"{abs(value):,.2f}" for value in (optimum, relaxation, bound))
+    return row(case.name, case.k or "free", *figures, f"{short:.3%}", duration(seconds))
