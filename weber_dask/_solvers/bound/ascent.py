@@ -14,8 +14,9 @@ from .smoothed import ANY_LEVEL, N_PRICES, SPARE_PRICE, SmoothedBound, hurdles
 _FIRST_SOFTNESS, _SHARPENING = 0.15, 0.65
 _TEMPERATURE = 0.3  # As a share of softness × a site's gain.
 _COLD = 12.0  # A site that misses its hurdle by this many temperatures has no say.
-_USUAL_ROUNDS, _MOST_ROUNDS = 25, 120
-_FEWEST_STEPS, _MOST_STEPS = 40, 200
+_MOST_ROUNDS = 120
+_ROUND_SHARE = 0.05  # Of the work that is left, the most that one round's steps may take.
+_FEWEST_STEPS, _MOST_STEPS = 40, 1000
 
 
 @dataclass(frozen=True)
@@ -121,8 +122,10 @@ class Ascent:
         step_work = (
             pair_work * len(smoothed.catchments.costs) + 60 * (len(cells) + len(smoothed.rows)) + 1.5e5
         )
-        n_steps = int(np.clip(0.6 * self.aim.budget / _USUAL_ROUNDS / step_work, _FEWEST_STEPS, _MOST_STEPS))
-        multipliers, self.prices = smoothed.maximize(self.multipliers, self.prices, n_steps)
+        allowed = np.clip(
+            _ROUND_SHARE * (self.aim.budget - self.costs.work) / step_work, _FEWEST_STEPS, _MOST_STEPS
+        )
+        multipliers, self.prices, n_steps = smoothed.maximize(self.multipliers, self.prices, int(allowed))
         self.costs.work += n_steps * step_work
         held = (multipliers > smoothed.ceilings - smoothed.smoothing) & (
             smoothed.ceilings < self.relaxation.max_cost

@@ -18,6 +18,8 @@ from .relaxation import FIXED, NEW, Relaxation
 ANY_LEVEL, NEW_LEVEL, SPARE_PRICE, N_PRICES = range(4)
 
 _ONLY = np.zeros(1, np.int64)
+# L-BFGS stops once this many steps have gained only this share of what the temperature costs.
+_WINDOW, _SLIGHT = 30, 0.005
 
 
 def hurdles(relaxation: Relaxation, rows: Indices, prices: Floats) -> Floats:
@@ -51,22 +53,23 @@ class SmoothedBound:
         self.is_fixed, self.is_new = kinds == FIXED, kinds == NEW
         self.copies = np.where(self.is_new & relaxation.free, 2.0 * self.n_open, 1.0)
 
-    def maximize(self, multipliers: Floats, prices: Floats, n_steps: int) -> tuple[Floats, Floats]:
-        """Better multipliers and prices. `openings` then says how far each site is open."""
+    def maximize(self, multipliers: Floats, prices: Floats, most_steps: int) -> tuple[Floats, Floats, int]:
+        """Better multipliers and prices, and the steps taken. `openings` and `gains` are then theirs."""
         at, minimizer = np.append(multipliers, prices), Minimizer.of(1, len(multipliers) + N_PRICES)
-        steps, scales = np.zeros((1, len(at))), self._inverse_curvatures()[None]
-        for _ in range(n_steps):
+        steps, scales, values = np.zeros((1, len(at))), self._inverse_curvatures()[None], list[float]()
+        enough = _SLIGHT * self.temperature * self.n_open
+        while len(values) < most_steps:
             trial = at + steps[0]
             value, slopes = self.evaluate(trial[:-N_PRICES], trial[-N_PRICES:])
-            accepted, steps = minimizer.advance(
+            [accepted], steps = minimizer.advance(
                 _ONLY, np.array([-value]), -slopes[None], scales, searching=False
             )
-            if accepted[0]:
-                at = trial
-            if not steps.any():
+            at = trial if accepted else at
+            values.append(value if accepted else values[-1])
+            if not steps.any() or (len(values) > _WINDOW and values[-1] - values[-1 - _WINDOW] < enough):
                 break
         self.evaluate(at[:-N_PRICES], at[-N_PRICES:])
-        return at[:-N_PRICES], at[-N_PRICES:]
+        return at[:-N_PRICES], at[-N_PRICES:], len(values)
 
     def evaluate(self, multipliers: Floats, prices: Floats) -> tuple[float, Floats]:
         """The value and its gradient."""
