@@ -151,21 +151,21 @@ def keep_within(table: Floats, reach: Floats, ends: Indices, members: Labels, co
 @compiled
 def add_balanced_gains(
     pairs: tuple[Indices, Labels, Floats],
-    weights: Floats,
-    ratios: Floats,
-    ceilings: Floats,
+    points: tuple[Floats, Floats, Floats, Floats],
     openings: Floats,
     prices: Floats,
-    smoothing: tuple[float, float, float],
+    rule: Floats,
     gains: Floats,
 ) -> float:
     """Choose a multiplier for each point, add what it gives each site, and return Σ weight × multiplier.
 
-    Here `pairs` are by point, and complete up to `ceilings`. The multiplier u is that at which the point is
-    served once by sites that are open to the degrees given, with the blur `smoothing[0] + smoothing[1]`·u, or
-    is left unserved at the cost `smoothing[2]`. The gains are exact whatever it is.
+    `points` has weights, ratios, anchors and ceilings, and `pairs` are by point, complete up to the ceilings.
+    `rule` is (base, rate, pull, highest). The multiplier u makes three things add up to 1: the shares taken
+    by sites that are open to the degrees given, with the blur base + rate·u; the share left unserved at the
+    cost `highest`; and pull·(u − anchor). The gains are exact whatever u is.
     """
-    starts, sites, costs = pairs
+    (starts, sites, costs), (weights, ratios, anchors, ceilings) = pairs, points
+    base, rate, pull, highest = rule[0], rule[1], rule[2], rule[3]
     open_costs, degrees, offered = np.empty(len(gains)), np.empty(len(gains)), 0.0
     for i in range(len(weights)):
         n = 0
@@ -175,14 +175,13 @@ def add_balanced_gains(
         low, high = 0.0, ceilings[i]
         for _ in range(_HALVINGS):
             u = 0.5 * (low + high)
-            blur = smoothing[0] + smoothing[1] * u
-            served = _times_served(u, blur, open_costs, degrees, n) + share_taken(u - smoothing[2], blur)
+            served = _times_served(u, base + rate * u, open_costs, degrees, n)
+            served += share_taken(u - highest, base + rate * u) + pull * (u - anchors[i])
             low, high = (u, high) if served < 1 else (low, u)
         offered += weights[i] * high
         for pair in range(starts[i], starts[i + 1]):
-            gains[sites[pair]] += weights[i] * greater(
-                high - costs[pair] - prices[sites[pair]] * ratios[i], 0.0
-            )
+            excess = high - costs[pair] - prices[sites[pair]] * ratios[i]
+            gains[sites[pair]] += weights[i] * greater(excess, 0.0)
     return offered
 
 

@@ -18,7 +18,7 @@ class MeasureGains:
     """The sites, embedded."""
     openings: Floats
     prices: Floats
-    smoothing: tuple[float, float, float]
+    rule: Floats
     """As `add_balanced_gains` takes it."""
     radius: float | None
     """If given, a site serves at no cost within it, and not at all beyond."""
@@ -28,19 +28,21 @@ class MeasureGains:
     rows_at_once: int
 
     def measure(self, block: Block) -> Floats:
-        metric, radius = self.assignment.metric, self.radius
-        points, (labels, distances) = embedded_points(metric, block), self.assignment.assign(block)
-        weights = np.ones(len(points)) if block.weights is None else block.weights
-        ceilings = np.minimum(self.headroom[labels] + (distances if radius is None else 0), self.smoothing[2])
+        metric, radius, highest = self.assignment.metric, self.radius, self.rule[-1]
+        embedded, (labels, distances) = embedded_points(metric, block), self.assignment.assign(block)
+        weights = np.ones(len(labels)) if block.weights is None else block.weights
+        loads = weights if block.loads is None else block.loads
+        anchors = np.minimum(distances, highest) if radius is None else np.zeros(len(labels))
+        ceilings = np.minimum(anchors + self.headroom[labels], highest)
+        sites = np.array(self.openings), np.array(self.prices), np.array(self.rule)
         totals, weighty = np.zeros(len(self.places) + 1), np.flatnonzero(weights)
         for start in range(0, len(weighty), self.rows_at_once):
             rows = weighty[start : start + self.rows_at_once]
             reach = ceilings[rows] if radius is None else np.full(len(rows), radius)
-            starts, sites, costs = metric.pairs_within(points[rows], self.places, reach)
-            pairs = starts, sites, costs if radius is None else np.zeros(len(costs))
-            ratios = np.ones(len(rows)) if block.loads is None else block.loads[rows] / weights[rows]
-            rule = np.array(self.openings), np.array(self.prices), self.smoothing
-            totals[-1] += add_balanced_gains(pairs, weights[rows], ratios, ceilings[rows], *rule, totals[:-1])
+            starts, columns, costs = metric.pairs_within(embedded[rows], self.places, reach)
+            pairs = starts, columns, costs if radius is None else np.zeros(len(costs))
+            points = weights[rows], loads[rows] / weights[rows], anchors[rows], ceilings[rows]
+            totals[-1] += add_balanced_gains(pairs, points, *sites, totals[:-1])
         return totals
 
     def merge(self, left: Floats, right: Floats) -> Floats:

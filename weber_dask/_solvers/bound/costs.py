@@ -1,59 +1,38 @@
 """What it costs to serve each cell from a site, and so what sites gain. The proof's numbers are here."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Indices
+from ..._arrays import Floats, Indices, Mask
 from ..._kernels import boxes
-from ..._metrics.metric import Metric
 from .catchments import Catchments
-from .cells import Cells
+from .distances import MOST_ENTRIES_KEPT, Distances
 from .relaxation import ROUNDING, Relaxation
-from .space import Space
 
-_ENTRIES_AT_ONCE, _MOST_ENTRIES_KEPT = 1 << 19, 1 << 23
+_ENTRIES_AT_ONCE = 1 << 19
 _COORDINATE_ROUNDING = (
     1e-14  # Fifty times a double's: a box's bound has three distances, each of a few steps.
 )
 
 
 @dataclass(frozen=True, eq=False)
-class Distances:
-    """From cells to listed sites. In a `space` they are its distances, and else the metric's own."""
+class Pool:
+    """Some listed sites, and then some free ones."""
 
-    metric: Metric
-    space: Space | None
-    cells: Cells
-    sites: Floats
-    """In the user's coordinates."""
+    listed: Indices
+    places: Floats
+    """Of the free ones, embedded."""
 
-    def embed(self, centers: Floats) -> Floats:
-        return self.metric.embed_centers(centers) if self.space is None else self.space.embed(centers)
+    def rows(self, free_row: int) -> Indices:
+        return np.append(self.listed, np.full(len(self.places), free_row))
 
-    @cached_property
-    def places(self) -> Floats:
-        return self.embed(self.sites)
+    def only(self, kept: Mask) -> "Pool":
+        return Pool(self.listed[kept[: len(self.listed)]], self.places[kept[len(self.listed) :]])
 
-    @cached_property
-    def kept(self) -> Floats | None:
-        """The table of sites by cells, if it is small."""
-        if not 0 < len(self.cells) * len(self.sites) <= _MOST_ENTRIES_KEPT:
-            return None
-        if self.space is None:
-            return np.ascontiguousarray(self.metric.table(self.cells.points, self.places).T)
-        return self.space.table(self.cells.points, self.places)
-
-    def catchments(self, rows: Indices, reach: Floats) -> Catchments:
-        if self.kept is not None:
-            return Catchments.within(self.kept[rows], reach)
-        if self.space is not None:
-            return Catchments.within(self.space.table(self.cells.points, self.places[rows]), reach)
-        return Catchments.of_pairs(
-            self.metric.pairs_within(self.cells.points, self.places[rows], reach), len(rows)
-        )
+    def joined(self, other: "Pool") -> "Pool":
+        return Pool(np.union1d(self.listed, other.listed), np.vstack([self.places, other.places]))
 
 
 class SiteGains(NamedTuple):
@@ -110,9 +89,9 @@ class Costs:
             return np.zeros(len(multipliers))
         return self._stretched(self.cells.blurs, multipliers)
 
-    def catchments(self, rows: Indices, places: Floats, reach: Floats) -> Catchments:
-        """Of the listed sites `rows`, and then of free sites at embedded `places`."""
-        reach = reach if self.within is None else self.within
+    def catchments(self, pool: Pool, reach: Floats) -> Catchments:
+        """The cells that each site of a pool serves at a cost within their `reach`."""
+        rows, places, reach = pool.listed, pool.places, reach if self.within is None else self.within
         parts = [self.distances.catchments(rows[part], reach) for part in self._parts(len(rows))]
         if self.space is not None:
             tables = (self.space.table(self.cells.points, places[part]) for part in self._parts(len(places)))
@@ -125,7 +104,7 @@ class Costs:
         rows, blurs = np.arange(len(self.distances.sites)), self.blurs(multipliers)
         found = SiteGains(*np.zeros((3, len(rows))))
         for part in self._parts(len(rows)):
-            own = self.catchments(rows[part], self.cells.points[:0], multipliers + blurs)
+            own = self.catchments(Pool(rows[part], self.cells.points[:0]), multipliers + blurs)
             capacities = self.relaxation.sites.capacities[rows[part]]
             found.gains[part] = own.gains(self.cells, multipliers, blurs, capacities, found.prices[part])
             found.sizes[part] = own.sizes
@@ -163,7 +142,7 @@ class Costs:
     def _parts(self, count: int) -> list[slice]:
         # A search of a road network costs nearly as much for a few sites as for many.
         on_demand = self.space is None and self.distances.kept is None
-        size = max(1, (_MOST_ENTRIES_KEPT if on_demand else _ENTRIES_AT_ONCE) // len(self.cells))
+        size = max(1, (MOST_ENTRIES_KEPT if on_demand else _ENTRIES_AT_ONCE) // len(self.cells))
         return [slice(start, start + size) for start in range(0, count, size)]
 
     def _stretched(self, lengths: Floats, reach: Floats | float) -> Floats:

@@ -13,7 +13,7 @@ from ..._summaries.cells import MeasureCells
 from ..._summaries.draws import Draw, Drawn, Importance, by_weight
 from ..sampling.sample import Sample, distinct
 from .cells import Cells, grow_tree
-from .costs import Distances
+from .distances import Distances
 from .space import Space
 from .stating import fits_in_space, has_free_sites
 

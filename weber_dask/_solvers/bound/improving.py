@@ -14,12 +14,12 @@ _SHARES_LEFT = (0.8, 0.6, 0.4, 0.2, 0.0)
 
 def rounded_sites(solution: Solution, demand: Demand, ascent: Ascent) -> tuple[Floats, Floats]:
     """The existing sites and the new ones of an answer near the bound's, in the user's coordinates."""
-    problem, pool, space = solution.problem, ascent.tried, demand.distances.space
+    problem, pool, space = solution.problem, ascent.smoothed.pool, demand.distances.space
     places = problem.sites.places[pool.listed]
     if space is not None and len(pool.places):
         places = np.vstack([places, problem.project(space.restore(pool.places))])
     chosen = _round(ascent)
-    is_new = ascent.smoothed.is_new[chosen]
+    is_new = ascent.smoothed.kinds[chosen] == NEW
     return places[chosen[~is_new]], places[chosen[is_new]]
 
 
@@ -32,15 +32,15 @@ def estimate_cost(solution: Solution, demand: Demand, centers: Floats) -> float:
 
 def _round(ascent: Ascent) -> Indices:
     """Open the sites that are most nearly open, but not one whose gain an earlier one has mostly taken."""
-    relaxation, smoothed, catchments = ascent.relaxation, ascent.smoothed, ascent.smoothed.catchments
+    relaxation, smoothed, catchments = ascent.costs.relaxation, ascent.smoothed, ascent.smoothed.catchments
     kinds, weights, left = (
-        relaxation.sites.kinds[smoothed.rows],
-        ascent.cells.weights,
+        smoothed.kinds,
+        smoothed.cells.weights,
         ascent.multipliers.copy(),
     )
     wanted = int(np.clip(round(smoothed.openings[kinds != FIXED].sum()), relaxation.fewest, relaxation.most))
     order = np.argsort(-np.where(kinds == FIXED, np.inf, smoothed.openings), kind="stable")
-    order = order[: max(np.count_nonzero(smoothed.openings > _LEAST_OPENING), 2 * ascent.n_open)]
+    order = order[: max(np.count_nonzero(smoothed.openings > _LEAST_OPENING), 2 * smoothed.n_open)]
     chosen, counts = np.zeros(len(kinds), dtype=bool), np.zeros(3, np.int64)
     for share in _SHARES_LEFT:
         for site in order[~chosen[order]]:

@@ -4,15 +4,16 @@ Nothing here needs to be exact: whatever multipliers come out, the bound is then
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import Floats, Indices, Mask
 from ..minimizer import Minimizer
-from .catchments import Catchments
-from .cells import Cells
-from .relaxation import FIXED, NEW, Relaxation
+from .costs import Costs, Pool
+from .relaxation import FIXED, NEW
 
 # The prices that follow the multipliers: of opening any site, of opening a new one, and of spare weight.
 ANY_LEVEL, NEW_LEVEL, SPARE_PRICE, N_PRICES = range(4)
@@ -20,107 +21,134 @@ ANY_LEVEL, NEW_LEVEL, SPARE_PRICE, N_PRICES = range(4)
 _ONLY = np.zeros(1, np.int64)
 # L-BFGS stops once this many steps have gained only this share of what the temperature costs.
 _WINDOW, _SLIGHT = 30, 0.005
+_SLIGHTER = 1e-6  # With anchors the openings are used too, and they settle later than the value.
 
 
-def hurdles(relaxation: Relaxation, rows: Indices, prices: Floats) -> Floats:
-    """The gain at which each of these sites is just worth opening."""
-    sites = relaxation.sites
-    return sites.costs[rows] + prices[ANY_LEVEL] + prices[NEW_LEVEL] * (sites.kinds[rows] == NEW)
+class Softening(NamedTuple):
+    base: float
+    rate: float
+    """A cell's corners are rounded over the width base + rate × multiplier."""
+    pull: float
+    """A unit of weight pays pull × (multiplier − anchor)² / 2."""
+    temperature: float
+    """A site opens gradually, as its gain passes its hurdle by about this much."""
+
+    def widths(self, multipliers: Floats) -> Floats:
+        return self.base + self.rate * multipliers
 
 
 @dataclass(eq=False)
 class SmoothedBound:
-    relaxation: Relaxation
-    cells: Cells
-    rows: Indices
-    """The pool: for each of its sites, the row in `relaxation.sites`."""
-    catchments: Catchments
+    """`prices`, `gains`, `openings` and `capacity_prices` are those of the latest evaluation."""
+
+    costs: Costs
+    pool: Pool
+    softening: Softening
+    start: Floats
     ceilings: Floats
-    """The multipliers gain nothing by rising above these, and `catchments` are complete up to them."""
-    smoothing: Floats
-    """How gradually a multiplier meets its ceiling."""
-    blurs: Floats
-    """How gradually a cell begins to give to a site."""
-    temperature: float
-    """A site opens gradually, as its gain passes its hurdle by about this much."""
+    """The multipliers gain nothing by rising above these."""
     n_open: int
     """About how many sites are open."""
+    anchors: Floats | None
 
     def __post_init__(self) -> None:
-        relaxation, kinds = self.relaxation, self.relaxation.sites.kinds[self.rows]
-        self.capacities = relaxation.sites.capacities[self.rows]
-        self.capacity_prices, self.openings = np.zeros(len(kinds)), np.zeros(len(kinds))
-        self.is_fixed, self.is_new = kinds == FIXED, kinds == NEW
-        self.copies = np.where(self.is_new & relaxation.free, 2.0 * self.n_open, 1.0)
+        self.relaxation, self.cells = self.costs.relaxation, self.costs.cells
+        self.widths = self.softening.widths(self.start)
+        self.blurs = np.maximum(self.widths, self.costs.blurs(self.start))
+        self.catchments = self.costs.catchments(self.pool, self.ceilings + self.blurs)
+        self.rows = self.pool.rows(free_row=len(self.relaxation.sites) - 1)
+        self.kinds, self.capacities = (
+            self.relaxation.sites.kinds[self.rows],
+            self.relaxation.sites.capacities[self.rows],
+        )
+        self.copies = np.where((self.kinds == NEW) & self.relaxation.free, 2.0 * self.n_open, 1.0)
+        self.gains, self.openings, self.capacity_prices = np.zeros((3, len(self.rows)))
+        self.prices = np.zeros(N_PRICES)
 
-    def maximize(self, multipliers: Floats, prices: Floats, most_steps: int) -> tuple[Floats, Floats, int]:
-        """Better multipliers and prices, and the steps taken. `openings` and `gains` are then theirs."""
-        at, minimizer = np.append(multipliers, prices), Minimizer.of(1, len(multipliers) + N_PRICES)
+    @property
+    def work(self) -> float:
+        """Of one step."""
+        pair_work = 2.5 if np.isinf(self.capacities).all() else 7.5
+        return pair_work * len(self.catchments.costs) + 60 * (len(self.cells) + len(self.rows)) + 1.5e5
+
+    def hurdles(self, rows: Indices) -> Floats:
+        """The gain at which each of these sites is just worth opening."""
+        sites, prices = self.relaxation.sites, self.prices
+        return sites.costs[rows] + prices[ANY_LEVEL] + prices[NEW_LEVEL] * (sites.kinds[rows] == NEW)
+
+    def exact_gains(self, multipliers: Floats) -> Floats:
+        blurs, guesses = self.costs.blurs(multipliers), self.capacity_prices.copy()
+        return self.catchments.gains(self.cells, multipliers, blurs, self.capacities, guesses)
+
+    def maximize(self, prices: Floats, most_steps: float) -> tuple[Floats, Floats]:
+        """Better multipliers and prices."""
+        at, minimizer = np.append(self.start, prices), Minimizer.of(1, len(self.start) + N_PRICES)
         steps, scales, values = np.zeros((1, len(at))), self._inverse_curvatures()[None], list[float]()
-        enough = _SLIGHT * self.temperature * self.n_open
+        enough = (_SLIGHT if self.anchors is None else _SLIGHTER) * self.softening.temperature * self.n_open
         while len(values) < most_steps:
             trial = at + steps[0]
             value, slopes = self.evaluate(trial[:-N_PRICES], trial[-N_PRICES:])
-            [accepted], steps = minimizer.advance(
-                _ONLY, np.array([-value]), -slopes[None], scales, searching=False
-            )
+            downhill = np.array([-value]), -slopes[None]
+            [accepted], steps = minimizer.advance(_ONLY, *downhill, scales, searching=False)
             at = trial if accepted else at
             values.append(value if accepted else values[-1])
             if not steps.any() or (len(values) > _WINDOW and values[-1] - values[-1 - _WINDOW] < enough):
                 break
+        self.costs.work += len(values) * self.work
         self.evaluate(at[:-N_PRICES], at[-N_PRICES:])
-        return at[:-N_PRICES], at[-N_PRICES:], len(values)
+        return at[:-N_PRICES], at[-N_PRICES:]
 
     def evaluate(self, multipliers: Floats, prices: Floats) -> tuple[float, Floats]:
-        """The value and its gradient."""
-        relaxation, weights = self.relaxation, self.cells.weights
-        gains = self.gains = self.catchments.gains(
-            self.cells, multipliers, self.blurs, self.capacities, self.capacity_prices
-        )
-        profits, self.openings = self._open(gains - hurdles(relaxation, self.rows, prices), self.copies)
-        self.openings[self.is_fixed] = 1.0
-        value = -np.where(self.is_fixed, gains - relaxation.sites.costs[self.rows], profits).sum()
-        served = self.catchments.service(
-            self.cells, multipliers, self.blurs, self.capacity_prices, self.openings
-        )
-        excess, unserved = self._above(multipliers - self.ceilings)
-        slopes = np.zeros(N_PRICES)
-        if relaxation.spare:
+        """The value, and its slopes in the multipliers and then the prices."""
+        weights, self.prices, slopes = self.cells.weights, prices, np.zeros(N_PRICES)
+        taken, served = self._taken_by_sites(multipliers)
+        lost, unserved = self._above(multipliers - self.ceilings)
+        if self.anchors is not None:
+            pulls = self.softening.pull * (multipliers - self.anchors)
+            lost, unserved = lost + pulls * (multipliers - self.anchors) / 2, unserved + pulls
+        if spare := self.relaxation.spare:
             beyond, spared = self._above(multipliers - prices[SPARE_PRICE])
-            excess, unserved = excess + beyond, unserved + spared
-            value -= prices[SPARE_PRICE] * relaxation.spare
-            slopes[SPARE_PRICE] = (weights * spared).sum() - relaxation.spare
+            lost, unserved, taken = lost + beyond, unserved + spared, taken + prices[SPARE_PRICE] * spare
+            slopes[SPARE_PRICE] = (weights * spared).sum() - spare
         for level, counted, fewest, most in self._limits():
-            charge, allowed = self._open(prices[level : level + 1], np.ones(1))
-            value -= fewest * prices[level] + (most - fewest) * charge[0]
-            slopes[level] = self.openings[counted].sum() - fewest - (most - fewest) * allowed[0]
-        value += (weights * (multipliers - excess)).sum()
+            [charge], [allowed] = self._open(prices[level : level + 1], np.ones(1))
+            taken += fewest * prices[level] + (most - fewest) * charge
+            slopes[level] = self.openings[counted].sum() - fewest - (most - fewest) * allowed
+        value = (weights * (multipliers - lost)).sum() - taken
         return float(value), np.append(weights * (1 - served - unserved), slopes)
 
-    def _limits(self) -> list[tuple[int, Mask, float, float]]:
+    def _taken_by_sites(self, multipliers: Floats) -> tuple[float, Floats]:
+        """The sites' profits, and how many times they serve each cell."""
+        demand, is_fixed = (self.cells, multipliers, self.blurs), self.kinds == FIXED
+        self.gains = self.catchments.gains(*demand, self.capacities, self.capacity_prices)
+        profits, self.openings = self._open(self.gains - self.hurdles(self.rows), self.copies)
+        self.openings[is_fixed] = 1.0
+        served = self.catchments.service(*demand, self.capacity_prices, self.openings)
+        return float(np.where(is_fixed, self.gains, profits).sum()), served
+
+    def _limits(self) -> Iterator[tuple[int, Mask, float, float]]:
         """For each limit on the number of sites that can bind: its level, whom it counts, and its range."""
-        relaxation, limits = self.relaxation, list[tuple[int, Mask, float, float]]()
-        possible = float(self.copies[~self.is_fixed].sum())
+        relaxation, optional = self.relaxation, self.kinds != FIXED
+        too_many = float(self.copies[optional].sum()) + 1
         # Points that must be served open one site anyway.
         if relaxation.most < math.inf or (relaxation.fewest and relaxation.max_cost < math.inf):
-            limits.append((ANY_LEVEL, ~self.is_fixed, relaxation.fewest, min(relaxation.most, possible + 1)))
+            yield ANY_LEVEL, optional, relaxation.fewest, min(relaxation.most, too_many)
         if relaxation.most_new < relaxation.most:
-            limits.append((NEW_LEVEL, self.is_new, 0, min(relaxation.most_new, possible + 1)))
-        return limits
+            yield NEW_LEVEL, self.kinds == NEW, 0, min(relaxation.most_new, too_many)
 
     def _open(self, margins: Floats, copies: Floats) -> tuple[Floats, Floats]:
         """A smooth copies × max(margin, 0), and its slope, which is about 1 or less at a margin of 0."""
-        x = margins / self.temperature - np.log(copies)
+        x = margins / self.softening.temperature - np.log(copies)
         small = np.exp(-np.minimum(np.abs(x), 200.0))
-        profits = copies * self.temperature * (np.maximum(x, 0.0) + np.log1p(small))
+        profits = copies * self.softening.temperature * (np.maximum(x, 0.0) + np.log1p(small))
         return profits, copies * np.where(x > 0, 1.0, small) / (1 + small)
 
     def _above(self, excesses: Floats) -> tuple[Floats, Floats]:
         """The kernels' `positive_part`, and its slope."""
-        shares = np.clip(0.5 + excesses / (2 * self.smoothing), 0.0, 1.0)
-        return shares * (excesses + self.smoothing * (1 - shares)), shares
+        shares = np.clip(0.5 + excesses / (2 * self.widths), 0.0, 1.0)
+        return shares * (excesses + self.widths * (1 - shares)), shares
 
     def _inverse_curvatures(self) -> Floats:
-        weights, level = self.cells.weights, self.temperature / self.n_open
-        curvatures = weights * (1 / self.blurs + weights / self.temperature)
-        return np.append(1 / curvatures, [level, level, self.smoothing.mean() / weights.sum()])
+        weights, temperature = self.cells.weights, self.softening.temperature
+        curvatures, level = weights * (1 / self.blurs + weights / temperature), temperature / self.n_open
+        return np.append(1 / curvatures, [level, level, self.widths.mean() / weights.sum()])
