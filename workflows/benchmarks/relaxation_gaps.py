@@ -42,7 +42,7 @@ def graphs(options: Options) -> Lines:
     for case in _published(options, "graphs/", "total"):
         table = _shortest_paths(case.path)
         model, seconds = certified(options, table, n_clusters=case.k, metric="precomputed")
-        relaxation = _relaxation(table, np.zeros(len(table)), k=case.k)
+        relaxation = _median_relaxation(table, case.k, model.center_indices_)
         yield _beside(case, case.value, relaxation, model.lower_bound_, seconds)
 
 
@@ -60,7 +60,7 @@ def warehouses(options: Options) -> Lines:
         candidates = Sites(np.arange(len(costs)), cost=costs, capacity=capacities)
         arguments = {"fit": {"load": loads[:, 0]}, "split": True} if limited else {}
         model, seconds = certified(options, table, metric="precomputed", candidates=candidates, **arguments)
-        relaxation = _relaxation(table, costs, loads=loads[:, 0], capacities=capacities)
+        relaxation = _warehouse_relaxation(table, costs, loads[:, 0], capacities)
         label = case.name + (f", capacity {capacities.max():,.0f}" if limited else "")
         yield _beside(case._replace(name=label), case.value, relaxation, model.lower_bound_, seconds)
 
@@ -115,26 +115,48 @@ def _shortest_paths(path: Path) -> Floats:
     return shortest_path(graph, directed=False)
 
 
-def _relaxation(
-    table: Floats,
-    costs: Floats,
-    k: int | None = None,
-    loads: Floats | None = None,
-    capacities: Floats | None = None,
-) -> float:
+def _median_relaxation(table: Floats, k: int, centers: Floats) -> float:
+    """The least cost with k sites that are open to degrees y, in a form with no variable for each pair.
+
+    A point's cost is at least r − Σ (r − distance)₊·y for every r. The rows for the r at which its nearest
+    sites are open once in all are added until none is broken.
+    """
+    n, order = len(table), np.argsort(table, axis=1)
+    count, ordered = np.append(np.ones(n), np.zeros(n))[None], np.take_along_axis(table, order, 1)
+    opened, costs, rows, limits, value = (
+        np.bincount(centers, minlength=n) * 0.5 + 0.5 * k / n,
+        np.zeros(n),
+        [],
+        [],
+        0.0,
+    )
+    while True:
+        radii = ordered[np.arange(n), (np.cumsum(opened[order], axis=1) >= 1 - 1e-9).argmax(axis=1)]
+        savings = sparse.csr_array(np.maximum(radii[:, None] - table, 0.0))
+        if not (broken := radii - savings @ opened > costs + 1e-6).any():
+            return value
+        rows.append(sparse.hstack([savings, sparse.eye(n)], format="csr")[broken])
+        limits.append(radii[broken])
+        found = linprog(
+            1 - count[0], -sparse.vstack(rows), -np.concatenate(limits), count, [k], method="highs-ipm"
+        )
+        opened, costs, value = found.x[:n], found.x[n:], found.fun
+
+
+def _warehouse_relaxation(table: Floats, costs: Floats, loads: Floats, capacities: Floats | None) -> float:
     """The least cost with shares x of points at sites that are open to degrees y, where x ≤ y."""
     n, m = table.shape
-    by_point, by_site = (
-        sparse.kron(sparse.eye(n), np.ones((1, m))),
-        sparse.kron(np.ones((1, n)), sparse.eye(m)),
-    )
+    by_site = sparse.kron(np.ones((1, n)), sparse.eye(m))
     below = [[sparse.eye(n * m), -by_site.T]]
     if capacities is not None:
         below.append([by_site @ sparse.diags(np.repeat(loads, m)), -sparse.diags(capacities)])
-    equal = [[by_point, sparse.csr_array((n, m))]] + [[None, np.ones((1, m))]] * (k is not None)
-    limits, sums = sparse.bmat(below), np.append(np.ones(n), [] if k is None else k)
-    prices = np.append(table.ravel(), costs)
-    return linprog(prices, limits, np.zeros(limits.shape[0]), sparse.bmat(equal), sums, bounds=(0, 1)).fun
+    limits, once = (
+        sparse.bmat(below),
+        sparse.hstack([sparse.kron(sparse.eye(n), np.ones((1, m))), np.zeros((n, m))]),
+    )
+    return linprog(
+        np.append(table, costs), limits, np.zeros(limits.shape[0]), once, np.ones(n), bounds=(0, 1)
+    ).fun
 
 
 def _beside(case: Published, optimum: float, relaxation: float, bound: float, seconds: float) -> str:
