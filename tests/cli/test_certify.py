@@ -18,10 +18,10 @@ def test_a_network_is_compared_with_the_best_of_its_size_and_left_as_it_is(weber
 
 def test_a_sweep_has_a_gap_for_each_k(weber, line):
     out = weber("sweep line.csv -k 1..3 --certify 1%")
-    assert out.numbers("lower_bound", "cost_by_k.csv") == approx([91, 32, 6], rel=0.011)
+    assert out.numbers("lower_bound", "cost_by_k.csv") == approx([92, 32, 6], rel=0.011)
 
 
 def test_too_many_dimensions_are_refused(weber, write):
     write("wide.csv", "a,b,c,d", [(i, i % 2, i % 3, i % 4) for i in range(9)])
     for command in ("fit wide.csv -k 2", "assign wide.csv --centers wide.csv"):
-        assert "--certify cannot bound" in weber.refuses(f"{command} --certify --out out")
+        assert "--certify cannot bound" in weber.refuses(f"{command} --columns a,b,c,d --certify --out out")

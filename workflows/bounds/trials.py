@@ -12,7 +12,7 @@ from weber_dask._api.stating import state_problem
 from weber_dask._blocks import Data, complete
 from weber_dask._model.score import Score
 from weber_dask._model.solution import Solution
-from weber_dask._solvers.bound.proofs import Request, bound_count, bound_sum, bound_worst
+from weber_dask._solvers.bound.proofs import Request, bound_count, bound_sum, bound_worst, summed_demand
 from weber_dask._summaries.assignment import Assignment
 from weber_dask._summaries.survey import Totals
 
@@ -46,7 +46,7 @@ def strained_bounds(case: Case, optimum: float, random: Random, effort: float) -
         if case.goal in ("fewest", "worst"):
             bounds[name] = complete(data, (bound_count if case.goal == "fewest" else bound_worst)(request))
             continue
-        bounds[name], _, ascent = complete(data, bound_sum(request))
+        bounds[name], ascent = complete(data, bound_sum(request, complete(data, summed_demand(request))))
         if n_cells > len(case.points) or ascent.costs.space is not None:
             # Noise from slight to overwhelming, and a search of boxes that may be cut off at once.
             noise = random.normal(size=len(ascent.multipliers)) * 10 ** random.uniform(-4, 0.5)

@@ -1,9 +1,16 @@
-"""A start for a better answer, from the sites that the bound opens in part."""
+"""A better answer, from the sites that the bound opens in part."""
+
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ..._arrays import Floats, Indices
+from ..._blocks import Passes
+from ..._errors import InputError
+from ..._model.problem import Problem
 from ..._model.solution import Solution
+from ..._progress import announce, note
 from .ascent import Ascent
 from .demand import Demand
 from .relaxation import FIXED, NEW
@@ -11,8 +18,40 @@ from .relaxation import FIXED, NEW
 _LEAST_OPENING = 1e-4
 _SHARES_LEFT = (0.8, 0.6, 0.4, 0.2, 0.0)
 
+Refit = Callable[[Problem, Floats], Passes[Solution]]
+"""Solves a problem on the same points, from the given new centres."""
 
-def rounded_sites(solution: Solution, demand: Demand, ascent: Ascent) -> tuple[Floats, Floats]:
+
+def improved(
+    solution: Solution, bound: float, demand: Demand, ascent: Ascent, refit: Refit
+) -> Passes[Solution]:
+    """The better of the solution and a fit that starts from the bound's sites."""
+    problem, (existing, new) = solution.problem, _rounded_sites(solution, demand, ascent)
+    problem = problem.with_k(solution.k) if problem.seeks_natural_k else problem
+    if not len(new) or problem.count.n_clusters not in (None, len(existing) + len(new)):
+        return solution
+    # More passes over large data are spent only on sites that promise to close a fair part of the gap.
+    if not demand.sample.complete:
+        promise = _estimate(problem, demand, solution.centers) - _estimate(
+            problem, demand, np.vstack([existing, new])
+        )
+        if promise < (solution.penalized_objective - bound) / 4:
+            return solution
+    announce("Trying the sites that the bound suggests")
+    try:
+        other = yield from refit(problem, new)
+    except InputError:  # From these sites the solver found no way to meet the limits.
+        return solution
+    required = min(problem.objective.cover or 0.0, solution.score.covered or 0.0)
+    saved = 1 - other.penalized_objective / solution.penalized_objective
+    if (other.score.covered or 0.0) < required or not saved > 1e-9:
+        return solution
+    note(f"The proof found better sites, which lower the objective by {100 * saved:.2g}%.")
+    diagnostics = replace(other.diagnostics, options=solution.diagnostics.options)
+    return replace(other, problem=solution.problem, diagnostics=diagnostics)
+
+
+def _rounded_sites(solution: Solution, demand: Demand, ascent: Ascent) -> tuple[Floats, Floats]:
     """The existing sites and the new ones of an answer near the bound's, in the user's coordinates."""
     problem, pool, space = solution.problem, ascent.smoothed.pool, demand.distances.space
     places = problem.sites.places[pool.listed]
@@ -23,11 +62,11 @@ def rounded_sites(solution: Solution, demand: Demand, ascent: Ascent) -> tuple[F
     return places[chosen[~is_new]], places[chosen[is_new]]
 
 
-def estimate_cost(solution: Solution, demand: Demand, centers: Floats) -> float:
-    """The objective on the demand in memory, if each point goes to its nearest centre."""
-    problem, sample = solution.problem, demand.sample
-    distances = problem.metric.nearest(sample.points, centers)[1]
-    return float((sample.weights * problem.objective.point_cost(distances)).sum())
+def _estimate(problem: Problem, demand: Demand, centers: Floats) -> float:
+    """The objective and penalties on the demand in memory, if each point goes to its nearest centre."""
+    distances = problem.metric.nearest(demand.sample.points, centers)[1]
+    objective = float((demand.sample.weights * problem.objective.point_cost(distances)).sum())
+    return problem.rate * objective + (problem.count.penalty or 0.0) * len(centers)
 
 
 def _round(ascent: Ascent) -> Indices:

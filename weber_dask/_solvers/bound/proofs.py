@@ -33,22 +33,22 @@ class Request:
         return self.effort * min(_LEAST_WORK + _WORK_PER_CELL * len(demand.sample), _MOST_WORK)
 
 
-def bound_sum(request: Request) -> Passes[tuple[float, Demand, Ascent]]:
+def summed_demand(request: Request) -> Passes[Demand]:
+    covering = request.solution.problem.objective.name == "coverage"
+    return whole_demand(request.solution, request.n_cells, covering=covering)
+
+
+def bound_sum(request: Request, demand: Demand) -> Passes[tuple[float, Ascent]]:
     """Of the total distance or the weight that is not covered, with site costs, in money."""
     solution, problem = request.solution, request.solution.problem
-    relaxation, covering = relaxed(problem, solution.k), problem.objective.name == "coverage"
-    if covering:
-        relaxation = replace(relaxation, radius=problem.objective.radius, max_cost=1.0)
-    demand = yield from whole_demand(solution, request.n_cells, covering=covering)
-    value = solution.penalized_objective / problem.rate
-    aim = Aim(
-        value, request.gap * value, request.budget(demand), 0.002 if demand.distances.space is None else 0.03
-    )
-    bound, ascent = yield from climb(
-        relaxation, demand, solution, aim, lambda b: request.watch(b * problem.rate)
-    )
-    # The weight that is not covered is worked out as a difference, and rounds as the whole weight does.
-    return (bound - covering * 1e-13 * solution.totals.weight) * problem.rate, demand, ascent
+    relaxation, rate, rounding = relaxed(problem, solution.k), problem.rate, 0.0
+    if problem.objective.name == "coverage":
+        relaxation = replace(relaxation, radius=problem.objective.radius)
+        rounding = 1e-13 * solution.totals.weight  # This objective is worked out as a difference.
+    value, patience = solution.penalized_objective / rate, 0.002 if demand.distances.space is None else 0.03
+    aim = Aim(value, request.gap * value, request.budget(demand), patience)
+    bound, ascent = yield from climb(relaxation, demand, solution, aim, lambda b: request.watch(b * rate))
+    return (bound - rounding) * rate, ascent
 
 
 def bound_count(request: Request) -> Passes[float]:
