@@ -198,7 +198,7 @@ def test_projected_points_are_planar(read):
     )
 
 
-@pytest.mark.parametrize("cell", ["LINESTRING (1 2, 3 4)", "48.5, 2.5", "POINT (a b)"])
-def test_another_shape_among_points_is_an_error(read, cell):
+@pytest.mark.parametrize("cell", ["LINESTRING (1 2, 3)", "48.5, 2.5", "POINT (a b)"])
+def test_no_geometry_among_points_is_an_error(read, cell):
     with pytest.raises(ValueError, match=r"line 3, column 'geom'.*is not a point"):
         read(f"id;geom\n1;POINT (1 2)\n2;{cell}\n3;POINT (3 4)\n")

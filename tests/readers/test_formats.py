@@ -79,12 +79,13 @@ class TestParquet:
         assert (result.columns, result.points, result.geographic) == (("x", "y"), [[1, 2]], False)
         assert b"POINT (1.0 2.0)" in result.assignments()
 
-    def test_other_shapes_are_refused(self, read, tmp_path):
-        line = struct.pack("<BIIdddd", 1, 2, 2, 0, 0, 1, 1)
-        with pytest.raises(ValueError, match="type LineString"):
-            read(parquet(tmp_path / "a.parquet", {"geom": [line]}, {"geometry_types": ["LineString"]}))
+    def test_a_line_counts_at_a_point_on_it(self, read, tmp_path):
+        line = struct.pack("<BII6d", 1, 2, 3, 0, 0, 1, 2, 4, 2)
+        result = read(parquet(tmp_path / "a.parquet", {"geom": [line]}, {"geometry_types": ["LineString"]}))
+        assert result.points == [[2, 1]]
+        assert "representative point" in result.notes
         with pytest.raises(ValueError, match=r"row 2, column 'geom'.*is not a point"):
-            read(parquet(tmp_path / "b.parquet", {"geom": [wkb(1, 2), line]}, {}))
+            read(parquet(tmp_path / "a.parquet", {"geom": [wkb(1, 2), line[:-9]]}, {}))
 
     def test_records_and_vectors(self, read, tmp_path):
         records = {"at": [{"lng": x, "lat": y} for y, x in POINTS]}
@@ -214,7 +215,7 @@ class TestGeoJson:
     @pytest.mark.parametrize(
         ("text", "message"),
         [
-            (json.dumps([{"geometry": {"type": "Polygon", "coordinates": []}}]), "feature 1.*'Polygon'"),
+            (json.dumps([{"geometry": {"type": "Polygon", "coordinates": [1]}}]), "feature 1.*geometry"),
             (json.dumps([feature([1, 2]), feature([48, 120])]), "feature 2, column 'latitude': '120'"),
             (json.dumps([feature([1])]), "not .longitude, latitude"),
             (json.dumps({"features": FEATURES})[:-20], "line 1, is not valid JSON"),

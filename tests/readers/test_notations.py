@@ -94,9 +94,10 @@ def test_packed_degrees_and_minutes_in_one_cell(read):
 @pytest.mark.parametrize(
     "cell", ["MULTIPOINT ((1 2), (3 4))", "MULTIPOINT (1 2 , 3 4)", "MULTIPOINT (1 2,3 4)"]
 )
-def test_several_points_in_a_cell_are_refused(read, cell):
-    with pytest.raises(ValueError, match=r"line 3.*is not a point"):
-        read(f'wkt,n\nMULTIPOINT ((5 6)),1\n"{cell}",1\n')
+def test_several_points_in_a_cell_count_at_one_of_them(read, cell):
+    result = read(f'wkt,n\nMULTIPOINT ((5 6)),1\n"{cell}",1\n')
+    assert result.points[1] in ([2, 1], [4, 3])
+    assert "groups of points in 1 row" in result.notes
 
 
 @pytest.mark.parametrize("cell", ["406100N", "40:61:00", "40.5:30", "40-15", "401500", "401500E", "-401500N"])

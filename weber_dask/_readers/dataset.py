@@ -4,6 +4,7 @@ import atexit
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain
 
@@ -11,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from .._arrays import Floats
+from .._crs import WGS84, is_geographic, label_of, needs_conversion
 from .._engine.inputs import as_points
 from .._engine.locations import Location
 from .._engine.points import Points
@@ -24,12 +26,14 @@ from .bad_rows import BadRowLog
 from .files import File, find_files
 from .formats import SUFFIXES, open_table
 from .formats.excel import Excel
+from .formats.vector import Vector
 from .inference.advice import describe
 from .inference.coordinates import choose_layout
 from .inference.matching import counterpart_of, match_layout
 from .inference.point_columns import cell_order
 from .inference.profile import Profile
 from .inference.row_names import choose_name_column
+from .inference.systems import axis_names
 from .layout import ColumnLayout
 from .options import ReadOptions
 from .point_cells import spelled
@@ -53,11 +57,18 @@ def open_dataset(inputs: Sequence[str], options: ReadOptions) -> "Dataset":
         raise InputError("There is no input.", parameter="inputs")
     remarks = Remarks()
     files = [file for text in inputs for file in find_files(str(text), SUFFIXES, remarks)]
-    if len({file.location for file in files}) < len(files):
+    if len({(file.location, file.layer) for file in files}) < len(files):
         remarks.warn("A file is named more than once among the inputs, and its rows count each time.")
     dataset = Dataset(inputs, files, options, remarks)
     if options.sheet is not None and len(files) == 1 and not isinstance(dataset.first, Excel):
         remarks.warn(f"{option('sheet')} has no effect, as {files[0].name} is no workbook.")
+    if options.layer is not None and len(files) == 1 and not isinstance(dataset.first, Vector):
+        remarks.warn(f"{option('layer')} has no effect, as {files[0].name} has no layers.")
+    own = dataset.first.declared and dataset.first.declared.crs
+    if own and options.crs not in (None, own):
+        remarks.warn(f"{option('crs')} is not used for {files[0].name}, which declares {label_of(own)}.")
+    if is_geographic(dataset.crs):
+        dataset.convert_to(WGS84)
     return dataset
 
 
@@ -105,6 +116,15 @@ class Dataset:
         """Those of the skipped rows that `skip_bad` let pass, with their reasons."""
         self._parts: list[Part] = []
         self._reopen: Callable[[], Points] | None = None
+
+    def convert_to(self, crs: str) -> None:
+        """Give the points in another reference system. They must not have been read yet."""
+        own = self.layout.crs
+        assert own is not None and self._reopen is None
+        self.crs, self.layout = crs, replace(self.layout, target=crs)
+        self.columns = self.layout.names if is_geographic(crs) == is_geographic(own) else axis_names(crs)
+        if is_geographic(own) and needs_conversion(own, crs):
+            self._remarks.note(f"{self.first.name} was converted from {label_of(own)} to {label_of(crs)}.")
 
     @cached_property
     def name_column(self) -> str | None:
@@ -190,7 +210,7 @@ class Dataset:
 
     def _in_place(self) -> Points | None:
         declared, layout = self.first.declared, self.layout
-        if len(self._files) > 1 or declared is None:
+        if len(self._files) > 1 or declared is None or needs_conversion(layout.crs, self.crs):
             return None
         if (declared.weight, declared.load) != (self.weight_column, self.load_column):
             return None
@@ -213,7 +233,7 @@ class Dataset:
     def _layout_of(self, table: TableFile) -> ColumnLayout:
         if table is self.first:
             return self.layout
-        return match_layout(Profile(table), self.layout, self.first, self._remarks)
+        return match_layout(Profile(table), self.layout, self.first, self._remarks, crs=self.options.crs)
 
     def _rows(self) -> Iterator[PointBatch]:
         self._parts, self.n_rows, self.n_skipped, self.bad_rows = [], 0, 0, BadRowLog()
@@ -254,7 +274,9 @@ class Dataset:
             )
 
     def _write(self, url: Location, stream: Iterator[PointBatch], chunk_rows: int | None) -> StoreInfo:
-        attributes: dict[str, object] = {"geographic": self.layout.geographic}
+        attributes: dict[str, object] = {"geographic": is_geographic(self.crs)}
+        if self.crs is not None:
+            attributes["crs"] = self.crs
         if self.metric is not None:
             attributes["metric"] = self.metric
         if self.options.skip_bad:

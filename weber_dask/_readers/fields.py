@@ -9,7 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._arrays import Floats, Indices, Mask
+from .._crs import convert, label_of, needs_conversion
 from .._engine.checks import LARGEST
+from .._geo.shapes import Spots
 from .angles import LATITUDE, LONGITUDE, pad_packed_longitudes
 from .arrow_arrays import as_text, from_numpy, is_number_type, is_text_type, to_floats
 from .inference.decimal_marks import DecimalMarks
@@ -28,6 +30,10 @@ class FieldValues(NamedTuple):
     values: Floats
     empty: Mask
     faulty: Mask
+    points: Floats
+    """A row for each row of the batch, with its coordinates in the layout's target system."""
+    spots: Spots | None
+    """What was found in a column of geometries."""
 
 
 class FieldReader:
@@ -53,12 +59,17 @@ class FieldReader:
         return Wanted(self._layout.columns, marks if all(field.part is None for field in fields) else None)
 
     def read(self, batch: Batch) -> FieldValues:
-        columns, malformed = self._cells(batch)
+        columns, malformed, spots = self._cells(batch)
         values, empty = np.empty(malformed.shape), np.empty(malformed.shape, bool)
         for index, (field, cells) in enumerate(zip(self._layout.fields, columns, strict=True)):
             values[index], empty[index] = self.numbers(batch, field, cells, self._letters[index])
         empty &= ~malformed & self._table.allows_gaps
-        return FieldValues(values, empty, ~((values >= self._low) & (values <= self._high) | empty))
+        faulty, layout = ~((values >= self._low) & (values <= self._high) | empty), self._layout
+        points = values[: len(layout.coordinates)].T
+        if needs_conversion(layout.crs, layout.target):
+            points = convert(points, layout.crs, layout.target)
+            faulty[0] |= np.isnan(points[:, 0]) & ~(faulty | empty)[:2].any(axis=0)
+        return FieldValues(values, empty, faulty, points, spots)
 
     def numbers(self, batch: Batch, field: Field, cells: pa.Array, letters: str = "") -> tuple[Floats, Mask]:
         """One field's values, NaN where there is none, and which of its cells are empty."""
@@ -69,24 +80,24 @@ class FieldReader:
         values[rows], empty[rows] = self._marks.read(field.name, texts, letters, batch.places[rows])
         return values, empty
 
-    def _cells(self, batch: Batch) -> tuple[list[pa.Array], Mask]:
+    def _cells(self, batch: Batch) -> tuple[list[pa.Array], Mask, Spots | None]:
         """For each field, its cells, and which of them should hold a point but do not."""
         fields, columns = self._layout.fields, []
         malformed = np.zeros((len(fields), len(batch)), bool)
-        points: dict[str, tuple[list[pa.Array], Mask]] = {}
+        points: dict[str, tuple[list[pa.Array], Spots]] = {}
         for index, field in enumerate(fields):
             cells = batch.column(field.column)
             if field.part is not None:
                 if field.column not in points:
                     count = max(2, sum(other.column == field.column for other in fields))
                     points[field.column] = split(cells, count, geometry=field.geometry)
-                cells, malformed[index] = points[field.column][0][field.part], points[field.column][1]
+                cells, malformed[index] = points[field.column][0][field.part], points[field.column][1].bad
             columns.append(cells)
         if self._layout.geographic:
             if (side := meaning_of_o(fields[1].column)) and is_text_type(columns[1].type):
                 columns[1] = pc.replace_substring_regex(as_text(columns[1]), _LONE_O, rf"\1{side}\2")
             columns[1] = pad_packed_longitudes(*columns[:2])
-        return columns, malformed
+        return columns, malformed, next((spots for _, spots in points.values()), None)
 
     def faults(self, batch: Batch, found: FieldValues, rows: Indices) -> Iterator[tuple[str, str]]:
         """For each of some faulty rows, the column of its first fault, and what is wrong there."""
@@ -112,6 +123,9 @@ class FieldReader:
             return "is infinite or too large."
         if index >= len(self._layout.coordinates):
             return f"is a negative {'weight' if field == self._layout.weight else 'load'}."
+        if abs(value) <= self._high[index, 0]:
+            systems = (label_of(str(crs)) for crs in (self._layout.crs, self._layout.target))
+            return "is no place that can be converted from {} to {}.".format(*systems)
         what = ("latitude, outside -90 to 90", "longitude, outside -360 to 360")[index]
         if re.fullmatch(r"-?9{2,}(\.9+)?", f"{value:.12g}"):
             hint = "If it stands for a missing value, empty the cell, and the row is skipped."

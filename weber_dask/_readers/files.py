@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -29,6 +29,8 @@ class File:
     """The key=value folders that it lies in, below the folder or glob that the user named."""
     path: str = ""
     """Within its filesystem. In a chain of URLs this is not the end of `location`."""
+    layer: str | None = None
+    """The layer that the user named with it, as in city.gpkg:depots."""
 
     @property
     def suffix(self) -> str:
@@ -102,6 +104,12 @@ class File:
             return stream.read(4096)
 
 
+def split_layer(text: str) -> tuple[str, str | None]:
+    """A file and any layer of it, from city.gpkg:depots, or from city.gpkg|layername=depots as in QGIS."""
+    found = re.fullmatch(r"(?i)(.+\.(?:gpkg|kml|kmz|zip))(?::|\|layername=)([^:/][^/]*)", text)
+    return (text, None) if found is None or os.path.lexists(text) else (found[1], found[2])
+
+
 def find_files(text: str, suffixes: Collection[str], remarks: Remarks) -> list[File]:
     """The files that one input stands for. In a folder, those are the ones with any of `suffixes`."""
     if text == "-":
@@ -110,6 +118,9 @@ def find_files(text: str, suffixes: Collection[str], remarks: Remarks) -> list[F
         )
     if not text:
         raise InputError("The name of an input is empty.")
+    text, layer = split_layer(text)
+    if layer is not None:
+        return [replace(file, layer=layer) for file in find_files(text, suffixes, remarks)]
     location = absolute(text)
     system, path = filesystem(location)
 

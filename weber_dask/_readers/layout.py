@@ -24,6 +24,8 @@ class ColumnLayout:
     """The reference system, if it is known. In a geographic one the latitude comes first."""
     weight: Field | None = None
     load: Field | None = None
+    target: str | None = None
+    """The system to which the coordinates are converted as they are read, if both are known."""
 
     @property
     def geographic(self) -> bool:

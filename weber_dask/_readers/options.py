@@ -3,7 +3,9 @@
 import codecs
 from dataclasses import dataclass
 
+from .._crs import system_named
 from .._errors import InputError, option
+from .limits import JSON_VALUE_CHARACTERS
 
 WHITESPACE = " "
 """As a delimiter: any run of spaces and tabs."""
@@ -41,8 +43,13 @@ class ReadOptions:
     """The decimal mark of numbers that could be read two ways, such as 1,234."""
     encoding: str | None = None
     sheet: str | None = None
+    layer: str | None = None
+    crs: str | None = None
+    """The reference system of a table that declares none."""
     degrees: bool = False
     """Whether the metric takes latitude and longitude, whatever the columns are called."""
+    feature_characters: int = JSON_VALUE_CHARACTERS
+    """The limit for one GeoJSON feature."""
 
     def __post_init__(self) -> None:
         if isinstance(self.columns, str):
@@ -55,7 +62,8 @@ class ReadOptions:
                 )
         if self.strict and self.skip_bad:
             raise _refusal("skip_bad", f"skips rows, and {option('strict')} forbids that. Give one of them.")
-        for name, settle in (("delimiter", _delimiter), ("decimal", _decimal), ("encoding", _encoding)):
+        settlers = {"delimiter": _delimiter, "decimal": _decimal, "encoding": _encoding, "crs": _crs}
+        for name, settle in settlers.items():
             if (text := getattr(self, name)) is not None:
                 object.__setattr__(self, name, settle(text))
 
@@ -86,3 +94,9 @@ def _encoding(text: str) -> str:
             "encoding", f"{text!r} is not a known encoding. Examples: utf-8, utf-16, cp1251, shift_jis."
         ) from None
     return codecs.lookup(name).name
+
+
+def _crs(name: str) -> str:
+    if (crs := system_named(name)) is None:
+        raise _refusal("crs", f"must be a geographic or a projected system, and {name} is neither.")
+    return crs

@@ -1,15 +1,13 @@
 """Cells that hold a whole point: "lat, lon", well-known text or binary, a list or a record."""
 
 import re
-import struct
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._arrays import Floats, Mask
+from .._arrays import Mask
+from .._geo.shapes import Shapes, Spots, parse_shapes, representative_points
 from .arrow_arrays import (
     as_text,
     contents,
@@ -54,8 +52,14 @@ _PAIRS = (
 _LETTERED = r"^\s*\d[-\d:]{3,}[NS][ ,/]*\d[-\d:]{3,}[EW]\s*$"  # 4015N 00315W
 _WRAPPING = " \t\r\n\u00a0'()[]"
 _NOTHING = r"(?i)^(?:|na|n/a|#n/a|nan|null|none|\\N|-|(?:SRID=\d+;)?(?:MULTI)?POINT ?(?:ZM?|M)? ?EMPTY)$"
-_HEX = r"(?i)^(?:\\x|0x)?(?:01010000|01040000|01e90300|00000000|00200000)(?:[0-9a-f]{2}){17,37}$"
-_SHAPE = re.compile(r"(?i)(?:SRID=\d+; ?)?(?:MULTI)?(?:POINT|LINESTRING|POLYGON) ?(?:ZM?|M)? ?(?:\(|EMPTY)")
+_HEX = r"(?i)^(?:\\x|0x)?(?:01(?:0[1-7]00|e[9a-f]03)00[028a]0|00[028a]0000[0-9a-f]{3})(?:[0-9a-f]{2}){16,}$"
+_SHAPE = (
+    r"(?i)^(?:SRID=\d+; ?)?(?:(?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)"
+    r" ?(?:ZM?|M)? ?(?:\(|EMPTY)"
+)
+_JSON_SHAPE = r"""^\{.*"type" ?: ?"(?:(?:Multi)?(?:Point|LineString|Polygon)|GeometryCollection)\""""
+_PLAIN_POINT = (1, 1, 0, 0, 0)
+"""How the 21 bytes of the usual point begin. Those, and the points in text, are read without Shapely."""
 
 
 def is_geometry(text: str) -> bool:
@@ -66,7 +70,7 @@ def is_geometry(text: str) -> bool:
 
 def is_shape(text: str) -> bool:
     """Whether a cell is well-known text, of a point or not."""
-    return _SHAPE.match(text.strip()) is not None
+    return any(re.match(pattern, text.strip()) for pattern in (_SHAPE, _JSON_SHAPE))
 
 
 def is_pair(text: str) -> bool:
@@ -86,28 +90,32 @@ def is_vector_type(kind: pa.DataType) -> bool:
     return bool(listed and is_number_type(kind.value_type))
 
 
-def split(cells: pa.Array, count: int, *, geometry: bool) -> tuple[list[pa.Array], Mask]:
-    """The first `count` parts of each cell, as text or numbers, and which cells are no such point."""
+def split(cells: pa.Array, count: int, *, geometry: bool) -> tuple[list[pa.Array], Spots]:
+    """The first `count` parts of each cell, as text or numbers, and which cells are shapes or no point."""
     cells = whole(cells)
+    spots = Spots.nowhere(len(cells))
     if pa.types.is_struct(cells.type) and is_vector_type(cells.type):
-        return cells.flatten()[:count], np.zeros(len(cells), bool)
+        return cells.flatten()[:count], spots
     if is_vector_type(cells.type):
-        return _split_lists(cells, count)
+        parts, spots.bad[:] = _split_lists(cells, count)
+        return parts, spots
     if is_binary_type(cells.type):
-        values, bad = read_binary(cells)
-        return [from_numpy(column) for column in values.T[:count]], bad
-    return _split_text(as_text(cells), geometry)
-
-
-def _split_text(texts: pa.Array, geometry: bool) -> tuple[list[pa.Array], Mask]:
+        spots = read_binary(cells)
+        return [from_numpy(column) for column in spots.xy.T], spots
+    texts = as_text(cells)
     texts = pc.utf8_trim_whitespace(texts) if geometry else pc.utf8_trim(texts, _WRAPPING)
-    if geometry and (coded := matches(texts, _HEX)).any():
-        cells = zip(texts.to_pylist(), coded, strict=True)
-        blobs = [bytes.fromhex(text.lower().rpartition("x")[2]) if flag else b"" for text, flag in cells]
-        texts = _as_well_known([_binary_point(blob) for blob in blobs], texts)
+    parts, spots.bad[:] = _split_text(texts, _GEOMETRIES if geometry else _PAIRS)
+    if geometry and (left := spots.bad.copy()).any():
+        spots.put(left, representative_points(*shapes_in(texts.filter(from_numpy(left)))))
+        found = (as_text(from_numpy(column)) for column in spots.xy.T)
+        parts = [pc.if_else(from_numpy(left), new, old) for new, old in zip(found, parts, strict=True)]
+    return parts, spots
+
+
+def _split_text(texts: pa.Array, patterns: tuple[str, ...]) -> tuple[list[pa.Array], Mask]:
     parts = [pa.repeat(text_scalar(""), len(texts))] * 2
     left = ~matches(texts, _NOTHING)
-    for pattern in _GEOMETRIES if geometry else _PAIRS:
+    for pattern in patterns:
         if not left.any():
             break
         found = pc.extract_regex(texts, pattern)
@@ -126,53 +134,67 @@ def _split_lists(cells: pa.Array, count: int) -> tuple[list[pa.Array], Mask]:
     return [from_numpy(column) for column in values.T], ~fits & (lengths > 0)
 
 
-def read_binary(cells: pa.Array) -> tuple[Floats, Mask]:
-    """Well-known binary as rows of x, y and z, and which cells hold something other than a point."""
+def shapes_in(cells: pa.Array) -> tuple[Shapes, Mask]:
+    """The geometries in a column of well-known binary or of text, and which of its cells are not empty."""
+    if is_binary_type(cells.type):
+        blobs = cells.to_pylist()
+        return parse_shapes(blobs, "wkb"), np.fromiter(map(bool, blobs), bool, len(blobs))
+    texts, shapes = pc.utf8_trim_whitespace(as_text(cells)), np.full(len(cells), None)
+    bare = pc.replace_substring_regex(texts, r"(?i)^(SRID=\d+; ?|\\x|0x)", "")
+    for notation, pattern in (("wkt", _SHAPE), ("wkb", _HEX), ("geojson", _JSON_SHAPE)):
+        rows = matches(texts, pattern)
+        shapes[rows] = parse_shapes(bare.filter(from_numpy(rows)).to_pylist(), notation)
+    return shapes, ~matches(texts, _NOTHING)
+
+
+def embedded_system(cells: pa.Array) -> str | None:
+    """The reference system that PostGIS writes into each geometry, going by the first."""
+    first = next(filter(None, whole(cells).drop_null().slice(0, 1000).to_pylist()), None)
+    if isinstance(first, str) and (found := re.match(r"(?i)\s*SRID=0*([1-9]\d*);", first)):
+        return f"EPSG:{found[1]}"
+    is_coded = isinstance(first, str) and re.match(_HEX, first)
+    if not is_coded and not (isinstance(first, bytes) and tuple(first[:5]) != _PLAIN_POINT):
+        return None
+    import shapely
+
+    code = shapely.get_srid(shapes_in(text_array([first]) if is_coded else pa.array([first]))[0][0])
+    return f"EPSG:{code}" if code > 0 else None
+
+
+def read_binary(cells: pa.Array) -> Spots:
+    """The places of a column of well-known binary."""
+    spots, others = _plain_points(cells)
+    if others.any():
+        spots.put(
+            others, representative_points(*shapes_in(cells.cast(pa.binary()).filter(from_numpy(others))))
+        )
+    return spots
+
+
+def _plain_points(cells: pa.Array) -> tuple[Spots, Mask]:
+    """The places of the cells that hold the usual point, and which others hold something."""
     cells = cells.cast(pa.binary())
     data, edges = contents(cells)
     present = to_mask(cells.is_valid()) & (np.diff(edges) > 0)
-    values, bad = np.full((len(cells), 3), np.nan), np.zeros(len(cells), bool)
-    usual = present & (np.diff(edges) == 21)
+    spots, usual = Spots.nowhere(len(cells)), present & (np.diff(edges) == 21)
     if usual.any():
         rows = np.lib.stride_tricks.sliding_window_view(data, 21)[edges[:-1][usual]]
-        values[usual, :2] = rows[:, 5:].copy().view("<f8")
-        usual[usual] = (rows[:, :5] == (1, 1, 0, 0, 0)).all(axis=1)
-    for row in np.flatnonzero(present & ~usual):
-        point = _binary_point(data[edges[row] : edges[row + 1]].tobytes())
-        bad[row] = point is None
-        values[row] = (*(point or ()), np.nan, np.nan, np.nan)[:3]
-    return values, bad
-
-
-def _binary_point(blob: bytes) -> tuple[float, ...] | None:
-    """A point in the ISO or the PostGIS dialect, alone or as the only member of a multipoint."""
-    try:
-        order = {0: ">", 1: "<"}[blob[0]]
-        (code,) = struct.unpack_from(f"{order}I", blob, 1)
-        start = 9 if code & 0x20000000 else 5
-        dimensions, shape = divmod(code & 0xFFFF, 1000)
-        if shape == 4 and struct.unpack_from(f"{order}I", blob, start) == (1,) and len(blob) < 60:
-            return _binary_point(blob[start + 4 :])
-        count = 3 if dimensions in (1, 3) or code & 0x80000000 else 2
-        return struct.unpack_from(f"{order}{count}d", blob, start) if shape == 1 else None
-    except (KeyError, IndexError, struct.error):
-        return None
+        usual[usual] = plain = (rows[:, :5] == _PLAIN_POINT).all(axis=1)
+        spots.xy[usual] = np.ascontiguousarray(rows[plain, 5:]).view("<f8")
+    return spots, present & ~usual
 
 
 def spelled(cells: pa.Array) -> pa.Array:
-    """Any column as text, with binary points written as POINT (x y)."""
+    """Any column as text, with binary geometries as well-known text."""
     if not is_binary_type((cells := whole(cells)).type):
         return as_text(cells)
-    values, _ = read_binary(cells)
-    points = [None if np.isnan(row[0]) else [part for part in row if part == part] for row in values.tolist()]
-    return _as_well_known(points, as_text(cells) if None in points else None)
+    spots, others = _plain_points(cells)
+    texts = [f"POINT ({x!r} {y!r})" if x == x else "" for x, y in spots.xy.tolist()]
+    if others.any():
+        import shapely
 
-
-def _as_well_known(points: Sequence[Any], others: pa.Array | None) -> pa.Array:
-    fallback = [""] * len(points) if others is None else others.to_pylist()
-    return text_array(
-        [
-            f"POINT {'Z ' * (len(point) > 2)}({' '.join(map(repr, point))})" if point else other
-            for point, other in zip(points, fallback, strict=True)
-        ]
-    )
+        rest = cells.cast(pa.binary()).filter(from_numpy(others))
+        known = shapely.to_wkt(shapes_in(rest)[0], rounding_precision=-1)
+        for row, text, plain in zip(np.flatnonzero(others), known, as_text(rest).to_pylist(), strict=True):
+            texts[row] = text or plain
+    return text_array(texts)

@@ -81,7 +81,7 @@ class RowReader:
 
     def _needs_places(self, found: FieldValues) -> bool:
         """Whether a quick reading has something to report, and so must be repeated with line numbers."""
-        if found.faulty.any():
+        if found.faulty.any() or (found.spots is not None and found.spots.repaired.any()):
             return True
         if found.empty.any() and (self._options.strict or self._remarks.wants_places(self._emptiness)):
             return True
@@ -101,10 +101,12 @@ class RowReader:
         for finding, rows in ((TOTALS, totals), (self._emptiness, empty & ~totals & ~bad), (BAD, bad)):
             self._table.report(self._remarks, finding, batch.places[rows])
         self._origin.watch(batch, values, ~skipped)
+        if found.spots is not None:
+            self._table.report_shapes(self._remarks, found.spots, batch.places)
         d = len(layout.coordinates)
         weights, loads = values[d] if layout.weight else None, values[-1] if layout.load else None
         return PointBatch(
-            values[:d].T, weights, loads, skipped, self._bad_rows(batch, found, bad & ~torn, torn)
+            found.points, weights, loads, skipped, self._bad_rows(batch, found, bad & ~torn, torn)
         )
 
     def _find_totals(self, batch: Batch, values: Floats, usable: Mask, *, last: bool) -> Mask:

@@ -34,7 +34,7 @@ _RESULT_COLUMNS = {"center", "points", "weight", "cost", "mean_distance", "max_d
 @dataclass(frozen=True)
 class SiteFile:
     coordinates: Floats
-    """One row for each site, in the order of the demand's columns."""
+    """One row for each site, in the demand's reference system and order of columns."""
     names: dict[str, list[str]]
     """The file's text and id columns, with one text for each site."""
     numbers: dict[str, Floats]
@@ -90,7 +90,9 @@ def _layout(profile: Profile, like: Dataset, reserved: list[str], remarks: Remar
     if not len(table.head):
         raise InputError(f"{table.name} has no data rows.")
     coordinates = replace(like.layout, weight=None, load=None)
-    layout = match_layout(profile, coordinates, like.first, remarks, loose=True, reserved=reserved)
+    layout = match_layout(
+        profile, coordinates, like.first, remarks, loose=True, reserved=reserved, crs=like.options.crs
+    )
     if both := [name for name in reserved if name in layout.columns]:
         raise InputError(f"The column {shown(both[0])} of {table.name} is a coordinate, and nothing else.")
     return layout

@@ -10,8 +10,10 @@ import numpy as np
 import pyarrow as pa
 
 from .._arrays import Floats, Indices, Mask
+from .._crs import system_named
 from .._engine.points import Points
-from .._errors import InputError
+from .._errors import InputError, option
+from .._geo.shapes import Shapes, Spots
 from .arrow_arrays import from_numpy, whole
 from .files import File
 from .limits import check_width
@@ -19,6 +21,12 @@ from .options import ReadOptions
 from .remarks import Finding, Remarks, reading, shown
 
 _SMALL_BYTES = 1 << 18
+
+EXTENDED = Finding(
+    "Found polygons, lines or groups of points in {rows}. Each counts at one representative point on it.",
+    warning=False,
+)
+REPAIRED = Finding("Repaired the invalid geometry of {rows} ({places}).", warning=False)
 
 
 class Number(str):
@@ -63,6 +71,15 @@ class Batch:
         return Batch(cells, self.places[rows], exact, faults=self.faults, uncalculated=uncalculated)
 
 
+class ShapeBatch(NamedTuple):
+    """The geometries of consecutive rows."""
+
+    shapes: Shapes
+    given: Mask
+    """The rows that have something in the place of a geometry, whether or not it could be read."""
+    places: Indices
+
+
 class Wanted(NamedTuple):
     """The columns that the caller will use. A format may leave out the others."""
 
@@ -82,6 +99,10 @@ class Declared(NamedTuple):
     load: str | None = None
     metric: str | None = None
     """The name of the metric that the file is meant for, if it says so."""
+    crs: str | None = None
+    """The reference system, if the file names one."""
+    bounds: Sequence[float] | None = None
+    """The least x and y and then the greatest, if the file states them."""
 
 
 class TableFile(ABC):
@@ -136,6 +157,10 @@ class TableFile(ABC):
         """The declared coordinates and the count of skipped rows, if the engine can read the file."""
         return None
 
+    def shapes(self, remarks: Remarks) -> Iterator[ShapeBatch] | None:
+        """The geometries themselves, if the format has them apart from its columns."""
+        return None
+
     def batches(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
         if self._only_batch is not None:
             yield self._only_batch
@@ -173,6 +198,26 @@ class TableFile(ABC):
 
     def report(self, remarks: Remarks, finding: Finding, places: Sequence[int] | Indices) -> None:
         remarks.count(finding, len(places), self.name, self.unit, places)
+
+    def report_shapes(self, remarks: Remarks, spots: Spots, places: Indices) -> None:
+        self.report(remarks, EXTENDED, places[spots.extended])
+        self.report(remarks, REPAIRED, places[spots.repaired])
+
+    def shape_faults(self, spots: Spots, places: Indices) -> dict[int, InputError]:
+        fault = "has a geometry that cannot be read, or with a coordinate that is no finite number."
+        return {place: InputError(f"{self.place(place)}, {fault}") for place in places[spots.bad].tolist()}
+
+
+def declared_system(name: object, file_name: str, remarks: Remarks) -> str | None:
+    """The reference system that a file names. One that PROJ does not know is no reason to refuse the file."""
+    try:
+        return system_named(name)
+    except InputError:
+        remarks.warn(
+            f"{file_name} is in {shown(str(name))}, which is no known reference system. "
+            f"{option('crs')} gives one."
+        )
+        return None
 
 
 def unnamed(index: int) -> str:

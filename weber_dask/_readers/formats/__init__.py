@@ -10,11 +10,13 @@ from .geojson import GeoJson
 from .npy import Npy
 from .parquet import Parquet
 from .tsplib import Tsplib
+from .vector import Vector
 from .zarr import Zarr
 
 FORMATS: tuple[type[TableFile], ...] = (
     Zarr,  # Folders and archives come first: the others look at a file's first bytes.
     Excel,
+    Vector,
     Parquet,
     Npy,
     GeoJson,

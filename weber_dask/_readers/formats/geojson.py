@@ -1,28 +1,52 @@
-"""GeoJSON points, as a collection or a sequence of features; and plain JSON records."""
+"""GeoJSON, as a collection or a sequence of features; and plain JSON records."""
 
-import json
 import re
 from collections.abc import Iterator
-from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from ..._crs import WGS84, is_geographic
 from ..._errors import InputError
+from ..._geo.shapes import parse_shapes, representative_points
 from ..arrow_arrays import text_array
 from ..decoding import first_text, pieces
 from ..files import File
 from ..limits import JSON_VALUE_CHARACTERS, check_width
 from ..options import ReadOptions
 from ..remarks import Remarks, listed, shown
-from ..table import Batch, Declared, Number, TableFile, Wanted, stored_numbers
+from ..table import Batch, Declared, Number, ShapeBatch, TableFile, Wanted, declared_system, stored_numbers
+from .geojson_members import crs_at_the_end, crs_name, geometry_text, json_text
 from .json_stream import JsonStream
 
 _BATCH_ROWS, _BATCH_CELLS = 10_000, 1_000_000
-_IN_DEGREES = re.compile(
-    r"(?i)CRS:?84|WGS ?84$|\D(4326|4979|4258|4269|4267|4283|4171|4617|4674|4612|6668|7844|4490)$"
-)
 _X, _Y, _ID = ("geometry", 0), ("geometry", 1), ("id", 0)
+
+
+class _Rows:
+    """The features of a batch in the making. Faults and shapes go by the feature's number."""
+
+    def __init__(self, start: int) -> None:
+        self.start, self._size = start, 0
+        self.records: list[dict[Any, str]] = []
+        self.keys: dict[Any, None] = {}
+        self.faults: dict[int, InputError] = {}
+        self.shapes: dict[int, str] = {}
+
+    def add(self, record: dict[Any, str]) -> bool:
+        """Whether the batch is now full."""
+        self._size += sum(map(len, record.values())) + len(
+            self.shapes.get(self.start + len(self.records), "")
+        )
+        self.records.append(record)
+        self.keys.update(dict.fromkeys(record))
+        count = len(self.records)
+        return (
+            count >= _BATCH_ROWS
+            or count * len(self.keys) > _BATCH_CELLS
+            or self._size > JSON_VALUE_CHARACTERS
+        )
 
 
 class GeoJson(TableFile):
@@ -38,42 +62,49 @@ class GeoJson(TableFile):
 
     def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
         super().__init__(file, options, remarks)
-        self._encoding, self._crs, self.names = options.encoding, "CRS84", []
+        self._options, self.names, self._opening_remarks = options, [], remarks
         self._columns: dict[Any, str] = {}
+        self._crs_name: str | None = None
+        self._crs: str | None = None
+        self._in_degrees = True
+        self._take_crs(crs_at_the_end(file))
         if len(self.head) and _X in self._columns:
-            in_degrees = bool(_IN_DEGREES.search(self._crs))
-            self.declared = Declared(
-                [self._columns[key] for key in ((_Y, _X) if in_degrees else (_X, _Y))], in_degrees
-            )
-            if not in_degrees:
-                remarks.note(
-                    f"{file.name} is in {shown(self._crs)}, so its points were read as x and y on a plane."
-                )
+            columns = [self._columns[key] for key in ((_Y, _X) if self._in_degrees else (_X, _Y))]
+            self.declared = Declared(columns, self._in_degrees, crs=self._crs)
+
+    def _take_crs(self, name: str | None) -> None:
+        if name is None or name == self._crs_name:
+            return
+        crs = declared_system(name, self.name, self._opening_remarks)
+        if (self.declared or self._crs_name) and crs != (self._crs or WGS84):
+            raise InputError(f"{self.name} changes to the reference system {shown(name)} midway.")
+        self._crs_name, self._crs, self._in_degrees = name, crs, is_geographic(crs)
 
     def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
-        records, size, start = [], 0, 1
-        keys: dict[Any, None] = {}
-        faults: dict[int, InputError] = {}
+        rows = _Rows(1)
         for number, feature in enumerate(self._features(remarks), 1):
             record: dict[Any, str] = {}
             try:
-                self._fill(record, feature, number)
+                self._fill(record, feature, number, rows.shapes)
             except InputError as fault:
-                faults[number] = fault
-            records.append(record)
-            keys.update(dict.fromkeys(record))
-            size += sum(map(len, record.values()))
-            if (
-                len(records) >= _BATCH_ROWS
-                or len(records) * len(keys) > _BATCH_CELLS
-                or size > JSON_VALUE_CHARACTERS
-            ):
-                yield replace(self._batch(records, keys, start, wanted), faults=faults)
-                records, keys, faults, size, start = [], {}, {}, 0, number + 1
-        yield replace(self._batch(records, keys, start, wanted), faults=faults)
+                rows.faults[number] = fault
+            if rows.add(record):
+                yield self._batch(rows, wanted, remarks)
+                rows = _Rows(number + 1)
+        yield self._batch(rows, wanted, remarks)
+
+    def shapes(self, remarks: Remarks) -> Iterator[ShapeBatch]:
+        features, start = self._features(remarks), 1
+        while some := [feature if isinstance(feature, dict) else {} for feature in islice(features, 100)]:
+            found = [feature if _is_geometry(feature) else feature.get("geometry") for feature in some]
+            shapes = parse_shapes([geometry_text(each) if each else None for each in found], "geojson")
+            yield ShapeBatch(shapes, np.array([bool(each) for each in found]), start + np.arange(len(some)))
+            start += len(some)
 
     def _features(self, remarks: Remarks) -> Iterator[Any]:
-        stream = JsonStream(pieces(self.file, self._encoding, remarks), self.name)
+        stream = JsonStream(
+            pieces(self.file, self._options.encoding, remarks), self.name, self._options.feature_characters
+        )
         n_values = 0
         while first := stream.peek():
             n_values += 1
@@ -88,9 +119,8 @@ class GeoJson(TableFile):
                     continue
                 members[key] = stream.value()
                 check_width(len(members), self.name)
-                if key == "crs" and isinstance(members[key], dict):
-                    about = members[key].get("properties") or {}
-                    self._crs = str(about.get("name") or f"EPSG:{about.get('code', 4326)}")
+                if key == "crs":
+                    self._take_crs(crs_name(members[key]))
             if not collection:
                 if members.get("type") in ("FeatureCollection", "Topology"):
                     raise InputError(
@@ -103,18 +133,17 @@ class GeoJson(TableFile):
                     )
                 yield members
 
-    def _fill(self, record: dict[Any, str], feature: Any, number: int) -> None:
-        """Put a feature's cells into `record`. After a fault, those that could be read are there."""
+    def _fill(self, record: dict[Any, str], feature: Any, number: int, shapes: dict[int, str]) -> None:
+        """Put a feature's cells into `record`. After a fault, those that could be read are there.
+
+        A geometry that is no point goes into `shapes`, where a whole batch of them is read at once.
+        """
         if isinstance(feature, list):
             record |= {f"column_{index + 1}": _text(value) for index, value in enumerate(feature)}
             return
         if not isinstance(feature, dict):
             raise InputError(f"{self.place(number)}, is {shown(_text(feature))}, and no feature.")
-        if (
-            "coordinates" in feature
-            and isinstance(feature.get("type"), str)
-            and feature["type"][:1].isupper()
-        ):
+        if _is_geometry(feature):
             feature = {"geometry": feature}
         if "geometry" not in feature and feature.get("type") != "Feature":
             record |= {key: _text(value) for key, value in feature.items()}
@@ -124,9 +153,9 @@ class GeoJson(TableFile):
         if not isinstance(properties, dict):
             raise InputError(f"{self.place(number)}: its properties are not an object.")
         record |= {key: _text(value) for key, value in properties.items()} | {_Y: "", _X: ""}
-        record[_X], record[_Y] = self._position(feature.get("geometry"), number)
+        record[_X], record[_Y] = self._position(feature.get("geometry"), number, shapes)
 
-    def _position(self, geometry: Any, number: int) -> tuple[str, str]:
+    def _position(self, geometry: Any, number: int, shapes: dict[int, str]) -> tuple[str, str]:
         if not geometry:
             return "", ""
         shape = str(geometry.get("type")) if isinstance(geometry, dict) else "unknown"
@@ -134,10 +163,8 @@ class GeoJson(TableFile):
         if shape == "MultiPoint" and isinstance(position, list) and len(position) <= 1:
             shape, position = "Point", position[0] if position else None
         if shape.strip().casefold() != "point":
-            raise InputError(
-                f"{self.place(number)}, has a geometry of type {shown(shape)}, and only points can be read. "
-                "Replace other shapes by their centroids."
-            )
+            shapes[number] = geometry_text(geometry)
+            return "", ""
         if position in (None, []):
             return "", ""
         if not isinstance(position, list) or len(position) < 2:
@@ -147,7 +174,7 @@ class GeoJson(TableFile):
     def _name(self, key: Any, keys: dict[Any, None]) -> str:
         """A column's name, given when it first appears. Properties have the first claim to theirs."""
         if key not in self._columns:
-            degrees = _IN_DEGREES.search(self._crs)
+            degrees = self._in_degrees
             ours = {_X: "longitude" if degrees else "x", _Y: "latitude" if degrees else "y", _ID: "id"}
             name = ours.get(key) or key.strip() or "unnamed"
             while name in self.names or (key in ours and name in keys):
@@ -157,18 +184,32 @@ class GeoJson(TableFile):
             check_width(len(self.names), self.name)
         return self._columns[key]
 
-    def _batch(
-        self, records: list[dict[Any, str]], keys: dict[Any, None], start: int, wanted: Wanted | None
-    ) -> Batch:
-        check_width(len(keys), self.name)
+    def _batch(self, rows: _Rows, wanted: Wanted | None, remarks: Remarks) -> Batch:
+        check_width(len(rows.keys), self.name)
+        if rows.shapes:
+            self._place_shapes(rows, remarks)
         cells, exact = {}, {}
-        for key in keys:
-            name = self._name(key, keys)
+        for key in rows.keys:
+            name = self._name(key, rows.keys)
             if wanted is None or name in wanted.columns:
-                texts = [record.get(key, "") for record in records]
+                texts = [record.get(key, "") for record in rows.records]
                 cells[name] = text_array(texts)
                 exact[name] = stored_numbers(texts)
-        return Batch(cells, np.arange(start, start + len(records)), exact)
+        return Batch(cells, rows.start + np.arange(len(rows.records)), exact, faults=rows.faults)
+
+    def _place_shapes(self, rows: _Rows, remarks: Remarks) -> None:
+        places, shapes = np.array(list(rows.shapes)), parse_shapes(list(rows.shapes.values()), "geojson")
+        spots = representative_points(shapes, np.ones(len(shapes), bool))
+        for number, (x, y) in zip(rows.shapes, spots.xy.tolist(), strict=True):
+            if x == x:
+                rows.records[number - rows.start] |= {_X: Number(x), _Y: Number(y)}
+        rows.faults |= self.shape_faults(spots, places)
+        self.report_shapes(remarks, spots, places)
+
+
+def _is_geometry(feature: dict[str, Any]) -> bool:
+    kind = feature.get("type")
+    return "coordinates" in feature and isinstance(kind, str) and kind[:1].isupper()
 
 
 def _wraps_table(members: dict[str, Any]) -> bool:
@@ -183,12 +224,4 @@ def _wraps_table(members: dict[str, Any]) -> bool:
 def _text(value: Any) -> str:
     if isinstance(value, str):
         return value
-    return "" if value is None else _json(value)
-
-
-def _json(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_json, value))}]"
-    if isinstance(value, dict):
-        return f"{{{', '.join(f'{_json(key)}: {_json(item)}' for key, item in value.items())}}}"
-    return value if type(value) is Number else json.dumps(value, ensure_ascii=False)
+    return "" if value is None else json_text(value)

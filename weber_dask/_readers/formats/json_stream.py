@@ -17,8 +17,8 @@ _LOOKAHEAD = 32
 
 
 class JsonStream:
-    def __init__(self, pieces: Iterator[bytes], name: str) -> None:
-        self._pieces, self._name = pieces, name
+    def __init__(self, pieces: Iterator[bytes], name: str, limit: int = JSON_VALUE_CHARACTERS) -> None:
+        self._pieces, self._name, self._limit = pieces, name, limit
         self._text, self._position, self._line, self._ended = "", 0, 1, False
 
     def _extend(self) -> None:
@@ -58,13 +58,13 @@ class JsonStream:
             else:
                 if self._ended or end < len(self._text) - _LOOKAHEAD:
                     break
-            if len(self._text) - self._position > JSON_VALUE_CHARACTERS:
+            if len(self._text) - self._position > self._limit:
                 raise InputError(
                     f"{self._place(self._position)}: a feature or other JSON value is larger than the limit "
-                    f"of {JSON_VALUE_CHARACTERS // MIB} MiB."
+                    f"of {self._limit // MIB} MiB."
                 )
             # Each try starts afresh, so the text is made to grow fast.
-            goal = min(JSON_VALUE_CHARACTERS, 4 * (len(self._text) - self._position))
+            goal = min(self._limit, 4 * (len(self._text) - self._position))
             while not self._ended and len(self._text) - self._position <= goal:
                 self._extend()
         if sum(self._text.count(mark, self._position, end) for mark in "[{") > JSON_DEPTH and _is_too_deep(

@@ -1,4 +1,4 @@
-"""Parquet, with GeoParquet's points."""
+"""Parquet, with the geometries of GeoParquet and those of its own types."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,13 +7,14 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 
+from ..._crs import WGS84, is_geographic
 from ..._errors import InputError
 from ..arrow_arrays import text_scalar
 from ..files import File
 from ..inference.vocabulary import geographic_pairs, planar_pairs
 from ..options import ReadOptions
 from ..remarks import Remarks, shown
-from ..table import Batch, Declared, TableFile, Wanted, distinct_names
+from ..table import Batch, Declared, TableFile, Wanted, declared_system, distinct_names
 
 _BATCH_BYTES, _BATCH_ROWS = 8 << 20, 1 << 16
 
@@ -30,6 +31,19 @@ def _pandas_index(metadata: Mapping[bytes, bytes]) -> list[str]:
         return [name for name in json.loads(metadata[b"pandas"])["index_columns"] if isinstance(name, str)]
     except (LookupError, TypeError, ValueError):
         return []
+
+
+def _typed_geometry(schema: Any, metadata: Mapping[bytes, bytes]) -> dict[str, Any] | None:
+    """The first column of Parquet's own type GEOMETRY or GEOGRAPHY, described as GeoParquet would."""
+    for column in map(schema.column, range(len(schema))):
+        if str(column.logical_type).startswith(("Geometry", "Geography")):
+            crs = json.loads(column.logical_type.to_json()).get("crs") or WGS84
+            scheme, _, rest = crs.partition(":") if isinstance(crs, str) else ("", "", "")
+            crs = {"srid": f"EPSG:{rest}", "projjson": metadata.get(rest.encode(), b"").decode()}.get(
+                scheme, crs
+            )
+            return {"primary_column": column.path, "columns": {column.path: {"crs": crs}}}
+    return None
 
 
 def joined_metadata(parts: Sequence[Mapping[bytes, bytes]]) -> dict[bytes, bytes]:
@@ -69,6 +83,7 @@ class Parquet(TableFile):
                 raise InputError(f"{file.name} is Parquet inside a compressed file. Unpack it first.")
             parquet = _open(stream)
             schema, metadata = parquet.schema_arrow, parquet.metadata.metadata or {}
+            typed = _typed_geometry(parquet.schema, metadata)
         self._stored = list(schema.names)
         self._partitions = {key: value for key, value in file.partitions.items() if key not in self._stored}
         self.names = distinct_names([*self._stored, *self._partitions], file.name)
@@ -78,28 +93,31 @@ class Parquet(TableFile):
         self.keys = {*file.partitions, *_pandas_index(metadata)}
         if b"geo" in metadata:
             self.metadata = {b"geo": metadata[b"geo"]}
-            self.declared = self._geometry(json.loads(metadata[b"geo"]), options)
+        if geo := json.loads(metadata[b"geo"]) if b"geo" in metadata else typed:
+            self.declared = self._geometry(geo, options, remarks)
 
-    def _geometry(self, geo: dict[str, Any], options: ReadOptions) -> Declared | None:
+    def _geometry(self, geo: dict[str, Any], options: ReadOptions, remarks: Remarks) -> Declared | None:
         name = geo.get("primary_column")
         if name not in self.names:
             return None
         column = geo["columns"][name]
-        shapes = [shape for shape in column.get("geometry_types", []) if "Point" not in shape]
-        if shapes and not options.columns:
-            if geographic_pairs(self.names) or planar_pairs(self.names):
-                return None
+        has_shapes = any("Point" not in shape for shape in column.get("geometry_types", []))
+        if has_shapes and not options.columns and (geographic_pairs(self.names) or planar_pairs(self.names)):
+            return None
+        if (encoding := column.get("encoding", "WKB")).lower() not in (
+            "wkb",
+            "point",
+        ) and not options.columns:
             raise InputError(
-                f"{self.name}, column {shown(name)}, holds geometries of type {shapes[0]}, and only points "
-                "can be read. Replace them by their centroids."
+                f"{self.name}, column {shown(name)}, is in GeoArrow's encoding {shown(encoding)}. Shapes are "
+                "read from WKB, which is the default of GeoPandas and GDAL."
             )
-        crs = column.get("crs", "OGC:CRS84")  # The standard's default; null means unknown.
-        if isinstance(crs, dict):
-            crs = crs.get("source_crs") or (crs.get("components") or [crs])[0]
-            return Declared(
-                [name], crs.get("type") in ("GeographicCRS", "GeodeticCRS") if "type" in crs else None
-            )
-        return Declared([name], True if crs in ("OGC:CRS84", "EPSG:4326") else None)
+        # The standard's default is WGS 84, and null means unknown.
+        crs, box = declared_system(column.get("crs", WGS84), self.name, remarks), column.get("bbox")
+        bounds = box and np.reshape(box, (2, -1))[:, :2].ravel().tolist()
+        kind = column["crs"].get("type") if isinstance(column.get("crs"), dict) else None
+        geographic = is_geographic(crs) if crs else kind and kind in ("GeographicCRS", "GeodeticCRS")
+        return Declared([name], geographic, crs=crs, bounds=bounds)
 
     def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
         stored = dict(zip(self.names, self._stored, strict=False))

@@ -55,7 +55,12 @@ class Zarr(TableFile):
             "geographic", [axis_of(name) for name in info.columns] == ["lat", "lon"]
         )
         self.declared = Declared(
-            info.columns, geographic, info.weight_column, info.load_column, info.attributes.get("metric")
+            info.columns,
+            geographic,
+            info.weight_column,
+            info.load_column,
+            info.attributes.get("metric"),
+            info.attributes.get("crs"),
         )
         self.assignments, self._n_skipped = "none", info.n_skipped
 

@@ -41,7 +41,7 @@ def describe(profile: Profile, layout: ColumnLayout, options: ReadOptions, remar
                 f"{shown(taken[0])} was used as a coordinate. If it is the weight, name it in "
                 f"{option('weight')}."
             )
-    if len(layout.coordinates) == 2 and not layout.geographic and table.declared is None:
+    if len(layout.coordinates) == 2 and layout.crs is None and table.declared is None:
         _suggest_degrees(profile, layout, remarks)
 
 

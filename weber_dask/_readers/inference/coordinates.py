@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._arrays import Floats
-from ..._crs import WGS84
+from ..._crs import WGS84, is_geographic, is_projected
 from ..._errors import InputError, option
 from ..layout import ColumnLayout, Field, of_columns
 from ..options import ReadOptions
@@ -16,12 +16,14 @@ from .fallback import question_fallback
 from .named_columns import are_sizes, of_names, require_column
 from .point_columns import of_points
 from .profile import Kind, Profile, could_be_degrees
+from .systems import with_system
 from .vocabulary import (
     NamedPair,
     folded,
     geographic_pairs,
     height_of,
     is_lone_axis,
+    names_coordinates,
     names_place,
     names_weight,
     planar_pairs,
@@ -40,13 +42,18 @@ def choose_layout(
     for parameter in ("weight", "load", "name"):
         if (asked := getattr(options, parameter)) is not None:
             uses[parameter] = require_column(table, asked, parameter)
+    crs = (table.declared and table.declared.crs) or options.crs
+    degrees = options.degrees if crs is None else is_geographic(crs)
     if options.columns:
-        layout = of_names(profile, options.columns, options.degrees, remarks)
+        layout = of_names(profile, options.columns, degrees, remarks)
     else:
         taken = {*uses.values(), *reserved}
-        layout = _detect(
-            profile, [name for name in table.names if name not in taken], options.degrees, remarks
-        )
+        free = [name for name in table.names if name not in taken]
+        planar = _planar(profile, free) if is_projected(crs) and table.declared is None else None
+        layout = planar or _detect(profile, free, degrees, remarks)
+        if crs and planar_pairs(layout.names):  # A height has no part in a distance on the map.
+            layout = replace(layout, coordinates=layout.coordinates[:2])
+    layout = with_system(profile, layout, options.crs, remarks)
     amounts = {
         parameter: name for parameter, name in uses.items() if name is not None and parameter != "name"
     }
@@ -104,12 +111,16 @@ def _geographic(profile: Profile, names: list[str], remarks: Remarks) -> ColumnL
         for pair in _usable(profile, pairs)
     ]
     cells = [name for name in names if profile[name].kind in (Kind.GEOMETRY, Kind.PAIR, Kind.VECTOR)]
+    if pairs or len(cells) > 1 or _usable(profile, planar_pairs(names)):  # Points count before outlines.
+        cells = [name for name in cells if not profile[name].holds_shapes] or cells[
+            : not names_coordinates(names)
+        ]
     for name in cells:
         column = profile[name]
         if column.n_parts == 2 and (column.kind is Kind.GEOMETRY or names_place(name)):
             first, second = column.parts.T
             in_degrees = could_be_degrees(first, second) or could_be_degrees(second, first)
-            # Beside a latitude and longitude, projected points and outlines only repeat those places.
+            # Beside a latitude and longitude, projected points only repeat those places.
             if not pairs or (in_degrees and not np.isnan(first).all()):
                 places.append(((name,), column.parts))
     if len(places) > 1:

@@ -3,6 +3,9 @@
 from collections.abc import Collection
 from dataclasses import replace
 
+import numpy as np
+
+from ..._crs import WGS84, is_geographic, is_projected, label_of, needs_conversion
 from ..._errors import InputError, option
 from ..layout import ColumnLayout, Field
 from ..options import ReadOptions
@@ -11,6 +14,7 @@ from ..table import TableFile
 from .coordinates import choose_layout
 from .named_columns import find_column, missing_column
 from .profile import Kind, Profile
+from .systems import head_of, in_order_of, is_declared, own_system
 from .vocabulary import names_coordinates
 
 
@@ -22,11 +26,63 @@ def match_layout(
     *,
     loose: bool = False,
     reserved: Collection[str] = (),
+    crs: str | None = None,
 ) -> ColumnLayout:
     """The layout of `first`, by name. Failing that, by meaning, or by position if either has no names.
 
     If `loose`, as for sites, the two tables need not be alike, and x and y serve for any points on a plane.
+    The layout is in the table's own system, for which `crs` is the default, and has the target of `like`.
     """
+    layout = _same_columns(profile, like, first, remarks, loose, reserved, crs)
+    name, own = profile.table.name, own_system(profile, layout, remarks)
+    if like.crs is None:
+        if own is not None:
+            remarks.warn(
+                f"{name} is in {label_of(own)}, and {first.name} declares no reference system, so the two "
+                f"are taken to be in the same. If they are not, give {option('crs')}."
+            )
+        return replace(layout, crs=None)
+    if own is None:
+        own = _assumed_system(profile, layout, like, Profile(first), crs, remarks)
+    target = like.target or like.crs
+    if needs_conversion(own, target) and own != like.crs:
+        remarks.note(f"{name} was converted from {label_of(own)} to {label_of(target)}.")
+    return replace(in_order_of(layout, own), target=target)
+
+
+def _assumed_system(
+    profile: Profile,
+    layout: ColumnLayout,
+    like: ColumnLayout,
+    first: Profile,
+    crs: str | None,
+    remarks: Remarks,
+) -> str:
+    """For a table that declares none: the one asked for, or else the first table's, if the values allow."""
+    head = np.nan_to_num(np.abs(head_of(profile, layout)))
+    are_small = 2 * (head <= 360).all(axis=1).sum() > len(head)
+    in_degrees = crs if crs and is_geographic(crs) else WGS84
+    on_a_plane = next(filter(is_projected, (crs, like.crs)), None)
+    if on_a_plane is None or (layout.geographic and are_small):
+        return in_degrees
+    if are_small and (head <= (180, 90)).all() and not (np.abs(head_of(first, like)) <= 360).any():
+        remarks.warn(
+            f"{listed(layout.names)} of {profile.table.name} were read as longitude and latitude: in "
+            f"{label_of(on_a_plane)} they would all lie at its origin."
+        )
+        return in_degrees
+    return on_a_plane
+
+
+def _same_columns(
+    profile: Profile,
+    like: ColumnLayout,
+    first: TableFile,
+    remarks: Remarks,
+    loose: bool,
+    reserved: Collection[str],
+    crs: str | None,
+) -> ColumnLayout:
     table = profile.table
     by_position = not table.named and len(table.names) == len(first.names) and not (loose and first.named)
 
@@ -55,23 +111,35 @@ def match_layout(
             )
     weight, load = amounts.get("weight"), amounts.get("load")
     fields = [counterpart(field) for field in like.coordinates]
-    if all(fields):
+    # Beside a geometry, columns such as x and y may be in any system.
+    has_system = like.crs and table.declared and (table.declared.crs or table.declared.geographic)
+    by_geometry = has_system and (is_declared(first, like) or not like.geographic)
+    if all(fields) and not by_geometry:
         if by_position and first.named:
             remarks.note(f"{table.name} has no header: its columns were taken in the order of {first.name}.")
         return ColumnLayout(tuple(filter(None, fields)), like.crs, weight, load)
 
+    absent = like.coordinates[0 if all(fields) else fields.index(None)].column
+    no_system = like.crs is None and len(fields) == 2
+    advice = f" If those are on a map, {option('crs')} lets others be converted to them." * no_system
     lacking = InputError(
-        f"{missing_column(table, like.coordinates[fields.index(None)].column)} "
-        f"It needs the coordinates of {first.name}: {listed(like.names)}.",
+        f"{missing_column(table, absent)} It needs the coordinates of {first.name}: "
+        f"{listed(like.names)}.{advice}",
         parameter="columns",
     )
     taken_columns = [*reserved, *(field.column for field in amounts.values())]
     try:
-        own = choose_layout(profile, ReadOptions(degrees=like.geographic), remarks, taken_columns)
+        options = ReadOptions(degrees=like.geographic and not is_projected(crs))
+        own = choose_layout(profile, options, remarks, taken_columns)
     except InputError as error:
         raise lacking from error
     if len(own.coordinates) != len(like.coordinates):
         raise lacking
+    if like.crs and len(fields) == 2:
+        if has_system or own_system(profile, own, remarks):
+            return replace(own, weight=weight, load=load)
+        if names_coordinates(own.names) and not (like.geographic and own.geographic):
+            return replace(own, weight=weight, load=load)
     same_names = [name.casefold() for name in own.names] == [name.casefold() for name in like.names]
     by_meaning = (
         (like.geographic or loose) and own.geographic == like.geographic and names_coordinates(own.names)

@@ -64,7 +64,7 @@ class ColumnProfile:
         if is_binary_type(kind):
             return (
                 Kind.TEXT
-                if read_binary(self.cells.drop_null().slice(0, 50))[1].mean() > 0.5
+                if read_binary(self.cells.drop_null().slice(0, 50)).bad.mean() > 0.5
                 else Kind.GEOMETRY
             )
         if not is_text_type(kind):
@@ -95,6 +95,12 @@ class ColumnProfile:
         """The first two parts of the first cells, roughly. Shape (n, 2)."""
         parts, _ = split(self.cells.slice(0, 1000), 2, geometry=self.kind is Kind.GEOMETRY)
         return np.column_stack([_rough(part) for part in parts])
+
+    @property
+    def holds_shapes(self) -> bool:
+        """Whether most of the first cells are polygons or lines."""
+        cells = self.cells.drop_null().slice(0, 50)
+        return self.kind is Kind.GEOMETRY and bool(split(cells, 2, geometry=True)[1].extended.mean() > 0.5)
 
     @cached_property
     def is_id(self) -> bool:

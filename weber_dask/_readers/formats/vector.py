@@ -1,0 +1,174 @@
+"""The vector formats that GDAL reads for us: GeoPackage, shapefile, FlatGeobuf and KML."""
+
+import importlib.util
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..._crs import is_geographic
+from ..._errors import InputError, option
+from ..._geo.shapes import Shapes, parse_shapes, representative_points
+from ..arrow_arrays import from_numpy, is_binary_type, is_text_type, text_array, to_mask, whole
+from ..files import File
+from ..inference.encoding import guess_encoding
+from ..inference.profile import could_be_degrees
+from ..options import ReadOptions
+from ..remarks import Remarks, shown
+from ..table import Batch, Declared, ShapeBatch, TableFile, Wanted, declared_system, distinct_names
+from .vector_layers import Layer, choose_layers, gdal_paths
+
+_MAGIC = re.compile(rb"(?s)SQLite format 3\0|fgb.fgb|\0\0\x27\x0a|(\xef\xbb\xbf)?\s*(<[?!].*)?<(\w+:)?kml\b")
+_BATCH_ROWS, _BATCH_BYTES = 1 << 15, 8 << 20
+_KML_STYLING = {"altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"}
+
+
+class Vector(TableFile):
+    """Each feature is a row of its attributes and of the coordinates at which it counts."""
+
+    kind = "a GIS file"
+    suffixes = (".gpkg", ".shp", ".fgb", ".kml", ".kmz")
+    unit = "feature"
+
+    @classmethod
+    def recognizes(cls, file: File) -> bool:
+        if file.members:
+            return any(name.lower().endswith(cls.suffixes) for name in file.members)
+        return bool(_MAGIC.match(file.start)) or (file.suffix in cls.suffixes and not file.start.isascii())
+
+    def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
+        super().__init__(file, options, remarks)
+        if importlib.util.find_spec("pyogrio") is None:
+            raise InputError(
+                f"{file.name} is a GIS file, which needs pyogrio, of the gis extra. In weber-dask's folder, "
+                "run: pip install '.[gis]'"
+            )
+        self._encoding = options.encoding
+        paths = gdal_paths(file, self.suffixes, self)
+        self._layers = choose_layers(self.name, paths, file.layer or options.layer)
+        self._about = about = self._layers[0].info()
+        fields: dict[str, pa.Field] = {}
+        for layer in self._layers:
+            with self._stream(layer, None, 1) as (own, _):
+                fields = {field.name: field for field in own} | fields
+        self._stored = stored = pa.schema(fields.values())
+        crs = declared_system(about["crs"], self.name, remarks)
+        in_degrees = is_geographic(crs) if crs or options.crs is None else is_geographic(options.crs)
+        bounds = about["total_bounds"] and tuple(about["total_bounds"])
+        if crs is None and options.crs is None and about["geometry_type"] and bounds:
+            in_degrees = self._guess_degrees(bounds, remarks)
+        self._attributes = distinct_names(stored.names, self.name)
+        ours = ("longitude", "latitude") if in_degrees else ("x", "y")
+        self._xy = [_unused(name, self._attributes) for name in ours] if about["geometry_type"] else []
+        self.names = [*self._attributes, *self._xy]
+        self.schema = pa.schema(zip(self.names, stored.types + [pa.float64()] * len(self._xy), strict=True))
+        self.keys = {about["fid_column"]}
+        if self._xy:
+            columns = self._xy[:: -1 if in_degrees else 1]
+            self.declared = Declared(columns, in_degrees, crs=crs, bounds=bounds)
+
+    def _guess_degrees(self, bounds: Sequence[float], remarks: Remarks) -> bool:
+        x, y = np.abs(np.reshape(bounds, (2, 2))).max(axis=0, keepdims=True).T
+        in_degrees = could_be_degrees(y, x)
+        remarks.note(
+            f"{self.name} declares no reference system, so it was read as "
+            f"{'longitude and latitude' if in_degrees else 'x and y on a plane'}. {option('crs')} gives one."
+        )
+        return in_degrees
+
+    @contextmanager
+    def _stream(self, layer: Layer, columns: list[str] | None, size: int) -> Iterator[tuple[pa.Schema, Any]]:
+        """The attributes' schema, and a reader of batches whose last column is any geometry."""
+        from pyogrio.raw import open_arrow
+
+        about = self._about
+        with open_arrow(
+            layer.path,
+            layer=layer.name,
+            columns=columns,
+            batch_size=size,
+            use_pyarrow=True,
+            encoding=self._encoding if about["driver"] == "ESRI Shapefile" else None,
+            return_fids=about["fid_column"] not in ("", "fid"),  # A key with a name of its own is data.
+        ) as (_, reader):
+            fields = list(reader.schema)[: -1 if about["geometry_type"] else None]
+            styling = _KML_STYLING if "KML" in about["driver"] else ()
+            yield pa.schema([field for field in fields if field.name not in styling]), reader
+
+    def _features(self, columns: list[str] | None) -> Iterator[tuple[Any, ShapeBatch]]:
+        """The rows as GDAL gives them, and their geometries."""
+        start = 1
+        for layer in self._layers:
+            first = start
+            with self._stream(layer, columns, self._batch_rows()) as (_, reader):
+                for rows in reader:
+                    cells = whole(rows.columns[-1]) if self._xy else pa.nulls(len(rows))
+                    shapes, given = _shapes(cells, layer, start - first), to_mask(cells.is_valid())
+                    yield rows, ShapeBatch(shapes, given, np.arange(start, start + len(rows)))
+                    start += len(rows)
+            if 0 <= start - first < layer.info()["features"]:
+                raise InputError(
+                    f"{self.name} is damaged or cut short: it ends after {start - 1:,} features."
+                )
+
+    def _batch_rows(self) -> int:
+        """Fewer where the features are large. A zip archive may hide a fivefold size."""
+        size = (self.file.version()[0] or 0) * (5 if self.file.members else 1)
+        return int(np.clip(_BATCH_BYTES * max(self._about["features"], 1) // max(size, 1), 64, _BATCH_ROWS))
+
+    def shapes(self, remarks: Remarks) -> Iterator[ShapeBatch]:
+        return (shapes for _, shapes in self._features([]))
+
+    def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
+        stored = dict(zip(self._attributes, self._stored.names, strict=True))
+        if wanted is not None and self._xy:
+            stored = {name: own for name, own in stored.items() if name in wanted.columns}
+        for rows, (shapes, given, places) in self._features([*stored.values()] if wanted else None):
+            cells = {
+                name: self._cells(whole(rows[own]), name, remarks)
+                for name, own in stored.items()
+                if own in rows.schema.names
+            }
+            spots = representative_points(shapes, given)
+            cells |= dict(zip(self._xy, map(from_numpy, spots.xy.T), strict=False))
+            self.report_shapes(remarks, spots, places)
+            yield Batch(cells, places, faults=self.shape_faults(spots, places))
+
+    def _cells(self, cells: pa.Array, name: str, remarks: Remarks) -> pa.Array:
+        """GDAL passes on a shapefile's bytes as they are if it names no encoding."""
+        if not is_text_type(cells.type):
+            return cells
+        try:
+            cells.validate(full=True)
+        except pa.ArrowInvalid:
+            texts = [text or b"" for text in cells.cast(pa.binary(), safe=False).to_pylist()]
+            encoding = guess_encoding(b"", b"\n".join(texts[:5000]))
+            remarks.warn(
+                f"{self.name} is not UTF-8, and {shown(name)} was read as {encoding}. {option('encoding')} "
+                "gives another."
+            )
+            return text_array([text.decode(encoding, "replace") for text in texts])
+        return cells
+
+
+def _shapes(cells: pa.Array, layer: Layer, start: int) -> Shapes:
+    if not is_binary_type(cells.type):
+        return np.full(len(cells), None)
+    shapes = parse_shapes(cells.to_pylist(), "wkb")
+    if np.count_nonzero(np.equal(shapes, None)) > cells.null_count:  # type: ignore[call-overload]
+        from pyogrio.raw import read
+
+        # This slower reader turns arcs into lines.
+        again = read(layer.path, layer=layer.name, columns=[], skip_features=start, max_features=len(cells))
+        return parse_shapes(again[2], "wkb")
+    return shapes
+
+
+def _unused(name: str, taken: Sequence[str]) -> str:
+    """Attributes have the first claim to a name."""
+    while name in map(str.casefold, taken):
+        name = f"geometry_{name}"
+    return name

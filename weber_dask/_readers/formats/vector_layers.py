@@ -1,0 +1,91 @@
+"""From an input file to the paths that GDAL opens, and to the layers in them that are meant."""
+
+import shutil
+import tempfile
+import weakref
+from collections.abc import Sequence
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
+
+from ..._engine.locations import filesystem, is_url
+from ..._errors import InputError, option
+from ..files import File
+from ..remarks import listed, shown
+
+_SHAPEFILE = b"\0\0\x27\x0a"
+_SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
+_SUFFIX_BY_START = {b"SQLi": ".gpkg", b"fgb\3": ".fgb", _SHAPEFILE: ".shp"}
+
+
+class Layer(NamedTuple):
+    path: str
+    name: str
+    has_geometry: bool
+
+    def info(self) -> dict[str, Any]:
+        import pyogrio
+
+        return dict(pyogrio.read_info(self.path, layer=self.name))
+
+
+def gdal_paths(file: File, suffixes: tuple[str, ...], owner: object) -> list[str]:
+    """Local paths, so that GDAL never uses the network. Any copy that this takes lasts as long as `owner`."""
+    suffix = ".zip" if file.members else _SUFFIX_BY_START.get(file.start[:4], ".kml")
+    suffix = file.suffix if suffix == ".kml" and file.suffix in suffixes else suffix
+    path = file.location
+    # GDAL goes by the suffix, and pyogrio reads some marks in a path as those of a URL.
+    if is_url(path) or not path.lower().endswith(suffix) or set(path) & set("!?#;"):
+        folder = tempfile.mkdtemp(prefix="weber-dask-")
+        weakref.finalize(owner, shutil.rmtree, folder, ignore_errors=True)
+        path = _copy(
+            file, Path(folder, PurePosixPath(file.path or path).stem.strip("!?#;.") or "data"), suffix
+        )
+    if suffix == ".shp" and not any(Path(path).with_suffix(end).exists() for end in (".shx", ".SHX")):
+        raise InputError(
+            f"{file.name} is a shapefile without its .shx. Keep its .shx, .dbf and .prj beside it."
+        )
+    if suffix == ".shp" and 2 * int.from_bytes(file.start[24:28]) > Path(path).stat().st_size:
+        raise InputError(f"{file.name} is cut short.")  # GDAL would give the rest as empty geometries.
+    inside = [name for name in file.members if name.lower().endswith(suffixes)]
+    return [f"/vsizip/{path}/{name}" for name in inside] or [path]
+
+
+def _copy(file: File, stem: Path, suffix: str) -> str:
+    stem = stem.with_name(stem.name.translate(str.maketrans("!?#;", "____")))
+    with (
+        file.raw() if file.members else file.unpacked() as source,
+        Path(f"{stem}{suffix}").open("wb") as copy,
+    ):
+        shutil.copyfileobj(source, copy)
+    if suffix == ".shp":
+        system, path = filesystem(file.location)
+        for end in _SIDECARS:
+            beside = (path.rpartition(".")[0] + spelling for spelling in (end, end.upper()))
+            if found := next(filter(system.isfile, beside), None):
+                system.get_file(found, f"{stem}{end}")
+    return f"{stem}{suffix}"
+
+
+def choose_layers(name: str, paths: Sequence[str], asked: str | None) -> list[Layer]:
+    """The layer asked for, or else the only one with geometry. The folders of a KML file are all read."""
+    import pyogrio
+
+    layers = [Layer(path, own, bool(kind)) for path in paths for own, kind in pyogrio.list_layers(path)]
+    if not layers:
+        raise InputError(f"{name} has no vector layer.")
+    if asked is not None:
+        same = [layer for layer in layers if layer.name == asked]
+        if same := same or [layer for layer in layers if layer.name.casefold() == asked.casefold()]:
+            return same[:1]
+        raise InputError(
+            f"{name} has no layer {shown(asked)}. Its layers are {listed([layer.name for layer in layers])}.",
+            parameter="layer",
+        )
+    layers = [layer for layer in layers if layer.has_geometry] or layers
+    if len(layers) == 1 or (len(paths) == 1 and paths[0].lower().endswith(".kml")):
+        return layers
+    raise InputError(
+        f"{name} has {len(layers)} layers: {listed([layer.name for layer in layers])}. Choose the demand's "
+        f"with {option('layer', layers[0].name)}, or that of any file by writing {name}:{layers[0].name}.",
+        parameter="layer",
+    )

@@ -1,0 +1,97 @@
+"""The geometries of a vector file themselves, for areas such as a region."""
+
+import os
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._crs import WGS84, convert_xy, system_named
+from .._engine.kinds import is_a
+from .._errors import InputError
+from .._geo.shapes import Shapes, has_bad_numbers, repair
+from .._progress import note
+from .files import find_files
+from .formats import SUFFIXES, open_table
+from .inference.profile import Kind, Profile
+from .options import ReadOptions
+from .point_cells import shapes_in
+from .remarks import Finding, Remarks, reading
+from .table import REPAIRED, ShapeBatch, TableFile
+
+_OUTLINE_CHARACTERS = 256 << 20
+"""One feature may be the coast of a continent."""
+_EMPTY = Finding("Left out {rows} with no geometry ({places}).", warning=False)
+
+
+def read_geometries(source: Any, *, layer: str | None = None) -> tuple[Shapes, str | None]:
+    """Valid geometries in (x, y) order, none of them empty, and their reference system if it is known.
+
+    `source` is the path or URL of any vector file, a GeoDataFrame or GeoSeries, or Shapely's geometries.
+    One that is invalid is repaired, with a note. If it jumped across the date line, its longitudes then run
+    on past 180. Several files are converted to the system of the first.
+    """
+    import shapely
+
+    remarks, found, systems = Remarks(), [], []
+    for name, unit, crs, batch in _batches(source, layer, remarks):
+        systems.append(crs)
+        shapes = shapely.force_2d(_valid(batch, name, unit, remarks))
+        found.append(shapely.transform(shapes, partial(convert_xy, source=crs, target=systems[0])))
+    for text in remarks.texts(warning=True) + remarks.texts(warning=False):
+        note(text)
+    if not sum(map(len, found)):
+        raise InputError(f"{source if isinstance(source, str | os.PathLike) else 'It'} has no geometry.")
+    return np.concatenate(found), systems[0]
+
+
+def _batches(
+    source: Any, layer: str | None, remarks: Remarks
+) -> Iterator[tuple[str, str, str | None, ShapeBatch]]:
+    """Each with the name of its source, the word for a row there, and its reference system."""
+    if not isinstance(source, str | os.PathLike):
+        is_frame = is_a(source, "geopandas", "GeoDataFrame", "GeoSeries")
+        crs = system_named(source.crs) if is_frame else None
+        yield "the geometries", "row", crs, _in_memory(source.geometry.array if is_frame else source)
+        return
+    for file in find_files(os.fspath(source), SUFFIXES, remarks):
+        table = open_table(file, ReadOptions(layer=layer, feature_characters=_OUTLINE_CHARACTERS), remarks)
+        with reading(table.name, table.kind):
+            for batch in table.shapes(remarks) or _of_a_column(table, remarks):
+                declared = table.declared
+                crs = declared and (declared.crs or (WGS84 if declared.geographic else None))
+                yield table.name, table.unit, crs, batch
+
+
+def _in_memory(source: Any) -> ShapeBatch:
+    import shapely
+
+    shapes = np.asarray(source, dtype=object).reshape(-1)
+    if not shapely.is_valid_input(shapes).all():
+        raise TypeError(
+            f"Expected a path, a GeoDataFrame or a Shapely geometry, not {type(source).__name__}."
+        )
+    return ShapeBatch(shapes, np.zeros(len(shapes), bool), np.arange(len(shapes)))
+
+
+def _of_a_column(table: TableFile, remarks: Remarks) -> Iterator[ShapeBatch]:
+    """From well-known text or binary, as in GeoParquet."""
+    profile = Profile(table)
+    names = [*(table.declared.columns if table.declared else ()), *table.names]
+    column = next((name for name in names if profile[name].kind is Kind.GEOMETRY), None)
+    for batch in table.batches(None, remarks) if column else ():
+        yield ShapeBatch(*shapes_in(batch.column(str(column))), batch.places)
+
+
+def _valid(batch: ShapeBatch, name: str, unit: str, remarks: Remarks) -> Shapes:
+    import shapely
+
+    shapes, given, places = batch
+    if (bad := has_bad_numbers(shapes) | (given & shapely.is_missing(shapes))).any():
+        raise InputError(f"In {name}, {unit} {places[bad][0]} has a geometry that cannot be read.")
+    shapes, repaired = repair(shapes)
+    empty = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    for finding, rows in ((REPAIRED, repaired), (_EMPTY, empty)):
+        remarks.count(finding, int(rows.sum()), name, unit, places[rows])
+    return shapes[~empty]
