@@ -31,6 +31,6 @@ def test_areas_are_valid_and_on_the_globe(layer):
 
 
 def test_borders_are_inland_lines():
-    states = shapely.MultiLineString(natural_earth.borders("subunits"))
+    states = shapely.multilinestrings(natural_earth.borders("subunits"))
     assert states.distance(shapely.Point(-109.045, 37.0)) < 0.05  # Four Corners
     assert states.distance(shapely.Point(-124.4, 40.4)) > 1  # Cape Mendocino

@@ -12,12 +12,7 @@ from weber_dask._summaries.service import MeasureService
 B = np.array([0, 1, 2, 10, 11, 12, 30, 31, 32.0])[:, None]
 
 
-def text_of(page):
-    body = re.sub(r"<(style|script)>.*?</\1>", "", page, flags=re.S)
-    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())
-
-
-def test_a_fit_leads_with_its_answer_and_ends_with_its_command(make_run, make_assignment):
+def test_a_fit_leads_with_its_answer_and_ends_with_its_command(text_of, make_run, make_assignment):
     command = ["weber-dask", "fit", "my file; $(x).csv", "-k", "3"]
     history = [{"objective": cost, "n_clusters": 3, "mu": 0.1} for cost in (9.0, 6.0)]
     plan = {"history": history, "stop_reason": "max_iter"}
@@ -30,7 +25,7 @@ def test_a_fit_leads_with_its_answer_and_ends_with_its_command(make_run, make_as
     assert shlex.split(html.unescape(re.search(r'<pre id="command">(.*)</pre>', page)[1])) == command
 
 
-def test_new_sites_are_compared_with_the_existing_ones(make_run, make_assignment, measure):
+def test_new_sites_are_compared_with_the_existing_ones(text_of, make_run, make_assignment, measure):
     baseline = measure(MeasureService(make_assignment([[0]])), B)
     run = make_run(B, make_assignment([[0], [11], [31]]), plan={"n_fixed": 1}, baseline=baseline)
     text = text_of(run.page())
@@ -39,7 +34,7 @@ def test_new_sites_are_compared_with_the_existing_ones(make_run, make_assignment
     assert re.search("0 Existing .* 1 New .* 2 New", text)
 
 
-def test_an_assessment_reports_outliers_and_the_worst_served_row(make_run, make_assignment):
+def test_an_assessment_reports_outliers_and_the_worst_served_row(text_of, make_run, make_assignment):
     assignment = make_assignment([[1], [11]], outlier_distance=19.5)
     text = text_of(make_run(B, assignment, plan={"kind": "assign", "n_fixed": 2}).page())
     assert "With the 2 given sites" in text
@@ -47,7 +42,7 @@ def test_an_assessment_reports_outliers_and_the_worst_served_row(make_run, make_
     assert "farther than 19.5 from every site: 2 points, 22.2% of the demand" in text
 
 
-def test_a_sweep_says_where_most_of_the_saving_is_made(make_run, make_assignment):
+def test_a_sweep_says_where_most_of_the_saving_is_made(text_of, make_run, make_assignment):
     centers = [[11]], [[6], [31]], [[1], [11], [31]], [[0], [1.5], [11], [31]]
     text = text_of(make_run(B, *map(make_assignment, centers)).page())
     # The costs are 92, 32, 6 and 5.
@@ -95,7 +90,7 @@ def test_awkward_data_gives_a_page_with_only_real_numbers(make_run, make_assignm
     assert 'data-site="0"' in page
 
 
-def test_any_number_of_points_and_sites_fits_in_three_megabytes(make_run, make_assignment):
+def test_any_number_of_points_and_sites_fits_in_three_megabytes(text_of, make_run, make_assignment):
     rng = np.random.default_rng(0)
     places = rng.uniform((-80, -180), (80, 180), (120_000, 2))
     k = 60_000

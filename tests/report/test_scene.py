@@ -7,15 +7,21 @@ from sklearn.metrics.pairwise import haversine_distances
 
 from weber_dask import gauges
 from weber_dask._output.report import drawing
+from weber_dask._output.report.map_plan import map_plan
 from weber_dask._output.report.projections import EARTH_RADIUS, Azimuthal, EqualEarth
+from weber_dask._output.report.sample import MapSample
 from weber_dask._output.report.scene import Scene
+from weber_dask._output.report.space import Space
 
 
 @pytest.fixture
-def scene_of(density):
-    def compose(points, assignment, **options):
-        scene = Scene(density(points), [assignment], ["a", "b"], **options)
-        return scene, scene.overlay(assignment, 0)
+def scene_of(make_run):
+    def compose(points, assignment, crs=None):
+        [solution], density = make_run(points, assignment)
+        sample, metric = MapSample.of(density, 50_000), assignment.metric
+        plan = map_plan(solution, np.arange(solution.k), sample)
+        scene = Scene(sample, [plan], Space(("a", "b"), metric.crs or crs, metric.scale))
+        return scene, scene.overlay(plan)
 
     return compose
 
@@ -88,6 +94,7 @@ def test_a_region_is_undistorted_across_the_date_line_and_near_the_poles(scene_o
     ("demand", "land", "sea"),
     [
         ([[55, -10], [38, 25]], [[48.9, 2.3], [52.5, 13.4]], [[45, -5], [40, 6]]),
+        ([[48, -95], [38, -72]], [[43.5, -84.5]], [[42.2, -81.2], [47.6, -87.5], [43, -87]]),
         ([[-60, 0], [-60, 90], [-60, 180], [-60, -90]], [[-85, 30], [-87, 179]], [[-72, -170]]),
         ([[72, 160], [58, -150]], [[67, 179], [67, -178]], [[60, 179]]),
         ([[0, 0], [0, 110], [0, -110], [0, 179]], [[-25, 135], [40, -100]], [[0, -140], [-30, 80]]),
@@ -115,10 +122,10 @@ def test_a_stray_point_does_not_shrink_the_map_and_is_mentioned(scene_of, make_a
     points = np.vstack([np.random.default_rng(0).random((999, 2)), [[1e6, 1e6]]])
     scene, overlay = scene_of(points, make_assignment([[0.5, 0.5], [1e6, 1e6]]))
     assert scene.view.frame.width < 2
-    assert overlay.outside.tolist() == [False, True]
-    assert overlay.sites[0].tolist() == [0.5, 0.5]
-    assert 0.95 < scene.view.frame.fractions(overlay.sites)[1, 1] < 1
-    assert "1 site (hollow, at the edge) and 0.1% of the demand" in overlay.caption
+    near, far = overlay.markers
+    assert near.bearing is None and near.xy.tolist() == [0.5, 0.5]
+    assert far.bearing == pytest.approx(45, abs=1) and (far.at > 0.95).all()
+    assert overlay.off_map == "Off the map: 1 site and 0.1% of the demand."
 
 
 def test_many_columns_are_shown_by_their_principal_components(scene_of, make_assignment):

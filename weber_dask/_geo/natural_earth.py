@@ -38,11 +38,11 @@ def areas(layer: Literal["land", "lakes"]) -> np.ndarray:
 
 
 @cache
-def borders(layer: Literal["countries", "subunits"]) -> list[Floats]:
-    """The lines that two countries, or two states of a large country, share."""
+def borders(layer: Literal["countries", "subunits"]) -> np.ndarray:
+    """The Shapely lines that two countries, or two states of a large country, share."""
     arcs = np.fromiter(chain.from_iterable(chain.from_iterable(_polygons(layer))), dtype=np.int64)
     uses = np.bincount(np.where(arcs < 0, ~arcs, arcs))
-    return [_arcs()[arc] for arc in np.flatnonzero(uses > 1)]
+    return np.array([shapely.LineString(_arcs()[arc]) for arc in np.flatnonzero(uses > 1)])
 
 
 def _polygon(rings: list[list[int]]) -> shapely.Polygon:

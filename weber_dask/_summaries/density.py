@@ -5,7 +5,7 @@ would stretch it. A sample needs neither. Heavy rows are always kept, and small 
 """
 
 from .._arrays import Floats
-from .draws import Draw, Drawn, by_weight
+from .draws import Draw, Drawn, DrawnRows, by_weight
 
 
 def draw_density(n_columns: int) -> Draw:
@@ -19,9 +19,15 @@ class Density:
 
     def sample(self, size: int = 2**62) -> tuple[Floats, Floats]:
         """Points, at most `size` of them, and the weight that each stands for. Chunking does not matter."""
+        rows = self.rows(size)
+        return rows.points, rows.weights
+
+    def rows(self, size: int = 2**62) -> DrawnRows:
+        """The same sample, with each point's row in the input and the load that it stands for."""
         kept = self._drawn.thinned(size)
         rows = kept.joined()
-        return rows.points, rows.weights.clip(min=kept.threshold)
+        weights = rows.weights.clip(min=kept.threshold)
+        return rows._replace(weights=weights, loads=rows.loads * (weights / rows.weights))
 
     def is_whole(self, size: int = 2**62) -> bool:
         """Whether `sample(size)` has every row of positive weight."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,8 @@ import numpy as np
 
 from . import drawing
 from .drawing import NOMINAL_WIDTH, Dots, Mark
+from .lettering import SIDES
+from .markers import SIDE
 from .scene import Overlay, Scene
 from .views import View
 
@@ -17,16 +20,20 @@ if TYPE_CHECKING:
 
 # A column may be called "$ per ft^2", which is no formula.
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+_SHAPES = {"existing": "s", "new": "o", "closed": "X"}
+_MOST_NUMBERED = 60
 
 
-def paint(scene: Scene, overlay: Overlay, n_fixed: int, ax: Axes) -> None:
+def paint(scene: Scene, overlay: Overlay, ax: Axes) -> None:
     """Paint a scene with marks in proportion to the axes' present width."""
     _frame(scene.view, ax)
     pen = ax.bbox.width / ax.figure.dpi * 72 / NOMINAL_WIDTH
     _marks(
-        [*overlay.tints, *scene.view.backdrop, *scene.demand, *overlay.demand, *overlay.territories], pen, ax
+        [*overlay.tints, *scene.view.backdrop, *scene.demand, *overlay.marks, *overlay.territories], pen, ax
     )
-    _sites(overlay, n_fixed, max(pen, 0.6), ax)
+    _sites(overlay, max(pen, 0.6), ax)
+    _arrows(overlay, pen, ax)
+    _labels(overlay, pen, ax)
     if bar := scene.scale_bar():
         share, label = bar
         ax.plot([0.02, 0.02 + share], [0.03, 0.03], color=drawing.INK, linewidth=1.2, transform=ax.transAxes)
@@ -72,26 +79,64 @@ def _marks(marks: Iterable[Mark], pen: float, ax: Axes) -> None:
             ax.add_artist(patch)
 
 
-def _sites(overlay: Overlay, n_fixed: int, pen: float, ax: Axes) -> None:
+def _sites(overlay: Overlay, pen: float, ax: Axes) -> None:
     from matplotlib.lines import Line2D
 
-    side, hollow, colors = 2 * pen * overlay.radius, overlay.outside, np.array(overlay.colors)
-    faces = np.where(hollow, drawing.PAPER, colors)
-    edges = np.where(hollow, colors, drawing.INK if overlay.demand else drawing.PAPER)
-    keys = []
-    for rows, marker, label in (
-        (slice(n_fixed), "s", "Existing site"),
-        (slice(n_fixed, None), "o", "New site"),
-    ):
-        x, y = overlay.sites[rows].T
-        if len(x):
-            paints: dict[str, Any] = {"c": faces[rows].tolist(), "edgecolors": edges[rows].tolist()}
-            ax.scatter(x, y, s=side**2, marker=marker, linewidths=side / 14, label=label, zorder=3, **paints)
-            color = drawing.BORDER if overlay.demand else colors[rows][0]
-            keys.append(Line2D([], [], linestyle="", marker=marker, color=color, label=label))
+    numbered = len(overlay.markers) <= _MOST_NUMBERED
+    side = pen * (SIDE if numbered else float(np.clip(140 / math.sqrt(len(overlay.markers)), 2.4, 12)))
+    inside, keys = [marker for marker in overlay.markers if marker.bearing is None], []
+    for kind, shape in _SHAPES.items():
+        if own := [marker for marker in inside if marker.kind == kind]:
+            label, colors = f"{kind.title()} site", [marker.color for marker in own]
+            x, y = np.array([marker.xy for marker in own]).T
+            edge = drawing.INK if overlay.by_site else drawing.PAPER
+            ax.scatter(
+                x, y, side**2, colors, marker=shape, edgecolors=edge, lw=side / 14, label=label, zorder=3
+            )
+            color = drawing.BORDER if overlay.by_site else colors[0]
+            keys.append(Line2D([], [], linestyle="", marker=shape, color=color, label=label))
     if len(keys) > 1:
         ax.legend(handles=keys, loc="upper right", fontsize="small")
     style: dict[str, Any] = {"size": 0.55 * side, "weight": "bold", "ha": "center", "va": "center_baseline"}
-    for site, (x, y) in enumerate(overlay.sites if overlay.numbered else ()):
-        ink = colors[site] if hollow[site] else drawing.PAPER
-        ax.text(x, y, str(site), color=ink, clip_on=True, zorder=4, **style)
+    for marker in inside if numbered else ():
+        if marker.kind != "closed":
+            ax.text(*marker.xy, marker.text, color=drawing.PAPER, clip_on=True, zorder=4, **style)
+
+
+def _arrows(overlay: Overlay, pen: float, ax: Axes) -> None:
+    for marker in overlay.markers:
+        if marker.bearing is not None:
+            x, y = marker.at
+            ax.text(
+                x,
+                y,
+                f"{'↑↗→↘↓↙←↖'[round(marker.bearing / 45) % 8]} {marker.text}  {marker.arrow_text}",
+                size=11 * pen,
+                ha="left" if x < 0.5 else "right",
+                va="bottom" if y < 0.5 else "top",
+                bbox={"boxstyle": "round", "facecolor": drawing.PAPER, "edgecolor": marker.color},
+                transform=ax.transAxes,
+                **_PLAIN,
+            )
+
+
+def _labels(overlay: Overlay, pen: float, ax: Axes) -> None:
+    from matplotlib.patheffects import withStroke
+
+    for label in overlay.labels:
+        if label.least_width <= NOMINAL_WIDTH:
+            name, (across, up) = label.name, SIDES[label.side]
+            ax.annotate(
+                name.text,
+                tuple(name.at),
+                (across * name.gap * pen, up * name.gap * pen),
+                xycoords="axes fraction",
+                textcoords="offset points",
+                ha=("center", "left", "right")[across],
+                va=("center", "bottom", "top")[up],
+                size=11 * pen,
+                weight="bold" if name.is_site else "normal",
+                color=drawing.INK,
+                path_effects=[withStroke(linewidth=2.5 * pen, foreground=drawing.PAPER)],
+                **_PLAIN,
+            )

@@ -10,7 +10,7 @@ from ..._model.solution import Solution
 from ..._summaries.service import ServiceLevels
 from . import drawing
 from .drawing import Axis, Frame
-from .numbers import counted, percent, rounded, ticks
+from .numbers import counted, percent, ticks
 from .wording import NEGLIGIBLE, Wording
 
 _MOST_VERTICES = 300
@@ -53,7 +53,8 @@ def evenly(count: int, most: int) -> list[int]:
 
 
 def service_chart(plan: Solution, words: Wording) -> Chart:
-    service, baseline = plan.levels, words.baseline
+    service, baseline = plan.levels, plan.baseline
+    ruler, radius = words.ruler, plan.problem.objective.radius
     widest = baseline or service
     # A few far points must not squeeze the rest of the curve against the axis.
     reach = (
@@ -61,19 +62,22 @@ def service_chart(plan: Solution, words: Wording) -> Chart:
         or widest.max_distance
         or 1.0
     )
-    reach = 1.03 * max([reach, *(limit for limit in service.within if limit < 2 * reach)])
+    if not np.isfinite(reach):
+        reach = float(service.max_distances.max()) or 1.0
+    goal = [] if radius is None or plan.score.covered is None else [(radius, plan.score.covered)]
+    reach = 1.03 * max([reach, *(limit for limit, _ in service.shares_within + goal if limit < 2 * reach)])
     lines = [Line(_staircase(service, reach), "This plan" if baseline else "")]
     if baseline:
         lines.insert(0, Line(_staircase(baseline, reach), "Existing sites only", drawing.EXISTING_SITE))
-    marked = service.shares_within[:12] or [(service.quantile(share), share) for share in (0.5, 0.9)]
+    marked = service.shares_within[:12] + goal or [(service.quantile(share), share) for share in (0.5, 0.9)]
     return Chart(
-        description="The share of the demand within each distance of its nearest site",
+        description="The share of the demand within each distance of its site",
         frame=Frame(0, reach, 0, 1, 1.7),
-        x_axis=Axis(words.titled("Distance to the nearest site"), ticks(0, reach)),
+        x_axis=Axis(ruler.titled("{} to the site"), ticks(0, reach)),
         y_axis=Axis(f"Share of the {words.demand}", [(step / 4, f"{25 * step}%") for step in range(5)]),
         lines=lines,
         points=[
-            Point(distance, share, f"{percent(share)} within {words.distance(distance)}")
+            Point(distance, share, f"{percent(share)} within {ruler.distance(distance)}")
             for distance, share in marked
             if distance <= reach
         ],
@@ -90,33 +94,22 @@ def _staircase(service: ServiceLevels, reach: float) -> Floats:
 
 
 def sweep_chart(plans: Sequence[Solution], marked: Sequence[Solution], words: Wording) -> Chart:
-    chart = _from_zero(
-        "Total cost against the number of sites",
-        np.array([[plan.k, plan.score.objective] for plan in plans]),
-        "Number of sites",
-        "Total cost (weight × distance)",
-    )
+    goal = words.goal
+    xy = np.array([[plan.k, goal.value(plan)] for plan in plans if np.isfinite(goal.value(plan))] or [[0, 0]])
+    chart = _from_zero(f"{goal.title} against the number of sites", xy, "Number of sites", goal.title)
     points = [
-        Point(
-            plan.k,
-            plan.score.objective,
-            f"{counted(plan.k, 'site')}: cost {rounded(plan.score.objective, 4)}, "
-            f"average distance {words.distance(plan.levels.mean)}",
-            plan.k,
-        )
+        Point(plan.k, value, f"{counted(plan.k, 'site')}: {goal.name} is {goal.text(value)}", plan.k)
         for plan in marked
+        if np.isfinite(value := goal.value(plan))
     ]
     return replace(chart, points=points)
 
 
-def convergence_chart(plan: Solution, penalty: float | None) -> Chart | None:
+def convergence_chart(plan: Solution) -> Chart | None:
     """None if the cost hardly changed, as when a search on small data has done the work already."""
-    costs = np.array(
-        [
-            step["objective"] + (penalty or 0) * (step["n_clusters"] - plan.n_fixed)
-            for step in plan.diagnostics.history
-        ]
-    )
+    penalty, history = plan.problem.penalty or 0, plan.diagnostics.history
+    costs = np.array([step["objective"] + penalty * (step["n_clusters"] - plan.n_fixed) for step in history])
+    costs = costs[np.isfinite(costs)]
     if len(costs) < 2 or np.ptp(costs) <= NEGLIGIBLE * costs.max():
         return None
     least = costs.min()

@@ -16,8 +16,10 @@ _RADIUS_STEP = 1.15
 _BARS = 120
 
 
-def dots(xy: Floats, weights: Floats, frame: Frame, shades: Indices, colors: Sequence[str]) -> list[Dots]:
-    """The points, in as few groups as their sizes and `colors[shades]` allow."""
+def dots(
+    xy: Floats, weights: Floats, frame: Frame, shades: Indices, colors: Sequence[str], opacity: str = "c8"
+) -> list[Dots]:
+    """The points, in as few groups as their sizes and `colors[shades]` allow. A shade of −1 is left out."""
     if not len(xy):
         return []
     typical = min(4.5, math.sqrt(_INK * NOMINAL_WIDTH**2 / frame.aspect / (math.pi * len(xy))))
@@ -27,8 +29,9 @@ def dots(xy: Floats, weights: Floats, frame: Frame, shades: Indices, colors: Seq
     order = np.argsort(groups, kind="stable")
     keys, starts = np.unique(groups[order], return_index=True)
     return [
-        Dots(xy[rows], _RADIUS_STEP ** (key % 100), colors[key // 100] + "c8")
+        Dots(xy[rows], _RADIUS_STEP ** (key % 100), colors[key // 100] + opacity)
         for key, rows in zip(keys.tolist(), np.split(order, starts[1:]), strict=True)
+        if key >= 0
     ]
 
 

@@ -42,12 +42,6 @@ class Frame:
     def contains(self, xy: Floats) -> Mask:
         return np.all(np.abs(self.fractions(xy) - 0.5) <= 0.5, axis=1)
 
-    def pinned(self, xy: Floats) -> Floats:
-        """Positions, with those outside moved straight toward the middle until they are just inside."""
-        offsets = self.fractions(xy) - 0.5
-        reach = np.abs(offsets).max(axis=1, keepdims=True)
-        return np.where(reach <= 0.5, xy, self.positions(0.5 + 0.47 * offsets / np.maximum(reach, 0.5)))
-
 
 @dataclass(frozen=True)
 class Shape:
@@ -84,16 +78,21 @@ class Axis:
 # Colours with eight digits end in their opacity. New and existing sites differ in shape as well.
 CLEAR = "#ffffff00"
 PAPER = "#ffffff"
-SEA = "#deebf6ec"
+SEA = "#d3e5f4f2"
 BORDER = "#a9b4bf"
+FRONTIER = "#7d8996"
+STATE_LINE = "#7d899688"
 GRID = "#5b708526"
 INK = "#1c2733"
 NEW_SITE = "#d9480f"
 EXISTING_SITE = "#1c2733"
-TERRITORY_EDGE = "#4d42386b"
+SITE_KINDS = {"new": NEW_SITE, "existing": EXISTING_SITE, "closed": "#6b7785"}
+LEFT_OUT = "#b0104f"
+CHANGING = "#e8590c"
+TERRITORY_EDGE = "#8a5a2bb0"
 TERRITORY_TINTS = ("#fdf3d3", "#e3f3e0", "#fce6e8", "#eee8f8", "#fde9d8", "#f0f4d6", "#f0ede8")
 DENSITY_RAMP = ("#86b3d9", "#6aa2d3", "#5090cb", "#3a7bc0", "#2a64b0", "#214c9a", "#1c3480")
 SITE_COLORS = (
-    *("#3274b5", "#3d9c5b", "#c9a020", "#9463bd", "#d4628f"),
+    *("#3274b5", "#3d9c5b", "#c9a020", "#9463bd", "#e08a5a"),
     *("#22a5b3", "#8c6248", "#7f9c2a", "#6b7785", "#5652c7"),
 )

@@ -6,21 +6,22 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._arrays import Floats
-from . import drawing, outlines
+from . import drawing
 from .drawing import Axis, Frame, Shape
 from .framing import frame_around, subject
-from .numbers import round_below, to_step
-from .projections import EARTH_RADIUS, Azimuthal, EqualEarth, places_of, unit_vectors, wrapped
+from .numbers import round_below, rounded, to_step
+from .projections import EARTH_RADIUS, Azimuthal, EqualEarth, Window, places_of, unit_vectors, wrapped
 from .views import View
 
 # Beyond 65° from its centre, the azimuthal projection changes lengths by more than a fifth.
 _REGIONAL_REACH = 2 * EARTH_RADIUS * math.sin(math.radians(65 / 2))
-# The outlines are off by up to tens of kilometres: on a narrower map they would put a port in the sea.
-_NARROWEST_WITH_LAND = 400.0
+# The outlines are off by a few kilometres: on a narrower map they would put a port in the sea.
+_NARROWEST_WITH_LAND = 120.0
+_KILOMETRES = {"km": 1.0, "mi": 1.609344}
 
 
-def earth_view(places: Floats, weights: Floats, sites: Floats) -> View:
-    """An equal-area map, centred on the demand."""
+def earth_view(places: Floats, weights: Floats, sites: Floats, unit: str) -> View:
+    """An equal-area map, centred on the demand. `unit` is "km" or "mi"."""
     projection = Azimuthal(*places_of((weights / weights.max() @ unit_vectors(places))[None])[0])
     held = subject(projection.project(places), weights, projection.project(sites))
     if np.hypot(*held.T).max() < 1.9 * EARTH_RADIUS:
@@ -29,16 +30,26 @@ def earth_view(places: Floats, weights: Floats, sites: Floats) -> View:
         held = centered.project(projection.locate(held))
         if np.hypot(*held.T).max() <= _REGIONAL_REACH:
             # To the millimetre, so that one place is not spread out by rounding.
-            return _regional(centered, frame_around(held.round(6)))
+            return _regional(centered, frame_around(held.round(6)), unit)
     return _worldwide(EqualEarth(_quietest_meridian(places, weights, sites) % 360 - 180))
 
 
-def _regional(projection: Azimuthal, frame: Frame) -> View:
-    x_axis, y_axis, graticule = _graticule(projection, frame)
+def _regional(projection: Azimuthal, frame: Frame, unit: str) -> View:
+    window = _window(projection, frame)
+    x_axis, y_axis, graticule = _graticule(projection, frame, window)
     backdrop, caption = [graticule], "Lambert azimuthal equal-area projection."
     if frame.width >= _NARROWEST_WITH_LAND:
-        backdrop = [*outlines.coasts_around(projection, frame), graticule]
-        caption += " " + outlines.CREDIT
+        from .outlines import CREDIT, outlines
+
+        corners = frame.positions(np.array([[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]]))
+        backdrop = [*outlines(window, projection.project, corners, states=True), graticule]
+        caption += " " + CREDIT
+
+    def way_to(position: Floats, place: Floats) -> str:
+        start, end = unit_vectors(np.array([projection.locate(position[None])[0], place]))
+        length = EARTH_RADIUS * math.acos(np.clip(start @ end, -1, 1)) / _KILOMETRES[unit]
+        return f"{rounded(float(f'{length:.2g}'))}\xa0{unit} beyond" if length > 0 else ""
+
     return View(
         kind="earth",
         frame=frame,
@@ -47,13 +58,19 @@ def _regional(projection: Azimuthal, frame: Frame) -> View:
         backdrop=backdrop,
         x_axis=x_axis,
         y_axis=y_axis,
-        scale_bar=(frame.width, "km"),
+        scale_bar=(frame.width / _KILOMETRES[unit], unit),
+        way_to=way_to,
         caption=caption,
     )
 
 
 def _worldwide(projection: EqualEarth) -> View:
-    latitudes = np.linspace(-90, 90, 91)
+    from .outlines import CREDIT, outlines
+
+    latitudes, middle = np.linspace(-90, 90, 91), projection.longitude
+
+    def project_uncut(places: Floats) -> Floats:
+        return projection.project_relative(places[:, 0], places[:, 1] - middle)
 
     def meridian(eastward: float) -> Floats:
         return projection.project_relative(latitudes, np.full_like(latitudes, eastward))
@@ -72,7 +89,7 @@ def _worldwide(projection: EqualEarth) -> View:
         project=projection.project,
         locate=projection.locate,
         backdrop=[
-            *outlines.coasts_of_world(projection, rim),
+            *outlines(Window(middle - 180, -90, middle + 180, 90), project_uncut, rim, states=False),
             Shape([*meridians, *parallels.values()], stroke=drawing.GRID, width=0.7),
         ],
         x_axis=Axis(
@@ -85,7 +102,7 @@ def _worldwide(projection: EqualEarth) -> View:
         y_axis=Axis(
             ticks=[(line[0, 1], _latitude_label(latitude, 1)) for latitude, line in parallels.items()]
         ),
-        caption="Equal Earth projection. " + outlines.CREDIT,
+        caption="Equal Earth projection. " + CREDIT,
     )
 
 
@@ -100,16 +117,22 @@ def _quietest_meridian(places: Floats, weights: Floats, sites: Floats) -> float:
     return float(cuts[np.argmax(beside <= beside.min() + 0.05)])
 
 
-def _graticule(projection: Azimuthal, frame: Frame) -> tuple[Axis, Axis, Shape]:
-    """Parallels and meridians at round degrees, labelled where they leave at the left and the bottom."""
+def _window(projection: Azimuthal, frame: Frame) -> Window:
+    """The degrees that a frame spans, and a little more."""
     steps = np.linspace(-0.02, 1.02, 41)
     seen = projection.locate(frame.positions(np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)))
     south, north = float(np.nanmin(seen[:, 0])), float(np.nanmax(seen[:, 0]))
     eastward = wrapped(seen[:, 1] - projection.longitude)
     west, east = float(np.nanmin(eastward)), float(np.nanmax(eastward))
-    if east - west > 270:
+    if east - west > 270:  # A pole is on the map.
         west, east = -180.0, 180.0
-    west, east = west + projection.longitude, east + projection.longitude
+        south, north = (south, 90.0) if projection.latitude > 0 else (-90.0, north)
+    return Window(west + projection.longitude, south, east + projection.longitude, north)
+
+
+def _graticule(projection: Azimuthal, frame: Frame, window: Window) -> tuple[Axis, Axis, Shape]:
+    """Parallels and meridians at round degrees, labelled where they leave at the left and the bottom."""
+    west, south, east, north = window
 
     def family(
         low: float,

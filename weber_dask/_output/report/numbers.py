@@ -1,9 +1,19 @@
-"""Numbers as a reader wants them: few digits, and round steps along an axis."""
+"""Numbers and texts as a reader wants them: few digits, round steps, and nothing unprintable."""
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
+
+# Control characters and direction overrides would disturb the text around them, and lone surrogates, which
+# stand for undecodable bytes of a file name, cannot be written as UTF-8.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str, most: int = 80) -> str:
+    """A user's text, cut to a length and safe to put among other words. Markup is the template's concern."""
+    return _UNPRINTABLE.sub("\ufffd", text if len(text) <= most else text[: most - 1] + "…")
 
 
 def rounded(value: float, digits: int = 3) -> str:
@@ -14,6 +24,14 @@ def rounded(value: float, digits: int = 3) -> str:
         return f"{value:.{digits}g}"
     text = f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def in_words(value: float) -> str:
+    """Like `rounded`, but short enough for a headline."""
+    for power, word in ((12, "trillion"), (9, "billion"), (6, "million")):
+        if 10**power <= abs(value) < 1e15:
+            return f"{rounded(value / 10**power, 4)}\xa0{word}"
+    return rounded(value, 4)
 
 
 def percent(share: float, *, padded: bool = False) -> str:
@@ -35,7 +53,7 @@ def listed(words: Sequence[str]) -> str:
 
 def aligned(values: Sequence[float], digits: int = 3) -> list[str]:
     """A column with one number of decimals, enough to give a typical value `digits` digits. NaN is a dash."""
-    column = np.asarray(values, dtype=float)
+    column = np.nan_to_num(np.asarray(values, dtype=float), nan=np.nan, posinf=np.nan)
     sizes = np.abs(column[np.isfinite(column) & (column != 0)])
     typical = float(np.median(sizes)) if len(sizes) else 1.0
     if not 1e-4 <= typical < 1e15:

@@ -1,83 +1,76 @@
-"""Coastlines and borders from Natural Earth, projected."""
+"""Coasts, lakes, and the borders of countries and states, cut to a map and projected."""
 
-import json
-from functools import cache
-from importlib import resources
+from collections.abc import Callable
 
 import numpy as np
+import shapely
 
 from ..._arrays import Floats
+from ..._geo import natural_earth
 from . import drawing
-from .drawing import Frame, Shape
-from .projections import EARTH_RADIUS, Azimuthal, EqualEarth
+from .drawing import Shape
+from .projections import Window
 
-CREDIT = "Coastlines and borders: Natural Earth (public domain)."
-
-
-def coasts_around(projection: Azimuthal, frame: Frame) -> list[Shape]:
-    """The sea and the borders of a regional map."""
-    rings, lines = [], []
-    for places in _rings():
-        xy = projection.project(places)
-        fractions = frame.fractions(xy)
-        if (fractions.max(axis=0) < 0).any() or (fractions.min(axis=0) > 1).any():
-            continue
-        # The antipode becomes the map's whole rim: a ring round it turns inside out, and one near it tears.
-        inside_out = _signed_area(xy) * _signed_area(places[:, ::-1]) < 0
-        if not inside_out and np.hypot(*xy.T).max() < 1.999 * EARTH_RADIUS:
-            rings.append(xy)
-            lines += _true_borders(xy, places, np.zeros(len(xy), dtype=bool))
-    corners = frame.positions(np.array([[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]]))
-    return _painted(corners, rings, lines)
+CREDIT = f"Coasts, lakes and borders: {natural_earth.CREDIT}."
+_STEPS_ACROSS = 5000
+"""Details smaller than the window's width over this are left out."""
 
 
-def coasts_of_world(projection: EqualEarth, rim: Floats) -> list[Shape]:
-    """The sea and all borders. A country that the map's edge cuts appears on both sides."""
-    rings, lines = [], []
-    for places in _rings():
-        for turn in (-360, 0, 360):
-            eastward = places[:, 1] - projection.longitude + turn
-            beyond = np.abs(eastward) >= 180
-            if not beyond.all():
-                xy = projection.project_relative(places[:, 0], np.clip(eastward, -180, 180))
-                rings.append(xy)
-                lines += _true_borders(xy, places, beyond)
-    return _painted(rim, rings, lines)
+def outlines(
+    window: Window, project: Callable[[Floats], Floats], rim: Floats, *, states: bool
+) -> list[Shape]:
+    """`project` takes (latitude, longitude). Land is a hole in the sea, whose `rim` runs anticlockwise."""
+    land, lakes = (_rings(natural_earth.areas(layer), window) for layer in ("land", "lakes"))
+    shores = [line for ring in land + lakes for line in _without_cuts(ring, window)]
+    state_lines = _lines(natural_earth.borders("subunits"), window) if states else []
+    frontiers = _lines(natural_earth.borders("countries"), window)
+
+    def projected(paths: list[Floats]) -> list[Floats]:
+        ends = np.cumsum([len(path) for path in paths])[:-1]
+        return np.split(project(np.concatenate(paths)[:, ::-1]), ends) if paths else []
+
+    return [
+        Shape(projected(state_lines), stroke=drawing.STATE_LINE, width=0.7),
+        Shape(projected(frontiers), stroke=drawing.FRONTIER, width=0.9),
+        Shape([rim, *projected(land), *projected([ring[::-1] for ring in lakes])], fill=drawing.SEA),
+        Shape(projected(shores), stroke=drawing.BORDER, width=0.5),
+    ]
 
 
-def _painted(rim: Floats, rings: list[Floats], lines: list[Floats]) -> list[Shape]:
-    """Countries are holes in the sea, whose `rim` runs anticlockwise."""
-    holes = [ring[::-1] if _signed_area(ring) > 0 else ring for ring in rings]
-    return [Shape([rim, *holes], fill=drawing.SEA), Shape(lines, stroke=drawing.BORDER, width=0.7)]
+def _rings(polygons: np.ndarray, window: Window) -> list[Floats]:
+    """Outer rings run clockwise, and holes anticlockwise."""
+    parts = shapely.orient_polygons(_cut(polygons, window), exterior_cw=True)
+    return _coordinates(shapely.get_rings(parts))
 
 
-def _true_borders(xy: Floats, places: Floats, beyond: np.ndarray) -> list[Floats]:
-    """A ring without its stretches along the map's edge, or the file's cuts at the date line and pole."""
-    cut = beyond | (np.abs(places[:, 1]) >= 179.99) | (places[:, 0] <= -89.99)
-    pieces = np.split(xy, np.flatnonzero(cut[:-1] & cut[1:]) + 1)
-    return [piece for piece in pieces if len(piece) > 1]
+def _lines(lines: np.ndarray, window: Window) -> list[Floats]:
+    return _coordinates(_cut(lines, window))
 
 
-def _signed_area(ring: Floats) -> float:
-    return float(np.sum(ring[:-1, 0] * ring[1:, 1] - ring[1:, 0] * ring[:-1, 1]))
-
-
-@cache
-def _rings() -> list[Floats]:
-    """Closed rings of (latitude, longitude), in steps short enough to bend with a projection."""
-    source = resources.files(__package__) / "assets" / "natural_earth_110m.geojson"
-    rings = []
-    for feature in json.loads(source.read_bytes())["features"]:
-        geometry = feature["geometry"]
-        polygons = (
-            geometry["coordinates"] if geometry["type"] == "MultiPolygon" else [geometry["coordinates"]]
+def _cut(geometries: np.ndarray, window: Window) -> np.ndarray:
+    """What lies in the window, in steps that are short enough to bend with a projection."""
+    pieces = []
+    for turn in (-360, 0, 360):
+        inside = shapely.clip_by_rect(
+            geometries, window.west - turn, window.south, window.east - turn, window.north
         )
-        # Every hole is another country, so outer rings are enough.
-        rings += [_subdivided(np.array(polygon[0])[:, ::-1]) for polygon in polygons]
-    return rings
+        xy = shapely.get_coordinates(inside)
+        xy[:, 0] += turn
+        pieces.append(shapely.get_parts(shapely.set_coordinates(inside, xy)))
+    tolerance = min(window.east - window.west, 2 * (window.north - window.south)) / _STEPS_ACROSS
+    parts = shapely.get_parts(shapely.simplify(np.concatenate(pieces), tolerance, preserve_topology=False))
+    return shapely.segmentize(parts[shapely.length(parts) > 0], 1.0)
 
 
-def _subdivided(ring: Floats) -> Floats:
-    steps = np.maximum(1, np.ceil(np.abs(np.diff(ring, axis=0)).max(axis=1) / 2))
-    knots = np.append(0, np.cumsum(steps))
-    return np.column_stack([np.interp(np.arange(knots[-1] + 1), knots, column) for column in ring.T])
+def _coordinates(lines: np.ndarray) -> list[Floats]:
+    xy, owners = shapely.get_coordinates(lines, return_index=True)
+    return np.split(xy, np.flatnonzero(np.diff(owners)) + 1) if len(xy) else []
+
+
+def _without_cuts(ring: Floats, window: Window) -> list[Floats]:
+    """A ring without its stretches along the window's side, the date line or the pole, which are no shore."""
+    longitudes, latitudes = ring.T
+    cut = (longitudes <= window.west + 1e-6) | (longitudes >= window.east - 1e-6) | (latitudes <= -89.99)
+    cut |= np.abs(longitudes % 360 - 180) < 0.01
+    pieces = np.split(ring, np.flatnonzero(cut[:-1] & cut[1:]) + 1) if cut.any() else [ring]
+    return [piece for piece in pieces if len(piece) > 1]

@@ -1,6 +1,7 @@
 """Two equal-area map projections, between (latitude, longitude) in degrees and kilometres on the map."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -8,6 +9,15 @@ from numpy.polynomial import Polynomial
 from ..._arrays import Floats
 
 EARTH_RADIUS = 6371.0088
+
+
+class Window(NamedTuple):
+    """The part of the globe that a map may show, in degrees. Its longitudes may run on past the date line."""
+
+    west: float
+    south: float
+    east: float
+    north: float
 
 
 def wrapped(longitudes: Floats) -> Floats:

@@ -1,162 +1,93 @@
 """The map of a run, composed once for whichever painter draws it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..._arrays import Floats, Labels, Mask
-from ..._crs import is_geographic
+from ..._metrics.roads import RoadDistance
 from . import demand, drawing
-from .drawing import Mark, Shape
-from .earth import earth_view
+from .charts import evenly
+from .drawing import Dots, Mark, Shape
+from .lettering import Label
+from .map_plan import MapPlan, centers_at
+from .markers import Marker, labels_of, markers_of
 from .numbers import counted, percent, round_below, rounded
+from .sample import MapSample
+from .space import Space
 from .territories import NO_SITE, territories
-from .views import flat_view
 
-if TYPE_CHECKING:
-    from ..._summaries.assignment import Assignment
-    from ..._summaries.density import Density
-
-_MOST_NUMBERED = 60
+MOST_DOTS = 50_000
 _MOST_TERRITORIES = 3000
-_MOST_DOTS = 50_000
+_MOST_SEGMENTS = 120_000
+_MOST_PLACES = 800
+_MOST_ASTRAY = 0.05
+"""With more of the demand than this served from outside its territory, territories would mislead."""
 
 
 @dataclass(frozen=True)
 class Overlay:
     """What one plan adds to the map."""
 
-    tints: Sequence[Shape]
+    tints: Sequence[Shape] = ()
     """The territories' colours. They lie under everything else, so that the sea dims them."""
-    territories: Sequence[Shape]
+    territories: Sequence[Shape] = ()
     """Their borders, which lie over the demand."""
-    demand: Sequence[Mark]
-    """In a projection, the demand in the colours of its sites."""
-    sites: Floats
-    """Where the markers stand."""
-    outside: Mask
-    """The sites beyond the frame. Their markers are hollow, and stand at its edge in their direction."""
-    colors: Sequence[str]
-    radius: float
-    """Of a site's marker."""
-    numbered: bool
-    """Whether the markers are large enough to bear the sites' numbers."""
-    off_map: str
+    marks: Sequence[Mark] = ()
+    """The demand and any roads, where they differ from plan to plan."""
+    by_site: bool = False
+    """Whether those have the colours of their sites, in place of territories."""
+    markers: Sequence[Marker] = ()
+    labels: Sequence[Label] = ()
+    remarks: Sequence[str] = field(default_factory=list)
+    off_map: str = ""
     """A sentence on what lies outside the frame, if anything does."""
-    caption: str
 
 
 class Scene:
-    """The view and the demand, which several plans can share.
-
-    Parameters
-    ----------
-    density : Density
-    assignments : sequence of Assignment
-        All that will be overlaid. They have one metric, and the view holds the sites of each.
-    columns : sequence of str
-    crs : str, optional
-        The reference system of the columns, if the metric does not fix one.
-    detail : float
-        At most 1. It scales the number of marks, and so the size of a page.
-    """
+    """The view and the demand, which the plans share. `detail`, at most 1, scales the number of marks."""
 
     def __init__(
-        self,
-        density: Density,
-        assignments: Sequence[Assignment],
-        columns: Sequence[str],
-        *,
-        crs: str | None = None,
-        detail: float = 1.0,
+        self, sample: MapSample, plans: Sequence[MapPlan], space: Space, detail: float = 1.0
     ) -> None:
-        metric = assignments[0].metric
-        sites = np.concatenate([assignment.centers for assignment in assignments])
-        self._share = detail / len(assignments)
-        # A projection draws the demand again for each plan.
-        size = math.ceil(_MOST_DOTS * (self._share if sites.shape[1] > 2 else detail))
-        points, weights = density.sample(size)
-        weights = weights / weights.max()
-
-        on_earth = (
-            is_geographic(metric.crs or crs) and sites.shape[1] == 2 and np.abs(points[:, 0]).max() <= 90
-        )
-        self._eastward = on_earth and points[:, 1].max() > 180
-        self.view = view = (
-            earth_view(points, weights, sites)
-            if on_earth
-            else flat_view(points, weights, sites, columns, metric.scale)
-        )
-        xy = view.project(points)
-        shown = view.frame.contains(xy)
-        self._share_outside = float(weights[~shown].sum() / weights.sum())
-        self._points, self._xy, self._weights = points[shown], xy[shown], weights[shown]
-
+        self._sample, self._share = sample, detail / len(plans)
+        sites = np.concatenate([plan.sites for plan in plans])
+        framed = (sample.points, sample.weights) if len(sample.points) else (sites, np.ones(len(sites)))
+        self.view = view = space.view(framed[0], framed[1] / framed[1].max(), sites)
+        xy = view.project(sample.points)
+        self._shown = view.frame.contains(xy)
+        self._xy, self._weights = xy[self._shown], sample.weights[self._shown] / framed[1].max()
+        self._astray = {id(plan): self._share_astray(plan) for plan in plans}
+        self.by_site = any(self._wants_colors(plan) for plan in plans)
+        """Whether colours, and not territories, show who goes where."""
         self.demand: Sequence[Mark] = ()
         self.shaded = False
         """Whether the colour of a dot tells the density around it."""
-        if view.kind == "line":
-            self.demand = [demand.bars(self._xy[:, 0], self._weights, view.frame)]
-        elif view.kind != "projection":
-            shades = demand.density_shades(self._xy, self._weights, view.frame)
-            self.shaded = shades is not None
-            if shades is None:
-                shades = np.full(len(self._xy), 3)
-            self.demand = demand.dots(self._xy, self._weights, view.frame, shades, drawing.DENSITY_RAMP)
+        if len(self._xy) and not self.by_site:
+            self._draw_demand()
+        weighted = view.kind != "line" and len(self._xy) and np.ptp(self._weights) > 0
+        self.caption = f"{sample.remark} {'Larger dots weigh more.' if weighted else ''}".strip()
 
-        remarks = []
-        if not density.is_whole(size):
-            remarks.append(f"The map shows a weighted sample of {counted(len(points), 'point')}.")
-        if view.kind != "line" and np.ptp(weights) > 0:
-            remarks.append("Larger dots weigh more.")
-        self.caption = " ".join(remarks)
-
-    def overlay(self, assignment: Assignment, n_fixed: int) -> Overlay:
-        """The territories and sites of a plan whose first `n_fixed` sites exist already."""
-        sites = self.view.project(assignment.centers)
-        outside = ~self.view.frame.contains(sites)
-        off_map = self._outside(int(outside.sum()))
-        remarks = [off_map]
-        tints: Sequence[Shape] = ()
-        regions: Sequence[Shape] = ()
-        colored: Sequence[Mark] = ()
-        colors = [drawing.EXISTING_SITE] * n_fixed + [drawing.NEW_SITE] * (len(sites) - n_fixed)
-        if self.view.locate is None:
-            palette = drawing.SITE_COLORS
-            colors = [palette[site % len(palette)] for site in range(len(sites))]
-            if len(sites) > len(palette):
-                remarks.append(f"The colours repeat every {len(palette)} sites.")
-            labels = self._serving(assignment, self._points).astype(np.int64)
-            shades = np.where(labels == NO_SITE, 0, 1 + labels % len(palette))
-            colored = demand.dots(
-                self._xy, self._weights, self.view.frame, shades, (drawing.BORDER, *palette)
-            )
-        elif len(sites) > _MOST_TERRITORIES * math.sqrt(self._share):
-            remarks.append("The territories are too many to draw.")
-        else:
-            locate = self.view.locate
-            cells = min(640, 400 + len(sites)) * self._share**0.3
-            tints, regions = territories(
-                lambda xy: self._serving(assignment, locate(xy)), self.view.frame, math.ceil(cells)
-            )
-        if math.isfinite(assignment.max_cost):
-            remarks.append(
-                "Outliers are grey."
-                if colored
-                else "Territories end at the outlier distance."
-                if regions
-                else ""
-            )
-        numbered = len(sites) <= _MOST_NUMBERED
-        radius = 10.5 if numbered else float(np.clip(70 / math.sqrt(len(sites)), 1.2, 6))
-        caption = " ".join(filter(None, remarks))
-        sites = self.view.frame.pinned(sites)
-        return Overlay(tints, regions, colored, sites, outside, colors, radius, numbered, off_map, caption)
+    def overlay(self, plan: MapPlan, listed: Sequence[int] | None = None) -> Overlay:
+        """The plan's marks. Sites that are not `listed` get a plain dot in place of a marker."""
+        overlay, colors = self._colored(plan) if self.by_site else self._divided(plan), self._colors(plan)
+        listed = range(len(plan.sites)) if listed is None else listed
+        markers = markers_of(plan, listed, colors, self.view)
+        xy = self.view.project(plan.sites)
+        inside = self.view.frame.contains(xy)
+        unlisted = np.setdiff1d(np.flatnonzero(inside), listed)
+        drawn = unlisted[evenly(len(unlisted), math.ceil(MOST_DOTS * self._share))]
+        undrawn = [f"{len(unlisted) - len(drawn):,} sites are not drawn."] * (len(drawn) < len(unlisted))
+        return replace(
+            overlay,
+            marks=[*overlay.marks, *self._marked(plan), Dots(xy[drawn], 1.5, drawing.NEW_SITE)],
+            markers=markers,
+            labels=labels_of(plan, markers, self.view, math.ceil(_MOST_PLACES * self._share**0.7)),
+            remarks=[*overlay.remarks, *undrawn],
+            off_map=self._outside(int(np.count_nonzero(~inside))),
+        )
 
     def scale_bar(self) -> tuple[float, str] | None:
         """The bar's share of the map's width, and its label."""
@@ -166,20 +97,84 @@ class Scene:
         length = round_below(width / 5)
         return length / width, f"{rounded(length)} {unit}".strip()
 
-    def _serving(self, assignment: Assignment, points: Floats) -> Labels:
-        labels = np.full(len(points), NO_SITE, dtype=np.int32)
-        real = ~np.isnan(points[:, 0])
-        if real.any():
-            points = np.ascontiguousarray(points[real])
-            if self._eastward:
-                # A flat metric on longitudes from 0 to 360 must meet them in that range.
-                points[:, 1] %= 360
-            nearest, distances = assignment.metric.nearest(points, assignment.centers)
-            labels[real] = np.where(distances > assignment.max_cost, NO_SITE, nearest)
-        return labels
+    def _draw_demand(self) -> None:
+        frame = self.view.frame
+        if self.view.kind == "line":
+            self.demand = [demand.bars(self._xy[:, 0], self._weights, frame)]
+            return
+        shades = demand.density_shades(self._xy, self._weights, frame)
+        self.shaded = shades is not None
+        shades = np.full(len(self._xy), 3) if shades is None else shades
+        self.demand = demand.dots(self._xy, self._weights, frame, shades, drawing.DENSITY_RAMP)
+
+    def _share_astray(self, plan: MapPlan) -> float:
+        """Of the demand, what a plan with capacities serves from outside the territory that it lies in."""
+        if plan.rule is None or plan.rule.is_nearest or plan.labels is None or not len(plan.labels):
+            return 0.0
+        astray = (centers_at(plan.rule, self._sample.points) != plan.labels) & (plan.labels != NO_SITE)
+        return float(np.average(astray, weights=self._sample.weights))
+
+    def _wants_colors(self, plan: MapPlan) -> bool:
+        if self.view.kind == "line":
+            return False
+        no_areas = self.view.locate is None or plan.rule is None or plan.rule.metric.is_discrete
+        return no_areas or self._astray[id(plan)] > _MOST_ASTRAY
+
+    def _colors(self, plan: MapPlan) -> list[str]:
+        palette = drawing.SITE_COLORS
+        return [
+            palette[number % len(palette)] if self.by_site and number >= 0 else drawing.SITE_KINDS[kind]
+            for number, kind in zip(plan.numbers.tolist(), plan.kinds, strict=True)
+        ]
+
+    def _divided(self, plan: MapPlan) -> Overlay:
+        rule, locate = plan.rule, self.view.locate
+        if rule is None or locate is None or rule.metric.is_discrete:
+            return Overlay()
+        if plan.k > _MOST_TERRITORIES * math.sqrt(self._share):
+            return Overlay(remarks=["The territories are too many to draw."])
+        cells = math.ceil(min(640, 400 + plan.k) * self._share**0.3)
+        tints, borders = territories(
+            lambda xy: centers_at(rule, locate(xy), plan.reach), self.view.frame, cells
+        )
+        astray = self._astray[id(plan)]
+        remarks = {
+            "Territories end at the radius.": math.isfinite(plan.reach),
+            "Territories end at the outlier distance.": rule.max_cost < plan.reach,
+            "Territories follow distance plus each site’s price.": rule.prices.any(),
+            f"To fit the capacities, {percent(astray)} of the demand goes to another site.": astray > 0,
+        }
+        borders = [replace(border, site=int(plan.numbers[border.site])) for border in borders]
+        return Overlay(tints, borders, remarks=[text for text, applies in remarks.items() if applies])
+
+    def _colored(self, plan: MapPlan) -> Overlay:
+        palette, frame = (drawing.BORDER, *drawing.SITE_COLORS), self.view.frame
+
+        def shades(labels: Labels, left_out: Mask | bool = False) -> np.ndarray:
+            return np.where((labels == NO_SITE) | left_out, 0, 1 + plan.numbers[labels] % (len(palette) - 1))
+
+        labels = np.full(len(self._xy), NO_SITE) if plan.labels is None else plan.labels[self._shown]
+        marks: list[Mark] = []
+        if plan.rule is not None and isinstance(plan.rule.metric, RoadDistance) and self.view.locate:
+            from .roads import road_shapes
+
+            *ends, leads_to, distances = plan.rule.metric.segments(plan.rule.centers)
+            xy: Floats = np.stack([self.view.project(places) for places in ends], axis=1)
+            own = shades(leads_to, distances > min(plan.reach, plan.rule.max_cost))
+            marks += road_shapes(xy, own, palette, frame, math.ceil(_MOST_SEGMENTS * self._share))
+        # Over roads the dots are faint, or they would hide them.
+        dots = demand.dots(self._xy, self._weights, frame, shades(labels), palette, "50" if marks else "c8")
+        repeats = [f"The colours repeat every {len(palette) - 1} sites."] * (plan.k >= len(palette))
+        return Overlay(marks=[*dots, *marks], by_site=True, remarks=repeats)
+
+    def _marked(self, plan: MapPlan) -> list[Dots]:
+        if self.view.kind == "line":
+            return []
+        shades = np.where(plan.marked[self._shown], 0, -1)
+        return demand.dots(self._xy, self._weights, self.view.frame, shades, [plan.marked_color], "e6")
 
     def _outside(self, n_sites: int) -> str:
-        parts = [f"{counted(n_sites, 'site')} (hollow, at the edge)"] if n_sites else []
-        if self._share_outside:
-            parts.append(f"{percent(self._share_outside)} of the demand")
+        parts = [counted(n_sites, "site")] if n_sites else []
+        if not self._shown.all():
+            parts.append(f"{percent(np.average(~self._shown, weights=self._sample.weights))} of the demand")
         return f"Off the map: {' and '.join(parts)}." if parts else ""

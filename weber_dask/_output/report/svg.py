@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from .drawing import NOMINAL_WIDTH, Dots, Frame, Mark
+from .scene import Overlay, Scene
 
 UNITS = 16 * NOMINAL_WIDTH
 """The map's width in SVG units, which is fine enough for its closest zoom."""
@@ -54,3 +55,33 @@ def _line(xy: Indices, *, closed: bool) -> str:
         return ""
     data = f"M{xy[0, 0]} {xy[0, 1]}l" + " ".join(map(str, steps.ravel().tolist())) + "z" * closed
     return data.replace(" -", "-")
+
+
+@dataclass(frozen=True)
+class Layers:
+    """A plan's overlay as the page paints it."""
+
+    overlay: Overlay
+    tints: list[Path]
+    marks: list[Path]
+    territories: list[Path]
+
+    @classmethod
+    def of(cls, overlay: Overlay, frame: Frame) -> "Layers":
+        return cls(
+            overlay, *(paths(own, frame) for own in (overlay.tints, overlay.marks, overlay.territories))
+        )
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """What all the plans' maps share, as the page paints it."""
+
+    scene: Scene
+    box: tuple[int, int]
+    paths: list[Path]
+
+    @classmethod
+    def of(cls, scene: Scene) -> "Sheet":
+        frame = scene.view.frame
+        return cls(scene, (UNITS, height_of(frame)), paths([*scene.view.backdrop, *scene.demand], frame))

@@ -1,147 +1,98 @@
-"""The report's tables: the sites, the service levels, and cost against k."""
+"""The report's other tables: the service levels, the places left out, and the goal against k."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Floats, Indices
 from ..._model.solution import Solution
 from ..._summaries.service import ServiceLevels
-from .numbers import aligned, listed, percent
-from .wording import Wording, printable
+from .answer import places_left_out
+from .columns import Column, Table, amounts, numbers, shares
+from .numbers import percent, printable
+from .wording import Wording
 
-_MOST_NAME_COLUMNS = 4
-_MOST_COORDINATES = 16
 _MOST_LIMITS = 12
-
-
-@dataclass(frozen=True)
-class Column:
-    title: str
-    texts: Sequence[str]
-    ranks: Sequence[int] | None = None
-    """For numbers, the order to sort by, which their rounded texts have lost. A missing number has -1."""
-    bars: Sequence[int] | None = None
-    """The length of a bar behind each cell, in percent."""
-
-
-@dataclass(frozen=True)
-class Table:
-    keys: Sequence[int]
-    """The site, or the k, of each row."""
-    columns: Sequence[Column]
-    remark: str = ""
-
-
-def _numbers(title: str, values: Floats | Indices, texts: Sequence[str] | None = None) -> Column:
-    ranks = np.where(np.isnan(values), -1, np.unique(values, return_inverse=True)[1])
-    return Column(title, aligned(values.tolist()) if texts is None else texts, ranks.tolist())
-
-
-def _shares(title: str, shares: Floats) -> Column:
-    column = _numbers(title, shares, [percent(share, padded=True) for share in shares])
-    bars = np.rint(100 * shares / (shares.max() or 1)).astype(int)
-    return Column(title, column.texts, column.ranks, bars.tolist())
-
-
-def site_table(plan: Solution, words: Wording, most: int) -> Table:
-    """The sites in order. If there are more than `most`, the new ones and then the busiest."""
-    sites = np.sort(np.lexsort((-plan.score.weights, np.arange(plan.k) < plan.n_fixed))[:most])
-    weights = plan.score.weights[sites]
-    served = np.where(weights > 0, weights, np.nan)
-    means = plan.score.costs[sites] / served
-
-    columns = [_numbers("Site", sites, [str(site) for site in sites])]
-    if 0 < plan.n_fixed < plan.k:
-        columns.append(Column("Status", ["Existing" if site < plan.n_fixed else "New" for site in sites]))
-    named = [(title, texts) for title, texts in plan.site_names.items() if any(texts)]
-    for title, texts in named[:_MOST_NAME_COLUMNS]:
-        columns.append(Column(printable(title, 40), [printable(texts[site]) for site in sites]))
-    columns.append(_numbers("Points", plan.score.counts[sites]))
-    if words.weight_name:
-        columns.append(_numbers("Demand", weights))
-    columns += [
-        _shares("Share", weights / plan.levels.total_weight),
-        _numbers(words.titled("Average distance"), means),
-        _numbers(
-            words.titled("Greatest distance"),
-            np.where(weights > 0, plan.levels.max_distances[sites], np.nan),
-        ),
-    ]
-    for index, title in enumerate(words.columns[:_MOST_COORDINATES]):
-        values = plan.centers[sites, index]
-        columns.append(_numbers(printable(title, 40), values, _coordinates(values, index, words)))
-
-    parts = [
-        f"{shown:,} of the {total:,} {noun}"
-        for shown, total, noun in (
-            (most, plan.k, "sites (new and busy ones first)"),
-            (_MOST_COORDINATES, len(words.columns), "coordinates"),
-            (_MOST_NAME_COLUMNS, len(named), "name columns"),
-        )
-        if total > shown
-    ]
-    return Table(
-        sites.tolist(), columns, f"This shows {listed(parts)}; centers.csv has all." if parts else ""
-    )
-
-
-def _coordinates(values: Floats, index: int, words: Wording) -> list[str]:
-    """Enough decimals to place a site to about a thousandth of the data's spread."""
-    if words.plans[0].is_geographic:
-        return [f"{value:z.4f}" for value in values]
-    low, high = np.quantile(words.density.sample(2000)[0][:, index], [0.1, 0.9])
-    size = np.median(np.abs(values))
-    spread = high - low or size
-    return aligned(values.tolist(), 4 + int(np.clip(np.log10(size / spread), 0, 12)) if size else 4)
+_MOST_LEFT_OUT = 10
 
 
 def service_table(plan: Solution, words: Wording) -> Table:
     """The service levels, beside those of the existing sites alone."""
-    measures: list[tuple[str, Callable[[ServiceLevels], str]]] = [
-        ("Average distance", lambda levels: words.distance(levels.mean)),
-        ("Median", lambda levels: words.distance(levels.quantile(0.5))),
-        ("90th percentile", lambda levels: words.distance(levels.quantile(0.9))),
-        ("99th percentile", lambda levels: words.distance(levels.quantile(0.99))),
-        ("Greatest distance", lambda levels: words.distance(levels.max_distance)),
-    ]
+    ruler = words.ruler
+    measures: dict[str, Callable[[ServiceLevels], float]] = {
+        f"Average {ruler.noun}": lambda levels: levels.mean,
+        "Median": lambda levels: levels.quantile(0.5),
+        "90th percentile": lambda levels: levels.quantile(0.9),
+        "99th percentile": lambda levels: levels.quantile(0.99),
+        f"Greatest {ruler.noun}": lambda levels: levels.max_distance,
+    }
     limits = plan.levels.within[:_MOST_LIMITS]
 
     def column(title: str, levels: ServiceLevels) -> Column:
-        shares = dict(levels.shares_within)
-        texts = [measure(levels) for _, measure in measures]
-        texts += [percent(shares[limit]) if limit in shares else "–" for limit in limits]
+        within = dict(levels.shares_within)
+        texts = [ruler.distance(measure(levels)) for measure in measures.values()]
+        texts += [percent(within[limit]) if limit in within else "–" for limit in limits]
         return Column(title, texts, ranks=[])
 
-    labels = [label for label, _ in measures] + [f"Within {words.limit(limit)}" for limit in limits]
+    labels = [*measures, *(f"Within {ruler.limit(limit)}" for limit in limits)]
     columns = [Column("Service level", labels)]
-    if words.baseline is not None:
-        columns.append(column("Existing only", words.baseline))
+    if plan.baseline is not None:
+        columns.append(column("Existing only", plan.baseline))
     columns.append(column("This plan" if plan.k > plan.n_fixed else "These sites", plan.levels))
-    remark = "summary.json has the other distances." if len(plan.levels.within) > len(limits) else ""
-    return Table(range(len(labels)), columns, remark)
-
-
-def sweep_table(plans: Sequence[Solution], words: Wording) -> Table:
-    costs = np.array([plan.score.objective for plan in plans])
-    ks = np.array([plan.k for plan in plans])
-    savings = np.append(np.nan, (costs[:-1] - costs[1:]) / np.where(costs[:-1] > 0, costs[:-1], 1))
-    services = [plan.levels for plan in plans]
-    columns = [
-        _numbers("Sites", ks),
-        _numbers("Total cost", costs, aligned(costs.tolist(), 4)),
-        _numbers(
-            "Further saving",
-            savings,
-            ["–", *(percent(saving, padded=True) for saving in savings[1:])],
+    remarks = {
+        "“Existing only” sends every point to its nearest existing site, whatever its capacity.": (
+            plan.baseline and plan.problem.capacity
         ),
-        _numbers(words.titled("Average distance"), np.array([service.mean for service in services])),
-        _numbers(words.titled("90th percentile"), np.array([service.quantile(0.9) for service in services])),
-        _numbers(words.titled("Greatest distance"), np.array([service.max_distance for service in services])),
+        "Unserved points count as far as their nearest site is.": plan.levels.n_outliers,
+        "summary.json has the other distances.": len(plan.levels.within) > len(limits),
+    }
+    return Table(range(len(labels)), columns, " ".join(text for text, applies in remarks.items() if applies))
+
+
+def left_out_table(plan: Solution, words: Wording) -> Table | None:
+    """The largest named places that are unserved or uncovered."""
+    rows, places = places_left_out(plan)[:_MOST_LEFT_OUT], plan.places
+    if places is None or not rows:
+        return None
+    columns = [
+        Column("Place", [printable(places.names[row]) for row in rows]),
+        Column("Status", ["Unserved" if places.labels[row] < 0 else "Too far" for row in rows]),
+        amounts("Demand", places.weights[rows]),
+        amounts(words.ruler.titled("{}"), places.distances[rows]),
     ]
-    for index, limit in enumerate(services[0].within[:3]):
-        shares = np.array([service.shares_within[index][1] for service in services])
-        columns.append(_shares(f"Within {words.limit(limit)}", shares))
-    left_out = len(words.plans) > len(plans)
-    return Table(ks.tolist(), columns, "cost_by_k.csv has every number of sites." if left_out else "")
+    return Table(rows, columns, "These are the largest. The assignments have every row’s site and distance.")
+
+
+def sweep_tables(plans: Sequence[Solution], words: Wording) -> list[Table]:
+    problem, goal, ruler = words.problem, words.goal, words.ruler
+
+    def each(figure: Callable[[Solution], float | None]) -> np.ndarray:
+        return np.array([figure(plan) for plan in plans], dtype=float)
+
+    ks, values = np.array([plan.k for plan in plans]), each(goal.value)
+    columns = [numbers("Sites", ks), amounts(goal.title.partition(" (weight")[0], values, 4 - goal.is_share)]
+    if goal.is_share:
+        columns.append(shares("Further gain", np.diff(values, prepend=np.nan) / 100, bars=False))
+    else:
+        savings = (values[:-1] - values[1:]) / np.where(values[:-1] > 0, values[:-1], 1)
+        columns.append(shares("Further saving", np.append(np.nan, savings), bars=False))
+    if "cost" in problem.sites.stated:
+        if problem.objective.name != "total":
+            columns.append(amounts("Total cost", each(lambda plan: plan.penalized_objective), 4))
+        columns.append(amounts("Site cost", each(lambda plan: problem.site_cost(plan.ids)), 4))
+    columns += [
+        amounts(ruler.titled("average {}"), each(lambda plan: plan.levels.mean)),
+        amounts(ruler.titled("90th percentile"), each(lambda plan: plan.levels.quantile(0.9))),
+        amounts(ruler.titled("greatest {}"), each(lambda plan: plan.levels.max_distance)),
+    ]
+    if problem.objective.radius is not None and not goal.is_share:
+        columns.append(
+            shares(
+                f"Covered within {ruler.limit(problem.objective.radius)}",
+                each(lambda plan: plan.score.covered),
+            )
+        )
+    for index, limit in enumerate(plans[0].levels.within[:3]):
+        within = np.array([plan.levels.shares_within[index][1] for plan in plans])
+        columns.append(shares(f"Within {ruler.limit(limit)}", within))
+    remark = "cost_by_k.csv has every number of sites." * (len(words.plans) > len(plans))
+    return Table(ks.tolist(), columns, remark).parts()

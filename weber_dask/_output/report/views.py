@@ -30,6 +30,8 @@ class View:
     y_axis: Axis
     scale_bar: tuple[float, str] | None = None
     """The length that the frame's width stands for, and its unit."""
+    way_to: Callable[[Floats, Floats], str] | None = None
+    """How far it is from a position to a place, in words."""
     caption: str = ""
 
 

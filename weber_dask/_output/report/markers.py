@@ -1,0 +1,101 @@
+"""The sites on a map, with their names and those of the main places."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._arrays import Floats
+from .lettering import Label, Name, lettered, text_width
+from .map_plan import MapPlan, SiteKind
+from .numbers import printable
+from .views import View
+
+SIDE = 20
+"""Of a marker that bears its number, in pixels."""
+_MOST_ARROWS = 5
+_ARROW_STEP = 0.1
+_MOST_NAMED_SITES = 300
+_LONGEST_NAME = 28
+
+
+@dataclass(frozen=True)
+class Marker:
+    site: int
+    """Its row in the plan."""
+    number: int
+    kind: SiteKind
+    title: str
+    color: str
+    xy: Floats
+    at: Floats
+    """In fractions of the frame."""
+    bearing: float | None = None
+    """For a site beyond the frame, whose marker is an arrow in a corner: degrees clockwise from up."""
+    beyond: str = ""
+    """How far beyond the edge, if that can be said."""
+
+    @property
+    def text(self) -> str:
+        return "×" if self.kind == "closed" else str(self.number)
+
+    @property
+    def arrow_text(self) -> str:
+        return ", ".join(filter(None, [printable(self.title, 20), self.beyond or "off the map"]))
+
+
+def markers_of(plan: MapPlan, sites: Sequence[int], colors: Sequence[str], view: View) -> list[Marker]:
+    """Markers for these rows of the plan. Of those beyond the frame, only the first few get one."""
+    xy, inside, arrows = view.project(plan.sites[list(sites)]), [], list[Marker]()
+    for site, own, at in zip(sites, xy, view.frame.fractions(xy), strict=True):
+        title = printable(plan.titles[site])
+        marker = Marker(site, int(plan.numbers[site]), plan.kinds[site], title, colors[site], own, at)
+        if np.abs(at - 0.5).max() <= 0.5:
+            inside.append(marker)
+        elif len(arrows) < _MOST_ARROWS:
+            arrows.append(_as_arrow(marker, plan.sites[site], view, arrows))
+    return inside + arrows
+
+
+def _as_arrow(marker: Marker, place: Floats, view: View, others: Sequence[Marker]) -> Marker:
+    """It goes to a corner on the site's side, where it hides least, and stacks with the others there."""
+    offset = marker.at - 0.5
+    edge = 0.5 + 0.5 * offset / np.abs(offset).max()
+    beyond = view.way_to(view.frame.positions(edge), place) if view.way_to else ""
+    on_right, on_top = edge > (0.5, 0.7)
+    # The scale bar is at the bottom right.
+    at = np.array([0.99 if on_right else 0.01, 0.985 if on_top else 0.1 if on_right else 0.015])
+    while any(np.allclose(at, other.at) for other in others):
+        at[1] += -_ARROW_STEP if on_top else _ARROW_STEP
+    bearing = math.degrees(math.atan2(offset[0] * view.frame.aspect, offset[1]))
+    return replace(marker, at=at, bearing=bearing, beyond=beyond)
+
+
+def labels_of(plan: MapPlan, markers: Sequence[Marker], view: View, most_places: int) -> list[Label]:
+    named = [marker for marker in markers if marker.title and marker.bearing is None][:_MOST_NAMED_SITES]
+    names = [
+        Name(printable(marker.title, _LONGEST_NAME), marker.at, SIDE / 2 + 3, 1, is_site=True)
+        for marker in sorted(named, key=lambda marker: marker.kind != "new")
+    ]
+    obstacles = [
+        (*marker.at, SIDE / 2, SIDE / 2)
+        if marker.bearing is None
+        else (*marker.at, 3 * SIDE + text_width(marker.arrow_text), SIDE + 4)
+        for marker in markers
+    ]
+    names += _place_names(plan, view, most_places)
+    return lettered(names, np.reshape(obstacles, (-1, 4)), view.frame.aspect)
+
+
+def _place_names(plan: MapPlan, view: View, most: int) -> list[Name]:
+    if plan.places is None or view.kind not in ("earth", "plane"):
+        return []
+    xy = view.project(plan.places.points)
+    fractions, names = view.frame.fractions(xy), plan.places.names
+    taken, found = {*plan.places.near, *plan.titles}, []
+    for rank, row in enumerate(np.flatnonzero(view.frame.contains(xy))[:most].tolist()):
+        # Names grow in number with the map's area. One that a site bears waits for a close view.
+        least_width = max(80 * math.sqrt(rank), 3000 * (names[row] in taken))
+        found.append(Name(printable(names[row], _LONGEST_NAME), fractions[row], 4, 2, least_width))
+    return found
