@@ -1,5 +1,8 @@
 """Distances that the user has worked out: a point is a row of a matrix, and a centre is a column's number."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from .._arrays import Floats, Indices, Labels
@@ -13,14 +16,18 @@ _ENTRIES_AT_ONCE = 1 << 20
 
 
 class Matrix(DiscreteMetric):
-    """A row has its distance to every site."""
+    """A row has its distance to every site, and then any `map_columns`: coordinates, which only maps use."""
 
     name = "precomputed"
     centers_are_points = False
+    map_crs: str | None = None
+    _factor = 1.0
 
-    def __init__(self, n_columns: int, scale: Floats | None = None) -> None:
+    def __init__(
+        self, n_columns: int, scale: Floats | None = None, n_sites: int = 0, map_columns: tuple[str, ...] = ()
+    ) -> None:
         super().__init__(n_columns, scale)
-        self.n_sites = n_columns
+        self.n_sites, self.map_columns = n_sites or n_columns, map_columns
 
     @property
     def n_center_columns(self) -> int:
@@ -28,19 +35,33 @@ class Matrix(DiscreteMetric):
 
     @property
     def title(self) -> str:
-        return option("metric", self.name)
+        return option("distances") if self.site_names else option("metric", self.name)
+
+    def times(self, factor: float) -> Self:
+        """The same matrix with every distance multiplied."""
+        metric = copy.copy(self)
+        metric._factor = factor
+        return metric
 
     def all_sites(self) -> Floats:
         return np.arange(self.n_sites, dtype=np.float64)[:, None]
 
     def embed(self, points: Floats, first_row: int = 0) -> Floats:
+        points = points[:, : self.n_columns - len(self.map_columns)]
         if points.size and points.min() < 0:
             row, column = np.argwhere(points < 0)[0]
             raise InputError(
                 f"Negative values in data: row {first_row + row} has the distance {points[row, column]:g} "
                 f"in column {column} (both count from 0). Use infinity for a site that cannot be reached."
             )
-        return super().embed(points)
+        return super().embed(points if self._factor == 1 else self._multiplied(points))
+
+    def _multiplied(self, points: Floats) -> Floats:
+        return points * self._factor
+
+    def map_places(self, points: Floats) -> Floats:
+        """The coordinates of rows: none if there are no `map_columns`, and infinite if a row lacks them."""
+        return points[:, self.n_columns - len(self.map_columns) :]
 
     def embed_centers(self, centers: Floats) -> Floats:
         known = (centers >= 0) & (centers < self.n_sites) & (centers == np.floor(centers))
@@ -78,9 +99,8 @@ class SparseMatrix(Matrix):
     All rows have the length of the longest, and are filled up with infinite distances.
     """
 
-    def __init__(self, n_columns: int, scale: Floats | None, n_sites: int) -> None:
-        super().__init__(n_columns, scale)
-        self.n_sites = n_sites
+    def _multiplied(self, points: Floats) -> Floats:
+        return points * np.repeat([1.0, self._factor], points.shape[1] // 2)
 
     def table(self, points: Floats, centers: Floats) -> Floats:
         return self.pairs_within(points, centers, np.inf).dense(len(centers))

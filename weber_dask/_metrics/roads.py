@@ -4,6 +4,7 @@ A place is embedded as its node and the length of the way to that node, which co
 """
 
 import copy
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -43,6 +44,12 @@ class RoadDistance(DiscreteMetric):
 
     def all_sites(self) -> Floats:
         return self.road_map.junctions()
+
+    def times(self, factor: float) -> Self:
+        """The same roads with every distance multiplied."""
+        metric, roads = copy.copy(self), self.road_map
+        metric.road_map = replace(roads, lengths=roads.lengths * factor, pace=roads.pace * factor)
+        return metric
 
     def for_embedded_points(self) -> Self:
         """The same distance for points that are embedded already, such as the nodes themselves."""

@@ -1,6 +1,8 @@
 """Telling the user of points that a matrix or a road network cannot serve."""
 
 import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 from .._blocks import Passes
 from .._errors import InputError, option
@@ -10,15 +12,21 @@ from .._summaries.reach import FindOffRoad, FindStranded, Stranded
 
 
 class StrandedError(InputError):
-    """Some points have no way to a site. Whoever knows their ids can name them by `naming`."""
+    """Some points have no way to a site."""
 
     def __init__(self, template: str, rows: tuple[int, ...] = (), names: str | None = None) -> None:
         names = names or f"{'row' if len(rows) == 1 else 'rows'} {', '.join(map(str, rows))}, counting from 0"
         super().__init__(template.replace("{names}", names), parameter="outlier_distance")
         self.template, self.rows = template, rows
 
-    def naming(self, names: str) -> "StrandedError":
-        return StrandedError(self.template, self.rows, names)
+
+@contextmanager
+def naming_stranded(describe: Callable[[Sequence[int]], str | None]) -> Iterator[None]:
+    """Let `describe` give the ids of the rows in a `StrandedError`, if they have any."""
+    try:
+        yield
+    except StrandedError as error:
+        raise StrandedError(error.template, error.rows, describe(error.rows)) from None
 
 
 def checking_reach(every_site: Assignment) -> Passes[None]:

@@ -1,0 +1,102 @@
+"""Reading a file of distances, in whichever form it has, with the input's column of ids that it goes by."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from ..formats.tsplib import Tsplib
+from ..inference.named_columns import find_column, require_column
+from ..inference.profile import Kind, Profile
+from ..options import ReadOptions
+from ..remarks import Remarks, shown
+from ..table import TableFile, unnamed
+from .cells import says_unreachable
+from .explicit import read_explicit
+from .ids import best_match, distinct_ids, id_columns, no_match
+from .long import MOST_COLUMNS, is_long, names_destination, read_long
+from .pair_store import PairStore
+from .wide import read_wide
+
+
+class Join(NamedTuple):
+    pairs: PairStore
+    id_column: str | None
+    """Of the input. None if its rows and the matrix's go by position."""
+
+
+def read_pairs(
+    tables: Sequence[TableFile],
+    inputs: Sequence[TableFile],
+    used: Collection[str],
+    options: ReadOptions,
+    remarks: Remarks,
+) -> Join:
+    """`tables` hold the distances. The `used` columns of the `inputs` are coordinates, weights or loads."""
+    first, is_input = tables[0], [t.file.location for t in tables] == [t.file.location for t in inputs]
+    if isinstance(first, Tsplib):
+        pairs = read_explicit(first)
+        ours = {} if is_input else _ids_of_input(inputs, used, options)
+        match = best_match(ours, {"node": set(pairs.points)}, options.id)
+        return Join(pairs, "node" if is_input else match and match[0])
+    columns = _ids_of_matrix(Profile(first), used if is_input else (), options)
+    theirs, n_rows = distinct_ids(tables, columns)
+    if is_input:
+        point = require_column(first, options.id, "id") if options.id else next(iter(columns), None)
+        own, point = (
+            (point, point) if options.id or (point and _is_surely_ids(first, point)) else (None, None)
+        )
+    else:
+        own, point = _matched_columns(first, theirs, inputs, used, options)
+    if point is not None and not is_input:
+        remarks.note(f"{inputs[0].name} is joined to {first.name} by {shown(str(own))} and {shown(point)}.")
+    if point is not None and is_long(first, n_rows, len(theirs[point]), options):
+        return Join(read_long(tables, point, options, remarks), own)
+    return Join(read_wide(tables, point, used if is_input else (), options, remarks), own)
+
+
+def _ids_of_input(
+    inputs: Sequence[TableFile], used: Collection[str], options: ReadOptions
+) -> dict[str, set[str]]:
+    others = [name for name in inputs[0].names if name not in used]
+    return distinct_ids(inputs, id_columns(Profile(inputs[0]), options.id, others))[0]
+
+
+def _ids_of_matrix(profile: Profile, used: Collection[str], options: ReadOptions) -> list[str]:
+    """The columns that may have the ids of the points. Of equally good ones, those of sites come last."""
+    table = profile.table
+    if table.assignments == "none":
+        return []
+    names = [name for name in table.names if name not in used and name != options.site_id]
+    if len(table.names) > MOST_COLUMNS:
+        names = [name for place, name in enumerate(names) if not place or profile[name].kind is Kind.TEXT]
+    return sorted(id_columns(profile, options.id, names), key=names_destination)
+
+
+def _matched_columns(
+    table: TableFile,
+    theirs: dict[str, set[str]],
+    inputs: Sequence[TableFile],
+    used: Collection[str],
+    options: ReadOptions,
+) -> tuple[str | None, str | None]:
+    """The columns of ids in the input and in the matrix, or none if the matrix has only distances."""
+    ours = _ids_of_input(inputs, used, options) if theirs else {}
+
+    def is_evident(column: str) -> bool:
+        # Whole distances are bound to equal some whole ids by chance.
+        named = _is_surely_ids(table, column) or find_column(inputs[0], column) is not None
+        return named or any(ids == theirs[column] for ids in ours.values())
+
+    likely = {column: ids for column, ids in theirs.items() if options.id or is_evident(column)}
+    if not likely and len(table.names) <= MOST_COLUMNS and is_long(table, 0, 1, options):
+        likely = theirs
+    if not likely and options.id is None:
+        return None, None
+    if (match := best_match(ours, likely, options.id)) is None:
+        raise no_match("id", (inputs[0].name, table.name), ours, likely, asked=options.id)
+    return match
+
+
+def _is_surely_ids(table: TableFile, name: str) -> bool:
+    column = Profile(table)[name]
+    is_row_name = table.named and name == unnamed(0)
+    return column.is_id or is_row_name or (column.kind is Kind.TEXT and not says_unreachable(column))
