@@ -1,4 +1,4 @@
-"""Dijkstra's shortest paths, from many sources at once or cut off at a limit.
+"""Shortest paths: from many sources at once, by Dijkstra's method, or from one at a time up to a limit.
 
 `arcs` is a tuple (starts, heads, lengths): the arcs that leave node v are those from `starts[v]` up to
 `starts[v + 1]`. A heap is a tuple (keys, items), ordered by key and then by item, with room for every push.
@@ -77,41 +77,60 @@ def spread(
                     size = _push(heap, size, onward, (label << 32) + heads[arc])
 
 
+@inlined
+def _explore(arcs: Any, limits: Floats, slack: float, band: float, best: Floats, work: Any) -> int:
+    """Fill `best` from the node `work[0][0]`, and list the nodes reached in `work[0]`. Gives their number.
+
+    Nodes are taken in any order within a `band` of distances, and again if a shorter way turns up. That
+    repeats a little work, but is several times as quick as a heap.
+    """
+    (starts, heads, lengths), (reached, waiting, taken, is_waiting) = arcs, work
+    waiting[0], n_waiting, n_reached, least = reached[0], 1, 1, best[reached[0]]
+    while n_waiting:
+        bound, least, n_taken, n_left = least + band, np.inf, 0, 0
+        for place in range(n_waiting):
+            node = taken[n_taken] = waiting[n_left] = waiting[place]
+            is_due = best[node] <= bound
+            n_taken, n_left = n_taken + is_due, n_left + (not is_due)
+            least = min(least, np.inf if is_due else best[node])
+        n_waiting = n_left
+        for place in range(n_taken):
+            node = taken[place]
+            is_waiting[node] = False
+            for arc in range(starts[node], starts[node + 1]):
+                onward, head = best[node] + lengths[arc], heads[arc]
+                if onward < best[head] and onward <= limits[head] + slack:
+                    reached[n_reached], waiting[n_waiting] = head, head
+                    n_reached, n_waiting = (
+                        n_reached + (best[head] == np.inf),
+                        n_waiting + (not is_waiting[head]),
+                    )
+                    best[head], is_waiting[head], least = onward, True, min(least, onward)
+    return n_reached
+
+
 @compiled
-def pair_up(arcs: Any, limits: Floats, sources: Any, targets: Any, first: int, found: Any) -> Any:
+def pair_up(
+    arcs: Any, band: float, limits: Floats, sources: Any, targets: Any, first: int, found: Any
+) -> Any:
     """List the targets within reach of each source from `first` on, until `found` might overflow.
 
     `sources` is (nodes, offsets, reaches), and `targets` is (starts, offsets, reaches), sorted by node. A
     pair is within reach if its distance is at most the sum of its two reaches. No way goes on from a node
     that is beyond its limit plus the source's reach. Gives the next source and the number of pairs.
     """
-    (starts, heads, lengths), (nodes, offsets, reaches) = arcs, sources
-    (target_starts, target_offsets, target_reaches), (found_sources, found_targets, found_distances) = (
-        targets,
-        found,
-    )
-    heap = np.empty(len(heads) + 2), np.empty(len(heads) + 2, np.int64)
-    best, visited, count = np.full(len(limits), np.inf), np.empty(len(limits), np.int64), 0
+    (nodes, offsets, reaches), (target_starts, target_offsets, target_reaches) = sources, targets
+    (found_sources, found_targets, found_distances), n = found, len(limits) + 1
+    best, reached, count = np.full(n, np.inf), np.empty(n, np.int32), 0
+    work = reached, np.empty(n, np.int32), np.empty(n, np.int32), np.zeros(n, np.bool_)
     for source in range(first, len(nodes)):
         if count + len(target_offsets) > len(found_sources):
             return source, count
-        size, n_visited = _push(heap, np.int64(0), offsets[source], nodes[source]), 0
-        best[nodes[source]] = offsets[source]
-        while size:
-            distance, node = heap[0][0], heap[1][0]
-            size = _drop_first(heap, size)
-            if distance > best[node]:
-                continue
-            visited[n_visited], n_visited = node, n_visited + 1
+        reached[0], best[nodes[source]] = nodes[source], offsets[source]
+        for node in reached[: _explore(arcs, limits, reaches[source], band, best, work)]:
             for target in range(target_starts[node], target_starts[node + 1]):
-                whole = distance + target_offsets[target]
-                if whole <= target_reaches[target] + reaches[source]:
-                    found_sources[count], found_targets[count], found_distances[count] = source, target, whole
-                    count += 1
-            for arc in range(starts[node], starts[node + 1]):
-                onward, head = distance + lengths[arc], np.int64(heads[arc])
-                if onward < best[head] and onward <= limits[head] + reaches[source]:
-                    best[head], size = onward, _push(heap, size, onward, head)
-        for place in range(n_visited):
-            best[visited[place]] = np.inf
+                whole = best[node] + target_offsets[target]
+                found_sources[count], found_targets[count], found_distances[count] = source, target, whole
+                count += whole <= target_reaches[target] + reaches[source]
+            best[node] = np.inf
     return len(nodes), count

@@ -40,6 +40,10 @@ class Graph:
         order, starts = _grouped(self.heads, self.n_nodes)
         return starts, self.tails[order], self.lengths[order]
 
+    @cached_property
+    def _band(self) -> float:
+        return float(np.median(self.lengths))
+
     def nearest(self, ends: Stops, depth: int) -> tuple[Labels, Floats]:
         """For each node the `depth` (1 or 2) ends that it reaches soonest, or −1, and how far they are.
 
@@ -90,7 +94,7 @@ class Graph:
         room, done, pieces = len(order) + _PAIRS_AT_ONCE, 0, []
         while done < len(sources.nodes) or not pieces:
             found = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
-            done, count = pair_up(arcs, limits, *own, done, found)
+            done, count = pair_up(arcs, self._band, limits, *own, done, found)
             pieces.append([column[:count] for column in found])
         found_sources, found_targets, distances = map(np.concatenate, zip(*pieces, strict=True))
         return found_sources, order.astype(np.int32)[found_targets], distances

@@ -109,6 +109,11 @@ class Roads(MetricSource):
         """Whether the points are latitude and longitude."""
         return self._road_map.is_geographic
 
+    @property
+    def takes_nodes(self) -> bool:
+        """Whether a point is the number of a node."""
+        return not self._road_map.is_located
+
     def __repr__(self) -> str:
         return f"<Roads: {self._label()}, {len(self._road_map.places):,} nodes>"
 

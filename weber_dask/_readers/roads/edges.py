@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats
-from ..._errors import InputError
+from ..._errors import InputError, option
 from ..files import find_files
 from ..formats import SUFFIXES, open_table
 from ..inference.profile import Kind, Profile
@@ -17,6 +17,7 @@ from ..rows import RowReader
 
 _TAILS = {"from", "tail", "source", "src", "u", "start", "origin"}
 _HEADS = {"to", "head", "target", "dst", "v", "end", "destination"}
+_NODES = {"node", "vertex", "junction"}
 _LENGTHS = {"length", "weight"}
 
 
@@ -25,7 +26,6 @@ class EdgeList(NamedTuple):
     heads: Floats
     lengths: Floats
     location: str
-    columns: list[str]
 
 
 def read_edges(path: str) -> EdgeList:
@@ -50,7 +50,27 @@ def read_edges(path: str) -> EdgeList:
                 parameter="roads",
             )
     tails, heads, lengths = np.hstack(pieces)
-    return EdgeList(tails, heads, lengths, files[0].location, columns)
+    return EdgeList(tails, heads, lengths, files[0].location)
+
+
+def node_column(path: str, options: ReadOptions) -> str:
+    """The column of a table of points that has the numbers of their nodes."""
+    remarks = Remarks()
+    profile = Profile(table := open_table(find_files(path, SUFFIXES, remarks)[0], options, remarks))
+    names = (
+        [name for name in table.names if name not in (options.weight, options.load)]
+        if len(table.head)
+        else []
+    )
+    numbers = [name for name in names if profile[name].kind is Kind.NUMBER]
+    likely = [name for name in numbers if _NODES.intersection(words(name))] or numbers
+    if len(likely) != 1:
+        raise InputError(
+            f"A list of edges has no coordinates, so each point is the number of a node. Name that column of "
+            f"{table.name} with {option('columns')}.",
+            parameter="columns",
+        )
+    return likely[0]
 
 
 def _columns(profile: Profile) -> list[str]:

@@ -15,7 +15,7 @@ from .search import search
 _LITTLE_WORK, _MOST_PAIRS = 10_000_000, 2_500_000
 _FEWEST_FOR_A_CENTER, _MOST_FOR_A_CENTER = 24, 60
 _PROBES = 200
-_MOST_STRETCH, _MOST_GROWTH = 1.5, 2.5
+_MOST_STRETCH, _STRETCH_OF_A_DESCENT, _MOST_GROWTH = 1.5, 1.15, 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +37,16 @@ class Rounds:
         """
         problem, menu = self.problem, self.menu
         assignment = menu.assignment(problem, chosen)
-        stretch, density = self._stretch(assignment.embedded_centers, rng)
+        stretch, density = self._stretch(
+            assignment.embedded_centers, _MOST_STRETCH if n_trials else _STRETCH_OF_A_DESCENT, rng
+        )
         pool, k = np.arange(len(menu)), max(len(chosen), 1)
         if len(menu) > max(room := int(_MOST_PAIRS / (density * self.n_rows)), _FEWEST_FOR_A_CENTER * k):
-            each = int(np.clip(room // k, _FEWEST_FOR_A_CENTER, _MOST_FOR_A_CENTER))
+            each = int(
+                np.clip(
+                    room // k, _FEWEST_FOR_A_CENTER, _MOST_FOR_A_CENTER if n_trials else _FEWEST_FOR_A_CENTER
+                )
+            )
             parts = [chosen, np.arange(menu.n_closable)]
             if len(chosen):
                 parts.append(
@@ -53,7 +59,7 @@ class Rounds:
         found = search(self._lists(pieces, pool), np.isin(pool, chosen), n_trials, rng)
         return pool[found.is_open], len(pool) == len(menu)
 
-    def _stretch(self, centers: Floats, rng: np.random.Generator) -> tuple[float, float]:
+    def _stretch(self, centers: Floats, most: float, rng: np.random.Generator) -> tuple[float, float]:
         """How far past its second centre a point's list goes, and the share of the sites that it then has.
 
         In many dimensions all distances are alike, and a small stretch takes in every site.
@@ -63,12 +69,10 @@ class Rounds:
             return np.inf, 1.0
         points, sites = (rows[rng.permutation(len(rows))[:_PROBES]] for rows in (self.points, sites))
         second = metric.two_nearest(points, centers)[2]
-        pairs = metric.pairs_within(
-            points, sites, np.minimum(_MOST_STRETCH * second, self.problem.objective.max_cost)
-        )
+        pairs = metric.pairs_within(points, sites, np.minimum(most * second, self.problem.objective.max_cost))
         ratios = np.sort(pairs.distances / (np.repeat(second, np.diff(pairs.starts)) + 1e-300))
         count = min(int(_MOST_GROWTH * np.count_nonzero(ratios <= 1)) + _PROBES, len(ratios))
-        stretch = _MOST_STRETCH if count == len(ratios) else max(float(ratios[count]), 1.01)
+        stretch = most if count == len(ratios) else max(float(ratios[count]), 1.01)
         return stretch, max(count / (len(points) * len(sites)), 1 / len(centers))
 
     def _lists(self, pieces: list[NearSites], pool: Indices) -> NeighborLists:

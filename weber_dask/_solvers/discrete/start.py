@@ -31,7 +31,7 @@ _ROUNDS_FOR_AN_EFFORT = 2  # On a sample it is 1: a longer search would mostly f
 _FEWEST_TRIALS, _MOST_TRIALS, _ROWS_IN_ALL_TRIALS = 2, 9, 30_000
 _DESCENTS, _NEARBY_ROUNDS = 2, 2
 _OFFERS_FOR_A_CENTER, _FEW_SITES, _FEW_PAIRS = 12, 256, 1e8
-_TOL_IF_ALL_ARE_PRICED, _TOL_IN_MEMORY, _TOL_BY_PASSES, _MAX_ITER = 1e-11, 5e-6, 3e-5, 1000
+_TOL_IF_ALL_ARE_PRICED, _TOL_IF_SEARCHED_WHOLE, _TOL, _MAX_ITER = 1e-11, 5e-6, 3e-5, 1000
 _STRANDED_ROWS, _MOST_RESCUES = 2000, 8
 
 
@@ -128,7 +128,7 @@ class DiscreteStart:
             return self.options.tol
         if all_are_priced:
             return _TOL_IF_ALL_ARE_PRICED
-        return _TOL_BY_PASSES if self.demand.whole is None else _TOL_IN_MEMORY
+        return _TOL_IF_SEARCHED_WHOLE if self.demand.searched is self.demand.whole else _TOL
 
     def _offered(self, chosen: Indices, turn: int) -> Indices:
         """The closed sites that a pass prices: all, if that costs little more than reading the points."""

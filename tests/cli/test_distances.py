@@ -1,0 +1,163 @@
+"""The command with a matrix of distances."""
+
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pytest
+import zarr
+
+from weber_dask import InputError, WeberClustering, load, read
+
+IDS, SITES = [f"{n:03}" for n in range(12)], ["07", "A", "B", "C", "D", "E"]
+TABLE = np.random.default_rng(0).integers(1, 60, (12, 6)).astype(float)
+WEIGHTS = np.arange(1, 13)
+FIT = "fit towns.csv --weight people --effort 0 --distances"
+
+
+def optimum(k, table=TABLE, weights=WEIGHTS, among=range(6)):
+    return min((weights * table[:, list(sites)].min(axis=1)).sum() for sites in combinations(among, k))
+
+
+def pairs(table=TABLE):
+    return [(SITES[j], IDS[i], table[i, j]) for j, i in np.argwhere(table.T < np.inf)[::-1]]
+
+
+@pytest.fixture(autouse=True)
+def files(write):
+    write("towns.csv", "code,people", zip(IDS, WEIGHTS, strict=True))
+    write("wide.csv", "town," + ",".join(SITES), [(IDS[i], *TABLE[i]) for i in reversed(range(12))])
+    write("long.csv", "depot,town,minutes", pairs())
+    np.save("table.npy", TABLE)
+    zarr.save_array("table.zarr", TABLE.astype(np.float32))
+
+
+@pytest.mark.parametrize("matrix", ["wide.csv", "long.csv", "table.npy", "table.zarr"])
+def test_every_form_gives_the_optimum(weber, matrix):
+    out = weber(f"{FIT} {matrix} -k 1")
+    best = int((WEIGHTS @ TABLE).argmin())
+    assert out.summary["objective"] == optimum(1)
+    assert out.rows()[0]["site_id"] == (SITES[best] if matrix.endswith("csv") else str(best))
+    assert out.numbers("distance", "assignments.csv") == TABLE[:, best].tolist()
+    assert [row["code"] for row in out.rows("assignments.csv")] == IDS
+    assert ("minutes" in out.stdout) == (matrix == "long.csv")
+
+
+@pytest.mark.parametrize("matrix", ["wide.csv", "table.zarr"])
+def test_a_matrix_may_be_the_input_itself(weber, matrix):
+    out = weber(f"fit {matrix} --metric precomputed -k 2")
+    assert out.summary["objective"] == optimum(2, weights=1)
+    assert load("out").score(TABLE) == -optimum(2, weights=1)
+
+
+def test_a_table_that_is_cut_off_stays_sparse(weber, write):
+    near = np.where(np.argsort(np.argsort(TABLE)) < 2, TABLE, np.inf)
+    near[4] = np.inf
+    write("long.csv", "depot,town,minutes", pairs(near))
+    assert read("towns.csv", distances="long.csv").n_values == 4
+    assert "every site: '004'" in weber.refuses(f"{FIT} long.csv -k 3 --out out")
+    out = weber(f"{FIT} long.csv -k 3 --outlier-distance 1h --within 20 --effort 0")
+    assert out.summary["objective"] == optimum(3, np.minimum(near, 60))
+    assert out.labels[4] == -1 and out.numbers("distance", "assignments.csv")[4] is None
+
+
+def test_site_files_are_joined_by_their_ids(weber, write):
+    write("open.csv", "rent,store", [(5, "07")])
+    write("sites.csv", "number,store,rent", [(1, "E", 0), (2, "A", 900), (3, "C", 10)])
+    out = weber(f"{FIT} long.csv --fixed open.csv --candidates sites.csv --site-cost rent")
+    choices = [(0, *more) for size in range(4) for more in combinations([1, 3, 5], size)]
+    rents = np.array([5, 900, 0, 10, 0, 0])
+    best = min(choices, key=lambda own: WEIGHTS @ TABLE[:, own].min(axis=1) + rents[list(own)].sum())
+    assert {row["site_id"] for row in out.rows()} == {SITES[site] for site in best}
+
+
+def test_assign_finds_the_sites_of_a_result_in_another_table(weber):
+    fitted = weber("sweep towns.csv --weight people --distances long.csv -k 1..2 --out swept")
+    assert [row["objective"] for row in fitted.summary["by_k"]] == [optimum(1), optimum(2)]
+    for number, centers in enumerate(["swept/k=2", "swept/k=2/centers.csv"]):
+        out = weber(
+            f"assign towns.csv --weight people --distances wide.csv --centers {centers} --out {number}"
+        )
+        assert out.summary["objective"] == optimum(2)
+    assert "--distances" in weber.refuses("assign towns.csv --centers swept/k=2 --out none")
+
+
+def test_a_point_without_coordinates_is_still_served(weber, write):
+    rows = [(IDS[i], WEIGHTS[i], *((50 + i, 8) if i else ("", ""))) for i in range(12)]
+    write("towns.csv", "code,people,lat,lon", rows)
+    assert weber(f"{FIT} wide.csv -k 1").summary["objective"] == optimum(1)
+
+
+def test_python_reads_the_same_tables():
+    data = read("towns.csv", weight="people", distances="long.csv")
+    model = WeberClustering(2, metric="precomputed").fit(data)
+    assert -model.score(data) == model.objective_ == optimum(2)
+    with pytest.raises(InputError, match="not laid out as"):
+        model.predict("wide.csv")
+    with pytest.raises(InputError, match="cannot go with metric='l2'"):
+        WeberClustering(2).fit(data)
+
+
+@pytest.mark.parametrize(
+    ("form", "numbers"),
+    [
+        ("FULL_MATRIX", "9999 1 5 6 1 9999 2 7 5 2 9999 3 6 7 3 9999"),
+        ("UPPER_ROW", "1 5 6\n2 7\n3"),
+        ("LOWER_DIAG_ROW", "0 1 0 5 2\n0 6 7 3 0"),
+        ("UPPER_COL", "1 5 2 6 7 3"),
+    ],
+)
+def test_explicit_tsplib(weber, form, numbers):
+    head = f"DIMENSION: 4\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: {form}\n"
+    Path("four.tsp").write_text(f"{head}EDGE_WEIGHT_SECTION\n{numbers}\nEOF\n")
+    data = read("four.tsp")
+    model = WeberClustering(4, metric="auto", fixed_centers=range(4)).fit(data)
+    assert np.asarray(model.transform(data)).tolist() == [
+        [0, 1, 5, 6],
+        [1, 0, 2, 7],
+        [5, 2, 0, 3],
+        [6, 7, 3, 0],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("long.csv", "A,003", "A,3", "long.csv has the id '3', which towns.csv lacks"),
+        ("long.csv", "A,003", "B,003", "more than one distance from '003' to 'B'"),
+        ("long.csv", "A,003,", "A,003,-", "is a negative distance"),
+        ("wide.csv", "003,", "004,", "repeats the id '004'"),
+        ("wide.csv", ",B,", ",A,", "more than one column for 'A'"),
+        ("towns.csv", "003,", "004,", "more than one row with the id '004'"),
+        ("towns.csv", "003,", "999,1\n003,", "towns.csv has the id '999', which wide.csv lacks"),
+        ("sites.csv", "B", "Z", "sites.csv has the id 'Z', which no distance leads to"),
+        ("sites.csv", "B", "A", "sites.csv repeats the id 'A'"),
+    ],
+)
+def test_refusals_name_the_id(weber, write, name, old, new, message):
+    write("sites.csv", "store", ["A", "B", "C"])
+    Path(name).write_text(Path(name).read_text().replace(old, new))
+    matrix = "long.csv" if name == "long.csv" else "wide.csv"
+    assert message in weber.refuses(f"{FIT} {matrix} --candidates sites.csv -k 2 --out out")
+
+
+def test_san_francisco(weber, shared_data):
+    folder = shared_data / "siting" / "san_francisco"
+    files = (
+        folder / "tracts.csv",
+        "--distances",
+        folder / "road_metres.csv",
+        "--candidates",
+        folder / "stores.csv",
+    )
+    out = weber("fit --weight POP2000 -k 4", *files)
+    assert out.summary["objective"] == pytest.approx(2848268129.7145104, rel=1e-12)
+    assert all(37 < latitude < 38 for latitude in out.numbers("lat"))
+
+
+def test_warehouses(weber, shared_data):
+    table, sites = (
+        shared_data / "siting" / "warehouses" / f"cap71{end}" for end in (".csv.gz", "-sites.csv")
+    )
+    out = weber("fit --site-cost cost", table, "--distances", table, "--candidates", sites)
+    assert out.summary["penalized_objective"] == pytest.approx(932615.75)
