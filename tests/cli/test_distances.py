@@ -20,7 +20,7 @@ def optimum(k, table=TABLE, weights=WEIGHTS, among=range(6)):
 
 
 def pairs(table=TABLE):
-    return [(SITES[j], IDS[i], table[i, j]) for j, i in np.argwhere(table.T < np.inf)[::-1]]
+    return [(SITES[j], IDS[i], table[i, j]) for j, i in np.argwhere(np.inf > table.T)[::-1]]
 
 
 @pytest.fixture(autouse=True)

@@ -48,8 +48,8 @@ def test_a_table_of_edges(weber, write):
 
 def test_units_and_detour_scale_every_distance(weber, towns):
     plain = weber("fit towns.csv -k 3 --effort 0 --within 80.4672 --outlier-distance 160.9344").summary
-    line = "fit towns.csv -k 3 --effort 0 --units mi --detour 2 --within 100 --outlier-distance 321868.8m --out far"
-    out = weber(line)
+    flags = "--units mi --detour 2 --within 100 --outlier-distance 321868.8m"
+    out = weber(f"fit towns.csv -k 3 --effort 0 {flags} --out far")
     assert out.summary["objective"] == pytest.approx(plain["objective"] * 2 / 1.609344, rel=1e-6)
     assert out.summary["service"]["within"][0]["share"] == plain["service"]["within"][0]["share"]
     assert "Within 100 mi" in out.stdout

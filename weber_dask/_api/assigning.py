@@ -11,16 +11,18 @@ from .._errors import InputError, option
 from .._metrics.names import describe_metric, metric_label
 from .._model.count import Count
 from .._model.problem import Problem
+from .._model.reach import checking_reach, naming_stranded
 from .._model.solution import Solution
 from .._output.folder import Folder
 from .._readers.input import Input
 from .._solvers.options import Options
 from .._summaries.survey import MeasureChecksums, MeasureMoments
 from .columns import column_order
+from .matrices import sites_in_matrix, table_of
 from .solving import solve
 from .stating import state_problem
 
-_TAKEN_OVER = ("outlier_distance", "objective", "radius", "rate", "split")
+_TAKEN_OVER = ("outlier_distance", "objective", "radius", "rate", "split", "units", "detour")
 
 
 def state_given(arguments: Mapping[str, Any], data: Input, centers: Any) -> Problem:
@@ -31,7 +33,7 @@ def state_given(arguments: Mapping[str, Any], data: Input, centers: Any) -> Prob
 
 def state_like(arguments: Mapping[str, Any], data: Input, saved: Solution, folder: Folder) -> Problem:
     """`state_given` for a result's centres, with its metric, objective and limits unless others are given."""
-    distance, scale = saved.problem.distance, saved.problem.metric.scale
+    distance, scale = saved.problem.distance, saved.problem.scale
     instead = f"To score the same sites in another way, give {option('centers', folder.show('centers.csv'))}."
     if arguments["metric"] != "auto" and describe_metric(arguments["metric"]) != describe_metric(
         distance.metric
@@ -45,7 +47,13 @@ def state_like(arguments: Mapping[str, Any], data: Input, saved: Solution, folde
         raise InputError(
             f"{folder.shown} was made without {option('standardize')}. {instead}", parameter="standardize"
         )
-    order = column_order(data, saved.columns, saved.provenance, folder.shown)
+    is_matrix = not saved.problem.metric.centers_are_points
+    if is_matrix and table_of(data) is None:
+        raise InputError(
+            f"{folder.shown} was made with a matrix, so these points need their {option('distances')} too.",
+            parameter="distances",
+        )
+    order = [0] if is_matrix else column_order(data, saved.columns, saved.provenance, folder.shown)
     if order != sorted(order) and not isinstance(distance.metric, str):
         raise InputError(
             f"The gauge of {folder.shown} takes the columns in the order {', '.join(saved.columns)}, "
@@ -55,7 +63,11 @@ def state_like(arguments: Mapping[str, Any], data: Input, saved: Solution, folde
     settings = saved.problem.to_json()
     kept = {name: settings[name] for name in _TAKEN_OVER if name in settings and not arguments.get(name)}
     kept |= {"metric": distance.metric, "standardize": scale is not None}
+    if arguments.get("units") and (unit := saved.problem.metric.unit_name):
+        kept |= {name: f"{kept[name]!r}{unit}" for name in ("outlier_distance", "radius") if kept.get(name)}
     sites = replace(saved.open_sites, places=saved.centers[:, order])
+    if is_matrix:
+        sites = sites_in_matrix(sites, saved.problem.metric, data, folder.shown)
     if arguments.get("capacity") is not None:
         sites = replace(sites, stated=sites.stated - {"capacity"})
     problem = state_given({**arguments, **kept}, data, sites)
@@ -80,6 +92,9 @@ def given_solution(problem: Problem, options: Options, data: Input) -> Solution:
         return replace(found, diagnostics=replace(found.diagnostics, kind="assign"))
     if problem.distance.standardize and problem.metric.scale is None:
         problem = problem.scaled(data.points.reduce([MeasureMoments()])[0].scale)
+    if problem.metric.is_discrete:
+        with naming_stranded(data.describe_rows):
+            complete(data.points, checking_reach(problem.assignment(problem.fixed.places)))
     fixed = replace(problem.fixed, places=problem.metric.canonical(problem.fixed.places))
     return Solution.given(replace(problem, fixed=fixed)).after_passes(data.n_passes)
 

@@ -12,6 +12,7 @@ from .._model.solution import Provenance, made_up_names
 from .._progress import note
 from .._readers.inference.vocabulary import axis_of, geographic_pairs, planar_pairs
 from .._readers.input import Input
+from .matrices import metric_of_table, table_of
 
 
 def is_auto(metric: Any) -> bool:
@@ -32,6 +33,8 @@ def takes_distances(metric: Any) -> bool:
 
 def chosen_metric(metric: Any, data: Input) -> Any:
     """The name or gauge to use: for "auto", the one that the data's file or reference system asks for."""
+    if (table := table_of(data)) is not None:
+        return metric_of_table(metric, table)
     if not is_auto(metric):
         return metric
     if data.dataset is not None and data.dataset.metric is not None:

@@ -53,11 +53,17 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
     max_clusters : int, optional
         With ``"auto"``, the most centres allowed. By default there is no cap with a penalty, and 200
         without. The paper's solver starts from this many, or from 20.
-    metric : str or gauge
+    metric : str, gauge or Roads
         ``"l2"``, ``"l1"``, ``"linf"``, another ℓp norm such as ``"l1.5"``, a gauge from `weber_dask.gauges`,
         ``"angular"``: radians between vectors of any length, with unit vectors as centres,
         or ``"great_circle"``: kilometres between (latitude, longitude) pairs in degrees.
         ``"auto"`` is ``"great_circle"`` for data known to be latitude and longitude, and else ``"l2"``.
+        With ``"precomputed"``, `X` has a row for each point and its distance to a site in each column, or
+        infinity; sites are then given and returned as column numbers. `Roads` measure along a network.
+    units : "km", "m", "mi" or "ft", optional
+        The unit of every distance, given or returned, where the data's own unit is known.
+    detour : float
+        Multiplies straight-line distances.
     standardize : bool
         Measure distances in standard deviations of each column. Coordinates keep their own units.
     solver : "auto", "paper" or PaperSolver
@@ -111,7 +117,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
     ----------
     cluster_centers_ : ndarray of shape (k, d)
     center_indices_ : ndarray of shape (k,)
-        For each centre its row in `candidates`, or −1.
+        For each centre its row in `candidates`, or its column in a matrix, or −1.
     sites_ : pyarrow.Table
         The columns of centers.csv.
     n_clusters_ : int
@@ -161,6 +167,8 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         max_clusters: int | None = None,
         metric: Any = "l2",
         standardize: bool = False,
+        units: str | None = None,
+        detour: float = 1.0,
         solver: Any = "auto",
         init: Any = None,
         n_init: int = 1,
@@ -191,6 +199,8 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         self.max_clusters = max_clusters
         self.metric = metric
         self.standardize = standardize
+        self.units = units
+        self.detour = detour
         self.solver = solver
         self.init = init
         self.n_init = n_init
@@ -367,7 +377,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         )
         self.loads_, self.prices_ = score.loads.copy(), problem.rate * solution.assignment.prices
         self.lower_bound_, self.gap_ = solution.lower_bound, solution.gap
-        self.scale_ = None if problem.metric.scale is None else problem.metric.scale.copy()
+        self.scale_ = None if problem.scale is None else problem.scale.copy()
         self.criterion_, self.stop_reason_ = problem.criterion, diagnostics.stop_reason
         self.n_passes_, self.n_iter_ = diagnostics.n_passes, diagnostics.n_iter
         self.history_ = [dict(step) for step in diagnostics.history]

@@ -22,6 +22,7 @@ from .columns import (
     takes_degrees,
     takes_distances,
 )
+from .matrices import as_distance_table, as_distances, require_same_sites
 
 
 class LazyLabels:
@@ -39,23 +40,25 @@ class LazyLabels:
 
 
 def open_for_fit(X: Any, sample_weight: Any, load: Any, metric: Any) -> Input:
+    X = as_distance_table(X, sample_weight, load) if takes_distances(metric) else X
     X = in_system(X, WGS84 if takes_degrees(metric) else None)
     data = _warned(open_input(X, sample_weight, load, degrees=takes_degrees(metric)), X)
     if takes_distances(metric):
-        return _as_distances(data)
+        return as_distances(data)
     return latitude_and_longitude(data) if is_auto(metric) else data
 
 
 def open_like(X: Any, sample_weight: Any, load: Any, solution: Solution) -> Input:
     """The points, if they have the columns that the solution was found on."""
     known, metric = solution.provenance, solution.problem.metric
+    X = X if metric.centers_are_points else as_distance_table(X, sample_weight, load)
     X = in_system(X, metric.crs or known.crs)
     like = known.columns, known.cell_order
     data = _warned(open_input(X, sample_weight, load, degrees=is_geographic(metric.crs), like=like), X)
     if solution.problem.distance.was_chosen and is_geographic(metric.crs):
         data = latitude_and_longitude(data)
     if not metric.centers_are_points:
-        data = _as_distances(data)
+        require_same_sites(data := as_distances(data), solution)
     if data.n_columns != metric.n_columns:
         raise InputError(
             f"X has {data.n_columns} features, but WeberClustering is expecting {metric.n_columns} features "
@@ -85,7 +88,3 @@ def _warned(data: Input, X: Any) -> Input:
         for text in data.dataset.warnings:
             warnings.warn(text, stacklevel=5)
     return data
-
-
-def _as_distances(data: Input) -> Input:
-    return data if data.dataset is not None else Input(data.points.as_distances())

@@ -15,7 +15,7 @@ from .._engine.frames import in_system
 from .._errors import InputError, option
 from .._metrics.metric import Metric
 from .._model.sites import Sites, SiteTable
-from .._model.solution import made_up_names
+from .._model.solution import Provenance, made_up_names
 from .._output.draft import holds_result, open_result
 from .._output.folder import Folder
 from .._output.restoring import saved_sites
@@ -24,9 +24,12 @@ from .._progress import note
 from .._readers.dataset import open_dataset
 from .._readers.inference.vocabulary import names_capacity, names_cost
 from .._readers.input import Input, is_table_path, open_input
+from .._readers.matrices.dataset import MatrixDataset
+from .._readers.matrices.sites import read_matrix_sites
 from .._readers.options import ReadOptions
 from .._readers.sites import read_sites
 from .columns import column_order, require_latitude_first, require_same_order
+from .matrices import sites_in_matrix, with_site_ids
 from .site_attributes import column_names, with_attributes
 
 _FIGURES = ("center", "existing", "points", "weight", "cost", "mean_distance", "max_distance")
@@ -41,17 +44,24 @@ def site_table(parameter: str, value: Any, metric: Metric, data: Input) -> SiteT
     is_path = isinstance(source, str | os.PathLike)
     if is_path and (result := result_at(os.fspath(source))) is not None:
         table, saved = saved_sites(*result)
-        order = column_order(
-            data, saved.columns or made_up_names(table.places.shape[1]), saved, result[0].shown
-        )
-        table = replace(table, places=table.places[:, order])
+        table = sites_of_result(table, saved, metric, data, result[0].shown)
     elif is_path and (data.dataset is not None or is_table_path(source)):
         table, columns = _from_file(os.fspath(source), named, metric, data)
     else:
         if named:
             source, columns = _without_columns(parameter, source, named)
-        table = SiteTable.at(places(parameter, source, metric, data.columns, data.crs))
+        table = with_site_ids(SiteTable.at(places(parameter, source, metric, data.columns, data.crs)), data)
     return with_attributes(parameter, table, sites, columns)
+
+
+def sites_of_result(
+    sites: SiteTable, saved: Provenance, metric: Metric, data: Input, folder: str
+) -> SiteTable:
+    """The centres of the result in `folder`, in the terms of this input."""
+    if not metric.centers_are_points:
+        return sites_in_matrix(sites, metric, data, folder)
+    order = column_order(data, saved.columns or made_up_names(sites.places.shape[1]), saved, folder)
+    return replace(sites, places=sites.places[:, order])
 
 
 def places(
@@ -115,8 +125,11 @@ def _from_file(
     like = data.dataset or open_dataset(
         [location], ReadOptions(columns=data.columns, degrees=is_geographic(metric.crs))
     )
-    file = read_sites(location, like.options, like, numbers)
-    if file.coordinates.shape[1] != data.n_columns:
+    if isinstance(like, MatrixDataset):
+        file = read_matrix_sites(location, like, numbers)
+    else:
+        file = read_sites(location, like.options, like, numbers)
+    if file.coordinates.shape[1] != metric.n_center_columns:
         raise InputError(
             f"{location} has the coordinates {', '.join(like.columns)}, but the points have {data.n_columns}."
         )

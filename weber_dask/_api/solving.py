@@ -11,6 +11,7 @@ import numpy as np
 from .._blocks import complete
 from .._model.arguments import whole
 from .._model.problem import Problem
+from .._model.reach import naming_stranded
 from .._model.solution import Provenance, Solution
 from .._output.checkpoint import Checkpoint, holding
 from .._readers.input import Input
@@ -29,7 +30,8 @@ def solve(
         journal = Journal(seed)
         if checkpoint is not None:
             journal = Checkpoint(checkpoint, _fingerprint(problems, options), seed, seed_is_given=is_given)
-        solutions = complete(data.points, solving(problems, options, data.points.n_rows, journal))
+        with naming_stranded(data.describe_rows):
+            solutions = complete(data.points, solving(problems, options, data.points.n_rows, journal))
     provenance = Provenance(
         data.columns or (), data.crs, cell_order=data.dataset.cell_order if data.dataset else None
     )

@@ -4,6 +4,7 @@ from .._api.assigning import given_solution, state_given, state_like
 from .._api.sites import result_at
 from .._api.stating import options_of
 from .._model.problem import Problem
+from .._model.road_files import describes_roads
 from .._output.restoring import restored
 from .._readers.input import options_like
 from .job import Job, running
@@ -34,7 +35,8 @@ def _stated(job: Job) -> Problem:
     if (result := result_at(centers)) is None:
         job.open_input(job.read_options(arguments["metric"]))
         return state_given(arguments, job.data, job.request.sites(centers))
-    saved = restored(*result)
+    has_roads = job.request.roads is not None and describes_roads(result[1].get("metric"))
+    saved = restored(*result, arguments["metric"] if has_roads else None)
     options, known = job.read_options(saved.problem.distance.metric), saved.provenance
     job.open_input(options_like(job.request.inputs, options, known.columns, known.cell_order))
     if (weight := saved.provenance.weight_column) is not None and job.dataset.weight_column is None:

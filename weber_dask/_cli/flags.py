@@ -104,7 +104,7 @@ GOAL = [
         ["total", "coverage", "worst"],
         "Minimise the total distance (default), the demand beyond --radius, or the greatest distance.",
     ),
-    _value(_GOAL, "--radius R", values.amount, "Demand within this distance of its site is covered."),
+    _value(_GOAL, "--radius R", values.distance, "Demand within this distance of its site is covered."),
     _value(
         _GOAL,
         "--cover SHARE",
@@ -182,15 +182,39 @@ DISTANCE = [
         "vectors, for embeddings).",
     ),
     _value(_DISTANCE, "--gauge FILE", values.location, "Instead of --metric: a JSON file with a unit ball."),
+    _value(
+        _DISTANCE,
+        "--distances FILE",
+        values.location,
+        "Instead: a matrix, with a column for each site or a row for each pair.",
+    ),
+    _value(_DISTANCE, "--id COLUMN", str, "The ids that join INPUT to --distances. Default: detected."),
+    _value(
+        _DISTANCE, "--site-id COLUMN", str, "The ids that join site files to --distances. Default: detected."
+    ),
+    _value(_DISTANCE, "--distance-column COLUMN", str, "The distances, if a row of --distances has several."),
+    _value(
+        _DISTANCE, "--roads FILE", values.location, "Instead: an OpenStreetMap file, or a table of edges."
+    ),
+    _choice(_DISTANCE, "--mode", ["drive", "bike", "walk"], "How the roads are travelled. Default: drive."),
+    _choice(_DISTANCE, "--measure", ["time", "distance"], "Minutes (default) or kilometres along the roads."),
+    _switch(_DISTANCE, "--directed", "Each edge in the table of --roads leads one way only."),
+    _choice(_DISTANCE, "--units", ["km", "m", "mi", "ft"], "The unit of all distances, given and reported."),
+    _value(
+        _DISTANCE, "--detour F", values.positive_amount, "Multiply straight-line distances by F, such as 1.3."
+    ),
     _switch(_DISTANCE, "--standardize", "Divide each column by its standard deviation before measuring."),
     _value(
         _DISTANCE,
         "--outlier-distance D",
-        values.positive_amount,
+        values.positive_distance,
         "A point farther than D from every site costs as if at D, and pulls on none.",
     ),
     _value(
-        _DISTANCE, "--within D,D,...", values.amounts, "Report the share of demand within these distances."
+        _DISTANCE,
+        "--within D,D,...",
+        values.distances,
+        "Report the share of demand within these distances: 25 or 500mi.",
     ),
 ]
 

@@ -11,13 +11,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from .._api.columns import takes_degrees
+from .._api.columns import takes_degrees, takes_distances
 from .._credentials import without_credentials
 from .._display import showing_progress
 from .._engine.points import Points
 from .._errors import InputError
 from .._metrics.names import describe_metric
+from .._model.distance import in_own_unit
 from .._model.problem import Problem
+from .._model.road_files import read_roads
+from .._model.roads import Roads
 from .._model.solution import Solution
 from .._output import summary
 from .._output.draft import Draft, drafting, holds_result
@@ -29,6 +32,7 @@ from .._progress import hearing_notes, logger, notify
 from .._readers.dataset import Dataset, open_dataset
 from .._readers.input import Input
 from .._readers.options import ReadOptions
+from .._readers.roads.edges import node_column
 from .request import Request
 from .wording import listed, printable, show
 
@@ -56,6 +60,8 @@ class Job:
         if request.metric == "cosine":
             self.pass_on(["--metric cosine is taken as angular: the angle between vectors, in radians."])
             return "angular"
+        if request.roads is not None:
+            return read_roads(request.roads, request.mode, request.measure, request.directed)
         name = _ALIASES.get(request.metric or "auto", request.metric)
         try:
             return name if name == "auto" else describe_metric(name)
@@ -69,7 +75,12 @@ class Job:
     def read_options(self, metric: Any = "auto") -> ReadOptions:
         names = [field.name for field in fields(ReadOptions) if hasattr(self.request, field.name)]
         given = {name: getattr(self.request, name) for name in names}
-        return ReadOptions(**given, degrees=takes_degrees(metric))
+        if takes_distances(metric) and self.request.metric and not given["distances"]:
+            given["distances"] = self.request.inputs[0]
+        options = ReadOptions(**given, degrees=takes_degrees(metric))
+        if isinstance(metric, Roads) and metric.takes_nodes and options.columns is None:
+            return replace(options, columns=(node_column(self.request.inputs[0], options),))
+        return options
 
     def open_input(self, options: ReadOptions) -> Dataset:
         """Read as little as it takes to know the columns."""
@@ -128,9 +139,11 @@ class Job:
 
     def read_points(self, problem: Problem) -> Points:
         """Start the long work, having said on what terms, so that a wrong guess can be stopped early."""
+        for distance in self.request.within:
+            in_own_unit("within", distance, problem.metric)
         self.connect(shared_output=self.dataset.is_table or not self.request.ks)  # A sweep writes no labels.
         weight = self.dataset.weight_column
-        columns, metric = listed(self.dataset.columns), problem.distance.label
+        columns, metric = listed(self.dataset.columns) or "none", problem.distance.label
         notify(f"Using columns {columns}; weight {weight or 'none'}; metric {metric}.")
         self.pass_on(self.dataset.notes, self.dataset.warnings)
         self.data.scratch = self._scratch()

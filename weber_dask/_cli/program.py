@@ -73,12 +73,18 @@ class _Subcommand(click.Command):
 
 def _refuse_conflicts(request: Request, context: click.Context) -> None:
     k_is_given = request.k is not None
+    measures = [f"--{name}" for name in ("metric", "gauge", "distances", "roads") if getattr(request, name)]
+    if request.metric == "precomputed" and request.distances:
+        measures.remove("--metric")
     conflicts = {
         "Give -k or --penalty, not both: a penalty chooses k.": k_is_given and request.penalty is not None,
         "--max-clusters limits a k that is chosen, so it cannot go with -k.": (
             k_is_given and request.max_clusters is not None
         ),
-        "Give --metric or --gauge, not both.": request.metric is not None and request.gauge is not None,
+        f"Give {' or '.join(measures[:2])}, not both.": len(measures) > 1,
+        "--mode, --measure and --directed describe --roads, so they need it.": (
+            any((request.mode, request.measure, request.directed)) and request.roads is None
+        ),
         "A column for --capacity, --min-load or --site-cost needs a file of sites that has it.": (
             any((request.capacity[0], request.min_load[0], request.site_cost)) and not request.site_files
         ),

@@ -15,7 +15,7 @@ _SAME_NAMES = (
         "solver",
         "effort",
     ),
-    *("objective", "radius", "cover", "certify", "split", "rate"),
+    *("objective", "radius", "cover", "certify", "split", "rate", "units", "detour"),
 )
 """The flags that the estimator takes under the same name."""
 
@@ -43,8 +43,19 @@ class Request:
     metric: str | None = None
     gauge: str | None = None
     standardize: bool = False
-    outlier_distance: float | None = None
-    within: tuple[float, ...] = ()
+    distances: str | None = None
+    id: str | None = None
+    site_id: str | None = None
+    distance_column: str | None = None
+    roads: str | None = None
+    mode: str | None = None
+    measure: str | None = None
+    directed: bool = False
+    units: str | None = None
+    detour: float | None = None
+    outlier_distance: float | str | None = None
+    """A distance is text if it carries its own unit."""
+    within: tuple[float | str, ...] = ()
 
     k: int | None = None
     ks: tuple[int, ...] = ()
@@ -63,7 +74,7 @@ class Request:
     centers: str | None = None
 
     objective: str | None = None
-    radius: float | None = None
+    radius: float | str | None = None
     cover: float | None = None
     certify: bool | float = False
 
@@ -86,7 +97,11 @@ class Request:
     def side_files(self) -> list[str]:
         """What the run reads besides its inputs."""
         areas = [path for path in (self.region, self.avoid) if path != "land"]
-        return [path for path in (self.gauge, *areas, *self.site_files) if path is not None]
+        return [
+            path
+            for path in (self.gauge, self.distances, self.roads, *areas, *self.site_files)
+            if path is not None
+        ]
 
     @property
     def site_files(self) -> list[str]:

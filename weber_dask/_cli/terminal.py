@@ -15,12 +15,15 @@ from .verdict import verdict
 from .wording import listed, show
 
 MOST_ROWS, MOST_COORDINATES, MOST_NAMES = 30, 4, 2
+_UNIT_WORDS = {"km": "kilometres", "m": "metres", "mi": "miles", "ft": "feet", "min": "minutes"}
 
 
 def show_result(record: Record, folder: Folder) -> None:
-    unit = " km" if record["metric"] == "great_circle" else ""
+    name = record.get("unit", "km" if record["metric"] == "great_circle" else None)
+    unit, detour = f" {name}" if name else "", record["settings"].get("detour")
     in_degrees = record["geographic"] and record["scale"] is None
-    metric = record["metric_label"] + (", in kilometres" if unit else ", in degrees" if in_degrees else "")
+    metric = record["metric_label"] + (f" × {detour:g}" if detour else "")
+    metric += f", in {_UNIT_WORDS.get(name, name)}" if name else ", in degrees" if in_degrees else ""
     terms = [
         *_input_facts(record["inputs"], record["n_points"], record["n_skipped"], record["columns"]),
         _weight_fact(record["weight_column"], record["total_weight"]),

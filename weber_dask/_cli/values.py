@@ -5,6 +5,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from .._units import split_unit
+
 _MOST_KS = 10_000
 _NUMBER = re.compile(r"[-+]?[0-9.]+([eE][-+]?[0-9]+)?")
 _K_RANGE = re.compile(r"([0-9]+)(?:\s*(?:\.\.|-)\s*([0-9]+)(?:\s*:\s*([0-9]+))?)?")
@@ -58,7 +60,7 @@ def amount(text: str) -> float:
         value = float(text)
     except ValueError:
         raise ValueError(
-            f"{text!r} is not a number. Write it like 2.5 or 1e6, with no unit and no thousands separator."
+            f"{text!r} is not a number. Write it like 2.5 or 1e6, with no thousands separator."
         ) from None
     if not 0 <= value < math.inf:
         raise ValueError(f"it must be finite and not negative, but is {text}.")
@@ -71,11 +73,22 @@ def positive_amount(text: str) -> float:
     return value
 
 
-def amounts(text: str) -> tuple[float, ...]:
+def distance(text: str) -> float | str:
+    """A number, or else the text, if it is one with a unit."""
+    number, unit = split_unit(text)
+    return f"{amount(number):.15g}{unit}" if unit else amount(text)
+
+
+def positive_distance(text: str) -> float | str:
+    positive_amount(split_unit(text)[0])
+    return distance(text)
+
+
+def distances(text: str) -> tuple[float | str, ...]:
     parts = text.split(",")
-    if any(re.fullmatch(r"0[0-9]{2}(\.[0-9]*)?", part) for part in parts[1:]):
+    if any(re.fullmatch(r"0[0-9]{2}(\.[0-9]*)?", split_unit(part)[0]) for part in parts[1:]):
         raise ValueError(f"commas separate the distances in {text!r}. Write a thousand as 1000.")
-    return tuple(sorted({amount(part) for part in parts}))
+    return tuple(sorted({distance(part) for part in parts}, key=lambda own: float(split_unit(str(own))[0])))
 
 
 def names(text: str) -> tuple[str, ...]:

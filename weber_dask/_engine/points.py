@@ -69,9 +69,14 @@ class Points:
             )
         return self._deferred
 
-    def as_distances(self) -> "Points":
-        """The same rows, in which infinity is allowed."""
-        scan = replace(self._scan, unbounded=True)
+    def as_distances(self, matrix: "Points | None" = None) -> "Points":
+        """The same rows with infinity allowed, or those of `matrix` with the weights and loads of these."""
+        rows = self._scan if matrix is None else matrix._scan
+        scan = replace(
+            self._scan, points=rows.points, columns=rows.columns, selection=rows.selection, unbounded=True
+        )
+        if matrix is not None:
+            return Points(scan, lazy=True)
         return Points(scan, lazy=self.lazy, ledger=self._ledger, crs=self.crs, shuffled=self.shuffled)
 
     def reduce(self, summaries: Sequence[Summary[Any]]) -> list[Any]:

@@ -146,6 +146,11 @@ class Problem:
             self, count=replace(self.count, n_clusters=n_clusters, max_clusters=None, penalty=None)
         )
 
+    @property
+    def scale(self) -> Floats | None:
+        """With `standardize`, what each column is divided by, once that is known."""
+        return self.metric.scale if self.distance.standardize else None
+
     def scaled(self, scale: Floats | None) -> Self:
         """The same problem once the columns' standard deviations are known."""
         return self if scale is None else replace(self, metric=self.distance.bound(scale))

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
+from .._errors import InputError, option
 from .._metrics.discrete import DiscreteMetric
+from .._units import LENGTHS
 from .arguments import number, truth
 from .capacity import Capacity
 from .count import Count
-from .distance import Distance
+from .distance import Distance, in_own_unit
 from .domains import Region, domain_of
 from .domains.all_sites import unopened_sites
 from .objectives import objective_of
@@ -21,8 +23,17 @@ SITE_ARGUMENTS = ("fixed_centers", "closable_centers", "candidates")
 
 
 def distance_of(arguments: Mapping[str, Any], n_columns: int) -> Distance:
+    units = arguments.get("units")
+    if units is not None and not (isinstance(units, str) and units in LENGTHS):
+        raise InputError(
+            f"{option('units')} must be one of {', '.join(LENGTHS)}, not {units!r}.", parameter="units"
+        )
     distance = Distance(
-        arguments["metric"], n_columns, truth("standardize", arguments.get("standardize", False))
+        arguments["metric"],
+        n_columns,
+        truth("standardize", arguments.get("standardize", False)),
+        units=units,
+        detour=number("detour", arguments.get("detour", 1.0), positive=True),
     )
     distance.bound(np.ones(n_columns) if distance.standardize else None)  # Refuses what cannot go together.
     return distance
@@ -41,6 +52,9 @@ def problem_of(
     has_all_sites = isinstance(metric, DiscreteMetric) and "candidates" not in sites
     if isinstance(metric, DiscreteMetric) and has_all_sites:
         sites = {**sites, "candidates": unopened_sites(metric, [none, *sites.values()])}
+    reaches = {
+        name: in_own_unit(name, arguments.get(name), metric) for name in ("outlier_distance", "radius")
+    }
     count, limits = Count.of(arguments), Capacity.of(arguments)
     tables = {
         name: table.with_defaults(
@@ -53,7 +67,7 @@ def problem_of(
     return Problem(
         distance,
         metric,
-        objective_of(arguments),
+        objective_of({**arguments, **reaches}),
         domain_of(tables.get("candidates"), region, are_all_sites=has_all_sites),
         count,
         fixed=tables.get("fixed_centers", none),

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._blocks import Summary, complete
 from .._engine.points import Points
+from .._model.distance import in_own_unit
 from .._model.score import scored
 from .._model.solution import Solution
 from .._progress import announce
@@ -19,14 +20,15 @@ from .._summaries.survey import MeasureTotals, Totals
 
 
 def last_pass(
-    points: Points, solutions: Sequence[Solution], within: Iterable[float], labels: str | None = None
+    points: Points, solutions: Sequence[Solution], within: Iterable[float | str], labels: str | None = None
 ) -> tuple[list[Solution], Density]:
     """The solutions with their service levels on these points, and where the points lie.
 
     A single solution is scored afresh if these are not the points that it was scored on, and its labels are
     written to the Zarr array at `labels`.
     """
-    last, within = solutions[-1], tuple(within)
+    last = solutions[-1]
+    within = [in_own_unit("within", distance, last.problem.metric) for distance in within]
     existing = next(filter(None, (solution.existing for solution in solutions)), None)
     served = [solution.assignment for solution in solutions] + ([existing] if existing else [])
     summaries: list[Summary[Any]] = [

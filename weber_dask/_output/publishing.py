@@ -39,7 +39,7 @@ class Publication:
     """A result in the making: its input, and what is wanted besides the files that every result has."""
 
     data: Input
-    within: Sequence[float] = ()
+    within: Sequence[float | str] = ()
     assignments: str | None = None
     """One of "csv", "parquet" and "none". None leaves it to the kind of input."""
     command: Sequence[str] = ()

@@ -86,6 +86,8 @@ def _solution(record: Record, metric: Any) -> Solution:
 
 def _problem(record: Record, metric: Any, d: int) -> Problem:
     settings = record["settings"] | {"metric": metric}
+    if "n_features" in record:  # What unit a matrix had is no part of its metric's name.
+        settings.pop("units", None)
     scale = None if record["scale"] is None else _finite(record, "scale", (d,))
     if scale is not None and not (scale > 0).all():
         raise ValueError('"scale" must be positive')

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -26,6 +27,7 @@ from .bad_rows import BadRowLog
 from .files import File, find_files
 from .formats import SUFFIXES, open_table
 from .formats.excel import Excel
+from .formats.tsplib import is_explicit
 from .formats.vector import Vector
 from .inference.advice import describe
 from .inference.coordinates import choose_layout
@@ -59,7 +61,9 @@ def open_dataset(inputs: Sequence[str], options: ReadOptions) -> "Dataset":
     files = [file for text in inputs for file in find_files(str(text), SUFFIXES, remarks)]
     if len({(file.location, file.layer) for file in files}) < len(files):
         remarks.warn("A file is named more than once among the inputs, and its rows count each time.")
-    dataset = Dataset(inputs, files, options, remarks)
+    if len(files) == 1 and options.distances is None and options.columns is None and is_explicit(files[0]):
+        options = replace(options, distances=str(inputs[0]))
+    dataset = _kind_of_dataset(options)(inputs, files, options, remarks)
     if options.sheet is not None and len(files) == 1 and not isinstance(dataset.first, Excel):
         remarks.warn(f"{option('sheet')} has no effect, as {files[0].name} is no workbook.")
     if options.layer is not None and len(files) == 1 and not isinstance(dataset.first, Vector):
@@ -70,6 +74,14 @@ def open_dataset(inputs: Sequence[str], options: ReadOptions) -> "Dataset":
     if is_geographic(dataset.crs):
         dataset.convert_to(WGS84)
     return dataset
+
+
+def _kind_of_dataset(options: ReadOptions) -> type["Dataset"]:
+    if options.distances is None:
+        return Dataset
+    from .matrices.dataset import MatrixDataset
+
+    return MatrixDataset
 
 
 class Dataset:
@@ -95,14 +107,15 @@ class Dataset:
         self._files, self.options, self._remarks = files, options, remarks
         self.first = self._first_with_rows()
         profile = Profile(self.first)
-        self.layout = choose_layout(profile, options, remarks)
-        describe(profile, self.layout, options, remarks)
+        self.layout = self._choose_layout(profile)
         self.columns = self.layout.names
         """The names of the coordinates, latitude first."""
+        self.n_values = len(self.columns)
+        """How many numbers a point has."""
         self.cell_order = cell_order(profile, self.layout)
         self.weight_column = self.layout.weight.name if self.layout.weight else None
         self.load_column = self.layout.load.name if self.layout.load else None
-        self.metric = self.first.declared.metric if self.first.declared else None
+        self.metric: Any = self.first.declared.metric if self.first.declared else None
         """The name of the metric that the first input is meant for, if it says so."""
         self.crs = self.layout.crs
         """The reference system of the coordinates, or None if it is unknown."""
@@ -160,7 +173,7 @@ class Dataset:
                 self._reopen = partial(as_points, scratch)
                 break
         else:
-            self._reopen = partial(Points, _in_memory(held, self.columns), lazy=True)
+            self._reopen = partial(Points, _in_memory(held, self._stored_columns), lazy=True)
         return self._reopen()
 
     def ingest(self, url: Location, *, chunk_rows: int | None = None) -> StoreInfo:
@@ -183,6 +196,19 @@ class Dataset:
                 column = self.name_column and counterpart_of(self.name_column, self.first, table)
                 for batch in table.batches(Wanted([column or table.names[0]]), Remarks()):
                     yield spelled(batch.column(column) if column else pa.nulls(len(batch)))
+
+    def describe_rows(self, rows: Sequence[int]) -> str | None:
+        """Some rows by their ids, for a message. None if they have only their numbers."""
+        return None
+
+    def _choose_layout(self, profile: Profile) -> ColumnLayout:
+        layout = choose_layout(profile, self.options, self._remarks)
+        describe(profile, layout, self.options, self._remarks)
+        return layout
+
+    @property
+    def _stored_columns(self) -> tuple[str, ...]:
+        return self.columns
 
     def _first_with_rows(self) -> TableFile:
         for file in self._files:
@@ -277,12 +303,12 @@ class Dataset:
         attributes: dict[str, object] = {"geographic": is_geographic(self.crs)}
         if self.crs is not None:
             attributes["crs"] = self.crs
-        if self.metric is not None:
+        if isinstance(self.metric, str):
             attributes["metric"] = self.metric
         if self.options.skip_bad:
             attributes["skip_bad"] = True
         with StoreWriter(
-            url, self.columns, self.weight_column, attributes, chunk_rows, self.load_column
+            url, self._stored_columns, self.weight_column, attributes, chunk_rows, self.load_column
         ) as writer:
             for rows in stream:
                 writer.append(rows.points, rows.weights, rows.skipped, rows.loads)

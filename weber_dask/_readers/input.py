@@ -29,8 +29,10 @@ class Input:
     def __init__(self, source: Dataset | Points) -> None:
         self.dataset = source if isinstance(source, Dataset) else None
         self.columns: tuple[str, ...] | None = source.columns
-        self.n_columns = len(source.columns) if isinstance(source, Dataset) else source.n_columns
+        self.n_columns = source.n_values if isinstance(source, Dataset) else source.n_columns
         self.crs = source.crs
+        if self.dataset is not None and self.dataset.options.distances is not None:
+            self.columns, self.crs = None, None  # Any coordinates serve only the map.
         self.scratch: Location | None = None
         """Where a large table is kept as a point store. None leaves that to the dataset."""
         self._points = source if isinstance(source, Points) else None
@@ -57,6 +59,9 @@ class Input:
     def is_table(self) -> bool:
         """Whether there are rows to write back with their centres."""
         return self.dataset is not None and self.dataset.is_table
+
+    def describe_rows(self, rows: Sequence[int]) -> str | None:
+        return None if self.dataset is None else self.dataset.describe_rows(rows)
 
     def assigned_rows(self, verdicts: Verdicts) -> AssignedRows:
         """A table's own rows, or else the points, with their centres."""
@@ -94,6 +99,8 @@ def options_like(
     inputs: Sequence[str], options: ReadOptions, columns: tuple[str, ...], cell_order: tuple[str, ...] | None
 ) -> ReadOptions:
     """The options with the columns of an earlier fit, if none were given and the input has those."""
+    if options.distances is not None:
+        return options
     if options.columns is None and cell_order:
         with contextlib.suppress(InputError, FileNotFoundError):
             # Only bare pairs take the earlier order: well-known text under the same name has its own.

@@ -46,6 +46,13 @@ class ReadOptions:
     layer: str | None = None
     crs: str | None = None
     """The reference system of a table that declares none."""
+    distances: str | None = None
+    """A matrix of distances from these points to the sites. The points then need no coordinates."""
+    id: str | None = None
+    """The column of the points' ids, in the input or in the matrix."""
+    site_id: str | None = None
+    distance_column: str | None = None
+    """Of a matrix that has a row for each pair."""
     degrees: bool = False
     """Whether the metric takes latitude and longitude, whatever the columns are called."""
     feature_characters: int = JSON_VALUE_CHARACTERS
@@ -60,6 +67,9 @@ class ReadOptions:
                 raise _refusal(
                     "columns", f"has an empty name. Write it as in {option('columns', ['lat', 'lon'])}."
                 )
+        for name in ("id", "site_id", "distance_column"):
+            if getattr(self, name) is not None and self.distances is None:
+                raise _refusal(name, f"is for a matrix, so it needs {option('distances')}.")
         if self.strict and self.skip_bad:
             raise _refusal("skip_bad", f"skips rows, and {option('strict')} forbids that. Give one of them.")
         settlers = {"delimiter": _delimiter, "decimal": _decimal, "encoding": _encoding, "crs": _crs}

@@ -89,6 +89,8 @@ class RowReader:
 
     def _points(self, batch: Batch, found: FieldValues, *, last: bool) -> PointBatch:
         values, layout = found.values, self._layout
+        if self._options.distances is not None:  # Coordinates then serve only the map, and may be missing.
+            found.empty[: len(layout.coordinates)] = False
         if last and found.faulty.any():
             found.faulty[:, self._footnotes(batch, found)] = False
         faulty, empty = np.asarray(found.faulty.any(axis=0)), np.asarray(found.empty.any(axis=0))

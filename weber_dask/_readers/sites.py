@@ -16,8 +16,8 @@ from .formats import SUFFIXES, open_table
 from .inference.matching import match_layout
 from .inference.named_columns import find_column
 from .inference.profile import ColumnProfile, Kind, Profile
-from .inference.vocabulary import names_capacity, names_cost, names_site
-from .layout import ColumnLayout, Field
+from .inference.vocabulary import names_capacity, names_coordinates, names_cost, names_site
+from .layout import ColumnLayout, Field, of_columns
 from .limits import SITE_VALUES
 from .options import ReadOptions
 from .point_cells import spelled
@@ -45,12 +45,15 @@ class SiteFile:
     warnings: list[str]
 
 
-def read_sites(path: str, options: ReadOptions, like: Dataset, numbers: Sequence[str] = ()) -> SiteFile:
+def read_sites(
+    path: str, options: ReadOptions, like: Dataset, numbers: Sequence[str] = (), id_column: str | None = None
+) -> SiteFile:
     """Read a file, folder or glob of sites into memory, with those of the columns `numbers` that it has.
 
     `options` are the demand's. The separator and the sheet of a site file are found afresh, and its
     coordinates are those that match the demand's by name or by meaning. A row without them is left out.
     A row that cannot be read is always an error, since a lost site would change the plan.
+    Sites that are known by an `id_column` need no coordinates.
     """
     remarks, points, n_sites = Remarks(), [], 0
     names: dict[str, list[str]] = {}
@@ -58,10 +61,13 @@ def read_sites(path: str, options: ReadOptions, like: Dataset, numbers: Sequence
     unused: list[str] = []
     for file in find_files(str(path), SUFFIXES, remarks):
         own = ReadOptions(strict=options.strict, decimal=options.decimal, encoding=_encoding(file, options))
+        own = replace(own, distances=options.distances)
         profile = Profile(table := open_table(file, own, remarks))
         asked = {name: column for name in numbers if (column := find_column(table, name)) is not None}
-        layout = _layout(profile, like, list(asked.values()), remarks)
+        is_located = id_column is None or (like.columns and names_coordinates(table.names))
+        layout = _layout(profile, like, list(asked.values()), remarks) if is_located else of_columns([])
         carried, spare = _other_columns(profile, [*layout.columns, *asked.values()])
+        carried = list(dict.fromkeys([*carried, *filter(None, [id_column])]))
         unused += [name for name in spare if name not in unused]
         reader = RowReader(table, layout, own, remarks, of_demand=False)
         for batch, rows in reader.read(all_columns=True):

@@ -115,6 +115,8 @@ class TableFile(ABC):
 
     names: list[str]
     """Distinct. A format without a fixed set of columns may add to them as it reads."""
+    repeated_names: Sequence[str] = ()
+    """The headings that the file has more than once, before they were made distinct."""
     unit = "line"
     named = True
     """False if the names are ours, as the file has none."""

@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
@@ -72,6 +72,7 @@ class Delimited(TableFile):
             while len(cells) > 1 and not cells[-1].strip() and self._is_blank(len(cells) - 1):
                 cells = cells[:-1]
         self.names = distinct_names(cells, file.name)
+        self.repeated_names = [name for name, n in Counter(map(str.strip, cells)).items() if name and n > 1]
         self._separator = "\t" if dialect.delimiter == WHITESPACE else dialect.delimiter
         self.delimiter = (
             dialect.delimiter if dialect.delimiter.isprintable() or dialect.delimiter == "\t" else " "

@@ -11,7 +11,7 @@ from ..arrow_arrays import text_array
 from ..csv.records import chunks
 from ..decoding import first_text, pieces
 from ..files import File
-from ..limits import check_width
+from ..limits import COLUMNS, check_width
 from ..options import WHITESPACE, ReadOptions
 from ..remarks import Remarks, shown
 from ..table import Batch, Declared, TableFile, Wanted
@@ -22,9 +22,15 @@ _METRICS = {"MAN_2D": "l1", "MAN_3D": "l1", "MAX_2D": "linf", "MAX_3D": "linf"}
 _BATCH_ROWS = 20_000
 
 
+def is_explicit(file: File) -> bool:
+    """Whether the file is a TSPLIB instance with a matrix of distances."""
+    named = not file.is_folder and any(suffix in file.name.lower() for suffix in Tsplib.suffixes)
+    return named and bool(re.search(r"EDGE_WEIGHT_TYPE\s*:\s*EXPLICIT", first_text(file)))
+
+
 class Tsplib(TableFile):
     kind = "a TSPLIB instance"
-    suffixes = (".tsp", ".vrp")
+    suffixes = (".tsp", ".atsp", ".vrp")
 
     @classmethod
     def recognizes(cls, file: File) -> bool:
@@ -35,21 +41,23 @@ class Tsplib(TableFile):
     def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
         super().__init__(file, options, remarks)
         self._encoding = options.encoding
-        self._facts: dict[str, str] = {}
+        self.facts: dict[str, str] = {}
         for _, line in self._lines():
             if found := _KEYWORD.match(line):
-                self._facts[(found[1] or found[2]).upper()] = (found[3] or "").strip()
-                check_width(len(self._facts), file.name)
-        self._section = next((section for section in _SECTIONS if section in self._facts), "")
+                self.facts[(found[1] or found[2]).upper()] = (found[3] or "").strip()
+                check_width(len(self.facts), file.name)
+        self._section = next((section for section in _SECTIONS if section in self.facts), "")
         first = next(self._rows(self._section), None) if self._section else None
-        if first is None:
+        self.is_explicit = "EDGE_WEIGHT_SECTION" in self.facts
+        if first is None and not self.is_explicit:
             raise InputError(f"{file.name} has no coordinates: its NODE_COORD_SECTION is missing or empty.")
-        distance = self._facts.get("EDGE_WEIGHT_TYPE", "EUC_2D").upper()
+        distance = self.facts.get("EDGE_WEIGHT_TYPE", "EUC_2D").upper()
         self._in_minutes, geographic = distance == "GEO", distance in ("GEO", "GEOM")
-        axes = ["latitude", "longitude"] if geographic else ["x", "y", "z"][: 3 if len(first[1]) > 3 else 2]
+        n_axes = 0 if first is None else 3 if len(first[1]) > 3 else 2
+        axes = ["latitude", "longitude"] if geographic else ["x", "y", "z"][:n_axes]
         self.declared = Declared(axes, geographic, metric=_METRICS.get(distance))
         self._width = 1 + len(axes)
-        self.names = ["node", *axes, *["demand"] * ("DEMAND_SECTION" in self._facts)]
+        self.names = ["node", *axes, *["demand"] * ("DEMAND_SECTION" in self.facts)]
         if self._in_minutes:
             remarks.note(f"{file.name} is of type GEO: 38.24 was read as 38° 24′, as TSPLIB defines it.")
         elif distance == "ATT":
@@ -57,6 +65,8 @@ class Tsplib(TableFile):
                 f"{file.name} is of type ATT, for which TSPLIB divides the straight-line distance by √10 and "
                 "rounds it up. Distances here are neither divided nor rounded."
             )
+        elif self.is_explicit and options.columns is None:
+            return
         elif not (geographic or distance in _METRICS or distance.startswith(("EUC", "CEIL"))):
             remarks.warn(
                 f"{file.name} has distances of its own, of type {shown(distance)}, which are not used. "
@@ -70,13 +80,26 @@ class Tsplib(TableFile):
                 if line := line.strip():
                     yield number, line
 
-    def _rows(self, section: str) -> Iterator[tuple[int, list[str]]]:
+    @property
+    def dimension(self) -> int:
+        """The number of nodes of a matrix."""
+        stated = self.facts.get("DIMENSION", "")
+        if not (stated.isdecimal() and 0 < int(stated) <= COLUMNS):
+            raise InputError(f"{self.name} needs a DIMENSION from 1 to {COLUMNS:,}, not {shown(stated)}.")
+        return int(stated)
+
+    def section_lines(self, section: str) -> Iterator[tuple[int, str]]:
         inside = False
         for number, line in self._lines():
             if not line[0].isdigit() and (found := _KEYWORD.match(line)):
                 inside = (found[1] or "").upper() == section
             elif inside:
-                yield number, line.split(maxsplit=5)
+                yield number, line
+
+    def _rows(self, section: str) -> Iterator[tuple[int, list[str]]]:
+        if not section:  # A matrix with no drawing has only the numbers of its nodes.
+            return ((node, [str(node)]) for node in range(1, self.dimension + 1))
+        return ((number, line.split(maxsplit=5)) for number, line in self.section_lines(section))
 
     def _nodes(self) -> Iterator[tuple[int, list[str], InputError | None]]:
         demands = self._rows("DEMAND_SECTION") if "demand" in self.names else iter(())
@@ -107,7 +130,7 @@ class Tsplib(TableFile):
                 np.array([row[0] for row in rows]),
                 faults={number: fault for number, _, fault in rows if fault},
             )
-        stated = self._facts.get("DIMENSION", "")
+        stated = self.facts.get("DIMENSION", "")
         if stated.isdecimal() and int(stated) != count:
             raise InputError(
                 f"{self.name} has {count:,} nodes, but its DIMENSION is {stated}. Is it cut short?"

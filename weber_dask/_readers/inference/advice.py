@@ -26,15 +26,8 @@ def describe(profile: Profile, layout: ColumnLayout, options: ReadOptions, remar
         remarks.note(f"Columns left out: {listed(others, 40)}.")
     if layout.geographic and table.declared is None:
         _warn_of_hemispheres(profile, layout, remarks)
+    suggest_weight(profile, layout, remarks)
     if layout.weight is None:
-        likely = [name for name in others if names_weight(name)]
-        if likely := [
-            name for name in likely if profile[name].kind is Kind.NUMBER and not profile[name].is_id
-        ]:
-            remarks.note(
-                f"Every row weighs 1. {listed(likely, 4)} may be a weight: to use it, add "
-                f"{option('weight', likely[0])}."
-            )
         taken = [] if options.columns or layout.geographic else list(filter(names_weight, layout.names))
         if taken:
             remarks.note(
@@ -43,6 +36,16 @@ def describe(profile: Profile, layout: ColumnLayout, options: ReadOptions, remar
             )
     if len(layout.coordinates) == 2 and layout.crs is None and table.declared is None:
         _suggest_degrees(profile, layout, remarks)
+
+
+def suggest_weight(profile: Profile, layout: ColumnLayout, remarks: Remarks) -> None:
+    names = [name for name in profile.table.names if name not in layout.columns and names_weight(name)]
+    likely = [name for name in names if profile[name].kind is Kind.NUMBER and not profile[name].is_id]
+    if layout.weight is None and likely:
+        remarks.note(
+            f"Every row weighs 1. {listed(likely, 4)} may be a weight: to use it, add "
+            f"{option('weight', likely[0])}."
+        )
 
 
 def _warn_of_hemispheres(profile: Profile, layout: ColumnLayout, remarks: Remarks) -> None:

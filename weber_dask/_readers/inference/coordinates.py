@@ -65,6 +65,19 @@ def choose_layout(
     return replace(layout, weight=fields.get("weight"), load=fields.get("load"))
 
 
+def optional_layout(
+    profile: Profile, options: ReadOptions, remarks: Remarks, reserved: Collection[str] = ()
+) -> ColumnLayout:
+    """Like `choose_layout`, but with no coordinates unless they are asked for, declared or plainly named."""
+    table = profile.table
+    declared = table.declared if table.named else None
+    if options.columns or (declared.columns if declared else names_coordinates(table.names)):
+        return choose_layout(profile, options, remarks, reserved)
+    asked = {parameter: getattr(options, parameter) for parameter in ("weight", "load")}
+    columns = {parameter: require_column(table, name, parameter) for parameter, name in asked.items() if name}
+    return ColumnLayout((), None, **{parameter: Field(name, name) for parameter, name in columns.items()})
+
+
 def _detect(profile: Profile, names: list[str], degrees: bool, remarks: Remarks) -> ColumnLayout:
     table = profile.table
     if (declared := table.declared) is None:

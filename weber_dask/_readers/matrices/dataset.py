@@ -131,8 +131,8 @@ class MatrixDataset(Dataset):
             n_rows = self._array.n_rows if self._array is not None else self._pairs and self._pairs.n_points
             if n_rows != self.n_rows:
                 raise InputError(
-                    f"{self._tables[0].name} has {n_rows:,} rows and {self.first.name} has {self.n_rows:,}. With "
-                    f"no column of ids they go by position. If there is one, name it with {option('id')}.",
+                    f"{self._tables[0].name} has {n_rows:,} rows, and the input has {self.n_rows:,}. "
+                    f"They go by position, unless they have ids: name those with {option('id')}.",
                     parameter="id",
                 )
 

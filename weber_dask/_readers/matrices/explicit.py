@@ -23,7 +23,7 @@ _TRIANGLES = {
 
 
 def read_explicit(table: Tsplib) -> PairStore:
-    """The ids are the nodes' numbers, from 1. A node is at no distance from itself, whatever the file says."""
+    """The ids are the nodes' numbers, from 1. The diagonal is 0, whatever the file says."""
     if not table.is_explicit:
         raise InputError(f"{table.name} has no EDGE_WEIGHT_SECTION.", parameter="distances")
     form, n = table.facts.get("EDGE_WEIGHT_FORMAT", "FULL_MATRIX").upper(), table.dimension

@@ -45,7 +45,7 @@ def read_long(tables: Sequence[TableFile], point: str, options: ReadOptions, rem
     distance = _distance_column(profile, point, options)
     site = _site_column(profile, point, distance, options)
     remarks.note(
-        f"{tables[0].name} has the {shown(distance)} from each point, {shown(point)}, to sites, {shown(site)}."
+        f"{tables[0].name} has the {shown(distance)} from each {shown(point)} to each {shown(site)}."
     )
     store = PairStore(
         tables[0].name, next((_UNITS[word] for word in words(distance) if word in _UNITS), None), is_long=True
