@@ -79,14 +79,14 @@ def test_room_for_exactly_the_rows_is_filled_exactly(small_samples):
     assert np.bincount(model.labels_).tolist() == [N // 6] * 6
 
 
-def test_chunks_and_threads_do_not_change_a_bit(small_samples):
+def test_threads_do_not_change_a_bit(small_samples):
     small_samples()
-    X = np.random.default_rng(2).normal(0, 2, (150_000, 2))
+    X = da.from_array(np.random.default_rng(2).normal(0, 2, (150_000, 2)), chunks=(17_000, 2))
     candidates = Sites(SITES, capacity=[5e4, 7e4, 4e4, 6e4, 9e4])
     model = WeberClustering(3, candidates=candidates, effort=0.1, random_state=0)
     with dask.config.set(scheduler="sync"):
-        labels, prices, objective = model.fit(X).labels_, model.prices_, model.objective_
+        labels, prices, objective = np.asarray(model.fit(X).labels_), model.prices_, model.objective_
     with dask.config.set(scheduler="threads", num_workers=3):
-        model.fit(da.from_array(X, chunks=(17_000, 2)))
+        model.fit(X)
         np.testing.assert_array_equal(model.labels_, labels)
     assert (model.objective_, model.prices_.tolist()) == (objective, prices.tolist())

@@ -7,6 +7,9 @@ import numpy as np
 
 from ..._arrays import Floats, Indices, Labels
 from ..compiler import compiled
+from ..lanes import WIDTH, greater, if_less, lesser, spread, store
+from ..pointers import at
+from ..runs import get_within
 from ..traversal import find_nearest
 
 
@@ -18,37 +21,47 @@ def fill_distances(routines: Indices, points: Floats, centers: Floats, table: Fl
 
 
 @compiled
-def rank_cheapest(
-    tables: tuple[Floats, Floats],
-    ratios: Floats,
-    prices: Floats,
-    tilts: Floats,
-    labels: Labels,
-    distances: Floats,
-) -> None:
+def rank_cheapest(costs: Floats, ratios: Floats, prices: Floats, tilts: Floats, labels: Labels) -> None:
     """Fill each point's row of `labels` with distinct centres, the cheapest first and ties to the lowest.
 
-    `tables` are the costs and the distances. At centre j, point i pays its cost plus
-    ratios[i] × (prices[j] + tilts[i] × (j + 1)).
+    At centre j, point i pays costs[j, i] + ratios[i] × (prices[j] + tilts[i] × (j + 1)).
     """
-    (costs, table), (n, m) = tables, labels.shape
+    n, m = labels.shape
     # NaN loses every comparison below, even against an infinite cost, and so marks an empty place.
-    kept, keepers, values = np.full((m, n), np.nan), np.empty((m, n), np.int32), np.empty(n)
+    kept, keepers = np.full((m, n), np.nan), np.empty((m, n), np.int64)
+    values, owners = np.empty(n), np.empty(n, np.int64)
     for label in range(len(costs)):
-        row, price, number = costs[label], prices[label], np.int32(label)
+        row, price = costs[label], prices[label]
         for i in range(n):
-            values[i] = row[i] + ratios[i] * (price + tilts[i] * (label + 1))
-        # A step of an insertion sort, from the last place to the first.
-        for place in range(min(m - 1, label), 0, -1):
-            held, holders, above, uppers = kept[place], keepers[place], kept[place - 1], keepers[place - 1]
+            values[i], owners[i] = row[i] + ratios[i] * (price + tilts[i] * (label + 1)), label
+        for place in range(min(m, label + 1)):
+            held, holders = kept[place], keepers[place]
             for i in range(n):
-                value, own, holder, higher, upper = values[i], held[i], holders[i], above[i], uppers[i]
-                holder, own = holder if own <= value else number, own if own <= value else value
-                holders[i], held[i] = upper if value < higher else holder, higher if value < higher else own
-        held, holders = kept[0], keepers[0]
-        for i in range(n):
-            value, own, holder = values[i], held[i], holders[i]
-            holders[i], held[i] = holder if own <= value else number, own if own <= value else value
+                value, owner, old, holder = values[i], owners[i], held[i], holders[i]
+                stays = old <= value
+                held[i], holders[i] = old if stays else value, holder if stays else owner
+                values[i], owners[i] = value if stays else old, owner if stays else holder
     for i in range(n):
         for place in range(m):
-            labels[i, place], distances[i, place] = keepers[place, i], table[keepers[place, i], i]
+            labels[i, place] = keepers[place, i]
+
+
+@compiled
+def rank_two_cheapest(costs: Floats, ratios: Floats, prices: Floats, tilts: Floats, labels: Labels) -> None:
+    """`rank_cheapest` for the two that a pass needs. They stay in registers, which is far faster."""
+    n, zero = len(labels), spread(0.0)
+    found = np.empty((2, n + WIDTH), np.int32)
+    for start in range(0, n, WIDTH):
+        ratio, tilt = get_within(at(ratios, 0), start, n, zero), get_within(at(tilts, 0), start, n, zero)
+        first, second, winner, runner_up = spread(np.inf), spread(np.inf), zero, zero
+        for label in range(len(costs)):
+            cost = get_within(at(costs, label * n), start, n, zero)
+            value = cost + ratio * (spread(prices[label]) + tilt * spread(label + 1.0))
+            runner_up = if_less(value, first, winner, if_less(value, second, label, runner_up))
+            winner = if_less(value, first, label, winner)
+            first, second = lesser(value, first), lesser(greater(value, first), second)
+        store(at(found, start), winner, WIDTH)
+        store(at(found, n + WIDTH + start), runner_up, WIDTH)
+    for i in range(n):
+        # The two are equal only if both are 0, because no other centre has a finite cost.
+        labels[i, 0], labels[i, 1] = found[0, i], found[1, i] + (found[0, i] == found[1, i])

@@ -12,11 +12,11 @@ import numpy as np
 from ..._arrays import Floats, Indices, Labels
 from ..compiler import compiled, inlined
 from .packing import breach, pack
-from .site_moves import UNIFORMS_IN_A_MOVE, appraise, count_new, recenter, shaken
+from .site_moves import CLOSABLE, UNIFORMS_IN_A_MOVE, appraise, count_new, recenter, shaken
 from .transport import transport
 
 UNIFORMS_IN_A_TRIAL = 2 * UNIFORMS_IN_A_MOVE + 3
-_SHARE_OF_DOUBLE_MOVES = 0.15
+_SHARE_OF_DOUBLE_MOVES = 0.2
 _SHARE_NOT_RECENTERED = 0.3  # The best sites for whole points need not be the best for shared ones.
 _MOST_RECENTERINGS = 4
 _PACKING_ROUNDS = 10
@@ -94,6 +94,19 @@ def _within(counts: Any, kinds: Indices, columns: Indices) -> bool:
     return bool(fewest <= len(columns) <= most and count_new(kinds, columns) <= most_new)
 
 
+@inlined
+def _changed(
+    pool: Any, counts: Any, columns: Indices, prices: Floats, homes: Labels, worth: Any, uniforms: Floats
+) -> tuple[Indices, Floats]:
+    """One move or two. The first of two may open a new site too many, which the second then gives back."""
+    (fewest, most, most_new), double = counts, uniforms[0] < _SHARE_OF_DOUBLE_MOVES
+    lenient = fewest, most, most_new + (double and most_new > 0 and (pool[5] == CLOSABLE).any())
+    tried, guesses = shaken(pool, lenient, columns, prices, homes, worth, uniforms[1:])
+    if double and len(tried) <= len(columns):
+        return shaken(pool, counts, tried, guesses, homes, worth, uniforms[1 + UNIFORMS_IN_A_MOVE :])
+    return tried, guesses
+
+
 @compiled
 def anneal_sites(
     pool: Any,
@@ -118,14 +131,12 @@ def anneal_sites(
     best, record = (columns, prices, labels), score if _within(counts, pool[5], columns) else (np.inf, np.inf)
     for number in range(len(uniforms)):
         luck, forced = uniforms[number], not _within(counts, pool[5], columns)
-        tried, guesses = shaken(pool, counts, columns, prices, homes, worth, luck[3:])
-        if luck[0] < _SHARE_OF_DOUBLE_MOVES and len(tried) <= len(columns):
-            tried, guesses = shaken(
-                pool, counts, tried, guesses, homes, worth, luck[3 + UNIFORMS_IN_A_MOVE :]
-            )
+        tried, guesses = _changed(pool, counts, columns, prices, homes, worth, luck[2:])
+        if not (forced or _within(counts, pool[5], tried)):
+            continue
         beyond = np.inf if forced else score[0]
         allowed = score[1] - temperature * (1 - number / len(uniforms)) * np.log(1 - luck[1])
-        moves = 0 if luck[2] < _SHARE_NOT_RECENTERED else _MOST_RECENTERINGS
+        moves = 0 if luck[0] < _SHARE_NOT_RECENTERED else _MOST_RECENTERINGS
         found, new_homes = _shared(pool, fine, tried, guesses, settled, moves)
         new_labels = new_homes.copy()
         if whole and _beats(found, beyond, allowed):

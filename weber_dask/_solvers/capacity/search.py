@@ -11,7 +11,7 @@ from .pools import Pool
 from .regions import CENTERS_IN_A_REGION, Answer, Budget, cut, joined, searched_once
 from .terms import FREE
 
-_TRIALS_IN_A_ROUND, _FEWEST_ROUNDS = 25, 4
+_TRIALS_IN_A_ROUND, _FEWEST_ROUNDS, _ROUNDS_TO_TRAVEL = 25, 4, 14
 _MOST_WORK_FOR_ALL_AT_ONCE = 60_000
 _TINY_PAIRS, _RESCUED_PAIRS = 400, 20_000
 _NODES = 500
@@ -21,11 +21,11 @@ def searched(instance: Instance, plan: Plan, budget: Budget, seed: tuple[int, ..
     """A plan that is no worse, after rounds in ever different regions."""
     n, k = len(instance.points), len(plan.ids)
     regional = min(k, CENTERS_IN_A_REGION)
-    n_rounds = max(
-        math.ceil(budget.trials_for(n * regional // k, regional, 1) / _TRIALS_IN_A_ROUND), _FEWEST_ROUNDS
-    )
-    if k < 1.5 * CENTERS_IN_A_REGION:
-        n_rounds = _FEWEST_ROUNDS
+    n_rounds = _FEWEST_ROUNDS
+    if k >= 1.5 * CENTERS_IN_A_REGION:
+        # Centres travel between regions only from one round to the next.
+        trials = budget.trials_for(n * regional // k, regional, 1)
+        n_rounds = max(math.ceil(trials / _TRIALS_IN_A_ROUND), min(trials // 4, _ROUNDS_TO_TRAVEL), n_rounds)
     for number in range(n_rounds):
         advance(number, n_rounds)
         size = round(CENTERS_IN_A_REGION * (0.7 + 0.7 * (number * 0.6180339887498949 % 1)))

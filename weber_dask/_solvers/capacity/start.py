@@ -35,7 +35,7 @@ _SEARCHED_WHOLE = 3000
 _SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER = 1000, 40
 _MEDIUM_ROWS, _MEDIUM_ROWS_PER_CENTER = 8000, 250
 _BUDGET = Budget(trials=300, work=8e5)
-_BUDGET_IF_THINNED = Budget(trials=60, work=4e5)  # A longer search would mostly fit the sample's noise.
+_BUDGET_IF_THINNED = Budget(trials=80, work=7e5)  # A longer search would mostly fit the sample's noise.
 _MOST_PAID_CENTERS = 30  # Beyond these, the total work grows only slowly.
 _LOOSE = 0.1  # Limits matter little if price times load is at most this share of the cost.
 _TOL_IF_SEARCHED_WHOLE, _TOL, _ROUGH_TOL = 1e-9, 2e-5, 1e-3

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from ..._arrays import Floats, Indices, Labels
-from ..._kernels.capacity.ranking import fill_distances, rank_cheapest
+from ..._kernels.capacity.ranking import fill_distances, rank_cheapest, rank_two_cheapest
 from ..._kernels.traversal import read_only
 from ..._metrics.metric import Metric
 
@@ -102,11 +102,12 @@ class LoadedPoints:
         labels, distances = np.empty((n, min(count, k)), np.int32), np.empty((n, min(count, k)))
         ratios, tilts = self.loads / self.weights, np.zeros(n) if self.tilts is None else self.tilts
         size = max((_VALUES_IF_DISCRETE if self.metric.is_discrete else _VALUES_IN_A_TILE) // k, 64)
+        rank = rank_two_cheapest if labels.shape[1] == 2 else rank_cheapest
         for start in range(0, n, size):
             rows = slice(start, start + size)
             table = self.distances(embedded_centers, rows)
-            tables = unit_costs(self.costing, table), table
-            rank_cheapest(tables, ratios[rows], read_only(prices), tilts[rows], labels[rows], distances[rows])
+            rank(unit_costs(self.costing, table), ratios[rows], read_only(prices), tilts[rows], labels[rows])
+            distances[rows] = table[labels[rows], np.arange(table.shape[1])[:, None]]
         return Offers(labels, distances, self.costs_at(labels, distances))
 
     def costs_at(self, labels: Labels, distances: Floats) -> Floats:
