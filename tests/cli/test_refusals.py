@@ -30,7 +30,7 @@ EARLY = {
     "fit towns.csv --gauge g.json": "g.json",
     "fit towns.csv --standardize": "another --metric",
     "fit towns.csv --metric great_circle --columns lat,lon,people": "a latitude and a longitude",
-    "fit towns.csv --within 10km": "no unit",
+    "fit towns.csv --within 10min": "distances are in km",
     "fit towns.csv --within 1,000": "1000",
     "fit towns.csv --outlier-distance 0": "more than 0",
     "fit towns.csv -k 3 --fixed towns.csv": "give -k 123",

@@ -305,7 +305,7 @@ class TestTsplib:
             (HEAD + "1 1 2\n", "1 nodes, but its DIMENSION is 2"),
             (HEAD + "1 1 2\n2 3\n", "line 7: expected a node and 2"),
             (HEAD + "1 1 2\n2 3 x\n", "line 7, column 'y': 'x'"),
-            ("NAME: t\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_SECTION\n0 1\n", "no coordinates"),
+            ("NAME: t\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_SECTION\n0 1\n", "needs a DIMENSION"),
         ],
     )
     def test_faults(self, read, text, message):

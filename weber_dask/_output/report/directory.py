@@ -25,8 +25,8 @@ def directory(
         assert plan.places is not None
         own, left_out = plan.places, set(places_left_out(plan))
         positions: list[Any] = [()] * len(own.names)
-        if view is not None and view.kind in ("earth", "plane"):
-            positions = view.frame.fractions(view.project(own.points)).round(4).tolist()
+        if view is not None and view.kind in ("earth", "plane") and drawn.places is not None:
+            positions = view.frame.fractions(view.project(drawn.places.points)).round(4).tolist()
         sites = np.where(own.labels < 0, None, drawn.numbers[own.labels]).tolist()  # type: ignore[call-overload]
         entries[plan.k] = [
             [

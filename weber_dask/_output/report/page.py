@@ -20,6 +20,7 @@ from .directory import directory
 from .document import filled, within_size_limit
 from .goal import featured_plan
 from .map_plan import MapPlan, map_plan
+from .matrix_map import on_coordinates
 from .numbering import lasting_numbers
 from .numbers import counted, printable
 from .sample import MapSample
@@ -85,12 +86,15 @@ def _render(words: Wording, density: Density, detail: float) -> str:
     plans = _plans_to_draw(words.plans, featured, math.ceil(_MOST_PLANS * detail), most_rows)
     # A sweep may draw the demand again for each plan.
     size = math.ceil(MOST_DOTS * detail / len(plans) ** 0.5)
-    sample = MapSample.of(density, size, confidential=words.confidential)
+    if words.confidential and not words.last.problem.metric.centers_are_points:
+        sample = MapSample.empty(0, "")  # Rows of distances fall in no grid that could hide them.
+    else:
+        sample = MapSample.of(density, size, confidential=words.confidential)
     mapped = [map_plan(*own, sample) for own in zip(plans, lasting_numbers(plans), strict=True)]
-    scene = None if (space := Space.of(words.last)) is None else Scene(sample, mapped, space, detail)
-    spreads = np.ptp(
-        np.quantile(density.rows(2000).points[:, :16], [0.1, 0.9], axis=0, method="lower"), axis=0
-    )
+    sample, mapped, space = on_coordinates(plans, mapped, sample) or (sample, mapped, Space.of(words.last))
+    scene = None if space is None else Scene(sample, mapped, space, detail)
+    values = np.nan_to_num(density.rows(2000).points[:, :16])
+    spreads = np.ptp(np.quantile(values, [0.1, 0.9], axis=0, method="lower"), axis=0)
     swept = [words.plans[index] for index in charts.evenly(len(words.plans), _MOST_SWEEP_ROWS)]
     most_entries, command = (
         math.ceil(_MOST_ENTRIES * detail / len(plans)),

@@ -29,7 +29,7 @@ class Space:
         if metric.is_discrete and solution.centers.shape[1] == 1:
             return None
         columns = tuple(printable(name) for name in solution.columns[:2])
-        return cls(columns, metric.crs or solution.provenance.crs, metric.scale, metric.unit_name)
+        return cls(columns, metric.crs or solution.provenance.crs, solution.problem.scale, metric.unit_name)
 
     def view(self, points: Floats, weights: Floats, sites: Floats) -> View:
         if not (is_geographic(self.crs) and points.shape[1] == 2 and np.abs(points[:, 0]).max() <= 90):

@@ -39,7 +39,7 @@ class Wording:
         """What all the plans share is read from this one."""
         self.kind = "sweep" if is_sweep else last.diagnostics.kind
         self.problem, metric = last.problem, last.problem.metric
-        self.ruler = Ruler(metric.unit_name or ("" if metric.scale is None else "SD"))
+        self.ruler = Ruler(metric.unit_name or ("SD" if self.last.problem.distance.standardize else ""))
         self.goal = goal_of(last.problem, self.ruler)
         column = last.provenance.weight_column
         self.weight_name = printable(column, 40) if column else None
@@ -68,7 +68,7 @@ class Wording:
             sentences.append(f"The number of sites balances {self.ruler.noun} against {price}.")
         elif problem.seeks_natural_k and self.kind == "fit":
             sentences.append("The number of sites was chosen from the data.")
-        if problem.metric.scale is not None:
+        if problem.distance.standardize:
             sentences.append("Distances are in standard deviations (SD).")
         return " ".join(sentences)
 
