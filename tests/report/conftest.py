@@ -65,8 +65,8 @@ class Run(NamedTuple):
     plans: list
     density: Density
 
-    def page(self, **options):
-        return render_report(self.plans, self.density, is_sweep=len(self.plans) > 1, **options)
+    def page(self):
+        return render_report(self.plans, self.density, is_sweep=len(self.plans) > 1)
 
 
 def run_of(points, *assignments, weights=None, within=(), plan=None, baseline=None, **provenance):

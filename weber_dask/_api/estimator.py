@@ -279,13 +279,24 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         return solution.levels.figures()
 
     def report(
-        self, X: Any, *, sample_weight: Any = None, load: Any = None, within: Sequence[float] = ()
+        self,
+        X: Any,
+        *,
+        sample_weight: Any = None,
+        load: Any = None,
+        within: Sequence[float] = (),
+        confidential: bool = False,
     ) -> "Report":
-        """The command's report for these points. It shows in a notebook, and has `save(path)`."""
+        """The command's report for these points. It shows in a notebook, and has `save(path)`.
+
+        If `confidential`, it has the position and name of no single point.
+        """
         from .._output.report.page import Report, render_report
 
         solution, data = self._applied(X, sample_weight, load)
-        return Report(render_report(*Publication(data, within).measured([solution])))
+        return Report(
+            render_report(*Publication(data, within, confidential=confidential).measured([solution]))
+        )
 
     def save(
         self,
@@ -296,12 +307,14 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         load: Any = None,
         within: Sequence[float] = (),
         export: Sequence[str] | str = (),
+        confidential: bool = False,
         overwrite: bool = False,
     ) -> None:
         """Write the result, which `weber_dask.load` reads.
 
         With `X`, it has all that the command writes: labels, assignments, service levels and the report.
-        `export` may add ``"xlsx"`` and ``"gpkg"``. Without `X`, it has the summary and the centres.
+        `export` may add ``"xlsx"`` and ``"gpkg"``, and `confidential` is as in `report`. Without `X`, it
+        has the summary and the centres.
         """
         if X is None and (len(within) or len(export)):
             raise InputError("within and export describe the points, so save needs X too.", parameter="X")
@@ -309,7 +322,8 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
             save_alone(self._current(), folder, self._origin, overwrite=overwrite)
         else:
             solution, data = self._applied(X, sample_weight, load)
-            save_with_points(solution, folder, Publication(data, within, export=export), overwrite=overwrite)
+            publication = Publication(data, within, export=export, confidential=confidential)
+            save_with_points(solution, folder, publication, overwrite=overwrite)
 
     @property
     def labels_(self) -> Any:

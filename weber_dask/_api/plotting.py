@@ -10,10 +10,8 @@ import numpy as np
 from .._errors import InputError
 from .._output.publishing import Publication
 from .._output.report.axes import paint
-from .._output.report.map_plan import map_plan
-from .._output.report.sample import MapSample
-from .._output.report.scene import MOST_DOTS, Scene
-from .._output.report.space import Space, road_credit
+from .._output.report.composing import composed
+from .._output.report.space import road_credit
 from .estimator import WeberClustering
 
 if TYPE_CHECKING:
@@ -64,17 +62,18 @@ def plot(model: WeberClustering, X: Any, *, sample_weight: Any = None, ax: Axes 
         raise TypeError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}.")
     solution, data = model._applied(X, sample_weight, None)
     [solution], density = Publication(data).measured([solution])
-    if (space := Space.of(solution)) is None:
-        raise InputError("The points and sites of a matrix or a bare graph have no coordinates to draw.")
-    space = space if solution.provenance.columns else replace(space, columns=("Column 0", "Column 1"))
-    sample = MapSample.of(density, MOST_DOTS)
-    plan = map_plan(solution, np.arange(solution.k), sample)
-    scene = Scene(sample, [plan], space)
+    if not solution.provenance.columns:
+        solution = replace(
+            solution, provenance=replace(solution.provenance, columns=("Column 0", "Column 1"))
+        )
+    scene, [plan] = composed([solution], [np.arange(solution.k)], density)
+    if scene is None:
+        raise InputError("These points have only distances, and no coordinates to draw.", parameter="X")
     if ax is None:
         from matplotlib import pyplot
 
         _, ax = pyplot.subplots(figsize=(10, 0.6 + 9.2 / scene.view.frame.aspect), layout="constrained")
     paint(scene, scene.overlay(plan), ax)
-    if credit := road_credit(solution):
+    if credit := road_credit(solution.problem.distance.description):
         ax.text(0.01, 0.99, credit, size="x-small", va="top", transform=ax.transAxes)
     return ax

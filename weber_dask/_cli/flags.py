@@ -65,6 +65,7 @@ _SITES, _SEARCH, _INPUT, _DISTANCE, _OUTPUT, _RUN = (
 _GOAL, _LOADS = "Goal", "Capacities and money"
 
 INPUTS = click.Argument(["inputs"], nargs=-1, required=True, metavar="INPUT...")
+RESULTS = click.Argument(["inputs"], nargs=-1, required=True, metavar="DIR...")
 
 HOW_MANY = [
     _value(
@@ -246,9 +247,13 @@ ASSIGNMENTS = _choice(
 EXPORT = _value(
     _OUTPUT, "--export gpkg,xlsx", values.names, "Also write plan.gpkg for a GIS, or plan.xlsx, or both."
 )
+CONFIDENTIAL = _switch(
+    _OUTPUT, "--confidential", "Keep the positions and names of single points out of report.html."
+)
 OVERWRITE = _switch(_OUTPUT, "--overwrite", "Replace earlier output, once the new is complete.")
 
 RESUME = _switch(_RUN, "--resume", "Carry on from where an interrupted run with the same --out stopped.")
+QUIET = _switch(_RUN, "--quiet", "Show no progress. Warnings and the result still appear.")
 RUNNING = [
     _value(
         _RUN,
@@ -256,5 +261,5 @@ RUNNING = [
         values.location,
         "A Dask scheduler, whose workers must see the input and --out. Default: this machine's cores.",
     ),
-    _switch(_RUN, "--quiet", "Show no progress. Warnings and the result still appear."),
+    QUIET,
 ]

@@ -98,7 +98,14 @@ class Job:
 
     def publication(self) -> Publication:
         request = self.request
-        return Publication(self.data, request.within, request.assignments, request.command, request.export)
+        return Publication(
+            self.data,
+            request.within,
+            request.assignments,
+            request.command,
+            request.export,
+            request.confidential,
+        )
 
     def hold_output(self, layout: Layout = RESULT) -> Draft:
         draft = drafting(self.request.out, layout, overwrite=self.request.overwrite)

@@ -1,4 +1,4 @@
-"""The four subcommands: their flags, their help, and which module does their work."""
+"""The subcommands: their flags, their help, and which module does their work."""
 
 import atexit
 import gc
@@ -36,10 +36,12 @@ class _Subcommand(click.Command):
 
     def __init__(self, name: str, parameters: list[Any], text: str, examples: list[str]) -> None:
         lines = "\n".join(f"  weber-dask {name} {example}" for example in examples)
+        if flags.RESULTS not in parameters:
+            parameters, text = [flags.INPUTS, *parameters], f"{text}\n\n{_INPUT_HELP}"
         super().__init__(
             name,
-            params=[flags.INPUTS, *parameters],
-            help=f"{text}\n\n{_INPUT_HELP}\n\n\b\nExamples:\n{lines}",
+            params=parameters,
+            help=f"{text}\n\n\b\nExamples:\n{lines}",
             no_args_is_help=True,
         )
 
@@ -100,7 +102,7 @@ _FIT = _Subcommand(
     [
         *flags.HOW_MANY,
         *flags.SITE_FILES,
-        *(flags.OUT_FOLDER, flags.EXPORT, flags.ASSIGNMENTS, flags.OVERWRITE),
+        *(flags.OUT_FOLDER, flags.EXPORT, flags.CONFIDENTIAL, flags.ASSIGNMENTS, flags.OVERWRITE),
         *flags.READING,
         *flags.DISTANCE,
         *flags.GOAL,
@@ -121,7 +123,7 @@ _SWEEP = _Subcommand(
     "sweep",
     [
         *(flags.RANGE_OF_K, *flags.SITE_FILES),
-        *(flags.OUT_FOLDER, flags.EXPORT, flags.OVERWRITE),
+        *(flags.OUT_FOLDER, flags.EXPORT, flags.CONFIDENTIAL, flags.OVERWRITE),
         *flags.READING,
         *flags.DISTANCE,
         *flags.GOAL,
@@ -137,7 +139,7 @@ _ASSIGN = _Subcommand(
     "assign",
     [
         flags.CENTERS,
-        *(flags.OUT_FOLDER, flags.EXPORT, flags.ASSIGNMENTS, flags.OVERWRITE),
+        *(flags.OUT_FOLDER, flags.EXPORT, flags.CONFIDENTIAL, flags.ASSIGNMENTS, flags.OVERWRITE),
         *flags.READING,
         *flags.DISTANCE,
         *flags.GOAL,
@@ -149,6 +151,14 @@ _ASSIGN = _Subcommand(
         "customers.csv --centers today.csv --within 25 --out now",
         "new-customers.csv --centers depots --out labelled",
     ],
+)
+_COMPARE = _Subcommand(
+    "compare",
+    [flags.RESULTS, flags.OUT_FOLDER, flags.CONFIDENTIAL, flags.OVERWRITE, flags.QUIET],
+    "Set results for the same demand side by side.\n\n"
+    "Each DIR is a result of `fit` or `assign`, or a sweep's folder k=N. The others are measured against the "
+    "first. The output gets report.html and comparison.csv.",
+    ["now three-more depots --out choice"],
 )
 _INGEST = _Subcommand(
     "ingest",
@@ -172,7 +182,7 @@ class _Program(click.Group):
 @click.group(
     "weber-dask",
     cls=_Program,
-    commands=[_FIT, _SWEEP, _ASSIGN, _INGEST],
+    commands=[_FIT, _SWEEP, _ASSIGN, _COMPARE, _INGEST],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Exit status: 0 done, 2 bad usage or input, 1 a failure during the run, 130 interrupted.",
 )

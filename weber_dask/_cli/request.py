@@ -87,6 +87,7 @@ class Request:
 
     assignments: str | None = None
     export: tuple[str, ...] = ()
+    confidential: bool = False
     chunk_rows: int | None = None
     scheduler: str | None = None
     resume: bool = False

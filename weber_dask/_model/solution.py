@@ -10,6 +10,7 @@ import numpy as np
 from .._arrays import Floats, Indices
 from .._crs import is_geographic
 from .._summaries.assignment import Assignment
+from .._summaries.demand_checksum import DemandChecksum
 from .._summaries.service import ServiceLevels
 from .._summaries.survey import Totals
 from .places import Places
@@ -49,6 +50,8 @@ class Provenance:
     """The words that reproduce the run, if the command made it."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    confidential: bool = False
+    """Whether reports must hide the positions and names of single points."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +72,8 @@ class Solution:
     """Known once the points have been read for it."""
     baseline: ServiceLevels | None = None
     """The service of the existing sites alone, if the solution changes them."""
+    demand_checksum: DemandChecksum | None = None
+    """Of the points that `service` was measured on."""
     places: Places | None = None
     """Known once the points have been read for it, if they have names."""
     saved_names: dict[str, list[str]] | None = None

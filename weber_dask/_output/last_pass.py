@@ -13,6 +13,7 @@ from .._model.distance import in_own_unit
 from .._model.score import scored
 from .._model.solution import Solution
 from .._progress import announce
+from .._summaries.demand_checksum import MeasureDemand
 from .._summaries.density import Density, draw_density
 from .._summaries.service import MeasureService
 from .._summaries.statistics import Measure, Statistics
@@ -31,10 +32,12 @@ def last_pass(
     within = [in_own_unit("within", distance, last.problem.metric) for distance in within]
     existing = next(filter(None, (solution.existing for solution in solutions)), None)
     served = [solution.assignment for solution in solutions] + ([existing] if existing else [])
+    demand = MeasureDemand(with_places=last.problem.metric.centers_are_points)
     summaries: list[Summary[Any]] = [
         Measure(served[0]),
         MeasureTotals(last.problem.metric),
         draw_density(points.n_columns),
+        demand,
         *(MeasureService(assignment, within) for assignment in served),
     ]
     if labels is None:
@@ -43,11 +46,16 @@ def last_pass(
     else:
         announce("Labelling the points")
         answers = points.write_rows(served[0].label, labels, np.int32, summaries)
-    statistics, totals, drawn, *services = answers
+    statistics, totals, drawn, sums, *services = answers
     if len(solutions) == 1:
         solutions = [_scored_on(points, last, statistics, totals.checked())]
     measured = [
-        replace(solution, service=service, baseline=services[-1] if solution.existing else None)
+        replace(
+            solution,
+            demand_checksum=demand.written(sums),
+            service=service,
+            baseline=services[-1] if solution.existing else None,
+        )
         for solution, service in zip(solutions, services, strict=False)
     ]
     return measured, Density(drawn)

@@ -1,4 +1,4 @@
-"""The two kinds of folder that we write, and how to tell our own files in them from anyone else's."""
+"""The kinds of folder that we write, and how to tell our own files in them from anyone else's."""
 
 import json
 import re
@@ -9,6 +9,7 @@ from .._engine.store import ATTRIBUTE
 from . import summary
 
 LABELS = "labels.zarr"
+REPORT = "report.html"
 BAD_ROWS = "bad_rows.csv"
 
 _RESULT_FILE = re.compile(
@@ -51,5 +52,11 @@ def _store_entries(content: bytes) -> list[str] | None:
     return ["points", "skipped", *(name for name, column in amounts.items() if column is not None), *files]
 
 
+def _comparison_entries(content: bytes) -> list[str] | None:
+    is_ours = content.removeprefix(b"\xef\xbb\xbf").startswith(b"scenario,objective,sites,total_cost,")
+    return [REPORT] if is_ours else None
+
+
+COMPARISON = Layout("comparison", "comparison.csv", _comparison_entries)
 RESULT = Layout("result", summary.NAME, _result_entries)
 STORE = Layout("point store", "zarr.json", _store_entries)

@@ -17,7 +17,7 @@ from .draft import Draft
 from .exports import Contents, exports_named
 from .geojson import GEOJSON, centers_geojson
 from .last_pass import last_pass
-from .layouts import BAD_ROWS, LABELS
+from .layouts import BAD_ROWS, LABELS, REPORT
 from .naming import with_places
 from .record import record_of, sweep_record
 from .tables import (
@@ -31,8 +31,6 @@ from .tables import (
     write_flows,
 )
 
-REPORT = "report.html"
-
 
 @dataclass(frozen=True)
 class Publication:
@@ -44,6 +42,8 @@ class Publication:
     """One of "csv", "parquet" and "none". None leaves it to the kind of input."""
     command: Sequence[str] = ()
     export: Sequence[str] | str = ()
+    confidential: bool = False
+    """Whether the report is to hide the positions and names of single points."""
 
     def files(self, problem: Problem) -> list[str]:
         """What `write` makes besides the summary."""
@@ -116,6 +116,7 @@ class Publication:
             inputs=() if dataset is None else tuple(map(without_credentials, dataset.inputs)),
             file_sizes=earlier.file_sizes,
             command=tuple(self.command),
+            confidential=self.confidential,
             notes=_distinct([*notes, *earlier.notes]),
             warnings=_distinct([*warnings, *earlier.warnings]),
         )

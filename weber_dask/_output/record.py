@@ -126,6 +126,8 @@ def _of_the_points(solution: Solution) -> Record:
         "weight_column": provenance.weight_column,
         "geographic": solution.is_geographic,
         **({} if solution.places is None else {"titles": solution.titles}),
+        "demand_checksum": solution.demand_checksum and solution.demand_checksum._asdict(),
+        **({"confidential": True} if provenance.confidential else {}),
         "cell_order": provenance.cell_order,
         "service": asdict(solution.levels.figures()),
         "existing_service": None if baseline is None else asdict(baseline.figures()),

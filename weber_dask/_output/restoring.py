@@ -32,16 +32,16 @@ def restored(folder: Folder, record: Record, metric: Any = None) -> Solution:
         raise InputError(
             f"{folder.shown} is a sweep. Choose the result for one k, such as {folder.show(example)}."
         )
-    with _blaming(folder):
+    with blaming(folder):
         description = record["metric"]
     metric = (restore_roads if describes_roads(description) else restore_metric)(description, metric)
-    with _blaming(folder):
+    with blaming(folder):
         return _solution(record, metric)
 
 
 def saved_sites(folder: Folder, record: Record) -> tuple[SiteTable, Provenance]:
     """Only a result's centres, with their names and the meaning of their columns. They need no metric."""
-    with _blaming(folder):
+    with blaming(folder):
         settings = {name: value for name, value in record["settings"].items() if name != "units"}
     plain = {name: value for name, value in record.items() if name != "n_features"}
     plain |= {"metric": "l2", "geographic": _is_geographic(record), "settings": settings}
@@ -50,7 +50,7 @@ def saved_sites(folder: Folder, record: Record) -> tuple[SiteTable, Provenance]:
 
 
 @contextmanager
-def _blaming(folder: Folder) -> Iterator[None]:
+def blaming(folder: Folder) -> Iterator[None]:
     try:
         yield
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError, IndexError) as error:

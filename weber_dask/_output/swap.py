@@ -9,7 +9,7 @@ import warnings
 from itertools import count
 
 from .folder import Folder
-from .layouts import RESULT, STORE, Layout, is_array_file
+from .layouts import COMPARISON, RESULT, STORE, Layout, is_array_file
 
 WORK = ".weber-dask"
 """The subfolder for all that is not yet, or will never be, part of the output."""
@@ -55,7 +55,11 @@ def _flag(step: str, layout: Layout) -> str:
 
 def _pending(folder: Folder) -> list[Layout]:
     found = {f"{WORK}/{name}" for name in folder.names(WORK)}
-    return [layout for layout in (RESULT, STORE) if found & {_flag("clear", layout), _flag("move", layout)}]
+    return [
+        layout
+        for layout in (RESULT, STORE, COMPARISON)
+        if found & {_flag("clear", layout), _flag("move", layout)}
+    ]
 
 
 def _staged(folder: Folder, layout: Layout) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import Floats, Indices, Labels
 from .._blocks import Block
+from .._metrics.matrix import Matrix
 from .assignment import Assignment
 
 _FOR_A_CENTER = 4
@@ -33,12 +34,12 @@ class FindLandmarks:
         self.assignment, self.reaches, self.n_heaviest = assignment, _NEAR * radii + 1e-150, n_heaviest
 
     def measure(self, block: Block) -> Landmarks:
-        n, d = block.points.shape
+        metric = self.assignment.metric
+        places = metric.map_places(block.points) if isinstance(metric, Matrix) else block.points
+        n, d = places.shape
         weights = np.ones(n) if block.weights is None else block.weights
         served = self.assignment.label(block), self.assignment.assign(block)[1]
-        return self._kept(
-            Landmarks(block.start + np.arange(n), block.points[:, : d * (d <= 3)], weights, *served)
-        )
+        return self._kept(Landmarks(block.start + np.arange(n), places[:, : d * (d <= 3)], weights, *served))
 
     def merge(self, left: Landmarks, right: Landmarks) -> Landmarks:
         pairs: list[Any] = list(zip(left, right, strict=True))

@@ -77,7 +77,8 @@ def test_a_laptop_shows_the_answer_the_whole_map_and_names_that_do_not_overlap(b
         np.array([box[side] for box in boxes]) for side in ("left", "right", "top", "bottom")
     )
     overlaps = (left[:, None] < right - 2) & (top[:, None] < bottom - 2)
-    assert len(boxes) > 25 and (overlaps & overlaps.T).sum() == len(boxes)
+    assert len(boxes) > 25
+    assert [(boxes[i], boxes[j]) for i, j in np.argwhere(np.triu(overlaps & overlaps.T, 1))] == []
     assert "Depot 1, " in browser.texts(".arrow")[0]
 
 

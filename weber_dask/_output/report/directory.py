@@ -8,6 +8,7 @@ import numpy as np
 from ..._model.solution import Solution
 from .answer import places_left_out
 from .map_plan import MapPlan
+from .markers import place_fractions
 from .numbers import counted, printable
 from .ruler import Ruler
 from .views import View
@@ -25,15 +26,15 @@ def directory(
         assert plan.places is not None
         own, left_out = plan.places, set(places_left_out(plan))
         positions: list[Any] = [()] * len(own.names)
-        if view is not None and view.kind in ("earth", "plane") and drawn.places is not None:
-            positions = view.frame.fractions(view.project(drawn.places.points)).round(4).tolist()
+        if view is not None and view.kind in ("earth", "plane"):
+            positions = np.nan_to_num(place_fractions(own, view), nan=-1).round(4).tolist()
         sites = np.where(own.labels < 0, None, drawn.numbers[own.labels]).tolist()  # type: ignore[call-overload]
         entries[plan.k] = [
             [
                 places.setdefault((printable(own.names[row], 60), *positions[row]), len(places)),
                 sites[row],
                 ruler.distance(own.distances[row])
-                + ", not covered" * (row in left_out and own.labels[row] >= 0),
+                + ", not covered" * (row in left_out and sites[row] is not None),
             ]
             for row in range(min(most, len(own.names)))
         ]

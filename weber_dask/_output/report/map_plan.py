@@ -45,7 +45,7 @@ class MapPlan:
 
 def map_plan(solution: Solution, numbers: Indices, sample: MapSample) -> MapPlan:
     """The marked points are those that the plan leaves out. `numbers` are the centres'."""
-    labels, distances = _served(solution.assignment, sample)
+    labels, distances = served(solution.assignment, sample)
     closed, objective = solution.closed, solution.problem.objective
     closed_rows = np.setdiff1d(np.arange(len(solution.problem.closable)), solution.ids - solution.n_fixed)
     counts: dict[SiteKind, int] = {
@@ -83,7 +83,7 @@ def centers_at(rule: Assignment, points: Floats, reach: float = math.inf) -> Lab
     return labels
 
 
-def _served(assignment: Assignment, sample: MapSample) -> tuple[Labels, Floats]:
+def served(assignment: Assignment, sample: MapSample) -> tuple[Labels, Floats]:
     """Each point's centre and distance. A plan with capacities lists the rows that its prices get wrong."""
     if not len(sample.points):
         return np.empty(0, np.int32), np.empty(0)

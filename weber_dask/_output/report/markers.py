@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._arrays import Floats
+from ..._model.places import Places
 from .lettering import Label, Name, lettered, text_width
 from .map_plan import MapPlan, SiteKind
 from .numbers import printable
@@ -81,20 +82,26 @@ def labels_of(plan: MapPlan, markers: Sequence[Marker], view: View, most_places:
     obstacles = [
         (*marker.at, SIDE / 2, SIDE / 2)
         if marker.bearing is None
-        else (*marker.at, 3 * SIDE + text_width(marker.arrow_text), SIDE + 4)
+        else (*marker.at, 3.5 * SIDE + text_width(marker.arrow_text), SIDE + 6)
         for marker in markers
     ]
     names += _place_names(plan, view, most_places)
     return lettered(names, np.reshape(obstacles, (-1, 4)), view.frame.aspect)
 
 
+def place_fractions(places: Places, view: View) -> Floats:
+    """Where the places lie in the frame. NaN for one without coordinates, as the rows of a matrix may be."""
+    fractions, known = np.full((len(places.names), 2), np.nan), np.isfinite(places.points).all(axis=1)
+    fractions[known] = view.frame.fractions(view.project(places.points[known]))
+    return fractions
+
+
 def _place_names(plan: MapPlan, view: View, most: int) -> list[Name]:
     if plan.places is None or view.kind not in ("earth", "plane"):
         return []
-    xy = view.project(plan.places.points)
-    fractions, names = view.frame.fractions(xy), plan.places.names
+    fractions, names = place_fractions(plan.places, view), plan.places.names
     taken, found = {*plan.places.near, *plan.titles}, []
-    for rank, row in enumerate(np.flatnonzero(view.frame.contains(xy))[:most].tolist()):
+    for rank, row in enumerate(np.flatnonzero(np.abs(fractions - 0.5).max(axis=1) <= 0.5)[:most].tolist()):
         # Names grow in number with the map's area. One that a site bears waits for a close view.
         least_width = max(80 * math.sqrt(rank), 3000 * (names[row] in taken))
         found.append(Name(printable(names[row], _LONGEST_NAME), fractions[row], 4, 2, least_width))

@@ -16,17 +16,16 @@ from ..._model.solution import Solution
 from ..._summaries.density import Density
 from . import answer, charts, svg, tables
 from .columns import Table
+from .composing import composed
 from .directory import directory
 from .document import filled, within_size_limit
 from .goal import featured_plan
-from .map_plan import MapPlan, map_plan
-from .matrix_map import on_coordinates
+from .map_plan import MapPlan
 from .numbering import lasting_numbers
 from .numbers import counted, printable
-from .sample import MapSample
-from .scene import MOST_DOTS, Scene
+from .scene import Scene
 from .site_table import listed_sites, site_tables
-from .space import Space, road_credit
+from .space import road_credit
 from .wording import Wording
 
 _MOST_ROWS = 2500
@@ -71,30 +70,19 @@ class Report:
         return f'<iframe {frame} srcdoc="{escape(self.html)}"></iframe>'
 
 
-def render_report(
-    solutions: Sequence[Solution], density: Density, *, is_sweep: bool = False, confidential: bool = False
-) -> str:
-    """The page for measured solutions. If `confidential`, it has no position or name of any row."""
-    if confidential:
+def render_report(solutions: Sequence[Solution], density: Density, *, is_sweep: bool = False) -> str:
+    """The page for measured solutions."""
+    if solutions[-1].provenance.confidential:
         solutions = [replace(solution, places=None) for solution in solutions]
-    words = Wording(solutions, is_sweep=is_sweep, confidential=confidential)
+    words = Wording(solutions, is_sweep=is_sweep)
     return within_size_limit(partial(_render, words, density))
 
 
 def _render(words: Wording, density: Density, detail: float) -> str:
     featured, most_rows = featured_plan(words.plans), math.ceil(_MOST_ROWS * detail)
     plans = _plans_to_draw(words.plans, featured, math.ceil(_MOST_PLANS * detail), most_rows)
-    # A sweep may draw the demand again for each plan.
-    size = math.ceil(MOST_DOTS * detail / len(plans) ** 0.5)
-    if words.confidential and not words.last.problem.metric.centers_are_points:
-        sample = MapSample.empty(0, "")  # Rows of distances fall in no grid that could hide them.
-    else:
-        sample = MapSample.of(density, size, confidential=words.confidential)
-    mapped = [map_plan(*own, sample) for own in zip(plans, lasting_numbers(plans), strict=True)]
-    sample, mapped, space = on_coordinates(plans, mapped, sample) or (sample, mapped, Space.of(words.last))
-    scene = None if space is None else Scene(sample, mapped, space, detail)
-    values = np.nan_to_num(density.rows(2000).points[:, :16])
-    spreads = np.ptp(np.quantile(values, [0.1, 0.9], axis=0, method="lower"), axis=0)
+    scene, mapped = composed(plans, lasting_numbers(plans), density, detail, confidential=words.confidential)
+    spreads = _spreads(density) if words.problem.metric.centers_are_points else np.ones(1)
     swept = [words.plans[index] for index in charts.evenly(len(words.plans), _MOST_SWEEP_ROWS)]
     most_entries, command = (
         math.ceil(_MOST_ENTRIES * detail / len(plans)),
@@ -107,7 +95,7 @@ def _render(words: Wording, density: Density, detail: float) -> str:
         featured=featured,
         notes=_notes(words),
         sheet=scene and svg.Sheet.of(scene),
-        credit=road_credit(words.last),
+        credit=road_credit(words.problem.distance.description),
         panels=[_panel(*own, scene, words, most_rows, spreads) for own in zip(plans, mapped, strict=True)],
         directory=directory(plans, mapped, scene and scene.view, words.ruler, most_entries),
         sweep=(charts.sweep_chart(swept, plans, words), tables.sweep_tables(swept, words))
@@ -116,6 +104,11 @@ def _render(words: Wording, density: Density, detail: float) -> str:
         command=printable(command, _LONGEST_COMMAND),
         command_is_cut=len(command) > _LONGEST_COMMAND,
     )
+
+
+def _spreads(density: Density) -> Floats:
+    low, high = np.quantile(density.rows(2000).points, [0.1, 0.9], axis=0)
+    return np.asarray(high - low)
 
 
 def _notes(words: Wording) -> list[str]:

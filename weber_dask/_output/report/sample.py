@@ -29,7 +29,7 @@ class MapSample:
         rows = density.rows() if confidential else density.rows(size)
         sample = cls(rows.numbers, rows.points, rows.weights, rows.loads)
         if confidential:
-            return sample._in_cells(size)
+            return sample.in_cells(size)
         remark = f"The map shows a weighted sample of {counted(len(rows.points), 'point')}."
         return cls(rows.numbers, rows.points, rows.weights, rows.loads, remark * (not density.is_whole(size)))
 
@@ -37,7 +37,7 @@ class MapSample:
     def empty(cls, n_columns: int, remark: str) -> Self:
         return cls(np.empty(0, np.int64), np.empty((0, n_columns)), np.empty(0), np.empty(0), remark)
 
-    def _in_cells(self, most: int) -> Self:
+    def in_cells(self, most: int) -> Self:
         """The middles of the cells of a grid that hold enough distinct places to hide any one of them.
 
         The side is a power of two and a corner is at the origin, so the grid itself gives no place away.

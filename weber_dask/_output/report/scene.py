@@ -19,7 +19,7 @@ from .sample import MapSample
 from .space import Space
 from .territories import NO_SITE, territories
 
-MOST_DOTS = 50_000
+_MOST_DOTS = 50_000
 _MOST_TERRITORIES = 3000
 _MOST_SEGMENTS = 120_000
 _MOST_PLACES = 800
@@ -44,6 +44,11 @@ class Overlay:
     remarks: Sequence[str] = field(default_factory=list)
     off_map: str = ""
     """A sentence on what lies outside the frame, if anything does."""
+
+
+def sample_size(detail: float, n_plans: int) -> int:
+    """How many points to draw. They are fewer for many plans, each of which may colour them anew."""
+    return math.ceil(_MOST_DOTS * detail / n_plans**0.5)
 
 
 class Scene:
@@ -78,7 +83,7 @@ class Scene:
         xy = self.view.project(plan.sites)
         inside = self.view.frame.contains(xy)
         unlisted = np.setdiff1d(np.flatnonzero(inside), listed)
-        drawn = unlisted[evenly(len(unlisted), math.ceil(MOST_DOTS * self._share))]
+        drawn = unlisted[evenly(len(unlisted), math.ceil(_MOST_DOTS * self._share))]
         undrawn = [f"{len(unlisted) - len(drawn):,} sites are not drawn."] * (len(drawn) < len(unlisted))
         return replace(
             overlay,
@@ -115,7 +120,7 @@ class Scene:
         return float(np.average(astray, weights=self._sample.weights))
 
     def _wants_colors(self, plan: MapPlan) -> bool:
-        if self.view.kind == "line":
+        if self.view.kind == "line" or (plan.labels is None and self.view.locate):
             return False
         no_areas = self.view.locate is None or plan.rule is None or plan.rule.metric.is_discrete
         return no_areas or self._astray[id(plan)] > _MOST_ASTRAY

@@ -1,16 +1,16 @@
 """What a plan's coordinates mean, and so which kind of map they get."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any
 
 import numpy as np
 
 from ..._arrays import Floats
-from ..._crs import is_geographic
-from ..._model.solution import Solution
+from ..._crs import WGS84, convert
 from .earth import earth_view
-from .numbers import printable
 from .views import View, flat_view
+
+_IMPERIAL = ("mi", "ft", "US ft")
 
 
 @dataclass(frozen=True)
@@ -22,33 +22,36 @@ class Space:
     unit: str | None = None
     """Of the plan's distances. A scale bar follows it where it can."""
 
-    @classmethod
-    def of(cls, solution: Solution) -> Self | None:
-        """None if the coordinates only number the columns of a matrix, or the nodes of a graph."""
-        metric = solution.problem.metric
-        if metric.is_discrete and solution.centers.shape[1] == 1:
-            return None
-        columns = tuple(printable(name) for name in solution.columns[:2])
-        return cls(columns, metric.crs or solution.provenance.crs, solution.problem.scale, metric.unit_name)
-
     def view(self, points: Floats, weights: Floats, sites: Floats) -> View:
-        if not (is_geographic(self.crs) and points.shape[1] == 2 and np.abs(points[:, 0]).max() <= 90):
-            return flat_view(points, weights, sites, self.columns, self.scale)
-        view = earth_view(points, weights, sites, "mi" if self.unit == "mi" else "km")
-        if points[:, 1].max() <= 180 or (locate := view.locate) is None:
-            return view
+        if self.crs is not None and points.shape[1] == 2:
+            places, site_places = self._in_degrees(points), self._in_degrees(sites)
+            if (np.abs(np.append(places[:, 0], site_places[:, 0])) <= 90).all():
+                view = earth_view(places, weights, site_places, "mi" if self.unit in _IMPERIAL else "km")
+                return self._in_own_coordinates(view, eastward=bool(places[:, 1].max() > 180))
+        return flat_view(points, weights, sites, self.columns, self.scale)
 
-        def locate_eastward(xy: Floats) -> Floats:
-            """A flat metric on longitudes from 0 to 360 must meet them in that range."""
-            places = locate(xy)
-            places[:, 1] %= 360
-            return places
+    def _in_degrees(self, points: Floats) -> Floats:
+        return convert(points, self.crs, WGS84)
 
-        return replace(view, locate=locate_eastward)
+    def _in_own_coordinates(self, view: View, *, eastward: bool) -> View:
+        """`eastward` longitudes run from 0 to 360, and a flat metric must meet them in that range."""
+
+        def locate(xy: Floats) -> Floats:
+            assert view.locate is not None
+            places = view.locate(xy)
+            if eastward:
+                places[:, 1] %= 360
+            return convert(places, WGS84, self.crs)
+
+        def way_to(position: Floats, place: Floats) -> str:
+            return view.way_to(position, self._in_degrees(place[None])[0]) if view.way_to else ""
+
+        return replace(
+            view, project=lambda rows: view.project(self._in_degrees(rows)), locate=locate, way_to=way_to
+        )
 
 
-def road_credit(solution: Solution) -> str:
-    """What OpenStreetMap's licence asks of a page whose distances come from it."""
-    description = solution.problem.distance.description
+def road_credit(description: Any) -> str:
+    """What OpenStreetMap's licence asks of a page, if the metric so described takes its distances from it."""
     from_osm = isinstance(description, dict) and description.get("type") == "roads" and "mode" in description
     return "Roads: © OpenStreetMap contributors (ODbL)." * from_osm

@@ -33,8 +33,8 @@ NEGLIGIBLE = 1e-5
 class Wording:
     """The labels and standing sentences of one run's report."""
 
-    def __init__(self, plans: Sequence[Solution], *, is_sweep: bool, confidential: bool = False) -> None:
-        self.plans, self.confidential = plans, confidential
+    def __init__(self, plans: Sequence[Solution], *, is_sweep: bool) -> None:
+        self.plans, self.confidential = plans, plans[-1].provenance.confidential
         self.last = last = plans[-1]
         """What all the plans share is read from this one."""
         self.kind = "sweep" if is_sweep else last.diagnostics.kind

@@ -1,0 +1,125 @@
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+WEIGHTS = [1, 2, 3, 4, 5, 6, 7, 8, 9]
+PLACES = [0, 1, 2, 10, 11, 12, 30, 31, 32]
+
+
+@pytest.fixture
+def scenarios(weber, write):
+    """Two results. In "then", West stays under another number, Far closes, and Mid and East open."""
+    write("line.csv", "name,x,y,w", [(f"P{x}q", x, 0, w) for x, w in zip(PLACES, WEIGHTS, strict=True)])
+    write("a.csv", "name,x,y", [("West", 1, 0), ("Far", 40, 0)])
+    write("b.csv", "name,x,y", [("=Mid", 11, 0), ("East", 31, 0), ("West", 1, 0)])
+    weber("assign line.csv --weight w --centers a.csv --within 1 --out now")
+    weber("assign line.csv --weight w --centers b.csv --within 1 --out then")
+
+
+def edit(folder, *dropped):
+    path = Path(folder, "summary.json")
+    path.write_text(json.dumps({k: v for k, v in json.loads(path.read_bytes()).items() if k not in dropped}))
+
+
+def test_cost_service_openings_and_the_demand_that_changes_site(weber, scenarios):
+    out = weber("compare now then")
+    assert set(out.contents()) == {"report.html", "comparison.csv"}
+    now, then = out.rows("comparison.csv")
+    assert out.numbers("total_cost", "comparison.csv") == [4 + 152 + 214, 4 + 10 + 16]
+    assert out.numbers("within_1", "comparison.csv") == approx([6 / 45, 1])
+    assert (then["opened"], then["closed"], now["opened"]) == ("'=Mid; East", "Far", "")
+    assert (then["points_changing_site"], then["weight_changing_site"]) == ("6", "39")
+    page = out.contents()["report.html"].decode()
+    for text in (
+        "“then” has the lowest total cost: 30, 91.9% below “now”",
+        "opens =Mid and East; it closes Far",
+    ):
+        assert text in out.stdout and text in page
+    assert page.count('class="plot map') == 2 and page.count('<b class="closed"') == 1
+    assert "already holds a comparison" in weber.refuses("compare now then --out out")
+    assert weber("compare then now --overwrite").rows("comparison.csv")[1]["opened"] == "Far"
+
+
+def test_a_sweeps_plans_have_no_labels_but_compare_alike(weber, scenarios):
+    weber("sweep line.csv --weight w -k 2..3 --out ks")
+    rows = weber("compare ks/k=3 then").rows("comparison.csv")
+    assert [row["scenario"] for row in rows] == ["ks/k=3", "then"]
+    # The weighted medians are 1 or 2, 11 and 31.
+    assert rows[1]["weight_changing_site"] == ("0" if rows[1]["sites_opened"] == "0" else "6")
+    assert int(rows[1]["sites_opened"]) <= 1
+
+
+def test_without_the_demand_points_are_still_counted(weber, scenarios):
+    for path in ("line.csv", "now/assignments.csv", "then/assignments.csv"):
+        Path(path).unlink()
+    out = weber("compare now then")
+    assert [out.rows("comparison.csv")[1][f"{key}_changing_site"] for key in ("points", "weight")] == [
+        "6",
+        "",
+    ]
+    assert "could not be read again" in out.stderr
+
+
+@pytest.mark.parametrize("first_release", [False, True])
+@pytest.mark.parametrize(
+    ("places", "weights", "flags", "named"),
+    [
+        (PLACES[1:], WEIGHTS[1:], "--weight w", "9 against 8 points"),
+        (PLACES, WEIGHTS, "", "45 against 9 (weight column 'w' against none)"),
+        (PLACES, WEIGHTS[::-1], "--weight w", "not each point's"),
+        ([*PLACES[:-1], 33], WEIGHTS, "--weight w", "at other places"),
+        (PLACES, WEIGHTS, "--weight w --standardize", "units differ: no stated unit against SD"),
+    ],
+)
+def test_another_demand_or_unit_is_refused(
+    weber, write, scenarios, first_release, places, weights, flags, named
+):
+    write("line.csv", "x,y,w", [(x, 0, w) for x, w in zip(places, weights, strict=True)])
+    weber(f"assign line.csv {flags} --columns x,y --centers a.csv --out other")
+    for folder in ("now", "other") if first_release else ():
+        edit(folder, "demand_checksum", "unit", "titles", "total_distance", "transport_cost", "site_cost")
+    assert named in weber.refuses("compare now other --out out")
+
+
+def test_kilometres_and_miles_are_refused(weber, towns):
+    weber("fit towns.csv -k 2 --effort 0 --out km")
+    weber("fit towns.csv -k 2 --effort 0 --units mi --out mi")
+    assert "units differ: km against mi" in weber.refuses("compare km mi --out out")
+
+
+def test_mistakes_are_named(weber, scenarios):
+    weber("sweep line.csv --weight w -k 1..2 --out ks")
+    shutil.copytree("now", "broken")
+    edit("broken", "n_points")
+    for line, named in {
+        "now": "takes 2 to 12 results",
+        "now ./now": "given twice",
+        "now ks": "such as ks/k=1",
+        "now line.csv": "is a file",
+        "now nowhere": "does not exist",
+        "now broken": "damaged",
+    }.items():
+        assert named in weber.refuses(f"compare {line} --out out")
+    assert "which this run reads" in weber.refuses("compare now then --overwrite --out now")
+
+
+def test_a_confidential_page_does_not_depend_on_any_name_or_exact_place(weber, write, towns):
+    """Every point is moved a little within its cell and renamed, and the map stays the same."""
+    write("sites.csv", "name,lat,lon", [("Depot", 48, 2), ("Hub", 52, 13)])
+
+    def page_of(name, places):
+        write("towns.csv", "name,lat,lon", [(f"{name} {row}", *place) for row, place in enumerate(places)])
+        out = weber("assign towns.csv --centers sites.csv --confidential --overwrite --out secret")
+        page = out.contents()["report.html"].decode()
+        assert name not in page and "data row" not in page and "Depot" in page
+        assert not any(f"{value:.3f}" in page[page.index("</svg>") :] for value in places[:, 0])
+        return page[page.index("<svg") : page.index("</svg>")]
+
+    places = np.floor(towns[:, :2] * 16) / 16
+    assert page_of("Alpha", places + 0.0123) == page_of("Omega", places + 0.0456)
+    assert "near Omega" in str(weber("fit towns.csv -k 3 --effort 0 --out open").contents()["report.html"])
+    assert all(b"Omega" not in content for content in weber("compare open secret").contents().values())

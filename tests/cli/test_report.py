@@ -1,0 +1,99 @@
+"""What the page says of each kind of plan. The figures are checked against the result's own files."""
+
+import html
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from weber_dask import WeberClustering
+from weber_dask._output.report import drawing
+
+PLACES = {"Ash": 0, "Birch": 1, "Cedar": 2, "Elm": 10, "Fir": 11, "Oak": 12, "Pine": 30, "Yew": 60}
+
+
+@pytest.fixture
+def report(weber, write):
+    write("trees.csv", "name,x,y,w", [(name, x, 0, 10 if x < 20 else 1) for name, x in PLACES.items()])
+
+    def report(line):
+        page = weber(line).contents()["report.html"].decode()
+        body = re.sub(r"<(style|script)\b.*?</\1>", "", page, flags=re.S)
+        return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split()), page
+
+    return report
+
+
+def test_coverage_leads_and_shows_who_is_left_out(report):
+    text, page = report("fit trees.csv --weight w -k 2 --objective coverage --radius 1 --certify")
+    assert "With 2 sites, 96.8% of the demand is within 1" in text
+    assert "3.2% of the demand is not covered within 1, including Pine and Yew." in text
+    assert "Yew Too far 1 49" in text and "No plan " in text
+    assert f'stroke="{drawing.LEFT_OUT}' in page
+
+
+def test_a_sweep_charts_the_worst_distance(report):
+    text, page = report("sweep trees.csv --weight w -k 1..3 --objective worst")
+    assert "Going from 1 to 3 sites cuts the worst distance from 30 to 6" in text
+    assert 'aria-label="Worst distance against the number of sites"' in page
+
+
+def test_capacities_closings_and_money(report, write):
+    write(
+        "old.csv",
+        "name,x,y,room,rent",
+        [("West", 1, 0, 25, 7), ("Mid", 11, 0, 40, 5), ("Dear", 5, 0, 40, 900)],
+    )
+    text, _ = report(
+        "fit trees.csv --weight w --closable old.csv --max-new 0 --capacity room --site-cost rent --split "
+        "--rate 2"
+    )
+    # West is full, so half of Cedar goes to Mid, which is 8 farther: one more unit of room saves 2 × 8.
+    assert "With 2 sites, the total cost is 308" in text
+    assert (
+        "To close: Dear." in text
+        and "1 site is full. The cost is 296 for transport and 12 for sites." in text
+    )
+    assert re.search(
+        r"Load Capacity Utilisation Price Transport cost Site cost .*West .*25 25 100.0% 16", text
+    )
+    assert re.search("West Kept .*× Dear Closed", text)
+
+
+def test_a_matrix_has_a_map_only_with_coordinates(report, write):
+    write("times.csv", "name,A,B", [(name, x, abs(x - 11)) for name, x in PLACES.items()])
+    text, page = report("fit trees.csv --weight w --distances times.csv -k 2")
+    assert 'class="plot map' in page and "Sites with no coordinates are drawn at" in text
+    assert "is 49 from its nearest site: Yew" in text
+    assert 'class="plot map' not in report("fit times.csv --distances times.csv -k 1 --out bare")[1]
+
+
+def test_roads_are_drawn_in_minutes_with_their_credit(report, shared_data, write):
+    pytest.importorskip("osmium")
+    write("homes.csv", "lat,lon", [(43.731 + n / 1000, 7.415 + n / 1000) for n in range(15)])
+    [monaco] = (shared_data / "siting" / "roads").glob("[Mm]onaco*")
+    text, page = report(f"fit homes.csv --roads {monaco} -k 2 --effort 0")
+    assert re.search(r"the average travel time to a site is [\d.]+ min", text)
+    assert "© OpenStreetMap contributors" in text
+    assert all(f'stroke="{color}" style' in page for color in drawing.SITE_COLORS[:2])
+
+
+def test_projected_data_gets_the_map_of_the_earth(report):
+    places = [(530_000, 180_000), (384_000, 398_000), (325_000, 673_000), (358_000, 173_000)]
+    features = [{"type": "Feature", "geometry": {"type": "Point", "coordinates": xy}} for xy in places]
+    crs = {"type": "name", "properties": {"name": "EPSG:27700"}}
+    Path("grid.geojson").write_text(
+        json.dumps({"type": "FeatureCollection", "crs": crs, "features": features})
+    )
+    text, _ = report("fit grid.geojson -k 2 --effort 0")
+    assert "Natural Earth" in text and "°N" in text
+
+
+def test_the_estimator_takes_confidential(report, weber):
+    model = WeberClustering(2, effort=0).fit("trees.csv", sample_weight="w")
+    assert "Yew" in model.report("trees.csv", sample_weight="w").html
+    model.save("saved", "trees.csv", sample_weight="w", confidential=True)
+    saved = weber.output("saved").contents()["report.html"].decode()
+    for page in (saved, model.report("trees.csv", sample_weight="w", confidential=True).html):
+        assert not re.search(rf"\b({'|'.join(PLACES)})\b", page)

@@ -1,0 +1,1 @@
+"""Several results for the same demand, side by side."""
