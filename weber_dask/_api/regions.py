@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._crs import WGS84, is_geographic
+from .._crs import WGS84, convert_xy, is_geographic, needs_conversion
 from .._errors import InputError, option
 from .._metrics.metric import Metric
 from .._model.domains.region import AREA_ARGUMENTS, LAND, Region
+from .._readers.geometries import read_geometries
 from .._readers.input import Input
 
 
@@ -49,7 +50,7 @@ def _shape(parameter: str, value: Any, crs: str | None) -> Any:
         geometries, own_crs = _near(land(), crs), WGS84
     else:
         geometries, own_crs = _geometries(parameter, value)
-    if None not in (own_crs, crs) and own_crs != crs:
+    if needs_conversion(own_crs, crs):
         geometries = _converted(geometries, own_crs, crs)
     if is_geographic(crs) and (np.abs(shapely.bounds(geometries)[..., 1::2]) > 90).any():
         raise InputError(
@@ -72,8 +73,6 @@ def _geometries(parameter: str, value: Any) -> tuple[Any, str | None]:
     if isinstance(value, shapely.Geometry):
         return np.array([value]), None
     if isinstance(value, str | os.PathLike) or hasattr(value, "geometry"):
-        from .._readers.geometries import read_geometries
-
         return read_geometries(value)
     raise TypeError(
         f'{parameter} must be a path, a GeoDataFrame, a Shapely geometry or "land", not '
@@ -93,13 +92,10 @@ def _near(shape: Any, crs: str) -> Any:
     )
 
 
-def _converted(geometries: Any, source: str, target: str) -> Any:
-    import pyproj
+def _converted(geometries: Any, source: str | None, target: str | None) -> Any:
     import shapely
 
     # A straight edge bends in another system, so long ones get more vertices first.
     west, south, east, north = shapely.total_bounds(geometries)
     dense = shapely.segmentize(geometries, max(east - west, north - south) / 200)
-    return shapely.transform(
-        dense, pyproj.Transformer.from_crs(source, target, always_xy=True).transform, interleaved=False
-    )
+    return shapely.transform(dense, lambda xy: convert_xy(xy, source, target))

@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 
 from .._arrays import Floats, Indices
-from .._readers.inference.vocabulary import naming_rank
 
 ATTRIBUTES = {"capacity": math.inf, "min_load": 0.0, "cost": 0.0}
 """What a site can have besides a place, and the values that mean no limit and no cost."""
@@ -118,6 +117,13 @@ def joined(tables: Sequence[SiteTable]) -> SiteTable:
 
 
 def own_names(columns: Mapping[str, Sequence[str]], n_sites: int) -> list[str]:
-    """For each site, the first of its texts that is not empty, those headed as names before the others."""
-    ranked = [columns[heading] for heading in sorted(columns, key=naming_rank, reverse=True)]
+    """For each site, the first of its texts that is not empty, names before ids."""
+    ranked = [
+        columns[h]
+        for h in sorted(columns, key=lambda h: ("name" not in h.casefold(), _looks_like_an_id(columns[h])))
+    ]
     return [next((texts[site] for texts in ranked if texts[site]), "") for site in range(n_sites)]
+
+
+def _looks_like_an_id(texts: Sequence[str]) -> bool:
+    return 2 * sum(any(map(str.isdigit, text)) for text in texts) > sum(map(bool, texts))

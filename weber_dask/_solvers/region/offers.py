@@ -29,9 +29,12 @@ def spread_offers(problem: Problem, sample: Sample, free: Floats, seed: int) -> 
 
 
 def close_offers(problem: Problem, sample: Sample, centers: Floats, radii: Floats, turn: int) -> Floats:
-    """The centres, rings around them, and the point nearest to each, since optima often lie on a point."""
-    beside = sample.points[problem.metric.nearest(centers, sample.points)[0]]
-    return problem.project(np.concatenate([centers, beside, _rings(problem, centers, radii, turn)]))
+    """For each centre a row of places: itself, a point close by, and two rings."""
+    # Optima often lie on a point, but finding the nearest takes as long as all the rest of a round.
+    beside = sample.points[problem.metric.nearest(centers, sample.points)[0]] if turn % 8 == 7 else centers
+    rings = _rings(problem, centers, radii, turn).reshape(len(centers), -1, 2)
+    offers = np.concatenate([centers[:, None], beside[:, None], rings], axis=1)
+    return problem.project(offers.reshape(-1, 2)).reshape(offers.shape)
 
 
 def cluster_widths(problem: Problem, sample: Sample, centers: Floats, among: Floats) -> Floats:

@@ -1,23 +1,23 @@
 """Centres in a region, under any objective and limits.
 
-If the free answer lies in the region, it stands. If not, the region is replaced by candidates, for which
-every objective has a solver: first spread over the demand, then in ever closer rings around the centres.
-That work is done on a sample, and a last choice among the rings on all the points.
+If the free answer lies in the region, it stands. If not, candidates spread over the demand stand in for the
+region, since every objective has a solver for those, and the chosen ones then slide to the best places close
+by. That is done on a sample. Where there are limits to keep, a last choice is made on all the points.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ..._arrays import Floats
-from ..._blocks import Passes, complete
+from ..._blocks import Block, Passes, complete
 from ..._errors import InputError
 from ..._model.domains import Anywhere, Candidates, Region
 from ..._model.problem import Problem
 from ..._model.sites import SiteTable
 from ..._progress import announce
+from ..._summaries.statistics import Measure
 from ..._summaries.survey import Totals
 from ..options import Options
 from ..sampling.importance import sensitive_sample, thinned
@@ -25,12 +25,13 @@ from ..sampling.sample import Sample
 from ..solver import Solver, Task
 from ..state import State
 from .offers import close_offers, cluster_widths, spread_offers
+from .sliding import slid
 
-_SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER = 12_000, 150
-_CLOSE_EFFORT = 0.03
-_FIRST_RADIUS, _SHRINK, _MOST_ROUNDS = 0.15, 0.3, 24
-_LAST_RADIUS, _LAST_RADIUS_ON_A_SAMPLE = 1e-4, 1e-2
-"""Radii are shares of a cluster's width. Near an optimum the cost grows with their square."""
+_SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER = 3000, 100
+_SEARCH_EFFORT, _LAST_EFFORT = 0.5, 0.03
+_CLOSE_ENOUGH = 1e-3
+"""A region cannot lower the cost, so within this share of the free answer a search has little to gain."""
+_LAST_RADII = (0.003, 0.03)
 
 
 class RegionSearch(Solver):
@@ -61,75 +62,89 @@ class _RegionFit:
     def problem(self) -> Problem:
         return self.task.problems[0]
 
+    @property
+    def _anywhere(self) -> Problem:
+        return replace(self.problem, domain=Anywhere())
+
     def step(self, state: State) -> Passes[State]:
         if state.stage == "free":
-            free = yield from self._solved(self.task, replace(self.problem, domain=Anywhere()))
+            free = yield from self._solved(self.task, self._anywhere)
             new = self._new(free)
             return (
                 free
                 if np.array_equal(self.problem.project(new), new)
                 else free.but(stage="bound", stop_reason=None)
             )
+        announce("Keeping the sites to the region")
+        task, problem = self.task, self.problem
+        sample = yield from sensitive_sample(self._anywhere, task.totals.n_points, task.rough, task.seed())
+        if problem.capacity is None and not problem.objective.has_goal and problem.objective.name == "total":
+            return self._least_total(state, sample)
         try:
-            return (yield from self._among_offers(state))
+            return (yield from self._within_limits(state, sample))
         except InputError:
             # A tight share or tight capacities may hold at no offer. Their solvers can keep to a region too.
-            return (yield from self._solved(self.task, self.problem))
+            return (yield from self._solved(task, problem))
 
-    def _among_offers(self, free: State) -> Passes[State]:
-        announce("Keeping the sites to the region")
-        task, problem, seed = self.task, self.problem, self.task.seed()
-        anywhere = replace(problem, domain=Anywhere())
-        sample = yield from sensitive_sample(anywhere, task.totals.n_points, task.rough, seed)
-        sample = thinned(
-            anywhere, sample, max(_SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER * len(free.centers)), seed
-        )
-        spread = spread_offers(problem, sample, self._new(free), seed)
-        k = len(free.centers) if problem.seeks_natural_k else None
-        state = self._on(
-            sample, self._offering(spread, k), effort=task.options.effort / 2, init=self._init(free)
-        )
-        if not len(self._new(state)):
-            return (yield from self._solved(task, self._offering(spread, k)))
-        state, offers = self._refined(sample, state, k)
-        last = self._offering(np.concatenate([offers, spread]), k)
-        return (
-            yield from self._solved(
-                task.aside([last], effort=_CLOSE_EFFORT, init=self._init(state), n_init=1), last
-            )
-        )
+    def _least_total(self, free: State, sample: Sample) -> State:
+        def cost(state: State) -> float:
+            assert state.ids is not None
+            [statistics] = sample.reduce([Measure(self.problem.assignment(state.centers))])
+            return statistics.objective + self.problem.site_cost(state.ids) / self.problem.rate
 
-    def _refined(self, sample: Sample, state: State, k: int | None) -> tuple[State, Floats]:
-        """The answer after rounds among close offers, and the offers around it for the last choice."""
-        problem, centers = self.problem, self._new(state)
-        widths = cluster_widths(problem, sample, centers, state.centers)
-        radii, finest = (
-            np.full(len(centers), _FIRST_RADIUS),
-            _LAST_RADIUS if sample.complete else _LAST_RADIUS_ON_A_SAMPLE,
-        )
-        for turn in range(_MOST_ROUNDS):
-            offers = close_offers(problem, sample, centers, radii * widths, turn)
-            state = self._on(sample, self._offering(offers, k), effort=_CLOSE_EFFORT, init=self._init(state))
-            if not len(moved := self._new(state)):
-                return state, offers
-            before = problem.metric.nearest(moved, centers)[0]
-            # A centre that went to its outer ring may have further to go.
-            went_far = np.abs(moved - centers[before]).max(axis=1) > 0.5 * (radii * widths)[before]
-            centers, widths, radii = moved, widths[before], radii[before] * np.where(went_far, 1, _SHRINK)
-            if radii.max() < finest:
-                break
-        last = [close_offers(problem, sample, centers, finest * widths * factor, turn) for factor in (1, 5)]
-        return state, np.concatenate(last)
+        best = self._slid(free, sample)
+        if cost(best) > (1 + _CLOSE_ENOUGH) * cost(free):
+            found = self._among_spread(free, sample)[0]
+            best = min(best, self._slid(found, sample), key=cost)
+        return best.but(statistics=None, stop_reason="converged")
 
-    def _offering(self, places: Floats, k: int | None) -> Problem:
+    def _within_limits(self, free: State, sample: Sample) -> Passes[State]:
+        """The last choice is among the slid centres, rings around them and the spread offers."""
+        problem = self.problem
+        found, spread = self._among_spread(free, sample)
+        state, offers = self._slid(found, sample), [spread]
+        if len(new := self._new(state)):
+            widths = cluster_widths(problem, sample, new, state.centers)
+            offers += [
+                close_offers(problem, sample, new, share * widths, 0).reshape(-1, 2) for share in _LAST_RADII
+            ]
+        last = self._offering(np.concatenate(offers), free)
+        task = self.task.aside([last], effort=_LAST_EFFORT, init=self._init(state), n_init=1)
+        return (yield from self._solved(task, last))
+
+    def _among_spread(self, free: State, sample: Sample) -> tuple[State, Floats]:
+        """The answer among offers all over the demand, and those offers."""
+        seed, size = self.task.seed(), max(_SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER * len(free.centers))
+        few = thinned(self._anywhere, sample, size, seed)
+        few = Sample(few.points, few.weights, complete=True, loads=few.loads)
+        spread = spread_offers(self.problem, few, self._new(free), seed)
+        problem = self._offering(spread, free)
+        task = self.task.aside(
+            [problem], n_init=1, effort=_SEARCH_EFFORT * self.task.options.effort, init=self._init(free)
+        )
+        task = replace(task, rough=few, totals=Totals(len(few), 0, float(few.weights.sum())))
+        return complete(few, self._solved(task, problem)), spread
+
+    def _slid(self, state: State, sample: Sample) -> State:
+        assert state.ids is not None
+        problem, movable, centers = self.problem, np.flatnonzero(state.ids < 0), state.centers.copy()
+        if not len(movable):
+            return state
+        centers[movable], labels = problem.project(centers[movable]), None
+        if problem.capacity is not None:
+            plan = problem.assignment(centers, state.memory).for_new_points()
+            labels = plan.label(Block(0, sample.points, sample.weights, loads=sample.loads))
+        return state.but(centers=slid(problem, sample, centers, movable, labels))
+
+    def _offering(self, places: Floats, free: State) -> Problem:
         """The problem with these places as its candidates, each like a freely placed centre."""
         problem, places = self.problem, np.unique(places, axis=0)
         like_free = {
             name: problem.attribute(name, np.full(len(places), -1))
             for name in ("capacity", "min_load", "cost")
         }
-        if k is not None:
-            problem = problem.with_k(k)
+        if problem.seeks_natural_k:
+            problem = problem.with_k(len(free.centers))
         if problem.n_new is not None and problem.n_new > len(places) + len(problem.closable):
             problem = problem.with_k(problem.n_existing + len(places))
         return replace(problem, domain=Candidates(SiteTable(places, **like_free)))  # type: ignore[arg-type]
@@ -141,12 +156,6 @@ class _RegionFit:
             [state.centers[self.problem.n_fixed : n_existing], self.problem.project(new)]
         )
         return centers if len(centers) and self.problem.n_new in (None, len(centers)) else None
-
-    def _on(self, sample: Sample, problem: Problem, **options: Any) -> State:
-        whole = Sample(sample.points, sample.weights, complete=True, loads=sample.loads)
-        totals = Totals(len(sample), 0, float(sample.weights.sum()))
-        task = replace(self.task.aside([problem], n_init=1, **options), rough=whole, totals=totals)
-        return complete(whole, self._solved(task, problem))
 
     def _solved(self, task: Task, problem: Problem) -> Passes[State]:
         """The state that another solver ends in, with ids as they are for the region's own problem."""
