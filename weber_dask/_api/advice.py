@@ -1,9 +1,13 @@
 """What to tell the user about a solution that is not all that was asked for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from .._crs import WGS84, convert
 from .._errors import option
+from .._model.domains import Anywhere
 from .._model.solution import Solution
 
 
@@ -46,3 +50,22 @@ def _has_enough(solution: Solution) -> bool:
     """Whether the fewest centres were sought, and these cover what they must."""
     problem = solution.problem
     return problem.seeks_fewest and (problem.objective.cover is not None or solution.score.covered == 1)
+
+
+def note_on_water(solutions: Sequence[Solution]) -> str | None:
+    """An offer of the built-in land, if a freely placed centre lies in the sea or a lake."""
+    last = solutions[-1]
+    crs = last.problem.metric.crs or last.provenance.crs
+    if crs is None or not isinstance(last.problem.domain, Anywhere) or last.centers.shape[1] != 2:
+        return None
+    from .._geo.polygons import is_in_water
+
+    for solution in reversed(solutions):
+        latitudes, longitudes = convert(solution.centers, crs, WGS84).T
+        xy = np.nan_to_num(np.column_stack([(longitudes + 180) % 360 - 180, latitudes]))
+        if wet := np.flatnonzero(is_in_water(xy) & (solution.ids < 0)).tolist():
+            which = f"Site {wet[0]} lies" if len(wet) == 1 else f"{len(wet):,} sites lie"
+            plan = f" with {solution.k} sites" * (len(solutions) > 1)
+            offer = f"To keep new sites on land, give {option('region', 'land')}."
+            return f"{which} in the sea or a lake{plan}. {offer}"
+    return None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from .._api.advice import advice_on
+from .._api.advice import advice_on, note_on_water
 from .._api.solving import solve
 from .._api.stating import state
 from .._kernels.head_start import compiling_ahead
@@ -47,5 +47,6 @@ def solved(
     with checkpointing(job) as checkpoint, compiling_ahead():
         job.read_points(problems[-1])
         solutions = solve(problems, options, job.data, job.request.seed, checkpoint)
+        job.pass_on(filter(None, [note_on_water(solutions)]))
         job.pass_on(cautions=[advice.text for solution in solutions for advice in advice_on(solution)])
         return publish([job.with_remarks(solution) for solution in solutions])

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from .._arrays import Floats
-from .natural_earth import areas
+from .._arrays import Floats, Mask
+from .natural_earth import RESOLUTION_KM, areas
 
+_KM_IN_A_DEGREE = 111.2
 _LONGEST_EDGE = 270.0
 """Degrees of longitude. An edge that spans more is taken the short way, across the date line."""
 
@@ -42,6 +43,16 @@ def land() -> Any:
             pieces[piece], shapely.union_all(lakes[lake_of[piece_of == piece]])
         )
     return shapely.MultiPolygon(list(_polygons(pieces)))
+
+
+def is_in_water(xy: Floats) -> Mask:
+    """Whether each longitude and latitude is in the sea or a lake by more than the outline can be wrong."""
+    points, margin = shapely.points(xy), RESOLUTION_KM / _KM_IN_A_DEGREE
+    wet = np.ones(len(xy), dtype=bool)
+    wet[shapely.STRtree(areas("land")).query(points, "dwithin", margin)[0]] = False
+    inside, lakes = shapely.STRtree(areas("lakes")).query(points, "within")
+    wet[inside] = shapely.distance(points[inside], shapely.boundary(areas("lakes")[lakes])) > margin
+    return wet
 
 
 def _polygons(geometries: Any) -> np.ndarray:
