@@ -18,6 +18,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    text = "run N sets of cases that each cover every pair of options, in place of a few cases"
+    parser.addoption("--combinations", type=int, default=0, metavar="N", help=text)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _interruptible():
     """A run in the background inherits an ignored SIGINT, and the tests of Ctrl-C need it."""
