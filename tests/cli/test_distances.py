@@ -58,7 +58,17 @@ def test_a_table_that_is_cut_off_stays_sparse(weber, write):
     assert "every site: '004'" in weber.refuses(f"{FIT} long.csv -k 3 --out out")
     out = weber(f"{FIT} long.csv -k 3 --outlier-distance 1h --within 20 --effort 0")
     assert out.summary["objective"] == optimum(3, np.minimum(near, 60))
-    assert out.labels[4] == -1 and out.numbers("distance", "assignments.csv")[4] is None
+    assert out.labels[4] == -1 and out.numbers("distance", "assignments.csv")[4] == np.inf
+    assert out.summary["service"]["within"][0]["share"] < 1 - WEIGHTS[4] / WEIGHTS.sum() + 1e-12
+
+
+def test_coverage_may_leave_points_out_of_reach(weber, write):
+    write(
+        "long.csv", "depot,town,minutes", pairs(np.where(TABLE.min(axis=1)[:, None] >= TABLE, TABLE, np.inf))
+    )
+    write("open.csv", "store", ["A"])
+    out = weber(f"{FIT} long.csv -k 2 --fixed open.csv --objective coverage --radius 1h")
+    assert out.summary["objective"] == WEIGHTS[out.labels < 0].sum() > 0
 
 
 def test_site_files_are_joined_by_their_ids(weber, write):
@@ -152,7 +162,8 @@ def test_san_francisco(weber, shared_data):
     )
     out = weber("fit --weight POP2000 -k 4", *files)
     assert out.summary["objective"] == pytest.approx(2848268129.7145104, rel=1e-12)
-    assert all(37 < latitude < 38 for latitude in out.numbers("lat"))
+    assert all(37 < latitude < 38 for latitude in out.numbers("lat")) and max(out.numbers("long")) < -122
+    assert "plot map earth" in (out.folder / "report.html").read_text()
 
 
 def test_warehouses(weber, shared_data):

@@ -60,7 +60,8 @@ def _goal(record: Record, unit: str) -> Facts:
 
 def _costs(record: Record) -> Facts:
     settings, whole = record["settings"], rounded(record["penalized_objective"], 7)
-    total = rounded(record["total_distance" if "total_distance" in record else "objective"], 7)
+    value = record["total_distance" if "total_distance" in record else "objective"]
+    total = "none, as some points reach no site" if value is None else rounded(value, 7)
     in_money = "rate" in settings or "site_cost" in record["sites"]
     if not in_money and "objective" not in settings:
         yield "Total cost", total + f", or {whole} with the penalties" * (settings.get("penalty") is not None)

@@ -112,7 +112,8 @@ class RowReader:
         )
 
     def _find_totals(self, batch: Batch, values: Floats, usable: Mask, *, last: bool) -> Mask:
-        if batch.in_full or self._table.assignments == "none":
+        # Totals are known by their coordinates. Beside a matrix they are a point with no distances.
+        if batch.in_full or self._table.assignments == "none" or self._options.distances is not None:
             self._totals.add(values if usable.all() else values[:, usable])
             return np.zeros(len(batch), bool)
         totals, doubtful = self._totals.find(batch, values, usable, last=last)

@@ -64,6 +64,11 @@ class Assignment:
         """The row, the centre and the share of each part of the points that centres share."""
         return np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
 
+    @property
+    def _reach(self) -> float:
+        """A point with no way to any centre belongs to none, even with no outlier distance."""
+        return min(self.max_cost, float(np.finfo(float).max))
+
     def for_new_points(self) -> "Assignment":
         """The rule without whatever it knows of particular rows."""
         return self
@@ -79,15 +84,13 @@ class Assignment:
 
     def served(self, block: Block) -> Served:
         labels, distances = self.assign(block)
-        return Served(labels, distances, block.weights, block.loads, distances > self.max_cost)
+        return Served(labels, distances, block.weights, block.loads, distances > self._reach)
 
     def label(self, block: Block) -> Labels:
         """Each row's nearest centre, or −1 for a skipped row or an outlier."""
         labels, distances = self.assign(block)
-        if self.max_cost < np.inf:
-            labels = np.where(distances > self.max_cost, -1, labels)
-        elif self.metric.is_discrete:
-            labels = np.where(np.isinf(distances), -1, labels)
+        if self.max_cost < np.inf or self.metric.is_discrete:
+            labels = np.where(distances > self._reach, -1, labels)
         return labels if block.skipped is None else np.where(block.skipped, -1, labels)
 
     def distances(self, block: Block) -> Floats:

@@ -93,6 +93,8 @@ class ServiceLevels:
     outlier_weight: float
     turned_away: bool = False
     """Whether some weight found no room. It is then within no distance, however near it lies."""
+    stranded_weight: float = 0.0
+    """What has no way to any centre. It is within no distance, and in no mean, quantile or maximum."""
 
     @property
     def total_weight(self) -> float:
@@ -100,18 +102,18 @@ class ServiceLevels:
 
     @property
     def mean(self) -> float:
-        return float(self.histogram.sums[:, 1].sum()) / self.total_weight
+        return float(self.histogram.sums[:, 1].sum()) / (self.total_weight or 1.0)
 
     @property
     def shares_within(self) -> list[tuple[float, float]]:
         """Each distance asked for, and the share of the weight, from 0 to 1, that is at most that far."""
-        total = self.total_weight
+        total = self.total_weight + self.stranded_weight
         # The two sums run in different orders, so "all of it" is decided by the distance.
         return [
             (
                 limit,
                 1.0
-                if limit >= self.max_distance and not self.turned_away
+                if limit >= self.max_distance and not (self.turned_away or self.stranded_weight)
                 else min(float(weight) / total, 1.0),
             )
             for limit, weight in zip(self.within, self.weights_within, strict=True)
@@ -124,7 +126,7 @@ class ServiceLevels:
         distances = np.minimum(np.append(0.0, costs / weights), self.max_distance)
         distances[-1] = self.max_distance
         reached = np.cumsum(np.append(self.weight_at_zero, weights))
-        return distances, reached / reached[-1]
+        return distances, reached / reached[-1] if reached[-1] else np.ones(1)
 
     def quantile(self, share: float) -> float:
         """The least distance within which `share` of the weight lies, to a relative `QUANTILE_ERROR`."""
@@ -168,11 +170,14 @@ class MeasureService:
         def weight_of(rows: Mask) -> float:
             return float(np.count_nonzero(rows) if weights is None else np.einsum("i,i", weights, rows))
 
-        entry = int(distances.argmax())
-        row = entry if rows is None else int(rows[entry])
         n_outliers = int(np.count_nonzero(outlying))
         turned_away = n_outliers > 0 and not self.assignment.is_nearest
         ways = np.where(outlying, np.inf, distances) if turned_away else distances
+        stranded = 0.0
+        if self.assignment.metric.is_discrete and (no_way := np.isinf(distances)).any():
+            stranded, distances = weight_of(no_way), np.where(no_way, -1.0, distances)
+        entry = int(distances.argmax())
+        row = entry if rows is None else int(rows[entry])
         max_distances = np.zeros(len(self.assignment.centers))
         np.maximum.at(max_distances, labels, np.where(outlying, 0.0, distances) if n_outliers else distances)
         return ServiceLevels(
@@ -187,6 +192,7 @@ class MeasureService:
             n_outliers=n_outliers,
             outlier_weight=weight_of(outlying) if n_outliers else 0.0,
             turned_away=turned_away,
+            stranded_weight=stranded,
         )
 
     def merge(self, left: ServiceLevels, right: ServiceLevels) -> ServiceLevels:
@@ -203,4 +209,5 @@ class MeasureService:
             n_outliers=left.n_outliers + right.n_outliers,
             outlier_weight=left.outlier_weight + right.outlier_weight,
             turned_away=left.turned_away or right.turned_away,
+            stranded_weight=left.stranded_weight + right.stranded_weight,
         )
