@@ -16,7 +16,7 @@ from .menu import Menu
 from .start import DiscreteStart
 
 _MANY_FOR_A_CENTER, _MANY_PAIRS = 60, 500_000
-_TOL, _SHARE_OF_EFFORT = 1e-4, 0.3
+_SHARE_OF_EFFORT = 0.3
 _CLOSE = 1.02
 
 
@@ -42,7 +42,7 @@ def snapped_states(task: Task, starts: list[DiscreteStart]) -> Passes[list[State
     is_whole = starts[0].demand.searched is starts[0].demand.whole
     effort = task.options.effort * (_SHARE_OF_EFFORT if is_whole else 1)
     states = []
-    for start, free in zip(starts, (yield from _free_states(task, effort=effort, tol=_TOL)), strict=True):
+    for start, free in zip(starts, (yield from _free_states(task, effort=effort)), strict=True):
         state = start.state_near(free.centers[start.problem.n_fixed :])
         before, after = task.rough.reduce(
             [Measure(start.problem.assignment(s.centers)) for s in (free, state)]
