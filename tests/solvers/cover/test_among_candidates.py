@@ -98,3 +98,19 @@ def test_existing_sites_and_a_limit_on_new_ones(question):
 )
 def test_sites_with_costs_of_their_own(question):
     check(QUESTIONS[question], seed=2, n_closable=2, costs=True)
+
+
+def test_a_matrix_with_sites_that_cannot_be_reached():
+    far = np.inf
+    matrix = np.array([[1, far, 9], [2, far, far], [far, 3, 4], [far, 8, 1], [far, far, 20]])
+
+    def fit(k, **asked):
+        return WeberClustering(k, metric="precomputed", random_state=0, **asked).fit(matrix)
+
+    worst = fit(2, objective="worst")
+    assert (worst.center_indices_.tolist(), worst.objective_) == ([0, 2], 20)
+    assert fit(1, objective="worst", cover=0.6).objective_ == 9
+    assert fit(1, objective="coverage", radius=2).center_indices_.tolist() == [0]
+    assert fit("auto", cover=0.8, radius=4).center_indices_.tolist() == [0, 2]
+    # One site would cover the share, but the total needs a way for every point.
+    assert fit("auto", cover=0.4, radius=4).center_indices_.tolist() == [0, 2]

@@ -40,7 +40,12 @@ def answered(study: Study, start: Layout, effort: float, relaxed: Relaxation | N
             relaxed(None if study.problem.seeks_cheapest_k and goal.name == "total" else len(layout))
         )
     effort *= 1.0 if goal.name == "total" else 0.05
-    return study.best(*(shortened(study, each, radius, allowance, effort) for each in starts))
+    layout = study.best(*(shortened(study, each, radius, allowance, effort) for each in starts))
+    if goal.name == "total" and study.rank(layout).total == np.inf:
+        # The total needs a way for every point, also for those outside the share.
+        layout = study.extended(layout, study.limits.most, lambda each: each.max() < np.inf)
+        layout = shortened(study, layout, radius, allowance, effort)
+    return layout
 
 
 def _method(study: Study, effort: float) -> Callable[[Study, Layout, float], Layout]:

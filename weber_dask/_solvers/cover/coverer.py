@@ -16,7 +16,7 @@ from .study import Study
 from .thinning import n_rows_beside, near_pairs, room, some_places, some_rows
 
 # Pairs of site and point that a search for a full cover looks at, for a unit of effort.
-_FORCING = 3e8
+_FORCING = 5e8
 _MOST_ADDITIONS = 6
 _FEWEST_RIMS = 6000
 _REMEMBERED = 8

@@ -46,7 +46,7 @@ class Pursuit:
         announce("Checking the cover on all the points")
         memory, problem = state.memory, self.goal.problem
         trial = Layout(memory["trial"], memory["trial_ids"])
-        size = sample_size(len(trial) + problem.n_fixed, trial.centers.shape[1])
+        size = sample_size(len(trial) + problem.n_fixed, self.task.rough.points.shape[1])
         centers, ids = self._ordered(trial)
         check = yield from checked(
             self.goal, centers, float(memory["radius"]), size, self.task.seed(), is_first=not state.n_iter

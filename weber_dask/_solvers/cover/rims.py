@@ -44,7 +44,7 @@ def _sideways(study: Study, starts: Floats, chords: Floats, reach: float) -> Flo
     # A short move keeps only what is tangent to a curved space.
     noise = study.metric.embed(study.metric.move(starts, noise)) - study.metric.embed(starts)
     squares = np.square(chords).sum(axis=1, keepdims=True) + 1e-300
-    noise -= chords * (noise * chords).sum(axis=1, keepdims=True) / squares
+    noise -= chords * ((noise * chords).sum(axis=1, keepdims=True) / squares)
     return noise * np.sqrt(squares / (np.square(noise).sum(axis=1, keepdims=True) + 1e-300))
 
 

@@ -20,6 +20,7 @@ _WORK_PER_SITE, _LEAST_WORK = 7e5, 5e7
 _STEPS_PER_PLACE = 40
 _FEW_SITES, _MOST_SITES_MIXED = 100, 1500
 _AGREEMENTS = 4
+_LITTLE_LEFT = 0.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,12 +85,15 @@ class SetCover:
             if self.score(best) <= (0.0, self.enough) or agreements >= _AGREEMENTS * math.sqrt(effort):
                 break
             runs = [self._run(self._at_random(len(best), rng), length, 1.0, rng) for _ in range(2)]
+            if not self.costs.any() and self.score(best)[1] < _LITTLE_LEFT * self.weights.sum():
+                # Annealing is too coarse for the last few light points, and rising pressure is not.
+                runs.append(self.forced(best, self.weights.copy(), _LEAST_WORK * length, rng))
             before, mixed = self.score(best), np.unique(np.concatenate([best, *runs]))
             best = min([best, *runs], key=self.score)
             if len(mixed) <= _MOST_SITES_MIXED:
                 best = self._run(self._mixed(best, mixed, n_nodes=1)[0], 0.1 * length, 0.15, rng)
             agreements *= self.score(best) == before
-            agreements += sum(self.score(run) == self.score(best) for run in runs)
+            agreements += sum(self.score(run) == self.score(best) for run in runs[:2])
         return best
 
     def _at_random(self, count: int, rng: np.random.Generator) -> Indices:

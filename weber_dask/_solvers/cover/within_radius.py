@@ -4,6 +4,9 @@ from .coverer import Coverer, Question
 from .layout import Layout
 from .study import Study
 
+# With less than this share left out, a search for a full cover is worth a try.
+_NEARLY_ALL = 1e-3
+
 
 def most_covered(study: Study, start: Layout, effort: float) -> Layout:
     """The least uncovered weight at its rate, plus the costs of the sites."""
@@ -13,7 +16,11 @@ def most_covered(study: Study, start: Layout, effort: float) -> Layout:
         return enough_covered(study, start, effort)
     if goal.share > 0 and price is not None:
         start = enough_covered(study, start, effort / 4)
-    return coverer.answer(Question(goal.radius, study.allowance, study.limits, price, False), start, effort)
+    question = Question(goal.radius, study.allowance, study.limits, price, False)
+    best = coverer.answer(question, start, effort)
+    if price is None and 0 < study.beyond(study.distances(best), goal.radius) < _NEARLY_ALL * study.weight:
+        best = study.best(best, coverer.answer(question._replace(allowance=0.0), best, effort))
+    return best
 
 
 def enough_covered(study: Study, start: Layout, effort: float) -> Layout:
