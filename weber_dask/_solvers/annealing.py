@@ -16,7 +16,7 @@ from .._progress import advance
 from .._summaries.groups import sort_by_label
 from .._threads import on_threads
 from .sampling.search_sample import SearchSample
-from .sampling.seeding import exchanged, seeded
+from .sampling.seeding import exchanged, is_clear_cut, seeded
 
 _CENTERS_IN_A_REGION = 12
 _TRIALS_IN_A_ROUND = 3  # For each centre.
@@ -38,8 +38,11 @@ class Budget:
     work: float
     """For each centre, in the nominal nanoseconds of `Metric.cost`."""
 
+    thrifty: bool = False
+    """Whether to spend nothing where the clusters are so distinct that a gain is most unlikely."""
+
     def times(self, factor: float) -> "Budget":
-        return Budget(self.trials * factor, self.work * factor)
+        return Budget(self.trials * factor, self.work * factor, self.thrifty)
 
 
 def search(
@@ -54,8 +57,15 @@ def search(
         centers = min(
             centers, snapped, key=lambda own: searched.cost(own) + (problem.penalty or 0.0) * len(own)
         )
+    rng = np.random.default_rng((*seed, 2))
     if searched.is_wide:
-        centers = exchanged(searched, centers, np.random.default_rng((*seed, 2)))
+        centers = exchanged(searched, centers, rng)
+    if (
+        budget.thrifty
+        and searched.candidates is None
+        and is_clear_cut(searched, centers, rng, problem.penalty)
+    ):
+        return centers
     k = max(len(centers), 1)
     trials = min(budget.trials, budget.work * min(_MOST_PAID_CENTERS / k, 1) / _work_of_a_trial(searched, k))
     trials = min(trials, budget.trials * len(searched) / (_POINTS_FOR_FULL_SEARCH * k))

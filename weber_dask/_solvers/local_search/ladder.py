@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from ..._arrays import Floats
 from ..._progress import advance, announce
-from ..annealing import Budget, search
 from ..sampling.seeding import fewer, seeded
 from ..state import State
 from .start import Start
 
-_BUDGET_OF_A_RUNG = Budget(trials=2, work=2e6)
-_NEAR = 1.5  # The answer for more than this many times k is no better a start than fresh seeds.
+_NEAR = 1.5  # The answer for a k that differs by more than this factor is no better a start than fresh seeds.
+_TOLERANCE = 1e-3
 
 
 def first_states(starts: Sequence[Start]) -> list[State]:
@@ -34,16 +34,22 @@ def ladder(starts: Sequence[Start]) -> list[State]:
     announce("Finding a start for each k")
     rng = np.random.default_rng(starts[-1].seed)
 
-    def fitted(centers: Floats | None, start: Start) -> Floats:
-        k, budget = start.problem.n_new or 0, _BUDGET_OF_A_RUNG.times(min(start.effort, 1))
-        centers = fewer(start.searched, seeded(start.searched, rng, k, start=centers), k)
-        return search(start.problem, start.searched, centers, budget, (start.seed, k))
+    ks = [start.problem.n_new or 0 for start in starts]
 
+    def from_neighbor(rung: int, centers: Floats) -> Floats:
+        searched = starts[rung].searched
+        centers = fewer(searched, seeded(searched, rng, ks[rung], start=centers), ks[rung])
+        return searched.improved(centers, rng, tolerance=_TOLERANCE)[0]
+
+    near = [larger <= _NEAR * smaller + 1 for smaller, larger in pairwise(ks)]
     rungs: list[Floats] = []
     for rung, start in enumerate(starts):
         advance(rung, len(starts))
-        rungs.append(fitted(rungs[-1] if rungs else None, start))
-    for rung, start in reversed(list(enumerate(starts[:-1]))):
-        if len(rungs[rung + 1]) <= _NEAR * len(rungs[rung]) + 1:
-            rungs[rung] = min(rungs[rung], fitted(rungs[rung + 1], start), key=start.searched.cost)
+        rungs.append(
+            from_neighbor(rung, rungs[-1])
+            if rung and near[rung - 1]
+            else seeded(start.searched, rng, ks[rung])
+        )
+    for rung in np.flatnonzero(near)[::-1]:
+        rungs[rung] = min(rungs[rung], from_neighbor(rung, rungs[rung + 1]), key=starts[rung].searched.cost)
     return [start.first_state(centers) for start, centers in zip(starts, rungs, strict=True)]

@@ -29,6 +29,7 @@ from .revision import proposals, revised
 
 _REACH = 1e-3  # Of the smoothing, as a share of a cluster's mean distance.
 _SHORTEST_STEP = 1e-3
+_SURE_SHARE = 0.02  # A next step that promises only this share of `tol` is not worth a pass to check.
 _HANDOVER = 1e-6  # Smaller gains are had sooner by settling.
 _ONLY = np.zeros(1, dtype=np.int64)
 
@@ -109,12 +110,14 @@ class Polish:
         if statistics.objective < before.objective:
             state = trial
         length, slope = minimizer.scalars[0, [LENGTH, LOW_SLOPE]]
-        gains = before.objective - state.known.objective, -0.5 * length * slope
+        gain, promise = before.objective - state.known.objective, -0.5 * length * slope
         tol = max(self.tol, _HANDOVER) if self.settling else self.tol
         tries = memory.get("tries", np.array(0)) + 1
         # So many steps for so few centres mean that they are crawling along a kink.
         crawling = self.settling and tries > 8 + 2 * (len(centers) - problem.n_fixed)
-        if max(gains) <= tol * before.objective or length < _SHORTEST_STEP or crawling:
+        negligible = tol * before.objective
+        arrived = max(gain, promise) <= negligible or (gain > 0 and promise <= _SURE_SHARE * negligible)
+        if arrived or length < _SHORTEST_STEP or crawling:
             state = self._after("descend", state)
         state = state.remembering(
             scalars=minimizer.scalars, vectors=minimizer.vectors, steps=steps, tries=tries

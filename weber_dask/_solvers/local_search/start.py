@@ -26,13 +26,14 @@ from .polish import Polish
 
 _SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER = 12_000, 150
 _BUDGET = Budget(trials=400, work=5e7)
-_BUDGET_IF_THINNED = Budget(trials=45, work=2e7)  # A longer search would mostly fit the sample's noise.
+# A longer search on a thinned sample would mostly fit its noise.
+_BUDGET_IF_THINNED = Budget(trials=45, work=2e7, thrifty=True)
 _FIRST_EFFORTS = (0.0, 0.1, 0.3)  # Then 1, 2, 3 and so on.
 
 _TOL_IF_SEARCHED_WHOLE, _TOL_IN_MEMORY = 1e-9, 2e-6
 _TOL_FOR_A_CENTER, _MOST_TOL = 1e-6, 5e-5
 # Local optima differ by whole per cents, so with no search among them the last digits are not worth passes.
-_TOL_WITHOUT_SEARCH = 3e-4
+_TOL_WITHOUT_SEARCH = 1e-3
 _MAX_ITER = 1000
 
 
@@ -170,7 +171,7 @@ class Start:
             centers = self._centers(search(problem, self.searched, embedded, budget, (self.seed, done)))
         polish = self._polish(len(centers))
         if not self.sample.complete:
-            tol = _TOL_IN_MEMORY if self.effort else _TOL_WITHOUT_SEARCH / 3
+            tol = _TOL_IN_MEMORY if self.effort else _TOL_WITHOUT_SEARCH / 10
             polish = replace(polish, tol=tol, max_iter=_MAX_ITER, settling=True)
         [found] = run(self.sample, [polish], [State("descend", centers)])
         if not done or penalized(problem, found) < penalized(problem, state) * (1 - 1e-12):

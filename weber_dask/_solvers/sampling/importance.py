@@ -126,8 +126,10 @@ def _union(guide: _Guide, by_share: Drawn, by_cost: Drawn) -> Sample:
     """The rows of two draws, each weighted up by its chance of being in either."""
     if by_share.threshold == 0:
         return rough_sample(by_share)
-    both = Drawn(0.0, by_share.pieces + by_cost.pieces).joined()
-    rows = both.take(np.unique(both.numbers, return_index=True)[1])
+    shared = np.concatenate([piece.numbers for piece in by_share.pieces])
+    costly = by_cost.joined()
+    extra = costly.take(np.flatnonzero(~np.isin(costly.numbers, shared, assume_unique=True)))
+    rows = Drawn(0.0, (*by_share.pieces, extra)).joined()
     block, chances = Block(0, rows.points, rows.weights), np.zeros(len(rows.points))
     for importance, drawn in [(guide.share(block), by_share), (guide.cost(block), by_cost)]:
         chances = np.maximum(chances, importance / drawn.threshold if drawn.threshold else importance > 0)

@@ -60,7 +60,7 @@ def _drawn(odds: Floats, rng: np.random.Generator, size: int) -> Indices:
 
 
 def _measured(searched: SearchSample, places: Floats) -> _Batch:
-    return _Batch(places, *searched.metric.assign(searched.points, places))
+    return _Batch(places, *searched.nearest(places))
 
 
 def _averaged(searched: SearchSample, costs: Floats, batch: _Batch) -> _Batch:
@@ -78,10 +78,10 @@ def _averaged(searched: SearchSample, costs: Floats, batch: _Batch) -> _Batch:
 
 def _greedily(searched: SearchSample, costs: Floats, batches: list[_Batch]) -> Iterator[Offer]:
     """Savings only fall as centres open, so just the offer that was best so far needs pricing again."""
-    total, waiting, winnings = searched.total(costs), [], []
+    unit, waiting, winnings = 1e-11 * searched.total(costs), [], []
 
-    def rank(saving: float) -> float:
-        return -round(saving / total, 11)  # Rounding errors depend on the units, and must not settle ties.
+    def rank(saving: float) -> int:
+        return -int(saving / unit + 0.3)  # Rounding errors depend on the units, and must not settle ties.
 
     for number, (places, labels, distances) in enumerate(batches):
         won = np.flatnonzero(distances < costs)

@@ -10,10 +10,12 @@ from ..._kernels.traversal import CURVATURE, GRADIENT, add_up, read_only
 from ..._metrics.metric import Metric
 from ..._model.domains import Candidates
 from ..._model.problem import Problem
+from ..._threads import on_threads, thread_count
 from .sample import Sample
 
 # Counts of (point, candidate) pairs. With few, a region tries every candidate; it never tries over the most.
 _FEW_PAIRS, _MOST_PAIRS = 20_000, 200_000
+_VALUES_FOR_A_THREAD = 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +55,19 @@ class SearchSample:
         """About how many pairs of point and candidate one round of swaps looks at, on a share of the map."""
         return 0 if self.candidates is None else min(len(self.candidates) * len(self) * share**2, _MOST_PAIRS)
 
+    def nearest(self, embedded: Floats) -> tuple[Labels, Floats]:
+        """Each point's nearest centre, and its distance."""
+        if self.points.size < 2 * _VALUES_FOR_A_THREAD:
+            return self.metric.assign(self.points, embedded)
+        parts = np.array_split(self.points, min(self.points.size // _VALUES_FOR_A_THREAD, thread_count()))
+        labels, distances = zip(
+            *on_threads(lambda part: self.metric.assign(part, embedded), parts), strict=True
+        )
+        return np.concatenate(labels), np.concatenate(distances)
+
     def served(self, embedded: Floats) -> tuple[Labels, Floats]:
         """Each point's nearest centre, and what it costs for its weight."""
-        labels, distances = self.metric.assign(self.points, embedded)
+        labels, distances = self.nearest(embedded)
         return labels, np.minimum(distances, self.max_costs, out=distances)
 
     def total(self, distances: Floats) -> float:

@@ -12,11 +12,15 @@ from .search_sample import SearchSample
 # A seed saves less than it will once it has moved. Too many seeds are easier to mend than too few.
 _SHARE_OF_PENALTY = 0.5
 _PATIENCE = 4  # Rounds in which hardly an offer is worth the penalty.
-_GROWTH = 0.5  # A round adds this share of the centres that there are, so the rounds are about log k.
+# A round adds a share of the centres that there are, so there are about log k rounds. In many dimensions a
+# sweep takes as long for one offer as for many, and offers get less in each other's way.
+_GROWTH, _WIDE_GROWTH, _FEWEST_WIDE_OFFERS = 0.5, 1.0, 8
 _CLIFF = 0.3
 _NEIGHBORS = 6
 _MOST_EXCHANGES = 8
 _ROUGH_TOLERANCE = 1e-3
+# Once the neighbours have moved, a closing may cost half as much as it seems to, and an opening save double.
+_CLEAR_MARGIN = 3.0
 
 
 def seeded(
@@ -35,7 +39,7 @@ def seeded(
     centers = searched.points[:0] if start is None else start
     costs, misses = searched.served(centers)[1], 0
     while len(searched) and len(centers) < n_centers and misses < _PATIENCE:
-        size = max(int(_GROWTH * len(centers)), 1)
+        size = _round_size(searched, len(centers), n_centers)
         offers = best_offers(searched, _finite(searched, costs), rng, size, tries)
         taken = _until_cliff(islice(offers, min(size, n_centers - len(centers))))
         if not taken:
@@ -47,6 +51,12 @@ def seeded(
             added = np.array([offer.place for offer in taken])
             centers, costs = np.concatenate([centers, added]), np.minimum(costs, searched.served(added)[1])
     return centers
+
+
+def _round_size(searched: SearchSample, n_open: int, n_centers: int) -> int:
+    if searched.is_wide and n_open:
+        return max(int(_WIDE_GROWTH * n_open), min(_FEWEST_WIDE_OFFERS, n_centers))
+    return max(int(_GROWTH * n_open), 1)
 
 
 def _finite(searched: SearchSample, costs: Floats) -> Floats:
@@ -89,6 +99,18 @@ def one_fewer(searched: SearchSample, centers: Floats, rng: np.random.Generator)
     rows = np.flatnonzero(np.isin(searched.served(centers)[0], near))
     centers[near] = searched.take(rows).improved(centers[near], rng, tolerance=_ROUGH_TOLERANCE)[0]
     return centers
+
+
+def is_clear_cut(
+    searched: SearchSample, centers: Floats, rng: np.random.Generator, penalty: float | None
+) -> bool:
+    """Whether every centre would be missed far more than any other place saves, so that no move can pay."""
+    if not len(centers):
+        return False
+    offers = best_offers(searched, searched.served(centers)[1], rng, max(len(centers), 32), tries=3)
+    gain = _CLEAR_MARGIN * next((offer.saving for offer in offers), 0.0)
+    loss = searched.losses(centers).min() / _CLEAR_MARGIN
+    return bool(gain <= loss if penalty is None else gain <= penalty <= loss)
 
 
 def exchanged(searched: SearchSample, centers: Floats, rng: np.random.Generator) -> Floats:
