@@ -1,7 +1,7 @@
 """Iterated local search for a few centres and their points: move one centre far, descend, keep if better.
 
-Everything is embedded. A point costs at most its weight times its `max_cost`, which stands for the fixed
-centres and the outlier distance.
+Everything is embedded. `demand` holds the points, their weights, and the least and the most that each costs
+for its weight. The most stands for the fixed centres and the outlier distance.
 """
 
 from typing import Any
@@ -36,11 +36,13 @@ def _nearest(routines: Indices, points: Floats, centers: Floats, labels: Any, ou
 
 
 @reordered
-def _total(weights: Floats, max_costs: Floats, distances: Floats, pulling: Floats) -> float:
+def _total(
+    weights: Floats, min_costs: Floats, max_costs: Floats, distances: Floats, pulling: Floats
+) -> float:
     """The cost. `pulling` gets the weights of the points that are under their `max_costs`, and else 0."""
     total = 0.0
     for i in range(len(weights)):
-        total += weights[i] * lesser(distances[i], max_costs[i])
+        total += weights[i] * lesser(greater(distances[i], min_costs[i]), max_costs[i])
         pulling[i] = weights[i] if distances[i] < max_costs[i] else 0.0
     return total
 
@@ -48,7 +50,7 @@ def _total(weights: Floats, max_costs: Floats, distances: Floats, pulling: Float
 @inlined
 def _price_swaps(demand: Any, labels: Any, near: Floats, offered: Floats, losses: Floats) -> float:
     """What a centre at the `offered` distances saves. `losses` gets what then closing each centre costs."""
-    _, weights, max_costs = demand
+    _, weights, _, max_costs = demand
     n, saving = len(weights), 0.0
     for label in range(len(losses)):
         losses[label] = 0.0
@@ -76,7 +78,7 @@ def _weiszfeld(
     Its smoothing μ is large while it moves far or its cluster's weight differs from the one last `served`,
     which lets it leave a data point. As it comes to rest μ shrinks, which places it finely.
     """
-    points, weights, max_costs = demand
+    points, weights, min_costs, max_costs = demand
     target, tolerance, stiffness = goal
     (n, d), k = points.shape, len(best)
     labels, distances, pulling = np.empty(n, np.int32), np.empty(n), np.empty(n)
@@ -86,7 +88,7 @@ def _weiszfeld(
     least = before = earlier = np.inf
     for iteration in range(_MOST_ITERATIONS):
         _nearest(routines, points, centers, labels, distances, 1)
-        cost = _total(weights, max_costs, distances, pulling)
+        cost = _total(weights, min_costs, max_costs, distances, pulling)
         if cost < least:
             least = cost
             _copy(centers, best)
@@ -134,14 +136,14 @@ def _interchange(
     routines: Indices, demand: Any, options: Floats, best: Floats, served: Floats, goal: Any
 ) -> float:
     """Go round the options, making each swap that pays at once, until none does (as FasterPAM does)."""
-    points, weights, max_costs = demand
+    points, weights, min_costs, max_costs = demand
     n, k = len(points), len(best)
     labels, near, offered, losses = np.empty(2 * n, np.int32), np.empty(2 * n), np.empty(n), np.empty(k)
     cost, option, untried = np.inf, 0, len(options)
     while untried:
         if untried == len(options):
             _nearest(routines, points, best, labels, near, 2)
-            cost = _total(weights, max_costs, near, offered)
+            cost = _total(weights, min_costs, max_costs, near, offered)
             if k == 0:
                 break
         option, untried = (option + 1) % len(options), untried - 1
@@ -165,7 +167,7 @@ def _relocate(
     tolerance: float,
     stiffness: float,
 ) -> float:
-    points, weights, max_costs = demand
+    points, weights, _, max_costs = demand
     (n, d), k = points.shape, len(centers)
     labels, near, offered, odds = np.empty(2 * n, np.int32), np.empty(2 * n), np.empty(n), np.empty(n)
     trial, losses, served, trial_served = np.empty((k, d)), np.empty(k), np.zeros(k), np.empty(k)

@@ -15,8 +15,9 @@ from .._model.problem import Problem
 from .._progress import advance
 from .._summaries.groups import sort_by_label
 from .._threads import on_threads
+from .exchanges import exchanged, is_clear_cut
 from .sampling.search_sample import SearchSample
-from .sampling.seeding import exchanged, is_clear_cut, seeded
+from .sampling.seeding import seeded
 
 _CENTERS_IN_A_REGION = 12
 _TRIALS_IN_A_ROUND = 3  # For each centre.

@@ -16,6 +16,7 @@ from ..._model.problem import Problem
 from ..._progress import announce
 from ..annealing import Budget, search
 from ..choose_k.natural import natural_centers, rows_for_natural_k
+from ..exchanges import rebalanced, starved
 from ..loop import run
 from ..sampling.importance import thinned, where_centers_pay
 from ..sampling.sample import Sample
@@ -169,12 +170,27 @@ class Start:
             budget = (_BUDGET if self._searched.complete else _BUDGET_IF_THINNED).times(effort)
             embedded = problem.metric.embed(centers[problem.n_fixed :])
             centers = self._centers(search(problem, self.searched, embedded, budget, (self.seed, done)))
-        polish = self._polish(len(centers))
-        if not self.sample.complete:
-            tol = _TOL_IN_MEMORY if self.effort else _TOL_WITHOUT_SEARCH / 10
-            polish = replace(polish, tol=tol, max_iter=_MAX_ITER, settling=True)
-        [found] = run(self.sample, [polish], [State("descend", centers)])
+        found = self._polished_on_sample(centers)
+        # A start that the user gave is only descended from, unless there is a search.
+        if (effort > 0 or self.init is None) and self._has_starved_centers(found):
+            embedded, rng = (
+                problem.metric.embed(found.centers[problem.n_fixed :]),
+                np.random.default_rng((self.seed, done)),
+            )
+            if (moved := rebalanced(self.searched, embedded, rng)) is not embedded:
+                again = self._polished_on_sample(self._centers(moved))
+                found = min(found, again, key=lambda own: penalized(problem, own))
         if not done or penalized(problem, found) < penalized(problem, state) * (1 - 1e-12):
             memory = {"converged": np.array(found.stop_reason == "converged")}
             state = found.but(stage="search", memory=memory, stop_reason=None)
         return state.remembering(done=np.array(done + 1))
+
+    def _polished_on_sample(self, centers: Floats) -> State:
+        polish = self._polish(len(centers))
+        if not self.sample.complete:
+            tol = _TOL_IN_MEMORY if self.effort else _TOL_WITHOUT_SEARCH / 10
+            polish = replace(polish, tol=tol, max_iter=_MAX_ITER, settling=True)
+        return run(self.sample, [polish], [State("descend", centers)])[0]
+
+    def _has_starved_centers(self, state: State) -> bool:
+        return self.searched.is_wide and bool(starved(state.known.counts[self.problem.n_fixed :]).any())

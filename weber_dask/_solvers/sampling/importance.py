@@ -50,7 +50,13 @@ def rough_sample(drawn: Drawn) -> Sample:
     """The answer to `first_draw`, weighted to stand for all the data."""
     _, _, points, weights, loads = drawn.joined()
     raised = np.maximum(weights, drawn.threshold)
-    return distinct(points, raised, complete=drawn.threshold == 0, loads=loads * (raised / weights))
+    return distinct(
+        points,
+        raised,
+        complete=drawn.threshold == 0,
+        loads=loads * (raised / weights),
+        chances=weights / raised,
+    )
 
 
 class _Guide(NamedTuple):
@@ -134,7 +140,9 @@ def _union(guide: _Guide, by_share: Drawn, by_cost: Drawn) -> Sample:
     for importance, drawn in [(guide.share(block), by_share), (guide.cost(block), by_cost)]:
         chances = np.maximum(chances, importance / drawn.threshold if drawn.threshold else importance > 0)
     chances = np.minimum(chances, 1)
-    return distinct(rows.points, rows.weights / chances, complete=False, loads=rows.loads / chances)
+    return distinct(
+        rows.points, rows.weights / chances, complete=False, loads=rows.loads / chances, chances=chances
+    )
 
 
 def where_centers_pay(problem: Problem, sample: Sample, seed: int) -> Sample:

@@ -83,19 +83,20 @@ def _greedily(searched: SearchSample, costs: Floats, batches: list[_Batch]) -> I
     def rank(saving: float) -> int:
         return -int(saving / unit + 0.3)  # Rounding errors depend on the units, and must not settle ties.
 
-    for number, (places, labels, distances) in enumerate(batches):
+    for number, (places, labels, unbounded) in enumerate(batches):
+        distances = searched.costs(unbounded)
         won = np.flatnonzero(distances < costs)
         order, bounds = sort_by_label(labels[won], len(places))
         savings = np.bincount(labels[won], searched.weights[won] * (costs[won] - distances[won]), len(places))
-        winnings.append((won[order], bounds))
+        winnings.append((won[order], bounds, distances))
         waiting += [(rank(saving), number, label) for label, saving in enumerate(savings.tolist()) if saving]
     heapq.heapify(waiting)
     while waiting:
         _, number, label = heapq.heappop(waiting)
-        won, bounds = winnings[number]
+        won, bounds, distances = winnings[number]
         rows = won[bounds[label] : bounds[label + 1]]
         before = costs[rows]
-        after = np.minimum(before, batches[number].distances[rows])
+        after = np.minimum(before, distances[rows])
         if not (saving := float((searched.weights[rows] * (before - after)).sum())) > 0:
             continue
         if waiting and rank(saving) > waiting[0][0]:

@@ -20,10 +20,13 @@ class Sample:
         *,
         complete: bool,
         loads: Floats | None = None,
+        chances: Floats | None = None,
         n_rows: int | None = None,
     ) -> None:
         self.points, self.weights, self.complete = points, weights, complete
         self.loads = weights if loads is None else loads
+        self.chances = np.ones(len(points)) if chances is None else chances
+        """Each row's chance of being drawn. That share of its weight is its own; the rest is of others."""
         self.n_rows = len(points) if n_rows is None else n_rows
         """How many rows there were before equal ones were joined."""
         # An even number of blocks keeps two threads equally busy. They last from pass to pass, and so does
@@ -47,7 +50,13 @@ class Sample:
     def part(self, rows: Indices, chances: Floats | float = 1.0) -> "Sample":
         """Some of the rows, each weighted up by its chance of being among them."""
         weights, loads = self.weights[rows] / chances, self.loads[rows] / chances
-        return Sample(self.points.take(rows, 0), weights, complete=False, loads=loads)
+        return Sample(
+            self.points.take(rows, 0),
+            weights,
+            complete=False,
+            loads=loads,
+            chances=self.chances[rows] * chances,
+        )
 
     def reduce(self, summaries: Sequence[Summary[Any]]) -> list[Any]:
         return fold(summaries, self._blocks)
@@ -61,7 +70,14 @@ def spatial_order(points: Floats) -> Indices:
     return order
 
 
-def distinct(points: Floats, weights: Floats, *, complete: bool, loads: Floats | None = None) -> Sample:
+def distinct(
+    points: Floats,
+    weights: Floats,
+    *,
+    complete: bool,
+    loads: Floats | None = None,
+    chances: Floats | None = None,
+) -> Sample:
     """Sort the rows and join the equal ones, so that a repeat is the same as a weight."""
     order = np.argsort(points[:, 0])
     tied = np.flatnonzero(points[order[1:], 0] == points[order[:-1], 0])
@@ -70,11 +86,9 @@ def distinct(points: Floats, weights: Floats, *, complete: bool, loads: Floats |
         places = np.union1d(tied, tied + 1) if 4 * len(tied) < len(order) else np.arange(len(order))
         rows = np.sort(order[places])
         order[places] = rows[np.lexsort(points[rows].T[::-1])]
-    points, weights, loads = (
-        points.take(order, 0),
-        weights[order],
-        (weights if loads is None else loads)[order],
-    )
+    points, weights = points.take(order, 0), weights[order]
+    loads = weights if loads is None else loads[order]
+    chances = np.ones(len(order)) if chances is None else chances[order]
     if len(tied):
         firsts = np.flatnonzero(np.append(True, (points[1:] != points[:-1]).any(axis=1)))
         points, weights, loads = (
@@ -82,4 +96,6 @@ def distinct(points: Floats, weights: Floats, *, complete: bool, loads: Floats |
             np.add.reduceat(weights, firsts),
             np.add.reduceat(loads, firsts),
         )
-    return Sample(points, weights, complete=complete, loads=loads, n_rows=len(order))
+        # A row that was drawn twice is common, so the rows that it stands for are likely its equals.
+        chances = np.where(np.diff(firsts, append=len(order)) > 1, 1.0, chances[firsts])
+    return Sample(points, weights, complete=complete, loads=loads, chances=chances, n_rows=len(order))

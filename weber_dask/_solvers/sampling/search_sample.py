@@ -16,6 +16,8 @@ from .sample import Sample
 # Counts of (point, candidate) pairs. With few, a region tries every candidate; it never tries over the most.
 _FEW_PAIRS, _MOST_PAIRS = 20_000, 200_000
 _VALUES_FOR_A_THREAD = 500_000
+# Of the gap between close neighbours. A cluster's points are 1/√2 of it from their mean, or farther.
+_SHARE_OF_GAP, _CLOSE_QUANTILE, _PROBES = 0.6, 0.02, 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class SearchSample:
     nearest_candidates: Floats
     """The allowed centre that is nearest to each point: the point itself, unless there are candidates."""
     min_costs: Floats
-    """The distance to that centre."""
+    """The least that each point can cost for its weight: the distance to that centre, or see `_floors`."""
     candidates: Floats | None
 
     def __len__(self) -> int:
@@ -68,7 +70,11 @@ class SearchSample:
     def served(self, embedded: Floats) -> tuple[Labels, Floats]:
         """Each point's nearest centre, and what it costs for its weight."""
         labels, distances = self.nearest(embedded)
-        return labels, np.minimum(distances, self.max_costs, out=distances)
+        return labels, self.costs(distances)
+
+    def costs(self, distances: Floats) -> Floats:
+        """What the points cost for their weight, at these distances from their centres."""
+        return np.minimum(np.maximum(distances, self.min_costs), self.max_costs)
 
     def total(self, distances: Floats) -> float:
         # Not `@`: BLAS may split a sum among threads, and its last bits would depend on how many.
@@ -80,7 +86,7 @@ class SearchSample:
     def losses(self, embedded: Floats) -> Floats:
         """What closing each centre alone would add to the cost."""
         labels, first, second = self.metric.two_nearest(self.points, embedded)
-        extra = self.weights * np.maximum(np.minimum(second, self.max_costs) - first, 0)
+        extra = self.weights * (self.costs(second) - self.costs(first))
         return np.bincount(labels, extra, minlength=len(embedded)).astype(np.float64)
 
     def means(self, embedded: Floats, labels: Labels, distances: Floats, members: Mask) -> Floats:
@@ -109,7 +115,7 @@ class SearchSample:
         if not len(self):
             return embedded, 0.0
         options = self.points if self.candidates is None else self._options(self.candidates, embedded, rng)
-        arrays = read_only(self.points), read_only(self.weights), read_only(self.max_costs)
+        arrays = tuple(map(read_only, (self.points, self.weights, self.min_costs, self.max_costs)))
         metric, settings = self.metric, (float(temperature), tolerance, float(self.metric.stiffness))
         search = relocation(self.candidates is not None)
         cost = search(metric.routines, arrays, read_only(options), embedded, uniforms, *settings)
@@ -133,10 +139,25 @@ def search_sample(problem: Problem, sample: Sample) -> SearchSample:
     points, fixed = metric.embed(sample.points), problem.assignment(problem.fixed.places)
     max_costs = np.minimum(metric.assign(points, fixed.embedded_centers)[1], fixed.max_cost)
     if not isinstance(problem.domain, Candidates):
-        return SearchSample(metric, points, sample.weights, max_costs, points, np.zeros(len(points)), None)
+        floors = _floors(metric, points, sample.chances, max_costs)
+        return SearchSample(metric, points, sample.weights, max_costs, points, floors, None)
     candidates = metric.embed(problem.domain.distinct_places)
     nearest, min_costs = metric.assign(points, candidates)
     return SearchSample(metric, points, sample.weights, max_costs, candidates[nearest], min_costs, candidates)
+
+
+def _floors(metric: Metric, points: Floats, chances: Floats, max_costs: Floats) -> Floats:
+    """The least cost of each sampled point, which keeps the search from spending a centre on one alone.
+
+    A centre on a sampled point seems to serve all the rows that it stands for at no cost. In many dimensions
+    that outweighs a true cluster's saving, though those rows are as far from it as neighbours ever are.
+    """
+    if points.shape[1] <= MOST_NARROW_DIMENSIONS or len(points) < 2 * _PROBES or chances.min() == 1:
+        return np.zeros(len(points))
+    probes = points[np.linspace(0, len(points) - 1, 2 * _PROBES).astype(int)]
+    gap = np.quantile(metric.assign(probes[::2].copy(), probes[1::2].copy())[1], _CLOSE_QUANTILE)
+    floors: Floats = (1 - chances) * np.minimum(_SHARE_OF_GAP * gap, 0.9 * max_costs)
+    return floors
 
 
 def centers_of(problem: Problem, sample: Sample, embedded: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Greedy opening and closing of centres."""
 
 from collections.abc import Iterator
-from itertools import islice, takewhile
+from itertools import islice
 
 import numpy as np
 
@@ -17,10 +17,7 @@ _PATIENCE = 4  # Rounds in which hardly an offer is worth the penalty.
 _GROWTH, _WIDE_GROWTH, _FEWEST_WIDE_OFFERS = 0.5, 1.0, 8
 _CLIFF = 0.3
 _NEIGHBORS = 6
-_MOST_EXCHANGES = 8
 _ROUGH_TOLERANCE = 1e-3
-# Once the neighbours have moved, a closing may cost half as much as it seems to, and an opening save double.
-_CLEAR_MARGIN = 3.0
 
 
 def seeded(
@@ -98,33 +95,4 @@ def one_fewer(searched: SearchSample, centers: Floats, rng: np.random.Generator)
     near = np.argsort(searched.metric.assign(centers, place)[1], kind="stable")[:_NEIGHBORS]
     rows = np.flatnonzero(np.isin(searched.served(centers)[0], near))
     centers[near] = searched.take(rows).improved(centers[near], rng, tolerance=_ROUGH_TOLERANCE)[0]
-    return centers
-
-
-def is_clear_cut(
-    searched: SearchSample, centers: Floats, rng: np.random.Generator, penalty: float | None
-) -> bool:
-    """Whether every centre would be missed far more than any other place saves, so that no move can pay."""
-    if not len(centers):
-        return False
-    offers = best_offers(searched, searched.served(centers)[1], rng, max(len(centers), 32), tries=3)
-    gain = _CLEAR_MARGIN * next((offer.saving for offer in offers), 0.0)
-    loss = searched.losses(centers).min() / _CLEAR_MARGIN
-    return bool(gain <= loss if penalty is None else gain <= penalty <= loss)
-
-
-def exchanged(searched: SearchSample, centers: Floats, rng: np.random.Generator) -> Floats:
-    """Move centres that are hardly missed to places that save more, many at a time, while that pays."""
-    centers, cost = searched.improved(centers, rng, tolerance=_ROUGH_TOLERANCE)
-    for _ in range(_MOST_EXCHANGES if len(centers) else 0):
-        offers = best_offers(searched, searched.served(centers)[1], rng, len(centers), tries=3)
-        pairs = zip(offers, np.sort(searched.losses(centers)), strict=False)
-        added = [offer.place for offer, _ in takewhile(lambda pair: pair[0].saving > pair[1], pairs)]
-        if not added:
-            break
-        trial = fewer(searched, np.concatenate([centers, added]), len(centers))
-        trial, found = searched.improved(trial, rng, tolerance=_ROUGH_TOLERANCE)
-        if not found < cost * (1 - 1e-9):
-            break
-        centers, cost = trial, found
     return centers
