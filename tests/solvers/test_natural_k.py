@@ -1,6 +1,7 @@
 """With neither k nor a penalty."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.spatial.distance import pdist
 
@@ -47,6 +48,7 @@ FEATURELESS = {
     "a rounded Gaussian": lambda: RNG(0).normal(0, 5, (5000, 2)).round(),
     "a uniform square": lambda: RNG(0).random((2000, 2)),
     "a uniform line": lambda: RNG(0).random((2000, 1)),
+    "ratings": lambda: RNG(0).integers(1, 6, (2000, 2)),
 }
 
 
@@ -77,3 +79,33 @@ def test_max_clusters_caps_the_choice(fit, blobs, planted):
     assert fit(blobs(planted, 300), max_clusters=50, effort=0.1).n_clusters_ == 6
     with pytest.warns(UserWarning, match="max_clusters"):
         assert fit(blobs(planted, 300), max_clusters=5, effort=0.1).n_clusters_ == 5
+
+
+REPEATED = {
+    "scattered": RNG(0).uniform(0, 1000, (10, 2)),
+    "in a row": 100.0 * np.arange(10)[:, None],
+    "forty": RNG(0).uniform(0, 1000, (40, 3)),
+}
+
+
+@pytest.mark.parametrize("repeats", [200, 40_000])
+@pytest.mark.parametrize("name", REPEATED)
+def test_a_few_places_that_recur_are_each_a_cluster(fit, name, repeats):
+    places = REPEATED[name]
+    assert fit(places.repeat(repeats, axis=0), effort=0.1).n_clusters_ == len(places)
+
+
+def test_repeats_do_not_break_up_clear_clusters(fit, blobs, planted):
+    assert fit(blobs(planted, 90).repeat(50, axis=0), effort=0.1).n_clusters_ == 6
+
+
+@pytest.mark.parametrize(("step", "k"), [(1, 6), (1000, 12)])
+def test_a_column_of_two_values_splits_clusters_only_if_they_are_far_apart(fit, blobs, planted, step, k):
+    points = np.column_stack([blobs(planted, 900), step * RNG(0).integers(2, size=900)])
+    assert fit(points, effort=0.1).n_clusters_ == k
+
+
+def test_demand_with_clusters_of_every_size_gets_a_warning(fit, repository):
+    cities = pd.read_csv(repository / "workflows" / "data" / "us_cities.csv")
+    with pytest.warns(UserWarning, match="no natural number.*n_clusters.*penalty"):
+        fit(cities[["latitude", "longitude"]].to_numpy(), weights=cities["population"].to_numpy(), effort=0)

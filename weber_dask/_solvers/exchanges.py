@@ -65,21 +65,24 @@ def rebalanced(searched: SearchSample, centers: Floats, rng: np.random.Generator
     for _ in range(_MOST_EXCHANGES):
         labels, costs = searched.served(centers)
         order, bounds = sort_by_label(labels, len(centers))
-        losses, spare = searched.losses(centers), starved(np.diff(bounds))
+        # A centre fitted to a few sampled points saves about one point's cost on them, and none on others.
+        illusions = np.zeros(len(centers))
+        np.maximum.at(illusions, labels, searched.weights * searched.min_costs)
+        losses, spare = searched.losses(centers) - illusions, starved(np.diff(bounds))
         totals = np.where(spare, 0.0, np.bincount(labels, searched.weights * costs, len(centers)))
         givers = [label for label in np.argsort(losses, kind="stable") if spare[label]]
-        trial = centers.copy()
+        trial, limit = centers.copy(), searched.total(costs)
         for giver, taker in zip(givers, np.argsort(-totals, kind="stable"), strict=False):
             if totals[taker] > 0:
                 halves, cost = _halved(
                     searched.take(order[bounds[taker] : bounds[taker + 1]]), centers[taker], rng
                 )
                 if totals[taker] - cost > losses[giver]:
-                    trial[[giver, taker]] = halves
+                    trial[[giver, taker]], limit = halves, limit + illusions[giver]
         if np.array_equal(trial, centers):
             break
         trial, cost = searched.improved(trial, rng, tolerance=_tolerance(searched))
-        if not cost < searched.total(costs):
+        if not cost < limit:
             break
         centers = trial
     return centers

@@ -6,9 +6,9 @@ from statistics import median
 from typing import NamedTuple
 
 import numpy as np
-from contenders import cost, dask_ml, faiss, mini_batch, ours, scikit_learn, warm_up
+from contenders import Fit, cost, dask_ml, faiss, mini_batch, ours, scikit_learn, warm_up
 from measuring import Lines, Options, at_least, at_most, duration, heading, interleaved, row, verdict
-from point_sets import Floats, around, cities
+from point_sets import Floats, around, cities, uniform
 
 US, LOCAL = "weber-dask", "weber-dask, `effort=0`"
 FAISS, MINI_BATCH = "faiss `Kmeans`", "`MiniBatchKMeans`"
@@ -34,6 +34,10 @@ def contest(points: Floats, k: int, options: Options) -> dict[str, Record]:
         SCIKIT_LEARN: (scikit_learn(points, k), options.slow_runs),
         DASK_ML: (dask_ml(points, k), options.slow_runs),
     }
+    return timed(points, runners)
+
+
+def timed(points: Floats, runners: dict[str, tuple[Fit, int]]) -> dict[str, Record]:
     return {
         name: Record(runs.times, [cost(points, centers) for centers in runs.results])
         for name, runs in zip(runners, interleaved(*runners.values()), strict=True)
@@ -67,7 +71,7 @@ def city_fit(options: Options) -> Lines:
     records = contest(cities(n), k, options)
     yield from standings(records)
     yield heading("comparison", "measured", "target")
-    for us, peer, speed, saving in [(US, DASK_ML, 15, 0), (US, SCIKIT_LEARN, 5, 5), (LOCAL, FAISS, 1, 12)]:
+    for us, peer, speed, saving in [(US, DASK_ML, 15, 0), (US, SCIKIT_LEARN, 5, 5), (LOCAL, FAISS, 1.3, 12)]:
         ratio = median(records[peer].times) / median(records[us].times)
         yield row(f"{us} against {peer}", *at_least(ratio, speed, "{:.2f}× as fast"))
         if saving:
@@ -88,6 +92,52 @@ def wide_fit(options: Options) -> Lines:
     points = around(planted, n, 1)
     yield from standings(contest(points, k, options))
     yield f"\nThe planted centres cost {cost(points, planted):,.0f}."
+
+
+def embedding_fit(options: Options) -> Lines:
+    """The whole fit in 384 dimensions"""
+    n, k = (300, 2) if options.quick else (100_000, 100)
+    yield f"{n:,} points in {k} Gaussians (σ = 1.6) around centres that are Gaussian too (σ = 1), ℓ2, k = {k}."
+    planted = np.random.default_rng(1).normal(0, 1, (k, 384))
+    points = around(planted, n, 1.6)
+    warm_up(384)
+    default, local = ours(points, k), ours(points, k, effort=0)
+    runners = {
+        US: (lambda seed: default(seed).cluster_centers_, options.seeds),
+        LOCAL: (lambda seed: local(seed).cluster_centers_, options.seeds),
+        FAISS: (faiss(points, k), options.seeds),
+        SCIKIT_LEARN: (scikit_learn(points, k), options.slow_runs),
+    }
+    yield from standings(timed(points, runners))
+    yield f"\nThe planted centres cost {cost(points, planted):,.0f}."
+
+
+def by_dimension(options: Options) -> Lines:
+    """`effort=0` beside faiss, by dimension"""
+    n, k, dimensions = (300, 2, [2]) if options.quick else (100_000, 50, [2, 8, 32, 100, 384])
+    yield f"{n:,} points, k = {k}: uniform, or Gaussians (σ = 1) around centres that are Gaussian too (σ = 1)."
+    yield heading("d", "points", "our time", "faiss's time", "faiss's cost over ours")
+    for d in dimensions:
+        warm_up(d)
+        planted = np.random.default_rng(1).normal(size=(k, d))
+        for name, points in [("uniform", uniform(n, d)), ("Gaussians", around(planted, n, 1))]:
+            local = ours(points, k, effort=0)
+            fits = {LOCAL: lambda seed, fit=local: fit(seed).cluster_centers_, FAISS: faiss(points, k)}
+            us, peer = timed(points, {own: (fit, options.seeds) for own, fit in fits.items()}).values()
+            times = duration(median(us.times)), duration(median(peer.times))
+            yield row(d, name, *times, f"{median(peer.costs) / median(us.costs) - 1:+.2%}")
+
+
+def by_centers(options: Options) -> Lines:
+    """Time against centres"""
+    n, ks = (300, [2, 20]) if options.quick else (200_000, [200, 2000, 10_000])
+    yield f"{n:,} uniform points in the plane, `effort=0`."
+    warm_up(2)
+    points = uniform(n, 2)
+    runs = interleaved(*((ours(points, k, effort=0), options.slow_runs) for k in ks))
+    yield heading("k", "time", f"over that for k = {ks[0]}")
+    for k, own in zip(ks, runs, strict=True):
+        yield row(f"{k:,}", duration(own.seconds), f"{own.seconds / runs[0].seconds:.1f}×")
 
 
 def growth(options: Options) -> Lines:

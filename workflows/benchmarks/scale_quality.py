@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from contenders import cost, ours, warm_up
 from measuring import Lines, Options, at_most, counted, duration, heading, interleaved, row, verdict
+from planted_problems import family, fitted, instance, rivals
 from point_sets import Floats, around, cities, read_labelled, separated, uniform
 from scipy.optimize import minimize
 
@@ -73,6 +74,23 @@ def planted(options: Options) -> Lines:
         figures = (*at_most(ratio, 1.0001, "{:.6f}"), *at_most(n_passes, most or 0, "{}"))
         shown = figures if most else (figures[0], "", figures[2], "")
         yield row(name, duration(max(runs.times)), found, verdict(str(k), found == k), *shown)
+
+
+def against_rivals(options: Options) -> Lines:
+    """Seeded problems beside three rivals"""
+    cases = list(family(2, 100)) if options.quick else [*family(45, 1000), *family(18, 25_000)]
+    yield (
+        "Our cost over that of the planted centres, of the best of ten `KMeans` starts that our own descent "
+        "has polished, and of greedy selection. The outlier distance is in radii of a cluster."
+    )
+    names = "rows", "d", "k", "spread", "noise", "weights", "repeats", "outlier distance", "seed"
+    yield heading(*names, "planted", "`KMeans`", "greedy", "target")
+    for case in cases:
+        problem = instance(case)
+        with warnings.catch_warnings(action="ignore"):
+            us = problem.cost(fitted(problem, seed=0))
+            gaps = [us / value - 1 if value else us for value in rivals(problem).values()]
+        yield row(*case, *(f"{gap:+.3%}" for gap in gaps), verdict("no dearer", max(gaps) <= 1e-6))
 
 
 def further_gain(points: Floats, centers: Floats, iterations: int) -> float:

@@ -179,7 +179,8 @@ class Start:
             )
             if (moved := rebalanced(self.searched, embedded, rng)) is not embedded:
                 again = self._polished_on_sample(self._centers(moved))
-                found = min(found, again, key=lambda own: penalized(problem, own))
+                if not self.sample.complete or penalized(problem, again) < penalized(problem, found):
+                    found = again
         if not done or penalized(problem, found) < penalized(problem, state) * (1 - 1e-12):
             memory = {"converged": np.array(found.stop_reason == "converged")}
             state = found.but(stage="search", memory=memory, stop_reason=None)

@@ -24,6 +24,7 @@ _QUICK_SHARE = 1 / 12  # Of those rows, for a fit that makes no search.
 _MOST_VALUES = 4_000_000
 _ROUGH_ROWS_PER_CENTER = 40
 _UNKNOWN_K = 100
+_LIGHTEST_SHARE = 0.25
 # Data not much larger than a sample of it is taken whole.
 _SPARE = 1.5
 _REPEATED_SHARE = 0.01  # If this much of the rough sample is repeats, the distinct rows may be few.
@@ -76,7 +77,8 @@ def _guide(problem: Problem, rough: Sample, seed: int) -> _Guide:
     if wanted is None:
         wanted = min(limit, problem.most_new or limit, limit if problem.penalty is not None else _UNKNOWN_K)
     rng = np.random.default_rng(seed)
-    embedded = seeded(search_sample(problem, rough), rng, wanted, penalty=problem.penalty, tries=2)
+    searched = search_sample(problem, rough)
+    embedded = seeded(searched, rng, wanted, penalty=problem.penalty, tries=2)
     centers = np.concatenate([problem.fixed.places, centers_of(problem, rough, embedded)])
     if not len(centers):  # No allowed place saves anything.
         centers = rough.points[:1]
@@ -88,9 +90,12 @@ def _guide(problem: Problem, rough: Sample, seed: int) -> _Guide:
         else rough.reduce([Measure(Assignment(problem.metric, centers))])
     )
     weights, cost = everyone.weights, served.objective
-    share = ByShare(assignment, 1 / np.where(weights > 0, weights, weights[weights > 0].min()))
+    # In many dimensions a light cluster is mostly a seed that won few points, and has no more rows to give.
+    lightest = _LIGHTEST_SHARE * weights.mean() if searched.is_wide else weights[weights > 0].min()
+    share = ByShare(assignment, 1 / np.maximum(weights, lightest))
+    total_share = float((weights / np.maximum(weights, lightest)).sum())
     scarcity = max(0.5 / max(served.costs.sum() / cost, 1e-6), 1.0) if cost else 1.0
-    return _Guide(share, ByCost(assignment), float(np.count_nonzero(weights)), cost, scarcity)
+    return _Guide(share, ByCost(assignment), total_share, cost, scarcity)
 
 
 def _guide_within(problem: Problem, sample: Sample, n_rows: int, seed: int) -> _Guide:
