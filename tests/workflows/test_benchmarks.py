@@ -45,6 +45,7 @@ def test_speed(run, tmp_path):
     require("faiss", "dask_ml", "matplotlib")
     # The other sections only start whole processes, and two of those compile everything afresh.
     sections = "passes", "dimensions", "gauges", "zarr", "vectors", "fit", "wide", "rows", "startup"
+    sections += "embeddings", "dimensions", "centers"
     page = run("speed", *sections, "--plot", "plot.png", "--scratch", ".")
     assert_sections(page, len(sections))
     assert "over 90% vector: met" in page
@@ -53,7 +54,7 @@ def test_speed(run, tmp_path):
 
 def test_quality(run, shared_data):
     require("kmedoids")
-    assert_sections(run("quality", "--data", shared_data), 9)
+    assert_sections(run("quality", "--data", shared_data), 10)
 
 
 def test_quality_says_what_it_lacks(run):

@@ -19,12 +19,12 @@ def _mix(value: Any) -> Any:
 
 
 @compiled
-def fill_with_luck(seed: int, start: int, luck: Floats) -> None:
-    """For each row from `start` on, the reciprocal of a uniform number in (0, 1]."""
+def fill_with_uniforms(seed: int, start: int, uniforms: Floats) -> None:
+    """For each row from `start` on, a uniform number in (0, 1]."""
     origin = _mix(np.uint64(seed) + _GOLDEN)
-    for i in range(len(luck)):
+    for i in range(len(uniforms)):
         bits = _mix(origin + np.uint64(start + i) * _GOLDEN) >> np.uint64(11)
-        luck[i] = 2.0**53 / (np.int64(bits) + 1)
+        uniforms[i] = (np.int64(bits) + 1) * 2.0**-53
 
 
 @compiled

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._arrays import Floats, Indices
 from .._blocks import Block
-from .._kernels.hashing import fill_with_luck
+from .._kernels.hashing import fill_with_uniforms
 from .assignment import Assignment
 
 
@@ -90,8 +90,8 @@ class Draw:
     def measure(self, block: Block) -> Drawn:
         if (Draw, self.seed) not in block.shared:
             block.shared[Draw, self.seed] = np.empty(len(block.points))
-            fill_with_luck(self.seed, block.start, block.shared[Draw, self.seed])
-        priorities = block.shared[Draw, self.seed] * self.importance(block)
+            fill_with_uniforms(self.seed, block.start, block.shared[Draw, self.seed])
+        priorities = self.importance(block) / block.shared[Draw, self.seed]
         threshold = _threshold(priorities, self.size, self.floor)
         self.floor = max(self.floor, threshold)
         rows = np.flatnonzero(priorities > threshold)

@@ -97,7 +97,7 @@ def wide_fit(options: Options) -> Lines:
 def embedding_fit(options: Options) -> Lines:
     """The whole fit in 384 dimensions"""
     n, k = (300, 2) if options.quick else (100_000, 100)
-    yield f"{n:,} points in {k} Gaussians (σ = 1.6) around centres that are Gaussian too (σ = 1), ℓ2, k = {k}."
+    yield f"{n:,} points in {k} Gaussians (σ = 1.6) around Gaussian centres (σ = 1), ℓ2, k = {k}."
     planted = np.random.default_rng(1).normal(0, 1, (k, 384))
     points = around(planted, n, 1.6)
     warm_up(384)
@@ -115,7 +115,7 @@ def embedding_fit(options: Options) -> Lines:
 def by_dimension(options: Options) -> Lines:
     """`effort=0` beside faiss, by dimension"""
     n, k, dimensions = (300, 2, [2]) if options.quick else (100_000, 50, [2, 8, 32, 100, 384])
-    yield f"{n:,} points, k = {k}: uniform, or Gaussians (σ = 1) around centres that are Gaussian too (σ = 1)."
+    yield f"{n:,} points, k = {k}: uniform, or Gaussians (σ = 1) around Gaussian centres (σ = 1)."
     yield heading("d", "points", "our time", "faiss's time", "faiss's cost over ours")
     for d in dimensions:
         warm_up(d)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._blocks import Block
-from ..._kernels.hashing import fill_with_luck
+from ..._kernels.hashing import fill_with_uniforms
 from ..draws import Draw, Drawn, DrawnRows, by_weight
 from .loads import loads_of
 from .priced import PricedAssignment, choose
@@ -63,9 +63,9 @@ class MeasureBorders:
 
     def _drawn(self, block: Block, bands: Indices) -> list[Drawn]:
         """What each band's own `Draw` would give, with one look at the block for all of them."""
-        loads, priorities = loads_of(block), np.empty(len(bands))
-        fill_with_luck(self.seed, block.start, priorities)
-        priorities *= loads
+        loads, uniforms = loads_of(block), np.empty(len(bands))
+        fill_with_uniforms(self.seed, block.start, uniforms)
+        priorities = loads / uniforms
         floors = [draw.floor for draw in self.draws]
         rows = np.flatnonzero(priorities > np.append(floors, np.inf)[bands])
         rows = rows[np.argsort(bands[rows].astype(np.uint8), kind="stable")]
