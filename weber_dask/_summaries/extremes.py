@@ -35,7 +35,7 @@ class Extremes(NamedTuple):
 
     def farthest(self, size: int) -> "Extremes":
         rows = farthest_of_cells(self.cells, self.distances, size)
-        return Extremes(*(column[rows] for column in self))
+        return Extremes._make(column[rows] for column in self)
 
 
 class FindExtremes:
@@ -53,4 +53,4 @@ class FindExtremes:
         return Extremes(cells, distances[rows], block.points[rows], weights).farthest(self.size)
 
     def merge(self, left: Extremes, right: Extremes) -> Extremes:
-        return Extremes(*map(np.concatenate, zip(left, right, strict=True))).farthest(self.size)
+        return Extremes._make(map(np.concatenate, zip(left, right, strict=True))).farthest(self.size)

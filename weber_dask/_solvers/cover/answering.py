@@ -42,9 +42,17 @@ def answered(study: Study, start: Layout, effort: float, relaxed: Relaxation | N
     effort *= 1.0 if goal.name == "total" else 0.05
     layout = study.best(*(shortened(study, each, radius, allowance, effort) for each in starts))
     if goal.name == "total" and study.rank(layout).total == np.inf:
-        # The total needs a way for every point, also for those outside the share.
-        layout = study.extended(layout, study.limits.most, lambda each: each.max() < np.inf)
-        layout = shortened(study, layout, radius, allowance, effort)
+        layout = shortened(study, _reaching_all(study, layout), radius, allowance, effort)
+    return layout
+
+
+def _reaching_all(study: Study, layout: Layout) -> Layout:
+    """With the further sites that give every point a way, as the total needs, and without any to spare."""
+    layout = study.extended(layout, study.limits.most, lambda each: each.max() < np.inf)
+    for place in reversed(range(len(layout) * study.problem.seeks_fewest)):
+        fewer = layout[np.arange(len(layout)) != place]
+        if (rank := study.rank(fewer)).shortfall == 0 and rank.total < np.inf:
+            layout = fewer
     return layout
 
 

@@ -28,7 +28,7 @@ class _ByWeightBeyond:
     limit: float
 
     def __call__(self, block: Block) -> Floats:
-        return (self.assignment.assign(block)[1] > self.limit) * by_weight(block)
+        return np.where(self.assignment.assign(block)[1] > self.limit, by_weight(block), 0.0)
 
 
 class Check(NamedTuple):
@@ -61,7 +61,10 @@ def checked(
         # Lone points matter wherever they are, also next to centres that may yet move away.
         finding = FindExtremes(assignment, -1.0, 3 * radius / _CELLS_PER_RADIUS, size // 4)
     statistics, levels, extremes, *drawn = yield [
-        *(Measure(assignment), MeasureService(assignment, [radius]), finding, *draws)
+        Measure(assignment),
+        MeasureService(assignment, [radius]),
+        finding,
+        *draws,
     ]
     weight, [(_, share)] = levels.total_weight, levels.shares_within
     # A share is rounded, and must not hide the lightest point.

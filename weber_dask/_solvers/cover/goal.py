@@ -29,7 +29,7 @@ class Rank(NamedTuple):
 
     shortfall: float
     """The share of the weight that is missing from the required one."""
-    count: int
+    n_centers: int
     """The number of centres, where the fewest are sought."""
     money: float
     """The objective at its rate, and the costs of the sites."""

@@ -91,7 +91,7 @@ class Study:
             return float(distances.max())
         order = np.argsort(-distances)
         last = np.searchsorted(np.cumsum(self.weights[order]), allowance, side="right")
-        return float(distances[order[min(last, len(order) - 1)]])
+        return float(distances[order[min(int(last), len(order) - 1)]])
 
     def rank(self, layout: Layout) -> Rank:
         goal, distances = self.goal, self.distances(layout)

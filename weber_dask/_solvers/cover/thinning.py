@@ -23,7 +23,7 @@ def room(study: Study, reach: Floats | float, effort: float = 1.0) -> float:
     rows = np.linspace(0, len(study) - 1, min(len(study), _PROBE)).astype(np.int64)
     places = study.places[study.rng.permutation(len(study.places))[:_PROBE]]
     table = study.metric.table(study.points[rows], study.metric.embed_centers(places.centers))
-    density = np.mean(table <= np.broadcast_to(reach, len(study))[rows, None])
+    density = float(np.mean(table <= np.broadcast_to(reach, len(study))[rows, None]))
     n_columns = 2 if study.metric.is_discrete else study.points.shape[1]
     return min(_MOST_PAIRS / max(density, 1e-9), _MOST_MEASURED / n_columns) * np.clip(3 * effort, 0.2, 1)
 
