@@ -96,6 +96,16 @@ def unit_of(crs: str | None) -> PlaneUnit | None:
     return PlaneUnit(_SHORT_UNITS.get(axis.unit_name, axis.unit_name), axis.unit_conversion_factor)
 
 
+def metres_in(unit_name: str) -> float | None:
+    """The size of a unit that `unit_of` names."""
+    from pyproj.database import get_units_map
+
+    units = get_units_map(category="linear")
+    return next(
+        (unit.conv_factor for name, unit in units.items() if _SHORT_UNITS.get(name, name) == unit_name), None
+    )
+
+
 def swap_if_geographic(points: Floats, crs: str | None) -> Floats:
     """From our order of columns to the (x, y) of Shapely and GIS files, or back."""
     return points[:, ::-1] if is_geographic(crs) else points

@@ -16,7 +16,15 @@ def split_unit(text: str) -> tuple[str, str]:
 
 def conversion(source: str | None, target: str | None) -> float | None:
     """How many of the target unit one of the source makes. None if they do not measure the same thing."""
-    for sizes in (LENGTHS, _TIMES):
+    for sizes in (LENGTHS | _survey_lengths(source, target), _TIMES):
         if source in sizes and target in sizes:
             return sizes[source] / sizes[target]
     return None
+
+
+def _survey_lengths(*names: str | None) -> dict[str, float]:
+    """Units that only the plane of a reference system has, such as the US survey foot."""
+    from ._crs import metres_in  # Here, as `--help` loads this file and must not wait for NumPy.
+
+    others = (name for name in names if name and name not in LENGTHS | _TIMES)
+    return {name: metres for name in others if (metres := metres_in(name))}

@@ -132,7 +132,7 @@ def test_a_shape_stands_at_a_point_within_it(values_of):
 
 @pytest.mark.parametrize("shape", [None, "POINT EMPTY"])
 def test_a_row_with_no_geometry_is_named(shape):
-    with pytest.raises(InputError, match="NaN in row 1"):
+    with pytest.raises(InputError, match="index 1 is empty"):
         as_points(places(["POINT (1 2)", shape], 4326)).reduce([])
 
 

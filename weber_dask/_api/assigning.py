@@ -17,6 +17,7 @@ from .._output.folder import Folder
 from .._readers.input import Input
 from .._solvers.options import Options
 from .._summaries.survey import MeasureChecksums, MeasureMoments
+from .._units import conversion
 from .columns import column_order
 from .matrices import sites_in_matrix, table_of
 from .solving import solve
@@ -64,7 +65,8 @@ def state_like(arguments: Mapping[str, Any], data: Input, saved: Solution, folde
     kept = {name: settings[name] for name in _TAKEN_OVER if name in settings and not arguments.get(name)}
     kept |= {"metric": distance.metric, "standardize": scale is not None}
     if arguments.get("units") and (unit := saved.problem.metric.unit_name):
-        kept |= {name: f"{kept[name]!r}{unit}" for name in ("outlier_distance", "radius") if kept.get(name)}
+        factor = conversion(unit, arguments["units"]) or 1.0
+        kept |= {name: kept[name] * factor for name in ("outlier_distance", "radius") if kept.get(name)}
     sites = replace(saved.open_sites, places=saved.centers[:, order])
     if is_matrix:
         sites = sites_in_matrix(sites, saved.problem.metric, data, folder.shown)

@@ -360,7 +360,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         notes: list[str] = []
         progress = showing_progress(each_stage=True) if self.verbose else contextlib.nullcontext()
         with progress, hearing_notes(notes.append):
-            data = open_for_fit(X, sample_weight, load, self.metric)
+            data = open_for_fit(X, sample_weight, load, self.metric, self.standardize is True)
             problems, options = state(self.get_params(deep=False), data, ks)
             require_fixed_order(data, problems[0])
             warn_of_flat_degrees(data, self.metric)

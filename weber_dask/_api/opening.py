@@ -1,18 +1,17 @@
 """Opening `X` for a fit or for a fitted model, and labels that read it later."""
 
 import warnings
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from .._crs import WGS84, is_geographic
-from .._engine.frames import in_system
+from .._crs import is_geographic
 from .._engine.points import Points
 from .._errors import InputError, option
 from .._model.problem import Problem
 from .._model.solution import Solution
-from .._readers.input import Input, is_table_path, open_input
+from .._readers.input import Input, Like, is_table_path, open_input
 from .._summaries.assignment import Assignment
 from .columns import (
     is_auto,
@@ -23,6 +22,7 @@ from .columns import (
     takes_distances,
 )
 from .matrices import as_distance_table, as_distances, require_same_sites
+from .systems import located, measurable
 
 
 class LazyLabels:
@@ -39,10 +39,10 @@ class LazyLabels:
         return {name: value for name, value in vars(self).items() if name != "array"}
 
 
-def open_for_fit(X: Any, sample_weight: Any, load: Any, metric: Any) -> Input:
+def open_for_fit(X: Any, sample_weight: Any, load: Any, metric: Any, standardize: bool = False) -> Input:
     X = as_distance_table(X, sample_weight, load) if takes_distances(metric) else X
-    X = in_system(X, WGS84 if takes_degrees(metric) else None)
-    data = _warned(open_input(X, sample_weight, load, degrees=takes_degrees(metric)), X)
+    data = open_input(X, sample_weight, load, degrees=takes_degrees(metric))
+    data = _warned(measurable(data, metric, standardize, partial(warnings.warn, stacklevel=5)), X)
     if takes_distances(metric):
         return as_distances(data)
     return latitude_and_longitude(data) if is_auto(metric) else data
@@ -52,11 +52,11 @@ def open_like(X: Any, sample_weight: Any, load: Any, solution: Solution) -> Inpu
     """The points, if they have the columns that the solution was found on."""
     known, metric = solution.provenance, solution.problem.metric
     X = X if metric.centers_are_points else as_distance_table(X, sample_weight, load)
-    X = in_system(X, metric.crs or known.crs)
-    like = known.columns, known.cell_order
-    data = _warned(open_input(X, sample_weight, load, degrees=is_geographic(metric.crs), like=like), X)
+    like = Like(known.columns, known.cell_order, known.input_crs)
+    data = open_input(X, sample_weight, load, degrees=is_geographic(metric.crs), like=like)
     if solution.problem.distance.was_chosen and is_geographic(metric.crs):
         data = latitude_and_longitude(data)
+    data = _warned(located(data, like.crs).in_system(solution.crs), X)
     if not metric.centers_are_points:
         require_same_sites(data := as_distances(data), solution)
     if data.n_columns != metric.n_columns:

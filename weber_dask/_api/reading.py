@@ -38,7 +38,8 @@ def read(
         A vacant place to keep a large table, as a point store. A cluster's workers must see it. By default
         a temporary folder on this machine serves.
     **dialect
-        The command's other input flags: `strict`, `skip_bad`, `delimiter`, `decimal`, `encoding` and `sheet`,
+        The command's other input flags: `strict`, `skip_bad`, `delimiter`, `decimal`, `encoding`, `sheet`,
+        `layer` and `crs`,
         and for a matrix `distances`, `id`, `site_id` and `distance_column`.
 
     Returns

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from .._crs import is_geographic
-from .._engine.frames import in_system
+from .._crs import convert, is_geographic, needs_conversion
 from .._errors import InputError, option
 from .._metrics.metric import Metric
 from .._model.sites import Sites, SiteTable
@@ -21,9 +20,9 @@ from .._output.folder import Folder
 from .._output.restoring import saved_sites
 from .._output.summary import Record
 from .._progress import note
-from .._readers.dataset import open_dataset
+from .._readers.dataset import Dataset, open_dataset
 from .._readers.inference.vocabulary import names_capacity, names_cost
-from .._readers.input import Input, is_table_path, open_input
+from .._readers.input import Input, Like, is_table_path, open_input, options_like
 from .._readers.matrices.dataset import MatrixDataset
 from .._readers.matrices.sites import read_matrix_sites
 from .._readers.options import ReadOptions
@@ -31,6 +30,7 @@ from .._readers.sites import read_sites
 from .columns import column_order, require_latitude_first, require_same_order
 from .matrices import sites_in_matrix, with_site_ids
 from .site_attributes import column_names, with_attributes
+from .systems import located
 
 _FIGURES = ("center", "existing", "points", "weight", "cost", "mean_distance", "max_distance")
 
@@ -60,6 +60,8 @@ def sites_of_result(
     """The centres of the result in `folder`, in the terms of this input."""
     if not metric.centers_are_points:
         return sites_in_matrix(sites, metric, data, folder)
+    if needs_conversion(saved.crs, crs := metric.crs or data.crs or saved.source_crs):
+        return replace(sites, places=convert(sites.places, saved.crs, crs))
     order = column_order(data, saved.columns or made_up_names(sites.places.shape[1]), saved, folder)
     return replace(sites, places=sites.places[:, order])
 
@@ -78,7 +80,8 @@ def places(
     if metric.is_discrete and d == 1 and not isinstance(value, str | os.PathLike) and np.ndim(value) == 1:
         value = np.reshape(np.asarray(value), (-1, 1))  # A list of columns or of nodes.
     try:
-        given = open_input(in_system(value, metric.crs or crs), degrees=is_geographic(metric.crs))
+        given = open_input(value, degrees=is_geographic(metric.crs), like=Like(crs=crs))
+        given = located(given, crs).in_system(metric.crs or crs)
         if given.n_columns != d:
             ours = f"the points have {d}" if metric.centers_are_points else "a site is one column's number"
             raise InputError(f"It has {given.n_columns} columns, but {ours}.")
@@ -121,10 +124,7 @@ def _from_file(
 ) -> tuple[SiteTable, dict[str, Any]]:
     """A table's sites, and those of the `named` columns of numbers that it has."""
     numbers = [column for attribute, column in named.items() if attribute != "names"]
-    # Beside an array there are no headings to match, so the file's own coordinates are taken.
-    like = data.dataset or open_dataset(
-        [location], ReadOptions(columns=data.columns, degrees=is_geographic(metric.crs))
-    )
+    like = data.dataset or _opened_alone(location, metric, data)
     if isinstance(like, MatrixDataset):
         file = read_matrix_sites(location, like, numbers)
     else:
@@ -154,6 +154,17 @@ def _from_file(
     return SiteTable.at(
         file.coordinates, {_own_heading(column, names): names[column] for column in names}
     ), file.numbers
+
+
+def _opened_alone(location: str, metric: Metric, data: Input) -> Dataset:
+    """Beside an array there are no headings to match, so the file's own coordinates are taken."""
+    options = ReadOptions(degrees=is_geographic(metric.crs))
+    if data.crs is None:
+        options = replace(options, columns=data.columns)
+    else:
+        options = options_like([location], options, Like(data.columns or (), crs=data.source_crs or data.crs))
+    dataset, crs = open_dataset([location], options), metric.crs or data.crs
+    return dataset.converted(crs) if crs and needs_conversion(dataset.crs, crs) else dataset
 
 
 def _own_heading(column: str, others: Mapping[str, object]) -> str:

@@ -33,7 +33,10 @@ def solve(
         with naming_stranded(data.describe_rows):
             solutions = complete(data.points, solving(problems, options, data.points.n_rows, journal))
     provenance = Provenance(
-        data.columns or (), data.crs, cell_order=data.dataset.cell_order if data.dataset else None
+        data.columns or (),
+        data.crs,
+        cell_order=data.dataset.cell_order if data.dataset else None,
+        source_crs=data.source_crs,
     )
     return [replace(solution, provenance=provenance).after_passes(data.n_passes) for solution in solutions]
 

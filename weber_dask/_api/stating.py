@@ -32,7 +32,9 @@ def state(arguments: Mapping[str, Any], data: Input, ks: Sequence[int] = ()) -> 
 
 
 def state_problem(arguments: Mapping[str, Any], data: Input) -> Problem:
-    distance = distance_of({**arguments, "metric": chosen_metric(arguments["metric"], data)}, data.n_columns)
+    distance = distance_of(
+        {**arguments, "metric": chosen_metric(arguments["metric"], data)}, data.n_columns, data.crs
+    )
     distance = replace(distance, was_chosen=is_auto(arguments["metric"]))
     metric = distance.bound()
     require_latitude_first(data.columns, metric)

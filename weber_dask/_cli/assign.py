@@ -6,7 +6,7 @@ from .._api.stating import options_of
 from .._model.problem import Problem
 from .._model.road_files import describes_roads
 from .._output.restoring import restored
-from .._readers.input import options_like
+from .._readers.input import Like, options_like
 from .job import Job, running
 from .request import Request
 from .resuming import checkpointing
@@ -33,12 +33,15 @@ def _stated(job: Job) -> Problem:
     assert centers is not None
     arguments = job.request.arguments() | {"metric": job.asked_metric()}
     if (result := result_at(centers)) is None:
-        job.open_input(job.read_options(arguments["metric"]))
+        job.open_to_measure(arguments["metric"])
         return state_given(arguments, job.data, job.request.sites(centers))
     has_roads = job.request.roads is not None and describes_roads(result[1].get("metric"))
     saved = restored(*result, arguments["metric"] if has_roads else None)
     options, known = job.read_options(saved.problem.distance.metric), saved.provenance
-    job.open_input(options_like(job.request.inputs, options, known.columns, known.cell_order))
+    job.open_input(
+        options_like(job.request.inputs, options, Like(known.columns, known.cell_order, known.input_crs))
+    )
+    job.use(job.data.in_system(saved.crs))
     if (weight := saved.provenance.weight_column) is not None and job.dataset.weight_column is None:
         same = "" if saved.problem.capacity else "The labels are the same either way. "
         caution = (

@@ -28,7 +28,7 @@ def run(request: Request) -> None:
 def stated(job: Job) -> tuple[list[Problem], Options]:
     """Open the input and the files of sites, and make every check that needs no pass."""
     metric = job.asked_metric()
-    job.open_input(job.read_options(metric))
+    job.open_to_measure(metric)
     return state(job.request.arguments() | {"metric": metric}, job.data, job.request.ks)
 
 

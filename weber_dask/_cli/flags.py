@@ -171,6 +171,10 @@ READING = [
     _value(_INPUT, "--decimal C", str, "The decimal mark, '.' or ','. Default: detected."),
     _value(_INPUT, "--encoding NAME", str, "The text encoding, such as cp1252. Default: detected."),
     _value(_INPUT, "--sheet NAME", str, "The sheet of an Excel workbook."),
+    _value(_INPUT, "--layer NAME", str, "The layer of a GeoPackage. For any file: city.gpkg:depots."),
+    _value(
+        _INPUT, "--crs CODE", str, "The reference system of a table that declares none, such as EPSG:27700."
+    ),
 ]
 
 DISTANCE = [

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .._api.columns import takes_degrees, takes_distances
+from .._api.systems import measurable
 from .._credentials import without_credentials
 from .._display import showing_progress
 from .._engine.points import Points
@@ -28,8 +29,9 @@ from .._output.layouts import RESULT, Layout
 from .._output.manifest import manifest_of
 from .._output.publishing import Publication
 from .._output.swap import WORK
-from .._progress import hearing_notes, logger, notify
+from .._progress import hearing_notes, logger, note, notify
 from .._readers.dataset import Dataset, open_dataset
+from .._readers.files import split_layer
 from .._readers.input import Input
 from .._readers.options import ReadOptions
 from .._readers.roads.edges import node_column
@@ -96,6 +98,15 @@ class Job:
         self.data = Input(self.dataset)
         return self.dataset
 
+    def open_to_measure(self, metric: Any) -> None:
+        """Open the input in the reference system that the metric will measure it in."""
+        self.open_input(self.read_options(metric))
+        self.use(measurable(self.data, metric, self.request.standardize, note))
+
+    def use(self, data: Input) -> None:
+        assert data.dataset is not None
+        self.data, self.dataset = data, data.dataset
+
     def publication(self) -> Publication:
         request = self.request
         return Publication(
@@ -126,7 +137,8 @@ class Job:
         return manifest_of([*files, *((path, path) for path in self._side_files())])
 
     def _side_files(self) -> list[str]:
-        return [f"{path}/{summary.NAME}" if holds_result(path) else path for path in self.request.side_files]
+        paths = [split_layer(path)[0] for path in self.request.side_files]
+        return [f"{path}/{summary.NAME}" if holds_result(path) else path for path in paths]
 
     def connect(self, *, shared_output: bool) -> None:
         """Join the cluster, if there is one. Workers may need the output only at the end, so check now."""

@@ -39,6 +39,8 @@ class Request:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    layer: str | None = None
+    crs: str | None = None
 
     metric: str | None = None
     gauge: str | None = None

@@ -15,7 +15,14 @@ from .verdict import verdict
 from .wording import listed, show
 
 MOST_ROWS, MOST_COORDINATES, MOST_NAMES = 30, 4, 2
-_UNIT_WORDS = {"km": "kilometres", "m": "metres", "mi": "miles", "ft": "feet", "min": "minutes"}
+_UNIT_WORDS = {
+    "km": "kilometres",
+    "m": "metres",
+    "mi": "miles",
+    "ft": "feet",
+    "US ft": "US survey feet",
+    "min": "minutes",
+}
 
 
 def show_result(record: Record, folder: Folder) -> None:

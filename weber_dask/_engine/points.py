@@ -4,11 +4,13 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._blocks import Block, Summary
+from .._crs import Conversion
 from .._errors import InputError
 from .._progress import advance
 from .ledger import Ledger
@@ -19,6 +21,7 @@ from .rows import Rows
 from .scan import BlockReader, Scan
 from .schedulers import choose_scheduler
 from .shuffles import Shuffled
+from .sources import MemorySource
 from .sources.frozen import frozen
 
 
@@ -59,6 +62,22 @@ class Points:
         scan = self._scan.select(column_indices)
         crs = self.crs if scan.selection == self._scan.selection else None
         return Points(scan, lazy=self.lazy, ledger=self._ledger, crs=crs, shuffled=self.shuffled)
+
+    def converted(self, conversion: Conversion, columns: tuple[str, ...]) -> "Points":
+        """The same rows in another reference system. Unless they are in memory, each pass converts them."""
+        scan = replace(self._scan, columns=columns)
+        if isinstance(scan.points, MemorySource) and scan.selection is None and scan.convert is None:
+            values = scan.points.open(scan.rows(), scan.points.inputs(scan.rows()))(0, self.n_rows)
+            scan = replace(scan, points=MemorySource(conversion(np.asarray(values, np.float64))))
+        else:
+            scan = replace(
+                scan,
+                convert=conversion if scan.convert is None else partial(_in_turn, scan.convert, conversion),
+            )
+        shuffled = self.shuffled and Shuffled(
+            self.shuffled.advice
+        )  # Its partitions have the old coordinates.
+        return Points(scan, lazy=self.lazy, ledger=self._ledger, crs=conversion.target, shuffled=shuffled)
 
     def deferred(self) -> "Points":
         """These points, for lazy results that may be computed after the user has changed their arrays."""
@@ -144,3 +163,7 @@ def _computed(scan: Scan, graph: dict[Any, Any], part: Rows) -> Any:
 
     with closing(choose_scheduler()) as scheduler:
         return scheduler.run(*inputs_graph(scan, graph, part))
+
+
+def _in_turn(first: Callable[[Any], Any], second: Callable[[Any], Any], points: Any) -> Any:
+    return second(first(points))

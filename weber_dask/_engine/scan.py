@@ -29,6 +29,8 @@ class Scan:
     loads: Source | None = None
     unbounded: bool = False
     """Whether the points are rows of distances, which may be infinite."""
+    convert: Callable[[Floats], Floats] | None = None
+    """Takes the points that are read to another reference system."""
 
     @property
     def sources(self) -> list[Source]:
@@ -107,7 +109,7 @@ class BlockReader:
         scan = self._scan
         arrays = (reader(rows.start, rows.stop) for reader in self._readers)
         points = next(arrays) if scan.selection is None else np.take(next(arrays), scan.selection, axis=1)
-        block = Block(rows.start, _floats(points))
+        block = Block(rows.start, _floats(points if scan.convert is None else scan.convert(_floats(points))))
         if scan.weights is not None:
             block.weights = _floats(next(arrays))
         if scan.loads is not None:

@@ -50,6 +50,14 @@ class Provenance:
     """The words that reproduce the run, if the command made it."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    source_crs: str | None = None
+    """The input's own reference system, if its points were converted from it to latitude and longitude."""
+
+    @property
+    def input_crs(self) -> str | None:
+        """The system that the points came in."""
+        return self.source_crs or self.crs
+
     confidential: bool = False
     """Whether reports must hide the positions and names of single points."""
 
@@ -158,9 +166,14 @@ class Solution:
         return self.provenance.columns or made_up_names(self.centers.shape[1])
 
     @property
+    def crs(self) -> str | None:
+        """The reference system of the centres, if it is known."""
+        return self.problem.metric.crs or self.provenance.crs
+
+    @property
     def is_geographic(self) -> bool:
         """Whether the coordinates are latitude and longitude, whatever the metric."""
-        return is_geographic(self.problem.metric.crs or self.provenance.crs)
+        return is_geographic(self.crs)
 
     @cached_property
     def site_names(self) -> dict[str, list[str]]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
+from .._crs import unit_of
 from .._errors import InputError, option
 from .._metrics.discrete import DiscreteMetric
 from .._units import LENGTHS
@@ -22,7 +23,7 @@ from .sites import SiteTable
 SITE_ARGUMENTS = ("fixed_centers", "closable_centers", "candidates")
 
 
-def distance_of(arguments: Mapping[str, Any], n_columns: int) -> Distance:
+def distance_of(arguments: Mapping[str, Any], n_columns: int, crs: str | None = None) -> Distance:
     units = arguments.get("units")
     if units is not None and not (isinstance(units, str) and units in LENGTHS):
         raise InputError(
@@ -34,6 +35,7 @@ def distance_of(arguments: Mapping[str, Any], n_columns: int) -> Distance:
         truth("standardize", arguments.get("standardize", False)),
         units=units,
         detour=number("detour", arguments.get("detour", 1.0), positive=True),
+        data_unit=unit.name if (unit := unit_of(crs)) else None,
     )
     distance.bound(np.ones(n_columns) if distance.standardize else None)  # Refuses what cannot go together.
     return distance

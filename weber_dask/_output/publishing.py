@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from .._credentials import without_credentials
-from .._crs import is_geographic
+from .._crs import is_geographic, is_projected
 from .._errors import InputError, option
 from .._model.problem import Problem
 from .._model.solution import Provenance, Solution
@@ -48,7 +48,7 @@ class Publication:
     def files(self, problem: Problem) -> list[str]:
         """What `write` makes besides the summary."""
         names = [CENTERS, LABELS, REPORT, *self._bad_rows_files(), *self._export_files(problem)]
-        names += [GEOJSON] * is_geographic(problem.metric.crs) + [CLOSED] * bool(len(problem.closable))
+        names += [GEOJSON] * self._is_on_earth(problem) + [CLOSED] * bool(len(problem.closable))
         names += [FLOWS] * bool(problem.capacity and problem.capacity.split)
         return names if (form := self._assignments()) == "none" else [*names, f"assignments.{form}"]
 
@@ -71,7 +71,7 @@ class Publication:
         self._write_bad_rows(draft)
         [solution] = self._write_exports(draft, [solution], density, is_sweep=False)
         _write_report(draft, [solution], density, is_sweep=False)
-        if is_geographic(solution.problem.metric.crs):
+        if self._is_on_earth(solution.problem):
             draft.write(GEOJSON, _encoded(centers_geojson(solution)))
         record, files = record_of(solution), self.files(solution.problem)
         if CLOSED in files:
@@ -111,6 +111,7 @@ class Publication:
         provenance = Provenance(
             columns=data.columns or earlier.columns,
             crs=data.crs or earlier.crs,
+            source_crs=data.source_crs or earlier.source_crs,
             weight_column=data.weight_column,
             cell_order=None if dataset is None else dataset.cell_order,
             inputs=() if dataset is None else tuple(map(without_credentials, dataset.inputs)),
@@ -121,6 +122,9 @@ class Publication:
             warnings=_distinct([*warnings, *earlier.warnings]),
         )
         return replace(solution, provenance=provenance)
+
+    def _is_on_earth(self, problem: Problem) -> bool:
+        return is_geographic(problem.metric.crs) or is_projected(self.data.crs)
 
     def _assignments(self) -> str:
         asked, dataset = self.assignments, self.data.dataset

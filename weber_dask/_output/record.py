@@ -36,6 +36,8 @@ def record_of(solution: Solution) -> Record:
         "metric_label": problem.distance.label,
         "columns": list(solution.columns),
         **({"n_features": problem.metric.n_sites} if isinstance(problem.metric, Matrix) else {}),
+        "crs": solution.provenance.source_crs or solution.crs,
+        "geographic": solution.is_geographic,
         "scale": problem.scale,
         "unit": problem.metric.unit_name,
         "n_passes": diagnostics.n_passes,
@@ -124,7 +126,6 @@ def _of_the_points(solution: Solution) -> Record:
     provenance, baseline = solution.provenance, solution.baseline
     return {
         "weight_column": provenance.weight_column,
-        "geographic": solution.is_geographic,
         **({} if solution.places is None else {"titles": solution.titles}),
         "demand_checksum": solution.demand_checksum and solution.demand_checksum._asdict(),
         **({"confidential": True} if provenance.confidential else {}),

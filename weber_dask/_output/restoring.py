@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import Floats, Indices
-from .._crs import WGS84
+from .._crs import WGS84, system_named
 from .._errors import InputError
 from .._model.domains import Region
 from .._model.problem import Problem
@@ -95,7 +95,13 @@ def _problem(record: Record, metric: Any, d: int) -> Problem:
     if "closed" in record:
         sites["closable_centers"] = _named_as_closed(sites["closable_centers"], record)
     region = Region.restored(settings, on_earth=_is_geographic(record))
-    return problem_of(settings, distance_of(settings, int(record.get("n_features", d))), sites, scale, region)
+    return problem_of(
+        settings,
+        distance_of(settings, int(record.get("n_features", d)), _crs_of_centers(record)),
+        sites,
+        scale,
+        region,
+    )
 
 
 def _sites(settings: Record, name: str, d: int) -> SiteTable:
@@ -160,10 +166,17 @@ def _provenance(record: Record, d: int) -> Provenance:
     columns = () if "n_features" in record else tuple(_texts(record["columns"], d))
     return Provenance(
         columns=() if columns == made_up_names(d) else columns,
-        crs=WGS84 if _is_geographic(record) else None,
+        crs=_crs_of_centers(record),
+        source_crs=record.get("crs") if _is_geographic(record) and record.get("crs") != WGS84 else None,
         weight_column=record.get("weight_column"),
         cell_order=tuple(_texts(record["cell_order"], d)) if record.get("cell_order") else None,
     )
+
+
+def _crs_of_centers(record: Record) -> str | None:
+    """The record names the input's own system, which the centres are in unless they are geographic."""
+    own = system_named(record.get("crs"))
+    return WGS84 if _is_geographic(record) else own
 
 
 def _is_geographic(record: Record) -> bool:

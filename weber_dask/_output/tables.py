@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from .._arrays import Floats
+from .._crs import WGS84, convert, is_projected, needs_conversion, swap_if_geographic
 from .._readers.spreadsheet import free_name, write_csv
 from .._summaries.assignment import Assignment
 from .draft import Draft
@@ -33,7 +35,8 @@ def center_columns(record: Record) -> dict[str, Any]:
     if record["n_fixed"] or "closed" in record:
         figures["existing"] = np.arange(len(centers)) < record["n_fixed"] + record.get("n_kept", 0)
     coordinates: dict[str, Any] = {}
-    for column, values in zip(record["columns"], centers.T, strict=True):
+    first, last = _coordinate_columns(record, centers)
+    for column, values in first:
         coordinates[free_name(column, coordinates) if column in coordinates else column] = values.copy()
     table = {free_name("center", coordinates): np.arange(len(centers)), **coordinates}
     for column, values in figures.items():
@@ -44,9 +47,20 @@ def center_columns(record: Record) -> dict[str, Any]:
         # A column of this name from an earlier centers.csv says nothing that the titles do not.
         repeated = all(old in ("", new) for old, new in zip(table.get("place", ()), titles, strict=False))
         table["place" if repeated else free_name("place", table)] = titles
-    for column, values in planning_columns(record).items():
+    for column, values in [*planning_columns(record).items(), *last]:
         table[free_name(column, table)] = values
     return table
+
+
+def _coordinate_columns(record: Record, places: Floats) -> tuple[list[Any], list[Any]]:
+    """Headings and values to stand first and last: in the input's system, and in WGS 84 if that differs."""
+    own, crs = list(zip(record["columns"], places.T.copy(), strict=True)), record.get("crs")
+    if not needs_conversion(crs, WGS84):
+        return own, []
+    if not record["geographic"]:
+        return own, list(zip(("latitude", "longitude"), convert(places, crs, WGS84).T.copy(), strict=True))
+    original = list(zip("xy", swap_if_geographic(convert(places, WGS84, crs), crs).T.copy(), strict=True))
+    return (original, own) if is_projected(crs) else (own, original)
 
 
 def planning_columns(record: Record) -> dict[str, Any]:
@@ -93,10 +107,8 @@ def closed_columns(record: Record) -> dict[str, Any]:
     closed = record["closed"]
     places = np.array(closed["centers"], dtype=float).reshape(-1, len(record["columns"]))
     table: dict[str, Any] = {}
-    for column, values in [
-        *zip(record["columns"], places.T.copy(), strict=True),
-        *closed["site_names"].items(),
-    ]:
+    first, last = _coordinate_columns(record, places)
+    for column, values in [*first, *closed["site_names"].items(), *last]:
         table[free_name(column, table)] = values
     return table
 

@@ -1,6 +1,7 @@
 """The inputs of a run, joined in order and read as one set of points."""
 
 import atexit
+import copy
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -13,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from .._arrays import Floats
-from .._crs import WGS84, is_geographic, label_of, needs_conversion
+from .._crs import WGS84, Conversion, is_geographic, label_of, needs_conversion
 from .._engine.inputs import as_points
 from .._engine.locations import Location
 from .._engine.points import Points
@@ -71,8 +72,6 @@ def open_dataset(inputs: Sequence[str], options: ReadOptions) -> "Dataset":
     own = dataset.first.declared and dataset.first.declared.crs
     if own and options.crs not in (None, own):
         remarks.warn(f"{option('crs')} is not used for {files[0].name}, which declares {label_of(own)}.")
-    if is_geographic(dataset.crs):
-        dataset.convert_to(WGS84)
     return dataset
 
 
@@ -117,8 +116,12 @@ class Dataset:
         self.load_column = self.layout.load.name if self.layout.load else None
         self.metric: Any = self.first.declared.metric if self.first.declared else None
         """The name of the metric that the first input is meant for, if it says so."""
-        self.crs = self.layout.crs
+        if self.layout.geographic:
+            self.layout = replace(self.layout, target=WGS84)
+        self.crs = self.layout.target or self.layout.crs
         """The reference system of the coordinates, or None if it is unknown."""
+        if needs_conversion(self.layout.crs, self.crs):
+            remarks.note(f"{self.first.name} was converted from {label_of(str(self.layout.crs))} to WGS 84.")
         self.default_assignments = self.first.assignments
         self.is_table = self.default_assignments != "none"
         """False for a bare array or a point store, which have no rows to write back."""
@@ -130,14 +133,23 @@ class Dataset:
         self._parts: list[Part] = []
         self._reopen: Callable[[], Points] | None = None
 
-    def convert_to(self, crs: str) -> None:
-        """Give the points in another reference system. They must not have been read yet."""
-        own = self.layout.crs
-        assert own is not None and self._reopen is None
-        self.crs, self.layout = crs, replace(self.layout, target=crs)
-        self.columns = self.layout.names if is_geographic(crs) == is_geographic(own) else axis_names(crs)
-        if is_geographic(own) and needs_conversion(own, crs):
-            self._remarks.note(f"{self.first.name} was converted from {label_of(own)} to {label_of(crs)}.")
+    def converted(self, crs: str) -> "Dataset":
+        """The same inputs, whose points are given in another reference system."""
+        assert self.crs is not None
+        other = copy.copy(self)
+        other.crs, other.layout = crs, replace(self.layout, target=crs)
+        if is_geographic(crs) != is_geographic(self.crs):
+            other.columns = axis_names(crs)
+        if self._reopen is not None:
+            other._reopen = partial(_converted, self._reopen, Conversion(self.crs, crs), other.columns)
+        return other
+
+    def coordinates(self) -> Iterator[Floats]:
+        """The points, a batch at a time, without storing them or remarking on them."""
+        for file in self._files:
+            if (table := self._open(file, Remarks())) is not None:
+                for _, rows in RowReader(table, self._layout_of(table), self.options, Remarks()).read():
+                    yield rows.points[~rows.skipped]
 
     @cached_property
     def name_column(self) -> str | None:
@@ -327,6 +339,10 @@ def _in_memory(held: Sequence[PointBatch], columns: tuple[str, ...]) -> Scan:
 
     weights, loads = amounts([rows.weights for rows in held]), amounts([rows.loads for rows in held])
     return Scan(MemorySource(points), weights, MemorySource(skipped), columns, loads=loads)
+
+
+def _converted(reopen: Callable[[], Points], conversion: Conversion, columns: tuple[str, ...]) -> Points:
+    return reopen().converted(conversion, columns)
 
 
 def _temporary_store() -> str:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from .._arrays import Floats, Indices, Mask
 from .._crs import convert, label_of, needs_conversion
 from .._engine.checks import LARGEST
+from .._errors import option
 from .._geo.shapes import Spots
 from .angles import LATITUDE, LONGITUDE, pad_packed_longitudes
 from .arrow_arrays import as_text, from_numpy, is_number_type, is_text_type, to_floats
@@ -134,7 +135,8 @@ class FieldReader:
         else:
             hint = (
                 "Is a decimal mark missing? Degrees and minutes that run together need their letter, as in "
-                "401500N. Coordinates in metres need other names, such as x and y."
+                "401500N. Coordinates in metres need other names, such as x and y, or their "
+                f"{option('crs')}."
             )
         return f"{'is' if field.part is None else 'has'} an impossible {what}. {hint}"
 

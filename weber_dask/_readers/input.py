@@ -5,8 +5,9 @@ import os
 import zipfile
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
+from .._crs import WGS84, Conversion, is_projected, needs_conversion
 from .._engine.inputs import as_points
 from .._engine.locations import Location, absolute, filesystem
 from .._engine.points import Points
@@ -14,13 +15,21 @@ from .._errors import InputError, option
 from .assignments import AssignedRows, Verdicts, array_rows
 from .dataset import Dataset, open_dataset
 from .folders import ZARR_MARKS
+from .inference.systems import axis_names
 from .options import ReadOptions
 
 _MOST_SHOWN_COLUMNS = 50
 """More coordinates than this are features or costs, which nobody reads in a list of assignments."""
 
-Like = tuple[tuple[str, ...], tuple[str, ...] | None]
-"""The columns of an earlier fit, and their order within a cell if they were pairs."""
+
+class Like(NamedTuple):
+    """How the points of an earlier fit, or the demand that sites belong to, were read."""
+
+    columns: tuple[str, ...] = ()
+    cell_order: tuple[str, ...] | None = None
+    """The order of the columns within a cell, if they were pairs."""
+    crs: str | None = None
+    """The system that they came in."""
 
 
 class Input:
@@ -33,6 +42,9 @@ class Input:
         self.crs = source.crs
         if self.dataset is not None and self.dataset.options.distances is not None:
             self.columns, self.crs = None, None  # Any coordinates serve only the map.
+        own = self.dataset.layout.crs if self.dataset is not None else None
+        self.source_crs = own if self.crs == WGS84 and own != WGS84 else None
+        """The input's own reference system, if its points are given as latitude and longitude instead."""
         self.scratch: Location | None = None
         """Where a large table is kept as a point store. None leaves that to the dataset."""
         self._points = source if isinstance(source, Points) else None
@@ -43,6 +55,16 @@ class Input:
             assert self.dataset is not None
             self._points = self.dataset.points(self.scratch)
         return self._points
+
+    def in_system(self, crs: str | None) -> "Input":
+        """The input converted to a reference system, if both are known."""
+        if crs is None or self.crs is None or not needs_conversion(self.crs, crs):
+            return self
+        if self.dataset is not None:
+            return Input(self.dataset.converted(crs))
+        converted = Input(self.points.converted(Conversion(self.crs, crs), axis_names(crs)))
+        converted.source_crs = self.crs if crs == WGS84 else None
+        return converted
 
     @property
     def n_passes(self) -> int:
@@ -76,7 +98,7 @@ class Input:
 
 
 def open_input(
-    X: Any, sample_weight: Any = None, load: Any = None, *, degrees: bool = False, like: Like = ((), None)
+    X: Any, sample_weight: Any = None, load: Any = None, *, degrees: bool = False, like: Like | None = None
 ) -> Input:
     """`degrees` says that the metric takes latitude and longitude, whatever a table calls its columns."""
     if not (isinstance(X, Dataset) or is_table_path(X)):
@@ -88,19 +110,33 @@ def open_input(
             )
     if not isinstance(X, Dataset):
         inputs, options = [os.fspath(X)], ReadOptions(weight=sample_weight, load=load, degrees=degrees)
-        return Input(open_dataset(inputs, options_like(inputs, options, *like)))
+        return Input(open_dataset(inputs, options_like(inputs, options, like or Like())))
     if sample_weight in (None, X.weight_column) and load in (None, X.load_column):
         return Input(X)
     options = replace(X.options, weight=sample_weight or X.options.weight, load=load or X.options.load)
     return Input(open_dataset(X.inputs, options))
 
 
-def options_like(
-    inputs: Sequence[str], options: ReadOptions, columns: tuple[str, ...], cell_order: tuple[str, ...] | None
-) -> ReadOptions:
-    """The options with the columns of an earlier fit, if none were given and the input has those."""
+def options_like(inputs: Sequence[str], options: ReadOptions, like: Like) -> ReadOptions:
+    """The options with the columns and the system of an earlier fit, where the input leaves those open."""
     if options.distances is not None:
         return options
+    if like.crs is None:
+        return _with_columns(inputs, options, *like[:2])
+    plain = replace(options, degrees=options.degrees and not is_projected(like.crs))
+    with contextlib.suppress(InputError, FileNotFoundError):
+        if (declared := open_dataset(inputs, plain).first.declared) and (declared.crs or declared.geographic):
+            return options
+    plain = _with_columns(inputs, plain, *like[:2])
+    with contextlib.suppress(InputError, FileNotFoundError):
+        if is_projected(like.crs) and (dataset := open_dataset(inputs, plain)).crs is None:
+            return replace(plain, crs=like.crs) if len(dataset.columns) == 2 else plain
+    return plain
+
+
+def _with_columns(
+    inputs: Sequence[str], options: ReadOptions, columns: tuple[str, ...], cell_order: tuple[str, ...] | None
+) -> ReadOptions:
     if options.columns is None and cell_order:
         with contextlib.suppress(InputError, FileNotFoundError):
             # Only bare pairs take the earlier order: well-known text under the same name has its own.

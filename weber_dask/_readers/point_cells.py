@@ -63,14 +63,9 @@ _PLAIN_POINT = (1, 1, 0, 0, 0)
 
 
 def is_geometry(text: str) -> bool:
-    """Whether a cell is a point in a notation that puts x, the longitude, first."""
+    """Whether a cell is a point or a shape, in a notation that puts x, the longitude, first."""
     text = text.strip()
-    return any(re.match(pattern, text) for pattern in (*_GEOMETRIES, _HEX))
-
-
-def is_shape(text: str) -> bool:
-    """Whether a cell is well-known text, of a point or not."""
-    return any(re.match(pattern, text.strip()) for pattern in (_SHAPE, _JSON_SHAPE))
+    return any(re.match(pattern, text) for pattern in (*_GEOMETRIES, _HEX, _SHAPE, _JSON_SHAPE))
 
 
 def is_pair(text: str) -> bool:

@@ -3,10 +3,9 @@
 from typing import Any
 
 from . import arrow_tables, dask_frames, pandas_frames, xarray_objects
-from .pandas_frames import in_system
 from .unpacked import Unpacked
 
-__all__ = ["Unpacked", "in_system", "unpack"]
+__all__ = ["Unpacked", "unpack"]
 
 _KINDS = (pandas_frames, dask_frames, xarray_objects, arrow_tables)
 

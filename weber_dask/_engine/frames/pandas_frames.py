@@ -1,11 +1,15 @@
 """pandas dataframes, and those of GeoPandas, whose coordinates are in their geometry."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._crs import WGS84, is_geographic
+from ..._crs import WGS84, convert, is_geographic, system_named
+from ..._errors import InputError
+from ..._geo.shapes import representative_points
+from ..._progress import note
 from ..checks import require_real
 from ..kinds import is_a
 from .unpacked import Unpacked, named_columns, text_names
@@ -35,18 +39,24 @@ def coordinates_of(frame: Any) -> tuple[Any, str | None]:
         return frame, None
     import pandas as pd
 
-    # Unlike its centroid, a shape's representative point lies within it. That of a point is the point.
-    places, crs = frame.geometry.representative_point(), frame.crs
-    if crs is None or not crs.is_geographic:
-        return pd.DataFrame({"x": places.x, "y": places.y}), None if crs is None else crs.to_string()
-    if not is_geographic(crs.to_string()):
-        places = places.to_crs(WGS84)
-    return pd.DataFrame({"latitude": places.y, "longitude": places.x}), places.crs.to_string()
-
-
-def in_system(value: Any, crs: str | None) -> Any:
-    """A GeoDataFrame, converted to a reference system if both are known. Anything else stays as it is."""
-    return value.to_crs(crs) if crs and _has_geometry(value) and value.crs is not None else value
+    crs, spots = system_named(frame.crs), representative_points(np.asarray(frame.geometry.array))
+    if (missing := np.isnan(spots.xy[:, 0])).any():
+        raise InputError(
+            f"The geometry in the row with the index {frame.index[missing.argmax()]!r} is empty, or has a "
+            "coordinate that is no finite number. Drop such rows first.",
+            parameter="X",
+        )
+    if spots.extended.any():
+        note("Each polygon, line or group of points counts at one representative point on it.")
+    if spots.repaired.any():
+        warnings.warn(
+            f"Repaired the invalid geometry of {spots.repaired.sum():,} of the rows, the first of which has "
+            f"the index {frame.index[spots.repaired.argmax()]!r}.",
+            stacklevel=2,
+        )
+    if not is_geographic(crs):
+        return pd.DataFrame(spots.xy, frame.index, ["x", "y"]), crs
+    return pd.DataFrame(convert(spots.xy[:, ::-1], crs, WGS84), frame.index, ["latitude", "longitude"]), WGS84
 
 
 def _has_geometry(frame: Any) -> bool:

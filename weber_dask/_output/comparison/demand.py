@@ -10,7 +10,7 @@ from ..._errors import InputError
 from ..._metrics.euclidean import Euclidean
 from ..._progress import hearing_notes
 from ..._readers.dataset import open_dataset
-from ..._readers.input import options_like
+from ..._readers.input import Input, Like, options_like
 from ..._readers.options import ReadOptions
 from ..._summaries.demand_checksum import DemandChecksum, MeasureDemand
 from ..._summaries.survey import MeasureTotals
@@ -31,7 +31,7 @@ def demand_of(scenario: Scenario) -> FoundDemand | None:
     for inputs, options, with_places in _sources(scenario):
         # A source may have been moved or changed in any way since, and the next one may still do.
         with contextlib.suppress(InputError, OSError), hearing_notes(lambda text: None):
-            points = open_dataset(inputs, options).points()
+            points = Input(open_dataset(inputs, options)).in_system(scenario.provenance.crs).points
             if points.n_rows == scenario.n_rows:
                 measure = MeasureDemand(with_places=with_places)
                 sums, totals = points.reduce([measure, MeasureTotals(Euclidean(points.n_columns))])
@@ -51,7 +51,11 @@ def _sources(scenario: Scenario) -> Iterator[tuple[list[str], ReadOptions, bool]
         # A point store has its weights already, and takes no name for them.
         for column in dict.fromkeys([weight, None]):
             options = ReadOptions(weight=column, skip_bad=skip_bad)
-            yield inputs, options_like(inputs, options, known.columns, known.cell_order), True
+            yield (
+                inputs,
+                options_like(inputs, options, Like(known.columns, known.cell_order, known.input_crs)),
+                True,
+            )
     for inputs in sources if weight else ():
         yield inputs, ReadOptions(columns=(str(weight),), weight=weight, skip_bad=skip_bad), False
 

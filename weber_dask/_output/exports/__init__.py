@@ -4,11 +4,12 @@ from collections.abc import Iterable
 
 from ..._errors import InputError, option
 from .export import Contents, Export
+from .geopackage import GEOPACKAGE
 from .workbook import WORKBOOK
 
 __all__ = ["Contents", "exports_named"]
 
-EXPORTS = {export.suffix: export for export in (WORKBOOK,)}
+EXPORTS = {export.suffix: export for export in (GEOPACKAGE, WORKBOOK)}
 
 
 def exports_named(names: Iterable[str] | str) -> list[Export]:

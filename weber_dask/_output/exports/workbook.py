@@ -81,6 +81,8 @@ def _heading(name: str, values: Sequence[Any], solution: Solution) -> Heading:
         ("cost", "total_distance"), f"weight × {unit or 'distance'}"
     )
     width = min(max(14, *(len(value) + 2 for value in values[:1000] if isinstance(value, str)), 0), 40)
+    if name in ("latitude", "longitude"):
+        return Heading(name, DEGREES)
     if name in solution.columns:
         return Heading(name, DEGREES if solution.is_geographic else GENERAL)
     if name in _SHARES or name.startswith("within_"):

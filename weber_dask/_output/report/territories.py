@@ -1,18 +1,14 @@
-"""Tracing the region that each site serves, from nothing but a function that names a position's site.
-
-So territories are right for any gauge and any projection. Labels are taken on a grid, each change of label
-between neighbouring nodes is located by bisection, and every cell that a border crosses gets one vertex.
-"""
+"""The region that each site serves, as rings and tints for the map."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from ..._arrays import Floats, Indices, Labels
+from ..borders import NO_SITE, trace_borders
 from . import drawing
 from .drawing import Frame, Shape
 
-NO_SITE = -1
 _BISECTIONS = 6
 _TOLERANCE = 0.03
 """How far, in cells, leaving out a vertex may move a border."""
@@ -28,32 +24,13 @@ def territories(
         # Two rings of nodes lie outside the frame. The outer one belongs to no site, which closes every ring.
         return frame.positions((nodes - 1.5) / cells)
 
-    shape = tuple(cells + 4)
-    nodes = np.indices(shape, dtype=float).reshape(2, -1).T
-    grid = np.pad(site_at(position(nodes)).reshape(shape)[1:-1, 1:-1], 1, constant_values=NO_SITE)
-
-    # Nodes go by flat index, and a cell by that of its bottom left node.
-    labels, right, up = grid.ravel(), shape[1], 1
-    across = np.flatnonzero(labels[:-right] != labels[right:])
-    upward = np.flatnonzero(labels[:-up] != labels[up:])
-    if not len(across):
+    xs, ys = (np.arange(count + 4.0) for count in cells)
+    owners, starts, ends, vertices, _ = trace_borders(
+        lambda nodes: site_at(position(nodes)), xs, ys, _BISECTIONS
+    )
+    if not len(owners):
         return [], []
-    first, second = np.append(across, upward), np.append(across + right, upward + up)
-    near, far = nodes[first], nodes[second]
-    for _ in range(_BISECTIONS):
-        middle = (near + far) / 2
-        same = (site_at(position(middle)) == labels[first])[:, None]
-        near, far = np.where(same, middle, near), np.where(same, far, middle)
-
-    # Each crossing joins two cells. From tail to head, the first node's site is on the left.
-    tails, heads = np.append(across - up, upward), np.append(across, upward - right)
-    starts, ends = np.append(tails, heads), np.append(heads, tails)
-    owners = np.append(labels[first], labels[second])
-    crossings = np.tile((near + far) / 2, (2, 1))
-    sums = np.column_stack([np.bincount(starts, column)[starts] for column in crossings.T])
-    vertices = sums / np.bincount(starts)[starts, None]
-
-    tints = _tints(labels[first], labels[second])
+    tints = _tints(*owners.reshape(2, -1))
     rings: dict[int, list[Floats]] = {}
     for steps in _rings(owners, starts, ends, vertices):
         rings.setdefault(int(owners[steps[0]]), []).append(position(vertices[steps]))

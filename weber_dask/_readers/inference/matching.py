@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._crs import WGS84, is_geographic, is_projected, label_of, needs_conversion
+from ..._crs import WGS84, convert, is_geographic, is_projected, label_of, needs_conversion
 from ..._errors import InputError, option
-from ..layout import ColumnLayout, Field
+from ..layout import ColumnLayout, Field, of_columns
 from ..options import ReadOptions
 from ..remarks import Remarks, listed
 from ..table import TableFile
@@ -15,7 +15,7 @@ from .coordinates import choose_layout
 from .named_columns import find_column, missing_column
 from .profile import Kind, Profile
 from .systems import head_of, in_order_of, is_declared, own_system
-from .vocabulary import names_coordinates
+from .vocabulary import geographic_pairs, names_coordinates
 
 
 def match_layout(
@@ -42,12 +42,29 @@ def match_layout(
                 f"are taken to be in the same. If they are not, give {option('crs')}."
             )
         return replace(layout, crs=None)
+    if own is None and not layout.geographic and is_projected(like.crs):
+        layout = _confirmed(profile, layout, crs or like.crs, remarks)
     if own is None:
         own = _assumed_system(profile, layout, like, Profile(first), crs, remarks)
     target = like.target or like.crs
     if needs_conversion(own, target) and own != like.crs:
         remarks.note(f"{name} was converted from {label_of(own)} to {label_of(target)}.")
     return replace(in_order_of(layout, own), target=target)
+
+
+def _confirmed(profile: Profile, layout: ColumnLayout, crs: str, remarks: Remarks) -> ColumnLayout:
+    """The table's latitude and longitude, if they show that its x and y are in some other system."""
+    for pair in geographic_pairs(profile.table.names)[:1]:
+        degrees = replace(layout, coordinates=of_columns(pair[:2]).coordinates, crs=WGS84)
+        expected = convert(head_of(profile, in_order_of(layout, crs)), crs, WGS84)
+        given = head_of(profile, degrees)
+        if np.isfinite(given).all() and not np.isclose(expected, given, rtol=0, atol=0.05).all(axis=1).any():
+            remarks.note(
+                f"{listed(layout.names)} of {profile.table.name} are not in {label_of(crs)}, so its "
+                f"{listed(degrees.names)} were read."
+            )
+            return degrees
+    return layout
 
 
 def _assumed_system(

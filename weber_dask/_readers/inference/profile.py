@@ -20,7 +20,7 @@ from ..arrow_arrays import (
     to_floats,
 )
 from ..numbers import is_empty, is_number, read_numbers
-from ..point_cells import is_geometry, is_pair, is_shape, is_vector_type, read_binary, split
+from ..point_cells import is_geometry, is_pair, is_vector_type, read_binary, split
 from ..table import TableFile
 from .vocabulary import names_id, names_label
 
@@ -70,7 +70,7 @@ class ColumnProfile:
         if not is_text_type(kind):
             return Kind.TEXT
         tests = (
-            (Kind.GEOMETRY, lambda text: is_geometry(text) or is_shape(text)),
+            (Kind.GEOMETRY, is_geometry),
             (Kind.NUMBER, is_number),
             (Kind.PAIR, is_pair),
         )

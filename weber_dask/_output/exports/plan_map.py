@@ -1,0 +1,209 @@
+"""A solution's sites, points, lines and territories as geometries, in the system that its input came in."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import shapely
+from scipy.spatial import cKDTree
+
+from ..._arrays import Floats, Labels
+from ..._blocks import Block
+from ..._crs import convert, is_geographic, is_projected, swap_if_geographic
+from ..._engine.points import Points
+from ..._geo.shapes import Shapes
+from ..._metrics.matrix import Matrix
+from ..._model.solution import Solution
+from ..._progress import note
+from ..._summaries.density import Density
+from ..borders import NO_SITE
+from ..report.composing import stated_places
+from .polygons import connections, cut_at_date_line, strays, territory_polygons, with_islands
+
+_CELLS, _COARSE_CELLS = 600, 200
+_MARGIN = 0.05
+_MOST_STRAYS = 0.05
+"""If the prices leave a larger share of the points in another site's territory, they are no guide."""
+
+
+class DemandRows(NamedTuple):
+    places: Floats
+    """The two coordinates, as the solution has them. NaN for a row without any."""
+    weights: Floats
+    """NaN for a skipped row."""
+
+
+class PlanMap:
+    def __init__(self, solution: Solution, blocks: Callable[[], Any], is_whole: bool) -> None:
+        """`blocks` gives all the rows if `is_whole`, and else a sample, which has no row numbers."""
+        metric, provenance = solution.problem.metric, solution.provenance
+        self.solution, self._blocks = solution, blocks
+        self._assignment = solution.assignment if is_whole else solution.assignment.for_new_points()
+        self._matrix = metric if isinstance(metric, Matrix) else None
+        self._own_crs = solution.crs if self._matrix is None else self._matrix.map_crs
+        self.crs = provenance.source_crs if is_projected(provenance.source_crs) else self._own_crs
+        self._in_degrees = is_geographic(self.crs)
+
+    @classmethod
+    def of_each(cls, solutions: Sequence[Solution], source: Points | Density) -> list[Self]:
+        if isinstance(source, Points):
+            # Rows of two numbers are kept for all the solutions. Those of a matrix are too wide for that.
+            held = list(source.blocks()) if source.n_columns == 2 else None
+            return [cls(own, source.blocks if held is None else lambda: held, True) for own in solutions]
+        rows = source.rows()
+        sample = Block(0, rows.points, rows.weights, loads=rows.loads)
+        return [cls(own, lambda: [sample], False) for own in solutions]
+
+    @property
+    def demand(self) -> DemandRows:
+        return self._rows[0]
+
+    @property
+    def labels(self) -> Labels:
+        return self._rows[1]
+
+    @property
+    def flows(self) -> dict[str, Any]:
+        """The row, centre, distance and weight of each point that is served, or of each share of one."""
+        return self._rows[2]
+
+    @cached_property
+    def _rows(self) -> tuple[DemandRows, Labels, dict[str, Any]]:
+        parts = [self._of_block(block) for block in self._blocks()]
+        places, weights, labels, *flows = map(np.concatenate, zip(*parts, strict=True))
+        return (
+            DemandRows(places, weights),
+            labels,
+            dict(zip(("row", "center", "distance", "weight"), flows, strict=True)),
+        )
+
+    def _of_block(self, block: Block) -> tuple[Any, ...]:
+        n, served = len(block.points), self._assignment.served(block)
+        skipped = np.zeros(n, bool) if block.skipped is None else block.skipped
+        places = block.points if self._matrix is None else self._matrix.map_places(block.points)
+        places = np.where(skipped[:, None] | ~np.isfinite(places), np.nan, places)
+        weights = np.where(skipped, np.nan, 1.0 if block.weights is None else block.weights)
+        rows = np.arange(n) if served.rows is None else served.rows
+        shares = np.ones(len(rows)) if served.weights is None else served.weights
+        kept = ~served.unserved & np.isfinite(served.distances) & ~np.isnan(places[rows]).any(axis=1)
+        flows = (values[kept] for values in (block.start + rows, served.labels, served.distances, shares))
+        labels = self._assignment.label(block)
+        block.shared.clear()
+        return places, weights, labels, *flows
+
+    def _drawn(self, places: Floats) -> Floats:
+        """As (x, y) in the map's system."""
+        xy = swap_if_geographic(convert(places, self._own_crs, self.crs), self.crs).copy()
+        if self._in_degrees:
+            xy[:, 0] -= 360 * np.sign(xy[:, 0]) * (np.abs(xy[:, 0]) > 180)
+        return xy
+
+    @cached_property
+    def _demand_xy(self) -> Floats:
+        return self._drawn(self.demand.places)
+
+    @cached_property
+    def _site_xy(self) -> Floats:
+        solution = self.solution
+        if self._matrix is None:
+            return self._drawn(solution.centers)
+        xy = self._drawn(stated_places(solution.site_names, solution.k, self._matrix.map_columns))
+        order = np.argsort(self.flows["distance"], kind="stable")
+        sites, first = np.unique(self.flows["center"][order], return_index=True)
+        if (unknown := np.isnan(xy[sites]).any(axis=1)).any():
+            note("In plan.gpkg, a site without coordinates is drawn at the nearest point that it serves.")
+            xy[sites[unknown]] = self._demand_xy[self.flows["row"][order[first[unknown]]]]
+        return xy
+
+    def closed_points(self) -> Shapes:
+        closed, matrix = self.solution.closed, self._matrix
+        return _points(
+            self._drawn(
+                closed.places
+                if matrix is None
+                else stated_places(closed.names, len(closed), matrix.map_columns)
+            )
+        )
+
+    def site_points(self) -> Shapes:
+        return _points(self._site_xy)
+
+    def demand_points(self, rows: slice) -> Shapes:
+        return _points(self._demand_xy[rows])
+
+    def lines(self) -> tuple[Callable[[slice], Shapes], str]:
+        """A function that gives the lines of some of the `flows`, and the type of their geometry."""
+        starts, ends = self._demand_xy[self.flows["row"]], self._site_xy[self.flows["center"]]
+        crosses = self._in_degrees and bool((np.abs(starts - ends)[:, 0] > 180).any())
+
+        def of(span: slice) -> Shapes:
+            lines = connections(starts[span], ends[span], self._in_degrees)
+            return (
+                shapely.multilinestrings(*shapely.get_parts(lines, return_index=True)) if crosses else lines
+            )
+
+        return of, "MultiLineString" if crosses else "LineString"
+
+    def territories(self, *, coarse: bool) -> Shapes:
+        """A polygon for each site, within a box around the points and the sites."""
+        known = ~np.isnan(self._demand_xy).any(axis=1)
+        xy, labels = self._demand_xy[known], self.labels[known]
+        sites = self._site_xy[~np.isnan(self._site_xy).any(axis=1)]
+        if not len(xy):
+            return np.full(self.solution.k, None)
+        bounds = self._bounds(np.concatenate([xy, sites]))
+        if self._in_degrees:
+            xy, sites = (own + (own[:, :1] < bounds[0, 0]) * (360, 0) for own in (xy, sites))
+        cells, k = _COARSE_CELLS if coarse else _CELLS, self.solution.k
+        # The sites count for as much as all the points in making the grid fine.
+        places = np.concatenate([xy, np.repeat(sites, max(1, len(xy) // max(len(sites), 1)), axis=0)])
+        polygons = territory_polygons(self._site_at(xy, labels), bounds, places, k, cells)
+        if (outside := strays(polygons, xy, labels)).any():
+            polygons = with_islands(polygons, xy, labels, outside, np.ptp(bounds, axis=0).min() / cells)
+        return cut_at_date_line(polygons) if self._in_degrees else polygons
+
+    def _bounds(self, xy: Floats) -> Floats:
+        """The least x and y, and the greatest. Longitudes begin after their widest gap, and may pass 180."""
+        low, high = xy.min(axis=0), xy.max(axis=0)
+        if self._in_degrees:
+            longitudes = np.unique(xy[:, 0])
+            gaps = np.diff(longitudes, prepend=longitudes[-1] - 360)
+            if (after := gaps.argmax()) and gaps[after] > 90:
+                low[0], high[0] = longitudes[after], longitudes[after - 1] + 360
+        margin = _MARGIN * ((high - low).max() or 1.0)
+        bounds = np.array([low - margin, high + margin])
+        return bounds.clip((-180, -90), (180 if high[0] <= 180 else 540, 90)) if self._in_degrees else bounds
+
+    def _site_at(self, xy: Floats, labels: Labels) -> Callable[[Floats], Labels]:
+        """The rule that the territories follow: the plan's own if it has one for new places."""
+        if self._matrix is not None:
+            cause = "A matrix has no distances from other places"
+        elif self.solution.problem.capacity is None:
+            return self._label_places
+        elif (share := np.mean(self._label_places(xy) != labels)) <= _MOST_STRAYS:
+            islands = " Points that the plan sends elsewhere lie on small islands." * bool(share)
+            note(f"The territories in plan.gpkg follow distance plus price.{islands}")
+            return self._label_places
+        else:
+            cause = "Prices do not divide this plan's points by place"
+        note(f"{cause}, so a territory in plan.gpkg is the area nearest to the points that its site serves.")
+        tree = cKDTree(xy)
+        return lambda places: labels[tree.query(places)[1]]
+
+    def _label_places(self, xy: Floats) -> Labels:
+        places = convert(swap_if_geographic(xy, self.crs), self.crs, self._own_crs).copy()
+        nowhere = np.isnan(places).any(axis=1)
+        if is_geographic(self._own_crs):
+            # A flat metric on degrees must meet longitudes in the range that its points have.
+            west = 0 if np.nanmax(self.demand.places[:, 1]) > 180 else -180
+            beyond = (places[:, 1] < west) | (places[:, 1] > west + 360)
+            places[beyond, 1] = (places[beyond, 1] - west) % 360 + west
+            places[:, 0] = places[:, 0].clip(-90, 90)
+        places[nowhere] = 0
+        labels = self._assignment.for_new_points().label(Block(0, places))
+        return np.where(nowhere, NO_SITE, labels)
+
+
+def _points(xy: Floats) -> Shapes:
+    return np.where(np.isnan(xy).any(axis=1), None, shapely.points(xy))
