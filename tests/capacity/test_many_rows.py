@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from weber_dask import Sites, WeberClustering
-from weber_dask._solvers.capacity import solver, start
+from weber_dask._solvers.capacity import pricing, solver
 
 N = 30_000
 SITES = np.array([[0.0, 0.0], [2.0, 2.0], [-3.0, 1.0], [1.0, -4.0], [6.0, 6.0]])
@@ -19,7 +19,7 @@ def small_samples(monkeypatch):
 
     def shrink():
         monkeypatch.setattr(solver, "sample_size", lambda k, d: 2000)
-        monkeypatch.setattr(start, "_ROWS_IN_A_BAND", 400)
+        monkeypatch.setattr(pricing, "_ROWS_IN_A_BAND", 400)
 
     return shrink
 

@@ -153,3 +153,11 @@ def test_a_resumed_fit_gives_the_same_bits(stage, tmp_path, monkeypatch):
     resumed = fit(**arguments, checkpoint=tmp_path)
     for name in ("cluster_centers_", "labels_", "prices_", "objective_"):
         np.testing.assert_array_equal(getattr(resumed, name), getattr(whole, name))
+
+
+def test_sites_that_suit_a_sample_are_chosen_again_if_whole_rows_do_not_fit():
+    points = np.random.default_rng(4).normal(0, 1, (3200, 2))
+    weights = np.append(np.ones(3199), 3000.0)
+    candidates = Sites([[-1, 0], [1, 0], [0, 1], [9, 9]], capacity=[2500, 2500, 2500, 3100])
+    model = fit(3, points, weights, capacity=None, candidates=candidates)
+    assert model.center_indices_[model.labels_[-1]] == 3

@@ -60,7 +60,7 @@ class Pool:
         """For some of the plan's centres and `entries` of its flows, with at most `n_free` free places."""
         flows, terms = plan.allocation.flows.take(entries), instance.terms
         rows, firsts, inverse = np.unique(flows.rows, return_index=True, return_inverse=True)
-        points = instance.points.take(rows, np.bincount(inverse, flows.shares))
+        points = instance.points.take(rows, np.bincount(inverse, flows.shares).astype(np.float64))
         ids = _closed_sites(instance, plan, rows, rng)
         centers = [plan.centers[labels], instance.problem.sites.places[ids]]
         ids = np.append(plan.ids[labels], ids)

@@ -1,143 +1,53 @@
-"""From prices that suit a sample to a plan that holds on all the rows, in a few passes.
-
-A pass gives each centre's exact load and a sample of the points near borders (see `MeasureBorders`). Weighted
-to stand for all the rows, that sample gives the next prices. Once they would move next to nothing, the
-sampled rows are allocated as themselves while all others stay put, and those that leave the price rule become
-its exceptions.
-"""
-
-from dataclasses import dataclass, replace
-from functools import cached_property
+"""The stage "price": from prices that suit a sample to a plan that holds on all the rows, in a few passes."""
 
 import numpy as np
 
-from ..._arrays import Floats, Indices, Mask
-from ..._summaries.capacity.borders import N_BANDS, Borders
-from ..._summaries.capacity.points import LoadedPoints
-from ..._summaries.capacity.priced import (
-    UNSERVED,
-    Choices,
-    Flows,
-    PricedAssignment,
-    PriceRule,
-    choose,
-    no_flows,
-)
-from ..._summaries.draws import Drawn, DrawnRows
-from .allocation import allocate
-from .plan import Allocation
-from .terms import Limits
+from ..._blocks import Passes
+from ..._progress import announce
+from ..._summaries.capacity.borders import MeasureBorders
+from ..._summaries.capacity.priced import PricedAssignment, PriceRule
+from ..state import State
+from .border_sample import BorderSample
+from .instance import Instance
+from .plan import Plan
+from .refusals import no_plan
+from .states import holding, ids_of, recorded, ruled
 
-_HEAVY = 2e-3  # Of a centre's mean load.
-_CLOSE_CALL = 1e-9
+_ROWS_IN_A_BAND, _ROWS_IN_A_BAND_PER_CENTER = 3000, 150
+_TILT = 1e-6  # At most, as a share of the mean cost of a unit of load.
+_UNSURE_SHARE = 1e-4
+# After so many passes any plan that holds will do, and the samples grow until one is found.
+_PASSES_FOR_PRICES, _MOST_PASSES, _GROWTH = 6, 14, 4
 
 
-def exceptions(
-    points: LoadedPoints, numbers: Indices, chosen: Choices, prices: Floats, flows: Flows
-) -> Flows:
-    """The flows that the rule's choices do not give, or give so narrowly that another processor might not."""
-    scale = np.abs(chosen.costs) + points.loads * np.abs(prices).max()
-    close = (chosen.margins <= _CLOSE_CALL * scale) & (points.tilts is None)
-    listed = flows.take((flows.labels != chosen.labels[flows.rows]) | (flows.shares < 1) | close[flows.rows])
-    return listed._replace(rows=numbers[listed.rows])
+def unpriced(instance: Instance, state: State, plan: Plan, slight: float) -> State:
+    """The state before the first pass, from the plan for a sample."""
+    load, (_, prices, breach, cost) = instance.points.loads.sum(), plan.allocation
+    # The cost of a plan that breaks a limit may be mostly fines, which are far above any true cost.
+    scale = (1e-6 * np.abs(prices).max() if breach else cost / (load or 1.0)) or 1.0
+    rule = PriceRule(prices, _TILT * scale / len(prices), slight)
+    state = ruled(instance.problem, holding(state, plan), prices, rule)
+    return state.but(stage="price").remembering(scale=np.array(scale), passes=np.array(0))
 
 
-@dataclass(frozen=True, eq=False)
-class BorderSample:
-    """What one pass with an assignment found."""
-
-    assignment: PricedAssignment
-    borders: Borders
-    limits: Limits
-    whole: bool
-
-    @cached_property
-    def rows(self) -> DrawnRows:
-        return Drawn(0.0, sum((drawn.pieces for drawn in self.borders.drawn), ())).joined()
-
-    @cached_property
-    def points(self) -> LoadedPoints:
-        assignment, (_, numbers, places, weights, loads) = self.assignment, self.rows
-        metric = assignment.metric
-        return assignment.rule.points(
-            metric, assignment.costing, numbers, metric.embed(places), weights, loads
-        )
-
-    @cached_property
-    def chosen(self) -> Choices:
-        return choose(self.points, self.assignment.embedded_centers, self.assignment.rule.prices)
-
-    @cached_property
-    def factors(self) -> Floats:
-        """How many times itself each row stands for, so that each centre has its exact load in each band."""
-        sizes = [sum(len(piece.numbers) for piece in drawn.pieces) for drawn in self.borders.drawn]
-        thresholds = np.repeat([drawn.threshold for drawn in self.borders.drawn], sizes)
-        cells = (self.chosen.labels + 1) * (N_BANDS + 1) + np.repeat(np.arange(N_BANDS), sizes)
-        loads, exact = self.points.loads, self.borders.loads.ravel()
-        certain = loads >= thresholds
-        rest = exact - np.bincount(cells, loads * certain, len(exact))
-        each = rest / np.maximum(np.bincount(cells, ~certain, len(exact)), 1)
-        return np.where(certain, 1.0, np.maximum(each[cells] / loads, 1.0))
-
-    @cached_property
-    def estimate(self) -> Allocation:
-        """The best shared plan for all the rows, as far as the sample tells."""
-        return self._allocated(self.factors, whole=False)
-
-    @property
-    def unsure_load(self) -> float:
-        """The load that the estimate moves by way of rows that only stand for others."""
-        flows = self.estimate.flows
-        moved = (flows.labels != self.chosen.labels[flows.rows]) * flows.shares
-        return float((moved * (self.points.loads * (self.factors - 1))[flows.rows]).sum())
-
-    def next_rule(self) -> PriceRule:
-        """The estimate's prices. If it shares a heavy point that must go whole, heavy ones are listed."""
-        rule, flows = self.assignment.rule, self.estimate.flows
-        heavy: Mask = (self.factors == 1) & (
-            self.points.loads > _HEAVY * self.borders.loads.sum() / len(rule.prices)
-        )
-        if not (self.whole and heavy[flows.rows[flows.shares < 1]].any()):
-            return replace(rule, prices=self.estimate.prices)
-        packed = self._allocated(self.factors, whole=True).flows
-        pinned = packed.take(heavy[packed.rows])
-        listed = Flows.ordered(rule.listed, pinned._replace(rows=self.rows.numbers[pinned.rows]))
-        return replace(rule, prices=self.estimate.prices, listed=listed)
-
-    @cached_property
-    def _final(self) -> Allocation:
-        return self._allocated(1.0, whole=self.whole)
-
-    @property
-    def breach(self) -> float:
-        """The load beyond limits, over all the rows, once the sampled ones are allocated as themselves."""
-        flows = self._final.flows
-        loads = self._settled(1.0) + self._held(flows.labels, flows.shares * self.points.loads[flows.rows])
-        forbidden = self.assignment.costing.max_cost == np.inf and loads[0] > 1e-12 * loads.sum()
-        return float(np.abs(self.limits.breaches(loads[1:])).sum() + forbidden * loads[0])
-
-    def finished(self) -> tuple[PriceRule, float] | None:
-        """A rule that keeps every limit, and its cost; None if the sampled rows are not enough for that."""
-        rule, final = self.assignment.rule, self._final
-        if self.breach:
-            return None
-        listed = exceptions(self.points, self.rows.numbers, self.chosen, rule.prices, final.flows)
-        cost = self.borders.cost + final.cost - self.chosen.costs.sum()
-        return replace(rule, listed=Flows.ordered(rule.listed, listed)), cost
-
-    def _held(self, labels: Indices, loads: Floats) -> Floats:
-        return np.bincount(labels - UNSERVED, loads, len(self.borders.loads))
-
-    def _settled(self, factors: Floats | float) -> Floats:
-        """The load of the rows that the sample does not stand for, after a first entry for the unserved."""
-        settled: Floats = self.borders.loads.sum(axis=1) - self._held(
-            self.chosen.labels, self.points.loads * factors
-        )
-        return settled
-
-    def _allocated(self, factors: Floats | float, *, whole: bool) -> Allocation:
-        assignment, limits = self.assignment, self.limits.less(self._settled(factors)[1:], whole=whole)
-        points = self.points.take(slice(None), factors)
-        if not len(points):
-            return Allocation(no_flows(), assignment.prices, 0.0, 0.0)
-        return allocate(points, assignment.embedded_centers, limits, assignment.rule.prices, whole=whole)
+def priced_once(instance: Instance, state: State, seed: int) -> Passes[State]:
+    """One pass, after which the state has better prices, or else the final plan."""
+    problem, terms, memory, ids = instance.problem, instance.terms, state.memory, ids_of(state)
+    passes = int(memory["passes"]) + 1
+    announce(f"Pricing the sites on all points: pass {passes}")
+    assignment = PricedAssignment.restored(problem.metric, state.centers, problem.objective, memory)
+    size = max(_ROWS_IN_A_BAND, _ROWS_IN_A_BAND_PER_CENTER * len(ids))
+    size *= 1 if passes <= _PASSES_FOR_PRICES else _GROWTH
+    [borders] = yield [MeasureBorders(assignment, float(memory["scale"]), size, seed + passes)]
+    sample = BorderSample(assignment, borders, terms.limits(ids), terms.whole)
+    prices, rule = sample.estimate.prices, sample.next_rule()
+    is_near = sample.unsure_load <= _UNSURE_SHARE * borders.loads.sum()
+    if (is_near and rule.listed is assignment.rule.listed) or passes >= _PASSES_FOR_PRICES:
+        if not sample.breach:
+            rule, cost = sample.finished()
+            state = recorded(ruled(problem, state, prices, rule), cost).but(stop_reason=str(memory["reason"]))
+            return state.remembering(value=np.array(cost + terms.opening[ids].sum()))
+        if passes >= _MOST_PASSES or (sample.estimate.breach and passes >= _PASSES_FOR_PRICES):
+            raise no_plan(problem, terms, sample.breach, proved=False)
+    state = recorded(ruled(problem, state, prices, rule), borders.cost)
+    return state.remembering(passes=np.array(passes), scale=memory["scale"], reason=memory["reason"])

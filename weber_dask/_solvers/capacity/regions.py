@@ -102,7 +102,7 @@ def _answers(
     """The region's best sites; then, if others could trade with it, those for one fewer and for one more."""
     pool, terms = Pool.of(instance, plan, region.labels, region.entries, rng), instance.terms
     (costs, *_), k = pool.arrays, len(region.labels)
-    trials = budget.trials_for(len(costs), k, np.count_nonzero(terms.kinds[plan.ids[region.labels]] != FIXED))
+    trials = budget.trials_for(len(costs), k, int((terms.kinds[plan.ids[region.labels]] != FIXED).sum()))
     served = costs[np.arange(len(costs)), pool.start.labels]
     temperature = _HEAT * served.sum(where=served < costs[:, 0]) / k
     choices = [pool.annealed(pool.start, region.counts, trials, temperature, rng)]

@@ -43,9 +43,8 @@ class Transport:
         return self.costs + self.loads[:, None] * prices[self.options]
 
     def held(self, shares: Floats) -> Floats:
-        return np.bincount(
-            self.options.ravel(), (shares * self.loads[:, None]).ravel(), len(self.limits.lower)
-        )
+        amounts = (shares * self.loads[:, None]).ravel()
+        return np.bincount(self.options.ravel(), amounts, len(self.limits.lower)).astype(np.float64)
 
     def score(self, shares: Floats) -> tuple[float, float]:
         cost = float((shares * np.where(shares > 0, self.costs, 0.0)).sum())

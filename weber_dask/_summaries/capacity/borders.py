@@ -55,7 +55,7 @@ class MeasureBorders:
             labels[listed.rows], bands[listed.rows] = listed.labels, N_BANDS
         loads = np.bincount((labels + 1) * (N_BANDS + 1) + bands, points.loads, (k + 1) * (N_BANDS + 1))
         cost = float(costs.sum(where=costs < np.inf))
-        return Borders(loads.reshape(k + 1, -1), cost, self._drawn(block, bands))
+        return Borders(loads.reshape(k + 1, -1).astype(np.float64), cost, self._drawn(block, bands))
 
     def merge(self, left: Borders, right: Borders) -> Borders:
         drawn = [draw.merge(*pair) for draw, *pair in zip(self.draws, left.drawn, right.drawn, strict=True)]
@@ -70,12 +70,10 @@ class MeasureBorders:
         rows = np.flatnonzero(priorities > np.append(floors, np.inf)[bands])
         rows = rows[np.argsort(bands[rows].astype(np.uint8), kind="stable")]
         weights = np.ones(len(rows)) if block.weights is None else block.weights[rows]
-        found = priorities[rows], block.start + rows, block.points[rows], weights, loads[rows]
+        found = DrawnRows(priorities[rows], block.start + rows, block.points[rows], weights, loads[rows])
         edges = np.searchsorted(bands[rows], np.arange(N_BANDS + 1))
         drawn = []
         for band, draw in enumerate(self.draws):
-            own = Drawn(
-                floors[band], (DrawnRows(*(values[edges[band] : edges[band + 1]] for values in found)),)
-            )
+            own = Drawn(floors[band], (found.take(np.arange(edges[band], edges[band + 1])),))
             drawn.append(own.thinned(draw.size) if edges[band + 1] - edges[band] > draw.size else own)
         return drawn

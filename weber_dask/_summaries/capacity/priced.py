@@ -123,9 +123,10 @@ class PricedAssignment(Assignment):
         return {"prices": self.prices, "rule_prices": rule.prices, "scales": scales, **rule.listed._asdict()}
 
     @property
-    def flows(self) -> Flows:
+    def flows(self) -> tuple[Indices, Indices, Floats]:
         """Of the rows that are shared. A share that is left unserved has the label −1."""
-        return self.rule.listed.take(self.rule.listed.shares < 1)
+        rows, labels, shares = self.rule.listed.take(self.rule.listed.shares < 1)
+        return rows, labels.astype(np.int64), shares
 
     def for_new_points(self) -> "PricedAssignment":
         rule = PriceRule(self.prices, slight=self.rule.slight)
