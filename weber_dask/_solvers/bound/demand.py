@@ -60,7 +60,9 @@ class _ByRemoteness:
 
 
 def cell_count(n_centers: int, effort: float) -> int:
-    return int(np.clip(_CELLS_PER_CENTER * n_centers, _FEWEST_CELLS, _MOST_CELLS) * math.sqrt(effort)) + 1
+    return int(
+        np.clip(_CELLS_PER_CENTER * n_centers, _FEWEST_CELLS, _MOST_CELLS) * math.sqrt(max(effort, 0.01))
+    )
 
 
 def whole_demand(solution: Solution, n_cells: int, *, covering: bool) -> Passes[Demand]:

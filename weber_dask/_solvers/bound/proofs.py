@@ -15,7 +15,8 @@ from .demand import Demand, whole_demand, witnesses
 from .relaxation import ROUNDING, Relaxation
 from .stating import counting, relaxed
 
-_LEAST_WORK, _WORK_PER_CELL, _MOST_WORK = 2e9, 1.5e6, 3e10
+_BASE_WORK, _WORK_PER_CELL, _MOST_WORK = 2e9, 1.5e6, 3e10
+_LEAST_WORK_PER_CELL = 2e5  # With less, not even the first search of boxes would end.
 _MOST_RADII = 12
 _CLEARLY = 1e-6  # A count is proven to exceed a whole number if its bound does so by this much.
 
@@ -30,7 +31,8 @@ class Request:
     """Is shown the bound as it rises."""
 
     def budget(self, demand: Demand) -> float:
-        return self.effort * min(_LEAST_WORK + _WORK_PER_CELL * len(demand.sample), _MOST_WORK)
+        usual = min(_BASE_WORK + _WORK_PER_CELL * len(demand.sample), _MOST_WORK)
+        return max(self.effort * usual, min(_LEAST_WORK_PER_CELL * len(demand.sample), usual))
 
 
 def summed_demand(request: Request) -> Passes[Demand]:
