@@ -130,6 +130,11 @@ def test_a_matrix_too_large_to_keep_is_bounded_in_passes(few_cells, fit, distanc
     assert 0.97 * best <= fit(table, 2, metric="precomputed", certify=0.02, **goal).lower_bound_ <= best
 
 
+def test_the_worst_distance_of_many_points_is_bounded_by_some_of_them(few_cells, fit):
+    points = np.append(np.random.default_rng(0).random(20_000), [7.0, 11.0])[:, None]
+    assert 1.99 <= fit(points, 2, objective="worst", certify=True).lower_bound_ <= 2
+
+
 def test_each_k_of_a_sweep_has_its_own_bound(nine):
     models = sweep(nine, [1, 2, 3], certify=True)
     assert [model.lower_bound_ for model in models.values()] == approx([92, 32, 6], rel=1e-3)

@@ -68,8 +68,9 @@ class Ascent:
         held = self._improve()
         gains = self.smoothed.exact_gains(self.multipliers)
         level = self._level(gains)
-        slack = max(0.15 * self.smoothed.softening.temperature, 0.2 * self.aim.tolerance / self.guess.n_open)
-        self.proof = self.costs.prove(self.multipliers, self.spare_price, level, slack, self.aim.budget / 20)
+        self.proof = self.costs.prove(
+            self.multipliers, self.spare_price, level, self._slack(), self.aim.budget / 20
+        )
         self.bound = max(self.bound, self.proof.bound)
         self._pool = renewed(self.smoothed, self.proof, gains, level, self._random)
         self._sharpen(held, gains)
@@ -125,6 +126,11 @@ class Ascent:
         relaxation = self.costs.relaxation
         best = float(pool_gains[len(self.smoothed.pool.listed) :].max(initial=0.0))
         return best if relaxation.fewest else max(best, relaxation.sites.costs[-1])
+
+    def _slack(self) -> float:
+        """How closely boxes are to bound the gain. Under a radius that costs far more boxes."""
+        share = 0.15 if self.costs.within is None else 1.5
+        return max(share * self.smoothed.softening.temperature, 0.2 * self.aim.tolerance / self.guess.n_open)
 
     def _sharpen(self, held: float, pool_gains: Floats) -> None:
         """Smooth less in the next round, unless room or sites were lacking, and judge whether to go on."""

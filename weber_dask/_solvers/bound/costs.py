@@ -12,6 +12,7 @@ from .distances import MOST_ENTRIES_KEPT, Distances
 from .relaxation import ROUNDING, Relaxation
 
 _ENTRIES_AT_ONCE = 1 << 19
+_SEARCH_WORK = 150  # Of finding one pair in a road network, or in a matrix that is too large to keep.
 _COORDINATE_ROUNDING = (
     1e-14  # Fifty times a double's: a box's bound has three distances, each of a few steps.
 )
@@ -98,6 +99,8 @@ class Costs:
             parts += [Catchments.within(table, reach) for table in tables]
         self.work += (len(rows) + len(places)) * len(self.cells) * self._entry_work
         joined = Catchments.joined(parts)
+        if self.distances.metric.is_discrete and self.distances.kept is None:
+            self.work += _SEARCH_WORK * len(joined.costs)
         return joined if self.within is None else replace(joined, costs=np.zeros(len(joined.costs)))
 
     def listed_gains(self, multipliers: Floats) -> SiteGains:

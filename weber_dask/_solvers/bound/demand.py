@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Indices
 from ..._blocks import Block, Passes
 from ..._model.solution import Solution
 from ..._summaries.assignment import Assignment
@@ -20,6 +20,7 @@ from .stating import fits_in_space, has_free_sites
 _CELLS_PER_CENTER, _FEWEST_CELLS, _MOST_CELLS = 400, 20_000, 60_000
 _ROWS_PER_CELL = 5
 _MOST_VALUES = 1e7
+_DRAWS = (0, 1), (4, 4), (32, 4)  # Of witnesses: a power of the distance, and the part of the rows so drawn.
 _SEED = 0
 
 
@@ -85,18 +86,33 @@ def whole_demand(solution: Solution, n_cells: int, *, covering: bool) -> Passes[
 
 def witnesses(solution: Solution, n_cells: int) -> Passes[Demand]:
     """Points of weight 1, the farthest among them. What covers all the points must cover these."""
-    size = min(n_cells // 4, int(_MOST_VALUES / solution.problem.distance.n_columns)) + 1
-    nearest, farthest = _nearest(solution), solution.score.max_distance
-    farthest = farthest if 0 < farthest < math.inf else 1.0
-    shares = {0: 1, 4: 4, 32: 4}
-    answers = yield [
-        Draw(_ByRemoteness(nearest, farthest, p), size // n + 1, _SEED) for p, n in shares.items()
-    ]
+    problem, nearest, farthest = solution.problem, _nearest(solution), solution.score.max_distance
+    n_kept = min(n_cells // 4, int(_MOST_VALUES / problem.distance.n_columns)) + 1
+    size, farthest = (
+        n_kept * (40 if fits_in_space(problem) else 1),
+        farthest if 0 < farthest < math.inf else 1.0,
+    )
+    draws = [Draw(_ByRemoteness(nearest, farthest, power), size // part + 1, _SEED) for power, part in _DRAWS]
+    answers = yield draws
     rows = Drawn(0.0, tuple(piece for drawn in answers for piece in drawn.pieces)).joined()
     rows = rows.take(np.unique(rows.numbers, return_index=True)[1])
-    return _as_points(
-        solution, _merged(rows.points, np.ones(len(rows.loads)), rows.loads, answers[0].threshold == 0)
-    )
+    if fits_in_space(problem) and len(rows.points) > n_kept:
+        rows = rows.take(_spread_out(rows.points, nearest, n_kept))
+    return _as_points(solution, _merged(rows.points, np.ones(len(rows.loads)), rows.loads, complete=False))
+
+
+def _spread_out(points: Floats, nearest: Assignment, n_kept: int) -> Indices:
+    """The farthest point in each box of a grid. A lone point needs a site as much as a crowd does."""
+    embedded = nearest.metric.embed(points)
+    order = np.argsort(-nearest.metric.assign(embedded, nearest.embedded_centers)[1], kind="stable")
+    offsets, n_boxes = embedded[order] - embedded.min(axis=0), 2.0**16
+    shares = offsets / (offsets.max() or 1.0)
+    while True:
+        boxes = ((shares * n_boxes).astype(np.int64) << 20 * np.arange(shares.shape[1])).sum(axis=1)
+        firsts = np.sort(np.unique(boxes, return_index=True)[1])
+        order, shares, n_boxes = order[firsts], shares[firsts], n_boxes / 1.25
+        if len(order) <= n_kept:
+            return order
 
 
 def _nearest(solution: Solution) -> Assignment:

@@ -85,26 +85,28 @@ def bound_worst(request: Request) -> Passes[float]:
         solution.score.objective,
         limits.sites.costs.any(),
     )
-    most, n_tries = min(limits.most, 4 * solution.k + 4), _MOST_RADII * (1 + has_costs)
-    aim = Aim(most + 0.01, 0.01 - _CLEARLY, 2 * request.budget(demand) / n_tries, 0.01 if has_costs else 0.3)
+    most, work = min(limits.most, 4 * solution.k + 4), 2 * request.budget(demand)
     lows, highs, costs = [0.0], [value - _opening_cost(limits, 0)], [_opening_cost(limits, 0)]
-    for number in range(n_tries):
+    for number in range(_MOST_RADII * (1 + has_costs)):
         place = int(np.argmin(np.add(lows, costs)))
-        low, high = lows[place], highs[place]
-        request.watch(problem.rate * (low + costs[place]))
-        if low + costs[place] >= value * (1 - request.gap) or high - low <= value * request.gap / 2:
+        low, high, missing = lows[place], highs[place], value - lows[place] - costs[place]
+        request.watch(problem.rate * (value - missing))
+        if missing <= value * request.gap or high - low <= max(value * request.gap / 2, missing / 20):
             break
         # Answers are often the best, or near it, so the tries begin just below this one's distance.
         near = 0.95 * high - 2 * (found - high) if number else found * (1 - request.gap / 2)
         middle = (low + high) / 2
         radius, beyond = _around(near if number == 0 or middle < near < high else middle, possible)
-        count, _ = yield from climb(at_radius(radius), demand, solution, aim, lambda _: None)
-        cost = _opening_cost(limits, math.ceil(count - _CLEARLY))
+        aim = Aim(most + 0.01, 0.01 - _CLEARLY, work / 4, 0.01 if has_costs else 0.5)
+        count, ascent = yield from climb(at_radius(radius), demand, solution, aim, lambda _: None)
+        cost, work = (
+            _opening_cost(limits, math.ceil(count - _CLEARLY)),
+            max(work - ascent.costs.work, 0.7 * work),
+        )
         lows.insert(place + 1, beyond)
         highs.insert(place, radius)
         costs = [max(cost, known) for known in costs[: place + 1]] + costs[place:]
-    least = min(np.add(lows, costs))
-    return float(problem.rate * least * (1 - ROUNDING))
+    return float(problem.rate * min(np.add(lows, costs)) * (1 - ROUNDING))
 
 
 def _opening_cost(limits: Relaxation, count: int) -> float:
