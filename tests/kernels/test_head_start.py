@@ -8,13 +8,13 @@ import pytest
 from weber_dask import WeberClustering
 from weber_dask._kernels import head_start
 from weber_dask._kernels.cache import KernelCache
-from weber_dask._kernels.relocation import relocation
+from weber_dask._kernels.relocation import relocate
 
 
 @pytest.fixture
 def started(monkeypatch):
     """The processes that were started. They only wait, in place of compiling."""
-    processes, search = [], relocation(among_options=False)
+    processes, search = [], relocate
 
     def start():
         processes.append(subprocess.Popen([sys.executable, "-c", "import time; time.sleep(60)"]))
@@ -27,7 +27,7 @@ def started(monkeypatch):
 
 def test_the_signature_is_the_one_that_a_fit_uses():
     WeberClustering(3, random_state=0).fit(np.random.default_rng(0).random((50, 2)))
-    assert relocation(among_options=False).signatures == [head_start.SEARCH_SIGNATURE]
+    assert relocate.signatures == [head_start.SEARCH_SIGNATURE]
 
 
 @pytest.mark.parametrize(("is_empty", "n_threads", "expected"), [(True, 2, 1), (True, 1, 0), (False, 2, 0)])

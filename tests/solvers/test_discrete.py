@@ -10,6 +10,8 @@ from scipy.spatial.distance import cdist
 from weber_dask import InputError, Sites, WeberClustering, sweep
 from weber_dask._blocks import Block
 from weber_dask._metrics.matrix import Matrix
+from weber_dask._solvers.discrete.start import DiscreteStart
+from weber_dask._solvers.state import State
 from weber_dask._summaries.assignment import Assignment
 from weber_dask._summaries.swaps import PriceSwaps
 
@@ -118,6 +120,21 @@ def test_an_interrupted_fit_resumes_to_the_same_bits(tall, tmp_path, monkeypatch
         whole.objective_,
         whole.center_indices_.tolist(),
     )
+
+
+def test_a_checkpoint_that_has_only_the_places_of_its_centres_resumes(tmp_path, monkeypatch):
+    """Release 0.1.0 wrote such states, in stages of its own."""
+    points = np.random.default_rng(0).random((60, 2))
+    arguments = {"candidates": points[:20], "checkpoint": tmp_path, "random_state": 0}
+    old = State("descend", points[:3], memory={"mus": np.ones(3)})
+    with monkeypatch.context() as patch:
+        patch.setattr(DiscreteStart, "state_at", lambda *_: old)
+        steps = iter([old])
+        patch.setattr(DiscreteStart, "step", lambda *_: (yield from ()) or next(steps, None) or 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            WeberClustering(3, **arguments).fit(points)
+    best = min(cost_of(cdist(points, points[:20]), chosen) for chosen in combinations(range(20), 3))
+    assert WeberClustering(3, **arguments).fit(points).objective_ == pytest.approx(best)
 
 
 def test_the_natural_k_is_found_with_candidates():

@@ -13,17 +13,17 @@ from numba import types
 
 from .._threads import thread_count
 from .hashing import checksum
-from .relocation import relocation
+from .relocation import relocate
 
 _ROWS, _COLUMN = (types.Array(types.float64, ndim, "C", readonly=True) for ndim in (2, 1))
-_TABLE, _DEMAND = types.float64[:, ::1], types.Tuple([_ROWS, _COLUMN, _COLUMN])
-SEARCH_SIGNATURE = (types.int64[::1], _DEMAND, _ROWS, _TABLE, _TABLE, *[types.float64] * 3)
+_TABLE, _DEMAND = types.float64[:, ::1], types.Tuple([_ROWS, _COLUMN, _COLUMN, _COLUMN])
+SEARCH_SIGNATURE = (types.int64[::1], _DEMAND, _TABLE, _TABLE, *[types.float64] * 3)
 
 
 @contextmanager
 def compiling_ahead() -> Iterator[None]:
     """If no fit has run here yet, start the second process. It ends with the block, if not before."""
-    cache, process = relocation(among_options=False)._cache, None
+    cache, process = relocate._cache, None
     # Every fit takes a checksum, so one that needs no search does not start a process time after time.
     if checksum._cache.is_empty and cache.is_empty and thread_count() > 1:
         with suppress(OSError):
@@ -50,5 +50,5 @@ def _start() -> "subprocess.Popen[bytes]":
 
 
 if __name__ == "__main__":
-    relocation(among_options=False).compile(SEARCH_SIGNATURE)
+    relocate.compile(SEARCH_SIGNATURE)
     os._exit(0)  # The other process is waiting, and there is nothing to tidy up.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats, Indices
-from .compiler import compiled, inlined, reordered, specialized
+from .compiler import compiled, inlined, reordered
 from .lanes import greater, lesser
 from .pointers import invoke
 from .traversal import ACCUMULATE, COST, CURVATURE, GRADIENT, NEAREST, PARAMETERS, WEIGHT, retract
@@ -24,9 +24,6 @@ _MOST_ITERATIONS = 60
 _GREATEST_GAIN = 3.0
 # Bounds on the reach of the smoothing, as shares of a cluster's mean distance.
 _FINEST, _COARSEST = 1e-4, 0.3
-
-AMONG_OPTIONS = False
-descend: Any = None
 
 
 @inlined
@@ -69,9 +66,7 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @compiled
-def _weiszfeld(
-    routines: Indices, demand: Any, options: Floats, best: Floats, served: Floats, goal: Any
-) -> float:
+def _weiszfeld(routines: Indices, demand: Any, best: Floats, served: Floats, goal: Any) -> float:
     """Descend by Weiszfeld's steps, leave the best centres in `best`, and give their cost.
 
     Each centre lengthens its step by a gain, which grows while successive gradients point the same way.
@@ -132,46 +127,24 @@ def _weiszfeld(
 
 
 @compiled
-def _interchange(
-    routines: Indices, demand: Any, options: Floats, best: Floats, served: Floats, goal: Any
-) -> float:
-    """Go round the options, making each swap that pays at once, until none does (as FasterPAM does)."""
-    points, weights, min_costs, max_costs = demand
-    n, k = len(points), len(best)
-    labels, near, offered, losses = np.empty(2 * n, np.int32), np.empty(2 * n), np.empty(n), np.empty(k)
-    cost, option, untried = np.inf, 0, len(options)
-    while untried:
-        if untried == len(options):
-            _nearest(routines, points, best, labels, near, 2)
-            cost = _total(weights, min_costs, max_costs, near, offered)
-            if k == 0:
-                break
-        option, untried = (option + 1) % len(options), untried - 1
-        _nearest(routines, points, options[option : option + 1], labels[n:], offered, 1)
-        saving, closed = _price_swaps(demand, labels, near, offered, losses), 0
-        for label in range(k):
-            closed = label if losses[label] < losses[closed] else closed
-        if saving - losses[closed] > 1e-12 * cost:
-            _copy(options[option : option + 1], best[closed : closed + 1])
-            untried = len(options)
-    return cost
-
-
-def _relocate(
+def relocate(
     routines: Indices,
     demand: Any,
-    options: Floats,
     centers: Floats,
     uniforms: Floats,
     temperature: float,
     tolerance: float,
     stiffness: float,
 ) -> float:
+    """Descend, and make a trial for each row of `uniforms`. Changes `centers` in place, and gives their cost.
+
+    A trial that costs more is accepted with the odds of annealing at `temperature`.
+    """
     points, weights, _, max_costs = demand
     (n, d), k = points.shape, len(centers)
     labels, near, offered, odds = np.empty(2 * n, np.int32), np.empty(2 * n), np.empty(n), np.empty(n)
     trial, losses, served, trial_served = np.empty((k, d)), np.empty(k), np.zeros(k), np.empty(k)
-    cost = descend(routines, demand, options, centers, served, (np.inf, tolerance, stiffness))
+    cost = _weiszfeld(routines, demand, centers, served, (np.inf, tolerance, stiffness))
     place, changed = np.empty((1, d)), True
     for row in range(len(uniforms) if k else 0):
         if changed:
@@ -186,13 +159,12 @@ def _relocate(
             low, high = (
                 (middle + 1, high) if odds[middle] <= uniforms[row, 0] * odds[n - 1] else (low, middle)
             )
-        chosen = int(uniforms[row, 0] * len(options)) if AMONG_OPTIONS else low
-        _copy(options[chosen : chosen + 1], place)
-        if not AMONG_OPTIONS and uniforms[row, 4] * d > MOST_NARROW_DIMENSIONS:
+        _copy(points[low : low + 1], place)
+        if uniforms[row, 4] * d > MOST_NARROW_DIMENSIONS:
             # In many dimensions a centre on a point wins no other. One that is about 1/√d of the way from
             # the point's own centre takes a good part of that centre's cluster.
             for j in range(d):
-                own = centers[labels[chosen], j]
+                own = centers[labels[low], j]
                 place[0, j] = own + (place[0, j] - own) / np.sqrt(uniforms[row, 4] * d / 2)
             retract(routines, place)
         _nearest(routines, points, place, labels[n:], offered, 1)
@@ -206,26 +178,10 @@ def _relocate(
         _copy(place, trial[closed : closed + 1])
         for label in range(k):
             trial_served[label] = served[label] if label != closed else 0.0
-        if AMONG_OPTIONS and uniforms[row, 4] < 0.7:
-            # The swaps that follow would undo most single moves at once, so move a second centre too.
-            chosen, closed = int(uniforms[row, 4] / 0.7 * len(options)), int(uniforms[row, 3] * k)
-            _copy(options[chosen : chosen + 1], trial[closed : closed + 1])
         target = cost - temperature * np.log(1 - uniforms[row, 5])
-        found = descend(routines, demand, options, trial, trial_served, (target, tolerance, stiffness))
+        found = _weiszfeld(routines, demand, trial, trial_served, (target, tolerance, stiffness))
         changed = found < target
         if changed:
             cost, served, trial_served = found, trial_served, served
             _copy(trial, centers)
     return cost
-
-
-def relocation(among_options: bool) -> Any:
-    """The compiled search. It changes `centers` in place, and returns their cost.
-
-    It descends, and makes a trial for each row of `uniforms`. A trial that costs
-    more is accepted with the odds of annealing at `temperature`. Centres may go anywhere, and `options`
-    are then the points themselves, or else only to `options`.
-    """
-    return specialized(
-        _relocate, AMONG_OPTIONS=among_options, descend=_interchange if among_options else _weiszfeld
-    )

@@ -22,7 +22,6 @@ from .sampling.seeding import seeded
 _CENTERS_IN_A_REGION = 12
 _TRIALS_IN_A_ROUND = 3  # For each centre.
 _FEWEST_ROUNDS = 6
-_MANY_CANDIDATES = 4  # For each centre.
 # With more centres the total work stays the same, and with fewer points for each there is less to try.
 _MOST_PAID_CENTERS, _POINTS_FOR_FULL_SEARCH = 200, 8
 _SWEEPS_IN_A_TRIAL = 12
@@ -50,22 +49,10 @@ def search(
     problem: Problem, searched: SearchSample, centers: Floats, budget: Budget, seed: tuple[int, ...]
 ) -> Floats:
     """Anneal from `centers`, and give the best found. Their number changes only if there is a penalty."""
-    if searched.candidates is not None and len(searched.candidates) > _MANY_CANDIDATES * len(centers) > 0:
-        # Descent moves a free centre far in one step, where swaps take many. So solve without the
-        # candidates first, and take the one nearest to each centre.
-        free = search(problem, searched.unconstrained(), centers, budget.times(0.5), (*seed, 1))
-        snapped = searched.candidates[searched.metric.assign(free, searched.candidates)[0]]
-        centers = min(
-            centers, snapped, key=lambda own: searched.cost(own) + (problem.penalty or 0.0) * len(own)
-        )
     rng = np.random.default_rng((*seed, 2))
     if searched.is_wide:
         centers = exchanged(searched, centers, rng)
-    if (
-        budget.thrifty
-        and searched.candidates is None
-        and is_clear_cut(searched, centers, rng, problem.penalty)
-    ):
+    if budget.thrifty and is_clear_cut(searched, centers, rng, problem.penalty):
         return centers
     k = max(len(centers), 1)
     trials = min(budget.trials, budget.work * min(_MOST_PAID_CENTERS / k, 1) / _work_of_a_trial(searched, k))
@@ -89,8 +76,6 @@ def search(
 def _work_of_a_trial(searched: SearchSample, k: int) -> float:
     metric, regional = searched.metric, min(k, 1.5 * _CENTERS_IN_A_REGION)
     n = len(searched) * regional / k
-    if searched.candidates is not None:
-        return 3 * searched.pairs_weighed(regional / k) * (metric.cost + 2) + metric.call_cost
     return _SWEEPS_IN_A_TRIAL * (n * (regional * metric.cost + metric.slope_cost + 2) + 2 * metric.call_cost)
 
 

@@ -5,7 +5,7 @@ It has three stages, and goes back to the first whenever a later one gains:
 - descend: L-BFGS on the envelope, each centre scaled by its curvature. One pass for each iteration.
 - settle: hold the clusters still and move each centre to its exact median. It gets past the kinks that
   stall a descent, but takes many passes, so it is for data in memory or a very small `tol`.
-- revise: delete, merge, open or swap centres, as `revision` proposes.
+- revise: delete, merge or open centres, as `revision` proposes.
 """
 
 from collections.abc import Callable
@@ -50,7 +50,7 @@ class Polish:
     def step(self, state: State) -> Passes[State]:
         if state.statistics is None:
             state = yield from self.measured(state, state.centers)
-        if self.problem.domain.candidates is not None or state.stage == "revise":
+        if state.stage == "revise":
             state = yield from self._revise(state)
         elif state.stage == "settle":
             state = yield from self._settle(state)

@@ -1,4 +1,4 @@
-"""Deletions, merges, openings and swaps. The sample proposes them, and one pass prices many."""
+"""Deletions, merges and openings. The sample proposes them, and one pass prices many."""
 
 from collections.abc import Iterator, Sequence
 
@@ -13,10 +13,9 @@ from ..sampling.search_sample import SearchSample, centers_of
 from ..sampling.seeding import seeded
 from ..state import State
 
-# A change goes to all the data if the sample says that it misses by less than this share of what is at
-# stake: the penalty, or for a swap the mean cost of a cluster. That is several times the sampling error.
-_DOUBT, _DOUBT_OF_A_SWAP = 0.1, 0.01
-_SWAPS_FOR_A_CENTER = 6
+# A change goes to all the data if the sample says that it misses by less than this share of the
+# penalty. That is several times the sampling error.
+_DOUBT = 0.1
 _NEIGHBORS = 4
 
 
@@ -35,8 +34,7 @@ def revised(
     charges = penalty * np.array([change.growth for change in changes])
     if changes and not sample.complete:
         [prices] = sample.reduce([PriceChanges(assignment, changes)])
-        doubts = np.where(charges, _DOUBT * penalty, _DOUBT_OF_A_SWAP * objective / len(state.centers))
-        likely = np.flatnonzero(prices + charges < doubts)
+        likely = np.flatnonzero(prices + charges < _DOUBT * penalty)
         changes, charges = [changes[place] for place in likely], charges[likely]
     if not changes:
         return None, None, 0.0
@@ -65,7 +63,7 @@ def proposals(
 ) -> list[Change]:
     """Changes that may pay, judging by the sample. `searched` is the sample in its embedded form."""
     embedded = problem.metric.embed(centers[problem.n_fixed :])
-    found = list(_swaps(searched, embedded))
+    found: list[_Proposal] = []
     if problem.penalty is not None:
         order, bounds = sort_by_label(searched.served(embedded)[0], len(embedded))
         clusters = np.split(order, bounds[1:-1])
@@ -89,13 +87,6 @@ _Proposal = tuple[tuple[int, ...], Floats]
 
 def _closest(searched: SearchSample, places: Floats, center: Floats, count: int) -> Indices:
     return np.argsort(searched.metric.assign(places, center[None])[1], kind="stable")[:count]
-
-
-def _swaps(searched: SearchSample, embedded: Floats) -> Iterator[_Proposal]:
-    if searched.candidates is not None:
-        for label, center in enumerate(embedded):
-            for other in _closest(searched, searched.candidates, center, _SWAPS_FOR_A_CENTER + 1)[1:]:
-                yield (label,), searched.candidates[other : other + 1]
 
 
 def _merges(

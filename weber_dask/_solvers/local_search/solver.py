@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from ..._blocks import Passes, complete
-from ..._errors import option
 from ..._model.problem import Problem
 from ..loop import stepping
 from ..options import Options
@@ -16,7 +15,7 @@ from .start import Start
 
 class LocalSearch(Solver):
     def takes(self, problem: Problem, options: Options) -> bool:
-        return problem.extras in ([], [option("candidates")]) and not problem.has_site_costs
+        return not problem.extras
 
     def solve(self, task: Task) -> Passes[list[State]]:
         options, metric = task.options, task.problems[-1].metric.rounded()

@@ -119,7 +119,7 @@ class Start:
     def _centers(self, embedded: Floats) -> Floats:
         if len(embedded) < self.problem.fewest_new:
             # No centre saves anything, but there must be one.
-            embedded = self.searched.nearest_candidates[:1]
+            embedded = self.searched.points[:1]
         return np.concatenate([self.problem.fixed.places, centers_of(self.problem, self.sample, embedded)])
 
     def _polish(self, k: int) -> Polish:

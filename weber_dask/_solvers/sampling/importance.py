@@ -152,11 +152,7 @@ def _union(guide: _Guide, by_share: Drawn, by_cost: Drawn) -> Sample:
 
 def where_centers_pay(problem: Problem, sample: Sample, seed: int) -> Sample:
     """The sample, or if it is mostly outliers, the part of it that is dense enough to be worth searching."""
-    if (
-        problem.objective.max_cost == np.inf
-        or problem.seeks_natural_k
-        or problem.domain.candidates is not None
-    ):
+    if problem.objective.max_cost == np.inf or problem.seeks_natural_k:
         return sample
     guide = _guide_within(problem, sample, _rough_size(problem.n_new or 0), seed)
     return near_crowds(problem, sample) if guide.scarcity > 1 else sample

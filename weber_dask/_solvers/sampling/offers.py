@@ -47,7 +47,7 @@ def best_offers(
         excess = searched.is_wide and number % 2 == 0 and savings.max() > (usual := np.median(savings))
         rows = _drawn(searched.weights * (np.maximum(savings - usual, 0) if excess else savings), rng, size)
         if len(rows):
-            batches.append(_measured(searched, searched.nearest_candidates[rows]))
+            batches.append(_measured(searched, searched.points[rows]))
             if searched.is_wide:
                 batches.append(_averaged(searched, costs, batches[-1]))
     return _greedily(searched, costs.copy(), batches)

@@ -1,20 +1,17 @@
 """A sample as the search sees it: embedded, and with only the new centres left to place."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..._arrays import Floats, Indices, Labels, Mask
-from ..._kernels.relocation import MOST_NARROW_DIMENSIONS, UNIFORMS_PER_TRIAL, relocation
+from ..._kernels.relocation import MOST_NARROW_DIMENSIONS, UNIFORMS_PER_TRIAL, relocate
 from ..._kernels.traversal import CURVATURE, GRADIENT, add_up, read_only
 from ..._metrics.metric import Metric
-from ..._model.domains import Candidates
 from ..._model.problem import Problem
 from ..._threads import on_threads, thread_count
 from .sample import Sample
 
-# Counts of (point, candidate) pairs. With few, a region tries every candidate; it never tries over the most.
-_FEW_PAIRS, _MOST_PAIRS = 20_000, 200_000
 _VALUES_FOR_A_THREAD = 500_000
 # Of the gap between close neighbours. A cluster's points are 1/√2 of it from their mean, or farther.
 _SHARE_OF_GAP, _CLOSE_QUANTILE, _PROBES = 0.6, 0.02, 256
@@ -29,11 +26,8 @@ class SearchSample:
     weights: Floats
     max_costs: Floats
     """The most that each point can cost for its weight, thanks to fixed centres and the outlier distance."""
-    nearest_candidates: Floats
-    """The allowed centre that is nearest to each point: the point itself, unless there are candidates."""
     min_costs: Floats
-    """The least that each point can cost for its weight: the distance to that centre, or see `_floors`."""
-    candidates: Floats | None
+    """The least that it can cost, if it stands for other rows too."""
 
     def __len__(self) -> int:
         return len(self.points)
@@ -41,21 +35,11 @@ class SearchSample:
     @property
     def is_wide(self) -> bool:
         """Whether there are so many dimensions that a free centre which starts on a point may stay there."""
-        return self.candidates is None and self.points.shape[1] > MOST_NARROW_DIMENSIONS
+        return self.points.shape[1] > MOST_NARROW_DIMENSIONS
 
     def take(self, rows: Indices) -> "SearchSample":
-        points = self.points.take(rows, 0)
-        nearest_candidates = points if self.candidates is None else self.nearest_candidates.take(rows, 0)
-        own = self.weights[rows], self.max_costs[rows], nearest_candidates, self.min_costs[rows]
-        return SearchSample(self.metric, points, *own, self.candidates)
-
-    def unconstrained(self) -> "SearchSample":
-        """The same points, with centres allowed anywhere."""
-        return replace(self, nearest_candidates=self.points, min_costs=np.zeros(len(self)), candidates=None)
-
-    def pairs_weighed(self, share: float) -> float:
-        """About how many pairs of point and candidate one round of swaps looks at, on a share of the map."""
-        return 0 if self.candidates is None else min(len(self.candidates) * len(self) * share**2, _MOST_PAIRS)
+        own = self.weights[rows], self.max_costs[rows], self.min_costs[rows]
+        return SearchSample(self.metric, self.points.take(rows, 0), *own)
 
     def nearest(self, embedded: Floats) -> tuple[Labels, Floats]:
         """Each point's nearest centre, and its distance."""
@@ -114,36 +98,19 @@ class SearchSample:
         embedded, uniforms = embedded.copy(), rng.random((trials, UNIFORMS_PER_TRIAL))
         if not len(self):
             return embedded, 0.0
-        options = self.points if self.candidates is None else self._options(self.candidates, embedded, rng)
         arrays = tuple(map(read_only, (self.points, self.weights, self.min_costs, self.max_costs)))
         metric, settings = self.metric, (float(temperature), tolerance, float(self.metric.stiffness))
-        search = relocation(self.candidates is not None)
-        cost = search(metric.routines, arrays, read_only(options), embedded, uniforms, *settings)
+        cost = relocate(metric.routines, arrays, embedded, uniforms, *settings)
         metric.check()
         return embedded, cost
-
-    def _options(self, candidates: Floats, embedded: Floats, rng: np.random.Generator) -> Floats:
-        """The candidates among these points; if they are too many, the nearest and a random share."""
-        if len(candidates) * len(self) <= _FEW_PAIRS or not len(embedded):
-            return candidates
-        distances = self.metric.assign(candidates, embedded)[1]
-        reach = self.metric.assign(self.nearest_candidates, embedded)[1].max()
-        order = np.argsort(distances, kind="stable")
-        order = order[: max(np.count_nonzero(distances <= reach), 4 * len(embedded))]
-        half = max(_MOST_PAIRS // len(self) // 2, 4 * len(embedded))
-        return candidates[rng.permutation(np.append(order[:half], rng.permutation(order[half:])[:half]))]
 
 
 def search_sample(problem: Problem, sample: Sample) -> SearchSample:
     metric = problem.metric
     points, fixed = metric.embed(sample.points), problem.assignment(problem.fixed.places)
     max_costs = np.minimum(metric.assign(points, fixed.embedded_centers)[1], fixed.max_cost)
-    if not isinstance(problem.domain, Candidates):
-        floors = _floors(metric, points, sample.chances, max_costs)
-        return SearchSample(metric, points, sample.weights, max_costs, points, floors, None)
-    candidates = metric.embed(problem.domain.distinct_places)
-    nearest, min_costs = metric.assign(points, candidates)
-    return SearchSample(metric, points, sample.weights, max_costs, candidates[nearest], min_costs, candidates)
+    floors = _floors(metric, points, sample.chances, max_costs)
+    return SearchSample(metric, points, sample.weights, max_costs, floors)
 
 
 def _floors(metric: Metric, points: Floats, chances: Floats, max_costs: Floats) -> Floats:

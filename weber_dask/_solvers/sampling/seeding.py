@@ -60,7 +60,7 @@ def _finite(searched: SearchSample, costs: Floats) -> Floats:
     """With no centre yet the costs are infinite. One large number in their place ranks the offers alike."""
     if costs[0] < np.inf:
         return costs
-    span = searched.served(searched.nearest_candidates[:1])[1].max()
+    span = searched.served(searched.points[:1])[1].max()
     return np.full(len(costs), 4 * searched.metric.lopsidedness * span or 1.0)
 
 
