@@ -97,3 +97,11 @@ def test_the_estimator_takes_confidential(report, weber):
     saved = weber.output("saved").contents()["report.html"].decode()
     for page in (saved, model.report("trees.csv", sample_weight="w", confidential=True).html):
         assert not re.search(rf"\b({'|'.join(PLACES)})\b", page)
+
+
+def test_a_point_that_no_site_reaches_is_said_to_be_out_of_reach(report, write):
+    write("pairs.csv", "name,site,minutes", [(name, "A", x) for name, x in PLACES.items() if x < 50])
+    text, page = report("fit trees.csv --weight w --distances pairs.csv -k 1 --outlier-distance 40")
+    assert "Left unserved" in text and "including Yew" in text
+    assert not re.search(r"\b(nan|inf|None)\b", text)
+    assert not re.search(r"\b(nan|inf|NaN|Infinity)\b", page[page.index("<body") : page.index("<aside")])

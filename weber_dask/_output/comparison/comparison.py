@@ -91,7 +91,9 @@ class Comparison:
             "sites": len(scenario.centers),
             "total_cost": record["penalized_objective"] if has_cost else None,
             "transport_cost": transport if objective == "total" else None,
-            "site_cost": record["penalized_objective"] - transport if has_cost else None,
+            "site_cost": record.get("site_cost", record["penalized_objective"] - transport)
+            if has_cost
+            else None,
             "total_distance": total,
             "unit": scenario.unit,
             **{

@@ -77,6 +77,7 @@ def _plan(comparison: Comparison, index: int, labels: Sequence[Labels | None], n
     kinds: list[SiteKind] = [
         "new" if is_new else "existing" for is_new in np.isin(own, comparison.opened(index))
     ]
+    kinds.extend(["closed"] * len(closed))
     before, after, numbers = labels[0], labels[index], np.append(own, closed)
     moved = (
         np.zeros(n_points, bool) if before is None or after is None else np.append(own, -1)[after] != before
@@ -84,7 +85,7 @@ def _plan(comparison: Comparison, index: int, labels: Sequence[Labels | None], n
     return MapPlan(
         sites=np.concatenate([scenario.centers, comparison.scenarios[0].centers[closed]]),
         numbers=numbers,
-        kinds=[*kinds, *("closed" for _ in closed)],
+        kinds=kinds,
         titles=[comparison.titles[number] for number in numbers.tolist()],
         labels=after,
         marked=moved,

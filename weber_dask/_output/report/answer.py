@@ -85,7 +85,7 @@ def figures(plan: Solution, words: Wording) -> list[tuple[str, str]]:
 
 def lead(plan: Solution, words: Wording) -> list[str]:
     """Short paragraphs on one plan."""
-    paragraphs = [
+    paragraphs: list[list[str | None]] = [
         [_among_others(plan, words), *_openings(plan, words)],
         [_spread(plan, words), _left_out(plan, words), _room(plan), _money(plan)],
         [proof_sentence(plan)],

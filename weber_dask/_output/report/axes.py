@@ -36,10 +36,19 @@ def paint(scene: Scene, overlay: Overlay, ax: Axes) -> None:
     _labels(overlay, pen, ax)
     if bar := scene.scale_bar():
         share, label = bar
-        ax.plot([0.02, 0.02 + share], [0.03, 0.03], color=drawing.INK, linewidth=1.2, transform=ax.transAxes)
-        ax.text(0.02, 0.04, label, color=drawing.INK, size="small", va="bottom", transform=ax.transAxes)
+        ax.plot([0.98 - share, 0.98], [0.03, 0.03], color=drawing.INK, linewidth=1.2, transform=ax.transAxes)
+        ax.text(
+            0.98,
+            0.04,
+            label,
+            color=drawing.INK,
+            size="small",
+            ha="right",
+            va="bottom",
+            transform=ax.transAxes,
+        )
     if overlay.off_map:
-        ax.text(0.99, 0.015, overlay.off_map, size="x-small", ha="right", va="bottom", transform=ax.transAxes)
+        ax.text(0.6, 0.01, overlay.off_map, size="x-small", ha="center", va="bottom", transform=ax.transAxes)
 
 
 def _frame(view: View, ax: Axes) -> None:
@@ -100,7 +109,8 @@ def _sites(overlay: Overlay, pen: float, ax: Axes) -> None:
     style: dict[str, Any] = {"size": 0.55 * side, "weight": "bold", "ha": "center", "va": "center_baseline"}
     for marker in inside if numbered else ():
         if marker.kind != "closed":
-            ax.text(*marker.xy, marker.text, color=drawing.PAPER, clip_on=True, zorder=4, **style)
+            x, y = marker.xy
+            ax.text(x, y, marker.text, color=drawing.PAPER, clip_on=True, zorder=4, **style)
 
 
 def _arrows(overlay: Overlay, pen: float, ax: Axes) -> None:

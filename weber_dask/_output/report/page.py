@@ -97,7 +97,7 @@ def _render(words: Wording, density: Density, detail: float) -> str:
         sheet=scene and svg.Sheet.of(scene),
         credit=road_credit(words.problem.distance.description),
         panels=[_panel(*own, scene, words, most_rows, spreads) for own in zip(plans, mapped, strict=True)],
-        directory=directory(plans, mapped, scene and scene.view, words.ruler, most_entries),
+        directory=directory(plans, mapped, scene.view if scene else None, words.ruler, most_entries),
         sweep=(charts.sweep_chart(swept, plans, words), tables.sweep_tables(swept, words))
         if swept[1:]
         else None,

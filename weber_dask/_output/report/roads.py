@@ -14,7 +14,8 @@ _FINEST_GRID = 8000
 def road_shapes(ends: Floats, shades: Indices, colors: Sequence[str], frame: Frame, most: int) -> list[Shape]:
     """`ends` has shape (segments, 2, 2). They move to a grid that is coarse enough to leave `most`."""
     fractions = frame.fractions(ends)
-    seen = (np.abs(fractions - 0.5) <= 1).all(axis=(1, 2)) & (np.abs(fractions - 0.5) <= 0.5).all(2).any(1)
+    reach = np.abs(fractions - 0.5).max(axis=2)
+    seen = (reach.min(axis=1) <= 0.5) & (reach.max(axis=1) <= 1)
     cells = np.array([_FINEST_GRID, _FINEST_GRID / frame.aspect])
     nodes, shades = _distinct(np.rint(fractions[seen] * cells).astype(np.int64), shades[seen])
     while len(nodes) > most:

@@ -59,7 +59,9 @@ class MapSample:
             side *= 2
         else:
             return self.empty(places.shape[1], "The demand is confidential, and too sparse to be shown.")
-        weights, loads = (np.bincount(cell_of[place_of], own)[full] for own in (self.weights, self.loads))
+        weights, loads = (
+            np.bincount(cell_of[place_of], own)[full].astype(float) for own in (self.weights, self.loads)
+        )
         remark = (
             f"The demand is confidential: each dot is the middle of a grid cell that holds at least "
             f"{FEWEST_IN_A_CELL} places, and emptier cells are left out."

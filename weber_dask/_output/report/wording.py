@@ -23,6 +23,7 @@ _UNITS = {
     "km": "kilometres",
     "m": "metres",
     "mi": "miles",
+    "ft": "feet",
     "min": "minutes",
     "SD": "standard deviations (SD)",
 }
@@ -111,6 +112,8 @@ class Wording:
             if objective.cover and objective.radius is not None and objective.name != "worst"
             else "",
             "Outlier distance": ruler.limit(objective.outlier_distance) if objective.outlier_distance else "",
+            "Detour": f"{rounded(problem.distance.detour, 7)} × the straight line"
+            * (problem.distance.detour != 1),
             "Rate": f"{rounded(problem.rate, 7)} for a unit of the objective" * (problem.rate != 1),
             "Shared points": "Allowed" if problem.capacity and problem.capacity.split else "",
             "Number chosen by": printable(problem.criterion or "", 400),
