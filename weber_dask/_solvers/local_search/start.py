@@ -170,7 +170,7 @@ class Start:
             budget = (_BUDGET if self._searched.complete else _BUDGET_IF_THINNED).times(effort)
             embedded = problem.metric.embed(centers[problem.n_fixed :])
             centers = self._centers(search(problem, self.searched, embedded, budget, (self.seed, done)))
-        found = self._polished_on_sample(centers)
+        found = self._polished_on_sample(centers, effort)
         # A start that the user gave is only descended from, unless there is a search.
         if (effort > 0 or self.init is None) and self._has_starved_centers(found):
             embedded, rng = (
@@ -178,7 +178,7 @@ class Start:
                 np.random.default_rng((self.seed, done)),
             )
             if (moved := rebalanced(self.searched, embedded, rng)) is not embedded:
-                again = self._polished_on_sample(self._centers(moved))
+                again = self._polished_on_sample(self._centers(moved), effort)
                 if not self.sample.complete or penalized(problem, again) < penalized(problem, found):
                     found = again
         if not done or penalized(problem, found) < penalized(problem, state) * (1 - 1e-12):
@@ -186,11 +186,14 @@ class Start:
             state = found.but(stage="search", memory=memory, stop_reason=None)
         return state.remembering(done=np.array(done + 1))
 
-    def _polished_on_sample(self, centers: Floats) -> State:
+    def _polished_on_sample(self, centers: Floats, effort: float) -> State:
         polish = self._polish(len(centers))
         if not self.sample.complete:
-            tol = _TOL_IN_MEMORY if self.effort else _TOL_WITHOUT_SEARCH / 10
-            polish = replace(polish, tol=tol, max_iter=_MAX_ITER, settling=True)
+            polish = replace(polish, tol=_TOL_IN_MEMORY, max_iter=_MAX_ITER, settling=True)
+        is_set = self.sample.complete and (self.tol is not None or self._searched.complete)
+        if not (effort or is_set):
+            # Under ℓ2 only data points are kinks, so a rough answer does without settling.
+            polish = replace(polish, tol=_TOL_WITHOUT_SEARCH / 10, settling=not self.problem.metric.is_round)
         return run(self.sample, [polish], [State("descend", centers)])[0]
 
     def _has_starved_centers(self, state: State) -> bool:
