@@ -26,7 +26,10 @@ class LocalSearch(Solver):
         limits = options.effort, options.tol, options.max_iter
         pairs = list(zip(problems, samples_for(problems, sample, task.seed()), strict=True))
         rows = [
-            [Start(*pair, task.seed(n), *limits, None if n else options.init) for pair in pairs]
+            [
+                Start(problem, own, task.seed(n), *limits, None if n else options.init)
+                for problem, own in pairs
+            ]
             for n in range(options.n_init)
         ]
         starts = [start for row in rows for start in row]
