@@ -9,6 +9,7 @@ if _TYPE_CHECKING:
     from . import gauges as gauges
     from ._api.estimator import WeberClustering as WeberClustering
     from ._api.evaluation import evaluate as evaluate
+    from ._api.fitting_groups import fit_groups as fit_groups
     from ._api.loading import load as load
     from ._api.plotting import plot as plot
     from ._api.reading import read as read
@@ -28,6 +29,7 @@ _MODULES = {
     "Roads": "._model.roads",
     "WeberClustering": "._api.estimator",
     "evaluate": "._api.evaluation",
+    "fit_groups": "._api.fitting_groups",
     "load": "._api.loading",
     "plot": "._api.plotting",
     "read": "._api.reading",

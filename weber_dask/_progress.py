@@ -8,11 +8,13 @@ from contextvars import ContextVar
 logger = logging.getLogger("weber_dask.progress")
 
 _listener: ContextVar[Callable[[str], object]] = ContextVar("listener", default=logger.info)
+_silent = ContextVar("silent", default=False)
 
 
 def announce(text: str) -> None:
     """Say what the run is doing now, such as "Searching the sample"."""
-    logger.info(text)
+    if not _silent.get():
+        logger.info(text)
 
 
 def notify(text: str) -> None:
@@ -22,7 +24,8 @@ def notify(text: str) -> None:
 
 def advance(done: int, total: int) -> None:
     """Say how far the current pass has come."""
-    logger.debug("%d of %d", done, total, extra={"fraction": done / max(total, 1)})
+    if not _silent.get():
+        logger.debug("%d of %d", done, total, extra={"fraction": done / max(total, 1)})
 
 
 def note(text: str) -> None:
@@ -37,3 +40,13 @@ def hearing_notes(listener: Callable[[str], object]) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop this thread's stages and progress, as its work is one of many parts that are counted elsewhere."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)

@@ -1,7 +1,7 @@
 """What the names of columns say: which metric suits them, and whether they come in the right order."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from .._crs import WGS84, is_geographic
@@ -126,3 +126,13 @@ def _north_east(columns: Sequence[str], on_earth: bool) -> list[int] | None:
     named = [(pair.first, pair.second) for pair in geographic_pairs(columns)]
     named += [(pair.second, pair.first) for pair in planar_pairs(columns)]
     return [columns.index(name) for name in named[0]] if named else None
+
+
+def headings_of(frame: Any) -> list[Any]:
+    """The columns of a pandas, polars, Dask or Arrow table; none for anything else."""
+    return list(getattr(frame, "column_names", None) or getattr(frame, "columns", ()))
+
+
+def without_columns(frame: Any, columns: Collection[str]) -> Any:
+    kept = [heading for heading in headings_of(frame) if heading not in columns]
+    return frame.select(kept) if hasattr(frame, "column_names") else frame[kept]

@@ -353,13 +353,15 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
     def _n_features_out(self) -> int:
         return self.n_clusters_
 
+    def _progress(self) -> contextlib.AbstractContextManager[None]:
+        return showing_progress(each_stage=True) if self.verbose else contextlib.nullcontext()
+
     def _solve(
         self, X: Any, sample_weight: Any, load: Any, ks: Sequence[int] = ()
     ) -> tuple[list[Solution], Input]:
         """The solution, or one for each of `ks`, and the opened input."""
         notes: list[str] = []
-        progress = showing_progress(each_stage=True) if self.verbose else contextlib.nullcontext()
-        with progress, hearing_notes(notes.append):
+        with self._progress(), hearing_notes(notes.append):
             data = open_for_fit(X, sample_weight, load, self.metric, self.standardize is True)
             problems, options = state(self.get_params(deep=False), data, ks)
             require_fixed_order(data, problems[0])

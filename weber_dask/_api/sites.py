@@ -21,13 +21,14 @@ from .._output.restoring import saved_sites
 from .._output.summary import Record
 from .._progress import note
 from .._readers.dataset import Dataset, open_dataset
+from .._readers.group_keys import key_text
 from .._readers.inference.vocabulary import names_capacity, names_cost
 from .._readers.input import Input, Like, is_table_path, open_input, options_like
 from .._readers.matrices.dataset import MatrixDataset
 from .._readers.matrices.sites import read_matrix_sites
 from .._readers.options import ReadOptions
 from .._readers.sites import read_sites
-from .columns import column_order, require_latitude_first, require_same_order
+from .columns import column_order, headings_of, require_latitude_first, require_same_order, without_columns
 from .matrices import sites_in_matrix, with_site_ids
 from .site_attributes import column_names, with_attributes
 from .systems import located
@@ -35,7 +36,9 @@ from .systems import located
 _FIGURES = ("center", "existing", "points", "weight", "cost", "mean_distance", "max_distance")
 
 
-def site_table(parameter: str, value: Any, metric: Metric, data: Input) -> SiteTable:
+def site_table(
+    parameter: str, value: Any, metric: Metric, data: Input, key_column: str | None = None
+) -> SiteTable:
     """A private copy of the sites, with their coordinates in the order of the input's columns."""
     if isinstance(value, SiteTable):
         return value
@@ -48,9 +51,12 @@ def site_table(parameter: str, value: Any, metric: Metric, data: Input) -> SiteT
     elif is_path and (data.dataset is not None or is_table_path(source)):
         table, columns = _from_file(os.fspath(source), named, metric, data)
     else:
-        if named:
-            source, columns = _without_columns(parameter, source, named)
+        keyed = {"key": key_column} if key_column and key_column in headings_of(source) else {}
+        if named or keyed:
+            source, columns = _without_columns(parameter, source, named | keyed)
         table = with_site_ids(SiteTable.at(places(parameter, source, metric, data.columns, data.crs)), data)
+        keys = {column: [key_text(key) for key in columns[column]] for column in keyed.values()}
+        table = replace(table, names={**table.names, **keys})
     return with_attributes(parameter, table, sites, columns)
 
 
@@ -106,17 +112,14 @@ def result_at(location: str) -> tuple[Folder, Record] | None:
 
 def _without_columns(parameter: str, frame: Any, named: Mapping[str, str]) -> tuple[Any, dict[str, Any]]:
     """A frame's coordinates, and apart from them its columns of attributes."""
-    import narwhals
-
-    frame = narwhals.from_native(frame, pass_through=True)
     for attribute, column in named.items():
-        if column not in getattr(frame, "columns", ()):
+        if column not in headings_of(frame):
             raise InputError(
                 f"The {attribute} of {option(parameter)} names the column {column!r}, which its places lack.",
                 parameter=parameter,
             )
-    columns = {column: frame[column].to_list() for column in named.values()}
-    return frame.drop(list(columns)).to_native(), columns
+    columns = {column: np.asarray(frame[column]).tolist() for column in named.values()}
+    return without_columns(frame, columns), columns
 
 
 def _from_file(

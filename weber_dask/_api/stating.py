@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import InputError, option
 from .._model.arguments import number, optional, whole
+from .._model.distance import Distance
+from .._model.domains import Region
 from .._model.problem import Problem
 from .._model.sites import Sites, SiteTable
 from .._model.stating import SITE_ARGUMENTS, distance_of, problem_of
@@ -31,7 +33,24 @@ def state(arguments: Mapping[str, Any], data: Input, ks: Sequence[int] = ()) -> 
     return problems, options
 
 
+class GivenSites(NamedTuple):
+    """The parts of a problem that take reading."""
+
+    distance: Distance
+    tables: Mapping[str, SiteTable]
+    region: Region | None
+
+
 def state_problem(arguments: Mapping[str, Any], data: Input) -> Problem:
+    return problem_among(arguments, state_sites(arguments, data))
+
+
+def problem_among(arguments: Mapping[str, Any], sites: GivenSites) -> Problem:
+    return problem_of(arguments, sites.distance, sites.tables, region=sites.region)
+
+
+def state_sites(arguments: Mapping[str, Any], data: Input, key_column: str | None = None) -> GivenSites:
+    """A `key_column` is kept among the names of the sites that have it."""
     distance = distance_of(
         {**arguments, "metric": chosen_metric(arguments["metric"], data)}, data.n_columns, data.crs
     )
@@ -39,9 +58,9 @@ def state_problem(arguments: Mapping[str, Any], data: Input) -> Problem:
     metric = distance.bound()
     require_latitude_first(data.columns, metric)
     given = {name: arguments[name] for name in SITE_ARGUMENTS if arguments.get(name) is not None}
-    tables = {name: site_table(name, value, metric, data) for name, value in given.items()}
+    tables = {name: site_table(name, value, metric, data, key_column) for name, value in given.items()}
     _require_named_columns(given, tables)
-    return problem_of(arguments, distance, tables, region=region_of(arguments, metric, data))
+    return GivenSites(distance, tables, region_of(arguments, metric, data))
 
 
 def _require_named_columns(given: Mapping[str, Any], tables: Mapping[str, SiteTable]) -> None:

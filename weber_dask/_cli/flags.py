@@ -90,6 +90,9 @@ RANGE_OF_K = _value(
     more_names=["ks"],
     required=True,
 )
+BY = _value(
+    _SITES, "--by COLUMN", str, "One plan for each value of this column, which also splits site files."
+)
 SITE_FILES = [
     _value(_SITES, "--fixed FILE", values.location, "A table of existing sites, which stay where they are."),
     _value(_SITES, "--candidates FILE", values.location, "A table of the only places allowed for new sites."),

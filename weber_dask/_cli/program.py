@@ -63,7 +63,7 @@ class _Subcommand(click.Command):
         atexit.register(gc.freeze)  # Or else Python searches all that was imported for cycles as it exits.
         with ending_plainly():
             with collection_paused():
-                command = import_module(f".{self.name}", __package__)
+                command = import_module(".by_group" if request.by else f".{self.name}", __package__)
             command.run(request)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -102,6 +102,7 @@ _FIT = _Subcommand(
     [
         *flags.HOW_MANY,
         *flags.SITE_FILES,
+        flags.BY,
         *(flags.OUT_FOLDER, flags.EXPORT, flags.CONFIDENTIAL, flags.ASSIGNMENTS, flags.OVERWRITE),
         *flags.READING,
         *flags.DISTANCE,
@@ -122,7 +123,7 @@ _FIT = _Subcommand(
 _SWEEP = _Subcommand(
     "sweep",
     [
-        *(flags.RANGE_OF_K, *flags.SITE_FILES),
+        *(flags.RANGE_OF_K, *flags.SITE_FILES, flags.BY),
         *(flags.OUT_FOLDER, flags.EXPORT, flags.CONFIDENTIAL, flags.OVERWRITE),
         *flags.READING,
         *flags.DISTANCE,
@@ -138,7 +139,7 @@ _SWEEP = _Subcommand(
 _ASSIGN = _Subcommand(
     "assign",
     [
-        flags.CENTERS,
+        *(flags.CENTERS, flags.BY),
         *(flags.OUT_FOLDER, flags.EXPORT, flags.CONFIDENTIAL, flags.ASSIGNMENTS, flags.OVERWRITE),
         *flags.READING,
         *flags.DISTANCE,

@@ -33,6 +33,7 @@ class Request:
     weight: str | None = None
     load: str | None = None
     name: str | None = None
+    by: str | None = None
     strict: bool = False
     skip_bad: bool = False
     delimiter: str | None = None

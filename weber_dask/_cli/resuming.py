@@ -18,7 +18,7 @@ from .job import Job
 from .wording import show
 
 _CHECKPOINT = f"{WORK}/checkpoint"
-_STATE = f"{_CHECKPOINT}/{FILES[0]}"
+_STATES = f"{_CHECKPOINT}/{FILES[0]}", f"{_CHECKPOINT}/group-0/{FILES[0]}"
 _MANIFEST = f"{_CHECKPOINT}/inputs.json"
 _WORTH_KEEPING = 10.0
 """Seconds. Input that is refused sooner than this leaves no checkpoint to get in the next attempt's way."""
@@ -59,14 +59,14 @@ def _cannot_resume(folder: Folder, reason: str) -> FileExistsError:
 def checkpointing(job: Job) -> Iterator[str]:
     """Where the checkpoint lies. It goes when the block ends well, and stays if there is work to save."""
     request, folder = job.request, job.draft.folder
-    if folder.exists(_STATE) and not request.resume:
+    if any(map(folder.exists, _STATES)) and not request.resume:
         if not request.overwrite:
             raise FileExistsError(
                 f"{folder.shown} holds an unfinished run. Repeat its command with --resume to carry on, "
                 "or add --overwrite to start again."
             )
         folder.remove(_CHECKPOINT)
-    resumed, start = folder.exists(_STATE), time.monotonic()
+    resumed, start = any(map(folder.exists, _STATES)), time.monotonic()
     if resumed:
         _require_same_tables(job)
         show([f"Carrying on from the checkpoint in {folder.shown}."], stderr=True)
@@ -80,7 +80,7 @@ def checkpointing(job: Job) -> Iterator[str]:
         refused = is_bad_input(error)
         worthless = refused and not resumed and time.monotonic() - start < _WORTH_KEEPING
         with contextlib.suppress(OSError):
-            if worthless or not folder.exists(_STATE):
+            if worthless or not any(map(folder.exists, _STATES)):
                 folder.remove(_CHECKPOINT)
             elif refused:
                 error.add_note("The checkpoint is kept. To start again, give --overwrite without --resume.")

@@ -27,6 +27,11 @@ def _sites(record: Record) -> Facts:
     kinds = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
     sites = f"{k:,}: {kinds}" if "closed" in record or 0 < n_fixed < k else f"{k:,}"
     yield "Sites", sites + (f", chosen by {record['criterion']}" if record["criterion"] else "")
+    if "groups" in record:
+        yield (
+            "Groups",
+            f"{len(record['groups']):,}, by {record['settings']['by']}; summary.json has each one's figures",
+        )
     if "closed" in record:
         closed = record["closed"]
         places = [" ".join(f"{value:.6g}" for value in place) for place in closed["centers"]]

@@ -7,9 +7,15 @@ from itertools import pairwise
 import numpy as np
 
 from .._metrics.matrix import Matrix
+from .._model.groups import GroupedSolution
 from .._model.proof import proof_sentence
 from .._model.solution import Solution
 from .summary import Record
+
+_FIGURES_OF_A_GROUP = (
+    *("n_clusters", "n_fixed", "n_points", "total_weight", "objective", "penalized_objective"),
+    *("total_distance", "max_distance", "covered", "lower_bound", "gap", "stop_reason", "service"),
+)
 
 
 def record_of(solution: Solution) -> Record:
@@ -50,6 +56,7 @@ def record_of(solution: Solution) -> Record:
         "centers": solution.centers,
         "sites": _by_center(solution),
         **_of_the_plan(solution),
+        **({"groups": _of_the_groups(solution)} if isinstance(solution, GroupedSolution) else {}),
         "history": diagnostics.history,
         "settings": _settings(solution),
     }
@@ -120,6 +127,15 @@ def _of_the_plan(solution: Solution) -> Record:
             "checksums": [f"{checksum:016x}" for checksum in solution.checksums or ()],
         }
     return record
+
+
+def _of_the_groups(solution: GroupedSolution) -> list[Record]:
+    """Each group's own figures. Its `centers` are their numbers among those of all the groups."""
+    records = [(group, record_of(group.solution)) for group in solution.groups]
+    return [
+        {"group": group.name, "centers": group.numbers, **{key: record[key] for key in _FIGURES_OF_A_GROUP}}
+        for group, record in records
+    ]
 
 
 def _of_the_points(solution: Solution) -> Record:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats, Indices
 from .._crs import WGS84, system_named
-from .._errors import InputError
+from .._errors import InputError, option
 from .._model.domains import Region
 from .._model.problem import Problem
 from .._model.road_files import describes_roads, restore_roads
@@ -27,6 +27,11 @@ from .summary import Record
 
 def restored(folder: Folder, record: Record, metric: Any = None) -> Solution:
     """`metric` is the user's own gauge, if the result was made with one."""
+    if "groups" in record:
+        raise InputError(
+            f"{folder.shown} has a plan for each group, and no one rule for new points. Its centers.csv has "
+            f"the sites, for use with {option('by')}."
+        )
     if record.get("kind") == "sweep":
         example = next((name for name in folder.names() if name.startswith("k=")), "k=N")
         raise InputError(

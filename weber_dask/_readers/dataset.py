@@ -33,6 +33,7 @@ from .formats.vector import Vector
 from .inference.advice import describe
 from .inference.coordinates import choose_layout
 from .inference.matching import counterpart_of, match_layout
+from .inference.named_columns import require_column
 from .inference.point_columns import cell_order
 from .inference.profile import Profile
 from .inference.row_names import choose_name_column
@@ -208,6 +209,14 @@ class Dataset:
                 column = self.name_column and counterpart_of(self.name_column, self.first, table)
                 for batch in table.batches(Wanted([column or table.names[0]]), Remarks()):
                     yield spelled(batch.column(column) if column else pa.nulls(len(batch)))
+
+    def cells_of(self, name: str) -> Iterator[pa.Array]:
+        """A column as it is stored, in pieces that cover all rows in order."""
+        name = require_column(self.first, name, "by")
+        for table in filter(None, (self._open(file, Remarks()) for file in self._files)):
+            column = counterpart_of(name, self.first, table)
+            for batch in table.batches(Wanted([column or table.names[0]]), Remarks()):
+                yield batch.column(column) if column else pa.nulls(len(batch))
 
     def describe_rows(self, rows: Sequence[int]) -> str | None:
         """Some rows by their ids, for a message. None if they have only their numbers."""

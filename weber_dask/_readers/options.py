@@ -34,6 +34,8 @@ class ReadOptions:
     """The column with what each point uses of a site's capacity."""
     name: str | None = None
     """The column that names the rows."""
+    by: str | None = None
+    """The column whose values put the rows in groups."""
     strict: bool = False
     """Whether a row that would be skipped is an error."""
     skip_bad: bool = False

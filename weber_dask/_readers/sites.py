@@ -64,10 +64,12 @@ def read_sites(
         own = replace(own, distances=options.distances)
         profile = Profile(table := open_table(file, own, remarks))
         asked = {name: column for name in numbers if (column := find_column(table, name)) is not None}
+        key_column = options.by and find_column(table, options.by)
+        reserved = [*asked.values(), *filter(None, [key_column])]
         is_located = id_column is None or (like.columns and names_coordinates(table.names))
-        layout = _layout(profile, like, list(asked.values()), remarks) if is_located else of_columns([])
-        carried, spare = _other_columns(profile, [*layout.columns, *asked.values()])
-        carried = list(dict.fromkeys([*carried, *filter(None, [id_column])]))
+        layout = _layout(profile, like, reserved, remarks) if is_located else of_columns([])
+        carried, spare = _other_columns(profile, [*layout.columns, *reserved])
+        carried = list(dict.fromkeys([*carried, *filter(None, [id_column, key_column])]))
         unused += [name for name in spare if name not in unused]
         reader = RowReader(table, layout, own, remarks, of_demand=False)
         for batch, rows in reader.read(all_columns=True):

@@ -12,6 +12,7 @@ from ..._model.places import Places
 from ..._model.sites import own_names
 from ..._model.solution import Solution
 from ..._summaries.assignment import Assignment
+from ..._summaries.recorded import RecordedAssignment
 from . import drawing
 from .sample import MapSample
 from .territories import NO_SITE
@@ -60,7 +61,9 @@ def map_plan(solution: Solution, numbers: Indices, sample: MapSample) -> MapPlan
         titles=[*solution.titles, *own_names(closed.names, len(closed))],
         labels=labels,
         marked=(labels == NO_SITE) | (distances > promised_distance(solution)),
-        rule=solution.assignment.for_new_points(),
+        rule=None
+        if isinstance(solution.assignment, RecordedAssignment)
+        else solution.assignment.for_new_points(),
         reach=promised_distance(solution) if objective.name == "coverage" else math.inf,
         places=solution.places,
     )
@@ -87,6 +90,8 @@ def served(assignment: Assignment, sample: MapSample) -> tuple[Labels, Floats]:
     """Each point's centre and distance. A plan with capacities lists the rows that its prices get wrong."""
     if not len(sample.points):
         return np.empty(0, np.int32), np.empty(0)
+    if isinstance(assignment, RecordedAssignment):
+        return assignment.of_rows(sample.rows)
     rule, block = assignment.for_new_points(), Block(0, sample.points, sample.weights, loads=sample.loads)
     labels, distances = rule.label(block).copy(), rule.assign(block)[1].copy()
     if allocation := assignment.allocation:

@@ -20,6 +20,7 @@ from .composing import composed
 from .directory import directory
 from .document import filled, within_size_limit
 from .goal import featured_plan
+from .group_table import group_rows
 from .map_plan import MapPlan
 from .numbering import lasting_numbers
 from .numbers import counted, printable
@@ -93,6 +94,7 @@ def _render(words: Wording, density: Density, detail: float) -> str:
         words=words,
         headline=answer.headline(words),
         featured=featured,
+        groups=group_rows(featured, words, detail),
         notes=_notes(words),
         sheet=scene and svg.Sheet.of(scene),
         credit=road_credit(words.problem.distance.description),

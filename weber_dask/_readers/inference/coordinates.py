@@ -39,7 +39,7 @@ def choose_layout(
     """
     table = profile.table
     uses = {"weight": table.declared.weight, "load": table.declared.load} if table.declared else {}
-    for parameter in ("weight", "load", "name"):
+    for parameter in ("weight", "load", "name", "by"):
         if (asked := getattr(options, parameter)) is not None:
             uses[parameter] = require_column(table, asked, parameter)
     crs = (table.declared and table.declared.crs) or options.crs
@@ -55,7 +55,9 @@ def choose_layout(
             layout = replace(layout, coordinates=layout.coordinates[:2])
     layout = with_system(profile, layout, options.crs, remarks)
     amounts = {
-        parameter: name for parameter, name in uses.items() if name is not None and parameter != "name"
+        parameter: name
+        for parameter, name in uses.items()
+        if name is not None and parameter in ("weight", "load")
     }
     for parameter, name in amounts.items():
         if name in layout.columns:

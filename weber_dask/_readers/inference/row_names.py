@@ -17,7 +17,7 @@ def choose_name_column(profile: Profile, options: ReadOptions, used: list[str]) 
         return require_column(table, options.name, "name")
     if table.assignments == "none":
         return None
-    names = [name for name in table.names[:200] if name not in used]
+    names = [name for name in table.names[:200] if name not in (*used, options.by)]
     ranked = sorted(names, key=naming_rank, reverse=True)
     return next((name for name in ranked if _holds_names(profile[name])), None)
 

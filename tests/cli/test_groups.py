@@ -1,0 +1,128 @@
+"""--by gives each group what a fit of its own would, in one result."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from weber_dask import InputError, WeberClustering, fit_groups, load
+from weber_dask._output import publishing
+
+KEYS = ["north", "../x", "=2+2"]
+
+
+@pytest.fixture
+def stores(weber):
+    """Three groups that share one map, so that the nearest site is often another group's."""
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {"zone": rng.choice(KEYS, 150), "x": rng.random(150) * 20, "y": rng.random(150) * 20}
+    )
+    frame["w"] = rng.integers(1, 6, 150)
+    frame.to_csv("stores.csv", index=False)
+    return frame
+
+
+def alone(frame, key, **arguments):
+    own = frame[frame.zone == key]
+    return WeberClustering(random_state=0, **arguments).fit(own[["x", "y"]], sample_weight=own.w)
+
+
+@pytest.mark.parametrize(
+    ("flags", "arguments"),
+    [
+        ("-k 3", {"n_clusters": 3}),
+        ("--penalty 90 --outlier-distance 6", {"penalty": 90, "outlier_distance": 6}),
+        ("-k 3 --capacity 60 --split", {"n_clusters": 3, "capacity": 60, "split": True}),
+        ("-k 2 --objective worst", {"n_clusters": 2, "objective": "worst"}),
+        ("--cover 90% --radius 6", {"cover": 0.9, "radius": 6}),
+    ],
+)
+def test_each_group_gets_its_own_fit(weber, stores, flags, arguments):
+    out = weber(f"fit stores.csv --weight w --by zone {flags}")
+    summary, centers, labels = out.summary, np.array(out.summary["centers"]), out.labels
+    expected = {key: alone(stores, key, **arguments) for key in KEYS}
+    assert {group["group"]: group["objective"] for group in summary["groups"]} == approx(
+        {key: own.objective_ for key, own in expected.items()}
+    )
+    total = max if "worst" in flags else sum
+    assert summary["objective"] == approx(total(own.objective_ for own in expected.values()))
+    for group in summary["groups"]:
+        own, numbers = expected[group["group"]], np.array(group["centers"])
+        assert centers[numbers] == approx(own.cluster_centers_)
+        assert np.array(summary["sites"]["weight"])[numbers] == approx(own.loads_)
+        assert labels[stores.zone == group["group"]].tolist() == np.append(numbers, -1)[own.labels_].tolist()
+    zones = [row["zone"].removeprefix("'") for row in out.rows()]
+    assert all(zones[label] == key for label, key in zip(labels, stores.zone, strict=True) if label >= 0)
+    assert out.numbers("center", "assignments.csv") == labels.tolist()
+    assert "=2+2" in (out.folder / "report.html").read_text(encoding="utf-8")
+    assert sorted(path.name for path in Path().iterdir()) == ["out", "stores.csv"]
+
+
+def test_site_files_are_split_and_the_centres_serve_assign(weber, stores, write):
+    write("own.csv", "name,zone,x,y", [("A", "north", 0, 0), ("B", "=2+2", 20, 20), ("C", "east", 1, 1)])
+    out = weber("fit stores.csv --weight w --by zone -k 2 --fixed own.csv")
+    assert [(row["name"], row["existing"]) for row in out.rows()][:3] == [
+        ("B", "true"),
+        ("A", "true"),
+        ("", "false"),
+    ]
+    assert "'east'" in out.stderr
+    again = weber("assign stores.csv --weight w --by zone --centers out/centers.csv --out again")
+    assert again.summary["objective"] == approx(out.summary["objective"])
+    with pytest.raises(InputError, match="each group"):
+        load("out")
+
+
+def test_tiny_weightless_and_unnamed_groups_stop_nothing(weber, write):
+    rows = [
+        (1, 0, 0, 1),
+        (1, 1, 0, 1),
+        (1, 9, 0, 1),
+        (2, 5, 5, 1),
+        (3, 7, 7, 0),
+        ("", 8, 8, 2),
+        (1, "", 0, 1),
+    ]
+    write("odd.csv", "zone,x,y,w", rows)
+    out = weber("fit odd.csv --weight w --by zone -k 2")
+    assert [(group["group"], group["n_clusters"]) for group in out.summary["groups"]] == [
+        ("1", 2),
+        ("2", 1),
+        ("", 1),
+    ]
+    assert out.labels[3:].tolist() == [2, -1, 3, -1] and out.summary["objective"] == approx(1)
+    assert all(words in out.stderr for words in ("too few points", "no demand", "no value of 'zone'"))
+
+
+def test_a_sweep_by_group_resumes(weber, stores, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(publishing, "_commit", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+        weber.ends(130, "sweep stores.csv --weight w --by zone -k 1,2 --out out")
+    out = weber("sweep stores.csv --weight w --by zone -k 1,2 --resume --export xlsx")
+    assert "Carrying on" in out.stderr and len(out.rows("k=2/centers.csv")) == 6
+    totals = [sum(alone(stores, key, n_clusters=k).objective_ for key in KEYS) for k in (1, 2)]
+    assert out.numbers("objective", "cost_by_k.csv") == approx(totals, rel=1e-3)
+
+
+def test_too_many_groups_and_impossible_ones_are_named(weber, stores, write):
+    write("ids.csv", "id,x,y", [(row, row, 0) for row in range(10_001)])
+    assert "10,000" in weber.refuses("fit ids.csv --by id -k 1 --out out")
+    assert "In the group" in weber.refuses("fit stores.csv --by zone -k 1 --capacity 3 --out out")
+
+
+def test_fit_groups_takes_frames_paths_and_arrays(stores):
+    import dask.dataframe as dd
+    import polars as pl
+
+    sites = pd.DataFrame({"zone": KEYS, "x": [0.0, 5, 9], "y": [0.0, 5, 9]})
+    for X in (stores, "stores.csv", pl.from_pandas(stores), dd.from_pandas(stores, 3)):
+        models = fit_groups(X, "zone", sample_weight="w", n_clusters=2, fixed_centers=sites, random_state=0)
+        for key, place in zip(KEYS, (0, 5, 9), strict=True):
+            own = alone(stores, key, n_clusters=2, fixed_centers=[[place, place]])
+            assert models[key].cluster_centers_ == approx(own.cluster_centers_)
+            assert models[key].labels_.tolist() == own.labels_.tolist()
+    models = fit_groups(stores[["x", "y"]].to_numpy(), np.arange(150) % 2 * 10, n_clusters=1)
+    assert list(models) == [0, 10]

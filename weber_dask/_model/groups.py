@@ -1,0 +1,148 @@
+"""The solutions of several groups of points, joined into one that can be published like any other."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Indices
+from .._summaries.assignment import Assignment
+from .._summaries.survey import Totals
+from .count import Count
+from .domains import Candidates
+from .problem import Problem
+from .score import Score
+from .sites import SiteTable, joined
+from .solution import Solution
+
+
+class Group(NamedTuple):
+    key: Any
+    name: str
+    """The key as text."""
+    solution: Solution
+    numbers: Indices
+    """For each of its centres, its number among the centres of all the groups."""
+
+
+@dataclass(frozen=True, eq=False)
+class GroupedProblem(Problem):
+    """The sites of all the groups. Its `count` and limits hold for each group alone."""
+
+    by: str = ""
+    """What the keys are called."""
+
+    def __post_init__(self) -> None:
+        """Each group's own problem has been checked."""
+
+    def to_json(self) -> dict[str, Any]:
+        return super().to_json() | {"by": self.by}
+
+
+@dataclass(frozen=True, eq=False)
+class GroupedSolution(Solution):
+    groups: Sequence[Group] = ()
+
+    @property
+    def existing(self) -> None:
+        """The existing sites of all the groups are no plan, since a point may use only its own group's."""
+        return None
+
+
+def numbered(solutions: Sequence[Solution]) -> list[Indices]:
+    """Numbers for the centres of each group: all the fixed ones first, then the kept ones, then the new."""
+    kinds = np.concatenate(
+        [np.searchsorted([own.n_fixed, own.n_existing], np.arange(own.k), "right") for own in solutions]
+    )
+    numbers = np.argsort(np.argsort(kinds, kind="stable"))
+    return np.split(numbers, np.cumsum([own.k for own in solutions])[:-1])
+
+
+def in_order(groups: Sequence[Group], values: Sequence[Any]) -> Any:
+    """Each group's values for its centres, as one array in the order of the centres' numbers."""
+    return np.concatenate(values)[np.argsort(np.concatenate([group.numbers for group in groups]))]
+
+
+def grouped_solution(
+    column: str, asked: Count, groups: Sequence[Group], assignment: Assignment, totals: Totals
+) -> GroupedSolution:
+    solutions = [group.solution for group in groups]
+    problem, ids = _joined_problem(column, asked, groups)
+    headings = dict.fromkeys(heading for own in solutions for heading in own.site_names if heading != column)
+    names = {column: in_order(groups, [[group.name] * group.solution.k for group in groups]).tolist()}
+    for heading in headings:
+        names[heading] = in_order(
+            groups, [own.site_names.get(heading, [""] * own.k) for own in solutions]
+        ).tolist()
+    bounds = [own.lower_bound for own in solutions if own.lower_bound is not None]
+    # Site costs add up and worst distances do not, so the groups' bounds give none for both together.
+    is_worst, first = problem.objective.name == "worst", solutions[0]
+    has_bound = len(bounds) == len(groups) and not (is_worst and problem.is_in_money)
+    return GroupedSolution(
+        problem,
+        assignment,
+        ids,
+        _joined_score(groups, totals, is_worst),
+        totals,
+        replace(first.diagnostics, history=(), n_iter=max(own.diagnostics.n_iter for own in solutions)),
+        first.provenance,
+        lower_bound=(max if is_worst else sum)(bounds) if has_bound else None,
+        saved_names=names,
+        groups=groups,
+    )
+
+
+def _joined_problem(column: str, asked: Count, groups: Sequence[Group]) -> tuple[Problem, Indices]:
+    """A problem with every group's existing sites and chosen candidates, and the centres' ids in it."""
+    solutions, first = [group.solution for group in groups], groups[0].solution.problem
+    fixed = joined([own.problem.fixed for own in solutions])
+    closable = joined([_in_group(own.solution.problem.closable, column, own.name) for own in groups])
+    chosen = joined([own.problem.sites.take(own.ids[own.ids >= own.problem.n_existing]) for own in solutions])
+    offsets = np.cumsum([len(fixed), *(len(own.problem.closable) for own in solutions)])
+    kept = [
+        offset + own.ids[own.n_fixed : own.n_existing] - own.n_fixed
+        for own, offset in zip(solutions, offsets, strict=False)
+    ]
+    n_new = sum(own.k - own.n_existing for own in solutions)
+    new = offsets[-1] + np.arange(n_new) if len(chosen) else np.full(n_new, -1)
+    domain = first.domain if first.domain.candidates is None else Candidates(chosen)
+    capacity = next((own.problem.capacity for own in solutions if own.problem.capacity), None)
+    problem = GroupedProblem(
+        first.distance,
+        first.metric,
+        first.objective,
+        domain,
+        asked,
+        fixed,
+        closable,
+        capacity,
+        first.rate,
+        by=column,
+    )
+    return problem, np.concatenate([np.arange(len(fixed)), *kept, new]).astype(np.int64)
+
+
+def _in_group(sites: SiteTable, column: str, name: str) -> SiteTable:
+    return replace(sites, names={**sites.names, column: [name] * len(sites)})
+
+
+def _joined_score(groups: Sequence[Group], totals: Totals, is_worst: bool) -> Score:
+    scores = [group.solution.score for group in groups]
+    covered = None
+    if scores[0].covered is not None:
+        covered = (
+            sum((own.solution.score.covered or 0) * own.solution.totals.weight for own in groups)
+            / totals.weight
+        )
+    by_center = (
+        in_order(groups, [getattr(score, name) for score in scores])
+        for name in ("counts", "weights", "costs", "loads")
+    )
+    return Score(
+        (max if is_worst else sum)(score.objective for score in scores),
+        sum(score.total_distance for score in scores),
+        max(score.max_distance for score in scores),
+        covered,
+        *by_center,
+    )

@@ -1,0 +1,69 @@
+"""An assignment that follows no rule of its own: each row's centre was worked out before, into a file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from .._arrays import Floats, Indices, Labels
+from .._blocks import Block
+from .._metrics.metric import Metric
+from .assignment import Assignment, Served
+
+ROW = np.dtype([("label", np.int32), ("served", np.bool_), ("distance", np.float64)])
+"""A row of the file. One of zeros has no centre."""
+PART = np.dtype([("row", np.int64), ("label", np.int32), ("share", np.float64), ("distance", np.float64)])
+"""One centre's part of a shared row."""
+
+
+class RecordedAssignment(Assignment):
+    is_nearest = False
+
+    def __init__(
+        self,
+        metric: Metric,
+        centers: Floats,
+        outlier_distance: float | None,
+        path: Path,
+        parts: np.ndarray,
+        prices: Floats,
+    ) -> None:
+        """`parts` are sorted by row."""
+        super().__init__(metric, centers, outlier_distance)
+        self._path, self._parts, self.prices = path, parts, prices
+
+    @property
+    def flows(self) -> tuple[Indices, Indices, Floats]:
+        return self._parts["row"].copy(), self._parts["label"].astype(np.int64), self._parts["share"].copy()
+
+    def assign(self, block: Block) -> tuple[Labels, Floats]:
+        rows = self._rows(block)
+        return rows["label"].copy(), rows["distance"].copy()
+
+    def label(self, block: Block) -> Labels:
+        rows = self._rows(block)
+        return np.where(rows["served"], rows["label"], -1)
+
+    def served(self, block: Block) -> Served:
+        rows, n = self._rows(block), len(block.points)
+        parts = self._parts[slice(*np.searchsorted(self._parts["row"], [block.start, block.start + n]))]
+        whole = np.setdiff1d(np.arange(n), parts["row"] - block.start) if len(parts) else np.arange(n)
+        entries, shares = (
+            np.append(whole, parts["row"] - block.start),
+            np.append(np.ones(len(whole)), parts["share"]),
+        )
+        return Served(
+            np.append(rows["label"][whole], parts["label"].clip(0)),
+            np.append(rows["distance"][whole], parts["distance"]),
+            shares if block.weights is None else shares * block.weights[entries],
+            None if block.loads is None else shares * block.loads[entries],
+            np.append(~rows["served"][whole], parts["label"] < 0),
+            entries,
+        )
+
+    def of_rows(self, numbers: Indices) -> tuple[Labels, Floats]:
+        """The labels and distances of some rows."""
+        rows = np.memmap(self._path, ROW, "r")[numbers]
+        return np.where(rows["served"], rows["label"], -1), np.array(rows["distance"])
+
+    def _rows(self, block: Block) -> np.ndarray:
+        return np.fromfile(self._path, ROW, len(block.points), offset=block.start * ROW.itemsize)
