@@ -16,7 +16,8 @@ from .views import View
 SIDE = 20
 """Of a marker that bears its number, in pixels."""
 _MOST_ARROWS = 5
-_ARROW_STEP = 0.1
+_ARROW_SIZE = (0.35, 0.08)
+"""About what an arrow and its name cover, in fractions of the frame."""
 _MOST_NAMED_SITES = 300
 _LONGEST_NAME = 28
 
@@ -33,7 +34,7 @@ class Marker:
     at: Floats
     """In fractions of the frame."""
     bearing: float | None = None
-    """For a site beyond the frame, whose marker is an arrow in a corner: degrees clockwise from up."""
+    """For a site beyond the frame, whose marker is an arrow at the edge: degrees clockwise from up."""
     beyond: str = ""
     """How far beyond the edge, if that can be said."""
 
@@ -48,27 +49,30 @@ class Marker:
 
 def markers_of(plan: MapPlan, sites: Sequence[int], colors: Sequence[str], view: View) -> list[Marker]:
     """Markers for these rows of the plan. Of those beyond the frame, only the first few get one."""
-    xy, inside, arrows = view.project(plan.sites[list(sites)]), [], list[Marker]()
+    xy, markers, far = view.project(plan.sites[list(sites)]), list[Marker](), list[Marker]()
     for site, own, at in zip(sites, xy, view.frame.fractions(xy), strict=True):
         title = printable(plan.titles[site])
         marker = Marker(site, int(plan.numbers[site]), plan.kinds[site], title, colors[site], own, at)
-        if np.abs(at - 0.5).max() <= 0.5:
-            inside.append(marker)
-        elif len(arrows) < _MOST_ARROWS:
-            arrows.append(_as_arrow(marker, plan.sites[site], view, arrows))
-    return inside + arrows
+        (markers if np.abs(at - 0.5).max() <= 0.5 else far).append(marker)
+    for marker in far[:_MOST_ARROWS]:
+        markers.append(_as_arrow(marker, plan.sites[marker.site], view, markers))
+    return markers
 
 
 def _as_arrow(marker: Marker, place: Floats, view: View, others: Sequence[Marker]) -> Marker:
-    """It goes to a corner on the site's side, where it hides least, and stacks with the others there."""
+    """It goes to the edge on the site's side, as near a corner as it can without hiding another marker."""
     offset = marker.at - 0.5
     edge = 0.5 + 0.5 * offset / np.abs(offset).max()
     beyond = view.way_to(view.frame.positions(edge), place) if view.way_to else ""
     on_right, on_top = edge > (0.5, 0.7)
     # The scale bar is at the bottom right.
-    at = np.array([0.99 if on_right else 0.01, 0.985 if on_top else 0.1 if on_right else 0.015])
-    while any(np.allclose(at, other.at) for other in others):
-        at[1] += -_ARROW_STEP if on_top else _ARROW_STEP
+    heights = np.linspace(0.1 if on_right else 0.015, 0.985, 10)[:: -1 if on_top else 1]
+    spots = np.column_stack([np.full(len(heights), 0.99 if on_right else 0.01), heights])
+    hidden = (np.abs(spots[:, None] - np.reshape([own.at for own in others], (-1, 2))) < _ARROW_SIZE).all(
+        axis=2
+    )
+    # Another arrow is worse to hide than any number of markers, which zooming can uncover.
+    at = spots[np.argmin(hidden @ [1 if own.bearing is None else len(others) for own in others])]
     bearing = math.degrees(math.atan2(offset[0] * view.frame.aspect, offset[1]))
     return replace(marker, at=at, bearing=bearing, beyond=beyond)
 
