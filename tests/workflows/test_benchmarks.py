@@ -48,7 +48,8 @@ def test_speed(run, tmp_path):
     sections += "embeddings", "dimensions", "centers"
     page = run("speed", *sections, "--plot", "plot.png", "--scratch", ".")
     assert_sections(page, len(sections))
-    assert "over 90% vector: met" in page
+    [(vector, scalar)] = re.findall(r"\| ℓ2, d = 2 \| (\d+) \| (\d+) \|", page)
+    assert int(vector) > 9 * int(scalar)
     assert [path.name for path in tmp_path.iterdir()] == ["plot.png"]
 
 

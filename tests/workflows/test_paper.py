@@ -97,7 +97,7 @@ def test_glass_is_read_with_ucis_row_numbers(module, shared_data, tmp_path):
     assert load("glass", tmp_path).digest == load("glass", shared_data).digest
 
 
-def test_targets_allow_for_rounding_and_name_their_misses(module):
+def test_claims_allow_for_rounding_and_name_their_misses(module):
     cells = module("cells")
     fixed, _, adaptive, _ = cells.TABLES
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from contenders import Fit, cost, dask_ml, faiss, mini_batch, ours, scikit_learn, warm_up
-from measuring import Lines, Options, at_least, at_most, duration, heading, interleaved, row, verdict
+from measuring import Lines, Options, duration, heading, interleaved, row
 from point_sets import Floats, around, cities, uniform
 
 US, LOCAL = "weber-dask", "weber-dask, `effort=0`"
@@ -70,16 +70,6 @@ def city_fit(options: Options) -> Lines:
     )
     records = contest(cities(n), k, options)
     yield from standings(records)
-    yield heading("comparison", "measured", "target")
-    for us, peer, speed, saving in [(US, DASK_ML, 15, 0), (US, SCIKIT_LEARN, 5, 5), (LOCAL, FAISS, 1.3, 12)]:
-        ratio = median(records[peer].times) / median(records[us].times)
-        yield row(f"{us} against {peer}", *at_least(ratio, speed, "{:.2f}× as fast"))
-        if saving:
-            share = 1 - median(records[us].costs) / median(records[peer].costs)
-            yield row("… in cost", *at_least(100 * share, saving, "{:.1f}% cheaper"))
-    share = 1 - max(records[US].costs) / min(records[MINI_BATCH].costs)
-    label = f"Our worst seed against the best of {MINI_BATCH}"
-    yield row(label, f"{share:.1%} cheaper", verdict("cheaper", share > 0))
     if options.plot:
         draw(records, f"{n:,} city-like points, k = {k}", options.plot)
 
@@ -153,9 +143,7 @@ def growth(options: Options) -> Lines:
 
     counts = [options.slow_runs if n > 10**7 else seeds for n in sizes]
     runs = interleaved(*((partial(fit, n), count) for n, count in zip(sizes, counts, strict=True)))
-    yield heading(
-        "rows", "runs", "time", "passes", "mean distance, seed 0", "time over the row above", "target"
-    )
+    yield heading("rows", "runs", "time", "passes", "mean distance, seed 0", "time over the row above")
     for n, own, before in zip(sizes, runs, [None, *runs], strict=False):
         yield row(
             f"{n:,}",
@@ -163,7 +151,7 @@ def growth(options: Options) -> Lines:
             duration(own.seconds),
             f"{median(n_passes for _, n_passes in own.results):g}",
             f"{cost(points[:n], own.results[0][0]) / n:.4f}",
-            *(at_most(own.seconds / before.seconds, 10, "{:.2f}×") if before else ("", "")),
+            f"{own.seconds / before.seconds:.2f}×" if before else "",
         )
 
 

@@ -15,7 +15,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-MOST_RATIO, MOST_MEGABYTES = 1.5, 700
 REPEATS = 3
 BLOCK_ROWS = 200_000
 
@@ -94,8 +93,8 @@ def compare(gigabytes: float, folder: Path, quoted: bool) -> str:
         f"{table.stat().st_size / 1e9:.2g} GB, {'a quoted cell in every row' if quoted else 'no quotes'}",
         f"{peer.seconds:.1f} s ({peer.cpu_seconds:.1f})",
         f"{ours.seconds:.1f} s ({ours.cpu_seconds:.1f})",
-        f"{ratio:.2f}× ({'met' if ratio <= MOST_RATIO else 'missed'})",
-        f"{megabytes:.0f} MB ({'met' if megabytes <= MOST_MEGABYTES else 'missed'})",
+        f"{ratio:.2f}×",
+        f"{megabytes:.0f} MB",
     )
     return f"| {' | '.join(cells)} |"
 
@@ -107,8 +106,7 @@ def measure(gigabytes: float, scratch: Path) -> list[str]:
     with tempfile.TemporaryDirectory(dir=scratch) as folder:
         rows = [compare(gigabytes, Path(folder), quoted) for quoted in (False, True)]
     return [
-        f"| CSV | Arrow + writing (CPU s) | `ingest` (CPU s) | ratio, target ≤ {MOST_RATIO} "
-        f"| peak memory, target ≤ {MOST_MEGABYTES} MB |",
+        "| CSV | Arrow + writing (CPU s) | `ingest` (CPU s) | ratio | peak memory |",
         "|---|---|---|---|---|",
         *rows,
     ]

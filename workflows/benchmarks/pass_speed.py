@@ -9,7 +9,7 @@ import numpy as np
 import zarr
 from contenders import SCIPY_NAMES, in_blocks
 from dask.system import CPU_COUNT
-from measuring import Lines, Options, Runs, at_least, at_most, duration, heading, interleaved, row, verdict
+from measuring import Lines, Options, Runs, duration, heading, interleaved, row
 from point_sets import Floats, cities, uniform
 from scipy.spatial.distance import cdist
 from sklearn.cluster._k_means_lloyd import lloyd_iter_chunked_dense
@@ -33,10 +33,10 @@ MATRIX = np.array([[2.0, 0.6], [0.6, 1.0]])
 OCTAGON, SIDES = (
     np.exp(0.25j * np.pi * (np.arange(8) + half)).view(np.float64).reshape(8, 2) for half in (0, 0.5)
 )
-GAUGES: dict[str, tuple[Any, Callable[[Floats], Floats], float]] = {
-    "an ellipse": (gauges.Ellipsoid(MATRIX), lambda z: np.sqrt((z @ MATRIX * z).sum(-1)), 1),
-    "an octagon": (gauges.Polytope(OCTAGON), lambda z: (z @ SIDES.T).max(-1) / np.cos(np.pi / 8), 1),
-    "`Lp(1.7)`": (gauges.Lp(1.7), lambda z: np.linalg.norm(z, 1.7, axis=-1), 8),
+GAUGES: dict[str, tuple[Any, Callable[[Floats], Floats]]] = {
+    "an ellipse": (gauges.Ellipsoid(MATRIX), lambda z: np.sqrt((z @ MATRIX * z).sum(-1))),
+    "an octagon": (gauges.Polytope(OCTAGON), lambda z: (z @ SIDES.T).max(-1) / np.cos(np.pi / 8)),
+    "`Lp(1.7)`": (gauges.Lp(1.7), lambda z: np.linalg.norm(z, 1.7, axis=-1)),
 }
 
 
@@ -89,13 +89,13 @@ def passes(options: Options) -> Lines:
         f"Each side has {CPU_COUNT} threads. Medians of {options.repeats} interleaved runs "
         f"({min(options.repeats, 3)} beside `cdist`). A Lloyd iteration is scikit-learn's inner step alone."
     )
-    yield heading("shape", "peer", "peer's time", "our time", "times as fast", "target")
+    yield heading("shape", "peer", "peer's time", "our time", "times as fast")
 
-    def line(shape: str, peer: str, runs: list[Runs], target: float) -> str:
+    def line(shape: str, peer: str, runs: list[Runs]) -> str:
         us, them = (run.seconds for run in runs)
-        return row(shape, peer, duration(them), duration(us), *at_least(them / us, target, "{:.2f}"))
+        return row(shape, peer, duration(them), duration(us), f"{them / us:.2f}")
 
-    def norm(metric: str, points: Floats, k: int, target: float, kind: str = "") -> str:
+    def norm(metric: str, points: Floats, k: int, kind: str = "") -> str:
         centers, name = some(points, k), SCIPY_NAMES[metric]
         if metric == "l2":
             label, peer, repeats = LLOYD, lloyd(points, centers), options.repeats
@@ -107,26 +107,26 @@ def passes(options: Options) -> Lines:
             )
         runs = race(points, centers, metric, lambda head: cdist(head, centers, name), peer, repeats)
         shape = f"ℓ{metric[1:].replace('inf', '∞')}, d = {points.shape[1]}, k = {k}{kind}"
-        return line(shape, label, runs, target)
+        return line(shape, label, runs)
 
     towns, space, wide, wider = cities(n), uniform(n, 3), uniform(n, 16), uniform(n, 128)
     towns_in_space = GreatCircle(2).embed(towns)
     for even, city_like in ((uniform(n, 2), towns), (space, towns_in_space)):
-        yield norm("l2", even, 100, 4)
-        yield norm("l2", gaussian(*even.shape), 100, 4, ", Gaussian")
-        yield norm("l2", city_like, 100, 4, ", city-like")
-    yield norm("l2", uniform(n, 2), 1000, 15)
-    yield norm("l2", towns, 1000, 15, ", city-like")
+        yield norm("l2", even, 100)
+        yield norm("l2", gaussian(*even.shape), 100, ", Gaussian")
+        yield norm("l2", city_like, 100, ", city-like")
+    yield norm("l2", uniform(n, 2), 1000)
+    yield norm("l2", towns, 1000, ", city-like")
     for metric in ("l1", "linf"):
-        yield norm(metric, wide, 64, 4)
-        yield norm(metric, wider, 64, 4)
+        yield norm(metric, wide, 64)
+        yield norm(metric, wider, 64)
     centers = some(towns, 100)
 
     def arcs(head: Floats) -> Floats:
         return EARTH_RADIUS * haversine_distances(np.radians(head), np.radians(centers))
 
     runs = race(towns, centers, "great_circle", arcs, lloyd(space, some(space, 100)), options.repeats)
-    yield line("great-circle, k = 100, city-like", f"{LLOYD}, d = 3", runs, 1.5)
+    yield line("great-circle, k = 100, city-like", f"{LLOYD}, d = 3", runs)
 
 
 def dimensions(options: Options) -> Lines:
@@ -137,14 +137,14 @@ def dimensions(options: Options) -> Lines:
         f"coordinates and at most 1,000,000 rows. Each side has {CPU_COUNT} threads. Medians of "
         f"{options.repeats} interleaved runs. The last column is the time of an angular pass over that of ℓ2."
     )
-    yield heading("d", *(f"k = {k}" for k in ks), "target", "angular, k = 100")
+    yield heading("d", *(f"k = {k}" for k in ks), "angular, k = 100")
     values = gaussian(n_values, 1).ravel()
     for d in DIMENSIONS[:2] if options.quick else DIMENSIONS:
         points = values[: min(n_values // d, 1_000_000) * d].reshape(-1, d)
         ratios = [times_as_fast_as_lloyd(points, some(points, k), options.repeats) for k in ks]
         angular = angular_over_l2(points, some(points, 100), options.repeats)
         cells = (f"{ratio:.2f}" for ratio in ratios)
-        yield row(d, *cells, verdict("≥ 1.2", min(ratios) >= 1.2), f"{angular:.2f}")
+        yield row(d, *cells, f"{angular:.2f}")
 
 
 def times_as_fast_as_lloyd(points: Floats, centers: Floats, repeats: int) -> float:
@@ -167,15 +167,15 @@ def gauge_passes(options: Options) -> Lines:
     points = uniform(5000 if options.quick else 1_000_000, 2)
     centers = some(points, 100)
     yield f"{len(points):,} uniform points, d = 2, k = 100. Medians of {options.repeats} interleaved runs."
-    yield heading("gauge", LLOYD, "our time", "times as long", "target")
+    yield heading("gauge", LLOYD, "our time", "times as long")
 
-    def line(name: str, gauge: Any, value: Callable[[Floats], Floats], target: float) -> str:
+    def line(name: str, gauge: Any, value: Callable[[Floats], Floats]) -> str:
         peer = lloyd(points, centers)
         runs = race(
             points, centers, gauge, lambda head: value(centers - head[:, None]), peer, options.repeats
         )
         us, them = (run.seconds for run in runs)
-        return row(name, duration(them), duration(us), *at_most(us / them, target, "{:.2f}"))
+        return row(name, duration(them), duration(us), f"{us / them:.2f}")
 
     for name, case in GAUGES.items():
         yield line(name, *case)
@@ -189,7 +189,7 @@ def zarr_pass(options: Options) -> Lines:
         f"{len(points):,} points, d = 2, k = 20, in uncompressed chunks of 8 MiB with checksums, in the page "
         f"cache. Each side has {CPU_COUNT} threads. Medians of {options.repeats} interleaved runs."
     )
-    yield heading("reading with Zarr and adding up", "our time", "times as long", "target")
+    yield heading("reading with Zarr and adding up", "our time", "times as long")
     with tempfile.TemporaryDirectory(dir=options.scratch) as folder:
         path = Path(folder, "points.zarr")
         array = zarr.create_array(path, data=points, chunks=(chunk_rows, 2), compressors=[Crc32cCodec()])
@@ -199,4 +199,4 @@ def zarr_pass(options: Options) -> Lines:
 
         runs = race(array, centers, "l2", lambda head: cdist(head, centers), read, options.repeats)
     us, them = (run.seconds for run in runs)
-    yield row(duration(them), duration(us), *at_most(us / them, 4, "{:.2f}"))
+    yield row(duration(them), duration(us), f"{us / them:.2f}")

@@ -4,7 +4,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from contenders import cost, faster_pam, ours, scikit_learn, warm_up
-from measuring import Lines, Options, at_most, counted, duration, heading, interleaved, row, verdict
+from measuring import Lines, Options, counted, duration, heading, interleaved, row
 from point_sets import Known, best_known, read_instance
 
 
@@ -54,8 +54,8 @@ def method(seeds: int, peer_seeds: int) -> str:
     )
 
 
-def columns(*first: str, target: bool = True) -> str:
-    return heading(*first, "known", "weber-dask", "worst seed", "`KMeans`", "FasterPAM", *["target"] * target)
+def columns(*first: str) -> str:
+    return heading(*first, "known", "weber-dask", "worst seed", "`KMeans`", "FasterPAM")
 
 
 def cells(known: Known, results: list[Result]) -> list[object]:
@@ -65,55 +65,52 @@ def cells(known: Known, results: list[Result]) -> list[object]:
 def p654(options: Options) -> Lines:
     """p654 against the records"""
     yield method(options.seeds, options.seeds)
-    yield columns("k", target=False)
+    yield columns("k")
     gaps, times = [], []
     for known in cases(options, "p654"):
         results = solved(options, known, options.seeds, options.seeds)
         gaps += results[0].gaps
         times += results[0].times
         yield row(known.k, *cells(known, results))
-    yield heading(f"over all {len(gaps)} runs", "measured", "target")
-    yield row("mean gap", *at_most(fmean(gaps), 0.05, "{:.4f}%"))
-    yield row("worst gap", *at_most(max(gaps), 0.3, "{:.4f}%"))
-    yield row("longest time", *at_most(max(times), 2, "{:.2f} s"))
+    yield heading(f"over all {len(gaps)} runs", "measured")
+    yield row("mean gap", f"{fmean(gaps):.4f}%")
+    yield row("worst gap", f"{max(gaps):.4f}%")
+    yield row("longest time", f"{max(times):.2f} s")
 
 
 def thorough(options: Options) -> Lines:
     """With `effort=10`"""
     yield f"The worst of {counted(options.slow_runs, 'seed')}. A gap of at most 10⁻⁶ matches a record."
-    yield heading("instance", "k", "known", "cost", "gap", "time", "target")
+    yield heading("instance", "k", "known", "cost", "gap", "time")
     for known in cases(options, "p654") + cases(options, "pcb3038"):
         [us] = solved(options, known, options.slow_runs, effort=10)
         worst, gap = max(us.costs), max(us.gaps) / 100
-        target = ("matched", gap <= 1e-6) if known.data == "p654" else ("≤ 351,900", worst <= 351_900)
         figures = f"{known.value:,.2f}", f"{worst:,.2f}", f"{gap:+.1e}", duration(max(us.times))
-        yield row(known.data, known.k, *figures, verdict(*target))
+        yield row(known.data, known.k, *figures)
 
 
 def larger(options: Options) -> Lines:
     """Larger instances against the discrete optimum"""
-    yield method(options.seeds, options.slow_runs) + " Targets are judged on the worst seed."
+    yield method(options.seeds, options.slow_runs)
     yield columns("instance", "k")
     for known in cases(options, "pcb3038") + cases(options, "usa13509"):
         results = solved(options, known, options.seeds, options.slow_runs)
-        most, seconds = (353_500, 5) if known.data == "pcb3038" else (known.value, 15)
-        worst, longest = max(results[0].costs), max(results[0].times)
-        targets = (
-            verdict(f"{worst:,.0f} < {most:,.0f}", worst < most),
-            verdict(f"{longest:.1f} s ≤ {seconds} s", longest <= seconds),
-        )
-        yield row(known.data, known.k, *cells(known, results), "; ".join(targets))
+        yield row(known.data, known.k, *cells(known, results))
 
 
 def uci(options: Options) -> Lines:
     """Iris, Wine and Glass, z-scored"""
-    yield method(options.seeds, options.slow_runs) + " With a penalty we choose k, and the peers are told it."
-    yield columns("data", "metric", "case")
+    yield (
+        f"Means over {counted(options.seeds, 'seed')} ({options.slow_runs} for the peers), whose costs are "
+        "given over ours. `KMeans` has ten starts. With a penalty we choose k, and the peers are told it."
+    )
+    yield heading("data", "metric", "case", "our cost", "our time", "`KMeans`", "FasterPAM")
     for known in cases(options, "iris", "wine", "glass"):
-        results = solved(options, known, options.seeds, options.slow_runs)
+        us, *peers = solved(options, known, options.seeds, options.slow_runs)
         case = f"penalty {known.penalty:g}" if known.penalty else f"k = {known.k}"
-        target = verdict("worst ≤ 0.5%", max(results[0].gaps) <= 0.5)
-        yield row(known.data, known.metric, case, *cells(known, results), target)
+        own = fmean(us.costs)
+        beside = (f"{fmean(peer.costs) / own - 1:+.3%} in {duration(fmean(peer.times))}" for peer in peers)
+        yield row(known.data, known.metric, case, f"{own:,.2f}", duration(fmean(us.times)), *beside)
 
 
 def candidates(options: Options) -> Lines:
@@ -121,9 +118,5 @@ def candidates(options: Options) -> Lines:
     yield method(options.seeds, options.seeds) + " The known optimum has each distance rounded down."
     yield columns("k")
     for known in cases(options, "rl1304"):
-        us, _, peer = results = solved(options, known, options.seeds, options.seeds, discrete=True)
-        targets = (
-            verdict("worst ≤ 0.3%", max(us.gaps) <= 0.3),
-            verdict("mean ≤ FasterPAM's", fmean(us.costs) <= fmean(peer.costs) * (1 + 1e-12)),
-        )
-        yield row(known.k, *cells(known, results), "; ".join(targets))
+        results = solved(options, known, options.seeds, options.seeds, discrete=True)
+        yield row(known.k, *cells(known, results))

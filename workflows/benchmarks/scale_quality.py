@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from contenders import cost, ours, warm_up
-from measuring import Lines, Options, at_most, counted, duration, heading, interleaved, row, verdict
+from measuring import Lines, Options, counted, duration, heading, interleaved, row
 from planted_problems import family, fitted, instance, rivals
 from point_sets import Floats, around, cities, read_labelled, separated, uniform
 from scipy.optimize import minimize
@@ -26,7 +26,7 @@ def sizes(options: Options) -> tuple[int, int]:
 def natural(options: Options) -> Lines:
     """The natural number of clusters"""
     yield "Neither k nor a penalty is given. The closest two Gaussians are 10 + √d standard deviations apart."
-    yield heading("data", "rows", "true k", "k found, by seed", "time", "target")
+    yield heading("data", "rows", "true k", "k found, by seed", "time")
 
     def line(name: str, points: Floats, k: int) -> str:
         if not options.quick:
@@ -35,7 +35,7 @@ def natural(options: Options) -> Lines:
             [runs] = interleaved((ours(points), options.seeds if len(points) < 10**5 else options.slow_runs))
         found = [model.n_clusters_ for model in runs.results]
         shown = ", ".join(map(str, found)), duration(runs.seconds)
-        return row(name, f"{len(points):,}", k, *shown, verdict("the true k", set(found) == {k}))
+        return row(name, f"{len(points):,}", k, *shown)
 
     for name in LABELLED[-1:] if options.quick else LABELLED:
         yield line(name.capitalize(), *read_labelled(options.data / "labelled" / f"{name}.csv"))
@@ -55,25 +55,19 @@ def planted(options: Options) -> Lines:
         f"{n:,} points in {k} Gaussians in the plane; the worst of {counted(options.slow_runs, 'seed')}. "
         f"The penalty, {penalty:,.0f}, makes {k} the best k. Passes include the one that labels."
     )
-    yield heading("given", "time", "k", "target", "cost over the planted", "target", "passes", "target")
+    yield heading("given", "time", "k", "cost over the planted", "passes")
     pairs = np.repeat(centers, 2, axis=0) + np.random.default_rng(1).normal(0, 0.7, (2 * k, 2))
-    cases: list[tuple[str, dict[str, Any], int | None]] = [
-        (f"k = {k}", {"k": k}, 12),
-        ("the penalty", {"penalty": penalty}, 25),
-        (
-            "the penalty, `effort=0`, two centres in each",
-            {"penalty": penalty, "effort": 0, "init": pairs},
-            None,
-        ),
-    ]
-    for name, settings, most in cases:
+    cases: dict[str, dict[str, Any]] = {
+        f"k = {k}": {"k": k},
+        "the penalty": {"penalty": penalty},
+        "the penalty, `effort=0`, two centres in each": {"penalty": penalty, "effort": 0, "init": pairs},
+    }
+    for name, settings in cases.items():
         [runs] = interleaved((ours(points, **settings), options.slow_runs))
         found = max((model.n_clusters_ for model in runs.results), key=lambda count: abs(count - k))
         ratio = max(cost(points, model.cluster_centers_) for model in runs.results) / reference
         n_passes = max(model.n_passes_ for model in runs.results)
-        figures = (*at_most(ratio, 1.0001, "{:.6f}"), *at_most(n_passes, most or 0, "{}"))
-        shown = figures if most else (figures[0], "", figures[2], "")
-        yield row(name, duration(max(runs.times)), found, verdict(str(k), found == k), *shown)
+        yield row(name, duration(max(runs.times)), found, f"{ratio:.6f}", n_passes)
 
 
 def against_rivals(options: Options) -> Lines:
@@ -84,13 +78,13 @@ def against_rivals(options: Options) -> Lines:
         "has polished, and of greedy selection. The outlier distance is in radii of a cluster."
     )
     names = "rows", "d", "k", "spread", "noise", "weights", "repeats", "outlier distance", "seed"
-    yield heading(*names, "planted", "`KMeans`", "greedy", "target")
+    yield heading(*names, "planted", "`KMeans`", "greedy")
     for case in cases:
         problem = instance(case)
         with warnings.catch_warnings(action="ignore"):
             us = problem.cost(fitted(problem, seed=0))
             gaps = [us / value - 1 if value else us for value in rivals(problem).values()]
-        yield row(*case, *(f"{gap:+.3%}" for gap in gaps), verdict("no dearer", max(gaps) <= 1e-6))
+        yield row(*case, *(f"{gap:+.3%}" for gap in gaps))
 
 
 def further_gain(points: Floats, centers: Floats, iterations: int) -> float:
@@ -114,37 +108,35 @@ def polish(options: Options) -> Lines:
         f"{n:,} points in the plane, k = {k}; the worst of {counted(options.slow_runs, 'seed')}. Passes "
         "include the one that labels. The further iterations are SciPy's L-BFGS over all the points."
     )
-    yield heading("data", "time", "passes", "target", "gain of 100 more iterations", "target")
+    yield heading("data", "time", "passes", "gain of 100 more iterations")
     cases = [
-        ("city-like", lambda: cities(n), 12, 0.05),
-        ("overlapping Gaussians, σ = 0.1 in a unit square", lambda: around(uniform(k, 2), n, 0.1), 30, 0.2),
-        ("uniform", lambda: uniform(n, 2), 30, 0.2),
+        ("city-like", lambda: cities(n)),
+        ("overlapping Gaussians, σ = 0.1 in a unit square", lambda: around(uniform(k, 2), n, 0.1)),
+        ("uniform", lambda: uniform(n, 2)),
     ]
-    for name, generate, most_passes, most_gain in cases:
+    for name, generate in cases:
         points = generate()
         [runs] = interleaved((ours(points, k), options.slow_runs))
         gain = max(further_gain(points, model.cluster_centers_, 100) for model in runs.results)
-        passes = at_most(max(model.n_passes_ for model in runs.results), most_passes, "{}")
-        yield row(name, duration(max(runs.times)), *passes, *at_most(100 * gain, most_gain, "{:.4f}%"))
+        passes = max(model.n_passes_ for model in runs.results)
+        yield row(name, duration(max(runs.times)), passes, f"{gain:.4%}")
 
 
 def swept(options: Options) -> Lines:
     """A sweep against separate fits"""
     points, ks = cities(sizes(options)[0]), range(1, 4 if options.quick else 31)
     yield f"{len(points):,} city-like points, k = 1 to {ks[-1]}, seed 0. Costs are recomputed with SciPy."
-    yield heading("figure", "measured", "target")
+    yield heading("figure", "measured")
     [together] = interleaved((lambda seed: sweep(points, ks, random_state=seed), 1))
     models = together.results[0]
-    yield row("The sweep's passes", *at_most(models[1].n_passes_, 30, "{}"))
+    yield row("The sweep's passes", models[1].n_passes_)
     costs = np.array([cost(points, models[k].cluster_centers_) for k in ks])
-    yield row("Steps at which the cost rises with k", *at_most(int((np.diff(costs) > 0).sum()), 0, "{}"))
+    yield row("Steps at which the cost rises with k", (np.diff(costs) > 0).sum())
     [apart] = interleaved((lambda place: ours(points, ks[place])(0).cluster_centers_, len(ks)))
     gaps = 100 * (costs / [cost(points, centers) for centers in apart.results] - 1)
     label = "cost against a separate fit's"
-    yield row(f"The worst {label} (k = {ks[gaps.argmax()]})", *at_most(gaps.max(), 0.5, "{:+.3f}%"))
-    yield row(f"The best {label} (k = {ks[gaps.argmin()]})", f"{gaps.min():+.3f}%", "")
+    yield row(f"The worst {label} (k = {ks[gaps.argmax()]})", f"{gaps.max():+.3f}%")
+    yield row(f"The best {label} (k = {ks[gaps.argmin()]})", f"{gaps.min():+.3f}%")
     yield row(
-        "Time: the sweep; the separate fits",
-        f"{duration(together.seconds)}; {duration(sum(apart.times))}",
-        "",
+        "Time: the sweep; the separate fits", f"{duration(together.seconds)}; {duration(sum(apart.times))}"
     )

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from measuring import Lines, Options, at_most, heading, interleaved, row, verdict
+from measuring import Lines, Options, heading, interleaved, row
 from point_sets import uniform
 
 import weber_dask
@@ -46,34 +46,34 @@ def import_libraries(_: int) -> None:
 def warm(options: Options) -> Lines:
     """Start-up"""
     yield f"Whole processes. Medians of {options.repeats} interleaved runs."
-    yield heading("command", "time", "target")
+    yield heading("command", "time")
     with workplace(options) as folder:
         fit = command(folder, *FIT)
         if not options.quick:
             fit(0)
         runners = command(folder, "--help"), import_libraries, fit
         usage, imports, fits = interleaved(*((runner, options.repeats) for runner in runners))
-    yield row("`weber-dask --help`", *at_most(usage.seconds, 0.3, "{:.2f} s"))
-    yield row("Importing Numba, Zarr, Arrow and Dask", f"{imports.seconds:.2f} s", "")
-    yield row("`weber-dask fit` of a 1,000-row CSV, k = 10", *at_most(fits.seconds, 4, "{:.2f} s"))
-    yield row("… over the imports", *at_most(fits.seconds / imports.seconds, 2, "{:.2f}×"))
+    yield row("`weber-dask --help`", f"{usage.seconds:.2f} s")
+    yield row("Importing Numba, Zarr, Arrow and Dask", f"{imports.seconds:.2f} s")
+    yield row("`weber-dask fit` of a 1,000-row CSV, k = 10", f"{fits.seconds:.2f} s")
+    yield row("… over the imports", f"{fits.seconds / imports.seconds:.2f}×")
 
 
 def cold(options: Options) -> Lines:
     """First use"""
     yield "A fit of a 1,000-row CSV, k = 10, as a whole process with no kernel compiled yet. One run each."
-    yield heading("case", "measured", "target")
+    yield heading("case", "measured")
     with workplace(options) as folder:
         cache = folder / "cache"
         [first] = interleaved((command(folder, *FIT, NUMBA_CACHE_DIR=str(cache)), 1))
-        yield row("The first fit", *at_most(first.seconds, 25, "{:.1f} s"))
+        yield row("The first fit", f"{first.seconds:.1f} s")
         told = "compiling" in first.results[0].lower()
-        yield row("… says that it is compiling", "yes" if told else "no", verdict("yes", told))
+        yield row("… says that it is compiling", "yes" if told else "no")
         kernels = [path.name for path in cache.rglob("*.nbi")]
         # Under ℓ2 in the plane, one search and one summation are all that is used.
         variants = sum(name.startswith(("traversal._nearest", "traversal._accumulate")) for name in kernels)
         label = "… kernels compiled; variants of the traversal among them"
-        yield row(label, f"{len(kernels)}; {variants}", verdict("2 variants", variants == 2))
+        yield row(label, f"{len(kernels)}; {variants}")
 
         expected = centers_in(folder)
         # `python -m` finds the copy first. No folder can be made below a file, so there is no cache at all.
@@ -83,7 +83,7 @@ def cold(options: Options) -> Lines:
             [sealed] = interleaved((fit, 1))
         works = "compiling" in sealed.results[0].lower() and centers_in(folder) == expected
         label = "From a read-only install, with no writable cache folder"
-        yield row(label, f"{sealed.seconds:.1f} s", verdict("the same centres", works))
+        yield row(label, f"{sealed.seconds:.1f} s, with {'the same' if works else '**other**'} centres")
 
 
 def centers_in(folder: Path) -> list[list[float]]:

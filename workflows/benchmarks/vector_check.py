@@ -6,7 +6,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numba
-from measuring import Lines, Options, heading, row, verdict
+from measuring import Lines, Options, heading, row
 from pass_speed import GAUGES
 
 from weber_dask._kernels import compiler, traversal
@@ -43,18 +43,18 @@ def inner_loops(listing: str) -> str:
 def vectors(options: Options) -> Lines:
     """Vector instructions"""
     yield "Arithmetic instructions in the innermost loops of the search for nearest centres."
-    yield heading("kernel", "vector", "scalar", "widest register", "target")
+    yield heading("kernel", "vector", "scalar", "widest register")
     cases: list[tuple[str, Any, int]] = [
         ("ℓ2", "l2", 2),
         ("ℓ2", "l2", 16),
         ("ℓ1", "l1", 16),
         ("ℓ∞", "linf", 16),
         ("great-circle", "great_circle", 2),
-        *((name, gauge, 2) for name, (gauge, _, _) in GAUGES.items()),
+        *((name, gauge, 2) for name, (gauge, _) in GAUGES.items()),
     ]
     for name, metric, d in cases[:1] if options.quick else cases:
         code = inner_loops(assembly(metric, d))
         widths = Counter(BITS[x86 or arm] for x86, arm in VECTOR.findall(code))
         vector, scalar = widths.total(), len(SCALAR.findall(code))
         widest = f"{max(widths)} bits" if widths else "none"
-        yield row(f"{name}, d = {d}", vector, scalar, widest, verdict("over 90% vector", vector > 9 * scalar))
+        yield row(f"{name}, d = {d}", vector, scalar, widest)

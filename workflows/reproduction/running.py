@@ -35,7 +35,7 @@ def reproduce(options: argparse.Namespace) -> None:
         shelf.path(cell, datasets[cell.dataset], n_starts).unlink(missing_ok=True)
     results = _results(shelf, cells, datasets, n_starts, options.jobs)
 
-    sections = {"standing": ("Targets", tables.standing(results))}
+    sections = {"standing": ("Beside the print", tables.standing(results))}
     for number, table in enumerate(TABLES, 1):
         sections[table.name] = f"Table {number}: {table.name}", tables.comparison(table, results)
     sections["effort"] = "Effort", tables.effort(results) if results else ""

@@ -48,9 +48,9 @@ def _entry(cell: Cell, runs: list[Run]) -> str:
 
 
 def standing(results: Results) -> str:
-    """The two targets on the real sets, and every cell that misses one."""
+    """The two claims on the real sets, and every cell that misses one."""
     real = {cell: best(runs) for cell, runs in results.items() if cell.dataset != "synthetic"}
-    targets = {
+    claims = {
         "Our Moreau run is at most 5% above the printed Moreau f (fixed k)": {
             cell: 1.05 * printed(cell).total(None)
             for cell in real
@@ -63,7 +63,7 @@ def standing(results: Results) -> str:
         },
     }
     rows = []
-    for claim, limits in targets.items():
+    for claim, limits in claims.items():
         if limits:
             changes = [total(cell, real[cell]) / printed(cell).total(cell.penalty) - 1 for cell in limits]
             misses = [cell.name for cell, limit in limits.items() if total(cell, real[cell]) > limit]
