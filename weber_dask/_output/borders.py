@@ -14,7 +14,7 @@ from .._arrays import Floats, Indices, Labels
 NO_SITE = -1
 
 
-class Borders(NamedTuple):
+class BorderSteps(NamedTuple):
     """Steps from one cell to the next. The second half are the first half, walked the other way."""
 
     owners: Labels
@@ -27,7 +27,9 @@ class Borders(NamedTuple):
     """The node on its left."""
 
 
-def trace_borders(site_at: Callable[[Floats], Labels], xs: Floats, ys: Floats, bisections: int) -> Borders:
+def trace_borders(
+    site_at: Callable[[Floats], Labels], xs: Floats, ys: Floats, bisections: int
+) -> BorderSteps:
     """On the grid with these rising coordinates. Its outer nodes have no site, which closes every ring."""
     nodes = np.stack(np.meshgrid(xs, ys, indexing="ij"), axis=-1).reshape(-1, 2)
     grid = np.pad(site_at(nodes).reshape(len(xs), len(ys))[1:-1, 1:-1], 1, constant_values=NO_SITE)
@@ -48,4 +50,4 @@ def trace_borders(site_at: Callable[[Floats], Labels], xs: Floats, ys: Floats, b
     starts, ends, left = np.append(tails, heads), np.append(heads, tails), np.append(first, second)
     crossings = np.tile((near + far) / 2, (2, 1))
     sums = np.column_stack([np.bincount(starts, column)[starts] for column in crossings.T])
-    return Borders(labels[left], starts, ends, sums / np.bincount(starts)[starts, None], nodes[left])
+    return BorderSteps(labels[left], starts, ends, sums / np.bincount(starts)[starts, None], nodes[left])

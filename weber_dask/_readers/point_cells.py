@@ -152,7 +152,7 @@ def embedded_system(cells: pa.Array) -> str | None:
         return None
     import shapely
 
-    code = shapely.get_srid(shapes_in(text_array([first]) if is_coded else pa.array([first]))[0][0])
+    code = shapely.get_srid(shapes_in(text_array([str(first)]) if is_coded else pa.array([first]))[0][0])
     return f"EPSG:{code}" if code > 0 else None
 
 

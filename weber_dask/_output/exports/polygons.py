@@ -17,7 +17,7 @@ def territory_polygons(
     site_at: Callable[[Floats], Labels], bounds: Floats, places: Floats, k: int, cells: int
 ) -> Shapes:
     """A polygon for each site within the bounds, traced most finely where the `places` lie."""
-    xs, ys = (_grid_lines(places[:, axis], *bounds[:, axis], cells) for axis in (0, 1))
+    xs, ys = (_grid_lines(places[:, axis], bounds[0, axis], bounds[1, axis], cells) for axis in (0, 1))
     borders = trace_borders(site_at, xs, ys, _BISECTIONS)
     half = len(borders.owners) // 2
     steps = shapely.linestrings(np.stack([borders.vertices[:half], borders.vertices[half:]], axis=1))
