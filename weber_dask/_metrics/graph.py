@@ -2,7 +2,7 @@
 
 import threading
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -91,7 +91,7 @@ class Graph:
     ) -> tuple[Labels, Labels, Floats]:
         order, starts = _grouped(targets.nodes, self.n_nodes)
         own = (*sources, source_reaches), (starts, targets.offsets[order], target_reaches[order])
-        room, done, pieces = len(order) + _PAIRS_AT_ONCE, 0, []
+        room, done, pieces = len(order) + _PAIRS_AT_ONCE, 0, list[Any]()
         while done < len(sources.nodes) or not pieces:
             found = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
             done, count = pair_up(arcs, self._band, limits, *own, done, found)

@@ -93,7 +93,7 @@ class Roads(MetricSource):
         ends = [_numbers("tails", tails, places), _numbers("heads", heads, places)]
         sizes = _lengths(lengths, *map(len, ends))
         if not truth("directed", directed):
-            ends, sizes = [np.append(*ends), np.append(*ends[::-1])], np.append(sizes, sizes)
+            ends, sizes = [np.concatenate(ends), np.concatenate(ends[::-1])], np.append(sizes, sizes)
         if places is not None:
             return cls(_located(ends, sizes, places, bool(geographic)), {})
         if geographic:

@@ -95,7 +95,9 @@ class PriceSwaps:
             spared = np.maximum(np.repeat(margins, counts) - np.maximum(changes, 0), 0)
             reliefs.append(self._added_up(spared, np.repeat(labels, counts), pairs.centers + start))
         return SwapPrices(
-            np.concatenate(savings), np.bincount(labels, margins, k), sum(reliefs[1:], reliefs[0])
+            np.concatenate(savings),
+            np.bincount(labels, margins, k).astype(np.float64),
+            sum(reliefs[1:], reliefs[0]),
         )
 
     def merge(self, left: SwapPrices, right: SwapPrices) -> SwapPrices:

@@ -49,4 +49,5 @@ def _parts(lists: NeighborLists, own: Mask, other: Mask) -> tuple[Indices, Float
     moved = np.flatnonzero(differs[before] | differs[after])
     owners = parts[np.where(differs[before], before, after)[moved]]
     changes = np.bincount(parts, lists.opening_costs * (other.astype(np.int64) - own), n_parts)
-    return parts, changes + np.bincount(owners, (paid_after - paid_before)[moved], n_parts)
+    changes += np.bincount(owners, (paid_after - paid_before)[moved], n_parts)
+    return parts, changes.astype(np.float64)

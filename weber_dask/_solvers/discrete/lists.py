@@ -33,8 +33,8 @@ class Limits(NamedTuple):
                 _least(costs, np.flatnonzero(is_new), min(self.most, self.most_new)),
             ]
         )
-        wanted = max(min(np.count_nonzero(costs[allowed] < 0), self.most), self.fewest)
-        return _least(costs, allowed, int(wanted))
+        wanted = max(min(int(np.count_nonzero(costs[allowed] < 0)), self.most), self.fewest)
+        return _least(costs, allowed, wanted)
 
 
 def _least(costs: Floats, among: Indices, count: int) -> Indices:

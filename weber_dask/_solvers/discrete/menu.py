@@ -89,7 +89,7 @@ class Menu:
             # No distance joins two columns of a matrix, so a centre's nearest point stands in for it.
             table = metric.table(points[metric.table(points, centers).argmin(axis=0)], self.embedded)
             owners, gaps = table.argmin(axis=0).astype(np.int32), table.min(axis=0)
-        order, sizes = np.lexsort([gaps, owners]), np.bincount(owners, minlength=len(chosen))[:, None]
+        order, sizes = np.lexsort((gaps, owners)), np.bincount(owners, minlength=len(chosen))[:, None]
         n_near = count // 2
         steps = (np.arange(count - n_near) + rng.random((len(chosen), count - n_near))) / (count - n_near)
         far = n_near * (np.maximum(share * sizes, count) / n_near) ** steps + 1
