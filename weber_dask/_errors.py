@@ -42,6 +42,10 @@ def option(parameter: str, value: Any = None) -> str:
     return _spellings[-1](parameter, value)
 
 
+def current_spelling() -> Callable[[str, Any], str]:
+    return _spellings[-1]
+
+
 @contextmanager
 def spelling_options(spell: Callable[[str, Any], str]) -> Iterator[None]:
     """Let `spell(parameter, value)` word every `option` in this process until the block ends."""

@@ -61,12 +61,7 @@ def test_the_name_column_is_detected(read, header, rows, expected):
 def test_names_cover_every_row_of_every_input(read):
     result = read("shop,a,b\n11,1,2\n\n12,,\n", "a,b\n3,4\n", "b,a,Shop\n5,6,13\n", name="shop")
     assert (result.columns, len(result.points)) == (("a", "b"), 4)
-    assert [name for part in result.dataset.row_names() for name in part.to_pylist()] == [
-        "11",
-        "12",
-        "",
-        "13",
-    ]
+    assert result.dataset.names_of(np.arange(4)) == ({0: "11", 1: "12", 2: "", 3: "13"}, 3)
 
 
 def test_numbers_of_sites(read, write):

@@ -13,6 +13,7 @@ from .._blocks import Block, Summary
 from .._crs import Conversion
 from .._errors import InputError
 from .._progress import advance
+from .excerpts import Excerpt
 from .ledger import Ledger
 from .locations import Location, absolute
 from .passes import run_pass
@@ -146,6 +147,10 @@ class Points:
                 advance(rows.stop, self.n_rows)
             n_absent += read.n_absent
         self._ledger.record(self.n_rows, n_absent.tolist())
+
+    def excerpt(self, start: int, stop: int) -> Excerpt:
+        """Some rows of points that are stored, for a task to read. That counts as no pass."""
+        return Excerpt(self._scan, start, stop)
 
     def _warn_if_shuffled(self) -> None:
         if self.shuffled:

@@ -76,6 +76,11 @@ def parse_info(attributes: dict[str, Any], location: str) -> StoreInfo | None:
         ) from error
 
 
+def usual_chunk_rows(n_columns: int) -> int:
+    step = block_rows(n_columns)
+    return step << max(0, (_CHUNK_VALUES // (step * n_columns)).bit_length() - 1)
+
+
 class StoreWriter:
     """Writes a point store in bounded memory. It is marked complete only when the `with` block ends well.
 
@@ -100,9 +105,7 @@ class StoreWriter:
         self.columns = tuple(columns)
         self.weight_column, self.load_column = weight_column, load_column
         self.attributes = {} if attributes is None else attributes
-        step = block_rows(len(self.columns))
-        doublings = max(0, (_CHUNK_VALUES // (step * len(self.columns))).bit_length() - 1)
-        self._chunk_rows = chunk_rows or step << doublings
+        self._chunk_rows = chunk_rows or usual_chunk_rows(len(self.columns))
         self._arrays: dict[str, Any] = {}
         self._n_written = self._n_held = self._n_skipped = 0
         self._buffers: dict[str, NDArray[Any]] = {

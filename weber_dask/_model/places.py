@@ -16,8 +16,8 @@ class Places:
     labels: Labels
     """Each one's centre; −1 for an outlier."""
     distances: Floats
-    n_named: int
-    """How many rows of the input have a name."""
+    n_named: int | None
+    """How many rows of the input have a name. None if it is large, and they were not all read."""
     near: Sequence[str]
     """For each centre, a large place close by that it serves; "" if there is none."""
     farthest_name: str

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 from .._errors import InputError, option
 from . import summary
 from .folder import Folder
-from .layouts import RESULT, Layout
+from .layouts import RESULT, Layout, with_partitions_as_one
 from .locking import locked
 from .swap import STAGED, WORK, finish_swap, own_entries, swap, swap_is_pending
 
@@ -28,7 +28,7 @@ class Draft:
         """Refuse if writing `names` would change one of the `inputs`, or any file without leave to."""
         folder, marker = self.folder, self.layout.marker
         earlier = own_entries(folder, self.layout)
-        touched = [marker, *names, *(earlier or [])]
+        touched = with_partitions_as_one([marker, *names, *(earlier or [])])
         for source in inputs:
             read = Folder(source)
             if read.holds(folder):

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from .._engine.store import ATTRIBUTE
@@ -10,12 +10,14 @@ from . import summary
 
 LABELS = "labels.zarr"
 REPORT = "report.html"
+PARTITIONS = "assignments"
 BAD_ROWS = "bad_rows.csv"
 
 _RESULT_FILE = re.compile(
     r"centers\.(csv|geojson)|assignments\.(csv|parquet)|labels\.zarr|report\.html|cost_by_k\.csv"
     r"|closed\.csv|flows\.csv|bad_rows\.csv|plan\.[a-z]+"
     r"|k=[0-9]+/(centers\.csv|summary\.json)"
+    r"|assignments(/(?!\.\.?(/|$))[^/]+)+"
 )
 _ARRAY_FILE = re.compile(r"zarr\.json|c(/[0-9]+)+")
 
@@ -27,6 +29,11 @@ class Layout:
     """The file that is written last, and so marks the folder complete."""
     entries: Callable[[bytes], list[str] | None]
     """From a marker's content, the files and Zarr arrays that go with it. None if it is not ours."""
+
+
+def with_partitions_as_one(names: Iterable[str]) -> list[str]:
+    """The names, with the folder of partitioned assignments in the place of its many files."""
+    return list(dict.fromkeys(PARTITIONS if name.startswith(f"{PARTITIONS}/") else name for name in names))
 
 
 def is_array_file(name: str) -> bool:

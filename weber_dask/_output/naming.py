@@ -1,12 +1,10 @@
-"""Finding the named places of a table for solutions, with one reading of its column of names."""
+"""Finding the named places of a table for solutions."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pyarrow.compute as pc
 
-from .._arrays import Indices
 from .._model.places import Places
 from .._model.solution import Solution
 from .._readers.dataset import Dataset
@@ -32,27 +30,16 @@ def with_places(solutions: Sequence[Solution], dataset: Dataset | None) -> list[
     ]
     found = dataset.points().reduce(finders)
     farthest = [solution.levels.farthest_row for solution in solutions]
-    names, n_named = _names_of(np.unique(np.concatenate([farthest, *(own.rows for own in found)])), dataset)
+    texts, n_named = dataset.names_of(np.unique(np.concatenate([farthest, *(own.rows for own in found)])))
+    names = {row: " ".join(text.split()) for row, text in texts.items()}
     return [
         replace(solution, places=_places(solution, finder, own, names, n_named))
         for solution, finder, own in zip(solutions, finders, found, strict=True)
     ]
 
 
-def _names_of(rows: Indices, dataset: Dataset) -> tuple[dict[int, str], int]:
-    """The names of some rows, given in rising order, and how many rows have a name."""
-    names: dict[int, str] = {}
-    start = n_named = 0
-    for texts in dataset.row_names():
-        own = rows[slice(*np.searchsorted(rows, [start, start + len(texts)]))].tolist()
-        names |= {row: " ".join(texts[row - start].as_py().split()) for row in own}
-        n_named += pc.sum(pc.utf8_length(texts).cast("bool")).as_py() or 0
-        start += len(texts)
-    return names, n_named
-
-
 def _places(
-    solution: Solution, finder: FindLandmarks, found: Landmarks, names: dict[int, str], n_named: int
+    solution: Solution, finder: FindLandmarks, found: Landmarks, names: dict[int, str], n_named: int | None
 ) -> Places:
     texts, near = [names[row] for row in found.rows.tolist()], [""] * solution.k
     for entry in finder.ranked(found).tolist():

@@ -9,7 +9,7 @@ import warnings
 from itertools import count
 
 from .folder import Folder
-from .layouts import COMPARISON, RESULT, STORE, Layout, is_array_file
+from .layouts import COMPARISON, PARTITIONS, RESULT, STORE, Layout, is_array_file, with_partitions_as_one
 
 WORK = ".weber-dask"
 """The subfolder for all that is not yet, or will never be, part of the output."""
@@ -36,7 +36,7 @@ def finish_swap(folder: Folder) -> None:
             if not folder.exists(move):
                 _clear(folder, layout)
             folder.move(clear, move)
-        for name in _staged(folder, layout):
+        for name in with_partitions_as_one(_staged(folder, layout)):
             if folder.exists(f"{STAGED}/{name}"):
                 folder.move(f"{STAGED}/{name}", name)
         folder.remove(_REPLACED)
@@ -73,15 +73,31 @@ def _clear(folder: Folder, layout: Layout) -> None:
         return  # Someone has deleted the new files, so the earlier ones stay.
     if own_entries(folder, layout) is not None:
         folder.move(layout.marker, _REPLACED)
+    earlier = own_entries(folder, layout, _REPLACED) or []
     # Backwards, since a sweep's subfolders have markers of their own.
-    for name in reversed(own_entries(folder, layout, _REPLACED) or []):
-        _remove_own(folder, name)
+    for name in reversed(with_partitions_as_one(earlier)):
+        if name == PARTITIONS:
+            _remove_partitions(folder, earlier)
+        else:
+            _remove_own(folder, name)
     for name in folder.near(staged):
-        parent = posixpath.dirname(name)
-        if parent and (folder.is_link(parent) or folder.is_file(parent)):
-            _set_aside(folder, parent)
+        if in_the_way := [
+            above for above in _parents(name) if folder.is_link(above) or folder.is_file(above)
+        ]:
+            _set_aside(folder, in_the_way[0])
         elif folder.exists(name):
             _set_aside(folder, name)
+
+
+def _parents(name: str) -> list[str]:
+    """The folders that a name lies in, the outermost first."""
+    return [name[:place] for place, letter in enumerate(name) if letter == "/"]
+
+
+def _remove_partitions(folder: Folder, listed: list[str]) -> None:
+    present = set(listed).intersection(folder.files(PARTITIONS))
+    folder.remove_files([name for name in present if not any(map(folder.is_link, [*_parents(name), name]))])
+    folder.prune(PARTITIONS)
 
 
 def _remove_own(folder: Folder, name: str) -> None:

@@ -2,6 +2,7 @@
 
 import atexit
 import copy
+import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from .._arrays import Floats
+from .._arrays import Floats, Indices
 from .._crs import WGS84, Conversion, is_geographic, label_of, needs_conversion
 from .._engine.inputs import as_points
 from .._engine.locations import Location
@@ -23,16 +24,15 @@ from .._engine.sources import MemorySource
 from .._engine.store import StoreInfo, StoreWriter
 from .._errors import InputError, option
 from .._progress import announce
-from .assignments import AssignedRows, Part, Verdicts, table_rows
+from .assignments import AssignedRows, Verdicts
 from .bad_rows import BadRowLog
 from .files import File, find_files
-from .formats import SUFFIXES, open_table
+from .formats import SUFFIXES
 from .formats.excel import Excel
 from .formats.tsplib import is_explicit
 from .formats.vector import Vector
 from .inference.advice import describe
 from .inference.coordinates import choose_layout
-from .inference.matching import counterpart_of, match_layout
 from .inference.named_columns import require_column
 from .inference.point_columns import cell_order
 from .inference.profile import Profile
@@ -40,10 +40,13 @@ from .inference.row_names import choose_name_column
 from .inference.systems import axis_names
 from .layout import ColumnLayout
 from .options import ReadOptions
-from .point_cells import spelled
+from .pieces import Census, Part, Piece, PieceReader, open_if_filled
 from .remarks import Remarks, listed
+from .row_lookup import Texts, cells_in, look_up
 from .rows import PointBatch, RowReader
-from .table import TableFile, Wanted
+from .shared_reading import plan_reading, read_shared
+from .table import TableFile
+from .table_rows import TableRows
 
 _MEMORY_VALUES = 1 << 19
 """A store of this many coordinates is one chunk, so it is summed in the same order as an array in memory."""
@@ -99,6 +102,9 @@ class Dataset:
     (('lat', 'lon'), 'EPSG:4326', 2, 1)
     """
 
+    _may_share = True
+    """Whether a point follows from its own row alone, so that workers may each read some."""
+
     def __init__(
         self, inputs: Sequence[str], files: Sequence[File], options: ReadOptions, remarks: Remarks
     ) -> None:
@@ -131,6 +137,9 @@ class Dataset:
         self.n_rows = self.n_skipped = 0
         self.bad_rows = BadRowLog()
         """Those of the skipped rows that `skip_bad` let pass, with their reasons."""
+        self.was_shared = False
+        """Whether the rows were many, and were read by several tasks."""
+        self._here = True
         self._parts: list[Part] = []
         self._reopen: Callable[[], Points] | None = None
 
@@ -149,7 +158,8 @@ class Dataset:
         """The points, a batch at a time, without storing them or remarking on them."""
         for file in self._files:
             if (table := self._open(file, Remarks())) is not None:
-                for _, rows in RowReader(table, self._layout_of(table), self.options, Remarks()).read():
+                layout = self._reader.layout_of(table, self._remarks)
+                for _, rows in RowReader(table, layout, self.options, Remarks()).read():
                     yield rows.points[~rows.skipped]
 
     @cached_property
@@ -168,7 +178,7 @@ class Dataset:
         return self._remarks.texts(warning=True)
 
     def points(self, scratch: Location | None = None) -> Points:
-        """Read the rows. If they are many, they go into a point store at `scratch`, which must be vacant.
+        """Read the rows. If they are many, their points are copied to `scratch`, which must be vacant.
 
         With no `scratch`, a temporary folder serves until the process ends. The rows are read once, however
         often this is called. The points are lazy, so a fit makes no pass to label them.
@@ -177,6 +187,13 @@ class Dataset:
             return self._reopen()
         if (points := self._in_place()) is not None:
             return points
+        if self._may_share and (plan := plan_reading(self._reader, self._files, self._remarks)):
+            census, folder = self._begin(), os.fspath(scratch or _temporary_store())
+            scan = read_shared(self._reader, plan, folder, census)
+            self._finish(census)
+            self.was_shared, self._here = True, plan.here
+            self._reopen = partial(Points, replace(scan, columns=self.columns), lazy=True, crs=self.crs)
+            return self._reopen()
         stream, held, size = self._rows(), [], 0
         for rows in stream:
             held.append(rows)
@@ -193,30 +210,27 @@ class Dataset:
         """Read the rows into a point store at `url`, which must be vacant."""
         return self._write(url, self._rows(), chunk_rows)
 
-    def assigned_rows(self, verdicts: Verdicts) -> AssignedRows:
-        """The inputs' rows with their verdicts. It reads a private copy of `points`, so counts no pass."""
+    def table_rows(self) -> TableRows:
+        """The rows, for writing back. They read a private copy of `points`, so count no pass."""
         if self._reopen is None or not self._parts:
             raise RuntimeError("Assignments can be written only for a table whose points have been read.")
-        tables = (self._open(part.file, Remarks()) for part in self._parts)
-        bad_rows = self.bad_rows if self.options.skip_bad else None
-        rows = table_rows(self._parts, tables, self._reopen().blocks(), verdicts, bad_rows)
-        return rows._replace(numbers=self.layout.columns)
+        return TableRows(self._reader, self._parts, self._reopen(), self.bad_rows, self._here)
 
-    def row_names(self) -> Iterator[pa.Array]:
-        """The texts of `name_column`, in pieces that cover all rows in order. A row without one has ""."""
-        for file in self._files:
-            if (table := self._open(file, Remarks())) is not None:
-                column = self.name_column and counterpart_of(self.name_column, self.first, table)
-                for batch in table.batches(Wanted([column or table.names[0]]), Remarks()):
-                    yield spelled(batch.column(column) if column else pa.nulls(len(batch)))
+    def assigned_rows(self, verdicts: Verdicts) -> AssignedRows:
+        return self.table_rows().assigned(verdicts)
+
+    def names_of(self, rows: Indices) -> Texts:
+        """The texts of `name_column` in some rows, given in rising order. A row without one has ""."""
+        assert self.name_column is not None
+        file = self.first.file  # An array that is read in place has no parts.
+        parts = self._parts or [Part(file, file.version(), self.first.names, None, {}, self.n_rows, ",", ".")]
+        return look_up(self._reader, parts, self.name_column, rows, here=self._here)
 
     def cells_of(self, name: str) -> Iterator[pa.Array]:
         """A column as it is stored, in pieces that cover all rows in order."""
         name = require_column(self.first, name, "by")
         for table in filter(None, (self._open(file, Remarks()) for file in self._files)):
-            column = counterpart_of(name, self.first, table)
-            for batch in table.batches(Wanted([column or table.names[0]]), Remarks()):
-                yield batch.column(column) if column else pa.nulls(len(batch))
+            yield from cells_in(table, name, self.first)
 
     def describe_rows(self, rows: Sequence[int]) -> str | None:
         """Some rows by their ids, for a message. None if they have only their numbers."""
@@ -233,7 +247,7 @@ class Dataset:
 
     def _first_with_rows(self) -> TableFile:
         for file in self._files:
-            if table := self._open_if_filled(file, self._remarks):
+            if table := open_if_filled(file, self.options, self._remarks):
                 return table
         what = (
             self._files[0].name
@@ -243,17 +257,12 @@ class Dataset:
         empty = all(file.version()[0] == 0 for file in self._files)
         raise InputError(f"{what} {'is empty' if empty else 'has no data rows'}.")
 
-    def _open_if_filled(
-        self, file: File, remarks: Remarks, like: TableFile | None = None
-    ) -> TableFile | None:
-        """One empty file among many, as a job leaves that had nothing to write, does not stop the run."""
-        if not file.is_folder and file.version()[0] == 0:
-            return None
-        table = (like and like.sibling(file)) or open_table(file, self.options, remarks)
-        return table if table.assignments == "none" or len(table.head) else None
+    @property
+    def _reader(self) -> PieceReader:
+        return PieceReader(self.first, self.layout, self.options)
 
     def _open(self, file: File, remarks: Remarks) -> TableFile | None:
-        return self.first if file is self.first.file else self._open_if_filled(file, remarks, self.first)
+        return self._reader.open(file, remarks)
 
     def _in_place(self) -> Points | None:
         declared, layout = self.first.declared, self.layout
@@ -277,42 +286,19 @@ class Dataset:
         order = [indices[name] for name in layout.names]
         return points if order == list(range(points.n_columns)) else points.select(order)
 
-    def _layout_of(self, table: TableFile) -> ColumnLayout:
-        if table is self.first:
-            return self.layout
-        return match_layout(Profile(table), self.layout, self.first, self._remarks, crs=self.options.crs)
-
     def _rows(self) -> Iterator[PointBatch]:
-        self._parts, self.n_rows, self.n_skipped, self.bad_rows = [], 0, 0, BadRowLog()
-        announce(f"Reading {self.first.name if len(self._files) == 1 else f'{len(self._files):,} files'}")
+        census = self._begin()
         for file in self._files:
-            version, before = file.version(), self.n_rows
-            table = self._open(file, self._remarks)
-            if table is None:
-                self._remarks.warn(f"{file.name} has no data rows.")
-                continue
-            reader = RowReader(table, self._layout_of(table), self.options, self._remarks)
-            for _, rows in reader.read():
-                self.bad_rows.add(rows.bad, self.n_rows)
-                self.n_rows += len(rows.skipped)
-                self.bad_rows.require_minority(self.n_rows, finished=False)
-                self.n_skipped += int(np.count_nonzero(rows.skipped))
-                yield rows
-            names = (
-                table.names if table.named or len(table.names) != len(self.first.names) else self.first.names
-            )
-            self._parts.append(
-                Part(
-                    file,
-                    version,
-                    list(names),
-                    table.schema,
-                    table.metadata,
-                    self.n_rows - before,
-                    table.delimiter,
-                    reader.marks.decimal,
-                )
-            )
+            yield from self._reader.read(Piece(file, file.version()), census)
+        self._finish(census)
+
+    def _begin(self) -> Census:
+        announce(f"Reading {self.first.name if len(self._files) == 1 else f'{len(self._files):,} files'}")
+        return Census(self._remarks)
+
+    def _finish(self, census: Census) -> None:
+        self._parts, self.bad_rows = census.parts, census.bad_rows
+        self.n_rows, self.n_skipped = census.n_rows, census.n_skipped
         self.bad_rows.require_minority(self.n_rows, finished=True)
         if self.n_skipped == self.n_rows:
             raise InputError(

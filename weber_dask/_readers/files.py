@@ -16,6 +16,21 @@ from .._errors import InputError
 from .folders import ZARR_MARKS, data_among, data_in, suffix
 from .remarks import Remarks, listed
 
+SMALL_READS = 1 << 16
+"""How far to read ahead of a jump in a file behind a URL. The default for S3 is 50 MB."""
+_PACKINGS = {
+    "gzip": rb"\x1f\x8b",
+    "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+    "xz": rb"\xfd7zXZ\x00",
+    "zip": rb"PK\x03\x04",
+}
+
+
+def packing_of(magic: bytes) -> str | None:
+    """The compression of a file that begins with these ten bytes."""
+    return next((name for name, pattern in _PACKINGS.items() if re.match(pattern, magic)), None)
+
 
 @dataclass(frozen=True)
 class File:
@@ -44,38 +59,39 @@ class File:
         return tuple(facts.get(key) for key in ("size", "mtime", "ETag", "etag"))
 
     @contextmanager
-    def raw(self) -> Iterator[IO[bytes]]:
+    def raw(self, block_size: int | None = None) -> Iterator[IO[bytes]]:
         system, path = filesystem(self.location) if is_url(self.location) else (None, self.location)
-        with system.open(path, "rb") if system else Path(path).open("rb") as stream:
+        sizes = {"block_size": block_size} if block_size else {}
+        with system.open(path, "rb", **sizes) if system else Path(path).open("rb") as stream:
             yield stream
 
     @contextmanager
-    def unpacked(self) -> Iterator[IO[bytes]]:
+    def unpacked(self, block_size: int | None = None) -> Iterator[IO[bytes]]:
         """The content, whose compression is known by its first bytes and not by the file's name."""
-        with self.raw() as stream, ExitStack() as stack:
+        with self.raw(block_size) as stream, ExitStack() as stack:
             magic = stream.read(10)
             stream.seek(0)
-            inner = self._unpack(stream, magic)
+            inner = self._unpack(stream, packing_of(magic))
             yield stream if inner is None else stack.enter_context(inner)
 
-    def _unpack(self, stream: IO[bytes], magic: bytes) -> Any:
-        if magic.startswith(b"\x1f\x8b"):
+    def _unpack(self, stream: IO[bytes], packing: str | None) -> Any:
+        if packing == "gzip":
             import gzip
 
             return gzip.GzipFile(fileobj=stream)
-        if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", magic):
+        if packing == "bz2":
             import bz2
 
             return bz2.BZ2File(stream)
-        if re.match(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", magic):
+        if packing == "zstd":
             import pyarrow as pa
 
             return pa.CompressedInputStream(stream, "zstd")
-        if magic.startswith(b"\xfd7zXZ\0"):
+        if packing == "xz":
             import lzma
 
             return lzma.LZMAFile(stream)
-        if magic.startswith(b"PK\3\4"):
+        if packing == "zip":
             import zipfile
 
             if len(self.members) != 1:
@@ -89,7 +105,7 @@ class File:
     @cached_property
     def members(self) -> list[str]:
         """The files inside, if this is a zip archive."""
-        with self.raw() as stream:
+        with self.raw(SMALL_READS) as stream:
             if stream.read(4) != b"PK\3\4":
                 return []
             import zipfile
@@ -100,7 +116,7 @@ class File:
     @cached_property
     def start(self) -> bytes:
         """The first bytes of the content."""
-        with self.unpacked() as stream:
+        with self.unpacked(SMALL_READS) as stream:
             return stream.read(4096)
 
 

@@ -36,7 +36,7 @@ def data_in(
     arrays = {name.rpartition("/")[0] for name in below if name.rpartition("/")[2] in ZARR_MARKS}
     entries = {_array_or_file(name, arrays) for name in below}
     names = [folder + name for name in entries if not _HIDDEN.search(name)]
-    data = without_results(system, names, remarks)
+    data = without_results(system, names, remarks, folder)
     if names and not data:
         raise InputError(f"{shown} holds results of weber-dask, and no other data. Name the file to read.")
     zarrs = {folder + name for name in arrays}
@@ -120,23 +120,30 @@ def _array_or_file(name: str, arrays: Collection[str]) -> str:
     return next((parent for parent in parents if parent in arrays), name)
 
 
-def without_results(system: Any, names: list[str], remarks: Remarks) -> list[str]:
-    """Leave out what earlier runs wrote: their assignments and centres would pass for more demand."""
+def without_results(system: Any, names: list[str], remarks: Remarks, root: str = "") -> list[str]:
+    """Leave out what earlier runs wrote: their assignments and centres would pass for more demand.
+
+    Only results at or below `root` count, so that a folder of partitioned assignments can itself be read.
+    """
 
     @cache
-    def written(folder: str) -> list[str]:
+    def written(folder: str) -> set[str]:
         try:
             record = json.loads(system.cat_file(f"{folder}/summary.json"))
-            return ["summary.json", *record["files"]] if record["generator"].startswith("weber-dask") else []
+            return (
+                {"summary.json", *record["files"]} if record["generator"].startswith("weber-dask") else set()
+            )
         except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
-            return []
+            return set()
 
-    paths = (name.rpartition("/") for name in names)
-    ours = {
-        f"{folder}/{file}"
-        for folder, _, file in paths
-        if _RESULT_FILE.fullmatch(file) and file in written(folder)
-    }
+    def is_ours(name: str) -> bool:
+        folder, _, file = name.rpartition("/")
+        if _RESULT_FILE.fullmatch(file) and file in written(folder):
+            return True
+        above = (found.start() for found in re.finditer("(?=/assignments/)", name))
+        return any(at >= len(root) and name[at + 1 :] in written(name[:at]) for at in above)
+
+    ours = set(filter(is_ours, names))
     if 0 < len(ours) < len(names):
         remarks.note(f"Not read, as they are earlier results: {_file_names(ours)}.")
     return [name for name in names if name not in ours]

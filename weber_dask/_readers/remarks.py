@@ -98,6 +98,18 @@ class Remarks:
             tally.count += count
             tally.places += [(name, unit, int(place)) for place in islice(places, SHOWN - len(tally.places))]
 
+    def absorb(self, later: "Remarks") -> None:
+        """Take in what was said of later rows."""
+        self._said |= later._said
+        for finding, theirs in later._tallies.items():
+            tally = self._tallies.setdefault(finding, _Occurrences())
+            tally.count += theirs.count
+            tally.places += theirs.places[: SHOWN - len(tally.places)]
+
+    def forget_if_single(self, finding: Finding) -> None:
+        if finding in self._tallies and self._tallies[finding].count == 1:
+            del self._tallies[finding]
+
     def texts(self, *, warning: bool) -> list[str]:
         said = [text for text, kind in self._said.items() if kind == warning]
         if len(said) > 30:  # A thousand files of one kind would each say the same.

@@ -61,9 +61,15 @@ class RowReader:
         self._table, self._layout, self._options, self._remarks = table, layout, options, remarks
         self.marks = DecimalMarks(table, options, remarks)
         self.fields = FieldReader(table, layout, self.marks)
-        self._totals = TotalsFinder(len(layout.coordinates), len(layout.fields))
+        self.totals = TotalsFinder(len(layout.coordinates), len(layout.fields))
         self._origin = OriginWatch(table, layout, remarks)
         self._emptiness = SKIPPED_WITH_LOADS if layout.load else SKIPPED
+        self._has_the_end = True
+
+    def take_as_run(self, above: TotalsFinder | None) -> None:
+        """The table is a run of a file's rows. Its last row is judged only with the sums of those `above`."""
+        self._origin.reports_all, self._has_the_end = True, above is not None
+        self.totals = above or self.totals
 
     def read(self, *, all_columns: bool = False) -> Iterator[tuple[Batch, PointBatch]]:
         wanted = self.fields.wanted()
@@ -71,12 +77,12 @@ class RowReader:
         batch, index = next(batches, None), 0
         while batch is not None:
             following = next(batches, None)
-            careful = index < _CAREFUL_BATCHES or following is None or self._totals.found
+            careful = index < _CAREFUL_BATCHES or following is None or self.totals.found
             found = None if careful and batch.in_full else self.fields.read(batch)
             if found is None or (batch.in_full and self._needs_places(found)):
                 batch = batch.in_full() if batch.in_full else batch
                 found = self.fields.read(batch)
-            yield batch, self._points(batch, found, last=following is None)
+            yield batch, self._points(batch, found, last=following is None and self._has_the_end)
             batch, index = following, index + 1
 
     def _needs_places(self, found: FieldValues) -> bool:
@@ -114,9 +120,9 @@ class RowReader:
     def _find_totals(self, batch: Batch, values: Floats, usable: Mask, *, last: bool) -> Mask:
         # Totals are known by their coordinates. Beside a matrix they are a point with no distances.
         if batch.in_full or self._table.assignments == "none" or self._options.distances is not None:
-            self._totals.add(values if usable.all() else values[:, usable])
+            self.totals.add(values if usable.all() else values[:, usable])
             return np.zeros(len(batch), bool)
-        totals, doubtful = self._totals.find(batch, values, usable, last=last)
+        totals, doubtful = self.totals.find(batch, values, usable, last=last)
         self._table.report(self._remarks, PERHAPS_TOTALS, batch.places[doubtful])
         return totals
 

@@ -40,10 +40,11 @@ def directory(
         ]
     held, named = min(map(len, entries.values())), plans[0].places.n_named
     which = "largest" if plans[0].provenance.weight_column else "first"
+    among = "named places" if named is None else f"of the {named:,} named places"
     scope = (
         f"The search holds all {counted(named, 'named place')}."
-        if held >= named
-        else f"The search holds {held:,} of the {named:,} named places: the {which}"
+        if named is not None and held >= named
+        else f"The search holds {held:,} {among}: the {which}"
         + (", and those that sites are called after." if held < most else ".")
     )
     return {"places": list(places), "plans": entries, "scope": scope}

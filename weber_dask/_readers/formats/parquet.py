@@ -2,28 +2,32 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
 
 from ..._crs import WGS84, is_geographic
+from ..._engine.locations import is_url
 from ..._errors import InputError
 from ..arrow_arrays import text_scalar
-from ..files import File
+from ..files import SMALL_READS, File
 from ..inference.vocabulary import geographic_pairs, planar_pairs
 from ..options import ReadOptions
 from ..remarks import Remarks, shown
 from ..table import Batch, Declared, TableFile, Wanted, declared_system, distinct_names
 
 _BATCH_BYTES, _BATCH_ROWS = 8 << 20, 1 << 16
+_SMALL_BYTES = 1 << 20
+_LOCAL_BUFFER, _REMOTE_BUFFER = 1 << 18, 4 << 20
 
 
-def _open(stream: IO[bytes]) -> Any:
+def _open(stream: IO[bytes], buffer_size: int = _LOCAL_BUFFER) -> Any:
     import pyarrow.parquet as pq
 
     # Without a buffer size, a whole column of a row group is read at once, however large.
-    return pq.ParquetFile(stream, pre_buffer=False, buffer_size=1 << 18, page_checksum_verification=True)
+    return pq.ParquetFile(stream, pre_buffer=False, buffer_size=buffer_size, page_checksum_verification=True)
 
 
 def _pandas_index(metadata: Mapping[bytes, bytes]) -> list[str]:
@@ -78,18 +82,28 @@ class Parquet(TableFile):
 
     def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
         super().__init__(file, options, remarks)
-        with file.raw() as stream:
+        with file.raw(SMALL_READS) as stream:
             if file.start.startswith(b"PAR1") and stream.read(4) != b"PAR1":
                 raise InputError(f"{file.name} is Parquet inside a compressed file. Unpack it first.")
             parquet = _open(stream)
             schema, metadata = parquet.schema_arrow, parquet.metadata.metadata or {}
             typed = _typed_geometry(parquet.schema, metadata)
+        groups = list(map(parquet.metadata.row_group, range(parquet.num_row_groups)))
+        self.group_rows: list[int] = [group.num_rows for group in groups]
+        self._groups = range(len(groups))
+        self._row_bytes = max(
+            (group.total_byte_size // max(1, group.num_rows) for group in groups), default=0
+        )
+        codec = groups[0].column(0).compression if groups and groups[0].num_columns else "SNAPPY"
+        self.codec: str = {"UNCOMPRESSED": "NONE", "UNKNOWN": "LZ4"}.get(codec, codec)
         self._stored = list(schema.names)
         self._partitions = {key: value for key, value in file.partitions.items() if key not in self._stored}
         self.names = distinct_names([*self._stored, *self._partitions], file.name)
         self.schema = pa.schema(
             zip(self.names, schema.types + [pa.string()] * len(self._partitions), strict=True)
         )
+        self.folder_keys = self.names[len(self._stored) :]
+        """The columns that only the names of its folders hold."""
         self.keys = {*file.partitions, *_pandas_index(metadata)}
         if b"geo" in metadata:
             self.metadata = {b"geo": metadata[b"geo"]}
@@ -119,6 +133,18 @@ class Parquet(TableFile):
         geographic = is_geographic(crs) if crs else kind and kind in ("GeographicCRS", "GeodeticCRS")
         return Declared([name], geographic, crs=crs, bounds=bounds)
 
+    def narrow_head(self, columns: Sequence[str]) -> None:
+        """Read only these columns, and any geometry, for the head. A small file is better parsed whole."""
+        if "head" not in vars(self) and self._row_bytes * sum(self.group_rows) > _SMALL_BYTES:
+            wanted = Wanted([*columns, *(self.declared.columns if self.declared else ())])
+            self.head = next(self.batches(wanted, Remarks()))
+
+    def only(self, groups: range) -> "Parquet":
+        """The same table with some of its row groups. Rows keep their places."""
+        table = copy(self)
+        table._groups, table._only_batch = groups, None
+        return table
+
     def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
         stored = dict(zip(self.names, self._stored, strict=False))
         if (
@@ -127,14 +153,15 @@ class Parquet(TableFile):
             and not any("." in name for name in self._stored)
         ):
             stored = {name: stored[name] for name in stored if name in wanted.columns} or stored
-        partitions = dict(zip(self.names[len(self._stored) :], self._partitions.values(), strict=True))
-        with self.file.raw() as stream:
-            parquet = _open(stream)
-            groups = map(parquet.metadata.row_group, range(parquet.num_row_groups))
-            row_bytes = max((group.total_byte_size // max(1, group.num_rows) for group in groups), default=0)
-            size = max(1, min(_BATCH_ROWS, _BATCH_BYTES // max(row_bytes, 8 * len(stored), 1)))
-            columns, start = list(stored.values()) if len(stored) < len(self._stored) else None, 1
-            for rows in parquet.iter_batches(size, columns=columns):
+        partitions = dict(zip(self.folder_keys, self._partitions.values(), strict=True))
+        partitions = {name: text for name, text in partitions.items() if not wanted or name in wanted.columns}
+        size = max(1, min(_BATCH_ROWS, _BATCH_BYTES // max(self._row_bytes, 8 * len(stored), 1)))
+        columns = list(stored.values()) if len(stored) < len(self._stored) else None
+        start = 1 + sum(self.group_rows[: self._groups.start])
+        with self.file.raw(SMALL_READS) as stream:
+            parquet = _open(stream, _REMOTE_BUFFER if is_url(self.file.location) else _LOCAL_BUFFER)
+            groups = None if len(self._groups) == len(self.group_rows) else list(self._groups)
+            for rows in parquet.iter_batches(size, groups, columns):
                 rows.validate(full=True)
                 cells = dict(zip(stored, rows.columns, strict=True))
                 cells |= {

@@ -30,16 +30,17 @@ class OriginWatch:
         self._table, self._layout, self._remarks = table, layout, remarks
         self._finding = ON_THE_GLOBE if layout.geographic else ON_A_PLANE
         self._places: list[int] = []
-        self._reported = False
+        self.reports_all = False
+        """Whether a single row is reported too: after two others, or if other readers have the other rows."""
 
     def needs_places(self, values: Floats) -> bool:
         return self._remarks.wants_places(self._finding) and bool(self._suspects(values).any())
 
     def watch(self, batch: Batch, values: Floats, usable: Mask) -> None:
         self._places += batch.places[self._suspects(values) & usable].tolist()
-        if len(self._places) > 1 or self._reported:
+        if len(self._places) > 1 or self.reports_all:
             self._table.report(self._remarks, self._finding, self._places)
-            self._places, self._reported = [], True
+            self._places, self.reports_all = [], True
 
     def _suspects(self, values: Floats) -> Mask:
         if len(self._layout.coordinates) != 2:
@@ -48,6 +49,12 @@ class OriginWatch:
         if rows.any() and not self._layout.geographic:
             rows &= _leave_out_origin(values[:2, ~rows][:, :2000].T)
         return rows
+
+
+def forget_single_origin(remarks: Remarks) -> None:
+    """For the remarks on one table that was read in runs."""
+    remarks.forget_if_single(ON_THE_GLOBE)
+    remarks.forget_if_single(ON_A_PLANE)
 
 
 def _leave_out_origin(points: Floats) -> bool:

@@ -8,6 +8,7 @@ from .profile import ColumnProfile, Kind, Profile
 from .vocabulary import naming_rank
 
 _NO_NAME = re.compile(r"://|@|^\W*\d{1,4}[-/.]\w+[-/.]\d|^[\[{]")  # Links, mail, dates and JSON.
+_CODE = re.compile(r"\s*[!-~]*[0-9][!-~]*\s*")  # One word with a digit, such as C-0042 or a UUID.
 
 
 def choose_name_column(profile: Profile, options: ReadOptions, used: list[str]) -> str | None:
@@ -28,6 +29,8 @@ def _holds_names(column: ColumnProfile) -> bool:
     texts = column.sample
     worded = [text for text in texts if re.search(r"[^\W\d_]", text) and not _NO_NAME.search(text)]
     if 2 * len(worded) <= len(texts):
+        return False
+    if naming_rank(column.name) <= 0 and 2 * sum(map(bool, map(_CODE.fullmatch, texts))) > len(texts):
         return False
     # Many customers share a town. Under an unknown heading, repeated texts are rather categories.
     return naming_rank(column.name) > 0 or 5 * len(set(texts)) >= 4 * len(texts)

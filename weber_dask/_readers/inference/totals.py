@@ -5,6 +5,7 @@ is the sum of the other corners of a square.
 """
 
 import re
+from copy import copy
 from itertools import takewhile
 
 import numpy as np
@@ -33,7 +34,7 @@ class TotalsFinder:
         self._d = n_coordinates
         self._sums = np.zeros((2, n_fields))  # Of all rows, and of those since the last subtotal.
         self._low, self._high = np.full(n_fields, np.inf), np.full(n_fields, -np.inf)
-        self._count = 0
+        self._count, self._last = 0, np.zeros(n_fields)
         self._label_is_name = False  # True once an ordinary point was labelled "Total".
         self.found = False
 
@@ -44,6 +45,19 @@ class TotalsFinder:
             self._low = np.minimum(self._low, values.min(axis=1))
             self._high = np.maximum(self._high, values.max(axis=1))
             self._count += values.shape[1]
+            self._last = values[:, -1].copy()
+
+    def followed_by(self, later: "TotalsFinder") -> "TotalsFinder":
+        """A finder that has taken in the rows of both. Neither has found a total."""
+        both = copy(later if later._count else self)
+        both._sums, both._count = self._sums + later._sums, self._count + later._count
+        both._low, both._high = np.minimum(self._low, later._low), np.maximum(self._high, later._high)
+        return both
+
+    @property
+    def may_end_in_a_sum(self) -> bool:
+        """Whether the last row taken in is near the sum of the others, in any field."""
+        return bool(_close(self._last, self._sums[0] - self._last, 1e-3).any())
 
     def find(self, batch: Batch, values: Floats, usable: Mask, *, last: bool) -> tuple[Mask, Mask]:
         """The totals among a batch's rows, and the rows that only may be. All other usable rows are added."""

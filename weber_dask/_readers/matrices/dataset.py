@@ -38,6 +38,8 @@ class MatrixDataset(Dataset):
     A large array of distances is read where it lies, and its points then have no coordinates.
     """
 
+    _may_share = False
+
     def __init__(
         self, inputs: Sequence[str], files: Sequence[File], options: ReadOptions, remarks: Remarks
     ) -> None:

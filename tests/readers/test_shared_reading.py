@@ -1,0 +1,149 @@
+"""Pieces read by several tasks must give what one reading from first row to last gives."""
+
+import io
+
+import dask
+import fsspec
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from weber_dask import InputError
+from weber_dask._readers import pieces, row_lookup, shared_reading
+from weber_dask._readers.dataset import open_dataset
+from weber_dask._readers.formats import parquet
+from weber_dask._readers.formats.parquet import Parquet
+from weber_dask._readers.options import ReadOptions
+
+
+class Tree:
+    """A summary that shows every block, and the order in which they are merged."""
+
+    def measure(self, block):
+        arrays = block.points, block.weights, block.loads, block.skipped
+        return block.start, [None if array is None else array.tobytes() for array in arrays]
+
+    def merge(self, left, right):
+        return left, right
+
+
+def shown(path, shared, **options):
+    dataset = open_dataset([str(path)], ReadOptions(**options))
+    try:
+        tree = dataset.points().reduce([Tree()])
+    except InputError as error:
+        return {"error": (str(error), error.parameter)}
+    assert dataset.was_shared == shared
+    facts = {name: getattr(dataset, name) for name in ("n_rows", "n_skipped", "notes", "warnings")}
+    return facts | {"tree": tree, "bad": list(dataset.bad_rows)}
+
+
+@pytest.fixture
+def alike(monkeypatch):
+    def alike(path, run_rows=20, **options):
+        serial = shown(path, False, **options)
+        with monkeypatch.context() as patch:
+            patch.setattr(shared_reading, "LEAST_BYTES", 1)
+            patch.setattr(pieces, "RUN_ROWS", run_rows)
+            for n_threads in (1, 3):
+                with dask.config.set(num_workers=n_threads):
+                    assert shown(path, True, **options) == serial
+        return serial
+
+    return alike
+
+
+@pytest.fixture
+def columns():
+    values = np.random.default_rng(0).uniform(10, 20, (4, 100))
+    return dict(zip(("lon", "lat", "w", "load"), values, strict=True))
+
+
+def written(path, columns, group_rows=10):
+    pq.write_table(pa.table(columns), path, row_group_size=group_rows)
+    return path
+
+
+def test_many_blocks_are_summed_as_in_a_point_store(alike, tmp_path):
+    x, y = np.random.default_rng(0).random((2, 600_000))
+    x[400_000] = np.nan
+    found = alike(written(tmp_path / "a.parquet", {"x": x, "y": y}, 70_001), run_rows=100_000)
+    assert (found["n_rows"], found["n_skipped"]) == (600_000, 1)
+
+
+def test_skipped_and_bad_rows_keep_their_places(alike, tmp_path, columns):
+    columns["lat"][[3, 25, 26, 44, 61, 80, 99]] = np.nan
+    columns["w"][[31, 77]] = -1
+    path = written(tmp_path / "a.parquet", columns)
+    found = alike(path, weight="w", load="load", skip_bad=True)
+    assert [(bad.row, bad.place) for bad in found["bad"]] == [(31, "row 32"), (77, "row 78")]
+    assert "rows 4, 26, 27, 45, 62 and 2 more" in found["warnings"][0]
+    assert "row 32, column 'w'" in alike(path, weight="w")["error"][0]
+    assert "row 4, column 'lat', is empty" in alike(path, strict=True)["error"][0]
+
+
+@pytest.mark.parametrize(("rows", "n_warnings"), [([55], 0), ([5, 55], 1)])
+def test_rows_at_the_origin_are_counted_over_a_whole_file(alike, tmp_path, columns, rows, n_warnings):
+    columns["lat"][rows] = columns["lon"][rows] = 0
+    assert len(alike(written(tmp_path / "a.parquet", columns))["warnings"]) == n_warnings
+
+
+@pytest.mark.parametrize(("last", "first_summed", "n_skipped"), [(99, 0, 1), (99, 80, 0), (19, 0, 0)])
+def test_only_a_files_last_row_can_be_its_total(alike, tmp_path, columns, last, first_summed, n_skipped):
+    x, y = columns["lon"], columns["lat"]
+    x[last], y[last] = x[first_summed:last].sum(), y[first_summed:last].sum()
+    assert alike(written(tmp_path / "a.parquet", {"x": x, "y": y}))["n_skipped"] == n_skipped
+
+
+def test_coordinates_are_converted_by_the_tasks(alike, tmp_path, columns):
+    assert alike(written(tmp_path / "a.parquet", columns), crs="EPSG:4807")["n_rows"] == 100
+
+
+def test_earlier_rows_settle_the_decimal_mark_of_text_in_parquet(alike, tmp_path):
+    for name in "ab":
+        written(tmp_path / f"{name}.parquet", {"x": ["1,5"] + ["1,234"] * 99, "y": ["2"] * 100})
+    assert alike(tmp_path)["n_rows"] == 200
+
+
+def test_each_csv_file_has_its_own_dialect_and_the_earliest_error_counts(alike, tmp_path):
+    texts = ["x,y\n1.5,2\n3,\n", "", "y;x\n2,5;7\n8;9\n", "x,y\n1,2\n4,5\n6,oops\n", "x,y\n1,2\n3,4\n5,no\n"]
+    for number, text in enumerate(texts):
+        (tmp_path / f"part{number}.csv").write_text(text)
+    assert "part3.csv, line 4" in alike(tmp_path)["error"][0]
+    found = alike(tmp_path, skip_bad=True)
+    assert ([bad.row for bad in found["bad"]], found["n_skipped"]) == ([6, 9], 3)
+
+
+def test_only_the_needed_columns_come_from_object_storage(monkeypatch, columns):
+    monkeypatch.setattr(shared_reading, "LEAST_BYTES", 1)
+    monkeypatch.setattr(parquet, "_SMALL_BYTES", 1)
+    system, asked, read = fsspec.filesystem("memory"), [], Parquet.read
+    for name in "ab":
+        system.pipe_file(f"/shared-reading/in/{name}.parquet", written(io.BytesIO(), columns).getvalue())
+    try:
+        dataset = open_dataset(["memory://shared-reading/in"], ReadOptions())
+        monkeypatch.setattr(Parquet, "read", lambda *given: asked.append(given[1].columns) or read(*given))
+        [block] = dataset.points("memory://shared-reading/scratch").blocks()
+    finally:
+        system.rm("/shared-reading", recursive=True)
+    assert set(map(tuple, asked)) == {("lat", "lon")}
+    assert block.points.T.tolist() == [2 * columns["lat"].tolist(), 2 * columns["lon"].tolist()]
+
+
+def test_names_are_read_only_from_the_row_groups_that_hold_them(monkeypatch, tmp_path, columns):
+    path = written(tmp_path / "a.parquet", columns | {"name": [f"Town {row}" for row in range(100)]})
+    dataset, asked, only = open_dataset([str(path)], ReadOptions()), [], Parquet.only
+    dataset.points()
+    monkeypatch.setattr(row_lookup, "RUN_ROWS", 20)
+    monkeypatch.setattr(Parquet, "only", lambda table, groups: asked.extend(groups) or only(table, groups))
+    rows = [0, 39, 40, 99]
+    assert dataset.names_of(np.array(rows)) == ({row: f"Town {row}" for row in rows}, None)
+    assert sorted(asked) == [0, 3, 4, 9]
+
+
+@pytest.mark.parametrize(("heading", "form"), [("id", "C-{:05}"), ("key", "9f1c{:04x}-a7"), ("ref", "u{}")])
+def test_a_column_of_ids_is_not_taken_for_names(tmp_path, columns, heading, form):
+    path = written(tmp_path / "a.parquet", columns | {heading: list(map(form.format, range(100)))})
+    assert open_dataset([str(path)], ReadOptions()).name_column is None
+    assert open_dataset([str(path)], ReadOptions(name=heading)).name_column == heading

@@ -1,0 +1,176 @@
+"""Reading one piece of an input, which is a file or some of its row groups, on the driver or on a worker."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from .._errors import InputError
+from .bad_rows import BadRowLog
+from .files import File
+from .formats import open_table
+from .formats.parquet import Parquet
+from .inference.matching import match_layout
+from .inference.profile import Profile
+from .inference.totals import TotalsFinder
+from .layout import ColumnLayout
+from .options import ReadOptions
+from .remarks import Remarks
+from .rows import PointBatch, RowReader
+from .table import TableFile
+
+RUN_ROWS = 1 << 21
+"""A Parquet file is cut into runs of whole row groups with at least this many rows."""
+
+
+class Piece(NamedTuple):
+    file: File
+    version: tuple[Any, ...]
+    groups: range | None = None
+    """Which row groups, if not the whole file."""
+    above: TotalsFinder | None = None
+    """The sums of the file's earlier rows. Only with them can a last run tell a row of totals."""
+
+
+class Part(NamedTuple):
+    """What reading the points showed of one input."""
+
+    file: File
+    version: tuple[Any, ...]
+    names: list[str]
+    schema: pa.Schema | None
+    metadata: Mapping[bytes, bytes]
+    n_rows: int
+    delimiter: str
+    decimal: str
+    group_rows: Sequence[int] = ()
+    """The sizes of a Parquet file's row groups."""
+
+
+@dataclass
+class Census:
+    """What reading some consecutive pieces showed, besides their points."""
+
+    remarks: Remarks = field(default_factory=Remarks)
+    from_the_top: bool = True
+    """Whether the pieces begin with the first row of all."""
+    parts: list[Part] = field(default_factory=list)
+    n_rows: int = 0
+    n_skipped: int = 0
+    bad_rows: BadRowLog = field(default_factory=BadRowLog)
+    totals: TotalsFinder | None = None
+    """The sums of the last piece."""
+
+    def count(self, rows: PointBatch) -> None:
+        self.bad_rows.add(rows.bad, self.n_rows)
+        self._grow(len(rows.skipped), int(np.count_nonzero(rows.skipped)))
+
+    def absorb(self, later: "Census") -> None:
+        self.remarks.absorb(later.remarks)
+        self.parts += later.parts
+        self.bad_rows.add(later.bad_rows, self.n_rows)
+        self._grow(later.n_rows, later.n_skipped)
+
+    def _grow(self, n_rows: int, n_skipped: int) -> None:
+        self.n_rows += n_rows
+        self.n_skipped += n_skipped
+        if self.from_the_top:
+            self.bad_rows.require_minority(self.n_rows, finished=False)
+
+
+@dataclass(frozen=True)
+class PieceReader:
+    """Opens and reads any file of a dataset, by the columns that were chosen in the first."""
+
+    first: TableFile
+    layout: ColumnLayout
+    options: ReadOptions
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The first file's head is megabytes, which a worker seldom needs and can read for itself."""
+        first = copy(self.first)
+        for name in ("head", "_only_batch"):
+            vars(first).pop(name, None)
+        return {**vars(self), "first": first}
+
+    def open(self, file: File, remarks: Remarks) -> TableFile | None:
+        if file == self.first.file:
+            return self.first
+        return open_if_filled(file, self.options, remarks, self.first)
+
+    def reopen(self, piece: Piece) -> TableFile:
+        """The rows of a piece that was read before."""
+        require_unchanged(piece)
+        if (table := self.open(piece.file, Remarks())) is None:
+            raise changed(piece.file)
+        return _narrowed(table, piece)
+
+    def layout_of(self, table: TableFile, remarks: Remarks) -> ColumnLayout:
+        if isinstance(table, Parquet) and table.names == self.first.names:
+            table.narrow_head(self.layout.columns)
+        if table is self.first:
+            return self.layout
+        return match_layout(Profile(table), self.layout, self.first, remarks, crs=self.options.crs)
+
+    def read(self, piece: Piece, census: Census) -> Iterator[PointBatch]:
+        """The points of a piece. All else that it shows is added to the census."""
+        file, before, first = piece.file, census.n_rows, self.first
+        if (table := self.open(file, census.remarks)) is None:
+            census.remarks.warn(f"{file.name} has no data rows.")
+            return
+        layout = self.layout_of(table, census.remarks)
+        reader = RowReader(_narrowed(table, piece), layout, self.options, census.remarks)
+        if piece.groups is not None:
+            require_unchanged(piece)
+            reader.take_as_run(piece.above)
+        for _, rows in reader.read():
+            census.count(rows)
+            yield rows
+        names = table.names if table.named or len(table.names) != len(first.names) else first.names
+        columns = list(names), table.schema, table.metadata
+        dialect = table.delimiter, reader.marks.decimal
+        group_rows = table.group_rows if isinstance(table, Parquet) else ()
+        census.parts.append(Part(file, piece.version, *columns, census.n_rows - before, *dialect, group_rows))
+        census.totals = reader.totals
+
+
+def open_if_filled(
+    file: File, options: ReadOptions, remarks: Remarks, like: TableFile | None = None
+) -> TableFile | None:
+    """One empty file among many, as a job leaves that had nothing to write, does not stop the run."""
+    if not file.is_folder and file.version()[0] == 0:
+        return None
+    table = (like and like.sibling(file)) or open_table(file, options, remarks)
+    if isinstance(table, Parquet):  # Its head would be a reading of all columns.
+        return table if any(table.group_rows) else None
+    return table if table.assignments == "none" or len(table.head) else None
+
+
+def runs_of(group_rows: Sequence[int]) -> list[range]:
+    """Runs of row groups that cover a file. They depend on nothing but the file."""
+    cuts, held, left = [0], 0, sum(group_rows)
+    for number, size in enumerate(group_rows):
+        held, left = held + size, left - size
+        if held >= RUN_ROWS and 2 * left >= RUN_ROWS:
+            cuts.append(number + 1)
+            held = 0
+    return list(map(range, cuts, [*cuts[1:], len(group_rows)]))
+
+
+def require_unchanged(piece: Piece) -> None:
+    if piece.file.version() != piece.version:
+        raise changed(piece.file)
+
+
+def changed(file: File) -> InputError:
+    return InputError(f"{file.name} has changed since its points were read. Run the command again.")
+
+
+def _narrowed(table: TableFile, piece: Piece) -> TableFile:
+    if piece.groups is None:
+        return table
+    assert isinstance(table, Parquet)
+    return table.only(piece.groups)
