@@ -306,6 +306,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         sample_weight: Any = None,
         load: Any = None,
         within: Sequence[float] = (),
+        assignments: str | None = None,
         export: Sequence[str] | str = (),
         confidential: bool = False,
         overwrite: bool = False,
@@ -313,16 +314,21 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         """Write the result, which `weber_dask.load` reads.
 
         With `X`, it has all that the command writes: labels, assignments, service levels and the report.
+        `assignments` is their form, ``"csv"``, ``"parquet"``, ``"partitioned"`` or ``"none"``.
         `export` may add ``"xlsx"`` and ``"gpkg"``, and `confidential` is as in `report`. Without `X`, it
         has the summary and the centres.
         """
-        if X is None and (len(within) or len(export)):
-            raise InputError("within and export describe the points, so save needs X too.", parameter="X")
+        if X is None and (len(within) or len(export) or assignments not in (None, "none")):
+            raise InputError(
+                "within, assignments and export describe the points, so save needs X too.", parameter="X"
+            )
         if X is None:
             save_alone(self._current(), folder, self._origin, overwrite=overwrite)
         else:
             solution, data = self._applied(X, sample_weight, load)
-            publication = Publication(data, within, export=export, confidential=confidential)
+            publication = Publication(
+                data.with_frame(X), within, assignments, export=export, confidential=confidential
+            )
             save_with_points(solution, folder, publication, overwrite=overwrite)
 
     @property

@@ -35,7 +35,7 @@ def read(
     name : str, optional
         The column that names the rows, and so the places near each site. By default it is detected.
     scratch : path or URL, optional
-        A vacant place to keep a large table, as a point store. A cluster's workers must see it. By default
+        A vacant place to keep the points of a large table. A cluster's workers must see it. By default
         a temporary folder on this machine serves.
     **dialect
         The command's other input flags: `strict`, `skip_bad`, `delimiter`, `decimal`, `encoding`, `sheet`,

@@ -248,8 +248,9 @@ OUT_STORE = [
 ASSIGNMENTS = _choice(
     _OUTPUT,
     "--assignments",
-    ["csv", "parquet", "none"],
-    "The format of the table's rows with their site and distance. Default: parquet for Parquet, else csv.",
+    ["csv", "parquet", "partitioned", "none"],
+    "The format of the table's rows with their site and distance. Default: parquet for Parquet, else csv. "
+    "partitioned mirrors the input's files under assignments/, and is the quickest for large input.",
 )
 EXPORT = _value(
     _OUTPUT, "--export gpkg,xlsx", values.names, "Also write plan.gpkg for a GIS, or plan.xlsx, or both."

@@ -7,6 +7,7 @@ from .._engine.store import StoreInfo
 from .._model.objectives import OBJECTIVES
 from .._model.proof import percent_at_most
 from .._output.folder import Folder
+from .._output.layouts import with_partitions_as_one
 from .._output.report.numbers import counted, rounded
 from .._output.summary import Record
 from .._output.tables import planning_columns
@@ -40,7 +41,8 @@ def show_result(record: Record, folder: Folder) -> None:
         body = _sweep_table(record, unit)
     else:
         body = [*_site_table(record, unit), "", *fact_lines(verdict(record, unit))]
-    files = sorted({"k=N/" if name.startswith("k=") else name for name in record["files"]} - {"report.html"})
+    names = with_partitions_as_one(record["files"])
+    files = sorted({"k=N/" if name.startswith("k=") else name for name in names} - {"report.html"})
     ending = [
         ("Output", f"{folder.shown}: {', '.join([*files, 'summary.json'])}"),
         ("Report", folder.show("report.html")),

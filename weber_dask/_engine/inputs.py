@@ -1,5 +1,6 @@
 """Every kind of `X`, `sample_weight` and `load`, turned into points."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,19 @@ def as_points(X: Any, sample_weight: Any = None, load: Any = None) -> Points:
     return Points(
         scan, lazy=lazy, ledger=Ledger(scan, n_passes), crs=table.crs, shuffled=table.shuffled or shuffled
     )
+
+
+def with_amounts(points: Points, amounts: dict[str, Any]) -> Points:
+    """Points that are open, with the `sample_weight` and `load` in `amounts`, a value for every row."""
+    if not amounts:
+        return points
+    arrays = _as_arrays(Unpacked(points.scan.points, amounts))
+    common_shuffle(arrays)
+    scan, (sources, _) = points.scan, _as_sources(arrays)
+    scan = replace(
+        scan, weights=sources.get("sample_weight", scan.weights), loads=sources.get("load", scan.loads)
+    )
+    return Points(scan, lazy=points.lazy, crs=points.crs)
 
 
 def _open(X: Any, amounts: dict[str, Any]) -> tuple[Unpacked, dict[str, Source]]:

@@ -49,6 +49,10 @@ class Points:
         self._deferred: Points | None = None
 
     @property
+    def scan(self) -> Scan:
+        return self._scan
+
+    @property
     def n_passes(self) -> int:
         """How often all the rows were read. A lazy result counts once this process has computed it."""
         return self._ledger.n_passes

@@ -7,15 +7,15 @@ import numpy as np
 
 from .._model.places import Places
 from .._model.solution import Solution
-from .._readers.dataset import Dataset
+from .._readers.input import Input
 from .._summaries.landmarks import FindLandmarks, Landmarks
 
 _MOST_PLACES, _MOST_FOR_A_SWEEP = 20_000, 1_000_000
 
 
-def with_places(solutions: Sequence[Solution], dataset: Dataset | None) -> list[Solution]:
+def with_places(solutions: Sequence[Solution], data: Input) -> list[Solution]:
     """The measured solutions with their `places`, if the input names its rows."""
-    if dataset is None or dataset.name_column is None:
+    if (dataset := data.dataset) is None or dataset.name_column is None:
         return list(solutions)
     # "Near" means little among many features, so there the names must be asked for.
     if (
@@ -28,7 +28,7 @@ def with_places(solutions: Sequence[Solution], dataset: Dataset | None) -> list[
     finders = [
         FindLandmarks(solution.assignment, solution.score.mean_distances, count) for solution in solutions
     ]
-    found = dataset.points().reduce(finders)
+    found = data.points.reduce(finders)
     farthest = [solution.levels.farthest_row for solution in solutions]
     texts, n_named = dataset.names_of(np.unique(np.concatenate([farthest, *(own.rows for own in found)])))
     names = {row: " ".join(text.split()) for row, text in texts.items()}

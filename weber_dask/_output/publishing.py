@@ -9,10 +9,11 @@ from .._errors import InputError, option
 from .._model.problem import Problem
 from .._model.solution import Provenance, Solution
 from .._progress import announce, hearing_notes, note
-from .._readers.assignments import Verdicts, write_assignments
+from .._readers.assignments import Verdicts
 from .._readers.input import Input
 from .._summaries.density import Density
 from . import summary
+from .assignment_files import FORMS, assignments_name, write_assignment_files
 from .draft import Draft
 from .exports import Contents, exports_named
 from .geojson import GEOJSON, centers_geojson
@@ -39,7 +40,7 @@ class Publication:
     data: Input
     within: Sequence[float | str] = ()
     assignments: str | None = None
-    """One of "csv", "parquet" and "none". None leaves it to the kind of input."""
+    """One of `FORMS`. None leaves it to the kind of input."""
     command: Sequence[str] = ()
     export: Sequence[str] | str = ()
     confidential: bool = False
@@ -50,7 +51,7 @@ class Publication:
         names = [CENTERS, LABELS, REPORT, *self._bad_rows_files(), *self._export_files(problem)]
         names += [GEOJSON] * self._is_on_earth(problem) + [CLOSED] * bool(len(problem.closable))
         names += [FLOWS] * bool(problem.capacity and problem.capacity.split)
-        return names if (form := self._assignments()) == "none" else [*names, f"assignments.{form}"]
+        return names if (form := self._assignments()) == "none" else [*names, assignments_name(form)]
 
     def sweep_files(self, problems: Sequence[Problem]) -> list[str]:
         folders = [_folder_for(problem) for problem in problems]
@@ -66,7 +67,7 @@ class Publication:
         """Label the points, write all the files, and commit them."""
         [solution], density = self.measured([solution], draft.url(LABELS))
         if (form := self._assignments()) != "none":
-            self._write_assignments(draft, solution, form)
+            write_assignment_files(draft, self.data, Verdicts(solution.assignment, solution.titles), form)
             solution = self._with_provenance(solution)  # Writing them may have given cause for a remark.
         self._write_bad_rows(draft)
         [solution] = self._write_exports(draft, [solution], density, is_sweep=False)
@@ -102,7 +103,7 @@ class Publication:
         before = points.n_passes
         solutions, density = last_pass(points, solutions, self.within, labels)
         n_passes = solutions[-1].diagnostics.n_passes + points.n_passes - before
-        solutions = with_places(solutions, self.data.dataset)
+        solutions = with_places(solutions, self.data)
         return [self._with_provenance(solution.after_passes(n_passes)) for solution in solutions], density
 
     def _with_provenance(self, solution: Solution) -> Solution:
@@ -128,13 +129,23 @@ class Publication:
 
     def _assignments(self) -> str:
         asked, dataset = self.assignments, self.data.dataset
+        if asked not in (None, *FORMS):
+            raise InputError(
+                f"{option('assignments')} must be one of {', '.join(FORMS)}, not {asked!r}.",
+                parameter="assignments",
+            )
         if asked not in (None, "none") and not self.data.is_table:
             raise InputError(
                 f"{option('assignments', asked)} copies the rows of a table, and the input is an array or a "
                 "point store. labels.zarr has each row's site; or give the table itself.",
                 parameter="assignments",
             )
-        return asked or ("none" if dataset is None else dataset.default_assignments)
+        if asked == "partitioned" and dataset is None:
+            raise InputError(
+                f"{option('assignments', asked)} mirrors the files of a table, and {option('X')} is a frame.",
+                parameter="assignments",
+            )
+        return asked or self.data.default_assignments
 
     def _bad_rows_files(self) -> list[str]:
         return [BAD_ROWS] if self.data.dataset is not None and self.data.dataset.options.skip_bad else []
@@ -143,13 +154,6 @@ class Publication:
         if self.data.dataset is not None and self.data.dataset.options.skip_bad:
             with draft.create(BAD_ROWS) as file:
                 self.data.dataset.bad_rows.write(file)
-
-    def _write_assignments(self, draft: Draft, solution: Solution, form: str) -> None:
-        announce("Writing the assignments")
-        with draft.create(f"assignments.{form}") as file:
-            write_assignments(
-                file, form, self.data.assigned_rows(Verdicts(solution.assignment, solution.titles))
-            )
 
     def _export_files(self, problem: Problem) -> list[str]:
         exports = exports_named(self.export)

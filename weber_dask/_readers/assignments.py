@@ -1,18 +1,21 @@
 """The inputs' own rows, written back with each one's centre and distance."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from .._blocks import Block
 from .._summaries.assignment import Assignment
-from .arrow_arrays import from_numpy, is_binary_type, text_array, whole
+from .arrow_arrays import from_numpy, is_binary_type, is_number_type, text_array, whole
 from .point_cells import spelled
 from .spreadsheet import CsvWriter, free_name
 
 _GROUP_BYTES = 32 << 20
+_GOOD_SAMPLE = 50_000
 
 
 class Verdicts(NamedTuple):
@@ -80,12 +83,26 @@ def write_assignments(
         writer.write([spelled(cells) if is_binary_type(whole(cells).type) else cells for cells in columns])
 
 
+def _worth_a_dictionary(schema: pa.Schema, columns: list[pa.Array]) -> list[str] | bool:
+    """Arrow tries one in every row group, which for ids, coordinates and distances is slow and in vain."""
+    if len(columns[0]) < _GOOD_SAMPLE or any(pa.types.is_nested(kind) for kind in schema.types):
+        return True
+    return [
+        name
+        for name, cells in zip(schema.names, columns, strict=True)
+        if not (is_number_type(cells.type) and cells.type.bit_width == 64)
+        or len(pc.unique(cells)) < 0.9 * len(cells)
+    ]
+
+
 def _write_parquet(file: IO[bytes], schema: pa.Schema, batches: Iterator[list[pa.Array]], codec: str) -> None:
     import pyarrow.parquet as pq
 
-    with pq.ParquetWriter(file, schema, compression=codec) as writer:
+    first = list(islice(batches, 1))
+    repetitive = _worth_a_dictionary(schema, first[0]) if first else True
+    with pq.ParquetWriter(file, schema, compression=codec, use_dictionary=repetitive) as writer:
         held: list[pa.RecordBatch] = []
-        for columns in batches:
+        for columns in chain(first, batches):
             held.append(pa.RecordBatch.from_arrays(columns, schema=schema))
             if sum(batch.nbytes for batch in held) > _GROUP_BYTES:
                 writer.write_table(pa.Table.from_batches(held, schema))

@@ -159,7 +159,7 @@ def find_files(text: str, suffixes: Collection[str], remarks: Remarks) -> list[F
         return [file(name, root, is_zarr) for name, is_zarr in inside.items()]
 
     # A web server answers for a folder with an index page, or not at all, so only what is in it can tell.
-    if re.match("https?://[^?*]*$", path) and suffix(path) not in suffixes and _serves_zarr(system, path):
+    if re.match("https?://[^?*]*$", path) and suffix(path) not in suffixes and serves_zarr(system, path):
         return [File(text, location, is_folder=True)]
     if system.isfile(path):
         return [File(text, location, path=path)]
@@ -182,7 +182,7 @@ def _is_zarr(system: Any, folder: str) -> bool:
     return any(system.exists(f"{folder}/{mark}") for mark in ZARR_MARKS)
 
 
-def _serves_zarr(system: Any, url: str) -> bool:
+def serves_zarr(system: Any, url: str) -> bool:
     """Some servers answer at every address, so the description must be read as well as found."""
     for mark in (f"{url}/{mark}" for mark in ZARR_MARKS):
         if system.exists(mark):

@@ -1,6 +1,7 @@
 """Whatever a user gives as `X`, opened: a dataset of tables, or an array."""
 
 import contextlib
+import copy
 import os
 import zipfile
 from collections.abc import Sequence
@@ -8,13 +9,15 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from .._crs import WGS84, Conversion, is_projected, needs_conversion
-from .._engine.inputs import as_points
+from .._engine.inputs import as_points, with_amounts
 from .._engine.locations import Location, absolute, filesystem
 from .._engine.points import Points
 from .._errors import InputError, option
 from .assignments import AssignedRows, Verdicts, array_rows
 from .dataset import Dataset, open_dataset
+from .files import serves_zarr
 from .folders import ZARR_MARKS
+from .frames import frame_rows, is_frame
 from .inference.systems import axis_names
 from .options import ReadOptions
 
@@ -35,7 +38,9 @@ class Like(NamedTuple):
 class Input:
     """The columns are known at once. A dataset's rows are parsed when `points` is first used."""
 
-    def __init__(self, source: Dataset | Points) -> None:
+    def __init__(self, source: Dataset | Points, amounts: dict[str, Any] | None = None) -> None:
+        """`amounts` has `sample_weight` and `load` where they are given as values beside a dataset."""
+        self._amounts, self._frame = amounts or {}, None
         self.dataset = source if isinstance(source, Dataset) else None
         self.columns: tuple[str, ...] | None = source.columns
         self.n_columns = source.n_values if isinstance(source, Dataset) else source.n_columns
@@ -53,7 +58,7 @@ class Input:
     def points(self) -> Points:
         if self._points is None:
             assert self.dataset is not None
-            self._points = self.dataset.points(self.scratch)
+            self._points = with_amounts(self.dataset.points(self.scratch), self._amounts)
         return self._points
 
     def in_system(self, crs: str | None) -> "Input":
@@ -61,10 +66,24 @@ class Input:
         if crs is None or self.crs is None or not needs_conversion(self.crs, crs):
             return self
         if self.dataset is not None:
-            return Input(self.dataset.converted(crs))
+            return Input(self.dataset.converted(crs), self._amounts)
         converted = Input(self.points.converted(Conversion(self.crs, crs), axis_names(crs)))
         converted.source_crs = self.crs if crs == WGS84 else None
         return converted
+
+    def with_frame(self, X: Any) -> "Input":
+        """If `X`, which this was opened from, is a frame in memory, its rows are those to write back."""
+        if not is_frame(X):
+            return self
+        other = copy.copy(self)
+        other._frame = X
+        return other
+
+    @property
+    def default_assignments(self) -> str:
+        if self._frame is not None:
+            return "csv" if self.n_columns <= _MOST_SHOWN_COLUMNS else "none"
+        return "none" if self.dataset is None else self.dataset.default_assignments
 
     @property
     def n_passes(self) -> int:
@@ -74,13 +93,13 @@ class Input:
     def weight_column(self) -> str | None:
         """What the weights are called; None if every row counts 1."""
         if self.dataset is not None:
-            return self.dataset.weight_column
+            return "weight" if "sample_weight" in self._amounts else self.dataset.weight_column
         return "weight" if self.points.weighted else None
 
     @property
     def is_table(self) -> bool:
         """Whether there are rows to write back with their centres."""
-        return self.dataset is not None and self.dataset.is_table
+        return self._frame is not None or (self.dataset is not None and self.dataset.is_table)
 
     def describe_rows(self, rows: Sequence[int]) -> str | None:
         return None if self.dataset is None else self.dataset.describe_rows(rows)
@@ -89,6 +108,8 @@ class Input:
         """A table's own rows, or else the points, with their centres."""
         if self.dataset is not None and self.dataset.is_table:
             return self.dataset.assigned_rows(verdicts)
+        if self._frame is not None:
+            return frame_rows(self._frame, self.points.blocks(), verdicts)
         columns = (
             ()
             if self.n_columns > _MOST_SHOWN_COLUMNS
@@ -103,18 +124,22 @@ def open_input(
     """`degrees` says that the metric takes latitude and longitude, whatever a table calls its columns."""
     if not (isinstance(X, Dataset) or is_table_path(X)):
         return Input(as_points(X, sample_weight, load))
-    for parameter, value in (("sample_weight", sample_weight), ("load", load)):
-        if not isinstance(value, str | None):
-            raise InputError(
-                f"Beside a table, {option(parameter)} is the name of one of its columns.", parameter=parameter
-            )
+    given = {"sample_weight": sample_weight, "load": load}
+    amounts = {parameter: value for parameter, value in given.items() if not isinstance(value, str | None)}
+    weight, load = (None if parameter in amounts else value for parameter, value in given.items())
     if not isinstance(X, Dataset):
-        inputs, options = [os.fspath(X)], ReadOptions(weight=sample_weight, load=load, degrees=degrees)
-        return Input(open_dataset(inputs, options_like(inputs, options, like or Like())))
-    if sample_weight in (None, X.weight_column) and load in (None, X.load_column):
-        return Input(X)
-    options = replace(X.options, weight=sample_weight or X.options.weight, load=load or X.options.load)
-    return Input(open_dataset(X.inputs, options))
+        inputs, options = [os.fspath(X)], ReadOptions(weight=weight, load=load, degrees=degrees)
+        X = open_dataset(inputs, options_like(inputs, options, like or Like()))
+    elif weight not in (None, X.weight_column) or load not in (None, X.load_column):
+        options = replace(X.options, weight=weight or X.options.weight, load=load or X.options.load)
+        X = open_dataset(X.inputs, options)
+    for parameter, column in (("sample_weight", X.weight_column), ("load", X.load_column)):
+        if parameter in amounts and column is not None:
+            raise InputError(
+                f"Cannot use {option(parameter)}: the table has its own, from the column {column!r}.",
+                parameter=parameter,
+            )
+    return Input(X, amounts)
 
 
 def options_like(inputs: Sequence[str], options: ReadOptions, like: Like) -> ReadOptions:
@@ -159,4 +184,6 @@ def is_table_path(value: Any) -> bool:
         with zipfile.ZipFile(location) as archive:
             return set(ZARR_MARKS).isdisjoint(archive.namelist())
     system, path = filesystem(location)
+    if path.startswith(("http://", "https://")):
+        return "?" in path or not serves_zarr(system, path)
     return not any(system.isfile(f"{path}/{mark}") for mark in ZARR_MARKS)

@@ -88,7 +88,7 @@ class TotalsFinder:
                 totals[row], doubtful[row] = self._judge_unlabelled(own)
             if totals[row]:
                 self._sums[1], self.found, done = 0, True, row + 1
-        self.add(values[:, done:][:, usable[done:]])
+        self.add(values[:, done:] if usable.all() else values[:, done:][:, usable[done:]])
         return totals, doubtful
 
     def _is_sum(self, own: Floats, tolerance: float) -> Mask:
