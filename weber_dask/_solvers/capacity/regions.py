@@ -19,7 +19,6 @@ from .plan import Plan, best_of
 from .pools import Choice, Counts, Pool
 
 CENTERS_IN_A_REGION = 11
-_HEAT = 0.02  # The first temperature, as a share of the mean cost of a cluster.
 _SHARE_FOR_OTHER_COUNTS = 0.15
 
 
@@ -30,9 +29,11 @@ class Budget:
     trials: float
     work: float
     """A trial's work is its points times its open sites."""
+    heat: float = 0.02
+    """The first temperature, as a share of the mean cost of a cluster."""
 
     def times(self, factor: float) -> "Budget":
-        return Budget(self.trials * factor, self.work * factor)
+        return Budget(self.trials * factor, self.work * factor, self.heat)
 
     def trials_for(self, n_points: int, k: int, movable: int) -> int:
         return int(np.ceil(max(movable, 1) * min(self.trials, self.work / (max(n_points, 1) * (k + 2)))))
@@ -104,7 +105,7 @@ def _answers(
     (costs, *_), k = pool.arrays, len(region.labels)
     trials = budget.trials_for(len(costs), k, int((terms.kinds[plan.ids[region.labels]] != FIXED).sum()))
     served = costs[np.arange(len(costs)), pool.start.labels]
-    temperature = _HEAT * served.sum(where=served < costs[:, 0]) / k
+    temperature = budget.heat * served.sum(where=served < costs[:, 0]) / k
     choices = [pool.annealed(pool.start, region.counts, trials, temperature, rng)]
     new_is_scarce = terms.count_new(plan.ids) >= terms.most_new > 0
     if k < len(plan.ids) and (len(plan.ids) >= terms.most or new_is_scarce):

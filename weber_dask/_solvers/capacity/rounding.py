@@ -13,7 +13,7 @@ from .transport_problem import Transport
 _PACKED_POINTS, _PACKED_POINTS_PER_CENTER = 2500, 50
 _PACKING_ROUNDS = 60
 _HEAVY = 4  # Times the median load.
-_MOST_TIGHTENINGS = 12
+_MOST_TIGHTENINGS, _FEW_POINTS = 12, 1000
 _MOST_INTEGER_PAIRS, _MOST_RESCUED_PAIRS = 1200, 20_000
 _NEGLIGIBLE_GAP = 1e-5
 
@@ -33,7 +33,8 @@ def whole_shares(
         return best
     if problem.score(best)[0] > 0 or _largest_shared(problem, shares) > _HEAVY * np.median(problem.loads):
         best = min(best, _heavy_first(problem, shares, prices), key=problem.score)
-    if problem.score(best)[0] > 0:
+    # Margins are slow, and on few points they rarely help: those get them only in a final allocation.
+    if problem.score(best)[0] > 0 and (nodes or len(shares) > _FEW_POINTS):
         best = min(best, _with_margins(problem, best, prices), key=problem.score)
     breach, cost = problem.score(best)
     if nodes and (breach > 0 or cost - bound[1] > _NEGLIGIBLE_GAP * cost):

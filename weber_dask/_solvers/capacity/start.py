@@ -37,6 +37,7 @@ _MEDIUM_ROWS, _MEDIUM_ROWS_PER_CENTER = 8000, 250
 _BUDGET = Budget(trials=300, work=8e5)
 _BUDGET_IF_THINNED = Budget(trials=80, work=7e5)  # A longer search would mostly fit the sample's noise.
 _MOST_PAID_CENTERS = 30  # Beyond these, the total work grows only slowly.
+_MOST_RESTARTED_CENTERS = 16
 _LOOSE = 0.1  # Limits matter little if price times load is at most this share of the cost.
 _TOL_IF_SEARCHED_WHOLE, _TOL, _ROUGH_TOL = 1e-9, 2e-5, 1e-3
 _MAX_ITER, _ROUGH_MAX_ITER, _MAX_ITER_ON_LARGE = 300, 20, 6
@@ -126,7 +127,12 @@ class CapacityStart:
         announce("Searching for the best sites")
         budget = (_BUDGET if instance is self.instance else _BUDGET_IF_THINNED).times(min(effort - done, 1))
         budget = replace(budget, work=budget.work * math.sqrt(min(_MOST_PAID_CENTERS / len(plan.ids), 1)))
-        found = searched(instance, on_points(instance, plan), budget, (self.seed, done))
+        begun = on_points(instance, plan)
+        if done and len(plan.ids) <= _MOST_RESTARTED_CENTERS:
+            # One instalment all but exhausts the surroundings of a small plan, so the next begins elsewhere.
+            budget = replace(budget, heat=budget.heat * (1 + done % 3))
+            begun = instance.plan(*seeded_centers(instance, (self.seed, done)))
+        found = searched(instance, begun, budget, (self.seed, done))
         plan = best_of(plan, descended(instance, found, _TOL, _MAX_ITER)[0])
         return holding(state.remembering(done=np.array(done + 1)), plan)
 
