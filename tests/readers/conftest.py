@@ -7,7 +7,8 @@ import pytest
 
 from weber_dask._readers import decoding
 from weber_dask._readers.assignments import Verdicts, write_assignments
-from weber_dask._readers.dataset import Dataset, open_dataset
+from weber_dask._readers.dataset import Dataset
+from weber_dask._readers.opening import open_dataset
 from weber_dask._readers.options import ReadOptions
 
 

@@ -12,8 +12,8 @@ import zarr
 
 from weber_dask._engine.inputs import as_points
 from weber_dask._readers import dataset as dataset_module
-from weber_dask._readers.dataset import open_dataset
 from weber_dask._readers.formats import delimited
+from weber_dask._readers.opening import open_dataset
 from weber_dask._readers.options import ReadOptions
 
 
@@ -116,7 +116,7 @@ def test_a_table_and_its_store_are_summed_alike(tmp_path, n_columns, extra):
 def test_a_clean_csv_needs_no_heavy_import(write):
     code = (
         "import io, sys\n"
-        "from weber_dask._readers.dataset import ReadOptions, open_dataset\n"
+        "from weber_dask._readers.opening import ReadOptions, open_dataset\n"
         "demand = open_dataset(sys.argv[1:], ReadOptions())\n"
         "demand.points('unused')\n"
         "from weber_dask._readers.assignments import Assignment, Verdicts, write_assignments\n"

@@ -12,8 +12,8 @@ import pyarrow.parquet as pq
 import pytest
 import zarr
 
-from weber_dask._readers.dataset import open_dataset
 from weber_dask._readers.files import _url_of
+from weber_dask._readers.opening import open_dataset
 from weber_dask._readers.options import ReadOptions
 
 

@@ -11,9 +11,9 @@ import pytest
 
 from weber_dask import InputError
 from weber_dask._readers import pieces, row_lookup, shared_reading
-from weber_dask._readers.dataset import open_dataset
 from weber_dask._readers.formats import parquet
 from weber_dask._readers.formats.parquet import Parquet
+from weber_dask._readers.opening import open_dataset
 from weber_dask._readers.options import ReadOptions
 
 

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from weber_dask._readers.dataset import open_dataset
+from weber_dask._readers.opening import open_dataset
 from weber_dask._readers.options import ReadOptions
 from weber_dask._readers.sites import read_sites
 

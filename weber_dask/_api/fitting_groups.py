@@ -11,8 +11,9 @@ import numpy as np
 import pyarrow as pa
 
 from .._errors import InputError
-from .._readers.dataset import Dataset, open_dataset
+from .._readers.dataset import Dataset
 from .._readers.input import Input, is_table_path
+from .._readers.opening import open_dataset
 from .._readers.options import ReadOptions
 from .columns import headings_of, takes_degrees, warn_of_flat_degrees, without_columns
 from .estimator import WeberClustering

@@ -11,8 +11,8 @@ from .._metrics.metric import Metric
 from .._metrics.names import metric_label
 from .._model.sites import SiteTable
 from .._model.solution import Solution
-from .._readers.dataset import open_dataset
 from .._readers.input import Input, is_table_path
+from .._readers.opening import open_dataset
 from .._readers.options import ReadOptions
 
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._engine.locations import Location
-from .._readers.dataset import Dataset, open_dataset
+from .._readers.dataset import Dataset
+from .._readers.opening import open_dataset
 from .._readers.options import ReadOptions
 
 

@@ -20,12 +20,13 @@ from .._output.folder import Folder
 from .._output.restoring import saved_sites
 from .._output.summary import Record
 from .._progress import note
-from .._readers.dataset import Dataset, open_dataset
+from .._readers.dataset import Dataset
 from .._readers.group_keys import key_text
 from .._readers.inference.vocabulary import names_capacity, names_cost
 from .._readers.input import Input, Like, is_table_path, open_input, options_like
 from .._readers.matrices.dataset import MatrixDataset
 from .._readers.matrices.sites import read_matrix_sites
+from .._readers.opening import open_dataset
 from .._readers.options import ReadOptions
 from .._readers.sites import read_sites
 from .columns import column_order, headings_of, require_latitude_first, require_same_order, without_columns

@@ -30,9 +30,10 @@ from .._output.manifest import manifest_of
 from .._output.publishing import Publication
 from .._output.swap import WORK
 from .._progress import hearing_notes, logger, note, notify
-from .._readers.dataset import Dataset, open_dataset
+from .._readers.dataset import Dataset
 from .._readers.files import split_layer
 from .._readers.input import Input
+from .._readers.opening import open_dataset
 from .._readers.options import ReadOptions
 from .._readers.roads.edges import node_column
 from .request import Request

@@ -28,7 +28,7 @@ class Incidence(NamedTuple):
     point_sites: Labels
 
 
-class Limits(NamedTuple):
+class CoverCounts(NamedTuple):
     """On the number of open sites."""
 
     fewest: int
@@ -171,7 +171,7 @@ def search_cover(
     weights: Floats,
     pressure: Floats,
     sites: tuple[Floats, Mask],
-    limits: Limits,
+    limits: CoverCounts,
     aim: tuple[float, float, float],
     schedule: Schedule,
     best: Indices,

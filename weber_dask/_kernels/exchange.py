@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import Floats, Indices, Labels, Mask
 from .compiler import compiled, inlined
-from .covering import Limits
+from .covering import CoverCounts
 
 _COOLING = 100.0
 _SHARE_AT_RANDOM = 0.1
@@ -29,7 +29,7 @@ class Nearby(NamedTuple):
     """Each point's distance if none of the sites that list it is open."""
 
 
-class Terms(NamedTuple):
+class ExchangeTerms(NamedTuple):
     radius: float
     allowance: float
     """The weight that may lie beyond the radius."""
@@ -84,9 +84,9 @@ def _offer(site: int, nearby: Any, terms: Any, served: Any, changes: Floats) -> 
 @compiled
 def exchange_sites(
     nearby: Nearby,
-    terms: Terms,
+    terms: ExchangeTerms,
     sites: tuple[Floats, Mask],
-    limits: Limits,
+    limits: CoverCounts,
     work: float,
     heat: float,
     best: Indices,

@@ -60,7 +60,7 @@ def _refuse(gauge: Pair, failing: Any, rows: Floats, fault: str) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
+class PolarShape:
     """What some questions show of the polar set."""
 
     rim: Floats
@@ -95,7 +95,7 @@ def _lengths(rows: Floats) -> Floats:
     return lengths
 
 
-def probe(gauge: Pair, d: int) -> Shape:
+def probe(gauge: Pair, d: int) -> PolarShape:
     """Measure the polar set, and refuse a gauge that is plainly wrong."""
     directions = _directions(d)
     values = values_of(gauge, directions)
@@ -111,17 +111,17 @@ def probe(gauge: Pair, d: int) -> Shape:
     _check_projection(gauge, directions, radius, tolerance=1e-2)
     rim = _farthest(gauge, directions, radius)
     # Asking again in the direction of an answer leads to a farther point, if there is one.
-    return Shape(np.vstack([rim, _farthest(gauge, rim, radius)]), None)
+    return PolarShape(np.vstack([rim, _farthest(gauge, rim, radius)]), None)
 
 
-def rounded_shape(gauge: Pair, shape: Shape) -> Shape:
+def rounded_shape(gauge: Pair, shape: PolarShape) -> PolarShape:
     """The shape with its `transform`."""
     rim, directions = shape.rim, _directions(shape.rim.shape[1])
     # A long set shows only its tips at first. Each round asks in directions that are even for the last.
     for _ in range(2):
         rim = _farthest(gauge, directions @ np.linalg.inv(rounding_transform(rim)).T, shape.radius)
     rim = np.vstack([shape.rim, rim])
-    return Shape(rim, rounding_transform(rim))
+    return PolarShape(rim, rounding_transform(rim))
 
 
 def _farthest(gauge: Pair, directions: Floats, radius: float) -> Floats:
@@ -132,7 +132,7 @@ def _farthest(gauge: Pair, directions: Floats, radius: float) -> Floats:
     return rim
 
 
-def estimate_asymmetry(gauge: Pair, shape: Shape) -> float:
+def estimate_asymmetry(gauge: Pair, shape: PolarShape) -> float:
     """The greatest ρ(−z) / ρ(z) that a random search finds, in ever smaller steps."""
     steps = shape.evenly(_directions(shape.rim.shape[1]))
     best, greatest = np.zeros(steps.shape[1]), 1.0
@@ -144,7 +144,7 @@ def estimate_asymmetry(gauge: Pair, shape: Shape) -> float:
     return min(greatest, 1e8)
 
 
-def check_pair(gauge: Pair, shape: Shape, tolerance: float, n: int) -> None:
+def check_pair(gauge: Pair, shape: PolarShape, tolerance: float, n: int) -> None:
     """Test the laws of a gauge and its projection on about n vectors."""
     d, radius = shape.rim.shape[1], shape.radius
     even = _unit(rounded_shape(gauge, shape).evenly(_directions(d, n // 2, seed=1)))

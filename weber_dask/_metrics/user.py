@@ -14,7 +14,7 @@ from .._kernels.callbacks import CURSOR, TAPE, view
 from .._kernels.traversal import GRADIENT, SMOOTHING, STIFFNESS
 from .linear import LinearMetric, times
 from .metric import Metric
-from .probing import Pair, Shape, estimate_asymmetry, projections_of, rounded_shape, values_of
+from .probing import Pair, PolarShape, estimate_asymmetry, projections_of, rounded_shape, values_of
 
 _NUMBERS_IN_A_CALL = 1 << 16
 
@@ -28,7 +28,7 @@ class UserMetric(LinearMetric):
     asymmetry = np.inf  # Questions cannot prove a bound, so every centre is tried for every point.
     call_cost = 40_000.0
 
-    def __init__(self, gauge: Pair, shape: Shape, scale: Floats | None) -> None:
+    def __init__(self, gauge: Pair, shape: PolarShape, scale: Floats | None) -> None:
         super().__init__(shape.rim.shape[1], scale, shape.transform)
         self.gauge, self.shape = gauge, shape
         self.name = type(gauge).__name__

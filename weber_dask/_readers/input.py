@@ -14,11 +14,12 @@ from .._engine.locations import Location, absolute, filesystem
 from .._engine.points import Points
 from .._errors import InputError, option
 from .assignments import AssignedRows, Verdicts, array_rows
-from .dataset import Dataset, open_dataset
+from .dataset import Dataset
 from .files import serves_zarr
 from .folders import ZARR_MARKS
 from .frames import frame_rows, is_frame
 from .inference.systems import axis_names
+from .opening import open_dataset
 from .options import ReadOptions
 
 _MOST_SHOWN_COLUMNS = 50

@@ -30,14 +30,14 @@ LEAST_BYTES = 8 << 20
 _FILES_IN_A_LOOK = 16
 
 
-class Plan(NamedTuple):
+class ReadingPlan(NamedTuple):
     bundles: list[list[Piece]]
     """The pieces of each task."""
     here: bool
     """Whether the tasks must run on this process's threads, as the workers cannot see the files."""
 
 
-def plan_reading(reader: PieceReader, files: Sequence[File], remarks: Remarks) -> Plan | None:
+def plan_reading(reader: PieceReader, files: Sequence[File], remarks: Remarks) -> ReadingPlan | None:
     """How the files are shared out. None if there is too little to share."""
     if not isinstance(reader.first, Parquet | Delimited) or any(file.is_folder for file in files):
         return None
@@ -53,7 +53,7 @@ def plan_reading(reader: PieceReader, files: Sequence[File], remarks: Remarks) -
         found, here = list(look(here=True)), True
         remarks.note("The workers cannot see the input, so this process reads it and writes its assignments.")
     pieces, sizes = zip(*chain.from_iterable(found), strict=True)
-    return Plan(bundled(pieces, sizes, LEAST_BYTES, here=here), here)
+    return ReadingPlan(bundled(pieces, sizes, LEAST_BYTES, here=here), here)
 
 
 def _pieces_of(reader: PieceReader, files: Sequence[File]) -> list[tuple[Piece, int | None]]:
@@ -81,7 +81,7 @@ def _runs(reader: PieceReader, file: File) -> list[range]:
     return [] if any(is_text_type(kind) or pa.types.is_dictionary(kind) for kind in kinds) else runs
 
 
-def read_shared(reader: PieceReader, plan: Plan, scratch: str, census: Census) -> Scan:
+def read_shared(reader: PieceReader, plan: ReadingPlan, scratch: str, census: Census) -> Scan:
     """Copy the points to `scratch`, and fill the census as a reading from first row to last would."""
     sizes, runs = [], []
     with shared_folder(scratch) as folder:

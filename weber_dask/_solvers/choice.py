@@ -1,6 +1,5 @@
 """The list of solvers, and which of them a problem gets."""
 
-from .._errors import InputError
 from .._model.problem import Problem
 from .capacity.solver import CapacitySolver
 from .cover.solver import CoverSearch
@@ -11,11 +10,13 @@ from .local_search.solver import LocalSearch
 from .options import Options
 from .paper.solver import PaperMethod
 from .region.solver import RegionSearch
-from .solver import Solver
+from .solver import Solver, first_taker
 
 
 def _plain_solver_for(problem: Problem, options: Options) -> Solver:
-    return _first_of([solver for solver in SOLVERS if not isinstance(solver, RegionSearch)], problem, options)
+    return first_taker(
+        [solver for solver in SOLVERS if not isinstance(solver, RegionSearch)], problem, options
+    )
 
 
 SOLVERS: list[Solver] = [
@@ -32,17 +33,9 @@ SOLVERS: list[Solver] = [
 
 def solver_for(problem: Problem, options: Options) -> Solver:
     """The first solver that takes the problem, once it has checked it."""
-    solver = _first_of(SOLVERS, problem, options)
+    solver = first_taker(SOLVERS, problem, options)
     if options.certify is not False:
         from .bound.stating import require_provable
 
         require_provable(problem)
-    return solver
-
-
-def _first_of(solvers: list[Solver], problem: Problem, options: Options) -> Solver:
-    solver = next((solver for solver in solvers if solver.takes(problem, options)), None)
-    if solver is None:
-        raise InputError(f"No solver takes {' together with '.join(problem.extras)}.")
-    solver.check(problem, options)
     return solver

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._blocks import Passes, complete
+from .._errors import InputError
 from .._model.problem import Problem
 from .._summaries.survey import Totals
 from .loop import Stepper, stepping
@@ -50,6 +51,8 @@ class Task:
     rough: Sample
     """All the points if they are few, and else some thousands drawn by weight."""
     journal: Journal
+    solvers: Sequence["Solver"]
+    """All the methods, in the order in which they are offered a problem."""
     checksums: tuple[int, int] | None = None
     """Of the points, if a checkpoint or a plan must be tied to them."""
 
@@ -61,6 +64,10 @@ class Task:
         """A task for other problems on the same points, such as easier ones. It leaves no checkpoint."""
         journal = Journal(self.journal.seed)
         return replace(self, problems=problems, options=replace(self.options, **options), journal=journal)
+
+    def solver(self) -> "Solver":
+        """The method for this task, as for one made by `aside`."""
+        return first_taker(self.solvers, self.problems[-1], self.options)
 
     def run(
         self,
@@ -110,3 +117,12 @@ class Solver(ABC):
         Its `statistics` are over the rows themselves, or None. Its `memory` is empty, or the `allocation`
         that `Problem.assignment` takes. Its `ids` may be None if the centres' places tell them.
         """
+
+
+def first_taker(solvers: Sequence[Solver], problem: Problem, options: Options) -> Solver:
+    """The first solver that takes the problem, once it has checked it."""
+    solver = next((solver for solver in solvers if solver.takes(problem, options)), None)
+    if solver is None:
+        raise InputError(f"No solver takes {' together with '.join(problem.extras)}.")
+    solver.check(problem, options)
+    return solver

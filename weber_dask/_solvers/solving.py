@@ -17,7 +17,7 @@ from .._model.solution import Diagnostics, Solution
 from .._progress import announce
 from .._summaries.statistics import Measure
 from .._summaries.survey import MeasureChecksums, MeasureMoments, MeasureTotals
-from .choice import solver_for
+from .choice import SOLVERS, solver_for
 from .options import Options
 from .sampling.importance import first_draw, rough_sample
 from .solver import Journal, Task
@@ -91,7 +91,8 @@ def _surveyed(problems: Sequence[Problem], options: Options, n_rows: int, journa
         journal.bind(shape | {name: f"{c:016x}" for name, c in zip(names, answers["checksums"], strict=True)})
     scale = answers["moments"].scale if "moments" in answers else None
     scaled = [problem.scaled(scale) for problem in problems]
-    return Task(scaled, options, totals, rough_sample(answers["drawn"]), journal, answers.get("checksums"))
+    rough = rough_sample(answers["drawn"])
+    return Task(scaled, options, totals, rough, journal, SOLVERS, answers.get("checksums"))
 
 
 def _require_rows(n_rows: int, problem: Problem) -> None:

@@ -12,7 +12,7 @@ from weber_dask._api.stating import state_problem
 from weber_dask._blocks import Data, complete
 from weber_dask._model.score import Score
 from weber_dask._model.solution import Solution
-from weber_dask._solvers.bound.proofs import Request, bound_count, bound_sum, bound_worst, summed_demand
+from weber_dask._solvers.bound.proofs import ProofRequest, bound_count, bound_sum, bound_worst, summed_demand
 from weber_dask._summaries.assignment import Assignment
 from weber_dask._summaries.survey import Totals
 
@@ -42,7 +42,7 @@ def strained_bounds(case: Case, optimum: float, random: Random, effort: float) -
     data, solution = _poor_answer(case, optimum, random)
     bounds = {}
     for name, n_cells in (("a poor fit", 1000), ("coarse cells", int(random.integers(1, 7)))):
-        request = Request(solution, 1e-6, effort, n_cells, lambda _: None)
+        request = ProofRequest(solution, 1e-6, effort, n_cells, lambda _: None)
         if case.goal in ("fewest", "worst"):
             bounds[name] = complete(data, (bound_count if case.goal == "fewest" else bound_worst)(request))
             continue

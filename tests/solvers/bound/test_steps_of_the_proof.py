@@ -12,7 +12,7 @@ from weber_dask._solvers.bound.cells import Cells, grow_tree
 from weber_dask._solvers.bound.costs import Costs
 from weber_dask._solvers.bound.distances import Distances
 from weber_dask._solvers.bound.relaxation import CLOSABLE, FIXED, NEW, Openings, Relaxation
-from weber_dask._solvers.bound.space import Space
+from weber_dask._solvers.bound.space import BoxSpace
 from weber_dask._summaries.cells import MeasureCells
 from weber_dask.gauges import Ellipsoid
 
@@ -33,7 +33,7 @@ def scattered(name, n):
         points,
         random.lognormal(size=n),
         np.vstack([grid, points]),
-        Space(resolve_metric(name, 2), points[0]),
+        BoxSpace(resolve_metric(name, 2), points[0]),
     )
 
 
@@ -82,7 +82,7 @@ def test_cells_give_any_place_at_least_what_their_points_do(name, n_cells, dista
 
 @pytest.mark.parametrize("lean", [0.0, 0.9, 0.999999])
 def test_the_first_box_holds_the_whole_unit_ball(lean):
-    space = Space(resolve_metric(Ellipsoid(np.eye(2), [lean * 0.6, lean * 0.8]), 2), np.zeros(2))
+    space = BoxSpace(resolve_metric(Ellipsoid(np.eye(2), [lean * 0.6, lean * 0.8]), 2), np.zeros(2))
     angles = np.linspace(0, 2 * np.pi, 1000)
     rim = np.column_stack([np.cos(angles), np.sin(angles)]) + lean * np.array([0.6, 0.8])
     assert 1 <= space.extent / np.abs(space.embed(rim)).max() <= 2.001

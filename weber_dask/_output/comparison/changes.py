@@ -12,7 +12,7 @@ from .scenario import Scenario
 
 
 @dataclass(frozen=True)
-class Change:
+class Reassignment:
     """Exact, over all the rows. A point that is served in only one of the two counts as changing."""
 
     n_points: int
@@ -22,7 +22,7 @@ class Change:
 
 def changes(
     scenarios: Sequence[Scenario], numbers: Sequence[Indices], demand: FoundDemand | None
-) -> list[Change | None]:
+) -> list[Reassignment | None]:
     """None for a result whose labels, or the first one's, are neither saved nor can be worked out."""
     located = demand is not None and demand.checksum.places is not None
     known = [own.has_labels or (located and own.can_label) for own in scenarios]
@@ -37,7 +37,7 @@ def changes(
     first = scenarios[0].record
     is_unweighted = first.get("weight_column") is None and first["total_weight"] == first["n_points"]
     return [
-        Change(int(counts[index]), float(weights[index]) if demand or is_unweighted else None)
+        Reassignment(int(counts[index]), float(weights[index]) if demand or is_unweighted else None)
         if index in others
         else None
         for index in range(len(scenarios))

@@ -13,7 +13,7 @@ from ..._errors import InputError
 from ..._progress import announce
 from ..._summaries.density import Density, draw_density
 from ..restoring import blaming
-from .changes import Change, changes
+from .changes import Reassignment, changes
 from .demand import shared_demand
 from .matching import common_numbers
 from .scenario import Scenario
@@ -27,7 +27,7 @@ class Comparison:
     scenarios: Sequence[Scenario]
     numbers: Sequence[Indices]
     """For each scenario, the number of each centre among all the sites."""
-    changes: Sequence[Change | None]
+    changes: Sequence[Reassignment | None]
     density: Density | None
     """None if the demand's places could not be read again."""
     confidential: bool
@@ -106,7 +106,7 @@ class Comparison:
         }
 
     def _against_first(self, index: int) -> Figures:
-        change = self.changes[index] if index else Change(0, 0.0)
+        change = self.changes[index] if index else Reassignment(0, 0.0)
         weight = None if change is None else change.weight
         opened, closed = self.opened(index), self.closed(index)
         return {

@@ -9,8 +9,8 @@ from ..._engine.points import Points
 from ..._errors import InputError
 from ..._metrics.euclidean import Euclidean
 from ..._progress import hearing_notes
-from ..._readers.dataset import open_dataset
 from ..._readers.input import Input, Like, options_like
+from ..._readers.opening import open_dataset
 from ..._readers.options import ReadOptions
 from ..._summaries.demand_checksum import DemandChecksum, MeasureDemand
 from ..._summaries.survey import MeasureTotals

@@ -10,7 +10,7 @@ MOST_ROWS, MOST_COLUMNS, _LONGEST_TEXT = 1_048_575, 16_384, 32_767
 GENERAL, WHOLE, AMOUNT, SHARE, DEGREES = "General", "#,##0", "#,##0.00", "0.0%", "0.00000"
 
 
-class Heading(NamedTuple):
+class SheetHeading(NamedTuple):
     text: str
     number_format: str = GENERAL
     width: int = 14
@@ -33,7 +33,12 @@ class Sheets:
         )
 
     def add(
-        self, title: str, headings: Sequence[Heading], rows: Iterable[Sequence[Any]], *, filters: bool = True
+        self,
+        title: str,
+        headings: Sequence[SheetHeading],
+        rows: Iterable[Sequence[Any]],
+        *,
+        filters: bool = True,
     ) -> None:
         """A cell is a value, or a pair of a value and a number format of its own."""
         sheet, n_rows = self._workbook.add_worksheet(title), 0

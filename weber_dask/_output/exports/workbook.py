@@ -19,7 +19,7 @@ from ..record import record_of, sweep_record
 from ..summary import Record
 from ..tables import center_columns, closed_columns, cost_by_k_columns, flow_columns
 from .export import Contents, Export
-from .sheets import AMOUNT, DEGREES, GENERAL, MOST_COLUMNS, MOST_ROWS, SHARE, WHOLE, Heading, Sheets
+from .sheets import AMOUNT, DEGREES, GENERAL, MOST_COLUMNS, MOST_ROWS, SHARE, WHOLE, SheetHeading, Sheets
 
 _SHARES = ("utilisation", "share", "covered", "gap")
 _NUMBERINGS = ("center", "row", "k")
@@ -43,7 +43,11 @@ def _write(path: Path, contents: Contents) -> None:
         facts = [*_facts(records[-1], last, contents.is_sweep), *(("Note", text) for text in remarks)]
         sheets.add(
             "Summary",
-            [Heading("Figure", width=34), Heading("Value", width=22), Heading("Unit", width=24)],
+            [
+                SheetHeading("Figure", width=34),
+                SheetHeading("Value", width=22),
+                SheetHeading("Unit", width=24),
+            ],
             facts,
             filters=False,
         )
@@ -74,7 +78,7 @@ def _left_out(contents: Contents) -> list[str]:
     return [text]
 
 
-def _heading(name: str, values: Sequence[Any], solution: Solution) -> Heading:
+def _heading(name: str, values: Sequence[Any], solution: Solution) -> SheetHeading:
     """One of our own columns, with its unit and a format that suits its numbers."""
     unit = solution.problem.metric.unit_name
     units = dict.fromkeys(_DISTANCES, unit) | dict.fromkeys(
@@ -82,13 +86,13 @@ def _heading(name: str, values: Sequence[Any], solution: Solution) -> Heading:
     )
     width = min(max(14, *(len(value) + 2 for value in values[:1000] if isinstance(value, str)), 0), 40)
     if name in ("latitude", "longitude"):
-        return Heading(name, DEGREES)
+        return SheetHeading(name, DEGREES)
     if name in solution.columns:
-        return Heading(name, DEGREES if solution.is_geographic else GENERAL)
+        return SheetHeading(name, DEGREES if solution.is_geographic else GENERAL)
     if name in _SHARES or name.startswith("within_"):
-        return Heading(name, SHARE)
+        return SheetHeading(name, SHARE)
     text = f"{name} ({units[name]})" if units.get(name) else name
-    return Heading(text, "0" if name in _NUMBERINGS else _number_format(values), width)
+    return SheetHeading(text, "0" if name in _NUMBERINGS else _number_format(values), width)
 
 
 def _number_format(values: Sequence[Any]) -> str:
@@ -158,11 +162,11 @@ def _add_assignments(sheets: Sheets, data: Input, solution: Solution, unit: str 
     rows = data.assigned_rows(Verdicts(solution.assignment, solution.titles))
     formats = dict.fromkeys(solution.columns, DEGREES if solution.is_geographic else GENERAL)
     headings = [
-        Heading(name, formats.get(name, GENERAL), max(14, min(len(name) + 4, 40)))
+        SheetHeading(name, formats.get(name, GENERAL), max(14, min(len(name) + 4, 40)))
         for name in rows.schema.names
     ]
     at = rows.schema.names.index(rows.added[1])
-    headings[at] = Heading(
+    headings[at] = SheetHeading(
         rows.added[1] + f" ({unit})" * bool(unit), AMOUNT if solution.levels.mean >= 1 else GENERAL
     )
 

@@ -12,7 +12,7 @@ _MOST_OF_THE_GAIN = 0.8
 
 
 @dataclass(frozen=True)
-class Goal:
+class StatedGoal:
     name: str
     """In a sentence."""
     title: str
@@ -23,11 +23,11 @@ class Goal:
     """Whether the value is a percentage, of which more is better. Otherwise less is."""
 
 
-def goal_of(problem: Problem, ruler: Ruler) -> Goal:
+def goal_of(problem: Problem, ruler: Ruler) -> StatedGoal:
     objective = problem.objective
     if objective.name == "coverage":
         within = f"within {ruler.limit(objective.radius or 0)}"
-        return Goal(
+        return StatedGoal(
             f"the demand {within}",
             f"Demand {within} (%)",
             lambda plan: 100 * (plan.score.covered or 0),
@@ -38,9 +38,9 @@ def goal_of(problem: Problem, ruler: Ruler) -> Goal:
         share = None if objective.cover in (None, 1) else required_share(problem)
         quantity = "worst {}" if share is None else "{} that reaches " + share
         name = f"the {quantity.format(ruler.noun)}" + " of the demand" * bool(share)
-        return Goal(name, ruler.titled(quantity), lambda plan: plan.score.objective, ruler.distance)
+        return StatedGoal(name, ruler.titled(quantity), lambda plan: plan.score.objective, ruler.distance)
     title = "Total cost" if problem.is_in_money else f"Total cost (weight × {ruler.noun})"
-    return Goal("the total cost", title, lambda plan: plan.penalized_objective, in_words)
+    return StatedGoal("the total cost", title, lambda plan: plan.penalized_objective, in_words)
 
 
 def required_share(problem: Problem) -> str:

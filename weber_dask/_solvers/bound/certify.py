@@ -13,7 +13,7 @@ from ..._progress import announce, note
 from ..options import Options
 from .demand import cell_count
 from .improving import Refit, improved
-from .proofs import Request, bound_count, bound_sum, bound_worst, summed_demand
+from .proofs import ProofRequest, bound_count, bound_sum, bound_worst, summed_demand
 from .stating import ignored_limits, of_same_size
 
 DEFAULT_GAP = 1e-4
@@ -50,14 +50,14 @@ def compared(network: Solution, options: Options) -> Passes[Solution]:
     return _with_bound(network, rival.lower_bound + network.problem.site_cost(network.ids))
 
 
-def _request(solution: Solution, options: Options) -> Request:
+def _request(solution: Solution, options: Options) -> ProofRequest:
     value = _value(solution)
 
     def watch(bound: float) -> None:
         announce(f"Proving a lower bound: within {percent_at_most(1 - bound / value)} so far")
 
     gap = DEFAULT_GAP if options.certify is True else options.certify
-    return Request(solution, gap, options.effort, cell_count(solution.k, options.effort), watch)
+    return ProofRequest(solution, gap, options.effort, cell_count(solution.k, options.effort), watch)
 
 
 def _bound_and_improve(

@@ -19,7 +19,7 @@ _COORDINATE_ROUNDING = (
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
+class SitePool:
     """Some listed sites, and then some free ones."""
 
     listed: Indices
@@ -29,11 +29,11 @@ class Pool:
     def rows(self, free_row: int) -> Indices:
         return np.append(self.listed, np.full(len(self.places), free_row))
 
-    def only(self, kept: Mask) -> "Pool":
-        return Pool(self.listed[kept[: len(self.listed)]], self.places[kept[len(self.listed) :]])
+    def only(self, kept: Mask) -> "SitePool":
+        return SitePool(self.listed[kept[: len(self.listed)]], self.places[kept[len(self.listed) :]])
 
-    def joined(self, other: "Pool") -> "Pool":
-        return Pool(np.union1d(self.listed, other.listed), np.vstack([self.places, other.places]))
+    def joined(self, other: "SitePool") -> "SitePool":
+        return SitePool(np.union1d(self.listed, other.listed), np.vstack([self.places, other.places]))
 
 
 class SiteGains(NamedTuple):
@@ -90,7 +90,7 @@ class Costs:
             return np.zeros(len(multipliers))
         return self._stretched(self.cells.blurs, multipliers)
 
-    def catchments(self, pool: Pool, reach: Floats) -> Catchments:
+    def catchments(self, pool: SitePool, reach: Floats) -> Catchments:
         """The cells that each site of a pool serves at a cost within their `reach`."""
         rows, places, reach = pool.listed, pool.places, reach if self.within is None else self.within
         parts = [self.distances.catchments(rows[part], reach) for part in self._parts(len(rows))]
@@ -107,7 +107,7 @@ class Costs:
         rows, blurs = np.arange(len(self.distances.sites)), self.blurs(multipliers)
         found = SiteGains(*np.zeros((3, len(rows))))
         for part in self._parts(len(rows)):
-            own = self.catchments(Pool(rows[part], self.cells.points[:0]), multipliers + blurs)
+            own = self.catchments(SitePool(rows[part], self.cells.points[:0]), multipliers + blurs)
             capacities = self.relaxation.sites.capacities[rows[part]]
             found.gains[part] = own.gains(self.cells, multipliers, blurs, capacities, found.prices[part])
             found.sizes[part] = own.sizes

@@ -14,7 +14,7 @@ from ..._summaries.draws import Draw, Drawn, Importance, by_weight
 from ..sampling.sample import Sample, distinct
 from .cells import Cells, grow_tree
 from .distances import Distances
-from .space import Space
+from .space import BoxSpace
 from .stating import fits_in_space, has_free_sites
 
 _CELLS_PER_CENTER, _FEWEST_CELLS, _MOST_CELLS = 400, 20_000, 60_000
@@ -133,12 +133,12 @@ def _merged(points: Floats, weights: Floats, loads: Floats, complete: bool) -> S
     return Sample(joined.points[:, :-1].copy(), joined.weights, complete=complete, loads=joined.loads)
 
 
-def _space(solution: Solution, sample: Sample) -> Space:
+def _space(solution: Solution, sample: Sample) -> BoxSpace:
     """With the pole of a sphere at the point that is nearest to the points' mean."""
     metric = solution.problem.metric
     embedded = metric.embed(sample.points)
     middle = np.square(embedded - embedded.mean(axis=0)).sum(axis=1).argmin()
-    return Space(metric, sample.points[middle])
+    return BoxSpace(metric, sample.points[middle])
 
 
 def _as_points(solution: Solution, sample: Sample) -> Demand:

@@ -9,7 +9,7 @@ from ..._arrays import Floats, Indices
 from ..._metrics.metric import Metric
 from .catchments import Catchments
 from .cells import Cells
-from .space import Space
+from .space import BoxSpace
 
 MOST_ENTRIES_KEPT = 1 << 23
 
@@ -19,7 +19,7 @@ class Distances:
     """In a `space` they are its distances, and else the metric's own."""
 
     metric: Metric
-    space: Space | None
+    space: BoxSpace | None
     cells: Cells
     sites: Floats
     """In the user's coordinates."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._arrays import Floats, Indices, Mask
-from .costs import Costs, Pool, Proof
+from .costs import Costs, Proof, SitePool
 from .relaxation import FIXED, NEW
 from .smoothed import SmoothedBound
 
@@ -16,17 +16,17 @@ _SPACING = 0.15
 Random = np.random.Generator
 
 
-def first_pool(costs: Costs, multipliers: Floats, sizes: Floats, n_open: int, random: Random) -> Pool:
+def first_pool(costs: Costs, multipliers: Floats, sizes: Floats, n_open: int, random: Random) -> SitePool:
     """Listed sites at random, existing ones first, and free sites at cells that offer much."""
     relaxation, cells = costs.relaxation, costs.cells
     offers = np.cumsum(cells.weights * multipliers)
     seeds = np.unique(offers.searchsorted(offers[-1] * random.random(10 * n_open * relaxation.free)))
     priorities = random.random(len(sizes)) + (relaxation.sites.kinds[: len(sizes)] != NEW)
     listed = _first_that_fit(priorities, sizes, _MOST_PAIRS / 2, 3 * n_open)
-    return Pool(np.flatnonzero(listed), cells.points[seeds])
+    return SitePool(np.flatnonzero(listed), cells.points[seeds])
 
 
-def renewed(smoothed: SmoothedBound, proof: Proof, gains: Floats, level: float, random: Random) -> Pool:
+def renewed(smoothed: SmoothedBound, proof: Proof, gains: Floats, level: float, random: Random) -> SitePool:
     """Keep the sites that are open at all, and add others that come near their hurdles.
 
     `gains` are the exact ones of the old pool, and `level` is the best of its free sites.
@@ -39,7 +39,7 @@ def renewed(smoothed: SmoothedBound, proof: Proof, gains: Floats, level: float, 
     new_sizes = np.append(proof.listed.sizes[rows], np.full(len(places), sizes.sum() / max(len(sizes), 1)))
     priorities = random.random(len(new_sizes)) + np.append(is_urgent, np.ones(len(places)))
     added = _first_that_fit(priorities, new_sizes, _MOST_PAIRS - sizes[kept].sum(), n_open)
-    return old.joined(Pool(rows, places).only(added))
+    return old.joined(SitePool(rows, places).only(added))
 
 
 def _promising_rows(

@@ -22,7 +22,7 @@ _CLEARLY = 1e-6  # A count is proven to exceed a whole number if its bound does 
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class ProofRequest:
     solution: Solution
     gap: float
     effort: float
@@ -35,12 +35,12 @@ class Request:
         return max(self.effort * usual, min(_LEAST_WORK_PER_CELL * len(demand.sample), usual))
 
 
-def summed_demand(request: Request) -> Passes[Demand]:
+def summed_demand(request: ProofRequest) -> Passes[Demand]:
     covering = request.solution.problem.objective.name == "coverage"
     return whole_demand(request.solution, request.n_cells, covering=covering)
 
 
-def bound_sum(request: Request, demand: Demand) -> Passes[tuple[float, Ascent]]:
+def bound_sum(request: ProofRequest, demand: Demand) -> Passes[tuple[float, Ascent]]:
     """Of the total distance or the weight that is not covered, with site costs, in money."""
     solution, problem = request.solution, request.solution.problem
     relaxation, rate, rounding = relaxed(problem, solution.k), problem.rate, 0.0
@@ -53,7 +53,7 @@ def bound_sum(request: Request, demand: Demand) -> Passes[tuple[float, Ascent]]:
     return (bound - rounding) * rate, ascent
 
 
-def bound_count(request: Request) -> Passes[float]:
+def bound_count(request: ProofRequest) -> Passes[float]:
     """Of the number of sites that can have the required share within the radius."""
     solution, problem = request.solution, request.solution.problem
     radius, cover = problem.objective.radius or 0.0, problem.objective.cover or 1.0
@@ -71,7 +71,7 @@ def bound_count(request: Request) -> Passes[float]:
     return whole(bound)
 
 
-def bound_worst(request: Request) -> Passes[float]:
+def bound_worst(request: ProofRequest) -> Passes[float]:
     """Of the worst distance, with site costs, in money.
 
     An answer whose worst distance lies between two radii that were tried has at least the smaller, and pays
@@ -116,7 +116,7 @@ def _opening_cost(limits: Relaxation, count: int) -> float:
     return replace(limits, fewest=max(limits.fewest, count)).bound(0.0, np.zeros(len(limits.sites)))
 
 
-def _covering(request: Request, cover: float) -> Passes[tuple[Demand, Callable[[float], Relaxation]]]:
+def _covering(request: ProofRequest, cover: float) -> Passes[tuple[Demand, Callable[[float], Relaxation]]]:
     solution = request.solution
     if cover == 1:
         demand = yield from witnesses(solution, request.n_cells)

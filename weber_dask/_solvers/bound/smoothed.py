@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices, Mask
 from ..minimizer import Minimizer
-from .costs import Costs, Pool
+from .costs import Costs, SitePool
 from .relaxation import FIXED, NEW
 
 # The prices that follow the multipliers: of opening any site, of opening a new one, and of spare weight.
@@ -42,7 +42,7 @@ class SmoothedBound:
     """`prices`, `gains`, `openings` and `capacity_prices` are those of the latest evaluation."""
 
     costs: Costs
-    pool: Pool
+    pool: SitePool
     softening: Softening
     start: Floats
     ceilings: Floats

@@ -15,7 +15,7 @@ from ..._summaries.assignment import embedded_points
 MOST_DIMENSIONS = 3
 
 
-class Space:
+class BoxSpace:
     """The metric's embedding. A sphere is turned so that `middle` is a pole, which keeps boxes there thin."""
 
     def __init__(self, metric: Metric, middle: Floats) -> None:

@@ -24,7 +24,7 @@ class Counts(NamedTuple):
     most_new: int
 
 
-class Choice(NamedTuple):
+class PoolChoice(NamedTuple):
     """Open sites of a pool, in the form that `anneal_sites` takes, and their score."""
 
     columns: Indices
@@ -45,7 +45,7 @@ class Pool:
     """What `site_moves` calls a pool."""
     fine: float
     whole: bool
-    start: Choice
+    start: PoolChoice
 
     @classmethod
     def of(
@@ -81,22 +81,22 @@ class Pool:
         )
         position = np.zeros(len(plan.ids) + 1, np.int32)  # The last is for the label −1.
         position[labels] = np.arange(1, len(labels) + 1)
-        start = Choice(
+        start = PoolChoice(
             np.arange(len(labels) + 1), np.append(0.0, plan.prices[labels]), position[flows.labels[firsts]]
         )
         return cls(places, ids, arrays, fine, instance.whole, start)
 
     def annealed(
-        self, start: Choice, counts: Counts, trials: int, temperature: float, rng: np.random.Generator
-    ) -> Choice:
+        self, start: PoolChoice, counts: Counts, trials: int, temperature: float, rng: np.random.Generator
+    ) -> PoolChoice:
         limits = counts.fewest + 1, counts.most + 1, counts.most_new
         uniforms = rng.random((trials, UNIFORMS_IN_A_TRIAL))
         best, score = anneal_sites(
             self.arrays, self.fine, limits, start[:3], self.whole, temperature, uniforms
         )
-        return Choice(*best, *score)
+        return PoolChoice(*best, *score)
 
-    def solved(self, counts: Counts, nodes: int) -> tuple[Choice | None, bool]:
+    def solved(self, counts: Counts, nodes: int) -> tuple[PoolChoice | None, bool]:
         """The answer of an integer program, if it found one, and whether there is proved to be none."""
         costs, loads, lower, upper, opening, kinds = self.arrays
         options = np.broadcast_to(np.arange(len(kinds), dtype=np.int32), costs.shape)
@@ -109,11 +109,11 @@ class Pool:
         if found.shares is None or found.opened is None:
             return None, found.impossible
         columns = np.flatnonzero(found.opened)
-        return Choice(
+        return PoolChoice(
             columns, np.zeros(len(columns)), found.shares[:, columns].argmax(axis=1).astype(np.int32)
         ), False
 
-    def opened(self, choice: Choice) -> tuple[Floats, Indices]:
+    def opened(self, choice: PoolChoice) -> tuple[Floats, Indices]:
         """The centres and ids."""
         return self.centers[choice.columns[1:] - 1], self.ids[choice.columns[1:] - 1]
 

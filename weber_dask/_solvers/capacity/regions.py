@@ -16,14 +16,14 @@ from ..._summaries.capacity.priced import UNSERVED
 from ..._threads import on_threads
 from .instance import Instance
 from .plan import Plan, best_of
-from .pools import Choice, Counts, Pool
+from .pools import Counts, Pool, PoolChoice
 
 CENTERS_IN_A_REGION = 11
 _SHARE_FOR_OTHER_COUNTS = 0.15
 
 
 @dataclass(frozen=True)
-class Budget:
+class TrialBudget:
     """How many trials to make for each centre that may move: until either runs out."""
 
     trials: float
@@ -32,8 +32,8 @@ class Budget:
     heat: float = 0.02
     """The first temperature, as a share of the mean cost of a cluster."""
 
-    def times(self, factor: float) -> "Budget":
-        return Budget(self.trials * factor, self.work * factor, self.heat)
+    def times(self, factor: float) -> "TrialBudget":
+        return TrialBudget(self.trials * factor, self.work * factor, self.heat)
 
     def trials_for(self, n_points: int, k: int, movable: int) -> int:
         return int(np.ceil(max(movable, 1) * min(self.trials, self.work / (max(n_points, 1) * (k + 2)))))
@@ -44,17 +44,19 @@ class Answer(NamedTuple):
 
     centers: Floats
     ids: Indices
-    choice: Choice
+    choice: PoolChoice
 
 
-class Region(NamedTuple):
+class Neighbourhood(NamedTuple):
     labels: Indices
     entries: Indices
     """Of the plan's flows."""
     counts: Counts
 
 
-def searched_once(instance: Instance, plan: Plan, budget: Budget, size: int, seed: tuple[int, ...]) -> Plan:
+def searched_once(
+    instance: Instance, plan: Plan, budget: TrialBudget, size: int, seed: tuple[int, ...]
+) -> Plan:
     """A plan that is no worse, from regions of about `size` centres."""
     regions = cut(instance, plan, size, np.random.default_rng(seed))
 
@@ -65,7 +67,7 @@ def searched_once(instance: Instance, plan: Plan, budget: Budget, size: int, see
     return best_of(plan, joined(instance, plan, regions, chosen))
 
 
-def cut(instance: Instance, plan: Plan, size: int, rng: np.random.Generator) -> list[Region]:
+def cut(instance: Instance, plan: Plan, size: int, rng: np.random.Generator) -> list[Neighbourhood]:
     """Regions of a random centre and its nearest. They share out the sites that may still open or close."""
     k, terms, flows, metric = len(plan.ids), instance.terms, plan.allocation.flows, instance.problem.metric
     owners, n_regions = np.zeros(k, np.int64), max(round(k / size), 1)
@@ -93,12 +95,14 @@ def cut(instance: Instance, plan: Plan, size: int, rng: np.random.Generator) -> 
             len(own) + more[region],
             terms.count_new(plan.ids[own]) + new[region],
         )
-        regions.append(Region(own, np.flatnonzero(owners[labels] == region), Counts(*map(int, counts))))
+        regions.append(
+            Neighbourhood(own, np.flatnonzero(owners[labels] == region), Counts(*map(int, counts)))
+        )
     return regions
 
 
 def _answers(
-    instance: Instance, plan: Plan, region: Region, budget: Budget, rng: np.random.Generator
+    instance: Instance, plan: Plan, region: Neighbourhood, budget: TrialBudget, rng: np.random.Generator
 ) -> list[Answer]:
     """The region's best sites; then, if others could trade with it, those for one fewer and for one more."""
     pool, terms = Pool.of(instance, plan, region.labels, region.entries, rng), instance.terms
@@ -121,7 +125,7 @@ def _answers(
 
 
 def _combined(
-    instance: Instance, plan: Plan, regions: list[Region], answers: list[list[Answer]]
+    instance: Instance, plan: Plan, regions: list[Neighbourhood], answers: list[list[Answer]]
 ) -> list[Answer | None]:
     """An answer for each region, or None to keep its centres. Two regions may have opened the same site."""
     chosen: list[Answer | None] = [None] * len(regions)
@@ -155,7 +159,9 @@ def _combined(
     return chosen
 
 
-def joined(instance: Instance, plan: Plan, regions: list[Region], answers: list[Answer | None]) -> Plan:
+def joined(
+    instance: Instance, plan: Plan, regions: list[Neighbourhood], answers: list[Answer | None]
+) -> Plan:
     """The plan with these answers in place, and with its points free to cross the regions' edges again."""
     flows, parts, k = plan.allocation.flows, [], 0
     labels = np.full(len(instance.points), UNSERVED, np.int32)

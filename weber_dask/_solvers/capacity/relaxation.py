@@ -14,15 +14,13 @@ from .instance import Instance
 
 def unlimited_centers(task: Task, problem: Problem, sample: Sample, effort: float) -> tuple[Floats, Indices]:
     """The centres and ids for a sample. Closable sites and `max_new` are left out too."""
-    from ..choice import solver_for
-
     nothing, count = problem.closable.take(np.empty(0, np.int64)), replace(problem.count, max_new=None)
     relaxed = replace(problem, capacity=None, closable=nothing, count=count)
     rough = distinct(sample.points, sample.weights, complete=True)
     aside = replace(
         task.aside([relaxed], effort=effort, init=None, n_init=1, tol=None, max_iter=None), rough=rough
     )
-    [state] = complete(rough, solver_for(relaxed, aside.options).solve(aside))
+    [state] = complete(rough, aside.solver().solve(aside))
     return state.centers, relaxed.identify(state.centers) if state.ids is None else state.ids
 
 

@@ -8,7 +8,7 @@ from ..._progress import advance
 from .instance import Instance
 from .plan import Plan, best_of
 from .pools import Pool
-from .regions import CENTERS_IN_A_REGION, Answer, Budget, cut, joined, searched_once
+from .regions import CENTERS_IN_A_REGION, Answer, TrialBudget, cut, joined, searched_once
 from .terms import FREE
 
 _TRIALS_IN_A_ROUND, _FEWEST_ROUNDS, _ROUNDS_TO_TRAVEL = 25, 4, 14
@@ -17,7 +17,7 @@ _TINY_PAIRS, _RESCUED_PAIRS = 400, 20_000
 _NODES = 500
 
 
-def searched(instance: Instance, plan: Plan, budget: Budget, seed: tuple[int, ...]) -> Plan:
+def searched(instance: Instance, plan: Plan, budget: TrialBudget, seed: tuple[int, ...]) -> Plan:
     """A plan that is no worse, after rounds in ever different regions."""
     n, k = len(instance.points), len(plan.ids)
     regional = min(k, CENTERS_IN_A_REGION)

@@ -23,7 +23,7 @@ from .plan import Plan, best_of
 from .pricing import priced_once, unpriced
 from .recentering import descended
 from .refusals import no_plan
-from .regions import Budget
+from .regions import TrialBudget
 from .relaxation import as_sample, unlimited_centers
 from .samples import thinned
 from .search import on_points, searched, with_integer_program
@@ -34,8 +34,8 @@ from .terms import FREE
 _SEARCHED_WHOLE, _MOST_SEARCHED_ROWS = 3000, 30_000
 _SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER = 1000, 40
 _MEDIUM_ROWS, _MEDIUM_ROWS_PER_CENTER = 8000, 250
-_BUDGET = Budget(trials=300, work=8e5)
-_BUDGET_IF_THINNED = Budget(trials=80, work=7e5)  # A longer search would mostly fit the sample's noise.
+_BUDGET = TrialBudget(trials=300, work=8e5)
+_BUDGET_IF_THINNED = TrialBudget(trials=80, work=7e5)  # A longer search would mostly fit the sample's noise.
 _MOST_PAID_CENTERS = 30  # Beyond these, the total work grows only slowly.
 _MOST_RESTARTED_CENTERS = 16
 _LOOSE = 0.1  # Limits matter little if price times load is at most this share of the cost.

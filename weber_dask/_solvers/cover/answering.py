@@ -4,17 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .layout import Layout
+from .layout import Placement
 from .least_radius import cheapest_radius, least_radius
 from .shortening import shortened
 from .study import Study
 from .within_radius import enough_covered, fewest_covering, most_covered
 
-Relaxation = Callable[[int | None], Layout]
+Relaxation = Callable[[int | None], Placement]
 """Gives centres of least total distance, whatever they cover: that many, or as many as pay."""
 
 
-def answered(study: Study, start: Layout, effort: float, relaxed: Relaxation | None) -> Layout:
+def answered(study: Study, start: Placement, effort: float, relaxed: Relaxation | None) -> Placement:
     """Centres that are no worse than `start`. With no effort a search is made only to reach the share."""
     goal = study.goal
     start = study.extended(start, study.limits.fewest)
@@ -46,7 +46,7 @@ def answered(study: Study, start: Layout, effort: float, relaxed: Relaxation | N
     return layout
 
 
-def _reaching_all(study: Study, layout: Layout) -> Layout:
+def _reaching_all(study: Study, layout: Placement) -> Placement:
     """With the further sites that give every point a way, as the total needs, and without any to spare."""
     layout = study.extended(layout, study.limits.most, lambda each: each.max() < np.inf)
     for place in reversed(range(len(layout) * study.problem.seeks_fewest)):
@@ -56,7 +56,7 @@ def _reaching_all(study: Study, layout: Layout) -> Layout:
     return layout
 
 
-def _method(study: Study, effort: float) -> Callable[[Study, Layout, float], Layout]:
+def _method(study: Study, effort: float) -> Callable[[Study, Placement, float], Placement]:
     goal = study.goal
     if goal.name == "worst":
         return cheapest_radius if goal.is_priced else least_radius

@@ -13,7 +13,7 @@ from ..._summaries.extremes import Extremes, FindExtremes
 from ..._summaries.service import MeasureService
 from ..._summaries.statistics import Measure, Statistics
 from ..sampling.sample import Sample, distinct
-from .goal import Goal, Service
+from .goal import Attainment, Goal
 
 # Points between this share of the radius and the radius are the ones that a small move may lose.
 _RIM = 0.9
@@ -32,7 +32,7 @@ class _ByWeightBeyond:
 
 
 class Check(NamedTuple):
-    service: Service
+    service: Attainment
     statistics: Statistics
     drawn: Sample
     extremes: Extremes
@@ -70,7 +70,7 @@ def checked(
     # A share is rounded, and must not hide the lightest point.
     beyond = max(weight * (1 - share), 1e-300) if levels.max_distance > radius else 0.0
     reach = levels.max_distance if goal.share in (0, 1) else levels.quantile(goal.share)
-    service = Service(weight, beyond if goal.radius < np.inf else 0.0, reach, statistics.objective)
+    service = Attainment(weight, beyond if goal.radius < np.inf else 0.0, reach, statistics.objective)
     return Check(service, statistics, _sample(draws, drawn, (weight - beyond, beyond)), extremes)
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Indices
-from ..._kernels.covering import Limits
+from ..._kernels.covering import CoverCounts
 from ..._summaries.extremes import cells_of, farthest_of_cells
-from .layout import Layout
+from .layout import Placement
 from .recentring import covering_more, enclosing
 from .rims import rim_places
 from .set_cover import SetCover
@@ -27,7 +27,7 @@ class Question(NamedTuple):
     radius: float
     allowance: float
     """The weight that may lie beyond the radius."""
-    limits: Limits
+    limits: CoverCounts
     price: float | None = None
     """Money for a unit of uncovered weight, beside the sites' costs. With None those do not count."""
     suffices: bool = True
@@ -42,9 +42,9 @@ class Coverer:
         self.watched = np.zeros(len(study), dtype=bool)
         """The points on which a full cover is sought. Those that such a cover misses join them."""
         self.pressure = np.ones(len(study))
-        self.remembered: list[Layout] = []
+        self.remembered: list[Placement] = []
 
-    def answer(self, question: Question, start: Layout, effort: float) -> Layout:
+    def answer(self, question: Question, start: Placement, effort: float) -> Placement:
         """The best centres found. `start` may have too many."""
         if question.allowance == 0 and question.price is None:
             return self._covering_all(question, start, effort)
@@ -56,7 +56,7 @@ class Coverer:
                     best = self._improved(question, best, effort / 8, is_close=True)[0]
         return best
 
-    def holds(self, question: Question, layout: Layout) -> bool:
+    def holds(self, question: Question, layout: Placement) -> bool:
         return self._score(question, layout)[0] == 0
 
     def watch(self, distances: Floats, radius: float, count: int) -> bool:
@@ -66,10 +66,10 @@ class Coverer:
         self.watched[rows[farthest_of_cells(cells, distances[rows], count)]] = True
         return len(rows) > 0
 
-    def _suffices(self, question: Question, layout: Layout) -> bool:
+    def _suffices(self, question: Question, layout: Placement) -> bool:
         return question.suffices and self.holds(question, layout)
 
-    def _score(self, question: Question, layout: Layout) -> tuple[float, float]:
+    def _score(self, question: Question, layout: Placement) -> tuple[float, float]:
         study, (fewest, most, _) = self.study, question.limits
         uncovered = study.beyond(study.distances(layout), question.radius)
         excess = max(uncovered - question.allowance, 0.0) if fewest <= len(layout) <= most else math.inf
@@ -77,7 +77,7 @@ class Coverer:
             return excess, uncovered
         return excess, question.price * uncovered + float(study.goal.costs(layout.ids).sum())
 
-    def _covering_all(self, question: Question, layout: Layout, effort: float) -> Layout:
+    def _covering_all(self, question: Question, layout: Placement, effort: float) -> Placement:
         study, radius = self.study, question.radius
         product = room(study, radius, effort)
         if not self.watched.any():
@@ -107,7 +107,7 @@ class Coverer:
             rows = study.rng.permutation(rows)[: size // 2]
         self.watched[rows] = True
 
-    def _enclosed(self, layout: Layout, radius: float) -> Layout:
+    def _enclosed(self, layout: Placement, radius: float) -> Placement:
         """With the free centres in the middle of their watched points, which leaves most room for others."""
         study = self.study
         if not layout.is_free.any():
@@ -118,8 +118,8 @@ class Coverer:
         return min(moved, layout, key=lambda each: study.distances(each)[rows].max(initial=0.0))
 
     def _improved(
-        self, question: Question, layout: Layout, effort: float, *, is_close: bool
-    ) -> tuple[Layout, bool]:
+        self, question: Question, layout: Placement, effort: float, *, is_close: bool
+    ) -> tuple[Placement, bool]:
         """One search, and whether it saw every point and place. A close one has more points, fewer places."""
         study, radius, distances = self.study, question.radius, self.study.distances(layout)
         product, needy = room(study, radius, effort * (8 if is_close else 1)), study.fixed_distances > radius
@@ -145,7 +145,9 @@ class Coverer:
             self.remembered = [found[found.is_free], *self.remembered][:_REMEMBERED]
         return min(layout, found, key=lambda each: self._score(question, each)), is_whole
 
-    def _pool(self, layout: Layout, urgent: Indices, radius: float, size: float, share_near: float) -> Layout:
+    def _pool(
+        self, layout: Placement, urgent: Indices, radius: float, size: float, share_near: float
+    ) -> Placement:
         """The places to choose from, `layout` first. Free ones include those that suit the urgent points."""
         study = self.study
         if not (study.is_free and study.limits.most_new):
@@ -155,7 +157,7 @@ class Coverer:
         return pool.followed_by(sum(self.remembered, rim_places(study, urgent, radius, int(n_rims))))
 
     def _instance(
-        self, question: Question, rows: Indices, weights: Floats, pool: Layout
+        self, question: Question, rows: Indices, weights: Floats, pool: Placement
     ) -> tuple[SetCover, Indices]:
         """The question for these points and places, and the rows of the points that any place covers."""
         study, covers = self.study, near_pairs(self.study, rows, pool, question.radius)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Indices
-from ..._kernels.covering import Limits
+from ..._kernels.covering import CoverCounts
 from ..._model.problem import Problem
 
 _UNLIMITED = 2**40
 
 
-class Service(NamedTuple):
+class Attainment(NamedTuple):
     """What decides between two sets of centres."""
 
     weight: float
@@ -78,15 +78,15 @@ class Goal:
         return problem.seeks_cheapest_k or len(np.unique(self.costs(ids))) > 1
 
     @cached_property
-    def limits(self) -> Limits:
+    def limits(self) -> CoverCounts:
         problem = self.problem
         most_new = _UNLIMITED if problem.count.max_new is None else problem.count.max_new
         if problem.n_new is not None:
-            return Limits(problem.n_new, problem.n_new, most_new)
+            return CoverCounts(problem.n_new, problem.n_new, most_new)
         most = _UNLIMITED if problem.most_new is None else problem.most_new
-        return Limits(problem.fewest_new, most, most_new)
+        return CoverCounts(problem.fewest_new, most, most_new)
 
-    def rank(self, service: Service, ids: Indices) -> Rank:
+    def rank(self, service: Attainment, ids: Indices) -> Rank:
         value = {"coverage": service.uncovered, "worst": service.reach, "total": service.total}[self.name]
         shortfall = max(service.uncovered - self.allowance(service.weight), 0.0) / service.weight
         count = len(ids) * self.problem.seeks_fewest

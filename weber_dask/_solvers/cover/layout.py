@@ -8,7 +8,7 @@ from ..._arrays import Floats, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Placement:
     """Open centres other than the fixed ones, or places where such centres could be."""
 
     centers: Floats
@@ -17,28 +17,28 @@ class Layout:
     """Rows of the problem's `sites`, or −1 for a free place."""
 
     @classmethod
-    def free(cls, centers: Floats) -> "Layout":
+    def free(cls, centers: Floats) -> "Placement":
         return cls(centers, np.full(len(centers), -1))
 
     def __len__(self) -> int:
         return len(self.ids)
 
-    def __add__(self, other: "Layout") -> "Layout":
-        return Layout(np.concatenate([self.centers, other.centers]), np.concatenate([self.ids, other.ids]))
+    def __add__(self, other: "Placement") -> "Placement":
+        return Placement(np.concatenate([self.centers, other.centers]), np.concatenate([self.ids, other.ids]))
 
-    def __getitem__(self, rows: Indices | Mask | slice) -> "Layout":
-        return Layout(self.centers[rows], self.ids[rows])
+    def __getitem__(self, rows: Indices | Mask | slice) -> "Placement":
+        return Placement(self.centers[rows], self.ids[rows])
 
     @property
     def is_free(self) -> Mask:
         return self.ids < 0
 
-    def moved(self, free_centers: Floats) -> "Layout":
+    def moved(self, free_centers: Floats) -> "Placement":
         centers = self.centers.copy()
         centers[self.is_free] = free_centers
-        return Layout(centers, self.ids)
+        return Placement(centers, self.ids)
 
-    def followed_by(self, others: "Layout") -> "Layout":
+    def followed_by(self, others: "Placement") -> "Placement":
         """These in their order, and then those of `others` that are not among them, once each."""
         both = self + others
         firsts = np.unique(np.column_stack([both.ids, both.centers]), axis=0, return_index=True)[1]

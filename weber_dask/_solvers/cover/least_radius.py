@@ -5,7 +5,7 @@ import heapq
 import numpy as np
 
 from .coverer import Coverer, Question
-from .layout import Layout
+from .layout import Placement
 from .recentring import enclosing
 from .study import Study
 
@@ -17,7 +17,7 @@ _MOST_RECENTRINGS = 6
 _LEAST_GAIN = 1e-5
 
 
-def least_radius(study: Study, start: Layout, effort: float) -> Layout:
+def least_radius(study: Study, start: Placement, effort: float) -> Placement:
     """Cover within ever smaller radii, for as long as that succeeds. With no effort the centres only move."""
     coverer, limits = Coverer(study), study.limits
     best = _tightened(coverer, start, 1e-3)
@@ -39,7 +39,7 @@ def least_radius(study: Study, start: Layout, effort: float) -> Layout:
     return _tightened(coverer, best, 1e-10)
 
 
-def cheapest_radius(study: Study, start: Layout, effort: float) -> Layout:
+def cheapest_radius(study: Study, start: Placement, effort: float) -> Placement:
     """The least radius at its rate plus the costs of the sites, by bisection with bounds.
 
     Costs fall as the radius grows. So between two radii nothing beats the smaller with the larger's costs.
@@ -67,7 +67,7 @@ def cheapest_radius(study: Study, start: Layout, effort: float) -> Layout:
     return _tightened(coverer, best, 1e-10)
 
 
-def _radius(study: Study, layout: Layout) -> float:
+def _radius(study: Study, layout: Placement) -> float:
     return study.reach(study.distances(layout), study.allowance)
 
 
@@ -84,7 +84,7 @@ def _finite_radius(study: Study) -> float:
     return max(float(table[table < np.inf].max(initial=0.0)) for table in (fixed, *tables))
 
 
-def _tightened(coverer: Coverer, layout: Layout, precision: float) -> Layout:
+def _tightened(coverer: Coverer, layout: Placement, precision: float) -> Placement:
     """Enclose the points that count, and give them to their nearest centres again, while the radius falls."""
     study = coverer.study
     if not layout.is_free.any():

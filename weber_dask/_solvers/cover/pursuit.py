@@ -19,7 +19,7 @@ from ..state import State
 from .answering import answered
 from .checking import Check, checked
 from .goal import Goal, Rank
-from .layout import Layout
+from .layout import Placement
 from .study import Study
 
 # The share of the effort that the search gets after each pass. After these the centres are only mended.
@@ -45,7 +45,7 @@ class Pursuit:
             return self._searched(state, self.task.rough, self._start(), _FIRST_EFFORT, margin=0.0)
         announce("Checking the cover on all the points")
         memory, problem = state.memory, self.goal.problem
-        trial = Layout(memory["trial"], memory["trial_ids"])
+        trial = Placement(memory["trial"], memory["trial_ids"])
         size = sample_size(len(trial) + problem.n_fixed, self.task.rough.points.shape[1])
         centers, ids = self._ordered(trial)
         check = yield from checked(
@@ -60,7 +60,7 @@ class Pursuit:
             return state.but(stop_reason=reason)
         return self._improved(state, trial, check)
 
-    def _improved(self, state: State, trial: Layout, check: Check) -> State:
+    def _improved(self, state: State, trial: Placement, check: Check) -> State:
         """With the extreme points of this pass, and with what the new sample makes of the trial."""
         extremes = {}
         for name in ("points", "weights"):
@@ -75,7 +75,9 @@ class Pursuit:
             state.remembering(**extremes), check.sample_with(**extremes), trial, effort, margin
         )
 
-    def _searched(self, state: State, sample: Sample, start: Layout, effort: float, margin: float) -> State:
+    def _searched(
+        self, state: State, sample: Sample, start: Placement, effort: float, margin: float
+    ) -> State:
         """Answer on the sample. If it is complete that is the end, and else the answer is the next trial."""
         goal, effort = self.goal, (1.0 if sample.complete else effort) * self.task.options.effort
         study = Study(goal, sample, np.random.default_rng((self.seed, state.n_iter)), margin)
@@ -113,31 +115,29 @@ class Pursuit:
             "max_iter" if limit and n_passes >= limit else "converged" if n_passes >= _MOST_PASSES else None
         )
 
-    def _start(self) -> Layout:
+    def _start(self) -> Placement:
         problem = self.goal.problem
         if self.init is None:
-            return Layout.free(problem.fixed.places[:0])
+            return Placement.free(problem.fixed.places[:0])
         centers = np.concatenate([problem.fixed.places, problem.project(self.init)])
-        given = Layout(centers, problem.identify(centers))[problem.n_fixed :]
+        given = Placement(centers, problem.identify(centers))[problem.n_fixed :]
         return given[:0].followed_by(given)[: self.goal.limits.most_new]
 
-    def _relaxed(self, study: Study, count: int | None) -> Layout:
+    def _relaxed(self, study: Study, count: int | None) -> Placement:
         """The answer on the sample to the same problem for the plain total distance."""
-        from ..choice import SOLVERS
-
         problem = self.goal.problem
         plain = replace(problem, objective=Total(problem.objective.outlier_distance))
         plain = plain if count is None else plain.with_k(count + problem.n_fixed)
         whole = Sample(study.sample.points, study.weights, complete=True)
         task = replace(self.task.aside([plain], n_init=1, init=None), rough=whole)
-        solver = next((each for each in SOLVERS if each.takes(plain, task.options)), None)
+        solver = next((each for each in task.solvers if each.takes(plain, task.options)), None)
         if solver is None:
             return study.extended(study.closable[:0], count or study.limits.fewest)
         [state] = complete(whole, solver.solve(task))
-        layout = Layout(state.centers, plain.identify(state.centers) if state.ids is None else state.ids)
+        layout = Placement(state.centers, plain.identify(state.centers) if state.ids is None else state.ids)
         return study.extended(layout[problem.n_fixed :], study.limits.fewest if count is None else count)
 
-    def _ordered(self, layout: Layout) -> tuple[Floats, Indices]:
+    def _ordered(self, layout: Placement) -> tuple[Floats, Indices]:
         """All the centres as a problem orders them, and their ids."""
         problem = self.goal.problem
         layout = layout[np.lexsort((*layout.centers.T[::-1], layout.ids, layout.is_free))]

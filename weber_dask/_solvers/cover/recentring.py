@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from ..._arrays import Floats, Indices, Mask
 from .descent import Clusters, Loss
-from .layout import Layout
+from .layout import Placement
 from .study import Study
 
 _STEP_WIDTHS = (0.15, 0.08, 0.04, 0.02, 0.008, 0.003)
@@ -22,8 +22,8 @@ _PRICINGS = 14
 
 
 def _recentred(
-    study: Study, layout: Layout, rows: Indices, move: Callable[[Clusters, Floats], Floats]
-) -> Layout:
+    study: Study, layout: Placement, rows: Indices, move: Callable[[Clusters, Floats], Floats]
+) -> Placement:
     """Give these points to their nearest free centres, and move those to allowed places."""
     centers = layout.centers[layout.is_free]
     if not (len(centers) and len(rows)):
@@ -33,7 +33,7 @@ def _recentred(
     return layout.moved(centers)
 
 
-def _other_distances(study: Study, layout: Layout) -> Floats:
+def _other_distances(study: Study, layout: Placement) -> Floats:
     """To the centres that cannot move."""
     return study.distances(layout[~layout.is_free])
 
@@ -46,7 +46,7 @@ def _n_steps(clusters: Clusters, precision: float) -> int:
     return min(8 + 3 * clusters.points.shape[1], 40) * (3 if precision < 1e-6 else 1)
 
 
-def enclosing(study: Study, layout: Layout, rows: Indices, precision: float) -> Layout:
+def enclosing(study: Study, layout: Placement, rows: Indices, precision: float) -> Placement:
     """Each free centre at the middle of the least ball around its share of these points."""
 
     def move(clusters: Clusters, centers: Floats) -> Floats:
@@ -74,7 +74,7 @@ def _soft_maximum(clusters: Clusters, widths: Floats) -> Loss:
     return loss
 
 
-def covering_more(study: Study, layout: Layout, radius: float) -> Layout:
+def covering_more(study: Study, layout: Placement, radius: float) -> Placement:
     """Move the free centres so that more weight lies within the radius."""
     needy = _other_distances(study, layout) > radius
     best, least = layout, study.beyond(study.distances(layout), radius)
@@ -90,7 +90,9 @@ def covering_more(study: Study, layout: Layout, radius: float) -> Layout:
     return best
 
 
-def _priced(study: Study, layout: Layout, taken: Mask, radius: float, width: float, price: float) -> Layout:
+def _priced(
+    study: Study, layout: Placement, taken: Mask, radius: float, width: float, price: float
+) -> Placement:
     """Descend on the uncovered weight, as a smooth step at the radius, plus the total over `price`."""
     max_cost = study.goal.max_cost
 
@@ -109,7 +111,7 @@ def _priced(study: Study, layout: Layout, taken: Mask, radius: float, width: flo
     return _recentred(study, layout, np.flatnonzero(taken), move)
 
 
-def trading_cover(study: Study, layout: Layout, radius: float) -> Layout:
+def trading_cover(study: Study, layout: Placement, radius: float) -> Placement:
     """Put a price on uncovered weight, and seek the least price at which the required share holds."""
     others, best = _other_distances(study, layout), layout
     price, factor, was_short = radius, 3.0, None
@@ -122,7 +124,7 @@ def trading_cover(study: Study, layout: Layout, radius: float) -> Layout:
     return best
 
 
-def drawn_in(study: Study, layout: Layout, radius: float, allowance: float, precision: float) -> Layout:
+def drawn_in(study: Study, layout: Placement, radius: float, allowance: float, precision: float) -> Placement:
     """Each free centre at its points' median, as far as it can go while the nearest points stay covered.
 
     Those are all but `allowance` of the weight. If some are beyond the radius, it first brings them within.

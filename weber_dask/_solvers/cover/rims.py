@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from .descent import paired_distances
-from .layout import Layout
+from .layout import Placement
 from .study import Study
 
 _MOST_POINTS = 1500
@@ -17,7 +17,7 @@ _HALVINGS = 32
 _INSET = 1e-9
 
 
-def rim_places(study: Study, rows: Indices, radius: float, size: int) -> Layout:
+def rim_places(study: Study, rows: Indices, radius: float, size: int) -> Placement:
     """At most `size` places, for the pairs among as many of the first `rows` as that allows."""
     metric, rows = study.metric, rows[:_MOST_POINTS]
     table = metric.table(study.points[rows], study.points[rows])
@@ -26,7 +26,7 @@ def rim_places(study: Study, rows: Indices, radius: float, size: int) -> Layout:
     first, second = rows[later[: size // 3]], rows[earlier[: size // 3]]
     starts, ends = study.sample.points[first], study.points[second]
     if not len(starts):
-        return Layout.free(starts)
+        return Placement.free(starts)
     chords = ends - study.points[first]
     # A midpoint serves the pairs whose balls only touch.
     places = [metric.restore(study.points[first] + chords / 2)]
@@ -35,7 +35,7 @@ def rim_places(study: Study, rows: Indices, radius: float, size: int) -> Layout:
         sideways = _sideways(study, starts, chords, reach)
         places += [_crossings(study, starts, ends, chords, side * sideways, reach) for side in (1, -1)]
     centers = np.concatenate(places)
-    return Layout.free(study.problem.project(centers[np.isfinite(centers).all(axis=1)]))
+    return Placement.free(study.problem.project(centers[np.isfinite(centers).all(axis=1)]))
 
 
 def _sideways(study: Study, starts: Floats, chords: Floats, reach: float) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._arrays import Floats, Indices, Mask
-from ..._kernels.covering import Incidence, Limits, Schedule, search_cover
+from ..._kernels.covering import CoverCounts, Incidence, Schedule, search_cover
 
 _ROUNDS = 8
 # The most pairs of site and point that a run looks at, for each site that it opens and in all.
@@ -33,7 +33,7 @@ class SetCover:
     weights: Floats
     costs: Floats
     is_new: Mask
-    limits: Limits
+    limits: CoverCounts
     allowance: float
     enough: float
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..._kernels.covering import Limits
-from ..._kernels.exchange import Nearby, Terms, exchange_sites
-from .layout import Layout
+from ..._kernels.covering import CoverCounts
+from ..._kernels.exchange import ExchangeTerms, Nearby, exchange_sites
+from .layout import Placement
 from .recentring import drawn_in, trading_cover
 from .study import Study
 from .thinning import n_rows_beside, near_pairs, room, some_places, some_rows
@@ -17,7 +17,7 @@ _ALL_PAIRS = 200_000
 _MOST_DESCENTS = 8
 
 
-def shortened(study: Study, layout: Layout, radius: float, allowance: float, effort: float) -> Layout:
+def shortened(study: Study, layout: Placement, radius: float, allowance: float, effort: float) -> Placement:
     """Swap sites and move free centres in turn. With no effort the centres only move."""
     for turn in range(3 if study.is_free else 2):
         before = layout
@@ -32,7 +32,7 @@ def shortened(study: Study, layout: Layout, radius: float, allowance: float, eff
     return layout
 
 
-def _moved(study: Study, layout: Layout, radius: float, allowance: float) -> Layout:
+def _moved(study: Study, layout: Placement, radius: float, allowance: float) -> Placement:
     if study.goal.name == "total" and allowance > 0:
         layout = trading_cover(study, layout, radius)
     precision, rank = 1e-8 if len(study) < 20_000 and study.sample.complete else 1e-4, study.rank(layout)
@@ -47,18 +47,18 @@ def _moved(study: Study, layout: Layout, radius: float, allowance: float) -> Lay
 
 
 def _exchanged(
-    study: Study, layout: Layout, radius: float, allowance: float, effort: float, *, is_close: bool
-) -> Layout:
+    study: Study, layout: Placement, radius: float, allowance: float, effort: float, *, is_close: bool
+) -> Placement:
     goal, rng = study.goal, study.rng
     pool, nearby = _nearby(study, layout, radius, allowance, is_close=is_close)
     costs, limits = goal.costs(pool.ids), study.limits
     if study.problem.seeks_fewest:
-        limits = Limits(len(layout), len(layout), limits.most_new)
+        limits = CoverCounts(len(layout), len(layout), limits.most_new)
     # The total is the objective, beside which costs count, or it settles ties, and then they may not rise.
     budget, cost_rate = float(costs[: len(layout)].sum()) * (1 + 1e-13), 0.0
     if goal.name == "total":
         budget, cost_rate = math.inf, 1 / study.problem.rate
-    terms = Terms(float(radius), float(allowance), float(goal.max_cost), budget, cost_rate)
+    terms = ExchangeTerms(float(radius), float(allowance), float(goal.max_cost), budget, cost_rate)
     sweep = len(nearby.points) + len(pool) * (2 * len(layout) + 20)
     work = min(_WORK * effort, _MOST_SWEEPS * sweep * max(effort, 1))
     descent = 30.0 * sweep + 30.0 * len(layout) * len(nearby.weights), 0.0
@@ -71,8 +71,8 @@ def _exchanged(
 
 
 def _nearby(
-    study: Study, layout: Layout, radius: float, allowance: float, *, is_close: bool
-) -> tuple[Layout, Nearby]:
+    study: Study, layout: Placement, radius: float, allowance: float, *, is_close: bool
+) -> tuple[Placement, Nearby]:
     """The places to choose from, `layout` first, and the points near each."""
     metric, reach = study.metric, np.full(len(study), np.inf)
     if allowance == 0 and study.rank(layout).shortfall == 0:

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ..._arrays import Floats, Indices, Labels, Mask
-from ..._kernels.covering import Limits
+from ..._kernels.covering import CoverCounts
 from ..sampling.sample import Sample
-from .goal import Goal, Rank, Service
-from .layout import Layout
+from .goal import Attainment, Goal, Rank
+from .layout import Placement
 
 
 class Study:
@@ -32,21 +32,23 @@ class Study:
         return self.goal.allowance(self.weight) * (1 - self.margin * (self.goal.name != "worst"))
 
     @cached_property
-    def closable(self) -> Layout:
-        return Layout(self.problem.closable.places, np.arange(self.problem.n_fixed, self.problem.n_existing))
+    def closable(self) -> Placement:
+        return Placement(
+            self.problem.closable.places, np.arange(self.problem.n_fixed, self.problem.n_existing)
+        )
 
     @cached_property
-    def places(self) -> Layout:
+    def places(self) -> Placement:
         """For new centres: the candidates, or else the allowed places nearest to the points.
 
         Candidates are sorted, so that their order changes no answer. The cheapest stands for equal ones.
         """
         if self.is_free:
-            return Layout.free(self.problem.project(self.sample.points))
+            return Placement.free(self.problem.project(self.sample.points))
         ids = np.arange(self.problem.n_existing, len(self.problem.sites))
         ids = ids[np.argsort(self.goal.costs(ids), kind="stable")]
         centers, firsts = np.unique(self.problem.sites.places[ids], axis=0, return_index=True)
-        return Layout(centers, ids[firsts])
+        return Placement(centers, ids[firsts])
 
     @cached_property
     def nearest_places(self) -> tuple[Indices, Floats]:
@@ -64,7 +66,7 @@ class Study:
         return np.minimum(existing, self.nearest_places[1]) if self.limits.most_new else existing
 
     @cached_property
-    def limits(self) -> Limits:
+    def limits(self) -> CoverCounts:
         """The goal's, but asking for no more centres than there are places."""
         limits = self.goal.limits
         n_places = len(self.closable) + min(len(self.places), limits.most_new)
@@ -78,7 +80,7 @@ class Study:
             return np.zeros(len(self), np.int32), np.full(len(self), np.inf)
         return self.metric.assign(self.points, self.metric.embed_centers(centers))
 
-    def distances(self, layout: Layout) -> Floats:
+    def distances(self, layout: Placement) -> Floats:
         """From each point to its nearest centre, the fixed ones included."""
         return np.minimum(self.nearest(layout.centers)[1], self.fixed_distances)
 
@@ -93,20 +95,22 @@ class Study:
         last = np.searchsorted(np.cumsum(self.weights[order]), allowance, side="right")
         return float(distances[order[min(int(last), len(order) - 1)]])
 
-    def rank(self, layout: Layout) -> Rank:
+    def rank(self, layout: Placement) -> Rank:
         goal, distances = self.goal, self.distances(layout)
         reach = self.reach(distances, self.allowance) if goal.name == "worst" else np.nan
         total = float((self.weights * np.minimum(distances, goal.max_cost)).sum())
         uncovered = self.beyond(distances, goal.radius)
         shortfall = max(uncovered - self.allowance, 0.0) / self.weight
-        return goal.rank(Service(self.weight, uncovered, reach, total), layout.ids)._replace(
+        return goal.rank(Attainment(self.weight, uncovered, reach, total), layout.ids)._replace(
             shortfall=shortfall
         )
 
-    def best(self, *layouts: Layout) -> Layout:
+    def best(self, *layouts: Placement) -> Placement:
         return min(layouts, key=self.rank)
 
-    def extended(self, layout: Layout, count: int, done: Callable[[Floats], bool] | None = None) -> Layout:
+    def extended(
+        self, layout: Placement, count: int, done: Callable[[Floats], bool] | None = None
+    ) -> Placement:
         """Open sites for the farthest points until there are `count`, or until the distances are `done`."""
         distances = self.distances(layout)
         while len(layout) < count and not (done is not None and done(distances)):
@@ -116,7 +120,7 @@ class Study:
             layout, distances = layout + site, np.minimum(distances, self.nearest(site.centers)[1])
         return layout
 
-    def _site_for_farthest(self, layout: Layout, distances: Floats, *, needed: bool) -> Layout:
+    def _site_for_farthest(self, layout: Placement, distances: Floats, *, needed: bool) -> Placement:
         """The site that most helps the farthest point that any can help; if `needed`, else any other."""
         closed = self.closable[~np.isin(self.closable.ids, layout.ids)]
         may_add = np.count_nonzero(self.is_new(layout.ids)) < self.limits.most_new

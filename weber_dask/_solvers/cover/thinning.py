@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..._arrays import Floats, Indices
 from ..sampling.importance import inclusion_chances
-from .layout import Layout
+from .layout import Placement
 from .study import Study
 
 _MOST_PAIRS = 3e6
@@ -48,7 +48,7 @@ def some_rows(study: Study, importance: Floats, size: int) -> tuple[Indices, Flo
     return rows, study.weights[rows] / chances[rows]
 
 
-def some_places(study: Study, layout: Layout, size: int, share_near: float, rows: Indices) -> Layout:
+def some_places(study: Study, layout: Placement, size: int, share_near: float, rows: Indices) -> Placement:
     """`layout` itself, the closable sites, and about `size` places for new centres.
 
     If that is not all of them, a share lie next to the layout's centres, and the rest next to `rows`.
@@ -72,7 +72,7 @@ def _first_places(study: Study, rows: Indices, count: int) -> Indices:
     return nearest[np.sort(np.unique(nearest, return_index=True)[1])[:count]]
 
 
-def near_pairs(study: Study, rows: Indices, pool: Layout, reach: Floats | float) -> sparse.csr_array:
+def near_pairs(study: Study, rows: Indices, pool: Placement, reach: Floats | float) -> sparse.csr_array:
     """The distances from these points to the places within their reach. Zeros are stored."""
     metric = study.metric
     starts, sites, distances = metric.pairs_within(

@@ -1,14 +1,14 @@
 """The questions with a given radius: the most weight within it, the fewest sites, the cheapest ones."""
 
 from .coverer import Coverer, Question
-from .layout import Layout
+from .layout import Placement
 from .study import Study
 
 # With less than this share left out, a search for a full cover is worth a try.
 _NEARLY_ALL = 1e-3
 
 
-def most_covered(study: Study, start: Layout, effort: float) -> Layout:
+def most_covered(study: Study, start: Placement, effort: float) -> Placement:
     """The least uncovered weight at its rate, plus the costs of the sites."""
     goal, coverer = study.goal, Coverer(study)
     price = study.problem.rate if goal.is_priced else None
@@ -23,7 +23,7 @@ def most_covered(study: Study, start: Layout, effort: float) -> Layout:
     return best
 
 
-def enough_covered(study: Study, start: Layout, effort: float) -> Layout:
+def enough_covered(study: Study, start: Placement, effort: float) -> Placement:
     """Any centres for which the required share holds, or else those that come nearest."""
     coverer, question = Coverer(study), Question(study.goal.radius, study.allowance, study.limits)
     layout = _holding(coverer, question, start, effort)
@@ -33,7 +33,7 @@ def enough_covered(study: Study, start: Layout, effort: float) -> Layout:
     return coverer.answer(question._replace(allowance=study.weight, suffices=False), layout, effort)
 
 
-def fewest_covering(study: Study, start: Layout, effort: float) -> Layout:
+def fewest_covering(study: Study, start: Placement, effort: float) -> Placement:
     """The fewest centres for the required share, or for all that can be covered if none is required."""
     goal, coverer = study.goal, Coverer(study)
     out_of_reach = study.beyond(study.least_distances, goal.radius)
@@ -63,7 +63,7 @@ def fewest_covering(study: Study, start: Layout, effort: float) -> Layout:
     return best
 
 
-def _holding(coverer: Coverer, question: Question, start: Layout, effort: float) -> Layout:
+def _holding(coverer: Coverer, question: Question, start: Placement, effort: float) -> Placement:
     """An answer to the question. Where the count is free, more sites make up for what a search misses."""
     study, (fewest, most, _) = coverer.study, question.limits
     if coverer.holds(question, start):

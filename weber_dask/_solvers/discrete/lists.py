@@ -18,7 +18,7 @@ class Lists(NamedTuple):
     costs: Floats
 
 
-class Limits(NamedTuple):
+class SiteCounts(NamedTuple):
     """How many sites may be open. Existing sites that may close count toward `most`, but not `most_new`."""
 
     fewest: int
@@ -56,11 +56,11 @@ class NeighborLists:
     """What each point pays if none of its sites is open."""
     opening_costs: Floats
     is_new: Mask
-    limits: Limits
+    limits: SiteCounts
 
     @classmethod
     def of(
-        cls, by_point: Lists, max_costs: Floats, opening_costs: Floats, is_new: Mask, limits: Limits
+        cls, by_point: Lists, max_costs: Floats, opening_costs: Floats, is_new: Mask, limits: SiteCounts
     ) -> "NeighborLists":
         """From lists in any order, which are sorted in place.
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..._arrays import Floats, Indices, Mask
 from ..._model.problem import Problem
 from ..._summaries.assignment import Assignment
-from .lists import Limits
+from .lists import SiteCounts
 
 _SHARE_AT_RANDOM = 0.25
 
@@ -42,11 +42,11 @@ class Menu:
     def is_new(self) -> Mask:
         return np.arange(len(self)) >= self.n_closable
 
-    def limits(self, problem: Problem) -> Limits:
+    def limits(self, problem: Problem) -> SiteCounts:
         most_new = len(self) - self.n_closable
         most_new = most_new if problem.count.max_new is None else min(problem.count.max_new, most_new)
         most = min(n for n in (problem.n_new, problem.most_new, self.n_closable + most_new) if n is not None)
-        return Limits(min(problem.fewest_new, most) if problem.n_new is None else most, most, most_new)
+        return SiteCounts(min(problem.fewest_new, most) if problem.n_new is None else most, most, most_new)
 
     def ids_of(self, problem: Problem, chosen: Indices) -> Indices:
         """The ids of all the centres, the fixed ones first."""

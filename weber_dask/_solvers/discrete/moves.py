@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices, Mask
 from ..._summaries.swaps import SwapPrices
-from .lists import Limits
+from .lists import SiteCounts
 from .menu import Menu
 
 NONE = -1
@@ -25,7 +25,7 @@ def apply_moves(chosen: Indices, moves: list[Move]) -> Indices:
 
 
 def paying_moves(
-    prices: SwapPrices, menu: Menu, limits: Limits, chosen: Indices, offered: Indices, least: float
+    prices: SwapPrices, menu: Menu, limits: SiteCounts, chosen: Indices, offered: Indices, least: float
 ) -> list[Move]:
     """Moves that save more than `least`, the best first. Any first few of them keep within the limits.
 

@@ -19,7 +19,7 @@ _MOMENTUM = 0.9
 _SHARE_COUNTED = 0.4
 
 
-class Relaxation(NamedTuple):
+class PricedSites(NamedTuple):
     bound: float
     """No choice on these lists costs less."""
     shares: Floats
@@ -31,12 +31,12 @@ class Relaxation(NamedTuple):
 
 def relax(
     lists: NeighborLists, budgets: Floats, scales: Floats, n_steps: int, first_step: float
-) -> Relaxation:
+) -> PricedSites:
     """Take subgradient steps from `budgets`, which shrink from `first_step` times each point's scale."""
     by_point, by_site = tuple(lists.by_point), tuple(lists.by_site)
     direction, shares = np.zeros(len(budgets)), np.zeros(lists.n_sites)
     best, n_counted = (
-        Relaxation(-np.inf, shares, lists.opening_costs, budgets),
+        PricedSites(-np.inf, shares, lists.opening_costs, budgets),
         int(_SHARE_COUNTED * n_steps) + 1,
     )
     for number, step in enumerate(np.geomspace(first_step, _LAST_STEP, n_steps)):
@@ -45,7 +45,7 @@ def relax(
         net_costs = lists.opening_costs - offers
         chosen = lists.limits.cheapest(net_costs, lists.is_new)
         if (bound := float(budgets.sum() + net_costs[chosen].sum())) > best.bound:
-            best = Relaxation(bound, shares, net_costs, budgets)
+            best = PricedSites(bound, shares, net_costs, budgets)
         if number >= n_steps - n_counted:
             shares[chosen] += 1 / n_counted
         count_affordable(by_site, chosen, budgets, counts)

@@ -12,7 +12,7 @@ from ..._arrays import Floats, Mask
 from ..._progress import advance
 from .crossover import cross
 from .lists import Choice, NeighborLists
-from .relaxation import Relaxation, relax
+from .relaxation import PricedSites, relax
 
 _STEPS, _FIRST_STEP = 400, 0.05
 _STEPS_OF_A_DIVE, _FIRST_STEP_OF_A_DIVE, _DEPTH = 100, 0.01, 12
@@ -58,7 +58,7 @@ def _first_budgets(lists: NeighborLists, best: Choice) -> Floats:
     return np.maximum(budgets, 1e-3 * budgets.mean())
 
 
-def _core(relaxation: Relaxation, is_open: Mask, is_new: Mask) -> Mask:
+def _core(relaxation: PricedSites, is_open: Mask, is_new: Mask) -> Mask:
     kept = is_open | (relaxation.shares > 0) | ~is_new
     kept[np.argsort(relaxation.net_costs, kind="stable")[: _CORE_FOR_A_CENTER * is_open.sum()]] = True
     return kept
@@ -69,7 +69,7 @@ def _rounded(core: NeighborLists, shares: Floats) -> Mask:
 
 
 def _dive(
-    core: NeighborLists, guide: Relaxation, scales: Floats, best: Choice, rng: np.random.Generator
+    core: NeighborLists, guide: PricedSites, scales: Floats, best: Choice, rng: np.random.Generator
 ) -> Mask:
     """Force open a few sites that the relaxation half wants, relax again, and so on until it is sure."""
     costs = core.opening_costs.copy()
@@ -84,7 +84,7 @@ def _dive(
     return _rounded(core, guide.shares)
 
 
-def _anneal(core: NeighborLists, guide: Relaxation, best: Choice, rng: np.random.Generator) -> Mask:
+def _anneal(core: NeighborLists, guide: PricedSites, best: Choice, rng: np.random.Generator) -> Mask:
     """Anneal from a random rounding, with a discount on each site by the relaxation's wish for it."""
     heat = _HEAT * best.cost / max(best.is_open.sum(), 1)
     slacks = rng.exponential(size=(_ROUNDS, core.n_sites)) * np.linspace(heat, 0, _ROUNDS)[:, None]
