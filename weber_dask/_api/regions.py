@@ -37,6 +37,7 @@ def _shape(parameter: str, value: Any, crs: str | None) -> Any:
 
     from .._geo.polygons import land, united
 
+    own_crs: str | None
     if isinstance(value, str) and value == LAND:
         if crs is None:
             raise InputError(

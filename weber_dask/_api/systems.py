@@ -49,7 +49,8 @@ def _distortion(data: Input, crs: str) -> float:
         return _first_excess((b.points if b.skipped is None else b.points[~b.skipped] for b in blocks), crs)
     declared = dataset.first.declared
     if len(dataset.paths) == 1 and declared and declared.crs == crs and declared.bounds:
-        grid = np.meshgrid(*np.linspace(*np.reshape(declared.bounds, (2, 2)), 9).T)
+        lowest, highest = np.reshape(declared.bounds, (2, 2))
+        grid = np.meshgrid(*np.linspace(lowest, highest, 9).T)
         if (share := distortion(np.reshape(grid, (2, -1)).T, crs)) <= MOST_DISTORTION:
             return share
     return _first_excess(dataset.coordinates(), crs)

@@ -36,7 +36,8 @@ def look_up(reader: PieceReader, parts: Sequence[Part], column: str, rows: Indic
     n_rows = sum(part.n_rows for part in parts)
     searches = list(_searches(parts, rows, in_full=n_rows <= RUN_ROWS))
     bundles = bundled(searches, [search.n_rows for search in searches], RUN_ROWS // 4, here=here)
-    by_row, n_filled = {}, 0
+    by_row: dict[int, str] = {}
+    n_filled = 0
     for found, count in run_errands(partial(_find, reader, column), bundles, len(bundles), here=here):
         by_row |= found
         n_filled += count
@@ -67,7 +68,8 @@ def _searches(parts: Sequence[Part], rows: Indices, *, in_full: bool) -> Iterato
 
 
 def _find(reader: PieceReader, column: str, searches: Sequence[_Search]) -> tuple[dict[int, str], int]:
-    found, n_filled = {}, 0
+    found: dict[int, str] = {}
+    n_filled = 0
     for piece, start, _, wanted in searches:
         for texts in while_wanted(map(spelled, cells_in(reader.reopen(piece), column, reader.first))):
             own = wanted[slice(*np.searchsorted(wanted, [start, start + len(texts)]))].tolist()

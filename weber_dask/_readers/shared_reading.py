@@ -63,7 +63,9 @@ def _pieces_of(reader: PieceReader, files: Sequence[File]) -> list[tuple[Piece, 
         version = file.version()
         size = version[0] or 0
         runs = _runs(reader, file) if size >= LEAST_BYTES else []
-        pieces += [(Piece(file, version, run), None) for run in runs] or [(Piece(file, version), size)]
+        pieces += [(Piece(file, version, run), None) for run in runs]
+        if not runs:
+            pieces.append((Piece(file, version), size))
     return pieces
 
 

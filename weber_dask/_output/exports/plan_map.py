@@ -201,7 +201,7 @@ class PlanMap:
             places[beyond, 1] = (places[beyond, 1] - west) % 360 + west
             places[:, 0] = places[:, 0].clip(-90, 90)
         places[nowhere] = 0
-        labels = self._assignment.for_new_points().label(Block(0, places))
+        labels: Labels = self._assignment.for_new_points().label(Block(0, places))
         return np.where(nowhere, NO_SITE, labels)
 
 

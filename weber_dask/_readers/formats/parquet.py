@@ -99,7 +99,7 @@ class Parquet(TableFile):
         self._stored = list(schema.names)
         self._partitions = {key: value for key, value in file.partitions.items() if key not in self._stored}
         self.names = distinct_names([*self._stored, *self._partitions], file.name)
-        self.schema = pa.schema(
+        self.schema: pa.Schema = pa.schema(
             zip(self.names, schema.types + [pa.string()] * len(self._partitions), strict=True)
         )
         self.folder_keys = self.names[len(self._stored) :]

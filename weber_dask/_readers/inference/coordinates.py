@@ -77,7 +77,8 @@ def optional_layout(
         return choose_layout(profile, options, remarks, reserved)
     asked = {parameter: getattr(options, parameter) for parameter in ("weight", "load")}
     columns = {parameter: require_column(table, name, parameter) for parameter, name in asked.items() if name}
-    return ColumnLayout((), None, **{parameter: Field(name, name) for parameter, name in columns.items()})
+    fields = {parameter: Field(name, name) for parameter, name in columns.items()}
+    return ColumnLayout((), None, fields.get("weight"), fields.get("load"))
 
 
 def _detect(profile: Profile, names: list[str], degrees: bool, remarks: Remarks) -> ColumnLayout:
