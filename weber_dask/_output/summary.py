@@ -6,7 +6,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._crs import WGS84
 from .._errors import InputError
+from .._model.road_files import describes_roads
 from .._version import __version__
 from .folder import Folder
 
@@ -77,7 +79,14 @@ def _least_version(record: Mapping[str, Any]) -> int:
     """1 for a result that the first release can read rightly, so that it still does."""
     settings = record.get("settings", {})
     attributes = any(isinstance(settings.get(name), dict) for name in ("fixed_centers", "candidates"))
-    return 2 if attributes or set(settings) - _SETTINGS_OF_FORMAT_1 or record.get("edited") else 1
+    metric = record.get("metric")
+    later = (
+        set(settings) - _SETTINGS_OF_FORMAT_1,
+        metric in ("angular", "precomputed") or describes_roads(metric),
+        record.get("geographic") and record.get("crs") not in (None, WGS84),
+        record.get("edited"),
+    )
+    return 2 if attributes or any(later) else 1
 
 
 def _plain(value: Any) -> Any:
