@@ -39,8 +39,6 @@ class Service:
     """For each `distance` asked for, the `share` of the weight that is at most that far."""
     n_outliers: int
     outlier_weight: float
-    turned_away: bool = False
-    """Whether some weight found no room. It is then within no distance, however near it lies."""
 
 
 @dataclass(frozen=True)
