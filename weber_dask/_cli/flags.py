@@ -102,11 +102,12 @@ SITE_FILES = [
     _value(_SITES, "--avoid FILE", values.location, "New sites lie outside these polygons."),
 ]
 GOAL = [
-    _choice(
+    _value(
         _GOAL,
-        "--objective",
-        ["total", "coverage", "worst"],
-        "Minimise the total distance (default), the demand beyond --radius, or the greatest distance.",
+        "--objective NAME",
+        str.lower,
+        "What to minimise: the total distance (total, the default), the demand beyond --radius (coverage), "
+        "or the greatest distance (worst).",
     ),
     _value(_GOAL, "--radius R", values.distance, "Demand within this distance of its site is covered."),
     _value(

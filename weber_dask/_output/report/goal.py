@@ -39,8 +39,10 @@ def goal_of(problem: Problem, ruler: Ruler) -> StatedGoal:
         quantity = "worst {}" if share is None else "{} that reaches " + share
         name = f"the {quantity.format(ruler.noun)}" + " of the demand" * bool(share)
         return StatedGoal(name, ruler.titled(quantity), lambda plan: plan.score.objective, ruler.distance)
-    title = "Total cost" if problem.is_in_money else f"Total cost (weight × {ruler.noun})"
-    return StatedGoal("the total cost", title, lambda plan: plan.penalized_objective, in_words)
+    title, name = objective.title, f"the {objective.title.lower()}"
+    if objective.name == "total" and not problem.is_in_money:
+        title += f" (weight × {ruler.noun})"
+    return StatedGoal(name, title, lambda plan: plan.penalized_objective, in_words)
 
 
 def required_share(problem: Problem) -> str:
