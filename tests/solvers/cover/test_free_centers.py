@@ -124,7 +124,6 @@ def test_a_share_out_of_reach_gives_the_best_found():
     [
         ("auto", {"objective": "worst"}, "objective='worst'.*n_clusters='auto'"),
         (2, {"objective": "worst", "capacity": 5}, "objective='worst'.*capacity"),
-        (2, {"cover": 0.5, "radius": 1, "capacity": 5}, "cover.*capacity"),
         (2, {"objective": "worst", "solver": "paper"}, "paper.*objective='worst'"),
     ],
 )

@@ -28,6 +28,8 @@ class Objective(ABC):
     """A point at most this far from its centre is covered."""
     cover: float | None = None
     """A share of the weight, from 0 to 1."""
+    surcharge: float = 0.0
+    """What `Total.point_cost` adds for weight that is not covered. A solver sets it; `value` leaves it out."""
 
     def __post_init__(self) -> None:
         if self.cover is not None and self.radius is None:
@@ -55,6 +57,10 @@ class Objective(ABC):
     def allowance(self, weight: float) -> float:
         """How much of `weight` need not be covered. The margin keeps rounding from deciding a tie."""
         return 0.0 if self.cover == 1 else weight * (1 - (self.cover or 0.0) + 1e-13)
+
+    def is_met_by(self, share: float) -> bool:
+        """Whether it is enough to cover this share of the weight."""
+        return 1 - share <= self.allowance(1.0)
 
     @abstractmethod
     def point_cost(self, distances: Floats) -> Floats:

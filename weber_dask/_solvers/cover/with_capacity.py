@@ -7,7 +7,6 @@ demand more highly, until a required share holds.
 from dataclasses import replace
 
 from ..._blocks import Passes
-from ..._errors import InputError, option
 from ..._model.problem import Problem
 from ..._summaries.service import MeasureService
 from ..capacity.solver import CapacitySolver
@@ -15,6 +14,7 @@ from ..options import Options
 from ..solver import Task
 from ..state import State
 from .refusals import share_missed
+from .surcharging import least_total_for_share
 
 _RATES = 2.0, 4.0, 16.0, 256.0, 1e5, 1e10
 
@@ -24,25 +24,19 @@ class CoverWithCapacity(CapacitySolver):
         objective = problem.objective
         return problem.capacity is not None and objective.name != "worst" and objective.has_goal
 
-    def check(self, problem: Problem, options: Options) -> None:
-        if problem.objective.name == "total" and problem.objective.cover != 1:
-            raise InputError(
-                f"The least total distance for {option('cover', problem.objective.cover)} cannot go with "
-                f"{option('capacity')} or {option('min_load')}. Give {option('objective', 'coverage')}, or "
-                f"{option('cover', 1.0)}.",
-                parameter="capacity",
-            )
-
     def solve(self, task: Task) -> Passes[list[State]]:
         objective = task.problems[0].objective
-        if objective.name == "total" or objective.cover is None:
+        if objective.cover is None or (objective.name == "total" and objective.cover == 1):
             return (yield from super().solve(task))
         states = []
         for problem in task.problems:
+            if objective.name == "total":
+                states.append((yield from least_total_for_share(task, problem)))
+                continue
             state, share = yield from (self._fewest if problem.seeks_fewest else self._cheapest)(
                 task, problem
             )
-            if not _holds(problem, share):
+            if not problem.objective.is_met_by(share):
                 raise share_missed(problem, len(state.centers), share)
             states.append(state)
         return states
@@ -61,10 +55,10 @@ class CoverWithCapacity(CapacitySolver):
         """Bisect on the number of centres, below the number that covers all that can be covered."""
         best, best_share = yield from self._tried(task, problem)
         too_few = problem.n_fixed + problem.fewest_new - 1
-        while _holds(problem, best_share) and len(best.centers) - too_few > 1:
+        while problem.objective.is_met_by(best_share) and len(best.centers) - too_few > 1:
             k = (too_few + len(best.centers)) // 2
             state, share = yield from self._tried(task, problem.with_k(k))
-            if _holds(problem, share):
+            if problem.objective.is_met_by(share):
                 best, best_share = state, share
             else:
                 too_few = k
@@ -73,10 +67,6 @@ class CoverWithCapacity(CapacitySolver):
     def _cheapest(self, task: Task, problem: Problem) -> Passes[tuple[State, float]]:
         state, share = yield from self._tried(task, problem)
         for factor in _RATES if problem.seeks_cheapest_k or problem.has_site_costs else ():
-            if not _holds(problem, share):
+            if not problem.objective.is_met_by(share):
                 state, share = yield from self._tried(task, replace(problem, rate=factor * problem.rate))
         return state, share
-
-
-def _holds(problem: Problem, share: float) -> bool:
-    return 1 - share <= problem.objective.allowance(1.0)

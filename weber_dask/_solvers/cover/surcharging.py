@@ -1,0 +1,185 @@
+"""The least total distance under limits on the loads, with a required share within the radius.
+
+The share is relaxed in Lagrange's way: weight that is not covered pays a *surcharge*, so that the cost is again
+a sum over the points, as the solver for capacities needs. A higher surcharge covers more, at a higher true cost.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._blocks import Passes
+from ..._errors import InputError
+from ..._model.count import Count
+from ..._model.problem import Problem
+from ..._model.sites import SiteTable
+from ..._summaries.capacity.loads import MeasureLoads
+from ..._summaries.service import MeasureService
+from ..._summaries.statistics import Measure
+from ..capacity.refusals import fewest_with_room, most_with_load, require_possible
+from ..capacity.samples import rough_instance
+from ..capacity.seeding import greatest_cost
+from ..capacity.solver import CapacitySolver
+from ..capacity.states import ids_of
+from ..capacity.terms import Terms
+from ..solver import Task
+from ..state import State
+from .refusals import share_missed
+from .solver import CoverSearch
+
+_DEAR = 1e5
+_SURCHARGES = 1.0, 4.0, 32.0, _DEAR  # As multiples of what a unit of weight costs without one.
+_MOST_NARROWINGS = 4
+_CLOSE_ENOUGH = 1e-3
+_EFFORT_OF_A_REFIT = 0.25
+
+
+class Attempt(NamedTuple):
+    """A plan with its figures over all the points."""
+
+    state: State
+    share: float
+    cost: float
+    """The total distance and the sites' costs, without the surcharge."""
+    holds: bool
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return -1.0 if self.holds else -self.share, self.cost
+
+
+def least_total_for_share(task: Task, problem: Problem) -> Passes[State]:
+    search = SurchargeSearch(task, problem)
+    best = yield from (search.fewest() if problem.seeks_fewest else search.cheapest())
+    if not best.holds:
+        raise share_missed(problem, len(best.state.centers), best.share)
+    return best.state
+
+
+@dataclass(frozen=True, eq=False)
+class SurchargeSearch:
+    task: Task
+    problem: Problem
+
+    def cheapest(self, *known: Attempt) -> Passes[Attempt]:
+        """The best plan for a number of centres that is given, or that the costs choose."""
+        plain = yield from self._fitted(0.0, self.task.options.init, self.task.options.effort)
+        if plain.holds:
+            return _best([plain, *known])
+        attempts = yield from self._surcharged(plain)
+        if self.problem.n_new == 0:
+            return _best([*attempts, *known])
+        # A surcharge misses plans that only just hold, so the most promising sites are allocated afresh.
+        attempts += known
+        rivals = [_best(attempts).state, _best([a for a in attempts if not a.holds]).state]
+        for rival in [*rivals, *(yield from self._without_limits())]:
+            attempts += yield from self._at_sites(rival)
+        return _best(attempts)
+
+    def fewest(self) -> Passes[Attempt]:
+        """Count up in doubling steps from the least number with room, and bisect once the share holds."""
+        problem, [loads] = self.problem, (yield [MeasureLoads()])
+        require_possible(problem, terms := Terms.of(problem, loads), loads)
+        most = min(terms.most, most_with_load(problem, terms, loads.total))
+        most = min(most, problem.n_existing + self.task.totals.n_points)
+        roomy = fewest_with_room(problem, terms, loads.total) if problem.objective.max_cost == np.inf else 0
+        surcharge = _DEAR * greatest_cost(rough_instance(problem, terms, self.task.rough, loads.total))
+        too_few, enough, step = min(max(terms.fewest, roomy or 0), most) - 1, most + 1, 1
+        attempts: list[Attempt] = []
+        while enough - too_few > 1:
+            k = min(too_few + step, most) if enough > most else (too_few + enough) // 2
+            found = yield from self._with_k(k)._refitted(surcharge, None, self.task.options.effort)
+            attempts += found
+            too_few, enough = (too_few, k) if found and found[0].holds else (k, enough)
+            step *= 2
+        if enough > most:
+            return _best(attempts) if attempts else (yield from self._with_k(most).cheapest())
+        known = [attempt for attempt in attempts if len(attempt.state.centers) == enough]
+        try:
+            return (yield from self._with_k(enough).cheapest(*known))
+        except InputError:
+            return known[0]
+
+    def _with_k(self, k: int) -> "SurchargeSearch":
+        return SurchargeSearch(self.task.aside([], init=None), self.problem.with_k(k))
+
+    def _surcharged(self, plain: Attempt) -> Passes[list[Attempt]]:
+        """Raise the surcharge until the share holds, then narrow it down between a short plan and one that holds."""
+        weight, options = self.task.totals.weight, self.task.options
+        attempts, effort = [plain], _EFFORT_OF_A_REFIT * options.effort
+        unit = max(plain.cost / weight, self.problem.objective.radius or 0.0) or 1.0
+        for factor in _SURCHARGES:
+            init = self._new_centers(_best(attempts).state) if options.init is None else options.init
+            attempts += yield from self._refitted(
+                factor * unit, init, options.effort if factor == _DEAR else effort
+            )
+            if attempts[-1].holds:
+                break
+        else:
+            return attempts
+        short, held = _best(attempts[:-1]), attempts[-1]
+        for _ in range(_MOST_NARROWINGS):
+            # At this surcharge the two cost the same, so any plan that beats them lies between them.
+            surcharge = (held.cost - short.cost) / (weight * (held.share - short.share))
+            spare = weight * (held.share - (self.problem.objective.cover or 0.0))
+            if surcharge * spare <= _CLOSE_ENOUGH * held.cost:
+                break
+            found = yield from self._refitted(surcharge, self._new_centers(held.state), effort)
+            attempts += found
+            if found and found[0].holds and found[0].cost < held.cost:
+                held = found[0]
+            elif found and not found[0].holds and found[0].share > short.share:
+                short = found[0]
+            else:
+                break
+        return attempts
+
+    def _without_limits(self) -> Passes[list[State]]:
+        """The answer if loads had no limits, whose search keeps the share exactly. There may be none."""
+        relaxed, effort = replace(self.problem, capacity=None), _EFFORT_OF_A_REFIT * self.task.options.effort
+        try:
+            [state] = yield from CoverSearch().solve(self.task.aside([relaxed], effort=effort, n_init=1))
+        except InputError:
+            return []
+        return [state if state.ids is not None else state.but(ids=relaxed.identify(state.centers))]
+
+    def _at_sites(self, state: State) -> Passes[list[Attempt]]:
+        """The best allocation to the state's centres, if any keeps the limits."""
+        problem, ids = self.problem, ids_of(state)
+        limits = {name: problem.attribute(name, ids) for name in ("capacity", "min_load", "cost")}
+        sites, none = SiteTable(state.centers, **limits), problem.closable.take(ids[:0])  # type: ignore[arg-type]
+        given = replace(problem, fixed=sites, closable=none, count=Count(len(ids)))
+        try:
+            found = yield from SurchargeSearch(self.task.aside([], init=None, n_init=1), given).cheapest()
+        except InputError:
+            return []
+        return [found._replace(state=found.state.but(ids=ids))]
+
+    def _refitted(self, surcharge: float, init: Floats | None, effort: float) -> Passes[list[Attempt]]:
+        """One attempt, or none if no plan was found that keeps the limits."""
+        try:
+            return [(yield from self._fitted(surcharge, init, effort))]
+        except InputError:
+            return []
+
+    def _fitted(self, surcharge: float, init: Floats | None, effort: float) -> Passes[Attempt]:
+        problem, objective = self.problem, self.problem.objective
+        priced = replace(problem, objective=replace(objective, cover=None, surcharge=surcharge))
+        [state] = yield from CapacitySolver().solve(self.task.aside([priced], init=init, effort=effort))
+        assignment = problem.assignment(state.centers, state.memory)
+        statistics, levels = yield [Measure(assignment), MeasureService(assignment, [objective.radius or 0.0])]
+        [(_, share)] = levels.shares_within
+        cost = statistics.objective + problem.site_cost(ids_of(state)) / problem.rate
+        return Attempt(state.but(statistics=statistics), share, cost, objective.is_met_by(share))
+
+    def _new_centers(self, state: State) -> Floats | None:
+        ids = ids_of(state)
+        is_new = (ids < 0) | (ids >= self.problem.n_existing)
+        return state.centers[is_new] if is_new.any() else None
+
+
+def _best(attempts: list[Attempt]) -> Attempt:
+    """The cheapest that holds the share, or else the one that comes nearest."""
+    return min(attempts, key=lambda attempt: attempt.rank)
