@@ -162,7 +162,8 @@ class Problem:
     def assignment(self, centers: Floats, allocation: Mapping[str, NDArray[Any]] | None = None) -> Assignment:
         """The rule that gives each point a centre. `allocation` is what a solver adds to the nearest one."""
         if allocation:
-            return PricedAssignment.restored(self.metric, centers, self.objective, allocation)
+            objective = replace(self.objective, surcharge=float(allocation.get("surcharge", [0.0])[0]))
+            return PricedAssignment.restored(self.metric, centers, objective, allocation)
         return Assignment(self.metric, centers, self.objective.outlier_distance)
 
     def identify(self, centers: Floats) -> Indices:

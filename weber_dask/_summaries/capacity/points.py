@@ -23,6 +23,9 @@ class Costing(Protocol):
     @property
     def max_cost(self) -> float: ...
 
+    @property
+    def surcharge(self) -> float: ...
+
     def point_cost(self, distances: Floats) -> Floats: ...
 
 

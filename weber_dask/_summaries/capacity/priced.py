@@ -120,7 +120,10 @@ class PricedAssignment(Assignment):
     def allocation(self) -> dict[str, NDArray[Any]]:
         rule = self.rule
         scales = np.array([rule.tilt, rule.slight])
-        return {"prices": self.prices, "rule_prices": rule.prices, "scales": scales, **rule.listed._asdict()}
+        arrays = {"prices": self.prices, "rule_prices": rule.prices, "scales": scales}
+        if self.costing.surcharge:
+            arrays["surcharge"] = np.array([self.costing.surcharge])
+        return arrays | rule.listed._asdict()
 
     @property
     def flows(self) -> tuple[Indices, Indices, Floats]:
