@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.spatial.distance import cdist
 
-from weber_dask import InputError, WeberClustering
+from weber_dask import InputError, WeberClustering, load
 
 RADIUS, CAPACITY = 0.3, 42
 
@@ -40,3 +40,38 @@ def fit(k, points, weights, sites, **asked):
     assert model.covered_ == pytest.approx(weights[distances <= RADIUS].sum() / weights.sum())
     assert model.covered_ >= asked.get("cover", 0)
     return model
+
+
+@pytest.mark.parametrize(("seed", "cover"), [(0, 0.76), (2, 0.75)])
+@pytest.mark.parametrize(("k", "penalty"), [(4, None), ("auto", 6.0)])
+def test_the_least_cost_that_holds_the_share(seed, cover, k, penalty):
+    given = instance(seed)
+    assert fit(k, *given, penalty=penalty).covered_ < cover
+    model = fit(k, *given, penalty=penalty, cover=cover)
+    least = least_cost(*given, cover, None if penalty else k, penalty or 0.0)
+    assert model.penalized_objective_ == pytest.approx(least)
+
+
+def test_a_plan_that_already_holds_the_share_stands():
+    plain, model = fit(4, *instance(0)), fit(4, *instance(0), cover=0.2)
+    assert np.array_equal(model.labels_, plain.labels_)
+
+
+def test_the_fewest_sites_and_a_share_out_of_reach():
+    given = instance(2)
+    fewest = next(k for k in range(4, 10) if least_cost(*given, 0.8, k) < np.inf)
+    assert len(fit("auto", *given, cover=0.8).cluster_centers_) == fewest > 4
+    for k, cover in [(fewest - 1, 0.8), ("auto", 0.999)]:
+        with pytest.raises(InputError, match="the best found has"):
+            fit(k, *given, cover=cover, radius=RADIUS if cover == 0.8 else 0.1)
+
+
+def test_a_plan_that_needs_its_surcharge_is_saved_with_it(tmp_path):
+    # Each site has room for one point. The least total distance, 2 + 2, leaves both beyond the radius.
+    points, sites = np.array([[0.0, 0], [3, 0]]), np.array([[-2.0, 0], [1, 0]])
+    model = WeberClustering(2, fixed_centers=sites, capacity=1, radius=1.5, cover=0.5).fit(points)
+    model.save(tmp_path / "plan")
+    for plan in (model, load(tmp_path / "plan")):
+        assert np.array_equal(plan.predict(points), model.labels_)
+    assert model.labels_.tolist() == [1, 0]
+    assert model.objective_ == pytest.approx(1 + 5)

@@ -29,7 +29,7 @@ class Objective(ABC):
     cover: float | None = None
     """A share of the weight, from 0 to 1."""
     surcharge: float = 0.0
-    """What `Total.point_cost` adds for weight that is not covered. A solver sets it; `value` leaves it out."""
+    """What `Total.point_cost` adds for uncovered weight. A solver sets it; `value` leaves it out."""
 
     def __post_init__(self) -> None:
         if self.cover is not None and self.radius is None:

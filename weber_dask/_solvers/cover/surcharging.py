@@ -1,7 +1,8 @@
 """The least total distance under limits on the loads, with a required share within the radius.
 
-The share is relaxed in Lagrange's way: weight that is not covered pays a *surcharge*, so that the cost is again
-a sum over the points, as the solver for capacities needs. A higher surcharge covers more, at a higher true cost.
+The share is relaxed in Lagrange's way: weight that is not covered pays a *surcharge*, so that the cost is
+again a sum over the points, as the solver for capacities needs. A higher surcharge covers more, at a higher
+true cost.
 """
 
 from dataclasses import dataclass, replace
@@ -106,7 +107,7 @@ class SurchargeSearch:
         return SurchargeSearch(self.task.aside([], init=None), self.problem.with_k(k))
 
     def _surcharged(self, plain: Attempt) -> Passes[list[Attempt]]:
-        """Raise the surcharge until the share holds, then narrow it down between a short plan and one that holds."""
+        """Raise the surcharge until the share holds, then narrow it down."""
         weight, options = self.task.totals.weight, self.task.options
         attempts, effort = [plain], _EFFORT_OF_A_REFIT * options.effort
         unit = max(plain.cost / weight, self.problem.objective.radius or 0.0) or 1.0
@@ -169,7 +170,10 @@ class SurchargeSearch:
         priced = replace(problem, objective=replace(objective, cover=None, surcharge=surcharge))
         [state] = yield from CapacitySolver().solve(self.task.aside([priced], init=init, effort=effort))
         assignment = problem.assignment(state.centers, state.memory)
-        statistics, levels = yield [Measure(assignment), MeasureService(assignment, [objective.radius or 0.0])]
+        statistics, levels = yield [
+            Measure(assignment),
+            MeasureService(assignment, [objective.radius or 0.0]),
+        ]
         [(_, share)] = levels.shares_within
         cost = statistics.objective + problem.site_cost(ids_of(state)) / problem.rate
         return Attempt(state.but(statistics=statistics), share, cost, objective.is_met_by(share))
