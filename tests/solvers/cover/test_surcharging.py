@@ -67,11 +67,13 @@ def test_the_fewest_sites_and_a_share_out_of_reach():
 
 
 def test_a_plan_that_needs_its_surcharge_is_saved_with_it(tmp_path):
-    # Each site has room for one point. The least total distance, 2 + 2, leaves both beyond the radius.
-    points, sites = np.array([[0.0, 0], [3, 0]]), np.array([[-2.0, 0], [1, 0]])
+    # Each site has room for one point. The least total distance, 2 + 2.5, leaves both beyond the radius.
+    points, sites = np.array([[0.0, 0], [3.5, 0]]), np.array([[-2.0, 0], [1, 0]])
     model = WeberClustering(2, fixed_centers=sites, capacity=1, radius=1.5, cover=0.5).fit(points)
     model.save(tmp_path / "plan")
     for plan in (model, load(tmp_path / "plan")):
-        assert np.array_equal(plan.predict(points), model.labels_)
+        # Without the surcharge, the second site's price would send the first point to the first site.
+        assert plan.predict(points)[0] == 1
+        assert plan.service_levels(points, within=[1.5]).within[0]["share"] == 0.5
     assert model.labels_.tolist() == [1, 0]
-    assert model.objective_ == pytest.approx(1 + 5)
+    assert model.objective_ == pytest.approx(1 + 5.5)
