@@ -130,3 +130,9 @@ def test_partitions_are_no_demand_unless_they_are_named(weber, demand):
     for path in ("demand", "demand/**/*.parquet", "demand/result/assignments"):
         with pytest.warns(UserWarning, match="could not be read"):
             assert weber_dask.read(path, skip_bad=True).n_rows == 180
+
+
+def test_groups_are_written_as_partitions_too(weber, demand):
+    labels = weber(f"{PARTITIONED} --skip-bad --by year").labels
+    assert pq.read_table("out/assignments")["center"].to_pylist() == labels.tolist()
+    assert set(labels[:120]).isdisjoint(labels[120:])
