@@ -77,3 +77,11 @@ def test_a_plan_that_needs_its_surcharge_is_saved_with_it(tmp_path):
         assert plan.service_levels(points, within=[1.5]).within[0]["share"] == 0.5
     assert model.labels_.tolist() == [1, 0]
     assert model.objective_ == pytest.approx(1 + 5.5)
+
+
+def test_the_answer_is_no_dearer_than_a_start_that_holds():
+    points, weights, _ = instance(1)
+    asked = {"penalty": 6.0, "cover": 0.95}
+    good = fit("auto", points, weights, None, **asked)
+    again = fit("auto", points, weights, None, init=good.cluster_centers_, effort=0, **asked)
+    assert again.penalized_objective_ <= good.penalized_objective_ * (1 + 1e-9)

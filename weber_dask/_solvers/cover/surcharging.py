@@ -16,7 +16,7 @@ from ..._errors import InputError
 from ..._model.count import Count
 from ..._model.problem import Problem
 from ..._model.sites import SiteTable
-from ..._summaries.capacity.loads import MeasureLoads
+from ..._summaries.capacity.loads import LoadTotals, MeasureLoads
 from ..._summaries.service import MeasureService
 from ..._summaries.statistics import Measure
 from ..capacity.refusals import fewest_with_room, most_with_load, require_possible
@@ -32,6 +32,7 @@ from .solver import CoverSearch
 
 _DEAR = 1e5
 _SURCHARGES = 1.0, 4.0, 32.0, _DEAR  # As multiples of what a unit of weight costs without one.
+_SURCHARGES_AT_GIVEN_SITES = 1.0, _DEAR
 _MOST_NARROWINGS = 4
 _CLOSE_ENOUGH = 1e-3
 _EFFORT_OF_A_REFIT = 0.25
@@ -66,18 +67,41 @@ class SurchargeSearch:
 
     def cheapest(self, *known: Attempt) -> Passes[Attempt]:
         """The best plan for a number of centres that is given, or that the costs choose."""
-        plain = yield from self._fitted(0.0, self.task.options.init, self.task.options.effort)
-        if plain.holds:
-            return _best([plain, *known])
-        attempts = yield from self._surcharged(plain)
+        options = self.task.options
+        plain = yield from self._fitted(0.0, options.init, options.effort)
+        attempts = [plain] if plain.holds else (yield from self._surcharged(plain))
         if self.problem.n_new == 0:
             return _best([*attempts, *known])
-        # A surcharge misses plans that only just hold, so the most promising sites are allocated afresh.
         attempts += known
-        rivals = [_best(attempts).state, _best([a for a in attempts if not a.holds]).state]
-        for rival in [*rivals, *(yield from self._without_limits())]:
-            attempts += yield from self._at_sites(rival)
+        if not plain.holds:
+            attempts += yield from self._overlooked(attempts)
+        for start in self._start():
+            attempts += yield from self._at_sites(start)
         return _best(attempts)
+
+    def _overlooked(self, attempts: list[Attempt]) -> Passes[list[Attempt]]:
+        """A surcharge skips plans that only just hold, as where it opens a site and moving one would do."""
+        best, short = _best(attempts), _best([attempt for attempt in attempts if not attempt.holds])
+        found, k = [], len(short.state.centers)
+        if best.holds and k < len(best.state.centers):
+            fewer = replace(self.problem, count=replace(self.problem.count, max_clusters=k))
+            found += yield from SurchargeSearch(self.task.aside([], init=None), fewer)._surcharged(short)
+        for rival in [_best(attempts + found).state, short.state, *(yield from self._without_limits())]:
+            found += yield from self._at_sites(rival)
+        return found
+
+    def _start(self) -> list[State]:
+        """The sites of `init`, if they may be open together. A search can stray from them."""
+        problem, init = self.problem, self.task.options.init
+        if init is None:
+            return []
+        at_closable = (init[:, None] == problem.closable.places).all(axis=2)
+        kept, new = np.flatnonzero(at_closable.any(axis=0)), problem.project(init[~at_closable.any(axis=1)])
+        ids = problem.identify(np.concatenate([problem.fixed.places, new]))
+        ids = np.insert(ids, problem.n_fixed, problem.n_fixed + kept)
+        centers = np.concatenate([problem.fixed.places, problem.closable.places[kept], new])
+        terms = Terms.of(problem, LoadTotals(0.0, 0.0, 0, 0.0, None))  # Counts ignore the loads.
+        return [State("done", centers, ids=ids)] if terms.allows(ids) else []
 
     def fewest(self) -> Passes[Attempt]:
         """Count up in doubling steps from the least number with room, and bisect once the share holds."""
@@ -111,8 +135,8 @@ class SurchargeSearch:
         weight, options = self.task.totals.weight, self.task.options
         attempts, effort = [plain], _EFFORT_OF_A_REFIT * options.effort
         unit = max(plain.cost / weight, self.problem.objective.radius or 0.0) or 1.0
-        for factor in _SURCHARGES:
-            init = self._new_centers(_best(attempts).state) if options.init is None else options.init
+        for factor in _SURCHARGES_AT_GIVEN_SITES if self.problem.n_new == 0 else _SURCHARGES:
+            init = self._new_centers(_best(attempts).state)
             attempts += yield from self._refitted(
                 factor * unit, init, options.effort if factor == _DEAR else effort
             )
