@@ -12,8 +12,8 @@ from ..._summaries.assignment import Assignment
 from ..._summaries.capacity.loads import loads_of
 from ..._summaries.capacity.points import LoadedPoints, counted_weights
 from ..._summaries.draws import Draw
-from ..sampling.importance import inclusion_chances
-from ..sampling.sample import Sample
+from ..sampling.importance import at_even_steps, inclusion_chances
+from ..sampling.sample import Sample, spatial_order
 from .instance import Instance
 from .terms import Terms
 
@@ -90,14 +90,10 @@ def thinned(instance: Instance, size: int, guide: Floats | None, seed: int) -> I
         needs.append(points.weights * np.nan_to_num(points.costing.point_cost(distances), posinf=0.0))
     chances = inclusion_chances(np.sum([need / (need.sum() or 1) for need in needs], axis=0), size)
     order = _neighbors_together(points.embedded)
-    reached = np.floor(np.cumsum(chances[order]) + np.random.default_rng(seed).random())
-    rows = order[np.diff(reached, prepend=0) > 0]
+    rows = at_even_steps(order, chances, np.random.default_rng(seed))
     return instance.sampled(rows, 1 / chances[rows])
 
 
 def _neighbors_together(embedded: Floats) -> Indices:
-    from scipy.spatial import cKDTree
-
     finite = np.minimum(embedded, embedded.max(where=embedded < np.inf, initial=0.0))
-    order: Indices = cKDTree(finite, 16, compact_nodes=False, balanced_tree=False).indices
-    return order
+    return spatial_order(finite, leaf_size=16)

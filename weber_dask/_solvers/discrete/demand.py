@@ -13,7 +13,7 @@ from ..._summaries.assignment import Assignment
 from ..._summaries.draws import Draw
 from ..._summaries.nodes import WeighNodes
 from ..._summaries.swaps import weights_of
-from ..sampling.importance import inclusion_chances, sample_size
+from ..sampling.importance import at_even_steps, inclusion_chances, sample_size
 from ..sampling.sample import Sample, distinct
 from ..solver import Task
 from .menu import Menu
@@ -126,6 +126,5 @@ def _evenly_thinned(sample: Sample, sensitivity: Sensitivity, marks: Floats, siz
     order = np.lexsort(
         [metric.assign(metric.embed(sample.points), marks)[0], sensitivity.assignment.assign(block)[0]]
     )
-    reached = np.floor(np.cumsum(chances[order]) + np.random.default_rng(seed).random())
-    rows = order[np.diff(reached, prepend=0) > 0]
+    rows = at_even_steps(order, chances, np.random.default_rng(seed))
     return Sample(sample.points[rows], sample.weights[rows] / chances[rows], complete=False)

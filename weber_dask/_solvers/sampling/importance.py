@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Indices
 from ..._blocks import Block, Passes
 from ..._model.problem import Problem
 from ..._progress import announce
@@ -171,8 +171,7 @@ def thinned(problem: Problem, sample: Sample, size: int, seed: int) -> Sample:
         inclusion_chances(guide.share(block), 0.9 * size), inclusion_chances(guide.cost(block), 0.4 * size)
     )
     order = spatial_order(problem.metric.embed(sample.points))
-    reached = np.floor(np.cumsum(chances[order]) + np.random.default_rng(seed).random())
-    rows = order[np.diff(reached, prepend=0) > 0]
+    rows = at_even_steps(order, chances, np.random.default_rng(seed))
     return sample.part(rows, chances[rows])
 
 
@@ -186,6 +185,12 @@ def samples_for(problems: Sequence[Problem], sample: Sample, seed: int) -> list[
             thinned(problem, samples[-1], size, seed) if problem.objective.max_cost == np.inf else sample
         )
     return samples[::-1]
+
+
+def at_even_steps(order: Indices, chances: Floats, rng: np.random.Generator) -> Indices:
+    """Systematic sampling: the rows at which the chances, added up in `order`, pass a whole number."""
+    reached = np.floor(np.cumsum(chances[order]) + rng.random())
+    return order[np.diff(reached, prepend=0) > 0]
 
 
 def inclusion_chances(importance: Floats, size: float) -> Floats:

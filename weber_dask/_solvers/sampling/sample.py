@@ -62,11 +62,11 @@ class Sample:
         return fold(summaries, self._blocks)
 
 
-def spatial_order(points: Floats) -> Indices:
+def spatial_order(points: Floats, leaf_size: int = 32) -> Indices:
     """The rows along the leaves of a k-d tree, so that rows close in the order are close in space."""
     from scipy.spatial import cKDTree
 
-    order: Indices = cKDTree(points, 32, compact_nodes=False, balanced_tree=False).indices
+    order: Indices = cKDTree(points, leaf_size, compact_nodes=False, balanced_tree=False).indices
     return order
 
 
