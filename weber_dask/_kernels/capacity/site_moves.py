@@ -11,10 +11,8 @@ import numpy as np
 
 from ..._arrays import Floats, Indices, Labels
 from ..compiler import compiled, inlined
+from ..site_kinds import CLOSABLE, FIXED, NEW
 from .packing import breach
-
-FIXED, CLOSABLE, NEW = range(3)
-"""The kinds of site."""
 
 UNIFORMS_IN_A_MOVE = 12
 _SHARE_OF_RESIZING, _SHARE_OF_NUDGES = 0.3, 0.45

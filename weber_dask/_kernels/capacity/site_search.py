@@ -11,8 +11,9 @@ import numpy as np
 
 from ..._arrays import Floats, Indices, Labels
 from ..compiler import compiled, inlined
+from ..site_kinds import CLOSABLE
 from .packing import breach, pack
-from .site_moves import CLOSABLE, UNIFORMS_IN_A_MOVE, appraise, count_new, recenter, shaken
+from .site_moves import UNIFORMS_IN_A_MOVE, appraise, count_new, recenter, shaken
 from .transport import transport
 
 UNIFORMS_IN_A_TRIAL = 2 * UNIFORMS_IN_A_MOVE + 3

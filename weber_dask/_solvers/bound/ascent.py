@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import Floats
+from ..._kernels.site_kinds import FIXED
 from .costs import Costs, Proof
 from .pool import first_pool, renewed
-from .relaxation import FIXED
 from .smoothed import ANY_LEVEL, N_PRICES, SPARE_PRICE, SmoothedBound, Softening
 
 _FIRST_SOFTNESS, _LEAST_SOFTNESS = 0.15, 1e-9

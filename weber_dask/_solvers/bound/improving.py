@@ -8,12 +8,12 @@ import numpy as np
 from ..._arrays import Floats, Indices
 from ..._blocks import Passes
 from ..._errors import InputError
+from ..._kernels.site_kinds import FIXED, NEW
 from ..._model.problem import Problem
 from ..._model.solution import Solution
 from ..._progress import announce, note
 from .ascent import Ascent
 from .demand import Demand
-from .relaxation import FIXED, NEW
 
 _LEAST_OPENING = 1e-4
 _SHARES_LEFT = (0.8, 0.6, 0.4, 0.2, 0.0)

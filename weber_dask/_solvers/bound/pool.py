@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..._arrays import Floats, Indices, Mask
+from ..._kernels.site_kinds import FIXED, NEW
 from .costs import Costs, Proof, SitePool
-from .relaxation import FIXED, NEW
 from .smoothed import SmoothedBound
 
 _MOST_PAIRS = 3e6  # Of a site and a cell that it can serve.

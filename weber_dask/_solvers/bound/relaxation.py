@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import Floats, Indices
-
-FIXED, CLOSABLE, NEW = range(3)
+from ..._kernels.site_kinds import CLOSABLE, FIXED, NEW
 
 ROUNDING = 1e-10
 """A generous bound on the relative error of a sum, or of a distance that is not a small difference."""

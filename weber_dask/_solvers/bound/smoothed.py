@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Indices, Mask
+from ..._kernels.site_kinds import FIXED, NEW
 from ..minimizer import Minimizer
 from .costs import Costs, SitePool
-from .relaxation import FIXED, NEW
 
 # The prices that follow the multipliers: of opening any site, of opening a new one, and of spare weight.
 ANY_LEVEL, NEW_LEVEL, SPARE_PRICE, N_PRICES = range(4)

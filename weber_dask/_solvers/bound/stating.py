@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..._errors import InputError, option
+from ..._kernels.site_kinds import CLOSABLE, FIXED, kinds_of
 from ..._model.capacity import Capacity
 from ..._model.count import Count
 from ..._model.domains import Anywhere, Candidates
 from ..._model.problem import Problem
 from ..._model.sites import SiteTable
 from ..._model.solution import Solution
-from .relaxation import CLOSABLE, FIXED, NEW, Openings, Relaxation
+from .relaxation import Openings, Relaxation
 from .space import MOST_DIMENSIONS
 
 _NO_REAL_LIMIT = 1e6
@@ -47,9 +48,7 @@ def relaxed(problem: Problem, n_centers: int) -> Relaxation:
     """Opening costs and limits. `n_centers` is the answer's count, which holds if no cost chose it."""
     free, sites, n_open = has_free_sites(problem), problem.sites, n_centers - problem.n_fixed
     ids = np.append(np.arange(len(sites)), np.full(int(free), -1))
-    kinds = np.where(
-        (ids < 0) | (ids >= problem.n_existing), NEW, np.where(ids < problem.n_fixed, FIXED, CLOSABLE)
-    )
+    kinds = kinds_of(ids, problem.n_fixed, problem.n_existing)
     costs, capacities = (
         problem.attribute("cost", ids) / problem.rate,
         problem.attribute("capacity", ids) * (1 + _LEEWAY),

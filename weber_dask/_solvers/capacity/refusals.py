@@ -7,7 +7,7 @@ import numpy as np
 from ..._arrays import Floats
 from ..._errors import InputError, option
 from ..._kernels.capacity.packing import ROUNDING
-from ..._kernels.capacity.site_moves import CLOSABLE, NEW
+from ..._kernels.site_kinds import CLOSABLE, NEW
 from ..._model.problem import Problem
 from ..._summaries.capacity.loads import LoadTotals
 from .terms import FREE, Terms

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._kernels.capacity.packing import ROUNDING
-from ..._kernels.capacity.site_moves import CLOSABLE, FIXED, NEW
+from ..._kernels.site_kinds import NEW, kinds_of
 from ..._model.capacity import Capacity
 from ..._model.problem import Problem
 from ..._summaries.capacity.loads import LoadTotals
@@ -64,9 +64,7 @@ class Terms:
             # any.
             lower, upper = np.ceil(lower / grain * (1 - ROUNDING)), np.floor(upper / grain * (1 + ROUNDING))
             lower, upper = lower * grain, upper * grain
-        kinds = np.select(
-            [ids == FREE, ids < problem.n_fixed, ids < problem.n_existing], [NEW, FIXED, CLOSABLE], NEW
-        )
+        kinds = kinds_of(ids, problem.n_fixed, problem.n_existing)
         most_new = UNLIMITED if count.max_new is None else count.max_new
         if problem.domain.candidates is not None:
             most_new = min(most_new, len(problem.domain.candidates))
