@@ -137,11 +137,15 @@ def _about(groups: Groups, group: int, function: Any, *arguments: Any) -> Any:
         ) from None
 
 
+def _site_keys(table: SiteTable, column: str) -> Sequence[str] | None:
+    """Each site's key, or None if the sites have no such column. Headings match in any case."""
+    wanted = column.casefold()
+    return next((texts for heading, texts in table.names.items() if heading.casefold() == wanted), None)
+
+
 def _own_sites(table: SiteTable, column: str, name: str) -> SiteTable:
     """The sites with this key, or all if they have no such column."""
-    keys = next(
-        (texts for heading, texts in table.names.items() if heading.casefold() == column.casefold()), None
-    )
+    keys = _site_keys(table, column)
     if keys is None:
         return table
     own = table.take(np.flatnonzero(np.asarray(keys, dtype=object) == name))
@@ -190,14 +194,7 @@ def _cautions(
             f"group of their own."
         )
     for parameter, table in request.sites.tables.items():
-        keys = next(
-            (
-                texts
-                for heading, texts in table.names.items()
-                if heading.casefold() == groups.column.casefold()
-            ),
-            None,
-        )
+        keys = _site_keys(table, groups.column)
         if keys is None and len(table):
             cautions.append(
                 f"{option(parameter)} has no column {shown(groups.column)}, so every group gets all its "
