@@ -13,8 +13,7 @@ WIDEST_CELL = 28
 
 def padded_share(share: float) -> str:
     """With one decimal always, so that a column lines up."""
-    text = percent(share)
-    return text if "." in text else text.replace("%", ".0%")
+    return percent(share, padded=True)
 
 
 def coordinates(values: Sequence[float], typical_distance: float | None) -> list[str]:

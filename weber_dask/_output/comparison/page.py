@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays import Labels
 from ..report import drawing, svg
-from ..report.document import filled, within_size_limit
+from ..report.document import MOST_ROWS, filled, within_size_limit
 from ..report.map_plan import MapPlan, SiteKind, served
 from ..report.numbers import printable
 from ..report.sample import MapSample
@@ -18,15 +18,13 @@ from . import wording
 from .comparison import Comparison
 from .scenario import Scenario
 
-_MOST_ROWS = 2500
-
 
 def render_comparison(comparison: Comparison, command: str = "") -> str:
     return within_size_limit(partial(_render, comparison, command))
 
 
 def _render(comparison: Comparison, command: str, detail: float) -> str:
-    scenarios, most = comparison.scenarios, math.ceil(_MOST_ROWS * detail / len(comparison.scenarios))
+    scenarios, most = comparison.scenarios, math.ceil(MOST_ROWS * detail / len(comparison.scenarios))
     sheet, layers = _maps(comparison, detail, most)
     credits = (road_credit(scenario.record["metric"]) for scenario in scenarios)
     return filled(

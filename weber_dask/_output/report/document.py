@@ -14,6 +14,8 @@ from . import drawing
 
 SIZE_LIMIT = 2_900_000
 """In bytes of UTF-8."""
+MOST_ROWS = 2500
+"""Of the tables of sites, at full detail."""
 _STYLES = ("page.css", "map.css", "tables.css")
 _SCRIPTS = ("map.js", "tables.js", "selection.js", "search.js")
 

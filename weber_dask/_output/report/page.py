@@ -18,7 +18,7 @@ from . import answer, charts, svg, tables
 from .columns import Table
 from .composing import composed
 from .directory import directory
-from .document import filled, within_size_limit
+from .document import MOST_ROWS, filled, within_size_limit
 from .goal import featured_plan
 from .group_table import group_rows
 from .map_plan import MapPlan
@@ -29,7 +29,6 @@ from .site_table import listed_sites, site_tables
 from .space import road_credit
 from .wording import Wording
 
-_MOST_ROWS = 2500
 _MOST_PLANS = 40
 _MOST_SWEEP_ROWS = 500
 _MOST_ENTRIES = 40_000
@@ -80,7 +79,7 @@ def render_report(solutions: Sequence[Solution], density: Density, *, is_sweep: 
 
 
 def _render(words: Wording, density: Density, detail: float) -> str:
-    featured, most_rows = featured_plan(words.plans), math.ceil(_MOST_ROWS * detail)
+    featured, most_rows = featured_plan(words.plans), math.ceil(MOST_ROWS * detail)
     plans = _plans_to_draw(words.plans, featured, math.ceil(_MOST_PLANS * detail), most_rows)
     scene, mapped = composed(plans, lasting_numbers(plans), density, detail, confidential=words.confidential)
     spreads = _spreads(density) if words.problem.metric.centers_are_points else np.ones(1)
