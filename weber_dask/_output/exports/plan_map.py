@@ -206,4 +206,6 @@ class PlanMap:
 
 
 def _points(xy: Floats) -> Shapes:
-    return np.where(np.isnan(xy).any(axis=1), None, shapely.points(xy))
+    shapes = np.array(shapely.points(xy), dtype=object)
+    shapes[np.isnan(xy).any(axis=1)] = None
+    return shapes
