@@ -128,3 +128,12 @@ def test_what_cannot_be_is_refused(arguments, words):
         WeberClustering(1, **arguments).fit(BLOBS)
     with pytest.raises(InputError, match="two coordinates"):
         WeberClustering(1, region=LAKE).fit(np.ones((4, 3)))
+
+
+@pytest.mark.parametrize("limits", [{}, {"capacity": 100}], ids=str)
+def test_a_share_that_holds_already_draws_no_centre_from_its_place(limits):
+    arguments = {"n_clusters": 2, "cover": 0.4, "radius": 4.5, "random_state": 0, **limits}
+    free = WeberClustering(**arguments).fit(BLOBS)
+    pond = shapely.Point(free.cluster_centers_[0]).buffer(0.01)
+    model = WeberClustering(avoid=pond, **arguments).fit(BLOBS)
+    assert model.objective_ == pytest.approx(free.objective_, rel=1e-3)

@@ -31,9 +31,11 @@ def slid(
         order, bounds = sort_by_label((nearest if labels is None else labels) + 1, len(centers) + 1)
         offers = close_offers(problem, sample, centers[movable[live]], (radii * widths)[live], turn)
         reach = _reach(problem, distances, sample.weights)
+        enough = _covers_enough(problem, distances, sample.weights)
         for place, own in zip(live, offers, strict=True):
             rows = order[bounds[movable[place] + 1] : bounds[movable[place] + 2]]
-            best = _best(problem, metric.table(points[rows], metric.embed(own)), sample.weights[rows], reach)
+            table = metric.table(points[rows], metric.embed(own))
+            best = _best(problem, table, sample.weights[rows], reach, enough=enough)
             centers[movable[place]] = own[best]
             radii[place] = min(radii[place] * _GROW, _WIDEST) if best else radii[place] * _SHRINK
     return centers
@@ -47,11 +49,20 @@ def _reach(problem: Problem, distances: Floats, weights: Floats) -> float:
     return objective.radius if objective.has_goal and objective.radius is not None else np.inf
 
 
-def _best(problem: Problem, table: Floats, weights: Floats, reach: float) -> int:
+def _covers_enough(problem: Problem, distances: Floats, weights: Floats) -> bool:
+    """Whether a required share holds, so that to cover more is worth no distance."""
+    objective = problem.objective
+    if objective.name != "total" or objective.radius is None:
+        return False
+    return bool(weights[distances > objective.radius].sum() <= objective.allowance(weights.sum()))
+
+
+def _best(problem: Problem, table: Floats, weights: Floats, reach: float, *, enough: bool) -> int:
     """The best column of a table of distances from points to places. Ties go to the first."""
     objective = problem.objective
     totals = np.einsum("i,ij->j", weights, np.minimum(table, objective.outlier_distance or np.inf))
     totals[0] *= 1 - 1e-12
     if objective.name == "worst" and objective.cover is None:
         return int(np.lexsort((totals, table.max(axis=0, initial=0)))[0])
-    return int(np.lexsort((totals, np.einsum("i,ij->j", weights, table > reach)))[0])
+    beyond = np.einsum("i,ij->j", weights, table > reach)
+    return int(np.lexsort((totals, np.maximum(beyond, beyond[0]) if enough else beyond))[0])

@@ -6,6 +6,7 @@ by. That is done on a sample. Where there are limits to keep, a last choice is m
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..._blocks import Block, Passes, complete
 from ..._errors import InputError
 from ..._model.domains import Anywhere, Candidates, Region
 from ..._model.problem import Problem
+from ..._model.score import scored
 from ..._model.sites import SiteTable
 from ..._progress import announce
 from ..._summaries.statistics import Measure
@@ -80,11 +82,7 @@ class _RegionFit:
         sample = yield from sensitive_sample(self._anywhere, task.totals.n_points, task.rough, task.seed())
         if problem.capacity is None and not problem.objective.has_goal and problem.objective.name == "total":
             return self._least_total(state, sample)
-        try:
-            return (yield from self._within_limits(state, sample))
-        except InputError:
-            # A tight share or tight capacities may hold at no offer. Their solvers can keep to a region too.
-            return (yield from self._solved(task, problem))
+        return (yield from self._within_limits(state, sample))
 
     def _least_total(self, free: State, sample: Sample) -> State:
         def cost(state: State) -> float:
@@ -99,18 +97,44 @@ class _RegionFit:
         return best.but(statistics=None, stop_reason="converged")
 
     def _within_limits(self, free: State, sample: Sample) -> Passes[State]:
-        """The last choice is among the slid centres, rings around them and the spread offers."""
-        problem = self.problem
-        found, spread = self._among_spread(free, sample)
-        state, offers = self._slid(found, sample), [spread]
+        """The better of the free answer moved into the region, and of a search all over it."""
+        found: list[tuple[float, State]] = []
+        with suppress(InputError):
+            moved = yield from self._last_choice(self._slid(free, sample), free, sample)
+            found.append(((yield from self._value(moved)), moved))
+            if found[0][0] <= (1 + _CLOSE_ENOUGH) * (yield from self._value(free)):
+                return moved
+        with suppress(InputError):
+            among, spread = self._among_spread(free, sample)
+            searched = yield from self._last_choice(self._slid(among, sample), free, sample, spread)
+            found.append(((yield from self._value(searched)), searched))
+        if found:
+            return min(found, key=lambda pair: pair[0])[1]
+        # A tight share or tight capacities may hold at no offer. Their solvers can keep to a region too.
+        return (yield from self._solved(self.task, self.problem))
+
+    def _last_choice(self, state: State, free: State, sample: Sample, *others: Floats) -> Passes[State]:
+        """On all the points, among the state's centres and rings around them. Without `others`, k stays."""
+        problem, offers = self.problem, [self._new(state), *others]
         if len(new := self._new(state)):
             widths = cluster_widths(problem, sample, new, state.centers)
             offers += [
                 close_offers(problem, sample, new, share * widths, 0).reshape(-1, 2) for share in _LAST_RADII
             ]
         last = self._offering(np.concatenate(offers), free)
+        last = last if others else last.with_k(len(state.centers))
         task = self.task.aside([last], effort=_LAST_EFFORT, init=self._init(state), n_init=1)
         return (yield from self._solved(task, last))
+
+    def _value(self, state: State) -> Passes[float]:
+        """What the problem minimises, over all the points."""
+        assert state.ids is not None
+        problem, assignment = self.problem, self.problem.assignment(state.centers, state.memory)
+        if problem.seeks_fewest:
+            return len(state.centers)
+        [statistics] = yield [Measure(assignment)]
+        score = yield from scored(problem.objective, assignment, statistics)
+        return problem.rate * score.objective + problem.site_cost(state.ids)
 
     def _among_spread(self, free: State, sample: Sample) -> tuple[State, Floats]:
         """The answer among offers all over the demand, and those offers."""
