@@ -1,4 +1,4 @@
-"""The examples in the README, the manual and the public docstrings all run."""
+"""The examples in the README, the manual and the docstrings all run, and the links lead somewhere."""
 
 import doctest
 import os
@@ -15,7 +15,8 @@ import weber_dask
 
 ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^( *)```(sh|python)\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+LINK = re.compile(r"\]\((?!https?:)([^)#\s]*)(?:#([^)\s]+))?\)")
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 # These would install the project, or start these tests again.
 SET_UP = re.compile(r"^(\S+ )?(\./)?workflows/(quickstart|check)\b.*$", re.MULTILINE)
 
@@ -32,6 +33,10 @@ if __name__ == "__main__":
 """
 
 
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
 def blocks_of(page):
     text = page.read_text(encoding="utf-8")
     return [
@@ -40,7 +45,7 @@ def blocks_of(page):
     ]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)], ids=name_of)
 def test_a_pages_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "workflows", tmp_path / "workflows", ignore=shutil.ignore_patterns("__pycache__"))
     script = tmp_path / "examples.py"
@@ -56,6 +61,34 @@ def test_a_pages_examples_run(page, tmp_path):
         timeout=900,
     )
     assert ended.returncode == 0, ended.stderr
+
+
+def anchors_of(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text(encoding="utf-8")), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_a_pages_links_resolve(page):
+    for path, anchor in LINK.findall(page.read_text(encoding="utf-8")):
+        linked = page.parent / path if path else page
+        assert linked.is_file(), path
+        assert not anchor or anchor in anchors_of(linked), f"{path}#{anchor}"
+
+
+def test_the_site_has_every_public_name_and_loads_nothing_from_other_hosts(tmp_path):
+    pytest.importorskip("mkdocs")
+    build = ["build", "--strict", "--config-file", ROOT / "workflows/site/mkdocs.yml", "--site-dir", tmp_path]
+    ended = subprocess.run([sys.executable, "-m", "mkdocs", *build], capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stderr
+    reference = (tmp_path / "reference" / "docstrings.html").read_text(encoding="utf-8")
+    for name in PUBLIC:
+        assert re.search(rf'id="weber_dask\.(gauges\.)?{name}"', reference), name
+    for page in tmp_path.rglob("*.html"):
+        assert not re.search(r'<(script|link|img)\b[^>]*"(https?:)?//', page.read_text(encoding="utf-8")), (
+            page
+        )
 
 
 PUBLIC = {

@@ -43,10 +43,10 @@ def test_a_reader_that_leaves_early_does_not_cost_the_result(weber, towns):
     assert (ended.returncode, weber.output("out").summary["n_clusters"]) == (0, 3)
 
 
-@pytest.mark.parametrize("name", ["fit", "sweep", "assign", "ingest"])
+@pytest.mark.parametrize("name", ["fit", "sweep", "assign", "compare", "ingest"])
 def test_every_flag_is_in_the_help_and_in_the_manual(weber, repository, name):
     shown = weber.ends(0, f"{name} --help").stdout
-    manual = (repository / "docs" / "command.md").read_text(encoding="utf-8")
+    manual = (repository / "docs" / "reference" / "command.md").read_text(encoding="utf-8")
     for flag in (flag for parameter in main.commands[name].params[1:] for flag in parameter.opts):
         assert flag in shown
         assert re.search(f"`{flag}[ `]", manual), flag

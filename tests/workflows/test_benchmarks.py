@@ -45,7 +45,7 @@ def test_speed(run, tmp_path):
     require("faiss", "dask_ml", "matplotlib")
     # The other sections only start whole processes, and two of those compile everything afresh.
     sections = "passes", "dimensions", "gauges", "zarr", "vectors", "fit", "wide", "rows", "startup"
-    sections += "embeddings", "dimensions", "centers"
+    sections += "embeddings", "rough", "centers"
     page = run("speed", *sections, "--plot", "plot.png", "--scratch", ".")
     assert_sections(page, len(sections))
     [(vector, scalar)] = re.findall(r"\| ℓ2, d = 2 \| (\d+) \| (\d+) \|", page)

@@ -3,6 +3,7 @@
 import importlib
 import json
 import re
+import shutil
 import subprocess
 import sys
 from argparse import Namespace
@@ -124,12 +125,16 @@ def test_the_printed_prox_alone_sends_a_centre_to_the_mean(module):
 
 
 def test_the_docs_tables_are_replaced_and_its_prose_is_kept(module, repository, tmp_path, monkeypatch):
-    running, text = module("running"), (repository / "docs" / "paper.md").read_text(encoding="utf-8")
+    running, docs = module("running"), shutil.copytree(repository / "docs", tmp_path / "docs")
+
+    def both_pages():
+        return "".join(page.read_text(encoding="utf-8") for page in sorted(docs.glob("*/paper.md")))
+
+    text = both_pages()
     names = ["standing", "effort", *(table.name for table in running.TABLES), *running.EXPERIMENTS]
-    (tmp_path / "paper.md").write_text(text, encoding="utf-8")
-    monkeypatch.setattr(running, "DOCS", tmp_path)
+    monkeypatch.setattr(running, "DOCS", docs)
     running._update_docs({name: ("", f"| new {name} |") for name in names}, {})
-    lines = (tmp_path / "paper.md").read_text(encoding="utf-8").splitlines()
+    lines = both_pages().splitlines()
     assert sorted(line for line in lines if "| new " in line) == sorted(f"| new {name} |" for name in names)
     assert [line for line in lines if line[:1] != "|"] == [
         line for line in text.splitlines() if line[:1] != "|"

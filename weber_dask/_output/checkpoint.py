@@ -1,4 +1,7 @@
-"""A fit's states in one file, with a fingerprint of its data and settings. docs/formats.md has the format."""
+"""A fit's states in one file, with a fingerprint of its data and settings.
+
+docs/reference/formats.md has the format.
+"""
 
 import contextlib
 import io

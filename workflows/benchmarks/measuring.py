@@ -1,4 +1,4 @@
-"""What the benchmarks share: interleaved timing, verdicts, Markdown, and a command line of sections."""
+"""What the benchmarks share: interleaved timing, Markdown, and a command line of sections."""
 
 import argparse
 import os
@@ -45,18 +45,6 @@ def interleaved(*runners: tuple[Callable[[int], Any], int]) -> list[Runs]:
                 own.times.append(time.perf_counter() - started)
                 time.sleep(min(PAUSE, own.times[-1]) * (len(runners) > 1))
     return runs
-
-
-def verdict(target: str, met: bool) -> str:
-    return f"{target}: {'met' if met else '**missed**'}"
-
-
-def at_most(value: float, limit: float, form: str) -> tuple[str, str]:
-    return form.format(value), verdict(f"≤ {limit:g}", value <= limit)
-
-
-def at_least(value: float, limit: float, form: str) -> tuple[str, str]:
-    return form.format(value), verdict(f"≥ {limit:g}", value >= limit)
 
 
 def duration(seconds: float) -> str:
@@ -126,7 +114,7 @@ def report(options: Options, sections: Mapping[str, Section], peers: Sequence[st
     except PackageNotFoundError as error:
         sys.exit(f"{error.name} is not installed. Install the peers with: pip install '.[bench]'")
     if options.quick:
-        print("\n**A quick trial on tiny data: its figures and verdicts mean nothing.**")
+        print("\n**A quick trial on tiny data: its figures mean nothing.**")
     for name in options.sections:
         started = time.perf_counter()
         print(f"\n## {(sections[name].__doc__ or name).splitlines()[0].rstrip('.')}\n", flush=True)

@@ -132,13 +132,13 @@ def _page(
 
 def _update_docs(sections: dict[str, tuple[str, str]], pictures: dict[str, Path]) -> None:
     """Replace each table that follows a `<!-- generated: NAME -->` line."""
-    page = DOCS / "paper.md"
-    text = re.sub(
-        r"(<!-- generated: (\S+) -->\n\n)(?:\|.*\n)+",
-        lambda match: f"{match[1]}{sections[match[2]][1]}\n" if match[2] in sections else match[0],
-        page.read_text(encoding="utf-8"),
-    )
-    page.write_text(text, encoding="utf-8")
+    for page in (DOCS / "benchmarks" / "paper.md", DOCS / "method" / "paper.md"):
+        text = re.sub(
+            r"(<!-- generated: (\S+) -->\n\n)(?:\|.*\n)+",
+            lambda match: f"{match[1]}{sections[match[2]][1]}\n" if match[2] in sections else match[0],
+            page.read_text(encoding="utf-8"),
+        )
+        page.write_text(text, encoding="utf-8")
+        print(f"Updated {page}.")
     for path in pictures.values():
         shutil.copyfile(path, DOCS / "images" / path.name)
-    print(f"Updated {page} and its figures.")

@@ -1,4 +1,4 @@
-"""How briefly a set of centres lets the points be described. docs/method.md has the formula.
+"""How briefly a set of centres lets the points be described. docs/method/index.md has the formula.
 
 A point is described by its cluster and by its offset from the centre. Offsets follow a law whose density
 falls exponentially with distance, so the cost of describing them is a logarithm of their mean length.
