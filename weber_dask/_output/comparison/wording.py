@@ -38,7 +38,8 @@ def differences(comparison: Comparison, index: int) -> str:
         return f"{counted(row['sites'], 'site')}. The others are measured against this."
     acts = []
     for verb, sites in (("opens", comparison.opened(index)), ("closes", comparison.closed(index))):
-        names = [printable(name, 40) for name in comparison.names(sites[:_MOST_NAMED])]
+        named = sites if len(sites) == _MOST_NAMED + 1 else sites[:_MOST_NAMED]
+        names = [printable(name, 40) for name in comparison.names(named)]
         names += [f"{len(sites) - len(names):,} more"] * (len(sites) > len(names))
         acts += [f"{verb} {listed(names)}"] * bool(names)
     sentence = f"{counted(row['sites'], 'site')}. It {'; it '.join(acts) or 'has the same sites'}."

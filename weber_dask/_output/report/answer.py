@@ -129,7 +129,8 @@ def _openings(plan: Solution, words: Wording) -> list[str]:
 
 def _names(titles: Sequence[str]) -> str:
     """Empty if none of the titles is known."""
-    names = [printable(title, 40) for title in filter(None, titles)][:_MOST_NAMED]
+    names = [printable(title, 40) for title in filter(None, titles)]
+    names = names if len(titles) == _MOST_NAMED + 1 else names[:_MOST_NAMED]
     more = [f"{len(titles) - len(names):,} more"] * (0 < len(names) < len(titles))
     # A name such as "Springfield, IL" has a comma of its own.
     return "; ".join(names + more) if any("," in name for name in names) else listed(names + more)

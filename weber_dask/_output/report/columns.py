@@ -40,13 +40,17 @@ class Table:
     """How many columns say what a row is about. They stay in view."""
 
     def parts(self, starts: Sequence[int] = ()) -> list["Table"]:
-        """Each repeats the leading columns. If one will not do, the columns at `starts` begin a part."""
+        """Each repeats the leading columns. Those between two `starts` stay together if they can."""
         leading, groups = self.columns[: self.n_leading], list[list[Column]]([[]])
         if sum(column.letters for column in self.columns) <= _LETTERS_ON_PAPER:
             return [self]
         for index, column in enumerate(self.columns[self.n_leading :], self.n_leading):
-            width = sum(own.letters for own in (*leading, *groups[-1], column))
-            if groups[-1] and (width > _LETTERS_ON_PAPER or index in starts):
+            stop = min((start for start in starts if start > index), default=len(self.columns))
+            coming = self.columns[index:stop] if index in starts else [column]
+            if (
+                groups[-1]
+                and sum(own.letters for own in (*leading, *groups[-1], *coming)) > _LETTERS_ON_PAPER
+            ):
                 groups.append([])
             groups[-1].append(column)
         return [

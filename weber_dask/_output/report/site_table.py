@@ -61,7 +61,7 @@ def site_tables(
     remark = f"This shows {listed(cuts)}; centers.csv has all. " * bool(cuts)
     remark += "A site’s price is what one more unit of room there would save." * bool(plan.problem.capacity)
     table = Table(keys.tolist(), [*leading, *served, *money, *where], remark, len(leading))
-    return table.parts([len(leading) + len(served)])
+    return table.parts([len(leading) + len(served), len(table.columns) - len(where)])
 
 
 def _says_more(texts: list[str], titles: list[str]) -> bool:
