@@ -94,14 +94,18 @@ class CapacityStart:
         return self.instance.terms.most == self.instance.problem.n_fixed
 
     def _given(self) -> tuple[Floats, Indices] | None:
-        """The centres of `init` at allowed places, as many of them as may be new."""
+        """The closable sites among `init`, and its other centres at allowed places, as many as may open."""
         problem, terms = self.instance.problem, self.instance.terms
         if self.init is None:
             return None
-        centers = problem.project(self.init)[: min(terms.most_new, terms.most - problem.n_fixed)]
+        closable, room = problem.closable.places, terms.most - problem.n_fixed
+        same = (self.init[:, None] == closable).all(axis=2)
+        kept = np.flatnonzero(same.any(axis=0))[:room]
+        centers = self.init[~same.any(axis=1)][: min(terms.most_new, room - len(kept))]
+        centers = problem.project(centers) if len(centers) else centers
         ids = problem.identify(np.concatenate([problem.fixed.places, centers]))[problem.n_fixed :]
         once = (ids == FREE) | np.isin(np.arange(len(ids)), np.unique(ids, return_index=True)[1])
-        return centers[once], ids[once]
+        return np.concatenate([closable[kept], centers[once]]), np.append(problem.n_fixed + kept, ids[once])
 
     def _is_loose(self, plan: Plan) -> bool:
         instance = self._searched
