@@ -4,9 +4,11 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+from .._api.advice import note_on_water
 from .._api.grouping import GroupedRequest, Groups, solve_groups
 from .._api.joining_groups import join_groups
 from .._errors import InputError
+from .._kernels.head_start import compiling_ahead
 from .._model.count import Count
 from .._model.solution import Solution
 from .._output.swap import WORK
@@ -28,7 +30,7 @@ def run(request: Request) -> None:
         job.hold_output()
         if (record := finished_record(job)) is None:
             job.require_room(files)
-            with checkpointing(job) as checkpoint:
+            with checkpointing(job) as checkpoint, compiling_ahead():
                 job.read_points(common)
                 found = [job.with_remarks(solution) for solution in _solved(job, asked, checkpoint)]
                 record = (
@@ -73,6 +75,7 @@ def _solved(job: Job, asked: GroupedRequest, checkpoint: str) -> list[Solution]:
                 diagnostics=replace(solution.diagnostics, kind="assign" if asked.are_given else "fit"),
             )
         )
+    job.pass_on(filter(None, [note_on_water(joined)]))
     return joined
 
 

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from ..._arrays import Floats, Indices
-from ..sampling.importance import inclusion_chances
+from ..sampling.importance import at_even_steps, inclusion_chances
+from ..sampling.sample import spatial_order
 from .layout import Placement
 from .study import Study
 
@@ -37,14 +38,9 @@ def some_rows(study: Study, importance: Floats, size: int) -> tuple[Indices, Flo
     """About `size` rows and the weights that they stand for, at even steps of importance across the map."""
     if np.count_nonzero(importance) <= size:
         return np.flatnonzero(importance), study.weights[importance > 0]
-    from scipy.spatial import cKDTree
-
-    order = np.arange(len(study))
-    if not study.metric.is_discrete:
-        order = cKDTree(study.points, 8, compact_nodes=False, balanced_tree=False).indices
+    order = np.arange(len(study)) if study.metric.is_discrete else spatial_order(study.points, 8)
     chances = inclusion_chances(importance, size)
-    reached = np.floor(np.cumsum(chances[order]) + study.rng.random())
-    rows = order[np.diff(reached, prepend=0) > 0]
+    rows = at_even_steps(order, chances, study.rng)
     return rows, study.weights[rows] / chances[rows]
 
 
