@@ -158,7 +158,7 @@ class Uphill(Gauge):
 if __name__ == "__main__":
     points = np.random.default_rng(0).normal(size=(140_000, 2))
     lazy = dask.array.from_array(points, chunks=(70_000, 2))
-    model = WeberClustering(1, metric=Uphill(), random_state=0, effort=0)
+    model = WeberClustering(1, metric=Uphill(), random_state=0, effort=0, tol=1e-6)
     here = model.fit(lazy).cluster_centers_
     with Client(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None):
         assert np.array_equal(model.fit(lazy).cluster_centers_, here)
