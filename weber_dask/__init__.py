@@ -9,11 +9,11 @@ if _TYPE_CHECKING:
     from . import gauges as gauges
     from ._api.estimator import WeberClustering as WeberClustering
     from ._api.evaluation import evaluate as evaluate
-    from ._api.fitting_groups import fit_groups as fit_groups
-    from ._api.loading import load as load
-    from ._api.plotting import plot as plot
-    from ._api.reading import read as read
-    from ._api.sweeping import sweep as sweep
+    from ._api.fit_groups import fit_groups as fit_groups
+    from ._api.load import load as load
+    from ._api.plot import plot as plot
+    from ._api.read import read as read
+    from ._api.sweep import sweep as sweep
     from ._errors import InputError as InputError
     from ._model.roads import Roads as Roads
     from ._model.sites import Sites as Sites
@@ -29,11 +29,11 @@ _MODULES = {
     "Roads": "._model.roads",
     "WeberClustering": "._api.estimator",
     "evaluate": "._api.evaluation",
-    "fit_groups": "._api.fitting_groups",
-    "load": "._api.loading",
-    "plot": "._api.plotting",
-    "read": "._api.reading",
-    "sweep": "._api.sweeping",
+    "fit_groups": "._api.fit_groups",
+    "load": "._api.load",
+    "plot": "._api.plot",
+    "read": "._api.read",
+    "sweep": "._api.sweep",
 }
 
 __all__ = [*_MODULES, "__version__", "gauges"]

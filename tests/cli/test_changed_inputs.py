@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from weber_dask._output import publishing
+from weber_dask._output import publication
 from weber_dask._readers.dataset import Dataset
 
 
@@ -34,7 +34,7 @@ def parts(weber):
 def test_the_change_is_named_before_any_parsing(weber, parts, monkeypatch, change, finished):
     with monkeypatch.context() as patch:
         if not finished:
-            patch.setattr(publishing, "_commit", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+            patch.setattr(publication, "_commit", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
         weber.ends(0 if finished else 130, "fit parts -k 2 --out out")
     CHANGES[change]()
     monkeypatch.setattr(Dataset, "points", lambda *_: pytest.fail("The tables were parsed."))

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from weber_dask import InputError, WeberClustering, fit_groups, load
-from weber_dask._output import publishing
+from weber_dask._output import publication
 
 KEYS = ["north", "../x", "=2+2"]
 
@@ -99,7 +99,7 @@ def test_tiny_weightless_and_unnamed_groups_stop_nothing(weber, write):
 
 def test_a_sweep_by_group_resumes(weber, stores, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(publishing, "_commit", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+        patch.setattr(publication, "_commit", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
         weber.ends(130, "sweep stores.csv --weight w --by zone -k 1,2 --out out")
     out = weber("sweep stores.csv --weight w --by zone -k 1,2 --resume --export xlsx")
     assert "Carrying on" in out.stderr and len(out.rows("k=2/centers.csv")) == 6

@@ -8,7 +8,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from weber_dask import load
-from weber_dask._output import publishing
+from weber_dask._output import publication
 from weber_dask._readers import dataset
 
 
@@ -30,7 +30,7 @@ def test_points_come_from_and_results_go_to_an_object_store(weber, towns, s3, mo
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(publishing, "_commit", interrupt)
+        patch.setattr(publication, "_commit", interrupt)
         weber.ends(130, "fit towns.csv -k 3 --out s3://bucket/out --overwrite")
     assert objects(s3, "bucket/out").items() > earlier.items()
     assert "Carrying on" in weber("fit towns.csv -k 3 --out s3://bucket/out --overwrite --resume").stderr

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from weber_dask import WeberClustering, evaluate
-from weber_dask._api.opening import require_fixed_order
+from weber_dask._api.inputs import require_fixed_order
 from weber_dask._engine.inputs import as_points
 from weber_dask._errors import InputError
 from weber_dask._readers.input import Input

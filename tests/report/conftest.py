@@ -9,10 +9,10 @@ import pytest
 from weber_dask._blocks import Block, fold
 from weber_dask._metrics.names import resolve_metric
 from weber_dask._model.distance import Distance
+from weber_dask._model.from_arguments import problem_of
 from weber_dask._model.score import Score
 from weber_dask._model.sites import SiteTable
 from weber_dask._model.solution import Diagnostics, Provenance, Solution
-from weber_dask._model.stating import problem_of
 from weber_dask._output.report.page import render_report
 from weber_dask._summaries.assignment import Assignment
 from weber_dask._summaries.density import Density, draw_density

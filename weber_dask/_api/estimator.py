@@ -17,7 +17,7 @@ from .._display import showing_progress
 from .._errors import InputError
 from .._model.score import scored
 from .._model.solution import Solution
-from .._output.publishing import Publication
+from .._output.publication import Publication
 from .._output.record import record_of
 from .._output.tables import center_table, flow_table
 from .._progress import hearing_notes
@@ -25,12 +25,12 @@ from .._readers.input import Input
 from .._summaries.service import Service
 from .._summaries.statistics import Measure
 from .advice import advice_on
-from .assigning import allocated
 from .columns import warn_of_flat_degrees
-from .opening import LazyLabels, open_for_fit, open_like, require_fixed_order
-from .saving import Origin, save_alone, save_with_points
-from .solving import solve
-from .stating import state
+from .given_sites import allocated
+from .inputs import LazyLabels, open_for_fit, open_like, require_fixed_order
+from .problems import state
+from .save import Origin, save_alone, save_with_points
+from .solve import solve
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -7,9 +7,9 @@ from .._arrays import Floats, Indices
 from .._model.arguments import number
 from .._summaries.statistics import Measure
 from .._summaries.survey import Totals
-from .opening import open_for_fit
+from .inputs import open_for_fit
+from .problems import state_problem
 from .sites import places
-from .stating import state_problem
 
 
 @dataclass(frozen=True, eq=False)

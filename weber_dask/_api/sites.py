@@ -17,7 +17,7 @@ from .._model.sites import Sites, SiteTable
 from .._model.solution import Provenance, made_up_names
 from .._output.draft import holds_result, open_result
 from .._output.folder import Folder
-from .._output.restoring import saved_sites
+from .._output.restore import saved_sites
 from .._output.summary import Record
 from .._progress import note
 from .._readers.dataset import Dataset

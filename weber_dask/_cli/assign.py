@@ -1,15 +1,15 @@
 """`weber-dask assign`."""
 
-from .._api.assigning import given_solution, state_given, state_like
+from .._api.given_sites import given_solution, state_given, state_like
+from .._api.problems import options_of
 from .._api.sites import result_at
-from .._api.stating import options_of
 from .._model.problem import Problem
 from .._model.road_files import describes_roads
-from .._output.restoring import restored
+from .._output.restore import restored
 from .._readers.input import Like, options_like
 from .job import Job, running
 from .request import Request
-from .resuming import checkpointing
+from .resume import checkpointing
 from .terminal import show_result
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from .._api.advice import note_on_water
-from .._api.grouping import GroupedRequest, Groups, solve_groups
-from .._api.joining_groups import join_groups
+from .._api.groups import GroupedRequest, Groups, solve_groups
+from .._api.join_groups import join_groups
 from .._errors import InputError
 from .._kernels.head_start import compiling_ahead
 from .._model.count import Count
@@ -14,7 +14,7 @@ from .._model.solution import Solution
 from .._output.swap import WORK
 from .job import Job, running
 from .request import Request
-from .resuming import checkpointing, finished_record
+from .resume import checkpointing, finished_record
 from .terminal import show_result
 
 

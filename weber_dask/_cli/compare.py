@@ -5,7 +5,7 @@ import shlex
 from .._display import showing_progress
 from .._output.comparison import wording
 from .._output.comparison.comparison import Comparison
-from .._output.comparison.publishing import publish_comparison
+from .._output.comparison.files import publish_comparison
 from .._output.folder import Folder
 from .._output.layouts import COMPARISON, REPORT
 from .columns import fact_lines, table

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 
 from .._api.advice import advice_on, note_on_water
-from .._api.solving import solve
-from .._api.stating import state
+from .._api.problems import state
+from .._api.solve import solve
 from .._kernels.head_start import compiling_ahead
 from .._model.problem import Problem
 from .._model.solution import Solution
@@ -12,7 +12,7 @@ from .._output.summary import Record
 from .._solvers.options import Options
 from .job import Job, running
 from .request import Request
-from .resuming import checkpointing, finished_record
+from .resume import checkpointing, finished_record
 from .terminal import show_result
 
 

@@ -27,7 +27,7 @@ from .._output import summary
 from .._output.draft import Draft, drafting, holds_result
 from .._output.layouts import RESULT, Layout
 from .._output.manifest import manifest_of
-from .._output.publishing import Publication
+from .._output.publication import Publication
 from .._output.swap import WORK
 from .._progress import hearing_notes, logger, note, notify
 from .._readers.dataset import Dataset

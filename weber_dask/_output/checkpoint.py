@@ -20,7 +20,7 @@ from .._solvers.solver import Journal
 from .._solvers.state import History, State, unrolled
 from .._summaries.statistics import Statistics
 from .folder import Folder
-from .locking import locked
+from .lock import locked
 
 FORMAT_VERSION = 2
 FILES = _FILE, _PARTIAL = "checkpoint.npz", "checkpoint.npz.partial"

@@ -10,7 +10,7 @@ from .._errors import InputError, option
 from . import summary
 from .folder import Folder
 from .layouts import RESULT, Layout, with_partitions_as_one
-from .locking import locked
+from .lock import locked
 from .swap import STAGED, WORK, finish_swap, own_entries, swap, swap_is_pending
 
 _LOCK = f"{WORK}/lock"

@@ -13,10 +13,10 @@ from urllib.parse import urlsplit
 
 import pyarrow as pa
 
-from .._engine.errands import bundled, run_errands, while_wanted
 from .._engine.excerpts import Excerpt
 from .._engine.locations import is_url
 from .._engine.shared_folder import SharedFolder
+from .._engine.side_tasks import bundled, run_side_tasks, while_wanted
 from .assignments import AssignedRows, Verdicts, write_assignments
 from .bad_rows import BadRow
 from .files import SMALL_READS, File, packing_of
@@ -56,7 +56,7 @@ def _share_out(
 ) -> list[str]:
     bundles = bundled(files, [stretch.n_rows for _, stretch in files], RUN_ROWS // 4, here=rows.here)
     write = partial(_write, rows.reader, rows.heading(verdicts), verdicts, folder, as_fragments)
-    written = run_errands(write, _tasks(rows, bundles), len(bundles), here=rows.here)
+    written = run_side_tasks(write, _tasks(rows, bundles), len(bundles), here=rows.here)
     return [name for names in written for name in names]
 
 

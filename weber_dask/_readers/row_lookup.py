@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._arrays import Indices
-from .._engine.errands import bundled, run_errands, while_wanted
+from .._engine.side_tasks import bundled, run_side_tasks, while_wanted
 from .inference.matching import counterpart_of
 from .pieces import RUN_ROWS, Part, Piece, PieceReader, runs_of
 from .point_cells import spelled
@@ -38,7 +38,7 @@ def look_up(reader: PieceReader, parts: Sequence[Part], column: str, rows: Indic
     bundles = bundled(searches, [search.n_rows for search in searches], RUN_ROWS // 4, here=here)
     by_row: dict[int, str] = {}
     n_filled = 0
-    for found, count in run_errands(partial(_find, reader, column), bundles, len(bundles), here=here):
+    for found, count in run_side_tasks(partial(_find, reader, column), bundles, len(bundles), here=here):
         by_row |= found
         n_filled += count
     return Texts(by_row, n_filled if sum(search.n_rows for search in searches) == n_rows else None)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from .._engine.errands import bundled, run_errands, while_wanted
 from .._engine.scan import Scan
 from .._engine.shared_folder import SharedFolder, shared_folder
+from .._engine.side_tasks import bundled, run_side_tasks, while_wanted
 from .._engine.sources.segments import SegmentSource, segment_name
 from .._engine.store import usual_chunk_rows
 from .._errors import InputError
@@ -46,7 +46,7 @@ def plan_reading(reader: PieceReader, files: Sequence[File], remarks: Remarks) -
     if not any(size >= LEAST_BYTES for size in accumulate(file.version()[0] or 0 for file in files)):
         return None
     looks = [files[start : start + _FILES_IN_A_LOOK] for start in range(0, len(files), _FILES_IN_A_LOOK)]
-    look = partial(run_errands, partial(_pieces_of, reader), looks, len(looks))
+    look = partial(run_side_tasks, partial(_pieces_of, reader), looks, len(looks))
     try:
         found, here = list(look()), False
     except (FileNotFoundError, PermissionError):
@@ -89,7 +89,7 @@ def read_shared(reader: PieceReader, plan: ReadingPlan, scratch: str, census: Ce
     with shared_folder(scratch) as folder:
         copy = partial(_copy_points, reader, folder)
         with closing(
-            run_errands(copy, enumerate(plan.bundles), len(plan.bundles), here=plan.here)
+            run_side_tasks(copy, enumerate(plan.bundles), len(plan.bundles), here=plan.here)
         ) as answers:
             for number, own in enumerate(answers):
                 piece = plan.bundles[number][0]

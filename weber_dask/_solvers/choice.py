@@ -35,7 +35,7 @@ def solver_for(problem: Problem, options: Options) -> Solver:
     """The first solver that takes the problem, once it has checked it."""
     solver = first_taker(SOLVERS, problem, options)
     if options.certify is not False:
-        from .bound.stating import require_provable
+        from .bound.from_problem import require_provable
 
         require_provable(problem)
     return solver

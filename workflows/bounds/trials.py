@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from weber_dask import InputError, WeberClustering
-from weber_dask._api.opening import open_for_fit
-from weber_dask._api.stating import state_problem
+from weber_dask._api.inputs import open_for_fit
+from weber_dask._api.problems import state_problem
 from weber_dask._blocks import Data, complete
 from weber_dask._model.score import Score
 from weber_dask._model.solution import Solution

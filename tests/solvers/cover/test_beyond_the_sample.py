@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from weber_dask import InputError, WeberClustering, sweep
-from weber_dask._solvers.cover import pursuit
+from weber_dask._solvers.cover.start import CoverStart
 from weber_dask._solvers.sampling import importance
 
 RNG = np.random.default_rng(0)
@@ -61,7 +61,7 @@ def test_a_share_that_only_the_sample_allows_is_refused():
 
 
 def test_a_resumed_fit_on_other_workers_ends_at_the_same_bits(tmp_path, monkeypatch):
-    asked, improved = {"objective": "worst", "candidates": GRID}, pursuit.Pursuit._improved
+    asked, improved = {"objective": "worst", "candidates": GRID}, CoverStart._improved
 
     def interrupt(self, state, *rest):
         if state.n_iter == 2:
@@ -69,7 +69,7 @@ def test_a_resumed_fit_on_other_workers_ends_at_the_same_bits(tmp_path, monkeypa
         return improved(self, state, *rest)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(pursuit.Pursuit, "_improved", interrupt)
+        patch.setattr(CoverStart, "_improved", interrupt)
         fit(3, checkpoint=tmp_path, **asked)
     with dask.config.set(scheduler="synchronous"):
         resumed = fit(3, checkpoint=tmp_path, **asked)[0]

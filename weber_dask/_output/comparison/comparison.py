@@ -12,7 +12,7 @@ from ..._arrays import Indices
 from ..._errors import InputError
 from ..._progress import announce
 from ..._summaries.density import Density, draw_density
-from ..restoring import blaming
+from ..restore import blaming
 from .changes import Reassignment, changes
 from .demand import shared_demand
 from .matching import common_numbers

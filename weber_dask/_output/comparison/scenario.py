@@ -17,7 +17,7 @@ from ..._summaries.assignment import Assignment
 from ..draft import open_result
 from ..folder import Folder
 from ..layouts import LABELS
-from ..restoring import restored, saved_sites
+from ..restore import restored, saved_sites
 from ..summary import Record
 
 _LABELS_AT_ONCE = 1 << 22

@@ -18,7 +18,7 @@ from ..._model.solution import Solution
 from ..._progress import note
 from ..._summaries.density import Density
 from ..borders import NO_SITE
-from ..report.composing import stated_places
+from ..report.compose import stated_places
 from .polygons import connections, cut_at_date_line, strays, territory_polygons, with_islands
 
 _CELLS, _COARSE_CELLS = 600, 200

@@ -10,7 +10,7 @@ import numpy as np
 
 from . import drawing
 from .drawing import NOMINAL_WIDTH, Dots, Mark
-from .lettering import SIDES
+from .map_labels import SIDES
 from .markers import SIDE
 from .scene import Overlay, Scene
 from .views import View

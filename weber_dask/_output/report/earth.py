@@ -8,7 +8,7 @@ import numpy as np
 from ..._arrays import Floats
 from . import drawing
 from .drawing import Axis, Frame, Shape
-from .framing import frame_around, subject
+from .extent import frame_around, subject
 from .numbers import round_below, rounded, to_step
 from .projections import EARTH_RADIUS, Azimuthal, EqualEarth, Window, places_of, unit_vectors, wrapped
 from .views import View

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._model.places import Places
-from .lettering import Label, Name, lettered, text_width
+from .map_labels import Label, Name, lettered, text_width
 from .map_plan import MapPlan, SiteKind
 from .numbers import printable
 from .views import View

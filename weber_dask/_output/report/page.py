@@ -16,15 +16,15 @@ from ..._model.solution import Solution
 from ..._summaries.density import Density
 from . import answer, charts, svg, tables
 from .columns import Table
-from .composing import composed
+from .compose import composed
 from .directory import directory
 from .document import MOST_ROWS, filled, within_size_limit
 from .goal import featured_plan
 from .group_table import group_rows
 from .map_plan import MapPlan
-from .numbering import lasting_numbers
 from .numbers import counted, printable
 from .scene import Scene
+from .site_numbers import lasting_numbers
 from .site_table import listed_sites, site_tables
 from .space import road_credit
 from .wording import Wording

@@ -11,7 +11,7 @@ from ..._metrics.roads import RoadDistance
 from . import demand, drawing
 from .charts import evenly
 from .drawing import Dots, Mark, Shape
-from .lettering import Label
+from .map_labels import Label
 from .map_plan import MapPlan, centers_at
 from .markers import Marker, labels_of, markers_of
 from .numbers import counted, percent, round_below, rounded

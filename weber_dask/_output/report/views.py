@@ -11,7 +11,7 @@ import numpy as np
 from ..._arrays import Floats
 from . import drawing
 from .drawing import Axis, Frame, Shape
-from .framing import extent, frame_around, subject
+from .extent import extent, frame_around, subject
 from .numbers import percent, ticks
 
 

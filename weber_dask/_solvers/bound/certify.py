@@ -11,10 +11,10 @@ from ..._model.proof import percent_at_most
 from ..._model.solution import Solution
 from ..._progress import announce, note
 from ..options import Options
+from .better_answer import Refit, improved
 from .demand import cell_count
-from .improving import Refit, improved
+from .from_problem import ignored_limits, of_same_size
 from .proofs import ProofRequest, bound_count, bound_sum, bound_worst, summed_demand
-from .stating import ignored_limits, of_same_size
 
 DEFAULT_GAP = 1e-4
 
@@ -40,14 +40,14 @@ def certified(solution: Solution, options: Options, refit: Refit | None = None) 
     return _with_bound(solution, bound)
 
 
-def compared(network: Solution, options: Options) -> Passes[Solution]:
+def compared(given: Solution, options: Options) -> Passes[Solution]:
     """Given centres, with a bound for any centres of their number that cost as much to keep open."""
-    rival = yield from certified(of_same_size(network), options)
+    rival = yield from certified(of_same_size(given), options)
     if rival.lower_bound is None:
-        return network
-    if rival.problem.capacity is not None and np.ptp(network.problem.fixed.capacity) != 0:
+        return given
+    if rival.problem.capacity is not None and np.ptp(given.problem.fixed.capacity) != 0:
         note("The lower bound gives every site the greatest of the capacities. It holds, but may be loose.")
-    return _with_bound(network, rival.lower_bound + network.problem.site_cost(network.ids))
+    return _with_bound(given, rival.lower_bound + given.problem.site_cost(given.ids))
 
 
 def _request(solution: Solution, options: Options) -> ProofRequest:

@@ -14,8 +14,8 @@ from ..._summaries.draws import Draw, Drawn, Importance, by_weight
 from ..sampling.sample import Sample, distinct
 from .cells import Cells, grow_tree
 from .distances import Distances
+from .from_problem import fits_in_space, has_free_sites
 from .space import BoxSpace
-from .stating import fits_in_space, has_free_sites
 
 _CELLS_PER_CENTER, _FEWEST_CELLS, _MOST_CELLS = 400, 20_000, 60_000
 _ROWS_PER_CELL = 5

@@ -10,10 +10,10 @@ from ..._arrays import Floats
 from ..._blocks import Passes
 from ..._model.solution import Solution
 from .ascent import Aim, Ascent
-from .climbing import climb
 from .demand import Demand, whole_demand, witnesses
+from .from_problem import counting, relaxed
 from .relaxation import ROUNDING, Relaxation
-from .stating import counting, relaxed
+from .run_ascent import run_ascent
 
 _BASE_WORK, _WORK_PER_CELL, _MOST_WORK = 2e9, 1.5e6, 3e10
 _LEAST_WORK_PER_CELL = 2e5  # With less, not even the first search of boxes would end.
@@ -49,7 +49,9 @@ def bound_sum(request: ProofRequest, demand: Demand) -> Passes[tuple[float, Asce
         rounding = 1e-13 * solution.totals.weight  # This objective is worked out as a difference.
     value, patience = solution.penalized_objective / rate, 0.002 if demand.distances.space is None else 0.03
     aim = Aim(value, request.gap * value, request.budget(demand), patience)
-    bound, ascent = yield from climb(relaxation, demand, solution, aim, lambda b: request.watch(b * rate))
+    bound, ascent = yield from run_ascent(
+        relaxation, demand, solution, aim, lambda b: request.watch(b * rate)
+    )
     return (bound - rounding) * rate, ascent
 
 
@@ -67,7 +69,9 @@ def bound_count(request: ProofRequest) -> Passes[float]:
 
     enough = math.floor(request.gap * solution.k) + 1 - 2 * _CLEARLY
     aim = Aim(solution.k - problem.n_fixed, enough, request.budget(demand), patience=0.01)
-    bound, _ = yield from climb(at_radius(radius), demand, solution, aim, lambda b: request.watch(whole(b)))
+    bound, _ = yield from run_ascent(
+        at_radius(radius), demand, solution, aim, lambda b: request.watch(whole(b))
+    )
     return whole(bound)
 
 
@@ -98,7 +102,7 @@ def bound_worst(request: ProofRequest) -> Passes[float]:
         middle = (low + high) / 2
         radius, beyond = _around(near if number == 0 or middle < near < high else middle, possible)
         aim = Aim(most + 0.01, 0.01 - _CLEARLY, work / 4, 0.01 if has_costs else 0.5)
-        count, ascent = yield from climb(at_radius(radius), demand, solution, aim, lambda _: None)
+        count, ascent = yield from run_ascent(at_radius(radius), demand, solution, aim, lambda _: None)
         cost, work = (
             _opening_cost(limits, math.ceil(count - _CLEARLY)),
             max(work - ascent.costs.work, 0.7 * work),

@@ -8,8 +8,8 @@ import numpy as np
 from ..._arrays import Floats, Indices
 from ..._kernels.covering import CoverCounts
 from ..._summaries.extremes import cells_of, farthest_of_cells
-from .layout import Placement
-from .recentring import covering_more, enclosing
+from .placement import Placement
+from .recentering import covering_more, enclosing
 from .rims import rim_places
 from .set_cover import SetCover
 from .study import Study
@@ -56,8 +56,8 @@ class Coverer:
                     best = self._improved(question, best, effort / 8, is_close=True)[0]
         return best
 
-    def holds(self, question: Question, layout: Placement) -> bool:
-        return self._score(question, layout)[0] == 0
+    def holds(self, question: Question, placement: Placement) -> bool:
+        return self._score(question, placement)[0] == 0
 
     def watch(self, distances: Floats, radius: float, count: int) -> bool:
         """Add some of the points beyond the radius to the watched ones. Says whether there were any."""
@@ -66,18 +66,18 @@ class Coverer:
         self.watched[rows[farthest_of_cells(cells, distances[rows], count)]] = True
         return len(rows) > 0
 
-    def _suffices(self, question: Question, layout: Placement) -> bool:
-        return question.suffices and self.holds(question, layout)
+    def _suffices(self, question: Question, placement: Placement) -> bool:
+        return question.suffices and self.holds(question, placement)
 
-    def _score(self, question: Question, layout: Placement) -> tuple[float, float]:
+    def _score(self, question: Question, placement: Placement) -> tuple[float, float]:
         study, (fewest, most, _) = self.study, question.limits
-        uncovered = study.beyond(study.distances(layout), question.radius)
-        excess = max(uncovered - question.allowance, 0.0) if fewest <= len(layout) <= most else math.inf
+        uncovered = study.beyond(study.distances(placement), question.radius)
+        excess = max(uncovered - question.allowance, 0.0) if fewest <= len(placement) <= most else math.inf
         if question.price is None:
             return excess, uncovered
-        return excess, question.price * uncovered + float(study.goal.costs(layout.ids).sum())
+        return excess, question.price * uncovered + float(study.goal.costs(placement.ids).sum())
 
-    def _covering_all(self, question: Question, layout: Placement, effort: float) -> Placement:
+    def _covering_all(self, question: Question, placement: Placement, effort: float) -> Placement:
         study, radius = self.study, question.radius
         product = room(study, radius, effort)
         if not self.watched.any():
@@ -85,19 +85,19 @@ class Coverer:
         for _ in range(_MOST_ADDITIONS):
             rows = np.flatnonzero(self.watched & (study.fixed_distances > radius))
             urgency = self.pressure[rows] * study.rng.random(len(rows))
-            pool = self._pool(layout, rows[np.argsort(-urgency)], radius, product / max(len(rows), 1), 0.3)
+            pool = self._pool(placement, rows[np.argsort(-urgency)], radius, product / max(len(rows), 1), 0.3)
             instance, rows = self._instance(question, rows, np.ones(len(rows)), pool)
-            pressure, chosen = self.pressure[rows], np.arange(min(len(layout), question.limits.most))
+            pressure, chosen = self.pressure[rows], np.arange(min(len(placement), question.limits.most))
             if len(rows):
-                chosen = instance.forced(np.arange(len(layout)), pressure, _FORCING * effort, study.rng)
+                chosen = instance.forced(np.arange(len(placement)), pressure, _FORCING * effort, study.rng)
             # Old lessons fade, or the search could no longer learn new ones.
             self.pressure[rows] = 1 + 0.5 * (pressure - 1)
-            layout = self._enclosed(pool[chosen], radius)
-            distances = study.distances(layout)
-            missed = self.watch(distances, radius, 4 * len(layout) + 100)
+            placement = self._enclosed(pool[chosen], radius)
+            distances = study.distances(placement)
+            missed = self.watch(distances, radius, 4 * len(placement) + 100)
             if not missed or instance.score(chosen)[0] > 0:
                 break
-        return layout
+        return placement
 
     def _watch_evenly(self, radius: float, size: int) -> None:
         study = self.study
@@ -107,23 +107,23 @@ class Coverer:
             rows = study.rng.permutation(rows)[: size // 2]
         self.watched[rows] = True
 
-    def _enclosed(self, layout: Placement, radius: float) -> Placement:
+    def _enclosed(self, placement: Placement, radius: float) -> Placement:
         """With the free centres in the middle of their watched points, which leaves most room for others."""
         study = self.study
-        if not layout.is_free.any():
-            return layout
-        rows = np.flatnonzero(self.watched & (study.distances(layout[~layout.is_free]) > radius))
-        moved = enclosing(study, enclosing(study, layout, rows, 3e-3), rows, 1e-3)
+        if not placement.is_free.any():
+            return placement
+        rows = np.flatnonzero(self.watched & (study.distances(placement[~placement.is_free]) > radius))
+        moved = enclosing(study, enclosing(study, placement, rows, 3e-3), rows, 1e-3)
         self.remembered = [moved[moved.is_free], *self.remembered][:_REMEMBERED]
-        return min(moved, layout, key=lambda each: study.distances(each)[rows].max(initial=0.0))
+        return min(moved, placement, key=lambda each: study.distances(each)[rows].max(initial=0.0))
 
     def _improved(
-        self, question: Question, layout: Placement, effort: float, *, is_close: bool
+        self, question: Question, placement: Placement, effort: float, *, is_close: bool
     ) -> tuple[Placement, bool]:
         """One search, and whether it saw every point and place. A close one has more points, fewer places."""
-        study, radius, distances = self.study, question.radius, self.study.distances(layout)
+        study, radius, distances = self.study, question.radius, self.study.distances(placement)
         product, needy = room(study, radius, effort * (8 if is_close else 1)), study.fixed_distances > radius
-        n_places = _CLOSE_PLACES_PER_CENTER * (len(layout) + 5) if is_close else len(study.places)
+        n_places = _CLOSE_PLACES_PER_CENTER * (len(placement) + 5) if is_close else len(study.places)
         # Where little is uncovered, that little decides what is best. It gets a third of the rows.
         boost = max(study.weight / 2 / max(study.beyond(distances, radius), 1e-100 * study.weight), 1.0)
         importance = study.weights * needy * np.where(distances > radius, boost, 1.0)
@@ -134,25 +134,27 @@ class Coverer:
             / (0.02 + np.abs(distances[rows].clip(0, 2 * radius) / (radius or 1) - 1))
         )
         size = product / max(len(rows), 1)
-        pool = self._pool(layout, rows[np.argsort(-urgency)], radius, size, 0.8 if is_close else 0.2)
+        pool = self._pool(placement, rows[np.argsort(-urgency)], radius, size, 0.8 if is_close else 0.2)
         is_whole = len(rows) == np.count_nonzero(needy) and size >= len(study.places)
         instance, rows = self._instance(question, rows, weights, pool)
         if not len(rows):
-            return layout[: question.limits.most], True
-        found = pool[instance.annealed(np.arange(len(layout)), effort, study.rng)]
+            return placement[: question.limits.most], True
+        found = pool[instance.annealed(np.arange(len(placement)), effort, study.rng)]
         if found.is_free.any():
             found = covering_more(study, found, radius)
             self.remembered = [found[found.is_free], *self.remembered][:_REMEMBERED]
-        return min(layout, found, key=lambda each: self._score(question, each)), is_whole
+        return min(placement, found, key=lambda each: self._score(question, each)), is_whole
 
     def _pool(
-        self, layout: Placement, urgent: Indices, radius: float, size: float, share_near: float
+        self, placement: Placement, urgent: Indices, radius: float, size: float, share_near: float
     ) -> Placement:
-        """The places to choose from, `layout` first. Free ones include those that suit the urgent points."""
+        """The places to choose from, `placement` first. Free ones include some for the urgent points."""
         study = self.study
         if not (study.is_free and study.limits.most_new):
-            return some_places(study, layout, math.ceil(size), share_near, urgent)
-        pool = some_places(study, layout, math.ceil(min(0.7 * size, len(urgent) + 500)), share_near, urgent)
+            return some_places(study, placement, math.ceil(size), share_near, urgent)
+        pool = some_places(
+            study, placement, math.ceil(min(0.7 * size, len(urgent) + 500)), share_near, urgent
+        )
         n_rims = min(max(len(pool), _FEWEST_RIMS), max(size - len(pool), 0))
         return pool.followed_by(sum(self.remembered, rim_places(study, urgent, radius, int(n_rims))))
 

@@ -5,8 +5,8 @@ import heapq
 import numpy as np
 
 from .coverer import Coverer, Question
-from .layout import Placement
-from .recentring import enclosing
+from .placement import Placement
+from .recentering import enclosing
 from .study import Study
 
 # By what share a search tries to shrink the radius, and its effort. A failure leads to the next.
@@ -67,8 +67,8 @@ def cheapest_radius(study: Study, start: Placement, effort: float) -> Placement:
     return _tightened(coverer, best, 1e-10)
 
 
-def _radius(study: Study, layout: Placement) -> float:
-    return study.reach(study.distances(layout), study.allowance)
+def _radius(study: Study, placement: Placement) -> float:
+    return study.reach(study.distances(placement), study.allowance)
 
 
 def _finite_radius(study: Study) -> float:
@@ -84,19 +84,19 @@ def _finite_radius(study: Study) -> float:
     return max(float(table[table < np.inf].max(initial=0.0)) for table in (fixed, *tables))
 
 
-def _tightened(coverer: Coverer, layout: Placement, precision: float) -> Placement:
+def _tightened(coverer: Coverer, placement: Placement, precision: float) -> Placement:
     """Enclose the points that count, and give them to their nearest centres again, while the radius falls."""
     study = coverer.study
-    if not layout.is_free.any():
-        return layout
-    others, distances = study.distances(layout[~layout.is_free]), study.distances(layout)
+    if not placement.is_free.any():
+        return placement
+    others, distances = study.distances(placement[~placement.is_free]), study.distances(placement)
     radius = study.reach(distances, study.allowance)
     # Of many points only the outer ones can matter. Those that a move leaves out are added.
     taken = np.full(len(study), len(study) <= 5000) | coverer.watched
     for _ in range(_MOST_RECENTRINGS):
         counted = np.flatnonzero((distances <= radius) & (others > distances))
         taken[counted[distances[counted] > 0.8 * radius]] = True
-        moved = enclosing(study, layout, counted[taken[counted]], precision)
+        moved = enclosing(study, placement, counted[taken[counted]], precision)
         after = study.distances(moved)
         reached, missed = (
             study.reach(after, study.allowance),
@@ -105,7 +105,7 @@ def _tightened(coverer: Coverer, layout: Placement, precision: float) -> Placeme
         taken |= missed
         gain = radius - reached
         if gain > 0:
-            layout, distances, radius = moved, after, reached
+            placement, distances, radius = moved, after, reached
         if gain <= 3 * precision * radius and not missed.any():
             break
-    return layout
+    return placement

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from .descent import paired_distances
-from .layout import Placement
+from .placement import Placement
 from .study import Study
 
 _MOST_POINTS = 1500

@@ -30,11 +30,11 @@ class CoverSearch(Solver):
             )
 
     def solve(self, task: Task) -> Passes[list[State]]:
-        from .pursuit import Pursuit  # It loads SciPy, which other fits do without.
+        from .start import CoverStart  # It loads SciPy, which other fits do without.
 
         options, goals = task.options, [Goal(problem) for problem in task.problems]
         starts = [
-            Pursuit(goal, task, task.seed(n), None if n else options.init)
+            CoverStart(goal, task, task.seed(n), None if n else options.init)
             for n in range(options.n_init)
             for goal in goals
         ]

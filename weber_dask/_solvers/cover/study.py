@@ -1,4 +1,4 @@
-"""A goal and the points in memory on which it is pursued."""
+"""A covering problem on points in memory: all the rows, or a sample that stands for them."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -9,7 +9,7 @@ from ..._arrays import Floats, Indices, Labels, Mask
 from ..._kernels.covering import CoverCounts
 from ..sampling.sample import Sample
 from .goal import Attainment, Goal, Rank
-from .layout import Placement
+from .placement import Placement
 
 
 class Study:
@@ -80,9 +80,9 @@ class Study:
             return np.zeros(len(self), np.int32), np.full(len(self), np.inf)
         return self.metric.assign(self.points, self.metric.embed_centers(centers))
 
-    def distances(self, layout: Placement) -> Floats:
+    def distances(self, placement: Placement) -> Floats:
         """From each point to its nearest centre, the fixed ones included."""
-        return np.minimum(self.nearest(layout.centers)[1], self.fixed_distances)
+        return np.minimum(self.nearest(placement.centers)[1], self.fixed_distances)
 
     def beyond(self, distances: Floats, radius: float) -> float:
         return float(self.weights[distances > radius].sum())
@@ -95,35 +95,35 @@ class Study:
         last = np.searchsorted(np.cumsum(self.weights[order]), allowance, side="right")
         return float(distances[order[min(int(last), len(order) - 1)]])
 
-    def rank(self, layout: Placement) -> Rank:
-        goal, distances = self.goal, self.distances(layout)
+    def rank(self, placement: Placement) -> Rank:
+        goal, distances = self.goal, self.distances(placement)
         reach = self.reach(distances, self.allowance) if goal.name == "worst" else np.nan
         total = float((self.weights * np.minimum(distances, goal.max_cost)).sum())
         uncovered = self.beyond(distances, goal.radius)
         shortfall = max(uncovered - self.allowance, 0.0) / self.weight
-        return goal.rank(Attainment(self.weight, uncovered, reach, total), layout.ids)._replace(
+        return goal.rank(Attainment(self.weight, uncovered, reach, total), placement.ids)._replace(
             shortfall=shortfall
         )
 
-    def best(self, *layouts: Placement) -> Placement:
-        return min(layouts, key=self.rank)
+    def best(self, *placements: Placement) -> Placement:
+        return min(placements, key=self.rank)
 
     def extended(
-        self, layout: Placement, count: int, done: Callable[[Floats], bool] | None = None
+        self, placement: Placement, count: int, done: Callable[[Floats], bool] | None = None
     ) -> Placement:
         """Open sites for the farthest points until there are `count`, or until the distances are `done`."""
-        distances = self.distances(layout)
-        while len(layout) < count and not (done is not None and done(distances)):
-            site = self._site_for_farthest(layout, distances, needed=done is None)
+        distances = self.distances(placement)
+        while len(placement) < count and not (done is not None and done(distances)):
+            site = self._site_for_farthest(placement, distances, needed=done is None)
             if not len(site):
                 break
-            layout, distances = layout + site, np.minimum(distances, self.nearest(site.centers)[1])
-        return layout
+            placement, distances = placement + site, np.minimum(distances, self.nearest(site.centers)[1])
+        return placement
 
-    def _site_for_farthest(self, layout: Placement, distances: Floats, *, needed: bool) -> Placement:
+    def _site_for_farthest(self, placement: Placement, distances: Floats, *, needed: bool) -> Placement:
         """The site that most helps the farthest point that any can help; if `needed`, else any other."""
-        closed = self.closable[~np.isin(self.closable.ids, layout.ids)]
-        may_add = np.count_nonzero(self.is_new(layout.ids)) < self.limits.most_new
+        closed = self.closable[~np.isin(self.closable.ids, placement.ids)]
+        may_add = np.count_nonzero(self.is_new(placement.ids)) < self.limits.most_new
         sites, (rows, offered) = (
             (self.places, self.nearest_places) if may_add else (closed, self.nearest(closed.centers))
         )
@@ -131,5 +131,5 @@ class Study:
             row = np.argmax(np.where(offered < distances, distances, -1.0))
             return sites[rows[row : row + 1].astype(np.int64)]
         if may_add and needed:
-            return layout.followed_by(closed + self.places)[len(layout) :][:1]
+            return placement.followed_by(closed + self.places)[len(placement) :][:1]
         return closed[: int(needed)]

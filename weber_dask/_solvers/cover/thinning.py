@@ -8,7 +8,7 @@ from scipy import sparse
 from ..._arrays import Floats, Indices
 from ..sampling.importance import at_even_steps, inclusion_chances
 from ..sampling.sample import spatial_order
-from .layout import Placement
+from .placement import Placement
 from .study import Study
 
 _MOST_PAIRS = 3e6
@@ -44,23 +44,23 @@ def some_rows(study: Study, importance: Floats, size: int) -> tuple[Indices, Flo
     return rows, study.weights[rows] / chances[rows]
 
 
-def some_places(study: Study, layout: Placement, size: int, share_near: float, rows: Indices) -> Placement:
-    """`layout` itself, the closable sites, and about `size` places for new centres.
+def some_places(study: Study, placement: Placement, size: int, share_near: float, rows: Indices) -> Placement:
+    """`placement` itself, the closable sites, and about `size` places for new centres.
 
-    If that is not all of them, a share lie next to the layout's centres, and the rest next to `rows`.
+    If that is not all of them, a share lie next to the placement's centres, and the rest next to `rows`.
     """
     places = study.places
     if not study.limits.most_new:
         places = places[:0]
     elif len(places) > size:
-        labels, distances = study.nearest(layout.centers)
+        labels, distances = study.nearest(placement.centers)
         order = np.lexsort((distances, labels))
         turns = np.arange(len(study)) - np.searchsorted(labels[order], labels[order])
         near = _first_places(study, order[np.argsort(turns, kind="stable")], int(share_near * size))
         others = _first_places(study, study.rng.permutation(rows), size - len(near))
         chosen = np.union1d(near, others)
         places = places[np.union1d(chosen, study.rng.permutation(len(places))[: size - len(chosen)])]
-    return layout.followed_by(study.closable + places)
+    return placement.followed_by(study.closable + places)
 
 
 def _first_places(study: Study, rows: Indices, count: int) -> Indices:

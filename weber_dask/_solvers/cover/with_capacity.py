@@ -14,7 +14,7 @@ from ..options import Options
 from ..solver import Task
 from ..state import State
 from .refusals import share_missed
-from .surcharging import least_total_for_share
+from .surcharge import least_total_for_share
 
 _RATES = 2.0, 4.0, 16.0, 256.0, 1e5, 1e10
 

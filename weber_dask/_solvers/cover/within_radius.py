@@ -1,7 +1,7 @@
 """The questions with a given radius: the most weight within it, the fewest sites, the cheapest ones."""
 
 from .coverer import Coverer, Question
-from .layout import Placement
+from .placement import Placement
 from .study import Study
 
 # With less than this share left out, a search for a full cover is worth a try.
@@ -26,11 +26,11 @@ def most_covered(study: Study, start: Placement, effort: float) -> Placement:
 def enough_covered(study: Study, start: Placement, effort: float) -> Placement:
     """Any centres for which the required share holds, or else those that come nearest."""
     coverer, question = Coverer(study), Question(study.goal.radius, study.allowance, study.limits)
-    layout = _holding(coverer, question, start, effort)
-    if question.allowance > 0 or coverer.holds(question, layout):
-        return layout
+    placement = _holding(coverer, question, start, effort)
+    if question.allowance > 0 or coverer.holds(question, placement):
+        return placement
     # The search for a full cover ignores weights, so what it leaves out says little of the best share.
-    return coverer.answer(question._replace(allowance=study.weight, suffices=False), layout, effort)
+    return coverer.answer(question._replace(allowance=study.weight, suffices=False), placement, effort)
 
 
 def fewest_covering(study: Study, start: Placement, effort: float) -> Placement:
@@ -68,11 +68,11 @@ def _holding(coverer: Coverer, question: Question, start: Placement, effort: flo
     study, (fewest, most, _) = coverer.study, question.limits
     if coverer.holds(question, start):
         return start
-    layout = coverer.answer(question, start, effort if fewest == most else effort / 10)
+    placement = coverer.answer(question, start, effort if fewest == most else effort / 10)
     if study.beyond(study.least_distances, question.radius) <= question.allowance:
-        layout = study.extended(
-            layout, most, lambda each: study.beyond(each, question.radius) <= question.allowance
+        placement = study.extended(
+            placement, most, lambda each: study.beyond(each, question.radius) <= question.allowance
         )
-    if fewest < most and not coverer.holds(question, layout):
-        layout = coverer.answer(question, layout, effort)
-    return layout
+    if fewest < most and not coverer.holds(question, placement):
+        placement = coverer.answer(question, placement, effort)
+    return placement

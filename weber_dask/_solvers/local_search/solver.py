@@ -9,7 +9,7 @@ from ..options import Options
 from ..sampling.importance import samples_for, sensitive_sample
 from ..solver import Solver, Task
 from ..state import State, penalized
-from .ladder import first_states, ladder
+from .first_states import first_states, ladder
 from .start import Start
 
 

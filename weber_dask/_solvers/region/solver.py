@@ -27,7 +27,7 @@ from ..sampling.sample import Sample
 from ..solver import Solver, Task
 from ..state import State
 from .offers import close_offers, cluster_widths, spread_offers
-from .sliding import slid
+from .pattern_search import slid
 
 _SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER = 3000, 100
 _SEARCH_EFFORT, _LAST_EFFORT = 0.5, 0.03

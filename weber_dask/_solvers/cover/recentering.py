@@ -1,4 +1,4 @@
-"""Moving the free centres of a layout: to enclose points, to cover more of them, or to be nearer to them.
+"""Moving the free centres of a placement: to enclose points, to cover more of them, or to be nearer to them.
 
 Each aim has corners or steps. A smooth function stands in for it, and is sharpened in stages.
 """
@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from ..._arrays import Floats, Indices, Mask
 from .descent import Clusters, Loss
-from .layout import Placement
+from .placement import Placement
 from .study import Study
 
 _STEP_WIDTHS = (0.15, 0.08, 0.04, 0.02, 0.008, 0.003)
@@ -22,20 +22,20 @@ _PRICINGS = 14
 
 
 def _recentred(
-    study: Study, layout: Placement, rows: Indices, move: Callable[[Clusters, Floats], Floats]
+    study: Study, placement: Placement, rows: Indices, move: Callable[[Clusters, Floats], Floats]
 ) -> Placement:
     """Give these points to their nearest free centres, and move those to allowed places."""
-    centers = layout.centers[layout.is_free]
+    centers = placement.centers[placement.is_free]
     if not (len(centers) and len(rows)):
-        return layout
+        return placement
     clusters = Clusters(study.metric, study.points, study.nearest(centers)[0], rows)
     centers[clusters.owners] = study.problem.project(move(clusters, centers[clusters.owners]))
-    return layout.moved(centers)
+    return placement.moved(centers)
 
 
-def _other_distances(study: Study, layout: Placement) -> Floats:
+def _other_distances(study: Study, placement: Placement) -> Floats:
     """To the centres that cannot move."""
-    return study.distances(layout[~layout.is_free])
+    return study.distances(placement[~placement.is_free])
 
 
 def _widths(first: float, last: float) -> Floats:
@@ -46,7 +46,7 @@ def _n_steps(clusters: Clusters, precision: float) -> int:
     return min(8 + 3 * clusters.points.shape[1], 40) * (3 if precision < 1e-6 else 1)
 
 
-def enclosing(study: Study, layout: Placement, rows: Indices, precision: float) -> Placement:
+def enclosing(study: Study, placement: Placement, rows: Indices, precision: float) -> Placement:
     """Each free centre at the middle of the least ball around its share of these points."""
 
     def move(clusters: Clusters, centers: Floats) -> Floats:
@@ -61,7 +61,7 @@ def enclosing(study: Study, layout: Placement, rows: Indices, precision: float) 
             best[radii < least], least = centers[radii < least], np.minimum(radii, least)
         return best
 
-    return _recentred(study, layout, rows, move)
+    return _recentred(study, placement, rows, move)
 
 
 def _soft_maximum(clusters: Clusters, widths: Floats) -> Loss:
@@ -74,24 +74,26 @@ def _soft_maximum(clusters: Clusters, widths: Floats) -> Loss:
     return loss
 
 
-def covering_more(study: Study, layout: Placement, radius: float) -> Placement:
+def covering_more(study: Study, placement: Placement, radius: float) -> Placement:
     """Move the free centres so that more weight lies within the radius."""
-    needy = _other_distances(study, layout) > radius
-    best, least = layout, study.beyond(study.distances(layout), radius)
+    needy = _other_distances(study, placement) > radius
+    best, least = placement, study.beyond(study.distances(placement), radius)
     for width in _STEP_WIDTHS if least and radius else ():
         # Points far from the rim pull at nothing.
-        near_rim = np.abs(study.nearest(layout.centers[layout.is_free])[1] - radius) < 12 * width * radius
-        layout = _priced(study, layout, needy & near_rim, radius, width * radius, np.inf)
-        uncovered = study.beyond(study.distances(layout), radius)
+        near_rim = (
+            np.abs(study.nearest(placement.centers[placement.is_free])[1] - radius) < 12 * width * radius
+        )
+        placement = _priced(study, placement, needy & near_rim, radius, width * radius, np.inf)
+        uncovered = study.beyond(study.distances(placement), radius)
         if uncovered < least:
-            best, least = layout, uncovered
+            best, least = placement, uncovered
         elif uncovered > least and width == _STEP_WIDTHS[1]:
-            layout = best
+            placement = best
     return best
 
 
 def _priced(
-    study: Study, layout: Placement, taken: Mask, radius: float, width: float, price: float
+    study: Study, placement: Placement, taken: Mask, radius: float, width: float, price: float
 ) -> Placement:
     """Descend on the uncovered weight, as a smooth step at the radius, plus the total over `price`."""
     max_cost = study.goal.max_cost
@@ -108,28 +110,30 @@ def _priced(
 
         return clusters.descended(centers, loss, np.full(len(centers), width), 10, is_convex=False)
 
-    return _recentred(study, layout, np.flatnonzero(taken), move)
+    return _recentred(study, placement, np.flatnonzero(taken), move)
 
 
-def trading_cover(study: Study, layout: Placement, radius: float) -> Placement:
+def trading_cover(study: Study, placement: Placement, radius: float) -> Placement:
     """Put a price on uncovered weight, and seek the least price at which the required share holds."""
-    others, best = _other_distances(study, layout), layout
+    others, best = _other_distances(study, placement), placement
     price, factor, was_short = radius, 3.0, None
     for width in np.geomspace(0.06, 0.01, _PRICINGS):
-        served = study.nearest(layout.centers[layout.is_free])[1] < others
-        layout = _priced(study, layout, served, radius, width * radius, price)
-        best, is_short = study.best(best, layout), study.rank(layout).shortfall > 0
+        served = study.nearest(placement.centers[placement.is_free])[1] < others
+        placement = _priced(study, placement, served, radius, width * radius, price)
+        best, is_short = study.best(best, placement), study.rank(placement).shortfall > 0
         factor = factor if was_short in (None, is_short) else factor**0.6
         price, was_short = price * factor if is_short else price / factor, is_short
     return best
 
 
-def drawn_in(study: Study, layout: Placement, radius: float, allowance: float, precision: float) -> Placement:
+def drawn_in(
+    study: Study, placement: Placement, radius: float, allowance: float, precision: float
+) -> Placement:
     """Each free centre at its points' median, as far as it can go while the nearest points stay covered.
 
     Those are all but `allowance` of the weight. If some are beyond the radius, it first brings them within.
     """
-    others, own = _other_distances(study, layout), study.nearest(layout.centers[layout.is_free])[1]
+    others, own = _other_distances(study, placement), study.nearest(placement.centers[placement.is_free])[1]
     distances, max_cost = np.minimum(own, others), study.goal.max_cost
     is_held = (distances <= study.reach(distances, allowance)) & (others > radius)
     limit = radius * (1 - study.margin * (allowance == 0))
@@ -162,4 +166,4 @@ def drawn_in(study: Study, layout: Placement, radius: float, allowance: float, p
             best[better], least_excess[better], least[better] = centers[better], excess[better], total[better]
         return best
 
-    return _recentred(study, layout, np.flatnonzero(is_held | (own < others)), move)
+    return _recentred(study, placement, np.flatnonzero(is_held | (own < others)), move)

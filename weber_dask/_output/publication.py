@@ -19,7 +19,7 @@ from .exports import Contents, exports_named
 from .geojson import GEOJSON, centers_geojson
 from .last_pass import last_pass
 from .layouts import BAD_ROWS, LABELS, REPORT
-from .naming import with_places
+from .place_names import with_places
 from .record import record_of, sweep_record
 from .tables import (
     CENTERS,

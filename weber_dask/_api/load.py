@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from .._model.from_arguments import SITE_ARGUMENTS
 from .._model.sites import Sites
 from .._model.solution import Solution
-from .._model.stating import SITE_ARGUMENTS
 from .._output.draft import open_result
 from .._output.layouts import LABELS
-from .._output.restoring import restored
+from .._output.restore import restored
 from .._solvers.paper.steps import PaperSolver
 from .estimator import WeberClustering
-from .saving import Origin
+from .save import Origin
 
 
 def load(folder: str | os.PathLike[str], *, metric: Any = None) -> WeberClustering:

@@ -20,8 +20,8 @@ from .._summaries.survey import MeasureChecksums, MeasureMoments
 from .._units import conversion
 from .columns import column_order
 from .matrices import sites_in_matrix, table_of
-from .solving import solve
-from .stating import state_problem
+from .problems import state_problem
+from .solve import solve
 
 _TAKEN_OVER = ("outlier_distance", "objective", "radius", "rate", "split", "units", "detour")
 
@@ -83,7 +83,7 @@ def given_solution(problem: Problem, options: Options, data: Input) -> Solution:
     """
     if options.certify is not False:
         from .._solvers.bound.certify import compared
-        from .._solvers.bound.stating import require_provable, same_size_problem
+        from .._solvers.bound.from_problem import require_provable, same_size_problem
 
         require_provable(same_size_problem(problem))
         [found] = solve([problem], replace(options, certify=False), data, random_state=0)

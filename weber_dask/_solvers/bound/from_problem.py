@@ -80,11 +80,11 @@ def same_size_problem(given: Problem) -> Problem:
     return replace(given, domain=domain, count=Count(k), fixed=none, closable=none, capacity=capacity)
 
 
-def of_same_size(network: Solution) -> Solution:
+def of_same_size(given: Solution) -> Solution:
     """Given centres as an answer to `same_size_problem`."""
-    problem = same_size_problem(network.problem)
-    ids = np.full(network.k, -1) if problem.domain.candidates is None else np.arange(network.k)
-    return replace(network, problem=problem, ids=ids)
+    problem = same_size_problem(given.problem)
+    ids = np.full(given.k, -1) if problem.domain.candidates is None else np.arange(given.k)
+    return replace(given, problem=problem, ids=ids)
 
 
 def ignored_limits(problem: Problem) -> list[str]:

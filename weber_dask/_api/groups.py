@@ -20,8 +20,8 @@ from .._readers.remarks import listed, shown
 from .._solvers.options import Options
 from .._threads import on_threads
 from .advice import advice_on
-from .solving import checked_seed, solve
-from .stating import GivenSites, options_of, problem_among, state_sites
+from .problems import GivenSites, options_of, problem_among, state_sites
+from .solve import checked_seed, solve
 
 _MOST_PAID_CENTERS, _LEAST_SHARE_OF_EFFORT, _USUAL_K = 200, 0.1, 10
 """As within one fit, beyond so many centres in all the search does not take more time in all."""

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import InputError
-from .._output.publishing import Publication
+from .._output.publication import Publication
 from .._output.report.axes import paint
-from .._output.report.composing import composed
+from .._output.report.compose import composed
 from .._output.report.space import road_credit
 from .estimator import WeberClustering
 

@@ -10,9 +10,9 @@ from .._errors import InputError, option
 from .._model.arguments import number, optional, whole
 from .._model.distance import Distance
 from .._model.domains import Region
+from .._model.from_arguments import SITE_ARGUMENTS, distance_of, problem_of
 from .._model.problem import Problem
 from .._model.sites import Sites, SiteTable
-from .._model.stating import SITE_ARGUMENTS, distance_of, problem_of
 from .._readers.input import Input
 from .._solvers.choice import solver_for
 from .._solvers.options import Options

@@ -17,8 +17,8 @@ from .._readers.opening import open_dataset
 from .._readers.options import ReadOptions
 from .columns import headings_of, takes_degrees, warn_of_flat_degrees, without_columns
 from .estimator import WeberClustering
-from .grouping import GroupedRequest, Groups, solve_groups
-from .opening import open_for_fit
+from .groups import GroupedRequest, Groups, solve_groups
+from .inputs import open_for_fit
 
 
 def fit_groups(

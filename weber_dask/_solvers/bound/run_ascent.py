@@ -21,7 +21,7 @@ _PAIRS_AT_ONCE = 1e6
 Watch = Callable[[float], None]
 
 
-def climb(
+def run_ascent(
     relaxation: Relaxation, demand: Demand, solution: Solution, aim: Aim, watch: Watch
 ) -> Passes[tuple[float, Ascent]]:
     """A bound that holds for all the points, and the ascent that found it. `watch` sees it rise."""

@@ -14,7 +14,7 @@ from .._output.last_pass import last_pass
 from .._progress import advance, announce, silenced
 from .._summaries.recorded import PART, ROW, RecordedAssignment
 from .._summaries.survey import Totals
-from .grouping import Groups
+from .groups import Groups
 
 
 def join_groups(

@@ -8,7 +8,7 @@ import numpy as np
 from .._errors import InputError
 from .._model.arguments import whole
 from .estimator import WeberClustering
-from .opening import LazyLabels
+from .inputs import LazyLabels
 
 
 def sweep(

@@ -9,7 +9,7 @@ from .._model.solution import Solution
 from .._output import summary
 from .._output.draft import drafting
 from .._output.folder import Folder
-from .._output.publishing import Publication, commit_solution
+from .._output.publication import Publication, commit_solution
 from .._output.record import record_of
 from .._output.tables import CENTERS
 

@@ -16,10 +16,10 @@ from ..sampling.importance import sample_size
 from ..sampling.sample import Sample
 from ..solver import Task
 from ..state import State
-from .answering import answered
-from .checking import Check, checked
+from .check import Check, checked
 from .goal import Goal, Rank
-from .layout import Placement
+from .placement import Placement
+from .search import best_placement
 from .study import Study
 
 # The share of the effort that the search gets after each pass. After these the centres are only mended.
@@ -30,7 +30,7 @@ _FIRST_MARGIN = 5e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Pursuit:
+class CoverStart:
     goal: Goal
     task: Task
     seed: int
@@ -82,17 +82,19 @@ class Pursuit:
         goal, effort = self.goal, (1.0 if sample.complete else effort) * self.task.options.effort
         study = Study(goal, sample, np.random.default_rng((self.seed, state.n_iter)), margin)
         is_main = effort > 0 and (sample.complete or state.n_iter == 1)
-        layout = answered(study, start, effort, (lambda k: self._relaxed(study, k)) if is_main else None)
-        distances = study.distances(layout)
+        placement = best_placement(
+            study, start, effort, (lambda k: self._relaxed(study, k)) if is_main else None
+        )
+        distances = study.distances(placement)
         if not sample.complete:
             radius = study.reach(distances, study.allowance) if goal.name == "worst" else goal.radius
-            trial = {"trial": layout.centers, "trial_ids": layout.ids, "radius": np.array(radius)}
+            trial = {"trial": placement.centers, "trial_ids": placement.ids, "radius": np.array(radius)}
             return state.but(stage="check").remembering(
-                **trial, expected=np.array(study.rank(layout).shortfall)
+                **trial, expected=np.array(study.rank(placement).shortfall)
             )
-        centers, ids = self._ordered(layout)
+        centers, ids = self._ordered(placement)
         memory = {
-            "rank": np.array(study.rank(layout)),
+            "rank": np.array(study.rank(placement)),
             "uncovered": np.array(study.beyond(distances, goal.radius)),
         }
         [statistics] = sample.reduce([Measure(goal.problem.assignment(centers))])
@@ -134,12 +136,14 @@ class Pursuit:
         if solver is None:
             return study.extended(study.closable[:0], count or study.limits.fewest)
         [state] = complete(whole, solver.solve(task))
-        layout = Placement(state.centers, plain.identify(state.centers) if state.ids is None else state.ids)
-        return study.extended(layout[problem.n_fixed :], study.limits.fewest if count is None else count)
+        placement = Placement(
+            state.centers, plain.identify(state.centers) if state.ids is None else state.ids
+        )
+        return study.extended(placement[problem.n_fixed :], study.limits.fewest if count is None else count)
 
-    def _ordered(self, layout: Placement) -> tuple[Floats, Indices]:
+    def _ordered(self, placement: Placement) -> tuple[Floats, Indices]:
         """All the centres as a problem orders them, and their ids."""
         problem = self.goal.problem
-        layout = layout[np.lexsort((*layout.centers.T[::-1], layout.ids, layout.is_free))]
-        centers = np.concatenate([problem.fixed.places, problem.metric.canonical(layout.centers)])
-        return centers, np.append(np.arange(problem.n_fixed), layout.ids)
+        placement = placement[np.lexsort((*placement.centers.T[::-1], placement.ids, placement.is_free))]
+        centers = np.concatenate([problem.fixed.places, problem.metric.canonical(placement.centers)])
+        return centers, np.append(np.arange(problem.n_fixed), placement.ids)

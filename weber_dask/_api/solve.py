@@ -17,8 +17,8 @@ from .._output.checkpoint import Checkpoint, holding
 from .._readers.input import Input
 from .._solvers.choice import solver_for
 from .._solvers.options import Options
+from .._solvers.solve import solving
 from .._solvers.solver import Journal
-from .._solvers.solving import solving
 
 
 def solve(

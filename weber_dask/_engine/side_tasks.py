@@ -26,7 +26,7 @@ _WAVE = 16
 _is_wanted: ContextVar[Callable[[], bool]] = ContextVar("is_wanted", default=lambda: True)
 
 
-def run_errands(
+def run_side_tasks(
     function: Callable[[T], R], items: Iterable[T], count: int, *, here: bool = False
 ) -> Generator[R, None, None]:
     """The answer for each of `count` items, in order, from the workers, or from threads if `here`.
@@ -36,7 +36,7 @@ def run_errands(
     if here and count == 1:
         yield from map(function, items)
         return
-    errand, numbered, done = _Errand(function), enumerate(items), 0
+    side_task, numbered, done = _SideTask(function), enumerate(items), 0
 
     def finished() -> None:
         nonlocal done
@@ -45,16 +45,16 @@ def run_errands(
     with closing(choose_scheduler(here=here)) as scheduler:
         try:
             while wave := list(islice(numbered, _WAVE * scheduler.n_threads)):
-                for answer in _run_wave(scheduler, errand, wave, finished):
+                for answer in _run_wave(scheduler, side_task, wave, finished):
                     if isinstance(answer, InputError):
                         raise answer
                     yield answer
         finally:
-            errand.last_wanted = -1
+            side_task.last_wanted = -1
 
 
 def while_wanted(steps: Iterable[T]) -> Iterator[T]:
-    """The steps of a long errand, which ends early if the run was interrupted or an earlier one failed."""
+    """The steps of a long task, which ends early if the run was interrupted or an earlier one failed."""
     for step in steps:
         if not _is_wanted.get()():
             raise CancelledError
@@ -81,7 +81,7 @@ def bundled(
     return bundles
 
 
-class _Errand:
+class _SideTask:
     """A function as a task. In another process, messages must still name options as this one does."""
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
@@ -106,18 +106,18 @@ class _Errand:
 
 
 def _run_wave(
-    scheduler: Scheduler, errand: _Errand, wave: list[tuple[int, Any]], finished: Callable[[], None]
+    scheduler: Scheduler, side_task: _SideTask, wave: list[tuple[int, Any]], finished: Callable[[], None]
 ) -> Iterable[Any]:
     import cloudpickle
     from dask.task_spec import List, Task, TaskRef
 
     from .schedulers.parcels import parcel
 
-    root, is_local = f"weber-errands-{uuid.uuid4().hex}", isinstance(scheduler, Threads)
+    root, is_local = f"weber-side-tasks-{uuid.uuid4().hex}", isinstance(scheduler, Threads)
     if is_local:
-        tasks = [Task((root, number), partial(errand, number, item)) for number, item in wave]
+        tasks = [Task((root, number), partial(side_task, number, item)) for number, item in wave]
     else:
-        function = parcel(errand.elsewhere)
+        function = parcel(side_task.elsewhere)
         tasks = [Task((root, number), function, number, cloudpickle.dumps(item)) for number, item in wave]
     graph = {task.key: task for task in tasks}
     whole = {**graph, root: Task(root, list, List(*map(TaskRef, graph)))}
