@@ -14,10 +14,26 @@ from .._output.last_pass import last_pass
 from .._progress import advance, announce, silenced
 from .._summaries.recorded import PART, ROW, RecordedAssignment
 from .._summaries.survey import Totals
-from .groups import Groups
+from .groups import GroupedRequest, Groups
 
 
 def join_groups(
+    request: GroupedRequest,
+    groups: Groups,
+    solutions: Mapping[int, Sequence[Solution]],
+    within: Sequence[float | str],
+) -> list[Solution]:
+    """What `solve_groups` found as one solution, or as one for each k of a sweep."""
+    joined: list[Solution] = []
+    for place, k in enumerate(request.ks or [request.arguments.get("n_clusters", "auto")]):
+        own = {group: found[place] for group, found in solutions.items()}
+        count = Count.of({**request.arguments, "n_clusters": 1 if request.are_given else k})
+        solution = _join(groups, own, count, within, groups.folder / f"labels-{place}")
+        joined.append(solution.as_given() if request.are_given else solution)
+    return joined
+
+
+def _join(
     groups: Groups, solutions: Mapping[int, Solution], asked: Count, within: Sequence[float | str], path: Path
 ) -> GroupedSolution:
     """Each row's centre and distance are written to `path`, which the solution then reads."""

@@ -1,4 +1,4 @@
-"""`weber-dask assign`."""
+"""What `assign` solves: the sites of a table, or of an earlier result on that result's terms."""
 
 from .._api.given_sites import given_solution, state_given, state_like
 from .._api.problems import options_of
@@ -7,30 +7,16 @@ from .._model.problem import Problem
 from .._model.road_files import describes_roads
 from .._output.restore import restored
 from .._readers.input import Like, options_like
-from .job import Job, running
-from .request import Request
-from .resume import checkpointing
-from .terminal import show_result
+from .job import Job, Work
 
 
-def run(request: Request) -> None:
-    with running(request) as job:
-        problem = _stated(job)
-        options, publication = options_of(request.arguments(), problem, job.data), job.publication()
-        files = publication.files(problem)
-        job.hold_output()
-        job.require_room(files)
-        with checkpointing(job):  # There is nothing to save, but another run's checkpoint must be respected.
-            job.read_points(problem)
-            record = publication.write(
-                job.draft, job.with_remarks(given_solution(problem, options, job.data))
-            )
-    show_result(record, job.draft.folder)
+def state_assignment(job: Job, centers: str) -> Work:
+    problem = _problem(job, centers)
+    options = options_of(job.request.arguments(), problem, job.data)
+    return Work([problem], lambda checkpoint: [given_solution(problem, options, job.data)])
 
 
-def _stated(job: Job) -> Problem:
-    centers = job.request.centers
-    assert centers is not None
+def _problem(job: Job, centers: str) -> Problem:
     arguments = job.request.arguments() | {"metric": job.asked_metric()}
     if (result := result_at(centers)) is None:
         job.open_to_measure(arguments["metric"])

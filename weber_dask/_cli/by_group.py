@@ -1,82 +1,40 @@
-"""`fit`, `sweep` and `assign` with --by."""
+"""What `fit`, `sweep` and `assign` solve with --by."""
 
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 from .._api.advice import note_on_water
 from .._api.groups import GroupedRequest, Groups, solve_groups
 from .._api.join_groups import join_groups
 from .._errors import InputError
-from .._kernels.head_start import compiling_ahead
-from .._model.count import Count
 from .._model.solution import Solution
 from .._output.swap import WORK
-from .job import Job, running
-from .request import Request
-from .resume import checkpointing, finished_record
-from .terminal import show_result
+from .job import Job, Work
 
 
-def run(request: Request) -> None:
-    with running(request) as job:
-        asked, publication = _stated(job), job.publication()
-        common = asked.without_sites()
-        files = (
-            publication.sweep_files([common.with_k(k) for k in request.ks])
-            if request.ks
-            else publication.files(common)
-        )
-        job.hold_output()
-        if (record := finished_record(job)) is None:
-            job.require_room(files)
-            with checkpointing(job) as checkpoint, compiling_ahead():
-                job.read_points(common)
-                found = [job.with_remarks(solution) for solution in _solved(job, asked, checkpoint)]
-                record = (
-                    publication.write_sweep(job.draft, found)
-                    if request.ks
-                    else publication.write(job.draft, found[0])
-                )
-    show_result(record, job.draft.folder)
-
-
-def _stated(job: Job) -> GroupedRequest:
+def state_groups(job: Job, column: str) -> Work:
     request, metric = job.request, job.asked_metric()
     if "gpkg" in map(str.lower, request.export):
         raise InputError(
             "--export gpkg cannot go with --by, as the groups' territories overlap. centers.geojson has the "
             "sites."
         )
-    assert request.by is not None
     job.open_to_measure(metric)
-    arguments = request.arguments() | {"metric": metric}
-    if request.centers is not None:
+    arguments, are_given = request.arguments() | {"metric": metric}, request.centers is not None
+    if are_given:
         arguments["fixed_centers"] = request.sites(request.centers)
-    return GroupedRequest.stated(
-        arguments, job.data, request.by, request.ks, are_given=request.centers is not None
-    )
+    asked = GroupedRequest.stated(arguments, job.data, column, request.ks, are_given=are_given)
 
+    def solve_all(checkpoint: str) -> list[Solution]:
+        groups = Groups(job.data, job.dataset.cells_of(column), column, _scratch_folder(job))
+        solutions, cautions = solve_groups(asked, groups, request.seed, None if are_given else checkpoint)
+        job.pass_on(cautions=cautions)
+        joined = join_groups(asked, groups, solutions, request.within)
+        job.pass_on(filter(None, [note_on_water(joined)]))
+        return joined
 
-def _solved(job: Job, asked: GroupedRequest, checkpoint: str) -> list[Solution]:
-    request = job.request
-    assert request.by is not None
-    groups = Groups(job.data, job.dataset.cells_of(request.by), request.by, _scratch_folder(job))
-    solutions, cautions = solve_groups(asked, groups, request.seed, None if asked.are_given else checkpoint)
-    job.pass_on(cautions=cautions)
-    joined: list[Solution] = []
-    for place, k in enumerate(request.ks or [request.k]):
-        own = {group: found[place] for group, found in solutions.items()}
-        count = Count.of({**asked.arguments, "n_clusters": 1 if asked.are_given else k or "auto"})
-        solution = join_groups(groups, own, count, request.within, groups.folder / f"labels-{place}")
-        joined.append(
-            replace(
-                solution,
-                diagnostics=replace(solution.diagnostics, kind="assign" if asked.are_given else "fit"),
-            )
-        )
-    job.pass_on(filter(None, [note_on_water(joined)]))
-    return joined
+    common = asked.without_sites()
+    return Work([common.with_k(k) for k in request.ks] or [common], solve_all)
 
 
 def _scratch_folder(job: Job) -> Path:

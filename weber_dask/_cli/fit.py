@@ -1,16 +1,16 @@
-"""`weber-dask fit`, and the steps that `sweep` shares with it."""
+"""The one way through `fit`, `sweep` and `assign`, with --by or without."""
 
-from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 
 from .._api.advice import advice_on, note_on_water
 from .._api.problems import state
 from .._api.solve import solve
 from .._kernels.head_start import compiling_ahead
-from .._model.problem import Problem
 from .._model.solution import Solution
 from .._output.summary import Record
-from .._solvers.options import Options
-from .job import Job, running
+from .assign import state_assignment
+from .by_group import state_groups
+from .job import Job, Work, running
 from .request import Request
 from .resume import checkpointing, finished_record
 from .terminal import show_result
@@ -18,35 +18,44 @@ from .terminal import show_result
 
 def run(request: Request) -> None:
     with running(request) as job:
-        problems, options = stated(job)
-        publication = job.publication()
-        files = publication.files(problems[0])
-        record = solved(job, problems, options, files, lambda found: publication.write(job.draft, found[0]))
+        work, publication = _state(job), job.publication()
+        files = publication.sweep_files(work.problems) if request.ks else publication.files(work.problems[0])
+        job.hold_output()
+        if (record := finished_record(job)) is None:
+            job.require_room(files)
+            record = _solve_and_write(job, work)
     show_result(record, job.draft.folder)
 
 
-def stated(job: Job) -> tuple[list[Problem], Options]:
+def _state(job: Job) -> Work:
     """Open the input and the files of sites, and make every check that needs no pass."""
-    metric = job.asked_metric()
+    if job.request.by:
+        return state_groups(job, job.request.by)
+    if job.request.centers is not None:
+        return state_assignment(job, job.request.centers)
+    return _state_fit(job)
+
+
+def _state_fit(job: Job) -> Work:
+    request, metric = job.request, job.asked_metric()
     job.open_to_measure(metric)
-    return state(job.request.arguments() | {"metric": metric}, job.data, job.request.ks)
+    problems, options = state(request.arguments() | {"metric": metric}, job.data, request.ks)
 
-
-def solved(
-    job: Job,
-    problems: Sequence[Problem],
-    options: Options,
-    files: Sequence[str],
-    publish: Callable[[list[Solution]], Record],
-) -> Record:
-    """The record of the result. The checkpoint stays until `publish` has written the `files`."""
-    job.hold_output()
-    if (finished := finished_record(job)) is not None:
-        return finished
-    job.require_room(files)
-    with checkpointing(job) as checkpoint, compiling_ahead():
-        job.read_points(problems[-1])
-        solutions = solve(problems, options, job.data, job.request.seed, checkpoint)
+    def solve_all(checkpoint: str) -> list[Solution]:
+        solutions = solve(problems, options, job.data, request.seed, checkpoint)
         job.pass_on(filter(None, [note_on_water(solutions)]))
         job.pass_on(cautions=[advice.text for solution in solutions for advice in advice_on(solution)])
-        return publish([job.with_remarks(solution) for solution in solutions])
+        return solutions
+
+    return Work(problems, solve_all)
+
+
+def _solve_and_write(job: Job, work: Work) -> Record:
+    """The checkpoint stays until the result is written. `assign` saves none, but respects another run's."""
+    searches = job.request.centers is None
+    with checkpointing(job) as checkpoint, compiling_ahead() if searches else nullcontext():
+        job.read_points(work.problems[-1])
+        solutions = [job.with_remarks(solution) for solution in work.solve(checkpoint)]
+        if job.request.ks:
+            return job.publication().write_sweep(job.draft, solutions)
+        return job.publication().write(job.draft, solutions[0])

@@ -5,11 +5,11 @@ import logging
 import os
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import fields, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._api.columns import takes_degrees, takes_distances
 from .._api.systems import measurable
@@ -40,6 +40,17 @@ from .request import Request
 from .wording import listed, printable, show
 
 _ALIASES = {"auto": "auto", "great-circle": "great_circle", "haversine": "great_circle"}
+_READING_FLAGS = {field.name for field in fields(ReadOptions)} - {"degrees", "feature_characters"}
+"""But for those two, each option of the readers is a flag of the same name."""
+
+
+class Work(NamedTuple):
+    """What a run is to solve, stated before any point is read."""
+
+    problems: Sequence[Problem]
+    """One, or one for each k of a sweep. With --by, they have only what all groups share."""
+    solve: Callable[[str], list[Solution]]
+    """Takes the checkpoint's location, and gives a solution for each problem."""
 
 
 class Job:
@@ -76,8 +87,7 @@ class Job:
             ) from None
 
     def read_options(self, metric: Any = "auto") -> ReadOptions:
-        names = [field.name for field in fields(ReadOptions) if hasattr(self.request, field.name)]
-        given = {name: getattr(self.request, name) for name in names}
+        given = {name: getattr(self.request, name) for name in _READING_FLAGS}
         if takes_distances(metric) and self.request.metric and not given["distances"]:
             given["distances"] = self.request.inputs[0]
         options = ReadOptions(**given, degrees=takes_degrees(metric))

@@ -32,9 +32,10 @@ _INPUT_HELP = (
 
 
 class _Subcommand(click.Command):
-    """Hands a `Request` to the `run` of the module of its name, which is imported only then."""
+    """Hands a `Request` to the `run` of a module, which is imported only then."""
 
-    def __init__(self, name: str, parameters: list[Any], text: str, examples: list[str]) -> None:
+    def __init__(self, name: str, module: str, parameters: list[Any], text: str, examples: list[str]) -> None:
+        self._module = module
         lines = "\n".join(f"  weber-dask {name} {example}" for example in examples)
         if flags.RESULTS not in parameters:
             parameters, text = [flags.INPUTS, *parameters], f"{text}\n\n{_INPUT_HELP}"
@@ -63,7 +64,7 @@ class _Subcommand(click.Command):
         atexit.register(gc.freeze)  # Or else Python searches all that was imported for cycles as it exits.
         with ending_plainly():
             with collection_paused():
-                command = import_module(".by_group" if request.by else f".{self.name}", __package__)
+                command = import_module(self._module, __package__)
             command.run(request)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -99,6 +100,7 @@ def _refuse_conflicts(request: Request, context: click.Context) -> None:
 
 _FIT = _Subcommand(
     "fit",
+    ".fit",
     [
         *flags.HOW_MANY,
         *flags.SITE_FILES,
@@ -122,6 +124,7 @@ _FIT = _Subcommand(
 )
 _SWEEP = _Subcommand(
     "sweep",
+    ".fit",
     [
         *(flags.RANGE_OF_K, *flags.SITE_FILES, flags.BY),
         *(flags.OUT_FOLDER, flags.EXPORT, flags.CONFIDENTIAL, flags.OVERWRITE),
@@ -138,6 +141,7 @@ _SWEEP = _Subcommand(
 )
 _ASSIGN = _Subcommand(
     "assign",
+    ".fit",
     [
         *(flags.CENTERS, flags.BY),
         *(flags.OUT_FOLDER, flags.EXPORT, flags.CONFIDENTIAL, flags.ASSIGNMENTS, flags.OVERWRITE),
@@ -155,6 +159,7 @@ _ASSIGN = _Subcommand(
 )
 _COMPARE = _Subcommand(
     "compare",
+    ".compare",
     [flags.RESULTS, flags.OUT_FOLDER, flags.CONFIDENTIAL, flags.OVERWRITE, flags.QUIET],
     "Set results for the same demand side by side.\n\n"
     "Each DIR is a result of `fit` or `assign`, or a sweep's folder k=N. The others are measured against the "
@@ -163,6 +168,7 @@ _COMPARE = _Subcommand(
 )
 _INGEST = _Subcommand(
     "ingest",
+    ".ingest",
     [*flags.OUT_STORE, flags.OVERWRITE, *flags.READING, *flags.RUNNING],
     "Turn tables into a point store, which is quick to read again.\n\n"
     "This pays for large tables that you will use more than once.",

@@ -93,6 +93,10 @@ class Solution:
         k, centers = problem.n_fixed, problem.metric.canonical(problem.fixed.places)
         return cls(problem, problem.assignment(centers), np.arange(k), Score.unknown(k), Totals(0, 0, 0.0))
 
+    def as_given(self) -> Self:
+        """Marked as sites that the user gave, though a solver scored them."""
+        return replace(self, diagnostics=replace(self.diagnostics, kind="assign"))
+
     @property
     def centers(self) -> Floats:
         return self.assignment.centers
