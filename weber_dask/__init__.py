@@ -15,9 +15,9 @@ if _TYPE_CHECKING:
     from ._api.read import read as read
     from ._api.sweep import sweep as sweep
     from ._errors import InputError as InputError
-    from ._model.roads import Roads as Roads
     from ._model.sites import Sites as Sites
     from ._readers.dataset import Dataset as Dataset
+    from ._readers.roads.network import Roads as Roads
     from ._solvers.paper.steps import PaperSolver as PaperSolver
 
 # Names load on first use: `--help` and cluster workers must not pay for scikit-learn.
@@ -26,7 +26,7 @@ _MODULES = {
     "InputError": "._errors",
     "PaperSolver": "._solvers.paper.steps",
     "Sites": "._model.sites",
-    "Roads": "._model.roads",
+    "Roads": "._readers.roads.network",
     "WeberClustering": "._api.estimator",
     "evaluate": "._api.evaluation",
     "fit_groups": "._api.fit_groups",

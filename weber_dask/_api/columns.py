@@ -7,11 +7,11 @@ from typing import Any
 from .._crs import WGS84, is_geographic
 from .._errors import InputError, option
 from .._metrics.metric import Metric
-from .._model.roads import Roads
 from .._model.solution import Provenance, made_up_names
 from .._progress import note
 from .._readers.inference.vocabulary import axis_of, geographic_pairs, planar_pairs
 from .._readers.input import Input
+from .._readers.roads.network import Roads
 from .matrices import metric_of_table, table_of
 
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arguments import number, optional, whole
 from .._errors import InputError, option
-from .._model.arguments import number, optional, whole
 from .._model.distance import Distance
 from .._model.domains import Region
 from .._model.from_arguments import SITE_ARGUMENTS, distance_of, problem_of

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .._arguments import whole
 from .._blocks import complete
-from .._model.arguments import whole
 from .._model.problem import Problem
 from .._model.reach import naming_stranded
 from .._model.solution import Provenance, Solution

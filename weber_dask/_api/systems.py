@@ -10,9 +10,9 @@ from .._arrays import Floats
 from .._crs import WGS84, distortion, is_projected, label_of
 from .._errors import option
 from .._metrics.names import MetricSource
-from .._model.roads import Roads
 from .._readers.inference.vocabulary import geographic_pairs, planar_pairs
 from .._readers.input import Input
+from .._readers.roads.network import Roads
 from .columns import is_auto, latitude_and_longitude, takes_degrees
 
 MOST_DISTORTION = 0.01

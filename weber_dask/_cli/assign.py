@@ -4,9 +4,9 @@ from .._api.given_sites import given_solution, state_given, state_like
 from .._api.problems import options_of
 from .._api.sites import result_at
 from .._model.problem import Problem
-from .._model.road_files import describes_roads
 from .._output.restore import restored
 from .._readers.input import Like, options_like
+from .._readers.roads.files import describes_roads
 from .job import Job, Work
 
 

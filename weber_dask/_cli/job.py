@@ -20,8 +20,6 @@ from .._errors import InputError
 from .._metrics.names import describe_metric
 from .._model.distance import in_own_unit
 from .._model.problem import Problem
-from .._model.road_files import read_roads
-from .._model.roads import Roads
 from .._model.solution import Solution
 from .._output import summary
 from .._output.draft import Draft, drafting, holds_result
@@ -36,6 +34,8 @@ from .._readers.input import Input
 from .._readers.opening import open_dataset
 from .._readers.options import ReadOptions
 from .._readers.roads.edges import node_column
+from .._readers.roads.files import read_roads
+from .._readers.roads.network import Roads
 from .request import Request
 from .wording import listed, printable, show
 

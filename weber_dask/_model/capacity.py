@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._arguments import number, optional, truth
 from .._errors import InputError, option
-from .arguments import number, optional, truth
 from .sites import SiteTable
 
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
+from .._arguments import number, optional, whole
 from .._errors import InputError, option
-from .arguments import number, optional, whole
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._arguments import number, truth
 from .._arrays import Floats
 from .._crs import unit_of
 from .._errors import InputError, option
 from .._metrics.discrete import DiscreteMetric
 from .._units import LENGTHS
-from .arguments import number, truth
 from .capacity import Capacity
 from .count import Count
 from .distance import Distance, in_own_unit

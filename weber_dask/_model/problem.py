@@ -9,12 +9,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arguments import digest
 from .._arrays import Floats, Indices
 from .._errors import option
 from .._metrics.metric import Metric
 from .._summaries.assignment import Assignment
 from .._summaries.capacity.priced import PricedAssignment
-from .arguments import digest
 from .capacity import Capacity
 from .count import Count
 from .distance import Distance

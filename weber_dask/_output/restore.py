@@ -14,10 +14,10 @@ from .._errors import InputError, option
 from .._model.domains import Region
 from .._model.from_arguments import SITE_ARGUMENTS, distance_of, problem_of
 from .._model.problem import Problem
-from .._model.road_files import describes_roads, restore_roads
 from .._model.score import Score
 from .._model.sites import ATTRIBUTES, SiteTable
 from .._model.solution import Diagnostics, Provenance, Solution, made_up_names
+from .._readers.roads.files import describes_roads, restore_roads
 from .._summaries.survey import Totals
 from ..gauges._descriptions import restore_metric
 from . import summary

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._crs import WGS84
 from .._errors import InputError
-from .._model.road_files import describes_roads
+from .._readers.roads.files import describes_roads
 from .._version import __version__
 from .folder import Folder
 

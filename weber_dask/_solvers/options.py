@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .._arguments import digest
 from .._arrays import Floats
-from .._model.arguments import digest
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ..._arguments import number, optional
 from ..._errors import InputError, option
-from ..arguments import number, optional
 from .coverage import Coverage
 from .objective import Objective
 from .total import Total

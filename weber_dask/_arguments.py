@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._errors import InputError, option
+from ._errors import InputError, option
 
 T = TypeVar("T")
 

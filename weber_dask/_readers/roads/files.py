@@ -4,17 +4,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError, option
-from .roads import Roads
+from ..._errors import InputError, option
+from .edges import read_edges
+from .network import Roads
+from .osm import SUFFIXES
 
 
 def read_roads(
     file: str, mode: str | None = None, measure: str | None = None, directed: bool = False
 ) -> Roads:
     """An OpenStreetMap extract, or else a table of edges."""
-    from .._readers.roads.edges import read_edges
-    from .._readers.roads.osm import SUFFIXES
-
     is_osm = file.lower().endswith(SUFFIXES)
     foreign = {"directed": directed} if is_osm else {"mode": mode, "measure": measure}
     for name in filter(foreign.get, foreign):

@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
-from .._errors import InputError, option
-from .._metrics.metric import Metric
-from .._metrics.names import MetricSource
-from .._metrics.road_map import RoadMap
-from .._metrics.roads import RoadDistance
-from .arguments import truth
+from ..._arguments import truth
+from ..._arrays import Floats
+from ..._errors import InputError, option
+from ..._metrics.metric import Metric
+from ..._metrics.names import MetricSource
+from ..._metrics.road_map import RoadMap
+from ..._metrics.roads import RoadDistance
+from .osm import read_osm
+from .tags import MODES
 
 _MEASURES = {"time": "min", "distance": "km"}
 _LARGEST_NUMBER = 2**53  # Up to here a float holds every whole number.
@@ -51,9 +53,6 @@ class Roads(MetricSource):
         measure : "time" or "distance"
             Minutes along the quickest way, or kilometres along the shortest.
         """
-        from .._readers.roads.osm import read_osm
-        from .._readers.roads.tags import MODES
-
         for name, value, known in (("mode", mode, MODES), ("measure", measure, _MEASURES)):
             if value not in known:
                 raise InputError(
