@@ -4,12 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from .._blocks import complete
 from .._errors import InputError, option
 from .._metrics.names import describe_metric, metric_label
-from .._model.count import Count
 from .._model.problem import Problem
 from .._model.reach import checking_reach, naming_stranded
 from .._model.solution import Solution
@@ -81,22 +78,26 @@ def given_solution(problem: Problem, options: Options, data: Input) -> Solution:
 
     Unless there is an allocation to find or a bound to prove, the pass that labels the points also scores it.
     """
-    if options.certify is not False:
-        from .._solvers.bound.certify import compared
-        from .._solvers.bound.from_problem import require_provable, same_size_problem
+    if options.certify is False:
+        return _unscored(problem, data) if problem.capacity is None else _scored(problem, options, data)
+    from .._solvers.bound.certify import compared
+    from .._solvers.bound.from_problem import require_provable, same_size_problem
 
-        require_provable(same_size_problem(problem))
-        [found] = solve([problem], replace(options, certify=False), data, random_state=0)
-        found = replace(found, diagnostics=replace(found.diagnostics, kind="assign"))
-        return complete(data.points, compared(found, options)).after_passes(data.n_passes)
-    if problem.capacity is not None:
-        [found] = solve([problem], options, data, random_state=0)
-        return replace(found, diagnostics=replace(found.diagnostics, kind="assign"))
+    require_provable(same_size_problem(problem))
+    found = _scored(problem, replace(options, certify=False), data)
+    return complete(data.points, compared(found, options)).after_passes(data.n_passes)
+
+
+def _scored(problem: Problem, options: Options, data: Input) -> Solution:
+    [found] = solve([problem], options, data, random_state=0)
+    return found.as_given()
+
+
+def _unscored(problem: Problem, data: Input) -> Solution:
     if problem.distance.standardize and problem.metric.scale is None:
         problem = problem.scaled(data.points.reduce([MeasureMoments()])[0].scale)
-    if problem.metric.is_discrete:
-        with naming_stranded(data.describe_rows):
-            complete(data.points, checking_reach(problem.assignment(problem.fixed.places)))
+    with naming_stranded(data.describe_rows):
+        complete(data.points, checking_reach(problem, problem.fixed.places))
     fixed = replace(problem.fixed, places=problem.metric.canonical(problem.fixed.places))
     return Solution.given(replace(problem, fixed=fixed)).after_passes(data.n_passes)
 
@@ -107,9 +108,9 @@ def allocated(solution: Solution, data: Input) -> Solution:
         return solution
     if solution.checksums == data.points.reduce([MeasureChecksums()])[0]:
         return solution
-    problem, none = solution.problem, solution.problem.closable.take(np.arange(0))
-    given = replace(problem, fixed=solution.open_sites, closable=none, count=Count(solution.k))
-    found = given_solution(replace(given, objective=replace(problem.objective, cover=None)), Options(), data)
+    problem = solution.problem
+    given = replace(problem.with_only(solution.open_sites), objective=replace(problem.objective, cover=None))
+    found = _scored(given, Options(), data)
     return replace(
         found,
         problem=problem,

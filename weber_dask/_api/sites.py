@@ -84,8 +84,8 @@ def places(
         and not len(value)
     ):
         return np.empty((0, d))
-    if metric.is_discrete and d == 1 and not isinstance(value, str | os.PathLike) and np.ndim(value) == 1:
-        value = np.reshape(np.asarray(value), (-1, 1))  # A list of columns or of nodes.
+    if metric.centers_are_numbers and not isinstance(value, str | os.PathLike) and np.ndim(value) == 1:
+        value = np.reshape(np.asarray(value), (-1, 1))
     try:
         given = open_input(value, degrees=is_geographic(metric.crs), like=Like(crs=crs))
         given = located(given, crs).in_system(metric.crs or crs)

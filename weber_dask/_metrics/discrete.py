@@ -15,6 +15,9 @@ class DiscreteMetric(Metric):
 
     is_discrete = True
     asymmetry = np.inf
+    tile_size = (
+        1 << 21
+    )  # Each table may start with a search along roads, so fewer and larger ones are quicker.
     site_names: Mapping[str, Sequence[str]] = {}
     """Text columns for `all_sites`."""
 
@@ -35,8 +38,15 @@ class DiscreteMetric(Metric):
     def all_sites(self) -> Floats:
         """The candidates, if the user gives none."""
 
+    @property
+    def centers_are_numbers(self) -> bool:
+        return self.n_center_columns == 1
+
     def _addresses(self) -> tuple[int, int, int, int]:
         raise InputError(f"This needs a distance with a formula, so it cannot go with {self.title}.")
 
     def assign(self, points: Floats, centers: Floats) -> tuple[Labels, Floats]:
         return self.two_nearest(points, centers)[:2]
+
+    def table_by_center(self, points: Floats, centers: Floats) -> Floats:
+        return np.ascontiguousarray(self.table(points, centers).T)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._arrays import Floats, Indices, Labels
 from .._blocks import Block, block_rows
+from .._kernels.capacity.ranking import fill_distances
 from .._kernels.near_pairs import list_pairs
 from .._kernels.pruning import find_nearest_pruned, worth_pruning
 from .._kernels.traversal import find_nearest, read_only
@@ -72,6 +73,8 @@ class Metric(ABC):
     """The embedded length of one unit of the paper's μ."""
     call_cost = 100.0
     """The fixed `cost` of one call of a routine."""
+    tile_size = 1 << 16
+    """How many distances to ask of `table_by_center` at once: so few that they stay in the cache."""
 
     def __init__(self, n_columns: int, scale: Floats | None = None) -> None:
         self.n_columns = n_columns
@@ -88,6 +91,11 @@ class Metric(ABC):
     @property
     def n_center_columns(self) -> int:
         return self.n_columns
+
+    @property
+    def centers_are_numbers(self) -> bool:
+        """Whether a centre is the number of a column or of a node, and so has no place on a map."""
+        return False
 
     @property
     def cost(self) -> float:
@@ -182,6 +190,13 @@ class Metric(ABC):
         table = np.empty((len(points), len(centers)))
         for label in range(len(centers)):
             table[:, label] = self.assign(points, centers[label : label + 1])[1]
+        return table
+
+    def table_by_center(self, points: Floats, centers: Floats) -> Floats:
+        """Like `table`, with a row for each centre."""
+        table = np.empty((len(centers), len(points)))
+        fill_distances(self.routines, read_only(points), read_only(centers), table)
+        self.check()
         return table
 
     def pairs_within(self, points: Floats, centers: Floats, reach: Floats | float) -> Pairs:

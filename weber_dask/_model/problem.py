@@ -146,6 +146,10 @@ class Problem:
             self, count=replace(self.count, n_clusters=n_clusters, max_clusters=None, penalty=None)
         )
 
+    def with_only(self, sites: SiteTable) -> Self:
+        """The same problem with these sites as its fixed centres, and no others."""
+        return replace(self, fixed=sites, closable=self.closable.take(np.arange(0)), count=Count(len(sites)))
+
     @property
     def scale(self) -> Floats | None:
         """With `standardize`, what each column is divided by, once that is known."""

@@ -4,11 +4,13 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+from .._arrays import Floats
 from .._blocks import Passes
 from .._errors import InputError, option
 from .._metrics.roads import RoadDistance
 from .._summaries.assignment import Assignment
 from .._summaries.reach import FindOffRoad, FindStranded, Stranded
+from .problem import Problem
 
 
 class StrandedError(InputError):
@@ -29,9 +31,12 @@ def naming_stranded(describe: Callable[[Sequence[int]], str | None]) -> Iterator
         raise StrandedError(error.template, error.rows, describe(error.rows)) from None
 
 
-def checking_reach(every_site: Assignment) -> Passes[None]:
+def checking_reach(problem: Problem, sites: Floats) -> Passes[None]:
     """Refuse points that reach no site, unless they may be outliers, and warn of those far from any road."""
-    metric = every_site.metric
+    metric = problem.metric
+    if not metric.is_discrete:
+        return
+    every_site = problem.assignment(sites)
     if isinstance(metric, RoadDistance) and metric.road_map.is_located:
         [far] = yield [FindOffRoad(metric)]
         if far.n_rows:

@@ -30,10 +30,9 @@ def solving(
     problems: Sequence[Problem], options: Options, n_rows: int, journal: Journal
 ) -> Passes[list[Solution]]:
     """A solution for each of the problems, which differ in a rising number of centres alone."""
-    first_pass: list[Passes[Any]] = [_surveyed(problems, options, n_rows, journal)]
-    if problems[0].metric.is_discrete:
-        first_pass.append(checking_reach(problems[0].assignment(problems[0].sites.places)))
-    task, *_ = yield from together(first_pass)
+    survey = _surveyed(problems, options, n_rows, journal)
+    first_pass: list[Passes[Any]] = [survey, checking_reach(problems[0], problems[0].sites.places)]
+    task, _ = yield from together(first_pass)
     if not journal.states or journal.states[0].stage != _DONE:
         try:
             journal.note((yield from _final_states(task)))

@@ -33,7 +33,7 @@ def composed(
         return _beside_matrix(metric, solutions, plans, sample, detail, confidential) or (None, plans)
     sample = MapSample.of(density, size, confidential=confidential)
     plans = [map_plan(*pair, sample) for pair in pairs]
-    if metric.is_discrete and last.centers.shape[1] == 1:
+    if metric.centers_are_numbers:
         return None, plans
     columns = tuple(printable(name) for name in last.columns[:2])
     space = Space(columns, metric.crs or last.provenance.crs, last.problem.scale, metric.unit_name)

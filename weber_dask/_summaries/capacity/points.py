@@ -6,12 +6,9 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from ..._arrays import Floats, Indices, Labels
-from ..._kernels.capacity.ranking import fill_distances, rank_cheapest, rank_two_cheapest
+from ..._kernels.capacity.ranking import rank_cheapest, rank_two_cheapest
 from ..._kernels.traversal import read_only
 from ..._metrics.metric import Metric
-
-# A tile should stay in the cache, unless each table starts with a search along roads.
-_VALUES_IN_A_TILE, _VALUES_IF_DISCRETE = 1 << 16, 1 << 21
 
 
 class Costing(Protocol):
@@ -91,20 +88,14 @@ class LoadedPoints:
 
     def distances(self, embedded_centers: Floats, rows: Indices | slice = slice(None)) -> Floats:
         """A table with a row for each centre."""
-        metric, points = self.metric, np.ascontiguousarray(self.embedded[rows])
-        if metric.is_discrete:
-            return np.ascontiguousarray(metric.table(points, embedded_centers).T)
-        table = np.empty((len(embedded_centers), len(points)))
-        fill_distances(metric.routines, read_only(points), read_only(embedded_centers), table)
-        metric.check()
-        return table
+        return self.metric.table_by_center(np.ascontiguousarray(self.embedded[rows]), embedded_centers)
 
     def offers(self, embedded_centers: Floats, prices: Floats, count: int) -> Offers:
         """Each point's `count` cheapest centres under these prices, the cheapest first."""
         n, k = len(self), len(embedded_centers)
         labels, distances = np.empty((n, min(count, k)), np.int32), np.empty((n, min(count, k)))
         ratios, tilts = self.loads / self.weights, np.zeros(n) if self.tilts is None else self.tilts
-        size = max((_VALUES_IF_DISCRETE if self.metric.is_discrete else _VALUES_IN_A_TILE) // k, 64)
+        size = max(self.metric.tile_size // k, 64)
         rank = rank_two_cheapest if labels.shape[1] == 2 else rank_cheapest
         for start in range(0, n, size):
             rows = slice(start, start + size)
