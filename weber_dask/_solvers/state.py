@@ -64,6 +64,11 @@ class State:
         return self.but(memory={}, statistics=self.statistics if on_rows else None)
 
 
+def ids_of(state: State) -> Indices:
+    assert state.ids is not None
+    return state.ids
+
+
 def penalized(problem: Problem, state: State) -> float:
     """The total distance, plus the penalty for each new centre."""
     return state.known.objective + (problem.penalty or 0.0) * (len(state.centers) - problem.n_fixed)

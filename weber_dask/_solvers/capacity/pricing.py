@@ -6,12 +6,12 @@ from ..._blocks import Passes
 from ..._progress import announce
 from ..._summaries.capacity.borders import MeasureBorders
 from ..._summaries.capacity.priced import PricedAssignment, PriceRule
-from ..state import State
+from ..state import State, ids_of
 from .border_sample import BorderSample
 from .instance import Instance
 from .plan import Plan
 from .refusals import no_plan
-from .states import holding, ids_of, recorded, ruled
+from .states import holding, recorded, ruled
 
 _ROWS_IN_A_BAND, _ROWS_IN_A_BAND_PER_CENTER = 3000, 150
 _TILT = 1e-6  # At most, as a share of the mean cost of a unit of load.

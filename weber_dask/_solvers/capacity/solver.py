@@ -1,9 +1,10 @@
-"""The solver's entry: which problems it takes, and what all their starts share."""
+"""The solver's entry, and all that other solvers may use of this folder."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from ..._arrays import Indices
 from ..._blocks import Passes
 from ..._model.objectives.coverage import LEAN
 from ..._model.problem import Problem
@@ -61,6 +62,22 @@ class CapacitySolver(Solver):
         states = yield from task.run(starts, lambda: [start.start() for start in starts])
         best = task.best(states, lambda _, state: float(state.memory["value"]))
         return [_final(problem, state) for problem, state in zip(problems, best, strict=True)]
+
+
+def range_of_k(task: Task, problem: Problem) -> Passes[tuple[int, int, float]]:
+    """The fewest and most centres that the loads allow, and about the highest cost of a unit of weight."""
+    [loads] = yield [MeasureLoads()]
+    require_possible(problem, terms := Terms.of(problem, loads), loads)
+    most = min(terms.most, most_with_load(problem, terms, loads.total))
+    most = min(most, problem.n_existing + task.totals.n_points)
+    roomy = fewest_with_room(problem, terms, loads.total) if problem.objective.max_cost == np.inf else 0
+    unit_cost = greatest_cost(rough_instance(problem, terms, task.rough, loads.total))
+    return min(max(terms.fewest, roomy or 0), most), most, unit_cost
+
+
+def may_open_together(problem: Problem, ids: Indices) -> bool:
+    """Whether these centres keep the limits on their number. Loads play no part."""
+    return Terms.of(problem, LoadTotals(0.0, 0.0, 0, 0.0, None)).allows(ids)
 
 
 def _terms(task: Task, problem: Problem, loads: LoadTotals) -> Terms:

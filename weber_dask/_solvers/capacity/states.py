@@ -4,18 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._arrays import Floats, Indices
+from ..._arrays import Floats
 from ..._model.problem import Problem
 from ..._summaries.capacity.priced import UNSERVED, PricedAssignment, PriceRule
-from ..state import History, State
+from ..state import History, State, ids_of
 from .instance import Instance
 from .plan import Plan
 from .terms import FREE
-
-
-def ids_of(state: State) -> Indices:
-    assert state.ids is not None
-    return state.ids
 
 
 def recorded(state: State, objective: float) -> State:

@@ -13,20 +13,13 @@ import numpy as np
 from ..._arrays import Floats
 from ..._blocks import Passes
 from ..._errors import InputError
-from ..._model.count import Count
 from ..._model.problem import Problem
 from ..._model.sites import SiteTable
-from ..._summaries.capacity.loads import LoadTotals, MeasureLoads
 from ..._summaries.service import MeasureService
 from ..._summaries.statistics import Measure
-from ..capacity.refusals import fewest_with_room, most_with_load, require_possible
-from ..capacity.samples import rough_instance
-from ..capacity.seeding import greatest_cost
-from ..capacity.solver import CapacitySolver
-from ..capacity.states import ids_of
-from ..capacity.terms import Terms
+from ..capacity.solver import CapacitySolver, may_open_together, range_of_k
 from ..solver import Task
-from ..state import State
+from ..state import State, ids_of
 from .refusals import share_missed
 from .solver import CoverSearch
 
@@ -100,18 +93,13 @@ class SurchargeSearch:
         ids = problem.identify(np.concatenate([problem.fixed.places, new]))
         ids = np.insert(ids, problem.n_fixed, problem.n_fixed + kept)
         centers = np.concatenate([problem.fixed.places, problem.closable.places[kept], new])
-        terms = Terms.of(problem, LoadTotals(0.0, 0.0, 0, 0.0, None))  # Counts ignore the loads.
-        return [State("done", centers, ids=ids)] if terms.allows(ids) else []
+        return [State("done", centers, ids=ids)] if may_open_together(problem, ids) else []
 
     def fewest(self) -> Passes[Attempt]:
         """Count up in doubling steps from the least number with room, and bisect once the share holds."""
-        problem, [loads] = self.problem, (yield [MeasureLoads()])
-        require_possible(problem, terms := Terms.of(problem, loads), loads)
-        most = min(terms.most, most_with_load(problem, terms, loads.total))
-        most = min(most, problem.n_existing + self.task.totals.n_points)
-        roomy = fewest_with_room(problem, terms, loads.total) if problem.objective.max_cost == np.inf else 0
-        surcharge = _DEAR * greatest_cost(rough_instance(problem, terms, self.task.rough, loads.total))
-        too_few, enough, step = min(max(terms.fewest, roomy or 0), most) - 1, most + 1, 1
+        fewest, most, unit_cost = yield from range_of_k(self.task, self.problem)
+        surcharge = _DEAR * unit_cost
+        too_few, enough, step = fewest - 1, most + 1, 1
         attempts: list[Attempt] = []
         while enough - too_few > 1:
             k = min(too_few + step, most) if enough > most else (too_few + enough) // 2
@@ -174,8 +162,7 @@ class SurchargeSearch:
         """The best allocation to the state's centres, if any keeps the limits."""
         problem, ids = self.problem, ids_of(state)
         limits = {name: problem.attribute(name, ids) for name in ("capacity", "min_load", "cost")}
-        sites, none = SiteTable(state.centers, **limits), problem.closable.take(ids[:0])  # type: ignore[arg-type]
-        given = replace(problem, fixed=sites, closable=none, count=Count(len(ids)))
+        given = problem.with_only(SiteTable(state.centers, **limits))  # type: ignore[arg-type]
         try:
             found = yield from SurchargeSearch(self.task.aside([], init=None, n_init=1), given).cheapest()
         except InputError:
