@@ -1,6 +1,6 @@
 import pytest
 
-from weber_dask._cli.wording import as_flag, printable
+from weber_dask._cli.wording import as_flag, escaped
 from weber_dask._credentials import without_credentials
 
 
@@ -37,4 +37,4 @@ def test_credentials_are_dropped_from_urls_and_nothing_else_is(given, shown):
 
 
 def test_only_what_a_terminal_would_obey_is_spelt_out():
-    assert printable("Zürich 東京\x1b[2J\r\n\x9b\u202e") == r"Zürich 東京\x1b[2J\r\n\x9b\u202e"
+    assert escaped("Zürich 東京\x1b[2J\r\n\x9b\u202e") == r"Zürich 東京\x1b[2J\r\n\x9b\u202e"

@@ -13,6 +13,7 @@ from .._errors import InputError, option
 from .._model.problem import Problem
 from .._model.sites import SiteTable
 from .._model.solution import Solution
+from .._phrases import counted
 from .._progress import advance, announce, silenced
 from .._readers.group_keys import group_keys, key_text
 from .._readers.input import Input
@@ -185,8 +186,7 @@ def _cautions(
         for text in texts:
             found.setdefault(text, []).append(name)
     cautions = [
-        f"In {len(names):,} group{'s' * (len(names) > 1)} ({listed(names, 5)}): {text}"
-        for text, names in found.items()
+        f"In {counted(len(names), 'group')} ({listed(names, 5)}): {text}" for text, names in found.items()
     ]
     if groups.keys[-1] is None:
         cautions.append(

@@ -10,6 +10,7 @@ from .._crs import WGS84, convert_xy, is_geographic, needs_conversion
 from .._errors import InputError, option
 from .._metrics.metric import Metric
 from .._model.domains.region import AREA_ARGUMENTS, LAND, Region
+from .._phrases import counted
 from .._readers.geometries import read_geometries
 from .._readers.input import Input
 
@@ -23,7 +24,7 @@ def region_of(arguments: Mapping[str, Any], metric: Metric, data: Input) -> Regi
         name = next(iter(given))
         raise InputError(
             f"{option(name)} is drawn on a map, so it needs sites with two coordinates. It cannot go with "
-            f"{option('metric', metric.name)} on {metric.n_columns:,} column{'s' * (metric.n_columns > 1)}.",
+            f"{option('metric', metric.name)} on {counted(metric.n_columns, 'column')}.",
             parameter=name,
         )
     crs = metric.crs or data.crs

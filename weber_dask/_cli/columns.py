@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from rich.cells import cell_len, set_cell_size
 
 from .._output.report.numbers import percent
-from .wording import printable
+from .wording import escaped
 
 WIDEST_CELL = 28
 
@@ -24,7 +24,7 @@ def coordinates(values: Sequence[float], typical_distance: float | None) -> list
     return [_fixed(value, 3 - math.floor(math.log10(detail)), "") for value in values]
 
 
-def aligned(values: Sequence[float | None], digits: int = 4) -> list[str]:
+def same_decimals(values: Sequence[float | None], digits: int = 4) -> list[str]:
     """All with the decimals that give the largest `digits` digits."""
     largest = max((abs(value) for value in values if value), default=10.0**digits)
     places = digits - 1 - math.floor(math.log10(largest))
@@ -40,7 +40,7 @@ def table(
 ) -> list[str]:
     columns = []
     for index, (heading, values) in enumerate([*texts, *numbers]):
-        cells = [printable(cell) for cell in (heading, *(values[row] for row in rows))]
+        cells = [escaped(cell) for cell in (heading, *(values[row] for row in rows))]
         cells = [set_cell_size(c, WIDEST_CELL - 3) + "..." if cell_len(c) > WIDEST_CELL else c for c in cells]
         width = max(map(cell_len, cells))
         padded = [(cell, " " * (width - cell_len(cell))) for cell in cells]

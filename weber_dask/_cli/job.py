@@ -27,6 +27,7 @@ from .._output.layouts import RESULT, Layout
 from .._output.manifest import manifest_of
 from .._output.publication import Publication
 from .._output.swap import WORK
+from .._phrases import first_few
 from .._progress import hearing_notes, logger, note, notify
 from .._readers.dataset import Dataset
 from .._readers.files import split_layer
@@ -37,7 +38,7 @@ from .._readers.roads.edges import node_column
 from .._readers.roads.files import read_roads
 from .._readers.roads.network import Roads
 from .request import Request
-from .wording import listed, printable, show
+from .wording import escaped, show
 
 _ALIASES = {"auto": "auto", "great-circle": "great_circle", "haversine": "great_circle"}
 _READING_FLAGS = {field.name for field in fields(ReadOptions)} - {"degrees", "feature_characters"}
@@ -173,7 +174,7 @@ class Job:
             in_own_unit("within", distance, problem.metric)
         self.connect(shared_output=self.dataset.is_table or not self.request.ks)  # A sweep writes no labels.
         weight = self.dataset.weight_column
-        columns, metric = listed(self.dataset.columns) or "none", problem.distance.label
+        columns, metric = first_few(self.dataset.columns) or "none", problem.distance.label
         notify(f"Using columns {columns}; weight {weight or 'none'}; metric {metric}.")
         self.pass_on(self.dataset.notes, self.dataset.warnings)
         self.data.scratch = self._scratch()
@@ -207,7 +208,7 @@ class Job:
 
 def _make_printable(record: logging.LogRecord) -> bool:
     """Progress names the file that is being read."""
-    record.msg, record.args = printable(without_credentials(record.getMessage())), ()
+    record.msg, record.args = escaped(without_credentials(record.getMessage())), ()
     return True
 
 

@@ -8,12 +8,13 @@ from .._model.objectives import OBJECTIVES
 from .._model.proof import percent_at_most
 from .._output.folder import Folder
 from .._output.layouts import with_partitions_as_one
-from .._output.report.numbers import counted, rounded
+from .._output.report.numbers import rounded
 from .._output.summary import Record
 from .._output.tables import planning_columns
-from .columns import aligned, coordinates, fact_lines, padded_share, table
+from .._phrases import counted, first_few
+from .columns import coordinates, fact_lines, padded_share, same_decimals, table
 from .verdict import verdict
-from .wording import listed, show
+from .wording import show
 
 MOST_ROWS, MOST_COORDINATES, MOST_NAMES = 30, 4, 2
 _UNIT_WORDS = {
@@ -67,8 +68,8 @@ def _input_facts(
 ) -> list[tuple[str, str]]:
     skipped = f", {counted(n_skipped, 'row')} skipped" if n_skipped else ""
     return [
-        ("Input", f"{listed(inputs, 3)}: {counted(n_points, 'point')}{skipped}"),
-        ("Columns", listed(columns)),
+        ("Input", f"{first_few(inputs, 3)}: {counted(n_points, 'point')}{skipped}"),
+        ("Columns", first_few(columns)),
     ]
 
 
@@ -100,14 +101,14 @@ def _site_table(record: Record, unit: str) -> list[str]:
     numbers += [
         ("points", [f"{count:,}" for count in sites["points"]]),
         ("demand", [padded_share(weight / record["total_weight"]) for weight in sites["weight"]]),
-        (f"mean{unit or ' distance'}", aligned(means)),
+        (f"mean{unit or ' distance'}", same_decimals(means)),
     ]
     for heading, values in planning.items():
         if heading == "utilisation":
             numbers.append((heading, ["" if math.isnan(share) else padded_share(share) for share in values]))
         elif heading != "status":
             numbers.append(
-                (heading.replace("_", " "), aligned([None if math.isnan(v) else v for v in values]))
+                (heading.replace("_", " "), same_decimals([None if math.isnan(v) else v for v in values]))
             )
     # New sites are the news, and they come last.
     first = min(record["n_fixed"], max(0, k - MOST_ROWS)) if record["n_fixed"] < k else 0
@@ -124,14 +125,14 @@ def _sweep_table(record: Record, unit: str) -> list[str]:
         ("k", [str(row["k"]) for row in rows]),
         (
             OBJECTIVES[record["settings"].get("objective", "total")].title.lower(),
-            aligned([row["objective"] for row in rows], 6),
+            same_decimals([row["objective"] for row in rows], 6),
         ),
-        ("saving", aligned([row["saving"] for row in rows])),
-        (f"mean{unit or ' distance'}", aligned([row["mean_distance"] for row in rows])),
-        ("90% within", aligned([row["p90_distance"] for row in rows], 3)),
+        ("saving", same_decimals([row["saving"] for row in rows])),
+        (f"mean{unit or ' distance'}", same_decimals([row["mean_distance"] for row in rows])),
+        ("90% within", same_decimals([row["p90_distance"] for row in rows], 3)),
     ]
     if "penalized_objective" in rows[-1]:
-        numbers.append(("with sites", aligned([row["penalized_objective"] for row in rows], 6)))
+        numbers.append(("with sites", same_decimals([row["penalized_objective"] for row in rows], 6)))
     for column, spell in (("covered", padded_share), ("gap", percent_at_most)):
         if column in rows[-1]:
             numbers.append((column, [spell(row[column]) for row in rows]))
@@ -140,5 +141,5 @@ def _sweep_table(record: Record, unit: str) -> list[str]:
         numbers.append((f"within {rounded(level['distance'], 9)}{unit}", shares))
     if record["settings"]["outlier_distance"] is not None:
         numbers.append(("outliers", [f"{row['n_outliers']:,}" for row in rows]))
-        numbers.append(("their weight", aligned([row["outlier_weight"] for row in rows])))
+        numbers.append(("their weight", same_decimals([row["outlier_weight"] for row in rows])))
     return table([], numbers, range(min(len(rows), 4 * MOST_ROWS)), "cost_by_k.csv")

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from .._model.sites import own_names
-from .._output.report.numbers import counted, percent, rounded
+from .._output.report.numbers import percent, rounded
 from .._output.summary import Record
-from .wording import listed
+from .._phrases import counted, first_few
 
 Facts = Iterator[tuple[str, str]]
 
@@ -37,7 +37,7 @@ def _sites(record: Record) -> Facts:
         places = [" ".join(f"{value:.6g}" for value in place) for place in closed["centers"]]
         yield (
             "Closed",
-            listed(
+            first_few(
                 [
                     name or place
                     for name, place in zip(own_names(closed["site_names"], len(places)), places, strict=True)

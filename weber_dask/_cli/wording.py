@@ -4,7 +4,7 @@ import os
 import shlex
 import sys
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +36,7 @@ def as_flag(parameter: str, value: Any = None) -> str:
     return f"{flag} {text if text.replace('_', '').isalnum() else shlex.quote(text)}".strip()
 
 
-def printable(text: str) -> str:
+def escaped(text: str) -> str:
     """One line in which the characters that a terminal would obey are spelt out."""
     return "".join(
         repr(char)[1:-1]
@@ -46,15 +46,11 @@ def printable(text: str) -> str:
     )
 
 
-def listed(names: Sequence[str], most: int = 30) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
-
-
 def show(lines: Iterable[str], *, stderr: bool = False) -> None:
     """Print lines that may hold anything, whatever the stream's encoding."""
     stream = sys.stderr if stderr else sys.stdout
     encoding = getattr(stream, "encoding", None) or "utf-8"
-    text = "\n".join(printable(without_credentials(line)) for line in lines)
+    text = "\n".join(escaped(without_credentials(line)) for line in lines)
     try:
         print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
     except OSError as error:

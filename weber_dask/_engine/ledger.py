@@ -4,6 +4,7 @@ import threading
 import warnings
 from collections.abc import Sequence
 
+from .._phrases import counted
 from .scan import Scan
 
 _COUNTING = threading.Lock()
@@ -36,7 +37,7 @@ class Ledger:
 
 def absence_notice(name: str, count: int, *, at_least: bool = False) -> str:
     return (
-        f"{name} has {'at least ' * at_least}{count:,} absent chunk{'s' * (count > 1)}, read as its fill "
+        f"{name} has {'at least ' * at_least}{counted(count, 'absent chunk')}, read as its fill "
         "value. Zarr leaves out a chunk that holds nothing else, but a copy or a write that was cut short "
         "looks the same."
     )

@@ -6,8 +6,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .compiler import compiled, inlined
-
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+from .golden_ratio import GOLDEN_BITS as _GOLDEN
 
 
 @inlined

@@ -6,8 +6,7 @@ import numpy as np
 
 from .._arrays import Indices
 from .compiler import compiled
-
-_ODD = np.uint64(0x9E3779B97F4A7C15)
+from .golden_ratio import GOLDEN_BITS as _ODD
 
 
 @compiled

@@ -15,9 +15,7 @@ class DiscreteMetric(Metric):
 
     is_discrete = True
     asymmetry = np.inf
-    tile_size = (
-        1 << 21
-    )  # Each table may start with a search along roads, so fewer and larger ones are quicker.
+    tile_size = 1 << 21  # Each table may start with a search along roads, so few large ones are quicker.
     site_names: Mapping[str, Sequence[str]] = {}
     """Text columns for `all_sites`."""
 

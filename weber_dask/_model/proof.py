@@ -2,6 +2,7 @@
 
 from decimal import ROUND_CEILING, Context
 
+from .._phrases import counted
 from .solution import Solution
 
 _LEAST_SHOWN = 1e-6
@@ -24,7 +25,7 @@ def proof_sentence(solution: Solution) -> str | None:
         return f"No plan does this with fewer than {bound:,.0f} site{'s' * (bound != 1)}."
     plan = "plan"
     if solution.diagnostics.kind == "assign" or problem.seeks_natural_k:
-        plan = f"plan with {solution.k:,} site{'s' * (solution.k != 1)}"
+        plan = f"plan with {counted(solution.k, 'site')}"
     if gap == 0:
         return f"No {plan} is better."
     percent = percent_at_most(gap)

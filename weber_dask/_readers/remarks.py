@@ -7,6 +7,7 @@ from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 from .._errors import InputError, option
+from .._phrases import counted, first_few
 
 SHOWN = 5
 """How many places a message lists."""
@@ -41,8 +42,7 @@ def shown(value: str) -> str:
 
 
 def listed(names: Sequence[str], most: int = 12) -> str:
-    text = ", ".join(map(shown, names[:most]))
-    return text if len(names) <= most else f"{text} and {len(names) - most:,} more"
+    return first_few(names, most, shown)
 
 
 class Finding(NamedTuple):
@@ -66,7 +66,7 @@ class _Occurrences:
             parts.append(f"{name}, {unit}{'s' * (len(numbers) > 1 and unit != 'index')} {', '.join(numbers)}")
         more = self.count - len(self.places)
         places = "; ".join(parts) + (f" and {more:,} more" if more else "")
-        rows = f"{self.count:,} row{'s' * (self.count != 1)}"
+        rows = counted(self.count, "row")
         return finding.text.format(
             rows=rows, places=places, option=finding.option[0] and option(*finding.option)
         )

@@ -6,10 +6,9 @@ import numpy as np
 
 from .._arrays import Floats, Indices
 from .._blocks import Block
+from .._kernels.golden_ratio import GOLDEN_BITS
 from .._metrics.metric import Metric
 from .assignment import Assignment, embedded_points
-
-_ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
 def cells_of(metric: Metric, embedded: Floats, width: float) -> Indices:
@@ -17,7 +16,7 @@ def cells_of(metric: Metric, embedded: Floats, width: float) -> Indices:
     gridded = 0 < width < np.inf and not metric.is_discrete
     corners = np.floor(embedded * (np.sqrt(metric.stiffness) / width)) if gridded else embedded
     bits = np.ascontiguousarray(corners, dtype=np.float64).view(np.uint64)
-    mixed = (bits ^ (bits >> np.uint64(32))) * np.cumprod(np.full(bits.shape[1], _ODD))
+    mixed = (bits ^ (bits >> np.uint64(32))) * np.cumprod(np.full(bits.shape[1], GOLDEN_BITS))
     return (mixed ^ (mixed >> np.uint64(29))).sum(axis=1).view(np.int64)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from .._arrays import Floats, Indices, Mask
 from .._blocks import Block
 from .._kernels import traversal
+from .._kernels.golden_ratio import GOLDEN_FRACTION
 from .._kernels.traversal import add_up, read_only
 from .assignment import Assignment, Served, embedded_points
 
@@ -109,7 +110,7 @@ class Measure:
         metric.check()
         if block.start:
             # The kernel numbers rows within their block, and rows of different blocks must not cancel.
-            table[:, traversal.MEMBERS] *= 1 + block.start * 0.6180339887498949 % 1
+            table[:, traversal.MEMBERS] *= 1 + block.start * GOLDEN_FRACTION % 1
         return table
 
 

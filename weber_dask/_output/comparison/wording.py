@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..._model.proof import percent_at_most
+from ..._phrases import and_joined, counted
 from ..report.columns import Column, Table, numbers, shares
-from ..report.numbers import counted, in_words, listed, percent, printable, rounded
+from ..report.numbers import in_words, percent, printable, rounded
 from ..report.ruler import Ruler
 from .comparison import Comparison
 
@@ -41,7 +42,7 @@ def differences(comparison: Comparison, index: int) -> str:
         named = sites if len(sites) == _MOST_NAMED + 1 else sites[:_MOST_NAMED]
         names = [printable(name, 40) for name in comparison.names(named)]
         names += [f"{len(sites) - len(names):,} more"] * (len(sites) > len(names))
-        acts += [f"{verb} {listed(names)}"] * bool(names)
+        acts += [f"{verb} {and_joined(names)}"] * bool(names)
     sentence = f"{counted(row['sites'], 'site')}. It {'; it '.join(acts) or 'has the same sites'}."
     if row["share_changing_site"] is not None:
         return f"{sentence} {percent(row['share_changing_site'])} of the demand changes site."

@@ -7,9 +7,10 @@ import numpy as np
 from ..._model.proof import proof_sentence
 from ..._model.sites import own_names
 from ..._model.solution import Solution
+from ..._phrases import and_joined, counted
 from .goal import featured_plan, required_share
 from .map_plan import promised_distance
-from .numbers import counted, in_words, listed, percent, printable
+from .numbers import in_words, percent, printable
 from .wording import Wording
 
 _MOST_NAMED = 6
@@ -133,7 +134,7 @@ def _names(titles: Sequence[str]) -> str:
     names = names if len(titles) == _MOST_NAMED + 1 else names[:_MOST_NAMED]
     more = [f"{len(titles) - len(names):,} more"] * (0 < len(names) < len(titles))
     # A name such as "Springfield, IL" has a comma of its own.
-    return "; ".join(names + more) if any("," in name for name in names) else listed(names + more)
+    return "; ".join(names + more) if any("," in name for name in names) else and_joined(names + more)
 
 
 def _spread(plan: Solution, words: Wording) -> str:
@@ -182,7 +183,7 @@ def places_left_out(plan: Solution) -> list[int]:
 def _who(plan: Solution) -> str:
     """The end of a sentence on demand that is left out."""
     names = [printable(plan.places.names[row], 40) for row in places_left_out(plan)[:3] if plan.places]
-    return f", including {listed(names)}." if names else "."
+    return f", including {and_joined(names)}." if names else "."
 
 
 def _room(plan: Solution) -> str:

@@ -7,10 +7,11 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._model.solution import Solution
+from ..._phrases import counted
 from ..._summaries.service import ServiceLevels
 from . import drawing
 from .drawing import Axis, Frame
-from .numbers import counted, percent, ticks
+from .numbers import percent, ticks
 from .wording import NEGLIGIBLE, Wording
 
 _MOST_VERTICES = 300

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..._model.solution import Solution
+from ..._phrases import counted
 from .answer import places_left_out
 from .map_plan import MapPlan
 from .markers import place_fractions
-from .numbers import counted, printable
+from .numbers import printable
 from .ruler import Ruler
 from .views import View
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..._model.groups import Group, GroupedSolution
 from ..._model.solution import Solution
-from .numbers import counted, percent
+from ..._phrases import counted
+from .numbers import percent
 from .wording import Wording, printable
 
 _MOST_GROUPS, _MOST_SITES = 2000, 30

@@ -43,14 +43,6 @@ def percent(share: float, *, padded: bool = False) -> str:
     return f"{100 * share:.1f}".removesuffix("" if padded else ".0") + "%"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
 def aligned(values: Sequence[float], digits: int = 3) -> list[str]:
     """A column with one number of decimals, enough to give a typical value `digits` digits. NaN is a dash."""
     column = np.nan_to_num(np.asarray(values, dtype=float), nan=np.nan, posinf=np.nan)

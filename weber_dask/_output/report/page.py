@@ -13,6 +13,7 @@ import numpy as np
 from ..._arrays import Floats
 from ..._engine.locations import absolute, filesystem
 from ..._model.solution import Solution
+from ..._phrases import counted
 from ..._summaries.density import Density
 from . import answer, charts, svg, tables
 from .columns import Table
@@ -22,7 +23,7 @@ from .document import MOST_ROWS, filled, within_size_limit
 from .goal import featured_plan
 from .group_table import group_rows
 from .map_plan import MapPlan
-from .numbers import counted, printable
+from .numbers import printable
 from .scene import Scene
 from .site_numbers import lasting_numbers
 from .site_table import listed_sites, site_tables

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from ..._arrays import Floats, Indices
+from ..._phrases import counted
 from ..._summaries.density import Density
-from .numbers import counted
 
 FEWEST_IN_A_CELL = 5
 _MOST_CELLS_ACROSS = 96

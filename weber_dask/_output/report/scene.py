@@ -8,13 +8,14 @@ import numpy as np
 
 from ..._arrays import Floats, Labels, Mask
 from ..._metrics.roads import RoadDistance
+from ..._phrases import counted
 from . import demand, drawing
 from .charts import evenly
 from .drawing import Dots, Mark, Shape
 from .map_labels import Label
 from .map_plan import MapPlan, centers_at
 from .markers import Marker, labels_of, markers_of
-from .numbers import counted, percent, round_below, rounded
+from .numbers import percent, round_below, rounded
 from .sample import MapSample
 from .space import Space
 from .territories import NO_SITE, territories

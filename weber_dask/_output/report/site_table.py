@@ -4,9 +4,10 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._model.solution import Solution
+from ..._phrases import and_joined
 from .columns import Column, Table, amounts, numbers, shares
 from .map_plan import MapPlan
-from .numbers import aligned, listed, printable
+from .numbers import aligned, printable
 from .wording import Wording
 
 _MOST_NAME_COLUMNS = 4
@@ -58,7 +59,7 @@ def site_tables(
         )
         if total > shown
     ]
-    remark = f"This shows {listed(cuts)}; centers.csv has all. " * bool(cuts)
+    remark = f"This shows {and_joined(cuts)}; centers.csv has all. " * bool(cuts)
     remark += "A site’s price is what one more unit of room there would save." * bool(plan.problem.capacity)
     table = Table(keys.tolist(), [*leading, *served, *money, *where], remark, len(leading))
     return table.parts([len(leading) + len(served), len(table.columns) - len(where)])

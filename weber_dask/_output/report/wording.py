@@ -6,9 +6,10 @@ from itertools import islice
 from pathlib import PurePath
 
 from ..._model.solution import Solution
+from ..._phrases import and_joined, counted, first_few
 from ..._summaries.service import QUANTILE_ERROR
 from .goal import goal_of, required_share
-from .numbers import counted, listed, percent, printable, rounded
+from .numbers import percent, printable, rounded
 from .ruler import Ruler
 
 _METRICS = {
@@ -51,7 +52,7 @@ class Wording:
         kind = {"fit": "Siting plan", "assign": "Network assessment", "sweep": "How many sites"}[self.kind]
         names = [printable(PurePath(name).name or name, 60) for name in self.last.provenance.inputs[:2]]
         more = len(self.last.provenance.inputs) - len(names)
-        return " · ".join(filter(None, [kind, listed(names + [counted(more, "more file")] * bool(more))]))
+        return " · ".join(filter(None, [kind, and_joined(names + [counted(more, "more file")] * bool(more))]))
 
     def terms(self) -> str:
         """What the plan was made from, and within which limits."""
@@ -146,5 +147,4 @@ class Wording:
 
 
 def _some(names: Sequence[str], most: int, length: int) -> str:
-    shown = ", ".join(printable(name, length) for name in names[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+    return first_few(names, most, lambda name: printable(name, length))

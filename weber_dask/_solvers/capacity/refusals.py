@@ -9,6 +9,7 @@ from ..._errors import InputError, option
 from ..._kernels.capacity.packing import ROUNDING
 from ..._kernels.site_kinds import CLOSABLE, NEW
 from ..._model.problem import Problem
+from ..._phrases import counted
 from ..._summaries.capacity.loads import LoadTotals
 from .terms import FREE, Terms
 
@@ -18,10 +19,6 @@ _LEAVE_UNSERVED = "give {} to leave demand unserved at that cost"
 
 def _amount(value: float) -> str:
     return f"{value:,.10g}" if abs(value) < 1e9 else f"{value:,.0f}"
-
-
-def _sites(count: int) -> str:
-    return "1 site" if count == 1 else f"{count:,} sites"
 
 
 def _best_totals(problem: Problem, terms: Terms, values: Floats, sign: int) -> Floats:
@@ -76,8 +73,8 @@ def _require_room(problem: Problem, terms: Terms, loads: LoadTotals) -> None:
     if rounded:
         ways.append(f"let sites share points with {option('split', True)}")
     raise InputError(
-        f"The total load is {_amount(loads.total)}, but {_sites(count)} can hold at most {_amount(rooms[-1])}"
-        f"{' in whole points' * bool(rounded)}. To make room, {', or '.join(ways)}; "
+        f"The total load is {_amount(loads.total)}, but {counted(count, 'site')} can hold at most "
+        f"{_amount(rooms[-1])}{' in whole points' * bool(rounded)}. To make room, {', or '.join(ways)}; "
         f"or {_LEAVE_UNSERVED.format(option('outlier_distance'))}.",
         parameter="capacity",
     )
@@ -113,7 +110,7 @@ def _require_load(problem: Problem, terms: Terms, loads: LoadTotals) -> None:
         )
     fewer = f", or give {option('n_clusters', most)}" if most >= max(problem.n_fixed, 1) else ""
     raise InputError(
-        f"The total load is {_amount(loads.total)}, but {_sites(terms.fewest)} must have at least "
+        f"The total load is {_amount(loads.total)}, but {counted(terms.fewest, 'site')} must have at least "
         f"{_amount(duty)}. Lower {option('min_load')} to a mean of at most "
         f"{_amount(loads.total / terms.fewest)}{fewer}.",
         parameter="min_load",

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..._kernels.golden_ratio import GOLDEN_FRACTION
 from ..._progress import advance
 from .instance import Instance
 from .plan import Plan, best_of
@@ -28,7 +29,7 @@ def searched(instance: Instance, plan: Plan, budget: TrialBudget, seed: tuple[in
         n_rounds = max(math.ceil(trials / _TRIALS_IN_A_ROUND), min(trials // 4, _ROUNDS_TO_TRAVEL), n_rounds)
     for number in range(n_rounds):
         advance(number, n_rounds)
-        size = round(CENTERS_IN_A_REGION * (0.7 + 0.7 * (number * 0.6180339887498949 % 1)))
+        size = round(CENTERS_IN_A_REGION * (0.7 + 0.7 * (number * GOLDEN_FRACTION % 1)))
         if k < 1.5 * CENTERS_IN_A_REGION or (number % 4 == 1 and n * k <= _MOST_WORK_FOR_ALL_AT_ONCE):
             size = len(plan.ids)
         plan = searched_once(instance, plan, budget.times(1 / n_rounds), size, (*seed, number))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..._arrays import Floats, Indices, Labels
 from ..._blocks import Block
+from ..._kernels.golden_ratio import GOLDEN_BITS
 from ..._metrics.metric import Metric
 from ..assignment import Assignment, Served, embedded_points
 from .points import Costing, LoadedPoints, counted_weights
@@ -64,7 +65,7 @@ class PriceRule:
         tilts = None
         if self.tilt:
             # Multiples of the golden ratio, modulo 1, lie evenly in any long run of rows.
-            turns = numbers.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+            turns = numbers.astype(np.uint64) * GOLDEN_BITS
             tilts = (turns >> np.uint64(11)).astype(np.float64) * (self.tilt * 2.0**-53)
         weights = counted_weights(weights, loads, self.slight)
         return LoadedPoints(metric, costing, embedded, weights, loads, tilts)
