@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster
 
 from weber_dask import load
 from weber_dask._output import publication
-from weber_dask._readers import dataset
+from weber_dask._readers import dataset, kept_points
 
 
 def objects(s3, folder):
@@ -80,7 +80,7 @@ def test_a_table_gives_the_same_bits_on_a_cluster(weber, towns, scheduler, monke
     monkeypatch.setattr(
         dataset, "StoreWriter", lambda url, *a, **k: stores.append(url) or writer(url, *a, **k)
     )
-    monkeypatch.setattr(dataset, "_MEMORY_VALUES", 10 if large else 10**6)
+    monkeypatch.setattr(kept_points, "_MEMORY_VALUES", 10 if large else 10**6)
     before = scheduler.scheduler.n_tasks
     remote = weber(f"fit towns.csv -k 3 --scheduler {scheduler.scheduler_address}").contents()
     assert remote.keys() == local.keys()

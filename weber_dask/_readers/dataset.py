@@ -1,26 +1,18 @@
 """The inputs of a run, joined in order and read as one set of points."""
 
-import atexit
 import copy
 import os
-import shutil
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import chain
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from .._arrays import Floats, Indices
 from .._crs import WGS84, Conversion, is_geographic, label_of, needs_conversion
-from .._engine.inputs import as_points
 from .._engine.locations import Location
 from .._engine.points import Points
-from .._engine.scan import Scan
-from .._engine.sources import MemorySource
 from .._engine.store import StoreInfo, StoreWriter
 from .._errors import InputError, option
 from .._progress import announce
@@ -34,6 +26,7 @@ from .inference.point_columns import cell_order
 from .inference.profile import Profile
 from .inference.row_names import choose_name_column
 from .inference.systems import axis_names
+from .kept_points import keep_points, temporary_store, write_store
 from .layout import ColumnLayout
 from .options import ReadOptions
 from .pieces import Census, Part, Piece, PieceReader, open_if_filled
@@ -43,9 +36,6 @@ from .rows import PointBatch, RowReader
 from .shared_reading import plan_reading, read_shared
 from .table import TableFile
 from .table_rows import TableRows
-
-_MEMORY_VALUES = 1 << 19
-"""A store of this many coordinates is one chunk, so it is summed in the same order as an array in memory."""
 
 
 class Dataset:
@@ -149,27 +139,18 @@ class Dataset:
         if (points := self._in_place()) is not None:
             return points
         if self._may_share and (plan := plan_reading(self._reader, self._files, self._remarks)):
-            census, folder = self._begin(), os.fspath(scratch or _temporary_store())
+            census, folder = self._begin(), os.fspath(scratch or temporary_store())
             scan = read_shared(self._reader, plan, folder, census)
             self._finish(census)
             self.was_shared, self._here = True, plan.here
             self._reopen = partial(Points, replace(scan, columns=self.columns), lazy=True, crs=self.crs)
             return self._reopen()
-        stream, held, size = self._rows(), [], 0
-        for rows in stream:
-            held.append(rows)
-            if (size := size + rows.points.size) > _MEMORY_VALUES:
-                scratch = scratch or _temporary_store()
-                self._write(scratch, chain(held, stream), None)
-                self._reopen = partial(as_points, scratch)
-                break
-        else:
-            self._reopen = partial(Points, _in_memory(held, self._stored_columns), lazy=True)
+        self._reopen = keep_points(self._rows(), self._stored_columns, self._store_writer, scratch)
         return self._reopen()
 
     def ingest(self, url: Location, *, chunk_rows: int | None = None) -> StoreInfo:
         """Read the rows into a point store at `url`, which must be vacant."""
-        return self._write(url, self._rows(), chunk_rows)
+        return write_store(self._rows(), self._store_writer(url, chunk_rows))
 
     def table_rows(self) -> TableRows:
         """The rows, for writing back. They read a private copy of `points`, so count no pass."""
@@ -267,7 +248,7 @@ class Dataset:
                 + self.first.advice_if_empty
             )
 
-    def _write(self, url: Location, stream: Iterator[PointBatch], chunk_rows: int | None) -> StoreInfo:
+    def _store_writer(self, url: Location, chunk_rows: int | None = None) -> StoreWriter:
         attributes: dict[str, object] = {"geographic": is_geographic(self.crs)}
         if self.crs is not None:
             attributes["crs"] = self.crs
@@ -275,33 +256,10 @@ class Dataset:
             attributes["metric"] = self.metric
         if self.options.skip_bad:
             attributes["skip_bad"] = True
-        with StoreWriter(
+        return StoreWriter(
             url, self._stored_columns, self.weight_column, attributes, chunk_rows, self.load_column
-        ) as writer:
-            for rows in stream:
-                writer.append(rows.points, rows.weights, rows.skipped, rows.loads)
-        return writer.info
-
-
-def _in_memory(held: Sequence[PointBatch], columns: tuple[str, ...]) -> Scan:
-    """The arrays of a point store, without the store."""
-    points = np.ascontiguousarray(np.concatenate([rows.points for rows in held]))
-    skipped = np.concatenate([rows.skipped for rows in held])
-    points[skipped] = np.nan
-
-    def amounts(parts: list[Floats | None]) -> MemorySource | None:
-        given = [part for part in parts if part is not None]
-        return MemorySource(np.where(skipped, 0.0, np.concatenate(given))) if given else None
-
-    weights, loads = amounts([rows.weights for rows in held]), amounts([rows.loads for rows in held])
-    return Scan(MemorySource(points), weights, MemorySource(skipped), columns, loads=loads)
+        )
 
 
 def _converted(reopen: Callable[[], Points], conversion: Conversion, columns: tuple[str, ...]) -> Points:
     return reopen().converted(conversion, columns)
-
-
-def _temporary_store() -> str:
-    folder = tempfile.mkdtemp(prefix="weber-dask-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return f"{folder}/points.zarr"
