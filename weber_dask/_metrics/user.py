@@ -25,7 +25,7 @@ _LEAST_MU = 1e-9
 class UserMetric(LinearMetric):
     """Under a `transform` the gauge is still asked in its own coordinates, and so smoothed in them."""
 
-    asymmetry = np.inf  # Questions cannot prove a bound, so every centre is tried for every point.
+    asymmetry = np.inf  # Calling the gauge cannot prove a bound on it, so no centre is pruned.
     call_cost = 40_000.0
 
     def __init__(self, gauge: Pair, shape: PolarShape, scale: Floats | None) -> None:

@@ -74,7 +74,7 @@ class Draft:
         self.write(prefix + summary.NAME, summary.encode_summary(record, files))
 
     def commit(self) -> None:
-        self.require_room(self.written)  # Hours may have passed since the first look.
+        self.require_room(self.written)  # Other files may have appeared there during the run.
         swap(self.folder, self.layout)
 
 

@@ -144,7 +144,7 @@ def open_if_filled(
     if not file.is_folder and file.version()[0] == 0:
         return None
     table = (like and like.sibling(file)) or open_table(file, options, remarks)
-    if isinstance(table, Parquet):  # Its head would be a reading of all columns.
+    if isinstance(table, Parquet):  # Asking for its `head` would read every column.
         return table if any(table.group_rows) else None
     return table if table.assignments == "none" or len(table.head) else None
 

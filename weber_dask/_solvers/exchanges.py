@@ -11,10 +11,12 @@ from .sampling.search_sample import SearchSample
 from .sampling.seeding import fewer
 
 _MOST_EXCHANGES = 8
-_TOLERANCE = 1e-2  # Divided by the dimension, as the costs of good and bad answers draw together.
+# It is divided by the dimension: the more columns, the less the costs of good and bad answers differ.
+_TOLERANCE = 1e-2
 # Once the neighbours have moved, a closing may cost half as much as it seems to, and an opening save double.
 _CLEAR_MARGIN = 3.0
-_STARVED_SHARE = 0.15  # Of the mean number of points in a cluster.
+# A centre is starved if it has less than this share of the mean number of points in a cluster.
+_STARVED_SHARE = 0.15
 _NUDGE = 1e-3
 
 

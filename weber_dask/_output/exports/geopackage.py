@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 MOST_POINTS = 1_000_000
 """Above this many rows, the layers with a feature for each are left out."""
-_MOST_COLUMNS = 1900  # SQLite takes 2,000.
+_MOST_COLUMNS = 1900  # SQLite allows 2,000 columns in a table.
 _BATCH_ROWS = 1 << 16
 _GEOMETRY = "geom"
 _NOT_FIGURES = ("center", "x", "y", "latitude", "longitude")

@@ -36,7 +36,7 @@ def subject(xy: Floats, weights: Floats, sites: Floats) -> Floats:
         ]
 
     kept = np.concatenate([near(xy, _POINT_REACH), near(sites, _SITE_REACH)])
-    # Leaving anything out must buy a much closer view, the more so when each point can be made out.
+    # Crop far points only if that magnifies the map this much. With few points, each is missed more.
     worthwhile = 1.5 if len(xy) > 500 else 5.0
     return kept if np.ptp(everything, axis=0).max() > worthwhile * np.ptp(kept, axis=0).max() else everything
 

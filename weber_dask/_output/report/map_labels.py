@@ -62,7 +62,7 @@ def lettered(names: Sequence[Name], obstacles: Floats, aspect: float) -> list[La
         room = np.maximum([anchors[n], to_widths - anchors[n]], 1e-9)
         inside = np.maximum((half - choices) / room[0], (half + choices) / room[1]).max(axis=1)
         least = np.maximum(least, inside)
-        # Any phone is wider than this, so the order of the sides decides.
+        # No map is under 300 pixels wide, so sides that fit by then tie, and the first of them wins.
         side = int(np.argmin(np.maximum(least, 300)))
         middles[n], halves[n], shown_from[n] = choices[side], half, least[side]
         if least[side] < _WIDEST:

@@ -32,7 +32,7 @@ def _matched(before: Solution, after: Solution) -> tuple[Indices, Indices]:
     apart = np.ones((before.k, after.k))
     if metric.centers_are_points:
         table = metric.table(metric.embed(before.centers), after.assignment.embedded_centers)
-        # A root makes it better to keep most sites where they are and move one far than to shift them all.
+        # With square roots, the matching prefers one site that moved far to many that moved a little.
         apart = np.sqrt(np.nan_to_num(table / (table[np.isfinite(table)].max(initial=0) or 1), posinf=1))
     apart[(before.ids[:, None] == after.ids) & (after.ids >= 0)] = -after.k
     pairs: tuple[Indices, Indices] = linear_sum_assignment(apart)

@@ -9,7 +9,7 @@ from ..._arrays import Floats, Indices, Labels
 from ..._kernels.cells import DEPTH
 from ..._summaries.cells import CellSums, CellTree
 
-_SUM_ROUNDING = 1e-11  # Of a sum over the rows of a block, taken one after another.
+_SUM_ROUNDING = 1e-11  # Bounds the relative rounding error of a running sum over a block's rows.
 
 
 @dataclass(frozen=True, eq=False)

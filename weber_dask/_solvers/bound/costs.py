@@ -12,10 +12,10 @@ from .distances import MOST_ENTRIES_KEPT, Distances
 from .relaxation import ROUNDING, Relaxation
 
 _ENTRIES_AT_ONCE = 1 << 19
-_SEARCH_WORK = 150  # Of finding one pair in a road network, or in a matrix that is too large to keep.
-_COORDINATE_ROUNDING = (
-    1e-14  # Fifty times a double's: a box's bound has three distances, each of a few steps.
-)
+# The work of finding one pair in a road network, or in a matrix that is too large to keep.
+_SEARCH_WORK = 150
+# Fifty times a double's rounding error: a box's bound has three distances, each of a few operations.
+_COORDINATE_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,9 @@ from .space import BoxSpace
 _CELLS_PER_CENTER, _FEWEST_CELLS, _MOST_CELLS = 400, 20_000, 60_000
 _ROWS_PER_CELL = 5
 _MOST_VALUES = 1e7
-_DRAWS = (0, 1), (4, 4), (32, 4)  # Of witnesses: a power of the distance, and the part of the rows so drawn.
+# Witnesses are drawn three times. Each draw favours far points by a power of their distance (the first
+# number), and takes the sample's size divided by the second.
+_DRAWS = (0, 1), (4, 4), (32, 4)
 _SEED = 0
 
 

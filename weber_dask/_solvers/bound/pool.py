@@ -9,8 +9,8 @@ from ..._kernels.site_kinds import FIXED, NEW
 from .costs import Costs, Proof, SitePool
 from .smoothed import SmoothedBound
 
-_MOST_PAIRS = 3e6  # Of a site and a cell that it can serve.
-_COLD = 12.0  # A site that misses its hurdle by this many temperatures has no say.
+_MOST_PAIRS = 3e6  # A pair is a site and a cell that it can serve.
+_COLD = 12.0  # A site leaves the pool once the smoothed bound opens less than exp(−_COLD) of it.
 _SPACING = 0.15
 
 Random = np.random.Generator

@@ -28,7 +28,7 @@ from .allocation import allocate
 from .plan import Allocation
 from .terms import Limits
 
-_HEAVY = 2e-3  # Of a centre's mean load.
+_HEAVY = 2e-3  # A point is heavy if it has this share of a centre's mean load.
 _CLOSE_CALL = 1e-9
 
 

@@ -12,7 +12,7 @@ from .transport_problem import Transport
 
 _PACKED_POINTS, _PACKED_POINTS_PER_CENTER = 2500, 50
 _PACKING_ROUNDS = 60
-_HEAVY = 4  # Times the median load.
+_HEAVY = 4  # A point is heavy if its load is this many times the median.
 _MOST_TIGHTENINGS, _FEW_POINTS = 12, 1000
 _MOST_INTEGER_PAIRS, _MOST_RESCUED_PAIRS = 1200, 20_000
 _NEGLIGIBLE_GAP = 1e-5

@@ -22,9 +22,8 @@ from .seeding import greatest_cost, seeded_centers
 from .start import CapacityStart
 from .terms import Terms
 
-_SLIGHT = (
-    1e-9  # The weight that a point of none counts for, beside one of the same load and a typical weight.
-)
+# A point of weight 0 counts for this share of the typical weight of a point with its load.
+_SLIGHT = 1e-9
 
 
 class CapacitySolver(Solver):

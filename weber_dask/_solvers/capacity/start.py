@@ -133,7 +133,7 @@ class CapacityStart:
         budget = replace(budget, work=budget.work * math.sqrt(min(_MOST_PAID_CENTERS / len(plan.ids), 1)))
         begun = on_points(instance, plan)
         if done and len(plan.ids) <= _MOST_RESTARTED_CENTERS:
-            # One instalment all but exhausts the surroundings of a small plan, so the next begins elsewhere.
+            # With few centres, one unit of effort tries nearly all nearby plans, so start from new seeds.
             budget = replace(budget, heat=budget.heat * (1 + done % 3))
             begun = instance.plan(*seeded_centers(instance, (self.seed, done)))
         found = searched(instance, begun, budget, (self.seed, done))

@@ -60,8 +60,8 @@ class Terms:
         )
         lower, upper = problem.attribute("min_load", ids), problem.attribute("capacity", ids)
         if not free.split and (grain := loads.grain):
-            # Whole points fill a site in whole grains. With equal loads, no best plan then needs to share
-            # any.
+            # Every load is a multiple of `grain`, so the limits can be rounded inward to multiples too.
+            # If all loads are equal, the best plan that may share points then shares none.
             lower, upper = np.ceil(lower / grain * (1 - ROUNDING)), np.floor(upper / grain * (1 + ROUNDING))
             lower, upper = lower * grain, upper * grain
         kinds = kinds_of(ids, problem.n_fixed, problem.n_existing)

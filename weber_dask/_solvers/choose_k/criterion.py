@@ -51,7 +51,7 @@ class Criterion:
         entropy = -float((sizes * np.log(sizes / m + 1e-300)).sum())
         common = _ENTROPY_FACTOR * entropy + k * (d + 1) * parameter
 
-        # For each account of the shapes: the offsets made round, and what the shapes cost to state.
+        # For each model of the clusters' shapes: the whitened offsets, and the cost of its parameters.
         accounts, n_shape = [(offsets, 0.0)], d * (d + 1) / 2 - 1
         if 1 < d <= _MOST_COLUMNS_FOR_A_SHAPE and m > k + 2 * d:
             rounding = _rounding((offsets.T * self.weights) @ offsets)

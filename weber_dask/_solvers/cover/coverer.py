@@ -90,7 +90,7 @@ class Coverer:
             pressure, chosen = self.pressure[rows], np.arange(min(len(placement), question.limits.most))
             if len(rows):
                 chosen = instance.forced(np.arange(len(placement)), pressure, _FORCING * effort, study.rng)
-            # Old lessons fade, or the search could no longer learn new ones.
+            # Halve the pressure so far, or points that were hard once would outweigh newly missed ones.
             self.pressure[rows] = 1 + 0.5 * (pressure - 1)
             placement = self._enclosed(pool[chosen], radius)
             distances = study.distances(placement)

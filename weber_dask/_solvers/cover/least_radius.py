@@ -9,10 +9,11 @@ from .placement import Placement
 from .recentering import enclosing
 from .study import Study
 
-# By what share a search tries to shrink the radius, and its effort. A failure leads to the next.
+# For each stage, the share by which it tries to shrink the radius, and its share of the effort.
+# When a stage fails, the next takes over.
 _STAGES = ((0.15, 0.03), (0.04, 0.05), (0.012, 0.15), (0.004, 0.3), (0.0, 1.0))
 _MOST_SEARCHES = 24
-_MOST_RECENTRINGS = 6
+_MOST_RECENTERINGS = 6
 # Free centres can always gain something in the last digits, so a smaller gain is not sought.
 _LEAST_GAIN = 1e-5
 
@@ -93,7 +94,7 @@ def _tightened(coverer: Coverer, placement: Placement, precision: float) -> Plac
     radius = study.reach(distances, study.allowance)
     # Of many points only the outer ones can matter. Those that a move leaves out are added.
     taken = np.full(len(study), len(study) <= 5000) | coverer.watched
-    for _ in range(_MOST_RECENTRINGS):
+    for _ in range(_MOST_RECENTERINGS):
         counted = np.flatnonzero((distances <= radius) & (others > distances))
         taken[counted[distances[counted] > 0.8 * radius]] = True
         moved = enclosing(study, placement, counted[taken[counted]], precision)

@@ -56,7 +56,8 @@ def _exchanged(
     costs, limits = goal.costs(pool.ids), study.limits
     if study.problem.seeks_fewest:
         limits = CoverCounts(len(placement), len(placement), limits.most_new)
-    # The total is the objective, beside which costs count, or it settles ties, and then they may not rise.
+    # If the total distance is the objective, site costs are added to it. If it only settles ties between
+    # equally good covers, site costs may not rise.
     budget, cost_rate = float(costs[: len(placement)].sum()) * (1 + 1e-13), 0.0
     if goal.name == "total":
         budget, cost_rate = math.inf, 1 / study.problem.rate
@@ -86,7 +87,7 @@ def _nearby(
         )
     reach = np.minimum(reach, study.fixed_distances)
     product = room(study, reach)
-    # A share holds on thinned points only roughly, so places give way first.
+    # A share that holds on a subset of the points may not hold on all, so drop places before points.
     n_places = min(len(study.places), (10 if is_close or allowance == 0 else 100) * (len(placement) + 5))
     size = len(study) if allowance == 0 or is_close else n_rows_beside(n_places, product)
     rows, weights = some_rows(study, study.weights, size)

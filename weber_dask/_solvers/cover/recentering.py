@@ -79,7 +79,7 @@ def covering_more(study: Study, placement: Placement, radius: float) -> Placemen
     needy = _other_distances(study, placement) > radius
     best, least = placement, study.beyond(study.distances(placement), radius)
     for width in _STEP_WIDTHS if least and radius else ():
-        # Points far from the rim pull at nothing.
+        # The smoothed step is flat far from the radius, so points there add nothing to the gradient.
         near_rim = (
             np.abs(study.nearest(placement.centers[placement.is_free])[1] - radius) < 12 * width * radius
         )

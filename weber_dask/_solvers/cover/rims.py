@@ -41,7 +41,7 @@ def rim_places(study: Study, rows: Indices, radius: float, size: int) -> Placeme
 def _sideways(study: Study, starts: Floats, chords: Floats, reach: float) -> Floats:
     """Random directions at right angles to the chords, and as long."""
     noise = study.rng.standard_normal(chords.shape) * (1e-3 * reach)
-    # A short move keeps only what is tangent to a curved space.
+    # On a sphere, taking a short step and measuring it projects the noise onto the tangent plane.
     noise = study.metric.embed(study.metric.move(starts, noise)) - study.metric.embed(starts)
     squares = np.square(chords).sum(axis=1, keepdims=True) + 1e-300
     noise -= chords * ((noise * chords).sum(axis=1, keepdims=True) / squares)

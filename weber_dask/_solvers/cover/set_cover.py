@@ -86,7 +86,7 @@ class SetCover:
                 break
             runs = [self._run(self._at_random(len(best), rng), length, 1.0, rng) for _ in range(2)]
             if not self.costs.any() and self.score(best)[1] < _LITTLE_LEFT * self.weights.sum():
-                # Annealing is too coarse for the last few light points, and rising pressure is not.
+                # Annealing overlooks the last few light points. `forced` raises their weight until covered.
                 runs.append(self.forced(best, self.weights.copy(), _LEAST_WORK * length, rng))
             before, mixed = self.score(best), np.unique(np.concatenate([best, *runs]))
             best = min([best, *runs], key=self.score)
@@ -112,7 +112,7 @@ class SetCover:
     ) -> Indices:
         chosen = np.zeros(self.n_sites + 1, np.int64)
         chosen[: len(start)] = start
-        # Where a share is required, costs are first scaled to what sites cover, and then find their level.
+        # With a required share, costs start at the scale of what a site covers. The search adjusts that.
         scale = min(0.3 * self._typical_gain / self.costs.mean(), 1.0) if self.costs.any() else 1.0
         aim = float(self.allowance), float(self.enough), float(scale)
         problem = self._incidence, self.weights, pressure, (self.costs, self.is_new), self.limits, aim

@@ -20,7 +20,7 @@ def seed_entries(
         if len(assignment.centers):
             distances = np.minimum(problem.metric.assign(points, assignment.embedded_centers)[1], distances)
         costs = weights * distances
-        # In the plane, the best number of sites costs half as much as the transport.
+        # In the plane, at the best k the sites' costs are half the total distance, so stop there.
         if len(chosen) >= limits.fewest and costs.sum() <= 2 * menu.opening_costs[chosen].sum():
             break
         odds = weights * np.isinf(costs) if np.isinf(costs).any() else costs

@@ -27,10 +27,12 @@ from ..sampling.seeding import seeded
 from ..state import State, penalized
 from .revision import proposals, revised
 
-_REACH = 1e-3  # Of the smoothing, as a share of a cluster's mean distance.
+# The distance within which a kink is smoothed, as a share of its cluster's mean distance.
+_REACH = 1e-3
 _SHORTEST_STEP = 1e-3
 _SURE_SHARE = 0.02  # A next step that promises only this share of `tol` is not worth a pass to check.
-_HANDOVER = 1e-6  # Smaller gains are had sooner by settling.
+# Once a step gains less than this share of the objective, the stage that settles centres is quicker.
+_HANDOVER = 1e-6
 _ONLY = np.zeros(1, dtype=np.int64)
 
 

@@ -33,7 +33,7 @@ _FIRST_EFFORTS = (0.0, 0.1, 0.3)  # Then 1, 2, 3 and so on.
 
 _TOL_IF_SEARCHED_WHOLE, _TOL_IN_MEMORY = 1e-9, 2e-6
 _TOL_FOR_A_CENTER, _MOST_TOL = 1e-6, 5e-5
-# Local optima differ by whole per cents, so with no search among them the last digits are not worth passes.
+# Local optima differ by several per cent. With no search among them, more digits are not worth passes.
 _TOL_WITHOUT_SEARCH = 1e-3
 _MAX_ITER = 1000
 

@@ -20,7 +20,7 @@ from .seeding import seeded
 
 _ROWS_PER_CENTER = 2000
 _FEWEST_ROWS = 50_000
-_QUICK_SHARE = 1 / 12  # Of those rows, for a fit that makes no search.
+_QUICK_SHARE = 1 / 12  # A fit that makes no search samples only this share of those rows.
 _MOST_VALUES = 4_000_000
 _ROUGH_ROWS_PER_CENTER = 40
 _UNKNOWN_K = 100
