@@ -188,3 +188,26 @@ def test_latitude_and_longitude_load_no_gis_library(write):
         "assert not {'pyproj', 'shapely', 'pyogrio'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code, write("lat,lon\n1,2\n")], check=True)
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        shapely.box(0, 0, 9, 9) - shapely.box(1, 1, 8, 8),
+        shapely.force_3d(shapely.MultiPolygon([HORSESHOE, shapely.box(7, 7, 8, 8)]), 5),
+        shapely.LineString([(0, 0), (1, 2), (5, 2)]),
+        shapely.MultiLineString([[(0, 0), (1, 2), (5, 2)], [(7, 7), (8, 8)]]),
+        shapely.MultiPoint([(0, 0), (1, 2), (5, 2)]),
+    ],
+    ids=lambda shape: shape.geom_type,
+)
+def test_geoarrow_shapes_are_read_as_those_in_well_known_binary(read, tmp_path, shape):
+    shapes = [shape, None, shapely.reverse(shape)]
+    frame = gpd.GeoDataFrame({"people": [1, 2, 3]}, geometry=shapes, crs=27700)
+    frame.to_parquet(path := tmp_path / "nested.parquet", geometry_encoding="geoarrow")
+    result = read(path, weight="people")
+    assert result.points[1] is None and result.dataset.crs == "EPSG:27700"
+    assert result.points[0] == list(shapely.point_on_surface(shape).coords[0])
+    assert shapely.equals(read_geometries(path)[0], shape).all()
+    (copy := tmp_path / "copy.parquet").write_bytes(result.assignments("parquet"))
+    assert gpd.read_parquet(copy).geometry.to_wkt().equals(frame.geometry.to_wkt())

@@ -17,6 +17,7 @@ from ..inference.vocabulary import geographic_pairs, planar_pairs
 from ..options import ReadOptions
 from ..remarks import Remarks, shown
 from ..table import Batch, Declared, TableFile, Wanted, declared_system, distinct_names
+from .geoarrow import ENCODINGS, as_well_known_binary
 
 _BATCH_BYTES, _BATCH_ROWS = 8 << 20, 1 << 16
 _SMALL_BYTES = 1 << 20
@@ -48,6 +49,12 @@ def _typed_geometry(schema: Any, metadata: Mapping[bytes, bytes]) -> dict[str, A
             )
             return {"primary_column": column.path, "columns": {column.path: {"crs": crs}}}
     return None
+
+
+def _nested_shapes(geo: dict[str, Any]) -> dict[str, str]:
+    """The columns whose shapes are in one of GeoArrow's encodings, and which."""
+    encodings = {name: str(own.get("encoding")).lower() for name, own in geo.get("columns", {}).items()}
+    return {name: encoding for name, encoding in encodings.items() if encoding in ENCODINGS}
 
 
 def joined_metadata(parts: Sequence[Mapping[bytes, bytes]]) -> dict[bytes, bytes]:
@@ -99,15 +106,21 @@ class Parquet(TableFile):
         self._stored = list(schema.names)
         self._partitions = {key: value for key, value in file.partitions.items() if key not in self._stored}
         self.names = distinct_names([*self._stored, *self._partitions], file.name)
+        geo = json.loads(metadata[b"geo"]) if b"geo" in metadata else typed
+        self._nested = _nested_shapes(geo or {})
+        types = [pa.binary() if field.name in self._nested else field.type for field in schema]
         self.schema: pa.Schema = pa.schema(
-            zip(self.names, schema.types + [pa.string()] * len(self._partitions), strict=True)
+            zip(self.names, types + [pa.string()] * len(self._partitions), strict=True)
         )
         self.folder_keys = self.names[len(self._stored) :]
         """The columns that only the names of its folders hold."""
         self.keys = {*file.partitions, *_pandas_index(metadata)}
         if b"geo" in metadata:
             self.metadata = {b"geo": metadata[b"geo"]}
-        if geo := json.loads(metadata[b"geo"]) if b"geo" in metadata else typed:
+        if geo and self._nested:
+            geo["columns"] |= {name: geo["columns"][name] | {"encoding": "WKB"} for name in self._nested}
+            self.metadata = {b"geo": json.dumps(geo).encode()}
+        if geo:
             self.declared = self._geometry(geo, options, remarks)
 
     def _geometry(self, geo: dict[str, Any], options: ReadOptions, remarks: Remarks) -> Declared | None:
@@ -118,13 +131,11 @@ class Parquet(TableFile):
         has_shapes = any("Point" not in shape for shape in column.get("geometry_types", []))
         if has_shapes and not options.columns and (geographic_pairs(self.names) or planar_pairs(self.names)):
             return None
-        if (encoding := column.get("encoding", "WKB")).lower() not in (
-            "wkb",
-            "point",
-        ) and not options.columns:
+        encoding = column.get("encoding", "WKB")
+        if encoding.lower() not in ("wkb", "point") and not options.columns:
             raise InputError(
-                f"{self.name}, column {shown(name)}, is in GeoArrow's encoding {shown(encoding)}. Shapes are "
-                "read from WKB, which is the default of GeoPandas and GDAL."
+                f"{self.name}, column {shown(name)}, has the encoding {shown(encoding)}, which is neither "
+                "WKB nor one of GeoArrow's."
             )
         # The standard's default is WGS 84, and null means unknown.
         crs, box = declared_system(column.get("crs", WGS84), self.name, remarks), column.get("bbox")
@@ -164,6 +175,8 @@ class Parquet(TableFile):
             for rows in parquet.iter_batches(size, groups, columns):
                 rows.validate(full=True)
                 cells = dict(zip(stored, rows.columns, strict=True))
+                for name in self._nested.keys() & cells.keys():
+                    cells[name] = as_well_known_binary(cells[name], self._nested[name])
                 cells |= {
                     name: pa.repeat(text_scalar(value), len(rows)) for name, value in partitions.items()
                 }
