@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import geopandas as gpd
 import pytest
 
 from weber_dask._output import publication
@@ -47,3 +48,20 @@ def test_a_result_that_lost_a_file_is_not_finished(weber, parts, name):
     assert "already holds the finished result" in weber("fit parts -k 2 --resume").stderr
     Path("out", name).unlink()
     assert f"{name} has gone" in weber.refuses("fit parts -k 2 --out out --resume")
+
+
+@pytest.mark.parametrize("line", ["fit a.shp -k 1", "fit b.csv --candidates a.shp -k 1"])
+@pytest.mark.parametrize("name", ["a.dbf", "a.prj"])
+def test_a_shapefile_changes_with_the_files_beside_it(weber, line, name):
+    gpd.GeoDataFrame({"w": [1, 2]}, geometry=gpd.points_from_xy([1, 2], [50, 51]), crs=4326).to_file("a.shp")
+    aged("b.csv", "lat,lon\n50,1\n")
+    weber(line)
+    assert "already holds the finished result" in weber(f"{line} --resume").stderr
+    os.utime(name, (later := Path("out/summary.json").stat().st_mtime + 5, later))
+    assert f"{name} has changed since" in weber.refuses(f"{line} --out out --resume")
+
+
+def test_a_glob_of_sites_changes_with_its_files(weber, parts):
+    weber(line := "fit parts/a.csv --candidates parts/*.csv -k 1")
+    CHANGES["c.csv has joined"]()
+    assert "c.csv has joined" in weber.refuses(f"{line} --out out --resume")

@@ -30,10 +30,13 @@ from .._output.swap import WORK
 from .._phrases import first_few
 from .._progress import hearing_notes, logger, note, notify
 from .._readers.dataset import Dataset
-from .._readers.files import split_layer
+from .._readers.files import File, find_files
+from .._readers.formats import SUFFIXES
+from .._readers.formats.vector_layers import sidecars
 from .._readers.input import Input
 from .._readers.opening import open_dataset
 from .._readers.options import ReadOptions
+from .._readers.remarks import Remarks
 from .._readers.roads.edges import node_column
 from .._readers.roads.files import read_roads
 from .._readers.roads.network import Roads
@@ -140,17 +143,19 @@ class Job:
 
     def sources(self) -> list[str]:
         """All that the run reads. Of a result that is the summary alone, so new output can lie beside it."""
-        return [*self.dataset.paths, *self._side_files()]
+        return [file.location for file in self._files]
 
     @cached_property
     def manifest(self) -> dict[str, int]:
         """The sources as they were when first asked for, which is before they are parsed."""
-        files = zip(self.dataset.file_names, self.dataset.paths, strict=True)
-        return manifest_of([*files, *((path, path) for path in self._side_files())])
+        return manifest_of((file.name, file.location) for file in self._files)
 
-    def _side_files(self) -> list[str]:
-        paths = [split_layer(path)[0] for path in self.request.side_files]
-        return [f"{path}/{summary.NAME}" if holds_result(path) else path for path in paths]
+    @cached_property
+    def _files(self) -> list[File]:
+        files = list(map(File, self.dataset.file_names, self.dataset.paths))
+        for path in self.request.side_files:
+            files += find_files(f"{path}/{summary.NAME}" if holds_result(path) else path, SUFFIXES, Remarks())
+        return [own for file in files for own in (file, *sidecars(file))]
 
     def connect(self, *, shared_output: bool) -> None:
         """Join the cluster, if there is one. Workers may need the output only at the end, so check now."""

@@ -52,6 +52,20 @@ class File:
         """In lower case, and without that of any compression."""
         return suffix(self.path or self.location)
 
+    def beside(self, ending: str) -> "File":
+        """The file with the same name but for its last suffix. It need not exist."""
+        own = PurePosixPath(self.path or self.location)
+
+        def renamed(text: str) -> str:
+            before, found, after = text.rpartition(own.name)
+            return before + own.stem + ending + after if found else text
+
+        return File(renamed(self.name), renamed(self.location), path=renamed(self.path))
+
+    def exists(self) -> bool:
+        system, path = filesystem(self.location)
+        return bool(system.isfile(path))
+
     def version(self) -> tuple[Any, ...]:
         """A value that changes when the file is written to."""
         system, path = filesystem(self.location)

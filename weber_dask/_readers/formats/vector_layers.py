@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
-from ..._engine.locations import filesystem, is_url
+from ..._engine.locations import is_url
 from ..._errors import InputError, option
 from ..files import File
 from ..remarks import listed, shown
@@ -57,13 +57,18 @@ def _copy(file: File, stem: Path, suffix: str) -> str:
         Path(f"{stem}{suffix}").open("wb") as copy,
     ):
         shutil.copyfileobj(source, copy)
-    if suffix == ".shp":
-        system, path = filesystem(file.location)
-        for end in _SIDECARS:
-            beside = (path.rpartition(".")[0] + spelling for spelling in (end, end.upper()))
-            if found := next(filter(system.isfile, beside), None):
-                system.get_file(found, f"{stem}{end}")
+    for sidecar in sidecars(file) if suffix == ".shp" else ():
+        with sidecar.raw() as source, Path(f"{stem}{sidecar.suffix}").open("wb") as copy:
+            shutil.copyfileobj(source, copy)
     return f"{stem}{suffix}"
+
+
+def sidecars(file: File) -> list[File]:
+    """The files beside a shapefile that hold its index, attributes, reference system and encoding."""
+    if file.suffix != ".shp":
+        return []
+    spellings = ((file.beside(end), file.beside(end.upper())) for end in _SIDECARS)
+    return [found for pair in spellings if (found := next(filter(File.exists, pair), None))]
 
 
 def choose_layers(name: str, paths: Sequence[str], asked: str | None) -> list[Layer]:
