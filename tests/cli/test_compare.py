@@ -123,3 +123,15 @@ def test_a_confidential_page_does_not_depend_on_any_name_or_exact_place(weber, w
     assert page_of("Alpha", places + 0.0123) == page_of("Omega", places + 0.0456)
     assert "near Omega" in str(weber("fit towns.csv -k 3 --effort 0 --out open").contents()["report.html"])
     assert all(b"Omega" not in content for content in weber("compare open secret").contents().values())
+
+
+def test_partitioned_assignments_stand_in_for_the_demand(weber, write, scenarios):
+    rows = [(x, 0, w) for x, w in zip(PLACES, WEIGHTS, strict=True)]
+    write("west.csv", "x,y,w", rows[:4])
+    write("east.csv", "x,y,w", rows[4:])
+    for sites in "ab":
+        flags = f"--weight w --centers {sites}.csv --assignments partitioned --out {sites}"
+        weber(f"assign west.csv east.csv {flags}")
+    for name in ("west.csv", "east.csv"):
+        Path(name).unlink()
+    assert weber("compare a b").rows("comparison.csv")[1]["weight_changing_site"] == "39"

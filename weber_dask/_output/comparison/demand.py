@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -44,8 +45,9 @@ def demand_of(scenario: Scenario) -> FoundDemand | None:
 def _sources(scenario: Scenario) -> Iterator[tuple[list[str], ReadOptions, bool]]:
     """What to read, how, and whether that gives the places too."""
     record, known = scenario.record, scenario.provenance
-    own = [[scenario.folder.url(name)] for name in record["files"] if str(name).startswith("assignments.")]
-    sources = [inputs for inputs in (*own, list(record.get("inputs") or ())) if inputs]
+    # Partitions are listed in the order of their rows, which need not be that of their names.
+    own = [scenario.folder.url(name) for name in record["files"] if re.match(r"assignments[./]", str(name))]
+    sources = [inputs for inputs in (own, list(record.get("inputs") or ())) if inputs]
     weight, skip_bad = known.weight_column, "bad_rows.csv" in record["files"]
     for inputs in sources if not scenario.is_matrix else ():
         # A point store has its weights already, and takes no name for them.
