@@ -137,3 +137,17 @@ def test_a_sweep_and_a_large_input_have_two_layers(weber, towns, monkeypatch):
 def test_a_map_needs_two_coordinates(weber, write):
     write("a.csv", "x,y,z", [(0, 0, 0), (1, 1, 1)])
     assert "--export gpkg draws a map" in weber.refuses(f"fit a.csv -k 1 {EXPORT} --out out")
+
+
+@pytest.mark.parametrize(("flags", "most_rows"), [("", 150), ("--capacity 90 --split", 150), ("", 10)])
+def test_each_group_has_territories_of_its_own(weber, write, monkeypatch, flags, most_rows):
+    xy, zones = np.random.default_rng(0).uniform(0, 30, (150, 2)), np.resize(["a", "b"], 150)
+    write("a.csv", "x,y,w,zone", [(*place, 3, zone) for place, zone in zip(xy, zones, strict=True)])
+    write("old.csv", "x,y,zone", [(5, 5, "a"), (25, 25, "b")])
+    monkeypatch.setattr(geopackage, "MOST_POINTS", most_rows)
+    out = weber(f"fit a.csv --weight w --by zone --fixed old.csv -k 3 {EXPORT} {flags}")
+    areas = layers()["territories"]
+    assert areas.zone[out.labels].tolist() == zones.tolist()
+    assert shapely.contains_xy(areas.geometry.values[out.labels], *xy.T).all()
+    for _, own in areas.groupby("zone"):
+        assert own.area.sum() == pytest.approx(own.union_all().envelope.area)

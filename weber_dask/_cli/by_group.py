@@ -14,11 +14,6 @@ from .job import Job, Work
 
 def state_groups(job: Job, column: str) -> Work:
     request, metric = job.request, job.asked_metric()
-    if "gpkg" in map(str.lower, request.export):
-        raise InputError(
-            "--export gpkg cannot go with --by, as the groups' territories overlap. centers.geojson has the "
-            "sites."
-        )
     job.open_to_measure(metric)
     arguments, are_given = request.arguments() | {"metric": metric}, request.centers is not None
     if are_given:

@@ -73,6 +73,10 @@ class Assignment:
         """The rule without whatever it knows of particular rows."""
         return self
 
+    def for_sample(self, rows: Indices) -> "Assignment":
+        """The rule for one block that holds these rows alone. It may overlook exceptions to the rule."""
+        return self.for_new_points()
+
     def assign(self, block: Block) -> tuple[Labels, Floats]:
         """Each row's nearest centre and its true distance. The arrays are shared: do not change them."""
         # Only the latest answer is kept, so many assignments in a pass need no more memory than one.

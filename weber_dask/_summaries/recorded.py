@@ -1,5 +1,6 @@
 """An assignment that follows no rule of its own: each row's centre was worked out before, into a file."""
 
+from copy import copy
 from pathlib import Path
 
 import numpy as np
@@ -30,10 +31,16 @@ class RecordedAssignment(Assignment):
         """`parts` are sorted by row."""
         super().__init__(metric, centers, outlier_distance)
         self._path, self._parts, self.prices = path, parts, prices
+        self._sampled: Indices | None = None
 
     @property
     def flows(self) -> tuple[Indices, Indices, Floats]:
         return self._parts["row"].copy(), self._parts["label"].astype(np.int64), self._parts["share"].copy()
+
+    def for_sample(self, rows: Indices) -> "RecordedAssignment":
+        other = copy(self)
+        other._sampled, other._parts = rows, self._parts[:0]
+        return other
 
     def assign(self, block: Block) -> tuple[Labels, Floats]:
         rows = self._rows(block)
@@ -66,4 +73,6 @@ class RecordedAssignment(Assignment):
         return np.where(rows["served"], rows["label"], -1), np.array(rows["distance"])
 
     def _rows(self, block: Block) -> np.ndarray:
+        if self._sampled is not None:
+            return np.memmap(self._path, ROW, "r")[self._sampled]
         return np.fromfile(self._path, ROW, len(block.points), offset=block.start * ROW.itemsize)

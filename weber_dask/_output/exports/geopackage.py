@@ -59,7 +59,7 @@ def _write(path: Path, contents: Contents) -> None:
     sites, last = pa.concat_tables(tables, promote_options="permissive"), maps[-1]
     crs = last.crs
     _add(path, "sites", "Point", crs, [(sites, np.concatenate([own.site_points() for own in maps]))])
-    territories = np.concatenate([own.territories(coarse=len(maps) > 10) for own in maps])
+    territories = np.concatenate([own.territories(len(maps)) for own in maps])
     _add(path, "territories", "MultiPolygon", crs, [(sites, territories)])
     if is_sweep:
         return

@@ -1,27 +1,31 @@
 """A solution's sites, points, lines and territories as geometries, in the system that its input came in."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from ..._arrays import Floats, Labels
+from ..._arrays import Floats, Indices, Labels
 from ..._blocks import Block
 from ..._crs import convert, is_geographic, is_projected, swap_if_geographic
 from ..._engine.points import Points
 from ..._geo.shapes import Shapes
 from ..._metrics.matrix import Matrix
+from ..._model.groups import GroupedSolution
 from ..._model.solution import Solution
 from ..._progress import note
+from ..._summaries.assignment import Assignment
 from ..._summaries.density import Density
 from ..borders import NO_SITE
 from ..report.compose import stated_places
 from .polygons import connections, cut_at_date_line, strays, territory_polygons, with_islands
 
-_CELLS, _COARSE_CELLS = 600, 200
+_CELLS, _FEWEST_CELLS = 600, 20
+_MOST_FINE_PLANS = 10
+"""More values of k or groups than this share the cells of one."""
 _MARGIN = 0.05
 _MOST_STRAYS = 0.05
 """If the prices leave a larger share of the points in another site's territory, they are no guide."""
@@ -35,11 +39,11 @@ class DemandRows(NamedTuple):
 
 
 class PlanMap:
-    def __init__(self, solution: Solution, blocks: Callable[[], Any], is_whole: bool) -> None:
-        """`blocks` gives all the rows if `is_whole`, and else a sample, which has no row numbers."""
+    def __init__(self, solution: Solution, blocks: Callable[[], Any], sampled: Indices | None = None) -> None:
+        """`blocks` gives all the rows, or else one block of those that were `sampled`."""
         metric, provenance = solution.problem.metric, solution.provenance
         self.solution, self._blocks = solution, blocks
-        self._assignment = solution.assignment if is_whole else solution.assignment.for_new_points()
+        self._assignment = solution.assignment if sampled is None else solution.assignment.for_sample(sampled)
         self._matrix = metric if isinstance(metric, Matrix) else None
         self._own_crs = solution.crs if self._matrix is None else self._matrix.map_crs
         self.crs = provenance.source_crs if is_projected(provenance.source_crs) else self._own_crs
@@ -50,10 +54,10 @@ class PlanMap:
         if isinstance(source, Points):
             # Rows of two numbers are kept for all the solutions. Those of a matrix are too wide for that.
             held = list(source.blocks()) if source.n_columns == 2 else None
-            return [cls(own, source.blocks if held is None else lambda: held, True) for own in solutions]
+            return [cls(own, source.blocks if held is None else lambda: held) for own in solutions]
         rows = source.rows()
         sample = Block(0, rows.points, rows.weights, loads=rows.loads)
-        return [cls(own, lambda: [sample], False) for own in solutions]
+        return [cls(own, lambda: [sample], rows.numbers) for own in solutions]
 
     @property
     def demand(self) -> DemandRows:
@@ -145,20 +149,33 @@ class PlanMap:
 
         return of, "MultiLineString" if crosses else "LineString"
 
-    def territories(self, *, coarse: bool) -> Shapes:
-        """A polygon for each site, within a box around the points and the sites."""
-        known = ~np.isnan(self._demand_xy).any(axis=1)
+    def territories(self, n_maps: int) -> Shapes:
+        """A polygon for each site. Each group has a map of its own, and `n_maps` are drawn like this one."""
+        solution, known = self.solution, ~np.isnan(self._demand_xy).any(axis=1)
         xy, labels = self._demand_xy[known], self.labels[known]
-        sites = self._site_xy[~np.isnan(self._site_xy).any(axis=1)]
+        if not isinstance(solution, GroupedSolution):
+            return self._territories(solution, xy, labels, self._site_xy, n_maps)
+        polygons, n_maps = np.full(solution.k, None), n_maps * len(solution.groups)
+        order = np.argsort(labels, kind="stable")
+        rows_of = np.split(order, np.searchsorted(labels[order], np.arange(solution.k)))[1:]
+        for _, _, own, numbers in solution.groups:
+            rows = np.concatenate([rows_of[site] for site in numbers])
+            own_labels = np.searchsorted(numbers, labels[rows]).astype(labels.dtype)
+            polygons[numbers] = self._territories(own, xy[rows], own_labels, self._site_xy[numbers], n_maps)
+        return polygons
+
+    def _territories(self, plan: Solution, xy: Floats, labels: Labels, sites: Floats, n_maps: int) -> Shapes:
+        """Those of one plan, within a box around its points and its sites."""
+        sites = sites[~np.isnan(sites).any(axis=1)]
         if not len(xy):
-            return np.full(self.solution.k, None)
+            return np.full(plan.k, None)
         bounds = self._bounds(np.concatenate([xy, sites]))
         if self._in_degrees:
             xy, sites = (own + (own[:, :1] < bounds[0, 0]) * (360, 0) for own in (xy, sites))
-        cells, k = _COARSE_CELLS if coarse else _CELLS, self.solution.k
+        cells = _CELLS if n_maps <= _MOST_FINE_PLANS else max(_FEWEST_CELLS, int(_CELLS / n_maps**0.5))
         # The sites count for as much as all the points in making the grid fine.
         places = np.concatenate([xy, np.repeat(sites, max(1, len(xy) // max(len(sites), 1)), axis=0)])
-        polygons = territory_polygons(self._site_at(xy, labels), bounds, places, k, cells)
+        polygons = territory_polygons(self._site_at(plan, xy, labels), bounds, places, plan.k, cells)
         if (outside := strays(polygons, xy, labels)).any():
             polygons = with_islands(polygons, xy, labels, outside, np.ptp(bounds, axis=0).min() / cells)
         return cut_at_date_line(polygons) if self._in_degrees else polygons
@@ -175,33 +192,38 @@ class PlanMap:
         bounds = np.array([low - margin, high + margin])
         return bounds.clip((-180, -90), (180 if high[0] <= 180 else 540, 90)) if self._in_degrees else bounds
 
-    def _site_at(self, xy: Floats, labels: Labels) -> Callable[[Floats], Labels]:
+    def _site_at(self, plan: Solution, xy: Floats, labels: Labels) -> Callable[[Floats], Labels]:
         """The rule that the territories follow: the plan's own if it has one for new places."""
+        rule = partial(self._label_places, plan.assignment.for_new_points())
         if self._matrix is not None:
             cause = "A matrix has no distances from other places"
-        elif self.solution.problem.capacity is None:
-            return self._label_places
-        elif (share := np.mean(self._label_places(xy) != labels)) <= _MOST_STRAYS:
+        elif plan.problem.capacity is None:
+            return rule
+        elif (share := np.mean(rule(xy) != labels)) <= _MOST_STRAYS:
             islands = " Points that the plan sends elsewhere lie on small islands." * bool(share)
             note(f"The territories in plan.gpkg follow distance plus price.{islands}")
-            return self._label_places
+            return rule
         else:
             cause = "Prices do not divide this plan's points by place"
         note(f"{cause}, so a territory in plan.gpkg is the area nearest to the points that its site serves.")
         tree = cKDTree(xy)
         return lambda places: labels[tree.query(places)[1]]
 
-    def _label_places(self, xy: Floats) -> Labels:
+    @cached_property
+    def _westmost(self) -> int:
+        return 0 if np.nanmax(self.demand.places[:, 1]) > 180 else -180
+
+    def _label_places(self, rule: Assignment, xy: Floats) -> Labels:
         places = convert(swap_if_geographic(xy, self.crs), self.crs, self._own_crs).copy()
         nowhere = np.isnan(places).any(axis=1)
         if is_geographic(self._own_crs):
             # A flat metric on degrees must meet longitudes in the range that its points have.
-            west = 0 if np.nanmax(self.demand.places[:, 1]) > 180 else -180
+            west = self._westmost
             beyond = (places[:, 1] < west) | (places[:, 1] > west + 360)
             places[beyond, 1] = (places[beyond, 1] - west) % 360 + west
             places[:, 0] = places[:, 0].clip(-90, 90)
         places[nowhere] = 0
-        labels: Labels = self._assignment.for_new_points().label(Block(0, places))
+        labels: Labels = rule.label(Block(0, places))
         return np.where(nowhere, NO_SITE, labels)
 
 
