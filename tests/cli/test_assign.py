@@ -106,3 +106,55 @@ def test_the_order_within_a_cell_is_not_forced_on_well_known_text(weber, write):
     write("shapes.csv", "id,pos", [(1, "POINT (2.2 48.1)"), (2, "POINT (2.4 47.1)")])
     weber("fit pairs.csv -k 2 --columns pos --out model")
     assert weber("assign shapes.csv --centers model").summary["objective"] == approx(0, abs=1e-6)
+
+
+@pytest.fixture
+def limited(weber, write):
+    """Four shops on the equator, a degree apart but for the last, and a depot at either end."""
+    write("shops.csv", "lat,lon,kg", [(0, lon, 10) for lon in (0, 1, 2, 9)])
+    write("depots.csv", "lat,lon,room,rent", [(0, 0, 30, 7), (0, 10, 30, 5)])
+
+
+def test_limits_that_are_given_replace_those_of_the_result(weber, limited):
+    weber("assign shops.csv --centers depots.csv --min-load 1 --out plan")
+    assert weber("assign shops.csv --centers plan --min-load 2").labels.tolist() == [0, 0, 1, 1]
+    for flag in ("--capacity room", "--min-load room", "--site-cost rent"):
+        message = weber.refuses(f"assign shops.csv --centers plan {flag} --out other")
+        assert flag in message and "centers.csv" in message
+
+
+def test_a_results_costs_stay_the_same_in_another_unit(weber, limited):
+    cost = 12 + 2 * 4 * np.radians(6371.0088)
+    weber("assign shops.csv --centers depots.csv --site-cost rent --rate 2 --out plan")
+    assert weber("assign shops.csv --centers plan --units mi").summary["penalized_objective"] == approx(cost)
+
+
+def test_the_worst_distance_of_a_share_stays_that(weber, line, write):
+    write("sites.csv", "x,y", [(0, 0)])
+    weber("assign line.csv --centers sites.csv --objective worst --cover 60% --out plan")
+    assert weber("assign line.csv --centers plan").summary["objective"] == 12
+
+
+def test_loads_and_a_share_that_the_plan_had_are_missed(weber, limited):
+    weber(
+        "assign shops.csv --centers depots.csv --load kg --capacity room --cover 50% --radius 200 --out plan"
+    )
+    remarks = weber("assign shops.csv --centers plan").stderr
+    assert "give --load" in remarks and "give --cover" in remarks
+    assert "give --" not in weber("assign shops.csv --centers plan --load kg --cover 50% --overwrite").stderr
+    with pytest.warns(UserWarning, match="give load"):
+        load("plan").service_levels([[0, 1]])
+    hints = weber("assign shops.csv --centers plan/centers.csv --overwrite").stderr
+    assert "--capacity capacity" in hints and "price" not in hints
+
+
+def test_given_sites_without_room_are_not_told_to_give_k(weber, limited):
+    assert "To make room, open 4 sites" in weber.refuses(
+        "assign shops.csv --centers depots.csv --capacity 1 --out out"
+    )
+
+
+def test_no_gain_is_claimed_over_existing_sites_without_their_limits(weber, limited):
+    out = weber("fit shops.csv --fixed depots.csv -k 3 --capacity 2 --effort 0")
+    assert "down from" not in out.stdout
+    assert "Existing, without limits" in out.contents()["report.html"].decode()

@@ -1,5 +1,6 @@
 """Sites that are given, and only have to be scored."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -58,19 +59,49 @@ def state_like(arguments: Mapping[str, Any], data: Input, saved: Solution, folde
             f"but they are read as {', '.join(data.columns or ())}.",
             parameter="columns",
         )
-    settings = saved.problem.to_json()
-    kept = {name: settings[name] for name in _TAKEN_OVER if name in settings and not arguments.get(name)}
-    kept |= {"metric": distance.metric, "standardize": scale is not None}
-    if arguments.get("units") and (unit := saved.problem.metric.unit_name):
-        factor = conversion(unit, arguments["units"]) or 1.0
-        kept |= {name: kept[name] * factor for name in ("outlier_distance", "radius") if kept.get(name)}
+    kept = _taken_over(arguments, saved.problem) | {
+        "metric": distance.metric,
+        "standardize": scale is not None,
+    }
     sites = replace(saved.open_sites, places=saved.centers[:, order])
     if is_matrix:
         sites = sites_in_matrix(sites, saved.problem.metric, data, folder.shown)
-    if arguments.get("capacity") is not None:
-        sites = replace(sites, stated=sites.stated - {"capacity"})
-    problem = state_given({**arguments, **kept}, data, sites)
+    replaced = {name for name in ("capacity", "min_load") if arguments.get(name) is not None}
+    problem = state_given({**arguments, **kept}, data, replace(sites, stated=sites.stated - replaced))
+    _warn_of_lost_loads(saved, data)
+    if problem.capacity and problem.objective.cover is None and saved.problem.objective.cover is not None:
+        warnings.warn(
+            f"{folder.shown} had to cover a share of the demand, which this allocation may not. To require "
+            f"it, give {option('cover', saved.problem.objective.cover)}.",
+            stacklevel=2,
+        )
     return problem.scaled(None if scale is None else scale[order])
+
+
+def _taken_over(arguments: Mapping[str, Any], saved: Problem) -> dict[str, Any]:
+    """The settings of a result that the arguments leave open, in the unit that those ask for."""
+    settings = saved.to_json()
+    goal = arguments.get("objective") or saved.objective.name
+    # Under the worst distance a share is part of the measure. Elsewhere it is a demand on the plan.
+    names = (*_TAKEN_OVER, *["cover"] * (goal == saved.objective.name == "worst"))
+    kept = {name: settings[name] for name in names if name in settings and not arguments.get(name)}
+    if arguments.get("units") and (unit := saved.metric.unit_name):
+        factor = conversion(unit, arguments["units"]) or 1.0
+        kept |= {name: kept[name] * factor for name in ("outlier_distance", "radius") if kept.get(name)}
+        is_priced = saved.rate != 1 or "cost" in saved.sites.stated
+        if is_priced and goal != "coverage" and not arguments.get("rate"):
+            kept["rate"] = saved.rate / factor
+    return kept
+
+
+def _warn_of_lost_loads(saved: Solution, data: Input) -> None:
+    had_loads = not np.allclose(saved.score.loads, saved.score.weights, equal_nan=True)
+    if saved.problem.capacity and had_loads and not data.has_loads:
+        warnings.warn(
+            "The plan's limits were on loads, but here each point's weight counts against them. To count "
+            f"loads, give {option('load')}.",
+            stacklevel=3,
+        )
 
 
 def given_solution(problem: Problem, options: Options, data: Input) -> Solution:
@@ -108,6 +139,7 @@ def allocated(solution: Solution, data: Input) -> Solution:
         return solution
     if solution.checksums == data.points.reduce([MeasureChecksums()])[0]:
         return solution
+    _warn_of_lost_loads(solution, data)
     problem = solution.problem
     given = replace(problem.with_only(solution.open_sites), objective=replace(problem.objective, cover=None))
     found = _scored(given, Options(), data)

@@ -81,7 +81,8 @@ def _costs(record: Record) -> Facts:
 
 
 def _distances(record: Record, unit: str) -> Facts:
-    service, before = record["service"], record["existing_service"]
+    # The existing sites are measured without their capacities, so a change from them would mislead.
+    service, before = record["service"], None if "capacity" in record["sites"] else record["existing_service"]
 
     def distance(key: str, levels: Record = service) -> str:
         return rounded(levels[f"{key}_distance"], 4 if key in ("mean", "max") else 3) + unit

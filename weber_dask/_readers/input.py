@@ -98,6 +98,12 @@ class Input:
         return "weight" if self.points.weighted else None
 
     @property
+    def has_loads(self) -> bool:
+        if self.dataset is not None:
+            return "load" in self._amounts or self.dataset.load_column is not None
+        return self.points.has_loads
+
+    @property
     def is_table(self) -> bool:
         """Whether there are rows to write back with their centres."""
         return self._frame is not None or (self.dataset is not None and self.dataset.is_table)

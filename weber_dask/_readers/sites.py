@@ -143,7 +143,7 @@ def _encoding(file: File, options: ReadOptions) -> str | None:
 def _other_columns(profile: Profile, used: list[str]) -> tuple[list[str], list[str]]:
     """Of the columns that are not in use, those that name the sites, and those with other numbers."""
     names = profile.table.names
-    left_out = {*used, *(_RESULT_COLUMNS if set(names) >= _RESULT_COLUMNS else ())}
+    left_out = {*used, *(_RESULT_COLUMNS | {"price"} if set(names) >= _RESULT_COLUMNS else ())}
     columns = [profile[name] for name in names if name not in left_out]
     amounts = [column.name for column in columns if column.kind is Kind.NUMBER and _is_amount(column)]
     carried = [column.name for column in columns if column.kind in (Kind.TEXT, Kind.NUMBER)]

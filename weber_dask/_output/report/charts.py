@@ -69,7 +69,8 @@ def service_chart(plan: Solution, words: Wording) -> Chart:
     reach = 1.03 * max([reach, *(limit for limit, _ in service.shares_within + goal if limit < 2 * reach)])
     lines = [Line(_staircase(service, reach), "This plan" if baseline else "")]
     if baseline:
-        lines.insert(0, Line(_staircase(baseline, reach), "Existing sites only", drawing.EXISTING_SITE))
+        label = "Existing sites only" if plan.problem.capacity is None else "Existing, without limits"
+        lines.insert(0, Line(_staircase(baseline, reach), label, drawing.EXISTING_SITE))
     marked = service.shares_within[:12] + goal or [(service.quantile(share), share) for share in (0.5, 0.9)]
     return Chart(
         description="The share of the demand within each distance of its site",

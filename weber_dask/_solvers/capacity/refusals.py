@@ -64,7 +64,11 @@ def _require_room(problem: Problem, terms: Terms, loads: LoadTotals) -> None:
     )
     rounded = rooms[-1] < _best_totals(problem, terms, stated, 1)[len(rooms) - 1] * (1 - 1e-9)
     ways = [f"raise {option('capacity')} to a mean of at least {_amount(loads.total / count)}"]
-    if least is not None:
+    if least is not None and problem.count.n_clusters == problem.n_fixed:
+        ways.insert(
+            0, f"open {counted(least, 'site')} in all"
+        )  # Where all sites are given, k may be no argument.
+    elif least is not None:
         ways.insert(
             0, f"give {option('max_clusters' if problem.count.n_clusters is None else 'n_clusters', least)}"
         )
