@@ -48,6 +48,9 @@ class ByShare:
         return factors if block.weights is None else factors * block.weights
 
 
+_MOST_PIECES = 64
+
+
 class DrawnRows(NamedTuple):
     priorities: Floats
     numbers: Indices
@@ -73,9 +76,11 @@ class Drawn:
 
     def thinned(self, size: int) -> "Drawn":
         """What a draw of at most `size` rows would have given."""
-        rows = self.joined()
-        threshold = _threshold(rows.priorities, size, self.threshold)
-        return Drawn(threshold, (rows.take(np.flatnonzero(rows.priorities > threshold)),))
+        priorities = np.concatenate([piece.priorities for piece in self.pieces])
+        threshold = _threshold(priorities, size, self.threshold)
+        pieces = tuple(piece.take(np.flatnonzero(piece.priorities > threshold)) for piece in self.pieces)
+        thin = Drawn(threshold, pieces)
+        return thin if len(pieces) <= _MOST_PIECES // 2 else Drawn(threshold, (thin.joined(),))
 
 
 class Draw:
@@ -103,7 +108,7 @@ class Draw:
     def merge(self, left: Drawn, right: Drawn) -> Drawn:
         both = Drawn(max(left.threshold, right.threshold), left.pieces + right.pieces)
         few = sum(len(piece.numbers) for piece in both.pieces) <= self.size
-        if few and left.threshold == right.threshold and len(both.pieces) <= 256:
+        if few and left.threshold == right.threshold and len(both.pieces) <= _MOST_PIECES:
             return both
         both = both.thinned(self.size)
         self.floor = max(self.floor, both.threshold)

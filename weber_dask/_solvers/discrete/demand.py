@@ -62,7 +62,7 @@ def gather_demand(task: Task, menu: Menu) -> Passes[tuple[list[Problem], SearchD
             None, None, task.totals.n_points, task.totals.weight, points, len(seeds)
         )
     elif not sample.complete:
-        most = int(_SPARE * sample_size(len(guide.centers), metric.n_columns))
+        most = sample_size(len(guide.centers), metric.n_columns, _SPARE)
         sample = yield from _drawn_sample(Sensitivity.on(sample, guide), most, seed)
     searched = sample
     if len(sample) > _SPARE * size:
