@@ -53,6 +53,10 @@ def test_speed(run, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["plot.png"]
 
 
+def test_groups(run):
+    assert re.search(r"6,000 rows in 6 groups: .* 1 pass.*\nA loop.*\nCost beside the loop", run("groups"))
+
+
 def test_quality(run, shared_data):
     require("kmedoids")
     assert_sections(run("quality", "--data", shared_data), 10)

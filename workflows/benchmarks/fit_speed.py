@@ -20,15 +20,19 @@ class Record(NamedTuple):
     costs: list[float]
 
 
+def our_centers(points: Floats, k: int, effort: float = 1.0) -> Fit:
+    fit = ours(points, k, effort=effort)
+    return lambda seed: fit(seed).cluster_centers_
+
+
 def contest(points: Floats, k: int, options: Options) -> dict[str, Record]:
     if not options.quick:
         warm_up(points.shape[1])
         for peer in (faiss, mini_batch, scikit_learn, dask_ml):
             peer(points[:500], 2)(0)
-    default, local = ours(points, k), ours(points, k, effort=0)
     runners = {
-        US: (lambda seed: default(seed).cluster_centers_, options.seeds),
-        LOCAL: (lambda seed: local(seed).cluster_centers_, options.seeds),
+        US: (our_centers(points, k), options.seeds),
+        LOCAL: (our_centers(points, k, effort=0), options.seeds),
         FAISS: (faiss(points, k), options.seeds),
         MINI_BATCH: (mini_batch(points, k), min(options.mini_batch_runs, options.seeds)),
         SCIKIT_LEARN: (scikit_learn(points, k), options.slow_runs),
@@ -91,10 +95,9 @@ def embedding_fit(options: Options) -> Lines:
     planted = np.random.default_rng(1).normal(0, 1, (k, 384))
     points = around(planted, n, 1.6)
     warm_up(384)
-    default, local = ours(points, k), ours(points, k, effort=0)
     runners = {
-        US: (lambda seed: default(seed).cluster_centers_, options.seeds),
-        LOCAL: (lambda seed: local(seed).cluster_centers_, options.seeds),
+        US: (our_centers(points, k), options.seeds),
+        LOCAL: (our_centers(points, k, effort=0), options.seeds),
         FAISS: (faiss(points, k), options.seeds),
         SCIKIT_LEARN: (scikit_learn(points, k), options.slow_runs),
     }
@@ -111,8 +114,7 @@ def by_dimension(options: Options) -> Lines:
         warm_up(d)
         planted = np.random.default_rng(1).normal(size=(k, d))
         for name, points in [("uniform", uniform(n, d)), ("Gaussians", around(planted, n, 1))]:
-            local = ours(points, k, effort=0)
-            fits = {LOCAL: lambda seed, fit=local: fit(seed).cluster_centers_, FAISS: faiss(points, k)}
+            fits = {LOCAL: our_centers(points, k, effort=0), FAISS: faiss(points, k)}
             us, peer = timed(points, {own: (fit, options.seeds) for own, fit in fits.items()}).values()
             times = duration(median(us.times)), duration(median(peer.times))
             yield row(d, name, *times, f"{median(peer.costs) / median(us.costs) - 1:+.2%}")

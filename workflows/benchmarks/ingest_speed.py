@@ -8,12 +8,11 @@ nothing. Run it on a quiet machine. The data is generated, and deleted afterward
 import argparse
 import random
 import shutil
-import subprocess
-import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+
+from processes import Cost, cost_of_python
 
 REPEATS = 3
 BLOCK_ROWS = 200_000
@@ -39,25 +38,6 @@ with StoreWriter(sys.argv[2], ["latitude", "longitude"], "orders") as writer:
 """
 
 
-# A process's peak memory starts from its parent's, so the parent is a bare interpreter.
-STOPWATCH = """
-import resource, subprocess, sys, time
-
-start = time.perf_counter()
-if (done := subprocess.run(sys.argv[1:], capture_output=True, text=True)).returncode:
-    sys.exit(done.stderr)
-seconds, usage = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
-unit = 1 if sys.platform == "darwin" else 1024
-print(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit / 1e6)
-"""
-
-
-class Cost(NamedTuple):
-    seconds: float
-    cpu_seconds: float
-    megabytes: float
-
-
 def write_table(path: Path, gigabytes: float, quoted: bool) -> None:
     """Customers with an id, a town, a position and a weight. One block of random rows is repeated."""
     numbers = random.Random(0)
@@ -77,15 +57,14 @@ def write_table(path: Path, gigabytes: float, quoted: bool) -> None:
 
 def run(command: Sequence[str], store: Path) -> Cost:
     shutil.rmtree(store, ignore_errors=True)
-    report = subprocess.run([sys.executable, "-c", STOPWATCH, *command], check=True, stdout=subprocess.PIPE)
-    return Cost(*map(float, report.stdout.split()))
+    return cost_of_python(*command)
 
 
 def compare(gigabytes: float, folder: Path, quoted: bool) -> str:
     table, store = folder / "customers.csv", folder / "customers.zarr"
     write_table(table, gigabytes, quoted)
-    ingest = [sys.executable, "-m", "weber_dask", "ingest", str(table), "--out", str(store)]
-    commands = ([sys.executable, "-c", PEER, str(table), str(store)], [*ingest, "--weight=orders", "--quiet"])
+    ingest = ["-m", "weber_dask", "ingest", str(table), "--out", str(store)]
+    commands = (["-c", PEER, str(table), str(store)], [*ingest, "--weight=orders", "--quiet"])
     rounds = [[run(command, store) for command in commands] for _ in range(REPEATS)]
     peer, ours = (min(costs) for costs in zip(*rounds, strict=True))
     ratio, megabytes = ours.seconds / peer.seconds, max(costs[1].megabytes for costs in rounds)

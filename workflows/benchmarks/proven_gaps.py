@@ -1,12 +1,9 @@
 """Gaps that are proven for sites that may lie anywhere."""
 
-import json
-import runpy
 import statistics
-import subprocess
-import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +11,9 @@ import numpy as np
 import zarr
 from measuring import Lines, Options, duration, heading, row
 from point_sets import CITIES, STEP, Floats, best_known, read_columns, read_instance
+from processes import cost_of_fit
 
 from weber_dask import WeberClustering
-
-METER = runpy.run_path(str(Path(__file__).resolve().parents[1] / "clusters" / "larger_than_memory"))["METER"]
 
 
 def certified(options: Options, points: Any, *, fit: Any = None, **arguments: Any) -> tuple[Any, float]:
@@ -68,13 +64,12 @@ def large(options: Options) -> Lines:
     for n_rows in [20_000] if options.quick else options.rows:
         with tempfile.TemporaryDirectory(dir=options.scratch) as folder:
             store = _city_store(Path(folder) / "points.zarr", n_rows)
-            runs = [_command(store, "-k", k, "--effort", effort, *more) for more in ([], ["--certify"])]
-        (plain, plain_seconds, _), (proven, seconds, megabytes) = runs
-        passes, times = (
-            f"{plain['n_passes']}, {proven['n_passes']}",
-            f"{plain_seconds:.1f} s, {seconds:.1f} s",
-        )
-        yield row(f"{n_rows:,}", k, f"{proven['gap']:.3%}", passes, times, f"{megabytes:.0f} MB")
+            flags = "--metric", "great_circle", "--seed", 0, "-k", k, "--effort", effort
+            fit = partial(cost_of_fit, store, store.with_name("result"), *flags)
+            (plain, plain_cost), (proven, cost) = fit(), fit("--certify")
+        passes = f"{plain['n_passes']}, {proven['n_passes']}"
+        times = f"{plain_cost.seconds:.1f} s, {cost.seconds:.1f} s"
+        yield row(f"{n_rows:,}", k, f"{proven['gap']:.3%}", passes, times, f"{cost.megabytes:.0f} MB")
 
 
 def _cities() -> tuple[Floats, Floats]:
@@ -95,27 +90,3 @@ def _city_store(path: Path, n_rows: int) -> Path:
         )
         array[start : start + size] = places[owners] + random.normal(0, 0.1, (size, 2))
     return path
-
-
-def _command(store: Path, *flags: str) -> tuple[dict[str, Any], float, float]:
-    """The summary of a fit, its seconds, and its peak memory in megabytes."""
-    out = store.with_name("result")
-    fit = [
-        "-m",
-        "weber_dask",
-        "fit",
-        store,
-        "--metric",
-        "great_circle",
-        "--seed",
-        "0",
-        "--out",
-        out,
-        "--overwrite",
-    ]
-    started = time.perf_counter()
-    ended = subprocess.run(
-        [sys.executable, "-c", METER, sys.executable, *fit, *flags], stdout=subprocess.PIPE, check=True
-    )
-    seconds = time.perf_counter() - started
-    return json.loads((out / "summary.json").read_bytes()), seconds, int(ended.stdout) / 1e6

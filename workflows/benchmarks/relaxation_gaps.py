@@ -42,7 +42,7 @@ def graphs(options: Options) -> Lines:
     for case in _published(options, "graphs/", "total"):
         table = _shortest_paths(case.path)
         model, seconds = certified(options, table, n_clusters=case.k, metric="precomputed")
-        relaxation = _median_relaxation(table, case.k, model.center_indices_)
+        relaxation = _median_relaxation(table, model.center_indices_)
         yield _beside(case, case.value, relaxation, model.lower_bound_, seconds)
 
 
@@ -56,12 +56,12 @@ def warehouses(options: Options) -> Lines:
             "capacity" in case.problem,
         )
         costs = np.array(sites["cost"], dtype=np.float64)
-        capacities = np.array([float(text or case.limit) for text in sites["capacity"]]) if limited else None
+        capacities = np.array([text or case.limit for text in sites["capacity"]], float) if limited else None
         candidates = Sites(np.arange(len(costs)), cost=costs, capacity=capacities)
         arguments = {"fit": {"load": loads[:, 0]}, "split": True} if limited else {}
         model, seconds = certified(options, table, metric="precomputed", candidates=candidates, **arguments)
         relaxation = _warehouse_relaxation(table, costs, loads[:, 0], capacities)
-        label = case.name + (f", capacity {capacities.max():,.0f}" if limited else "")
+        label = case.name + (f", capacity {capacities.max():,.0f}" if capacities is not None else "")
         yield _beside(case._replace(name=label), case.value, relaxation, model.lower_bound_, seconds)
 
 
@@ -115,13 +115,13 @@ def _shortest_paths(path: Path) -> Floats:
     return shortest_path(graph, directed=False)
 
 
-def _median_relaxation(table: Floats, k: int, centers: Floats) -> float:
+def _median_relaxation(table: Floats, centers: Floats) -> float:
     """The least cost with k sites that are open to degrees y, in a form with no variable for each pair.
 
     A point's cost is at least r − Σ (r − distance)₊·y for every r. The rows for the r at which its nearest
     sites are open once in all are added until none is broken.
     """
-    n, order = len(table), np.argsort(table, axis=1)
+    n, k, order = len(table), len(centers), np.argsort(table, axis=1)
     count, ordered = np.append(np.ones(n), np.zeros(n))[None], np.take_along_axis(table, order, 1)
     opened, costs, rows, limits, value = (
         np.bincount(centers, minlength=n) * 0.5 + 0.5 * k / n,

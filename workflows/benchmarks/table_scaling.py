@@ -3,8 +3,6 @@
 import json
 import os
 import shutil
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -15,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from processes import cost_of_python
 
 Workers = Callable[..., AbstractContextManager[Any]]
 
@@ -23,11 +22,6 @@ _WEBER = "from weber_dask._cli import main; main()"
 _DASK = """import sys, dask.dataframe as dd, distributed
 with distributed.Client(sys.argv[3]):
     dd.read_parquet(sys.argv[1]).to_parquet(sys.argv[2], write_index=False)"""
-# A child's peak memory counts its parent's at the fork, so a small process starts the command.
-_WATCH = """import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-used = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(used.ru_utime + used.ru_stime, used.ru_maxrss)"""
 
 
 class Usage(NamedTuple):
@@ -104,14 +98,13 @@ def table_figures(
 
 def usage(client: Any, code: str, *arguments: object) -> Usage:
     """Run a whole process, whose last argument is the scheduler's address."""
-    command = [sys.executable, "-c", code, *map(str, arguments), client.scheduler.address]
     os.sync()  # Or the kernel would still be writing while we measure.
-    started, own, before = time.perf_counter(), time.process_time(), client.run(time.process_time)
-    driver, kilobytes = map(float, subprocess.check_output([sys.executable, "-c", _WATCH, *command]).split())
-    seconds, after = time.perf_counter() - started, client.run(time.process_time)
+    own, before = time.process_time(), client.run(time.process_time)
+    driver = cost_of_python("-c", code, *arguments, client.scheduler.address)
+    after = client.run(time.process_time)
     assert after.keys() == before.keys(), "A worker was restarted."
     spent = sum(after.values()) - sum(before.values()), time.process_time() - own
-    return Usage(seconds, driver, *spent, kilobytes * 1024e-6, max(worker_peaks(client)))
+    return Usage(driver.seconds, driver.cpu_seconds, *spent, driver.megabytes, max(worker_peaks(client)))
 
 
 def table_projection(costs: TableCosts, task_seconds: float, storage: float) -> list[str]:
