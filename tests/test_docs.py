@@ -20,7 +20,8 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 # These would install the project, or start these tests again.
 SET_UP = re.compile(r"^(\S+ )?(\./)?workflows/(quickstart|check)\b.*$", re.MULTILINE)
 
-# One process runs a page's blocks in order. The Python ones share its namespace, as in a script.
+# One process runs a page's blocks in order. The Python ones share its namespace, as in a script, and shell
+# blocks that follow each other share a shell, as in a terminal.
 RUNNER = """
 import subprocess
 
@@ -39,10 +40,14 @@ def name_of(page):
 
 def blocks_of(page):
     text = page.read_text(encoding="utf-8")
-    return [
-        (text.count("\n", 0, found.start(3)), found[2], SET_UP.sub("", textwrap.dedent(found[3])))
-        for found in BLOCK.finditer(text)
-    ]
+    blocks = []
+    for found in BLOCK.finditer(text):
+        code = SET_UP.sub("", textwrap.dedent(found[3]))
+        if blocks and blocks[-1][1] == found[2] == "sh":
+            blocks[-1][2] += code
+        else:
+            blocks.append([text.count("\n", 0, found.start(3)), found[2], code])
+    return blocks
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)], ids=name_of)
