@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._blocks import complete
 from .._errors import InputError, option
 from .._metrics.names import describe_metric, metric_label
