@@ -4,6 +4,7 @@ from itertools import combinations
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import zarr
 
@@ -172,3 +173,69 @@ def test_warehouses(weber, shared_data):
     )
     out = weber("fit --site-cost cost", table, "--distances", table, "--candidates", sites)
     assert out.summary["penalized_objective"] == pytest.approx(932615.75)
+
+
+@pytest.mark.parametrize(
+    ("corner", "sites"),
+    [("town", "80331,01067,10115,5,4,3"), ("", "1,2,3,4,5,6"), ("from", "0,1,2,3,4,5")],
+)
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_sites_may_be_numbered_in_the_header(weber, corner, sites, suffix):
+    frame = pd.DataFrame(TABLE.astype(int), pd.Index(IDS, name=corner), sites.split(","))
+    (frame.to_csv if suffix == "csv" else frame.to_excel)(name := f"pivot.{suffix}")
+    out = weber(f"{FIT} {name} -k 1")
+    assert out.summary["objective"] == optimum(1)
+    assert out.rows()[0]["site_id"] == sites.split(",")[(WEIGHTS @ TABLE).argmin()]
+    assert read(name, distances=name).n_rows == 12
+
+
+def test_a_matrix_without_a_header_keeps_its_first_row(weber):
+    pd.DataFrame(TABLE.astype(int), [f"id_{text}" for text in IDS]).to_csv("bare.csv", header=False)
+    assert read("bare.csv", distances="bare.csv").n_rows == 12
+
+
+@pytest.mark.parametrize("index", ["", "OBJECTID"])
+def test_an_index_or_a_summary_is_no_site(weber, index):
+    frame = pd.DataFrame(TABLE + 0.5, columns=SITES).assign(town=IDS, Min=TABLE.min(axis=1))
+    frame.assign(F=["closed"] * 11 + ["90"]).to_csv("wide.csv", index_label=index)
+    out = weber(f"{FIT} wide.csv -k 2")
+    assert out.summary["objective"] == optimum(2, TABLE + 0.5)
+    assert "most cells of 'F' are text" in out.stderr
+
+
+def test_the_rank_of_a_site_is_not_its_id(weber, write):
+    ranks = TABLE.argsort().argsort() + 1
+    rows = [(IDS[i], ranks[i, j], j + 1, TABLE[i, j]) for i, j in np.ndindex(TABLE.shape)]
+    write("od.csv", "OriginID,DestinationRank,DestinationID,Total_Length", rows)
+    assert weber(f"{FIT} od.csv -k 1").summary["objective"] == optimum(1)
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit"), [("min_dist_km", "km"), ("dist_m", "m"), ("cost per km", None), ("time_m", None)]
+)
+def test_the_unit_in_a_heading(weber, write, heading, unit):
+    write("long.csv", f"depot,town,{heading}", pairs())
+    assert weber(f"{FIT} long.csv -k 1").summary["unit"] == unit
+
+
+def test_ids_that_look_alike_are_named_in_the_encoding_given(weber):
+    Path("long.csv").write_bytes("depot,town,km\nЮг,000,1\nюг,001,1\n".encode("cp1251"))
+    with pytest.warns(UserWarning, match="nearly alike, and count as different: 'Юг', 'юг'"):
+        read("towns.csv", distances="long.csv", encoding="cp1251")
+
+
+def test_groups_may_have_sites_out_of_reach(weber, write):
+    near = np.where(np.eye(12, 6, dtype=bool), np.inf, TABLE)
+    write("long.csv", "depot,town,minutes", pairs(near))
+    write("towns.csv", "code,people,zone", zip(IDS, WEIGHTS, ["north", "North"] * 6, strict=True))
+    out = weber(f"{FIT} long.csv -k 2 --by zone")
+    assert out.summary["objective"] == sum(optimum(2, near[at::2], WEIGHTS[at::2]) for at in (0, 1))
+    assert "nearly alike, and each is a group" in out.stderr
+
+
+def test_a_site_with_an_empty_cost_gets_a_warning(weber, write):
+    write("sites.csv", "depot,rent", [("A", 5), ("B", "")])
+    assert (
+        "'rent' is empty for 1 site"
+        in weber(f"{FIT} long.csv --candidates sites.csv --site-cost rent").stderr
+    )

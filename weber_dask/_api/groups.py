@@ -17,7 +17,7 @@ from .._phrases import counted
 from .._progress import advance, announce, silenced
 from .._readers.group_keys import group_keys, key_text
 from .._readers.input import Input
-from .._readers.remarks import listed, shown
+from .._readers.remarks import listed, lookalikes, shown
 from .._solvers.options import Options
 from .._threads import on_threads
 from .advice import advice_on
@@ -188,6 +188,8 @@ def _cautions(
     cautions = [
         f"In {counted(len(names), 'group')} ({listed(names, 5)}): {text}" for text, names in found.items()
     ]
+    if alike := lookalikes(groups.names):
+        cautions.append(f"Some values are spelt nearly alike, and each is a group: {listed(alike, 6)}.")
     if groups.keys[-1] is None:
         cautions.append(
             f"{groups.rows.counts[-1]:,} of the points have no value of {shown(groups.column)}. They are a "

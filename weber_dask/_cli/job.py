@@ -44,7 +44,11 @@ from .request import Request
 from .wording import escaped, show
 
 _ALIASES = {"auto": "auto", "great-circle": "great_circle", "haversine": "great_circle"}
-_READING_FLAGS = {field.name for field in fields(ReadOptions)} - {"degrees", "feature_characters"}
+_READING_FLAGS = {field.name for field in fields(ReadOptions)} - {
+    "degrees",
+    "feature_characters",
+    "is_matrix",
+}
 """But for those two, each option of the readers is a flag of the same name."""
 
 
@@ -79,7 +83,7 @@ class Job:
             self.pass_on(["--metric cosine is taken as angular: the angle between vectors, in radians."])
             return "angular"
         if request.roads is not None:
-            return read_roads(request.roads, request.mode, request.measure, request.directed)
+            return read_roads(request.roads, request.mode, request.measure, request.directed, request.decimal)
         name = _ALIASES.get(request.metric or "auto", request.metric)
         try:
             return name if name == "auto" else describe_metric(name)

@@ -45,7 +45,7 @@ class Points:
         self._scan, self.lazy, self._ledger = scan, lazy, ledger or Ledger(scan)
         self.n_rows, self.n_columns, self.columns = scan.points.shape[0], scan.n_columns, scan.columns
         self.weighted, self.has_loads = scan.weights is not None, scan.loads is not None
-        self.crs, self.shuffled = crs, shuffled
+        self.crs, self.shuffled, self.are_distances = crs, shuffled, scan.unbounded
         self._deferred: Points | None = None
 
     @property

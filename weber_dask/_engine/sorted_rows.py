@@ -46,7 +46,7 @@ class SortedRows:
             records[:, -2] if like.has_loads else None,
         )
         points.columns, points.crs = like.columns, like.crs
-        return points
+        return points.as_distances() if like.are_distances else points
 
     def numbers(self, group: int, rows: slice | Indices) -> Indices:
         """For some of a group's rows, their numbers among all the rows."""

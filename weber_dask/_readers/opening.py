@@ -32,6 +32,8 @@ def open_dataset(inputs: Sequence[str], options: ReadOptions) -> Dataset:
         remarks.warn("A file is named more than once among the inputs, and its rows count each time.")
     if len(files) == 1 and options.distances is None and options.columns is None and is_explicit(files[0]):
         options = replace(options, distances=str(inputs[0]))
+    if options.distances == str(inputs[0]):
+        options = replace(options, is_matrix=True)
     kind = Dataset if options.distances is None else MatrixDataset
     dataset = kind(inputs, files, options, remarks)
     if options.sheet is not None and len(files) == 1 and not isinstance(dataset.first, Excel):

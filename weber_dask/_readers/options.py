@@ -55,6 +55,8 @@ class ReadOptions:
     site_id: str | None = None
     distance_column: str | None = None
     """Of a matrix that has a row for each pair."""
+    is_matrix: bool = False
+    """Whether the table is itself the matrix, so that its headings may be numbers."""
     degrees: bool = False
     """Whether the metric takes latitude and longitude, whatever the columns are called."""
     feature_characters: int = JSON_VALUE_CHARACTERS

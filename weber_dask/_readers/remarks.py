@@ -1,5 +1,6 @@
 """What the reader has to tell the user: errors, warnings, and notes on what it decided."""
 
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -43,6 +44,14 @@ def shown(value: str) -> str:
 
 def listed(names: Sequence[str], most: int = 12) -> str:
     return first_few(names, most, shown)
+
+
+def lookalikes(texts: Iterable[str]) -> list[str]:
+    """Those of some distinct texts that equal another but for case, or for how a letter is encoded."""
+    alike: dict[str, list[str]] = {}
+    for text in texts:
+        alike.setdefault(unicodedata.normalize("NFKC", text).casefold(), []).append(text)
+    return [text for same in alike.values() if len(same) > 1 for text in same]
 
 
 class Finding(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._errors import InputError
+from .._phrases import counted
 from .arrow_arrays import matches
 from .dataset import Dataset
 from .decoding import is_utf8
@@ -60,8 +61,7 @@ def read_sites(
     amounts: dict[str, list[float]] = {}
     unused: list[str] = []
     for file in find_files(str(path), SUFFIXES, remarks):
-        own = ReadOptions(strict=options.strict, decimal=options.decimal, encoding=_encoding(file, options))
-        own = replace(own, distances=options.distances)
+        own = replace(options_beside(file, options), strict=options.strict, distances=options.distances)
         profile = Profile(table := open_table(file, own, remarks))
         asked = {name: column for name in numbers if (column := find_column(table, name)) is not None}
         key_column = options.by and find_column(table, options.by)
@@ -83,6 +83,12 @@ def read_sites(
                 raise InputError(f"{path} has too many sites to hold in memory. Is it the demand?")
     if not n_sites:
         raise InputError(f"No row of {path} has all its coordinates.")
+    for name, values in amounts.items():
+        if n_empty := int(np.isnan(values).sum()):
+            remarks.warn(
+                f"{shown(name)} is empty for {counted(n_empty, 'site')} of {path}. A site that states no "
+                "limit or cost of its own has the general one, if there is any."
+            )
     return SiteFile(
         np.ascontiguousarray(np.concatenate(points)),
         names,
@@ -130,6 +136,11 @@ def _amounts(table: TableFile, reader: RowReader, batch: Batch, column: str) -> 
             f"{shown(spelled(cells)[row].as_py())} is not a number."
         )
     return list(values.tolist())
+
+
+def options_beside(file: File, options: ReadOptions) -> ReadOptions:
+    """How to read a file that goes with the demand, whose `options` these are."""
+    return ReadOptions(decimal=options.decimal, encoding=_encoding(file, options))
 
 
 def _encoding(file: File, options: ReadOptions) -> str | None:

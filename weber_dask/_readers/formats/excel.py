@@ -50,6 +50,7 @@ class Excel(TableFile):
 
     def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
         super().__init__(file, options, remarks)
+        self._is_matrix = options.is_matrix
         try:
             import openpyxl
         except ImportError:
@@ -130,7 +131,8 @@ class Excel(TableFile):
         with _quietly():
             rows = list(islice(self._rows(sheet), _HEAD_ROWS))
         width = max((len(row.cells) for row in rows), default=0)
-        return find_heading([Row(row.place, row.cells + [""] * (width - len(row.cells))) for row in rows])
+        rows = [Row(row.place, row.cells + [""] * (width - len(row.cells))) for row in rows]
+        return find_heading(rows, is_matrix=self._is_matrix)
 
     def _rows(self, sheet: Any) -> Iterator[Row]:
         """The rows that hold anything, up to their last filled cell."""

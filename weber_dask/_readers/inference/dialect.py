@@ -44,7 +44,10 @@ def find_dialect(text: str, options: ReadOptions, name: str) -> Dialect:
     for mark in candidates:
         if rows[mark] and mark != WHITESPACE and len(rows[mark]) < 3:
             check_width(len(rows[mark][-1].cells), name)
-    headings = {mark: find_heading(rows[mark], exact=mark == WHITESPACE) for mark in candidates}
+    headings = {
+        mark: find_heading(rows[mark], exact=mark == WHITESPACE, is_matrix=options.is_matrix)
+        for mark in candidates
+    }
     best = max(candidates, key=lambda mark: _score(mark, headings[mark]))
     heading = headings[best]
     check_width(heading.width, name)

@@ -17,7 +17,7 @@ from ..numbers import is_empty, is_number
 from ..point_cells import is_geometry, is_pair
 from ..remarks import Finding, Remarks
 from ..table import Batch, TableFile
-from .vocabulary import names_coordinates
+from .vocabulary import names_coordinates, names_id
 
 ABOVE = Finding("Not read as data: {rows} of titles, comments or units at the top ({places}).", warning=False)
 FILLER = Finding("Not read as data: {rows} with no content ({places}).", warning=False)
@@ -75,9 +75,9 @@ def _is_comment(row: Row) -> bool:
     )
 
 
-def find_heading(rows: Sequence[Row], *, exact: bool = False) -> Heading:
+def find_heading(rows: Sequence[Row], *, exact: bool = False, is_matrix: bool = False) -> Heading:
     """With `exact`, a row can be the header only if it is as wide as the data, as is needed
-    when spaces separate the cells, and so split every title too.
+    when spaces separate the cells, and so split every title too. A matrix may be headed by numbers.
     """
     rows = [row for row in rows if not all(_IS_FILLER.match(cell) for cell in row.cells)]
     plain = [row for row in rows if not _is_comment(row)]
@@ -92,6 +92,8 @@ def find_heading(rows: Sequence[Row], *, exact: bool = False) -> Heading:
         header = _best_header(above, values, width, exact) or _late_header(plain, values, width)
         if header is None and (_counts_columns(first, body) or _counts_years(first, body, values)):
             header = first
+        if is_matrix and _numbers_sites(body, values) and not (header and _fills(header, values)):
+            header = body[0]
     else:
         wide = [row for row in plain if len(row.cells) == width]
         header = next((row for row in wide if names_coordinates(row.cells)), wide[0] if wide else None)
@@ -190,6 +192,24 @@ def _counts_columns(first: Row, body: Sequence[Row]) -> bool:
     below = [cell for row in body[1:20] for cell in row.cells[skip:]]
     counting = len(cells) > skip + 1 and cells[skip:] == [str(index) for index in range(len(cells) - skip)]
     return counting and len(body) > 3 and all("." in cell or "," in cell for cell in below)
+
+
+def _numbers_sites(body: Sequence[Row], values: list[int]) -> bool:
+    """Whether the first row is a corner and the ids of sites, such as postcodes, and not a point's own."""
+    corner, *ids = (cell.strip() for cell in body[0].cells)
+    if _is_value(corner) or len(set(ids)) < max(len(ids), 2) or not all(map(str.isdecimal, ids)):
+        return False
+    if corner and (0 in values or (names_id(corner) and not re.search(r"\d", corner))):
+        return True
+    steps = np.diff(list(map(float, ids)))
+    is_ordered = len(ids) > 2 and (steps == 1 if corner else steps > 0).all()
+    below = [cell for row in body[1:20] for cell in row.cells[1:] if _is_value(cell)]
+    return bool(is_ordered) or (len(body) > 3 and all("." in cell or "," in cell for cell in below))
+
+
+def _fills(header: Row, values: list[int]) -> bool:
+    """Whether a header has a text above each column of numbers, which a title has not."""
+    return len(_values_and_texts(header, values)[1]) >= len(values) - 1
 
 
 def _counts_years(first: Row, body: Sequence[Row], values: list[int]) -> bool:

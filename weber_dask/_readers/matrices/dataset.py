@@ -1,6 +1,7 @@
 """An input whose points are known by their distances to the sites."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from ..layout import ColumnLayout
 from ..options import ReadOptions
 from ..remarks import Remarks, listed, shown
 from ..rows import PointBatch
+from ..sites import options_beside
 from ..table import TableFile, Wanted
 from .id_ledger import IdLedger
 from .ids import id_texts
@@ -90,9 +92,10 @@ class MatrixDataset(Dataset):
 
     def _distance_tables(self) -> list[TableFile]:
         files = find_files(str(self.options.distances), SUFFIXES, self._remarks)
-        own = ReadOptions(decimal=self.options.decimal)
         tables = [
-            self.first if file.location == self.first.file.location else open_table(file, own, self._remarks)
+            self.first
+            if file.location == self.first.file.location
+            else open_table(file, replace(options_beside(file, self.options), is_matrix=True), self._remarks)
             for file in files
         ]
         if not (tables := [table for table in tables if table.assignments == "none" or len(table.head)]):

@@ -7,9 +7,9 @@ import numpy as np
 from ..._errors import InputError, option
 from ..inference.named_columns import find_column, require_column
 from ..inference.profile import Kind, Profile
-from ..inference.vocabulary import names_distance, names_site, names_weight, words
+from ..inference.vocabulary import axis_of, names_distance, names_site, names_weight, words
 from ..options import ReadOptions
-from ..remarks import Remarks, listed, shown
+from ..remarks import Remarks, listed, lookalikes, shown
 from ..table import TableFile
 from .cells import DistanceReader
 from .ids import may_hold_ids, numbered
@@ -18,6 +18,7 @@ from .pair_store import PairStore
 MOST_COLUMNS = 12
 _ROWS_FOR_A_POINT = 1.5
 _DESTINATIONS = {"to", "destination", "dest", "target"}
+_RANKS = {"rank", "ranking", "order"}
 _UNITS = {
     **dict.fromkeys(["minutes", "minute", "min", "mins"], "min"),
     **dict.fromkeys(["km", "kilometres", "kilometers"], "km"),
@@ -31,7 +32,14 @@ def is_long(table: TableFile, n_rows: int, n_points: int, options: ReadOptions) 
         return False
     if options.distance_column is not None or (options.site_id and find_column(table, options.site_id)):
         return True
-    return n_rows >= _ROWS_FOR_A_POINT * n_points or sum(map(names_distance, table.names)) == 1
+    if n_rows >= _ROWS_FOR_A_POINT * n_points:
+        return True
+    profile = Profile(table)
+    others = [
+        name for name in table.names if not (names_distance(name) or names_weight(name) or axis_of(name))
+    ]
+    n_measures = sum(profile[name].kind is Kind.NUMBER and not may_hold_ids(profile[name]) for name in others)
+    return sum(map(names_distance, table.names)) == 1 and n_measures < 2
 
 
 def names_destination(name: str) -> bool:
@@ -47,9 +55,7 @@ def read_long(tables: Sequence[TableFile], point: str, options: ReadOptions, rem
     remarks.note(
         f"{tables[0].name} has the {shown(distance)} from each {shown(point)} to each {shown(site)}."
     )
-    store = PairStore(
-        tables[0].name, next((_UNITS[word] for word in words(distance) if word in _UNITS), None), is_long=True
-    )
+    store = PairStore(tables[0].name, _unit_in(distance), is_long=True)
     for table in tables:
         own = [require_column(table, name, "distances") for name in (point, site, distance)]
         reader = DistanceReader(table, own[2:], options, remarks)
@@ -63,7 +69,21 @@ def read_long(tables: Sequence[TableFile], point: str, options: ReadOptions, rem
                     place = table.place(batch.places[np.argmax(numbers == known[""])])
                     raise InputError(f"{place}, column {shown(column)}, has no id.", parameter="distances")
             store.add(points, sites, reader.read(batch)[:, 0])
+    if alike := lookalikes(store.sites):
+        remarks.warn(
+            f"{tables[0].name} has sites that are spelt nearly alike, and count as different: "
+            f"{listed(alike, 6)}."
+        )
     return store
+
+
+def _unit_in(heading: str) -> str | None:
+    """The last that it names, since "min distance km" is in km. A rate, as "cost per km", is in none."""
+    parts = words(heading)
+    units = [_UNITS[word] for word in parts if word in _UNITS]
+    if "m" in parts and not {"dist", "distance", "length"}.isdisjoint(parts):  # Elsewhere it may be minutes.
+        units.append("m")
+    return None if "per" in parts or "/" in heading or not units else units[-1]
 
 
 def _distance_column(profile: Profile, point: str, options: ReadOptions) -> str:
@@ -97,9 +117,12 @@ def _site_column(profile: Profile, point: str, distance: str, options: ReadOptio
         return options.site_id
     points = numbered(table.head.column(point), {})
 
-    def merit(name: str) -> tuple[int, bool, int]:
+    def merit(name: str) -> tuple[int, bool, bool, int]:
         sites = numbered(table.head.column(name), {})
-        return len(np.unique(points * len(points) + sites)), names_destination(name), -int(sites.max())
+        # A site's rank by distance tells a point's rows apart as well as its id does.
+        is_rank = not _RANKS.isdisjoint(words(name))
+        n_pairs = len(np.unique(points * len(points) + sites))
+        return n_pairs, not is_rank, names_destination(name), -int(sites.max())
 
     if not (usable := [name for name in others if may_hold_ids(profile[name])]):
         raise InputError(

@@ -12,9 +12,8 @@ from ..._metrics.matrix_table import SITE_ID, MatrixTable
 from ..files import find_files
 from ..formats import SUFFIXES, open_table
 from ..inference.profile import Profile
-from ..options import ReadOptions
 from ..remarks import Remarks
-from ..sites import SiteFile, read_sites
+from ..sites import SiteFile, options_beside, read_sites
 from .dataset import MatrixDataset
 from .ids import best_match, distinct_ids, id_columns, no_match, some_ids
 
@@ -43,8 +42,8 @@ def columns_of(ids: Sequence[str], matrix: MatrixTable, source: str) -> Floats:
 
 
 def _id_column(path: str, like: MatrixDataset, numbers: Sequence[str]) -> str:
-    options, asked = ReadOptions(decimal=like.options.decimal), like.options.site_id
-    tables = [open_table(file, options, Remarks()) for file in find_files(path, SUFFIXES, Remarks())]
+    files, asked = find_files(path, SUFFIXES, Remarks()), like.options.site_id
+    tables = [open_table(file, options_beside(file, like.options), Remarks()) for file in files]
     if not len(tables[0].head):
         raise InputError(f"{tables[0].name} has no data rows.")
     names = [name for name in tables[0].names if name not in numbers]

@@ -1,24 +1,28 @@
 """A table of edges: the numbers of two nodes, and a length."""
 
+import re
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import Floats
 from ..._errors import InputError, option
+from ..._progress import note
 from ..files import find_files
 from ..formats import SUFFIXES, open_table
 from ..inference.profile import Kind, Profile
 from ..inference.vocabulary import names_distance, words
 from ..layout import of_columns
 from ..options import ReadOptions
-from ..remarks import Remarks, listed
+from ..remarks import Remarks, listed, shown
 from ..rows import RowReader
 
 _TAILS = {"from", "tail", "source", "src", "u", "start", "origin"}
 _HEADS = {"to", "head", "target", "dst", "v", "end", "destination"}
 _NODES = {"node", "vertex", "junction"}
 _LENGTHS = {"length", "weight"}
+_DIRECTION = re.compile(r"(?i)one.?way|two.?way|direct(ed|ion)")
 
 
 class EdgeList(NamedTuple):
@@ -28,9 +32,9 @@ class EdgeList(NamedTuple):
     location: str
 
 
-def read_edges(path: str) -> EdgeList:
+def read_edges(path: str, decimal: str | None = None) -> EdgeList:
     """The columns are found by their names, or else they are the only three."""
-    remarks, options = Remarks(), ReadOptions(strict=True)
+    remarks, options = Remarks(), ReadOptions(strict=True, decimal=decimal)
     files = find_files(path, SUFFIXES, remarks)
     if len(files) != 1:
         raise InputError(f"{path} is {len(files):,} files, but a list of edges is one.", parameter="roads")
@@ -49,6 +53,15 @@ def read_edges(path: str) -> EdgeList:
                 "two nodes, and a length of 0 or more.",
                 parameter="roads",
             )
+    for name in filter(_DIRECTION.search, table.names):
+        remarks.warn(
+            f"The column {shown(name)} of {table.name} is not used. Every edge goes both ways, or with "
+            f"{option('directed', True)} from {shown(columns[0])} to {shown(columns[1])} alone."
+        )
+    for text in remarks.texts(warning=False):
+        note(text)
+    for text in remarks.texts(warning=True):
+        warnings.warn(text, stacklevel=2)
     tails, heads, lengths = np.hstack(pieces)
     return EdgeList(tails, heads, lengths, files[0].location)
 
@@ -87,7 +100,7 @@ def _columns(profile: Profile) -> list[str]:
     elif len(numbers) == len(table.names) == 3:
         return numbers
     raise InputError(
-        f"{table.name} has the columns {listed(table.names, 10)}. A list of edges has three with numbers: "
-        "from, to and length.",
+        f"{table.name} has the columns {listed(table.names, 10)}, with numbers in "
+        f"{listed(numbers, 10) or 'none'}. A list of edges has three with numbers: from, to and one length.",
         parameter="roads",
     )

@@ -11,7 +11,11 @@ from .osm import SUFFIXES
 
 
 def read_roads(
-    file: str, mode: str | None = None, measure: str | None = None, directed: bool = False
+    file: str,
+    mode: str | None = None,
+    measure: str | None = None,
+    directed: bool = False,
+    decimal: str | None = None,
 ) -> Roads:
     """An OpenStreetMap extract, or else a table of edges."""
     is_osm = file.lower().endswith(SUFFIXES)
@@ -23,9 +27,11 @@ def read_roads(
         )
     if is_osm:
         return Roads.from_osm(file, mode=mode or "drive", measure=measure or "time")
-    edges = read_edges(file)
+    edges = read_edges(file, decimal)
     road_map = Roads.from_edges(edges.tails, edges.heads, edges.lengths, directed=directed)._road_map
-    return Roads(road_map, {"file": edges.location, "directed": directed})
+    return Roads(
+        road_map, {"file": edges.location, "directed": directed} | ({"decimal": decimal} if decimal else {})
+    )
 
 
 def describes_roads(description: Any) -> bool:
@@ -34,7 +40,11 @@ def describes_roads(description: Any) -> bool:
 
 def restore_roads(description: Mapping[str, Any], own: Any = None) -> Roads:
     """The roads that a result was made with: `own`, or else those of its file, if they are still the same."""
-    origin = {key: description[key] for key in ("file", "mode", "measure", "directed") if key in description}
+    origin = {
+        key: description[key]
+        for key in ("file", "mode", "measure", "directed", "decimal")
+        if key in description
+    }
     how = ", ".join(str(origin[key]) for key in ("mode", "measure") if key in origin)
     made = "The result was made with " + (f"the roads of {origin.get('file')}" if origin else "a graph")
     made += f" ({how})" if how else ""
