@@ -93,12 +93,14 @@ def test_kilometres_and_miles_are_refused(weber, towns):
 
 def test_mistakes_are_named(weber, scenarios):
     weber("sweep line.csv --weight w -k 1..2 --out ks")
+    weber("fit line.csv --weight w -k 1 --by name --effort 0 --out groups")
     shutil.copytree("now", "broken")
     edit("broken", "n_points")
     for line, named in {
         "now": "takes 2 to 12 results",
         "now ./now": "given twice",
         "now ks": "such as ks/k=1",
+        "now groups": "was made with --by",
         "now line.csv": "is a file",
         "now nowhere": "does not exist",
         "now broken": "damaged",
@@ -135,3 +137,11 @@ def test_partitioned_assignments_stand_in_for_the_demand(weber, write, scenarios
     for name in ("west.csv", "east.csv"):
         Path(name).unlink()
     assert weber("compare a b").rows("comparison.csv")[1]["weight_changing_site"] == "39"
+
+
+def test_the_demand_of_a_matrix_is_weighed(weber, write):
+    write("towns.csv", "town,people", [("a", 2), ("b", 30), ("c", ""), ("d", 400)])
+    write("times.csv", "town,P,Q", [("a", 1, 9), ("b", 9, 2), ("c", 1, 1), ("d", 1, 9)])
+    for k in (1, 2):
+        weber(f"fit towns.csv --weight people --distances times.csv -k {k} --out k{k}")
+    assert weber("compare k1 k2").rows("comparison.csv")[1]["weight_changing_site"] == "30"

@@ -49,7 +49,7 @@ _READING_FLAGS = {field.name for field in fields(ReadOptions)} - {
     "feature_characters",
     "is_matrix",
 }
-"""But for those two, each option of the readers is a flag of the same name."""
+"""But for those three, each option of the readers is a flag of the same name."""
 
 
 class Work(NamedTuple):

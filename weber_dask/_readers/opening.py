@@ -11,6 +11,9 @@ from .formats import SUFFIXES
 from .formats.excel import Excel
 from .formats.tsplib import is_explicit
 from .formats.vector import Vector
+from .inference.named_columns import require_column
+from .inference.profile import Profile
+from .layout import ColumnLayout, of_columns
 from .matrices.dataset import MatrixDataset
 from .options import ReadOptions
 from .remarks import Remarks
@@ -44,3 +47,16 @@ def open_dataset(inputs: Sequence[str], options: ReadOptions) -> Dataset:
     if own and options.crs not in (None, own):
         remarks.warn(f"{option('crs')} is not used for {files[0].name}, which declares {label_of(own)}.")
     return dataset
+
+
+def open_weights(inputs: Sequence[str], options: ReadOptions) -> Dataset:
+    """Only the weights of tables, which need no coordinates. Each point is its own weight."""
+    remarks = Remarks()
+    files = [file for text in inputs for file in find_files(text, SUFFIXES, remarks)]
+    return _Weights(inputs, files, options, remarks)
+
+
+class _Weights(Dataset):
+    def _choose_layout(self, profile: Profile) -> ColumnLayout:
+        layout = of_columns([require_column(profile.table, str(self.options.weight), "weight")])
+        return replace(layout, weight=layout.coordinates[0])

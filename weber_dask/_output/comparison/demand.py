@@ -11,7 +11,7 @@ from ..._errors import InputError
 from ..._metrics.euclidean import Euclidean
 from ..._progress import hearing_notes
 from ..._readers.input import Input, Like, options_like
-from ..._readers.opening import open_dataset
+from ..._readers.opening import open_dataset, open_weights
 from ..._readers.options import ReadOptions
 from ..._summaries.demand_checksum import DemandChecksum, MeasureDemand
 from ..._summaries.survey import MeasureTotals
@@ -32,7 +32,8 @@ def demand_of(scenario: Scenario) -> FoundDemand | None:
     for inputs, options, with_places in _sources(scenario):
         # A source may have been moved or changed in any way since, and the next one may still do.
         with contextlib.suppress(InputError, OSError), hearing_notes(lambda text: None):
-            points = Input(open_dataset(inputs, options)).in_system(scenario.provenance.crs).points
+            dataset = (open_dataset if with_places else open_weights)(inputs, options)
+            points = Input(dataset).in_system(scenario.provenance.crs).points
             if points.n_rows == scenario.n_rows:
                 measure = MeasureDemand(with_places=with_places)
                 sums, totals = points.reduce([measure, MeasureTotals(Euclidean(points.n_columns))])
@@ -59,7 +60,7 @@ def _sources(scenario: Scenario) -> Iterator[tuple[list[str], ReadOptions, bool]
                 True,
             )
     for inputs in sources if weight else ():
-        yield inputs, ReadOptions(columns=(str(weight),), weight=weight, skip_bad=skip_bad), False
+        yield inputs, ReadOptions(weight=weight, skip_bad=skip_bad), False
 
 
 def shared_demand(scenarios: Sequence[Scenario]) -> FoundDemand | None:

@@ -35,6 +35,11 @@ class Scenario:
     @classmethod
     def opened(cls, location: str, name: str) -> Self:
         folder, record = open_result(location)
+        if "groups" in record:
+            raise InputError(
+                f"compare takes results of one plan each, and {folder.shown} was made with {option('by')}. "
+                "Its summary.json has the figures of each group."
+            )
         sites, provenance = saved_sites(folder, record)
         if record.get("edited"):
             raise InputError(
