@@ -128,7 +128,8 @@ def _roads(random: Random, n: int, m: int) -> tuple[Any, Formula, Floats, Floats
     lengths = np.where(random.random((size, size)) < 0.06, random.uniform(1, 9, (size, size)), 0.0)
     lengths[np.arange(size), np.roll(np.arange(size), 1)] = random.uniform(1, 3, size)
     np.fill_diagonal(lengths, 0.0)
-    roads = weber_dask.Roads.from_edges(*np.nonzero(lengths), lengths[lengths > 0], directed=True)
+    tails, heads = np.nonzero(lengths)
+    roads = weber_dask.Roads.from_edges(tails, heads, lengths[lengths > 0], directed=True)
     table, nodes = (
         shortest_path(lengths),
         np.append(random.integers(size, size=n), random.permutation(size)[:m]),

@@ -9,13 +9,16 @@ from ..._arrays import Floats, Indices
 from ..._blocks import Passes
 from ..._errors import InputError
 from ..._kernels.site_kinds import FIXED, NEW
+from ..._model.domains.candidates import Candidates
 from ..._model.problem import Problem
+from ..._model.sites import SiteTable
 from ..._model.solution import Solution
 from ..._progress import announce, note
 from .ascent import Ascent
 from .demand import Demand
 
-_LEAST_OPENING = 1e-4
+_LEAST_OPENING, _LEAST_SAVING = 1e-4, 1e-9
+_NEARBY = 0.25  # Of the mean distance of the points that a place can serve.
 _SHARES_LEFT = (0.8, 0.6, 0.4, 0.2, 0.0)
 
 Refit = Callable[[Problem, Floats], Passes[Solution]]
@@ -40,15 +43,28 @@ def improved(
     announce("Trying the sites that the bound suggests")
     try:
         other = yield from refit(problem, new)
+        if demand.sample.complete and not problem.extras:
+            other = yield from _mixed(problem, solution, other, refit)
     except InputError:  # From these sites the solver found no way to meet the limits.
         return solution
     required = min(problem.objective.cover or 0.0, solution.score.covered or 0.0)
     saved = 1 - other.penalized_objective / solution.penalized_objective
-    if (other.score.covered or 0.0) < required or not saved > 1e-9:
+    if (other.score.covered or 0.0) < required or not saved > _LEAST_SAVING:
         return solution
     note(f"The proof found better sites, which lower the objective by {100 * saved:.2g}%.")
     diagnostics = replace(other.diagnostics, options=solution.diagnostics.options)
     return replace(other, problem=solution.problem, diagnostics=diagnostics)
+
+
+def _mixed(problem: Problem, one: Solution, other: Solution, refit: Refit) -> Passes[Solution]:
+    """Two good answers are each better in some regions, so choose among the free centres of both."""
+    best, rest = sorted((one, other), key=lambda solution: solution.penalized_objective)
+    first, second = best.centers[problem.n_fixed :], rest.centers[problem.n_fixed :]
+    sites = SiteTable.at(np.vstack([first, second])).with_defaults(cost=problem.count.penalty or 0.0)
+    chosen = yield from refit(replace(problem, domain=Candidates(sites)), first)
+    if not chosen.penalized_objective < best.penalized_objective * (1 - _LEAST_SAVING):
+        return other
+    return (yield from refit(problem, chosen.centers[problem.n_fixed :]))
 
 
 def _rounded_sites(solution: Solution, demand: Demand, ascent: Ascent) -> tuple[Floats, Floats]:
@@ -72,14 +88,11 @@ def _estimate(problem: Problem, demand: Demand, centers: Floats) -> float:
 def _round(ascent: Ascent) -> Indices:
     """Open the sites that are most nearly open, but not one whose gain an earlier one has mostly taken."""
     relaxation, smoothed, catchments = ascent.costs.relaxation, ascent.smoothed, ascent.smoothed.catchments
-    kinds, weights, left = (
-        smoothed.kinds,
-        smoothed.cells.weights,
-        ascent.multipliers.copy(),
-    )
+    kinds, weights, left = smoothed.kinds, smoothed.cells.weights, ascent.multipliers.copy()
     wanted = int(np.clip(round(smoothed.openings[kinds != FIXED].sum()), relaxation.fewest, relaxation.most))
     order = np.argsort(-np.where(kinds == FIXED, np.inf, smoothed.openings), kind="stable")
     order = order[: max(np.count_nonzero(smoothed.openings > _LEAST_OPENING), 2 * smoothed.n_open)]
+    order = order[np.argsort(-_openings_nearby(ascent, order), kind="stable")]
     chosen, counts = np.zeros(len(kinds), dtype=bool), np.zeros(3, np.int64)
     for share in _SHARES_LEFT:
         for site in order[~chosen[order]]:
@@ -96,3 +109,20 @@ def _round(ascent: Ascent) -> Indices:
                 chosen[site], left[members] = True, np.minimum(left[members], costs)
                 counts[kinds[site]] += 1
     return np.flatnonzero(chosen)
+
+
+def _openings_nearby(ascent: Ascent, sites: Indices) -> Floats:
+    """How far these sites are open. The bound spreads a free site over close places, so they add up."""
+    from scipy.spatial import KDTree
+
+    smoothed, n_listed = ascent.smoothed, len(ascent.smoothed.pool.listed)
+    openings = np.where(smoothed.kinds == FIXED, np.inf, smoothed.openings)
+    free, catchments = sites[sites >= n_listed], smoothed.catchments
+    if len(free) and ascent.costs.relaxation.radius is None:
+        totals = np.diff(np.append(0.0, catchments.costs.cumsum())[catchments.starts])
+        reach = _NEARBY * totals[free] / np.maximum(catchments.sizes[free], 1)
+        places = smoothed.pool.places[free - n_listed]
+        openings[free] = [
+            openings[free[near]].sum() for near in KDTree(places).query_ball_point(places, reach)
+        ]
+    return openings[sites]
