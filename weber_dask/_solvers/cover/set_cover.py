@@ -6,13 +6,14 @@ sites that they use finds the best mixture, and is solved in a moment.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
 from ..._arrays import Floats, Indices, Mask
 from ..._kernels.covering import CoverCounts, Incidence, Schedule, search_cover
+from ..._threads import on_threads
 
 _ROUNDS = 8
 # The most pairs of site and point that a run looks at, for each site that it opens and in all.
@@ -84,7 +85,7 @@ class SetCover:
         for _ in range(math.ceil(_ROUNDS * effort)):
             if self.score(best) <= (0.0, self.enough) or agreements >= _AGREEMENTS * math.sqrt(effort):
                 break
-            runs = [self._run(self._at_random(len(best), rng), length, 1.0, rng) for _ in range(2)]
+            runs = on_threads(partial(self._fresh_run, len(best), length), rng.spawn(2))
             if not self.costs.any() and self.score(best)[1] < _LITTLE_LEFT * self.weights.sum():
                 # Annealing overlooks the last few light points. `forced` raises their weight until covered.
                 runs.append(self.forced(best, self.weights.copy(), _LEAST_WORK * length, rng))
@@ -96,9 +97,10 @@ class SetCover:
             agreements += sum(self.score(run) == self.score(best) for run in runs[:2])
         return best
 
-    def _at_random(self, count: int, rng: np.random.Generator) -> Indices:
+    def _fresh_run(self, count: int, length: float, rng: np.random.Generator) -> Indices:
         order = rng.permutation(self.n_sites)
-        return order[~self.is_new[order] | (np.cumsum(self.is_new[order]) <= self.limits.most_new)][:count]
+        allowed = ~self.is_new[order] | (np.cumsum(self.is_new[order]) <= self.limits.most_new)
+        return self._run(order[allowed][:count], length, 1.0, rng)
 
     def _run(self, start: Indices, length: float, heat: float, rng: np.random.Generator) -> Indices:
         work = max(_WORK_PER_SITE * len(start), _LEAST_WORK)

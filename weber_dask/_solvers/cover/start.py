@@ -24,7 +24,7 @@ from .study import Study
 
 # The share of the effort that the search gets after each pass. After these the centres are only mended.
 _EFFORTS = (1.0, 0.3, 0.1)
-_FIRST_EFFORT = 0.05
+_FIRST_EFFORT, _EFFORT_FOR_TIES = 0.05, 0.1
 _MOST_PASSES, _MOST_PASSES_FOR_A_SHARE = 12, 40
 _FIRST_MARGIN = 5e-4
 
@@ -131,7 +131,8 @@ class CoverStart:
         plain = replace(problem, objective=Total(problem.objective.outlier_distance))
         plain = plain if count is None else plain.with_k(count + problem.n_fixed)
         whole = Sample(study.sample.points, study.weights, complete=True)
-        task = replace(self.task.aside([plain], n_init=1, init=None), rough=whole)
+        effort = self.task.options.effort * (1.0 if self.goal.name == "total" else _EFFORT_FOR_TIES)
+        task = replace(self.task.aside([plain], n_init=1, init=None, effort=effort), rough=whole)
         solver = next((each for each in task.solvers if each.takes(plain, task.options)), None)
         if solver is None:
             return study.extended(study.closable[:0], count or study.limits.fewest)
