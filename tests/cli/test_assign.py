@@ -119,8 +119,13 @@ def test_limits_that_are_given_replace_those_of_the_result(weber, limited):
     weber("assign shops.csv --centers depots.csv --min-load 1 --out plan")
     assert weber("assign shops.csv --centers plan --min-load 2").labels.tolist() == [0, 0, 1, 1]
     for flag in ("--capacity room", "--min-load room", "--site-cost rent"):
-        message = weber.refuses(f"assign shops.csv --centers plan {flag} --out other")
-        assert flag in message and "centers.csv" in message
+        for line in ("assign shops.csv --centers plan", "fit shops.csv --fixed plan -k 3"):
+            assert f"{flag} names a column" in weber.refuses(f"{line} {flag} --out other")
+    assert weber("assign shops.csv --centers plan --min-load min_load --out same").numbers("load") == [3, 1]
+
+
+def test_given_sites_without_the_groups_column_are_named_by_their_flag(weber, limited):
+    assert "--centers has no column 'kg'" in weber("assign shops.csv --centers depots.csv --by kg").stderr
 
 
 def test_a_results_costs_stay_the_same_in_another_unit(weber, limited):

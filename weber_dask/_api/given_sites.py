@@ -51,7 +51,8 @@ def state_like(arguments: Mapping[str, Any], data: Input, saved: Solution, folde
     is_matrix = not saved.problem.metric.centers_are_points
     if is_matrix and table_of(data) is None:
         raise InputError(
-            f"{folder.shown} was made with a matrix, so these points need their {option('distances')} too.",
+            f"{folder.shown} was made with a matrix, so these points need their {option('distances')} too, "
+            f"or {option('metric', 'precomputed')} if they are the matrix.",
             parameter="distances",
         )
     order = [0] if is_matrix else column_order(data, saved.columns, saved.provenance, folder.shown)

@@ -196,14 +196,11 @@ def _cautions(
             f"group of their own."
         )
     for parameter, table in request.sites.tables.items():
-        keys = _site_keys(table, groups.column)
+        keys, sites = _site_keys(table, groups.column), option("centers" if request.are_given else parameter)
         if keys is None and len(table):
             cautions.append(
-                f"{option(parameter)} has no column {shown(groups.column)}, so every group gets all its "
-                f"sites."
+                f"{sites} has no column {shown(groups.column)}, so every group gets all its sites."
             )
         elif unused := sorted(set(keys or ()) - set(groups.names)):
-            cautions.append(
-                f"Sites of {option(parameter)} are left out, as no point has their key: {listed(unused, 5)}."
-            )
+            cautions.append(f"Sites of {sites} are left out, as no point has their key: {listed(unused, 5)}.")
     return cautions

@@ -1,5 +1,6 @@
 """From the estimator's arguments and an opened input to checked problems. No point is read."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -20,7 +21,7 @@ from .._solvers.paper.steps import PaperSolver
 from .columns import chosen_metric, is_auto, require_latitude_first
 from .regions import region_of
 from .site_attributes import column_names
-from .sites import places, site_table
+from .sites import places, result_at, site_table
 
 
 def state(arguments: Mapping[str, Any], data: Input, ks: Sequence[int] = ()) -> tuple[list[Problem], Options]:
@@ -59,11 +60,11 @@ def state_sites(arguments: Mapping[str, Any], data: Input, key_column: str | Non
     require_latitude_first(data.columns, metric)
     given = {name: arguments[name] for name in SITE_ARGUMENTS if arguments.get(name) is not None}
     tables = {name: site_table(name, value, metric, data, key_column) for name, value in given.items()}
-    _require_named_columns(given, tables)
+    require_named_columns(given, tables)
     return GivenSites(distance, tables, region_of(arguments, metric, data))
 
 
-def _require_named_columns(given: Mapping[str, Any], tables: Mapping[str, SiteTable]) -> None:
+def require_named_columns(given: Mapping[str, Any], tables: Mapping[str, SiteTable]) -> None:
     """One name may be given for several site files, and at least one of them must have that column."""
     named = [
         (name, *pair)
@@ -71,7 +72,11 @@ def _require_named_columns(given: Mapping[str, Any], tables: Mapping[str, SiteTa
         if isinstance(own, Sites)
         for pair in column_names(own).items()
     ]
-    found = {(attribute, column) for name, attribute, column in named if attribute in tables[name].stated}
+    found = {
+        (attribute, column)
+        for name, attribute, column in named
+        if attribute in tables[name].stated and _may_have(given[name].places, attribute, column)
+    }
     for name, attribute, column in named:
         if attribute != "names" and (attribute, column) not in found:
             raise InputError(
@@ -79,6 +84,12 @@ def _require_named_columns(given: Mapping[str, Any], tables: Mapping[str, SiteTa
                 f"does not have.",
                 parameter=name,
             )
+
+
+def _may_have(source: Any, attribute: str, column: str) -> bool:
+    """A result states its sites' limits and costs unasked, but only under the headings of its centers.csv."""
+    is_result = isinstance(source, str | os.PathLike) and result_at(os.fspath(source)) is not None
+    return not is_result or column == {"cost": "site_cost"}.get(attribute, attribute)
 
 
 def options_of(arguments: Mapping[str, Any], problem: Problem, data: Input) -> Options:

@@ -1,18 +1,13 @@
 """What `assign` solves: the sites of a table, or of an earlier result on that result's terms."""
 
 from .._api.given_sites import given_solution, state_given, state_like
-from .._api.problems import options_of
-from .._api.site_attributes import column_names
+from .._api.problems import options_of, require_named_columns
 from .._api.sites import result_at
-from .._errors import InputError, option
 from .._model.problem import Problem
-from .._output.folder import Folder
 from .._output.restore import restored
-from .._output.tables import CENTERS
 from .._readers.input import Like, options_like
 from .._readers.roads.files import describes_roads
 from .job import Job, Work
-from .request import Request
 
 
 def state_assignment(job: Job, centers: str) -> Work:
@@ -26,9 +21,9 @@ def _problem(job: Job, centers: str) -> Problem:
     if (result := result_at(centers)) is None:
         job.open_to_measure(arguments["metric"])
         return state_given(arguments, job.data, job.request.sites(centers))
-    _refuse_columns(job.request, result[0])
     has_roads = job.request.roads is not None and describes_roads(result[1].get("metric"))
     saved = restored(*result, arguments["metric"] if has_roads else None)
+    require_named_columns({"centers": job.request.sites(centers)}, {"centers": saved.open_sites})
     options, known = job.read_options(saved.problem.distance.metric), saved.provenance
     job.open_input(
         options_like(job.request.inputs, options, Like(known.columns, known.cell_order, known.input_crs))
@@ -42,13 +37,3 @@ def _problem(job: Job, centers: str) -> Problem:
         )
         job.pass_on(cautions=[caution])
     return state_like(arguments, job.data, saved, result[0])
-
-
-def _refuse_columns(request: Request, result: Folder) -> None:
-    for attribute, column in column_names(request.sites(request.centers)).items():
-        raise InputError(
-            f"{option(f'Sites.{attribute}', column)} names a column of a site file, and "
-            f"{option('centers', result.shown)} is a result, whose sites keep their own limits and "
-            f"costs. Give a table instead, such as {result.show(CENTERS)}.",
-            parameter="centers",
-        )
