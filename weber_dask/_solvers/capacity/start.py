@@ -13,8 +13,9 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._blocks import Passes
-from ..._progress import announce
+from ..._progress import announce, silenced
 from ..._summaries.capacity.priced import PriceRule, choose
+from ..._threads import on_threads
 from ..solver import Task
 from ..state import State
 from .border_sample import exceptions
@@ -37,7 +38,7 @@ _MEDIUM_ROWS, _MEDIUM_ROWS_PER_CENTER = 8000, 250
 _BUDGET = TrialBudget(trials=300, work=8e5)
 _BUDGET_IF_THINNED = TrialBudget(trials=80, work=7e5)  # A longer search would mostly fit the sample's noise.
 _MOST_PAID_CENTERS = 30  # Beyond these, the total work grows only slowly.
-_MOST_RESTARTED_CENTERS = 16
+_MOST_RESTARTED_CENTERS, _RESTARTS = 16, 4
 _LOOSE = 0.1  # Limits matter little if price times load is at most this share of the cost.
 _TOL_IF_SEARCHED_WHOLE, _TOL, _ROUGH_TOL = 1e-9, 2e-5, 1e-3
 _MAX_ITER, _ROUGH_MAX_ITER, _MAX_ITER_ON_LARGE = 300, 20, 6
@@ -131,13 +132,21 @@ class CapacityStart:
         announce("Searching for the best sites")
         budget = (_BUDGET if instance is self.instance else _BUDGET_IF_THINNED).times(min(effort - done, 1))
         budget = replace(budget, work=budget.work * math.sqrt(min(_MOST_PAID_CENTERS / len(plan.ids), 1)))
-        begun = on_points(instance, plan)
+
+        def searched_from(begun: Plan, heat: int, seed: tuple[int, ...]) -> Plan:
+            found = searched(instance, begun, replace(budget, heat=budget.heat * heat), seed)
+            return descended(instance, found, _TOL, _MAX_ITER)[0]
+
+        def restarted(number: int) -> Plan:
+            seed = self.seed, done, number
+            with silenced():
+                return searched_from(instance.plan(*seeded_centers(instance, seed)), 1 + number % 3, seed)
+
         if done and len(plan.ids) <= _MOST_RESTARTED_CENTERS:
-            # With few centres, one unit of effort tries nearly all nearby plans, so start from new seeds.
-            budget = replace(budget, heat=budget.heat * (1 + done % 3))
-            begun = instance.plan(*seeded_centers(instance, (self.seed, done)))
-        found = searched(instance, begun, budget, (self.seed, done))
-        plan = best_of(plan, descended(instance, found, _TOL, _MAX_ITER)[0])
+            # One instalment all but exhausts the surroundings of a small plan, so the next begins elsewhere.
+            plan = best_of(plan, *on_threads(restarted, range(_RESTARTS)))
+        else:
+            plan = best_of(plan, searched_from(on_points(instance, plan), 1, (self.seed, done)))
         return holding(state.remembering(done=np.array(done + 1)), plan)
 
     def _refine(self, state: State) -> State:
