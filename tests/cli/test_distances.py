@@ -177,7 +177,12 @@ def test_warehouses(weber, shared_data):
 
 @pytest.mark.parametrize(
     ("corner", "sites"),
-    [("town", "80331,01067,10115,5,4,3"), ("", "1,2,3,4,5,6"), ("from", "0,1,2,3,4,5")],
+    [
+        ("town", "80331,01067,10115,5,4,3"),
+        ("", "1,2,3,4,5,6"),
+        ("from", "0,1,2,3,4,5"),
+        ("id", "1,2,3,4,4a,5"),
+    ],
 )
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])
 def test_sites_may_be_numbered_in_the_header(weber, corner, sites, suffix):
@@ -239,3 +244,27 @@ def test_a_site_with_an_empty_cost_gets_a_warning(weber, write):
         "'rent' is empty for 1 site"
         in weber(f"{FIT} long.csv --candidates sites.csv --site-cost rent").stderr
     )
+
+
+def test_row_numbers_are_not_taken_for_ids_that_run_from_one(weber, write):
+    zones = np.arange(12, 0, -1)
+    write("towns.csv", "OBJECTID,zone,people", zip(range(1, 13), zones, WEIGHTS, strict=True))
+    rows = [(1 + 6 * i + j, zones[i], j + 1, TABLE[i, j]) for i, j in np.ndindex(TABLE.shape)]
+    write("long.csv", "OBJECTID,origin,depot,km", rows)
+    assert "'OBJECTID', 'zone' may each hold the ids" in weber.refuses(f"{FIT} long.csv -k 1 --out out")
+    assert weber(f"{FIT} long.csv -k 1 --id zone --out named").summary["objective"] == optimum(1)
+    write("long.csv", "OBJECTID,zone,depot,km", rows)
+    assert weber(f"{FIT} long.csv -k 1").summary["objective"] == optimum(1)
+    write("sites.csv", "OBJECTID,depot", [(1, 4), (2, 5), (3, 6)])
+    line = f"{FIT} long.csv -k 1 --candidates sites.csv --out among"
+    assert "Name one with --site-id" in weber.refuses(line)
+    assert weber(f"{line} --site-id depot").summary["objective"] == optimum(1, among=[3, 4, 5])
+
+
+@pytest.mark.parametrize("name", ["square.csv", "square.parquet"])
+def test_a_square_frame_is_joined_by_its_index(weber, write, name):
+    ids, table = np.random.default_rng(0).permutation(12) + 1, np.tile(TABLE, 2).astype(int)
+    write("towns.csv", "zone,people", zip(ids, WEIGHTS, strict=True))
+    frame = pd.DataFrame(table, ids, ids.astype(str))[::-1]
+    (frame.to_csv if name.endswith("csv") else frame.to_parquet)(name)
+    assert weber(f"{FIT} {name} -k 1").summary["objective"] == optimum(1)

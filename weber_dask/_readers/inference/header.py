@@ -197,9 +197,15 @@ def _counts_columns(first: Row, body: Sequence[Row]) -> bool:
 def _numbers_sites(body: Sequence[Row], values: list[int]) -> bool:
     """Whether the first row is a corner and the ids of sites, such as postcodes, and not a point's own."""
     corner, *ids = (cell.strip() for cell in body[0].cells)
-    if _is_value(corner) or len(set(ids)) < max(len(ids), 2) or not all(map(str.isdecimal, ids)):
+    if _is_value(corner) or len(set(ids)) < max(len(ids), 2):
         return False
-    if corner and (0 in values or (names_id(corner) and not re.search(r"\d", corner))):
+    if not all(text.isdecimal() or not _is_value(text) for text in ids):
+        return False
+    if not is_empty(corner) and (0 in values or (names_id(corner) and not re.search(r"\d", corner))):
+        return True
+    if not all(map(str.isdecimal, ids)):
+        return False
+    if len(body) > 3 and {row.cells[0].strip() for row in body[1:]} <= set(ids):  # A square table.
         return True
     steps = np.diff(list(map(float, ids)))
     is_ordered = len(ids) > 2 and (steps == 1 if corner else steps > 0).all()

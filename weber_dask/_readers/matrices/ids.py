@@ -11,7 +11,7 @@ from ..._errors import InputError, option
 from ..arrow_arrays import as_text, view
 from ..inference.named_columns import find_column
 from ..inference.profile import ColumnProfile, Kind, Profile
-from ..inference.vocabulary import names_distance, names_weight
+from ..inference.vocabulary import names_distance, names_weight, words
 from ..remarks import Remarks, listed
 from ..table import TableFile, Wanted
 
@@ -75,6 +75,27 @@ def best_match(
         pairs = [pair for pair in pairs if asked in pair and merit(pair)[0]] or alike
     best = max(pairs, key=merit, default=None)
     return best if best is not None and merit(best)[0] else None
+
+
+def surest_column(
+    profile: Profile, ours: Mapping[str, set[str]], match: tuple[str, str], ids: set[str], parameter: str
+) -> str:
+    """The column of a `match` with these `ids`, unless it only counts the rows and another matches as well.
+
+    Row numbers are bound to equal ids that run from 0 or 1, in whatever order those come.
+    """
+    found, heading = match
+    tied = [name for name in ours if len(ours[name] & ids) == len(ours[found] & ids)]
+    if alike := [name for name in tied if words(name) == words(heading)]:
+        return alike[0]
+    rivals = [name for name in tied if not profile[name].counts_rows]
+    if profile[found].counts_rows and rivals:
+        raise InputError(
+            f"In {profile.table.name}, {listed([found, *rivals])} may each hold the ids, and they differ. "
+            f"Name one with {option(parameter)}.",
+            parameter=parameter,
+        )
+    return found
 
 
 def no_match(

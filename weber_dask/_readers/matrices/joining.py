@@ -11,7 +11,7 @@ from ..remarks import Remarks, shown
 from ..table import TableFile, unnamed
 from .cells import says_unreachable
 from .explicit import read_explicit
-from .ids import best_match, distinct_ids, id_columns, no_match
+from .ids import best_match, distinct_ids, id_columns, no_match, surest_column
 from .long import MOST_COLUMNS, is_long, names_destination, read_long
 from .pair_store import PairStore
 from .wide import read_wide
@@ -37,7 +37,9 @@ def read_pairs(
         ours = {} if is_input else _ids_of_input(inputs, used, options)
         match = best_match(ours, {"node": set(pairs.points)}, options.id)
         return Join(pairs, "node" if is_input else match and match[0])
-    columns = _ids_of_matrix(Profile(first), used if is_input else (), options)
+    columns = _ids_of_matrix(
+        Profile(first), used if is_input else (), () if is_input else inputs[0].names, options
+    )
     theirs, n_rows = distinct_ids(tables, columns)
     if is_input:
         point = require_column(first, options.id, "id") if options.id else next(iter(columns), None)
@@ -60,14 +62,24 @@ def _ids_of_input(
     return distinct_ids(inputs, id_columns(Profile(inputs[0]), options.id, others))[0]
 
 
-def _ids_of_matrix(profile: Profile, used: Collection[str], options: ReadOptions) -> list[str]:
-    """The columns that may have the ids of the points. Of equally good ones, those of sites come last."""
+def _ids_of_matrix(
+    profile: Profile, used: Collection[str], headings: Collection[str], options: ReadOptions
+) -> list[str]:
+    """The columns that may have the ids of the points. Of equally good ones, those of sites come last.
+
+    `headings` are those of the input.
+    """
     table = profile.table
     if table.assignments == "none":
         return []
     names = [name for name in table.names if name not in used and name != options.site_id]
     if len(table.names) > MOST_COLUMNS:
-        names = [name for place, name in enumerate(names) if not place or profile[name].kind is Kind.TEXT]
+        keys = {*table.keys, *(headings if table.named else ())}
+        names = [
+            name
+            for place, name in enumerate(names)
+            if not place or name in keys or profile[name].kind is Kind.TEXT
+        ]
     return sorted(id_columns(profile, options.id, names), key=names_destination)
 
 
@@ -91,9 +103,14 @@ def _matched_columns(
         likely = theirs
     if not likely and options.id is None:
         return None, None
-    if (match := best_match(ours, likely, options.id)) is None:
+    # The row numbers of a long table include the ids, and run on past them.
+    profile, most = Profile(table), max(map(len, ours.values()), default=0)
+    order = sorted(likely, key=lambda column: len(likely[column]) > most and profile[column].counts_rows)
+    if (match := best_match(ours, {column: likely[column] for column in order}, options.id)) is None:
         raise no_match("id", (inputs[0].name, table.name), ours, likely, asked=options.id)
-    return match
+    if options.id and find_column(inputs[0], options.id) == match[0]:
+        return match
+    return surest_column(Profile(inputs[0]), ours, match, likely[match[1]], "id"), match[1]
 
 
 def _is_surely_ids(table: TableFile, name: str) -> bool:

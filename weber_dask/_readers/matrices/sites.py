@@ -11,11 +11,12 @@ from ..._errors import InputError
 from ..._metrics.matrix_table import SITE_ID, MatrixTable
 from ..files import find_files
 from ..formats import SUFFIXES, open_table
+from ..inference.named_columns import find_column
 from ..inference.profile import Profile
 from ..remarks import Remarks
 from ..sites import SiteFile, options_beside, read_sites
 from .dataset import MatrixDataset
-from .ids import best_match, distinct_ids, id_columns, no_match, some_ids
+from .ids import best_match, distinct_ids, id_columns, no_match, some_ids, surest_column
 
 
 def read_matrix_sites(path: str, like: MatrixDataset, numbers: Sequence[str] = ()) -> SiteFile:
@@ -48,9 +49,11 @@ def _id_column(path: str, like: MatrixDataset, numbers: Sequence[str]) -> str:
         raise InputError(f"{tables[0].name} has no data rows.")
     names = [name for name in tables[0].names if name not in numbers]
     columns = id_columns(Profile(tables[0]), asked, names)
-    ours, theirs = distinct_ids(tables, columns)[0], {"sites": set(like.matrix.site_ids)}
+    ours, theirs = distinct_ids(tables, columns)[0], {SITE_ID: set(like.matrix.site_ids)}
     # The name that was asked for may be only the matrix's own.
     match = best_match(ours, theirs, asked) or best_match(ours, theirs, None)
     if match is None:
         raise no_match("site_id", (path, str(like.options.distances)), ours, theirs, asked=None)
-    return match[0]
+    if asked and find_column(tables[0], asked) == match[0]:
+        return match[0]
+    return surest_column(Profile(tables[0]), ours, match, theirs[SITE_ID], "site_id")
