@@ -268,3 +268,10 @@ def test_a_square_frame_is_joined_by_its_index(weber, write, name):
     frame = pd.DataFrame(table, ids, ids.astype(str))[::-1]
     (frame.to_csv if name.endswith("csv") else frame.to_parquet)(name)
     assert weber(f"{FIT} {name} -k 1").summary["objective"] == optimum(1)
+
+
+def test_a_wide_table_may_repeat_the_inputs_columns(weber, write):
+    write("towns.csv", "FID,code,floors,people", zip(range(12), IDS, [1, 2] * 6, WEIGHTS, strict=True))
+    rows = [(place, 1 + i % 2, IDS[i], *TABLE[i]) for place, i in enumerate(reversed(range(12)))]
+    write("wide.csv", "FID,floors,code," + ",".join(SITES), rows)
+    assert weber(f"{FIT} wide.csv -k 1").summary["objective"] == optimum(1)

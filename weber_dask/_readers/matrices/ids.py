@@ -69,7 +69,7 @@ def best_match(
     def merit(pair: tuple[str, str]) -> tuple[int, int]:
         return len(theirs[pair[1]].intersection(ours[pair[0]]) - {""}), pair.count(asked)
 
-    pairs = [(one, other) for one in ours for other in theirs]
+    pairs = [(one, other) for other in theirs for one in ours]
     if asked is not None:
         alike = [pair for pair in pairs if asked.strip().casefold() in map(str.casefold, pair)]
         pairs = [pair for pair in pairs if asked in pair and merit(pair)[0]] or alike

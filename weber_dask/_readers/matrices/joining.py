@@ -52,7 +52,14 @@ def read_pairs(
         remarks.note(f"{inputs[0].name} is joined to {first.name} by {shown(str(own))} and {shown(point)}.")
     if point is not None and is_long(first, n_rows, len(theirs[point]), options):
         return Join(read_long(tables, point, options, remarks), own)
-    return Join(read_wide(tables, point, used if is_input else (), options, remarks), own)
+    reserved = used if is_input else _of_the_points(first, inputs[0])
+    return Join(read_wide(tables, point, reserved, options, remarks), own)
+
+
+def _of_the_points(matrix: TableFile, points: TableFile) -> list[str]:
+    """The columns that a wide table repeats from the input, unless the input has its distances too."""
+    shared = [name for name in matrix.names if matrix.named and name in points.names]
+    return shared if len(shared) < len(matrix.names) - 1 else []
 
 
 def _ids_of_input(
@@ -103,9 +110,8 @@ def _matched_columns(
         likely = theirs
     if not likely and options.id is None:
         return None, None
-    # The row numbers of a long table include the ids, and run on past them.
-    profile, most = Profile(table), max(map(len, ours.values()), default=0)
-    order = sorted(likely, key=lambda column: len(likely[column]) > most and profile[column].counts_rows)
+    profile = Profile(table)
+    order = sorted(likely, key=lambda column: profile[column].counts_rows)  # Row numbers match by chance.
     if (match := best_match(ours, {column: likely[column] for column in order}, options.id)) is None:
         raise no_match("id", (inputs[0].name, table.name), ours, likely, asked=options.id)
     if options.id and find_column(inputs[0], options.id) == match[0]:
