@@ -22,20 +22,15 @@ def _offset(center: Any, point: Any, bend: Any, j: int, like: Any) -> Any:
 @inlined
 def add_round_slope(
     gradient: Any, center: Any, point: Any, bend: Any, w: float, r: float, mu: float, d: int, zero: Any
-) -> tuple[float, float]:
-    """Add w·v to the gradient, and give ⟨v, z⟩ and ‖v‖². `bend` is the answer of `tangent`, or None."""
+) -> tuple[float, float, float]:
+    """Add w·v to the gradient, and give ⟨v, z⟩, ‖v‖² and 1 / max(r, μ). `bend` is from `tangent`, or None."""
     reach = greater(r, mu)
     factor = 1 / reach if reach > 1e-300 else 0.0
     whole = d - d % stride(zero) if stride(zero) > 1 else 0
     for j in range(0, whole, stride(zero)):
         put(gradient, j, fma(_offset(center, point, bend, j, zero) * factor, w, get(gradient, j, zero)))
     # Masked stores are slow on many processors, so the rest goes one number at a time.
-    along, square = 0.0, 0.0
     for j in range(whole, d):
-        z = _offset(center, point, bend, j, 0.0)
-        v = z * factor
-        gradient[j], along, square = fma(v, w, gradient[j]), fma(v, z, along), fma(v, v, square)
-    if stride(zero) == 1:
-        return along, square
+        gradient[j] = fma(_offset(center, point, bend, j, 0.0) * factor, w, gradient[j])
     length = r if bend is None else r * (bend[1] > 0)
-    return length * (length * factor), (length * factor) ** 2
+    return length * (length * factor), (length * factor) ** 2, factor

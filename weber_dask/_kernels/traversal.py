@@ -154,16 +154,17 @@ def _accumulate(
         center, point, mu, gradient = at(centers, label * d), at(points, i * d), mus[label], at(row, GRADIENT)
         if ROUND:
             bend = tangent(center, point, r, d, parameters) if CURVED else None
-            along, square = add_round_slope(gradient, center, point, bend, w, r, mu, d, zero)
+            along, square, steepness = add_round_slope(gradient, center, point, bend, w, r, mu, d, zero)
         else:
             for j in range(0, d, stride(zero)):
                 put(z, j, get_within(center, j, d, zero) - get_within(point, j, d, zero))
             slope(z, v, r, mu, d, parameters, work, zero)
             along, square = _add_slope(gradient, z, v, w, d, zero)
+            steepness = stiffness / greater(r, mu * stiffness)
         if mu > 0:
             row[SLACK] += w * (r - along)
             row[SMOOTHING] += w * 0.5 * mu * square
-            row[CURVATURE] += w * stiffness / greater(r, mu * stiffness)
+            row[CURVATURE] += w * steepness
         row[MEMBERS] += (i * i * 2654435761 + i * 40503) & 0xFFFFFFF
     keep(room)
 
