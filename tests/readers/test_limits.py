@@ -8,9 +8,14 @@ import zipfile
 import openpyxl
 import pyarrow as pa
 import pytest
+import shapely
 
+import weber_dask
+from weber_dask import InputError, Roads
 from weber_dask._readers import limits
 from weber_dask._readers.formats import workbook_sizes
+from weber_dask._readers.geometries import read_geometries
+from weber_dask._readers.roads.edges import read_edges
 
 LONG = b"a" * (limits.LINE_BYTES + limits.MIB + 1)
 ROWS = b"name,x,y\n" + b"a,1,2\n" * 200_000
@@ -77,3 +82,49 @@ def test_a_workbook_that_unpacks_too_far(read, monkeypatch, part, limit, message
         monkeypatch.setattr(workbook_sizes, limit, 9 * limits.MIB)
     with pytest.raises(ValueError, match=message):
         read(workbook_with(part, LONG + LONG))
+
+
+ROAD = """<osm version="0.6"><node id="1" lat="0" lon="0"/><node id="2" lat="0" lon="0.01"/>
+<way id="1"><nd ref="1"/><nd ref="2"/><tag k="highway" v="residential"/></way></osm>"""
+PLACEMARK = """<kml xmlns="http://www.opengis.net/kml/2.2"><Document><Placemark>
+<Point><coordinates>2,48</coordinates></Point></Placemark></Document></kml>"""
+
+
+def kmz(path):
+    with zipfile.ZipFile(path.with_suffix(".kmz"), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.write(path, "doc.kml")
+    return read_geometries(path.with_suffix(".kmz"))
+
+
+def distances(path):
+    path.with_name("points.csv").write_text("id,people\na,1\nb,2\n")
+    return weber_dask.read(path.with_name("points.csv"), distances=str(path))
+
+
+@pytest.mark.parametrize(
+    ("limit", "size", "name", "text", "reader"),
+    [
+        ("ROAD_EDGES", 2, "edges.csv", "from,to,length\n1,2,5\n2,3,4\n", lambda path: read_edges(str(path))),
+        ("ROAD_EDGES", 2, "town.osm", ROAD, Roads.from_osm),
+        ("DISTANCE_IDS", 2, "times.csv", "id,north,south\na,1.5,2.5\nb,3.5,1.5\n", distances),
+        ("REGION_VERTICES", 5, "area.geojson", shapely.to_geojson(shapely.box(0, 0, 1, 1)), read_geometries),
+        ("KML_BYTES", len(PLACEMARK), "places.kml", PLACEMARK, read_geometries),
+        ("KML_BYTES", len(PLACEMARK), "places.kml", PLACEMARK, kmz),
+    ],
+)
+def test_what_is_held_in_memory_is_read_up_to_its_limit(
+    monkeypatch, tmp_path, limit, size, name, text, reader
+):
+    (path := tmp_path / name).write_text(text)
+    monkeypatch.setattr(limits, limit, size)
+    reader(path)
+    monkeypatch.setattr(limits, limit, size - 1)
+    with pytest.raises(InputError, match=rf"{path.stem}\..* has more than {size - 1} .*which is the limit"):
+        reader(path)
+
+
+def test_too_large_an_extract_is_refused_unread(tmp_path):
+    with (tmp_path / "planet.osm.pbf").open("wb") as file:
+        file.truncate(limits.PBF_BYTES + 1)
+    with pytest.raises(InputError, match=r"which is the limit\. Cut out the area"):
+        Roads.from_osm(tmp_path / "planet.osm.pbf")

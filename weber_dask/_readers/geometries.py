@@ -12,6 +12,7 @@ from .._engine.kinds import is_a
 from .._errors import InputError
 from .._geo.shapes import Shapes, has_bad_numbers, repair
 from .._progress import note
+from . import limits
 from .files import find_files
 from .formats import SUFFIXES, open_table
 from .inference.profile import Kind, Profile
@@ -34,10 +35,12 @@ def read_geometries(source: Any, *, layer: str | None = None) -> tuple[Shapes, s
     """
     import shapely
 
-    remarks, found, systems = Remarks(), [], []
+    remarks, found, systems, n_vertices = Remarks(), [], [], 0
     for name, unit, crs, batch in _batches(source, layer, remarks):
         systems.append(crs)
         shapes = shapely.force_2d(_valid(batch, name, unit, remarks))
+        n_vertices += int(shapely.get_num_coordinates(shapes).sum())
+        limits.check_count(n_vertices, limits.REGION_VERTICES, name, "vertices", "Simplify the outlines.")
         found.append(shapely.transform(shapes, partial(convert_xy, source=crs, target=systems[0])))
     for text in remarks.texts(warning=True) + remarks.texts(warning=False):
         note(text)

@@ -20,8 +20,21 @@ WORKBOOK_PART_BYTES = 8 * MIB
 SHEET_ROWS = 1 << 20
 SITE_VALUES = 20_000_000
 """The cells of a site file, which is held in memory."""
+ROAD_EDGES = 50_000_000
+"""The rows of a list of edges, or the stretches of road in an OpenStreetMap file."""
+PBF_BYTES = 2048 * MIB
+"""An OpenStreetMap file. The places of all its nodes are held while its roads are read."""
+DISTANCE_IDS = 20_000_000
+"""The points, or the sites, that a table of distances names."""
+REGION_VERTICES = 10_000_000
+KML_BYTES = 512 * MIB
+"""Unpacked. GDAL holds the whole file, in several times its size."""
 
 
 def check_width(count: int, place: str) -> None:
-    if count > COLUMNS:
-        raise InputError(f"{place} has more than {COLUMNS:,} columns, which is the limit.")
+    check_count(count, COLUMNS, place, "columns")
+
+
+def check_count(count: int, limit: int, place: str, things: str, advice: str = "") -> None:
+    if count > limit:
+        raise InputError(f"{place} has more than {limit:,} {things}, which is the limit. {advice}".strip())

@@ -3,12 +3,14 @@
 import shutil
 import tempfile
 import weakref
+import zipfile
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 from ..._engine.locations import is_url
 from ..._errors import InputError, option
+from .. import limits
 from ..files import File
 from ..remarks import listed, shown
 
@@ -47,7 +49,16 @@ def gdal_paths(file: File, suffixes: tuple[str, ...], owner: object) -> list[str
     if suffix == ".shp" and 2 * int.from_bytes(file.start[24:28]) > Path(path).stat().st_size:
         raise InputError(f"{file.name} is cut short.")  # GDAL would give the rest as empty geometries.
     inside = [name for name in file.members if name.lower().endswith(suffixes)]
+    advice = "Convert it to a GeoPackage, which has none."
+    limits.check_count(_kml_bytes(path, inside), limits.KML_BYTES, file.name, "bytes of KML", advice)
     return [f"/vsizip/{path}/{name}" for name in inside] or [path]
+
+
+def _kml_bytes(path: str, members: Sequence[str]) -> int:
+    if not members:
+        return Path(path).stat().st_size if path.lower().endswith(".kml") else 0
+    with zipfile.ZipFile(path) as archive:
+        return sum(archive.getinfo(name).file_size for name in members if name.lower().endswith(".kml"))
 
 
 def _copy(file: File, stem: Path, suffix: str) -> str:

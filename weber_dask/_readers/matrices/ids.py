@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from ..._arrays import Indices
 from ..._errors import InputError, option
+from .. import limits
 from ..arrow_arrays import as_text, view
 from ..inference.named_columns import find_column
 from ..inference.profile import ColumnProfile, Kind, Profile
@@ -16,6 +17,7 @@ from ..remarks import Remarks, listed
 from ..table import TableFile, Wanted
 
 _MOST_COLUMNS = 12
+_ADVICE = "A matrix in Zarr, whose rows go by position, has no limit."
 
 
 def id_texts(cells: pa.Array) -> pa.Array:
@@ -55,6 +57,7 @@ def distinct_ids(tables: Iterable[TableFile], columns: Sequence[str]) -> tuple[d
             n_rows += len(batch)
             for column, name in own.items():
                 found[column].update(id_texts(batch.column(name)).unique().to_pylist())
+                limits.check_count(len(found[column]), limits.DISTANCE_IDS, table.name, "ids", _ADVICE)
     return found, n_rows
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..._arrays import Floats
 from ..._errors import InputError, option
 from ..._progress import note
+from .. import limits
 from ..files import find_files
 from ..formats import SUFFIXES, open_table
 from ..inference.profile import Kind, Profile
@@ -46,6 +47,7 @@ def read_edges(path: str, decimal: str | None = None) -> EdgeList:
     pieces = []
     for batch in table.batches(None, remarks):
         pieces.append(reader.fields.read(batch).values)
+        limits.check_count(sum(piece.shape[1] for piece in pieces), limits.ROAD_EDGES, table.name, "edges")
         tails, heads, lengths = pieces[-1]
         if not (good := (tails % 1 == 0) & (heads % 1 == 0) & (lengths >= 0) & (lengths < np.inf)).all():
             raise InputError(

@@ -9,9 +9,11 @@ import numpy as np
 from ..._errors import InputError
 from ..._metrics.road_map import RoadMap
 from ..._metrics.sphere import GreatCircle
+from .. import limits
 from .tags import MODES, speeds
 
 SUFFIXES = (".pbf", ".osm", ".osm.gz", ".osm.bz2", ".o5m", ".opl")
+_ADVICE = "Cut out the area that you need, as with `osmium extract`."
 
 
 def read_osm(path: Path, mode: str, measure: str) -> RoadMap:
@@ -50,6 +52,7 @@ def _read_ways(path: Path, mode: str) -> tuple[Any, Any, Any, Any]:
                     coordinates.extend((node.lat, node.lon))
                     both_speeds.extend(own if joined else (0.0, 0.0))
                 joined = present
+            limits.check_count(len(ids), limits.ROAD_EDGES, str(path), "stretches of road", _ADVICE)
     except (RuntimeError, UnicodeDecodeError) as error:
         raise InputError(
             f"{path} cannot be read as OpenStreetMap data: {error}", parameter="roads"
@@ -67,6 +70,8 @@ def _highways(path: Path) -> Any:
         ) from None
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
+    if path.suffix.lower() == ".pbf":
+        limits.check_count(path.stat().st_size, limits.PBF_BYTES, str(path), "bytes", _ADVICE)
     # Nodes are read first and by themselves, since some exports put the ways before them.
     places = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     places.ignore_errors()
