@@ -27,8 +27,8 @@ PBF_BYTES = 2048 * MIB
 DISTANCE_IDS = 20_000_000
 """The points, or the sites, that a table of distances names."""
 REGION_VERTICES = 10_000_000
-KML_BYTES = 512 * MIB
-"""Unpacked. GDAL holds the whole file, in several times its size."""
+KML_BYTES = 128 * MIB
+"""Unpacked. GDAL holds the whole file, in about twenty times its size."""
 
 
 def check_width(count: int, place: str) -> None:
