@@ -42,6 +42,7 @@ def test_every_form_gives_the_optimum(weber, matrix):
     assert out.numbers("distance", "assignments.csv") == TABLE[:, best].tolist()
     assert [row["code"] for row in out.rows("assignments.csv")] == IDS
     assert ("minutes" in out.stdout) == (matrix == "long.csv")
+    assert "Columns" not in out.stdout and f" {out.rows()[0]['column']}      12  100.0%" in out.stdout
 
 
 @pytest.mark.parametrize("matrix", ["wide.csv", "table.zarr"])

@@ -33,8 +33,9 @@ def show_result(record: Record, folder: Folder) -> None:
     in_degrees = record["geographic"] and record["scale"] is None
     metric = record["metric_label"] + (f" × {detour:g}" if detour else "")
     metric += f", in {_UNIT_WORDS.get(name, name)}" if name else ", in degrees" if in_degrees else ""
+    columns = [] if record["metric"] == "precomputed" else record["columns"]
     terms = [
-        *_input_facts(record["inputs"], record["n_points"], record["n_skipped"], record["columns"]),
+        *_input_facts(record["inputs"], record["n_points"], record["n_skipped"], columns),
         _weight_fact(record["weight_column"], record["total_weight"]),
         ("Metric", metric + ("" if record["scale"] is None else ", on standardised columns")),
     ]
@@ -69,7 +70,7 @@ def _input_facts(
     skipped = f", {counted(n_skipped, 'row')} skipped" if n_skipped else ""
     return [
         ("Input", f"{first_few(inputs, 3)}: {counted(n_points, 'point')}{skipped}"),
-        ("Columns", first_few(columns)),
+        *([("Columns", first_few(columns))] if columns else []),
     ]
 
 
@@ -91,7 +92,9 @@ def _site_table(record: Record, unit: str) -> list[str]:
     names = [(heading, own) for heading, own in record["site_names"].items() if not _repeats(own, titles)]
     texts += ([("place", titles)] * any(titles) + names)[:MOST_NAMES]
     numbers = []
-    if len(record["columns"]) <= MOST_COORDINATES:
+    if record["metric"] in ("precomputed", "roads") and len(record["columns"]) == 1:
+        numbers.append((record["columns"][0], [f"{number:.0f}" for [number] in record["centers"]]))
+    elif len(record["columns"]) <= MOST_COORDINATES:
         for name, values in zip(record["columns"], zip(*record["centers"], strict=True), strict=True):
             typical = None if record["geographic"] else record["service"]["mean_distance"]
             numbers.append((name, coordinates(values, typical if record["scale"] is None else 0.0)))

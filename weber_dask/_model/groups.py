@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,6 +44,12 @@ class GroupedProblem(Problem):
 @dataclass(frozen=True, eq=False)
 class GroupedSolution(Solution):
     groups: Sequence[Group] = ()
+
+    @cached_property
+    def titles(self) -> list[str]:
+        """The first text column has the groups' keys, which name only centres with no other name."""
+        (_, keys), *others = self.site_names.items()
+        return [title or key for title, key in zip(self._titles_from(dict(others)), keys, strict=True)]
 
     @property
     def existing(self) -> None:

@@ -194,8 +194,11 @@ class Solution:
     @cached_property
     def titles(self) -> list[str]:
         """What to call each centre: its own name, or else one like "near Denver", or else ""."""
+        return self._titles_from(self.site_names)
+
+    def _titles_from(self, columns: Mapping[str, Sequence[str]]) -> list[str]:
         near = [""] * self.k if self.places is None else self.places.near
-        own = own_names(self.site_names, self.k)
+        own = own_names(columns, self.k)
         return [name or (place and f"near {place}") for name, place in zip(own, near, strict=True)]
 
     @property
