@@ -165,3 +165,10 @@ def test_a_limit_that_the_bound_ignores_is_named(nine):
 )
 def test_a_gap_is_rounded_up(gap, text):
     assert percent_at_most(gap) == text
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_the_fewest_sites_for_a_tiny_share_are_bounded_without_overflow():
+    model = WeberClustering(cover=1e-9, radius=0, fixed_centers=[[2, 1], [0, 0]], metric="l1", certify=True)
+    model.fit([[1, 2], [3, 1], [2, 1]], sample_weight=[1e-9, 1e-9, 0])
+    assert 2 <= model.lower_bound_ <= model.n_clusters_ == 3

@@ -130,3 +130,10 @@ def test_a_share_out_of_reach_gives_the_best_found():
 def test_what_cannot_combine_is_refused_with_both_named(k, asked, named):
     with pytest.raises(InputError, match=named):
         fit(np.eye(3), k, **asked)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_radius_of_zero_covers_the_heaviest_places_near_a_pole():
+    places = [[89, 180], [89, 0], [89, 180], [89, 181], [90, -179], [90, -179], [89, 180]]
+    model = WeberClustering(2, metric="great_circle", objective="coverage", radius=0, random_state=0)
+    assert model.fit(places, sample_weight=[2, 0.5, 1, 1, 2, 2, 1]).objective_ == 1.5

@@ -89,7 +89,9 @@ class Ascent:
         """Multipliers may rise only a little in a round, so that few pairs of site and cell are needed."""
         weights, softness = self.costs.cells.weights, self._softness
         usual_excess = self._gain * self.guess.n_open / weights.sum()
-        share = min(3 * usual_excess / max(np.average(self.multipliers, weights=weights), 1e-300), 1.0)
+        share = (
+            3 * usual_excess / max(np.average(self.multipliers, weights=weights), 3 * usual_excess, 1e-300)
+        )
         pull = 0.0 if self.guess.anchors is None else 0.3 * softness / usual_excess
         softening = Softening(
             1.2 * softness * usual_excess, 0.6 * softness * share, pull, 0.3 * softness * self._gain

@@ -30,8 +30,8 @@ def rim_places(study: Study, rows: Indices, radius: float, size: int) -> Placeme
     chords = ends - study.points[first]
     # A midpoint serves the pairs whose balls only touch.
     places = [metric.restore(study.points[first] + chords / 2)]
-    if chords.shape[1] > 1:
-        reach = radius * (1 - _INSET) - 8e-16 * np.sqrt(metric.stiffness) * np.abs(ends).max()
+    reach = radius * (1 - _INSET) - 8e-16 * np.sqrt(metric.stiffness) * np.abs(ends).max()
+    if chords.shape[1] > 1 and reach > 0:
         sideways = _sideways(study, starts, chords, reach)
         places += [_crossings(study, starts, ends, chords, side * sideways, reach) for side in (1, -1)]
     centers = np.concatenate(places)
