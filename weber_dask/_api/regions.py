@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._crs import WGS84, convert_xy, is_geographic, needs_conversion
+from .._crs import WGS84, is_geographic, needs_conversion
 from .._errors import InputError, option
 from .._metrics.metric import Metric
 from .._model.domains.region import AREA_ARGUMENTS, LAND, Region
@@ -37,6 +37,7 @@ def _shape(parameter: str, value: Any, crs: str | None) -> Any:
     import shapely
 
     from .._geo.polygons import land, united
+    from .._geo.reprojection import reprojected
 
     own_crs: str | None
     if isinstance(value, str) and value == LAND:
@@ -52,18 +53,26 @@ def _shape(parameter: str, value: Any, crs: str | None) -> Any:
         geometries, own_crs = _near(land(), crs), WGS84
     else:
         geometries, own_crs = _geometries(parameter, value)
-    if needs_conversion(own_crs, crs):
-        geometries = _converted(geometries, own_crs, crs)
-    if is_geographic(crs) and (np.abs(shapely.bounds(geometries)[..., 1::2]) > 90).any():
+    if is_geographic(own_crs or crs) and (np.abs(shapely.bounds(geometries)[..., 1::2]) > 90).any():
         raise InputError(
             f"{option(parameter)} has latitudes beyond 90. It must be in x, y order: longitude, then "
             f"latitude.",
             parameter=parameter,
         )
-    shape = united(geometries, on_earth=is_geographic(crs))
+    if own_crs and crs and needs_conversion(own_crs, crs):
+        shape = reprojected(geometries, own_crs, crs)
+    else:
+        shape = united(geometries, on_earth=is_geographic(crs))
+    if shape is None:
+        raise InputError(
+            f"{option(parameter)} has coordinates that are no place on the earth in {own_crs}. Is that its "
+            f"reference system?",
+            parameter=parameter,
+        )
     if shape.is_empty:
         raise InputError(
-            f"{option(parameter)} has no polygon with any area. Points and lines must be buffered first.",
+            f"{option(parameter)} has no polygon with any area on the points' map. Points and lines must be "
+            f"buffered first.",
             parameter=parameter,
         )
     return shape
@@ -83,21 +92,14 @@ def _geometries(parameter: str, value: Any) -> tuple[Any, str | None]:
 
 
 def _near(shape: Any, crs: str) -> Any:
-    """The part of a shape around where a projected system is used. Elsewhere it may not be finite."""
+    """The parts of a shape around where a projected system is used, which keeps a saved result small."""
     import pyproj
     import shapely
 
-    if (used := pyproj.CRS(crs).area_of_use) is None or used.west > used.east:
-        return shapely.clip_by_rect(shape, -180, -85, 180, 85)
-    return shapely.clip_by_rect(
-        shape, used.west - 10, max(used.south - 10, -85), used.east + 10, min(used.north + 10, 85)
-    )
-
-
-def _converted(geometries: Any, source: str | None, target: str | None) -> Any:
-    import shapely
-
-    # A straight edge bends in another system, so long ones get more vertices first.
-    west, south, east, north = shapely.total_bounds(geometries)
-    dense = shapely.segmentize(geometries, max(east - west, north - south) / 200)
-    return shapely.transform(dense, lambda xy: convert_xy(xy, source, target))
+    if (used := pyproj.CRS(crs).area_of_use) is None:
+        return np.array([shape])
+    west, east = used.west - 10, used.east + 10 + 360 * (used.west > used.east)
+    around = [
+        shapely.box(west + turn, used.south - 10, east + turn, used.north + 10) for turn in (-360, 0, 360)
+    ]
+    return np.array([shapely.intersection(shape, shapely.union_all(around))])

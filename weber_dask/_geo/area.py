@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from .._arrays import Floats, Mask
+from .polygons import WORLD
 
 _AROUND = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16).view(float).reshape(-1, 2)
 """Directions in which to step off a border."""
@@ -22,6 +23,8 @@ class Area:
     """
 
     def __init__(self, region: Any, avoid: Any, *, on_earth: bool) -> None:
+        if on_earth and region is None:
+            region = WORLD  # The edges of the map are no border of what is avoided.
         self.on_earth, self._is_outside = on_earth, region is None
         self._shape = (
             avoid if region is None else region if avoid is None else shapely.difference(region, avoid)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+import shapely.affinity
 
 from .._arrays import Floats, Mask
 from .natural_earth import RESOLUTION_KM, areas
@@ -12,6 +13,9 @@ from .natural_earth import RESOLUTION_KM, areas
 _KM_IN_A_DEGREE = 111.2
 _LONGEST_EDGE = 270.0
 """Degrees of longitude. An edge that spans more is taken the short way, across the date line."""
+_SEAM = 1e-6
+"""Degrees. A vertex this near the date line is on it: files round the edge of their map."""
+WORLD = shapely.box(-180, -90, 180, 90)
 
 
 def united(geometries: Any, *, on_earth: bool) -> Any:
@@ -21,16 +25,12 @@ def united(geometries: Any, *, on_earth: bool) -> Any:
         west, _, east, _ = shapely.bounds(polygons).T
         for index in np.flatnonzero(east - west > _LONGEST_EDGE):
             polygons[index] = _without_jumps(polygons[index])
-    broken = ~shapely.is_valid(polygons)
-    polygons[broken] = shapely.make_valid(polygons[broken], method="structure", keep_collapsed=False)
-    shape = polygons[0] if len(polygons) == 1 else shapely.union_all(polygons)
-    if on_earth and not shape.is_empty and max(map(abs, shape.bounds[::2])) > 180:
-        turned = [
-            shapely.transform(shape, lambda xy, turn=turn: xy + np.array([turn, 0]))
-            for turn in (-360, 0, 360)
-        ]  # type: ignore[misc]
-        shape = shapely.union_all(shapely.intersection(turned, shapely.box(-180, -90, 180, 90)))
-    return shapely.MultiPolygon(list(_polygons(shape)))
+        polygons = shapely.transform(polygons, _onto_the_seam)
+    polygons = _valid(polygons)
+    shape = shapely.multipolygons(_polygons(polygons)) or shapely.MultiPolygon()
+    if not shape.is_valid:  # Parts touch or overlap.
+        shape = shapely.union_all(polygons)
+    return shapely.MultiPolygon(list(_polygons(_cut_at_the_date_line(shape) if on_earth else shape)))
 
 
 @cache
@@ -60,16 +60,38 @@ def _polygons(geometries: Any) -> np.ndarray:
     return parts[(shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)]
 
 
+def _valid(polygons: np.ndarray) -> np.ndarray:
+    broken = ~shapely.is_valid(polygons)
+    polygons[broken] = shapely.make_valid(polygons[broken], method="structure", keep_collapsed=False)
+    return polygons
+
+
+def _onto_the_seam(xy: Floats) -> Floats:
+    x, y = xy.T
+    return np.column_stack([np.where(np.abs(np.abs(x) - 180) < _SEAM, np.round(x), x), y])
+
+
+def _cut_at_the_date_line(shape: Any) -> Any:
+    if shape.is_empty or max(map(abs, shape.bounds[::2])) <= 180:
+        return shape
+    turned = [shapely.affinity.translate(shape, turn) for turn in (-360, 0, 360)]
+    return shapely.union_all(_polygons(shapely.intersection(turned, WORLD)))
+
+
 def _without_jumps(polygon: Any) -> Any:
-    """The polygon with longitudes that run on past the date line."""
-    outer, *holes = (_unwrapped(shapely.get_coordinates(ring)) for ring in shapely.get_rings(polygon))
-    if outer[0, 0] != outer[-1, 0]:  # It goes round a pole, which closes it.
-        pole = np.copysign(90, outer[:, 1].mean())
-        outer = np.vstack([outer, [outer[-1, 0], pole], [outer[0, 0], pole]])
-    west = outer[:, 0].min()
-    return shapely.Polygon(
-        outer, [hole + np.array([360 * np.ceil((west - hole[:, 0].min()) / 360), 0]) for hole in holes]
-    )
+    """The polygon cut at the date line, where its edges jump across it."""
+    outer, *holes = (_enclosed(shapely.get_coordinates(ring)) for ring in shapely.get_rings(polygon))
+    return shapely.difference(outer, shapely.union_all(holes)) if holes else outer
+
+
+def _enclosed(ring: Floats) -> Any:
+    ring = _unwrapped(ring)
+    if turn := ring[-1, 0] - ring[0, 0]:
+        # It goes round a pole, which closes it. Three laps leave no crack where it starts.
+        pole = np.copysign(90, ring[:, 1].mean())
+        laps = np.vstack([ring[:-1] + np.array([lap * turn, 0]) for lap in (-1, 0, 1)])
+        ring = np.vstack([laps, [laps[-1, 0], pole], [laps[0, 0], pole]])
+    return _cut_at_the_date_line(_valid(np.array([shapely.Polygon(ring)]))[0])
 
 
 def _unwrapped(ring: Floats) -> Floats:

@@ -30,8 +30,9 @@ class Region(Domain):
         region, avoid = (land() if isinstance(own, str) else own for own in map(shapes.get, AREA_ARGUMENTS))
         self.area = Area(region, avoid, on_earth=on_earth)
         if self.area.is_empty:
+            whole = "the earth" if region is None else option("region")
             raise InputError(
-                f"{option('avoid')} covers all of {option('region')}, so no place is left.", parameter="avoid"
+                f"{option('avoid')} covers all of {whole}, so no place is left.", parameter="avoid"
             )
 
     @classmethod
