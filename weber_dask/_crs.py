@@ -55,6 +55,12 @@ def system_named(name: Any) -> str | None:
 
 @lru_cache(maxsize=64)
 def _text_of(system: Any) -> str | None:
+    if system.is_geocentric:
+        raise InputError(
+            f"The reference system {system.name!r} is geocentric: its x and y are no map of the ground. "
+            f"Convert the data first, as to {WGS84}.",
+            parameter="crs",
+        )
     if not (system.is_geographic or system.is_projected):
         return None
     flat = system.to_2d() if len(system.axis_info) > 2 else system

@@ -107,7 +107,8 @@ def test_the_report_shows_in_a_notebook_and_saves():
 
 def test_saving_other_points_describes_those(towns):
     model, some = fitted()[0], towns[["lat", "lon"]][:20]
-    model.save("result", some)
+    with pytest.warns(UserWarning, match="fitted with weights"):
+        model.save("result", some)
     assert load("result").objective_ == pytest.approx(-model.score(some))
     assert len(load("result").labels_) == 20
 

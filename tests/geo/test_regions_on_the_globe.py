@@ -2,6 +2,7 @@
 
 import geopandas
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 
@@ -80,3 +81,32 @@ def test_a_region_that_is_nowhere_in_its_own_system_is_refused():
 def test_avoiding_the_whole_earth_is_refused():
     with pytest.raises(InputError, match="covers all of the earth"):
         site_for(0, 0, 4326, avoid=shapely.box(-180, -90, 180, 90))
+
+
+def test_polygons_with_no_system_are_read_by_their_values():
+    box = geopandas.GeoSeries([shapely.box(8, 48, 9, 49)], crs=4326)
+    with pytest.warns(UserWarning, match="read as longitude and latitude"):
+        assert site_for(10, 50, 25832, region=box[0]) == pytest.approx([9, 49], abs=1e-3)
+    point = geopandas.GeoSeries([shapely.Point(10, 50)], crs=4326).to_crs(3857)
+    with pytest.warns(UserWarning, match="distorts distance"):
+        model = WeberClustering(1, metric="auto", region=box.to_crs(3857)[0]).fit(point)
+    assert model.cluster_centers_[0] == pytest.approx([49, 9], abs=1e-3)
+
+
+def test_points_with_no_system_beside_a_region_with_one_get_a_warning():
+    box = geopandas.GeoSeries([shapely.box(8, 48, 9, 49)], crs=4326)
+    with pytest.warns(UserWarning, match="points declare no reference system"):
+        WeberClustering(1, region=box).fit([[571666, 5539109]])
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_plane_may_be_drawn_in_geojson(tmp_path):
+    (path := tmp_path / "hall.geojson").write_text(shapely.to_geojson(shapely.box(0, 0, 500, 400)))
+    assert WeberClustering(1, region=path).fit([[503, 404]]).objective_ == pytest.approx(5)
+
+
+def test_a_plane_does_not_take_the_latitude_for_x():
+    model = WeberClustering(1, metric="l1", region=shapely.box(8, 48, 9, 49))
+    with pytest.raises(InputError, match="would take the latitude for x"):
+        model.fit(pd.DataFrame({"lat": [50], "lon": [10]}))
+    assert model.fit(pd.DataFrame({"lon": [10], "lat": [50]})).objective_ == pytest.approx(2)

@@ -49,7 +49,9 @@ def latitude_and_longitude(data: Input) -> Input:
         return data
     points = data.points.select([data.columns.index(name) for name in (pairs[0].first, pairs[0].second)])
     points.crs = data.crs if is_geographic(data.crs) else WGS84
-    return Input(points)
+    chosen = Input(points)
+    chosen.source_crs = data.source_crs
+    return chosen
 
 
 def warn_of_flat_degrees(data: Input, metric: Any) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from .._engine.frames.pandas_frames import warn_of_another_order
 from .._errors import InputError
 from .._readers.dataset import Dataset
 from .._readers.input import Input, is_table_path
@@ -89,6 +90,7 @@ def _opened(X: Any, by: Any, sample_weight: Any, load: Any, metric: Any) -> tupl
         if by not in headings_of(X):
             raise InputError(f"by names the column {by!r}, which X does not have.", parameter="by")
         X, by = without_columns(X, [by]), X[by]
+    warn_of_another_order(X, by, "by")
     data = open_for_fit(X, sample_weight, load, metric, False)
     if data.dataset is None and data.points.shuffled:
         raise InputError(

@@ -138,6 +138,12 @@ def _unscored(problem: Problem, data: Input) -> Solution:
 
 def allocated(solution: Solution, data: Input) -> Solution:
     """The solution for these points. A plan under capacities names rows, so other points get a new one."""
+    if solution.totals.weight != solution.totals.n_points and data.weight_column is None:
+        warnings.warn(
+            "The model was fitted with weights, but here every row counts 1. For weighted figures, give "
+            f"{option('sample_weight')}.",
+            stacklevel=4,
+        )
     if solution.problem.capacity is None:
         return solution
     if solution.checksums == data.points.reduce([MeasureChecksums()])[0]:

@@ -1,17 +1,19 @@
 """`region` and `avoid` in any form that users give them: a file, a GeoDataFrame, a geometry, or "land"."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .._crs import WGS84, is_geographic, needs_conversion
+from .._crs import WGS84, is_geographic, is_projected, label_of, needs_conversion
 from .._errors import InputError, option
 from .._metrics.metric import Metric
 from .._model.domains.region import AREA_ARGUMENTS, LAND, Region
 from .._phrases import counted
 from .._readers.geometries import read_geometries
+from .._readers.inference.vocabulary import axis_of
 from .._readers.input import Input
 
 
@@ -20,20 +22,30 @@ def region_of(arguments: Mapping[str, Any], metric: Metric, data: Input) -> Regi
     given = {name: arguments[name] for name in AREA_ARGUMENTS if arguments.get(name) is not None}
     if not given:
         return None
+    name = next(iter(given))
     if metric.n_center_columns != 2 or (metric.is_spherical and metric.crs is None):
-        name = next(iter(given))
         raise InputError(
             f"{option(name)} is drawn on a map, so it needs sites with two coordinates. It cannot go with "
             f"{option('metric', metric.name)} on {counted(metric.n_columns, 'column')}.",
             parameter=name,
         )
     crs = metric.crs or data.crs
+    if crs is None and _axes(data) == ["lat", "lon"]:
+        raise InputError(
+            f"{option(name)} is in x, y order, but {option('metric', metric.name)} would take the latitude "
+            f"for x. Give {option('metric', 'great_circle')}, or put the longitude first.",
+            parameter=name,
+        )
     return Region(
-        {name: _shape(name, value, crs) for name, value in given.items()}, on_earth=is_geographic(crs)
+        {name: _shape(name, value, crs, data) for name, value in given.items()}, on_earth=is_geographic(crs)
     )
 
 
-def _shape(parameter: str, value: Any, crs: str | None) -> Any:
+def _axes(data: Input) -> list[str | None]:
+    return [axis_of(column) for column in data.columns or ()]
+
+
+def _shape(parameter: str, value: Any, crs: str | None, data: Input) -> Any:
     import shapely
 
     from .._geo.polygons import land, united
@@ -52,8 +64,9 @@ def _shape(parameter: str, value: Any, crs: str | None) -> Any:
             return LAND
         geometries, own_crs = _near(land(), crs), WGS84
     else:
-        geometries, own_crs = _geometries(parameter, value)
-    if is_geographic(own_crs or crs) and (np.abs(shapely.bounds(geometries)[..., 1::2]) > 90).any():
+        geometries, declared = _geometries(parameter, value)
+        own_crs = _system_of(parameter, geometries, declared, crs, data)
+    if crs and is_geographic(own_crs) and (np.abs(shapely.bounds(geometries)[..., 1::2]) > 90).any():
         raise InputError(
             f"{option(parameter)} has latitudes beyond 90. It must be in x, y order: longitude, then "
             f"latitude.",
@@ -76,6 +89,33 @@ def _shape(parameter: str, value: Any, crs: str | None) -> Any:
             parameter=parameter,
         )
     return shape
+
+
+def _system_of(
+    parameter: str, geometries: Any, declared: str | None, crs: str | None, data: Input
+) -> str | None:
+    """The system that some polygons are in, beside points that are measured in `crs`."""
+    import shapely
+
+    in_degrees = not (np.abs(shapely.total_bounds(geometries)) > (360, 90, 360, 90)).any()
+    if declared is None:
+        if in_degrees and is_projected(crs):
+            warnings.warn(
+                f"{option(parameter)} declares no reference system. Its coordinates are too small for that "
+                "of the points, and were read as longitude and latitude.",
+                stacklevel=2,
+            )
+            return WGS84
+        return data.source_crs if not in_degrees and is_projected(data.source_crs) else crs
+    # GeoJSON declares degrees even when it holds a plane's coordinates.
+    is_moot = is_geographic(declared) and (not in_degrees or _axes(data) == ["lon", "lat"])
+    if crs is None and not is_moot:
+        warnings.warn(
+            f"{option(parameter)} is in {label_of(declared)}. The points declare no reference system, and "
+            f"were taken for x and y in the same. If they are not, name theirs with {option('crs')}.",
+            stacklevel=2,
+        )
+    return declared
 
 
 def _geometries(parameter: str, value: Any) -> tuple[Any, str | None]:

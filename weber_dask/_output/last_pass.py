@@ -64,8 +64,11 @@ def last_pass(
 def _scored_on(points: Points, solution: Solution, statistics: Statistics, totals: Totals) -> Solution:
     score = solution.score
     # Another chunking of the same rows changes the last digits of a sum.
-    if np.array_equal(statistics.counts, score.counts) and math.isclose(
-        statistics.objective, score.total_distance
+    if (
+        np.array_equal(statistics.counts, score.counts)
+        and math.isclose(statistics.objective, score.total_distance)
+        and math.isclose(totals.weight, solution.totals.weight)
+        and totals[:2] == solution.totals[:2]
     ):
         return solution
     score = complete(points, scored(solution.problem.objective, solution.assignment, statistics))

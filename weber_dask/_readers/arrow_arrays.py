@@ -49,7 +49,11 @@ def whole(array: pa.Array | pa.ChunkedArray) -> pa.Array:
         )
     if isinstance(array, pa.ExtensionArray):
         array = array.storage
-    return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+    if not pa.types.is_dictionary(array.type):
+        return array
+    values = array.dictionary
+    # Arrow cannot pick from the views in which polars keeps its categories.
+    return (values.cast(pa.large_string()) if values.type == pa.string_view() else values).take(array.indices)
 
 
 def to_mask(flags: pa.Array) -> Mask:

@@ -21,7 +21,7 @@ def is_frame(X: Any) -> bool:
 
 
 def frame_rows(frame: Any, blocks: Iterator[Block], verdicts: Verdicts) -> AssignedRows:
-    table = _from_pandas(frame) if is_a(frame, "pandas", "DataFrame") else pa.table(frame)
+    table = _from_pandas(frame) if is_a(frame, "pandas", "DataFrame") else arrow_tables.as_table(frame)
     names = distinct_names(table.column_names, "The frame")
     added = verdicts.fields(names)
     kinds = [whole(column[:0]).type for column in table.columns]

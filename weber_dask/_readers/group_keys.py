@@ -58,7 +58,6 @@ def key_text(value: Any) -> str:
 
 
 def _trimmed(piece: pa.Array) -> pa.Array:
-    piece = piece.dictionary_decode() if pa.types.is_dictionary(piece.type) else piece
     return pc.utf8_trim_whitespace(piece.cast(pa.large_string())) if is_text_type(piece.type) else piece
 
 

@@ -26,14 +26,20 @@ def recognizes(X: Any) -> bool:
     return is_a(X, "polars", "LazyFrame") or is_table
 
 
-def unpack(X: Any, amounts: dict[str, Any]) -> Unpacked:
+def as_table(X: Any) -> Any:
     import pyarrow as pa
 
+    if is_a(X, "polars", "DataFrame"):  # Arrow has no integers of 128 bits.
+        X = X.cast({name: float for name, kind in X.schema.items() if str(kind).endswith("Int128")})
+    return pa.table(X)
+
+
+def unpack(X: Any, amounts: dict[str, Any]) -> Unpacked:
     shuffled = None
     if is_a(X, "polars", "LazyFrame"):
         shuffled = Shuffled(_ADVICE) if _REORDERING_STEP.search(X.explain()) else None
         X = X.collect()  # Once, so that every pass sees the rows in one order.
-    table = pa.table(X)
+    table = as_table(X)
     named = named_columns(amounts, table.column_names)
     index = (table.schema.pandas_metadata or {}).get("index_columns", [])
     kept = [i for i, name in enumerate(table.column_names) if name not in (*named.values(), *index)]

@@ -20,10 +20,24 @@ def recognizes(X: Any) -> bool:
 
 
 def unpack(frame: Any, amounts: dict[str, Any]) -> Unpacked:
+    for parameter, values in amounts.items():
+        warn_of_another_order(frame, values, parameter)
     rest, amounts = without_amounts(frame, amounts)
     coordinates, crs = coordinates_of(rest)
     require_numbers(coordinates, "X")
     return Unpacked(values_of(coordinates), amounts, text_names(coordinates.columns), crs)
+
+
+def warn_of_another_order(frame: Any, series: Any, parameter: str) -> None:
+    """Rows are paired by position, where pandas itself would pair them by their index."""
+    if not (recognizes(frame) and is_a(series, "pandas", "Series")) or frame.index.equals(series.index):
+        return
+    if len(frame) == len(series) and frame.index.is_unique and frame.index.isin(series.index).all():
+        warnings.warn(
+            f"{parameter} has the index of X in another order, but is paired with the rows by position. To "
+            f"pair them by index, give {parameter}.loc[X.index].",
+            stacklevel=2,
+        )
 
 
 def without_amounts(frame: Any, amounts: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
