@@ -24,6 +24,9 @@ TABLES = [
     ("cp1252", "Ort,PLZ,Breite,Länge", ["Köln", "München", "Gießen"]),
     ("cp1252", "navn,antal,lat,lon", ["Tromsø", "Århus", "Næstved"]),
     ("cp1252", "nome,cep,lat,lon", ["Guimarães", "Covilhã", "São Gonçalo"]),
+    ("cp1252", "nom,cp,lat,lon", ["Nîmes", "Châlons", "Mâcon"]),
+    ("cp1257", "Nosaukums,Skaits,Platums,Garums", ["Rīga", "Liepāja", "Jūrmala"]),
+    ("cp1257", "Nosaukums,Skaits,Platums,Garums", ["Jēkabpils", "Cēsis", "Rēzekne"]),
     ("utf-8", "Tên,Số lượng,Vĩ độ,Kinh độ", ["Hà Nội", "Huế", "Đà Nẵng"]),
 ]
 RARE = [(name, "Ort,PLZ,Breite,Länge", ["Köln", "München", "Gießen"]) for name in ("mac_roman", "cp850")]

@@ -24,6 +24,8 @@ _WESTERN_ALPHABETS = (
 _NO_LATIN_WORD = re.compile(
     r"[^\0-\x7f]{3}|(?<![A-Za-z0-9])[^\0-\x7f]{2}(?![A-Za-z])|\ufffd|[¢-©¬-¯±¹¼-¿][a-z]|\w³\w"
 )
+_MISREAD_LATVIAN = re.compile(r"ç[b-df-np-tv-z]|[îû][a-z]+a\b")
+"""Its long vowels show as French accents, but in places where French has none."""
 _WESTERN_PRIOR = 1.2
 _SAMPLE_BYTES = 20_000
 
@@ -91,6 +93,8 @@ def _is_western(text: str) -> bool:
     """
     # Other scripts show as runs of accents, and other alphabets as signs within words.
     if len({sign for sign in text if not sign.isascii()}) > 2 and _NO_LATIN_WORD.search(text):
+        return False
+    if _MISREAD_LATVIAN.search(text):
         return False
     letters = {letter for letter in text.lower() if letter.isalpha() and not letter.isascii()} - set("ªºµ")
     return any(letters <= set(alphabet) for alphabet in _WESTERN_ALPHABETS)
