@@ -1,5 +1,7 @@
 """A site is called by its own name, or after a large place close by."""
 
+from pathlib import Path
+
 import pytest
 
 WEST = [("Hamlet", 0, 0, 1), ("Bigtown", 1, 0, 400), ("", 0, 1, 900), ("Farcity", 30, 0, 450)]
@@ -41,3 +43,14 @@ def test_a_result_used_as_sites_keeps_one_column_of_places(weber, places):
 def test_without_names_only_coordinates_are_given(weber, line):
     out = weber("fit line.csv -k 2")
     assert "place" not in out.rows()[0] and "center_name" not in out.rows("assignments.csv")[0]
+
+
+def test_an_earlier_table_of_centers_brings_no_name_of_a_point_into_a_confidential_report(
+    weber, places, write
+):
+    write("sites.csv", "name,x,y", [("", 0, 0), ("Harbour", 1000, 0)])
+    weber("assign places.csv --weight people --centers sites.csv --out first")
+    out = weber("assign places.csv --weight people --centers first/centers.csv --confidential --out second")
+    page = Path("second/report.html").read_text()
+    assert "Bigtown" not in page and "Harbour" in page
+    assert [row["place"] for row in out.rows()] == ["near Bigtown", "Harbour"]

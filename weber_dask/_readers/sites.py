@@ -75,7 +75,8 @@ def read_sites(
         for batch, rows in reader.read(all_columns=True):
             batch = batch.keep(~rows.skipped)
             points.append(rows.points[~rows.skipped])
-            _extend(names, {name: _texts(batch, name) for name in carried}, "", n_sites, len(batch))
+            texts = {name: _texts(batch, name, is_title=_is_title(name, table)) for name in carried}
+            _extend(names, texts, "", n_sites, len(batch))
             found = {name: _amounts(table, reader, batch, column) for name, column in asked.items()}
             _extend(amounts, found, np.nan, n_sites, len(batch))
             n_sites += len(batch)
@@ -120,8 +121,14 @@ def _extend(columns: dict[str, list[T]], more: dict[str, list[T]], blank: T, bef
         columns[name] += more.get(name, [blank] * added)
 
 
-def _texts(batch: Batch, column: str) -> list[str]:
-    return [_unguarded(text.strip()) for text in spelled(batch.column(column)).to_pylist()]
+def _is_title(column: str, table: TableFile) -> bool:
+    return column.replace("weber_", "") == "place" and set(table.names) >= _RESULT_COLUMNS
+
+
+def _texts(batch: Batch, column: str, *, is_title: bool) -> list[str]:
+    texts = [_unguarded(text.strip()) for text in spelled(batch.column(column)).to_pylist()]
+    # What an earlier result says that a site is near is the name of a point, which may be confidential.
+    return ["" if text.startswith("near ") else text for text in texts] if is_title else texts
 
 
 def _amounts(table: TableFile, reader: RowReader, batch: Batch, column: str) -> list[float]:
