@@ -1,5 +1,7 @@
 """Regions at the date line and the poles, and regions larger than the points' plane."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import geopandas
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ import pytest
 import shapely
 
 from weber_dask import InputError, WeberClustering
+from weber_dask._geo.area import Area
 from weber_dask._geo.polygons import land
 
 
@@ -110,3 +113,12 @@ def test_a_plane_does_not_take_the_latitude_for_x():
     with pytest.raises(InputError, match="would take the latitude for x"):
         model.fit(pd.DataFrame({"lat": [50], "lon": [10]}))
     assert model.fit(pd.DataFrame({"lon": [10], "lat": [50]})).objective_ == pytest.approx(2)
+
+
+def test_threads_may_share_an_area_as_groups_do():
+    disc, places = shapely.Point(0, 0).buffer(1, 5000), np.random.default_rng(0).uniform(2, 3, (8, 50, 2))
+    for _ in range(10):
+        area = Area(shapely.from_wkb(disc.wkb), None, on_earth=False)
+        with ThreadPoolExecutor(8) as pool:
+            found = np.array(list(pool.map(area.nearest, places)))
+        assert found == pytest.approx(places / np.linalg.norm(places, axis=2, keepdims=True), abs=1e-3)

@@ -1,5 +1,6 @@
 """The part of the plane, or of the earth, where new centres are allowed."""
 
+import threading
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,8 @@ _AROUND = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16).view(float).reshape(-1
 """Directions in which to step off a border."""
 _STEPS = (1e-13, 1e-11, 1e-9, 1e-7)
 """Lengths of that step, as shares of the size of the coordinates."""
+_lock = threading.RLock()
+"""A prepared shape builds its index on use, and two threads in it corrupt memory. Areas share the land."""
 
 
 class Area:
@@ -39,18 +42,20 @@ class Area:
 
     def contains(self, places: Floats) -> Mask:
         x, y = self._xy(places).T
-        return (
-            ~shapely.contains_xy(self._prepared, x, y)
-            if self._is_outside
-            else shapely.intersects_xy(self._prepared, x, y)
-        )
+        with _lock:
+            return (
+                ~shapely.contains_xy(self._prepared, x, y)
+                if self._is_outside
+                else shapely.intersects_xy(self._prepared, x, y)
+            )
 
     def nearest(self, places: Floats) -> Floats:
         """Each place if it is allowed, and else one just inside the nearest border, as the map measures."""
         places, outside = places.copy(), np.flatnonzero(~self.contains(places))
         if len(outside):
-            lines = shapely.shortest_line(self._border, shapely.points(self._xy(places[outside])))
-            places[outside] = self._places(self._inside(shapely.get_coordinates(lines)[::2]))
+            with _lock:
+                lines = shapely.shortest_line(self._border, shapely.points(self._xy(places[outside])))
+                places[outside] = self._places(self._inside(shapely.get_coordinates(lines)[::2]))
         return places
 
     @cached_property
