@@ -1,5 +1,7 @@
 """Regions at the date line and the poles, and regions larger than the points' plane."""
 
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import geopandas
@@ -115,10 +117,24 @@ def test_a_plane_does_not_take_the_latitude_for_x():
     assert model.fit(pd.DataFrame({"lon": [10], "lat": [50]})).objective_ == pytest.approx(2)
 
 
-def test_threads_may_share_an_area_as_groups_do():
-    disc, places = shapely.Point(0, 0).buffer(1, 5000), np.random.default_rng(0).uniform(2, 3, (8, 50, 2))
-    for _ in range(10):
-        area = Area(shapely.from_wkb(disc.wkb), None, on_earth=False)
-        with ThreadPoolExecutor(8) as pool:
-            found = np.array(list(pool.map(area.nearest, places)))
-        assert found == pytest.approx(places / np.linalg.norm(places, axis=2, keepdims=True), abs=1e-3)
+def test_threads_take_turns_in_a_prepared_shape(monkeypatch):
+    """Groups are solved on threads, and GEOS corrupts its memory if two of them build an index at once."""
+    busy = threading.Lock()
+
+    def alone(function):
+        def call(*arguments):
+            assert busy.acquire(blocking=False)
+            time.sleep(0.005)
+            busy.release()
+            return function(*arguments)
+
+        return call
+
+    for name in ("shortest_line", "contains_xy", "intersects_xy"):
+        monkeypatch.setattr(shapely, name, alone(getattr(shapely, name)))
+    box = shapely.box(0, 0, 1, 1)
+    with ThreadPoolExecutor(4) as pool:
+        found = pool.map(
+            lambda y: Area(box, None, on_earth=False).nearest(np.array([[2, y]])), [0.2, 0.7] * 4
+        )
+    assert np.concatenate(list(found)) == pytest.approx(np.array([[1, 0.2], [1, 0.7]] * 4))
