@@ -21,6 +21,7 @@ LINE = np.arange(6.0)[:, None]
         ({"n_clusters": "auto", "max_clusters": 2, "capacity": 1}, None, "capacity", "max_clusters=6"),
         ({"candidates": Sites(LINE[:3], capacity=[1, 3, 2])}, None, "capacity", "at most 5.*n_clusters=3"),
         ({"capacity": 9}, [1, 1, 1, 10, 1, 1], "split", "Row 3 .* load of 10, .* more than 9.*split=True"),
+        ({"n_clusters": "auto", "penalty": 1, "capacity": 0.6}, None, "split", "load of 1, .* more than 0.6"),
         ({"min_load": 4}, None, "min_load", "load is 6, but 2 sites must have at least 8.*n_clusters=1"),
         ({"capacity": 10}, [6, 7, 5, 0, 0, 0], "capacity", "No plan keeps every limit.*split=True"),
         ({"min_load": 3, "outlier_distance": 0.4}, None, "capacity", "but one may exist.*outlier_distance"),

@@ -53,15 +53,19 @@ def require_possible(problem: Problem, terms: Terms, loads: LoadTotals) -> None:
     _require_load(problem, terms, loads)
 
 
+def _stated_capacities(problem: Problem) -> Floats:
+    """As they were given, and not rounded down to whole points."""
+    return problem.attribute("capacity", np.append(np.arange(len(problem.sites)), FREE))
+
+
 def _require_room(problem: Problem, terms: Terms, loads: LoadTotals) -> None:
     least = fewest_with_room(problem, terms, loads.total)
     if least is not None and least <= terms.most:
         return
     rooms = _best_totals(problem, terms, terms.upper, 1)[: terms.most - problem.n_fixed + 1]
-    count, stated = (
-        problem.n_fixed + len(rooms) - 1,
-        problem.attribute("capacity", np.append(np.arange(len(problem.sites)), FREE)),
-    )
+    if not rooms[-1]:  # More sites would not help.
+        _require_a_large_site(problem, terms, loads)
+    count, stated = problem.n_fixed + len(rooms) - 1, _stated_capacities(problem)
     rounded = rooms[-1] < _best_totals(problem, terms, stated, 1)[len(rooms) - 1] * (1 - 1e-9)
     ways = [f"raise {option('capacity')} to a mean of at least {_amount(loads.total / count)}"]
     if least is not None and problem.count.n_clusters == problem.n_fixed:
@@ -92,9 +96,10 @@ def _require_a_large_site(problem: Problem, terms: Terms, loads: LoadTotals) -> 
         usable[slice(FREE, None) if problem.domain.candidates is None else slice(FREE)] = True
     largest = terms.upper[usable].max()
     if terms.whole and loads.largest > largest * (1 + ROUNDING):
+        stated = _stated_capacities(problem)[usable].max()
         raise InputError(
             f"Row {loads.largest_row:,} (counted from 0) has a load of {_amount(loads.largest)}, but no "
-            f"site can hold more than {_amount(largest)}. Let sites share it with {option('split', True)}, "
+            f"site can hold more than {_amount(stated)}. Let sites share it with {option('split', True)}, "
             f"or raise {option('capacity')}.",
             parameter="split",
         )
