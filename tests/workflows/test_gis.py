@@ -1,4 +1,4 @@
-"""The benchmark of reading polygons runs."""
+"""The benchmark of polygons and regions runs."""
 
 import subprocess
 import sys
@@ -6,4 +6,5 @@ import sys
 
 def test_a_quick_trial_prints_its_table(repository):
     words = [sys.executable, repository / "workflows" / "benchmarks" / "gis", "--quick", "--formats", "gpkg"]
-    assert "\n| gpkg | " in subprocess.run(words, check=True, capture_output=True, text=True).stdout
+    text = subprocess.run(words, check=True, capture_output=True, text=True).stdout
+    assert "\n| gpkg | " in text and "\n| 300 | 3 | " in text

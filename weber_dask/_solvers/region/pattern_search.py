@@ -8,8 +8,8 @@ from ..._summaries.groups import sort_by_label
 from ..sampling.sample import Sample
 from .offers import close_offers, cluster_widths
 
-_FINEST = 1e-5
-"""Radii are shares of a cluster's width."""
+_FINEST, _FINEST_ON_A_SAMPLE = 1e-5, 3e-3
+"""Radii are shares of a cluster's width. A sample misplaces a centre by more than the second."""
 _WIDEST, _SHRINK, _GROW, _MOST_ROUNDS = 0.2, 0.4, 1.6, 80
 
 
@@ -23,9 +23,9 @@ def slid(
     """
     metric, centers = problem.metric, centers.copy()
     points, widths = metric.embed(sample.points), cluster_widths(problem, sample, centers[movable], centers)
-    radii = np.full(len(movable), _WIDEST)
+    radii, finest = np.full(len(movable), _WIDEST), _FINEST if sample.complete else _FINEST_ON_A_SAMPLE
     for turn in range(_MOST_ROUNDS):
-        if not len(live := np.flatnonzero(radii > _FINEST)):
+        if not len(live := np.flatnonzero(radii > finest)):
             break
         nearest, distances = metric.assign(points, metric.embed(centers))
         order, bounds = sort_by_label((nearest if labels is None else labels) + 1, len(centers) + 1)

@@ -25,14 +25,17 @@ from ..options import Options
 from ..sampling.importance import sensitive_sample, thinned
 from ..sampling.sample import Sample
 from ..solver import Solver, Task
-from ..state import State
+from ..state import State, ids_of
 from .offers import close_offers, cluster_widths, spread_offers
 from .pattern_search import slid
 
-_SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER = 3000, 100
+_SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER = 1500, 100
 _SEARCH_EFFORT, _LAST_EFFORT = 0.5, 0.03
+_MOST_DESCENTS, _CENTERS_IN_ALL_DESCENTS = 4, 40
 _CLOSE_ENOUGH = 1e-3
 """A region cannot lower the cost, so within this share of the free answer a search has little to gain."""
+_WORTH_SLIDING = 0.02
+"""If moving the free centres into the region costs more than this share, they are a poor start."""
 _LAST_RADII = (0.003, 0.03)
 
 
@@ -90,9 +93,12 @@ class _RegionFit:
             [statistics] = sample.reduce([Measure(self.problem.assignment(state.centers))])
             return statistics.objective + self.problem.site_cost(state.ids) / self.problem.rate
 
-        best = self._slid(free, sample)
-        if cost(best) > (1 + _CLOSE_ENOUGH) * cost(free):
-            found = self._among_spread(free, sample)[0]
+        best, least = self._projected(free), cost(free)
+        if cost(best) <= (1 + _WORTH_SLIDING) * least:
+            best = self._slid(best, sample)
+        if cost(best) > (1 + _CLOSE_ENOUGH) * least:
+            # The free search has spent one unit of effort. Swaps from its answer get most of what is left.
+            found = self._among_spread(free, sample, max(self.task.options.effort - 1, 0))[0]
             best = min(best, self._slid(found, sample), key=cost)
         return best.but(statistics=None, stop_reason="converged")
 
@@ -105,7 +111,7 @@ class _RegionFit:
             if found[0][0] <= (1 + _CLOSE_ENOUGH) * (yield from self._value(free)):
                 return moved
         with suppress(InputError):
-            among, spread = self._among_spread(free, sample)
+            among, spread = self._among_spread(free, sample, self.task.options.effort)
             searched = yield from self._last_choice(self._slid(among, sample), free, sample, spread)
             found.append(((yield from self._value(searched)), searched))
         if found:
@@ -136,25 +142,35 @@ class _RegionFit:
         score = yield from scored(problem.objective, assignment, statistics)
         return problem.rate * score.objective + problem.site_cost(state.ids)
 
-    def _among_spread(self, free: State, sample: Sample) -> tuple[State, Floats]:
+    def _among_spread(self, free: State, sample: Sample, effort: float) -> tuple[State, Floats]:
         """The answer among offers all over the demand, and those offers."""
         seed, size = self.task.seed(), max(_SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER * len(free.centers))
         few = thinned(self._anywhere, sample, size, seed)
         few = Sample(few.points, few.weights, complete=True, loads=few.loads)
         spread = spread_offers(self.problem, few, self._new(free), seed)
         problem = self._offering(spread, free)
+        # Without a search, further starts help few centres. With many, each start errs somewhere.
+        n_starts = 1 if effort else min(max(_CENTERS_IN_ALL_DESCENTS // len(free.centers), 1), _MOST_DESCENTS)
         task = self.task.aside(
-            [problem], n_init=1, effort=_SEARCH_EFFORT * self.task.options.effort, init=self._init(free)
+            [problem],
+            n_init=n_starts,
+            effort=_SEARCH_EFFORT * effort,
+            init=self._init(free),
         )
         task = replace(task, rough=few, totals=Totals(len(few), 0, float(few.weights.sum())))
         return complete(few, self._solved(task, problem)), spread
 
+    def _projected(self, state: State) -> State:
+        centers, movable = state.centers.copy(), ids_of(state) < 0
+        if movable.any():
+            centers[movable] = self.problem.project(centers[movable])
+        return state.but(centers=centers)
+
     def _slid(self, state: State, sample: Sample) -> State:
-        assert state.ids is not None
-        problem, movable, centers = self.problem, np.flatnonzero(state.ids < 0), state.centers.copy()
+        problem, movable, labels = self.problem, np.flatnonzero(ids_of(state) < 0), None
         if not len(movable):
             return state
-        centers[movable], labels = problem.project(centers[movable]), None
+        centers = self._projected(state).centers
         if problem.capacity is not None:
             plan = problem.assignment(centers, state.memory).for_new_points()
             labels = plan.label(Block(0, sample.points, sample.weights, loads=sample.loads))
