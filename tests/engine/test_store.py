@@ -1,5 +1,6 @@
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -121,7 +122,10 @@ def test_a_store_without_loads_is_written_as_version_1(store, tmp_path):
     (block,) = as_points(store).blocks()
     with StoreWriter(tmp_path / "new", ["lat", "lon"], "people", {"origin": "sample"}, 2) as writer:
         writer.append(block.points, block.weights, block.skipped)
-    assert contents(tmp_path / "new") == contents(store)
+    new, old = contents(tmp_path / "new"), contents(store)
+    # Some releases of Zarr write the absence of consolidated metadata as null.
+    groups = [{"consolidated_metadata": None} | json.loads(own.pop(Path("zarr.json"))) for own in (new, old)]
+    assert new == old and groups[0] == groups[1]
 
 
 def test_loads_are_checked_and_written_as_version_2(tmp_path, values_of):
