@@ -7,6 +7,7 @@ from .._api.problems import state
 from .._api.solve import solve
 from .._kernels.head_start import compiling_ahead
 from .._model.solution import Solution
+from .._output.publication import Publication
 from .._output.summary import Record
 from .assign import state_assignment
 from .by_group import state_groups
@@ -23,7 +24,7 @@ def run(request: Request) -> None:
         job.hold_output()
         if (record := finished_record(job)) is None:
             job.require_room(files)
-            record = _solve_and_write(job, work)
+            record = _solve_and_write(job, work, publication)
     show_result(record, job.draft.folder)
 
 
@@ -50,12 +51,12 @@ def _state_fit(job: Job) -> Work:
     return Work(problems, solve_all)
 
 
-def _solve_and_write(job: Job, work: Work) -> Record:
+def _solve_and_write(job: Job, work: Work, publication: Publication) -> Record:
     """The checkpoint stays until the result is written. `assign` saves none, but respects another run's."""
     searches = job.request.centers is None
     with checkpointing(job) as checkpoint, compiling_ahead() if searches else nullcontext():
         job.read_points(work.problems[-1])
         solutions = [job.with_remarks(solution) for solution in work.solve(checkpoint)]
         if job.request.ks:
-            return job.publication().write_sweep(job.draft, solutions)
-        return job.publication().write(job.draft, solutions[0])
+            return publication.write_sweep(job.draft, solutions)
+        return publication.write(job.draft, solutions[0])

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+import shapely.affinity
 
 from .._crs import WGS84, convert_xy, is_geographic, needs_conversion
 from .polygons import united
@@ -34,7 +35,7 @@ def reprojected(geometries: Any, source: str, target: str) -> Any | None:
     shown = _shown_by(target)
     if max(map(abs, on_earth.bounds[::2])) < 180 and shown.contains(on_earth):
         return _converted(shape, source, target)
-    beyond = shapely.transform(on_earth, lambda xy: xy + np.array([360, 0]))
+    beyond = shapely.affinity.translate(on_earth, 360)
     halves = shapely.intersection(on_earth.union(beyond), shapely.intersection(shown, _HALVES))
     return _converted(shapely.segmentize(halves, _LONGEST_DEGREES), WGS84, target)
 

@@ -81,13 +81,21 @@ def best_match(
 
 
 def surest_column(
-    profile: Profile, ours: Mapping[str, set[str]], match: tuple[str, str], ids: set[str], parameter: str
+    profile: Profile,
+    ours: Mapping[str, set[str]],
+    match: tuple[str, str],
+    ids: set[str],
+    asked: str | None,
+    parameter: str,
 ) -> str:
     """The column of a `match` with these `ids`, unless it only counts the rows and another matches as well.
 
-    Row numbers are bound to equal ids that run from 0 or 1, in whatever order those come.
+    Row numbers are bound to equal ids that run from 0 or 1, in whatever order those come. A column that
+    was `asked` for stands.
     """
     found, heading = match
+    if asked and find_column(profile.table, asked) == found:
+        return found
     tied = [name for name in ours if len(ours[name] & ids) == len(ours[found] & ids)]
     if alike := [name for name in tied if words(name) == words(heading)]:
         return alike[0]

@@ -114,9 +114,7 @@ def _matched_columns(
     order = sorted(likely, key=lambda column: profile[column].counts_rows)  # Row numbers match by chance.
     if (match := best_match(ours, {column: likely[column] for column in order}, options.id)) is None:
         raise no_match("id", (inputs[0].name, table.name), ours, likely, asked=options.id)
-    if options.id and find_column(inputs[0], options.id) == match[0]:
-        return match
-    return surest_column(Profile(inputs[0]), ours, match, likely[match[1]], "id"), match[1]
+    return surest_column(Profile(inputs[0]), ours, match, likely[match[1]], options.id, "id"), match[1]
 
 
 def _is_surely_ids(table: TableFile, name: str) -> bool:

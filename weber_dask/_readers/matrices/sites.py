@@ -11,7 +11,6 @@ from ..._errors import InputError
 from ..._metrics.matrix_table import SITE_ID, MatrixTable
 from ..files import find_files
 from ..formats import SUFFIXES, open_table
-from ..inference.named_columns import find_column
 from ..inference.profile import Profile
 from ..remarks import Remarks
 from ..sites import SiteFile, options_beside, read_sites
@@ -54,6 +53,4 @@ def _id_column(path: str, like: MatrixDataset, numbers: Sequence[str]) -> str:
     match = best_match(ours, theirs, asked) or best_match(ours, theirs, None)
     if match is None:
         raise no_match("site_id", (path, str(like.options.distances)), ours, theirs, asked=None)
-    if asked and find_column(tables[0], asked) == match[0]:
-        return match[0]
-    return surest_column(Profile(tables[0]), ours, match, theirs[SITE_ID], "site_id")
+    return surest_column(Profile(tables[0]), ours, match, theirs[SITE_ID], asked, "site_id")

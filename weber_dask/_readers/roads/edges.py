@@ -44,11 +44,12 @@ def read_edges(path: str, decimal: str | None = None) -> EdgeList:
         raise InputError(f"{table.name} has no edges.", parameter="roads")
     columns = _columns(Profile(table))
     reader = RowReader(table, of_columns(columns), options, remarks, of_demand=False)
-    pieces = []
+    pieces, n_edges = [], 0
     for batch in table.batches(None, remarks):
         pieces.append(reader.fields.read(batch).values)
-        limits.check_count(sum(piece.shape[1] for piece in pieces), limits.ROAD_EDGES, table.name, "edges")
         tails, heads, lengths = pieces[-1]
+        n_edges += len(lengths)
+        limits.check_count(n_edges, limits.ROAD_EDGES, table.name, "edges")
         if not (good := (tails % 1 == 0) & (heads % 1 == 0) & (lengths >= 0) & (lengths < np.inf)).all():
             raise InputError(
                 f"{table.place(batch.places[good.argmin()])}: {listed(columns)} must be the whole numbers of "

@@ -90,9 +90,10 @@ def _round(ascent: Ascent) -> Indices:
     relaxation, smoothed, catchments = ascent.costs.relaxation, ascent.smoothed, ascent.smoothed.catchments
     kinds, weights, left = smoothed.kinds, smoothed.cells.weights, ascent.multipliers.copy()
     wanted = int(np.clip(round(smoothed.openings[kinds != FIXED].sum()), relaxation.fewest, relaxation.most))
-    order = np.argsort(-np.where(kinds == FIXED, np.inf, smoothed.openings), kind="stable")
+    openings = np.where(kinds == FIXED, np.inf, smoothed.openings)
+    order = np.argsort(-openings, kind="stable")
     order = order[: max(np.count_nonzero(smoothed.openings > _LEAST_OPENING), 2 * smoothed.n_open)]
-    order = order[np.argsort(-_openings_nearby(ascent, order), kind="stable")]
+    order = order[np.argsort(-_openings_nearby(ascent, openings, order), kind="stable")]
     chosen, counts = np.zeros(len(kinds), dtype=bool), np.zeros(3, np.int64)
     for share in _SHARES_LEFT:
         for site in order[~chosen[order]]:
@@ -111,18 +112,16 @@ def _round(ascent: Ascent) -> Indices:
     return np.flatnonzero(chosen)
 
 
-def _openings_nearby(ascent: Ascent, sites: Indices) -> Floats:
+def _openings_nearby(ascent: Ascent, openings: Floats, sites: Indices) -> Floats:
     """How far these sites are open. The bound spreads a free site over close places, so they add up."""
     from scipy.spatial import KDTree
 
     smoothed, n_listed = ascent.smoothed, len(ascent.smoothed.pool.listed)
-    openings = np.where(smoothed.kinds == FIXED, np.inf, smoothed.openings)
+    summed = openings.copy()
     free, catchments = sites[sites >= n_listed], smoothed.catchments
     if len(free) and ascent.costs.relaxation.radius is None:
         totals = np.diff(np.append(0.0, catchments.costs.cumsum())[catchments.starts])
         reach = _NEARBY * totals[free] / np.maximum(catchments.sizes[free], 1)
         places = smoothed.pool.places[free - n_listed]
-        openings[free] = [
-            openings[free[near]].sum() for near in KDTree(places).query_ball_point(places, reach)
-        ]
-    return openings[sites]
+        summed[free] = [openings[free[near]].sum() for near in KDTree(places).query_ball_point(places, reach)]
+    return summed[sites]

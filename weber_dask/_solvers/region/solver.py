@@ -89,9 +89,8 @@ class _RegionFit:
 
     def _least_total(self, free: State, sample: Sample) -> State:
         def cost(state: State) -> float:
-            assert state.ids is not None
             [statistics] = sample.reduce([Measure(self.problem.assignment(state.centers))])
-            return statistics.objective + self.problem.site_cost(state.ids) / self.problem.rate
+            return statistics.objective + self.problem.site_cost(ids_of(state)) / self.problem.rate
 
         best, least = self._projected(free), cost(free)
         if cost(best) <= (1 + _WORTH_SLIDING) * least:
@@ -134,13 +133,12 @@ class _RegionFit:
 
     def _value(self, state: State) -> Passes[float]:
         """What the problem minimises, over all the points."""
-        assert state.ids is not None
         problem, assignment = self.problem, self.problem.assignment(state.centers, state.memory)
         if problem.seeks_fewest:
             return len(state.centers)
         [statistics] = yield [Measure(assignment)]
         score = yield from scored(problem.objective, assignment, statistics)
-        return problem.rate * score.objective + problem.site_cost(state.ids)
+        return problem.rate * score.objective + problem.site_cost(ids_of(state))
 
     def _among_spread(self, free: State, sample: Sample, effort: float) -> tuple[State, Floats]:
         """The answer among offers all over the demand, and those offers."""
@@ -205,5 +203,4 @@ class _RegionFit:
 
     @staticmethod
     def _new(state: State) -> Floats:
-        assert state.ids is not None
-        return state.centers[state.ids < 0]
+        return state.centers[ids_of(state) < 0]
