@@ -14,7 +14,17 @@ if _TYPE_CHECKING:
     from ._api.plot import plot as plot
     from ._api.read import read as read
     from ._api.sweep import sweep as sweep
+    from ._errors import InfeasibleError as InfeasibleError
     from ._errors import InputError as InputError
+    from ._errors import NotSolvedError as NotSolvedError
+    from ._model.count import Count as Count
+    from ._model.distance import Distance as Distance
+    from ._model.objectives import Coverage as Coverage
+    from ._model.objectives import TotalCost as TotalCost
+    from ._model.objectives import WorstDistance as WorstDistance
+    from ._model.rules import Capacity as Capacity
+    from ._model.rules import Region as Region
+    from ._model.rules import RequiredShare as RequiredShare
     from ._model.sites import Sites as Sites
     from ._readers.dataset import Dataset as Dataset
     from ._readers.roads.network import Roads as Roads
@@ -22,6 +32,16 @@ if _TYPE_CHECKING:
 
 # Names load on first use: `--help` and cluster workers must not pay for scikit-learn.
 _MODULES = {
+    "Capacity": "._model.rules",
+    "Count": "._model.count",
+    "Coverage": "._model.objectives",
+    "Distance": "._model.distance",
+    "InfeasibleError": "._errors",
+    "NotSolvedError": "._errors",
+    "Region": "._model.rules",
+    "RequiredShare": "._model.rules",
+    "TotalCost": "._model.objectives",
+    "WorstDistance": "._model.objectives",
     "Dataset": "._readers.dataset",
     "InputError": "._errors",
     "PaperSolver": "._solvers.paper.steps",

@@ -1,12 +1,13 @@
 """What a pass is made of: blocks of rows, and bounded summaries of them that merge."""
 
-from collections.abc import Generator, Hashable, Iterable, Sequence
+import hashlib
+from collections.abc import Generator, Hashable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any, Protocol, TypeAlias, TypeVar
 
-from ._arrays import Floats, Mask
+from ._arrays import Floats, Indices, Mask
 from ._threads import on_threads
 
 T = TypeVar("T")
@@ -36,6 +37,14 @@ class Block:
     """What each row uses of a capacity: not negative, and 0 if skipped. None means that it is the weight."""
     shared: dict[Hashable, Any] = field(default_factory=dict, repr=False)
     """Work that the summaries of one pass do once for this block, such as finding nearest centres."""
+    keys: Mapping[str, Indices] = field(default_factory=dict)
+    """The `key_code` of each row's text in the columns "current", "must" and "breakdown", where given."""
+
+
+def key_code(text: str) -> int:
+    """A number for a text, which every worker can find alone and a float64 holds exactly. It is 0 for ""."""
+    digest = hashlib.blake2b(text.encode(errors="surrogatepass"), digest_size=8).digest()
+    return (int.from_bytes(digest) >> 12) + 1 if text else 0
 
 
 class Summary(Protocol[T]):

@@ -28,6 +28,14 @@ class InputError(ValueError):
         self.parameter = parameter
 
 
+class InfeasibleError(InputError):
+    """No plan keeps all the rules. The message names those that conflict."""
+
+
+class NotSolvedError(RuntimeError):
+    """No plan that keeps all the rules was found in the time or effort allowed, but one may exist."""
+
+
 def _as_argument(parameter: str, value: Any) -> str:
     if parameter.startswith("Sites."):
         return f"Sites(..., {parameter.removeprefix('Sites.')}={value!r})"

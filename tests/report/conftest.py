@@ -44,7 +44,9 @@ def solution_of(points, assignment, weights=None, within=(), n_fixed=0, names=No
     score = Score(total, total, distances.max(), None, np.bincount(labels[served], minlength=k), *by_center)
     sites = {"fixed_centers": SiteTable.at(assignment.centers[:n_fixed])}
     name = assignment.metric.name if assignment.metric.crs else "l2"
-    problem = problem_of({"n_clusters": k, "outlier_distance": assignment.max_cost}, Distance(name, d), sites)
+    problem = problem_of(
+        {"n_clusters": k, "outlier_distance": assignment.max_cost}, Distance(name, n_columns=d), sites
+    )
     return Solution(
         problem,
         assignment,

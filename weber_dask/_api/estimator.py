@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._blocks import complete
 from .._display import showing_progress
 from .._errors import InputError
+from .._model.count import K
 from .._model.score import scored
 from .._model.solution import Solution
 from .._output.publication import Publication
@@ -359,6 +360,10 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
     def _n_features_out(self) -> int:
         return self.n_clusters_
 
+    def _settings(self) -> dict[str, Any]:
+        K.checked(self.n_clusters)
+        return self.get_params(deep=False) | {"rate": None if self.rate == 1 else self.rate}
+
     def _progress(self) -> contextlib.AbstractContextManager[None]:
         return showing_progress(each_stage=True) if self.verbose else contextlib.nullcontext()
 
@@ -369,7 +374,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         notes: list[str] = []
         with self._progress(), hearing_notes(notes.append):
             data = open_for_fit(X, sample_weight, load, self.metric, self.standardize is True)
-            problems, options = state(self.get_params(deep=False), data, ks)
+            problems, options = state(self._settings(), data, ks)
             require_fixed_order(data, problems[0])
             warn_of_flat_degrees(data, self.metric)
             solutions = solve(problems, options, data, self.random_state, self.checkpoint)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from .._arguments import number
 from .._arrays import Floats, Indices
+from .._options import number
 from .._summaries.statistics import Measure
 from .._summaries.survey import Totals
 from .inputs import open_for_fit

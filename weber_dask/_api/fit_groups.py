@@ -54,7 +54,7 @@ def fit_groups(
     template, column = WeberClustering(**estimator_arguments), by if isinstance(by, str) else "group"
     with template._progress(), tempfile.TemporaryDirectory(prefix="weber-dask-") as folder:
         data, keys = _opened(X, by, sample_weight, load, template.metric)
-        request = GroupedRequest.stated(template.get_params(deep=False), data, column)
+        request = GroupedRequest.stated(template._settings(), data, column)
         warn_of_flat_degrees(data, template.metric)
         groups = Groups(data, keys, column, Path(folder))
         solutions, cautions = solve_groups(request, groups, template.random_state, template.checkpoint)

@@ -10,7 +10,7 @@ import numpy as np
 from .._blocks import complete
 from .._errors import InputError, option
 from .._metrics.names import describe_metric, metric_label
-from .._model.problem import Problem
+from .._model.formulation import Formulation
 from .._model.reach import checking_reach, naming_stranded
 from .._model.solution import Solution
 from .._output.folder import Folder
@@ -26,13 +26,13 @@ from .solve import solve
 _TAKEN_OVER = ("outlier_distance", "objective", "radius", "rate", "split", "units", "detour")
 
 
-def state_given(arguments: Mapping[str, Any], data: Input, centers: Any) -> Problem:
+def state_given(arguments: Mapping[str, Any], data: Input, centers: Any) -> Formulation:
     """The problem whose fixed centres are all that there is. `centers` is in any form that sites take."""
     problem = state_problem({**arguments, "fixed_centers": centers}, data)
     return problem.with_k(problem.n_fixed)
 
 
-def state_like(arguments: Mapping[str, Any], data: Input, saved: Solution, folder: Folder) -> Problem:
+def state_like(arguments: Mapping[str, Any], data: Input, saved: Solution, folder: Folder) -> Formulation:
     """`state_given` for a result's centres, with its metric, objective and limits unless others are given."""
     distance, scale = saved.problem.distance, saved.problem.scale
     instead = f"To score the same sites in another way, give {option('centers', folder.show('centers.csv'))}."
@@ -81,7 +81,7 @@ def state_like(arguments: Mapping[str, Any], data: Input, saved: Solution, folde
     return problem.scaled(None if scale is None else scale[order])
 
 
-def _taken_over(arguments: Mapping[str, Any], saved: Problem) -> dict[str, Any]:
+def _taken_over(arguments: Mapping[str, Any], saved: Formulation) -> dict[str, Any]:
     """The settings of a result that the arguments leave open, in the unit that those ask for."""
     settings = saved.to_json()
     goal = arguments.get("objective") or saved.objective.name
@@ -107,7 +107,7 @@ def _warn_of_lost_loads(saved: Solution, data: Input) -> None:
         )
 
 
-def given_solution(problem: Problem, options: Options, data: Input) -> Solution:
+def given_solution(problem: Formulation, options: Options, data: Input) -> Solution:
     """The problem's fixed centres as a solution.
 
     Unless there is an allocation to find or a bound to prove, the pass that labels the points also scores it.
@@ -122,12 +122,12 @@ def given_solution(problem: Problem, options: Options, data: Input) -> Solution:
     return complete(data.points, compared(found, options)).after_passes(data.n_passes)
 
 
-def _scored(problem: Problem, options: Options, data: Input) -> Solution:
+def _scored(problem: Formulation, options: Options, data: Input) -> Solution:
     [found] = solve([problem], options, data, random_state=0)
     return found.as_given()
 
 
-def _unscored(problem: Problem, data: Input) -> Solution:
+def _unscored(problem: Formulation, data: Input) -> Solution:
     if problem.distance.standardize and problem.metric.scale is None:
         problem = problem.scaled(data.points.reduce([MeasureMoments()])[0].scale)
     with naming_stranded(data.describe_rows):

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from .._engine.sorted_rows import SortedRows
 from .._errors import InputError, option
-from .._model.problem import Problem
+from .._model.formulation import Formulation
 from .._model.sites import SiteTable
 from .._model.solution import Solution
 from .._phrases import counted
@@ -76,13 +76,13 @@ class GroupedRequest:
                 raise InputError(f"{option(name)} cannot go with {option('by')}: {why}.", parameter=name)
         return cls(arguments, state_sites(arguments, data, key_column=column), ks, are_given)
 
-    def without_sites(self) -> Problem:
+    def without_sites(self) -> Formulation:
         """The problem as far as it is the same for every group."""
         tables = {name: table for name, table in self.sites.tables.items() if name != "fixed_centers"}
         arguments = {**self.arguments, "max_new": None, "n_clusters": "auto", "split": False}
         return problem_among(arguments, self.sites._replace(tables=tables))
 
-    def problems(self, groups: Groups, group: int) -> list[Problem]:
+    def problems(self, groups: Groups, group: int) -> list[Formulation]:
         """A group with too few points or candidates gets as many centres as it can have."""
         tables = {
             name: _own_sites(table, groups.column, groups.names[group])
@@ -158,7 +158,7 @@ def _own_sites(table: SiteTable, column: str, name: str) -> SiteTable:
     )
 
 
-def _options(request: GroupedRequest, groups: Groups, problems: Sequence[Problem]) -> Options:
+def _options(request: GroupedRequest, groups: Groups, problems: Sequence[Formulation]) -> Options:
     options = options_of(request.arguments, problems[0], groups.data)
     n_centers = sum(_USUAL_K if problem.n_new is None else problem.n_new for problem in problems)
     share = min(max(_MOST_PAID_CENTERS / max(n_centers, 1), _LEAST_SHARE_OF_EFFORT), 1)

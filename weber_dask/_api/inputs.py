@@ -9,7 +9,7 @@ import numpy as np
 from .._crs import is_geographic
 from .._engine.points import Points
 from .._errors import InputError, option
-from .._model.problem import Problem
+from .._model.formulation import Formulation
 from .._model.solution import Solution
 from .._readers.input import Input, Like, is_table_path, open_input
 from .._summaries.assignment import Assignment
@@ -70,7 +70,7 @@ def open_like(X: Any, sample_weight: Any, load: Any, solution: Solution) -> Inpu
     return data
 
 
-def require_fixed_order(data: Input, problem: Problem) -> None:
+def require_fixed_order(data: Input, problem: Formulation) -> None:
     """A plan under capacities knows some of its points by their row numbers."""
     if problem.capacity is not None and data.dataset is None and data.points.lazy and data.points.shuffled:
         raise InputError(

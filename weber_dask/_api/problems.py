@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arguments import number, optional, whole
 from .._errors import InputError, option
 from .._model.distance import Distance
-from .._model.domains import Region
+from .._model.domains import InRegion
+from .._model.formulation import Formulation
 from .._model.from_arguments import SITE_ARGUMENTS, distance_of, problem_of
-from .._model.problem import Problem
 from .._model.sites import Sites, SiteTable
+from .._options import number, whole
 from .._readers.input import Input
 from .._solvers.choice import solver_for
 from .._solvers.options import Options
@@ -24,7 +24,9 @@ from .site_attributes import column_names
 from .sites import places, result_at, site_table
 
 
-def state(arguments: Mapping[str, Any], data: Input, ks: Sequence[int] = ()) -> tuple[list[Problem], Options]:
+def state(
+    arguments: Mapping[str, Any], data: Input, ks: Sequence[int] = ()
+) -> tuple[list[Formulation], Options]:
     """The problem, or one for each of `ks` in rising order, and how to solve it."""
     problem = state_problem({**arguments, "n_clusters": ks[0]} if ks else arguments, data)
     problems = [problem.with_k(k) for k in ks] or [problem]
@@ -39,14 +41,14 @@ class GivenSites(NamedTuple):
 
     distance: Distance
     tables: Mapping[str, SiteTable]
-    region: Region | None
+    region: InRegion | None
 
 
-def state_problem(arguments: Mapping[str, Any], data: Input) -> Problem:
+def state_problem(arguments: Mapping[str, Any], data: Input) -> Formulation:
     return problem_among(arguments, state_sites(arguments, data))
 
 
-def problem_among(arguments: Mapping[str, Any], sites: GivenSites) -> Problem:
+def problem_among(arguments: Mapping[str, Any], sites: GivenSites) -> Formulation:
     return problem_of(arguments, sites.distance, sites.tables, region=sites.region)
 
 
@@ -92,7 +94,7 @@ def _may_have(source: Any, attribute: str, column: str) -> bool:
     return not is_result or column == {"cost": "site_cost"}.get(attribute, attribute)
 
 
-def options_of(arguments: Mapping[str, Any], problem: Problem, data: Input) -> Options:
+def options_of(arguments: Mapping[str, Any], problem: Formulation, data: Input) -> Options:
     init = arguments.get("init")
     if isinstance(init, str) and init in ("random", "k-means++"):
         raise InputError(
@@ -107,8 +109,8 @@ def options_of(arguments: Mapping[str, Any], problem: Problem, data: Input) -> O
         init,
         whole("n_init", arguments["n_init"]),
         number("effort", arguments["effort"]),
-        optional(arguments, "tol", number),
-        optional(arguments, "max_iter", whole),
+        None if arguments.get("tol") is None else number("tol", arguments["tol"]),
+        None if arguments.get("max_iter") is None else whole("max_iter", arguments["max_iter"]),
         _certify(arguments.get("certify", False)),
     )
 
@@ -123,7 +125,7 @@ def _certify(value: Any) -> bool | float:
     return gap
 
 
-def _require_fitting_init(problem: Problem, n_rows: int) -> None:
+def _require_fitting_init(problem: Formulation, n_rows: int) -> None:
     n_fixed, most = problem.n_fixed, problem.most_new
     has = f"init has {n_rows} rows" + f", beside {n_fixed} fixed_centers" * bool(n_fixed)
     if problem.n_new not in (None, n_rows):

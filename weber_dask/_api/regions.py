@@ -10,14 +10,14 @@ import numpy as np
 from .._crs import WGS84, is_geographic, is_projected, label_of, needs_conversion
 from .._errors import InputError, option
 from .._metrics.metric import Metric
-from .._model.domains.region import AREA_ARGUMENTS, LAND, Region
+from .._model.domains.region import AREA_ARGUMENTS, LAND, InRegion
 from .._phrases import counted
 from .._readers.geometries import read_geometries
 from .._readers.inference.vocabulary import axis_of
 from .._readers.input import Input
 
 
-def region_of(arguments: Mapping[str, Any], metric: Metric, data: Input) -> Region | None:
+def region_of(arguments: Mapping[str, Any], metric: Metric, data: Input) -> InRegion | None:
     """Where new centres may go, in the coordinates of the points. None if anywhere."""
     given = {name: arguments[name] for name in AREA_ARGUMENTS if arguments.get(name) is not None}
     if not given:
@@ -36,7 +36,7 @@ def region_of(arguments: Mapping[str, Any], metric: Metric, data: Input) -> Regi
             f"for x. Give {option('metric', 'great_circle')}, or put the longitude first.",
             parameter=name,
         )
-    return Region(
+    return InRegion(
         {name: _shape(name, value, crs, data) for name, value in given.items()}, on_earth=is_geographic(crs)
     )
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import whole
 from .._blocks import complete
-from .._model.problem import Problem
+from .._model.formulation import Formulation
 from .._model.reach import naming_stranded
 from .._model.solution import Provenance, Solution
+from .._options import whole
 from .._output.checkpoint import Checkpoint, holding
 from .._readers.input import Input
 from .._solvers.choice import solver_for
@@ -22,7 +22,7 @@ from .._solvers.solver import Journal
 
 
 def solve(
-    problems: Sequence[Problem], options: Options, data: Input, random_state: Any, checkpoint: Any = None
+    problems: Sequence[Formulation], options: Options, data: Input, random_state: Any, checkpoint: Any = None
 ) -> list[Solution]:
     """A solution for each of the problems, which differ in a rising number of centres alone."""
     seed, is_given = checked_seed(random_state)
@@ -52,7 +52,7 @@ def checked_seed(random_state: Any) -> tuple[int, bool]:
     raise TypeError(f"random_state must be None, a whole number or a NumPy generator, not {random_state!r}.")
 
 
-def _fingerprint(problems: Sequence[Problem], options: Options) -> dict[str, Any]:
+def _fingerprint(problems: Sequence[Formulation], options: Options) -> dict[str, Any]:
     largest = problems[-1]
     fingerprint = largest.fingerprint() | options.fingerprint(solver_for(largest, options).settings(options))
     if len(problems) > 1:

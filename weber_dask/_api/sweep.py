@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import whole
 from .._errors import InputError
+from .._options import whole
 from .estimator import WeberClustering
 from .inputs import LazyLabels
 

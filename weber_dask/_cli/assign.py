@@ -3,7 +3,7 @@
 from .._api.given_sites import given_solution, state_given, state_like
 from .._api.problems import options_of, require_named_columns
 from .._api.sites import result_at
-from .._model.problem import Problem
+from .._model.formulation import Formulation
 from .._output.restore import restored
 from .._readers.input import Like, options_like
 from .._readers.roads.files import describes_roads
@@ -16,7 +16,7 @@ def state_assignment(job: Job, centers: str) -> Work:
     return Work([problem], lambda checkpoint: [given_solution(problem, options, job.data)])
 
 
-def _problem(job: Job, centers: str) -> Problem:
+def _problem(job: Job, centers: str) -> Formulation:
     arguments = job.request.arguments() | {"metric": job.asked_metric()}
     if (result := result_at(centers)) is None:
         job.open_to_measure(arguments["metric"])

@@ -19,7 +19,7 @@ from .._engine.points import Points
 from .._errors import InputError
 from .._metrics.names import describe_metric
 from .._model.distance import in_own_unit
-from .._model.problem import Problem
+from .._model.formulation import Formulation
 from .._model.solution import Solution
 from .._output import summary
 from .._output.draft import Draft, drafting, holds_result
@@ -55,7 +55,7 @@ _READING_FLAGS = {field.name for field in fields(ReadOptions)} - {
 class Work(NamedTuple):
     """What a run is to solve, stated before any point is read."""
 
-    problems: Sequence[Problem]
+    problems: Sequence[Formulation]
     """One, or one for each k of a sweep. With --by, they have only what all groups share."""
     solve: Callable[[str], list[Solution]]
     """Takes the checkpoint's location, and gives a solution for each problem."""
@@ -177,7 +177,7 @@ class Job:
                 "that the workers share, or a URL."
             )
 
-    def read_points(self, problem: Problem) -> Points:
+    def read_points(self, problem: Formulation) -> Points:
         """Start the long work, having said on what terms, so that a wrong guess can be stopped early."""
         for distance in self.request.within:
             in_own_unit("within", distance, problem.metric)

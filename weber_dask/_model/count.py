@@ -1,37 +1,83 @@
 """How many centres there are to be: a given number, or one that is chosen within limits."""
 
-from collections.abc import Mapping
+import re
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Annotated, Any
 
-from .._arguments import number, optional, whole
 from .._errors import InputError, option
+from .._options import AMOUNT, COUNT, COUNT_OR_ZERO, Declared, Kind, Option, Section, parse_whole, whole
 
 
-@dataclass(frozen=True)
-class Count:
-    n_clusters: int | None = None
-    """Fixed centres included. None if it is to be chosen."""
-    max_clusters: int | None = None
-    penalty: float | None = None
-    """What a new centre costs, in money."""
-    max_new: int | None = None
+def _check_k(name: str, value: Any) -> int | None:
+    if isinstance(value, str) and value != "auto":
+        raise InputError(f'{option(name)} must be a whole number or "auto", not {value!r}.', parameter=name)
+    return None if isinstance(value, str) else whole(name, value)
 
-    @classmethod
-    def of(cls, arguments: Mapping[str, Any]) -> Self:
-        k = arguments.get("n_clusters", "auto")
-        if isinstance(k, str) and k != "auto":
-            raise InputError(
-                f'n_clusters must be a whole number or "auto", not {k!r}.', parameter="n_clusters"
-            )
-        return cls(
-            None if isinstance(k, str) else whole("n_clusters", k),
-            optional(arguments, "max_clusters", whole),
-            optional(arguments, "penalty", number),
-            optional(arguments, "max_new", whole, least=0),
-        )
 
-    def check(self, n_fixed: int, n_closable: int) -> None:
+def _parse_k(text: str) -> int | str:
+    text = text.removeprefix("=")  # click leaves it on after a short flag, as in -k=3.
+    if re.search(r"[0-9]\s*(\.\.|-|,)\s*[0-9]", text):
+        raise ValueError(f"{text!r} is not one number. To compare several, use `weber-dask sweep`.")
+    return text if text == "auto" else parse_whole(text)
+
+
+K = Option(
+    "n_clusters",
+    Kind("N", _check_k, _parse_k),
+    Section.SITES,
+    "The number of sites, existing ones included. Without it, the costs, the coverage or the natural "
+    "clusters choose.",
+    key="k",
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Count(Declared):
+    """How many sites there are to be, as the `k` of a `Problem` that needs more than a number.
+
+    Parameters
+    ----------
+    n_clusters : int, optional
+        The number of sites, existing ones included. By default it is chosen.
+    max_clusters : int, optional
+        The most sites, if their number is chosen.
+    penalty : float, optional
+        What a new site costs, unless it states a cost of its own.
+    max_new : int, optional
+        The most new sites.
+
+    Examples
+    --------
+    >>> from weber_dask import Count
+    >>> Count(6, max_new=2)
+    Count(n_clusters=6, max_new=2)
+    """
+
+    n_clusters: Annotated[int | None, K] = None
+    max_clusters: Annotated[
+        int | None,
+        Option(
+            "max_clusters",
+            COUNT,
+            Section.SITES,
+            "Without -k: the most sites allowed. The natural clusters are at most 200 by default.",
+        ),
+    ] = None
+    penalty: Annotated[
+        float | None,
+        Option(
+            "penalty",
+            AMOUNT,
+            Section.SITES,
+            "Instead of -k: the cost of a new site, in weight times distance, or in money with --rate.",
+        ),
+    ] = None
+    max_new: Annotated[int | None, Option("max_new", COUNT_OR_ZERO, Section.SITES, "The most new sites.")] = (
+        None
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
         for name in ("penalty", "max_clusters"):
             if self.n_clusters is not None and getattr(self, name) is not None:
                 raise InputError(
@@ -39,6 +85,8 @@ class Count:
                     f"{option('n_clusters', self.n_clusters)}.",
                     parameter=name,
                 )
+
+    def check(self, n_fixed: int, n_closable: int) -> None:
         for name in ("n_clusters", "max_clusters"):
             if (count := getattr(self, name)) is not None and count < n_fixed:
                 raise InputError(

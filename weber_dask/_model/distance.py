@@ -1,11 +1,12 @@
 """How distance is to be measured, as the user asked for it."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Annotated, Any, Self
 
 import numpy as np
 
 from .._arrays import Floats
+from .._crs import unit_of
 from .._errors import InputError, option
 from .._metrics.discrete import DiscreteMetric
 from .._metrics.matrix import Matrix
@@ -13,22 +14,63 @@ from .._metrics.metric import Metric
 from .._metrics.names import describe_metric, metric_label, resolve_metric
 from .._metrics.roads import RoadDistance
 from .._metrics.sphere import GreatCircle
-from .._units import conversion, split_unit
+from .._options import POSITIVE, SWITCH, Declared, Kind, Option, Section, anything, choice
+from .._units import LENGTHS, conversion, split_unit
+
+_METRIC = Option(
+    "metric",
+    Kind("NAME", anything, str.lower),
+    Section.DISTANCE,
+    "great_circle (km; the default for latitude and longitude), l2 (straight line; the default otherwise), "
+    "l1 (street grid), linf, l with any power, such as l1.5, angular (radians between vectors, for "
+    "embeddings), or precomputed (the input is a matrix).",
+)
+_STANDARDIZE = Option(
+    "standardize", SWITCH, Section.DISTANCE, "Divide each column by its standard deviation before measuring."
+)
+_UNITS = Option("units", choice(*LENGTHS), Section.DISTANCE, "The unit of all distances, given and reported.")
+_DETOUR = Option("detour", POSITIVE, Section.DISTANCE, "A factor on straight-line distances, such as 1.3.")
 
 
-@dataclass(frozen=True, eq=False)
-class Distance:
-    metric: Any
-    """A name or a gauge."""
-    n_columns: int
-    standardize: bool = False
+@dataclass(frozen=True, eq=False, repr=False)
+class Distance(Declared):
+    """How distance is measured, as the `distance` of a `Problem` that needs more than a metric.
+
+    Parameters
+    ----------
+    metric : str, gauge or Roads
+        As `WeberClustering` takes it.
+    standardize : bool
+        Measure in standard deviations of each column.
+    units : "km", "m", "mi" or "ft", optional
+        The unit of every distance, given or returned, where the data's own unit is known.
+    detour : float
+        Multiplies straight-line distances.
+
+    Examples
+    --------
+    >>> from weber_dask import Distance
+    >>> Distance(units="mi", detour=1.18)
+    Distance(units='mi', detour=1.18)
+    """
+
+    metric: Annotated[Any, _METRIC] = "auto"
+    _: KW_ONLY
+    standardize: Annotated[bool, _STANDARDIZE] = False
+    units: Annotated[str | None, _UNITS] = None
+    detour: Annotated[float, _DETOUR] = 1.0
+    n_columns: int = 0
+    """Of the points. This and the fields below are set by `on`."""
     was_chosen: bool = False
     """Whether the user left the metric, and with it the choice among a frame's columns, to the library."""
-    units: str | None = None
-    """The unit of all distances, if it is not to be the metric's own."""
-    detour: float = 1.0
     data_unit: str | None = None
     """The unit of planar coordinates, if the data says it."""
+
+    def on(self, n_columns: int, crs: str | None = None) -> Self:
+        """For points of this kind. It refuses what cannot go together."""
+        distance = replace(self, n_columns=n_columns, data_unit=unit.name if (unit := unit_of(crs)) else None)
+        distance.bound(np.ones(n_columns) if self.standardize else None)
+        return distance
 
     def bound(self, scale: Floats | None = None) -> Metric:
         """The metric that kernels use. With `standardize`, `scale` comes from the first pass."""
@@ -74,8 +116,8 @@ class Distance:
         return metric_label(self.metric)
 
     def to_json(self) -> dict[str, Any]:
-        given = {"units": self.units, "detour": None if self.detour == 1 else self.detour}
-        return {"standardize": self.standardize} | {name: value for name, value in given.items() if value}
+        given = {name: value for name, value in self.settings().items() if name != "metric"}
+        return {"standardize": False} | given
 
 
 def in_own_unit(parameter: str, distance: Any, metric: Metric) -> Any:

@@ -1,79 +1,109 @@
-"""From the estimator's arguments to a `Problem`."""
+"""From the parts of a problem, or from flat settings, to a `Formulation`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._arguments import number, truth
 from .._arrays import Floats
-from .._crs import unit_of
 from .._errors import InputError, option
 from .._metrics.discrete import DiscreteMetric
-from .._units import LENGTHS
-from .capacity import Capacity
+from .._options import DISTANCE
 from .count import Count
 from .distance import Distance, in_own_unit
-from .domains import Region, domain_of
+from .domains import InRegion, domain_of
 from .domains.all_sites import unopened_sites
-from .objectives import objective_of
-from .problem import Problem
-from .sites import SiteTable
+from .formulation import Formulation
+from .objectives import OBJECTIVE, OBJECTIVES, Objective, TotalCost
+from .rules import RULES, Capacity, Region, RequiredShare, Rule
+from .sites import ATTRIBUTES, SiteTable
 
 SITE_ARGUMENTS = ("fixed_centers", "closable_centers", "candidates")
 
 
-def distance_of(arguments: Mapping[str, Any], n_columns: int, crs: str | None = None) -> Distance:
-    units = arguments.get("units")
-    if units is not None and not (isinstance(units, str) and units in LENGTHS):
-        raise InputError(
-            f"{option('units')} must be one of {', '.join(LENGTHS)}, not {units!r}.", parameter="units"
-        )
-    distance = Distance(
-        arguments["metric"],
-        n_columns,
-        truth("standardize", arguments.get("standardize", False)),
-        units=units,
-        detour=number("detour", arguments.get("detour", 1.0), positive=True),
-        data_unit=unit.name if (unit := unit_of(crs)) else None,
-    )
-    distance.bound(np.ones(n_columns) if distance.standardize else None)  # Refuses what cannot go together.
-    return distance
+def goal_of(settings: Mapping[str, Any]) -> tuple[Objective, list[Rule]]:
+    """The objective and the rules that settings ask for. A rule is asked for by any option of its own."""
+    name = OBJECTIVE.checked(settings.get("objective") or TotalCost.name)
+    objective = OBJECTIVES[name].of(settings, option("objective", name))
+    given = {key for key, value in settings.items() if value is not None and value is not False}
+    left = given - objective.option_names()
+    rules = [kind.of(settings, option(min(own))) for kind in RULES if (own := left & kind.option_names())]
+    left -= {key for rule in rules for key in rule.option_names()}
+    for other, kind in OBJECTIVES.items():
+        for stray in sorted(left & kind.option_names()):
+            raise InputError(
+                f"{option(stray)} is for {option('objective', other)}, so it cannot go with "
+                f"{option('objective', name)}.",
+                parameter=stray,
+            )
+    return objective, rules
+
+
+def distance_of(settings: Mapping[str, Any], n_columns: int, crs: str | None = None) -> Distance:
+    return Distance.of(settings).on(n_columns, crs)
 
 
 def problem_of(
-    arguments: Mapping[str, Any],
+    settings: Mapping[str, Any],
     distance: Distance,
     sites: Mapping[str, SiteTable],
     scale: Floats | None = None,
-    region: Region | None = None,
-) -> Problem:
-    """`sites` has those of the `SITE_ARGUMENTS` that were given, already read."""
+    region: InRegion | None = None,
+) -> Formulation:
+    return formulate(distance, *goal_of(settings), Count.of(settings), sites, scale, region)
+
+
+def formulate(
+    distance: Distance,
+    objective: Objective,
+    rules: Sequence[Rule],
+    count: Count,
+    sites: Mapping[str, SiteTable],
+    scale: Floats | None = None,
+    region: InRegion | None = None,
+) -> Formulation:
+    """`sites` has those of the `SITE_ARGUMENTS` that were given, and `region` the `Region`, already read."""
     metric = distance.bound(scale)
+
+    def in_unit(name: str, length: Any) -> Any:
+        return in_own_unit(name, length, metric)
+
+    rules = [rule.converted(DISTANCE, in_unit) for rule in rules]
+    objective = _with_required_share(objective.converted(DISTANCE, in_unit), rules)
+    objective.check()
     none = SiteTable.at(np.empty((0, metric.n_center_columns)))
     has_all_sites = isinstance(metric, DiscreteMetric) and "candidates" not in sites
     if isinstance(metric, DiscreteMetric) and has_all_sites:
         sites = {**sites, "candidates": unopened_sites(metric, [none, *sites.values()])}
-    reaches = {
-        name: in_own_unit(name, arguments.get(name), metric) for name in ("outlier_distance", "radius")
-    }
-    count, limits = Count.of(arguments), Capacity.of(arguments)
+    settings = [part.settings() for part in (objective, *rules)]
+    defaults = {name: own[name] for own in settings for name in ATTRIBUTES if name in own}
     tables = {
-        name: table.with_defaults(
-            capacity=limits.capacity,
-            min_load=limits.min_load,
-            cost=(count.penalty or 0.0) if name == "candidates" else 0.0,
-        )
+        name: table.with_defaults(**defaults, cost=(count.penalty or 0.0) if name == "candidates" else 0.0)
         for name, table in sites.items()
     }
-    return Problem(
+    limits = next((rule for rule in rules if isinstance(rule, Capacity)), Capacity())
+    return Formulation(
         distance,
         metric,
-        objective_of({**arguments, **reaches}),
+        objective,
         domain_of(tables.get("candidates"), region, are_all_sites=has_all_sites),
         count,
         fixed=tables.get("fixed_centers", none),
         closable=tables.get("closable_centers", none),
         capacity=limits.if_binding(tables.values()),
-        rate=number("rate", arguments.get("rate", 1.0), positive=True),
+        rules=tuple(rule for rule in rules if not isinstance(rule, Capacity | Region)),
     )
+
+
+def _with_required_share(objective: Objective, rules: Sequence[Rule]) -> Objective:
+    required = next((rule for rule in rules if isinstance(rule, RequiredShare)), None)
+    if required is None:
+        return objective
+    if "cover" in objective.option_names():
+        raise InputError(f"{required!r} cannot go with {objective!r}.", parameter="cover")
+    if objective.radius not in (None, required.radius):
+        raise InputError(
+            f"A problem has one radius, but {objective!r} and {required!r} have two.", parameter="radius"
+        )
+    return replace(objective, radius=required.radius, cover=required.share)

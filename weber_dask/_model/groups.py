@@ -12,7 +12,7 @@ from .._summaries.assignment import Assignment
 from .._summaries.survey import Totals
 from .count import Count
 from .domains import Candidates
-from .problem import Problem
+from .formulation import Formulation
 from .score import Score
 from .sites import SiteTable, joined
 from .solution import Solution
@@ -28,7 +28,7 @@ class Group(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class GroupedProblem(Problem):
+class GroupedFormulation(Formulation):
     """The sites of all the groups. Its `count` and limits hold for each group alone."""
 
     by: str = ""
@@ -100,7 +100,7 @@ def grouped_solution(
     )
 
 
-def _joined_problem(column: str, asked: Count, groups: Sequence[Group]) -> tuple[Problem, Indices]:
+def _joined_problem(column: str, asked: Count, groups: Sequence[Group]) -> tuple[Formulation, Indices]:
     """A problem with every group's existing sites and chosen candidates, and the centres' ids in it."""
     solutions, first = [group.solution for group in groups], groups[0].solution.problem
     fixed = joined([own.problem.fixed for own in solutions])
@@ -115,7 +115,7 @@ def _joined_problem(column: str, asked: Count, groups: Sequence[Group]) -> tuple
     new = offsets[-1] + np.arange(n_new) if len(chosen) else np.full(n_new, -1)
     domain = first.domain if first.domain.candidates is None else Candidates(chosen)
     capacity = next((own.problem.capacity for own in solutions if own.problem.capacity), None)
-    problem = GroupedProblem(
+    problem = GroupedFormulation(
         first.distance,
         first.metric,
         first.objective,
@@ -124,7 +124,7 @@ def _joined_problem(column: str, asked: Count, groups: Sequence[Group]) -> tuple
         fixed,
         closable,
         capacity,
-        first.rate,
+        first.rules,
         by=column,
     )
     return problem, np.concatenate([np.arange(len(fixed)), *kept, new]).astype(np.int64)

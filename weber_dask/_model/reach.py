@@ -10,7 +10,7 @@ from .._errors import InputError, option
 from .._metrics.roads import RoadDistance
 from .._summaries.assignment import Assignment
 from .._summaries.reach import FindOffRoad, FindStranded, Stranded
-from .problem import Problem
+from .formulation import Formulation
 
 
 class StrandedError(InputError):
@@ -31,7 +31,7 @@ def naming_stranded(describe: Callable[[Sequence[int]], str | None]) -> Iterator
         raise StrandedError(error.template, error.rows, describe(error.rows)) from None
 
 
-def checking_reach(problem: Problem, sites: Floats) -> Passes[None]:
+def checking_reach(problem: Formulation, sites: Floats) -> Passes[None]:
     """Refuse points that reach no site, unless they may be outliers, and warn of those far from any road."""
     metric = problem.metric
     if not metric.is_discrete:

@@ -9,7 +9,17 @@ import numpy as np
 
 from .._arrays import Floats, Indices
 
-ATTRIBUTES = {"capacity": math.inf, "min_load": 0.0, "cost": 0.0}
+ATTRIBUTES = {
+    "capacity": math.inf,
+    "min_load": 0.0,
+    "cost": 0.0,
+    "handling": 0.0,
+    "closing_cost": 0.0,
+    "investment": 0.0,
+    "attraction": 1.0,
+    "price": 0.0,
+    "plot": -1.0,
+}
 """What a site can have besides a place, and the values that mean no limit and no cost."""
 
 
@@ -46,6 +56,12 @@ class Sites:
     min_load: Any = field(default=None, kw_only=True)
     cost: Any = field(default=None, kw_only=True)
     names: Any = field(default=None, kw_only=True)
+    handling: Any = field(default=None, kw_only=True)
+    closing_cost: Any = field(default=None, kw_only=True)
+    investment: Any = field(default=None, kw_only=True)
+    attraction: Any = field(default=None, kw_only=True)
+    price: Any = field(default=None, kw_only=True)
+    plot: Any = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,44 +69,55 @@ class SiteTable:
     """Sites once they are read and checked: a row for each, in the user's order."""
 
     places: Floats
-    capacity: Floats
-    """The most load; infinite if there is no limit."""
-    min_load: Floats
-    """The least load if the site is open."""
-    cost: Floats
-    """Paid if the site is open, in money. A candidate that states none costs the penalty."""
+    values: Mapping[str, Floats] = field(default_factory=dict)
+    """Those of the `ATTRIBUTES` that are stated or have a default. Until `with_defaults`, NaN marks a gap."""
     names: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """Text columns, such as names and ids."""
     stated: frozenset[str] = frozenset()
-    """Which of the `ATTRIBUTES` the user gave. Until `with_defaults`, NaN marks a site that has none."""
+    """Which of the `values` the user gave for these very sites."""
 
     @classmethod
     def at(cls, places: Floats, names: Mapping[str, Sequence[str]] | None = None, **stated: Floats) -> Self:
-        values = {name: stated.get(name, np.full(len(places), plain)) for name, plain in ATTRIBUTES.items()}
-        return cls(
-            places, values["capacity"], values["min_load"], values["cost"], names or {}, frozenset(stated)
-        )
+        return cls(places, stated, names or {}, frozenset(stated))
 
     def __len__(self) -> int:
         return len(self.places)
 
+    def column(self, name: str) -> Floats:
+        """One of the `ATTRIBUTES`, for each site."""
+        return self.values[name] if name in self.values else np.full(len(self), ATTRIBUTES[name])
+
+    @property
+    def capacity(self) -> Floats:
+        """The most load; infinite if there is no limit."""
+        return self.column("capacity")
+
+    @property
+    def min_load(self) -> Floats:
+        """The least load if the site is open."""
+        return self.column("min_load")
+
+    @property
+    def cost(self) -> Floats:
+        """Paid if the site is open, in money. A candidate that states none costs the penalty."""
+        return self.column("cost")
+
     @property
     def attributes(self) -> dict[str, Floats]:
         """Those that were stated."""
-        return {name: getattr(self, name) for name in ATTRIBUTES if name in self.stated}
+        return {name: self.column(name) for name in ATTRIBUTES if name in self.stated}
 
     def with_defaults(self, **defaults: float) -> Self:
         """Give the sites that state no value of an attribute these ones."""
-        filled: dict[str, Any] = {name: np.full(len(self), value) for name, value in defaults.items()}
+        filled = {name: np.full(len(self), value) for name, value in defaults.items()}
         for name, own in self.attributes.items():
             filled[name] = np.where(np.isnan(own), defaults.get(name, ATTRIBUTES[name]), own)
-        return replace(self, **filled)
+        return replace(self, values={**self.values, **filled})
 
     def take(self, rows: Indices) -> "SiteTable":
         names = {column: [texts[row] for row in rows] for column, texts in self.names.items()}
-        return SiteTable(
-            self.places[rows], self.capacity[rows], self.min_load[rows], self.cost[rows], names, self.stated
-        )
+        values = {name: own[rows] for name, own in self.values.items()}
+        return SiteTable(self.places[rows], values, names, self.stated)
 
     def to_json(self) -> Any:
         """The places alone, or with any stated attributes an object of them all."""
@@ -109,11 +136,13 @@ def joined(tables: Sequence[SiteTable]) -> SiteTable:
             heading = earlier.pop(column.casefold(), column)
             names.setdefault(heading, [""] * total)[start : start + len(table)] = texts
         start += len(table)
-    places, capacity, min_load, cost = (
-        np.concatenate([getattr(table, name) for table in tables]) for name in ("places", *ATTRIBUTES)
-    )
+    values = {
+        name: np.concatenate([table.column(name) for table in tables])
+        for name in ATTRIBUTES
+        if any(name in table.values for table in tables)
+    }
     stated = frozenset[str]().union(*(table.stated for table in tables))
-    return SiteTable(places, capacity, min_load, cost, names, stated)
+    return SiteTable(np.concatenate([table.places for table in tables]), values, names, stated)
 
 
 def own_names(columns: Mapping[str, Sequence[str]], n_sites: int) -> list[str]:

@@ -13,8 +13,9 @@ from .._summaries.assignment import Assignment
 from .._summaries.demand_checksum import DemandChecksum
 from .._summaries.service import ServiceLevels
 from .._summaries.survey import Totals
+from .costs import Supply, costs_of
+from .formulation import Formulation
 from .places import Places
-from .problem import Problem
 from .score import Score
 from .sites import SiteTable, own_names
 
@@ -64,7 +65,7 @@ class Provenance:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    problem: Problem
+    problem: Formulation
     assignment: Assignment
     ids: Indices
     """For each centre its row in `problem.sites`, or −1."""
@@ -87,8 +88,14 @@ class Solution:
     saved_names: dict[str, list[str]] | None = None
     """`site_names` of a solution that was loaded, whose problem has lost the site files' text."""
 
+    today: "Solution | None" = None
+    """The existing sites alone, with any current assignment, if this solution changes them."""
+    supply: Supply | None = None
+    site_figures: Mapping[str, Floats] = field(default_factory=dict)
+    """Further columns of centers.csv, by heading."""
+
     @classmethod
-    def given(cls, problem: Problem) -> Self:
+    def given(cls, problem: Formulation) -> Self:
         """The problem's fixed centres as they are, not yet scored."""
         k, centers = problem.n_fixed, problem.metric.canonical(problem.fixed.places)
         return cls(problem, problem.assignment(centers), np.arange(k), Score.unknown(k), Totals(0, 0, 0.0))
@@ -125,6 +132,11 @@ class Solution:
     @property
     def penalized_objective(self) -> float:
         return self.problem.rate * self.score.objective + self.problem.site_cost(self.ids)
+
+    @property
+    def costs(self) -> dict[str, float]:
+        """The parts of `penalized_objective`."""
+        return costs_of(self.problem, self.ids, self.score, self.supply)
 
     @property
     def gap(self) -> float | None:

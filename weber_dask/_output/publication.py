@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from .._credentials import without_credentials
 from .._crs import is_geographic, is_projected
 from .._errors import InputError, option
-from .._model.problem import Problem
+from .._model.formulation import Formulation
 from .._model.solution import Provenance, Solution
 from .._progress import announce, hearing_notes, note
 from .._readers.assignments import Verdicts
@@ -46,14 +46,14 @@ class Publication:
     confidential: bool = False
     """Whether the report is to hide the positions and names of single points."""
 
-    def files(self, problem: Problem) -> list[str]:
+    def files(self, problem: Formulation) -> list[str]:
         """What `write` makes besides the summary."""
         names = [CENTERS, LABELS, REPORT, *self._bad_rows_files(), *self._export_files(problem)]
         names += [GEOJSON] * self._is_on_earth(problem) + [CLOSED] * bool(len(problem.closable))
         names += [FLOWS] * bool(problem.capacity and problem.capacity.split)
         return names if (form := self._assignments()) == "none" else [*names, assignments_name(form)]
 
-    def sweep_files(self, problems: Sequence[Problem]) -> list[str]:
+    def sweep_files(self, problems: Sequence[Formulation]) -> list[str]:
         folders = [_folder_for(problem) for problem in problems]
         return [
             COST_BY_K,
@@ -124,7 +124,7 @@ class Publication:
         )
         return replace(solution, provenance=provenance)
 
-    def _is_on_earth(self, problem: Problem) -> bool:
+    def _is_on_earth(self, problem: Formulation) -> bool:
         return is_geographic(problem.metric.crs) or is_projected(self.data.crs)
 
     def _assignments(self) -> str:
@@ -155,7 +155,7 @@ class Publication:
             with draft.create(BAD_ROWS) as file:
                 self.data.dataset.bad_rows.write(file)
 
-    def _export_files(self, problem: Problem) -> list[str]:
+    def _export_files(self, problem: Formulation) -> list[str]:
         exports = exports_named(self.export)
         for export in exports:
             export.require(problem, self.data)
@@ -190,7 +190,7 @@ def _commit(draft: Draft, record: summary.Record) -> summary.Record:
     return summary.read_summary(draft.folder)
 
 
-def _folder_for(problem: Problem) -> str:
+def _folder_for(problem: Formulation) -> str:
     return f"k={problem.count.n_clusters}"
 
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from .._arrays import Floats, Indices
 from .._crs import WGS84, system_named
 from .._errors import InputError, option
-from .._model.domains import Region
+from .._model.domains import InRegion
+from .._model.formulation import Formulation
 from .._model.from_arguments import SITE_ARGUMENTS, distance_of, problem_of
-from .._model.problem import Problem
 from .._model.score import Score
 from .._model.sites import ATTRIBUTES, SiteTable
 from .._model.solution import Diagnostics, Provenance, Solution, made_up_names
@@ -89,7 +89,7 @@ def _solution(record: Record, metric: Any) -> Solution:
     )
 
 
-def _problem(record: Record, metric: Any, d: int) -> Problem:
+def _problem(record: Record, metric: Any, d: int) -> Formulation:
     settings = record["settings"] | {"metric": metric}
     if "n_features" in record:  # What unit a matrix had is no part of its metric's name.
         settings.pop("units", None)
@@ -99,7 +99,7 @@ def _problem(record: Record, metric: Any, d: int) -> Problem:
     sites = {name: _sites(settings, name, d) for name in SITE_ARGUMENTS if settings.get(name)}
     if "closed" in record:
         sites["closable_centers"] = _named_as_closed(sites["closable_centers"], record)
-    region = Region.restored(settings, on_earth=_is_geographic(record))
+    region = InRegion.restored(settings, on_earth=_is_geographic(record))
     return problem_of(
         settings,
         distance_of(settings, int(record.get("n_features", d)), _crs_of_centers(record)),
@@ -133,7 +133,7 @@ def _named_as_closed(closable: SiteTable, record: Record) -> SiteTable:
     return replace(closable, names=names)
 
 
-def _ids(record: Record, problem: Problem, centers: Floats) -> Indices:
+def _ids(record: Record, problem: Formulation, centers: Floats) -> Indices:
     if "site_ids" not in record:
         return problem.identify(centers)
     ids = _finite(record, "site_ids", (len(centers),)).astype(np.int64)

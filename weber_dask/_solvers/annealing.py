@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats, Indices, Labels
-from .._model.problem import Problem
+from .._model.formulation import Formulation
 from .._progress import advance
 from .._summaries.groups import sort_by_label
 from .._threads import on_threads
@@ -46,7 +46,7 @@ class Budget:
 
 
 def search(
-    problem: Problem, searched: SearchSample, centers: Floats, budget: Budget, seed: tuple[int, ...]
+    problem: Formulation, searched: SearchSample, centers: Floats, budget: Budget, seed: tuple[int, ...]
 ) -> Floats:
     """Anneal from `centers`, and give the best found. Their number changes only if there is a penalty."""
     rng = np.random.default_rng((*seed, 2))
@@ -93,7 +93,7 @@ def _regions(
 
 
 def _round(
-    problem: Problem,
+    problem: Formulation,
     searched: SearchSample,
     centers: Floats,
     labels: Labels,
@@ -128,7 +128,7 @@ def _round(
     return np.concatenate([answers[region, growth][0] for region, growth in enumerate(chosen)])
 
 
-def _growths(problem: Problem, k: int, losses: Floats, gains: Floats) -> Indices:
+def _growths(problem: Formulation, k: int, losses: Floats, gains: Floats) -> Indices:
     """Which regions close a centre (−1) and which open one (+1)."""
     growths = np.zeros(len(losses), dtype=int)
     givers, takers = np.argsort(losses, kind="stable"), np.argsort(-gains, kind="stable")

@@ -1,6 +1,6 @@
 """The list of solvers, and which of them a problem gets."""
 
-from .._model.problem import Problem
+from .._model.formulation import Formulation
 from .capacity.solver import CapacitySolver
 from .cover.solver import CoverSearch
 from .cover.with_capacity import CoverWithCapacity
@@ -13,7 +13,7 @@ from .region.solver import RegionSearch
 from .solver import Solver, first_taker
 
 
-def _plain_solver_for(problem: Problem, options: Options) -> Solver:
+def _plain_solver_for(problem: Formulation, options: Options) -> Solver:
     return first_taker(
         [solver for solver in SOLVERS if not isinstance(solver, RegionSearch)], problem, options
     )
@@ -31,7 +31,7 @@ SOLVERS: list[Solver] = [
 ]
 
 
-def solver_for(problem: Problem, options: Options) -> Solver:
+def solver_for(problem: Formulation, options: Options) -> Solver:
     """The first solver that takes the problem, once it has checked it."""
     solver = first_taker(SOLVERS, problem, options)
     if options.certify is not False:

@@ -1,12 +1,13 @@
 """The arguments that steer a solver, as against those that state the problem."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .._arguments import digest
 from .._arrays import Floats
+from .._deadline import Deadline
+from .._digest import digest
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +22,11 @@ class Options:
     max_iter: int | None = None
     certify: bool | float = False
     """Whether to prove a lower bound, or the relative gap at which to stop proving."""
+    deadline: Deadline = field(default_factory=Deadline)
 
     def to_json(self) -> dict[str, Any]:
         given = {name: value for name, value in vars(self).items() if name != "certify" or value is not False}
+        del given["deadline"]
         return given | {"solver": self.solver if isinstance(self.solver, str) else asdict(self.solver)}
 
     def fingerprint(self, settings: Any) -> dict[str, Any]:

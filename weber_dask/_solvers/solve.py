@@ -10,7 +10,7 @@ from typing import Any
 from .._arrays import Floats
 from .._blocks import Passes, together
 from .._errors import InputError, option
-from .._model.problem import Problem
+from .._model.formulation import Formulation
 from .._model.reach import checking_reach
 from .._model.score import scored
 from .._model.solution import Diagnostics, Solution
@@ -27,7 +27,7 @@ _DONE = "done"
 
 
 def solving(
-    problems: Sequence[Problem], options: Options, n_rows: int, journal: Journal
+    problems: Sequence[Formulation], options: Options, n_rows: int, journal: Journal
 ) -> Passes[list[Solution]]:
     """A solution for each of the problems, which differ in a rising number of centres alone."""
     survey = _surveyed(problems, options, n_rows, journal)
@@ -49,7 +49,7 @@ def solving(
     return solutions
 
 
-def solution_at(task: Task, problem: Problem, state: State) -> Passes[Solution]:
+def solution_at(task: Task, problem: Formulation, state: State) -> Passes[Solution]:
     """The solution that a final state stands for."""
     assignment, statistics = problem.assignment(state.centers, state.memory), state.statistics
     if statistics is None or math.isnan(statistics.farthest):
@@ -66,7 +66,9 @@ def solution_at(task: Task, problem: Problem, state: State) -> Passes[Solution]:
     )
 
 
-def _surveyed(problems: Sequence[Problem], options: Options, n_rows: int, journal: Journal) -> Passes[Task]:
+def _surveyed(
+    problems: Sequence[Formulation], options: Options, n_rows: int, journal: Journal
+) -> Passes[Task]:
     """The first pass. It also finds any bad value, before time is spent."""
     announce("Reading the points")
     largest = problems[-1]
@@ -94,7 +96,7 @@ def _surveyed(problems: Sequence[Problem], options: Options, n_rows: int, journa
     return Task(scaled, options, totals, rough, journal, SOLVERS, answers.get("checksums"))
 
 
-def _require_rows(n_rows: int, problem: Problem) -> None:
+def _require_rows(n_rows: int, problem: Formulation) -> None:
     if problem.n_new is not None and n_rows < problem.n_new:
         raise InputError(
             f"There are fewer rows ({option('n_samples', n_rows)}) than the {problem.n_new} centres that "
@@ -121,7 +123,7 @@ def _certified(task: Task, solutions: list[Solution]) -> Passes[list[Solution]]:
     """One proof after another, since each needs much memory."""
     from .bound.certify import certified
 
-    def refit(problem: Problem, init: Floats) -> Passes[Solution]:
+    def refit(problem: Formulation, init: Floats) -> Passes[Solution]:
         aside = task.aside([problem], **vars(Options(init=init, effort=task.options.effort / 4)))
         [state] = yield from _final_states(aside)
         return (yield from solution_at(aside, problem, state))

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._blocks import Passes, complete
 from .._errors import InputError
-from .._model.problem import Problem
+from .._model.formulation import Formulation
 from .._summaries.survey import Totals
 from .loop import Stepper, stepping
 from .options import Options
@@ -44,7 +44,7 @@ class Journal:
 class Task:
     """The problems to solve, and what the first pass learnt of the points."""
 
-    problems: Sequence[Problem]
+    problems: Sequence[Formulation]
     """One, or for a sweep several that differ in a rising number of centres alone."""
     options: Options
     totals: Totals
@@ -60,7 +60,7 @@ class Task:
         """An independent seed for each start."""
         return self.journal.seed_of(start)
 
-    def aside(self, problems: Sequence[Problem], **options: Any) -> Self:
+    def aside(self, problems: Sequence[Formulation], **options: Any) -> Self:
         """A task for other problems on the same points, such as easier ones. It leaves no checkpoint."""
         journal = Journal(self.journal.seed)
         return replace(self, problems=problems, options=replace(self.options, **options), journal=journal)
@@ -82,7 +82,7 @@ class Task:
         work = stepping(steppers, states, self.journal.note)
         return (yield from work) if sample is None else complete(sample, work)
 
-    def best(self, states: Sequence[State], value: Callable[[Problem, State], Any]) -> list[State]:
+    def best(self, states: Sequence[State], value: Callable[[Formulation, State], Any]) -> list[State]:
         """For each problem the best of its starts. `states` has every first start, then every second."""
         return [
             min(states[place :: len(self.problems)], key=lambda state: value(problem, state))
@@ -94,17 +94,17 @@ class Solver(ABC):
     """A method. A new one is a folder with a subclass, and an entry in `SOLVERS`."""
 
     @abstractmethod
-    def takes(self, problem: Problem, options: Options) -> bool:
+    def takes(self, problem: Formulation, options: Options) -> bool:
         """Whether this is the method for the problem, if no earlier one in the list is."""
 
-    def check(self, problem: Problem, options: Options) -> None:  # noqa: B027
+    def check(self, problem: Formulation, options: Options) -> None:  # noqa: B027
         """Refuse what it takes but cannot solve, naming both options. No point has been read yet."""
 
     def settings(self, options: Options) -> Any:
         """The dataclass of its own settings, if it has any."""
         return None
 
-    def n_starting(self, problem: Problem, options: Options) -> int | None:
+    def n_starting(self, problem: Formulation, options: Options) -> int | None:
         """How many centres a start has besides the fixed ones, if that is known. It sizes the sample."""
         if problem.n_new is not None:
             return problem.n_new
@@ -115,11 +115,11 @@ class Solver(ABC):
         """The final state for each problem.
 
         Its `statistics` are over the rows themselves, or None. Its `memory` is empty, or the `allocation`
-        that `Problem.assignment` takes. Its `ids` may be None if the centres' places tell them.
+        that `Formulation.assignment` takes. Its `ids` may be None if the centres' places tell them.
         """
 
 
-def first_taker(solvers: Sequence[Solver], problem: Problem, options: Options) -> Solver:
+def first_taker(solvers: Sequence[Solver], problem: Formulation, options: Options) -> Solver:
     """The first solver that takes the problem, once it has checked it."""
     solver = next((solver for solver in solvers if solver.takes(problem, options)), None)
     if solver is None:

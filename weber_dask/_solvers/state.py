@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from .._arrays import Floats, Indices
-from .._model.problem import Problem
+from .._model.formulation import Formulation
 from .._summaries.statistics import Statistics
 
 
@@ -69,6 +69,6 @@ def ids_of(state: State) -> Indices:
     return state.ids
 
 
-def penalized(problem: Problem, state: State) -> float:
+def penalized(problem: Formulation, state: State) -> float:
     """The total distance, plus the penalty for each new centre."""
     return state.known.objective + (problem.penalty or 0.0) * (len(state.centers) - problem.n_fixed)

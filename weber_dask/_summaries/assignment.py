@@ -51,7 +51,7 @@ class Assignment:
 
     @property
     def allocation(self) -> dict[str, NDArray[Any]]:
-        """The arrays that the rule needs besides the centres. `Problem.assignment` takes them back."""
+        """The arrays that the rule needs besides the centres. `Formulation.assignment` takes them back."""
         return {}
 
     @cached_property

@@ -5,12 +5,12 @@ from .all_sites import AllSites
 from .anywhere import Anywhere
 from .candidates import Candidates
 from .domain import Domain
-from .region import CandidatesInRegion, Region
+from .region import CandidatesInRegion, InRegion
 
-__all__ = ["Anywhere", "Candidates", "Domain", "Region", "domain_of"]
+__all__ = ["Anywhere", "Candidates", "Domain", "InRegion", "domain_of"]
 
 
-def domain_of(candidates: SiteTable | None, region: Region | None, *, are_all_sites: bool) -> Domain:
+def domain_of(candidates: SiteTable | None, region: InRegion | None, *, are_all_sites: bool) -> Domain:
     """`are_all_sites` says that the candidates are those of a matrix or a road network, not the user's."""
     if candidates is None:
         return region or Anywhere()

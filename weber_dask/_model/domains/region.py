@@ -19,7 +19,7 @@ LAND = "land"
 AREA_ARGUMENTS = ("region", "avoid")
 
 
-class Region(Domain):
+class InRegion(Domain):
     """`shapes` has one or both of the `AREA_ARGUMENTS`: each a polygon as `Area` takes it, or "land"."""
 
     def __init__(self, shapes: Mapping[str, Any], *, on_earth: bool) -> None:
@@ -36,7 +36,7 @@ class Region(Domain):
             )
 
     @classmethod
-    def restored(cls, settings: Mapping[str, Any], *, on_earth: bool) -> Region | None:
+    def restored(cls, settings: Mapping[str, Any], *, on_earth: bool) -> InRegion | None:
         """The inverse of `to_json`."""
         saved = {name: settings[name] for name in AREA_ARGUMENTS if name in settings}
         if not saved:
@@ -73,7 +73,7 @@ class Region(Domain):
 class CandidatesInRegion(Candidates):
     """Those of some candidates that a region allows."""
 
-    def __init__(self, listed: Candidates, region: Region) -> None:
+    def __init__(self, listed: Candidates, region: InRegion) -> None:
         self._listed, self.region, self.is_listed = listed, region, listed.is_listed
         self._rows = np.flatnonzero(region.area.contains(listed.candidates.places))
         if not len(self._rows):

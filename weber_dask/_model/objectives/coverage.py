@@ -1,32 +1,42 @@
 """The weight that lies farther than a radius from its centre."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Annotated, Any
 
 import numpy as np
 
 from ..._arrays import Floats
-from ..._errors import InputError, option
 from ..._summaries.assignment import Assignment
 from ..._summaries.service import ServiceLevels
 from ..._summaries.statistics import Statistics
-from .objective import Objective
+from .objective import RADIUS, Objective
 
 LEAN = 1e-7
 """What a covered point pays at the radius, so that of equal plans the one with the shorter ways wins."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Coverage(Objective):
+    """The least weight beyond a radius: maximal covering, or set covering if k is left open.
+
+    Parameters
+    ----------
+    radius : float or str
+        A point at most this far from its site is covered.
+    rate : float, optional
+        Money for one unit of weight that is not covered.
+
+    Examples
+    --------
+    >>> from weber_dask import Coverage
+    >>> Coverage("30min")
+    Coverage(radius='30min')
+    """
+
     name = "coverage"
     title = "Demand not covered"
 
-    def __post_init__(self) -> None:
-        if self.radius is None:
-            raise InputError(
-                f"{option('objective', self.name)} needs {option('radius')}: how far a site reaches.",
-                parameter="radius",
-            )
-        super().__post_init__()
+    radius: Annotated[Any, RADIUS] = field()
 
     @property
     def max_cost(self) -> float:

@@ -3,40 +3,61 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from ..._arrays import Floats
 from ..._blocks import Passes
 from ..._errors import InputError, option
+from ..._options import DISTANCE, POSITIVE, SHARE, Declared, Option, Section, number
 from ..._summaries.assignment import Assignment
 from ..._summaries.service import ServiceLevels
 from ..._summaries.statistics import Statistics
 
+RADIUS = Option("radius", DISTANCE, Section.GOAL, "Demand within this distance of its site is covered.")
+COVER = Option(
+    "cover",
+    SHARE,
+    Section.GOAL,
+    "The share, such as 95%, that must be within --radius. Without -k or costs, k is the fewest that can "
+    "do it. Under --objective worst, the share whose greatest distance counts.",
+)
+RATE = Option("rate", POSITIVE, Section.MONEY, "Money for one unit of weight times distance.")
+OUTLIER_DISTANCE = Option(
+    "outlier_distance",
+    DISTANCE,
+    Section.GOAL,
+    "A point farther than this from every site costs as if at this distance, and gets no site.",
+)
 
-@dataclass(frozen=True)
-class Objective(ABC):
-    """A subclass checks in `__post_init__` that its fields go together."""
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Objective(Declared, ABC):
+    """A distance may be a text with a unit when it is given. In a `Formulation` it is a number."""
 
     name: ClassVar[str]
-    """The value of the argument `objective`."""
+    """The value of the option `objective`."""
     title: ClassVar[str]
     """What `value` is, for the heading of a column or an axis."""
 
-    outlier_distance: float | None = None
-    """A point farther than this from its centre belongs to none."""
-    radius: float | None = None
-    """A point at most this far from its centre is covered."""
+    rate: Annotated[float | None, RATE] = None
+    outlier_distance: Annotated[Any, OUTLIER_DISTANCE] = None
+    radius: Annotated[Any, RADIUS] = None
     cover: float | None = None
     """A share of the weight, from 0 to 1."""
     surcharge: float = 0.0
-    """What `Total.point_cost` adds for uncovered weight. A solver sets it; `value` leaves it out."""
+    """What `TotalCost.point_cost` adds for uncovered weight. A solver sets it; `value` leaves it out."""
 
     def __post_init__(self) -> None:
-        if self.cover is not None and self.radius is None:
-            raise InputError(
-                f"{option('cover')} needs {option('radius')}: the distance within which that share must lie.",
-                parameter="radius",
-            )
+        super().__post_init__()
+        if self.outlier_distance == math.inf:
+            object.__setattr__(self, "outlier_distance", None)
+
+    def check(self) -> None:
+        """Refuse distances that do not go together, once they are in one unit."""
+        if self.outlier_distance is not None:
+            number("outlier_distance", self.outlier_distance, positive=True)
+        if self.radius is not None:
+            number("radius", self.radius)
         if self.radius is not None and self.radius > (self.outlier_distance or math.inf):
             raise InputError(
                 f"{option('radius', self.radius)} is beyond "
@@ -76,9 +97,6 @@ class Objective(ABC):
         """
 
     def to_json(self) -> dict[str, Any]:
-        asked = {
-            "objective": None if self.name == "total" else self.name,
-            "radius": self.radius,
-            "cover": self.cover,
-        }
-        return {"outlier_distance": self.outlier_distance} | {n: v for n, v in asked.items() if v is not None}
+        """Results and checkpoints store these keys, so none may be renamed."""
+        name = {} if self.name == "total" else {"objective": self.name}
+        return {"outlier_distance": None} | name | self.settings()

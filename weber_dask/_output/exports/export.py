@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..._errors import InputError, option
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._model.solution import Solution
 from ..._readers.input import Input
 from ..._summaries.density import Density
@@ -34,14 +34,14 @@ class Export:
     extra: str
     """The package's extra that installs the library."""
     write: Callable[[Path, Contents], None]
-    check: Callable[[Problem, Input], None] = lambda problem, data: None
+    check: Callable[[Formulation, Input], None] = lambda problem, data: None
     """Refuses, before any work, a problem that has no such file."""
 
     @property
     def file_name(self) -> str:
         return f"plan.{self.suffix}"
 
-    def require(self, problem: Problem, data: Input) -> None:
+    def require(self, problem: Formulation, data: Input) -> None:
         if importlib.util.find_spec(self.library) is None:
             raise InputError(
                 f"{option('export', self.suffix)} needs {self.library}, of the {self.extra} extra. In "

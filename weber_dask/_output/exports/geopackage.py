@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from ..._errors import InputError, option
 from ..._metrics.matrix import Matrix
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._progress import note
 from ..._readers.assignments import Verdicts
 from ..._readers.input import Input
@@ -32,7 +32,7 @@ _GEOMETRY = "geom"
 _NOT_FIGURES = ("center", "x", "y", "latitude", "longitude")
 
 
-def _check(problem: Problem, data: Input) -> None:
+def _check(problem: Formulation, data: Input) -> None:
     metric = problem.metric
     n_columns = len(metric.map_columns) if isinstance(metric, Matrix) else metric.n_columns
     if n_columns != 2:
@@ -76,7 +76,7 @@ def _write(path: Path, contents: Contents) -> None:
 GEOPACKAGE = Export("gpkg", "pyogrio", "gis", _write, _check)
 
 
-def _with_k(sites: pa.Table, problem: Problem) -> pa.Table:
+def _with_k(sites: pa.Table, problem: Formulation) -> pa.Table:
     sites = sites.rename_columns([f"site_{name}" if name == "k" else name for name in sites.column_names])
     return sites.add_column(0, "k", [np.full(len(sites), problem.count.n_clusters)])
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._model.solution import Solution
 from .numbers import in_words, percent, rounded
 from .ruler import Ruler
@@ -23,7 +23,7 @@ class StatedGoal:
     """Whether the value is a percentage, of which more is better. Otherwise less is."""
 
 
-def goal_of(problem: Problem, ruler: Ruler) -> StatedGoal:
+def goal_of(problem: Formulation, ruler: Ruler) -> StatedGoal:
     objective = problem.objective
     if objective.name == "coverage":
         within = f"within {ruler.limit(objective.radius or 0)}"
@@ -45,7 +45,7 @@ def goal_of(problem: Problem, ruler: Ruler) -> StatedGoal:
     return StatedGoal(name, title, lambda plan: plan.penalized_objective, in_words)
 
 
-def required_share(problem: Problem) -> str:
+def required_share(problem: Formulation) -> str:
     return f"{rounded(100 * (problem.objective.cover or 1), 9)}%"
 
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._arguments import truth
 from ..._arrays import Floats
 from ..._errors import InputError, option
 from ..._metrics.metric import Metric
 from ..._metrics.names import MetricSource
 from ..._metrics.road_map import RoadMap
 from ..._metrics.roads import RoadDistance
+from ..._options import truth
 from .osm import read_osm
 from .tags import MODES
 

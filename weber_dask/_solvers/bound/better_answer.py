@@ -10,7 +10,7 @@ from ..._blocks import Passes
 from ..._errors import InputError
 from ..._kernels.site_kinds import FIXED, NEW
 from ..._model.domains.candidates import Candidates
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._model.sites import SiteTable
 from ..._model.solution import Solution
 from ..._progress import announce, note
@@ -21,7 +21,7 @@ _LEAST_OPENING, _LEAST_SAVING = 1e-4, 1e-9
 _NEARBY = 0.25  # Of the mean distance of the points that a place can serve.
 _SHARES_LEFT = (0.8, 0.6, 0.4, 0.2, 0.0)
 
-Refit = Callable[[Problem, Floats], Passes[Solution]]
+Refit = Callable[[Formulation, Floats], Passes[Solution]]
 """Solves a problem on the same points, from the given new centres."""
 
 
@@ -56,7 +56,7 @@ def improved(
     return replace(other, problem=solution.problem, diagnostics=diagnostics)
 
 
-def _mixed(problem: Problem, one: Solution, other: Solution, refit: Refit) -> Passes[Solution]:
+def _mixed(problem: Formulation, one: Solution, other: Solution, refit: Refit) -> Passes[Solution]:
     """Two good answers are each better in some regions, so choose among the free centres of both."""
     best, rest = sorted((one, other), key=lambda solution: solution.penalized_objective)
     first, second = best.centers[problem.n_fixed :], rest.centers[problem.n_fixed :]
@@ -78,7 +78,7 @@ def _rounded_sites(solution: Solution, demand: Demand, ascent: Ascent) -> tuple[
     return places[chosen[~is_new]], places[chosen[is_new]]
 
 
-def _estimate(problem: Problem, demand: Demand, centers: Floats) -> float:
+def _estimate(problem: Formulation, demand: Demand, centers: Floats) -> float:
     """The objective and penalties on the demand in memory, if each point goes to its nearest centre."""
     distances = problem.metric.nearest(demand.sample.points, centers)[1]
     objective = float((demand.sample.weights * problem.objective.point_cost(distances)).sum())

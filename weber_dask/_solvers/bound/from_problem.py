@@ -7,10 +7,10 @@ import numpy as np
 
 from ..._errors import InputError, option
 from ..._kernels.site_kinds import CLOSABLE, FIXED, kinds_of
-from ..._model.capacity import Capacity
 from ..._model.count import Count
 from ..._model.domains import Anywhere, Candidates
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
+from ..._model.rules import Capacity
 from ..._model.sites import SiteTable
 from ..._model.solution import Solution
 from .relaxation import Openings, Relaxation
@@ -21,7 +21,7 @@ _NO_REAL_LIMIT = 1e6
 _LEEWAY = 1e-9
 
 
-def has_free_sites(problem: Problem) -> bool:
+def has_free_sites(problem: Formulation) -> bool:
     return problem.domain.candidates is None and 0 not in (
         problem.n_new,
         problem.most_new,
@@ -29,12 +29,12 @@ def has_free_sites(problem: Problem) -> bool:
     )
 
 
-def fits_in_space(problem: Problem) -> bool:
+def fits_in_space(problem: Formulation) -> bool:
     """Whether boxes and cells can be used."""
     return not problem.metric.is_discrete and problem.metric.n_columns <= MOST_DIMENSIONS
 
 
-def require_provable(problem: Problem) -> None:
+def require_provable(problem: Formulation) -> None:
     """Refuse a problem that cannot be bounded, before any point is read."""
     if has_free_sites(problem) and not fits_in_space(problem):
         raise InputError(
@@ -44,7 +44,7 @@ def require_provable(problem: Problem) -> None:
         )
 
 
-def relaxed(problem: Problem, n_centers: int) -> Relaxation:
+def relaxed(problem: Formulation, n_centers: int) -> Relaxation:
     """Opening costs and limits. `n_centers` is the answer's count, which holds if no cost chose it."""
     free, sites, n_open = has_free_sites(problem), problem.sites, n_centers - problem.n_fixed
     ids = np.append(np.arange(len(sites)), np.full(int(free), -1))
@@ -70,7 +70,7 @@ def counting(relaxation: Relaxation, radius: float, cover: float, weight: float)
     return Relaxation(sites, relaxation.free, 0, math.inf, most_new, radius=radius, spare=spare)
 
 
-def same_size_problem(given: Problem) -> Problem:
+def same_size_problem(given: Formulation) -> Formulation:
     """As many centres as the fixed ones, at no cost and with their greatest capacity, placed anew."""
     k, none, domain = given.n_fixed, given.fixed.take(np.arange(0)), given.domain
     capacity = given.capacity and Capacity(float(given.fixed.capacity.max()))
@@ -87,7 +87,7 @@ def of_same_size(given: Solution) -> Solution:
     return replace(given, problem=problem, ids=ids)
 
 
-def ignored_limits(problem: Problem) -> list[str]:
+def ignored_limits(problem: Formulation) -> list[str]:
     """The arguments that the relaxation leaves out."""
     least_load = problem.sites.min_load.any() or (
         problem.capacity is not None and problem.capacity.min_load > 0

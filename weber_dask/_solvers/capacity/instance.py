@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..._arrays import Floats, Indices, Labels
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._summaries.capacity.points import LoadedPoints
 from .allocation import allocate
 from .plan import Plan
@@ -18,7 +18,7 @@ _NEAR_SITES = 6
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    problem: Problem
+    problem: Formulation
     terms: Terms
     points: LoadedPoints
     places: Floats

@@ -8,7 +8,7 @@ from ..._arrays import Floats
 from ..._errors import InputError, option
 from ..._kernels.capacity.packing import ROUNDING
 from ..._kernels.site_kinds import CLOSABLE, NEW
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._phrases import counted
 from ..._summaries.capacity.loads import LoadTotals
 from .terms import FREE, Terms
@@ -21,7 +21,7 @@ def _amount(value: float) -> str:
     return f"{value:,.10g}" if abs(value) < 1e9 else f"{value:,.0f}"
 
 
-def _best_totals(problem: Problem, terms: Terms, values: Floats, sign: int) -> Floats:
+def _best_totals(problem: Formulation, terms: Terms, values: Floats, sign: int) -> Floats:
     """Entry j is the greatest (sign 1) or least total of `values` over the fixed sites and j others."""
     kinds, most_new = terms.kinds[:FREE], min(terms.most_new, _MOST_COUNTED)
     new = (
@@ -33,19 +33,19 @@ def _best_totals(problem: Problem, terms: Terms, values: Floats, sign: int) -> F
     return np.cumsum(np.append(values[: problem.n_fixed].sum(), -sign * np.sort(-sign * optional)))
 
 
-def fewest_with_room(problem: Problem, terms: Terms, load: float) -> int | None:
+def fewest_with_room(problem: Formulation, terms: Terms, load: float) -> int | None:
     """The least number of centres that have room for the load; None if no number has."""
     enough = np.flatnonzero(_best_totals(problem, terms, terms.upper, 1) >= load * (1 - ROUNDING))
     return max(problem.n_fixed + int(enough[0]), 1) if len(enough) else None
 
 
-def most_with_load(problem: Problem, terms: Terms, load: float) -> int:
+def most_with_load(problem: Formulation, terms: Terms, load: float) -> int:
     """The most centres to which the load can give their least; fewer than the fixed ones if none can."""
     duties = _best_totals(problem, terms, np.where(terms.lower > terms.upper, np.inf, terms.lower), -1)
     return problem.n_fixed + int(np.count_nonzero(duties <= load * (1 + ROUNDING))) - 1
 
 
-def require_possible(problem: Problem, terms: Terms, loads: LoadTotals) -> None:
+def require_possible(problem: Formulation, terms: Terms, loads: LoadTotals) -> None:
     """Refuse what the totals alone rule out."""
     if problem.objective.max_cost == math.inf:
         _require_room(problem, terms, loads)
@@ -53,12 +53,12 @@ def require_possible(problem: Problem, terms: Terms, loads: LoadTotals) -> None:
     _require_load(problem, terms, loads)
 
 
-def _stated_capacities(problem: Problem) -> Floats:
+def _stated_capacities(problem: Formulation) -> Floats:
     """As they were given, and not rounded down to whole points."""
     return problem.attribute("capacity", np.append(np.arange(len(problem.sites)), FREE))
 
 
-def _require_room(problem: Problem, terms: Terms, loads: LoadTotals) -> None:
+def _require_room(problem: Formulation, terms: Terms, loads: LoadTotals) -> None:
     least = fewest_with_room(problem, terms, loads.total)
     if least is not None and least <= terms.most:
         return
@@ -88,7 +88,7 @@ def _require_room(problem: Problem, terms: Terms, loads: LoadTotals) -> None:
     )
 
 
-def _require_a_large_site(problem: Problem, terms: Terms, loads: LoadTotals) -> None:
+def _require_a_large_site(problem: Formulation, terms: Terms, loads: LoadTotals) -> None:
     usable = terms.kinds < NEW
     if terms.most == problem.n_fixed:
         usable[problem.n_fixed :] = False
@@ -105,7 +105,7 @@ def _require_a_large_site(problem: Problem, terms: Terms, loads: LoadTotals) -> 
         )
 
 
-def _require_load(problem: Problem, terms: Terms, loads: LoadTotals) -> None:
+def _require_load(problem: Formulation, terms: Terms, loads: LoadTotals) -> None:
     most = most_with_load(problem, terms, loads.total)
     if most >= terms.fewest:
         return
@@ -126,7 +126,7 @@ def _require_load(problem: Problem, terms: Terms, loads: LoadTotals) -> None:
     )
 
 
-def no_plan(problem: Problem, terms: Terms, breach: float, *, proved: bool) -> InputError:
+def no_plan(problem: Formulation, terms: Terms, breach: float, *, proved: bool) -> InputError:
     """The error for a search that ended with `breach` of the load beyond the limits."""
     ways = [f"let sites share points with {option('split', True)}"] * terms.whole
     ways += [f"raise {option('capacity')}"] * bool((terms.upper < np.inf).any())

@@ -6,13 +6,15 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._blocks import complete
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..sampling.sample import Sample, distinct
 from ..solver import Task
 from .instance import Instance
 
 
-def unlimited_centers(task: Task, problem: Problem, sample: Sample, effort: float) -> tuple[Floats, Indices]:
+def unlimited_centers(
+    task: Task, problem: Formulation, sample: Sample, effort: float
+) -> tuple[Floats, Indices]:
     """The centres and ids for a sample. Closable sites and `max_new` are left out too."""
     nothing, count = problem.closable.take(np.empty(0, np.int64)), replace(problem.count, max_new=None)
     relaxed = replace(problem, capacity=None, closable=nothing, count=count)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._blocks import Block, Passes
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._progress import announce
 from ..._summaries.assignment import Assignment
 from ..._summaries.capacity.loads import loads_of
@@ -40,7 +40,7 @@ class ByNeed:
         return need
 
 
-def rough_instance(problem: Problem, terms: Terms, rough: Sample, load: float) -> Instance:
+def rough_instance(problem: Formulation, terms: Terms, rough: Sample, load: float) -> Instance:
     """The first pass's sample, with its loads scaled to the true total."""
     loads = rough.loads if rough.loads.any() else rough.weights
     own = problem.metric.embed(rough.points), rough.weights, loads * (load / loads.sum())
@@ -54,7 +54,7 @@ def coarse(instance: Instance, seed: int) -> Instance:
 
 
 def drawn_instance(
-    problem: Problem, terms: Terms, need: ByNeed, size: int, slight: float, seed: int
+    problem: Formulation, terms: Terms, need: ByNeed, size: int, slight: float, seed: int
 ) -> Passes[Instance]:
     """The `size` rows of highest priority, or all of them."""
     announce("Drawing a sample")

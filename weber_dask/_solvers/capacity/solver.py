@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._arrays import Indices
 from ..._blocks import Passes
+from ..._model.formulation import Formulation
 from ..._model.objectives.coverage import LEAN
-from ..._model.problem import Problem
 from ..._summaries.assignment import Assignment
 from ..._summaries.capacity.loads import LoadTotals, MeasureLoads
 from ..._summaries.statistics import Measure
@@ -27,7 +27,7 @@ _SLIGHT = 1e-9
 
 
 class CapacitySolver(Solver):
-    def takes(self, problem: Problem, options: Options) -> bool:
+    def takes(self, problem: Formulation, options: Options) -> bool:
         mixes = problem.domain.candidates is None and len(problem.closable) > 0
         is_total = problem.objective.name == "total" and problem.objective.cover is None
         return is_total and (problem.capacity is not None or mixes)
@@ -63,7 +63,7 @@ class CapacitySolver(Solver):
         return [_final(problem, state) for problem, state in zip(problems, best, strict=True)]
 
 
-def range_of_k(task: Task, problem: Problem) -> Passes[tuple[int, int, float]]:
+def range_of_k(task: Task, problem: Formulation) -> Passes[tuple[int, int, float]]:
     """The fewest and most centres that the loads allow, and about the highest cost of a unit of weight."""
     [loads] = yield [MeasureLoads()]
     require_possible(problem, terms := Terms.of(problem, loads), loads)
@@ -74,12 +74,12 @@ def range_of_k(task: Task, problem: Problem) -> Passes[tuple[int, int, float]]:
     return min(max(terms.fewest, roomy or 0), most), most, unit_cost
 
 
-def may_open_together(problem: Problem, ids: Indices) -> bool:
+def may_open_together(problem: Formulation, ids: Indices) -> bool:
     """Whether these centres keep the limits on their number. Loads play no part."""
     return Terms.of(problem, LoadTotals(0.0, 0.0, 0, 0.0, None)).allows(ids)
 
 
-def _terms(task: Task, problem: Problem, loads: LoadTotals) -> Terms:
+def _terms(task: Task, problem: Formulation, loads: LoadTotals) -> Terms:
     """The problem's terms, once the totals have not ruled it out."""
     terms = Terms.of(problem, loads)
     require_possible(problem, terms, loads)
@@ -96,7 +96,7 @@ def _terms(task: Task, problem: Problem, loads: LoadTotals) -> Terms:
     return replace(terms, fewest=fewest, opening=terms.opening + dear)
 
 
-def _final(problem: Problem, state: State) -> State:
+def _final(problem: Formulation, state: State) -> State:
     """With the allocation as its only memory, or with none if points go to their nearest centres."""
     allocation = {name: value for name, value in state.memory.items() if name != "value"}
     return state.but(memory={} if problem.capacity is None else allocation)

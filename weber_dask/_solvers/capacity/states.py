@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._arrays import Floats
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._summaries.capacity.priced import UNSERVED, PricedAssignment, PriceRule
 from ..state import History, State, ids_of
 from .instance import Instance
@@ -30,13 +30,13 @@ def held_plan(instance: Instance, state: State) -> Plan:
     return instance.plan(state.centers, ids_of(state), state.memory["prices"], labels)
 
 
-def ruled(problem: Problem, state: State, prices: Floats, rule: PriceRule) -> State:
+def ruled(problem: Formulation, state: State, prices: Floats, rule: PriceRule) -> State:
     """With the arrays of a `PricedAssignment` as its only memory."""
     assignment = PricedAssignment(problem.metric, state.centers, problem.objective, prices, rule)
     return state.but(memory=assignment.allocation)
 
 
-def in_order(problem: Problem, plan: Plan) -> Plan:
+def in_order(problem: Formulation, plan: Plan) -> Plan:
     """The same plan with its centres as results have them: by id, and the free ones last."""
     order = np.argsort(np.where(plan.ids == FREE, len(problem.sites), plan.ids), kind="stable")
     flows, relabelled = plan.allocation.flows, np.append(np.argsort(order), UNSERVED).astype(np.int32)

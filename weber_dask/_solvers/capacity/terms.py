@@ -9,8 +9,8 @@ import numpy as np
 from ..._arrays import Floats, Indices
 from ..._kernels.capacity.packing import ROUNDING
 from ..._kernels.site_kinds import NEW, kinds_of
-from ..._model.capacity import Capacity
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
+from ..._model.rules import Capacity
 from ..._summaries.capacity.loads import LoadTotals
 
 FREE = -1
@@ -52,7 +52,7 @@ class Terms:
     """Whether each point must go to one centre."""
 
     @classmethod
-    def of(cls, problem: Problem, loads: LoadTotals) -> Self:
+    def of(cls, problem: Formulation, loads: LoadTotals) -> Self:
         ids, count, free = (
             np.append(np.arange(len(problem.sites)), FREE),
             problem.count,

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._arrays import Floats, Labels
 from ..._metrics.sphere import Sphere
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..sampling.sample import Sample
 
 # Cutting featureless data into cells gains a few per cent of the labels' entropy, from their shape alone.
@@ -28,7 +28,7 @@ class Lengths(NamedTuple):
 
 
 class Criterion:
-    def __init__(self, problem: Problem, sample: Sample) -> None:
+    def __init__(self, problem: Formulation, sample: Sample) -> None:
         self.problem, self.points = problem, problem.metric.embed(sample.points)
         shares = sample.weights / sample.weights.sum()
         # Very uneven weights make a few rows stand for most of the data. Kish's formula says how few.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._errors import option
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._progress import advance, announce
 from ..annealing import Budget, search
 from ..sampling.sample import Sample
@@ -25,14 +25,14 @@ _CHANCE_NATS = 12.0  # A few scattered places can look this much like clusters b
 _MANY_REPEATS, _MOST_EVEN_PLACES = 5, 16
 
 
-def rows_for_natural_k(problem: Problem) -> int:
+def rows_for_natural_k(problem: Formulation) -> int:
     """How many rows to choose k on: 40 for each centre allowed, or fewer if distances are slow to take."""
     most = max(problem.most_new or 0, 200)
     return int(np.clip(_WORK / (most**2 * problem.metric.cost), 8 * most, 40 * most))
 
 
 def natural_centers(
-    problem: Problem, sample: Sample, start: Floats | None, searching: bool, seed: int
+    problem: Formulation, sample: Sample, start: Floats | None, searching: bool, seed: int
 ) -> Floats:
     """Embedded new centres, as many as the sample has clusters. `start` is the set to close them from."""
     announce("Choosing the number of clusters")
@@ -65,7 +65,7 @@ def natural_centers(
 
 
 def _closing_path(
-    problem: Problem,
+    problem: Formulation,
     searched: SearchSample,
     criterion: Criterion,
     start: Floats | None,
@@ -87,7 +87,7 @@ def _closing_path(
 
 
 def _search_around_best(
-    problem: Problem,
+    problem: Formulation,
     searched: SearchSample,
     criterion: Criterion,
     path: dict[int, Floats],
@@ -123,7 +123,7 @@ def _favourite(lengths: dict[int, Lengths]) -> tuple[int, int]:
     return ks[places.min()], int(places.argmin())
 
 
-def _are_repeated_places(problem: Problem, sample: Sample) -> bool:
+def _are_repeated_places(problem: Formulation, sample: Sample) -> bool:
     """Whether the rows come back again and again to a few places, each of which is then a cluster."""
     repeats = np.quantile(sample.weights, 0.1) * sample.n_rows / sample.weights.sum()
     if len(sample) > (problem.most_new or 0) or repeats < _MANY_REPEATS:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._kernels.covering import CoverCounts
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 
 _UNLIMITED = 2**40
 
@@ -40,7 +40,7 @@ class Rank(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    problem: Problem
+    problem: Formulation
 
     @property
     def name(self) -> str:

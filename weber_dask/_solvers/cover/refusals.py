@@ -1,10 +1,10 @@
 """The error for a required share that no centres were found to cover."""
 
 from ..._errors import InputError, option
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 
 
-def share_missed(problem: Problem, k: int, share: float) -> InputError:
+def share_missed(problem: Formulation, k: int, share: float) -> InputError:
     objective = problem.objective
     # Rounded down, so that it never reads as the share that was asked for.
     percent = min(int(1e6 * share + 1e-6), 999_999) / 1e4

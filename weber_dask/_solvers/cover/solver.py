@@ -2,7 +2,7 @@
 
 from ..._blocks import Passes
 from ..._errors import InputError, option
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..options import Options
 from ..solver import Solver, Task
 from ..state import State
@@ -11,10 +11,10 @@ from .refusals import share_missed
 
 
 class CoverSearch(Solver):
-    def takes(self, problem: Problem, options: Options) -> bool:
+    def takes(self, problem: Formulation, options: Options) -> bool:
         return problem.objective.name == "worst" or (problem.objective.has_goal and problem.capacity is None)
 
-    def check(self, problem: Problem, options: Options) -> None:
+    def check(self, problem: Formulation, options: Options) -> None:
         asked = option("objective", problem.objective.name)
         if problem.capacity is not None:
             raise InputError(

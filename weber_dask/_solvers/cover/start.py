@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._blocks import Passes, complete
-from ..._model.objectives import Total
+from ..._model.objectives import TotalCost
 from ..._progress import announce
 from ..._summaries.statistics import Measure
 from ..sampling.importance import sample_size
@@ -128,7 +128,12 @@ class CoverStart:
     def _relaxed(self, study: Study, count: int | None) -> Placement:
         """The answer on the sample to the same problem for the plain total distance."""
         problem = self.goal.problem
-        plain = replace(problem, objective=Total(problem.objective.outlier_distance))
+        plain = replace(
+            problem,
+            objective=TotalCost(
+                rate=problem.objective.rate, outlier_distance=problem.objective.outlier_distance
+            ),
+        )
         plain = plain if count is None else plain.with_k(count + problem.n_fixed)
         whole = Sample(study.sample.points, study.weights, complete=True)
         effort = self.task.options.effort * (1.0 if self.goal.name == "total" else _EFFORT_FOR_TIES)

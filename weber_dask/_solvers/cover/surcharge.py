@@ -13,7 +13,7 @@ import numpy as np
 from ..._arrays import Floats
 from ..._blocks import Passes
 from ..._errors import InputError
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._model.sites import SiteTable
 from ..._summaries.service import MeasureService
 from ..._summaries.statistics import Measure
@@ -45,7 +45,7 @@ class Attempt(NamedTuple):
         return -1.0 if self.holds else -self.share, self.cost
 
 
-def least_total_for_share(task: Task, problem: Problem) -> Passes[State]:
+def least_total_for_share(task: Task, problem: Formulation) -> Passes[State]:
     search = SurchargeSearch(task, problem)
     best = yield from (search.fewest() if problem.seeks_fewest else search.cheapest())
     if not best.holds:
@@ -56,7 +56,7 @@ def least_total_for_share(task: Task, problem: Problem) -> Passes[State]:
 @dataclass(frozen=True, eq=False)
 class SurchargeSearch:
     task: Task
-    problem: Problem
+    problem: Formulation
 
     def cheapest(self, *known: Attempt) -> Passes[Attempt]:
         """The best plan for a number of centres that is given, or that the costs choose."""
@@ -162,7 +162,7 @@ class SurchargeSearch:
         """The best allocation to the state's centres, if any keeps the limits."""
         problem, ids = self.problem, ids_of(state)
         limits = {name: problem.attribute(name, ids) for name in ("capacity", "min_load", "cost")}
-        given = problem.with_only(SiteTable(state.centers, **limits))  # type: ignore[arg-type]
+        given = problem.with_only(SiteTable(state.centers, limits))
         try:
             found = yield from SurchargeSearch(self.task.aside([], init=None, n_init=1), given).cheapest()
         except InputError:

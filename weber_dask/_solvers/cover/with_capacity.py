@@ -7,7 +7,7 @@ demand more highly, until a required share holds.
 from dataclasses import replace
 
 from ..._blocks import Passes
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._summaries.service import MeasureService
 from ..capacity.solver import CapacitySolver
 from ..options import Options
@@ -20,7 +20,7 @@ _RATES = 2.0, 4.0, 16.0, 256.0, 1e5, 1e10
 
 
 class CoverWithCapacity(CapacitySolver):
-    def takes(self, problem: Problem, options: Options) -> bool:
+    def takes(self, problem: Formulation, options: Options) -> bool:
         objective = problem.objective
         return problem.capacity is not None and objective.name != "worst" and objective.has_goal
 
@@ -41,7 +41,7 @@ class CoverWithCapacity(CapacitySolver):
             states.append(state)
         return states
 
-    def _tried(self, task: Task, problem: Problem) -> Passes[tuple[State, float]]:
+    def _tried(self, task: Task, problem: Formulation) -> Passes[tuple[State, float]]:
         """The answer when no share is required, and the share that it covers."""
         objective = problem.objective
         unbound = replace(problem, objective=replace(objective, cover=None))
@@ -51,7 +51,7 @@ class CoverWithCapacity(CapacitySolver):
         ]
         return state, levels.shares_within[0][1]
 
-    def _fewest(self, task: Task, problem: Problem) -> Passes[tuple[State, float]]:
+    def _fewest(self, task: Task, problem: Formulation) -> Passes[tuple[State, float]]:
         """Bisect on the number of centres, below the number that covers all that can be covered."""
         best, best_share = yield from self._tried(task, problem)
         too_few = problem.n_fixed + problem.fewest_new - 1
@@ -64,9 +64,11 @@ class CoverWithCapacity(CapacitySolver):
                 too_few = k
         return best, best_share
 
-    def _cheapest(self, task: Task, problem: Problem) -> Passes[tuple[State, float]]:
+    def _cheapest(self, task: Task, problem: Formulation) -> Passes[tuple[State, float]]:
         state, share = yield from self._tried(task, problem)
         for factor in _RATES if problem.seeks_cheapest_k or problem.has_site_costs else ():
             if not problem.objective.is_met_by(share):
-                state, share = yield from self._tried(task, replace(problem, rate=factor * problem.rate))
+                state, share = yield from self._tried(
+                    task, replace(problem, objective=replace(problem.objective, rate=factor * problem.rate))
+                )
         return state, share

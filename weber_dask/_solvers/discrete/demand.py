@@ -7,7 +7,7 @@ import numpy as np
 from ..._arrays import Floats
 from ..._blocks import Block, Passes
 from ..._metrics.roads import RoadDistance
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._progress import announce
 from ..._summaries.assignment import Assignment
 from ..._summaries.draws import Draw
@@ -39,7 +39,7 @@ class SearchDemand:
     """About how many centres the largest problem will have."""
 
 
-def gather_demand(task: Task, menu: Menu) -> Passes[tuple[list[Problem], SearchDemand]]:
+def gather_demand(task: Task, menu: Menu) -> Passes[tuple[list[Formulation], SearchDemand]]:
     """The demand, and the problems with the metric that reads it. It takes at most one pass."""
     problems, sample, seed = list(task.problems), task.rough, task.seed()
     metric, rng = problems[-1].metric, np.random.default_rng(seed)

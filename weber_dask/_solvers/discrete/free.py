@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._blocks import Passes
 from ..._model.domains import Anywhere
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._summaries.statistics import Measure
 from ..local_search.solver import LocalSearch
 from ..solver import Task
@@ -58,7 +58,7 @@ def _free_states(task: Task, **options: Any) -> Passes[list[State]]:
     )
 
 
-def _freed(problem: Problem) -> Problem:
+def _freed(problem: Formulation) -> Formulation:
     """With no limit on new sites but the one on all, since closable ones count as new here."""
     most = (
         None if problem.most_new is None or problem.n_new is not None else problem.n_fixed + problem.most_new

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._arrays import Floats, Indices, Mask
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._summaries.assignment import Assignment
 from .lists import SiteCounts
 
@@ -25,7 +25,7 @@ class Menu:
     n_closable: int
 
     @classmethod
-    def of(cls, problem: Problem) -> "Menu":
+    def of(cls, problem: Formulation) -> "Menu":
         sites, first = problem.sites, problem.n_existing
         costs = sites.cost / problem.rate
         # By place, so that the order of the user's rows cannot change an answer. Equals go by cost.
@@ -42,30 +42,30 @@ class Menu:
     def is_new(self) -> Mask:
         return np.arange(len(self)) >= self.n_closable
 
-    def limits(self, problem: Problem) -> SiteCounts:
+    def limits(self, problem: Formulation) -> SiteCounts:
         most_new = len(self) - self.n_closable
         most_new = most_new if problem.count.max_new is None else min(problem.count.max_new, most_new)
         most = min(n for n in (problem.n_new, problem.most_new, self.n_closable + most_new) if n is not None)
         return SiteCounts(min(problem.fewest_new, most) if problem.n_new is None else most, most, most_new)
 
-    def ids_of(self, problem: Problem, chosen: Indices) -> Indices:
+    def ids_of(self, problem: Formulation, chosen: Indices) -> Indices:
         """The ids of all the centres, the fixed ones first."""
         return np.concatenate([np.arange(problem.n_fixed), self.ids[chosen]])
 
-    def entries_of(self, problem: Problem, ids: Indices) -> Indices:
+    def entries_of(self, problem: Formulation, ids: Indices) -> Indices:
         return np.flatnonzero(np.isin(self.ids, ids[problem.n_fixed :]))
 
-    def nearest_entries(self, problem: Problem, centers: Floats) -> Indices:
+    def nearest_entries(self, problem: Formulation, centers: Floats) -> Indices:
         """The entries at these places or, where there is none, nearest to them."""
         metric, embedded = problem.metric, problem.metric.embed_centers(centers)
         if metric.centers_are_points:
             return np.unique(metric.assign(embedded, self.embedded)[0]).astype(np.int64)
         return np.unique(np.abs(self.embedded.T - embedded).argmin(axis=1))
 
-    def assignment(self, problem: Problem, chosen: Indices) -> Assignment:
+    def assignment(self, problem: Formulation, chosen: Indices) -> Assignment:
         return problem.assignment(problem.sites.places[self.ids_of(problem, chosen)])
 
-    def spread(self, problem: Problem, points: Floats, count: int, rng: np.random.Generator) -> Indices:
+    def spread(self, problem: Formulation, points: Floats, count: int, rng: np.random.Generator) -> Indices:
         """About `count` entries: most of them beside embedded `points`, and some that are cheap."""
         some = points[rng.permutation(len(points))[:count]]
         beside = np.unique(problem.metric.assign(some, self.embedded)[0])
@@ -74,7 +74,7 @@ class Menu:
 
     def around(
         self,
-        problem: Problem,
+        problem: Formulation,
         chosen: Indices,
         points: Floats,
         count: int,

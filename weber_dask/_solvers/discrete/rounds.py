@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._blocks import Passes
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._summaries.swaps import ListSites, NearSites
 from .lists import Lists, NeighborLists
 from .menu import Menu
@@ -20,7 +20,7 @@ _MOST_STRETCH, _STRETCH_OF_A_DESCENT, _MOST_GROWTH = 1.5, 1.15, 2.5
 
 @dataclass(frozen=True, eq=False)
 class Rounds:
-    problem: Problem
+    problem: Formulation
     menu: Menu
     n_rows: int
     """How many rows are searched."""

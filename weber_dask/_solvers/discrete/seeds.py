@@ -3,14 +3,14 @@
 import numpy as np
 
 from ..._arrays import Floats, Indices
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from .menu import Menu
 
 _MOST_IDLE_ROUNDS = 3
 
 
 def seed_entries(
-    problem: Problem, menu: Menu, points: Floats, weights: Floats, rng: np.random.Generator
+    problem: Formulation, menu: Menu, points: Floats, weights: Floats, rng: np.random.Generator
 ) -> Indices:
     """Draw embedded points by what they cost, and open their nearest sites, half as many again each time."""
     limits, chosen, n_idle = menu.limits(problem), np.empty(0, np.int64), 0
@@ -31,7 +31,7 @@ def seed_entries(
     return within_limits(problem, menu, chosen, rng)
 
 
-def within_limits(problem: Problem, menu: Menu, wanted: Indices, rng: np.random.Generator) -> Indices:
+def within_limits(problem: Formulation, menu: Menu, wanted: Indices, rng: np.random.Generator) -> Indices:
     """As many of the wanted entries as are allowed, and others at random if they are too few."""
     ranks = rng.random(len(menu))
     ranks[wanted] -= 1

@@ -7,8 +7,8 @@ import numpy as np
 from ..._blocks import Passes
 from ..._errors import InputError, option
 from ..._metrics.discrete import DiscreteMetric
-from ..._model.objectives import Total
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
+from ..._model.objectives import TotalCost
 from ..options import Options
 from ..solver import Solver, Task
 from ..state import State
@@ -20,11 +20,11 @@ from .start import DiscreteStart, penalized_value
 
 
 class DiscreteSearch(Solver):
-    def takes(self, problem: Problem, options: Options) -> bool:
-        plain = isinstance(problem.objective, Total) and problem.objective.cover is None
+    def takes(self, problem: Formulation, options: Options) -> bool:
+        plain = isinstance(problem.objective, TotalCost) and problem.objective.cover is None
         return plain and problem.capacity is None and problem.domain.candidates is not None
 
-    def check(self, problem: Problem, options: Options) -> None:
+    def check(self, problem: Formulation, options: Options) -> None:
         if problem.seeks_natural_k and isinstance(problem.metric, DiscreteMetric):
             raise InputError(
                 "The natural number of clusters is found from coordinates, so it cannot go with "
@@ -70,7 +70,7 @@ def _first_states(task: Task, starts: list[DiscreteStart]) -> Passes[list[State]
     return states
 
 
-def _without_idle(problem: Problem, state: State) -> State:
+def _without_idle(problem: Formulation, state: State) -> State:
     """Leave out new centres that serve nobody, unless their number is given and they are paid for."""
     if state.ids is None or (problem.n_new is not None and problem.site_cost(state.ids) > 0):
         return state

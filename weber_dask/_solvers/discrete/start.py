@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._blocks import Passes, complete
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._progress import announce
 from ..._summaries.reach import FindStranded
 from ..._summaries.statistics import Measure
@@ -35,7 +35,7 @@ _TOL_IF_ALL_ARE_PRICED, _TOL_IF_SEARCHED_WHOLE, _TOL, _MAX_ITER = 1e-11, 5e-6, 3
 _STRANDED_ROWS, _MOST_RESCUES = 2000, 8
 
 
-def penalized_value(problem: Problem, state: State) -> float:
+def penalized_value(problem: Formulation, state: State) -> float:
     """The total distance, plus what the centres cost in its units."""
     ids = problem.identify(state.centers) if state.ids is None else state.ids
     return state.known.objective + problem.site_cost(ids) / problem.rate
@@ -43,7 +43,7 @@ def penalized_value(problem: Problem, state: State) -> float:
 
 @dataclass(frozen=True, eq=False)
 class DiscreteStart:
-    problem: Problem
+    problem: Formulation
     menu: Menu
     demand: SearchDemand
     options: Options

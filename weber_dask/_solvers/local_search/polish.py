@@ -16,7 +16,7 @@ import numpy as np
 from ..._arrays import Floats
 from ..._blocks import Passes
 from ..._kernels.quasi_newton import LENGTH, LOW_SLOPE
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._summaries.groups import Probe
 from ..._summaries.statistics import Measure
 from ..medians import medians
@@ -38,7 +38,7 @@ _ONLY = np.zeros(1, dtype=np.int64)
 
 @dataclass(frozen=True)
 class Polish:
-    problem: Problem
+    problem: Formulation
     sample: Sample
     """It suggests the smoothing μ, new places for empty centres, and changes."""
     searched: Callable[[], SearchSample]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._blocks import Passes
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._summaries.groups import Change, PriceChanges, sort_by_label
 from ..sampling.sample import Sample
 from ..sampling.search_sample import SearchSample, centers_of
@@ -20,7 +20,7 @@ _NEIGHBORS = 4
 
 
 def revised(
-    problem: Problem, sample: Sample, state: State, changes: list[Change]
+    problem: Formulation, sample: Sample, state: State, changes: list[Change]
 ) -> Passes[tuple[Floats | None, Floats | None, float]]:
     """The centres after the changes that pay and are far apart, or None if no change pays.
 
@@ -54,7 +54,7 @@ def applied(centers: Floats, changes: Sequence[Change]) -> Floats:
 
 
 def proposals(
-    problem: Problem,
+    problem: Formulation,
     sample: Sample,
     searched: SearchSample,
     centers: Floats,
@@ -115,7 +115,7 @@ def _openings(
             yield (label,) * len(center), own.improved(start, rng)[0]
 
 
-def _apart(problem: Problem, centers: Floats, changes: list[Change]) -> list[int]:
+def _apart(problem: Formulation, centers: Floats, changes: list[Change]) -> list[int]:
     """Take changes in order, but none that closes a centre on which another relies, or breaks a cap."""
     metric, taken, k = problem.metric, [], len(centers) - problem.n_fixed
     embedded, closed, relied_on = metric.embed(centers), set[int](), set[int]()

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..._blocks import Passes, complete
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..loop import stepping
 from ..options import Options
 from ..sampling.importance import samples_for, sensitive_sample
@@ -14,7 +14,7 @@ from .start import Start
 
 
 class LocalSearch(Solver):
-    def takes(self, problem: Problem, options: Options) -> bool:
+    def takes(self, problem: Formulation, options: Options) -> bool:
         return not problem.extras
 
     def solve(self, task: Task) -> Passes[list[State]]:

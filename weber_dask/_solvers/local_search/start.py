@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._blocks import Passes
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._progress import announce
 from ..annealing import Budget, search
 from ..choose_k.natural import natural_centers, rows_for_natural_k
@@ -42,7 +42,7 @@ _MAX_ITER = 1000
 class Start:
     """One start. Its `problem` has the metric in its `rounded` form."""
 
-    problem: Problem
+    problem: Formulation
     sample: Sample
     seed: int
     effort: float = 1.0

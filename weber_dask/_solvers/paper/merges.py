@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._blocks import Passes
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._summaries.groups import Change, PriceChanges
 from ..._summaries.statistics import Measure
 from ..medians import medians
@@ -20,7 +20,7 @@ from ..state import State
 _TOL = 1e-6
 
 
-def merged(problem: Problem, state: State, quantile: float, mu: float) -> Passes[tuple[State, int]]:
+def merged(problem: Formulation, state: State, quantile: float, mu: float) -> Passes[tuple[State, int]]:
     """Merge the closest pair that does not raise f + λk, again and again. Gives the number of merges too."""
     limit, count = None, 0
     while len(state.centers) - problem.n_fixed > 1:
@@ -51,7 +51,7 @@ def _pairs(first: int, k: int) -> Indices:
     return np.column_stack(np.triu_indices(k - first, 1)) + first
 
 
-def _gaps(problem: Problem, embedded: Floats) -> tuple[Indices, Floats]:
+def _gaps(problem: Formulation, embedded: Floats) -> tuple[Indices, Floats]:
     """Every pair of new centres, and their Euclidean distance; on the sphere, half their angle."""
     pairs = _pairs(problem.n_fixed, len(embedded))
     ends = embedded.take(pairs.T, 0)
@@ -73,7 +73,7 @@ def _quantile(values: Floats, share: float) -> float:
     return float(around[0] + (around[-1] - around[0]) * (place % 1))
 
 
-def _none_can_pass(problem: Problem, state: State, embedded: Floats, members: Floats) -> bool:
+def _none_can_pass(problem: Formulation, state: State, embedded: Floats, members: Floats) -> bool:
     """Whether the last pricing still rules out every merge.
 
     A pair with the same points has the same median. And if no centre has moved more than δ, no point's
@@ -89,7 +89,7 @@ def _none_can_pass(problem: Problem, state: State, embedded: Floats, members: Fl
     return bool(min(memory["margins"].tolist()) > 2 * state.known.total_weight * drift)
 
 
-def _priced(problem: Problem, state: State, pairs: Indices, members: Floats) -> Passes[State]:
+def _priced(problem: Formulation, state: State, pairs: Indices, members: Floats) -> Passes[State]:
     """Remember each pair's median, and by how much merging into it would raise f + λk."""
     metric, statistics, assignment = problem.metric, state.known, problem.assignment(state.centers)
     last = state.memory["members"].tolist() if "members" in state.memory else []

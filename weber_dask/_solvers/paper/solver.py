@@ -2,7 +2,7 @@
 
 from ..._blocks import Passes
 from ..._errors import InputError, option
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._progress import announce
 from ..options import Options
 from ..solver import Solver, Task
@@ -13,10 +13,10 @@ _TOL, _MAX_ITER, _FIRST_K = 1e-6, 10_000, 20
 
 
 class PaperMethod(Solver):
-    def takes(self, problem: Problem, options: Options) -> bool:
+    def takes(self, problem: Formulation, options: Options) -> bool:
         return options.solver == "paper" or isinstance(options.solver, PaperSolver)
 
-    def check(self, problem: Problem, options: Options) -> None:
+    def check(self, problem: Formulation, options: Options) -> None:
         paper = option("solver", "paper")
         if problem.extras:
             raise InputError(f"{paper} cannot go with {problem.extras[0]}.", parameter="solver")
@@ -28,7 +28,7 @@ class PaperMethod(Solver):
     def settings(self, options: Options) -> PaperSolver:
         return options.solver if isinstance(options.solver, PaperSolver) else PaperSolver()
 
-    def n_starting(self, problem: Problem, options: Options) -> int:
+    def n_starting(self, problem: Formulation, options: Options) -> int:
         if (given := super().n_starting(problem, options)) is not None:
             return given
         if problem.most_new is not None:

@@ -10,7 +10,7 @@ import numpy as np
 from ..._arrays import Floats
 from ..._blocks import Passes
 from ..._errors import InputError
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._summaries.statistics import Measure
 from ..sampling.sample import Sample
 from ..state import State
@@ -81,7 +81,7 @@ class PaperRun:
     """One start of the paper's method. `memory["level"]` is the place of the current μ in the settings."""
 
     settings: PaperSolver
-    problem: Problem
+    problem: Formulation
     total_weight: float
     tol: float
     max_iter: int

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._arrays import Floats
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..sampling.sample import Sample
 
 _SPREAD, _SPREAD_FOR_A_CENTER = 300, 10
@@ -13,7 +13,7 @@ _RING = np.concatenate(
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
-def spread_offers(problem: Problem, sample: Sample, free: Floats, seed: int) -> Floats:
+def spread_offers(problem: Formulation, sample: Sample, free: Floats, seed: int) -> Floats:
     """Allowed places near a draw of the points, and at rising distances around the free answer's centres."""
     count, rng = _SPREAD + _SPREAD_FOR_A_CENTER * len(free), np.random.default_rng(seed)
     drawn = sample.points[np.argsort(rng.exponential(size=len(sample)) / sample.weights)[:count]]
@@ -28,7 +28,7 @@ def spread_offers(problem: Problem, sample: Sample, free: Floats, seed: int) -> 
     return problem.project(np.concatenate([free, drawn, *rings]))
 
 
-def close_offers(problem: Problem, sample: Sample, centers: Floats, radii: Floats, turn: int) -> Floats:
+def close_offers(problem: Formulation, sample: Sample, centers: Floats, radii: Floats, turn: int) -> Floats:
     """For each centre a row of places: itself, a point close by, and two rings."""
     # Optima often lie on a point, but finding the nearest takes as long as all the rest of a round.
     beside = sample.points[problem.metric.nearest(centers, sample.points)[0]] if turn % 8 == 7 else centers
@@ -37,7 +37,7 @@ def close_offers(problem: Problem, sample: Sample, centers: Floats, radii: Float
     return problem.project(offers.reshape(-1, 2)).reshape(offers.shape)
 
 
-def cluster_widths(problem: Problem, sample: Sample, centers: Floats, among: Floats) -> Floats:
+def cluster_widths(problem: Formulation, sample: Sample, centers: Floats, among: Floats) -> Floats:
     """For each of some of the centres `among`, the median offset of its points, in the coordinates' units."""
     labels = problem.metric.nearest(sample.points, among)[0]
     offsets = _lengths(problem, sample.points - among[labels])
@@ -45,13 +45,13 @@ def cluster_widths(problem: Problem, sample: Sample, centers: Floats, among: Flo
     return np.array([np.median(lengths) if lengths.any() else offsets.mean() for lengths in own])
 
 
-def _lengths(problem: Problem, offsets: Floats) -> Floats:
+def _lengths(problem: Formulation, offsets: Floats) -> Floats:
     north, east = offsets.T
     lengths: Floats = np.hypot(north, (east + 180) % 360 - 180 if problem.metric.is_spherical else east)
     return lengths
 
 
-def _rings(problem: Problem, centers: Floats, radii: Floats, turn: int) -> Floats:
+def _rings(problem: Formulation, centers: Floats, radii: Floats, turn: int) -> Floats:
     """Each `turn` has other directions, so that in the end one leads along any narrow valley of the cost."""
     steps = (_RING * np.exp(1j * _GOLDEN_ANGLE * turn)).view(float).reshape(-1, 2)
     offsets = radii[:, None, None] * steps

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._arrays import Floats, Indices, Labels
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._summaries.groups import sort_by_label
 from ..sampling.sample import Sample
 from .offers import close_offers, cluster_widths
@@ -14,7 +14,7 @@ _WIDEST, _SHRINK, _GROW, _MOST_ROUNDS = 0.2, 0.4, 1.6, 80
 
 
 def slid(
-    problem: Problem, sample: Sample, centers: Floats, movable: Indices, labels: Labels | None = None
+    problem: Formulation, sample: Sample, centers: Floats, movable: Indices, labels: Labels | None = None
 ) -> Floats:
     """The centres after rounds in which each movable one goes to the best place close by for its points.
 
@@ -41,7 +41,7 @@ def slid(
     return centers
 
 
-def _reach(problem: Problem, distances: Floats, weights: Floats) -> float:
+def _reach(problem: Formulation, distances: Floats, weights: Floats) -> float:
     """The distance within which a move must keep as much weight as there is now."""
     objective = problem.objective
     if objective.name == "worst" and objective.cover is not None:
@@ -49,7 +49,7 @@ def _reach(problem: Problem, distances: Floats, weights: Floats) -> float:
     return objective.radius if objective.has_goal and objective.radius is not None else np.inf
 
 
-def _covers_enough(problem: Problem, distances: Floats, weights: Floats) -> bool:
+def _covers_enough(problem: Formulation, distances: Floats, weights: Floats) -> bool:
     """Whether a required share holds, so that to cover more is worth no distance."""
     objective = problem.objective
     if objective.name != "total" or objective.radius is None:
@@ -57,7 +57,7 @@ def _covers_enough(problem: Problem, distances: Floats, weights: Floats) -> bool
     return bool(weights[distances > objective.radius].sum() <= objective.allowance(weights.sum()))
 
 
-def _best(problem: Problem, table: Floats, weights: Floats, reach: float, *, enough: bool) -> int:
+def _best(problem: Formulation, table: Floats, weights: Floats, reach: float, *, enough: bool) -> int:
     """The best column of a table of distances from points to places. Ties go to the first."""
     objective = problem.objective
     totals = np.einsum("i,ij->j", weights, np.minimum(table, objective.outlier_distance or np.inf))

@@ -14,8 +14,8 @@ import numpy as np
 from ..._arrays import Floats
 from ..._blocks import Block, Passes, complete
 from ..._errors import InputError
-from ..._model.domains import Anywhere, Candidates, Region
-from ..._model.problem import Problem
+from ..._model.domains import Anywhere, Candidates, InRegion
+from ..._model.formulation import Formulation
 from ..._model.score import scored
 from ..._model.sites import SiteTable
 from ..._progress import announce
@@ -40,14 +40,14 @@ _LAST_RADII = (0.003, 0.03)
 
 
 class RegionSearch(Solver):
-    def __init__(self, others: Callable[[Problem, Options], Solver]) -> None:
+    def __init__(self, others: Callable[[Formulation, Options], Solver]) -> None:
         self._others = others
         """Gives the solver of a problem, leaving this one out."""
 
-    def takes(self, problem: Problem, options: Options) -> bool:
-        return isinstance(problem.domain, Region)
+    def takes(self, problem: Formulation, options: Options) -> bool:
+        return isinstance(problem.domain, InRegion)
 
-    def check(self, problem: Problem, options: Options) -> None:
+    def check(self, problem: Formulation, options: Options) -> None:
         self._others(replace(problem, domain=Anywhere()), options)
 
     def solve(self, task: Task) -> Passes[list[State]]:
@@ -61,14 +61,14 @@ class _RegionFit:
     """One problem. Its stages are "free" and then, if need be, "bound"."""
 
     task: Task
-    others: Callable[[Problem, Options], Solver]
+    others: Callable[[Formulation, Options], Solver]
 
     @property
-    def problem(self) -> Problem:
+    def problem(self) -> Formulation:
         return self.task.problems[0]
 
     @property
-    def _anywhere(self) -> Problem:
+    def _anywhere(self) -> Formulation:
         return replace(self.problem, domain=Anywhere())
 
     def step(self, state: State) -> Passes[State]:
@@ -174,7 +174,7 @@ class _RegionFit:
             labels = plan.label(Block(0, sample.points, sample.weights, loads=sample.loads))
         return state.but(centers=slid(problem, sample, centers, movable, labels))
 
-    def _offering(self, places: Floats, free: State) -> Problem:
+    def _offering(self, places: Floats, free: State) -> Formulation:
         """The problem with these places as its candidates, each like a freely placed centre."""
         problem, places = self.problem, np.unique(places, axis=0)
         like_free = {
@@ -185,7 +185,7 @@ class _RegionFit:
             problem = problem.with_k(len(free.centers))
         if problem.n_new is not None and problem.n_new > len(places) + len(problem.closable):
             problem = problem.with_k(problem.n_existing + len(places))
-        return replace(problem, domain=Candidates(SiteTable(places, **like_free)))  # type: ignore[arg-type]
+        return replace(problem, domain=Candidates(SiteTable(places, like_free)))
 
     def _init(self, state: State) -> Floats | None:
         """The state's centres but for the fixed ones, as a start among the offers."""
@@ -195,7 +195,7 @@ class _RegionFit:
         )
         return centers if len(centers) and self.problem.n_new in (None, len(centers)) else None
 
-    def _solved(self, task: Task, problem: Problem) -> Passes[State]:
+    def _solved(self, task: Task, problem: Formulation) -> Passes[State]:
         """The state that another solver ends in, with ids as they are for the region's own problem."""
         [state] = yield from self.others(problem, task.options).solve(task.aside([problem]))
         ids = problem.identify(state.centers) if state.ids is None else state.ids

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._kernels.crowding import savings_at_points
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._threads import on_threads
 from .sample import Sample, spatial_order
 from .search_sample import SearchSample, search_sample
@@ -20,7 +20,7 @@ _WORK, _FEWEST_NEIGHBORS = 3e8, 256
 _ROWS_AT_ONCE = 4096
 
 
-def near_crowds(problem: Problem, sample: Sample) -> Sample:
+def near_crowds(problem: Formulation, sample: Sample) -> Sample:
     """The rows around the densest spots, of which there are several for each centre."""
     searched, reach = search_sample(problem, sample), _REACH * problem.objective.max_cost
     savings = _savings(searched)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._blocks import Block, Passes
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._progress import announce
 from ..._summaries.assignment import Assignment
 from ..._summaries.draws import ByCost, ByShare, Draw, Drawn, by_weight
@@ -71,7 +71,7 @@ class _Guide(NamedTuple):
     """Above 1 if outliers bear most of the cost: by this factor, fewer rows tell where centres belong."""
 
 
-def _guide(problem: Problem, rough: Sample, seed: int) -> _Guide:
+def _guide(problem: Formulation, rough: Sample, seed: int) -> _Guide:
     limit = max(rough.n_rows // 4, 1)
     wanted = problem.n_new
     if wanted is None:
@@ -98,13 +98,13 @@ def _guide(problem: Problem, rough: Sample, seed: int) -> _Guide:
     return _Guide(share, ByCost(assignment), total_share, cost, scarcity)
 
 
-def _guide_within(problem: Problem, sample: Sample, n_rows: int, seed: int) -> _Guide:
+def _guide_within(problem: Formulation, sample: Sample, n_rows: int, seed: int) -> _Guide:
     [drawn] = sample.reduce([Draw(by_weight, n_rows, seed)])
     return _guide(problem, rough_sample(drawn), seed)
 
 
 def sensitive_sample(
-    problem: Problem, n_points: int, rough: Sample, seed: int, *, quick: bool = False
+    problem: Formulation, n_points: int, rough: Sample, seed: int, *, quick: bool = False
 ) -> Passes[Sample]:
     """Sample by weight within each rough cluster, and by weight times distance too, in one pass.
 
@@ -150,7 +150,7 @@ def _union(guide: _Guide, by_share: Drawn, by_cost: Drawn) -> Sample:
     )
 
 
-def where_centers_pay(problem: Problem, sample: Sample, seed: int) -> Sample:
+def where_centers_pay(problem: Formulation, sample: Sample, seed: int) -> Sample:
     """The sample, or if it is mostly outliers, the part of it that is dense enough to be worth searching."""
     if problem.objective.max_cost == np.inf or problem.seeks_natural_k:
         return sample
@@ -158,7 +158,7 @@ def where_centers_pay(problem: Problem, sample: Sample, seed: int) -> Sample:
     return near_crowds(problem, sample) if guide.scarcity > 1 else sample
 
 
-def thinned(problem: Problem, sample: Sample, size: int, seed: int) -> Sample:
+def thinned(problem: Formulation, sample: Sample, size: int, seed: int) -> Sample:
     """About `size` of the sample's rows, taken at even steps of importance along a k-d tree's leaves.
 
     Neighbouring rows then stand in for each other, which is far less noisy than drawing them independently.
@@ -175,7 +175,7 @@ def thinned(problem: Problem, sample: Sample, size: int, seed: int) -> Sample:
     return sample.part(rows, chances[rows])
 
 
-def samples_for(problems: Sequence[Problem], sample: Sample, seed: int) -> list[Sample]:
+def samples_for(problems: Sequence[Formulation], sample: Sample, seed: int) -> list[Sample]:
     """A sample for each of a rising run of k, of about the size that a fit for that k alone would draw."""
     samples = [sample]
     for problem in reversed(problems[:-1]):

@@ -8,7 +8,7 @@ from ..._arrays import Floats, Indices, Labels, Mask
 from ..._kernels.relocation import MOST_NARROW_DIMENSIONS, UNIFORMS_PER_TRIAL, relocate
 from ..._kernels.traversal import CURVATURE, GRADIENT, add_up, read_only
 from ..._metrics.metric import Metric
-from ..._model.problem import Problem
+from ..._model.formulation import Formulation
 from ..._threads import on_threads, thread_count
 from .sample import Sample
 
@@ -105,7 +105,7 @@ class SearchSample:
         return embedded, cost
 
 
-def search_sample(problem: Problem, sample: Sample) -> SearchSample:
+def search_sample(problem: Formulation, sample: Sample) -> SearchSample:
     metric = problem.metric
     points, fixed = metric.embed(sample.points), problem.assignment(problem.fixed.places)
     max_costs = np.minimum(metric.assign(points, fixed.embedded_centers)[1], fixed.max_cost)
@@ -127,7 +127,7 @@ def _floors(metric: Metric, points: Floats, chances: Floats, max_costs: Floats) 
     return floors
 
 
-def centers_of(problem: Problem, sample: Sample, embedded: Floats) -> Floats:
+def centers_of(problem: Formulation, sample: Sample, embedded: Floats) -> Floats:
     """The allowed places of embedded centres. One that is on a point gets that point's very digits."""
     metric = problem.metric
     nearest, gaps = metric.assign(embedded, metric.embed(sample.points))

@@ -11,9 +11,28 @@ from ..._summaries.statistics import Statistics
 from .objective import Objective
 
 
-@dataclass(frozen=True)
-class Total(Objective):
-    """An outlier costs as if it lay at the outlier distance."""
+@dataclass(frozen=True, kw_only=True, repr=False)
+class TotalCost(Objective):
+    """The least sum of weight times distance, plus the costs of the sites.
+
+    With listed sites this is the p-median problem, or facility location if the sites have costs. With free
+    sites it is the multi-source Weber problem.
+
+    Parameters
+    ----------
+    rate : float, optional
+        Money for one unit of weight times distance.
+    outlier_distance : float or str, optional
+        A point farther than this from every site costs as if at this distance, and gets no site.
+    radius : float or str, optional
+        The plan reports the share of the weight within this distance.
+
+    Examples
+    --------
+    >>> from weber_dask import TotalCost
+    >>> TotalCost(rate=0.16, outlier_distance="900mi")
+    TotalCost(rate=0.16, outlier_distance='900mi')
+    """
 
     name = "total"
     title = "Total cost"

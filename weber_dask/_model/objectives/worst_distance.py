@@ -1,6 +1,7 @@
 """The greatest distance, or the least distance within which a share of the weight lies."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 from ..._arrays import Floats
 from ..._blocks import Passes
@@ -9,15 +10,32 @@ from ..._summaries.assignment import Assignment
 from ..._summaries.quantile import exact_reach
 from ..._summaries.service import MeasureService, ServiceLevels
 from ..._summaries.statistics import Statistics
-from .objective import Objective
+from .objective import COVER, Objective
 
 
-@dataclass(frozen=True)
-class Worst(Objective):
+@dataclass(frozen=True, kw_only=True, repr=False)
+class WorstDistance(Objective):
+    """The least greatest distance: the p-center problem.
+
+    Parameters
+    ----------
+    cover : float, optional
+        Only the nearest share of the weight counts, such as 0.99.
+
+    Examples
+    --------
+    >>> from weber_dask import WorstDistance
+    >>> WorstDistance(cover=0.99)
+    WorstDistance(cover=0.99)
+    """
+
     name = "worst"
     title = "Worst distance"
 
+    cover: Annotated[float | None, COVER] = None
+
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.outlier_distance is not None:
             raise InputError(
                 f"{option('objective', self.name)} cannot go with {option('outlier_distance')}, which would "

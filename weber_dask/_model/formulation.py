@@ -4,30 +4,33 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arguments import digest
 from .._arrays import Floats, Indices
+from .._digest import digest
 from .._errors import option
 from .._metrics.metric import Metric
 from .._summaries.assignment import Assignment
 from .._summaries.capacity.priced import PricedAssignment
-from .capacity import Capacity
 from .count import Count
 from .distance import Distance
 from .domains import Domain
 from .objectives import Objective
-from .sites import SiteTable, joined
+from .rules import Capacity, RequiredShare, Rule
+from .sites import ATTRIBUTES, SiteTable, joined
 
 MOST_NATURAL_CLUSTERS = 200
+R = TypeVar("R", bound=Rule)
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """Centres are always in the order: fixed, closable ones that are kept, new.
+class Formulation:
+    """A problem with its files read and its units converted: all that solvers and results know of it.
+
+    Centres are always in the order: fixed, closable ones that are kept, new.
 
     A centre's *id* is its row in `sites`, or −1 if it was placed freely.
     """
@@ -44,13 +47,32 @@ class Problem:
     """Existing sites that stay where they are, or close."""
     capacity: Capacity | None = None
     """None if no centre has a limit on its load."""
-    rate: float = 1.0
-    """Money for one unit of the objective."""
+    rules: tuple[Rule, ...] = ()
+    """Those besides the capacity and the region."""
 
     def __post_init__(self) -> None:
         self.count.check(self.n_fixed, len(self.closable))
         if self.count.n_clusters is not None and self.n_new is not None:
             self.domain.check_room(self.count.n_clusters, self.n_new - len(self.closable))
+
+    def rule(self, kind: type[R]) -> R | None:
+        return next((rule for rule in self.rules if isinstance(rule, kind)), None)
+
+    @property
+    def rate(self) -> float:
+        """Money for one unit of the objective."""
+        return self.objective.rate or 1.0
+
+    @property
+    def radius(self) -> float | None:
+        """A point at most this far from its centre is covered."""
+        radius: float | None = self.objective.radius
+        return radius
+
+    @property
+    def cover(self) -> float | None:
+        """The share of the weight that must lie within `radius`."""
+        return None if (required := self.rule(RequiredShare)) is None else required.share
 
     @cached_property
     def sites(self) -> SiteTable:
@@ -180,15 +202,15 @@ class Problem:
         return math.fsum(self.attribute("cost", ids))
 
     def attribute(self, name: str, ids: Indices) -> Floats:
-        """The "capacity", "min_load" or "cost" of each of these centres."""
-        default = (
-            (self.count.penalty or 0.0) if name == "cost" else getattr(self.capacity or Capacity(), name)
-        )
-        values: Floats = np.append(getattr(self.sites, name), default)[ids]
+        """One of the `ATTRIBUTES` for each of these centres."""
+        given = self.objective.settings() | {"cost": self.count.penalty or 0.0}
+        for rule in filter(None, (self.capacity, *self.rules)):
+            given |= rule.settings()
+        values: Floats = np.append(self.sites.column(name), given.get(name, ATTRIBUTES[name]))[ids]
         return values
 
     def to_json(self) -> dict[str, Any]:
-        """The estimator's arguments that state this problem, but for the metric."""
+        """The settings that state this problem, but for the metric."""
         return {
             **self.count.to_json(),
             **self.objective.to_json(),
@@ -198,7 +220,7 @@ class Problem:
             **self.domain.to_json(),
             **({"closable_centers": self.closable.to_json()} if len(self.closable) else {}),
             **({} if self.capacity is None else self.capacity.to_json()),
-            **({} if self.rate == 1 else {"rate": self.rate}),
+            **{name: value for rule in self.rules for name, value in rule.to_json().items()},
         }
 
     def fingerprint(self) -> dict[str, Any]:

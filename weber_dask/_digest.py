@@ -1,0 +1,17 @@
+"""Short texts that stand for arrays in a checkpoint's fingerprint."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+
+def digest(value: Any) -> Any:
+    """A short text that stands for an array in a fingerprint. Other values stand for themselves."""
+    if isinstance(value, Mapping):
+        return {name: digest(part) for name, part in value.items()}
+    if not isinstance(value, np.ndarray):
+        return value
+    checksum = hashlib.sha256(value.astype("<f8").tobytes()).hexdigest()[:16]
+    return f"{len(value)} rows with the digest {checksum}"
