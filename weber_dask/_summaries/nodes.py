@@ -28,3 +28,9 @@ class WeighNodes:
 
     def merge(self, left: Floats, right: Floats) -> Floats:
         return left + right
+
+    def rows(self, sums: Floats) -> tuple[Floats, Floats]:
+        """From the answer, embedded points that stand in for all the others, and their weights."""
+        weights, offsets = sums
+        nodes = np.flatnonzero(weights)
+        return np.column_stack([nodes, offsets[nodes] / weights[nodes]]), weights[nodes]
