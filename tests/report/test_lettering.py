@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from weber_dask._output.report.map_labels import SIDES, Name, lettered, text_width
+from weber_dask._output.report.markers import SIDES, Name, lettered, text_width
 
 
 @pytest.mark.parametrize("width", [320, 700, 1500, 9000])

@@ -7,11 +7,9 @@ from sklearn.metrics.pairwise import haversine_distances
 
 from weber_dask import gauges
 from weber_dask._output.report import drawing
-from weber_dask._output.report.map_plan import map_plan
-from weber_dask._output.report.projections import EARTH_RADIUS, Azimuthal, EqualEarth
-from weber_dask._output.report.sample import MapSample
-from weber_dask._output.report.scene import Scene
-from weber_dask._output.report.space import Space
+from weber_dask._output.report.earth import EARTH_RADIUS, azimuthal, equal_earth
+from weber_dask._output.report.map_plan import MapSample, map_plan
+from weber_dask._output.report.scene import Scene, Space
 
 
 @pytest.fixture
@@ -108,7 +106,7 @@ def test_land_and_sea_are_where_they_belong(scene_of, make_assignment, demand, l
     assert "Natural Earth" in scene.view.caption
 
 
-@pytest.mark.parametrize("projection", [Azimuthal(35, -170), EqualEarth(150)])
+@pytest.mark.parametrize("projection", [azimuthal(35, -170), equal_earth(150)])
 def test_projections_keep_areas_and_can_be_undone(projection):
     places = np.random.default_rng(0).uniform((-70, 100), (70, 179), (200, 2))
     xy = projection.project(places)

@@ -32,6 +32,15 @@ class Diagnostics:
     n_iter: int = 1
     stop_reason: str = "converged"
     history: Sequence[Mapping[str, float]] = ()
+    unsolved: Mapping[int, str] = field(default_factory=dict)
+    """In a sweep, each k that has no plan, and why."""
+
+
+@dataclass(frozen=True)
+class NoPlan:
+    """What stands for the solution of a scenario, or of a step of a sweep, that has none."""
+
+    reason: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +51,7 @@ class Provenance:
     """The names of the coordinates; none for a bare array."""
     crs: str | None = None
     weight_column: str | None = None
+    load_column: str | None = None
     cell_order: tuple[str, ...] | None = None
     """If the points were pairs in one column, the `columns` argument that reads them as they were read."""
     inputs: tuple[str, ...] = ()

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Annotated, Any
 
 from .._credentials import without_credentials
 from .._crs import is_geographic, is_projected
 from .._errors import InputError, option
 from .._model.formulation import Formulation
 from .._model.solution import Provenance, Solution
+from .._options import DISTANCES, FILE, SWITCH, Declared, Option, Section, choice, texts
 from .._progress import announce, hearing_notes, note
 from .._readers.assignments import Verdicts
 from .._readers.input import Input
@@ -15,7 +17,7 @@ from .._summaries.density import Density
 from . import summary
 from .assignment_files import FORMS, assignments_name, write_assignment_files
 from .draft import Draft
-from .exports import Contents, exports_named
+from .exports import EXPORTS, Contents, exports_named
 from .geojson import GEOJSON, centers_geojson
 from .last_pass import last_pass
 from .layouts import BAD_ROWS, LABELS, REPORT
@@ -32,6 +34,45 @@ from .tables import (
     write_flows,
 )
 
+_WITHIN = Option(
+    "within", DISTANCES, Section.OUTPUT, "Report the share of the demand within these distances."
+)
+_ASSIGNMENTS = Option(
+    "assignments",
+    choice(*FORMS),
+    Section.OUTPUT,
+    "How to write the input's rows with their sites. By default, in the input's own form.",
+)
+_EXPORT = Option(
+    "export",
+    texts("KIND,..."),
+    Section.OUTPUT,
+    f"Also write the plan for other programs: {', '.join(EXPORTS)}.",
+)
+_CONFIDENTIAL = Option(
+    "confidential",
+    SWITCH,
+    Section.OUTPUT,
+    "Keep the position of every single point out of the report, now and wherever the result is used later.",
+)
+_BACKGROUND = Option(
+    "background",
+    FILE,
+    Section.OUTPUT,
+    "An OpenStreetMap or GIS file whose streets, water and outlines are drawn under the report's map.",
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Outputs(Declared):
+    """What is wanted besides the files that every result has."""
+
+    within: Annotated[Sequence[float | str], _WITHIN] = ()
+    assignments: Annotated[str | None, _ASSIGNMENTS] = None
+    export: Annotated[Sequence[str], _EXPORT] = ()
+    confidential: Annotated[bool, _CONFIDENTIAL] = False
+    background: Annotated[Any, _BACKGROUND] = None
+
 
 @dataclass(frozen=True)
 class Publication:
@@ -45,6 +86,11 @@ class Publication:
     export: Sequence[str] | str = ()
     confidential: bool = False
     """Whether the report is to hide the positions and names of single points."""
+    outputs: Outputs | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("within", "assignments", "export", "confidential") if self.outputs else ():
+            object.__setattr__(self, name, getattr(self.outputs, name))
 
     def files(self, problem: Formulation) -> list[str]:
         """What `write` makes besides the summary."""

@@ -7,13 +7,12 @@ from functools import partial
 import numpy as np
 
 from ..._arrays import Labels
-from ..report import drawing, svg
-from ..report.document import MOST_ROWS, filled, within_size_limit
-from ..report.map_plan import MapPlan, SiteKind, served
+from ..report import drawing
+from ..report.compose import road_credit
+from ..report.document import MOST_ROWS, Layers, Sheet, filled, within_size_limit
+from ..report.map_plan import MapPlan, MapSample, SiteKind, served
 from ..report.numbers import printable
-from ..report.sample import MapSample
-from ..report.scene import Scene, sample_size
-from ..report.space import Space, road_credit
+from ..report.scene import Scene, Space, sample_size
 from . import wording
 from .comparison import Comparison
 from .scenario import Scenario
@@ -42,7 +41,7 @@ def _render(comparison: Comparison, command: str, detail: float) -> str:
     )
 
 
-def _maps(comparison: Comparison, detail: float, most: int) -> tuple[svg.Sheet | None, list[svg.Layers]]:
+def _maps(comparison: Comparison, detail: float, most: int) -> tuple[Sheet | None, list[Layers]]:
     """There are none if the sites have no coordinates."""
     scenarios, first = comparison.scenarios, comparison.scenarios[0]
     if first.is_matrix or (first.assignment is None and first.centers.shape[1] == 1):
@@ -60,7 +59,7 @@ def _maps(comparison: Comparison, detail: float, most: int) -> tuple[svg.Sheet |
     columns = tuple(printable(str(name)) for name in first.record["columns"][:2])
     scene = Scene(sample, plans, Space(columns, first.provenance.crs, scale, first.unit), detail)
     overlays = [scene.overlay(plan, np.flatnonzero(plan.numbers < most).tolist()) for plan in plans]
-    return svg.Sheet.of(scene), [svg.Layers.of(overlay, scene.view.frame) for overlay in overlays]
+    return Sheet.of(scene), [Layers.of(overlay, scene.view.frame) for overlay in overlays]
 
 
 def _labels(scenario: Scenario, sample: MapSample) -> Labels | None:

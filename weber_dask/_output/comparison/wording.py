@@ -8,8 +8,7 @@ import numpy as np
 from ..._model.proof import percent_at_most
 from ..._phrases import and_joined, counted
 from ..report.columns import Column, Table, numbers, shares
-from ..report.numbers import in_words, percent, printable, rounded
-from ..report.ruler import Ruler
+from ..report.numbers import Ruler, in_words, percent, printable, rounded
 from .comparison import Comparison
 
 _MOST_NAMED = 6

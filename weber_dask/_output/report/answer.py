@@ -8,10 +8,9 @@ from ..._model.proof import proof_sentence
 from ..._model.sites import own_names
 from ..._model.solution import Solution
 from ..._phrases import and_joined, counted
-from .goal import featured_plan, required_share
 from .map_plan import promised_distance
 from .numbers import in_words, percent, printable
-from .wording import Wording
+from .wording import Wording, featured_plan, required_share
 
 _MOST_NAMED = 6
 _FULL = 0.995

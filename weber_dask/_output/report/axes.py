@@ -10,8 +10,7 @@ import numpy as np
 
 from . import drawing
 from .drawing import NOMINAL_WIDTH, Dots, Mark
-from .map_labels import SIDES
-from .markers import SIDE
+from .markers import SIDE, SIDES
 from .scene import Overlay, Scene
 from .views import View
 

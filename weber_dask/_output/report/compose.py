@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +10,15 @@ from ..._arrays import Floats, Indices
 from ..._metrics.matrix import Matrix
 from ..._model.solution import Solution
 from ..._summaries.density import Density
-from .map_plan import MapPlan, map_plan
+from .map_plan import MapPlan, MapSample, map_plan
 from .numbers import printable
-from .sample import MapSample
-from .scene import Scene, sample_size
-from .space import Space
+from .scene import Scene, Space, sample_size
+
+
+def road_credit(description: Any) -> str:
+    """What OpenStreetMap's licence asks of a page, if the metric so described takes its distances from it."""
+    from_osm = isinstance(description, dict) and description.get("type") == "roads" and "mode" in description
+    return "Roads: © OpenStreetMap contributors (ODbL)." * from_osm
 
 
 def composed(

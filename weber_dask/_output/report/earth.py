@@ -1,17 +1,153 @@
-"""Views of latitude and longitude, from one town to the whole world."""
+"""Views of latitude and longitude, from one town to the whole world, with coasts and borders."""
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+import shapely
+from pyproj import Transformer
 
 from ..._arrays import Floats
+from ..._geo import natural_earth
 from . import drawing
 from .drawing import Axis, Frame, Shape
-from .extent import frame_around, subject
 from .numbers import round_below, rounded, to_step
-from .projections import EARTH_RADIUS, Azimuthal, EqualEarth, Window, places_of, unit_vectors, wrapped
-from .views import View
+from .views import View, frame_around, subject
+
+EARTH_RADIUS = 6371.0088
+
+
+class Window(NamedTuple):
+    """The part of the globe that a map may show, in degrees. Its longitudes may run on past the date line."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+
+def wrapped(longitudes: Floats) -> Floats:
+    return (longitudes + 180) % 360 - 180
+
+
+def unit_vectors(places: Floats) -> Floats:
+    latitude, longitude = np.radians(places).T
+    ring = np.cos(latitude)
+    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+
+
+def places_of(vectors: Floats) -> Floats:
+    x, y, z = vectors.T
+    return np.degrees(np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]))
+
+
+class Projection:
+    """One of PROJ's projections of the sphere, between (latitude, longitude) and kilometres on the map."""
+
+    def __init__(self, name: str, latitude: float, longitude: float) -> None:
+        self.latitude, self.longitude = latitude, longitude
+        # With +over, the two edges of a world map stay apart, as longitudes of −180 and 180.
+        self._proj = Transformer.from_pipeline(f"+proj={name} +lat_0={latitude} +R={EARTH_RADIUS} +over")
+
+    def project(self, places: Floats) -> Floats:
+        return self.project_relative(places[:, 0], wrapped(places[:, 1] - self.longitude))
+
+    def project_relative(self, latitudes: Floats, eastward: Floats) -> Floats:
+        """Project longitudes that are counted from the central one."""
+        xy = self._transformed(eastward, latitudes, "FORWARD")
+        # The antipode of an azimuthal map is its whole rim, so PROJ gives it no position.
+        xy[np.isinf(xy).any(axis=1)] = 2 * EARTH_RADIUS, 0
+        return xy
+
+    def locate(self, xy: Floats) -> Floats:
+        """NaN for a position that is no place."""
+        eastward, latitudes = np.nan_to_num(self._transformed(xy[:, 0], xy[:, 1], "INVERSE"), posinf=360).T
+        places = np.column_stack([latitudes, wrapped(eastward + self.longitude)])
+        places[np.abs(eastward) > 180] = np.nan
+        return places
+
+    def _transformed(self, x: Floats, y: Floats, direction: str) -> Floats:
+        # pyproj would take an array of one number for a scalar, so a row is added.
+        return np.column_stack(self._proj.transform(np.append(x, 0), np.append(y, 0), direction=direction))[
+            :-1
+        ]
+
+
+def azimuthal(latitude: float, longitude: float) -> Projection:
+    """Lambert's equal-area projection: true at its centre, and blind to the date line and the poles."""
+    return Projection("laea", latitude, longitude)
+
+
+def equal_earth(longitude: float) -> Projection:
+    """The whole world, cut open opposite the central longitude."""
+    return Projection("eqearth", 0.0, longitude)
+
+
+CREDIT = f"Coasts, lakes and borders: {natural_earth.CREDIT}."
+_STEPS_ACROSS = 5000
+"""Details smaller than the window's width over this are left out."""
+
+
+def outlines(
+    window: Window, project: Callable[[Floats], Floats], rim: Floats, *, states: bool
+) -> list[Shape]:
+    """`project` takes (latitude, longitude). Land is a hole in the sea, whose `rim` runs anticlockwise."""
+    land, lakes = (_rings(natural_earth.areas(layer), window) for layer in ("land", "lakes"))
+    shores = [line for ring in land + lakes for line in _without_cuts(ring, window)]
+    state_lines = _lines(natural_earth.borders("subunits"), window) if states else []
+    frontiers = _lines(natural_earth.borders("countries"), window)
+
+    def projected(paths: list[Floats]) -> list[Floats]:
+        ends = np.cumsum([len(path) for path in paths])[:-1]
+        return np.split(project(np.concatenate(paths)[:, ::-1]), ends) if paths else []
+
+    return [
+        Shape(projected(state_lines), stroke=drawing.STATE_LINE, width=0.7),
+        Shape(projected(frontiers), stroke=drawing.FRONTIER, width=0.9),
+        Shape([rim, *projected(land), *projected([ring[::-1] for ring in lakes])], fill=drawing.SEA),
+        Shape(projected(shores), stroke=drawing.BORDER, width=0.5),
+    ]
+
+
+def _rings(polygons: np.ndarray, window: Window) -> list[Floats]:
+    """Outer rings run clockwise, and holes anticlockwise."""
+    parts = shapely.orient_polygons(_cut(polygons, window), exterior_cw=True)
+    return _coordinates(shapely.get_rings(parts))
+
+
+def _lines(lines: np.ndarray, window: Window) -> list[Floats]:
+    return _coordinates(_cut(lines, window))
+
+
+def _cut(geometries: np.ndarray, window: Window) -> np.ndarray:
+    """What lies in the window, in steps that are short enough to bend with a projection."""
+    pieces = []
+    for turn in (-360, 0, 360):
+        inside = shapely.clip_by_rect(
+            geometries, window.west - turn, window.south, window.east - turn, window.north
+        )
+        xy = shapely.get_coordinates(inside)
+        xy[:, 0] += turn
+        pieces.append(shapely.get_parts(shapely.set_coordinates(inside, xy)))
+    tolerance = min(window.east - window.west, 2 * (window.north - window.south)) / _STEPS_ACROSS
+    parts = shapely.get_parts(shapely.simplify(np.concatenate(pieces), tolerance, preserve_topology=False))
+    return shapely.segmentize(parts[shapely.length(parts) > 0], 1.0)
+
+
+def _coordinates(lines: np.ndarray) -> list[Floats]:
+    xy, owners = shapely.get_coordinates(lines, return_index=True)
+    return np.split(xy, np.flatnonzero(np.diff(owners)) + 1) if len(xy) else []
+
+
+def _without_cuts(ring: Floats, window: Window) -> list[Floats]:
+    """A ring without its stretches along the window's side, the date line or the pole, which are no shore."""
+    longitudes, latitudes = ring.T
+    cut = (longitudes <= window.west + 1e-6) | (longitudes >= window.east - 1e-6) | (latitudes <= -89.99)
+    cut |= np.abs(longitudes % 360 - 180) < 0.01
+    pieces = np.split(ring, np.flatnonzero(cut[:-1] & cut[1:]) + 1) if cut.any() else [ring]
+    return [piece for piece in pieces if len(piece) > 1]
+
 
 # Beyond 65° from its centre, the azimuthal projection changes lengths by more than a fifth.
 _REGIONAL_REACH = 2 * EARTH_RADIUS * math.sin(math.radians(65 / 2))
@@ -22,25 +158,23 @@ _KILOMETRES = {"km": 1.0, "mi": 1.609344}
 
 def earth_view(places: Floats, weights: Floats, sites: Floats, unit: str) -> View:
     """An equal-area map, centred on the demand. `unit` is "km" or "mi"."""
-    projection = Azimuthal(*places_of((weights / weights.max() @ unit_vectors(places))[None])[0])
+    projection = azimuthal(*places_of((weights / weights.max() @ unit_vectors(places))[None])[0])
     held = subject(projection.project(places), weights, projection.project(sites))
     if np.hypot(*held.T).max() < 1.9 * EARTH_RADIUS:
         middle = (held.min(axis=0) + held.max(axis=0)) / 2
-        centered = Azimuthal(*projection.locate(middle[None])[0])
+        centered = azimuthal(*projection.locate(middle[None])[0])
         held = centered.project(projection.locate(held))
         if np.hypot(*held.T).max() <= _REGIONAL_REACH:
             # To the millimetre, so that one place is not spread out by rounding.
             return _regional(centered, frame_around(held.round(6)), unit)
-    return _worldwide(EqualEarth(_quietest_meridian(places, weights, sites) % 360 - 180))
+    return _worldwide(equal_earth(_quietest_meridian(places, weights, sites) % 360 - 180))
 
 
-def _regional(projection: Azimuthal, frame: Frame, unit: str) -> View:
+def _regional(projection: Projection, frame: Frame, unit: str) -> View:
     window = _window(projection, frame)
     x_axis, y_axis, graticule = _graticule(projection, frame, window)
     backdrop, caption = [graticule], "Lambert azimuthal equal-area projection."
     if frame.width >= _NARROWEST_WITH_LAND:
-        from .outlines import CREDIT, outlines
-
         corners = frame.positions(np.array([[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]]))
         backdrop = [*outlines(window, projection.project, corners, states=True), graticule]
         caption += " " + CREDIT
@@ -64,9 +198,7 @@ def _regional(projection: Azimuthal, frame: Frame, unit: str) -> View:
     )
 
 
-def _worldwide(projection: EqualEarth) -> View:
-    from .outlines import CREDIT, outlines
-
+def _worldwide(projection: Projection) -> View:
     latitudes, middle = np.linspace(-90, 90, 91), projection.longitude
 
     def project_uncut(places: Floats) -> Floats:
@@ -117,7 +249,7 @@ def _quietest_meridian(places: Floats, weights: Floats, sites: Floats) -> float:
     return float(cuts[np.argmax(beside <= beside.min() + 0.05)])
 
 
-def _window(projection: Azimuthal, frame: Frame) -> Window:
+def _window(projection: Projection, frame: Frame) -> Window:
     """The degrees that a frame spans, and a little more."""
     steps = np.linspace(-0.02, 1.02, 41)
     seen = projection.locate(frame.positions(np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)))
@@ -130,7 +262,7 @@ def _window(projection: Azimuthal, frame: Frame) -> Window:
     return Window(west + projection.longitude, south, east + projection.longitude, north)
 
 
-def _graticule(projection: Azimuthal, frame: Frame, window: Window) -> tuple[Axis, Axis, Shape]:
+def _graticule(projection: Projection, frame: Frame, window: Window) -> tuple[Axis, Axis, Shape]:
     """Parallels and meridians at round degrees, labelled where they leave at the left and the bottom."""
     west, south, east, north = window
 

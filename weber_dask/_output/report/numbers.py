@@ -1,8 +1,9 @@
-"""Numbers and texts as a reader wants them: few digits, round steps, and nothing unprintable."""
+"""Numbers, distances and texts as a reader wants them: few digits, round steps, and nothing unprintable."""
 
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -80,3 +81,29 @@ def ticks(low: float, high: float, most: int = 7, *, least_step: float = 0.0) ->
     values = step * np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1, dtype=float)
     labels = [(float(value), to_step(value, step, compact=True)) for value in values]
     return labels[::2] if any(len(text) > 9 for _, text in labels) else labels
+
+
+@dataclass(frozen=True)
+class Ruler:
+    unit: str
+    """Such as "km" or "min"; "" if it is not known."""
+
+    @property
+    def noun(self) -> str:
+        return "travel time" if self.unit == "min" else "distance"
+
+    def distance(self, value: float) -> str:
+        if not math.isfinite(value):
+            return "out of reach"
+        if self.unit == "km" and 0 < value < 0.9995:
+            return f"{rounded(1000 * value)}\xa0m"
+        return f"{rounded(value)}\xa0{self.unit}".strip()
+
+    def limit(self, value: float) -> str:
+        """A distance that the user gave, with all its digits."""
+        return f"{rounded(value, 10)}\xa0{self.unit}".strip()
+
+    def titled(self, quantity: str) -> str:
+        """The heading of a column or an axis. In `quantity`, {} stands for the noun."""
+        title = quantity.format(self.noun)
+        return title[0].upper() + title[1:] + f" ({self.unit})" * bool(self.unit)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from html import escape
+from typing import Any
 
 import numpy as np
 
@@ -15,20 +16,55 @@ from ..._engine.locations import absolute, filesystem
 from ..._model.solution import Solution
 from ..._phrases import counted
 from ..._summaries.density import Density
-from . import answer, charts, svg, tables
+from . import answer, charts, tables
+from .answer import places_left_out
 from .columns import Table
-from .compose import composed
-from .directory import directory
-from .document import MOST_ROWS, filled, within_size_limit
-from .goal import featured_plan
-from .group_table import group_rows
-from .map_plan import MapPlan
-from .numbers import printable
+from .compose import composed, road_credit
+from .document import MOST_ROWS, Layers, Sheet, filled, within_size_limit
+from .map_plan import MapPlan, lasting_numbers
+from .markers import place_fractions
+from .numbers import Ruler, printable
 from .scene import Scene
-from .site_numbers import lasting_numbers
-from .site_table import listed_sites, site_tables
-from .space import road_credit
-from .wording import Wording
+from .tables import group_rows, listed_sites, site_tables
+from .views import View
+from .wording import Wording, featured_plan
+
+
+def directory(
+    plans: Sequence[Solution], mapped: Sequence[MapPlan], view: View | None, ruler: Ruler, most: int
+) -> dict[str, Any] | None:
+    """JSON for the page's script. A place is [name, x, y], and its entry in a plan [place, site, remark]."""
+    if plans[0].places is None:
+        return None
+    places: dict[tuple[Any, ...], int] = {}
+    entries: dict[int, list[Any]] = {}
+    for plan, drawn in zip(plans, mapped, strict=True):
+        assert plan.places is not None
+        own, left_out = plan.places, set(places_left_out(plan))
+        positions: list[Any] = [()] * len(own.names)
+        if view is not None and view.kind in ("earth", "plane"):
+            positions = np.nan_to_num(place_fractions(own, view), nan=-1).round(4).tolist()
+        sites = np.where(own.labels < 0, None, drawn.numbers[own.labels]).tolist()  # type: ignore[call-overload]
+        entries[plan.k] = [
+            [
+                places.setdefault((printable(own.names[row], 60), *positions[row]), len(places)),
+                sites[row],
+                ruler.distance(own.distances[row])
+                + ", not covered" * (row in left_out and sites[row] is not None),
+            ]
+            for row in range(min(most, len(own.names)))
+        ]
+    held, named = min(map(len, entries.values())), plans[0].places.n_named
+    which = "largest" if plans[0].provenance.weight_column else "first"
+    among = "named places" if named is None else f"of the {named:,} named places"
+    scope = (
+        f"The search holds all {counted(named, 'named place')}."
+        if named is not None and held >= named
+        else f"The search holds {held:,} {among}: the {which}"
+        + (", and those that sites are called after." if held < most else ".")
+    )
+    return {"places": list(places), "plans": entries, "scope": scope}
+
 
 _MOST_PLANS = 40
 _MOST_SWEEP_ROWS = 500
@@ -45,7 +81,7 @@ class _Panel:
     plan: Solution
     figures: Sequence[tuple[str, str]]
     lead: Sequence[str]
-    layers: svg.Layers | None
+    layers: Layers | None
     marks_some: bool
     sites: Sequence[Table]
     levels: Table
@@ -96,7 +132,7 @@ def _render(words: Wording, density: Density, detail: float) -> str:
         featured=featured,
         groups=group_rows(featured, words, detail),
         notes=_notes(words),
-        sheet=scene and svg.Sheet.of(scene),
+        sheet=scene and Sheet.of(scene),
         credit=road_credit(words.problem.distance.description),
         panels=[_panel(*own, scene, words, most_rows, spreads) for own in zip(plans, mapped, strict=True)],
         directory=directory(plans, mapped, scene.view if scene else None, words.ruler, most_entries),
@@ -143,9 +179,7 @@ def _panel(
         plan=plan,
         figures=answer.figures(plan, words),
         lead=answer.lead(plan, words),
-        layers=None
-        if scene is None
-        else svg.Layers.of(scene.overlay(mapped, sites.tolist()), scene.view.frame),
+        layers=None if scene is None else Layers.of(scene.overlay(mapped, sites.tolist()), scene.view.frame),
         marks_some=bool(mapped.marked.any()),
         sites=site_tables(plan, mapped, sites, words, spreads),
         levels=tables.service_table(plan, words),

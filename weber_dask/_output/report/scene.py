@@ -7,18 +7,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..._arrays import Floats, Labels, Mask
+from ..._crs import WGS84, convert
 from ..._metrics.roads import RoadDistance
 from ..._phrases import counted
-from . import demand, drawing
+from . import drawing, layers
 from .charts import evenly
 from .drawing import Dots, Mark, Shape
-from .map_labels import Label
-from .map_plan import MapPlan, centers_at
-from .markers import Marker, labels_of, markers_of
+from .earth import earth_view
+from .layers import NO_SITE, territories
+from .map_plan import MapPlan, MapSample, centers_at
+from .markers import Label, Marker, labels_of, markers_of
 from .numbers import percent, round_below, rounded
-from .sample import MapSample
-from .space import Space
-from .territories import NO_SITE, territories
+from .views import View, flat_view
 
 _MOST_DOTS = 50_000
 _MOST_TERRITORIES = 3000
@@ -26,6 +26,45 @@ _MOST_SEGMENTS = 120_000
 _MOST_PLACES = 800
 _MOST_ASTRAY = 0.05
 """With more of the demand than this served from outside its territory, territories would mislead."""
+_IMPERIAL = ("mi", "ft", "US ft")
+
+
+@dataclass(frozen=True)
+class Space:
+    columns: tuple[str, ...]
+    crs: str | None = None
+    scale: Floats | None = None
+    """The columns' standard deviations, if distances are measured in those."""
+    unit: str | None = None
+    """Of the plan's distances. A scale bar follows it where it can."""
+
+    def view(self, points: Floats, weights: Floats, sites: Floats) -> View:
+        if self.crs is not None and points.shape[1] == 2:
+            places, site_places = self._in_degrees(points), self._in_degrees(sites)
+            if (np.abs(np.append(places[:, 0], site_places[:, 0])) <= 90).all():
+                view = earth_view(places, weights, site_places, "mi" if self.unit in _IMPERIAL else "km")
+                return self._in_own_coordinates(view, eastward=bool(places[:, 1].max() > 180))
+        return flat_view(points, weights, sites, self.columns, self.scale)
+
+    def _in_degrees(self, points: Floats) -> Floats:
+        return convert(points, self.crs, WGS84)
+
+    def _in_own_coordinates(self, view: View, *, eastward: bool) -> View:
+        """`eastward` longitudes run from 0 to 360, and a flat metric must meet them in that range."""
+
+        def locate(xy: Floats) -> Floats:
+            assert view.locate is not None
+            places = view.locate(xy)
+            if eastward:
+                places[:, 1] %= 360
+            return convert(places, WGS84, self.crs)
+
+        def way_to(position: Floats, place: Floats) -> str:
+            return view.way_to(position, self._in_degrees(place[None])[0]) if view.way_to else ""
+
+        return replace(
+            view, project=lambda rows: view.project(self._in_degrees(rows)), locate=locate, way_to=way_to
+        )
 
 
 @dataclass(frozen=True)
@@ -106,12 +145,12 @@ class Scene:
     def _draw_demand(self) -> None:
         frame = self.view.frame
         if self.view.kind == "line":
-            self.demand = [demand.bars(self._xy[:, 0], self._weights, frame)]
+            self.demand = [layers.bars(self._xy[:, 0], self._weights, frame)]
             return
-        shades = demand.density_shades(self._xy, self._weights, frame)
+        shades = layers.density_shades(self._xy, self._weights, frame)
         self.shaded = shades is not None
         shades = np.full(len(self._xy), 3) if shades is None else shades
-        self.demand = demand.dots(self._xy, self._weights, frame, shades, drawing.DENSITY_RAMP)
+        self.demand = layers.dots(self._xy, self._weights, frame, shades, drawing.DENSITY_RAMP)
 
     def _share_astray(self, plan: MapPlan) -> float:
         """Of the demand, what a plan with capacities serves from outside the territory that it lies in."""
@@ -162,14 +201,12 @@ class Scene:
         labels = np.full(len(self._xy), NO_SITE) if plan.labels is None else plan.labels[self._shown]
         marks: list[Mark] = []
         if plan.rule is not None and isinstance(plan.rule.metric, RoadDistance) and self.view.locate:
-            from .roads import road_shapes
-
             *ends, leads_to, distances = plan.rule.metric.segments(plan.rule.centers)
             xy: Floats = np.stack([self.view.project(places) for places in ends], axis=1)
             own = shades(leads_to, distances > min(plan.reach, plan.rule.max_cost))
-            marks += road_shapes(xy, own, palette, frame, math.ceil(_MOST_SEGMENTS * self._share))
+            marks += layers.road_shapes(xy, own, palette, frame, math.ceil(_MOST_SEGMENTS * self._share))
         # Over roads the dots are faint, or they would hide them.
-        dots = demand.dots(self._xy, self._weights, frame, shades(labels), palette, "50" if marks else "c8")
+        dots = layers.dots(self._xy, self._weights, frame, shades(labels), palette, "50" if marks else "c8")
         repeats = [f"The colours repeat every {len(palette) - 1} sites."] * (plan.k >= len(palette))
         return Overlay(marks=[*dots, *marks], by_site=True, remarks=repeats)
 
@@ -177,7 +214,7 @@ class Scene:
         if self.view.kind == "line":
             return []
         shades = np.where(plan.marked[self._shown], 0, -1)
-        return demand.dots(self._xy, self._weights, self.view.frame, shades, [plan.marked_color], "e6")
+        return layers.dots(self._xy, self._weights, self.view.frame, shades, [plan.marked_color], "e6")
 
     def _outside(self, n_sites: int) -> str:
         parts = [counted(n_sites, "site")] if n_sites else []
