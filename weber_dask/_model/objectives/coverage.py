@@ -35,6 +35,8 @@ class Coverage(Objective):
 
     name = "coverage"
     title = "Demand not covered"
+    quantity = "demand"
+    gained = "covered"
 
     radius: Annotated[Any, RADIUS] = field()
 

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 from ..._arrays import Floats
 from ..._blocks import Passes
@@ -38,6 +38,10 @@ class Objective(Declared, ABC):
     """The value of the option `objective`."""
     title: ClassVar[str]
     """What `value` is, for the heading of a column or an axis."""
+    quantity: ClassVar[Literal["travel", "demand", "distance"]]
+    """What `value` measures: weight times distance, a weight that is missed, or a distance."""
+    gained: ClassVar[str] = ""
+    """What becomes of the demand that is not missed, such as "covered"."""
 
     rate: Annotated[float | None, RATE] = None
     outlier_distance: Annotated[Any, OUTLIER_DISTANCE] = None

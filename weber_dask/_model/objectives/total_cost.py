@@ -36,6 +36,7 @@ class TotalCost(Objective):
 
     name = "total"
     title = "Total cost"
+    quantity = "travel"
 
     @property
     def max_cost(self) -> float:

@@ -31,6 +31,7 @@ class WorstDistance(Objective):
 
     name = "worst"
     title = "Worst distance"
+    quantity = "distance"
 
     cover: Annotated[float | None, COVER] = None
 
