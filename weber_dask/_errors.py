@@ -32,7 +32,7 @@ class InfeasibleError(InputError):
     """No plan keeps all the rules. The message names those that conflict."""
 
 
-class NotSolvedError(RuntimeError):
+class NotSolvedError(InputError):
     """No plan that keeps all the rules was found in the time or effort allowed, but one may exist."""
 
 
