@@ -4,6 +4,7 @@ import numpy as np
 
 from .._arrays import Floats, Indices
 from .._blocks import Passes
+from .._deadline import Deadline
 from .._kernels import traversal
 from .._summaries.assignment import Assignment
 from .._summaries.groups import Probe
@@ -14,13 +15,18 @@ _SHRINK = 20.0
 
 
 def medians(
-    assignment: Assignment, groups: Indices, centers: Floats, radii: Floats, tol: float
+    assignment: Assignment,
+    groups: Indices,
+    centers: Floats,
+    radii: Floats,
+    tol: float,
+    deadline: Deadline | None = None,
 ) -> Passes[Floats]:
     """Minimise the cost of serving each row of `groups` from one centre, to a relative `tol`.
 
     Each problem is convex. L-BFGS minimises its envelope from `centers`, at mean distances `radii`.
     At a stationary point the cost exceeds the least by at most the slack Σ w(ρ − ⟨v, z⟩), by duality, so
-    μ shrinks until the slack is small enough.
+    μ shrinks until the slack is small enough, or the `deadline` passes.
     """
     metric, tol = assignment.metric, max(tol, 1e-13)
     centers, best, least = centers.copy(), centers.copy(), np.full(len(centers), np.inf)
@@ -31,7 +37,7 @@ def medians(
     mus, steps = _FIRST_REACH * radii / (gentlest * metric.stiffness), np.zeros((len(centers), d))
     minimizer, tries = Minimizer.of(len(centers), d), np.zeros(len(centers), dtype=int)
     live = np.flatnonzero(radii > 0)
-    while len(live):
+    while len(live) and not (deadline and deadline.has_passed):
         trials = metric.move(centers[live], steps[live])
         [statistics] = yield [Probe(assignment, groups[live], trials, mus[live])]
         weights, costs, slacks, smoothings, curvatures = statistics.table[

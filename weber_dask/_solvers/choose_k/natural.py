@@ -5,13 +5,14 @@ import warnings
 import numpy as np
 
 from ..._arrays import Floats
+from ..._deadline import Deadline
 from ..._errors import option
 from ..._model.formulation import Formulation
 from ..._progress import advance, announce
-from ..annealing import Budget, search
+from ..local_search.annealing import Budget, search
 from ..sampling.sample import Sample
 from ..sampling.search_sample import SearchSample, search_sample
-from ..sampling.seeding import one_fewer, seeded
+from ..sampling.seeding import fewer, one_fewer, seeded
 from .criterion import Criterion, Lengths
 
 # The criterion falls without limit as the cost nears zero, so clusters must have a few points each.
@@ -32,7 +33,7 @@ def rows_for_natural_k(problem: Formulation) -> int:
 
 
 def natural_centers(
-    problem: Formulation, sample: Sample, start: Floats | None, searching: bool, seed: int
+    problem: Formulation, sample: Sample, start: Floats | None, searching: bool, seed: int, deadline: Deadline
 ) -> Floats:
     """Embedded new centres, as many as the sample has clusters. `start` is the set to close them from."""
     announce("Choosing the number of clusters")
@@ -40,7 +41,7 @@ def natural_centers(
     # A few very heavy rows would each pass for a cluster, and hide the rest.
     heaviest = np.quantile(sample.weights, _WEIGHT_QUANTILE)
     capped = Sample(sample.points, np.minimum(sample.weights, heaviest), complete=False)
-    searched, rng = search_sample(problem, capped), np.random.default_rng(seed)
+    searched, rng = search_sample(problem, capped, deadline), np.random.default_rng(seed)
     if len(sample) <= _POINTS_FOR_A_CENTER:
         return seeded(searched, rng, problem.most_new)
     criterion = Criterion(problem, capped)
@@ -78,12 +79,18 @@ def _closing_path(
         seeded(searched, rng, most, tries=3) if start is None else start, rng, tolerance=1e-2
     )[0]
     path, lengths = {}, {}
-    for k in range(first := len(centers), min(problem.fewest_new, first) - 1, -1):
-        advance(first - k, first)
-        centers = one_fewer(searched, centers, rng) if k < first else centers
+    first = len(centers)
+    while True:
+        advance(first - (k := len(centers)), first)
         if k <= most:
             path[k], lengths[k] = centers, criterion(centers)
-    return path, lengths
+        if k <= problem.fewest_new:
+            return path, lengths
+        if searched.deadline.has_passed:
+            # The small numbers come last and are the likeliest, so the way to them is cut short, not off.
+            centers = fewer(searched, centers, max(2 * k // 3, problem.fewest_new))
+        else:
+            centers = one_fewer(searched, centers, rng)
 
 
 def _search_around_best(
@@ -96,7 +103,7 @@ def _search_around_best(
 ) -> None:
     """Greedy closing leaves some sets in poor local optima. Improve those near the best, until it holds."""
     rng, tried = np.random.default_rng((seed, 1)), set[int]()
-    while True:
+    while not searched.deadline.has_passed:
         best = _favourite(lengths)[0]
         near = [k for k in (best, best - 1, best + 1) if k in path and k not in tried]
         if not near:

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._blocks import Passes
+from ..._deadline import Deadline
 from ..._kernels.quasi_newton import LENGTH, LOW_SLOPE
 from ..._model.formulation import Formulation
 from ..._summaries.groups import Probe
@@ -48,16 +49,21 @@ class Polish:
     settling: bool
     opening: bool
     seed: int
+    deadline: Deadline
 
     def step(self, state: State) -> Passes[State]:
         if state.statistics is None:
             state = yield from self.measured(state, state.centers)
+        if self.deadline.has_passed:
+            return state.but(stop_reason="time_limit")
         if state.stage == "revise":
             state = yield from self._revise(state)
         elif state.stage == "settle":
             state = yield from self._settle(state)
         else:
             state = yield from self._descend(state)
+        if self.deadline.has_passed:
+            return state.but(stop_reason="time_limit")
         if state.stop_reason is None and state.n_iter >= self.max_iter:
             return state.but(stop_reason="max_iter")
         return state
@@ -140,7 +146,9 @@ class Polish:
         problem, before, metric = self.problem, state.known, self.problem.metric
         assignment, new = problem.assignment(state.centers), slice(problem.n_fixed, None)
         groups = np.arange(len(state.centers))[new, None]
-        embedded = yield from medians(assignment, groups, state.centers[new], before.radii[new], self.tol)
+        embedded = yield from medians(
+            assignment, groups, state.centers[new], before.radii[new], self.tol, self.deadline
+        )
         # An optimum often lies on a data point, which smoothing only comes near.
         points = self.sample.points
         points = points[metric.assign(metric.embed(embedded), metric.embed(points))[0]]

@@ -21,13 +21,18 @@ class LocalSearch(Solver):
         options, metric = task.options, task.problems[-1].metric.rounded()
         problems = [replace(problem, metric=metric) for problem in task.problems]
         sample = yield from sensitive_sample(
-            problems[-1], task.totals.n_points, task.rough, task.seed(), quick=not options.effort
+            problems[-1],
+            task.totals.n_points,
+            task.rough,
+            task.seed(),
+            quick=not options.effort,
+            deadline=options.deadline,
         )
         limits = options.effort, options.tol, options.max_iter
-        pairs = list(zip(problems, samples_for(problems, sample, task.seed()), strict=True))
+        pairs = list(zip(problems, samples_for(problems, sample, task.seed(), options.deadline), strict=True))
         rows = [
             [
-                Start(problem, own, task.seed(n), *limits, None if n else options.init)
+                Start(problem, own, task.seed(n), *limits, None if n else options.init, options.deadline)
                 for problem, own in pairs
             ]
             for n in range(options.n_init)

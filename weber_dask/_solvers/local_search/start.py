@@ -5,24 +5,25 @@ complete, that is all. If not, the stages of `Polish` follow on all the points.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..._arrays import Floats
 from ..._blocks import Passes
+from ..._deadline import Deadline
 from ..._model.formulation import Formulation
 from ..._progress import announce
-from ..annealing import Budget, search
 from ..choose_k.natural import natural_centers, rows_for_natural_k
-from ..exchanges import rebalanced, starved
 from ..loop import run
 from ..sampling.importance import thinned, where_centers_pay
 from ..sampling.sample import Sample
 from ..sampling.search_sample import SearchSample, centers_of, search_sample
 from ..sampling.seeding import seeded
 from ..state import State, penalized
+from .annealing import Budget, search
+from .exchanges import rebalanced, starved
 from .polish import Polish
 
 _SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER = 12_000, 150
@@ -49,6 +50,7 @@ class Start:
     tol: float | None = None
     max_iter: int | None = None
     init: Floats | None = None
+    deadline: Deadline = field(default_factory=Deadline)
 
     def first_state(self, embedded: Floats | None = None) -> State:
         """The first state: at the `embedded` centres if they are given, else at `init`, else at seeds."""
@@ -70,12 +72,14 @@ class Start:
     def natural_centers(self) -> Floats:
         """Embedded new centres, as many as the data has clusters."""
         problem = self.problem
-        sample = thinned(problem, self.sample, rows_for_natural_k(problem), self.seed)
+        sample = thinned(problem, self.sample, rows_for_natural_k(problem), self.seed, self.deadline)
         start = None if self.init is None else problem.metric.embed(self._given(self.init)[problem.n_fixed :])
-        return natural_centers(problem, sample, start, self.effort > 0, self.seed)
+        return natural_centers(problem, sample, start, self.effort > 0, self.seed, self.deadline)
 
     def step(self, state: State) -> Passes[State]:
         if state.stage == "search":
+            if self.sample.complete:
+                yield []  # Other starts take their turn, so that a time limit is shared among them.
             return self._search(state)
         announce(f"Polishing on all points: iteration {state.n_iter + 1}")
         polish = self._polish(len(state.centers))
@@ -89,24 +93,25 @@ class Start:
     @cached_property
     def searched(self) -> SearchSample:
         """What the search works on."""
-        return search_sample(self.problem, self._searched)
+        return search_sample(self.problem, self._searched, self.deadline)
 
     @cached_property
     def _whole(self) -> SearchSample:
         """The whole sample in the same form, on which the polish makes its proposals."""
-        return search_sample(self.problem, self.sample)
+        return search_sample(self.problem, self.sample, self.deadline)
 
     @cached_property
     def _searched(self) -> Sample:
         problem, promising = self.problem, where_centers_pay(self.problem, self.sample, self.seed)
 
         def for_centers(k: int) -> Sample:
-            return thinned(problem, promising, max(_SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER * k), self.seed)
+            size = max(_SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER * k)
+            return thinned(problem, promising, size, self.seed, self.deadline)
 
         sample = for_centers(problem.n_new or 0)
         if problem.penalty is None or sample is promising:
             return sample
-        return for_centers(len(self._seeds(search_sample(problem, sample))))
+        return for_centers(len(self._seeds(search_sample(problem, sample, self.deadline))))
 
     def _seeds(self, searched: SearchSample) -> Floats:
         problem, rng = self.problem, np.random.default_rng(self.seed)
@@ -140,6 +145,7 @@ class Start:
             settling,
             opening,
             self.seed,
+            self.deadline,
         )
 
     def _instalment(self, number: int) -> float | None:
@@ -161,6 +167,10 @@ class Start:
     def _search(self, state: State) -> State:
         problem, done, centers = self.problem, int(state.memory["done"]), state.centers
         effort = self._instalment(done)
+        if self.deadline.has_passed and not self.sample.complete:
+            return State("descend", centers)
+        if self.deadline.has_passed and done:
+            return state.but(stop_reason="time_limit")
         if effort is None and self.sample.complete:
             return state.but(stop_reason="converged" if state.memory.get("converged", True) else "max_iter")
         if effort is None:

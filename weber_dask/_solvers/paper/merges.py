@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._blocks import Passes
+from ..._deadline import Deadline
 from ..._model.formulation import Formulation
 from ..._summaries.groups import Change, PriceChanges
 from ..._summaries.statistics import Measure
@@ -20,10 +21,12 @@ from ..state import State
 _TOL = 1e-6
 
 
-def merged(problem: Formulation, state: State, quantile: float, mu: float) -> Passes[tuple[State, int]]:
+def merged(
+    problem: Formulation, state: State, quantile: float, mu: float, deadline: Deadline
+) -> Passes[tuple[State, int]]:
     """Merge the closest pair that does not raise f + λk, again and again. Gives the number of merges too."""
     limit, count = None, 0
-    while len(state.centers) - problem.n_fixed > 1:
+    while len(state.centers) - problem.n_fixed > 1 and not deadline.has_passed:
         embedded = problem.metric.embed(state.centers)
         pairs, gaps = _gaps(problem, embedded)
         if limit is None:
@@ -33,7 +36,7 @@ def merged(problem: Formulation, state: State, quantile: float, mu: float) -> Pa
         members = np.concatenate([state.known.members[pairs], state.known.weights[pairs]], axis=1)
         if not len(pairs) or _none_can_pass(problem, state, embedded, members):
             break
-        state = yield from _priced(problem, state, pairs, members)
+        state = yield from _priced(problem, state, pairs, members, deadline)
         [passing] = (state.memory["margins"] <= 0).nonzero()
         if not len(passing):
             break
@@ -89,7 +92,9 @@ def _none_can_pass(problem: Formulation, state: State, embedded: Floats, members
     return bool(min(memory["margins"].tolist()) > 2 * state.known.total_weight * drift)
 
 
-def _priced(problem: Formulation, state: State, pairs: Indices, members: Floats) -> Passes[State]:
+def _priced(
+    problem: Formulation, state: State, pairs: Indices, members: Floats, deadline: Deadline
+) -> Passes[State]:
     """Remember each pair's median, and by how much merging into it would raise f + λk."""
     metric, statistics, assignment = problem.metric, state.known, problem.assignment(state.centers)
     last = state.memory["members"].tolist() if "members" in state.memory else []
@@ -106,7 +111,7 @@ def _priced(problem: Formulation, state: State, pairs: Indices, members: Floats)
         starts = metric.move(state.centers[a], span * (weights[:, 1] / total)[:, None])
         spread = np.linalg.norm(span, axis=1) * np.sqrt(metric.stiffness) * weights.min(axis=1)
         radii = (statistics.costs[groups].sum(axis=1) + spread) / total
-        embedded[fresh] = yield from medians(assignment, groups, starts, radii, _TOL)
+        embedded[fresh] = yield from medians(assignment, groups, starts, radii, _TOL, deadline)
     changes = [
         Change(tuple(pair), center[None]) for pair, center in zip(pairs.tolist(), embedded, strict=True)
     ]

@@ -38,7 +38,7 @@ class PaperMethod(Solver):
     def solve(self, task: Task) -> Passes[list[State]]:
         announce("Running the paper's solver")
         options, rough = task.options, task.rough
-        limits = _TOL if options.tol is None else options.tol, options.max_iter or _MAX_ITER
+        limits = _TOL if options.tol is None else options.tol, options.max_iter or _MAX_ITER, options.deadline
         runs = [PaperRun(self.settings(options), own, task.totals.weight, *limits) for own in task.problems]
 
         def begin() -> list[State]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._blocks import Passes
+from ..._deadline import Deadline
 from ..._errors import InputError
 from ..._model.formulation import Formulation
 from ..._summaries.statistics import Measure
@@ -85,6 +86,7 @@ class PaperRun:
     total_weight: float
     tol: float
     max_iter: int
+    deadline: Deadline
 
     def start(self, sample: Sample, k: int, seed: int, init: Floats | None = None) -> State:
         """Begin at `init`, or else at k random data points."""
@@ -108,8 +110,10 @@ class PaperRun:
             0,
         )
         if problem.penalty is not None and state.n_iter % settings.merge_every == 0:
-            state, merges = yield from merged(problem, state, settings.merge_quantile, mu)
+            state, merges = yield from merged(problem, state, settings.merge_quantile, mu, self.deadline)
         state = state.iterated(settings.mu[level], envelope=state.known.envelope, merges=merges)
+        if self.deadline.has_passed:
+            return self._without_empty(state).but(stop_reason="time_limit")
         converged = self._stationary(state)
         if not converged and state.n_iter < int(state.memory["deadline"]):
             return state

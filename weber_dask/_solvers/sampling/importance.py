@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._blocks import Block, Passes
+from ..._deadline import Deadline
 from ..._model.formulation import Formulation
 from ..._progress import announce
 from ..._summaries.assignment import Assignment
@@ -71,13 +72,13 @@ class _Guide(NamedTuple):
     """Above 1 if outliers bear most of the cost: by this factor, fewer rows tell where centres belong."""
 
 
-def _guide(problem: Formulation, rough: Sample, seed: int) -> _Guide:
+def _guide(problem: Formulation, rough: Sample, seed: int, deadline: Deadline | None) -> _Guide:
     limit = max(rough.n_rows // 4, 1)
     wanted = problem.n_new
     if wanted is None:
         wanted = min(limit, problem.most_new or limit, limit if problem.penalty is not None else _UNKNOWN_K)
     rng = np.random.default_rng(seed)
-    searched = search_sample(problem, rough)
+    searched = search_sample(problem, rough, deadline)
     embedded = seeded(searched, rng, wanted, penalty=problem.penalty, tries=2)
     centers = np.concatenate([problem.fixed.places, centers_of(problem, rough, embedded)])
     if not len(centers):  # No allowed place saves anything.
@@ -98,13 +99,21 @@ def _guide(problem: Formulation, rough: Sample, seed: int) -> _Guide:
     return _Guide(share, ByCost(assignment), total_share, cost, scarcity)
 
 
-def _guide_within(problem: Formulation, sample: Sample, n_rows: int, seed: int) -> _Guide:
+def _guide_within(
+    problem: Formulation, sample: Sample, n_rows: int, seed: int, deadline: Deadline | None = None
+) -> _Guide:
     [drawn] = sample.reduce([Draw(by_weight, n_rows, seed)])
-    return _guide(problem, rough_sample(drawn), seed)
+    return _guide(problem, rough_sample(drawn), seed, deadline)
 
 
 def sensitive_sample(
-    problem: Formulation, n_points: int, rough: Sample, seed: int, *, quick: bool = False
+    problem: Formulation,
+    n_points: int,
+    rough: Sample,
+    seed: int,
+    *,
+    quick: bool = False,
+    deadline: Deadline | None = None,
 ) -> Passes[Sample]:
     """Sample by weight within each rough cluster, and by weight times distance too, in one pass.
 
@@ -115,7 +124,7 @@ def sensitive_sample(
     if rough.complete:
         return rough
     announce("Drawing a sample")
-    guide, n_columns = _guide(problem, rough, seed), rough.points.shape[1]
+    guide, n_columns = _guide(problem, rough, seed, deadline), rough.points.shape[1]
     k = len(guide.share.factors)
     size = sample_size(k, n_columns, guide.scarcity * (_QUICK_SHARE if quick else 1))
     most = int(_SPARE * size)
@@ -158,14 +167,16 @@ def where_centers_pay(problem: Formulation, sample: Sample, seed: int) -> Sample
     return near_crowds(problem, sample) if guide.scarcity > 1 else sample
 
 
-def thinned(problem: Formulation, sample: Sample, size: int, seed: int) -> Sample:
+def thinned(
+    problem: Formulation, sample: Sample, size: int, seed: int, deadline: Deadline | None = None
+) -> Sample:
     """About `size` of the sample's rows, taken at even steps of importance along a k-d tree's leaves.
 
     Neighbouring rows then stand in for each other, which is far less noisy than drawing them independently.
     """
     if len(sample) <= _SPARE * size:
         return sample
-    guide = _guide_within(problem, sample, max(size // 4, 1), seed)
+    guide = _guide_within(problem, sample, max(size // 4, 1), seed, deadline)
     block = Block(0, sample.points, sample.weights)
     chances = np.maximum(
         inclusion_chances(guide.share(block), 0.9 * size), inclusion_chances(guide.cost(block), 0.4 * size)
@@ -175,15 +186,16 @@ def thinned(problem: Formulation, sample: Sample, size: int, seed: int) -> Sampl
     return sample.part(rows, chances[rows])
 
 
-def samples_for(problems: Sequence[Formulation], sample: Sample, seed: int) -> list[Sample]:
+def samples_for(
+    problems: Sequence[Formulation], sample: Sample, seed: int, deadline: Deadline
+) -> list[Sample]:
     """A sample for each of a rising run of k, of about the size that a fit for that k alone would draw."""
     samples = [sample]
     for problem in reversed(problems[:-1]):
         # Where there are outliers, the size was not set by k alone.
         size = sample_size(problem.count.n_clusters or 0, sample.points.shape[1])
-        samples.append(
-            thinned(problem, samples[-1], size, seed) if problem.objective.max_cost == np.inf else sample
-        )
+        thinning = problem.objective.max_cost == np.inf and not deadline.has_passed
+        samples.append(thinned(problem, samples[-1], size, seed, deadline) if thinning else samples[-1])
     return samples[::-1]
 
 

@@ -1,10 +1,11 @@
 """A sample as the search sees it: embedded, and with only the new centres left to place."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..._arrays import Floats, Indices, Labels, Mask
+from ..._deadline import Deadline
 from ..._kernels.relocation import MOST_NARROW_DIMENSIONS, UNIFORMS_PER_TRIAL, relocate
 from ..._kernels.traversal import CURVATURE, GRADIENT, add_up, read_only
 from ..._metrics.metric import Metric
@@ -28,6 +29,8 @@ class SearchSample:
     """The most that each point can cost for its weight, thanks to fixed centres and the outlier distance."""
     min_costs: Floats
     """The least that it can cost, if it stands for other rows too."""
+    deadline: Deadline = field(default_factory=Deadline)
+    """Once it has passed, each search on these points gives what it has."""
 
     def __len__(self) -> int:
         return len(self.points)
@@ -39,7 +42,7 @@ class SearchSample:
 
     def take(self, rows: Indices) -> "SearchSample":
         own = self.weights[rows], self.max_costs[rows], self.min_costs[rows]
-        return SearchSample(self.metric, self.points.take(rows, 0), *own)
+        return SearchSample(self.metric, self.points.take(rows, 0), *own, self.deadline)
 
     def nearest(self, embedded: Floats) -> tuple[Labels, Floats]:
         """Each point's nearest centre, and its distance."""
@@ -95,6 +98,8 @@ class SearchSample:
         tolerance: float = 1e-5,
     ) -> tuple[Floats, float]:
         """Descend from `embedded` and try some relocations. Gives the new centres and their cost."""
+        if self.deadline.has_passed:
+            return embedded.copy(), self.cost(embedded)
         embedded, uniforms = embedded.copy(), rng.random((trials, UNIFORMS_PER_TRIAL))
         if not len(self):
             return embedded, 0.0
@@ -105,12 +110,12 @@ class SearchSample:
         return embedded, cost
 
 
-def search_sample(problem: Formulation, sample: Sample) -> SearchSample:
+def search_sample(problem: Formulation, sample: Sample, deadline: Deadline | None = None) -> SearchSample:
     metric = problem.metric
     points, fixed = metric.embed(sample.points), problem.assignment(problem.fixed.places)
     max_costs = np.minimum(metric.assign(points, fixed.embedded_centers)[1], fixed.max_cost)
     floors = _floors(metric, points, sample.chances, max_costs)
-    return SearchSample(metric, points, sample.weights, max_costs, floors)
+    return SearchSample(metric, points, sample.weights, max_costs, floors, deadline or Deadline())
 
 
 def _floors(metric: Metric, points: Floats, chances: Floats, max_costs: Floats) -> Floats:

@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Indices
 from .offers import Offer, best_offers
 from .search_sample import SearchSample
 
@@ -31,11 +31,17 @@ def seeded(
 ) -> Floats:
     """Open centres in rounds, each the best of about `tries` places drawn by weight times distance.
 
-    It adds to `start` until there are `n_centers`, or until one more would save too little.
+    It adds to `start` until there are `n_centers`, or until one more would save too little. When time is up,
+    the centres that are still needed are drawn at once.
     """
     centers = searched.points[:0] if start is None else start
     costs, misses = searched.served(centers)[1], 0
     while len(searched) and len(centers) < n_centers and misses < _PATIENCE:
+        if searched.deadline.has_passed and len(centers):
+            missing = n_centers - len(centers) if penalty is None else 0
+            return np.concatenate(
+                [centers, searched.points[_drawn_once(searched.weights * costs, rng, missing)]]
+            )
         size = _round_size(searched, len(centers), n_centers)
         offers = best_offers(searched, _finite(searched, costs), rng, size, tries)
         taken = _until_cliff(islice(offers, min(size, n_centers - len(centers))))
@@ -48,6 +54,12 @@ def seeded(
             added = np.array([offer.place for offer in taken])
             centers, costs = np.concatenate([centers, added]), np.minimum(costs, searched.served(added)[1])
     return centers
+
+
+def _drawn_once(odds: Floats, rng: np.random.Generator, size: int) -> Indices:
+    """Rows drawn by their odds, without replacement. There are fewer than `size` if few odds are positive."""
+    rows = np.flatnonzero(odds)
+    return rows[np.argsort(rng.exponential(size=len(rows)) / odds[rows])[:size]]
 
 
 def _round_size(searched: SearchSample, n_open: int, n_centers: int) -> int:

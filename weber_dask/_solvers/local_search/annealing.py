@@ -10,14 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Indices, Labels
-from .._model.formulation import Formulation
-from .._progress import advance
-from .._summaries.groups import sort_by_label
-from .._threads import on_threads
+from ..._arrays import Floats, Indices, Labels
+from ..._model.formulation import Formulation
+from ..._progress import advance
+from ..._summaries.groups import sort_by_label
+from ..._threads import on_threads
+from ..sampling.search_sample import SearchSample
+from ..sampling.seeding import seeded
 from .exchanges import exchanged, is_clear_cut
-from .sampling.search_sample import SearchSample
-from .sampling.seeding import seeded
 
 _CENTERS_IN_A_REGION = 12
 _TRIALS_IN_A_ROUND = 3  # For each centre.
@@ -52,7 +52,9 @@ def search(
     rng = np.random.default_rng((*seed, 2))
     if searched.is_wide:
         centers = exchanged(searched, centers, rng)
-    if budget.thrifty and is_clear_cut(searched, centers, rng, problem.penalty):
+    if searched.deadline.has_passed or (
+        budget.thrifty and is_clear_cut(searched, centers, rng, problem.penalty)
+    ):
         return centers
     k = max(len(centers), 1)
     trials = min(budget.trials, budget.work * min(_MOST_PAID_CENTERS / k, 1) / _work_of_a_trial(searched, k))
@@ -64,12 +66,11 @@ def search(
         cost = searched.total(distances)
         if (total := cost + (problem.penalty or 0.0) * len(centers)) < least * (1 - 1e-12):
             best, least = centers, total
-        if number < n_rounds:
-            advance(number, n_rounds)
-            temperature = _HEAT * cost / max(len(centers), 1) * max(1 - number / (0.85 * n_rounds), 0)
-            centers = _round(
-                problem, searched, centers, labels, trials / n_rounds, temperature, (*seed, number)
-            )
+        if number == n_rounds or searched.deadline.has_passed:
+            break
+        advance(number, n_rounds)
+        temperature = _HEAT * cost / max(len(centers), 1) * max(1 - number / (0.85 * n_rounds), 0)
+        centers = _round(problem, searched, centers, labels, trials / n_rounds, temperature, (*seed, number))
     return best
 
 

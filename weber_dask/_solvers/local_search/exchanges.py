@@ -4,11 +4,11 @@ from itertools import takewhile
 
 import numpy as np
 
-from .._arrays import Floats, Indices, Mask
-from .._summaries.groups import sort_by_label
-from .sampling.offers import best_offers
-from .sampling.search_sample import SearchSample
-from .sampling.seeding import fewer
+from ..._arrays import Floats, Indices, Mask
+from ..._summaries.groups import sort_by_label
+from ..sampling.offers import best_offers
+from ..sampling.search_sample import SearchSample
+from ..sampling.seeding import fewer
 
 _MOST_EXCHANGES = 8
 # It is divided by the dimension: the more columns, the less the costs of good and bad answers differ.
@@ -40,6 +40,8 @@ def exchanged(searched: SearchSample, centers: Floats, rng: np.random.Generator)
     """Move centres that are hardly missed to places that save more, many at a time, while that pays."""
     centers, cost = searched.improved(centers, rng, tolerance=_tolerance(searched))
     for _ in range(_MOST_EXCHANGES if len(centers) else 0):
+        if searched.deadline.has_passed:
+            break
         offers = best_offers(searched, searched.served(centers)[1], rng, len(centers), tries=3)
         pairs = zip(offers, np.sort(searched.losses(centers)), strict=False)
         added = [offer.place for offer, _ in takewhile(lambda pair: pair[0].saving > pair[1], pairs)]
@@ -65,6 +67,8 @@ def rebalanced(searched: SearchSample, centers: Floats, rng: np.random.Generator
     which is noisier. So a centre that falls behind loses its points, and a small offer cannot win any.
     """
     for _ in range(_MOST_EXCHANGES):
+        if searched.deadline.has_passed:
+            break
         labels, costs = searched.served(centers)
         order, bounds = sort_by_label(labels, len(centers))
         # A centre fitted to a few sampled points saves about one point's cost on them, and none on others.
