@@ -128,9 +128,9 @@ def test_workers_write_the_rows(client, X, stored, tmp_path, monkeypatch, small_
     assert progress()[-1].fraction == 1
 
 
-def test_errors_and_warnings_come_back_from_workers(client, stored, small_tasks):
+def test_errors_come_back_from_workers(client, stored, small_tasks):
     (stored.store.root / "c/9/0").unlink()
-    with pytest.warns(UserWarning, match="1 absent chunk,"):
+    with pytest.raises(ValueError, match="are absent from the chunk c/9/0"):
         as_points(stored).reduce([])
     for row in (300_000, 123_456, 250_000):
         stored[row, 0] = np.inf

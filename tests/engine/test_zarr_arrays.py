@@ -15,7 +15,7 @@ from zarr.storage import LocalStore, WrapperStore, ZipStore
 from weber_dask import WeberClustering
 from weber_dask._engine.inputs import as_points
 from weber_dask._engine.sources.zarr_array import array as zarr_array
-from weber_dask._engine.sources.zarr_array import decoded
+from weber_dask._engine.sources.zarr_array import chunks as zarr_chunks
 
 VALUES = np.random.default_rng(0).integers(1, 1000, (150_001, 3)).astype(float)
 PLAIN = {"compressors": None}
@@ -138,28 +138,33 @@ def test_a_chunk_that_cannot_be_fetched_is_named(tmp_path):
         as_points(zarr.open_array(Failing(LocalStore(tmp_path, read_only=True)), mode="r")).reduce([])
 
 
-@pytest.mark.parametrize("layout", ["default", "plain", "plain by column", "sharded", "format 2"])
-def test_absent_chunks_are_counted_in_one_warning(layout, tmp_path, values_of):
-    array = write(tmp_path, name="a/b", fill_value=7, **LAYOUTS[layout])
+@pytest.mark.parametrize("layout", ["default", "plain", "sharded", "format 2"])
+@pytest.mark.parametrize("fill_value", [0, np.nan])
+def test_an_absent_chunk_of_whole_rows_is_an_error(layout, fill_value, tmp_path):
+    array = write(tmp_path, name="a/b", fill_value=fill_value, **LAYOUTS[layout])
     second_file(array)[1].unlink()
-    (tmp_path / "a/b" / array.metadata.encode_chunk_key((0, 0))).unlink()
-    points = as_points(tmp_path / "a/b" if layout == "plain" else array)
+    with pytest.raises(ValueError, match=r"Rows \d+ to \d+ are absent .* write_empty_chunks=True"):
+        as_points(tmp_path / "a/b" if layout == "plain" else array).reduce([])
+
+
+def test_an_absent_chunk_of_weights_is_an_error(X, tmp_path):
+    weights = zarr.create_array(tmp_path, shape=len(X), chunks=(1000,), dtype=float)
+    weights[:2000] = 1
+    with pytest.raises(ValueError, match="Rows 2000 to 2999 are absent"):
+        as_points(X, weights).reduce([])
+
+
+def test_absent_chunks_of_single_columns_are_counted_in_one_warning(X, tmp_path, values_of):
+    values = X.copy()
+    values[:80_000, 1] = 0
+    array = zarr.create_array(tmp_path, data=values, chunks=(40_000, 1))
+    points = as_points(array)
     with dask.config.set(num_workers=8), pytest.warns(UserWarning, match="has 2 absent chunks") as caught:
-        np.testing.assert_array_equal(values_of(points), array[:])
+        np.testing.assert_array_equal(values_of(points), values)
         points.reduce([])
     assert len(caught) == 1
-
-
-def test_a_lazy_result_warns_of_absent_chunks_too(tmp_path):
-    second_file(write(tmp_path))[1].unlink()
-    with pytest.warns(UserWarning, match="at least 1 absent chunk"):
+    with pytest.warns(UserWarning, match=r"at least \d absent chunk"):
         as_points(tmp_path).map_rows(lambda block: 0, int).compute()
-
-
-def test_an_absent_chunk_that_reads_as_nan_is_named(tmp_path):
-    second_file(write(tmp_path, fill_value=np.nan))[1].unlink()
-    with pytest.raises(ValueError, match=r"NaN in row 40000.*chunk c/1/0 .* is absent"):
-        as_points(tmp_path).reduce([])
 
 
 @pytest.mark.parametrize("layout", ["default", "plain", "format 2"])
@@ -215,9 +220,9 @@ def test_a_huge_compressed_chunk_gets_a_warning():
 
 
 def test_tall_chunks_of_single_columns_are_not_all_held_at_once(monkeypatch, gather):
-    monkeypatch.setattr(decoded, "_MOST_BYTES", 1 << 20)
-    monkeypatch.setattr(decoded, "_BEST_BYTES", 1 << 10)
+    monkeypatch.setattr(zarr_chunks, "_MOST_BYTES", 1 << 20)
+    monkeypatch.setattr(zarr_chunks, "_BEST_BYTES", 1 << 10)
     array = write({}, chunks=(150_001, 1))
-    assert decoded.DecodedChunks(array).strip_rows * 24 <= 150_001 * 8 + 24
+    assert zarr_chunks.DecodedChunks(array).strip_rows * 24 <= 150_001 * 8 + 24
     (blocks,) = as_points(array).reduce([gather(lambda block: block.points)])
     np.testing.assert_array_equal(np.concatenate(blocks), VALUES)

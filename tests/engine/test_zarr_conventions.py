@@ -39,24 +39,29 @@ def test_values_are_read_as_xarray_reads_them(stored, attributes, zarr_format, t
         np.testing.assert_array_equal(values_of(as_points(tmp_path / "a/points")), expected)
 
 
-def sharded(location, fill_value=0, **settings):
-    """The chunks of rows 20 to 29, and of the last column of rows 90 to 99, hold only the fill value."""
+def sharded(location, fill_value=0, width=2, **settings):
+    """The first columns of rows 20 to 29, and the last one of rows 90 to 99, hold only the fill value."""
     codec = ShardingCodec(chunk_shape=(10, 2), index_location=location)
     layout = {"chunks": (40, 4), "serializer": codec, "compressors": None, "fill_value": fill_value}
     values = VALUES.copy()
-    values[20:30], values[90:, 2] = fill_value, fill_value
+    values[20:30, :width], values[90:, 2] = fill_value, fill_value
     return zarr.create_array({}, data=values, config=settings, **layout)
 
 
 @pytest.mark.parametrize("location", ["start", "end"])
 def test_chunks_that_are_absent_from_a_shard_are_counted(location):
-    with pytest.warns(UserWarning, match="has 3 absent chunks"):
+    with pytest.warns(UserWarning, match="has 2 absent chunks"):
         as_points(sharded(location)).reduce([])
+
+
+def test_whole_rows_that_are_absent_from_a_shard_are_an_error():
+    with pytest.raises(ValueError, match="Rows 20 to 29 are absent"):
+        as_points(sharded("end", width=3)).reduce([])
 
 
 def test_a_written_chunk_of_zeros_in_a_shard_is_no_cause_for_a_warning():
     with warnings.catch_warnings(action="error"):
-        as_points(sharded("end", write_empty_chunks=True)).reduce([])
+        as_points(sharded("end", width=3, write_empty_chunks=True)).reduce([])
 
 
 def test_an_absent_chunk_of_a_shard_that_reads_as_nan_is_named():
@@ -79,8 +84,8 @@ def test_chunks_of_uneven_sizes_are_read_and_missed(layout, tmp_path, values_of)
     array[:] = VALUES
     np.testing.assert_array_equal(values_of(as_points(tmp_path)), VALUES)
     array[70:] = 0 if "shards" not in layout else VALUES[70:] * (np.arange(30) >= 10)[:, None]
-    with pytest.warns(UserWarning, match="absent chunk"):
-        np.testing.assert_array_equal(values_of(as_points(array)), array[:])
+    with pytest.raises(ValueError, match=r"Rows 70 to \d9 are absent"):
+        values_of(as_points(array))
 
 
 @uneven
@@ -91,10 +96,12 @@ def test_uneven_chunks_larger_than_a_block_are_read(X, values_of):
     np.testing.assert_array_equal(values_of(as_points(array)), X)
 
 
-def test_an_absent_chunk_in_a_group_of_variables_gets_a_warning(tmp_path):
+def test_an_absent_chunk_in_a_group_of_variables_is_an_error_if_it_is_measured(tmp_path):
     group = zarr.create_group(tmp_path / "a.zarr")
     for name in ("lat", "lon"):
         group.create_array(name, data=VALUES[:20, 0], chunks=(10,), dimension_names=["site"])
+    group.create_array("flag", data=np.zeros(20, int), chunks=(10,), dimension_names=["site"])
+    assert read(tmp_path / "a.zarr").warnings == []
     (tmp_path / "a.zarr/lon/c/1").unlink()
-    with pytest.warns(UserWarning, match="'lon' of .* has 1 absent chunk"):
+    with pytest.raises(ValueError, match=r"Rows 10 to 19 are absent from the chunk c/1 of .*lon"):
         read(tmp_path / "a.zarr")

@@ -108,7 +108,7 @@ class Zarr(TableFile):
     def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
         with as_input_error():
             if self._variables:
-                yield from self._read_variables(wanted, remarks)
+                yield from self._read_variables(wanted)
             elif self.named and self.declared:
                 yield from self._read_store(self.declared)
             else:
@@ -141,13 +141,15 @@ class Zarr(TableFile):
         if read.n_absent:
             remarks.warn(absence_notice(self.name, read.n_absent))
 
-    def _read_variables(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
+    def _read_variables(self, wanted: Wanted | None) -> Iterator[Batch]:
         from ..._engine.sources.zarr_array import ZarrSource
 
         arrays = {name: self._variables[name] for name in (wanted.columns if wanted else self.names)}
         n_rows, step = next(iter(arrays.values())).shape[0], block_rows(len(arrays))
+        # A variable that is only copied or grouped by, such as a flag, may well be all fill value in a chunk.
+        are_measured = wanted is not None and wanted.marks is not None
         readers = {
-            name: ZarrSource(array).open(Rows(0, n_rows), [])
+            name: ZarrSource(array, sparse=not are_measured).open(Rows(0, n_rows), [])
             for name, array in arrays.items()
             if array.dtype.kind in "iuf"
         }
@@ -158,9 +160,6 @@ class Zarr(TableFile):
                 for name in arrays
             }
             yield Batch({name: column_of(each) for name, each in values.items()}, np.arange(start, stop))
-        for name, reader in readers.items():
-            if reader.n_absent:
-                remarks.warn(absence_notice(f"The variable {name!r} of {self.name}", reader.n_absent))
 
 
 def _dimensions(array: Any) -> tuple[str, ...]:

@@ -3,12 +3,22 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, product
+from math import prod
 from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from zarr.abc.store import RangeByteRequest, SuffixByteRequest
+from zarr.core.buffer import default_buffer_prototype
+from zarr.core.sync import sync
 
 from ...rows import Rows, irregular_rows, regular_rows
 
 Index: TypeAlias = tuple[int, ...]
 Box: TypeAlias = tuple[slice, ...]
+
+_ABSENT = 2**64 - 1
+_ENTRY_BYTES, _CHECKSUM_BYTES = 16, 4
 
 
 class Grid:
@@ -70,3 +80,29 @@ def file_grid(array: Any) -> Grid:
         return Grid(array.shape, array.shards or array.chunks)
     except NotImplementedError:
         return Grid(array.shape, array.write_chunk_sizes)
+
+
+def absent_in_shard(array: Any, shard: Index) -> NDArray[np.bool_]:
+    """For each chunk of a shard that exists, whether it is absent.
+
+    A shard begins or ends with an offset and a length for each chunk, all ones if it is absent.
+    """
+    codec = sharding_of(array)
+    counts = [size // step for size, step in zip(_shard_shape(array, shard), codec.chunk_shape, strict=True)]
+    settings = codec.to_dict()["configuration"]
+    n_bytes = _ENTRY_BYTES * prod(counts)
+    if settings["index_location"] == "start":
+        request: Any = RangeByteRequest(0, n_bytes)
+    else:
+        n_checksums = sum(each["name"] == "crc32c" for each in settings["index_codecs"])
+        request = SuffixByteRequest(n_bytes + _CHECKSUM_BYTES * n_checksums)
+    path = array.store_path / array.metadata.encode_chunk_key(shard)
+    entries = sync(path.get(default_buffer_prototype(), request)).to_bytes()
+    return np.frombuffer(entries[:n_bytes], np.uint64)[::2].reshape(counts) == _ABSENT
+
+
+def _shard_shape(array: Any, shard: Index) -> list[int]:
+    """The shape that a shard is stored with, which may reach beyond the array's edge."""
+    grid = array.metadata.chunk_grid
+    sizes = grid.chunk_shape if hasattr(grid, "chunk_shape") else grid.chunk_shapes
+    return [own if isinstance(own, int) else own[i] for own, i in zip(sizes, shard, strict=True)]
