@@ -90,18 +90,18 @@ def test_avoiding_the_whole_earth_is_refused():
 
 def test_polygons_with_no_system_are_read_by_their_values():
     box = geopandas.GeoSeries([shapely.box(8, 48, 9, 49)], crs=4326)
-    with pytest.warns(UserWarning, match="read as longitude and latitude"):
-        assert site_for(10, 50, 25832, region=box[0]) == pytest.approx([9, 49], abs=1e-3)
+    assert site_for(10, 50, 25832, region=box[0]) == pytest.approx([9, 49], abs=1e-3)
     point = geopandas.GeoSeries([shapely.Point(10, 50)], crs=4326).to_crs(3857)
     with pytest.warns(UserWarning, match="distorts distance"):
         model = WeberClustering(1, metric="auto", region=box.to_crs(3857)[0]).fit(point)
     assert model.cluster_centers_[0] == pytest.approx([49, 9], abs=1e-3)
 
 
-def test_points_with_no_system_beside_a_region_with_one_get_a_warning():
+def test_points_with_no_system_must_lie_near_a_region_that_has_one():
     box = geopandas.GeoSeries([shapely.box(8, 48, 9, 49)], crs=4326)
-    with pytest.warns(UserWarning, match="points declare no reference system"):
+    with pytest.raises(ValueError, match="declare no reference system, lie far from it"):
         WeberClustering(1, region=box).fit([[571666, 5539109]])
+    assert WeberClustering(1, region=box.to_crs(25832)).fit([[480000, 5400000]]).objective_ == 0
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

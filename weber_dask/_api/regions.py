@@ -1,7 +1,6 @@
 """`region` and `avoid` in any form that users give them: a file, a GeoDataFrame, a geometry, or "land"."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,35 +9,48 @@ import numpy as np
 from .._crs import WGS84, is_geographic, is_projected, label_of, needs_conversion
 from .._errors import InputError, option
 from .._metrics.metric import Metric
-from .._model.domains.region import AREA_ARGUMENTS, LAND, InRegion
+from .._model.domains.region import ANYWHERE, LAND, Ashore, InRegion
+from .._model.rules import Region
 from .._phrases import counted
+from .._progress import note
 from .._readers.geometries import read_geometries
 from .._readers.inference.vocabulary import axis_of
 from .._readers.input import Input
 
+_FARTHEST = 10
+"""Points and polygons that span more than so many times the size of either are not in one system."""
 
-def region_of(arguments: Mapping[str, Any], metric: Metric, data: Input) -> InRegion | None:
+
+def region_of(
+    region: Region | Mapping[str, Any] | None, metric: Metric, data: Input
+) -> InRegion | Ashore | None:
     """Where new centres may go, in the coordinates of the points. None if anywhere."""
-    given = {name: arguments[name] for name in AREA_ARGUMENTS if arguments.get(name) is not None}
+    if isinstance(region, Mapping):
+        region = Region(ANYWHERE if region.get("region") is None else region["region"], region.get("avoid"))
+    inside, avoid = (None, None) if region is None else (region.inside, region.avoid)
+    is_on_a_map = metric.n_center_columns == 2 and not (metric.is_spherical and metric.crs is None)
+    crs = metric.crs or data.crs
+    land_crs = crs if inside is None and is_on_a_map else None
+    if isinstance(inside, str) and inside == ANYWHERE:
+        inside = None
+    given = {name: value for name, value in (("region", inside), ("avoid", avoid)) if value is not None}
     if not given:
-        return None
+        return None if land_crs is None else Ashore(land_crs)
     name = next(iter(given))
-    if metric.n_center_columns != 2 or (metric.is_spherical and metric.crs is None):
+    if not is_on_a_map:
         raise InputError(
             f"{option(name)} is drawn on a map, so it needs sites with two coordinates. It cannot go with "
             f"{option('metric', metric.name)} on {counted(metric.n_columns, 'column')}.",
             parameter=name,
         )
-    crs = metric.crs or data.crs
     if crs is None and _axes(data) == ["lat", "lon"]:
         raise InputError(
             f"{option(name)} is in x, y order, but {option('metric', metric.name)} would take the latitude "
             f"for x. Give {option('metric', 'great_circle')}, or put the longitude first.",
             parameter=name,
         )
-    return InRegion(
-        {name: _shape(name, value, crs, data) for name, value in given.items()}, on_earth=is_geographic(crs)
-    )
+    shapes = {name: _shape(name, value, crs, data) for name, value in given.items()}
+    return InRegion(shapes, on_earth=is_geographic(crs), land_crs=land_crs)
 
 
 def _axes(data: Input) -> list[str | None]:
@@ -48,8 +60,7 @@ def _axes(data: Input) -> list[str | None]:
 def _shape(parameter: str, value: Any, crs: str | None, data: Input) -> Any:
     import shapely
 
-    from .._geo.polygons import land, united
-    from .._geo.reprojection import reprojected
+    from .._geo.polygons import land, reprojected, united
 
     own_crs: str | None
     if isinstance(value, str) and value == LAND:
@@ -100,22 +111,37 @@ def _system_of(
     in_degrees = not (np.abs(shapely.total_bounds(geometries)) > (360, 90, 360, 90)).any()
     if declared is None:
         if in_degrees and is_projected(crs):
-            warnings.warn(
+            note(
                 f"{option(parameter)} declares no reference system. Its coordinates are too small for that "
-                "of the points, and were read as longitude and latitude.",
-                stacklevel=2,
+                "of the points, and were read as longitude and latitude."
             )
             return WGS84
         return data.source_crs if not in_degrees and is_projected(data.source_crs) else crs
     # GeoJSON declares degrees even when it holds a plane's coordinates.
     is_moot = is_geographic(declared) and (not in_degrees or _axes(data) == ["lon", "lat"])
     if crs is None and not is_moot:
-        warnings.warn(
+        if not _are_near(geometries, data):
+            raise InputError(
+                f"{option(parameter)} is in {label_of(declared)}, and the points, which declare no reference "
+                f"system, lie far from it. Name theirs with {option('crs')}.",
+                parameter=parameter,
+            )
+        note(
             f"{option(parameter)} is in {label_of(declared)}. The points declare no reference system, and "
-            f"were taken for x and y in the same. If they are not, name theirs with {option('crs')}.",
-            stacklevel=2,
+            f"were taken for x and y in the same. If they are not, name theirs with {option('crs')}."
         )
     return declared
+
+
+def _are_near(geometries: Any, data: Input) -> bool:
+    """Whether the first points lie about where the polygons do, as they would in the same system."""
+    import shapely
+
+    points = next(data.dataset.coordinates()) if data.dataset else next(data.points.blocks()).points
+    corners = np.reshape(shapely.total_bounds(geometries), (2, 2))
+    both = np.concatenate([points, corners])
+    size = max(np.ptp(points, axis=0).max() if len(points) else 0, np.ptp(corners, axis=0).max())
+    return bool(np.ptp(both, axis=0).max() <= _FARTHEST * size)
 
 
 def _geometries(parameter: str, value: Any) -> tuple[Any, str | None]:

@@ -15,8 +15,8 @@ import shapely
 from .._arrays import Floats
 
 CREDIT = "Natural Earth (public domain)"
-RESOLUTION_KM = 4.0
-"""Vertices lie on a grid of 0.036° of longitude by 0.018° of latitude, which is this wide at the equator."""
+RESOLUTION_DEGREES = 0.036
+"""Vertices lie on a grid of this much longitude by half as much latitude: 4 km by 2 km at the equator."""
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Users' polygons made into one valid shape, and the built-in land."""
+"""Users' polygons made into one valid shape in any reference system, and the built-in land."""
 
 from functools import cache
 from typing import Any
@@ -8,13 +8,17 @@ import shapely
 import shapely.affinity
 
 from .._arrays import Floats, Mask
-from .natural_earth import RESOLUTION_KM, areas
+from .._crs import WGS84, convert_xy, is_geographic, needs_conversion
+from .natural_earth import RESOLUTION_DEGREES, areas
+from .shapes import LONGEST_EDGE, has_bad_numbers, unwrapped
 
-_KM_IN_A_DEGREE = 111.2
-_LONGEST_EDGE = 270.0
-"""Degrees of longitude. An edge that spans more is taken the short way, across the date line."""
 _SEAM = 1e-6
 """Degrees. A vertex this near the date line is on it: files round the edge of their map."""
+_PIECES = 200
+"""A straight edge bends in another system, so none is left longer than one such piece of the whole."""
+_LONGEST_DEGREES = 0.1
+_HALVES = (shapely.box(-180, -90, 2, 90), shapely.box(-2, -90, 182, 90))
+"""They overlap, so that no crack is left where a plane joins the two sides of the date line."""
 WORLD = shapely.box(-180, -90, 180, 90)
 
 
@@ -23,7 +27,7 @@ def united(geometries: Any, *, on_earth: bool) -> Any:
     polygons = _polygons(geometries)
     if on_earth and len(polygons):
         west, _, east, _ = shapely.bounds(polygons).T
-        for index in np.flatnonzero(east - west > _LONGEST_EDGE):
+        for index in np.flatnonzero(east - west > LONGEST_EDGE):
             polygons[index] = _without_jumps(polygons[index])
         polygons = shapely.transform(polygons, _onto_the_seam)
     polygons = _valid(polygons)
@@ -47,10 +51,10 @@ def land() -> Any:
 
 def is_in_water(xy: Floats) -> Mask:
     """Whether each longitude and latitude is in the sea or a lake by more than the outline can be wrong."""
-    points, margin = shapely.points(xy), RESOLUTION_KM / _KM_IN_A_DEGREE
-    wet = np.ones(len(xy), dtype=bool)
-    wet[shapely.STRtree(areas("land")).query(points, "dwithin", margin)[0]] = False
-    inside, lakes = shapely.STRtree(areas("lakes")).query(points, "within")
+    points, margin = shapely.points(xy), RESOLUTION_DEGREES
+    wet, index = np.ones(len(xy), dtype=bool), shapely.STRtree(points)
+    wet[index.query(areas("land"), "dwithin", margin)[1]] = False
+    lakes, inside = index.query(areas("lakes"), "contains")
     wet[inside] = shapely.distance(points[inside], shapely.boundary(areas("lakes")[lakes])) > margin
     return wet
 
@@ -97,5 +101,52 @@ def _enclosed(ring: Floats) -> Any:
 def _unwrapped(ring: Floats) -> Floats:
     steps = np.diff(ring[:, 0])
     # An edge from −180 to 180 is the side of a map of the whole world.
-    jumps = np.where((np.abs(steps) > _LONGEST_EDGE) & (np.abs(steps) != 360), np.sign(steps), 0)
+    jumps = np.where((np.abs(steps) > LONGEST_EDGE) & (np.abs(steps) != 360), np.sign(steps), 0)
     return np.column_stack([ring[:, 0] - 360 * np.append(0, np.cumsum(jumps)), ring[:, 1]])
+
+
+def reprojected(geometries: Any, source: str, target: str) -> Any | None:
+    """All the polygons as one shape in `target`, without what it cannot show. None if not on the earth."""
+    if is_geographic(source) and needs_conversion(source, WGS84):
+        geometries = unwrapped(geometries)
+    # Joined first, as neighbours would bend apart.
+    shape = united(geometries, on_earth=not needs_conversion(source, WGS84))
+    if shape.is_empty:
+        return shape
+    west, south, east, north = shape.bounds
+    longest = max(east - west, north - south) / _PIECES
+    shape = shapely.segmentize(shape, min(longest, _LONGEST_DEGREES) if is_geographic(source) else longest)
+    if is_geographic(target):
+        return _converted(shape, source, target)
+    if (on_earth := _converted(shape, source, WGS84)) is None:
+        return None
+    shown = _shown_by(target)
+    if max(map(abs, on_earth.bounds[::2])) < 180 and shown.contains(on_earth):
+        return _converted(shape, source, target)
+    beyond = shapely.affinity.translate(on_earth, 360)
+    halves = shapely.intersection(on_earth.union(beyond), shapely.intersection(shown, _HALVES))
+    return _converted(shapely.segmentize(halves, _LONGEST_DEGREES), WGS84, target)
+
+
+def _converted(shapes: Any, source: str, target: str) -> Any | None:
+    # Shapely cannot close a ring that starts with NaN.
+    moved = shapely.transform(shapes, lambda xy: np.nan_to_num(convert_xy(xy, source, target), nan=1e200))
+    if has_bad_numbers(np.atleast_1d(moved)).any():
+        return None
+    return united(moved, on_earth=is_geographic(target))
+
+
+def _shown_by(plane: str) -> Any:
+    """The cells of 2° × 2°, to longitude 182, that a projection maps without a gap, a fold or a tear."""
+    degrees = np.mgrid[-180:183, -90:91].reshape(2, -1).T.astype(float)
+    xy = convert_xy(degrees, WGS84, plane)
+    with np.errstate(invalid="ignore", over="ignore"):
+        east, north = (convert_xy(xy, plane, WGS84) - degrees).T
+        returns = np.hypot(((east + 180) % 360 - 180) * np.cos(np.radians(degrees[:, 1])), north) < 0.01
+        nodes = np.where(returns, xy[:, 0] + 1j * xy[:, 1], np.nan).reshape(363, 181)
+        cells = np.lib.stride_tricks.sliding_window_view(nodes, (3, 3))[::2, ::2]
+        bend = np.maximum(*(np.abs(np.diff(cells, 2, axis=axis)).max(axis=(2, 3)) for axis in (2, 3)))
+        smooth = bend < np.abs(cells - cells[..., 1:2, 1:2]).max(axis=(2, 3)) / 2
+    columns, ends = np.nonzero(np.diff(smooth, axis=1, prepend=False, append=False))
+    west, latitudes = 2 * columns[::2] - 180, 2 * ends - 90
+    return shapely.union_all(shapely.box(west, latitudes[::2], west + 2, latitudes[1::2]))

@@ -11,7 +11,7 @@ from .._arrays import Floats, Mask
 Shapes = NDArray[np.object_]
 """Shapely's geometries, with None for a missing one."""
 
-_LONGEST_EDGE = 270
+LONGEST_EDGE = 270
 """An edge that spans more degrees of longitude than this is meant to go the other way round the Earth."""
 
 
@@ -76,7 +76,7 @@ def unwrapped(shapes: Shapes) -> Shapes:
         parts = shapely.get_parts(shapes[row])
         paths = [*shapely.get_rings(parts), *parts[shapely.get_dimensions(parts) == 1]]
         edges = [np.diff(shapely.get_coordinates(path)[:, 0]) for path in paths]
-        jumps = np.concatenate([[], *(steps[np.abs(steps) > _LONGEST_EDGE] for steps in edges)])
+        jumps = np.concatenate([[], *(steps[np.abs(steps) > LONGEST_EDGE] for steps in edges)])
         # An edge of 360 runs along a pole, and a ring that crosses only once goes round one.
         round_a_pole = shapely.get_dimensions(shapes[row]) == 2 and len(jumps) % 2
         if len(jumps) and np.abs(jumps).max() < 360 and not round_a_pole:
@@ -89,7 +89,7 @@ def _spans_the_globe(shapes: Shapes) -> Mask:
 
     west, south, east, north = shapely.bounds(shapes).T
     in_degrees = (west >= -180) & (east <= 180) & (south >= -90) & (north <= 90)
-    return np.asarray(in_degrees & (east - west > _LONGEST_EDGE))
+    return np.asarray(in_degrees & (east - west > LONGEST_EDGE))
 
 
 def representative_points(shapes: Shapes, given: Mask | None = None) -> Spots:

@@ -1,4 +1,4 @@
-"""New centres lie inside some polygons, or outside some, or both."""
+"""New centres lie inside some polygons, or outside some, or both; or they keep out of open water."""
 
 from __future__ import annotations
 
@@ -12,21 +12,33 @@ import numpy as np
 from ..._arrays import Floats, Indices
 from ..._errors import InputError, option
 from ..._metrics.metric import Metric
+from .anywhere import Anywhere
 from .candidates import Candidates
 from .domain import Domain
 
-LAND = "land"
+LAND, ANYWHERE = "land", "anywhere"
 AREA_ARGUMENTS = ("region", "avoid")
 
 
-class InRegion(Domain):
-    """`shapes` has one or both of the `AREA_ARGUMENTS`: each a polygon as `Area` takes it, or "land"."""
+class Ashore(Anywhere):
+    """Solvers place centres anywhere. Any that end in open water are then moved, if the demand is on land."""
 
-    def __init__(self, shapes: Mapping[str, Any], *, on_earth: bool) -> None:
+    def __init__(self, land_crs: str) -> None:
+        self.land_crs = land_crs
+        """The reference system of the points, in which the land is looked up."""
+
+
+class InRegion(Domain):
+    """`shapes` has one or both of the `AREA_ARGUMENTS`: each a polygon as `Area` takes it, or "land".
+
+    With `land_crs`, centres also keep out of open water, as under `Ashore`.
+    """
+
+    def __init__(self, shapes: Mapping[str, Any], *, on_earth: bool, land_crs: str | None = None) -> None:
         from ..._geo.area import Area
         from ..._geo.polygons import land
 
-        self.shapes = dict(shapes)
+        self.shapes, self.land_crs = dict(shapes), land_crs
         region, avoid = (land() if isinstance(own, str) else own for own in map(shapes.get, AREA_ARGUMENTS))
         self.area = Area(region, avoid, on_earth=on_earth)
         if self.area.is_empty:

@@ -8,9 +8,10 @@ from .rule import Rule
 
 _INSIDE = Option(
     "region",
-    Kind("FILE|land", anything, is_file=True),
+    Kind("FILE|land|anywhere", anything, is_file=True),
     Section.SITES,
-    "New sites lie in these polygons, or on land.",
+    "New sites lie in these polygons, on land, or anywhere. By default they keep out of open water if the "
+    "demand is on land.",
 )
 _AVOID = Option("avoid", FILE, Section.SITES, "New sites lie outside these polygons.")
 
@@ -22,7 +23,8 @@ class Region(Rule):
     Parameters
     ----------
     inside, avoid : path, GeoDataFrame, Shapely geometry or "land", optional
-        A geometry is in x, y (longitude, latitude) order.
+        A geometry is in x, y (longitude, latitude) order. Without `inside`, new sites keep out of open water
+        if the demand is on land; ``Region("anywhere")`` lifts that.
 
     Examples
     --------

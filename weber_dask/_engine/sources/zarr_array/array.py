@@ -73,8 +73,8 @@ class ZarrSource(Source):
             beside = [other.box for other in gaps if other.box[0].start <= rows.start < other.box[0].stop]
             if len(self.shape) == 1 or sum(box[1].stop - box[1].start for box in beside) == self.shape[1]:
                 raise InputError(
-                    f"Rows {rows.start} to {rows.stop - 1} are absent from the {chunks.mention(gap.file)}, as "
-                    "after a copy or a write that was cut short. If they truly hold nothing but the fill "
+                    f"Rows {rows.start} to {rows.stop - 1} are absent from the {chunks.mention(gap.file)}, "
+                    "as after a copy or a write that was cut short. If they truly hold nothing but the fill "
                     f"value, {self._array.fill_value}, save the array with write_empty_chunks=True.",
                     parameter="X",
                 )
