@@ -12,7 +12,7 @@ from .._metrics.discrete import DiscreteMetric
 from .._options import DISTANCE
 from .count import Count
 from .distance import Distance, in_own_unit
-from .domains import InRegion, domain_of
+from .domains import Ashore, InRegion, domain_of
 from .domains.all_sites import unopened_sites
 from .formulation import Formulation
 from .objectives import OBJECTIVE, OBJECTIVES, Objective, TotalCost
@@ -49,7 +49,7 @@ def problem_of(
     distance: Distance,
     sites: Mapping[str, SiteTable],
     scale: Floats | None = None,
-    region: InRegion | None = None,
+    region: InRegion | Ashore | None = None,
 ) -> Formulation:
     return formulate(distance, *goal_of(settings), Count.of(settings), sites, scale, region)
 
@@ -61,7 +61,7 @@ def formulate(
     count: Count,
     sites: Mapping[str, SiteTable],
     scale: Floats | None = None,
-    region: InRegion | None = None,
+    region: InRegion | Ashore | None = None,
 ) -> Formulation:
     """`sites` has those of the `SITE_ARGUMENTS` that were given, and `region` the `Region`, already read."""
     metric = distance.bound(scale)

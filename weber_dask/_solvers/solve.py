@@ -20,6 +20,7 @@ from .._summaries.survey import MeasureChecksums, MeasureMoments, MeasureTotals
 from .choice import SOLVERS, solver_for
 from .options import Options
 from .sampling.importance import first_draw, rough_sample
+from .shore import kept_ashore
 from .solver import Journal, Task
 from .state import State, unrolled
 
@@ -35,7 +36,8 @@ def solving(
     task, _ = yield from together(first_pass)
     if not journal.states or journal.states[0].stage != _DONE:
         try:
-            journal.note((yield from _final_states(task)))
+            states = yield from _final_states(task)
+            journal.note((yield from kept_ashore(task, states, _final_states)))
         except BaseException:
             with contextlib.suppress(OSError):  # The first error says more than a second would.
                 journal.save()
