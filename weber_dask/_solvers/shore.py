@@ -22,6 +22,8 @@ from .._summaries.draws import ByShare, Draw
 from .solver import Task
 from .state import State
 
+Solve = Callable[[Task], Passes[list[State]]]
+
 _LAND_SHARE = 0.75
 """The demand is on land if at least this share of its weight is. The rest may be on unmapped islands."""
 _ROWS_FOR_A_CENTER = 500
@@ -30,7 +32,7 @@ _PLOT_DEGREES = 0.002
 
 
 def kept_ashore(
-    task: Task, states: list[State], solve: Callable[[Task], Passes[list[State]]]
+    task: Task, states: list[State], solve: Solve, say: Callable[[str], object] = note
 ) -> Passes[list[State]]:
     """The final states, with each that has a new centre in open water solved again on land."""
     domain = task.problems[0].domain
@@ -39,12 +41,12 @@ def kept_ashore(
         return states
     kept = []
     for problem, state in zip(task.problems, states, strict=True):
-        kept.append((yield from _ashore(task, problem, state, crs, solve)))
+        kept.append((yield from _ashore(task, problem, state, crs, solve, say)))
     return kept
 
 
 def _ashore(
-    task: Task, problem: Formulation, state: State, crs: str, solve: Callable[[Task], Passes[list[State]]]
+    task: Task, problem: Formulation, state: State, crs: str, solve: Solve, say: Callable[[str], object]
 ) -> Passes[State]:
     from .._geo.polygons import is_in_water
 
@@ -73,7 +75,7 @@ def _ashore(
         raise type(error)(f"With new sites kept out of open water: {error} {lifting}") from error
     plan = f" in the plan with {len(centers)} sites" * (len(task.problems) > 1)
     sites = counted(int(wet.sum()), "site")
-    note(f"{sites}{plan} would lie in the sea or a lake, so new sites keep to land. {lifting}")
+    say(f"{sites}{plan} would lie in the sea or a lake, so new sites keep to land. {lifting}")
     return state
 
 

@@ -127,7 +127,8 @@ def _certified(task: Task, solutions: list[Solution]) -> Passes[list[Solution]]:
 
     def refit(problem: Formulation, init: Floats) -> Passes[Solution]:
         aside = task.aside([problem], **vars(Options(init=init, effort=task.options.effort / 4)))
-        [state] = yield from _final_states(aside)
+        states = yield from _final_states(aside)
+        [state] = yield from kept_ashore(aside, states, _final_states, say=lambda text: None)
         return (yield from solution_at(aside, problem, state))
 
     proven = []
