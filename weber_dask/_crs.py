@@ -7,14 +7,14 @@ PROJ is loaded only for a system other than WGS 84.
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._arrays import Floats
+from ._arrays import Floats, Mask
 from ._errors import InputError
 
 WGS84 = "EPSG:4326"
@@ -61,7 +61,8 @@ def _text_of(system: Any) -> str | None:
             f"Convert the data first, as to {WGS84}.",
             parameter="crs",
         )
-    if not (system.is_geographic or system.is_projected):
+    # GDAL gives that name to a GeoPackage's srs_id 0, which programs write when they know of no system.
+    if not (system.is_geographic or system.is_projected) or system.name == "Undefined geographic SRS":
         return None
     flat = system.to_2d() if len(system.axis_info) > 2 else system
     if flat.equals(WGS84, ignore_axis_order=True):
@@ -75,6 +76,29 @@ def _system(crs: str) -> Any:
     from pyproj import CRS
 
     return CRS.from_user_input(crs)
+
+
+def system_of_srid(srid: int) -> str | None:
+    """The system that PostGIS means by a number. None for 0, and for one that PROJ does not know."""
+    for authority in ("EPSG", "ESRI") if srid > 0 else ():
+        with suppress(InputError):
+            return system_named(f"{authority}:{srid}")
+    return None
+
+
+def calls_north_x(crs: str) -> bool:
+    """Whether surveyors' X and Y are the other way round in this system than the x and y of GIS programs."""
+    first, second = _system(crs).axis_info[:2]
+    across = second if (first.direction, second.direction) == ("north", "east") else first
+    return bool(across.abbrev.upper() == "Y")
+
+
+def lie_where_used(points: Floats, crs: str) -> Mask:
+    """Whether each point of a projected system lies within a degree of the area that the system is for."""
+    west, south, east, north = used.bounds if (used := _system(crs).area_of_use) else (-180, -90, 180, 90)
+    latitudes, longitudes = convert(points, crs, WGS84).T
+    width = east - west + 360 * (west > east)
+    return (latitudes >= south - 1) & (latitudes <= north + 1) & ((longitudes - west + 1) % 360 <= width + 2)
 
 
 def is_geographic(crs: str | None) -> bool:

@@ -50,10 +50,3 @@ def test_a_store_beside_its_tables_does_not_double_them(weber, data):
     out = weber("fit data -k 1")
     assert out.summary["n_points"] == 9
     assert "Not read, in the folder data: 'store'." in out.stderr
-
-
-@pytest.mark.parametrize("log", ["_delta_log/0.json", "metadata/v1.metadata.json", ".hoodie/1.commit"])
-def test_a_table_with_a_log_of_changes_gets_a_warning(weber, data, log):
-    Path("data", log).parent.mkdir()
-    Path("data", log).write_text("{}")
-    assert "whose log is not read" in weber("fit data -k 1").stderr

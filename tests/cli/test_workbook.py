@@ -1,7 +1,14 @@
 """plan.xlsx, read back by another library than the one that writes it."""
 
+import zipfile
+from decimal import Decimal
+from pathlib import Path
+
 import numpy as np
 import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pyogrio
 import pytest
 
 from weber_dask._output.exports import workbook
@@ -57,3 +64,38 @@ def test_a_sweep_has_every_plan_and_an_array_has_its_points(weber, line):
 def test_mistakes_are_explained(weber, line):
     assert "--out plan --export xlsx" in weber.refuses("fit line.csv -k 2 --out plan.xlsx")
     assert "'docx'" in weber.refuses("fit line.csv -k 2 --export docx --out plan")
+
+
+def test_numbers_are_numbers_and_codes_are_text(weber):
+    Path("a.csv").write_text(
+        "x;y;sales;staff;zip;card\n1,25;0;1,5;3;01067;1234567890123456\n2;0;NA;;10115;2\n"
+    )
+    decimals = pa.array([Decimal("0.10"), None], pa.decimal128(10, 2))
+    columns = {"x": [1, 2], "y": [0, 0], "sales": decimals, "staff": pa.array([3, None], pa.uint8())}
+    ids = {"zip": ["1067", "10115"], "card": pa.array([2**64 - 1, 2], pa.uint64())}
+    pq.write_table(pa.table(columns | ids), "a.parquet")
+    for name, expected in (
+        ("a.csv", [1.5, 3, "01067", "1234567890123456"]),
+        ("a.parquet", [0.1, 3, "1067", str(2**64 - 1)]),
+    ):
+        book = sheets_of(weber(f"fit {name} -k 1 --export xlsx,gpkg --overwrite"))
+        assert list(list(book["Assignments"].values)[1][2:6]) == expected
+        demand = pyogrio.read_arrow("out/plan.gpkg", layer="demand")[1].to_pylist()
+        assert [demand[0][column] for column in ("sales", "staff", "zip", "card")] == expected
+        assert demand[1]["sales"] is demand[1]["staff"] is None
+
+
+def test_a_workbook_beyond_the_limits_of_a_plain_zip_file_is_written(weber, line, monkeypatch):
+    monkeypatch.setattr(zipfile, "ZIP64_LIMIT", 1000)
+    assert sheets_of(weber("fit line.csv -k 2 --export xlsx"))["Assignments"].max_row == 10
+
+
+def test_an_export_that_fails_does_not_lose_the_result(weber, line, monkeypatch):
+    def fail(*arguments):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(workbook, "_add_assignments", fail)
+    out = weber("fit line.csv -k 3 --export xlsx,gpkg")
+    assert "plan.xlsx could not be written: No space left on device" in out.stderr
+    assert out.summary["objective"] == 6
+    assert {"plan.xlsx", "plan.gpkg"} & set(out.summary["files"]) == {"plan.gpkg"}

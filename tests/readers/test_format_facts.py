@@ -80,8 +80,6 @@ def test_the_bounds_of_joined_geoparquet_cover_all_files(read, tmp_path):
         ("EUC_2D", None, ""),
         ("MAN_2D", "l1", ""),
         ("MAX_2D", "linf", ""),
-        ("ATT", None, "√10"),
-        ("XRAY1", None, "not used"),
     ],
 )
 def test_tsplib_metrics(read, write, tmp_path, kind, metric, remark):

@@ -1,9 +1,12 @@
 import gzip
 import json
+import sqlite3
 import struct
 import subprocess
 import sys
 import zipfile
+from contextlib import closing
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -16,6 +19,7 @@ from weber_dask import InputError
 from weber_dask._progress import hearing_notes
 from weber_dask._readers.geometries import read_geometries
 
+SAMPLES = Path(__file__).parents[1] / "samples" / "gis"
 HORSESHOE = shapely.box(1, 50, 4, 53) - shapely.box(2, 51, 4, 52)
 BOW_TIE = shapely.Polygon([(0, 0), (2, 2), (2, 0), (0, 2)])
 FORMATS = ["gpkg", "shp", "shp.zip", "fgb", "kml", "geojson", "parquet"]
@@ -94,6 +98,51 @@ def test_all_folders_of_a_kml_file_are_read(read, write, tmp_path):
     with zipfile.ZipFile(tmp_path / "a.kmz", "w") as archive:
         archive.writestr("doc.kml", text)
     assert read(write(text, "a.kml")).points == read(tmp_path / "a.kmz").points == [[5, 1], [5, 2]]
+
+
+@pytest.mark.parametrize(
+    "loose", ["", "<Placemark><Point><coordinates>0,5</coordinates></Point></Placemark>"]
+)
+def test_a_folder_of_a_kml_file_includes_its_subfolders(read, write, tmp_path, loose):
+    def folder(name, x, inner=""):
+        mark = f"<Placemark><Point><coordinates>{x},5</coordinates></Point></Placemark>"
+        return f"<Folder><name>{name}</name>{mark}{inner}</Folder>"
+
+    folders = folder("a", 1, folder("b", 2, folder("", 3)) + folder("c", 4)) + folder("d", 5, folder("b", 6))
+    write(f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{loose}{folders}</Document></kml>', "z.kml")
+    with zipfile.ZipFile(tmp_path / "z.kmz", "w") as archive:
+        archive.write(tmp_path / "z.kml", "doc.kml")
+    for name, xs in (("z.kml:a", [1, 2, 3, 4]), ("z.kml:b", [2, 3]), ("z.kmz:d", [5, 6])):
+        assert [x for _, x in read(tmp_path / name).points] == xs
+
+
+def test_the_frame_of_a_picture_in_a_kml_file_is_no_feature(read):
+    assert shapely.total_bounds(read_geometries(SAMPLES / "zone_overlay.kml")[0])[0] == 11.95
+    assert len(read(SAMPLES / "zone_overlay.kml").points) == 1
+
+
+def test_a_deleted_record_of_a_shapefile_is_left_out(read, tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        for path in SAMPLES.glob("deleted.*"):
+            archive.write(path, path.name)
+    assert len(read(SAMPLES / "deleted.shp").points) == len(read(tmp_path / "a.zip").points) == 2
+
+
+@pytest.mark.parametrize("srs_id", [0, -1, 4326])
+def test_metres_in_a_geopackage_with_no_true_system_take_the_one_given(read, tmp_path, srs_id):
+    path = saved(tmp_path / "a.gpkg", [shapely.Point(530000, 180000)], 27700)
+    with closing(sqlite3.connect(path)) as database, database:
+        for table in ("gpkg_contents", "gpkg_geometry_columns"):
+            database.execute(f"update {table} set srs_id = ?", [srs_id])
+    result = read(path, crs="EPSG:27700")
+    assert (result.points, result.dataset.crs, result.warnings) == ([[530000, 180000]], "EPSG:27700", "")
+    if srs_id <= 0:
+        assert read(path).dataset.crs is None
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "shp"])
+def test_a_projected_polygon_crosses_no_date_line(read, tmp_path, suffix):
+    assert read(saved(tmp_path / f"a.{suffix}", [shapely.box(-150, -9, 150, 9)], 3857)).points == [[0, 0]]
 
 
 def test_files_at_a_url_or_compressed(read, write, tmp_path):

@@ -35,13 +35,6 @@ def test_temporary_folders_are_left_out(read, tmp_path, pattern):
     assert read(tmp_path / "*" / "_temporary" / "**" / "*.parquet").points == [[1, 0.5]]
 
 
-@pytest.mark.parametrize("pattern", ["**/*.parquet", "day=1/*.parquet", "*"])
-def test_a_glob_into_a_delta_table_gets_its_warning(read, write, tmp_path, pattern):
-    part(tmp_path / "table" / "day=1" / "a.parquet", 1)
-    write("{}", "table/_delta_log/0.json")
-    assert "Delta Lake" in read(tmp_path / "table" / pattern).warnings
-
-
 @pytest.mark.parametrize("pattern", ["", "**/*.csv"])
 def test_a_linked_folder_is_read_once(read, write, tmp_path, pattern):
     write("x,y\n1,2\n", "data/2024/a.csv")

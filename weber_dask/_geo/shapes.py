@@ -57,13 +57,14 @@ def has_bad_numbers(shapes: Shapes) -> Mask:
     return np.bincount(owners[~(np.abs(xy) < 1e100).all(axis=1)], minlength=len(shapes)) > 0
 
 
-def repair(shapes: Shapes) -> tuple[Shapes, Mask]:
+def repair(shapes: Shapes, *, on_earth: bool) -> tuple[Shapes, Mask]:
     """Valid geometries, and which of them were not. Parts that overlap are joined, and holes cut out."""
     import shapely
 
     invalid = ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)
     shapes = shapes.copy()
-    shapes[invalid] = shapely.make_valid(unwrapped(shapes[invalid]), method="structure", keep_collapsed=True)
+    broken = unwrapped(shapes[invalid]) if on_earth else shapes[invalid]
+    shapes[invalid] = shapely.make_valid(broken, method="structure", keep_collapsed=True)
     return shapes, invalid
 
 
@@ -92,8 +93,11 @@ def _spans_the_globe(shapes: Shapes) -> Mask:
     return np.asarray(in_degrees & (east - west > LONGEST_EDGE))
 
 
-def representative_points(shapes: Shapes, given: Mask | None = None) -> Spots:
-    """A point on each geometry, which its centroid need not be. None is bad where one was `given`."""
+def representative_points(shapes: Shapes, given: Mask | None = None, *, on_earth: bool = True) -> Spots:
+    """A point on each geometry, which its centroid need not be. None is bad where one was `given`.
+
+    Only shapes `on_earth`, in longitude and latitude, can cross the date line.
+    """
     import shapely
 
     spots = Spots.nowhere(len(shapes))
@@ -101,9 +105,11 @@ def representative_points(shapes: Shapes, given: Mask | None = None) -> Spots:
     sizes = np.where(spots.bad, 0, shapely.get_num_coordinates(shapes))
     spots.xy[sizes == 1] = shapely.get_coordinates(shapes[sizes == 1])
     spots.extended[:] = sizes > 1
-    valid, spots.repaired[sizes > 1] = repair(unwrapped(shapes[sizes > 1]))
+    extended = unwrapped(shapes[sizes > 1]) if on_earth else shapes[sizes > 1]
+    valid, spots.repaired[sizes > 1] = repair(extended, on_earth=False)
     xy = shapely.bounds(shapely.point_on_surface(valid))[:, :2]
-    xy[_spans_the_globe(shapes[sizes > 1]) & (xy[:, 0] > 180), 0] -= 360
+    if on_earth:
+        xy[_spans_the_globe(shapes[sizes > 1]) & (xy[:, 0] > 180), 0] -= 360
     spots.xy[sizes > 1] = xy
     spots.bad[sizes > 1] = np.isnan(xy[:, 0])
     return spots

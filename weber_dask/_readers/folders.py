@@ -11,6 +11,7 @@ from typing import Any
 
 from .._errors import InputError
 from .remarks import Remarks, listed
+from .table_logs import live_files
 
 ZARR_MARKS = ("zarr.json", ".zarray", ".zgroup")
 
@@ -20,11 +21,6 @@ _RESULT_FILE = re.compile(
     r"summary\.json|centers\.\w+|assignments\.\w+|labels\.zarr|report\.html"
     r"|(cost_by_k|bad_rows|closed|flows)\.csv"
 )
-_TABLE_LOGS = {
-    "a Delta Lake": r"/_delta_log/",
-    "an Iceberg": r"/metadata/[^/]*\.metadata\.json$",
-    "a Hudi": r"/\.hoodie/",
-}
 
 
 def data_in(
@@ -32,13 +28,13 @@ def data_in(
 ) -> dict[str, bool]:
     """The paths to read below a folder, in order, and for each whether it is a Zarr array or group."""
     below = [name[len(folder) :] for name in _walk(system, folder)]
-    _warn_of_logs(below, shown, remarks)
     arrays = {name.rpartition("/")[0] for name in below if name.rpartition("/")[2] in ZARR_MARKS}
     entries = {_array_or_file(name, arrays) for name in below}
     names = [folder + name for name in entries if not _HIDDEN.search(name)]
     data = without_results(system, names, remarks, folder)
     if names and not data:
         raise InputError(f"{shown} holds results of weber-dask, and no other data. Name the file to read.")
+    data = live_files(system, data, shown, remarks, folder)
     zarrs = {folder + name for name in arrays}
     return {name: name in zarrs for name in _of_one_kind(data, zarrs, suffixes, shown, remarks)}
 
@@ -66,15 +62,6 @@ def _unreadable(error: OSError) -> None:
         raise InputError(f"The folder {error.filename} cannot be read: {error.strerror}.", parameter="inputs")
 
 
-def _warn_of_logs(names: Collection[str], shown: str, remarks: Remarks) -> None:
-    for kind, log in _TABLE_LOGS.items():
-        if any(re.search(log, name) for name in names):
-            remarks.warn(
-                f"{shown} is {kind} table, whose log is not read: rows that were since deleted or rewritten "
-                "count too. Unless it was only added to, export it to plain Parquet first."
-            )
-
-
 def data_among(
     system: Any,
     found: list[str],
@@ -99,19 +86,8 @@ def data_among(
     data = sorted((name for name in found if not is_hidden(name)), key=natural)
     if hidden := [name for name in set(found) - set(data) if suffix(name) in suffixes]:
         remarks.note(f"Not read, as they are temporary or hidden: {_file_names(hidden)}.")
-    _warn_of_logs(_logs_above(system, data), shown, remarks)
+    data = live_files(system, data, shown, remarks)
     return without_results(system, data, remarks) or data
-
-
-def _logs_above(system: Any, names: list[str]) -> list[str]:
-    """The logs of the tables that some Parquet files may be part of."""
-    folders = (name.rpartition("/")[0] for name in names if suffix(name) == ".parquet" or "=" in name)
-    logs = []
-    for table in sorted({re.sub(r"(/[^/]*=[^/]*)+$", "", folder) for folder in folders})[:20]:
-        logs += [f"/{log}/" for log in ("_delta_log", ".hoodie") if system.isdir(f"{table}/{log}")]
-        if table.endswith("/data") and system.isdir(metadata := f"{table.removesuffix('/data')}/metadata"):
-            logs += system.ls(metadata, detail=False)
-    return logs
 
 
 def _array_or_file(name: str, arrays: Collection[str]) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._crs import WGS84, convert_xy, system_named
+from .._crs import WGS84, convert_xy, is_projected, system_named
 from .._engine.kinds import is_a
 from .._errors import InputError
 from .._geo.shapes import Shapes, has_bad_numbers, repair
@@ -38,7 +38,7 @@ def read_geometries(source: Any, *, layer: str | None = None) -> tuple[Shapes, s
     remarks, found, systems, n_vertices = Remarks(), [], [], 0
     for name, unit, crs, batch in _batches(source, layer, remarks):
         systems.append(crs)
-        shapes = shapely.force_2d(_valid(batch, name, unit, remarks))
+        shapes = shapely.force_2d(_valid(batch, name, unit, crs, remarks))
         n_vertices += int(shapely.get_num_coordinates(shapes).sum())
         limits.check_count(n_vertices, limits.REGION_VERTICES, name, "vertices", "Simplify the outlines.")
         found.append(shapely.transform(shapes, partial(convert_xy, source=crs, target=systems[0])))
@@ -87,13 +87,13 @@ def _of_a_column(table: TableFile, remarks: Remarks) -> Iterator[ShapeBatch]:
         yield ShapeBatch(*shapes_in(batch.column(str(column))), batch.places)
 
 
-def _valid(batch: ShapeBatch, name: str, unit: str, remarks: Remarks) -> Shapes:
+def _valid(batch: ShapeBatch, name: str, unit: str, crs: str | None, remarks: Remarks) -> Shapes:
     import shapely
 
     shapes, given, places = batch
     if (bad := has_bad_numbers(shapes) | (given & shapely.is_missing(shapes))).any():
         raise InputError(f"In {name}, {unit} {places[bad][0]} has a geometry that cannot be read.")
-    shapes, repaired = repair(shapes)
+    shapes, repaired = repair(shapes, on_earth=not is_projected(crs))
     empty = shapely.is_missing(shapes) | shapely.is_empty(shapes)
     for finding, rows in ((REPAIRED, repaired), (_EMPTY, empty)):
         remarks.count(finding, int(rows.sum()), name, unit, places[rows])

@@ -1,18 +1,30 @@
 """What an export is: one more file of a result, made only when it is asked for."""
 
 import importlib.util
+import re
 import shutil
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..._errors import InputError, option
 from ..._model.formulation import Formulation
 from ..._model.solution import Solution
+from ..._progress import note
+from ..._readers.arrow_arrays import is_number_type, is_text_type, matches, whole
+from ..._readers.assignments import AssignedRows, Verdicts
 from ..._readers.input import Input
+from ..._readers.point_cells import spelled
 from ..._summaries.density import Density
 from ..draft import Draft
+
+_BLANK = r"^\s*(NA|#?N/A|NaN|NULL|null)?\s*$"
+_WHOLE = r"^\s*-?(0|[1-9][0-9]{0,14})"
+"""More digits, a plus or a leading zero are those of a code, such as a postcode or a telephone number."""
 
 
 @dataclass(frozen=True)
@@ -51,9 +63,75 @@ class Export:
         self.check(problem, data)
 
     def add_to(self, draft: Draft, contents: Contents) -> None:
+        """Write the file, or else say why not. A fault in one more file must not cost the whole result."""
         # The libraries write only to local paths, and the result may lie behind a URL.
         with tempfile.TemporaryDirectory(prefix="weber-dask-") as folder:
             path = Path(folder, self.file_name)
-            self.write(path, contents)
+            try:
+                self.write(path, contents)
+            except Exception as error:
+                cause = str(error).rstrip(".") or type(error).__name__
+                note(f"{self.file_name} could not be written: {cause}. The rest of the result is whole.")
+                return
             with path.open("rb") as made, draft.create(self.file_name) as file:
                 shutil.copyfileobj(made, file)
+
+
+def typed_rows(data: Input, solution: Solution, most_rows: int) -> AssignedRows:
+    """The assignments in the types that spreadsheets and GIS programs have, so that numbers can be summed.
+
+    A file of text has no types, so a column of it becomes numbers if its first `most_rows` cells all are.
+    """
+    verdicts = Verdicts(solution.assignment, solution.titles)
+    rows = data.assigned_rows(verdicts)
+    kinds = _types_of(data.assigned_rows(verdicts), most_rows)
+
+    def typed(cells: pa.Array, kind: pa.DataType) -> pa.Array:
+        cells = whole(cells)
+        if kind == pa.string() and not is_text_type(cells.type):
+            return spelled(cells)
+        if is_number_type(kind) and is_text_type(cells.type):
+            texts = pc.replace_substring(pc.utf8_trim_whitespace(cells), rows.decimal, ".")
+            cells = pc.if_else(pc.match_substring_regex(cells, _BLANK), None, texts)
+        # By way of its digits, a decimal becomes the nearest float.
+        return (cells.cast(pa.string()) if pa.types.is_decimal(cells.type) else cells).cast(kind)
+
+    def batches() -> Iterator[list[pa.Array]]:
+        for batch in rows.batches:
+            yield list(map(typed, batch, kinds))
+
+    return rows._replace(schema=pa.schema(zip(rows.schema.names, kinds, strict=True)), batches=batches())
+
+
+def _plain_type(kind: pa.DataType) -> pa.DataType:
+    if pa.types.is_dictionary(kind):
+        return _plain_type(kind.value_type)
+    if is_number_type(kind):
+        is_whole = pa.types.is_integer(kind) or (pa.types.is_decimal(kind) and kind.scale == 0)
+        return pa.int64() if is_whole else pa.float64()
+    is_kept = pa.types.is_boolean(kind) or pa.types.is_date32(kind) or pa.types.is_timestamp(kind)
+    return kind if is_kept else pa.string()
+
+
+def _types_of(rows: AssignedRows, most_rows: int) -> list[pa.DataType]:
+    """The type to write for each column. Rows are read only while it depends on their values."""
+    kinds, own = [_plain_type(kind) for kind in rows.schema.types], rows.schema.types[: -len(rows.added)]
+    is_text = all(map(is_text_type, own))
+    # Whole numbers of the widest types may be ids too long for any other program.
+    open_places = [
+        place
+        for place, kind in enumerate(own)
+        if is_text or kind == pa.uint64() or (pa.types.is_decimal(kind) and kind.scale == 0)
+    ]
+    fraction = rf"({re.escape(rows.decimal)}[0-9]+([eE][-+]?[0-9]{{1,2}})?|e[-+][0-9]{{2}})"
+    while open_places and most_rows > 0 and (batch := next(rows.batches, None)) is not None:
+        most_rows -= len(batch[0])
+        for place in list(open_places):
+            cells = spelled(batch[place])
+            cells = cells.filter(pc.invert(pc.match_substring_regex(cells, _BLANK)))
+            if not matches(cells, rf"{_WHOLE}{fraction}?\s*$").all():
+                kinds[place] = pa.string()
+                open_places.remove(place)
+            elif len(cells) and kinds[place] != pa.float64():
+                kinds[place] = pa.int64() if matches(cells, rf"{_WHOLE}\s*$").all() else pa.float64()
+    return kinds

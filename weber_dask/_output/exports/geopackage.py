@@ -13,13 +13,12 @@ from ..._errors import InputError, option
 from ..._metrics.matrix import Matrix
 from ..._model.formulation import Formulation
 from ..._progress import note
-from ..._readers.assignments import Verdicts
 from ..._readers.input import Input
 from ..._readers.point_cells import spelled
 from ..._readers.spreadsheet import free_name
 from ..record import record_of
 from ..tables import center_table, closed_columns
-from .export import Contents, Export
+from .export import Contents, Export, typed_rows
 
 if TYPE_CHECKING:
     from .plan_map import PlanMap
@@ -97,7 +96,7 @@ def _beside(columns: Mapping[str, Any], figures: pa.Table, labels: Any) -> pa.Ta
 def _demand(data: Input, plan: "PlanMap", figures: pa.Table) -> Iterator[tuple[pa.Table, Any]]:
     """The input's own columns, as in the assignments, and the weight as a number."""
     solution, start = plan.solution, 0
-    rows = data.assigned_rows(Verdicts(solution.assignment, solution.titles))
+    rows = typed_rows(data, solution, MOST_POINTS)
     names = rows.schema.names
     if len(names) > _MOST_COLUMNS:
         note(f"The layer demand of plan.gpkg has only the first {_MOST_COLUMNS:,} columns of the input.")
@@ -147,12 +146,7 @@ def _features(table: pa.Table, shapes: Any) -> pa.Table:
     columns: dict[str, Any] = {}
     for name, cells in zip(table.column_names, table.columns, strict=True):
         columns[free_name(name, [*columns, "fid", _GEOMETRY])] = (
-            cells if _is_plain(cells.type) else spelled(cells)
+            spelled(cells) if pa.types.is_null(cells.type) else cells
         )
     wkb = shapely.to_wkb(np.where(shapely.is_empty(shapes), None, shapes))
     return pa.table({**columns, _GEOMETRY: pa.array(wkb, pa.binary())})
-
-
-def _is_plain(kind: pa.DataType) -> bool:
-    tests = pa.types.is_signed_integer, pa.types.is_boolean, pa.types.is_date32, pa.types.is_timestamp
-    return kind in (pa.float32(), pa.float64(), pa.string()) or any(test(kind) for test in tests)

@@ -12,13 +12,11 @@ import pyarrow as pa
 
 from ..._model.solution import Solution
 from ..._progress import note
-from ..._readers.assignments import Verdicts
 from ..._readers.input import Input
-from ..._readers.point_cells import spelled
 from ..record import record_of, sweep_record
 from ..summary import Record
 from ..tables import center_columns, closed_columns, cost_by_k_columns, flow_columns
-from .export import Contents, Export
+from .export import Contents, Export, typed_rows
 from .sheets import AMOUNT, DEGREES, GENERAL, MOST_COLUMNS, MOST_ROWS, SHARE, WHOLE, SheetHeading, Sheets
 
 _SHARES = ("utilisation", "share", "covered", "gap")
@@ -32,7 +30,8 @@ def _write(path: Path, contents: Contents) -> None:
     last = contents.solutions[-1]
     records, unit = [record_of(solution) for solution in contents.solutions], last.problem.metric.unit_name
     remarks = _left_out(contents)
-    with xlsxwriter.Workbook(str(path), {"constant_memory": True, "tmpdir": str(path.parent)}) as workbook:
+    settings = {"constant_memory": True, "tmpdir": str(path.parent), "use_zip64": True}
+    with xlsxwriter.Workbook(str(path), settings) as workbook:
         sheets = Sheets(workbook)
 
         def add(title: str, columns: Mapping[str, Any]) -> None:
@@ -159,7 +158,7 @@ def _facts(record: Record, solution: Solution, is_sweep: bool) -> Iterator[tuple
 
 
 def _add_assignments(sheets: Sheets, data: Input, solution: Solution, unit: str | None) -> None:
-    rows = data.assigned_rows(Verdicts(solution.assignment, solution.titles))
+    rows = typed_rows(data, solution, MOST_ROWS)
     formats = dict.fromkeys(solution.columns, DEGREES if solution.is_geographic else GENERAL)
     headings = [
         SheetHeading(name, formats.get(name, GENERAL), max(14, min(len(name) + 4, 40)))
@@ -183,8 +182,6 @@ def _add_assignments(sheets: Sheets, data: Input, solution: Solution, unit: str 
 
 def _values(cells: pa.Array, decimal: str | None) -> list[Any]:
     """A column's cells. With a decimal mark, it was read as numbers, so its plain numbers become such."""
-    if pa.types.is_binary(cells.type) or pa.types.is_large_binary(cells.type):
-        cells = spelled(cells)
     values = cells.to_pylist()
     return (
         values

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Iterator
 from itertools import islice, zip_longest
+from typing import Any
 
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import InputError, option
+from ...gauges import Ellipsoid
 from ..arrow_arrays import text_array
 from ..csv.records import chunks
 from ..decoding import first_text, pieces
@@ -18,7 +20,18 @@ from ..table import Batch, Declared, TableFile, Wanted
 
 _SECTIONS = ("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION")
 _KEYWORD = re.compile(r"(?i)([A-Z_]+_SECTION|EOF)\b|([A-Z_]{4,})\s*:\s*(.*)")
-_METRICS = {"MAN_2D": "l1", "MAN_3D": "l1", "MAX_2D": "linf", "MAX_3D": "linf"}
+_METRICS: dict[str, Any] = {
+    **dict.fromkeys(("EUC_2D", "EUC_3D", "CEIL_2D", "GEO", "GEOM")),
+    **dict.fromkeys(("MAN_2D", "MAN_3D"), "l1"),
+    **dict.fromkeys(("MAX_2D", "MAX_3D"), "linf"),
+    "ATT": Ellipsoid(np.eye(2) / 10),
+}
+"""The measure of each type, without TSPLIB's rounding. None is the usual one for the coordinates."""
+_NOTES = {
+    "ATT": "a distance is the straight line divided by √10, as TSPLIB defines it, but is not rounded up.",
+    "GEO": "38.24 was read as 38° 24′. Distances are not rounded, and TSPLIB's globe is 0.1% larger.",
+    "GEOM": "its distances are along great circles, in km. TSPLIB has them in metres.",
+}
 _BATCH_ROWS = 20_000
 
 
@@ -58,20 +71,16 @@ class Tsplib(TableFile):
         self.declared = Declared(axes, geographic, metric=_METRICS.get(distance))
         self._width = 1 + len(axes)
         self.names = ["node", *axes, *["demand"] * ("DEMAND_SECTION" in self.facts)]
-        if self._in_minutes:
-            remarks.note(f"{file.name} is of type GEO: 38.24 was read as 38° 24′, as TSPLIB defines it.")
-        elif distance == "ATT":
-            remarks.note(
-                f"{file.name} is of type ATT, for which TSPLIB divides the straight-line distance by √10 and "
-                "rounds it up. Distances here are neither divided nor rounded."
+        if distance in _NOTES:
+            remarks.note(f"{file.name} is of type {distance}: {_NOTES[distance]}")
+        elif distance not in _METRICS and not self.is_explicit and options.columns is None:
+            raise InputError(
+                f"{file.name} has distances of the type {shown(distance)}, which cannot be measured to a new "
+                f"place. To measure straight lines between its coordinates, give {option('columns', axes)}.",
+                parameter="columns",
             )
-        elif self.is_explicit and options.columns is None:
-            return
-        elif not (geographic or distance in _METRICS or distance.startswith(("EUC", "CEIL"))):
-            remarks.warn(
-                f"{file.name} has distances of its own, of type {shown(distance)}, which are not used. "
-                "Distances are measured between its coordinates, which may be only those of a drawing."
-            )
+        elif distance not in _METRICS and options.columns is not None:
+            remarks.note(f"The distances of {file.name}, of type {shown(distance)}, are not used.")
 
     def _lines(self) -> Iterator[tuple[int, str]]:
         unquoted = (piece.replace(b'"', b"'") for piece in pieces(self.file, self._encoding, Remarks()))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..._crs import is_geographic
+from ..._crs import is_geographic, is_projected
 from ..._errors import InputError, option
 from ..._geo.shapes import Shapes, parse_shapes, representative_points
 from ..arrow_arrays import from_numpy, is_binary_type, is_text_type, text_array, to_mask, whole
@@ -19,7 +19,7 @@ from ..inference.profile import could_be_degrees
 from ..options import ReadOptions
 from ..remarks import Remarks, shown
 from ..table import Batch, Declared, ShapeBatch, TableFile, Wanted, declared_system, distinct_names
-from .vector_layers import Layer, choose_layers, gdal_paths
+from .vector_layers import Layer, choose_layers, gdal_paths, without_overlays
 
 _MAGIC = re.compile(rb"(?s)SQLite format 3\0|fgb.fgb|\0\0\x27\x0a|(\xef\xbb\xbf)?\s*(<[?!].*)?<(\w+:)?kml\b")
 _BATCH_ROWS, _BATCH_BYTES = 1 << 15, 8 << 20
@@ -56,10 +56,18 @@ class Vector(TableFile):
                 fields = {field.name: field for field in own} | fields
         self._stored = stored = pa.schema(fields.values())
         crs = declared_system(about["crs"], self.name, remarks)
-        in_degrees = is_geographic(crs) if crs or options.crs is None else is_geographic(options.crs)
         bounds = about["total_bounds"] and tuple(about["total_bounds"])
+        if is_geographic(crs) and is_projected(options.crs) and bounds and not _could_be_degrees(bounds):
+            crs = None  # Many programs write WGS 84 when they are told of no system.
+        in_degrees = is_geographic(crs or options.crs)
         if crs is None and options.crs is None and about["geometry_type"] and bounds:
-            in_degrees = self._guess_degrees(bounds, remarks)
+            in_degrees = _could_be_degrees(bounds)
+            reading = "longitude and latitude" if in_degrees else "x and y on a plane"
+            remarks.note(
+                f"{self.name} declares no reference system, so it was read as {reading}. {option('crs')} "
+                "gives one."
+            )
+        self._in_degrees = in_degrees
         self._attributes = distinct_names(stored.names, self.name)
         ours = ("longitude", "latitude") if in_degrees else ("x", "y")
         self._xy = [_unused(name, self._attributes) for name in ours] if about["geometry_type"] else []
@@ -70,30 +78,24 @@ class Vector(TableFile):
             columns = self._xy[:: -1 if in_degrees else 1]
             self.declared = Declared(columns, in_degrees, crs=crs, bounds=bounds)
 
-    def _guess_degrees(self, bounds: Sequence[float], remarks: Remarks) -> bool:
-        x, y = np.abs(np.reshape(bounds, (2, 2))).max(axis=0, keepdims=True).T
-        in_degrees = could_be_degrees(y, x)
-        remarks.note(
-            f"{self.name} declares no reference system, so it was read as "
-            f"{'longitude and latitude' if in_degrees else 'x and y on a plane'}. {option('crs')} gives one."
-        )
-        return in_degrees
-
     @contextmanager
     def _stream(self, layer: Layer, columns: list[str] | None, size: int) -> Iterator[tuple[pa.Schema, Any]]:
         """The attributes' schema, and a reader of batches whose last column is any geometry."""
         from pyogrio.raw import open_arrow
 
         about = self._about
-        with open_arrow(
-            layer.path,
-            layer=layer.name,
-            columns=columns,
-            batch_size=size,
-            use_pyarrow=True,
-            encoding=self._encoding if about["driver"] == "ESRI Shapefile" else None,
-            return_fids=about["fid_column"] not in ("", "fid"),  # A key with a name of its own is data.
-        ) as (_, reader):
+        with (
+            without_overlays(),
+            open_arrow(
+                layer.path,
+                layer=layer.name,
+                columns=columns,
+                batch_size=size,
+                use_pyarrow=True,
+                encoding=self._encoding if about["driver"] == "ESRI Shapefile" else None,
+                return_fids=about["fid_column"] not in ("", "fid"),  # A key with a name of its own is data.
+            ) as (_, reader),
+        ):
             fields = list(reader.schema)[: -1 if about["geometry_type"] else None]
             styling = _KML_STYLING if "KML" in about["driver"] else ()
             yield pa.schema([field for field in fields if field.name not in styling]), reader
@@ -109,7 +111,8 @@ class Vector(TableFile):
                     shapes, given = _shapes(cells, layer, start - first), to_mask(cells.is_valid())
                     yield rows, ShapeBatch(shapes, given, np.arange(start, start + len(rows)))
                     start += len(rows)
-            if 0 <= start - first < layer.info()["features"]:
+            stated = layer.info()["features"]
+            if start - first < stated and start - first < stated - layer.n_deleted():
                 raise InputError(
                     f"{self.name} is damaged or cut short: it ends after {start - 1:,} features."
                 )
@@ -132,7 +135,7 @@ class Vector(TableFile):
                 for name, own in stored.items()
                 if own in rows.schema.names
             }
-            spots = representative_points(shapes, given)
+            spots = representative_points(shapes, given, on_earth=self._in_degrees)
             cells |= dict(zip(self._xy, map(from_numpy, spots.xy.T), strict=False))
             self.report_shapes(remarks, spots, places)
             yield Batch(cells, places, faults=self.shape_faults(spots, places))
@@ -152,6 +155,11 @@ class Vector(TableFile):
             )
             return text_array([text.decode(encoding, "replace") for text in texts])
         return cells
+
+
+def _could_be_degrees(bounds: Sequence[float]) -> bool:
+    x, y = np.abs(np.reshape(bounds, (2, 2))).max(axis=0, keepdims=True).T
+    return could_be_degrees(y, x)
 
 
 def _shapes(cells: pa.Array, layer: Layer, start: int) -> Shapes:

@@ -1,12 +1,16 @@
 """From an input file to the paths that GDAL opens, and to the layers in them that are meant."""
 
+import re
 import shutil
+import struct
 import tempfile
 import weakref
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
+from xml.etree import ElementTree
 
 from ..._engine.locations import is_url
 from ..._errors import InputError, option
@@ -17,6 +21,7 @@ from ..remarks import listed, shown
 _SHAPEFILE = b"\0\0\x27\x0a"
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _SUFFIX_BY_START = {b"SQLi": ".gpkg", b"fgb\3": ".fgb", _SHAPEFILE: ".shp"}
+_OVERLAYS = "LIBKML_READ_GROUND_OVERLAY"
 
 
 class Layer(NamedTuple):
@@ -27,7 +32,43 @@ class Layer(NamedTuple):
     def info(self) -> dict[str, Any]:
         import pyogrio
 
-        return dict(pyogrio.read_info(self.path, layer=self.name))
+        with without_overlays():
+            return dict(pyogrio.read_info(self.path, layer=self.name))
+
+    def n_deleted(self) -> int:
+        """How many records of a shapefile are flagged as deleted. GDAL counts them, but reads none."""
+        if not self.path.lower().endswith(".shp"):
+            return 0
+        for suffix in (".dbf", ".DBF"):
+            with suppress(FileNotFoundError, KeyError), _opened(self.path[:-4] + suffix) as table:
+                n_records, header_bytes, record_bytes = struct.unpack("<4xIHH", table.read(12))
+                table.seek(header_bytes)
+                return sum(table.read(record_bytes)[:1] == b"*" for _ in range(n_records))
+        return 0
+
+
+@contextmanager
+def without_overlays() -> Iterator[None]:
+    """Keep GDAL from reading the frame of a picture in a KML file as a polygon."""
+    import pyogrio
+
+    earlier = pyogrio.get_gdal_config_option(_OVERLAYS)
+    pyogrio.set_gdal_config_options({_OVERLAYS: False})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({_OVERLAYS: earlier})
+
+
+@contextmanager
+def _opened(path: str) -> Iterator[IO[bytes]]:
+    """The file at one of our `gdal_paths`."""
+    if found := re.fullmatch(r"(?is)/vsizip/(.*\.zip)/(.*)", path):
+        with zipfile.ZipFile(found[1]) as archive, archive.open(found[2]) as member:
+            yield member
+    else:
+        with Path(path).open("rb") as file:
+            yield file
 
 
 def gdal_paths(file: File, suffixes: tuple[str, ...], owner: object) -> list[str]:
@@ -92,7 +133,7 @@ def choose_layers(name: str, paths: Sequence[str], asked: str | None) -> list[La
     if asked is not None:
         same = [layer for layer in layers if layer.name == asked]
         if same := same or [layer for layer in layers if layer.name.casefold() == asked.casefold()]:
-            return same[:1]
+            return _with_subfolders(same[0], layers) if same[0].path.lower().endswith(".kml") else same[:1]
         raise InputError(
             f"{name} has no layer {shown(asked)}. Its layers are {listed([layer.name for layer in layers])}.",
             parameter="layer",
@@ -105,3 +146,17 @@ def choose_layers(name: str, paths: Sequence[str], asked: str | None) -> list[La
         f"with {option('layer', layers[0].name)}, or that of any file by writing {name}:{layers[0].name}.",
         parameter="layer",
     )
+
+
+def _with_subfolders(folder: Layer, layers: Sequence[Layer]) -> list[Layer]:
+    """GDAL makes a layer of each folder of a KML file, in the file's order, and forgets how they nest."""
+    with _opened(folder.path) as file:
+        root = ElementTree.parse(file).getroot()
+    layers = [layer for layer in layers if layer.path == folder.path]
+    # The outermost is a layer only if it has features of its own.
+    folders, place = _folders_in(root)[-len(layers) :], layers.index(folder)
+    return layers[place : place + len(_folders_in(folders[place]))]
+
+
+def _folders_in(element: ElementTree.Element) -> list[ElementTree.Element]:
+    return [inner for inner in element.iter() if inner.tag.rpartition("}")[2] in ("Folder", "Document")]
