@@ -25,7 +25,6 @@ def test_a_store_is_written_read_and_labelled(s3, X, total, tmp_path):
     answers = points.write_rows(lambda block: block.points[:, 0] > 0, "s3://bucket/out/labels", "i4", [total])
     assert answers == as_points(tmp_path).reduce([total])
     np.testing.assert_array_equal(opened("s3://bucket/out/labels")[:], X[:, 0] > 0)
-    assert not s3.exists("bucket/out/labels/incomplete")
     with pytest.raises(FileExistsError):
         points.write_rows(lambda block: 0, "s3://bucket/out/labels", "i4")
 

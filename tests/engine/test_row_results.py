@@ -10,10 +10,10 @@ import pytest
 import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from zarr.storage import LocalStore
 
 from weber_dask._engine import row_files, scan
 from weber_dask._engine.inputs import as_points
+from weber_dask._engine.shared_folder import SharedFolder
 
 
 def row_numbers(block):
@@ -83,16 +83,16 @@ def test_writing_answers_summaries_in_the_same_pass_with_the_same_bits(X, total,
     st.lists(st.integers(0, 40), min_size=1, max_size=8).filter(any), st.integers(3, 50), st.integers(2, 30)
 )
 def test_every_chunk_has_one_writer_whatever_the_chunking(tmp_path_factory, sizes, chunk_rows, block_rows):
-    writes, put = Counter(), LocalStore.set
+    writes, write = Counter(), SharedFolder.write
 
-    async def counted(store, key, value):
-        writes[key] += 1
-        await put(store, key, value)
+    def counted(folder, name, content):
+        writes[name] += 1
+        write(folder, name, content)
 
     out = tmp_path_factory.mktemp("out")
     values = np.arange(sum(sizes)) // 9 - 1  # The first chunk may hold only the fill value.
     with pytest.MonkeyPatch.context() as patch, dask.config.set(num_workers=3):
-        patch.setattr(LocalStore, "set", counted)
+        patch.setattr(SharedFolder, "write", counted)
         patch.setattr(scan, "block_rows", lambda n_columns: block_rows)
         patch.setattr(row_files, "_LEAST_ROWS", chunk_rows)
         as_points(da.from_array(values[:, None], chunks=(tuple(sizes), 1))).write_rows(
@@ -109,14 +109,14 @@ def test_output_is_no_zarr_array_until_it_is_complete(X, tmp_path, gather):
 
 
 def test_a_full_disk_leaves_nothing(X, tmp_path, monkeypatch):
-    put = LocalStore.set
+    write = SharedFolder.write
 
-    async def full(store, key, value):
-        if key == "c/1":
+    def full(folder, name, content):
+        if name == "c/1":
             raise OSError(errno.ENOSPC, "No space left on device")
-        await put(store, key, value)
+        write(folder, name, content)
 
-    monkeypatch.setattr(LocalStore, "set", full)
+    monkeypatch.setattr(SharedFolder, "write", full)
     with pytest.raises(OSError, match="No space left"):
         as_points(X).write_rows(row_numbers, tmp_path / "out.zarr", np.int32)
     assert not list(tmp_path.iterdir())

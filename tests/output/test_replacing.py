@@ -124,6 +124,22 @@ def test_a_failure_leaves_no_folder_where_there_was_none(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_swap_that_an_earlier_release_left_pending_is_finished(place):
+    publish(f"{place}/out", "old")
+    publish(f"{place}/out/.weber-dask/staged", "newer")
+    Folder(f"{place}/out").write(".weber-dask/clear-for-summary.json", b"")
+    assert open_result(f"{place}/out")[1]["stamp"] == "newer"
+
+
+def test_many_files_are_moved_behind_a_url(s3, monkeypatch):
+    monkeypatch.setattr("weber_dask._output.folder._COPIES_IN_A_TASK", 2)
+    folder, names = Folder("s3://bucket/moves"), ["a", "b/c", "d", "e[1]", "e1"]
+    for name in [*names, ".incomplete-0"]:
+        folder.write(f"from/{name}", name.encode())
+    folder.move("from", "to")
+    assert contents("s3://bucket/moves") == {f"to/{name}": name.encode() for name in names}
+
+
 class Death(BaseException):
     pass
 

@@ -8,14 +8,13 @@ import numpy as np
 import zarr
 from numpy.typing import NDArray
 from zarr.codecs import BloscCodec, Crc32cCodec
-from zarr.core.sync import sync
 from zarr.storage import MemoryStore, StorePath
 
 from .._blocks import Block
 from .locations import filesystem, require_vacant, zarr_store
 from .rows import Rows
+from .shared_folder import SharedFolder, shared_folder
 
-_MARK = "incomplete"
 _LEAST_ROWS, _MOST_ROWS = 1 << 18, 1 << 21
 
 
@@ -34,8 +33,8 @@ class Write:
     points are chunked.
     """
 
-    def __init__(self, function: Callable[[Block], Any], location: str, metadata: Any) -> None:
-        self._function, self._location, self._metadata = function, location, metadata
+    def __init__(self, function: Callable[[Block], Any], folder: SharedFolder, metadata: Any) -> None:
+        self._function, self._folder, self._metadata = function, folder, metadata
         self._n_rows, self._step = metadata.shape[0], metadata.chunks[0]
         self._dtype = metadata.dtype.to_native_dtype()
 
@@ -66,12 +65,12 @@ class Write:
         return loose
 
     def _write(self, run: _Loose) -> None:
-        path = StorePath(zarr_store(self._location, read_only=False))
-        # Without this, a worker with no shared file system would write to its own disk, unnoticed.
-        if not sync((path / _MARK).exists()):
-            raise FileNotFoundError(f"The folder {self._location}, made for the output, is not there.")
+        encoded: dict[str, Any] = {}
+        path = StorePath(MemoryStore(encoded))
         array = zarr.Array(zarr.AsyncArray(self._metadata, path, config={"write_empty_chunks": True}))
         array[run.start : run.stop] = np.concatenate(run.pieces)
+        for name, chunk in encoded.items():
+            self._folder.write(name, chunk.to_bytes())
 
 
 @contextmanager
@@ -90,14 +89,11 @@ def writing(function: Callable[[Block], Any], location: str, dtype: Any, rows: R
     system, path = filesystem(location)
     existed = system.exists(path)
     try:
-        system.makedirs(path, exist_ok=True)
-        system.pipe_file(f"{path}/{_MARK}", b"")
-        yield Write(function, location, zarr.create_array(MemoryStore(), **layout).metadata)
+        with shared_folder(location) as folder:
+            yield Write(function, folder, zarr.create_array(MemoryStore(), **layout).metadata)
         zarr.create_array(zarr_store(location, read_only=False), **layout)
-        system.rm_file(f"{path}/{_MARK}")
     except BaseException:
-        # The mark goes first: that stops the tasks which are still running.
-        for name in (_MARK, "zarr.json", "c"):
+        for name in ("zarr.json", "c"):
             with suppress(OSError):
                 system.invalidate_cache(path)
                 system.rm(f"{path}/{name}", recursive=True)

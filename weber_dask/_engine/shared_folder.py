@@ -1,14 +1,27 @@
-"""A folder in which workers make files."""
+"""A folder in which workers make files.
+
+A task may run twice, and a worker that was given up for lost may carry on at any later time. Every attempt
+writes the same bytes, so two things suffice: a file appears whole or not at all, and none appears once the
+folder has been given up. Both rest on a mark, which the driver puts in the folder.
+
+On a disk the mark is a subfolder, in which files are written before they are renamed. It goes when the work
+is done, and no rename can then succeed. An upload cannot be stopped so. Behind a URL the mark therefore stays
+for as long as the files are wanted there, and a worker that finds it gone deletes what it has just uploaded.
+"""
 
 import posixpath
+import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
-from typing import IO
+from pathlib import Path
+from typing import IO, Any
 
-from .locations import absolute, filesystem, require_vacant
+from .locations import absolute, filesystem, is_url, require_vacant
 
+MARK = ".incomplete-"
+"""How the name of a mark begins."""
 _UPLOAD_BYTES = 16 << 20
 
 
@@ -16,31 +29,85 @@ _UPLOAD_BYTES = 16 << 20
 class SharedFolder:
     location: str
     mark: str
-    """A file that is there for as long as this run wants files made."""
+
+    def create(self, name: str) -> AbstractContextManager[IO[bytes]]:
+        """Open a file, which appears only if the block ends well."""
+        return self._upload(name) if is_url(self.location) else self._create_on_disk(name)
+
+    def write(self, name: str, content: bytes) -> None:
+        if is_url(self.location):  # That takes one request, where an upload in parts takes three.
+            with self._checked(name) as (system, path):
+                system.pipe_file(path, content)
+        else:
+            with self.create(name) as file:
+                file.write(content)
 
     @contextmanager
-    def create(self, name: str) -> Iterator[IO[bytes]]:
-        system, path = filesystem(self.location)
-        # Without this, a worker with no shared file system would write to its own disk, unnoticed.
-        if not system.exists(f"{path}/{self.mark}"):
-            raise FileNotFoundError(f"The folder {self.location}, made for the output, is not there.")
+    def _create_on_disk(self, name: str) -> Iterator[IO[bytes]]:
+        partial, whole = Path(self.location, self.mark, uuid.uuid4().hex), Path(self.location, name)
+        if not partial.parent.is_dir():
+            raise self._gone()
+        try:
+            with partial.open("wb") as file:
+                whole.parent.mkdir(parents=True, exist_ok=True)
+                yield file
+            partial.replace(whole)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    @contextmanager
+    def _upload(self, name: str) -> Iterator[IO[bytes]]:
+        with self._checked(name) as (system, path):
+            # By default, closing would publish the file even after an error, in the place of a whole one.
+            file = system.open(path, "wb", block_size=_UPLOAD_BYTES, autocommit=False)
+            try:
+                with file:
+                    yield file
+            except BaseException:
+                with suppress(Exception):
+                    file.discard()
+                raise
+            file.commit()
+
+    @contextmanager
+    def _checked(self, name: str) -> Iterator[tuple[Any, str]]:
+        """Where to upload a file, which is deleted again if it turns out not to be wanted."""
+        system, root = filesystem(self.location)
+        path = f"{root}/{name}"
         if not system.async_impl:  # Object stores have no folders.
-            system.makedirs(posixpath.dirname(f"{path}/{name}"), exist_ok=True)
-        with system.open(f"{path}/{name}", "wb", block_size=_UPLOAD_BYTES) as file:
-            yield file
+            system.makedirs(posixpath.dirname(path), exist_ok=True)
+        yield system, path
+        if not system.exists(f"{root}/{self.mark}"):
+            system.rm_file(path)
+            raise self._gone()
+
+    def _gone(self) -> FileNotFoundError:
+        # This is also what a worker meets that has no share in the driver's file system.
+        return FileNotFoundError(f"The folder {self.location}, made for the output, is not there.")
 
 
 @contextmanager
 def shared_folder(location: str) -> Iterator[SharedFolder]:
-    """Open a vacant place to the workers. Afterwards, a task that is still running can begin no file."""
-    folder = SharedFolder(absolute(location), f".incomplete-{uuid.uuid4().hex}")
+    """Open a vacant place to the workers. A URL must be one that no later run writes to."""
+    folder = SharedFolder(absolute(location), MARK + uuid.uuid4().hex)
     require_vacant(folder.location)
-    system, path = filesystem(folder.location)
-    if not system.async_impl:
-        system.makedirs(path, exist_ok=True)
-    system.pipe_file(f"{path}/{folder.mark}", b"")
+    system, root = filesystem(folder.location)
+    mark = f"{root}/{folder.mark}"
+    if is_url(folder.location):
+        if not system.async_impl:
+            system.makedirs(root, exist_ok=True)
+        system.pipe_file(mark, b"")
+        try:
+            yield folder
+        except BaseException:
+            with suppress(OSError):
+                system.rm_file(mark)
+            raise
+        return
+    Path(mark).mkdir(parents=True)
     try:
         yield folder
     finally:
         with suppress(OSError):
-            system.rm_file(f"{path}/{folder.mark}")
+            # Renamed first, so that no worker adds a file to it while it is emptied.
+            shutil.rmtree(Path(mark).rename(f"{mark}-closed"))

@@ -9,11 +9,9 @@ from .._readers.assignments import Verdicts, write_assignments
 from .._readers.input import Input
 from .draft import Draft
 from .layouts import PARTITIONS
-from .swap import STAGED
 
 FORMS = ("csv", "parquet", "partitioned", "none")
 _MANY_ROWS = 5_000_000
-_FRAGMENTS = f"{STAGED}/.fragments"
 
 
 def assignments_name(form: str) -> str:
@@ -45,7 +43,7 @@ def _write_partitioned(draft: Draft, data: Input, verdicts: Verdicts) -> None:
     from .._readers.partitions import write_partitions
 
     assert data.dataset is not None
-    with shared_folder(draft.folder.url(f"{STAGED}/{PARTITIONS}")) as folder:
+    with shared_folder(draft.folder.url(f"{draft.staged}/{PARTITIONS}")) as folder:
         names = write_partitions(data.dataset.table_rows(), verdicts, folder)
     draft.written += [f"{PARTITIONS}/{name}" for name in names]
 
@@ -55,11 +53,12 @@ def _write_from_fragments(draft: Draft, data: Input, verdicts: Verdicts) -> None
     from .._readers.partitions import write_fragments
 
     assert data.dataset is not None
-    with shared_folder(draft.folder.url(_FRAGMENTS)) as folder:
+    fragments = f"{draft.staged}/.fragments"
+    with shared_folder(draft.folder.url(fragments)) as folder:
         names = write_fragments(data.dataset.table_rows(), verdicts, folder)
     with draft.create(assignments_name("csv")) as file:
-        for name in (f"{_FRAGMENTS}/{name}" for name in names):
+        for name in (f"{fragments}/{name}" for name in names):
             with draft.folder.fs.open(draft.folder.path(name), "rb") as fragment:
                 shutil.copyfileobj(fragment, file, 8 << 20)
-            draft.folder.remove(name)
-    draft.folder.remove(_FRAGMENTS)
+            draft.folder.remove_files([name])
+    draft.folder.remove(fragments)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -23,6 +24,9 @@ class Draft:
     def __init__(self, folder: Folder, layout: Layout, *, overwrite: bool) -> None:
         self.folder, self.layout, self.overwrite = folder, layout, overwrite
         self.written: list[str] = []
+        # A worker that an earlier run gave up for lost may still write. It must not find our names.
+        own = f"-{uuid.uuid4().hex[:12]}"
+        self.staged, self._scratch = STAGED + own, _SCRATCH + own
 
     def require_room(self, names: Iterable[str] = (), inputs: Iterable[str] = ()) -> None:
         """Refuse if writing `names` would change one of the `inputs`, or any file without leave to."""
@@ -52,16 +56,16 @@ class Draft:
         """Where a Zarr writer, on any worker, puts `name`."""
         if name:
             self.written.append(name)
-        return self.folder.url(f"{STAGED}/{name}".rstrip("/"))
+        return self.folder.url(f"{self.staged}/{name}".rstrip("/"))
 
     @property
     def scratch(self) -> str:
         """A vacant place that workers can reach as they reach the output, and that goes with the draft."""
-        return self.folder.url(_SCRATCH)
+        return self.folder.url(self._scratch)
 
     def create(self, name: str) -> contextlib.AbstractContextManager[BinaryIO]:
         self.written.append(name)
-        return self.folder.create(f"{STAGED}/{name}")
+        return self.folder.create(f"{self.staged}/{name}")
 
     def write(self, name: str, content: bytes) -> None:
         with self.create(name) as file:
@@ -75,7 +79,7 @@ class Draft:
 
     def commit(self) -> None:
         self.require_room(self.written)  # Other files may have appeared there during the run.
-        swap(self.folder, self.layout)
+        swap(self.folder, self.layout, self.staged)
 
 
 @contextlib.contextmanager
@@ -114,8 +118,9 @@ def open_result(location: str | os.PathLike[str]) -> tuple[Folder, summary.Recor
 
 
 def _discard(folder: Folder) -> None:
-    folder.remove(STAGED)
-    folder.remove(_SCRATCH)
+    for name in folder.names(WORK):
+        if f"{WORK}/{name}".startswith((STAGED, _SCRATCH)):
+            folder.remove(f"{WORK}/{name}")
 
 
 @contextlib.contextmanager

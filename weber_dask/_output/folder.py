@@ -4,14 +4,21 @@ import contextlib
 import math
 import os
 import posixpath
+import re
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from .._engine.locations import absolute, filesystem, is_url
+from .._engine.shared_folder import MARK
+from .._engine.side_tasks import run_side_tasks
 from .._errors import InputError
+
+_REQUESTS_AT_ONCE = 16
+_COPIES_IN_A_TASK = 256
 
 
 class Folder:
@@ -110,9 +117,13 @@ class Folder:
 
     def flush(self, name: str) -> None:
         """Force the files under `name` to the disk. Network drives report a lack of space only then."""
-        for file in self.files(name) if self.local else ():
+
+        def flush_file(file: str) -> None:
             with Path(self.path(file)).open("rb+") as opened:
                 os.fsync(opened.fileno())
+
+        if self.local:
+            self._each(flush_file, self.files(name))
 
     def move(self, source: str, target: str) -> None:
         """Move a file or a subfolder. If cut short, moving it again finishes the work."""
@@ -120,18 +131,25 @@ class Folder:
             self._make_parents(target)
             Path(self.path(source)).rename(self.path(target))
             return
-
-        def move_file(file: str) -> None:
-            moved = target + file.removeprefix(source)
-            self._make_parents(moved)
-            if self.local:
+        found = self.files(source)
+        files = [file for file in found if not posixpath.basename(file).startswith(MARK)]
+        if self.local:
+            for file in files:
+                self._make_parents(moved := target + file.removeprefix(source))
                 Path(self.path(file)).replace(self.path(moved))
-            else:
-                self.fs.cp_file(self.path(file), self.path(moved))
-                self.fs.rm_file(self.path(file))
-
-        self._each(move_file, self.files(source))
+        else:
+            # Behind a URL each file must be copied, and many files are a job for the workers.
+            tasks = [files[at : at + _COPIES_IN_A_TASK] for at in range(0, len(files), _COPIES_IN_A_TASK)]
+            list(run_side_tasks(partial(self._copy, source, target), tasks, len(tasks), here=len(tasks) <= 1))
+            self.remove_files(found)
         self.prune(source)
+
+    def _copy(self, source: str, target: str, files: list[str]) -> None:
+        def copy_file(file: str) -> None:
+            self._make_parents(copied := target + file.removeprefix(source))
+            self.fs.cp_file(self.path(file), self.path(copied))
+
+        self._each(copy_file, files)
 
     def remove(self, name: str) -> None:
         """Delete a file, or a subfolder with all that it holds."""
@@ -140,11 +158,19 @@ class Folder:
         elif self.local:
             Path(self.path(name)).unlink(missing_ok=True)
         else:
-            self.remove_files(self.files(name))
+            # A worker may upload a file before its mark has gone, and after the first listing.
+            if files := self.files(name):
+                self.remove_files(files)
+                self.remove_files(self.files(name))
             self.prune(name)
 
     def remove_files(self, names: list[str]) -> None:
-        self._each(lambda name: self.fs.rm_file(self.path(name)), names)
+        paths = [self.path(name) for name in names]
+        # An object store deletes a thousand files in one request, but would take some names for globs.
+        if self.fs.async_impl and len(paths) > 1 and not any(re.search(r"[*?[]", path) for path in paths):
+            self.fs.rm(paths)
+        else:
+            self._each(self.fs.rm_file, paths)
 
     def prune(self, name: str = "") -> None:
         """Delete the empty folders under `name`, and then `name` if it is empty."""
@@ -154,8 +180,8 @@ class Folder:
                     self.fs.rmdir(path)
 
     def _each(self, act: Callable[[str], object], names: list[str]) -> None:
-        # An object store takes a round trip for each file, and an array has thousands.
-        with ThreadPoolExecutor(16 if self.fs.async_impl else 1) as pool:
+        # An object store or a network drive takes a round trip for each file, and an array has thousands.
+        with ThreadPoolExecutor(_REQUESTS_AT_ONCE if self.local or self.fs.async_impl else 1) as pool:
             list(pool.map(act, names))
 
     @property

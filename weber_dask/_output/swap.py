@@ -1,10 +1,12 @@
 """Put a staged, complete set of files in the place of an earlier one, in steps that can all be repeated.
 
-A flag file records how far the swap has come, so whoever next opens the folder can finish one that was cut
-short. The earlier marker goes first and the new one comes last: a mixture never looks complete.
+A flag file records how far the swap has come and where the staged files are, so whoever next opens the folder
+can finish a swap that was cut short. The earlier marker goes first and the new one comes last: a mixture
+never looks complete.
 """
 
 import posixpath
+import re
 import warnings
 from itertools import count
 
@@ -14,13 +16,16 @@ from .layouts import COMPARISON, PARTITIONS, RESULT, STORE, Layout, is_array_fil
 WORK = ".weber-dask"
 """The subfolder for all that is not yet, or will never be, part of the output."""
 STAGED = f"{WORK}/staged"
+"""How the name of a folder of staged files begins."""
 _REPLACED = f"{WORK}/replaced"
+_NEW_FLAG = f"{STAGED}.flag"
 
 
-def swap(folder: Folder, layout: Layout) -> None:
-    """Move the staged files into the folder. From here on, the new files count and the earlier do not."""
-    folder.flush(STAGED)
-    folder.write(_flag("clear", layout), b"")
+def swap(folder: Folder, layout: Layout, staged: str) -> None:
+    """Move the files in `staged` into the folder. From here on, they count and the earlier ones do not."""
+    folder.flush(staged)
+    folder.write(_NEW_FLAG, staged.removeprefix(STAGED).encode())
+    folder.move(_NEW_FLAG, _flag("clear", layout))
     finish_swap(folder)
 
 
@@ -32,13 +37,14 @@ def finish_swap(folder: Folder) -> None:
     """Carry on with a swap, if one was begun."""
     for layout in _pending(folder):
         clear, move = _flag("clear", layout), _flag("move", layout)
+        staged = _staged_folder(folder, move if folder.exists(move) else clear)
         if folder.exists(clear):
             if not folder.exists(move):
-                _clear(folder, layout)
+                _clear(folder, layout, _entries(folder, layout, staged))
             folder.move(clear, move)
-        for name in with_partitions_as_one(_staged(folder, layout)):
-            if folder.exists(f"{STAGED}/{name}"):
-                folder.move(f"{STAGED}/{name}", name)
+        for name in with_partitions_as_one(_entries(folder, layout, staged)):
+            if folder.exists(f"{staged}/{name}"):
+                folder.move(f"{staged}/{name}", name)
         folder.remove(_REPLACED)
         folder.remove(move)
 
@@ -62,13 +68,17 @@ def _pending(folder: Folder) -> list[Layout]:
     ]
 
 
-def _staged(folder: Folder, layout: Layout) -> list[str]:
-    entries = own_entries(folder, layout, f"{STAGED}/{layout.marker}")
+def _staged_folder(folder: Folder, flag: str) -> str:
+    # Only letters and digits count, so that an edited flag cannot lead out of the work area.
+    return STAGED + re.sub(r"[^\w-]", "", folder.read(flag).decode(errors="ignore"))
+
+
+def _entries(folder: Folder, layout: Layout, staged: str) -> list[str]:
+    entries = own_entries(folder, layout, f"{staged}/{layout.marker}")
     return [] if entries is None else [*entries, layout.marker]
 
 
-def _clear(folder: Folder, layout: Layout) -> None:
-    staged = _staged(folder, layout)
+def _clear(folder: Folder, layout: Layout, staged: list[str]) -> None:
     if not staged:
         return  # Someone has deleted the new files, so the earlier ones stay.
     if own_entries(folder, layout) is not None:
