@@ -25,16 +25,14 @@ def test_figures_without_the_weights_of_the_fit_get_a_warning(tmp_path):
         load(tmp_path / "weighted").service_levels(FRAME[["x"]])
 
 
-def test_a_series_in_another_order_than_the_frame_gets_a_warning():
-    points, backwards = FRAME[["x"]], FRAME.w[::-1]
-    with pytest.warns(UserWarning, match=r"sample_weight\.loc\[X\.index\]"):
-        assert WeberClustering(1).fit(points, sample_weight=backwards).objective_ == pytest.approx(11)
-    with pytest.warns(UserWarning, match="by has the index of X in another order"):
-        fit_groups(points, backwards, n_clusters=1)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", UserWarning)
-        model = WeberClustering(1).fit(points, sample_weight=backwards.loc[points.index])
-    assert model.objective_ == pytest.approx(19)
+def test_a_series_is_paired_with_a_frame_by_the_index():
+    points, model = FRAME[["x"]], WeberClustering(1)
+    assert model.fit(points, sample_weight=FRAME.w[::-1]).objective_ == pytest.approx(19)
+    assert model.fit(points[1:], sample_weight=FRAME.w).objective_ == pytest.approx(9)
+    labelled = points.set_axis(list("abc"))
+    assert model.fit(labelled, sample_weight=FRAME.w).objective_ == pytest.approx(19)
+    with pytest.raises(InputError, match=r"index of sample_weight does not match.*to_numpy"):
+        model.fit(labelled, sample_weight=FRAME.w.set_axis(list("abd")))
 
 
 @pytest.mark.parametrize("kind", [pl.Categorical, pl.Enum(["b", "a", "unused"])], ids=["categorical", "enum"])

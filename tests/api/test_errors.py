@@ -131,7 +131,11 @@ def test_bad_arguments_of_sweep(ks, settings, kind, message):
 @pytest.mark.parametrize("argument", ["init", "candidates", "fixed_centers"])
 def test_sites_with_the_columns_in_another_order(argument):
     points = pd.DataFrame({"a": [0.0, 10, 30], "b": [1.0, 2, 0]})
-    with pytest.raises(ValueError, match=rf"{argument}.*another order"):
-        WeberClustering(3, **{argument: points[["b", "a"]]}).fit(points)
+    model = WeberClustering(3, **{argument: points[["b", "a"]]})
+    if argument == "init":
+        with pytest.raises(ValueError, match=r"init.*another order"):
+            model.fit(points)
+    else:
+        assert model.fit(points).objective_ == 0
     with pytest.raises(ValueError, match="another order"):
         evaluate(points, points[["b", "a"]])

@@ -108,7 +108,6 @@ def test_longitude_before_latitude_is_refused_wherever_it_is_named(towns):
     swapped = pd.DataFrame(towns, columns=["Longitude", "Latitude"])
     attempts = [
         lambda: fit(swapped, metric="great_circle"),
-        lambda: fit(towns, metric="great_circle", candidates=swapped),
         lambda: fit(towns, metric="great_circle").predict(swapped),
         lambda: evaluate(swapped, towns[:1], metric="great_circle"),
     ]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pyproj import Geod, network
 
-from weber_dask import InputError, WeberClustering, load, read
+from weber_dask import WeberClustering, load, read
 from weber_dask._crs import convert, distortion
 
 QUICK = "--effort 0 -k 2"
@@ -67,7 +67,7 @@ def test_sites_are_converted_to_the_system_of_the_demand(weber, write, demand, s
 def test_later_inputs_are_converted_to_the_first(weber, first, second, suffix):
     save(places(), f"a.{suffix}", first)
     save(places(), f"b.{suffix}", second)
-    both = np.concatenate([block.points for block in read([f"a.{suffix}", f"b.{suffix}"]).points().blocks()])
+    both = np.concatenate([block.points for block in read([f"a.{suffix}", f"b.{suffix}"]).points.blocks()])
     assert both[40:] == pytest.approx(both[:40], rel=1e-7)
 
 
@@ -138,7 +138,7 @@ def test_feet_are_shown_and_converted(weber):
 def test_geographic_systems_are_read_as_proj_reads_them(weber, crs, name):
     frame = places(*{6318: (40, -100), 4167: (-41, 174), 4807: (47, 3)}.get(crs, (52, -1)), n=3)
     save(frame, name, crs)
-    [block] = read(name).points().blocks()
+    [block] = read(name).points.blocks()
     assert Geod(ellps="WGS84").inv(*block.points.T[::-1], frame.geometry.x, frame.geometry.y)[2].max() < 3
 
 
@@ -150,7 +150,7 @@ def test_frames_meet_sites_of_any_kind(weber):
     for sites in (depots, "s.gpkg", "s.csv", named):
         assert WeberClustering(2, fixed_centers=sites).fit(demand).objective_ == pytest.approx(expected)
     demand.loc[7, "geometry"] = None
-    with pytest.raises(InputError, match="index 7 is empty"):
+    with pytest.warns(UserWarning, match="Skipped 1 row.*position 7"):
         WeberClustering(2).fit(demand)
 
 

@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster
 
 from weber_dask import load
 from weber_dask._output import publication
-from weber_dask._readers import dataset, kept_points
+from weber_dask._readers import kept_points, table_dataset
 
 
 def objects(s3, folder):
@@ -76,9 +76,9 @@ def scheduler():
 @pytest.mark.parametrize("large", [False, True])
 def test_a_table_gives_the_same_bits_on_a_cluster(weber, towns, scheduler, monkeypatch, large):
     local = weber("fit towns.csv -k 3 --out local").contents()
-    stores, writer = [], dataset.StoreWriter
+    stores, writer = [], table_dataset.StoreWriter
     monkeypatch.setattr(
-        dataset, "StoreWriter", lambda url, *a, **k: stores.append(url) or writer(url, *a, **k)
+        table_dataset, "StoreWriter", lambda url, *a, **k: stores.append(url) or writer(url, *a, **k)
     )
     monkeypatch.setattr(kept_points, "_MEMORY_VALUES", 10 if large else 10**6)
     before = scheduler.scheduler.n_tasks

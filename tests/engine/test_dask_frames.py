@@ -10,10 +10,9 @@ import pandas as pd
 import pytest
 
 from weber_dask import WeberClustering, evaluate
-from weber_dask._api.inputs import require_fixed_order
-from weber_dask._engine.inputs import as_points
+from weber_dask._api.inputs import open_to_measure, require_fixed_order
 from weber_dask._errors import InputError
-from weber_dask._readers.input import Input
+from weber_dask._readers.dataset import Dataset
 
 RANDOM = np.random.default_rng(0)
 ROWS = pd.DataFrame(RANDOM.random((2000, 2)), columns=["x", "y"]).assign(
@@ -25,6 +24,10 @@ SHUFFLES = {
     "shuffle": lambda frame: frame.shuffle("key"),
     "sort": lambda frame: frame.sort_values("key"),
 }
+
+
+def as_points(X, sample_weight=None, load=None):
+    return open_to_measure(X, "euclidean", sample_weight=sample_weight, load=load, features=True).points
 
 
 def first_column(block):
@@ -125,4 +128,4 @@ def test_results_for_some_columns_stay_with_their_rows_too():
 def test_capacities_need_a_fixed_order():
     frame = dd.from_pandas(ROWS, 4).shuffle("key")
     with pytest.raises(InputError, match=r"capacity .* needs rows in a fixed order.*persist"):
-        require_fixed_order(Input(as_points(frame)), SimpleNamespace(capacity=700))
+        require_fixed_order(Dataset(as_points(frame)), SimpleNamespace(capacity=700))

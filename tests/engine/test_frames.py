@@ -7,10 +7,14 @@ import pyarrow as pa
 import pytest
 
 from weber_dask import WeberClustering, evaluate
-from weber_dask._engine.inputs import as_points
+from weber_dask._api.inputs import open_to_measure
 from weber_dask._errors import InputError
 
 FRAME = pd.DataFrame({"lon": [1.5, 2, 3], "people": [4, 5, 6], "lat": [7, 8, 9], "tonnes": [0.5, 0, 2]})
+
+
+def as_points(X, sample_weight=None, load=None):
+    return open_to_measure(X, "euclidean", sample_weight=sample_weight, load=load, features=True).points
 
 
 def polars(frame):
@@ -76,10 +80,13 @@ def test_a_missing_value_is_named(make):
 
 
 @pytest.mark.parametrize("kind", ["pandas", "dask", "polars", "arrow", "xarray dataset"])
-@pytest.mark.parametrize("values", [["1", "2", "3"], pd.to_datetime([1, 2, 3])])
-def test_a_column_of_text_or_dates_is_named(kind, values):
-    with pytest.raises(InputError, match="the column 'other' of X"):
-        as_points(KINDS[kind](FRAME.assign(other=values)))
+@pytest.mark.parametrize("values", [["a", "b", "c"], pd.to_datetime([1, 2, 3])])
+def test_a_frame_with_text_or_dates_is_read_as_a_table(kind, values, values_of):
+    with pytest.warns(UserWarning, match="Skipped 1 row"):
+        points = as_points(KINDS[kind](FRAME.assign(other=values, lat=[7, None, 9])), "people")
+    assert (points.columns, points.lazy) == (("lat", "lon"), kind == "dask")
+    assert values_of(points).tolist() == [[7, 1.5], [0, 0], [9, 3]]
+    assert values_of(points, "weights").tolist() == [4, 0, 6]
 
 
 def test_columns_of_polars_and_arrow_serve_as_weights(values_of):
@@ -131,9 +138,9 @@ def test_a_shape_stands_at_a_point_within_it(values_of):
 
 
 @pytest.mark.parametrize("shape", [None, "POINT EMPTY"])
-def test_a_row_with_no_geometry_is_named(shape):
-    with pytest.raises(InputError, match="index 1 is empty"):
-        as_points(places(["POINT (1 2)", shape], 4326)).reduce([])
+def test_a_row_with_no_geometry_is_skipped(shape):
+    with pytest.warns(UserWarning, match="Skipped 1 row.*position 1"):
+        assert as_points(places(["POINT (1 2)", shape], 4326)).n_rows == 2
 
 
 def test_x_and_y_under_great_circle_get_a_warning(make):

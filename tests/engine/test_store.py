@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import zarr
 
+import weber_dask
 from weber_dask._engine.inputs import as_points
 from weber_dask._engine.store import ATTRIBUTE, StoreInfo, StoreWriter, parse_info
 
@@ -74,7 +75,7 @@ def test_a_missing_array_is_damage(store):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "Upgrade weber-dask"),
+        ({"format_version": 4}, "Upgrade weber-dask"),
         ({"complete": False}, "incomplete"),
         ({"columns": None}, "damaged"),
         ({"n_rows": 4}, "damaged"),
@@ -118,23 +119,33 @@ def test_a_store_of_version_2_is_read_with_its_loads(repository):
         as_points(store, load=np.ones(3))
 
 
-def test_a_store_without_loads_is_written_as_version_1(store, tmp_path):
-    (block,) = as_points(store).blocks()
-    with StoreWriter(tmp_path / "new", ["lat", "lon"], "people", {"origin": "sample"}, 2) as writer:
-        writer.append(block.points, block.weights, block.skipped)
+def test_a_store_of_version_3_is_read_with_its_keys_and_written_alike(repository, tmp_path):
+    store = repository / "tests/samples/point-store-v3"
+    table = {
+        "x": [1, None, 3],
+        "y": [2, 2, 4],
+        "people": [3, 4, 5],
+        "dc": ["A", "B", ""],
+        "region": list("NNS"),
+    }
+    weber_dask.read(table, weight="people", current="dc", breakdown="region").ingest(tmp_path / "new")
     new, old = contents(tmp_path / "new"), contents(store)
     # Some releases of Zarr write the absence of consolidated metadata as null.
     groups = [{"consolidated_metadata": None} | json.loads(own.pop(Path("zarr.json"))) for own in (new, old)]
     assert new == old and groups[0] == groups[1]
+    data = weber_dask.read(store)
+    (block,) = data.points.blocks()
+    texts = {role: [data.key_texts[role].get(code) for code in codes] for role, codes in block.keys.items()}
+    assert texts == {"breakdown": ["N", None, "S"], "current": ["A", None, None]}
+    assert (data.n_skipped, data.skipped_weight, block.weights.tolist()) == (1, 4, [3, 0, 5])
 
 
-def test_loads_are_checked_and_written_as_version_2(tmp_path, values_of):
+def test_loads_are_checked(tmp_path, values_of):
     with StoreWriter(tmp_path, ["x"], chunk_rows=2, load_column="tonnes") as writer:
         writer.append([[1], [2], [3]], skipped=[False, True, False], loads=[4, np.nan, 6])
         with pytest.raises(ValueError, match="negative load, -1, in row 3") as raised:
             writer.append([[1]], loads=[-1])
     assert raised.value.parameter == "load"
-    assert zarr.open_group(tmp_path).attrs[ATTRIBUTE]["format_version"] == 2
     assert values_of(as_points(tmp_path), "loads").tolist() == [4, 0, 6]
 
 

@@ -77,7 +77,8 @@ def read(tmp_path, write):
         ]
         dataset = open_dataset(paths, ReadOptions(**options))
         points, weights = [], []
-        for block in dataset.points(tmp_path / f".scratch{next(numbers)}").blocks():
+        dataset.scratch = tmp_path / f".scratch{next(numbers)}"
+        for block in dataset.points.blocks():
             size = len(block.points)
             skipped = np.zeros(size, bool) if block.skipped is None else block.skipped
             own = np.ones(size) if block.weights is None else block.weights

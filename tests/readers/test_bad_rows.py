@@ -153,12 +153,16 @@ def test_a_doubtful_last_row_is_kept_with_a_warning(read):
     assert "may be totals" in result.warnings
 
 
-def test_a_pile_at_the_origin_gets_a_warning(read):
-    result = read(TOWNS + "F,0,0,1\nG,0.0,0.0,1\nH,0,0,1\n")
-    assert "3 rows at latitude 0, longitude 0" in result.warnings
-    assert "lines 7, 8, 9" in result.warnings
-    assert result.points[-1] == [0, 0]
-    assert not read(TOWNS + "F,0,0,1\n").warnings
+def test_rows_at_the_origin_are_skipped_unless_it_is_among_the_points(read):
+    result = read(TOWNS + "F,0,0,1\nG,0.0,0.0,1\nH,0,0,1\n", weight="n")
+    assert "3 rows at (0, 0)" in result.warnings and "lines 7, 8, 9" in result.warnings
+    assert (result.points[-3:], result.dataset.skipped_weight) == ([None] * 3, 3)
+    assert read(TOWNS + "F,0,0,1\n").points[-1] is None
+    assert read("x,y\n500100,5e6\n500200,5e6\n0,0\n500300,5e6\n").points[2] is None
+    for belonging in ("lat,lon\n0,0\n0,7.5\n7.5,0\n7.5,7.5\n", "x,y\n0,0\n50.5,50\n51,50\n50,51\n"):
+        assert read(belonging).points[0] == [0, 0]
+    with pytest.raises(ValueError, match=r"line 7, is at \(0, 0\)"):
+        read(TOWNS + "F,0,0,1\n", strict=True)
     assert not read("x,y\n0,0\n0,0\n0,0\n").warnings
 
 

@@ -67,7 +67,7 @@ def test_urls(tmp_path):
     system.pipe({"/tables-test/1.csv": b"x,y\n1,2\n", "/tables-test/2.csv": b"x,y\n3,4\n"})
     try:
         for url in ("memory://tables-test", "memory://tables-test/*.csv"):
-            points = open_dataset([url], ReadOptions()).points(tmp_path / "scratch")
+            points = open_dataset([url], ReadOptions()).points
             assert next(points.blocks()).points.tolist() == [[1, 2], [3, 4]]
     finally:
         system.rm("/tables-test", recursive=True)
@@ -107,7 +107,8 @@ def test_a_table_and_its_store_are_summed_alike(tmp_path, n_columns, extra):
     values[0, 5] = np.nan
     pq.write_table(pa.table({f"c{index}": row for index, row in enumerate(values)}), tmp_path / "a.parquet")
     demand = open_dataset([str(tmp_path / "a.parquet")], ReadOptions(weight="c0"))
-    points = demand.points(tmp_path / "scratch")
+    demand.scratch = tmp_path / "scratch"
+    points = demand.points
     assert (points.lazy, points.n_passes, (tmp_path / "scratch").exists()) == (True, 0, bool(extra))
     demand.ingest(tmp_path / "store")
     assert points.reduce([Tree()]) == as_points(tmp_path / "store").reduce([Tree()])
@@ -118,10 +119,10 @@ def test_a_clean_csv_needs_no_heavy_import(write):
         "import io, sys\n"
         "from weber_dask._readers.opening import ReadOptions, open_dataset\n"
         "demand = open_dataset(sys.argv[1:], ReadOptions())\n"
-        "demand.points('unused')\n"
+        "demand.points\n"
         "from weber_dask._readers.assignments import Assignment, Verdicts, write_assignments\n"
         "from weber_dask._metrics.names import resolve_metric\n"
-        "one = Assignment(resolve_metric('l2', 2), next(demand.points().blocks()).points[:1])\n"
+        "one = Assignment(resolve_metric('l2', 2), next(demand.points.blocks()).points[:1])\n"
         "write_assignments(io.BytesIO(), 'csv', demand.assigned_rows(Verdicts(one, ['A'])))\n"
         "print(sorted({'pandas', 'zarr', 'distributed', 'openpyxl', 'dask.array'} & set(sys.modules)))"
     )

@@ -264,7 +264,7 @@ class TestExcel:
     def test_the_choice_of_sheet(self, read, tmp_path):
         path = workbook(tmp_path / "a.xlsx", North=self.TABLE, South=[["lat", "lon"], [-1, -2]])
         assert read(path).points == POINTS
-        assert "not 'South'. sheet" in read(path).warnings
+        assert "and not 'South'." in read(path).warnings
         assert read(path, sheet="south").points == [[-1, -2]]
         with pytest.raises(ValueError, match=r"no sheet 'West'\. Its sheets are 'North', 'South'"):
             read(path, sheet="West")

@@ -5,16 +5,12 @@ import pytest
 
 from weber_dask._errors import InputError
 from weber_dask._readers.inference.vocabulary import names_capacity, names_cost
-from weber_dask._readers.options import ReadOptions
-from weber_dask._readers.sites import read_sites
 
 TABLE = "a;b;visits;pallets\n1;2;3;4,5\n5;6;7;\n8;9;1;2\n"
 
 
 def loads(result, tmp_path):
-    return np.concatenate(
-        [block.loads for block in result.dataset.points(tmp_path / "again").blocks()]
-    ).tolist()
+    return np.concatenate([block.loads for block in result.dataset.points.blocks()]).tolist()
 
 
 def test_a_load_is_read_like_a_weight_and_kept_by_a_store(read, tmp_path):
@@ -62,31 +58,6 @@ def test_names_cover_every_row_of_every_input(read):
     result = read("shop,a,b\n11,1,2\n\n12,,\n", "a,b\n3,4\n", "b,a,Shop\n5,6,13\n", name="shop")
     assert (result.columns, len(result.points)) == (("a", "b"), 4)
     assert result.dataset.names_of(np.arange(4)) == ({0: "11", 1: "12", 2: "", 3: "13"}, 3)
-
-
-def test_numbers_of_sites(read, write):
-    demand = read("lat,lon\n1,2\n").dataset
-    path = write(
-        "id;Store capacity;lat;lon;Miete\n1;1.200,5;1;2;9\n2;;3;4;8\n3;7;;;7\n4;inf;5;6;6\n", "sites.csv"
-    )
-    sites = read_sites(str(path), ReadOptions(), demand, numbers=["store capacity", "absent"])
-    assert (list(sites.numbers), list(sites.names), sites.unused_numbers) == (
-        ["store capacity"],
-        ["id"],
-        ["Miete"],
-    )
-    np.testing.assert_equal(sites.numbers["store capacity"], [1200.5, np.nan, np.inf])
-    assert read_sites(str(path), ReadOptions(), demand).unused_numbers == ["Store capacity", "Miete"]
-    with pytest.raises(InputError, match="line 2, column 'size': 'big' is not a number"):
-        read_sites(
-            str(write("lat,lon,size\n1,2,big\n", "sites.csv")), ReadOptions(), demand, numbers=["size"]
-        )
-
-
-def test_a_number_of_sites_is_no_coordinate(read, write):
-    path = write("size,p,q\n9,1,2\n", "sites.csv")
-    sites = read_sites(str(path), ReadOptions(), read("3,4\n").dataset, numbers=["size"])
-    assert (sites.coordinates.tolist(), sites.numbers["size"].tolist()) == ([[1, 2]], [9])
 
 
 def test_headings_of_capacities_and_costs():

@@ -18,7 +18,7 @@ from weber_dask._readers.options import ReadOptions
 
 
 def points_at(url, tmp_path):
-    return next(open_dataset([url], ReadOptions()).points(tmp_path / ".scratch").blocks()).points.tolist()
+    return next(open_dataset([url], ReadOptions()).points.blocks()).points.tolist()
 
 
 def part(path, x):

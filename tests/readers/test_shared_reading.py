@@ -31,7 +31,7 @@ class Tree:
 def shown(path, shared, **options):
     dataset = open_dataset([str(path)], ReadOptions(**options))
     try:
-        tree = dataset.points().reduce([Tree()])
+        tree = dataset.points.reduce([Tree()])
     except InputError as error:
         return {"error": (str(error), error.parameter)}
     assert dataset.was_shared == shared
@@ -83,10 +83,10 @@ def test_skipped_and_bad_rows_keep_their_places(alike, tmp_path, columns):
     assert "row 4, column 'lat', is empty" in alike(path, strict=True)["error"][0]
 
 
-@pytest.mark.parametrize(("rows", "n_warnings"), [([55], 0), ([5, 55], 1)])
-def test_rows_at_the_origin_are_counted_over_a_whole_file(alike, tmp_path, columns, rows, n_warnings):
+@pytest.mark.parametrize("rows", [[55], [5, 55]])
+def test_rows_at_the_origin_are_counted_over_a_whole_file(alike, tmp_path, columns, rows):
     columns["lat"][rows] = columns["lon"][rows] = 0
-    assert len(alike(written(tmp_path / "a.parquet", columns))["warnings"]) == n_warnings
+    assert alike(written(tmp_path / "a.parquet", columns))["n_skipped"] == len(rows)
 
 
 @pytest.mark.parametrize(("last", "first_summed", "n_skipped"), [(99, 0, 1), (99, 80, 0), (19, 0, 0)])
@@ -124,7 +124,8 @@ def test_only_the_needed_columns_come_from_object_storage(monkeypatch, columns):
     try:
         dataset = open_dataset(["memory://shared-reading/in"], ReadOptions())
         monkeypatch.setattr(Parquet, "read", lambda *given: asked.append(given[1].columns) or read(*given))
-        [block] = dataset.points("memory://shared-reading/scratch").blocks()
+        dataset.scratch = "memory://shared-reading/scratch"
+        [block] = dataset.points.blocks()
     finally:
         system.rm("/shared-reading", recursive=True)
     assert set(map(tuple, asked)) == {("lat", "lon")}
@@ -134,7 +135,7 @@ def test_only_the_needed_columns_come_from_object_storage(monkeypatch, columns):
 def test_names_are_read_only_from_the_row_groups_that_hold_them(monkeypatch, tmp_path, columns):
     path = written(tmp_path / "a.parquet", columns | {"name": [f"Town {row}" for row in range(100)]})
     dataset, asked, only = open_dataset([str(path)], ReadOptions()), [], Parquet.only
-    dataset.points()
+    assert dataset.n_rows
     monkeypatch.setattr(row_lookup, "RUN_ROWS", 20)
     monkeypatch.setattr(Parquet, "only", lambda table, groups: asked.extend(groups) or only(table, groups))
     rows = [0, 39, 40, 99]

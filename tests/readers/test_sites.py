@@ -1,13 +1,23 @@
 """Files of sites, matched to the demand's columns."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from weber_dask._readers.opening import open_dataset
 from weber_dask._readers.options import ReadOptions
-from weber_dask._readers.sites import read_sites
+from weber_dask._readers.remarks import Remarks
+from weber_dask._readers.sites import SiteColumns, read_sites, tables_beside
+
+
+def sites_beside(demand, path, **named):
+    remarks = Remarks()
+    found = read_sites(
+        tables_beside(path, "candidates", demand, remarks), demand, SiteColumns(named), remarks
+    )
+    return SimpleNamespace(**vars(found), warnings=remarks.texts(warning=True))
 
 
 @pytest.fixture
@@ -17,7 +27,7 @@ def sites(write):
         like = open_dataset(
             [str(write(demand, "demand.csv") if isinstance(demand, str) else demand)], options
         )
-        return read_sites(str(write(content, "sites.csv")), options, like)
+        return sites_beside(like, write(content, "sites.csv"))
 
     return sites
 
@@ -93,12 +103,29 @@ def test_faults_are_named(sites):
 
 def test_sites_without_a_header_follow_the_file_order_of_demand_without_one(read, write):
     demand = read("2.2,48.1,5\n2.4,47.1,6\n", columns=("2", "1"), weight="3", degrees=True).dataset
-    sites = read_sites(str(write("2.3,48.0\n", "sites.csv")), ReadOptions(), demand)
+    sites = sites_beside(demand, write("2.3,48.0\n", "sites.csv"))
     assert sites.coordinates.tolist() == [[48.0, 2.3]]
 
 
 @pytest.mark.parametrize(("header", "warned"), [("lon,lat", True), ("lat,lon", False)])
 def test_sites_without_a_header_get_a_warning_if_their_order_is_in_doubt(read, write, header, warned):
     demand = read(f"{header}\n2.2,48.1\n2.4,47.1\n").dataset
-    sites = read_sites(str(write("2.3,48.0\n", "sites.csv")), ReadOptions(), demand)
+    sites = sites_beside(demand, write("2.3,48.0\n", "sites.csv"))
     assert any("If that swaps them" in text for text in sites.warnings) == warned
+
+
+def test_numbers_of_sites(read, write):
+    demand = read("lat,lon\n1,2\n").dataset
+    path = write(
+        "id;Store capacity;lat;lon;Miete\n1;1.200,5;1;2;9\n2;;3;4;8\n3;7;;;7\n4;inf;5;6;6\n", "s.csv"
+    )
+    sites = sites_beside(demand, path, capacity="store capacity", cost="absent")
+    assert (list(sites.attributes), list(sites.names)) == (["capacity"], ["id"])
+    np.testing.assert_equal(sites.attributes["capacity"], [1200.5, np.nan, np.inf])
+    with pytest.raises(ValueError, match="line 2, column 'size': 'big' is not a number"):
+        sites_beside(demand, write("lat,lon,size\n1,2,big\n", "s.csv"), capacity="size")
+
+
+def test_a_number_of_sites_is_no_coordinate(read, write):
+    sites = sites_beside(read("3,4\n").dataset, write("size,p,q\n9,1,2\n", "s.csv"), capacity="size")
+    assert (sites.coordinates.tolist(), sites.attributes) == ([[1, 2]], {"capacity": [9]})

@@ -4,14 +4,15 @@ import warnings
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from .._crs import WGS84, is_geographic
+from .._crs import is_geographic
 from .._errors import InputError, option
 from .._metrics.metric import Metric
 from .._model.solution import Provenance, made_up_names
 from .._progress import note
+from .._readers.dataset import Dataset
 from .._readers.inference.vocabulary import axis_of, geographic_pairs, planar_pairs
-from .._readers.input import Input
 from .._readers.roads.network import Roads
+from .._readers.table_dataset import TableDataset
 from .matrices import metric_of_table, table_of
 
 
@@ -31,30 +32,18 @@ def takes_distances(metric: Any) -> bool:
     return isinstance(metric, str) and metric == "precomputed"
 
 
-def chosen_metric(metric: Any, data: Input) -> Any:
+def chosen_metric(metric: Any, data: Dataset) -> Any:
     """The name or gauge to use: for "auto", the one that the data's file or reference system asks for."""
     if (table := table_of(data)) is not None:
         return metric_of_table(metric, table)
     if not is_auto(metric):
         return metric
-    if data.dataset is not None and data.dataset.metric is not None:
-        return data.dataset.metric
+    if data.metric is not None:
+        return data.metric
     return "great_circle" if is_geographic(data.crs) else "l2"
 
 
-def latitude_and_longitude(data: Input) -> Input:
-    """Of a frame that names a latitude and a longitude, those two columns, as a table's reader takes them."""
-    pairs = [] if data.dataset or not data.columns else geographic_pairs(data.columns)
-    if not pairs or not data.columns:
-        return data
-    points = data.points.select([data.columns.index(name) for name in (pairs[0].first, pairs[0].second)])
-    points.crs = data.crs if is_geographic(data.crs) else WGS84
-    chosen = Input(points)
-    chosen.source_crs = data.source_crs
-    return chosen
-
-
-def warn_of_flat_degrees(data: Input, metric: Any) -> None:
+def warn_of_flat_degrees(data: Dataset, metric: Any) -> None:
     """The default metric takes degrees for lengths, which is seldom meant."""
     named = data.columns and sorted(str(axis_of(name)) for name in data.columns) == ["lat", "lon"]
     if isinstance(metric, str) and metric == "l2" and (named or is_geographic(data.crs)):
@@ -93,7 +82,7 @@ def require_latitude_first(columns: Sequence[str] | None, metric: Metric) -> Non
         )
 
 
-def column_order(data: Input, theirs: Sequence[str], saved: Provenance, folder: str) -> list[int]:
+def column_order(data: Dataset, theirs: Sequence[str], saved: Provenance, folder: str) -> list[int]:
     """For each column of the input, the column of a saved result that means the same."""
     ours = data.columns or made_up_names(data.n_columns)
     both = f"{folder} has the columns {', '.join(theirs)}, and the input has {', '.join(ours)}."
@@ -105,7 +94,7 @@ def column_order(data: Input, theirs: Sequence[str], saved: Provenance, folder: 
     if len(set(folded[0])) == len(ours) and set(folded[0]) == set(folded[1]):
         return [folded[1].index(name) for name in folded[0]]
     on_earth, was_on_earth = is_geographic(data.crs), is_geographic(saved.crs)
-    guessed = data.dataset is not None and data.dataset.options.columns is None
+    guessed = isinstance(data, TableDataset) and data.options.columns is None
     our_axes, their_axes = _north_east(ours, on_earth), _north_east(theirs, was_on_earth)
     if our_axes and their_axes and (guessed or on_earth):
         order = [their_axes[our_axes.index(index)] for index in range(2)]

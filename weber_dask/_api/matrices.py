@@ -1,6 +1,5 @@
 """Matching a matrix of distances to the metric that was asked for, and to an earlier result."""
 
-import os
 from dataclasses import replace
 from typing import Any
 
@@ -11,33 +10,12 @@ from .._metrics.metric import Metric
 from .._metrics.names import metric_label
 from .._model.sites import SiteTable
 from .._model.solution import Solution
-from .._readers.input import Input, is_table_path
-from .._readers.opening import open_dataset
-from .._readers.options import ReadOptions
+from .._readers.dataset import Dataset
 
 
-def table_of(data: Input) -> MatrixTable | None:
+def table_of(data: Dataset) -> MatrixTable | None:
     """The layout of the input's distances, if they were read from a table."""
-    metric = data.dataset and data.dataset.metric
-    return metric if isinstance(metric, MatrixTable) else None
-
-
-def as_distance_table(X: Any, sample_weight: Any, load: Any) -> Any:
-    """The path of a table as a dataset whose own columns are the distances. Anything else stays as it is."""
-    if not (is_table_path(X) and isinstance(sample_weight, str | None) and isinstance(load, str | None)):
-        return X
-    path = os.fspath(X)
-    return open_dataset([path], ReadOptions(weight=sample_weight, load=load, distances=path))
-
-
-def as_distances(data: Input) -> Input:
-    """The input with infinite values allowed."""
-    if data.dataset is not None and table_of(data) is None:
-        raise InputError(
-            f"{data.dataset.first.name} was read as coordinates. For distances, give {option('distances')}.",
-            parameter="distances",
-        )
-    return data if data.dataset is not None else Input(data.points.as_distances())
+    return data.metric if isinstance(data.metric, MatrixTable) else None
 
 
 def metric_of_table(metric: Any, table: MatrixTable) -> MatrixTable:
@@ -50,7 +28,7 @@ def metric_of_table(metric: Any, table: MatrixTable) -> MatrixTable:
     )
 
 
-def require_same_sites(data: Input, solution: Solution) -> None:
+def require_same_sites(data: Dataset, solution: Solution) -> None:
     """A fitted model knows its sites by their columns, so a table must have them at the same places."""
     table, metric = table_of(data), solution.problem.metric
     if table is None or not isinstance(metric, Matrix):
@@ -66,7 +44,7 @@ def require_same_sites(data: Input, solution: Solution) -> None:
         )
 
 
-def sites_in_matrix(sites: SiteTable, metric: Metric, data: Input, folder: str) -> SiteTable:
+def sites_in_matrix(sites: SiteTable, metric: Metric, data: Dataset, folder: str) -> SiteTable:
     """The sites of an earlier result as columns of this matrix: by their ids, if both have some."""
     from .._readers.matrices.sites import columns_of
 
@@ -78,7 +56,7 @@ def sites_in_matrix(sites: SiteTable, metric: Metric, data: Input, folder: str) 
     return replace(sites, places=metric.embed_centers(sites.places))
 
 
-def with_site_ids(sites: SiteTable, data: Input) -> SiteTable:
+def with_site_ids(sites: SiteTable, data: Dataset) -> SiteTable:
     """Sites that were given by their columns, with the ids that the table has for them."""
     if (table := table_of(data)) is None:
         return sites

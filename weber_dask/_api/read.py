@@ -1,7 +1,5 @@
 """The command's reader, for Python."""
 
-import os
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,39 +7,40 @@ from .._engine.locations import Location
 from .._readers.dataset import Dataset
 from .._readers.opening import open_dataset
 from .._readers.options import ReadOptions
+from .inputs import warn_of_rows
 
 
 def read(
-    inputs: Location | Sequence[Location],
+    inputs: Any,
     *,
     columns: Sequence[str] | str | None = None,
-    weight: str | None = None,
-    load: str | None = None,
+    weight: Any = None,
+    load: Any = None,
     name: str | None = None,
     scratch: Location | None = None,
-    **dialect: Any,
+    **options: Any,
 ) -> Dataset:
-    """Read tables as the command does, for use as `X`.
+    """Read demand as the command does.
 
     Parameters
     ----------
-    inputs : path, URL, or several of them
-        Files, folders or globs, which are joined in order.
+    inputs : path, URL, several of them, a frame, an array or a point store
+        Files, folders or globs are joined in order. A frame of pandas, GeoPandas, polars, Arrow, Dask or
+        xarray is read as the same table from a file would be.
     columns : sequence of str, optional
         The coordinates. By default latitude and longitude, else x, y and z, else the number columns.
-    weight : str, optional
-        The column with the demand at each point.
-    load : str, optional
-        The column with what each point uses of a capacity. By default that is its weight.
+    weight : a column's name, or a value for each row, optional
+        The demand at each point.
+    load : like `weight`, optional
+        What each point uses of a capacity. By default that is its weight.
     name : str, optional
-        The column that names the rows, and so the places near each site. By default it is detected.
+        The column that names the rows, for the report to show.
     scratch : path or URL, optional
         A vacant place to keep the points of a large table. A cluster's workers must see it. By default
         a temporary folder on this machine serves.
-    **dialect
-        The command's other input flags: `strict`, `skip_bad`, `delimiter`, `decimal`, `encoding`, `sheet`,
-        `layer` and `crs`,
-        and for a matrix `distances`, `id`, `site_id` and `distance_column`.
+    **options
+        The command's other input flags, such as `current`, `must`, `breakdown`, `crs` and `skip_bad`.
+        `distances` takes a path or a frame.
 
     Returns
     -------
@@ -55,13 +54,8 @@ def read(
     >>> WeberClustering(1).fit(read("shops.csv", weight="orders")).cluster_centers_
     array([[3.5, 0. ]])
     """
-    paths = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
-    names = columns.split(",") if isinstance(columns, str) else columns
-    options = ReadOptions(
-        columns=None if names is None else tuple(names), weight=weight, load=load, name=name, **dialect
-    )
-    dataset = open_dataset([os.fspath(path) for path in paths], options)
-    dataset.points(scratch)
-    for text in dataset.warnings:
-        warnings.warn(text, stacklevel=2)
+    given = ReadOptions.of({"columns": columns, "name": name}, **options)
+    dataset = open_dataset(inputs, given, sample_weight=weight, load=load)
+    dataset.scratch = scratch
+    warn_of_rows(dataset, stacklevel=3)
     return dataset

@@ -10,59 +10,95 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from .._crs import convert, is_geographic, needs_conversion
+from .._blocks import key_code
+from .._crs import WGS84, convert, is_geographic, needs_conversion
+from .._engine.kinds import is_path
 from .._errors import InputError, option
 from .._metrics.metric import Metric
-from .._model.sites import Sites, SiteTable
+from .._model.sites import ATTRIBUTES, Sites, SiteTable
 from .._model.solution import Provenance, made_up_names
 from .._output.draft import holds_result, open_result
 from .._output.folder import Folder
 from .._output.restore import saved_sites
 from .._output.summary import Record
-from .._progress import note
 from .._readers.dataset import Dataset
-from .._readers.group_keys import key_text
-from .._readers.inference.vocabulary import names_capacity, names_cost
-from .._readers.input import Input, Like, is_table_path, open_input, options_like
+from .._readers.files import in_memory
+from .._readers.frames import geometry_of, has_only_numbers, headings_of, is_frame, paired, settled
+from .._readers.inference.degrees import are_swapped
+from .._readers.inference.vocabulary import names_coordinates
+from .._readers.keys import key_text
 from .._readers.matrices.dataset import MatrixDataset
 from .._readers.matrices.sites import read_matrix_sites
-from .._readers.opening import open_dataset
+from .._readers.opening import Like, are_paths, open_dataset
 from .._readers.options import ReadOptions
-from .._readers.sites import read_sites
-from .columns import column_order, headings_of, require_latitude_first, require_same_order, without_columns
+from .._readers.remarks import Remarks
+from .._readers.sites import SiteColumns, read_sites, tables_beside
+from .._readers.table_dataset import TableDataset
+from .columns import column_order, require_latitude_first, require_same_order
 from .matrices import sites_in_matrix, with_site_ids
-from .site_attributes import column_names, with_attributes
-from .systems import located
 
+_OF_ANY_SITE = ("capacity", "min_load", "cost", "handling", "attraction", "plot")
+_USUAL = {
+    "candidates": (*_OF_ANY_SITE, "investment"),
+    "closable_centers": (*_OF_ANY_SITE, "closing_cost"),
+    "suppliers": ("capacity", "price", "cost"),
+    "competitors": ("attraction",),
+}
+"""By role, the attributes that count under their own headings."""
+_MONEY = ("cost", "handling", "closing_cost", "investment", "price")
 _FIGURES = ("center", "existing", "points", "weight", "cost", "mean_distance", "max_distance")
 
 
 def site_table(
-    parameter: str, value: Any, metric: Metric, data: Input, key_column: str | None = None
+    parameter: str,
+    value: Any,
+    metric: Metric,
+    data: Dataset,
+    key_column: str | None = None,
+    *,
+    in_money: bool = False,
 ) -> SiteTable:
-    """A private copy of the sites, with their coordinates in the order of the input's columns."""
+    """A private copy of the sites, with their coordinates in the order of the demand's columns.
+
+    Columns of money count under their own headings only `in_money`. Suppliers that have no coordinates, or
+    stand beside a matrix, have NaN for their places.
+    """
     if isinstance(value, SiteTable):
         return value
     sites = value if isinstance(value, Sites) else Sites(value)
-    source, named, columns = sites.places, column_names(sites), dict[str, Any]()
-    is_path = isinstance(source, str | os.PathLike)
-    if is_path and (result := result_at(os.fspath(source))) is not None:
+    source = sites.places.source if isinstance(sites.places, Dataset) else settled(sites.places)
+    named, found = column_names(sites), dict[str, Any]()
+    if is_path(source) and (result := result_at(os.fspath(source))) is not None:
         table, saved = saved_sites(*result)
         table = sites_of_result(table, saved, metric, data, result[0].shown)
-    elif is_path and (data.dataset is not None or is_table_path(source)):
-        table, columns = _from_file(os.fspath(source), named, metric, data)
+    elif _is_table(source, named, metric, data):
+        usual = [name for name in _USUAL.get(parameter, _OF_ANY_SITE) if getattr(sites, name) is None]
+        usual = [name for name in usual if in_money or name not in _MONEY]
+        wanted = SiteColumns(named, usual, key_column, needs_places=parameter != "suppliers")
+        table, found = _from_table(parameter, source, wanted, metric, data)
     else:
-        keyed = {"key": key_column} if key_column and key_column in headings_of(source) else {}
-        if named or keyed:
-            source, columns = _without_columns(parameter, source, named | keyed)
+        for attribute, column in named.items():
+            raise InputError(
+                f"The {attribute} of {option(parameter)} names the column {column!r}, which its places lack.",
+                parameter=parameter,
+            )
         table = with_site_ids(SiteTable.at(places(parameter, source, metric, data.columns, data.crs)), data)
-        keys = {column: [key_text(key) for key in columns[column]] for column in keyed.values()}
-        table = replace(table, names={**table.names, **keys})
-    return with_attributes(parameter, table, sites, columns)
+        _refuse_swapped(parameter, table.places, metric, data)
+    return _with_attributes(parameter, table, sites, found)
+
+
+def column_names(sites: Sites) -> dict[str, str]:
+    """For each attribute that is given as a column's name, that name."""
+    given = {name: getattr(sites, name) for name in (*ATTRIBUTES, "names")}
+    return {name: value for name, value in given.items() if isinstance(value, str) and not _is_none(value)}
+
+
+def _is_none(value: Any) -> bool:
+    return isinstance(value, str) and value.casefold() == "none"
 
 
 def sites_of_result(
-    sites: SiteTable, saved: Provenance, metric: Metric, data: Input, folder: str
+    sites: SiteTable, saved: Provenance, metric: Metric, data: Dataset, folder: str
 ) -> SiteTable:
     """The centres of the result in `folder`, in the terms of this input."""
     if not metric.centers_are_points:
@@ -87,15 +123,18 @@ def places(
     if metric.centers_are_numbers and not isinstance(value, str | os.PathLike) and np.ndim(value) == 1:
         value = np.reshape(np.asarray(value), (-1, 1))
     try:
-        given = open_input(value, degrees=is_geographic(metric.crs), like=Like(crs=crs))
-        given = located(given, crs).in_system(metric.crs or crs)
+        value = settled(value)
+        is_plain = not is_frame(value) or (has_only_numbers(value) and geometry_of(value) is None)
+        options = ReadOptions(degrees=is_geographic(metric.crs))
+        given = open_dataset(value, options, like=Like(crs=crs), features=is_plain).in_system(
+            metric.crs or crs
+        )
         if given.n_columns != d:
             ours = f"the points have {d}" if metric.centers_are_points else "a site is one column's number"
             raise InputError(f"It has {given.n_columns} columns, but {ours}.")
         require_latitude_first(given.columns, metric)
         require_same_order(given.columns, columns, "the points have")
-        blocks = given.points.blocks()
-        rows = np.concatenate([b.points if b.skipped is None else b.points[~b.skipped] for b in blocks])
+        rows = np.concatenate(list(given.coordinates()))
         metric.embed_centers(rows)
     except (ValueError, TypeError) as error:
         message = f"Cannot use {option(parameter)}. {str(error).replace(' X ', ' it ', 1)}"
@@ -111,64 +150,133 @@ def result_at(location: str) -> tuple[Folder, Record] | None:
     return open_result(location) if holds_result(location) else None
 
 
-def _without_columns(parameter: str, frame: Any, named: Mapping[str, str]) -> tuple[Any, dict[str, Any]]:
-    """A frame's coordinates, and apart from them its columns of attributes."""
-    for attribute, column in named.items():
-        if column not in headings_of(frame):
-            raise InputError(
-                f"The {attribute} of {option(parameter)} names the column {column!r}, which its places lack.",
-                parameter=parameter,
-            )
-    columns = {column: np.asarray(frame[column]).tolist() for column in named.values()}
-    return without_columns(frame, columns), columns
+def _is_table(source: Any, named: Mapping[str, str], metric: Metric, data: Dataset) -> bool:
+    """A frame of as many numbers as a site has goes by position, unless its headings say more."""
+    if not is_frame(source):
+        return are_paths(source)
+    headings = headings_of(source)
+    if named or len(headings) != metric.n_center_columns or not has_only_numbers(source):
+        return True
+    if isinstance(data, MatrixDataset):
+        return isinstance(headings[0], str)
+    names = list(map(str, headings))
+    is_known = data.columns is not None or is_geographic(metric.crs)
+    return is_known and (names_coordinates(names) or set(names) == set(data.columns or ()))
 
 
-def _from_file(
-    location: str, named: Mapping[str, str], metric: Metric, data: Input
+def _from_table(
+    parameter: str, source: Any, wanted: SiteColumns, metric: Metric, data: Dataset
 ) -> tuple[SiteTable, dict[str, Any]]:
-    """A table's sites, and those of the `named` columns of numbers that it has."""
-    numbers = [column for attribute, column in named.items() if attribute != "names"]
-    like = data.dataset or _opened_alone(location, metric, data)
-    if isinstance(like, MatrixDataset):
-        file = read_matrix_sites(location, like, numbers)
+    """A table's sites, and the attributes that it has."""
+    demand, remarks = data if isinstance(data, TableDataset) else _as_table(data, metric), Remarks()
+    tables = tables_beside(source, parameter, demand, remarks)
+    if isinstance(demand, MatrixDataset) and wanted.needs_places:
+        file = read_matrix_sites(tables, demand, wanted, remarks)
     else:
-        file = read_sites(location, like.options, like, numbers)
-    if file.coordinates.shape[1] != metric.n_center_columns:
-        raise InputError(
-            f"{location} has the coordinates {', '.join(like.columns)}, but the points have {data.n_columns}."
-        )
-    for column in file.unused_numbers:
-        for attribute, suggests in (("capacity", names_capacity), ("cost", names_cost)):
-            if attribute not in named and suggests(column):
-                use = option(f"Sites.{attribute}", column)
-                warnings.warn(
-                    f"The column {column!r} of {location} is not used. If it is each site's {attribute}, "
-                    f"give {use}.",
-                    stacklevel=2,
-                )
-    for text in file.notes:
-        note(text)
-    for text in file.warnings:
-        warnings.warn(text, stacklevel=2)
+        file = read_sites(tables, demand, wanted, remarks)
+    found = file.coordinates
+    if not wanted.needs_places and (not found.shape[1] or not metric.centers_are_points):
+        found = np.full((len(found), metric.n_center_columns), np.nan)
+    remarks.pass_on()
     names = dict(file.names)
     if set(names.get("existing", ())) <= {"true", "false"}:
         names.pop("existing", None)  # From an earlier centers.csv, and would contradict the new marks.
     if "existing" in file.names and set(names.get("status", ())) <= {"fixed", "kept", "new"}:
         names.pop("status", None)
+    _refuse_swapped(parameter, found, metric, data, is_named=_has_headings(tables[0]))
     return SiteTable.at(
-        file.coordinates, {_own_heading(column, names): names[column] for column in names}
-    ), file.numbers
+        found, {_own_heading(column, names): names[column] for column in names}
+    ), file.attributes
 
 
-def _opened_alone(location: str, metric: Metric, data: Input) -> Dataset:
-    """Beside an array there are no headings to match, so the file's own coordinates are taken."""
-    options = ReadOptions(degrees=is_geographic(metric.crs))
-    if data.crs is None:
-        options = replace(options, columns=data.columns)
-    else:
-        options = options_like([location], options, Like(data.columns or (), crs=data.source_crs or data.crs))
-    dataset, crs = open_dataset([location], options), metric.crs or data.crs
-    return dataset.converted(crs) if crs and needs_conversion(dataset.crs, crs) else dataset
+def _has_headings(table: Any) -> bool:
+    return bool(table.named and (table.declared or names_coordinates(table.names)))
+
+
+def _as_table(data: Dataset, metric: Metric) -> TableDataset:
+    """A table of one row with the columns of points that are no table, for sites to be matched to."""
+    row = np.ones((1, metric.n_center_columns))
+    has_names = data.columns is not None and metric.centers_are_points
+    source = dict(zip(data.columns or (), row.T, strict=True)) if has_names else row
+    options = ReadOptions(columns=data.columns if has_names else None, crs=metric.crs or data.crs)
+    table = TableDataset(source, [in_memory(source, "the demand")], options, Remarks())
+    if has_names:  # Choosing the columns would put a latitude first, and the points have their own order.
+        fields = sorted(table.layout.coordinates, key=lambda field: (data.columns or ()).index(field.column))
+        table.layout = replace(table.layout, coordinates=tuple(fields), crs=options.crs, target=options.crs)
+    table.weight_column, table.load_column = data.weight_column, data.load_column
+    return table
+
+
+def _refuse_swapped(
+    parameter: str, sites: Floats, metric: Metric, data: Dataset, *, is_named: bool = False
+) -> None:
+    if metric.crs != WGS84 or not metric.centers_are_points or not are_swapped(sites, data.coordinates):
+        return
+    fault = (
+        f"The sites of {option(parameter)} lie far from the demand, and among it if their coordinates are "
+        "swapped"
+    )
+    if is_named:
+        warnings.warn(f"{fault}. Check which column is headed as the latitude.", stacklevel=2)
+        return
+    raise InputError(
+        f"{fault}. Give them as (latitude, longitude). If they are so already, give a table with those "
+        "headings.",
+        parameter=parameter,
+    )
+
+
+def _with_attributes(parameter: str, table: SiteTable, sites: Sites, found: Mapping[str, Any]) -> SiteTable:
+    """The table with what `sites` states, and with the attributes that were `found` in its columns."""
+    stated, names = table.attributes, dict(table.names)
+    for name in ATTRIBUTES:
+        given = getattr(sites, name)
+        values = found.get(name) if isinstance(given, str | None) else paired(sites.places, given, name)
+        if _is_none(given):
+            stated.pop(name, None)
+        elif values is not None and name == "plot":
+            plots = _texts(parameter, name, values, len(table))
+            stated[name] = np.array([key_code(text) or -1 for text in plots], np.float64)
+        elif values is not None:
+            stated[name] = _amounts(parameter, name, values, len(table))
+    if not isinstance(sites.names, str | None):
+        own = _texts(parameter, "names", paired(sites.places, sites.names, "names"), len(table))
+        names = {"name": own} | {heading: names[heading] for heading in names if heading != "name"}
+    return SiteTable.at(table.places, names, **stated)
+
+
+def _amounts(parameter: str, name: str, values: Any, n_sites: int) -> Floats:
+    whose = f"The {name} of {option(parameter)}"
+    try:
+        amounts = np.array(values, dtype=np.float64)
+    except (ValueError, TypeError):
+        raise InputError(f"{whose} must hold numbers.", parameter=parameter) from None
+    if amounts.shape not in ((), (n_sites,)):
+        raise InputError(
+            f"{whose} must be one number, or one for each of the {n_sites:,} sites, but has shape "
+            f"{amounts.shape}.",
+            parameter=parameter,
+        )
+    amounts = np.broadcast_to(amounts, n_sites).copy()
+    if (bad := np.flatnonzero((amounts < 0) | (np.isinf(amounts) & (name != "capacity")))).size:
+        raise InputError(
+            f"{whose} is {amounts[bad[0]]:g} for site {bad[0]} (counting from 0). It must be a finite "
+            f"number, 0 or more.",
+            parameter=parameter,
+        )
+    return amounts
+
+
+def _texts(parameter: str, name: str, values: Any, n_sites: int) -> list[str]:
+    texts = [
+        key_text(value) if value == value else "" for value in np.ravel(np.asarray(values, dtype=object))
+    ]
+    if len(texts) != n_sites:
+        raise InputError(
+            f"{option(parameter)} has {n_sites:,} sites, but {len(texts):,} {name.removesuffix('s')}s.",
+            parameter=parameter,
+        )
+    return texts
 
 
 def _own_heading(column: str, others: Mapping[str, object]) -> str:

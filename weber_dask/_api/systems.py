@@ -10,17 +10,16 @@ from .._arrays import Floats
 from .._crs import WGS84, distortion, is_projected, label_of
 from .._errors import option
 from .._metrics.names import MetricSource
-from .._readers.inference.vocabulary import geographic_pairs, planar_pairs
-from .._readers.input import Input
+from .._readers.dataset import Dataset
 from .._readers.roads.network import Roads
-from .columns import is_auto, latitude_and_longitude, takes_degrees
+from .columns import is_auto, takes_degrees
 
 MOST_DISTORTION = 0.01
 _TRIED_ROWS = 200
 """Of each batch, besides its outermost points."""
 
 
-def measurable(data: Input, metric: Any, standardize: bool, say: Callable[[str], object]) -> Input:
+def measurable(data: Dataset, metric: Any, standardize: bool, say: Callable[[str], object]) -> Dataset:
     """The input as the metric takes it. "auto" leaves a plane that distorts distance for the ground."""
     crs = data.crs
     if crs is None or not is_projected(crs):
@@ -41,19 +40,15 @@ def measurable(data: Input, metric: Any, standardize: bool, say: Callable[[str],
     return data
 
 
-def _distortion(data: Input, crs: str) -> float:
+def _distortion(data: Dataset, crs: str) -> float:
     """The first distortion found that is too great, or else the greatest. This may read all the rows."""
-    dataset = data.dataset
-    if dataset is None:
-        blocks = data.points.blocks()
-        return _first_excess((b.points if b.skipped is None else b.points[~b.skipped] for b in blocks), crs)
-    declared = dataset.first.declared
-    if len(dataset.paths) == 1 and declared and declared.crs == crs and declared.bounds:
+    declared = data.declared
+    if len(data.paths) == 1 and declared and declared.crs == crs and declared.bounds:
         lowest, highest = np.reshape(declared.bounds, (2, 2))
         grid = np.meshgrid(*np.linspace(lowest, highest, 9).T)
         if (share := distortion(np.reshape(grid, (2, -1)).T, crs)) <= MOST_DISTORTION:
             return share
-    return _first_excess(dataset.coordinates(), crs)
+    return _first_excess(data.coordinates(), crs)
 
 
 def _first_excess(batches: Iterable[Floats], crs: str) -> float:
@@ -67,16 +62,3 @@ def _first_excess(batches: Iterable[Floats], crs: str) -> float:
         if (share := max(share, distortion(points[rows], crs))) > MOST_DISTORTION:
             break
     return share
-
-
-def located(data: Input, crs: str | None) -> Input:
-    """A frame with no system, beside points in a projected one: its headings say which it is in."""
-    if data.crs is not None or data.dataset is not None or not data.columns or not is_projected(crs):
-        return data
-    if geographic_pairs(data.columns):
-        return latitude_and_longitude(data)
-    if data.n_columns == 2 and [pair.first for pair in planar_pairs(data.columns)] == [data.columns[0]]:
-        points = data.points.select([0, 1])
-        points.crs = crs
-        return Input(points)
-    return data

@@ -44,12 +44,7 @@ from .request import Request
 from .wording import escaped, show
 
 _ALIASES = {"auto": "auto", "great-circle": "great_circle", "haversine": "great_circle"}
-_READING_FLAGS = {field.name for field in fields(ReadOptions)} - {
-    "degrees",
-    "feature_characters",
-    "is_matrix",
-}
-"""But for those three, each option of the readers is a flag of the same name."""
+_READING_FLAGS = {field.name for field in fields(ReadOptions)} & {field.name for field in fields(Request)}
 
 
 class Work(NamedTuple):

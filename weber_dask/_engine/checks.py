@@ -25,15 +25,12 @@ class BadValueError(InputError):
 
 def require_real(dtype: Any, parameter: str, column: object = None) -> None:
     """Refuse text, dates, complex numbers and records, in an argument or in one column of it."""
-    if getattr(dtype, "kind", "O") not in "biuf":
-        raise not_real(dtype, parameter, column)
-
-
-def not_real(dtype: Any, parameter: str, column: object = None) -> InputError:
+    if getattr(dtype, "kind", "O") in "biuf":
+        return
     name = option(parameter) if column is None else f"the column {column!r} of {option(parameter)}"
     if getattr(dtype, "kind", None) == "c":  # scikit-learn's checks look for these words.
-        return InputError(f"Complex data not supported: {name} has type {dtype}.", parameter=parameter)
-    return InputError(f"Expected real numbers, but {name} has type {dtype}.", parameter=parameter)
+        raise InputError(f"Complex data not supported: {name} has type {dtype}.", parameter=parameter)
+    raise InputError(f"Expected real numbers, but {name} has type {dtype}.", parameter=parameter)
 
 
 def check_points(

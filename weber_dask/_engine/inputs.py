@@ -1,4 +1,4 @@
-"""Every kind of `X`, `sample_weight` and `load`, turned into points."""
+"""Arrays of every kind, and point stores, turned into points."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,74 +8,74 @@ from numpy.typing import NDArray
 
 from .._errors import InputError, option
 from .checks import require_real
-from .frames import Unpacked, unpack
-from .frames.dask_frames import series_values
-from .frames.pandas_frames import require_numbers, values_of
 from .kinds import is_a, is_dask_array, is_path
 from .ledger import Ledger
 from .points import Points
 from .scan import Scan
-from .shuffles import common_shuffle
+from .shuffles import Shuffled, common_shuffle
 from .sources import MemorySource, Source
 from .sources.mapped import MappedSource, mapped_file
 from .zarr_inputs import open_zarr, refuse_second_amounts, store_sources
 
 
-def as_points(X: Any, sample_weight: Any = None, load: Any = None) -> Points:
-    """Wrap `X`, its weights and its loads. Beside a table, those two may be the names of its columns.
+def as_points(
+    X: Any,
+    sample_weight: Any = None,
+    load: Any = None,
+    *,
+    columns: tuple[str, ...] | None = None,
+    shuffled: Shuffled | None = None,
+) -> Points:
+    """Wrap an array or a point store, with its weights and loads.
 
     No row of a lazy array is read, except to find the sizes of Dask's chunks where they are unknown.
     """
     given = {"sample_weight": sample_weight, "load": load}
     amounts = {parameter: value for parameter, value in given.items() if value is not None}
-    if isinstance(X, Points):
-        for parameter in amounts:
-            raise InputError(
-                f"Cannot add {option(parameter)} to points that are already open.", parameter=parameter
-            )
-        return X
-    table, stored = _open(X, amounts)
-    arrays = _as_arrays(table)
-    shuffled = common_shuffle(arrays)
+    X = open_zarr(X, "X") if is_path(X) else X
+    if is_a(X, "zarr", "Group"):
+        return with_amounts(_stored_points(X, amounts), amounts)
+    arrays = _as_arrays(X, amounts)
+    common = common_shuffle(arrays)
     sources, n_passes = _as_sources(arrays)
-    weights = sources.get("sample_weight", stored.get("weights"))
-    loads = sources.get("load", stored.get("loads"))
-    scan = Scan(sources["X"], weights, stored.get("skipped"), table.columns, loads=loads)
+    scan = Scan(sources["X"], sources.get("sample_weight"), columns=columns, loads=sources.get("load"))
     lazy = not isinstance(arrays["X"], np.ndarray)
-    return Points(
-        scan, lazy=lazy, ledger=Ledger(scan, n_passes), crs=table.crs, shuffled=table.shuffled or shuffled
-    )
+    return Points(scan, lazy=lazy, ledger=Ledger(scan, n_passes), shuffled=shuffled or common)
 
 
 def with_amounts(points: Points, amounts: dict[str, Any]) -> Points:
     """Points that are open, with the `sample_weight` and `load` in `amounts`, a value for every row."""
     if not amounts:
         return points
-    arrays = _as_arrays(Unpacked(points.scan.points, amounts))
+    arrays = _as_arrays(points.scan.points, amounts)
     common_shuffle(arrays)
-    scan, (sources, _) = points.scan, _as_sources(arrays)
+    scan, (sources, n_passes) = points.scan, _as_sources(arrays)
     scan = replace(
         scan, weights=sources.get("sample_weight", scan.weights), loads=sources.get("load", scan.loads)
     )
-    return Points(scan, lazy=points.lazy, crs=points.crs)
+    return points.like(scan, ledger=Ledger(scan, n_passes))
 
 
-def _open(X: Any, amounts: dict[str, Any]) -> tuple[Unpacked, dict[str, Source]]:
-    """`X` taken apart, and the sources of its arrays if it is a point store."""
-    if is_path(X):
-        X = open_zarr(X, "X")
-    if not is_a(X, "zarr", "Group"):
-        return unpack(X, amounts), {}
-    info, stored = store_sources(X)
+def _stored_points(group: Any, amounts: dict[str, Any]) -> Points:
+    info, stored = store_sources(group)
     refuse_second_amounts(info, amounts)
-    return Unpacked(stored["points"], amounts, info.columns, info.crs), stored
+    scan = Scan(
+        stored["points"],
+        stored.get("weights"),
+        stored["skipped"],
+        info.columns,
+        loads=stored.get("loads"),
+        keys=stored.get("keys"),
+        roles=tuple(info.key_columns),
+    )
+    return Points(scan, lazy=True, crs=info.crs, key_texts=info.texts_by_code)
 
 
-def _as_arrays(table: Unpacked) -> dict[str, Any]:
+def _as_arrays(X: Any, amounts: dict[str, Any]) -> dict[str, Any]:
     """For each argument that was given, its array."""
-    arrays = {"X": _as_array(table.coordinates, "X")}
+    arrays = {"X": _as_array(X, "X")}
     _check_points_shape(arrays["X"].shape)
-    for parameter, value in table.amounts.items():
+    for parameter, value in amounts.items():
         array = arrays[parameter] = _as_array(value, parameter)
         if len(array.shape) != 1 and not _is_number(array):
             raise InputError(
@@ -98,7 +98,8 @@ def _as_array(value: Any, parameter: str) -> Any:
     elif is_a(value, "xarray", "DataArray"):
         value = value.data
     elif is_a(value, "dask.dataframe", "DataFrame", "Series"):
-        value = series_values(value, parameter)
+        require_numbers(value._meta, parameter)
+        value = value.astype(np.float64).to_dask_array()
     elif is_a(value, "pandas", "DataFrame", "Series"):
         require_numbers(value, parameter)
         value = values_of(value)
@@ -108,6 +109,29 @@ def _as_array(value: Any, parameter: str) -> Any:
         value = _numpy_values(value, parameter)
     require_real(value.dtype, parameter)
     return value
+
+
+def holds_numbers(column: Any) -> bool:
+    """Whether a pandas series has real numbers. Those from databases are decimals."""
+    from pandas.api.types import infer_dtype
+
+    if getattr(column.dtype, "kind", "O") in "biuf" or str(column.dtype).startswith("decimal"):
+        return True
+    return infer_dtype(column) in ("decimal", "floating", "integer", "mixed-integer-float")
+
+
+def require_numbers(frame: Any, parameter: str) -> None:
+    """Refuse a pandas frame or series with a column of anything else."""
+    for name, column in frame.items() if frame.ndim == 2 else [(frame.name, frame)]:
+        if not holds_numbers(column):
+            require_real(column.dtype, parameter, name)
+
+
+def values_of(frame: Any) -> NDArray[Any]:
+    """The numbers in a pandas frame or series, with NaN for a missing one. They are copied only at need."""
+    dtypes = frame.dtypes if frame.ndim == 2 else [frame.dtype]
+    plain = all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in dtypes)
+    return np.asarray(frame.to_numpy() if plain else frame.to_numpy(np.float64, na_value=np.nan))
 
 
 def _check_lengths(sources: dict[str, Source]) -> None:

@@ -1,7 +1,7 @@
 """Points of any origin, and the things that can be done by reading all of them."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -31,6 +31,7 @@ class Points:
 
     `crs` is the reference system of the coordinates, such as "EPSG:4326", if the data says so.
     `shuffled` is set if the user's rows have no fixed order, so that their numbers mean nothing to the user.
+    `key_texts` has, for each role of `Block.keys`, the text of each code.
     """
 
     def __init__(
@@ -41,10 +42,12 @@ class Points:
         ledger: Ledger | None = None,
         crs: str | None = None,
         shuffled: Shuffled | None = None,
+        key_texts: Mapping[str, Mapping[int, str]] | None = None,
     ) -> None:
         self._scan, self.lazy, self._ledger = scan, lazy, ledger or Ledger(scan)
         self.n_rows, self.n_columns, self.columns = scan.points.shape[0], scan.n_columns, scan.columns
-        self.weighted, self.has_loads = scan.weights is not None, scan.loads is not None
+        self.weighted, self.has_loads = scan.weights is not None or scan.factor != 1, scan.loads is not None
+        self.key_texts = key_texts or {}
         self.crs, self.shuffled, self.are_distances = crs, shuffled, scan.unbounded
         self._deferred: Points | None = None
 
@@ -57,6 +60,11 @@ class Points:
         """How often all the rows were read. A lazy result counts once this process has computed it."""
         return self._ledger.n_passes
 
+    def like(self, scan: Scan, **changes: Any) -> "Points":
+        """The same rows through another scan. With `ledger=None` their passes are counted afresh."""
+        own = {name: getattr(self, name) for name in ("lazy", "crs", "shuffled", "key_texts")}
+        return Points(scan, **{**own, "ledger": self._ledger, **changes})
+
     def select(self, column_indices: Sequence[int]) -> "Points":
         """Some of the columns, in the order given. A pass over them is a pass over these points too."""
         if not len(column_indices) or not all(0 <= i < self.n_columns for i in column_indices):
@@ -66,7 +74,7 @@ class Points:
             )
         scan = self._scan.select(column_indices)
         crs = self.crs if scan.selection == self._scan.selection else None
-        return Points(scan, lazy=self.lazy, ledger=self._ledger, crs=crs, shuffled=self.shuffled)
+        return self.like(scan, crs=crs)
 
     def converted(self, conversion: Conversion, columns: tuple[str, ...]) -> "Points":
         """The same rows in another reference system. Unless they are in memory, each pass converts them."""
@@ -79,18 +87,14 @@ class Points:
                 scan,
                 convert=conversion if scan.convert is None else partial(_in_turn, scan.convert, conversion),
             )
-        shuffled = self.shuffled and Shuffled(
-            self.shuffled.advice
-        )  # Its partitions have the old coordinates.
-        return Points(scan, lazy=self.lazy, ledger=self._ledger, crs=conversion.target, shuffled=shuffled)
+        # The partitions of a shuffled frame have the old coordinates, so they cannot make its results.
+        shuffled = self.shuffled and Shuffled(self.shuffled.advice)
+        return self.like(scan, crs=conversion.target, shuffled=shuffled)
 
     def deferred(self) -> "Points":
         """These points, for lazy results that may be computed after the user has changed their arrays."""
         if self._deferred is None:
-            scan = self._scan.with_sources(frozen)
-            self._deferred = Points(
-                scan, lazy=True, ledger=self._ledger, crs=self.crs, shuffled=self.shuffled
-            )
+            self._deferred = self.like(self._scan.with_sources(frozen), lazy=True)
         return self._deferred
 
     def as_distances(self, matrix: "Points | None" = None) -> "Points":
@@ -99,9 +103,7 @@ class Points:
         scan = replace(
             self._scan, points=rows.points, columns=rows.columns, selection=rows.selection, unbounded=True
         )
-        if matrix is not None:
-            return Points(scan, lazy=True)
-        return Points(scan, lazy=self.lazy, ledger=self._ledger, crs=self.crs, shuffled=self.shuffled)
+        return self.like(scan) if matrix is None else self.like(scan, lazy=True, ledger=None, crs=None)
 
     def reduce(self, summaries: Sequence[Summary[Any]]) -> list[Any]:
         """Read every row once, and return the answer to each summary: the same bits on any scheduler."""

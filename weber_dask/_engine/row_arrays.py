@@ -44,7 +44,8 @@ def _piece(block: Block, rows: slice) -> Block:
     weights = None if block.weights is None else block.weights[rows]
     skipped = None if block.skipped is None else block.skipped[rows]
     loads = None if block.loads is None else block.loads[rows]
-    return Block(block.start + rows.start, block.points[rows], weights, skipped, loads)
+    keys = {role: codes[rows] for role, codes in block.keys.items()}
+    return Block(block.start + rows.start, block.points[rows], weights, skipped, loads, keys=keys)
 
 
 @dataclass(frozen=True)

@@ -31,10 +31,15 @@ class Scan:
     """Whether the points are rows of distances, which may be infinite."""
     convert: Callable[[Floats], Floats] | None = None
     """Takes the points that are read to another reference system."""
+    keys: Source | None = None
+    """The codes of `Block.keys`, with a column for each of `roles`."""
+    roles: tuple[str, ...] = ()
+    factor: float = 1.0
+    """Multiplies the weights and loads."""
 
     @property
     def sources(self) -> list[Source]:
-        sources = self.points, self.weights, self.loads, self.skipped
+        sources = self.points, self.weights, self.loads, self.keys, self.skipped
         return [source for source in sources if source is not None]
 
     @property
@@ -114,9 +119,14 @@ class BlockReader:
             block.weights = _floats(next(arrays))
         if scan.loads is not None:
             block.loads = _floats(next(arrays))
+        if scan.keys is not None:
+            block.keys = dict(zip(scan.roles, np.ascontiguousarray(next(arrays).T, np.int64), strict=True))
         if scan.skipped is not None and (skipped := next(arrays)).any():
             _blank(block, skipped)
         self._check(block)
+        if scan.factor != 1:
+            block.weights = scan.factor * (np.ones(rows.size) if block.weights is None else block.weights)
+            block.loads = None if block.loads is None else scan.factor * block.loads
         return block
 
     def _check(self, block: Block) -> None:

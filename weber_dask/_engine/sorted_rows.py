@@ -1,6 +1,7 @@
 """Points rewritten group by group into one file, so that each group can be read alone."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +16,11 @@ _HELD_VALUES = 1 << 22
 
 
 class SortedRows:
-    """A record for each row that was not skipped: its coordinates, its weight, its load and its number."""
+    """A record for each row that was not skipped: its coordinates, keys, weight, load and number."""
 
     def __init__(self, points: Points, codes: Labels, n_groups: int, path: Path) -> None:
         """`codes` has each row's group. It reads the points once."""
-        self._like, self._path, self._width = points, path, points.n_columns + 3
+        self._like, self._path, self._width = points, path, points.n_columns + len(points.scan.roles) + 3
         sizes = sum(
             np.bincount(codes[at : at + _HELD_VALUES], minlength=n_groups)
             for at in range(0, len(codes), _HELD_VALUES)
@@ -41,12 +42,15 @@ class SortedRows:
     def points(self, group: int) -> Points:
         records, like = self._records(group), self._like
         points = as_points(
-            records[:, :-3],
+            records[:, : like.n_columns],
             records[:, -3] if like.weighted else None,
             records[:, -2] if like.has_loads else None,
         )
-        points.columns, points.crs = like.columns, like.crs
-        return points.as_distances() if like.are_distances else points
+        keys = as_points(records[:, like.n_columns : -3]).scan.points if like.scan.roles else None
+        scan = replace(
+            points.scan, columns=like.columns, unbounded=like.are_distances, keys=keys, roles=like.scan.roles
+        )
+        return Points(scan, lazy=False, crs=like.crs, key_texts=like.key_texts)
 
     def numbers(self, group: int, rows: slice | Indices) -> Indices:
         """For some of a group's rows, their numbers among all the rows."""
@@ -75,5 +79,7 @@ def _records(block: Block) -> Floats:
     n = len(block.points)
     weights = np.ones(n) if block.weights is None else block.weights
     loads = weights if block.loads is None else block.loads
-    records = np.column_stack([block.points, weights, loads, block.start + np.arange(n)])
+    records = np.column_stack(
+        [block.points, *block.keys.values(), weights, loads, block.start + np.arange(n)]
+    )
     return records if block.skipped is None else records[~block.skipped]

@@ -1,24 +1,25 @@
-"""The point store: a versioned, checksummed Zarr group of points, weights, loads and skipped rows."""
+"""The point store: a versioned, checksummed Zarr group of points, weights, loads, keys and skipped rows."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from types import TracebackType
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._blocks import block_rows
+from .._blocks import block_rows, key_code
 from .._crs import WGS84
 from .._errors import InputError
 from .checks import check_points, check_weights
 from .locations import Location, absolute, require_vacant, zarr_store
 
-FORMAT_VERSION = 2
-"""Version 2 adds loads. A store without them is written as version 1, which older releases read too."""
+FORMAT_VERSION = 3
+"""Version 2 added loads, and version 3 keys and the skipped weight."""
 ATTRIBUTE = "weber_dask_point_store"
 _CHUNK_VALUES = 1 << 20  # 8 MiB of coordinates
+_TYPES = {"skipped": np.bool_, "keys": np.int64}
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,14 @@ class StoreInfo:
     n_skipped: int
     attributes: dict[str, Any]
     load_column: str | None = None
+    key_columns: Mapping[str, str] = field(default_factory=dict)
+    """For each role of `Block.keys`, its column, in the order of the array "keys"."""
+    key_texts: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    skipped_weight: float = 0.0
+
+    @property
+    def texts_by_code(self) -> dict[str, dict[int, str]]:
+        return {role: {key_code(text): text for text in texts} for role, texts in self.key_texts.items()}
 
     @property
     def crs(self) -> str | None:
@@ -41,6 +50,7 @@ class StoreInfo:
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of each array that the store has."""
         shapes = {"points": (self.n_rows, len(self.columns)), "skipped": (self.n_rows,)}
+        shapes |= {"keys": (self.n_rows, len(self.key_columns))} if self.key_columns else {}
         amounts = {"weights": self.weight_column, "loads": self.load_column}
         return shapes | {name: (self.n_rows,) for name, column in amounts.items() if column is not None}
 
@@ -62,15 +72,19 @@ def parse_info(attributes: dict[str, Any], location: str) -> StoreInfo | None:
                 f"The point store {location} is incomplete: it was never finished. Ingest again.",
                 parameter="X",
             )
+        version, unweighted = record["format_version"], record["weight_column"] is None
         return StoreInfo(
             tuple(record["columns"]),
             record["weight_column"],
             record["n_rows"],
             record["n_skipped"],
             dict(record["attributes"]),
-            record["load_column"] if record["format_version"] > 1 else None,
+            record["load_column"] if version > 1 else None,
+            dict(sorted(record["key_columns"].items())) if version > 2 else {},
+            dict(record["key_texts"]) if version > 2 else {},
+            record["skipped_weight"] if version > 2 else float(unweighted and record["n_skipped"]),
         )
-    except (KeyError, TypeError) as error:
+    except (KeyError, TypeError, AttributeError) as error:
         raise InputError(
             f"The point store {location} is damaged: its description is not valid.", parameter="X"
         ) from error
@@ -84,8 +98,8 @@ def usual_chunk_rows(n_columns: int) -> int:
 class StoreWriter:
     """Writes a point store in bounded memory. It is marked complete only when the `with` block ends well.
 
-    `attributes` is any JSON that the writer wants kept, and may be changed until the block ends. `info`
-    describes what has been appended so far.
+    `attributes` is any JSON that the writer wants kept. It, `key_texts` and `skipped_weight` may be changed
+    until the block ends. `info` describes what has been appended so far.
     """
 
     def __init__(
@@ -96,6 +110,7 @@ class StoreWriter:
         attributes: dict[str, Any] | None = None,
         chunk_rows: int | None = None,
         load_column: str | None = None,
+        key_columns: Mapping[str, str] | None = None,
     ) -> None:
         if chunk_rows is not None and chunk_rows < 1:
             raise InputError(f"A chunk must have at least one row, not {chunk_rows}.", parameter="chunk_rows")
@@ -105,11 +120,14 @@ class StoreWriter:
         self.columns = tuple(columns)
         self.weight_column, self.load_column = weight_column, load_column
         self.attributes = {} if attributes is None else attributes
+        self.key_columns = dict(sorted((key_columns or {}).items()))
+        self.key_texts: Mapping[str, Sequence[str]] = {}
+        self.skipped_weight = 0.0
         self._chunk_rows = chunk_rows or usual_chunk_rows(len(self.columns))
         self._arrays: dict[str, Any] = {}
         self._n_written = self._n_held = self._n_skipped = 0
         self._buffers: dict[str, NDArray[Any]] = {
-            name: np.empty((self._chunk_rows, *shape[1:]), bool if name == "skipped" else np.float64)
+            name: np.empty((self._chunk_rows, *shape[1:]), _TYPES.get(name, np.float64))
             for name, shape in self.info.shapes.items()
         }
 
@@ -117,7 +135,15 @@ class StoreWriter:
     def info(self) -> StoreInfo:
         n_rows = self._n_written + self._n_held
         return StoreInfo(
-            self.columns, self.weight_column, n_rows, self._n_skipped, self.attributes, self.load_column
+            self.columns,
+            self.weight_column,
+            n_rows,
+            self._n_skipped,
+            self.attributes,
+            self.load_column,
+            self.key_columns,
+            self.key_texts,
+            self.skipped_weight,
         )
 
     def __enter__(self) -> Self:
@@ -142,9 +168,10 @@ class StoreWriter:
         weights: ArrayLike | None = None,
         skipped: ArrayLike | None = None,
         loads: ArrayLike | None = None,
+        keys: ArrayLike | None = None,
     ) -> None:
         """Add rows. The coordinates, weights and loads of skipped rows are ignored."""
-        batch = self._batch(points, skipped, weights=weights, loads=loads)
+        batch = self._batch(points, skipped, weights=weights, loads=loads, keys=keys)
         done, size = 0, len(batch["points"])
         while done < size:
             count = min(size - done, self._chunk_rows - self._n_held)
@@ -206,16 +233,13 @@ class StoreWriter:
             shape=(0, *buffer.shape[1:]),
             chunks=(max(1, self._n_held), *buffer.shape[1:]),
             dtype=buffer.dtype,
-            fill_value=False if buffer.dtype == bool else np.nan,
+            fill_value=np.nan if buffer.dtype == np.float64 else buffer.dtype.type(0),
             serializer=BytesCodec(endian="little"),
             compressors=[Crc32cCodec()],
-            dimension_names=("row", "column")[: buffer.ndim],
+            dimension_names=("row", "role" if name == "keys" else "column")[: buffer.ndim],
             config={"write_empty_chunks": True},
         )
 
     def _record(self, *, complete: bool) -> dict[str, Any]:
         record = {"format_version": FORMAT_VERSION, "complete": complete, **vars(self.info)}
-        if self.load_column is None:
-            record["format_version"] = 1
-            del record["load_column"]
         return {ATTRIBUTE: json.loads(json.dumps(record))}

@@ -1,6 +1,6 @@
 """The inputs' own rows, written back with each one's centre and distance."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import IO, Any, NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .._arrays import Floats
 from .._blocks import Block
 from .._summaries.assignment import Assignment
 from .arrow_arrays import from_numpy, is_binary_type, is_number_type, text_array, whole
@@ -24,21 +25,22 @@ class Verdicts(NamedTuple):
     assignment: Assignment
     titles: Sequence[str] = ()
     """What each centre is called. If none has a title, the column is left out."""
+    figures: Mapping[str, Callable[[Block], Floats]] = {}
+    """Further columns of numbers, by heading. The functions are pickled to reach workers."""
 
     def fields(self, taken: Sequence[str]) -> list[tuple[str, pa.DataType]]:
         kinds = {"center": pa.int32(), "distance": pa.float64()}
         kinds |= {"center_name": pa.string()} if any(self.titles) else {}
+        kinds |= dict.fromkeys(self.figures, pa.float64())
         return [(free_name(name, taken), kind) for name, kind in kinds.items()]
 
     def of(self, block: Block) -> list[pa.Array]:
         labels, distances = self.assignment.label(block).astype(np.int32), self.assignment.assign(block)[1]
-        columns = [
-            from_numpy(labels),
-            from_numpy(distances if block.skipped is None else np.where(block.skipped, np.nan, distances)),
-        ]
-        if any(self.titles):
-            columns.append(text_array(["", *self.titles]).take(from_numpy(labels + 1)))
-        return columns
+        blank = False if block.skipped is None else block.skipped
+        numbers = [distances, *(figure(block) for figure in self.figures.values())]
+        distance, *figures = (from_numpy(np.where(blank, np.nan, own)) for own in numbers)
+        titles = [text_array(["", *self.titles]).take(from_numpy(labels + 1))] if any(self.titles) else []
+        return [from_numpy(labels), distance, *titles, *figures]
 
 
 class AssignedRows(NamedTuple):

@@ -1,48 +1,50 @@
-"""The inputs of a run, joined in order and read as one set of points."""
+"""Demand that has been opened: the one thing that the layers above the readers know of any input."""
 
 import copy
-import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import pyarrow as pa
 
 from .._arrays import Floats, Indices
-from .._crs import WGS84, Conversion, is_geographic, label_of, needs_conversion
+from .._blocks import Block
+from .._crs import WGS84, Conversion, needs_conversion
 from .._engine.locations import Location
 from .._engine.points import Points
-from .._engine.store import StoreInfo, StoreWriter
+from .._engine.store import StoreInfo
 from .._errors import InputError, option
-from .._progress import announce
-from .assignments import AssignedRows, Verdicts
+from .._options import number
+from .arrow_arrays import whole
+from .assignments import AssignedRows, Verdicts, array_rows
 from .bad_rows import BadRowLog
-from .files import File
-from .inference.advice import describe
-from .inference.coordinates import choose_layout
-from .inference.named_columns import require_column
-from .inference.point_columns import cell_order
-from .inference.profile import Profile
-from .inference.row_names import choose_name_column
+from .frames import arrow_parts, headings_of, is_dask_frame, is_frame
 from .inference.systems import axis_names
-from .kept_points import keep_points, temporary_store, write_store
-from .layout import ColumnLayout
 from .options import ReadOptions
-from .pieces import Census, Part, Piece, PieceReader, open_if_filled
-from .remarks import Remarks, listed
-from .row_lookup import Texts, cells_in, look_up
-from .rows import PointBatch, RowReader
-from .shared_reading import plan_reading, read_shared
-from .table import TableFile
+from .remarks import Remarks
+from .row_lookup import Texts
+from .table import Declared, distinct_names
 from .table_rows import TableRows
+
+_MOST_SHOWN_COLUMNS = 50
+"""More coordinates than this are features or costs, which nobody reads in a list of assignments."""
 
 
 class Dataset:
-    """Inputs whose columns have been chosen. `n_rows` and `n_skipped` are known once they have been read.
+    """Points with their weights, from files, a frame, an array or a point store. `read` makes one.
 
-    `read` makes one. Its `columns` name the coordinates, `crs` is their reference system or None, and `notes`
-    and `warnings` say what was decided and what may be wrong.
+    Attributes
+    ----------
+    columns : tuple of str or None
+        The names of the coordinates, latitude first. A bare array and a matrix of distances have none.
+    crs : str or None
+        Their reference system.
+    n_rows, n_skipped : int
+        All the rows, and those of them that are no points.
+    skipped_weight : float
+        The weight of the skipped rows, as far as they state one.
+    notes, warnings : list of str
+        What was decided, and what may be wrong with the data.
 
     Examples
     --------
@@ -53,213 +55,206 @@ class Dataset:
     (('lat', 'lon'), 'EPSG:4326', 2, 1)
     """
 
-    _may_share = True
-    """Whether a point follows from its own row alone, so that workers may each read some."""
+    # This class serves points that are read where they lie. Tables give these attributes other values.
+    inputs: tuple[str, ...] = ()
+    """As the user named them. Like `paths` and `file_names`, they are empty unless there are files."""
+    paths: tuple[str, ...] = ()
+    file_names: tuple[str, ...] = ()
+    declared: Declared | None = None
+    metric: Any = None
+    """The name of the metric that the input is meant for, or the layout of its distances."""
+    cell_order: tuple[str, ...] | None = None
+    """The order of the coordinates within a cell, if they are bare pairs."""
+    source_crs: str | None = None
+    """The input's own reference system, if its points are given as latitude and longitude instead."""
+    measured_for: tuple[Any, bool] | None = None
+    """The metric, and whether to standardise, that the dataset has been made ready for."""
+    was_shared = False
+    """Whether the rows were many, and were read by several tasks."""
+    scratch: Location | None = None
+    """A vacant place for the points of a large table. By default a temporary folder serves."""
 
-    def __init__(
-        self, inputs: Sequence[str], files: Sequence[File], options: ReadOptions, remarks: Remarks
-    ) -> None:
-        self.inputs = tuple(map(str, inputs))
-        """As the user named them."""
-        self._files, self.options, self._remarks = files, options, remarks
-        self.first = self._first_with_rows()
-        profile = Profile(self.first)
-        self.layout = self._choose_layout(profile)
-        self.columns = self.layout.names
-        """The names of the coordinates, latitude first."""
-        self.n_values = len(self.columns)
-        """How many numbers a point has."""
-        self.cell_order = cell_order(profile, self.layout)
-        self.weight_column = self.layout.weight.name if self.layout.weight else None
-        self.load_column = self.layout.load.name if self.layout.load else None
-        self.metric: Any = self.first.declared.metric if self.first.declared else None
-        """The name of the metric that the first input is meant for, if it says so."""
-        if self.layout.geographic:
-            self.layout = replace(self.layout, target=WGS84)
-        self.crs = self.layout.target or self.layout.crs
-        """The reference system of the coordinates, or None if it is unknown."""
-        if needs_conversion(self.layout.crs, self.crs):
-            remarks.note(f"{self.first.name} was converted from {label_of(str(self.layout.crs))} to WGS 84.")
-        self.default_assignments = self.first.assignments
-        self.is_table = self.default_assignments != "none"
-        """False for a bare array or a point store, which have no rows to write back."""
-        self.paths = tuple(file.location for file in files)
-        self.file_names = tuple(file.name for file in files)
-        self.n_rows = self.n_skipped = 0
-        self.bad_rows = BadRowLog()
+    def __init__(self, points: Points, options: ReadOptions | None = None, source: Any = None) -> None:
+        """`source` is the array or frame that the points are of, and `options` name its columns."""
+        self._begin(source, options or ReadOptions(), Remarks())
+        self._points = points
+        self.columns, self.n_columns, self.crs = points.columns, points.n_columns, points.crs
+        self.weight_column = self.options.weight or ("weight" if points.weighted else None)
+        self.load_column = self.options.load or ("load" if points.has_loads else None)
+        self.is_table = is_frame(source) and not is_dask_frame(source)
+        self.default_assignments = (
+            "csv" if self.is_table and self.n_columns <= _MOST_SHOWN_COLUMNS else "none"
+        )
+
+    def _begin(self, source: Any, options: ReadOptions, remarks: Remarks) -> None:
+        self.source, self.options, self._remarks = source, options, remarks
+        self.amounts: dict[str, Any] = {}
+        """The `sample_weight` and `load` that were given as values."""
+        self.factor = 1.0
+
+    def __repr__(self) -> str:
+        columns = ", ".join(self.columns[:6]) if self.columns else f"{self.n_columns} columns"
+        return f"<Dataset of {columns}, weighted by {self.weight_column or 'nothing'}>"
+
+    @property
+    def dataset(self) -> "Dataset | None":
+        """For the callers of `Input`, until they have moved."""
+        return self if self.paths else None
+
+    def with_frame(self, X: Any) -> Self:
+        """For the callers of `Input`, until they have moved."""
+        return self
+
+    @property
+    def points(self) -> Points:
+        """A table's rows are parsed when this is first used."""
+        return self._points
+
+    @property
+    def n_rows(self) -> int:
+        return self.points.n_rows
+
+    @property
+    def n_skipped(self) -> int:
+        return 0
+
+    @property
+    def skipped_weight(self) -> float:
+        return 0.0
+
+    @property
+    def bad_rows(self) -> BadRowLog:
         """Those of the skipped rows that `skip_bad` let pass, with their reasons."""
-        self.was_shared = False
-        """Whether the rows were many, and were read by several tasks."""
-        self._here = True
-        self._parts: list[Part] = []
-        self._reopen: Callable[[], Points] | None = None
+        return BadRowLog()
 
-    def converted(self, crs: str) -> "Dataset":
-        """The same inputs, whose points are given in another reference system."""
-        assert self.crs is not None
-        other = copy.copy(self)
-        other.crs, other.layout = crs, replace(self.layout, target=crs)
-        if is_geographic(crs) != is_geographic(self.crs):
-            other.columns = axis_names(crs)
-        if self._reopen is not None:
-            other._reopen = partial(_converted, self._reopen, Conversion(self.crs, crs), other.columns)
-        return other
+    @property
+    def n_passes(self) -> int:
+        return self.points.n_passes
 
-    def coordinates(self) -> Iterator[Floats]:
-        """The points, a batch at a time, without storing them or remarking on them."""
-        for file in self._files:
-            if (table := self._open(file, Remarks())) is not None:
-                layout = self._reader.layout_of(table, self._remarks)
-                for _, rows in RowReader(table, layout, self.options, Remarks()).read():
-                    yield rows.points[~rows.skipped]
+    @property
+    def is_in_memory(self) -> bool:
+        return self.points.scan.in_memory
 
-    @cached_property
+    @property
+    def has_loads(self) -> bool:
+        return self.load_column is not None
+
+    @property
+    def map_columns(self) -> tuple[str, ...]:
+        """The coordinates that were read, also where they only serve the map beside a matrix."""
+        return self.columns or ()
+
+    @property
+    def key_texts(self) -> Mapping[str, Mapping[int, str]]:
+        """For each role of `Block.keys`, the text of each code."""
+        return self.points.key_texts
+
+    @property
     def name_column(self) -> str | None:
-        """The column that names the rows: the one asked for, or else a text column that looks the part."""
-        return choose_name_column(Profile(self.first), self.options, self.layout.columns)
+        """The column that names the rows."""
+        return None
 
     @property
     def notes(self) -> list[str]:
-        """What was decided and left out. Reading the rows may add to these."""
         return self._remarks.texts(warning=False)
 
     @property
     def warnings(self) -> list[str]:
-        """What may be wrong with the data. Reading the rows may add to these."""
         return self._remarks.texts(warning=True)
 
-    def points(self, scratch: Location | None = None) -> Points:
-        """Read the rows. If they are many, their points are copied to `scratch`, which must be vacant.
+    def scaled(self, scale: float | Mapping[str, Mapping[Any, float]]) -> "Dataset":
+        """The same demand with its weights and loads multiplied.
 
-        With no `scratch`, a temporary folder serves until the process ends. The rows are read once, however
-        often this is called. The points are lazy, so a fit makes no pass to label them.
+        Parameters
+        ----------
+        scale : float, or mapping from a column to a mapping from its values to factors
+            A number scales all rows. A row that matches in several columns gets the product.
+
+        Examples
+        --------
+        >>> import weber_dask
+        >>> towns = weber_dask.read({"x": [0, 9], "people": [3, 2], "side": ["W", "E"]}, weight="people")
+        >>> weber_dask.WeberClustering(1).fit(towns.scaled({"side": {"E": 2}})).cluster_centers_
+        array([[9.]])
         """
-        if self._reopen is not None:
-            return self._reopen()
-        if (points := self._in_place()) is not None:
-            return points
-        if self._may_share and (plan := plan_reading(self._reader, self._files, self._remarks)):
-            census, folder = self._begin(), os.fspath(scratch or temporary_store())
-            scan = read_shared(self._reader, plan, folder, census)
-            self._finish(census)
-            self.was_shared, self._here = True, plan.here
-            self._reopen = partial(Points, replace(scan, columns=self.columns), lazy=True, crs=self.crs)
-            return self._reopen()
-        self._reopen = keep_points(self._rows(), self._stored_columns, self._store_writer, scratch)
-        return self._reopen()
+        if isinstance(scale, Mapping):
+            return self._scaled_by_column(scale)
+        factor = number("scale", scale, positive=True)
+        other = self.afresh()
+        other.factor, other.weight_column = self.factor * factor, self.weight_column or "weight"
+        other._change(lambda points: points.like(replace(points.scan, factor=other.factor)))
+        return other
 
-    def ingest(self, url: Location, *, chunk_rows: int | None = None) -> StoreInfo:
-        """Read the rows into a point store at `url`, which must be vacant."""
-        return write_store(self._rows(), self._store_writer(url, chunk_rows))
+    def _scaled_by_column(self, scale: Mapping[str, Mapping[Any, float]]) -> "Dataset":
+        raise InputError(f"{option('scale')} names columns, but the points are no table.", parameter="scale")
 
-    def table_rows(self) -> TableRows:
-        """The rows, for writing back. They read a private copy of `points`, so count no pass."""
-        if self._reopen is None or not self._parts:
-            raise RuntimeError("Assignments can be written only for a table whose points have been read.")
-        return TableRows(self._reader, self._parts, self._reopen(), self.bad_rows, self._here)
+    def afresh(self) -> Self:
+        """A copy that counts its own passes. Rows that have been parsed are not parsed again."""
+        other = copy.copy(self)
+        other._change(lambda points: points.like(points.scan, ledger=None))
+        return other
 
-    def assigned_rows(self, verdicts: Verdicts) -> AssignedRows:
-        return self.table_rows().assigned(verdicts)
+    def _change(self, change: Callable[[Points], Points]) -> None:
+        self._points = change(self._points)
 
-    def names_of(self, rows: Indices) -> Texts:
-        """The texts of `name_column` in some rows, given in rising order. A row without one has ""."""
-        assert self.name_column is not None
-        file = self.first.file  # An array that is read in place has no parts.
-        parts = self._parts or [Part(file, file.version(), self.first.names, None, {}, self.n_rows, ",", ".")]
-        return look_up(self._reader, parts, self.name_column, rows, here=self._here)
+    def in_system(self, crs: str | None) -> Self:
+        """The same points in another reference system, if both are known."""
+        if crs is None or self.crs is None or not needs_conversion(self.crs, crs):
+            return self
+        other, conversion = copy.copy(self), Conversion(self.crs, crs)
+        other.crs, other.source_crs = crs, self.crs if crs == WGS84 else None
+        other.columns = columns = axis_names(crs)
+        other._change(lambda points: points.converted(conversion, columns))
+        return other
 
-    def cells_of(self, name: str) -> Iterator[pa.Array]:
-        """A column as it is stored, in pieces that cover all rows in order."""
-        name = require_column(self.first, name, "by")
-        for table in filter(None, (self._open(file, Remarks()) for file in self._files)):
-            yield from cells_in(table, name, self.first)
+    def as_distances(self) -> Self:
+        """The same rows as a matrix of distances, in which infinite values are allowed."""
+        other = copy.copy(self)
+        other._change(lambda points: points.as_distances())
+        return other
+
+    def coordinates(self) -> Iterator[Floats]:
+        """The points that are not skipped, a batch at a time. That stores nothing, and counts as no pass."""
+        for block in self.points.like(self.points.scan, ledger=None, shuffled=None).blocks():
+            yield block.points if block.skipped is None else block.points[~block.skipped]
 
     def describe_rows(self, rows: Sequence[int]) -> str | None:
         """Some rows by their ids, for a message. None if they have only their numbers."""
         return None
 
-    def _choose_layout(self, profile: Profile) -> ColumnLayout:
-        layout = choose_layout(profile, self.options, self._remarks)
-        describe(profile, layout, self.options, self._remarks)
-        return layout
-
-    @property
-    def _stored_columns(self) -> tuple[str, ...]:
-        return self.columns
-
-    def _first_with_rows(self) -> TableFile:
-        for file in self._files:
-            if table := open_if_filled(file, self.options, self._remarks):
-                return table
-        what = (
-            self._files[0].name
-            if len(self._files) == 1
-            else f"Each of {listed([f.name for f in self._files], 3)}"
-        )
-        empty = all(file.version()[0] == 0 for file in self._files)
-        raise InputError(f"{what} {'is empty' if empty else 'has no data rows'}.")
-
-    @property
-    def _reader(self) -> PieceReader:
-        return PieceReader(self.first, self.layout, self.options)
-
-    def _open(self, file: File, remarks: Remarks) -> TableFile | None:
-        return self._reader.open(file, remarks)
-
-    def _in_place(self) -> Points | None:
-        declared, layout = self.first.declared, self.layout
-        if len(self._files) > 1 or declared is None or needs_conversion(layout.crs, self.crs):
-            return None
-        if (declared.weight, declared.load) != (self.weight_column, self.load_column):
-            return None
-        if self.options.skip_bad and not self.first.named:  # Only a copy of a bare array can mark its rows.
-            return None
-        if not set(layout.names) <= set(declared.columns) or (found := self.first.in_place()) is None:
-            return None
-        points, self.n_skipped = found
-        self.n_rows = points.n_rows
-        if self.n_skipped and self.options.strict:
+    def cells_of(self, name: str) -> Iterator[pa.Array]:
+        """A column as it is stored, in pieces that cover all rows in order."""
+        if name not in headings_of(self.source):
             raise InputError(
-                f"{self.first.name} has {self.n_skipped:,} skipped rows, which "
-                f"{option('strict', True)} refuses.",
-                parameter="strict",
+                f"{option('by')} names the column {name!r}, which the points lack.", parameter="by"
             )
-        indices = {name: index for index, name in enumerate(declared.columns)}
-        order = [indices[name] for name in layout.names]
-        return points if order == list(range(points.n_columns)) else points.select(order)
+        for part in arrow_parts(self.source[[name]] if is_dask_frame(self.source) else self.source):
+            yield whole(part[name])
 
-    def _rows(self) -> Iterator[PointBatch]:
-        census = self._begin()
-        for file in self._files:
-            yield from self._reader.read(Piece(file, file.version()), census)
-        self._finish(census)
+    def assigned_rows(self, verdicts: Verdicts) -> AssignedRows:
+        """A table's own rows, or else the points, with their centres."""
+        if not self.is_table:
+            names = self.columns or [f"column_{index + 1}" for index in range(self.n_columns)]
+            shown = names if self.n_columns <= _MOST_SHOWN_COLUMNS else ()
+            return array_rows(shown, self.points.weighted, self.points.blocks(), verdicts)
+        [table] = arrow_parts(self.source)
+        names = distinct_names(table.column_names, "The frame")
+        added, kinds = verdicts.fields(names), [whole(column[:0]).type for column in table.columns]
 
-    def _begin(self) -> Census:
-        announce(f"Reading {self.first.name if len(self._files) == 1 else f'{len(self._files):,} files'}")
-        return Census(self._remarks)
+        def batch(block: Block) -> list[pa.Array]:
+            return [*map(whole, table.slice(block.start, len(block.points)).columns), *verdicts.of(block)]
 
-    def _finish(self, census: Census) -> None:
-        self._parts, self.bad_rows = census.parts, census.bad_rows
-        self.n_rows, self.n_skipped = census.n_rows, census.n_skipped
-        self.bad_rows.require_minority(self.n_rows, finished=True)
-        if self.n_skipped == self.n_rows:
-            raise InputError(
-                f"No row of {self.first.name} has a number in each of {listed(self.layout.columns)}."
-                + self.first.advice_if_empty
-            )
+        schema = pa.schema([*zip(names, kinds, strict=True), *added])
+        return AssignedRows(schema, map(batch, self.points.blocks()), [name for name, _ in added])
 
-    def _store_writer(self, url: Location, chunk_rows: int | None = None) -> StoreWriter:
-        attributes: dict[str, object] = {"geographic": is_geographic(self.crs)}
-        if self.crs is not None:
-            attributes["crs"] = self.crs
-        if isinstance(self.metric, str):
-            attributes["metric"] = self.metric
-        if self.options.skip_bad:
-            attributes["skip_bad"] = True
-        return StoreWriter(
-            url, self._stored_columns, self.weight_column, attributes, chunk_rows, self.load_column
-        )
+    def names_of(self, rows: Indices) -> Texts:
+        """The texts of `name_column` in some rows, given in rising order. A row without one has ""."""
+        return Texts(dict.fromkeys(rows.tolist(), ""), 0)
 
+    def table_rows(self) -> TableRows:
+        """All that workers need to write the rows of files back."""
+        raise InputError("Only the rows of files can be written back in partitions.", parameter="assignments")
 
-def _converted(reopen: Callable[[], Points], conversion: Conversion, columns: tuple[str, ...]) -> Points:
-    return reopen().converted(conversion, columns)
+    def ingest(self, url: Location, *, chunk_rows: int | None = None) -> StoreInfo:
+        """Read a table's rows into a point store at `url`, which must be vacant."""
+        raise InputError("Only files and frames can be ingested.")

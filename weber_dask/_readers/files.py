@@ -11,9 +11,11 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 from urllib.parse import unquote
 
+from .._engine.kinds import is_path
 from .._engine.locations import absolute, filesystem, is_url
 from .._errors import InputError
 from .folders import ZARR_MARKS, data_among, data_in, suffix
+from .frames import settled
 from .remarks import Remarks, listed
 
 SMALL_READS = 1 << 16
@@ -45,7 +47,7 @@ class File:
     path: str = ""
     """Within its filesystem. In a chain of URLs this is not the end of `location`."""
     layer: str | None = None
-    """The layer that the user named with it, as in city.gpkg:depots."""
+    """The layer or sheet that the user named with it, as in city.gpkg:depots or study.xlsx:Depots."""
 
     @property
     def suffix(self) -> str:
@@ -134,14 +136,34 @@ class File:
             return stream.read(4096)
 
 
+@dataclass(frozen=True)
+class InMemory(File):
+    """A frame or an array in the place of a file. Its `location` only tells it from others."""
+
+    value: Any = field(default=None, compare=False, repr=False)
+
+    def version(self) -> tuple[Any, ...]:
+        return (None,)
+
+    def exists(self) -> bool:
+        return False
+
+
+def in_memory(value: Any, name: str = "the frame") -> InMemory:
+    return InMemory(name, f"<{id(value)}>", value=settled(value))
+
+
 def split_layer(text: str) -> tuple[str, str | None]:
-    """A file and any layer of it, from city.gpkg:depots, or from city.gpkg|layername=depots as in QGIS."""
-    found = re.fullmatch(r"(?i)(.+\.(?:gpkg|kml|kmz|zip))(?::|\|layername=)([^:/][^/]*)", text)
+    """A file and any layer or sheet of it: city.gpkg:depots, or city.gpkg|layername=depots as in QGIS."""
+    found = re.fullmatch(r"(?i)(.+\.(?:gpkg|kml|kmz|zip|xlsx|xlsm))(?::|\|layername=)([^:/][^/]*)", text)
     return (text, None) if found is None or os.path.lexists(text) else (found[1], found[2])
 
 
-def find_files(text: str, suffixes: Collection[str], remarks: Remarks) -> list[File]:
+def find_files(source: Any, suffixes: Collection[str], remarks: Remarks) -> list[File]:
     """The files that one input stands for. In a folder, those are the ones with any of `suffixes`."""
+    if not is_path(source):
+        return [source if isinstance(source, File) else in_memory(source)]
+    text: str = os.fspath(source)
     if text == "-":
         raise InputError(
             "Standard input cannot be read, as an input is read more than once. Save it to a file."

@@ -1,47 +1,209 @@
-"""A frame in memory, written back with its own columns and each row's verdict."""
+"""Frames of any library: as Arrow tables for the reader, or as they stand for a matrix of features."""
 
-from collections.abc import Iterator
+import json
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
-from .._blocks import Block
-from .._engine.frames import arrow_tables
+from .._engine.checks import require_real
+from .._engine.inputs import as_points, holds_numbers
 from .._engine.kinds import is_a
-from .arrow_arrays import whole
-from .assignments import AssignedRows, Verdicts
-from .table import distinct_names
+from .._engine.locations import absolute, is_url
+from .._engine.points import Points
+from .._engine.shuffles import Shuffled
+from .._errors import InputError, option
+from .arrow_arrays import is_number_type
+from .dask_frames import dask_points
+
+_REORDERING_STEP = re.compile(
+    r"^\s*(\w+ JOIN\b|AGGREGATE\[maintain_order: false|UNIQUE\[maintain_order: false)", re.M
+)
+_REORDERED = (
+    "This lazy frame joins or groups, so polars may give its rows in another order each time, and labels "
+    "would not line up with them. Use frame = frame.collect() first."
+)
 
 
-def is_frame(X: Any) -> bool:
-    """Whether these are rows in memory with named columns, which can be read again in the same order."""
-    if is_a(X, "pandas", "DataFrame"):
-        return not is_a(X, "geopandas", "GeoDataFrame")
-    return is_a(X, "polars", "DataFrame") or (arrow_tables.recognizes(X) and hasattr(X, "num_rows"))
+def is_dask_frame(value: Any) -> bool:
+    return is_a(value, "dask.dataframe", "DataFrame")
 
 
-def frame_rows(frame: Any, blocks: Iterator[Block], verdicts: Verdicts) -> AssignedRows:
-    table = _from_pandas(frame) if is_a(frame, "pandas", "DataFrame") else arrow_tables.as_table(frame)
-    names = distinct_names(table.column_names, "The frame")
-    added = verdicts.fields(names)
-    kinds = [whole(column[:0]).type for column in table.columns]
-
-    def batch(block: Block) -> list[pa.Array]:
-        return [*map(whole, table.slice(block.start, len(block.points)).columns), *verdicts.of(block)]
-
-    schema = pa.schema([*zip(names, kinds, strict=True), *added])
-    return AssignedRows(schema, map(batch, blocks), [name for name, _ in added])
+def is_frame(value: Any) -> bool:
+    """Whether a value that is `settled` has columns with names."""
+    return isinstance(value, pa.Table) or is_a(value, "pandas", "DataFrame") or is_dask_frame(value)
 
 
-def _from_pandas(frame: Any) -> pa.Table:
-    """An index that says more than the rows' positions comes first."""
-    index = frame.index
-    is_plain = index.names == [None] and list(index[:1]) == [0] and is_a(index, "pandas", "RangeIndex")
-    frame = frame if is_plain else frame.reset_index(allow_duplicates=True)
+def settled(value: Any) -> Any:
+    """A frame as one of pandas, Dask or Arrow, which can be read twice. Anything else stays as it is."""
+    if is_a(value, "geopandas", "GeoSeries"):
+        return value.to_frame("geometry")
+    if is_a(value, "xarray", "Dataset", "DataArray"):
+        return _from_xarray(value)
+    if type(value) is dict and value:
+        return pa.table(value)
+    metadata = None
+    if is_a(value, "polars", "LazyFrame"):
+        metadata = {b"reordered": b""} if _REORDERING_STEP.search(value.explain()) else None
+        value = value.collect()
+    if is_a(value, "polars", "DataFrame"):  # Arrow has no integers of 128 bits.
+        value = value.cast(
+            {name: float for name, kind in value.schema.items() if str(kind).endswith("Int128")}
+        )
+    # A single column can be an Arrow stream too, but it has no names of columns.
+    is_table = hasattr(value, "__arrow_c_stream__") and (
+        hasattr(value, "schema") or hasattr(value, "columns")
+    )
+    if is_frame(value) or not is_table:
+        return value
+    return pa.table(value).replace_schema_metadata(metadata) if metadata else pa.table(value)
+
+
+def _from_xarray(value: Any) -> Any:
+    """The variables along one dimension, or an array whose second dimension is labelled, as a frame."""
+    if is_a(value, "xarray", "DataArray"):
+        if value.ndim != 2 or not all(isinstance(name, str) for name in value[value.dims[1]].values.tolist()):
+            return value
+        value = value.to_dataset(dim=value.dims[1])
+    if len(value.sizes) != 1:
+        raise InputError(
+            f"The variables of {option('X')} must lie along one dimension, not {list(value.sizes)}. "
+            "Flatten a grid with Dataset.stack, or select the one array of points.",
+            parameter="X",
+        )
+    names = [name for name, each in value.variables.items() if each.ndim == 1 and name not in value.sizes]
+    return (value.to_dask_dataframe() if value.chunks else value.to_dataframe())[names]
+
+
+def reordering_of(frame: Any) -> Shuffled | None:
+    """Whether the frame was collected from a query that may give another order next time."""
+    is_reordered = isinstance(frame, pa.Table) and b"reordered" in (frame.schema.metadata or {})
+    return Shuffled(_REORDERED) if is_reordered else None
+
+
+def headings_of(frame: Any) -> list[Any]:
+    """The columns of a frame, without its index; none for anything else."""
+    if isinstance(frame, pa.Table):
+        return [name for name in frame.column_names if name not in index_columns(frame)]
+    return list(frame.columns) if is_frame(frame) else []
+
+
+def index_columns(table: pa.Table) -> list[str]:
+    """The columns that were the index of a pandas frame."""
+    about = json.loads((table.schema.metadata or {}).get(b"pandas", "{}"))
+    return [name for name in about.get("index_columns", []) if isinstance(name, str)]
+
+
+def has_only_numbers(frame: Any, but: Sequence[Any] = ()) -> bool:
+    if isinstance(frame, pa.Table):
+        kinds = (field.type for field in frame.schema if field.name not in (*but, *index_columns(frame)))
+        return all(is_number_type(kind) or kind == pa.bool_() for kind in kinds)
+    columns = getattr(frame, "_meta", frame).items()
+    # Complex numbers are no table either, and are refused as features.
+    return all(holds_numbers(own) or own.dtype.kind == "c" for name, own in columns if name not in but)
+
+
+def geometry_of(frame: Any) -> tuple[str, Any] | None:
+    """The name and the reference system of a GeoDataFrame's active geometry."""
+    frame = getattr(frame, "_meta", frame)
+    if is_a(frame, "geopandas", "GeoDataFrame") and frame.active_geometry_name in frame.columns:
+        return frame.active_geometry_name, frame.crs
+    return None
+
+
+def arrow_parts(frame: Any) -> Iterator[pa.Table]:
+    """A frame or a two-dimensional array as Arrow tables: one, or one for each of Dask's partitions."""
+    if is_dask_frame(frame):
+        has_index = frame.index.name is not None
+        for part in frame.to_delayed():
+            yield _from_pandas(part.compute(), has_index)
+    elif is_a(frame, "pandas", "DataFrame"):
+        is_counter = frame.index.names == [None] and np.array_equal(frame.index, np.arange(len(frame)))
+        yield _from_pandas(frame, not is_counter)
+    else:
+        yield frame if isinstance(frame, pa.Table) else _from_array(np.asarray(frame))
+
+
+def _from_array(array: Any) -> pa.Table:
+    require_real(array.dtype, "X")
+    if array.ndim != 2:
+        raise InputError(f"Expected a frame or a two-dimensional array, not the shape {array.shape}.")
+    return pa.table(list(array.T.astype(np.float64)), names=list(map(str, range(array.shape[1]))))
+
+
+def _from_pandas(frame: Any, with_index: bool) -> pa.Table:
+    """The index comes first. Arrow's own conversion refuses repeated headings, and mixed objects."""
+    n_levels = frame.index.nlevels if with_index else 0
+    frame = frame.reset_index(allow_duplicates=True) if with_index else frame
     columns = []
     for _, column in frame.items():
         try:
-            columns.append(pa.array(column))
-        except pa.ArrowException:  # Objects of several kinds.
-            columns.append(pa.array(column.astype(str)))
-    return pa.table(columns, names=list(map(str, frame.columns)))
+            cells = column.to_wkb() if is_a(column, "geopandas", "GeoSeries") else column
+            columns.append(pa.array(cells, from_pandas=True))
+        except (pa.ArrowException, OverflowError):
+            columns.append(pa.array(column.astype(str), mask=column.isna().to_numpy()))
+    names = [
+        " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in frame.columns
+    ]
+    return pa.table(
+        columns, names=names, metadata={"pandas": json.dumps({"index_columns": names[:n_levels]})}
+    )
+
+
+def paired(frame: Any, series: Any, parameter: str) -> Any:
+    """A pandas series in the order of a pandas frame's rows, as pandas itself would pair them.
+
+    A series that only counts its rows, as one does that was made from a list, goes by position.
+    """
+    if not (is_a(frame, "pandas", "DataFrame") and is_a(series, "pandas", "Series")):
+        return series
+    if frame.index.equals(series.index):
+        return series
+    # With repeated labels, an index of the frame's length pairs nothing.
+    is_keyed = series.index.is_unique and (frame.index.is_unique or len(series) != len(frame))
+    if is_keyed and frame.index.isin(series.index).all():
+        return series.loc[frame.index]
+    if len(series) != len(frame) or np.array_equal(series.index, np.arange(len(series))):
+        return series
+    raise InputError(
+        f"The index of {option(parameter)} does not match that of the frame. To pair them by position, give "
+        f"{parameter}.to_numpy().",
+        parameter=parameter,
+    )
+
+
+def names_array(text: Any, frame: Any) -> bool:
+    """Whether a text beside a frame is the path of an array, and no column."""
+    return bool(text) and text not in headings_of(frame) and (is_url(text) or Path(absolute(text)).exists())
+
+
+def feature_points(frame: Any, amounts: dict[str, Any], left_out: Sequence[str] = ()) -> Points:
+    """Every column is a coordinate, but for those `left_out` and those that `amounts` names."""
+    headings = headings_of(frame)
+    named = {
+        key: text for key, text in amounts.items() if isinstance(text, str) and not names_array(text, frame)
+    }
+    for parameter, text in named.items():
+        if text not in headings:
+            raise InputError(
+                f"There is no column, and no Zarr array, for {option(parameter, text)}. "
+                f"The columns are {', '.join(map(repr, headings[:30]))}.",
+                parameter=parameter,
+            )
+    dropped = list(dict.fromkeys([*named.values(), *left_out]))
+    kept = [name for name in headings if name not in dropped]
+    # As in scikit-learn, columns count as named only if every name is text.
+    columns = tuple(map(str, kept)) if all(isinstance(name, str) for name in kept) else None
+    amounts = amounts | {parameter: frame[name] for parameter, name in named.items()}
+    if isinstance(frame, pa.Table):
+        values = np.empty((len(frame), len(kept)))
+        for place, cells in enumerate(frame.drop_columns([*dropped, *index_columns(frame)]).columns):
+            values[:, place] = cells.cast("float64", safe=False)
+        return as_points(values, **amounts, columns=columns, shuffled=reordering_of(frame))
+    rest = frame.drop(columns=dropped) if dropped else frame
+    if is_dask_frame(frame):
+        return dask_points(rest, amounts, columns)
+    return as_points(rest, **amounts, columns=columns)

@@ -4,18 +4,17 @@ import atexit
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
 from .._engine.inputs import as_points
 from .._engine.locations import Location
-from .._engine.points import Points
 from .._engine.scan import Scan
 from .._engine.sources import MemorySource
 from .._engine.store import StoreInfo, StoreWriter
+from .pieces import Census
 from .rows import PointBatch
 
 _MEMORY_VALUES = 1 << 19
@@ -24,40 +23,46 @@ _MEMORY_VALUES = 1 << 19
 
 def keep_points(
     batches: Iterator[PointBatch],
-    columns: tuple[str, ...],
-    writer_at: Callable[[Location], StoreWriter],
+    census: Census,
+    writer_at: Callable[[Location], StoreWriter] | None,
     scratch: Location | None,
-) -> Callable[[], Points]:
-    """Read all the batches, and give a function that opens their points."""
+) -> Scan:
+    """Read all the batches, which fill the census. Without a writer, their points stay in memory."""
     held, size = [], 0
     for rows in batches:
         held.append(rows)
-        if (size := size + rows.points.size) > _MEMORY_VALUES:
+        if (size := size + rows.points.size) > _MEMORY_VALUES and writer_at is not None:
             store = scratch or temporary_store()
-            write_store(chain(held, batches), writer_at(store))
-            return partial(as_points, store)
-    return partial(Points, _in_memory(held, columns), lazy=True)
+            write_store(chain(held, batches), census, writer_at(store))
+            return as_points(store).scan
+    return _in_memory(held)
 
 
-def write_store(batches: Iterable[PointBatch], writer: StoreWriter) -> StoreInfo:
+def write_store(batches: Iterable[PointBatch], census: Census, writer: StoreWriter) -> StoreInfo:
     with writer:
         for rows in batches:
-            writer.append(rows.points, rows.weights, rows.skipped, rows.loads)
+            writer.append(rows.points, rows.weights, rows.skipped, rows.loads, rows.keys)
+        writer.key_texts = {role: sorted(census.key_texts[role].values()) for role in writer.key_columns}
+        writer.skipped_weight = census.skipped_weight
     return writer.info
 
 
-def _in_memory(held: Sequence[PointBatch], columns: tuple[str, ...]) -> Scan:
+def _in_memory(held: Sequence[PointBatch]) -> Scan:
     """The arrays of a point store, without the store."""
-    points = np.ascontiguousarray(np.concatenate([rows.points for rows in held]))
     skipped = np.concatenate([rows.skipped for rows in held])
-    points[skipped] = np.nan
 
-    def amounts(parts: list[Floats | None]) -> MemorySource | None:
-        given = [part for part in parts if part is not None]
-        return MemorySource(np.where(skipped, 0.0, np.concatenate(given))) if given else None
+    def source(name: str, blank: Any) -> MemorySource | None:
+        if getattr(held[0], name) is None:
+            return None
+        values = np.ascontiguousarray(np.concatenate([getattr(rows, name) for rows in held]))
+        values[skipped] = blank
+        return MemorySource(values)
 
-    weights, loads = amounts([rows.weights for rows in held]), amounts([rows.loads for rows in held])
-    return Scan(MemorySource(points), weights, MemorySource(skipped), columns, loads=loads)
+    points = source("points", np.nan)
+    assert points is not None
+    return Scan(
+        points, source("weights", 0), MemorySource(skipped), loads=source("loads", 0), keys=source("keys", 0)
+    )
 
 
 def temporary_store() -> str:

@@ -26,6 +26,8 @@ class ColumnLayout:
     load: Field | None = None
     target: str | None = None
     """The system to which the coordinates are converted as they are read, if both are known."""
+    origin_is_stray: bool = False
+    """Whether a row at (0, 0) is a failed geocode, and no point."""
 
     @property
     def geographic(self) -> bool:

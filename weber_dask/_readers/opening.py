@@ -1,62 +1,232 @@
-"""From the names of inputs to the dataset that reads them."""
+"""The one door for demand: from paths, a frame, an array or a store to the dataset that reads it."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+import os
+import zipfile
+from contextlib import suppress
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
 
-from .._crs import label_of
+from .._crs import is_projected, label_of
+from .._engine.inputs import as_points, with_amounts
+from .._engine.kinds import is_path
+from .._engine.locations import absolute, filesystem
+from .._engine.points import Points
 from .._errors import InputError, option
 from .dataset import Dataset
-from .files import find_files
+from .files import File, find_files, in_memory, serves_zarr
+from .folders import ZARR_MARKS
 from .formats import SUFFIXES
 from .formats.excel import Excel
 from .formats.tsplib import is_explicit
 from .formats.vector import Vector
+from .frames import feature_points, has_only_numbers, headings_of, is_frame, names_array, paired, settled
 from .inference.named_columns import require_column
 from .inference.profile import Profile
 from .layout import ColumnLayout, of_columns
 from .matrices.dataset import MatrixDataset
 from .options import ReadOptions
 from .remarks import Remarks
+from .table_dataset import TableDataset
+
+_AMOUNTS = {"sample_weight": "weight", "load": "load"}
+"""Each argument that takes values, with the option that takes a column's name for the same."""
 
 
-def open_dataset(inputs: Sequence[str], options: ReadOptions) -> Dataset:
-    """Find the inputs' files, and choose the columns from the head of the first.
+class Like(NamedTuple):
+    """How the points of an earlier fit, or the demand that sites belong to, were read."""
 
-    An input is a file, a folder or a glob, local or at a URL. A fault in one raises InputError, here or when
-    its rows are read, and a missing one FileNotFoundError.
+    columns: tuple[str, ...] = ()
+    cell_order: tuple[str, ...] | None = None
+    """The order of the columns within a cell, if they were pairs."""
+    crs: str | None = None
+    """The system that they came in."""
+
+
+def open_dataset(
+    source: Any,
+    options: ReadOptions | None = None,
+    *,
+    sample_weight: Any = None,
+    load: Any = None,
+    like: Like | None = None,
+    features: bool = False,
+) -> Dataset:
+    """Open one or more paths, a frame, an array, a point store or a dataset, and read only a table's head.
+
+    `sample_weight` and `load` are values or the names of columns. With `features`, every column of a frame
+    or a Zarr array is a coordinate. A fault in the input raises InputError, here or when its rows are read.
     """
-    if isinstance(inputs, str):
-        raise TypeError("inputs must be a sequence of paths, not one text.")
-    if not inputs:
-        raise InputError("There is no input.", parameter="inputs")
-    remarks = Remarks()
-    files = [file for text in inputs for file in find_files(str(text), SUFFIXES, remarks)]
+    options, source = options or ReadOptions(), settled(source)
+    given = {"sample_weight": sample_weight, "load": load}
+    amounts = {name: paired(source, value, name) for name, value in given.items() if value is not None}
+    if isinstance(source, Points):
+        return Dataset(with_amounts(source, amounts))
+    if isinstance(source, Dataset) and not isinstance(source, TableDataset):
+        return _points_again(source, options, amounts)
+    if not isinstance(source, Dataset) and not _is_table(source, options, features):
+        return _open_points(source, options, amounts)
+    for parameter, value in list(amounts.items()):
+        if isinstance(value, str) and not (is_frame(source) and names_array(value, source)):
+            options = replace(options, **{_AMOUNTS[parameter]: amounts.pop(parameter)})
+    if isinstance(source, TableDataset):
+        return _table_again(source, options).with_amounts(amounts)
+    dataset = _open_tables(source, options_like(source, options, like) if like else options)
+    return dataset.with_amounts(amounts)
+
+
+def are_paths(source: Any) -> bool:
+    return is_path(source) or (
+        isinstance(source, list | tuple) and bool(source) and all(map(is_path, source))
+    )
+
+
+def _is_table(source: Any, options: ReadOptions, features: bool) -> bool:
+    if are_paths(source):
+        return not (features and is_path(source) and _is_zarr(source))
+    if options.columns or options.distances is not None or options.crs or options.skip_bad:
+        return True
+    headings = headings_of(source)
+    has_names = headings != list(range(len(headings)))
+    return is_frame(source) and not features and (has_names or not has_only_numbers(source))
+
+
+def _is_zarr(path: Any) -> bool:
+    location = absolute(path)
+    if location.lower().endswith((".zarr", ".zarr.zip")):
+        return True
+    if location.lower().endswith(".zip") and zipfile.is_zipfile(location):
+        with zipfile.ZipFile(location) as archive:
+            return not set(ZARR_MARKS).isdisjoint(archive.namelist())
+    system, path = filesystem(location)
+    if path.startswith(("http://", "https://")):
+        return "?" not in path and serves_zarr(system, path)
+    return any(system.isfile(f"{path}/{mark}") for mark in ZARR_MARKS)
+
+
+def _open_points(source: Any, options: ReadOptions, amounts: dict[str, Any]) -> Dataset:
+    """An array, a store or a frame of features, whose rows the engine reads as they are."""
+    for parameter, column in options.text_columns:
+        if parameter != "by" or column not in headings_of(source):
+            raise InputError(
+                f"{option(parameter)} names the column {column!r}, which the points lack.",
+                parameter=parameter,
+            )
+    named = {parameter: getattr(options, name) for parameter, name in _AMOUNTS.items()}
+    amounts = {parameter: name for parameter, name in named.items() if name is not None} | amounts
+    if is_frame(source):
+        points = feature_points(source, amounts, [options.by] if options.by else [])
+    else:
+        points = as_points(source, **amounts)
+    columns = {
+        _AMOUNTS[key]: own
+        for key, own in amounts.items()
+        if isinstance(own, str) and own in headings_of(source)
+    }
+    dataset = Dataset(points, replace(options, **{"weight": None, "load": None, **columns}), source)
+    dataset.amounts = amounts
+    return dataset
+
+
+def _points_again(dataset: Dataset, options: ReadOptions, amounts: dict[str, Any]) -> Dataset:
+    named = any(
+        getattr(options, name) not in (None, getattr(dataset.options, name)) for name in _AMOUNTS.values()
+    )
+    if not (amounts or named or options.distances is not None or options.text_columns):
+        return dataset.afresh()
+    own = dataset.amounts | amounts
+    again = open_dataset(
+        dataset.source, options, sample_weight=own.get("sample_weight"), load=own.get("load"), features=True
+    )
+    return again if dataset.factor == 1 else again.scaled(dataset.factor)
+
+
+def _table_again(dataset: TableDataset, options: ReadOptions) -> Any:
+    """The dataset, opened anew only if the options ask for something that it lacks."""
+    own = dataset.options
+    known = replace(own, weight=own.weight or dataset.weight_column, load=own.load or dataset.load_column)
+    values = ((field, getattr(options, field.name)) for field in fields(options))
+    changes = {
+        field.name: value
+        for field, value in values
+        if value not in (field.default, getattr(known, field.name))
+    }
+    if dataset.crs is not None or dataset.n_columns != 2:
+        changes.pop("degrees", None)
+    if isinstance(dataset, MatrixDataset):
+        changes.pop("is_matrix", None)
+    if changes.keys() & {"distances", "is_matrix"}:
+        again = _open_tables(dataset.source, replace(own, **changes)).with_amounts(dataset.amounts)
+        return again if dataset.factor == 1 else again.scaled(dataset.factor)
+    return dataset.reopened(replace(own, **changes)) if changes else dataset
+
+
+def _files_of(source: Any, remarks: Remarks) -> tuple[Any, list[File]]:
+    """The source as a dataset keeps it, and its files."""
+    if not are_paths(source):
+        return source, [in_memory(source)]
+    inputs = [os.fspath(path) for path in ([source] if is_path(source) else source)]
+    return inputs, [file for text in inputs for file in find_files(text, SUFFIXES, remarks)]
+
+
+def _open_tables(source: Any, options: ReadOptions) -> TableDataset:
+    source, files = _files_of(source, remarks := Remarks())
     if len({(file.location, file.layer) for file in files}) < len(files):
         remarks.warn("A file is named more than once among the inputs, and its rows count each time.")
-    if len(files) == 1 and options.distances is None and options.columns is None and is_explicit(files[0]):
-        options = replace(options, distances=str(inputs[0]))
-    if options.distances == str(inputs[0]):
+    if options.distances is None:
+        is_explicit_matrix = are_paths(source) and len(files) == 1 and is_explicit(files[0])
+        if options.is_matrix or (is_explicit_matrix and options.columns is None):
+            options = replace(options, distances=source[0] if are_paths(source) else files[0], is_matrix=True)
+    elif are_paths(source) and options.distances == source[0]:
         options = replace(options, is_matrix=True)
-    kind = Dataset if options.distances is None else MatrixDataset
-    dataset = kind(inputs, files, options, remarks)
+    kind = TableDataset if options.distances is None else MatrixDataset
+    dataset = kind(source, files, options, remarks)
     if options.sheet is not None and len(files) == 1 and not isinstance(dataset.first, Excel):
         remarks.warn(f"{option('sheet')} has no effect, as {files[0].name} is no workbook.")
     if options.layer is not None and len(files) == 1 and not isinstance(dataset.first, Vector):
         remarks.warn(f"{option('layer')} has no effect, as {files[0].name} has no layers.")
-    own = dataset.first.declared and dataset.first.declared.crs
+    own = dataset.declared and dataset.declared.crs
     if own and options.crs not in (None, own):
         remarks.warn(f"{option('crs')} is not used for {files[0].name}, which declares {label_of(own)}.")
     return dataset
 
 
-def open_weights(inputs: Sequence[str], options: ReadOptions) -> Dataset:
+def options_like(source: Any, options: ReadOptions, like: Like) -> ReadOptions:
+    """The options with the columns and the system of an earlier fit, where the input leaves those open."""
+    if options.distances is not None or options.is_matrix:
+        return options
+    if like.crs is None:
+        return _with_columns(source, options, like)
+    plain = replace(options, degrees=options.degrees and not is_projected(like.crs))
+    with suppress(InputError, FileNotFoundError):
+        if (declared := _open_tables(source, plain).declared) and (declared.crs or declared.geographic):
+            return options
+    plain = _with_columns(source, plain, like)
+    with suppress(InputError, FileNotFoundError):
+        if is_projected(like.crs) and (dataset := _open_tables(source, plain)).crs is None:
+            return replace(plain, crs=like.crs) if dataset.n_columns == 2 else plain
+    return plain
+
+
+def _with_columns(source: Any, options: ReadOptions, like: Like) -> ReadOptions:
+    if options.columns is None and like.cell_order:
+        with suppress(InputError, FileNotFoundError):
+            # Only bare pairs take the earlier order: well-known text under the same name has its own.
+            if _open_tables(source, replace(options, columns=like.cell_order)).cell_order:
+                return replace(options, columns=like.cell_order)
+    if options.columns is None and like.columns:
+        with suppress(InputError, FileNotFoundError):
+            return replace(
+                options, columns=_open_tables(source, replace(options, columns=like.columns)).columns
+            )
+    return options
+
+
+def open_weights(source: Any, options: ReadOptions) -> Dataset:
     """Only the weights of tables, which need no coordinates. Each point is its own weight."""
-    remarks = Remarks()
-    files = [file for text in inputs for file in find_files(text, SUFFIXES, remarks)]
-    return _Weights(inputs, files, options, remarks)
+    return _Weights(*_files_of(source, remarks := Remarks()), options, remarks)
 
 
-class _Weights(Dataset):
+class _Weights(TableDataset):
     def _choose_layout(self, profile: Profile) -> ColumnLayout:
         layout = of_columns([require_column(profile.table, str(self.options.weight), "weight")])
         return replace(layout, weight=layout.coordinates[0])

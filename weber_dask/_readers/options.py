@@ -1,10 +1,13 @@
 """What the user may say about how the inputs are to be read."""
 
 import codecs
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Annotated, Any
 
 from .._crs import system_named
 from .._errors import InputError, option
+from .._options import COLUMN, FILE, SWITCH, Declared, Kind, Option, Section, anything, text, texts
 from .limits import JSON_VALUE_CHARACTERS
 
 WHITESPACE = " "
@@ -23,38 +26,124 @@ _DECIMALS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 _ENCODINGS = {"ansi": "cp1252"}
 
 
-@dataclass(frozen=True)
-class ReadOptions:
+KEY_ROLES = ("breakdown", "current", "must")
+"""The options that name a column of `Block.keys`."""
+
+
+def _table(name: str, value: Any) -> Any:
+    """A frame is wrapped as a file, so that options can be compared."""
+    from .files import File, in_memory  # Not at the top: the command's help needs only the declarations.
+
+    source = anything(name, value)
+    return source if isinstance(source, str | File) else in_memory(source, f"the frame of {name}")
+
+
+_TABLE = Kind(FILE.metavar, _table, is_file=True)
+
+
+def _of_demand(name: str, help: str, kind: Kind = COLUMN) -> Option:
+    return Option(name, kind, Section.DEMAND, help)
+
+
+def _of_reading(name: str, kind: Kind, help: str) -> Option:
+    return Option(name, kind, Section.READING, help)
+
+
+def _of_distances(name: str, help: str, kind: Kind = COLUMN) -> Option:
+    return Option(name, kind, Section.DISTANCE, help)
+
+
+@dataclass(frozen=True, repr=False)
+class ReadOptions(Declared):
     """How to read the inputs. Whatever is None is worked out from the file."""
 
-    columns: tuple[str, ...] | None = None
-    """The coordinates, by name or by number from 1."""
-    weight: str | None = None
-    load: str | None = None
-    """The column with what each point uses of a site's capacity."""
-    name: str | None = None
-    """The column that names the rows."""
-    by: str | None = None
-    """The column whose values put the rows in groups."""
-    strict: bool = False
-    """Whether a row that would be skipped is an error."""
-    skip_bad: bool = False
-    """Whether a row that would be an error is skipped, and listed with its reason."""
-    delimiter: str | None = None
-    decimal: str | None = None
-    """The decimal mark of numbers that could be read two ways, such as 1,234."""
-    encoding: str | None = None
-    sheet: str | None = None
-    layer: str | None = None
-    crs: str | None = None
-    """The reference system of a table that declares none."""
-    distances: str | None = None
-    """A matrix of distances from these points to the sites. The points then need no coordinates."""
-    id: str | None = None
-    """The column of the points' ids, in the input or in the matrix."""
-    site_id: str | None = None
-    distance_column: str | None = None
-    """Of a matrix that has a row for each pair."""
+    columns: Annotated[
+        tuple[str, ...] | None,
+        _of_demand(
+            "columns",
+            "The coordinates. Default: latitude and longitude, else x, y, z, else the number columns.",
+            texts("A,B,..."),
+        ),
+    ] = None
+    weight: Annotated[
+        str | None, _of_demand("weight", "The demand at each point. Default: every row counts 1.")
+    ] = None
+    load: Annotated[
+        str | None, _of_demand("load", "What each point uses of a capacity. Default: its weight.")
+    ] = None
+    name: Annotated[str | None, _of_demand("name", "The names of the rows, for the report to show.")] = None
+    by: Annotated[
+        str | None, _of_demand("by", "One plan for each value of this column, which also splits site files.")
+    ] = None
+    current: Annotated[str | None, _of_demand("current", "Each point's site today, by its name or id.")] = (
+        None
+    )
+    must: Annotated[str | None, _of_demand("must", "The site that a point must keep, where not empty.")] = (
+        None
+    )
+    breakdown: Annotated[
+        str | None, _of_demand("breakdown", "Service figures for each value of this column, under one plan.")
+    ] = None
+    strict: Annotated[
+        bool,
+        _of_reading(
+            "strict", SWITCH, "Stop at a row with an empty coordinate or weight, instead of skipping it."
+        ),
+    ] = False
+    skip_bad: Annotated[
+        bool, _of_reading("skip_bad", SWITCH, "Skip rows that cannot be read, and list them in bad_rows.csv.")
+    ] = False
+    delimiter: Annotated[
+        str | None,
+        _of_reading("delimiter", text("C"), "The separator of cells, such as ';' or tab. Default: detected."),
+    ] = None
+    decimal: Annotated[
+        str | None, _of_reading("decimal", text("C"), "The decimal mark, '.' or ','. Default: detected.")
+    ] = None
+    encoding: Annotated[
+        str | None,
+        _of_reading("encoding", text("NAME"), "The text encoding, such as cp1252. Default: detected."),
+    ] = None
+    sheet: Annotated[
+        str | None,
+        _of_reading(
+            "sheet", text("NAME"), "The sheet of an Excel workbook. For any file: study.xlsx:Depots."
+        ),
+    ] = None
+    layer: Annotated[
+        str | None,
+        _of_reading("layer", text("NAME"), "The layer of a GeoPackage. For any file: city.gpkg:depots."),
+    ] = None
+    crs: Annotated[
+        str | None,
+        _of_reading(
+            "crs", text("CODE"), "The reference system of a table that declares none, such as EPSG:27700."
+        ),
+    ] = None
+    distances: Annotated[
+        Any,
+        _of_distances(
+            "distances", "A table of distances, with a column for each site or a row for each pair.", _TABLE
+        ),
+    ] = None
+    id: Annotated[
+        str | None,
+        _of_distances("id", "The ids that join the demand to a table of pairs. Default: detected."),
+    ] = None
+    site_id: Annotated[
+        str | None,
+        _of_distances("site_id", "The ids that join site files to a table of pairs. Default: detected."),
+    ] = None
+    distance_column: Annotated[
+        str | None,
+        _of_distances("distance_column", "The distances, if a table of pairs or of edges has several."),
+    ] = None
+    scale: Mapping[str, Mapping[Any, float]] | None = None
+    """By column and value, the factors on the weight and load of the rows that match."""
+    role: str = "demand"
+    """What the table is for, as the name of its parameter. It helps to choose among a workbook's sheets."""
+    demand_part: tuple[str, str | None] | None = None
+    """For another role, the `TableFile.origin` of the demand."""
     is_matrix: bool = False
     """Whether the table is itself the matrix, so that its headings may be numbers."""
     degrees: bool = False
@@ -63,23 +152,30 @@ class ReadOptions:
     """The limit for one GeoJSON feature."""
 
     def __post_init__(self) -> None:
-        if isinstance(self.columns, str):
-            raise TypeError("columns must be a sequence of names, not one text.")
-        if self.columns is not None:
-            object.__setattr__(self, "columns", tuple(self.columns))
-            if not self.columns or not all(name.strip() for name in self.columns):
-                raise _refusal(
-                    "columns", f"has an empty name. Write it as in {option('columns', ['lat', 'lon'])}."
-                )
-        for name in ("id", "site_id", "distance_column"):
-            if getattr(self, name) is not None and self.distances is None:
-                raise _refusal(name, f"is for a matrix, so it needs {option('distances')}.")
+        super().__post_init__()
+        if self.columns is not None and not (self.columns and all(map(str.strip, self.columns))):
+            raise _refusal(
+                "columns", f"has an empty name. Write it as in {option('columns', ['lat', 'lon'])}."
+            )
         if self.strict and self.skip_bad:
             raise _refusal("skip_bad", f"skips rows, and {option('strict')} forbids that. Give one of them.")
         settlers = {"delimiter": _delimiter, "decimal": _decimal, "encoding": _encoding, "crs": _crs}
         for name, settle in settlers.items():
-            if (text := getattr(self, name)) is not None:
-                object.__setattr__(self, name, settle(text))
+            if (given := getattr(self, name)) is not None:
+                object.__setattr__(self, name, settle(given))
+
+    @property
+    def key_columns(self) -> dict[str, str]:
+        """For each of the `KEY_ROLES` that is asked for, its column."""
+        return {role: column for role in KEY_ROLES if (column := getattr(self, role)) is not None}
+
+    @property
+    def text_columns(self) -> list[tuple[str, str]]:
+        """The columns that are named for their texts, and so are no coordinates, each after its option."""
+        named = [("name", self.name), ("by", self.by), *self.key_columns.items()]
+        return [(parameter, column) for parameter, column in named if column] + [
+            ("scale", column) for column in self.scale or ()
+        ]
 
 
 def _refusal(parameter: str, fault: str) -> InputError:

@@ -2,20 +2,22 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from .._errors import InputError
+from .._errors import InputError, option
 from .bad_rows import BadRowLog
 from .files import File
 from .formats import open_table
 from .formats.parquet import Parquet
-from .inference.matching import match_layout
+from .inference.matching import counterpart_of, match_layout
+from .inference.named_columns import missing_column, require_column
 from .inference.profile import Profile
 from .inference.totals import TotalsFinder
+from .keys import KeyTexts, merge_texts
 from .layout import ColumnLayout
 from .options import ReadOptions
 from .remarks import Remarks
@@ -63,15 +65,20 @@ class Census:
     bad_rows: BadRowLog = field(default_factory=BadRowLog)
     totals: TotalsFinder | None = None
     """The sums of the last piece."""
+    skipped_weight: float = 0.0
+    key_texts: KeyTexts = field(default_factory=dict)
 
     def count(self, rows: PointBatch) -> None:
         self.bad_rows.add(rows.bad, self.n_rows)
+        self.skipped_weight += rows.skipped_weight
         self._grow(len(rows.skipped), int(np.count_nonzero(rows.skipped)))
 
     def absorb(self, later: "Census") -> None:
         self.remarks.absorb(later.remarks)
         self.parts += later.parts
         self.bad_rows.add(later.bad_rows, self.n_rows)
+        self.skipped_weight += later.skipped_weight
+        merge_texts(self.key_texts, later.key_texts)
         self._grow(later.n_rows, later.n_skipped)
 
     def _grow(self, n_rows: int, n_skipped: int) -> None:
@@ -113,7 +120,21 @@ class PieceReader:
             table.narrow_head(self.layout.columns)
         if table is self.first:
             return self.layout
-        return match_layout(Profile(table), self.layout, self.first, remarks, crs=self.options.crs)
+        layout = match_layout(Profile(table), self.layout, self.first, remarks, crs=self.options.crs)
+        return replace(layout, origin_is_stray=self.layout.origin_is_stray)
+
+    def _text_columns(self, table: TableFile) -> dict[str, str]:
+        """What a table calls the columns of keys and of factors."""
+        columns = {}
+        for parameter, asked in self.options.text_columns:
+            if parameter not in ("name", "by"):
+                own = counterpart_of(require_column(self.first, asked, parameter), self.first, table)
+                if own is None:
+                    raise InputError(
+                        f"{option(parameter)}: {missing_column(table, asked)}", parameter=parameter
+                    )
+                columns[asked] = own
+        return columns
 
     def read(self, piece: Piece, census: Census) -> Iterator[PointBatch]:
         """The points of a piece. All else that it shows is added to the census."""
@@ -122,7 +143,9 @@ class PieceReader:
             census.remarks.warn(f"{file.name} has no data rows.")
             return
         layout = self.layout_of(table, census.remarks)
-        reader = RowReader(_narrowed(table, piece), layout, self.options, census.remarks)
+        reader = RowReader(
+            _narrowed(table, piece), layout, self.options, census.remarks, columns=self._text_columns(table)
+        )
         if piece.groups is not None:
             require_unchanged(piece)
             reader.take_as_run(piece.above)
@@ -135,6 +158,7 @@ class PieceReader:
         group_rows = table.group_rows if isinstance(table, Parquet) else ()
         census.parts.append(Part(file, piece.version, *columns, census.n_rows - before, *dialect, group_rows))
         census.totals = reader.totals
+        merge_texts(census.key_texts, reader.keys.texts)
 
 
 def open_if_filled(

@@ -1,6 +1,7 @@
 """What the reader has to tell the user: errors, warnings, and notes on what it decided."""
 
 import unicodedata
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 
 from .._errors import InputError, option
 from .._phrases import counted, first_few
+from .._progress import note
 
 SHOWN = 5
 """How many places a message lists."""
@@ -115,14 +117,16 @@ class Remarks:
             tally.count += theirs.count
             tally.places += theirs.places[: SHOWN - len(tally.places)]
 
-    def forget_if_single(self, finding: Finding) -> None:
-        if finding in self._tallies and self._tallies[finding].count == 1:
-            del self._tallies[finding]
+    def pass_on(self) -> None:
+        """Issue all that was said, as the run's notes and as Python's warnings."""
+        for text in self.texts(warning=False):
+            note(text)
+        for text in self.texts(warning=True):
+            warnings.warn(text, stacklevel=3)
 
     def texts(self, *, warning: bool) -> list[str]:
         said = [text for text, kind in self._said.items() if kind == warning]
         if len(said) > 30:  # A thousand files of one kind would each say the same.
             said[30:] = [f"{len(said) - 30:,} more {'warnings' if warning else 'notes'} are not shown."]
-        return said + [
-            tally.describe(finding) for finding, tally in self._tallies.items() if finding.warning == warning
-        ]
+        tallies = sorted(self._tallies.items(), key=lambda tally: tally[1].places[0])
+        return said + [tally.describe(finding) for finding, tally in tallies if finding.warning == warning]

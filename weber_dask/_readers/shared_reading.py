@@ -19,9 +19,7 @@ from .arrow_arrays import is_text_type
 from .files import File
 from .formats.delimited import Delimited
 from .formats.parquet import Parquet
-from .inference.origin import forget_single_origin
 from .inference.totals import TotalsFinder
-from .layout import ColumnLayout
 from .pieces import Census, Piece, PieceReader, runs_of
 from .remarks import Remarks, reading
 
@@ -104,25 +102,37 @@ def read_shared(reader: PieceReader, plan: ReadingPlan, scratch: str, census: Ce
                     census.absorb(_of_one_file(runs))
                     runs = []
     d = len(reader.layout.coordinates)
+    tails = {"points": (d,), "keys": (len(reader.options.key_columns),)}
     sources = {
-        name: SegmentSource(
-            folder.location, name, sizes, dtype, (d,) * (name == "points"), usual_chunk_rows(d)
-        )
-        for name, dtype in _arrays(reader.layout).items()
+        name: SegmentSource(folder.location, name, sizes, dtype, tails.get(name, ()), usual_chunk_rows(d))
+        for name, dtype in _arrays(reader).items()
     }
     skipped = sources["skipped"] if census.n_skipped else None
-    return Scan(sources["points"], sources.get("weights"), skipped, loads=sources.get("loads"))
+    return Scan(
+        sources["points"],
+        sources.get("weights"),
+        skipped,
+        loads=sources.get("loads"),
+        keys=sources.get("keys"),
+    )
 
 
-def _arrays(layout: ColumnLayout) -> dict[str, str]:
+def _arrays(reader: PieceReader) -> dict[str, str]:
     """The fields of `PointBatch` that are kept, with their types."""
-    amounts = {"weights": layout.weight, "loads": layout.load}
-    return {"points": "<f8", "skipped": "?"} | {name: "<f8" for name, field in amounts.items() if field}
+    layout, options = reader.layout, reader.options
+    present = {
+        "points": True,
+        "skipped": True,
+        "weights": layout.weight or options.scale,
+        "loads": layout.load,
+        "keys": options.key_columns,
+    }
+    return {name: {"skipped": "?", "keys": "<i8"}.get(name, "<f8") for name in present if present[name]}
 
 
 def _copy_points(reader: PieceReader, folder: SharedFolder, task: tuple[int, list[Piece]]) -> Census:
     number, pieces = task
-    census, arrays = Census(from_the_top=number == 0), _arrays(reader.layout)
+    census, arrays = Census(from_the_top=number == 0), _arrays(reader)
     with ExitStack() as stack:
         files = {name: stack.enter_context(folder.create(segment_name(name, number))) for name in arrays}
         for piece in pieces:
@@ -144,5 +154,4 @@ def _of_one_file(runs: Sequence[Census]) -> Census:
     for run in runs:
         whole.absorb(run)
     whole.parts = [whole.parts[0]._replace(n_rows=whole.n_rows)]
-    forget_single_origin(whole.remarks)
     return whole

@@ -85,7 +85,10 @@ class Wanted(NamedTuple):
 
     columns: Sequence[str]
     marks: Mapping[str, str] | None = None
-    """If all are plain numbers: the decimal mark of each, or "" where only whole numbers have been seen."""
+    """If all are plain numbers: the decimal mark of each, or "" where only whole numbers have been seen.
+
+    The columns without a mark are wanted as text.
+    """
 
 
 class Declared(NamedTuple):
@@ -103,6 +106,8 @@ class Declared(NamedTuple):
     """The reference system, if the file names one."""
     bounds: Sequence[float] | None = None
     """The least x and y and then the greatest, if the file states them."""
+    keys: Mapping[str, str] = {}
+    """For each role of `Block.keys` that the file has, its column."""
 
 
 class TableFile(ABC):
@@ -136,6 +141,10 @@ class TableFile(ABC):
     """Parquet metadata that the assignments should keep."""
     schema: pa.Schema | None = None
     """The types of the columns. None if all are text."""
+    n_stated_rows: int | None = None
+    """How many rows the header or footer says that there are, so that too many can be refused unread."""
+    skipped_weight = 0.0
+    """Of the rows that `in_place` counts as skipped."""
     _only_batch: Batch | None = None
     """All rows of a small file that had nothing to remark on, so that it is parsed once."""
 
@@ -185,6 +194,11 @@ class TableFile(ABC):
         if small and len(head) and next(batches, None) is None and not remarks:
             self._only_batch = head
         return head
+
+    @property
+    def origin(self) -> tuple[str, str | None]:
+        """The file's location, and which of its sheets or layers this is."""
+        return self.file.location, self.file.layer
 
     def place(self, number: int) -> str:
         return f"{self.name}, {self.unit} {number}"

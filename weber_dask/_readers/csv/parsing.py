@@ -91,7 +91,7 @@ def parse_numbers(
         columns = _read(data, delimiter, width, types, mark)
     except pa.ArrowInvalid:
         return None
-    if all(column.null_count for column in columns):
+    if all(column.null_count for column in columns if column.type != pa.string()):
         # A row without any of the numbers may be an empty row, unless every line begins with some content.
         array = as_bytes(data)
         firsts = array[np.flatnonzero(array == FEED)[:-1] + 1].tobytes() + data[:1]

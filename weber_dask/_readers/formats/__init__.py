@@ -1,11 +1,14 @@
 """The input formats. A new one is a subclass of `TableFile` in a file of its own, and a line in `FORMATS`."""
 
-from ..files import File
+from typing import Any
+
+from ..files import File, find_files
 from ..options import ReadOptions
 from ..remarks import Remarks, reading
 from ..table import TableFile
 from .delimited import Delimited
 from .excel import Excel
+from .frame import Frame
 from .geojson import GeoJson
 from .npy import Npy
 from .parquet import Parquet
@@ -14,7 +17,8 @@ from .vector import Vector
 from .zarr import Zarr
 
 FORMATS: tuple[type[TableFile], ...] = (
-    Zarr,  # Folders and archives come first: the others look at a file's first bytes.
+    Frame,
+    Zarr,  # Folders and archives come early: the others look at a file's first bytes.
     Excel,
     Vector,
     Parquet,
@@ -32,3 +36,8 @@ def open_table(file: File, options: ReadOptions, remarks: Remarks) -> TableFile:
         kind = next(kind for kind in FORMATS if kind.recognizes(file))
     with reading(file.name, kind.kind):
         return kind(file, options, remarks)
+
+
+def open_tables(source: Any, options: ReadOptions, remarks: Remarks) -> list[TableFile]:
+    """The tables of a path, a folder, a glob, a frame or an array, whatever their role."""
+    return [open_table(file, options, remarks) for file in find_files(source, SUFFIXES, remarks)]

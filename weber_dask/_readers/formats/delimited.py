@@ -143,6 +143,8 @@ class Delimited(TableFile):
         indices = {name: index for index, name in enumerate(self.names)}
         for name, own in marks.items():
             types[indices[name]] = pa.float64() if own == mark else pa.int64()
+        texts = [name for name in wanted.columns if name not in marks] if wanted and marks else []
+        types |= {indices[name]: pa.string() for name in texts}
         spare = dict.fromkeys(range(len(self.names), self._width), pa.null())
 
         def parse(chunk: TextChunk) -> tuple[TextChunk, list[pa.Array] | Parsed]:
@@ -161,7 +163,10 @@ class Delimited(TableFile):
             else:
                 places = np.broadcast_to(np.int64(chunk.line), len(parsed[0]))
                 yield Batch(
-                    dict(zip(marks, parsed, strict=False)), places, {}, partial(self._again, chunk, remarks)
+                    dict(zip([*marks, *texts], parsed, strict=False)),
+                    places,
+                    {},
+                    partial(self._again, chunk, remarks),
                 )
 
     def _data(self, remarks: Remarks) -> Iterator[bytes]:

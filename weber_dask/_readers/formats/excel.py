@@ -16,7 +16,7 @@ from ..._errors import InputError, option
 from ..arrow_arrays import text_array
 from ..files import File
 from ..inference.header import ABOVE, Heading, Row, drop_filler, find_heading
-from ..inference.vocabulary import folded, names_coordinates
+from ..inference.vocabulary import folded, names_coordinates, roles_named
 from ..limits import SHEET_ROWS
 from ..options import ReadOptions
 from ..remarks import Finding, Remarks, listed, shown
@@ -63,7 +63,7 @@ class Excel(TableFile):
         check_sizes(archive := zipfile.ZipFile(stream), file.name)
         with _quietly():
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
-        self._sheet, heading = self._choose(book.worksheets, options.sheet, remarks)
+        self._sheet, heading = self._choose(book.worksheets, file.layer or options.sheet, options, remarks)
         if len(book.worksheets) > 1:
             self.name = f"{file.name}, sheet {shown(self._sheet.title)}"
         rows = [*filter(None, [heading.header]), *heading.data]
@@ -76,6 +76,10 @@ class Excel(TableFile):
         self.names = distinct_names(self._header or [""] * (self._right - self._left), self.name)
         self.report(remarks, ABOVE, heading.skipped)
         self._uncalculated = self._heed(read_markup(archive, self._sheet._worksheet_path), remarks)
+
+    @property
+    def origin(self) -> tuple[str, str | None]:
+        return self.file.location, self._sheet.title
 
     def _heed(self, markup: SheetMarkup, remarks: Remarks) -> dict[str, range]:
         """Tell of hidden rows and of formulas without values, and return the latter's rows by column."""
@@ -96,8 +100,10 @@ class Excel(TableFile):
             )
         return found
 
-    def _choose(self, sheets: list[Any], title: str | None, remarks: Remarks) -> tuple[Any, Heading]:
-        """The sheet asked for, or else the first visible one of those most like a table of points."""
+    def _choose(
+        self, sheets: list[Any], title: str | None, options: ReadOptions, remarks: Remarks
+    ) -> tuple[Any, Heading]:
+        """The sheet asked for, or else the visible one that suits the table's role best."""
         titles = [sheet.title for sheet in sheets]
         if title is not None:
             found = [sheet for sheet in sheets if sheet.title == title]
@@ -109,23 +115,44 @@ class Excel(TableFile):
                     parameter="sheet",
                 )
             return found[0], self._heading(found[0])
-        ranked = []
-        for sheet in [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets:
-            heading = self._heading(sheet)
-            named = heading.header is not None and names_coordinates(heading.header.cells)
-            ranked.append(
-                ((named and bool(heading.data), min(2, len(heading.values)), bool(heading.data)), sheet)
+        visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
+        headings = [self._heading(sheet) for sheet in visible]
+        ranks = [self._rank(sheet.title, own, options) for sheet, own in zip(visible, headings, strict=True)]
+        best = [sheet.title for sheet, rank in zip(visible, ranks, strict=True) if rank == max(ranks)]
+        if len(best) > 1 and options.role != "demand":
+            raise InputError(
+                f"The sheets {listed(best)} of {self.name} may each be meant for {option(options.role)}. "
+                f"Name one, as in {self.name}:{best[0]}.",
+                parameter=options.role,
             )
-        best = max(rank for rank, _ in ranked)
-        chosen, *rivals = (sheet for rank, sheet in ranked if rank == best)
         if len(sheets) > 1:
-            others = listed([other for other in titles if other != chosen.title])
-            say = remarks.warn if rivals else remarks.note
+            others = listed([other for other in titles if other != best[0]])
+            purpose = "" if options.role == "demand" else f" for {option(options.role)}"
+            say = remarks.warn if len(best) > 1 else remarks.note
             say(
-                f"Only the sheet {shown(chosen.title)} of {self.name} was read, and not {others}. "
-                f"{option('sheet')} picks another."
+                f"Only the sheet {shown(best[0])} of {self.name} was read{purpose}, and not {others}. "
+                f"{self.name}:SHEET names another."
             )
-        return chosen, self._heading(chosen)
+        return visible[ranks.index(max(ranks))], headings[ranks.index(max(ranks))]
+
+    def _rank(self, title: str, heading: Heading, options: ReadOptions) -> tuple[int, ...]:
+        """How well a sheet suits a role: by the columns that the options name, its title and its contents."""
+        cells = heading.header.cells if heading.header else []
+        asked = [*(options.columns or ()), options.weight, options.load, *dict(options.text_columns).values()]
+        n_asked = len({folded(name) for name in asked if name} & set(map(folded, cells)))
+        roles = roles_named(title)
+        is_of_pairs = options.is_matrix and options.role != "demand"
+        is_located = not is_of_pairs and options.distances is None and names_coordinates(cells)
+        return (
+            bool(heading.data),
+            n_asked,
+            is_located,
+            options.role in roles,
+            bool(heading.values) or (options.distances is not None and not is_of_pairs),
+            (self.file.location, title) != options.demand_part,
+            not roles,
+            min(2, len(heading.values)),
+        )
 
     def _heading(self, sheet: Any) -> Heading:
         with _quietly():

@@ -49,6 +49,7 @@ class Npy(TableFile):
         ):
             raise InputError(f"{file.name} must have a row for each point, but has shape {shape}.")
         self._n_rows, self._width = (*shape, 1)[:2]
+        self.n_stated_rows = self._n_rows
         self._by_column = by_column and self._width > 1
         check_width(self._width, file.name)
         if records:

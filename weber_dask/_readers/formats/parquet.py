@@ -97,7 +97,7 @@ class Parquet(TableFile):
             typed = _typed_geometry(parquet.schema, metadata)
         groups = list(map(parquet.metadata.row_group, range(parquet.num_row_groups)))
         self.group_rows: list[int] = [group.num_rows for group in groups]
-        self._groups = range(len(groups))
+        self._groups, self.n_stated_rows = range(len(groups)), sum(self.group_rows)
         self._row_bytes = max(
             (group.total_byte_size // max(1, group.num_rows) for group in groups), default=0
         )

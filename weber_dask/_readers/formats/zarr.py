@@ -14,7 +14,7 @@ from ..._engine.points import Points
 from ..._engine.rows import Rows
 from ..._engine.store import parse_info
 from ..._errors import InputError
-from ..arrow_arrays import column_of, from_numpy
+from ..arrow_arrays import column_of, from_numpy, text_array
 from ..files import File
 from ..inference.vocabulary import axis_of, geographic_pairs, names_coordinates
 from ..limits import check_width
@@ -49,7 +49,7 @@ class Zarr(TableFile):
             with any_chunk_grid():
                 self._take_group(dict(sorted(self._node.arrays())), remarks)
             return
-        amounts = filter(None, [info.weight_column, info.load_column])
+        amounts = filter(None, [info.weight_column, info.load_column, *info.key_columns.values()])
         self.names = list(dict.fromkeys([*info.columns, *amounts]))
         geographic = info.attributes.get(
             "geographic", [axis_of(name) for name in info.columns] == ["lat", "lon"]
@@ -61,8 +61,10 @@ class Zarr(TableFile):
             info.load_column,
             info.attributes.get("metric"),
             info.attributes.get("crs"),
+            keys=info.key_columns,
         )
         self.assignments, self._n_skipped = "none", info.n_skipped
+        self.skipped_weight = info.skipped_weight
 
     def _take_array(self, array: Any) -> None:
         if array.ndim not in (1, 2) or not array.size:
@@ -115,7 +117,8 @@ class Zarr(TableFile):
                 yield from self._read_array(remarks)
 
     def _read_store(self, declared: Declared) -> Iterator[Batch]:
-        for block in as_points(self._node).blocks():
+        stored = as_points(self._node)
+        for block in stored.blocks():
             points = (
                 block.points
                 if block.skipped is None
@@ -126,6 +129,10 @@ class Zarr(TableFile):
                 if name is not None:
                     columns[name] = values
             cells = {name: from_numpy(values) for name, values in columns.items()}
+            for role, name in declared.keys.items():
+                codes, rows = np.unique(block.keys[role], return_inverse=True)
+                texts = [stored.key_texts[role].get(code, "") for code in codes.tolist()]
+                cells.setdefault(name, text_array(texts).take(from_numpy(rows)))
             yield Batch(cells, block.start + np.arange(len(points)))
 
     def _read_array(self, remarks: Remarks) -> Iterator[Batch]:

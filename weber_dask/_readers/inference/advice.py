@@ -21,7 +21,7 @@ def describe(profile: Profile, layout: ColumnLayout, options: ReadOptions, remar
         remarks.note(
             f"{table.name} has no header, so its columns are called {listed(table.names, 3)}.{advice}"
         )
-    naming = [require_column(table, own, "name") for own in (options.name, options.by) if own]
+    naming = [require_column(table, own, parameter) for parameter, own in options.text_columns]
     if others := [name for name in table.names if name not in used and name not in naming]:
         remarks.note(f"Columns left out: {listed(others, 40)}.")
     if layout.geographic and table.declared is None:

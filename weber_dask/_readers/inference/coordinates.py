@@ -39,7 +39,7 @@ def choose_layout(
     """
     table = profile.table
     uses = {"weight": table.declared.weight, "load": table.declared.load} if table.declared else {}
-    for parameter in ("weight", "load", "name", "by"):
+    for parameter in ("weight", "load"):
         if (asked := getattr(options, parameter)) is not None:
             uses[parameter] = require_column(table, asked, parameter)
     crs = (table.declared and table.declared.crs) or options.crs
@@ -47,18 +47,15 @@ def choose_layout(
     if options.columns:
         layout = of_names(profile, options.columns, degrees, remarks)
     else:
-        taken = {*uses.values(), *reserved}
+        texts = (require_column(table, name, parameter) for parameter, name in options.text_columns)
+        taken = {*uses.values(), *texts, *reserved}
         free = [name for name in table.names if name not in taken]
         planar = _planar(profile, free) if is_projected(crs) and table.declared is None else None
         layout = planar or _detect(profile, free, degrees, remarks)
         if crs and planar_pairs(layout.names):  # A height has no part in a distance on the map.
             layout = replace(layout, coordinates=layout.coordinates[:2])
     layout = with_system(profile, layout, options.crs, remarks)
-    amounts = {
-        parameter: name
-        for parameter, name in uses.items()
-        if name is not None and parameter in ("weight", "load")
-    }
+    amounts = {parameter: name for parameter, name in uses.items() if name is not None}
     for parameter, name in amounts.items():
         if name in layout.columns:
             message = f"The column {shown(name)} cannot be both a coordinate and the {parameter}."

@@ -65,7 +65,8 @@ LABELS = """
     fid gid oid objectid ogcfid geonameid osmid
 """
 SITES = """
-    site store shop branch depot warehouse facility filiale standort station school hospital
+    site store shop branch depot warehouse facility filiale standort station school hospital dc hub
+    plant supplier clinic
 """
 WEIGHTS = """
     weight weights w wt wgt demand pop population populacao poblacion popolazione inhabitants einwohner
@@ -107,5 +108,20 @@ DISTANCES = """
     distanz fahrzeit dauer durée temps distancia distanza tiempo afstand odległość расстояние 距離 距离
     거리
 """
+# The words in the titles of sheets, for each role that a table can have.
+_EXISTING = "existing current today dc dcs depot depots warehouses stores sites facilities standorte lager"
+SHEETS = {
+    "demand": "demand customer customers clients orders patients towns kunden nachfrage bedarf clientes",
+    "candidates": "candidate candidates plots options potential kandidaten candidats candidatos",
+    "fixed_centers": f"fixed {_EXISTING}",
+    "closable_centers": f"closable {_EXISTING}",
+    "centers": f"centers centres {_EXISTING}",
+    "suppliers": "supplier suppliers plants factories ports lieferanten werke",
+    "competitors": "competitor competitors competition rivals wettbewerber",
+    "distances": "distance distances matrix times entfernungen distancias",
+    "lane_costs": "lanes lane rates freight tariffs outbound",
+    "inbound": "inbound",
+    "places": "places postcodes zips gazetteer",
+}
 
-ALL = " ".join(text for name, text in list(globals().items()) if name.isupper())
+ALL = " ".join(text for name, text in list(globals().items()) if name.isupper() and isinstance(text, str))

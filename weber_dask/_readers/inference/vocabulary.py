@@ -217,6 +217,11 @@ def names_distance(name: str) -> bool:
     return bool(_DISTANCES.intersection(words(name)))
 
 
+def roles_named(title: str) -> set[str]:
+    """The roles of the tables that a sheet of this title may hold."""
+    return {role for role, known in lexicon.SHEETS.items() if set(known.split()) & set(words(title))}
+
+
 def naming_rank(name: str) -> int:
     """How surely a heading is that of the names of places: 0 if it does not say, below 0 if it is not."""
     parts = set(words(name))

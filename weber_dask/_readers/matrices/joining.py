@@ -31,7 +31,7 @@ def read_pairs(
     remarks: Remarks,
 ) -> Join:
     """`tables` hold the distances. The `used` columns of the `inputs` are coordinates, weights or loads."""
-    first, is_input = tables[0], [t.file.location for t in tables] == [t.file.location for t in inputs]
+    first, is_input = tables[0], [t.origin for t in tables] == [t.origin for t in inputs]
     if isinstance(first, Tsplib):
         pairs = read_explicit(first)
         ours = {} if is_input else _ids_of_input(inputs, used, options)

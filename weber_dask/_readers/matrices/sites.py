@@ -9,24 +9,28 @@ import numpy as np
 from ..._arrays import Floats
 from ..._errors import InputError
 from ..._metrics.matrix_table import SITE_ID, MatrixTable
-from ..files import find_files
-from ..formats import SUFFIXES, open_table
 from ..inference.profile import Profile
 from ..remarks import Remarks
-from ..sites import SiteFile, options_beside, read_sites
+from ..sites import SiteColumns, SiteFile, read_sites
+from ..table import TableFile
 from .dataset import MatrixDataset
 from .ids import best_match, distinct_ids, id_columns, no_match, some_ids, surest_column
 
 
-def read_matrix_sites(path: str, like: MatrixDataset, numbers: Sequence[str] = ()) -> SiteFile:
+def read_matrix_sites(
+    tables: Sequence[TableFile], like: MatrixDataset, wanted: SiteColumns, remarks: Remarks
+) -> SiteFile:
     """Its `coordinates` are the numbers of columns. Any true coordinates are kept among its `names`."""
-    column = _id_column(path, like, numbers)
-    file = read_sites(path, like.options, like, numbers, id_column=column)
+    column = _id_column(tables, like, list(wanted.named.values()))
+    file = read_sites(tables, like, replace(wanted, id=column, needs_places=False), remarks)
     names = dict(file.names)
     names = {SITE_ID: names.pop(column), **{key: texts for key, texts in names.items() if key != SITE_ID}}
     for heading, values in zip(like.matrix.map_columns, file.coordinates.T, strict=False):
         names[heading] = ["" if np.isnan(value) else repr(value) for value in values.tolist()]
-    return replace(file, coordinates=columns_of(names[SITE_ID], like.matrix, path), names=names)
+    # Rows with one id and attributes of their own are the sizes that a site may have.
+    if not file.attributes and (twice := [text for text, n in Counter(names[SITE_ID]).items() if n > 1]):
+        raise InputError(f"{tables[0].name} repeats {some_ids(twice)}.", parameter="site_id")
+    return replace(file, coordinates=columns_of(names[SITE_ID], like.matrix, tables[0].name), names=names)
 
 
 def columns_of(ids: Sequence[str], matrix: MatrixTable, source: str) -> Floats:
@@ -36,14 +40,11 @@ def columns_of(ids: Sequence[str], matrix: MatrixTable, source: str) -> Floats:
         raise InputError(
             f"{source} has {some_ids(unknown)}, which no distance leads to.", parameter="site_id"
         )
-    if twice := [text for text, count in Counter(ids).items() if count > 1]:
-        raise InputError(f"{source} repeats {some_ids(twice)}.", parameter="site_id")
     return np.array([[numbers[text]] for text in ids], dtype=np.float64)
 
 
-def _id_column(path: str, like: MatrixDataset, numbers: Sequence[str]) -> str:
-    files, asked = find_files(path, SUFFIXES, Remarks()), like.options.site_id
-    tables = [open_table(file, options_beside(file, like.options), Remarks()) for file in files]
+def _id_column(tables: Sequence[TableFile], like: MatrixDataset, numbers: Sequence[str]) -> str:
+    asked = like.options.site_id
     if not len(tables[0].head):
         raise InputError(f"{tables[0].name} has no data rows.")
     names = [name for name in tables[0].names if name not in numbers]
@@ -52,5 +53,5 @@ def _id_column(path: str, like: MatrixDataset, numbers: Sequence[str]) -> str:
     # The name that was asked for may be only the matrix's own.
     match = best_match(ours, theirs, asked) or best_match(ours, theirs, None)
     if match is None:
-        raise no_match("site_id", (path, str(like.options.distances)), ours, theirs, asked=None)
+        raise no_match("site_id", (tables[0].name, like.distances_name), ours, theirs, asked=None)
     return surest_column(Profile(tables[0]), ours, match, theirs[SITE_ID], asked, "site_id")

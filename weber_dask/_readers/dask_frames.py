@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Floats
-from ..._blocks import Block
-from ..._errors import InputError, option
-from ..kinds import is_a
-from ..row_arrays import rows_here
-from ..scan import Scan
-from ..shuffles import Shuffled, shuffles_in
-from ..sources import MemorySource
-from .pandas_frames import coordinates_of, require_numbers, values_of, without_amounts
-from .unpacked import Unpacked, text_names
+from .._arrays import Floats
+from .._blocks import Block
+from .._engine.inputs import as_points, require_numbers, values_of
+from .._engine.kinds import is_a
+from .._engine.points import Points
+from .._engine.row_arrays import rows_here
+from .._engine.scan import Scan
+from .._engine.shuffles import Shuffled, shuffles_in
+from .._engine.sources import MemorySource
+from .._errors import InputError, option
 
 _ADVICE = (
     "This Dask dataframe was shuffled, by a merge, sort or the like, so its rows come in another order each "
@@ -28,31 +28,23 @@ _ADVICE = (
 )
 
 
-def recognizes(X: Any) -> bool:
-    return is_a(X, "dask.dataframe", "DataFrame")
-
-
-def unpack(frame: Any, amounts: dict[str, Any]) -> Unpacked:
-    rest, amounts = without_amounts(frame, amounts)
-    coordinates, crs = coordinates_of(rest._meta)
-    require_numbers(coordinates, "X")
-    own = {parameter: value for parameter, value in amounts.items() if _has_same_rows(value, rest)}
-    for parameter, series in own.items():
-        require_numbers(series._meta, parameter)
-    layout = _Layout(coordinates.shape[1], text_names(coordinates.columns), tuple(own))
-    joined = _JoinedColumns((rest, *own.values()), layout)
+def dask_points(frame: Any, amounts: dict[str, Any], columns: tuple[str, ...] | None) -> Points:
+    """Every column of `frame` is a coordinate. `amounts` has the values of any `sample_weight` and `load`."""
+    own = {parameter: value for parameter, value in amounts.items() if _has_same_rows(value, frame)}
+    for parameter, part in {"X": frame, **own}.items():
+        require_numbers(part._meta, parameter)
+    layout = _Layout(len(frame.columns), columns, tuple(own))
+    joined = _JoinedColumns((frame, *own.values()), layout)
     array, shuffled = joined.array(), None
     if shuffles_in(array):
         array = array.map_blocks(_in_fixed_order, meta=array._meta)
         shuffled = Shuffled(_ADVICE, joined.map_rows)
-    values, columns = layout.split(array)
-    return Unpacked(values, amounts | columns, layout.columns, crs, shuffled)
+    values, joined_amounts = layout.split(array)
+    return as_points(values, **amounts | joined_amounts, columns=columns, shuffled=shuffled)
 
 
-def series_values(series: Any, parameter: str) -> Any:
-    """A series that stands alone, as a Dask array."""
-    require_numbers(series._meta, parameter)
-    return series.astype(np.float64).to_dask_array()
+def is_shuffled(frame: Any) -> bool:
+    return bool(shuffles_in(frame.index.to_series().to_dask_array()))
 
 
 def _has_same_rows(value: Any, frame: Any) -> bool:
@@ -83,7 +75,7 @@ class _Layout:
                     f"but {option('X')} has {len(frame):,} rows.",
                     parameter=parameter,
                 )
-        parts = [values_of(part) for part in (coordinates_of(frame)[0], *amounts)]
+        parts = [values_of(part) for part in (frame, *amounts)]
         return np.asarray(np.column_stack(parts) if amounts else parts[0], np.float64)
 
     def split(self, array: Any) -> tuple[Any, dict[str, Any]]:

@@ -1,0 +1,363 @@
+"""Tables, in files or in a frame, joined in order and read as one set of points."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+
+from .._arrays import Floats, Indices
+from .._crs import WGS84, is_geographic, label_of, needs_conversion
+from .._engine.inputs import with_amounts
+from .._engine.kinds import is_dask_array, is_path
+from .._engine.locations import Location
+from .._engine.points import Points
+from .._engine.scan import Scan
+from .._engine.store import StoreInfo, StoreWriter
+from .._errors import InputError, option
+from .._options import number
+from .._progress import announce
+from .assignments import AssignedRows, Verdicts
+from .bad_rows import BadRowLog
+from .dataset import Dataset
+from .files import File, InMemory
+from .formats.frame import Frame
+from .frames import reordering_of
+from .inference.advice import describe
+from .inference.coordinates import choose_layout
+from .inference.degrees import refuse_radians, with_origin_judged
+from .inference.named_columns import require_column
+from .inference.point_columns import cell_order
+from .inference.profile import Profile
+from .inference.row_names import choose_name_column
+from .kept_points import keep_points, temporary_store, write_store
+from .keys import key_text, require_scaled_rows
+from .layout import ColumnLayout
+from .options import ReadOptions
+from .pieces import Census, Part, Piece, PieceReader, open_if_filled
+from .remarks import Remarks, listed
+from .row_lookup import Texts, cells_in, look_up
+from .rows import PointBatch, RowReader
+from .shared_reading import plan_reading, read_shared
+from .table import TableFile
+from .table_rows import TableRows
+
+
+class TableDataset(Dataset):
+    """The columns are chosen at once, from the head of the first file. The rows are read once, at need."""
+
+    _may_share = True
+    """Whether a point follows from its own row alone, so that workers may each read some."""
+
+    def __init__(self, source: Any, files: Sequence[File], options: ReadOptions, remarks: Remarks) -> None:
+        """`source` is the list of inputs as the user named them, or the frame."""
+        self._begin(source, options, remarks)
+        self._files, self._census, self._is_counted = files, Census(remarks), False
+        self._read: Points | None = None
+        self._here = isinstance(files[0], InMemory)
+        """Whether the rows are to be read by this process, and not by workers."""
+        if not self._here:
+            self.inputs = tuple(map(os.fspath, source))
+            self.paths, self.file_names = tuple(f.location for f in files), tuple(f.name for f in files)
+        self.first = self._first_with_rows()
+        self.declared = self.first.declared
+        if self.declared and self.declared.keys:
+            self.options = replace(options, **{**self.declared.keys, **options.key_columns})  # type: ignore[arg-type]
+        profile = Profile(self.first)
+        self.layout = layout = with_origin_judged(profile, self._choose_layout(profile))
+        if layout.geographic:
+            self.layout = replace(layout, target=WGS84)
+        self.columns, self.n_columns, self.crs = (
+            layout.names,
+            len(layout.names),
+            self.layout.target or layout.crs,
+        )
+        self.source_crs = layout.crs if self.crs != layout.crs else None
+        if needs_conversion(layout.crs, self.crs):
+            remarks.note(f"{self.first.name} was converted from {label_of(str(layout.crs))} to WGS 84.")
+        self.cell_order = cell_order(profile, layout)
+        self.weight_column = layout.weight.name if layout.weight else "weight" if options.scale else None
+        self.load_column = layout.load.name if layout.load else None
+        self.metric = self.declared.metric if self.declared else None
+        self._is_shuffled = isinstance(self.first, Frame) and self.first.is_shuffled
+        self.default_assignments = "none" if self._is_shuffled else self.first.assignments
+        self.is_table = self.default_assignments != "none"
+
+    def __copy__(self) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Open files and temporary stores cannot be pickled, so the copy reads the source again."""
+        opening = self.source, self._files, self.options
+        return _opened_again, (type(self), opening, self.amounts, self.factor, self.crs)
+
+    def reopened(self, options: ReadOptions) -> "Dataset":
+        """The same files under other options."""
+        opening = self.source, self._files, options
+        return _opened_again(type(self), opening, self.amounts, self.factor, self.crs)
+
+    def with_amounts(self, amounts: dict[str, Any]) -> Self:
+        """With the `sample_weight` and `load` in `amounts`, which have a value for every row."""
+        other = self.afresh()
+        for parameter, name in (("sample_weight", "weight"), ("load", "load")):
+            if parameter not in amounts:
+                continue
+            if (field := getattr(self.layout, name)) is not None:
+                raise InputError(
+                    f"Cannot use {option(parameter)}: the table has its own, from the column {field.name!r}.",
+                    parameter=parameter,
+                )
+            if self.options.scale:
+                raise InputError(
+                    f"{option('scale')} by a column needs {option(parameter)} to name a column too.",
+                    parameter="scale",
+                )
+            setattr(other, f"{name}_column", name)
+        other.amounts = self.amounts | amounts
+        other._change(lambda points: with_amounts(points, amounts))
+        return other
+
+    @property
+    def points(self) -> Points:
+        if self._read is None:
+            points = self._parse()
+            points = points.like(replace(points.scan, factor=self.factor)) if self.factor != 1 else points
+            self._read = with_amounts(points, self.amounts)
+        return self._read
+
+    def _change(self, change: Callable[[Points], Points]) -> None:
+        self._read = None if self._read is None else change(self._read)
+
+    @property
+    def n_skipped(self) -> int:
+        return self._counted().n_skipped
+
+    @property
+    def skipped_weight(self) -> float:
+        weight, given = self._counted().skipped_weight, self.amounts.get("sample_weight")
+        if weight and given is not None and not is_path(given) and not is_dask_array(given):
+            blocks = self.points.like(self.points.scan, ledger=None).blocks()
+            rows = [own.start + np.flatnonzero(own.skipped) for own in blocks if own.skipped is not None]
+            weight = float(
+                np.nansum(np.broadcast_to(np.asarray(given, float), self.n_rows)[np.concatenate(rows)])
+            )
+        return weight * self.factor
+
+    @property
+    def bad_rows(self) -> BadRowLog:
+        return self._counted().bad_rows
+
+    @cached_property
+    def name_column(self) -> str | None:
+        if self._is_shuffled:
+            return None
+        return choose_name_column(Profile(self.first), self.options, self.layout.columns)
+
+    def in_system(self, crs: str | None) -> Self:
+        other = super().in_system(crs)
+        if other is not self:
+            other.layout = replace(self.layout, target=crs)
+            other.source_crs = self.layout.crs if crs == WGS84 != self.layout.crs else None
+            if is_geographic(crs) == is_geographic(self.crs):
+                other.columns = self.columns
+                other._change(lambda points: points.like(replace(points.scan, columns=self.columns)))
+        return other
+
+    def _scaled_by_column(self, scale: Mapping[str, Mapping[Any, float]]) -> Dataset:
+        joined = {column: dict(factors) for column, factors in (self.options.scale or {}).items()}
+        for column, factors in scale.items():
+            if not isinstance(factors, Mapping):
+                raise InputError(
+                    f"{option('scale')} must give a factor for some values of {column!r}, not {factors!r}.",
+                    parameter="scale",
+                )
+            own = joined.setdefault(require_column(self.first, column, "scale"), {})
+            for value, factor in factors.items():
+                own[key_text(value)] = own.get(key_text(value), 1.0) * number("scale", factor)
+        return self.reopened(replace(self.options, scale=joined))
+
+    def coordinates(self) -> Iterator[Floats]:
+        for table in self._tables():
+            layout = self._reader.layout_of(table, self._remarks)
+            plain = replace(self.options, scale=None, **dict.fromkeys(self.options.key_columns))
+            for _, rows in RowReader(table, layout, plain, Remarks()).read():
+                yield rows.points[~rows.skipped]
+
+    def ingest(self, url: Location, *, chunk_rows: int | None = None) -> StoreInfo:
+        return write_store(self._rows(), self._start_census(), self._store_writer(url, chunk_rows))
+
+    def table_rows(self) -> TableRows:
+        """They read a private copy of `points`, so count no pass."""
+        points = self.points.like(self.points.scan, ledger=None)
+        return TableRows(self._reader, self._parts(), points, self.bad_rows, self._here)
+
+    def assigned_rows(self, verdicts: Verdicts) -> AssignedRows:
+        return self.table_rows().assigned(verdicts) if self.is_table else super().assigned_rows(verdicts)
+
+    def names_of(self, rows: Indices) -> Texts:
+        assert self.name_column is not None
+        return look_up(self._reader, self._parts(), self.name_column, rows, here=self._here)
+
+    def cells_of(self, name: str, parameter: str = "by") -> Iterator[pa.Array]:
+        name = require_column(self.first, name, parameter)
+        self._require_fixed_order()
+        for table in self._tables():
+            yield from cells_in(table, name, self.first)
+
+    def has_table(self, table: TableFile) -> bool:
+        """Whether a table in another role is one of the demand's own."""
+        if isinstance(table.file, InMemory):
+            theirs = table.file.value
+            is_alike = type(theirs) is type(self.source) and hasattr(theirs, "equals")
+            return theirs is self.source or (is_alike and theirs.equals(self.source))
+        return table.origin == self.first.origin or table.file in self._files[1:]
+
+    def _choose_layout(self, profile: Profile) -> ColumnLayout:
+        layout = choose_layout(profile, self.options, self._remarks)
+        if layout.geographic and self.declared is None and self.options.crs is None:
+            refuse_radians(profile, layout)
+        describe(profile, layout, self.options, self._remarks)
+        return layout
+
+    def _first_with_rows(self) -> TableFile:
+        for file in self._files:
+            if table := open_if_filled(file, self.options, self._remarks):
+                return table
+        names = [file.name for file in self._files]
+        what = names[0] if len(names) == 1 else f"Each of {listed(names, 3)}"
+        empty = all(file.version()[0] == 0 for file in self._files)
+        raise InputError(f"{what} {'is empty' if empty else 'has no data rows'}.")
+
+    @property
+    def _reader(self) -> PieceReader:
+        return PieceReader(self.first, self.layout, self.options)
+
+    def _tables(self) -> Iterator[TableFile]:
+        return filter(None, (self._reader.open(file, Remarks()) for file in self._files))
+
+    def _counted(self) -> Census:
+        if not self._is_counted:
+            self.points  # noqa: B018 Reading the rows fills the census.
+        return self._census
+
+    def _parts(self) -> list[Part]:
+        """A table that is read in place has had no census, and is one part."""
+        first = self.first
+        whole = Part(first.file, first.file.version(), first.names, first.schema, {}, self.n_rows, ",", ".")
+        return self._census.parts or [whole]
+
+    def _parse(self) -> Points:
+        """The points of files are lazy, so that a fit makes no pass to label them."""
+        if (points := self._in_place()) is not None:
+            return points
+        self._require_fixed_order()
+        is_eager = isinstance(self.first, Frame) and not self.first.is_lazy
+        scan = self._scan(self._start_census(), in_memory=is_eager)
+        roles = tuple(self.options.key_columns)
+        if isinstance(self.first, Frame) and self.first.is_lazy:
+            scan.points.partitions = self.first.partitions
+        return Points(
+            replace(scan, columns=self.columns, roles=roles),
+            lazy=not is_eager,
+            crs=self.crs,
+            shuffled=reordering_of(self.source),
+            key_texts={role: self._census.key_texts[role] for role in roles},
+        )
+
+    def _scan(self, census: Census, *, in_memory: bool) -> Scan:
+        if self._may_share and (plan := plan_reading(self._reader, self._files, self._remarks)):
+            scan = read_shared(self._reader, plan, os.fspath(self.scratch or temporary_store()), census)
+            self._close_census()
+            self.was_shared, self._here = True, plan.here
+            return scan
+        return keep_points(self._rows(), census, None if in_memory else self._store_writer, self.scratch)
+
+    def _require_fixed_order(self) -> None:
+        if self._is_shuffled:
+            raise InputError(
+                "This Dask dataframe was shuffled, by a merge, sort or the like, so its rows come in another "
+                "order each time it is computed. Use df = df.persist() first.",
+                parameter="X",
+            )
+
+    def _in_place(self) -> Points | None:
+        """The points as the input itself holds them, if no row needs the reader."""
+        first, declared, layout, keys = self.first, self.declared, self.layout, self.options.key_columns
+        if len(self._files) > 1 or needs_conversion(layout.crs, self.crs) or self.options.scale:
+            return None
+        if isinstance(first, Frame) and first.is_lazy:
+            points = None if keys else first.lazy_points(layout)
+            return points and points.like(points.scan, crs=self.crs)
+        amounts = [field and field.name for field in (layout.weight, layout.load)]
+        if declared is None or [declared.weight, declared.load, declared.keys] != [*amounts, keys]:
+            return None
+        if self.options.skip_bad and not first.named:  # Only a copy of a bare array can mark its rows.
+            return None
+        if not set(layout.names) <= set(declared.columns) or (found := first.in_place()) is None:
+            return None
+        points, n_skipped = found
+        self._census = Census(n_skipped=n_skipped, skipped_weight=first.skipped_weight)
+        if n_skipped and self.options.strict:
+            raise InputError(
+                f"{first.name} has {n_skipped:,} skipped rows, which {option('strict', True)} refuses.",
+                parameter="strict",
+            )
+        indices = {name: index for index, name in enumerate(declared.columns)}
+        order = [indices[name] for name in layout.names]
+        return points if order == list(range(points.n_columns)) else points.select(order)
+
+    def _rows(self) -> Iterator[PointBatch]:
+        for file in self._files:
+            yield from self._reader.read(Piece(file, file.version()), self._census)
+        self._close_census()
+
+    def _start_census(self) -> Census:
+        announce(f"Reading {self.first.name if len(self._files) == 1 else f'{len(self._files):,} files'}")
+        self._census = Census(self._remarks)
+        return self._census
+
+    def _close_census(self) -> None:
+        census = self._census
+        census.bad_rows.require_minority(census.n_rows, finished=True)
+        if census.n_skipped == census.n_rows:
+            raise InputError(
+                f"No row of {self.first.name} has a number in each of {listed(self.layout.columns)}."
+                + self.first.advice_if_empty
+            )
+        require_scaled_rows(self.options, census.key_texts)
+        self._is_counted = True
+
+    @property
+    def _stored_columns(self) -> tuple[str, ...]:
+        return self.map_columns
+
+    def _store_writer(self, url: Location, chunk_rows: int | None = None) -> StoreWriter:
+        attributes: dict[str, object] = {"geographic": is_geographic(self.crs)}
+        if self.crs is not None:
+            attributes["crs"] = self.crs
+        if isinstance(self.metric, str):
+            attributes["metric"] = self.metric
+        if self.options.skip_bad:
+            attributes["skip_bad"] = True
+        layout, asked = self.layout, self.options.key_columns
+        weight = layout.weight.name if layout.weight else "weight" if self.options.scale else None
+        keys = {role: require_column(self.first, column, role) for role, column in asked.items()}
+        load = layout.load.name if layout.load else None
+        return StoreWriter(url, self._stored_columns, weight, attributes, chunk_rows, load, keys)
+
+
+def _opened_again(
+    kind: type[TableDataset],
+    opening: tuple[Any, ...],
+    amounts: dict[str, Any],
+    factor: float,
+    crs: str | None,
+) -> Dataset:
+    source, files, options = opening
+    dataset = kind(source, files, options, Remarks()).with_amounts(amounts).in_system(crs)
+    return dataset if factor == 1 else dataset.scaled(factor)
