@@ -48,7 +48,7 @@ def test_help(run, repository, script):
 
 @pytest.mark.parametrize(
     "command",
-    [["local_cluster", "--workers", "1"], ["batch_queue", "local", "--jobs", "1", "--cores", "1"]],
+    [["local_cluster", "--workers", "1"], ["batch_queue", "local", "--jobs", "1", "--cores", "1", "fit"]],
     ids=lambda command: command[0],
 )
 def test_a_fit_on_a_cluster_that_the_script_starts(run, demand, tmp_path, command):
