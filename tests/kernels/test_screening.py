@@ -42,8 +42,8 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 @given(
     n=st.sampled_from([7, 8, 33, 300]),
-    k=st.sampled_from([3, 4, 13, 80]),
-    d=st.sampled_from([5, 8, 15, 20, 21, 32, 56, 400]),
+    k=st.sampled_from([3, 4, 13, 41, 80, 260]),
+    d=st.sampled_from([5, 8, 15, 20, 21, 27, 32, 56, 400]),
     unit=st.sampled_from([1e-155, 1e-60, 1.0, 1e60]),
     origin=st.sampled_from([0, 1e9]),
     seed=st.integers(0, 2**32),

@@ -7,3 +7,6 @@ NAME: str = config.CPU_NAME or "host"
 
 HAS_WIDE_REGISTERS = "+avx512f" in FEATURES.split(",")
 """Whether there are 32 vector registers of 8 doubles. If not, the kernels plan for 16 of 4."""
+
+HAS_PAIR_PRODUCTS = ("+avx512bw" if HAS_WIDE_REGISTERS else "+avx2") in FEATURES.split(",")
+"""Whether one instruction multiplies a full register of 16-bit integers, and adds the products in pairs."""

@@ -7,6 +7,10 @@ Rounding moves a score t by at most ε(‖x‖‖c‖ + ½‖c‖²), where ε =
 most ε(4‖x‖² + 3t), however far away other centres are. So if the least computed score is s, that of the
 nearest centre is below s + ε(9‖x‖² + 7|s|). Only the centres under this limit, usually one, have r² worked
 out in float64 from the given coordinates. The answer is that of trying every centre, bit for bit.
+
+With many long rows of centres, the products are taken in 16-bit integers, two to a lane, at up to twice the
+speed. Each vector is scaled to the length N and rounded, which moves ⟨x, c⟩ by at most about ‖x‖‖c‖·√d / N.
+The limit is raised to match.
 """
 
 from typing import Any, NamedTuple
@@ -16,9 +20,9 @@ import numpy as np
 from .compiler import inlined
 from .lanes import WIDTH, fma, greater, if_less, lesser, root, spread
 from .pointers import as_singles, at, on_stack, prefetch
-from .processor import HAS_WIDE_REGISTERS
-from .runs import get, get_within, put, spread_eight, spread_two, total
-from .singles import SIDE, convert_run, convert_tile, spread_singles
+from .processor import HAS_PAIR_PRODUCTS, HAS_WIDE_REGISTERS
+from .runs import get, get_within, put, spread_eight, spread_two, stride, total
+from .singles import SIDE, add_pair_products, convert_run, convert_tile, pack, spread_singles, unpack_sums
 
 _GROUP = 8 if HAS_WIDE_REGISTERS else 6  # Centres that are scored at once, with two registers of sums each.
 _ROWS_FOR_ORIGIN = 8
@@ -27,32 +31,83 @@ _LEAST_WORK = 12 * WIDTH  # With short rows and a smaller k·d, it is quicker to
 _MOST_COLUMNS = 60_000  # Keeps ε below 2⁻⁸, which the limit assumes.
 _MOST_CENTERS = 1 << 21  # Keeps the sums of `_shortlist` exact in float32.
 _TINY, _HUGE = 1e-30, 1e30  # Beyond these a score may have underflowed or overflowed.
+_MOST_TILES, _CACHED_COORDINATES = 8, 100_000
+_PACKED_LENGTH = 32_000
+_FEWEST_PACKED_CENTERS, _FEWEST_PACKED_COLUMNS, _MOST_PACKED_COLUMNS = 40, 24, 8192
 
 
 class Screen(NamedTuple):
-    """The centres in single precision, and room to score one tile."""
+    """The centres in single precision, and room to score some tiles."""
 
     active: bool
     """If not, every centre is tried."""
+    packed: bool
+    """Whether the centres and the tile hold 16-bit integers: in each lane, columns j and j + 8."""
     origin: Any
     scale: float
     """Brings coordinates near 1, so that the range of float32 does not matter."""
     centers: Any
-    """For each, a row of `_row_size` that holds −c and ends with ½‖c‖²."""
-    tile: Any
+    """For each, a row of `_row_size` that holds −c and ends with its unit, if packed, and ½‖c‖²."""
+    longest: float
+    """The greatest ‖c‖, if packed."""
+    tiles: Any
+    n_tiles: int
+    """A power of two."""
+
+
+class Tile(NamedTuple):
+    """Some rows, one in each lane."""
+
+    lengths: Any
+    least: Any
+    second: Any
     scores: Any
+    columns: Any
 
 
 @inlined
 def _row_size(d: int) -> int:
     # An odd number of cache lines, or else the rows of a group would compete for one set of the cache.
-    return ((d + SIDE) // 16 + 1 | 1) * 16
+    return ((d + 2 * SIDE) // 16 + 1 | 1) * 16
+
+
+@inlined
+def _n_lanes(d: int, packed: bool) -> int:
+    """How many lanes hold a row."""
+    return (d + 2 * SIDE - 1) // (2 * SIDE) * SIDE if packed else d
+
+
+@inlined
+def _is_packed(d: int, k: int) -> bool:
+    return (
+        HAS_PAIR_PRODUCTS
+        and k >= _FEWEST_PACKED_CENTERS
+        and _FEWEST_PACKED_COLUMNS <= d <= _MOST_PACKED_COLUMNS
+    )
+
+
+@inlined
+def _n_tiles(d: int, k: int) -> int:
+    """Centres that overflow the cache serve several tiles each time that they are fetched."""
+    return _MOST_TILES if _is_packed(d, k) and d >= 4 * WIDTH and k * d > _CACHED_COORDINATES else 1
+
+
+@inlined
+def _tile_size(d: int, k: int) -> int:
+    return (3 + k + _GROUP + _row_size(d)) * WIDTH
+
+
+@inlined
+def _tile(screen: Screen, number: int, d: int, k: int) -> Tile:
+    start = at(screen.tiles, number * _tile_size(d, k))
+    scores = at(start, 3 * WIDTH)
+    return Tile(start, at(start, WIDTH), at(start, 2 * WIDTH), scores, at(scores, (k + _GROUP) * WIDTH))
 
 
 @inlined
 def screen_size(d: int, k: int) -> int:
-    """How many doubles a screen needs for its origin, centres, tile and scores."""
-    return _row_size(d) + ((k + _GROUP) * (_row_size(d) + WIDTH) + _row_size(d) * WIDTH) // 2
+    """How many doubles a screen needs for its origin, centres and tiles."""
+    return _row_size(d) + ((k + _GROUP) * _row_size(d) + _n_tiles(d, k) * _tile_size(d, k)) // 2
 
 
 @inlined
@@ -98,9 +153,9 @@ def _sum_in_runs(a: Any, b: Any, d: int) -> float:
 @inlined
 def set_up_screen(room: Any, points: Any, n: int, d: int, centers: Any, k: int) -> Screen:
     """Convert the centres, if there are enough of them and of the points to repay that."""
-    size, origin, scale, zero = _row_size(d), room, 1.0, spread_eight(0.0)
-    converted = as_singles(at(room, size))
-    tile = at(converted, (k + _GROUP) * size)
+    packed = _is_packed(d, k)
+    size, origin, scale, longest = _row_size(_n_lanes(d, packed)), room, 1.0, 0.0
+    converted, zero = as_singles(at(room, _row_size(d))), spread_eight(0.0)
     active = worth_screening(d, k) and n >= _ROWS_FOR_ORIGIN and 3 < k < _MOST_CENTERS and d < _MOST_COLUMNS
     if active:
         for j in range(0, d, SIDE):
@@ -116,46 +171,95 @@ def set_up_screen(room: Any, points: Any, n: int, d: int, centers: Any, k: int) 
                 run = convert_run(at(centers, min(label, k - 1) * d), j, d, origin, -scale)
                 put(row, j, run)
                 squares = fma(run, run, squares)
+            if packed:  # The row has spilt into the next one's place, which is still free.
+                length = root(total(squares) + _TINY)
+                _pack_row(row, d, 1, _PACKED_LENGTH / length, squares)
+                row[size - 2], longest = length / _PACKED_LENGTH, greater(length, longest)
             row[size - 1] = 0.5 * total(squares) if label < k else np.inf
-    return Screen(active, origin, scale, converted, tile, at(tile, size * WIDTH))
+    return Screen(
+        active, packed, origin, scale, converted, longest, at(converted, (k + _GROUP) * size), _n_tiles(d, k)
+    )
 
 
 @inlined
-def _score(screen: Screen, d: int, k: int, depth: int, upcoming: Any) -> Any:
-    """Score every centre for the tile. Gives the least score, or at depth 2 the second least.
+def _pack_row(row: Any, d: int, width: int, factor: Any, like: Any) -> None:
+    """Pack, in place, a row of columns that are `width` numbers wide: 1 for a centre, or else a tile."""
+    run = SIDE * width
+    for pair in range(_n_lanes(d, True) // SIDE):
+        for j in range(0, run, stride(like)):
+            low = get(row, 2 * pair * run + j, like)
+            high = get(row, (2 * pair + 1) * run + j, like) if (2 * pair + 1) * SIDE < d else 0 * low
+            put(row, pair * run + j, pack(low, high, factor))
 
-    Memory is idle meanwhile, so the `upcoming` rows are fetched, at a pace that covers one tile of them.
+
+@inlined
+def _prepare(screen: Screen, rows: Any, count: int, d: int, tile: Tile) -> None:
+    """Convert some rows into the tile."""
+    convert_tile(rows, count, d, screen.origin, screen.scale, tile.columns)
+    even = odd = spread_singles(_TINY)
+    for j in range(0, d, 2):
+        a, b = get(tile.columns, j * WIDTH, even), get(tile.columns, (j + 1) * WIDTH, even)
+        even, odd = fma(a, a, even), fma(b, b, odd)
+    lengths = root(even + odd)
+    put(tile.lengths, 0, lengths)
+    put(tile.least, 0, spread_singles(np.inf))
+    put(tile.second, 0, spread_singles(np.inf))
+    if screen.packed:
+        _pack_row(tile.columns, d, WIDTH, _PACKED_LENGTH / lengths, even)
+
+
+@inlined
+def _score(screen: Screen, n_tiles: int, d: int, k: int, depth: int, upcoming: Any, packed: bool) -> None:
+    """Score every centre for the tiles.
+
+    Memory is idle meanwhile, so the `upcoming` rows are fetched, at a pace that covers as many tiles of them.
     """
-    size, sums = _row_size(d), as_singles(on_stack())
+    n_lanes, sums, lanes = _n_lanes(d, packed), as_singles(on_stack()), spread_singles(0.0)
+    size, pace = _row_size(n_lanes), WIDTH * _GROUP * (1 + packed) // k + 1
     least = second = spread_singles(np.inf)
-    pace = WIDTH * _GROUP // k + 1
     for first in range(0, k, _GROUP):
         group = at(screen.centers, first * size)
-        for c in range(_GROUP):
-            put(sums, c * WIDTH, spread_singles(group[c * size + size - 1]))
-        for j in range(d):
-            prefetch(upcoming)
-            upcoming = at(upcoming, pace)
-            column = get(screen.tile, j * WIDTH, least)
+        for number in range(n_tiles):
+            tile = _tile(screen, number, d, k)
             for c in range(_GROUP):
-                put(sums, c * WIDTH, fma(column, group[c * size + j], get(sums, c * WIDTH, least)))
-        for c in range(_GROUP):
-            score = get(sums, c * WIDTH, least)
-            put(screen.scores, (first + c) * WIDTH, score)
-            if depth == 2:
-                second = lesser(greater(least, score), second)  # In this order a NaN changes nothing.
-            least = lesser(score, least)
-    return second if depth == 2 else least
+                put(sums, c * WIDTH, spread_singles(0.0 if packed else group[c * size + size - 1]))
+            for j in range(n_lanes):
+                prefetch(upcoming)
+                upcoming = at(upcoming, pace)
+                column = get(tile.columns, j * WIDTH, lanes)
+                for c in range(_GROUP):
+                    own, old = group[c * size + j], get(sums, c * WIDTH, lanes)
+                    put(
+                        sums,
+                        c * WIDTH,
+                        add_pair_products(column, own, old) if packed else fma(column, own, old),
+                    )
+            if n_tiles > 1:  # With one tile, these two stay in registers.
+                least, second = get(tile.least, 0, lanes), get(tile.second, 0, lanes)
+            units = get(tile.lengths, 0, lanes) * (1 / _PACKED_LENGTH)
+            for c in range(_GROUP):
+                score, end = get(sums, c * WIDTH, lanes), at(group, c * size + size - 2)
+                if packed:
+                    score = fma(unpack_sums(score) * units, end[0], end[1])
+                put(tile.scores, (first + c) * WIDTH, score)
+                if depth == 2:
+                    second = lesser(greater(least, score), second)  # In this order a NaN changes nothing.
+                least = lesser(score, least)
+            if n_tiles > 1 or first + _GROUP >= k:
+                put(tile.least, 0, least)
+                put(tile.second, 0, second)
 
 
 @inlined
-def _limit(tile: Any, d: int, score: Any) -> Any:
-    """The greatest score of a centre that may be as near as the one with this `score`."""
-    even = odd = spread_singles(0.0)
-    for j in range(0, d, 2):
-        a, b = get(tile, j * WIDTH, score), get(tile, (j + 1) * WIDTH, score)
-        even, odd = fma(a, a, even), fma(b, b, odd)
-    size = 9 * (even + odd) + 7 * abs(score)
+def _limit(screen: Screen, tile: Tile, d: int, depth: int) -> Any:
+    """The greatest score of a centre that may be among the `depth` nearest."""
+    lengths = get(tile.lengths, 0, spread_singles(0.0))
+    score = get(tile.second if depth == 2 else tile.least, 0, lengths)
+    if screen.packed:
+        # Two scores are compared, so the error counts twice. The second bound holds if a centre is far off.
+        errors = lesser(2.05 * lengths * screen.longest, 9 * lengths * lengths + 7 * abs(score))
+        score += errors * (root(d) / _PACKED_LENGTH)
+    size = 9 * lengths * lengths + 7 * abs(score)
     return if_less(size, _HUGE, score + fma(size, (d + 4) * 2.0**-24, _TINY), np.inf)
 
 
@@ -173,15 +277,29 @@ def _shortlist(scores: Any, k: int, limit: Any) -> tuple[Any, Any, Any]:
 
 @inlined
 def rank_screened(
-    screen: Screen, rows: Any, count: int, d: int, centers: Any, k: int, depth: int
+    screen: Screen, points: Any, start: int, n: int, d: int, centers: Any, k: int, depth: int
 ) -> tuple[Any, Any, Any]:
-    """For a tile of rows: the nearest centre, its squared distance and, at depth 2, the second least."""
+    """The nearest centre, its squared distance and, at depth 2, the second least, for the tile at `start`.
+
+    It must be called for each tile of the n points in turn.
+    """
+    rows, count, number = at(points, start * d), min(WIDTH, n - start), start // WIDTH & (screen.n_tiles - 1)
+    if screen.active and number == 0:
+        n_tiles = min(screen.n_tiles, (n - start + WIDTH - 1) // WIDTH)
+        for other in range(n_tiles):
+            own = at(rows, other * WIDTH * d)
+            _prepare(screen, own, min(WIDTH, n - start - other * WIDTH), d, _tile(screen, other, d, k))
+        # With constants in each call, no test is left in the innermost loop.
+        if screen.packed:
+            _score(screen, n_tiles, d, k, depth, at(rows, n_tiles * WIDTH * d), True)
+        else:
+            _score(screen, 1, d, k, depth, at(rows, WIDTH * d), False)
+    tile = _tile(screen, number, d, k)
     limit = spread_singles(np.inf)
     first, last, step = spread_singles(0.0), spread_singles(k - 1), spread_singles(1.0)
     if screen.active:
-        convert_tile(rows, count, d, screen.origin, screen.scale, screen.tile)
-        limit = _limit(screen.tile, d, _score(screen, d, k, depth, at(rows, WIDTH * d)))
-        first, last, step = _shortlist(screen.scores, k, limit)
+        limit = _limit(screen, tile, d, depth)
+        first, last, step = _shortlist(tile.scores, k, limit)
     listed, found, lanes = as_singles(on_stack()), on_stack(), spread(0.0)
     put(listed, 0, first)
     put(listed, WIDTH, last)
@@ -190,7 +308,7 @@ def rank_screened(
     for i in range(count):
         label, winner, best, second = int(listed[i]), 0, np.inf, np.inf
         while label <= int(listed[WIDTH + i]):
-            if not screen.scores[label * WIDTH + i] > listed[3 * WIDTH + i]:
+            if not tile.scores[label * WIDTH + i] > listed[3 * WIDTH + i]:
                 value = squared_distance(at(centers, label * d), at(rows, i * d), d)
                 winner = label if value < best else winner
                 best, second = lesser(value, best), lesser(second, greater(value, best))

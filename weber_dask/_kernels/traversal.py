@@ -83,7 +83,7 @@ def _nearest(
     for first in range(0, n, WIDTH):
         count, rows = min(WIDTH, n - first), at(points, first * d)
         if SCREENED and worth_screening(d, k):
-            winner, best, second = rank_screened(screen, rows, count, d, centers, k, depth)
+            winner, best, second = rank_screened(screen, points, first, n, d, centers, k, depth)
         else:
             _transpose(rows, count, d, tile)
             best, winner = spread(np.inf), spread(0.0)
