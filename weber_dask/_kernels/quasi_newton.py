@@ -9,15 +9,11 @@ import numpy as np
 from .._arrays import Floats, Indices, Mask
 from .compiler import compiled, reordered
 
-MEMORY = 16
-
 # `scalars`: the value at the base, the step's length as a multiple of the direction, a bracket on that
 # length with the slopes at its ends, and how many pairs have been stored. A length of 0 asks for a restart.
 VALUE, LENGTH, LOW, HIGH, LOW_SLOPE, HIGH_SLOPE, PAIRS, N_SCALARS = range(8)
 # `vectors`: the gradient at the base, the direction, and a ring of steps followed by one of gradient changes.
 BASE_GRADIENT, DIRECTION, STEPS = range(3)
-CHANGES = STEPS + MEMORY
-N_VECTORS = CHANGES + MEMORY
 
 _ROUNDING = 1e-14
 
@@ -47,8 +43,9 @@ def advance(
     Any step that lowers the value is accepted, unless `searching`, which is for convex functions:
     then it must also bring the slope nearer to zero (Wolfe's condition), and may be lengthened to do so.
     """
-    size = gradients.shape[1]
-    shares = np.empty(MEMORY)
+    size, memory = gradients.shape[1], (vectors.shape[1] - STEPS) // 2
+    changes = STEPS + memory
+    shares = np.empty(memory)
     for f in range(len(values)):
         own, held = scalars[which[f]], vectors[which[f]]
         gradient, diagonal = gradients[f], inverse_curvatures[f]
@@ -72,17 +69,17 @@ def advance(
             if length == 0:
                 own[PAIRS] = 0
             elif curved:
-                slot = int(own[PAIRS]) % MEMORY
+                slot = int(own[PAIRS]) % memory
                 own[PAIRS] += 1
                 for j in range(size):
                     held[STEPS + slot, j] = length * direction[j]
-                    held[CHANGES + slot, j] = gradient[j] - held[BASE_GRADIENT, j]
+                    held[changes + slot, j] = gradient[j] - held[BASE_GRADIENT, j]
             for j in range(size):
                 held[BASE_GRADIENT, j], direction[j] = gradient[j], -gradient[j]
             pairs, scale = int(own[PAIRS]), 1.0
-            for age in range(min(pairs, MEMORY)):
-                slot = (pairs - 1 - age) % MEMORY
-                step, change = held[STEPS + slot], held[CHANGES + slot]
+            for age in range(min(pairs, memory)):
+                slot = (pairs - 1 - age) % memory
+                step, change = held[STEPS + slot], held[changes + slot]
                 shares[slot] = _dot(step, direction) / _dot(step, change)
                 stretch = 0.0
                 for j in range(size):
@@ -92,9 +89,9 @@ def advance(
                     scale = _dot(step, change) / stretch
             for j in range(size):
                 direction[j] *= scale * diagonal[j]
-            for age in range(min(pairs, MEMORY) - 1, -1, -1):
-                slot = (pairs - 1 - age) % MEMORY
-                step, change = held[STEPS + slot], held[CHANGES + slot]
+            for age in range(min(pairs, memory) - 1, -1, -1):
+                slot = (pairs - 1 - age) % memory
+                step, change = held[STEPS + slot], held[changes + slot]
                 share = shares[slot] - _dot(change, direction) / _dot(step, change)
                 for j in range(size):
                     direction[j] += share * step[j]

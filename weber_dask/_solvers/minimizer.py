@@ -7,6 +7,9 @@ import numpy as np
 from .._arrays import Floats, Indices, Mask
 from .._kernels import quasi_newton
 
+# How many past steps are remembered: fewer where they would take more memory than a sample does.
+_MOST_STEPS, _MOST_VALUES = 16, 1 << 21
+
 
 class Minimizer(NamedTuple):
     scalars: Floats
@@ -14,9 +17,10 @@ class Minimizer(NamedTuple):
 
     @classmethod
     def of(cls, n_functions: int, size: int) -> "Minimizer":
+        memory = int(np.clip(_MOST_VALUES // max(size, 1), 1, _MOST_STEPS))
         return cls(
             np.zeros((n_functions, quasi_newton.N_SCALARS)),
-            np.zeros((n_functions, quasi_newton.N_VECTORS, size)),
+            np.zeros((n_functions, quasi_newton.STEPS + 2 * memory, size)),
         )
 
     def advance(

@@ -78,16 +78,19 @@ class Statistics:
 
 
 class Measure:
-    """Asks for the `Statistics` of an assignment, with one μ for all centres or one for each."""
+    """Asks for the `Statistics` of an assignment, with one μ for all centres or one for each.
 
-    def __init__(self, assignment: Assignment, mu: float | Floats = 0.0) -> None:
-        self.assignment = assignment
+    Each block's `gradient` has k × d numbers, which for thousands of centres is more than the block itself.
+    """
+
+    def __init__(self, assignment: Assignment, mu: float | Floats = 0.0, *, gradient: bool = True) -> None:
+        self.assignment, self.gradient = assignment, gradient
         self.mus = np.full(len(assignment.embedded_centers), mu, dtype=np.float64)
 
     def measure(self, block: Block) -> Statistics:
         assignment = self.assignment
         k, served = len(assignment.centers), assignment.served(block)
-        compiled = assignment.is_nearest and not assignment.metric.is_discrete
+        compiled = self.gradient and assignment.is_nearest and not assignment.metric.is_discrete
         table = (
             self._with_gradients(block, served) if compiled else _plain_sums(served, k, assignment.max_cost)
         )

@@ -28,6 +28,8 @@ from ..sampling.seeding import seeded
 from ..state import State, penalized
 from .revision import proposals, revised
 
+MAX_ITER = 1000
+
 # The distance within which a kink is smoothed, as a share of its cluster's mean distance.
 _REACH = 1e-3
 _SHORTEST_STEP = 1e-3

@@ -9,6 +9,7 @@ from ..options import Options
 from ..sampling.importance import samples_for, sensitive_sample
 from ..solver import Solver, Task
 from ..state import State, penalized
+from .coded_start import coded_states, n_cells, suits_coding, takes_coded
 from .first_states import first_states, ladder
 from .start import Start
 
@@ -17,7 +18,12 @@ class LocalSearch(Solver):
     def takes(self, problem: Formulation, options: Options) -> bool:
         return not problem.extras
 
+    def n_starting(self, problem: Formulation, options: Options) -> int | None:
+        return n_cells(problem) if suits_coding(problem, options) else super().n_starting(problem, options)
+
     def solve(self, task: Task) -> Passes[list[State]]:
+        if takes_coded(task):
+            return (yield from coded_states(task))
         options, metric = task.options, task.problems[-1].metric.rounded()
         problems = [replace(problem, metric=metric) for problem in task.problems]
         sample = yield from sensitive_sample(

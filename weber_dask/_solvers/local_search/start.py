@@ -24,7 +24,7 @@ from ..sampling.seeding import seeded
 from ..state import State, penalized
 from .annealing import Budget, search
 from .exchanges import rebalanced, starved
-from .polish import Polish
+from .polish import MAX_ITER, Polish
 
 _SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER = 12_000, 150
 _BUDGET = Budget(trials=400, work=5e7)
@@ -36,7 +36,6 @@ _TOL_IF_SEARCHED_WHOLE, _TOL_IN_MEMORY = 1e-9, 2e-6
 _TOL_FOR_A_CENTER, _MOST_TOL = 1e-6, 5e-5
 # Local optima differ by several per cent. With no search among them, more digits are not worth passes.
 _TOL_WITHOUT_SEARCH = 1e-3
-_MAX_ITER = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +140,7 @@ class Start:
             self.sample,
             lambda: self._whole,
             tol,
-            self.max_iter or _MAX_ITER,
+            self.max_iter or MAX_ITER,
             settling,
             opening,
             self.seed,
@@ -199,7 +198,7 @@ class Start:
     def _polished_on_sample(self, centers: Floats, effort: float) -> State:
         polish = self._polish(len(centers))
         if not self.sample.complete:
-            polish = replace(polish, tol=_TOL_IN_MEMORY, max_iter=_MAX_ITER, settling=True)
+            polish = replace(polish, tol=_TOL_IN_MEMORY, max_iter=MAX_ITER, settling=True)
         is_set = self.sample.complete and (self.tol is not None or self._searched.complete)
         if not (effort or is_set):
             # Under ℓ2 only data points are kinks, so a rough answer does without settling.

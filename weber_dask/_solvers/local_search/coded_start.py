@@ -1,0 +1,150 @@
+"""The default solver where columns are many, and centres are too or the answer may be rough.
+
+One pass draws a `CodedSample`, `Clusters` searches it, and one more pass measures the answer. `Polish` comes
+in only where the sample leaves enough to gain to be worth further passes.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._blocks import Passes, complete
+from ..._kernels.relocation import MOST_NARROW_DIMENSIONS
+from ..._model.formulation import Formulation
+from ..._progress import announce
+from ..._summaries.statistics import Measure
+from ..options import Options
+from ..sampling.search_sample import search_sample
+from ..solver import Task
+from ..state import State, penalized
+from .coded_sample import CodedSample, coded_sample
+from .polish import MAX_ITER, Polish
+from .split_merge import Clusters
+
+# Up to these, annealing takes a few seconds, and finds a little more.
+_MOST_ANNEALED_CENTERS, _MOST_ANNEALED_COORDINATES, _MOST_ANNEALED_WORK = 100, 12_000, 1e8
+_FEWEST_CENTERS = 8
+_ROWS_FOR_A_CENTER = 256
+_ROUNDS, _MOST_QUICK_ROUNDS = 6, 4
+_TOL, _TOL_IF_BLURRED = 2.5e-3, 5e-5
+# Coding has blurred the clusters if it moved the rows by this share of their distance from their centres.
+_BLUR = 0.2
+
+
+def _has_many_centers(problem: Formulation) -> bool:
+    k = problem.n_new or 0
+    return k > _MOST_ANNEALED_CENTERS and k * problem.metric.n_columns > _MOST_ANNEALED_COORDINATES
+
+
+def suits_coding(problem: Formulation, options: Options) -> bool:
+    """Whether the problem is one for this method, if its points are."""
+    metric = problem.metric
+    if not metric.is_round or metric.n_columns <= MOST_NARROW_DIMENSIONS or problem.n_fixed:
+        return False
+    is_rough = not options.effort and options.init is None and problem.objective.max_cost == np.inf
+    return _has_many_centers(problem) or (is_rough and (problem.n_new or 0) >= _FEWEST_CENTERS)
+
+
+def takes_coded(task: Task) -> bool:
+    """Whether to use this method. Few points, or few distinct ones, are better searched as they are."""
+    problem, rough, k = task.problems[-1], task.rough, task.problems[-1].n_new or 0
+    if not suits_coding(problem, task.options):
+        return False
+    if rough.complete:
+        return (
+            _has_many_centers(problem) and len(rough) >= 2 * k and k * rough.points.size > _MOST_ANNEALED_WORK
+        )
+    return 2 * len(rough) > rough.n_rows and (_has_many_centers(problem) or len(task.problems) == 1)
+
+
+def n_cells(problem: Formulation) -> int:
+    """With √k cells, finding a row's cell takes as long as finding its centre within that."""
+    return math.isqrt(problem.n_new or 1)
+
+
+def coded_states(task: Task) -> Passes[list[State]]:
+    """The final state for each of the task's problems."""
+    sample = task.rough if task.rough.complete else None
+    starts = [_Start(task, problem, n) for n in range(task.options.n_init) for problem in task.problems]
+
+    def begin() -> Passes[list[State]]:
+        states = {}
+        for place, problem in enumerate(task.problems):  # In turn, since each sample may take much memory.
+            drawing = _drawn(task, problem)
+            coded = (yield from drawing) if sample is None else complete(sample, drawing)
+            states |= {start: start.searched(coded) for start in starts[place :: len(task.problems)]}
+            del coded
+        return [states[start] for start in starts]
+
+    states = yield from task.run(starts, begin, sample)
+    return [state.final(on_rows=sample is None) for state in task.best(states, penalized)]
+
+
+def _drawn(task: Task, problem: Formulation) -> Passes[CodedSample]:
+    size = int((problem.n_new or 0) * _ROWS_FOR_A_CENTER * max(task.options.effort, 1))
+    n_points = len(task.rough) if task.rough.complete else task.totals.n_points
+    return coded_sample(problem, n_points, task.rough, n_cells(problem), size, task.seed())
+
+
+@dataclass(frozen=True, eq=False)
+class _Start:
+    task: Task
+    problem: Formulation
+    number: int
+
+    def searched(self, sample: CodedSample) -> State:
+        """The first state. Its stage is "measure" if there is to be no polish."""
+        announce("Searching for the best places")
+        problem, options, metric = self.problem, self.task.options, self.problem.metric
+        clusters = Clusters(
+            sample, problem.objective.max_cost, np.random.default_rng(self.task.seed(self.number))
+        )
+        init = None if self.number else options.init
+        if init is None:
+            clusters.divide(problem.n_new or 0)
+        else:
+            clusters.start_at(metric.embed(init))
+        # A start that the user gave is only descended from, unless there is a search.
+        clusters.search(
+            self._n_rounds(sample), options.deadline, exchanging=init is None or options.effort > 0
+        )
+        is_blurred = sample.error > _BLUR * clusters.cost
+        is_asked = options.tol is not None or options.max_iter is not None
+        # A centre that is fitted to m rows costs about 1/2m too much on the others.
+        excess = 0.0 if sample.is_whole else clusters.k / (2 * len(sample))
+        is_worth_passes = excess * options.effort > _TOL if _has_many_centers(problem) else excess > 0
+        stage = "descend" if is_blurred or is_asked or is_worth_passes else "measure"
+        return State(stage, metric.restore(clusters.centers), memory={"blurred": np.array(is_blurred)})
+
+    def _n_rounds(self, sample: CodedSample) -> int:
+        # A rough answer gets about the work of the passes that it needs anyway.
+        quick = int(np.clip(self.task.totals.n_points // len(sample), 1, _MOST_QUICK_ROUNDS))
+        return max(quick, math.ceil(_ROUNDS * self.task.options.effort))
+
+    def step(self, state: State) -> Passes[State]:
+        task, problem, options = self.task, self.problem, self.task.options
+        if state.stage == "measure":
+            announce("Measuring on all points")
+            [statistics] = yield [Measure(problem.assignment(state.centers), gradient=False)]
+            if not statistics.counts.all():
+                return State("descend", state.centers)  # The polish finds places for empty centres.
+            reason = "time_limit" if options.deadline.has_passed else "converged"
+            return state.but(statistics=statistics, stop_reason=reason)
+        announce(f"Polishing on all points: iteration {state.n_iter + 1}")
+        blurred = state.memory.get("blurred", False)
+        tol = options.tol if options.tol is not None else _TOL_IF_BLURRED if blurred else _TOL
+        polish = Polish(
+            problem,
+            task.rough,
+            lambda: search_sample(problem, task.rough, options.deadline),
+            tol,
+            options.max_iter or MAX_ITER,
+            settling=False,
+            opening=False,
+            seed=task.seed(self.number),
+            deadline=options.deadline,
+        )
+        if state.stage == "search":  # A checkpoint of the general method, whose sums are over its sample.
+            state = State("descend", state.centers)
+        return (yield from polish.step(state)).remembering(blurred=np.array(blurred))

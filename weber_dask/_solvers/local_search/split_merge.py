@@ -1,0 +1,233 @@
+"""The search for many centres in many dimensions: alternate, and split some clusters as others are merged.
+
+Trying every centre for every row costs n·k·d, which can be afforded only a few times. So the first centres
+are found cell by cell, and a row then tries the centres near its own. Only rows in doubt try them all.
+"""
+
+import numpy as np
+
+from ..._arrays import Floats, Indices, Labels
+from ..._deadline import Deadline
+from ..._progress import advance
+from ..._threads import on_threads
+from ..sampling.importance import inclusion_chances
+from .coded_sample import CodedSample, Lists, grouped
+
+_NEIGHBORS = 24
+_DOUBTFUL_SHARE = 0.3
+# Rows follow a centre that moves, so a longer step than Weiszfeld's comes to rest sooner.
+_GAIN = 1.5
+# The smoothing μ, as a share of a cluster's mean distance. A very large one makes a step go to the mean.
+_TO_THE_MEAN, _COARSE, _FINE = 1e6, 0.3, 0.01
+_NUDGE = 0.01
+# Once the neighbours have moved, closing a centre costs only about this share of what it seems to.
+_SHARE_OF_LOSS = 0.6
+_TOLERANCE = 1e-4
+_ROWS_IN_A_GROUP = 1024
+_NONE = np.empty(0)
+
+
+class Clusters:
+    """Embedded centres, with each row's own centre and its rival: the nearest other that is known."""
+
+    def __init__(self, sample: CodedSample, max_cost: float, rng: np.random.Generator) -> None:
+        """At first the cells are the clusters."""
+        self.sample, self.max_cost, self.rng, self.weights = sample, max_cost, rng, sample.rows.weights
+        self.centers, self.labels, self.distances = sample.origins, sample.rows.cells, sample.rows.distances
+        self.rivals, self.rival_distances = self.labels, self.distances
+
+    @property
+    def k(self) -> int:
+        return len(self.centers)
+
+    @property
+    def cost(self) -> float:
+        return float(self._costs(self.distances).sum())
+
+    def divide(self, k: int) -> None:
+        """Share k centres among the clusters by their cost, and cut each into that many."""
+        occupied = np.bincount(self.labels, minlength=self.k) > 0
+        shares = inclusion_chances(self._costs(self.distances), max(k - occupied.sum(), 1))
+        reached = np.cumsum(np.bincount(self.labels, shares, self.k))
+        further = np.diff(np.round(reached / reached[-1] * (k - occupied.sum())), prepend=0).astype(np.int64)
+        self.centers, self.labels, self.distances = self._parts(occupied + further, n_steps=1)
+        self._move(self.centers, self.labels, self.distances, None, _COARSE, 1.0)
+
+    def start_at(self, centers: Floats) -> None:
+        self.centers = centers.copy()
+        self.labels, self.distances = self._nearest_of_all(np.arange(len(self.sample)))
+
+    def search(self, n_rounds: int, deadline: Deadline, *, exchanging: bool = True) -> None:
+        """Make rounds of two iterations, until one gains next to nothing, and then a finer iteration."""
+        before = np.inf
+        for number in range(n_rounds):
+            if deadline.has_passed:
+                return
+            advance(number, n_rounds)
+            self._reassign()
+            self._resolve_doubts()
+            self._step(_COARSE, _GAIN)
+            if deadline.has_passed:
+                return
+            self._reassign()
+            cost, moved = self.cost, exchanging and self._exchange()
+            self._step(_COARSE, _GAIN)
+            if not moved and cost > before * (1 - _TOLERANCE):
+                break
+            before = cost
+        if not deadline.has_passed:
+            self._reassign()
+            self._step(_FINE, 1.0)
+
+    def _costs(self, distances: Floats) -> Floats:
+        return self.weights * np.minimum(distances, self.max_cost)
+
+    def _step(self, reach: float, gain: float) -> None:
+        self._move(self.centers, self.labels, self.distances, None, reach, gain, self.max_cost)
+
+    def _move(
+        self,
+        centers: Floats,
+        labels: Labels,
+        distances: Floats,
+        rows: Indices | None,
+        reach: float,
+        gain: float,
+        max_cost: float = np.inf,
+    ) -> None:
+        """Move each centre, in place, towards the median of its `rows` that are within `max_cost`."""
+        k, pulls = len(centers), self.weights * (distances <= max_cost)
+        radii = np.bincount(labels, pulls * distances, k) / (np.bincount(labels, pulls, k) + 1e-300)
+        self.sample.move(grouped(labels, k, rows), centers, pulls, distances, reach * radii, gain)
+
+    def _reassign(self) -> None:
+        """Let each row choose between its own centre and those near it, by Hartigan's rule.
+
+        A centre has been drawn towards its own rows, and would be towards a newcomer. With few rows in many
+        dimensions that outweighs the differences between centres, and no row would ever leave.
+        """
+        n, weights = len(self.sample), self.weights
+        others, far, near = np.empty(n, np.int32), np.empty(n), np.empty(n)
+        self.sample.nearest(
+            grouped(self.labels, self.k), self.centers, self._neighbors(), (others, far, near)
+        )
+        totals = np.bincount(self.labels, weights, self.k)
+        staying = near * (1 + 0.5 * weights / np.maximum(totals[self.labels] - weights, weights))
+        leaving = far * (1 - 0.5 * weights / (totals[others] + weights))
+        self.labels, self.distances, self.rivals, self.rival_distances = self.labels.copy(), near, others, far
+        rows = np.flatnonzero(leaving < staying)
+        self._hand_over(rows, others[rows], far[rows])
+
+    def _hand_over(self, rows: Indices, labels: Labels, distances: Floats) -> None:
+        self.rivals[rows], self.rival_distances[rows] = self.labels[rows], self.distances[rows]
+        self.labels[rows], self.distances[rows] = labels, distances
+
+    def _neighbors(self) -> Lists:
+        """For each centre some others near it: the nearest in each of a few random sets, or else all."""
+        k, centers, metric = self.k, self.centers, self.sample.metric
+        if k <= 3 * _NEIGHBORS:
+            table = (np.arange(k)[:, None] + np.arange(1, max(k, 2))) % k
+        else:
+            sets = np.array_split(self.rng.permutation(k), _NEIGHBORS)
+            table = np.column_stack(
+                on_threads(lambda own: own[metric.assign(centers, centers[own])[0]], sets)
+            )
+            # In its own set a centre finds itself. A random other takes that place.
+            table = (
+                np.where(
+                    table == np.arange(k)[:, None], self.rng.integers(k - 1, size=(k, 1)) + table + 1, table
+                )
+                % k
+            )
+        return table.ravel(), np.arange(k + 1) * table.shape[1]
+
+    def _resolve_doubts(self) -> None:
+        """Try every centre for the rows that prefer their own the least. The right one may be far from it."""
+        if self.k > 3 * _NEIGHBORS:
+            margins = self.rival_distances / (self.distances + 1e-300)
+            rows = np.flatnonzero(margins <= np.quantile(margins, _DOUBTFUL_SHARE))
+            labels, distances = self._nearest_of_all(rows)
+            rows = rows[(labels[rows] != self.labels[rows]) & (labels[rows] != self.rivals[rows])]
+            self._hand_over(rows, labels[rows], distances[rows])
+
+    def _nearest_of_all(self, rows: Indices) -> tuple[Labels, Floats]:
+        labels, distances = np.zeros(len(self.sample), np.int32), np.zeros(len(self.sample))
+        bounds = np.append(np.arange(0, len(rows), _ROWS_IN_A_GROUP), len(rows))
+        lists = np.tile(np.arange(self.k), len(bounds) - 1), np.arange(len(bounds)) * self.k
+        self.sample.nearest((rows, bounds), self.centers, lists, (labels, distances, _NONE))
+        return labels, distances
+
+    def _parts(self, counts: Indices, n_steps: int) -> tuple[Floats, Labels, Floats]:
+        """Cut each cluster into so many parts. Gives their centres, and the label and distance of their rows.
+
+        A centre on a row would win that row alone. So the parts start a hair from the old centre, each
+        towards a row that is drawn by cost, and first go to their means, which far groups can draw away.
+        """
+        rows = np.flatnonzero(counts[self.labels])
+        groups, parents = grouped(self.labels, self.k, rows), np.repeat(np.arange(self.k), counts)
+        aims = self.sample.points(_drawn(groups, self._costs(self.distances), counts, self.rng))
+        aims -= self.centers[parents]
+        lengths = np.sqrt(np.vecdot(aims, aims))
+        common = np.bincount(parents, lengths)[parents] / counts[parents]
+        centers = self.centers[parents] + aims * (_NUDGE * common / (lengths + 1e-300))[:, None]
+        lists = np.arange(len(centers)), np.append(0, np.cumsum(counts))
+        labels, distances = np.zeros(len(self.sample), np.int32), np.zeros(len(self.sample))
+        self.sample.nearest(groups, centers, lists, (labels, distances, _NONE))
+        for step in range(n_steps):
+            self._move(centers, labels, distances, rows, _COARSE if step else _TO_THE_MEAN, 1.0)
+            self.sample.nearest(groups, centers, lists, (labels, distances, _NONE))
+        return centers, labels, distances
+
+    def _exchange(self) -> bool:
+        """Close centres that are hardly missed, to halve clusters that gain more. Says whether any did."""
+        k, labels, costs = self.k, self.labels, self._costs(self.distances)
+        totals = np.bincount(labels, costs, k)
+        tried = (totals > 0) & (totals >= np.median(totals))
+        if not tried.any():
+            return False
+        halves, sides, distances = self._parts(2 * tried, n_steps=2)
+        gains = np.bincount(labels, costs - self._costs(distances), k) * tried
+        losses = np.bincount(labels, self._costs(self.rival_distances) - costs, k)
+        # The rival of a random row of a cluster is likely the centre that would take most of it.
+        heirs = (np.arange(k) + 1) % k
+        heirs[labels] = self.rivals
+        closed, halved = _pairs(_SHARE_OF_LOSS * losses, gains, heirs)
+
+        firsts, slots = 2 * (np.cumsum(tried) - 1)[halved], np.zeros(len(halves), np.int32)
+        self.centers[halved], self.centers[closed] = halves[firsts], halves[firsts + 1]
+        slots[firsts], slots[firsts + 1] = halved, closed
+        left, cut = np.flatnonzero(np.isin(labels, closed)), np.flatnonzero(np.isin(labels, halved))
+        rivals = np.where(np.isin(self.rivals[left], closed), heirs[labels[left]], self.rivals[left])
+        labels[left], self.distances[left] = rivals, self.rival_distances[left]
+        labels[cut], self.distances[cut] = slots[sides[cut]], distances[cut]
+        return len(closed) > 0
+
+
+def _drawn(groups: Lists, odds: Floats, counts: Indices, rng: np.random.Generator) -> Indices:
+    """So many rows of each group, one from each equal share of its odds."""
+    (order, bounds), owners = groups, np.repeat(np.arange(len(counts)), counts)
+    reached, start, stop = np.append(0, np.cumsum(odds[order])), bounds[owners], bounds[owners + 1]
+    ranks = np.arange(len(owners)) - np.searchsorted(owners, owners)
+    targets = (
+        reached[start] + (reached[stop] - reached[start]) * (ranks + rng.random(len(owners))) / counts[owners]
+    )
+    rows: Indices = order[np.clip(np.searchsorted(reached, targets, "right") - 1, start, stop - 1)]
+    return rows
+
+
+def _pairs(losses: Floats, gains: Floats, heirs: Indices) -> tuple[Indices, Indices]:
+    """Which centres close, and which clusters are halved in their place.
+
+    Two centres that share a cluster are each missed little, so one that closes keeps its heir open.
+    """
+    pairs: dict[int, int] = {}
+    kept, takers = set[int](), iter(np.argsort(-gains, kind="stable").tolist())
+    for giver in np.argsort(losses, kind="stable").tolist():
+        if giver in kept or heirs[giver] in pairs:
+            continue
+        taker = next((label for label in takers if label != giver and label not in pairs), None)
+        if taker is None or not gains[taker] > max(losses[giver], 0):
+            break
+        pairs[giver] = taker
+        kept.update((taker, heirs[giver]))
+    return np.array(list(pairs), np.int64), np.array(list(pairs.values()), np.int64)
