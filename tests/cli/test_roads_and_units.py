@@ -86,9 +86,9 @@ def test_refusals(weber, line, street, flags, message):
     assert message in weber.refuses(f"fit {flags} -k 1 --out out")
 
 
-def test_a_table_of_edges_takes_the_decimal_mark_and_names_what_it_ignores(weber, write):
-    Path("edges.csv").write_text("from;to;length;oneway\n1;2;1,500;yes\n2;3;2,250;no\n")
+def test_a_table_of_edges_takes_the_decimal_mark(weber, write):
+    Path("edges.csv").write_text("from;to;length;dir\n1;2;1,500;N\n2;3;2,250;E\n")
     write("nodes.csv", "node", [[1], [2], [3]])
     out = weber("fit nodes.csv --roads edges.csv --decimal , -k 1")
-    assert out.summary["objective"] == 3.75 and "'oneway' of edges.csv is not used" in out.stderr
+    assert out.summary["objective"] == 3.75 and "'dir' of edges.csv is not used" in out.stderr
     assert weber("assign nodes.csv --centers out --out again").summary["objective"] == 3.75

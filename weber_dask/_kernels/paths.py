@@ -2,6 +2,8 @@
 
 `arcs` is a tuple (starts, heads, lengths): the arcs that leave node v are those from `starts[v]` up to
 `starts[v + 1]`. A heap is a tuple (keys, items), ordered by key and then by item, with room for every push.
+A source or target between two nodes has a row of `nodes` and `offsets`, with an infinite offset where it
+cannot use a node. `direct` is (starts, others, distances): for each place, its ways that pass no node.
 """
 
 from typing import Any
@@ -60,11 +62,13 @@ def spread(
     A way starts at its source's offset, and ends at `limit`. `labels` comes as −1, and `distances` as ∞.
     """
     (starts, heads, lengths), (n_nodes, depth) = arcs, labels.shape
-    room, size = depth * len(heads) + len(sources) + 1, np.int64(0)
+    room, size = depth * len(heads) + sources.size + 1, np.int64(0)
     heap = np.empty(room), np.empty(room, np.int64)
     for label in range(len(sources)):
-        if offsets[label] <= limit and _offer(labels, distances, sources[label], label, offsets[label]):
-            size = _push(heap, size, offsets[label], (label << 32) + sources[label])
+        for side in range(sources.shape[1]):
+            source, offset = sources[label, side], offsets[label, side]
+            if offset <= limit and _offer(labels, distances, source, label, offset):
+                size = _push(heap, size, offset, (label << 32) + source)
     n_settled = np.zeros(n_nodes, np.int8)
     while size:
         distance, label, node = heap[0][0], heap[1][0] >> 32, heap[1][0] & 0xFFFFFFFF
@@ -77,15 +81,33 @@ def spread(
                     size = _push(heap, size, onward, (label << 32) + heads[arc])
 
 
+@compiled
+def look_up(
+    field: Any, nodes: Indices, offsets: Floats, direct: Any, labels: Labels, distances: Floats
+) -> None:
+    """Like `spread`, for places between nodes. `field` is the (labels, distances) that it gave."""
+    (node_labels, node_distances), (starts, others, direct_distances) = field, direct
+    for place in range(len(nodes)):
+        for side in range(nodes.shape[1]):
+            node, offset = nodes[place, side], offsets[place, side]
+            for rank in range(labels.shape[1]):
+                _offer(labels, distances, place, node_labels[node, rank], node_distances[node, rank] + offset)
+        for way in range(starts[place], starts[place + 1]):
+            _offer(labels, distances, place, others[way], direct_distances[way])
+
+
 @inlined
-def _explore(arcs: Any, limits: Floats, slack: float, band: float, best: Floats, work: Any) -> int:
-    """Fill `best` from the node `work[0][0]`, and list the nodes reached in `work[0]`. Gives their number.
+def _explore(arcs: Any, limits: Floats, slack: float, band: float, best: Floats, work: Any, n: int) -> int:
+    """Fill `best` from the first `n` nodes of `work[0]`, and list there all that are reached. Gives how many.
 
     Nodes are taken in any order within a `band` of distances, and again if a shorter way turns up. That
     repeats a little work, but is several times as quick as a heap.
     """
     (starts, heads, lengths), (reached, waiting, taken, is_waiting) = arcs, work
-    waiting[0], n_waiting, n_reached, least = reached[0], 1, 1, best[reached[0]]
+    n_waiting, n_reached, least = n, n, np.inf
+    for place in range(n):
+        node = waiting[place] = reached[place]
+        is_waiting[node], least = True, min(least, best[node])
     while n_waiting:
         bound, least, n_taken, n_left = least + band, np.inf, 0, 0
         for place in range(n_waiting):
@@ -109,28 +131,48 @@ def _explore(arcs: Any, limits: Floats, slack: float, band: float, best: Floats,
     return n_reached
 
 
+@inlined
+def _record(found: Any, count: int, slots: Indices, source: int, target: int, distance: float) -> int:
+    """Add a pair, or shorten it if it is there. `slots` has each target's latest pair. Gives the count."""
+    (sources, targets, distances), slot = found, slots[target]
+    if slot >= 0 and sources[slot] == source:
+        distances[slot] = min(distances[slot], distance)
+        return count
+    sources[count], targets[count], distances[count], slots[target] = source, target, distance, count
+    return count + 1
+
+
 @compiled
 def pair_up(
-    arcs: Any, band: float, limits: Floats, sources: Any, targets: Any, first: int, found: Any
+    arcs: Any, band: float, limits: Floats, sources: Any, targets: Any, direct: Any, first: int, found: Any
 ) -> Any:
     """List the targets within reach of each source from `first` on, until `found` might overflow.
 
-    `sources` is (nodes, offsets, reaches), and `targets` is (starts, offsets, reaches), sorted by node. A
-    pair is within reach if its distance is at most the sum of its two reaches. No way goes on from a node
-    that is beyond its limit plus the source's reach. Gives the next source and the number of pairs.
+    `sources` is (nodes, offsets, reaches). `targets` is (starts, owners, offsets, reaches): the first three
+    list the targets at each node. A pair is within reach if its distance is at most the sum of its two
+    reaches. No way goes on from a node that is beyond its limit plus the source's reach. Gives the next
+    source and the number of pairs.
     """
-    (nodes, offsets, reaches), (target_starts, target_offsets, target_reaches) = sources, targets
-    (found_sources, found_targets, found_distances), n = found, len(limits) + 1
-    best, reached, count = np.full(n, np.inf), np.empty(n, np.int32), 0
+    (nodes, offsets, reaches), (target_starts, owners, target_offsets, target_reaches) = sources, targets
+    (direct_starts, others, direct_distances), n = direct, len(limits) + 1
+    best, reached, count = np.full(n, np.inf), np.empty(n, np.int32), np.int64(0)
     work = reached, np.empty(n, np.int32), np.empty(n, np.int32), np.zeros(n, np.bool_)
+    slots = np.full(len(target_reaches), -1)
     for source in range(first, len(nodes)):
-        if count + len(target_offsets) > len(found_sources):
+        if count + len(slots) > len(found[0]):
             return source, count
-        reached[0], best[nodes[source]] = nodes[source], offsets[source]
-        for node in reached[: _explore(arcs, limits, reaches[source], band, best, work)]:
-            for target in range(target_starts[node], target_starts[node + 1]):
-                whole = best[node] + target_offsets[target]
-                found_sources[count], found_targets[count], found_distances[count] = source, target, whole
-                count += whole <= target_reaches[target] + reaches[source]
+        reach, n_starts = reaches[source], np.int64(0)
+        for side in range(nodes.shape[1]):
+            if offsets[source, side] < np.inf:
+                reached[n_starts], best[nodes[source, side]] = nodes[source, side], offsets[source, side]
+                n_starts += 1
+        for node in reached[: _explore(arcs, limits, reach, band, best, work, n_starts)]:
+            for entry in range(target_starts[node], target_starts[node + 1]):
+                whole = best[node] + target_offsets[entry]
+                if whole <= target_reaches[owners[entry]] + reach:
+                    count = _record(found, count, slots, source, owners[entry], whole)
             best[node] = np.inf
+        for way in range(direct_starts[source], direct_starts[source + 1]):
+            if direct_distances[way] <= target_reaches[others[way]] + reach:
+                count = _record(found, count, slots, source, others[way], direct_distances[way])
     return len(nodes), count

@@ -7,19 +7,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Floats, Indices, Labels
-from .._kernels.paths import pair_up, spread
+from .._kernels.paths import look_up, pair_up, spread
+from .metric import Pairs
 
 _MOST_KEPT_VALUES = 16_000_000
 _PAIRS_AT_ONCE = 1 << 21
 _MARGIN = 1 + 1e-9  # Ways that are summed in another order differ in their last bits.
 _LOPSIDED = 8
 
+Field = tuple[Labels, Floats]
+"""For each node its one or two nearest ends, or −1, and how far they are."""
+
 
 class Stops(NamedTuple):
-    """Places beside the graph: the node of each, and the length of the way between the two."""
+    """Places beside the graph. Each has a row of one or two nodes, and how far they are: maybe infinitely."""
 
     nodes: Indices
     offsets: Floats
+
+    def take(self, rows: Any) -> "Stops":
+        return Stops(self.nodes[rows], self.offsets[rows])
 
 
 class Graph:
@@ -27,29 +34,36 @@ class Graph:
 
     def __init__(self, n_nodes: int, tails: Labels, heads: Labels, lengths: Floats) -> None:
         self.n_nodes, self.tails, self.heads, self.lengths = n_nodes, tails, heads, lengths
-        self._fields: dict[tuple[bytes, ...], tuple[Labels, Floats]] = {}
+        self._fields: dict[tuple[bytes, ...], Field] = {}
         self._lock = threading.Lock()
 
     @cached_property
+    def reverse(self) -> "Graph":
+        return Graph(self.n_nodes, self.heads, self.tails, self.lengths)
+
+    @cached_property
     def _forward(self) -> tuple[Indices, Labels, Floats]:
-        order, starts = _grouped(self.tails, self.n_nodes)
+        order, starts = grouped(self.tails, self.n_nodes)
         return starts, self.heads[order], self.lengths[order]
 
     @cached_property
     def _backward(self) -> tuple[Indices, Labels, Floats]:
-        order, starts = _grouped(self.heads, self.n_nodes)
+        order, starts = grouped(self.heads, self.n_nodes)
         return starts, self.tails[order], self.lengths[order]
 
     @cached_property
     def _band(self) -> float:
         return float(np.median(self.lengths))
 
-    def nearest(self, ends: Stops, depth: int) -> tuple[Labels, Floats]:
-        """For each node the `depth` (1 or 2) ends that it reaches soonest, or −1, and how far they are.
+    def nearest(self, origins: Stops, ends: Stops, direct: Pairs, depth: int) -> Field:
+        """The `depth` (1 or 2) ends that each origin reaches soonest. `direct` has ways that pass no node."""
+        found = _empty_field(len(origins.nodes), depth)
+        look_up(self._field(ends, depth), *origins, tuple(direct), *found)
+        return found
 
-        Every block of a pass asks the same, so the latest answers are kept. Do not change them.
-        """
-        key = ends.nodes.tobytes(), ends.offsets.tobytes(), bytes(depth)
+    def _field(self, ends: Stops, depth: int) -> Field:
+        """Every block of a pass asks the same, so the latest answers are kept."""
+        key = ends.nodes.tobytes(), ends.offsets.tobytes(), bytes([depth, ends.nodes.shape[1]])
         with self._lock:
             field = self._fields.pop(key, None) or self._spread(self._backward, ends, np.inf, depth)
             self._fields[key] = field
@@ -57,28 +71,29 @@ class Graph:
                 del self._fields[next(iter(self._fields))]
         return field
 
-    def pairs_within(self, origins: Stops, ends: Stops, reach: Floats) -> tuple[Labels, Labels, Floats]:
-        """Each origin, end and distance for which the way is no longer than the origin's reach."""
-        unlimited = np.zeros(len(ends.nodes))
-        if len(ends.nodes) > _LOPSIDED * len(origins.nodes):
-            return self._pairs(self._forward, np.zeros(self.n_nodes), origins, reach, ends, unlimited)
+    def pairs_within(self, origins: Stops, ends: Stops, direct: Pairs, reach: Floats) -> Pairs:
+        """For each origin, the ends to which the way is no longer than its reach."""
+        shape = len(origins.nodes), len(ends.nodes)
+        unlimited = np.zeros(shape[1])
+        if shape[1] > _LOPSIDED * shape[0]:
+            limits = np.zeros(self.n_nodes)
+            rows, columns, ways = self._pairs(self._forward, limits, origins, reach, ends, unlimited, direct)
+            return Pairs.listed(rows, columns, ways, shape)
         # A search back from an end may stop where no origin that passes by has enough of its reach left.
-        left = Stops(origins.nodes, origins.offsets - reach * _MARGIN)
+        with np.errstate(invalid="ignore"):
+            left = Stops(origins.nodes, origins.offsets - reach[:, None] * _MARGIN)
         limits = -self._spread(self._forward, left, 0.0, 1)[1][:, 0]
-        found_ends, found_origins, distances = self._pairs(
-            self._backward, limits, ends, unlimited, origins, reach
-        )
-        return found_origins, found_ends, distances
+        order, starts = grouped(direct.centers, shape[1])
+        direct = Pairs(starts, rows_of(direct)[order], direct.distances[order])
+        columns, rows, ways = self._pairs(self._backward, limits, ends, unlimited, origins, reach, direct)
+        return Pairs.listed(rows, columns, ways, shape)
 
     def _spread(
         self, arcs: tuple[Indices, Labels, Floats], sources: Stops, limit: float, depth: int
-    ) -> tuple[Labels, Floats]:
-        labels, distances = (
-            np.full((self.n_nodes, depth), -1, np.int32),
-            np.full((self.n_nodes, depth), np.inf),
-        )
-        spread(arcs, *sources, limit, labels, distances)
-        return labels, distances
+    ) -> Field:
+        field = _empty_field(self.n_nodes, depth)
+        spread(arcs, *sources, limit, *field)
+        return field
 
     def _pairs(
         self,
@@ -88,18 +103,40 @@ class Graph:
         source_reaches: Floats,
         targets: Stops,
         target_reaches: Floats,
+        direct: Pairs,
     ) -> tuple[Labels, Labels, Floats]:
-        order, starts = _grouped(targets.nodes, self.n_nodes)
-        own = (*sources, source_reaches), (starts, targets.offsets[order], target_reaches[order])
-        room, done, pieces = len(order) + _PAIRS_AT_ONCE, 0, list[Any]()
+        usable = np.flatnonzero(targets.offsets < np.inf)
+        order, starts = grouped(targets.nodes.take(usable), self.n_nodes)
+        owners = (usable[order] // targets.nodes.shape[1]).astype(np.int32)
+        at_nodes = starts, owners, targets.offsets.take(usable[order]), target_reaches
+        own = (*sources, source_reaches), at_nodes, tuple(direct)
+        room, done, pieces = len(target_reaches) + _PAIRS_AT_ONCE, 0, list[Any]()
         while done < len(sources.nodes) or not pieces:
             found = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
             done, count = pair_up(arcs, self._band, limits, *own, done, found)
             pieces.append([column[:count] for column in found])
         found_sources, found_targets, distances = map(np.concatenate, zip(*pieces, strict=True))
-        return found_sources, order.astype(np.int32)[found_targets], distances
+        return found_sources, found_targets, distances
 
 
-def _grouped(nodes: Labels | Indices, n_nodes: int) -> tuple[Indices, Indices]:
+def _empty_field(size: int, depth: int) -> Field:
+    return np.full((size, depth), -1, np.int32), np.full((size, depth), np.inf)
+
+
+def grouped(nodes: Labels | Indices, n_nodes: int) -> tuple[Indices, Indices]:
     """The order that sorts by node, and where each node starts in it."""
     return np.argsort(nodes, kind="stable"), np.append(0, np.cumsum(np.bincount(nodes, minlength=n_nodes)))
+
+
+def rows_of(pairs: Pairs) -> Labels:
+    return np.repeat(np.arange(len(pairs.starts) - 1, dtype=np.int32), np.diff(pairs.starts))
+
+
+def components(n_nodes: int, tails: Any, heads: Any, connection: str = "weak") -> Labels:
+    """The number of each node's "weak" or "strong" component."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = coo_array((np.ones(len(tails), bool), (tails, heads)), (n_nodes, n_nodes))
+    labels: Labels = connected_components(links, connection=connection)[1]
+    return labels

@@ -1,9 +1,10 @@
-"""The shortest way from a point to a centre along a graph.
+"""The shortest way between a point and a centre along roads.
 
-A place is embedded as its node and the length of the way to that node, which counts at both ends.
+A place is embedded as where it joins a road and how far it is from there, which counts at both ends.
 """
 
 import copy
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Self
 
@@ -13,19 +14,26 @@ from .._arrays import Floats, Labels
 from .._blocks import Block
 from .._crs import WGS84
 from .._errors import InputError, option
+from .._kernels.lookups import pick_two_least
+from .._kernels.segments import COORDINATES, FRACTION, GAP, SEGMENT, list_direct_ways
+from .._kernels.traversal import read_only
 from .discrete import DiscreteMetric
-from .graph import Stops
+from .graph import Field, Graph, Stops, rows_of
 from .metric import Pairs
 from .road_map import RoadMap
+from .sphere import GreatCircle
+
+TO_SITE, FROM_SITE, ROUND_TRIP = DIRECTIONS = "to-site", "from-site", "round-trip"
 
 _ENTRIES_AT_ONCE = 1 << 22
+_DIRECT_WAYS_AT_ONCE = 1 << 20
 
 
 class RoadDistance(DiscreteMetric):
     name = "roads"
 
     def __init__(
-        self, n_columns: int, scale: Floats | None, road_map: RoadMap, unit_name: str | None
+        self, n_columns: int, scale: Floats | None, road_map: RoadMap, unit_name: str | None, direction: str
     ) -> None:
         super().__init__(n_columns, scale)
         if n_columns != (wanted := road_map.places.shape[1]):
@@ -34,7 +42,7 @@ class RoadDistance(DiscreteMetric):
             )
             takes = "two columns, a latitude and a longitude" if road_map.is_geographic else takes
             raise InputError(f"These roads take {takes}, but there are {n_columns}.", parameter="metric")
-        self.road_map, self.unit_name = road_map, unit_name
+        self.road_map, self.unit_name, self.direction = road_map, unit_name, direction
         self.crs = WGS84 if road_map.is_geographic else None
         self._points_are_embedded = False
 
@@ -52,13 +60,13 @@ class RoadDistance(DiscreteMetric):
         return metric
 
     def for_embedded_points(self) -> Self:
-        """The same distance for points that are embedded already, such as the nodes themselves."""
+        """The same distance for points that are embedded already."""
         metric = copy.copy(self)
         metric._points_are_embedded = True
         return metric
 
     def embed(self, points: Floats, first_row: int = 0) -> Floats:
-        return points if self._points_are_embedded else np.column_stack(self.road_map.snap(points, first_row))
+        return points if self._points_are_embedded else self.road_map.snap(points, first_row)
 
     def embed_block(self, block: Block) -> Floats:
         if block.skipped is None:
@@ -68,18 +76,21 @@ class RoadDistance(DiscreteMetric):
         )
 
     def embed_centers(self, centers: Floats) -> Floats:
-        return np.column_stack(self.road_map.snap(centers))
+        return self.road_map.snap(centers)
 
     def restore(self, embedded: Floats) -> Floats:
-        return self.road_map.places[_stops(embedded).nodes]
+        if not self.road_map.is_located:
+            return self.road_map.places[embedded[:, SEGMENT].astype(np.int64)]
+        spatial = embedded[:, COORDINATES:]
+        return GreatCircle(2).restore(spatial) if self.road_map.is_geographic else spatial
 
     def assign(self, points: Floats, centers: Floats) -> tuple[Labels, Floats]:
         labels, distances = self._nearest(points, centers, 1)
-        return labels, distances[0]
+        return np.maximum(labels, 0), distances[0]
 
     def two_nearest(self, points: Floats, centers: Floats) -> tuple[Labels, Floats, Floats]:
         labels, distances = self._nearest(points, centers, 2)
-        return labels, distances[0], distances[1]
+        return np.maximum(labels, 0), distances[0], distances[1]
 
     def table(self, points: Floats, centers: Floats) -> Floats:
         table, step = np.empty((len(points), len(centers))), _ENTRIES_AT_ONCE // max(len(points), 1) + 1
@@ -90,24 +101,120 @@ class RoadDistance(DiscreteMetric):
 
     def pairs_within(self, points: Floats, centers: Floats, reach: Floats | float) -> Pairs:
         reaches = np.full(len(points), reach, dtype=np.float64)
-        found = self.road_map.graph.pairs_within(_stops(points), _stops(centers), reaches)
-        return Pairs.listed(*found, (len(points), len(centers)))
+        if self.direction != ROUND_TRIP:
+            return self._leg(self.direction).pairs_within(points, centers, reaches)
+        if self.road_map.is_symmetric:
+            pairs = self._leg(TO_SITE).pairs_within(points, centers, reaches / 2)
+            return pairs._replace(distances=2 * pairs.distances)
+        return self._round_trips(points, centers, reaches)
 
     def segments(self, centers: Floats) -> tuple[Floats, Floats, Labels, Floats]:
         """The roads, to draw them: the places at the two ends of each straight piece.
 
         With each comes the centre that it leads to, or −1, and the distance to it from the nearer end.
         """
-        labels, distances = self.road_map.graph.nearest(_stops(self.embed_centers(centers)), 1)
-        one, other = self.road_map.segments.T
-        nearer = np.where(distances[one, 0] <= distances[other, 0], one, other)
-        return self.road_map.places[one], self.road_map.places[other], labels[nearer, 0], distances[nearer, 0]
+        roads = self.road_map
+        nodes = np.column_stack([np.arange(len(roads.places)), np.zeros((len(roads.places), 2)), roads.nodes])
+        labels, [distances] = self._nearest(nodes, self.embed_centers(centers), 1)
+        one, other = roads.segments.ends.T
+        nearer = np.where(distances[one] <= distances[other], one, other)
+        return roads.places[one], roads.places[other], labels[nearer], distances[nearer]
+
+    def _leg(self, direction: str) -> "_Leg":
+        return _Leg(self.road_map, to_site=direction == TO_SITE)
 
     def _nearest(self, points: Floats, centers: Floats, depth: int) -> tuple[Labels, Floats]:
-        labels, distances = self.road_map.graph.nearest(_stops(centers), depth)
-        nodes, offsets = _stops(points)
-        return np.maximum(labels[nodes, 0], 0), np.add(distances.take(nodes, 0).T, offsets, order="C")
+        """The nearest centres, or −1, and a row of distances for each of the `depth` nearest."""
+        if self.direction == ROUND_TRIP and not self.road_map.is_symmetric:
+            return self._nearest_round_trips(points, centers, depth)
+        leg = self._leg(FROM_SITE if self.direction == FROM_SITE else TO_SITE)
+        labels, distances = leg.nearest(points, centers, depth)
+        return labels[:, 0], np.multiply(distances.T, 2 if self.direction == ROUND_TRIP else 1, order="C")
+
+    def _round_trips(self, points: Floats, centers: Floats, reaches: Floats) -> Pairs:
+        there, back = (self._leg(own).pairs_within(points, centers, reaches) for own in (TO_SITE, FROM_SITE))
+        keys = (rows_of(own).astype(np.int64) * len(centers) + own.centers for own in (there, back))
+        both, first, second = np.intersect1d(*keys, assume_unique=True, return_indices=True)
+        rows, distances = both // max(len(centers), 1), there.distances[first] + back.distances[second]
+        kept = distances <= reaches[rows]
+        return Pairs.listed(
+            rows[kept], there.centers[first[kept]], distances[kept], (len(points), len(centers))
+        )
+
+    def _nearest_round_trips(self, points: Floats, centers: Floats, depth: int) -> tuple[Labels, Floats]:
+        """The best round trip need not be the best either way, so ever wider surroundings are searched."""
+        ways = (self._leg(own).nearest(points, centers, depth)[1] for own in (TO_SITE, FROM_SITE))
+        least = np.add(*ways)
+        n_wanted = np.isfinite(least).sum(axis=1)
+        labels, distances = np.full(len(points), -1, np.int32), np.full((2, len(points)), np.inf)
+        rows, guess = np.flatnonzero(n_wanted), least[np.arange(len(points)), n_wanted - 1]
+        for stretch in (1.2, 2, 8, np.inf):
+            if not len(rows):
+                break
+            reaches = guess[rows] * stretch if stretch < np.inf else np.full(len(rows), np.inf)
+            pairs = self._round_trips(points[rows], centers, reaches)
+            found = np.empty(len(rows), np.int32), np.empty(len(rows)), np.empty(len(rows))
+            pick_two_least(tuple(pairs), *found)
+            labels[rows], distances[:, rows] = np.where(found[1] < np.inf, found[0], -1), found[1:]
+            rows = rows[np.diff(pairs.starts) < n_wanted[rows]]
+        return labels, distances[:depth]
 
 
-def _stops(embedded: Floats) -> Stops:
-    return Stops(embedded[:, 0].astype(np.int64), embedded[:, 1].copy())
+class _Leg:
+    """The way in one direction. From a site, it is the way to the site in the reversed graph."""
+
+    def __init__(self, roads: RoadMap, *, to_site: bool) -> None:
+        self._roads, self._to_site = roads, to_site
+        self._graph: Graph = roads.routes.graph if to_site else roads.routes.graph.reverse
+
+    def nearest(self, points: Floats, centers: Floats, depth: int) -> Field:
+        origins, ends = self._stops(points, centers)
+        fields = [
+            self._graph.nearest(origins.take(rows), ends, direct, depth)
+            for rows, direct in self._direct_ways(points, centers)
+        ]
+        labels, distances = map(np.concatenate, zip(*fields, strict=True))
+        return labels, distances
+
+    def pairs_within(self, points: Floats, centers: Floats, reaches: Floats) -> Pairs:
+        counts, labels, distances = [[0]], [], []
+        for rows, direct in self._direct_ways(points, centers):
+            owners, own_reaches = rows_of(direct), reaches[rows]
+            kept = direct.distances <= own_reaches[owners]
+            counts.append(np.bincount(owners[kept], minlength=len(own_reaches)))
+            labels.append(direct.centers[kept])
+            distances.append(direct.distances[kept])
+        direct = Pairs(np.cumsum(np.concatenate(counts)), np.concatenate(labels), np.concatenate(distances))
+        return self._graph.pairs_within(*self._stops(points, centers), direct, reaches)
+
+    def _stops(self, points: Floats, centers: Floats) -> tuple[Stops, Stops]:
+        stops = self._roads.stops
+        return stops(points, leaving=self._to_site), stops(centers, leaving=not self._to_site)
+
+    def _direct_ways(self, points: Floats, centers: Floats) -> Iterator[tuple[slice, Pairs]]:
+        """The ways that pass no node, for some rows at a time, since one road may hold many sites."""
+        inside, off = np.flatnonzero(centers[:, FRACTION]), np.flatnonzero(centers[:, GAP])
+        if not (len(points) and len(inside) + len(off)):
+            yield slice(None), Pairs(np.zeros(len(points) + 1, np.int64), np.empty(0, np.int32), np.empty(0))
+            return
+        inside, off = inside[np.argsort(centers[inside, SEGMENT])], off[np.argsort(centers[off, COORDINATES])]
+        lengths = self._roads.segment_lengths(centers[inside, SEGMENT].astype(np.int64))
+        along = (
+            centers[inside, SEGMENT],
+            inside,
+            centers[inside],
+            lengths if self._to_site else lengths[:, ::-1].copy(),
+        )
+        beside = centers[off, COORDINATES], off, centers[off]
+        room, start = len(inside) + len(off) + _DIRECT_WAYS_AT_ONCE, 0
+        starts, labels, distances = (
+            np.zeros(len(points) + 1, np.int64),
+            np.empty(room, np.int32),
+            np.empty(room),
+        )
+        points, found = read_only(np.ascontiguousarray(points)), (starts, labels, distances)
+        while start < len(points):
+            stop = list_direct_ways(points, along, beside, self._roads.pace, start, found)
+            count = starts[stop - start]
+            yield slice(start, stop), Pairs(starts[: stop - start + 1], labels[:count], distances[:count])
+            start = stop

@@ -15,7 +15,18 @@ from .._metrics.names import describe_metric, metric_label, resolve_metric
 from .._metrics.roads import RoadDistance
 from .._metrics.sphere import GreatCircle
 from .._options import POSITIVE, SWITCH, Declared, Kind, Option, Section, anything, choice
-from .._units import LENGTHS, conversion, split_unit
+from .._units import LENGTHS, conversion, split_speed, split_unit
+
+
+def _speed(name: str, value: Any) -> str:
+    if not (isinstance(value, str) and (speed := split_speed(value)) and speed[0] > 0):
+        raise InputError(
+            f"{option(name)} must be a positive speed with its unit, such as 5km/h, 30mph or 1.4m/s, "
+            f"not {value!r}.",
+            parameter=name,
+        )
+    return value
+
 
 _METRIC = Option(
     "metric",
@@ -30,6 +41,12 @@ _STANDARDIZE = Option(
 )
 _UNITS = Option("units", choice(*LENGTHS), Section.DISTANCE, "The unit of all distances, given and reported.")
 _DETOUR = Option("detour", POSITIVE, Section.DISTANCE, "A factor on straight-line distances, such as 1.3.")
+_SPEED = Option(
+    "speed",
+    Kind("SPEED", _speed),
+    Section.DISTANCE,
+    "Turn distances into minutes at this speed, such as 5km/h.",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +63,8 @@ class Distance(Declared):
         The unit of every distance, given or returned, where the data's own unit is known.
     detour : float
         Multiplies straight-line distances.
+    speed : str, optional
+        Such as "5km/h" or "30mph". Every distance is then the minutes that it takes.
 
     Examples
     --------
@@ -59,6 +78,7 @@ class Distance(Declared):
     standardize: Annotated[bool, _STANDARDIZE] = False
     units: Annotated[str | None, _UNITS] = None
     detour: Annotated[float, _DETOUR] = 1.0
+    speed: Annotated[str | None, _SPEED] = None
     n_columns: int = 0
     """Of the points. This and the fields below are set by `on`."""
     was_chosen: bool = False
@@ -76,9 +96,9 @@ class Distance(Declared):
         """The metric that kernels use. With `standardize`, `scale` comes from the first pass."""
         metric = resolve_metric(self.metric, self.n_columns, scale)
         unit = metric.unit_name or (None if self.standardize or _has_own_unit(metric) else self.data_unit)
-        if (factor := self._detour(metric) * self._conversion(unit)) != 1:
+        if (factor := self._detour(metric) * self._conversion(unit) * self._pace(unit)) != 1:
             metric = self._times(metric, factor)
-        metric.unit_name = self.units or unit
+        metric.unit_name = "min" if self.speed else self.units or unit
         return metric
 
     def _detour(self, metric: Metric) -> float:
@@ -91,13 +111,30 @@ class Distance(Declared):
         return self.detour
 
     def _conversion(self, unit: str | None) -> float:
-        factor = 1.0 if self.units is None else conversion(unit, self.units)
+        factor = 1.0 if self.units is None or self.speed else conversion(unit, self.units)
         if factor is None:
             known = f"these are in {unit}" if unit else "the unit of these is not known"
             raise InputError(
                 f"{option('units', self.units)} converts distances, but {known}.", parameter="units"
             )
         return factor
+
+    def _pace(self, unit: str | None) -> float:
+        """The minutes that one `unit` takes, or 1 if there is no speed."""
+        if (speed := split_speed(self.speed or "")) is None:
+            return 1.0
+        factor = conversion(unit, speed[1])
+        if self.units or self.standardize:
+            cause = f"it cannot go with {option('units' if self.units else 'standardize')}"
+        elif factor is None and unit:
+            cause = f"it needs lengths, and these distances are in {unit}"
+        elif factor is None:
+            cause = f"it needs their unit, which is not known. For coordinates, {option('crs')} gives it"
+        else:
+            return factor / speed[0]
+        raise InputError(
+            f"{option('speed', self.speed)} turns distances into minutes, so {cause}.", parameter="speed"
+        )
 
     def _times(self, metric: Metric, factor: float) -> Metric:
         if isinstance(metric, GreatCircle):
@@ -113,7 +150,7 @@ class Distance(Declared):
 
     @property
     def label(self) -> str:
-        return metric_label(self.metric)
+        return metric_label(self.metric) + (f" at {self.speed}" if self.speed else "")
 
     def to_json(self) -> dict[str, Any]:
         given = {name: value for name, value in self.settings().items() if name != "metric"}

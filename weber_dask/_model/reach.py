@@ -3,14 +3,24 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from .._arrays import Floats
 from .._blocks import Passes
 from .._errors import InputError, option
 from .._metrics.roads import RoadDistance
 from .._summaries.assignment import Assignment
-from .._summaries.reach import FindOffRoad, FindStranded, Stranded
+from .._summaries.reach import FindIslanders, FindOffRoad, FindStranded, Stranded
 from .formulation import Formulation
+
+_OFF_ROAD = (
+    "{points} more than {limit} from the nearest usable road, first row {row} (counting from 0). The way "
+    "there is taken as a straight line. Do the roads cover all the points?"
+)
+_ON_ISLANDS = (
+    "{points} on roads that are cut off from the main network, first row {row} (counting from 0). Only a "
+    "site on the same roads can serve such a point."
+)
 
 
 class StrandedError(InputError):
@@ -36,30 +46,33 @@ def checking_reach(problem: Formulation, sites: Floats) -> Passes[None]:
     metric = problem.metric
     if not metric.is_discrete:
         return
-    every_site = problem.assignment(sites)
-    if isinstance(metric, RoadDistance) and metric.road_map.is_located:
-        [far] = yield [FindOffRoad(metric)]
-        if far.n_rows:
-            limit = f"{metric.road_map.far:.3g}{' km' * metric.road_map.is_geographic}"
-            warnings.warn(
-                f"{_counted(far)} more than {limit} from the nearest node of the connected roads, first row "
-                f"{far.rows[0]} (counting from 0). The way there is taken as a straight line. Do the roads "
-                "cover all the points?",
-                stacklevel=2,
-            )
-    elif every_site.max_cost == float("inf"):
-        yield from _refusing(every_site, "every site", "")
+    every_site, is_connected = problem.assignment(sites), False
+    questions: dict[str, Any] = {}
+    if isinstance(metric, RoadDistance) and (roads := metric.road_map).is_located:
+        limit, is_connected = f"{roads.far:.3g}{' km' * roads.is_geographic}", roads.parts.max() == 0
+        questions[_OFF_ROAD.replace("{limit}", limit)] = FindOffRoad(metric)
+        if not is_connected:
+            questions[_ON_ISLANDS] = FindIslanders(metric)
+    may_strand = every_site.max_cost == float("inf") and not is_connected
+    if not (questions or may_strand):
+        return
+    answers = yield [*questions.values(), *[FindStranded(every_site)] * may_strand]
+    if may_strand:
+        _refuse(answers[-1], "every site", "")
+    for text, found in zip(questions, answers, strict=False):
+        if found.n_rows:
+            warnings.warn(text.format(points=_counted(found), row=found.rows[0]), stacklevel=2)
 
 
 def refusing_stranded(assignment: Assignment) -> Passes[None]:
     """Raise the error for centres that leave some points with no way to any."""
     k = len(assignment.centers)
     sites = "the one site" if k == 1 else f"all {k:,} sites"
-    yield from _refusing(assignment, sites, "Allow more sites or other ones. ")
-
-
-def _refusing(assignment: Assignment, sites: str, advice: str) -> Passes[None]:
     [stranded] = yield [FindStranded(assignment)]
+    _refuse(stranded, sites, "Allow more sites or other ones. ")
+
+
+def _refuse(stranded: Stranded, sites: str, advice: str) -> None:
     if stranded.n_rows:
         first = "first " * (stranded.n_rows > len(stranded.rows))
         raise StrandedError(

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Floats, Indices, Mask
 from .._blocks import Block
+from .._kernels.segments import GAP
 from .._metrics.roads import RoadDistance
 from .assignment import Assignment, embedded_points
 from .swaps import weights_of
@@ -55,10 +56,20 @@ class FindStranded(_FindRows):
 
 
 class FindOffRoad(_FindRows):
-    """Asks for the rows that are farther from their node than the roads' `far`."""
+    """Asks for the rows that are farther from any road than the roads' `far`."""
 
     def __init__(self, metric: RoadDistance) -> None:
-        self.metric, self._limit = metric, metric.road_map.far * metric.road_map.pace
+        self.metric, self._limit = metric, metric.road_map.far
 
     def picks(self, block: Block) -> Mask:
-        return embedded_points(self.metric, block)[:, 1] > self._limit
+        return embedded_points(self.metric, block)[:, GAP] > self._limit
+
+
+class FindIslanders(_FindRows):
+    """Asks for the rows whose road is cut off from the main network."""
+
+    def __init__(self, metric: RoadDistance) -> None:
+        self.metric = metric
+
+    def picks(self, block: Block) -> Mask:
+        return self.metric.road_map.parts_of(embedded_points(self.metric, block)) > 0

@@ -1,37 +1,82 @@
 """Roads from the file that the command is given, and from what a result records of them."""
 
+import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from ..._errors import InputError, option
+from ..._metrics.roads import TO_SITE
+from ..._options import FILE, SWITCH, Declared, Option, Section
 from .edges import read_edges
-from .network import Roads
-from .osm import SUFFIXES
+from .network import DIRECTION, MEASURE, MODE, VERSION, Roads
+from .osm_file import osm_format
+
+_ROADS = Option("roads", FILE, Section.DISTANCE, "Measure along an OpenStreetMap file, or a table of edges.")
+_MODE = Option("mode", MODE, Section.DISTANCE, "How the roads are travelled. Default: drive.")
+_MEASURE = Option("measure", MEASURE, Section.DISTANCE, "Minutes (default) or kilometres along the roads.")
+_DIRECTION = Option(
+    "direction", DIRECTION, Section.DISTANCE, "Which journey along the roads counts. Default: to-site."
+)
+_DIRECTED = Option(
+    "directed", SWITCH, Section.DISTANCE, "An edge in the table of roads is one-way, unless its row says no."
+)
+_JOURNEY = "mode", "measure", "direction"
 
 
-def read_roads(
-    file: str,
-    mode: str | None = None,
-    measure: str | None = None,
-    directed: bool = False,
-    decimal: str | None = None,
-) -> Roads:
-    """An OpenStreetMap extract, or else a table of edges."""
-    is_osm = file.lower().endswith(SUFFIXES)
-    foreign = {"directed": directed} if is_osm else {"mode": mode, "measure": measure}
-    for name in filter(foreign.get, foreign):
-        kind = "an OpenStreetMap file" if is_osm else "a list of edges"
-        raise InputError(
-            f"{option(name)} cannot go with {option('roads', file)}, which is {kind}.", parameter=name
+@dataclass(frozen=True, repr=False)
+class RoadOptions(Declared):
+    """A file of roads, and how it is travelled."""
+
+    file: Annotated[str | None, _ROADS] = None
+    mode: Annotated[str | None, _MODE] = None
+    measure: Annotated[str | None, _MEASURE] = None
+    direction: Annotated[str | None, _DIRECTION] = None
+    directed: Annotated[bool, _DIRECTED] = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.file is None and (given := list(self.settings())):
+            raise InputError(
+                f"{option(given[0])} describes {option('roads')}, so it needs it.", parameter=given[0]
+            )
+
+    def read(self, decimal: str | None = None, distance_column: str | None = None) -> Roads | None:
+        """The roads, if there is a file. The arguments are for a table of edges."""
+        if self.file is None:
+            return None
+        is_osm, direction = (
+            osm_format(Path(self.file).expanduser()) is not None,
+            self.direction or TO_SITE,
         )
-    if is_osm:
-        return Roads.from_osm(file, mode=mode or "drive", measure=measure or "time")
-    edges = read_edges(file, decimal)
-    road_map = Roads.from_edges(edges.tails, edges.heads, edges.lengths, directed=directed)._road_map
-    return Roads(
-        road_map, {"file": edges.location, "directed": directed} | ({"decimal": decimal} if decimal else {})
-    )
+        for_edges = {"directed": self.directed, "distance_column": distance_column}
+        foreign = for_edges if is_osm else {"mode": self.mode, "measure": self.measure}
+        for name in filter(foreign.get, foreign):
+            kind = "an OpenStreetMap file" if is_osm else "a list of edges"
+            raise InputError(
+                f"{option(name)} cannot go with {option('roads', self.file)}, which is {kind}.",
+                parameter=name,
+            )
+        if is_osm:
+            return Roads.from_osm(
+                self.file, mode=self.mode or "drive", measure=self.measure or "time", direction=direction
+            )
+        edges = read_edges(
+            self.file, directed=self.directed, decimal=decimal, distance_column=distance_column
+        )
+        roads = Roads.from_edges(*edges[:3], directed=edges.directed, direction=direction)
+        given = {
+            "decimal": decimal,
+            "distance_column": distance_column,
+            "version": edges.states_direction * VERSION,
+        }
+        origin = {"file": edges.location, "directed": self.directed, **roads._origin}
+        return Roads(roads._road_map, origin | {name: value for name, value in given.items() if value})
+
+
+def read_roads(file: str, mode: Any, measure: Any, directed: bool, decimal: str | None) -> Roads | None:
+    return RoadOptions(file, mode, measure, directed=directed).read(decimal)
 
 
 def describes_roads(description: Any) -> bool:
@@ -40,26 +85,37 @@ def describes_roads(description: Any) -> bool:
 
 def restore_roads(description: Mapping[str, Any], own: Any = None) -> Roads:
     """The roads that a result was made with: `own`, or else those of its file, if they are still the same."""
-    origin = {
-        key: description[key]
-        for key in ("file", "mode", "measure", "directed", "decimal")
-        if key in description
-    }
-    how = ", ".join(str(origin[key]) for key in ("mode", "measure") if key in origin)
-    made = "The result was made with " + (f"the roads of {origin.get('file')}" if origin else "a graph")
+    file, how = (
+        description.get("file"),
+        ", ".join(str(description[key]) for key in _JOURNEY if key in description),
+    )
+    made = "The result was made with " + (f"the roads of {file}" if file else "a graph")
     made += f" ({how})" if how else ""
     found = own
-    if own is None and isinstance(origin.get("file"), str) and Path(origin["file"]).is_file():
-        found = read_roads(**origin)
+    if own is None and isinstance(file, str) and Path(file).is_file():
+        options = RoadOptions.of({**description, "roads": file})
+        found = options.read(description.get("decimal"), description.get("distance_column"))
     if found is None:
         raise InputError(
             f"{made}, which it does not store. Give the same again: load(folder, metric=roads) in Python, or "
             "the command's flag for roads.",
             parameter="metric",
         )
-    if not isinstance(found, Roads) or found._describe(None)["digest"] != description.get("digest"):
-        other = (
-            "that file has changed since" if own is None else "the metric that you gave has other distances"
+    now = found._describe(None) if isinstance(found, Roads) else {}
+    is_same_journey = bool(now) and all(now.get(key) == description.get(key) for key in _JOURNEY)
+    if is_same_journey and now["digest"] == description.get("digest"):
+        return found
+    if is_same_journey and description.get("version", 1) < now.get("version", 1):
+        change = (
+            "did not read which way each edge goes"
+            if found.takes_nodes
+            else "started each point at a node, and knew no islands, ferries, barriers or turn restrictions"
         )
-        raise InputError(f"{made}, and {other}.", parameter="metric")
-    return found
+        warnings.warn(
+            f"{made} by an earlier release, which {change}. Its stored figures stand, but what is "
+            "measured now may differ from them. Fit again to bring it up to date.",
+            stacklevel=2,
+        )
+        return found
+    other = "that file has changed since" if own is None else "the metric that you gave has other distances"
+    raise InputError(f"{made}, and {other}.", parameter="metric")

@@ -2,31 +2,35 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Mask
 from ..._errors import InputError, option
 from ..._metrics.metric import Metric
 from ..._metrics.names import MetricSource
 from ..._metrics.road_map import RoadMap
-from ..._metrics.roads import RoadDistance
-from ..._options import truth
+from ..._metrics.roads import DIRECTIONS, FROM_SITE, ROUND_TRIP, TO_SITE, RoadDistance
+from ..._metrics.sphere import GreatCircle
+from ..._options import choice, truth
+from .islands import with_parts
 from .osm import read_osm
 from .tags import MODES
 
-_MEASURES = {"time": "min", "distance": "km"}
+_UNITS = {"time": "min", "distance": "km"}
+MODE, MEASURE, DIRECTION = choice(*MODES), choice(*_UNITS), choice(*DIRECTIONS)
+VERSION = 2
+"""Of the rules for measuring. A description has it if the first rules, which had no number, differed."""
 _LARGEST_NUMBER = 2**53  # Up to here a float holds every whole number.
 
 
 class Roads(MetricSource):
-    """Distance along roads, from each point to its site. Pass it as `metric`.
+    """Distance along roads, between each point and its site. Pass it as `metric`.
 
     Make one with `from_osm` or `from_edges`. Sites are chosen among the `candidates`, or else among the
-    junctions. The straight line from a point or a site to its nearest node counts as a part of the way.
+    junctions. The straight line from a point or a site to its nearest road counts as a part of the way.
 
     Examples
     --------
@@ -41,7 +45,14 @@ class Roads(MetricSource):
         self._road_map, self._origin = road_map, dict(origin)
 
     @classmethod
-    def from_osm(cls, path: str | os.PathLike[str], *, mode: str = "drive", measure: str = "time") -> "Roads":
+    def from_osm(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        mode: str = "drive",
+        measure: str = "time",
+        direction: str = TO_SITE,
+    ) -> "Roads":
         """Read an OpenStreetMap extract. The points are then (latitude, longitude) in degrees.
 
         Parameters
@@ -52,14 +63,12 @@ class Roads(MetricSource):
             It decides which ways may be used, in which direction, and how fast.
         measure : "time" or "distance"
             Minutes along the quickest way, or kilometres along the shortest.
+        direction : "to-site", "from-site" or "round-trip"
+            Which journey counts. An ambulance goes from its site, and a delivery van there and back.
         """
-        for name, value, known in (("mode", mode, MODES), ("measure", measure, _MEASURES)):
-            if value not in known:
-                raise InputError(
-                    f"{option(name)} must be one of {', '.join(known)}, not {value!r}.", parameter=name
-                )
-        file = Path(path).expanduser().absolute()
-        return cls(read_osm(file, mode, measure), {"file": str(file), "mode": mode, "measure": measure})
+        how = {"mode": MODE.check("mode", mode), "measure": MEASURE.check("measure", measure)}
+        file, heading = Path(path).expanduser().absolute(), _heading(direction)
+        return cls(read_osm(file, mode, measure), {"file": str(file), **how, **heading})
 
     @classmethod
     def from_edges(
@@ -69,8 +78,9 @@ class Roads(MetricSource):
         lengths: Any,
         *,
         nodes: Any = None,
-        directed: bool = False,
+        directed: Any = False,
         geographic: bool = False,
+        direction: str = TO_SITE,
     ) -> "Roads":
         """Take any graph.
 
@@ -81,27 +91,30 @@ class Roads(MetricSource):
         lengths : array
             In any unit, which is then the unit of all distances.
         nodes : array of shape (number of nodes, d), optional
-            Row i has the coordinates of node i. The points are then coordinates too, and each starts at the
-            nearest node of the largest connected part. Without it, a point is the number of its node.
-        directed : bool
-            Whether an edge leads only from its tail to its head.
+            Row i has the coordinates of node i. The points are then coordinates too, and each joins the
+            nearest place on an edge. Without it, a point is the number of its node.
+        directed : bool or array of bool
+            Whether the edges, or which of them, lead only from tail to head.
         geographic : bool
             Whether `nodes` are (latitude, longitude) in degrees.
+        direction : "to-site", "from-site" or "round-trip"
+            Which journey counts. An ambulance goes from its site, and a delivery van there and back.
         """
         places = None if nodes is None else _places(nodes, truth("geographic", geographic))
         ends = [_numbers("tails", tails, places), _numbers("heads", heads, places)]
         sizes = _lengths(lengths, *map(len, ends))
-        if not truth("directed", directed):
-            ends, sizes = [np.concatenate(ends), np.concatenate(ends[::-1])], np.append(sizes, sizes)
+        both, heading = ~_directed(directed, len(sizes)), _heading(direction)
+        ends = [np.append(ends[0], ends[1][both]), np.append(ends[1], ends[0][both])]
+        sizes = np.append(sizes, sizes[both])
         if places is not None:
-            return cls(_located(ends, sizes, places, bool(geographic)), {})
+            return cls(_located(ends, sizes, places, bool(geographic)), heading)
         if geographic:
             raise InputError(
                 f"{option('geographic')} describes {option('nodes')}, so it needs them.", parameter="nodes"
             )
         numbers, own = np.unique(np.concatenate(ends), return_inverse=True)
         own_tails, own_heads = np.split(own.astype(np.int32), 2)
-        return cls(RoadMap(own_tails, own_heads, sizes, numbers[:, None].astype(np.float64), False), {})
+        return cls(RoadMap(own_tails, own_heads, sizes, numbers[:, None].astype(np.float64), False), heading)
 
     @property
     def is_geographic(self) -> bool:
@@ -120,15 +133,35 @@ class Roads(MetricSource):
         return self  # It never changes, and scikit-learn's `clone` would copy all its arrays.
 
     def _bind(self, n_columns: int, scale: Floats | None) -> Metric:
-        return RoadDistance(n_columns, scale, self._road_map, _MEASURES.get(self._origin.get("measure", "")))
+        unit, direction = _UNITS.get(self._origin.get("measure", "")), self._origin.get("direction", TO_SITE)
+        return RoadDistance(n_columns, scale, self._road_map, unit, direction)
 
     def _describe(self, n_columns: int | None) -> dict[str, Any]:
-        return {"type": "roads", "digest": self._road_map.digest, **self._origin}
+        version = {"version": VERSION} if self._road_map.is_located else {}
+        return {"type": "roads", "digest": self._road_map.digest, **version, **self._origin}
 
     def _label(self) -> str:
+        way = {FROM_SITE: ", from the site", ROUND_TRIP: ", there and back"}.get(
+            self._origin.get("direction", ""), ""
+        )
         if "mode" not in self._origin:
-            return "shortest paths in a graph"
-        return f"{self._origin['mode']} {self._origin['measure']} by road"
+            return f"shortest paths in a graph{way}"
+        return f"{self._origin['mode']} {self._origin['measure']} by road{way}"
+
+
+def _heading(direction: str) -> dict[str, str]:
+    return {} if DIRECTION.check("direction", direction) == TO_SITE else {"direction": direction}
+
+
+def _directed(values: Any, n_edges: int) -> Mask:
+    if not np.ndim(values):
+        return np.full(n_edges, truth("directed", values))
+    if (flags := np.asarray(values)).dtype != bool or flags.shape != (n_edges,):
+        raise InputError(
+            f"directed must be True or False, or one of them for each of the {n_edges:,} edges.",
+            parameter="directed",
+        )
+    return flags
 
 
 def _floats(name: str, values: Any, ndim: int) -> Floats:
@@ -183,12 +216,13 @@ def _places(nodes: Any, is_geographic: bool) -> Floats:
 
 
 def _located(ends: list[Floats], lengths: Floats, places: Floats, is_geographic: bool) -> RoadMap:
-    roads = RoadMap(
-        ends[0].astype(np.int32), ends[1].astype(np.int32), lengths, places, True, is_geographic
-    ).connected()
-    if not (apart := roads.spans > 0).any():
+    tails, heads = (own.astype(np.int32) for own in ends)
+    nodes = GreatCircle(2).embed(places) if is_geographic else places
+    spans = np.sqrt(sum((column[tails] - column[heads]) ** 2 for column in nodes.T))
+    # Lengths may be in any unit, even minutes, so the way to a road goes at the pace of a typical edge.
+    pace = float(np.median(lengths[spans > 0] / spans[spans > 0])) if spans.any() else 0.0
+    if (roads := with_parts(RoadMap(tails, heads, lengths, places, True, is_geographic, pace))) is None:
         raise InputError(
             "No two nodes at different places can be reached from each other.", parameter="nodes"
         )
-    # Lengths may be in any unit, even minutes, so the way to a node goes at the pace of a typical edge.
-    return replace(roads, pace=float(np.median(roads.lengths[apart] / roads.spans[apart])))
+    return roads

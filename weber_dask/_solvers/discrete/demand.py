@@ -111,12 +111,12 @@ def _drawn_sample(sensitivity: Sensitivity, size: int, seed: int) -> Passes[Samp
 def _node_sample(metric: RoadDistance, centers: Floats) -> Passes[Sample]:
     """All the points, joined at their nodes and embedded. Those near one embedded centre come together."""
     announce("Adding up the weight at each node")
-    [(weights, offsets)] = yield [WeighNodes(metric)]
-    nodes = np.flatnonzero(weights)
-    points = np.column_stack([nodes, offsets[nodes] / weights[nodes]])
+    summary = WeighNodes(metric)
+    [sums] = yield [summary]
+    points, weights = summary.rows(sums)
     # A block of neighbours needs the shortest ways through only its own part of the map.
     order = np.argsort(metric.assign(points, centers)[0], kind="stable")
-    return Sample(points[order], weights[nodes[order]], complete=True)
+    return Sample(points[order], weights[order], complete=True)
 
 
 def _evenly_thinned(sample: Sample, sensitivity: Sensitivity, marks: Floats, size: int, seed: int) -> Sample:
