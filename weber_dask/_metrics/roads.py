@@ -133,8 +133,8 @@ class RoadDistance(DiscreteMetric):
 
     def _round_trips(self, points: Floats, centers: Floats, reaches: Floats) -> Pairs:
         there, back = (self._leg(own).pairs_within(points, centers, reaches) for own in (TO_SITE, FROM_SITE))
-        keys = (rows_of(own).astype(np.int64) * len(centers) + own.centers for own in (there, back))
-        both, first, second = np.intersect1d(*keys, assume_unique=True, return_indices=True)
+        keys = [rows_of(own).astype(np.int64) * len(centers) + own.centers for own in (there, back)]
+        both, first, second = np.intersect1d(keys[0], keys[1], assume_unique=True, return_indices=True)
         rows, distances = both // max(len(centers), 1), there.distances[first] + back.distances[second]
         kept = distances <= reaches[rows]
         return Pairs.listed(
@@ -177,7 +177,7 @@ class _Leg:
         return labels, distances
 
     def pairs_within(self, points: Floats, centers: Floats, reaches: Floats) -> Pairs:
-        counts, labels, distances = [[0]], [], []
+        counts, labels, distances = [np.zeros(1, np.int64)], [], []
         for rows, direct in self._direct_ways(points, centers):
             owners, own_reaches = rows_of(direct), reaches[rows]
             kept = direct.distances <= own_reaches[owners]

@@ -23,8 +23,8 @@ from ..remarks import Remarks, listed, shown
 from ..rows import RowReader
 from ..table import Batch, TableFile
 
-_TAILS = {"from", "tail", "source", "src", "u", "start", "origin", "init", "fnode", "anode", "a"}
-_HEADS = {"to", "head", "target", "dst", "v", "end", "destination", "term", "tnode", "bnode", "b"}
+_TAILS = {"from", "tail", "source", "src", "u", "start", "origin", "init", "fnode", "anode"}
+_HEADS = {"to", "head", "target", "dst", "v", "end", "destination", "term", "tnode", "bnode"}
 _NODES = {"node", "vertex", "junction"}
 _LENGTHS = {"length", "weight"}
 

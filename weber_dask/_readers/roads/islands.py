@@ -28,7 +28,7 @@ def with_parts(
     parts = np.where(arcs >= 0, of_arcs[arcs], -1).max(axis=1)
     if is_joinable is not None and (joinable := is_joinable[arcs.max(axis=1)] & (parts >= 0)).any():
         parts = np.where(joinable, parts, -1)
-    sizes = np.bincount(parts + 1, roads.spans)[1:]
+    sizes = np.bincount(parts + 1, roads.spans)[1:].astype(np.float64)
     if not sizes.any():
         return None
     order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]

@@ -2,7 +2,6 @@
 
 from array import array
 from collections.abc import Iterator
-from gzip import BadGzipFile
 from itertools import pairwise, product
 from pathlib import Path
 from typing import NamedTuple
@@ -45,7 +44,7 @@ def read_osm(path: Path, mode: str, measure: str) -> RoadMap:
     """The roads that are open to `mode`, in minutes or kilometres."""
     try:
         roads = _roads(OsmFile(path), str(path), mode, measure)
-    except (RuntimeError, UnicodeDecodeError, EOFError, BadGzipFile) as error:
+    except (RuntimeError, UnicodeDecodeError) as error:
         raise InputError(
             f"{path} cannot be read as OpenStreetMap data: {error}", parameter="roads"
         ) from error

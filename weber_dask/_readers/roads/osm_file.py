@@ -3,7 +3,9 @@
 import bz2
 import gzip
 import re
+import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,6 +19,7 @@ ADVICE = "Cut out the area that you need, as with `osmium extract`."
 
 _SUFFIXES = {".pbf": "pbf", ".osm": "osm", ".o5m": "o5m", ".opl": "opl"}
 _COMPRESSIONS: dict[bytes, tuple[str, Any]] = {b"\x1f\x8b": (".gz", gzip.open), b"BZ": (".bz2", bz2.open)}
+_DAMAGE = OSError, EOFError, zlib.error  # The file's reader will say what is wrong with it.
 _BLOCK_BYTES = 1 << 22
 _DELETED = re.compile(rb"""<(node|way|relation)\s[^<]*?\b(?:action=["']delete|visible=["']false)["'][^<]*""")
 _ID = re.compile(rb"""\sid=["'](-?\d+)""")
@@ -32,7 +35,7 @@ def osm_format(path: Path) -> str | None:
     with stream:
         try:
             start = stream.read(4096)
-        except (OSError, EOFError):  # The reader of its kind will say what is wrong.
+        except _DAMAGE:
             start = b""
     if re.search(rb'"osm3s"\s*:', start):
         raise InputError(f"{path} is Overpass's JSON. Ask it for XML, with [out:xml].", parameter="roads")
@@ -70,7 +73,7 @@ class OsmFile:
 
     def _read_marks(self, path: Path) -> None:
         """Find what osmium passes over in XML: an editor's deletions, and a server's word that it gave up."""
-        with _opened(path)[1] as stream:
+        with suppress(*_DAMAGE), _opened(path)[1] as stream:
             while text := stream.read(_BLOCK_BYTES) + stream.readline():
                 if (b"<remark>" in text or b"<error>" in text) and (failure := _FAILURE.search(text)):
                     said = (failure[1] or failure[2]).decode(errors="replace").strip()[:200]
@@ -84,7 +87,7 @@ class OsmFile:
 
     def elements(self, kind: str, keys: Sequence[str]) -> Iterator[Any]:
         """Each "node", "way" or "relation" that has one of the keys, if any. It is valid until the next."""
-        found = self._osmium.FileProcessor(self._file, getattr(self._osmium.osm, kind.upper()))
+        found: Any = self._osmium.FileProcessor(self._file, getattr(self._osmium.osm, kind.upper()))
         found = found.with_filter(self._locator) if kind == "node" and keys else found
         found = found.with_filter(self._osmium.filter.KeyFilter(*keys)) if keys else found
         return (own for own in found if own.visible and own.id not in self._deleted[kind])

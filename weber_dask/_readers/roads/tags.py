@@ -96,7 +96,7 @@ _NAMED_LIMITS = {
     **{"urban": 50.0, "rural": 90.0, "trunk": 110.0, "motorway": 130.0},
     **{"nsl_restricted": 48.28, "nsl_single": 96.56, "nsl_dual": 112.65},
 }
-_COUNTRIES_WITH_OTHER_LIMITS = {
+_COUNTRIES_WITH_OTHER_LIMITS: dict[str, dict[float, str]] = {
     "living_street": {7: "de", 20: "ru lv"},
     "urban": {30: "be-bru", 40: "ar ph", 60: "by ru za"},
     "rural": {70: "be-bru be-vlg", 80: "ca-on ch dk fr nl no ph", 100: "at de za", 110: "ar"},
