@@ -72,6 +72,19 @@ def test_the_length_among_other_columns(tmp_path, column, total):
     assert model.objective_ == total == -load(tmp_path).score(nodes[:, None], sample_weight=people)
 
 
+def test_edges_in_a_frame_or_on_a_sheet(tmp_path):
+    pd, _ = pytest.importorskip("pandas"), pytest.importorskip("openpyxl")
+    edges = pd.read_csv(SAMPLES / "edges.csv").assign(oneway=True)
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        edges.assign(length=7).to_excel(book, sheet_name="Old", index=False)
+        edges.to_excel(book, sheet_name="New", index=False)
+    assert there_and_back(edges) == there_and_back(f"{tmp_path}/book.xlsx:New") == [1, 3]
+    WeberClustering(1, metric=RoadOptions(f"{tmp_path}/book.xlsx:New").read()).fit([[0]]).save(
+        tmp_path / "out"
+    )
+    assert load(tmp_path / "out").transform([[1]]) == 3
+
+
 def test_too_many_edges_are_refused_from_the_footer(tmp_path, monkeypatch):
     pq.write_table(
         pa.table({"from": [0, 1, 2], "to": [1, 2, 3], "length": [1, 1, 1]}), tmp_path / "edges.parquet"

@@ -134,6 +134,13 @@ def test_a_deleted_way_in_a_file_of_any_name(tmp_path, pack, mark):
     assert between(tmp_path / "map", A, B) == pytest.approx(10.9, abs=0.006)
 
 
+def test_overpass_may_add_shapes_to_relations(tmp_path):
+    member = '<member type="way" ref="11" role="from"> <nd lat="50" lon="10"/> <nd/> </member>'
+    relation = f'<relation id="1"><center lat="50" lon="10"/>{member}</relation></osm>'
+    (tmp_path / "export.osm").write_text((SAMPLES / "outgeom.osm").read_text().replace("</osm>", relation))
+    assert between(tmp_path / "export.osm", A, B) == pytest.approx(2, abs=0.006)
+
+
 @pytest.mark.parametrize("text", ["90", "1:30", "01:29:60", "PT1H30M", "PT5400S"])
 def test_the_duration_of_a_ferry(text):
     assert crossing_minutes({"route": "ferry", "duration": text}) == pytest.approx(90)
@@ -233,6 +240,11 @@ def test_no_building_of_monaco_starts_in_a_tunnel_or_on_a_bridge(shared_data):
         ('<osm version="0.6"></osm>', {}, "has no roads on which to drive"),
         ((SAMPLES / "remark.osm").read_text(), {}, "is incomplete, .* Query timed out"),
         ('{"version": 0.6, "osm3s": {}, "elements": []}', {}, "Ask it for XML"),
+        (
+            '<osm version="0.6"><way id="1"><nd ref="1"/><tag k="highway" v="road"/></way></osm>',
+            {},
+            "none of their nodes",
+        ),
         ("", {"direction": "home"}, "direction must be one of to-site, from-site, round-trip"),
         ("", {"mode": "fly"}, "mode must be one of drive, bike, walk"),
     ],

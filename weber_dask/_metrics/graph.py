@@ -12,7 +12,7 @@ from .metric import Pairs
 
 _MOST_KEPT_VALUES = 16_000_000
 _PAIRS_AT_ONCE = 1 << 21
-_MARGIN = 1 + 1e-9  # Ways that are summed in another order differ in their last bits.
+MARGIN = 1 + 1e-9  # Ways that are summed in another order differ in their last bits.
 _LOPSIDED = 8
 
 Field = tuple[Labels, Floats]
@@ -81,7 +81,7 @@ class Graph:
             return Pairs.listed(rows, columns, ways, shape)
         # A search back from an end may stop where no origin that passes by has enough of its reach left.
         with np.errstate(invalid="ignore"):
-            left = Stops(origins.nodes, origins.offsets - reach[:, None] * _MARGIN)
+            left = Stops(origins.nodes, origins.offsets - reach[:, None] * MARGIN)
         limits = -self._spread(self._forward, left, 0.0, 1)[1][:, 0]
         order, starts = grouped(direct.centers, shape[1])
         direct = Pairs(starts, rows_of(direct)[order], direct.distances[order])

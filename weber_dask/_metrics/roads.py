@@ -18,7 +18,7 @@ from .._kernels.lookups import pick_two_least
 from .._kernels.segments import COORDINATES, FRACTION, GAP, SEGMENT, list_direct_ways
 from .._kernels.traversal import read_only
 from .discrete import DiscreteMetric
-from .graph import Field, Graph, Stops, rows_of
+from .graph import MARGIN, Field, Graph, Stops, rows_of
 from .metric import Pairs
 from .road_map import RoadMap
 from .sphere import GreatCircle
@@ -132,7 +132,13 @@ class RoadDistance(DiscreteMetric):
         return labels[:, 0], np.multiply(distances.T, 2 if self.direction == ROUND_TRIP else 1, order="C")
 
     def _round_trips(self, points: Floats, centers: Floats, reaches: Floats) -> Pairs:
-        there, back = (self._leg(own).pairs_within(points, centers, reaches) for own in (TO_SITE, FROM_SITE))
+        # Each way may take only what the shortest way in the other direction leaves of the reach.
+        legs = self._leg(TO_SITE), self._leg(FROM_SITE)
+        least = (leg.nearest(points, centers, 1)[1][:, 0] for leg in reversed(legs))
+        there, back = (
+            leg.pairs_within(points, centers, reaches * MARGIN - np.nan_to_num(other, posinf=0))
+            for leg, other in zip(legs, least, strict=True)
+        )
         keys = [rows_of(own).astype(np.int64) * len(centers) + own.centers for own in (there, back)]
         both, first, second = np.intersect1d(keys[0], keys[1], assume_unique=True, return_indices=True)
         rows, distances = both // max(len(centers), 1), there.distances[first] + back.distances[second]

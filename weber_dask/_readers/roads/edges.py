@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,8 @@ from ..._errors import InputError, option
 from ..._progress import note
 from .. import limits
 from ..arrow_arrays import as_text
-from ..files import find_files
-from ..formats import SUFFIXES, open_table
+from ..files import File
+from ..formats import open_tables
 from ..inference.profile import Kind, Profile
 from ..inference.vocabulary import folded, names_distance, words
 from ..layout import of_columns
@@ -46,21 +46,22 @@ class EdgeList(NamedTuple):
     heads: Floats
     lengths: Floats
     directed: Mask
-    location: str
+    file: File
     states_direction: bool
     """Whether a column says which way the edges go."""
 
 
 def read_edges(
-    path: str, *, directed: bool = False, decimal: str | None = None, distance_column: str | None = None
+    source: Any, *, directed: bool = False, decimal: str | None = None, distance_column: str | None = None
 ) -> EdgeList:
     """The columns are found by their names, or else they are the only three."""
-    remarks, options = Remarks(), ReadOptions(strict=True, decimal=decimal)
-    files = find_files(path, SUFFIXES, remarks)
-    if len(files) != 1:
-        raise InputError(f"{path} is {len(files):,} files, but a list of edges is one.", parameter="roads")
-    table = open_table(files[0], options, remarks)
-    limits.check_count(sum(getattr(table, "group_rows", ())), limits.ROAD_EDGES, table.name, "edges")
+    remarks, options = Remarks(), ReadOptions(strict=True, decimal=decimal, role="roads")
+    table, *others = open_tables(source, options, remarks)
+    if others:
+        raise InputError(
+            f"{source} is {1 + len(others):,} files, but a list of edges is one.", parameter="roads"
+        )
+    limits.check_count(table.n_stated_rows or 0, limits.ROAD_EDGES, table.name, "edges")
     if not len(table.head):
         raise InputError(f"{table.name} has no edges.", parameter="roads")
     direction = _direction_column(table, remarks)
@@ -86,7 +87,7 @@ def read_edges(
         warnings.warn(text, stacklevel=2)
     edges = np.where(forward, tails, heads), np.where(forward, heads, tails), lengths, forward != backward
     tails, heads, lengths, one_way = (column[forward | backward] for column in edges)
-    return EdgeList(tails, heads, lengths, one_way, files[0].location, direction is not None)
+    return EdgeList(tails, heads, lengths, one_way, table.file, direction is not None)
 
 
 class _Directions:
@@ -150,10 +151,10 @@ def _direction_column(table: TableFile, remarks: Remarks) -> str | None:
     return found
 
 
-def node_column(path: str, options: ReadOptions) -> str:
+def node_column(source: Any, options: ReadOptions) -> str:
     """The column of a table of points that has the numbers of their nodes."""
     remarks = Remarks()
-    profile = Profile(table := open_table(find_files(path, SUFFIXES, remarks)[0], options, remarks))
+    profile = Profile(table := open_tables(source, options, remarks)[0])
     names = (
         [name for name in table.names if name not in (options.weight, options.load)]
         if len(table.head)

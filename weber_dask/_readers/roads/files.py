@@ -29,7 +29,7 @@ _JOURNEY = "mode", "measure", "direction"
 class RoadOptions(Declared):
     """A file of roads, and how it is travelled."""
 
-    file: Annotated[str | None, _ROADS] = None
+    file: Annotated[Any, _ROADS] = None
     mode: Annotated[str | None, _MODE] = None
     measure: Annotated[str | None, _MEASURE] = None
     direction: Annotated[str | None, _DIRECTION] = None
@@ -46,16 +46,14 @@ class RoadOptions(Declared):
         """The roads, if there is a file. The arguments are for a table of edges."""
         if self.file is None:
             return None
-        is_osm, direction = (
-            osm_format(Path(self.file).expanduser()) is not None,
-            self.direction or TO_SITE,
-        )
+        is_path, direction = isinstance(self.file, str), self.direction or TO_SITE
+        is_osm = is_path and osm_format(Path(self.file).expanduser()) is not None
         for_edges = {"directed": self.directed, "distance_column": distance_column}
         foreign = for_edges if is_osm else {"mode": self.mode, "measure": self.measure}
         for name in filter(foreign.get, foreign):
             kind = "an OpenStreetMap file" if is_osm else "a list of edges"
             raise InputError(
-                f"{option(name)} cannot go with {option('roads', self.file)}, which is {kind}.",
+                f"{option(name)} cannot go with {option('roads')} when that is {kind}.",
                 parameter=name,
             )
         if is_osm:
@@ -66,13 +64,12 @@ class RoadOptions(Declared):
             self.file, directed=self.directed, decimal=decimal, distance_column=distance_column
         )
         roads = Roads.from_edges(*edges[:3], directed=edges.directed, direction=direction)
-        given = {
-            "decimal": decimal,
-            "distance_column": distance_column,
-            "version": edges.states_direction * VERSION,
-        }
-        origin = {"file": edges.location, "directed": self.directed, **roads._origin}
-        return Roads(roads._road_map, origin | {name: value for name, value in given.items() if value})
+        origin = roads._origin | ({"version": VERSION} if edges.states_direction else {})
+        if is_path:
+            given = {"layer": edges.file.layer, "decimal": decimal, "distance_column": distance_column}
+            origin |= {"file": edges.file.location, "directed": self.directed}
+            origin |= {name: value for name, value in given.items() if value}
+        return Roads(roads._road_map, origin)
 
 
 def read_roads(file: str, mode: Any, measure: Any, directed: bool, decimal: str | None) -> Roads | None:
@@ -93,7 +90,8 @@ def restore_roads(description: Mapping[str, Any], own: Any = None) -> Roads:
     made += f" ({how})" if how else ""
     found = own
     if own is None and isinstance(file, str) and Path(file).is_file():
-        options = RoadOptions.of({**description, "roads": file})
+        source = f"{file}:{description['layer']}" if "layer" in description else file
+        options = RoadOptions.of({**description, "roads": source})
         found = options.read(description.get("decimal"), description.get("distance_column"))
     if found is None:
         raise InputError(

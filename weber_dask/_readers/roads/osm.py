@@ -65,6 +65,11 @@ def _roads(file: OsmFile, name: str, mode: str, measure: str) -> RoadMap | None:
 
     # A clipped extract names nodes that it does not have. The way is then cut there.
     is_present = ~np.isnan(places[:, 0])
+    if len(ids) and not is_present.any():
+        raise InputError(
+            f"{name} has roads but none of their nodes. From Overpass, ask for them with `out geom`.",
+            parameter="roads",
+        )
     is_whole = is_present[one] & is_present[other] & (one != other)
     vectors = GreatCircle(2).embed(np.nan_to_num(places))
     # Between the nodes of a road, the chord is the arc to within a millionth.

@@ -23,6 +23,8 @@ _DAMAGE = OSError, EOFError, zlib.error  # The file's reader will say what is wr
 _BLOCK_BYTES = 1 << 22
 _DELETED = re.compile(rb"""<(node|way|relation)\s[^<]*?\b(?:action=["']delete|visible=["']false)["'][^<]*""")
 _ID = re.compile(rb"""\sid=["'](-?\d+)""")
+# Overpass adds the shapes of a relation's members, and centres, which osmium refuses.
+_EXTRAS = re.compile(rb"<center [^>]*>|<nd lat=[^>]*>|<nd/>")
 _FAILURE = re.compile(rb"<remark>\s*([^<]*error[^<]*)|<error>\s*([^<]*)")
 
 
@@ -63,7 +65,8 @@ class OsmFile:
             raise InputError(f"{path} is no OpenStreetMap file, such as an .osm.pbf.", parameter="roads")
         if kind == "pbf":
             limits.check_count(path.stat().st_size, limits.PBF_BYTES, str(path), "bytes", ADVICE)
-        self._osmium, self._file = osmium, osmium.io.File(str(path.resolve()), kind)
+        self._osmium = osmium
+        self._file: Any = osmium.io.File(str(path.resolve()), kind)
         self._index = osmium.index.create_map("flex_mem")
         self._locator = osmium.NodeLocationsForWays(self._index)
         self._locator.ignore_errors()
@@ -73,6 +76,7 @@ class OsmFile:
 
     def _read_marks(self, path: Path) -> None:
         """Find what osmium passes over in XML: an editor's deletions, and a server's word that it gave up."""
+        has_extras = False
         with suppress(*_DAMAGE), _opened(path)[1] as stream:
             while text := stream.read(_BLOCK_BYTES) + stream.readline():
                 if (b"<remark>" in text or b"<error>" in text) and (failure := _FAILURE.search(text)):
@@ -84,6 +88,10 @@ class OsmFile:
                 if b"delete" in text or b"false" in text:
                     for element in _DELETED.finditer(text):
                         self._deleted[element[1].decode()].update(map(int, _ID.findall(element[0])))
+                has_extras |= b"</member>" in text or b"<center " in text
+            if has_extras:
+                stream.seek(0)
+                self._file = self._osmium.io.FileBuffer(_EXTRAS.sub(b"", stream.read()), "osm")
 
     def elements(self, kind: str, keys: Sequence[str]) -> Iterator[Any]:
         """Each "node", "way" or "relation" that has one of the keys, if any. It is valid until the next."""
