@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from weber_dask import WeberClustering, read
+from weber_dask._model.solution import NoPlan
+from weber_dask._output.comparison import compare
+
 WEIGHTS = [1, 2, 3, 4, 5, 6, 7, 8, 9]
 PLACES = [0, 1, 2, 10, 11, 12, 30, 31, 32]
 
@@ -27,7 +31,7 @@ def edit(folder, *dropped):
 
 def test_cost_service_openings_and_the_demand_that_changes_site(weber, scenarios):
     out = weber("compare now then")
-    assert set(out.contents()) == {"report.html", "comparison.csv"}
+    assert set(out.contents()) == {"report.html", "comparison.csv", "site_flows.csv", "changes.csv"}
     now, then = out.rows("comparison.csv")
     assert out.numbers("total_cost", "comparison.csv") == [4 + 152 + 214, 4 + 10 + 16]
     assert out.numbers("within_1", "comparison.csv") == approx([6 / 45, 1])
@@ -35,11 +39,21 @@ def test_cost_service_openings_and_the_demand_that_changes_site(weber, scenarios
     assert (then["points_changing_site"], then["weight_changing_site"]) == ("6", "39")
     page = out.contents()["report.html"].decode()
     for text in (
-        "“then” has the lowest total cost: 30, 91.9% below “now”",
+        "“then” has the lowest average distance: 0.667, 91.9% below “now”",
         "opens =Mid and East; it closes Far",
     ):
         assert text in out.stdout and text in page
-    assert page.count('class="plot map') == 2 and page.count('<b class="closed"') == 1
+    assert page.count('class="plot map') == 2 and page.count('<b class="closed') == 1
+    flows = [
+        (row["from_name"], row["to_name"], row["points"], row["weight"]) for row in out.rows("site_flows.csv")
+    ]
+    assert flows == [("Far", "East", "3", "24"), ("West", "'=Mid", "3", "15")]
+    changes = out.rows("changes.csv")
+    assert [(row["row"], row["name"], row["to_name"]) for row in changes[2:4]] == [
+        ("5", "P12q", "'=Mid"),
+        ("6", "P30q", "East"),
+    ]
+    assert len(changes) == 6 and "center" not in changes[0] and "P12q" not in page
     assert "already holds a comparison" in weber.refuses("compare now then --out out")
     assert weber("compare then now --overwrite").rows("comparison.csv")[1]["opened"] == "Far"
 
@@ -66,23 +80,49 @@ def test_without_the_demand_points_are_still_counted(weber, scenarios):
 
 @pytest.mark.parametrize("first_release", [False, True])
 @pytest.mark.parametrize(
-    ("places", "weights", "flags", "named"),
+    ("places", "weights", "moved"),
     [
-        (PLACES[1:], WEIGHTS[1:], "--weight w", "9 against 8 points"),
-        (PLACES, WEIGHTS, "", "45 against 9 (weight column 'w' against none)"),
-        (PLACES, WEIGHTS[::-1], "--weight w", "not each point's"),
-        ([*PLACES[:-1], 33], WEIGHTS, "--weight w", "at other places"),
-        (PLACES, WEIGHTS, "--weight w --standardize", "units differ: no stated unit against SD"),
+        (PLACES[1:], WEIGHTS[1:], ""),
+        (PLACES, [2 * w for w in WEIGHTS], "78"),
+        ([*PLACES[:-1], 33], WEIGHTS, ""),
     ],
 )
-def test_another_demand_or_unit_is_refused(
-    weber, write, scenarios, first_release, places, weights, flags, named
+def test_another_demand_is_compared_for_each_unit(
+    weber, write, scenarios, first_release, places, weights, moved
 ):
     write("line.csv", "x,y,w", [(x, 0, w) for x, w in zip(places, weights, strict=True)])
-    weber(f"assign line.csv {flags} --columns x,y --centers a.csv --out other")
+    weber("assign line.csv --weight w --columns x,y --centers b.csv --out other")
     for folder in ("now", "other") if first_release else ():
-        edit(folder, "demand_checksum", "unit", "titles", "total_distance", "transport_cost", "site_cost")
-    assert named in weber.refuses("compare now other --out out")
+        edit(folder, "demand_checksum", "unit", "costs", "total_distance", "transport_cost", "site_cost")
+    out, nearest = weber("compare now other"), np.abs(np.subtract.outer(places, [1, 11, 31])).min(axis=1)
+    assert "demands differ" in out.stderr
+    assert out.numbers("cost_per_unit", "comparison.csv") == approx(
+        [370 / 45, np.average(nearest, weights=weights)]
+    )
+    assert out.rows("comparison.csv")[1]["weight_changing_site"] == moved
+
+
+def test_solutions_in_memory_groups_and_scenarios_with_no_plan(weber, write, scenarios):
+    write("zoned.csv", "x,y,w,zone", [(x, 0, w, x > 11) for x, w in zip(PLACES, WEIGHTS, strict=True)])
+    weber("fit zoned.csv --weight w --by zone -k 1 --effort 0 --out zones")
+    data = read("line.csv", weight="w")
+    model = WeberClustering(3, fixed_centers="b.csv").fit(data)
+    results = {
+        "none": NoPlan("Too little room."),
+        "now": "now",
+        "then": (model._solution, data),
+        "zones": "zones",
+    }
+    comparison = compare(results)
+    table = comparison.table.to_pydict()
+    assert table["no_plan"] == ["Too little room.", None, None, None]
+    # The zones' medians are 10 and 31.
+    assert table["total_cost"] == approx([None, 370, 30, 57 + 130])
+    assert table["weight_changing_site"] == [None, 0, 39, 45]
+    assert sum(comparison.flows["weight"].to_pylist()) == 39 + 45
+    assert "No plan. Too little room." in comparison.report().html
+    comparison.save(".")
+    assert len(weber.output(".").rows("changes.csv")) == 6 + 9
 
 
 def test_kilometres_and_miles_are_refused(weber, towns):
@@ -93,14 +133,12 @@ def test_kilometres_and_miles_are_refused(weber, towns):
 
 def test_mistakes_are_named(weber, scenarios):
     weber("sweep line.csv --weight w -k 1..2 --out ks")
-    weber("fit line.csv --weight w -k 1 --by name --effort 0 --out groups")
     shutil.copytree("now", "broken")
     edit("broken", "n_points")
     for line, named in {
-        "now": "takes 2 to 12 results",
+        "now": "takes 2 to 40 results",
         "now ./now": "given twice",
         "now ks": "such as ks/k=1",
-        "now groups": "was made with --by",
         "now line.csv": "is a file",
         "now nowhere": "does not exist",
         "now broken": "damaged",
@@ -123,7 +161,9 @@ def test_a_confidential_page_does_not_depend_on_any_name_or_exact_place(weber, w
 
     places = np.floor(towns[:, :2] * 16) / 16
     assert page_of("Alpha", places + 0.0123) == page_of("Omega", places + 0.0456)
-    assert "near Omega" in str(weber("fit towns.csv -k 3 --effort 0 --out open").contents()["report.html"])
+    assert "Omega" in str(
+        weber("fit towns.csv --name name -k 3 --effort 0 --out open").contents()["report.html"]
+    )
     assert all(b"Omega" not in content for content in weber("compare open secret").contents().values())
 
 

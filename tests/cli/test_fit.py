@@ -34,7 +34,7 @@ def test_every_file_agrees_with_distances_worked_out_from_the_centres(weber, tow
         "report.html",
     }
     expected = {
-        "format_version": 1,
+        "format_version": 3,
         "kind": "fit",
         "n_clusters": 3,
         "n_points": 120,

@@ -132,7 +132,7 @@ def test_sites_keep_their_names_and_are_named_after_places_of_their_own_group(we
     towns = "zone,name,x,y,w\nA,Aston,0,0,9\nA,Acton,50,0,9\nB,Bolton,50,1,9\nB,Bacup,50,2,1\n"
     Path("towns.csv").write_text(towns)
     Path("depots.csv").write_text("zone,depot,x,y\nA,Old mill,0,1\nB,Quay,0,90\n")
-    weber("fit towns.csv --weight w --by zone --fixed depots.csv -k 2 --out named")
+    weber("fit towns.csv --weight w --by zone --name name --fixed depots.csv -k 2 --out named")
     centers = pd.read_csv("named/centers.csv")
     assert centers.groupby("zone").place.apply(list).to_dict() == {
         "A": ["Old mill", "near Acton"],

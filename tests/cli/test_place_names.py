@@ -15,7 +15,7 @@ def places(write):
 
 def test_a_site_is_named_after_a_large_place_nearby_and_not_the_nearest_or_largest(weber, places, write):
     write("sites.csv", "name,x,y", [("", 0, 0), ("Harbour", 1000, 0)])
-    out = weber("assign places.csv --weight people --centers sites.csv")
+    out = weber("assign places.csv --name town --weight people --centers sites.csv")
     assert [row["place"] for row in out.rows()] == out.summary["titles"] == ["near Bigtown", "Harbour"]
     assert [row["center_name"] for row in out.rows("assignments.csv")] == ["near Bigtown"] * 4 + [
         "Harbour"
@@ -29,14 +29,16 @@ def test_names_are_found_over_all_the_rows_in_every_plan_of_a_sweep(weber, write
         "town,x,y,people",
         [*((f"Farm {i}", i % 300, i // 300, 1) for i in range(70_000)), ("City", 150, 117, 900)],
     )
-    out = weber("sweep many.csv --weight people -k 1,2 --effort 0")
+    out = weber("sweep many.csv --name town --weight people -k 1,2 --effort 0")
     assert out.rows("k=1/centers.csv")[0]["place"] == "near City"
 
 
 def test_a_result_used_as_sites_keeps_one_column_of_places(weber, places):
-    first = [row["place"] for row in weber("fit places.csv --weight people -k 2 --out first").rows()]
-    rows = weber("fit places.csv --weight people -k 3 --fixed first/centers.csv").rows()
-    assert [row["place"] for row in rows[:2]] == first
+    first = [
+        row["place"] for row in weber("fit places.csv --name town --weight people -k 2 --out first").rows()
+    ]
+    rows = weber("fit places.csv --name town --weight people -k 3 --fixed first/centers.csv").rows()
+    assert rows[1]["place"] == first[1] == "near =Port"
     assert rows[2]["place"] == "near Farcity" and "weber_place" not in rows[0]
 
 
@@ -49,8 +51,8 @@ def test_an_earlier_table_of_centers_brings_no_name_of_a_point_into_a_confidenti
     weber, places, write
 ):
     write("sites.csv", "name,x,y", [("", 0, 0), ("Harbour", 1000, 0)])
-    weber("assign places.csv --weight people --centers sites.csv --out first")
-    out = weber("assign places.csv --weight people --centers first/centers.csv --confidential --out second")
-    page = Path("second/report.html").read_text()
+    weber("assign places.csv --name town --weight people --centers sites.csv --out first")
+    out = weber("assign places.csv --name town --weight people --confidential --centers first/centers.csv")
+    page = Path("out/report.html").read_text()
     assert "Bigtown" not in page and "Harbour" in page
-    assert [row["place"] for row in out.rows()] == ["near Bigtown", "Harbour"]
+    assert all(b"Bigtown" not in out.contents()[name] for name in ("centers.csv", "summary.json"))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from weber_dask import WeberClustering
+from weber_dask import WeberClustering, read
 from weber_dask._output.report import drawing
 
 PLACES = {"Ash": 0, "Birch": 1, "Cedar": 2, "Elm": 10, "Fir": 11, "Oak": 12, "Pine": 30, "Yew": 60}
@@ -18,7 +18,7 @@ def report(weber, write):
     write("trees.csv", "name,x,y,w", [(name, x, 0, 10 if x < 20 else 1) for name, x in PLACES.items()])
 
     def report(line):
-        page = weber(line).contents()["report.html"].decode()
+        page = weber(line + " --name name" * ("trees.csv" in line)).contents()["report.html"].decode()
         body = re.sub(r"<(style|script)\b.*?</\1>", "", page, flags=re.S)
         return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split()), page
 
@@ -51,10 +51,8 @@ def test_capacities_closings_and_money(report, write):
     )
     # West is full, so half of Cedar goes to Mid, which is 8 farther: one more unit of room saves 2 × 8.
     assert "With 2 sites, the total cost is 308" in text
-    assert (
-        "To close: Dear." in text
-        and "1 site is full. The cost is 296 for transport and 12 for sites." in text
-    )
+    assert "To close: Dear." in text and "1 site is full." in text
+    assert "The cost is 296 for transport and 12 for sites." in text
     assert re.search(
         r"Load Capacity Utilisation Price Transport cost Site cost .*West .*25 25 100.0% 16", text
     )
@@ -92,10 +90,15 @@ def test_projected_data_gets_the_map_of_the_earth(report):
 
 def test_the_estimator_takes_confidential(report, weber):
     model = WeberClustering(2, effort=0).fit("trees.csv", sample_weight="w")
-    assert "Yew" in model.report("trees.csv", sample_weight="w").html
-    model.save("saved", "trees.csv", sample_weight="w", confidential=True)
+    named = read("trees.csv", weight="w", name="name")
+    assert "Yew" in model.report(named).html
+    model.save("saved", named, confidential=True)
     saved = weber.output("saved").contents()["report.html"].decode()
-    for page in (saved, model.report("trees.csv", sample_weight="w", confidential=True).html):
+    for page in (
+        saved,
+        model.report(named, confidential=True).html,
+        model.report("trees.csv", sample_weight="w").html,
+    ):
         assert not re.search(rf"\b({'|'.join(PLACES)})\b", page)
 
 

@@ -106,7 +106,7 @@ def test_labels_that_have_gone_or_been_replaced_are_never_made_up(sample, tmp_pa
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"format_version": 3}, "Upgrade"),
+        ({"format_version": 4}, "Upgrade"),
         ({"generator": "another tool"}, "not written by weber-dask"),
         ({"centers": [[0, 0]]}, "centers"),
         ({"centers": [[0, 0], [1, None], [2, 0]]}, "centers"),

@@ -13,6 +13,7 @@ from weber_dask._model.from_arguments import problem_of
 from weber_dask._model.score import Score
 from weber_dask._model.sites import SiteTable
 from weber_dask._model.solution import Diagnostics, Provenance, Solution
+from weber_dask._output.record import Varied
 from weber_dask._output.report.page import render_report
 from weber_dask._summaries.assignment import Assignment
 from weber_dask._summaries.density import Density, draw_density
@@ -68,10 +69,11 @@ class Run(NamedTuple):
     density: Density
 
     def page(self):
-        return render_report(self.plans, self.density, is_sweep=len(self.plans) > 1)
+        steps = Varied("k", [plan.k for plan in self.plans]).steps(self.plans)
+        return render_report(steps if self.plans[1:] else self.plans, self.density)
 
 
-def run_of(points, *assignments, weights=None, within=(), plan=None, baseline=None, **provenance):
+def run_of(points, *assignments, weights=None, within=(), plan=None, today=None, **provenance):
     """What a report takes of the given assignments; with several, a sweep."""
     defaults = {
         "command": ["weber-dask", "fit", "demand.csv"],
@@ -79,7 +81,11 @@ def run_of(points, *assignments, weights=None, within=(), plan=None, baseline=No
         "columns": [f"x{index}" for index in range(np.shape(points)[1])],
         "weight_column": None if weights is None else "weight",
     }
-    known = {"provenance": Provenance(**defaults | provenance), "baseline": baseline}
+    known = {
+        "provenance": Provenance(**defaults | provenance),
+        "today": today,
+        "baseline": today and today.service,
+    }
     plans = [
         replace(solution_of(points, own, weights, within, **(plan or {})), **known) for own in assignments
     ]

@@ -7,8 +7,6 @@ import sys
 import numpy as np
 import pytest
 
-from weber_dask._summaries.service import MeasureService
-
 B = np.array([0, 1, 2, 10, 11, 12, 30, 31, 32.0])[:, None]
 
 
@@ -25,9 +23,9 @@ def test_a_fit_leads_with_its_answer_and_ends_with_its_command(text_of, make_run
     assert shlex.split(html.unescape(re.search(r'<pre id="command">(.*)</pre>', page)[1])) == command
 
 
-def test_new_sites_are_compared_with_the_existing_ones(text_of, make_run, make_assignment, measure):
-    baseline = measure(MeasureService(make_assignment([[0]])), B)
-    run = make_run(B, make_assignment([[0], [11], [31]]), plan={"n_fixed": 1}, baseline=baseline)
+def test_new_sites_are_compared_with_the_existing_ones(text_of, make_run, make_assignment):
+    [today], _ = make_run(B, make_assignment([[0]]))
+    run = make_run(B, make_assignment([[0], [11], [31]]), plan={"n_fixed": 1}, today=today)
     text = text_of(run.page())
     assert "2 new sites cut the average distance from 14.3 to 0.778" in text
     assert "Greatest distance 32 2" in text

@@ -9,6 +9,7 @@ from weber_dask import gauges
 from weber_dask._output.report import drawing
 from weber_dask._output.report.earth import EARTH_RADIUS, azimuthal, equal_earth
 from weber_dask._output.report.map_plan import MapSample, map_plan
+from weber_dask._output.report.numbers import Ruler
 from weber_dask._output.report.scene import Scene, Space
 
 
@@ -17,7 +18,7 @@ def scene_of(make_run):
     def compose(points, assignment, crs=None):
         [solution], density = make_run(points, assignment)
         sample, metric = MapSample.of(density, 50_000), assignment.metric
-        plan = map_plan(solution, np.arange(solution.k), sample)
+        plan = map_plan(solution, np.arange(solution.k), sample, Ruler(""))
         scene = Scene(sample, [plan], Space(("a", "b"), metric.crs or crs, metric.scale))
         return scene, scene.overlay(plan)
 

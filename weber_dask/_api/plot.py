@@ -11,6 +11,7 @@ from .._errors import InputError
 from .._output.publication import Publication
 from .._output.report.axes import paint
 from .._output.report.compose import composed, road_credit
+from .._output.towns import CREDIT
 from .estimator import WeberClustering
 
 if TYPE_CHECKING:
@@ -73,6 +74,7 @@ def plot(model: WeberClustering, X: Any, *, sample_weight: Any = None, ax: Axes 
 
         _, ax = pyplot.subplots(figsize=(10, 0.6 + 9.2 / scene.view.frame.aspect), layout="constrained")
     paint(scene, scene.overlay(plan), ax)
-    if credit := road_credit(solution.problem.distance.description):
+    credits = [road_credit(solution.problem.distance.description), CREDIT * (scene.view.earth is not None)]
+    if credit := " ".join(credits).strip():
         ax.text(0.01, 0.99, credit, size="x-small", va="top", transform=ax.transAxes)
     return ax

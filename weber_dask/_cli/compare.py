@@ -1,43 +1,29 @@
-"""`weber-dask compare`."""
+"""A comparison as stdout shows it."""
 
-import shlex
+from typing import Any
 
-from .._display import showing_progress
-from .._output.comparison import wording
-from .._output.comparison.comparison import Comparison
-from .._output.comparison.files import publish_comparison
+from .._output.comparison import Comparison, compare, wording
 from .._output.folder import Folder
-from .._output.layouts import COMPARISON, REPORT
-from .columns import fact_lines, table
-from .request import Request
+from .._output.layouts import CHANGES, COMPARISON, REPORT, SITE_FLOWS
+from .terminal import fact_lines, table
 from .wording import show
 
 
-def run(request: Request) -> None:
-    with showing_progress(quiet=request.quiet):
-        comparison = publish_comparison(
-            request.inputs,
-            request.out,
-            confidential=request.confidential,
-            overwrite=request.overwrite,
-            command=shlex.join(request.command),
-        )
+def show_comparison(comparison: Comparison, folder: Folder) -> None:
     for remark in comparison.remarks():
         show([f"Note: {remark}"], stderr=True)
-    show(_lines(comparison, Folder(request.out)))
-
-
-def _lines(comparison: Comparison, folder: Folder) -> list[str]:
-    names = [scenario.name for scenario in comparison.scenarios]
     labels, *columns = map(list, zip(*wording.figure_rows(comparison), strict=True))
-    width = max(map(len, labels))
-    figures = table(
-        [("", [label.ljust(width) for label in labels])],
-        list(zip(names, columns, strict=True)),
-        range(len(labels)),
-        "",
-    )
-    changes = [(name, wording.differences(comparison, index)) for index, name in enumerate(names)]
-    files = [("Output", folder.show(COMPARISON.marker)), ("Report", folder.show(REPORT))]
-    lines = [wording.headline(comparison), "", *figures, "", *fact_lines(changes[1:]), "", *fact_lines(files)]
-    return [line.replace("\xa0", " ") for line in lines]
+    figures = table([("", labels)], list(zip(comparison.names, columns, strict=True)), range(len(labels)))
+    files = [
+        ("Output", f"{folder.shown}: {COMPARISON.marker}, {SITE_FLOWS}, {CHANGES}"),
+        ("Report", folder.show(REPORT)),
+    ]
+    changes = fact_lines(wording.differences(comparison))
+    lines = [wording.headline(comparison), "", *figures, "", *changes, "", *fact_lines(files)]
+    show([line.replace("\xa0", " ") for line in lines])
+
+
+def run(request: Any) -> None:
+    comparison = compare(request.inputs, confidential=request.confidential, command=request.command)
+    comparison.save(request.out, overwrite=request.overwrite)
+    show_comparison(comparison, Folder(request.out))

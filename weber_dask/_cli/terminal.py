@@ -1,30 +1,31 @@
 """The result as stdout shows it, from the record in summary.json."""
 
+import io
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rich.cells import cell_len, set_cell_size
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
 
 from .._engine.store import StoreInfo
 from .._model.objectives import OBJECTIVES
 from .._model.proof import percent_at_most
 from .._output.folder import Folder
 from .._output.layouts import with_partitions_as_one
-from .._output.report.numbers import rounded
+from .._output.report.numbers import percent, rounded
+from .._output.report.wording import UNIT_WORDS
 from .._output.summary import Record
-from .._output.tables import planning_columns
+from .._output.tables import COST_COLUMNS, cost_by_k_columns, further_columns, planning_columns
 from .._phrases import counted, first_few
-from .columns import coordinates, fact_lines, padded_share, same_decimals, table
-from .verdict import verdict
-from .wording import show
+from .verdict import skipped, verdict
+from .wording import escaped, show
 
 MOST_ROWS, MOST_COORDINATES, MOST_NAMES = 30, 4, 2
-_UNIT_WORDS = {
-    "km": "kilometres",
-    "m": "metres",
-    "mi": "miles",
-    "ft": "feet",
-    "US ft": "US survey feet",
-    "min": "minutes",
-}
+WIDEST_CELL = 28
 
 
 def show_result(record: Record, folder: Folder) -> None:
@@ -32,7 +33,7 @@ def show_result(record: Record, folder: Folder) -> None:
     unit, detour = f" {name}" if name else "", record["settings"].get("detour")
     in_degrees = record["geographic"] and record["scale"] is None
     metric = record["metric_label"] + (f" × {detour:g}" if detour else "")
-    metric += f", in {_UNIT_WORDS.get(name, name)}" if name else ", in degrees" if in_degrees else ""
+    metric += f", in {UNIT_WORDS.get(name, name)}" if name else ", in degrees" if in_degrees else ""
     columns = [] if record["metric"] == "precomputed" else record["columns"]
     terms = [
         *_input_facts(record["inputs"], record["n_points"], record["n_skipped"], columns),
@@ -40,11 +41,11 @@ def show_result(record: Record, folder: Folder) -> None:
         ("Metric", metric + ("" if record["scale"] is None else ", on standardised columns")),
     ]
     if record["kind"] == "sweep":
-        body = _sweep_table(record, unit)
+        body = [*_sweep_table(record, unit), *_sweep_facts(record)]
     else:
-        body = [*_site_table(record, unit), "", *fact_lines(verdict(record, unit))]
+        body = [*_site_table(record, unit), "", *fact_lines(verdict(record, unit)), *_breakdown(record, unit)]
     names = with_partitions_as_one(record["files"])
-    files = sorted({"k=N/" if name.startswith("k=") else name for name in names} - {"report.html"})
+    files = sorted({re.sub(r"=.*", "=N/", name) for name in names} - {"report.html"})
     ending = [
         ("Output", f"{folder.shown}: {', '.join([*files, 'summary.json'])}"),
         ("Report", folder.show("report.html")),
@@ -106,7 +107,12 @@ def _site_table(record: Record, unit: str) -> list[str]:
         ("demand", [padded_share(weight / record["total_weight"]) for weight in sites["weight"]]),
         (f"mean{unit or ' distance'}", same_decimals(means)),
     ]
-    for heading, values in planning.items():
+    further = {
+        heading: own
+        for heading, own in further_columns(record).items()
+        if heading not in COST_COLUMNS.values()
+    }
+    for heading, values in (planning | further).items():
         if heading == "utilisation":
             numbers.append((heading, ["" if math.isnan(share) else padded_share(share) for share in values]))
         elif heading != "status":
@@ -118,31 +124,126 @@ def _site_table(record: Record, unit: str) -> list[str]:
     return table(texts, numbers, range(first, min(k, first + MOST_ROWS)), "centers.csv")
 
 
+def _breakdown(record: Record, unit: str) -> list[str]:
+    """The worst-served values first."""
+    if not (rows := record.get("breakdown")):
+        return []
+    rows = sorted(
+        rows, key=lambda row: ([own["share"] for own in row["within"]], -(row["mean_distance"] or 0))
+    )
+    numbers = [
+        ("demand", [padded_share(row["weight"] / record["total_weight"]) for row in rows]),
+        (f"mean{unit or ' distance'}", same_decimals([row["mean_distance"] for row in rows])),
+    ]
+    for index, level in enumerate(rows[0]["within"]):
+        heading = f"within {rounded(level['distance'], 9)}{unit}"
+        numbers.append((heading, [padded_share(row["within"][index]["share"]) for row in rows]))
+        if "baseline" in rows[0]:
+            numbers.append(
+                ("today", [padded_share(row["baseline"]["within"][index]["share"]) for row in rows])
+            )
+    texts = [(record["breakdown_column"], [row["value"] for row in rows])]
+    return ["", *table(texts, numbers, range(min(len(rows), MOST_ROWS)), "summary.json")]
+
+
 def _repeats(texts: Sequence[str], titles: Sequence[str]) -> bool:
     return bool(titles) and all(text in ("", title) for text, title in zip(texts, titles, strict=True))
 
 
 def _sweep_table(record: Record, unit: str) -> list[str]:
-    rows = record["by_k"]
-    numbers = [
-        ("k", [str(row["k"]) for row in rows]),
-        (
-            OBJECTIVES[record["settings"].get("objective", "total")].title.lower(),
-            same_decimals([row["objective"] for row in rows], 6),
-        ),
-        ("saving", same_decimals([row["saving"] for row in rows])),
-        (f"mean{unit or ' distance'}", same_decimals([row["mean_distance"] for row in rows])),
-        ("90% within", same_decimals([row["p90_distance"] for row in rows], 3)),
+    name, columns = record["varied"], cost_by_k_columns(record)
+    rows, objective = record[f"by_{name}"], OBJECTIVES[record["settings"].get("objective", "total")]
+
+    def spelt(values: Sequence[Any], spell: Callable[[Any], str]) -> list[str]:
+        return ["" if value is None else spell(value) for value in values]
+
+    numbers = [(name, spelt(columns[name], lambda value: rounded(value, 10)))]
+    if "n_clusters" in columns:
+        numbers.append(("sites", spelt(columns["n_clusters"], str)))
+    if objective.quantity != "travel" or not record["in_money"]:
+        numbers.append((objective.title.lower(), same_decimals(columns["objective"], 6)))
+    if record["in_money"]:
+        numbers.append(("total cost", same_decimals(columns["penalized_objective"], 6)))
+    numbers.append(("saving", same_decimals(columns["saving"])))
+    if "saving_on_today" in columns:
+        numbers.append(("saving on today", same_decimals(columns["saving_on_today"])))
+    parts = {part: columns[heading] for part, heading in COST_COLUMNS.items() if heading in columns}
+    numbers += [(f"for {part}", same_decimals(own, 6)) for part, own in parts.items() if len(parts) > 1]
+    numbers += [
+        (f"mean{unit or ' distance'}", same_decimals(columns["mean_distance"])),
+        ("90% within", same_decimals([row.get("p90_distance") for row in rows], 3)),
     ]
-    if "penalized_objective" in rows[-1]:
-        numbers.append(("with sites", same_decimals([row["penalized_objective"] for row in rows], 6)))
-    for column, spell in (("covered", padded_share), ("gap", percent_at_most)):
-        if column in rows[-1]:
-            numbers.append((column, [spell(row[column]) for row in rows]))
-    for index, level in enumerate(rows[0]["within"]):
-        shares = [padded_share(row["within"][index]["share"]) for row in rows]
-        numbers.append((f"within {rounded(level['distance'], 9)}{unit}", shares))
-    if record["settings"]["outlier_distance"] is not None:
-        numbers.append(("outliers", [f"{row['n_outliers']:,}" for row in rows]))
-        numbers.append(("their weight", same_decimals([row["outlier_weight"] for row in rows])))
-    return table([], numbers, range(min(len(rows), 4 * MOST_ROWS)), "cost_by_k.csv")
+    for column, spell in (("covered", padded_share), ("captured", rounded), ("gap", percent_at_most)):
+        if column in columns:
+            numbers.append((column, spelt(columns[column], spell)))
+    for limit in (level["distance"] for level in record["service"]["within"]):
+        numbers.append(
+            (f"within {rounded(limit, 9)}{unit}", spelt(columns[f"within_{limit:.15g}"], padded_share))
+        )
+    if record["settings"].get("outlier_distance") is not None:
+        numbers.append(("outliers", spelt([row.get("n_outliers") for row in rows], "{:,}".format)))
+        numbers.append(("their weight", same_decimals([row.get("outlier_weight") for row in rows])))
+    numbers[1] = (
+        numbers[1][0],
+        ["no plan" if "no_plan" in row else cell for row, cell in zip(rows, numbers[1][1], strict=True)],
+    )
+    return table([], numbers, range(min(len(rows), 4 * MOST_ROWS)), f"cost_by_{name}.csv")
+
+
+def _sweep_facts(record: Record) -> list[str]:
+    name, today = record["varied"], record["baseline"]
+    unsolved = [row for row in record[f"by_{name}"] if "no_plan" in row][:MOST_ROWS]
+    facts = [(f"{name} = {rounded(row[name], 10)}", f"no plan. {row['no_plan']}") for row in unsolved]
+    if today and record["in_money"]:
+        facts.append(("Today", f"a total cost of {rounded(today['penalized_objective'], 7)}"))
+    facts += skipped(record)
+    return ["", *fact_lines(facts)] if facts else []
+
+
+def padded_share(share: float) -> str:
+    """With one decimal always, so that a column lines up."""
+    return percent(share, padded=True)
+
+
+def coordinates(values: Sequence[float], typical_distance: float | None) -> list[str]:
+    """Degrees to about ten metres, and other units to a thousandth of the typical distance."""
+    if typical_distance is None:
+        return [f"{value:z.4f}" for value in values]
+    detail = typical_distance or max(values) - min(values) or abs(values[0]) or 1.0
+    return [_fixed(value, 3 - math.floor(math.log10(detail)), "") for value in values]
+
+
+def same_decimals(values: Sequence[float | None], digits: int = 4) -> list[str]:
+    """All with the decimals that give the largest `digits` digits."""
+    largest = max((abs(value) for value in values if value), default=10.0**digits)
+    places = digits - 1 - math.floor(math.log10(largest))
+    return ["" if value is None else _fixed(value, places, ",") for value in values]
+
+
+def _fixed(value: float, places: int, grouping: str) -> str:
+    return f"{value:z{grouping}.{max(places, 0)}f}" if places <= 9 and abs(value) < 1e15 else f"{value:.6g}"
+
+
+def table(
+    texts: list[tuple[str, list[str]]], numbers: list[tuple[str, list[str]]], rows: range, file: str = ""
+) -> list[str]:
+    """The lines for some `rows` of columns, each with its heading. The `file` has the other rows."""
+
+    def cell(text: str) -> Text:
+        text = escaped(text)
+        return Text(set_cell_size(text, WIDEST_CELL - 3) + "..." if cell_len(text) > WIDEST_CELL else text)
+
+    headings = [Column(cell(heading), justify="left") for heading, _ in texts]
+    headings += [Column(cell(heading), justify="right") for heading, _ in numbers]
+    grid = Table(*headings, box=None, pad_edge=False)
+    for row in rows:
+        grid.add_row(*(cell(values[row]) for _, values in [*texts, *numbers]))
+    # The lines go through `show`, and a terminal that is too narrow wraps them without losing a digit.
+    Console(file=(text := io.StringIO()), width=100_000, color_system=None, force_jupyter=False).print(grid)
+    lines, hidden = [line.rstrip() for line in text.getvalue().splitlines()], len(numbers[0][1]) - len(rows)
+    return [*lines, f"and {hidden:,} more in {file}"] if hidden else lines
+
+
+def fact_lines(facts: Sequence[tuple[str, str]]) -> list[str]:
+    width = max(len(label) for label, _ in facts)
+    return [f"{label:<{width}}  {text}" for label, text in facts]

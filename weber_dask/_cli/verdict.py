@@ -1,9 +1,11 @@
 """The lines under the table of sites, which say how good a result is."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 
+from .._model.objectives import OBJECTIVES, Objective
 from .._model.sites import own_names
-from .._output.report.numbers import percent, rounded
+from .._output.report.numbers import exact_percent, percent, rounded
+from .._output.report.wording import purpose, skipped_sentence
 from .._output.summary import Record
 from .._phrases import counted, first_few
 
@@ -17,8 +19,14 @@ def verdict(record: Record, unit: str) -> list[tuple[str, str]]:
         *_costs(record),
         *_distances(record, unit),
         *_outliers(record, unit),
+        *skipped(record),
         *([("Proof", record["proof"])] if "proof" in record else []),
     ]
+
+
+def skipped(record: Record) -> Facts:
+    if share := record.get("skipped_share"):
+        yield "Skipped", skipped_sentence(share, is_weighted=record["weight_column"] is not None)
 
 
 def _sites(record: Record) -> Facts:
@@ -34,75 +42,100 @@ def _sites(record: Record) -> Facts:
         )
     if "closed" in record:
         closed = record["closed"]
-        places = [" ".join(f"{value:.6g}" for value in place) for place in closed["centers"]]
-        yield (
-            "Closed",
-            first_few(
-                [
-                    name or place
-                    for name, place in zip(own_names(closed["site_names"], len(places)), places, strict=True)
-                ],
-                10,
+        places = record.get("locations", [])[k:] or [""] * len(closed["centers"])
+        names = [
+            name or place or " ".join(f"{value:.6g}" for value in center)
+            for name, place, center in zip(
+                own_names(closed["site_names"], len(places)), places, closed["centers"], strict=True
             )
-            or "none",
-        )
+        ]
+        yield "Closed", first_few(names, 10) or "none"
+
+
+def _objective(record: Record) -> type[Objective]:
+    return OBJECTIVES[record["settings"].get("objective", "total")]
+
+
+def _from_today(record: Record, key: str, spell: Callable[[float], str]) -> str:
+    """The end of a line on a figure, if today's is known."""
+    old, new = (record.get("baseline") or {}).get(key), record[key]
+    return "" if old is None else f", {_change(old, new)} from {spell(old)}"
+
+
+def _change(old: float, new: float) -> str:
+    return "down" if new < old else "up" if new > old else "unchanged"
 
 
 def _goal(record: Record, unit: str) -> Facts:
-    settings = record["settings"]
-    required = "" if settings.get("cover") is None else f"{rounded(100 * settings['cover'], 9)}%"
-    if settings.get("objective") == "worst":
-        yield (
-            "Worst distance",
-            rounded(record["objective"], 7) + unit + f" for {required} of demand" * bool(required),
-        )
+    settings, objective = record["settings"], _objective(record)
+    required = "" if settings.get("cover") is None else exact_percent(settings["cover"])
+    value = rounded(record["objective"], 7)
+    if objective.quantity == "distance":
+        was = _from_today(record, "objective", lambda old: rounded(old, 7) + unit)
+        yield objective.title, value + unit + f" for {required} of demand" * bool(required) + was
     elif record.get("covered") is not None:
         within = f"{percent(record['covered'])} of demand within {rounded(settings['radius'], 9)}{unit}"
-        yield "Covered", within + f"; {required} is required" * bool(required)
-    if settings.get("objective") == "coverage":
-        yield "Not covered", f"a weight of {rounded(record['objective'], 7)}"
+        yield (
+            "Covered",
+            within + _from_today(record, "covered", percent) + f"; {required} is required" * bool(required),
+        )
+    if "captured" in record:
+        share = percent(record["captured"] / record["total_weight"])
+        was = _from_today(record, "captured", lambda old: rounded(old, 7))
+        yield "Captured", f"{share} of demand: a weight of {rounded(record['captured'], 7)}{was}"
+        if taken := (record["baseline"] or {}).get("taken_from_own"):
+            yield (
+                "Taken from our own",
+                f"the sites that stay win {rounded(abs(taken), 7)} {'less' if taken > 0 else 'more'}",
+            )
+    elif objective.quantity == "demand":
+        yield f"Not {objective.gained}", f"a weight of {value}"
 
 
 def _costs(record: Record) -> Facts:
-    settings, whole = record["settings"], rounded(record["penalized_objective"], 7)
-    value = record["total_distance" if "total_distance" in record else "objective"]
+    objective, today, whole = _objective(record), record.get("baseline"), record["penalized_objective"]
+    value = record["total_distance"]
     total = "none, as some points reach no site" if value is None else rounded(value, 7)
-    in_money = "rate" in settings or "site_cost" in record["sites"]
-    if not in_money and "objective" not in settings:
-        yield "Total cost", total + f", or {whole} with the penalties" * (settings.get("penalty") is not None)
-        return
-    if in_money or settings.get("penalty") is not None:
-        part = {"coverage": "for demand not covered", "worst": "for the worst distance"}
-        moving = (
-            f"{rounded(record['transport_cost'], 7)} {part.get(settings.get('objective'), 'for transport')}"
+
+    def itemised(costs: Mapping[str, float]) -> str:
+        parts = {
+            purpose(part, objective.quantity, objective.gained): cost for part, cost in costs.items() if cost
+        }
+        return ": " * bool(parts) + ", ".join(
+            f"{rounded(cost, 7)} for {name}" for name, cost in parts.items()
         )
-        yield "Total cost", f"{whole}: {moving}, {rounded(record['site_cost'], 7)} for sites"
+
+    if record["in_money"]:
+        yield "Total cost", rounded(whole, 7) + itemised(record["costs"])
+        if today and (before := today["penalized_objective"]) is not None:
+            yield "Today", rounded(before, 7) + itemised(today["costs"])
+            share = f" ({percent(abs(today['saving']) / before)})" if before else ""
+            yield "Saving" if today["saving"] >= 0 else "Dearer by", rounded(abs(today["saving"]), 7) + share
+    elif objective.quantity == "travel":
+        yield "Total cost", total + _from_today(record, "total_distance", lambda old: rounded(old, 7))
+        return
     yield "Total distance", f"{total} (weight × distance)"
 
 
 def _distances(record: Record, unit: str) -> Facts:
-    # The existing sites are measured without their capacities, so a change from them would mislead.
-    service, before = record["service"], None if "capacity" in record["sites"] else record["existing_service"]
+    service, before = record["service"], (record.get("baseline") or {}).get("service")
 
     def distance(key: str, levels: Record = service) -> str:
         return rounded(levels[f"{key}_distance"], 4 if key in ("mean", "max") else 3) + unit
 
-    def change(old: float, new: float) -> str:
-        return "down" if new < old else "up" if new > old else "unchanged"
-
     mean = "mean_distance"
-    was = f", {change(before[mean], service[mean])} from {distance('mean', before)}" if before else ""
+    was = f", {_change(before[mean], service[mean])} from {distance('mean', before)}" if before else ""
     yield "Mean distance", distance("mean") + was
     spread = f"median {distance('median')}, 90% within {distance('p90')}, 99% within {distance('p99')}"
     yield "Spread", f"{spread}, greatest {distance('max')}"
     for index, level in enumerate(service["within"]):
         old = before["within"][index]["share"] if before else None
-        was = "" if old is None else f", {change(old, level['share'])} from {percent(old)}"
+        was = "" if old is None else f", {_change(old, level['share'])} from {percent(old)}"
         yield f"Within {rounded(level['distance'], 9)}{unit}", f"{percent(level['share'])} of demand{was}"
 
 
 def _outliers(record: Record, unit: str) -> Facts:
-    limit, service = record["settings"]["outlier_distance"], record["service"]
+    limit, service = record["settings"].get("outlier_distance"), record["service"]
     if limit is not None:
         weight, full = service["outlier_weight"], " or without room" * ("capacity" in record["sites"])
         yield (

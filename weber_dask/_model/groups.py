@@ -45,6 +45,11 @@ class GroupedFormulation(Formulation):
 class GroupedSolution(Solution):
     groups: Sequence[Group] = ()
 
+    @property
+    def by(self) -> str:
+        """What the groups' keys are called."""
+        return next(iter(self.site_names))
+
     @cached_property
     def titles(self) -> list[str]:
         """The first text column has the groups' keys, which name only centres with no other name."""
@@ -84,7 +89,7 @@ def grouped_solution(
         ).tolist()
     bounds = [own.lower_bound for own in solutions if own.lower_bound is not None]
     # Site costs add up and worst distances do not, so the groups' bounds give none for both together.
-    is_worst, first = problem.objective.name == "worst", solutions[0]
+    is_worst, first = problem.objective.quantity == "distance", solutions[0]
     has_bound = len(bounds) == len(groups) and not (is_worst and problem.is_in_money)
     return GroupedSolution(
         problem,

@@ -1,6 +1,6 @@
-"""The input's named rows, by which a solution's centres and its worst-served point are called."""
+"""The rows that the user asked to have named, by which a solution's centres and its extremes are called."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from .._arrays import Floats, Labels
@@ -8,7 +8,7 @@ from .._arrays import Floats, Labels
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """The heaviest named rows and those that give a centre its name, from the heaviest down."""
+    """The heaviest named rows, those close to a centre and the worst-served one, from the heaviest down."""
 
     names: Sequence[str]
     points: Floats
@@ -18,7 +18,5 @@ class Places:
     distances: Floats
     n_named: int | None
     """How many rows of the input have a name. None if it is large, and they were not all read."""
-    near: Sequence[str]
-    """For each centre, a large place close by that it serves; "" if there is none."""
-    farthest_name: str
-    """Of the worst-served row; "" if it has none."""
+    by_row: Mapping[int, str]
+    """The names of these and of the exemplars, by their rows in the input."""

@@ -29,8 +29,8 @@ def proof_sentence(solution: Solution) -> str | None:
     if gap == 0:
         return f"No {plan} is better."
     percent = percent_at_most(gap)
-    if problem.is_in_money or problem.objective.name == "total":
+    if problem.is_in_money or problem.objective.quantity == "travel":
         return f"No {plan} is more than {percent} cheaper."
-    if problem.objective.name == "worst":
+    if problem.objective.quantity == "distance":
         return f"No {plan} shortens the worst distance by more than {percent}."
-    return f"No {plan} cuts the demand that is not covered by more than {percent}."
+    return f"No {plan} cuts the demand that is not {problem.objective.gained} by more than {percent}."

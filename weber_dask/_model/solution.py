@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, Self
+from itertools import chain, repeat
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .._arrays import Floats, Indices
 from .._crs import is_geographic
 from .._summaries.assignment import Assignment
 from .._summaries.demand_checksum import DemandChecksum
+from .._summaries.profile import Profile
 from .._summaries.service import ServiceLevels
 from .._summaries.survey import Totals
 from .costs import Supply, costs_of
@@ -32,8 +34,6 @@ class Diagnostics:
     n_iter: int = 1
     stop_reason: str = "converged"
     history: Sequence[Mapping[str, float]] = ()
-    unsolved: Mapping[int, str] = field(default_factory=dict)
-    """In a sweep, each k that has no plan, and why."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,16 @@ class NoPlan:
     """What stands for the solution of a scenario, or of a step of a sweep, that has none."""
 
     reason: str
+
+
+class Step(NamedTuple):
+    """A solution's place in a sweep."""
+
+    name: str
+    """Of the option that is varied, such as "k" or "radius"."""
+    value: float
+    unsolved: Mapping[float, str]
+    """The sweep's values that have no plan, and why."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,16 +71,22 @@ class Provenance:
     """The words that reproduce the run, if the command made it."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    input_warnings: tuple[str, ...] = ()
+    """Those of the `warnings` that reading the rows gave. They may quote a row."""
     source_crs: str | None = None
     """The input's own reference system, if its points were converted from it to latitude and longitude."""
+    name_column: str | None = None
+    """The column whose texts may name sites and appear on pages."""
+    breakdown_column: str | None = None
+    skipped_weight: float = 0.0
+    """Of the skipped rows that state a weight."""
+    confidential: bool = False
+    """Whether pages must hide the positions and names of single points."""
 
     @property
     def input_crs(self) -> str | None:
         """The system that the points came in."""
         return self.source_crs or self.crs
-
-    confidential: bool = False
-    """Whether reports must hide the positions and names of single points."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +110,18 @@ class Solution:
     demand_checksum: DemandChecksum | None = None
     """Of the points that `service` was measured on."""
     places: Places | None = None
-    """Known once the points have been read for it, if they have names."""
+    """Known once the points have been read for it, if the user asked for their names."""
+    locations: Sequence[str] = ()
+    """Where each centre is, and then each site that closes, as in "near Denver"; "" if that is not known."""
+    map_sites: Floats | None = None
+    """For a matrix that came with coordinates, where a map has the centres and then the sites that close."""
+    profile: Profile | None = None
+    """Known once the points have been read for it, if this `is_clustering`."""
+    breakdown: Sequence[Mapping[str, Any]] | None = None
+    """The service figures for each value of a column, as summary.json has them."""
+    step: Step | None = None
     saved_names: dict[str, list[str]] | None = None
     """`site_names` of a solution that was loaded, whose problem has lost the site files' text."""
-
     today: "Solution | None" = None
     """The existing sites alone, with any current assignment, if this solution changes them."""
     supply: Supply | None = None
@@ -149,12 +173,16 @@ class Solution:
         return costs_of(self.problem, self.ids, self.score, self.supply)
 
     @property
+    def value(self) -> float:
+        """What was optimised."""
+        return self.k if self.problem.seeks_fewest else self.penalized_objective
+
+    @property
     def gap(self) -> float | None:
         """By what share of this answer the best one can at most be better, if a bound is proven."""
         if self.lower_bound is None:
             return None
-        value = self.k if self.problem.seeks_fewest else self.penalized_objective
-        return 1 - self.lower_bound / value if value else 0.0
+        return 1 - self.lower_bound / self.value if self.value else 0.0
 
     @property
     def n_existing(self) -> int:
@@ -219,9 +247,57 @@ class Solution:
         return self._titles_from(self.site_names)
 
     def _titles_from(self, columns: Mapping[str, Sequence[str]]) -> list[str]:
-        near = [""] * self.k if self.places is None else self.places.near
-        own = own_names(columns, self.k)
-        return [name or (place and f"near {place}") for name, place in zip(own, near, strict=True)]
+        names = own_names(columns, self.k)
+        return [name or place for name, place in zip(names, chain(self.locations, repeat("")), strict=False)]
+
+    @property
+    def closed_titles(self) -> list[str]:
+        """What to call each site that closes."""
+        closed, places = self.closed, chain(self.locations[self.k :], repeat(""))
+        return [
+            name or place for name, place in zip(own_names(closed.names, len(closed)), places, strict=False)
+        ]
+
+    @property
+    def is_clustering(self) -> bool:
+        """Whether the columns are features, so that the centres are no places where anything is built."""
+        problem, metric = self.problem, self.problem.metric
+        is_siting = (
+            self.crs or metric.is_discrete or problem.capacity or problem.rate != 1 or problem.sites.stated
+        )
+        if is_siting or problem.objective.quantity != "travel":
+            return False
+        is_space = [name.casefold() for name in self.columns] == ["x", "y", "z"]
+        return problem.distance.standardize or metric.is_spherical or (metric.n_columns > 2 and not is_space)
+
+    @property
+    def skipped_share(self) -> float:
+        """Of all the weight that the input states, what lies in skipped rows, and so in no other figure."""
+        weighted = self.provenance.weight_column is not None
+        skipped = self.provenance.skipped_weight if weighted else self.totals.n_skipped
+        return skipped / (skipped + self.totals.weight) if skipped else 0.0
+
+    @property
+    def suppliers(self) -> SiteTable | None:
+        return getattr(self.problem.objective, "suppliers", None)
+
+    @property
+    def competitors(self) -> SiteTable | None:
+        return getattr(self.problem.objective, "competitors", None)
+
+    @property
+    def captured(self) -> float | None:
+        """The weight that the centres win against competitors."""
+        won = self.site_figures.get("captured")
+        return None if won is None else float(won.sum())
+
+    @property
+    def taken_from_own(self) -> float | None:
+        """How much less the existing sites that stay win than they do today."""
+        if self.today is None or self.captured is None or self.today.captured is None:
+            return None
+        before, after = self.today.site_figures["captured"], self.site_figures["captured"]
+        return float(before[self.ids[: self.n_existing]].sum() - after[: self.n_existing].sum())
 
     @property
     def existing(self) -> Assignment | None:

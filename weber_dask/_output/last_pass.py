@@ -1,75 +1,206 @@
 """The last pass, which writes the labels and measures all that the summary and the report show."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._blocks import Summary, complete
+from .._blocks import Summary, complete, together
 from .._engine.points import Points
 from .._model.distance import in_own_unit
 from .._model.score import scored
 from .._model.solution import Solution
 from .._progress import announce
+from .._summaries.assignment import Assignment
+from .._summaries.breakdown import Breakdown, MeasureBreakdown
 from .._summaries.demand_checksum import MeasureDemand
 from .._summaries.density import Density, draw_density
+from .._summaries.profile import MeasureProfile
 from .._summaries.service import MeasureService
 from .._summaries.statistics import Measure, Statistics
 from .._summaries.survey import MeasureTotals, Totals
 
+Answers = Mapping[tuple[str, Hashable], Any]
+"""By what was asked, and of which plan."""
+
 
 def last_pass(
-    points: Points, solutions: Sequence[Solution], within: Iterable[float | str], labels: str | None = None
+    points: Points,
+    solutions: Sequence[Solution],
+    within: Iterable[float | str],
+    labels: str | None = None,
+    breakdown: Mapping[int, str] | None = None,
 ) -> tuple[list[Solution], Density]:
     """The solutions with their service levels on these points, and where the points lie.
 
     A single solution is scored afresh if these are not the points that it was scored on, and its labels are
-    written to the Zarr array at `labels`.
+    written to the Zarr array at `labels`. `breakdown` has the texts of the rows' keys of that name.
     """
-    last = solutions[-1]
-    within = [in_own_unit("within", distance, last.problem.metric) for distance in within]
-    existing = next(filter(None, (solution.existing for solution in solutions)), None)
-    served = [solution.assignment for solution in solutions] + ([existing] if existing else [])
-    demand = MeasureDemand(with_places=last.problem.metric.centers_are_points)
-    summaries: list[Summary[Any]] = [
-        Measure(served[0]),
-        MeasureTotals(last.problem.metric),
-        draw_density(points.n_columns),
-        demand,
-        *(MeasureService(assignment, within) for assignment in served),
-    ]
+    metric, solutions = solutions[-1].problem.metric, [_with_today(solution) for solution in solutions]
+    limits = [in_own_unit("within", distance, metric) for distance in within]
+    demand = MeasureDemand(with_places=metric.centers_are_points)
+    asked: dict[tuple[str, Hashable], Summary[Any]] = {}
+    # A block keeps only its latest assignment, so all the questions on one plan come together.
+    for solution in solutions:
+        asked |= _questions(solution, solution.assignment, solution, limits, breakdown)
+        if len(solutions) == 1 or not solution.score.is_known:
+            asked["statistics", solution] = Measure(solution.assignment)
+        if solution.is_clustering:
+            asked["profile", solution] = MeasureProfile(solution.assignment)
+        if (before := _before(solution)) is not None:
+            asked |= _questions(_key_of_today(solution), before, solution, limits, breakdown)
+        if solution.today is not None and not solution.today.score.is_known:
+            asked["statistics", _key_of_today(solution)] = Measure(solution.today.assignment)
+    asked |= {
+        ("totals", None): MeasureTotals(metric),
+        ("density", None): draw_density(points.n_columns),
+        ("demand", None): demand,
+    }
+    announce("Measuring the service levels" if labels is None else "Labelling the points")
     if labels is None:
-        announce("Measuring the service levels")
-        answers = points.reduce(summaries)
+        found = points.reduce(list(asked.values()))
     else:
-        announce("Labelling the points")
-        answers = points.write_rows(served[0].label, labels, np.int32, summaries)
-    statistics, totals, drawn, sums, *services = answers
-    if len(solutions) == 1:
-        solutions = [_scored_on(points, last, statistics, totals.checked())]
+        found = points.write_rows(solutions[0].assignment.label, labels, np.int32, list(asked.values()))
+    answers = dict(zip(asked, found, strict=True))
+    checksum = demand.written(answers["demand", None])
     measured = [
-        replace(
-            solution,
-            demand_checksum=demand.written(sums),
-            service=service,
-            baseline=services[-1] if solution.existing else None,
-        )
-        for solution, service in zip(solutions, services, strict=False)
+        replace(_measured(solution, rescored, answers, limits, breakdown), demand_checksum=checksum)
+        for solution, rescored in zip(solutions, _scored(points, solutions, answers), strict=True)
     ]
-    return measured, Density(drawn)
+    return measured, Density(answers["density", None])
 
 
-def _scored_on(points: Points, solution: Solution, statistics: Statistics, totals: Totals) -> Solution:
-    score = solution.score
-    # Another chunking of the same rows changes the last digits of a sum.
-    if (
-        np.array_equal(statistics.counts, score.counts)
-        and math.isclose(statistics.objective, score.total_distance)
+def _with_today(solution: Solution) -> Solution:
+    """A loaded solution has lost its today, which is known again if it only sends points to the nearest."""
+    problem = solution.problem
+    if solution.today or solution.existing is None or problem.capacity or solution.supply:
+        return solution
+    existing = problem.sites.take(np.arange(problem.n_existing))
+    return replace(solution, today=Solution.given(problem.with_only(existing)))
+
+
+def _before(solution: Solution) -> Assignment | None:
+    return solution.existing if solution.today is None else solution.today.assignment
+
+
+def _key_of_today(solution: Solution) -> Hashable:
+    """Equal for the plans of a sweep that have the same today, so that it is measured once."""
+    today = solution.today
+    if today is not None and today.score.is_known:
+        return today
+    return today is None, repr(solution.problem.objective), solution.problem.distance.detour
+
+
+def _breakdown_limits(solution: Solution, limits: Sequence[float]) -> list[float]:
+    return sorted({*limits, *([] if solution.problem.radius is None else [solution.problem.radius])})
+
+
+def _questions(
+    key: Hashable,
+    assignment: Assignment,
+    solution: Solution,
+    limits: Sequence[float],
+    breakdown: Mapping[int, str] | None,
+) -> dict[tuple[str, Hashable], Summary[Any]]:
+    asked: dict[tuple[str, Hashable], Summary[Any]] = {("service", key): MeasureService(assignment, limits)}
+    if breakdown is not None:
+        asked["breakdown", key] = MeasureBreakdown(assignment, _breakdown_limits(solution, limits))
+    return asked
+
+
+def _scored(points: Points, solutions: Sequence[Solution], answers: Answers) -> list[Solution]:
+    """The solutions and their todays, with scores that hold for these points."""
+    totals, unscored = answers["totals", None].checked(), dict[Hashable, Solution]()
+    for solution in solutions:
+        if ("statistics", solution) in answers and not _holds(
+            solution, answers["statistics", solution], totals
+        ):
+            unscored[solution] = solution
+        if (today := solution.today) is not None and not today.score.is_known:
+            is_endless = math.isinf(answers["statistics", _key_of_today(solution)].objective)
+            # If today's sites cannot reach some point, today has no cost to compare with.
+            if not is_endless or today.problem.objective.quantity == "demand":
+                unscored[_key_of_today(solution)] = today
+    works = [
+        scored(own.problem.objective, own.assignment, answers["statistics", key])
+        for key, own in unscored.items()
+    ]
+    scores = dict(zip(unscored, complete(points, together(works)), strict=True))
+
+    def rescored(solution: Solution) -> Solution:
+        today, key = solution.today, _key_of_today(solution)
+        if today is not None and key in scores:
+            today = replace(today, score=scores[key], totals=totals)
+        elif today and (not today.score.is_known or (solution in scores and solution.score.is_known)):
+            today = None  # It has no score, or one for other points.
+        if solution in scores:
+            return replace(solution, score=scores[solution], totals=totals, lower_bound=None, today=today)
+        return replace(solution, today=today)
+
+    return [rescored(solution) for solution in solutions]
+
+
+def _holds(solution: Solution, statistics: Statistics, totals: Totals) -> bool:
+    """Whether the solution was scored on these points. Another chunking changes the last digits of a sum."""
+    return (
+        np.array_equal(statistics.counts, solution.score.counts)
+        and math.isclose(statistics.objective, solution.score.total_distance)
         and math.isclose(totals.weight, solution.totals.weight)
         and totals[:2] == solution.totals[:2]
-    ):
-        return solution
-    score = complete(points, scored(solution.problem.objective, solution.assignment, statistics))
-    return replace(solution, score=score, totals=totals, lower_bound=None)
+    )
+
+
+def _measured(
+    asked: Solution,
+    solution: Solution,
+    answers: Answers,
+    limits: Sequence[float],
+    texts: Mapping[int, str] | None,
+) -> Solution:
+    """`solution` is `asked` with its scores."""
+    key = None if _before(asked) is None else _key_of_today(asked)
+    baseline, today, rows = answers.get(("service", key)), solution.today, None
+    if texts is not None:
+        own_limits = _breakdown_limits(solution, limits)
+        rows = _breakdown_rows(answers["breakdown", asked], own_limits, texts)
+        if key is not None:
+            for row, old in zip(
+                rows, _breakdown_rows(answers["breakdown", key], own_limits, texts), strict=True
+            ):
+                row["baseline"] = {
+                    name: old[name] for name in old if name not in ("value", "n_points", "weight")
+                }
+    return replace(
+        solution,
+        service=answers["service", asked],
+        baseline=baseline,
+        today=today and replace(today, service=baseline),
+        profile=answers.get(("profile", asked)),
+        breakdown=rows,
+    )
+
+
+def _breakdown_rows(
+    found: Breakdown, limits: Sequence[float], texts: Mapping[int, str]
+) -> list[dict[str, Any]]:
+    """In the order of the values."""
+    rows = [
+        {
+            "value": texts.get(code, ""),
+            "n_points": int(n_points),
+            "weight": weight,
+            "mean_distance": cost / reached if reached else math.nan,
+            "max_distance": farthest if reached else math.nan,
+            "within": [
+                {"distance": limit, "share": min(part / weight, 1.0)}
+                for limit, part in zip(limits, within, strict=True)
+            ],
+            "unserved_weight": unserved,
+        }
+        for code, n_points, weight, reached, cost, unserved, within, farthest in zip(
+            *(values.tolist() for values in found), strict=True
+        )
+    ]
+    return sorted(rows, key=lambda row: row["value"])

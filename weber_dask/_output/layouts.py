@@ -12,11 +12,13 @@ LABELS = "labels.zarr"
 REPORT = "report.html"
 PARTITIONS = "assignments"
 BAD_ROWS = "bad_rows.csv"
+SITE_FLOWS = "site_flows.csv"
+CHANGES = "changes.csv"
 
 _RESULT_FILE = re.compile(
-    r"centers\.(csv|geojson)|assignments\.(csv|parquet)|labels\.zarr|report\.html|cost_by_k\.csv"
-    r"|closed\.csv|flows\.csv|bad_rows\.csv|plan\.[a-z]+"
-    r"|k=[0-9]+/(centers\.csv|summary\.json)"
+    r"centers\.(csv|geojson)|assignments\.(csv|parquet)|labels\.zarr|report\.html|cost_by_[a-z_-]+\.csv"
+    r"|closed\.csv|flows\.csv|inbound\.csv|bad_rows\.csv|plan\.[a-z]+"
+    r"|[a-z_-]+=[-+.e0-9inf]+/(centers\.csv|inbound\.csv|summary\.json)"
     r"|assignments(/(?!\.\.?(/|$))[^/]+)+"
 )
 _ARRAY_FILE = re.compile(r"zarr\.json|c(/[0-9]+)+")
@@ -61,7 +63,9 @@ def _store_entries(content: bytes) -> list[str] | None:
 
 def _comparison_entries(content: bytes) -> list[str] | None:
     is_ours = content.removeprefix(b"\xef\xbb\xbf").startswith(b"scenario,objective,sites,total_cost,")
-    return [REPORT] if is_ours else None
+    # The tables came with the figures for each unit. Beside an older comparison, such files are not ours.
+    tables = [SITE_FLOWS, CHANGES] * (b",cost_per_unit" in content.partition(b"\n")[0])
+    return [REPORT, *tables] if is_ours else None
 
 
 COMPARISON = Layout("comparison", "comparison.csv", _comparison_entries)

@@ -2,37 +2,48 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any
+
+import pyarrow as pa
 
 from .._credentials import without_credentials
 from .._crs import is_geographic, is_projected
 from .._errors import InputError, option
 from .._model.formulation import Formulation
-from .._model.solution import Provenance, Solution
+from .._model.solution import NoPlan, Provenance, Solution
 from .._options import DISTANCES, FILE, SWITCH, Declared, Option, Section, choice, texts
 from .._progress import announce, hearing_notes, note
 from .._readers.assignments import Verdicts
-from .._readers.input import Input
+from .._readers.dataset import Dataset
 from .._summaries.density import Density
 from . import summary
 from .assignment_files import FORMS, assignments_name, write_assignment_files
+from .cost_to_serve import CostToServe
 from .draft import Draft
 from .exports import EXPORTS, Contents, exports_named
 from .geojson import GEOJSON, centers_geojson
 from .last_pass import last_pass
 from .layouts import BAD_ROWS, LABELS, REPORT
-from .place_names import with_places
-from .record import record_of, sweep_record
+from .place_names import located, with_places
+from .record import Varied, record_of, sweep_record
 from .tables import (
     CENTERS,
     CLOSED,
-    COST_BY_K,
     FLOWS,
+    INBOUND,
+    center_table,
+    closed_columns,
+    cost_by_k_columns,
+    flow_columns,
+    inbound_columns,
     write_centers,
-    write_closed,
-    write_cost_by_k,
-    write_flows,
+    write_table,
 )
+
+if TYPE_CHECKING:
+    from .report.background import Background
+    from .report.page import Report
 
 _WITHIN = Option(
     "within", DISTANCES, Section.OUTPUT, "Report the share of the demand within these distances."
@@ -76,70 +87,91 @@ class Outputs(Declared):
 
 @dataclass(frozen=True)
 class Publication:
-    """A result in the making: its input, and what is wanted besides the files that every result has."""
+    """A result in the making."""
 
-    data: Input
+    data: Dataset
     within: Sequence[float | str] = ()
     assignments: str | None = None
-    """One of `FORMS`. None leaves it to the kind of input."""
     command: Sequence[str] = ()
+    """The words that reproduce the run, if the command made it."""
     export: Sequence[str] | str = ()
     confidential: bool = False
-    """Whether the report is to hide the positions and names of single points."""
-    outputs: Outputs | None = None
+    outputs: Outputs = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
-        for name in ("within", "assignments", "export", "confidential") if self.outputs else ():
-            object.__setattr__(self, name, getattr(self.outputs, name))
+        if self.outputs is None:
+            outputs = Outputs(self.within, self.assignments, self.export, self.confidential)
+            object.__setattr__(self, "outputs", outputs)
 
     def files(self, problem: Formulation) -> list[str]:
-        """What `write` makes besides the summary."""
-        names = [CENTERS, LABELS, REPORT, *self._bad_rows_files(), *self._export_files(problem)]
+        """What `write` makes besides the summary. It refuses what cannot be made, before any work."""
+        names = [CENTERS, LABELS, *self._shared_files(problem)]
         names += [GEOJSON] * self._is_on_earth(problem) + [CLOSED] * bool(len(problem.closable))
         names += [FLOWS] * bool(problem.capacity and problem.capacity.split)
         return names if (form := self._assignments()) == "none" else [*names, assignments_name(form)]
 
-    def sweep_files(self, problems: Sequence[Formulation]) -> list[str]:
-        folders = [_folder_for(problem) for problem in problems]
+    def sweep_files(self, problems: Sequence[Formulation], varied: Varied | None = None) -> list[str]:
+        varied = varied or Varied.k_of(problems)
         return [
-            COST_BY_K,
-            REPORT,
-            *self._bad_rows_files(),
-            *self._export_files(problems[-1]),
-            *(f"{own}/{name}" for own in folders for name in (CENTERS, summary.NAME)),
+            varied.table,
+            *self._shared_files(problems[-1]),
+            *(
+                f"{varied.folder(value)}/{name}"
+                for value in varied.values
+                for name in (CENTERS, summary.NAME)
+            ),
         ]
 
     def write(self, draft: Draft, solution: Solution) -> summary.Record:
         """Label the points, write all the files, and commit them."""
         [solution], density = self.measured([solution], draft.url(LABELS))
         if (form := self._assignments()) != "none":
-            write_assignment_files(draft, self.data, Verdicts(solution.assignment, solution.titles), form)
+            write_assignment_files(draft, self.data, self.verdicts(solution), form)
             solution = self._with_provenance(solution)  # Writing them may have given cause for a remark.
-        self._write_bad_rows(draft)
-        [solution] = self._write_exports(draft, [solution], density, is_sweep=False)
-        _write_report(draft, [solution], density, is_sweep=False)
+        [solution] = self._write_shared(draft, [solution], density)
         if self._is_on_earth(solution.problem):
             draft.write(GEOJSON, _encoded(centers_geojson(solution)))
         record, files = record_of(solution), self.files(solution.problem)
         if CLOSED in files:
-            write_closed(draft, record)
+            write_table(draft, CLOSED, closed_columns(record))
         if FLOWS in files:
-            write_flows(draft, solution.assignment)
+            write_table(draft, FLOWS, flow_columns(solution.assignment))
+        if "supply" in record:
+            write_table(draft, INBOUND, inbound_columns(record))
         return commit_solution(draft, record)
 
-    def write_sweep(self, draft: Draft, solutions: Sequence[Solution]) -> summary.Record:
-        """Write the files of every k, and commit them all."""
-        solutions, density = self.measured(solutions)
-        self._write_bad_rows(draft)
-        solutions = self._write_exports(draft, solutions, density, is_sweep=True)
-        _write_report(draft, solutions, density, is_sweep=True)
-        for solution in solutions:
-            record, folder = record_of(solution), _folder_for(solution.problem)
+    def write_sweep(
+        self, draft: Draft, outcomes: Sequence[Solution | NoPlan], varied: Varied | None = None
+    ) -> summary.Record:
+        """Write the files of every step, and commit them all. Without `varied`, each needs a plan."""
+        varied = varied or Varied.k_of(own.problem for own in outcomes if isinstance(own, Solution))
+        solutions, density = self.measured(varied.steps(outcomes))
+        solutions = self._write_shared(draft, solutions, density)
+        whole = sweep_record(solutions)
+        for solution, folder in zip(solutions, whole["folders"], strict=True):
+            record = record_of(solution)
             write_centers(draft, record, f"{folder}/{CENTERS}")
+            if "supply" in record:
+                write_table(draft, f"{folder}/{INBOUND}", inbound_columns(record))
             draft.write_summary(record, within=folder)
-        record = sweep_record(solutions)
-        write_cost_by_k(draft, record)
-        return _commit(draft, record)
+        write_table(draft, varied.table, cost_by_k_columns(whole))
+        return _commit(draft, whole)
+
+    def report(self, solutions: Sequence[Solution]) -> "Report":
+        """The page of one solution, or of the `Varied.steps` of a sweep."""
+        from .report.page import Report
+
+        return Report(self._page(*self.measured(solutions)))
+
+    def site_table(self, solution: Solution) -> pa.Table:
+        """What centers.csv holds. The points are read unless the solution is `measured` already."""
+        return center_table(record_of(solution if solution.service else self.measured([solution])[0][0]))
+
+    @staticmethod
+    def verdicts(solution: Solution) -> Verdicts:
+        """What the assignments add to each row, under a `measured` solution."""
+        cost = CostToServe.of(solution)
+        return Verdicts(solution.assignment, solution.titles, {} if cost is None else {"cost_to_serve": cost})
 
     def measured(
         self, solutions: Sequence[Solution], labels: str | None = None
@@ -147,81 +179,94 @@ class Publication:
         """The solutions with all that a report says of this input."""
         points = self.data.points
         before = points.n_passes
-        solutions, density = last_pass(points, solutions, self.within, labels)
+        solutions = [self._with_provenance(replace(solution, places=None)) for solution in solutions]
+        solutions, density = last_pass(
+            points, solutions, self.outputs.within, labels, self.data.key_texts.get("breakdown")
+        )
         n_passes = solutions[-1].diagnostics.n_passes + points.n_passes - before
-        solutions = with_places(solutions, self.data)
-        return [self._with_provenance(solution.after_passes(n_passes)) for solution in solutions], density
+        if not solutions[-1].provenance.confidential:
+            solutions = with_places(solutions, self.data)
+        return [located(solution.after_passes(n_passes), density) for solution in solutions], density
 
     def _with_provenance(self, solution: Solution) -> Solution:
-        data, dataset, earlier = self.data, self.data.dataset, solution.provenance
-        notes, warnings = ([], []) if dataset is None else (dataset.notes, dataset.warnings)
+        data, earlier = self.data, solution.provenance
+        confidential = self.outputs.confidential or earlier.confidential
         provenance = Provenance(
             columns=data.columns or earlier.columns,
             crs=data.crs or earlier.crs,
             source_crs=data.source_crs or earlier.source_crs,
             weight_column=data.weight_column,
-            cell_order=None if dataset is None else dataset.cell_order,
-            inputs=() if dataset is None else tuple(map(without_credentials, dataset.inputs)),
+            load_column=data.load_column,
+            breakdown_column=data.options.breakdown or "group",
+            skipped_weight=data.skipped_weight,
+            name_column=None if confidential else data.options.name,
+            cell_order=data.cell_order,
+            inputs=tuple(map(without_credentials, data.inputs)),
             file_sizes=earlier.file_sizes,
             command=tuple(self.command),
-            confidential=self.confidential,
-            notes=_distinct([*notes, *earlier.notes]),
-            warnings=_distinct([*warnings, *earlier.warnings]),
+            confidential=confidential,
+            notes=_distinct([*data.notes, *earlier.notes]),
+            warnings=_distinct([*data.warnings, *earlier.warnings]),
+            input_warnings=_distinct([*data.warnings, *earlier.input_warnings]),
         )
         return replace(solution, provenance=provenance)
+
+    def _shared_files(self, problem: Formulation) -> list[str]:
+        """Those that a sweep has too."""
+        exports, _ = exports_named(self.outputs.export), self._background  # Opening it checks it.
+        for export in exports:
+            export.require(problem, self.data)
+        return [REPORT, *[BAD_ROWS] * self.data.options.skip_bad, *(export.file_name for export in exports)]
+
+    def _write_shared(self, draft: Draft, solutions: Sequence[Solution], density: Density) -> list[Solution]:
+        """Gives the solutions with any notes on what was left out."""
+        if self.data.options.skip_bad:
+            with draft.create(BAD_ROWS) as file:
+                self.data.bad_rows.write(file)
+        notes: list[str] = []
+        with hearing_notes(notes.append):
+            for export in exports_named(self.outputs.export):
+                announce(f"Writing {export.file_name}")
+                export.add_to(draft, Contents(solutions, solutions[0].step is not None, self.data, density))
+            draft.write(REPORT, _encoded(self._page(solutions, density)))
+        for text in notes:
+            note(text)
+        return [
+            replace(own, provenance=replace(own.provenance, notes=(*own.provenance.notes, *notes)))
+            for own in solutions
+        ]
+
+    def _page(self, solutions: Sequence[Solution], density: Density) -> str:
+        announce("Drawing the report")
+        from .report.page import render_report
+
+        return render_report(solutions, density, self._background)
+
+    @cached_property
+    def _background(self) -> "Background | None":
+        if self.outputs.background is None:
+            return None
+        from .report.background import Background
+
+        return Background(self.outputs.background)
 
     def _is_on_earth(self, problem: Formulation) -> bool:
         return is_geographic(problem.metric.crs) or is_projected(self.data.crs)
 
     def _assignments(self) -> str:
-        asked, dataset = self.assignments, self.data.dataset
-        if asked not in (None, *FORMS):
-            raise InputError(
-                f"{option('assignments')} must be one of {', '.join(FORMS)}, not {asked!r}.",
-                parameter="assignments",
-            )
+        asked = self.outputs.assignments
         if asked not in (None, "none") and not self.data.is_table:
             raise InputError(
                 f"{option('assignments', asked)} copies the rows of a table, and the input is an array or a "
                 "point store. labels.zarr has each row's site; or give the table itself.",
                 parameter="assignments",
             )
-        if asked == "partitioned" and dataset is None:
+        if asked == "partitioned" and not self.data.paths:
             raise InputError(
                 f"{option('assignments', asked)} mirrors the files of a table, and {option('X')} is a frame.",
                 parameter="assignments",
             )
         return asked or self.data.default_assignments
-
-    def _bad_rows_files(self) -> list[str]:
-        return [BAD_ROWS] if self.data.dataset is not None and self.data.dataset.options.skip_bad else []
-
-    def _write_bad_rows(self, draft: Draft) -> None:
-        if self.data.dataset is not None and self.data.dataset.options.skip_bad:
-            with draft.create(BAD_ROWS) as file:
-                self.data.dataset.bad_rows.write(file)
-
-    def _export_files(self, problem: Formulation) -> list[str]:
-        exports = exports_named(self.export)
-        for export in exports:
-            export.require(problem, self.data)
-        return [export.file_name for export in exports]
-
-    def _write_exports(
-        self, draft: Draft, solutions: Sequence[Solution], density: Density, *, is_sweep: bool
-    ) -> list[Solution]:
-        """Gives the solutions with any notes on what was left out."""
-        notes: list[str] = []
-        with hearing_notes(notes.append):
-            for export in exports_named(self.export):
-                announce(f"Writing {export.file_name}")
-                export.add_to(draft, Contents(solutions, is_sweep, self.data, density))
-        for text in notes:
-            note(text)
-        return [
-            replace(s, provenance=replace(s.provenance, notes=(*s.provenance.notes, *notes)))
-            for s in solutions
-        ]
 
 
 def commit_solution(draft: Draft, record: summary.Record) -> summary.Record:
@@ -234,17 +279,6 @@ def _commit(draft: Draft, record: summary.Record) -> summary.Record:
     draft.write_summary(record)
     draft.commit()
     return summary.read_summary(draft.folder)
-
-
-def _folder_for(problem: Formulation) -> str:
-    return f"k={problem.count.n_clusters}"
-
-
-def _write_report(draft: Draft, solutions: Sequence[Solution], density: Density, *, is_sweep: bool) -> None:
-    announce("Drawing the report")
-    from .report.page import render_report
-
-    draft.write(REPORT, _encoded(render_report(solutions, density, is_sweep=is_sweep)))
 
 
 def _distinct(texts: Sequence[str]) -> tuple[str, ...]:

@@ -2,22 +2,27 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
-from typing import Any
+from dataclasses import fields, replace
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import Floats, Indices
+from .._blocks import Block
 from .._crs import WGS84, system_named
 from .._errors import InputError, option
+from .._model.costs import Supply
+from .._model.count import Count
 from .._model.domains import InRegion
 from .._model.formulation import Formulation
 from .._model.from_arguments import SITE_ARGUMENTS, distance_of, problem_of
+from .._model.groups import Group, GroupedFormulation, GroupedSolution
 from .._model.score import Score
 from .._model.sites import ATTRIBUTES, SiteTable
 from .._model.solution import Diagnostics, Provenance, Solution, made_up_names
 from .._readers.roads.files import describes_roads, restore_roads
+from .._summaries.assignment import Assignment
 from .._summaries.survey import Totals
 from ..gauges._descriptions import restore_metric
 from . import summary
@@ -25,33 +30,43 @@ from .folder import Folder
 from .summary import Record
 
 
-def restored(folder: Folder, record: Record, metric: Any = None) -> Solution:
-    """`metric` is the user's own gauge, if the result was made with one."""
-    if "groups" in record:
+def restored(folder: Folder, record: Record, metric: Any = None, *, grouped: bool = False) -> Solution:
+    """`metric` is the user's own gauge, if the result was made with one.
+
+    A result with a plan for each group is refused, unless the caller can take a `GroupedSolution`.
+    """
+    if "groups" in record and not grouped:
         raise InputError(
             f"{folder.shown} has a plan for each group, and no one rule for new points. Its centers.csv has "
             f"the sites, for use with {option('by')}."
         )
     if record.get("kind") == "sweep":
-        example = next((name for name in folder.names() if name.startswith("k=")), "k=N")
+        example = next((name for name in folder.names() if "=" in name), "k=N")
         raise InputError(
-            f"{folder.shown} is a sweep. Choose the result for one k, such as {folder.show(example)}."
+            f"{folder.shown} is a sweep. Choose the result of one step, such as {folder.show(example)}."
         )
     with blaming(folder):
         description = record["metric"]
     metric = (restore_roads if describes_roads(description) else restore_metric)(description, metric)
     with blaming(folder):
-        return _solution(record, metric)
+        return _grouped(record, metric) if "groups" in record else _solution(record, metric)
 
 
 def saved_sites(folder: Folder, record: Record) -> tuple[SiteTable, Provenance]:
-    """Only a result's centres, with their names and the meaning of their columns. They need no metric."""
+    """Only a result's centres, with their names and the meaning of their columns."""
+    solution = without_metric(folder, record)
+    return solution.open_sites, solution.provenance
+
+
+def without_metric(folder: Folder, record: Record, *, grouped: bool = False) -> Solution:
+    """All of a result but its way of measuring, so that it needs no roads, matrix or gauge."""
     with blaming(folder):
-        settings = {name: value for name, value in record["settings"].items() if name != "units"}
+        settings = {
+            name: value for name, value in record["settings"].items() if name not in ("units", "speed")
+        }
     plain = {name: value for name, value in record.items() if name != "n_features"}
     plain |= {"metric": "l2", "geographic": _is_geographic(record), "settings": settings}
-    solution = restored(folder, plain)
-    return solution.open_sites, solution.provenance
+    return restored(folder, plain, grouped=grouped)
 
 
 @contextmanager
@@ -86,13 +101,69 @@ def _solution(record: Record, metric: Any) -> Solution:
         lower_bound=None if record.get("lower_bound") is None else float(_finite(record, "lower_bound")),
         checksums=None if len(checksums) != 2 else (checksums[0], checksums[1]),
         saved_names={name: _texts(texts, k) for name, texts in record.get("site_names", {}).items()},
+        # Earlier formats have only titles, which may hold texts of the demand that nobody asked for.
+        locations=[str(text) for text in record.get("locations", ())],
+        supply=_supply(record),
+        site_figures={
+            name: np.array(values, dtype=float).reshape(k)
+            for name, values in record.get("site_figures", {}).items()
+        },
     )
+
+
+class _ByGroup(Assignment):
+    """Stands for the assignment of a loaded result in which each group has its own sites."""
+
+    is_nearest = False
+
+    def assign(self, block: Block) -> NoReturn:
+        raise InputError(
+            "This result has a plan for each group, and no one rule for new points. Its centers.csv has the "
+            f"sites, for use with {option('by')}."
+        )
+
+
+def _grouped(record: Record, metric: Any) -> GroupedSolution:
+    """The record has the sites of all the groups, and the limits on the number of each group's."""
+    settings = dict(record["settings"])
+    by, count = settings.pop("by"), Count.of(settings)
+    unlimited = {name: value for name, value in settings.items() if name not in Count.option_names()}
+    whole = _solution(record | {"settings": unlimited | {"penalty": count.penalty}}, metric)
+    parts = {field.name: getattr(whole.problem, field.name) for field in fields(Formulation)}
+    joined = {field.name: getattr(whole, field.name) for field in fields(Solution)} | {
+        "problem": GroupedFormulation(**parts | {"count": count}, by=by),
+        "assignment": _ByGroup(whole.problem.metric, whole.centers),
+    }
+    return GroupedSolution(**joined, groups=[_group(whole, figures) for figures in record["groups"]])
+
+
+def _group(whole: Solution, figures: Record) -> Group:
+    """One group's sites, as given ones."""
+    numbers, score = np.array(figures["centers"], dtype=np.int64), whole.score
+    solution = replace(
+        Solution.given(whole.problem.with_only(whole.open_sites.take(numbers))),
+        score=Score(
+            *(figures[key] for key in ("objective", "total_distance", "max_distance", "covered")),
+            *(values[numbers] for values in (score.counts, score.weights, score.costs, score.loads)),
+        ),
+        totals=Totals(int(figures["n_points"]), 0, float(figures["total_weight"])),
+        provenance=whole.provenance,
+        lower_bound=figures["lower_bound"],
+    )
+    return Group(figures["group"], str(figures["group"]), solution, numbers)
+
+
+def _supply(record: Record) -> Supply | None:
+    if "supply" not in record:
+        return None
+    kinds = zip(Supply._fields, (np.int64, np.int64, float, float), strict=True)
+    return Supply._make(np.array(record["supply"][name], dtype=kind) for name, kind in kinds)
 
 
 def _problem(record: Record, metric: Any, d: int) -> Formulation:
     settings = record["settings"] | {"metric": metric}
     if "n_features" in record:  # What unit a matrix had is no part of its metric's name.
-        settings.pop("units", None)
+        settings = {name: value for name, value in settings.items() if name not in ("units", "speed")}
     scale = None if record["scale"] is None else _finite(record, "scale", (d,))
     if scale is not None and not (scale > 0).all():
         raise ValueError('"scale" must be positive')
@@ -174,6 +245,10 @@ def _provenance(record: Record, d: int) -> Provenance:
         crs=_crs_of_centers(record),
         source_crs=record.get("crs") if _is_geographic(record) and record.get("crs") != WGS84 else None,
         weight_column=record.get("weight_column"),
+        load_column=record.get("load_column"),
+        name_column=record.get("name_column"),
+        skipped_weight=float(record.get("skipped_weight") or 0),
+        confidential=bool(record.get("confidential")),
         cell_order=tuple(_texts(record["cell_order"], d)) if record.get("cell_order") else None,
     )
 

@@ -6,26 +6,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._crs import WGS84
 from .._errors import InputError
-from .._readers.roads.files import describes_roads
 from .._version import __version__
 from .folder import Folder
 
 NAME = "summary.json"
-FORMAT_VERSION = 2
-_SETTINGS_OF_FORMAT_1 = {
-    *(
-        "n_clusters",
-        "penalty",
-        "max_clusters",
-        "outlier_distance",
-        "standardize",
-        "fixed_centers",
-        "candidates",
-    ),
-    *("solver", "init", "n_init", "effort", "tol", "max_iter", "random_state"),
-}
+FORMAT_VERSION = 3
 _GENERATOR = "weber-dask"
 
 Record: TypeAlias = dict[str, Any]
@@ -34,12 +20,12 @@ Record: TypeAlias = dict[str, Any]
 def encode_summary(record: Mapping[str, Any], files: Sequence[str]) -> bytes:
     """The file's content. `files` are the result's other files: all that a later run may replace."""
     whole = {
-        "format_version": _least_version(record),
+        "format_version": FORMAT_VERSION,
         "generator": f"{_GENERATOR} {__version__}",
         **record,
         "files": list(files),
     }
-    lines = [f"  {_json(key)}: {_layout(_plain(value))}" for key, value in whole.items()]
+    lines = [f"  {_json(key)}: {_layout(plain(value))}" for key, value in whole.items()]
     # A file name that is no valid Unicode becomes a JSON escape.
     return ("{\n" + ",\n".join(lines) + "\n}\n").encode(errors="backslashreplace")
 
@@ -75,28 +61,14 @@ def read_summary(folder: Folder) -> Record:
     return record
 
 
-def _least_version(record: Mapping[str, Any]) -> int:
-    """1 for a result that the first release can read rightly, so that it still does."""
-    settings = record.get("settings", {})
-    attributes = any(isinstance(settings.get(name), dict) for name in ("fixed_centers", "candidates"))
-    metric = record.get("metric")
-    later = (
-        set(settings) - _SETTINGS_OF_FORMAT_1,
-        metric in ("angular", "precomputed") or describes_roads(metric),
-        record.get("geographic") and record.get("crs") not in (None, WGS84),
-        record.get("edited"),
-    )
-    return 2 if attributes or any(later) else 1
-
-
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Without NumPy's types, and with null for the infinities and NaN that JSON lacks."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 

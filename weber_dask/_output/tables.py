@@ -7,6 +7,8 @@ import pyarrow as pa
 
 from .._arrays import Floats
 from .._crs import WGS84, convert, is_projected, needs_conversion, swap_if_geographic
+from .._model.costs import PARTS
+from .._model.sites import own_names
 from .._readers.spreadsheet import free_name, write_csv
 from .._summaries.assignment import Assignment
 from .draft import Draft
@@ -15,7 +17,8 @@ from .summary import Record
 CENTERS = "centers.csv"
 CLOSED = "closed.csv"
 FLOWS = "flows.csv"
-COST_BY_K = "cost_by_k.csv"
+INBOUND = "inbound.csv"
+COST_COLUMNS = {part: f"{part.removesuffix('s')}_cost" for part in PARTS}
 
 
 def center_columns(record: Record) -> dict[str, Any]:
@@ -47,7 +50,7 @@ def center_columns(record: Record) -> dict[str, Any]:
         # A column of this name from an earlier centers.csv says nothing that the titles do not.
         repeated = all(old in ("", new) for old, new in zip(table.get("place", ()), titles, strict=False))
         table["place" if repeated else free_name("place", table)] = titles
-    for column, values in [*planning_columns(record).items(), *last]:
+    for column, values in [*planning_columns(record).items(), *last, *further_columns(record).items()]:
         table[free_name(column, table)] = values
     return table
 
@@ -87,20 +90,35 @@ def planning_columns(record: Record) -> dict[str, Any]:
     return columns
 
 
+def further_columns(record: Record) -> dict[str, Floats]:
+    """What each site costs to run, and the figures that a study adds."""
+    parts = ("transport_cost", "inbound_cost", "handling_cost", "cost_to_serve")
+    columns = {name: record["sites"][name] for name in parts if name in record["sites"]}
+    return {
+        name: np.array(own, dtype=float) for name, own in (columns | record.get("site_figures", {})).items()
+    }
+
+
+def inbound_columns(record: Record) -> dict[str, Any]:
+    """A row for each flow from a supplier to a site."""
+    supply, table = record["supply"], dict[str, Any]()
+    suppliers, centers = (np.array(supply[key], dtype=np.int64) for key in ("supplier", "center"))
+    table["supplier"] = suppliers
+    if names := record.get("supplier_names"):
+        titles = own_names(names, len(next(iter(names.values()))))
+        table["supplier_name"] = [titles[supplier] for supplier in suppliers]
+    table["center"] = centers
+    if any(titles := record.get("titles") or own_names(record.get("site_names", {}), record["n_clusters"])):
+        table["center_name"] = [titles[center] for center in centers]
+    return table | {key: np.array(supply[key], dtype=float) for key in ("amount", "cost")}
+
+
 def flow_columns(assignment: Assignment) -> dict[str, Any]:
     return dict(zip(("row", "center", "share"), assignment.flows, strict=True))
 
 
 def flow_table(assignment: Assignment) -> pa.Table:
     return pa.table(flow_columns(assignment))
-
-
-def write_flows(draft: Draft, assignment: Assignment) -> None:
-    _write_table(draft, FLOWS, flow_columns(assignment))
-
-
-def write_closed(draft: Draft, record: Record) -> None:
-    _write_table(draft, CLOSED, closed_columns(record))
 
 
 def closed_columns(record: Record) -> dict[str, Any]:
@@ -125,10 +143,10 @@ def write_centers(draft: Draft, record: Record, name: str = CENTERS) -> None:
         heading: np.where(values, "true", "false").tolist() if np.asarray(values).dtype == bool else values
         for heading, values in center_columns(record).items()
     }
-    _write_table(draft, name, table)
+    write_table(draft, name, table)
 
 
-def _write_table(draft: Draft, name: str, table: dict[str, Any]) -> None:
+def write_table(draft: Draft, name: str, table: dict[str, Any]) -> None:
     # A spreadsheet needs the mark to read accents, and plain readers are better off without it.
     words = [
         *table,
@@ -144,18 +162,20 @@ def _write_table(draft: Draft, name: str, table: dict[str, Any]) -> None:
         write_csv(file, table, bom=not all(word.isascii() for word in words))
 
 
-def write_cost_by_k(draft: Draft, record: Record) -> None:
-    _write_table(draft, COST_BY_K, cost_by_k_columns(record))
-
-
 def cost_by_k_columns(record: Record) -> dict[str, Any]:
-    rows = record["by_k"]
-    table = {
-        column: [row[column] for row in rows] for column in ("k", "objective", "saving", "mean_distance")
-    }
-    for index, level in enumerate(rows[0]["within"]):
-        table[f"within_{level['distance']:.15g}"] = [row["within"][index]["share"] for row in rows]
-    for column in ("total_distance", "covered", "penalized_objective", "lower_bound", "gap"):
-        if column in rows[-1]:
-            table[column] = [row.get(column) for row in rows]
-    return table
+    """A row for each step of a sweep. One that has no plan has only its value and the reason."""
+    name = record["varied"]
+    rows = [_flat(row) for row in record[f"by_{name}"]]
+    within = (f"within_{level['distance']:.15g}" for level in record["service"]["within"])
+    further = ("total_distance", "covered", "penalized_objective", "lower_bound", "gap", "captured")
+    headings = [name, "objective", "saving", "mean_distance", *within]
+    headings += [heading for heading in further if any(heading in row for row in rows)]
+    headings += [heading for heading in COST_COLUMNS.values() if any(row.get(heading) for row in rows)]
+    last = ("saving_on_today", *["n_clusters"] * (name != "k"), "no_plan")
+    headings += [heading for heading in last if any(heading in row for row in rows)]
+    return {heading: [row.get(heading) for row in rows] for heading in headings}
+
+
+def _flat(row: Record) -> Record:
+    within = {f"within_{level['distance']:.15g}": level["share"] for level in row.get("within", ())}
+    return row | within | {COST_COLUMNS[part]: cost for part, cost in row.get("costs", {}).items()}

@@ -28,9 +28,13 @@ class Landmarks(NamedTuple):
 
 
 class FindLandmarks:
-    """The summary that gives the `Landmarks`. `radii` are the clusters' mean distances."""
+    """The summary that gives the `Landmarks`. `radii` are the clusters' mean distances.
 
-    def __init__(self, assignment: Assignment, radii: Floats, n_heaviest: int) -> None:
+    The row numbered `wanted` is among them in any case.
+    """
+
+    def __init__(self, assignment: Assignment, radii: Floats, n_heaviest: int, wanted: int) -> None:
+        self.wanted = wanted
         self.assignment, self.reaches, self.n_heaviest = assignment, _NEAR * radii + 1e-150, n_heaviest
 
     def measure(self, block: Block) -> Landmarks:
@@ -45,7 +49,7 @@ class FindLandmarks:
         pairs: list[Any] = list(zip(left, right, strict=True))
         return self._kept(Landmarks(*map(np.concatenate, pairs)))
 
-    def ranked(self, found: Landmarks) -> Indices:
+    def _ranked(self, found: Landmarks) -> Indices:
         """The entries that are no outliers, centre by centre, each centre's best name first."""
         served = np.flatnonzero((found.labels >= 0) & (found.weights > 0))
         labels = found.labels[served]
@@ -53,11 +57,12 @@ class FindLandmarks:
         return served[np.lexsort((4 * np.log(remoteness) - np.log(found.weights[served]), labels))]
 
     def _kept(self, found: Landmarks) -> Landmarks:
-        ranked = self.ranked(found)
+        ranked = self._ranked(found)
         labels = found.labels[ranked]
         best = ranked[np.arange(len(ranked)) - np.searchsorted(labels, labels) < _FOR_A_CENTER]
         heaviest = np.argsort(-found.weights, kind="stable")[: self.n_heaviest]
         kept = np.union1d(best, heaviest[found.weights[heaviest] > 0])
+        kept = np.union1d(kept, np.flatnonzero(found.rows == self.wanted))
         return Landmarks(
             found.rows[kept],
             found.points[kept],

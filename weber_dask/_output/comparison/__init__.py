@@ -1,1 +1,5 @@
-"""Several results for the same demand, side by side."""
+"""Results side by side."""
+
+from .comparison import Comparison, compare
+
+__all__ = ["Comparison", "compare"]

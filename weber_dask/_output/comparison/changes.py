@@ -1,64 +1,199 @@
-"""How much of the demand each result serves from another site than the first result does."""
+"""Which sites of several results are the same site, and which demand goes from one site to another."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import IO, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from ..._arrays import Indices
+from ..._arrays import Floats, Indices, Labels
 from ..._blocks import Block, block_rows
-from .demand import FoundDemand
-from .scenario import Scenario
+from ..._metrics.euclidean import Euclidean
+from ..._metrics.matrix_table import SITE_ID
+from ..._readers.arrow_arrays import as_text, from_numpy, is_binary_type, text_array, whole
+from ..._readers.assignments import Verdicts
+from ..._readers.spreadsheet import CsvWriter, free_name
+from ..._summaries.assignment import Assignment
+from .scenario import Demand, Scenario
+
+NO_SITE = -1
+MOST_MOVERS = 20
+_SAME_PLACE = 1e-3
+"""A freely placed site is the same as another within this share of the extent of all the sites."""
+_CHANGE_COLUMNS = ("scenario", "row", "weight", "from_site", "from_name", "to_site", "to_name")
+_VERDICTS = ("center", "distance", "center_name", "cost_to_serve", "skip_reason")
 
 
-@dataclass(frozen=True)
-class Reassignment:
-    """Exact, over all the rows. A point that is served in only one of the two counts as changing."""
-
-    n_points: int
-    weight: float | None
-    """None if the weights could not be read again."""
-
-
-def changes(
-    scenarios: Sequence[Scenario], numbers: Sequence[Indices], demand: FoundDemand | None
-) -> list[Reassignment | None]:
-    """None for a result whose labels, or the first one's, are neither saved nor can be worked out."""
-    located = demand is not None and demand.checksum.places is not None
-    known = [own.has_labels or (located and own.can_label) for own in scenarios]
-    others = [index for index in range(1, len(scenarios)) if known[0] and known[index]]
-    counts, weights = np.zeros(len(scenarios), np.int64), np.zeros(len(scenarios))
-    for block in _blocks(scenarios[0], demand) if others else ():
-        before = _sites(scenarios[0], numbers[0], block)
-        for index in others:
-            moved = _sites(scenarios[index], numbers[index], block) != before
-            counts[index] += np.count_nonzero(moved)
-            weights[index] += np.count_nonzero(moved) if block.weights is None else block.weights[moved].sum()
-    first = scenarios[0].record
-    is_unweighted = first.get("weight_column") is None and first["total_weight"] == first["n_points"]
-    return [
-        Reassignment(int(counts[index]), float(weights[index]) if demand or is_unweighted else None)
-        if index in others
-        else None
-        for index in range(len(scenarios))
-    ]
+def common_numbers(scenarios: Sequence[Scenario]) -> list[Indices]:
+    """For each result, the number of each centre among all the sites. That is its own, if free."""
+    positions = _positions(scenarios)
+    slack = _SAME_PLACE * float(np.linalg.norm(np.ptp(np.concatenate(positions), axis=0)))
+    known, found = positions[0], [np.arange(len(positions[0]))]
+    known_numbers, known_is_free = found[0], scenarios[0].is_free
+    for scenario, own in zip(scenarios[1:], positions[1:], strict=True):
+        nearest, apart = Euclidean(own.shape[1]).nearest(own, known)
+        is_free, numbers = scenario.is_free, np.full(len(own), -1)
+        close = np.flatnonzero(apart <= np.where(is_free | known_is_free[nearest], slack, 1e-9 * slack))
+        # Of several centres that are close to one site, the closest is that site.
+        close = close[np.argsort(apart[close], kind="stable")]
+        close = close[np.unique(nearest[close], return_index=True)[1]]
+        numbers[close] = known_numbers[nearest[close]]
+        new = np.flatnonzero(numbers < 0)
+        keeping, others = new[new >= len(known)], new[new < len(known)]
+        numbers[keeping] = keeping
+        numbers[others] = np.setdiff1d(len(known) + np.arange(len(new)), keeping)
+        known, known_is_free = np.concatenate([known, own[new]]), np.append(known_is_free, is_free[new])
+        known_numbers = np.append(known_numbers, numbers[new])
+        found.append(numbers)
+    return found
 
 
-def _blocks(scenario: Scenario, demand: FoundDemand | None) -> Iterator[Block]:
-    """Without the demand, blocks that only number the rows."""
-    if demand is not None:
-        yield from demand.points.blocks()
-        return
-    for start in range(0, scenario.n_rows, size := block_rows(1)):
-        yield Block(start, np.empty((min(size, scenario.n_rows - start), 0)))
+def _positions(scenarios: Sequence[Scenario]) -> list[Floats]:
+    """The centres; but tables of distances may list their sites in any order, so those go by their ids."""
+    ids = [scenario.solution.site_names.get(SITE_ID, []) for scenario in scenarios]
+    if not (scenarios[0].is_matrix and all(ids)):
+        return [scenario.solution.centers for scenario in scenarios]
+    ranks = np.unique(np.concatenate(ids), return_inverse=True)[1].astype(float)
+    return np.split(ranks[:, None], np.cumsum([len(own) for own in ids])[:-1])
 
 
-def _sites(scenario: Scenario, numbers: Indices, block: Block) -> Indices:
-    """Each row's site by its common number, or −1."""
-    if scenario.has_labels:
-        labels = scenario.labels_at(block.start + np.arange(len(block.points)))
-    else:
-        assert scenario.assignment is not None
-        labels = scenario.assignment.label(block)
-    sites: Indices = np.append(numbers, -1)[labels]
-    return sites
+class Moves(NamedTuple):
+    """Some rows that change site, or sums of them. A point served in only one of two plans changes."""
+
+    before: Indices
+    """The site by its common number, or `NO_SITE`."""
+    after: Indices
+    weights: Floats
+    """NaN if the weights could not be read again."""
+    rows: Indices
+    """Each one's row in the input; or for sums, how many rows."""
+
+    def take(self, entries: Indices) -> "Moves":
+        return Moves._make(values[entries] for values in self)
+
+    def joined(self, other: "Moves") -> "Moves":
+        return Moves._make(map(np.concatenate, zip(self, other, strict=True)))
+
+    def summed(self) -> "Moves":
+        """Of entries that count rows: one for each pair of sites, the heaviest first."""
+        pairs, pair_of = np.unique(np.column_stack([self.before, self.after]), axis=0, return_inverse=True)
+        weights, counts = (np.bincount(pair_of, own, len(pairs)) for own in (self.weights, self.rows))
+        sums = Moves(pairs[:, 0], pairs[:, 1], weights.astype(float), counts.astype(np.int64))
+        return sums.take(np.lexsort((-sums.rows, -sums.weights)))
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """The rows that a scenario serves from another site than the first scenario does."""
+
+    first: Scenario
+    scenario: Scenario
+    numbers: tuple[Indices, Indices]
+    demand: Demand | None
+    """With the weights of `scenario`."""
+
+    def moves(self) -> Iterator[Moves]:
+        """Over all the rows, a block at a time."""
+        for start, weights in self._weights():
+            rows = start + np.arange(len(weights))
+            before, after = self.sites_at(rows)
+            moved = before != after
+            yield Moves(before[moved], after[moved], weights[moved], rows[moved])
+
+    def sites_at(self, rows: Indices) -> list[Indices]:
+        """Each row's site by its common number, in the first scenario and in this one."""
+        labels = (own.labels.at(rows) for own in (self.first, self.scenario) if own.labels)
+        return [np.append(numbers, NO_SITE)[own] for numbers, own in zip(self.numbers, labels, strict=True)]
+
+    def tally(self) -> tuple[Moves, Moves]:
+        """The sums from site to site, and the heaviest rows that move."""
+        none = np.empty(0, np.int64)
+        flows = heaviest = Moves(none, none, np.empty(0), none)
+        for moves in self.moves():
+            flows = flows.joined(moves._replace(rows=np.ones_like(moves.rows))).summed()
+            heaviest = heaviest.joined(moves)
+            heaviest = heaviest.take(np.argsort(-heaviest.weights, kind="stable")[:MOST_MOVERS])
+        return flows, heaviest
+
+    def _weights(self) -> Iterator[tuple[int, Floats]]:
+        """The first row and the weights of each block."""
+        if self.demand is not None:
+            for block in self.demand.data.points.blocks():
+                yield block.start, np.ones(len(block.points)) if block.weights is None else block.weights
+            return
+        solution, n_rows = self.scenario.solution, self.scenario.n_rows
+        is_unweighted = (
+            solution.provenance.weight_column is None and solution.totals.weight == solution.totals.n_points
+        )
+        for start in range(0, n_rows, size := block_rows(1)):
+            yield start, np.full(min(size, n_rows - start), 1.0 if is_unweighted else np.nan)
+
+
+class _NoRule(Assignment):
+    """Lets a table's own rows be read, with nothing worked out for them."""
+
+    def __init__(self) -> None:
+        """It needs no centres."""
+
+    def assign(self, block: Block) -> tuple[Labels, Floats]:
+        return self.label(block), np.zeros(len(block.points))
+
+    def label(self, block: Block) -> Labels:
+        return np.zeros(len(block.points), np.int32)
+
+
+class _OwnCells:
+    """The input's own columns, for rows that are asked for in rising order."""
+
+    def __init__(self, demand: Demand | None) -> None:
+        self.columns: dict[str, int] = {}
+        self._start, self._batch = 0, list[pa.Array]()
+        if demand is not None and demand.data.is_table:
+            rows = demand.data.assigned_rows(Verdicts(_NoRule()))
+            ours = {*rows.added, *_VERDICTS * demand.is_copy}
+            self._batches = rows.batches
+            self.columns = {
+                field.name: index
+                for index, field in enumerate(rows.schema)
+                if field.name not in ours
+                and not (is_binary_type(field.type) or pa.types.is_nested(field.type))
+            }
+
+    def of(self, rows: Indices) -> dict[str, pa.Array]:
+        parts: dict[str, list[pa.Array]] = {name: [] for name in self.columns}
+        while len(rows) and self.columns:
+            end = self._start + (len(self._batch[0]) if self._batch else 0)
+            if rows[0] >= end:
+                self._start, self._batch = end, next(self._batches)
+                continue
+            here, rows = from_numpy(rows[rows < end] - self._start), rows[rows >= end]
+            for name, index in self.columns.items():
+                parts[name].append(as_text(whole(self._batch[index]).take(here)))
+        return {name: pa.concat_arrays(own) for name, own in parts.items() if own}
+
+
+def write_changes(
+    file: IO[bytes], changes: Sequence[Change], titles: Sequence[str], *, confidential: bool
+) -> None:
+    """A row for each that moves in each scenario, with the input's own columns unless it is confidential."""
+    cells = [_OwnCells(None if confidential else change.demand) for change in changes]
+    own = list(dict.fromkeys(name for table in cells for name in table.columns))
+    headings = [free_name(name, own) for name in _CHANGE_COLUMNS]
+    writer, names = (
+        CsvWriter(file, [*headings, *own], delimiter=",", decimal=".", bom=True),
+        text_array(["", *titles]),
+    )
+    for change, table in zip(changes, cells, strict=True):
+        for moves in change.moves():
+            found, n = table.of(moves.rows), len(moves.rows)
+            columns = [
+                text_array([change.scenario.name] * n),
+                from_numpy(moves.rows),
+                from_numpy(moves.weights),
+            ]
+            for sites in (moves.before, moves.after):
+                columns += [from_numpy(sites), names.take(from_numpy(sites + 1))]
+            writer.write(
+                [*columns, *(found[name] if name in found else text_array([""] * n) for name in own)]
+            )

@@ -1,91 +1,212 @@
 """The page of a comparison."""
 
 import math
-from collections.abc import Sequence
+import shlex
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ..._arrays import Labels
+from ..._summaries.density import Density
 from ..report import drawing
+from ..report.background import Background
+from ..report.columns import Column, Table, amounts, figures, largest, names, numbers, shares
 from ..report.compose import road_credit
 from ..report.document import MOST_ROWS, Layers, Sheet, filled, within_size_limit
-from ..report.map_plan import MapPlan, MapSample, SiteKind, served
-from ..report.numbers import printable
+from ..report.map_plan import MapPlan, MapSample, SiteKind, concealed, served
+from ..report.numbers import printable, told_apart
 from ..report.scene import Scene, Space, sample_size
+from ..report.site_table import WITHHELD, is_withheld
 from . import wording
+from .changes import MOST_MOVERS, NO_SITE, Moves
 from .comparison import Comparison
-from .scenario import Scenario
 
 
-def render_comparison(comparison: Comparison, command: str = "") -> str:
-    return within_size_limit(partial(_render, comparison, command))
+def render_comparison(comparison: Comparison) -> str:
+    first = comparison.scenarios[0]
+    density, background = comparison.with_demand(first).density(), Background.of_roads(first.record["metric"])
+    return within_size_limit(partial(_render, comparison, density, background, _movers_table(comparison)))
 
 
-def _render(comparison: Comparison, command: str, detail: float) -> str:
+def _render(
+    comparison: Comparison,
+    density: Density | None,
+    background: Background | None,
+    movers: Table | None,
+    detail: float,
+) -> str:
     scenarios, most = comparison.scenarios, math.ceil(MOST_ROWS * detail / len(comparison.scenarios))
-    sheet, layers = _maps(comparison, detail, most)
-    credits = (road_credit(scenario.record["metric"]) for scenario in scenarios)
+    sheet, layers = _maps(comparison, density, background, detail, most)
+    labels, *texts = zip(*wording.figure_rows(comparison), strict=True)
+    columns = [figures(*own) for own in zip(told_apart(comparison.names, 40), texts, strict=True)]
+    first = printable(scenarios[0].name, 40)
     return filled(
         "comparison",
-        names=[printable(scenario.name, 40) for scenario in scenarios],
+        names=told_apart([scenario.name for scenario in scenarios], 40),
         headline=wording.headline(comparison),
-        differences=[wording.differences(comparison, index) for index in range(len(scenarios))],
-        notes=comparison.remarks(),
-        figures=wording.figure_tables(comparison),
-        sites=wording.site_tables(comparison, most),
+        differences=wording.differences(comparison),
+        notes=[printable(text, 1000) for text in comparison.remarks()],
+        figures=Table([Column("Scenario", labels), *columns]),
+        sections=[
+            ("flows", f"Where the demand goes, against “{first}”", _flow_table(comparison, most), None),
+            ("movers", "Who changes site", movers, None),
+            ("sites", "Each site’s share of the demand", _site_table(comparison, most), "site"),
+        ],
         sheet=sheet,
         layers=layers,
-        credit=max(credits),
-        command=printable(command, 5000),
+        credit=max(road_credit(scenario.record["metric"]) for scenario in scenarios),
+        command=printable(shlex.join(comparison.command), 5000),
     )
 
 
-def _maps(comparison: Comparison, detail: float, most: int) -> tuple[Sheet | None, list[Layers]]:
-    """There are none if the sites have no coordinates."""
-    scenarios, first = comparison.scenarios, comparison.scenarios[0]
-    if first.is_matrix or (first.assignment is None and first.centers.shape[1] == 1):
-        return None, []
-    if comparison.density is None:
-        sample = MapSample.empty(
-            first.centers.shape[1], "The demand could not be read again, so it is not drawn."
+def _site_table(comparison: Comparison, most: int) -> Table:
+    titles, scenarios = comparison.titles, comparison.scenarios
+    sites = np.arange(min(len(titles), most))
+    leading = [numbers("Site", sites, list(map(str, sites))), *[names("Name", titles[:most])] * any(titles)]
+    served_by, renumbered = np.full((len(scenarios), len(titles)), np.nan), [list[str]() for _ in titles]
+    any_withheld = False
+    for row, scenario, own in zip(served_by, scenarios, comparison.numbers, strict=True):
+        score = scenario.solution.score
+        withheld = is_withheld(score.counts, confidential=comparison.confidential)
+        row[own], any_withheld = (
+            np.where(withheld, np.nan, score.weights / scenario.solution.totals.weight),
+            any_withheld or withheld.any(),
         )
-    else:
-        size = sample_size(detail, len(scenarios))
-        sample = MapSample.of(comparison.density, size, confidential=comparison.confidential)
-    labels = [_labels(scenario, sample) for scenario in scenarios]
-    plans = [_plan(comparison, index, labels, len(sample.points)) for index in range(len(scenarios))]
-    scale = None if first.record["scale"] is None else np.array(first.record["scale"], dtype=float)
-    columns = tuple(printable(str(name)) for name in first.record["columns"][:2])
-    scene = Scene(sample, plans, Space(columns, first.provenance.crs, scale, first.unit), detail)
+        for center in np.flatnonzero(own != np.arange(len(own))).tolist():
+            renumbered[own[center]].append(f"{center} in {printable(scenario.name, 20)}")
+    columns = [
+        shares(title, row[sites], largest(served_by))
+        for title, row in zip(told_apart([own.name for own in scenarios], 40), served_by, strict=True)
+    ]
+    columns += [names("Number in centers.csv", ["; ".join(own) for own in renumbered[:most]])] * any(
+        renumbered
+    )
+    remark = (
+        "A dash is a site that the scenario lacks. A site has the same number and name all over this page."
+    )
+    remark += f" This shows {most:,} of the {len(titles):,} sites." * (
+        len(titles) > most
+    ) + f" {WITHHELD}" * bool(any_withheld)
+    return Table([*leading, *columns], remark, len(leading), sites.tolist())
+
+
+def _ends(comparison: Comparison, parts: dict[int, Moves]) -> tuple[Moves, list[Column]]:
+    """The moves of all the scenarios, and the columns that say in which, from where and to where."""
+    moves = Moves._make(map(np.concatenate, zip(*parts.values(), strict=True)))
+    scenarios = [comparison.scenarios[index].name for index, own in parts.items() for _ in own.rows]
+    columns = [
+        names(
+            title,
+            ["Unserved" if own == NO_SITE else f"{own}\xa0{comparison.titles[own]}".strip() for own in sites],
+        )
+        for title, sites in (("From", moves.before), ("To", moves.after))
+    ]
+    return moves, [names("Scenario", scenarios)] * (len(comparison.scenarios) > 2) + columns
+
+
+def _flow_table(comparison: Comparison, most: int) -> Table | None:
+    parts = {
+        index: flows.take(np.arange(len(flows.rows))[:most])
+        for index, (flows, _) in comparison.tallies.items()
+    }
+    if not any(len(own.rows) for own in parts.values()):
+        return None
+    flows, columns = _ends(comparison, parts)
+    totals = np.concatenate(
+        [
+            np.full(len(own.rows), comparison.scenarios[index].solution.totals.weight)
+            for index, own in parts.items()
+        ]
+    )
+    withheld = is_withheld(flows.rows, confidential=comparison.confidential)
+    counts, weights = (np.where(withheld, np.nan, own) for own in (flows.rows, flows.weights))
+    columns.append(amounts("Points", counts))
+    if not np.isnan(weights).all():
+        columns += [amounts("Demand", weights), shares("Share", weights / totals, largest(weights / totals))]
+    return Table(
+        columns,
+        "site_flows.csv has all the flows, and changes.csv each row that moves."
+        + f" {WITHHELD}" * bool(withheld.any()),
+    )
+
+
+def _movers_table(comparison: Comparison) -> Table | None:
+    """The heaviest rows that move, if the user asked for the rows' names."""
+    parts, texts = {}, []
+    for index, (_, heaviest) in comparison.tallies.items():
+        demand, is_named = (
+            comparison.changes[index].demand,
+            comparison.scenarios[index].solution.provenance.name_column,
+        )
+        if is_named and demand and demand.data.options.name and len(heaviest.rows):
+            found, _ = demand.data.names_of(np.sort(heaviest.rows))
+            parts[index] = heaviest
+            texts += [found[row] or f"data row {row + 1:,}" for row in heaviest.rows.tolist()]
+    if not parts or comparison.confidential:
+        return None
+    moves, columns = _ends(comparison, parts)
+    remark = f"These are the largest, at most {MOST_MOVERS} for a scenario. changes.csv has all."
+    return Table([names("Name", texts), *columns, amounts("Demand", moves.weights)], remark)
+
+
+def _maps(
+    comparison: Comparison, density: Density | None, background: Background | None, detail: float, most: int
+) -> tuple[Sheet | None, list[Layers]]:
+    """There are none if the sites have no coordinates. All show the first scenario's demand."""
+    scenarios, first = comparison.scenarios, comparison.scenarios[0]
+    if any(own.map_sites is None for own in scenarios) or first.map_sites is None:
+        return None, []
+    if first.assignment is None and first.map_sites.shape[1] == 1:
+        return None, []
+    size, sample = sample_size(detail, len(scenarios)), MapSample.empty(first.map_sites.shape[1], _NO_DEMAND)
+    if density is not None:
+        sample = MapSample.of(density, None if comparison.confidential else size)
+        places = comparison.with_demand(first).map_places(sample.points)
+        known = np.isfinite(places).all(axis=1)
+        remark = (
+            sample.remark
+            + f" Every map has the demand of “{printable(first.name, 40)}”." * comparison.demands_differ
+        )
+        sample = MapSample(
+            sample.rows[known], places[known], sample.weights[known], sample.loads[known], remark
+        )
+    plans = [_plan(comparison, index, sample) for index in range(len(scenarios))]
+    if comparison.confidential:
+        sample, plans = concealed(sample, plans, size)
+    columns = first.record["map"]["columns"] if first.is_matrix else first.record["columns"]
+    titles, scale = tuple(printable(str(name)) for name in columns[:2]), first.solution.problem.scale
+    scene = Scene(sample, plans, Space(titles, first.map_crs, scale, first.unit), detail, background)
     overlays = [scene.overlay(plan, np.flatnonzero(plan.numbers < most).tolist()) for plan in plans]
     return Sheet.of(scene), [Layers.of(overlay, scene.view.frame) for overlay in overlays]
 
 
-def _labels(scenario: Scenario, sample: MapSample) -> Labels | None:
-    if scenario.has_labels and (sample.rows >= 0).all():
-        return scenario.labels_at(sample.rows)
-    return None if scenario.assignment is None else served(scenario.assignment, sample)[0]
+_NO_DEMAND = "The demand could not be read again, so it is not drawn."
 
 
-def _plan(comparison: Comparison, index: int, labels: Sequence[Labels | None], n_points: int) -> MapPlan:
+def _plan(comparison: Comparison, index: int, sample: MapSample) -> MapPlan:
     """Sites are existing, new or closed as against the first scenario. Marked points change site."""
-    scenario, own, closed = comparison.scenarios[index], comparison.numbers[index], comparison.closed(index)
+    first, scenario = comparison.scenarios[0], comparison.scenarios[index]
+    own, closed, rule = comparison.numbers[index], comparison.closed(index), scenario.assignment
+    assert scenario.map_sites is not None and first.map_sites is not None
     kinds: list[SiteKind] = [
         "new" if is_new else "existing" for is_new in np.isin(own, comparison.opened(index))
     ]
     kinds.extend(["closed"] * len(closed))
-    before, after, numbers = labels[0], labels[index], np.append(own, closed)
-    moved = (
-        np.zeros(n_points, bool) if before is None or after is None else np.append(own, -1)[after] != before
-    )
+    labels, moved = None, np.zeros(len(sample.points), bool)
+    if scenario.has_points_of(first) and scenario.labels:
+        labels = scenario.labels.at(sample.rows)
+    elif rule is not None:
+        labels = served(rule.for_new_points(), replace(sample, rows=np.full(len(sample.rows), -1)))[0]
+    if index in comparison.changes:
+        moved = np.not_equal(*comparison.changes[index].sites_at(sample.rows))
     return MapPlan(
-        sites=np.concatenate([scenario.centers, comparison.scenarios[0].centers[closed]]),
-        numbers=numbers,
+        sites=np.concatenate([scenario.map_sites, first.map_sites[closed]]),
+        numbers=np.append(own, closed),
         kinds=kinds,
-        titles=[comparison.titles[number] for number in numbers.tolist()],
-        labels=after,
+        titles=[comparison.titles[number] for number in np.append(own, closed).tolist()],
+        is_public=np.array([*scenario.own_names, *(first.own_names[site] for site in closed)]) != "",
+        labels=labels,
         marked=moved,
         marked_color=drawing.CHANGING,
-        rule=scenario.assignment and scenario.assignment.for_new_points(),
+        rule=rule and rule.for_new_points(),
     )

@@ -1,45 +1,76 @@
-"""A comparison in words, and its tables. The terminal and the page say the same."""
+"""A comparison in words and figures. The terminal and the page say the same."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
+from ..._model.objectives import OBJECTIVES
 from ..._model.proof import percent_at_most
 from ..._phrases import and_joined, counted
-from ..report.columns import Column, Table, numbers, shares
-from ..report.numbers import Ruler, in_words, percent, printable, rounded
+from ..report.numbers import Ruler, in_words, percent, printable, rounded, told_apart
+from ..report.wording import for_readers
+from ..tables import COST_COLUMNS
 from .comparison import Comparison
 
 _MOST_NAMED = 6
 _MOST_LIMITS = 12
-_GOALS = {"total": "Least cost", "coverage": "Most covered", "worst": "Least worst"}
+
+
+def _measure(comparison: Comparison) -> tuple[str, str, Callable[[float], str]]:
+    """The figure by which the scenarios are best ranked: its key, its name, and its text."""
+    ruler, objectives = (
+        Ruler(comparison.scenarios[0].unit),
+        [own.solution.problem.objective for own in comparison.scenarios],
+    )
+    goals = {(own.quantity, own.gained, own.radius, own.cover) for own in objectives}
+    if comparison.costs_are_alike and comparison.scenarios[0].is_in_money:
+        if comparison.demands_differ:
+            return "cost_per_unit", "cost for each unit", in_words
+        return "total_cost", "total cost", in_words
+    if len(goals) == 1 and objectives[0].quantity == "demand":
+        return "goal_share", f"share of the demand {objectives[0].gained}", percent
+    if len(goals) == 1 and objectives[0].quantity == "distance" and objectives[0].cover is None:
+        return "max_distance", f"worst {ruler.noun}", ruler.distance
+    if comparison.costs_are_alike and any(row["mean_distance"] is None for row in comparison.figures):
+        return "cost_per_unit", f"average {ruler.noun}", ruler.distance
+    return "mean_distance", f"average {ruler.noun}", ruler.distance
 
 
 def headline(comparison: Comparison) -> str:
-    rows, ruler = comparison.figures, Ruler(comparison.scenarios[0].unit)
-    key, text = ("total_cost", in_words) if comparison.costs_are_alike else ("mean_distance", ruler.distance)
-    name = "total cost" if comparison.costs_are_alike else f"average {ruler.noun}"
+    rows, (key, name, text) = comparison.figures, _measure(comparison)
+    if len(rows) == 1:
+        return f"Only “{printable(rows[0]['scenario'], 40)}” has a plan"
     if any(row[key] is None for row in rows):
         return f"{len(rows)} scenarios side by side"
-    first, best = rows[0], min(rows, key=lambda row: row[key])
+    is_share = key == "goal_share"
+    first, best = rows[0], (max if is_share else min)(rows, key=lambda row: row[key])
     if len({text(row[key]) for row in rows}) == 1:
         return f"Every scenario has about the same {name}: {text(best[key])}"
-    claim = f"“{printable(best['scenario'], 40)}” has the lowest {name}: {text(best[key])}"
+    extreme = "highest" if is_share else "lowest"
+    claim = f"“{printable(best['scenario'], 40)}” has the {extreme} {name}: {text(best[key])}"
     if best is first:
         return claim
-    return f"{claim}, {percent(1 - best[key] / first[key])} below “{printable(first['scenario'], 40)}”"
+    against = f"against {text(first[key])} in" if is_share else f"{percent(1 - best[key] / first[key])} below"
+    return f"{claim}, {against} “{printable(first['scenario'], 40)}”"
 
 
-def differences(comparison: Comparison, index: int) -> str:
-    """What a scenario changes from the first."""
+def differences(comparison: Comparison) -> list[tuple[str, str]]:
+    """Each scenario's name, and what it changes from the first, or why it has no plan."""
+    texts = {own.name: _difference(comparison, index) for index, own in enumerate(comparison.scenarios)}
+    texts |= {
+        name: f"No plan. {for_readers(why, shows_names=False)}" for name, why in comparison.unsolved.items()
+    }
+    return list(zip(told_apart(comparison.names, 40), map(texts.__getitem__, comparison.names), strict=True))
+
+
+def _difference(comparison: Comparison, index: int) -> str:
     row = comparison.figures[index]
     if not index:
         return f"{counted(row['sites'], 'site')}. The others are measured against this."
     acts = []
     for verb, sites in (("opens", comparison.opened(index)), ("closes", comparison.closed(index))):
         named = sites if len(sites) == _MOST_NAMED + 1 else sites[:_MOST_NAMED]
-        names = [printable(name, 40) for name in comparison.names(named)]
+        names = told_apart(comparison.site_names(named), 40)
+        names = [f"a site {name}" if name.startswith("near ") and len(sites) == 1 else name for name in names]
         names += [f"{len(sites) - len(names):,} more"] * (len(sites) > len(names))
         acts += [f"{verb} {and_joined(names)}"] * bool(names)
     sentence = f"{counted(row['sites'], 'site')}. It {'; it '.join(acts) or 'has the same sites'}."
@@ -51,64 +82,63 @@ def differences(comparison: Comparison, index: int) -> str:
 
 def figure_rows(comparison: Comparison) -> list[list[str]]:
     """A row for each figure that says something: its name, and a text for each scenario."""
-    ruler, figures = Ruler(comparison.scenarios[0].unit), comparison.figures
-    has_site_costs, whole = any(row["site_cost"] for row in figures), "{:,}".format
+    ruler, figures, whole = Ruler(comparison.scenarios[0].unit), comparison.figures, "{:,}".format
 
     def cost(value: float) -> str:
         return rounded(value, 5)
 
-    kinds: Sequence[tuple[str, str, Callable[[Any], str], bool]] = [
+    def is_used(key: str) -> bool:
+        return any(row[key] for row in figures)
+
+    in_money, differ = any(own.is_in_money for own in comparison.scenarios), comparison.demands_differ
+    parts = [key for key in COST_COLUMNS.values() if is_used(key)]
+    first_cost, gained = (
+        figures[0]["total_cost"],
+        max(own.solution.problem.objective.gained for own in comparison.scenarios),
+    )
+    kinds: list[tuple[str, str, Callable[[Any], str], bool]] = [
         (
             "Goal",
             "objective",
-            lambda name: _GOALS.get(name, ""),
-            any(row["objective"] != "total" for row in figures),
+            lambda name: OBJECTIVES[name].title,
+            len({row["objective"] for row in figures}) > 1,
         ),
         ("Sites", "sites", whole, True),
-        ("Total cost", "total_cost", cost, True),
-        ("Transport cost", "transport_cost", cost, has_site_costs),
-        ("Site cost", "site_cost", cost, has_site_costs),
+        ("Total demand", "total_weight", cost, differ),
+        ("Total cost" if in_money else f"Weight × {ruler.noun}", "total_cost", cost, True),
+        *((key.replace("_", " ").capitalize(), key, cost, len(parts) > 1) for key in parts),
+        (
+            "Change in total cost",
+            "total_cost",
+            lambda own: "+" * (own > first_cost) + cost(own - first_cost),
+            in_money and comparison.costs_are_alike,
+        ),
+        ("Cost for each unit", "cost_per_unit", cost, differ and in_money),
+        (f"Demand {gained}", "goal_share", percent, True),
         (f"Average {ruler.noun}", "mean_distance", ruler.distance, True),
         ("90th percentile", "p90_distance", ruler.distance, True),
         (f"Greatest {ruler.noun}", "max_distance", ruler.distance, True),
         *(
-            (f"Within {ruler.limit(limit)}", f"within_{limit:.15g}", percent, True)
+            (ruler.within(limit), f"within_{limit:.15g}", percent, True)
             for limit in comparison.limits[:_MOST_LIMITS]
         ),
-        ("Unserved", "unserved_share", percent, any(row["unserved_share"] for row in figures)),
+        ("Unserved", "unserved_share", percent, is_used("unserved_share")),
+        ("Skipped, and in no figure", "skipped_share", percent, is_used("skipped_share")),
         ("Proven gap, at most", "gap", lambda gap: percent_at_most(gap) if gap else "0%", True),
         ("Sites opened", "sites_opened", whole, True),
         ("Sites closed", "sites_closed", whole, True),
         ("Demand that changes site", "share_changing_site", percent, True),
         ("Points that change site", "points_changing_site", whole, True),
     ]
+    by_name = {row["scenario"]: row for row in figures}
+
+    def cell(name: str, key: str, text: Callable[[Any], str]) -> str:
+        if name not in by_name:
+            return "no plan" if key == "sites" else ""
+        return "–" if by_name[name][key] is None else text(by_name[name][key])
+
     return [
-        [name, *("–" if row[key] is None else text(row[key]) for row in figures)]
-        for name, key, text, is_wanted in kinds
+        [label, *(cell(name, key, text) for name in comparison.names)]
+        for label, key, text, is_wanted in kinds
         if is_wanted and any(row[key] is not None for row in figures)
     ]
-
-
-def figure_tables(comparison: Comparison) -> list[Table]:
-    names, *texts = zip(*figure_rows(comparison), strict=True)
-    columns = [
-        Column(printable(scenario.name, 40), own, ranks=[])
-        for scenario, own in zip(comparison.scenarios, texts, strict=True)
-    ]
-    return Table(range(len(names)), [Column("Scenario", names), *columns]).parts()
-
-
-def site_tables(comparison: Comparison, most: int) -> list[Table]:
-    """Each site's share of the demand in each scenario."""
-    titles = comparison.titles
-    sites = np.arange(min(len(titles), most))
-    leading = [numbers("Site", sites, list(map(str, sites)))]
-    leading += [Column("Name", [printable(title) for title in titles[:most]])] * any(titles)
-    columns = []
-    for scenario, own in zip(comparison.scenarios, comparison.numbers, strict=True):
-        served = np.full(len(titles), np.nan)
-        served[own] = np.array(scenario.record["sites"]["weight"]) / comparison.total_weight
-        columns.append(shares(printable(scenario.name, 40), served[sites]))
-    remark = "A dash is a site that the scenario lacks. The first scenario’s sites keep their numbers."
-    remark += f" This shows {most:,} of the {len(titles):,} sites." * (len(titles) > most)
-    return Table(sites.tolist(), [*leading, *columns], remark, len(leading)).parts()

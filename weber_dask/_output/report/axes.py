@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 # A column may be called "$ per ft^2", which is no formula.
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _SHAPES = {"existing": "s", "new": "o", "closed": "X"}
+_PIN_SHAPES = {"supplier": "^", "competitor": "D", "worst": "+"}
 _MOST_NUMBERED = 60
 
 
@@ -27,10 +28,9 @@ def paint(scene: Scene, overlay: Overlay, ax: Axes) -> None:
     """Paint a scene with marks in proportion to the axes' present width."""
     _frame(scene.view, ax)
     pen = ax.bbox.width / ax.figure.dpi * 72 / NOMINAL_WIDTH
-    _marks(
-        [*overlay.tints, *scene.view.backdrop, *scene.demand, *overlay.marks, *overlay.territories], pen, ax
-    )
+    _marks([*overlay.tints, *scene.backdrop, *scene.demand, *overlay.marks, *overlay.territories], pen, ax)
     _sites(overlay, max(pen, 0.6), ax)
+    _pins(overlay, max(pen, 0.6), ax)
     _arrows(overlay, pen, ax)
     _labels(overlay, pen, ax)
     if bar := scene.scale_bar():
@@ -112,6 +112,14 @@ def _sites(overlay: Overlay, pen: float, ax: Axes) -> None:
             ax.text(x, y, marker.text, color=drawing.PAPER, clip_on=True, zorder=4, **style)
 
 
+def _pins(overlay: Overlay, pen: float, ax: Axes) -> None:
+    for kind, shape in _PIN_SHAPES.items():
+        if own := [pin.at for pin in overlay.pins if pin.kind == kind]:
+            x, y = np.transpose(own)
+            color = drawing.SPOT_KINDS[kind]
+            ax.plot(x, y, shape, color=color, markersize=9 * pen, transform=ax.transAxes, zorder=2)
+
+
 def _arrows(overlay: Overlay, pen: float, ax: Axes) -> None:
     for marker in overlay.markers:
         if marker.bearing is not None:
@@ -144,7 +152,7 @@ def _labels(overlay: Overlay, pen: float, ax: Axes) -> None:
                 ha=("center", "left", "right")[across],
                 va=("center", "bottom", "top")[up],
                 size=11 * pen,
-                weight="bold" if name.is_site else "normal",
+                weight="bold" if name.is_bold else "normal",
                 color=drawing.INK,
                 path_effects=[withStroke(linewidth=2.5 * pen, foreground=drawing.PAPER)],
                 **_PLAIN,

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._model.solution import Solution
-from ..._phrases import counted
 from ..._summaries.service import ServiceLevels
 from . import drawing
 from .drawing import Axis, Frame
@@ -29,7 +28,7 @@ class Point:
     x: float
     y: float
     label: str
-    k: int | None = None
+    key: str | None = None
     """The plan that the point stands for."""
 
 
@@ -55,7 +54,7 @@ def evenly(count: int, most: int) -> list[int]:
 
 def service_chart(plan: Solution, words: Wording) -> Chart:
     service, baseline = plan.levels, plan.baseline
-    ruler, radius = words.ruler, plan.problem.objective.radius
+    ruler, radius = words.ruler, plan.problem.radius
     widest = baseline or service
     # A few far points must not squeeze the rest of the curve against the axis.
     reach = (
@@ -69,13 +68,13 @@ def service_chart(plan: Solution, words: Wording) -> Chart:
     reach = 1.03 * max([reach, *(limit for limit, _ in service.shares_within + goal if limit < 2 * reach)])
     lines = [Line(_staircase(service, reach), "This plan" if baseline else "")]
     if baseline:
-        label = "Existing sites only" if plan.problem.capacity is None else "Existing, without limits"
+        label = "Existing sites only" if plan.today is None else "Today"
         lines.insert(0, Line(_staircase(baseline, reach), label, drawing.EXISTING_SITE))
     marked = service.shares_within[:12] + goal or [(service.quantile(share), share) for share in (0.5, 0.9)]
     return Chart(
-        description="The share of the demand within each distance of its site",
+        description=f"The share of the {words.demand} within each distance of its {words.center}",
         frame=Frame(0, reach, 0, 1, 1.7),
-        x_axis=Axis(ruler.titled("{} to the site"), ticks(0, reach)),
+        x_axis=Axis(ruler.titled("{} to the " + words.center), ticks(0, reach)),
         y_axis=Axis(f"Share of the {words.demand}", [(step / 4, f"{25 * step}%") for step in range(5)]),
         lines=lines,
         points=[
@@ -96,13 +95,26 @@ def _staircase(service: ServiceLevels, reach: float) -> Floats:
 
 
 def sweep_chart(plans: Sequence[Solution], marked: Sequence[Solution], words: Wording) -> Chart:
-    goal = words.goal
-    xy = np.array([[plan.k, goal.value(plan)] for plan in plans if np.isfinite(goal.value(plan))] or [[0, 0]])
-    chart = _from_zero(f"{goal.title} against the number of sites", xy, "Number of sites", goal.title)
+    """The trade-off: the goal against the option that is varied."""
+    goal, title = words.goal, words.varied_title
+    xy = np.array([[words.value_of(plan), goal.value(plan)] for plan in plans], dtype=float)
+    xy = xy[np.isfinite(xy).all(axis=1)]
+    chart = _from_zero(
+        f"{goal.title} against the {title.lower()}", xy if len(xy) else np.zeros((1, 2)), title, goal.title
+    )
+    if words.varied != "k" and len(xy) > 1:
+        marks = [(value, words.value_text(round(value, 12))) for value, _ in ticks(xy[0, 0], xy[-1, 0], 4)]
+        chart = replace(chart, x_axis=Axis(title, marks))
+    today = words.featured().today
+    if today is not None and len(xy) and words.varied == "k" and np.isfinite(before := goal.value(today)):
+        top, line = max(chart.frame.top, 1.06 * before), np.array([[xy[0, 0], before], [xy[-1, 0], before]])
+        lines = [Line(line, "Today", drawing.EXISTING_SITE), Line(xy, "Best plan")]
+        y_axis = Axis(goal.title, ticks(0, top, 6))
+        chart = replace(chart, frame=replace(chart.frame, top=top), y_axis=y_axis, lines=lines)
     points = [
-        Point(plan.k, value, f"{counted(plan.k, 'site')}: {goal.name} is {goal.text(value)}", plan.k)
+        Point(x, value, f"{words.step_text(plan)}: {goal.name} is {goal.text(value)}", words.key_of(plan))
         for plan in marked
-        if np.isfinite(value := goal.value(plan))
+        if np.isfinite(value := goal.value(plan)) and np.isfinite(x := words.value_of(plan))
     ]
     return replace(chart, points=points)
 

@@ -14,10 +14,11 @@ import numpy as np
 from ..._arrays import Floats, Indices
 from ..._version import __version__
 from . import drawing
+from .columns import LONGEST_UNBROKEN
 from .drawing import NOMINAL_WIDTH, Dots, Frame, Mark
 from .scene import Overlay, Scene
 
-UNITS = 16 * NOMINAL_WIDTH
+UNITS = 8 * NOMINAL_WIDTH
 """The map's width in SVG units, which is fine enough for its closest zoom."""
 
 
@@ -92,7 +93,7 @@ class Sheet:
     @classmethod
     def of(cls, scene: Scene) -> "Sheet":
         frame = scene.view.frame
-        return cls(scene, (UNITS, height_of(frame)), paths([*scene.view.backdrop, *scene.demand], frame))
+        return cls(scene, (UNITS, height_of(frame)), paths([*scene.backdrop, *scene.demand], frame))
 
 
 SIZE_LIMIT = 2_900_000
@@ -140,6 +141,6 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"drawing": drawing, "version": __version__}
+    environment.globals |= {"drawing": drawing, "longest_unbroken": LONGEST_UNBROKEN, "version": __version__}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     return environment

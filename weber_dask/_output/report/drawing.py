@@ -11,6 +11,8 @@ from ..._arrays import Floats, Mask
 
 NOMINAL_WIDTH = 1000
 """Widths and radii are in pixels of a map this wide."""
+FINEST_GRID = 2000
+"""The demand is drawn on a grid of this many cells across, and a page holds no finer position."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,11 @@ class Frame:
 
     def positions(self, fractions: Floats) -> Floats:
         return fractions * (self.width, self.height) + (self.left, self.bottom)
+
+    def snapped(self, xy: Floats) -> Floats:
+        """The nearest nodes of the `FINEST_GRID`."""
+        cells = np.array([FINEST_GRID, FINEST_GRID / self.aspect])
+        return self.positions(np.rint(self.fractions(xy) * cells) / cells)
 
     def contains(self, xy: Floats) -> Mask:
         return np.all(np.abs(self.fractions(xy) - 0.5) <= 0.5, axis=1)
@@ -79,6 +86,8 @@ class Axis:
 CLEAR = "#ffffff00"
 PAPER = "#ffffff"
 SEA = "#d3e5f4f2"
+RIVER = "#9cc3e4"
+STREET = "#8d99a673"
 BORDER = "#a9b4bf"
 FRONTIER = "#7d8996"
 STATE_LINE = "#7d8996a8"
@@ -88,6 +97,8 @@ NEW_SITE = "#d9480f"
 EXISTING_SITE = "#1c2733"
 SITE_KINDS = {"new": NEW_SITE, "existing": EXISTING_SITE, "closed": "#6b7785"}
 LEFT_OUT = "#b0104f"
+SUPPLY = "#1b7a4b"
+SPOT_KINDS = {"supplier": SUPPLY, "competitor": "#5c4b8a", "worst": LEFT_OUT}
 CHANGING = "#8a3ab9"
 TERRITORY_EDGE = "#8a5a2bb0"
 TERRITORY_TINTS = ("#fdf3d3", "#e3f3e0", "#fce6e8", "#eee8f8", "#fde9d8", "#f0f4d6", "#f0ede8")

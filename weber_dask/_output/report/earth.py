@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -10,31 +9,15 @@ from pyproj import Transformer
 
 from ..._arrays import Floats
 from ..._geo import natural_earth
+from ..towns import EARTH_RADIUS, unit_vectors
 from . import drawing
 from .drawing import Axis, Frame, Shape
 from .numbers import round_below, rounded, to_step
-from .views import View, frame_around, subject
-
-EARTH_RADIUS = 6371.0088
-
-
-class Window(NamedTuple):
-    """The part of the globe that a map may show, in degrees. Its longitudes may run on past the date line."""
-
-    west: float
-    south: float
-    east: float
-    north: float
+from .views import Earth, View, Window, frame_around, subject
 
 
 def wrapped(longitudes: Floats) -> Floats:
     return (longitudes + 180) % 360 - 180
-
-
-def unit_vectors(places: Floats) -> Floats:
-    latitude, longitude = np.radians(places).T
-    ring = np.cos(latitude)
-    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
 
 
 def places_of(vectors: Floats) -> Floats:
@@ -195,6 +178,7 @@ def _regional(projection: Projection, frame: Frame, unit: str) -> View:
         scale_bar=(frame.width / _KILOMETRES[unit], unit),
         way_to=way_to,
         caption=caption,
+        earth=Earth(projection.project, window),
     )
 
 
@@ -235,6 +219,7 @@ def _worldwide(projection: Projection) -> View:
             ticks=[(line[0, 1], _latitude_label(latitude, 1)) for latitude, line in parallels.items()]
         ),
         caption="Equal Earth projection. " + CREDIT,
+        earth=Earth(projection.project, Window(-180, -90, 180, 90)),
     )
 
 

@@ -1,32 +1,41 @@
 """One plan as a map needs it: its sites, a sample of the demand, and which site serves each point."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
 from ..._arrays import Floats, Indices, Labels, Mask
 from ..._blocks import Block
+from ..._metrics.matrix import Matrix
 from ..._model.places import Places
-from ..._model.sites import own_names
+from ..._model.sites import SiteTable, own_names
 from ..._model.solution import Solution
 from ..._phrases import counted
 from ..._summaries.assignment import Assignment
 from ..._summaries.density import Density
 from ..._summaries.recorded import RecordedAssignment
+from ..place_names import stated_places
 from . import drawing
 from .layers import NO_SITE
+from .numbers import Ruler
 
-FEWEST_IN_A_CELL = 5
+FEWEST_TO_SHOW = 5
+"""Of confidential demand, fewer places than this get no dot, and fewer points no figures."""
 _MOST_CELLS_ACROSS = 96
+_MOST_DOUBLINGS = 8
 _SHARE_TO_SHOW = 0.9
+_MOST_COMPETITORS = 1000
+SiteKind = Literal["existing", "new", "closed"]
 
 
 @dataclass(frozen=True)
 class MapSample:
+    """The demand that a map draws: a sample of the rows, or coarse cells if the rows are confidential."""
+
     rows: Indices
     """Each point's row in the input, rising. A cell has −1."""
     points: Floats
@@ -34,13 +43,13 @@ class MapSample:
     """What each point stands for."""
     loads: Floats
     remark: str = ""
+    share: float = 1.0
+    """Of all the demand, what the points stand for."""
 
     @classmethod
-    def of(cls, density: Density, size: int, *, confidential: bool = False) -> Self:
-        rows = density.rows() if confidential else density.rows(size)
-        sample = cls(rows.numbers, rows.points, rows.weights, rows.loads)
-        if confidential:
-            return sample.in_cells(size)
+    def of(cls, density: Density, size: int | None) -> Self:
+        size = size or 2**62
+        rows = density.rows(size)
         remark = f"The map shows a weighted sample of {counted(len(rows.points), 'point')}."
         return cls(rows.numbers, rows.points, rows.weights, rows.loads, remark * (not density.is_whole(size)))
 
@@ -48,39 +57,15 @@ class MapSample:
     def empty(cls, n_columns: int, remark: str) -> Self:
         return cls(np.empty(0, np.int64), np.empty((0, n_columns)), np.empty(0), np.empty(0), remark)
 
-    def in_cells(self, most: int) -> Self:
-        """The middles of the cells of a grid that hold enough distinct places to hide any one of them.
 
-        The side is a power of two and a corner is at the origin, so the grid itself gives no place away.
-        """
-        places, place_of = np.unique(self.points, axis=0, return_inverse=True)
-        if len(places) < FEWEST_IN_A_CELL:
-            return self.empty(places.shape[1], "The demand is confidential, and too sparse to be shown.")
-        low, high = np.quantile(places, [0.02, 0.98], axis=0)
-        side = 2.0 ** np.ceil(
-            np.log2((high - low).max() or np.ptp(places, axis=0).max()) - np.log2(_MOST_CELLS_ACROSS)
-        )
-        for _ in range(8):
-            corners, cell_of, counts = np.unique(
-                places // side, axis=0, return_inverse=True, return_counts=True
-            )
-            full = counts >= FEWEST_IN_A_CELL
-            if counts[full].sum() >= _SHARE_TO_SHOW * len(places) and full.sum() <= most:
-                break
-            side *= 2
-        else:
-            return self.empty(places.shape[1], "The demand is confidential, and too sparse to be shown.")
-        weights, loads = (
-            np.bincount(cell_of[place_of], own)[full].astype(float) for own in (self.weights, self.loads)
-        )
-        remark = (
-            f"The demand is confidential: each dot is the middle of a grid cell that holds at least "
-            f"{FEWEST_IN_A_CELL} places, and emptier cells are left out."
-        )
-        return type(self)(np.full(len(weights), -1), (corners[full] + 0.5) * side, weights, loads, remark)
+class Spot(NamedTuple):
+    """A place on the map that is no site of the plan."""
 
-
-SiteKind = Literal["existing", "new", "closed"]
+    kind: Literal["supplier", "competitor", "worst"]
+    title: str
+    place: Floats
+    flows: Sequence[tuple[int, float]] = ()
+    """The centres that a supplier sends to, and how much."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +76,8 @@ class MapPlan:
     """What the page calls each site. They are negative for closed sites, which show no number."""
     kinds: list[SiteKind]
     titles: list[str]
+    is_public: Mask
+    """The sites with a name of their own, which a confidential page may show where they are."""
     labels: Labels | None
     """For each point of the sample its centre, or `NO_SITE`. None if that is not known."""
     marked: Mask
@@ -101,43 +88,154 @@ class MapPlan:
     reach: float = math.inf
     """The distance at which territories end."""
     places: Places | None = None
+    spots: Sequence[Spot] = ()
 
     @property
     def k(self) -> int:
         return len(self.kinds) - self.kinds.count("closed")
 
 
-def map_plan(solution: Solution, numbers: Indices, sample: MapSample) -> MapPlan:
-    """The marked points are those that the plan leaves out. `numbers` are the centres'."""
+def map_plan(solution: Solution, numbers: Indices, sample: MapSample, ruler: Ruler) -> MapPlan:
+    """The marked points are those that the plan serves badly. `numbers` are the centres'."""
     labels, distances = served(solution.assignment, sample)
-    closed, objective = solution.closed, solution.problem.objective
-    closed_rows = np.setdiff1d(np.arange(len(solution.problem.closable)), solution.ids - solution.n_fixed)
+    closed, problem = solution.closed, solution.problem
+    closed_rows = np.setdiff1d(np.arange(len(problem.closable)), solution.ids - solution.n_fixed)
     counts: dict[SiteKind, int] = {
         "existing": solution.n_existing,
         "new": solution.k - solution.n_existing,
         "closed": len(closed),
     }
+    names = {
+        heading: own
+        for heading, own in solution.site_names.items()
+        if heading != getattr(problem, "by", None)
+    }
+    has_rule = not isinstance(solution.assignment, RecordedAssignment)
+    ends_at_radius = problem.objective.quantity == "demand" and problem.radius is not None
     return MapPlan(
         sites=np.concatenate([solution.centers, closed.places]),
         numbers=np.append(numbers, -1 - closed_rows),
         kinds=[kind for kind, count in counts.items() for _ in range(count)],
-        titles=[*solution.titles, *own_names(closed.names, len(closed))],
+        titles=[*solution.titles, *solution.closed_titles],
+        is_public=np.array([*own_names(names, solution.k), *own_names(closed.names, len(closed))]) != "",
         labels=labels,
         marked=(labels == NO_SITE) | (distances > promised_distance(solution)),
-        rule=None
-        if isinstance(solution.assignment, RecordedAssignment)
-        else solution.assignment.for_new_points(),
-        reach=promised_distance(solution) if objective.name == "coverage" else math.inf,
+        rule=solution.assignment.for_new_points() if has_rule else None,
+        reach=promised_distance(solution) if ends_at_radius else math.inf,
         places=solution.places,
+        spots=[spot for spot in _spots(solution, ruler) if len(spot.place) and np.isfinite(spot.place).all()],
     )
 
 
+def _spots(solution: Solution, ruler: Ruler) -> Iterator[Spot]:
+    metric, service, supply = solution.problem.metric, solution.levels, solution.supply
+
+    def places_of(table: SiteTable) -> Floats:
+        return (
+            stated_places(table.names, len(table), metric.map_columns)
+            if isinstance(metric, Matrix)
+            else table.places
+        )
+
+    if (suppliers := solution.suppliers) is not None and supply is not None:
+        for row, (name, place) in enumerate(
+            zip(own_names(suppliers.names, len(suppliers)), places_of(suppliers), strict=True)
+        ):
+            flows = zip(
+                supply.center[supply.supplier == row], supply.amount[supply.supplier == row], strict=True
+            )
+            yield Spot("supplier", name or f"Supplier {row}", place, list(flows))
+    if (rivals := solution.competitors) is not None:
+        for name, place in zip(
+            own_names(rivals.names, len(rivals)), places_of(rivals)[:_MOST_COMPETITORS], strict=False
+        ):
+            yield Spot("competitor", name, place)
+    if 0 < service.max_distance < math.inf and not (
+        solution.provenance.confidential or solution.is_clustering
+    ):
+        point = service.farthest_point[None]
+        [place] = metric.map_places(point) if isinstance(metric, Matrix) else point
+        yield Spot("worst", f"Worst served: {ruler.distance(service.max_distance)}", place)
+
+
 def promised_distance(solution: Solution) -> float:
-    """Demand beyond this is left out by the plan's goal. It is infinite if the goal leaves out none."""
-    objective = solution.problem.objective
-    if objective.name == "worst" and objective.cover is not None:
+    """Demand beyond this is served badly, by the plan's goal or else by the distances that the user gave."""
+    problem, service = solution.problem, solution.levels
+    if problem.objective.quantity == "distance" and problem.objective.cover is not None:
         return solution.score.objective
-    return math.inf if objective.radius is None else objective.radius
+    passed = [limit for limit in service.within if limit < service.max_distance]
+    return max(passed, default=math.inf) if problem.radius is None else problem.radius
+
+
+def concealed(sample: MapSample, plans: Sequence[MapPlan], most: int) -> tuple[MapSample, list[MapPlan]]:
+    """The demand as the middles of grid cells that hold enough places to hide any one, and plans to match.
+
+    The side is a power of two and a corner is at the origin, so the grid itself gives no place away.
+    """
+    places, place_of = np.unique(sample.points, axis=0, return_inverse=True)
+    side = _finest_side(places if len(places) else np.concatenate([plan.sites for plan in plans]))
+    plans = [_with_hidden_sites(plan, places, side) for plan in plans]
+    for _ in range(_MOST_DOUBLINGS if len(places) else 0):
+        corners, cell_of, counts = np.unique(places // side, axis=0, return_inverse=True, return_counts=True)
+        full = counts >= FEWEST_TO_SHOW
+        if counts[full].sum() >= _SHARE_TO_SHOW * len(places) and full.sum() <= most:
+            break
+        side *= 2
+    else:
+        remark = "The demand is confidential, and too sparse to be shown." if len(places) else sample.remark
+        blank = [replace(plan, labels=np.empty(0, np.int32), marked=np.empty(0, bool)) for plan in plans]
+        return MapSample.empty(places.shape[1], remark), blank
+    cells = cell_of[place_of]
+    weights, loads = (np.bincount(cells, own)[full].astype(float) for own in (sample.weights, sample.loads))
+    remark = (
+        f"The demand is confidential: each dot is the middle of a grid cell that holds at least "
+        f"{FEWEST_TO_SHOW} places, and emptier cells are left out. A site with no name of its own is drawn "
+        "in such a cell too."
+    )
+    plans = [
+        replace(
+            plan,
+            labels=None if plan.labels is None else _commonest(plan.labels, cells)[full],
+            marked=2 * np.bincount(cells, plan.marked * sample.weights)[full] > weights,
+        )
+        for plan in plans
+    ]
+    share = sample.share * weights.sum() / sample.weights.sum()
+    return MapSample(
+        np.full(len(weights), -1), (corners[full] + 0.5) * side, weights, loads, remark, share
+    ), plans
+
+
+def _finest_side(places: Floats) -> float:
+    low, high = np.quantile(places, [0.02, 0.98], axis=0)
+    extent = (high - low).max() or np.ptp(places, axis=0).max() or np.abs(places).max() or 1.0
+    return float(2.0 ** np.ceil(np.log2(extent / _MOST_CELLS_ACROSS)))
+
+
+def _with_hidden_sites(plan: MapPlan, places: Floats, side: float) -> MapPlan:
+    """A site may be somebody's home, so it moves to the middle of the least cell that holds enough places."""
+    homes = set(map(tuple, places.tolist()))
+    is_public = plan.is_public & [tuple(site) not in homes for site in plan.sites.tolist()]
+    # More columns are drawn in a projection, from which no place can be worked out.
+    if is_public.all() or places.shape[1] > 2:
+        return replace(plan, is_public=is_public)
+    sites, left = plan.sites.copy(), np.flatnonzero(~is_public)
+    for size in side * 2.0 ** np.arange(_MOST_DOUBLINGS):
+        corners = plan.sites[left] // size
+        cells = np.unique(np.concatenate([corners, places // size]), axis=0, return_inverse=True)[1]
+        counts = np.bincount(cells[len(left) :], minlength=cells.max(initial=0) + 1)
+        sites[left], left = (corners + 0.5) * size, left[counts[cells[: len(left)]] < FEWEST_TO_SHOW]
+        if not len(left):
+            break
+    # The borders of territories lie half way between the sites, and would give them away.
+    return replace(plan, sites=sites, is_public=is_public, rule=None)
+
+
+def _commonest(labels: Labels, cells: Indices) -> Labels:
+    """For each cell, the label of most of its points."""
+    pairs, counts = np.unique(np.column_stack([cells, labels]), axis=0, return_counts=True)
+    pairs = pairs[np.lexsort((-counts, pairs[:, 0]))]
+    return pairs[np.unique(pairs[:, 0], return_index=True)[1], 1].astype(np.int32)
 
 
 def centers_at(rule: Assignment, points: Floats, reach: float = math.inf) -> Labels:

@@ -13,15 +13,14 @@ from unicodedata import east_asian_width
 import numpy as np
 
 from ..._arrays import Floats
-from ..._model.places import Places
 from .map_plan import MapPlan, SiteKind
-from .numbers import printable
+from .numbers import printable, told_apart
 from .views import View
 
 SIDES = {"right": (1, 0), "left": (-1, 0), "above": (0, 1), "below": (0, -1)}
 _LETTER_WIDTH, _LINE_HEIGHT = 7.2, 14.0
 _BOLDER = 1.2
-_WIDEST = 30_000.0
+_WIDEST = 20_000.0
 """No screen at the closest zoom is wider."""
 
 
@@ -34,7 +33,12 @@ class Name(NamedTuple):
     margin: float
     """Pixels to keep free around the text. It thins out the names that matter less."""
     least_width: float = 0.0
-    is_site: bool = False
+    kind: str = "row"
+    """What it names: a "site", a "closed" one, a "town", a "row" of the input, or a kind of `Spot`."""
+
+    @property
+    def is_bold(self) -> bool:
+        return self.kind not in ("row", "town")
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,7 @@ def lettered(names: Sequence[Name], obstacles: Floats, aspect: float) -> list[La
     halves[: len(obstacles)] = obstacles[:, 2:]
     directions, labels = np.array(list(SIDES.values()), dtype=float), []
     for n, name in enumerate(names, len(obstacles)):
-        half = np.array([text_width(name.text) * (_BOLDER if name.is_site else 1), _LINE_HEIGHT]) / 2
+        half = np.array([text_width(name.text) * (_BOLDER if name.is_bold else 1), _LINE_HEIGHT]) / 2
         choices = directions * (half + name.gap)
         clear = _clear_from(
             anchors[n] - anchors[:n], choices[:, None] - middles[:n], half + name.margin + halves[:n]
@@ -91,6 +95,8 @@ SIDE = 20
 _MOST_ARROWS = 5
 _ARROW_SIZE = (0.35, 0.08)
 """About what an arrow and its name cover, in fractions of the frame."""
+_HIDING = 0.03
+"""Markers this near each other, in fractions of the frame, overlap on a small screen."""
 _MOST_NAMED_SITES = 300
 _LONGEST_NAME = 28
 
@@ -110,6 +116,8 @@ class Marker:
     """For a site beyond the frame, whose marker is an arrow at the edge: degrees clockwise from up."""
     beyond: str = ""
     """How far beyond the edge, if that can be said."""
+    is_aside: bool = False
+    """Whether it closes where another site stands, and so is drawn beside that one."""
 
     @property
     def text(self) -> str:
@@ -122,11 +130,16 @@ class Marker:
 
 def markers_of(plan: MapPlan, sites: Sequence[int], colors: Sequence[str], view: View) -> list[Marker]:
     """Markers for these rows of the plan. Of those beyond the frame, only the first few get one."""
-    xy, markers, far = view.project(plan.sites[list(sites)]), list[Marker](), list[Marker]()
+    xy = view.frame.snapped(view.project(plan.sites[list(sites)]))
+    markers, far = list[Marker](), list[Marker]()
     for site, own, at in zip(sites, xy, view.frame.fractions(xy), strict=True):
         title = printable(plan.titles[site])
         marker = Marker(site, int(plan.numbers[site]), plan.kinds[site], title, colors[site], own, at)
         (markers if np.abs(at - 0.5).max() <= 0.5 else far).append(marker)
+    open_at = np.reshape([marker.at for marker in markers if marker.kind != "closed"], (-1, 2))
+    for index, marker in enumerate(markers):
+        if marker.kind == "closed" and (np.abs(open_at - marker.at).max(axis=1) < _HIDING).any():
+            markers[index] = replace(marker, is_aside=True)
     for marker in far[:_MOST_ARROWS]:
         markers.append(_as_arrow(marker, plan.sites[marker.site], view, markers))
     return markers
@@ -150,36 +163,49 @@ def _as_arrow(marker: Marker, place: Floats, view: View, others: Sequence[Marker
     return replace(marker, at=at, bearing=bearing, beyond=beyond)
 
 
-def labels_of(plan: MapPlan, markers: Sequence[Marker], view: View, most_places: int) -> list[Label]:
+class Pin(NamedTuple):
+    """A `Spot` as it is drawn."""
+
+    kind: str
+    title: str
+    at: Floats
+
+
+def pins_of(plan: MapPlan, view: View) -> list[Pin]:
+    pins = [Pin(spot.kind, printable(spot.title), view.fractions(spot.place[None])[0]) for spot in plan.spots]
+    return [pin for pin in pins if np.abs(pin.at - 0.5).max() <= 0.5]
+
+
+def labels_of(
+    markers: Sequence[Marker], pins: Sequence[Pin], others: Sequence[Name], aspect: float
+) -> list[Label]:
+    """The names of the sites come first, then those of the pins, and then the `others`."""
     named = [marker for marker in markers if marker.title and marker.bearing is None][:_MOST_NAMED_SITES]
+    named.sort(key=lambda marker: marker.kind != "new")
     names = [
-        Name(printable(marker.title, _LONGEST_NAME), marker.at, SIDE / 2 + 3, 1, is_site=True)
-        for marker in sorted(named, key=lambda marker: marker.kind != "new")
+        # A label beside two markers must say which of them it names.
+        Name(f"× {text} closes", marker.at, SIDE + 6 if marker.is_aside else SIDE / 2 + 3, 1, kind="closed")
+        if marker.kind == "closed"
+        else Name(text, marker.at, SIDE / 2 + 3, 1, kind="site")
+        for marker, text in zip(named, told_apart([own.title for own in named], _LONGEST_NAME), strict=True)
     ]
+    pinned = [pin for pin in pins if pin.kind != "competitor"]
+    names += [Name(printable(pin.title, _LONGEST_NAME), pin.at, SIDE / 2, 1, kind=pin.kind) for pin in pinned]
     obstacles = [
-        (*marker.at, SIDE / 2, SIDE / 2)
+        (*marker.at, *[SIDE if marker.is_aside else SIDE / 2] * 2)
         if marker.bearing is None
         else (*marker.at, 3.5 * SIDE + text_width(marker.arrow_text), SIDE + 6)
         for marker in markers
     ]
-    names += _place_names(plan, view, most_places)
-    return lettered(names, np.reshape(obstacles, (-1, 4)), view.frame.aspect)
+    obstacles += [(*pin.at, SIDE / 3, SIDE / 3) for pin in pinned]
+    return lettered([*names, *others], np.reshape(obstacles, (-1, 4)), aspect)
 
 
-def place_fractions(places: Places, view: View) -> Floats:
-    """Where the places lie in the frame. NaN for one without coordinates, as the rows of a matrix may be."""
-    fractions, known = np.full((len(places.names), 2), np.nan), np.isfinite(places.points).all(axis=1)
-    fractions[known] = view.frame.fractions(view.project(places.points[known]))
-    return fractions
-
-
-def _place_names(plan: MapPlan, view: View, most: int) -> list[Name]:
-    if plan.places is None or view.kind not in ("earth", "plane"):
-        return []
-    fractions, names = place_fractions(plan.places, view), plan.places.names
-    taken, found = {*plan.places.near, *plan.titles}, []
-    for rank, row in enumerate(np.flatnonzero(np.abs(fractions - 0.5).max(axis=1) <= 0.5)[:most].tolist()):
+def place_names(names: Sequence[str], at: Floats, kind: str, titles: Sequence[str], most: int) -> list[Name]:
+    """Names for the first few of some places that lie on the map. `titles` are those of the sites."""
+    taken, found = {title.removeprefix("near ") for title in titles}, []
+    for rank, row in enumerate(np.flatnonzero(np.abs(at - 0.5).max(axis=1) <= 0.5)[:most].tolist()):
         # Names grow in number with the map's area. One that a site bears waits for a close view.
-        least_width = max(80 * math.sqrt(rank), 3000 * (names[row] in taken))
-        found.append(Name(printable(names[row], _LONGEST_NAME), fractions[row], 4, 2, least_width))
+        least_width = max(110 * math.sqrt(rank), 3000 * (names[row] in taken))
+        found.append(Name(printable(names[row], _LONGEST_NAME), at[row], 4, 2, least_width, kind))
     return found

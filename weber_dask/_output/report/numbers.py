@@ -1,6 +1,7 @@
 """Numbers, distances and texts as a reader wants them: few digits, round steps, and nothing unprintable."""
 
 import math
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,6 +16,20 @@ _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u20
 def printable(text: str, most: int = 80) -> str:
     """A user's text, cut to a length and safe to put among other words. Markup is the template's concern."""
     return _UNPRINTABLE.sub("\ufffd", text if len(text) <= most else text[: most - 1] + "…")
+
+
+def told_apart(texts: Sequence[str], most: int) -> list[str]:
+    """`printable` texts. Those that would read the same once cut lose their middle instead of their end."""
+    shown = [printable(text, most) for text in texts]
+    alike: dict[str, set[str]] = {}
+    for text, cut in zip(texts, shown, strict=True):
+        alike.setdefault(cut, set()).add(text)
+    for index, (text, cut) in enumerate(zip(texts, shown, strict=True)):
+        if len(alike[cut]) > 1:
+            shared = os.path.commonprefix(list(alike[cut]))  # noqa: RUF071
+            start = max(shared.rfind(" ") + 1, len(shared) - most // 4)
+            shown[index] = printable(f"{text[: most // 3]}…{text[start:]}", most)
+    return shown
 
 
 def rounded(value: float, digits: int = 3) -> str:
@@ -42,6 +57,11 @@ def percent(share: float, *, padded: bool = False) -> str:
     if 0.999 < share < 1:
         return ">99.9%"
     return f"{100 * share:.1f}".removesuffix("" if padded else ".0") + "%"
+
+
+def exact_percent(share: float) -> str:
+    """A share that the user gave, with all its digits."""
+    return f"{rounded(100 * share, 9)}%"
 
 
 def aligned(values: Sequence[float], digits: int = 3) -> list[str]:
@@ -102,6 +122,10 @@ class Ruler:
     def limit(self, value: float) -> str:
         """A distance that the user gave, with all its digits."""
         return f"{rounded(value, 10)}\xa0{self.unit}".strip()
+
+    def within(self, limit: float) -> str:
+        """The heading of the share within a distance."""
+        return f"Within {self.limit(limit)}" + "\xa0units" * (not self.unit)
 
     def titled(self, quantity: str) -> str:
         """The heading of a column or an axis. In `quantity`, {} stands for the noun."""

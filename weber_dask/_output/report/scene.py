@@ -3,30 +3,34 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from ..._arrays import Floats, Labels, Mask
+from ..._arrays import Floats, Indices, Labels, Mask
 from ..._crs import WGS84, convert
 from ..._metrics.roads import RoadDistance
 from ..._phrases import counted
+from ..place_names import ground_unit
+from ..towns import CREDIT, public_towns
 from . import drawing, layers
+from .background import Background
 from .charts import evenly
 from .drawing import Dots, Mark, Shape
 from .earth import earth_view
 from .layers import NO_SITE, territories
 from .map_plan import MapPlan, MapSample, centers_at
-from .markers import Label, Marker, labels_of, markers_of
+from .markers import Label, Marker, Name, Pin, labels_of, markers_of, pins_of, place_names
 from .numbers import percent, round_below, rounded
 from .views import View, flat_view
 
 _MOST_DOTS = 50_000
 _MOST_TERRITORIES = 3000
 _MOST_SEGMENTS = 120_000
-_MOST_PLACES = 800
+_MOST_PLACES = 600
+_MOST_FLOWS = 2000
 _MOST_ASTRAY = 0.05
 """With more of the demand than this served from outside its territory, territories would mislead."""
-_IMPERIAL = ("mi", "ft", "US ft")
 
 
 @dataclass(frozen=True)
@@ -40,13 +44,13 @@ class Space:
 
     def view(self, points: Floats, weights: Floats, sites: Floats) -> View:
         if self.crs is not None and points.shape[1] == 2:
-            places, site_places = self._in_degrees(points), self._in_degrees(sites)
+            places, site_places = self.in_degrees(points), self.in_degrees(sites)
             if (np.abs(np.append(places[:, 0], site_places[:, 0])) <= 90).all():
-                view = earth_view(places, weights, site_places, "mi" if self.unit in _IMPERIAL else "km")
+                view = earth_view(places, weights, site_places, ground_unit(self.unit))
                 return self._in_own_coordinates(view, eastward=bool(places[:, 1].max() > 180))
         return flat_view(points, weights, sites, self.columns, self.scale)
 
-    def _in_degrees(self, points: Floats) -> Floats:
+    def in_degrees(self, points: Floats) -> Floats:
         return convert(points, self.crs, WGS84)
 
     def _in_own_coordinates(self, view: View, *, eastward: bool) -> View:
@@ -60,10 +64,10 @@ class Space:
             return convert(places, WGS84, self.crs)
 
         def way_to(position: Floats, place: Floats) -> str:
-            return view.way_to(position, self._in_degrees(place[None])[0]) if view.way_to else ""
+            return view.way_to(position, self.in_degrees(place[None])[0]) if view.way_to else ""
 
         return replace(
-            view, project=lambda rows: view.project(self._in_degrees(rows)), locate=locate, way_to=way_to
+            view, project=lambda rows: view.project(self.in_degrees(rows)), locate=locate, way_to=way_to
         )
 
 
@@ -80,6 +84,7 @@ class Overlay:
     by_site: bool = False
     """Whether those have the colours of their sites, in place of territories."""
     markers: Sequence[Marker] = ()
+    pins: Sequence[Pin] = ()
     labels: Sequence[Label] = ()
     remarks: Sequence[str] = field(default_factory=list)
     off_map: str = ""
@@ -95,15 +100,27 @@ class Scene:
     """The view and the demand, which the plans share. `detail`, at most 1, scales the number of marks."""
 
     def __init__(
-        self, sample: MapSample, plans: Sequence[MapPlan], space: Space, detail: float = 1.0
+        self,
+        sample: MapSample,
+        plans: Sequence[MapPlan],
+        space: Space,
+        detail: float = 1.0,
+        background: Background | None = None,
     ) -> None:
-        self._sample, self._share = sample, detail / len(plans)
-        sites = np.concatenate([plan.sites for plan in plans])
+        self.sample, self.space, self._share = sample, space, detail / len(plans)
+        suppliers = [spot.place[None] for plan in plans for spot in plan.spots if spot.kind == "supplier"]
+        sites = np.concatenate([*(plan.sites for plan in plans), *suppliers])
         framed = (sample.points, sample.weights) if len(sample.points) else (sites, np.ones(len(sites)))
         self.view = view = space.view(framed[0], framed[1] / framed[1].max(), sites)
+        self.backdrop, self._districts = [*view.backdrop], []
+        if background is not None:
+            has_roads = any(plan.rule and isinstance(plan.rule.metric, RoadDistance) for plan in plans)
+            self.backdrop += background.shapes(view, space.crs, detail, has_roads=has_roads)
+            self._districts = background.districts
         xy = view.project(sample.points)
         self._shown = view.frame.contains(xy)
-        self._xy, self._weights = xy[self._shown], sample.weights[self._shown] / framed[1].max()
+        self._xy = view.frame.snapped(xy[self._shown])
+        self._weights = sample.weights[self._shown] / framed[1].max()
         self._astray = {id(plan): self._share_astray(plan) for plan in plans}
         self.by_site = any(self._wants_colors(plan) for plan in plans)
         """Whether colours, and not territories, show who goes where."""
@@ -113,26 +130,64 @@ class Scene:
         if len(self._xy) and not self.by_site:
             self._draw_demand()
         weighted = view.kind != "line" and len(self._xy) and np.ptp(self._weights) > 0
-        self.caption = f"{sample.remark} {'Larger dots weigh more.' if weighted else ''}".strip()
+        credits = [CREDIT * (view.earth is not None), "" if background is None else background.credit]
+        remarks = [sample.remark, "Larger dots weigh more." * bool(weighted), view.caption, *credits]
+        self.caption = " ".join(filter(None, remarks))
 
     def overlay(self, plan: MapPlan, listed: Sequence[int] | None = None) -> Overlay:
         """The plan's marks. Sites that are not `listed` get a plain dot in place of a marker."""
         overlay, colors = self._colored(plan) if self.by_site else self._divided(plan), self._colors(plan)
         listed = range(len(plan.sites)) if listed is None else listed
-        markers = markers_of(plan, listed, colors, self.view)
-        xy = self.view.project(plan.sites)
+        markers, pins = markers_of(plan, listed, colors, self.view), pins_of(plan, self.view)
+        xy = self.view.frame.snapped(self.view.project(plan.sites))
         inside = self.view.frame.contains(xy)
         unlisted = np.setdiff1d(np.flatnonzero(inside), listed)
         drawn = unlisted[evenly(len(unlisted), math.ceil(_MOST_DOTS * self._share))]
         undrawn = [f"{len(unlisted) - len(drawn):,} sites are not drawn."] * (len(drawn) < len(unlisted))
         return replace(
             overlay,
-            marks=[*overlay.marks, *self._marked(plan), Dots(xy[drawn], 1.5, drawing.NEW_SITE)],
+            marks=[
+                *overlay.marks,
+                *self._marked(plan),
+                *self._flows(plan, xy),
+                Dots(xy[drawn], 1.5, drawing.NEW_SITE),
+            ],
             markers=markers,
-            labels=labels_of(plan, markers, self.view, math.ceil(_MOST_PLACES * self._share**0.7)),
+            pins=pins,
+            labels=labels_of(markers, pins, self._names(plan), self.view.frame.aspect),
             remarks=[*overlay.remarks, *undrawn],
             off_map=self._outside(int(np.count_nonzero(~inside))),
         )
+
+    def towns(self, most: int) -> tuple[Indices, Floats]:
+        """The largest public towns on the map, and where they lie in the frame."""
+        towns, at = self._towns
+        return towns[:most], at[:most]
+
+    def marked_areas(self, plan: MapPlan) -> list[tuple[str, float]]:
+        """The towns around which the marked demand lies, each with its share of all, the largest first."""
+        if self.view.earth is None or not plan.marked.any():
+            return []
+        # A grid of a hundredth of the map is fine enough, and spares a search for each point.
+        places, side = self.space.in_degrees(self.sample.points[plan.marked]), self.view.frame.width / 100
+        cells = self.view.earth.project(places) // side
+        _, firsts, cell_of = np.unique(cells, axis=0, return_index=True, return_inverse=True)
+        towns = public_towns().landmarks(places[firsts], 4 * side, max(15 * side, 25.0))[cell_of]
+        weights = self.sample.weights[plan.marked] * self.sample.share / self.sample.weights.sum()
+        shares = np.bincount(towns[towns >= 0], weights[towns >= 0])
+        order = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
+        return [
+            (f"{public_towns().names[own]} ({public_towns().regions[own]})", shares[own]) for own in order
+        ]
+
+    def bounds(self, plan: MapPlan, centers: Indices) -> list[float]:
+        """The left, bottom, right and top of some centres and their demand, in fractions of the frame."""
+        own = np.isin(plan.labels[self._shown], centers) if plan.labels is not None else slice(0)
+        at = self.view.frame.fractions(
+            np.concatenate([self._xy[own], self.view.project(plan.sites[centers])])
+        )
+        box: list[float] = np.append(at.min(axis=0), at.max(axis=0)).round(3).tolist()
+        return box
 
     def scale_bar(self) -> tuple[float, str] | None:
         """The bar's share of the map's width, and its label."""
@@ -141,6 +196,46 @@ class Scene:
         width, unit = self.view.scale_bar
         length = round_below(width / 5)
         return length / width, f"{rounded(length)} {unit}".strip()
+
+    @cached_property
+    def _towns(self) -> tuple[Indices, Floats]:
+        if self.view.earth is None:
+            return np.empty(0, np.int64), np.empty((0, 2))
+        at = self.view.frame.fractions(self.view.earth.project(public_towns().places))
+        inside = np.flatnonzero(np.abs(at - 0.5).max(axis=1) <= 0.5)
+        return inside, at[inside]
+
+    def _names(self, plan: MapPlan) -> list[Name]:
+        """Of the user's named rows, or else of the public towns and the background's districts."""
+        most, view = math.ceil(_MOST_PLACES * self._share**0.7), self.view
+        if plan.places is not None and view.kind in ("earth", "plane"):
+            return place_names(
+                plan.places.names, view.fractions(plan.places.points), "row", plan.titles, most
+            )
+        if view.earth is None:
+            return []
+        towns, at = self.towns(most)
+        names = [public_towns().names[town] for town in towns]
+        if districts := [own for own in self._districts[:most] if own[1] not in names]:
+            places = view.earth.project(np.array([own[2:] for own in districts]))
+            names, at = (
+                names + [own[1] for own in districts],
+                np.concatenate([at, view.frame.fractions(places)]),
+            )
+        return place_names(names, at, "town", plan.titles, most)
+
+    def _flows(self, plan: MapPlan, sites: Floats) -> list[Shape]:
+        """A line from each supplier to each of its sites, whose width tells the amount."""
+        flows = [(spot.place, *flow) for spot in plan.spots for flow in spot.flows]
+        flows = sorted(flows, key=lambda flow: -flow[2])[: math.ceil(_MOST_FLOWS * self._share)]
+        return [
+            Shape(
+                [np.concatenate([self.view.project(place[None]), sites[[center]]])],
+                stroke=drawing.SUPPLY + "99",
+                width=round(1 + 5 * amount / flows[0][2], 1),
+            )
+            for place, center, amount in flows
+        ]
 
     def _draw_demand(self) -> None:
         frame = self.view.frame
@@ -156,8 +251,8 @@ class Scene:
         """Of the demand, what a plan with capacities serves from outside the territory that it lies in."""
         if plan.rule is None or plan.rule.is_nearest or plan.labels is None or not len(plan.labels):
             return 0.0
-        astray = (centers_at(plan.rule, self._sample.points) != plan.labels) & (plan.labels != NO_SITE)
-        return float(np.average(astray, weights=self._sample.weights))
+        astray = (centers_at(plan.rule, self.sample.points) != plan.labels) & (plan.labels != NO_SITE)
+        return float(np.average(astray, weights=self.sample.weights))
 
     def _wants_colors(self, plan: MapPlan) -> bool:
         if self.view.kind == "line" or (plan.labels is None and self.view.locate):
@@ -219,5 +314,5 @@ class Scene:
     def _outside(self, n_sites: int) -> str:
         parts = [counted(n_sites, "site")] if n_sites else []
         if not self._shown.all():
-            parts.append(f"{percent(np.average(~self._shown, weights=self._sample.weights))} of the demand")
+            parts.append(f"{percent(np.average(~self._shown, weights=self.sample.weights))} of the demand")
         return f"Off the map: {' and '.join(parts)}." if parts else ""

@@ -1,142 +1,74 @@
-"""The report's tables: sites, service levels, who is left out, groups, and the steps of a sweep."""
+"""The report's other tables: costs, service, who is left out, groups, and the steps of a sweep."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from ..._arrays import Floats, Indices
+from ..._arrays import Floats
 from ..._model.groups import Group, GroupedSolution
+from ..._model.sites import own_names
 from ..._model.solution import Solution
-from ..._phrases import and_joined, counted
 from ..._summaries.service import ServiceLevels
 from .answer import places_left_out
-from .columns import Column, Table, amounts, numbers, shares
-from .map_plan import MapPlan
+from .columns import Column, Table, amounts, figures, largest, names, numbers, shares
+from .map_plan import FEWEST_TO_SHOW, MapPlan
 from .numbers import aligned, percent, printable
-from .wording import Wording
-
-_MOST_NAME_COLUMNS = 4
-_MOST_COORDINATES = 16
-
-
-def listed_sites(plan: Solution, mapped: MapPlan, most: int) -> Indices:
-    """Rows of `mapped`, by their numbers, and closed ones last. If there are too many, new and busy ones."""
-    weights = np.append(plan.score.weights, np.zeros(len(mapped.sites) - plan.k))
-    sites = np.lexsort((-weights, np.array(mapped.kinds) == "existing"))[:most]
-    return sites[np.lexsort((np.abs(mapped.numbers[sites]), sites >= plan.k))]
-
-
-def site_tables(
-    plan: Solution, mapped: MapPlan, sites: Indices, words: Wording, spreads: Floats
-) -> list[Table]:
-    """One table, or several if the columns are many. `spreads` are those of the demand's coordinates."""
-    keys = mapped.numbers[sites]
-    leading = [
-        numbers("Site", np.where(keys < 0, np.nan, keys), ["×" if key < 0 else str(key) for key in keys])
-    ]
-    if any(mapped.titles):
-        leading.append(Column("Name", [printable(mapped.titles[site]) for site in sites]))
-    served, money = _served(plan, mapped, sites, words), _load_and_cost(plan, sites)
-    named = [(title, texts) for title, texts in plan.site_names.items() if _says_more(texts, mapped.titles)]
-    where = [
-        Column(printable(title, 40), [printable(texts[site]) if site < plan.k else "" for site in sites])
-        for title, texts in named[:_MOST_NAME_COLUMNS]
-    ]
-    if plan.problem.metric.centers_are_points or not any(mapped.titles):
-        for index, title in enumerate(plan.columns[:_MOST_COORDINATES]):
-            values = plan.problem.metric.canonical(np.concatenate([plan.centers, plan.closed.places]))[
-                sites, index
-            ]
-            texts = (
-                [f"{value:z.4f}" for value in values]
-                if plan.is_geographic
-                else _coordinates(values, spreads[index])
-            )
-            where.append(numbers(printable(title, 40), values, texts))
-    if (keys != sites)[sites < plan.k].any():
-        where.append(numbers("Number in centers.csv", _of(np.arange(plan.k), sites)))
-    cuts = [
-        f"{shown:,} of the {total:,} {noun}"
-        for shown, total, noun in (
-            (len(sites), len(mapped.sites), "sites (new and busy ones first)"),
-            (_MOST_COORDINATES, len(plan.columns), "coordinates"),
-            (_MOST_NAME_COLUMNS, len(named), "name columns"),
-        )
-        if total > shown
-    ]
-    remark = f"This shows {and_joined(cuts)}; centers.csv has all. " * bool(cuts)
-    remark += "A site’s price is what one more unit of room there would save." * bool(plan.problem.capacity)
-    table = Table(keys.tolist(), [*leading, *served, *money, *where], remark, len(leading))
-    return table.parts([len(leading) + len(served), len(table.columns) - len(where)])
-
-
-def _says_more(texts: list[str], titles: list[str]) -> bool:
-    return any(text and text != title for text, title in zip(texts, titles, strict=False))
-
-
-def _of(values: Floats | Indices, sites: Indices) -> Floats:
-    """A figure of the centres for the listed sites. Closed ones have none."""
-    return np.append(values, np.nan)[np.minimum(sites, len(values))]
-
-
-def _served(plan: Solution, mapped: MapPlan, sites: Indices, words: Wording) -> list[Column]:
-    weights, ruler, columns = _of(plan.score.weights, sites), words.ruler, []
-    positive = np.where(weights > 0, weights, np.nan)
-    if len(set(mapped.kinds)) > 1 or len(plan.problem.closable):
-        kept = range(plan.n_fixed, plan.n_existing)
-        columns.append(
-            Column("Status", ["Kept" if site in kept else mapped.kinds[site].title() for site in sites])
-        )
-    columns.append(amounts("Points", _of(plan.score.counts, sites)))
-    if words.weight_name:
-        columns.append(amounts("Demand", weights))
-    greatest = np.where(weights > 0, _of(plan.levels.max_distances, sites), np.nan)
-    return [
-        *columns,
-        shares("Share", weights / plan.totals.weight),
-        amounts(ruler.titled("average {}"), _of(plan.score.costs, sites) / positive),
-        amounts(ruler.titled("greatest {}"), greatest),
-    ]
-
-
-def _load_and_cost(plan: Solution, sites: Indices) -> list[Column]:
-    problem, loads, columns = plan.problem, _of(plan.score.loads, sites), []
-
-    def attribute(name: str) -> Floats:
-        return np.append(problem.attribute(name, plan.ids), getattr(plan.closed, name))[sites]
-
-    if problem.capacity is not None or not np.array_equal(plan.score.loads, plan.score.weights):
-        columns.append(amounts("Load", loads))
-    if problem.capacity is not None:
-        room = np.where(np.isfinite(attribute("capacity")), attribute("capacity"), np.nan)
-        columns += [
-            amounts("Capacity", room),
-            shares("Utilisation", loads / np.where(room > 0, room, np.nan)),
-        ]
-        if attribute("min_load").any():
-            columns.append(amounts("Least load", attribute("min_load")))
-        columns.append(amounts("Price", _of(problem.rate * plan.assignment.prices, sites)))
-    if problem.is_in_money:
-        if problem.objective.name == "total":
-            columns.append(amounts("Transport cost", _of(problem.rate * plan.score.costs, sites)))
-        columns.append(amounts("Site cost", _of(problem.attribute("cost", plan.ids), sites)))
-    return columns
-
-
-def _coordinates(values: Floats, spread: float) -> list[str]:
-    """Enough decimals to place a site to about a thousandth of the data's spread."""
-    size = np.median(np.abs(values))
-    return aligned(values.tolist(), 4 + int(np.clip(np.log10(size / (spread or size)), 0, 12)) if size else 4)
-
+from .scene import Scene
+from .site_table import WITHHELD, is_withheld
+from .wording import Wording, for_readers, purpose
 
 _MOST_LIMITS = 12
 _MOST_LEFT_OUT = 10
 
 
+def _remark(texts: Mapping[str, Any]) -> str:
+    return " ".join(text for text, applies in texts.items() if text and applies)
+
+
+def cost_table(plan: Solution) -> Table | None:
+    """The parts of the cost, beside today's."""
+    objective, plans = plan.problem.objective, {"Today": plan.today, "This plan": plan}
+    costs = {title: own.costs for title, own in plans.items() if own is not None}
+    parts = [part for part in plan.costs if any(own[part] for own in costs.values())]
+    if not plan.problem.is_in_money or plan.is_clustering or len(parts) * len(costs) < 2:
+        return None
+    values = np.array([[*(own[part] for part in parts), sum(own.values())] for own in costs.values()])
+    if plan.today is not None:
+        values = np.vstack([values, values[1] - values[0]])
+    texts = np.reshape(aligned(values.ravel().tolist(), 4), values.shape).tolist()
+    columns = [figures(title, own) for title, own in zip(costs, texts, strict=False)]
+    if plan.today is not None:
+        columns.append(
+            figures(
+                "Change",
+                ["+" * bool(change > 0) + text for change, text in zip(values[2], texts[2], strict=True)],
+            )
+        )
+    labels = [purpose(part, objective.quantity, objective.gained).capitalize() for part in parts]
+    return Table([Column("Cost", [*labels, "Total"]), *columns])
+
+
+def inbound_table(plan: Solution, mapped: MapPlan, most: int) -> Table | None:
+    """The largest flows from suppliers."""
+    if plan.supply is None or plan.suppliers is None or not len(plan.supply.amount):
+        return None
+    supply, titles = plan.supply, own_names(plan.suppliers.names, len(plan.suppliers))
+    flows = np.sort(np.argsort(-supply.amount, kind="stable")[:most])
+    columns = [
+        names("Supplier", [titles[own] or f"Supplier {own}" for own in supply.supplier[flows]]),
+        names(
+            "Site", [f"{mapped.numbers[own]} {mapped.titles[own]}".strip() for own in supply.center[flows]]
+        ),
+        amounts("Amount", supply.amount[flows]),
+        amounts("Cost", supply.cost[flows]),
+    ]
+    return Table(columns, "inbound.csv has all the flows." * (len(flows) < len(supply.amount)))
+
+
 def service_table(plan: Solution, words: Wording) -> Table:
-    """The service levels, beside those of the existing sites alone."""
-    ruler = words.ruler
+    """The service levels, beside today's."""
+    ruler, radius, limits = words.ruler, plan.problem.radius, plan.levels.within[:_MOST_LIMITS]
     measures: dict[str, Callable[[ServiceLevels], float]] = {
         f"Average {ruler.noun}": lambda levels: levels.mean,
         "Median": lambda levels: levels.quantile(0.5),
@@ -144,118 +76,203 @@ def service_table(plan: Solution, words: Wording) -> Table:
         "99th percentile": lambda levels: levels.quantile(0.99),
         f"Greatest {ruler.noun}": lambda levels: levels.max_distance,
     }
-    limits = plan.levels.within[:_MOST_LIMITS]
+    limits = tuple(sorted({*limits, *([] if radius is None else [radius])}))
 
-    def column(title: str, levels: ServiceLevels) -> Column:
-        within = dict(levels.shares_within)
+    def column(title: str, levels: ServiceLevels, own: Solution | None) -> Column:
+        within = {radius: own and own.score.covered} | dict(levels.shares_within)
         texts = [ruler.distance(measure(levels)) for measure in measures.values()]
-        texts += [percent(within[limit]) if limit in within else "–" for limit in limits]
-        return Column(title, texts, ranks=[])
+        return figures(
+            title, texts + ["–" if (share := within[limit]) is None else percent(share) for limit in limits]
+        )
 
-    labels = [*measures, *(f"Within {ruler.limit(limit)}" for limit in limits)]
-    columns = [Column("Service level", labels)]
+    columns = [Column("Figure", [*measures, *map(ruler.within, limits)])]
     if plan.baseline is not None:
-        columns.append(column("Existing only", plan.baseline))
-    columns.append(column("This plan" if plan.k > plan.n_fixed else "These sites", plan.levels))
+        columns.append(column(baseline_title(plan), plan.baseline, plan.today))
+    title = (
+        "These clusters" if words.is_clustering else "This plan" if plan.k > plan.n_fixed else "These sites"
+    )
     remarks = {
         "“Existing only” sends every point to its nearest existing site, whatever its capacity.": (
-            plan.baseline and plan.problem.capacity
+            plan.baseline and plan.today is None and plan.problem.capacity
         ),
-        "Unserved points count as far as their nearest site is.": plan.levels.n_outliers,
-        "summary.json has the other distances.": len(plan.levels.within) > len(limits),
+        f"Unserved points count as far as their nearest {words.center} is.": plan.levels.n_outliers,
+        "summary.json has the other distances.": len(plan.levels.within) > _MOST_LIMITS,
     }
-    return Table(range(len(labels)), columns, " ".join(text for text, applies in remarks.items() if applies))
+    return Table([*columns, column(title, plan.levels, plan)], _remark(remarks))
 
 
-def left_out_table(plan: Solution, words: Wording) -> Table | None:
-    """The largest named places that are unserved or uncovered."""
-    rows, places = places_left_out(plan)[:_MOST_LEFT_OUT], plan.places
-    if places is None or not rows:
+def baseline_title(plan: Solution) -> str:
+    return "Existing only" if plan.today is None else "Today"
+
+
+def left_out_table(plan: Solution, mapped: MapPlan, scene: Scene | None, words: Wording) -> Table | None:
+    """The largest named rows that are unserved or too far, or else the towns around which most of it lies."""
+    entries, places = places_left_out(plan)[:_MOST_LEFT_OUT], plan.places
+    if places is not None and entries:
+        columns = [
+            names("Place", [places.names[entry] for entry in entries]),
+            Column("Status", ["Unserved" if places.labels[entry] < 0 else "Too far" for entry in entries]),
+            amounts(words.demand.title(), places.weights[entries]),
+            amounts(words.ruler.titled("{}"), places.distances[entries]),
+        ]
+        return Table(columns, "These are the largest. The assignments have every row’s site and distance.")
+    if scene is None or not (areas := scene.marked_areas(mapped)[:_MOST_LEFT_OUT]):
         return None
+    towns, share = [town for town, _ in areas], np.array([share for _, share in areas])
+    remark = "The map’s marked points are counted at a town nearby, and these have the most."
+    columns = [names("Around", towns), shares(f"Share of all the {words.demand}", share, largest(share))]
+    return Table(columns, f"{remark} The assignments have every row’s site and distance. {words.skipped}")
+
+
+def heaviest_groups(plan: Solution, most: int) -> list[Group]:
+    """In their own order."""
+    groups = plan.groups if isinstance(plan, GroupedSolution) else []
+    weights = [-group.solution.totals.weight for group in groups]
+    return [groups[index] for index in np.sort(np.argsort(weights, kind="stable")[:most])]
+
+
+def group_table(plan: Solution, words: Wording, most: int) -> Table | None:
+    """A row for each group of a fit by groups."""
+    if not isinstance(plan, GroupedSolution):
+        return None
+    groups, ruler, radius = heaviest_groups(plan, most), words.ruler, plan.problem.radius
+    counts = np.array([group.solution.totals.n_points for group in groups])
+    withheld = is_withheld(counts, confidential=words.confidential)
+
+    def each(figure: Callable[[Solution], float | None]) -> Floats:
+        return np.where(withheld, np.nan, np.array([figure(group.solution) for group in groups], dtype=float))
+
+    share = each(lambda own: own.totals.weight) / plan.totals.weight
     columns = [
-        Column("Place", [printable(places.names[row]) for row in rows]),
-        Column("Status", ["Unserved" if places.labels[row] < 0 else "Too far" for row in rows]),
-        amounts("Demand", places.weights[rows]),
-        amounts(words.ruler.titled("{}"), places.distances[rows]),
+        names(plan.by, [group.name or "(empty)" for group in groups]),
+        amounts(f"{words.site.title()}s", np.array([group.solution.k for group in groups])),
+        amounts("Points", each(lambda own: own.totals.n_points)),
+        shares("Share", share, largest(share)),
+        amounts(ruler.titled("average {}"), each(lambda own: own.levels.mean)),
+        amounts(ruler.titled("greatest {}"), each(lambda own: own.levels.max_distance)),
     ]
-    return Table(rows, columns, "These are the largest. The assignments have every row’s site and distance.")
+    if radius is not None:
+        columns.append(shares(ruler.within(radius), each(lambda own: own.score.covered)))
+    for limit in plan.levels.within[:3]:
+        within = [dict(group.solution.levels.shares_within).get(limit) for group in groups]
+        if limit != radius:
+            columns.append(
+                shares(ruler.within(limit), np.where(withheld, np.nan, np.array(within, dtype=float)))
+            )
+    if plan.problem.is_in_money:
+        columns.append(amounts("Total cost", each(lambda own: own.penalized_objective)))
+    left = len(plan.groups) - len(groups)
+    remarks = {
+        f"{left:,} lighter groups are left to summary.json.": left,
+        WITHHELD: withheld.any(),
+        words.skipped: True,
+    }
+    return Table(columns, _remark(remarks), keys=range(len(groups)))
 
 
-def sweep_tables(plans: Sequence[Solution], words: Wording) -> list[Table]:
+def breakdown_table(plan: Solution, words: Wording, most: int) -> Table | None:
+    """The service for each value of a column, beside today's."""
+    if not plan.breakdown:
+        return None
+    heaviest = np.argsort([-row["weight"] for row in plan.breakdown], kind="stable")[:most]
+    rows, ruler = [plan.breakdown[index] for index in np.sort(heaviest)], words.ruler
+    withheld = np.array([row["n_points"] < FEWEST_TO_SHOW and words.confidential for row in rows])
+
+    def each(key: str, level: int | None = None, *, today: bool = False) -> Floats:
+        values = [(row["baseline"] if today else row)[key] for row in rows]
+        return np.where(
+            withheld, np.nan, values if level is None else [own[level]["share"] for own in values]
+        )
+
+    share, has_before = each("weight") / plan.totals.weight, "baseline" in rows[0]
+    before = baseline_title(plan).lower()
+    columns = [
+        names(plan.provenance.breakdown_column or "Value", [row["value"] or "(empty)" for row in rows]),
+        amounts("Points", each("n_points")),
+        shares("Share", share, largest(share)),
+    ]
+    for index, level in enumerate(rows[0]["within"][:4]):
+        title = ruler.within(level["distance"])
+        columns += [shares(f"{title}, {before}", each("within", index, today=True))] if has_before else []
+        columns.append(shares(title, each("within", index)))
+    if has_before:
+        columns.append(amounts(ruler.titled("average {}, " + before), each("mean_distance", today=True)))
+    columns.append(amounts(ruler.titled("average {}"), each("mean_distance")))
+    columns.append(amounts(ruler.titled("greatest {}"), each("max_distance")))
+    if plan.levels.n_outliers:
+        columns.append(shares("Unserved", each("unserved_weight") / each("weight")))
+    left = len(plan.breakdown) - len(rows)
+    remarks = {
+        f"{left:,} lighter ones are left to summary.json.": left,
+        WITHHELD: withheld.any(),
+        words.skipped: True,
+    }
+    return Table(columns, _remark(remarks))
+
+
+def sweep_table(plans: Sequence[Solution], words: Wording) -> Table:
+    """A row for each step, with those that have no plan among them."""
     problem, goal, ruler = words.problem, words.goal, words.ruler
+    steps = np.array([*map(words.value_of, plans), *words.unsolved], dtype=float)
+    order = np.argsort(steps, kind="stable")
 
-    def each(figure: Callable[[Solution], float | None]) -> np.ndarray:
-        return np.array([figure(plan) for plan in plans], dtype=float)
+    def spread(values: Any) -> Floats:
+        return np.append(np.array(values, dtype=float), np.full(len(words.unsolved), np.nan))[order]
 
-    ks, values = np.array([plan.k for plan in plans]), each(goal.value)
-    columns = [numbers("Sites", ks), amounts(goal.title.partition(" (weight")[0], values, 4 - goal.is_share)]
-    if goal.is_share:
-        columns.append(shares("Further gain", np.diff(values, prepend=np.nan) / 100, bars=False))
+    def each(figure: Callable[[Solution], float | None]) -> Floats:
+        return spread([figure(plan) for plan in plans])
+
+    title = f"{words.site.title()}s" if words.varied == "k" else words.varied_title
+    columns = [numbers(title, steps[order], [words.value_text(value) for value in steps[order]])]
+    if words.varied != "k" and not problem.seeks_fewest:
+        columns.append(amounts(f"{words.site.title()}s", each(lambda plan: plan.k)))
+    is_total = problem.objective.quantity == "travel" and not problem.seeks_fewest
+    values = np.array(
+        [plan.penalized_objective if is_total else goal.value(plan) for plan in plans], dtype=float
+    )
+    title = goal.title if goal.is_money or not is_total else f"Total {ruler.noun}"
+    columns.append(amounts(title, spread(values), 3 if goal.state else 4))
+    if goal.state:
+        columns.append(shares("Further gain", spread(np.diff(values, prepend=np.nan) / 100), None))
     else:
         savings = (values[:-1] - values[1:]) / np.where(values[:-1] > 0, values[:-1], 1)
-        columns.append(shares("Further saving", np.append(np.nan, savings), bars=False))
-    if "cost" in problem.sites.stated:
-        if problem.objective.name != "total":
-            columns.append(amounts("Total cost", each(lambda plan: plan.penalized_objective), 4))
-        columns.append(amounts("Site cost", each(lambda plan: problem.site_cost(plan.ids)), 4))
+        columns.append(shares("Further saving", spread(np.append(np.nan, savings)), None))
+    if problem.is_in_money:
+        columns += _costs_of_steps(plans, words, each)
     columns += [
         amounts(ruler.titled("average {}"), each(lambda plan: plan.levels.mean)),
         amounts(ruler.titled("90th percentile"), each(lambda plan: plan.levels.quantile(0.9))),
         amounts(ruler.titled("greatest {}"), each(lambda plan: plan.levels.max_distance)),
     ]
-    if problem.objective.radius is not None and not goal.is_share:
-        columns.append(
-            shares(
-                f"Covered within {ruler.limit(problem.objective.radius)}",
-                each(lambda plan: plan.score.covered),
-            )
-        )
+    if problem.radius is not None and not goal.state:
+        title = "Within the radius" if words.varied == "radius" else ruler.within(problem.radius)
+        columns.append(shares(title, each(lambda plan: plan.score.covered)))
     for index, limit in enumerate(plans[0].levels.within[:3]):
-        within = np.array([plan.levels.shares_within[index][1] for plan in plans])
-        columns.append(shares(f"Within {ruler.limit(limit)}", within))
-    remark = "cost_by_k.csv has every number of sites." * (len(words.plans) > len(plans))
-    return Table(ks.tolist(), columns, remark).parts()
-
-
-_MOST_GROUPS, _MOST_SITES = 2000, 30
-
-
-@dataclass(frozen=True)
-class GroupRow:
-    name: str
-    figures: str
-    sites: list[tuple[int, str]]
-    """Each one's number, and a line about it."""
-    n_more: int
-
-
-def group_rows(plan: Solution, words: Wording, detail: float) -> tuple[list[GroupRow], int]:
-    """The heaviest groups in their own order, and how many are left out."""
-    if not isinstance(plan, GroupedSolution):
-        return [], 0
-    weights = [group.solution.totals.weight for group in plan.groups]
-    shown = np.sort(np.argsort(weights, kind="stable")[::-1][: int(_MOST_GROUPS * detail) + 1])
-    return [_row(plan.groups[place], plan, words) for place in shown], len(weights) - len(shown)
-
-
-def _row(group: Group, plan: Solution, words: Wording) -> GroupRow:
-    own, length = group.solution, words.ruler.distance
-    figures = [
-        counted(own.k, "site"),
-        counted(own.totals.n_points, "point"),
-        f"{percent(own.totals.weight / plan.totals.weight)} of the demand",
-        f"average distance {length(own.levels.mean)}",
-        f"greatest {length(own.levels.max_distance)}",
-        *([] if own.score.covered is None else [f"{percent(own.score.covered)} covered"]),
-    ]
-    sites = []
-    for center, number in enumerate(group.numbers[:_MOST_SITES].tolist()):
-        share, mean = own.score.weights[center] / own.totals.weight, own.score.mean_distances[center]
-        title = printable(plan.titles[number])
-        sites.append(
-            (
-                number,
-                f"{title}{': ' * bool(title)}{percent(share)} of the group, at {length(mean)} on average",
-            )
+        columns.append(
+            shares(ruler.within(limit), spread([own.levels.shares_within[index][1] for own in plans]))
         )
-    return GroupRow(printable(group.name) or "(empty)", ", ".join(figures), sites, own.k - len(sites))
+    if words.unsolved:
+        columns.insert(1, Column("Plan", ["" if index < len(plans) else "No plan" for index in order]))
+    reasons = [
+        f"At {words.value_text(value)}: {for_readers(reason, shows_names=words.shows_names)}"
+        for value, reason in list(words.unsolved.items())[:_MOST_LIMITS]
+    ]
+    cut = f"cost_by_{words.varied}.csv has every step." * (len(words.plans) > len(plans))
+    keys = [f"{value:.15g}" for value in steps[order]]
+    return Table(columns, printable(" ".join([*reasons, cut, words.skipped]).strip(), 5000), keys=keys)
+
+
+def _costs_of_steps(
+    plans: Sequence[Solution], words: Wording, each: Callable[[Callable[[Solution], float | None]], Floats]
+) -> list[Column]:
+    objective, columns = words.problem.objective, []
+    if not words.goal.is_money:
+        columns.append(amounts("Total cost", each(lambda plan: plan.penalized_objective), 4))
+    if any(plan.today for plan in plans):
+        savings = each(lambda plan: plan.today and plan.today.penalized_objective - plan.penalized_objective)
+        columns.append(amounts("Saving on today", savings, 4))
+    parts = [part for part in plans[0].costs if any(plan.costs[part] for plan in plans)]
+    for part in parts if len(parts) > 1 else ():
+        title = f"For {purpose(part, objective.quantity, objective.gained)}"
+        columns.append(amounts(title, each(lambda plan, part=part: plan.costs[part]), 4))  # type: ignore[misc]
+    return columns

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -65,6 +65,23 @@ def frame_around(xy: Floats, fallback: float = 2.0) -> Frame:
     return Frame(x - width / 2, x + width / 2, y - height / 2, y + height / 2, width / height)
 
 
+class Window(NamedTuple):
+    """The part of the globe that a map may show, in degrees. Its longitudes may run on past the date line."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+
+class Earth(NamedTuple):
+    """How a map of the Earth lies on the globe."""
+
+    project: Callable[[Floats], Floats]
+    """From latitude and longitude to positions, in kilometres."""
+    window: Window
+
+
 @dataclass(frozen=True, kw_only=True)
 class View:
     """How the data's coordinates lie on the map, and what is drawn behind them."""
@@ -83,6 +100,13 @@ class View:
     way_to: Callable[[Floats, Floats], str] | None = None
     """How far it is from a position to a place, in words."""
     caption: str = ""
+    earth: Earth | None = None
+
+    def fractions(self, places: Floats) -> Floats:
+        """Where places are drawn in the frame. NaN for one without coordinates, as a matrix's may be."""
+        fractions, known = np.full((len(places), 2), np.nan), np.isfinite(places).all(axis=1)
+        fractions[known] = self.frame.fractions(self.frame.snapped(self.project(places[known])))
+        return fractions
 
 
 def flat_view(
@@ -163,8 +187,8 @@ def _projection(points: Floats, weights: Floats, sites: Floats, scale: Floats | 
         y_axis=y_axis,
         caption=(
             f"This is a projection of {points.shape[1]:,} {'' if scale is None else 'standardised '}columns "
-            "onto their first two principal components. Sites are assigned in all the columns, so a point "
-            "may look nearer to another site than to its own."
+            "onto their first two principal components. Distances are measured in all the columns, so a "
+            "point may look nearer to another centre than to its own."
         ),
     )
 

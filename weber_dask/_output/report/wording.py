@@ -1,69 +1,18 @@
 """What a report calls a run's goal, and says of its input and method. `answer` says what was found."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import PurePath
 
-from ..._model.formulation import Formulation
+from ..._model.objectives import OBJECTIVES
+from ..._model.rules import RULES
 from ..._model.solution import Solution
+from ..._options import DISTANCE, SHARE
 from ..._phrases import and_joined, counted, first_few
 from ..._summaries.service import QUANTILE_ERROR
-from .numbers import Ruler, in_words, percent, printable, rounded
-
-_MOST_OF_THE_GAIN = 0.8
-
-
-@dataclass(frozen=True)
-class StatedGoal:
-    name: str
-    """In a sentence."""
-    title: str
-    """Of a column or an axis."""
-    value: Callable[[Solution], float]
-    text: Callable[[float], str]
-    is_share: bool = False
-    """Whether the value is a percentage, of which more is better. Otherwise less is."""
-
-
-def goal_of(problem: Formulation, ruler: Ruler) -> StatedGoal:
-    objective = problem.objective
-    if objective.name == "coverage":
-        within = f"within {ruler.limit(objective.radius or 0)}"
-        return StatedGoal(
-            f"the demand {within}",
-            f"Demand {within} (%)",
-            lambda plan: 100 * (plan.score.covered or 0),
-            lambda value: percent(value / 100),
-            is_share=True,
-        )
-    if objective.name == "worst":
-        share = None if objective.cover in (None, 1) else required_share(problem)
-        quantity = "worst {}" if share is None else "{} that reaches " + share
-        name = f"the {quantity.format(ruler.noun)}" + " of the demand" * bool(share)
-        return StatedGoal(name, ruler.titled(quantity), lambda plan: plan.score.objective, ruler.distance)
-    title, name = objective.title, f"the {objective.title.lower()}"
-    if objective.name == "total" and not problem.is_in_money:
-        title += f" (weight × {ruler.noun})"
-    return StatedGoal(name, title, lambda plan: plan.penalized_objective, in_words)
-
-
-def required_share(problem: Formulation) -> str:
-    return f"{rounded(100 * (problem.objective.cover or 1), 9)}%"
-
-
-def featured_plan(plans: Sequence[Solution]) -> Solution:
-    """The plan that a report opens with.
-
-    It is the cheapest if sites have a cost, and else the smallest that makes most of the possible gain.
-    """
-    if "cost" in plans[0].problem.sites.stated:
-        return min(plans, key=lambda plan: plan.penalized_objective)
-    first, last = plans[0].score.objective, plans[-1].score.objective
-    enough = last + (1 - _MOST_OF_THE_GAIN) * max(first - last, 0.0)
-    return next(plan for plan in plans if plan.score.objective <= enough)
-
+from .numbers import Ruler, exact_percent, in_words, percent, printable, rounded
 
 _METRICS = {
     "l2": "Straight-line (ℓ2)",
@@ -73,130 +22,261 @@ _METRICS = {
     "angular": "The angle between vectors",
     "precomputed": "From the given table",
 }
-_UNITS = {
+UNIT_WORDS = {
     "km": "kilometres",
     "m": "metres",
     "mi": "miles",
     "ft": "feet",
+    "US ft": "US survey feet",
     "min": "minutes",
     "SD": "standard deviations (SD)",
 }
 NEGLIGIBLE = 1e-5
 """A relative change of the cost that is not worth a chart."""
+_MOST_OF_THE_GAIN = 0.8
+_PURPOSES = {"inbound": "inbound freight", "closing": "closing sites", "unserved": "unserved demand"}
+_ADVICE = re.compile(r"(^|\s)--?[a-z]|\b[a-z_]+=|\b([Gg]ive|Raise) [a-z_]")
+_QUOTED = re.compile(r"""(?<!\w)('.*?'|".*?")(?!\w)""")
+_STRANDED_ROWS = re.compile(r"(out of reach of [^:]*):.*", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The one figure by which a run's plans are judged, as a reader would name it."""
+
+    name: str
+    """In a sentence."""
+    title: str
+    """Of a column or an axis."""
+    value: Callable[[Solution], float]
+    text: Callable[[float], str]
+    state: str = ""
+    """For a percentage of the demand, of which more is better: what that part is, such as "won"."""
+    is_money: bool = False
+
+
+def goal_of(plan: Solution, ruler: Ruler, varied: str = "") -> Goal:
+    """`varied` is an option whose value the words must leave open."""
+    problem, objective = plan.problem, plan.problem.objective
+    if objective.quantity == "demand":
+        is_plain = varied != "radius" and set(objective.settings()) <= {"radius", "rate", "outlier_distance"}
+        state = (
+            f"within {ruler.limit(problem.radius)}"
+            if is_plain and problem.radius is not None
+            else objective.gained
+        )
+        return Goal(
+            f"the demand {state}",
+            f"Demand {state} (%)",
+            lambda plan: 100 * (1 - plan.score.objective / plan.totals.weight),
+            lambda value: percent(value / 100),
+            state,
+        )
+    if objective.quantity == "distance":
+        share = "" if objective.cover in (None, 1) else exact_percent(objective.cover or 1)
+        share = "the given share" if varied == "cover" else share
+        quantity = "{} that reaches " + share if share else "worst {}"
+        name = f"the {quantity.format(ruler.noun)}" + " of the demand" * bool(share)
+        return Goal(name, ruler.titled(quantity), lambda plan: plan.score.objective, ruler.distance)
+    # A penalty alone is in weight times distance, which means less to a reader than the distance does.
+    if problem.is_in_money and (problem.count.penalty is None or objective.rate or problem.sites.stated):
+        return Goal(
+            "the total cost", "Total cost", lambda plan: plan.penalized_objective, in_words, is_money=True
+        )
+    return Goal(
+        f"the average {ruler.noun}", ruler.titled("average {}"), lambda plan: plan.levels.mean, ruler.distance
+    )
+
+
+def purpose(part: str, quantity: str, gained: str) -> str:
+    """What a part of the cost is for, under an objective with this `quantity` and `gained`."""
+    if part == "unserved" and quantity != "travel":
+        return f"demand not {gained}" if quantity == "demand" else "the worst distance"
+    return _PURPOSES.get(part, part)
+
+
+def for_readers(message: str, *, shows_names: bool) -> str:
+    """A message without its advice on options, and unless names were asked for, without texts of rows."""
+    if not shows_names:
+        message = _STRANDED_ROWS.sub(r"\1.", _QUOTED.sub("…", message))
+    sentences = re.split(r"(?<=[.?]) (?=[A-Z-])", printable(message, 1000))
+    # The first sentence says what happened, even if it names an option.
+    return " ".join([sentences[0], *(text for text in sentences[1:] if not _ADVICE.search(text))])
+
+
+def skipped_sentence(share: float, *, is_weighted: bool) -> str:
+    if not share:
+        return ""
+    what = "weight is in rows that were" if is_weighted else "rows were"
+    return f"{percent(share)} of the {what} skipped. All shares and totals are of the rest."
 
 
 class Wording:
     """The labels and standing sentences of one run's report."""
 
-    def __init__(self, plans: Sequence[Solution], *, is_sweep: bool) -> None:
-        self.plans, self.confidential = plans, plans[-1].provenance.confidential
-        self.last = last = plans[-1]
-        """What all the plans share is read from this one."""
-        self.kind = "sweep" if is_sweep else last.diagnostics.kind
-        self.problem, metric = last.problem, last.problem.metric
-        self.ruler = Ruler(metric.unit_name or ("SD" if self.last.problem.distance.standardize else ""))
-        self.goal = goal_of(last.problem, self.ruler)
-        column = last.provenance.weight_column
-        self.weight_name = printable(column, 40) if column else None
-        self.demand = "demand" if self.weight_name else "points"
+    def __init__(self, plans: Sequence[Solution]) -> None:
+        self.plans, self.last = plans, plans[-1]
+        last, self.problem, provenance = self.last, self.last.problem, self.last.provenance
+        self.confidential, self.shows_names = provenance.confidential, provenance.name_column is not None
+        self.varied = "" if last.step is None else last.step.name
+        self.unsolved = {} if last.step is None else last.step.unsolved
+        self.kind = "sweep" if self.varied else last.diagnostics.kind
+        self.ruler = Ruler(self.problem.metric.unit_name or "SD" * self.problem.distance.standardize)
+        self.goal = goal_of(last, self.ruler, self.varied)
+        if self.varied and self.problem.seeks_fewest:
+            self.goal = Goal("the number of sites", "Number of sites", lambda plan: plan.k, rounded)
+        self.weight_name = printable(provenance.weight_column, 40) if provenance.weight_column else None
+        self.is_clustering = last.is_clustering
+        self.site = "cluster" if self.is_clustering else "site"
+        self.center = "centre" if self.is_clustering else "site"
+        self.demand = "points" if not self.weight_name else "weight" if self.is_clustering else "demand"
+        self.skipped = skipped_sentence(last.skipped_share, is_weighted=self.weight_name is not None)
+
+    def featured(self) -> Solution:
+        """The plan that the report opens with.
+
+        It is the cheapest if sites have a cost, and else the first that makes most of the possible gain.
+        """
+        if self.varied == "k" and "cost" in self.problem.sites.stated:
+            return min(self.plans, key=lambda plan: plan.penalized_objective)
+        first, last = self.plans[0].score.objective, self.last.score.objective
+        enough = last + (1 - _MOST_OF_THE_GAIN) * max(first - last, 0.0)
+        return next(plan for plan in self.plans if plan.score.objective <= enough)
+
+    @staticmethod
+    def value_of(plan: Solution) -> float:
+        """Of the option that a sweep varies. The page tells its plans apart by it."""
+        return plan.k if plan.step is None else plan.step.value
+
+    def key_of(self, plan: Solution) -> str:
+        return f"{self.value_of(plan):.15g}"
+
+    @property
+    def varied_title(self) -> str:
+        return f"Number of {self.site}s" if self.varied == "k" else self.varied.replace("-", " ").capitalize()
+
+    def value_text(self, value: float) -> str:
+        """A value of the varied option."""
+        options = (own for part in (*OBJECTIVES.values(), *RULES) for own in part.declared().values())
+        kind = next((own.kind for own in options if self.varied in (own.key, own.name)), None)
+        if kind is DISTANCE:
+            return self.ruler.limit(value)
+        return exact_percent(value) if kind is SHARE else rounded(value, 10)
+
+    def step_text(self, plan: Solution) -> str:
+        """Which of a sweep's plans this is, as in "5 sites" or "budget 1,000"."""
+        if self.varied == "k":
+            return counted(plan.k, self.site)
+        return f"{self.varied_title.lower()} {self.value_text(self.value_of(plan))}"
 
     def subject(self) -> str:
         """What was run, and on what."""
-        kind = {"fit": "Siting plan", "assign": "Network assessment", "sweep": "How many sites"}[self.kind]
+        sweep = f"How many {self.site}s" if self.varied == "k" else f"Varying the {self.varied_title.lower()}"
+        plan = "Siting plan" if self.kind == "fit" else "Network assessment"
+        kind = sweep if self.varied else "Clusters" if self.is_clustering else plan
         names = [printable(PurePath(name).name or name, 60) for name in self.last.provenance.inputs[:2]]
         more = len(self.last.provenance.inputs) - len(names)
         return " · ".join(filter(None, [kind, and_joined(names + [counted(more, "more file")] * bool(more))]))
 
     def terms(self) -> str:
         """What the plan was made from, and within which limits."""
-        problem, totals, sentences = self.problem, self.last.totals, []
+        problem, totals = self.problem, self.last.totals
         weighted = f", weighted by “{self.weight_name}” ({rounded(totals.weight)} in all)"
-        sentences.append(
-            f"The demand is {counted(totals.n_points, 'point')}{weighted * bool(self.weight_name)}."
-        )
+        subject = "The data" if self.is_clustering else "The demand"
+        sentences = [f"{subject} is {counted(totals.n_points, 'point')}{weighted * bool(self.weight_name)}."]
         if problem.domain.candidates is not None and self.kind != "assign":
             places = counted(len(problem.domain.candidates), "allowed place")
-            sentences.append(f"New sites were chosen from {places}.")
+            sentences.append(f"New {self.center}s were chosen from {places}.")
         if problem.seeks_cheapest_k and self.kind == "fit":
             price = f"a cost of {rounded(problem.count.penalty or 0, 6)} for each new one"
             price = "what the sites cost" if problem.has_site_costs else price
-            sentences.append(f"The number of sites balances {self.ruler.noun} against {price}.")
+            sentences.append(f"The number of {self.site}s balances {self.ruler.noun} against {price}.")
         elif problem.seeks_natural_k and self.kind == "fit":
-            sentences.append("The number of sites was chosen from the data.")
+            sentences.append(f"The number of {self.site}s was chosen from the data.")
         if problem.distance.standardize:
             sentences.append("Distances are in standard deviations (SD).")
+        elif not self.ruler.unit:
+            source = "the given distances" if problem.metric.is_discrete else "the coordinates"
+            sentences.append(f"Distances are in the units of {source}.")
         return " ".join(sentences)
 
     def worst_served(self, plan: Solution) -> str:
         service = plan.levels
         if not 0 < service.max_distance < math.inf:
             return ""
-        whose = "nearest " * plan.assignment.is_nearest
-        sentence = (
-            f"The worst-served point is {self.ruler.distance(service.max_distance)} from its {whose}site"
-        )
-        if self.confidential:
-            return sentence + "."
-        row = f"data row {service.farthest_row + 1:,}"
-        if plan.problem.metric.centers_are_points:
-            coordinates = islice(zip(plan.columns, service.farthest_point, strict=True), 3)
-            where = ", ".join(f"{printable(name, 40)} = {value:.10g}" for name, value in coordinates)
-            row += f" ({where}{', …' * (len(plan.columns) > 3)})"
-        name = plan.places and printable(plan.places.farthest_name)
-        return f"{sentence}: {f'{name}, ' if name else ''}{row}."
+        which = "farthest" if self.is_clustering else "worst-served"
+        whose = "nearest " * plan.assignment.is_nearest + self.center
+        sentence = f"The {which} point is {self.ruler.distance(service.max_distance)} from its {whose}"
+        return sentence + ("." if self.confidential else f": {row_text(plan, service.farthest_row)}.")
 
     def settings(self) -> list[tuple[str, str]]:
         """What a reader needs to check the result."""
         plan, problem, totals, ruler = self.last, self.problem, self.last.totals, self.ruler
-        objective, label = problem.objective, printable(problem.distance.label)
+        label, limit = printable(problem.distance.label), problem.objective.outlier_distance
         distance = _METRICS.get(problem.metric.name) or (
             label if problem.metric.is_discrete else f"Gauge: {label}"
         )
+        distance += f", in {UNIT_WORDS.get(ruler.unit, ruler.unit)}" * bool(ruler.unit)
+        is_travel = problem.objective.quantity == "travel"
         facts = {
             "Input": _some(plan.provenance.inputs, 5, 200),
             "Rows": f"{totals.n_points:,} used" + f", {totals.n_skipped:,} skipped" * bool(totals.n_skipped),
             "Columns": _some(plan.columns, 16, 60) * problem.metric.centers_are_points,
             "Weight": self.weight_name or "1 for every row",
-            "Distance": distance[0].upper()
-            + distance[1:]
-            + f", in {_UNITS.get(ruler.unit, ruler.unit)}" * bool(ruler.unit),
-            "Goal": f"The {'most' if self.goal.is_share else 'least'} of {self.goal.name}"
-            * (objective.name != "total"),
-            "Required": f"{required_share(problem)} within {ruler.limit(objective.radius)}"
-            if objective.cover and objective.radius is not None and objective.name != "worst"
-            else "",
-            "Outlier distance": ruler.limit(objective.outlier_distance) if objective.outlier_distance else "",
+            "Distance": distance[0].upper() + distance[1:],
+            "Goal": "" if is_travel else f"The {'most' if self.goal.state else 'least'} of {self.goal.name}",
+            "Outlier distance": ruler.limit(limit) if limit else "",
             "Detour": f"{rounded(problem.distance.detour, 7)} × the straight line"
             * (problem.distance.detour != 1),
             "Rate": f"{rounded(problem.rate, 7)} for a unit of the objective" * (problem.rate != 1),
             "Shared points": "Allowed" if problem.capacity and problem.capacity.split else "",
-            "Number chosen by": printable(problem.criterion or "", 400),
-            "Passes over the data": f"{plan.diagnostics.n_passes:,}" if plan.diagnostics.n_passes else "",
         }
+        if problem.cover and problem.radius is not None:
+            facts["Required"] = f"{exact_percent(problem.cover)} within {ruler.limit(problem.radius)}"
+        for rule in problem.rules:
+            for name, value in rule.settings().items():
+                if name not in ("cover", "radius") and isinstance(value, int | float):
+                    facts[name.replace("_", " ").capitalize()] = rounded(value, 10)
+        if self.varied not in ("", "k"):
+            facts = {
+                name: text for name, text in facts.items() if name not in ("Required", self.varied_title)
+            }
+        facts["Number chosen by"] = printable(problem.criterion or "", 400)
+        facts["Passes over the data"] = f"{plan.diagnostics.n_passes:,}" * bool(plan.diagnostics.n_passes)
         if len(self.plans) == 1:
-            title = f"Total {ruler.noun if problem.is_in_money or objective.name != 'total' else 'cost'}"
+            title = f"Total {'cost' if is_travel and not problem.is_in_money else ruler.noun}"
             facts[title] = f"{rounded(plan.score.total_distance, 7)} (weight × {ruler.noun}, summed)"
             if problem.is_in_money:
                 facts["Total cost"] = rounded(plan.penalized_objective, 7)
         return [(name, value) for name, value in facts.items() if value]
 
+    def input_warnings(self) -> str:
+        """They may quote a row, so the page only counts them."""
+        count = len(self.last.provenance.input_warnings)
+        return f"Reading the input gave {counted(count, 'warning')}; see summary.json." * bool(count)
+
     def accuracy(self) -> str:
         return (
             "These figures cover every point. The curve and the percentiles are accurate to "
-            f"{percent(QUANTILE_ERROR)} of the {self.ruler.noun}, and the rest is exact."
+            f"{percent(QUANTILE_ERROR)} of the {self.ruler.noun}, and the rest is exact. {self.skipped}"
         )
 
-    @staticmethod
-    def stopping(plan: Solution) -> str:
+    def stopping(self, plan: Solution) -> str:
         if plan.k == plan.n_fixed:
-            return "The sites were given, and only scored."
+            return f"The {self.center}s were given, and only scored."
         iterations = counted(max(len(plan.diagnostics.history), 1), "iteration")
-        if plan.diagnostics.stop_reason == "converged":
-            costs = [step["objective"] for step in plan.diagnostics.history]
-            settled = len(costs) > 1 and max(costs) - min(costs) <= NEGLIGIBLE * max(costs)
-            change = f", which changed the cost by less than {100 * NEGLIGIBLE:g}%" if settled else ""
-            return f"The solver converged after {iterations} over all the points{change}."
-        return f"The solver stopped at its limit after {iterations}, so the sites may still improve."
+        if plan.diagnostics.stop_reason in ("max_iter", "time_limit"):
+            return f"The solver stopped at its limit after {iterations}, so the result may still improve."
+        costs = [step["objective"] for step in plan.diagnostics.history]
+        settled = len(costs) > 1 and max(costs) - min(costs) <= NEGLIGIBLE * max(costs)
+        change = f", which changed the cost by less than {100 * NEGLIGIBLE:g}%" if settled else ""
+        return f"The solver converged after {iterations} over all the points{change}."
+
+
+def row_text(plan: Solution, row: int) -> str:
+    """A row of the input by its number, and by its name if names were asked for."""
+    name = "" if plan.places is None else printable(plan.places.by_row.get(row, ""))
+    return f"{name}{', ' * bool(name)}data row {row + 1:,}"
 
 
 def _some(names: Sequence[str], most: int, length: int) -> str:

@@ -2,7 +2,7 @@
 // The page is complete without its script, which only ever moves the input's text with textContent.
 const all = (selector, root = document) => [...root.querySelectorAll(selector)];
 const maps = all(".map:not(.line)");
-const CLOSEST = 32;
+const CLOSEST = 16;
 // The magnification, and the middle in fractions of the whole map from the bottom left.
 const view = { zoom: 1, x: 0.5, y: 0.5 };
 const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
@@ -52,6 +52,18 @@ function bringIntoView(element) {
   if (Math.max(Math.abs(x - view.x), Math.abs(y - view.y)) > 0.47 / view.zoom) show(view.zoom, x, y);
 }
 
+function showBounds(left, bottom, right, top) {
+  show(0.8 / Math.max(right - left, top - bottom, 0.1), (left + right) / 2, (bottom + top) / 2);
+}
+
+// Buttons and keys zoom towards what is selected, if that is in view, so that it stays there.
+function zoomBy(factor) {
+  const selected = document.querySelector(".pin:not([hidden])") ?? document.querySelector("b.picked:not(.arrow)");
+  const [x, y] = selected ? positionOf(selected) : [view.x, view.y];
+  const spot = { x: (x - view.x) * view.zoom, y: (y - view.y) * view.zoom };
+  shift(factor, Math.max(Math.abs(spot.x), Math.abs(spot.y)) < 0.5 ? spot : MIDDLE);
+}
+
 const KEYS = {
   "+": [2], "=": [2], "-": [0.5], "0": [0], Home: [0],
   ArrowLeft: [1, -0.2, 0], ArrowRight: [1, 0.2, 0], ArrowUp: [1, 0, 0.2], ArrowDown: [1, 0, -0.2],
@@ -99,9 +111,10 @@ document.addEventListener("keydown", (event) => {
   if (factor === undefined || !isOnMap || event.ctrlKey || event.metaKey || event.altKey) return;
   if (view.zoom === 1 && factor <= 1) return;
   event.preventDefault();
-  shift(factor, { x, y }, MIDDLE);
+  if (factor === 1) shift(1, { x, y }, MIDDLE);
+  else zoomBy(factor);
 });
 for (const map of maps) makeMovable(map.querySelector(".canvas"));
-for (const button of all("[data-zoom]")) button.addEventListener("click", () => shift(button.dataset.zoom, MIDDLE));
+for (const button of all("[data-zoom]")) button.addEventListener("click", () => zoomBy(button.dataset.zoom));
 for (const part of all(".hint")) part.hidden = false;
 show(1, 0.5, 0.5);

@@ -1,32 +1,55 @@
-// Finding a place and its site, or a site, by any part of its name.
-const MOST_FOUND = 8;
-const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().trim();
+// Finding a place and its site, a site or a group, by any part of its name.
+const MOST_FOUND = 12;
+// Letters that Unicode does not take apart into a plain one and an accent.
+const LETTERS = { ł: "l", ø: "o", đ: "d", ð: "d", ħ: "h", ı: "i", ß: "ss", æ: "ae", œ: "oe", þ: "th" };
+
+// Without case, accents, spaces or punctuation, so that "st louis" finds "Saint Louis" and "xian" finds "Xi’an".
+function plain(text) {
+  const letters = text.toLowerCase().normalize("NFKD").replace(/\p{M}/gu, "").replace(/./gu, (letter) => LETTERS[letter] ?? letter);
+  return letters.replace(/\b(saint|sankt)\b/g, "st").replace(/[\s\p{P}ʻʼ`]/gu, "");
+}
+
+const siteTitles = () => new Map(shown("#sites tr[data-site]").map((row) => [row.dataset.site, titleOf(row)]));
+
+function placeEntry([place, site, distance], titles) {
+  const [key, region, , ...position] = directory.places[place];
+  const served = site === null ? `unserved; nearest site: ${distance}` : `${titles.get(String(site)) ?? `${NOUN} ${site}`}: ${distance}`;
+  return { name: region ? `${key}, ${region}` : key, key, remark: distance && served, site: String(site), position };
+}
 
 function searchable() {
-  const rows = shown("#sites tr[data-site]");
-  const titles = new Map(rows.map((row) => [row.dataset.site, titleOf(row)]));
-  const places = (directory.plans[chosen] ?? []).map(([place, site, distance]) => {
-    const [name, ...position] = directory.places[place];
-    const remark = site === null ? `unserved; nearest site: ${distance}` : `${titles.get(String(site)) ?? `Site ${site}`}: ${distance}`;
-    return { name, key: name, remark, site: String(site), position };
-  });
-  return [...places, ...[...titles].map(([site, name]) => ({ name, key: name.replace(/^.*?, /, ""), remark: "", site }))];
+  const titles = siteTitles();
+  const groups = (directory.groups[chosen] ?? []).map(([name], index) => ({ name, key: name, remark: "its sites", go: () => pickGroup(index) }));
+  const places = (directory.plans[chosen] ?? []).map((entry) => ({ ...placeEntry(entry, titles), go: () => goToPlace(entry[0]) }));
+  const sites = [...titles].map(([site, name]) => ({ name, key: name.replace(/^.*?, /, ""), remark: "", go: () => goToSite(site) }));
+  return [...groups, ...places, ...sites];
 }
 
 // Whole names come first, then those that start so. Among equals the heavier place stays ahead.
+let index = {};
 function matches(query) {
-  const rankOf = ({ name, key }) => {
-    const tests = [plain(key) === query, plain(key).startsWith(query), plain(name).includes(query)];
-    return tests.indexOf(true);
-  };
-  const ranked = searchable().map((entry) => ({ ...entry, rank: rankOf(entry) }));
+  if (index.plan !== chosen) {
+    index = { plan: chosen, entries: searchable().map((entry) => ({ ...entry, texts: [entry.key, entry.name].map(plain) })) };
+  }
+  const rankOf = ({ texts: [key, name] }) => [key === query, key.startsWith(query), name.includes(query)].indexOf(true);
+  const ranked = index.entries.map((entry) => ({ ...entry, rank: rankOf(entry) }));
   return ranked.filter(({ rank }) => rank >= 0).sort((a, b) => a.rank - b.rank);
 }
 
-function goTo({ name, remark, site, position }) {
+function goToSite(site) {
+  pick(site);
+  const marker = document.querySelector("b.picked");
+  if (marker) bringIntoView(marker);
+}
+
+function goToPlace(place) {
+  const entry = directory.plans[chosen].find(([own]) => own === place);
+  if (!entry) return closeCard();
+  const { name, remark, site, position } = placeEntry(entry, siteTitles());
   pick(site, remark && `${name} → ${remark}`);
+  foundPlace = place;
   const pin = document.querySelector(".pin");
-  const isOnMap = position?.length && position.every((fraction) => fraction >= 0 && fraction <= 1);
+  const isOnMap = position.length && position.every((fraction) => fraction >= 0 && fraction <= 1);
   if (isOnMap) {
     ["--x", "--y"].forEach((variable, axis) => pin.style.setProperty(variable, position[axis]));
     pin.dataset.name = name;
@@ -40,7 +63,7 @@ function makeSearch(search) {
   const [input, found] = search.children;
   const list = found.firstElementChild;
   const refresh = () => {
-    const entries = input.value.trim() ? matches(plain(input.value)) : [];
+    const entries = plain(input.value) ? matches(plain(input.value)) : [];
     list.replaceChildren(...entries.slice(0, MOST_FOUND).map((entry) => {
       const button = element("button", element("b", entry.name), entry.remark && ` → ${entry.remark}`);
       // Safari gives a button no focus, so pressing it would close the list before the click.
@@ -49,7 +72,8 @@ function makeSearch(search) {
         input.focus();
         found.hidden = true;
         if (matchMedia("(pointer: coarse)").matches) input.blur();
-        goTo(entry);
+        entry.go();
+        all(".map").forEach(uncover);
       });
       return button;
     }));

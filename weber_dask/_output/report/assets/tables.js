@@ -15,14 +15,14 @@ function sortTable(heading, order) {
   for (const other of all("th", table)) other.removeAttribute("aria-sort");
   heading.setAttribute("aria-sort", order);
   table.parentElement.scrollTop = 0;
-  makeTabStop(entries[0].row);
+  if (table.querySelector("tr[tabindex]")) makeTabStop(entries[0].row);
 }
 
 // The tables of a sweep's other plans follow, so that the order outlasts a change of k.
 function sortBy(heading) {
   const now = heading.getAttribute("aria-sort");
   const descending = now ? now === "ascending" : heading.matches(".amount");
-  for (const twin of all("th", heading.closest("section"))) {
+  for (const twin of all(".sortable th", heading.closest("section"))) {
     if (twin.textContent === heading.textContent) sortTable(twin, descending ? "descending" : "ascending");
   }
 }
@@ -39,10 +39,29 @@ function reveal(row) {
   if (offset < 40 || offset > box.clientHeight - row.offsetHeight) box.scrollTop = row.offsetTop - box.clientHeight / 2;
 }
 
+// A table scrolls by whole columns, so that those which stay in view never hide a figure's first digits.
+function alignColumns() {
+  for (const box of all(".scroll").filter((own) => own.offsetParent)) {
+    const table = box.firstElementChild;
+    table.style.paddingRight = "";
+    const widths = [...table.tHead.rows[0].cells].map((cell) => cell.getBoundingClientRect().width);
+    const sum = (some) => some.reduce((total, width) => total + width, 0);
+    const fixed = sum(widths.splice(0, box.matches(".leading-2") ? 2 : 1));
+    const room = box.clientWidth - fixed;
+    box.style.scrollPaddingLeft = `${fixed}px`;
+    // After the last column comes just the space that lets the last screenful begin with a whole column.
+    const last = widths.map((_, first) => sum(widths.slice(first))).find((width) => width <= room);
+    if (sum(widths) > room + 1 && last) table.style.paddingRight = `${room - last}px`;
+  }
+}
+addEventListener("resize", alignColumns);
+alignColumns();
+
 for (const table of all(".sortable")) {
+  table.tHead.addEventListener("click", ({ target }) => target.closest("th") && sortBy(target.closest("th")));
+  if (!table.querySelector("[data-site], [data-group], [data-choose]")) continue;
   makeTabStop(table.tBodies[0].rows[0]);
   table.parentElement.tabIndex = -1;
-  table.tHead.addEventListener("click", ({ target }) => target.closest("th") && sortBy(target.closest("th")));
   table.tBodies[0].addEventListener("keydown", (event) => {
     const row = event.target;
     const next = { ArrowDown: row.nextElementSibling, ArrowUp: row.previousElementSibling }[event.key];
