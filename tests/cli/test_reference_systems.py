@@ -1,15 +1,20 @@
 """Inputs in any reference system, against pyproj's own conversions."""
 
 import json
+import shutil
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
+import shapely
 from pyproj import Geod, network
 
 from weber_dask import WeberClustering, load, read
 from weber_dask._crs import convert, distortion
+from weber_dask._readers.geometries import read_geometries
 
 QUICK = "--effort 0 -k 2"
 
@@ -184,3 +189,78 @@ def test_the_network_is_off_during_a_conversion(monkeypatch):
         assert seen == [False] and network.is_network_enabled()
     finally:
         network.set_network_enabled(False)
+
+
+@pytest.fixture
+def samples(weber, repository):
+    shutil.copytree(repository / "tests/samples/gis", ".", dirs_exist_ok=True)
+
+
+def test_a_region_keeps_its_own_system(weber, samples):
+    fit = "fit utm.csv --crs EPSG:25832 -k 1 --overwrite"
+    assert weber(f"{fit} --region zone33_latlon.parquet").summary["objective"] == pytest.approx(
+        3 * 9512, abs=2
+    )
+    lake = shapely.from_wkt(Path("lake33_ewkt.csv").read_text().split(";")[1].strip('"\n'))
+    lake = gpd.GeoSeries([lake], crs=25833).to_crs(25832)[0].buffer(-0.5)
+    for flags, is_wet in (("", True), ("--avoid lake33_ewkt.csv", False)):
+        assert lake.contains(shapely.Point(weber(f"{fit} {flags}").summary["centers"][0])) == is_wet
+
+
+@pytest.mark.parametrize("notation", ["text", "hex", "big-endian", "binary"])
+def test_each_geometry_has_its_own_srid(weber, write, notation):
+    frame = places(50, 12, n=4)
+    codes = [32632, 32633, 4326, 3857]
+    shapes = [shapely.set_srid(frame.to_crs(code).geometry[row], code) for row, code in enumerate(codes)]
+    cells = shapely.to_wkb(
+        shapes, hex=notation != "binary", include_srid=True, byte_order=notation != "big-endian"
+    )
+    if notation == "binary":
+        pq.write_table(pa.table({"geom": cells}), name := "a.parquet")
+    else:
+        texts = [f"SRID={code};{shape.wkt}" for code, shape in zip(codes, shapes, strict=True)]
+        write(name := "a.csv", "geom", [[cell] for cell in (texts if notation == "text" else cells)])
+    expected = frame.to_crs(32632).get_coordinates().to_numpy()
+    assert next(read(name).coordinates()) == pytest.approx(expected, abs=0.01)
+    assert shapely.get_coordinates(read_geometries(name)[0]) == pytest.approx(expected, abs=0.01)
+
+
+def test_mixed_and_unknown_srids(weber, samples, write):
+    assert weber("fit mixed_srid.csv -k 1").summary["objective"] == pytest.approx(2 * 15_090, rel=1e-3)
+    write("a.csv", "geom", [["SRID=32632;POINT(700000 5540000)"], ["SRID=999999;POINT(1 2)"]])
+    assert "line 3" in weber.refuses("fit a.csv -k 1 --out plan")
+
+
+@pytest.mark.parametrize("encoding", ["WKB", "geoarrow"])
+def test_the_assignments_have_all_geometry_in_one_system(weber, encoding):
+    frames = places(50, 11, n=3), places(50, 13, n=3)
+    for frame, code in zip(frames, (32632, 32633), strict=True):
+        frame.to_crs(code).to_parquet(f"{code}.parquet", geometry_encoding=encoding)
+    weber("fit 32632.parquet 32633.parquet -k 1")
+    found = gpd.read_parquet("out/assignments.parquet").to_crs(4326).geometry.x.tolist()
+    assert found == pytest.approx([x for frame in frames for x in frame.geometry.x])
+
+
+def test_x_may_be_the_northing(weber, samples, write):
+    fit = "fit japan.csv --crs EPSG:6677 -k 2"
+    assert "--columns Y,X if X runs north" in weber.refuses(f"{fit} --out plan")
+    write("sites.csv", "X,Y", [(-35363, -5992)])
+    out = weber(f"{fit} --columns Y,X --fixed sites.csv")
+    assert columns_of(out, "latitude", "longitude")[0] == pytest.approx([35.681, 139.767], abs=1e-3)
+    assert (
+        out.summary["objective"]
+        == weber("assign japan.csv --centers out --out again").summary["objective"]
+        == 0
+    )
+    for header in ("X,Y", "Y,X"):  # Only one order of these numbers lies in Germany.
+        write("a.csv", header, [(5_540_000, 3_500_000)])
+        assert next(read("a.csv", crs="EPSG:31467").coordinates()).tolist() == [[3_500_000, 5_540_000]]
+
+
+def test_att_is_measured_as_tsplib_does(weber, samples):
+    assert weber("fit ATT.tsp -k 1").summary["objective"] == pytest.approx(500 / 10**0.5)
+    weber.ends(0, "ingest ATT.tsp --out a.zarr")
+    assert weber("fit a.zarr -k 1 --overwrite").summary["objective"] == pytest.approx(500 / 10**0.5)
+    Path("a.tsp").write_text(Path("ATT.tsp").read_text().replace("ATT", "XRAY1"))
+    assert "--columns x,y" in weber.refuses("fit a.tsp -k 1 --out plan")
+    assert weber("fit a.tsp -k 1 --columns x,y --overwrite").summary["objective"] == pytest.approx(500)

@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 import pytest
 import shapely
 
+import weber_dask
 from weber_dask import InputError
 from weber_dask._progress import hearing_notes
 from weber_dask._readers.geometries import read_geometries
@@ -140,20 +141,32 @@ def test_metres_in_a_geopackage_with_no_true_system_take_the_one_given(read, tmp
         assert read(path).dataset.crs is None
 
 
-@pytest.mark.parametrize("suffix", ["gpkg", "shp"])
+@pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson", "parquet"])
 def test_a_projected_polygon_crosses_no_date_line(read, tmp_path, suffix):
     assert read(saved(tmp_path / f"a.{suffix}", [shapely.box(-150, -9, 150, 9)], 3857)).points == [[0, 0]]
+
+
+def test_a_polygon_on_a_plane_crosses_no_date_line_in_text_or_a_frame(read):
+    box = shapely.box(-150, -9, 150, 9)
+    assert read(f'shape\n"SRID=3857;{box}"\n').points == [[0, 0]]
+    frame = gpd.GeoDataFrame(geometry=[box], crs=3857)
+    assert next(weber_dask.read(frame).coordinates()).tolist() == [[0, 0]]
+
+
+def test_hives_default_partition_is_null(read, write, tmp_path):
+    for day in ("1", "__HIVE_DEFAULT_PARTITION__"):
+        pq.write_table(pa.table({"x": [1], "y": [2]}), write("", f"table/day={day}/a.parquet"))
+    written = pq.read_table(pa.BufferReader(read(tmp_path / "table").assignments("parquet")))
+    assert written["day"].to_pylist() == ["1", None]
 
 
 def test_files_at_a_url_or_compressed(read, write, tmp_path):
     import fsspec
 
-    from weber_dask import read as read_dataset
-
     saved(tmp_path / "a.shp", [shapely.Point(530000, 180000)], 27700)
     for path in tmp_path.glob("a.*"):
         fsspec.filesystem("memory").pipe(f"/gis/{path.name}", path.read_bytes())
-    assert read_dataset("memory://gis/a.shp").crs == "EPSG:27700"
+    assert weber_dask.read("memory://gis/a.shp").crs == "EPSG:27700"
     packed = gzip.compress(saved(tmp_path / "b.gpkg", [shapely.Point(1, 2)]).read_bytes())
     assert read(write(packed, "b!.gpkg.gz")).points == [[2, 1]]
 

@@ -47,6 +47,11 @@ def test_a_table_is_read_at_a_url_and_anew_after_a_change(read, table):
         read(table)
 
 
+def test_old_files_that_a_shell_matched_are_refused(read, table):
+    with pytest.raises(InputError, match="Name the table's folder"):
+        read(*table.glob("*/*.parquet"))
+
+
 def test_a_missing_file_is_an_error(read, table):
     for path in (table / "day=c").iterdir():
         path.unlink()

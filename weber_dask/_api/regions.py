@@ -13,16 +13,16 @@ from .._model.domains.region import ANYWHERE, LAND, Ashore, InRegion
 from .._model.rules import Region
 from .._phrases import counted
 from .._progress import note
+from .._readers.dataset import Dataset
 from .._readers.geometries import read_geometries
 from .._readers.inference.vocabulary import axis_of
-from .._readers.input import Input
 
 _FARTHEST = 10
 """Points and polygons that span more than so many times the size of either are not in one system."""
 
 
 def region_of(
-    region: Region | Mapping[str, Any] | None, metric: Metric, data: Input
+    region: Region | Mapping[str, Any] | None, metric: Metric, data: Dataset
 ) -> InRegion | Ashore | None:
     """Where new centres may go, in the coordinates of the points. None if anywhere."""
     if isinstance(region, Mapping):
@@ -53,11 +53,11 @@ def region_of(
     return InRegion(shapes, on_earth=is_geographic(crs), land_crs=land_crs)
 
 
-def _axes(data: Input) -> list[str | None]:
+def _axes(data: Dataset) -> list[str | None]:
     return [axis_of(column) for column in data.columns or ()]
 
 
-def _shape(parameter: str, value: Any, crs: str | None, data: Input) -> Any:
+def _shape(parameter: str, value: Any, crs: str | None, data: Dataset) -> Any:
     import shapely
 
     from .._geo.polygons import land, reprojected, united
@@ -103,7 +103,7 @@ def _shape(parameter: str, value: Any, crs: str | None, data: Input) -> Any:
 
 
 def _system_of(
-    parameter: str, geometries: Any, declared: str | None, crs: str | None, data: Input
+    parameter: str, geometries: Any, declared: str | None, crs: str | None, data: Dataset
 ) -> str | None:
     """The system that some polygons are in, beside points that are measured in `crs`."""
     import shapely
@@ -133,11 +133,11 @@ def _system_of(
     return declared
 
 
-def _are_near(geometries: Any, data: Input) -> bool:
+def _are_near(geometries: Any, data: Dataset) -> bool:
     """Whether the first points lie about where the polygons do, as they would in the same system."""
     import shapely
 
-    points = next(data.dataset.coordinates()) if data.dataset else next(data.points.blocks()).points
+    points = next(data.coordinates())
     corners = np.reshape(shapely.total_bounds(geometries), (2, 2))
     both = np.concatenate([points, corners])
     size = max(np.ptp(points, axis=0).max() if len(points) else 0, np.ptp(corners, axis=0).max())

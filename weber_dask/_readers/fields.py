@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._arrays import Floats, Indices, Mask
-from .._crs import convert, label_of, needs_conversion
+from .._crs import convert, convert_xy, label_of, needs_conversion, system_of_srid
 from .._engine.checks import LARGEST
 from .._errors import option
 from .._geo.shapes import Spots
@@ -18,7 +18,7 @@ from .arrow_arrays import as_text, from_numpy, is_number_type, is_text_type, to_
 from .inference.decimal_marks import DecimalMarks
 from .inference.vocabulary import meaning_of_o
 from .layout import ColumnLayout, Field
-from .point_cells import spelled, split
+from .point_cells import first_srid, spelled, split, srids_in
 from .remarks import shown
 from .table import Batch, TableFile, Wanted
 
@@ -64,6 +64,8 @@ class FieldReader:
         values, empty = np.empty(malformed.shape), np.empty(malformed.shape, bool)
         for index, (field, cells) in enumerate(zip(self._layout.fields, columns, strict=True)):
             values[index], empty[index] = self.numbers(batch, field, cells, self._letters[index])
+        if self._layout.coordinates and self._layout.coordinates[0].geometry:
+            self._unify_systems(batch, values)
         empty &= ~malformed & self._table.allows_gaps
         faulty, layout = ~((values >= self._low) & (values <= self._high) | empty), self._layout
         points = values[: len(layout.coordinates)].T
@@ -71,6 +73,20 @@ class FieldReader:
             points = convert(points, layout.crs, layout.target)
             faulty[0] |= np.isnan(points[:, 0]) & ~(faulty | empty)[:2].any(axis=0)
         return FieldValues(values, empty, faulty, points, spots)
+
+    def _unify_systems(self, batch: Batch, values: Floats) -> None:
+        """Convert the geometries that name another system than the first. An unknown one gives NaN."""
+        crs, fields = self._layout.crs, self._layout.coordinates[:2]
+        srids = srids_in(batch.column(fields[0].column))
+        if len(fields) < 2 or not srids.any():
+            return
+        axes = np.argsort([field.part or 0 for field in fields])
+        for srid in set(np.unique(srids).tolist()) - {0}:
+            cells, own = np.ix_(axes, srids == srid), system_of_srid(srid)
+            if own and crs:
+                values[cells] = convert_xy(values[cells].T, own, crs).T
+            elif srid != first_srid(self._table.head.column(fields[0].column)):
+                values[cells] = np.nan
 
     def numbers(self, batch: Batch, field: Field, cells: pa.Array, letters: str = "") -> tuple[Floats, Mask]:
         """One field's values, NaN where there is none, and which of its cells are empty."""
@@ -91,7 +107,9 @@ class FieldReader:
             if field.part is not None:
                 if field.column not in points:
                     count = max(2, sum(other.column == field.column for other in fields))
-                    points[field.column] = split(cells, count, geometry=field.geometry)
+                    points[field.column] = split(
+                        cells, count, geometry=field.geometry, on_earth=self._layout.geographic
+                    )
                 cells, malformed[index] = points[field.column][0][field.part], points[field.column][1].bad
             columns.append(cells)
         if self._layout.geographic:
@@ -118,6 +136,8 @@ class FieldReader:
         field, value = self._layout.fields[index], values[index]
         if np.isnan(value) and self._letters[index] == LONGITUDE and re.search(_LONE_O, text):
             return "is not a number. O is east in some languages and west in others, so write E or W."
+        if np.isnan(value) and field.geometry and text.upper().startswith("SRID="):
+            return "is not a point, or has an SRID that cannot be converted to that of the first row."
         if np.isnan(value):
             return "is not a number." if field.part is None else "is not a point."
         if abs(value) > LARGEST:

@@ -17,6 +17,7 @@ from .._errors import InputError
 from .folders import ZARR_MARKS, data_among, data_in, suffix
 from .frames import settled
 from .remarks import Remarks, listed
+from .table_logs import live_files
 
 SMALL_READS = 1 << 16
 """How far to read ahead of a jump in a file behind a URL. The default for S3 is 50 MB."""
@@ -198,6 +199,7 @@ def find_files(source: Any, suffixes: Collection[str], remarks: Remarks) -> list
     if re.match("https?://[^?*]*$", path) and suffix(path) not in suffixes and serves_zarr(system, path):
         return [File(text, location, is_folder=True)]
     if system.isfile(path):
+        live_files(system, [path], text, remarks)  # A shell's wildcard also matches a table's old files.
         return [File(text, location, path=path)]
     if system.exists(path):
         return expand(path, path)

@@ -18,8 +18,8 @@ ZARR_MARKS = ("zarr.json", ".zarray", ".zgroup")
 _PACKED_SUFFIXES = (".gz", ".gzip", ".bz2", ".zst", ".zstd", ".xz", ".zip")
 _HIDDEN = re.compile(r"/(\.|_[^/=]*(/|$)|~\$)")
 _RESULT_FILE = re.compile(
-    r"summary\.json|centers\.\w+|assignments\.\w+|labels\.zarr|report\.html"
-    r"|(cost_by_k|bad_rows|closed|flows)\.csv"
+    r"summary\.json|centers\.\w+|plan\.\w+|assignments\.\w+|labels\.zarr|report\.html"
+    r"|(cost_by_k|bad_rows|closed|flows|inbound)\.csv"
 )
 
 
@@ -133,8 +133,9 @@ def _of_one_kind(
     # Hive and Athena write Parquet files with no suffix.
     kinds = (
         kinds & {".parquet", ".parq", ".pq"}
-        or kinds - {".txt", ".json", ".zarr"}
+        or kinds - {".txt", ".json", ".zarr", ".tif", ".tiff"}
         or kinds & {".zarr"}
+        or kinds & {".tif", ".tiff"}
         or kinds
         or {""}
     )

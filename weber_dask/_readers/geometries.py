@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._crs import WGS84, convert_xy, is_projected, system_named
+from .._crs import WGS84, convert_xy, is_projected, system_named, system_of_srid
 from .._engine.kinds import is_a
 from .._errors import InputError
 from .._geo.shapes import Shapes, has_bad_numbers, repair
@@ -15,9 +15,10 @@ from .._progress import note
 from . import limits
 from .files import find_files
 from .formats import SUFFIXES, open_table
+from .formats.parquet import Parquet
 from .inference.profile import Kind, Profile
 from .options import ReadOptions
-from .point_cells import shapes_in
+from .point_cells import first_srid, shapes_in, srids_in
 from .remarks import Finding, Remarks, reading
 from .table import REPAIRED, ShapeBatch, TableFile
 
@@ -31,22 +32,24 @@ def read_geometries(source: Any, *, layer: str | None = None) -> tuple[Shapes, s
 
     `source` is the path or URL of any vector file, a GeoDataFrame or GeoSeries, or Shapely's geometries.
     One that is invalid is repaired, with a note. If it jumped across the date line, its longitudes then run
-    on past 180. Several files are converted to the system of the first.
+    on past 180. All are converted to the first system that is declared.
     """
     import shapely
 
     remarks, found, systems, n_vertices = Remarks(), [], [], 0
     for name, unit, crs, batch in _batches(source, layer, remarks):
-        systems.append(crs)
+        systems += [crs] if crs else []
         shapes = shapely.force_2d(_valid(batch, name, unit, crs, remarks))
         n_vertices += int(shapely.get_num_coordinates(shapes).sum())
         limits.check_count(n_vertices, limits.REGION_VERTICES, name, "vertices", "Simplify the outlines.")
-        found.append(shapely.transform(shapes, partial(convert_xy, source=crs, target=systems[0])))
+        found.append(
+            shapely.transform(shapes, partial(convert_xy, source=crs, target=next(iter(systems), None)))
+        )
     for text in remarks.texts(warning=True) + remarks.texts(warning=False):
         note(text)
     if not sum(map(len, found)):
         raise InputError(f"{source if isinstance(source, str | os.PathLike) else 'It'} has no geometry.")
-    return np.concatenate(found), systems[0]
+    return np.concatenate(found), next(iter(systems), None)
 
 
 def _batches(
@@ -61,9 +64,11 @@ def _batches(
     for file in find_files(os.fspath(source), SUFFIXES, remarks):
         table = open_table(file, ReadOptions(layer=layer, feature_characters=_OUTLINE_CHARACTERS), remarks)
         with reading(table.name, table.kind):
-            for batch in table.shapes(remarks) or _of_a_column(table, remarks):
-                declared = table.declared
+            for srid, batch in _shapes_of(table, remarks):
+                declared = table.geometry if isinstance(table, Parquet) else table.declared
                 crs = declared and (declared.crs or (WGS84 if declared.geographic else None))
+                if srid and (crs := system_of_srid(srid)) is None:
+                    raise InputError(f"{table.name} has the SRID {srid}, which is no known reference system.")
                 yield table.name, table.unit, crs, batch
 
 
@@ -78,13 +83,23 @@ def _in_memory(source: Any) -> ShapeBatch:
     return ShapeBatch(shapes, np.zeros(len(shapes), bool), np.arange(len(shapes)))
 
 
-def _of_a_column(table: TableFile, remarks: Remarks) -> Iterator[ShapeBatch]:
-    """From well-known text or binary, as in GeoParquet."""
-    profile = Profile(table)
-    names = [*(table.declared.columns if table.declared else ()), *table.names]
-    column = next((name for name in names if profile[name].kind is Kind.GEOMETRY), None)
-    for batch in table.batches(None, remarks) if column else ():
-        yield ShapeBatch(*shapes_in(batch.column(str(column))), batch.places)
+def _shapes_of(table: TableFile, remarks: Remarks) -> Iterator[tuple[int, ShapeBatch]]:
+    """A format's own geometries, or else a column of well-known text or binary. Each batch has one SRID."""
+    if (batches := table.shapes(remarks)) is not None:
+        yield from ((0, batch) for batch in batches)
+        return
+    profile, declared = Profile(table), table.geometry if isinstance(table, Parquet) else table.declared
+    names = [*(declared.columns if declared else ()), *table.names]
+    if (column := next((name for name in names if profile[name].kind is Kind.GEOMETRY), None)) is None:
+        return
+    usual = first_srid(profile[column].cells)
+    for batch in table.batches(None, remarks):
+        shapes, given = shapes_in(batch.column(column))
+        srids = srids_in(batch.column(column))
+        srids[srids == 0] = usual
+        for srid in dict.fromkeys(srids.tolist()):
+            rows = srids == srid
+            yield srid, ShapeBatch(shapes[rows], given[rows], batch.places[rows])
 
 
 def _valid(batch: ShapeBatch, name: str, unit: str, crs: str | None, remarks: Remarks) -> Shapes:

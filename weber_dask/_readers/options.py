@@ -84,6 +84,10 @@ class ReadOptions(Declared):
     breakdown: Annotated[
         str | None, _of_demand("breakdown", "Service figures for each value of this column, under one plan.")
     ] = None
+    per_km2: Annotated[
+        bool,
+        _of_demand("per_km2", "A raster's values are densities for a square kilometre, not counts.", SWITCH),
+    ] = False
     strict: Annotated[
         bool,
         _of_reading(

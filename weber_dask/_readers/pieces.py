@@ -49,7 +49,7 @@ class Part(NamedTuple):
     delimiter: str
     decimal: str
     group_rows: Sequence[int] = ()
-    """The sizes of a Parquet file's row groups."""
+    """The sizes of a Parquet file's row groups, or of a raster's windows."""
 
 
 @dataclass
@@ -65,11 +65,13 @@ class Census:
     bad_rows: BadRowLog = field(default_factory=BadRowLog)
     totals: TotalsFinder | None = None
     """The sums of the last piece."""
+    weight: float = 0.0
     skipped_weight: float = 0.0
     key_texts: KeyTexts = field(default_factory=dict)
 
     def count(self, rows: PointBatch) -> None:
         self.bad_rows.add(rows.bad, self.n_rows)
+        self.weight += 0.0 if rows.weights is None else float(rows.weights.sum(where=~rows.skipped))
         self.skipped_weight += rows.skipped_weight
         self._grow(len(rows.skipped), int(np.count_nonzero(rows.skipped)))
 
@@ -77,6 +79,7 @@ class Census:
         self.remarks.absorb(later.remarks)
         self.parts += later.parts
         self.bad_rows.add(later.bad_rows, self.n_rows)
+        self.weight += later.weight
         self.skipped_weight += later.skipped_weight
         merge_texts(self.key_texts, later.key_texts)
         self._grow(later.n_rows, later.n_skipped)
@@ -155,8 +158,8 @@ class PieceReader:
         names = table.names if table.named or len(table.names) != len(first.names) else first.names
         columns = list(names), table.schema, table.metadata
         dialect = table.delimiter, reader.marks.decimal
-        group_rows = table.group_rows if isinstance(table, Parquet) else ()
-        census.parts.append(Part(file, piece.version, *columns, census.n_rows - before, *dialect, group_rows))
+        n_rows = census.n_rows - before
+        census.parts.append(Part(file, piece.version, *columns, n_rows, *dialect, table.group_rows))
         census.totals = reader.totals
         merge_texts(census.key_texts, reader.keys.texts)
 
@@ -194,7 +197,4 @@ def changed(file: File) -> InputError:
 
 
 def _narrowed(table: TableFile, piece: Piece) -> TableFile:
-    if piece.groups is None:
-        return table
-    assert isinstance(table, Parquet)
-    return table.only(piece.groups)
+    return table if piece.groups is None else table.only(piece.groups)

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._arrays import Mask
+from .._arrays import Indices, Mask
 from .._geo.shapes import Shapes, Spots, parse_shapes, representative_points
 from .arrow_arrays import (
     as_text,
@@ -19,6 +19,7 @@ from .arrow_arrays import (
     text_scalar,
     to_floats,
     to_mask,
+    view,
     whole,
 )
 from .numbers import is_angle, is_number
@@ -58,6 +59,11 @@ _SHAPE = (
     r" ?(?:ZM?|M)? ?(?:\(|EMPTY)"
 )
 _JSON_SHAPE = r"""^\{.*"type" ?: ?"(?:(?:Multi)?(?:Point|LineString|Polygon)|GeometryCollection)\""""
+# Extended well-known binary begins with a byte order, a type that has the flag 0x20000000, and the SRID.
+_BINARY_SRID = r"(?s)^(?P<start>\x01...[\x20\x60\xa0\xe0]....|\x00[\x20\x60\xa0\xe0].......)"
+_TEXT_SRID = (
+    r"(?i)^\s*(?:\\x|0x)?(?P<start>SRID=\d{1,9}|(?:01[0-9a-f]{6}[26ae]0|00[26ae]0[0-9a-f]{6})[0-9a-f]{8})"
+)
 _PLAIN_POINT = (1, 1, 0, 0, 0)
 """How the 21 bytes of the usual point begin. Those, and the points in text, are read without Shapely."""
 
@@ -85,7 +91,9 @@ def is_vector_type(kind: pa.DataType) -> bool:
     return bool(listed and is_number_type(kind.value_type))
 
 
-def split(cells: pa.Array, count: int, *, geometry: bool) -> tuple[list[pa.Array], Spots]:
+def split(
+    cells: pa.Array, count: int, *, geometry: bool, on_earth: bool = True
+) -> tuple[list[pa.Array], Spots]:
     """The first `count` parts of each cell, as text or numbers, and which cells are shapes or no point."""
     cells = whole(cells)
     spots = Spots.nowhere(len(cells))
@@ -95,13 +103,13 @@ def split(cells: pa.Array, count: int, *, geometry: bool) -> tuple[list[pa.Array
         parts, spots.bad[:] = _split_lists(cells, count)
         return parts, spots
     if is_binary_type(cells.type):
-        spots = read_binary(cells)
+        spots = read_binary(cells, on_earth=on_earth)
         return [from_numpy(column) for column in spots.xy.T], spots
     texts = as_text(cells)
     texts = pc.utf8_trim_whitespace(texts) if geometry else pc.utf8_trim(texts, _WRAPPING)
     parts, spots.bad[:] = _split_text(texts, _GEOMETRIES if geometry else _PAIRS)
     if geometry and (left := spots.bad.copy()).any():
-        spots.put(left, representative_points(*shapes_in(texts.filter(from_numpy(left)))))
+        spots.put(left, representative_points(*shapes_in(texts.filter(from_numpy(left))), on_earth=on_earth))
         found = (as_text(from_numpy(column)) for column in spots.xy.T)
         parts = [pc.if_else(from_numpy(left), new, old) for new, old in zip(found, parts, strict=True)]
     return parts, spots
@@ -142,27 +150,37 @@ def shapes_in(cells: pa.Array) -> tuple[Shapes, Mask]:
     return shapes, ~matches(texts, _NOTHING)
 
 
-def embedded_system(cells: pa.Array) -> str | None:
-    """The reference system that PostGIS writes into each geometry, going by the first."""
-    first = next(filter(None, whole(cells).drop_null().slice(0, 1000).to_pylist()), None)
-    if isinstance(first, str) and (found := re.match(r"(?i)\s*SRID=0*([1-9]\d*);", first)):
-        return f"EPSG:{found[1]}"
-    is_coded = isinstance(first, str) and re.match(_HEX, first)
-    if not is_coded and not (isinstance(first, bytes) and tuple(first[:5]) != _PLAIN_POINT):
-        return None
-    import shapely
+def srids_in(cells: pa.Array) -> Indices:
+    """The number of the reference system that PostGIS has written into each geometry, or else 0."""
+    if is_binary_type((cells := whole(cells)).type):
+        cells, pattern = cells.cast(pa.binary()), _BINARY_SRID
+        if np.diff(contents(cells)[1]).max(initial=0) <= 21:
+            return np.zeros(len(cells), np.int64)
+    else:
+        cells, pattern = as_text(cells), _TEXT_SRID
+    starts = pc.extract_regex(cells, pattern).flatten()[0].dictionary_encode("encode")
+    srids = np.array([_srid(start) for start in starts.dictionary.to_pylist()], np.int64)
+    return srids[view(starts.indices, np.int32)]
 
-    code = shapely.get_srid(shapes_in(text_array([str(first)]) if is_coded else pa.array([first]))[0][0])
-    return f"EPSG:{code}" if code > 0 else None
+
+def _srid(start: str | bytes | None) -> int:
+    if isinstance(start, str) and "=" in start:
+        return int(start[5:])
+    header = bytes.fromhex(start) if isinstance(start, str) else start
+    return int.from_bytes(header[5:], "little" if header[0] else "big") if header else 0
 
 
-def read_binary(cells: pa.Array) -> Spots:
+def first_srid(cells: pa.Array) -> int:
+    srids = srids_in(whole(cells).slice(0, 1000))
+    return int(srids[srids.astype(bool).argmax()]) if len(srids) else 0
+
+
+def read_binary(cells: pa.Array, *, on_earth: bool = True) -> Spots:
     """The places of a column of well-known binary."""
     spots, others = _plain_points(cells)
     if others.any():
-        spots.put(
-            others, representative_points(*shapes_in(cells.cast(pa.binary()).filter(from_numpy(others))))
-        )
+        shapes, given = shapes_in(cells.cast(pa.binary()).filter(from_numpy(others)))
+        spots.put(others, representative_points(shapes, given, on_earth=on_earth))
     return spots
 
 

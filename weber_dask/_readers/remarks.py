@@ -1,5 +1,6 @@
 """What the reader has to tell the user: errors, warnings, and notes on what it decided."""
 
+import importlib.util
 import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -37,6 +38,15 @@ def as_input_error() -> Iterator[None]:
         yield
     except ValueError as error:
         raise InputError(str(error)) from error
+
+
+def require_extra(library: str, extra: str, needer: str) -> None:
+    """Refuse to go on without an optional library. `needer` is the subject of the message."""
+    if importlib.util.find_spec(library) is None:
+        raise InputError(
+            f"{needer} needs {library}, of the {extra} extra. In weber-dask's folder, run: "
+            f"pip install '.[{extra}]'"
+        )
 
 
 def shown(value: str) -> str:

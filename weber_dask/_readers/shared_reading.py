@@ -19,6 +19,7 @@ from .arrow_arrays import is_text_type
 from .files import File
 from .formats.delimited import Delimited
 from .formats.parquet import Parquet
+from .formats.raster import Raster
 from .inference.totals import TotalsFinder
 from .pieces import Census, Piece, PieceReader, runs_of
 from .remarks import Remarks, reading
@@ -37,7 +38,7 @@ class ReadingPlan(NamedTuple):
 
 def plan_reading(reader: PieceReader, files: Sequence[File], remarks: Remarks) -> ReadingPlan | None:
     """How the files are shared out. None if there is too little to share."""
-    if not isinstance(reader.first, Parquet | Delimited) or any(file.is_folder for file in files):
+    if not isinstance(reader.first, Parquet | Delimited | Raster) or any(file.is_folder for file in files):
         return None
     if len(files) == 1 and len(_pieces_of(reader, files)) == 1:
         return None
@@ -71,8 +72,9 @@ def _runs(reader: PieceReader, file: File) -> list[range]:
     """No runs for a file with numbers as text, since earlier rows settle the decimal mark of later ones."""
     try:
         with reading(file.name, "a table"):
-            table = reader.open(file, Remarks()) if Parquet.recognizes(file) else None
-        if not isinstance(table, Parquet) or len(runs := runs_of(table.group_rows)) == 1:
+            has_groups = Parquet.recognizes(file) or Raster.recognizes(file)
+            table = reader.open(file, Remarks()) if has_groups else None
+        if not isinstance(table, Parquet | Raster) or len(runs := runs_of(table.group_rows)) == 1:
             return []
         columns = reader.layout_of(table, Remarks()).columns
     except InputError:  # It is raised again when the file's turn comes, after any of an earlier file.

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -100,8 +100,8 @@ class Declared(NamedTuple):
     """None if the file does not say."""
     weight: str | None = None
     load: str | None = None
-    metric: str | None = None
-    """The name of the metric that the file is meant for, if it says so."""
+    metric: Any = None
+    """The metric, by name or as a gauge, that the file is meant for, if it says so."""
     crs: str | None = None
     """The reference system, if the file names one."""
     bounds: Sequence[float] | None = None
@@ -141,6 +141,8 @@ class TableFile(ABC):
     """Parquet metadata that the assignments should keep."""
     schema: pa.Schema | None = None
     """The types of the columns. None if all are text."""
+    group_rows: Sequence[int] = ()
+    """The most rows in each of the groups that can be read alone, if the format has `only`."""
     n_stated_rows: int | None = None
     """How many rows the header or footer says that there are, so that too many can be refused unread."""
     skipped_weight = 0.0
@@ -163,6 +165,13 @@ class TableFile(ABC):
     def sibling(self, file: File) -> "TableFile | None":
         """Another file, opened without guessing anew, if a glance shows that it is laid out like this one."""
         return None
+
+    def only(self, groups: range) -> "TableFile":
+        """The same table with some of its `group_rows`. Rows keep their places."""
+        raise NotImplementedError
+
+    def remark_on_total(self, n_rows: int, weight: float, remarks: Remarks) -> None:  # noqa: B027
+        """Say what the user should know of all the inputs, of which this is the first, once they are read."""
 
     def in_place(self) -> tuple[Points, int] | None:
         """The declared coordinates and the count of skipped rows, if the engine can read the file."""

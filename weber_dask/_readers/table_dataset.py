@@ -18,6 +18,7 @@ from .._engine.points import Points
 from .._engine.scan import Scan
 from .._engine.store import StoreInfo, StoreWriter
 from .._errors import InputError, option
+from .._metrics.names import describe_metric
 from .._options import number
 from .._progress import announce
 from .assignments import AssignedRows, Verdicts
@@ -25,6 +26,7 @@ from .bad_rows import BadRowLog
 from .dataset import Dataset
 from .files import File, InMemory
 from .formats.frame import Frame
+from .formats.raster import Raster
 from .frames import reordering_of
 from .inference.advice import describe
 from .inference.coordinates import choose_layout
@@ -64,6 +66,12 @@ class TableDataset(Dataset):
             self.paths, self.file_names = tuple(f.location for f in files), tuple(f.name for f in files)
         self.first = self._first_with_rows()
         self.declared = self.first.declared
+        if options.per_km2 and not isinstance(self.first, Raster):
+            raise InputError(
+                f"{option('per_km2', True)} is for a raster, whose cells have an area, and {self.first.name} "
+                "is none.",
+                parameter="per_km2",
+            )
         if self.declared and self.declared.keys:
             self.options = replace(options, **{**self.declared.keys, **options.key_columns})  # type: ignore[arg-type]
         profile = Profile(self.first)
@@ -324,6 +332,7 @@ class TableDataset(Dataset):
     def _close_census(self) -> None:
         census = self._census
         census.bad_rows.require_minority(census.n_rows, finished=True)
+        self.first.remark_on_total(census.n_rows, census.weight, self._remarks)
         if census.n_skipped == census.n_rows:
             raise InputError(
                 f"No row of {self.first.name} has a number in each of {listed(self.layout.columns)}."
@@ -340,8 +349,8 @@ class TableDataset(Dataset):
         attributes: dict[str, object] = {"geographic": is_geographic(self.crs)}
         if self.crs is not None:
             attributes["crs"] = self.crs
-        if isinstance(self.metric, str):
-            attributes["metric"] = self.metric
+        if self.declared and self.declared.metric:
+            attributes["metric"] = describe_metric(self.declared.metric)
         if self.options.skip_bad:
             attributes["skip_bad"] = True
         layout, asked = self.layout, self.options.key_columns

@@ -3,7 +3,6 @@
 Only a table's log says which of its Parquet files count. Delta Lake's is read; the others are refused.
 """
 
-import importlib.util
 import posixpath
 import re
 import tempfile
@@ -15,7 +14,7 @@ from urllib.parse import unquote
 
 from .._errors import InputError
 from .._phrases import counted
-from .remarks import Remarks, reading
+from .remarks import Remarks, reading, require_extra
 
 _DEEPEST = 4
 """How many folders, besides those named key=value, may lie between a table's root and its files."""
@@ -78,11 +77,7 @@ def _other_kind(system: Any, root: str) -> str | None:
 @lru_cache(maxsize=4)
 def _delta_files(system: Any, root: str, log: tuple[str, ...]) -> frozenset[str]:
     """The files of a table's latest version. `log` lists the log, so that a new version is read anew."""
-    if importlib.util.find_spec("deltalake") is None:
-        raise InputError(
-            f"{root} is a Delta table, which needs deltalake, of the delta extra. In weber-dask's folder, "
-            "run: pip install '.[delta]'"
-        )
+    require_extra("deltalake", "delta", f"{root} is a Delta table, which")
     import pyarrow as pa
     from deltalake import DeltaTable
 

@@ -12,7 +12,7 @@ from .._engine.points import Points
 from .arrow_arrays import text_array
 from .assignments import AssignedRows, Verdicts
 from .bad_rows import BadRow
-from .formats.parquet import joined_metadata
+from .formats.parquet import conversions_between, converted_shapes, joined_metadata
 from .options import WHITESPACE
 from .pieces import Part, Piece, PieceReader, changed, require_unchanged, runs_of
 from .point_cells import spelled
@@ -128,10 +128,12 @@ def assigned_batches(
     table: TableFile, stretch: Stretch, heading: AssignedRows, answers: Answers
 ) -> Iterator[list[pa.Array]]:
     own, left = list(heading.schema)[: -len(heading.added)], stretch.n_rows
+    conversions = conversions_between(table.metadata, heading.schema.metadata or {})
     for batch in table.batches(None, Remarks()):
         if (left := left - len(batch)) < 0:
             break
         cells = {new: batch.cells.get(old) for old, new in zip(table.names, stretch.names, strict=False)}
+        cells |= {name: converted_shapes(cells[name], way) for name, way in conversions.items()}
         columns = [_as_type(cells.get(field.name), field.type, len(batch)) for field in own]
         yield columns + answers.take(len(batch))
     if left:

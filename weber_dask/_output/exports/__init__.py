@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from ..._errors import InputError, option
 from .export import Contents, Export
 from .geopackage import GEOPACKAGE
+from .geotiff import GEOTIFF
 from .workbook import WORKBOOK
 
 __all__ = ["Contents", "exports_named"]
 
-EXPORTS = {export.suffix: export for export in (GEOPACKAGE, WORKBOOK)}
+EXPORTS = {export.suffix: export for export in (GEOPACKAGE, WORKBOOK, GEOTIFF)}
 
 
 def exports_named(names: Iterable[str] | str) -> list[Export]:
@@ -18,6 +19,6 @@ def exports_named(names: Iterable[str] | str) -> list[Export]:
     for suffix in suffixes:
         if suffix not in EXPORTS:
             raise InputError(
-                f"{option('export')} takes {' and '.join(EXPORTS)}, not {suffix!r}.", parameter="export"
+                f"{option('export')} takes {', '.join(EXPORTS)}, not {suffix!r}.", parameter="export"
             )
     return [EXPORTS[suffix] for suffix in suffixes]

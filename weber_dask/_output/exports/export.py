@@ -1,6 +1,5 @@
 """What an export is: one more file of a result, made only when it is asked for."""
 
-import importlib.util
 import re
 import shutil
 import tempfile
@@ -11,14 +10,15 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._errors import InputError, option
+from ..._errors import option
 from ..._model.formulation import Formulation
 from ..._model.solution import Solution
 from ..._progress import note
 from ..._readers.arrow_arrays import is_number_type, is_text_type, matches, whole
 from ..._readers.assignments import AssignedRows, Verdicts
-from ..._readers.input import Input
+from ..._readers.dataset import Dataset
 from ..._readers.point_cells import spelled
+from ..._readers.remarks import require_extra
 from ..._summaries.density import Density
 from ..draft import Draft
 
@@ -34,7 +34,7 @@ class Contents:
     solutions: Sequence[Solution]
     """Measured: one, or for a sweep one for each k."""
     is_sweep: bool
-    data: Input
+    data: Dataset
     density: Density
 
 
@@ -46,20 +46,15 @@ class Export:
     extra: str
     """The package's extra that installs the library."""
     write: Callable[[Path, Contents], None]
-    check: Callable[[Formulation, Input], None] = lambda problem, data: None
+    check: Callable[[Formulation, Dataset], object] = lambda problem, data: None
     """Refuses, before any work, a problem that has no such file."""
 
     @property
     def file_name(self) -> str:
         return f"plan.{self.suffix}"
 
-    def require(self, problem: Formulation, data: Input) -> None:
-        if importlib.util.find_spec(self.library) is None:
-            raise InputError(
-                f"{option('export', self.suffix)} needs {self.library}, of the {self.extra} extra. In "
-                f"weber-dask's folder, run: pip install '.[{self.extra}]'",
-                parameter="export",
-            )
+    def require(self, problem: Formulation, data: Dataset) -> None:
+        require_extra(self.library, self.extra, option("export", self.suffix))
         self.check(problem, data)
 
     def add_to(self, draft: Draft, contents: Contents) -> None:
@@ -77,7 +72,7 @@ class Export:
                 shutil.copyfileobj(made, file)
 
 
-def typed_rows(data: Input, solution: Solution, most_rows: int) -> AssignedRows:
+def typed_rows(data: Dataset, solution: Solution, most_rows: int) -> AssignedRows:
     """The assignments in the types that spreadsheets and GIS programs have, so that numbers can be summed.
 
     A file of text has no types, so a column of it becomes numbers if its first `most_rows` cells all are.

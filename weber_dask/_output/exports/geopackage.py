@@ -13,7 +13,7 @@ from ..._errors import InputError, option
 from ..._metrics.matrix import Matrix
 from ..._model.formulation import Formulation
 from ..._progress import note
-from ..._readers.input import Input
+from ..._readers.dataset import Dataset
 from ..._readers.point_cells import spelled
 from ..._readers.spreadsheet import free_name
 from ..record import record_of
@@ -31,7 +31,7 @@ _GEOMETRY = "geom"
 _NOT_FIGURES = ("center", "x", "y", "latitude", "longitude")
 
 
-def _check(problem: Formulation, data: Input) -> None:
+def _check(problem: Formulation, data: Dataset) -> None:
     metric = problem.metric
     n_columns = len(metric.map_columns) if isinstance(metric, Matrix) else metric.n_columns
     if n_columns != 2:
@@ -93,7 +93,7 @@ def _beside(columns: Mapping[str, Any], figures: pa.Table, labels: Any) -> pa.Ta
     return pa.Table.from_arrays([*columns.values(), *own.columns], [*columns, *own.column_names])
 
 
-def _demand(data: Input, plan: "PlanMap", figures: pa.Table) -> Iterator[tuple[pa.Table, Any]]:
+def _demand(data: Dataset, plan: "PlanMap", figures: pa.Table) -> Iterator[tuple[pa.Table, Any]]:
     """The input's own columns, as in the assignments, and the weight as a number."""
     solution, start = plan.solution, 0
     rows = typed_rows(data, solution, MOST_POINTS)

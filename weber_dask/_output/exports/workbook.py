@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from ..._model.solution import Solution
 from ..._progress import note
-from ..._readers.input import Input
+from ..._readers.dataset import Dataset
 from ..record import record_of, sweep_record
 from ..summary import Record
 from ..tables import center_columns, closed_columns, cost_by_k_columns, flow_columns
@@ -157,7 +157,7 @@ def _facts(record: Record, solution: Solution, is_sweep: bool) -> Iterator[tuple
         yield "Command", shlex.join(record["command"])
 
 
-def _add_assignments(sheets: Sheets, data: Input, solution: Solution, unit: str | None) -> None:
+def _add_assignments(sheets: Sheets, data: Dataset, solution: Solution, unit: str | None) -> None:
     rows = typed_rows(data, solution, MOST_ROWS)
     formats = dict.fromkeys(solution.columns, DEGREES if solution.is_geographic else GENERAL)
     headings = [

@@ -12,6 +12,7 @@ from .frame import Frame
 from .geojson import GeoJson
 from .npy import Npy
 from .parquet import Parquet
+from .raster import Raster
 from .tsplib import Tsplib
 from .vector import Vector
 from .zarr import Zarr
@@ -21,6 +22,7 @@ FORMATS: tuple[type[TableFile], ...] = (
     Zarr,  # Folders and archives come early: the others look at a file's first bytes.
     Excel,
     Vector,
+    Raster,
     Parquet,
     Npy,
     GeoJson,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._crs import WGS84, is_geographic
+from ..._crs import WGS84, is_geographic, is_projected
 from ..._errors import InputError
 from ..._geo.shapes import parse_shapes, representative_points
 from ..arrow_arrays import text_array
@@ -199,7 +199,11 @@ class GeoJson(TableFile):
 
     def _place_shapes(self, rows: _Rows, remarks: Remarks) -> None:
         places, shapes = np.array(list(rows.shapes)), parse_shapes(list(rows.shapes.values()), "geojson")
-        spots = representative_points(shapes, np.ones(len(shapes), bool))
+        spots = representative_points(
+            shapes,
+            np.ones(len(shapes), bool),
+            on_earth=self._in_degrees and not is_projected(self._options.crs),
+        )
         for number, (x, y) in zip(rows.shapes, spots.xy.tolist(), strict=True):
             if x == x:
                 rows.records[number - rows.start] |= {_X: Number(x), _Y: Number(y)}

@@ -3,23 +3,26 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
 
-from ..._crs import WGS84, is_geographic
+from ..._crs import WGS84, Conversion, convert_xy, is_geographic, needs_conversion
 from ..._engine.locations import is_url
 from ..._errors import InputError
-from ..arrow_arrays import text_scalar
+from ..._geo.shapes import parse_shapes
+from ..arrow_arrays import from_numpy, text_scalar, to_floats, whole
 from ..files import SMALL_READS, File
-from ..inference.vocabulary import geographic_pairs, planar_pairs
+from ..inference.vocabulary import names_coordinates
 from ..options import ReadOptions
 from ..remarks import Remarks, shown
 from ..table import Batch, Declared, TableFile, Wanted, declared_system, distinct_names
 from .geoarrow import ENCODINGS, as_well_known_binary
 
 _BATCH_BYTES, _BATCH_ROWS = 8 << 20, 1 << 16
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 _SMALL_BYTES = 1 << 20
 _LOCAL_BUFFER, _REMOTE_BUFFER = 1 << 18, 4 << 20
 
@@ -68,11 +71,42 @@ def joined_metadata(parts: Sequence[Mapping[bytes, bytes]]) -> dict[bytes, bytes
         column["geometry_types"] = sorted(set().union(*shapes)) if all(shapes) else []
         boxes = [each.get("bbox") or [] for each in alike]
         column.pop("bbox", None)
+        if any(_system_of(each) != _system_of(column) for each in alike if each):
+            column.pop("covering", None)  # The boxes of single rows stay in their own systems.
+            continue
         half = len(boxes[0]) // 2
         # A box whose west is above its east crosses the date line. Bounds are optional, so it gives none.
         if half and all(len(box) == 2 * half and box[0] <= box[half] for box in boxes):
             column["bbox"] = [*np.min(boxes, axis=0)[:half].tolist(), *np.max(boxes, axis=0)[half:].tolist()]
     return {**parts[0], b"geo": json.dumps(first).encode()}
+
+
+def _system_of(column: Mapping[str, Any]) -> str | None:
+    return declared_system(column.get("crs", WGS84), "", Remarks())
+
+
+def conversions_between(own: Mapping[bytes, bytes], joined: Mapping[bytes, bytes]) -> dict[str, Conversion]:
+    """The columns of geometry that one file has in another system than the `joined_metadata` says."""
+    theirs, ours = (json.loads(each.get(b"geo", "{}")).get("columns", {}) for each in (own, joined))
+    systems = {name: (_system_of(theirs[name]), _system_of(ours[name])) for name in theirs.keys() & ours}
+    return {name: Conversion(*map(str, pair)) for name, pair in systems.items() if needs_conversion(*pair)}
+
+
+def converted_shapes(cells: pa.Array, conversion: Conversion) -> pa.Array:
+    """Well-known binary, or GeoArrow's points, in another system."""
+    import shapely
+
+    move = partial(convert_xy, source=conversion.source, target=conversion.target)
+    if pa.types.is_struct((cells := whole(cells)).type):
+        x, y, *heights = cells.flatten()
+        xy = map(from_numpy, move(np.column_stack([to_floats(x), to_floats(y)])).T)
+        return pa.StructArray.from_arrays([*xy, *heights], fields=list(cells.type), mask=cells.is_null())
+    shapes = shapely.transform(
+        parse_shapes(cells.to_pylist(), "wkb"),
+        lambda xyz: np.column_stack([move(xyz[:, :2]), xyz[:, 2:]]),
+        include_z=None,
+    )
+    return pa.array(shapely.to_wkb(shapes, flavor="iso"), cells.type)
 
 
 class Parquet(TableFile):
@@ -96,7 +130,7 @@ class Parquet(TableFile):
             schema, metadata = parquet.schema_arrow, parquet.metadata.metadata or {}
             typed = _typed_geometry(parquet.schema, metadata)
         groups = list(map(parquet.metadata.row_group, range(parquet.num_row_groups)))
-        self.group_rows: list[int] = [group.num_rows for group in groups]
+        self.group_rows = [group.num_rows for group in groups]
         self._groups, self.n_stated_rows = range(len(groups)), sum(self.group_rows)
         self._row_bytes = max(
             (group.total_byte_size // max(1, group.num_rows) for group in groups), default=0
@@ -120,19 +154,23 @@ class Parquet(TableFile):
         if geo and self._nested:
             geo["columns"] |= {name: geo["columns"][name] | {"encoding": "WKB"} for name in self._nested}
             self.metadata = {b"geo": json.dumps(geo).encode()}
-        if geo:
-            self.declared = self._geometry(geo, options, remarks)
+        self.geometry = self._geometry(geo, options, remarks) if geo else None
+        """The column of geometries, even if columns of coordinates come before it."""
+        if geo and self.geometry:
+            shapes = geo["columns"][geo["primary_column"]].get("geometry_types", [])
+            has_pairs = not options.columns and names_coordinates(self.names)
+            if not (has_pairs and any("Point" not in shape for shape in shapes)):
+                self.declared = self.geometry
 
     def _geometry(self, geo: dict[str, Any], options: ReadOptions, remarks: Remarks) -> Declared | None:
         name = geo.get("primary_column")
         if name not in self.names:
             return None
         column = geo["columns"][name]
-        has_shapes = any("Point" not in shape for shape in column.get("geometry_types", []))
-        if has_shapes and not options.columns and (geographic_pairs(self.names) or planar_pairs(self.names)):
-            return None
         encoding = column.get("encoding", "WKB")
-        if encoding.lower() not in ("wkb", "point") and not options.columns:
+        if encoding.lower() not in ("wkb", "point") and not (
+            options.columns or names_coordinates(self.names)
+        ):
             raise InputError(
                 f"{self.name}, column {shown(name)}, has the encoding {shown(encoding)}, which is neither "
                 "WKB nor one of GeoArrow's."
@@ -178,7 +216,10 @@ class Parquet(TableFile):
                 for name in self._nested.keys() & cells.keys():
                     cells[name] = as_well_known_binary(cells[name], self._nested[name])
                 cells |= {
-                    name: pa.repeat(text_scalar(value), len(rows)) for name, value in partitions.items()
+                    name: pa.nulls(len(rows), pa.string())
+                    if value == _NULL_PARTITION
+                    else pa.repeat(text_scalar(value), len(rows))
+                    for name, value in partitions.items()
                 }
                 yield Batch(cells, np.arange(start, start + len(rows)))
                 start += len(rows)

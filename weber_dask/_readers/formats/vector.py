@@ -1,6 +1,5 @@
 """The vector formats that GDAL reads for us: GeoPackage, shapefile, FlatGeobuf and KML."""
 
-import importlib.util
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,7 +16,7 @@ from ..files import File
 from ..inference.encoding import guess_encoding
 from ..inference.profile import could_be_degrees
 from ..options import ReadOptions
-from ..remarks import Remarks, shown
+from ..remarks import Remarks, require_extra, shown
 from ..table import Batch, Declared, ShapeBatch, TableFile, Wanted, declared_system, distinct_names
 from .vector_layers import Layer, choose_layers, gdal_paths, without_overlays
 
@@ -41,11 +40,7 @@ class Vector(TableFile):
 
     def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
         super().__init__(file, options, remarks)
-        if importlib.util.find_spec("pyogrio") is None:
-            raise InputError(
-                f"{file.name} is a GIS file, which needs pyogrio, of the gis extra. In weber-dask's folder, "
-                "run: pip install '.[gis]'"
-            )
+        require_extra("pyogrio", "gis", f"{file.name} is a GIS file, which")
         self._encoding = options.encoding
         paths = gdal_paths(file, self.suffixes, self)
         self._layers = choose_layers(self.name, paths, file.layer or options.layer)

@@ -14,6 +14,7 @@ from ..._engine.points import Points
 from ..._engine.rows import Rows
 from ..._engine.store import parse_info
 from ..._errors import InputError
+from ...gauges._descriptions import restore_metric
 from ..arrow_arrays import column_of, from_numpy, text_array
 from ..files import File
 from ..inference.vocabulary import axis_of, geographic_pairs, names_coordinates
@@ -59,7 +60,7 @@ class Zarr(TableFile):
             geographic,
             info.weight_column,
             info.load_column,
-            info.attributes.get("metric"),
+            (metric := info.attributes.get("metric")) and restore_metric(metric),
             info.attributes.get("crs"),
             keys=info.key_columns,
         )

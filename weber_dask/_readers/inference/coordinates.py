@@ -54,7 +54,7 @@ def choose_layout(
         layout = planar or _detect(profile, free, degrees, remarks)
         if crs and planar_pairs(layout.names):  # A height has no part in a distance on the map.
             layout = replace(layout, coordinates=layout.coordinates[:2])
-    layout = with_system(profile, layout, options.crs, remarks)
+    layout = with_system(profile, layout, options, remarks)
     amounts = {parameter: name for parameter, name in uses.items() if name is not None}
     for parameter, name in amounts.items():
         if name in layout.columns:

@@ -14,7 +14,7 @@ from ..table import TableFile
 from .coordinates import choose_layout
 from .named_columns import find_column, missing_column
 from .profile import Kind, Profile
-from .systems import head_of, in_order_of, is_declared, own_system
+from .systems import easting_first, has_doubtful_axes, head_of, in_order_of, is_declared, own_system
 from .vocabulary import geographic_pairs, names_coordinates
 
 
@@ -49,7 +49,11 @@ def match_layout(
     target = like.target or like.crs
     if needs_conversion(own, target) and own != like.crs:
         remarks.note(f"{name} was converted from {label_of(own)} to {label_of(target)}.")
-    return replace(in_order_of(layout, own), target=target)
+    if not has_doubtful_axes(profile.table, layout, own):
+        layout = in_order_of(layout, own)
+    elif [name.casefold() for name in layout.names] != [name.casefold() for name in like.names]:
+        layout = easting_first(profile, layout, own, remarks)
+    return replace(layout, crs=own, target=target)
 
 
 def _confirmed(profile: Profile, layout: ColumnLayout, crs: str, remarks: Remarks) -> ColumnLayout:
