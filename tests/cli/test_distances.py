@@ -56,7 +56,7 @@ def test_a_table_that_is_cut_off_stays_sparse(weber, write):
     near = np.where(np.argsort(np.argsort(TABLE)) < 2, TABLE, np.inf)
     near[4] = np.inf
     write("long.csv", "depot,town,minutes", pairs(near))
-    assert read("towns.csv", distances="long.csv").n_values == 4
+    assert read("towns.csv", distances="long.csv").n_columns == 4
     assert "every site: '004'" in weber.refuses(f"{FIT} long.csv -k 3 --out out")
     out = weber(f"{FIT} long.csv -k 3 --outlier-distance 1h --within 20 --effort 0")
     assert out.summary["objective"] == optimum(3, np.minimum(near, 60))

@@ -202,3 +202,8 @@ def test_projected_points_are_planar(read):
 def test_no_geometry_among_points_is_an_error(read, cell):
     with pytest.raises(ValueError, match=r"line 3, column 'geom'.*is not a point"):
         read(f"id;geom\n1;POINT (1 2)\n2;{cell}\n3;POINT (3 4)\n")
+
+
+@pytest.mark.parametrize("header", ['"","a","b"', ",a,b", "X,a,b", '"a","b"'])
+def test_row_names_are_no_coordinate(read, header):
+    assert read(f"{header}\n1,5.5,3\n4,6.5,2\n3,7.5,9\n").columns == ("a", "b")

@@ -11,6 +11,7 @@ from .._metrics.names import metric_label
 from .._model.sites import SiteTable
 from .._model.solution import Solution
 from .._readers.dataset import Dataset
+from .._readers.matrices.dataset import columns_of
 
 
 def table_of(data: Dataset) -> MatrixTable | None:
@@ -46,8 +47,6 @@ def require_same_sites(data: Dataset, solution: Solution) -> None:
 
 def sites_in_matrix(sites: SiteTable, metric: Metric, data: Dataset, folder: str) -> SiteTable:
     """The sites of an earlier result as columns of this matrix: by their ids, if both have some."""
-    from .._readers.matrices.sites import columns_of
-
     table, ids = table_of(data), sites.names.get(SITE_ID)
     if table is not None and ids is not None:
         return replace(sites, places=columns_of(ids, table, folder))

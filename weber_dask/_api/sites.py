@@ -28,7 +28,6 @@ from .._readers.inference.degrees import are_swapped
 from .._readers.inference.vocabulary import names_coordinates
 from .._readers.keys import key_text
 from .._readers.matrices.dataset import MatrixDataset
-from .._readers.matrices.sites import read_matrix_sites
 from .._readers.opening import Like, are_paths, open_dataset
 from .._readers.options import ReadOptions
 from .._readers.remarks import Remarks
@@ -171,7 +170,7 @@ def _from_table(
     demand, remarks = data if isinstance(data, TableDataset) else _as_table(data, metric), Remarks()
     tables = tables_beside(source, parameter, demand, remarks)
     if isinstance(demand, MatrixDataset) and wanted.needs_places:
-        file = read_matrix_sites(tables, demand, wanted, remarks)
+        file = demand.read_sites(tables, wanted, remarks)
     else:
         file = read_sites(tables, demand, wanted, remarks)
     found = file.coordinates

@@ -9,6 +9,7 @@ from .._arrays import Floats, Indices, Labels
 from .._errors import InputError, option
 from .._kernels.lookups import pick_two_least, pick_within
 from .._kernels.traversal import read_only
+from .._phrases import first_few
 from .discrete import DiscreteMetric
 from .metric import Pairs
 
@@ -21,6 +22,7 @@ class Matrix(DiscreteMetric):
     name = "precomputed"
     centers_are_points = False
     map_crs: str | None = None
+    doubtful: tuple[str, ...] = ()
     _factor = 1.0
 
     def __init__(
@@ -45,6 +47,15 @@ class Matrix(DiscreteMetric):
 
     def all_sites(self) -> Floats:
         return np.arange(self.n_sites, dtype=np.float64)[:, None]
+
+    def require_sure_sites(self) -> None:
+        """Before any column may open as a site, refuse a table in which some may describe the points."""
+        if self.doubtful:
+            raise InputError(
+                f"In the table of distances, {first_few(self.doubtful, 5, repr)} may describe the points, "
+                f"and be no site. List the sites in {option('candidates')}, or take such columns out.",
+                parameter="candidates",
+            )
 
     def embed(self, points: Floats, first_row: int = 0) -> Floats:
         points = points[:, : self.n_columns - len(self.map_columns)]

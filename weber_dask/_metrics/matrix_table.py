@@ -21,6 +21,8 @@ class MatrixTable(MetricSource):
     map_columns: tuple[str, ...] = ()
     map_crs: str | None = None
     unit_name: str | None = None
+    doubtful: tuple[str, ...] = ()
+    """The ids that head columns which may be no sites."""
 
     @property
     def n_columns(self) -> int:
@@ -34,6 +36,7 @@ class MatrixTable(MetricSource):
             self.map_crs,
             self.unit_name,
         )
+        metric.doubtful = self.doubtful
         return metric
 
     def _describe(self, n_columns: int | None) -> str:

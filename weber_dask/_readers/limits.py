@@ -26,6 +26,12 @@ PBF_BYTES = 2048 * MIB
 """An OpenStreetMap file. The places of all its nodes are held while its roads are read."""
 DISTANCE_IDS = 20_000_000
 """The points, or the sites, that a table of distances names."""
+LANES = 100_000_000
+"""The pairs of a table of costs, which is held in memory."""
+ROUTER_BYTES = 256 * MIB
+"""A router's answer in JSON, which is parsed whole."""
+PLACES = 5_000_000
+"""The rows of a table of postcodes or towns, which is held in memory."""
 REGION_VERTICES = 10_000_000
 KML_BYTES = 128 * MIB
 """Unpacked. GDAL holds the whole file, in about twenty times its size."""

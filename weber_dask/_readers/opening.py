@@ -83,7 +83,7 @@ def are_paths(source: Any) -> bool:
 def _is_table(source: Any, options: ReadOptions, features: bool) -> bool:
     if are_paths(source):
         return not (features and is_path(source) and _is_zarr(source))
-    if options.columns or options.distances is not None or options.crs or options.skip_bad:
+    if options.columns or options.distances is not None or options.crs or options.skip_bad or options.places:
         return True
     headings = headings_of(source)
     has_names = headings != list(range(len(headings)))
@@ -180,12 +180,12 @@ def _open_tables(source: Any, options: ReadOptions) -> TableDataset:
         options = replace(options, is_matrix=True)
     kind = TableDataset if options.distances is None else MatrixDataset
     dataset = kind(source, files, options, remarks)
-    if options.sheet is not None and len(files) == 1 and not isinstance(dataset.first, Excel):
+    if options.sheet is not None and len(files) == 1 and dataset.first.kind != Excel.kind:
         remarks.warn(f"{option('sheet')} has no effect, as {files[0].name} is no workbook.")
-    if options.layer is not None and len(files) == 1 and not isinstance(dataset.first, Vector):
+    if options.layer is not None and len(files) == 1 and dataset.first.kind != Vector.kind:
         remarks.warn(f"{option('layer')} has no effect, as {files[0].name} has no layers.")
     own = dataset.declared and dataset.declared.crs
-    if own and options.crs not in (None, own):
+    if own and options.crs not in (None, own) and not dataset.first.is_located:
         remarks.warn(f"{option('crs')} is not used for {files[0].name}, which declares {label_of(own)}.")
     return dataset
 

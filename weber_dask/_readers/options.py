@@ -88,6 +88,14 @@ class ReadOptions(Declared):
         bool,
         _of_demand("per_km2", "A raster's values are densities for a square kilometre, not counts.", SWITCH),
     ] = False
+    places: Annotated[
+        Any,
+        _of_demand(
+            "places",
+            "A table of postcodes or towns, which locates the rows that have no coordinates.",
+            _TABLE,
+        ),
+    ] = None
     strict: Annotated[
         bool,
         _of_reading(

@@ -26,6 +26,12 @@ def reading(name: str, kind: str) -> Iterator[None]:
         raise
     except PermissionError:
         raise InputError(f"{name} cannot be read: permission denied.") from None
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{name} has text that is not {error.encoding}. Name its encoding, as in "
+            f"{option('encoding', 'cp1252')}.",
+            parameter="encoding",
+        ) from error
     except Exception as error:
         cause = "".join(filter(str.isprintable, " ".join(str(error).split())))[:300] or type(error).__name__
         raise InputError(f"{name} cannot be read as {kind}: {cause.rstrip('.')}.") from error

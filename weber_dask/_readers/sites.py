@@ -11,10 +11,11 @@ from .._arrays import Floats
 from .._errors import InputError, option
 from .._phrases import counted
 from .arrow_arrays import matches
+from .dataset import Dataset
 from .decoding import is_utf8
 from .files import File, InMemory, find_files, in_memory
 from .formats import SUFFIXES, open_table
-from .frames import is_frame
+from .frames import is_frame, settled
 from .inference.degrees import refuse_radians, with_origin_judged
 from .inference.matching import match_layout
 from .inference.named_columns import find_column
@@ -64,14 +65,23 @@ class SiteFile:
 
 
 def tables_beside(
-    source: Any, role: str, demand: TableDataset, remarks: Remarks, *, is_matrix: bool = False
+    source: Any, role: str, demand: Dataset, remarks: Remarks, *, is_matrix: bool = False
 ) -> list[TableFile]:
     """The tables of another role. Their separators and sheets are found afresh."""
-    source = in_memory(source, f"the frame of {role}") if is_frame(source) else source
+    source = (
+        in_memory(source, f"the frame of {role}")
+        if is_frame(settled(source)) or isinstance(source, np.ndarray)
+        else source
+    )
     sources = source if isinstance(source, list) else [source]
     files = [file for own in sources for file in find_files(own, SUFFIXES, remarks)]
+    part = demand.first.origin if isinstance(demand, TableDataset) else None
     shared = replace(
-        options_beside(demand.options), role=role, demand_part=demand.first.origin, is_matrix=is_matrix
+        options_beside(demand.options),
+        role=role,
+        demand_part=part,
+        is_matrix=is_matrix,
+        places=None if is_matrix else demand.options.places,
     )
     return [
         open_table(file, replace(shared, encoding=_encoding(file, demand.options)), remarks) for file in files
@@ -80,7 +90,12 @@ def tables_beside(
 
 def options_beside(options: ReadOptions) -> ReadOptions:
     """Those of the demand's options that hold for the tables beside it."""
-    return ReadOptions(decimal=options.decimal, strict=options.strict, distances=options.distances)
+    return ReadOptions(
+        decimal=options.decimal,
+        strict=options.strict,
+        distances=options.distances,
+        distance_column=options.distance_column,
+    )
 
 
 def _encoding(file: File, options: ReadOptions) -> str | None:
@@ -107,6 +122,7 @@ def read_sites(
     points, n_sites = [], 0
     names: dict[str, list[str]] = {}
     attributes: dict[str, list[Any]] = {}
+    headings: dict[str, str] = {}
     for table in tables:
         _check_size(table, n_sites + (table.n_stated_rows or 0), len(demand.map_columns))
         if not len(table.head):
@@ -115,6 +131,7 @@ def read_sites(
         columns = _attribute_columns(
             profile, replace(wanted, usual=()) if is_demand else wanted, demand, remarks
         )
+        headings |= columns
         key = wanted.key and find_column(table, wanted.key)
         reserved = [*columns.values(), *filter(None, [key])]
         is_located = wanted.needs_places or (demand.map_columns and _has_coordinates(table))
@@ -144,7 +161,7 @@ def read_sites(
     for name, values in attributes.items():
         if name not in _TEXTS and (n_empty := int(np.isnan(values).sum())):
             remarks.warn(
-                f"The {name.replace('_', ' ')} is empty for {counted(n_empty, 'site')} of {tables[0].name}. "
+                f"{shown(headings[name])} is empty for {counted(n_empty, 'site')} of {tables[0].name}. "
                 "A site that states no limit or cost of its own has the general one, if there is any."
             )
     return SiteFile(np.ascontiguousarray(np.concatenate(points)), names, attributes)

@@ -190,7 +190,7 @@ class TableDataset(Dataset):
         return self.reopened(replace(self.options, scale=joined))
 
     def coordinates(self) -> Iterator[Floats]:
-        for table in self._tables():
+        for table in self.tables():
             layout = self._reader.layout_of(table, self._remarks)
             plain = replace(self.options, scale=None, **dict.fromkeys(self.options.key_columns))
             for _, rows in RowReader(table, layout, plain, Remarks()).read():
@@ -214,8 +214,12 @@ class TableDataset(Dataset):
     def cells_of(self, name: str, parameter: str = "by") -> Iterator[pa.Array]:
         name = require_column(self.first, name, parameter)
         self._require_fixed_order()
-        for table in self._tables():
+        for table in self.tables():
             yield from cells_in(table, name, self.first)
+
+    def tables(self) -> Iterator[TableFile]:
+        """Those of the files that have rows."""
+        return filter(None, (self._reader.open(file, Remarks()) for file in self._files))
 
     def has_table(self, table: TableFile) -> bool:
         """Whether a table in another role is one of the demand's own."""
@@ -244,9 +248,6 @@ class TableDataset(Dataset):
     @property
     def _reader(self) -> PieceReader:
         return PieceReader(self.first, self.layout, self.options)
-
-    def _tables(self) -> Iterator[TableFile]:
-        return filter(None, (self._reader.open(file, Remarks()) for file in self._files))
 
     def _counted(self) -> Census:
         if not self._is_counted:

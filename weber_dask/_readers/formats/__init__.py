@@ -13,6 +13,7 @@ from .geojson import GeoJson
 from .npy import Npy
 from .parquet import Parquet
 from .raster import Raster
+from .router_json import RouterJson
 from .tsplib import Tsplib
 from .vector import Vector
 from .zarr import Zarr
@@ -25,6 +26,7 @@ FORMATS: tuple[type[TableFile], ...] = (
     Raster,
     Parquet,
     Npy,
+    RouterJson,
     GeoJson,
     Tsplib,
     Delimited,  # Takes whatever is left.
@@ -37,7 +39,12 @@ def open_table(file: File, options: ReadOptions, remarks: Remarks) -> TableFile:
     with reading(file.name, "a compressed file or a workbook"):
         kind = next(kind for kind in FORMATS if kind.recognizes(file))
     with reading(file.name, kind.kind):
-        return kind(file, options, remarks)
+        table = kind(file, options, remarks)
+    if options.places is None or not len(table.head):
+        return table
+    from ..places import located  # The table of places is itself opened here.
+
+    return located(table, options, remarks)
 
 
 def open_tables(source: Any, options: ReadOptions, remarks: Remarks) -> list[TableFile]:

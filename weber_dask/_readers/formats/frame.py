@@ -25,7 +25,7 @@ _BATCH_ROWS = 1 << 16
 
 
 class Frame(TableFile):
-    """Its rows count from 0. A frame in memory is copied, so later changes to it cannot change a result."""
+    """Its rows count from 0."""
 
     kind = "a table"
     suffixes = ()

@@ -12,6 +12,7 @@ from ..._errors import InputError, option
 from ..layout import ColumnLayout, Field, of_columns
 from ..options import ReadOptions
 from ..remarks import Remarks, listed, shown
+from ..table import unnamed
 from .fallback import question_fallback
 from .named_columns import are_sizes, of_names, require_column
 from .point_columns import of_points
@@ -44,7 +45,7 @@ def choose_layout(
             uses[parameter] = require_column(table, asked, parameter)
     crs = (table.declared and table.declared.crs) or options.crs
     degrees = options.degrees if crs is None else is_geographic(crs)
-    if options.columns:
+    if options.columns and not table.is_located:
         layout = of_names(profile, options.columns, degrees, remarks)
     else:
         texts = (require_column(table, name, parameter) for parameter, name in options.text_columns)
@@ -173,6 +174,16 @@ def _planar(profile: Profile, names: list[str]) -> ColumnLayout | None:
     return of_columns([*pairs[0][:2], *third])
 
 
+def _holds_row_names(profile: Profile, name: str, n_numbers: int) -> bool:
+    """Whether a column on the left names the rows. R gives those no heading, or X once read back."""
+    table, values = profile.table, profile[name].values
+    if table.names.index(name) > 1 or (values % 1 != 0).any() or len(np.unique(values)) < len(values):
+        return False
+    if table.named and (name == unnamed(0) or (name in ("X", "...1") and n_numbers > 2)):
+        return True
+    return name == table.names[0] and n_numbers > 2 and profile[name].counts_rows
+
+
 def _numbers(profile: Profile, names: list[str], remarks: Remarks) -> ColumnLayout:
     table = profile.table
     if lone := [name for name in names if is_lone_axis(name)]:
@@ -183,7 +194,7 @@ def _numbers(profile: Profile, names: list[str], remarks: Remarks) -> ColumnLayo
         )
     numbers = [name for name in names if profile[name].kind is Kind.NUMBER]
     chosen = [name for name in numbers if not profile[name].is_id and name not in table.keys]
-    if len(chosen) > 2 and chosen[0] == table.names[0] and profile[chosen[0]].counts_rows:
+    while len(chosen) > 1 and _holds_row_names(profile, chosen[0], len(chosen)):
         chosen = chosen[1:]
     if [folded(name) for name in chosen if not names_weight(name)] == ["x"]:
         chosen = [name for name in chosen if not names_weight(name)]

@@ -93,6 +93,13 @@ ADDRESSES = """
 REGIONS = """
     country state province region land pays país type category status
 """
+POSTCODES = """
+    zip zipcode zcta postcode postal postalcode plz postleitzahl cep cp pincode postnummer postinumero
+    индекс 郵遞區號 郵便番号 邮编 邮政编码 우편번호 מיקוד รหัสไปรษณีย์
+"""
+COUNTRIES = "country pays país paese kraj страна"
+STATES = "state province provincia region bundesland canton kanton prefecture admin estado oblast"
+COUNTIES = "county district kreis landkreis département"
 CAPACITIES = """
     capacity capacities cap max_load kapazität kapazitaet capacité capacidad capacidade capacità
     capaciteit kapacitet kapasitet kapasiteetti kapacita kapacitás kapasite kapasitas pojemność beds

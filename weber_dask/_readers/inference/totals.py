@@ -22,8 +22,8 @@ _WORDS = (
     "|итого|всего|σύνολο|合计|合計|总计|average|avg|mean|mittelwert|durchschnitt|moyenne|promedio|all"
 )
 _WORD = rf"(?:(?:grand|sub|sous|overall)[ -]?)?(?:{_WORDS})(?: (?:g[ée]n[ée]rale?|geral|complessivo))?"
-_LABEL = rf"(?i)^[^\pL\pN]*{_WORD}[^\pL\pN]*$"
-_MENTION = rf"(?i)(?:^|\PL){_WORD}(?:\PL|$)"
+LABEL = rf"(?i)^[^\pL\pN]*{_WORD}[^\pL\pN]*$"
+MENTION = rf"(?i)(?:^|\PL){_WORD}(?:\PL|$)"
 _WORD_END = re.compile(rf"(?:{_WORDS})(?![^\W\d_])")
 
 
@@ -128,9 +128,9 @@ def _labels(batch: Batch) -> tuple[Mask, Mask]:
     """The rows with a cell that is a word for a total, and those with a cell that holds one."""
     labelled, mentioned = np.zeros(len(batch), bool), np.zeros(len(batch), bool)
     for cells in list(batch.cells.values())[:50]:
-        if _may_mention(cells := whole(cells)) and (hits := matches(as_text(cells), _MENTION)).any():
+        if _may_mention(cells := whole(cells)) and (hits := matches(as_text(cells), MENTION)).any():
             mentioned |= hits
-            labelled[hits] |= matches(as_text(cells).filter(from_numpy(hits)), _LABEL)
+            labelled[hits] |= matches(as_text(cells).filter(from_numpy(hits)), LABEL)
     return labelled, mentioned
 
 

@@ -43,6 +43,13 @@ _NAMES, _SITES, _TOWNS, _ADDRESSES = map(
 )
 _WEIGHTS, _CAPACITIES, _COSTS = map(_set, (lexicon.WEIGHTS, lexicon.CAPACITIES, lexicon.COSTS))
 _DISTANCES, _REGIONS = map(_set, (lexicon.DISTANCES, lexicon.REGIONS))
+_PLACE_KINDS = {
+    "postcode": _set(lexicon.POSTCODES),
+    "country": _set(lexicon.COUNTRIES),
+    "state": _set(lexicon.STATES),
+    "county": _set(lexicon.COUNTIES),
+    "town": _TOWNS,
+}
 _TERMS = _terms_pattern(lexicon.ALL.split())
 _KNOWN = _set(lexicon.ALL)
 
@@ -215,6 +222,12 @@ def names_cost(name: str) -> bool:
 
 def names_distance(name: str) -> bool:
     return bool(_DISTANCES.intersection(words(name)))
+
+
+def kind_of_place(name: str) -> str | None:
+    """Which part of an address a heading stands for, if any."""
+    parts = {*words(name), folded(name)}
+    return next((kind for kind, known in _PLACE_KINDS.items() if known & parts), None)
 
 
 def roles_named(title: str) -> set[str]:

@@ -1,1 +1,1 @@
-"""Tables and arrays of distances from points to sites, joined to the input and the site files by ids."""
+"""Tables of pairs with a number: distances, lane costs and inbound costs, wide or long, joined by ids."""

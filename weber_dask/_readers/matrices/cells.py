@@ -1,56 +1,115 @@
-"""The cells of a column of distances, as numbers."""
+"""The cells of a table of pairs, as numbers: distances, durations or money."""
 
 import re
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..._arrays import Floats
 from ..._errors import InputError
-from ..arrow_arrays import is_number_type, matches
+from ..arrow_arrays import is_number_type, matches, to_mask
 from ..fields import FieldReader
 from ..inference.decimal_marks import DecimalMarks
-from ..inference.profile import ColumnProfile
+from ..inference.profile import ColumnProfile, Kind
+from ..inference.vocabulary import words
 from ..layout import Field, of_columns
 from ..options import ReadOptions
 from ..point_cells import spelled
 from ..remarks import Remarks, shown
 from ..table import Batch, TableFile
 
-_INFINITE = r"(?i)^\s*(?:\+?inf(?:inity)?|∞|unreachable)\s*$"
+_INFINITE = r"(?i)^\s*(?:\+?inf(?:inity)?|∞|unreachable|no (?:way|route)|x)\s*$"
+_DAYS = r"(?i)^\s*(?:(?P<d>\d+) days?,? ?)?"
+# The patterns serve both RE2 and Python.
+_CLOCK = _DAYS + r"(?P<h>\d+):(?P<m>[0-5]\d):(?P<s>[0-5]\d(?:\.\d+)?)\s*$"
+_WORDED = (
+    _DAYS + r"(?:(?P<h>\d+) ?h(?:ours?|rs?)? ?)?(?:(?P<m>\d+(?:\.\d+)?) ?min(?:ute)?s? ?)?"
+    r"(?:(?P<s>\d+) ?s(?:ecs?)?)?\s*$"
+)
+_SHORT_CLOCK = r"^\s*(?P<m>\d+):(?P<s>[0-5]\d(?:\.\d+)?)\s*$"
+_MINUTES = {"d": 1440, "h": 60, "m": 1, "s": 1 / 60}
+_UNITS = {
+    **dict.fromkeys(["minutes", "minute", "min", "mins"], "min"),
+    **dict.fromkeys(["hours", "hrs"], "h"),
+    **dict.fromkeys(["km", "kilometres", "kilometers"], "km"),
+    **dict.fromkeys(["metres", "meters"], "m"),
+    **dict.fromkeys(["miles", "mi"], "mi"),
+}
 
 
-def says_unreachable(column: ColumnProfile) -> bool:
-    """Whether a column that seems to be text is one of distances, most of them infinite."""
-    return any(re.match(_INFINITE, text) for text in column.sample)
+def holds_values(column: ColumnProfile) -> bool:
+    """Whether a column has numbers, though it may seem to be text: durations, or mostly "unreachable"."""
+    if column.kind is not Kind.TEXT:
+        return column.kind is Kind.NUMBER
+    return any(
+        re.match(pattern, text)
+        for text in column.sample
+        for pattern in (_INFINITE, _CLOCK, _WORDED, _SHORT_CLOCK)
+    )
 
 
-class DistanceReader:
-    """Reads the distances of one table. An empty or infinite one means that there is no way."""
+def unit_in(heading: str) -> str | None:
+    """The last that it names, since "min distance km" is in km. A rate, as "cost per km", is in none."""
+    parts = words(heading)
+    units = [_UNITS[word] for word in parts if word in _UNITS]
+    if "m" in parts and not {"dist", "distance", "length"}.isdisjoint(parts):  # Elsewhere it may be minutes.
+        units.append("m")
+    return None if "per" in parts or "/" in heading or not units else units[-1]
+
+
+class ValueReader:
+    """Reads the numbers of one table. An empty or infinite one means that there is no way."""
 
     def __init__(self, table: TableFile, columns: list[str], options: ReadOptions, remarks: Remarks) -> None:
-        self._table, self._columns = table, columns
+        self._table, self._columns, self._role, self._remarks = table, columns, options.role, remarks
         self._fields = FieldReader(table, of_columns(columns), DecimalMarks(table, options, remarks))
         self._fields.wanted()  # It learns the decimal mark from the head of all the columns.
+        self.forms: set[str] = set()
+        """The patterns of the durations that have been met."""
+
+    @property
+    def is_in_minutes(self) -> bool:
+        return bool(self.forms - {_SHORT_CLOCK})
 
     def read(self, batch: Batch) -> Floats:
         """A row for each of the batch's, and a column for each of those named."""
-        if batch.faults:
-            raise InputError(str(next(iter(batch.faults.values()))), parameter="distances")
         self._table.require_calculated(batch, self._columns, np.ones(len(batch), bool))
         return np.column_stack([self._column(batch, column) for column in self._columns])
 
     def _column(self, batch: Batch, column: str) -> Floats:
         cells = batch.column(column)
         values, empty = self._fields.numbers(batch, Field(column, column), cells)
-        if not is_number_type(cells.type) and (np.isnan(values) & ~empty).any():
-            empty = empty | matches(spelled(cells), _INFINITE)
+        if not is_number_type(cells.type) and (odd := np.isnan(values) & ~empty).any():
+            empty = empty | matches(texts := spelled(cells), _INFINITE)
+            values = np.where(odd, self._durations(texts, odd & ~empty), values)
         values = np.where(empty & self._table.allows_gaps, np.inf, values)
         if not (values >= 0).all():
             row = int(np.argmin(values >= 0))
-            fault = "is a negative distance" if values[row] < 0 else "is not a number"
+            noun = "distance" if self._role == "distances" else "cost"
+            fault = f"is a negative {noun}" if values[row] < 0 else "is not a number"
             raise InputError(
                 f"{self._table.place(batch.places[row])}, column {shown(column)}: "
                 f"{shown(spelled(cells)[row].as_py())} {fault}. Where there is no way, leave the cell empty.",
-                parameter="distances",
+                parameter=self._role,
             )
         return values
+
+    def _durations(self, texts: pa.Array, wanted: np.ndarray) -> Floats:
+        """In minutes, or NaN where a text is no duration."""
+        minutes = np.full(len(texts), np.nan)
+        for pattern in (_CLOCK, _WORDED, _SHORT_CLOCK) if self._role == "distances" else ():
+            found = pc.extract_regex(texts, pattern)
+            if (rows := wanted & to_mask(found.is_valid())).any():
+                parts = ((part.name, pc.utf8_lpad(found.field(part.name), 1, "0")) for part in found.type)
+                minutes[rows] = sum(
+                    _MINUTES[name] * np.asarray(own.cast(pa.float64()))[rows] for name, own in parts
+                )
+                self.forms.add(pattern)
+        if self.is_in_minutes:
+            self._remarks.note(f"The durations in {self._table.name} were read as minutes.")
+        elif self.forms:
+            self._remarks.note(
+                f"In {self._table.name}, 1:30 was read as 1.5, whether of hours or of minutes."
+            )
+        return minutes

@@ -1,5 +1,6 @@
 """Ids, which are always text, and finding the columns of two tables that have the same ones."""
 
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..arrow_arrays import as_text, view
 from ..inference.named_columns import find_column
 from ..inference.profile import ColumnProfile, Kind, Profile
 from ..inference.vocabulary import names_distance, names_weight, words
-from ..remarks import Remarks, listed
+from ..remarks import Remarks, listed, shown
 from ..table import TableFile, Wanted
 
 _MOST_COLUMNS = 12
@@ -125,6 +126,22 @@ def no_match(
         f"leading zeros count. Name the column with {option(parameter)}.",
         parameter=parameter,
     )
+
+
+def refuse_lookalikes(unused: Iterable[str], lacking: Iterable[str], one: str, other: str) -> None:
+    """An id that only one table has is misspelt if the other has it in another case, or with zeros."""
+
+    def plain(text: str) -> str:
+        return "".join(unicodedata.normalize("NFKC", text).casefold().split()).removesuffix(".0").lstrip("0")
+
+    theirs = {plain(text): text for text in lacking if text}
+    for text in unused if theirs else ():
+        if plain(text) in theirs:
+            raise InputError(
+                f"{one} has the id {shown(text)}, which {other} lacks: it has {shown(theirs[plain(text)])}. "
+                "Ids are compared as text, so case and leading zeros count.",
+                parameter="id",
+            )
 
 
 def some_ids(ids: Sequence[str]) -> str:

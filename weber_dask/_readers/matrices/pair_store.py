@@ -1,6 +1,7 @@
-"""The pairs of a table of distances, kept on disk in the order of their points."""
+"""The pairs of a table, kept on disk in the order of their points, with those that it implies."""
 
 import tempfile
+from collections.abc import Collection, Iterator
 from functools import cached_property
 from typing import IO, Any
 
@@ -9,74 +10,158 @@ from numpy.typing import NDArray
 
 from ..._arrays import Floats, Indices
 from ..._errors import InputError
-from ..remarks import shown
+from ..remarks import Remarks, shown
 
-_PAIR = np.dtype([("point", np.int64), ("site", np.int32), ("distance", np.float64)])
+_PAIR = np.dtype([("point", np.int64), ("site", np.int32), ("value", np.float64)])
 _PAIRS_AT_ONCE = 1 << 20
 
 
 class PairStore:
     """Pairs are added in any order, and then read back by point. A pair that is absent is unreachable."""
 
-    def __init__(self, name: str, unit_name: str | None = None, *, is_long: bool = False) -> None:
-        self.name, self.unit_name, self.is_long = name, unit_name, is_long
+    def __init__(self, name: str, role: str = "distances") -> None:
+        self.name, self._role = name, role
+        self.unit_name: str | None = None
+        self.is_long = False
         self.points: dict[str, int] = {}
         """The number of each id. It stays empty if rows go by their position."""
         self.sites: dict[str, int] = {}
-        self._counts = np.zeros(0, np.int64)
+        self.doubtful: list[str] = []
+        """The columns of a wide table that may be no sites."""
+        self.n_points = 0
+        self._largest = np.zeros(0)
+        """The two largest values that differ."""
+        self._no_way = np.inf
         self._file: IO[bytes] = tempfile.TemporaryFile()  # noqa: SIM115
 
     def __del__(self) -> None:
         self._file.close()
 
-    def add(self, points: Indices, sites: Indices, distances: Floats) -> None:
+    def add(self, points: Indices, sites: Indices, values: Floats) -> None:
         pairs = np.empty(len(points), _PAIR)
-        pairs["point"], pairs["site"], pairs["distance"] = points, sites, distances
-        pairs = pairs[distances < np.inf]
-        self._file.write(pairs.tobytes())
-        if (wanted := int(points.max(initial=-1)) + 1) > len(self._counts):
-            self._counts = np.pad(self._counts, (0, wanted - len(self._counts)))
-        np.add.at(self._counts, pairs["point"], 1)
+        pairs["point"], pairs["site"], pairs["value"] = points, sites, values
+        self._file.seek(0, 2)
+        self._file.write(pairs[values < np.inf].tobytes())
+        self.n_points = max(self.n_points, int(points.max(initial=-1)) + 1)
+        top = values.max(where=values < np.inf, initial=0)
+        self._largest = np.unique([*self._largest, top, values.max(where=values < top, initial=0)])[-2:]
 
-    def add_rows(self, first: int, table: Floats) -> None:
-        """Add the rows of a matrix, of which the first has this number."""
-        points, sites = np.indices(table.shape).reshape(2, -1)
-        self.add(first + points, sites, table.ravel())
+    def add_rows(self, first: int, table: Floats, *, turned: bool = False) -> None:
+        """Add the rows of a matrix, of which the first has this number. If `turned`, they are the sites."""
+        rows, columns = np.indices(table.shape).reshape(2, -1)
+        self.add(*((columns, first + rows) if turned else (first + rows, columns)), table.ravel())
 
-    @property
-    def n_points(self) -> int:
-        return len(self._counts)
+    def drop_sentinel(self, remarks: Remarks) -> None:
+        """Routers and modellers write a huge round number where there is no way."""
+        if len(self._largest) == 2 and self._largest[0] > 0 and _is_sentinel(*self._largest):
+            self._no_way = self._largest[1]
+            remarks.note(f"In {self.name}, {self._no_way:,.15g} was taken to mean that there is no way.")
+
+    def complete_square(self, demand: Collection[str], remarks: Remarks) -> None:
+        """Where points and sites are the same places, fill in the half or the diagonal that was left out."""
+        places = list(dict.fromkeys([*self.points, *self.sites]))
+        both = self.points.keys() & self.sites.keys()
+        # The numbers of customers and of depots are alike by chance, so those must show more.
+        by_chance = all(text.isdecimal() for text in self.sites)
+        is_square = len(both) >= (len(places) - 2 if by_chance else len(places) / 2) and len(places) > 2
+        is_half = is_square and self._mirror(places, by_chance)
+        if is_half:
+            remarks.note(f"{self.name} has each pair of places once, so it was taken to hold both ways.")
+        own = [text for text in self.sites if text in self.points or text in demand]
+        if by_chance and not is_half and not (own and len(own) == len(self.sites) == len(self.points) > 2):
+            return
+        points = np.array([self.points.setdefault(text, len(self.points)) for text in own], np.int64)
+        sites = np.array([self.sites[text] for text in own], np.int64)
+        point_of = np.full(len(self.sites), -1)
+        point_of[sites] = points
+        if own and not any((pairs["point"] == point_of[pairs["site"]]).any() for pairs in self._chunks()):
+            self.add(points, sites, np.zeros(len(own)))
+            remarks.note(f"{self.name} has no distance from a place to itself, which was taken to be 0.")
+
+    def _mirror(self, places: list[str], by_chance: bool) -> bool:
+        """Add the other half, if no pair has a distance both ways. That half may be empty, or all zeros."""
+        n, number = len(places), {text: place for place, text in enumerate(places)}
+        place_of_site = np.array([number[text] for text in self.sites])
+        kept, seen = [], np.empty(0, np.int64)
+        for pairs in self._chunks():
+            kept.append(pairs := pairs.copy())
+            pairs["site"] = place_of_site[pairs["site"]]
+            one, other = (
+                pairs[end][(pairs["value"] > 0) & (pairs["point"] != pairs["site"])]
+                for end in ("point", "site")
+            )
+            seen = np.sort(np.append(seen, np.minimum(one, other) * n + np.maximum(one, other)))
+            if (np.diff(seen) == 0).any():
+                return False
+        pairs = np.concatenate(kept)
+        is_diagonal = pairs["point"] == pairs["site"]
+        is_full = len(seen) >= 0.9 * n * (n - 1) / 2 and n > 3
+        if len(seen) < 3 or (
+            by_chance and (pairs["value"][is_diagonal].any() or not (is_full or len(seen) > 100))
+        ):
+            return False
+        ends = np.minimum(pairs["point"], pairs["site"]) * n + np.maximum(pairs["point"], pairs["site"])
+        firsts = np.lexsort([-pairs["value"], ends])
+        pairs = pairs[firsts[np.unique(ends[firsts], return_index=True)[1]]]
+        self._file.truncate(0)
+        self.points, self.sites = number, dict(number)
+        self.add(pairs["point"], pairs["site"], pairs["value"])
+        pairs = pairs[pairs["point"] != pairs["site"]]
+        self.add(pairs["site"], pairs["point"], pairs["value"])
+        return True
+
+    def _chunks(self) -> Iterator[NDArray[Any]]:
+        self._file.seek(0)
+        while len(pairs := np.frombuffer(self._file.read(_PAIRS_AT_ONCE * _PAIR.itemsize), _PAIR)):
+            yield pairs if self._no_way == np.inf else pairs[pairs["value"] < self._no_way]
+
+    @cached_property
+    def counts(self) -> Indices:
+        """The number of pairs of each point. None can be added once it has been asked for."""
+        counts = np.zeros(max(self.n_points, len(self.points)), np.int64)
+        for pairs in self._chunks():
+            np.add.at(counts, pairs["point"], 1)
+        return counts
 
     @cached_property
     def width(self) -> int:
         """The length of a row: one for each site, or less if the rows are as `SparseMatrix` takes them."""
-        return min(2 * int(self._counts.max(initial=1)), len(self.sites))
+        return min(2 * int(self.counts.max(initial=1)), len(self.sites))
+
+    def pairs_of(self, points: Indices) -> tuple[Indices, Indices, Floats]:
+        """For each pair of these points: its point's place among them, its site and its value."""
+        counts = np.where(points < 0, 0, self.counts[points])
+        owners = np.repeat(np.arange(len(points)), counts)
+        starts, stored = self._sorted
+        pairs = stored[starts[points][owners] + _ranks(owners)]
+        pairs = pairs[np.lexsort([pairs["site"], owners])]
+        if len(twice := pairs[:-1][(np.diff(owners) == 0) & (np.diff(pairs["site"]) == 0)]):
+            point, site = list(self.points)[twice["point"][0]], list(self.sites)[twice["site"][0]]
+            noun = "distance" if self._role == "distances" else "cost"
+            raise InputError(
+                f"{self.name} has more than one {noun} from {shown(point)} to {shown(site)}.",
+                parameter=self._role,
+            )
+        return owners, pairs["site"].astype(np.int64), pairs["value"]
 
     def rows(self, points: Indices) -> Floats:
-        """The rows of these points. The point −1 reaches no site."""
-        counts = np.where(points < 0, 0, self._counts[points])
-        owners = np.repeat(np.arange(len(points)), counts)
-        ranks = np.arange(len(owners)) - np.repeat(np.cumsum(counts) - counts, counts)
-        starts, stored = self._sorted
-        pairs = stored[starts[points][owners] + ranks]
-        pairs = pairs[np.lexsort([pairs["site"], owners])]
-        self._require_single(pairs)
+        """The rows of these points, as `MatrixTable` lays them out."""
+        owners, sites, values = self.pairs_of(points)
         rows = np.full((len(points), self.width), np.inf)
         if self.width == len(self.sites):
-            rows[owners, pairs["site"]] = pairs["distance"]
+            rows[owners, sites] = values
         else:
-            rows[:, : self.width // 2] = 0
-            rows[owners, ranks], rows[owners, self.width // 2 + ranks] = pairs["site"], pairs["distance"]
+            rows[:, : self.width // 2], ranks = 0, _ranks(owners)
+            rows[owners, ranks], rows[owners, self.width // 2 + ranks] = sites, values
         return rows
 
     @cached_property
     def _sorted(self) -> tuple[Indices, NDArray[Any]]:
         """Where each point's pairs start, and the pairs. It is a counting sort, from one file to another."""
-        starts = np.cumsum(self._counts) - self._counts
+        starts = np.cumsum(self.counts) - self.counts
         with tempfile.TemporaryFile() as file:
-            stored, free = np.memmap(file, _PAIR, "w+", shape=int(self._counts.sum()) + 1), starts.copy()
-        self._file.seek(0)
-        while len(pairs := np.frombuffer(self._file.read(_PAIRS_AT_ONCE * _PAIR.itemsize), _PAIR)):
+            stored, free = np.memmap(file, _PAIR, "w+", shape=int(self.counts.sum()) + 1), starts.copy()
+        for pairs in self._chunks():
             pairs = pairs[np.argsort(pairs["point"], kind="stable")]
             points, firsts, counts = np.unique(pairs["point"], return_index=True, return_counts=True)
             stored[np.repeat(free[points] - firsts, counts) + np.arange(len(pairs))] = pairs
@@ -84,14 +169,18 @@ class PairStore:
         self._file.close()
         return starts, stored
 
-    def _require_single(self, pairs: NDArray[Any]) -> None:
-        twice = np.flatnonzero((np.diff(pairs["point"]) == 0) & (np.diff(pairs["site"]) == 0))
-        if len(twice):
-            point, site = (
-                list(self.points)[pairs["point"][twice[0]]],
-                list(self.sites)[pairs["site"][twice[0]]],
-            )
-            raise InputError(
-                f"{self.name} has more than one distance from {shown(point)} to {shown(site)}.",
-                parameter="distances",
-            )
+
+def _ranks(owners: Indices) -> Indices:
+    """For each of some numbers in rising order, how many equal ones come before it."""
+    return np.arange(len(owners)) - np.searchsorted(owners, owners)
+
+
+def _is_sentinel(next_largest: float, largest: float) -> bool:
+    """Whether a value is all nines, a power of ten or an integer's limit in some unit, and stands alone."""
+    limits = np.outer(2.0 ** np.array([15, 16, 31, 32, 63, 64]), [1, 1 / 60, 1 / 3600, 1 / 1609.344])
+    shifts = np.log10(largest / np.append(limits, 1))
+    is_round = (
+        largest >= 999
+        and (np.abs(shifts - shifts.round()) < np.append(np.full(limits.size, 2e-5), 5e-4)).any()
+    )
+    return bool(largest > (10 if is_round else 1e6) * next_largest)
