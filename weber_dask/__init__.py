@@ -11,8 +11,13 @@ if _TYPE_CHECKING:
     from ._api.evaluation import evaluate as evaluate
     from ._api.fit_groups import fit_groups as fit_groups
     from ._api.load import load as load
+    from ._api.plan import Plan as Plan
+    from ._api.plan import compare as compare
     from ._api.plot import plot as plot
+    from ._api.problem import Problem as Problem
     from ._api.read import read as read
+    from ._api.solve import solve as solve
+    from ._api.study import run as run
     from ._api.sweep import sweep as sweep
     from ._errors import InfeasibleError as InfeasibleError
     from ._errors import InputError as InputError
@@ -32,6 +37,11 @@ if _TYPE_CHECKING:
 
 # Names load on first use: `--help` and cluster workers must not pay for scikit-learn.
 _MODULES = {
+    "Plan": "._api.plan",
+    "Problem": "._api.problem",
+    "solve": "._api.solve",
+    "compare": "._api.plan",
+    "run": "._api.study",
     "Capacity": "._model.rules",
     "Count": "._model.count",
     "Coverage": "._model.objectives",

@@ -29,25 +29,58 @@ class InputError(ValueError):
 
 
 class InfeasibleError(InputError):
-    """No plan keeps all the rules. The message names those that conflict."""
+    """No plan keeps all the rules. The message names those that conflict.
+
+    Examples
+    --------
+    >>> import weber_dask as wd
+    >>> try:
+    ...     wd.solve(wd.Problem([[0], [1], [2]], k=1, rules=[wd.Capacity(2)]))
+    ... except wd.InfeasibleError:
+    ...     print("no room")
+    no room
+    """
 
 
 class NotSolvedError(InputError):
-    """No plan that keeps all the rules was found in the time or effort allowed, but one may exist."""
+    """No plan that keeps all the rules was found in the time or effort allowed, but one may exist.
+
+    Examples
+    --------
+    >>> from weber_dask import InputError, NotSolvedError
+    >>> issubclass(NotSolvedError, InputError)
+    True
+    """
 
 
-def _as_argument(parameter: str, value: Any) -> str:
+NO_PLAN = (InfeasibleError, NotSolvedError)
+
+
+def is_bad_input(error: BaseException) -> bool:
+    """Whether it is the user's to mend, as against a failure of the run."""
+    paths = FileNotFoundError | FileExistsError | IsADirectoryError | NotADirectoryError | PermissionError
+    return isinstance(error, InputError | paths)
+
+
+def as_argument(parameter: str, value: Any) -> str:
     if parameter.startswith("Sites."):
         return f"Sites(..., {parameter.removeprefix('Sites.')}={value!r})"
     return parameter if value is None else f"{parameter}={value!r}"
 
 
-_spellings: list[Callable[[str, Any], str]] = [_as_argument]
+_spellings: list[Callable[[str, Any], str]] = [as_argument]
 
 
 def option(parameter: str, value: Any = None) -> str:
     """An argument, with a value or without, as the user would write it: `n_clusters=5`, or `-k 5`."""
     return _spellings[-1](parameter, value)
+
+
+@contextmanager
+def spelling_by_default(spell: Callable[[str, Any], str]) -> Iterator[None]:
+    """Like `spelling_options`, unless a caller has chosen a spelling already."""
+    with spelling_options(spell if len(_spellings) == 1 else _spellings[-1]):
+        yield
 
 
 def current_spelling() -> Callable[[str, Any], str]:

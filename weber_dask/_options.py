@@ -10,6 +10,7 @@ import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, Field, dataclass, fields, replace
+from datetime import timedelta
 from enum import Enum
 from functools import cache, partial
 from numbers import Integral, Real
@@ -79,7 +80,8 @@ class Declared:
     def __post_init__(self) -> None:
         for field, declared in self.declared().items():
             if getattr(self, field.name) is not None or field.default is not None:
-                object.__setattr__(self, field.name, declared.checked(getattr(self, field.name)))
+                value = declared.kind.check(field.name, getattr(self, field.name))
+                object.__setattr__(self, field.name, value)
 
     @classmethod
     @cache
@@ -96,7 +98,8 @@ class Declared:
         """From values by option name, where None means not given. `asked_by` is what needs this class."""
         for field, declared in cls.declared().items():
             if settings.get(declared.name) is not None:
-                others.setdefault(field.name, settings[declared.name])
+                # Checked here too, so that an error has the option's name and not the field's.
+                others.setdefault(field.name, declared.checked(settings[declared.name]))
             elif field.default is MISSING and field.name not in others:
                 raise InputError(
                     f"{asked_by or cls.__name__} needs {option(declared.name)}. {declared.help}",
@@ -247,6 +250,23 @@ def texts(metavar: str) -> Kind:
     return Kind(metavar, _texts)
 
 
+def _parse_duration(text: str) -> float:
+    match = re.fullmatch(r"\s*([0-9.eE+-]+)\s*(s|m|min|h|)\s*", text.lower())
+    if match is None:
+        raise ValueError(f"{text!r} is not a time such as 90s, 5m or 2h.")
+    return parse_number(match[1]) * {"m": 60, "min": 60, "h": 3600}.get(match[2], 1)
+
+
+def _duration(name: str, value: Any) -> float:
+    try:
+        seconds = _parse_duration(value) if isinstance(value, str) else value
+    except ValueError as error:
+        raise InputError(f"{option(name)}: {error}", parameter=name) from None
+    return number(name, seconds.total_seconds() if isinstance(seconds, timedelta) else seconds, positive=True)
+
+
+DURATION = Kind("90s|5m", _duration)
+"""In seconds."""
 SWITCH = Kind("", truth)
 COUNT = Kind("N", whole, parse_whole)
 COUNT_OR_ZERO = Kind("N", partial(whole, least=0), parse_whole)
@@ -262,3 +282,4 @@ SITES = Kind("FILE", anything, is_file=True)
 """Places in any form that sites take. A formulation has them as a `SiteTable`."""
 PER_SITE = Kind("N|COLUMN", partial(number, finite=False), parse_number)
 """A site attribute's value for the sites that state none. Its flag may also name the site files' column."""
+NUMBERS = (COUNT, COUNT_OR_ZERO, AMOUNT, POSITIVE, SHARE, DISTANCE, PER_SITE)

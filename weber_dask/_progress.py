@@ -43,6 +43,14 @@ def hearing_notes(listener: Callable[[str], object]) -> Iterator[None]:
 
 
 @contextmanager
+def overhearing_notes(listener: Callable[[str], object]) -> Iterator[None]:
+    """Like `hearing_notes`, but the notes still reach whoever heard them before."""
+    earlier = _listener.get()
+    with hearing_notes(lambda text: (listener(text), earlier(text))):
+        yield
+
+
+@contextmanager
 def silenced() -> Iterator[None]:
     """Drop this thread's stages and progress, as its work is one of many parts that are counted elsewhere."""
     token = _silent.set(True)

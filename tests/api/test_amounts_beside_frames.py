@@ -15,13 +15,13 @@ FRAME = pd.DataFrame({"x": [0.0, 1, 10], "w": [1, 1, 5]})
 
 def test_figures_without_the_weights_of_the_fit_get_a_warning(tmp_path):
     model = WeberClustering(1).fit(FRAME, sample_weight="w")
-    with pytest.warns(UserWarning, match="fitted with weights"):
+    with pytest.warns(UserWarning, match="plan was weighted"):
         model.save(tmp_path / "plain", FRAME[["x"]])
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
         model.save(tmp_path / "weighted", FRAME, sample_weight="w")
         assert load(tmp_path / "plain").service_levels(FRAME[["x"]]).max_distance == pytest.approx(10)
-    with pytest.warns(UserWarning, match="fitted with weights"):
+    with pytest.warns(UserWarning, match="plan was weighted"):
         load(tmp_path / "weighted").service_levels(FRAME[["x"]])
 
 

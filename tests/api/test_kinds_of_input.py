@@ -114,4 +114,4 @@ def test_longitude_before_latitude_is_refused_wherever_it_is_named(towns):
     for attempt in attempts:
         with pytest.raises(ValueError, match=r"\(longitude, latitude\)"):
             attempt()
-    assert fit(swapped).objective_ == fit(towns).objective_
+    assert fit(swapped, metric="l2").objective_ == fit(towns).objective_

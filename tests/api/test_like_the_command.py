@@ -47,9 +47,8 @@ def fitted(**arguments):
 
 @pytest.mark.parametrize("sites", [None, "candidates"])
 def test_read_fit_and_save_write_the_commands_files(sites):
-    summary = command(
-        f"fit towns.csv --weight people -k 3 --within 90 {f'--{sites} sites.csv' * bool(sites)} --out a"
-    )
+    where = f"--{sites} sites.csv" if sites else "--region anywhere"
+    summary = command(f"fit towns.csv --weight people -k 3 --within 90 {where} --out a")
     model, data = fitted(**({sites: "sites.csv"} if sites else {}))
     model.save("b", data, within=[90])
     assert {path.name for path in Path("a").iterdir()} == {path.name for path in Path("b").iterdir()}
@@ -74,11 +73,20 @@ def test_a_path_and_a_frame_give_the_fit_of_the_dataset(towns):
         np.testing.assert_array_equal(other.predict(X), other.labels_)
 
 
-def test_the_default_metric_warns_of_degrees(towns, recwarn):
-    WeberClustering(2, metric="euclidean").fit(towns[["lat", "lon"]])
-    assert not recwarn
-    with pytest.warns(UserWarning, match="latitude and longitude"):
-        WeberClustering(2).fit(towns[["lat", "lon"]])
+def test_by_default_degrees_are_measured_on_the_earth(towns, distances):
+    model = WeberClustering(2).fit(towns[["lon", "lat"]])
+    assert model.objective_ == pytest.approx(
+        distances(towns[["lat", "lon"]], model.cluster_centers_, "great_circle").min(axis=1).sum()
+    )
+
+
+def test_a_score_is_weighted_by_the_column_of_the_fit(towns):
+    frame = towns[["lat", "lon", "people"]]
+    model = WeberClustering(2).fit(frame, sample_weight="people")
+    assert -model.score(frame) == pytest.approx(model.objective_)
+    assert model.service_levels(frame).mean_distance == pytest.approx(
+        model.objective_ / frame["people"].sum()
+    )
 
 
 def test_candidates_keep_their_identity():
@@ -107,7 +115,7 @@ def test_the_report_shows_in_a_notebook_and_saves():
 
 def test_saving_other_points_describes_those(towns):
     model, some = fitted()[0], towns[["lat", "lon"]][:20]
-    with pytest.warns(UserWarning, match="fitted with weights"):
+    with pytest.warns(UserWarning, match="weighted by 'people'"):
         model.save("result", some)
     assert load("result").objective_ == pytest.approx(-model.score(some))
     assert len(load("result").labels_) == 20

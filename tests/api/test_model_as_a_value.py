@@ -45,7 +45,7 @@ def test_the_saved_settings_are_those_of_the_fit(model):
     model.set_params(n_clusters=7, metric="l1", effort=5, outlier_distance=0.5, candidates=[[3]]).save(
         "result"
     )
-    assert load("result").get_params() == before
+    assert load("result").get_params() == before | {"metric": "l2"}
 
 
 @pytest.mark.parametrize("centers", [[[0.0], [1.5], [20.0]], [[5.0], [7.0]]])

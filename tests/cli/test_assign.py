@@ -56,10 +56,32 @@ def test_a_model_saved_in_python_can_be_used(weber, line):
 
 def test_scoring_a_fits_own_input_gives_its_figures_again(weber, towns):
     fit = weber("fit towns.csv -k 3 --weight people --out model")
-    again = weber("assign towns.csv --centers model --weight people")
+    again = weber("assign towns.csv --centers model")
     assert again.summary["objective"] == approx(fit.summary["objective"], rel=1e-12)
     assert again.contents()["assignments.csv"] == fit.contents()["assignments.csv"]
-    assert "was weighted by 'people'" in weber("assign towns.csv --centers model --out plain").stderr
+
+
+def test_points_without_the_results_weight_count_once_each(weber, write, towns):
+    weber("fit towns.csv -k 3 --weight people --out model")
+    write("plain.csv", "lat,lon", towns[:, :2].tolist())
+    out = weber("assign plain.csv --centers model")
+    assert out.summary["total_weight"] == 120
+    assert "weighted by 'people'" in out.stderr
+
+
+def test_a_results_weight_counts_against_its_capacities(weber, write):
+    write("shops.csv", "x,y,w", [(x, 0, 10) for x in (0, 1, 2, 9)])
+    write("depots.csv", "x,y,capacity", [(0, 0, 20), (10, 0, 40)])
+    assert weber("assign shops.csv --weight w --centers depots.csv --out plan").numbers("load") == [20, 20]
+    assert weber("assign shops.csv --centers plan").numbers("load") == [20, 20]
+
+
+def test_a_confidential_result_stays_so(weber, towns):
+    weber("fit towns.csv -k 3 --name name --confidential --out plan")
+    out = weber("assign towns.csv --centers plan --name name")
+    assert out.summary["confidential"]
+    for page in (out.contents()["report.html"].decode(), load("plan").report("towns.csv").html):
+        assert "Town " not in page
 
 
 def test_flags_and_columns_that_contradict_the_result_are_refused(weber, write, line):
@@ -77,7 +99,7 @@ def test_x_and_y_of_a_result_are_matched_to_longitude_and_latitude(weber, write)
     write("globe.csv", "lon,lat", rows)
     weber("fit plane.csv -k 2 --out plane")
     weber("fit globe.csv -k 2 --out globe")
-    WeberClustering(2).fit(pd.DataFrame(rows, columns=["lng", "latitude"])).save("python")
+    WeberClustering(2, metric="l2").fit(pd.DataFrame(rows, columns=["lng", "latitude"])).save("python")
     for number, line in enumerate(
         [
             "assign globe.csv --centers plane",
@@ -140,17 +162,31 @@ def test_the_worst_distance_of_a_share_stays_that(weber, line, write):
     assert weber("assign line.csv --centers plan").summary["objective"] == 12
 
 
-def test_loads_and_a_share_that_the_plan_had_are_missed(weber, limited):
-    weber(
-        "assign shops.csv --centers depots.csv --load kg --capacity room --cover 50% --radius 200 --out plan"
-    )
-    remarks = weber("assign shops.csv --centers plan").stderr
-    assert "give --load" in remarks and "give --cover" in remarks
-    assert "give --" not in weber("assign shops.csv --centers plan --load kg --cover 50% --overwrite").stderr
+@pytest.fixture
+def promised(weber, write):
+    """West has room for one shop. It saves most on the shop at -9, but only the shop at 1 can be within 2."""
+    write("shops.csv", "x,y,kg", [(-9, 0, 10), (1, 0, 10)])
+    write("depots.csv", "x,y,room", [(0, 0, 10), (5, 0, 20)])
+    assert weber(
+        "assign shops.csv --centers depots.csv --load kg --capacity room --out free"
+    ).labels.tolist() == [0, 1]
+    weber("assign shops.csv --centers depots.csv --load kg --capacity room --cover 50% --radius 2 --out plan")
+
+
+def test_a_results_load_and_required_share_carry_over(weber, promised):
+    out = weber("assign shops.csv --centers plan")
+    assert (out.labels.tolist(), out.numbers("load"), out.summary["covered"]) == ([1, 0], [10, 10], 0.5)
+    assert "Warning" not in out.stderr
     with pytest.warns(UserWarning, match="give load"):
         load("plan").service_levels([[0, 1]])
-    hints = weber("assign shops.csv --centers plan/centers.csv --overwrite").stderr
-    assert "--capacity capacity" in hints and "price" not in hints
+
+
+def test_a_share_that_new_points_cannot_have_is_an_error_only_if_it_is_asked_for(weber, write, promised):
+    write("far.csv", "x,y,kg", [(50, 0, 10)])
+    out = weber("assign far.csv --centers plan")
+    assert (out.labels.tolist(), out.summary["covered"]) == ([1], 0)
+    assert "cannot keep" in out.stderr
+    assert "--cover" in weber.refuses("assign far.csv --centers plan --cover 50% --out asked")
 
 
 def test_given_sites_without_room_are_not_told_to_give_k(weber, limited):
@@ -159,7 +195,7 @@ def test_given_sites_without_room_are_not_told_to_give_k(weber, limited):
     )
 
 
-def test_no_gain_is_claimed_over_existing_sites_without_their_limits(weber, limited):
-    out = weber("fit shops.csv --fixed depots.csv -k 3 --capacity 2 --effort 0")
-    assert "down from" not in out.stdout
-    assert "Existing, without limits" in out.contents()["report.html"].decode()
+def test_no_gain_is_claimed_over_existing_sites_that_lack_room(weber, limited):
+    out = weber("fit shops.csv --fixed depots.csv -k 4 --capacity 1 --effort 0")
+    assert out.summary.get("baseline") is None
+    assert "no today to compare with" in out.stderr

@@ -73,7 +73,7 @@ def test_site_files_are_split_and_the_centres_serve_assign(weber, stores, write)
     again = weber("assign stores.csv --weight w --by zone --centers out/centers.csv --out again")
     assert again.summary["objective"] == approx(out.summary["objective"])
     with pytest.raises(InputError, match="each group"):
-        load("out")
+        load("out").predict([[0, 0]])
 
 
 def test_tiny_weightless_and_unnamed_groups_stop_nothing(weber, write):

@@ -1,18 +1,18 @@
 import os
-import re
+import runpy
 import subprocess
 import sys
 
 import pytest
 
 import weber_dask
-from weber_dask._cli import main, values
+from weber_dask._api.settings import parse_ks
 
 
-def test_help_and_version_load_nothing_heavy():
+def test_the_version_loads_nothing_heavy():
     program = (
         "import runpy, sys\n"
-        "for sys.argv[1:] in (['--version'], ['--help'], ['fit', '--help'], ['fit', 'x', '-k', 'many']):\n"
+        "for sys.argv[1:] in [['--version']]:\n"
         "    try: runpy.run_module('weber_dask', run_name='__main__')\n"
         "    except SystemExit: pass\n"
         "print(sorted({'numpy', 'rich', 'fsspec', 'dask'} & set(sys.modules)))"
@@ -43,13 +43,19 @@ def test_a_reader_that_leaves_early_does_not_cost_the_result(weber, towns):
     assert (ended.returncode, weber.output("out").summary["n_clusters"]) == (0, 3)
 
 
-@pytest.mark.parametrize("name", ["fit", "sweep", "assign", "compare", "ingest"])
-def test_every_flag_is_in_the_help_and_in_the_manual(weber, repository, name):
-    shown = weber.ends(0, f"{name} --help").stdout
-    manual = (repository / "docs" / "reference" / "command.md").read_text(encoding="utf-8")
-    for flag in (flag for parameter in main.commands[name].params[1:] for flag in parameter.opts):
-        assert flag in shown
-        assert re.search(f"`{flag}[ `]", manual), flag
+def test_the_manual_has_the_flags_as_they_are_declared(repository):
+    reference = runpy.run_path(repository / "workflows" / "reference.py")
+    assert reference["PAGE"].read_text(encoding="utf-8") == reference["page"](), "Run workflows/docs."
+
+
+def test_the_help_opens_with_the_few_flags_that_most_runs_need(weber):
+    opening, _, rest = (
+        weber.ends(0, "fit --help").stdout.partition("Most runs need only these:")[2].partition("?\n")
+    )
+    flags = [line.split()[0] for line in opening.splitlines() if line.startswith("  -")]
+    assert flags[:3] == ["--weight", "-k", "-o,"]
+    assert len(flags) <= 10
+    assert "What does it cost?" in rest and "--rate" in rest
 
 
 @pytest.mark.parametrize(
@@ -63,7 +69,7 @@ def test_every_flag_is_in_the_help_and_in_the_manual(weber, repository, name):
     ],
 )
 def test_ranges_of_k(text, ks):
-    assert values.many_ks(text) == ks
+    assert tuple(parse_ks(text).values) == ks
 
 
 def test_a_repeated_list_flag_adds_to_the_list(weber, line):

@@ -10,28 +10,34 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, check_random_state
 
+from .._arrays import Floats
 from .._blocks import complete
 from .._display import showing_progress
-from .._errors import InputError
+from .._errors import InputError, as_argument, option, spelling_by_default
 from .._model.count import K
 from .._model.score import scored
 from .._model.solution import Solution
-from .._output.publication import Publication
+from .._output.draft import drafting
+from .._output.publication import Outputs, Publication, commit_solution
 from .._output.record import record_of
-from .._output.tables import center_table, flow_table
-from .._progress import hearing_notes
-from .._readers.input import Input
+from .._output.summary import Record
+from .._output.tables import CENTERS, center_table, flow_table
+from .._readers.dataset import Dataset
+from .._readers.options import ReadOptions
+from .._solvers.options import Options
 from .._summaries.service import Service
 from .._summaries.statistics import Measure
-from .advice import advice_on
-from .columns import warn_of_flat_degrees
-from .given_sites import allocated
-from .inputs import LazyLabels, open_for_fit, open_like, require_fixed_order
-from .problems import state
-from .save import Origin, save_alone, save_with_points
-from .solve import solve
+from .given_sites import applied, warn_of_lost_amounts
+from .inputs import LazyLabels, open_like, open_to_measure
+from .plan import Plan, publish
+from .problem import Problem
+from .readings import Readings
+from .remarks import Transcript, warn_of
+from .settings import problem_of
+from .sites import places
+from .solve import Request, solve_all
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -42,7 +48,8 @@ if TYPE_CHECKING:
 class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
     """Place centres so that the weighted sum of distances to the nearest centre is least.
 
-    Distances are not squared, so this is k-median with free centres: the multi-source Weber problem.
+    Distances are not squared, so this is k-median with free centres: the multi-source Weber problem. For
+    siting, `Problem` and `solve` can state more.
 
     Parameters
     ----------
@@ -58,7 +65,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         ``"l2"``, ``"l1"``, ``"linf"``, another ℓp norm such as ``"l1.5"``, a gauge from `weber_dask.gauges`,
         ``"angular"``: radians between vectors of any length, with unit vectors as centres,
         or ``"great_circle"``: kilometres between (latitude, longitude) pairs in degrees.
-        ``"auto"`` is ``"great_circle"`` for data known to be latitude and longitude, and else ``"l2"``.
+        The default is ``"great_circle"`` for data known to be latitude and longitude, and else ``"l2"``.
         With ``"precomputed"``, `X` has a row for each point and its distance to a site in each column, or
         infinity; sites are then given and returned as column numbers. `Roads` measure along a network.
     units : "km", "m", "mi" or "ft", optional
@@ -108,6 +115,8 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         Money for one unit of the objective, beside the penalty and the sites' costs.
     certify : bool or float
         Prove a lower bound. A number is the relative gap at which to stop.
+    time_limit : float or str, optional
+        Seconds, or a text such as ``"5m"``. The search stops then, with the best centres so far.
     checkpoint : path, optional
         A folder in which `fit` saves its state, and from which it continues.
     random_state : int, RandomState or Generator, optional
@@ -147,7 +156,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
     n_passes_ : int
         How often `fit` read all the points.
     n_iter_ : int
-    stop_reason_ : "converged" or "max_iter"
+    stop_reason_ : "converged", "max_iter" or "time_limit"
     history_ : list of dict
         The ``objective``, ``n_clusters`` and ``mu`` after each iteration over all the points.
 
@@ -166,7 +175,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         *,
         penalty: float | None = None,
         max_clusters: int | None = None,
-        metric: Any = "l2",
+        metric: Any = "auto",
         standardize: bool = False,
         units: str | None = None,
         detour: float = 1.0,
@@ -191,6 +200,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         split: bool = False,
         rate: float = 1.0,
         certify: bool | float = False,
+        time_limit: float | str | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         random_state: Any = None,
         verbose: bool = False,
@@ -223,6 +233,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         self.split = split
         self.rate = rate
         self.certify = certify
+        self.time_limit = time_limit
         self.checkpoint = checkpoint
         self.random_state = random_state
         self.verbose = verbose
@@ -240,12 +251,14 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         load : like `sample_weight`, optional
             What each point uses of a capacity. By default that is its weight.
         """
-        [solution], data = self._solve(X, sample_weight, load)
-        points, assignment = data.points, solution.assignment
+        [plan] = self._plans(X, sample_weight, load)
+        assert plan is not None
+        solution, points = plan._solution, plan.problem._data.points
+        assignment, before = solution.assignment, points.n_passes
         labels = (
             LazyLabels(points, assignment) if points.lazy else points.map_rows(assignment.label, np.int32)
         )
-        self._adopt(solution.after_passes(data.n_passes), labels)
+        self._adopt(solution.after_passes(solution.diagnostics.n_passes + points.n_passes - before), labels)
         return self
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None, load: Any = None) -> Any:
@@ -276,7 +289,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
     ) -> Service:
         """How far these points are from their centres, and the share of them `within` some distances."""
         solution, data = self._applied(X, sample_weight, load)
-        [solution], _ = Publication(data, within).measured([solution])
+        [solution], _ = Publication(data, outputs=Outputs(within)).measured([solution])
         return solution.levels.figures()
 
     def report(
@@ -292,12 +305,8 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
 
         If `confidential`, it has the position and name of no single point.
         """
-        from .._output.report.page import Report, render_report
-
         solution, data = self._applied(X, sample_weight, load)
-        return Report(
-            render_report(*Publication(data, within, confidential=confidential).measured([solution]))
-        )
+        return Publication(data, outputs=Outputs(within, confidential=confidential)).report([solution])
 
     def save(
         self,
@@ -324,13 +333,11 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
                 "within, assignments and export describe the points, so save needs X too.", parameter="X"
             )
         if X is None:
-            save_alone(self._current(), folder, self._origin, overwrite=overwrite)
+            self._save_alone(folder, overwrite)
         else:
             solution, data = self._applied(X, sample_weight, load)
-            publication = Publication(
-                data.with_frame(X), within, assignments, export=export, confidential=confidential
-            )
-            save_with_points(solution, folder, publication, overwrite=overwrite)
+            outputs = Outputs(within, assignments, export, confidential)
+            publish(solution, Publication(data, outputs=outputs), folder, overwrite=overwrite)
 
     @property
     def labels_(self) -> Any:
@@ -347,10 +354,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
 
     @property
     def sites_(self) -> "pa.Table":
-        solution = self._current()
-        return center_table(
-            self._origin.record if self._origin and solution.score.is_known else record_of(solution)
-        )
+        return center_table(self._record())
 
     @property
     def flows_(self) -> "pa.Table":
@@ -360,37 +364,71 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
     def _n_features_out(self) -> int:
         return self.n_clusters_
 
-    def _settings(self) -> dict[str, Any]:
-        K.checked(self.n_clusters)
-        return self.get_params(deep=False) | {"rate": None if self.rate == 1 else self.rate}
-
     def _progress(self) -> contextlib.AbstractContextManager[None]:
         return showing_progress(each_stage=True) if self.verbose else contextlib.nullcontext()
 
-    def _solve(
-        self, X: Any, sample_weight: Any, load: Any, ks: Sequence[int] = ()
-    ) -> tuple[list[Solution], Input]:
-        """The solution, or one for each of `ks`, and the opened input."""
-        notes: list[str] = []
-        with self._progress(), hearing_notes(notes.append):
-            data = open_for_fit(X, sample_weight, load, self.metric, self.standardize is True)
-            problems, options = state(self._settings(), data, ks)
-            require_fixed_order(data, problems[0])
-            warn_of_flat_degrees(data, self.metric)
-            solutions = solve(problems, options, data, self.random_state, self.checkpoint)
-        for place, solution in enumerate(solutions):
-            advice = list(advice_on(solution))
-            for text, fell_short in advice:
-                warnings.warn(text, ConvergenceWarning if fell_short else UserWarning, stacklevel=3)
-            remarks = replace(
-                solution.provenance, notes=tuple(notes), warnings=tuple(text for text, _ in advice)
-            )
-            solutions[place] = replace(solution, provenance=remarks)
-        return solutions, data
+    def _plans(self, X: Any, sample_weight: Any, load: Any, ks: Sequence[int] = ()) -> list[Plan | None]:
+        """The plan, or for each of `ks` its plan if it has one."""
+        with self._progress(), spelling_by_default(as_argument):
+            with (said := Transcript()).recording():
+                problems, request = self._stated(X, sample_weight, load, ks)
+            plans = solve_all(problems, request, self.checkpoint)
+            found = [
+                Plan(own.problem, said.added_to(own._solution)) if isinstance(own, Plan) else None
+                for own in plans
+            ]
+            for plan in filter(None, found):
+                warn_of(plan._solution, ConvergenceWarning)
+        return found
 
-    def _adopt(self, solution: Solution, labels: Any = None, origin: Origin | None = None) -> None:
+    def _stated(
+        self, X: Any, sample_weight: Any, load: Any, ks: Sequence[int] = (), by: str | None = None
+    ) -> tuple[list[Problem], Request]:
+        """The arguments as a problem, or as one for each of `ks`, and as the request to solve it."""
+        K.checked(self.n_clusters)
+        # A cluster's centre may lie in a lake, and a rate of 1 is no sign of money.
+        own = {
+            "region": "anywhere" if self.region is None else self.region,
+            "rate": None if self.rate == 1 else self.rate,
+        }
+        settings = self.get_params(deep=False) | own
+        options = Options.of(settings, tol=self.tol, max_iter=self.max_iter)
+        seed = check_random_state(None) if self.random_state is None else self.random_state
+        request = Request.of({"random_state": seed}, options=options, compares_with_today=False).started()
+        data = open_to_measure(
+            X,
+            self.metric,
+            self.standardize is True,
+            ReadOptions(by=by),
+            sample_weight=sample_weight,
+            load=load,
+            features=True,
+        )
+        with Readings().shared():
+            problems = [problem_of(data, settings | {"n_clusters": k}) for k in ks or [self.n_clusters]]
+        if self.init is not None:
+            request = replace(
+                request, options=replace(request.options, init=_starting_centers(self.init, problems[0]))
+            )
+        return problems, request
+
+    def _record(self) -> Record:
+        return record_of(self._current())
+
+    def _save_alone(self, folder: Any, overwrite: bool) -> None:
+        with drafting(folder, overwrite=overwrite) as draft:
+            draft.require_room([CENTERS])
+            if not self._current().score.is_known:
+                warnings.warn(
+                    "cluster_centers_ was edited, so the result is saved without costs and counts. Give X to "
+                    "measure them.",
+                    stacklevel=3,
+                )
+            commit_solution(draft, self._record())
+
+    def _adopt(self, solution: Solution, labels: Any = None) -> None:
         """Set the fitted attributes. They are copies, so that the solution stays as it was found."""
-        self._solution, self._labels, self._origin = solution, labels, origin
+        self._solution, self._labels = solution, labels
         problem, diagnostics = solution.problem, solution.diagnostics
         self.cluster_centers_, self.n_clusters_ = solution.centers.copy(), solution.k
         self.center_indices_ = solution.center_indices
@@ -418,10 +456,33 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         solution, centers = self._solution, np.array(self.cluster_centers_, dtype=np.float64)
         return solution if np.array_equal(centers, solution.centers) else solution.moved_to(centers)
 
-    def _opened(self, X: Any, sample_weight: Any = None) -> Input:
-        return open_like(X, sample_weight, None, self._current())
+    def _opened(self, X: Any, sample_weight: Any = None, load: Any = None) -> Dataset:
+        """With the fit's columns of weights and loads, where `X` has them and no others are given."""
+        return open_like(X, None, self._current(), sample_weight=sample_weight, load=load, features=True)
 
-    def _applied(self, X: Any, sample_weight: Any, load: Any) -> tuple[Solution, Input]:
+    def _applied(self, X: Any, sample_weight: Any, load: Any) -> tuple[Solution, Dataset]:
         """These points, and the solution as it holds for them."""
-        data = open_like(X, sample_weight, load, self._current())
-        return allocated(self._current(), data), data
+        solution, data = self._current(), self._opened(X, sample_weight, load)
+        warn_of_lost_amounts(solution, data)
+        return applied(solution, data), data
+
+
+def _starting_centers(init: Any, problem: Problem) -> Floats:
+    if isinstance(init, str) and init in ("random", "k-means++"):
+        raise InputError(
+            f"init takes the starting centres, one to a row, not {init!r}. Leave it out to seed them.",
+            parameter="init",
+        )
+    stated, data = problem._formulation, problem._data
+    centers = places("init", init, stated.metric, data.columns, data.crs)
+    has = f"init has {len(centers)} rows" + f", beside {stated.n_fixed} fixed_centers" * bool(stated.n_fixed)
+    if stated.n_new not in (None, len(centers)):
+        raise InputError(
+            f"{has}, but {option('n_clusters', stated.count.n_clusters)}. It must have one row for each new "
+            "centre.",
+            parameter="init",
+        )
+    if stated.most_new is not None and len(centers) > stated.most_new:
+        most = stated.n_fixed + stated.most_new
+        raise InputError(f"{has}, which is more than {option('max_clusters', most)}.", parameter="init")
+    return centers

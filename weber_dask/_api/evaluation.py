@@ -7,8 +7,8 @@ from .._arrays import Floats, Indices
 from .._options import number
 from .._summaries.statistics import Measure
 from .._summaries.survey import Totals
-from .inputs import open_for_fit
-from .problems import state_problem
+from .inputs import open_to_measure
+from .settings import problem_of
 from .sites import places
 
 
@@ -34,7 +34,7 @@ def evaluate(
     X: Any,
     centers: Any,
     *,
-    metric: Any = "l2",
+    metric: Any = "auto",
     mu: float = 0.0,
     sample_weight: Any = None,
     outlier_distance: float | None = None,
@@ -68,8 +68,8 @@ def evaluate(
     >>> result.objective, result.counts
     (6.0, array([2, 1]))
     """
-    data = open_for_fit(X, sample_weight, None, metric)
-    problem = state_problem({"metric": metric, "outlier_distance": outlier_distance}, data)
+    data = open_to_measure(X, metric, sample_weight=sample_weight, features=True)
+    problem = problem_of(data, {"metric": metric, "outlier_distance": outlier_distance})._formulation
     assignment = problem.assignment(places("centers", centers, problem.metric, data.columns, data.crs))
     [statistics] = data.points.reduce([Measure(assignment, number("mu", mu))])
     Totals(data.points.n_rows, 0, statistics.total_weight).checked()

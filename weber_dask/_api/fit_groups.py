@@ -1,7 +1,6 @@
 """`fit_groups`: one estimator for each value of a key."""
 
 import tempfile
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -10,16 +9,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from .._engine.frames.pandas_frames import warn_of_another_order
-from .._errors import InputError
-from .._readers.dataset import Dataset
-from .._readers.input import Input, is_table_path
-from .._readers.opening import open_dataset
-from .._readers.options import ReadOptions
-from .columns import headings_of, takes_degrees, warn_of_flat_degrees, without_columns
+from .._errors import InputError, as_argument, spelling_by_default
+from .._readers.frames import paired
 from .estimator import WeberClustering
-from .groups import GroupedRequest, Groups, solve_groups
-from .inputs import open_for_fit
+from .groups import Groups, solve_groups
+from .search import Seed
+from .solve import provenance_of
 
 
 def fit_groups(
@@ -52,52 +47,34 @@ def fit_groups(
     {'a': [[1.0]], 'b': [[40.0]]}
     """
     template, column = WeberClustering(**estimator_arguments), by if isinstance(by, str) else "group"
-    with template._progress(), tempfile.TemporaryDirectory(prefix="weber-dask-") as folder:
-        data, keys = _opened(X, by, sample_weight, load, template.metric)
-        request = GroupedRequest.stated(template._settings(), data, column)
-        warn_of_flat_degrees(data, template.metric)
+    with (
+        template._progress(),
+        spelling_by_default(as_argument),
+        tempfile.TemporaryDirectory(prefix="weber-dask-") as folder,
+    ):
+        [problem], request = template._stated(X, sample_weight, load, by=by if isinstance(by, str) else None)
+        data = problem._data
+        request.check_groups(problem)
+        if not isinstance(by, str) and not data.paths and data.points.shuffled:
+            raise InputError(
+                "by cannot be lined up with a Dask dataframe that was shuffled. Use df = df.persist() first.",
+                parameter="by",
+            )
+        keys = data.cells_of(by) if isinstance(by, str) else _pieces(paired(X, by, "by"))
         groups = Groups(data, keys, column, Path(folder))
-        solutions, cautions = solve_groups(request, groups, template.random_state, template.checkpoint)
+        solutions = solve_groups(
+            [problem], groups, request.options, Seed.of(request.seed), template.checkpoint
+        )
         models = {}
         for group, [solution] in solutions.items():
             # The checkpoint is that of all the groups, and would refuse a later fit of this one model.
-            model = models[groups.keys[group]] = WeberClustering(**estimator_arguments).set_params(
-                checkpoint=None
-            )
+            model = WeberClustering(**estimator_arguments).set_params(checkpoint=None)
             labels = groups.rows.points(group).map_rows(solution.assignment.label, np.int32)
-            model._adopt(solution.after_passes(data.n_passes), labels)
-    for text in cautions:
-        warnings.warn(text, stacklevel=2)
+            model._adopt(
+                replace(solution, provenance=provenance_of(data)).after_passes(data.n_passes), labels
+            )
+            models[groups.keys[group]] = model
     return models
-
-
-def _opened(X: Any, by: Any, sample_weight: Any, load: Any, metric: Any) -> tuple[Input, Iterable[pa.Array]]:
-    """The points, and their keys in pieces."""
-    if isinstance(by, str) and (isinstance(X, Dataset) or is_table_path(X)):
-        inputs, options = (
-            (X.inputs, X.options)
-            if isinstance(X, Dataset)
-            else ([str(X)], ReadOptions(degrees=takes_degrees(metric)))
-        )
-        named = {
-            name: value
-            for name, value in (("weight", sample_weight), ("load", load))
-            if isinstance(value, str)
-        }
-        dataset = open_dataset(inputs, replace(options, by=by, **named))  # type: ignore[arg-type]
-        return open_for_fit(dataset, sample_weight, load, metric, False), dataset.cells_of(by)
-    if isinstance(by, str):
-        if by not in headings_of(X):
-            raise InputError(f"by names the column {by!r}, which X does not have.", parameter="by")
-        X, by = without_columns(X, [by]), X[by]
-    warn_of_another_order(X, by, "by")
-    data = open_for_fit(X, sample_weight, load, metric, False)
-    if data.dataset is None and data.points.shuffled:
-        raise InputError(
-            "by cannot be lined up with a Dask dataframe that was shuffled. Use df = df.persist() first.",
-            parameter="by",
-        )
-    return data, _pieces(by)
 
 
 def _pieces(keys: Any) -> Iterable[pa.Array]:

@@ -1,161 +1,151 @@
-"""Sites that are given, and only have to be scored."""
+"""Sites that are given, so that only the allocation is left to find: today's, or those of an earlier plan."""
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._blocks import complete
-from .._errors import InputError, option
-from .._metrics.names import describe_metric, metric_label
+from .._blocks import Passes, complete
+from .._errors import NO_PLAN, option
 from .._model.formulation import Formulation
-from .._model.reach import checking_reach, naming_stranded
+from .._model.reach import checking_reach
+from .._model.rules import RequiredShare
+from .._model.sites import ATTRIBUTES, SiteTable, joined
 from .._model.solution import Solution
-from .._output.folder import Folder
-from .._readers.input import Input
+from .._progress import note
+from .._readers.dataset import Dataset
 from .._solvers.options import Options
+from .._solvers.solve import solving
+from .._solvers.solver import Journal
 from .._summaries.survey import MeasureChecksums, MeasureMoments
-from .._units import conversion
-from .columns import column_order
-from .matrices import sites_in_matrix, table_of
-from .problems import state_problem
-from .solve import solve
-
-_TAKEN_OVER = ("outlier_distance", "objective", "radius", "rate", "split", "units", "detour")
 
 
-def state_given(arguments: Mapping[str, Any], data: Input, centers: Any) -> Formulation:
-    """The problem whose fixed centres are all that there is. `centers` is in any form that sites take."""
-    problem = state_problem({**arguments, "fixed_centers": centers}, data)
-    return problem.with_k(problem.n_fixed)
-
-
-def state_like(arguments: Mapping[str, Any], data: Input, saved: Solution, folder: Folder) -> Formulation:
-    """`state_given` for a result's centres, with its metric, objective and limits unless others are given."""
-    distance, scale = saved.problem.distance, saved.problem.scale
-    instead = f"To score the same sites in another way, give {option('centers', folder.show('centers.csv'))}."
-    if arguments["metric"] != "auto" and describe_metric(arguments["metric"]) != describe_metric(
-        distance.metric
-    ):
-        raise InputError(
-            f"{folder.shown} was made with the metric {distance.label}, "
-            f"not {metric_label(arguments['metric'])}. {instead}",
-            parameter="metric",
-        )
-    if arguments["standardize"] and scale is None:
-        raise InputError(
-            f"{folder.shown} was made without {option('standardize')}. {instead}", parameter="standardize"
-        )
-    is_matrix = not saved.problem.metric.centers_are_points
-    if is_matrix and table_of(data) is None:
-        raise InputError(
-            f"{folder.shown} was made with a matrix, so these points need their {option('distances')} too, "
-            f"or {option('metric', 'precomputed')} if they are the matrix.",
-            parameter="distances",
-        )
-    order = [0] if is_matrix else column_order(data, saved.columns, saved.provenance, folder.shown)
-    if order != sorted(order) and not isinstance(distance.metric, str):
-        raise InputError(
-            f"The gauge of {folder.shown} takes the columns in the order {', '.join(saved.columns)}, "
-            f"but they are read as {', '.join(data.columns or ())}.",
-            parameter="columns",
-        )
-    kept = _taken_over(arguments, saved.problem) | {
-        "metric": distance.metric,
-        "standardize": scale is not None,
+def open_sites(solution: Solution) -> SiteTable:
+    """The centres as the sites of another problem, with all that limits them or costs money."""
+    values = {name: solution.problem.attribute(name, solution.ids) for name in ATTRIBUTES}
+    stated: dict[str, Any] = {
+        name: own
+        for name, own in values.items()
+        if name in solution.problem.sites.stated or (own != ATTRIBUTES[name]).any()
     }
-    sites = replace(saved.open_sites, places=saved.centers[:, order])
-    if is_matrix:
-        sites = sites_in_matrix(sites, saved.problem.metric, data, folder.shown)
-    replaced = {name for name in ("capacity", "min_load") if arguments.get(name) is not None}
-    problem = state_given({**arguments, **kept}, data, replace(sites, stated=sites.stated - replaced))
-    _warn_of_lost_loads(saved, data)
-    if problem.capacity and problem.objective.cover is None and saved.problem.objective.cover is not None:
+    return SiteTable.at(solution.centers, solution.site_names, **stated)
+
+
+def without_required_share(problem: Formulation) -> Formulation:
+    """What is covered is still measured."""
+    objective = type(problem.objective).of(problem.objective.settings() | {"radius": problem.radius})
+    rules = tuple(rule for rule in problem.rules if not isinstance(rule, RequiredShare))
+    return replace(problem, objective=objective, rules=rules)
+
+
+def today_of(problem: Formulation, data: Dataset) -> Formulation:
+    """The existing sites alone, under their capacities and no other rule."""
+    existing = joined([problem.fixed, problem.closable])
+    return replace(without_required_share(problem), rules=()).with_only(existing)
+
+
+def needs_allocation(problem: Formulation) -> bool:
+    """Whether a point's site among given ones is more than the nearest."""
+    return problem.capacity is not None
+
+
+def allocating(
+    problem: Formulation, n_rows: int, options: Options, *, insists: bool = True
+) -> Passes[Solution]:
+    """The problem's fixed sites as a solution.
+
+    If there is no allocation to find and no bound to prove, it is left for the last pass to score.
+    """
+    if options.certify is not False:
+        from .._solvers.bound.certify import compared
+        from .._solvers.bound.from_problem import require_provable, same_size_problem
+
+        require_provable(same_size_problem(problem))
+        found = yield from _solved(problem, n_rows, replace(options, certify=False), insists)
+        return (yield from compared(found, options))
+    if needs_allocation(problem):
+        return (yield from _solved(problem, n_rows, options, insists))
+    if problem.distance.standardize and problem.metric.scale is None:
+        [moments] = yield [MeasureMoments()]
+        problem = problem.scaled(moments.scale)
+    yield from checking_reach(problem, problem.fixed.places)
+    fixed = replace(problem.fixed, places=problem.metric.canonical(problem.fixed.places))
+    return Solution.given(replace(problem, fixed=fixed))
+
+
+def _solved(problem: Formulation, n_rows: int, options: Options, insists: bool) -> Passes[Solution]:
+    try:
+        [found] = yield from solving([problem], options, n_rows, Journal(0))
+    except NO_PLAN:
+        if insists or problem.cover is None:
+            raise
+        [found] = yield from solving([without_required_share(problem)], options, n_rows, Journal(0))
         warnings.warn(
-            f"{folder.shown} had to cover a share of the demand, which this allocation may not. To require "
-            f"it, give {option('cover', saved.problem.objective.cover)}.",
+            f"These sites cannot keep the plan's {option('cover', problem.cover)} for these points, so each "
+            f"goes where it costs least.",
             stacklevel=2,
         )
-    return problem.scaled(None if scale is None else scale[order])
-
-
-def _taken_over(arguments: Mapping[str, Any], saved: Formulation) -> dict[str, Any]:
-    """The settings of a result that the arguments leave open, in the unit that those ask for."""
-    settings = saved.to_json()
-    goal = arguments.get("objective") or saved.objective.name
-    # Under the worst distance a share is part of the measure. Elsewhere it is a demand on the plan.
-    names = (*_TAKEN_OVER, *["cover"] * (goal == saved.objective.name == "worst"))
-    kept = {name: settings[name] for name in names if name in settings and not arguments.get(name)}
-    if arguments.get("units") and (unit := saved.metric.unit_name):
-        factor = conversion(unit, arguments["units"]) or 1.0
-        kept |= {name: kept[name] * factor for name in ("outlier_distance", "radius") if kept.get(name)}
-        is_priced = saved.rate != 1 or "cost" in saved.sites.stated
-        if is_priced and goal != "coverage" and not arguments.get("rate"):
-            kept["rate"] = saved.rate / factor
-    return kept
-
-
-def _warn_of_lost_loads(saved: Solution, data: Input) -> None:
-    had_loads = not np.allclose(saved.score.loads, saved.score.weights, equal_nan=True)
-    if saved.problem.capacity and had_loads and not data.has_loads:
-        warnings.warn(
-            "The plan's limits were on loads, but here each point's weight counts against them. To count "
-            f"loads, give {option('load')}.",
-            stacklevel=3,
-        )
-
-
-def given_solution(problem: Formulation, options: Options, data: Input) -> Solution:
-    """The problem's fixed centres as a solution.
-
-    Unless there is an allocation to find or a bound to prove, the pass that labels the points also scores it.
-    """
-    if options.certify is False:
-        return _unscored(problem, data) if problem.capacity is None else _scored(problem, options, data)
-    from .._solvers.bound.certify import compared
-    from .._solvers.bound.from_problem import require_provable, same_size_problem
-
-    require_provable(same_size_problem(problem))
-    found = _scored(problem, replace(options, certify=False), data)
-    return complete(data.points, compared(found, options)).after_passes(data.n_passes)
-
-
-def _scored(problem: Formulation, options: Options, data: Input) -> Solution:
-    [found] = solve([problem], options, data, random_state=0)
     return found.as_given()
 
 
-def _unscored(problem: Formulation, data: Input) -> Solution:
-    if problem.distance.standardize and problem.metric.scale is None:
-        problem = problem.scaled(data.points.reduce([MeasureMoments()])[0].scale)
-    with naming_stranded(data.describe_rows):
-        complete(data.points, checking_reach(problem, problem.fixed.places))
-    fixed = replace(problem.fixed, places=problem.metric.canonical(problem.fixed.places))
-    return Solution.given(replace(problem, fixed=fixed)).after_passes(data.n_passes)
+def scoring_today(problem: Formulation, data: Dataset, options: Options) -> Passes[Solution | None]:
+    """What plans are measured against. None if there are no existing sites, or they cannot do the work."""
+    if not problem.n_existing:
+        return None
+    today = today_of(problem, data)
+    if not needs_allocation(today):
+        return Solution.given(today)
+    plain = Options(effort=options.effort, deadline=options.deadline.part(0.1))
+    try:
+        return (yield from _solved(today, data.points.n_rows, plain, insists=True))
+    except NO_PLAN:
+        note(
+            "The existing sites alone cannot serve all the demand within their limits, so there is no "
+            "today to compare with."
+        )
+        return None
 
 
-def allocated(solution: Solution, data: Input) -> Solution:
-    """The solution for these points. A plan under capacities names rows, so other points get a new one."""
+def with_today(solution: Solution, today: Solution | None, data: Dataset) -> Solution:
+    """A solution that changes nothing has no today."""
+    same_sites = np.array_equal(solution.ids, np.arange(solution.problem.n_existing))
+    if today is None or (
+        same_sites and (data.options.current is None or solution.diagnostics.kind == "assign")
+    ):
+        return solution
+    if not today.score.is_known:  # The scale of `standardize` was not known before the solution was.
+        today = Solution.given(today.problem.scaled(solution.problem.scale))
+    return replace(solution, today=today)
+
+
+def applied(solution: Solution, data: Dataset) -> Solution:
+    """A solution for these points. A plan under capacities names rows, so other points get a new one."""
+    problem, points = solution.problem, data.points
+    if needs_allocation(problem) and solution.checksums != points.reduce([MeasureChecksums()])[0]:
+        given = problem.with_only(open_sites(solution))
+        found = complete(points, _solved(given, points.n_rows, Options(), insists=False))
+        kept = {name: getattr(solution, name) for name in ("problem", "ids", "provenance", "saved_names")}
+        solution = replace(found, **kept)
+    if solution.diagnostics.kind == "assign" and problem.n_existing == solution.k:
+        return solution
+    return with_today(solution, complete(points, scoring_today(problem, data, Options())), data)
+
+
+def warn_of_lost_amounts(solution: Solution, data: Dataset) -> None:
+    """A result's weights and loads carry over by their columns' names, and these points may lack them."""
+    column, score = solution.provenance.weight_column, solution.score
     if solution.totals.weight != solution.totals.n_points and data.weight_column is None:
         warnings.warn(
-            "The model was fitted with weights, but here every row counts 1. For weighted figures, give "
-            f"{option('sample_weight')}.",
+            f"The plan was weighted{f' by {column!r}' if column else ''}, but these points have no such "
+            "column, "
+            f"so every row counts 1. For weighted figures, give the weights.",
             stacklevel=4,
         )
-    if solution.problem.capacity is None:
-        return solution
-    if solution.checksums == data.points.reduce([MeasureChecksums()])[0]:
-        return solution
-    _warn_of_lost_loads(solution, data)
-    problem = solution.problem
-    given = replace(problem.with_only(solution.open_sites), objective=replace(problem.objective, cover=None))
-    found = _scored(given, Options(), data)
-    return replace(
-        found,
-        problem=problem,
-        ids=solution.ids,
-        provenance=solution.provenance,
-        saved_names=solution.saved_names,
-    )
+    had_loads = not np.allclose(score.loads, score.weights, equal_nan=True)
+    if solution.problem.capacity and had_loads and not data.has_loads:
+        warnings.warn(
+            "The plan's limits were on loads, but here each point's weight counts against them. To count "
+            f"loads, give {option('load')}.",
+            stacklevel=4,
+        )

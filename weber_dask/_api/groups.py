@@ -1,28 +1,31 @@
 """One problem for each group of rows: splitting the points and the sites, and solving the groups."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from .._blocks import complete
 from .._engine.sorted_rows import SortedRows
 from .._errors import InputError, option
 from .._model.formulation import Formulation
+from .._model.from_arguments import formulate
 from .._model.sites import SiteTable
-from .._model.solution import Solution
+from .._model.solution import NoPlan, Solution
 from .._phrases import counted
 from .._progress import advance, announce, silenced
+from .._readers.dataset import Dataset
 from .._readers.group_keys import group_keys, key_text
-from .._readers.input import Input
 from .._readers.remarks import listed, lookalikes, shown
 from .._solvers.options import Options
 from .._threads import on_threads
-from .advice import advice_on
-from .problems import GivenSites, options_of, problem_among, state_sites
-from .solve import checked_seed, solve
+from .problem import Problem
+from .remarks import advice_on
+from .search import Seed, searching
 
 _MOST_PAID_CENTERS, _LEAST_SHARE_OF_EFFORT, _USUAL_K = 200, 0.1, 10
 """As within one fit, beyond so many centres in all the search does not take more time in all."""
@@ -31,7 +34,7 @@ _MOST_PAID_CENTERS, _LEAST_SHARE_OF_EFFORT, _USUAL_K = 200, 0.1, 10
 class Groups:
     """An input's rows, sorted by a key into `folder`."""
 
-    def __init__(self, data: Input, keys: Iterable[pa.Array], column: str, folder: Path) -> None:
+    def __init__(self, data: Dataset, keys: Iterable[pa.Array], column: str, folder: Path) -> None:
         announce("Sorting the points into groups")
         self.data, self.column, self.folder = data, column, folder
         self.keys, codes = group_keys(keys, data.points.n_rows, folder / "codes")
@@ -43,89 +46,53 @@ class Groups:
                 "All the weights are zero. At least one must be positive.", parameter="sample_weight"
             )
 
-    def input(self, group: int) -> Input:
-        return Input(self.rows.points(group))
 
-
-@dataclass(frozen=True)
-class GroupedRequest:
-    """What is asked of every group."""
-
-    arguments: Mapping[str, Any]
-    sites: GivenSites
-    ks: Sequence[int] = ()
-    are_given: bool = False
-    """Whether the fixed centres are all that there is, as for `assign`."""
-
-    @classmethod
-    def stated(
-        cls,
-        arguments: Mapping[str, Any],
-        data: Input,
-        column: str,
-        ks: Sequence[int] = (),
-        *,
-        are_given: bool = False,
-    ) -> "GroupedRequest":
-        """It reads the files of sites, and no point."""
-        for name, why in (
-            ("standardize", "each group would get a scale of its own"),
-            ("init", "it is one start"),
-        ):
-            if arguments.get(name) is not None and arguments[name] is not False:
-                raise InputError(f"{option(name)} cannot go with {option('by')}: {why}.", parameter=name)
-        return cls(arguments, state_sites(arguments, data, key_column=column), ks, are_given)
-
-    def without_sites(self) -> Formulation:
-        """The problem as far as it is the same for every group."""
-        tables = {name: table for name, table in self.sites.tables.items() if name != "fixed_centers"}
-        arguments = {**self.arguments, "max_new": None, "n_clusters": "auto", "split": False}
-        return problem_among(arguments, self.sites._replace(tables=tables))
-
-    def problems(self, groups: Groups, group: int) -> list[Formulation]:
-        """A group with too few points or candidates gets as many centres as it can have."""
-        tables = {
-            name: _own_sites(table, groups.column, groups.names[group])
-            for name, table in self.sites.tables.items()
-        }
-        n_fixed, n_closable = (len(tables.get(name, ())) for name in ("fixed_centers", "closable_centers"))
-        n_places = len(np.unique(tables["candidates"].places, axis=0)) if "candidates" in tables else np.inf
-        room = 0 if self.are_given else int(min(groups.rows.counts[group], n_places + n_closable))
-        if not n_fixed + room:
-            raise InputError(
-                f"No site has {shown(groups.names[group])} in the column {shown(groups.column)}.",
-                parameter="by",
-            )
-        asked = self.ks or [n_fixed if self.are_given else self.arguments.get("n_clusters", "auto")]
-        sites = self.sites._replace(tables=tables)
-        ks = [min(k, n_fixed + room) if isinstance(k, int | np.integer) else k for k in asked]
-        return [problem_among({**self.arguments, "n_clusters": k}, sites) for k in ks]
+def _own_problems(problems: Sequence[Problem], groups: Groups, group: int) -> list[Formulation]:
+    """A group with too few points or candidates gets as many centres as it can have."""
+    parts, are_given = problems[0]._parts, problems[0].is_given
+    tables = {
+        name: _own_sites(table, groups.column, groups.names[group]) for name, table in parts.sites.items()
+    }
+    n_fixed, n_closable = (len(tables.get(name, ())) for name in ("fixed_centers", "closable_centers"))
+    n_places = len(np.unique(tables["candidates"].places, axis=0)) if "candidates" in tables else np.inf
+    most = n_fixed + (0 if are_given else int(min(groups.rows.counts[group], n_places + n_closable)))
+    if not most:
+        raise InputError(
+            f"No site has {shown(groups.names[group])} in the column {shown(groups.column)}.", parameter="by"
+        )
+    counts = [problem._parts.count for problem in problems]
+    counts = [replace(own, n_clusters=own.n_clusters and min(own.n_clusters, most)) for own in counts]
+    return [formulate(*parts._replace(sites=tables, count=count)) for count in counts]
 
 
 def solve_groups(
-    request: GroupedRequest, groups: Groups, random_state: Any, checkpoint: Any = None
-) -> tuple[dict[int, list[Solution]], list[str]]:
-    """For each group with demand its solution, or one for each k of a sweep; and what to warn of."""
-    seed, is_given = checked_seed(random_state)
-    problems = {group: _about(groups, group, request.problems, groups, group) for group in groups.with_demand}
-    options = _options(request, groups, [own[-1] for own in problems.values()])
+    asked: Sequence[Problem], groups: Groups, options: Options, seed: Seed, checkpoint: Any
+) -> dict[int, list[Solution]]:
+    """For each group with demand its solution, or one for each k of a sweep."""
+    problems = {
+        group: _about(groups, group, _own_problems, asked, groups, group) for group in groups.with_demand
+    }
+    options = _with_share_of_effort(options, [own[-1] for own in problems.values()])
     announce(f"Solving {len(problems):,} groups")
     done: list[int] = []
 
     def solved(group: int) -> list[Solution]:
         # A checkpoint's folder is named by the group's number, since a key may be any text.
         kept = None if checkpoint is None else f"{checkpoint}/group-{groups.with_demand.index(group)}"
-        own_seed = seed if is_given else np.random.default_rng(seed)
+        points = groups.rows.points(group)
         with silenced():
-            found = _about(
-                groups, group, solve, problems[group], options, groups.input(group), own_seed, kept
-            )
+            found = complete(points, searching(problems[group], options, points.n_rows, seed, kept))
+        if failed := next((own for own in found if isinstance(own, NoPlan)), None):
+            raise InputError(failed.reason)
         done.append(group)
         advance(len(done), len(problems))
-        return found
+        return [own for own in found if isinstance(own, Solution)]
 
-    solutions = dict(zip(problems, on_threads(solved, list(problems)), strict=True))
-    return solutions, _cautions(request, groups, solutions)
+    found = on_threads(lambda group: _about(groups, group, solved, group), list(problems))
+    solutions = dict(zip(problems, found, strict=True))
+    for text in _cautions(asked[-1], groups, solutions):
+        warnings.warn(text, stacklevel=3)
+    return solutions
 
 
 def _about(groups: Groups, group: int, function: Any, *arguments: Any) -> Any:
@@ -133,7 +100,7 @@ def _about(groups: Groups, group: int, function: Any, *arguments: Any) -> Any:
     try:
         return function(*arguments)
     except InputError as error:
-        raise InputError(
+        raise type(error)(
             f"In the group {shown(groups.names[group])}: {error}", parameter=error.parameter
         ) from None
 
@@ -158,25 +125,19 @@ def _own_sites(table: SiteTable, column: str, name: str) -> SiteTable:
     )
 
 
-def _options(request: GroupedRequest, groups: Groups, problems: Sequence[Formulation]) -> Options:
-    options = options_of(request.arguments, problems[0], groups.data)
+def _with_share_of_effort(options: Options, problems: Sequence[Formulation]) -> Options:
     n_centers = sum(_USUAL_K if problem.n_new is None else problem.n_new for problem in problems)
     share = min(max(_MOST_PAID_CENTERS / max(n_centers, 1), _LEAST_SHARE_OF_EFFORT), 1)
     return replace(options, effort=options.effort * share)
 
 
-def _cautions(
-    request: GroupedRequest, groups: Groups, solutions: Mapping[int, Sequence[Solution]]
-) -> list[str]:
+def _cautions(problem: Problem, groups: Groups, solutions: Mapping[int, Sequence[Solution]]) -> list[str]:
     """Each is said once, with the groups that it is true of."""
-    asked, found = (
-        max(request.ks, default=request.arguments.get("n_clusters", "auto")),
-        dict[str, list[str]](),
-    )
+    asked, found = None if problem.is_given else problem._parts.count.n_clusters, dict[str, list[str]]()
     for group, name in enumerate(groups.names):
         if group not in solutions:
             texts = ["There is no demand, so the rows get no site."]
-        elif asked != "auto" and solutions[group][-1].k < asked:
+        elif asked is not None and solutions[group][-1].k < asked:
             texts = [
                 f"There are too few points or candidates for {option('n_clusters', asked)}, so there are "
                 f"fewer sites."
@@ -195,8 +156,8 @@ def _cautions(
             f"{groups.rows.counts[-1]:,} of the points have no value of {shown(groups.column)}. They are a "
             f"group of their own."
         )
-    for parameter, table in request.sites.tables.items():
-        keys, sites = _site_keys(table, groups.column), option("centers" if request.are_given else parameter)
+    for parameter, table in problem._parts.sites.items():
+        keys, sites = _site_keys(table, groups.column), option("centers" if problem.is_given else parameter)
         if keys is None and len(table):
             cautions.append(
                 f"{sites} has no column {shown(groups.column)}, so every group gets all its sites."

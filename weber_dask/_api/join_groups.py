@@ -1,8 +1,12 @@
 """From each group's solution to one that covers all the rows, for a result folder."""
 
+import atexit
+import shutil
+import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,27 +14,44 @@ from .._blocks import Block
 from .._model.count import Count
 from .._model.groups import Group, GroupedSolution, grouped_solution, in_order, numbered
 from .._model.solution import Solution
+from .._output.folder import Folder
 from .._output.last_pass import last_pass
 from .._progress import advance, announce, silenced
+from .._readers.dataset import Dataset
+from .._solvers.options import Options
 from .._summaries.recorded import PART, ROW, RecordedAssignment
 from .._summaries.survey import Totals
-from .groups import GroupedRequest, Groups
+from .groups import Groups, solve_groups
+from .problem import Problem
+from .search import Seed
 
 
-def join_groups(
-    request: GroupedRequest,
-    groups: Groups,
-    solutions: Mapping[int, Sequence[Solution]],
-    within: Sequence[float | str],
+def solve_by_group(
+    problems: Sequence[Problem], options: Options, seed: Seed, checkpoint: Any
 ) -> list[Solution]:
-    """What `solve_groups` found as one solution, or as one for each k of a sweep."""
+    """One solution over all the groups, or one for each k of a sweep."""
+    data, are_given = problems[0]._data, problems[0].is_given
+    column = str(data.options.by)
+    groups = Groups(data, data.cells_of(column), column, _scratch_folder(data))
+    solutions = solve_groups(problems, groups, options, seed, None if are_given else checkpoint)
     joined: list[Solution] = []
-    for place, k in enumerate(request.ks or [request.arguments.get("n_clusters", "auto")]):
+    for place, problem in enumerate(problems):
         own = {group: found[place] for group, found in solutions.items()}
-        count = Count.of({**request.arguments, "n_clusters": 1 if request.are_given else k})
-        solution = _join(groups, own, count, within, groups.folder / f"labels-{place}")
-        joined.append(solution.as_given() if request.are_given else solution)
+        count = Count(1) if are_given else problem._parts.count
+        solution = _join(groups, own, count, (), groups.folder / f"labels-{place}")
+        joined.append(solution.as_given() if are_given else solution)
     return joined
+
+
+def _scratch_folder(data: Dataset) -> Path:
+    """Workers read the sorted rows and the labels, so those lie beside the data's scratch, if any."""
+    beside = None if data.scratch is None else Folder(data.scratch)
+    if beside is not None and beside.local:
+        Path(beside.root).parent.mkdir(parents=True, exist_ok=True)
+        return Path(tempfile.mkdtemp(prefix="groups-", dir=Path(beside.root).parent))
+    folder = tempfile.mkdtemp(prefix="weber-dask-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
 
 
 def _join(

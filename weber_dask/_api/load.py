@@ -1,35 +1,52 @@
-"""A fitted estimator from a saved result."""
+"""A saved result, as a plan and as a fitted estimator."""
 
+import json
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import fsspec
 import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.dataset
 
+from .._errors import InputError
 from .._model.from_arguments import SITE_ARGUMENTS
 from .._model.sites import Sites
 from .._model.solution import Solution
+from .._output import summary
 from .._output.draft import open_result
-from .._output.layouts import LABELS
+from .._output.folder import Folder
+from .._output.layouts import LABELS, REPORT
 from .._output.restore import restored
+from .._output.tables import CENTERS
+from .._readers.formats import open_tables
+from .._readers.options import ReadOptions
+from .._readers.remarks import Remarks
 from .._solvers.paper.steps import PaperSolver
 from .estimator import WeberClustering
-from .save import Origin
+from .plan import Plan
+
+if TYPE_CHECKING:
+    from .._output.report.page import Report
 
 
-def load(folder: str | os.PathLike[str], *, metric: Any = None) -> WeberClustering:
-    """Read a fitted estimator from a folder that `save` or the `weber-dask` command wrote.
+def load(folder: str | os.PathLike[str], *, metric: Any = None) -> Any:
+    """Read a result that `save` or the `weber-dask` command wrote.
 
     Parameters
     ----------
     folder : str or path
-        A folder or an fsspec URL. Of a sweep, give one of the folders `k=N`.
+        A folder or an fsspec URL.
     metric : gauges.Gauge, optional
         If the fit used a gauge class of your own, an instance of it: files never hold code.
 
     Returns
     -------
-    WeberClustering
-        Fitted. If the folder has labels, `labels_` is a Dask array that reads them when computed.
+    Plan and WeberClustering
+        It is both, so it has `value` and `sites` as well as `predict` and `cluster_centers_`. If the folder
+        has labels, `labels_` is a Dask array that reads them when computed. A sweep gives a dict of these,
+        by k or by the value that was varied.
 
     Examples
     --------
@@ -37,18 +54,114 @@ def load(folder: str | os.PathLike[str], *, metric: Any = None) -> WeberClusteri
     >>> from weber_dask import WeberClustering, load
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     WeberClustering(1).fit([[0.0], [1.0], [5.0]]).save(folder)
-    ...     round(load(folder).objective_, 6)
+    ...     round(load(folder).value, 6)
     5.0
     """
-    origin = Origin(*open_result(folder))
-    solution = restored(*origin, metric)
-    model = WeberClustering(**_arguments(solution))
-    model._adopt(solution, origin=origin)
-    if LABELS in origin.record["files"] and origin.folder.exists(LABELS):
+    place, record = open_result(folder)
+    if record.get("kind") == "sweep":
+        names = sorted({name.partition("/")[0] for name in record["files"] if "/" in name})
+        values = {json.loads(name.partition("=")[2]): name for name in names}
+        return {value: load(place.url(values[value]), metric=metric) for value in sorted(values)}
+    solution = restored(place, record, metric, grouped=True)
+    result = SavedResult(**_arguments(solution))
+    result._adopt(solution)
+    result._origin = place, record
+    if LABELS in record["files"] and place.exists(LABELS):
         from .._output.labels import lazy_labels
 
-        model.labels_ = lazy_labels(origin.folder, solution.totals.n_points + solution.totals.n_skipped)
-    return model
+        result.labels_ = lazy_labels(place, solution.totals.n_points + solution.totals.n_skipped)
+    return result
+
+
+class SavedResult(WeberClustering, Plan):  # type: ignore[misc]
+    """A plan that has its folder in the place of its data. Fitted again, it is a plain estimator."""
+
+    _origin: tuple[Folder, summary.Record] | None = None
+
+    @property
+    def sites(self) -> pa.Table:  # type: ignore[override]
+        return self.sites_
+
+    @property
+    def assignments(self) -> pa.RecordBatchReader:
+        """The saved rows with their sites, as a stream."""
+        folder, record = self._saved()
+        name = next((own for own in record["files"] if own.startswith("assignments")), None)
+        if name is None:
+            raise InputError(f"{folder.shown} has no table of assignments. Use labels_, or predict.")
+        if name.endswith(".csv"):
+            return _csv_rows(folder.url(name))
+        system, path = fsspec.url_to_fs(folder.url(name.partition("/")[0]))
+        return pyarrow.dataset.dataset(path, filesystem=system, partitioning="hive").scanner().to_reader()
+
+    def report(self, X: Any = None, **arguments: Any) -> "Report":  # type: ignore[override]
+        """The saved page, or with `X` one for those points."""
+        from .._output.report.page import Report
+
+        if X is not None:
+            return super().report(X, **arguments)
+        folder, record = self._saved()
+        if arguments or REPORT not in record["files"]:
+            raise InputError(
+                f"{folder.shown} has no such report, so it needs the points: give X.", parameter="X"
+            )
+        return Report(folder.read(REPORT).decode())
+
+    @property
+    def _location(self) -> str:
+        return self._saved()[0].url()
+
+    @property
+    def _measured(self) -> Solution:  # type: ignore[override]
+        return self._solution
+
+    @property
+    def _scored(self) -> Solution:  # type: ignore[override]
+        return self._current()
+
+    def _adopt(self, solution: Solution, labels: Any = None) -> None:
+        super()._adopt(solution, labels)
+        self._origin = None
+
+    def _saved(self) -> tuple[Folder, summary.Record]:
+        if self._origin is None:
+            raise InputError("This model was fitted again after it was loaded. Save it first.")
+        return self._origin
+
+    def _record(self) -> summary.Record:
+        """A loaded result keeps all that its record said."""
+        return self._origin[1] if self._origin and self._current().score.is_known else super()._record()
+
+    def _save_alone(self, folder: Any, overwrite: bool) -> None:
+        target = Folder(folder)
+        is_source = (
+            self._origin is not None
+            and self._origin[1]["files"] != [CENTERS]
+            and target.is_file(summary.NAME)
+            and summary.decode_summary(target.read(summary.NAME)) == self._origin[1]
+        )
+        if not (is_source and overwrite):
+            super()._save_alone(folder, overwrite)
+        elif (
+            not self._current().score.is_known
+        ):  # Otherwise the folder holds this very result, with its labels.
+            raise InputError(
+                f"{target.shown} holds labels and a report for the centres as they were before the edit, and "
+                "they would be lost. Give X to make them anew, or save to another folder.",
+                parameter="X",
+            )
+
+
+def _csv_rows(location: str) -> pa.RecordBatchReader:
+    """In the dialect of the input that it copies. Only the columns that we added have types."""
+    [table] = open_tables(location, ReadOptions(), Remarks())
+    added = {"center": pa.int32(), "distance": pa.float64()}
+    types = {name: added.get(name, pa.string()) for name in table.names}
+    return pyarrow.csv.open_csv(
+        fsspec.open(location).open(),
+        parse_options=pyarrow.csv.ParseOptions(delimiter=table.delimiter, newlines_in_values=True),
+        convert_options=pyarrow.csv.ConvertOptions(column_types=types, decimal_point=table.decimal),
+    )
 
 
 def _arguments(solution: Solution) -> dict[str, Any]:

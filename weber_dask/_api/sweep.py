@@ -1,5 +1,6 @@
 """Fits for many values of k that share their passes."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -51,10 +52,13 @@ def sweep(
             raise InputError(
                 f"A sweep takes its numbers of centres from ks, so it cannot take {name}.", parameter=name
             )
-    solutions, data = WeberClustering(**estimator_arguments)._solve(X, sample_weight, load, wanted)
+    plans = WeberClustering(**estimator_arguments)._plans(X, sample_weight, load, wanted)
     models = {}
-    for k, solution in zip(wanted, solutions, strict=True):
+    for k, plan in zip(wanted, plans, strict=True):
+        if plan is None:
+            warnings.warn(f"There is no plan for k = {k}, so it is left out.", stacklevel=2)
+            continue
         # The checkpoint is the sweep's, and would refuse a later fit of this one model.
         models[k] = WeberClustering(k, **estimator_arguments).set_params(checkpoint=None)
-        models[k]._adopt(solution, LazyLabels(data.points, solution.assignment))
+        models[k]._adopt(plan._solution, LazyLabels(plan.problem._data.points, plan._solution.assignment))
     return models

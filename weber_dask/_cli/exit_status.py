@@ -6,24 +6,11 @@ import signal
 import traceback
 from collections.abc import Iterator
 
-from .._errors import InputError, spelling_options
+from .._errors import is_bad_input, spelling_options
 from .signals import unwinding_on_signals
 from .wording import as_flag, show
 
 FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 1, 2, 128 + signal.SIGINT, 128 + signal.SIGTERM
-
-_USERS_TO_MEND = (
-    InputError,
-    FileNotFoundError,
-    FileExistsError,
-    IsADirectoryError,
-    NotADirectoryError,
-    PermissionError,
-)
-
-
-def is_bad_input(error: BaseException) -> bool:
-    return isinstance(error, _USERS_TO_MEND)
 
 
 @contextlib.contextmanager

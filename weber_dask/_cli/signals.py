@@ -16,9 +16,12 @@ def unwinding_on_signals(received: list[int]) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    report_unraisable = sys.unraisablehook
+    report_unraisable, retried = sys.unraisablehook, list[bool]()
 
     def unwind(number: int, frame: FrameType | None) -> None:
+        if number == signal.SIGTERM and number in received and not retried:
+            return  # A queue signals every process of a job, and a second one would cut the saving short.
+        retried.clear()
         received.append(number)
         raise KeyboardInterrupt
 
@@ -27,6 +30,7 @@ def unwinding_on_signals(received: list[int]) -> Iterator[None]:
         if lost.exc_type is not KeyboardInterrupt or not received:
             report_unraisable(lost)
             return
+        retried.append(True)
         timer = threading.Timer(0.05, _thread.interrupt_main, [received[-1]])
         restore.callback(timer.cancel)
         timer.start()

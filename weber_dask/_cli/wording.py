@@ -8,28 +8,18 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from .._api.settings import FIT_OPTIONS
 from .._credentials import without_credentials
 
-_WORDS = {
-    "n_clusters": "-k",
-    "fixed_centers": "--fixed",
-    "closable_centers": "--closable",
-    "Sites.capacity": "--capacity",
-    "Sites.min_load": "--min-load",
-    "Sites.cost": "--site-cost",
-    "n_init": "--starts",
-    "random_state": "--seed",
-    "sample_weight": "the weight",
-    "X": "the input",
-    "n_samples": "",
-}
-"""What the command calls the arguments whose flag is not simply their name."""
+_WORDS = {"sample_weight": "the weight", "X": "the input", "n_samples": ""}
+"""What the command calls the arguments that are no option of its own."""
 _REORDERING = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
 
 
 def as_flag(parameter: str, value: Any = None) -> str:
     """An argument of the library, with a value or without, as a user of the command would give it."""
-    flag = _WORDS.get(parameter, parameter if " " in parameter else f"--{parameter.replace('_', '-')}")
+    own = parameter if " " in parameter else f"--{parameter.removeprefix('Sites.').replace('_', '-')}"
+    flag = _WORDS.get(parameter, next((known.flag for known in FIT_OPTIONS if known.name == parameter), own))
     if value is None or value is True:
         return flag
     text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)

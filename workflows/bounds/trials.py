@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from weber_dask import InputError, WeberClustering
-from weber_dask._api.inputs import open_for_fit
-from weber_dask._api.problems import state_problem
+from weber_dask._api.inputs import open_to_measure
+from weber_dask._api.settings import problem_of
 from weber_dask._blocks import Data, complete
 from weber_dask._model.score import Score
 from weber_dask._model.solution import Solution
@@ -61,8 +61,8 @@ def strained_bounds(case: Case, optimum: float, random: Random, effort: float) -
 
 
 def _poor_answer(case: Case, optimum: float, random: Random) -> tuple[Data, Solution]:
-    data = open_for_fit(case.points, case.weights, case.loads, case.arguments["metric"])
-    problem = state_problem(case.arguments, data)
+    data = open_to_measure(case.points, case.arguments["metric"], sample_weight=case.weights, load=case.loads)
+    problem = problem_of(data, case.arguments | {"region": "anywhere"})._formulation
     k = problem.count.n_clusters or problem.n_fixed + int(random.integers(1, 4))
     k = int(optimum) + 2 if case.goal == "fewest" else k
     places = case.points if problem.domain.candidates is None else problem.sites.places

@@ -44,6 +44,7 @@ nav:
   - Guides:
       - index.md
       - siting.md
+      - problems.md
       - clustering.md
       - scaling.md
   - Reference:
@@ -62,6 +63,7 @@ nav:
           - reference/coverage.md
           - reference/regions.md
           - reference/groups.md
+          - reference/studies.md
           - reference/bound.md
       - Distances:
           - reference/units.md

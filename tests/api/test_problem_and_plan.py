@@ -1,0 +1,209 @@
+import dataclasses
+import doctest
+import json
+import pickle
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from click.testing import CliRunner
+from pytest import approx
+from scipy.spatial.distance import cdist
+
+import weber_dask as wd
+from weber_dask._cli import main
+
+LINE = [[0], [1], [2], [10], [11], [12], [30], [31], [32]]
+
+
+@pytest.fixture
+def network(tmp_path, monkeypatch):
+    """Customers, two depots and six plots, as frames and as files."""
+    monkeypatch.chdir(tmp_path)
+    rng = np.random.default_rng(3)
+
+    def table(prefix, n, **columns):
+        x, y = rng.integers(1000, 2000, (2, n))
+        return pd.DataFrame({"name": [f"{prefix} {i}" for i in range(n)], "x": x, "y": y, **columns})
+
+    frames = {
+        "customers": table("Shop", 40, pallets=rng.integers(1, 9, 40)),
+        "depots": table("Depot", 2, capacity=[150, 120], cost=[900, 4000]),
+        "plots": table("Plot", 6, capacity=[80] * 6, cost=rng.integers(500, 900, 6)),
+    }
+    for name, frame in frames.items():
+        frame.to_csv(f"{name}.csv", index=False)
+    return frames
+
+
+def siting(customers, depots, plots):
+    return wd.Problem(
+        wd.read(customers, weight="pallets"),
+        k=4,
+        closable=depots,
+        candidates=plots,
+        objective=wd.TotalCost(rate=0.1),
+        rules=[wd.RequiredShare(0.7, radius=400)],
+    )
+
+
+def contents(folder):
+    return {
+        path.relative_to(folder).as_posix(): path.read_bytes()
+        for path in Path(folder).rglob("*")
+        if path.is_file()
+    }
+
+
+@pytest.mark.parametrize("from_frames", [False, True])
+def test_a_saved_plan_has_the_commands_files(network, from_frames):
+    line = "fit customers.csv --weight pallets -k 4 --closable depots.csv --candidates plots.csv --rate 0.1"
+    ran = CliRunner().invoke(main, f"{line} --cover 70% --radius 400 --within 200 --out a".split())
+    assert ran.exit_code == 0, ran.output
+    sources = network.values() if from_frames else [f"{name}.csv" for name in network]
+    wd.solve(siting(*sources)).save("b", within=[200])
+    theirs, ours = contents("a"), contents("b")
+    summaries = [json.loads(files.pop("summary.json")) for files in (theirs, ours)]
+    for files, summary in zip((theirs, ours), summaries, strict=True):
+        del files["report.html"]  # It quotes the command, as these keys do.
+        for key in ("command", "inputs", "file_sizes", "notes"):
+            del summary[key]
+    assert ours == theirs
+    assert summaries[0] == summaries[1]
+
+
+def test_a_plan_adds_up_and_knows_its_rows(network):
+    plan = wd.solve(siting(*network.values()))
+    rows, sites = plan.assignments.to_pandas(), plan.sites.to_pandas()
+    assert rows["name"].tolist() == network["customers"]["name"].tolist()
+    ways = cdist(rows[["x", "y"]], sites[["x", "y"]])[np.arange(40), rows["center"]]
+    rents = pd.concat([network["depots"], network["plots"]]).set_index("name")["cost"][sites["name"]]
+    assert plan.costs["transport"] == approx(0.1 * ways @ rows["pallets"])
+    assert plan.costs["sites"] == rents.sum()
+    assert plan.value == approx(sum(plan.costs.values()))
+    assert plan.covered == approx(rows["pallets"][ways <= 400].sum() / rows["pallets"].sum())
+    assert "Plot" in plan._repr_html_() and "<html" in plan.report().html.lower()
+
+
+def test_a_plan_pickles_and_loads(network):
+    plan = wd.solve(siting(*network.values()), certify=True)
+    plan.save("result")
+    for copy in (pickle.loads(pickle.dumps(plan)), wd.load("result")):
+        assert isinstance(copy, wd.Plan)
+        assert (copy.value, copy.gap, copy.costs) == (
+            approx(plan.value),
+            approx(plan.gap),
+            approx(plan.costs),
+        )
+        assert copy.sites["name"] == plan.sites["name"]
+        assert pa.table(copy.assignments)["center"].to_pylist() == plan.assignments["center"].to_pylist()
+    assert wd.solve(pickle.loads(pickle.dumps(plan)).problem.replace(k=5)).sites.num_rows == 5
+
+
+def test_today_is_the_existing_sites_under_their_capacities_alone(network):
+    problem = siting(*network.values())
+    today = wd.solve(problem.today())
+    assert today.sites["name"].to_pylist() == ["Depot 0", "Depot 1"]
+    assert (today.sites["load"].to_numpy() <= [150, 120]).all()
+    assert today.costs["sites"] == 4900
+    plan = wd.solve(problem)
+    plan.save("result")
+    assert json.loads(Path("result/summary.json").read_bytes())["baseline"]["costs"] == approx(today.costs)
+    assert wd.compare({"today": today, "four": plan}).table["total_cost"].to_pylist() == approx(
+        [today.value, plan.value]
+    )
+
+
+def test_another_problem_reads_no_file_again(network):
+    problem = siting("customers.csv", "depots.csv", "plots.csv")
+    Path("depots.csv").unlink()
+    Path("plots.csv").unlink()
+    assert wd.solve(problem.replace(k=3, rules=[])).sites.num_rows == 3
+    assert problem.k == 4
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        problem.k = 3
+
+
+def test_the_sites_of_a_plan_can_be_kept_for_other_demand():
+    plan = wd.solve(wd.Problem(LINE, k=wd.Count(penalty=5)))
+    kept = wd.solve(plan.problem.replace(demand=[[3], [29]]).keeping(plan))
+    assert kept.costs["transport"] == approx(4)
+    assert kept.costs["sites"] == 15
+
+
+def test_a_plan_among_listed_sites_is_the_best_of_all_choices():
+    rng = np.random.default_rng(0)
+    points, plots = rng.uniform(0, 100, (30, 2)), rng.uniform(0, 100, (9, 2))
+    ways = np.array([cdist(points, plots[list(own)]).min(axis=1) for own in combinations(range(9), 3)])
+    problem = wd.Problem(points, k=3, candidates=plots)
+    assert wd.solve(problem).value == approx(ways.sum(axis=1).min())
+    assert wd.solve(problem.replace(objective=wd.WorstDistance())).value == approx(ways.max(axis=1).min())
+    assert wd.solve(problem.replace(objective=wd.Coverage(25))).value == (ways > 25).sum(axis=1).min()
+
+
+def test_groups_are_solved_saved_and_loaded(tmp_path):
+    frame = pd.DataFrame({"x": [0, 1, 5, 40, 44, 45], "y": 0, "area": list("aaabbb")})
+    plan = wd.solve(wd.Problem(wd.read(frame, by="area"), k=1))
+    plan.save(tmp_path / "result")
+    for own in (plan, wd.load(tmp_path / "result")):
+        assert own.value == approx(10)
+        assert own.sites["area"].to_pylist() == ["a", "b"]
+
+
+def test_a_saved_sweep_loads_as_its_plans(network):
+    CliRunner().invoke(main, ["sweep", "customers.csv", "-k", "9..10", "--out", "sweep"])
+    assert {k: own.sites.num_rows for k, own in wd.load("sweep").items()} == {9: 9, 10: 10}
+
+
+@pytest.mark.parametrize(
+    ("mistake", "error", "words"),
+    [
+        (lambda: wd.RequiredShare(95, radius=5), wd.InputError, "share is a share from 0 to 1"),
+        (lambda: wd.RequiredShare(0.9, radius="far"), TypeError, "radius"),
+        (lambda: wd.Coverage(), TypeError, "radius"),
+        (lambda: wd.TotalCost(rate=-1), wd.InputError, "rate must be positive"),
+        (lambda: wd.Capacity(5, min_load=6), wd.InputError, "min_load"),
+        (lambda: wd.Count(3, penalty=1), wd.InputError, "penalty"),
+        (lambda: wd.Problem(LINE, k=0), wd.InputError, "^k must be at least 1"),
+        (
+            lambda: wd.Problem(LINE, k=1, fixed=[[0], [1]]),
+            wd.InputError,
+            "k=1 is fewer than the 2 fixed sites",
+        ),
+        (lambda: wd.Problem(LINE, objective="coverage"), TypeError, r"Coverage\(radius\)"),
+        (lambda: wd.Problem(LINE, rules=[wd.Coverage(1)]), TypeError, "rules must be"),
+        (
+            lambda: wd.Problem(LINE, rules=[wd.Capacity(5), wd.Capacity(6)]),
+            wd.InputError,
+            "one rule of each kind",
+        ),
+        (lambda: wd.Problem(LINE, k=2, objective=wd.Coverage("5km")), wd.InputError, "unit"),
+        (lambda: wd.Problem(LINE, k=2).today(), wd.InputError, "no site is fixed or closable"),
+        (lambda: wd.solve(wd.Problem(LINE, k=2), time_limit="soon"), wd.InputError, "90s"),
+        (lambda: wd.solve(wd.Problem(LINE, k=2), seed=-1), wd.InputError, "^seed"),
+        (lambda: wd.solve(LINE), TypeError, "takes a Problem"),
+    ],
+)
+def test_a_mistake_fails_where_it_is_made(mistake, error, words):
+    with pytest.raises(error, match=words):
+        mistake()
+
+
+def test_a_time_limit_that_has_passed_still_gives_a_valid_plan():
+    points = np.random.default_rng(0).uniform(size=(3000, 2))
+    with pytest.warns(UserWarning, match="time limit"):
+        plan = wd.solve(wd.Problem(points, k=20), time_limit=1e-6)
+    assert (plan.stop_reason, plan.sites.num_rows) == ("time_limit", 20)
+    centers = np.column_stack([plan.sites["column_1"], plan.sites["column_2"]])
+    assert plan.value == approx(cdist(points, centers).min(axis=1).sum())
+
+
+def test_the_examples_under_spopts_names_give_the_published_optima(repository, shared_data, monkeypatch):
+    monkeypatch.chdir(shared_data / "siting" / "san_francisco")
+    text = (repository / "docs" / "problems.md").read_text(encoding="utf-8").replace("\n```", "\n\n```")
+    ran = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, "problems", None, 0))
+    assert ran.attempted >= 12
+    assert not ran.failed

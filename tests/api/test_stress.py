@@ -1,0 +1,94 @@
+"""The loss of each site and the order of building, against brute force on a linear program."""
+
+from functools import cache
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy.optimize import linprog
+from scipy.spatial.distance import cdist
+
+import weber_dask as wd
+
+UNSERVED = 300.0
+
+
+def planned(seed, capacity, k=5, outlier_distance=UNSERVED, **analyses):
+    """A plan, and the least cost of serving its demand from any subset of its sites."""
+    rng = np.random.default_rng(seed)
+    demand = pd.DataFrame(
+        {"x": rng.uniform(200, 300, 30), "y": rng.uniform(200, 300, 30), "w": rng.integers(1, 9, 30)}
+    )
+    plots = wd.Sites(rng.uniform(200, 300, (k + 2, 2)), cost=rng.uniform(0, 300, k + 2))
+    problem = wd.Problem(
+        wd.read(demand, weight="w"),
+        k=k,
+        fixed=[[250.0, 250.0]],
+        candidates=plots,
+        objective=wd.TotalCost(outlier_distance=outlier_distance),
+        rules=[wd.Capacity(capacity, split=True)] if capacity else [],
+    )
+    sites = wd.solve(problem, **analyses).sites.to_pandas()
+    ways, weights = cdist(demand[["x", "y"]], sites[["x", "y"]]), demand["w"].to_numpy()
+
+    @cache
+    def transport(chosen):
+        costs = np.column_stack([ways[:, sorted(chosen)], np.full(30, UNSERVED)])
+        if not capacity:
+            return weights @ costs.min(axis=1)
+        loads = np.kron(np.ones(30), np.eye(len(chosen) + 1))[:-1]
+        whole = np.kron(np.eye(30), np.ones(len(chosen) + 1))
+        return linprog(costs.ravel(), loads, [capacity] * len(chosen), whole, weights).fun
+
+    return sites, transport, weights.sum()
+
+
+@pytest.mark.parametrize("capacity", [None, 36])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_loss_costs_what_the_best_allocation_to_the_rest_adds(seed, capacity):
+    sites, transport, _ = planned(seed, capacity, lose_each=True)
+    everyone = frozenset(range(5))
+    assert sites["loss_cost"].tolist() == approx(
+        [transport(everyone - {lost}) - transport(everyone) for lost in range(5)]
+    )
+
+
+def test_demand_that_finds_no_room_after_a_loss_is_unserved():
+    sites, _, total = planned(0, 32, outlier_distance=None, lose_each=True)
+    assert total > 4 * 32
+    assert sites["loss_unserved"].tolist() == approx([total - 4 * 32] * 5)
+
+
+@pytest.mark.parametrize("capacity", [None, 30, 60])
+@pytest.mark.parametrize("seed", range(3))
+def test_no_order_of_building_is_cheaper(seed, capacity):
+    sites, transport, _ = planned(seed, capacity, k=6, build_order=True)
+
+    def steps(order):
+        built = [frozenset([0, *order[: n + 1]]) for n in range(5)]
+        return [transport(own) + sites["site_cost"][list(own)].sum() for own in built]
+
+    found = sites.dropna(subset="build_order").sort_values("build_order")
+    assert found["build_order"].tolist() == [1, 2, 3, 4, 5]
+    assert found["build_cost"].tolist() == approx(steps(found.index.tolist()))
+    assert found["build_cost"].sum() == approx(min(sum(steps(order)) for order in permutations(range(1, 6))))
+
+
+def test_the_best_order_is_not_always_the_greedy_one():
+    """Alone the middle site is best, 20.5 against 21. But the outer two cost 1, and it with either 10."""
+    demand = pd.DataFrame({"x": [0, 10, 20], "w": [1.05, 0.1, 1.0]})
+    problem = wd.Problem(wd.read(demand, weight="w"), k=3, candidates=[[0], [10], [20]])
+    sites = wd.solve(problem, build_order=True).sites.to_pandas().sort_values("build_order")
+    assert sites["x"].tolist() == [0, 20, 10]
+
+
+def test_many_new_sites_are_ordered_step_by_step():
+    points = np.random.default_rng(0).uniform(size=(200, 2))
+    plan = wd.solve(wd.Problem(points, k=14), effort=0, build_order=True)
+    steps = plan.sites.to_pandas().sort_values("build_order")
+    ways = cdist(points, steps[["column_1", "column_2"]])
+    assert steps["build_cost"].tolist() == approx(np.minimum.accumulate(ways, axis=1).sum(axis=0))
+    assert steps["build_cost"].iloc[0] == approx(ways.sum(axis=0).min())
+    assert any("each step builds" in note for note in plan.notes)

@@ -1,0 +1,318 @@
+"""One run from settings to a result folder: checked first, resumable, and written all at once."""
+
+import contextlib
+import json
+import math
+import os
+import tempfile
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+from .._blocks import Passes, complete
+from .._credentials import without_credentials
+from .._errors import NO_PLAN, InputError, is_bad_input, option
+from .._model.count import K
+from .._model.distance import in_own_unit
+from .._model.solution import NoPlan, Solution
+from .._output import summary
+from .._output.checkpoint import FILES
+from .._output.draft import Draft, drafting, holds_result
+from .._output.folder import Folder
+from .._output.manifest import first_change, manifest_of
+from .._output.publication import Outputs, Publication
+from .._output.record import Varied
+from .._output.swap import WORK
+from .._phrases import first_few
+from .._progress import note, notify
+from .._readers.dataset import Dataset
+from .._readers.files import File, find_files
+from .._readers.formats import SUFFIXES
+from .._readers.formats.vector_layers import sidecars
+from .._readers.remarks import Remarks
+from .plan import Plan
+from .problem import Problem
+from .readings import current_readings
+from .remarks import warn_of
+from .settings import Settings, Sweep, files_named, problem_from_files, request_of
+from .solve import planning
+
+_CHECKPOINT = f"{WORK}/checkpoint"
+_MANIFEST = f"{_CHECKPOINT}/inputs.json"
+_WORTH_KEEPING = 10.0
+"""Seconds. Input that is refused sooner than this leaves no checkpoint to get in the next attempt's way."""
+
+
+class Job:
+    """Making one opens the input, reads the sites, and makes every check that needs no pass."""
+
+    def __init__(
+        self, inputs: Sequence[str], settings: Settings, command: Sequence[str], sweep: Sweep | None = None
+    ) -> None:
+        self.inputs, self.settings, self.sweep = tuple(inputs), settings, sweep
+        self.request = request_of(settings)
+        steps = [{}] if sweep is None else [{sweep.option.name: value} for value in sweep.values]
+        with current_readings().shared():
+            stated = [problem_from_files(self.inputs, {**settings, **step}) for step in steps]
+        self.problems: list[Problem] = [problem for problem, _ in stated]
+        self.said, self.data = stated[0][1], self.problems[0]._data
+        self.publication = Publication(self.data, outputs=Outputs.of(settings), command=command)
+        for problem in self.problems:
+            self.request.check(problem)
+        for distance in settings.get("within") or ():
+            in_own_unit("within", distance, self.problems[0]._formulation.metric)
+        self.names, self._has_read = self._file_names(), False
+
+    def run(self, out: str, *, overwrite: bool, resume: bool, scheduler: str | None) -> summary.Record:
+        self.request = self.request.started()
+        with drafting(out, overwrite=overwrite) as draft:
+            if resume and not overwrite and (record := self.finished_in(draft.folder)):
+                return record
+            draft.require_room(self.names, self.sources)
+            # A sweep writes no labels, so its workers need the output only to keep the points of a table.
+            needs_output = self.data.is_table or self.sweep is None
+            with (
+                self.checkpointing(draft, resume=resume) as checkpoint,
+                connected(scheduler, draft.folder if needs_output else None),
+                scratch_for(self.data, draft, scheduler),
+            ):
+                self.read_points()
+                return self.write(draft, complete(self.data.points, self.planning(checkpoint)))
+
+    def restate(self, problem: Problem) -> None:
+        """Solve another problem for the same demand and files, such as that of today's sites."""
+        self.request.check(problem)
+        self.problems = [problem]
+        self.names = self._file_names()
+
+    @property
+    def folders(self) -> list[str]:
+        """Of a sweep, the folder for each value."""
+        return [] if self.sweep is None else [self._varied.folder(value) for value in self._varied.values]
+
+    def forget_checkpoint(self, folder: Folder) -> None:
+        folder.remove(_CHECKPOINT)
+
+    def read_points(self) -> None:
+        """Start the long work, having said on what terms, so that a wrong guess can be stopped early."""
+        data, metric = self.data, self.problems[0]._formulation.distance.label
+        columns, weight = first_few(data.map_columns) or "none", data.weight_column or "none"
+        if self._has_read:
+            return
+        self._has_read = True
+        notify(f"Using columns {columns}; weight {weight}; metric {metric}.")
+        pass_on_remarks(data)
+        _ = data.points
+        pass_on_remarks(data)
+
+    def planning(self, checkpoint: str) -> Passes[list[Plan | NoPlan]]:
+        if self.sweep is None or self.sweep.option is K:
+            return (yield from planning(self.problems, self.request, checkpoint))
+        return (yield from self._varying(checkpoint))
+
+    def write(self, draft: Draft, plans: Sequence[Plan | NoPlan]) -> summary.Record:
+        outcomes = [self._recorded(own._solution) if isinstance(own, Plan) else own for own in plans]
+        if self.sweep is not None:
+            record = self.publication.write_sweep(draft, outcomes, self._varied)
+        else:
+            assert isinstance(outcomes[0], Solution)
+            record = self.publication.write(draft, outcomes[0])
+        pass_on_remarks(self.data)
+        return record
+
+    @cached_property
+    def sources(self) -> list[str]:
+        """All that the run reads. Of a result that is the summary alone, so new output can lie beside it."""
+        return [file.location for file in self._files]
+
+    @cached_property
+    def manifest(self) -> dict[str, int]:
+        """The sources as they were when first asked for, which is before they are parsed."""
+        return manifest_of((file.name, file.location) for file in self._files)
+
+    def finished_in(self, folder: Folder) -> summary.Record | None:
+        """The result that this very command has already written, as a requeued batch job may find."""
+        if not folder.is_file(summary.NAME):
+            return None
+        record = summary.read_summary(folder)
+        if fault := self._difference_from(record, folder):
+            raise FileExistsError(
+                f"{folder.shown} already holds a result, but {fault}. Use {option('overwrite', True)} to "
+                "replace it."
+            )
+        if (written := folder.modified(summary.NAME)) == math.inf:
+            return None
+        if folder.modified(_CHECKPOINT) <= written:
+            folder.remove(_CHECKPOINT)  # The run that wrote the result died before it could do this.
+        note(f"{folder.shown} already holds the finished result of this command.")
+        return record
+
+    @contextlib.contextmanager
+    def checkpointing(self, draft: Draft, *, resume: bool) -> Iterator[str]:
+        """Where the checkpoint lies. It goes when the block ends well, and stays if there is work to save."""
+        folder = draft.folder
+        if _has_states(folder) and not resume:
+            if not draft.overwrite:
+                raise FileExistsError(
+                    f"{folder.shown} holds an unfinished run. Repeat its command with --resume to carry on, "
+                    "or add --overwrite to start again."
+                )
+            folder.remove(_CHECKPOINT)
+        resumed, start = _has_states(folder), time.monotonic()
+        if resumed:
+            self._require_same_tables(folder)
+            notify(f"Carrying on from the checkpoint in {folder.shown}.")
+        try:
+            if not resumed and self.data.is_table:
+                folder.write(_MANIFEST, json.dumps([self._shown_inputs, self.manifest]).encode())
+            yield folder.url(_CHECKPOINT)
+        except BaseException as error:
+            refused = is_bad_input(error)
+            worthless = refused and not resumed and time.monotonic() - start < _WORTH_KEEPING
+            with contextlib.suppress(OSError):
+                if worthless or not _has_states(folder):
+                    folder.remove(_CHECKPOINT)
+                elif refused:
+                    error.add_note(
+                        "The checkpoint is kept. To start again, give --overwrite without --resume."
+                    )
+                else:
+                    error.add_note(
+                        "The work so far is saved. To carry on, run the same command with --resume."
+                    )
+            raise
+        folder.remove(_CHECKPOINT)
+
+    def _varying(self, checkpoint: str) -> Passes[list[Plan | NoPlan]]:
+        """One value after another. Each may take an equal share of the time that is left."""
+        outcomes: list[Plan | NoPlan] = []
+        failures: list[InputError] = []
+        for place, problem in enumerate(self.problems):
+            request = self.request.until(self.request.options.deadline.part(1 / (len(self.problems) - place)))
+            try:
+                outcomes += yield from planning([problem], request, f"{checkpoint}/value-{place}")
+            except NO_PLAN as error:
+                outcomes.append(NoPlan(str(error)))
+                failures.append(error)
+        if len(failures) == len(outcomes):
+            raise failures[-1]
+        return outcomes
+
+    @cached_property
+    def _varied(self) -> Varied:
+        assert self.sweep is not None
+        declared, metric = self.sweep.option, self.problems[0]._formulation.metric
+        return Varied(
+            declared.key, [in_own_unit(declared.name, value, metric) for value in self.sweep.values]
+        )
+
+    def _file_names(self) -> list[str]:
+        stated = [problem._formulation for problem in self.problems]
+        return (
+            self.publication.files(stated[0])
+            if self.sweep is None
+            else self.publication.sweep_files(stated, self._varied)
+        )
+
+    def _recorded(self, solution: Solution) -> Solution:
+        warn_of(solution)
+        solution = self.said.added_to(solution)
+        if (
+            scale := self.settings.get("scale")
+        ) is not None:  # A comparison needs it to read the weights again.
+            options = {**solution.diagnostics.options, "scale": scale}
+            solution = replace(solution, diagnostics=replace(solution.diagnostics, options=options))
+        return replace(solution, provenance=replace(solution.provenance, file_sizes=self.manifest))
+
+    @property
+    def _shown_inputs(self) -> list[str]:
+        return [without_credentials(name) for name in self.inputs]
+
+    @cached_property
+    def _files(self) -> list[File]:
+        return source_files(self.data, files_named(self.settings))
+
+    def _difference_from(self, record: summary.Record, folder: Folder) -> str | None:
+        if record.get("command") != list(self.publication.command):
+            return "it was made by another command, which its summary.json gives"
+        if lost := [name for name in record["files"] if not folder.exists(name)]:
+            return f"its {lost[0]} has gone"
+        if "file_sizes" not in record and list(self.data.file_names) != list(self.inputs):
+            return "it does not record which files its input had"
+        if change := first_change(record.get("file_sizes", self.manifest), self.manifest):
+            return change
+        written = folder.modified(summary.NAME)
+        return next(
+            (f"{own} has changed since" for own in self.sources if Folder(own).modified() > written), None
+        )
+
+    def _require_same_tables(self, folder: Folder) -> None:
+        """The checkpoint's checksums would show a change too, but only after all the tables are parsed."""
+        try:
+            inputs, manifest = json.loads(folder.read(_MANIFEST))
+        except (FileNotFoundError, ValueError):
+            return
+        if inputs == self._shown_inputs and (change := first_change(manifest, self.manifest)):
+            raise InputError(
+                f"The checkpoint in {folder.shown} was made with other data: {change}. To start again, give "
+                f"--overwrite without --resume.",
+                parameter="inputs",
+            )
+
+
+def source_files(data: Dataset, others: Sequence[str] = ()) -> list[File]:
+    files = list(map(File, data.file_names, data.paths))
+    for path in others:
+        files += find_files(f"{path}/{summary.NAME}" if holds_result(path) else path, SUFFIXES, Remarks())
+    return [own for file in files for own in (file, *sidecars(file))]
+
+
+def _has_states(folder: Folder) -> bool:
+    """Of a fit, of the first of its groups, or of the first value of a sweep."""
+    return any(folder.exists(f"{_CHECKPOINT}/{own}{FILES[0]}") for own in ("", "group-0/", "value-0/"))
+
+
+def pass_on_remarks(data: Dataset) -> None:
+    for text in data.notes:
+        note(text)
+    for text in data.warnings:
+        warnings.warn(text, stacklevel=3)
+
+
+@contextlib.contextmanager
+def connected(scheduler: str | None, output: Folder | None) -> Iterator[None]:
+    """Join the cluster, if there is one. Workers may need the `output` only at the end, so check now."""
+    if scheduler is None:
+        yield
+        return
+    from .._engine.schedulers.cluster import connect
+
+    with connect(scheduler) as client:
+        if output is not None and output.local:
+            sees = client.run(os.path.isdir, output.path(WORK), on_error="ignore")
+            if blind := [worker for worker, answer in sees.items() if not answer]:
+                raise InputError(
+                    f"The worker {blind[0]} cannot see {output.root}. Give --out a folder on a file system "
+                    "that the workers share, or a URL."
+                )
+        yield
+
+
+@contextlib.contextmanager
+def scratch_for(data: Dataset, draft: Draft, scheduler: str | None, name: str = "points") -> Iterator[None]:
+    """Give a large table a place for its points. Workers can see the output; else a disk is quicker."""
+    if data.options.by is not None and not draft.folder.local and scheduler is not None:
+        raise InputError(
+            "--by with --scheduler needs --out on a file system that the workers share, not a URL.",
+            parameter="by",
+        )
+    if draft.folder.local or scheduler is not None:
+        data.scratch = f"{draft.scratch}/{name}"
+        yield
+        return
+    with tempfile.TemporaryDirectory(prefix="weber-dask-") as folder:
+        data.scratch = str(Path(folder) / name)
+        yield

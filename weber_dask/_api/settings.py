@@ -1,0 +1,228 @@
+"""Flat settings, as flags and study files give them, and the problem that they state."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
+
+from .._errors import InputError, option
+from .._metrics.names import describe_metric
+from .._model.count import Count, K
+from .._model.distance import Distance
+from .._model.from_arguments import goal_of
+from .._model.objectives import OBJECTIVE, OBJECTIVES
+from .._model.rules import RULES
+from .._model.sites import ATTRIBUTES, Sites
+from .._options import COLUMN, FILE, NUMBERS, PER_SITE, Declared, Option, Section
+from .._output.publication import Outputs
+from .._progress import note
+from .._readers.dataset import Dataset
+from .._readers.options import ReadOptions
+from .._readers.roads.files import RoadOptions
+from .._solvers.options import Options
+from .earlier_result import on_its_terms
+from .inputs import open_to_measure
+from .problem import GivenSites, Problem
+from .readings import current_readings
+from .remarks import Transcript
+from .sites import result_at
+from .solve import Request
+
+Settings: TypeAlias = Mapping[str, Any]
+"""Values by the name of their option. One that is absent or None is not given."""
+
+GAUGE = Option("gauge", FILE, Section.DISTANCE, "Instead of --metric: a JSON file with a unit ball.")
+SITE_COST = Option(
+    "Sites.cost",
+    COLUMN,
+    Section.MONEY,
+    "The site files' column with what an open site costs, or none.",
+    key="site-cost",
+)
+CENTERS = Option(
+    "centers",
+    replace(FILE, metavar="DIR|FILE"),
+    Section.SITES,
+    "A table of sites, or a result, whose weight, distance, objective and rules then hold too.",
+)
+
+_MOST_KS = 10_000
+_K_RANGE = re.compile(r"([0-9]{1,18})(?:\s*(?:\.\.|-)\s*([0-9]{1,18})(?:\s*:\s*([0-9]{1,18}))?)?")
+_ALIASES = {"great-circle": "great_circle", "haversine": "great_circle", "cosine": "angular"}
+
+
+def options_of(*kinds: type[Declared]) -> list[Option]:
+    return list(dict.fromkeys(own for kind in kinds for own in kind.declared().values()))
+
+
+FIT_OPTIONS = [
+    *options_of(ReadOptions, Count, Problem, Distance),
+    GAUGE,
+    OBJECTIVE,
+    *options_of(RoadOptions, *OBJECTIVES.values(), *RULES),
+    SITE_COST,
+    *options_of(Outputs, Options, Request),
+]
+"""All that can decide the files of one plan."""
+
+
+def settings_from_texts(declared: Option, texts: Iterable[str]) -> dict[str, Any]:
+    """What the repeats of one flag say. A ValueError says what is wrong with them."""
+    texts = list(dict.fromkeys(texts))
+    if declared.kind is PER_SITE:
+        return _column_and_number(declared, texts)
+    if "," not in declared.kind.metavar and len(texts) > 1:
+        raise ValueError(f"it takes one value, but was given {' and '.join(map(repr, texts))}.")
+    return {declared.name: declared.checked(declared.kind.parse(",".join(texts)))}
+
+
+def _column_and_number(declared: Option, texts: list[str]) -> dict[str, Any]:
+    if any(re.fullmatch(r"[0-9][0-9,_ ]*[, ][0-9]{3}|[0-9.]+[kKM]", text) for text in texts):
+        raise ValueError("write a number like 30000000 or 3e7, with no thousands separator and no suffix.")
+    numbers = [text for text in texts if re.fullmatch(r"[-+]?[0-9.]+([eE][-+]?[0-9]+)?", text)]
+    columns = [text for text in texts if text not in numbers]
+    if len(numbers) > 1 or len(columns) > 1:
+        raise ValueError("it takes at most one column of the site files, and one number for the other sites.")
+    given = {declared.name: declared.checked(declared.kind.parse(numbers[0]))} if numbers else {}
+    return given | ({f"Sites.{declared.name}": columns[0]} if columns else {})
+
+
+class Sweep(NamedTuple):
+    """The values that one option takes in turn."""
+
+    option: Option
+    values: Sequence[Any]
+
+
+def parse_ks(text: str) -> Sweep:
+    ks: set[int] = set()
+    for part in text.removeprefix("=").split(","):  # click leaves the sign on after a short flag.
+        if not (match := _K_RANGE.fullmatch(part.strip())):
+            raise ValueError(
+                f"{text!r} is not a range such as 1..30 or 10..100:10, or a list such as 2,5,10."
+            )
+        first, last, step = (K.checked(int(own)) for own in (match[1], match[2] or match[1], match[3] or "1"))
+        if last < first:
+            raise ValueError(f"the range {part.strip()} runs backwards. Write {last}..{first}.")
+        values = range(first, last + 1, step)
+        if len(ks) + len(values) > _MOST_KS:
+            raise ValueError(f"a sweep takes at most {_MOST_KS:,} values. Add a step, as in 100..5000:100.")
+        ks.update(values)
+    return Sweep(K, sorted(ks))
+
+
+def parse_vary(text: str) -> Sweep:
+    key, _, values = text.partition("=")
+    numbers = {
+        own.key: own
+        for own in options_of(Count, Distance, *OBJECTIVES.values(), *RULES)
+        if own.kind in NUMBERS
+    }
+    declared = numbers.get(key.strip().lstrip("-").replace("_", "-"))
+    if declared is None or not values:
+        raise ValueError(
+            f"write it as in radius=25,50,100. The options that can vary are {', '.join(numbers)}."
+        )
+    parsed = dict.fromkeys(declared.checked(declared.kind.parse(own)) for own in values.split(","))
+    return Sweep(declared, list(parsed))
+
+
+def files_named(settings: Settings) -> list[str]:
+    """What a run reads besides its inputs."""
+    values = (settings.get(own.name) for own in (*FIT_OPTIONS, CENTERS) if own.kind.is_file)
+    return [value for value in values if is_location(value)]
+
+
+def is_location(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike) and value not in ("land", "anywhere")
+
+
+def request_of(settings: Settings) -> Request:
+    return Request.of(settings, options=Options.of(settings))
+
+
+def problem_of(demand: Any, settings: Settings) -> Problem:
+    """`demand` is open already, and the metric is in its Python form."""
+    objective, rules = goal_of(settings)
+    sites = {field.name: _with_columns(settings, own.name) for field, own in Problem.declared().items()}
+    count, distance = Count.of(settings), Distance.of(settings)
+    return Problem(demand, k=count, **sites, distance=distance, objective=objective, rules=rules)
+
+
+def problem_from_files(inputs: tuple[str, ...], settings: Settings) -> tuple[Problem, Transcript]:
+    """The problem that flags state, and what was remarked before it was made."""
+    readings, said = current_readings(), Transcript()
+    _require_site_files(settings)
+    metric = readings.of(_metric, _metric_settings(settings), said=said)
+    if (roads := RoadOptions.of(settings)).file is not None:
+        metric = readings.of(
+            RoadOptions.read, roads, settings.get("decimal"), settings.get("distance_column"), said=said
+        )
+        settings = {**settings, "distance_column": None}
+    if metric == "precomputed" and settings.get("distances") is None:
+        settings = {**settings, "distances": inputs[0]}
+    options, settings = ReadOptions.of(settings), {**settings, "metric": metric}
+    centers = _with_columns(settings, CENTERS.name)
+    if centers is not None and (result := result_at(centers.places)) is not None:
+        with said.recording():
+            return on_its_terms(result, inputs, options, settings, centers), said
+    standardize = bool(settings.get("standardize"))
+    data: Dataset = readings.of(open_to_measure, inputs, metric, standardize, options, said=said)
+    if (scale := settings.get("scale")) is not None:
+        data = readings.of(Dataset.scaled, data, scale, said=said)
+    if centers is None:
+        return problem_of(data, settings), said
+    objective, rules = goal_of(settings)
+    return GivenSites(
+        data, fixed=centers, distance=Distance.of(settings), objective=objective, rules=rules
+    ), said
+
+
+def _with_columns(settings: Settings, name: str) -> Any:
+    """A file of sites, with the columns that the settings name in it."""
+    columns = {
+        own: settings[f"Sites.{own}"] for own in ATTRIBUTES if settings.get(f"Sites.{own}") is not None
+    }
+    sites = settings.get(name)
+    return Sites(sites, **columns) if is_location(sites) else sites
+
+
+def _require_site_files(settings: Settings) -> None:
+    has_sites = any(settings.get(own.name) is not None for own in (*options_of(Problem), CENTERS))
+    for name, column in settings.items():
+        if name.startswith("Sites.") and column is not None and not has_sites:
+            raise InputError(
+                f"{option(name, column)} names a column, so it needs a file of sites that has it.",
+                parameter=name,
+            )
+
+
+def _metric_settings(settings: Settings) -> dict[str, Any]:
+    given = {name: settings[name] for name in ("metric", "gauge", "distances", "roads") if settings.get(name)}
+    if given.get("metric") == "precomputed" and "distances" in given:
+        del given["metric"]
+    if len(given) > 1:
+        first, second, *_ = given
+        raise InputError(f"Give {option(first)} or {option(second)}, not both.", parameter=second)
+    return given
+
+
+def _metric(given: Settings) -> Any:
+    """The name or gauge that the settings give, or "auto"."""
+    if "gauge" in given:
+        from ..gauges._files import read_gauge
+
+        return read_gauge(given["gauge"])
+    name = given.get("metric", "auto")
+    if name == "cosine":
+        note(f"{option('metric', name)} is taken as angular: the angle between vectors, in radians.")
+    try:
+        return name if name == "auto" else describe_metric(_ALIASES.get(name, name))
+    except InputError:
+        raise InputError(
+            f"{option('metric', name)} is not known. Use great_circle, angular, l2, l1, linf, or l with a "
+            "power "
+            f"of 1 or more, such as l1.5. For any other unit ball, use {option('gauge')} FILE.",
+            parameter="metric",
+        ) from None

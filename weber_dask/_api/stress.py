@@ -1,0 +1,238 @@
+"""The questions after a plan: what the loss of each site would cost, and which site to build first.
+
+Both score subsets of the plan's sites, under its capacities and suppliers. A required share is measured and
+not enforced. Demand that finds no room, or has no way to a site, is left unserved.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats, Indices
+from .._blocks import Block, Passes, together
+from .._errors import NO_PLAN
+from .._model.formulation import Formulation
+from .._model.objectives import TotalCost
+from .._model.score import scored
+from .._model.solution import Solution
+from .._progress import advance, announce, note
+from .._solvers.options import Options
+from .._solvers.solve import solving
+from .._solvers.solver import Journal
+from .._summaries.assignment import Assignment
+from .._summaries.statistics import Measure
+from .given_sites import needs_allocation, open_sites, without_required_share
+
+MOST_EXACTLY_ORDERED = 12
+_MOST_SIDE_BY_SIDE = 64
+"""Subsets that share their passes. Each allocation holds its own sample in memory."""
+_PENALTY_OVER_LONGEST = 10.0
+"""Leaving a point unserved costs this many times the longest way, so it happens only for lack of room."""
+
+
+class Figures(NamedTuple):
+    """Of the best allocation to some sites."""
+
+    cost: float
+    """Without the penalty for demand that has to go unserved."""
+    rank: float
+    """With that penalty."""
+    unserved: float
+    covered: float
+
+
+_IMPOSSIBLE = Figures(math.nan, math.inf, math.nan, math.nan)
+
+
+def with_losses(solution: Solution, n_rows: int, options: Options) -> Passes[Solution]:
+    """A lost site's own cost is still paid, and the others stay as they are."""
+    announce("Losing each site")
+    subsets = yield from _Subsets.of(solution, n_rows, options)
+    everyone = np.arange(solution.k)
+    whole, *rest = yield from subsets.scoring([everyone, *(np.delete(everyone, lost) for lost in everyone)])
+    figures = {
+        "loss_cost": np.array([own.cost for own in rest]) + subsets.site_costs - whole.cost,
+        "loss_unserved": np.array([own.unserved for own in rest]) - whole.unserved,
+    }
+    if solution.problem.radius is not None:
+        figures["loss_covered"] = np.array([own.covered for own in rest])
+    return replace(solution, site_figures={**solution.site_figures, **figures})
+
+
+def with_build_order(solution: Solution, n_rows: int, options: Options) -> Passes[Solution]:
+    """Each step has the plan's existing sites and the new ones so far. Existing sites have no figures."""
+    announce("Ordering the new sites")
+    subsets = yield from _Subsets.of(solution, n_rows, options)
+    existing, new = np.arange(solution.n_existing), np.arange(solution.n_existing, solution.k)
+    if len(new) > MOST_EXACTLY_ORDERED:
+        note(
+            f"With more than {MOST_EXACTLY_ORDERED} new sites, each step builds the one that then saves most."
+        )
+    order = yield from (_greedy_order if len(new) > MOST_EXACTLY_ORDERED else _best_order)(
+        subsets, existing, new
+    )
+    steps = yield from subsets.scoring([np.sort([*existing, *order[: n + 1]]) for n in range(len(order))])
+    columns = {
+        "build_order": np.arange(1.0, len(order) + 1),
+        "build_cost": [own.cost for own in steps],
+        "build_unserved": [own.unserved for own in steps],
+    }
+    if solution.problem.radius is not None:
+        columns["build_covered"] = [own.covered for own in steps]
+    figures = {heading: np.full(solution.k, np.nan) for heading in columns}
+    for heading, values in columns.items():
+        figures[heading][order] = values
+    return replace(solution, site_figures={**solution.site_figures, **figures})
+
+
+def _greedy_order(subsets: "_Subsets", built: Indices, new: Indices) -> Passes[list[int]]:
+    order: list[int] = []
+    while left := [site for site in new.tolist() if site not in order]:
+        tried = yield from subsets.scoring([np.sort([*built, *order, site]) for site in left])
+        order.append(left[int(np.argmin([own.rank for own in tried]))])
+    return order
+
+
+def _best_order(subsets: "_Subsets", existing: Indices, new: Indices) -> Passes[list[int]]:
+    """An order is a path through the lattice of subsets, from none to all, and the best is the shortest.
+
+    Allocations are costly, so each subset starts from a lower bound. Those on the shortest path are then
+    allocated, again and again, until that path has no bound left on it.
+    """
+    masks = np.arange(1 << len(new))
+    members = (masks[:, None] >> np.arange(len(new))) & 1 == 1
+    chosen = [np.concatenate([existing, new[own]]) for own in members]
+    unlimited = yield from subsets.without_limits().scoring(chosen)
+    ranks = np.array(
+        [
+            own.rank + subsets.least_penalty(sites, own.unserved)
+            for sites, own in zip(chosen, unlimited, strict=True)
+        ]
+    )
+    is_exact = np.full(len(masks), not needs_allocation(subsets.problem))
+    rents = np.array([subsets.site_costs[own].sum() for own in chosen])
+    while True:
+        path = _shortest_path(ranks, members)
+        if not (open_steps := [mask for mask in path if not is_exact[mask]]):
+            break
+        if subsets.options.deadline.has_passed:
+            note("The time ran out before the order of building was proven to be the best.")
+            break
+        found = yield from subsets.scoring([chosen[mask] for mask in open_steps])
+        for mask, figures in zip(open_steps, found, strict=True):
+            if not subsets.problem.fixed.min_load.any():  # Then fewer sites never serve more cheaply.
+                smaller = ~is_exact & (masks & mask == masks)
+                ranks[smaller] = np.maximum(ranks, figures.rank - rents[mask] + rents)[smaller]
+            ranks[mask], is_exact[mask] = figures.rank, True
+    return [
+        int(new[(after ^ before).bit_length() - 1]) for before, after in zip([0, *path], path, strict=False)
+    ]
+
+
+def _shortest_path(ranks: Floats, members: np.ndarray) -> list[int]:
+    """The subsets of one site, two sites and so on, each within the next, whose ranks have the least sum."""
+    masks, bits = np.arange(len(ranks)), 1 << np.arange(members.shape[1])
+    # An impossible step must not hide the differences among the others.
+    ranks = np.minimum(ranks, 2 * len(bits) * ranks[np.isfinite(ranks)].max(initial=0.0) + 1)
+    totals, previous = np.zeros(len(ranks)), np.zeros(len(ranks), int)
+    for size in range(1, len(bits) + 1):
+        level = masks[members.sum(axis=1) == size]
+        before = np.where(members[level], totals[level[:, None] ^ bits], np.inf)
+        previous[level] = level ^ bits[before.argmin(axis=1)]
+        totals[level] = before.min(axis=1) + ranks[level]
+    path = [len(ranks) - 1]
+    while path[-1]:
+        path.append(int(previous[path[-1]]))
+    return path[-2::-1]
+
+
+@dataclass(frozen=True)
+class _Subsets:
+    """Scores any subset of a plan's sites."""
+
+    problem: Formulation
+    """It has all those sites as its fixed ones."""
+    plan: Solution
+    n_rows: int
+    options: Options
+    penalty: float
+    """The outlier distance that was added so that every subset has an allocation, or else 0."""
+
+    @classmethod
+    def of(cls, plan: Solution, n_rows: int, options: Options) -> Passes["_Subsets"]:
+        problem, penalty = without_required_share(plan.problem).with_only(open_sites(plan)), 0.0
+        objective = problem.objective
+        if isinstance(objective, TotalCost) and objective.outlier_distance is None:
+            [longest] = yield [_LongestWay(problem.assignment(plan.centers))]
+            per_unit = (
+                plan.penalized_objective / problem.rate / plan.totals.weight if plan.score.is_known else 0.0
+            )
+            penalty = _PENALTY_OVER_LONGEST * (max(longest, problem.radius or 0.0) + per_unit) or 1.0
+            problem = replace(problem, objective=replace(objective, outlier_distance=penalty))
+        return cls(problem, plan, n_rows, Options(effort=options.effort, deadline=options.deadline), penalty)
+
+    @property
+    def site_costs(self) -> Floats:
+        return self.problem.fixed.cost
+
+    def without_limits(self) -> "_Subsets":
+        return replace(self, problem=replace(self.problem, capacity=None))
+
+    def least_penalty(self, chosen: Indices, stranded: float) -> float:
+        """A lower bound on what the lack of room adds, beyond the weight that is `stranded` anyway."""
+        score = self.plan.score
+        if not np.array_equal(score.loads, score.weights):
+            return 0.0
+        shortage = self.plan.totals.weight - stranded - self.problem.fixed.capacity[chosen].sum()
+        return float(max(shortage, 0.0) * self.problem.rate * self.penalty * (1 - 1 / _PENALTY_OVER_LONGEST))
+
+    def scoring(self, subsets: Sequence[Indices]) -> Passes[list[Figures]]:
+        found: list[Figures] = []
+        at_once = _MOST_SIDE_BY_SIDE if needs_allocation(self.problem) else len(subsets) or 1
+        for start in range(0, len(subsets), at_once):
+            advance(start, len(subsets))
+            found += yield from together([self._scoring(own) for own in subsets[start : start + at_once]])
+        return found
+
+    def _scoring(self, chosen: Indices) -> Passes[Figures]:
+        if not len(chosen):
+            return _IMPOSSIBLE._replace(unserved=self.plan.totals.weight, covered=0.0)
+        problem = self.problem.with_only(self.problem.fixed.take(chosen))
+        try:
+            solution = yield from self._allocating(problem)
+        except NO_PLAN:
+            return _IMPOSSIBLE
+        rank, covered = solution.penalized_objective, solution.score.covered
+        unserved = max(self.plan.totals.weight - float(solution.score.weights.sum()), 0.0)
+        return Figures(
+            rank - solution.costs["unserved"] if self.penalty else rank,
+            rank,
+            0.0 if unserved < 1e-9 * self.plan.totals.weight else unserved,
+            math.nan if covered is None else covered,
+        )
+
+    def _allocating(self, problem: Formulation) -> Passes[Solution]:
+        if needs_allocation(problem):
+            [found] = yield from solving([problem], self.options, self.n_rows, Journal(0))
+            return found
+        given = Solution.given(problem)
+        [statistics] = yield [Measure(given.assignment)]
+        score = yield from scored(problem.objective, given.assignment, statistics)
+        return replace(given, score=score, totals=self.plan.totals)
+
+
+@dataclass(frozen=True)
+class _LongestWay:
+    """The greatest finite distance between any point and any of the centres."""
+
+    assignment: Assignment
+
+    def measure(self, block: Block) -> float:
+        table = self.assignment.distances(block)
+        return float(table.max(where=np.isfinite(table), initial=0.0))
+
+    def merge(self, left: float, right: float) -> float:
+        return max(left, right)

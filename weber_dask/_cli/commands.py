@@ -1,0 +1,341 @@
+"""The subcommands: their flags, their help, and the call that each makes."""
+
+import contextlib
+import inspect
+import logging
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import click
+
+from .._api.ingest import ingest
+from .._api.job import Job
+from .._api.settings import CENTERS, FIT_OPTIONS, Settings, Sweep, options_of
+from .._credentials import without_credentials
+from .._display import showing_progress
+from .._errors import InputError
+from .._kernels.head_start import compiling_ahead
+from .._model.count import Count, K
+from .._options import Section
+from .._output.folder import Folder
+from .._progress import hearing_notes, logger
+from .._readers.options import ReadOptions
+from .exit_status import ending_plainly
+from .flags import CHUNK_ROWS, KS, OUT, OUT_STORE, OVERWRITE, QUIET, RESUME, SCHEDULER, VARY, Flag, flags_for
+from .terminal import show_result, show_store
+from .wording import escaped, show
+
+_MOST_NEEDED = (
+    "weight",
+    "k",
+    "vary",
+    "centers",
+    "out",
+    "fixed",
+    "candidates",
+    "capacity",
+    "within",
+    "time-limit",
+)
+_OTHER_WORDS = {
+    **dict.fromkeys(["--k", "--n-clusters", "--clusters", "--sites", "-n", "-p"], "-k"),
+    **dict.fromkeys(["--lat", "--lon", "--latitude", "--longitude", "-x", "-y"], "--columns"),
+    "--force": "--overwrite",
+    "--random-state": "--seed",
+    "--n-init": "--starts",
+    "--sep": "--delimiter",
+    "--timeout": "--time-limit",
+}
+"""Flags that people bring from other tools or from Python, and that are not spelt like ours."""
+_INPUT_HELP = (
+    "INPUT is a table (CSV or other text, Parquet, Excel, a GIS file), a GeoTIFF, an array (Zarr, .npy) or a "
+    "point store. Several are joined in order."
+)
+
+
+@dataclass(frozen=True)
+class Call:
+    """What the user typed."""
+
+    inputs: tuple[str, ...]
+    settings: Settings
+    words: tuple[str, ...]
+    """Those that reproduce the result, without credentials."""
+
+    @property
+    def out(self) -> str:
+        return str(self.settings["out"])
+
+    def has(self, switch: str) -> bool:
+        return bool(self.settings.get(switch))
+
+
+class Subcommand(click.Command):
+    def __init__(
+        self, work: Callable[[Call], None], inputs: str, flags: Sequence[Flag], examples: Sequence[str]
+    ) -> None:
+        """The name and the help are those of the function `work`."""
+        name, self._work = work.__name__.lstrip("_"), work
+        argument = click.Argument(["inputs"], nargs=-1, required=True, metavar=inputs)
+        lines = "\n".join(f"  weber-dask {name} {example}" for example in examples)
+        parts = [inspect.getdoc(work), _INPUT_HELP if inputs == "INPUT..." else "", f"\b\nExamples:\n{lines}"]
+        super().__init__(
+            name, params=[argument, *flags], help="\n\n".join(filter(None, parts)), no_args_is_help=True
+        )
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta["words"] = ("weber-dask", self.name, *map(without_credentials, _deciding(args)))
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            meant = _OTHER_WORDS.get(error.option_name.replace("_", "-"))
+            if any(meant in parameter.opts for parameter in self.params):
+                ctx.fail(f"No such option {error.option_name!r}. Did you mean {meant!r}?")
+            raise
+
+    def invoke(self, ctx: click.Context) -> None:
+        inputs = ctx.params.pop("inputs")
+        if not all(inputs):
+            ctx.fail("An INPUT is an empty path.")
+        call = Call(
+            inputs,
+            {name: value for own in ctx.params.values() for name, value in own.items()},
+            ctx.meta["words"],
+        )
+        with ending_plainly(), _telling(quiet=call.has("quiet")), _explaining_stray_words(inputs):
+            self._work(call)
+
+    def sections(self) -> dict[str, list[Flag]]:
+        """The flags under their headings. A long list opens with the few that most runs need."""
+        flags = [own for own in self.params if isinstance(own, Flag)]
+        first = [own for key in _MOST_NEEDED for own in flags if own.declared.key == key]
+        sections = {"Most runs need only these": first}
+        for section in Section:
+            sections[section.value] = [
+                own for own in flags if own.declared.section is section and own not in first
+            ]
+        return {heading: own for heading, own in sections.items() if own}
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, flags in self.sections().items():
+            formatter.write_paragraph()
+            formatter.write_text(heading if heading.endswith("?") else f"{heading}:")
+            with formatter.indentation():
+                formatter.write_dl(
+                    [record for own in flags if (record := own.get_help_record(ctx))], col_max=24
+                )
+
+
+def _deciding(words: Sequence[str]) -> list[str]:
+    """Without the flags that are no part of the answer, so that a run resumes on another cluster."""
+    dropped = {own.flag for own in (RESUME, OVERWRITE, QUIET, SCHEDULER)}
+    return [
+        word
+        for before, word in zip(["", *words], words, strict=False)
+        if word.partition("=")[0] not in dropped and before != SCHEDULER.flag
+    ]
+
+
+@contextlib.contextmanager
+def _telling(*, quiet: bool) -> Iterator[None]:
+    """Show progress, and each note and warning once."""
+    seen: set[str] = set()
+
+    def tell(label: str, text: str) -> None:
+        if text not in seen:
+            seen.add(text)
+            show([f"{label}: {text}"], stderr=True)
+
+    def make_printable(record: logging.LogRecord) -> bool:
+        record.msg, record.args = escaped(without_credentials(record.getMessage())), ()
+        return True
+
+    with (
+        showing_progress(quiet=quiet),
+        warnings.catch_warnings(),
+        hearing_notes(lambda text: tell("Note", text)),
+    ):
+        warnings.simplefilter("always")
+        # These are for programmers, and nothing that a user of the command could act on.
+        for kind in (
+            DeprecationWarning,
+            PendingDeprecationWarning,
+            FutureWarning,
+            ResourceWarning,
+            ImportWarning,
+        ):
+            warnings.simplefilter("ignore", kind)
+        warnings.showwarning = lambda message, *where: tell("Warning", " ".join(str(message).split("\n")))  # type: ignore[assignment]
+        logger.addFilter(make_printable)
+        try:
+            yield
+        finally:
+            logger.removeFilter(make_printable)
+
+
+@contextlib.contextmanager
+def _explaining_stray_words(inputs: Sequence[str]) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError as error:
+        if any(str(error).startswith(f"{word} ") and "." not in word for word in inputs[1:]):
+            error.add_note(
+                "A word that follows no flag is taken for an input. Write -k 3 and --columns lat,lon, "
+                "and put quotes round a name with spaces."
+            )
+        raise
+
+
+def _write_result(call: Call, settings: Settings, sweep: Sweep | None = None) -> None:
+    job = Job(call.inputs, settings, call.words, sweep)
+    with contextlib.nullcontext() if job.problems[0].is_given else compiling_ahead():
+        record = job.run(
+            call.out,
+            overwrite=call.has("overwrite"),
+            resume=call.has("resume"),
+            scheduler=settings.get("scheduler"),
+        )
+    show_result(record, Folder(call.out))
+
+
+def _fit(call: Call) -> None:
+    """Place sites so that the total distance to them, or the whole cost, is least.
+
+    DIR gets report.html, centers.csv, each row's site, and summary.json.
+    """
+    _write_result(call, call.settings)
+
+
+def _assign(call: Call) -> None:
+    """Score given sites, and give each point its site.
+
+    DIR gets the same files as from `fit`.
+    """
+    _write_result(call, call.settings)
+
+
+def _sweep(call: Call) -> None:
+    """Compare the plans for different numbers of sites, or for different values of another option.
+
+    DIR gets report.html, a table of the figures, and for each value a folder such as k=5 that `assign` takes.
+    """
+    settings = dict(call.settings)
+    ks, varied = settings.get(KS.name), settings.get(VARY.name)
+    if varied is None and ks is None:
+        raise InputError("Give -k with a range such as 1..30, or --vary with another option's values.")
+    if varied is not None and ks is not None:
+        if len(ks.values) > 1:
+            raise InputError(
+                "A sweep varies one option, so --vary cannot go with a range for -k. Give one k."
+            )
+        settings[K.name] = ks.values[0]
+    if varied is not None and varied.option.name in settings:
+        raise InputError(f"--vary gives the values of {varied.option.flag}, so leave that flag out.")
+    _write_result(call, settings, varied or ks)
+
+
+def _run(call: Call) -> None:
+    """Solve the scenarios of a study file, and compare them.
+
+    STUDY.toml has the long flags of `fit` as keys, with input and k. Each [scenario.NAME] overrides some, and
+    is written to DIR/NAME. DIR gets the comparison. A second run solves only what has changed.
+    """
+    from .._api.study import run
+    from .compare import show_comparison
+
+    if len(call.inputs) > 1:
+        raise InputError("Give one study file.")
+    comparison = run(
+        call.inputs[0], call.out, overwrite=call.has("overwrite"), scheduler=call.settings.get("scheduler")
+    )
+    show_comparison(comparison, Folder(call.out))
+
+
+def _compare(call: Call) -> None:
+    """Set results side by side.
+
+    Each DIR is a result of `fit` or `assign`, or a sweep's folder such as k=5. The others are measured
+    against the first. The output gets report.html and comparison.csv.
+    """
+    from .._output.comparison import compare
+    from .compare import show_comparison
+
+    comparison = compare(call.inputs, confidential=call.has("confidential"), command=call.words)
+    comparison.save(call.out, overwrite=call.has("overwrite"))
+    show_comparison(comparison, Folder(call.out))
+
+
+def _ingest(call: Call) -> None:
+    """Turn tables into a point store, which is quick to read again.
+
+    This pays for large tables that you will use more than once.
+    """
+    options, settings = ReadOptions.of(call.settings), call.settings
+    info = ingest(
+        call.inputs,
+        options,
+        call.out,
+        settings.get("chunk_rows"),
+        call.has("overwrite"),
+        settings.get("scheduler"),
+    )
+    show_store(info, call.inputs, Folder(call.out))
+
+
+_OUT = Flag(OUT, "-o", required=True)
+_RUNNING = flags_for([OVERWRITE, RESUME, SCHEDULER, QUIET])
+_FOR_NEW_SITES = {
+    *Count.option_names(),
+    *("fixed_centers", "closable_centers", "candidates", "solver", "n_init", "random_state", "build_order"),
+    *("region", "avoid", "budget", "investment", "closing_cost", "min_spacing"),
+}
+
+SUBCOMMANDS = [
+    Subcommand(
+        _fit,
+        "INPUT...",
+        [*flags_for(FIT_OPTIONS), _OUT, *_RUNNING],
+        [
+            "customers.csv --weight orders -k 12 --out depots",
+            "customers.csv --fixed today.csv -k 15 --out three-more",
+        ],
+    ),
+    Subcommand(
+        _sweep,
+        "INPUT...",
+        [*flags_for([KS, VARY, *FIT_OPTIONS], without=[K.name, "assignments", "solver"]), _OUT, *_RUNNING],
+        [
+            "customers.csv --weight orders -k 1..30 --out how-many",
+            "customers.csv -k 6 --radius 100 --vary cover=80%,90%,95% --out promise",
+        ],
+    ),
+    Subcommand(
+        _assign,
+        "INPUT...",
+        [Flag(CENTERS, required=True), *flags_for(FIT_OPTIONS, without=_FOR_NEW_SITES), _OUT, *_RUNNING],
+        [
+            "customers.csv --centers today.csv --within 25 --out now",
+            "new-customers.csv --centers depots --out labelled",
+        ],
+    ),
+    Subcommand(_run, "STUDY.toml", [_OUT, *_RUNNING], ["network.toml --out scenarios"]),
+    Subcommand(
+        _compare,
+        "DIR...",
+        [_OUT, *flags_for([*(own for own in FIT_OPTIONS if own.name == "confidential"), OVERWRITE, QUIET])],
+        ["now three-more depots --out choice"],
+    ),
+    Subcommand(
+        _ingest,
+        "INPUT...",
+        [
+            Flag(OUT_STORE, "-o", required=True),
+            *flags_for(
+                [*options_of(ReadOptions), CHUNK_ROWS, OVERWRITE, SCHEDULER, QUIET],
+                without=["by", "distances", "id", "site_id", "distance_column"],
+            ),
+        ],
+        ['"orders-*.parquet" --weight value --out demand.zarr'],
+    ),
+]
