@@ -72,10 +72,6 @@ class RoadOptions(Declared):
         return Roads(roads._road_map, origin)
 
 
-def read_roads(file: str, mode: Any, measure: Any, directed: bool, decimal: str | None) -> Roads | None:
-    return RoadOptions(file, mode, measure, directed=directed).read(decimal)
-
-
 def describes_roads(description: Any) -> bool:
     return isinstance(description, dict) and description.get("type") == "roads"
 
