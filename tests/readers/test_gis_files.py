@@ -185,6 +185,15 @@ def test_a_shapefile_without_its_sidecars(read, tmp_path):
         read(path)
 
 
+def test_headings_in_an_unnamed_encoding(read, tmp_path):
+    frame = gpd.GeoDataFrame({"人口": [5]}, geometry=[shapely.Point(116, 40)], crs=4326)
+    frame.to_file(path := tmp_path / "a.shp", encoding="gbk")
+    path.with_suffix(".cpg").unlink()
+    with pytest.raises(InputError, match="Give it with encoding"):
+        read(path)
+    assert read(path, encoding="gbk", weight="人口").weights == [5]
+
+
 @pytest.mark.parametrize("suffix", [".gpkg", ".fgb", ".shp", ".dbf"])
 def test_a_file_that_is_cut_short_is_refused(read, tmp_path, suffix):
     path = tmp_path / f"a{suffix}".replace("dbf", "shp")

@@ -1,17 +1,20 @@
-"""What an export is: one more file of a result, made only when it is asked for."""
+"""What an export is, and the tables that several exports hold."""
 
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._errors import option
 from ..._model.formulation import Formulation
+from ..._model.sites import SiteTable
 from ..._model.solution import Solution
 from ..._progress import note
 from ..._readers.arrow_arrays import is_number_type, is_text_type, matches, whole
@@ -19,8 +22,12 @@ from ..._readers.assignments import AssignedRows, Verdicts
 from ..._readers.dataset import Dataset
 from ..._readers.point_cells import spelled
 from ..._readers.remarks import require_extra
+from ..._readers.spreadsheet import free_name
 from ..._summaries.density import Density
+from ..cost_to_serve import CostToServe
 from ..draft import Draft
+from ..record import record_of
+from ..tables import center_columns, inbound_columns
 
 _BLANK = r"^\s*(NA|#?N/A|NaN|NULL|null)?\s*$"
 _WHOLE = r"^\s*-?(0|[1-9][0-9]{0,14})"
@@ -32,10 +39,77 @@ class Contents:
     """What an export can draw on."""
 
     solutions: Sequence[Solution]
-    """Measured: one, or for a sweep one for each k."""
+    """Measured: one, or for a sweep one for each step."""
     is_sweep: bool
     data: Dataset
     density: Density
+
+    def sites(self) -> pa.Table:
+        return self._stacked(lambda solution: center_columns(record_of(solution)))
+
+    def costs(self) -> pa.Table | None:
+        """The parts of the cost, beside today's. None unless the problem is in money."""
+        return self._stacked(_cost_columns) if self.solutions[-1].problem.is_in_money else None
+
+    def suppliers(self) -> pa.Table | None:
+        return self._stacked(_supplier_columns) if self._has_supply else None
+
+    def inbound(self) -> pa.Table | None:
+        return self._stacked(lambda own: inbound_columns(record_of(own))) if self._has_supply else None
+
+    @property
+    def _has_supply(self) -> bool:
+        return all(own.supply is not None and own.suppliers is not None for own in self.solutions)
+
+    def _stacked(self, columns_of: Callable[[Solution], Mapping[str, Any]]) -> pa.Table:
+        """One solution's table under another's. In a sweep, the first column has the varied option."""
+        tables = []
+        for solution in self.solutions:
+            table = as_table(columns_of(solution))
+            if (step := solution.step) is not None:
+                names = [f"site_{name}" if name == step.name else name for name in table.column_names]
+                table = table.rename_columns(names).add_column(
+                    0, step.name, [np.full(len(table), step.value)]
+                )
+            tables.append(table)
+        return pa.concat_tables(tables, promote_options="permissive")
+
+
+def as_table(columns: Mapping[str, Any]) -> pa.Table:
+    """With null for NaN."""
+    return pa.table({name: pa.array(values, from_pandas=True) for name, values in columns.items()})
+
+
+def _cost_columns(solution: Solution) -> dict[str, Any]:
+    today = solution.today if solution.today is not None and solution.today.score.is_known else None
+    plans = {"cost": solution} | ({} if today is None else {"cost_today": today})
+    parts = [part for part in solution.costs if any(plan.costs[part] for plan in plans.values())]
+    columns = {
+        name: np.array([*map(plan.costs.get, parts), plan.penalized_objective])
+        for name, plan in plans.items()
+    }
+    change = {} if today is None else {"change": columns["cost"] - columns["cost_today"]}
+    return {"part": [*parts, "total"], **columns, **change}
+
+
+def _supplier_columns(solution: Solution) -> dict[str, Any]:
+    """What each supplier sends in all, and what that costs with its price."""
+    suppliers, supply = solution.suppliers, solution.supply
+    assert suppliers is not None and supply is not None
+    columns = {
+        "supplier": np.arange(len(suppliers)),
+        "amount": np.bincount(supply.supplier, supply.amount, len(suppliers)),
+        "inbound_cost": np.bincount(supply.supplier, supply.cost, len(suppliers)),
+    }
+    return with_site_columns(columns, suppliers)
+
+
+def with_site_columns(columns: dict[str, Any], sites: SiteTable) -> dict[str, Any]:
+    """Some columns, and then the texts and the numbers that the sites' own file gave them."""
+    stated = {name: np.where(np.isfinite(own), own, np.nan) for name, own in sites.attributes.items()}
+    for name, values in [*sites.names.items(), *stated.items()]:
+        columns[free_name(name, columns)] = values
+    return columns
 
 
 @dataclass(frozen=True)
@@ -77,7 +151,8 @@ def typed_rows(data: Dataset, solution: Solution, most_rows: int) -> AssignedRow
 
     A file of text has no types, so a column of it becomes numbers if its first `most_rows` cells all are.
     """
-    verdicts = Verdicts(solution.assignment, solution.titles)
+    cost = CostToServe.of(solution)
+    verdicts = Verdicts(solution.assignment, solution.titles, {} if cost is None else {"cost_to_serve": cost})
     rows = data.assigned_rows(verdicts)
     kinds = _types_of(data.assigned_rows(verdicts), most_rows)
 

@@ -1,7 +1,7 @@
 """plan.gpkg: the sites, their territories, the demand, and a line from each point to its site."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,8 +17,8 @@ from ..._readers.dataset import Dataset
 from ..._readers.point_cells import spelled
 from ..._readers.spreadsheet import free_name
 from ..record import record_of
-from ..tables import center_table, closed_columns
-from .export import Contents, Export, typed_rows
+from ..tables import closed_columns
+from .export import Contents, Export, as_table, typed_rows, with_site_columns
 
 if TYPE_CHECKING:
     from .plan_map import PlanMap
@@ -43,6 +43,8 @@ def _check(problem: Formulation, data: Dataset) -> None:
 
 
 def _write(path: Path, contents: Contents) -> None:
+    import pyogrio
+
     from .plan_map import PlanMap
 
     data, is_sweep = contents.data, contents.is_sweep
@@ -52,14 +54,22 @@ def _write(path: Path, contents: Contents) -> None:
             f"plan.gpkg has no layers demand and lines, as they are written for at most {MOST_POINTS:,} rows."
         )
     maps = PlanMap.of_each(contents.solutions, data.points if is_whole else contents.density)
-    tables = [center_table(record_of(own.solution)) for own in maps]
-    if is_sweep:
-        tables = [_with_k(table, own.solution.problem) for table, own in zip(tables, maps, strict=True)]
-    sites, last = pa.concat_tables(tables, promote_options="permissive"), maps[-1]
+    sites, last = contents.sites(), maps[-1]
     crs = last.crs
-    _add(path, "sites", "Point", crs, [(sites, np.concatenate([own.site_points() for own in maps]))])
-    territories = np.concatenate([own.territories(len(maps)) for own in maps])
-    _add(path, "territories", "MultiPolygon", crs, [(sites, territories)])
+
+    def add(layer: str, kind: str, table: pa.Table, shapes_of: Callable[[PlanMap], Any]) -> None:
+        _add(path, layer, kind, crs, [(table, np.concatenate([shapes_of(own) for own in maps]))])
+
+    add("sites", "Point", sites, PlanMap.site_points)
+    add("territories", "MultiPolygon", sites, lambda own: own.territories(len(maps)))
+    if (suppliers := last.solution.suppliers) is not None and (inbound := contents.inbound()) is not None:
+        add("suppliers", "Point", contents.suppliers(), lambda own: own.points_of(suppliers))
+        add("inbound", "MultiLineString", inbound, PlanMap.inbound_lines)
+    if (rivals := last.solution.competitors) is not None:
+        table = as_table(with_site_columns({"competitor": np.arange(len(rivals))}, rivals))
+        _add(path, "competitors", "Point", crs, [(table, last.points_of(rivals))])
+    if (costs := contents.costs()) is not None:
+        pyogrio.write_arrow(costs, str(path), layer="costs", driver="GPKG")
     if is_sweep:
         return
     if is_whole:
@@ -69,15 +79,10 @@ def _write(path: Path, contents: Contents) -> None:
         _add(path, "lines", kind, crs, _lines(last, lines, figures))
     if len(last.solution.closed):
         table = pa.table(closed_columns(record_of(last.solution)))
-        _add(path, "closed", "Point", crs, [(table, last.closed_points())])
+        _add(path, "closed", "Point", crs, [(table, last.points_of(last.solution.closed))])
 
 
 GEOPACKAGE = Export("gpkg", "pyogrio", "gis", _write, _check)
-
-
-def _with_k(sites: pa.Table, problem: Formulation) -> pa.Table:
-    sites = sites.rename_columns([f"site_{name}" if name == "k" else name for name in sites.column_names])
-    return sites.add_column(0, "k", [np.full(len(sites), problem.count.n_clusters)])
 
 
 def _site_figures(sites: pa.Table, coordinates: Sequence[str]) -> pa.Table:

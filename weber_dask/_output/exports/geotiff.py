@@ -52,7 +52,9 @@ def _write(path: Path, contents: Contents) -> None:
         "blockxsize": width,
     }
     with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES), rasterio.open(path, "w", **profile) as target:
-        suffixes = [f", k={own.problem.count.n_clusters}" * contents.is_sweep for own in solutions]
+        suffixes = [
+            "" if own.step is None else f", {own.step.name}={own.step.value:.15g}" for own in solutions
+        ]
         target.descriptions = [name + suffix for suffix in suffixes for name in ("center", "distance")]
         target.units = ["", solutions[0].problem.metric.unit_name or ""] * len(solutions)
         for window, _, is_point in source.windows():

@@ -15,12 +15,13 @@ from ..._engine.points import Points
 from ..._geo.shapes import Shapes
 from ..._metrics.matrix import Matrix
 from ..._model.groups import GroupedSolution
+from ..._model.sites import SiteTable
 from ..._model.solution import Solution
 from ..._progress import note
 from ..._summaries.assignment import Assignment
 from ..._summaries.density import Density
 from ..borders import NO_SITE
-from ..report.compose import stated_places
+from ..place_names import stated_places
 from .polygons import connections, cut_at_date_line, strays, territory_polygons, with_islands
 
 _CELLS, _FEWEST_CELLS = 600, 20
@@ -120,15 +121,23 @@ class PlanMap:
             xy[sites[unknown]] = self._demand_xy[self.flows["row"][order[first[unknown]]]]
         return xy
 
-    def closed_points(self) -> Shapes:
-        closed, matrix = self.solution.closed, self._matrix
-        return _points(
-            self._drawn(
-                closed.places
-                if matrix is None
-                else stated_places(closed.names, len(closed), matrix.map_columns)
-            )
-        )
+    def points_of(self, sites: SiteTable) -> Shapes:
+        """Of sites that are no centres: closed ones, suppliers or competitors."""
+        return _points(self._xy_of(sites))
+
+    def _xy_of(self, sites: SiteTable) -> Floats:
+        if self._matrix is None:
+            return self._drawn(sites.places)
+        return self._drawn(stated_places(sites.names, len(sites), self._matrix.map_columns))
+
+    def inbound_lines(self) -> Shapes:
+        """From the supplier to the site of each flow. None where either has no coordinates."""
+        suppliers, supply = self.solution.suppliers, self.solution.supply
+        assert suppliers is not None and supply is not None
+        starts, ends = self._xy_of(suppliers)[supply.supplier], self._site_xy[supply.center]
+        lines, known = np.full(len(starts), None), ~np.isnan(starts + ends).any(axis=1)
+        lines[known] = _as_multilines(connections(starts[known], ends[known], self._in_degrees))
+        return lines
 
     def site_points(self) -> Shapes:
         return _points(self._site_xy)
@@ -143,9 +152,7 @@ class PlanMap:
 
         def of(span: slice) -> Shapes:
             lines = connections(starts[span], ends[span], self._in_degrees)
-            return (
-                shapely.multilinestrings(*shapely.get_parts(lines, return_index=True)) if crosses else lines
-            )
+            return _as_multilines(lines) if crosses else lines
 
         return of, "MultiLineString" if crosses else "LineString"
 
@@ -225,6 +232,10 @@ class PlanMap:
         places[nowhere] = 0
         labels: Labels = rule.label(Block(0, places))
         return np.where(nowhere, NO_SITE, labels)
+
+
+def _as_multilines(lines: Shapes) -> Shapes:
+    return shapely.multilinestrings(*shapely.get_parts(lines, return_index=True)) if len(lines) else lines
 
 
 def _points(xy: Floats) -> Shapes:

@@ -1,11 +1,13 @@
-"""plan.xlsx: the summary, the sites and the assignments."""
+"""plan.xlsx: the summary, the sites, the costs and the assignments, in sheets where text stays text."""
 
+import datetime
+import math
 import re
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,31 +17,109 @@ from ..._progress import note
 from ..._readers.dataset import Dataset
 from ..record import record_of, sweep_record
 from ..summary import Record
-from ..tables import center_columns, closed_columns, cost_by_k_columns, flow_columns
-from .export import Contents, Export, typed_rows
-from .sheets import AMOUNT, DEGREES, GENERAL, MOST_COLUMNS, MOST_ROWS, SHARE, WHOLE, SheetHeading, Sheets
+from ..tables import closed_columns, cost_by_k_columns, flow_columns
+from .export import Contents, Export, as_table, typed_rows
 
+MOST_ROWS, MOST_COLUMNS, _LONGEST_TEXT = 1_048_575, 16_384, 32_767
+"""Excel's limits, beside a row of headings."""
+GENERAL, WHOLE, AMOUNT, SHARE, DEGREES = "General", "#,##0", "#,##0.00", "0.0%", "0.00000"
 _SHARES = ("utilisation", "share", "covered", "gap")
-_NUMBERINGS = ("center", "row", "k")
+_NUMBERINGS = ("center", "supplier", "row", "k")
+_PARTS = {"inbound": "inbound freight and goods", "unserved": "unserved demand"}
 _DISTANCES = ("distance", "mean_distance", "max_distance")
+
+
+class SheetHeading(NamedTuple):
+    text: str
+    number_format: str = GENERAL
+    width: int = 14
+
+
+class Sheets:
+    """Adds sheets to an XlsxWriter workbook, whose rows must come in order."""
+
+    def __init__(self, workbook: Any) -> None:
+        self._workbook, self._formats = workbook, dict[str, Any]()
+        self._heading = workbook.add_format(
+            {
+                "bold": True,
+                "bottom": 1,
+                "bg_color": "#eef2f6",
+                "text_wrap": True,
+                "valign": "top",
+                "num_format": "@",
+            }
+        )
+
+    def add(
+        self,
+        title: str,
+        headings: Sequence[SheetHeading],
+        rows: Iterable[Sequence[Any]],
+        *,
+        filters: bool = True,
+    ) -> None:
+        """A cell is a value, or a pair of a value and a number format of its own."""
+        sheet, n_rows = self._workbook.add_worksheet(title), 0
+        sheet.freeze_panes(1, 0)
+        sheet.repeat_rows(0)
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+        sheet.set_row(0, 32)
+        for column, heading in enumerate(headings):
+            sheet.set_column(column, column, heading.width)
+            sheet.write_string(0, column, _inert(heading.text), self._heading)
+        for n_rows, row in enumerate(rows, 1):
+            for column, (cell, heading) in enumerate(zip(row, headings, strict=False)):
+                self._write(
+                    sheet, n_rows, column, *(cell if type(cell) is tuple else (cell, heading.number_format))
+                )
+        sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
+        if filters:
+            sheet.autofilter(0, 0, n_rows, len(headings) - 1)
+
+    def _write(self, sheet: Any, row: int, column: int, value: Any, number_format: str) -> None:
+        if value is None or value == "" or (isinstance(value, float) and not math.isfinite(value)):
+            return
+        if isinstance(value, bool):
+            sheet.write_boolean(row, column, value)
+        elif isinstance(value, float) or (isinstance(value, int) and abs(value) < 10**15):
+            sheet.write_number(row, column, value, self._format(number_format))
+        elif isinstance(value, datetime.date) and value.year >= 1900 and not getattr(value, "tzinfo", None):
+            with_time = " hh:mm:ss" * isinstance(value, datetime.datetime)
+            sheet.write_datetime(row, column, value, self._format(f"yyyy-mm-dd{with_time}"))
+        else:  # Never `write`, which makes formulas and links of some texts. Excel would round a longer id.
+            sheet.write_string(row, column, _inert(str(value)), self._format("@"))
+
+    def _format(self, number_format: str) -> Any:
+        if number_format not in self._formats:
+            self._formats[number_format] = self._workbook.add_format({"num_format": number_format})
+        return self._formats[number_format]
+
+
+def _inert(text: str) -> str:
+    """XlsxWriter copies a text of the form <r>…</r> into the file as markup, unless something follows it."""
+    text = text[: _LONGEST_TEXT - 1]
+    return f"{text} " if text.startswith("<r>") and text.endswith("</r>") else text
 
 
 def _write(path: Path, contents: Contents) -> None:
     import xlsxwriter
 
     last = contents.solutions[-1]
-    records, unit = [record_of(solution) for solution in contents.solutions], last.problem.metric.unit_name
+    record, unit = record_of(last), last.problem.metric.unit_name
     remarks = _left_out(contents)
     settings = {"constant_memory": True, "tmpdir": str(path.parent), "use_zip64": True}
     with xlsxwriter.Workbook(str(path), settings) as workbook:
         sheets = Sheets(workbook)
 
-        def add(title: str, columns: Mapping[str, Any]) -> None:
-            values = [np.asarray(column, dtype=object).tolist() for column in columns.values()]
-            headings = [_heading(name, own, last) for name, own in zip(columns, values, strict=True)]
-            sheets.add(title, headings[:MOST_COLUMNS], islice(zip(*values, strict=True), MOST_ROWS))
+        def add(title: str, table: pa.Table | None, units: dict[str, str | None] | None = None) -> None:
+            if table is not None and len(table):
+                columns = table.slice(0, MOST_ROWS).to_pydict()
+                headings = [_heading(name, values, last, units or {}) for name, values in columns.items()]
+                sheets.add(title, headings[:MOST_COLUMNS], zip(*columns.values(), strict=True))
 
-        facts = [*_facts(records[-1], last, contents.is_sweep), *(("Note", text) for text in remarks)]
+        facts = [*_facts(record, last, contents.is_sweep), *(("Note", text) for text in remarks)]
         sheets.add(
             "Summary",
             [
@@ -50,16 +130,21 @@ def _write(path: Path, contents: Contents) -> None:
             facts,
             filters=False,
         )
+        if last.step is not None:
+            add(
+                f"Cost by {last.step.name}"[:31],
+                as_table(cost_by_k_columns(sweep_record(contents.solutions))),
+            )
+        add("Sites", contents.sites(), {"cost": f"weight × {unit or 'distance'}"})
+        add("Costs", contents.costs())
+        add("Suppliers", contents.suppliers())
+        add("Inbound", contents.inbound())
         if contents.is_sweep:
-            add("Cost by k", cost_by_k_columns(sweep_record(contents.solutions)))
-            add("Sites", _stacked(contents.solutions, records))
             return
-        add("Sites", center_columns(records[0]))
         if len(last.closed):
-            add("Closed", closed_columns(records[0]))
+            add("Closed", as_table(closed_columns(record)))
         _add_assignments(sheets, contents.data, last, unit)
-        if len(last.assignment.flows[0]):
-            add("Shared points", flow_columns(last.assignment))
+        add("Shared points", as_table(flow_columns(last.assignment)))
 
 
 WORKBOOK = Export("xlsx", "xlsxwriter", "excel", _write)
@@ -77,12 +162,12 @@ def _left_out(contents: Contents) -> list[str]:
     return [text]
 
 
-def _heading(name: str, values: Sequence[Any], solution: Solution) -> SheetHeading:
+def _heading(
+    name: str, values: Sequence[Any], solution: Solution, own_units: dict[str, str | None]
+) -> SheetHeading:
     """One of our own columns, with its unit and a format that suits its numbers."""
     unit = solution.problem.metric.unit_name
-    units = dict.fromkeys(_DISTANCES, unit) | dict.fromkeys(
-        ("cost", "total_distance"), f"weight × {unit or 'distance'}"
-    )
+    units = dict.fromkeys(_DISTANCES, unit) | {"total_distance": f"weight × {unit or 'distance'}"} | own_units
     width = min(max(14, *(len(value) + 2 for value in values[:1000] if isinstance(value, str)), 0), 40)
     if name in ("latitude", "longitude"):
         return SheetHeading(name, DEGREES)
@@ -102,18 +187,6 @@ def _number_format(values: Sequence[Any]) -> str:
     return AMOUNT if largest >= 1 else GENERAL
 
 
-def _stacked(solutions: Sequence[Solution], records: Sequence[Record]) -> dict[str, list[Any]]:
-    """The sites of every k, one plan under another."""
-    tables = [center_columns(record) for record in records]
-    stacked: dict[str, list[Any]] = {"k": [s.problem.count.n_clusters for s in solutions for _ in range(s.k)]}
-    for name in dict.fromkeys(name for table in reversed(tables) for name in table):
-        parts = (table.get(name, [None] * own.k) for table, own in zip(tables, solutions, strict=True))
-        stacked[f"site_{name}" if name == "k" else name] = [
-            v for part in parts for v in np.asarray(part, dtype=object)
-        ]
-    return stacked
-
-
 def _facts(record: Record, solution: Solution, is_sweep: bool) -> Iterator[tuple[Any, ...]]:
     problem, service, unit = solution.problem, record["service"], solution.problem.metric.unit_name or ""
 
@@ -123,6 +196,8 @@ def _facts(record: Record, solution: Solution, is_sweep: bool) -> Iterator[tuple
     yield "Input", ", ".join(record["inputs"][:20])
     yield figure("Points", record["n_points"])
     yield figure("Rows skipped", record["n_skipped"])
+    if solution.skipped_share:
+        yield "Share of the weight skipped", (solution.skipped_share, SHARE)
     yield figure("Total weight", record["total_weight"], record["weight_column"] or "rows")
     yield "Distance", record["metric_label"], unit
     yield "Objective", problem.objective.title
@@ -134,8 +209,14 @@ def _facts(record: Record, solution: Solution, is_sweep: bool) -> Iterator[tuple
             yield figure("New sites", solution.k - solution.n_existing)
         if problem.is_in_money:
             yield figure("Total cost", record["penalized_objective"], "money")
-            yield figure("Cost of transport", record["transport_cost"], "money")
-            yield figure("Cost of sites", record["site_cost"], "money")
+            for part, cost in solution.costs.items():
+                if cost or part in ("transport", "sites"):
+                    yield figure(f"Cost of {_PARTS.get(part, part)}", cost, "money")
+            if (today := record["baseline"]) is not None:
+                yield figure("Total cost today", today["penalized_objective"], "money")
+                yield figure("Saving", today["saving"], "money")
+        if solution.captured is not None:
+            yield figure("Weight won", solution.captured)
         yield figure("Total distance", record["total_distance"], f"weight × {unit or 'distance'}")
         for label, key in (
             ("Mean", "mean"),
@@ -145,7 +226,7 @@ def _facts(record: Record, solution: Solution, is_sweep: bool) -> Iterator[tuple
         ):
             yield figure(f"{label} distance", service[f"{key}_distance"], unit)
         shares = {level["distance"]: level["share"] for level in service["within"]}
-        shares |= {} if record["covered"] is None else {problem.objective.radius: record["covered"]}
+        shares |= {} if record["covered"] is None else {problem.radius: record["covered"]}
         for limit, share in sorted(shares.items()):
             yield f"Demand within {limit:.10g} {unit}".strip(), (share, SHARE)
         if service["n_outliers"]:

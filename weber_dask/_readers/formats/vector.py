@@ -93,7 +93,15 @@ class Vector(TableFile):
         ):
             fields = list(reader.schema)[: -1 if about["geometry_type"] else None]
             styling = _KML_STYLING if "KML" in about["driver"] else ()
-            yield pa.schema([field for field in fields if field.name not in styling]), reader
+            try:
+                schema = pa.schema([field for field in fields if field.name not in styling])
+            except UnicodeDecodeError:
+                raise InputError(
+                    f"The headings of {self.name} are not UTF-8, and no .cpg file names their encoding. Give "
+                    f"it with {option('encoding')}, such as cp1252, gbk or shift_jis.",
+                    parameter="encoding",
+                ) from None
+            yield schema, reader
 
     def _features(self, columns: list[str] | None) -> Iterator[tuple[Any, ShapeBatch]]:
         """The rows as GDAL gives them, and their geometries."""
@@ -144,7 +152,7 @@ class Vector(TableFile):
         except pa.ArrowInvalid:
             texts = [text or b"" for text in cells.cast(pa.binary(), safe=False).to_pylist()]
             encoding = guess_encoding(b"", b"\n".join(texts[:5000]))
-            remarks.warn(
+            remarks.note(
                 f"{self.name} is not UTF-8, and {shown(name)} was read as {encoding}. {option('encoding')} "
                 "gives another."
             )
