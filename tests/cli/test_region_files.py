@@ -5,12 +5,10 @@ import shapely
 ERIE = [(42.88, -78.88), (41.50, -81.69), (42.98, -81.25), (42.13, -80.08), (42.40, -82.19)]
 
 
-def test_a_site_in_a_lake_gets_an_offer_of_land_which_takes_it_ashore(weber, write):
+def test_land_is_a_region_that_a_result_keeps(weber, write):
     write("erie.csv", "lat,lon", ERIE)
-    assert "Site 0 lies in the sea or a lake" in weber("fit erie.csv -k 1").stderr
-    ashore = weber("fit erie.csv -k 1 --region land --out ashore")
+    ashore = weber("fit erie.csv -k 1 --region land")
     assert "lake" not in ashore.stderr and ashore.summary["settings"]["region"] == "land"
-    assert "lake" not in weber("fit erie.csv -k 5 --out towns").stderr
 
 
 @pytest.mark.parametrize("flag", ["--region", "--avoid"])
@@ -28,6 +26,6 @@ def test_land_is_found_for_projected_points(weber, write):
     frame.to_file("erie.gpkg")
     free, ashore = (
         weber(f"fit erie.gpkg -k 1 --overwrite {flags}").summary["objective"]
-        for flags in ("", "--region land")
+        for flags in ("--region anywhere", "--region land")
     )
     assert free < ashore < 1.1 * free

@@ -1,7 +1,6 @@
 """`region` and `avoid` in any form that users give them: a file, a GeoDataFrame, a geometry, or "land"."""
 
 import os
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -21,12 +20,8 @@ _FARTHEST = 10
 """Points and polygons that span more than so many times the size of either are not in one system."""
 
 
-def region_of(
-    region: Region | Mapping[str, Any] | None, metric: Metric, data: Dataset
-) -> InRegion | Ashore | None:
+def region_of(region: Region | None, metric: Metric, data: Dataset) -> InRegion | Ashore | None:
     """Where new centres may go, in the coordinates of the points. None if anywhere."""
-    if isinstance(region, Mapping):
-        region = Region(ANYWHERE if region.get("region") is None else region["region"], region.get("avoid"))
     inside, avoid = (None, None) if region is None else (region.inside, region.avoid)
     is_on_a_map = metric.n_center_columns == 2 and not (metric.is_spherical and metric.crs is None)
     crs = metric.crs or data.crs

@@ -6,29 +6,54 @@ map is coarse and lacks small islands, so a place close to some demand counts as
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Floats, Mask
-from .._blocks import Passes
+from .._blocks import Block, Passes
 from .._crs import WGS84, convert, is_geographic
 from .._errors import InputError, NotSolvedError, option
 from .._model.domains.region import ANYWHERE, Ashore, InRegion
 from .._model.formulation import Formulation
 from .._phrases import counted
 from .._progress import note
+from .._summaries.assignment import Assignment
 from .._summaries.draws import ByShare, Draw
 from .solver import Task
 from .state import State
 
 Solve = Callable[[Task], Passes[list[State]]]
 
-_LAND_SHARE = 0.75
-"""The demand is on land if at least this share of its weight is. The rest may be on unmapped islands."""
+_MOST_IN_WATER = 0.25
+"""Demand is on land if the map has at most this share of its weight in water, which may be small islands."""
 _ROWS_FOR_A_CENTER = 500
-_PLOT_DEGREES = 0.002
-"""A centre may lie this far, about 200 m, from a point that the map has in the water."""
+_PLOT_DEGREES = 0.003
+"""The side, about 300 m, of the plot that counts as land where the map has a coastal town in the water."""
+
+
+class _Demand(NamedTuple):
+    """A sample of the points, looked up on the map."""
+
+    points: Floats
+    weights: Floats
+    degrees: Floats
+    in_water: Mask
+
+    @classmethod
+    def of(cls, points: Floats, weights: Floats, crs: str) -> "_Demand":
+        from .._geo.polygons import is_in_water
+
+        return cls(points, weights, degrees := _degrees(points, crs), is_in_water(degrees))
+
+    def inhabited(self, assignment: Assignment) -> Floats:
+        """The places on land, and those in water that make up much of a centre's demand, and so are islands.
+
+        The others may be faulty addresses or the middles of coarse cells, and would draw centres offshore.
+        """
+        labels = assignment.assign(Block(0, self.points))[0]
+        wet, whole = (np.bincount(labels, own) for own in (self.weights * self.in_water, self.weights))
+        return self.degrees[~self.in_water | (wet > _MOST_IN_WATER * whole)[labels]]
 
 
 def kept_ashore(
@@ -54,16 +79,19 @@ def _ashore(
     centers = _degrees(state.centers, crs)
     if not is_free.any() or not (wet := is_free & is_in_water(centers)).any():
         return state
-    demand = _degrees(task.rough.points, crs)
-    if np.average(~is_in_water(demand), weights=task.rough.weights) < _LAND_SHARE:
+    assignment = problem.assignment(state.centers)
+    samples = [_Demand.of(task.rough.points, task.rough.weights, crs)]
+    if np.average(samples[0].in_water, weights=samples[0].weights) > _MOST_IN_WATER:
         return state
-    if not task.rough.complete:
-        served = yield from _served_by(wet, problem, state, task.seed())
-        demand = np.concatenate([demand, _degrees(served, crs)])
-    if not (wet := wet & ~_is_beside(centers, demand)).any():
+    if not task.rough.complete and state.known.weights[wet].any():
+        points, weights = yield from _served_by(wet, assignment, state, task.seed())
+        samples.append(_Demand.of(points, weights, crs))
+    if not (wet := wet & ~_is_beside(centers, np.concatenate([own.degrees for own in samples]))).any():
         return state
 
-    allowed = _land_around(np.concatenate([demand, centers[~wet]]), crs)
+    allowed = _land_around(
+        np.concatenate([centers[~wet], *(own.inhabited(assignment) for own in samples)]), crs
+    )
     shapes = problem.domain.shapes if isinstance(problem.domain, InRegion) else {}
     start = state.centers[problem.n_fixed :]
     lifting = f"{option('region', ANYWHERE)} allows sites in water."
@@ -85,14 +113,16 @@ def _degrees(places: Floats, crs: str) -> Floats:
     return np.nan_to_num(np.column_stack([(longitudes + 180) % 360 - 180, latitudes]))
 
 
-def _served_by(chosen: Mask, problem: Formulation, state: State, seed: int) -> Passes[Floats]:
-    """A draw of the points of some centres. A sample of all the demand may miss a small island."""
+def _served_by(
+    chosen: Mask, assignment: Assignment, state: State, seed: int
+) -> Passes[tuple[Floats, Floats]]:
+    """A weighted draw of the points of some centres. A sample of all the demand may miss a small island."""
     weights = state.known.weights
     factors = np.divide(1.0, weights, out=np.zeros(len(weights)), where=chosen & (weights > 0))
-    importance = ByShare(problem.assignment(state.centers), factors)
-    [drawn] = yield [Draw(importance, _ROWS_FOR_A_CENTER * int(chosen.sum()), seed)]
-    points: Floats = drawn.joined().points
-    return points
+    [drawn] = yield [Draw(ByShare(assignment, factors), _ROWS_FOR_A_CENTER * int(chosen.sum()), seed)]
+    rows = drawn.joined()
+    labels = assignment.assign(Block(0, rows.points))[0]
+    return rows.points, np.maximum(rows.weights * factors[labels], drawn.threshold)
 
 
 def _is_beside(centers: Floats, demand: Floats) -> Mask:
@@ -113,7 +143,7 @@ def _land_around(places: Floats, crs: str) -> Any:
     margin = 1 + np.ptp(places, axis=0).max() / 4
     box = shapely.box(*(places.min(axis=0) - margin), *(places.max(axis=0) + margin))
     near = shapely.intersection(land(), box)
-    offshore = places[~shapely.contains_xy(near, *places.T)]
-    plots = shapely.box(*(offshore - _PLOT_DEGREES).T, *(offshore + _PLOT_DEGREES).T)
+    cells = np.unique(np.floor(places[~shapely.contains_xy(near, *places.T)] / _PLOT_DEGREES), axis=0)
+    plots = shapely.box(*(cells * _PLOT_DEGREES).T, *((cells + 1) * _PLOT_DEGREES).T)
     shapes = np.append(plots, near)
     return united(shapes, on_earth=True) if crs == WGS84 else reprojected(shapes, WGS84, crs)
