@@ -69,8 +69,13 @@ def test_a_footnote_is_skipped_only_below_the_table(read):
         read("x,y\n1,2\nnot known,\n3,4\n")
 
 
-def test_hemispheres_in_their_own_columns_get_a_warning(read):
-    assert "'ns' seems to give the hemisphere of 'lat'" in read("lat,ns,lon,ew\n1,S,2,E\n3,N,4,E\n").warnings
+def test_hemispheres_in_their_own_columns_give_the_signs(read, small_chunks):
+    result = read(
+        "lat,ns,lon,ew\n" + "3,N,4,E\n" * 99 + "1,S,2,W\n",
+        "lat,ns,lon,ew\n5,south,6,east\n",
+        "lon,lat\n7,8\n",
+    )
+    assert result.points[-4:] == [[3, 4], [-1, -2], [-5, 6], [8, 7]]
 
 
 def test_one_fault_does_not_drop_a_number_column(read):
@@ -166,13 +171,17 @@ def test_rows_at_the_origin_are_skipped_unless_it_is_among_the_points(read):
     assert not read("x,y\n0,0\n0,0\n0,0\n").warnings
 
 
-def test_a_hemisphere_in_the_heading_gets_a_warning(read):
-    found = read("Latitude (°N),Longitude (°W)\n40.7,74.0\n34.0,118.2\n")
-    assert "'Longitude (°W)' seems to count degrees west" in found.warnings
-    assert "weight" not in found.notes
-    assert "degrees south" in read("lat south,lon\n33.9,151.2\n37.8,145.0\n").warnings
-    assert not read("lat (N/S),lon (E/W)\n33.9,151.2\n37.8,145.0\n").warnings
-    assert not read("lat_n,lon_w\n40.7,-74.0\n34.0,-118.2\n").warnings
+@pytest.mark.parametrize(
+    ("content", "point"),
+    [
+        ("Latitude (°N),Longitude (°W)\n40.7,74.0\n", [40.7, -74]),
+        ("lat south,lon\n33.9,151.2\n", [-33.9, 151.2]),
+        ("lat (N/S),lon (E/W)\n33.9,151.2\n", [33.9, 151.2]),
+        ("lat_n,lon_w\n40.7,-74.0\n", [40.7, -74]),
+    ],
+)
+def test_a_hemisphere_in_the_heading_gives_the_sign(read, content, point):
+    assert read(content).points == [point]
 
 
 @pytest.mark.parametrize("code", ["-999", "9999.0", "-99.99", "999.9"])

@@ -1,4 +1,4 @@
-"""Tables that could give a wrong answer in silence get a warning, and clean ones get none."""
+"""Tables that could give a wrong answer in silence are questioned, and clean ones are not."""
 
 from pathlib import Path
 
@@ -72,17 +72,18 @@ def test_degrees_under_unknown_headings(read, header, rows):
 @pytest.mark.parametrize("site", ["{}", "S{}"])
 def test_a_long_table_of_distances(read, header, site):
     rows = [(point, site.format(other), point * 1.5 + other) for point in range(1, 9) for other in range(3)]
-    assert "looks like a table of distances" in read(as_csv(header, rows)).warnings
+    with pytest.raises(ValueError, match=r"looks like a table of distances.*precomputed"):
+        read(as_csv(header, rows))
 
 
-def test_points_in_an_unknown_notation(read):
-    assert (
-        "seems to hold points" in read("visits,location\n3,48:15:00 -3:15:00\n4,48:16:00 -3:16:00\n").warnings
-    )
-    assert (
-        "'where' seems to hold points"
-        in read("visits,where\n3,40.512 by 105.251\n4,40.612 by 105.352\n").warnings
-    )
+@pytest.mark.parametrize(
+    "content",
+    ["visits,location\n3,48:15:00 -3:15:00\n4,48:16:00 -3:16:00\n", "visits,where\n3,40.512 by 105.251\n"],
+)
+def test_points_in_an_unknown_notation(read, content):
+    with pytest.raises(ValueError, match="seems to hold points"):
+        read(content)
+    assert read(content, columns=["visits"]).points[0] == [3]
 
 
 @pytest.mark.parametrize(

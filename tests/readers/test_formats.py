@@ -263,8 +263,9 @@ class TestExcel:
 
     def test_the_choice_of_sheet(self, read, tmp_path):
         path = workbook(tmp_path / "a.xlsx", North=self.TABLE, South=[["lat", "lon"], [-1, -2]])
-        assert read(path).points == POINTS
-        assert "and not 'South'." in read(path).warnings
+        with pytest.raises(ValueError, match=r"'North', 'South' of .* may each be meant.*a\.xlsx:North"):
+            read(path)
+        assert read(path.with_name("a.xlsx:North")).points == POINTS
         assert read(path, sheet="south").points == [[-1, -2]]
         with pytest.raises(ValueError, match=r"no sheet 'West'\. Its sheets are 'North', 'South'"):
             read(path, sheet="West")

@@ -41,19 +41,6 @@ def test_faulty_loads(read, inputs, options, message):
         read(*inputs, load="t", **options)
 
 
-@pytest.mark.parametrize(
-    ("header", "rows", "expected"),
-    [
-        ("country,name", ["DE,Ulm", "FR,Nice", "IT,Bari"], "name"),
-        ("manager name,city", ["Ann,Ulm", "Bo,Ulm", "Cy,Bari"], "city"),
-        ("kind,helynév", ["shop,Eger", "shop,Győr", "shop,Pécs"], "helynév"),
-        ("when,link", ["2024-01-01T10:00,http://a.org", "2024-01-02T10:00,http://b.org"], None),
-    ],
-)
-def test_the_name_column_is_detected(read, header, rows, expected):
-    assert read(f"{header},x,y\n" + "".join(f"{row},1,2\n" for row in rows)).dataset.name_column == expected
-
-
 def test_names_cover_every_row_of_every_input(read):
     result = read("shop,a,b\n11,1,2\n\n12,,\n", "a,b\n3,4\n", "b,a,Shop\n5,6,13\n", name="shop")
     assert (result.columns, len(result.points)) == (("a", "b"), 4)

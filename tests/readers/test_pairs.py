@@ -189,7 +189,7 @@ def answers():
     yield {"destination_addresses": DEPOTS, "rows": [{"elements": row} for row in elements]}
 
 
-@pytest.mark.parametrize("answer", answers(), ids=["OSRM", "Valhalla", "concise Valhalla", "Google"])
+@pytest.mark.parametrize("answer", list(answers()), ids=["OSRM", "Valhalla", "concise Valhalla", "Google"])
 def test_a_routers_answer_goes_by_position(tmp_path, answer):
     (path := tmp_path / "table.json").write_text(json.dumps(answer))
     data, expected = read(DEMAND, weight="people", distances=path), MINUTES.copy()

@@ -1,7 +1,7 @@
 """What the names of columns say: which metric suits them, and whether they come in the right order."""
 
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from .._crs import is_geographic
@@ -41,18 +41,6 @@ def chosen_metric(metric: Any, data: Dataset) -> Any:
     if data.metric is not None:
         return data.metric
     return "great_circle" if is_geographic(data.crs) else "l2"
-
-
-def warn_of_flat_degrees(data: Dataset, metric: Any) -> None:
-    """The default metric takes degrees for lengths, which is seldom meant."""
-    named = data.columns and sorted(str(axis_of(name)) for name in data.columns) == ["lat", "lon"]
-    if isinstance(metric, str) and metric == "l2" and (named or is_geographic(data.crs)):
-        warnings.warn(
-            'The points are latitude and longitude, but metric="l2" measures in degrees, as if the Earth '
-            "were "
-            'flat. For kilometres give metric="auto"; to keep degrees without this warning, "euclidean".',
-            stacklevel=4,
-        )
 
 
 def require_same_order(columns: Sequence[str] | None, known: Sequence[str] | None, whose: str) -> None:
@@ -117,13 +105,3 @@ def _north_east(columns: Sequence[str], on_earth: bool) -> list[int] | None:
     named = [(pair.first, pair.second) for pair in geographic_pairs(columns)]
     named += [(pair.second, pair.first) for pair in planar_pairs(columns)]
     return [columns.index(name) for name in named[0]] if named else None
-
-
-def headings_of(frame: Any) -> list[Any]:
-    """The columns of a pandas, polars, Dask or Arrow table; none for anything else."""
-    return list(getattr(frame, "column_names", None) or getattr(frame, "columns", ()))
-
-
-def without_columns(frame: Any, columns: Collection[str]) -> Any:
-    kept = [heading for heading in headings_of(frame) if heading not in columns]
-    return frame.select(kept) if hasattr(frame, "column_names") else frame[kept]

@@ -45,11 +45,6 @@ class LazyLabels:
         return {name: value for name, value in vars(self).items() if name != "array"}
 
 
-def open_for_fit(X: Any, sample_weight: Any, load: Any, metric: Any, standardize: bool = False) -> Dataset:
-    """Until its callers have moved to `open_to_measure`."""
-    return open_to_measure(X, metric, standardize, sample_weight=sample_weight, load=load, features=True)
-
-
 def open_to_measure(
     source: Any,
     metric: Any,
@@ -76,7 +71,7 @@ def open_to_measure(
         if features and is_frame(source):
             _refuse_features_beside_degrees(data)
         if data.crs is None and not standardize:
-            refuse_flat_degrees(Profile(data.first), data.layout)
+            refuse_flat_degrees(Profile(data.first), data.layout, is_chosen=data.options.columns is not None)
     data = measurable(data, metric, standardize, partial(warnings.warn, stacklevel=5) if features else note)
     if features and not isinstance(source, Dataset):
         warn_of_rows(data)
@@ -89,14 +84,12 @@ def open_like(
     source: Any,
     options: ReadOptions | None,
     solution: Solution,
-    *old: Solution,
+    *,
     sample_weight: Any = None,
     load: Any = None,
     features: bool = False,
 ) -> Dataset:
     """The points, read as those of the solution were, by the same columns of weight and load."""
-    if old:  # Until the estimator has moved.
-        return open_like(source, None, old[0], sample_weight=options, load=solution, features=True)
     source, known, metric = settled(source), solution.provenance, solution.problem.metric
     asked = solution.problem.distance.metric if metric.centers_are_points else "precomputed"
     options = replace(
@@ -125,7 +118,7 @@ def open_like(
 
 def _inherited_columns(known: Provenance, options: ReadOptions, weight: Any, load: Any) -> dict[str, Any]:
     """By option, the columns of weight and load that an earlier fit had, where none is given now."""
-    columns = {"weight": known.weight_column, "load": getattr(known, "load_column", None)}
+    columns = {"weight": known.weight_column, "load": known.load_column}
     given = {"weight": weight is not None or options.weight, "load": load is not None or options.load}
     return {
         name: own for name, own in columns.items() if not given[name] and own not in (None, *known.columns)

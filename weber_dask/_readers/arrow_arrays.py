@@ -1,7 +1,4 @@
-"""Between NumPy, Python and Arrow, by way of buffers.
-
-Arrow's own conversions import pandas where it is installed, which takes longer than reading a small table.
-"""
+"""Arrow arrays as text, numbers and flags, whatever type a file or a frame gave them."""
 
 import json
 from collections.abc import Sequence
@@ -14,13 +11,14 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats, Mask
 
+_UNVIEWED = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
+
 
 def text_array(texts: Sequence[str]) -> pa.Array:
-    encoded = [text.encode(errors="replace") for text in texts]
-    offsets = np.zeros(len(encoded) + 1, np.int32)
-    np.cumsum(np.fromiter(map(len, encoded), np.int32, len(encoded)), out=offsets[1:])
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
-    return pa.Array.from_buffers(pa.string(), len(encoded), buffers)
+    try:
+        return pa.array(texts, pa.string())
+    except UnicodeEncodeError:  # JSON can spell half of a surrogate pair.
+        return pa.array([text.encode(errors="replace") for text in texts], pa.string())
 
 
 def text_scalar(text: str) -> pa.Scalar:
@@ -29,18 +27,11 @@ def text_scalar(text: str) -> pa.Scalar:
 
 def from_numpy(values: NDArray[Any]) -> pa.Array:
     """A one-dimensional array of numbers or flags. NaN becomes null."""
-    values = np.ascontiguousarray(values, dtype=values.dtype.newbyteorder("="))
-    valid = _bits(~np.isnan(values)) if values.dtype.kind == "f" and np.isnan(values).any() else None
-    data = _bits(values) if values.dtype == bool else pa.py_buffer(values)
-    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [valid, data])
-
-
-def _bits(flags: Mask) -> pa.Buffer:
-    return pa.py_buffer(np.packbits(flags, bitorder="little"))
+    return pa.array(np.ascontiguousarray(values, values.dtype.newbyteorder("=")), from_pandas=True)
 
 
 def whole(array: pa.Array | pa.ChunkedArray) -> pa.Array:
-    """One array, with a dictionary or an extension type unwrapped."""
+    """One array, with a dictionary, a view or an extension type unwrapped."""
     if isinstance(array, pa.ChunkedArray):
         array = (
             pa.concat_arrays(array.chunks or [pa.nulls(0, array.type)])
@@ -49,31 +40,24 @@ def whole(array: pa.Array | pa.ChunkedArray) -> pa.Array:
         )
     if isinstance(array, pa.ExtensionArray):
         array = array.storage
-    if not pa.types.is_dictionary(array.type):
-        return array
-    values = array.dictionary
-    # Arrow cannot pick from the views in which polars keeps its categories.
-    return (values.cast(pa.large_string()) if values.type == pa.string_view() else values).take(array.indices)
+    if pa.types.is_dictionary(array.type):
+        return whole(array.dictionary).take(array.indices)
+    # Arrow can neither pick from nor filter the views in which polars keeps its texts.
+    return array.cast(_UNVIEWED[array.type]) if array.type in _UNVIEWED else array
 
 
 def to_mask(flags: pa.Array) -> Mask:
     """Null counts as false."""
-    if flags.null_count:
-        flags = pc.and_kleene(flags, flags.is_valid())
-    return view(flags.cast(pa.uint8()), np.uint8).astype(bool)
+    return np.array(flags.fill_null(False) if flags.null_count else flags)
 
 
 def to_floats(numbers: pa.Array) -> Floats:
     """Null becomes NaN. The result may be read-only."""
-    values = view(numbers.cast(pa.float64(), safe=False), np.float64)
-    return np.where(to_mask(numbers.is_valid()), values, np.nan) if numbers.null_count else values
+    return np.asarray(numbers.cast(pa.float64(), safe=False))
 
 
 def view(array: pa.Array, dtype: Any) -> NDArray[Any]:
-    """The values of an array of fixed width, whatever stands in the place of a null."""
-    if not len(array):
-        return np.empty(0, dtype)
-    return np.frombuffer(array.buffers()[1], dtype, array.offset + len(array))[array.offset :]
+    return np.asarray(array, dtype)
 
 
 def contents(array: pa.Array) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:

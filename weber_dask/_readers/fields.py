@@ -14,7 +14,7 @@ from .._engine.checks import LARGEST
 from .._errors import option
 from .._geo.shapes import Spots
 from .angles import LATITUDE, LONGITUDE, pad_packed_longitudes
-from .arrow_arrays import as_text, from_numpy, is_number_type, is_text_type, to_floats
+from .arrow_arrays import as_text, from_numpy, is_number_type, is_text_type, matches, to_floats
 from .inference.decimal_marks import DecimalMarks
 from .inference.vocabulary import meaning_of_o
 from .layout import ColumnLayout, Field
@@ -57,13 +57,21 @@ class FieldReader:
                 if not is_number_type(cells.type):
                     self._marks.survey(field.name, _stored_as_text(head, field, cells)[0], letters)
         marks = {field.column: self._marks.expected(field.name) for field in fields}
-        return Wanted(self._layout.columns, marks if all(field.part is None for field in fields) else None)
+        sides = [field.hemisphere for field in fields if field.hemisphere]
+        return Wanted(
+            [*self._layout.columns, *sides], marks if all(field.part is None for field in fields) else None
+        )
 
     def read(self, batch: Batch) -> FieldValues:
         columns, malformed, spots = self._cells(batch)
         values, empty = np.empty(malformed.shape), np.empty(malformed.shape, bool)
         for index, (field, cells) in enumerate(zip(self._layout.fields, columns, strict=True)):
             values[index], empty[index] = self.numbers(batch, field, cells, self._letters[index])
+            if field.is_far_side or field.hemisphere:
+                is_far = field.hemisphere is None or matches(
+                    as_text(batch.column(field.hemisphere)), r"(?i)^\s*[SW]"
+                )
+                values[index] = np.where(is_far, -np.abs(values[index]), values[index])
         if self._layout.coordinates and self._layout.coordinates[0].geometry:
             self._unify_systems(batch, values)
         empty &= ~malformed & self._table.allows_gaps

@@ -15,6 +15,10 @@ class Field(NamedTuple):
     part: int | None = None
     geometry: bool = False
     """Whether the parts are those of well-known text or binary."""
+    is_far_side: bool = False
+    """Whether its heading says that it counts degrees south or west."""
+    hemisphere: str | None = None
+    """A column beside it with the letter of each row's hemisphere."""
 
 
 @dataclass(frozen=True)

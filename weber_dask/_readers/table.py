@@ -65,7 +65,7 @@ class Batch:
 
     def keep(self, rows: Mask) -> "Batch":
         flags = from_numpy(rows)
-        cells = {name: column.filter(flags) for name, column in self.cells.items()}
+        cells = {name: whole(column).filter(flags) for name, column in self.cells.items()}
         exact = {name: values[rows] for name, values in self.exact.items()}
         uncalculated = {name: marks[rows] for name, marks in self.uncalculated.items()}
         return Batch(cells, self.places[rows], exact, faults=self.faults, uncalculated=uncalculated)

@@ -119,17 +119,16 @@ class Excel(TableFile):
         headings = [self._heading(sheet) for sheet in visible]
         ranks = [self._rank(sheet.title, own, options) for sheet, own in zip(visible, headings, strict=True)]
         best = [sheet.title for sheet, rank in zip(visible, ranks, strict=True) if rank == max(ranks)]
-        if len(best) > 1 and options.role != "demand":
+        purpose = "" if options.role == "demand" else f" for {option(options.role)}"
+        if len(best) > 1:
             raise InputError(
-                f"The sheets {listed(best)} of {self.name} may each be meant for {option(options.role)}. "
+                f"The sheets {listed(best)} of {self.name} may each be meant{purpose}. "
                 f"Name one, as in {self.name}:{best[0]}.",
-                parameter=options.role,
+                parameter="sheet" if options.role == "demand" else options.role,
             )
         if len(sheets) > 1:
             others = listed([other for other in titles if other != best[0]])
-            purpose = "" if options.role == "demand" else f" for {option(options.role)}"
-            say = remarks.warn if len(best) > 1 else remarks.note
-            say(
+            remarks.note(
                 f"Only the sheet {shown(best[0])} of {self.name} was read{purpose}, and not {others}. "
                 f"{self.name}:SHEET names another."
             )

@@ -3,18 +3,17 @@
 import numpy as np
 
 from ..._errors import option
-from ..angles import LATITUDE, LONGITUDE
 from ..layout import ColumnLayout
 from ..options import ReadOptions
 from ..remarks import Remarks, listed, shown
 from .named_columns import require_column
 from .profile import Kind, Profile
-from .vocabulary import names_far_side, names_weight, planar_pairs
+from .vocabulary import names_weight, planar_pairs
 
 
 def describe(profile: Profile, layout: ColumnLayout, options: ReadOptions, remarks: Remarks) -> None:
     """Note what was left out, and what the user may have meant to use."""
-    table, used = profile.table, set(layout.columns)
+    table, used = profile.table, {*layout.columns, *(field.hemisphere for field in layout.coordinates)}
     if not table.named and table.assignments != "none":
         advice = f" To use only some, give their numbers in {option('columns')}."
         advice = "" if options.columns or len(used) < 3 else advice
@@ -24,8 +23,6 @@ def describe(profile: Profile, layout: ColumnLayout, options: ReadOptions, remar
     naming = [require_column(table, own, parameter) for parameter, own in options.text_columns]
     if others := [name for name in table.names if name not in used and name not in naming]:
         remarks.note(f"Columns left out: {listed(others, 40)}.")
-    if layout.geographic and table.declared is None:
-        _warn_of_hemispheres(profile, layout, remarks)
     suggest_weight(profile, layout, remarks)
     if layout.weight is None:
         taken = [] if options.columns or layout.geographic else list(filter(names_weight, layout.names))
@@ -46,26 +43,6 @@ def suggest_weight(profile: Profile, layout: ColumnLayout, remarks: Remarks) -> 
             f"Every row weighs 1. {listed(likely, 4)} may be a weight: to use it, add "
             f"{option('weight', likely[0])}."
         )
-
-
-def _warn_of_hemispheres(profile: Profile, layout: ColumnLayout, remarks: Remarks) -> None:
-    names = profile.table.names
-    for field, partner, letters in zip(
-        layout.coordinates, layout.names[::-1], (LATITUDE, LONGITUDE), strict=True
-    ):
-        if names_far_side(field.name, partner, letters) and not (profile[field.column].values < 0).any():
-            remarks.warn(
-                f"{shown(field.name)} seems to count degrees {'south' if letters == LATITUDE else 'west'}, "
-                "which a heading cannot say here. South and west must be negative, or have their letter in "
-                "the same cell."
-            )
-        for beside in names[names.index(field.column) + 1 :][:1]:
-            found = {text.strip() for text in profile[beside].sample}
-            if letters[1] in found and found <= set(letters) and not (profile[field.column].values < 0).any():
-                remarks.warn(
-                    f"{shown(beside)} seems to give the hemisphere of {shown(field.column)}, and is not "
-                    "read. South and west must be negative, or have their letter in the same cell."
-                )
 
 
 def _suggest_degrees(profile: Profile, layout: ColumnLayout, remarks: Remarks) -> None:

@@ -13,6 +13,7 @@ from ..layout import ColumnLayout, Field, of_columns
 from ..options import ReadOptions
 from ..remarks import Remarks, listed, shown
 from ..table import unnamed
+from .degrees import with_hemispheres
 from .fallback import question_fallback
 from .named_columns import are_sizes, of_names, require_column
 from .point_columns import of_points
@@ -55,7 +56,7 @@ def choose_layout(
         layout = planar or _detect(profile, free, degrees, remarks)
         if crs and planar_pairs(layout.names):  # A height has no part in a distance on the map.
             layout = replace(layout, coordinates=layout.coordinates[:2])
-    layout = with_system(profile, layout, options, remarks)
+    layout = with_hemispheres(profile, with_system(profile, layout, options, remarks), remarks)
     amounts = {parameter: name for parameter, name in uses.items() if name is not None}
     for parameter, name in amounts.items():
         if name in layout.columns:
@@ -204,10 +205,7 @@ def _numbers(profile: Profile, names: list[str], remarks: Remarks) -> ColumnLayo
     if points and len(chosen) < 2:
         return of_points(profile[points[0]], None, remarks)
     if points:
-        remarks.warn(
-            f"{shown(points[0])} holds {profile[points[0]].kind.value}. If they are the points, name it in "
-            f"{option('columns')}."
-        )
+        raise _question(profile, [*([name] for name in points), chosen[:6]])
     if len(table.names) == 1 and not chosen and re.search(r"[,;\t]", table.names[0]):
         raise InputError(
             f"Each row of {table.name} is a single cell, as in {shown(table.names[0])}. Check "

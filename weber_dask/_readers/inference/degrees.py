@@ -1,4 +1,4 @@
-"""What the values say where headings mislead: degrees under x and y, radians, swapped axes, (0, 0)."""
+"""Degrees that are not what they seem: under other headings, unsigned, in radians, swapped, or at (0, 0)."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -8,12 +8,15 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._errors import InputError, option
-from ..layout import ColumnLayout
-from ..remarks import listed
-from .profile import Profile
+from ..angles import LATITUDE, LONGITUDE
+from ..layout import ColumnLayout, of_columns
+from ..remarks import Remarks, listed, shown
+from .fallback import degrees_among
+from .profile import Kind, Profile
 from .systems import head_of
-from .vocabulary import planar_pairs, words
+from .vocabulary import names_far_side, planar_pairs, words
 
+_SIDES = {"N": "north", "S": "south", "E": "east", "W": "west"}
 _SHORE = 0.2
 """Degrees. A place this near the outline's land counts as on it."""
 
@@ -39,6 +42,38 @@ def with_origin_judged(profile: Profile, layout: ColumnLayout) -> ColumnLayout:
     return replace(layout, origin_is_stray=bool(len(others) > 2 and (is_projected or is_a_pile)))
 
 
+def with_hemispheres(profile: Profile, layout: ColumnLayout, remarks: Remarks) -> ColumnLayout:
+    """Degrees without a sign may have their hemisphere in the heading, or in the next column."""
+    table, fields = profile.table, []
+    if not layout.geographic or table.declared or any(field.part is not None for field in layout.coordinates):
+        return layout
+    for field, partner, letters in zip(
+        layout.coordinates, layout.coordinates[::-1], (LATITUDE, LONGITUDE), strict=True
+    ):
+        beside = next(iter(table.names[table.names.index(field.column) + 1 :]), None)
+        sides = {text.strip().upper() for text in profile[beside].sample} if beside else set()
+        has_letters = bool(sides) and sides <= {
+            *letters[:2],
+            *(_SIDES[letter].upper() for letter in letters[:2]),
+        }
+        is_far_side = (
+            names_far_side(field.column, partner.column, letters)
+            and not (profile[field.column].values < 0).any()
+        )
+        if has_letters or (beside and beside == field.hemisphere and not sides):
+            field = field._replace(hemisphere=beside, is_far_side=False)
+        else:
+            field = field._replace(hemisphere=None, is_far_side=is_far_side)
+        if field.hemisphere:
+            remarks.note(f"{shown(field.hemisphere)} gives the hemisphere of {shown(field.column)}.")
+        elif field.is_far_side:
+            remarks.note(
+                f"{shown(field.column)} was read as degrees {_SIDES[letters[1]]}, as its heading says."
+            )
+        fields.append(field)
+    return replace(layout, coordinates=tuple(fields))
+
+
 def refuse_radians(profile: Profile, layout: ColumnLayout) -> None:
     """As degrees, radians all lie in the Gulf of Guinea, where nobody lives."""
     head = _filled_head(profile, layout)
@@ -54,28 +89,48 @@ def refuse_radians(profile: Profile, layout: ColumnLayout) -> None:
         )
 
 
-def refuse_flat_degrees(profile: Profile, layout: ColumnLayout) -> None:
-    """GIS programs head a longitude and a latitude with X and Y, as they do metres."""
-    if len(layout.coordinates) != 2 or not (pairs := planar_pairs(layout.names)):
+def refuse_flat_degrees(profile: Profile, layout: ColumnLayout, *, is_chosen: bool) -> None:
+    """Stop if points on a plane may be degrees. GIS programs head those with X and Y, as they do metres.
+
+    `is_chosen` says that the user has named the columns.
+    """
+    table, names = profile.table, list(layout.names)
+    if any(field.part is not None for field in layout.coordinates) or table.assignments == "none":
         return
-    x, y = pairs[0].first, pairs[0].second
-    head = _filled_head(profile, layout)[:, [layout.names.index(y), layout.names.index(x)]]
-    head = head[head.any(axis=1)]
-    if (np.abs(head[:, 0]) > 90).any():
-        head, x, y = head[:, ::-1], y, x
-    if (
-        len(head) > 1
-        and (np.abs(head) <= (90, 180)).all()
-        and _are_measured(head, 2)
-        and _share_on_land(head) >= 0.9
+    pairs = planar_pairs(names) if len(names) < 4 else []
+    if pairs:
+        y, x = pairs[0].second, pairs[0].first
+        orders = [[x, y] if (np.abs(profile[y].values) > 90).any() else [y, x]]
+    elif (
+        not is_chosen and (len(names) > 2 or _has_texts(profile)) and (found := degrees_among(profile, names))
     ):
-        order = "" if x == pairs[0].first else f" {option('columns', [y, x])}"
+        orders = [found, found[::-1]]
+    else:
+        return
+    for pair in (own for own in orders if _are_places(_filled_head(profile, of_columns(own)))):
+        is_usual = len(names) == 2 and not is_chosen and pairs and pair[0] == pairs[0].second
+        order = "" if is_usual else f" and {option('columns', pair)}"
         raise InputError(
-            f"{listed([x, y])} of {profile.table.name} may be longitude and latitude, since as such the "
-            f"points lie on land. If they are, give {option('metric', 'great_circle')}{order}. If they lie "
-            f"on a plane, give {option('metric', 'l2')}.",
+            f"{shown(pair[0])} and {shown(pair[1])} of {table.name} may be latitude and longitude, since as "
+            f"such the points lie on land. If they are, give {option('metric', 'great_circle')}{order}. To "
+            f"measure straight lines across {listed(names, 4)}, give {option('metric', 'l2')}.",
             parameter="metric",
         )
+
+
+def _are_places(degrees: Floats) -> bool:
+    degrees = degrees[degrees.any(axis=1)]
+    if len(degrees) < 2 or (np.abs(degrees) > (80, 180)).any() or not _are_measured(degrees, 2):
+        return False
+    # Made-up points begin at the origin or surround it, and so fall mostly in Africa by chance.
+    lowest, margin = degrees.min(axis=0), 0.25 * np.ptp(degrees, axis=0)
+    if ((lowest < margin) & (degrees.max(axis=0) > -margin)).all():
+        return bool(len(degrees) >= 50 and (lowest < -margin).any() and _share_on_land(degrees) >= 0.95)
+    return _share_on_land(degrees) >= 0.9
+
+
+def _has_texts(profile: Profile) -> bool:
+    return any(profile[name].kind is Kind.TEXT for name in profile.table.names[:50])
 
 
 def are_swapped(sites: Floats, demand: Callable[[], Iterator[Floats]]) -> bool:

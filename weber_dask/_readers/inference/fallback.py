@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from ..._arrays import Floats
-from ..._errors import option
+from ..._errors import InputError, option
 from ..arrow_arrays import as_text
 from ..remarks import Remarks, listed, shown
 from .profile import Kind, Profile
@@ -21,28 +21,31 @@ _TWO_PARTED = re.compile(r"\d[.,:]\d+[^\d:]+\d+[.,:]\d")
 
 
 def question_fallback(profile: Profile, chosen: list[str], remarks: Remarks) -> None:
-    """Warn if the table looks like something other than points with the coordinates `chosen`."""
-    taken = f"No heading of {profile.table.name} is known as a coordinate, so "
-    taken += f"the points were made of {listed(chosen, 6)}"
-    if pair := _degrees(profile, chosen):
+    """Stop, or warn, if the table looks like something other than points with the coordinates `chosen`."""
+    unknown = f"No heading of {profile.table.name} is known as a coordinate"
+    anyway = f"To make points of its numbers all the same, give {option('columns', chosen[:6])}."
+    if pair := degrees_among(profile, chosen):
         remarks.warn(
-            f"{taken}. {shown(pair[0])} and {shown(pair[1])} look like degrees: if they are latitude and "
-            f"longitude in that order, add {option('columns', pair)} {option('metric', 'great_circle')}."
+            f"{unknown}, so the points were made of {listed(chosen, 6)}. {shown(pair[0])} and "
+            f"{shown(pair[1])} look like degrees: if they are latitude and longitude in that order, add "
+            f"{option('columns', pair)} {option('metric', 'great_circle')}."
         )
     elif columns := _long_table(profile):
-        remarks.warn(
-            f"{taken}. It looks like a table of distances, with a row for each pair of "
-            f"{shown(columns[0])} and {shown(columns[1])} and the distance in {shown(columns[2])}. "
-            f"Those are no coordinates: for such a table, use {option('distances')}."
+        raise InputError(
+            f"{unknown}. It looks like a table of distances, with the {shown(columns[2])} for each pair of "
+            f"{shown(columns[0])} and {shown(columns[1])}. If it is, give "
+            f"{option('metric', 'precomputed')}. {anyway}",
+            parameter="columns",
         )
     elif column := _unread_points(profile):
-        remarks.warn(
-            f"{taken}. {shown(column)} seems to hold points, such as {shown(profile[column].sample[0])}, "
-            "in a notation that cannot be read. Write each as 48.85, 2.35, or in two columns."
+        raise InputError(
+            f"{unknown}. {shown(column)} seems to hold points, such as {shown(profile[column].sample[0])}, "
+            f"in a notation that cannot be read. Write each as 48.85, 2.35, or in two columns. {anyway}",
+            parameter="columns",
         )
 
 
-def _degrees(profile: Profile, chosen: list[str]) -> list[str] | None:
+def degrees_among(profile: Profile, chosen: list[str]) -> list[str] | None:
     """The two columns that look like a latitude and a longitude, in a table whose others do not."""
     values = {name: own[~np.isnan(own)] for name in chosen[:200] if len(own := profile[name].values)}
     digits = {name: _n_decimals(own) for name, own in values.items()}

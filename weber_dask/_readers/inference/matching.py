@@ -12,6 +12,7 @@ from ..options import ReadOptions
 from ..remarks import Remarks, listed
 from ..table import TableFile
 from .coordinates import choose_layout
+from .degrees import with_hemispheres
 from .named_columns import find_column, missing_column
 from .profile import Kind, Profile
 from .systems import easting_first, has_doubtful_axes, head_of, in_order_of, is_declared, own_system
@@ -34,6 +35,7 @@ def match_layout(
     The layout is in the table's own system, for which `crs` is the default, and has the target of `like`.
     """
     layout = _same_columns(profile, like, first, remarks, loose, reserved, crs)
+    layout = with_hemispheres(profile, layout, remarks)
     name, own = profile.table.name, own_system(profile, layout, remarks)
     if like.crs is None:
         if own is not None:

@@ -51,7 +51,6 @@ _PLACE_KINDS = {
     "town": _TOWNS,
 }
 _TERMS = _terms_pattern(lexicon.ALL.split())
-_KNOWN = _set(lexicon.ALL)
 
 
 @lru_cache(maxsize=1 << 16)
@@ -64,10 +63,6 @@ def words(name: str) -> tuple[str, ...]:
 def folded(name: str) -> str:
     """A name as it is compared with others: without case, accents, spaces or punctuation."""
     return "".join(words(name)) or name.strip()
-
-
-def known_words(name: str) -> set[str]:
-    return {word for word in words(name) if word in _KNOWN}
 
 
 class NamedPair(NamedTuple):

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from ..._arrays import Indices
 from ..._errors import InputError, option
 from .. import limits
-from ..arrow_arrays import as_text, view
+from ..arrow_arrays import as_text
 from ..inference.named_columns import find_column
 from ..inference.profile import ColumnProfile, Kind, Profile
 from ..inference.vocabulary import names_distance, names_weight, words
@@ -29,7 +29,7 @@ def numbered(cells: pa.Array, numbers: dict[str, int]) -> Indices:
     """Each id's number. One that is not yet in `numbers` is added, with the next."""
     coded = id_texts(cells).dictionary_encode()
     own = [numbers.setdefault(text, len(numbers)) for text in coded.dictionary.to_pylist()]
-    return np.array(own, dtype=np.int64)[view(coded.indices, np.int32)]
+    return np.array(own, dtype=np.int64)[np.asarray(coded.indices)]
 
 
 def may_hold_ids(column: ColumnProfile) -> bool:

@@ -1,1 +1,0 @@
-"""Until fit_groups has moved to `_readers.frames.paired`."""
