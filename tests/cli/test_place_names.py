@@ -42,7 +42,7 @@ def test_a_result_used_as_sites_keeps_one_column_of_places(weber, places):
     assert rows[2]["place"] == "near Farcity" and "weber_place" not in rows[0]
 
 
-def test_without_names_only_coordinates_are_given(weber, line):
+def test_off_the_earth_and_without_names_only_coordinates_are_given(weber, line):
     out = weber("fit line.csv -k 2")
     assert "place" not in out.rows()[0] and "center_name" not in out.rows("assignments.csv")[0]
 
@@ -56,3 +56,21 @@ def test_an_earlier_table_of_centers_brings_no_name_of_a_point_into_a_confidenti
     page = Path("out/report.html").read_text()
     assert "Bigtown" not in page and "Harbour" in page
     assert all(b"Bigtown" not in out.contents()[name] for name in ("centers.csv", "summary.json"))
+
+
+def test_public_towns_name_sites_and_are_near_only_if_they_are(weber, write):
+    """Beside Nanchong, in the Australian outback, and twice in central Paris."""
+    sites = [(30.9, 105.95), (-24.5, 133.0), (48.853, 2.349), (48.854, 2.351)]
+    write("sites.csv", "lat,lon", sites)
+    weber("ingest sites.csv --out store.zarr")
+    places = [row["place"] for row in weber("assign store.zarr --centers sites.csv").rows()]
+    assert places[:3] == ["near Nanchong", "130 km SW of Alice Springs", "near Paris"]
+    assert places[3].startswith("near ") and places[3] != places[2]
+
+
+def test_a_named_row_that_is_far_from_a_site_does_not_name_it(weber, write):
+    write(
+        "cities.csv", "city,lat,lon,people", [("Chengdu", 30.67, 104.07, 13_000), ("", 30.9, 105.95, 20_000)]
+    )
+    out = weber("fit cities.csv --weight people --name city -k 1 --effort 0")
+    assert out.summary["titles"] == ["near Nanchong"]

@@ -50,7 +50,9 @@ def test_capacities_closings_and_money(report, write):
         "--rate 2"
     )
     # West is full, so half of Cedar goes to Mid, which is 8 farther: one more unit of room saves 2 × 8.
-    assert "With 2 sites, the total cost is 308" in text
+    assert (
+        "Closing 1 site saves 840: 73.2% of today’s cost of 1,148" in text and "Total 1,148 308 -840" in text
+    )
     assert "To close: Dear." in text and "1 site is full." in text
     assert "The cost is 296 for transport and 12 for sites." in text
     assert re.search(
@@ -108,3 +110,53 @@ def test_a_point_that_no_site_reaches_is_said_to_be_out_of_reach(report, write):
     assert "Left unserved" in text and "including Yew" in text
     assert not re.search(r"\b(nan|inf|None)\b", text)
     assert not re.search(r"\b(nan|inf|NaN|Infinity)\b", page[page.index("<body") : page.index("<aside")])
+
+
+def test_within_marks_who_is_served_badly_and_the_worst_has_a_pin(report):
+    text, page = report("fit trees.csv --weight w -k 2 --within 5 --effort 0")
+    assert f'stroke="{drawing.LEFT_OUT}' in page and '<i class="spot worst" title="Worst served: 49"' in page
+    assert "Who is beyond 5" in text and "Within 5 units" in text
+
+
+def test_coverage_has_a_before_and_true_words_when_it_falls_short(report, write):
+    write("one.csv", "name,x,y", [("Old", 60, 0)])
+    text, _ = report("fit trees.csv --weight w --fixed one.csv --max-new 1 --objective coverage --radius 1")
+    assert "1 new site raises the demand within 1 from 1.6% to 50%" in text and "enough" not in text
+
+
+def test_features_get_a_page_in_their_own_words(report, write):
+    rows = [(level + n / 10, 5 + n % 2, 3 - level) for level in (0, 10) for n in range(6)]
+    write("wine.csv", "acid,ash,hue", rows)
+    text, _ = report("fit wine.csv --standardize -k 2 --effort 0")
+    assert "12 points fall into 2 clusters" in text and "Exemplar" in text
+    assert re.search(r"\(50%\): (high acid \(\+1.0 SD\) and low hue|low hue \(-1.0 SD\) and high acid)", text)
+    assert not re.search(r"\b([Ss]iting|sites?|demand)\b", text)
+
+
+def test_the_first_screen_warns_of_the_plan_and_gives_no_advice_on_flags(report, write):
+    write("lake.csv", "lat,lon", [(43.0, -87.9), (43.2, -86.25), (41.85, -87.65), (44.25, -86.3)])
+    text, _ = report("fit lake.csv -k 1 --region anywhere --effort 0")
+    assert "1 site lies in the sea or a lake" in text
+    write("twice.csv", "x,y", [(0, 0), (5, 0), (0, 5), (5, 5)])
+    text, _ = report("fit twice.csv --out one")
+    assert "no separate clusters" in text and "--" not in text[: text.index("How this was computed")]
+
+
+def test_a_background_gives_streets_water_and_districts(report, write):
+    pytest.importorskip("osmium")
+    write("homes.csv", "lat,lon", [(50 + n / 1000, 8 + n % 5 / 200) for n in range(15)])
+    nodes = [(49.9, 8.015), (50.1, 8.015), (50.0, 8.0), (50.01, 8.01)]
+    Path("town.osm").write_text(
+        '<osm version="0.6">'
+        + "".join(f'<node id="{n}" lat="{lat}" lon="{lon}"/>' for n, (lat, lon) in enumerate(nodes, 1))
+        + '<node id="5" lat="50.012" lon="8.002"><tag k="place" v="suburb"/>'
+        '<tag k="name" v="Altstadt"/></node>'
+        '<way id="1"><nd ref="1"/><nd ref="2"/><tag k="natural" v="coastline"/></way>'
+        '<way id="2"><nd ref="3"/><nd ref="4"/><tag k="highway" v="residential"/></way></osm>'
+    )
+    text, page = report("fit homes.csv -k 1 --effort 0 --background town.osm")
+    assert "Altstadt" in text and "© OpenStreetMap" in text and f'stroke="{drawing.STREET}"' in page
+    # The coast runs north, so the sea is the eastern part of the map, which is 8,000 units wide.
+    assert int(re.search(rf'd="M(\d+) [^"]*" fill="{drawing.SEA}"', page)[1]) > 4000
+    write("rivers.csv", "wkt", [("LINESTRING (8 50, 8.02 50.01)",)])
+    assert f'stroke="{drawing.STREET}"' in report("fit homes.csv -k 1 --background rivers.csv --out gis")[1]

@@ -17,7 +17,7 @@ def test_a_fit_leads_with_its_answer_and_ends_with_its_command(text_of, make_run
     page = make_run(B, make_assignment([[1], [11], [31]]), within=[0.5], plan=plan, command=command).page()
     text = text_of(page)
     assert "With 3 sites, the average distance to a site is 0.667" in text
-    assert "Within 0.5 33.3%" in text
+    assert "Within 0.5 units 33.3%" in text
     assert "stopped at its limit after 2 iterations" in text
     assert "The cost at each iteration" in page
     assert shlex.split(html.unescape(re.search(r'<pre id="command">(.*)</pre>', page)[1])) == command
@@ -36,7 +36,7 @@ def test_an_assessment_reports_outliers_and_the_worst_served_row(text_of, make_r
     assignment = make_assignment([[1], [11]], outlier_distance=19.5)
     text = text_of(make_run(B, assignment, plan={"kind": "assign", "n_fixed": 2}).page())
     assert "With the 2 given sites" in text
-    assert "is 21 from its nearest site: data row 9 (x0 = 32)" in text
+    assert "is 21 from its nearest site: data row 9." in text
     assert "farther than 19.5 from every site: 2 points, 22.2% of the demand" in text
 
 
@@ -47,6 +47,18 @@ def test_a_sweep_says_where_most_of_the_saving_is_made(text_of, make_run, make_a
     assert "Going from 1 to 4 sites cuts the average distance from 10.2 to 0.556" in text
     assert "3 sites already make 98.9% of the saving" in text
     assert "2 32 65.2%" in text
+
+
+def test_warnings_bring_no_text_of_a_row_into_the_page(text_of, make_run, make_assignment):
+    of_input = ["Row Mrs Alpha looks swapped."]
+    of_plan = [
+        "2 points are out of reach of all 3 sites: Beta, Gamma.",
+        "Far from 'Delta'. Give --region land.",
+    ]
+    run = make_run(B, make_assignment([[1]]), warnings=of_input + of_plan, input_warnings=of_input)
+    text = text_of(run.page())
+    assert not re.search("Alpha|Beta|Gamma|Delta|--region", run.page())
+    assert "out of reach of all 3 sites. Far from …." in text and "Reading the input gave 1 warning" in text
 
 
 RANDOM = np.random.default_rng(0).random((200, 3))
@@ -112,7 +124,7 @@ def test_a_long_sweep_fits_in_three_megabytes(make_run, make_assignment, d):
     points = np.random.default_rng(0).random((700, d))
     page = make_run(points, *(make_assignment(points[:k]) for k in range(1, 601))).page()
     assert len(page.encode()) < 3_000_000
-    assert "cost_by_k.csv has every number of sites" in page
+    assert "cost_by_k.csv has every step" in page
 
 
 def test_undecodable_names_can_be_written(make_run, make_assignment):

@@ -1,8 +1,6 @@
 """A comparison as stdout shows it."""
 
-from typing import Any
-
-from .._output.comparison import Comparison, compare, wording
+from .._output.comparison import Comparison, wording
 from .._output.folder import Folder
 from .._output.layouts import CHANGES, COMPARISON, REPORT, SITE_FLOWS
 from .terminal import fact_lines, table
@@ -21,9 +19,3 @@ def show_comparison(comparison: Comparison, folder: Folder) -> None:
     changes = fact_lines(wording.differences(comparison))
     lines = [wording.headline(comparison), "", *figures, "", *changes, "", *fact_lines(files)]
     show([line.replace("\xa0", " ") for line in lines])
-
-
-def run(request: Any) -> None:
-    comparison = compare(request.inputs, confidential=request.confidential, command=request.command)
-    comparison.save(request.out, overwrite=request.overwrite)
-    show_comparison(comparison, Folder(request.out))

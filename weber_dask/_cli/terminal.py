@@ -16,7 +16,7 @@ from .._model.objectives import OBJECTIVES
 from .._model.proof import percent_at_most
 from .._output.folder import Folder
 from .._output.layouts import with_partitions_as_one
-from .._output.report.numbers import percent, rounded
+from .._output.report.numbers import percent, rounded, told_apart
 from .._output.report.wording import UNIT_WORDS
 from .._output.summary import Record
 from .._output.tables import COST_COLUMNS, cost_by_k_columns, further_columns, planning_columns
@@ -91,7 +91,8 @@ def _site_table(record: Record, unit: str) -> list[str]:
         texts.append(("", ["existing" if site < record["n_fixed"] else "new" for site in range(k)]))
     titles = record.get("titles", [])
     names = [(heading, own) for heading, own in record["site_names"].items() if not _repeats(own, titles)]
-    texts += ([("place", titles)] * any(titles) + names)[:MOST_NAMES]
+    named = ([("place", titles)] * any(titles) + names)[:MOST_NAMES]
+    texts += [(heading, told_apart(list(map(escaped, own)), WIDEST_CELL, "...")) for heading, own in named]
     numbers = []
     if record["metric"] in ("precomputed", "roads") and len(record["columns"]) == 1:
         numbers.append((record["columns"][0], [f"{number:.0f}" for [number] in record["centers"]]))
@@ -112,12 +113,12 @@ def _site_table(record: Record, unit: str) -> list[str]:
         for heading, own in further_columns(record).items()
         if heading not in COST_COLUMNS.values()
     }
-    for heading, values in (planning | further).items():
+    for heading, figures in (planning | further).items():
         if heading == "utilisation":
-            numbers.append((heading, ["" if math.isnan(share) else padded_share(share) for share in values]))
+            numbers.append((heading, ["" if math.isnan(share) else padded_share(share) for share in figures]))
         elif heading != "status":
             numbers.append(
-                (heading.replace("_", " "), same_decimals([None if math.isnan(v) else v for v in values]))
+                (heading.replace("_", " "), same_decimals([None if math.isnan(v) else v for v in figures]))
             )
     # New sites are the news, and they come last.
     first = min(record["n_fixed"], max(0, k - MOST_ROWS)) if record["n_fixed"] < k else 0

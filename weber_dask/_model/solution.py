@@ -62,6 +62,9 @@ class Provenance:
     crs: str | None = None
     weight_column: str | None = None
     load_column: str | None = None
+    weight_factor: float = 1.0
+    weight_scale: Mapping[str, Mapping[str, float]] | None = None
+    """What the input's weights and loads were multiplied by: all of them, and by the values of columns."""
     cell_order: tuple[str, ...] | None = None
     """If the points were pairs in one column, the `columns` argument that reads them as they were read."""
     inputs: tuple[str, ...] = ()
@@ -176,6 +179,11 @@ class Solution:
     def value(self) -> float:
         """What was optimised."""
         return self.k if self.problem.seeks_fewest else self.penalized_objective
+
+    @property
+    def saving(self) -> float | None:
+        """By how much `penalized_objective` is below today's."""
+        return None if self.today is None else self.today.penalized_objective - self.penalized_objective
 
     @property
     def gap(self) -> float | None:

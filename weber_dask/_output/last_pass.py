@@ -10,6 +10,7 @@ import numpy as np
 from .._blocks import Summary, complete, together
 from .._engine.points import Points
 from .._model.distance import in_own_unit
+from .._model.groups import GroupedSolution
 from .._model.score import scored
 from .._model.solution import Solution
 from .._progress import announce
@@ -82,6 +83,9 @@ def _with_today(solution: Solution) -> Solution:
 
 
 def _before(solution: Solution) -> Assignment | None:
+    """What to measure the solution against. Groups have measured their todays themselves."""
+    if isinstance(solution, GroupedSolution):
+        return None
     return solution.existing if solution.today is None else solution.today.assignment
 
 
@@ -162,6 +166,8 @@ def _measured(
     """`solution` is `asked` with its scores."""
     key = None if _before(asked) is None else _key_of_today(asked)
     baseline, today, rows = answers.get(("service", key)), solution.today, None
+    if key is None and today is not None:
+        baseline = today.levels if today.levels.within == answers["service", asked].within else None
     if texts is not None:
         own_limits = _breakdown_limits(solution, limits)
         rows = _breakdown_rows(answers["breakdown", asked], own_limits, texts)
@@ -176,7 +182,7 @@ def _measured(
         solution,
         service=answers["service", asked],
         baseline=baseline,
-        today=today and replace(today, service=baseline),
+        today=replace(today, service=baseline) if today and baseline else None,
         profile=answers.get(("profile", asked)),
         breakdown=rows,
     )

@@ -67,15 +67,19 @@ def located(solution: Solution, density: Density) -> Solution:
     if (places := solution.places) is not None:
         degrees = convert(places.points, crs, WGS84)
         if (rows := np.flatnonzero(np.abs(degrees[:, 0]) <= 90)).size:
-            own = Towns([places.names[row] for row in rows], degrees[rows], places.weights[rows])
+            own = Towns([places.names[row] for row in rows.tolist()], degrees[rows], places.weights[rows])
     spacing = _spread_km(convert(points, crs, WGS84)) / math.sqrt(solution.k)
-    texts = locations_of(convert(sites, crs, WGS84), spacing, ground_unit(metric.unit_name), own)
+    unit, confidential = ground_unit(metric.unit_name), solution.provenance.confidential
+    texts = locations_of(convert(sites, crs, WGS84), spacing, unit, own, is_vague=confidential)
     return replace(solution, locations=texts)
 
 
 def _spread_km(places: Floats) -> float:
+    """By the median, so that one far point does not make a city seem a country."""
     vectors = unit_vectors(places[np.isfinite(places).all(axis=1)])
-    return EARTH_RADIUS * math.sqrt(vectors.var(axis=0).sum()) if len(vectors) else 0.0
+    if not len(vectors):
+        return 0.0
+    return EARTH_RADIUS * float(np.median(np.linalg.norm(vectors - np.median(vectors, axis=0), axis=1)))
 
 
 def _near_named_rows(solution: Solution) -> list[str]:

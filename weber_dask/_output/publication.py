@@ -1,7 +1,7 @@
 """Which files a result has, and writing them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -90,18 +90,9 @@ class Publication:
     """A result in the making."""
 
     data: Dataset
-    within: Sequence[float | str] = ()
-    assignments: str | None = None
+    outputs: Outputs = field(default_factory=Outputs)
     command: Sequence[str] = ()
     """The words that reproduce the run, if the command made it."""
-    export: Sequence[str] | str = ()
-    confidential: bool = False
-    outputs: Outputs = None  # type: ignore[assignment]
-
-    def __post_init__(self) -> None:
-        if self.outputs is None:
-            outputs = Outputs(self.within, self.assignments, self.export, self.confidential)
-            object.__setattr__(self, "outputs", outputs)
 
     def files(self, problem: Formulation) -> list[str]:
         """What `write` makes besides the summary. It refuses what cannot be made, before any work."""
@@ -197,6 +188,8 @@ class Publication:
             source_crs=data.source_crs or earlier.source_crs,
             weight_column=data.weight_column,
             load_column=data.load_column,
+            weight_factor=data.factor,
+            weight_scale=data.options.scale,
             breakdown_column=data.options.breakdown or "group",
             skipped_weight=data.skipped_weight,
             name_column=None if confidential else data.options.name,

@@ -111,7 +111,7 @@ def _baseline(solution: Solution) -> Record | None:
         "objective": today.score.objective,
         "penalized_objective": today.penalized_objective,
         "costs": today.costs,
-        "saving": today.penalized_objective - solution.penalized_objective,
+        "saving": solution.saving,
         "total_distance": today.score.total_distance,
         "max_distance": today.score.max_distance,
         "covered": today.score.covered,
@@ -151,7 +151,7 @@ def _of_a_step(solution: Solution) -> Record:
         "captured": solution.captured,
         "penalized_objective": solution.penalized_objective if problem.is_in_money else None,
         "costs": solution.costs if problem.is_in_money else None,
-        "saving_on_today": (_baseline(solution) or {}).get("saving"),
+        "saving_on_today": solution.saving,
         "lower_bound": solution.lower_bound,
         "gap": solution.gap,
     }
@@ -212,7 +212,7 @@ def _of_the_groups(solution: GroupedSolution) -> list[Record]:
 
 def _of_the_points(solution: Solution) -> Record:
     provenance, baseline, metric = solution.provenance, solution.baseline, solution.problem.metric
-    record = {
+    record: Record = {
         "skipped_weight": provenance.skipped_weight,
         "skipped_share": solution.skipped_share,
         "name_column": provenance.name_column,
@@ -221,6 +221,8 @@ def _of_the_points(solution: Solution) -> Record:
         "service": asdict(solution.levels.figures()),
         "existing_service": None if baseline is None else asdict(baseline.figures()),
     }
+    if provenance.weight_factor != 1 or provenance.weight_scale:
+        record |= {"weight_factor": provenance.weight_factor, "weight_scale": provenance.weight_scale}
     if any(solution.locations):
         record |= {"titles": solution.titles, "locations": solution.locations}
     if solution.map_sites is not None and isinstance(metric, Matrix):

@@ -130,8 +130,9 @@ def _grouped(record: Record, metric: Any) -> GroupedSolution:
     unlimited = {name: value for name, value in settings.items() if name not in Count.option_names()}
     whole = _solution(record | {"settings": unlimited | {"penalty": count.penalty}}, metric)
     parts = {field.name: getattr(whole.problem, field.name) for field in fields(Formulation)}
-    joined = {field.name: getattr(whole, field.name) for field in fields(Solution)} | {
-        "problem": GroupedFormulation(**parts | {"count": count}, by=by),
+    parts["count"] = count
+    joined: dict[str, Any] = {field.name: getattr(whole, field.name) for field in fields(Solution)} | {
+        "problem": GroupedFormulation(**parts, by=by),
         "assignment": _ByGroup(whole.problem.metric, whole.centers),
     }
     return GroupedSolution(**joined, groups=[_group(whole, figures) for figures in record["groups"]])

@@ -23,7 +23,7 @@ NEAR_KM = 25.0
 _ALWAYS_NEAR_KM = 2.0
 _FARTHEST_KM = 300.0
 """A town beyond this says nothing of where a site is."""
-_NEIGHBORS = 64
+_NEIGHBORS, _CHOICES = 64, 4
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
@@ -54,14 +54,14 @@ class Towns:
         return 2 * EARTH_RADIUS * np.arcsin(np.minimum(chords / 2, 1)), towns
 
     def landmarks(self, places: Floats, scale_km: float, reach_km: float) -> Indices:
-        """For each place the town that says best where it is, or −1 if none is within the reach.
+        """For each place a row of the towns within the reach, by how well they say where it is; then −1.
 
         A large town wins over a nearer one unless it is many times `scale_km` away.
         """
         apart, towns = self.nearest(places, _NEIGHBORS)
         appeal = np.where(apart <= reach_km, self.sizes[towns] / (1 + (apart / scale_km) ** 2) ** 2, -1.0)
-        best = towns[np.arange(len(places)), appeal.argmax(axis=1)]
-        return np.where(apart[:, 0] <= reach_km, best, -1)
+        order = np.argsort(-appeal, axis=1, kind="stable")[:, :_CHOICES]
+        return np.take_along_axis(np.where(apart <= reach_km, towns, -1), order, axis=1)
 
 
 @cache
@@ -76,24 +76,39 @@ def public_towns() -> Towns:
     return Towns(names, places[order], sizes[order], regions)
 
 
-def locations_of(places: Floats, spacing_km: float, unit: str, own: Towns | None = None) -> list[str]:
+def locations_of(
+    places: Floats, spacing_km: float, unit: str, own: Towns | None = None, *, is_vague: bool = False
+) -> list[str]:
     """Where each place is, as in "near Denver" or "60 km NE of Amarillo"; "" far from any town.
 
     `spacing_km` is about how far the sites are apart: within a city, less counts as near. The user's `own`
-    places come before the public ones. `unit` is "km" or "mi".
+    places come before the public ones. `unit` is "km" or "mi". If `is_vague`, no direction is given.
     """
     reach, texts = float(np.clip(spacing_km / 2, _ALWAYS_NEAR_KM, NEAR_KM)), [""] * len(places)
     known, taken = np.flatnonzero(np.abs(places[:, 0]) <= 90), set[str]()
     for towns in filter(None, (own, public_towns())):
-        found = towns.landmarks(places[known], reach, reach)
-        for site, town in zip(known.tolist(), found.tolist(), strict=True):
-            if town >= 0 and not texts[site]:
-                near = f"near {towns.names[town]}"
-                texts[site] = _way_from(towns, town, places[site], unit) if near in taken else near
-                taken.add(near)
+        for site, close in zip(
+            known.tolist(), towns.landmarks(places[known], reach, reach).tolist(), strict=True
+        ):
+            names = [towns.names[town] for town in close if town >= 0]
+            if not names or texts[site]:
+                continue
+            # Two sites must not read the same, so the second takes another town, or else a direction.
+            if (name := next((name for name in names if name not in taken), None)) or is_vague:
+                texts[site] = f"near {name or names[0]}"
+                taken.add(name or "")
+            else:
+                texts[site] = _way_from(towns, close[0], places[site], unit)
     towns, remote = public_towns(), [site for site in known.tolist() if not texts[site]]
-    for site, town in zip(remote, towns.landmarks(places[remote], reach, _FARTHEST_KM).tolist(), strict=True):
-        texts[site] = "" if town < 0 else _way_from(towns, town, places[site], unit)
+    for site, town in zip(
+        remote, towns.landmarks(places[remote], reach, _FARTHEST_KM)[:, 0].tolist(), strict=True
+    ):
+        if town >= 0:
+            texts[site] = (
+                f"some way from {towns.names[town]}"
+                if is_vague
+                else _way_from(towns, town, places[site], unit)
+            )
     return texts
 
 

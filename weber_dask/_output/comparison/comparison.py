@@ -161,11 +161,16 @@ class Comparison:
 
     def _locations(self, scenario: Scenario) -> Sequence[str]:
         solution = scenario.solution
-        if solution.locations and not (self.confidential and solution.provenance.name_column):
+        if solution.locations and solution.provenance.confidential == self.confidential:
             return solution.locations
         if (sites := scenario.map_sites) is None or scenario.map_crs is None:
             return ()
-        return locations_of(convert(sites, scenario.map_crs, WGS84), 2 * NEAR_KM, ground_unit(scenario.unit))
+        return locations_of(
+            convert(sites, scenario.map_crs, WGS84),
+            2 * NEAR_KM,
+            ground_unit(scenario.unit),
+            is_vague=self.confidential,
+        )
 
     def site_names(self, sites: Indices) -> list[str]:
         return ["no site" if site < 0 else self.titles[site] or f"site {site}" for site in sites.tolist()]

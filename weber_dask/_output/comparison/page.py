@@ -68,10 +68,8 @@ def _site_table(comparison: Comparison, most: int) -> Table:
     for row, scenario, own in zip(served_by, scenarios, comparison.numbers, strict=True):
         score = scenario.solution.score
         withheld = is_withheld(score.counts, confidential=comparison.confidential)
-        row[own], any_withheld = (
-            np.where(withheld, np.nan, score.weights / scenario.solution.totals.weight),
-            any_withheld or withheld.any(),
-        )
+        row[own] = np.where(withheld, np.nan, score.weights / scenario.solution.totals.weight)
+        any_withheld |= bool(withheld.any())
         for center in np.flatnonzero(own != np.arange(len(own))).tolist():
             renumbered[own[center]].append(f"{center} in {printable(scenario.name, 20)}")
     columns = [

@@ -31,7 +31,7 @@ from ..._summaries.survey import MeasureTotals
 from ..draft import open_result
 from ..folder import Folder
 from ..layouts import LABELS
-from ..publication import Outputs, Publication
+from ..publication import Publication
 from ..record import record_of
 from ..restore import blaming, restored, without_metric
 from ..summary import Record, plain
@@ -75,7 +75,7 @@ class Scenario:
     @classmethod
     def in_memory(cls, name: str, solution: Solution, data: Dataset) -> Self:
         if solution.service is None:
-            [solution], _ = Publication(data, outputs=Outputs()).measured([solution])
+            [solution], _ = Publication(data).measured([solution])
         return cls(name, plain(record_of(solution)), solution, data=data)
 
     @property
@@ -183,6 +183,8 @@ class Scenario:
             with contextlib.suppress(InputError, OSError), hearing_notes(lambda text: None):
                 dataset = (open_dataset if has_places else open_weights)(inputs, options)
                 data = dataset.in_system(self.map_crs)
+                for scale in filter(None, map(self.record.get, ("weight_scale", "weight_factor"))):
+                    data = data.scaled(scale)
                 if data.points.n_rows == self.n_rows and (checksum := self._verified(data, has_places)):
                     return Demand(data, checksum, has_places, is_copy)
         return None

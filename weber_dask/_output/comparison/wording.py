@@ -69,8 +69,8 @@ def _difference(comparison: Comparison, index: int) -> str:
     acts = []
     for verb, sites in (("opens", comparison.opened(index)), ("closes", comparison.closed(index))):
         named = sites if len(sites) == _MOST_NAMED + 1 else sites[:_MOST_NAMED]
-        names = told_apart(comparison.site_names(named), 40)
-        names = [f"a site {name}" if name.startswith("near ") and len(sites) == 1 else name for name in names]
+        names = told_apart(comparison.site_names(named), 60)
+        names = [f"a site {name}" if name.startswith("near ") else name for name in names]
         names += [f"{len(sites) - len(names):,} more"] * (len(sites) > len(names))
         acts += [f"{verb} {and_joined(names)}"] * bool(names)
     sentence = f"{counted(row['sites'], 'site')}. It {'; it '.join(acts) or 'has the same sites'}."

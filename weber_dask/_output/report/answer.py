@@ -1,10 +1,12 @@
 """What a run found, in the order in which a reader asks: the headline, the main figures, and the lead."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._arrays import Indices
 from ..._crs import WGS84, convert
 from ..._geo.polygons import is_in_water
 from ..._model.proof import proof_sentence
@@ -18,6 +20,9 @@ _MOST_NAMED = 6
 _MOST_CAUTIONS = 8
 _FULL = 0.995
 """A site counts as full from this utilisation on, since whole points seldom fill it exactly."""
+_TELLING = 0.5
+"""In standard deviations. A centre nearer than this to the mean is not called high or low."""
+_TYPICAL = "close to the average"
 _SKIPPED_IN_THE_HEADLINE = 0.005
 
 
@@ -68,10 +73,12 @@ def _claim(plan: Solution, words: Wording) -> str:
         is_average = problem.objective.quantity == "travel" and not goal.is_money
         return f"With {sites}, {goal.name}{' to a site' * is_average} is {goal.text(now)}"
     before, (action, is_plural) = goal.value(plan.today), _action(plan)
-    claim = f"{action} {_changing(goal.name, before, now, goal.text, is_plural=is_plural)}"
-    if goal.is_money and goal.text(before) != goal.text(now):
-        claim += f": {_against_today(before, now)}"
-    return claim
+    if not goal.is_money or goal.text(before) == goal.text(now):
+        return f"{action} {_changing(goal.name, before, now, goal.text, is_plural=is_plural)}"
+    s, change = "" if is_plural else "s", in_words(abs(before - now))
+    if now > before:
+        return f"{action} cost{s} {change} more than today’s {in_words(before)}"
+    return f"{action} save{s} {change}: {percent(1 - now / before)} of today’s cost of {in_words(before)}"
 
 
 def _clearest(plan: Solution) -> str:
@@ -137,10 +144,14 @@ def figures(plan: Solution, words: Wording) -> list[Figure]:
     return [*found, figure(f"greatest {ruler.noun}", lambda own: ruler.distance(own.levels.max_distance))][:4]
 
 
-def lead(plan: Solution, words: Wording) -> list[str]:
-    """Short paragraphs on one plan."""
+def lead(plan: Solution, numbers: Indices, words: Wording) -> list[str]:
+    """Short paragraphs on one plan. `numbers` are what the page calls its centres."""
     if words.is_clustering:
-        return [text for text in (_among_others(plan, words), *_clusters(plan), proof_sentence(plan)) if text]
+        return [
+            text
+            for text in (_among_others(plan, words), *_clusters(plan, numbers), proof_sentence(plan))
+            if text
+        ]
     paragraphs: list[list[str | None]] = [
         [_among_others(plan, words), *_openings(plan, words)],
         [_money(plan), _competition(plan), _spread(plan, words), _left_out(plan, words), _room(plan)],
@@ -165,12 +176,33 @@ def _among_others(plan: Solution, words: Wording) -> str:
     return f"{claim}. That is {share} of what {last.k:,} sites gain over {first.k:,}."
 
 
-def _clusters(plan: Solution) -> list[str]:
+def _traits(plan: Solution) -> list[list[tuple[str, float]]]:
+    """For each cluster the few columns that set it apart, as in "high proline", with their scores."""
+    traits = []
+    for scores in [] if plan.profile is None else plan.profile.standard_scores(plan.assignment):
+        telling = [
+            own for own in np.argsort(-np.abs(scores), kind="stable")[:3] if abs(scores[own]) >= _TELLING
+        ]
+        names = (
+            f"{'high' if scores[own] > 0 else 'low'} {printable(plan.columns[own], 24)}" for own in telling
+        )
+        traits.append(list(zip(names, scores[telling], strict=True)))
+    return traits
+
+
+def with_traits(plan: Solution) -> Solution:
+    """Clusters that are called by their first two traits."""
+    titles = [", ".join(name for name, _ in own[:2]) or _TYPICAL for own in _traits(plan)]
+    return replace(plan, locations=titles) if titles else plan
+
+
+def _clusters(plan: Solution, numbers: Indices) -> list[str]:
     """The largest ones, each with its share and its traits."""
-    largest = np.argsort(-plan.score.weights, kind="stable")[:_MOST_NAMED]
-    shares = plan.score.weights / plan.totals.weight
-    lines = [f"{percent(shares[own])}: {printable(plan.titles[own])}." for own in largest]
-    return lines + [f"The table has {plan.k - len(lines):,} smaller clusters."] * (plan.k > len(lines))
+    traits, shares, lines = _traits(plan), plan.score.weights / plan.totals.weight, []
+    for cluster in np.argsort(-shares, kind="stable")[: min(_MOST_NAMED, len(traits))]:
+        text = and_joined([f"{name} ({score:+.1f}\xa0SD)" for name, score in traits[cluster]])
+        lines.append(f"Cluster {numbers[cluster]} ({percent(shares[cluster])}): {text or _TYPICAL}.")
+    return lines + [f"The table has {plan.k - len(lines):,} smaller clusters."] * (plan.k > len(lines) > 0)
 
 
 def _openings(plan: Solution, words: Wording) -> list[str]:
@@ -192,7 +224,7 @@ def _openings(plan: Solution, words: Wording) -> list[str]:
 def _names(titles: Sequence[str]) -> str:
     """Empty if none of the titles is known."""
     names = list(filter(None, titles))
-    names = told_apart(names if len(titles) == _MOST_NAMED + 1 else names[:_MOST_NAMED], 40)
+    names = told_apart(names if len(titles) == _MOST_NAMED + 1 else names[:_MOST_NAMED], 60)
     more = [f"{len(titles) - len(names):,} more"] * (0 < len(names) < len(titles))
     # A name such as "Springfield, IL" has a comma of its own.
     return "; ".join(names + more) if any("," in name for name in names) else and_joined(names + more)

@@ -80,7 +80,7 @@ class Background:
                 Shape(_paths(np.append(layers["river"], layers["coast"])), stroke=drawing.RIVER, width=1.5)
             )
         for name, width in (("outline", 0.8), ("street", 0.7), ("main road", 1.6)):
-            if len(lines := layers.get(name, [])) and not (has_roads and self._is_for_roads):
+            if len(lines := layers.get(name, np.empty(0))) and not (has_roads and self._is_for_roads):
                 ends = np.concatenate([np.stack([xy[:-1], xy[1:]], axis=1) for xy in _paths(lines)])
                 color = drawing.FRONTIER if name == "outline" else drawing.STREET
                 most = int(_MOST_SEGMENTS * detail) + 1

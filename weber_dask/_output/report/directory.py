@@ -91,7 +91,9 @@ def _regions(names: Sequence[str], points: Floats, scene: Scene | None) -> list[
     for row, length, town in zip(rows, apart[:, 0], nearest[:, 0], strict=True):
         name, region = towns().names[town], towns().regions[town]
         is_same = name == names[row] and length <= _SAME_TOWN_KM
-        regions[row] = region if is_same else f"{'near' if length <= NEAR_KM else 'beyond'} {name}, {region}"
+        regions[row] = (
+            region if is_same else f"{'near' if length <= NEAR_KM else 'some way from'} {name}, {region}"
+        )
     return regions
 
 

@@ -39,7 +39,14 @@ def paths(marks: Iterable[Mark], frame: Frame) -> list[Path]:
     painted = []
     for mark in marks:
         if isinstance(mark, Dots):
-            painted.append(Path(_dots(_on_grid(mark.xy, frame)), None, mark.color, round(2 * mark.radius, 2)))
+            painted.append(
+                Path(
+                    _dots(_on_grid(frame.snapped(mark.xy), frame)),
+                    None,
+                    mark.color,
+                    round(2 * mark.radius, 2),
+                )
+            )
         else:
             data = "".join(_line(_on_grid(path, frame), closed=mark.fill is not None) for path in mark.paths)
             painted.append(Path(data, mark.fill, mark.stroke, mark.width, mark.site))

@@ -190,7 +190,7 @@ def concealed(sample: MapSample, plans: Sequence[MapPlan], most: int) -> tuple[M
     remark = (
         f"The demand is confidential: each dot is the middle of a grid cell that holds at least "
         f"{FEWEST_TO_SHOW} places, and emptier cells are left out. A site with no name of its own is drawn "
-        "in such a cell too."
+        "at the middle of a cell too."
     )
     plans = [
         replace(

@@ -98,7 +98,7 @@ _ARROW_SIZE = (0.35, 0.08)
 _HIDING = 0.03
 """Markers this near each other, in fractions of the frame, overlap on a small screen."""
 _MOST_NAMED_SITES = 300
-_LONGEST_NAME = 28
+_LONGEST_NAME = 32
 
 
 @dataclass(frozen=True)
@@ -130,9 +130,9 @@ class Marker:
 
 def markers_of(plan: MapPlan, sites: Sequence[int], colors: Sequence[str], view: View) -> list[Marker]:
     """Markers for these rows of the plan. Of those beyond the frame, only the first few get one."""
-    xy = view.frame.snapped(view.project(plan.sites[list(sites)]))
+    xy = view.project(plan.sites[list(sites)])
     markers, far = list[Marker](), list[Marker]()
-    for site, own, at in zip(sites, xy, view.frame.fractions(xy), strict=True):
+    for site, own, at in zip(sites, xy, view.frame.fractions(view.frame.snapped(xy)), strict=True):
         title = printable(plan.titles[site])
         marker = Marker(site, int(plan.numbers[site]), plan.kinds[site], title, colors[site], own, at)
         (markers if np.abs(at - 0.5).max() <= 0.5 else far).append(marker)
@@ -184,7 +184,7 @@ def labels_of(
     named.sort(key=lambda marker: marker.kind != "new")
     names = [
         # A label beside two markers must say which of them it names.
-        Name(f"× {text} closes", marker.at, SIDE + 6 if marker.is_aside else SIDE / 2 + 3, 1, kind="closed")
+        Name(f"{text} closes", marker.at, SIDE + 4 if marker.is_aside else SIDE / 2 + 3, 1, kind="closed")
         if marker.kind == "closed"
         else Name(text, marker.at, SIDE / 2 + 3, 1, kind="site")
         for marker, text in zip(named, told_apart([own.title for own in named], _LONGEST_NAME), strict=True)
@@ -192,10 +192,11 @@ def labels_of(
     pinned = [pin for pin in pins if pin.kind != "competitor"]
     names += [Name(printable(pin.title, _LONGEST_NAME), pin.at, SIDE / 2, 1, kind=pin.kind) for pin in pinned]
     obstacles = [
-        (*marker.at, *[SIDE if marker.is_aside else SIDE / 2] * 2)
+        (*marker.at, SIDE / 2, SIDE / 2)
         if marker.bearing is None
         else (*marker.at, 3.5 * SIDE + text_width(marker.arrow_text), SIDE + 6)
         for marker in markers
+        if not marker.is_aside
     ]
     obstacles += [(*pin.at, SIDE / 3, SIDE / 3) for pin in pinned]
     return lettered([*names, *others], np.reshape(obstacles, (-1, 4)), aspect)

@@ -13,14 +13,14 @@ import numpy as np
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
-def printable(text: str, most: int = 80) -> str:
+def printable(text: str, most: int = 80, dots: str = "…") -> str:
     """A user's text, cut to a length and safe to put among other words. Markup is the template's concern."""
-    return _UNPRINTABLE.sub("\ufffd", text if len(text) <= most else text[: most - 1] + "…")
+    return _UNPRINTABLE.sub("\ufffd", text if len(text) <= most else text[: most - len(dots)] + dots)
 
 
-def told_apart(texts: Sequence[str], most: int) -> list[str]:
+def told_apart(texts: Sequence[str], most: int, dots: str = "…") -> list[str]:
     """`printable` texts. Those that would read the same once cut lose their middle instead of their end."""
-    shown = [printable(text, most) for text in texts]
+    shown = [printable(text, most, dots) for text in texts]
     alike: dict[str, set[str]] = {}
     for text, cut in zip(texts, shown, strict=True):
         alike.setdefault(cut, set()).add(text)
@@ -28,7 +28,7 @@ def told_apart(texts: Sequence[str], most: int) -> list[str]:
         if len(alike[cut]) > 1:
             shared = os.path.commonprefix(list(alike[cut]))  # noqa: RUF071
             start = max(shared.rfind(" ") + 1, len(shared) - most // 4)
-            shown[index] = printable(f"{text[: most // 3]}…{text[start:]}", most)
+            shown[index] = printable(text[: most // 3] + dots + text[start:], most, dots)
     return shown
 
 
@@ -56,7 +56,7 @@ def percent(share: float, *, padded: bool = False) -> str:
         return "<0.1%"
     if 0.999 < share < 1:
         return ">99.9%"
-    return f"{100 * share:.1f}".removesuffix("" if padded else ".0") + "%"
+    return f"{100 * share:z.1f}".removesuffix("" if padded else ".0") + "%"
 
 
 def exact_percent(share: float) -> str:

@@ -23,7 +23,7 @@ from .document import MOST_ROWS, Layers, Sheet, filled, within_size_limit
 from .map_plan import MapPlan, lasting_numbers, promised_distance
 from .numbers import printable
 from .scene import Scene
-from .site_table import listed_sites, profile_table, site_table, with_traits
+from .site_table import listed_sites, profile_table, site_table
 from .wording import Wording
 
 _MOST_PLANS = 40
@@ -79,7 +79,7 @@ def render_report(
     solutions: Sequence[Solution], density: Density, background: Background | None = None
 ) -> str:
     """The page for one measured solution, or for the steps of a sweep."""
-    words = Wording([with_traits(solution) for solution in solutions])
+    words = Wording([answer.with_traits(solution) for solution in solutions])
     background = background or Background.of_roads(words.problem.distance.description)
     return within_size_limit(partial(_render, words, density, background))
 
@@ -151,15 +151,15 @@ def _panel(
 ) -> _Panel:
     sites, reach = listed_sites(plan, mapped, most_rows), promised_distance(plan)
     marked = ["Unserved"] * bool(plan.levels.n_outliers)
-    marked += [f"beyond {words.ruler.distance(reach)}"] * math.isfinite(reach)
-    layers = scene and Layers.of(scene.overlay(mapped, sites.tolist()), scene.view.frame)
+    marked += [f"beyond {words.ruler.distance(reach)}"] * (plan.levels.max_distance > reach)
+    layers = None if scene is None else Layers.of(scene.overlay(mapped, sites.tolist()), scene.view.frame)
     return _Panel(
         plan=plan,
         figures=answer.figures(plan, words),
-        lead=answer.lead(plan, words),
+        lead=answer.lead(plan, mapped.numbers, words),
         cautions=answer.cautions(plan, words),
         layers=layers,
-        marked=" or ".join(marked).replace("beyond", "Beyond", len(marked) == 1) * bool(mapped.marked.any()),
+        marked=" or ".join(marked).replace("beyond", "Beyond", len(marked) == 1),
         sites=site_table(plan, mapped, sites, words, steps),
         levels=tables.service_table(plan, words),
         profile=profile_table(plan, mapped, words),

@@ -119,7 +119,7 @@ class Scene:
             self._districts = background.districts
         xy = view.project(sample.points)
         self._shown = view.frame.contains(xy)
-        self._xy = view.frame.snapped(xy[self._shown])
+        self._xy = xy[self._shown]
         self._weights = sample.weights[self._shown] / framed[1].max()
         self._astray = {id(plan): self._share_astray(plan) for plan in plans}
         self.by_site = any(self._wants_colors(plan) for plan in plans)
@@ -139,7 +139,7 @@ class Scene:
         overlay, colors = self._colored(plan) if self.by_site else self._divided(plan), self._colors(plan)
         listed = range(len(plan.sites)) if listed is None else listed
         markers, pins = markers_of(plan, listed, colors, self.view), pins_of(plan, self.view)
-        xy = self.view.frame.snapped(self.view.project(plan.sites))
+        xy = self.view.project(plan.sites)
         inside = self.view.frame.contains(xy)
         unlisted = np.setdiff1d(np.flatnonzero(inside), listed)
         drawn = unlisted[evenly(len(unlisted), math.ceil(_MOST_DOTS * self._share))]
@@ -172,7 +172,7 @@ class Scene:
         places, side = self.space.in_degrees(self.sample.points[plan.marked]), self.view.frame.width / 100
         cells = self.view.earth.project(places) // side
         _, firsts, cell_of = np.unique(cells, axis=0, return_index=True, return_inverse=True)
-        towns = public_towns().landmarks(places[firsts], 4 * side, max(15 * side, 25.0))[cell_of]
+        towns = public_towns().landmarks(places[firsts], 4 * side, max(15 * side, 25.0))[cell_of, 0]
         weights = self.sample.weights[plan.marked] * self.sample.share / self.sample.weights.sum()
         shares = np.bincount(towns[towns >= 0], weights[towns >= 0])
         order = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
@@ -230,7 +230,7 @@ class Scene:
         flows = sorted(flows, key=lambda flow: -flow[2])[: math.ceil(_MOST_FLOWS * self._share)]
         return [
             Shape(
-                [np.concatenate([self.view.project(place[None]), sites[[center]]])],
+                [np.concatenate([self.view.project(place[None]), self.view.frame.snapped(sites[[center]])])],
                 stroke=drawing.SUPPLY + "99",
                 width=round(1 + 5 * amount / flows[0][2], 1),
             )

@@ -17,8 +17,6 @@ from .wording import Wording, row_text
 _MOST_NAME_COLUMNS = 4
 _MOST_COORDINATES = 16
 _MOST_FEATURES, _MOST_PROFILED = 30, 10
-_TELLING = 0.5
-"""In standard deviations. A centre nearer than this to the mean is not called high or low."""
 WITHHELD = f"A row of fewer than {FEWEST_TO_SHOW} points has no figures, since the demand is confidential."
 
 
@@ -182,22 +180,6 @@ def _coordinates(
                 numbers(printable(title, 40), values, texts if is_plain else aligned(values.tolist(), 6))
             )
     return columns
-
-
-def with_traits(plan: Solution) -> Solution:
-    """Clusters that are called by the columns that set them apart, as in "high proline, low hue"."""
-    if plan.profile is None:
-        return plan
-    traits = []
-    for scores in plan.profile.standard_scores(plan.assignment):
-        telling = [
-            own for own in np.argsort(-np.abs(scores), kind="stable")[:3] if abs(scores[own]) >= _TELLING
-        ]
-        texts = [
-            f"{'high' if scores[own] > 0 else 'low'} {printable(plan.columns[own], 24)}" for own in telling
-        ]
-        traits.append(", ".join(texts) or "close to the average")
-    return replace(plan, locations=traits)
 
 
 def profile_table(plan: Solution, mapped: MapPlan, words: Wording) -> Table | None:

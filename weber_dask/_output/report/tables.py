@@ -79,7 +79,7 @@ def service_table(plan: Solution, words: Wording) -> Table:
     limits = tuple(sorted({*limits, *([] if radius is None else [radius])}))
 
     def column(title: str, levels: ServiceLevels, own: Solution | None) -> Column:
-        within = {radius: own and own.score.covered} | dict(levels.shares_within)
+        within = {radius: None if own is None else own.score.covered} | dict(levels.shares_within)
         texts = [ruler.distance(measure(levels)) for measure in measures.values()]
         return figures(
             title, texts + ["–" if (share := within[limit]) is None else percent(share) for limit in limits]
@@ -269,8 +269,7 @@ def _costs_of_steps(
     if not words.goal.is_money:
         columns.append(amounts("Total cost", each(lambda plan: plan.penalized_objective), 4))
     if any(plan.today for plan in plans):
-        savings = each(lambda plan: plan.today and plan.today.penalized_objective - plan.penalized_objective)
-        columns.append(amounts("Saving on today", savings, 4))
+        columns.append(amounts("Saving on today", each(lambda plan: plan.saving), 4))
     parts = [part for part in plans[0].costs if any(plan.costs[part] for plan in plans)]
     for part in parts if len(parts) > 1 else ():
         title = f"For {purpose(part, objective.quantity, objective.gained)}"

@@ -1,0 +1,76 @@
+"""Every output speaks money where the problem does, and says what was skipped wherever it shows a share."""
+
+import pytest
+from pytest import approx
+
+
+@pytest.fixture
+def network(write):
+    write("cust.csv", "x,y,pallets,zone", [(0, 0, 10, "W"), (100, 0, 10, "W"), (300, 0, 10, "E")])
+    write("plots.csv", "name,x,y,rent", [("A", 0, 0, 400), ("B", 100, 0, 400), ("C", 300, 0, 400)])
+    write("old.csv", "name,x,y,rent", [("Old", -200, 0, 500)])
+
+
+def page_of(out):
+    return out.contents()["report.html"].decode().replace("\xa0", " ")
+
+
+def test_a_sweep_counts_the_sites_in_its_total_cost(weber, network):
+    out = weber("sweep cust.csv --weight pallets --candidates plots.csv --site-cost rent --rate 0.1 -k 1..3")
+    table = {name: out.numbers(name, "cost_by_k.csv") for name in out.rows("cost_by_k.csv")[0]}
+    assert table["penalized_objective"] == approx([700, 900, 1200])
+    assert table["saving"] == approx([None, -200, -300])
+    assert table["transport_cost"] == approx([300, 100, 0]) and table["site_cost"] == [400, 800, 1200]
+    rows = [line.split() for line in out.stdout.splitlines() if line[:2] in ("1 ", "2 ", "3 ")]
+    assert [row[1] for row in rows] == ["700.00", "900.00", "1,200.00"]
+    assert "Of 1 to 3 sites, 1 costs least: 700" in page_of(out)
+
+
+def test_unserved_demand_is_no_transport(weber, write):
+    write("cust.csv", "x,y,pallets", [(1, 0, 10), (2, 0, 10)])
+    write("dcs.csv", "name,x,y,capacity,rent", [("A", 0, 0, 10, 100)])
+    flags = "--capacity capacity --site-cost rent --outlier-distance 1000"
+    out = weber(f"assign cust.csv --weight pallets --centers dcs.csv {flags}")
+    parts = {part: cost for part, cost in out.summary["costs"].items() if cost}
+    assert parts == approx({"transport": 10, "sites": 100, "unserved": 10_000})
+    assert "10 for transport, 100 for sites, 10,000 for unserved demand" in out.stdout
+    assert "10 for transport, 100 for sites and 10,000 for unserved demand" in page_of(out)
+    assert out.numbers("cost_to_serve", "assignments.csv") == approx([110, 10_000])
+
+
+def test_today_the_saving_and_each_cost_to_serve(weber, network):
+    flags = (
+        "--closable old.csv --candidates plots.csv --site-cost rent --rate 0.1 --within 150 --breakdown zone"
+    )
+    out = weber(f"fit cust.csv --weight pallets {flags}")
+    # Today costs 500 + 0.1 × 10 × (200 + 300 + 500), and B alone 400 + 0.1 × 10 × (100 + 200).
+    today = out.summary["baseline"]
+    assert (today["costs"]["transport"], today["costs"]["sites"], today["saving"]) == approx((1000, 500, 800))
+    assert (out.numbers("transport_cost"), out.numbers("cost_to_serve")) == (approx([300]), approx([700]))
+    assert out.numbers("cost_to_serve", "assignments.csv") == approx([own + 400 / 3 for own in (100, 0, 200)])
+    assert "Saving" in out.stdout and "800 (53.3%)" in out.stdout
+    assert "Closing 1 site and opening 1 saves 800: 53.3% of today’s cost of 1,500" in page_of(out)
+    east, west = out.summary["breakdown"]
+    assert (east["value"], east["mean_distance"], east["baseline"]["mean_distance"]) == ("E", 200, 500)
+    assert [own["within"][0]["share"] for own in (east, west, west["baseline"])] == [0, 1, 0]
+    assert "The worst-served zone is E, with 0% within 150" in page_of(out)
+
+
+def test_a_sweep_of_another_option_charts_the_trade_off(weber, network):
+    flags = "--candidates plots.csv --site-cost rent --rate 0.1 --radius 50 --vary cover=30%,60%,100%"
+    out = weber(f"sweep cust.csv --weight pallets {flags}")
+    assert out.numbers("penalized_objective", "cost_by_cover.csv") == approx([700, 900, 1200])
+    assert out.numbers("n_clusters", "cost_by_cover.csv") == [1, 2, 3] and out.rows("cover=0.6/centers.csv")
+    assert "Raising the cover from 30% to 100% raises the total cost from 700 to 1,200" in page_of(out)
+    assert 'aria-label="Total cost against the cover"' in page_of(out)
+
+
+def test_skipped_weight_stands_beside_every_share(weber, write):
+    write("cust.csv", "lat,lon,pallets", [(33.75, -84.39, 10), (41.88, -87.62, 10), ("", "", 980)])
+    out = weber("fit cust.csv --weight pallets -k 1 --within 1000 --effort 0")
+    assert (out.summary["skipped_weight"], out.summary["skipped_share"]) == (980, 0.98)
+    sentence = "98% of the weight is in rows that were skipped"
+    assert sentence in out.stdout and page_of(out).count(sentence) == 3
+    assert "(98% of the weight was skipped)</h1>" in page_of(out)
+    assert sentence in weber("sweep cust.csv --weight pallets -k 1,2 --effort 0 --out ks").stdout
+    assert "98% of the demand was skipped" in page_of(weber("compare out ks/k=2 --out both"))
