@@ -30,7 +30,7 @@ def test_coverage_leads_and_shows_who_is_left_out(report):
     assert "With 2 sites, 96.8% of the demand is within 1" in text
     assert "3.2% of the demand is not covered within 1, including Pine and Yew." in text
     assert "Yew Too far 1 49" in text and "No plan " in text
-    assert f'stroke="{drawing.LEFT_OUT}' in page
+    assert f'stroke="{drawing.MARKED}' in page
 
 
 def test_a_sweep_charts_the_worst_distance(report):
@@ -114,7 +114,7 @@ def test_a_point_that_no_site_reaches_is_said_to_be_out_of_reach(report, write):
 
 def test_within_marks_who_is_served_badly_and_the_worst_has_a_pin(report):
     text, page = report("fit trees.csv --weight w -k 2 --within 5 --effort 0")
-    assert f'stroke="{drawing.LEFT_OUT}' in page and '<i class="spot worst" title="Worst served: 49"' in page
+    assert f'stroke="{drawing.MARKED}' in page and '<i class="spot worst" title="Worst served: 49"' in page
     assert "Who is beyond 5" in text and "Within 5 units" in text
 
 

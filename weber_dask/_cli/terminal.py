@@ -25,7 +25,7 @@ from .verdict import skipped, verdict
 from .wording import escaped, show
 
 MOST_ROWS, MOST_COORDINATES, MOST_NAMES = 30, 4, 2
-WIDEST_CELL = 28
+WIDEST_CELL = 36
 
 
 def show_result(record: Record, folder: Folder) -> None:
@@ -83,7 +83,9 @@ def _weight_fact(column: str | None, total: float | None = None) -> tuple[str, s
 
 def _site_table(record: Record, unit: str) -> list[str]:
     k, sites = record["n_clusters"], record["sites"]
-    texts = [("site", [str(site) for site in range(k)])]
+    are_clusters = "traits" in sites
+    texts = [("cluster" if are_clusters else "site", [str(site) for site in range(k)])]
+    texts += [("set apart by", [", ".join(list(own)[:2]) for own in sites["traits"]])] if are_clusters else []
     planning = planning_columns(record)
     if "status" in planning:
         texts.append(("", planning["status"]))
@@ -105,7 +107,10 @@ def _site_table(record: Record, unit: str) -> list[str]:
     ]
     numbers += [
         ("points", [f"{count:,}" for count in sites["points"]]),
-        ("demand", [padded_share(weight / record["total_weight"]) for weight in sites["weight"]]),
+        (
+            "share" if are_clusters else "demand",
+            [padded_share(weight / record["total_weight"]) for weight in sites["weight"]],
+        ),
         (f"mean{unit or ' distance'}", same_decimals(means)),
     ]
     further = {

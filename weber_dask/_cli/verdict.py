@@ -34,7 +34,10 @@ def _sites(record: Record) -> Facts:
     counts = {"existing": n_fixed, "kept": n_kept, "new": k - n_fixed - n_kept}
     kinds = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
     sites = f"{k:,}: {kinds}" if "closed" in record or 0 < n_fixed < k else f"{k:,}"
-    yield "Sites", sites + (f", chosen by {record['criterion']}" if record["criterion"] else "")
+    yield (
+        "Clusters" if "traits" in record["sites"] else "Sites",
+        sites + (f", chosen by {record['criterion']}" if record["criterion"] else ""),
+    )
     if "groups" in record:
         yield (
             "Groups",

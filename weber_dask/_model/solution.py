@@ -21,6 +21,9 @@ from .places import Places
 from .score import Score
 from .sites import SiteTable, own_names
 
+_TELLING = 0.5
+"""In standard deviations. A centre nearer than this to the mean is not called high or low."""
+
 
 @dataclass(frozen=True, eq=False)
 class Diagnostics:
@@ -277,6 +280,18 @@ class Solution:
             return False
         is_space = [name.casefold() for name in self.columns] == ["x", "y", "z"]
         return problem.distance.standardize or metric.is_spherical or (metric.n_columns > 2 and not is_space)
+
+    @property
+    def traits(self) -> list[list[tuple[str, float]]]:
+        """For each cluster the columns that set it apart, as in "high proline", and by how far."""
+        traits = []
+        for scores in [] if self.profile is None else self.profile.standard_scores(self.assignment):
+            first = np.argsort(-np.abs(scores), kind="stable")[:3].tolist()
+            telling = [
+                (self.columns[own], float(scores[own])) for own in first if abs(scores[own]) >= _TELLING
+            ]
+            traits.append([(f"{'high' if score > 0 else 'low'} {name}", score) for name, score in telling])
+        return traits
 
     @property
     def skipped_share(self) -> float:

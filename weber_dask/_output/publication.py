@@ -13,7 +13,7 @@ from .._errors import InputError, option
 from .._model.formulation import Formulation
 from .._model.solution import NoPlan, Provenance, Solution
 from .._options import DISTANCES, FILE, SWITCH, Declared, Option, Section, choice, texts
-from .._progress import announce, hearing_notes, note
+from .._progress import announce, overhearing_notes
 from .._readers.assignments import Verdicts
 from .._readers.dataset import Dataset
 from .._summaries.density import Density
@@ -217,13 +217,11 @@ class Publication:
             with draft.create(BAD_ROWS) as file:
                 self.data.bad_rows.write(file)
         notes: list[str] = []
-        with hearing_notes(notes.append):
+        with overhearing_notes(notes.append):
             for export in exports_named(self.outputs.export):
                 announce(f"Writing {export.file_name}")
                 export.add_to(draft, Contents(solutions, solutions[0].step is not None, self.data, density))
             draft.write(REPORT, _encoded(self._page(solutions, density)))
-        for text in notes:
-            note(text)
         return [
             replace(own, provenance=replace(own.provenance, notes=(*own.provenance.notes, *notes)))
             for own in solutions

@@ -177,6 +177,7 @@ def _by_center(solution: Solution) -> Record:
         sites["site_cost"] = problem.attribute("cost", ids)
     if solution.profile is not None:
         sites["exemplar"] = solution.profile.exemplars
+        sites["traits"] = [dict(own) for own in solution.traits]
     return sites | costs_by_site(solution)
 
 

@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from ..._summaries.density import Density
-from ..report import drawing
 from ..report.background import Background
 from ..report.columns import Column, Table, amounts, figures, largest, names, numbers, shares
 from ..report.compose import road_credit
@@ -205,6 +204,5 @@ def _plan(comparison: Comparison, index: int, sample: MapSample) -> MapPlan:
         is_public=np.array([*scenario.own_names, *(first.own_names[site] for site in closed)]) != "",
         labels=labels,
         marked=moved,
-        marked_color=drawing.CHANGING,
         rule=rule and rule.for_new_points(),
     )

@@ -20,8 +20,6 @@ _MOST_NAMED = 6
 _MOST_CAUTIONS = 8
 _FULL = 0.995
 """A site counts as full from this utilisation on, since whole points seldom fill it exactly."""
-_TELLING = 0.5
-"""In standard deviations. A centre nearer than this to the mean is not called high or low."""
 _TYPICAL = "close to the average"
 _SKIPPED_IN_THE_HEADLINE = 0.005
 
@@ -176,31 +174,17 @@ def _among_others(plan: Solution, words: Wording) -> str:
     return f"{claim}. That is {share} of what {last.k:,} sites gain over {first.k:,}."
 
 
-def _traits(plan: Solution) -> list[list[tuple[str, float]]]:
-    """For each cluster the few columns that set it apart, as in "high proline", with their scores."""
-    traits = []
-    for scores in [] if plan.profile is None else plan.profile.standard_scores(plan.assignment):
-        telling = [
-            own for own in np.argsort(-np.abs(scores), kind="stable")[:3] if abs(scores[own]) >= _TELLING
-        ]
-        names = (
-            f"{'high' if scores[own] > 0 else 'low'} {printable(plan.columns[own], 24)}" for own in telling
-        )
-        traits.append(list(zip(names, scores[telling], strict=True)))
-    return traits
-
-
 def with_traits(plan: Solution) -> Solution:
     """Clusters that are called by their first two traits."""
-    titles = [", ".join(name for name, _ in own[:2]) or _TYPICAL for own in _traits(plan)]
+    titles = [", ".join(printable(name, 30) for name, _ in own[:2]) or _TYPICAL for own in plan.traits]
     return replace(plan, locations=titles) if titles else plan
 
 
 def _clusters(plan: Solution, numbers: Indices) -> list[str]:
     """The largest ones, each with its share and its traits."""
-    traits, shares, lines = _traits(plan), plan.score.weights / plan.totals.weight, []
+    traits, shares, lines = plan.traits, plan.score.weights / plan.totals.weight, []
     for cluster in np.argsort(-shares, kind="stable")[: min(_MOST_NAMED, len(traits))]:
-        text = and_joined([f"{name} ({score:+.1f}\xa0SD)" for name, score in traits[cluster]])
+        text = and_joined([f"{printable(name, 40)} ({score:+.1f}\xa0SD)" for name, score in traits[cluster]])
         lines.append(f"Cluster {numbers[cluster]} ({percent(shares[cluster])}): {text or _TYPICAL}.")
     return lines + [f"The table has {plan.k - len(lines):,} smaller clusters."] * (plan.k > len(lines) > 0)
 

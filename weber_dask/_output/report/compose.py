@@ -10,7 +10,6 @@ from ..._arrays import Indices
 from ..._metrics.matrix import Matrix
 from ..._model.solution import Solution
 from ..._summaries.density import Density
-from ..place_names import stated_places as stated_places
 from ..place_names import stated_site_places
 from .background import OSM_CREDIT, Background, is_from_osm
 from .map_plan import MapPlan, MapSample, concealed, map_plan

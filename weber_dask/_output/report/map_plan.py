@@ -19,7 +19,6 @@ from ..._summaries.assignment import Assignment
 from ..._summaries.density import Density
 from ..._summaries.recorded import RecordedAssignment
 from ..place_names import stated_places
-from . import drawing
 from .layers import NO_SITE
 from .numbers import Ruler
 
@@ -82,7 +81,6 @@ class MapPlan:
     """For each point of the sample its centre, or `NO_SITE`. None if that is not known."""
     marked: Mask
     """The points of the sample to draw attention to."""
-    marked_color: str = drawing.LEFT_OUT
     rule: Assignment | None
     """What gives any other position its centre. None if that is not known."""
     reach: float = math.inf

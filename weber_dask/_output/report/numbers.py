@@ -19,17 +19,29 @@ def printable(text: str, most: int = 80, dots: str = "…") -> str:
 
 
 def told_apart(texts: Sequence[str], most: int, dots: str = "…") -> list[str]:
-    """`printable` texts. Those that would read the same once cut lose their middle instead of their end."""
-    shown = [printable(text, most, dots) for text in texts]
+    """`printable` texts. Long ones that begin alike lose their middle, and keep the part that differs."""
     alike: dict[str, set[str]] = {}
-    for text, cut in zip(texts, shown, strict=True):
-        alike.setdefault(cut, set()).add(text)
-    for index, (text, cut) in enumerate(zip(texts, shown, strict=True)):
-        if len(alike[cut]) > 1:
-            shared = os.path.commonprefix(list(alike[cut]))  # noqa: RUF071
-            start = max(shared.rfind(" ") + 1, len(shared) - most // 4)
-            shown[index] = printable(text[: most // 3] + dots + text[start:], most, dots)
-    return shown
+    for text in texts:
+        alike.setdefault(text[: most // 2], set()).add(text)
+    shared = {head: os.path.commonprefix(list(own)) for head, own in alike.items() if len(own) > 1}  # noqa: RUF071
+
+    def shortened(text: str) -> str:
+        if len(text) <= most or (common := shared.get(text[: most // 2])) is None:
+            return text
+        start = max(common.rfind(" ") + 1, len(common) - most // 4, most // 3)
+        return text[: most // 3] + dots + text[start:]
+
+    cut = [printable(shortened(text), most, dots) for text in texts]
+    # Where even that fails, as among many names that differ late, the end is kept.
+    sources: dict[str, set[str]] = {}
+    for text, own in zip(texts, cut, strict=True):
+        sources.setdefault(own, set()).add(text)
+    return [
+        printable(text[: most // 3] + dots + text[most // 3 + len(dots) - most :], most)
+        if len(sources[own]) > 1 and len(text) > most
+        else own
+        for text, own in zip(texts, cut, strict=True)
+    ]
 
 
 def rounded(value: float, digits: int = 3) -> str:

@@ -309,7 +309,7 @@ class Scene:
         if self.view.kind == "line":
             return []
         shades = np.where(plan.marked[self._shown], 0, -1)
-        return layers.dots(self._xy, self._weights, self.view.frame, shades, [plan.marked_color], "e6")
+        return layers.dots(self._xy, self._weights, self.view.frame, shades, [drawing.MARKED], "e6")
 
     def _outside(self, n_sites: int) -> str:
         parts = [counted(n_sites, "site")] if n_sites else []
