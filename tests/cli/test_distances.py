@@ -225,7 +225,7 @@ def test_the_unit_in_a_heading(weber, write, heading, unit):
 
 
 def test_ids_that_look_alike_are_named_in_the_encoding_given(weber):
-    Path("long.csv").write_bytes("depot,town,km\nЮг,000,1\nюг,001,1\n".encode("cp1251"))
+    Path("long.csv").write_bytes("depot,town,km\nЮг,000,1\nюг,000,1\n".encode("cp1251"))
     with pytest.warns(UserWarning, match="nearly alike, and count as different: 'Юг', 'юг'"):
         read("towns.csv", distances="long.csv", encoding="cp1251")
 

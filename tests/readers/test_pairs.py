@@ -58,6 +58,9 @@ SHAPES = {
         [long_of(WIDE), pd.DataFrame({"town": ["Total"], "minutes": [683.4]})], ignore_index=True
     ),
     "long with subtotals": long_of(WIDE.assign(Total=WIDE.sum(axis=1))),
+    "a site in capitals": long_of(WIDE)
+    .replace({"depot": {"North": "NORTH."}})
+    .where(lambda rows: rows.town == "Cole", long_of(WIDE)),
     "long with money too": long_of(WIDE).assign(cost_usd=3.5),
     "long clocks": long_of(WIDE.map(clock), "drive_time"),
     "wide clocks": WIDE.map(clock),
@@ -176,6 +179,15 @@ def test_lanes_in_an_array_go_by_position_and_misspelt_ids_are_refused():
     demand = read(DEMAND.assign(x=1, y=2))
     with pytest.raises(InputError, match="'North', which the table of sites lacks: it has 'NORTH'"):
         read_lanes(WIDE, "lane_costs", demand, {"dc": ["NORTH", "East"]}, 2)
+
+
+def test_an_infinite_cost_bars_its_lane_and_accents_join_in_any_form():
+    lanes = pd.DataFrame(
+        {"town": ["Ko\u0308ln", "Ulm"], "A": ["inf", "2"], "B": [None, 99999.0], "C": [1.5, 3]}
+    )
+    demand = read({"town": ["K\xf6ln", "Ulm"], "x": [0, 1]})
+    found = read_lanes(lanes, "lane_costs", demand, {"dc": list("ABC")}, 3).dense(slice(2))
+    np.testing.assert_array_equal(found, [[np.inf, np.nan, 1.5], [2, np.inf, 3]])
 
 
 def answers():

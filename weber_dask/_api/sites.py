@@ -28,6 +28,7 @@ from .._readers.inference.degrees import are_swapped
 from .._readers.inference.vocabulary import names_coordinates
 from .._readers.keys import key_text
 from .._readers.matrices.dataset import MatrixDataset
+from .._readers.matrices.ids import plain_id
 from .._readers.opening import Like, are_paths, open_dataset
 from .._readers.options import ReadOptions
 from .._readers.remarks import Remarks
@@ -235,7 +236,7 @@ def _with_attributes(parameter: str, table: SiteTable, sites: Sites, found: Mapp
             stated.pop(name, None)
         elif values is not None and name == "plot":
             plots = _texts(parameter, name, values, len(table))
-            stated[name] = np.array([key_code(text) or -1 for text in plots], np.float64)
+            stated[name] = np.array([key_code(plain_id(text)) or -1 for text in plots], np.float64)
         elif values is not None:
             stated[name] = _amounts(parameter, name, values, len(table))
     if not isinstance(sites.names, str | None):

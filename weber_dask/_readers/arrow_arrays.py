@@ -1,6 +1,7 @@
 """Arrow arrays as text, numbers and flags, whatever type a file or a frame gave them."""
 
 import json
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -95,6 +96,17 @@ def as_text(array: pa.Array) -> pa.Array:
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return text_array([_spell(value) for value in array.to_pylist()])
     return pc.coalesce(texts, text_scalar("")) if texts.null_count else texts
+
+
+def id_texts(cells: pa.Array) -> pa.Array:
+    """Any column as the texts by which tables are joined: trimmed, and with each accent in its letter."""
+    texts = pc.utf8_trim_whitespace(pc.utf8_rtrim(as_text(cells), "\0"))
+    if pc.string_is_ascii(texts).false_count == 0:
+        return texts
+    coded = texts.dictionary_encode()
+    return text_array([unicodedata.normalize("NFC", text) for text in coded.dictionary.to_pylist()]).take(
+        coded.indices
+    )
 
 
 def _clock(ticks: int | None, unit: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import Floats
 from .._errors import InputError, option
 from .._phrases import counted
-from .arrow_arrays import matches
+from .arrow_arrays import id_texts, matches
 from .dataset import Dataset
 from .decoding import is_utf8
 from .files import File, InMemory, find_files, in_memory
@@ -281,7 +281,7 @@ def _extend(
 
 
 def _texts(table: TableFile, batch: Batch, column: str) -> list[str]:
-    texts = [_unguarded(text.strip()) for text in spelled(batch.column(column)).to_pylist()]
+    texts = [_unguarded(text) for text in id_texts(spelled(batch.column(column))).to_pylist()]
     # What an earlier result says that a site is near may be the name of a point, and so confidential.
     is_title = column.replace("weber_", "") == "place" and _is_of_a_result(table)
     return ["" if text.startswith("near ") else text for text in texts] if is_title else texts

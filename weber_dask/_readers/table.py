@@ -1,5 +1,6 @@
 """What every input format provides: named columns, and rows in batches."""
 
+import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -253,7 +254,7 @@ def unnamed(index: int) -> str:
 
 def distinct_names(cells: Iterable[str], place: str) -> list[str]:
     """Trim names, name the blank ones by position, and number the repeats."""
-    given = [cell.strip("\ufeff\0").strip() for cell in cells]
+    given = [unicodedata.normalize("NFC", cell.strip("\ufeff\0").strip()) for cell in cells]
     check_width(len(given), place)
     reserved, names, repeats = set(given), dict[str, None](), dict[str, int]()
     for index, cell in enumerate(given):

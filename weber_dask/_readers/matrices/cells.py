@@ -59,7 +59,7 @@ def unit_in(heading: str) -> str | None:
 
 
 class ValueReader:
-    """Reads the numbers of one table. An empty or infinite one means that there is no way."""
+    """Reads the numbers of one table. Infinity means that there is no way, as an empty distance does."""
 
     def __init__(self, table: TableFile, columns: list[str], options: ReadOptions, remarks: Remarks) -> None:
         self._table, self._columns, self._role, self._remarks = table, columns, options.role, remarks
@@ -81,11 +81,14 @@ class ValueReader:
         cells = batch.column(column)
         values, empty = self._fields.numbers(batch, Field(column, column), cells)
         if not is_number_type(cells.type) and (odd := np.isnan(values) & ~empty).any():
-            empty = empty | matches(texts := spelled(cells), _INFINITE)
-            values = np.where(odd, self._durations(texts, odd & ~empty), values)
-        values = np.where(empty & self._table.allows_gaps, np.inf, values)
-        if not (values >= 0).all():
-            row = int(np.argmin(values >= 0))
+            is_barred = matches(texts := spelled(cells), _INFINITE)
+            values = np.where(
+                is_barred, np.inf, np.where(odd, self._durations(texts, odd & ~is_barred), values)
+            )
+        if self._role == "distances":
+            values, empty = np.where(empty & self._table.allows_gaps, np.inf, values), np.zeros_like(empty)
+        if not (is_valid := (values >= 0) | empty).all():
+            row = int(np.argmin(is_valid))
             noun = "distance" if self._role == "distances" else "cost"
             fault = f"is a negative {noun}" if values[row] < 0 else "is not a number"
             raise InputError(

@@ -16,7 +16,7 @@ from ..._engine.store import StoreInfo
 from ..._errors import InputError, option
 from ..._metrics.matrix_table import SITE_ID, MatrixTable
 from ..._progress import announce
-from ..arrow_arrays import matches, text_array
+from ..arrow_arrays import id_texts, matches, text_array
 from ..files import File
 from ..inference.advice import suggest_weight
 from ..inference.coordinates import optional_layout
@@ -35,7 +35,6 @@ from .ids import (
     best_match,
     distinct_ids,
     id_columns,
-    id_texts,
     no_match,
     refuse_lookalikes,
     some_ids,

@@ -5,12 +5,11 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ..._arrays import Indices
 from ..._errors import InputError, option
 from .. import limits
-from ..arrow_arrays import as_text
+from ..arrow_arrays import id_texts
 from ..inference.named_columns import find_column
 from ..inference.profile import ColumnProfile, Kind, Profile
 from ..inference.vocabulary import names_distance, names_weight, words
@@ -19,10 +18,6 @@ from ..table import TableFile, Wanted
 
 _MOST_COLUMNS = 12
 _ADVICE = "A matrix in Zarr, whose rows go by position, has no limit."
-
-
-def id_texts(cells: pa.Array) -> pa.Array:
-    return pc.utf8_trim_whitespace(as_text(cells))
 
 
 def numbered(cells: pa.Array, numbers: dict[str, int]) -> Indices:
@@ -128,18 +123,21 @@ def no_match(
     )
 
 
+def plain_id(text: str) -> str:
+    """Without what people and spreadsheets change unawares: case, spaces, a full stop and leading zeros."""
+    plain = "".join(unicodedata.normalize("NFKC", text).casefold().split())
+    return plain.removesuffix(".0").rstrip(".").lstrip("0") or plain
+
+
 def refuse_lookalikes(unused: Iterable[str], lacking: Iterable[str], one: str, other: str) -> None:
     """An id that only one table has is misspelt if the other has it in another case, or with zeros."""
-
-    def plain(text: str) -> str:
-        return "".join(unicodedata.normalize("NFKC", text).casefold().split()).removesuffix(".0").lstrip("0")
-
-    theirs = {plain(text): text for text in lacking if text}
+    theirs = {plain_id(text): text for text in lacking if text}
     for text in unused if theirs else ():
-        if plain(text) in theirs:
+        if plain_id(text) in theirs:
             raise InputError(
-                f"{one} has the id {shown(text)}, which {other} lacks: it has {shown(theirs[plain(text)])}. "
-                "Ids are compared as text, so case and leading zeros count.",
+                f"{one} has the id {shown(text)}, which {other} lacks: it has "
+                f"{shown(theirs[plain_id(text)])}. Ids are compared as text, so case and leading zeros "
+                "count.",
                 parameter="id",
             )
 

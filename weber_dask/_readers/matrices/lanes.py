@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._errors import InputError, option
+from ..arrow_arrays import id_texts
 from ..dataset import Dataset
 from ..files import in_memory
 from ..formats.frame import Frame
@@ -18,7 +19,7 @@ from ..remarks import Remarks, listed
 from ..sites import tables_beside
 from ..table import TableFile
 from ..table_dataset import TableDataset
-from .ids import id_texts, no_match, refuse_lookalikes
+from .ids import no_match, refuse_lookalikes, some_ids
 from .pair_store import PairStore
 from .pairs import PairReader
 
@@ -38,7 +39,7 @@ class Lanes(NamedTuple):
     n_sites: int
 
     def dense(self, rows: Indices | slice) -> Floats:
-        """The money from each of some rows to each site, and NaN where the table has no lane."""
+        """From some rows to each site: NaN where the table has no lane, and infinity where it bars one."""
         origins = self.origins[rows]
         counts = np.where(origins < 0, 0, self.starts[origins + 1] - self.starts[origins])
         owners = np.repeat(np.arange(len(origins)), counts)
@@ -63,6 +64,8 @@ def read_lanes(
     """
     remarks = Remarks()
     tables = tables_beside(source, role, demand, remarks, is_matrix=True)
+    if not any(len(table.head) for table in tables):
+        raise InputError(f"{tables[0].name} has no data rows.", parameter=role)
     options = replace(demand.options, role=role, distance_column=None)
     inputs: list[TableFile]
     if suppliers is None and isinstance(demand, TableDataset):
@@ -114,12 +117,14 @@ def _origins(store: PairStore, reader: PairReader, n_rows: int, role: str) -> In
         numbers.append(np.array([store.points.get(text, -1) for text in texts])[np.asarray(coded.indices)])
     origins = np.concatenate(numbers)
     used = set(np.unique(origins).tolist())
-    refuse_lookalikes(
-        [text for text, own in store.points.items() if own not in used],
-        absent,
-        store.name,
-        reader.inputs[0].name,
-    )
+    unused, name = [text for text, own in store.points.items() if own not in used], reader.inputs[0].name
+    refuse_lookalikes(unused, {*absent, *(store.points.keys() - set(unused))}, store.name, name)
+    if absent:
+        # Beside ids that only the table has, these are probably misspelt.
+        (reader.remarks.warn if unused else reader.remarks.note)(
+            f"{name} has {some_ids(sorted(absent))}, for which {store.name} has no lane."
+            + (f" That has {some_ids(unused)}, which {name} lacks." if unused else "")
+        )
     return origins
 
 

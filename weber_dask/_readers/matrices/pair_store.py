@@ -1,7 +1,7 @@
 """The pairs of a table, kept on disk in the order of their points, with those that it implies."""
 
 import tempfile
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import cached_property
 from typing import IO, Any
 
@@ -10,14 +10,19 @@ from numpy.typing import NDArray
 
 from ..._arrays import Floats, Indices
 from ..._errors import InputError
-from ..remarks import Remarks, shown
+from ..remarks import Remarks, listed, shown
+from .ids import plain_id
 
 _PAIR = np.dtype([("point", np.int64), ("site", np.int32), ("value", np.float64)])
 _PAIRS_AT_ONCE = 1 << 20
+_MOST_MISSPELT = 10
 
 
 class PairStore:
-    """Pairs are added in any order, and then read back by point. A pair that is absent is unreachable."""
+    """Pairs are added in any order, and then read back by point.
+
+    An absent distance is infinite, so those are not kept. An infinite cost is, as it bars its lane.
+    """
 
     def __init__(self, name: str, role: str = "distances") -> None:
         self.name, self._role = name, role
@@ -31,7 +36,6 @@ class PairStore:
         self.n_points = 0
         self._largest = np.zeros(0)
         """The two largest values that differ."""
-        self._no_way = np.inf
         self._file: IO[bytes] = tempfile.TemporaryFile()  # noqa: SIM115
 
     def __del__(self) -> None:
@@ -41,7 +45,7 @@ class PairStore:
         pairs = np.empty(len(points), _PAIR)
         pairs["point"], pairs["site"], pairs["value"] = points, sites, values
         self._file.seek(0, 2)
-        self._file.write(pairs[values < np.inf].tobytes())
+        self._file.write(pairs[values < np.inf if self._role == "distances" else ~np.isnan(values)].tobytes())
         self.n_points = max(self.n_points, int(points.max(initial=-1)) + 1)
         top = values.max(where=values < np.inf, initial=0)
         self._largest = np.unique([*self._largest, top, values.max(where=values < top, initial=0)])[-2:]
@@ -53,9 +57,49 @@ class PairStore:
 
     def drop_sentinel(self, remarks: Remarks) -> None:
         """Routers and modellers write a huge round number where there is no way."""
-        if len(self._largest) == 2 and self._largest[0] > 0 and _is_sentinel(*self._largest):
-            self._no_way = self._largest[1]
-            remarks.note(f"In {self.name}, {self._no_way:,.15g} was taken to mean that there is no way.")
+        if len(self._largest) < 2 or not self._largest[0] or not _is_sentinel(*self._largest):
+            return
+        sentinel = self._largest[1]
+        self._rewrite(lambda pairs: np.putmask(pairs["value"], pairs["value"] == sentinel, np.inf))
+        remarks.note(f"In {self.name}, {sentinel:,.15g} was taken to mean that there is no way.")
+
+    def merge_lookalike_sites(self, remarks: Remarks) -> None:
+        """Names that differ only as typed names do are one site, unless some point has a pair with each."""
+        alike: dict[str, list[str]] = {}
+        for text in self.sites:
+            alike.setdefault(plain_id(text), []).append(text)
+        groups = [texts for texts in alike.values() if len(texts) > 1]
+        kept = {text: text for text in self.sites}
+        for texts in groups:
+            numbers = [self.sites[text] for text in texts]
+            # Generated codes may well differ in nothing but their case, and then many do.
+            if len(groups) <= _MOST_MISSPELT and self._counts_of(numbers).max(initial=0) <= 1:
+                kept |= dict.fromkeys(
+                    texts, max(texts, key=lambda text: self._counts_of([self.sites[text]]).sum())
+                )
+                remarks.note(f"In {self.name}, {listed(texts)} were taken for one site.")
+            else:
+                remarks.warn(
+                    f"{self.name} has sites that are spelt nearly alike, and count as different: "
+                    f"{listed(texts)}."
+                )
+        if any(text != own for text, own in kept.items()):
+            self.sites = {text: number for number, text in enumerate(dict.fromkeys(kept.values()))}
+            renumbered = np.array([self.sites[own] for own in kept.values()], np.int32)
+            self._rewrite(lambda pairs: np.copyto(pairs["site"], renumbered[pairs["site"]]))
+
+    def _counts_of(self, sites: list[int]) -> Indices:
+        """For each point that has a pair with any of some sites, how many."""
+        points = [pairs["point"][np.isin(pairs["site"], sites)] for pairs in self._chunks()]
+        return np.unique(np.concatenate([np.empty(0, np.int64), *points]), return_counts=True)[1]
+
+    def _rewrite(self, change: Callable[[NDArray[Any]], None]) -> None:
+        """Change the pairs in place, a chunk at a time."""
+        with self._file as old:
+            self._file = tempfile.TemporaryFile()  # noqa: SIM115
+            for pairs in map(np.copy, self._chunks(old)):
+                change(pairs)
+                self.add(pairs["point"], pairs["site"], pairs["value"])
 
     def complete_square(self, demand: Collection[str], remarks: Remarks) -> None:
         """Where points and sites are the same places, fill in the half or the diagonal that was left out."""
@@ -110,10 +154,10 @@ class PairStore:
         self.add(pairs["site"], pairs["point"], pairs["value"])
         return True
 
-    def _chunks(self) -> Iterator[NDArray[Any]]:
-        self._file.seek(0)
-        while len(pairs := np.frombuffer(self._file.read(_PAIRS_AT_ONCE * _PAIR.itemsize), _PAIR)):
-            yield pairs if self._no_way == np.inf else pairs[pairs["value"] < self._no_way]
+    def _chunks(self, file: IO[bytes] | None = None) -> Iterator[NDArray[Any]]:
+        (file := file or self._file).seek(0)
+        while len(pairs := np.frombuffer(file.read(_PAIRS_AT_ONCE * _PAIR.itemsize), _PAIR)):
+            yield pairs
 
     @cached_property
     def counts(self) -> Indices:

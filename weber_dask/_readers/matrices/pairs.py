@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..._errors import InputError, option
-from ..arrow_arrays import matches
+from ..arrow_arrays import id_texts, matches
 from ..formats.tsplib import Tsplib
 from ..inference.named_columns import find_column, require_column
 from ..inference.profile import Kind, Profile
@@ -30,7 +30,7 @@ from ..inference.vocabulary import (
 )
 from ..numbers import is_number
 from ..options import ReadOptions
-from ..remarks import Finding, Remarks, listed, lookalikes, shown
+from ..remarks import Finding, Remarks, listed, shown
 from ..row_lookup import cells_in
 from ..table import Batch, TableFile, unnamed
 from .cells import ValueReader, holds_values, unit_in
@@ -39,7 +39,6 @@ from .ids import (
     best_match,
     distinct_ids,
     id_columns,
-    id_texts,
     may_hold_ids,
     no_match,
     numbered,
@@ -288,11 +287,7 @@ class PairReader:
                         raise InputError(f"{place}, column {shown(column)}, has no id.", parameter=role)
                 store.add(points, sites, reader.read(batch)[:, 0])
             store.unit_name = "min" if reader.is_in_minutes else None if reader.forms else store.unit_name
-        if alike := lookalikes(store.sites):
-            self.remarks.warn(
-                f"{first.name} has sites that are spelt nearly alike, and count as different: "
-                f"{listed(alike, 6)}."
-            )
+        store.merge_lookalike_sites(self.remarks)
 
     def _value_column(self, taken: Collection[str | None]) -> str:
         table, profile, role = self._first, self._profile, self.options.role
