@@ -33,13 +33,16 @@ class Write:
     points are chunked.
     """
 
-    def __init__(self, function: Callable[[Block], Any], folder: SharedFolder, metadata: Any) -> None:
-        self._function, self._folder, self._metadata = function, folder, metadata
+    def __init__(
+        self, function: Callable[[Block], Any], folder: SharedFolder, metadata: Any, name: str = ""
+    ) -> None:
+        """`name` is the array's place in the folder, if it is not the folder itself."""
+        self._function, self._folder, self._metadata, self._name = function, folder, metadata, name
         self._n_rows, self._step = metadata.shape[0], metadata.chunks[0]
         self._dtype = metadata.dtype.to_native_dtype()
 
     def measure(self, block: Block) -> list[_Loose]:
-        values = np.empty(len(block.points), self._dtype)
+        values = np.empty((len(block.points), *self._metadata.shape[1:]), self._dtype)
         values[:] = self._function(block)
         cuts = range(self._step - block.start % self._step, len(values), self._step)
         starts = [block.start, *(block.start + cut for cut in cuts)]
@@ -66,7 +69,7 @@ class Write:
 
     def _write(self, run: _Loose) -> None:
         encoded: dict[str, Any] = {}
-        path = StorePath(MemoryStore(encoded))
+        path = StorePath(MemoryStore(encoded), self._name)
         array = zarr.Array(zarr.AsyncArray(self._metadata, path, config={"write_empty_chunks": True}))
         array[run.start : run.stop] = np.concatenate(run.pieces)
         for name, chunk in encoded.items():

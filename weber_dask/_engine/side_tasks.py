@@ -1,27 +1,22 @@
 """Work on the scheduler that is no pass, such as reading or writing the files of a table."""
 
 import pickle
-import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing
 from contextvars import ContextVar
-from functools import partial
-from itertools import islice
 from math import inf
 from typing import Any, TypeVar
 
 from .._errors import InputError, current_spelling, spelling_options
 from .._progress import advance
-from .schedulers import Scheduler, choose_scheduler
+from .schedulers import choose_scheduler
 from .schedulers.allocator import reusing_memory
 from .schedulers.local import Threads
+from .schedulers.scheduler import TASKS_AHEAD
 
 T = TypeVar("T")
 R = TypeVar("R")
-
-_WAVE = 16
-"""So many tasks for each thread are handed out at a time. That bounds the answers that wait to be used."""
 
 _is_wanted: ContextVar[Callable[[], bool]] = ContextVar("is_wanted", default=lambda: True)
 
@@ -43,14 +38,36 @@ def run_side_tasks(
         advance(done := done + 1, count)
 
     with closing(choose_scheduler(here=here)) as scheduler:
+        is_local = isinstance(scheduler, Threads)
+        if is_local:
+            answers = scheduler.map(side_task, numbered, finished)
+        else:
+            import cloudpickle
+
+            from .schedulers.parcels import parcel
+
+            pickled = ((number, cloudpickle.dumps(item)) for number, item in numbered)
+            answers = scheduler.map(parcel(side_task.elsewhere), pickled, finished)
         try:
-            while wave := list(islice(numbered, _WAVE * scheduler.n_threads)):
-                for answer in _run_wave(scheduler, side_task, wave, finished):
-                    if isinstance(answer, InputError):
-                        raise answer
-                    yield answer
+            for answer in answers if is_local else map(pickle.loads, answers):
+                if isinstance(answer, InputError):
+                    raise answer
+                yield answer
         finally:
             side_task.last_wanted = -1
+            answers.close()
+
+
+def workers_are_elsewhere() -> bool:
+    """Whether side tasks run in other processes."""
+    with closing(choose_scheduler()) as scheduler:
+        return not isinstance(scheduler, Threads)
+
+
+def count_threads(*, here: bool = False) -> int:
+    """How many side tasks run at once."""
+    with closing(choose_scheduler(here=here)) as scheduler:
+        return scheduler.n_threads
 
 
 def while_wanted(steps: Iterable[T]) -> Iterator[T]:
@@ -68,8 +85,8 @@ def bundled(
 
     An item whose size is None stays alone.
     """
-    with closing(choose_scheduler(here=here)) as scheduler:
-        wanted = min(max(least, sum(filter(None, sizes)) // (_WAVE * scheduler.n_threads)), 32 * least)
+    share = sum(filter(None, sizes)) // (TASKS_AHEAD * count_threads(here=here))
+    wanted = min(max(least, share), 32 * least)
     bundles: list[list[T]] = []
     held = wanted
     for item, size in zip(items, sizes, strict=True):
@@ -101,25 +118,7 @@ class _SideTask:
             _is_wanted.reset(token)
 
     def elsewhere(self, number: int, item: bytes) -> bytes:
+        import cloudpickle
+
         with reusing_memory(), spelling_options(self._spelling):
-            return pickle.dumps(self(number, pickle.loads(item)))
-
-
-def _run_wave(
-    scheduler: Scheduler, side_task: _SideTask, wave: list[tuple[int, Any]], finished: Callable[[], None]
-) -> Iterable[Any]:
-    import cloudpickle
-    from dask.task_spec import List, Task, TaskRef
-
-    from .schedulers.parcels import parcel
-
-    root, is_local = f"weber-side-tasks-{uuid.uuid4().hex}", isinstance(scheduler, Threads)
-    if is_local:
-        tasks = [Task((root, number), partial(side_task, number, item)) for number, item in wave]
-    else:
-        function = parcel(side_task.elsewhere)
-        tasks = [Task((root, number), function, number, cloudpickle.dumps(item)) for number, item in wave]
-    graph = {task.key: task for task in tasks}
-    whole = {**graph, root: Task(root, list, List(*map(TaskRef, graph)))}
-    answers: list[Any] = scheduler.run(whole, root, graph, lambda key: None if key == root else finished())
-    return answers if is_local else map(pickle.loads, answers)
+            return cloudpickle.dumps(self(number, pickle.loads(item)))

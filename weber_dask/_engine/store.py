@@ -1,15 +1,16 @@
 """The point store: a versioned, checksummed Zarr group of points, weights, loads, keys and skipped rows."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from types import TracebackType
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._blocks import block_rows, key_code
+from .._blocks import Block, Summary, block_rows, key_code
 from .._crs import WGS84
 from .._errors import InputError
 from .checks import check_points, check_weights
@@ -147,12 +148,15 @@ class StoreWriter:
         )
 
     def __enter__(self) -> Self:
+        require_vacant(self.location)
+        self._begin()
+        return self
+
+    def _begin(self) -> None:
         import zarr
 
-        require_vacant(self.location)
         store = zarr_store(self.location, read_only=False)
         self._group = zarr.create_group(store, zarr_format=3, attributes=self._record(complete=False))
-        return self
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
@@ -185,6 +189,22 @@ class StoreWriter:
             self._n_held += count
             if self._n_held == self._chunk_rows:
                 self._flush()
+
+    def copy(self, n_rows: int, n_skipped: int, reduce: Callable[[Sequence[Summary[Any]]], object]) -> None:
+        """Write the whole store by one pass over its rows, in the place of a `with` block."""
+        from .row_files import Write
+        from .shared_folder import shared_folder
+
+        with shared_folder(self.location) as folder:
+            self._begin()
+            self._n_written, self._n_skipped = n_rows, n_skipped
+            arrays = {
+                name: self._create(name, n_rows, min(n_rows, self._chunk_rows)) for name in self._buffers
+            }
+            reduce(
+                [Write(partial(_stored, name), folder, own.metadata, name) for name, own in arrays.items()]
+            )
+        self._group.update_attributes(self._record(complete=True))
 
     def _batch(
         self, points: ArrayLike, skipped: ArrayLike | None, **amounts: ArrayLike | None
@@ -219,19 +239,20 @@ class StoreWriter:
         stop = self._n_written + self._n_held
         for name, buffer in self._buffers.items():
             if name not in self._arrays:
-                self._arrays[name] = self._create(name, buffer)
+                # The first flush is a full chunk, or else all there is: a small store is not padded to 8 MiB.
+                self._arrays[name] = self._create(name, 0, max(1, self._n_held))
             self._arrays[name].resize((stop, *buffer.shape[1:]))
             self._arrays[name][self._n_written : stop] = buffer[: self._n_held]
         self._n_written, self._n_held = stop, 0
 
-    def _create(self, name: str, buffer: NDArray[Any]) -> Any:
+    def _create(self, name: str, n_rows: int, chunk_rows: int) -> Any:
         from zarr.codecs import BytesCodec, Crc32cCodec
 
-        # The first flush is a full chunk, or else all there is: a small store is not padded to 8 MiB.
+        buffer = self._buffers[name]
         return self._group.create_array(
             name,
-            shape=(0, *buffer.shape[1:]),
-            chunks=(max(1, self._n_held), *buffer.shape[1:]),
+            shape=(n_rows, *buffer.shape[1:]),
+            chunks=(chunk_rows, *buffer.shape[1:]),
             dtype=buffer.dtype,
             fill_value=np.nan if buffer.dtype == np.float64 else buffer.dtype.type(0),
             serializer=BytesCodec(endian="little"),
@@ -243,3 +264,14 @@ class StoreWriter:
     def _record(self, *, complete: bool) -> dict[str, Any]:
         record = {"format_version": FORMAT_VERSION, "complete": complete, **vars(self.info)}
         return {ATTRIBUTE: json.loads(json.dumps(record))}
+
+
+def _stored(name: str, block: Block) -> Any:
+    """A block's values in one of the store's arrays."""
+    if name == "skipped":
+        return False if block.skipped is None else block.skipped
+    if name == "keys":
+        return np.column_stack(list(block.keys.values()))
+    if name == "points" and block.skipped is not None:
+        return np.where(block.skipped[:, None], np.nan, block.points)
+    return getattr(block, name)

@@ -3,10 +3,11 @@
 import json
 import re
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import cached_property
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from dask.utils import parse_timedelta
 from ..._errors import InputError
 from ..._progress import notify
 from ..locations import Location
-from .scheduler import Scheduler
+from .scheduler import TASKS_AHEAD, Scheduler
 
 _PATIENCE_SETTING = "weber.no-workers-timeout"
 _PATIENCE = "60s"
@@ -100,22 +101,41 @@ class Cluster(Scheduler):
         futures = dict(zip(asked, self._client.get(graph, asked, sync=False), strict=True))
         results = [futures.pop(key) for key in wanted]
         try:
-            with _seceded():
+            with _waiting():
                 self._watch(results, futures, finished)
                 values = self._client.gather(results)
-        except distributed.KilledWorker as error:
-            raise RuntimeError(
-                f"Workers keep dying on one task, the last being {error.last_worker.address}. The usual "
-                "cause is lack of memory: give them more, or fewer threads, or use smaller chunks."
-            ) from error
-        except CancelledError as error:
-            raise ConnectionError(f"The Dask scheduler gave up the pass, or has gone: {error}") from error
         finally:
             for future in (*results, *futures.values()):
                 future.release()
         for key in (*futures, *wanted):
             finished(key)
         return values if isinstance(keys, list) else values[0]
+
+    def map(
+        self, function: Callable[..., Any], calls: Iterator[tuple[Any, ...]], finished: Callable[[], None]
+    ) -> Generator[Any, None, None]:
+        """Answers are fetched as they come, so no worker waits for the others, and none is lost with one."""
+        futures: list[Any] = []
+        try:
+            while True:
+                most = TASKS_AHEAD * self.n_threads
+                if len(futures) <= most // 2 and (more := list(islice(calls, most - len(futures)))):
+                    futures += self._client.map(
+                        function, *zip(*more, strict=True), key="weber-task", pure=False
+                    )
+                if not futures:
+                    return
+                with _waiting():
+                    self._watch(futures[:1], {}, lambda key: None)
+                    n_ready = 1 + len(list(takewhile(lambda own: own.status == "finished", futures[1:])))
+                    values = self._client.gather(futures[:n_ready])
+                for value in values:
+                    futures.pop(0).release()
+                    finished()
+                    yield value
+        finally:
+            for future in futures:
+                future.release()
 
     def _watch(self, results: list[Any], watched: dict[Any, Any], finished: Callable[[Any], None]) -> None:
         """Wait for the results. A watched task is released when it ends, to free its answer."""
@@ -141,7 +161,7 @@ class Cluster(Scheduler):
         except OSError as error:
             raise ConnectionError(f"The connection to the Dask scheduler was lost: {error}") from error
         if n_threads:
-            self._empty_since = None
+            self._empty_since, self.n_threads = None, int(n_threads)
         elif self._empty_since is None:
             self._empty_since = time.monotonic()
             notify(f"The cluster has no workers. Waiting up to {self._patience:g} s for one.")
@@ -155,13 +175,21 @@ class Cluster(Scheduler):
 
 
 @contextmanager
-def _seceded() -> Iterator[None]:
-    """A fit that is itself a task must give up its thread while it waits, or its passes may find none."""
+def _waiting() -> Iterator[None]:
+    """Wait for the cluster, and put its failures into words."""
+    # A fit that is itself a task must give up its thread while it waits, or its passes may find none.
     inside = bool(getattr(distributed.worker.thread_state, "key", None))
     if inside:
         distributed.secede()
     try:
         yield
+    except distributed.KilledWorker as error:
+        raise RuntimeError(
+            f"Workers keep dying on one task, the last being {error.last_worker.address}. The usual "
+            "cause is lack of memory: give them more, or fewer threads, or use smaller chunks."
+        ) from error
+    except CancelledError as error:
+        raise ConnectionError(f"The Dask scheduler gave up the pass, or has gone: {error}") from error
     finally:
         if inside:
             distributed.rejoin()

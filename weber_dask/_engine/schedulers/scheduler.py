@@ -1,13 +1,17 @@
 """What a pass needs of a scheduler, and how large its tasks should be."""
 
+import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection
-from functools import cached_property
+from collections.abc import Callable, Collection, Generator, Iterator
+from functools import cached_property, partial
+from itertools import islice
 from typing import Any
 
 from ..._threads import thread_count
 from ..tasks import PassTasks, Tally
 
+TASKS_AHEAD = 16
+"""So many side tasks for each thread are handed out at a time. That bounds the answers that wait."""
 _MOST_VALUES = 1 << 26
 
 
@@ -60,6 +64,20 @@ class Scheduler(ABC):
         finished: Callable[[Any], None] = lambda key: None,
     ) -> Any:
         """Compute a key or a list of keys. `finished` hears of each watched key, and maybe of others."""
+
+    def map(
+        self, function: Callable[..., Any], calls: Iterator[tuple[Any, ...]], finished: Callable[[], None]
+    ) -> Generator[Any, None, None]:
+        """The function's value for each tuple of arguments, in order. `finished` hears of each call."""
+        from dask.task_spec import List, Task, TaskRef
+
+        while wave := list(islice(calls, TASKS_AHEAD * self.n_threads)):
+            root = f"weber-side-tasks-{uuid.uuid4().hex}"
+            tasks = {(root, i): Task((root, i), partial(function, *call)) for i, call in enumerate(wave)}
+            graph = {**tasks, root: Task(root, list, List(*map(TaskRef, tasks)))}
+            yield from self.run(
+                graph, root, tasks, lambda key: finished() if isinstance(key, tuple) else None
+            )
 
     def close(self) -> None:  # noqa: B027
         """Stop any threads that were started for the pass."""
