@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from weber_dask import InputError
-from weber_dask._readers import pieces, row_lookup, shared_reading
-from weber_dask._readers.formats import parquet
+from weber_dask._readers import decoding, pieces, row_lookup, shared_reading
+from weber_dask._readers.formats import delimited, parquet
 from weber_dask._readers.formats.parquet import Parquet
 from weber_dask._readers.opening import open_dataset
 from weber_dask._readers.options import ReadOptions
@@ -36,17 +36,19 @@ def shown(path, shared, **options):
         return {"error": (str(error), error.parameter)}
     assert dataset.was_shared == shared
     facts = {name: getattr(dataset, name) for name in ("n_rows", "n_skipped", "notes", "warnings")}
-    return facts | {"tree": tree, "bad": list(dataset.bad_rows)}
+    return facts | {"tree": tree, "bad": list(dataset.bad_rows), "texts": dataset.key_texts}
 
 
 @pytest.fixture
 def alike(monkeypatch):
-    def alike(path, run_rows=20, **options):
+    def alike(path, run_rows=20, threads=(1, 3), **options):
         serial = shown(path, False, **options)
         with monkeypatch.context() as patch:
             patch.setattr(shared_reading, "LEAST_BYTES", 1)
             patch.setattr(pieces, "RUN_ROWS", run_rows)
-            for n_threads in (1, 3):
+            patch.setattr(delimited, "SPAN_BYTES", 2000)
+            patch.setattr(delimited, "LAST_SPAN_BYTES", 500)
+            for n_threads in threads:
                 with dask.config.set(num_workers=n_threads):
                     assert shown(path, True, **options) == serial
         return serial
@@ -113,6 +115,103 @@ def test_each_csv_file_has_its_own_dialect_and_the_earliest_error_counts(alike, 
     assert "part3.csv, line 4" in alike(tmp_path)["error"][0]
     found = alike(tmp_path, skip_bad=True)
     assert ([bad.row for bad in found["bad"]], found["n_skipped"]) == ([6, 9], 3)
+
+
+@pytest.fixture
+def lines(monkeypatch):
+    """A text table whose head, from which the columns are chosen, is a small part of it."""
+    monkeypatch.setattr(decoding, "PIECE_BYTES", 700)
+    values = np.random.default_rng(0).uniform(10, 20, (400, 2))
+    return ["name,x,y,w", *(f"Town {row},{x:.4f},{y:.4f},{row % 7}" for row, (x, y) in enumerate(values))]
+
+
+def n_spans(path, monkeypatch, **options):
+    """How many of the tasks' spans were kept."""
+    with monkeypatch.context() as patch:
+        patch.setattr(shared_reading, "LEAST_BYTES", 1)
+        patch.setattr(delimited, "SPAN_BYTES", 2000)
+        patch.setattr(delimited, "LAST_SPAN_BYTES", 500)
+        return len(open_dataset([str(path)], ReadOptions(**options)).table_rows().parts[0].group_rows)
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_spans_of_text_number_their_lines_as_the_file_does(alike, tmp_path, lines, line_end, monkeypatch):
+    for row in range(5, 400, 3):
+        lines[row] = '"Two\nlines, ""quoted""",' + lines[row].partition(",")[2]
+    lines[120], lines[250], lines[399] = "Empty,,15.5,1", "Bad,15.5,oops,1", "Wide,15.5,15.5,1,2"
+    lines[200:200] = ["", "# A comment", lines[0]]
+    (path := tmp_path / "a.csv").write_bytes(line_end.join(["A title", *lines]).encode("utf-8-sig"))
+    found = alike(path, weight="w", skip_bad=True, breakdown="name")
+    text = path.read_text().split("\n")
+    places = [f"line {number}" for number, line in enumerate(text, 1) if line.startswith(("Bad", "Wide"))]
+    assert [bad.place for bad in found["bad"]] == places
+    assert f"{places[0]}, column 'y'" in alike(path, weight="w")["error"][0]
+    assert n_spans(path, monkeypatch, skip_bad=True) > 4
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {400: "Total,6000,6000,1200"},
+        {400: "Source: the census,,,"},
+        {200: "Subtotal,,,600"},
+        {200: 'Comma,"15,25",15.5,1'},
+        {200: '"' + "Many lines,15.5,15.5,1\n" * 200 + '",15.5,15.5,1'},
+        {200: '5" nails,15.5,15.5,1'},
+        {200: '"Never closed,15.5,15.5,1'},
+        {200: "Orléans,15.5,15.5,1"},
+        {2: "Orléans,15.5,15.5,1", 200: "Nîmes,15.5,15.5,1"},
+        {200: "Lone\r" * 3 + "return,15.5,15.5,1"},
+    ],
+    ids=lambda changes: repr(changes)[:30],
+)
+def test_what_bears_on_later_rows_is_read_as_in_one_go(alike, tmp_path, lines, changes):
+    text = "\n".join(changes.get(number, line) for number, line in enumerate(lines))
+    (path := tmp_path / "a.csv").write_bytes(text.encode("cp1252"))
+    if "error" in alike(path, threads=[2], weight="w", breakdown="name"):
+        alike(path, threads=[2], weight="w", skip_bad=True, encoding="cp1252")
+
+
+def test_the_top_of_a_text_settles_the_decimal_mark_of_all_spans(alike, tmp_path, lines, monkeypatch):
+    rows = ["x\ty", "1,5\t2,5", *["1,234\t2.345"] * 999]
+    (path := tmp_path / "a.tsv").write_text("\n".join(rows))
+    assert alike(path)["n_rows"] == 1000
+    assert n_spans(path, monkeypatch) > 4
+
+
+@pytest.mark.parametrize("chunk_rows", [None, 70])
+def test_workers_ingest_the_bytes_of_one_process(tmp_path, lines, monkeypatch, chunk_rows):
+    lines[120] = "Empty,,15.5,1"
+    (path := tmp_path / "a.csv").write_text("\n".join(lines))
+
+    def ingested(name):
+        dataset = open_dataset([str(path)], ReadOptions(weight="w", current="w", breakdown="name"))
+        dataset.ingest(store := tmp_path / name, chunk_rows=chunk_rows)
+        assert dataset.was_shared == (name == "shared")
+        return {file.relative_to(store): file.read_bytes() for file in store.rglob("*") if file.is_file()}
+
+    serial = ingested("serial")
+    monkeypatch.setattr(shared_reading, "LEAST_BYTES", 1)
+    monkeypatch.setattr(delimited, "SPAN_BYTES", 2000)
+    monkeypatch.setattr(delimited, "LAST_SPAN_BYTES", 500)
+    assert ingested("shared") == serial
+
+
+def test_a_small_file_in_an_object_store_takes_one_request(s3, columns, monkeypatch):
+    for number in range(40):
+        s3.pipe_file(f"bucket/many/day={number}/a.parquet", written(io.BytesIO(), columns).getvalue())
+    asked, call = [], type(s3)._call_s3
+
+    def counted(self, method, *arguments, **named):
+        asked.append(method)
+        return call(self, method, *arguments, **named)
+
+    monkeypatch.setattr(type(s3), "_call_s3", counted)
+    for source in ("s3://bucket/many", "s3://bucket/many/*/*.parquet"):
+        asked.clear()
+        dataset = open_dataset([source], ReadOptions())
+        assert (dataset.n_rows, dataset.was_shared) == (4000, True)
+        assert 40 < len(asked) < 80
 
 
 def test_only_the_needed_columns_come_from_object_storage(monkeypatch, columns):

@@ -18,6 +18,7 @@ from .._options import number
 from .arrow_arrays import whole
 from .assignments import AssignedRows, Verdicts, array_rows
 from .bad_rows import BadRowLog
+from .files import File
 from .frames import arrow_parts, headings_of, is_dask_frame, is_frame
 from .inference.systems import axis_names
 from .options import ReadOptions
@@ -60,6 +61,7 @@ class Dataset:
     """As the user named them. Like `paths` and `file_names`, they are empty unless there are files."""
     paths: tuple[str, ...] = ()
     file_names: tuple[str, ...] = ()
+    files: Sequence[File] = ()
     declared: Declared | None = None
     metric: Any = None
     """The name of the metric that the input is meant for, or the layout of its distances."""

@@ -4,15 +4,18 @@ import codecs
 import re
 import struct
 from collections.abc import Iterator
+from functools import partial
+from itertools import chain
 
 import pyarrow as pa
 
 from .._errors import InputError, option
-from .files import File
+from .files import SMALL_READS, File, packing_of
 from .inference.encoding import WESTERN, guess_encoding
 from .remarks import Remarks
 
 PIECE_BYTES = 1 << 20
+_FETCHED_BYTES = 8 << 20
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -51,44 +54,71 @@ def is_utf8(data: bytes) -> bool:
     return True
 
 
-def pieces(file: File, encoding: str | None, remarks: Remarks) -> Iterator[bytes]:
-    """The file's text, without a byte-order mark, in pieces that split no character."""
+def _chosen_encoding(file: File, encoding: str | None) -> str | None:
     marked = any(file.start.startswith(mark) for mark, _ in _MARKS)
-    chosen = evident_encoding(file.start) if marked or not encoding else encoding
+    return evident_encoding(file.start) if marked or not encoding else encoding
+
+
+def can_be_cut(file: File, encoding: str | None) -> bool:
+    """Whether the file can be decoded from any line feed on."""
+    name = codecs.lookup(_chosen_encoding(file, encoding) or "utf-8").name
+    with file.raw(SMALL_READS) as stream:
+        is_plain = packing_of(stream.read(10)) is None
+    return is_plain and not re.search("utf-(7|16|32)|2022|hz", name) and b"\n".decode(name) == "\n"
+
+
+def pieces(
+    file: File, encoding: str | None, remarks: Remarks, span: range | None = None, line: int = 1
+) -> Iterator[bytes]:
+    """The file's text, without a byte-order mark, in pieces that split no character.
+
+    With a `span` of whole lines, of which the first has the number `line`, it is the text of those bytes.
+    """
+    chosen = _chosen_encoding(file, encoding)
     lenient = chosen is None or (chosen == "utf-8" and not encoding)
-    stream = _mostly_utf8(file, remarks) if lenient else _recoded(file, chosen or "utf-8")
+    stream = _mostly_utf8(file, span, remarks) if lenient else _recoded(file, span, chosen or "utf-8", line)
     for index, piece in enumerate(filter(None, stream)):
-        while index == 0 and piece.startswith(codecs.BOM_UTF8):
+        while index == 0 and not (span and span.start) and piece.startswith(codecs.BOM_UTF8):
             piece = piece[3:]
         yield piece
 
 
-def _recoded(file: File, encoding: str) -> Iterator[bytes]:
-    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
-    with file.unpacked() as stream:
-        while True:
-            data = stream.read(PIECE_BYTES)
-            try:
-                text = decoder.decode(data, final=not data)
-            except UnicodeDecodeError as error:
-                line += error.object[: error.start].decode(encoding, "replace").count("\n")
-                raise InputError(
-                    f"{file.name}, line {line}, is not valid {encoding}: the file is damaged, "
-                    f"or {option('encoding')} must name another encoding.",
-                    parameter="encoding",
-                ) from None
-            line += text.count("\n")
-            yield text.encode(errors="replace")
-            if not data:
-                return
+def _undecoded(file: File, span: range | None) -> Iterator[bytes]:
+    if span is None:
+        with file.unpacked() as stream:
+            yield from iter(partial(stream.read, PIECE_BYTES), b"")
+        return
+    with file.raw(_FETCHED_BYTES) as stream:
+        stream.seek(span.start)
+        for start in span[::PIECE_BYTES]:
+            yield stream.read(min(PIECE_BYTES, span.stop - start))
 
 
-def _mostly_utf8(file: File, remarks: Remarks) -> Iterator[bytes]:
+def _recoded(file: File, span: range | None, encoding: str, line: int) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    for data in chain(_undecoded(file, span), [b""]):
+        try:
+            text = decoder.decode(data, final=not data)
+        except UnicodeDecodeError as error:
+            line += error.object[: error.start].decode(encoding, "replace").count("\n")
+            raise InputError(
+                f"{file.name}, line {line}, is not valid {encoding}: the file is damaged, "
+                f"or {option('encoding')} must name another encoding.",
+                parameter="encoding",
+            ) from None
+        line += text.count("\n")
+        yield text.encode(errors="replace")
+
+
+def _mostly_utf8(file: File, span: range | None, remarks: Remarks) -> Iterator[bytes]:
     """UTF-8, but a legacy encoding in any line that is not: the first such line may come late."""
     legacy = None
-    for data in _whole_characters(file):
+    for data in _whole_characters(file, span):
         if not (data.isascii() or is_utf8(data)):
-            legacy = legacy or guess_encoding(file.start, data)
+            if legacy is None:
+                # The top of the file decides for all its spans, if it has such a line.
+                top = data if span is None else next(_whole_characters(file, None))
+                legacy = guess_encoding(file.start, data if is_utf8(top) else top)
             name = "Windows-1252" if legacy == WESTERN else legacy
             remarks.note(
                 f"{file.name} is not UTF-8, and was read as {name}. "
@@ -98,16 +128,15 @@ def _mostly_utf8(file: File, remarks: Remarks) -> Iterator[bytes]:
         yield data
 
 
-def _whole_characters(file: File) -> Iterator[bytes]:
+def _whole_characters(file: File, span: range | None) -> Iterator[bytes]:
     """The file in pieces that end, if they can, in a byte that no encoding uses within a character."""
     held = b""
-    with file.unpacked() as stream:
-        while data := stream.read(PIECE_BYTES):
-            data = held + data
-            stop = data.rfind(b"\n") + 1 or len(data.rstrip(_INNER_BYTES))
-            stop = stop or len(re.sub(rb"[\xc0-\xff][\x80-\xbf]{0,2}\Z", b"", data))
-            held = data[stop:]
-            yield data[:stop]
+    for data in _undecoded(file, span):
+        data = held + data
+        stop = data.rfind(b"\n") + 1 or len(data.rstrip(_INNER_BYTES))
+        stop = stop or len(re.sub(rb"[\xc0-\xff][\x80-\xbf]{0,2}\Z", b"", data))
+        held = data[stop:]
+        yield data[:stop]
     yield held
 
 

@@ -1,9 +1,11 @@
 """From what the user typed to files: globs, folders, URLs and compression."""
 
 import glob
+import io
 import os
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
@@ -14,13 +16,14 @@ from urllib.parse import unquote
 from .._engine.kinds import is_path
 from .._engine.locations import absolute, filesystem, is_url
 from .._errors import InputError
-from .folders import ZARR_MARKS, data_among, data_in, suffix
+from .folders import ZARR_MARKS, data_among, data_in, suffix, walk
 from .frames import settled
 from .remarks import Remarks, listed
 from .table_logs import live_files
 
 SMALL_READS = 1 << 16
 """How far to read ahead of a jump in a file behind a URL. The default for S3 is 50 MB."""
+_FETCHED_BYTES, _FETCHED_AT_ONCE = 1 << 20, 32
 _PACKINGS = {
     "gzip": rb"\x1f\x8b",
     "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
@@ -49,6 +52,14 @@ class File:
     """Within its filesystem. In a chain of URLs this is not the end of `location`."""
     layer: str | None = None
     """The layer or sheet that the user named with it, as in city.gpkg:depots or study.xlsx:Depots."""
+    listed: tuple[Any, ...] | None = field(default=None, compare=False)
+    """Its `version` by the listing of an object store, where asking again would take a request."""
+    content: bytes | None = field(default=None, compare=False, repr=False)
+    """All its bytes, if they were fetched ahead."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A task tells the driver of thousands of files, and their first bytes are of no use there."""
+        return {name: value for name, value in vars(self).items() if name != "start"}
 
     @property
     def suffix(self) -> str:
@@ -71,12 +82,16 @@ class File:
 
     def version(self) -> tuple[Any, ...]:
         """A value that changes when the file is written to."""
+        if self.listed and self.content is not None:
+            return self.listed
         system, path = filesystem(self.location)
-        facts = system.info(path)
-        return tuple(facts.get(key) for key in ("size", "mtime", "ETag", "etag"))
+        return _version(system.info(path))
 
     @contextmanager
     def raw(self, block_size: int | None = None) -> Iterator[IO[bytes]]:
+        if self.content is not None:
+            yield io.BytesIO(self.content)
+            return
         system, path = filesystem(self.location) if is_url(self.location) else (None, self.location)
         sizes = {"block_size": block_size} if block_size else {}
         with system.open(path, "rb", **sizes) if system else Path(path).open("rb") as stream:
@@ -154,6 +169,29 @@ def in_memory(value: Any, name: str = "the frame") -> InMemory:
     return InMemory(name, f"<{id(value)}>", value=settled(value))
 
 
+def _version(facts: Mapping[str, Any]) -> tuple[Any, ...]:
+    return tuple(facts.get(key) for key in ("size", "mtime", "ETag", "etag"))
+
+
+def fetched_ahead(files: Sequence[File]) -> Iterator[File]:
+    """The files in order. Small ones in an object store come with their content, many in one round trip."""
+
+    def fetched(file: File) -> File:
+        if file.listed is None or not 0 < file.listed[0] <= _FETCHED_BYTES:
+            return file
+        system, path = filesystem(file.location)
+        # Without a range, the store would first be asked for the size.
+        content = system.cat_file(path, start=0, end=file.listed[0] + 1)
+        return replace(file, content=content) if len(content) == file.listed[0] else file
+
+    if not any(file.listed for file in files):
+        yield from files
+        return
+    with ThreadPoolExecutor(_FETCHED_AT_ONCE) as pool:
+        for start in range(0, len(files), _FETCHED_AT_ONCE):
+            yield from pool.map(fetched, files[start : start + _FETCHED_AT_ONCE])
+
+
 def split_layer(text: str) -> tuple[str, str | None]:
     """A file and any layer or sheet of it: city.gpkg:depots, or city.gpkg|layername=depots as in QGIS."""
     found = re.fullmatch(r"(?i)(.+\.(?:gpkg|kml|kmz|zip|xlsx|xlsm))(?::|\|layername=)([^:/][^/]*)", text)
@@ -176,15 +214,20 @@ def find_files(source: Any, suffixes: Collection[str], remarks: Remarks) -> list
         return [replace(file, layer=layer) for file in find_files(text, suffixes, remarks)]
     location = absolute(text)
     system, path = filesystem(location)
+    listing: dict[str, Any] = {}
 
     def file(found: str, root: str, is_folder: bool = False) -> File:
         where = _url_of(found, location, system, path) if is_url(location) else found
         name = where if is_url(location) or Path(text).is_absolute() else os.path.relpath(where)
         pairs = (part.split("=", 1) for part in PurePosixPath(found[len(root) :]).parts[:-1] if "=" in part)
-        return File(name, where, is_folder, {key: unquote(value) for key, value in pairs}, found)
+        facts = listing.get(found, {})
+        listed = _version(facts) if facts.get("ETag") or facts.get("etag") else None
+        return File(
+            name, where, is_folder, {key: unquote(value) for key, value in pairs}, found, None, listed
+        )
 
     def expand(found: str, root: str) -> list[File]:
-        if not system.isdir(found):
+        if listing.get(found, {}).get("type") == "file" or not system.isdir(found):
             if not is_url(location) and not Path(found).is_file():
                 raise InputError(
                     f"{text} is a pipe or a device, which cannot be read twice. Save it to a file."
@@ -192,7 +235,9 @@ def find_files(source: Any, suffixes: Collection[str], remarks: Remarks) -> list
             return [file(found, root)]
         if _is_zarr(system, found):
             return [file(found, root, True)]
-        inside = data_in(system, found, text, suffixes, remarks)
+        below = system.find(found, detail=True) if is_url(location) else {}
+        listing.update(below)
+        inside = data_in(system, found, below if is_url(location) else walk(found), text, suffixes, remarks)
         return [file(name, root, is_zarr) for name, is_zarr in inside.items()]
 
     # A web server answers for a folder with an index page, or not at all, so only what is in it can tell.
@@ -205,7 +250,8 @@ def find_files(source: Any, suffixes: Collection[str], remarks: Remarks) -> list
         return expand(path, path)
     if magic := re.search(r"[*?[]", path):
         root = path[: path.rfind("/", 0, magic.start()) + 1]
-        found = system.glob(path) if is_url(location) else _local_glob(text)
+        listing.update(system.glob(path, detail=True) if is_url(location) else {})
+        found = list(listing) if is_url(location) else _local_glob(text)
         found = data_among(system, found, path, root, text, suffixes, remarks)
         if not found and re.search(r"[*?]", text):
             raise FileNotFoundError(f"No file matches {text}.")

@@ -24,10 +24,10 @@ _RESULT_FILE = re.compile(
 
 
 def data_in(
-    system: Any, folder: str, shown: str, suffixes: Collection[str], remarks: Remarks
+    system: Any, folder: str, files: Collection[str], shown: str, suffixes: Collection[str], remarks: Remarks
 ) -> dict[str, bool]:
-    """The paths to read below a folder, in order, and for each whether it is a Zarr array or group."""
-    below = [name[len(folder) :] for name in _walk(system, folder)]
+    """Of all the files below a folder, the paths to read, in order, and whether each is a Zarr array."""
+    below = [name[len(folder) :] for name in files]
     arrays = {name.rpartition("/")[0] for name in below if name.rpartition("/")[2] in ZARR_MARKS}
     entries = {_array_or_file(name, arrays) for name in below}
     names = [folder + name for name in entries if not _HIDDEN.search(name)]
@@ -39,10 +39,8 @@ def data_in(
     return {name: name in zarrs for name in _of_one_kind(data, zarrs, suffixes, shown, remarks)}
 
 
-def _walk(system: Any, folder: str) -> list[str]:
+def walk(folder: str) -> list[str]:
     """All files below a folder. Links to folders are followed, unless they lead where the walk has been."""
-    if "file" not in system.protocol:
-        return list(system.find(folder))
     files, seen, pending = [], set(), [folder]
     for (
         top

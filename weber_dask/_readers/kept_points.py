@@ -11,9 +11,11 @@ import numpy as np
 
 from .._engine.inputs import as_points
 from .._engine.locations import Location
+from .._engine.points import Points
 from .._engine.scan import Scan
 from .._engine.sources import MemorySource
 from .._engine.store import StoreInfo, StoreWriter
+from .._progress import announce
 from .pieces import Census
 from .rows import PointBatch
 
@@ -42,9 +44,21 @@ def write_store(batches: Iterable[PointBatch], census: Census, writer: StoreWrit
     with writer:
         for rows in batches:
             writer.append(rows.points, rows.weights, rows.skipped, rows.loads, rows.keys)
-        writer.key_texts = {role: sorted(census.key_texts[role].values()) for role in writer.key_columns}
-        writer.skipped_weight = census.skipped_weight
+        _describe(writer, census)
     return writer.info
+
+
+def copy_to_store(scan: Scan, census: Census, writer: StoreWriter) -> StoreInfo:
+    """Have the workers write the points that they have read."""
+    announce("Writing the point store")
+    _describe(writer, census)
+    writer.copy(census.n_rows, census.n_skipped, Points(scan, lazy=True).reduce)
+    return writer.info
+
+
+def _describe(writer: StoreWriter, census: Census) -> None:
+    writer.key_texts = {role: sorted(census.key_texts[role].values()) for role in writer.key_columns}
+    writer.skipped_weight = census.skipped_weight
 
 
 def _in_memory(held: Sequence[PointBatch]) -> Scan:

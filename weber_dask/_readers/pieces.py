@@ -1,4 +1,4 @@
-"""Reading one piece of an input, which is a file or some of its row groups, on the driver or on a worker."""
+"""Reading one piece of an input, which is a file or a run of its rows, on the driver or on a worker."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
@@ -12,7 +12,9 @@ from .._errors import InputError, option
 from .bad_rows import BadRowLog
 from .files import File
 from .formats import open_table
+from .formats.delimited import Delimited
 from .formats.parquet import Parquet
+from .inference.decimal_marks import KnownMarks
 from .inference.matching import counterpart_of, match_layout
 from .inference.named_columns import missing_column, require_column
 from .inference.profile import Profile
@@ -32,9 +34,13 @@ class Piece(NamedTuple):
     file: File
     version: tuple[Any, ...]
     groups: range | None = None
-    """Which row groups, if not the whole file."""
+    """Which row groups, windows or spans of text, if not the whole file."""
     above: TotalsFinder | None = None
     """The sums of the file's earlier rows. Only with them can a last run tell a row of totals."""
+    marks: KnownMarks | None = None
+    """For a later span of text, the decimal marks that the top of the file showed."""
+    line: int = 0
+    """For a later span of text, the number to give its first line."""
 
 
 class Part(NamedTuple):
@@ -49,7 +55,7 @@ class Part(NamedTuple):
     delimiter: str
     decimal: str
     group_rows: Sequence[int] = ()
-    """The sizes of a Parquet file's row groups, or of a raster's windows."""
+    """The sizes of a Parquet file's row groups, of a raster's windows, or of a text file's spans."""
 
 
 @dataclass
@@ -65,6 +71,9 @@ class Census:
     bad_rows: BadRowLog = field(default_factory=BadRowLog)
     totals: TotalsFinder | None = None
     """The sums of the last piece."""
+    marks: KnownMarks | None = None
+    next_line: int = 0
+    """If the last piece is a span of text, its decimal marks and the number of the line after it."""
     weight: float = 0.0
     skipped_weight: float = 0.0
     key_texts: KeyTexts = field(default_factory=dict)
@@ -126,6 +135,13 @@ class PieceReader:
         layout = match_layout(Profile(table), self.layout, self.first, remarks, crs=self.options.crs)
         return replace(layout, origin_is_stray=self.layout.origin_is_stray)
 
+    def marks_at_the_top(self, table: TableFile) -> KnownMarks:
+        """The decimal marks that a table's first rows show."""
+        layout = self.layout_of(table, remarks := Remarks())
+        reader = RowReader(table, layout, self.options, remarks, columns=self._text_columns(table))
+        next(reader.read(), None)
+        return reader.marks.known
+
     def _text_columns(self, table: TableFile) -> dict[str, str]:
         """What a table calls the columns of keys and of factors."""
         columns = {}
@@ -139,19 +155,21 @@ class PieceReader:
                 columns[asked] = own
         return columns
 
-    def read(self, piece: Piece, census: Census) -> Iterator[PointBatch]:
-        """The points of a piece. All else that it shows is added to the census."""
+    def read(self, piece: Piece, census: Census, fetched: File | None = None) -> Iterator[PointBatch]:
+        """The points of a piece, whose file may have been `fetched`. All else is added to the census."""
         file, before, first = piece.file, census.n_rows, self.first
-        if (table := self.open(file, census.remarks)) is None:
+        # What there is to say on opening a file is said with its first run.
+        opening = Remarks() if piece.groups and piece.groups.start else census.remarks
+        if (table := self.open(fetched or file, opening)) is None:
             census.remarks.warn(f"{file.name} has no data rows.")
             return
-        layout = self.layout_of(table, census.remarks)
-        reader = RowReader(
-            _narrowed(table, piece), layout, self.options, census.remarks, columns=self._text_columns(table)
-        )
+        layout, rows_read = self.layout_of(table, opening), _narrowed(table, piece)
+        reader = RowReader(rows_read, layout, self.options, census.remarks, columns=self._text_columns(table))
         if piece.groups is not None:
             require_unchanged(piece)
-            reader.take_as_run(piece.above)
+            reader.take_as_run(piece.above, has_the_top=piece.groups.start == 0)
+        if piece.marks is not None:
+            reader.marks.carry_on(piece.marks)
         for _, rows in reader.read():
             census.count(rows)
             yield rows
@@ -161,6 +179,8 @@ class PieceReader:
         n_rows = census.n_rows - before
         census.parts.append(Part(file, piece.version, *columns, n_rows, *dialect, table.group_rows))
         census.totals = reader.totals
+        if piece.groups is not None and isinstance(rows_read, Delimited):
+            census.marks, census.next_line = reader.marks.known, rows_read.next_line
         merge_texts(census.key_texts, reader.keys.texts)
 
 
@@ -197,4 +217,9 @@ def changed(file: File) -> InputError:
 
 
 def _narrowed(table: TableFile, piece: Piece) -> TableFile:
-    return table if piece.groups is None else table.only(piece.groups)
+    if piece.groups is None:
+        return table
+    table = table.only(piece.groups)
+    if piece.line and isinstance(table, Delimited):
+        table.line = piece.line
+    return table

@@ -133,6 +133,16 @@ class Remarks:
             tally.count += theirs.count
             tally.places += theirs.places[: SHOWN - len(tally.places)]
 
+    def shift_places(self, by: int) -> None:
+        """Renumber the places, which were counted from the start of a part of a file."""
+        for tally in self._tallies.values():
+            tally.places = [(name, unit, number + by) for name, unit, number in tally.places]
+
+    @property
+    def sentences(self) -> set[str]:
+        """All that was said, but for the findings."""
+        return set(self._said)
+
     def pass_on(self) -> None:
         """Issue all that was said, as the run's notes and as Python's warnings."""
         for text in self.texts(warning=False):

@@ -74,11 +74,11 @@ class RowReader:
         self.fields = FieldReader(table, layout, self.marks)
         self.totals = TotalsFinder(len(layout.coordinates), len(layout.fields))
         self._emptiness = SKIPPED_WITH_LOADS if layout.load else SKIPPED
-        self._has_the_end = True
+        self._has_the_top = self._has_the_end = True
 
-    def take_as_run(self, above: TotalsFinder | None) -> None:
+    def take_as_run(self, above: TotalsFinder | None, *, has_the_top: bool) -> None:
         """The table is a run of a file's rows. Its last row is judged only with the sums of those `above`."""
-        self._has_the_end = above is not None
+        self._has_the_top, self._has_the_end = has_the_top, above is not None
         self.totals = above or self.totals
 
     def read(self, *, all_columns: bool = False) -> Iterator[tuple[Batch, PointBatch]]:
@@ -90,12 +90,13 @@ class RowReader:
         batch, index = next(batches, None), 0
         while batch is not None:
             following = next(batches, None)
-            careful = index < _CAREFUL_BATCHES or following is None or self.totals.found
+            last = following is None and self._has_the_end
+            careful = (index < _CAREFUL_BATCHES and self._has_the_top) or last or self.totals.found
             found = None if careful and batch.in_full else self.fields.read(batch)
             if found is None or (batch.in_full and self._needs_places(found)):
                 batch = batch.in_full() if batch.in_full else batch
                 found = self.fields.read(batch)
-            yield batch, self._points(batch, found, last=following is None and self._has_the_end)
+            yield batch, self._points(batch, found, last=last)
             batch, index = following, index + 1
 
     def _needs_places(self, found: FieldValues) -> bool:

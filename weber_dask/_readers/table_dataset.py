@@ -35,7 +35,7 @@ from .inference.named_columns import require_column
 from .inference.point_columns import cell_order
 from .inference.profile import Profile
 from .inference.row_names import choose_name_column
-from .kept_points import keep_points, temporary_store, write_store
+from .kept_points import copy_to_store, keep_points, temporary_store, write_store
 from .keys import key_text, require_scaled_rows
 from .layout import ColumnLayout
 from .options import ReadOptions
@@ -62,7 +62,7 @@ class TableDataset(Dataset):
         self._here = isinstance(files[0], InMemory)
         """Whether the rows are to be read by this process, and not by workers."""
         if not self._here:
-            self.inputs = tuple(map(os.fspath, source))
+            self.inputs, self.files = tuple(map(os.fspath, source)), files
             self.paths, self.file_names = tuple(f.location for f in files), tuple(f.name for f in files)
         self.first = self._first_with_rows()
         self.declared = self.first.declared
@@ -197,7 +197,10 @@ class TableDataset(Dataset):
                 yield rows.points[~rows.skipped]
 
     def ingest(self, url: Location, *, chunk_rows: int | None = None) -> StoreInfo:
-        return write_store(self._rows(), self._start_census(), self._store_writer(url, chunk_rows))
+        census, writer = self._start_census(), self._store_writer(url, chunk_rows)
+        if (scan := self._read_shared(census)) is None:
+            return write_store(self._rows(), census, writer)
+        return copy_to_store(replace(scan, roles=tuple(self.options.key_columns)), census, writer)
 
     def table_rows(self) -> TableRows:
         """They read a private copy of `points`, so count no pass."""
@@ -279,12 +282,16 @@ class TableDataset(Dataset):
         )
 
     def _scan(self, census: Census, *, in_memory: bool) -> Scan:
-        if self._may_share and (plan := plan_reading(self._reader, self._files, self._remarks)):
-            scan = read_shared(self._reader, plan, os.fspath(self.scratch or temporary_store()), census)
-            self._close_census()
-            self.was_shared, self._here = True, plan.here
-            return scan
-        return keep_points(self._rows(), census, None if in_memory else self._store_writer, self.scratch)
+        writer = None if in_memory else self._store_writer
+        return self._read_shared(census) or keep_points(self._rows(), census, writer, self.scratch)
+
+    def _read_shared(self, census: Census) -> Scan | None:
+        if not self._may_share or not (plan := plan_reading(self._reader, self._files, self._remarks)):
+            return None
+        scan = read_shared(self._reader, plan, os.fspath(self.scratch or temporary_store()), census)
+        self._close_census()
+        self.was_shared, self._here = True, plan.here
+        return scan
 
     def _require_fixed_order(self) -> None:
         if self._is_shuffled:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from functools import cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..limits import COLUMNS, LINE_BYTES, MIB
 from ..options import WHITESPACE
 
 QUOTE, FEED, RETURN = b'"\n\r'
+_TRIED_LINES = 50
 
 
 class TextChunk(NamedTuple):
@@ -38,7 +40,9 @@ def find_quotes(data: bytes) -> Indices:
     return np.flatnonzero(as_bytes(data) == QUOTE) if b'"' in data else np.empty(0, np.int64)
 
 
-def chunks(pieces: Iterable[bytes], delimiter: str, line: int, name: str) -> Iterator[TextChunk]:
+def chunks(
+    pieces: Iterable[bytes], delimiter: str, line: int, name: str, *, has_the_end: bool = True
+) -> Iterator[TextChunk]:
     """Gather pieces of UTF-8 into chunks. `line` is the number of the first line."""
     held = b""
     for piece in pieces:
@@ -55,6 +59,8 @@ def chunks(pieces: Iterable[bytes], delimiter: str, line: int, name: str) -> Ite
             line += chunk.n_lines
         if len(held) > LINE_BYTES:
             raise _too_long(name, line, unfinished)
+    if held and not has_the_end:
+        raise InputError(f"{name} was cut within the row at line {line}.")
     if held := held.rstrip(b"\x1a\0"):
         yield _chunk(_whole_rows(held + b"\n", delimiter, final=True)[0], line)
 
@@ -158,6 +164,19 @@ def split_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         elif len(cells) > COLUMNS:
             yield start, cells
             return
+
+
+def likely_row_start(data: bytes, delimiter: str, width: int) -> int:
+    """Where a row most likely starts, in bytes from the middle of a file. It is 0 if no line does.
+
+    A line may also start within a quoted cell. The rows that seem to follow it seldom have the right form.
+    """
+    starts = [found.end() for found in islice(re.finditer(b"\n", data), _TRIED_LINES)]
+    for start in starts if b'"' in data else ():
+        rows = list(islice(split_rows(data[start:].decode("latin-1"), delimiter), 4))[:-1]
+        if all(len(cells) == width and not any(cell.count('"') % 2 for cell in cells) for _, cells in rows):
+            return start
+    return starts[0] if starts else 0
 
 
 def with_tabs(data: bytes) -> bytes:

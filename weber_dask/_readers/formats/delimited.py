@@ -14,9 +14,9 @@ import pyarrow as pa
 from ..._errors import InputError
 from ..arrow_arrays import matches
 from ..csv.parsing import Parsed, parse_numbers, parse_text, too_wide
-from ..csv.records import TextChunk, chunks, split_rows, with_tabs
-from ..decoding import pieces
-from ..files import File
+from ..csv.records import TextChunk, chunks, likely_row_start, split_rows, with_tabs
+from ..decoding import can_be_cut, pieces
+from ..files import SMALL_READS, File
 from ..inference.dialect import find_dialect
 from ..inference.header import ABOVE, drop_filler
 from ..limits import LINE_BYTES, MIB
@@ -26,6 +26,9 @@ from ..remarks import Finding, Remarks, reading
 from ..table import Batch, TableFile, Wanted, distinct_names
 
 T = TypeVar("T")
+
+SPAN_BYTES, LAST_SPAN_BYTES = 32 << 20, 1 << 20
+"""A large file is cut into spans of whole rows, of about these sizes. The cuts depend on the file alone."""
 
 COMMENTS = Finding("Not read as data: {rows} of comments ({places}).", warning=False)
 DISABLED = Finding("Left out {rows} marked as comments by '# ' ({places}). Quote the cell if it is a name.")
@@ -50,6 +53,13 @@ class Delimited(TableFile):
     has_dialect = True
     suffixes = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xyz")
 
+    line: int
+    """The number of the first line that is read. Whoever reads a later span alone may set it."""
+    next_line = 0
+    """Once the rows are read, the number of the line after them."""
+    _span: range | None = None
+    _has_the_end = True
+
     @classmethod
     def recognizes(cls, file: File) -> bool:
         return True
@@ -60,7 +70,7 @@ class Delimited(TableFile):
         text, complete = self._beginning(remarks)
         self._dialect = dialect = find_dialect(text, options, file.name)
         heading = dialect.heading
-        self.named = heading.header is not None
+        self.named, self.line = heading.header is not None, heading.start
         self._header = heading.header.cells if heading.header else None
         cells = self._header or [""] * heading.width
         if not cells:
@@ -98,6 +108,32 @@ class Delimited(TableFile):
         table.file, table.name, table._only_batch = file, file.name, None
         vars(table).pop("head", None)
         return table
+
+    def count_spans(self) -> int:
+        """Into how many spans the file can be cut."""
+        size = self.file.version()[0] or 0
+        return len(_cuts(size)) - 1 if size >= 2 * SPAN_BYTES and can_be_cut(self.file, self._encoding) else 1
+
+    def only(self, groups: range) -> "Delimited":
+        """The same table with some of its spans. Reading it fails if they end within a quoted cell."""
+        table, cuts = copy.copy(self), _cuts(self.file.version()[0])
+        table._only_batch, table._has_the_end = None, groups.stop == len(cuts) - 1
+        start = self._row_start(cuts[groups.start]) if groups.start else 0
+        stop = cuts[-1] if table._has_the_end else self._row_start(cuts[groups.stop])
+        if stop < start:
+            raise InputError(f"{self.name} has rows too long to be cut at byte {start:,}.")
+        table._span = range(start, stop)
+        if groups.start:
+            table.line, table.head = 0, Batch({}, np.empty(0, np.int64))
+        return table
+
+    def _row_start(self, offset: int) -> int:
+        with reading(self.name, self.kind), self.file.raw(SMALL_READS) as stream:
+            stream.seek(offset)
+            data = stream.read(SMALL_READS) + stream.readline(LINE_BYTES)
+        if not (start := likely_row_start(data, self._dialect.delimiter, self._width)):
+            raise InputError(f"{self.name} has no line feed after byte {offset:,}.")
+        return offset + start
 
     def _beginning(self, remarks: Remarks) -> tuple[str, bool]:
         """The first whole lines, and whether they are all."""
@@ -155,9 +191,13 @@ class Delimited(TableFile):
             )
             return chunk, numbers or self._parse(chunk)
 
-        stream = chunks(self._data(remarks), self._dialect.delimiter, self._dialect.heading.start, self.name)
-        # Arrow takes some kilobytes for each column of each chunk, however few its rows.
-        for chunk, parsed in _ahead(parse, stream) if self._width <= 2000 else map(parse, stream):
+        data, delimiter = self._data(remarks), self._dialect.delimiter
+        stream = chunks(data, delimiter, self.line, self.name, has_the_end=self._has_the_end)
+        # Spans are read side by side. And Arrow takes some kilobytes for each column of each chunk.
+        is_alone = self._has_the_end and self._width <= 2000
+        self.next_line = self.line
+        for chunk, parsed in _ahead(parse, stream) if is_alone else map(parse, stream):
+            self.next_line = chunk.line + chunk.n_lines
             if isinstance(parsed, Parsed):
                 yield self._batch(parsed, remarks)
             else:
@@ -170,8 +210,8 @@ class Delimited(TableFile):
                 )
 
     def _data(self, remarks: Remarks) -> Iterator[bytes]:
-        skip = self._dialect.offset
-        for piece in pieces(self.file, self._encoding, remarks):
+        skip, line = (0, self.line) if self._span and self._span.start else (self._dialect.offset, 1)
+        for piece in pieces(self.file, self._encoding, remarks, self._span, line):
             yield piece[skip:]
             skip = max(0, skip - len(piece))
 
@@ -198,6 +238,11 @@ class Delimited(TableFile):
                 remarks, RAGGED, np.setdiff1d(np.intersect1d(parsed.ragged, batch.places), list(faults))
             )
         return batch
+
+
+def _cuts(size: int) -> list[int]:
+    last = size - LAST_SPAN_BYTES
+    return [*range(0, last - SPAN_BYTES // 2, SPAN_BYTES), last, size]
 
 
 def _ahead(function: Callable[[TextChunk], T], stream: Iterable[TextChunk]) -> Iterator[T]:

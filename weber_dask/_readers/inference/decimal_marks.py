@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +19,18 @@ from ..table import TableFile
 
 _POINTED = re.compile(r"-?[0-9]+\.([0-9]{1,2}|[0-9]{4,})")
 _WORDS = {".": "point", ",": "comma"}
+
+
+class KnownMarks(NamedTuple):
+    """What some rows of a table have shown, for whoever reads later rows."""
+
+    seen: dict[str, set[str]]
+    assumed: dict[str, str]
+    elsewhere: set[str]
+
+    @property
+    def in_use(self) -> set[str]:
+        return set(self.assumed.values()).union(*self.seen.values())
 
 
 class DecimalMarks:
@@ -38,6 +51,15 @@ class DecimalMarks:
         if not seen and self._table.delimiter != ",":
             seen = self._seen_elsewhere
         return self._given or ("," if seen == {","} else ".")
+
+    @property
+    def known(self) -> KnownMarks:
+        return KnownMarks(dict(self._seen), self._assumed, self._seen_elsewhere)
+
+    def carry_on(self, known: KnownMarks) -> None:
+        self._seen |= {column: set(marks) for column, marks in known.seen.items()}
+        self._seen_in_use = set().union(*known.seen.values())
+        self._assumed, self._seen_elsewhere = dict(known.assumed), known.elsewhere
 
     def expected(self, column: str) -> str:
         """The mark with which a plain parser may read a column, or "" if only whole numbers are safe."""
