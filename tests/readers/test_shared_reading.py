@@ -199,7 +199,7 @@ def test_workers_ingest_the_bytes_of_one_process(tmp_path, lines, monkeypatch, c
 
 def test_a_small_file_in_an_object_store_takes_one_request(s3, columns, monkeypatch):
     for number in range(40):
-        s3.pipe_file(f"bucket/many/day={number}/a.parquet", written(io.BytesIO(), columns).getvalue())
+        s3.pipe_file(f"bucket/many/{number}/a.parquet", written(io.BytesIO(), columns).getvalue())
     asked, call = [], type(s3)._call_s3
 
     def counted(self, method, *arguments, **named):
@@ -233,17 +233,10 @@ def test_only_the_needed_columns_come_from_object_storage(monkeypatch, columns):
 
 def test_names_are_read_only_from_the_row_groups_that_hold_them(monkeypatch, tmp_path, columns):
     path = written(tmp_path / "a.parquet", columns | {"name": [f"Town {row}" for row in range(100)]})
-    dataset, asked, only = open_dataset([str(path)], ReadOptions()), [], Parquet.only
+    dataset, asked, only = open_dataset([str(path)], ReadOptions(name="name")), [], Parquet.only
     assert dataset.n_rows
     monkeypatch.setattr(row_lookup, "RUN_ROWS", 20)
     monkeypatch.setattr(Parquet, "only", lambda table, groups: asked.extend(groups) or only(table, groups))
     rows = [0, 39, 40, 99]
     assert dataset.names_of(np.array(rows)) == ({row: f"Town {row}" for row in rows}, None)
     assert sorted(asked) == [0, 3, 4, 9]
-
-
-@pytest.mark.parametrize(("heading", "form"), [("id", "C-{:05}"), ("key", "9f1c{:04x}-a7"), ("ref", "u{}")])
-def test_a_column_of_ids_is_not_taken_for_names(tmp_path, columns, heading, form):
-    path = written(tmp_path / "a.parquet", columns | {heading: list(map(form.format, range(100)))})
-    assert open_dataset([str(path)], ReadOptions()).name_column is None
-    assert open_dataset([str(path)], ReadOptions(name=heading)).name_column == heading

@@ -19,7 +19,7 @@ from .._model.solution import NoPlan, Solution
 from .._phrases import counted
 from .._progress import advance, announce, silenced
 from .._readers.dataset import Dataset
-from .._readers.group_keys import group_keys, key_text
+from .._readers.keys import group_keys, key_text
 from .._readers.remarks import listed, lookalikes, shown
 from .._solvers.options import Options
 from .._threads import on_threads

@@ -8,7 +8,7 @@ from .._output.layouts import BAD_ROWS, STORE
 from .._output.swap import WORK, own_entries
 from .._readers.opening import open_dataset
 from .._readers.options import ReadOptions
-from .job import connected, pass_on_remarks, source_files
+from .job import connected, pass_on_remarks, scratch_for, source_files
 
 
 def ingest(
@@ -29,7 +29,7 @@ def ingest(
             )
         draft.require_room((), [file.location for file in source_files(data)])
         pass_on_remarks(data)
-        with connected(scheduler, None):
+        with connected(scheduler, folder), scratch_for(data, draft, scheduler):
             info = data.ingest(draft.url(), chunk_rows=chunk_rows)
         if options.skip_bad:
             with draft.create(BAD_ROWS) as file:

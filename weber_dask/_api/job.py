@@ -22,7 +22,8 @@ from .._output import summary
 from .._output.checkpoint import FILES
 from .._output.draft import Draft, drafting, holds_result
 from .._output.folder import Folder
-from .._output.manifest import first_change, manifest_of
+from .._output.layouts import PARTITIONS
+from .._output.manifest import first_change, manifest_of, modified
 from .._output.publication import Outputs, Publication
 from .._output.record import Varied
 from .._output.swap import WORK
@@ -126,12 +127,12 @@ class Job:
     @cached_property
     def sources(self) -> list[str]:
         """All that the run reads. Of a result that is the summary alone, so new output can lie beside it."""
-        return [file.location for file in self._files]
+        return [file.location for file in self.files]
 
     @cached_property
     def manifest(self) -> dict[str, int]:
         """The sources as they were when first asked for, which is before they are parsed."""
-        return manifest_of((file.name, file.location) for file in self._files)
+        return manifest_of(self.files)
 
     def finished_in(self, folder: Folder) -> summary.Record | None:
         """The result that this very command has already written, as a requeued batch job may find."""
@@ -232,13 +233,14 @@ class Job:
         return [without_credentials(name) for name in self.inputs]
 
     @cached_property
-    def _files(self) -> list[File]:
+    def files(self) -> list[File]:
         return source_files(self.data, files_named(self.settings))
 
     def _difference_from(self, record: summary.Record, folder: Folder) -> str | None:
         if record.get("command") != list(self.publication.command):
             return "it was made by another command, which its summary.json gives"
-        if lost := [name for name in record["files"] if not folder.exists(name)]:
+        partitions = set(folder.files(PARTITIONS))  # One listing, since they may be thousands.
+        if lost := [name for name in record["files"] if name not in partitions and not folder.exists(name)]:
             return f"its {lost[0]} has gone"
         if "file_sizes" not in record and list(self.data.file_names) != list(self.inputs):
             return "it does not record which files its input had"
@@ -246,7 +248,7 @@ class Job:
             return change
         written = folder.modified(summary.NAME)
         return next(
-            (f"{own} has changed since" for own in self.sources if Folder(own).modified() > written), None
+            (f"{own.location} has changed since" for own in self.files if modified(own) > written), None
         )
 
     def _require_same_tables(self, folder: Folder) -> None:
@@ -264,7 +266,7 @@ class Job:
 
 
 def source_files(data: Dataset, others: Sequence[str] = ()) -> list[File]:
-    files = list(map(File, data.file_names, data.paths))
+    files = list(data.files or map(File, data.file_names, data.paths))
     for path in others:
         files += find_files(f"{path}/{summary.NAME}" if holds_result(path) else path, SUFFIXES, Remarks())
     return [own for file in files for own in (file, *sidecars(file))]
@@ -304,11 +306,6 @@ def connected(scheduler: str | None, output: Folder | None) -> Iterator[None]:
 @contextlib.contextmanager
 def scratch_for(data: Dataset, draft: Draft, scheduler: str | None, name: str = "points") -> Iterator[None]:
     """Give a large table a place for its points. Workers can see the output; else a disk is quicker."""
-    if data.options.by is not None and not draft.folder.local and scheduler is not None:
-        raise InputError(
-            "--by with --scheduler needs --out on a file system that the workers share, not a URL.",
-            parameter="by",
-        )
     if draft.folder.local or scheduler is not None:
         data.scratch = f"{draft.scratch}/{name}"
         yield

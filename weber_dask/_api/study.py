@@ -16,6 +16,7 @@ from .._output import summary
 from .._output.draft import Draft, drafting, holds_result, open_result
 from .._output.folder import Folder
 from .._output.layouts import COMPARISON, REPORT, RESULT
+from .._output.manifest import modified
 from .._output.restore import restored
 from .._output.swap import WORK, own_entries
 from .._progress import notify
@@ -118,7 +119,7 @@ class _Study:
         for name in self.scenarios:
             self._require_one_plan(name)
         self._versions = {
-            name: [(Folder(path).size(), Folder(path).modified()) for path in job.sources]
+            name: [list(job.manifest.values()), list(map(modified, job.files))]
             for name, job in self.jobs.items()
         }
         self.ledger = self._read_ledger()

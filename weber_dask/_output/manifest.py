@@ -3,14 +3,23 @@
 from collections.abc import Iterable, Mapping
 
 from .._credentials import without_credentials
+from .._readers.files import File
 from .folder import Folder
 
 Manifest = Mapping[str, int]
 
 
-def manifest_of(sources: Iterable[tuple[str, str]]) -> dict[str, int]:
-    """For each pair of a name and a location, the bytes in that file, or in all the files of that folder."""
-    return {without_credentials(name): Folder(location).size() for name, location in sources}
+def manifest_of(files: Iterable[File]) -> dict[str, int]:
+    """For each source, the bytes in that file, or in all the files of that folder."""
+    return {
+        without_credentials(file.name): file.listed[0] if file.listed else Folder(file.location).size()
+        for file in files
+    }
+
+
+def modified(file: File) -> float:
+    """When a source was last written, as `Folder.modified` gives it."""
+    return file.listed_time or Folder(file.location).modified()
 
 
 def first_change(then: Manifest, now: Manifest) -> str | None:

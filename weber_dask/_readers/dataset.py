@@ -99,15 +99,6 @@ class Dataset:
         return f"<Dataset of {columns}, weighted by {self.weight_column or 'nothing'}>"
 
     @property
-    def dataset(self) -> "Dataset | None":
-        """For the callers of `Input`, until they have moved."""
-        return self if self.paths else None
-
-    def with_frame(self, X: Any) -> Self:
-        """For the callers of `Input`, until they have moved."""
-        return self
-
-    @property
     def points(self) -> Points:
         """A table's rows are parsed when this is first used."""
         return self._points

@@ -16,8 +16,9 @@ from urllib.parse import unquote
 from .._engine.kinds import is_path
 from .._engine.locations import absolute, filesystem, is_url
 from .._errors import InputError
-from .folders import ZARR_MARKS, data_among, data_in, suffix, walk
+from .folders import ZARR_MARKS, data_among, data_in, suffix
 from .frames import settled
+from .listing import Listing
 from .remarks import Remarks, listed
 from .table_logs import live_files
 
@@ -54,6 +55,8 @@ class File:
     """The layer or sheet that the user named with it, as in city.gpkg:depots or study.xlsx:Depots."""
     listed: tuple[Any, ...] | None = field(default=None, compare=False)
     """Its `version` by the listing of an object store, where asking again would take a request."""
+    listed_time: float | None = field(default=None, compare=False)
+    """When it was written, if that listing says so."""
     content: bytes | None = field(default=None, compare=False, repr=False)
     """All its bytes, if they were fetched ahead."""
 
@@ -214,20 +217,20 @@ def find_files(source: Any, suffixes: Collection[str], remarks: Remarks) -> list
         return [replace(file, layer=layer) for file in find_files(text, suffixes, remarks)]
     location = absolute(text)
     system, path = filesystem(location)
-    listing: dict[str, Any] = {}
+    listing = Listing(system)
 
     def file(found: str, root: str, is_folder: bool = False) -> File:
         where = _url_of(found, location, system, path) if is_url(location) else found
         name = where if is_url(location) or Path(text).is_absolute() else os.path.relpath(where)
         pairs = (part.split("=", 1) for part in PurePosixPath(found[len(root) :]).parts[:-1] if "=" in part)
-        facts = listing.get(found, {})
+        facts = listing.facts.get(found, {})
         listed = _version(facts) if facts.get("ETag") or facts.get("etag") else None
-        return File(
-            name, where, is_folder, {key: unquote(value) for key, value in pairs}, found, None, listed
-        )
+        time = facts["LastModified"].timestamp() if facts.get("LastModified") else None
+        partitions = {key: unquote(value) for key, value in pairs}
+        return File(name, where, is_folder, partitions, found, listed=listed, listed_time=time)
 
     def expand(found: str, root: str) -> list[File]:
-        if listing.get(found, {}).get("type") == "file" or not system.isdir(found):
+        if not listing.is_folder(found):
             if not is_url(location) and not Path(found).is_file():
                 raise InputError(
                     f"{text} is a pipe or a device, which cannot be read twice. Save it to a file."
@@ -235,24 +238,21 @@ def find_files(source: Any, suffixes: Collection[str], remarks: Remarks) -> list
             return [file(found, root)]
         if _is_zarr(system, found):
             return [file(found, root, True)]
-        below = system.find(found, detail=True) if is_url(location) else {}
-        listing.update(below)
-        inside = data_in(system, found, below if is_url(location) else walk(found), text, suffixes, remarks)
+        inside = data_in(listing, found, text, suffixes, remarks)
         return [file(name, root, is_zarr) for name, is_zarr in inside.items()]
 
     # A web server answers for a folder with an index page, or not at all, so only what is in it can tell.
     if re.match("https?://[^?*]*$", path) and suffix(path) not in suffixes and serves_zarr(system, path):
         return [File(text, location, is_folder=True)]
     if system.isfile(path):
-        live_files(system, [path], text, remarks)  # A shell's wildcard also matches a table's old files.
+        live_files(listing, [path], text, remarks)  # A shell's wildcard also matches a table's old files.
         return [File(text, location, path=path)]
     if system.exists(path):
         return expand(path, path)
     if magic := re.search(r"[*?[]", path):
         root = path[: path.rfind("/", 0, magic.start()) + 1]
-        listing.update(system.glob(path, detail=True) if is_url(location) else {})
-        found = list(listing) if is_url(location) else _local_glob(text)
-        found = data_among(system, found, path, root, text, suffixes, remarks)
+        found = listing.matches(path, root) if is_url(location) else _local_glob(text)
+        found = data_among(listing, found, path, root, text, suffixes, remarks)
         if not found and re.search(r"[*?]", text):
             raise FileNotFoundError(f"No file matches {text}.")
         if found:  # With **, a file may be matched both itself and through its folder.

@@ -1,22 +1,21 @@
 """Which of the files in a folder, or among a glob's matches, are the user's data."""
 
 import json
-import os
 import re
 from collections.abc import Collection
 from fnmatch import fnmatchcase
 from functools import cache
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 from typing import Any
 
 from .._errors import InputError
+from .listing import HIDDEN, Listing
 from .remarks import Remarks, listed
 from .table_logs import live_files
 
 ZARR_MARKS = ("zarr.json", ".zarray", ".zgroup")
 
 _PACKED_SUFFIXES = (".gz", ".gzip", ".bz2", ".zst", ".zstd", ".xz", ".zip")
-_HIDDEN = re.compile(r"/(\.|_[^/=]*(/|$)|~\$)")
 _RESULT_FILE = re.compile(
     r"summary\.json|centers\.\w+|plan\.\w+|assignments\.\w+|labels\.zarr|report\.html"
     r"|(cost_by_k|bad_rows|closed|flows|inbound)\.csv"
@@ -24,44 +23,23 @@ _RESULT_FILE = re.compile(
 
 
 def data_in(
-    system: Any, folder: str, files: Collection[str], shown: str, suffixes: Collection[str], remarks: Remarks
+    listing: Listing, folder: str, shown: str, suffixes: Collection[str], remarks: Remarks
 ) -> dict[str, bool]:
-    """Of all the files below a folder, the paths to read, in order, and whether each is a Zarr array."""
-    below = [name[len(folder) :] for name in files]
+    """The paths to read below a folder, in order, and for each whether it is a Zarr array or group."""
+    below = [name[len(folder) :] for name in listing.files_below(folder)]
     arrays = {name.rpartition("/")[0] for name in below if name.rpartition("/")[2] in ZARR_MARKS}
     entries = {_array_or_file(name, arrays) for name in below}
-    names = [folder + name for name in entries if not _HIDDEN.search(name)]
-    data = without_results(system, names, remarks, folder)
+    names = [folder + name for name in entries if not HIDDEN.search(name)]
+    data = without_results(listing.system, names, remarks, folder)
     if names and not data:
         raise InputError(f"{shown} holds results of weber-dask, and no other data. Name the file to read.")
-    data = live_files(system, data, shown, remarks, folder)
+    data = live_files(listing, data, shown, remarks, folder)
     zarrs = {folder + name for name in arrays}
     return {name: name in zarrs for name in _of_one_kind(data, zarrs, suffixes, shown, remarks)}
 
 
-def walk(folder: str) -> list[str]:
-    """All files below a folder. Links to folders are followed, unless they lead where the walk has been."""
-    files, seen, pending = [], set(), [folder]
-    for (
-        top
-    ) in pending:  # Links join the end of this list, so a folder is read under its own name if it can be.
-        for here, folders, names in os.walk(top, onerror=_unreadable):
-            if (real := os.path.realpath(here)) in seen:
-                folders.clear()
-                continue
-            seen.add(real)
-            files += [f"{here}/{name}" for name in names]
-            pending += sorted(f"{here}/{name}" for name in folders if Path(here, name).is_symlink())
-    return files
-
-
-def _unreadable(error: OSError) -> None:
-    if not _HIDDEN.search(f"/{Path(error.filename).name}") and Path(error.filename).name != "lost+found":
-        raise InputError(f"The folder {error.filename} cannot be read: {error.strerror}.", parameter="inputs")
-
-
 def data_among(
-    system: Any,
+    listing: Listing,
     found: list[str],
     pattern: str,
     root: str,
@@ -70,22 +48,22 @@ def data_among(
     remarks: Remarks,
 ) -> list[str]:
     """A glob's matches that are data by the rules of a folder, in order. `root` precedes its wildcards."""
-    spelled_out = [part for part in pattern[len(root) :].split("/") if _HIDDEN.match(f"/{part}")]
+    spelled_out = [part for part in pattern[len(root) :].split("/") if HIDDEN.match(f"/{part}")]
 
     def is_hidden(name: str) -> bool:
         *folders, file = name[len(root) :].split("/")
         # A table that a wildcard matches is meant even if its name begins with an underscore.
         parts = folders if suffix(file) in suffixes and not file.startswith(("~$", ".")) else [*folders, file]
         return any(
-            _HIDDEN.match(f"/{part}") and not any(fnmatchcase(part, own) for own in spelled_out)
+            HIDDEN.match(f"/{part}") and not any(fnmatchcase(part, own) for own in spelled_out)
             for part in parts
         )
 
     data = sorted((name for name in found if not is_hidden(name)), key=natural)
     if hidden := [name for name in set(found) - set(data) if suffix(name) in suffixes]:
         remarks.note(f"Not read, as they are temporary or hidden: {_file_names(hidden)}.")
-    data = live_files(system, data, shown, remarks)
-    return without_results(system, data, remarks) or data
+    data = live_files(listing, data, shown, remarks)
+    return without_results(listing.system, data, remarks) or data
 
 
 def _array_or_file(name: str, arrays: Collection[str]) -> str:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from .._arrays import Floats, Indices, Labels, Mask
 from .._blocks import key_code
 from .._errors import InputError, option
-from .arrow_arrays import as_text, is_text_type, view, whole
+from .arrow_arrays import as_text, is_text_type, whole
 from .folders import natural
 from .numbers import is_empty
 from .options import ReadOptions
@@ -89,7 +89,7 @@ def merge_texts(texts: KeyTexts, more: KeyTexts) -> None:
 def distinct_texts(cells: pa.Array) -> tuple[list[str], Labels]:
     """The different texts of a column, trimmed, and for each row the place of its own."""
     coded = pc.utf8_trim_whitespace(as_text(cells)).dictionary_encode()
-    return coded.dictionary.to_pylist(), view(coded.indices, np.int32)
+    return coded.dictionary.to_pylist(), np.asarray(coded.indices)
 
 
 def _too_many(parameter: str, limit: int) -> InputError:
@@ -119,7 +119,7 @@ def group_keys(pieces: Iterable[pa.Array], n_rows: int, path: Path) -> GroupKeys
             own = [seen.setdefault(_key(value), len(seen)) for value in encoded.dictionary.to_pylist()]
         if max(len(encoded.dictionary), len(seen)) > MOST_GROUPS:
             raise _too_many("by", MOST_GROUPS)
-        codes[start : start + len(piece)] = np.array(own, np.int32)[view(encoded.indices, np.int32)]
+        codes[start : start + len(piece)] = np.array(own, np.int32)[np.asarray(encoded.indices)]
         start += len(piece)
     if start != n_rows:
         raise InputError(

@@ -34,7 +34,6 @@ from .inference.degrees import refuse_radians, with_origin_judged
 from .inference.named_columns import require_column
 from .inference.point_columns import cell_order
 from .inference.profile import Profile
-from .inference.row_names import choose_name_column
 from .kept_points import copy_to_store, keep_points, temporary_store, write_store
 from .keys import key_text, require_scaled_rows
 from .layout import ColumnLayout
@@ -162,9 +161,8 @@ class TableDataset(Dataset):
 
     @cached_property
     def name_column(self) -> str | None:
-        if self._is_shuffled:
-            return None
-        return choose_name_column(Profile(self.first), self.options, self.layout.columns)
+        name = None if self._is_shuffled else self.options.name
+        return require_column(self.first, name, "name") if name else None
 
     def in_system(self, crs: str | None) -> Self:
         other = super().in_system(crs)

@@ -14,6 +14,7 @@ from urllib.parse import unquote
 
 from .._errors import InputError
 from .._phrases import counted
+from .listing import Listing
 from .remarks import Remarks, reading, require_extra
 
 _DEEPEST = 4
@@ -21,15 +22,18 @@ _DEEPEST = 4
 _EXPORT = "Export its rows to plain Parquet first."
 
 
-def live_files(system: Any, names: list[str], shown: str, remarks: Remarks, folder: str = "") -> list[str]:
+def live_files(
+    listing: Listing, names: list[str], shown: str, remarks: Remarks, folder: str = ""
+) -> list[str]:
     """Those of some files that hold current rows. If they are all of a `folder`, none may be missing."""
+    system = listing.system
 
     @cache
     def table_above(parent: str) -> str | None:
         for root in _possible_roots(parent):
-            if system.isdir(f"{root}/_delta_log"):
+            if listing.is_folder(f"{root}/_delta_log"):
                 return root
-            if kind := _other_kind(system, root):
+            if kind := _other_kind(listing, root):
                 raise InputError(
                     f"{shown} is of {kind} table, whose files also hold deleted and rewritten rows. {_EXPORT}"
                 )
@@ -67,10 +71,10 @@ def _possible_roots(folder: str) -> Iterator[str]:
         folder = posixpath.dirname(folder)
 
 
-def _other_kind(system: Any, root: str) -> str | None:
-    if system.isdir(f"{root}/.hoodie"):
+def _other_kind(listing: Listing, root: str) -> str | None:
+    if listing.is_folder(f"{root}/.hoodie"):
         return "a Hudi"
-    metadata = system.ls(f"{root}/metadata", detail=False) if system.isdir(f"{root}/metadata") else []
+    metadata = listing.system.ls(own, detail=False) if listing.is_folder(own := f"{root}/metadata") else []
     return "an Iceberg" if any(re.search(r"\.metadata\.json(\.gz)?$", name) for name in metadata) else None
 
 
