@@ -161,9 +161,9 @@ def test_a_write_that_was_cut_short_is_ignored(kept, tmp_path):
 
 
 def test_a_newer_version_is_refused(kept, tmp_path):
-    header = json.dumps({"format_version": 3}).encode()
+    header = json.dumps({"format_version": 4}).encode()
     np.savez(tmp_path / FILES[0], header=np.frombuffer(header, np.uint8))
-    with pytest.raises(ValueError, match=r"version 3.*Upgrade"):
+    with pytest.raises(ValueError, match=r"version 4.*Upgrade"):
         kept()
 
 

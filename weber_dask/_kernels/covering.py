@@ -1,7 +1,7 @@
-"""Choosing sites so that little weight is left uncovered, by swaps with a pressure on the points left out.
+"""Choosing sites so that little weight is left uncovered, by swaps with extra weight on points left out.
 
 A step draws an uncovered point, and makes the best move that covers it, if annealing accepts that move. Moves
-are priced by the points' *pressure*: their weight at first, and more for those that stay uncovered. So the
+are priced by *row weights*: a point's own weight at first, and more if it stays uncovered. So the
 search leaves a local optimum by way of the points that the optimum neglects.
 """
 
@@ -11,8 +11,9 @@ import numpy as np
 
 from .._arrays import Floats, Indices, Labels, Mask
 from .compiler import compiled, inlined
+from .site_kinds import Cardinality
 
-# Every so many steps, pressure falls back toward weight by this share.
+# Every so many steps, row weights fall back toward the true ones by this share.
 _PERIOD, _RELIEF = 3000, 0.2
 # The change in a step of the rate at which costs are traded for weight.
 _DRIFT = 1.002
@@ -28,22 +29,14 @@ class Incidence(NamedTuple):
     point_sites: Labels
 
 
-class CoverCounts(NamedTuple):
-    """On the number of open sites."""
-
-    fewest: int
-    most: int
-    most_new: int
-
-
 class Schedule(NamedTuple):
     n_steps: int
     breadth: int
     """The most sites that a step tries."""
     temperature: float
-    """At the start, in weight. If it is infinite every move is made, and pressure never falls."""
+    """At the start, in weight. If it is infinite every move is made, and row weights never fall."""
     rise: float
-    """By what share of its weight an uncovered point's pressure rises."""
+    """By what share of its weight an uncovered point's row weight rises."""
 
 
 class _Tally(NamedTuple):
@@ -54,7 +47,7 @@ class _Tally(NamedTuple):
     """Of the numbers of the open sites that cover each point, which names the site if there is one."""
     owners: Labels
     owned: Floats
-    """The pressure on each site's own points: what closing it would lose."""
+    """The row weight of each site's own points: what closing it would lose."""
     left: Indices
     """The uncovered points come first."""
     places: Indices
@@ -62,7 +55,7 @@ class _Tally(NamedTuple):
 
 
 @inlined
-def _switch(site: int, sign: int, incidence: Any, pressure: Floats, tally: Any, n_left: int) -> int:
+def _switch(site: int, sign: int, incidence: Any, row_weights: Floats, tally: Any, n_left: int) -> int:
     """Open (+1) or close (−1) a site. Gives the number of uncovered points."""
     counts, sums, owners, owned, left, places = tally
     nobody = len(owned) - 2
@@ -72,8 +65,8 @@ def _switch(site: int, sign: int, incidence: Any, pressure: Floats, tally: Any, 
         sums[i] += sign * site
         before, after = owners[i], sums[i] if counts[i] == 1 else nobody + (counts[i] > 0)
         owners[i] = after
-        owned[before] -= pressure[i]
-        owned[after] += pressure[i]
+        owned[before] -= row_weights[i]
+        owned[after] += row_weights[i]
         if before == nobody:
             n_left -= 1
             left[places[i]] = left[n_left]
@@ -99,20 +92,22 @@ def _idlest(opened: Indices, k: int, owned: Floats, costs: Floats, scale: float,
 
 
 @inlined
-def _gather(site: int, incidence: Any, pressure: Floats, owners: Labels, shared: Floats, met: Labels) -> int:
-    """Add up the pressure on a site's points by their owners. Those go in `met`; gives their number."""
+def _gather(
+    site: int, incidence: Any, row_weights: Floats, owners: Labels, shared: Floats, met: Labels
+) -> int:
+    """Add up the row weights of a site's points by their owners. Those go in `met`; gives their number."""
     n_met = 0
     for entry in range(incidence.site_starts[site], incidence.site_starts[site + 1]):
         i = incidence.site_points[entry]
         met[n_met] = owners[i]
         n_met += shared[owners[i]] == 0
-        shared[owners[i]] += pressure[i]
+        shared[owners[i]] += row_weights[i]
     return n_met
 
 
 @inlined
-def _best_move(point: int, incidence: Any, pressure: Floats, tally: Any, step: Any, rng: Any) -> Any:
-    """The best way to cover `point`: the change in pressure and costs, who opens, and who closes or −1."""
+def _best_move(point: int, incidence: Any, row_weights: Floats, tally: Any, step: Any, rng: Any) -> Any:
+    """The best way to cover `point`: the change in row weights and costs, who opens, and who closes or −1."""
     (is_new, full_of_new, moved, recent), costs, scale, idlest, has_room, breadth, shared, met = step
     owned, nobody = tally.owned, len(costs)
     first = incidence.point_starts[point]
@@ -122,7 +117,7 @@ def _best_move(point: int, incidence: Any, pressure: Floats, tally: Any, step: A
         site = incidence.point_sites[first + (turn if size <= breadth else int(rng.random() * size))]
         if moved[site] >= recent or moved[site] % 2:
             continue
-        n_met = _gather(site, incidence, pressure, tally.owners, shared, met)
+        n_met = _gather(site, incidence, row_weights, tally.owners, shared, met)
         only_new = full_of_new and is_new[site]
         out = idlest[1] if only_new else idlest[0]
         loss = owned[out] - scale * costs[out] if out >= 0 else np.inf
@@ -142,12 +137,12 @@ def _best_move(point: int, incidence: Any, pressure: Floats, tally: Any, step: A
 
 
 @inlined
-def _relieve(weights: Floats, pressure: Floats, tally: Any) -> None:
+def _relieve(weights: Floats, row_weights: Floats, tally: Any) -> None:
     for site in range(len(tally.owned)):
         tally.owned[site] = 0.0
     for i in range(len(weights)):
-        pressure[i] -= _RELIEF * (pressure[i] - weights[i])
-        tally.owned[tally.owners[i]] += pressure[i]
+        row_weights[i] -= _RELIEF * (row_weights[i] - weights[i])
+        tally.owned[tally.owners[i]] += row_weights[i]
 
 
 @inlined
@@ -169,9 +164,9 @@ def _sum_at(values: Floats, rows: Indices, first: int, stop: int) -> float:
 def search_cover(
     incidence: Incidence,
     weights: Floats,
-    pressure: Floats,
+    row_weights: Floats,
     sites: tuple[Floats, Mask],
-    limits: CoverCounts,
+    limits: Cardinality,
     aim: tuple[float, float, float],
     schedule: Schedule,
     best: Indices,
@@ -191,7 +186,7 @@ def search_cover(
     # Twice the step at which each site last moved, plus 1 if it is open. It may not move again at once.
     moved = np.zeros(m, np.int64)
     for slot in range(k):
-        n_left = _switch(opened[slot], 1, incidence, pressure, tally, n_left)
+        n_left = _switch(opened[slot], 1, incidence, row_weights, tally, n_left)
         n_new += is_new[opened[slot]]
         moved[opened[slot]] = 1
     uncovered, paid = _sum_at(weights, tally.left, 0, n_left), _sum_at(costs, opened, 0, k)
@@ -216,7 +211,7 @@ def search_cover(
         anyone = n_left == 0 or (priced and rng.random() < 0.5)
         point = int(rng.random() * len(weights)) if anyone else tally.left[int(rng.random() * n_left)]
         facts = rules, costs, scale, (idlest, idlest_new), k < limits.most, schedule.breadth, shared, met
-        change, opening, closing = _best_move(point, incidence, pressure, tally, facts, rng)
+        change, opening, closing = _best_move(point, incidence, row_weights, tally, facts, rng)
         if k > limits.most:
             change, opening, closing = -np.inf, -1, idlest
         elif priced and k > limits.fewest and idlest >= 0:
@@ -225,14 +220,14 @@ def search_cover(
                 change, opening, closing = loss, -1, idlest
         if change < -schedule.temperature * _COOLING ** (remaining - 1) * np.log(rng.random()):
             if opening >= 0:
-                n_left = _switch(opening, 1, incidence, pressure, tally, n_left)
+                n_left = _switch(opening, 1, incidence, row_weights, tally, n_left)
                 for entry in range(incidence.site_starts[opening], incidence.site_starts[opening + 1]):
                     i = incidence.site_points[entry]
                     uncovered -= weights[i] if tally.counts[i] == 1 else 0.0
                 opened[k], moved[opening] = opening, 2 * step + 1
                 k, n_new, paid = k + 1, n_new + is_new[opening], paid + costs[opening]
             if closing >= 0:
-                before, n_left = n_left, _switch(closing, -1, incidence, pressure, tally, n_left)
+                before, n_left = n_left, _switch(closing, -1, incidence, row_weights, tally, n_left)
                 uncovered += _sum_at(weights, tally.left, before, n_left)
                 k, n_new, paid = k - 1, n_new - is_new[closing], paid - costs[closing]
                 for slot in range(k):
@@ -241,10 +236,10 @@ def search_cover(
             uncovered = uncovered if n_left else 0.0
         if schedule.temperature == np.inf:
             for place in range(n_left if change >= 0 else 0):
-                pressure[tally.left[place]] += schedule.rise * weights[tally.left[place]]
+                row_weights[tally.left[place]] += schedule.rise * weights[tally.left[place]]
         else:
             if change >= 0 and tally.counts[point] == 0:
-                pressure[point] += schedule.rise * remaining * weights[point]
+                row_weights[point] += schedule.rise * remaining * weights[point]
             if step % _PERIOD == 0:
-                _relieve(weights, pressure, tally)
+                _relieve(weights, row_weights, tally)
     return n_best

@@ -27,23 +27,23 @@ def sort_lists(starts: Indices, indices: Labels, costs: Floats) -> None:
 
 
 @compiled
-def add_up_offers(by_point: Any, budgets: Floats, offers: Floats) -> None:
-    """Each point offers a site what is left of its budget after the cost of going there."""
+def add_up_offers(by_point: Any, multipliers: Floats, offers: Floats) -> None:
+    """Each point offers a site what is left of its multiplier after the cost of going there."""
     starts, sites, costs = by_point
-    for point in range(len(budgets)):
+    for point in range(len(multipliers)):
         for place in range(starts[point], starts[point + 1]):
-            if costs[place] >= budgets[point]:
+            if costs[place] >= multipliers[point]:
                 break
-            offers[sites[place]] += budgets[point] - costs[place]
+            offers[sites[place]] += multipliers[point] - costs[place]
 
 
 @compiled
-def count_affordable(by_site: Any, chosen: Indices, budgets: Floats, counts: Floats) -> None:
-    """For each point, how many of the chosen sites cost less than its budget."""
+def count_affordable(by_site: Any, chosen: Indices, multipliers: Floats, counts: Floats) -> None:
+    """For each point, how many of the chosen sites cost less than its multiplier."""
     starts, points, costs = by_site
     for site in chosen:
         for place in range(starts[site], starts[site + 1]):
-            counts[points[place]] += costs[place] < budgets[points[place]]
+            counts[points[place]] += costs[place] < multipliers[points[place]]
 
 
 @inlined

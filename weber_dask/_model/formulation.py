@@ -14,11 +14,12 @@ from .._digest import digest
 from .._errors import option
 from .._metrics.metric import Metric
 from .._summaries.assignment import Assignment
+from .._summaries.capacity.points import Costing
 from .._summaries.capacity.priced import PricedAssignment
 from .count import Count
 from .distance import Distance
 from .domains import Domain
-from .objectives import Objective
+from .objectives import Objective, TotalCost
 from .rules import Capacity, RequiredShare, Rule
 from .sites import ATTRIBUTES, SiteTable, joined
 
@@ -92,6 +93,9 @@ class Formulation:
     @property
     def n_new(self) -> int | None:
         """How many centres are wanted besides the fixed ones, or None if that is to be chosen."""
+        if self.adds_most_new:
+            listed = [] if self.domain.candidates is None else [len(self.sites) - self.n_fixed]
+            return min(self._limits_on_new + listed)
         return None if self.count.n_clusters is None else self.count.n_clusters - self.n_fixed
 
     @property
@@ -101,13 +105,14 @@ class Formulation:
     @property
     def most_new(self) -> int | None:
         """The limit on a chosen `n_new`, if there is one."""
-        most = self.count.max_clusters
-        if most is None and self.seeks_natural_k:
-            most = max(MOST_NATURAL_CLUSTERS, self.n_fixed)
-        limits = [] if most is None else [most - self.n_fixed]
-        if self.count.max_new is not None:
-            limits.append(len(self.closable) + self.count.max_new)
-        return min(limits, default=None)
+        if self.count.max_clusters is None and self.seeks_natural_k:
+            return min([max(MOST_NATURAL_CLUSTERS - self.n_fixed, 0), *self._limits_on_new])
+        return min(self._limits_on_new, default=None)
+
+    @property
+    def _limits_on_new(self) -> list[int]:
+        limits = [] if self.count.max_clusters is None else [self.count.max_clusters - self.n_fixed]
+        return limits + ([] if self.count.max_new is None else [len(self.closable) + self.count.max_new])
 
     @property
     def penalty(self) -> float | None:
@@ -132,29 +137,49 @@ class Formulation:
 
     @property
     def seeks_fewest(self) -> bool:
-        """Whether k is to be the fewest centres that cover the objective's share, or else all."""
-        return self.count.n_clusters is None and not self.seeks_cheapest_k and self.objective.has_goal
+        """Whether k is to be the fewest centres that cover the required share, or else all that can be."""
+        has_goal = self.objective.has_goal or self.cover is not None
+        return self.count.n_clusters is None and not self.seeks_cheapest_k and has_goal
+
+    @property
+    def adds_most_new(self) -> bool:
+        """Whether `max_new` alone says how many sites join the existing ones. Each lowers the objective."""
+        is_open = self.count.n_clusters is None and not (self.seeks_cheapest_k or self.seeks_fewest)
+        return is_open and self.count.max_new is not None and self.n_existing > 0
 
     @property
     def seeks_natural_k(self) -> bool:
-        return self.count.n_clusters is None and not (self.seeks_cheapest_k or self.seeks_fewest)
+        return self.n_new is None and not (self.seeks_cheapest_k or self.seeks_fewest)
 
     @property
     def criterion(self) -> str | None:
         """How the number of centres is chosen; None if it is given."""
         if self.seeks_cheapest_k:
             return "objective + site costs" if self.has_site_costs else "objective + penalty × k"
+        if self.seeks_fewest and self.cover is None:
+            limited = "the limit on their number allows" if self._limits_on_new else "any sites can"
+            return f"the fewest that cover as much as {limited}"
         if self.seeks_fewest:
             return "the fewest that cover the demand"
+        if self.adds_most_new:
+            return "as many new sites as are allowed"
         return "minimum description length" if self.seeks_natural_k else None
+
+    @property
+    def all_rules(self) -> tuple[Rule, ...]:
+        return (*([self.capacity] if self.capacity else []), *self.rules)
+
+    @property
+    def is_nearest(self) -> bool:
+        """Whether each point goes to its nearest open site."""
+        return not any(rule.reassigns for rule in self.all_rules)
 
     @property
     def extras(self) -> list[str]:
         """The arguments by which this is more than the total distance to freely placed centres, as spelt."""
-        objective = self.objective
         present = {
-            option("objective", objective.name): objective.name != "total",
-            option("cover"): objective.cover is not None,
+            option("objective", self.objective.name): not isinstance(self.objective, TotalCost),
+            **{option(rule.parameter): True for rule in self.rules},
             option("candidates"): self.domain.candidates is not None,
             **dict.fromkeys(map(option, self.domain.arguments()), True),
             option("closable_centers"): len(self.closable) > 0,
@@ -185,11 +210,15 @@ class Formulation:
         """The allowed places that are nearest to these new centres."""
         return self.domain.project(centers, self.metric)
 
+    def costing(self, surcharge: float = 0.0) -> Costing:
+        """What a point pays at each distance, with the multiplier of the required share."""
+        return Costing(self.objective, self.radius, math.inf if self.cover == 1 else surcharge)
+
     def assignment(self, centers: Floats, allocation: Mapping[str, NDArray[Any]] | None = None) -> Assignment:
         """The rule that gives each point a centre. `allocation` is what a solver adds to the nearest one."""
         if allocation:
-            objective = replace(self.objective, surcharge=float(allocation.get("surcharge", [0.0])[0]))
-            return PricedAssignment.restored(self.metric, centers, objective, allocation)
+            costing = self.costing(float(allocation.get("surcharge", [0.0])[0]))
+            return PricedAssignment.restored(self.metric, centers, costing, allocation)
         return Assignment(self.metric, centers, self.objective.outlier_distance)
 
     def identify(self, centers: Floats) -> Indices:
@@ -204,7 +233,7 @@ class Formulation:
     def attribute(self, name: str, ids: Indices) -> Floats:
         """One of the `ATTRIBUTES` for each of these centres."""
         given = self.objective.settings() | {"cost": self.count.penalty or 0.0}
-        for rule in filter(None, (self.capacity, *self.rules)):
+        for rule in self.all_rules:
             given |= rule.settings()
         values: Floats = np.append(self.sites.column(name), given.get(name, ATTRIBUTES[name]))[ids]
         return values

@@ -52,7 +52,7 @@ class Score:
 def scored(objective: Objective, assignment: Assignment, statistics: Statistics) -> Passes[Score]:
     """The score that goes with the sums of a pass. It needs a pass of its own only if there is a radius."""
     service, covered = None, None
-    if math.isinf(statistics.objective) and objective.name == "total":
+    if math.isinf(statistics.objective) and objective.quantity == "travel":
         yield from refusing_stranded(assignment)
     if objective.radius is not None:
         [service] = yield [MeasureService(assignment, [objective.radius])]

@@ -22,7 +22,7 @@ from .._summaries.statistics import Statistics
 from .folder import Folder
 from .lock import locked
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FILES = _FILE, _PARTIAL = "checkpoint.npz", "checkpoint.npz.partial"
 
 _LOCK = "lock"

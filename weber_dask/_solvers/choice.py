@@ -1,39 +1,34 @@
-"""The list of solvers, and which of them a problem gets."""
+"""Which solver a problem gets."""
 
+from .._blocks import Passes
 from .._model.formulation import Formulation
-from .capacity.solver import CapacitySolver
-from .cover.solver import CoverSearch
-from .cover.with_capacity import CoverWithCapacity
-from .discrete.solver import DiscreteSearch
-from .given import GivenCenters
 from .local_search.solver import LocalSearch
 from .options import Options
 from .paper.solver import PaperMethod
-from .region.solver import RegionSearch
-from .solver import Solver, first_taker
+from .solver import Solver, Task
+from .state import State
 
 
-def _plain_solver_for(problem: Formulation, options: Options) -> Solver:
-    return first_taker(
-        [solver for solver in SOLVERS if not isinstance(solver, RegionSearch)], problem, options
-    )
+class GivenCenters(Solver):
+    """The fixed centres are all that is allowed, and there is nothing to allocate or to check."""
 
+    def takes(self, problem: Formulation, options: Options) -> bool:
+        return 0 in (problem.n_new, problem.most_new) and not problem.all_rules
 
-SOLVERS: list[Solver] = [
-    GivenCenters(),
-    PaperMethod(),
-    RegionSearch(_plain_solver_for),
-    CoverSearch(),
-    CoverWithCapacity(),
-    CapacitySolver(),
-    DiscreteSearch(),
-    LocalSearch(),
-]
+    def solve(self, task: Task) -> Passes[list[State]]:
+        yield from ()
+        return [State("done", problem.fixed.places, stop_reason="converged") for problem in task.problems]
 
 
 def solver_for(problem: Formulation, options: Options) -> Solver:
     """The first solver that takes the problem, once it has checked it."""
-    solver = first_taker(SOLVERS, problem, options)
+    solvers = GivenCenters(), PaperMethod(), LocalSearch()
+    solver = next((solver for solver in solvers if solver.takes(problem, options)), None)
+    if solver is None:
+        from .siting.driver import Siting  # It loads SciPy and HiGHS, which other fits do without.
+
+        solver = Siting()
+    solver.check(problem, options)
     if options.certify is not False:
         from .bound.from_problem import require_provable
 

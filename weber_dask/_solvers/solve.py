@@ -2,22 +2,26 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
+
+import numpy as np
 
 from .._arrays import Floats
 from .._blocks import Passes, together
 from .._errors import InputError, option
 from .._model.formulation import Formulation
-from .._model.reach import checking_reach
+from .._model.reach import checking_reach, refusing_stranded
+from .._model.rules import RequiredShare
 from .._model.score import scored
-from .._model.solution import Diagnostics, Solution
-from .._progress import announce
+from .._model.solution import Diagnostics, NoPlan, Solution
+from .._phrases import counted
+from .._progress import announce, note
 from .._summaries.statistics import Measure
 from .._summaries.survey import MeasureChecksums, MeasureMoments, MeasureTotals
-from .choice import SOLVERS, solver_for
+from .choice import solver_for
 from .options import Options
 from .sampling.importance import first_draw, rough_sample
 from .shore import kept_ashore
@@ -25,30 +29,51 @@ from .solver import Journal, Task
 from .state import State, unrolled
 
 _DONE = "done"
+_SHARE_FOR_THE_SEARCH = 0.6  # Of a time limit, if a proof is to follow.
 
 
 def solving(
     problems: Sequence[Formulation], options: Options, n_rows: int, journal: Journal
-) -> Passes[list[Solution]]:
-    """A solution for each of the problems, which differ in a rising number of centres alone."""
+) -> Passes[list[Solution | NoPlan]]:
+    """An answer for each of the problems, which differ in a rising number of centres alone.
+
+    It is an error if none of them has a plan.
+    """
     survey = _surveyed(problems, options, n_rows, journal)
     first_pass: list[Passes[Any]] = [survey, checking_reach(problems[0], problems[0].sites.places)]
     task, _ = yield from together(first_pass)
-    if not journal.states or journal.states[0].stage != _DONE:
+    states = journal.states
+    if not states or states[0].stage != _DONE:
+        deadline = options.deadline.part(1.0 if options.certify is False else _SHARE_FOR_THE_SEARCH)
+        search = replace(task, options=replace(options, deadline=deadline))
         try:
-            states = yield from _final_states(task)
-            journal.note((yield from kept_ashore(task, states, _final_states)))
+            states = yield from _states_on_land(search)
+            search.note(states)
         except BaseException:
             with contextlib.suppress(OSError):  # The first error says more than a second would.
                 journal.save()
             raise
         journal.save()
-    pairs = zip(task.problems, journal.states, strict=True)
-    solutions = yield from together([solution_at(task, problem, state) for problem, state in pairs])
-    solutions = _never_worse(solutions)
+    refusals = [_refusal(problem, state) for problem, state in zip(task.problems, states, strict=True)]
+    if all(refusals):
+        if states[-1].refusal is not None:
+            raise states[-1].refusal
+        yield from refusing_stranded(task.problems[-1].assignment(states[-1].centers))
+    solved = [
+        (problem, state) for problem, state, no in zip(task.problems, states, refusals, strict=True) if not no
+    ]
+    solutions = _never_worse((yield from together([solution_at(task, *pair) for pair in solved])))
     if options.certify is not False:
         solutions = _never_worse((yield from _certified(task, solutions)))
-    return solutions
+    return [refusal or solutions.pop(0) for refusal in refusals]
+
+
+def _refusal(problem: Formulation, state: State) -> NoPlan | None:
+    if state.refusal is not None:
+        return NoPlan(str(state.refusal))
+    if problem.objective.quantity == "travel" and state.statistics and math.isinf(state.statistics.objective):
+        return NoPlan(f"No {counted(len(state.centers), 'site')} were found that every point can reach.")
+    return None
 
 
 def solution_at(task: Task, problem: Formulation, state: State) -> Passes[Solution]:
@@ -64,7 +89,7 @@ def solution_at(task: Task, problem: Formulation, state: State) -> Passes[Soluti
         (yield from scored(problem.objective, assignment, statistics)),
         task.totals,
         Diagnostics("fit", options, 0, state.n_iter, str(state.stop_reason), unrolled(state.history)),
-        checksums=None if problem.capacity is None else task.checksums,
+        checksums=None if problem.is_nearest else task.checksums,
     )
 
 
@@ -83,7 +108,7 @@ def _surveyed(
     }
     if largest.distance.standardize and largest.metric.scale is None:
         asked["moments"] = MeasureMoments()
-    if journal.is_kept or largest.capacity is not None:
+    if journal.is_kept or not largest.is_nearest:
         asked["checksums"] = MeasureChecksums()
     answers = dict(zip(asked, (yield list(asked.values())), strict=True))
     totals = answers["totals"].checked()
@@ -95,7 +120,7 @@ def _surveyed(
     scale = answers["moments"].scale if "moments" in answers else None
     scaled = [problem.scaled(scale) for problem in problems]
     rough = rough_sample(answers["drawn"])
-    return Task(scaled, options, totals, rough, journal, SOLVERS, answers.get("checksums"))
+    return Task(scaled, options, totals, rough, journal, answers.get("checksums"))
 
 
 def _require_rows(n_rows: int, problem: Formulation) -> None:
@@ -107,41 +132,86 @@ def _require_rows(n_rows: int, problem: Formulation) -> None:
         )
 
 
+def _states_on_land(task: Task, say: Callable[[str], None] = note) -> Passes[list[State]]:
+    """The final states, with new sites kept out of open water where that is the default."""
+
+    def solved(aside: Task) -> Passes[list[State]]:
+        [state] = yield from _final_states(aside)
+        if state.refusal is not None:
+            raise state.refusal
+        return [state]
+
+    states = yield from _final_states(task)
+    places = [place for place, state in enumerate(states) if state.refusal is None]
+    if places:
+        own = replace(task, problems=[task.problems[place] for place in places])
+        ashore = yield from kept_ashore(own, [states[place] for place in places], solved, say=say)
+        states = [state if state.refusal else ashore.pop(0) for state in states]
+    return states
+
+
 def _final_states(task: Task) -> Passes[list[State]]:
     """The best state for each problem, with sums over the rows themselves."""
     states: list[State] = []
-    for solver, own in groupby(task.problems, lambda problem: solver_for(problem, task.options)):
-        states += yield from solver.solve(replace(task, problems=list(own)))
+    for _, group in groupby(task.problems, lambda problem: type(solver_for(problem, task.options))):
+        states += yield from _solver_states(replace(task, problems=list(group)))
     problem = task.problems[0]
     # Adding zero turns −0 into 0.
     states = [state.but(centers=problem.metric.canonical(state.centers) + 0.0) for state in states]
-    if any(state.statistics is None for state in states):
-        answers = yield [Measure(problem.assignment(state.centers, state.memory)) for state in states]
-        states = [state.but(statistics=statistics) for state, statistics in zip(states, answers, strict=True)]
-    return [(state if state.n_iter else state.iterated(0.0)).but(stage=_DONE) for state in states]
+    if unmeasured := [state for state in states if state.statistics is None and state.refusal is None]:
+        answers = yield [Measure(problem.assignment(state.centers, state.memory)) for state in unmeasured]
+        states = [state.but(statistics=answers.pop(0)) if state in unmeasured else state for state in states]
+    return [
+        (state if state.n_iter or state.refusal else state.iterated(0.0)).but(stage=_DONE) for state in states
+    ]
+
+
+def _solver_states(task: Task) -> Passes[list[State]]:
+    solver = solver_for(task.problems[-1], task.options)
+    relaxations = [own for problem in task.problems if (own := solver.relaxation(problem, task.options))]
+    if relaxations and not task.journal.states:
+        states = yield from solver_for(relaxations[-1], task.options).solve(task.aside(relaxations))
+        new = np.concatenate([state.centers[task.problems[0].n_fixed :] for state in states])
+        if np.array_equal(task.problems[0].project(new), new):
+            return states
+        task = replace(task, relaxed=states)
+    return (yield from solver.solve(task))
 
 
 def _certified(task: Task, solutions: list[Solution]) -> Passes[list[Solution]]:
     """One proof after another, since each needs much memory."""
-    from .bound.certify import certified
+    from .bound.certify import certified, with_bound
+    from .siting.driver import proven
 
-    def refit(problem: Formulation, init: Floats) -> Passes[Solution]:
-        aside = task.aside([problem], **vars(Options(init=init, effort=task.options.effort / 4)))
-        states = yield from _final_states(aside)
-        [state] = yield from kept_ashore(aside, states, _final_states, say=lambda text: None)
-        return (yield from solution_at(aside, problem, state))
+    def refit(problem: Formulation, init: Floats) -> Passes[Solution | None]:
+        options = Options(init=init, effort=task.options.effort / 4, deadline=task.options.deadline)
+        aside = task.aside([problem], **vars(options))
+        [state] = yield from _states_on_land(aside, say=lambda text: None)
+        return None if _refusal(problem, state) else (yield from solution_at(aside, problem, state))
 
-    proven = []
-    for solution in solutions:
-        proven.append((yield from certified(solution, task.options, refit)))
-    return proven
+    for place, solution in enumerate(solutions):
+        options = replace(task.options, deadline=task.options.deadline.part(1 / (len(solutions) - place)))
+        better, bound = yield from proven(replace(task, options=options), solution)
+        if better is not None:
+            found = yield from solution_at(task, solution.problem, better)
+            solution = replace(found, diagnostics=solution.diagnostics)
+        solution = (
+            (yield from certified(solution, options, refit)) if bound is None else with_bound(solution, bound)
+        )
+        if options.deadline.has_passed and solution.gap:
+            solution = replace(solution, diagnostics=replace(solution.diagnostics, stop_reason="time_limit"))
+        solutions[place] = solution
+    return solutions
 
 
 def _never_worse(solutions: list[Solution]) -> list[Solution]:
     """Where centres are free of cost and limits, an answer for fewer of them also serves for more."""
     for place in range(1, len(solutions)):
         fewer, more = solutions[place - 1 : place + 1]
-        unlimited = more.problem.capacity is None and not more.problem.sites.cost.any()
+        unlimited = (
+            all(isinstance(rule, RequiredShare) for rule in more.problem.all_rules)
+            and not more.problem.sites.cost.any()
+        )
         if unlimited and more.score.objective > fewer.score.objective:
             solutions[place] = replace(fewer, problem=more.problem, lower_bound=more.lower_bound)
     return solutions

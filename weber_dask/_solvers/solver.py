@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 
 from .._blocks import Passes, complete
-from .._errors import InputError
 from .._model.formulation import Formulation
 from .._summaries.survey import Totals
 from .loop import Stepper, stepping
@@ -51,10 +50,10 @@ class Task:
     rough: Sample
     """All the points if they are few, and else some thousands drawn by weight."""
     journal: Journal
-    solvers: Sequence["Solver"]
-    """All the methods, in the order in which they are offered a problem."""
     checksums: tuple[int, int] | None = None
     """Of the points, if a checkpoint or a plan must be tied to them."""
+    relaxed: Sequence[State] = ()
+    """For each problem the answer to its solver's `relaxation`, if it has one."""
 
     def seed(self, start: int = 0) -> int:
         """An independent seed for each start."""
@@ -65,9 +64,10 @@ class Task:
         journal = Journal(self.journal.seed)
         return replace(self, problems=problems, options=replace(self.options, **options), journal=journal)
 
-    def solver(self) -> "Solver":
-        """The method for this task, as for one made by `aside`."""
-        return first_taker(self.solvers, self.problems[-1], self.options)
+    def note(self, states: Sequence[State]) -> None:
+        """States that the time limit may have cut short are not kept, so that a later run can do better."""
+        if not self.options.deadline.has_passed:
+            self.journal.note(states)
 
     def run(
         self,
@@ -79,7 +79,7 @@ class Task:
         states = self.journal.states or first_states()
         if isinstance(states, Generator):
             states = yield from states
-        work = stepping(steppers, states, self.journal.note)
+        work = stepping(steppers, states, self.note)
         return (yield from work) if sample is None else complete(sample, work)
 
     def best(self, states: Sequence[State], value: Callable[[Formulation, State], Any]) -> list[State]:
@@ -100,6 +100,10 @@ class Solver(ABC):
     def check(self, problem: Formulation, options: Options) -> None:  # noqa: B027
         """Refuse what it takes but cannot solve, naming both options. No point has been read yet."""
 
+    def relaxation(self, problem: Formulation, options: Options) -> Formulation | None:
+        """An easier problem to solve first, whose answer stands if its centres are allowed."""
+        return None
+
     def settings(self, options: Options) -> Any:
         """The dataclass of its own settings, if it has any."""
         return None
@@ -117,12 +121,3 @@ class Solver(ABC):
         Its `statistics` are over the rows themselves, or None. Its `memory` is empty, or the `allocation`
         that `Formulation.assignment` takes. Its `ids` may be None if the centres' places tell them.
         """
-
-
-def first_taker(solvers: Sequence[Solver], problem: Formulation, options: Options) -> Solver:
-    """The first solver that takes the problem, once it has checked it."""
-    solver = next((solver for solver in solvers if solver.takes(problem, options)), None)
-    if solver is None:
-        raise InputError(f"No solver takes {' together with '.join(problem.extras)}.")
-    solver.check(problem, options)
-    return solver

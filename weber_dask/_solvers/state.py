@@ -4,11 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import Floats, Indices
+from .._errors import InfeasibleError, InputError, NotSolvedError
 from .._model.formulation import Formulation
 from .._summaries.statistics import Statistics
+
+_REFUSALS = {"infeasible": InfeasibleError, "not_solved": NotSolvedError}
 
 
 class History(NamedTuple):
@@ -56,8 +60,24 @@ class State:
 
     def iterated(self, mu: float, **more: float) -> "State":
         """Count an iteration that ended here."""
-        entry = {"objective": self.known.objective, "n_clusters": len(self.centers), "mu": mu, **more}
+        return self.recorded(self.known.objective, mu, **more)
+
+    def recorded(self, objective: float, mu: float = 0.0, **more: float) -> "State":
+        """Count an iteration whose sums are not kept. Before the last, its objective may be a sample's."""
+        entry = {"objective": float(objective), "n_clusters": len(self.centers), "mu": mu, **more}
         return self.but(n_iter=self.n_iter + 1, history=History(entry, self.history))
+
+    def refused(self, error: InputError) -> "State":
+        """Stopped without a plan. The error is kept as a value, so that the rest of a sweep can go on."""
+        reason = "infeasible" if isinstance(error, InfeasibleError) else "not_solved"
+        return self.but(stop_reason=reason, memory={"refusal": np.array([str(error), error.parameter or ""])})
+
+    @property
+    def refusal(self) -> InputError | None:
+        if self.stop_reason not in _REFUSALS:
+            return None
+        message, parameter = self.memory["refusal"].tolist()
+        return _REFUSALS[self.stop_reason](message, parameter=parameter or None)
 
     def final(self, *, on_rows: bool) -> "State":
         """Without its memory, and without its sums unless they are over the rows and not a sample of them."""

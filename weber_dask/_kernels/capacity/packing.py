@@ -1,12 +1,12 @@
-"""Whole points into sites with limits: a local search that may break a limit, at a fine that adapts.
+"""Whole points into sites with limits: a local search that may break a limit, at a penalty that adapts.
 
 A move sends one point to another site, and may send one of that site's points on to a third or back. When no
-move gains, the fines of the sites that break a limit rise; if none does, all fines fall. The search so keeps
-crossing the edge of what is allowed, where the best plans lie.
+move gains, the penalties of the sites that break a limit rise; if none does, all penalties fall. The search
+so keeps crossing the edge of what is allowed, where the best plans lie.
 
 Costs are taken with the prices of the transport problem added. No point then has much to gain, and each site
-has a *waste*, the value of the room that it leaves unused plus its fines. A move cannot gain more than the
-waste of its sites, which rules out nearly all moves at a glance.
+has a *waste*, the value of the room that it leaves unused plus its penalties. A move cannot gain more than
+the waste of its sites, which rules out nearly all moves at a glance.
 """
 
 from typing import Any
@@ -19,14 +19,14 @@ from ..compiler import compiled, inlined
 ROUNDING = 1e-12
 """A load may pass a limit by this share of itself."""
 
-_FIRST_FINE = 0.25  # Above the price, as a share of the mean cost of a unit of load.
+_FIRST_PENALTY = 0.25  # Above the price, as a share of the mean cost of a unit of load.
 _RISE, _FALL = 2.0, 0.4
 _EJECTIONS_PER_SITE = 40  # In one descent. Each looks at all the points of a site.
 _NEXT, _PREVIOUS = range(2)
 
 
 @inlined
-def breach(load: float, lower: float, upper: float) -> float:
+def violation(load: float, lower: float, upper: float) -> float:
     """By how much a load lies outside its limits, if by more than rounding."""
     amount = max(load - upper, lower - load)
     return amount if amount > ROUNDING * load else 0.0
@@ -34,10 +34,10 @@ def breach(load: float, lower: float, upper: float) -> float:
 
 @inlined
 def _waste(sites: Any, site: int, change: float) -> float:
-    lower, upper, prices, fines, held = sites
+    lower, upper, prices, penalties, held = sites
     load, price = held[site] + change, prices[site]
     unused = price * ((upper[site] if price > 0 else lower[site]) - load)
-    return unused + (abs(price) + fines[site]) * breach(load, lower[site], upper[site])
+    return unused + (abs(price) + penalties[site]) * violation(load, lower[site], upper[site])
 
 
 @inlined
@@ -137,11 +137,12 @@ def pack(
 ) -> tuple[float, float]:
     """Improve `slots`, each point's choice among its options. Gives the load beyond limits, and the cost.
 
-    The arguments are those of `transport`. The search ends early if the cost with fines passes `hopeless`.
+    The arguments are those of `transport`. The search ends early if the cost with penalties passes
+    `hopeless`.
     """
     (n, m), k = costs.shape, len(prices)
     priced, own, members = np.empty((n, m)), slots.copy(), np.empty((n + k, 2), np.int32)
-    held, fines, usable, changed = np.empty(k), np.empty(k), np.empty(k), np.zeros(k, np.int64)
+    held, penalties, usable, changed = np.empty(k), np.empty(k), np.empty(k), np.zeros(k, np.int64)
     for site in range(k):
         members[n + site, _NEXT] = members[n + site, _PREVIOUS] = n + site
         usable[site] = prices[site] if upper[site] < np.inf else min(prices[site], 0.0)
@@ -152,8 +153,8 @@ def pack(
     best = _tally(options, costs, loads, lower, upper, own, held)
     scale = max(best[1], 1e-100)
     for site in range(k):
-        fines[site] = _FIRST_FINE * scale / max(loads.sum(), 1e-100)
-    points, sites, clock = (options, priced, loads, own), (lower, upper, usable, fines, held), 0
+        penalties[site] = _FIRST_PENALTY * scale / max(loads.sum(), 1e-100)
+    points, sites, clock = (options, priced, loads, own), (lower, upper, usable, penalties, held), 0
     for number in range(rounds):
         clock = _descend(points, sites, members, changed, clock, 1e-13 * scale)
         found = _tally(options, costs, loads, lower, upper, own, held)
@@ -161,16 +162,16 @@ def pack(
             best = found
             for i in range(n):
                 slots[i] = own[i]
-        fined = found[1]
+        penalized = found[1]
         for site in range(k):
-            beyond = breach(held[site], lower[site], upper[site])
-            fined += beyond * (abs(usable[site]) + fines[site])
+            beyond = violation(held[site], lower[site], upper[site])
+            penalized += beyond * (abs(usable[site]) + penalties[site])
             if beyond > 0 or found[0] == 0:
                 # Uneven factors keep the search from going round in a circle.
                 uneven = 0.75 + 0.5 * ((site + k * number) * 0.6180339887498949 % 1)
-                fines[site] = min(fines[site] * uneven * (_RISE if beyond > 0 else _FALL), 1e150)
+                penalties[site] = min(penalties[site] * uneven * (_RISE if beyond > 0 else _FALL), 1e150)
                 changed[site] = clock
-        if fined > hopeless:
+        if penalized > hopeless:
             break
     return best
 
@@ -187,5 +188,5 @@ def _tally(
         held[options[i, slots[i]]] += loads[i]
         cost += costs[i, slots[i]]
     for site in range(len(held)):
-        beyond += breach(held[site], lower[site], upper[site])
+        beyond += violation(held[site], lower[site], upper[site])
     return beyond, cost

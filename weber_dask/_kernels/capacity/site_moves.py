@@ -12,7 +12,7 @@ import numpy as np
 from ..._arrays import Floats, Indices, Labels
 from ..compiler import compiled, inlined
 from ..site_kinds import CLOSABLE, FIXED, NEW
-from .packing import breach
+from .packing import violation
 
 UNIFORMS_IN_A_MOVE = 12
 _SHARE_OF_RESIZING, _SHARE_OF_NUDGES = 0.3, 0.45
@@ -172,7 +172,9 @@ def recenter(pool: Any, columns: Indices, shares: Floats, settled: Floats) -> bo
             totals[column] = np.inf
         for column in range(len(kinds)):
             fits = totals[column] < least and kinds[column] == kinds[own]
-            if fits and breach(load, lower[column], upper[column]) <= breach(load, lower[own], upper[own]):
+            if fits and violation(load, lower[column], upper[column]) <= violation(
+                load, lower[own], upper[own]
+            ):
                 best, least = column, totals[column]
         columns[place], settled[best] = best, checksum
         moved |= best != own

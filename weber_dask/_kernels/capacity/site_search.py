@@ -12,9 +12,9 @@ import numpy as np
 from ..._arrays import Floats, Indices, Labels
 from ..compiler import compiled, inlined
 from ..site_kinds import CLOSABLE
-from .packing import breach, pack
+from .packing import pack, violation
 from .site_moves import UNIFORMS_IN_A_MOVE, appraise, count_new, recenter, shaken
-from .transport import transport
+from .transport import neighbor_lists, transport
 
 UNIFORMS_IN_A_TRIAL = 2 * UNIFORMS_IN_A_MOVE + 3
 _SHARE_OF_DOUBLE_MOVES = 0.2
@@ -40,12 +40,14 @@ def _open_part(pool: Any, columns: Indices) -> Any:
 
 
 @compiled
-def _shared(pool: Any, fine: float, columns: Indices, prices: Floats, settled: Floats, moves: int) -> Any:
+def _shared(pool: Any, penalty: float, columns: Indices, prices: Floats, settled: Floats, moves: int) -> Any:
     """Solve the transport problem, recentring up to `moves` times. Gives the score and the main sites."""
     shares = np.empty((len(pool[1]), len(columns)))
     while True:
         (options, table, loads, lower, upper), cost = _open_part(pool, columns)
-        transport(options, table, loads, lower, upper, fine, prices, shares)
+        transport(
+            options, table, loads, lower, upper, penalty, neighbor_lists(options, len(lower)), prices, shares
+        )
         moves -= 1
         if moves < 0 or not recenter(pool, columns, shares, settled):
             break
@@ -58,7 +60,7 @@ def _shared(pool: Any, fine: float, columns: Indices, prices: Floats, settled: F
                 if shares[i, place] > shares[i, homes[i]]:
                     homes[i] = place
     for place in range(len(columns)):
-        beyond += breach(held[place], lower[place], upper[place])
+        beyond += violation(held[place], lower[place], upper[place])
     return (beyond, cost), homes
 
 
@@ -111,7 +113,7 @@ def _changed(
 @compiled
 def anneal_sites(
     pool: Any,
-    fine: float,
+    penalty: float,
     counts: Any,
     start: Any,
     whole: bool,
@@ -125,20 +127,22 @@ def anneal_sites(
     """
     columns, prices, labels = start[0].copy(), start[1].copy(), start[2].copy()
     settled = np.zeros(len(pool[5]))
-    score, homes = _shared(pool, fine, columns, prices, settled, np.int64(_MOST_RECENTERINGS * (not whole)))
+    score, homes = _shared(
+        pool, penalty, columns, prices, settled, np.int64(_MOST_RECENTERINGS * (not whole))
+    )
     if whole:
         score = _packed(pool, columns, prices, labels, settled, np.inf)
     worth = appraise(pool, columns, prices)
     best, record = (columns, prices, labels), score if _within(counts, pool[5], columns) else (np.inf, np.inf)
     for number in range(len(uniforms)):
-        luck, forced = uniforms[number], not _within(counts, pool[5], columns)
-        tried, guesses = _changed(pool, counts, columns, prices, homes, worth, luck[2:])
+        draws, forced = uniforms[number], not _within(counts, pool[5], columns)
+        tried, guesses = _changed(pool, counts, columns, prices, homes, worth, draws[2:])
         if not (forced or _within(counts, pool[5], tried)):
             continue
         beyond = np.inf if forced else score[0]
-        allowed = score[1] - temperature * (1 - number / len(uniforms)) * np.log(1 - luck[1])
-        moves = 0 if luck[0] < _SHARE_NOT_RECENTERED else _MOST_RECENTERINGS
-        found, new_homes = _shared(pool, fine, tried, guesses, settled, moves)
+        allowed = score[1] - temperature * (1 - number / len(uniforms)) * np.log(1 - draws[1])
+        moves = 0 if draws[0] < _SHARE_NOT_RECENTERED else _MOST_RECENTERINGS
+        found, new_homes = _shared(pool, penalty, tried, guesses, settled, moves)
         new_labels = new_homes.copy()
         if whole and _beats(found, beyond, allowed):
             # Where the shared plan is as it was, the packing that was found for it is the best guess.

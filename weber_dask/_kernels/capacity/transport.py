@@ -5,22 +5,73 @@ a site that lacks some, and prices rise so that every point is still at its chea
 to site b stands for the point of a that is cheapest to hand over, which a heap for that pair keeps on top. So
 the work follows how wrong the first prices were, and hardly the number of points.
 
-One more node, the sink, takes each site's *quota*: the load that the site is meant to have. A quota outside
-the site's limits costs `fine` for each unit, so there is always an answer.
+Two sites have an edge only if some point can use both, so memory and time follow the number of sites and not
+its square. One more node, the sink, takes each site's *quota*: the load that the site is meant to have. A
+quota outside the site's limits costs `penalty` for each unit, so there is always an answer.
 """
 
 from typing import Any
 
 import numpy as np
 
-from ..._arrays import Floats, Labels
+from ..._arrays import Floats, Indices, Labels
 from ..compiler import compiled, inlined
-from .heaps import CHILD, meld, without_top
+from .heaps import CHILD, meld, pop_least, sift_up, without_top
 
 _POINT, _SOURCE, _TARGET = range(2, 5)  # Columns of a heap's node after its links. The last two are slots.
 # Of equally cheap paths the shortest must win. A detour through a sliver of a point would move that sliver
 # alone, leave another behind, and be found again without end.
 _TOLL = 1e-14
+
+
+_RAISE, _LOWER = range(2)
+_MOST_ALL_JOINED = 40
+
+
+@compiled
+def neighbor_lists(options: Labels, k: int) -> tuple[Indices, Labels]:
+    """The edges: site a leads to the sites `heads[starts[a] : starts[a + 1]]`, in rising order."""
+    (n, m), starts = options.shape, np.zeros(k + 1, np.int64)
+    if k <= _MOST_ALL_JOINED:
+        heads = np.empty(k * k, np.int32)
+        for edge in range(k * k):
+            starts[edge // k + 1], heads[edge] = edge + 1, edge % k
+        return starts, heads
+    # Each site has a linked list of the entries of `options` that name it.
+    firsts, following = np.full(k, -1, np.int64), np.empty(n * m, np.int64)
+    for entry in range(n * m):
+        site = options[entry // m, entry % m]
+        following[entry], firsts[site] = firsts[site], entry
+    heads, seen_by = np.empty(0, np.int32), np.empty(k, np.int64)
+    for is_filling in (False, True):
+        # Edges go both ways, so listing each head's tails in turn fills every list in rising order.
+        ends, seen_by[:] = starts.copy(), -1
+        for head in range(k):
+            entry = firsts[head]
+            while entry >= 0:
+                for tail in options[entry // m]:
+                    if seen_by[tail] != head:
+                        if is_filling:
+                            heads[ends[tail]] = head
+                        seen_by[tail], ends[tail] = head, ends[tail] + 1
+                entry = following[entry]
+        if not is_filling:
+            for site in range(k):
+                starts[site + 1] = starts[site] + ends[site]
+            heads = np.empty(starts[k], np.int32)
+    return starts, heads
+
+
+@inlined
+def _edge(edges: Any, a: int, b: int) -> int:
+    starts, heads = edges
+    low, high = starts[a], starts[a + 1]
+    if high - low == len(starts) - 1:
+        return low + b
+    while heads[low] != b:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if heads[middle] <= b else (low, middle)
+    return low
 
 
 @compiled
@@ -30,37 +81,38 @@ def transport(
     loads: Floats,
     lower: Floats,
     upper: Floats,
-    fine: float,
+    penalty: float,
+    edges: tuple[Indices, Labels],
     prices: Floats,
     shares: Floats,
 ) -> Floats:
     """Fill `shares` with the cheapest plan, and turn `prices` from a guess into its duals.
 
     Point i may use the sites `options[i]`, and pays `costs[i]` to send all of its load to one; at least one
-    of those is finite. Gives, for each pair of sites, the least cost of moving a unit from one to the other.
+    of those is finite. Gives, for each of the `neighbor_lists`, the least cost of moving a unit along it.
     """
     (n, m), k = costs.shape, len(prices)
     surplus, quotas, potentials = np.zeros(k + 1), np.empty(k), np.zeros(k + 1)
     for site in range(k):
-        potentials[site] = min(max(prices[site], -fine), fine if upper[site] < np.inf else 0.0)
+        potentials[site] = min(max(prices[site], -penalty), penalty if upper[site] < np.inf else 0.0)
     total = _start(options, costs, loads, lower, upper, potentials, shares, surplus, quotas)
 
-    size = n * m + (n // 2 + 2 * k) * m
-    gaps = np.empty((k + 1, k + 1))
-    heaps = np.empty(size), np.empty((size, 5), np.int32), np.empty((k, k), np.int32), gaps
-    points = options, costs, loads, shares
+    size, gaps, quota_costs = n * m + (n // 2 + 2 * k) * m, np.empty(len(edges[1])), np.empty((k, 2))
+    heaps = np.empty(size), np.empty((size, 5), np.int32), np.empty(len(gaps), np.int32), gaps, edges
+    points, limits = (options, costs, loads, shares), (lower, upper, quotas, quota_costs, penalty)
     used = _fill_heaps(points, heaps)
     for site in range(k):
-        _price_quota(gaps, site, quotas[site], lower[site], upper[site], fine)
-    paths = np.empty(k + 1), np.empty(k + 1, np.int32), np.empty(k + 1, np.bool_)
+        _price_quota(limits, site)
+    before, queue = np.empty(k + 1, np.int32), (np.empty(k + 2, np.int32), np.zeros(k + 1, np.int32))
+    paths = np.full(k + 1, np.inf), before, np.empty(k + 1, np.int32), queue
     for source in range(k + 1):
         while surplus[source] > 1e-15 * total:
-            target = _shortest_path(gaps, potentials, surplus, source, paths)
+            target = _shortest_path((edges, gaps, quota_costs), potentials, surplus, source, paths)
             if target < 0:
                 break
             if used + k * m > size:
                 used = _fill_heaps(points, heaps)
-            used = _push(points, heaps, used, (lower, upper, quotas, fine), surplus, paths[1], source, target)
+            used = _push(points, heaps, used, limits, surplus, before, source, target)
     for site in range(k):
         prices[site] = potentials[site] - potentials[k]
     return gaps
@@ -101,16 +153,16 @@ def _start(
 @inlined
 def _offer(points: Any, heaps: Any, used: int, i: int, source: int) -> int:
     """Enter a point that is now at one of its sites into the heaps from there to each of its others."""
-    (options, costs, loads, _), (keys, nodes, tops, gaps) = points, heaps
+    (options, costs, loads, _), (keys, nodes, tops, gaps, edges) = points, heaps
     a, scale = options[i, source], 1 / loads[i]
     for slot in range(costs.shape[1]):
         if slot != source and costs[i, slot] < np.inf:
-            b = options[i, slot]
+            edge = _edge(edges, a, options[i, slot])
             keys[used] = (costs[i, slot] - costs[i, source]) * scale
             nodes[used, CHILD], nodes[used, _POINT] = -1, i
             nodes[used, _SOURCE], nodes[used, _TARGET] = source, slot
-            tops[a, b] = meld(keys, nodes, tops[a, b], used)
-            gaps[a, b] = keys[tops[a, b]]
+            tops[edge] = meld(keys, nodes, tops[edge], used)
+            gaps[edge] = keys[tops[edge]]
             used += 1
     return used
 
@@ -118,10 +170,9 @@ def _offer(points: Any, heaps: Any, used: int, i: int, source: int) -> int:
 @compiled
 def _fill_heaps(points: Any, heaps: Any) -> int:
     """Build the heaps afresh, which also frees the nodes of points that have left. Gives the nodes used."""
-    (_, _, loads, shares), (_, _, tops, gaps) = points, heaps
-    for a in range(len(tops)):
-        for b in range(len(tops)):
-            tops[a, b], gaps[a, b] = -1, np.inf
+    (_, _, loads, shares), (_, _, tops, gaps, _) = points, heaps
+    for edge in range(len(tops)):
+        tops[edge], gaps[edge] = -1, np.inf
     used = 0
     for i in range(len(loads)):
         for slot in range(shares.shape[1]):
@@ -133,21 +184,23 @@ def _fill_heaps(points: Any, heaps: Any) -> int:
 @inlined
 def _withdraw(points: Any, heaps: Any, i: int, source: int) -> None:
     """After a point has left a site, take the points that are gone off the top of that site's heaps."""
-    (options, _, _, shares), (keys, nodes, tops, gaps) = points, heaps
+    (options, _, _, shares), (keys, nodes, tops, gaps, edges) = points, heaps
     a = options[i, source]
     for slot in range(options.shape[1]):
-        b = options[i, slot]
-        top = tops[a, b]
+        edge = _edge(edges, a, options[i, slot])
+        top = tops[edge]
         while top >= 0 and shares[nodes[top, _POINT], nodes[top, _SOURCE]] == 0:
             top = without_top(keys, nodes, top)
-        tops[a, b], gaps[a, b] = top, keys[top] if top >= 0 else np.inf
+        tops[edge], gaps[edge] = top, keys[top] if top >= 0 else np.inf
 
 
 @inlined
-def _price_quota(gaps: Floats, site: int, quota: float, lower: float, upper: float, fine: float) -> None:
+def _price_quota(limits: Any, site: int) -> None:
     """Set the costs of raising a quota (the edge to the sink) and of lowering it (the edge back)."""
-    gaps[site, -1] = -fine if quota < lower else 0.0 if quota < upper else fine
-    gaps[-1, site] = -fine if quota > upper else 0.0 if quota > lower else fine
+    lowers, uppers, quotas, quota_costs, penalty = limits
+    lower, upper, quota = lowers[site], uppers[site], quotas[site]
+    quota_costs[site, _RAISE] = -penalty if quota < lower else 0.0 if quota < upper else penalty
+    quota_costs[site, _LOWER] = -penalty if quota > upper else 0.0 if quota > lower else penalty
 
 
 @inlined
@@ -159,28 +212,34 @@ def _next_limit(quota: float, lower: float, upper: float, rising: bool) -> float
 
 
 @inlined
-def _shortest_path(gaps: Floats, potentials: Floats, surplus: Floats, source: int, paths: Any) -> int:
+def _shortest_path(graph: Any, potentials: Floats, surplus: Floats, source: int, paths: Any) -> int:
     """Dijkstra's search for the nearest node that lacks load, or −1. It raises the potentials on the way."""
-    distances, before, done = paths
-    for node in range(len(done)):
-        distances[node], done[node] = np.inf, False
-    node, distances[source] = source, 0.0
+    ((starts, heads), gaps, quota_costs), (distances, before, reached, queue) = graph, paths
+    sink, places, node, n_reached, size = len(quota_costs), queue[1], source, 1, 0
+    distances[source], reached[0] = 0.0, source
+    horizon = np.inf  # The nearest node so far that lacks load. No way that is longer can matter.
     while node >= 0 and surplus[node] >= 0:
-        done[node] = True
-        nearest, least, base = -1, np.inf, distances[node] - potentials[node]
-        for other in range(len(done)):
-            if not done[other]:
-                gap = gaps[node, other]
-                through = base + gap + potentials[other] + _TOLL * (abs(base) + abs(gap))
-                if through < distances[other]:
-                    distances[other], before[other] = through, node
-                if distances[other] < least:
-                    nearest, least = other, distances[other]
-        node = nearest
-    if node >= 0:
-        for other in range(len(done)):
-            if done[other]:
-                potentials[other] += distances[node] - distances[other]
+        places[node], base = -1, distances[node] - potentials[node]
+        first, last = (0, sink - 1) if node == sink else (starts[node], starts[node + 1])
+        for edge in range(first, last + 1):
+            if node == sink:
+                other, gap = edge, quota_costs[edge, _LOWER]
+            else:
+                other, gap = (sink, quota_costs[node, _RAISE]) if edge == last else (heads[edge], gaps[edge])
+            through = base + gap + potentials[other] + _TOLL * (abs(base) + abs(gap))
+            if through < min(distances[other], horizon) and places[other] >= 0:
+                if places[other] == 0:
+                    reached[n_reached], n_reached, size = other, n_reached + 1, size + 1
+                    places[other] = size
+                distances[other], before[other] = through, node
+                horizon = through if surplus[other] < 0 else horizon
+                sift_up(queue, distances, other)
+        node, size = pop_least(queue, distances, size) if size else -1, size - 1
+    length = distances[node]
+    for other in reached[:n_reached]:
+        if node >= 0 and places[other] < 0:
+            potentials[other] += length - distances[other]
+        distances[other], places[other] = np.inf, 0
     return node
 
 
@@ -189,7 +248,7 @@ def _push(
     points: Any, heaps: Any, used: int, limits: Any, surplus: Floats, before: Labels, source: int, target: int
 ) -> int:
     """Move as much load as the path takes. Gives the number of heap nodes now used."""
-    (_, _, loads, shares), (_, nodes, tops, gaps), (lower, upper, quotas, fine) = points, heaps, limits
+    (_, _, loads, shares), (_, nodes, tops, _, edges), (lower, upper, quotas, _, _) = points, heaps, limits
     sink, amount, b = len(quotas), min(surplus[source], -surplus[target]), target
     while b != source:
         a = before[b]
@@ -197,8 +256,8 @@ def _push(
             site = min(a, b)
             room = abs(_next_limit(quotas[site], lower[site], upper[site], b == sink) - quotas[site])
         else:
-            i = nodes[tops[a, b], _POINT]
-            room = shares[i, nodes[tops[a, b], _SOURCE]] * loads[i]
+            top = tops[_edge(edges, a, b)]
+            room = shares[nodes[top, _POINT], nodes[top, _SOURCE]] * loads[nodes[top, _POINT]]
         amount, b = min(amount, room), a
     surplus[source] -= amount
     surplus[target] += amount
@@ -211,9 +270,9 @@ def _push(
             limit = _next_limit(quotas[site], lower[site], upper[site], b == sink)
             moved = quotas[site] + (amount if b == sink else -amount)
             quotas[site] = limit if abs(limit - quotas[site]) <= amount else moved
-            _price_quota(gaps, site, quotas[site], lower[site], upper[site], fine)
+            _price_quota(limits, site)
         else:
-            top = tops[a, b]
+            top = tops[_edge(edges, a, b)]
             i, leaving, arriving = nodes[top, _POINT], nodes[top, _SOURCE], nodes[top, _TARGET]
             whole = shares[i, leaving] * loads[i] <= amount or shares[i, leaving] <= amount / loads[i]
             share = shares[i, leaving] if whole else amount / loads[i]

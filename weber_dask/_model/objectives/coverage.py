@@ -1,7 +1,7 @@
 """The weight that lies farther than a radius from its centre."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
@@ -11,7 +11,12 @@ from ..._summaries.service import ServiceLevels
 from ..._summaries.statistics import Statistics
 from .objective import RADIUS, Objective
 
-LEAN = 1e-7
+if TYPE_CHECKING:
+    from ..._solvers.siting.instance import Instance
+    from ..._solvers.siting.mip import Mip
+    from ..._solvers.siting.plan import Plan
+
+_TIE_BREAK = 1e-7
 """What a covered point pays at the radius, so that of equal plans the one with the shorter ways wins."""
 
 
@@ -50,7 +55,14 @@ class Coverage(Objective):
 
     def point_cost(self, distances: Floats) -> Floats:
         assert self.radius is not None
-        return np.where(distances > self.radius, 1.0, distances * (LEAN / (self.radius or 1.0)))
+        return np.where(distances > self.radius, 1.0, distances * (_TIE_BREAK / (self.radius or 1.0)))
+
+    def formulate(self, mip: "Mip", instance: "Instance") -> None:
+        points, columns = mip.beyond(self.radius)
+        mip.add_costs(columns, instance.demand.weights[points])
+
+    def cost(self, plan: "Plan") -> float:
+        return plan.weight_beyond(self.radius)
 
     def value(self, assignment: Assignment, statistics: Statistics, service: ServiceLevels | None) -> float:
         assert service is not None

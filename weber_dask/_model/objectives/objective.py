@@ -3,7 +3,9 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+
+import numpy as np
 
 from ..._arrays import Floats
 from ..._blocks import Passes
@@ -12,6 +14,11 @@ from ..._options import DISTANCE, POSITIVE, SHARE, Declared, Option, Section, nu
 from ..._summaries.assignment import Assignment
 from ..._summaries.service import ServiceLevels
 from ..._summaries.statistics import Statistics
+
+if TYPE_CHECKING:
+    from ..._solvers.siting.instance import Instance
+    from ..._solvers.siting.mip import Mip
+    from ..._solvers.siting.plan import Plan
 
 RADIUS = Option("radius", DISTANCE, Section.GOAL, "Demand within this distance of its site is covered.")
 COVER = Option(
@@ -28,6 +35,11 @@ OUTLIER_DISTANCE = Option(
     Section.GOAL,
     "A point farther than this from every site costs as if at this distance, and gets no site.",
 )
+
+
+def allowance(share: float, weight: float) -> float:
+    """How much of `weight` a share leaves out. The margin keeps rounding from deciding a tie."""
+    return 0.0 if share == 1 else weight * (1 - share + 1e-13)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -48,8 +60,6 @@ class Objective(Declared, ABC):
     radius: Annotated[Any, RADIUS] = None
     cover: float | None = None
     """A share of the weight, from 0 to 1."""
-    surcharge: float = 0.0
-    """What `TotalCost.point_cost` adds for uncovered weight. A solver sets it; `value` leaves it out."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -71,21 +81,41 @@ class Objective(Declared, ABC):
 
     @property
     def has_goal(self) -> bool:
-        """Whether there is a share to cover, so that a free k can be the fewest centres that do."""
-        return self.cover is not None
+        """Whether it can be met in full, so that a free k can be the fewest centres that do."""
+        return False
+
+    @property
+    def is_separable(self) -> bool:
+        """Whether `point_cost` at each point's own site is all of it.
+
+        If not, heuristics give only a start.
+        """
+        return True
 
     @property
     def max_cost(self) -> float:
         """The most that a unit of weight can cost, which is also what it costs to leave it unserved."""
         return math.inf if self.outlier_distance is None else self.outlier_distance
 
-    def allowance(self, weight: float) -> float:
-        """How much of `weight` need not be covered. The margin keeps rounding from deciding a tie."""
-        return 0.0 if self.cover == 1 else weight * (1 - (self.cover or 0.0) + 1e-13)
+    def formulate(self, mip: "Mip", instance: "Instance") -> None:
+        """Add its costs to the integer program, with any columns and rows that they need."""
+        weights = instance.demand.weights
+        mip.add_costs(mip.serve, weights[mip.pairs.points] * self.point_cost(mip.pairs.distances))
+        mip.add_costs(mip.unserved, weights * (self.max_cost if self.max_cost < math.inf else 0.0))
 
-    def is_met_by(self, share: float) -> bool:
-        """Whether it is enough to cover this share of the weight."""
-        return 1 - share <= self.allowance(1.0)
+    def cost(self, plan: "Plan") -> float:
+        """Its value for a plan in memory.
+
+        Demand that must be served and is not counts as a violation instead.
+        """
+        costs = self.point_cost(plan.distances)
+        return float((plan.weights * np.where(costs < math.inf, costs, 0.0)).sum())
+
+    def covering(self, radius: float) -> "Objective":
+        """The objective that counts the weight that is beyond a radius, as this one measures distance."""
+        from .coverage import Coverage
+
+        return Coverage(radius)
 
     @abstractmethod
     def point_cost(self, distances: Floats) -> Floats:

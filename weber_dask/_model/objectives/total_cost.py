@@ -38,15 +38,8 @@ class TotalCost(Objective):
     title = "Total cost"
     quantity = "travel"
 
-    @property
-    def max_cost(self) -> float:
-        return np.inf if self.cover == 1 else super().max_cost + self.surcharge
-
     def point_cost(self, distances: Floats) -> Floats:
-        if self.cover == 1:
-            return np.where(distances > (self.radius or 0.0), np.inf, distances)
-        costs = distances if self.outlier_distance is None else np.minimum(distances, self.outlier_distance)
-        return costs + self.surcharge * (distances > (self.radius or 0.0)) if self.surcharge else costs
+        return distances if self.outlier_distance is None else np.minimum(distances, self.outlier_distance)
 
     def value(self, assignment: Assignment, statistics: Statistics, service: ServiceLevels | None) -> float:
         return statistics.objective

@@ -1,7 +1,7 @@
 """The greatest distance, or the least distance within which a share of the weight lies."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from ..._arrays import Floats
 from ..._blocks import Passes
@@ -10,7 +10,10 @@ from ..._summaries.assignment import Assignment
 from ..._summaries.quantile import exact_reach
 from ..._summaries.service import MeasureService, ServiceLevels
 from ..._summaries.statistics import Statistics
-from .objective import COVER, Objective
+from .objective import COVER, Objective, allowance
+
+if TYPE_CHECKING:
+    from ..._solvers.siting.plan import Plan
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -45,15 +48,15 @@ class WorstDistance(Objective):
                 parameter="outlier_distance",
             )
 
-    @property
-    def has_goal(self) -> bool:
-        return False
-
     def point_cost(self, distances: Floats) -> Floats:
         return distances
 
     def allowance(self, weight: float) -> float:
-        return 0.0 if self.cover is None else super().allowance(weight)
+        """How much of `weight` may lie beyond the worst distance."""
+        return allowance(self.cover or 1.0, weight)
+
+    def cost(self, plan: "Plan") -> float:
+        return plan.reach(self.allowance(plan.instance.demand.weight))
 
     def value(
         self, assignment: Assignment, statistics: Statistics, service: ServiceLevels | None

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 import numpy as np
 
@@ -11,6 +11,11 @@ from ..._errors import InputError, option
 from ..._options import PER_SITE, SWITCH, Option, Section, number
 from ..sites import SiteTable
 from .rule import Rule
+
+if TYPE_CHECKING:
+    from ..._solvers.siting.instance import Instance
+    from ..._solvers.siting.mip import Mip
+    from ..._solvers.siting.plan import Plan
 
 _MOST = Option(
     "capacity",
@@ -39,6 +44,8 @@ class Capacity(Rule):
     >>> Capacity(5000, split=True)
     Capacity(capacity=5000.0, split=True)
     """
+
+    reassigns = True
 
     capacity: Annotated[float, _MOST] = math.inf
     min_load: Annotated[float, _LEAST] = 0.0
@@ -71,3 +78,42 @@ class Capacity(Rule):
                 parameter="split",
             )
         return self if limited else None
+
+    def constrain(self, mip: "Mip", instance: "Instance") -> None:
+        demand, (lower, upper), sites = (
+            instance.demand,
+            instance.limits.at(mip.sites.ids),
+            np.arange(len(mip.sites)),
+        )
+        unit, upper = demand.loads.mean() or 1.0, np.minimum(upper, demand.load)
+        mip.add_rows(len(sites), [mip.site_loads(unit), (sites, mip.open, -upper / unit)], upper=0.0)
+        if lower.any():
+            mip.add_rows(len(sites), [mip.site_loads(unit), (sites, mip.open, -lower / unit)], lower=0.0)
+        if instance.is_single_source:
+            mip.upper[mip.serve[demand.loads[mip.pairs.points] > upper[mip.pairs.sites] * (1 + 1e-11)]] = 0.0
+        if (
+            instance.costing.max_cost == math.inf
+        ):  # The other rows imply this one, but cuts are found from it.
+            mip.add_rows(1, [(0, mip.open, upper / unit)], lower=demand.load / unit * (1 - 1e-11))
+
+    def violation(self, plan: "Plan") -> float:
+        excess = plan.instance.limits.at(plan.sites.ids).excess(plan.loads)
+        return float(np.abs(excess).sum() / (plan.instance.demand.load or 1.0))
+
+    def names(self, instance: "Instance") -> list[str]:
+        lower, upper = instance.limits
+        return [option("capacity")] * bool(np.isfinite(upper).any()) + [option("min_load")] * bool(
+            lower.any()
+        )
+
+    def shortfall(self, plan: "Plan") -> str:
+        return f"misses the limits by a load of {self.violation(plan) * plan.instance.demand.load:,.6g}"
+
+    def cures(self, instance: "Instance") -> list[str]:
+        lower, upper = instance.limits
+        cures = {
+            f"let sites share points with {option('split', True)}": not self.split,
+            f"raise {option('capacity')}": np.isfinite(upper).any(),
+            f"lower {option('min_load')}": lower.any(),
+        }
+        return [cure for cure, helps in cures.items() if helps]

@@ -1,14 +1,60 @@
 """What a problem needs of a rule."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
+from ..._errors import option
 from ..._options import Declared
+
+if TYPE_CHECKING:
+    from ..._solvers.siting.instance import Instance
+    from ..._solvers.siting.mip import Mip
+    from ..._solvers.siting.plan import Plan
 
 
 @dataclass(frozen=True, repr=False)
 class Rule(Declared):
-    """A distance may be a text with a unit when it is given. In a `Formulation` it is a number."""
+    """A distance may be a text with a unit when it is given. In a `Formulation` it is a number.
+
+    `constrain` and `violation` are all that the search needs. Both read the instance, and not its problem,
+    for the demand, the objective and the other rules.
+    """
+
+    reassigns: ClassVar[bool] = False
+    """Whether it may send a point past its nearest open site."""
+    reads_keys: ClassVar[bool] = False
+    """Whether it needs `Demand.keys`."""
+
+    def constrain(self, mip: "Mip", instance: "Instance") -> None:
+        """Add its rows, columns and costs to the integer program."""
+
+    def violation(self, plan: "Plan") -> float:
+        """0 if the plan keeps it.
+
+        Else how far the plan is from that, as a share of the demand or the like.
+        """
+        return 0.0
+
+    def cost(self, plan: "Plan") -> float:
+        """What it adds to the plan's cost, in the objective's units. The program must charge the same."""
+        return 0.0
+
+    @property
+    def parameter(self) -> str:
+        """The name of its main option."""
+        return next(iter(self.declared().values())).name
+
+    def names(self, instance: "Instance") -> list[str]:
+        """Its options as the user wrote them, for a message."""
+        return [option(name, value) for name, value in self.settings().items()]
+
+    def shortfall(self, plan: "Plan") -> str:
+        """How a plan breaks it, to follow the words "the best found"."""
+        return f"breaks {option(self.parameter)}"
+
+    def cures(self, instance: "Instance") -> list[str]:
+        """What would make it easier to keep, to follow the words "you could"."""
+        return [f"relax {option(self.parameter)}"]
 
     def to_json(self) -> dict[str, Any]:
         """Results and checkpoints store these keys, so none may be renamed."""

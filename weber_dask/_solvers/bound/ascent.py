@@ -1,11 +1,12 @@
 """The search for multipliers. A round improves them on a pool of sites, proves a bound, and renews it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..._arrays import Floats
+from ..._deadline import Deadline
 from ..._kernels.site_kinds import FIXED
 from .costs import Costs, Proof
 from .pool import first_pool, renewed
@@ -28,6 +29,7 @@ class Aim:
     """Of work, in nominal nanoseconds."""
     patience: float
     """The search ends once it can gain no more than about this share of what is missing."""
+    deadline: Deadline = field(default_factory=Deadline)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +71,11 @@ class Ascent:
         gains = self.smoothed.exact_gains(self.multipliers)
         level = self._level(gains)
         self.proof = self.costs.prove(
-            self.multipliers, self.spare_price, level, self._slack(), self.aim.budget / 20
+            self.multipliers,
+            self.spare_price,
+            level,
+            self._slack(),
+            min(self.aim.budget / 20, 3e8 * self.aim.deadline.remaining + 1e7),
         )
         self.bound = max(self.bound, self.proof.bound)
         self._pool = renewed(self.smoothed, self.proof, gains, level, self._random)
@@ -114,7 +120,7 @@ class Ascent:
         smoothed, costs = self.smoothed, self.costs
         affordable = _ROUND_SHARE * (self.aim.budget - costs.work) / smoothed.work
         multipliers, self._prices = smoothed.maximize(
-            self._prices, np.clip(affordable, _FEWEST_STEPS, _MOST_STEPS)
+            self._prices, np.clip(affordable, _FEWEST_STEPS, _MOST_STEPS), self.aim.deadline
         )
         held = multipliers > smoothed.ceilings - smoothed.widths
         held &= smoothed.ceilings < costs.relaxation.max_cost

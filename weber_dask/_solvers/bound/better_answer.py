@@ -7,7 +7,6 @@ import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._blocks import Passes
-from ..._errors import InputError
 from ..._kernels.site_kinds import FIXED, NEW
 from ..._model.domains.candidates import Candidates
 from ..._model.formulation import Formulation
@@ -21,8 +20,8 @@ _LEAST_OPENING, _LEAST_SAVING = 1e-4, 1e-9
 _NEARBY = 0.25  # Of the mean distance of the points that a place can serve.
 _SHARES_LEFT = (0.8, 0.6, 0.4, 0.2, 0.0)
 
-Refit = Callable[[Formulation, Floats], Passes[Solution]]
-"""Solves a problem on the same points, from the given new centres."""
+Refit = Callable[[Formulation, Floats], Passes[Solution | None]]
+"""Solves a problem on the same points, from the given new centres. None if that gives no plan."""
 
 
 def improved(
@@ -41,28 +40,26 @@ def improved(
         if promise < (solution.penalized_objective - bound) / 4:
             return solution
     announce("Trying the sites that the bound suggests")
-    try:
-        other = yield from refit(problem, new)
-        if demand.sample.complete and not problem.extras:
-            other = yield from _mixed(problem, solution, other, refit)
-    except InputError:  # From these sites the solver found no way to meet the limits.
-        return solution
-    required = min(problem.objective.cover or 0.0, solution.score.covered or 0.0)
-    saved = 1 - other.penalized_objective / solution.penalized_objective
-    if (other.score.covered or 0.0) < required or not saved > _LEAST_SAVING:
+    other = yield from refit(problem, new)
+    if other is not None and demand.sample.complete and not problem.extras:
+        other = yield from _mixed(problem, solution, other, refit)
+    if (
+        other is None
+        or not (saved := 1 - other.penalized_objective / solution.penalized_objective) > _LEAST_SAVING
+    ):
         return solution
     note(f"The proof found better sites, which lower the objective by {100 * saved:.2g}%.")
     diagnostics = replace(other.diagnostics, options=solution.diagnostics.options)
     return replace(other, problem=solution.problem, diagnostics=diagnostics)
 
 
-def _mixed(problem: Formulation, one: Solution, other: Solution, refit: Refit) -> Passes[Solution]:
+def _mixed(problem: Formulation, one: Solution, other: Solution, refit: Refit) -> Passes[Solution | None]:
     """Two good answers are each better in some regions, so choose among the free centres of both."""
     best, rest = sorted((one, other), key=lambda solution: solution.penalized_objective)
     first, second = best.centers[problem.n_fixed :], rest.centers[problem.n_fixed :]
     sites = SiteTable.at(np.vstack([first, second])).with_defaults(cost=problem.count.penalty or 0.0)
     chosen = yield from refit(replace(problem, domain=Candidates(sites)), first)
-    if not chosen.penalized_objective < best.penalized_objective * (1 - _LEAST_SAVING):
+    if chosen is None or not chosen.penalized_objective < best.penalized_objective * (1 - _LEAST_SAVING):
         return other
     return (yield from refit(problem, chosen.centers[problem.n_fixed :]))
 

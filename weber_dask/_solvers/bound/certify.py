@@ -26,18 +26,18 @@ def certified(solution: Solution, options: Options, refit: Refit | None = None) 
         note("No lower bound is given, since some points cannot reach any site.")
         return solution
     announce("Proving a lower bound")
-    is_only_answer = problem.capacity is None and 0 in (problem.n_new, problem.most_new)
+    is_only_answer = problem.is_nearest and 0 in (problem.n_new, problem.most_new)
     if value == 0 or is_only_answer:
         bound = value
     elif problem.seeks_fewest:
         bound = yield from bound_count(_request(solution, options))
-    elif problem.objective.name == "worst":
+    elif problem.objective.quantity == "distance":
         bound = yield from bound_worst(_request(solution, options))
     else:
         solution, bound = yield from _bound_and_improve(solution, options, refit)
     if ignored := ignored_limits(problem):
         note(f"The lower bound ignores {' and '.join(map(option, ignored))}. It holds, but may be loose.")
-    return _with_bound(solution, bound)
+    return with_bound(solution, bound)
 
 
 def compared(given: Solution, options: Options) -> Passes[Solution]:
@@ -47,7 +47,7 @@ def compared(given: Solution, options: Options) -> Passes[Solution]:
         return given
     if rival.problem.capacity is not None and np.ptp(given.problem.fixed.capacity) != 0:
         note("The lower bound gives every site the greatest of the capacities. It holds, but may be loose.")
-    return _with_bound(given, rival.lower_bound + given.problem.site_cost(given.ids))
+    return with_bound(given, rival.lower_bound + given.problem.site_cost(given.ids))
 
 
 def _request(solution: Solution, options: Options) -> ProofRequest:
@@ -57,7 +57,9 @@ def _request(solution: Solution, options: Options) -> ProofRequest:
         announce(f"Proving a lower bound: within {percent_at_most(1 - bound / value)} so far")
 
     gap = DEFAULT_GAP if options.certify is True else options.certify
-    return ProofRequest(solution, gap, options.effort, cell_count(solution.k, options.effort), watch)
+    return ProofRequest(
+        solution, gap, options.effort, cell_count(solution.k, options.effort), watch, options.deadline
+    )
 
 
 def _bound_and_improve(
@@ -66,7 +68,12 @@ def _bound_and_improve(
     request, value = _request(solution, options), solution.penalized_objective
     demand = yield from summed_demand(request)
     bound, ascent = yield from bound_sum(request, demand)
-    if refit is None or not ascent.n_rounds or bound >= value * (1 - request.gap):
+    if (
+        refit is None
+        or not ascent.n_rounds
+        or options.deadline.has_passed
+        or bound >= value * (1 - request.gap)
+    ):
         return solution, bound
     solution = yield from improved(solution, bound, demand, ascent, refit)
     # The search went only as far as was worth while beside the old answer.
@@ -81,7 +88,9 @@ def _value(solution: Solution) -> float:
     return solution.k if solution.problem.seeks_fewest else solution.penalized_objective
 
 
-def _with_bound(solution: Solution, bound: float) -> Solution:
+def with_bound(solution: Solution, bound: float) -> Solution:
+    """An infinite bound says that the solution is proven the best."""
+    bound = _value(solution) if bound == math.inf else bound
     if not bound <= _value(solution):
         raise RuntimeError(
             f"The lower bound {bound!r} is above {_value(solution)!r}, which an answer reaches. This is a "

@@ -10,7 +10,7 @@ from ..._kernels.site_kinds import CLOSABLE, FIXED, kinds_of
 from ..._model.count import Count
 from ..._model.domains import Anywhere, Candidates
 from ..._model.formulation import Formulation
-from ..._model.rules import Capacity
+from ..._model.rules import Capacity, RequiredShare
 from ..._model.sites import SiteTable
 from ..._model.solution import Solution
 from .relaxation import Openings, Relaxation
@@ -92,13 +92,13 @@ def ignored_limits(problem: Formulation) -> list[str]:
     least_load = problem.sites.min_load.any() or (
         problem.capacity is not None and problem.capacity.min_load > 0
     )
-    required_share = (
-        problem.objective.name != "worst" and problem.objective.cover is not None and not problem.seeks_fewest
-    )
     ignored = {
         "region": not isinstance(problem.domain, Anywhere | Candidates),
         "min_load": least_load,
-        "cover": required_share,
+        **{
+            rule.parameter: not (isinstance(rule, RequiredShare) and problem.seeks_fewest)
+            for rule in problem.rules
+        },
     }
     return [name for name, is_ignored in ignored.items() if is_ignored]
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._blocks import Passes
+from ..._deadline import Deadline
 from ..._model.solution import Solution
 from .ascent import Aim, Ascent
 from .demand import Demand, whole_demand, witnesses
@@ -29,6 +30,7 @@ class ProofRequest:
     n_cells: int
     watch: Callable[[float], None]
     """Is shown the bound as it rises."""
+    deadline: Deadline
 
     def budget(self, demand: Demand) -> float:
         usual = min(_BASE_WORK + _WORK_PER_CELL * len(demand.sample), _MOST_WORK)
@@ -36,7 +38,7 @@ class ProofRequest:
 
 
 def summed_demand(request: ProofRequest) -> Passes[Demand]:
-    covering = request.solution.problem.objective.name == "coverage"
+    covering = request.solution.problem.objective.quantity == "demand"
     return whole_demand(request.solution, request.n_cells, covering=covering)
 
 
@@ -44,11 +46,11 @@ def bound_sum(request: ProofRequest, demand: Demand) -> Passes[tuple[float, Asce
     """Of the total distance or the weight that is not covered, with site costs, in money."""
     solution, problem = request.solution, request.solution.problem
     relaxation, rate, rounding = relaxed(problem, solution.k), problem.rate, 0.0
-    if problem.objective.name == "coverage":
+    if problem.objective.quantity == "demand":
         relaxation = replace(relaxation, radius=problem.objective.radius)
         rounding = 1e-13 * solution.totals.weight  # This objective is worked out as a difference.
     value, patience = solution.penalized_objective / rate, 0.002 if demand.distances.space is None else 0.03
-    aim = Aim(value, request.gap * value, request.budget(demand), patience)
+    aim = Aim(value, request.gap * value, request.budget(demand), patience, request.deadline)
     bound, ascent = yield from run_ascent(
         relaxation, demand, solution, aim, lambda b: request.watch(b * rate)
     )
@@ -58,7 +60,7 @@ def bound_sum(request: ProofRequest, demand: Demand) -> Passes[tuple[float, Asce
 def bound_count(request: ProofRequest) -> Passes[float]:
     """Of the number of sites that can have the required share within the radius."""
     solution, problem = request.solution, request.solution.problem
-    radius, cover = problem.objective.radius or 0.0, problem.objective.cover or 1.0
+    radius, cover = problem.radius or 0.0, problem.cover or 1.0
     if solution.score.max_distance > radius:
         # If limits kept the answer from the share that was asked for, the bound is for the share that it has.
         cover = min(cover, solution.score.covered or 0.0, 1 - ROUNDING)
@@ -68,7 +70,7 @@ def bound_count(request: ProofRequest) -> Passes[float]:
         return float(problem.n_fixed + max(math.ceil(bound - _CLEARLY), problem.fewest_new))
 
     enough = math.floor(request.gap * solution.k) + 1 - 2 * _CLEARLY
-    aim = Aim(solution.k - problem.n_fixed, enough, request.budget(demand), patience=0.01)
+    aim = Aim(solution.k - problem.n_fixed, enough, request.budget(demand), 0.01, request.deadline)
     bound, _ = yield from run_ascent(
         at_radius(radius), demand, solution, aim, lambda b: request.watch(whole(b))
     )
@@ -95,13 +97,15 @@ def bound_worst(request: ProofRequest) -> Passes[float]:
         place = int(np.argmin(np.add(lows, costs)))
         low, high, missing = lows[place], highs[place], value - lows[place] - costs[place]
         request.watch(problem.rate * (value - missing))
+        if request.deadline.has_passed:
+            break
         if missing <= value * request.gap or high - low <= max(value * request.gap / 2, missing / 20):
             break
         # Answers are often the best, or near it, so the tries begin just below this one's distance.
         near = 0.95 * high - 2 * (found - high) if number else found * (1 - request.gap / 2)
         middle = (low + high) / 2
         radius, beyond = _around(near if number == 0 or middle < near < high else middle, possible)
-        aim = Aim(most + 0.01, 0.01 - _CLEARLY, work / 4, 0.01 if has_costs else 0.5)
+        aim = Aim(most + 0.01, 0.01 - _CLEARLY, work / 4, 0.01 if has_costs else 0.5, request.deadline)
         count, ascent = yield from run_ascent(at_radius(radius), demand, solution, aim, lambda _: None)
         cost, work = (
             _opening_cost(limits, math.ceil(count - _CLEARLY)),

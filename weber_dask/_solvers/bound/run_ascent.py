@@ -30,7 +30,7 @@ def run_ascent(
     ascent = Ascent(costs, aim, guess if demand.is_estimate else replace(guess, anchors=None))
     if demand.is_estimate:
         return (yield from _with_passes(ascent, demand, solution, watch)), ascent
-    while aim.value - ascent.bound > aim.tolerance and not ascent.is_finished:
+    while aim.value - ascent.bound > aim.tolerance and not (ascent.is_finished or aim.deadline.has_passed):
         ascent.step()
         watch(ascent.bound)
     return ascent.bound, ascent
@@ -63,7 +63,7 @@ def _with_passes(ascent: Ascent, demand: Demand, solution: Solution, watch: Watc
     relaxation, aim, bound, n_stalls = ascent.costs.relaxation, ascent.aim, ascent.bound, 0
     sites = relaxation.sites
     for number in range(_MOST_PASSES):
-        is_spent = number and ascent.costs.work > aim.budget
+        is_spent = (number and ascent.costs.work > aim.budget) or aim.deadline.has_passed
         if aim.value - bound <= aim.tolerance or n_stalls == _MOST_STALLS or is_spent:
             break
         for _ in range(2 if number else _FIRST_PASS_ROUND):

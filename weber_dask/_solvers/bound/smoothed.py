@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Indices, Mask
+from ..._deadline import Deadline
 from ..._kernels.site_kinds import FIXED, NEW
 from ..minimizer import Minimizer
 from .costs import Costs, SitePool
@@ -80,12 +81,12 @@ class SmoothedBound:
         blurs, guesses = self.costs.blurs(multipliers), self.capacity_prices.copy()
         return self.catchments.gains(self.cells, multipliers, blurs, self.capacities, guesses)
 
-    def maximize(self, prices: Floats, most_steps: float) -> tuple[Floats, Floats]:
+    def maximize(self, prices: Floats, most_steps: float, deadline: Deadline) -> tuple[Floats, Floats]:
         """Better multipliers and prices."""
         at, minimizer = np.append(self.start, prices), Minimizer.of(1, len(self.start) + N_PRICES)
         steps, scales, values = np.zeros((1, len(at))), self._inverse_curvatures()[None], list[float]()
         enough = (_SLIGHT if self.anchors is None else _SLIGHTER) * self.softening.temperature * self.n_open
-        while len(values) < most_steps:
+        while len(values) < most_steps and not deadline.has_passed:
             trial = at + steps[0]
             value, slopes = self.evaluate(trial[:-N_PRICES], trial[-N_PRICES:])
             downhill = np.array([-value]), -slopes[None]

@@ -32,6 +32,9 @@ class Borders:
     loads: Floats
     """By centre, after a first row for the unserved, and by band, before a last one for listed rows."""
     cost: float
+    weight: float
+    beyond: float
+    """The weight that is not served within the radius, if there is one."""
     drawn: list[Drawn]
     """For each band, by load."""
 
@@ -46,20 +49,23 @@ class MeasureBorders:
     def measure(self, block: Block) -> Borders:
         assignment, k = self.assignment, len(self.assignment.centers)
         points, listed = assignment.points(block), assignment.listed_in(block)
-        labels, _, costs, margins = choose(points, assignment.embedded_centers, assignment.rule.prices)
-        bands = bands_of(margins, points.loads, self.scale)
-        if len(listed.rows):
-            own = points.take(listed.rows)
-            table = np.column_stack([own.costs(assignment.embedded_centers), own.unserved_costs])
-            costs[listed.rows] = table[np.arange(len(own)), listed.labels]
-            labels[listed.rows], bands[listed.rows] = listed.labels, N_BANDS
+        labels, distances, costs, margins = choose(
+            points, assignment.embedded_centers, assignment.rule.prices
+        )
+        bands, own = bands_of(margins, points.loads, self.scale), points.take(listed.rows)
+        labels[listed.rows], bands[listed.rows] = listed.labels, N_BANDS
+        distances[listed.rows] = own.distances_to(assignment.embedded_centers, listed.labels)
+        costs[listed.rows] = own.weights * own.costing.point_cost(distances[listed.rows])
         loads = np.bincount((labels + 1) * (N_BANDS + 1) + bands, points.loads, (k + 1) * (N_BANDS + 1))
-        cost = float(costs.sum(where=costs < np.inf))
-        return Borders(loads.reshape(k + 1, -1).astype(np.float64), cost, self._drawn(block, bands))
+        weights = np.ones(len(labels)) if block.weights is None else block.weights
+        beyond = (distances > (assignment.costing.radius or 0.0)) | (labels < 0)
+        sums = costs.sum(where=costs < np.inf), weights.sum(), weights.sum(where=beyond)
+        return Borders(loads.reshape(k + 1, -1).astype(np.float64), *sums, self._drawn(block, bands))
 
     def merge(self, left: Borders, right: Borders) -> Borders:
         drawn = [draw.merge(*pair) for draw, *pair in zip(self.draws, left.drawn, right.drawn, strict=True)]
-        return Borders(left.loads + right.loads, left.cost + right.cost, drawn)
+        sums = left.cost + right.cost, left.weight + right.weight, left.beyond + right.beyond
+        return Borders(left.loads + right.loads, *sums, drawn)
 
     def _drawn(self, block: Block, bands: Indices) -> list[Drawn]:
         """What each band's own `Draw` would give, with one look at the block for all of them."""

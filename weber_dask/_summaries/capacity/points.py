@@ -9,9 +9,10 @@ from ..._arrays import Floats, Indices, Labels
 from ..._kernels.capacity.ranking import rank_cheapest, rank_two_cheapest
 from ..._kernels.traversal import read_only
 from ..._metrics.metric import Metric
+from ..groups import sort_by_label
 
 
-class Costing(Protocol):
+class PointCosts(Protocol):
     """The part of an objective that prices a single point."""
 
     @property
@@ -20,19 +21,51 @@ class Costing(Protocol):
     @property
     def max_cost(self) -> float: ...
 
-    @property
-    def surcharge(self) -> float: ...
-
     def point_cost(self, distances: Floats) -> Floats: ...
 
 
-def unit_costs(costing: Costing, distances: Floats) -> Floats:
-    """What a unit of weight costs at these distances. It is infinite where the point would not be served."""
-    costs = costing.point_cost(distances)
-    if costing.max_cost == np.inf:
-        return costs
-    reach = costing.outlier_distance
-    return np.where(costs >= costing.max_cost if reach is None else distances > reach, np.inf, costs)
+@dataclass(frozen=True)
+class Costing:
+    """An objective's costs, with a surcharge on weight beyond a radius: a required share's multiplier."""
+
+    objective: PointCosts
+    radius: float | None = None
+    surcharge: float = 0.0
+    """Infinite if every point must be within the radius."""
+
+    @property
+    def finite_surcharge(self) -> float:
+        return self.surcharge if self.surcharge < np.inf else 0.0
+
+    @property
+    def max_cost(self) -> float:
+        """What it costs to leave a unit of weight unserved."""
+        return self.objective.max_cost + self.surcharge
+
+    @property
+    def reach(self) -> float:
+        """No site serves a point beyond this."""
+        return (self.radius or 0.0) if self.surcharge == np.inf else self.objective.outlier_distance or np.inf
+
+    @property
+    def unit(self) -> float:
+        """About what a unit of weight costs just beyond the radius."""
+        return float(self.objective.point_cost(np.array([1.01 * (self.radius or 1.0)]))[0]) or 1.0
+
+    def point_cost(self, distances: Floats) -> Floats:
+        costs = self.objective.point_cost(distances)
+        return (
+            np.where(distances > (self.radius or 0.0), costs + self.surcharge, costs)
+            if self.surcharge
+            else costs
+        )
+
+    def unit_costs(self, distances: Floats) -> Floats:
+        """Like `point_cost`, but infinite where the point would not be served."""
+        costs, reach = self.point_cost(distances), self.objective.outlier_distance
+        if self.max_cost == np.inf:
+            return costs
+        return np.where(costs >= self.max_cost if reach is None else distances > reach, np.inf, costs)
 
 
 def counted_weights(weights: Floats, loads: Floats, slight: float) -> Floats:
@@ -84,11 +117,22 @@ class LoadedPoints:
 
     def costs(self, embedded_centers: Floats) -> Floats:
         """What each point pays at each centre, without tilts."""
-        return self.weights[:, None] * unit_costs(self.costing, self.distances(embedded_centers).T)
+        return self.weights[:, None] * self.costing.unit_costs(self.distances(embedded_centers).T)
 
     def distances(self, embedded_centers: Floats, rows: Indices | slice = slice(None)) -> Floats:
         """A table with a row for each centre."""
         return self.metric.table_by_center(np.ascontiguousarray(self.embedded[rows]), embedded_centers)
+
+    def distances_to(self, embedded_centers: Floats, labels: Labels) -> Floats:
+        """From each point to the centre with its label; infinite for a negative label."""
+        distances, (order, bounds) = (
+            np.full(len(self), np.inf),
+            sort_by_label(labels + 1, len(embedded_centers) + 1),
+        )
+        for label in np.flatnonzero(np.diff(bounds)[1:]):
+            rows = order[bounds[label + 1] : bounds[label + 2]]
+            distances[rows] = self.metric.assign(self.embedded[rows], embedded_centers[label : label + 1])[1]
+        return distances
 
     def offers(self, embedded_centers: Floats, prices: Floats, count: int) -> Offers:
         """Each point's `count` cheapest centres under these prices, the cheapest first."""
@@ -100,13 +144,13 @@ class LoadedPoints:
         for start in range(0, n, size):
             rows = slice(start, start + size)
             table = self.distances(embedded_centers, rows)
-            rank(unit_costs(self.costing, table), ratios[rows], read_only(prices), tilts[rows], labels[rows])
+            rank(self.costing.unit_costs(table), ratios[rows], read_only(prices), tilts[rows], labels[rows])
             distances[rows] = table[labels[rows], np.arange(table.shape[1])[:, None]]
         return Offers(labels, distances, self.costs_at(labels, distances))
 
     def costs_at(self, labels: Labels, distances: Floats) -> Floats:
         """What each point pays at some centres, whose labels and distances have a row for each point."""
-        costs = self.weights[:, None] * unit_costs(self.costing, distances)
+        costs = self.weights[:, None] * self.costing.unit_costs(distances)
         if self.tilts is not None:
             costs += (self.loads * self.tilts)[:, None] * (labels + 1)
         return costs

@@ -105,7 +105,7 @@ class PricedAssignment(Assignment):
     def __init__(
         self, metric: Metric, centers: Floats, costing: Costing, prices: Floats, rule: PriceRule
     ) -> None:
-        super().__init__(metric, centers, costing.outlier_distance)
+        super().__init__(metric, centers, costing.objective.outlier_distance)
         self.costing, self.prices, self.rule = costing, prices, rule
 
     @classmethod
@@ -122,8 +122,7 @@ class PricedAssignment(Assignment):
         rule = self.rule
         scales = np.array([rule.tilt, rule.slight])
         arrays = {"prices": self.prices, "rule_prices": rule.prices, "scales": scales}
-        if self.costing.surcharge:
-            arrays["surcharge"] = np.array([self.costing.surcharge])
+        arrays["surcharge"] = np.array([self.costing.finite_surcharge])
         return arrays | rule.listed._asdict()
 
     @property
@@ -173,9 +172,7 @@ class PricedAssignment(Assignment):
         rows = np.append(np.arange(n), listed.rows[further])
         labels, distances = labels[rows], distances[rows]
         labels[entries] = listed.labels
-        for label in np.unique(listed.labels[listed.labels != UNSERVED]):
-            own, center = entries[listed.labels == label], self.embedded_centers[label : label + 1]
-            distances[own] = self.metric.assign(points.embedded[rows[own]], center)[1]
+        distances[entries] = points.take(listed.rows).distances_to(self.embedded_centers, listed.labels)
         unserved = labels == UNSERVED
         if unserved.any():
             nearest = self.metric.assign(points.embedded[rows[unserved]], self.embedded_centers)

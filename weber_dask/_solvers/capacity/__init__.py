@@ -1,1 +1,0 @@
-"""The solver for sites with limits on their load, and for free sites beside closable ones."""

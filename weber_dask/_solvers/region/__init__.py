@@ -1,1 +1,0 @@
-"""Any problem whose new centres must lie in a region, solved through the other solvers."""

@@ -1,0 +1,155 @@
+"""Passes that take a plan from a sample to all the rows, where each point goes to its nearest site.
+
+For the plain total distance, a pass prices every swap of an open site for one nearby. For anything else, it
+measures the plan and draws a new sample, which is dense where points are nearly or just left out.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..._arrays import Floats, Indices, Mask
+from ..._blocks import Block, Passes
+from ..._summaries.assignment import Assignment
+from ..._summaries.draws import Drawn, by_weight
+from ..._summaries.extremes import FindExtremes
+from ..._summaries.service import MeasureService
+from ..._summaries.statistics import Measure, Statistics
+from ..._summaries.swaps import SwapPrices
+from ..sampling.importance import sample_size
+from .instance import Demand, Instance, SiteSet
+from .samples import DrawWithKeys, demand_of
+
+NONE = -1
+_RIM = 0.9  # Points between this share of the radius and the radius are the ones that a small move may lose.
+_CELLS_PER_RADIUS = 24
+
+
+class Checked(NamedTuple):
+    statistics: Statistics
+    demand: Demand
+    """A sample whose weight beyond the radius, and within it, is that of all the rows."""
+    witnesses: Floats
+    """The farthest points of this pass and of earlier ones, with their weights as a last column."""
+
+
+@dataclass(frozen=True, eq=False)
+class _ByWeightBeyond:
+    assignment: Assignment
+    limit: float
+
+    def __call__(self, block: Block) -> Floats:
+        return np.where(self.assignment.assign(block)[1] > self.limit, by_weight(block), 0.0)
+
+
+def checked(
+    instance: Instance, sites: SiteSet, radius: float, must_cover_all: bool, witnesses: Floats, seed: int
+) -> Passes[Checked]:
+    """`radius` is the problem's, or an estimate of the worst distance."""
+    problem, radius = instance.problem, min(radius, np.finfo(float).max)
+    assignment, size = problem.assignment(sites.centers), sample_size(len(sites), problem.distance.n_columns)
+    parts = (-1.0, 0.3 if must_cover_all else 0.8), (_RIM * radius, 0.2), (radius, 0.2)
+    draws = [
+        DrawWithKeys(_ByWeightBeyond(assignment, limit), int(share * size) + 1, seed)
+        for limit, share in parts
+    ]
+    finding = FindExtremes(assignment, _RIM * radius, radius / _CELLS_PER_RADIUS, size // 8)
+    if must_cover_all and not len(witnesses):
+        # Lone points matter wherever they are, also next to sites that may yet move away.
+        finding = FindExtremes(assignment, -1.0, 3 * radius / _CELLS_PER_RADIUS, size // 4)
+    statistics, levels, extremes, *answers = yield [
+        Measure(assignment),
+        MeasureService(assignment, [radius]),
+        finding,
+        *draws,
+    ]
+    demand = demand_of(problem, Drawn(answers[0].threshold, sum((drawn.pieces for drawn in answers), ())))
+    assert demand.numbers is not None
+    demand = demand.take(np.unique(demand.numbers, return_index=True)[1])
+    # The draws use the same random numbers, so a row's chance is the greatest of its chances.
+    block, chances = Block(0, demand.places, demand.weights), np.zeros(len(demand))
+    for draw, drawn in zip(draws, answers, strict=True):
+        importance = np.asarray(draw.importance(block))
+        chances = np.maximum(chances, importance / drawn.threshold if drawn.threshold else importance > 0)
+    witnesses = np.concatenate([np.column_stack([extremes.points, extremes.weights]), witnesses])[:size]
+    demand = demand.take(np.arange(len(demand)), 1 / np.minimum(chances, 1)).with_witnesses(
+        witnesses[:, :-1], witnesses[:, -1]
+    )
+    weights, is_beyond = demand.weights.copy(), demand.nearest(sites)[1] > radius
+    within = float(levels.weights_within[0])
+    for side, total in ((~is_beyond, within), (is_beyond, levels.total_weight - within)):
+        if side.any() and total > 1e-9 * levels.total_weight:
+            weights[side] *= total / weights[side].sum()
+    return Checked(statistics, replace(demand, weights=weights), witnesses)
+
+
+class Swap(NamedTuple):
+    saving: float
+    opened: int
+    """An id, or `NONE`."""
+    closed: int
+
+
+def swapped(ids: Indices, swaps: list[Swap]) -> Indices:
+    kept = np.setdiff1d(ids, [swap.closed for swap in swaps])
+    return np.union1d(kept, np.array([swap.opened for swap in swaps if swap.opened != NONE], np.int64))
+
+
+def paying_swaps(
+    instance: Instance, prices: SwapPrices, sites: SiteSet, offered: SiteSet, least: float
+) -> list[Swap]:
+    """Swaps that save more than `least`, the best first. Any first few of them keep the number of sites.
+
+    Each was priced alone. A site may step to another in its own area while its neighbours do so too, but any
+    other swap must have the areas that it touches to itself.
+    """
+    n_fixed, (fewest, most, most_new) = len(instance.fixed), instance.count
+    ids, is_new, reliefs = (
+        sites.ids[n_fixed:],
+        instance.is_new(sites)[n_fixed:],
+        sparse.csc_array(prices.reliefs[n_fixed:]),
+    )
+    losses, gains = (
+        prices.losses[n_fixed:] - instance.opening[ids],
+        prices.savings - instance.opening[offered.ids],
+    )
+    swaps, taken, count, n_new = list[Swap](), set[int](), len(sites), int(is_new.sum())
+    for saving, column, label in _single_swaps(gains, losses, reliefs, is_new, least):
+        opened, closed = (
+            NONE if at == NONE else int(of[at]) for of, at in ((offered.ids, column), (ids, label))
+        )
+        touched = {closed}
+        if opened != NONE:
+            own = slice(*reliefs.indptr[column : column + 2])
+            labels, amounts = reliefs.indices[own], reliefs.data[own]
+            steps_aside = len(labels) and labels[amounts.argmax()] == label
+            touched |= {opened, *([] if steps_aside else ids[labels].tolist())}
+        after = count + (opened != NONE) - (closed != NONE)
+        new_after = n_new + (opened >= instance.problem.n_existing) - (closed >= instance.problem.n_existing)
+        if fewest <= after <= most and new_after <= most_new and taken.isdisjoint(touched):
+            swaps.append(Swap(saving, opened, closed))
+            taken, count, n_new = taken | touched - {NONE}, after, new_after
+    return swaps
+
+
+def _single_swaps(
+    gains: Floats, losses: Floats, reliefs: Any, is_new: Mask, least: float
+) -> list[tuple[float, int, int]]:
+    """Each saving above `least`, falling, with the column that opens and the label that closes."""
+    near, columns, labels = reliefs.tocoo(), np.arange(len(gains)), np.arange(len(losses))
+    kinds = [
+        (gains[near.col] - losses[near.row] + near.data, near.col, near.row),
+        (gains, columns, np.full(len(gains), NONE)),
+        (-losses, np.full(len(losses), NONE), labels),
+    ]
+    # A far swap closes the site that is missed least: of the new ones, or of the existing.
+    for own in (labels[is_new], labels[~is_new]):
+        if len(own):
+            idlest = own[losses[own].argmin()]
+            kinds.append((gains - losses[idlest], columns, np.full(len(gains), idlest)))
+    savings, opened, closed = map(np.concatenate, zip(*kinds, strict=True))
+    paying = np.flatnonzero(savings > least)
+    order = paying[np.argsort(-savings[paying], kind="stable")]
+    return list(zip(savings[order].tolist(), opened[order].tolist(), closed[order].tolist(), strict=True))

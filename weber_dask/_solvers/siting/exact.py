@@ -1,0 +1,331 @@
+"""The exact search, which works for any objective and rules: branch and bound on which sites are open.
+
+Points may be split in the tree, so its linear programs are quick, and each starts from the last one's basis.
+A *leaf* is a set of sites that the tree cannot rule out. HiGHS makes its allocation single-source, on the few
+pairs whose reduced cost is below the gap. If the tree is too large to finish, HiGHS improves the best plan
+part by part. Work is counted, not timed, so a seed gives one answer.
+"""
+
+import heapq
+import itertools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._arrays import Floats, Indices, Mask
+from ..._progress import advance
+from .mip import GAP, Mip
+from .plan import Plan
+from .relaxation import Relaxation, Relaxed, ranks_within
+
+_WHOLE = 1e-6  # A value this near to a whole number is one.
+_CORES = (100, 400, 1600)  # How many pairs beyond one for each point HiGHS gets, try by try.
+_LEAVES_IN_A_ROUND, _MANY_LEAVES = 6, 12
+_SHARE_FOR_THE_TREE = 0.5
+_SMALL = 3000  # Columns of a program that HiGHS may get whole.
+_POINTS_IN_A_PART, _PAIRS_IN_A_PART, _WORK_OF_A_PART = 60, 6, 0.5
+
+
+@dataclass(order=True)
+class _Node:
+    bound: float
+    number: int
+    lower: Floats = field(compare=False)
+    upper: Floats = field(compare=False)
+    """Of the decisions."""
+    branch: tuple[int, int, float] | None = field(default=None, compare=False)
+    """The decision that made this node, whether it went up, and how far."""
+
+
+@dataclass
+class _Leaf:
+    is_open: Mask
+    bound: float
+    estimate: float
+    n_tries: int = 0
+
+
+class ExactSearch:
+    """`plan` is the best so far, and `bound` holds at any time for the program's sites and pairs."""
+
+    def __init__(self, mip: Mip, rng: np.random.Generator, gap: float = GAP) -> None:
+        self.mip, self.rng, self.gap, self.plan = mip, rng, gap, mip.plan
+        self._values = mip.values_of(mip.plan, np.arange(len(mip.plan.sites)))
+        self._relaxation, self._spent, self._most_work = Relaxation(mip, self._values), 0.0, 0.0
+        is_decision = mip.is_integer.copy()
+        if mip.is_assigned:
+            is_decision[mip.serve] = is_decision[mip.unserved] = False
+        self._decisions, self._numbers = np.flatnonzero(is_decision), itertools.count(1)
+        self._nodes = [_Node(-np.inf, 0, mip.lower[self._decisions], mip.upper[self._decisions])]
+        self._leaves: dict[bytes, _Leaf] = {}
+        self._root: Relaxed | None = None
+        self._floor = -np.inf
+        # Pseudocosts: for each direction and decision, the rises of the bound for a unit, and their number.
+        self._rises, self._counts = np.zeros((2, 2, len(self._decisions)))
+        has_whole_costs = np.array_equal(mip.costs, mip.costs.round()) and not mip.separators
+        is_exact = mip.is_integer | (mip.costs == 0) | mip.instance.is_nearest
+        self._step = 1 - _WHOLE if has_whole_costs and is_exact.all() else 0.0
+
+    @property
+    def cutoff(self) -> float:
+        """Only a plan that costs less is worth finding."""
+        cost = self.plan.cost
+        return np.inf if self.plan.violation else cost - max(self.gap * abs(cost), self._step)
+
+    @property
+    def bound(self) -> float:
+        """Infinite if there is no plan."""
+        open_bounds = (own.bound for own in (*self._nodes, *self._leaves.values()))
+        bound = max(min(open_bounds, default=np.inf), self._floor)
+        if bound < self.cutoff or self.plan.violation:
+            return bound
+        return self.plan.cost if self.gap <= GAP or self._step > self.gap * self.plan.cost else self.cutoff
+
+    @property
+    def is_finished(self) -> bool:
+        return self.plan.suffices or self.bound >= self.cutoff
+
+    def run(self, work: float) -> Plan:
+        """Search for at most about so many nominal seconds more."""
+        end = self._most_work = self._work + work
+        self._most_work -= work * (1 - _SHARE_FOR_THE_TREE)
+        self._branch_and_bound(end)
+        self._most_work = end
+        if self._may_go_on and self._root is not None:
+            lower, upper = self._fixed_by(self._root, self.mip.lower, self.mip.upper)
+            if np.count_nonzero(lower < upper) <= _SMALL and len(self._live_leaves) > _MANY_LEAVES:
+                self._floor = self._solve(lower, upper, end - self._work)
+            elif self.mip.is_whole and not self.plan.violation:
+                self._improve_parts((end - self._work) / 2)
+        self._branch_and_bound(end, thorough=True)
+        return self.plan
+
+    @property
+    def _work(self) -> float:
+        return self._relaxation.work + self._spent
+
+    @property
+    def _has_work(self) -> bool:
+        is_over = self.plan.suffices or self.mip.instance.deadline.has_passed
+        return self._work < self._most_work and not is_over
+
+    @property
+    def _may_go_on(self) -> bool:
+        return self._has_work and not self.is_finished
+
+    @property
+    def _live_leaves(self) -> list[_Leaf]:
+        cutoff = self.cutoff
+        return [leaf for leaf in self._leaves.values() if leaf.bound < cutoff]
+
+    def _branch_and_bound(self, end: float, *, thorough: bool = False) -> None:
+        """Explore the tree in rounds, and allocate the most promising leaf after each."""
+        while self._may_go_on:
+            advance(int(100 * self._work / end), 100)
+            self._explore(len(self._leaves) + _LEAVES_IN_A_ROUND, min(self._work + end / 10, self._most_work))
+            is_explored = not self._nodes or self._nodes[0].bound >= self.cutoff
+            leaves = [leaf for leaf in self._live_leaves if leaf.n_tries <= len(_CORES) * is_explored]
+            if leaves and self._has_work:
+                self._allocate(min(leaves, key=lambda leaf: (leaf.n_tries > 0, leaf.estimate)))
+            elif is_explored:
+                return
+            n_tried = sum(leaf.n_tries > 0 for leaf in self._leaves.values())
+            if not thorough and n_tried > 3 and len(self._live_leaves) > _MANY_LEAVES:
+                return  # Splitting points gains so much that the tree tells little.
+
+    def _explore(self, most_leaves: int, most_work: float) -> None:
+        """Take the node with the least bound, and dive from it."""
+        while self._nodes and len(self._leaves) < most_leaves and self._work < most_work and self._has_work:
+            node: _Node | None = heapq.heappop(self._nodes)
+            while node is not None and node.bound < self.cutoff:
+                if not self._has_work:
+                    heapq.heappush(self._nodes, node)
+                    return
+                node = self._visit(node)
+
+    def _visit(self, node: _Node) -> _Node | None:
+        """Solve a node. Gives the child to visit next, and keeps the other for later."""
+        mip, decisions = self.mip, self._decisions
+        lower, upper = mip.lower.copy(), mip.upper.copy()
+        lower[decisions], upper[decisions] = node.lower, node.upper
+        relaxed = self._relaxation.solve(lower, upper, self.cutoff, self._most_work - self._spent)
+        bound = max(relaxed.bound, node.bound)
+        if node.branch is not None and min(bound, self.cutoff) < np.inf:
+            decision, is_up, distance = node.branch
+            self._rises[is_up, decision] += (min(bound, self.cutoff) - node.bound) / distance
+            self._counts[is_up, decision] += 1
+        if bound >= self.cutoff:
+            return None
+        if relaxed.values is None:
+            if self._has_work:  # HiGHS has failed, so this part of the tree stays open.
+                self._most_work = 0.0
+            return _Node(bound, node.number, node.lower, node.upper)
+        self._root, values = self._root or relaxed, relaxed.values[decisions]
+        parts = values - np.floor(values + _WHOLE)
+        if (parts < _WHOLE).all():
+            self._add_leaf(relaxed.values, bound)
+        lower, upper = (own[decisions] for own in self._fixed_by(relaxed, lower, upper))
+        if (parts >= _WHOLE).any():
+            decision = self._most_telling(parts)
+            below, is_up = np.floor(values[decision]), int(parts[decision] > 0.3)
+        else:
+            # Other sets of sites lie below this node too. One that has all these sites has more besides.
+            m, n_open = len(mip.open), round(values[mip.n_open])
+            unsettled = np.flatnonzero((values[:m] > 0.5) & (lower[:m] == 0))
+            if not len(unsettled):
+                lower[mip.n_open] = n_open + 1
+                return _Node(bound, node.number, lower, upper) if n_open < upper[mip.n_open] else None
+            decision, below, is_up = unsettled[relaxed.reduced_costs[unsettled].argmin()], 0.0, 1
+        children = [_Node(bound, next(self._numbers), lower.copy(), upper.copy()) for _ in range(2)]
+        children[0].upper[decision], children[1].lower[decision] = below, below + 1
+        if (part := parts[decision]) >= _WHOLE:
+            children[0].branch, children[1].branch = (decision, 0, part), (decision, 1, 1 - part)
+        heapq.heappush(self._nodes, children[1 - is_up])
+        return children[is_up]
+
+    def _most_telling(self, parts: Floats) -> int:
+        """The number of sites, or else the decision that has raised the bound most in both directions."""
+        if parts[self.mip.n_open] >= _WHOLE:
+            return int(self.mip.n_open)
+        means = (self._rises.sum(axis=1) + 1e-300) / np.maximum(self._counts.sum(axis=1), 1)
+        down, up = (self._rises + 0.5 * means[:, None]) / (self._counts + 0.5) / means.sum()
+        scores = (down * parts + 1e-6) * (up * (1 - parts) + 1e-6)
+        return int(np.argmax(np.where(parts >= _WHOLE, scores, -1.0)))
+
+    def _fixed_by(self, relaxed: Relaxed, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """Narrower bounds: to move an integer farther would cost more than the gap."""
+        mip, gap, costs = self.mip, max(self.cutoff - relaxed.bound, 0.0), relaxed.reduced_costs
+        is_costly = mip.is_integer & (np.abs(self._penalties(relaxed, lower)) > gap) & (upper - lower == 1)
+        return np.where(is_costly & (costs < 0), upper, lower), np.where(
+            is_costly & (costs >= 0), lower, upper
+        )
+
+    def _penalties(self, relaxed: Relaxed, lower: Floats) -> Floats:
+        """The reduced costs, with that of opening its site added to a pair's."""
+        mip, penalties = self.mip, relaxed.reduced_costs.copy()
+        if mip.is_assigned:
+            penalties[mip.serve] += (np.maximum(penalties[mip.open], 0) * (1 - lower[mip.open]))[
+                mip.pairs.sites
+            ]
+        return penalties
+
+    def _add_leaf(self, values: Floats, bound: float) -> None:
+        is_open = values[self.mip.open] > 0.5
+        if (leaf := self._leaves.get(is_open.tobytes())) is not None:
+            leaf.bound = leaf.bound if leaf.n_tries else min(leaf.bound, bound)
+            return
+        plan = self._offer(values)
+        estimate = bound + (0.02 * abs(bound) if plan.violation else 0.5 * (plan.cost - bound))
+        self._leaves[is_open.tobytes()] = _Leaf(is_open, bound, estimate)
+
+    def _offer(self, values: Floats) -> Plan:
+        plan = self.mip.plan_of(values)
+        self._spent += 1e-3 + 1e-5 * len(plan.flows.rows) * (not plan.instance.is_nearest)
+        if plan.rank < self.plan.rank:
+            self.plan, self._values = (
+                plan,
+                self.mip.values_of(plan, np.flatnonzero(values[self.mip.open] > 0.5)),
+            )
+        return plan
+
+    def _allocate(self, leaf: _Leaf) -> None:
+        """Let HiGHS allocate to a leaf's sites. Each try has more pairs, and the last all that can matter."""
+        mip = self.mip
+        lower, upper = mip.lower.copy(), mip.upper.copy()
+        lower[mip.open] = upper[mip.open] = leaf.is_open
+        relaxed = self._relaxation.solve(lower, upper, self.cutoff, np.inf)
+        leaf.bound, leaf.n_tries = max(leaf.bound, relaxed.bound), leaf.n_tries + 1
+        if leaf.bound >= self.cutoff:
+            return
+        lower, upper = self._fixed_by(relaxed, lower, upper)
+        is_best, is_all = np.array_equal(self._values[mip.open], leaf.is_open), True
+        if mip.is_whole and relaxed.values is not None and leaf.n_tries <= len(_CORES):
+            pairs = mip.serve[(upper[mip.serve] > 0) & leaf.is_open[mip.pairs.sites]]
+            used = (relaxed.values[pairs] > 0) | (is_best & (self._values[pairs] > 0))
+            spare = pairs[~used][np.argsort(relaxed.reduced_costs[pairs[~used]], kind="stable")]
+            is_all = len(spare) <= 2 * _CORES[leaf.n_tries - 1]
+            upper[spare[len(spare) if is_all else _CORES[leaf.n_tries - 1] :]] = 0.0
+        work = (self._most_work - self._work) / (2 if is_all else 6)
+        bound = self._solve(lower, upper, work, is_best)
+        if is_all:
+            leaf.bound, leaf.n_tries = max(leaf.bound, bound), len(_CORES) + 1
+
+    def _solve(self, lower: Floats, upper: Floats, work: float, from_best: bool = True) -> float:
+        """Let HiGHS search within these bounds. Gives a bound for them."""
+        start = self._values if from_best and not self.plan.violation else None
+        solved = self.mip.solve(lower, upper, work, self.cutoff, start)
+        self._spent += solved.work
+        if solved.values is not None:
+            self._offer(solved.values)
+        return solved.bound
+
+    def _improve_parts(self, work: float) -> None:
+        """Choose the sites and the allocation again in one part of the map after another."""
+        mip, end, size = self.mip, self._work + work, float(_POINTS_IN_A_PART)
+        assert self._root is not None
+        while self._work < end and self._may_go_on:
+            lower, upper = self._fixed_by(self._root, mip.lower, mip.upper)
+            held = self._outside_a_part(round(size), upper)
+            lower[held] = upper[held] = self._values[held]
+            before = self._work
+            self._solve(lower, upper, _WORK_OF_A_PART)
+            size = min(size * (1.1 if self._work - before < _WORK_OF_A_PART / 2 else 0.9), len(mip.unserved))
+
+    def _outside_a_part(self, size: int, upper: Floats) -> Indices:
+        """The columns to hold, so that about `size` points of neighbouring sites may move."""
+        mip, (points, sites, _), rng, m = self.mip, self.mip.pairs, self.rng, len(self.mip.sites)
+        assert self._root is not None
+        penalties = self._penalties(self._root, mip.lower)[mip.serve] * rng.uniform(1, 1.5, len(points))
+        is_used, is_open = self._values[mip.serve] > 0, self._values[mip.open] > 0
+        homes = np.full(len(mip.unserved), m)
+        homes[points[is_used]] = sites[is_used]
+        # Sites are taken in the order in which their points could most cheaply come to the first.
+        inside, sizes = np.arange(m + 1) == m, np.bincount(homes, minlength=m + 1)
+        inside[rng.choice(np.flatnonzero(is_open))] = True
+        while sizes[:m][inside[:m]].sum() < size:
+            crossing = (inside[homes[points]] != inside[sites]) & is_open[sites] & (homes[points] < m)
+            if not crossing.any():
+                break
+            pair = np.flatnonzero(crossing)[penalties[crossing].argmin()]
+            inside[[sites[pair], homes[points[pair]]]] = True
+        usable = np.flatnonzero(inside[homes[points]] & (upper[mip.serve] > 0))
+        # Closed sites join as many as the open ones, if they are among the best for some of these points.
+        near = usable[ranks_within(points[usable], penalties[usable]) < _PAIRS_IN_A_PART]
+        votes = np.bincount(sites[near], minlength=m) * ~is_open * rng.uniform(0.3, 1, m)
+        may_change = inside[:m].copy()
+        may_change[np.argsort(-votes, kind="stable")[: min(inside[:m].sum(), np.count_nonzero(votes))]] = True
+        usable = usable[(may_change | is_open)[sites[usable]]]
+        is_free = is_used & inside[homes[points]]
+        is_free[usable[ranks_within(points[usable], penalties[usable]) < _PAIRS_IN_A_PART]] = True
+        return np.concatenate([mip.serve[~is_free], mip.open[~may_change], mip.unserved[~inside[homes]]])
+
+
+def reallocated(plan: Plan, work: float) -> Plan:
+    """A better single-source allocation to the plan's sites, for any number of points.
+
+    HiGHS gets only the pairs that cost least beyond their point's best, at the plan's prices.
+    """
+    mip = Mip(plan, plan.sites, most_offers=4)
+    instance, (points, sites, distances), values = (
+        plan.instance,
+        mip.pairs,
+        mip.values_of(plan, np.arange(len(plan.sites))),
+    )
+    priced = mip.costs[mip.serve] + instance.demand.loads[points] * plan.allocation.prices[sites]
+    if plan.allocation.surcharge:
+        priced += (
+            plan.allocation.surcharge
+            * instance.demand.weights[points]
+            * (distances > instance.costing.radius)
+        )
+    least = np.full(len(instance.demand), np.inf)
+    np.minimum.at(least, points, priced)
+    spare = np.flatnonzero(values[mip.serve] == 0)
+    spare = spare[np.argsort((priced - least[points])[spare], kind="stable")]
+    is_moved = values[mip.unserved] > 0
+    is_moved[points[spare[: _CORES[-1] * (8 if plan.violation else 1)]]] = True
+    held = np.concatenate([mip.open, mip.serve[~is_moved[points]], mip.unserved[~is_moved]])
+    lower, upper = mip.lower.copy(), mip.upper.copy()
+    lower[held] = upper[held] = values[held]
+    solved = mip.solve(lower, upper, work, *(() if plan.violation else (plan.cost * (1 - GAP), values)))
+    return plan if solved.values is None else min(plan, mip.plan_of(solved.values), key=lambda own: own.rank)

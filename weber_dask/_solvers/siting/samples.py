@@ -1,0 +1,137 @@
+"""From all the rows to demand that fits in memory, in at most one pass."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._blocks import Block, Passes
+from ..._metrics.roads import RoadDistance
+from ..._model.formulation import Formulation
+from ..._progress import announce
+from ..._summaries.assignment import Assignment
+from ..._summaries.capacity.loads import LoadTotals, MeasureLoads, loads_of
+from ..._summaries.draws import Draw, Drawn, by_weight
+from ..._summaries.nodes import WeighNodes
+from ..sampling.importance import sample_size
+from ..sampling.sample import distinct
+from ..solver import Task
+from .instance import SPARE, Demand, Instance
+from .starts import seeded
+
+KEY_ROLES = ("current", "must", "breakdown")
+_MOST_VALUES_OF_FEW_ROWS, _FEW_ROWS = 2e8, 18_000
+_ALL = 1 << 60
+
+
+class Gathered(NamedTuple):
+    demand: Demand
+    """Its problem may have another form of the metric, which reads these points."""
+    loads: LoadTotals | None = None
+    """Of all the rows, if points may go past their nearest site."""
+
+
+def gathered(task: Task) -> Passes[Gathered]:
+    problem, rough, n_points = task.problems[-1], task.rough, task.totals.n_points
+    demand = Demand(problem, rough.points, rough.weights, rough.loads, rough.complete)
+    instance, rng = Instance.of(problem, demand, task.options.deadline), np.random.default_rng(task.seed())
+    needs_rows = not instance.is_nearest or any(rule.reads_keys for rule in instance.rules)
+    if rough.complete and not needs_rows:
+        return Gathered(demand)
+    guide = problem.assignment(seeded(instance, rng).centers)
+    if isinstance(problem.metric, RoadDistance) and not (
+        instance.rules or problem.objective.quantity != "travel"
+    ):
+        return Gathered((yield from _at_nodes(problem, problem.metric, guide)))
+    announce("Drawing a sample")
+    k, n_columns = len(guide.centers), rough.points.shape[1]
+    size = sample_size(k if instance.is_nearest else (k + 1) // 2, n_columns)
+    # Wide rows make a sample small. If they are few, a search on them all is worth the memory.
+    is_few = n_columns > 100 and n_points <= min(_FEW_ROWS, _MOST_VALUES_OF_FEW_ROWS / n_columns)
+    if n_points <= SPARE * size or is_few:
+        size = _ALL
+    need = _ByNeed.under(guide, demand, has_loads=not instance.is_nearest)
+    drawn, *loads = yield [
+        DrawWithKeys(need, size, task.seed()),
+        *[MeasureLoads()] * (not instance.is_nearest),
+    ]
+    demand = demand_of(problem, drawn)
+    if drawn.threshold:
+        block = Block(0, demand.places, demand.weights, loads=demand.loads)
+        demand = demand.take(np.arange(len(demand)), np.maximum(drawn.threshold / need(block), 1))
+        if loads:
+            demand = replace(demand, loads=demand.loads * (loads[0].total / (demand.load or 1.0)))
+    if not (needs_rows or demand.keys) and n_columns < 100:
+        joined = distinct(demand.places, demand.weights, complete=demand.is_complete)
+        demand = Demand(problem, joined.points, joined.weights, joined.weights, joined.complete)
+    return Gathered(demand, *loads)
+
+
+class DrawWithKeys(Draw):
+    """If the rows have keys, those of the `KEY_ROLES` follow the coordinates. A float holds a key exactly."""
+
+    def measure(self, block: Block) -> Drawn:
+        drawn = super().measure(block)
+        if not block.keys:
+            return drawn
+        [piece] = drawn.pieces
+        rows = piece.numbers - block.start
+        keys = [
+            block.keys[role][rows] if role in block.keys else np.full(len(rows), -1) for role in KEY_ROLES
+        ]
+        return Drawn(drawn.threshold, (piece._replace(points=np.column_stack([piece.points, *keys])),))
+
+
+def demand_of(problem: Formulation, drawn: Drawn) -> Demand:
+    """The rows of a `DrawWithKeys`, each standing for itself."""
+    rows, d = drawn.joined(), problem.distance.n_columns
+    keys = {
+        role: own.astype(np.int64)
+        for role, own in zip(KEY_ROLES, rows.points[:, d:].T, strict=False)
+        if own.min(initial=0) >= 0
+    }
+    places = np.ascontiguousarray(rows.points[:, :d])
+    return Demand(problem, places, rows.weights, rows.loads, not drawn.threshold, rows.numbers, keys)
+
+
+@dataclass(frozen=True, eq=False)
+class _ByNeed:
+    """A row's share of its cluster's weight, plus its shares of the cost and the load.
+
+    It finds small far groups.
+    """
+
+    guide: Assignment
+    factors: Floats
+    cost: float
+    load: float
+
+    @classmethod
+    def under(cls, guide: Assignment, demand: Demand, *, has_loads: bool) -> "_ByNeed":
+        labels, distances = guide.assign(Block(0, demand.places))
+        weights = np.bincount(labels, demand.weights, len(guide.centers))
+        factors = 1 / (np.where(weights > 0, weights, weights[weights > 0].min()) * np.count_nonzero(weights))
+        costs = demand.weights * np.minimum(distances, guide.max_cost)
+        load = (demand.load or demand.weight) if has_loads else np.inf
+        return cls(guide, factors, float(costs.sum(where=costs < np.inf)) or np.inf, load)
+
+    def __call__(self, block: Block) -> Floats:
+        labels, distances = self.guide.assign(block)
+        costs = np.nan_to_num(np.minimum(distances, self.guide.max_cost), posinf=0.0) / self.cost
+        need: Floats = by_weight(block) * (self.factors[labels] + costs) + loads_of(block) / self.load
+        return need
+
+
+def _at_nodes(problem: Formulation, metric: RoadDistance, guide: Assignment) -> Passes[Demand]:
+    """All the points, joined at the nodes of the roads.
+
+    Those near one of the guide's centres come together.
+    """
+    announce("Adding up the weight at each node")
+    summary = WeighNodes(metric)
+    points, weights = summary.rows(*(yield [summary]))
+    # A block of neighbours needs the shortest ways through only its own part of the map.
+    order = np.argsort(metric.assign(points, guide.embedded_centers)[0], kind="stable")
+    joined = replace(problem, metric=metric.for_embedded_points())
+    return Demand(joined, points[order], weights[order], weights[order], is_complete=True)

@@ -1,0 +1,492 @@
+"""The search on points in memory. It turns every question into sums to minimise, and finds each a method.
+
+A heuristic solves the problem without the rules that it does not know, which gives a start and promising
+sites. The exact search does the rest. So a new objective or rule needs nothing here.
+"""
+
+import heapq
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._model.objectives import Coverage, TotalCost, WorstDistance
+from ..._model.rules import Capacity, RequiredShare
+from ..._progress import announce
+from . import capacitated, p_median
+from .covering import Covering
+from .exact import ExactSearch
+from .instance import Demand, Instance, SiteSet
+from .mip import Mip
+from .plan import Plan, allocate, best_of, weighted_reach
+from .relocate import relocated, rings, tightened
+from .starts import extended, limited, pool, seeded
+
+MOST_PAIRS = 250_000
+"""Of points and sites, for the exact search to have all the sites."""
+_FEW_SITES, _PAIRS_OF_A_POOL = 100, 40_000
+_MOST_ROWS_UNTHINNED, _MOST_TIGHTENINGS = 30_000, 4
+_TOL, _MAX_ITER, _MAX_ITER_ON_MANY = 2e-5, 300, 6
+_SURCHARGES, _NARROWINGS = (0.5, 3.0, 100.0), 3  # As multiples of `Costing.unit`.
+_RING_WIDTHS = (0.3, 0.1, 0.03, 0.01, 0.003)
+# For each stage, the share by which it tries to shrink the radius, and its share of the effort.
+_STAGES, _MOST_RADII = ((0.15, 0.03), (0.04, 0.05), (0.012, 0.15), (0.004, 0.3), (0.0, 1.0)), 24
+_LEAST_GAIN = (
+    1e-5  # Free sites can always gain something in the last digits, so a smaller gain is not sought.
+)
+_EFFORT_FOR_TIES = 0.05
+
+
+class Search:
+    def __init__(self, rng: np.random.Generator) -> None:
+        self.rng = rng
+        self._coverings: dict[Demand, Covering] = {}
+
+    def best(self, plan: Plan, effort: float) -> Plan:
+        """A plan that is no worse. With no effort, a search is made only to keep the rules."""
+        instance, problem = plan.instance, plan.instance.problem
+        if isinstance(instance.objective, WorstDistance):
+            sites = instance.closable + instance.candidates
+            is_priced = problem.seeks_cheapest_k or len(np.unique(instance.opening[sites.ids])) > 1
+            found = (self._cheapest_radius if is_priced else self._least_radius)(plan, effort)
+        elif (
+            problem.seeks_fewest or problem.seeks_natural_k
+        ) and instance.count.fewest < instance.count.most:
+            found = self._fewest(plan, effort)
+        else:
+            found = self.improved(plan, effort)
+        return self._shortened(best_of(plan, found), effort)
+
+    def improved(self, plan: Plan, effort: float) -> Plan:
+        """For an objective that is a sum. Many points are thinned first, and then refine the answer."""
+        instance = plan.instance
+        coarse, found = instance.thinned(searched_rows(instance, len(plan.sites)), plan.sites, self.rng), plan
+        if coarse is instance or instance.count.most == len(instance.fixed):
+            return self._improved_in_full(plan, effort)
+        for attempt in range(_MOST_TIGHTENINGS):
+            found = self._improved_in_full(found.under(coarse), effort / (1 + 2 * attempt))
+            fine = self._refined(found, instance, effort)
+            plan = best_of(plan, fine)
+            if not fine.violation or found.violation or instance.deadline.has_passed:
+                break
+            # The thinned points have misjudged a rule. They get a margin, and the points that they missed.
+            missed = (
+                np.unique(fine.flows.rows[instance.costing.unit_costs(fine.distances) == np.inf])
+                if instance.costing.max_cost == np.inf
+                else np.empty(0, np.int64)
+            )
+            missed = self.rng.permutation(missed)[: len(coarse.demand) // 4]
+            demand = coarse.demand.with_witnesses(
+                instance.demand.places[missed], instance.points.weights[missed]
+            )
+            coarse = replace(
+                coarse, demand=demand, margin=1.5 * coarse.margin + 1.3 * min(fine.violation, 0.05)
+            )
+        if plan.violation and len(instance.demand) <= _MOST_ROWS_UNTHINNED and not instance.is_feasibility:
+            plan = self._improved_in_full(plan, effort)
+        return plan
+
+    def _refined(self, found: Plan, instance: Instance, effort: float) -> Plan:
+        """An answer for thinned points, on all of them. Allocation is slow, so it is first moved on more."""
+        if instance.is_nearest:
+            return relocated(found.under(instance), _TOL, _MAX_ITER_ON_MANY)[0]
+        announce("Refining the sites on more points")
+        medium = instance.thinned(max(8000, 250 * len(found.sites)), found.sites, self.rng)
+        plan = found.under(medium if medium is instance else replace(medium, margin=found.instance.margin))
+        if not (instance.is_free or _has_unknown_rules(instance) or instance.rule(RequiredShare)):
+            plan = capacitated.improved(plan, min(effort, 3), self.rng)
+        plan = relocated(plan, _TOL, _MAX_ITER if len(medium.demand) < 200_000 else _MAX_ITER_ON_MANY)[0]
+        return plan if medium is instance else relocated(plan.under(instance), _TOL, _MAX_ITER_ON_MANY)[0]
+
+    def _improved_in_full(self, plan: Plan, effort: float) -> Plan:
+        instance = plan.instance
+        if plan.suffices or (instance.deadline.has_passed and not plan.violation):
+            return plan
+        if plan.violation or _has_unknown_rules(instance):
+            effort = max(effort, 0.1 if instance.is_feasibility or not plan.violation else 1.0)
+        is_exact, has_choice = _is_for_the_program(instance), instance.count.most > len(instance.fixed)
+        # Where the exact search has all the sites, the heuristic need only give it a start.
+        part = min(effort, 0.15) if is_exact and fits_the_program(instance) else effort
+        found, is_optimal = self._by_heuristic(plan, part) if has_choice else ([plan], instance.is_nearest)
+        best = relocated(best_of(plan, *found), _TOL, _MAX_ITER)[0]
+        if best.suffices or (is_optimal and not _has_unknown_rules(instance) and not best.violation):
+            return best
+        if (is_exact and effort) or len(found) > 1 or (best.violation and not instance.is_feasibility):
+            best = self._by_program(
+                best, [own.sites for own in found], effort, has_all=is_exact or best.violation > 0
+            )
+        return best
+
+    def _by_heuristic(self, plan: Plan, effort: float) -> tuple[list[Plan], bool]:
+        """The plans that a heuristic finds, and whether one is as good as proven for the rules it knows."""
+        instance, share = plan.instance, plan.instance.rule(RequiredShare)
+        known = replace(
+            instance, rules=tuple(rule for rule in instance.rules if type(rule) in (Capacity, RequiredShare))
+        )
+        if (
+            known.is_nearest
+            and instance.objective.quantity == "demand"
+            and instance.objective.radius is not None
+        ):
+            start = plan.under(known)
+            if len(start.sites) < instance.count.fewest:
+                start = allocate(known, limited(known, start.sites, self.rng))
+            found = self._covering(instance).improved(start, effort) if effort else start
+            return [found.under(instance)], False
+
+        def run(start: Plan, effort: float) -> tuple[Plan, bool]:
+            if start.instance.is_nearest:
+                return p_median.improved(start, effort * (0.15 if instance.is_free else 1), self.rng)
+            return capacitated.improved(start, effort, self.rng), False
+
+        if share is None or share.share == 1:
+            found, is_optimal = run(plan.under(known), effort)
+            others = [self._covered(found.under(instance), effort)] if share and found.violation else []
+            return [found.under(instance), *others], is_optimal and not instance.is_free
+        return self._with_surcharges(plan, known, run, effort)
+
+    def _with_surcharges(
+        self, plan: Plan, known: Instance, run: Callable[[Plan, float], tuple[Plan, bool]], effort: float
+    ) -> tuple[list[Plan], bool]:
+        """Lagrange's method for a required share: weight beyond the radius pays until enough is within."""
+        instance, share = plan.instance, plan.instance.rule(RequiredShare)
+        assert share is not None
+        relaxed = replace(
+            known.without(RequiredShare), objective=replace(instance.objective, radius=share.radius)
+        )
+
+        def tried(surcharge: float, start: Plan) -> Plan:
+            priced = replace(relaxed, surcharge=surcharge)
+            begun = allocate(
+                priced,
+                start.sites,
+                start.allocation.prices,
+                start.labels if start.instance.demand is priced.demand else None,
+            )
+            return relocated(run(begun, effort / 4)[0], 1e-3, 10)[0].under(relaxed)
+
+        def shortfall(own: Plan) -> float:
+            return own.weight_beyond(share.radius) - share.allowance(instance)
+
+        short, is_optimal = (
+            (plan.under(relaxed), False) if instance.is_feasibility else run(plan.under(relaxed), effort)
+        )
+        found = [held := short]
+        if shortfall(short) <= 0:
+            return [short.under(instance)], is_optimal and not instance.is_free
+        unit = relaxed.costing.unit
+        for factor in _SURCHARGES[-1:] if instance.is_feasibility else _SURCHARGES:
+            if shortfall(held) > 0 and not instance.deadline.has_passed:
+                short, held = held, tried(factor * unit, held)
+                found.append(held)
+        for _ in range(0 if instance.is_feasibility else _NARROWINGS):
+            if shortfall(held) > 0 or instance.deadline.has_passed:
+                break
+            # At this surcharge the two cost the same, so any plan that beats them lies between them.
+            found.append(tried(max(held.cost - short.cost, 0.0) / (shortfall(short) - shortfall(held)), held))
+            if not shortfall(held) < shortfall(found[-1]) < shortfall(short):
+                break
+            short, held = (found[-1], held) if shortfall(found[-1]) > 0 else (short, found[-1])
+        found = [own.under(instance) for own in found]
+        if instance.is_free:  # Free sites move until the share just holds, from either side.
+            found += [relocated(own.under(instance), _TOL, 3)[0] for own in (short, held)]
+        if best_of(plan, *found).violation:
+            found.append(self._covered(best_of(*found), effort))
+        return [best_of(*found)] if instance.is_feasibility else found, False
+
+    def _covered(self, plan: Plan, effort: float) -> Plan:
+        """Sites that are chosen for the required share alone."""
+        instance, share = plan.instance, plan.instance.rule(RequiredShare)
+        assert share is not None
+        question = covering_question(replace(instance, rules=()), share.radius, share.share)
+        return self._covering(instance).improved(plan.under(question), max(effort, 0.3)).under(instance)
+
+    def _covering(self, instance: Instance) -> Covering:
+        return self._coverings.setdefault(instance.demand, Covering(instance.demand, self.rng))
+
+    def _by_program(self, plan: Plan, others: list[SiteSet], effort: float, *, has_all: bool) -> Plan:
+        """The exact search among the sites of some plans and, as far as there is room, all the others."""
+        instance, n = plan.instance, len(plan.instance.demand)
+        if n > _MOST_ROWS_UNTHINNED:
+            return plan
+        announce("Searching with an integer program")
+        size = (
+            MOST_PAIRS
+            if has_all and fits_the_program(instance)
+            else _PAIRS_OF_A_POOL * max(effort, 0.2) ** 0.5
+        ) / n
+        if instance.is_free:
+            size = min(size, 10 * len(plan.sites) + 30)
+        sites = plan.sites.followed_by(
+            *others, pool(instance, plan.sites, max(size, 2 * len(plan.sites) * has_all), self.rng)
+        )
+        # The heuristics are seldom far off where they know the rules and loads have no limits.
+        work = effort * (0.07 * math.sqrt(n * len(sites)) + 2) * (1 if has_all else 0.25)
+        work *= 0.2 if instance.is_nearest and not (instance.rules or plan.violation) else 1
+        plan = relocated(
+            ExactSearch(Mip(plan, sites), self.rng).run(work / (1 + instance.is_free)), _TOL, _MAX_ITER
+        )[0]
+        # Relocation may know nothing of a rule, so the program chooses among ever closer places too.
+        for width in _RING_WIDTHS if plan.sites.is_free.any() and _has_unknown_rules(instance) else ():
+            if not (plan.suffices or instance.deadline.has_passed):
+                sites = plan.sites.followed_by(instance.closable, rings(plan, width, self.rng))
+                plan = relocated(ExactSearch(Mip(plan, sites), self.rng).run(work / 10), _TOL, _MAX_ITER)[0]
+        return plan
+
+    def _fewest(self, plan: Plan, effort: float) -> Plan:
+        """The fewest sites that keep the rules.
+
+        With no required share, coverage takes all that can be covered.
+        """
+        instance, share, effort = plan.instance, plan.instance.rule(RequiredShare), max(effort, 0.1)
+        question, radius = replace(instance, is_feasibility=True), instance.objective.radius
+        is_open_ended = share is None and instance.problem.seeks_fewest
+        if share is not None:
+            question = covering_question(instance, radius, share.share)
+        elif is_open_ended:
+            question = covering_question(
+                instance,
+                radius,
+                _share_beside(instance, instance.demand.weights[_least_distances(instance) > radius].sum()),
+            )
+        best = self._grown(plan.under(question), effort)
+        if best.violation:
+            k = len(best.sites)
+            best = self.improved(best.under(instance.with_count(k, k)), effort)
+            if not is_open_ended or best.violation:
+                return best.under(instance)
+            best = best.under(
+                question := covering_question(
+                    instance, radius, _share_beside(instance, best.weight_beyond(radius))
+                )
+            )
+        step = max(len(best.sites) // 8, 1)
+        while step and len(best.sites) > instance.count.fewest and not instance.deadline.has_passed:
+            k = max(len(best.sites) - step, instance.count.fewest)
+            announce(f"Searching for a plan with {k:,} sites")
+            found = self.improved(_without_idlest(best, question.with_count(k, k)), effort / 10)
+            if step == 1 and found.violation:
+                found = self.improved(found, effort)
+            best, step = (best, step // 2) if found.violation else (found, step)
+        best = best.under(instance.with_count(len(best.sites), len(best.sites)))
+        return (best if is_open_ended else self.improved(best, effort)).under(instance)
+
+    def _grown(self, plan: Plan, effort: float) -> Plan:
+        """With more sites until the rules hold, or until more do not help."""
+        instance, step = plan.instance, 1
+        while True:
+            # The covering heuristic opens sites as it needs them. That for capacities would open too many.
+            k = len(plan.sites)
+            found = self.improved(
+                plan.under(instance if instance.is_nearest else instance.with_count(k, k)), effort / 10
+            )
+            if not found.violation or instance.deadline.has_passed:
+                return found
+            k = min(len(found.sites) + step, instance.count.most, instance.n_sites)
+            sites = (
+                extended(found.under(instance), step)
+                if instance.is_nearest
+                else seeded(instance.with_count(k, k), self.rng, found.sites)
+            )
+            plan, step = allocate(instance, sites), 2 * step
+            if len(sites) == len(found.sites) or (step > 4 and plan.violation >= found.violation):
+                return self.improved(found, effort)
+
+    def _least_radius(self, plan: Plan, effort: float) -> Plan:
+        """Cover within ever smaller radii, for as long as that succeeds.
+
+        With no effort the sites only move.
+        """
+        instance, allowance = plan.instance, plan.instance.objective.allowance(plan.instance.demand.weight)
+        floor, best = (
+            _least_reach(instance),
+            self._within(plan, _finite_radius(instance), effort, 1e-3)
+            if plan.violation
+            else tightened(plan, 1e-3),
+        )
+        for shrink, part in _STAGES if effort and not best.violation else ():
+            for _ in range(int(_MOST_RADII * max(effort, 1) ** 0.5)):
+                if (radius := best.reach(allowance)) <= floor or instance.deadline.has_passed:
+                    break
+                announce(f"Searching for a worst distance below {radius:.4g}")
+                smaller = np.nextafter(radius * (1 - max(shrink, _LEAST_GAIN * instance.is_free)), 0)
+                target = max(smaller if radius < np.inf else _finite_radius(instance), floor)
+                best = best_of(best, self._within(best, target, effort * part, max(shrink / 30, 1e-7)))
+                if not best.reach(allowance) <= (target + radius) / 2 or best.reach(allowance) == radius:
+                    break
+        return tightened(best, 1e-10, self._covering(instance).watched)
+
+    def _cheapest_radius(self, plan: Plan, effort: float) -> Plan:
+        """The least radius plus the costs of the sites, by bisection with bounds.
+
+        Costs fall as the radius grows. So between two radii nothing beats the smaller with the larger's
+        costs.
+        """
+        instance, best = plan.instance, tightened(plan, 1e-7)
+        allowance = instance.objective.allowance(instance.demand.weight)
+        # Intervals of radii, each with its bound and the least costs at its upper end.
+        intervals = [
+            (
+                0.0,
+                _least_reach(instance),
+                min(np.inf if best.violation else best.cost, _finite_radius(instance)),
+                0.0,
+            )
+        ]
+        for turn in range(2 * _MOST_RADII if effort or best.violation else 0):
+            if (
+                not intervals
+                or (intervals[0][0] > best.cost and not best.violation)
+                or instance.deadline.has_passed
+            ):
+                break
+            _, low, high, costs = heapq.heappop(intervals)
+            target = (low + high) / 2 if turn % 2 else high
+            parts, found = (
+                [(np.nextafter(target, np.inf), high, costs)],
+                self._within(best, target, effort / 8, 1e-7, is_priced=True),
+            )
+            if not found.violation and found.reach(allowance) <= target:
+                below = np.nextafter(found.reach(allowance) * (1 - _LEAST_GAIN * instance.is_free), -1)
+                best, parts = (
+                    best_of(best, found),
+                    [*parts, (low, below, instance.opening[found.sites.ids].sum())],
+                )
+            for low, high, costs in parts:
+                if low <= high:
+                    heapq.heappush(intervals, (low + costs, low, high, costs))
+        return tightened(best, 1e-10, self._covering(instance).watched)
+
+    def _within(
+        self, plan: Plan, radius: float, effort: float, precision: float, *, is_priced: bool = False
+    ) -> Plan:
+        """For the worst distance: any sites, or the cheapest, that have enough weight within a radius."""
+        instance = plan.instance
+        question = covering_question(instance, radius, instance.objective.cover or 1.0)
+        if is_priced and instance.opening.any():  # Uncovered weight only settles ties between equal costs.
+            scale = instance.demand.weight / (1e-4 * instance.opening[instance.opening > 0].min())
+            question = replace(question, opening=instance.opening * scale, is_feasibility=False)
+        found = self.improved(plan.under(question), effort).under(instance)
+        return tightened(found, precision, self._covering(instance).watched)
+
+    def _shortened(self, plan: Plan, effort: float) -> Plan:
+        """Of the plans with the same coverage or worst distance, one with less total distance."""
+        instance, objective, k = plan.instance, plan.instance.objective, len(plan.sites)
+        if isinstance(objective, WorstDistance):
+            allowance = objective.allowance(instance.demand.weight)
+            radius = plan.reach(allowance)
+        elif isinstance(objective, Coverage) and instance.is_nearest:
+            radius, allowance = objective.radius, plan.weight_beyond(objective.radius)
+        else:
+            return plan
+        # Where a sample only estimates the objective, to settle its ties would cost some of the true one.
+        share = _share_beside(instance, allowance)
+        if plan.violation or not (
+            0 < radius < np.inf and share and (instance.demand.is_complete or share == 1)
+        ):
+            return plan
+        # The sites' costs outweigh any distance, so that they do not rise.
+        scale = 1e3 * plan.rank.total_distance / (np.abs(instance.opening).max() or 1.0)
+        total = TotalCost(outlier_distance=objective.outlier_distance, radius=radius)
+        rules = (*instance.without(RequiredShare).rules, RequiredShare(share, radius))
+        ties = replace(instance, objective=total, rules=rules, opening=scale * instance.opening)
+        ties = ties if instance.problem.seeks_cheapest_k else ties.with_count(k, k)
+        found = plan.under(ties)
+        if effort and len(instance.demand) <= _MOST_ROWS_UNTHINNED and not instance.deadline.has_passed:
+            steep = replace(ties, rules=(), surcharge=np.inf if share == 1 else 1e4 * radius)
+            found = best_of(
+                found,
+                p_median.improved(plan.under(steep), effort * _EFFORT_FOR_TIES, self.rng)[0].under(ties),
+            )
+            if instance.n_sites <= _FEW_SITES and fits_the_program(instance):
+                found = self._by_program(found, [], effort / 4, has_all=True)
+        tol = 1e-9 if len(instance.demand) < 20_000 and instance.demand.is_complete else 1e-4
+        return best_of(plan, relocated(found, tol, 12)[0].under(instance))
+
+
+def covering_question(instance: Instance, radius: float, share: float) -> Instance:
+    """Any plan will do that keeps the rules and has this share within the radius."""
+    rules = (*instance.without(RequiredShare).rules, *([RequiredShare(share, radius)] if share else []))
+    objective = instance.objective.covering(radius) if instance.is_nearest else instance.objective
+    return replace(
+        instance, objective=objective, rules=rules, opening=0 * instance.opening, is_feasibility=True
+    )
+
+
+def searched_rows(instance: Instance, k: int) -> int:
+    """How many points the method for an instance can search."""
+    if not instance.is_nearest or _has_unknown_rules(instance):
+        return max(1000, 40 * k) if len(instance.demand) > 3000 else 3000
+    if instance.objective.quantity != "travel":
+        return len(instance.demand)  # The covering heuristic thins for itself.
+    if instance.is_free:
+        return max(1500, 100 * k)
+    return max(12_000, 150 * k, min(2_000_000 // instance.n_sites, 50_000))
+
+
+def fits_the_program(instance: Instance) -> bool:
+    return not instance.is_free and len(instance.demand) * instance.n_sites <= MOST_PAIRS
+
+
+def _has_unknown_rules(instance: Instance) -> bool:
+    """Whether the heuristics are blind to a rule, or to a part of the objective."""
+    return not instance.objective.is_separable or any(
+        type(rule) not in (Capacity, RequiredShare) for rule in instance.rules
+    )
+
+
+def _is_for_the_program(instance: Instance) -> bool:
+    """Whether the exact search is likely to beat the heuristic in a reasonable time."""
+    if _has_unknown_rules(instance) or instance.is_free:
+        return _has_unknown_rules(instance)
+    if instance.is_nearest:
+        return instance.n_sites <= _FEW_SITES and fits_the_program(instance)
+    # Annealing does well at capacitated clustering: where all sites are alike, and nearly every point has
+    # one.
+    n, is_alike = len(instance.demand), not (instance.problem.sites.stated or instance.problem.n_existing)
+    return not (is_alike and n * instance.n_sites > 1000 and instance.n_sites > min(n / 2, 3 * _FEW_SITES))
+
+
+def _share_beside(instance: Instance, allowance: float) -> float:
+    return (
+        1.0 if allowance == 0 else min(max(1 - allowance / instance.demand.weight, 0.0), np.nextafter(1, 0))
+    )
+
+
+def _without_idlest(plan: Plan, instance: Instance) -> Plan:
+    """The plan in an instance that allows fewer sites. The covering heuristic closes them itself."""
+    if instance.is_nearest:
+        return plan.under(instance)
+    order = np.argsort(
+        np.where(np.arange(len(plan.sites)) < len(instance.fixed), -np.inf, -plan.loads), kind="stable"
+    )
+    kept = np.sort(order[: instance.count.most])
+    return allocate(instance, plan.sites[kept], plan.allocation.prices[kept])
+
+
+def _least_distances(instance: Instance) -> Floats:
+    """Each point's distance if every site were open."""
+    existing = instance.demand.nearest(instance.fixed + instance.closable)[1]
+    return (
+        np.minimum(existing, instance.demand.nearest_candidates[1]) if len(instance.candidates) else existing
+    )
+
+
+def _least_reach(instance: Instance) -> float:
+    return weighted_reach(
+        _least_distances(instance),
+        instance.demand.weights,
+        instance.objective.allowance(instance.demand.weight),
+    )
+
+
+def _finite_radius(instance: Instance) -> float:
+    """A radius within which every way from a point to a site lies."""
+    metric, points = instance.problem.metric, instance.demand.embedded
+    if not metric.is_discrete:
+        return 1e150
+    centers = instance.embed(instance.fixed + instance.closable + instance.candidates)
+    tables = (metric.table(rows, centers) for rows in np.array_split(points, len(points) // 256 + 1))
+    return max(float(table.max(where=table < np.inf, initial=0.0)) for table in tables)
