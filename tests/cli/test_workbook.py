@@ -102,7 +102,7 @@ def test_an_export_that_fails_does_not_lose_the_result(weber, line, monkeypatch)
 
     monkeypatch.setattr(workbook, "_add_assignments", fail)
     out = weber("fit line.csv -k 3 --export xlsx,gpkg")
-    assert "plan.xlsx could not be written: No space left on device" in out.stderr
+    assert "Warning: plan.xlsx could not be written: No space left on device" in out.stderr
     assert out.summary["objective"] == 6
     assert {"plan.xlsx", "plan.gpkg"} & set(out.summary["files"]) == {"plan.gpkg"}
 

@@ -7,6 +7,7 @@ import numpy as np
 from .._arrays import Floats
 from .._blocks import Block
 from .._model.solution import Solution
+from .._readers.assignments import Verdicts
 from .._summaries.assignment import Assignment
 
 
@@ -49,3 +50,9 @@ class CostToServe:
         overheads = np.where(unserved, 0.0, self.for_a_unit[labels]) * (weights if loads is None else loads)
         costs = self.rate * weights * lengths + overheads
         return costs if rows is None else np.bincount(rows, costs, len(block.points)).astype(float)
+
+
+def verdicts_of(solution: Solution) -> Verdicts:
+    """What the assignments add to each row, under a measured solution."""
+    cost = CostToServe.of(solution)
+    return Verdicts(solution.assignment, solution.titles, {} if cost is None else {"cost_to_serve": cost})

@@ -1,5 +1,6 @@
 """Which files a result has, and writing them."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,7 +20,7 @@ from .._readers.dataset import Dataset
 from .._summaries.density import Density
 from . import summary
 from .assignment_files import FORMS, assignments_name, write_assignment_files
-from .cost_to_serve import CostToServe
+from .cost_to_serve import verdicts_of
 from .draft import Draft
 from .exports import EXPORTS, Contents, exports_named
 from .geojson import GEOJSON, centers_geojson
@@ -158,11 +159,9 @@ class Publication:
         """What centers.csv holds. The points are read unless the solution is `measured` already."""
         return center_table(record_of(solution if solution.service else self.measured([solution])[0][0]))
 
-    @staticmethod
-    def verdicts(solution: Solution) -> Verdicts:
-        """What the assignments add to each row, under a `measured` solution."""
-        cost = CostToServe.of(solution)
-        return Verdicts(solution.assignment, solution.titles, {} if cost is None else {"cost_to_serve": cost})
+    def verdicts(self, solution: Solution) -> Verdicts:
+        """What the assignments add to each row. The points are read unless it is `measured` already."""
+        return verdicts_of(solution if solution.service else self.measured([solution])[0][0])
 
     def measured(
         self, solutions: Sequence[Solution], labels: str | None = None
@@ -212,19 +211,25 @@ class Publication:
         return [REPORT, *[BAD_ROWS] * self.data.options.skip_bad, *(export.file_name for export in exports)]
 
     def _write_shared(self, draft: Draft, solutions: Sequence[Solution], density: Density) -> list[Solution]:
-        """Gives the solutions with any notes on what was left out."""
+        """Gives the solutions with any remarks on what was left out."""
         if self.data.options.skip_bad:
             with draft.create(BAD_ROWS) as file:
                 self.data.bad_rows.write(file)
-        notes: list[str] = []
+        notes, failures = list[str](), list[str]()
         with overhearing_notes(notes.append):
             for export in exports_named(self.outputs.export):
                 announce(f"Writing {export.file_name}")
-                export.add_to(draft, Contents(solutions, solutions[0].step is not None, self.data, density))
+                contents = Contents(solutions, solutions[0].step is not None, self.data, density)
+                failures += filter(None, [export.add_to(draft, contents)])
             draft.write(REPORT, _encoded(self._page(solutions, density)))
+        for text in failures:
+            warnings.warn(text, stacklevel=2)
+        known = [own.provenance for own in solutions]
         return [
-            replace(own, provenance=replace(own.provenance, notes=(*own.provenance.notes, *notes)))
-            for own in solutions
+            replace(
+                own, provenance=replace(its, notes=(*its.notes, *notes), warnings=(*its.warnings, *failures))
+            )
+            for own, its in zip(solutions, known, strict=True)
         ]
 
     def _page(self, solutions: Sequence[Solution], density: Density) -> str:

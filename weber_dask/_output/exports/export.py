@@ -16,15 +16,14 @@ from ..._errors import option
 from ..._model.formulation import Formulation
 from ..._model.sites import SiteTable
 from ..._model.solution import Solution
-from ..._progress import note
 from ..._readers.arrow_arrays import is_number_type, is_text_type, matches, whole
-from ..._readers.assignments import AssignedRows, Verdicts
+from ..._readers.assignments import AssignedRows
 from ..._readers.dataset import Dataset
 from ..._readers.point_cells import spelled
 from ..._readers.remarks import require_extra
 from ..._readers.spreadsheet import free_name
 from ..._summaries.density import Density
-from ..cost_to_serve import CostToServe
+from ..cost_to_serve import verdicts_of
 from ..draft import Draft
 from ..record import record_of
 from ..tables import center_columns, inbound_columns
@@ -131,7 +130,7 @@ class Export:
         require_extra(self.library, self.extra, option("export", self.suffix))
         self.check(problem, data)
 
-    def add_to(self, draft: Draft, contents: Contents) -> None:
+    def add_to(self, draft: Draft, contents: Contents) -> str | None:
         """Write the file, or else say why not. A fault in one more file must not cost the whole result."""
         # The libraries write only to local paths, and the result may lie behind a URL.
         with tempfile.TemporaryDirectory(prefix="weber-dask-") as folder:
@@ -140,10 +139,10 @@ class Export:
                 self.write(path, contents)
             except Exception as error:
                 cause = str(error).rstrip(".") or type(error).__name__
-                note(f"{self.file_name} could not be written: {cause}. The rest of the result is whole.")
-                return
+                return f"{self.file_name} could not be written: {cause}. The rest of the result is whole."
             with path.open("rb") as made, draft.create(self.file_name) as file:
                 shutil.copyfileobj(made, file)
+        return None
 
 
 def typed_rows(data: Dataset, solution: Solution, most_rows: int) -> AssignedRows:
@@ -151,8 +150,7 @@ def typed_rows(data: Dataset, solution: Solution, most_rows: int) -> AssignedRow
 
     A file of text has no types, so a column of it becomes numbers if its first `most_rows` cells all are.
     """
-    cost = CostToServe.of(solution)
-    verdicts = Verdicts(solution.assignment, solution.titles, {} if cost is None else {"cost_to_serve": cost})
+    verdicts = verdicts_of(solution)
     rows = data.assigned_rows(verdicts)
     kinds = _types_of(data.assigned_rows(verdicts), most_rows)
 
