@@ -7,6 +7,7 @@ import zipfile
 
 import openpyxl
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import shapely
 
@@ -128,3 +129,15 @@ def test_too_large_an_extract_is_refused_unread(tmp_path):
         file.truncate(limits.PBF_BYTES + 1)
     with pytest.raises(InputError, match=r"which is the limit\. Cut out the area"):
         Roads.from_osm(tmp_path / "planet.osm.pbf")
+
+
+@pytest.mark.parametrize("role", ["candidates", "places"])
+def test_a_footer_that_shows_too_many_rows_is_enough(monkeypatch, tmp_path, role):
+    """The second row group is never reached, or its latitude would be the fault."""
+    table = pa.table({"zip": ["a", "b", "c"], "lat": [1.5, 2.5, 999], "lon": [1.5, 2.5, 3.5]})
+    pq.write_table(table, path := tmp_path / "many.parquet", row_group_size=2)
+    monkeypatch.setattr(limits, "SITE_VALUES", 29)
+    monkeypatch.setattr(limits, "PLACES", 2)
+    with pytest.raises(InputError, match=r"too many sites|more than 2 places"):
+        demand = weber_dask.read(table[:2], places=path if role == "places" else None)
+        weber_dask.Problem(demand, k=1, candidates=path)

@@ -13,6 +13,7 @@ from .._arrays import Floats
 from .._crs import WGS84, is_geographic, label_of
 from .._errors import InputError, option
 from .._phrases import and_joined
+from . import limits
 from .arrow_arrays import as_text, from_numpy, text_array
 from .fields import FieldReader
 from .files import File, InMemory, find_files
@@ -23,7 +24,6 @@ from .inference.degrees import with_origin_judged
 from .inference.profile import Kind, Profile
 from .inference.systems import axis_names
 from .inference.vocabulary import folded, kind_of_place, names_coordinates, names_label, words
-from .limits import PLACES, check_count
 from .numbers import is_empty
 from .options import ReadOptions
 from .remarks import Finding, Remarks, listed, shown
@@ -42,7 +42,7 @@ class Gazetteer:
 
     def __init__(self, file: File, options: ReadOptions) -> None:
         table = open_table(file, options, remarks := Remarks())
-        check_count(table.n_stated_rows or 0, PLACES, table.name, "places")
+        limits.check_count(table.n_stated_rows or 0, limits.PLACES, table.name, "places")
         if not len(table.head):
             raise InputError(f"{table.name} has no data rows.", parameter="places")
         if not (table.declared or names_coordinates(table.names) or not table.named):
@@ -61,7 +61,7 @@ class Gazetteer:
             batch = batch.keep(~rows.skipped)
             parts.append(pa.table({name: _plain(batch.column(name)) for name in self.columns}))
             points.append(rows.points[~rows.skipped])
-            check_count(sum(map(len, points)), PLACES, table.name, "places")
+            limits.check_count(sum(map(len, points)), limits.PLACES, table.name, "places")
         self._texts, self._points = pa.concat_tables(parts), np.concatenate(points)
         self._indexes: dict[tuple[str, ...], dict[tuple[str, ...], Floats]] = {}
 

@@ -10,6 +10,7 @@ import numpy as np
 from .._arrays import Floats
 from .._errors import InputError, option
 from .._phrases import counted
+from . import limits
 from .arrow_arrays import id_texts, matches
 from .dataset import Dataset
 from .decoding import is_utf8
@@ -22,7 +23,6 @@ from .inference.named_columns import find_column
 from .inference.profile import ColumnProfile, Kind, Profile
 from .inference.vocabulary import folded, names_capacity, names_coordinates, names_cost, names_site, words
 from .layout import ColumnLayout, Field, of_columns
-from .limits import SITE_VALUES
 from .options import ReadOptions
 from .point_cells import spelled
 from .remarks import Remarks, reading, shown
@@ -124,7 +124,6 @@ def read_sites(
     attributes: dict[str, list[Any]] = {}
     headings: dict[str, str] = {}
     for table in tables:
-        _check_size(table, n_sites + (table.n_stated_rows or 0), len(demand.map_columns))
         if not len(table.head):
             raise InputError(f"{table.name} has no data rows.")
         profile, is_demand = Profile(table), demand.has_table(table)
@@ -142,6 +141,8 @@ def read_sites(
             carried = [*_name_columns(profile, [*layout.columns, *reserved]), columns.get("plot")]
             _mention_unused(profile, [*layout.columns, *reserved], set(wanted.usual) - set(columns), remarks)
         texts = list(dict.fromkeys(filter(None, [columns.pop("names", None), *carried, wanted.id, key])))
+        width = len(layout.coordinates) + 8 * len({*names, *texts})
+        _check_size(table, n_sites + (table.n_stated_rows or 0), width)
         reader = RowReader(table, layout, options_beside(demand.options), remarks, of_demand=False)
         for batch, rows in reader.read(all_columns=True):
             batch = batch.keep(~rows.skipped)
@@ -155,7 +156,7 @@ def read_sites(
             }
             _extend(attributes, found, np.nan, n_sites, len(batch))  # type: ignore[misc]
             n_sites += len(batch)
-            _check_size(table, n_sites, len(layout.coordinates) + 8 * len(names))
+            _check_size(table, n_sites, width)
     if not n_sites:
         raise InputError(f"No row of {tables[0].name} has all its coordinates.")
     for name, values in attributes.items():
@@ -168,7 +169,7 @@ def read_sites(
 
 
 def _check_size(table: TableFile, n_sites: int, width: int) -> None:
-    if n_sites * max(width, 1) > SITE_VALUES:
+    if n_sites * max(width, 1) > limits.SITE_VALUES:
         raise InputError(f"{table.name} has too many sites to hold in memory. Is it the demand?")
 
 
