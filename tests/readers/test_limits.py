@@ -14,7 +14,7 @@ import shapely
 import weber_dask
 from weber_dask import InputError, Roads
 from weber_dask._readers import limits
-from weber_dask._readers.formats import workbook_sizes
+from weber_dask._readers.formats import workbook_parts
 from weber_dask._readers.geometries import read_geometries
 from weber_dask._readers.roads.edges import read_edges
 
@@ -80,7 +80,7 @@ def workbook_with(part, content):
 )
 def test_a_workbook_that_unpacks_too_far(read, monkeypatch, part, limit, message):
     if limit:
-        monkeypatch.setattr(workbook_sizes, limit, 9 * limits.MIB)
+        monkeypatch.setattr(workbook_parts, limit, 9 * limits.MIB)
     with pytest.raises(ValueError, match=message):
         read(workbook_with(part, LONG + LONG))
 

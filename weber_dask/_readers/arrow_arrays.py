@@ -57,10 +57,6 @@ def to_floats(numbers: pa.Array) -> Floats:
     return np.asarray(numbers.cast(pa.float64(), safe=False))
 
 
-def view(array: pa.Array, dtype: Any) -> NDArray[Any]:
-    return np.asarray(array, dtype)
-
-
 def contents(array: pa.Array) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
     """The bytes of a string or binary array, and where each cell begins in them, with the end last."""
     _, offsets, data = array.buffers()

@@ -37,7 +37,7 @@ class BadRowLog:
         """Keep the bad rows of a batch that begins at the row `start`."""
         for row in rows:
             if self._file is None:
-                self._file = tempfile.TemporaryFile()  # noqa: SIM115
+                self._file = tempfile.SpooledTemporaryFile(1 << 20)  # noqa: SIM115
                 weakref.finalize(self, self._file.close)
             name = without_credentials(row.file)
             self._file.write(json.dumps([start + row.row, name, row.place, row.reason]).encode() + b"\n")

@@ -172,7 +172,9 @@ class Dataset:
         """
         if isinstance(scale, Mapping):
             return self._scaled_by_column(scale)
-        factor = number("scale", scale, positive=True)
+        return self._times(number("scale", scale, positive=True))
+
+    def _times(self, factor: float) -> Self:
         other = self.afresh()
         other.factor, other.weight_column = self.factor * factor, self.weight_column or "weight"
         other._change(lambda points: points.like(replace(points.scan, factor=other.factor)))

@@ -58,7 +58,8 @@ def open_dataset(
     """
     options, source = options or ReadOptions(), settled(source)
     given = {"sample_weight": sample_weight, "load": load}
-    amounts = {name: paired(source, value, name) for name, value in given.items() if value is not None}
+    rows = source.source if isinstance(source, Dataset) else source
+    amounts = {name: paired(rows, value, name) for name, value in given.items() if value is not None}
     if isinstance(source, Points):
         return Dataset(with_amounts(source, amounts))
     if isinstance(source, Dataset) and not isinstance(source, TableDataset):
@@ -66,7 +67,7 @@ def open_dataset(
     if not isinstance(source, Dataset) and not _is_table(source, options, features):
         return _open_points(source, options, amounts)
     for parameter, value in list(amounts.items()):
-        if isinstance(value, str) and not (is_frame(source) and names_array(value, source)):
+        if isinstance(value, str) and not (is_frame(rows) and names_array(value, rows)):
             options = replace(options, **{_AMOUNTS[parameter]: amounts.pop(parameter)})
     if isinstance(source, TableDataset):
         return _table_again(source, options).with_amounts(amounts)
@@ -140,7 +141,7 @@ def _points_again(dataset: Dataset, options: ReadOptions, amounts: dict[str, Any
     return again if dataset.factor == 1 else again.scaled(dataset.factor)
 
 
-def _table_again(dataset: TableDataset, options: ReadOptions) -> Any:
+def _table_again(dataset: TableDataset, options: ReadOptions) -> TableDataset:
     """The dataset, opened anew only if the options ask for something that it lacks."""
     own = dataset.options
     known = replace(own, weight=own.weight or dataset.weight_column, load=own.load or dataset.load_column)
@@ -155,8 +156,7 @@ def _table_again(dataset: TableDataset, options: ReadOptions) -> Any:
     if isinstance(dataset, MatrixDataset):
         changes.pop("is_matrix", None)
     if changes.keys() & {"distances", "is_matrix"}:
-        again = _open_tables(dataset.source, replace(own, **changes)).with_amounts(dataset.amounts)
-        return again if dataset.factor == 1 else again.scaled(dataset.factor)
+        return dataset.carried_to(_open_tables(dataset.source, replace(own, **changes)))
     return dataset.reopened(replace(own, **changes)) if changes else dataset
 
 

@@ -29,8 +29,7 @@ from .options import ReadOptions
 from .remarks import Finding, Remarks, listed, shown
 from .rows import RowReader
 from .spreadsheet import free_name
-from .table import Batch, Declared, TableFile, Wanted
-from .views import TableView
+from .table import Batch, Declared, TableFile, TableView, Wanted
 
 _WIDEST_DEGREES = 0.6
 """Places with one name that lie closer together, such as the postcodes of a town, count as one."""

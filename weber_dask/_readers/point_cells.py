@@ -19,7 +19,6 @@ from .arrow_arrays import (
     text_scalar,
     to_floats,
     to_mask,
-    view,
     whole,
 )
 from .numbers import is_angle, is_number
@@ -160,7 +159,7 @@ def srids_in(cells: pa.Array) -> Indices:
         cells, pattern = as_text(cells), _TEXT_SRID
     starts = pc.extract_regex(cells, pattern).flatten()[0].dictionary_encode("encode")
     srids = np.array([_srid(start) for start in starts.dictionary.to_pylist()], np.int64)
-    return srids[view(starts.indices, np.int32)]
+    return srids[np.asarray(starts.indices, np.int32)]
 
 
 def _srid(start: str | bytes | None) -> int:

@@ -68,11 +68,8 @@ def tables_beside(
     source: Any, role: str, demand: Dataset, remarks: Remarks, *, is_matrix: bool = False
 ) -> list[TableFile]:
     """The tables of another role. Their separators and sheets are found afresh."""
-    source = (
-        in_memory(source, f"the frame of {role}")
-        if is_frame(settled(source)) or isinstance(source, np.ndarray)
-        else source
-    )
+    if is_frame(source := settled(source)) or isinstance(source, np.ndarray):
+        source = in_memory(source, f"the frame of {role}")
     sources = source if isinstance(source, list) else [source]
     files = [file for own in sources for file in find_files(own, SUFFIXES, remarks)]
     part = demand.first.origin if isinstance(demand, TableDataset) else None

@@ -264,3 +264,26 @@ def distinct_names(cells: Iterable[str], place: str) -> list[str]:
             name = f"{base}_{repeats[base]}"
         names[name] = None
     return list(names)
+
+
+class TableView(TableFile):
+    """A table with other rows or columns than its file has. It is written back in the format of that."""
+
+    def __init__(
+        self, table: TableFile, names: list[str], added: dict[str, pa.DataType] | None = None
+    ) -> None:
+        shared = (
+            "file name kind unit named declared keys assignments has_dialect delimiter metadata _skip_bad"
+        )
+        vars(self).update({name: getattr(table, name) for name in shared.split()})
+        self.table, self.names = table, [*names, *(added or {})]
+        kinds = [pa.string() if table.schema is None else table.schema.field(name).type for name in names]
+        self.schema = pa.schema([*zip(names, kinds, strict=True), *(added or {}).items()])
+
+    @classmethod
+    def recognizes(cls, file: File) -> bool:
+        return False
+
+    @property
+    def origin(self) -> tuple[str, str | None]:
+        return self.table.origin

@@ -77,11 +77,8 @@ class TableDataset(Dataset):
         self.layout = layout = with_origin_judged(profile, self._choose_layout(profile))
         if layout.geographic:
             self.layout = replace(layout, target=WGS84)
-        self.columns, self.n_columns, self.crs = (
-            layout.names,
-            len(layout.names),
-            self.layout.target or layout.crs,
-        )
+        self.columns, self.n_columns = layout.names, len(layout.names)
+        self.crs = self.layout.target or layout.crs
         self.source_crs = layout.crs if self.crs != layout.crs else None
         if needs_conversion(layout.crs, self.crs):
             remarks.note(f"{self.first.name} was converted from {label_of(str(layout.crs))} to WGS 84.")
@@ -101,12 +98,15 @@ class TableDataset(Dataset):
     def __reduce__(self) -> tuple[Any, ...]:
         """Open files and temporary stores cannot be pickled, so the copy reads the source again."""
         opening = self.source, self._files, self.options
-        return _opened_again, (type(self), opening, self.amounts, self.factor, self.crs)
+        return _unpickled, (type(self), opening, self.amounts, self.factor, self.crs)
 
-    def reopened(self, options: ReadOptions) -> "Dataset":
+    def reopened(self, options: ReadOptions) -> "TableDataset":
         """The same files under other options."""
-        opening = self.source, self._files, options
-        return _opened_again(type(self), opening, self.amounts, self.factor, self.crs)
+        return self.carried_to(type(self)(self.source, self._files, options, Remarks()))
+
+    def carried_to(self, other: "TableDataset") -> "TableDataset":
+        """Another opening of the same rows, with what was done to this one since it was opened."""
+        return _restored(other, self.amounts, self.factor, self.crs)
 
     def with_amounts(self, amounts: dict[str, Any]) -> Self:
         """With the `sample_weight` and `load` in `amounts`, which have a value for every row."""
@@ -195,6 +195,8 @@ class TableDataset(Dataset):
                 yield rows.points[~rows.skipped]
 
     def ingest(self, url: Location, *, chunk_rows: int | None = None) -> StoreInfo:
+        if self.amounts or self.factor != 1:
+            raise InputError("A point store takes its weights and loads from columns, as they stand.")
         census, writer = self._start_census(), self._store_writer(url, chunk_rows)
         if (scan := self._read_shared(census)) is None:
             return write_store(self._rows(), census, writer)
@@ -366,13 +368,11 @@ class TableDataset(Dataset):
         return StoreWriter(url, self._stored_columns, weight, attributes, chunk_rows, load, keys)
 
 
-def _opened_again(
-    kind: type[TableDataset],
-    opening: tuple[Any, ...],
-    amounts: dict[str, Any],
-    factor: float,
-    crs: str | None,
-) -> Dataset:
+def _unpickled(kind: type[TableDataset], opening: tuple[Any, ...], *changes: Any) -> TableDataset:
     source, files, options = opening
-    dataset = kind(source, files, options, Remarks()).with_amounts(amounts).in_system(crs)
-    return dataset if factor == 1 else dataset.scaled(factor)
+    return _restored(kind(source, files, options, Remarks()), *changes)
+
+
+def _restored(dataset: TableDataset, amounts: dict[str, Any], factor: float, crs: str | None) -> TableDataset:
+    dataset = dataset.with_amounts(amounts).in_system(crs)
+    return dataset if factor == 1 else dataset._times(factor)

@@ -21,8 +21,7 @@ from ..limits import SHEET_ROWS
 from ..options import ReadOptions
 from ..remarks import Finding, Remarks, listed, shown
 from ..table import Batch, Number, TableFile, Wanted, distinct_names, stored_numbers
-from .sheet_markup import SheetMarkup, read_markup
-from .workbook_sizes import check_sizes
+from .workbook_parts import SheetMarkup, check_sizes, read_markup
 
 _OLD_MAGIC = b"\xd0\xcf\x11\xe0"
 OUTSIDE = Finding("Cells to the side of the table were not read in {rows} ({places}).")

@@ -21,7 +21,7 @@ from ..options import ReadOptions
 from ..remarks import Remarks
 from ..table import Batch, Declared, TableFile, Wanted, distinct_names, unnamed
 
-_BATCH_ROWS = 1 << 16
+_BATCH_ROWS, _BATCH_CELLS = 1 << 16, 1 << 22
 
 
 class Frame(TableFile):
@@ -70,11 +70,11 @@ class Frame(TableFile):
             self.declared = Declared([geometry[0]], is_geographic(crs), crs=crs)
 
     def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
-        start, sizes = 0, []
+        start, sizes, step = 0, [], min(_BATCH_ROWS, _BATCH_CELLS // len(self.names))
         for part in arrow_parts(self._frame) if self.is_lazy else [self._first]:
             columns = dict(zip(self.names, part.columns, strict=True))
-            for top in range(0, len(part), _BATCH_ROWS):
-                size = min(_BATCH_ROWS, len(part) - top)
+            for top in range(0, len(part), step):
+                size = min(step, len(part) - top)
                 cells = {
                     name: whole(columns[name].slice(top, size))
                     for name in (wanted.columns if wanted else columns)

@@ -13,8 +13,8 @@ from ..layout import ColumnLayout, Field, of_columns
 from ..options import ReadOptions
 from ..remarks import Remarks, listed, shown
 from ..table import unnamed
+from .advice import question_fallback
 from .degrees import with_hemispheres
-from .fallback import question_fallback
 from .named_columns import are_sizes, of_names, require_column
 from .point_columns import of_points
 from .profile import Kind, Profile, could_be_degrees

@@ -11,7 +11,7 @@ from ..._errors import InputError, option
 from ..angles import LATITUDE, LONGITUDE
 from ..layout import ColumnLayout, of_columns
 from ..remarks import Remarks, listed, shown
-from .fallback import degrees_among
+from .advice import degrees_among
 from .profile import Kind, Profile
 from .systems import head_of
 from .vocabulary import names_far_side, planar_pairs, words

@@ -86,13 +86,6 @@ TOWNS = """
     ciudad municipio localidad cidade città comune plaats gemeente miasto miejscowość město obec város
     şehir kota город місто πόλη مدينة المدينة עיר 城市 市区町村 도시
 """
-ADDRESSES = """
-    address street adresse straße dirección endereço indirizzo adres адрес alamat 地址 住所 주소
-"""
-# Texts under these headings are shared by too many rows to name one.
-REGIONS = """
-    country state province region land pays país type category status
-"""
 POSTCODES = """
     zip zipcode zcta postcode postal postalcode plz postleitzahl cep cp pincode postnummer postinumero
     индекс 郵遞區號 郵便番号 邮编 邮政编码 우편번호 מיקוד รหัสไปรษณีย์

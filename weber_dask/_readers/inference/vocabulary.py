@@ -38,11 +38,9 @@ _LATITUDES, _LONGITUDES, _SIZES = map(_set, (lexicon.LATITUDES, lexicon.LONGITUD
 _EASTINGS, _NORTHINGS, _HEIGHTS = map(_set, (lexicon.EASTINGS, lexicon.NORTHINGS, lexicon.HEIGHTS))
 _QUALIFIERS, _NOT_PLACES, _PLACES = map(_set, (lexicon.QUALIFIERS, lexicon.NOT_PLACES, lexicon.PLACES))
 _ID_ENDINGS, _ID_BEGINNINGS, _LABELS = map(_set, (lexicon.ID_ENDINGS, lexicon.ID_BEGINNINGS, lexicon.LABELS))
-_NAMES, _SITES, _TOWNS, _ADDRESSES = map(
-    _set, (lexicon.NAMES, lexicon.SITES, lexicon.TOWNS, lexicon.ADDRESSES)
-)
+_NAMES, _SITES, _TOWNS = map(_set, (lexicon.NAMES, lexicon.SITES, lexicon.TOWNS))
 _WEIGHTS, _CAPACITIES, _COSTS = map(_set, (lexicon.WEIGHTS, lexicon.CAPACITIES, lexicon.COSTS))
-_DISTANCES, _REGIONS = map(_set, (lexicon.DISTANCES, lexicon.REGIONS))
+_DISTANCES = _set(lexicon.DISTANCES)
 _PLACE_KINDS = {
     "postcode": _set(lexicon.POSTCODES),
     "country": _set(lexicon.COUNTRIES),
@@ -228,16 +226,3 @@ def kind_of_place(name: str) -> str | None:
 def roles_named(title: str) -> set[str]:
     """The roles of the tables that a sheet of this title may hold."""
     return {role for role, known in lexicon.SHEETS.items() if set(known.split()) & set(words(title))}
-
-
-def naming_rank(name: str) -> int:
-    """How surely a heading is that of the names of places: 0 if it does not say, below 0 if it is not."""
-    parts = set(words(name))
-    if _REGIONS & parts:
-        return -1
-    if names_id(name):
-        return 0
-    ranks = ((4, _NAMES), (3, _TOWNS), (2, _SITES), (1, _ADDRESSES))
-    rank = next((rank for rank, known in ranks if known & parts), 0)
-    # A bare "name" or "city name" is better than "manager name".
-    return 2 if rank == 4 and not parts <= _NAMES | _TOWNS | _SITES else rank

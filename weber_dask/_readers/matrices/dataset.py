@@ -28,9 +28,8 @@ from ..point_cells import spelled
 from ..remarks import Remarks, listed, shown
 from ..rows import PointBatch
 from ..sites import SiteColumns, SiteFile, read_sites, tables_beside
-from ..table import Batch, TableFile, Wanted
+from ..table import Batch, TableFile, TableView, Wanted
 from ..table_dataset import TableDataset
-from ..views import TableView
 from .ids import (
     best_match,
     distinct_ids,
