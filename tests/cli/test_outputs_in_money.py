@@ -61,8 +61,10 @@ def test_a_sweep_of_another_option_charts_the_trade_off(weber, network):
     out = weber(f"sweep cust.csv --weight pallets {flags}")
     assert out.numbers("penalized_objective", "cost_by_cover.csv") == approx([700, 900, 1200])
     assert out.numbers("n_clusters", "cost_by_cover.csv") == [1, 2, 3] and out.rows("cover=0.6/centers.csv")
-    assert "Raising the cover from 30% to 100% raises the total cost from 700 to 1,200" in page_of(out)
-    assert 'aria-label="Total cost against the cover"' in page_of(out)
+    assert "Raising the required share from 30% to 100% raises the total cost from 700 to 1,200" in page_of(
+        out
+    )
+    assert 'aria-label="Total cost against the required share"' in page_of(out)
 
 
 def test_skipped_weight_stands_beside_every_share(weber, write):
@@ -74,3 +76,10 @@ def test_skipped_weight_stands_beside_every_share(weber, write):
     assert "(98% of the weight was skipped)</h1>" in page_of(out)
     assert sentence in weber("sweep cust.csv --weight pallets -k 1,2 --effort 0 --out ks").stdout
     assert "98% of the demand was skipped" in page_of(weber("compare out ks/k=2 --out both"))
+
+
+def test_the_order_of_building_and_the_worst_loss_are_on_the_first_screen(weber, network):
+    flags = "--candidates plots.csv --site-cost rent --rate 0.1 -k 3 --lose-each --build-order"
+    page = page_of(weber(f"fit cust.csv --weight pallets {flags}"))
+    assert "Build first: B, and then C. The worst site to lose is C, which would cost 200." in page
+    assert ">Loss cost<" in page and ">Build order<" in page

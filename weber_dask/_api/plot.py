@@ -10,7 +10,7 @@ import numpy as np
 from .._errors import InputError
 from .._output.publication import Publication
 from .._output.report.axes import paint
-from .._output.report.compose import composed, road_credit
+from .._output.report.scene import composed, road_credit
 from .._output.towns import CREDIT
 from .estimator import WeberClustering
 

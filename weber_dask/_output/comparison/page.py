@@ -10,11 +10,10 @@ import numpy as np
 from ..._summaries.density import Density
 from ..report.background import Background
 from ..report.columns import Column, Table, amounts, figures, largest, names, numbers, shares
-from ..report.compose import road_credit
 from ..report.document import MOST_ROWS, Layers, Sheet, filled, within_size_limit
 from ..report.map_plan import MapPlan, MapSample, SiteKind, concealed, served
 from ..report.numbers import printable, told_apart
-from ..report.scene import Scene, Space, sample_size
+from ..report.scene import Scene, Space, road_credit, sample_size
 from ..report.site_table import WITHHELD, is_withheld
 from . import wording
 from .changes import MOST_MOVERS, NO_SITE, Moves

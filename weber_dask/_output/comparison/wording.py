@@ -15,7 +15,7 @@ _MOST_NAMED = 6
 _MOST_LIMITS = 12
 
 
-def _measure(comparison: Comparison) -> tuple[str, str, Callable[[float], str]]:
+def _measure(comparison: Comparison, *, per_unit: bool) -> tuple[str, str, Callable[[float], str]]:
     """The figure by which the scenarios are best ranked: its key, its name, and its text."""
     ruler, objectives = (
         Ruler(comparison.scenarios[0].unit),
@@ -23,7 +23,7 @@ def _measure(comparison: Comparison) -> tuple[str, str, Callable[[float], str]]:
     )
     goals = {(own.quantity, own.gained, own.radius, own.cover) for own in objectives}
     if comparison.costs_are_alike and comparison.scenarios[0].is_in_money:
-        if comparison.demands_differ:
+        if per_unit:
             return "cost_per_unit", "cost for each unit", in_words
         return "total_cost", "total cost", in_words
     if len(goals) == 1 and objectives[0].quantity == "demand":
@@ -36,7 +36,12 @@ def _measure(comparison: Comparison) -> tuple[str, str, Callable[[float], str]]:
 
 
 def headline(comparison: Comparison) -> str:
-    rows, (key, name, text) = comparison.figures, _measure(comparison)
+    # A scenario of growth tests a plan and is no rival to it, so like is ranked with like where it can be.
+    pairs = zip(comparison.figures, comparison.scenarios, strict=True)
+    alike = [row for row, scenario in pairs if scenario.has_demand_of(comparison.scenarios[0])]
+    rows = alike if len(alike) > 1 else comparison.figures
+    key, name, text = _measure(comparison, per_unit=rows is not alike)
+    name += " for the same demand" * (len(rows) < len(comparison.figures))
     if len(rows) == 1:
         return f"Only “{printable(rows[0]['scenario'], 40)}” has a plan"
     if any(row[key] is None for row in rows):
@@ -73,6 +78,10 @@ def _difference(comparison: Comparison, index: int) -> str:
         names = [f"a site {name}" if name.startswith("near ") else name for name in names]
         names += [f"{len(sites) - len(names):,} more"] * (len(sites) > len(names))
         acts += [f"{verb} {and_joined(names)}"] * bool(names)
+    for earlier, numbers in zip(comparison.scenarios[1:index], comparison.numbers[1:], strict=False):
+        if acts and set(numbers) == set(comparison.numbers[index]):
+            acts = [f"has the sites of “{printable(earlier.name, 40)}”"]
+            break
     sentence = f"{counted(row['sites'], 'site')}. It {'; it '.join(acts) or 'has the same sites'}."
     if row["share_changing_site"] is not None:
         return f"{sentence} {percent(row['share_changing_site'])} of the demand changes site."

@@ -153,7 +153,7 @@ def lead(plan: Solution, numbers: Indices, words: Wording) -> list[str]:
     paragraphs: list[list[str | None]] = [
         [_among_others(plan, words), *_openings(plan, words)],
         [_money(plan), _competition(plan), _spread(plan, words), _left_out(plan, words), _room(plan)],
-        [_worst_group(plan, words), proof_sentence(plan)],
+        [*_studies(plan, numbers), _worst_group(plan, words), proof_sentence(plan)],
     ]
     return [text for sentences in paragraphs if (text := " ".join(filter(None, sentences)))]
 
@@ -290,6 +290,27 @@ def _competition(plan: Solution) -> str:
     by_new = in_words(float(plan.site_figures["captured"][plan.n_existing :].sum()))
     own = f"lose {in_words(taken)} to them" if taken >= 0 else f"gain {in_words(-taken)}"
     return f"{sentence} New sites win {by_new}, and the sites that stay {own}."
+
+
+def _studies(plan: Solution, numbers: Indices) -> list[str]:
+    """Which sites to build first, and whose loss would hurt most."""
+    figures, sentences = plan.site_figures, []
+    titles = [
+        printable(title, 60) or f"site {number}" for title, number in zip(plan.titles, numbers, strict=True)
+    ]
+    if "build_order" in figures and plan.k - plan.n_existing > 1:
+        first, second = np.argsort(figures["build_order"])[:2]
+        sentences.append(f"Build first: {titles[first]}, and then {titles[second]}.")
+    if "loss_cost" in figures and plan.k > 1:
+        worst = np.lexsort((figures["loss_cost"], figures["loss_unserved"]))[-1]
+        cost, unserved = (figures[name][worst] for name in ("loss_cost", "loss_unserved"))
+        harms = [f"leave {percent(unserved / plan.totals.weight)} of the demand unserved"] * bool(
+            unserved > 0
+        )
+        harms += [f"cost {in_words(cost)}"] * bool(plan.problem.is_in_money and np.isfinite(cost))
+        harm = f", which would {and_joined(harms)}" * bool(harms)
+        sentences.append(f"The worst site to lose is {titles[worst]}{harm}.")
+    return sentences
 
 
 def _worst_group(plan: Solution, words: Wording) -> str:

@@ -16,8 +16,7 @@ from ..._progress import note
 from ..._readers.geometries import read_geometries
 from ..._readers.roads.osm_file import OsmFile, osm_format
 from . import drawing
-from .drawing import Frame, Shape
-from .layers import road_shapes
+from .drawing import Frame, Shape, road_shapes
 from .views import View
 
 OSM_CREDIT = "© OpenStreetMap contributors (ODbL)."

@@ -64,32 +64,34 @@ def _named_rows(
 ) -> list[tuple[tuple[Any, ...], int | None, str]]:
     if (places := plan.places) is None:
         return []
-    names, left_out = places.names[:most], set(places_left_out(plan))
-    positions: list[Any] = [()] * len(names)
+    # The page names the worst-served row, so the search must find it, however light it is.
+    rows = np.union1d(np.arange(len(places.names))[:most], np.argsort(-places.distances)[:1]).tolist()
+    names, left_out = [places.names[row] for row in rows], set(places_left_out(plan))
+    positions: list[Any] = [()] * len(rows)
     if scene is not None and scene.view.kind in ("earth", "plane"):
-        positions = np.nan_to_num(scene.view.fractions(places.points[:most]), nan=-1).round(4).tolist()
-    regions = _regions(names, places.points, scene)
-    sites = [None if label < 0 else int(drawn.numbers[label]) for label in places.labels[:most]]
-    return [
-        (
-            (printable(names[row], 60), regions[row], 1, *positions[row]),
-            site,
-            words.ruler.distance(places.distances[row])
-            + ", too far" * (row in left_out and site is not None),
+        positions = np.nan_to_num(scene.view.fractions(places.points[rows]), nan=-1).round(4).tolist()
+    entries = []
+    for row, name, region, at in zip(
+        rows, names, _regions(names, places.points[rows], scene), positions, strict=True
+    ):
+        site = None if places.labels[row] < 0 else int(drawn.numbers[places.labels[row]])
+        remark = words.ruler.distance(places.distances[row]) + ", too far" * (
+            row in left_out and site is not None
         )
-        for row, site in enumerate(sites)
-    ]
+        entries.append(((printable(name, 60), region, 1, *at), site, remark))
+    return entries
 
 
 def _regions(names: Sequence[str], points: Floats, scene: Scene | None) -> list[str]:
     """What tells apart the rows that share a name: the state of that town, or else a town close by."""
-    regions, counts, towns = [""] * len(names), Counter(names), public_towns
+    regions, counts = [""] * len(names), Counter(names)
     if scene is None or scene.view.earth is None:
         return regions
     rows = [row for row, name in enumerate(names) if counts[name] > 1 and np.isfinite(points[row]).all()]
-    apart, nearest = towns().nearest(scene.space.in_degrees(points[rows]))
+    towns = public_towns()
+    apart, nearest = towns.nearest(scene.space.in_degrees(points[rows]))
     for row, length, town in zip(rows, apart[:, 0], nearest[:, 0], strict=True):
-        name, region = towns().names[town], towns().regions[town]
+        name, region = towns.names[town], towns.regions[town]
         is_same = name == names[row] and length <= _SAME_TOWN_KM
         regions[row] = (
             region if is_same else f"{'near' if length <= NEAR_KM else 'some way from'} {name}, {region}"

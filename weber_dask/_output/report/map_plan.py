@@ -19,7 +19,7 @@ from ..._summaries.assignment import Assignment
 from ..._summaries.density import Density
 from ..._summaries.recorded import RecordedAssignment
 from ..place_names import stated_places
-from .layers import NO_SITE
+from .drawing import NO_SITE
 from .numbers import Ruler
 
 FEWEST_TO_SHOW = 5

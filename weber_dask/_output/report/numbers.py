@@ -29,7 +29,7 @@ def told_apart(texts: Sequence[str], most: int, dots: str = "…") -> list[str]:
         if len(text) <= most or (common := shared.get(text[: most // 2])) is None:
             return text
         start = max(common.rfind(" ") + 1, len(common) - most // 4, most // 3)
-        return text[: most // 3] + dots + text[start:]
+        return (text[: most // 3].rpartition(" ")[0] or text[: most // 3]) + dots + text[start:]
 
     cut = [printable(shortened(text), most, dots) for text in texts]
     # Where even that fails, as among many names that differ late, the end is kept.

@@ -17,12 +17,11 @@ from ..._summaries.density import Density
 from . import answer, charts, drawing, tables
 from .background import Background
 from .columns import Table
-from .compose import composed, road_credit
 from .directory import directory
 from .document import MOST_ROWS, Layers, Sheet, filled, within_size_limit
 from .map_plan import MapPlan, lasting_numbers, promised_distance
 from .numbers import printable
-from .scene import Scene
+from .scene import Scene, composed, road_credit
 from .site_table import listed_sites, profile_table, site_table
 from .wording import Wording
 

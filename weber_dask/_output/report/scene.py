@@ -1,27 +1,30 @@
-"""The map of a run, composed once for whichever painter draws it."""
+"""The map of a run, composed once for the page and for Matplotlib alike."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..._arrays import Floats, Indices, Labels, Mask
 from ..._crs import WGS84, convert
+from ..._metrics.matrix import Matrix
 from ..._metrics.roads import RoadDistance
+from ..._model.solution import Solution
 from ..._phrases import counted
-from ..place_names import ground_unit
+from ..._summaries.density import Density
+from ..place_names import ground_unit, stated_site_places
 from ..towns import CREDIT, public_towns
-from . import drawing, layers
-from .background import Background
+from . import drawing
+from .background import OSM_CREDIT, Background, is_from_osm
 from .charts import evenly
-from .drawing import Dots, Mark, Shape
+from .drawing import NO_SITE, Dots, Mark, Shape, territories
 from .earth import earth_view
-from .layers import NO_SITE, territories
-from .map_plan import MapPlan, MapSample, centers_at
+from .map_plan import MapPlan, MapSample, centers_at, concealed, map_plan
 from .markers import Label, Marker, Name, Pin, labels_of, markers_of, pins_of, place_names
-from .numbers import percent, round_below, rounded
+from .numbers import Ruler, percent, printable, round_below, rounded
 from .views import View, flat_view
 
 _MOST_DOTS = 50_000
@@ -240,12 +243,12 @@ class Scene:
     def _draw_demand(self) -> None:
         frame = self.view.frame
         if self.view.kind == "line":
-            self.demand = [layers.bars(self._xy[:, 0], self._weights, frame)]
+            self.demand = [drawing.bars(self._xy[:, 0], self._weights, frame)]
             return
-        shades = layers.density_shades(self._xy, self._weights, frame)
+        shades = drawing.density_shades(self._xy, self._weights, frame)
         self.shaded = shades is not None
         shades = np.full(len(self._xy), 3) if shades is None else shades
-        self.demand = layers.dots(self._xy, self._weights, frame, shades, drawing.DENSITY_RAMP)
+        self.demand = drawing.dots(self._xy, self._weights, frame, shades, drawing.DENSITY_RAMP)
 
     def _share_astray(self, plan: MapPlan) -> float:
         """Of the demand, what a plan with capacities serves from outside the territory that it lies in."""
@@ -299,9 +302,9 @@ class Scene:
             *ends, leads_to, distances = plan.rule.metric.segments(plan.rule.centers)
             xy: Floats = np.stack([self.view.project(places) for places in ends], axis=1)
             own = shades(leads_to, distances > min(plan.reach, plan.rule.max_cost))
-            marks += layers.road_shapes(xy, own, palette, frame, math.ceil(_MOST_SEGMENTS * self._share))
+            marks += drawing.road_shapes(xy, own, palette, frame, math.ceil(_MOST_SEGMENTS * self._share))
         # Over roads the dots are faint, or they would hide them.
-        dots = layers.dots(self._xy, self._weights, frame, shades(labels), palette, "50" if marks else "c8")
+        dots = drawing.dots(self._xy, self._weights, frame, shades(labels), palette, "50" if marks else "c8")
         repeats = [f"The colours repeat every {len(palette) - 1} sites."] * (plan.k >= len(palette))
         return Overlay(marks=[*dots, *marks], by_site=True, remarks=repeats)
 
@@ -309,10 +312,66 @@ class Scene:
         if self.view.kind == "line":
             return []
         shades = np.where(plan.marked[self._shown], 0, -1)
-        return layers.dots(self._xy, self._weights, self.view.frame, shades, [drawing.MARKED], "e6")
+        return drawing.dots(self._xy, self._weights, self.view.frame, shades, [drawing.MARKED], "e6")
 
     def _outside(self, n_sites: int) -> str:
         parts = [counted(n_sites, "site")] if n_sites else []
         if not self._shown.all():
             parts.append(f"{percent(np.average(~self._shown, weights=self.sample.weights))} of the demand")
         return f"Off the map: {' and '.join(parts)}." if parts else ""
+
+
+def composed(
+    solutions: Sequence[Solution],
+    numbers: Sequence[Indices],
+    density: Density,
+    detail: float = 1.0,
+    background: Background | None = None,
+) -> tuple[Scene | None, list[MapPlan]]:
+    """There is no scene if the points have no coordinates. `numbers` are those of each solution's centres."""
+    last, size = solutions[-1], sample_size(detail, len(solutions))
+    metric, confidential = last.problem.metric, last.provenance.confidential
+    sample = MapSample.of(density, None if confidential else size)
+    ruler = Ruler(metric.unit_name or "SD" * last.problem.distance.standardize)
+    plans = [map_plan(*pair, sample, ruler) for pair in zip(solutions, numbers, strict=True)]
+    if isinstance(metric, Matrix) and last.map_sites is not None:
+        sample, plans = _beside_matrix(metric, solutions, plans, sample)
+        space = Space(tuple(map(printable, metric.map_columns)), metric.map_crs, None, metric.unit_name)
+    elif metric.centers_are_numbers:
+        return None, plans
+    else:
+        columns = tuple(printable(name) for name in last.columns[:2])
+        space = Space(columns, last.crs, last.problem.scale, metric.unit_name)
+    if confidential:
+        sample, plans = concealed(sample, plans, size)
+    return Scene(sample, plans, space, detail, background), plans
+
+
+def _beside_matrix(
+    metric: Matrix, solutions: Sequence[Solution], plans: Sequence[MapPlan], sample: MapSample
+) -> tuple[MapSample, list[MapPlan]]:
+    """The demand and the plans as they lie on the map of the coordinates that came with a matrix."""
+    places = metric.map_places(sample.points)
+    known = np.isfinite(places).all(axis=1)
+    is_guessed = any(np.isnan(stated_site_places(own, metric.map_columns)).any() for own in solutions)
+    remark = (
+        " Sites with no coordinates are drawn at the point of the map that is closest to them." * is_guessed
+    )
+    located = [
+        replace(
+            plan,
+            sites=plan.sites if solution.map_sites is None else solution.map_sites,
+            labels=None if plan.labels is None else plan.labels[known],
+            marked=plan.marked[known],
+            rule=None,
+        )
+        for solution, plan in zip(solutions, plans, strict=True)
+    ]
+    whole = sample.weights.sum() / sample.weights[known].sum() if known.any() else 1.0
+    figures = sample.rows[known], places[known], sample.weights[known], sample.loads[known]
+    return MapSample(*figures, sample.remark + remark, sample.share / whole), located
+
+
+def road_credit(description: Any) -> str:
+    """What OpenStreetMap's licence asks of a page, if the metric so described takes its distances from it."""
+    return f"Roads: {OSM_CREDIT}" * is_from_osm(description)

@@ -1,6 +1,7 @@
 """The table of a plan's sites, or of its clusters: what each serves, its load and cost, and where it is."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -153,7 +154,11 @@ def _cost(plan: Solution, rows: _Rows) -> list[Column]:
 
 
 def _further(plan: Solution, rows: _Rows) -> list[Column]:
-    return [amounts(_title(heading), rows.of_demand(values)) for heading, values in plan.site_figures.items()]
+    kinds: dict[str, Callable[[str, Floats], Column]] = {"covered": shares, "order": numbers}
+    return [
+        kinds.get(heading.rpartition("_")[2], amounts)(_title(heading), rows.of_demand(values))
+        for heading, values in plan.site_figures.items()
+    ]
 
 
 def _title(heading: str) -> str:

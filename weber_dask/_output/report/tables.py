@@ -119,9 +119,9 @@ def left_out_table(plan: Solution, mapped: MapPlan, scene: Scene | None, words: 
     if scene is None or not (areas := scene.marked_areas(mapped)[:_MOST_LEFT_OUT]):
         return None
     towns, share = [town for town, _ in areas], np.array([share for _, share in areas])
-    remark = "The map’s marked points are counted at a town nearby, and these have the most."
+    remark = "Each of the map’s marked points is counted at a large town nearby, and these have the most."
     columns = [names("Around", towns), shares(f"Share of all the {words.demand}", share, largest(share))]
-    return Table(columns, f"{remark} The assignments have every row’s site and distance. {words.skipped}")
+    return Table(columns, f"{remark} {words.skipped}")
 
 
 def heaviest_groups(plan: Solution, most: int) -> list[Group]:

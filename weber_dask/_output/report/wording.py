@@ -153,7 +153,8 @@ class Wording:
 
     @property
     def varied_title(self) -> str:
-        return f"Number of {self.site}s" if self.varied == "k" else self.varied.replace("-", " ").capitalize()
+        titles = {"k": f"Number of {self.site}s", "cover": "Required share"}
+        return titles.get(self.varied, self.varied.replace("-", " ").capitalize())
 
     def value_text(self, value: float) -> str:
         """A value of the varied option."""
@@ -164,10 +165,10 @@ class Wording:
         return exact_percent(value) if kind is SHARE else rounded(value, 10)
 
     def step_text(self, plan: Solution) -> str:
-        """Which of a sweep's plans this is, as in "5 sites" or "budget 1,000"."""
+        """Which of a sweep's plans this is, as in "5 sites" or "a budget of 1,000"."""
         if self.varied == "k":
             return counted(plan.k, self.site)
-        return f"{self.varied_title.lower()} {self.value_text(self.value_of(plan))}"
+        return f"a {self.varied_title.lower()} of {self.value_text(self.value_of(plan))}"
 
     def subject(self) -> str:
         """What was run, and on what."""
