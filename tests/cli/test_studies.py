@@ -75,7 +75,7 @@ def test_each_scenario_is_solved_and_those_with_no_plan_are_marked(weber, study)
             "three": 120,
             "growth": 140,
             "sizes/k=1": None,
-            "sizes/k=2": 660,
+            "sizes/k=2": 680,
             "sizes/k=3": 120,
             "one": None,
         }

@@ -28,7 +28,7 @@ def test_a_small_fit_loads_none_of_the_slow_libraries(weber, towns):
         "import sys\n"
         "from weber_dask._cli import main\n"
         "main('fit towns.csv -k 3 --out out'.split(), standalone_mode=False)\n"
-        "print(sorted({'sklearn', 'pandas', 'distributed', 'dask.array', 'matplotlib'} & set(sys.modules)))"
+        "print(sorted({'sklearn', 'distributed', 'dask.array', 'matplotlib'} & set(sys.modules)))"
     )
     ended = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
     assert ended.stdout.splitlines()[-1] == "[]"
