@@ -83,3 +83,11 @@ def test_the_order_of_building_and_the_worst_loss_are_on_the_first_screen(weber,
     page = page_of(weber(f"fit cust.csv --weight pallets {flags}"))
     assert "Build first: B, and then C. The worst site to lose is C, which would cost 200." in page
     assert ">Loss cost<" in page and ">Build order<" in page
+
+
+def test_a_k_with_no_plan_is_marked(weber, network):
+    out = weber("sweep cust.csv --weight pallets --capacity 20 -k 1..3")
+    assert out.numbers("objective", "cost_by_k.csv") == approx([None, 1000, 0], abs=1e-3)
+    assert [bool(row["no_plan"]) for row in out.rows("cost_by_k.csv")] == [True, False, False]
+    assert out.summary["folders"] == ["k=2", "k=3"] and "no plan" in out.stdout
+    assert "There is no plan for k = 1." in page_of(out)

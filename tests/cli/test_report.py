@@ -130,6 +130,8 @@ def test_features_get_a_page_in_their_own_words(report, write):
     text, _ = report("fit wine.csv --standardize -k 2 --effort 0")
     assert "12 points fall into 2 clusters" in text and "Exemplar" in text
     assert re.search(r"\(50%\): (high acid \(\+1.0 SD\) and low hue|low hue \(-1.0 SD\) and high acid)", text)
+    traits = json.loads(Path("out/summary.json").read_bytes())["sites"]["traits"]
+    assert sorted(sorted(own) for own in traits) == [["high acid", "low hue"], ["high hue", "low acid"]]
     assert not re.search(r"\b([Ss]iting|sites?|demand)\b", text)
 
 

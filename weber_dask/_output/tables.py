@@ -76,7 +76,7 @@ def planning_columns(record: Record) -> dict[str, Any]:
             record["n_clusters"] - record["n_fixed"] - record["n_kept"],
         )
         columns["status"] = np.repeat(["fixed", "kept", "new"], counts).tolist()
-    given = {name: np.array(values, dtype=float) for name, values in sites.items()}
+    given = {name: np.array(values, dtype=float) for name, values in sites.items() if name != "traits"}
     if "load" in given:
         columns["load"] = given["load"]
     if "capacity" in given:
