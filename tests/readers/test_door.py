@@ -144,6 +144,9 @@ def test_frames_are_measured_on_the_ground():
 def test_sites_with_the_longitude_first_are_refused():
     with pytest.raises(InputError, match=r"swapped.*\(latitude, longitude\)"):
         fitted(TOWNS, 2, fixed_centers=[[25.0, 60.2]])
+    with pytest.raises(InputError, match="swapped"):
+        fitted(TOWNS, 2, fixed_centers=pd.DataFrame({"lat": [25.0], "lon": [60.2]}))
+    assert fitted(wd.read(TOWNS, crs="EPSG:4326"), 2, fixed_centers=[[25.0, 60.2]]).n_clusters_ == 2
     assert fitted(TOWNS, 2, fixed_centers=[[52.5, 13.4]]).n_clusters_ == 2
 
 
@@ -170,6 +173,8 @@ def test_radians_are_refused_unless_they_are_said_to_be_degrees():
     radians = TOWNS.assign(lat=np.radians(TOWNS.lat), lon=np.radians(TOWNS.lon))
     with pytest.raises(InputError, match="look like radians"):
         wd.read(radians)
+    with pytest.raises(InputError, match="look like radians"):
+        fitted(radians[["lat", "lon"]].to_numpy(), metric="great_circle")
     assert wd.read(radians, crs="EPSG:4326").n_rows == 4
 
 

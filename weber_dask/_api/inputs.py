@@ -15,7 +15,7 @@ from .._model.solution import Provenance, Solution
 from .._progress import note
 from .._readers.dataset import Dataset
 from .._readers.frames import geometry_of, has_only_numbers, headings_of, is_frame, settled
-from .._readers.inference.degrees import refuse_flat_degrees
+from .._readers.inference.degrees import refuse_flat_degrees, refuse_radians
 from .._readers.inference.named_columns import find_column
 from .._readers.inference.profile import Profile
 from .._readers.inference.vocabulary import geographic_pairs, names_coordinates, names_weight, words
@@ -72,6 +72,13 @@ def open_to_measure(
             _refuse_features_beside_degrees(data)
         if data.crs is None and not standardize:
             refuse_flat_degrees(Profile(data.first), data.layout, is_chosen=data.options.columns is not None)
+    if (
+        takes_degrees(metric)
+        and not isinstance(data, TableDataset)
+        and data.n_columns == 2
+        and data.is_in_memory
+    ):
+        refuse_radians(next(data.coordinates())[:1000], data.columns or (), option("X"))
     data = measurable(data, metric, standardize, partial(warnings.warn, stacklevel=5) if features else note)
     if features and not isinstance(source, Dataset):
         warn_of_rows(data)

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -45,6 +44,7 @@ _USUAL = {
     "competitors": ("attraction",),
 }
 """By role, the attributes that count under their own headings."""
+_FLAGGED = ("capacity", "min_load", "cost", "handling", "closing_cost", "investment")
 _MONEY = ("cost", "handling", "closing_cost", "investment", "price")
 _FIGURES = ("center", "existing", "points", "weight", "cost", "mean_distance", "max_distance")
 
@@ -72,9 +72,16 @@ def site_table(
         table, saved = saved_sites(*result)
         table = sites_of_result(table, saved, metric, data, result[0].shown)
     elif _is_table(source, named, metric, data):
-        usual = [name for name in _USUAL.get(parameter, _OF_ANY_SITE) if getattr(sites, name) is None]
-        usual = [name for name in usual if in_money or name not in _MONEY]
-        wanted = SiteColumns(named, usual, key_column, needs_places=parameter != "suppliers")
+        given = [name for name in ATTRIBUTES if getattr(sites, name) is not None]
+        usual = [name for name in _USUAL.get(parameter, _OF_ANY_SITE) if name not in given]
+        wanted = SiteColumns(
+            named,
+            [name for name in usual if in_money or name not in _MONEY],
+            refused=[name for name in given if name not in named],
+            key=key_column,
+            needs_places=parameter != "suppliers",
+            flagged=() if parameter in ("suppliers", "competitors") else _FLAGGED,
+        )
         table, found = _from_table(parameter, source, wanted, metric, data)
     else:
         for attribute, column in named.items():
@@ -183,14 +190,11 @@ def _from_table(
         names.pop("existing", None)  # From an earlier centers.csv, and would contradict the new marks.
     if "existing" in file.names and set(names.get("status", ())) <= {"fixed", "kept", "new"}:
         names.pop("status", None)
-    _refuse_swapped(parameter, found, metric, data, is_named=_has_headings(tables[0]))
+    if not (tables[0].named and tables[0].declared):
+        _refuse_swapped(parameter, found, metric, data)
     return SiteTable.at(
         found, {_own_heading(column, names): names[column] for column in names}
     ), file.attributes
-
-
-def _has_headings(table: Any) -> bool:
-    return bool(table.named and (table.declared or names_coordinates(table.names)))
 
 
 def _as_table(data: Dataset, metric: Metric) -> TableDataset:
@@ -207,23 +211,15 @@ def _as_table(data: Dataset, metric: Metric) -> TableDataset:
     return table
 
 
-def _refuse_swapped(
-    parameter: str, sites: Floats, metric: Metric, data: Dataset, *, is_named: bool = False
-) -> None:
-    if metric.crs != WGS84 or not metric.centers_are_points or not are_swapped(sites, data.coordinates):
-        return
-    fault = (
-        f"The sites of {option(parameter)} lie far from the demand, and among it if their coordinates are "
-        "swapped"
-    )
-    if is_named:
-        warnings.warn(f"{fault}. Check which column is headed as the latitude.", stacklevel=2)
-        return
-    raise InputError(
-        f"{fault}. Give them as (latitude, longitude). If they are so already, give a table with those "
-        "headings.",
-        parameter=parameter,
-    )
+def _refuse_swapped(parameter: str, sites: Floats, metric: Metric, data: Dataset) -> None:
+    is_in_doubt = metric.crs == WGS84 and metric.centers_are_points and data.options.crs is None
+    if is_in_doubt and are_swapped(sites, data.coordinates):
+        raise InputError(
+            f"The sites of {option(parameter)} lie far from the demand, and among it if their coordinates "
+            "are swapped. Give them as (latitude, longitude). If they are so already, read the demand with "
+            f"{option('crs', WGS84)}.",
+            parameter=parameter,
+        )
 
 
 def _with_attributes(parameter: str, table: SiteTable, sites: Sites, found: Mapping[str, Any]) -> SiteTable:

@@ -185,7 +185,7 @@ def _open_tables(source: Any, options: ReadOptions) -> TableDataset:
     if options.layer is not None and len(files) == 1 and dataset.first.kind != Vector.kind:
         remarks.warn(f"{option('layer')} has no effect, as {files[0].name} has no layers.")
     own = dataset.declared and dataset.declared.crs
-    if own and options.crs not in (None, own) and not dataset.first.is_located:
+    if own and options.crs not in (None, own) and not dataset.first.locating:
         remarks.warn(f"{option('crs')} is not used for {files[0].name}, which declares {label_of(own)}.")
     return dataset
 

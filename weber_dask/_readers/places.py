@@ -126,8 +126,6 @@ def located(table: TableFile, options: ReadOptions, remarks: Remarks) -> TableFi
 class Located(TableView):
     """Adds two coordinates, each row's own or else those of its place, and a column that says which."""
 
-    is_located = True
-
     def __init__(
         self, table: TableFile, gazetteer: Gazetteer, options: ReadOptions, remarks: Remarks
     ) -> None:
@@ -157,6 +155,7 @@ class Located(TableView):
         used = [options.weight, options.load, *(self._layout.columns if self._layout else ())]
         self.joined = _joined_columns(profile, _text_columns(profile, used), gazetteer, remarks)
         """For each column that the places are known by, the table's own. The most telling comes first."""
+        self.locating = [self._how, *self.joined.values(), *(self._layout.columns if self._layout else ())]
         self.has_gaps = self._layout is None or bool(
             np.isnan(self._own_points(table.head, self._fields(Remarks()), {})).any()
         )

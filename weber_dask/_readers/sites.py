@@ -21,6 +21,7 @@ from .inference.degrees import refuse_radians, with_origin_judged
 from .inference.matching import match_layout
 from .inference.named_columns import find_column
 from .inference.profile import ColumnProfile, Kind, Profile
+from .inference.systems import head_of
 from .inference.vocabulary import folded, names_capacity, names_coordinates, names_cost, names_site, words
 from .layout import ColumnLayout, Field, of_columns
 from .options import ReadOptions
@@ -47,11 +48,15 @@ class SiteColumns:
     """By attribute, the column that the user names. A table need not have it."""
     usual: Collection[str] = ()
     """The attributes that count under their own headings."""
+    refused: Collection[str] = ()
+    """Those for which the user has given values, or "none"."""
     key: str | None = None
     """A column that is kept among the names, for splitting the sites into groups."""
     id: str | None = None
     """The column by which the sites are known."""
     needs_places: bool = True
+    flagged: Collection[str] = ()
+    """The attributes whose column the command can be told, as well as `Sites`."""
 
 
 @dataclass(frozen=True)
@@ -136,7 +141,7 @@ def read_sites(
             carried = [demand.options.name and find_column(table, demand.options.name)]
         else:
             carried = [*_name_columns(profile, [*layout.columns, *reserved]), columns.get("plot")]
-            _mention_unused(profile, [*layout.columns, *reserved], set(wanted.usual) - set(columns), remarks)
+            _mention_unused(profile, [*layout.columns, *reserved], wanted, columns, remarks)
         texts = list(dict.fromkeys(filter(None, [columns.pop("names", None), *carried, wanted.id, key])))
         width = len(layout.coordinates) + 8 * len({*names, *texts})
         _check_size(table, n_sites + (table.n_stated_rows or 0), width)
@@ -181,8 +186,8 @@ def _layout(profile: Profile, demand: TableDataset, reserved: list[str], remarks
     )
     if both := [name for name in reserved if name in layout.columns]:
         raise InputError(f"The column {shown(both[0])} of {table.name} is a coordinate, and nothing else.")
-    if layout.geographic and demand.layout.origin_is_stray and table.declared is None:
-        refuse_radians(profile, layout)
+    if layout.geographic and demand.options.crs is None and table.declared is None:
+        refuse_radians(head_of(profile, layout), layout.names, table.name)
     return with_origin_judged(profile, layout) if demand.layout.origin_is_stray else layout
 
 
@@ -203,14 +208,22 @@ def _attribute_columns(
         found = [name for name in found if attribute in _TEXTS or _holds_amounts(profile[name])]
         if len(found) > 1:
             ways = " or ".join(option(f"Sites.{attribute}", name) for name in found[:3])
+            advice = (
+                f"Give {ways}."
+                if attribute in wanted.flagged
+                else f"Head only one of them with {attribute!r}."
+            )
             raise InputError(
-                f"Several columns of {table.name} may hold the {attribute}. Give {ways}.", parameter=attribute
+                f"Several columns of {table.name} may hold the {attribute}. {advice}", parameter=attribute
             )
         if found:
             columns[attribute] = found[0]
+            way_out = (
+                option(f"Sites.{attribute}", "none") if attribute in wanted.flagged else "Another heading"
+            )
             remarks.note(
                 f"The column {shown(found[0])} of {table.name} counts as each site's "
-                f"{attribute.replace('_', ' ')}. {option(f'Sites.{attribute}', 'none')} leaves it out."
+                f"{attribute.replace('_', ' ')}. {way_out} leaves it out."
             )
     return columns
 
@@ -231,18 +244,21 @@ def _holds_amounts(column: ColumnProfile) -> bool:
 
 
 def _mention_unused(
-    profile: Profile, used: Collection[str], absent: Collection[str], remarks: Remarks
+    profile: Profile, used: Collection[str], wanted: SiteColumns, found: Collection[str], remarks: Remarks
 ) -> None:
     """Point to columns that may be a capacity or a cost under another heading."""
     table = profile.table
-    for name in () if _is_of_a_result(table) else table.names:
-        if name not in used and profile[name].kind is Kind.NUMBER and not profile[name].is_id:
-            for attribute, suggests in (("capacity", names_capacity), ("cost", names_cost)):
-                if suggests(name) and (attribute in absent or attribute == "cost"):
-                    (remarks.warn if attribute in absent else remarks.note)(
-                        f"The column {shown(name)} of {table.name} is not used. If it is each site's "
-                        f"{attribute}, give {option(f'Sites.{attribute}', name)}."
-                    )
+    names = [] if _is_of_a_result(table) else [name for name in table.names if name not in used]
+    numbers = [name for name in names if profile[name].kind is Kind.NUMBER and not profile[name].is_id]
+    for attribute, suggests in (("capacity", names_capacity), ("cost", names_cost)):
+        if attribute in found or attribute not in wanted.flagged or attribute in wanted.refused:
+            continue
+        for name in filter(suggests, numbers):
+            # A cost matters only to a problem in money.
+            (remarks.warn if attribute in wanted.usual else remarks.note)(
+                f"The column {shown(name)} of {table.name} is not used. If it is each site's {attribute}, "
+                f"give {option(f'Sites.{attribute}', name)}."
+            )
 
 
 def _name_columns(profile: Profile, used: Collection[str]) -> list[str]:

@@ -136,8 +136,8 @@ class TableFile(ABC):
     delimiter = ","
     advice_if_empty = ""
     """A sentence, with a space before it, for when every row lacks a coordinate."""
-    is_located = False
-    """Whether its declared coordinates were made from the options' `columns`, `crs` and `places`."""
+    locating: Sequence[str] = ()
+    """The columns that it adds or uses to locate rows from `places`. Its declared coordinates then stand."""
     allows_gaps = True
     """Whether a NaN is an empty cell, as against an error."""
     metadata: Mapping[bytes, bytes] = {}

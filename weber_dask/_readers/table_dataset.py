@@ -34,6 +34,7 @@ from .inference.degrees import refuse_radians, with_origin_judged
 from .inference.named_columns import require_column
 from .inference.point_columns import cell_order
 from .inference.profile import Profile
+from .inference.systems import head_of
 from .kept_points import copy_to_store, keep_points, temporary_store, write_store
 from .keys import key_text, require_scaled_rows
 from .layout import ColumnLayout
@@ -235,7 +236,7 @@ class TableDataset(Dataset):
     def _choose_layout(self, profile: Profile) -> ColumnLayout:
         layout = choose_layout(profile, self.options, self._remarks)
         if layout.geographic and self.declared is None and self.options.crs is None:
-            refuse_radians(profile, layout)
+            refuse_radians(head_of(profile, layout), layout.names, self.first.name)
         describe(profile, layout, self.options, self._remarks)
         return layout
 

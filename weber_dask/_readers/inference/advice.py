@@ -30,7 +30,9 @@ def describe(profile: Profile, layout: ColumnLayout, options: ReadOptions, remar
             f"{table.name} has no header, so its columns are called {listed(table.names, 3)}.{advice}"
         )
     naming = [require_column(table, own, parameter) for parameter, own in options.text_columns]
-    if others := [name for name in table.names if name not in used and name not in naming]:
+    if others := [
+        name for name in table.names if name not in used and name not in (*naming, *table.locating)
+    ]:
         remarks.note(f"Columns left out: {listed(others, 40)}.")
     suggest_weight(profile, layout, remarks)
     if layout.weight is None:
@@ -57,6 +59,8 @@ def suggest_weight(profile: Profile, layout: ColumnLayout, remarks: Remarks) -> 
 def _suggest_degrees(profile: Profile, layout: ColumnLayout, remarks: Remarks) -> None:
     if any(field.part is not None for field in layout.coordinates):
         return
+    if not planar_pairs(layout.names) and degrees_among(profile, list(layout.names)):
+        return  # `question_fallback` has said so.
     names = layout.names[:: -1 if planar_pairs(layout.names) else 1]
     latitudes, longitudes = (profile[name].values for name in names)
     precise = (np.abs(latitudes * 1000 - np.round(latitudes * 1000)) > 1e-6).any()

@@ -46,7 +46,7 @@ def choose_layout(
             uses[parameter] = require_column(table, asked, parameter)
     crs = (table.declared and table.declared.crs) or options.crs
     degrees = options.degrees if crs is None else is_geographic(crs)
-    if options.columns and not table.is_located:
+    if options.columns and not table.locating:
         layout = of_names(profile, options.columns, degrees, remarks)
     else:
         texts = (require_column(table, name, parameter) for parameter, name in options.text_columns)

@@ -1,6 +1,6 @@
 """Degrees that are not what they seem: under other headings, unsigned, in radians, swapped, or at (0, 0)."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -31,8 +31,9 @@ def with_origin_judged(profile: Profile, layout: ColumnLayout) -> ColumnLayout:
         return replace(layout, origin_is_stray=layout.geographic and len(head) > 100)
     nearest = np.hypot(*others.T).min()
     if layout.geographic:
-        # A grid, or an example, has whole degrees or other points on the equator and the prime meridian.
-        is_regular = not (others % 1).any() or np.count_nonzero(others == 0) > len(head) - len(others)
+        # A grid has round degrees, and an example whole ones, or many on the equator and the prime meridian.
+        is_grid = not (others % 0.25).any() and 2 * len(np.unique(others)) < others.size
+        is_regular = is_grid or not (others % 1).any() or (others == 0).mean() > 0.2
         return replace(layout, origin_is_stray=bool(nearest > 3 and not is_regular))
     spread = np.median(np.hypot(*(others - np.median(others, axis=0)).T))
     is_projected = (layout.crs is not None or bool(planar_pairs(layout.names))) and nearest > max(
@@ -74,16 +75,16 @@ def with_hemispheres(profile: Profile, layout: ColumnLayout, remarks: Remarks) -
     return replace(layout, coordinates=tuple(fields))
 
 
-def refuse_radians(profile: Profile, layout: ColumnLayout) -> None:
-    """As degrees, radians all lie in the Gulf of Guinea, where nobody lives."""
-    head = _filled_head(profile, layout)
+def refuse_radians(head: Floats, names: Sequence[str], whose: str) -> None:
+    """As degrees, radians all lie in the Gulf of Guinea. `head` has some rows of latitude and longitude."""
+    head = head[np.isfinite(head).all(axis=1)]
     if not len(head) or (np.abs(head) > (np.pi / 2, 2 * np.pi)).any():
         return
-    says_so = all({"rad", "radian", "radians"} & set(words(name)) for name in layout.names)
-    if says_so or (_are_measured(head, 4) and _share_on_land(np.degrees(head)) >= 0.8):
+    says_so = any({"rad", "radian", "radians"} & set(words(name)) for name in names)
+    if says_so or (_are_measured(head, 3) and _are_places((np.degrees(head) + 180) % 360 - 180)):
         raise InputError(
-            f"{listed(layout.names)} of {profile.table.name} look like radians: as degrees, all the points "
-            "would lie at sea, next to (0°, 0°). Multiply them by 180/π. If they are degrees, give "
+            f"The latitudes and longitudes of {whose} look like radians: as degrees, all the points would "
+            "lie at sea, next to (0°, 0°). Multiply them by 180/π. If they are degrees, read them with "
             f"{option('crs', 'EPSG:4326')}.",
             parameter="crs",
         )
@@ -119,6 +120,7 @@ def refuse_flat_degrees(profile: Profile, layout: ColumnLayout, *, is_chosen: bo
 
 
 def _are_places(degrees: Floats) -> bool:
+    """Whether rows of latitude and longitude lie on land, and by no chance."""
     degrees = degrees[degrees.any(axis=1)]
     if len(degrees) < 2 or (np.abs(degrees) > (80, 180)).any() or not _are_measured(degrees, 2):
         return False

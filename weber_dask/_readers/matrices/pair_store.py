@@ -221,10 +221,9 @@ def _ranks(owners: Indices) -> Indices:
 
 def _is_sentinel(next_largest: float, largest: float) -> bool:
     """Whether a value is all nines, a power of ten or an integer's limit in some unit, and stands alone."""
+    if largest >= 9999 and set(f"{largest:.15g}") <= set("9."):
+        return largest > 2 * next_largest
     limits = np.outer(2.0 ** np.array([15, 16, 31, 32, 63, 64]), [1, 1 / 60, 1 / 3600, 1 / 1609.344])
-    shifts = np.log10(largest / np.append(limits, 1))
-    is_round = (
-        largest >= 999
-        and (np.abs(shifts - shifts.round()) < np.append(np.full(limits.size, 2e-5), 5e-4)).any()
-    )
+    shifts = np.log10(largest / np.append(limits, [1, 999]))
+    is_round = largest >= 999 and (np.abs(shifts - shifts.round()) < 2e-5).any()
     return bool(largest > (10 if is_round else 1e6) * next_largest)
