@@ -1,7 +1,9 @@
 """Threads of this process, for work on data that is already in its memory."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -10,12 +12,26 @@ R = TypeVar("R")
 ONE_THREAD = ("sync", "synchronous", "single-threaded")
 """Dask's names for its scheduler without threads."""
 
+confinement: ContextVar[int | None] = ContextVar("confinement", default=None)
+
+
+@contextmanager
+def confined(n_threads: int) -> Iterator[None]:
+    """Keep this thread's work in this process, on so many threads, as other work has the other cores."""
+    token = confinement.set(n_threads)
+    try:
+        yield
+    finally:
+        confinement.reset(token)
+
 
 def thread_count() -> int:
     """Dask's `num_workers` setting, or else the cores that this process may use."""
     import dask
     import dask.system
 
+    if n_threads := confinement.get():
+        return n_threads
     if dask.config.get("scheduler", None) in ONE_THREAD:
         return 1
     return int(dask.config.get("num_workers", None) or dask.system.CPU_COUNT)

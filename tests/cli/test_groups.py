@@ -2,12 +2,14 @@
 
 from pathlib import Path
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 
 from weber_dask import InputError, WeberClustering, fit_groups, load
+from weber_dask._api import group_tasks
 from weber_dask._output import publication
 
 KEYS = ["north", "../x", "=2+2"]
@@ -138,3 +140,19 @@ def test_sites_keep_their_names_and_are_named_after_places_of_their_own_group(we
         "A": ["Old mill", "near Acton"],
         "B": ["Quay", "near Bolton"],
     }
+
+
+def test_every_group_gets_a_share_of_the_time_and_a_plan(weber, stores, monkeypatch):
+    shares, search = [], group_tasks.searching
+
+    def searching(problems, options, *others):
+        shares.append(options.deadline.remaining)
+        return search(problems, options, *others)
+
+    monkeypatch.setattr(group_tasks, "searching", searching)
+    with dask.config.set(num_workers=1):
+        weber("fit stores.csv --by zone -k 2 --effort 0 --time-limit 60000s --out ample")
+    assert shares == approx([20_000, 30_000, 60_000], rel=0.02)
+    out = weber("fit stores.csv --by zone -k 3 --time-limit 0.001s")
+    assert (out.summary["stop_reason"], out.summary["n_clusters"]) == ("time_limit", 9)
+    assert out.labels.min() == 0

@@ -1,15 +1,21 @@
 """Results behind URLs, and passes on a cluster. Every server here listens on loopback."""
 
 import logging
+import warnings
 from pathlib import Path
 
 import fsspec
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
 from weber_dask import load
+from weber_dask._engine import sorted_rows
+from weber_dask._engine.side_tasks import run_side_tasks
 from weber_dask._output import publication
-from weber_dask._readers import kept_points, table_dataset
+from weber_dask._output.folder import Folder
+from weber_dask._readers import grouping, kept_points, pieces, shared_reading, table_dataset
+from weber_dask._readers.formats import delimited
 
 
 def objects(s3, folder):
@@ -95,3 +101,49 @@ def test_workers_that_cannot_see_the_output_are_found_at_the_start(weber, line, 
     monkeypatch.setattr(Client, "run", lambda self, f, path, **k: run(self, f, f"{path}-unmounted", **k))
     message = weber.refuses(f"fit line.csv -k 2 --out out --scheduler {scheduler.scheduler_address}")
     assert "cannot see" in message
+
+
+@pytest.fixture
+def zones(weber, write, monkeypatch):
+    """A table that is cut into spans and runs, with one group too large for memory and one skipped row."""
+    rng = np.random.default_rng(0)
+    names = rng.choice(["a", "b", "c", "large"], 400, p=[0.1, 0.1, 0.1, 0.7])
+    rows = [(name, *rng.uniform(0, 20, 2).round(4)) for name in names]
+    write("zones.csv", "zone,x,y", [*rows[:200], ("a", "", 1), *rows[200:]])
+
+    def cut_small():
+        monkeypatch.setattr(shared_reading, "LEAST_BYTES", 1)
+        monkeypatch.setattr(pieces, "RUN_ROWS", 50)
+        monkeypatch.setattr(grouping, "RUN_ROWS", 50)
+        monkeypatch.setattr(delimited, "SPAN_BYTES", 2000)
+        monkeypatch.setattr(delimited, "LAST_SPAN_BYTES", 500)
+        monkeypatch.setattr(sorted_rows, "HELD_VALUES", 500)
+
+    return cut_small
+
+
+@pytest.mark.parametrize(("out", "flags"), [("out", "--capacity 150 --split"), ("memory://zones", "")])
+def test_groups_give_the_same_bits_on_a_cluster(weber, zones, scheduler, out, flags):
+    command = f"fit zones.csv --by zone -k 2 --effort 0 {flags}"
+    local = weber(f"{command} --out local").contents()
+    zones()
+    weber(f"{command} --out {out} --scheduler {scheduler.scheduler_address}")
+    remote = {name: Folder(out).read(name) for name in Folder(out).files()}
+    Folder(out).remove("")
+    assert remote.keys() == local.keys()
+    assert {name for name in remote if remote[name] != local[name]} == {"summary.json", "report.html"}
+
+
+def test_groups_that_workers_solved_are_not_solved_again_on_resume(weber, zones, scheduler, monkeypatch):
+    command = f"fit zones.csv --by zone -k 2 --effort 0 --out out --scheduler {scheduler.scheduler_address}"
+    with monkeypatch.context() as patch:
+        patch.setattr(publication, "_commit", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+        weber.ends(130, command)
+    assert len(list(Path("out").rglob("checkpoint.npz"))) == 4
+    assert "In the group 'a': The checkpoint" in weber.ends(2, f"{command} --resume --seed 1").stderr
+    assert "Carrying on" in weber(f"{command} --resume").stderr
+
+
+def test_a_warning_on_a_worker_reaches_the_user(scheduler):
+    with Client(scheduler), pytest.warns(UserWarning, match="from a task"):
+        assert list(run_side_tasks(warnings.warn, ["from a task"], 1)) == [None]

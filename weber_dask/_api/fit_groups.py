@@ -1,18 +1,19 @@
 """`fit_groups`: one estimator for each value of a key."""
 
-import tempfile
 from collections.abc import Iterable
+from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from .._errors import InputError, as_argument, spelling_by_default
+from .._output.folder import Folder
 from .._readers.frames import paired
 from .estimator import WeberClustering
-from .groups import Groups, solve_groups
+from .group_tasks import GroupSearch
+from .groups import Groups, scratch_folder, solve_groups
 from .search import Seed
 from .solve import provenance_of
 
@@ -50,7 +51,7 @@ def fit_groups(
     with (
         template._progress(),
         spelling_by_default(as_argument),
-        tempfile.TemporaryDirectory(prefix="weber-dask-") as folder,
+        ExitStack() as stack,
     ):
         [problem], request = template._stated(X, sample_weight, load, by=by if isinstance(by, str) else None)
         data = problem._data
@@ -60,16 +61,17 @@ def fit_groups(
                 "by cannot be lined up with a Dask dataframe that was shuffled. Use df = df.persist() first.",
                 parameter="by",
             )
-        keys = data.cells_of(by) if isinstance(by, str) else _pieces(paired(X, by, "by"))
-        groups = Groups(data, keys, column, Path(folder))
-        solutions = solve_groups(
-            [problem], groups, request.options, Seed.of(request.seed), template.checkpoint
-        )
+        keys = by if isinstance(by, str) else _pieces(paired(X, by, "by"))
+        stack.callback(Folder(folder := scratch_folder(data)).remove, "")
+        groups = Groups(data, keys, column, folder)
+        search = GroupSearch(request.options, Seed.of(request.seed))
+        solutions = solve_groups([problem], groups, search, template.checkpoint)
         models = {}
-        for group, [solution] in solutions.items():
+        each_group = groups.rows.of_groups(groups.with_demand).each_group()
+        for (group, [solution]), points in zip(solutions.items(), each_group, strict=True):
             # The checkpoint is that of all the groups, and would refuse a later fit of this one model.
             model = WeberClustering(**estimator_arguments).set_params(checkpoint=None)
-            labels = groups.rows.points(group).map_rows(solution.assignment.label, np.int32)
+            labels = points.map_rows(solution.assignment.label, np.int32)
             model._adopt(
                 replace(solution, provenance=provenance_of(data)).after_passes(data.n_passes), labels
             )

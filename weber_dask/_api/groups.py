@@ -1,50 +1,59 @@
 """One problem for each group of rows: splitting the points and the sites, and solving the groups."""
 
+import os
+import uuid
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from .._blocks import complete
-from .._engine.sorted_rows import SortedRows
+from .._engine.side_tasks import workers_are_elsewhere
 from .._errors import InputError, option
 from .._model.formulation import Formulation
 from .._model.from_arguments import formulate
 from .._model.sites import SiteTable
-from .._model.solution import NoPlan, Solution
+from .._model.solution import Solution
 from .._phrases import counted
-from .._progress import advance, announce, silenced
+from .._progress import announce, note
 from .._readers.dataset import Dataset
-from .._readers.keys import group_keys, key_text
+from .._readers.grouping import sort_into_groups
+from .._readers.kept_points import temporary_store
+from .._readers.keys import key_text
 from .._readers.remarks import listed, lookalikes, shown
 from .._solvers.options import Options
-from .._threads import on_threads
+from .group_tasks import GroupSearch, Member, naming_group, solve_members
 from .problem import Problem
 from .remarks import advice_on
-from .search import Seed, searching
 
 _MOST_PAID_CENTERS, _LEAST_SHARE_OF_EFFORT, _USUAL_K = 200, 0.1, 10
 """As within one fit, beyond so many centres in all the search does not take more time in all."""
+_MOST_NOTES = 5
 
 
 class Groups:
-    """An input's rows, sorted by a key into `folder`."""
+    """An input's rows, sorted by a key into a vacant `folder`."""
 
-    def __init__(self, data: Dataset, keys: Iterable[pa.Array], column: str, folder: Path) -> None:
+    def __init__(self, data: Dataset, by: str | Iterable[pa.Array], column: str, folder: str) -> None:
         announce("Sorting the points into groups")
         self.data, self.column, self.folder = data, column, folder
-        self.keys, codes = group_keys(keys, data.points.n_rows, folder / "codes")
+        self.keys, self.rows = sort_into_groups(data, by, f"{folder}/sorted")
         self.names = [key_text(key) for key in self.keys]
-        self.rows = SortedRows(data.points, codes, len(self.keys), folder / "rows")
-        self.with_demand = np.flatnonzero(self.rows.weights > 0).tolist()
+        self.with_demand: list[int] = np.flatnonzero(self.rows.has_weight).tolist()
         if not self.with_demand:
             raise InputError(
                 "All the weights are zero. At least one must be positive.", parameter="sample_weight"
             )
+        self.here = not workers_are_elsewhere() or (data.is_in_memory and data.scratch is None)
+        """Whether the groups are for this process's threads, as any other points in its memory are."""
+
+
+def scratch_folder(data: Dataset) -> str:
+    """A vacant place for the groups. It lies with the data's own scratch files, which the workers see."""
+    _ = data.points  # They need their place vacant, so they come first.
+    return f"{os.fspath(data.scratch or temporary_store())}/groups-{uuid.uuid4().hex[:12]}"
 
 
 def _own_problems(problems: Sequence[Problem], groups: Groups, group: int) -> list[Formulation]:
@@ -66,43 +75,49 @@ def _own_problems(problems: Sequence[Problem], groups: Groups, group: int) -> li
 
 
 def solve_groups(
-    asked: Sequence[Problem], groups: Groups, options: Options, seed: Seed, checkpoint: Any
+    asked: Sequence[Problem], groups: Groups, search: GroupSearch, checkpoint: Any
 ) -> dict[int, list[Solution]]:
     """For each group with demand its solution, or one for each k of a sweep."""
-    problems = {
-        group: _about(groups, group, _own_problems, asked, groups, group) for group in groups.with_demand
-    }
-    options = _with_share_of_effort(options, [own[-1] for own in problems.values()])
-    announce(f"Solving {len(problems):,} groups")
-    done: list[int] = []
-
-    def solved(group: int) -> list[Solution]:
-        # A checkpoint's folder is named by the group's number, since a key may be any text.
-        kept = None if checkpoint is None else f"{checkpoint}/group-{groups.with_demand.index(group)}"
-        points = groups.rows.points(group)
-        with silenced():
-            found = complete(points, searching(problems[group], options, points.n_rows, seed, kept))
-        if failed := next((own for own in found if isinstance(own, NoPlan)), None):
-            raise InputError(failed.reason)
-        done.append(group)
-        advance(len(done), len(problems))
-        return [own for own in found if isinstance(own, Solution)]
-
-    found = on_threads(lambda group: _about(groups, group, solved, group), list(problems))
-    solutions = dict(zip(problems, found, strict=True))
+    members = []
+    for place, group in enumerate(groups.with_demand):
+        with naming_group(groups.names[group]):
+            # A checkpoint's folder is named by the group's number, since a key may be any text.
+            members.append(Member(groups.names[group], f"group-{place}", _own_problems(asked, groups, group)))
+    options = _with_share_of_effort(search.options, [member.problems[-1] for member in members])
+    announce(f"Solving {len(members):,} groups")
+    arguments = (
+        search._replace(options=options),
+        members,
+        groups.rows.of_groups(groups.with_demand),
+        checkpoint,
+    )
+    try:
+        solved = solve_members(*arguments, here=groups.here)
+    except FileNotFoundError:
+        if groups.here:
+            raise
+        note("The workers cannot see the sorted rows, so this process solves the groups.")
+        groups.here = True
+        solved = solve_members(*arguments, here=True)
+    for text in _in_groups({own.name: found.notes for own, found in zip(members, solved, strict=True)})[
+        :_MOST_NOTES
+    ]:
+        note(text)
+    solutions = {group: found.solutions for group, found in zip(groups.with_demand, solved, strict=True)}
     for text in _cautions(asked[-1], groups, solutions):
         warnings.warn(text, stacklevel=3)
     return solutions
 
 
-def _about(groups: Groups, group: int, function: Any, *arguments: Any) -> Any:
-    """Call a function, and name the group in its refusal."""
-    try:
-        return function(*arguments)
-    except InputError as error:
-        raise type(error)(
-            f"In the group {shown(groups.names[group])}: {error}", parameter=error.parameter
-        ) from None
+def _in_groups(said: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each text once, with the groups that it is true of."""
+    found: dict[str, list[str]] = {}
+    for name, texts in said.items():
+        for text in dict.fromkeys(texts):
+            found.setdefault(text, []).append(name)
+    return [
+        f"In {counted(len(names), 'group')} ({listed(names, 5)}): {text}" for text, names in found.items()
+    ]
 
 
 def _site_keys(table: SiteTable, column: str) -> Sequence[str] | None:
@@ -132,7 +147,6 @@ def _with_share_of_effort(options: Options, problems: Sequence[Formulation]) -> 
 
 
 def _cautions(problem: Problem, groups: Groups, solutions: Mapping[int, Sequence[Solution]]) -> list[str]:
-    """Each is said once, with the groups that it is true of."""
     asked, found = None if problem.is_given else problem._parts.count.n_clusters, dict[str, list[str]]()
     for group, name in enumerate(groups.names):
         if group not in solutions:
@@ -144,11 +158,8 @@ def _cautions(problem: Problem, groups: Groups, solutions: Mapping[int, Sequence
             ]
         else:
             texts = [advice.text for advice in advice_on(solutions[group][-1])]
-        for text in texts:
-            found.setdefault(text, []).append(name)
-    cautions = [
-        f"In {counted(len(names), 'group')} ({listed(names, 5)}): {text}" for text, names in found.items()
-    ]
+        found[name] = texts
+    cautions = _in_groups(found)
     if alike := lookalikes(groups.names):
         cautions.append(f"Some values are spelt nearly alike, and each is a group: {listed(alike, 6)}.")
     if groups.keys[-1] is None:

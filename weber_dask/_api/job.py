@@ -273,8 +273,8 @@ def source_files(data: Dataset, others: Sequence[str] = ()) -> list[File]:
 
 
 def _has_states(folder: Folder) -> bool:
-    """Of a fit, of the first of its groups, or of the first value of a sweep."""
-    return any(folder.exists(f"{_CHECKPOINT}/{own}{FILES[0]}") for own in ("", "group-0/", "value-0/"))
+    """Of a fit, of any of its groups, or of any value of a sweep."""
+    return any(name.endswith(f"/{FILES[0]}") for name in folder.files(_CHECKPOINT))
 
 
 def pass_on_remarks(data: Dataset) -> None:

@@ -1,27 +1,29 @@
 """From each group's solution to one that covers all the rows, for a result folder."""
 
-import atexit
-import shutil
-import tempfile
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from .._arrays import Indices
 from .._blocks import Block
+from .._engine.shared_folder import SharedFolder, shared_folder
+from .._engine.side_tasks import run_side_tasks, while_wanted
+from .._engine.sorted_rows import RowValues, SortedRows
+from .._engine.sources.segments import ArrayFiles
 from .._model.count import Count
 from .._model.groups import Group, GroupedSolution, grouped_solution, in_order, numbered
 from .._model.solution import Solution
-from .._output.folder import Folder
-from .._output.last_pass import last_pass
-from .._progress import advance, announce, silenced
-from .._readers.dataset import Dataset
+from .._progress import announce
 from .._solvers.options import Options
+from .._summaries.assignment import Assignment
 from .._summaries.recorded import PART, ROW, RecordedAssignment
 from .._summaries.survey import Totals
-from .groups import Groups, solve_groups
+from .group_tasks import GroupSearch
+from .groups import Groups, scratch_folder, solve_groups
 from .problem import Problem
 from .search import Seed
 
@@ -32,71 +34,72 @@ def solve_by_group(
     """One solution over all the groups, or one for each k of a sweep."""
     data, are_given = problems[0]._data, problems[0].is_given
     column = str(data.options.by)
-    groups = Groups(data, data.cells_of(column), column, _scratch_folder(data))
-    solutions = solve_groups(problems, groups, options, seed, None if are_given else checkpoint)
+    groups = Groups(data, column, column, scratch_folder(data))
+    search = GroupSearch(options, seed, measures=True)
+    solutions = solve_groups(problems, groups, search, None if are_given else checkpoint)
     joined: list[Solution] = []
     for place, problem in enumerate(problems):
         own = {group: found[place] for group, found in solutions.items()}
         count = Count(1) if are_given else problem._parts.count
-        solution = _join(groups, own, count, (), groups.folder / f"labels-{place}")
+        solution = _join(groups, own, count, f"{groups.folder}/labels-{place}")
         joined.append(solution.as_given() if are_given else solution)
     return joined
 
 
-def _scratch_folder(data: Dataset) -> Path:
-    """Workers read the sorted rows and the labels, so those lie beside the data's scratch, if any."""
-    beside = None if data.scratch is None else Folder(data.scratch)
-    if beside is not None and beside.local:
-        Path(beside.root).parent.mkdir(parents=True, exist_ok=True)
-        return Path(tempfile.mkdtemp(prefix="groups-", dir=Path(beside.root).parent))
-    folder = tempfile.mkdtemp(prefix="weber-dask-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)
-
-
-def _join(
-    groups: Groups, solutions: Mapping[int, Solution], asked: Count, within: Sequence[float | str], path: Path
-) -> GroupedSolution:
-    """Each row's centre and distance are written to `path`, which the solution then reads."""
+def _join(groups: Groups, solutions: Mapping[int, Solution], asked: Count, location: str) -> GroupedSolution:
+    """Each row's centre and distance are written to `location`, where the solution then reads them."""
     announce("Labelling the groups")
-    n_rows, members, parts = groups.data.points.n_rows, list[Group](), [np.empty(0, PART)]
-    rows = np.memmap(path, ROW, "w+", shape=n_rows)
-    for (group, solution), numbers in zip(solutions.items(), numbered(list(solutions.values())), strict=True):
-        advance(len(members), len(solutions))
-        points = groups.rows.points(group)
-        with silenced():
-            [solution], _ = last_pass(points, [solution], within)
-            members.append(Group(groups.keys[group], groups.names[group], solution, numbers))
-            for block in points.blocks():
-                own = groups.rows.numbers(group, slice(block.start, block.start + len(block.points)))
-                labels, distances = solution.assignment.assign(block)
-                served = solution.assignment.label(block) >= 0
-                rows[own] = np.rec.fromarrays([numbers[labels], served, distances], dtype=ROW)
-                parts.append(_shared_parts(members[-1], block, own))
-    rows.flush()
+    members = [
+        Group(groups.keys[group], groups.names[group], solution, numbers)
+        for (group, solution), numbers in zip(solutions.items(), numbered([*solutions.values()]), strict=True)
+    ]
+    rows, n_rows = groups.rows.of_groups(list(solutions)), groups.data.points.n_rows
+    with shared_folder(location) as folder:
+        files, tasks = ArrayFiles(folder.location, "rows", ROW), rows.in_parts(here=groups.here)
+        label = partial(_label, [(own.solution.assignment, own.numbers) for own in members], folder, files)
+        parts = np.concatenate(list(run_side_tasks(label, tasks, len(tasks), here=groups.here)))
     problem, n_points = members[0].solution.problem, int(groups.rows.counts.sum())
     assignment = RecordedAssignment(
         problem.metric,
         in_order(members, [own.solution.centers for own in members]),
         problem.objective.outlier_distance,
-        path,
-        np.sort(np.concatenate(parts), order=["row", "label"]),
+        RowValues(files, np.append(rows.runs[:, 0], n_rows), groups.here),
+        np.sort(parts, order=["row", "label"]),
         in_order(members, [own.solution.assignment.prices for own in members]),
     )
-    totals = Totals(n_points, n_rows - n_points, float(groups.rows.weights.sum()))
-    joined = grouped_solution(groups.column, asked, members, assignment, totals).after_passes(
-        groups.data.n_passes
-    )
+    totals = Totals(n_points, n_rows - n_points, math.fsum(own.totals.weight for own in solutions.values()))
+    joined = grouped_solution(groups.column, asked, members, assignment, totals)
+    joined = joined.after_passes(groups.data.n_passes)
     return replace(joined, provenance=replace(joined.provenance, columns=groups.data.columns or ()))
 
 
-def _shared_parts(group: Group, block: Block, row_numbers: np.ndarray) -> np.ndarray:
-    assignment = group.solution.assignment
+def _label(
+    rules: Sequence[tuple[Assignment, Indices]], folder: SharedFolder, files: ArrayFiles, rows: SortedRows
+) -> np.ndarray:
+    """Write the records of some runs, and give the parts of their shared rows.
+
+    `rules` has each group's assignment, and the numbers of its centres among those of all the groups.
+    """
+    parts = [np.empty(0, PART)]
+    for start, stop, segments in while_wanted(rows.each_run()):
+        records = np.zeros(stop - start, ROW)
+        for group, block, own in segments:
+            assignment, numbers = rules[group]
+            labels, distances = assignment.assign(block)
+            records["label"][own], records["distance"][own] = numbers[labels], distances
+            records["served"][own] = assignment.label(block) >= 0
+            if len(assignment.flows[0]):
+                parts.append(_shared_parts(assignment, numbers, block, start + own.astype(np.int64)))
+        files.write(folder, start, records)
+    return np.concatenate(parts)
+
+
+def _shared_parts(assignment: Assignment, numbers: Indices, block: Block, row_numbers: Indices) -> np.ndarray:
     rows, labels, shares = assignment.flows
     here = (rows >= block.start) & (rows < block.start + len(block.points))
     rows, labels, shares = rows[here] - block.start, labels[here], shares[here]
     table = assignment.distances(Block(0, block.points[rows])) if len(rows) else np.empty((0, 1))
     distances = np.where(labels < 0, table.min(axis=1), table[np.arange(len(rows)), labels])
     return np.rec.fromarrays(
-        [row_numbers[rows], np.where(labels < 0, -1, group.numbers[labels]), shares, distances], dtype=PART
+        [row_numbers[rows], np.where(labels < 0, -1, numbers[labels]), shares, distances], dtype=PART
     )

@@ -1,10 +1,13 @@
 """Work on the scheduler that is no pass, such as reading or writing the files of a table."""
 
 import pickle
+import threading
+import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import closing
+from contextlib import ExitStack, closing, contextmanager
 from contextvars import ContextVar
+from functools import partial
 from math import inf
 from typing import Any, TypeVar
 
@@ -49,7 +52,7 @@ def run_side_tasks(
             pickled = ((number, cloudpickle.dumps(item)) for number, item in numbered)
             answers = scheduler.map(parcel(side_task.elsewhere), pickled, finished)
         try:
-            for answer in answers if is_local else map(pickle.loads, answers):
+            for answer in answers if is_local else map(_opened, answers):
                 if isinstance(answer, InputError):
                     raise answer
                 yield answer
@@ -120,5 +123,44 @@ class _SideTask:
     def elsewhere(self, number: int, item: bytes) -> bytes:
         import cloudpickle
 
-        with reusing_memory(), spelling_options(self._spelling):
-            return cloudpickle.dumps(self(number, pickle.loads(item)))
+        with reusing_memory(), spelling_options(self._spelling), _WARNINGS.kept() as warned:
+            return bytes(cloudpickle.dumps((self(number, pickle.loads(item)), warned)))
+
+
+def _opened(answer: bytes) -> Any:
+    value, warned = pickle.loads(answer)
+    for text in warned:
+        warnings.warn(text, stacklevel=2)
+    return value
+
+
+class _TaskWarnings:
+    """Keeps each task's warnings for the driver. `catch_warnings` alone would mix up a worker's threads."""
+
+    def __init__(self) -> None:
+        self._lock, self._hooks = threading.Lock(), ExitStack()
+        self._by_thread: dict[int, list[str]] = {}
+
+    @contextmanager
+    def kept(self) -> Iterator[list[str]]:
+        with self._lock:
+            if not self._by_thread:
+                self._hooks.enter_context(warnings.catch_warnings(action="always", category=UserWarning))
+                warnings.showwarning = partial(self._keep, warnings.showwarning)
+            texts = self._by_thread[threading.get_ident()] = []
+        try:
+            yield texts
+        finally:
+            with self._lock:
+                del self._by_thread[threading.get_ident()]
+                if not self._by_thread:
+                    self._hooks.close()
+
+    def _keep(self, show: Callable[..., None], message: Any, category: type[Warning], *where: Any) -> None:
+        if category is UserWarning and (texts := self._by_thread.get(threading.get_ident())) is not None:
+            texts.append(str(message))
+        else:
+            show(message, category, *where)
+
+
+_WARNINGS = _TaskWarnings()

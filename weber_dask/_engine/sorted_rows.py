@@ -1,85 +1,219 @@
-"""Points rewritten group by group into one file, so that each group can be read alone."""
+"""Rows sorted by a key, so that each group can be read alone; and values put back in the rows' own order.
 
-import os
+The input is cut into runs of consecutive rows, and each run is sorted into files of its own. A group's rows
+are then one segment of each run. Runs need nothing from one another, so tasks make them side by side.
+"""
+
+from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import replace
-from pathlib import Path
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._arrays import Floats, Indices, Labels
+from .._arrays import Indices, Mask
 from .._blocks import Block
-from .inputs import as_points
 from .points import Points
+from .scan import Scan
+from .shared_folder import SharedFolder
+from .side_tasks import bundled, run_side_tasks
+from .sources import MemorySource
+from .sources.segments import ArrayFiles, SegmentSource
+from .store import usual_chunk_rows
 
-_HELD_VALUES = 1 << 22
-"""So many numbers are gathered before they are written, and a group of no more is read into memory."""
+HELD_VALUES = 1 << 22
+"""A run has about so many numbers, and a group of no more is read into memory."""
+
+
+class Run(NamedTuple):
+    start: int
+    """The number of its first row, which is also that of its files."""
+    stop: int
+    keys: list[Any]
+    """In the order of its files. Skipped rows are left out."""
+    counts: Indices
+    has_weight: Mask
+
+
+class RunFiles:
+    """The files of the runs of some points. It holds none of their values."""
+
+    def __init__(self, points: Points, folder: str) -> None:
+        self._roles, self._columns, self._unbounded = points.scan.roles, points.columns, points.are_distances
+        self._crs, self._key_texts = points.crs, points.key_texts
+        self.arrays = [
+            ArrayFiles(folder, "points", "<f8", (points.n_columns,)),
+            *[ArrayFiles(folder, "weights", "<f8")] * points.weighted,
+            *[ArrayFiles(folder, "loads", "<f8")] * points.has_loads,
+            *[ArrayFiles(folder, "keys", "<i8", (len(self._roles),))] * bool(self._roles),
+        ]
+        self.rows = ArrayFiles(folder, "rows", "<i4")
+        """For each sorted row, its number within the run."""
+        self.most_rows = max(1, HELD_VALUES // (points.n_columns + len(self._roles) + 3))
+
+    def write(self, folder: SharedFolder, blocks: Sequence[Block], places: Indices, keys: list[Any]) -> Run:
+        """Sort consecutive blocks by their rows' `places` among the keys."""
+        skipped = [np.zeros(len(own.points), bool) if own.skipped is None else own.skipped for own in blocks]
+        rows = np.flatnonzero(~np.concatenate(skipped))
+        rows = rows[np.argsort(places[rows].astype(np.uint16), kind="stable")]
+        start, places, weights = blocks[0].start, places[rows], None
+        self.rows.write(folder, start, rows)
+        for files in self.arrays:
+            values = np.concatenate([_values(block, files.array) for block in blocks]).take(rows, axis=0)
+            files.write(folder, start, values)
+            weights = values if files.array == "weights" else weights
+        counts = np.bincount(places, minlength=len(keys))
+        met, has_weight = np.flatnonzero(counts), np.bincount(places, weights, len(keys)) > 0
+        stop = blocks[-1].start + len(blocks[-1].points)
+        return Run(start, stop, [keys[place] for place in met], counts[met], has_weight[met])
+
+    def block(self, start: int, values: dict[str, NDArray[Any]]) -> Block:
+        keys = (
+            dict(zip(self._roles, np.ascontiguousarray(values["keys"].T), strict=True)) if self._roles else {}
+        )
+        return Block(start, values["points"], values.get("weights"), loads=values.get("loads"), keys=keys)
+
+    def points(self, sources: dict[str, Any]) -> Points:
+        scan = Scan(**sources, columns=self._columns, unbounded=self._unbounded, roles=self._roles)
+        return Points(scan, lazy=False, crs=self._crs, key_texts=self._key_texts)
+
+
+def _values(block: Block, array: str) -> Any:
+    return np.column_stack(list(block.keys.values())) if array == "keys" else getattr(block, array)
+
+
+def blocks_between(blocks: Iterator[Block], start: int, stop: int) -> Iterator[Block]:
+    """The blocks, without their rows outside `start` and `stop`."""
+    for block in blocks:
+        own = slice(max(start - block.start, 0), stop - block.start)
+        arrays = {name: values[own] for name, values in vars(block).items() if isinstance(values, np.ndarray)}
+        keys = {role: codes[own] for role, codes in block.keys.items()}
+        yield replace(block, start=block.start + own.start, shared={}, keys=keys, **arrays)
 
 
 class SortedRows:
-    """A record for each row that was not skipped: its coordinates, keys, weight, load and number."""
+    """Where the rows of some groups lie: for each run and group, where the segment starts, and its size."""
 
-    def __init__(self, points: Points, codes: Labels, n_groups: int, path: Path) -> None:
-        """`codes` has each row's group. It reads the points once."""
-        self._like, self._path, self._width = points, path, points.n_columns + len(points.scan.roles) + 3
-        sizes = sum(
-            np.bincount(codes[at : at + _HELD_VALUES], minlength=n_groups)
-            for at in range(0, len(codes), _HELD_VALUES)
+    def __init__(self, files: RunFiles, runs: Sequence[Run], keys: Sequence[Any]) -> None:
+        self.files, self.runs = files, np.array([(run.start, run.stop) for run in runs])
+        self._starts, self._sizes = np.zeros((2, len(runs), len(keys)), np.int32)
+        self.has_weight = np.zeros(len(keys), bool)
+        numbers = {key: number for number, key in enumerate(keys)}
+        for place, run in enumerate(runs):
+            groups = [numbers[key] for key in run.keys]
+            self._starts[place, groups] = np.cumsum(run.counts) - run.counts
+            self._sizes[place, groups] = run.counts
+            self.has_weight[groups] |= run.has_weight
+        self.counts: Indices = self._sizes.sum(axis=0, dtype=np.int64)
+        self._earlier = np.zeros(len(keys), np.int64)
+        """For each group, its rows in the runs before these."""
+
+    def of_groups(self, groups: Sequence[int]) -> "SortedRows":
+        """Some of the groups, numbered from 0."""
+        other = copy(self)
+        other._starts, other._sizes = self._starts[:, groups], self._sizes[:, groups]
+        other.counts, other.has_weight = self.counts[groups], self.has_weight[groups]
+        other._earlier = self._earlier[groups]
+        return other
+
+    def in_parts(self, *, here: bool) -> list["SortedRows"]:
+        """Consecutive runs that are worth a task each."""
+        parts, earlier, sizes = [], self._earlier, np.diff(self.runs).ravel().tolist()
+        for runs in bundled(range(len(sizes)), sizes, self.files.most_rows, here=here):
+            parts.append(part := copy(self))
+            part.runs, part._starts, part._sizes = self.runs[runs], self._starts[runs], self._sizes[runs]
+            part._earlier, earlier = earlier, earlier + part._sizes.sum(axis=0)
+        return parts
+
+    def each_group(self) -> Iterator[Points]:
+        """The points of each group. Neighbours that fit in memory together share their reads."""
+        for groups in self.batches(len(self.counts)):
+            own = self.of_groups(groups)
+            yield from own._in_memory() if own.counts[0] <= self.files.most_rows else [own._on_disk()]
+
+    def batches(self, most_groups: int) -> list[list[int]]:
+        """The groups in order, in batches that fit in memory. A group that does not is alone."""
+        batches: list[list[int]] = []
+        held = 0
+        for group, count in enumerate(self.counts.tolist()):
+            if not batches or held + count > self.files.most_rows or len(batches[-1]) == most_groups:
+                batches.append([])
+                held = 0
+            batches[-1].append(group)
+            held += count
+        return batches
+
+    def each_run(self) -> Iterator[tuple[int, int, Iterator[tuple[int, Block, Indices]]]]:
+        """Each run's bounds, and its groups: each with a block, numbered as in the group, and its rows."""
+
+        def segments(place: int, earlier: Indices) -> Iterator[tuple[int, Block, Indices]]:
+            for group, values in self._segments(place, self.files.rows):
+                yield group, self.files.block(int(earlier[group]), values), values["rows"]
+
+        earlier = self._earlier
+        for place, (start, stop) in enumerate(self.runs.tolist()):
+            yield start, stop, segments(place, earlier)
+            earlier = earlier + self._sizes[place]
+
+    def _segments(self, place: int, *more: ArrayFiles) -> Iterator[tuple[int, dict[str, NDArray[Any]]]]:
+        """The values of each group that has rows in one run, from one read of each file."""
+        if not len(groups := np.flatnonzero(self._sizes[place])):
+            return
+        starts = self._starts[place, groups].astype(np.int64)
+        stops, low = starts + self._sizes[place, groups], starts.min()
+        arrays = {
+            own.array: own.read(self.runs[place, 0], low, stops.max()) for own in (*self.files.arrays, *more)
+        }
+        for group, start, stop in zip(groups.tolist(), starts - low, stops - low, strict=True):
+            yield group, {name: values[start:stop] for name, values in arrays.items()}
+
+    def _in_memory(self) -> Iterator[Points]:
+        found: list[list[dict[str, NDArray[Any]]]] = [[] for _ in self.counts]
+        for place in range(len(self.runs)):
+            for group, values in self._segments(place):
+                found[group].append(values)
+        for own in found:
+            arrays = {name: np.concatenate([values[name] for values in own]) for name in own[0]}
+            yield self.files.points({name: MemorySource(values) for name, values in arrays.items()})
+
+    def _on_disk(self) -> Points:
+        segments = np.column_stack(
+            [self.runs[:, 0], self._starts[:, 0], self._starts[:, 0] + self._sizes[:, 0]]
         )
-        self._starts = np.cumsum(sizes) - sizes
-        self.counts: Indices = np.zeros(n_groups, np.int64)
-        self.weights: Floats = np.zeros(n_groups)
-        with path.open("wb") as file:
-            held: list[Floats] = []
-            for block in points.blocks():
-                held.append(_records(block))
-                if (
-                    sum(part.size for part in held) >= _HELD_VALUES
-                    or block.start + len(block.points) == points.n_rows
-                ):
-                    self._write(file.fileno(), np.concatenate(held), codes)
-                    held = []
-
-    def points(self, group: int) -> Points:
-        records, like = self._records(group), self._like
-        points = as_points(
-            records[:, : like.n_columns],
-            records[:, -3] if like.weighted else None,
-            records[:, -2] if like.has_loads else None,
+        segments, chunk_rows = segments[self._sizes[:, 0] > 0], usual_chunk_rows(self.files.arrays[0].tail[0])
+        return self.files.points(
+            {own.array: SegmentSource(own, segments, chunk_rows) for own in self.files.arrays}
         )
-        keys = as_points(records[:, like.n_columns : -3]).scan.points if like.scan.roles else None
-        scan = replace(
-            points.scan, columns=like.columns, unbounded=like.are_distances, keys=keys, roles=like.scan.roles
+
+
+class RowValues(NamedTuple):
+    """A value for each row, in the rows' own order, with a file for each run."""
+
+    files: ArrayFiles
+    edges: Indices
+    here: bool
+    """Whether the files are for this process alone to read."""
+
+    def between(self, start: int, stop: int) -> NDArray[Any]:
+        first, last = np.searchsorted(self.edges, [start, stop - 1], "right") - 1
+        return np.concatenate(
+            [
+                self.files.read(top, max(start, top) - top, min(stop, end) - top)
+                for top, end in pairwise(self.edges[first : last + 2].tolist())
+            ]
         )
-        return Points(scan, lazy=False, crs=like.crs, key_texts=like.key_texts)
 
-    def numbers(self, group: int, rows: slice | Indices) -> Indices:
-        """For some of a group's rows, their numbers among all the rows."""
-        return self._records(group, whole=False)[rows, -1].astype(np.int64)
+    def at(self, rows: Indices) -> NDArray[Any]:
+        """The values of a sample of rows."""
+        order, values = np.argsort(rows), np.empty(len(rows), self.files.dtype)
+        by_run = [own for own in np.split(rows[order], np.searchsorted(rows[order], self.edges)) if len(own)]
+        if by_run:
+            here = self.here or len(by_run) == 1
+            tasks = bundled(by_run, [1] * len(by_run), 4, here=here)
+            values[order] = np.concatenate(list(run_side_tasks(self._take, tasks, len(tasks), here=here)))
+        return values
 
-    def _records(self, group: int, *, whole: bool = True) -> Floats:
-        shape, offset = (int(self.counts[group]), self._width), 8 * self._width * int(self._starts[group])
-        if whole and shape[0] * shape[1] <= _HELD_VALUES:
-            return np.fromfile(self._path, count=shape[0] * shape[1], offset=offset).reshape(shape)
-        return np.memmap(self._path, np.float64, "r", offset, shape)
-
-    def _write(self, descriptor: int, records: Floats, codes: Labels) -> None:
-        own = codes[records[:, -1].astype(np.int64)]
-        self.weights += np.bincount(own, records[:, -3], len(self.counts))
-        counts = np.bincount(own, minlength=len(self.counts))
-        runs = np.split(records[np.argsort(own, kind="stable")], np.cumsum(counts)[:-1])
-        for group in np.flatnonzero(counts):
-            os.lseek(descriptor, 8 * self._width * int(self._starts[group] + self.counts[group]), os.SEEK_SET)
-            unwritten = runs[group].data.cast("B")
-            while unwritten:
-                unwritten = unwritten[os.write(descriptor, unwritten) :]
-        self.counts += counts
-
-
-def _records(block: Block) -> Floats:
-    n = len(block.points)
-    weights = np.ones(n) if block.weights is None else block.weights
-    loads = weights if block.loads is None else block.loads
-    records = np.column_stack(
-        [block.points, *block.keys.values(), weights, loads, block.start + np.arange(n)]
-    )
-    return records if block.skipped is None else records[~block.skipped]
+    def _take(self, by_run: Sequence[Indices]) -> NDArray[Any]:
+        return np.concatenate([self.between(own[0], own[-1] + 1)[own - own[0]] for own in by_run])

@@ -2,20 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Indices
 from .._summaries.assignment import Assignment
+from .._summaries.service import MeasureService
 from .._summaries.survey import Totals
 from .count import Count
 from .domains import Candidates
 from .formulation import Formulation
 from .score import Score
 from .sites import SiteTable, joined
-from .solution import Solution
+from .solution import Diagnostics, Solution
 
 
 class Group(NamedTuple):
@@ -97,12 +98,35 @@ def grouped_solution(
         ids,
         _joined_score(groups, totals, is_worst),
         totals,
-        replace(first.diagnostics, history=(), n_iter=max(own.diagnostics.n_iter for own in solutions)),
+        _joined_diagnostics([own.diagnostics for own in solutions]),
         first.provenance,
         lower_bound=(max if is_worst else sum)(bounds) if has_bound else None,
         saved_names=names,
+        today=_joined_today(column, groups, totals),
         groups=groups,
     )
+
+
+def _joined_diagnostics(groups: Sequence[Diagnostics]) -> Diagnostics:
+    stopped = next((own for own in groups if own.stop_reason == "time_limit"), groups[0])
+    return replace(stopped, history=(), n_iter=max(own.n_iter for own in groups))
+
+
+def _joined_today(column: str, groups: Sequence[Group], totals: Totals) -> Solution | None:
+    """The figures of all the groups' todays, if each has one. Its assignment holds only the centres."""
+    solutions = [group.solution for group in groups]
+    todays = [own.today or own for own in solutions]
+    is_whole = all(own.service and own.k == own.n_existing == own.problem.n_existing for own in todays)
+    if not is_whole or not any(own.today for own in solutions):
+        return None
+    members = [
+        group._replace(solution=today, numbers=numbers)
+        for group, today, numbers in zip(groups, todays, numbered(todays), strict=True)
+    ]
+    assignment = Assignment(todays[0].problem.metric, in_order(members, [own.centers for own in todays]))
+    parts = [replace(own.levels, max_distances=np.zeros(1)) for own in todays]
+    service = reduce(MeasureService(assignment, parts[0].within).merge, parts)
+    return replace(grouped_solution(column, Count(), members, assignment, totals), service=service)
 
 
 def _joined_problem(column: str, asked: Count, groups: Sequence[Group]) -> tuple[Formulation, Indices]:

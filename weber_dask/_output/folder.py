@@ -6,7 +6,7 @@ import os
 import posixpath
 import re
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -114,6 +114,16 @@ class Folder:
     def write(self, name: str, content: bytes) -> None:
         with self.create(name) as file:
             file.write(content)
+
+    def write_whole(self, files: Mapping[str, bytes]) -> None:
+        """Write files side by side, each of which appears whole or not at all."""
+
+        def write_file(name: str) -> None:
+            self.write(written := f"{name}.partial" if self.local else name, files[name])
+            if self.local:
+                Path(self.path(written)).replace(self.path(name))
+
+        self._each(write_file, list(files))
 
     def flush(self, name: str) -> None:
         """Force the files under `name` to the disk. Network drives report a lack of space only then."""

@@ -1,8 +1,7 @@
 """Columns whose texts say something of each row: its site, its group, or a factor on its weight."""
 
-from collections.abc import Iterable, Mapping
-from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -11,14 +10,13 @@ import pyarrow.compute as pc
 from .._arrays import Floats, Indices, Labels, Mask
 from .._blocks import key_code
 from .._errors import InputError, option
-from .arrow_arrays import as_text, is_text_type, whole
-from .folders import natural
+from .arrow_arrays import as_text
 from .numbers import is_empty
 from .options import ReadOptions
 from .remarks import listed, shown
 from .table import Batch, TableFile
 
-MOST_GROUPS, MOST_KEYS = 10_000, 200_000
+MOST_KEYS = 200_000
 
 KeyTexts: TypeAlias = dict[str, dict[int, str]]
 """For each role, the text of each code."""
@@ -83,7 +81,7 @@ def merge_texts(texts: KeyTexts, more: KeyTexts) -> None:
     for role, own in more.items():
         texts.setdefault(role, {}).update(own)
         if len(texts[role]) > MOST_KEYS:
-            raise _too_many(role, MOST_KEYS)
+            raise too_many(role, MOST_KEYS)
 
 
 def distinct_texts(cells: pa.Array) -> tuple[list[str], Labels]:
@@ -92,7 +90,7 @@ def distinct_texts(cells: pa.Array) -> tuple[list[str], Labels]:
     return coded.dictionary.to_pylist(), np.asarray(coded.indices)
 
 
-def _too_many(parameter: str, limit: int) -> InputError:
+def too_many(parameter: str, limit: int) -> InputError:
     return InputError(
         f"{option(parameter)} has more than {limit:,} different values, which is the limit. Is it an id, or "
         "a measurement?",
@@ -100,46 +98,6 @@ def _too_many(parameter: str, limit: int) -> InputError:
     )
 
 
-class GroupKeys(NamedTuple):
-    values: list[Any]
-    """In the order of their texts, numbers by value. None, for the rows with an empty key, comes last."""
-    codes: Labels
-    """For each row, the place of its value. It is kept in a file."""
-
-
-def group_keys(pieces: Iterable[pa.Array], n_rows: int, path: Path) -> GroupKeys:
-    """`pieces` have the keys of all the rows in order. `path` is a vacant place for the codes."""
-    codes, seen, start = np.memmap(path, np.int32, "w+", shape=n_rows), dict[Any, int](), 0
-    for piece in map(whole, pieces):
-        if start + len(piece) > n_rows:
-            start += len(piece)
-            continue
-        encoded = pc.dictionary_encode(_trimmed(piece), null_encoding="encode")
-        if len(encoded.dictionary) <= MOST_GROUPS:
-            own = [seen.setdefault(_key(value), len(seen)) for value in encoded.dictionary.to_pylist()]
-        if max(len(encoded.dictionary), len(seen)) > MOST_GROUPS:
-            raise _too_many("by", MOST_GROUPS)
-        codes[start : start + len(piece)] = np.array(own, np.int32)[np.asarray(encoded.indices)]
-        start += len(piece)
-    if start != n_rows:
-        raise InputError(
-            f"{option('by')} has {start:,} values, but {option('X')} has {n_rows:,} rows.", parameter="by"
-        )
-    values = sorted(seen, key=lambda value: (value is None, natural(key_text(value))))
-    ranks = np.argsort([seen[value] for value in values]).astype(np.int32)
-    for at in range(0, n_rows, 1 << 22):
-        codes[at : at + (1 << 22)] = ranks[codes[at : at + (1 << 22)]]
-    return GroupKeys(values, codes)
-
-
 def key_text(value: Any) -> str:
     """A key as a table spells it. Keys of the demand and of site files are matched by this."""
     return "" if value is None else str(value).removesuffix(".0") if isinstance(value, float) else str(value)
-
-
-def _trimmed(piece: pa.Array) -> pa.Array:
-    return pc.utf8_trim_whitespace(piece.cast(pa.large_string())) if is_text_type(piece.type) else piece
-
-
-def _key(value: Any) -> Any:
-    return None if value == "" or value != value else value

@@ -1,7 +1,7 @@
-"""An assignment that follows no rule of its own: each row's centre was worked out before, into a file."""
+"""An assignment that follows no rule of its own: each row's centre was worked out before, into files."""
 
 from copy import copy
-from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
@@ -11,9 +11,17 @@ from .._metrics.metric import Metric
 from .assignment import Assignment, Served
 
 ROW = np.dtype([("label", np.int32), ("served", np.bool_), ("distance", np.float64)])
-"""A row of the file. One of zeros has no centre."""
+"""What is kept for a row. One of zeros has no centre."""
 PART = np.dtype([("row", np.int64), ("label", np.int32), ("share", np.float64), ("distance", np.float64)])
 """One centre's part of a shared row."""
+
+
+class Records(Protocol):
+    """A `ROW` for each row."""
+
+    def between(self, start: int, stop: int) -> np.ndarray: ...
+
+    def at(self, rows: Indices) -> np.ndarray: ...
 
 
 class RecordedAssignment(Assignment):
@@ -24,14 +32,14 @@ class RecordedAssignment(Assignment):
         metric: Metric,
         centers: Floats,
         outlier_distance: float | None,
-        path: Path,
+        records: Records,
         parts: np.ndarray,
         prices: Floats,
     ) -> None:
         """`parts` are sorted by row."""
         super().__init__(metric, centers, outlier_distance)
-        self._path, self._parts, self.prices = path, parts, prices
-        self._sampled: Indices | None = None
+        self._records, self._parts, self.prices = records, parts, prices
+        self._sampled: np.ndarray | None = None
 
     @property
     def flows(self) -> tuple[Indices, Indices, Floats]:
@@ -39,7 +47,7 @@ class RecordedAssignment(Assignment):
 
     def for_sample(self, rows: Indices) -> "RecordedAssignment":
         other = copy(self)
-        other._sampled, other._parts = rows, self._parts[:0]
+        other._sampled, other._parts = self._records.at(rows), self._parts[:0]
         return other
 
     def assign(self, block: Block) -> tuple[Labels, Floats]:
@@ -69,10 +77,13 @@ class RecordedAssignment(Assignment):
 
     def of_rows(self, numbers: Indices) -> tuple[Labels, Floats]:
         """The labels and distances of some rows."""
-        rows = np.memmap(self._path, ROW, "r")[numbers]
+        rows = self._records.at(numbers)
         return np.where(rows["served"], rows["label"], -1), np.array(rows["distance"])
 
     def _rows(self, block: Block) -> np.ndarray:
         if self._sampled is not None:
-            return np.memmap(self._path, ROW, "r")[self._sampled]
-        return np.fromfile(self._path, ROW, len(block.points), offset=block.start * ROW.itemsize)
+            return self._sampled
+        if self not in block.shared:
+            block.shared[self] = self._records.between(block.start, block.start + len(block.points))
+        rows: np.ndarray = block.shared[self]
+        return rows

@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from ..._threads import ONE_THREAD
+from ..._threads import ONE_THREAD, confinement
 from .local import DaskFunction, Threads, configured_scheduler
 from .scheduler import Scheduler
 
@@ -14,7 +14,7 @@ _THREADS = (None, "threads", "threading")
 
 def choose_scheduler(*, here: bool = False) -> Scheduler:
     """The active Client or the configured scheduler, else threads. With `here`, threads in any case."""
-    if here:
+    if here or confinement.get():
         return Threads()
     configured = configured_scheduler()
     # A Client exists only if distributed is loaded, and asking Dask would load it.

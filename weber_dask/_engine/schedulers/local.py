@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
-from ..._threads import ONE_THREAD
+from ..._threads import ONE_THREAD, confinement
 from ..tasks import PassTasks, Tally
 from .allocator import raise_default_limits
 from .scheduler import Scheduler
@@ -41,7 +41,8 @@ class Threads(Scheduler):
     ) -> Any:
         from dask.local import get_async, synchronous_executor
 
-        submit = synchronous_executor.submit if configured_scheduler() in ONE_THREAD else self._submit
+        is_alone = configured_scheduler() in ONE_THREAD or confinement.get() == 1
+        submit = synchronous_executor.submit if is_alone else self._submit
         # With one task waiting, a thread that finishes need not idle until Dask wakes to hand it the next.
         in_flight = self.n_threads + 1
         return get_async(submit, in_flight, graph, keys, callbacks=_callbacks(finished), chunksize=1)
