@@ -111,6 +111,26 @@ def test_keys_stay_with_their_rows_in_groups_and_beside_a_matrix(tmp_path):
     assert texts(wd.Dataset(rows.points(1)), "must") == ["A", None, "A"]
 
 
+@pytest.mark.parametrize(
+    "make",
+    [
+        dict,
+        pd.DataFrame,
+        lambda own: pd.DataFrame(own).to_dict("records"),
+        lambda own: pd.DataFrame(own).to_records(index=False),
+    ],
+)
+def test_columns_of_mixed_objects_are_read_as_text(make):
+    data = wd.read(make({"lat": [60.1, "61.5 N"], "lon": [24, 25], "tags": [[1], "x"]}))
+    assert column(data, lambda block: block.points) == [[60.1, 24], [61.5, 25]]
+
+
+def test_labels_of_a_dask_frame_with_gaps_are_partitioned_like_it():
+    frame = dd.from_pandas(TOWNS.assign(lat=[60.17, None, 61.5, 65.01]), 2)
+    with pytest.warns(UserWarning, match="Skipped 1 row"):
+        assert frame.assign(site=fitted(frame).labels_).compute().site.tolist() == [0, -1, 0, 0]
+
+
 def test_the_weight_of_skipped_rows_is_known():
     rows = TOWNS.assign(lat=[60.17, None, 61.5, None])
     for weight, expected in (("people", 3), (None, 2), (np.array([1, 20, 1, 5]), 25)):

@@ -209,3 +209,27 @@ def test_a_routers_answer_goes_by_position(tmp_path, answer):
     model = WeberClustering(3, metric="auto", fixed_centers=pd.DataFrame({"name": DEPOTS})).fit(data)
     np.testing.assert_array_equal(model.transform(data), expected)
     assert model.sites_["name"].to_pylist() == DEPOTS
+
+
+@pytest.mark.parametrize(
+    ("demand", "distances", "candidates", "k", "cost"),
+    [
+        ("towns.csv", "no-diagonal.csv", None, 3, 2220.2),
+        ("towns.csv", "triangle.csv", None, 2, 3307.9),
+        ("towns.csv", "attribute-as-site.csv", None, 2, 3921.1),
+        ("towns.csv", "sites-in-rows.csv", None, 2, 3921.1),
+        ("towns.csv", "long-total.csv", None, 2, 3921.1),
+        ("towns.csv", "clock-times.csv", None, 2, 3921.1),
+        ("towns.csv", "router-json.json", None, 2, 3921.1),
+        ("towns.csv", "sheet-second-matrix.xlsx:Minutes", None, 2, 3921.1),
+        ("demand-in-long.csv", "demand-in-long.csv", None, 2, 3921.1),
+        ("sheet-distances.xlsx", "sheet-distances.xlsx", None, 1, 5746.4),
+        ("sheet-sites.xlsx", None, "sheet-sites.xlsx:Depots", 2, 14165.16),
+    ],
+)
+def test_samples_that_were_misread_or_refused(
+    repository, monkeypatch, demand, distances, candidates, k, cost
+):
+    monkeypatch.chdir(repository / "tests/samples/pairs")
+    model = WeberClustering(k, candidates=candidates).fit(read(demand, weight="people", distances=distances))
+    assert model.objective_ == pytest.approx(cost, abs=0.01)

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -43,8 +44,10 @@ def settled(value: Any) -> Any:
         return value.to_frame("geometry")
     if is_a(value, "xarray", "Dataset", "DataArray"):
         return _from_xarray(value)
-    if type(value) is dict and value:
-        return pa.table(value)
+    if columns := _python_columns(value):
+        if len(set(map(len, columns.values()))) > 1:
+            raise InputError("The columns of a table must all have the same length.")
+        return pa.table({str(name): _as_column(cells) for name, cells in columns.items()})
     metadata = None
     if is_a(value, "polars", "LazyFrame"):
         metadata = {b"reordered": b""} if _REORDERING_STEP.search(value.explain()) else None
@@ -60,6 +63,23 @@ def settled(value: Any) -> Any:
     if is_frame(value) or not is_table:
         return value
     return pa.table(value).replace_schema_metadata(metadata) if metadata else pa.table(value)
+
+
+def _python_columns(value: Any) -> dict[Any, Any]:
+    """The columns of a dict of them, of a list of dicts, or of an array of records."""
+    if isinstance(value, np.ndarray):
+        return {name: value[name] for name in value.dtype.names or ()}
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return {name: [row.get(name) for row in value] for name in dict.fromkeys(chain.from_iterable(value))}
+    return value if type(value) is dict else {}  # A sparse matrix may be a subclass of dict.
+
+
+def _as_column(cells: Any) -> pa.Array:
+    """Objects of several kinds become texts, which the reader can still take for numbers."""
+    try:
+        return pa.array(cells.to_wkb() if is_a(cells, "geopandas", "GeoSeries") else cells, from_pandas=True)
+    except (pa.ArrowException, OverflowError):
+        return pa.array([None if cell is None else str(cell) for cell in cells], pa.string())
 
 
 def _from_xarray(value: Any) -> Any:
@@ -138,13 +158,7 @@ def _from_pandas(frame: Any, with_index: bool) -> pa.Table:
     """The index comes first. Arrow's own conversion refuses repeated headings, and mixed objects."""
     n_levels = frame.index.nlevels if with_index else 0
     frame = frame.reset_index(allow_duplicates=True) if with_index else frame
-    columns = []
-    for _, column in frame.items():
-        try:
-            cells = column.to_wkb() if is_a(column, "geopandas", "GeoSeries") else column
-            columns.append(pa.array(cells, from_pandas=True))
-        except (pa.ArrowException, OverflowError):
-            columns.append(pa.array(column.astype(str), mask=column.isna().to_numpy()))
+    columns = [_as_column(cells) for _, cells in frame.items()]
     names = [
         " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in frame.columns
     ]

@@ -5,12 +5,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from .._arrays import Floats, Indices, Labels, Mask
 from .._blocks import key_code
 from .._errors import InputError, option
-from .arrow_arrays import as_text
+from .arrow_arrays import id_texts
 from .numbers import is_empty
 from .options import ReadOptions
 from .remarks import listed, shown
@@ -86,7 +85,7 @@ def merge_texts(texts: KeyTexts, more: KeyTexts) -> None:
 
 def distinct_texts(cells: pa.Array) -> tuple[list[str], Labels]:
     """The different texts of a column, trimmed, and for each row the place of its own."""
-    coded = pc.utf8_trim_whitespace(as_text(cells)).dictionary_encode()
+    coded = id_texts(cells).dictionary_encode()
     return coded.dictionary.to_pylist(), np.asarray(coded.indices)
 
 

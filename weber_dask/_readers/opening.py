@@ -119,11 +119,11 @@ def _open_points(source: Any, options: ReadOptions, amounts: dict[str, Any]) -> 
     else:
         points = as_points(source, **amounts)
     columns = {
-        _AMOUNTS[key]: own
-        for key, own in amounts.items()
-        if isinstance(own, str) and own in headings_of(source)
+        key: own for key, own in amounts.items() if isinstance(own, str) and own in headings_of(source)
     }
-    dataset = Dataset(points, replace(options, **{"weight": None, "load": None, **columns}), source)
+    dataset = Dataset(
+        points, replace(options, weight=columns.get("sample_weight"), load=columns.get("load")), source
+    )
     dataset.amounts = amounts
     return dataset
 

@@ -191,7 +191,7 @@ class TableDataset(Dataset):
     def coordinates(self) -> Iterator[Floats]:
         for table in self.tables():
             layout = self._reader.layout_of(table, self._remarks)
-            plain = replace(self.options, scale=None, **dict.fromkeys(self.options.key_columns))
+            plain = replace(self.options, scale=None, current=None, must=None, breakdown=None)
             for _, rows in RowReader(table, layout, plain, Remarks()).read():
                 yield rows.points[~rows.skipped]
 
@@ -273,7 +273,8 @@ class TableDataset(Dataset):
         scan = self._scan(self._start_census(), in_memory=is_eager)
         roles = tuple(self.options.key_columns)
         if isinstance(self.first, Frame) and self.first.is_lazy:
-            scan.points.partitions = self.first.partitions
+            # Labels are chunked like the frame. A writable source would be copied, and lose that.
+            scan.points.partitions, scan.points.writable = self.first.partitions, False
         return Points(
             replace(scan, columns=self.columns, roles=roles),
             lazy=not is_eager,
