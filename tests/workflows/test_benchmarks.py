@@ -53,6 +53,11 @@ def test_speed(run, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["plot.png"]
 
 
+def test_many_centers(run):
+    require("faiss", "superkmeans")
+    assert_sections(run("many_centers", "small", "zarr", "--scratch", "."), 2)
+
+
 def test_groups(run):
     assert re.search(r"6,000 rows in 6 groups: .* 1 pass.*\nA loop.*\nCost beside the loop", run("groups"))
 

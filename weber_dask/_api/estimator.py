@@ -3,7 +3,7 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -13,8 +13,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, check_random_state
 
 from .._arrays import Floats
-from .._blocks import complete
+from .._blocks import Data, complete
 from .._display import showing_progress
+from .._engine.points import Points
 from .._errors import InputError, as_argument, option, spelling_by_default
 from .._model.count import K
 from .._model.score import scored
@@ -27,10 +28,13 @@ from .._output.tables import CENTERS, center_table, flow_table
 from .._readers.dataset import Dataset
 from .._readers.options import ReadOptions
 from .._solvers.options import Options
+from .._solvers.stream import Stream
 from .._summaries.service import Service
 from .._summaries.statistics import Measure
+from .batches import learn_batch, require_streamable
+from .fitted_rows import LazyRows, RecordedPoints, Rows
 from .given_sites import applied, warn_of_lost_amounts
-from .inputs import LazyLabels, open_like, open_to_measure
+from .inputs import open_like, open_to_measure
 from .plan import Plan, publish
 from .problem import Problem
 from .readings import Readings
@@ -149,6 +153,10 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
     labels_ : int32 array
         Each row's centre: the nearest, unless capacities forbid it. It is a lazy Dask array unless `X` was an
         array or a frame in memory.
+    distances_ : float64 array
+        Each row's distance from its centre; an outlier's from the nearest. It is lazy where `labels_` is.
+    exemplars_ : int64 array of shape (k,)
+        For each centre the number of the nearest of its rows, or −1 if it has none.
     scale_ : ndarray or None
         With `standardize`, what each column was divided by.
     criterion_ : str or None
@@ -251,14 +259,47 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         load : like `sample_weight`, optional
             What each point uses of a capacity. By default that is its weight.
         """
-        [plan] = self._plans(X, sample_weight, load)
+        recorded: list[RecordedPoints] = []
+
+        def recording(points: Points) -> Data:
+            recorded.append(RecordedPoints(points))
+            return recorded[0]
+
+        [plan] = self._plans(X, sample_weight, load, reader=recording)
         assert plan is not None
         solution, points = plan._solution, plan.problem._data.points
-        assignment, before = solution.assignment, points.n_passes
-        labels = (
-            LazyLabels(points, assignment) if points.lazy else points.map_rows(assignment.label, np.int32)
-        )
-        self._adopt(solution.after_passes(solution.diagnostics.n_passes + points.n_passes - before), labels)
+        before = points.n_passes
+        rows = recorded[0].rows(solution.assignment)
+        self._adopt(solution.after_passes(solution.diagnostics.n_passes + points.n_passes - before), rows)
+        return self
+
+    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Learn from one more batch of rows, in bounded memory and in any order of batches.
+
+        The centres then serve all the batches so far. `labels_`, `distances_`, `exemplars_` and the costs
+        are those of this batch. After `fit` or `load`, each centre stands for the rows that it had.
+
+        Examples
+        --------
+        >>> from weber_dask import WeberClustering
+        >>> model = WeberClustering(2, random_state=0)
+        >>> for batch in [[0], [1], [2]], [[10], [11], [12]]:
+        ...     model = model.partial_fit(batch)
+        >>> sorted(model.cluster_centers_.ravel().tolist())
+        [1.0, 11.0]
+        """
+        fitted = self._current() if hasattr(self, "_solution") else None
+        with self._progress(), spelling_by_default(as_argument):
+            if fitted is not None:
+                X, sample_weight = self._opened(X, sample_weight), None
+            [problem], request = self._stated(X, sample_weight, None)
+            require_streamable(problem._formulation, request.options, self.checkpoint)
+            request.check(problem)
+            points = RecordedPoints(problem._data.points)
+            stream, solution = learn_batch(vars(self).get("_stream"), fitted, problem, request, points)
+            warn_of(solution, ConvergenceWarning)
+        self._adopt(solution, points.rows(solution.assignment))
+        self._stream: Stream | None = stream
         return self
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None, load: Any = None) -> Any:
@@ -341,16 +382,19 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
 
     @property
     def labels_(self) -> Any:
-        labels = vars(self).get("_labels")
-        if labels is None:
-            raise AttributeError(
-                "There is no labels_: the model is not fitted, or was loaded without labels."
-            )
-        return labels.array if isinstance(labels, LazyLabels) else labels
+        return self._of_rows("labels", "was loaded without labels")
 
     @labels_.setter
     def labels_(self, labels: Any) -> None:
-        self._labels = labels
+        self._rows: Rows | LazyRows = Rows(labels)
+
+    @property
+    def distances_(self) -> Any:
+        return self._of_rows("distances", "was loaded")
+
+    @property
+    def exemplars_(self) -> Any:
+        return self._of_rows("exemplars", "was loaded, or its rows have no fixed order")
 
     @property
     def sites_(self) -> "pa.Table":
@@ -364,15 +408,28 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
     def _n_features_out(self) -> int:
         return self.n_clusters_
 
+    def _of_rows(self, name: str, other_cause: str) -> Any:
+        values = getattr(vars(self).get("_rows", Rows()), name)
+        if values is None:
+            raise AttributeError(f"There is no {name}_: the model is not fitted, or {other_cause}.")
+        return values
+
     def _progress(self) -> contextlib.AbstractContextManager[None]:
         return showing_progress(each_stage=True) if self.verbose else contextlib.nullcontext()
 
-    def _plans(self, X: Any, sample_weight: Any, load: Any, ks: Sequence[int] = ()) -> list[Plan | None]:
+    def _plans(
+        self,
+        X: Any,
+        sample_weight: Any,
+        load: Any,
+        ks: Sequence[int] = (),
+        reader: Callable[[Points], Data] | None = None,
+    ) -> list[Plan | None]:
         """The plan, or for each of `ks` its plan if it has one."""
         with self._progress(), spelling_by_default(as_argument):
             with (said := Transcript()).recording():
                 problems, request = self._stated(X, sample_weight, load, ks)
-            plans = solve_all(problems, request, self.checkpoint)
+            plans = solve_all(problems, request, self.checkpoint, reader)
             found = [
                 Plan(own.problem, said.added_to(own._solution)) if isinstance(own, Plan) else None
                 for own in plans
@@ -426,9 +483,9 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
                 )
             commit_solution(draft, self._record())
 
-    def _adopt(self, solution: Solution, labels: Any = None) -> None:
+    def _adopt(self, solution: Solution, rows: Rows | LazyRows | None = None) -> None:
         """Set the fitted attributes. They are copies, so that the solution stays as it was found."""
-        self._solution, self._labels = solution, labels
+        self._solution, self._rows, self._stream = solution, rows or Rows(), None
         problem, diagnostics = solution.problem, solution.diagnostics
         self.cluster_centers_, self.n_clusters_ = solution.centers.copy(), solution.k
         self.center_indices_ = solution.center_indices

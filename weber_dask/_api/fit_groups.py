@@ -12,6 +12,7 @@ from .._errors import InputError, as_argument, spelling_by_default
 from .._output.folder import Folder
 from .._readers.frames import paired
 from .estimator import WeberClustering
+from .fitted_rows import RecordedPoints
 from .group_tasks import GroupSearch
 from .groups import Groups, scratch_folder, solve_groups
 from .search import Seed
@@ -71,10 +72,8 @@ def fit_groups(
         for (group, [solution]), points in zip(solutions.items(), each_group, strict=True):
             # The checkpoint is that of all the groups, and would refuse a later fit of this one model.
             model = WeberClustering(**estimator_arguments).set_params(checkpoint=None)
-            labels = points.map_rows(solution.assignment.label, np.int32)
-            model._adopt(
-                replace(solution, provenance=provenance_of(data)).after_passes(data.n_passes), labels
-            )
+            rows = RecordedPoints(points).rows(solution.assignment)
+            model._adopt(replace(solution, provenance=provenance_of(data)).after_passes(data.n_passes), rows)
             models[groups.keys[group]] = model
     return models
 

@@ -119,8 +119,8 @@ class SavedResult(WeberClustering, Plan):  # type: ignore[misc]
     def _scored(self) -> Solution:  # type: ignore[override]
         return self._current()
 
-    def _adopt(self, solution: Solution, labels: Any = None) -> None:
-        super()._adopt(solution, labels)
+    def _adopt(self, solution: Solution, rows: Any = None) -> None:
+        super()._adopt(solution, rows)
         self._origin = None
 
     def _saved(self) -> tuple[Folder, summary.Record]:

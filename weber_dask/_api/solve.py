@@ -1,15 +1,16 @@
 """From a problem to a plan: the one way, for Python, the estimator, the command and studies."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Annotated, Any
 
 import numpy as np
 
-from .._blocks import Passes, complete
+from .._blocks import Data, Passes, complete
 from .._deadline import Deadline
+from .._engine.points import Points
 from .._errors import InputError, option, spelling_by_default
 from .._model.reach import naming_stranded
 from .._model.solution import NoPlan, Provenance, Solution
@@ -164,8 +165,16 @@ def solve(
     return plan
 
 
-def solve_all(problems: Sequence[Problem], request: Request, checkpoint: Any = None) -> list[Plan | NoPlan]:
-    """A plan for each of some problems that differ in a rising k alone."""
+def solve_all(
+    problems: Sequence[Problem],
+    request: Request,
+    checkpoint: Any = None,
+    reader: Callable[[Points], Data] | None = None,
+) -> list[Plan | NoPlan]:
+    """A plan for each of some problems that differ in a rising k alone.
+
+    A `reader` of the points makes the passes in their place.
+    """
     for problem in problems:
         request.check(problem)
     data = problems[0]._data
@@ -173,7 +182,7 @@ def solve_all(problems: Sequence[Problem], request: Request, checkpoint: Any = N
     if not isinstance(problems[0].demand, Dataset):  # Or `read` has warned of them.
         for text in data.warnings:
             warnings.warn(text, stacklevel=3)
-    return complete(points, planning(problems, request, checkpoint))
+    return complete(points if reader is None else reader(points), planning(problems, request, checkpoint))
 
 
 def planning(problems: Sequence[Problem], request: Request, checkpoint: Any) -> Passes[list[Plan | NoPlan]]:

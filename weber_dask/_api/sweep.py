@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import InputError
 from .._options import whole
 from .estimator import WeberClustering
-from .inputs import LazyLabels
+from .fitted_rows import LazyRows
 
 
 def sweep(
@@ -60,5 +60,5 @@ def sweep(
             continue
         # The checkpoint is the sweep's, and would refuse a later fit of this one model.
         models[k] = WeberClustering(k, **estimator_arguments).set_params(checkpoint=None)
-        models[k]._adopt(plan._solution, LazyLabels(plan.problem._data.points, plan._solution.assignment))
+        models[k]._adopt(plan._solution, LazyRows(plan.problem._data.points, plan._solution.assignment))
     return models

@@ -66,17 +66,32 @@ def dask_ml(points: Floats, k: int) -> Fit:
     return lambda seed: KMeans(k, random_state=seed, **settings).fit(chunked).cluster_centers_
 
 
-def faiss(points: Floats, k: int) -> Fit:
+def faiss(points: Floats, k: int, **settings: Any) -> Fit:
     """Trained, and then labelling all the points. Their conversion to float32 is not timed."""
     from faiss import Kmeans
 
-    singles = points.astype(np.float32)
+    singles = points.astype(np.float32, copy=False)
 
     def fit(seed: int) -> Floats:
-        model: Any = Kmeans(points.shape[1], k, seed=seed)
+        model: Any = Kmeans(points.shape[1], k, seed=seed, **settings)
         model.train(singles)
         model.assign(singles)
         return model.centroids
+
+    return fit
+
+
+def super_k_means(points: Floats, k: int, **settings: Any) -> Fit:
+    """Like `faiss`."""
+    from superkmeans import SuperKMeans
+
+    singles = points.astype(np.float32, copy=False)
+
+    def fit(seed: int) -> Floats:
+        model = SuperKMeans(k, points.shape[1], seed=seed, **settings)
+        centers: Floats = model.train(singles)
+        model.assign(singles, centers)
+        return centers
 
     return fit
 

@@ -1,0 +1,138 @@
+"""What the estimator knows of each row that it was fitted on: its centre, and its distance from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, Indices, Labels
+from .._blocks import Block, Summary
+from .._engine.points import Points
+from .._summaries.assignment import Assignment
+from .._summaries.statistics import Measure
+
+_NO_ROW = np.iinfo(np.int64).max
+
+
+@dataclass(eq=False)
+class Rows:
+    """The results for points that were in memory. A saved result has its labels alone."""
+
+    labels: Any = None
+    distances: Floats | None = None
+    k: int = 0
+
+    @cached_property
+    def exemplars(self) -> Indices | None:
+        return None if self.distances is None else _nearest_rows(self.labels, self.distances, self.k)[0]
+
+
+class LazyRows:
+    """Each result is made on first use, because even importing `dask.array` takes a second."""
+
+    def __init__(self, points: Points, assignment: Assignment) -> None:
+        self._points, self._assignment = points.deferred(), assignment
+
+    @cached_property
+    def labels(self) -> Any:
+        return self._points.map_rows(self._assignment.label, np.int32)
+
+    @cached_property
+    def distances(self) -> Any:
+        return self._points.map_rows(partial(_distances, self._assignment), np.float64)
+
+    @cached_property
+    def exemplars(self) -> Indices | None:
+        if self._points.shuffled:  # The number of such a row would mean nothing.
+            return None
+        rows: Indices = self._points.reduce([_FindExemplars(self._assignment)])[0][0]
+        return rows
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("labels", "distances")}
+
+
+class RecordedPoints:
+    """Points that keep each row's result from the latest pass that measured some centres.
+
+    Those are nearly always the final ones, and with many centres another pass would be much of the fit.
+    """
+
+    def __init__(self, points: Points) -> None:
+        self._points = points
+        self._latest: _Record | None = None
+
+    def reduce(self, summaries: Sequence[Summary[Any]]) -> list[Any]:
+        last = summaries[-1] if summaries else None
+        if self._points.lazy or not self._points.scan.in_memory or not isinstance(last, Measure):
+            return self._points.reduce(summaries)
+        return self._points.reduce([*summaries, self._record(last.assignment)])[:-1]
+
+    def rows(self, assignment: Assignment) -> Rows | LazyRows:
+        """The results under the final assignment."""
+        if self._points.lazy:
+            return LazyRows(self._points, assignment)
+        record = self._latest
+        if record is None or not _are_alike(record.assignment, assignment):
+            record = self._record(assignment)
+            record.labels[:] = self._points.map_rows(record.label, np.int32)
+        return Rows(record.labels, record.distances, len(assignment.centers))
+
+    def _record(self, assignment: Assignment) -> "_Record":
+        n, latest = self._points.n_rows, self._latest
+        arrays = (np.empty(n, np.int32), np.empty(n)) if latest is None else (latest.labels, latest.distances)
+        self._latest = _Record(assignment, *arrays)
+        return self._latest
+
+
+def _are_alike(a: Assignment, b: Assignment) -> bool:
+    same_rule = a.is_nearest and b.is_nearest and a.metric is b.metric and a.max_cost == b.max_cost
+    return a is b or (same_rule and np.array_equal(a.centers, b.centers))
+
+
+def _distances(assignment: Assignment, block: Block) -> Floats:
+    distances = assignment.assign(block)[1]
+    return distances if block.skipped is None else np.where(block.skipped, np.nan, distances)
+
+
+@dataclass(frozen=True, eq=False)
+class _Record:
+    """The summary that writes each row's result into arrays of this process."""
+
+    assignment: Assignment
+    labels: Labels
+    distances: Floats
+
+    def label(self, block: Block) -> Labels:
+        """Give the block's labels, and write its distances."""
+        self.distances[block.start : block.start + len(block.points)] = _distances(self.assignment, block)
+        return self.assignment.label(block)
+
+    def measure(self, block: Block) -> None:
+        self.labels[block.start : block.start + len(block.points)] = self.label(block)
+
+    def merge(self, left: None, right: None) -> None:
+        return None
+
+
+def _nearest_rows(labels: Labels, distances: Floats, k: int, start: int = 0) -> tuple[Indices, Floats]:
+    """For each centre the first of its nearest rows, or −1 if it has none; and that row's distance."""
+    least, rows = np.full(k + 1, np.inf), np.full(k + 1, _NO_ROW)  # The label −1 falls on the last place.
+    np.fmin.at(least, labels, distances)
+    nearest = np.flatnonzero(distances == least[labels])
+    np.minimum.at(rows, labels[nearest], start + nearest)
+    return np.where(rows == _NO_ROW, -1, rows)[:k], least[:k]
+
+
+@dataclass(frozen=True, eq=False)
+class _FindExemplars:
+    assignment: Assignment
+
+    def measure(self, block: Block) -> tuple[Indices, Floats]:
+        labels, distances = self.assignment.label(block), _distances(self.assignment, block)
+        return _nearest_rows(labels, distances, len(self.assignment.centers), block.start)
+
+    def merge(self, left: tuple[Indices, Floats], right: tuple[Indices, Floats]) -> tuple[Indices, Floats]:
+        return np.where(right[1] < left[1], right[0], left[0]), np.minimum(left[1], right[1])
