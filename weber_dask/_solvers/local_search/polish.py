@@ -52,6 +52,8 @@ class Polish:
     opening: bool
     seed: int
     deadline: Deadline
+    trusting: bool = False
+    """Whether to do without even a first step, if it promises little."""
 
     def step(self, state: State) -> Passes[State]:
         if state.statistics is None:
@@ -112,6 +114,9 @@ class Polish:
         else:
             minimizer = Minimizer.of(1, before.gradient.size)
             steps = self._advance(minimizer, state)
+            # A first step gains about twice what its slope promises.
+            if self.trusting and -minimizer.scalars[0, LOW_SLOPE] <= self.tol * before.objective:
+                return self._iterated(self._after("descend", state))
         centers = problem.metric.move(state.centers, steps)
         [statistics] = yield [Measure(problem.assignment(centers), memory["mus"])]
         trial = state.but(centers=centers, statistics=statistics)

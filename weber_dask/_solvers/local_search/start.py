@@ -36,6 +36,7 @@ _TOL_IF_SEARCHED_WHOLE, _TOL_IN_MEMORY = 1e-9, 2e-6
 _TOL_FOR_A_CENTER, _MOST_TOL = 1e-6, 5e-5
 # Local optima differ by several per cent. With no search among them, more digits are not worth passes.
 _TOL_WITHOUT_SEARCH = 1e-3
+_TRUSTED_ROWS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +146,7 @@ class Start:
             opening,
             self.seed,
             self.deadline,
+            trusting=tol == _TOL_WITHOUT_SEARCH and len(self.sample) >= _TRUSTED_ROWS,
         )
 
     def _instalment(self, number: int) -> float | None:
@@ -198,7 +200,7 @@ class Start:
     def _polished_on_sample(self, centers: Floats, effort: float) -> State:
         polish = self._polish(len(centers))
         if not self.sample.complete:
-            polish = replace(polish, tol=_TOL_IN_MEMORY, max_iter=MAX_ITER, settling=True)
+            polish = replace(polish, tol=_TOL_IN_MEMORY, max_iter=MAX_ITER, settling=True, trusting=False)
         is_set = self.sample.complete and (self.tol is not None or self._searched.complete)
         if not (effort or is_set):
             # Under ℓ2 only data points are kinks, so a rough answer does without settling.

@@ -21,7 +21,9 @@ from .seeding import seeded
 
 _ROWS_PER_CENTER = 2000
 _FEWEST_ROWS = 50_000
-_QUICK_SHARE = 1 / 12  # A fit that makes no search samples only this share of those rows.
+# A fit that makes no search samples only this share of those rows. If the data is large it samples this share
+# of that, up to the usual size: such a sample is polished in less time than the passes that it saves.
+_QUICK_SHARE, _QUICK_SHARE_OF_DATA = 1 / 12, 1 / 40
 _MOST_VALUES = 4_000_000
 _ROUGH_ROWS_PER_CENTER = 40
 _UNKNOWN_K = 100
@@ -127,6 +129,7 @@ def sensitive_sample(
     guide, n_columns = _guide(problem, rough, seed, deadline), rough.points.shape[1]
     k = len(guide.share.factors)
     size = sample_size(k, n_columns, guide.scarcity * (_QUICK_SHARE if quick else 1))
+    size = max(size, min(int(_QUICK_SHARE_OF_DATA * n_points), sample_size(k, n_columns)))
     most = int(_SPARE * size)
     asked: list[Any] = [
         Draw(guide.share, most, seed, 0.0 if n_points <= most else guide.total_share / size),
