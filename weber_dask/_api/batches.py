@@ -9,8 +9,8 @@ from .._model.formulation import Formulation
 from .._model.objectives import TotalCost
 from .._model.score import scored
 from .._model.solution import Solution
+from .._solvers.local_search.stream import Stream
 from .._solvers.options import Options
-from .._solvers.stream import Stream
 from .._summaries.statistics import Measure
 from .._summaries.survey import MeasureTotals
 from .fitted_rows import RecordedPoints

@@ -27,8 +27,8 @@ from .._output.summary import Record
 from .._output.tables import CENTERS, center_table, flow_table
 from .._readers.dataset import Dataset
 from .._readers.options import ReadOptions
+from .._solvers.local_search.stream import Stream
 from .._solvers.options import Options
-from .._solvers.stream import Stream
 from .._summaries.service import Service
 from .._summaries.statistics import Measure
 from .batches import learn_batch, require_streamable

@@ -22,7 +22,7 @@ from ..._threads import on_threads, thread_count
 from ..sampling.sample import Sample
 from ..sampling.search_sample import SearchSample
 
-_MOST_BYTES = 440_000_000
+_MOST_BYTES = 380_000_000
 _OTHER_BYTES_OF_A_ROW = 120  # Its weight, and the labels and distances that the search keeps.
 _SPARE = 1.5
 _STEPS_FOR_ORIGINS = 3

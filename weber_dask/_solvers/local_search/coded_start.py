@@ -23,18 +23,22 @@ from .polish import MAX_ITER, Polish
 from .split_merge import Clusters
 
 # Up to these, annealing takes a few seconds, and finds a little more.
-_MOST_ANNEALED_CENTERS, _MOST_ANNEALED_COORDINATES, _MOST_ANNEALED_WORK = 100, 12_000, 1e8
+_MOST_ANNEALED_CENTERS, _MOST_ANNEALED_COORDINATES, _MOST_ANNEALED_WORK = 48, 12_000, 1e8
 _FEWEST_CENTERS = 8
+# With few centres or few columns, a pass takes little longer than reading the points does.
+_FEW_CENTERS, _FEW_COLUMNS = 100, 16
 _ROWS_FOR_A_CENTER = 256
-_ROUNDS, _MOST_QUICK_ROUNDS = 6, 4
-_TOL, _TOL_IF_BLURRED = 2.5e-3, 5e-5
+_ROUNDS, _QUICK_ROUNDS, _LEAST_EFFORT = (6, 30), (2, 5), 0.15  # The fewest and the most.
+# A round takes about rows × columns × (k + this many) units of work. A search may have that much.
+_CENTERS_FOR_OTHER_WORK, _WORK = 1500, 1e11
+_TOL, _TOL_IN_FEW_COLUMNS, _TOL_IF_BLURRED = 2.5e-3, 1e-3, 5e-5
 # Coding has blurred the clusters if it moved the rows by this share of their distance from their centres.
 _BLUR = 0.2
 
 
 def _has_many_centers(problem: Formulation) -> bool:
-    k = problem.n_new or 0
-    return k > _MOST_ANNEALED_CENTERS and k * problem.metric.n_columns > _MOST_ANNEALED_COORDINATES
+    k, d = problem.n_new or 0, problem.metric.n_columns
+    return d > _FEW_COLUMNS and k > _MOST_ANNEALED_CENTERS and k * d > _MOST_ANNEALED_COORDINATES
 
 
 def suits_coding(problem: Formulation, options: Options) -> bool:
@@ -113,14 +117,18 @@ class _Start:
         is_asked = options.tol is not None or options.max_iter is not None
         # A centre that is fitted to m rows costs about 1/2m too much on the others.
         excess = 0.0 if sample.is_whole else clusters.k / (2 * len(sample))
-        is_worth_passes = excess * options.effort > _TOL if _has_many_centers(problem) else excess > 0
+        are_passes_cheap = clusters.k <= _FEW_CENTERS or metric.n_columns <= _FEW_COLUMNS
+        is_worth_passes = excess > 0 if are_passes_cheap else excess * options.effort > _TOL
         stage = "descend" if is_blurred or is_asked or is_worth_passes else "measure"
         return State(stage, metric.restore(clusters.centers), memory={"blurred": np.array(is_blurred)})
 
     def _n_rounds(self, sample: CodedSample) -> int:
         # A rough answer gets about the work of the passes that it needs anyway.
-        quick = int(np.clip(self.task.totals.n_points // len(sample), 1, _MOST_QUICK_ROUNDS))
-        return max(quick, math.ceil(_ROUNDS * self.task.options.effort))
+        quick = np.clip(self.task.totals.n_points // len(sample), *_QUICK_ROUNDS)
+        # On small data a round is so cheap that there may be many.
+        work = sample.rows.values.size * ((self.problem.n_new or 0) + _CENTERS_FOR_OTHER_WORK)
+        rounds = np.clip(_WORK / work, *_ROUNDS)
+        return math.ceil(max(quick, rounds * self.task.options.effort, rounds * _LEAST_EFFORT))
 
     def step(self, state: State) -> Passes[State]:
         task, problem, options = self.task, self.problem, self.task.options
@@ -133,7 +141,8 @@ class _Start:
             return state.but(statistics=statistics, stop_reason=reason)
         announce(f"Polishing on all points: iteration {state.n_iter + 1}")
         blurred = state.memory.get("blurred", False)
-        tol = options.tol if options.tol is not None else _TOL_IF_BLURRED if blurred else _TOL
+        usual = _TOL_IN_FEW_COLUMNS if problem.metric.n_columns <= _FEW_COLUMNS else _TOL
+        tol = (_TOL_IF_BLURRED if blurred else usual) if options.tol is None else options.tol
         polish = Polish(
             problem,
             task.rough,

@@ -13,15 +13,17 @@ from ..._threads import on_threads
 from ..sampling.importance import inclusion_chances
 from .coded_sample import CodedSample, Lists, grouped
 
-_NEIGHBORS = 24
-_DOUBTFUL_SHARE = 0.3
+_NEIGHBORS, _MOST_LISTED = 24, 72  # With no more centres than the second, every row tries them all.
+# The share of the rows that try every centre in a round. At first many are in the wrong cell.
+_DOUBTFUL_SHARE, _EARLY_DOUBTFUL_SHARE, _EARLY_ROUNDS = 0.3, 0.5, 2
+_WORK_AT_ONCE = 5e10  # Multiplications between two looks at the time limit.
 # Rows follow a centre that moves, so a longer step than Weiszfeld's comes to rest sooner.
 _GAIN = 1.5
 # The smoothing μ, as a share of a cluster's mean distance. A very large one makes a step go to the mean.
 _TO_THE_MEAN, _COARSE, _FINE = 1e6, 0.3, 0.01
 _NUDGE = 0.01
 # Once the neighbours have moved, closing a centre costs only about this share of what it seems to.
-_SHARE_OF_LOSS = 0.6
+_SHARE_OF_LOSS = 0.8
 _TOLERANCE = 1e-4
 _ROWS_IN_A_GROUP = 1024
 _NONE = np.empty(0)
@@ -58,26 +60,24 @@ class Clusters:
         self.labels, self.distances = self._nearest_of_all(np.arange(len(self.sample)))
 
     def search(self, n_rounds: int, deadline: Deadline, *, exchanging: bool = True) -> None:
-        """Make rounds of two iterations, until one gains next to nothing, and then a finer iteration."""
+        """Make rounds of two iterations, until one gains next to nothing. The last iteration is finer."""
         before = np.inf
         for number in range(n_rounds):
             if deadline.has_passed:
                 return
             advance(number, n_rounds)
             self._reassign()
-            self._resolve_doubts()
+            self._resolve_doubts(_EARLY_DOUBTFUL_SHARE if number < _EARLY_ROUNDS else _DOUBTFUL_SHARE, deadline)
+            cost, moved = self.cost, exchanging and not deadline.has_passed and self._exchange()
             self._step(_COARSE, _GAIN)
             if deadline.has_passed:
                 return
             self._reassign()
-            cost, moved = self.cost, exchanging and self._exchange()
+            if number == n_rounds - 1 or (not moved and cost > before * (1 - _TOLERANCE)):
+                self._step(_FINE, 1.0)
+                return
             self._step(_COARSE, _GAIN)
-            if not moved and cost > before * (1 - _TOLERANCE):
-                break
             before = cost
-        if not deadline.has_passed:
-            self._reassign()
-            self._step(_FINE, 1.0)
 
     def _costs(self, distances: Floats) -> Floats:
         return self.weights * np.minimum(distances, self.max_cost)
@@ -125,7 +125,7 @@ class Clusters:
     def _neighbors(self) -> Lists:
         """For each centre some others near it: the nearest in each of a few random sets, or else all."""
         k, centers, metric = self.k, self.centers, self.sample.metric
-        if k <= 3 * _NEIGHBORS:
+        if k <= _MOST_LISTED:
             table = (np.arange(k)[:, None] + np.arange(1, max(k, 2))) % k
         else:
             sets = np.array_split(self.rng.permutation(k), _NEIGHBORS)
@@ -141,14 +141,18 @@ class Clusters:
             )
         return table.ravel(), np.arange(k + 1) * table.shape[1]
 
-    def _resolve_doubts(self) -> None:
+    def _resolve_doubts(self, share: float, deadline: Deadline) -> None:
         """Try every centre for the rows that prefer their own the least. The right one may be far from it."""
-        if self.k > 3 * _NEIGHBORS:
-            margins = self.rival_distances / (self.distances + 1e-300)
-            rows = np.flatnonzero(margins <= np.quantile(margins, _DOUBTFUL_SHARE))
+        if self.k <= _MOST_LISTED:
+            return
+        closeness = self.distances / (self.distances + self.rival_distances + 1e-300)
+        doubtful = np.flatnonzero(closeness >= np.quantile(closeness, 1 - share))
+        for rows in np.array_split(doubtful, 1 + int(len(doubtful) * self.centers.size / _WORK_AT_ONCE)):
+            if deadline.has_passed:
+                return
             labels, distances = self._nearest_of_all(rows)
-            rows = rows[(labels[rows] != self.labels[rows]) & (labels[rows] != self.rivals[rows])]
-            self._hand_over(rows, labels[rows], distances[rows])
+            moved = rows[(labels[rows] != self.labels[rows]) & (labels[rows] != self.rivals[rows])]
+            self._hand_over(moved, labels[moved], distances[moved])
 
     def _nearest_of_all(self, rows: Indices) -> tuple[Labels, Floats]:
         labels, distances = np.zeros(len(self.sample), np.int32), np.zeros(len(self.sample))

@@ -10,16 +10,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Floats, Labels
-from .._blocks import Block, complete
-from .._model.formulation import Formulation
-from .._model.solution import Solution
-from .._summaries.survey import MeasureMoments, Moments
-from .options import Options
-from .sampling.importance import at_even_steps, inclusion_chances
-from .sampling.sample import Sample, spatial_order
-from .solve import solving
-from .solver import Journal
+from ..._arrays import Floats, Labels
+from ..._blocks import Block, complete
+from ..._model.formulation import Formulation
+from ..._model.solution import Solution
+from ..._summaries.survey import MeasureMoments, Moments
+from ..options import Options
+from ..sampling.importance import at_even_steps, inclusion_chances
+from ..sampling.sample import Sample, spatial_order
+from ..solve import solving
+from ..solver import Journal
 
 _FEWEST_ROWS, _ROWS_FOR_A_CENTER = 20_000, 200
 _SPARE = 1.25
