@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
 
 from weber_dask import sweep
-from weber_dask._solvers.local_search import coded_sample
+from weber_dask._solvers.local_search import coded_sample, coded_start
 
 K, D = 128, 100
 
@@ -63,6 +63,23 @@ def test_chunks_and_threads_do_not_change_the_centres(fit, sampled):
 def test_a_sample_that_memory_keeps_small_is_followed_by_passes(fit, sampled, monkeypatch):
     monkeypatch.setattr(coded_sample, "_MOST_BYTES", 2_000_000)
     assert fit(sampled[0], K).objective_ < sampled[1]
+
+
+def test_a_fit_resumes_between_its_passes(fit, sampled, monkeypatch, tmp_path):
+    monkeypatch.setattr(coded_sample, "_MOST_BYTES", 2_000_000)
+    plain_step = coded_start._Start._plain_step
+
+    def failing(start, state):
+        if state.n_iter:
+            raise KeyboardInterrupt
+        return plain_step(start, state)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(coded_start._Start, "_plain_step", failing)
+        fit(sampled[0], K, checkpoint=tmp_path)
+    resumed, whole = fit(sampled[0], K, checkpoint=tmp_path), fit(sampled[0], K)
+    assert np.array_equal(resumed.cluster_centers_, whole.cluster_centers_)
+    assert resumed.n_passes_ < whole.n_passes_
 
 
 def test_a_few_far_rows_and_a_heavy_one_get_centres(fit, sampled):

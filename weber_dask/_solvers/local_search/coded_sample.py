@@ -1,6 +1,6 @@
 """A sample in an eighth of the memory, large enough for thousands of centres in hundreds of columns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -106,7 +106,7 @@ class _Draw:
     by_cost: float
     seed: int
 
-    def measure(self, block: Block) -> tuple[CodedRows, ...]:
+    def measure(self, block: Block) -> list[CodedRows]:
         uniforms = np.empty(len(block.points))
         fill_with_uniforms(self.seed, block.start, uniforms)
         points, (cells, distances) = embedded_points(self.cells.metric, block), self.cells.assign(block)
@@ -116,9 +116,9 @@ class _Draw:
         rows = np.flatnonzero((uniforms <= chances) & (weights > 0))
         codes = np.empty((len(rows), points.shape[1]), np.int8), np.empty(len(rows)), cells[rows]
         encode(read_only(points), rows, (*codes, read_only(self.cells.embedded_centers)))
-        return (CodedRows(*codes, weights[rows] / chances[rows], distances[rows]),)
+        return [CodedRows(*codes, weights[rows] / chances[rows], distances[rows])]
 
-    def merge(self, left: tuple[CodedRows, ...], right: tuple[CodedRows, ...]) -> tuple[CodedRows, ...]:
+    def merge(self, left: list[CodedRows], right: list[CodedRows]) -> list[CodedRows]:
         return left + right
 
 
@@ -147,7 +147,7 @@ def coded_sample(
     return CodedSample(metric, cells.embedded_centers, _by_cell(pieces, len(origins)), is_whole)
 
 
-def _by_cell(pieces: Sequence[CodedRows], n_cells: int) -> CodedRows:
+def _by_cell(pieces: list[CodedRows], n_cells: int) -> CodedRows:
     """Join the pieces in the order of their cells, so that the rows of a cluster are near in memory."""
     order = sort_by_label(np.concatenate([piece.cells for piece in pieces]), n_cells)[0]
     places, start = np.empty_like(order), 0
@@ -157,4 +157,5 @@ def _by_cell(pieces: Sequence[CodedRows], n_cells: int) -> CodedRows:
         for target, array in zip(joined, piece, strict=True):
             target[places[start : start + len(array)]] = array
         start += len(piece.cells)
+    pieces.clear()  # Whoever made the pass holds this list until the next.
     return CodedRows(*joined)

@@ -1,7 +1,7 @@
 """The default solver where columns are many, and centres are too or the answer may be rough.
 
-One pass draws a `CodedSample`, `Clusters` searches it, and one more pass measures the answer. `Polish` comes
-in only where the sample leaves enough to gain to be worth further passes.
+One pass draws a `CodedSample`, `Clusters` searches it, and one more pass measures the answer. Further
+passes are made only where they are cheap, or where the sample leaves much to gain.
 """
 
 import math
@@ -25,6 +25,7 @@ from .split_merge import Clusters
 # Up to these, annealing takes a few seconds, and finds a little more.
 _MOST_ANNEALED_CENTERS, _MOST_ANNEALED_COORDINATES, _MOST_ANNEALED_WORK = 48, 12_000, 1e8
 _FEWEST_CENTERS = 8
+_STEPS, _REACH = 2, 0.01  # Steps on all the points, and their μ as a share of the mean distance.
 # With few centres or few columns, a pass takes little longer than reading the points does.
 _FEW_CENTERS, _FEW_COLUMNS = 100, 16
 _ROWS_FOR_A_CENTER = 256
@@ -98,7 +99,7 @@ class _Start:
     number: int
 
     def searched(self, sample: CodedSample) -> State:
-        """The first state. Its stage is "measure" if there is to be no polish."""
+        """The first state. Its stage is "descend" if there is to be a polish, and else "step"."""
         announce("Searching for the best places")
         problem, options, metric = self.problem, self.task.options, self.problem.metric
         clusters = Clusters(
@@ -115,12 +116,15 @@ class _Start:
         )
         is_blurred = sample.error > _BLUR * clusters.cost
         is_asked = options.tol is not None or options.max_iter is not None
+        are_passes_cheap = clusters.k <= _FEW_CENTERS or metric.n_columns <= _FEW_COLUMNS
+        centers = metric.restore(clusters.centers)
+        if is_blurred or is_asked or (are_passes_cheap and not sample.is_whole):
+            return State("descend", centers, memory={"blurred": np.array(is_blurred)})
         # A centre that is fitted to m rows costs about 1/2m too much on the others.
         excess = 0.0 if sample.is_whole else clusters.k / (2 * len(sample))
-        are_passes_cheap = clusters.k <= _FEW_CENTERS or metric.n_columns <= _FEW_COLUMNS
-        is_worth_passes = excess > 0 if are_passes_cheap else excess * options.effort > _TOL
-        stage = "descend" if is_blurred or is_asked or is_worth_passes else "measure"
-        return State(stage, metric.restore(clusters.centers), memory={"blurred": np.array(is_blurred)})
+        mu = _REACH * clusters.cost / sample.rows.weights.sum()
+        n_steps = _STEPS if excess * options.effort > _TOL else 0
+        return State("step", centers, memory={"steps_left": np.array(n_steps), "mu": np.array(mu)})
 
     def _n_rounds(self, sample: CodedSample) -> int:
         # A rough answer gets about the work of the passes that it needs anyway.
@@ -132,13 +136,8 @@ class _Start:
 
     def step(self, state: State) -> Passes[State]:
         task, problem, options = self.task, self.problem, self.task.options
-        if state.stage == "measure":
-            announce("Measuring on all points")
-            [statistics] = yield [Measure(problem.assignment(state.centers), gradient=False)]
-            if not statistics.counts.all():
-                return State("descend", state.centers)  # The polish finds places for empty centres.
-            reason = "time_limit" if options.deadline.has_passed else "converged"
-            return state.but(statistics=statistics, stop_reason=reason)
+        if state.stage == "step":
+            return (yield from self._plain_step(state))
         announce(f"Polishing on all points: iteration {state.n_iter + 1}")
         blurred = state.memory.get("blurred", False)
         usual = _TOL_IN_FEW_COLUMNS if problem.metric.n_columns <= _FEW_COLUMNS else _TOL
@@ -157,3 +156,19 @@ class _Start:
         if state.stage == "search":  # A checkpoint of the general method, whose sums are over its sample.
             state = State("descend", state.centers)
         return (yield from polish.step(state)).remembering(blurred=np.array(blurred))
+
+    def _plain_step(self, state: State) -> Passes[State]:
+        """Weiszfeld's step, or after the last a measurement. L-BFGS would take far more memory."""
+        announce("Measuring on all points")
+        assignment, deadline = self.problem.assignment(state.centers), self.task.options.deadline
+        stepping = state.memory["steps_left"] > 0 and not deadline.has_passed
+        [sums] = yield [Measure(assignment, float(state.memory["mu"]), gradient=bool(stepping))]
+        if not sums.counts.all():
+            return State("descend", state.centers)  # The polish finds places for empty centres.
+        state = state.but(statistics=sums).iterated(float(state.memory["mu"]))
+        if deadline.has_passed or not stepping:
+            return state.but(stop_reason="time_limit" if deadline.has_passed else "converged")
+        centers = self.problem.metric.move(state.centers, -sums.gradient / sums.curvatures[:, None])
+        return state.but(centers=centers, statistics=None).remembering(
+            steps_left=state.memory["steps_left"] - 1
+        )

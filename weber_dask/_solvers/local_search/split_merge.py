@@ -67,7 +67,9 @@ class Clusters:
                 return
             advance(number, n_rounds)
             self._reassign()
-            self._resolve_doubts(_EARLY_DOUBTFUL_SHARE if number < _EARLY_ROUNDS else _DOUBTFUL_SHARE, deadline)
+            self._resolve_doubts(
+                _EARLY_DOUBTFUL_SHARE if number < _EARLY_ROUNDS else _DOUBTFUL_SHARE, deadline
+            )
             cost, moved = self.cost, exchanging and not deadline.has_passed and self._exchange()
             self._step(_COARSE, _GAIN)
             if deadline.has_passed:
