@@ -221,11 +221,6 @@ class Job:
     def _recorded(self, solution: Solution) -> Solution:
         warn_of(solution)
         solution = self.said.added_to(solution)
-        if (
-            scale := self.settings.get("scale")
-        ) is not None:  # A comparison needs it to read the weights again.
-            options = {**solution.diagnostics.options, "scale": scale}
-            solution = replace(solution, diagnostics=replace(solution.diagnostics, options=options))
         return replace(solution, provenance=replace(solution.provenance, file_sizes=self.manifest))
 
     @property

@@ -2,11 +2,13 @@
 
 import json
 import os
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import fsspec
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.dataset
 
@@ -153,15 +155,31 @@ class SavedResult(WeberClustering, Plan):  # type: ignore[misc]
 
 
 def _csv_rows(location: str) -> pa.RecordBatchReader:
-    """In the dialect of the input that it copies. Only the columns that we added have types."""
+    """The file is in the dialect of the input that it copies, and the input's own columns stay text."""
     [table] = open_tables(location, ReadOptions(), Remarks())
-    added = {"center": pa.int32(), "distance": pa.float64()}
-    types = {name: added.get(name, pa.string()) for name in table.names}
-    return pyarrow.csv.open_csv(
+    texts = pyarrow.csv.open_csv(
         fsspec.open(location).open(),
         parse_options=pyarrow.csv.ParseOptions(delimiter=table.delimiter, newlines_in_values=True),
-        convert_options=pyarrow.csv.ConvertOptions(column_types=types, decimal_point=table.decimal),
+        convert_options=pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(table.names, pa.string()), null_values=[""], strings_can_be_null=True
+        ),
     )
+    names = texts.schema.names
+    # Our columns come last, and have other headings if the input had taken theirs.
+    first = max(place for place, (a, b) in enumerate(pairwise(names)) if "center" in a and "distance" in b)
+    added = {name: pa.float64() for name in names[first:] if "center" not in name} | {
+        names[first]: pa.int32()
+    }
+    schema = pa.schema((name, added.get(name, pa.string())) for name in names)
+
+    def typed(batch: pa.RecordBatch) -> pa.RecordBatch:
+        columns = [
+            pc.replace_substring(batch[name], ",", ".") if name in added else batch[name]
+            for name in schema.names
+        ]
+        return pa.record_batch(columns, schema.names).cast(schema)
+
+    return pa.RecordBatchReader.from_batches(schema, map(typed, texts))
 
 
 def _arguments(solution: Solution) -> dict[str, Any]:
