@@ -74,9 +74,7 @@ nav:
   - Method:
       - method/index.md
       - method/nearest.md
-      - method/discrete.md
-      - method/capacities.md
-      - method/coverage.md
+      - method/siting.md
       - method/bound.md
       - method/paper.md
       - architecture.md
@@ -85,7 +83,7 @@ nav:
       - benchmarks/quality.md
       - benchmarks/scaling.md
       - benchmarks/networks.md
-      - benchmarks/capacities.md
+      - benchmarks/siting.md
       - benchmarks/coverage.md
       - benchmarks/bound.md
       - benchmarks/gis.md
