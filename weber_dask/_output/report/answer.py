@@ -184,6 +184,8 @@ def _clusters(plan: Solution, numbers: Indices) -> list[str]:
     """The largest ones, each with its share and its traits."""
     traits, shares, lines = plan.traits, plan.score.weights / plan.totals.weight, []
     for cluster in np.argsort(-shares, kind="stable")[: min(_MOST_NAMED, len(traits))]:
+        if plan.provenance.confidential and plan.score.counts[cluster] < FEWEST_TO_SHOW:
+            continue
         text = and_joined([f"{printable(name, 40)} ({score:+.1f}\xa0SD)" for name, score in traits[cluster]])
         lines.append(f"Cluster {numbers[cluster]} ({percent(shares[cluster])}): {text or _TYPICAL}.")
     return lines + [f"The table has {plan.k - len(lines):,} smaller clusters."] * (plan.k > len(lines) > 0)
