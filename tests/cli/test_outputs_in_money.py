@@ -91,3 +91,12 @@ def test_a_k_with_no_plan_is_marked(weber, network):
     assert [bool(row["no_plan"]) for row in out.rows("cost_by_k.csv")] == [True, False, False]
     assert out.summary["folders"] == ["k=2", "k=3"] and "no plan" in out.stdout
     assert "There is no plan for k = 1." in page_of(out)
+
+
+def test_groups_have_a_today_too(weber, write, network):
+    write("old.csv", "zone,name,x,y", [("W", "West", -200, 0), ("E", "East", 350, 0)])
+    out = weber("fit cust.csv --weight pallets --by zone --fixed old.csv -k 2 --rate 0.1 --effort 0")
+    assert (out.summary["baseline"]["penalized_objective"], out.summary["penalized_objective"]) == approx(
+        (550, 100)
+    )
+    assert "2 new sites save 450" in page_of(out)

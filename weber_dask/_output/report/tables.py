@@ -222,7 +222,7 @@ def sweep_table(plans: Sequence[Solution], words: Wording) -> Table:
     def each(figure: Callable[[Solution], float | None]) -> Floats:
         return spread([figure(plan) for plan in plans])
 
-    title = f"{words.site.title()}s" if words.varied == "k" else words.varied_title
+    title = words.varied_title.removeprefix("Number of ").capitalize()
     columns = [numbers(title, steps[order], [words.value_text(value) for value in steps[order]])]
     if words.varied != "k" and not problem.seeks_fewest:
         columns.append(amounts(f"{words.site.title()}s", each(lambda plan: plan.k)))

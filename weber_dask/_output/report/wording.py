@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 
+from ..._model.groups import GroupedSolution
 from ..._model.objectives import OBJECTIVES
 from ..._model.rules import RULES
 from ..._model.solution import Solution
@@ -153,7 +154,8 @@ class Wording:
 
     @property
     def varied_title(self) -> str:
-        titles = {"k": f"Number of {self.site}s", "cover": "Required share"}
+        each = f" in each {printable(self.last.by, 40)}" if isinstance(self.last, GroupedSolution) else ""
+        titles = {"k": f"Number of {self.site}s{each}", "cover": "Required share"}
         return titles.get(self.varied, self.varied.replace("-", " ").capitalize())
 
     def value_text(self, value: float) -> str:
