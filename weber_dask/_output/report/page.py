@@ -155,7 +155,7 @@ def _panel(
     return _Panel(
         plan=plan,
         figures=answer.figures(plan, words),
-        lead=answer.lead(plan, mapped.numbers, words),
+        lead=answer.lead(plan, mapped.numbers[: plan.k], words),
         cautions=answer.cautions(plan, words),
         layers=layers,
         marked=" or ".join(marked).replace("beyond", "Beyond", len(marked) == 1),
