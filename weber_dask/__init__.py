@@ -27,9 +27,11 @@ if _TYPE_CHECKING:
     from ._model.objectives import Coverage as Coverage
     from ._model.objectives import TotalCost as TotalCost
     from ._model.objectives import WorstDistance as WorstDistance
+    from ._model.rules import Budget as Budget
     from ._model.rules import Capacity as Capacity
     from ._model.rules import Region as Region
     from ._model.rules import RequiredShare as RequiredShare
+    from ._model.rules import Spacing as Spacing
     from ._model.sites import Sites as Sites
     from ._readers.dataset import Dataset as Dataset
     from ._readers.roads.network import Roads as Roads
@@ -42,7 +44,9 @@ _MODULES = {
     "solve": "._api.solve",
     "compare": "._api.plan",
     "run": "._api.study",
+    "Budget": "._model.rules",
     "Capacity": "._model.rules",
+    "Spacing": "._model.rules",
     "Count": "._model.count",
     "Coverage": "._model.objectives",
     "Distance": "._model.distance",

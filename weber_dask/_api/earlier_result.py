@@ -1,5 +1,6 @@
 """The sites of a saved result for other points, on that result's terms."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -49,11 +50,22 @@ def on_its_terms(
     given = {name: value for name, value in settings.items() if value is not None and name != "metric"}
     sites = replace(sites, stated=sites.stated - (given.keys() & ATTRIBUTES.keys()))
     merged = _settings_of(saved.problem, given) | given
+    if "suppliers" in given:
+        merged["inbound"] = given.get("inbound")  # The saved table is of the saved suppliers.
+    elif merged.get("suppliers") is not None:
+        merged["suppliers"] = replace(merged["suppliers"], places=merged["suppliers"].places[:, order])
+    if (column := saved.diagnostics.options.get("must")) and not (options.must or options.current):
+        warnings.warn(
+            "The plan kept points at named sites, and here all are free. To keep them, give "
+            f"{option('must', column)}.",
+            stacklevel=2,
+        )
     objective, rules = goal_of(merged)
-    scale = saved.problem.scale
+    scale, closed = saved.problem.scale, saved.closed
     return GivenSites(
         data,
         fixed=sites,
+        closable=replace(closed, places=closed.places[:, order]) if saved.costs["closing"] else None,
         distance=Distance.of(merged),
         objective=objective,
         rules=rules,

@@ -6,19 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import Passes, complete
-from .._errors import NO_PLAN, option
+from .._blocks import Passes, complete, together
+from .._errors import NO_PLAN, InfeasibleError, InputError, option
 from .._model.formulation import Formulation
 from .._model.reach import checking_reach
-from .._model.rules import RequiredShare
+from .._model.rules import Must, RequiredShare
+from .._model.score import scored
 from .._model.sites import ATTRIBUTES, SiteTable, joined
 from .._model.solution import Solution
+from .._phrases import first_few
 from .._progress import note
 from .._readers.dataset import Dataset
 from .._solvers.options import Options
 from .._solvers.solve import solving
 from .._solvers.solver import Journal
-from .._summaries.survey import MeasureChecksums, MeasureMoments
+from .._summaries.statistics import Measure
+from .._summaries.survey import MeasureChecksums, MeasureMoments, MeasureTotals
+from .prices import keeping_named_sites
 
 
 def open_sites(solution: Solution) -> SiteTable:
@@ -39,15 +43,15 @@ def without_required_share(problem: Formulation) -> Formulation:
     return replace(problem, objective=objective, rules=rules)
 
 
-def today_of(problem: Formulation, data: Dataset) -> Formulation:
-    """The existing sites alone, under their capacities and no other rule."""
-    existing = joined([problem.fixed, problem.closable])
-    return replace(without_required_share(problem), rules=()).with_only(existing)
+def today_of(problem: Formulation) -> Formulation:
+    """The existing sites alone, with their capacities, suppliers and the points that must keep them."""
+    existing, rules = joined([problem.fixed, problem.closable]), tuple(filter(None, [problem.rule(Must)]))
+    return replace(without_required_share(problem), rules=rules).with_only(existing)
 
 
 def needs_allocation(problem: Formulation) -> bool:
     """Whether a point's site among given ones is more than the nearest."""
-    return problem.capacity is not None
+    return not problem.is_nearest
 
 
 def allocating(
@@ -57,12 +61,24 @@ def allocating(
 
     If there is no allocation to find and no bound to prove, it is left for the last pass to score.
     """
+    if _is_current(problem) and options.certify is False:
+        return (yield from _as_it_is(problem))
     if options.certify is not False:
         from .._solvers.bound.certify import compared
         from .._solvers.bound.from_problem import require_provable, same_size_problem
 
+        for rule in problem.all_rules:
+            if rule.parameter in ("lane_costs", "suppliers", "must"):
+                raise InputError(
+                    f"On given sites {option('certify')} compares them with as many that may go anywhere, so "
+                    f"it cannot go with {option(rule.parameter)}. Fit with {option('certify')} instead.",
+                    parameter="certify",
+                )
         require_provable(same_size_problem(problem))
-        found = yield from _solved(problem, n_rows, replace(options, certify=False), insists)
+        plain = replace(options, certify=False)
+        found = yield from (
+            _as_it_is(problem) if _is_current(problem) else _solved(problem, n_rows, plain, insists)
+        )
         return (yield from compared(found, options))
     if needs_allocation(problem):
         return (yield from _solved(problem, n_rows, options, insists))
@@ -72,6 +88,56 @@ def allocating(
     yield from checking_reach(problem, problem.fixed.places)
     fixed = replace(problem.fixed, places=problem.metric.canonical(problem.fixed.places))
     return Solution.given(replace(problem, fixed=fixed))
+
+
+def _is_current(problem: Formulation) -> bool:
+    return (kept := problem.rule(Must)) is not None and kept.role == "current"
+
+
+def at_cheapest(problem: Formulation) -> Passes[Solution]:
+    """The fixed sites, scored with each point at its named site or else the cheapest, full or not."""
+    from .._solvers.siting.supply import Inbound, cheapest_assignment
+
+    ids = np.arange(problem.n_fixed)
+    inbound = Inbound.of(problem, problem.all_rules, problem.fixed.places, ids)
+    assignment = cheapest_assignment(problem, ids, inbound)
+    [statistics] = yield [Measure(assignment)]
+    score, supply = (yield from scored(problem.objective, assignment, statistics)), None
+    solution = replace(Solution.given(problem), assignment=assignment, score=score)
+    if inbound is not None and solution.suppliers is not None:
+        supply = inbound.chosen_for(score.loads).sourcing(score.loads).supply
+    return replace(solution, supply=supply)
+
+
+def _as_it_is(problem: Formulation) -> Passes[Solution]:
+    """The current assignment. It is a fact, so it is scored even if it breaks a limit."""
+    if problem.distance.standardize and problem.metric.scale is None:
+        [moments] = yield [MeasureMoments()]
+        problem = problem.scaled(moments.scale)
+
+    def surveying() -> Passes[Any]:
+        return (yield [MeasureTotals(problem.metric), MeasureChecksums()])
+
+    solution, (totals, checksums) = yield from together([at_cheapest(problem), surveying()])
+    score, supply, current = solution.score, solution.supply, option("current")
+    unserved = totals.checked().weight - score.weights.sum()
+    if unserved > 1e-9 * totals.weight and problem.objective.outlier_distance is None:
+        raise InfeasibleError(
+            f"{current} sends a weight of {unserved:,.10g} to sites that it has no way or no lane to.",
+            parameter="current",
+        )
+    if supply is not None and supply.amount.sum() < score.loads.sum() * (1 - 1e-9):
+        raise InfeasibleError(
+            f"Under {current} the sites need {score.loads.sum():,.10g}, but {option('suppliers')} can send "
+            f"them only {supply.amount.sum():,.10g}.",
+            parameter="suppliers",
+        )
+    if len(full := np.flatnonzero(score.loads > problem.fixed.capacity * (1 + 1e-9))):
+        names = [solution.titles[site] or f"site {site}" for site in full]
+        warnings.warn(
+            f"Under {current}, the load is above the capacity at {first_few(names, 5)}.", stacklevel=2
+        )
+    return replace(solution, totals=totals, checksums=checksums)
 
 
 def _solved(problem: Formulation, n_rows: int, options: Options, insists: bool) -> Passes[Solution]:
@@ -93,17 +159,19 @@ def scoring_today(problem: Formulation, data: Dataset, options: Options) -> Pass
     """What plans are measured against. None if there are no existing sites, or they cannot do the work."""
     if not problem.n_existing:
         return None
-    today = today_of(problem, data)
+    today = keeping_named_sites(today_of(problem), data, "current")
     if not needs_allocation(today):
         return Solution.given(today)
     plain = Options(effort=options.effort, deadline=options.deadline.part(0.1))
     try:
-        return (yield from _solved(today, data.points.n_rows, plain, insists=True))
-    except NO_PLAN:
-        note(
-            "The existing sites alone cannot serve all the demand within their limits, so there is no "
-            "today to compare with."
+        return (yield from allocating(today, data.points.n_rows, plain))
+    except NO_PLAN as error:
+        reason = (
+            str(error)
+            if _is_current(today)
+            else "The existing sites alone cannot serve all the demand within their limits."
         )
+        note(f"{reason} So there is no today to compare with.")
         return None
 
 
@@ -122,13 +190,26 @@ def with_today(solution: Solution, today: Solution | None, data: Dataset) -> Sol
 def applied(solution: Solution, data: Dataset) -> Solution:
     """A solution for these points. A plan under capacities names rows, so other points get a new one."""
     problem, points = solution.problem, data.points
-    if needs_allocation(problem) and solution.checksums != points.reduce([MeasureChecksums()])[0]:
-        given = problem.with_only(open_sites(solution))
+    is_priced = needs_allocation(problem) or not solution.assignment.is_nearest
+    is_other = is_priced and solution.checksums != points.reduce([MeasureChecksums()])[0]
+    if problem.lane_costs is not None and (is_other or problem.lane_costs.lanes is None):
+        raise InputError(
+            f"The plan was made with {option('lane_costs')}, so these points need theirs too. `weber-dask "
+            "assign` takes them.",
+            parameter="lane_costs",
+        )
+    if is_other:
+        given = replace(problem, rules=tuple(own for own in problem.rules if not isinstance(own, Must)))
+        given = keeping_named_sites(given.with_only(open_sites(solution)), data, "must")
         found = complete(points, _solved(given, points.n_rows, Options(), insists=False))
         kept = {name: getattr(solution, name) for name in ("problem", "ids", "provenance", "saved_names")}
         solution = replace(found, **kept)
     if solution.diagnostics.kind == "assign" and problem.n_existing == solution.k:
         return solution
+    if solution.saved_names is not None and "inbound" in problem.objective.settings():
+        return (
+            solution  # A loaded result has lost the names by which its closed sites would find their lanes.
+        )
     return with_today(solution, complete(points, scoring_today(problem, data, Options())), data)
 
 

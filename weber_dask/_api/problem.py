@@ -16,12 +16,14 @@ from .._model.formulation import Formulation
 from .._model.from_arguments import formulate
 from .._model.objectives import Objective, TotalCost
 from .._model.rules import Region, Rule
+from .._model.rules.lane_costs import LaneTable
 from .._model.sites import Sites, SiteTable
 from .._options import SITES, Declared, Option, Section
 from .._readers.dataset import Dataset
 from .columns import chosen_metric, is_auto, require_latitude_first
 from .given_sites import open_sites, today_of
 from .inputs import open_to_measure
+from .prices import SiteNames, check_prices, lane_table, with_counted_columns
 from .readings import Readings, current_readings
 from .regions import region_of
 from .remarks import Transcript
@@ -83,7 +85,7 @@ class Problem(Declared):
         straight lines.
     objective : TotalCost, Coverage, WorstDistance or MarketShare
     rules : sequence of rules
-        Such as `Capacity`, `RequiredShare` and `Region`; at most one of each kind.
+        Such as `Capacity`, `RequiredShare`, `Budget`, `Spacing` and `Region`; at most one of each kind.
 
     Examples
     --------
@@ -124,6 +126,7 @@ class Problem(Declared):
             data, parts = self._read()
             vars(self).update(_data=data, _parts=parts)
             vars(self).update(_formulation=formulate(*self._shared_by_groups() if data.options.by else parts))
+            check_prices(self._formulation, data)
 
     def replace(self, **changes: Any) -> Self:
         """Another problem, with some arguments changed. What they have in common is not read again."""
@@ -133,13 +136,13 @@ class Problem(Declared):
     def today(self) -> "Problem":
         """The existing sites alone, with the current assignment if the demand has one.
 
-        Of the rules only the capacities hold, since today's network need not keep tomorrow's promises.
+        Of the rules only the capacities and `must` hold, as today's network need not keep new promises.
         """
         if not any(len(self._parts.sites.get(own.name, ())) for own in (_FIXED, _CLOSABLE)):
             raise InputError("There is no today, as no site is fixed or closable.", parameter="fixed")
-        today = today_of(formulate(*self._parts._replace(count=Count())), self._data)
+        today = today_of(formulate(*self._parts._replace(count=Count())))
         rules = [*filter(None, [today.capacity]), *today.rules]
-        return self._on(today.fixed, objective=today.objective, rules=rules)
+        return self._on(today.fixed, objective=today.objective, rules=rules, is_today=True)
 
     def keeping(self, plan: "Plan") -> "Problem":
         """This problem on the sites of a plan, so that only the allocation is left to find."""
@@ -150,8 +153,9 @@ class Problem(Declared):
         return self._on(
             open_sites(solution),
             closable=closed,
-            objective=self.objective,
+            objective=self._parts.objective,
             rules=self.rules,
+            scores_current=False,
             confidential=solution.provenance.confidential,
         )
 
@@ -179,12 +183,34 @@ class Problem(Declared):
             table: SiteTable = read(_site_table, parameter, value, distance, data, in_money)
             return table
 
-        sites = {name: read_sites(name, value) for name, value in self.settings().items()}
+        sites = {
+            name: read_sites(name, with_counted_columns(own, self.objective))
+            for name, own in self.settings().items()
+        }
         require_named_columns(self.settings(), sites)
-        objective, *rules = (part.converted(SITES, read_sites) for part in goal)
+
+        def read_others(parameter: str, value: Any) -> SiteTable:
+            table = read_sites(parameter, value)
+            require_named_columns({parameter: value}, {parameter: table})
+            return table.with_defaults()
+
+        objective, *rules = (part.converted(SITES, read_others) for part in goal)
         polygons = next((rule for rule in self.rules if isinstance(rule, Region)), None)
         region = None if self.is_given else read(_region, polygons, distance, data)
-        return data, Parts(distance, objective, rules, self._count(sites), sites, None, region)  # type: ignore[arg-type]
+        parts = Parts(distance, objective, rules, self._count(sites), sites, None, region)  # type: ignore[arg-type]
+        return data, self._with_lanes(parts, data)
+
+    def _with_lanes(self, parts: Parts, data: Dataset) -> Parts:
+        """With the objective's tables of costs read. They need all the sites, also those of a matrix."""
+        given, tables = parts.objective.settings(), {}
+        for role in ("inbound", "lane_costs"):
+            if role in given and not isinstance(given[role], LaneTable):
+                sites = SiteNames.of(formulate(*parts._replace(count=Count())).sites)
+                suppliers = SiteNames.of(given["suppliers"]) if role == "inbound" else None
+                tables[role] = self._readings.of(
+                    lane_table, role, given[role], data, sites, suppliers, said=self._said
+                )
+        return parts._replace(objective=replace(parts.objective, **tables))
 
     def _count(self, sites: Mapping[str, SiteTable]) -> Count:
         return self.k if isinstance(self.k, Count) else Count.of({"n_clusters": self.k})
@@ -217,6 +243,10 @@ class GivenSites(Problem):
     """Whether it is an error if the capacities leave no way to keep a required share."""
     confidential: bool = False
     """Whether the sites come from a confidential result."""
+    scores_current: bool = True
+    """Whether the demand's current assignment, if it has one, is the allocation."""
+    is_today: bool = False
+    """Whether these are the existing sites of a problem, whose points may have to move to new ones."""
 
     def _read(self) -> tuple[Dataset, Parts]:
         if self.k is not None or self.candidates is not None:

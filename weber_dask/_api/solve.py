@@ -22,6 +22,7 @@ from .given_sites import allocating, scoring_today, with_today
 from .inputs import require_fixed_order
 from .join_groups import solve_by_group
 from .plan import Plan
+from .prices import keeping_named_sites
 from .problem import GivenSites, Problem, as_keyword
 from .remarks import Transcript, warn_of, with_advice
 from .search import Seed, searching
@@ -226,6 +227,10 @@ def _outcomes(
     data, stated = first._data, [problem._formulation for problem in problems]
     if data.options.by is not None:
         return [*solve_by_group(problems, options, seed, checkpoint)]
+    given = first if isinstance(first, GivenSites) else None
+    role = "current" if given and given.scores_current and data.options.current else "must"
+    has_all_sites = role == "current" or not (given and given.is_today)
+    stated = [keeping_named_sites(problem, data, role, has_all_sites=has_all_sites) for problem in stated]
     require_fixed_order(data, stated[0])
     n_rows, today = data.points.n_rows, None
     outcomes: list[Solution | NoPlan]

@@ -1,7 +1,8 @@
 """The questions after a plan: what the loss of each site would cost, and which site to build first.
 
 Both score subsets of the plan's sites, under its capacities and suppliers. A required share is measured and
-not enforced. Demand that finds no room, or has no way to a site, is left unserved.
+not enforced, and the points that must keep an absent site go elsewhere. Demand that finds no room, or has no
+way to a site, is left unserved.
 """
 
 import math
@@ -16,6 +17,7 @@ from .._blocks import Block, Passes, together
 from .._errors import NO_PLAN
 from .._model.formulation import Formulation
 from .._model.objectives import TotalCost
+from .._model.rules import Must, Suppliers
 from .._model.score import scored
 from .._model.solution import Solution
 from .._progress import advance, announce, note
@@ -24,7 +26,7 @@ from .._solvers.solve import solving
 from .._solvers.solver import Journal
 from .._summaries.assignment import Assignment
 from .._summaries.statistics import Measure
-from .given_sites import needs_allocation, open_sites, without_required_share
+from .given_sites import at_cheapest, needs_allocation, open_sites, without_required_share
 
 MOST_EXACTLY_ORDERED = 12
 _MOST_SIDE_BY_SIDE = 64
@@ -77,7 +79,7 @@ def with_build_order(solution: Solution, n_rows: int, options: Options) -> Passe
     steps = yield from subsets.scoring([np.sort([*existing, *order[: n + 1]]) for n in range(len(order))])
     columns = {
         "build_order": np.arange(1.0, len(order) + 1),
-        "build_cost": [own.cost for own in steps],
+        "build_cost": [own.cost + solution.costs["closing"] for own in steps],
         "build_unserved": [own.unserved for own in steps],
     }
     if solution.problem.radius is not None:
@@ -113,6 +115,7 @@ def _best_order(subsets: "_Subsets", existing: Indices, new: Indices) -> Passes[
         ]
     )
     is_exact = np.full(len(masks), not needs_allocation(subsets.problem))
+    is_monotone = not (subsets.problem.fixed.min_load.any() or subsets.problem.rule(Must))
     rents = np.array([subsets.site_costs[own].sum() for own in chosen])
     while True:
         path = _shortest_path(ranks, members)
@@ -123,7 +126,7 @@ def _best_order(subsets: "_Subsets", existing: Indices, new: Indices) -> Passes[
             break
         found = yield from subsets.scoring([chosen[mask] for mask in open_steps])
         for mask, figures in zip(open_steps, found, strict=True):
-            if not subsets.problem.fixed.min_load.any():  # Then fewer sites never serve more cheaply.
+            if is_monotone:  # Fewer sites never serve more cheaply.
                 smaller = ~is_exact & (masks & mask == masks)
                 ranks[smaller] = np.maximum(ranks, figures.rank - rents[mask] + rents)[smaller]
             ranks[mask], is_exact[mask] = figures.rank, True
@@ -160,6 +163,7 @@ class _Subsets:
     options: Options
     penalty: float
     """The outlier distance that was added so that every subset has an allocation, or else 0."""
+    is_unlimited: bool = False
 
     @classmethod
     def of(cls, plan: Solution, n_rows: int, options: Options) -> Passes["_Subsets"]:
@@ -170,7 +174,8 @@ class _Subsets:
             per_unit = (
                 plan.penalized_objective / problem.rate / plan.totals.weight if plan.score.is_known else 0.0
             )
-            penalty = _PENALTY_OVER_LONGEST * (max(longest, problem.radius or 0.0) + per_unit) or 1.0
+            dearest = max(longest, problem.radius or 0.0) + _dearest_charge(problem, plan)
+            penalty = _PENALTY_OVER_LONGEST * (dearest + per_unit) or 1.0
             problem = replace(problem, objective=replace(objective, outlier_distance=penalty))
         return cls(problem, plan, n_rows, Options(effort=options.effort, deadline=options.deadline), penalty)
 
@@ -179,7 +184,15 @@ class _Subsets:
         return self.problem.fixed.cost
 
     def without_limits(self) -> "_Subsets":
-        return replace(self, problem=replace(self.problem, capacity=None))
+        """No subset costs more in these, and each takes a pass or two and no search."""
+        objective, rules = (
+            self.problem.objective,
+            tuple(own for own in self.problem.rules if not own.reassigns),
+        )
+        if isinstance(objective, TotalCost) and (table := objective.suppliers) is not None:
+            objective = replace(objective, suppliers=replace(table, values={"price": table.column("price")}))
+        problem = replace(self.problem, objective=objective, capacity=None, rules=rules)
+        return replace(self, problem=problem, is_unlimited=True)
 
     def least_penalty(self, chosen: Indices, stranded: float) -> float:
         """A lower bound on what the lack of room adds, beyond the weight that is `stranded` anyway."""
@@ -191,7 +204,11 @@ class _Subsets:
 
     def scoring(self, subsets: Sequence[Indices]) -> Passes[list[Figures]]:
         found: list[Figures] = []
-        at_once = _MOST_SIDE_BY_SIDE if needs_allocation(self.problem) else len(subsets) or 1
+        at_once = (
+            _MOST_SIDE_BY_SIDE
+            if needs_allocation(self.problem) and not self.is_unlimited
+            else len(subsets) or 1
+        )
         for start in range(0, len(subsets), at_once):
             advance(start, len(subsets))
             found += yield from together([self._scoring(own) for own in subsets[start : start + at_once]])
@@ -215,6 +232,8 @@ class _Subsets:
         )
 
     def _allocating(self, problem: Formulation) -> Passes[Solution]:
+        if needs_allocation(problem) and self.is_unlimited:
+            return (yield from at_cheapest(problem))
         if needs_allocation(problem):
             [found] = yield from solving([problem], self.options, self.n_rows, Journal(0))
             return found
@@ -222,6 +241,19 @@ class _Subsets:
         [statistics] = yield [Measure(given.assignment)]
         score = yield from scored(problem.objective, given.assignment, statistics)
         return replace(given, score=score, totals=self.plan.totals)
+
+
+def _dearest_charge(problem: Formulation, plan: Solution) -> float:
+    """The most that a lane, handling and supply add to a typical unit of weight, in the objective's units."""
+    for_load, lane = problem.fixed.column("handling").max(), 0.0
+    for rule in problem.all_rules:
+        if isinstance(rule, Suppliers):
+            costs = rule.unit_costs(problem.metric, plan.centers, np.arange(plan.k))
+            for_load += costs.max(where=costs < np.inf, initial=0.0)
+    if problem.tariff is not None and (lanes := problem.tariff.lanes) is not None:
+        lane = lanes.values.max(where=lanes.values < np.inf, initial=0.0)
+    load_for_weight = plan.score.loads.sum() / plan.totals.weight if plan.score.is_known else 1.0
+    return float(lane + for_load * load_for_weight) / problem.rate
 
 
 @dataclass(frozen=True)

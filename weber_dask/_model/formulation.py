@@ -16,14 +16,17 @@ from .._metrics.metric import Metric
 from .._summaries.assignment import Assignment
 from .._summaries.capacity.points import Costing
 from .._summaries.capacity.priced import PricedAssignment
+from .._summaries.capacity.tariff import Tariff
 from .count import Count
 from .distance import Distance
 from .domains import Domain
 from .objectives import Objective, TotalCost
-from .rules import Capacity, RequiredShare, Rule
+from .rules import Budget, Capacity, Closing, Handling, LaneCosts, Must, Plots, RequiredShare, Rule, Suppliers
+from .rules.lane_costs import LaneTable
 from .sites import ATTRIBUTES, SiteTable, joined
 
 MOST_NATURAL_CLUSTERS = 200
+_PRICES = {"cost", "handling", "closing_cost", "suppliers", "lane_costs"}
 R = TypeVar("R", bound=Rule)
 
 
@@ -112,7 +115,14 @@ class Formulation:
     @property
     def _limits_on_new(self) -> list[int]:
         limits = [] if self.count.max_clusters is None else [self.count.max_clusters - self.n_fixed]
-        return limits + ([] if self.count.max_new is None else [len(self.closable) + self.count.max_new])
+        return limits + ([] if self.max_new is None else [len(self.closable) + self.max_new])
+
+    @property
+    def max_new(self) -> int | None:
+        """The most new sites. Free ones are all alike, so that a budget only limits their number."""
+        budget = self.rule(Budget) if self.domain.candidates is None else None
+        limits = self.count.max_new, None if budget is None else budget.most_free_sites
+        return min((limit for limit in limits if limit is not None), default=None)
 
     @property
     def penalty(self) -> float | None:
@@ -129,11 +139,14 @@ class Formulation:
     @property
     def is_in_money(self) -> bool:
         """Whether the penalised objective is more than the objective."""
-        return self.rate != 1 or self.count.penalty is not None or "cost" in self.sites.stated
+        has_prices = bool(self.objective.settings().keys() & _PRICES or self.sites.stated & _PRICES)
+        return self.rate != 1 or self.count.penalty is not None or has_prices
 
     @property
     def seeks_cheapest_k(self) -> bool:
-        return self.count.n_clusters is None and (self.count.penalty is not None or self.has_site_costs)
+        has_costs = self.count.penalty is not None or self.has_site_costs
+        is_afforded = self.rule(Budget) is not None and self.cover is None
+        return self.count.n_clusters is None and (has_costs or is_afforded)
 
     @property
     def seeks_fewest(self) -> bool:
@@ -154,6 +167,8 @@ class Formulation:
     @property
     def criterion(self) -> str | None:
         """How the number of centres is chosen; None if it is given."""
+        if self.seeks_cheapest_k and self.count.penalty is None and not self.has_site_costs:
+            return "the best that the budget affords"
         if self.seeks_cheapest_k:
             return "objective + site costs" if self.has_site_costs else "objective + penalty × k"
         if self.seeks_fewest and self.cover is None:
@@ -165,9 +180,61 @@ class Formulation:
             return "as many new sites as are allowed"
         return "minimum description length" if self.seeks_natural_k else None
 
-    @property
+    @cached_property
     def all_rules(self) -> tuple[Rule, ...]:
-        return (*([self.capacity] if self.capacity else []), *self.rules)
+        """With the capacity, and with those that the objective and the site files imply."""
+        implied = [
+            Plots.of_sites(self) if self.n_new != 0 else None,
+            Closing() if self.closing_costs.any() else None,
+            Handling() if self.common_handling is None else None,
+            self._suppliers,
+            LaneCosts() if self.lane_costs is not None else None,
+        ]
+        stated = (rule for rule in self.rules if self.n_new != 0 or not rule.limits_new_sites)
+        return tuple(rule for rule in (self.capacity, *stated, *implied) if rule is not None)
+
+    @property
+    def lane_costs(self) -> LaneTable | None:
+        return self.objective.lane_costs if isinstance(self.objective, TotalCost) else None
+
+    @property
+    def _suppliers(self) -> Suppliers | None:
+        if not isinstance(objective := self.objective, TotalCost) or objective.suppliers is None:
+            return None
+        table, lanes = objective.inbound, None
+        if table is not None:
+            lanes = table.lanes.between(table.lanes.origins, table.columns(self.sites))
+        return Suppliers(objective.suppliers, objective.supply_rate, lanes)
+
+    @cached_property
+    def tariff(self) -> Tariff | None:
+        """The fares to every site, by id. None if distance alone tells what a pair costs."""
+        table, must = self.lane_costs, self.rule(Must)
+        if table is None and must is None:
+            return None
+        ids = np.append(np.arange(len(self.sites)), -1)
+        tariff = Tariff(ids, ids)
+        if table is not None and table.lanes is not None:
+            tariff = Tariff(ids, table.columns(self.sites), table.lanes, self.objective.rate)
+        return tariff if must is None else must.added_to(tariff, self.sites)
+
+    @property
+    def common_handling(self) -> float | None:
+        """What every unit of load pays for handling in any plan. None if that depends on the plan."""
+        if not isinstance(self.objective, TotalCost):
+            return 0.0
+        ids = np.arange(self.n_fixed if self.n_new == 0 else len(self.sites))
+        is_free = self.domain.candidates is None and self.n_new != 0
+        rates = self.attribute("handling", np.append(ids, -1) if is_free else ids)
+        is_avoidable = rates.any() and self.objective.outlier_distance is not None
+        return None if is_avoidable or np.ptp(rates) else float(rates[0])
+
+    @cached_property
+    def closing_costs(self) -> Floats:
+        """By id, the money that is paid if a site is not open."""
+        return np.pad(
+            self.closable.column("closing_cost"), (self.n_fixed, len(self.sites) - self.n_existing + 1)
+        )
 
     @property
     def is_nearest(self) -> bool:
@@ -179,11 +246,11 @@ class Formulation:
         """The arguments by which this is more than the total distance to freely placed centres, as spelt."""
         present = {
             option("objective", self.objective.name): not isinstance(self.objective, TotalCost),
-            **{option(rule.parameter): True for rule in self.rules},
             option("candidates"): self.domain.candidates is not None,
             **dict.fromkeys(map(option, self.domain.arguments()), True),
             option("closable_centers"): len(self.closable) > 0,
             f"{option('capacity')} or {option('min_load')}": self.capacity is not None,
+            **{option(rule.parameter): True for rule in self.all_rules if rule is not self.capacity},
         }
         return [argument for argument, given in present.items() if given]
 
@@ -218,7 +285,7 @@ class Formulation:
         """The rule that gives each point a centre. `allocation` is what a solver adds to the nearest one."""
         if allocation:
             costing = self.costing(float(allocation.get("surcharge", [0.0])[0]))
-            return PricedAssignment.restored(self.metric, centers, costing, allocation)
+            return PricedAssignment.restored(self.metric, centers, costing, allocation, self.tariff)
         return Assignment(self.metric, centers, self.objective.outlier_distance)
 
     def identify(self, centers: Floats) -> Indices:
@@ -230,10 +297,19 @@ class Formulation:
         """What it costs to have these centres open, in money."""
         return math.fsum(self.attribute("cost", ids))
 
+    def closing_cost(self, ids: Indices) -> float:
+        """What it costs to close the closable sites that are not among these centres, in money."""
+        return math.fsum(np.delete(self.closing_costs, ids)) if len(self.closable) else 0.0
+
+    def handling_cost(self, ids: Indices, loads: Floats) -> float:
+        """In money. It counts only toward the total cost."""
+        rates = self.attribute("handling", ids)
+        return math.fsum(rates * loads) if rates.any() and isinstance(self.objective, TotalCost) else 0.0
+
     def attribute(self, name: str, ids: Indices) -> Floats:
         """One of the `ATTRIBUTES` for each of these centres."""
         given = self.objective.settings() | {"cost": self.count.penalty or 0.0}
-        for rule in self.all_rules:
+        for rule in filter(None, (self.capacity, *self.rules)):
             given |= rule.settings()
         values: Floats = np.append(self.sites.column(name), given.get(name, ATTRIBUTES[name]))[ids]
         return values

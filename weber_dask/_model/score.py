@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from .._arrays import Floats, Indices
-from .._blocks import Passes
+from .._blocks import Block, Passes
 from .._summaries.assignment import Assignment
 from .._summaries.service import MeasureService
 from .._summaries.statistics import Statistics
@@ -33,6 +33,12 @@ class Score:
     costs: Floats
     """Weight times distance."""
     loads: Floats
+    lane_costs: Floats | None = None
+    """What each centre's transport costs, in the objective's units, if lanes have costs of their own."""
+
+    @property
+    def transport(self) -> Floats:
+        return self.costs if self.lane_costs is None else self.lane_costs
 
     @classmethod
     def unknown(cls, k: int) -> Self:
@@ -50,14 +56,17 @@ class Score:
 
 
 def scored(objective: Objective, assignment: Assignment, statistics: Statistics) -> Passes[Score]:
-    """The score that goes with the sums of a pass. It needs a pass of its own only if there is a radius."""
+    """The score that goes with the sums of a pass. Only a radius and lanes need further passes."""
     service, covered = None, None
     if math.isinf(statistics.objective) and objective.quantity == "travel":
         yield from refusing_stranded(assignment)
     if objective.radius is not None:
         [service] = yield [MeasureService(assignment, [objective.radius])]
         [(_, covered)] = service.shares_within
-    value = objective.value(assignment, statistics, service)
+    value, lane_costs = objective.value(assignment, statistics, service), None
+    if assignment.has_lanes:
+        [lane_costs] = yield [_MeasureLaneCosts(assignment)]
+        value = float(lane_costs.sum()) + max(statistics.objective - float(statistics.costs.sum()), 0.0)
     return Score(
         (yield from value) if isinstance(value, Generator) else value,
         statistics.objective,
@@ -67,4 +76,19 @@ def scored(objective: Objective, assignment: Assignment, statistics: Statistics)
         statistics.weights,
         statistics.costs,
         statistics.weights if statistics.loads is None else statistics.loads,
+        lane_costs,
     )
+
+
+@dataclass(frozen=True)
+class _MeasureLaneCosts:
+    assignment: Assignment
+
+    def measure(self, block: Block) -> Floats:
+        served = self.assignment.served(block)
+        costs = np.where(served.unserved, 0.0, self.assignment.unit_costs(block))
+        costs = costs if served.weights is None else costs * served.weights
+        return np.bincount(served.labels, costs, len(self.assignment.centers)).astype(np.float64)
+
+    def merge(self, left: Floats, right: Floats) -> Floats:
+        return left + right

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from .._arrays import Floats, Indices
+from .._blocks import key_code
 
 ATTRIBUTES = {
     "capacity": math.inf,
@@ -106,6 +108,17 @@ class SiteTable:
     def attributes(self) -> dict[str, Floats]:
         """Those that were stated."""
         return {name: self.column(name) for name in ATTRIBUTES if name in self.stated}
+
+    @cached_property
+    def keys(self) -> Indices:
+        """A number for each site that is the same in any table: from its texts, or else from its place."""
+        texts = (
+            "\0".join(sorted({own[row] for own in self.names.values()} - {""})) for row in range(len(self))
+        )
+        places = (self.places + 0.0).tolist()
+        return np.array(
+            [key_code(text or repr(place)) for text, place in zip(texts, places, strict=True)], np.int64
+        )
 
     def with_defaults(self, **defaults: float) -> Self:
         """Give the sites that state no value of an attribute these ones."""

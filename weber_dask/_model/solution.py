@@ -15,7 +15,7 @@ from .._summaries.demand_checksum import DemandChecksum
 from .._summaries.profile import Profile
 from .._summaries.service import ServiceLevels
 from .._summaries.survey import Totals
-from .costs import Supply, costs_of
+from .costs import Supply, costs_of, further_costs
 from .formulation import Formulation
 from .places import Places
 from .score import Score
@@ -171,7 +171,8 @@ class Solution:
 
     @property
     def penalized_objective(self) -> float:
-        return self.problem.rate * self.score.objective + self.problem.site_cost(self.ids)
+        further = sum(further_costs(self.problem, self.ids, self.score, self.supply).values())
+        return self.problem.rate * self.score.objective + self.problem.site_cost(self.ids) + further
 
     @property
     def costs(self) -> dict[str, float]:

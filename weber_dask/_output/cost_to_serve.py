@@ -16,7 +16,7 @@ def costs_by_site(solution: Solution) -> dict[str, Floats]:
     problem, supply = solution.problem, solution.supply
     if not problem.is_in_money or problem.objective.quantity != "travel":
         return {}
-    parts = {"transport_cost": problem.rate * solution.score.costs}
+    parts = {"transport_cost": problem.rate * solution.score.transport}
     if supply is not None:
         parts["inbound_cost"] = np.bincount(supply.center, supply.cost, solution.k).astype(float)
     if (handling := problem.attribute("handling", solution.ids)).any():
@@ -44,9 +44,10 @@ class CostToServe:
         return cls(solution.assignment, solution.problem.rate, overheads / np.where(loads > 0, loads, np.inf))
 
     def __call__(self, block: Block) -> Floats:
-        labels, distances, weights, loads, unserved, rows = self.assignment.served(block)
+        labels, _, weights, loads, unserved, rows = self.assignment.served(block)
+        unit_costs = self.assignment.unit_costs(block)
         weights = np.ones(len(labels)) if weights is None else weights
-        lengths = np.where(weights > 0, np.where(unserved, self.assignment.max_cost, distances), 0.0)
+        lengths = np.where(weights > 0, np.where(unserved, self.assignment.max_cost, unit_costs), 0.0)
         overheads = np.where(unserved, 0.0, self.for_a_unit[labels]) * (weights if loads is None else loads)
         costs = self.rate * weights * lengths + overheads
         return costs if rows is None else np.bincount(rows, costs, len(block.points)).astype(float)

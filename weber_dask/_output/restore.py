@@ -18,11 +18,13 @@ from .._model.domains import InRegion
 from .._model.formulation import Formulation
 from .._model.from_arguments import SITE_ARGUMENTS, distance_of, problem_of
 from .._model.groups import Group, GroupedFormulation, GroupedSolution
+from .._model.rules.lane_costs import LaneTable
 from .._model.score import Score
 from .._model.sites import ATTRIBUTES, SiteTable
 from .._model.solution import Diagnostics, Provenance, Solution, made_up_names
 from .._readers.roads.files import describes_roads, restore_roads
 from .._summaries.assignment import Assignment
+from .._summaries.capacity.tariff import Lanes
 from .._summaries.survey import Totals
 from ..gauges._descriptions import restore_metric
 from . import summary
@@ -171,6 +173,7 @@ def _problem(record: Record, metric: Any, d: int) -> Formulation:
     sites = {name: _sites(settings, name, d) for name in SITE_ARGUMENTS if settings.get(name)}
     if "closed" in record:
         sites["closable_centers"] = _named_as_closed(sites["closable_centers"], record)
+    settings |= _prices(record, d)
     region = InRegion.restored(settings, on_earth=_is_geographic(record))
     return problem_of(
         settings,
@@ -190,7 +193,25 @@ def _sites(settings: Record, name: str, d: int) -> SiteTable:
         for key in ATTRIBUTES
         if key in given
     }
+    if name == "suppliers":  # They need have no places.
+        return SiteTable.at(np.array(given["places"], float).reshape(n, d), **stated)
     return SiteTable.at(_finite({name: given["places"]}, name, (n, d)), **stated)
+
+
+def _prices(record: Record, d: int) -> Record:
+    """The settings that are tables: the inverse of `TotalCost.to_json`."""
+    settings, tables = record["settings"], Record()
+    if settings.get("suppliers"):
+        suppliers = _sites(settings, "suppliers", d)
+        names = {key: _texts(own, len(suppliers)) for key, own in record.get("supplier_names", {}).items()}
+        tables["suppliers"] = replace(suppliers, names=names)
+    if inbound := settings.get("inbound"):
+        keys = np.array(inbound["sites"], np.int64)
+        costs = np.array(inbound["costs"], float).reshape(len(tables["suppliers"]), len(keys))
+        tables["inbound"] = LaneTable(Lanes.of(np.where(costs < 0, np.inf, costs)), keys)
+    if lanes := settings.get("lane_costs"):
+        tables["lane_costs"] = LaneTable(None, np.empty(0, np.int64), str(lanes["checksum"]))
+    return tables
 
 
 def _named_as_closed(closable: SiteTable, record: Record) -> SiteTable:
@@ -220,7 +241,7 @@ def _allocation(record: Record) -> dict[str, NDArray[Any]]:
 
 
 def _score(record: Record, k: int) -> Score:
-    objective, sites = float(_finite(record, "objective")), record["sites"]
+    objective, sites, settings = float(_finite(record, "objective")), record["sites"], record["settings"]
     _finite(record, "penalized_objective")
     counts, weights, costs = (_finite(sites, key, (k,)) for key in ("points", "weight", "cost"))
     # Format 1 need not have these. Its objective is the total distance, and its loads are the weights.
@@ -236,6 +257,9 @@ def _score(record: Record, k: int) -> Score:
         weights,
         costs,
         np.array(loads, float),
+        _finite(sites, "transport_cost", (k,)) / (settings.get("rate") or 1)
+        if settings.get("lane_costs")
+        else None,
     )
 
 

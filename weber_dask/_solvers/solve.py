@@ -82,14 +82,21 @@ def solution_at(task: Task, problem: Formulation, state: State) -> Passes[Soluti
     if statistics is None or math.isnan(statistics.farthest):
         [statistics] = yield [Measure(assignment)]
     options = task.options.to_json() | {"random_state": task.journal.seed}
+    ids = problem.identify(state.centers) if state.ids is None else state.ids
+    score, supply = (yield from scored(problem.objective, assignment, statistics)), None
+    if not problem.is_nearest:
+        from .siting.supply import supply_of
+
+        supply = supply_of(problem, ids, assignment, score.loads)
     return Solution(
         problem,
         assignment,
-        problem.identify(state.centers) if state.ids is None else state.ids,
-        (yield from scored(problem.objective, assignment, statistics)),
+        ids,
+        score,
         task.totals,
         Diagnostics("fit", options, 0, state.n_iter, str(state.stop_reason), unrolled(state.history)),
         checksums=None if problem.is_nearest else task.checksums,
+        supply=supply,
     )
 
 

@@ -65,6 +65,16 @@ class Assignment:
         return np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
 
     @property
+    def has_lanes(self) -> bool:
+        """Whether some pairs have costs of their own."""
+        return False
+
+    @property
+    def follows_places(self) -> bool:
+        """Whether a point's place tells its centre, but for exceptions, so that centres have territories."""
+        return True
+
+    @property
     def _reach(self) -> float:
         """A point with no way to any centre belongs to none, even with no outlier distance."""
         return min(self.max_cost, float(np.finfo(float).max))
@@ -89,6 +99,10 @@ class Assignment:
     def served(self, block: Block) -> Served:
         labels, distances = self.assign(block)
         return Served(labels, distances, block.weights, block.loads, distances > self._reach)
+
+    def unit_costs(self, block: Block) -> Floats:
+        """For each entry of `served`, what a unit of its weight pays: its distance, or its lane."""
+        return self.served(block).distances
 
     def label(self, block: Block) -> Labels:
         """Each row's nearest centre, or −1 for a skipped row or an outlier."""

@@ -85,7 +85,7 @@ class MeasureMoments:
 
 
 class MeasureChecksums:
-    """Checksums of the coordinates, and of the weights with any loads. A change of value or order shows."""
+    """Checksums of the coordinates, and of the weights with any loads and named sites. Any change shows."""
 
     def measure(self, block: Block) -> tuple[int, int]:
         weights = np.ones(len(block.points)) if block.weights is None else block.weights
@@ -96,6 +96,10 @@ class MeasureChecksums:
         if block.loads is not None:
             # An odd factor loses nothing modulo 2⁶⁴, and tells loads from weights.
             of_weights += 3 * int(checksum(read_only(block.loads).view(np.uint64), block.start))
+        for factor, role in ((5, "must"), (7, "current")):
+            if role in block.keys:
+                codes = np.ascontiguousarray(block.keys[role]).view(np.uint64)
+                of_weights += factor * int(checksum(read_only(codes), block.start))
         return int(of_points), of_weights % 2**64
 
     def merge(self, left: tuple[int, int], right: tuple[int, int]) -> tuple[int, int]:

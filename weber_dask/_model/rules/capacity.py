@@ -46,6 +46,7 @@ class Capacity(Rule):
     """
 
     reassigns = True
+    is_priced = True
 
     capacity: Annotated[float, _MOST] = math.inf
     min_load: Annotated[float, _LEAST] = 0.0

@@ -31,6 +31,8 @@ class RequiredShare(Rule):
     RequiredShare(share=0.95, radius='600mi')
     """
 
+    is_priced = True
+
     share: Annotated[float, COVER]
     radius: Annotated[Any, RADIUS]
 

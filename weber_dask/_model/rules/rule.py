@@ -24,6 +24,10 @@ class Rule(Declared):
     """Whether it may send a point past its nearest open site."""
     reads_keys: ClassVar[bool] = False
     """Whether it needs `Demand.keys`."""
+    is_priced: ClassVar[bool] = False
+    """Whether the heuristics know all of it, from the sites' limits and from what each pair costs."""
+    limits_new_sites: ClassVar[bool] = False
+    """Whether it is only about the choice of sites, and so is idle where those are given."""
 
     def constrain(self, mip: "Mip", instance: "Instance") -> None:
         """Add its rows, columns and costs to the integer program."""
@@ -38,6 +42,10 @@ class Rule(Declared):
     def cost(self, plan: "Plan") -> float:
         """What it adds to the plan's cost, in the objective's units. The program must charge the same."""
         return 0.0
+
+    def refusal(self, instance: "Instance", load: float | None) -> str | None:
+        """Why no plan can keep it, if totals show that. `load` is that of all the rows, if it is known."""
+        return None
 
     @property
     def parameter(self) -> str:

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..._arrays import Floats, Indices
+from ..._arrays import Indices
 from ..._errors import InputError, option
+from ..._summaries.capacity.tariff import Lanes
 from ..arrow_arrays import id_texts
 from ..dataset import Dataset
 from ..files import in_memory
@@ -25,28 +26,6 @@ from .pairs import PairReader
 
 Names = Mapping[str, Sequence[str]]
 """The text columns of some sites, as in `SiteTable.names`."""
-
-
-class Lanes(NamedTuple):
-    """A sparse table by rows. Rows with one id, such as the customers of one zone, share their lanes."""
-
-    origins: Indices
-    """For each row of the demand, or each supplier, the number of its id; −1 if the table has none for it."""
-    starts: Indices
-    """The lanes of the origin `o` are those from `starts[o]` up to `starts[o + 1]`."""
-    sites: Indices
-    values: Floats
-    n_sites: int
-
-    def dense(self, rows: Indices | slice) -> Floats:
-        """From some rows to each site: NaN where the table has no lane, and infinity where it bars one."""
-        origins = self.origins[rows]
-        counts = np.where(origins < 0, 0, self.starts[origins + 1] - self.starts[origins])
-        owners = np.repeat(np.arange(len(origins)), counts)
-        lanes = self.starts[origins][owners] + np.arange(len(owners)) - np.searchsorted(owners, owners)
-        table = np.full((len(origins), self.n_sites), np.nan)
-        table[owners, self.sites[lanes]] = self.values[lanes]
-        return table
 
 
 def read_lanes(
@@ -84,8 +63,10 @@ def read_lanes(
     known = {column: set(texts) for column, texts in sites.items()}
     reader = PairReader(tables, inputs, used, options, remarks, known)
     store = reader.read()
-    n_rows = demand.n_rows if suppliers is None else n_suppliers
-    origins = _origins(store, reader, n_rows, role)
+    if reader.id_column is None:
+        origins = _by_position(store, reader, demand.n_rows if suppliers is None else n_suppliers, role)
+    else:
+        origins = _by_id(store, reader)
     columns = _columns_of_sites(store, sites, n_sites, tables[0].named, remarks)
     check_count(int(store.counts.sum()), LANES, store.name, "lanes")
     owners, found, values = store.pairs_of(np.arange(len(store.counts)))
@@ -100,15 +81,17 @@ def read_lanes(
     )
 
 
-def _origins(store: PairStore, reader: PairReader, n_rows: int, role: str) -> Indices:
-    if reader.id_column is None:
-        if store.n_points != n_rows:
-            raise InputError(
-                f"{store.name} has {store.n_points:,} rows, and {reader.inputs[0].name} {n_rows:,}. They go "
-                f"by position, unless they have ids: name those with {option('id')}.",
-                parameter=role,
-            )
-        return np.arange(n_rows)
+def _by_position(store: PairStore, reader: PairReader, n_rows: int, role: str) -> Indices:
+    if store.n_points != n_rows:
+        raise InputError(
+            f"{store.name} has {store.n_points:,} rows, and {reader.inputs[0].name} {n_rows:,}. They go "
+            f"by position, unless they have ids: name those with {option('id')}.",
+            parameter=role,
+        )
+    return np.arange(n_rows)
+
+
+def _by_id(store: PairStore, reader: PairReader) -> Indices:
     numbers, absent = [], set[str]()
     for cells in reader.id_cells():
         coded = id_texts(cells).dictionary_encode()

@@ -14,6 +14,7 @@ from ..options import Options
 from .better_answer import Refit, improved
 from .demand import cell_count
 from .from_problem import ignored_limits, of_same_size
+from .further_costs import with_further_costs
 from .proofs import ProofRequest, bound_count, bound_sum, bound_worst, summed_demand
 
 DEFAULT_GAP = 1e-4
@@ -34,7 +35,11 @@ def certified(solution: Solution, options: Options, refit: Refit | None = None) 
     elif problem.objective.quantity == "distance":
         bound = yield from bound_worst(_request(solution, options))
     else:
-        solution, bound = yield from _bound_and_improve(solution, options, refit)
+        bound = 0.0
+        if problem.lane_costs is None:  # A lane may cost less than its distance.
+            solution, bound = yield from _bound_and_improve(solution, options, refit)
+        if problem.objective.quantity == "travel":
+            bound = yield from with_further_costs(solution, bound)
     if ignored := ignored_limits(problem):
         note(f"The lower bound ignores {' and '.join(map(option, ignored))}. It holds, but may be loose.")
     return with_bound(solution, bound)

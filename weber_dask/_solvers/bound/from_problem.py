@@ -58,7 +58,7 @@ def relaxed(problem: Formulation, n_centers: int) -> Relaxation:
     else:
         fewest, most = problem.fewest_new, _limit(problem.most_new)
     openings = Openings(sites.places, kinds, costs, capacities)
-    most_new = _limit(problem.count.max_new)
+    most_new = _limit(problem.max_new)
     return Relaxation(openings, free, fewest, most, most_new, problem.objective.max_cost)
 
 
@@ -77,7 +77,17 @@ def same_size_problem(given: Formulation) -> Formulation:
     if domain.candidates is not None:
         sites = SiteTable.at(np.vstack([given.fixed.places, np.unique(domain.candidates.places, axis=0)]))
         domain = Candidates(sites.with_defaults(capacity=(capacity or Capacity()).capacity))
-    return replace(given, domain=domain, count=Count(k), fixed=none, closable=none, capacity=capacity)
+    objective = type(given.objective).of(given.objective.settings() | {"handling": None})
+    objective = replace(objective, cover=given.objective.cover)
+    return replace(
+        given,
+        objective=objective,
+        domain=domain,
+        count=Count(k),
+        fixed=none,
+        closable=none,
+        capacity=capacity,
+    )
 
 
 def of_same_size(given: Solution) -> Solution:
@@ -97,7 +107,8 @@ def ignored_limits(problem: Formulation) -> list[str]:
         "min_load": least_load,
         **{
             rule.parameter: not (isinstance(rule, RequiredShare) and problem.seeks_fewest)
-            for rule in problem.rules
+            for rule in problem.all_rules
+            if rule.parameter not in ("capacity", "handling", "suppliers", "lane_costs")
         },
     }
     return [name for name, is_ignored in ignored.items() if is_ignored]

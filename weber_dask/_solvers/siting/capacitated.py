@@ -89,8 +89,8 @@ class _Search:
         self.optional = instance.closable if instance.is_free else instance.closable + instance.candidates
         self.near = np.empty((len(instance.demand), 0), np.int32)
         if len(self.optional) > _FEWEST_SITES:
-            prices = np.zeros(len(self.optional))
-            self.near = instance.points.offers(instance.embed(self.optional), prices, _NEAR_SITES).labels
+            points, prices = instance.points_at(self.optional), np.zeros(len(self.optional))
+            self.near = points.offers(instance.embed(self.optional), prices, _NEAR_SITES).labels
 
     def round(self, plan: Plan, size: int, rng: np.random.Generator) -> Plan:
         regions, closed = _cut(plan, size, rng), np.flatnonzero(~np.isin(self.optional.ids, plan.sites.ids))
@@ -106,16 +106,22 @@ class _Search:
         if instance.deadline.has_passed:
             return []
         rows, firsts, inverse = np.unique(flows.rows, return_index=True, return_inverse=True)
-        points = instance.points.take(rows, np.bincount(inverse, flows.shares).astype(np.float64))
+        shares = np.bincount(inverse, flows.shares).astype(np.float64)
+        points = instance.points_at(plan.sites).take(rows, shares)
         sites = plan.sites[region.labels] + self._closed_sites(closed, rows, rng)
         if instance.is_free and len(rows):
             sites += _free_places(instance, points, instance.demand.places[rows], k, rng)
         # The kernel takes a table whose column 0 is for the unserved.
         opening, (lower, upper) = instance.opening[sites.ids], instance.limits.at(sites.ids)
-        costs, penalty = with_unserved(points, points.costs(instance.embed(sites)), k, opening.max())
+        costs, penalty = with_unserved(points, plan.costs_at(sites, rows, shares), k, opening.max())
         room = np.inf if instance.costing.max_cost < np.inf else 0.0
         own = np.append(0.0, lower), np.append(room, upper), np.append(0.0, opening)
-        table = np.ascontiguousarray(costs), points.loads, *own, np.append(FIXED, instance.kinds[sites.ids])
+        kinds = np.where(
+            np.isin(sites.ids, instance.required.ids) & (np.arange(len(sites)) < k),
+            FIXED,
+            instance.kinds[sites.ids],
+        )
+        table = np.ascontiguousarray(costs), points.loads, *own, np.append(FIXED, kinds)
         homes = flows.labels[firsts]
         homes = np.where(homes < 0, 0, np.searchsorted(region.labels, homes) + 1).astype(np.int32)
         start = np.arange(k + 1), np.append(0.0, plan.allocation.prices[region.labels]), homes

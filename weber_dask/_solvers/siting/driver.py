@@ -21,7 +21,7 @@ from ..._metrics.matrix import Matrix
 from ..._model.domains import Anywhere, InRegion
 from ..._model.formulation import Formulation
 from ..._model.objectives import TotalCost, WorstDistance
-from ..._model.rules import RequiredShare
+from ..._model.rules import Budget, RequiredShare
 from ..._model.solution import Solution
 from ..._progress import announce
 from ..._summaries.capacity.borders import MeasureBorders
@@ -41,7 +41,7 @@ from .instance import SPARE, Instance, SiteSet
 from .mip import GAP
 from .plan import Plan, Rank, allocate, best_of
 from .pricing import BorderSample, priced, unpriced
-from .refusals import within_totals
+from .refusals import within_rules
 from .relocate import relocated
 from .samples import gathered
 from .search import Search, searched_rows
@@ -73,6 +73,9 @@ class Siting(Solver):
                     f"{option('objective', 'coverage')} can.",
                     parameter="capacity",
                 )
+            if not problem.is_nearest:
+                other = next(rule.parameter for rule in problem.all_rules if rule.reassigns)
+                raise InputError(f"{asked} cannot go with {option(other)}.", parameter=other)
         if isinstance(problem.metric, Matrix) and not problem.domain.is_listed and problem.n_new != 0:
             problem.metric.require_sure_sites()
         if problem.seeks_natural_k and not isinstance(problem.objective, TotalCost):
@@ -134,7 +137,7 @@ def _instances(task: Task) -> Passes[list[Instance | InputError]]:
             instance = replace(
                 instance, slight=_SLIGHT * task.totals.weight / (loads.total or task.totals.n_points)
             )
-        found = instance if loads is None else within_totals(instance, loads)
+        found = within_rules(instance, loads)
         if isinstance(found, Instance) and problem.seeks_natural_k and found.count.fewest < found.count.most:
             free = weber_problem(problem)
             sample = yield from sensitive_sample(free, task.totals.n_points, task.rough, task.seed())
@@ -287,6 +290,7 @@ class Run:
             split = plan.under(replace(instance, demand=replace(instance.demand, numbers=None)))
             if not split.violation and (plan.violation or plan.cost - split.cost > 1e-5 * plan.cost):
                 plan = reallocated(plan, 5.0 if plan.violation else 0.25 * options.effort)
+        plan = plan.without_idle_sites() if instance.rule(Budget) else plan
         stage = self._next_stage(instance, len(plan.sites))
         # Points with no way to any site get their own error, which names them, when the plan is scored.
         if plan.violation and instance.rules:
@@ -414,9 +418,11 @@ class Run:
         if is_near or passes >= _PASSES_FOR_PRICES or instance.deadline.has_passed:
             if not any(violations := sample.violations(sample.final, 1.0)):
                 final, cost = sample.finished()
-                rank = Rank.of(
-                    instance, len(sites), 0.0, cost + float(instance.opening[sites.ids].sum()), 0.0
+                own = (
+                    instance.opening[sites.ids].sum()
+                    + instance.problem.closing_cost(sites.ids) / instance.problem.rate
                 )
+                rank = Rank.of(instance, len(sites), 0.0, cost + float(own), 0.0)
                 state = state.remembering(**final.allocation, rank=np.array(rank)).recorded(cost)
                 return state.but(stop_reason=str(state.memory["reason"]))
             if passes >= _MOST_PASSES or (overload and passes >= _PASSES_FOR_PRICES):
@@ -446,13 +452,9 @@ class Run:
 
 def finished(plan: Plan, state: State, stage: str | None, reason: str) -> State:
     """The state for a plan whose search has ended: final, or ready for the passes of `stage`."""
-    instance, order = plan.instance, plan.sites.order
-    labels = np.append(np.argsort(order), -1).astype(np.int32)[plan.flows.labels]
-    allocation = plan.allocation._replace(
-        flows=plan.flows._replace(labels=labels), prices=plan.allocation.prices[order]
-    )
-    sites = SiteSet(instance.problem.metric.canonical(plan.sites.centers[order]) + 0.0, plan.sites.ids[order])
-    plan, reason = Plan(instance, sites, allocation), "time_limit" if instance.deadline.has_passed else reason
+    instance, plan = plan.instance, plan.only(plan.sites.order)
+    sites = SiteSet(instance.problem.metric.canonical(plan.sites.centers) + 0.0, plan.sites.ids)
+    plan, reason = replace(plan, sites=sites), "time_limit" if instance.deadline.has_passed else reason
     kept = {name: state.memory[name] for name in ("margin", "witnesses", "returns") if name in state.memory}
     state = state.but(centers=sites.centers, ids=sites.ids, stage=_PREFIX + (stage or "final"), memory=kept)
     state = state.remembering(rank=np.array(plan.rank)).but(stop_reason=None if stage else reason)
@@ -463,7 +465,9 @@ def finished(plan: Plan, state: State, stage: str | None, reason: str) -> State:
         )
     if stage is None:
         return state.remembering(
-            is_kept=_is_kept(instance, sites, np.bincount(labels + 1, minlength=len(sites) + 1)[1:])
+            is_kept=_is_kept(
+                instance, sites, np.bincount(plan.flows.labels + 1, minlength=len(sites) + 1)[1:]
+            )
         )
     return _on_trial(state, plan) if stage == "check" else state
 
@@ -496,10 +500,12 @@ def _on_trial(state: State, plan: Plan) -> State:
 
 def _holding(state: State, plan: Plan) -> State:
     """With the plan in it. An allocation is kept only if it cannot be told from the sites."""
-    flows, distances, prices, surcharge = plan.allocation
+    flows, distances, prices, surcharge, scarcities = plan.allocation
     state = state.but(centers=plan.sites.centers, ids=plan.sites.ids).remembering(
         prices=prices, guess=np.array(surcharge)
     )
+    if scarcities is not None:
+        state = state.remembering(scarcities=scarcities)
     if plan.instance.demand.numbers is not None and not plan.instance.is_nearest:
         state = state.remembering(flows=np.column_stack([*flows, distances]))
     return state.recorded(plan.instance.objective.cost(plan))
@@ -511,11 +517,12 @@ def _held_plan(instance: Instance, state: State) -> Plan:
         state.memory["prices"],
         float(state.memory["guess"]),
     )
+    scarcities = state.memory.get("scarcities")
     if "flows" not in state.memory:
-        return allocate(instance, sites, prices, surcharge=surcharge)
+        return allocate(instance, sites, prices, surcharge=surcharge, scarcities=scarcities)
     rows, labels, shares, distances = state.memory["flows"].T.copy()
     flows = Flows(rows.astype(np.int64), labels.astype(np.int32), shares)
-    return Plan(instance, sites, Allocation(flows, distances, prices, surcharge))
+    return Plan(instance, sites, Allocation(flows, distances, prices, surcharge, scarcities))
 
 
 def _returned(state: State, **learnt: Any) -> State:
@@ -560,6 +567,7 @@ def proven(task: Task, solution: Solution) -> Passes[tuple[State | None, float |
     best, bound = proof.proven(plan, gap, task.options.effort, np.random.default_rng(task.seed()))
     if bound is not None and not problem.seeks_fewest:
         bound = np.inf if bound >= best.cost else bound * problem.rate
+        bound += solution.costs["handling"] * (problem.common_handling is not None)
     if best.under(instance).rank[:4] >= plan.rank[:4]:
         return None, bound
     return _final(

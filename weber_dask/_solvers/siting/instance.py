@@ -14,10 +14,12 @@ from ..._kernels.site_kinds import NEW, Cardinality, kinds_of
 from ..._metrics.metric import Pairs
 from ..._model.formulation import Formulation
 from ..._model.objectives import Objective
-from ..._model.rules import RequiredShare, Rule
+from ..._model.rules import LaneCosts, Must, RequiredShare, Rule
 from ..._summaries.capacity.points import Costing, LoadedPoints, counted_weights
+from ..._summaries.capacity.tariff import Tariff
 from ..sampling.importance import at_even_steps, inclusion_chances
 from ..sampling.sample import Sample, spatial_order
+from .supply import Inbound
 from .transport import Limits
 
 FREE = -1
@@ -120,12 +122,12 @@ class Demand:
         weights, loads = self.weights[rows] * factors, self.loads[rows] * factors
         return Demand(self.problem, self.places[rows], weights, loads, is_complete=False, keys=keys)
 
-    def with_witnesses(self, places: Floats, weights: Floats) -> "Demand":
+    def with_witnesses(
+        self, places: Floats, weights: Floats, keys: Mapping[str, Indices] | None = None
+    ) -> "Demand":
         """With further points that are there to show where demand is, and not how much. They weigh little."""
-        faint, keys = (
-            1e-9 * weights,
-            {role: np.pad(own, (0, len(weights))) for role, own in self.keys.items()},
-        )
+        faint, blank = 1e-9 * weights, np.zeros(len(weights), np.int64)
+        keys = {role: np.append(own, (keys or {}).get(role, blank)) for role, own in self.keys.items()}
         amounts = np.append(self.weights, faint), np.append(self.loads, faint)
         return Demand(
             self.problem, np.concatenate([self.places, places]), *amounts, is_complete=False, keys=keys
@@ -215,7 +217,7 @@ class Instance:
             # may split points then splits none.
             lower = np.ceil(lower / grain * (1 - ROUNDING)) * grain
             upper = np.floor(upper / grain * (1 + ROUNDING)) * grain
-        most_new = UNLIMITED if problem.count.max_new is None else problem.count.max_new
+        most_new = UNLIMITED if problem.max_new is None else problem.max_new
         if problem.domain.candidates is not None:
             most_new = min(most_new, len(demand.candidates))
         most = min(problem.count.max_clusters or UNLIMITED, problem.n_existing + most_new)
@@ -306,6 +308,31 @@ class Instance:
         demand = self.demand
         weights = counted_weights(demand.weights, demand.loads, self.slight)
         return LoadedPoints(self.problem.metric, self.costing, demand.embedded, weights, demand.loads)
+
+    @cached_property
+    def tariff(self) -> Tariff | None:
+        """The problem's, as far as this instance has its rules."""
+        tariff, lanes, must = self.problem.tariff, self.rule(LaneCosts), self.rule(Must)
+        if tariff is None or (lanes is None and must is None):
+            return None
+        return replace(tariff, lanes=lanes and tariff.lanes, keepers=must and tariff.keepers)
+
+    @cached_property
+    def required(self) -> SiteSet:
+        """A site for each that points must keep. Of the sizes on a plot it is the largest."""
+        if self.tariff is None or self.tariff.keepers is None:
+            return self.fixed[:0]
+        ids = np.where(self.tariff.keepers, self.limits.upper, -1.0).argmax(axis=1)
+        return SiteSet.listed(self.problem, np.unique(ids))
+
+    def points_at(self, sites: SiteSet) -> LoadedPoints:
+        """The points with their fares to these very sites."""
+        if self.tariff is None:
+            return self.points
+        return replace(self.points, tariff=self.tariff.at(sites.ids), keys=self.demand.keys)
+
+    def inbound(self, sites: SiteSet, scarcities: Floats | None = None) -> Inbound | None:
+        return Inbound.of(self.problem, self.rules, sites.centers, sites.ids, scarcities)
 
     def thinned(self, size: int, guide: SiteSet, rng: np.random.Generator) -> Self:
         """On about `size` points, drawn by load, by cost, and by share of their cluster under `guide`."""

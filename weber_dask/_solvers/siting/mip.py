@@ -63,6 +63,8 @@ class Mip:
         """A constant part of the cost."""
         self.separators: list[Callable[[Floats], object]] = []
         """For rows that are too many to list. Each is shown a solution, and adds rows that it breaks."""
+        self.suppliers: Indices | None = None
+        """The columns that say whether each supplier is open, if the program has flows from them."""
         self._entries: list[Sequence[Any]] = []
         self._matrix = sparse.csc_array((0, 0))
         self._beyond: dict[float, tuple[Indices, Indices]] = {}
@@ -121,16 +123,21 @@ class Mip:
     def pairs(self) -> SitePairs:
         """All that are allowed or, if those are too many, each point's cheapest and those of the plan."""
         instance, plan, m = self.instance, self.plan, len(self.sites)
-        points, centers = instance.points, instance.embed(self.sites)
+        points, centers = instance.points_at(self.sites), instance.embed(self.sites)
         if self._most_offers >= m:
             table = points.distances(centers).T
-            rows, sites = np.nonzero(points.costing.unit_costs(table) < np.inf)
+            rows, sites = np.nonzero(points.costing.unit_costs(table, points.fares) < np.inf)
             distances = table[rows, sites]
         else:
             prices = np.pad(plan.allocation.prices, (0, m - len(plan.sites)))
-            offers = points.offers(centers, prices, self._most_offers)
+            offers = points.offers(centers, prices + plan.charges_at(self.sites), self._most_offers)
             rows, slots = np.nonzero(offers.costs < np.inf)
-            own = points.costing.unit_costs(plan.distances) < np.inf
+            fares = (
+                None
+                if (own_fares := instance.points_at(plan.sites).fares) is None
+                else own_fares[plan.flows[:2]]
+            )
+            own = points.costing.unit_costs(plan.distances, fares) < np.inf
             rows, sites = (
                 np.append(rows, plan.flows.rows[own]),
                 np.append(offers.labels[rows, slots], plan.flows.labels[own]),
@@ -204,6 +211,9 @@ class Mip:
             shares = sparse.csr_array((served.shares, (served.rows, rows[served.labels])), shape)
             values[self.serve] = shares[self.pairs.points, self.pairs.sites] if len(self.serve) else []
             values[self.unserved[unserved.rows]] = unserved.shares
+        if self.suppliers is not None:
+            values[self.suppliers] = self.lower[self.suppliers]
+            values[self.suppliers[plan.sourcing.supply.supplier]] = 1.0
         return values
 
     def plan_of(self, values: Floats) -> Plan:
@@ -225,9 +235,9 @@ class Mip:
             rows[used], labels[used], shares[used] / np.bincount(rows[used], shares[used])[rows[used]]
         )
         prices = np.pad(self.plan.allocation.prices, (0, len(self.sites) - len(self.plan.sites)))[is_open]
-        found = allocate(
-            instance, self.sites[is_open], prices, flows.largest().labels, self.plan.allocation.surcharge
-        )
+        scarcities = None if self.suppliers is None else np.where(values[self.suppliers] > 0.5, 0.0, np.inf)
+        guesses = prices, flows.largest().labels, self.plan.allocation.surcharge, scarcities
+        found = allocate(instance, self.sites[is_open], *guesses)
         distances = np.append(pairs.distances, np.full(n, np.inf))[used]
         return best_of(
             found, replace(found, allocation=found.allocation._replace(flows=flows, distances=distances))

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Labels, Mask
+from ..._arrays import Floats, Indices, Labels, Mask
 from ..._model.rules import RequiredShare
 from ..._summaries.capacity.priced import UNSERVED, Flows
 from .instance import Instance, SiteSet
+from .supply import Inbound, Sourcing
 from .transport import Allocation, allocate_loads
 
 
@@ -66,6 +67,29 @@ class Plan:
         rows, labels, shares = self.flows
         loads = np.bincount(labels - UNSERVED, self.instance.demand.loads[rows] * shares, len(self.sites) + 1)
         return loads[1:].astype(np.float64)
+
+    @cached_property
+    def sourcing(self) -> Sourcing:
+        """Of an instance with suppliers."""
+        inbound = self.instance.inbound(self.sites, self.allocation.scarcities)
+        assert inbound is not None
+        return inbound.sourcing(self.loads)
+
+    def charges_at(self, sites: SiteSet) -> Floats:
+        """What a unit of load would pay for handling and supply at any sites, with this plan's suppliers."""
+        inbound = self.instance.inbound(sites, self.allocation.scarcities)
+        return np.zeros(len(sites)) if inbound is None else inbound.charges
+
+    def costs_at(self, sites: SiteSet, rows: Indices, shares: Floats) -> Floats:
+        """What shares of some points would pay at any sites, with those charges."""
+        points = self.instance.points_at(sites).take(rows, shares)
+        costs, inbound = (
+            points.costs(self.instance.embed(sites)),
+            self.instance.inbound(sites, self.allocation.scarcities),
+        )
+        if inbound is None:
+            return costs
+        return np.where(inbound.is_reached, costs + points.loads[:, None] * inbound.charges, np.inf)
 
     @property
     def labels(self) -> Labels:
@@ -131,11 +155,27 @@ class Plan:
         if is_alike and (instance.is_nearest or not kept.violation):
             return kept
         labels = self.labels if is_same else None
-        return allocate(instance, self.sites, self.allocation.prices, labels, self.allocation.surcharge)
+        _, _, prices, surcharge, scarcities = self.allocation
+        return allocate(instance, self.sites, prices, labels, surcharge, scarcities)
 
     def moved_to(self, sites: SiteSet) -> "Plan":
         """With other sites in the places of these, one for one."""
-        return allocate(self.instance, sites, self.allocation.prices, self.labels, self.allocation.surcharge)
+        _, _, prices, surcharge, scarcities = self.allocation
+        return allocate(self.instance, sites, prices, self.labels, surcharge, scarcities)
+
+    def only(self, order: Indices) -> "Plan":
+        """With its sites in another order, which may leave out idle ones."""
+        places = np.full(len(self.sites) + 1, UNSERVED, np.int32)
+        places[order] = np.arange(len(order))
+        flows, prices = self.flows._replace(labels=places[self.flows.labels]), self.allocation.prices[order]
+        return Plan(self.instance, self.sites[order], self.allocation._replace(flows=flows, prices=prices))
+
+    def without_idle_sites(self) -> "Plan":
+        """New sites that serve nobody may cost nothing, but they take investment."""
+        plan = self
+        for label in np.setdiff1d(np.flatnonzero(self.instance.is_new(self.sites)), self.flows.labels)[::-1]:
+            plan = best_of(plan.only(np.delete(np.arange(len(plan.sites)), label)), plan)
+        return plan
 
 
 def allocate(
@@ -144,26 +184,37 @@ def allocate(
     prices: Floats | None = None,
     labels: Labels | None = None,
     surcharge: float = 0.0,
+    scarcities: Floats | None = None,
 ) -> Plan:
-    """A plan with these sites. The other arguments are guesses, from a plan with similar ones."""
+    """A plan with these sites. The other arguments are guesses, from a plan with similar ones.
+
+    The `scarcities` also say which suppliers are open. Without them that is chosen here.
+    """
     demand, prices = instance.demand, np.zeros(len(sites)) if prices is None else prices
     if instance.is_nearest or not len(sites):
         labels, distances = demand.nearest(sites)
         beyond = distances > min(instance.problem.objective.outlier_distance or np.inf, np.finfo(float).max)
         flows = Flows.whole(np.arange(len(demand)), np.where(beyond, UNSERVED, labels))
         return Plan(instance, sites, Allocation(flows, np.where(beyond, np.inf, distances), 0 * prices))
-    share, whole = instance.rule(RequiredShare), instance.is_single_source
-    allocation = allocate_loads(
-        instance.points,
-        instance.embed(sites),
-        instance.limits.at(sites.ids),
-        prices,
-        whole=whole,
-        labels=labels if whole else None,
-        allowance=np.inf if share is None else share.allowance(instance),
-        surcharge=surcharge,
-    )
-    return Plan(instance, sites, allocation)
+    share, inbound = instance.rule(RequiredShare), instance.inbound(sites, scarcities)
+
+    def allocated(inbound: Inbound | None, whole: bool) -> Plan:
+        allocation = allocate_loads(
+            instance.points_at(sites),
+            instance.embed(sites),
+            instance.limits.at(sites.ids),
+            prices,
+            whole=whole,
+            labels=labels if whole else None,
+            allowance=np.inf if share is None else share.allowance(instance),
+            surcharge=surcharge,
+            inbound=inbound,
+        )
+        return Plan(instance, sites, allocation)
+
+    if inbound is not None and scarcities is None and inbound.suppliers.cost.any():
+        inbound = inbound.chosen_for(allocated(inbound.spread_over(demand.load), whole=False).loads)
+    return allocated(inbound, instance.is_single_source)
 
 
 def best_of(*plans: Plan) -> Plan:

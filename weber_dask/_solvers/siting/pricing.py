@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices, Labels, Mask
 from ..._model.objectives.objective import allowance
-from ..._model.rules import RequiredShare
+from ..._model.rules import RequiredShare, Suppliers
 from ..._summaries.capacity.borders import N_BANDS, Borders
 from ..._summaries.capacity.points import LoadedPoints
 from ..._summaries.capacity.priced import (
@@ -28,6 +28,7 @@ from ..._summaries.capacity.priced import (
 from ..._summaries.draws import Drawn, DrawnRows
 from .instance import Instance, SiteSet
 from .plan import Plan
+from .supply import Inbound
 from .transport import Allocation, allocate_loads
 
 _HEAVY = 2e-3  # A point is heavy if it has this share of a site's mean load.
@@ -37,26 +38,42 @@ _TILT = 1e-6  # At most, as a share of the mean cost of a unit of load.
 
 def priced(plan: Plan) -> tuple[PricedAssignment, float]:
     """The plan as a rule, and about what a unit of load costs. If it has all the rows, the rule is exact."""
-    instance, (flows, _, prices, surcharge) = plan.instance, plan.allocation
+    instance, (flows, _, prices, surcharge, scarcities) = plan.instance, plan.allocation
     costing, demand = instance.problem.costing(surcharge), instance.demand
     scale = (
         float(plan.weights @ np.nan_to_num(costing.point_cost(plan.distances), posinf=0.0))
         / (demand.load or 1.0)
         or 1.0
     )
-    rule = PriceRule(prices, _TILT * scale / len(prices), instance.slight)
+    points = replace(instance.points_at(plan.sites), costing=costing)
+    if scarcities is not None and (suppliers := instance.rule(Suppliers)):
+        # An optional supplier that sends nothing is not paid for, so it must stay idle.
+        is_idle = ~np.isin(np.arange(len(scarcities)), plan.sourcing.supply.supplier)
+        scarcities = np.where(is_idle & (suppliers.table.cost > 0) & demand.is_complete, np.inf, scarcities)
+    rule = PriceRule(prices, _TILT * scale / len(prices), instance.slight, tariff=points.tariff)
+    rule = replace(
+        _charging(rule, prices, instance.inbound(plan.sites, plan.allocation.scarcities)),
+        scarcities=scarcities,
+    )
     if demand.numbers is not None:
-        points = replace(instance.points, costing=costing)
-        chosen = choose(points, instance.embed(plan.sites), prices)
-        rule = replace(rule, tilt=0.0, listed=_exceptions(points, demand.numbers, chosen, prices, flows))
+        chosen = choose(points, instance.embed(plan.sites), rule.prices)
+        rule = replace(rule, tilt=0.0, listed=_exceptions(points, demand.numbers, chosen, rule.prices, flows))
     return PricedAssignment(instance.problem.metric, plan.sites.centers, costing, prices, rule), scale
+
+
+def _charging(rule: PriceRule, prices: Floats, inbound: Inbound | None) -> PriceRule:
+    """The rule at these prices for room, and with the charges for handling and supply."""
+    if inbound is None:
+        return replace(rule, prices=prices)
+    charges = inbound.charges
+    return replace(rule, prices=prices + charges, charges=charges, scarcities=inbound.scarcities)
 
 
 def unpriced(instance: Instance, sites: SiteSet, assignment: PricedAssignment) -> Plan:
     """The inverse of `priced`, for an instance that has all the rows."""
     numbers, points, listed = (
         instance.demand.numbers,
-        replace(instance.points, costing=assignment.costing),
+        replace(instance.points_at(sites), costing=assignment.costing),
         assignment.rule.listed,
     )
     assert numbers is not None
@@ -67,7 +84,15 @@ def unpriced(instance: Instance, sites: SiteSet, assignment: PricedAssignment) -
     )
     distances = points.take(flows.rows).distances_to(assignment.embedded_centers, flows.labels)
     return Plan(
-        instance, sites, Allocation(flows, distances, assignment.prices, assignment.costing.finite_surcharge)
+        instance,
+        sites,
+        Allocation(
+            flows,
+            distances,
+            assignment.prices,
+            assignment.costing.finite_surcharge,
+            assignment.rule.scarcities,
+        ),
     )
 
 
@@ -97,10 +122,17 @@ class BorderSample:
     @cached_property
     def points(self) -> LoadedPoints:
         assignment, (_, numbers, places, weights, loads) = self.assignment, self.rows
-        metric = assignment.metric
-        return assignment.rule.points(
-            metric, assignment.costing, numbers, metric.embed(places), weights, loads
+        metric, rule, d = assignment.metric, assignment.rule, self.instance.problem.distance.n_columns
+        keys = (
+            {rule.tariff.role: places[:, d].astype(np.int64)} if rule.tariff and places.shape[1] > d else {}
         )
+        return rule.points(
+            metric, assignment.costing, numbers, keys, metric.embed(places[:, :d]), weights, loads
+        )
+
+    @cached_property
+    def inbound(self) -> Inbound | None:
+        return self.instance.inbound(self.sites, self.assignment.rule.scarcities)
 
     @cached_property
     def chosen(self) -> Choices:
@@ -143,7 +175,7 @@ class BorderSample:
 
         If that splits a heavy point that must go whole, heavy ones are listed.
         """
-        rule, (flows, _, prices, surcharge) = self.assignment.rule, self.estimate
+        rule, (flows, _, prices, surcharge, scarcities) = self.assignment.rule, self.estimate
         heavy: Mask = (self.factors == 1) & (
             self.points.loads > _HEAVY * self.borders.loads.sum() / len(prices)
         )
@@ -159,7 +191,7 @@ class BorderSample:
             self.sites.centers,
             problem.costing(surcharge),
             prices,
-            replace(rule, prices=prices),
+            _charging(rule, prices, self.instance.inbound(self.sites, scarcities)),
         )
 
     def finished(self) -> tuple[PricedAssignment, float]:
@@ -167,23 +199,31 @@ class BorderSample:
         old, flows = self.assignment, self.final.flows
         listed = _exceptions(self.points, self.rows.numbers, self.chosen, old.rule.prices, flows)
         rule = replace(old.rule, listed=Flows.ordered(old.rule.listed, listed))
-        costs = self.points.weights[flows.rows] * flows.shares * old.costing.point_cost(self.final.distances)
+        extras = self.points.lane_extras(flows.rows, flows.labels, self.final.distances)
+        costs = (
+            self.points.weights[flows.rows]
+            * flows.shares
+            * (old.costing.point_cost(self.final.distances) + extras)
+        )
         cost = (
             self.borders.cost
             + costs.sum(where=costs < np.inf)
             - self.chosen.costs.sum(where=self.chosen.costs < np.inf)
         )
         cost -= old.costing.finite_surcharge * self._beyond(self.final, 1.0)
+        if self.inbound is not None:
+            cost += self.inbound.cost(self._loads(self.final, 1.0)[1:])
         return PricedAssignment(old.metric, old.centers, old.costing, self.estimate.prices, rule), float(cost)
 
     def violations(self, allocation: Allocation, factors: Floats | float) -> tuple[float, float]:
         """Over all the rows: the share of the load beyond limits, and of the weight short of the share."""
-        rows, labels, shares = allocation.flows
-        loads = self._settled(factors) + self._held(labels, shares * (self.points.loads * factors)[rows])
+        loads = self._loads(allocation, factors)
         forbidden = self.assignment.costing.max_cost == np.inf and loads[0] > 1e-12 * loads.sum()
         excess = (
             np.abs(self.instance.limits.at(self.sites.ids).excess(loads[1:])).sum() + forbidden * loads[0]
         )
+        if self.inbound is not None:
+            excess += self.inbound.sourcing(loads[1:]).shortage
         return float(excess / (loads.sum() or 1.0)), max(
             self._beyond(allocation, factors) - self._allowance, 0.0
         ) / self.borders.weight
@@ -211,6 +251,11 @@ class BorderSample:
             ].sum()
         return float(beyond)
 
+    def _loads(self, allocation: Allocation, factors: Floats | float) -> Floats:
+        """Of all the rows, after a first entry for the unserved."""
+        rows, labels, shares = allocation.flows
+        return self._settled(factors) + self._held(labels, shares * (self.points.loads * factors)[rows])
+
     def _held(self, labels: Labels, loads: Floats) -> Floats:
         return np.bincount(labels - UNSERVED, loads, len(self.borders.loads)).astype(np.float64)
 
@@ -224,15 +269,19 @@ class BorderSample:
     def _allocated(self, factors: Floats | float, *, whole: bool) -> Allocation:
         old, points = self.assignment, self.points.take(slice(None), factors)
         if not len(points):
-            return Allocation(no_flows(), np.empty(0), old.prices, old.costing.finite_surcharge)
-        limits = self.instance.limits.at(self.sites.ids).less(self._settled(factors)[1:], whole=whole)
+            return Allocation(
+                no_flows(), np.empty(0), old.prices, old.costing.finite_surcharge, old.rule.scarcities
+            )
+        settled = self._settled(factors)[1:]
+        limits = self.instance.limits.at(self.sites.ids).less(settled, whole=whole)
         allowance = self._allowance * (1 - 1e-9) - self._beyond(None, factors)
         return allocate_loads(
             points,
             old.embedded_centers,
             limits,
-            old.rule.prices,
+            old.prices,
             whole=whole,
             allowance=allowance,
             surcharge=old.costing.finite_surcharge,
+            inbound=self.inbound and replace(self.inbound, settled=np.maximum(settled, 0.0)),
         )

@@ -38,6 +38,14 @@ def within_totals(instance: Instance, loads: LoadTotals) -> Instance | Infeasibl
     return replace(instance, count=instance.count._replace(fewest=fewest, most=most))
 
 
+def within_rules(instance: Instance, loads: LoadTotals | None) -> Instance | InfeasibleError:
+    """The instance, or the error of the first rule that totals show to be impossible."""
+    for rule in instance.rules:
+        if reason := rule.refusal(instance, None if loads is None else loads.total):
+            return InfeasibleError(reason, parameter=rule.parameter)
+    return instance if loads is None else within_totals(instance, loads)
+
+
 def _amount(value: float) -> str:
     return f"{value:,.10g}" if abs(value) < 1e9 else f"{value:,.0f}"
 
@@ -66,8 +74,10 @@ def _too_little_room(
         ways.insert(0, f"open {counted(least, 'site')} in all")
     elif least is not None:
         ways.insert(0, f"give {option('max_clusters' if count.n_clusters is None else 'n_clusters', least)}")
-    elif count.max_new is not None:
-        ways.insert(0, f"raise {option('max_new')}")
+    elif instance.problem.max_new is not None:
+        ways.insert(
+            0, f"raise {option('max_new' if instance.problem.max_new == count.max_new else 'budget')}"
+        )
     if rounded:
         ways.append(f"let sites share points with {option('split', True)}")
     return InfeasibleError(

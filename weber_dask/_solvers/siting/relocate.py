@@ -14,7 +14,7 @@ from ..._arrays import Floats, Indices, Labels, Mask
 from ..._blocks import Block, complete
 from ..._kernels.traversal import GRADIENT, SLACK, SMOOTHING, add_up, read_only
 from ..._metrics.metric import Metric
-from ..._model.rules import RequiredShare
+from ..._model.rules import RequiredShare, Suppliers
 from ..._summaries.assignment import Assignment
 from ..._summaries.groups import Probe
 from ..medians import medians
@@ -40,13 +40,28 @@ _INSET = 1e-9  # Points end up this far inside a rim, as a share of the radius, 
 
 
 class Clusters:
-    """Points that each belong to one site, in the order of their sites. No cluster is empty."""
+    """Points that each belong to one site, in the order of their sites. No cluster is empty.
+
+    Rows beyond those of the demand are suppliers, which pull a site as its points do.
+    """
 
     def __init__(self, instance: Instance, rows: Indices, labels: Labels, weights: Floats) -> None:
         order = np.argsort(labels, kind="stable")
         self.instance, self.metric = instance, instance.problem.metric
         self.rows, self.weights = rows[order], weights[order]
-        self.points = instance.demand.embedded.take(self.rows, 0)
+        self.is_demand, self.places, embedded = (
+            self.rows < len(instance.demand),
+            instance.demand.places,
+            instance.demand.embedded,
+        )
+        """`places` are those of all the rows."""
+        if not self.is_demand.all() and (suppliers := instance.rule(Suppliers)):
+            own = np.where(np.isnan(suppliers.table.places), self.places[0], suppliers.table.places)
+            self.places, embedded = (
+                np.vstack([self.places, own]),
+                np.vstack([embedded, self.metric.embed(own)]),
+            )
+        self.points = embedded.take(self.rows, 0)
         self.owners, self.starts, self.labels = np.unique(
             labels[order], return_index=True, return_inverse=True
         )
@@ -55,9 +70,17 @@ class Clusters:
     def of(cls, plan: Plan, movable: Mask) -> "Clusters":
         """What the plan sends to some of its sites."""
         flows = plan.flows.take(np.append(movable, False)[plan.flows.labels])
-        return cls(
-            plan.instance, flows.rows, flows.labels, plan.instance.points.weights[flows.rows] * flows.shares
+        instance, parts = (
+            plan.instance,
+            [(flows.rows, flows.labels, plan.instance.points.weights[flows.rows] * flows.shares)],
         )
+        if (suppliers := instance.rule(Suppliers)) and suppliers.rate:
+            sources, labels, amounts, _ = (
+                own[movable[plan.sourcing.supply.center]] for own in plan.sourcing.supply
+            )
+            weights = amounts * (suppliers.rate / instance.problem.rate)
+            parts.append((len(instance.demand) + sources, labels.astype(np.int32), weights))
+        return cls(instance, *map(np.concatenate, zip(*parts, strict=True)))
 
     @classmethod
     def nearest(cls, instance: Instance, sites: SiteSet, rows: Indices) -> "Clusters":
@@ -71,6 +94,11 @@ class Clusters:
             np.flatnonzero(sites.is_free)[labels].astype(np.int32),
             instance.demand.weights[rows],
         )
+
+    @property
+    def caps(self) -> Floats:
+        """The distance beyond which each point costs no more."""
+        return np.where(self.is_demand, self.instance.objective.outlier_distance or np.inf, np.inf)
 
     def sums(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.starts)
@@ -195,7 +223,9 @@ def relocated(plan: Plan, tol: float, max_iter: int) -> tuple[Plan, bool]:
 def _costs(clusters: Clusters, distances: Floats) -> tuple[Floats, Floats]:
     """The weight that could no longer be served, and the cost."""
     costing = clusters.instance.costing
-    costs = np.minimum(costing.point_cost(distances), costing.max_cost)
+    costs = np.where(
+        clusters.is_demand, np.minimum(costing.point_cost(distances), costing.max_cost), distances
+    )
     lost = clusters.weights * np.isinf(costs)
     return clusters.sums(lost), clusters.sums(clusters.weights * np.where(costs < np.inf, costs, 0.0))
 
@@ -213,10 +243,10 @@ class _Labelled(Assignment):
 
 def _at_medians(plan: Plan, stride: float, tol: float) -> SiteSet:
     """Each free site `stride` times as far as its points' median, or at that, or at the point beside it."""
-    clusters, places = Clusters.of(plan, plan.sites.is_free), plan.instance.demand.places
+    clusters = Clusters.of(plan, plan.sites.is_free)
     if not len(clusters.rows):
         return plan.sites
-    metric, centers = clusters.metric, plan.sites.centers[clusters.owners]
+    metric, places, centers = clusters.metric, clusters.places, plan.sites.centers[clusters.owners]
     assignment, groups = (
         _Labelled(metric.rounded(), centers, clusters.labels),
         np.arange(len(centers))[:, None],
@@ -247,7 +277,7 @@ def _at_best_candidates(plan: Plan) -> SiteSet:
     order = np.lexsort((plan.distances, plan.flows.labels))
     bounds = np.searchsorted(plan.flows.labels[order], np.arange(len(ids) + 1))
     labels = np.flatnonzero(instance.is_new(plan.sites) & (np.diff(bounds) > 0))
-    beside = instance.points.take(plan.flows.rows[order[bounds[labels]]])
+    beside = instance.points_at(candidates).take(plan.flows.rows[order[bounds[labels]]])
     rivals = beside.offers(instance.embed(candidates), np.zeros(len(candidates)), _NEAR_CANDIDATES).labels
     for label, near in zip(labels, candidates.ids[rivals], strict=True):
         flows, tried = (
@@ -255,11 +285,9 @@ def _at_best_candidates(plan: Plan) -> SiteSet:
             np.append(ids[label], near[~np.isin(near, ids)]),
         )
         excess = np.abs(instance.limits.at(tried).excess(np.full(len(tried), plan.loads[label])))
-        own, sites = (
-            instance.points.take(flows.rows, flows.shares),
-            SiteSet.listed(instance.problem, tried[excess <= excess[0]]),
-        )
-        costs = np.minimum(own.costs(instance.embed(sites)), own.unserved_costs[:, None]).sum(axis=0)
+        sites = SiteSet.listed(instance.problem, tried[excess <= excess[0]])
+        unserved = instance.points_at(sites).take(flows.rows, flows.shares).unserved_costs
+        costs = np.minimum(plan.costs_at(sites, flows.rows, flows.shares), unserved[:, None]).sum(axis=0)
         ids[label] = sites.ids[np.argmin(costs + instance.opening[sites.ids])]
     return SiteSet.listed(instance.problem, ids)
 
@@ -324,10 +352,10 @@ def _on_a_smooth_step(
     """Descend on the uncovered weight, as a smooth step at the radius, plus the total over `surcharge`."""
     if not len(clusters.rows):
         return sites
-    most, weights = clusters.instance.objective.outlier_distance or np.inf, clusters.weights
+    most, weights = clusters.caps, clusters.weights
 
     def loss(distances: Floats) -> tuple[Floats, Floats]:
-        out = expit((distances - radius) / width)
+        out = expit((distances - radius) / width) * clusters.is_demand
         values, slopes = (
             out + np.minimum(distances, most) / surcharge,
             out * (1 - out) / width + (distances < most) / surcharge,
@@ -388,18 +416,19 @@ def _held_at_medians(plan: Plan, share: RequiredShare, precision: float) -> Site
     )
     if not len(clusters.rows):
         return plan.sites
-    found, most = [plan.sites.centers[clusters.owners]], instance.objective.outlier_distance or np.inf
+    found, most = [plan.sites.centers[clusters.owners]], clusters.caps
     distances, limit = clusters.distances(found[0]), share.radius * (1 - instance.margin * (allowance == 0))
     is_held = np.zeros(len(instance.demand), bool)
     is_held[plan.flows.rows[plan.distances <= plan.reach(allowance)]] = True
     if instance.is_nearest:
         is_held &= instance.demand.nearest(plan.sites[~plan.sites.is_free])[1] > share.radius
+    is_held = np.pad(is_held, (0, len(clusters.places) - len(is_held)))
     held = np.flatnonzero(is_held[clusters.rows])
     penalties = _PENALTY * clusters.sums(clusters.weights)[clusters.labels[held]]
 
     def judge(own: Clusters, distances: Floats) -> tuple[Floats, Floats]:
         excess = own.greatest(is_held[own.rows] * np.maximum(distances - limit, 0))
-        return excess, own.sums(own.weights * np.minimum(distances, most))
+        return excess, own.sums(own.weights * np.minimum(distances, own.caps))
 
     def loss(distances: Floats) -> tuple[Floats, Floats]:
         values, slopes = clusters.weights * np.minimum(distances, most), clusters.weights * (distances < most)

@@ -91,6 +91,8 @@ def demand_of(problem: Formulation, drawn: Drawn) -> Demand:
         for role, own in zip(KEY_ROLES, rows.points[:, d:].T, strict=False)
         if own.min(initial=0) >= 0
     }
+    if problem.tariff is not None:
+        keys = dict(problem.tariff.keys_of(rows.numbers, keys))
     places = np.ascontiguousarray(rows.points[:, :d])
     return Demand(problem, places, rows.weights, rows.loads, not drawn.threshold, rows.numbers, keys)
 

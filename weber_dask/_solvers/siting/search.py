@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._model.objectives import Coverage, TotalCost, WorstDistance
-from ..._model.rules import Capacity, RequiredShare
+from ..._model.rules import Closing, RequiredShare
 from ..._progress import announce
 from . import capacitated, p_median
 from .covering import Covering
@@ -79,7 +79,9 @@ class Search:
             )
             missed = self.rng.permutation(missed)[: len(coarse.demand) // 4]
             demand = coarse.demand.with_witnesses(
-                instance.demand.places[missed], instance.points.weights[missed]
+                instance.demand.places[missed],
+                instance.points.weights[missed],
+                instance.demand.take(missed).keys,
             )
             coarse = replace(
                 coarse, demand=demand, margin=1.5 * coarse.margin + 1.3 * min(fine.violation, 0.05)
@@ -123,8 +125,13 @@ class Search:
         """The plans that a heuristic finds, and whether one is as good as proven for the rules it knows."""
         instance, share = plan.instance, plan.instance.rule(RequiredShare)
         known = replace(
-            instance, rules=tuple(rule for rule in instance.rules if type(rule) in (Capacity, RequiredShare))
+            instance, rules=tuple(rule for rule in instance.rules if rule.is_priced or rule.reassigns)
         )
+        if instance.rule(
+            Closing
+        ):  # To keep a site is then as much cheaper, but the heuristics take no gains.
+            saved = instance.problem.closing_costs / instance.problem.rate
+            known = replace(known, opening=np.maximum(instance.opening - saved, 0.0))
         if (
             known.is_nearest
             and instance.objective.quantity == "demand"
@@ -432,9 +439,7 @@ def fits_the_program(instance: Instance) -> bool:
 
 def _has_unknown_rules(instance: Instance) -> bool:
     """Whether the heuristics are blind to a rule, or to a part of the objective."""
-    return not instance.objective.is_separable or any(
-        type(rule) not in (Capacity, RequiredShare) for rule in instance.rules
-    )
+    return not instance.objective.is_separable or not all(rule.is_priced for rule in instance.rules)
 
 
 def _is_for_the_program(instance: Instance) -> bool:

@@ -22,7 +22,8 @@ def seeded(instance: Instance, rng: np.random.Generator, given: SiteSet | None =
     """The `given` sites and as many more as are needed or seem to pay, spread out as good ones are."""
     demand, (fewest, most, _) = instance.demand, instance.count
     sites = instance.fixed.followed_by(
-        instance.closable if given is None and instance.is_free else given or instance.fixed
+        instance.required,
+        instance.closable if given is None and instance.is_free else given or instance.fixed,
     )
     needed = demand.load if instance.must_serve else 0.0
     if not instance.is_nearest and len(sites) == len(instance.fixed) < fewest:
@@ -163,7 +164,7 @@ def pool(
         candidates = candidates[
             np.union1d(chosen, np.argsort(odds)[: max(size - len(chosen), 0) * (share_near < 1)])
         ]
-    return sites.followed_by(instance.fixed, instance.closable, candidates)
+    return sites.followed_by(instance.fixed, instance.closable, instance.required, candidates)
 
 
 def around(instance: Instance, sites: SiteSet, count: int, share: float, rng: np.random.Generator) -> Indices:

@@ -3,8 +3,9 @@
 Single sourcing is the generalised assignment problem, which is NP-hard, so several ways to round are tried.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from ..._kernels.capacity.packing import ROUNDING, pack
 from ..._kernels.capacity.transport import neighbor_lists, transport
 from ..._summaries.capacity.points import LoadedPoints, Offers
 from ..._summaries.capacity.priced import Flows
+
+if TYPE_CHECKING:
+    from .supply import Inbound
 
 _FEWEST_OFFERS, _MOST_OFFERS, _ADDED_OFFERS, _PAIRS = 5, 24, 2, 200_000
 _PACKED_POINTS, _PACKED_POINTS_PER_SITE, _PACKING_ROUNDS = 2500, 50, 60
@@ -50,6 +54,8 @@ class Allocation(NamedTuple):
     """The worth of a unit of room at each site: the duals of the problem in which points may be split."""
     surcharge: float = 0.0
     """The worth of a unit of weight within the radius: the dual of a required share."""
+    scarcities: Floats | None = None
+    """The worth of a unit of each supplier's capacity; infinite if it is closed."""
 
 
 def penalty_weight(costs: Floats, loads: Floats, n_sites: int, opening: float = 0.0) -> float:
@@ -71,8 +77,8 @@ def with_unserved(
     """The costs after a first, finite column for being left unserved; and the penalty weight."""
     table, loads = np.column_stack([points.unserved_costs, costs]), points.loads
     penalty = penalty_weight(table, loads, n_sites, opening)
-    if points.costing.max_cost == np.inf:
-        table[:, 0] = 2 * penalty * np.where(loads > 0, loads, loads.max() or 1.0)
+    if (barred := table[:, 0] == np.inf).any():
+        table[barred, 0] = 2 * penalty * np.where(loads > 0, loads, loads.max() or 1.0)[barred]
     return table, penalty
 
 
@@ -88,9 +94,10 @@ class Transport:
     penalty: float
 
     @classmethod
-    def of(cls, points: LoadedPoints, offers: Offers, limits: Limits) -> Self:
+    def of(cls, points: LoadedPoints, offers: Offers, limits: Limits, dearest: float = 0.0) -> Self:
+        """`dearest` is the most that may yet be charged for a unit of load."""
         n, room = len(points), np.inf if points.costing.max_cost < np.inf else 0.0
-        costs, penalty = with_unserved(points, offers.costs, len(limits.lower))
+        costs, penalty = with_unserved(points, offers.costs, len(limits.lower), dearest * points.loads.max())
         return cls(
             np.column_stack([np.zeros(n, np.int32), offers.labels + 1]),
             np.column_stack([np.full(n, np.inf), offers.distances]),
@@ -114,6 +121,9 @@ class Transport:
 
     def priced(self, prices: Floats) -> Floats:
         return self.costs + self.loads[:, None] * prices[self.options]
+
+    def charged(self, charges: Floats) -> Self:
+        return replace(self, costs=self.priced(charges))
 
     def held(self, shares: Floats) -> Floats:
         amounts = (shares * self.loads[:, None]).ravel()
@@ -239,6 +249,7 @@ def allocate_loads(
     labels: Labels | None = None,
     allowance: float = np.inf,
     surcharge: float = 0.0,
+    inbound: "Inbound | None" = None,
 ) -> Allocation:
     """The cheapest allocation to embedded centres that leaves at most `allowance` beyond the radius.
 
@@ -246,9 +257,12 @@ def allocate_loads(
     """
 
     def solved(points: LoadedPoints, prices: Floats, whole: bool) -> Allocation:
-        problem, shares, prices = _split(points, centers, limits, prices, labels if whole else None)
+        start, surcharge = labels if whole else None, points.costing.finite_surcharge
+        if inbound is not None:
+            return inbound.allocation(points, centers, limits, prices, whole, start)
+        problem, shares, prices = split_plan(points, centers, limits, prices, start)
         shares = problem.rounded(shares, prices, labels) if whole else shares
-        return problem.allocation(shares, prices, points.costing.finite_surcharge)
+        return problem.allocation(shares, prices, surcharge)
 
     if allowance == np.inf or points.costing.surcharge == np.inf:
         return solved(points, prices, whole)
@@ -258,9 +272,15 @@ def allocate_loads(
     def surcharged(amount: float, guess: Allocation | None, whole: bool = False) -> _Trial:
         costing = replace(points.costing, surcharge=amount)
         found = solved(replace(points, costing=costing), prices if guess is None else guess.prices, whole)
-        weights = points.weights[found.flows.rows] * found.flows.shares
-        costs = costing.objective.point_cost(found.distances)
+        rows, sites, shares = found.flows
+        weights = points.weights[rows] * shares
+        costs = costing.objective.point_cost(found.distances) + points.lane_extras(
+            rows, sites, found.distances
+        )
         cost = float((weights * np.where(costs < np.inf, costs, 0.0)).sum())
+        if inbound is not None:
+            loads = np.bincount(sites + 1, points.loads[rows] * shares, len(centers) + 1)[1:]
+            cost += inbound.cost(loads + inbound.settled)
         return _Trial(found, float(weights[found.distances > radius].sum()) - allowance, cost)
 
     # Lagrange's method: weight beyond the radius pays a surcharge, and the least that suffices is sought.
@@ -312,8 +332,14 @@ def _blend(short: _Trial, held: _Trial) -> Allocation:
     return other._replace(flows=flows, distances=np.append(one.distances, other.distances)[firsts[order]])
 
 
-def _split(
-    points: LoadedPoints, centers: Floats, limits: Limits, prices: Floats, start: Labels | None
+def split_plan(
+    points: LoadedPoints,
+    centers: Floats,
+    limits: Limits,
+    prices: Floats,
+    start: Labels | None,
+    solve: Callable[[Transport, Floats], tuple[Floats, Floats]] = Transport.solved,
+    dearest: float = 0.0,
 ) -> tuple[Transport, Floats, Floats]:
     """Solve with each point's cheapest few centres, and add others while any is cheaper."""
     count = np.clip(_PAIRS // len(points), _FEWEST_OFFERS, _MOST_OFFERS)
@@ -328,8 +354,8 @@ def _split(
         distances = own.distances_to(centers, start[rows])[:, None]
         offers = _widened(offers, rows, Offers(labels, distances, own.costs_at(labels, distances)))
     while True:
-        problem = Transport.of(points, offers, limits)
-        shares, guess = problem.solved(guess)
+        problem = Transport.of(points, offers, limits, dearest)
+        shares, guess = solve(problem, guess)
         paid = problem.priced(guess).min(axis=1)
         rows = np.flatnonzero(paid > floors + points.loads * (guess[1:] - first).min())
         if count >= len(centers) or not len(rows):

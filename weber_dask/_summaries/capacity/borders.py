@@ -36,7 +36,7 @@ class Borders:
     beyond: float
     """The weight that is not served within the radius, if there is one."""
     drawn: list[Drawn]
-    """For each band, by load."""
+    """For each band, by load. If rows must keep their sites, that key follows the coordinates."""
 
 
 class MeasureBorders:
@@ -55,7 +55,8 @@ class MeasureBorders:
         bands, own = bands_of(margins, points.loads, self.scale), points.take(listed.rows)
         labels[listed.rows], bands[listed.rows] = listed.labels, N_BANDS
         distances[listed.rows] = own.distances_to(assignment.embedded_centers, listed.labels)
-        costs[listed.rows] = own.weights * own.costing.point_cost(distances[listed.rows])
+        extras = own.lane_extras(np.arange(len(own)), listed.labels, distances[listed.rows])
+        costs[listed.rows] = own.weights * (own.costing.point_cost(distances[listed.rows]) + extras)
         loads = np.bincount((labels + 1) * (N_BANDS + 1) + bands, points.loads, (k + 1) * (N_BANDS + 1))
         weights = np.ones(len(labels)) if block.weights is None else block.weights
         beyond = (distances > (assignment.costing.radius or 0.0)) | (labels < 0)
@@ -76,7 +77,10 @@ class MeasureBorders:
         rows = np.flatnonzero(priorities > np.append(floors, np.inf)[bands])
         rows = rows[np.argsort(bands[rows].astype(np.uint8), kind="stable")]
         weights = np.ones(len(rows)) if block.weights is None else block.weights[rows]
-        found = DrawnRows(priorities[rows], block.start + rows, block.points[rows], weights, loads[rows])
+        points, tariff = block.points[rows], self.assignment.rule.tariff
+        if tariff is not None and tariff.role in block.keys:
+            points = np.column_stack([points, block.keys[tariff.role][rows]])
+        found = DrawnRows(priorities[rows], block.start + rows, points, weights, loads[rows])
         edges = np.searchsorted(bands[rows], np.arange(N_BANDS + 1))
         drawn = []
         for band, draw in enumerate(self.draws):

@@ -1,15 +1,17 @@
 """Points with loads, and what each would pay at each centre."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from ..._arrays import Floats, Indices, Labels
+from ..._arrays import Floats, Indices, Labels, Mask
 from ..._kernels.capacity.ranking import rank_cheapest, rank_two_cheapest
 from ..._kernels.traversal import read_only
 from ..._metrics.metric import Metric
 from ..groups import sort_by_label
+from .tariff import Tariff
 
 
 class PointCosts(Protocol):
@@ -60,12 +62,15 @@ class Costing:
             else costs
         )
 
-    def unit_costs(self, distances: Floats) -> Floats:
-        """Like `point_cost`, but infinite where the point would not be served."""
+    def unit_costs(self, distances: Floats, fares: Floats | None = None) -> Floats:
+        """Like `point_cost`, but infinite where the point would not be served. See `Tariff` for fares."""
         costs, reach = self.point_cost(distances), self.objective.outlier_distance
-        if self.max_cost == np.inf:
+        if self.max_cost < np.inf:
+            costs = np.where(costs >= self.max_cost if reach is None else distances > reach, np.inf, costs)
+        if fares is None:
             return costs
-        return np.where(costs >= self.max_cost if reach is None else distances > reach, np.inf, costs)
+        with np.errstate(invalid="ignore"):  # A fare takes the place of the distance, beside any surcharge.
+            return np.where(np.isnan(fares) | (costs == np.inf), costs, fares + (costs - distances))
 
 
 def counted_weights(weights: Floats, loads: Floats, slight: float) -> Floats:
@@ -97,6 +102,9 @@ class LoadedPoints:
     loads: Floats
     tilts: Floats | None = None
     """A tiny price of each point's own, times the centre's number from 1. It lets prices divide a tie."""
+    tariff: Tariff | None = None
+    """If there is one, the centres that any method is given must be its sites."""
+    keys: Mapping[str, Indices] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -109,15 +117,39 @@ class LoadedPoints:
             weights=self.weights[rows] * shares,
             loads=self.loads[rows] * shares,
             tilts=None if self.tilts is None else self.tilts[rows],
+            keys={role: codes[rows] for role, codes in self.keys.items()},
         )
 
     @property
+    def is_kept(self) -> Mask:
+        """Whether each point must keep a named site."""
+        return np.zeros(len(self), bool) if self.tariff is None else self.tariff.is_kept(self.keys, len(self))
+
+    @property
+    def fares(self) -> Floats | None:
+        """A table with a row for each point."""
+        return None if self.tariff is None else self.tariff.fares(self.keys, len(self))
+
+    def lane_extras(self, rows: Indices, labels: Indices | Labels, distances: Floats) -> Floats:
+        """For some pairs, by how much a unit of weight costs more than its distance; 0 if unserved."""
+        if (
+            self.tariff is None
+            or self.tariff.lanes is None
+            or (fares := self.fares) is None
+            or not fares.size
+        ):
+            return np.zeros(len(rows))
+        own = fares[rows, labels]
+        return np.subtract(own, distances, out=np.zeros(len(rows)), where=np.isfinite(own + distances))
+
+    @property
     def unserved_costs(self) -> Floats:
-        return self.weights * self.costing.max_cost
+        costs = self.weights * self.costing.max_cost
+        return costs if self.tariff is None else np.where(self.is_kept, np.inf, costs)
 
     def costs(self, embedded_centers: Floats) -> Floats:
         """What each point pays at each centre, without tilts."""
-        return self.weights[:, None] * self.costing.unit_costs(self.distances(embedded_centers).T)
+        return self.weights[:, None] * self.costing.unit_costs(self.distances(embedded_centers).T, self.fares)
 
     def distances(self, embedded_centers: Floats, rows: Indices | slice = slice(None)) -> Floats:
         """A table with a row for each centre."""
@@ -141,16 +173,25 @@ class LoadedPoints:
         ratios, tilts = self.loads / self.weights, np.zeros(n) if self.tilts is None else self.tilts
         size = max(self.metric.tile_size // k, 64)
         rank = rank_two_cheapest if labels.shape[1] == 2 else rank_cheapest
+        unit_costs = np.empty(labels.shape)
         for start in range(0, n, size):
             rows = slice(start, start + size)
             table = self.distances(embedded_centers, rows)
-            rank(self.costing.unit_costs(table), ratios[rows], read_only(prices), tilts[rows], labels[rows])
-            distances[rows] = table[labels[rows], np.arange(table.shape[1])[:, None]]
-        return Offers(labels, distances, self.costs_at(labels, distances))
+            fares = None if self.tariff is None else self.take(rows).fares
+            costs = self.costing.unit_costs(table, None if fares is None else np.ascontiguousarray(fares.T))
+            rank(costs, ratios[rows], read_only(prices), tilts[rows], labels[rows])
+            chosen = labels[rows], np.arange(table.shape[1])[:, None]
+            distances[rows] = table[chosen]
+            unit_costs[rows] = distances[rows] if costs is table else costs[chosen]
+        return Offers(labels, distances, self._paid(labels, unit_costs))
 
     def costs_at(self, labels: Labels, distances: Floats) -> Floats:
         """What each point pays at some centres, whose labels and distances have a row for each point."""
-        costs = self.weights[:, None] * self.costing.unit_costs(distances)
+        fares = None if (table := self.fares) is None else np.take_along_axis(table, labels, axis=1)
+        return self._paid(labels, self.costing.unit_costs(distances, fares))
+
+    def _paid(self, labels: Labels, unit_costs: Floats) -> Floats:
+        costs = self.weights[:, None] * unit_costs
         if self.tilts is not None:
             costs += (self.loads * self.tilts)[:, None] * (labels + 1)
         return costs

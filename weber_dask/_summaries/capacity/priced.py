@@ -5,7 +5,7 @@ The rows for which the plan says otherwise, and those that centres share, are li
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..._kernels.golden_ratio import GOLDEN_BITS
 from ..._metrics.metric import Metric
 from ..assignment import Assignment, Served, embedded_points
 from .points import Costing, LoadedPoints, counted_weights
+from .tariff import Tariff
 
 UNSERVED = -1
 
@@ -58,8 +59,15 @@ class PriceRule:
     slight: float = 1e-9
     """See `counted_weights`."""
     listed: Flows = field(default_factory=no_flows)
+    tariff: Tariff | None = None
+    charges: Floats | None = None
+    """The part of the prices that is for handling and supply."""
+    scarcities: Floats | None = None
+    """For each supplier, the worth of a unit of its capacity; not finite if it is closed."""
 
-    def points(self, metric: Metric, costing: Costing, numbers: Indices, *own: Floats) -> LoadedPoints:
+    def points(
+        self, metric: Metric, costing: Costing, numbers: Indices, keys: Mapping[str, Indices], *own: Floats
+    ) -> LoadedPoints:
         """Rows as this rule prices them, from their numbers, embedded coordinates, weights and loads."""
         embedded, weights, loads = own
         tilts = None
@@ -68,7 +76,8 @@ class PriceRule:
             turns = numbers.astype(np.uint64) * GOLDEN_BITS
             tilts = (turns >> np.uint64(11)).astype(np.float64) * (self.tilt * 2.0**-53)
         weights = counted_weights(weights, loads, self.slight)
-        return LoadedPoints(metric, costing, embedded, weights, loads, tilts)
+        keys = {} if self.tariff is None else self.tariff.keys_of(numbers, keys)
+        return LoadedPoints(metric, costing, embedded, weights, loads, tilts, self.tariff, keys)
 
 
 class Choices(NamedTuple):
@@ -98,7 +107,7 @@ def choose(points: LoadedPoints, embedded_centers: Floats, prices: Floats) -> Ch
 
 
 class PricedAssignment(Assignment):
-    """`prices` are the worth of a unit of room. The `rule` may have slightly different ones."""
+    """`prices` are the worth of a unit of room. Those of the `rule` have the charges too, and may lag."""
 
     is_nearest = False
 
@@ -110,11 +119,19 @@ class PricedAssignment(Assignment):
 
     @classmethod
     def restored(
-        cls, metric: Metric, centers: Floats, costing: Costing, allocation: Mapping[str, NDArray[Any]]
+        cls,
+        metric: Metric,
+        centers: Floats,
+        costing: Costing,
+        allocation: Mapping[str, NDArray[Any]],
+        tariff: Tariff | None = None,
     ) -> Self:
+        """`tariff` is that of all the problem's sites."""
         listed = Flows(allocation["rows"], allocation["labels"], allocation["shares"])
         tilt, slight = allocation["scales"].tolist()
-        rule = PriceRule(allocation["rule_prices"], tilt, slight, listed)
+        tariff = tariff.at(allocation["ids"]) if tariff and "ids" in allocation else None
+        inbound = allocation.get("charges"), allocation.get("scarcities")
+        rule = PriceRule(allocation["rule_prices"], tilt, slight, listed, tariff, *inbound)
         return cls(metric, centers, costing, allocation["prices"], rule)
 
     @property
@@ -123,7 +140,19 @@ class PricedAssignment(Assignment):
         scales = np.array([rule.tilt, rule.slight])
         arrays = {"prices": self.prices, "rule_prices": rule.prices, "scales": scales}
         arrays["surcharge"] = np.array([self.costing.finite_surcharge])
-        return arrays | rule.listed._asdict()
+        further = {"charges": rule.charges, "scarcities": rule.scarcities}
+        further["ids"] = None if rule.tariff is None else rule.tariff.ids  # type: ignore[assignment]
+        return (
+            arrays | rule.listed._asdict() | {name: own for name, own in further.items() if own is not None}
+        )
+
+    @property
+    def has_lanes(self) -> bool:
+        return self.rule.tariff is not None and self.rule.tariff.lanes is not None
+
+    @property
+    def follows_places(self) -> bool:
+        return self.rule.tariff is None
 
     @property
     def flows(self) -> tuple[Indices, Indices, Floats]:
@@ -132,14 +161,30 @@ class PricedAssignment(Assignment):
         return rows, labels.astype(np.int64), shares
 
     def for_new_points(self) -> "PricedAssignment":
-        rule = PriceRule(self.prices, slight=self.rule.slight)
+        charges = 0.0 if self.rule.charges is None else self.rule.charges
+        rule = PriceRule(self.prices + charges, slight=self.rule.slight, charges=self.rule.charges)
         return PricedAssignment(self.metric, self.centers, self.costing, self.prices, rule)
+
+    def for_sample(self, rows: Indices) -> "PricedAssignment":
+        sampled, tariff = self.for_new_points(), self.rule.tariff
+        if tariff is not None and tariff.lanes is not None:
+            tariff = replace(tariff, lanes=tariff.lanes._replace(origins=tariff.lanes.origins[rows]))
+        sampled.rule = replace(sampled.rule, tariff=tariff)
+        return sampled
+
+    def unit_costs(self, block: Block) -> Floats:
+        if not self.has_lanes:
+            return super().unit_costs(block)
+        labels, distances, *_, rows = self.served(block)
+        rows = np.arange(len(labels)) if rows is None else rows
+        return distances + self.points(block).lane_extras(rows, labels, distances)
 
     def points(self, block: Block) -> LoadedPoints:
         n = len(block.points)
         weights = np.ones(n) if block.weights is None else block.weights
         own = embedded_points(self.metric, block), weights, weights if block.loads is None else block.loads
-        return self.rule.points(self.metric, self.costing, np.arange(block.start, block.start + n), *own)
+        numbers = np.arange(block.start, block.start + n)
+        return self.rule.points(self.metric, self.costing, numbers, block.keys, *own)
 
     def listed_in(self, block: Block) -> Flows:
         """The exceptions in a block, by their rows within it."""
