@@ -176,3 +176,12 @@ def test_the_people_of_africa(read, shared_data):
     path = shared_data / "geo" / "afripop2020.tif"
     assert sum(read(path).weights) == pytest.approx(3.7e6, rel=0.01)
     assert 1.1e9 < sum(read(path, per_km2=True).weights) < 1.4e9
+
+
+def test_a_result_passes_on_that_its_raster_held_densities(tmp_path):
+    path = saved(tmp_path / "a.tif", VALUES, "EPSG:4326", rasterio.Affine(0.1, 0, 30, 0, -0.1, 10))
+    data = weber_dask.read(path, per_km2=True)
+    weber_dask.WeberClustering(1).fit(data).save(tmp_path / "plan", data)
+    model = weber_dask.load(tmp_path / "plan")
+    assert -model.score(path) == pytest.approx(model.objective_)
+    assert -model.score(path, sample_weight="weight") < model.objective_ / 100

@@ -1,19 +1,17 @@
-"""Opening the demand as a metric or a fitted model takes it, and labels that read it later."""
+"""Opening the demand as a metric or a fitted model takes it."""
 
 import warnings
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
-import numpy as np
-
 from .._crs import is_geographic
-from .._engine.points import Points
 from .._errors import InputError, option
 from .._model.formulation import Formulation
 from .._model.solution import Provenance, Solution
 from .._progress import note
 from .._readers.dataset import Dataset
+from .._readers.formats.raster import FROM_DENSITY, Raster
 from .._readers.frames import geometry_of, has_only_numbers, headings_of, is_frame, settled
 from .._readers.inference.degrees import refuse_flat_degrees, refuse_radians
 from .._readers.inference.named_columns import find_column
@@ -25,24 +23,9 @@ from .._readers.remarks import listed
 from .._readers.roads.edges import node_column
 from .._readers.roads.network import Roads
 from .._readers.table_dataset import TableDataset
-from .._summaries.assignment import Assignment
 from .columns import is_auto, require_latitude_first, require_same_order, takes_degrees, takes_distances
 from .matrices import require_same_sites
 from .systems import measurable
-
-
-class LazyLabels:
-    """Labels whose Dask array is built on first use, because importing `dask.array` takes a second."""
-
-    def __init__(self, points: Points, assignment: Assignment) -> None:
-        self._points, self._assignment = points.deferred(), assignment
-
-    @cached_property
-    def array(self) -> Any:
-        return self._points.map_rows(self._assignment.label, np.int32)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "array"}
 
 
 def open_to_measure(
@@ -114,6 +97,8 @@ def open_like(
             for name, column in inherited.items()
             if not own[name] and find_column(data.first, column)
         }
+        if isinstance(data.first, Raster) and inherited.get("weight") == FROM_DENSITY:
+            found["weight"] = FROM_DENSITY
         data = open_dataset(data, ReadOptions(**found))
     data = data.in_system(solution.crs) if metric.centers_are_points else data.as_distances()
     if features:

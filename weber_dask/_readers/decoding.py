@@ -118,7 +118,7 @@ def _mostly_utf8(file: File, span: range | None, remarks: Remarks) -> Iterator[b
             if legacy is None:
                 # The top of the file decides for all its spans, if it has such a line.
                 top = data if span is None else next(_whole_characters(file, None))
-                legacy = guess_encoding(file.start, data if is_utf8(top) else top)
+                legacy = guess_encoding(data if is_utf8(top) else top)
             name = "Windows-1252" if legacy == WESTERN else legacy
             remarks.note(
                 f"{file.name} is not UTF-8, and was read as {name}. "

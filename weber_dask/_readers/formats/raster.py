@@ -32,6 +32,9 @@ _MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _PER_KM2 = re.compile(r"(?i)(/|per )\s*(km\^?[2²]|sq(uare)?\.? ?k)|km\^?(-2|⁻²)")
 _RADIUS_KM, _ECCENTRICITY_SQUARED = 6378.137, 0.00669437999014
 
+FROM_DENSITY = "weight_from_density"
+"""The name of the weight under `per_km2`. A result keeps it, and so later runs read the raster alike."""
+
 
 class Raster(TableFile):
     """It is read in windows of whole tiles or strips, and the points are in the order of the windows."""
@@ -54,13 +57,14 @@ class Raster(TableFile):
         with file.raw(SMALL_READS) as stream:
             if stream.read(4) not in _MAGIC:
                 raise InputError(f"{self.name} holds a GeoTIFF inside a compressed file. Unpack it first.")
+        self._weight = FROM_DENSITY if options.per_km2 or options.weight == FROM_DENSITY else "weight"
         with self._opened() as raster:
             self._require_readable(raster)
             self.shape: tuple[int, int] = raster.shape
             self.block_shape: tuple[int, int] = raster.block_shapes[0]
             self.transform = raster.transform
             self._scale, self._offset = raster.scales[0], raster.offsets[0]
-            self._per_km2 = options.per_km2 or bool(_PER_KM2.search(raster.units[0] or ""))
+            self._per_km2 = self._weight == FROM_DENSITY or bool(_PER_KM2.search(raster.units[0] or ""))
             own = declared_system(raster.crs.to_wkt() if raster.crs else None, self.name, remarks)
         if (crs := own or options.crs) is None:
             raise InputError(
@@ -71,11 +75,11 @@ class Raster(TableFile):
         self.crs = crs
         self._xy = ["longitude", "latitude"] if is_geographic(crs) else ["x", "y"]
         columns = self._xy[::-1] if is_geographic(crs) else self._xy
-        self.names = [*columns, "weight"]
+        self.names = [*columns, self._weight]
         self.schema: pa.Schema = pa.schema((name, pa.float64()) for name in self.names)
         corners = self._place(np.array([0, 0, 1, 1]) * self.shape[0], np.array([0, 1, 0, 1]) * self.shape[1])
         bounds = [*corners.min(axis=0), *corners.max(axis=0)]
-        self.declared = Declared(columns, is_geographic(crs), "weight", crs=own, bounds=bounds)
+        self.declared = Declared(columns, is_geographic(crs), self._weight, crs=own, bounds=bounds)
         self._cut_into_windows()
 
     def _require_readable(self, raster: Any) -> None:
@@ -157,7 +161,7 @@ class Raster(TableFile):
         if self._per_km2:
             weights *= self._areas(rows, columns)
         cells = dict(zip(self._xy, map(from_numpy, self._place(rows + 0.5, columns + 0.5).T), strict=True))
-        return Batch(cells | {"weight": from_numpy(weights)}, rows * self.shape[1] + columns + 1)
+        return Batch(cells | {self._weight: from_numpy(weights)}, rows * self.shape[1] + columns + 1)
 
     def _scaled(self, stored: NDArray[Any]) -> NDArray[Any]:
         if (self._scale, self._offset) == (1, 0):

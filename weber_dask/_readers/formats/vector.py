@@ -45,6 +45,7 @@ class Vector(TableFile):
         paths = gdal_paths(file, self.suffixes, self)
         self._layers = choose_layers(self.name, paths, file.layer or options.layer)
         self._about = about = self._layers[0].info()
+        self.n_stated_rows = max(0, about["features"]) or None
         fields: dict[str, pa.Field] = {}
         for layer in self._layers:
             with self._stream(layer, None, 1) as (own, _):
@@ -151,7 +152,7 @@ class Vector(TableFile):
             cells.validate(full=True)
         except pa.ArrowInvalid:
             texts = [text or b"" for text in cells.cast(pa.binary(), safe=False).to_pylist()]
-            encoding = guess_encoding(b"", b"\n".join(texts[:5000]))
+            encoding = guess_encoding(b"\n".join(texts[:5000]))
             remarks.note(
                 f"{self.name} is not UTF-8, and {shown(name)} was read as {encoding}. {option('encoding')} "
                 "gives another."

@@ -18,7 +18,7 @@ _WESTERN_PRIOR = 3
 """A few names fit many languages, and Windows-1252 is by far the most common."""
 
 
-def guess_encoding(start: bytes, data: bytes) -> str:
+def guess_encoding(data: bytes) -> str:
     """The encoding of those lines of `data` that are not UTF-8."""
     lines = (line for line in data.splitlines() if line.decode(errors="ignore").encode() != line)
     # Digits and separators say nothing of a language, and would only dilute the evidence.
