@@ -162,3 +162,11 @@ def test_a_background_gives_streets_water_and_districts(report, write):
     assert int(re.search(rf'd="M(\d+) [^"]*" fill="{drawing.SEA}"', page)[1]) > 4000
     write("rivers.csv", "wkt", [("LINESTRING (8 50, 8.02 50.01)",)])
     assert f'stroke="{drawing.STREET}"' in report("fit homes.csv -k 1 --background rivers.csv --out gis")[1]
+
+
+def test_points_that_keep_their_site_are_drawn_in_its_colour_and_not_in_a_territory(report, write):
+    write("kept.csv", "x,y,site", [(0, 0, "East"), (1, 1, "East"), (10, 0, "East")])
+    write("two.csv", "name,x,y", [("West", 0, 0), ("East", 10, 0)])
+    text, page = report("assign kept.csv --centers two.csv --current site")
+    west, east = (f'stroke="{color}' in page for color in drawing.SITE_COLORS[:2])
+    assert east and not west and "Territory" not in text

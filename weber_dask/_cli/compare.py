@@ -7,7 +7,8 @@ from .terminal import fact_lines, table
 from .wording import show
 
 
-def show_comparison(comparison: Comparison, folder: Folder) -> None:
+def show_comparison(result: Comparison, folder: Folder) -> None:
+    comparison = result._compared
     for remark in comparison.remarks():
         show([f"Note: {remark}"], stderr=True)
     labels, *columns = map(list, zip(*wording.figure_rows(comparison), strict=True))

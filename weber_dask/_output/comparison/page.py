@@ -17,17 +17,17 @@ from ..report.scene import Scene, Space, road_credit, sample_size
 from ..report.site_table import WITHHELD, is_withheld
 from . import wording
 from .changes import MOST_MOVERS, NO_SITE, Moves
-from .comparison import Comparison
+from .side_by_side import SideBySide
 
 
-def render_comparison(comparison: Comparison) -> str:
+def render_comparison(comparison: SideBySide) -> str:
     first = comparison.scenarios[0]
     density, background = comparison.with_demand(first).density(), Background.of_roads(first.record["metric"])
     return within_size_limit(partial(_render, comparison, density, background, _movers_table(comparison)))
 
 
 def _render(
-    comparison: Comparison,
+    comparison: SideBySide,
     density: Density | None,
     background: Background | None,
     movers: Table | None,
@@ -57,7 +57,7 @@ def _render(
     )
 
 
-def _site_table(comparison: Comparison, most: int) -> Table:
+def _site_table(comparison: SideBySide, most: int) -> Table:
     titles, scenarios = comparison.titles, comparison.scenarios
     sites = np.arange(min(len(titles), most))
     leading = [numbers("Site", sites, list(map(str, sites))), *[names("Name", titles[:most])] * any(titles)]
@@ -86,7 +86,7 @@ def _site_table(comparison: Comparison, most: int) -> Table:
     return Table([*leading, *columns], remark, len(leading), sites.tolist())
 
 
-def _ends(comparison: Comparison, parts: dict[int, Moves]) -> tuple[Moves, list[Column]]:
+def _ends(comparison: SideBySide, parts: dict[int, Moves]) -> tuple[Moves, list[Column]]:
     """The moves of all the scenarios, and the columns that say in which, from where and to where."""
     moves = Moves._make(map(np.concatenate, zip(*parts.values(), strict=True)))
     scenarios = [comparison.scenarios[index].name for index, own in parts.items() for _ in own.rows]
@@ -100,7 +100,7 @@ def _ends(comparison: Comparison, parts: dict[int, Moves]) -> tuple[Moves, list[
     return moves, [names("Scenario", scenarios)] * (len(comparison.scenarios) > 2) + columns
 
 
-def _flow_table(comparison: Comparison, most: int) -> Table | None:
+def _flow_table(comparison: SideBySide, most: int) -> Table | None:
     parts = {
         index: flows.take(np.arange(len(flows.rows))[:most])
         for index, (flows, _) in comparison.tallies.items()
@@ -126,7 +126,7 @@ def _flow_table(comparison: Comparison, most: int) -> Table | None:
     )
 
 
-def _movers_table(comparison: Comparison) -> Table | None:
+def _movers_table(comparison: SideBySide) -> Table | None:
     """The heaviest rows that move, if the user asked for the rows' names."""
     parts, texts = {}, []
     for index, (_, heaviest) in comparison.tallies.items():
@@ -146,7 +146,7 @@ def _movers_table(comparison: Comparison) -> Table | None:
 
 
 def _maps(
-    comparison: Comparison, density: Density | None, background: Background | None, detail: float, most: int
+    comparison: SideBySide, density: Density | None, background: Background | None, detail: float, most: int
 ) -> tuple[Sheet | None, list[Layers]]:
     """There are none if the sites have no coordinates. All show the first scenario's demand."""
     scenarios, first = comparison.scenarios, comparison.scenarios[0]
@@ -179,7 +179,7 @@ def _maps(
 _NO_DEMAND = "The demand could not be read again, so it is not drawn."
 
 
-def _plan(comparison: Comparison, index: int, sample: MapSample) -> MapPlan:
+def _plan(comparison: SideBySide, index: int, sample: MapSample) -> MapPlan:
     """Sites are existing, new or closed as against the first scenario. Marked points change site."""
     first, scenario = comparison.scenarios[0], comparison.scenarios[index]
     own, closed, rule = comparison.numbers[index], comparison.closed(index), scenario.assignment

@@ -142,15 +142,14 @@ class Scenario:
 
     @cached_property
     def assignment(self) -> Assignment | None:
-        """The rule for any point. None if it needs a matrix, or roads or a gauge that are not to be had."""
+        """The rule that gives any place its centre. None if there is none, or it needs what is not here."""
         if self.is_matrix or "groups" in self.record:
             return None
-        if self.folder is None:
-            return self.solution.assignment
         try:
-            return restored(self.folder, self.record).assignment
+            rule = (self.solution if self.folder is None else restored(self.folder, self.record)).assignment
         except InputError:
             return None
+        return rule if rule.follows_places else None
 
     @cached_property
     def checksum(self) -> DemandChecksum | None:

@@ -9,13 +9,13 @@ from ..._phrases import and_joined, counted
 from ..report.numbers import Ruler, in_words, percent, printable, rounded, told_apart
 from ..report.wording import for_readers
 from ..tables import COST_COLUMNS
-from .comparison import Comparison
+from .side_by_side import SideBySide
 
 _MOST_NAMED = 6
 _MOST_LIMITS = 12
 
 
-def _measure(comparison: Comparison, *, per_unit: bool) -> tuple[str, str, Callable[[float], str]]:
+def _measure(comparison: SideBySide, *, per_unit: bool) -> tuple[str, str, Callable[[float], str]]:
     """The figure by which the scenarios are best ranked: its key, its name, and its text."""
     ruler, objectives = (
         Ruler(comparison.scenarios[0].unit),
@@ -35,7 +35,7 @@ def _measure(comparison: Comparison, *, per_unit: bool) -> tuple[str, str, Calla
     return "mean_distance", f"average {ruler.noun}", ruler.distance
 
 
-def headline(comparison: Comparison) -> str:
+def headline(comparison: SideBySide) -> str:
     # A scenario of growth tests a plan and is no rival to it, so like is ranked with like where it can be.
     pairs = zip(comparison.figures, comparison.scenarios, strict=True)
     alike = [row for row, scenario in pairs if scenario.has_demand_of(comparison.scenarios[0])]
@@ -58,7 +58,7 @@ def headline(comparison: Comparison) -> str:
     return f"{claim}, {against} “{printable(first['scenario'], 40)}”"
 
 
-def differences(comparison: Comparison) -> list[tuple[str, str]]:
+def differences(comparison: SideBySide) -> list[tuple[str, str]]:
     """Each scenario's name, and what it changes from the first, or why it has no plan."""
     texts = {own.name: _difference(comparison, index) for index, own in enumerate(comparison.scenarios)}
     texts |= {
@@ -67,7 +67,7 @@ def differences(comparison: Comparison) -> list[tuple[str, str]]:
     return list(zip(told_apart(comparison.names, 40), map(texts.__getitem__, comparison.names), strict=True))
 
 
-def _difference(comparison: Comparison, index: int) -> str:
+def _difference(comparison: SideBySide, index: int) -> str:
     row = comparison.figures[index]
     if not index:
         return f"{counted(row['sites'], 'site')}. The others are measured against this."
@@ -89,7 +89,7 @@ def _difference(comparison: Comparison, index: int) -> str:
     return sentence if points is None else f"{sentence} Points that change site: {points:,}."
 
 
-def figure_rows(comparison: Comparison) -> list[list[str]]:
+def figure_rows(comparison: SideBySide) -> list[list[str]]:
     """A row for each figure that says something: its name, and a text for each scenario."""
     ruler, figures, whole = Ruler(comparison.scenarios[0].unit), comparison.figures, "{:,}".format
 

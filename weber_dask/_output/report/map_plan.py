@@ -1,8 +1,8 @@
 """One plan as a map needs it: its sites, a sample of the demand, and which site serves each point."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Literal, NamedTuple, Self
 
@@ -44,13 +44,15 @@ class MapSample:
     remark: str = ""
     share: float = 1.0
     """Of all the demand, what the points stand for."""
+    keys: Mapping[str, Indices] = field(default_factory=dict)
 
     @classmethod
     def of(cls, density: Density, size: int | None) -> Self:
         size = size or 2**62
         rows = density.rows(size)
         remark = f"The map shows a weighted sample of {counted(len(rows.points), 'point')}."
-        return cls(rows.numbers, rows.points, rows.weights, rows.loads, remark * (not density.is_whole(size)))
+        remark *= not density.is_whole(size)
+        return cls(rows.numbers, rows.points, rows.weights, rows.loads, remark, keys=density.keys(size))
 
     @classmethod
     def empty(cls, n_columns: int, remark: str) -> Self:
@@ -108,7 +110,7 @@ def map_plan(solution: Solution, numbers: Indices, sample: MapSample, ruler: Rul
         for heading, own in solution.site_names.items()
         if heading != getattr(problem, "by", None)
     }
-    has_rule = not isinstance(solution.assignment, RecordedAssignment)
+    has_rule = solution.assignment.follows_places and not isinstance(solution.assignment, RecordedAssignment)
     ends_at_radius = problem.objective.quantity == "demand" and problem.radius is not None
     return MapPlan(
         sites=np.concatenate([solution.centers, closed.places]),
@@ -251,7 +253,8 @@ def served(assignment: Assignment, sample: MapSample) -> tuple[Labels, Floats]:
         return np.empty(0, np.int32), np.empty(0)
     if isinstance(assignment, RecordedAssignment):
         return assignment.of_rows(sample.rows)
-    rule, block = assignment.for_new_points(), Block(0, sample.points, sample.weights, loads=sample.loads)
+    rule = assignment.for_sample(sample.rows)
+    block = Block(0, sample.points, sample.weights, loads=sample.loads, keys=sample.keys)
     labels, distances = rule.label(block).copy(), rule.assign(block)[1].copy()
     if allocation := assignment.allocation:
         _, entries, listed = np.intersect1d(sample.rows, allocation["rows"], return_indices=True)
