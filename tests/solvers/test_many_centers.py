@@ -1,5 +1,7 @@
 """The search on a coded sample, which takes many centres in many dimensions, and rough answers."""
 
+import tracemalloc
+
 import dask
 import dask.array as da
 import numpy as np
@@ -82,6 +84,19 @@ def test_a_fit_resumes_between_its_passes(fit, sampled, monkeypatch, tmp_path):
     assert resumed.n_passes_ < whole.n_passes_
 
 
+@pytest.mark.parametrize("k", [4, K])
+def test_float32_is_not_copied_whole(fit, k):
+    points = np.tile(planted(20_000)[0].astype(np.float32), (10, 1))
+    points[:, 0] += np.linspace(0, 1, len(points))
+    fit(points[:20_000], k, effort=0)  # Loading the kernels takes memory too.
+    tracemalloc.start()
+    with dask.config.set(num_workers=2):
+        fit(points, k, effort=0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 0.75 * points.nbytes
+
+
 def test_a_few_far_rows_and_a_heavy_one_get_centres(fit, sampled):
     points, weights = sampled[0].copy(), np.ones(len(sampled[0]))
     points[:5] += 1e5
@@ -106,6 +121,13 @@ def test_outliers_draw_no_centres(fit, groups):
     model = fit(points, K, outlier_distance=14)
     assert (model.labels_[-500:] == -1).all()
     assert model.objective_ < groups[1] + 500 * 14
+
+
+def test_small_groups_are_found_among_outliers(fit):
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(6000, 256))
+    points[:900] = rng.normal(size=(60, 256)).repeat(15, axis=0) + rng.normal(0, 0.3, (900, 256))
+    assert (fit(points, 70, outlier_distance=8).labels_[:900] >= 0).all()
 
 
 def test_a_start_is_kept_in_its_order(fit, groups):

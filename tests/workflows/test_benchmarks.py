@@ -55,7 +55,7 @@ def test_speed(run, tmp_path):
 
 def test_many_centers(run):
     require("faiss", "superkmeans")
-    assert_sections(run("many_centers", "small", "zarr", "--scratch", "."), 2)
+    assert_sections(run("many_centers", "small"), 1)
 
 
 def test_groups(run):

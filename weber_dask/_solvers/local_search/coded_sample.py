@@ -63,8 +63,8 @@ class CodedSample:
         return float((self.rows.weights * self.rows.steps).sum() * np.sqrt(self.origins.shape[1] / 12))
 
     def points(self, rows: Indices) -> Floats:
-        values, steps, cells = (array[rows] for array in self.rows[:3])
-        points: Floats = self.origins[cells] + values * steps[:, None]
+        coded = self.rows
+        points: Floats = self.origins[coded.cells[rows]] + coded.values[rows] * coded.steps[rows, None]
         return points
 
     def nearest(
@@ -139,7 +139,7 @@ def coded_sample(
         labels, distances = searched.nearest(origins)
         origins = searched.means(origins, labels, distances, weights > 0)
     cells = problem.assignment(metric.restore(origins))
-    cost = searched.total(np.minimum(distances, cells.max_cost))
+    cost = searched.total(np.minimum(distances, cells.max_cost)) or np.inf
     most = _MOST_BYTES // (points.shape[1] + _OTHER_BYTES_OF_A_ROW)
     is_whole, third = n_points <= min(_SPARE * size, most), min(size, most) / 3
     draw = _Draw(cells, 1.0 if is_whole else third / n_points, third / weights.sum(), third / cost, seed)
@@ -154,8 +154,8 @@ def _by_cell(pieces: list[CodedRows], n_cells: int) -> CodedRows:
     places[order] = np.arange(len(order))
     joined: list[Any] = [np.empty((len(order), *array.shape[1:]), array.dtype) for array in pieces[0]]
     for piece in pieces:
+        own, start = places[start : start + len(piece.cells)], start + len(piece.cells)
         for target, array in zip(joined, piece, strict=True):
-            target[places[start : start + len(array)]] = array
-        start += len(piece.cells)
+            target[own] = array
     pieces.clear()  # Whoever made the pass holds this list until the next.
     return CodedRows(*joined)

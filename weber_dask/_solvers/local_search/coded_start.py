@@ -74,7 +74,7 @@ def coded_states(task: Task) -> Passes[list[State]]:
     starts = [_Start(task, problem, n) for n in range(task.options.n_init) for problem in task.problems]
 
     def begin() -> Passes[list[State]]:
-        states = {}
+        states: dict[_Start, State] = {}
         for place, problem in enumerate(task.problems):  # In turn, since each sample may take much memory.
             drawing = _drawn(task, problem)
             coded = (yield from drawing) if sample is None else complete(sample, drawing)
@@ -102,18 +102,18 @@ class _Start:
         """The first state. Its stage is "descend" if there is to be a polish, and else "step"."""
         announce("Searching for the best places")
         problem, options, metric = self.problem, self.task.options, self.problem.metric
-        clusters = Clusters(
-            sample, problem.objective.max_cost, np.random.default_rng(self.task.seed(self.number))
-        )
-        init = None if self.number else options.init
-        if init is None:
-            clusters.divide(problem.n_new or 0)
-        else:
+        clusters = Clusters(sample, np.random.default_rng(self.task.seed(self.number)))
+        init, n_rounds = None if self.number else options.init, self._n_rounds(sample)
+        if init is not None:
             clusters.start_at(metric.embed(init))
+        else:
+            clusters.divide(problem.n_new or 0)
+            if problem.objective.max_cost < np.inf:
+                # A group that is beyond the outlier distance pulls on no centre, and would never be found.
+                clusters.search(n_rounds // 2, options.deadline)
+        clusters.max_cost = problem.objective.max_cost
         # A start that the user gave is only descended from, unless there is a search.
-        clusters.search(
-            self._n_rounds(sample), options.deadline, exchanging=init is None or options.effort > 0
-        )
+        clusters.search(n_rounds, options.deadline, exchanging=init is None or options.effort > 0)
         is_blurred = sample.error > _BLUR * clusters.cost
         is_asked = options.tol is not None or options.max_iter is not None
         are_passes_cheap = clusters.k <= _FEW_CENTERS or metric.n_columns <= _FEW_COLUMNS

@@ -4,7 +4,10 @@ Trying every centre for every row costs n·k·d, which can be afforded only a fe
 are found cell by cell, and a row then tries the centres near its own. Only rows in doubt try them all.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._arrays import Floats, Indices, Labels
 from ..._deadline import Deadline
@@ -32,9 +35,11 @@ _NONE = np.empty(0)
 class Clusters:
     """Embedded centres, with each row's own centre and its rival: the nearest other that is known."""
 
-    def __init__(self, sample: CodedSample, max_cost: float, rng: np.random.Generator) -> None:
+    def __init__(self, sample: CodedSample, rng: np.random.Generator) -> None:
         """At first the cells are the clusters."""
-        self.sample, self.max_cost, self.rng, self.weights = sample, max_cost, rng, sample.rows.weights
+        self.sample, self.rng, self.weights = sample, rng, sample.rows.weights
+        self.max_cost = np.inf
+        """The outlier distance."""
         self.centers, self.labels, self.distances = sample.origins, sample.rows.cells, sample.rows.distances
         self.rivals, self.rival_distances = self.labels, self.distances
 
@@ -49,7 +54,8 @@ class Clusters:
     def divide(self, k: int) -> None:
         """Share k centres among the clusters by their cost, and cut each into that many."""
         occupied = np.bincount(self.labels, minlength=self.k) > 0
-        shares = inclusion_chances(self._costs(self.distances), max(k - occupied.sum(), 1))
+        # A far row may bear most of the cost, but it has use for one centre only.
+        shares = inclusion_chances(self._costs(self.distances) + 1e-300, min(k, len(self.sample)))
         reached = np.cumsum(np.bincount(self.labels, shares, self.k))
         further = np.diff(np.round(reached / reached[-1] * (k - occupied.sum())), prepend=0).astype(np.int64)
         self.centers, self.labels, self.distances = self._parts(occupied + further, n_steps=1)
@@ -221,7 +227,7 @@ def _drawn(groups: Lists, odds: Floats, counts: Indices, rng: np.random.Generato
     return rows
 
 
-def _pairs(losses: Floats, gains: Floats, heirs: Indices) -> tuple[Indices, Indices]:
+def _pairs(losses: NDArray[Any], gains: NDArray[Any], heirs: Indices) -> tuple[Indices, Indices]:
     """Which centres close, and which clusters are halved in their place.
 
     Two centres that share a cluster are each missed little, so one that closes keeps its heir open.

@@ -124,6 +124,7 @@ class Stream:
         journal = Journal(Journal(self.seed).seed_of(self.n_pieces))
         sample = Sample(self.points, self.weights, complete=True)
         [solution] = complete(sample, solving([problem], options, len(sample), journal))
+        assert isinstance(solution, Solution)  # One problem with no plan is an error.
         return replace(self, solution=solution, new_weight=0.0, new_cost=0.0)
 
     def _thinned(self) -> "Stream":
