@@ -3,6 +3,8 @@
 import pytest
 from pytest import approx
 
+from weber_dask._output.report import drawing
+
 
 @pytest.fixture
 def network(write):
@@ -100,3 +102,14 @@ def test_groups_have_a_today_too(weber, write, network):
         (550, 100)
     )
     assert "2 new sites save 450" in page_of(out)
+
+
+def test_suppliers_and_their_flows(weber, write, network):
+    write("mills.csv", "name,x,y", [("=Mill", 100, 50)])
+    flags = "--candidates plots.csv --site-cost rent --rate 0.1 --suppliers mills.csv --handling 2 -k 1"
+    out = weber(f"fit cust.csv --weight pallets {flags}")
+    [flow], page = out.rows("inbound.csv"), page_of(out)
+    assert (flow["supplier_name"], flow["center_name"], flow["amount"]) == ("'=Mill", "B", "30")
+    assert out.numbers("cost", "inbound.csv") == out.numbers("inbound_cost") == approx([150])
+    assert sum(out.numbers("cost_to_serve", "assignments.csv")) == approx(300 + 150 + 60 + 400)
+    assert '<i class="spot supplier" title="=Mill"' in page and f'stroke="{drawing.SUPPLY}' in page

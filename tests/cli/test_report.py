@@ -56,7 +56,8 @@ def test_capacities_closings_and_money(report, write):
     assert "To close: Dear." in text and "1 site is full." in text
     assert "The cost is 296 for transport and 12 for sites." in text
     assert re.search(
-        r"Load Capacity Utilisation Price Transport cost Site cost .*West .*25 25 100.0% 16", text
+        r"Load Capacity Utilisation Price Cost to serve .*Transport cost Site cost .*West .*25 25 100.0% 16",
+        text,
     )
     assert re.search("West Kept .*× Dear Closed", text)
 

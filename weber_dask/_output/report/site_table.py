@@ -148,8 +148,8 @@ def _cost(plan: Solution, rows: _Rows) -> list[Column]:
         parts["site_cost"] = rows.of(own)
     if whole is not None:
         loads = rows.of(plan.score.loads)
-        parts = parts if len(parts) > 1 else {}
-        parts |= {"cost_to_serve": whole, "cost_for_a_unit": whole / np.where(loads > 0, loads, np.nan)}
+        sums = {"cost_to_serve": whole, "cost_for_a_unit": whole / np.where(loads > 0, loads, np.nan)}
+        parts = sums | (parts if len(parts) > 1 else {})
     return [amounts(_title(heading), values) for heading, values in parts.items()]
 
 
