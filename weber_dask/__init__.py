@@ -25,10 +25,12 @@ if _TYPE_CHECKING:
     from ._model.count import Count as Count
     from ._model.distance import Distance as Distance
     from ._model.objectives import Coverage as Coverage
+    from ._model.objectives import MarketShare as MarketShare
     from ._model.objectives import TotalCost as TotalCost
     from ._model.objectives import WorstDistance as WorstDistance
     from ._model.rules import Budget as Budget
     from ._model.rules import Capacity as Capacity
+    from ._model.rules import CoverEach as CoverEach
     from ._model.rules import Region as Region
     from ._model.rules import RequiredShare as RequiredShare
     from ._model.rules import Spacing as Spacing
@@ -49,8 +51,10 @@ _MODULES = {
     "Spacing": "._model.rules",
     "Count": "._model.count",
     "Coverage": "._model.objectives",
+    "CoverEach": "._model.rules",
     "Distance": "._model.distance",
     "InfeasibleError": "._errors",
+    "MarketShare": "._model.objectives",
     "NotSolvedError": "._errors",
     "Region": "._model.rules",
     "RequiredShare": "._model.rules",

@@ -11,7 +11,7 @@ from .._model.distance import Distance
 from .._model.formulation import Formulation
 from .._model.from_arguments import goal_of
 from .._model.objectives import OBJECTIVES
-from .._model.sites import ATTRIBUTES, Sites
+from .._model.sites import ATTRIBUTES, Sites, SiteTable
 from .._model.solution import Solution
 from .._options import DISTANCE
 from .._output.folder import Folder
@@ -44,12 +44,18 @@ def on_its_terms(
     data = open_like(inputs, options, saved)
     warn_of_lost_amounts(saved, data)
     order = _column_order(data, saved, folder)
-    sites = replace(open_sites(saved), places=saved.centers[:, order])
-    if not saved.problem.metric.centers_are_points:
-        sites = sites_in_matrix(sites, saved.problem.metric, data, folder.shown)
+
+    def in_these_terms(table: SiteTable) -> SiteTable:
+        if saved.problem.metric.centers_are_points:
+            return replace(table, places=table.places[:, order])
+        return sites_in_matrix(table, saved.problem.metric, data, folder.shown)
+
+    sites = in_these_terms(open_sites(saved))
     given = {name: value for name, value in settings.items() if value is not None and name != "metric"}
     sites = replace(sites, stated=sites.stated - (given.keys() & ATTRIBUTES.keys()))
     merged = _settings_of(saved.problem, given) | given
+    if "competitors" in merged.keys() - given.keys():
+        merged["competitors"] = in_these_terms(merged["competitors"])
     if "suppliers" in given:
         merged["inbound"] = given.get("inbound")  # The saved table is of the saved suppliers.
     elif merged.get("suppliers") is not None:

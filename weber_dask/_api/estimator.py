@@ -323,7 +323,8 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         points, solution = self._opened(X, sample_weight).points, self._current()
         assignment = solution.assignment.for_new_points()
         [statistics] = points.reduce([Measure(assignment)])
-        return -complete(points, scored(solution.problem.objective, assignment, statistics)).objective
+        scoring = scored(solution.problem.objective, assignment, statistics, solution.attractions)
+        return -complete(points, scoring).objective
 
     def service_levels(
         self, X: Any, *, sample_weight: Any = None, load: Any = None, within: Sequence[float] = ()

@@ -10,7 +10,7 @@ from .._blocks import Passes, complete, together
 from .._errors import NO_PLAN, InfeasibleError, InputError, option
 from .._model.formulation import Formulation
 from .._model.reach import checking_reach
-from .._model.rules import Must, RequiredShare
+from .._model.rules import Must
 from .._model.score import scored
 from .._model.sites import ATTRIBUTES, SiteTable, joined
 from .._model.solution import Solution
@@ -39,7 +39,7 @@ def open_sites(solution: Solution) -> SiteTable:
 def without_required_share(problem: Formulation) -> Formulation:
     """What is covered is still measured."""
     objective = type(problem.objective).of(problem.objective.settings() | {"radius": problem.radius})
-    rules = tuple(rule for rule in problem.rules if not isinstance(rule, RequiredShare))
+    rules = tuple(rule for rule in problem.rules if not rule.required_share)
     return replace(problem, objective=objective, rules=rules)
 
 

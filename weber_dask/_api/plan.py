@@ -44,7 +44,10 @@ class Plan:
 
     @property
     def value(self) -> float:
-        """What was optimised: the objective with all costs, or k where the fewest sites were sought."""
+        """What was optimised: the objective with all costs, or k where the fewest sites were sought.
+
+        Under `MarketShare` more is better: it is the weight won times the rate, less the costs.
+        """
         return self._scored.value
 
     @property
@@ -58,8 +61,16 @@ class Plan:
         return self._scored.score.covered
 
     @property
+    def captured(self) -> float | None:
+        """Under `MarketShare`, the weight that the sites win. `sites` has each one's part."""
+        return self._scored.captured
+
+    @property
     def lower_bound(self) -> float | None:
-        """With `certify`, a `value` that no plan can beat."""
+        """With `certify`, a `value` that no plan can beat.
+
+        Under `MarketShare` it bounds the sum of `costs`, in which lost demand counts. `gap` is of `value`.
+        """
         return self._solution.lower_bound
 
     @property
@@ -133,7 +144,11 @@ class Plan:
         def row(tag: str, cells: Any) -> str:
             return f"<tr>{''.join(f'<{tag}>{html.escape(_shown(cell))}</{tag}>' for cell in cells)}</tr>"
 
-        parts = [(f"of which {name}", cost) for name, cost in self.costs.items() if 0 < cost < self.value]
+        parts = [
+            (f"of which {name}", cost)
+            for name, cost in self.costs.items()
+            if 0 < cost < self.value and self.captured is None
+        ]
         facts = "".join(row("td", fact) for fact in [*self._facts(), *parts])
         sites = "".join(
             row("td", site.values()) for site in self.sites.slice(0, _MOST_SHOWN_SITES).to_pylist()

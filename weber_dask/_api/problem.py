@@ -15,7 +15,7 @@ from .._model.domains import InRegion
 from .._model.formulation import Formulation
 from .._model.from_arguments import formulate
 from .._model.objectives import Objective, TotalCost
-from .._model.rules import Region, Rule
+from .._model.rules import CoverEach, Region, Rule
 from .._model.rules.lane_costs import LaneTable
 from .._model.sites import Sites, SiteTable
 from .._options import SITES, Declared, Option, Section
@@ -85,7 +85,7 @@ class Problem(Declared):
         straight lines.
     objective : TotalCost, Coverage, WorstDistance or MarketShare
     rules : sequence of rules
-        Such as `Capacity`, `RequiredShare`, `Budget`, `Spacing` and `Region`; at most one of each kind.
+        Such as `Capacity`, `RequiredShare`, `CoverEach`, `Budget`, `Spacing` and `Region`; one of a kind.
 
     Examples
     --------
@@ -177,6 +177,12 @@ class Problem(Declared):
         asked = self.distance if isinstance(self.distance, Distance) else Distance(self.distance)
         data, distance = read(_measurable, self.demand, asked)
         goal = (self.objective, *self.rules)
+        if not (self.is_given or data.options.breakdown) and any(isinstance(own, CoverEach) for own in goal):
+            raise InputError(
+                f"{option('cover_each')} needs groups. Name their column with "
+                f"{option('breakdown')} where the demand is read.",
+                parameter="cover_each",
+            )
         in_money = self._is_in_money()
 
         def read_sites(parameter: str, value: Any) -> SiteTable:

@@ -239,7 +239,7 @@ class _Subsets:
             return found
         given = Solution.given(problem)
         [statistics] = yield [Measure(given.assignment)]
-        score = yield from scored(problem.objective, given.assignment, statistics)
+        score = yield from scored(problem.objective, given.assignment, statistics, given.attractions)
         return replace(given, score=score, totals=self.plan.totals)
 
 

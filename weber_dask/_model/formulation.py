@@ -78,6 +78,16 @@ class Formulation:
         """The share of the weight that must lie within `radius`."""
         return None if (required := self.rule(RequiredShare)) is None else required.share
 
+    @property
+    def required_share(self) -> float:
+        """The share of all the weight that the rules need within `radius`, be it through each group's."""
+        return max((rule.required_share for rule in self.rules), default=0.0)
+
+    @property
+    def backup(self) -> int:
+        """How many open sites within `radius` cover a point."""
+        return self.objective.backup
+
     @cached_property
     def sites(self) -> SiteTable:
         """The fixed sites, the closable ones and the candidates."""
@@ -151,7 +161,7 @@ class Formulation:
     @property
     def seeks_fewest(self) -> bool:
         """Whether k is to be the fewest centres that cover the required share, or else all that can be."""
-        has_goal = self.objective.has_goal or self.cover is not None
+        has_goal = self.objective.has_goal or self.required_share > 0
         return self.count.n_clusters is None and not self.seeks_cheapest_k and has_goal
 
     @property
@@ -171,7 +181,7 @@ class Formulation:
             return "the best that the budget affords"
         if self.seeks_cheapest_k:
             return "objective + site costs" if self.has_site_costs else "objective + penalty × k"
-        if self.seeks_fewest and self.cover is None:
+        if self.seeks_fewest and not self.required_share:
             limited = "the limit on their number allows" if self._limits_on_new else "any sites can"
             return f"the fewest that cover as much as {limited}"
         if self.seeks_fewest:
@@ -286,7 +296,7 @@ class Formulation:
         if allocation:
             costing = self.costing(float(allocation.get("surcharge", [0.0])[0]))
             return PricedAssignment.restored(self.metric, centers, costing, allocation, self.tariff)
-        return Assignment(self.metric, centers, self.objective.outlier_distance)
+        return Assignment(self.metric, centers, self.objective.outlier_distance, self.backup)
 
     def identify(self, centers: Floats) -> Indices:
         """The ids of centres that are the fixed ones, and then new ones."""

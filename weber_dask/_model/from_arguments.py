@@ -16,7 +16,7 @@ from .domains import Ashore, InRegion, domain_of
 from .domains.all_sites import unopened_sites
 from .formulation import Formulation
 from .objectives import OBJECTIVE, OBJECTIVES, Objective, TotalCost
-from .rules import RULES, Capacity, Region, RequiredShare, Rule
+from .rules import RULES, Capacity, CoverEach, Region, RequiredShare, Rule
 from .sites import ATTRIBUTES, SiteTable
 
 SITE_ARGUMENTS = ("fixed_centers", "closable_centers", "candidates")
@@ -75,7 +75,10 @@ def formulate(
     none = SiteTable.at(np.empty((0, metric.n_center_columns)))
     has_all_sites = isinstance(metric, DiscreteMetric) and "candidates" not in sites
     if isinstance(metric, DiscreteMetric) and has_all_sites:
-        sites = {**sites, "candidates": unopened_sites(metric, [none, *sites.values()])}
+        sites = {
+            **sites,
+            "candidates": unopened_sites(metric, [getattr(objective, "competitors", none), *sites.values()]),
+        }
     settings = [part.settings() for part in (objective, *rules)]
     defaults = {name: own[name] for own in settings for name in ATTRIBUTES if name in own}
     tables = {
@@ -83,7 +86,7 @@ def formulate(
         for name, table in sites.items()
     }
     limits = next((rule for rule in rules if isinstance(rule, Capacity)), Capacity())
-    return Formulation(
+    problem = Formulation(
         distance,
         metric,
         objective,
@@ -94,16 +97,41 @@ def formulate(
         capacity=limits.if_binding(tables.values()),
         rules=tuple(rule for rule in rules if not isinstance(rule, Capacity | Region)),
     )
+    _require_nearest(problem)
+    return problem
+
+
+def _require_nearest(problem: Formulation) -> None:
+    """Where a point counts several sites, it cannot be sent to one of them."""
+    other, objective = next((rule for rule in problem.all_rules if rule.reassigns), None), problem.objective
+    if other is not None and (problem.backup > 1 or not objective.is_separable):
+        asked = (
+            option("backup", problem.backup) if problem.backup > 1 else option("objective", objective.name)
+        )
+        named = (
+            f"{option('capacity')} or {option('min_load')}"
+            if other is problem.capacity
+            else option(other.parameter)
+        )
+        raise InputError(
+            f"{asked} cannot go with {named}: it counts several sites for a point, and sends it to none."
+            + f" To ignore such a column of a site file, give {option('Sites.capacity', 'none')}."
+            * ("capacity" in problem.sites.stated),
+            parameter=other.parameter,
+        )
 
 
 def _with_required_share(objective: Objective, rules: Sequence[Rule]) -> Objective:
-    required = next((rule for rule in rules if isinstance(rule, RequiredShare)), None)
-    if required is None:
-        return objective
-    if "cover" in objective.option_names():
-        raise InputError(f"{required!r} cannot go with {objective!r}.", parameter="cover")
-    if objective.radius not in (None, required.radius):
-        raise InputError(
-            f"A problem has one radius, but {objective!r} and {required!r} have two.", parameter="radius"
-        )
-    return replace(objective, radius=required.radius, cover=required.share)
+    for required in (rule for rule in rules if isinstance(rule, RequiredShare | CoverEach)):
+        if "cover" in objective.option_names():
+            raise InputError(
+                f"{option(required.parameter)} cannot go with {option('objective', objective.name)}.",
+                parameter=required.parameter,
+            )
+        if objective.radius not in (None, required.radius):
+            raise InputError(
+                f"A problem has one radius, but {objective!r} and {required!r} have two.", parameter="radius"
+            )
+        cover = required.share if isinstance(required, RequiredShare) else objective.cover
+        objective = replace(objective, radius=required.radius, cover=cover)
+    return objective

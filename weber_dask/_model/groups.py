@@ -181,4 +181,5 @@ def _joined_score(groups: Sequence[Group], totals: Totals, is_worst: bool) -> Sc
         max(score.max_distance for score in scores),
         covered,
         *by_center,
+        None if scores[0].captured is None else in_order(groups, [score.captured for score in scores]),
     )

@@ -29,6 +29,10 @@ def proof_sentence(solution: Solution) -> str | None:
     if gap == 0:
         return f"No {plan} is better."
     percent = percent_at_most(gap)
+    if problem.objective.is_maximized:
+        if problem.is_in_money:
+            return f"No {plan} beats this one's profit by more than {percent}."
+        return f"No {plan} wins more than {percent} more demand."
     if problem.is_in_money or problem.objective.quantity == "travel":
         return f"No {plan} is more than {percent} cheaper."
     if problem.objective.quantity == "distance":

@@ -12,7 +12,7 @@ from .._blocks import Block, Passes
 from .._summaries.assignment import Assignment
 from .._summaries.service import MeasureService
 from .._summaries.statistics import Statistics
-from .objectives import Objective
+from .objectives import MarketShare, Objective
 from .reach import refusing_stranded
 
 
@@ -35,6 +35,8 @@ class Score:
     loads: Floats
     lane_costs: Floats | None = None
     """What each centre's transport costs, in the objective's units, if lanes have costs of their own."""
+    captured: Floats | None = None
+    """The weight that each centre wins from competitors, if there are any."""
 
     @property
     def transport(self) -> Floats:
@@ -55,15 +57,26 @@ class Score:
         return not math.isnan(self.objective)
 
 
-def scored(objective: Objective, assignment: Assignment, statistics: Statistics) -> Passes[Score]:
-    """The score that goes with the sums of a pass. Only a radius and lanes need further passes."""
-    service, covered = None, None
+def scored(
+    objective: Objective, assignment: Assignment, statistics: Statistics, attractions: Floats | None = None
+) -> Passes[Score]:
+    """The score that goes with the sums of a pass. Only a radius, lanes and competitors need further passes.
+
+    Against competitors, the centres' `attractions` are needed.
+    """
+    covered, lane_costs = None, None
     if math.isinf(statistics.objective) and objective.quantity == "travel":
         yield from refusing_stranded(assignment)
-    if objective.radius is not None:
-        [service] = yield [MeasureService(assignment, [objective.radius])]
+    asked = {
+        "service": None if objective.radius is None else MeasureService(assignment, [objective.radius]),
+        "gains": objective.gains(assignment, attractions),
+    }
+    summaries = {name: summary for name, summary in asked.items() if summary is not None}
+    found = dict(zip(summaries, (yield list(summaries.values())), strict=True)) if summaries else {}
+    service, gains = found.get("service"), found.get("gains")
+    if service is not None:
         [(_, covered)] = service.shares_within
-    value, lane_costs = objective.value(assignment, statistics, service), None
+    value = objective.value(assignment, statistics, service) if gains is None else float(gains[-1])
     if assignment.has_lanes:
         [lane_costs] = yield [_MeasureLaneCosts(assignment)]
         value = float(lane_costs.sum()) + max(statistics.objective - float(statistics.costs.sum()), 0.0)
@@ -77,6 +90,7 @@ def scored(objective: Objective, assignment: Assignment, statistics: Statistics)
         statistics.costs,
         statistics.weights if statistics.loads is None else statistics.loads,
         lane_costs,
+        gains[:-1] if gains is not None and isinstance(objective, MarketShare) else None,
     )
 
 

@@ -134,6 +134,10 @@ class Solution:
     site_figures: Mapping[str, Floats] = field(default_factory=dict)
     """Further columns of centers.csv, by heading."""
 
+    def __post_init__(self) -> None:
+        if self.score.captured is not None:
+            object.__setattr__(self, "site_figures", {**self.site_figures, "captured": self.score.captured})
+
     @classmethod
     def given(cls, problem: Formulation) -> Self:
         """The problem's fixed centres as they are, not yet scored."""
@@ -155,6 +159,10 @@ class Solution:
     @property
     def n_fixed(self) -> int:
         return min(self.problem.n_fixed, self.k)
+
+    @property
+    def attractions(self) -> Floats:
+        return self.problem.attribute("attraction", self.ids)
 
     @property
     def center_indices(self) -> Indices:
@@ -181,8 +189,18 @@ class Solution:
 
     @property
     def value(self) -> float:
-        """What was optimised."""
-        return self.k if self.problem.seeks_fewest else self.penalized_objective
+        """What was optimised. What is won, less the costs, is what is not lost or spent."""
+        problem = self.problem
+        if problem.objective.is_maximized and not problem.seeks_fewest:
+            return problem.rate * self.totals.weight - self.penalized_objective
+        return self.k if problem.seeks_fewest else self.penalized_objective
+
+    @property
+    def gap_scale(self) -> float:
+        """What a gap of 1 is, as a share of the figure that `lower_bound` bounds."""
+        if self.problem.seeks_fewest or not (self.value and self.penalized_objective):
+            return 1.0
+        return abs(self.value / self.penalized_objective)
 
     @property
     def saving(self) -> float | None:
@@ -194,7 +212,8 @@ class Solution:
         """By what share of this answer the best one can at most be better, if a bound is proven."""
         if self.lower_bound is None:
             return None
-        return 1 - self.lower_bound / self.value if self.value else 0.0
+        bounded = self.k if self.problem.seeks_fewest else self.penalized_objective
+        return (1 - self.lower_bound / bounded) / self.gap_scale if bounded else 0.0
 
     @property
     def n_existing(self) -> int:

@@ -128,14 +128,14 @@ def _scored(points: Points, solutions: Sequence[Solution], answers: Answers) -> 
             if not is_endless or today.problem.objective.quantity == "demand":
                 unscored[_key_of_today(solution)] = today
     works = [
-        scored(own.problem.objective, own.assignment, answers["statistics", key])
+        scored(own.problem.objective, own.assignment, answers["statistics", key], own.attractions)
         for key, own in unscored.items()
     ]
     scores = dict(zip(unscored, complete(points, together(works)), strict=True))
 
     def rescored(solution: Solution) -> Solution:
         today, key = solution.today, _key_of_today(solution)
-        if today is not None and key in scores:
+        if today is not None and key in scores and math.isfinite(scores[key].objective):
             today = replace(today, score=scores[key], totals=totals)
         elif today and (not today.score.is_known or (solution in scores and solution.score.is_known)):
             today = None  # It has no score, or one for other points.

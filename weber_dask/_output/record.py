@@ -193,6 +193,8 @@ def _of_the_plan(solution: Solution) -> Record:
         record["supply"] = solution.supply._asdict()
     if (suppliers := solution.suppliers) is not None:
         record["supplier_names"] = suppliers.names
+    if (competitors := solution.competitors) is not None:
+        record["competitor_names"] = competitors.names
     if allocation := solution.assignment.allocation:
         arrays = {name: {"type": values.dtype.name, "values": values} for name, values in allocation.items()}
         record |= {

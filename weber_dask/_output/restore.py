@@ -171,6 +171,12 @@ def _problem(record: Record, metric: Any, d: int) -> Formulation:
     if scale is not None and not (scale > 0).all():
         raise ValueError('"scale" must be positive')
     sites = {name: _sites(settings, name, d) for name in SITE_ARGUMENTS if settings.get(name)}
+    if settings.get("competitors"):
+        rivals = _sites(settings, "competitors", d)
+        names = {
+            column: _texts(own, len(rivals)) for column, own in record.get("competitor_names", {}).items()
+        }
+        settings = settings | {"competitors": replace(rivals, names=names)}
     if "closed" in record:
         sites["closable_centers"] = _named_as_closed(sites["closable_centers"], record)
     settings |= _prices(record, d)

@@ -14,7 +14,6 @@ from .._blocks import Passes, together
 from .._errors import InputError, option
 from .._model.formulation import Formulation
 from .._model.reach import checking_reach, refusing_stranded
-from .._model.rules import RequiredShare
 from .._model.score import scored
 from .._model.solution import Diagnostics, NoPlan, Solution
 from .._phrases import counted
@@ -83,7 +82,8 @@ def solution_at(task: Task, problem: Formulation, state: State) -> Passes[Soluti
         [statistics] = yield [Measure(assignment)]
     options = task.options.to_json() | {"random_state": task.journal.seed}
     ids = problem.identify(state.centers) if state.ids is None else state.ids
-    score, supply = (yield from scored(problem.objective, assignment, statistics)), None
+    attractions, supply = problem.attribute("attraction", ids), None
+    score = yield from scored(problem.objective, assignment, statistics, attractions)
     if not problem.is_nearest:
         from .siting.supply import supply_of
 
@@ -216,8 +216,7 @@ def _never_worse(solutions: list[Solution]) -> list[Solution]:
     for place in range(1, len(solutions)):
         fewer, more = solutions[place - 1 : place + 1]
         unlimited = (
-            all(isinstance(rule, RequiredShare) for rule in more.problem.all_rules)
-            and not more.problem.sites.cost.any()
+            all(rule.required_share for rule in more.problem.all_rules) and not more.problem.sites.cost.any()
         )
         if unlimited and more.score.objective > fewer.score.objective:
             solutions[place] = replace(fewer, problem=more.problem, lower_bound=more.lower_bound)

@@ -19,6 +19,22 @@ def embedded_points(metric: Metric, block: Block) -> Floats:
     return points
 
 
+def tiles(metric: Metric, n_points: int, n_centers: int) -> list[slice]:
+    """Runs of rows whose distances to all the centres are few enough to hold."""
+    size = max(metric.tile_size // max(n_centers, 1), 64)
+    return [slice(start, start + size) for start in range(0, n_points, size)]
+
+
+def ranked_distances(metric: Metric, points: Floats, centers: Floats, rank: int) -> Floats:
+    """From each point to its `rank`-th nearest centre: infinite if there are fewer. All embedded."""
+    distances = np.full(len(points), np.inf)
+    if rank <= min(len(centers), 2):
+        return (metric.assign if rank == 1 else metric.two_nearest)(points, centers)[-1]
+    for rows in tiles(metric, len(points), len(centers)) if rank <= len(centers) else ():
+        distances[rows] = np.partition(metric.table_by_center(points[rows], centers), rank - 1, 0)[rank - 1]
+    return distances
+
+
 class Served(NamedTuple):
     """Who serves a block's rows: an entry for each row, and further ones for rows that centres share."""
 
@@ -43,8 +59,11 @@ class Assignment:
     is_nearest = True
     """Whether the rule is this class's own, which the compiled sums assume."""
 
-    def __init__(self, metric: Metric, centers: Floats, outlier_distance: float | None = None) -> None:
-        self.metric = metric
+    def __init__(
+        self, metric: Metric, centers: Floats, outlier_distance: float | None = None, backup: int = 1
+    ) -> None:
+        """A point is within a distance only if `backup` centres are."""
+        self.metric, self.backup = metric, backup
         self.centers = centers
         self.embedded_centers = metric.embed_centers(centers)
         self.max_cost = np.inf if outlier_distance is None else float(outlier_distance)
@@ -95,6 +114,17 @@ class Assignment:
             answer = self.metric.assign(embedded_points(self.metric, block), self.embedded_centers)
             block.shared[Assignment] = self, answer
         return answer
+
+    def cover_distances(self, block: Block) -> Floats:
+        """The distance within which each row is covered: that of its own centre, or of its last backup."""
+        if self.backup == 1:
+            return self.assign(block)[1]
+        owner, distances = block.shared.get(ranked_distances, (None, None))
+        if owner is not self:
+            points = embedded_points(self.metric, block)
+            distances = ranked_distances(self.metric, points, self.embedded_centers, self.backup)
+            block.shared[ranked_distances] = self, distances
+        return np.asarray(distances)
 
     def served(self, block: Block) -> Served:
         labels, distances = self.assign(block)

@@ -40,7 +40,8 @@ class MeasureBreakdown:
         has_way = np.isfinite(distances)
         lengths = np.where(has_way, distances, 0.0)
         # As in the service levels, a point that found no room is within no distance.
-        ways = distances if self.assignment.is_nearest else np.where(unserved, np.inf, distances)
+        is_nearest = self.assignment.is_nearest
+        ways = self.assignment.cover_distances(block) if is_nearest else np.where(unserved, np.inf, distances)
         # The further entries of a shared row come after all the rows, and are no further points.
         is_row = np.arange(len(codes)) < len(block.points)
         within = weights[:, None] * (ways[:, None] <= self.within)

@@ -44,7 +44,7 @@ class FindExtremes:
         self.assignment, self.floor, self.width, self.size = assignment, floor, width, size
 
     def measure(self, block: Block) -> Extremes:
-        metric, distances = self.assignment.metric, self.assignment.assign(block)[1]
+        metric, distances = self.assignment.metric, self.assignment.cover_distances(block)
         beyond = distances > self.floor
         rows = np.flatnonzero(beyond if block.weights is None else beyond & (block.weights > 0))
         cells = cells_of(metric, embedded_points(metric, block)[rows], self.width)

@@ -38,7 +38,7 @@ class MeasureBins:
         self.assignment, self.low, self.high = assignment, low, high
 
     def measure(self, block: Block) -> Bins:
-        distances = self.assignment.assign(block)[1]
+        distances = self.assignment.cover_distances(block)
         weights = np.ones(len(distances)) if block.weights is None else block.weights
         above = float(weights[distances > self.high].sum())
         rows = np.flatnonzero((distances >= self.low) & (distances <= self.high) & (weights > 0))

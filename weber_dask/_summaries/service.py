@@ -93,6 +93,8 @@ class ServiceLevels:
     """Whether some weight found no room. It is then within no distance, however near it lies."""
     stranded_weight: float = 0.0
     """What has no way to any centre. It is within no distance, and in no mean, quantile or maximum."""
+    max_backup_distance: float = 0.0
+    """Under backup, the greatest distance to a row's last backup. Shares within a distance go by those."""
 
     @property
     def total_weight(self) -> float:
@@ -111,7 +113,8 @@ class ServiceLevels:
             (
                 limit,
                 1.0
-                if limit >= self.max_distance and not (self.turned_away or self.stranded_weight)
+                if limit >= max(self.max_distance, self.max_backup_distance)
+                and not (self.turned_away or self.stranded_weight)
                 else min(float(weight) / total, 1.0),
             )
             for limit, weight in zip(self.within, self.weights_within, strict=True)
@@ -171,7 +174,10 @@ class MeasureService:
         n_outliers = int(np.count_nonzero(outlying))
         turned_away = n_outliers > 0 and not self.assignment.is_nearest
         ways = np.where(outlying, np.inf, distances) if turned_away else distances
-        stranded = 0.0
+        stranded = farthest_backup = 0.0
+        if self.assignment.backup > 1:
+            ways = self.assignment.cover_distances(block)
+            farthest_backup = float(ways.max(where=distances >= 0, initial=0.0))
         if self.assignment.metric.is_discrete and (no_way := np.isinf(distances)).any():
             stranded, distances = weight_of(no_way), np.where(no_way, -1.0, distances)
         entry = int(distances.argmax())
@@ -191,6 +197,7 @@ class MeasureService:
             outlier_weight=weight_of(outlying) if n_outliers else 0.0,
             turned_away=turned_away,
             stranded_weight=stranded,
+            max_backup_distance=farthest_backup,
         )
 
     def merge(self, left: ServiceLevels, right: ServiceLevels) -> ServiceLevels:
@@ -208,4 +215,5 @@ class MeasureService:
             outlier_weight=left.outlier_weight + right.outlier_weight,
             turned_away=left.turned_away or right.turned_away,
             stranded_weight=left.stranded_weight + right.stranded_weight,
+            max_backup_distance=max(left.max_backup_distance, right.max_backup_distance),
         )

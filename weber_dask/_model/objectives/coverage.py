@@ -1,14 +1,19 @@
 """The weight that lies farther than a radius from its centre."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
 from ..._arrays import Floats
+from ..._blocks import Block, Summary
+from ..._errors import InputError, option
+from ..._options import DISTANCE, Option, Section
 from ..._summaries.assignment import Assignment
 from ..._summaries.service import ServiceLevels
 from ..._summaries.statistics import Statistics
+from ..._summaries.sums import AddUp
 from .objective import RADIUS, Objective
 
 if TYPE_CHECKING:
@@ -18,6 +23,12 @@ if TYPE_CHECKING:
 
 _TIE_BREAK = 1e-7
 """What a covered point pays at the radius, so that of equal plans the one with the shorter ways wins."""
+_FULL_RADIUS = Option(
+    "full_radius",
+    DISTANCE,
+    Section.GOAL,
+    "With --objective coverage: weight counts in full within this, and falls evenly to nothing at --radius.",
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,6 +39,10 @@ class Coverage(Objective):
     ----------
     radius : float or str
         A point at most this far from its site is covered.
+    full_radius : float or str, optional
+        Gradual cover: weight counts in full within this, and falls evenly to nothing at `radius`.
+    backup : int
+        A point is covered only by this many sites.
     rate : float, optional
         Money for one unit of weight that is not covered.
 
@@ -44,6 +59,24 @@ class Coverage(Objective):
     gained = "covered"
 
     radius: Annotated[Any, RADIUS] = field()
+    full_radius: Annotated[Any, _FULL_RADIUS] = field(default=None, kw_only=True)
+
+    def check(self) -> None:
+        super().check()
+        if self.full_radius is not None and self.full_radius > self.radius:
+            raise InputError(
+                f"{option('full_radius', self.full_radius)} is beyond {option('radius', self.radius)}. Cover "
+                "is full within the first and ends at the second.",
+                parameter="full_radius",
+            )
+
+    @property
+    def is_gradual(self) -> bool:
+        return self.full_radius is not None and self.full_radius < self.radius
+
+    @property
+    def is_separable(self) -> bool:
+        return self.backup == 1
 
     @property
     def max_cost(self) -> float:
@@ -51,18 +84,46 @@ class Coverage(Objective):
 
     @property
     def has_goal(self) -> bool:
-        return True
+        return not self.is_gradual
 
     def point_cost(self, distances: Floats) -> Floats:
-        assert self.radius is not None
-        return np.where(distances > self.radius, 1.0, distances * (_TIE_BREAK / (self.radius or 1.0)))
+        within = distances * (_TIE_BREAK / (self.radius or 1.0))
+        if self.is_gradual:  # It stays below 1 at the radius itself, where a point is still served.
+            within += self.missed(distances) * (1 - 2 * _TIE_BREAK)
+        return np.where(distances > self.radius, 1.0, within)
+
+    def missed(self, distances: Floats) -> Floats:
+        """The share of a point that is not covered at each distance."""
+        if not self.is_gradual:
+            return np.greater(distances, self.radius).astype(np.float64)
+        return np.clip((distances - self.full_radius) / (self.radius - self.full_radius), 0.0, 1.0)
 
     def formulate(self, mip: "Mip", instance: "Instance") -> None:
-        points, columns = mip.beyond(self.radius)
-        mip.add_costs(columns, instance.demand.weights[points])
+        weights = instance.demand.weights
+        if not self.is_gradual:
+            points, columns = mip.beyond(self.radius)
+            mip.add_costs(columns, weights[points])
+        elif self.backup > 1:
+            mip.add_cuts()
+        else:
+            mip.add_costs(mip.serve, weights[mip.pairs.points] * self.missed(mip.pairs.distances))
+            mip.add_costs(mip.unserved, weights)
 
     def cost(self, plan: "Plan") -> float:
+        if self.is_gradual:
+            return float((plan.weights * self.missed(plan.cover_distances)).sum())
         return plan.weight_beyond(self.radius)
+
+    def gains(self, assignment: Assignment, attractions: Floats | None) -> Summary[Floats] | None:
+        return AddUp(partial(self._covered_of, assignment)) if self.is_gradual else None
+
+    def _covered_of(self, assignment: Assignment, block: Block) -> Floats:
+        labels, distances, weights, _, unserved, _ = assignment.served(block)
+        distances = assignment.cover_distances(block) if assignment.is_nearest else distances
+        missed = np.where(unserved, 1.0, self.missed(distances))
+        weights = np.ones(len(labels)) if weights is None else weights
+        covered = np.bincount(labels, weights * (1 - missed), len(assignment.centers))
+        return np.append(covered, (weights * missed).sum())
 
     def value(self, assignment: Assignment, statistics: Statistics, service: ServiceLevels | None) -> float:
         assert service is not None

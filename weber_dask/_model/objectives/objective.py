@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 import numpy as np
 
 from ..._arrays import Floats
-from ..._blocks import Passes
+from ..._blocks import Passes, Summary
 from ..._errors import InputError, option
-from ..._options import DISTANCE, POSITIVE, SHARE, Declared, Option, Section, number
+from ..._options import COUNT, DISTANCE, POSITIVE, SHARE, Declared, Option, Section, number
 from ..._summaries.assignment import Assignment
 from ..._summaries.service import ServiceLevels
 from ..._summaries.statistics import Statistics
@@ -27,6 +27,13 @@ COVER = Option(
     Section.GOAL,
     "The share, such as 95%, that must be within --radius. Without -k or costs, k is the fewest that can "
     "do it. Under --objective worst, the share whose greatest distance counts.",
+)
+BACKUP = Option(
+    "backup",
+    COUNT,
+    Section.GOAL,
+    "A point is covered only by this many open sites within --radius. Under --objective worst, its distance "
+    "is to the farthest of that many nearest sites.",
 )
 RATE = Option("rate", POSITIVE, Section.MONEY, "Money for one unit of weight times distance.")
 OUTLIER_DISTANCE = Option(
@@ -54,10 +61,13 @@ class Objective(Declared, ABC):
     """What `value` measures: weight times distance, a weight that is missed, or a distance."""
     gained: ClassVar[str] = ""
     """What becomes of the demand that is not missed, such as "covered"."""
+    is_maximized: ClassVar[bool] = False
+    """Whether users ask for the most that is gained, so that a plan's value and gap are of that."""
 
     rate: Annotated[float | None, RATE] = None
     outlier_distance: Annotated[Any, OUTLIER_DISTANCE] = None
     radius: Annotated[Any, RADIUS] = None
+    backup: Annotated[int, BACKUP] = 1
     cover: float | None = None
     """A share of the weight, from 0 to 1."""
 
@@ -72,6 +82,12 @@ class Objective(Declared, ABC):
             number("outlier_distance", self.outlier_distance, positive=True)
         if self.radius is not None:
             number("radius", self.radius)
+        elif self.backup > 1 and self.quantity != "distance":
+            raise InputError(
+                f"{option('backup', self.backup)} counts the sites within a radius, so it needs "
+                f"{option('radius')}, or else {option('objective', 'worst')}.",
+                parameter="backup",
+            )
         if self.radius is not None and self.radius > (self.outlier_distance or math.inf):
             raise InputError(
                 f"{option('radius', self.radius)} is beyond "
@@ -115,20 +131,24 @@ class Objective(Declared, ABC):
         """The objective that counts the weight that is beyond a radius, as this one measures distance."""
         from .coverage import Coverage
 
-        return Coverage(radius)
+        return Coverage(radius, backup=self.backup)
 
     @abstractmethod
     def point_cost(self, distances: Floats) -> Floats:
         """What a unit of weight costs at each distance from its centre."""
 
-    @abstractmethod
+    def gains(self, assignment: Assignment, attractions: Floats | None) -> Summary[Floats] | None:
+        """Its own summary, if it needs one: the weight that each centre gains, and last its value."""
+        return None
+
     def value(
         self, assignment: Assignment, statistics: Statistics, service: ServiceLevels | None
     ) -> float | Passes[float]:
         """The objective over all the points, or the passes that find it.
 
-        If there is a `radius`, `service` has the weight within it.
+        If there is a `radius`, `service` has the weight within it. It is not asked if it has `gains`.
         """
+        return statistics.objective
 
     def to_json(self) -> dict[str, Any]:
         """Results and checkpoints store these keys, so none may be renamed."""

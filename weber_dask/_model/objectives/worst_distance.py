@@ -24,6 +24,8 @@ class WorstDistance(Objective):
     ----------
     cover : float, optional
         Only the nearest share of the weight counts, such as 0.99.
+    backup : int
+        A point's distance is to the farthest of this many nearest sites.
 
     Examples
     --------
@@ -48,6 +50,10 @@ class WorstDistance(Objective):
                 parameter="outlier_distance",
             )
 
+    @property
+    def is_separable(self) -> bool:
+        return self.backup == 1
+
     def point_cost(self, distances: Floats) -> Floats:
         return distances
 
@@ -61,10 +67,12 @@ class WorstDistance(Objective):
     def value(
         self, assignment: Assignment, statistics: Statistics, service: ServiceLevels | None
     ) -> Passes[float]:
-        if self.cover is None or self.cover == 1:
+        if self.cover in (None, 1) and self.backup == 1:
             return statistics.farthest
         if service is None:
             [service] = yield [MeasureService(assignment)]
+        if self.cover is None or self.cover == 1:
+            return service.max_backup_distance
         return (
             yield from exact_reach(
                 assignment, self.allowance(statistics.total_weight), service.quantile(self.cover)

@@ -2,6 +2,7 @@
 
 from .budget import Budget
 from .capacity import Capacity
+from .cover_each import CoverEach
 from .lane_costs import LaneCosts
 from .must import Must
 from .plots import Plots
@@ -16,6 +17,7 @@ __all__ = [
     "Budget",
     "Capacity",
     "Closing",
+    "CoverEach",
     "Handling",
     "LaneCosts",
     "Must",
@@ -27,5 +29,5 @@ __all__ = [
     "Suppliers",
 ]
 
-RULES: list[type[Rule]] = [Capacity, RequiredShare, Region, Budget, Spacing]
+RULES: list[type[Rule]] = [Capacity, RequiredShare, CoverEach, Region, Budget, Spacing]
 """Those that users state. The others follow from the objective, the site files and the demand's columns."""

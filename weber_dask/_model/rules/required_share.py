@@ -36,6 +36,10 @@ class RequiredShare(Rule):
     share: Annotated[float, COVER]
     radius: Annotated[Any, RADIUS]
 
+    @property
+    def required_share(self) -> float:
+        return self.share
+
     def allowance(self, instance: "Instance") -> float:
         """The weight that may lie beyond the radius."""
         return max(

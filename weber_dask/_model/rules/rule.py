@@ -29,6 +29,11 @@ class Rule(Declared):
     limits_new_sites: ClassVar[bool] = False
     """Whether it is only about the choice of sites, and so is idle where those are given."""
 
+    @property
+    def required_share(self) -> float:
+        """The share of all the weight that it needs within the radius."""
+        return 0.0
+
     def constrain(self, mip: "Mip", instance: "Instance") -> None:
         """Add its rows, columns and costs to the integer program."""
 

@@ -36,6 +36,12 @@ def fits_in_space(problem: Formulation) -> bool:
 
 def require_provable(problem: Formulation) -> None:
     """Refuse a problem that cannot be bounded, before any point is read."""
+    if has_free_sites(problem) and problem.objective.is_maximized:
+        raise InputError(
+            f"{option('certify')} bounds {option('objective', problem.objective.name)} only among listed "
+            f"sites. Give {option('candidates')}.",
+            parameter="certify",
+        )
     if has_free_sites(problem) and not fits_in_space(problem):
         raise InputError(
             f"{option('certify')} cannot bound sites that may lie anywhere in {problem.metric.n_columns} "
@@ -76,7 +82,8 @@ def same_size_problem(given: Formulation) -> Formulation:
     capacity = given.capacity and Capacity(float(given.fixed.capacity.max()))
     if domain.candidates is not None:
         sites = SiteTable.at(np.vstack([given.fixed.places, np.unique(domain.candidates.places, axis=0)]))
-        domain = Candidates(sites.with_defaults(capacity=(capacity or Capacity()).capacity))
+        pull = float(given.fixed.column("attraction").max())
+        domain = Candidates(sites.with_defaults(capacity=(capacity or Capacity()).capacity, attraction=pull))
     objective = type(given.objective).of(given.objective.settings() | {"handling": None})
     objective = replace(objective, cover=given.objective.cover)
     return replace(
@@ -105,6 +112,8 @@ def ignored_limits(problem: Formulation) -> list[str]:
     ignored = {
         "region": not isinstance(problem.domain, Anywhere | Candidates),
         "min_load": least_load,
+        "backup": problem.backup > 1 and (problem.required_share > 0 or not problem.objective.is_separable),
+        "full_radius": "full_radius" in problem.objective.settings(),
         **{
             rule.parameter: not (isinstance(rule, RequiredShare) and problem.seeks_fewest)
             for rule in problem.all_rules

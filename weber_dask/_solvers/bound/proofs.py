@@ -60,7 +60,7 @@ def bound_sum(request: ProofRequest, demand: Demand) -> Passes[tuple[float, Asce
 def bound_count(request: ProofRequest) -> Passes[float]:
     """Of the number of sites that can have the required share within the radius."""
     solution, problem = request.solution, request.solution.problem
-    radius, cover = problem.radius or 0.0, problem.cover or 1.0
+    radius, cover = problem.radius or 0.0, problem.required_share or 1.0
     if solution.score.max_distance > radius:
         # If limits kept the answer from the share that was asked for, the bound is for the share that it has.
         cover = min(cover, solution.score.covered or 0.0, 1 - ROUNDING)

@@ -12,15 +12,17 @@ from scipy import sparse
 
 from ..._arrays import Floats, Indices, Mask
 from ..._blocks import Block, Passes
+from ..._model.rules import CoverEach
 from ..._summaries.assignment import Assignment
-from ..._summaries.draws import Drawn, by_weight
+from ..._summaries.breakdown import Breakdown, MeasureBreakdown
+from ..._summaries.draws import Drawn, Importance, by_weight
 from ..._summaries.extremes import FindExtremes
 from ..._summaries.service import MeasureService
 from ..._summaries.statistics import Measure, Statistics
 from ..._summaries.swaps import SwapPrices
 from ..sampling.importance import sample_size
-from .instance import Demand, Instance, SiteSet
-from .samples import DrawWithKeys, demand_of
+from .instance import Demand, Instance, SiteSet, calibrated
+from .samples import ByGroup, DrawWithKeys, demand_of
 
 NONE = -1
 _RIM = 0.9  # Points between this share of the radius and the radius are the ones that a small move may lose.
@@ -33,15 +35,22 @@ class Checked(NamedTuple):
     """A sample whose weight beyond the radius, and within it, is that of all the rows."""
     witnesses: Floats
     """The farthest points of this pass and of earlier ones, with their weights as a last column."""
+    farthest: float
+    """The distance within which every point is covered."""
+    value: float | None
+    """Of the objective, if the sample cannot tell it."""
+    unseen: float
+    """The violation that the sample cannot show, as it has no row of what some group leaves out."""
 
 
 @dataclass(frozen=True, eq=False)
 class _ByWeightBeyond:
     assignment: Assignment
     limit: float
+    weigh: Importance
 
     def __call__(self, block: Block) -> Floats:
-        return np.where(self.assignment.assign(block)[1] > self.limit, by_weight(block), 0.0)
+        return np.where(self.assignment.cover_distances(block) > self.limit, self.weigh(block), 0.0)
 
 
 def checked(
@@ -51,38 +60,66 @@ def checked(
     problem, radius = instance.problem, min(radius, np.finfo(float).max)
     assignment, size = problem.assignment(sites.centers), sample_size(len(sites), problem.distance.n_columns)
     parts = (-1.0, 0.3 if must_cover_all else 0.8), (_RIM * radius, 0.2), (radius, 0.2)
+    each, known = None if must_cover_all else instance.rule(CoverEach), instance.demand
+    weigh: Importance = by_weight
+    if each is not None:
+        weigh = ByGroup(np.unique(known.keys["breakdown"]), np.bincount(known.groups, known.weights))
     draws = [
-        DrawWithKeys(_ByWeightBeyond(assignment, limit), int(share * size) + 1, seed)
+        DrawWithKeys(_ByWeightBeyond(assignment, limit, weigh), int(share * size) + 1, seed)
         for limit, share in parts
     ]
     finding = FindExtremes(assignment, _RIM * radius, radius / _CELLS_PER_RADIUS, size // 8)
     if must_cover_all and not len(witnesses):
         # Lone points matter wherever they are, also next to sites that may yet move away.
         finding = FindExtremes(assignment, -1.0, 3 * radius / _CELLS_PER_RADIUS, size // 4)
+    gains = problem.objective.gains(assignment, problem.attribute("attraction", sites.ids))
+    further = {"gains": gains, "groups": each and MeasureBreakdown(assignment, [radius])}
+    further = {name: summary for name, summary in further.items() if summary is not None}
     statistics, levels, extremes, *answers = yield [
         Measure(assignment),
         MeasureService(assignment, [radius]),
         finding,
         *draws,
+        *further.values(),
     ]
+    answers, found = answers[: len(draws)], dict(zip(further, answers[len(draws) :], strict=True))
     demand = demand_of(problem, Drawn(answers[0].threshold, sum((drawn.pieces for drawn in answers), ())))
     assert demand.numbers is not None
     demand = demand.take(np.unique(demand.numbers, return_index=True)[1])
     # The draws use the same random numbers, so a row's chance is the greatest of its chances.
-    block, chances = Block(0, demand.places, demand.weights), np.zeros(len(demand))
+    block, chances = Block(0, demand.places, demand.weights, keys=demand.keys), np.zeros(len(demand))
     for draw, drawn in zip(draws, answers, strict=True):
         importance = np.asarray(draw.importance(block))
         chances = np.maximum(chances, importance / drawn.threshold if drawn.threshold else importance > 0)
     witnesses = np.concatenate([np.column_stack([extremes.points, extremes.weights]), witnesses])[:size]
-    demand = demand.take(np.arange(len(demand)), 1 / np.minimum(chances, 1)).with_witnesses(
-        witnesses[:, :-1], witnesses[:, -1]
-    )
-    weights, is_beyond = demand.weights.copy(), demand.nearest(sites)[1] > radius
+    demand = demand.take(np.arange(len(demand)), 1 / np.minimum(chances, 1))
+    figures = max(statistics.farthest, levels.max_backup_distance), found["gains"][-1] if gains else None
+    if each is not None:
+        demand, unseen = _calibrated_by_group(demand, sites, each, found["groups"])
+        return Checked(statistics, demand, witnesses[:0], *figures, unseen)
+    demand = demand.with_witnesses(witnesses[:, :-1], witnesses[:, -1])
+    weights, is_beyond = demand.weights.copy(), demand.ranked_distances(sites, problem.backup) > radius
     within = float(levels.weights_within[0])
     for side, total in ((~is_beyond, within), (is_beyond, levels.total_weight - within)):
         if side.any() and total > 1e-9 * levels.total_weight:
             weights[side] *= total / weights[side].sum()
-    return Checked(statistics, replace(demand, weights=weights), witnesses)
+    return Checked(statistics, replace(demand, weights=weights), witnesses, *figures, 0.0)
+
+
+def _calibrated_by_group(
+    demand: Demand, sites: SiteSet, each: CoverEach, groups: Breakdown
+) -> tuple[Demand, float]:
+    """With the true weight on each side of the radius in each group, and what that leaves `unseen`."""
+    is_beyond = demand.ranked_distances(sites, demand.problem.backup) > each.radius
+    strata, within = (
+        2 * np.searchsorted(groups.codes, demand.keys["breakdown"]) + is_beyond,
+        groups.weights_within[:, 0],
+    )
+    totals = np.column_stack([within, np.maximum(groups.weights - within, 1e-16 * within)])
+    weights = calibrated(demand.weights, strata, totals.ravel())
+    seen = np.bincount(strata, weights, totals.size).reshape(totals.shape)
+    unseen = each.excess(groups.weights, totals[:, 1]) - each.excess(seen.sum(axis=1), seen[:, 1])
+    return replace(demand, weights=weights), unseen if unseen > 1e-12 else 0.0
 
 
 class Swap(NamedTuple):

@@ -15,13 +15,13 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._blocks import Passes, complete
-from ..._errors import InputError, option
+from ..._errors import InfeasibleError, InputError, option
 from ..._metrics.discrete import DiscreteMetric
 from ..._metrics.matrix import Matrix
 from ..._model.domains import Anywhere, InRegion
 from ..._model.formulation import Formulation
-from ..._model.objectives import TotalCost, WorstDistance
-from ..._model.rules import Budget, RequiredShare
+from ..._model.objectives import MarketShare, TotalCost, WorstDistance
+from ..._model.rules import Budget, CoverEach, RequiredShare
 from ..._model.solution import Solution
 from ..._progress import announce
 from ..._summaries.capacity.borders import MeasureBorders
@@ -36,6 +36,7 @@ from ..solver import Solver, Task
 from ..state import State, ids_of
 from . import proof
 from .checks import Swap, checked, paying_swaps, swapped
+from .cut_bound import cut_bound, has_cuts
 from .exact import reallocated
 from .instance import SPARE, Instance, SiteSet
 from .mip import GAP
@@ -138,6 +139,15 @@ def _instances(task: Task) -> Passes[list[Instance | InputError]]:
                 instance, slight=_SLIGHT * task.totals.weight / (loads.total or task.totals.n_points)
             )
         found = within_rules(instance, loads)
+        if problem.rule(CoverEach) and not (instance.is_nearest or demand.is_complete):
+            other = next(rule for rule in instance.rules if rule.reassigns)
+            found = InputError(
+                f"{option('cover_each')} cannot go with {option(other.parameter)} on "
+                f"{task.totals.n_points:,} rows, which are allocated by prices that know no groups. Give "
+                f"{option('cover')}, or join nearby rows.",
+                parameter="cover_each",
+            )
+        found = _with_room_for_backup(found) if isinstance(found, Instance) else found
         if isinstance(found, Instance) and problem.seeks_natural_k and found.count.fewest < found.count.most:
             free = weber_problem(problem)
             sample = yield from sensitive_sample(free, task.totals.n_points, task.rough, task.seed())
@@ -146,6 +156,20 @@ def _instances(task: Task) -> Passes[list[Instance | InputError]]:
             found = found.with_count(k, found.count.most if found.rules else k)
         instances.append(found)
     return instances
+
+
+def _with_room_for_backup(instance: Instance) -> Instance | InputError:
+    (fewest, most, _), backup = instance.count, instance.problem.backup
+    if backup > most and (instance.required_share or not instance.objective.is_separable):
+        return InfeasibleError(
+            f"{option('backup', backup)} needs at least {backup} open sites, but only {most} may open.",
+            parameter="backup",
+        )
+    return (
+        instance.with_count(max(fewest, backup), most)
+        if isinstance(instance.objective, WorstDistance)
+        else instance
+    )
 
 
 def _final(problem: Formulation, state: State) -> State:
@@ -262,6 +286,8 @@ class Run:
         demand = instance.demand
         if not instance.is_nearest:
             return None if demand.is_complete else "price"
+        if isinstance(instance.objective, MarketShare) and not instance.required_share:
+            return None
         if instance.rules or not isinstance(instance.objective, TotalCost):
             return None if demand.is_complete else "check"
         saw_all = demand.is_complete and len(demand) <= SPARE * searched_rows(instance, k)
@@ -363,15 +389,19 @@ class Run:
         announce("Checking the plan on all points")
         memory, objective, turn = state.memory, instance.objective, int(state.memory.get("checks", 0))
         trial, radius = SiteSet(memory["trial"], memory["trial_ids"]), float(memory["radius"])
-        must_cover_all = instance.problem.cover == 1 or (
+        must_cover_all = instance.required_share == 1 or (
             isinstance(objective, WorstDistance) and objective.cover in (None, 1)
         )
         witnesses = memory.get("witnesses", np.empty((0, instance.problem.distance.n_columns + 1)))
         found = yield from checked(instance, trial, radius, must_cover_all, witnesses, self.seed)
         plan = allocate(replace(instance, demand=found.demand, margin=0.0), trial)
         rank = plan.rank._replace(total_distance=found.statistics.objective)
-        if isinstance(objective, TotalCost):
-            rank = rank._replace(cost=plan.cost - objective.cost(plan) + found.statistics.objective)
+        if (
+            value := found.statistics.objective if isinstance(objective, TotalCost) else found.value
+        ) is not None:
+            rank = rank._replace(cost=plan.cost - objective.cost(plan) + value)
+        if found.unseen:
+            rank = rank._replace(violation=rank.violation + found.unseen, n_required=0)
         if not turn or rank < tuple(memory["rank"]):
             state = state.but(centers=trial.centers, ids=trial.ids, statistics=found.statistics).remembering(
                 rank=np.array(rank)
@@ -385,14 +415,14 @@ class Run:
             if is_hopeless or turn >= _MOST_CHECKS_OF_A_RULE or (turn > 1 and instance.deadline.has_passed):
                 return _refused(state, proof.no_plan(plan, plan.instance, is_impossible=False), rank)
         else:
-            as_expected = not must_cover_all or found.statistics.farthest <= radius
+            as_expected = not must_cover_all or found.farthest <= radius
             is_done = turn >= _MOST_CHECKS or (
                 turn >= len(_EFFORTS_AFTER_CHECKS) and not rank.violation and as_expected
             )
             if reason := self._stop_reason(state, is_done=is_done):
                 return state.but(stop_reason=reason)
         margin = min(5e-4 * 1.7 ** max(turn - 1, 0), 0.2) * (
-            1 if must_cover_all else 1 - (instance.problem.cover or 0.0)
+            1 if must_cover_all else 1 - instance.required_share
         )
         effort = self.options.effort * (
             _EFFORTS_AFTER_CHECKS[turn] if turn < len(_EFFORTS_AFTER_CHECKS) else 0.0
@@ -545,15 +575,15 @@ def proven(task: Task, solution: Solution) -> Passes[tuple[State | None, float |
     problem = solution.problem
     if problem.domain.candidates is None and problem.count.max_new != 0 and problem.n_new != 0:
         return None, None
-    if task.totals.n_points * len(problem.sites) > proof.MOST_PAIRS:
-        return None, None
-    [instance] = yield from _instances(replace(task, problems=[problem]))
+    instance = None
+    if task.totals.n_points * len(problem.sites) <= proof.MOST_PAIRS:
+        [instance] = yield from _instances(replace(task, problems=[problem]))
     if (
-        isinstance(instance, InputError)
+        not isinstance(instance, Instance)
         or not instance.demand.is_complete
         or instance.problem.metric is not problem.metric
     ):
-        return None, None
+        return None, (yield from cut_bound(task, solution)) if has_cuts(problem) else None
     announce("Proving a lower bound with an integer program")
     sites, assignment = SiteSet(solution.centers, solution.ids), solution.assignment
     plan = (
@@ -563,7 +593,7 @@ def proven(task: Task, solution: Solution) -> Passes[tuple[State | None, float |
     )
     if plan.violation:  # Idle sites were left out.
         plan = allocate(instance, seeded(instance, np.random.default_rng(task.seed()), sites))
-    gap = GAP if task.options.certify is True else max(task.options.certify, GAP)
+    gap = GAP if task.options.certify is True else max(task.options.certify * solution.gap_scale - GAP, GAP)
     best, bound = proof.proven(plan, gap, task.options.effort, np.random.default_rng(task.seed()))
     if bound is not None and not problem.seeks_fewest:
         bound = np.inf if bound >= best.cost else bound * problem.rate

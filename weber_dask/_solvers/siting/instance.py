@@ -15,6 +15,7 @@ from ..._metrics.metric import Pairs
 from ..._model.formulation import Formulation
 from ..._model.objectives import Objective
 from ..._model.rules import LaneCosts, Must, RequiredShare, Rule
+from ..._summaries.assignment import ranked_distances
 from ..._summaries.capacity.points import Costing, LoadedPoints, counted_weights
 from ..._summaries.capacity.tariff import Tariff
 from ..sampling.importance import at_even_steps, inclusion_chances
@@ -116,6 +117,11 @@ class Demand:
         farthest = self.embedded.max(where=self.embedded < np.inf, initial=0.0)
         return spatial_order(np.minimum(self.embedded, farthest), leaf_size=8)
 
+    @cached_property
+    def groups(self) -> Indices:
+        """Each point's group of the breakdown, numbered from 0 in the order of their keys."""
+        return np.unique(self.keys["breakdown"], return_inverse=True)[1]
+
     def take(self, rows: Indices, factors: Floats | float = 1.0) -> "Demand":
         """Some of the points, each standing for `factors` times itself."""
         keys = {role: codes[rows] for role, codes in self.keys.items()}
@@ -150,6 +156,10 @@ class Demand:
             return np.zeros(len(self), np.int32), np.full(len(self), np.inf)
         return self.problem.metric.assign(self.embedded, self.problem.metric.embed_centers(sites.centers))
 
+    def ranked_distances(self, sites: SiteSet, rank: int) -> Floats:
+        metric = self.problem.metric
+        return ranked_distances(metric, self.embedded, metric.embed_centers(sites.centers), rank)
+
     def pairs_within(self, sites: SiteSet, reach: Floats | float) -> Pairs:
         metric = self.problem.metric
         return metric.pairs_within(self.embedded, metric.embed_centers(sites.centers), reach)
@@ -180,6 +190,12 @@ class Demand:
             return np.arange(len(self)), metric.assign(offsets, np.zeros_like(offsets[:1]))[1]
         rows, distances = self.nearest(self.candidates)
         return rows.astype(np.int64), distances
+
+
+def calibrated(weights: Floats, strata: Indices, totals: Floats) -> Floats:
+    """A sample's weights, scaled so that they add up to the true total of each stratum."""
+    sums = np.bincount(strata, weights, len(totals))
+    return weights * (totals / np.where(sums > 0, sums, 1.0))[strata]
 
 
 @dataclass(frozen=True, eq=False)
@@ -242,6 +258,11 @@ class Instance:
     def is_nearest(self) -> bool:
         """Whether each point goes to its nearest open site."""
         return not any(rule.reassigns for rule in self.rules)
+
+    @property
+    def required_share(self) -> float:
+        """The share of all the weight that the rules need within their radius."""
+        return max((rule.required_share for rule in self.rules), default=0.0)
 
     @property
     def as_nearest(self) -> Self:

@@ -8,7 +8,7 @@ out of `matrix`, and added only for the pairs that a subproblem uses.
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import highspy
@@ -18,12 +18,14 @@ from scipy import sparse
 from ..._arrays import Floats, Indices, Mask
 from ..._kernels.site_kinds import FIXED
 from ..._summaries.capacity.priced import UNSERVED, Flows
+from .cuts import Cuts, backup_cuts, by_zone, cuts_for, heights
 from .instance import SiteSet
 from .plan import Plan, allocate, best_of
 
 GAP = 1e-8
 """A plan within this share of a bound counts as optimal."""
-_MOST_PAIRS = 400_000
+_MOST_PAIRS, _ZONES = 400_000, 100
+_SHALLOW = 1e-4  # Away from whole solutions, a cut that gains less than this is not worth its row.
 
 Term = tuple[Any, Any, Any]
 """Row numbers from 0, columns and coefficients. They broadcast against each other."""
@@ -67,7 +69,7 @@ class Mip:
         """The columns that say whether each supplier is open, if the program has flows from them."""
         self._entries: list[Sequence[Any]] = []
         self._matrix = sparse.csc_array((0, 0))
-        self._beyond: dict[float, tuple[Indices, Indices]] = {}
+        self._beyond: dict[tuple[float, int], tuple[Indices, Indices]] = {}
 
         fewest, most, most_new = instance.count
         is_fixed = instance.kinds[sites.ids] == FIXED
@@ -80,7 +82,7 @@ class Mip:
         for rule in instance.rules:
             rule.constrain(self, instance)
         if instance.must_serve and instance.problem.metric.is_discrete and not self.is_assigned:
-            _, stranded = self.beyond(np.finfo(float).max)
+            _, stranded = self.beyond(np.finfo(float).max, backup=1)
             self.upper[stranded] = 0.0
 
     def add_columns(
@@ -172,13 +174,14 @@ class Mip:
         """The load of each site, divided by `unit`, as a term with a row for each site."""
         return self.pairs.sites, self.serve, self.instance.demand.loads[self.pairs.points] / unit
 
-    def beyond(self, radius: float) -> tuple[Indices, Indices]:
+    def beyond(self, radius: float, backup: int | None = None) -> tuple[Indices, Indices]:
         """Points and columns. A point's columns add up to its share that is not served within the radius."""
         instance, everyone = self.instance, np.arange(len(self.instance.demand))
-        if self.is_assigned or not instance.is_nearest:
+        backup = backup or instance.problem.backup
+        if backup == 1 and (self.is_assigned or not instance.is_nearest):
             far = self.pairs.distances > radius
             return np.append(self.pairs.points[far], everyone), np.append(self.serve[far], self.unserved)
-        if radius not in self._beyond:
+        if (radius, backup) not in self._beyond:
             starts, sites, _ = instance.problem.metric.pairs_within(
                 instance.demand.embedded, instance.embed(self.sites), radius
             )
@@ -187,10 +190,50 @@ class Mip:
             keys = covers @ np.random.default_rng(0).random(len(self.sites))
             _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
             columns, near = self.add_columns(np.zeros(len(firsts))), covers[firsts].tocoo()
-            terms = [(near.row, self.open[near.col], 1.0), (np.arange(len(firsts)), columns, 1.0)]
-            self.add_rows(len(firsts), terms, lower=1.0)
-            self._beyond[radius] = everyone, columns[groups]
-        return self._beyond[radius]
+            terms = [(near.row, self.open[near.col], 1.0), (np.arange(len(firsts)), columns, backup)]
+            self.add_rows(len(firsts), terms, lower=backup)
+            if backup > 1:
+                self._separate(columns, partial(backup_cuts, 1 - near.toarray(), backup))
+            self._beyond[radius, backup] = everyone, columns[groups]
+        return self._beyond[radius, backup]
+
+    def add_cuts(self) -> None:
+        """State the objective by cuts. Neighbours share a column, which keeps the rows few."""
+        instance, demand = self.instance, self.instance.demand
+        attractions = instance.problem.attribute("attraction", self.sites.ids)
+        cuts_at = cuts_for(instance.problem, demand.embedded, instance.embed(self.sites), attractions)
+        n_zones = min(_ZONES, len(demand))
+        zones = np.argsort(demand.order) * n_zones // len(demand)
+        totals = np.bincount(zones, demand.weights)
+
+        def zone_cuts(x: Floats) -> Cuts:
+            sums = by_zone(cuts_at(x), demand.weights / totals[zones], zones, n_zones)
+            return sums[:, 0], sums[:, 1:]
+
+        self._separate(self.add_columns(totals), zone_cuts)
+
+    def _separate(self, columns: Indices, cuts_at: Callable[[Floats], Cuts]) -> None:
+        """Keep each column above its cuts, by adding those that a solution breaks."""
+        seen = set[bytes]()
+
+        def separate(values: Floats) -> None:
+            x = values[self.open].clip(0, 1)
+            if is_whole := bool(np.abs(x - x.round()).max() < 1e-6):
+                x = x.round()
+            constants, slopes = cuts_at(x)
+            depths = heights((constants, slopes), x) - values[columns]
+            # At a whole solution the cuts are exact, so they are added only once.
+            is_new = is_whole and x.tobytes() not in seen
+            seen.update([x.tobytes()] * is_whole)
+            broken = np.flatnonzero(depths > (1e-12 if is_new else 1e-6 if is_whole else _SHALLOW))
+            rows, sites = np.nonzero(slopes[broken])
+            terms = [
+                (rows, self.open[sites], slopes[broken][rows, sites]),
+                (np.arange(len(broken)), columns[broken], 1.0),
+            ]
+            self.add_rows(len(broken), terms, lower=constants[broken])
+
+        self.separators.append(separate)
 
     @cached_property
     def cost_unit(self) -> float:

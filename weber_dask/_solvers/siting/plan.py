@@ -30,7 +30,7 @@ class Rank(NamedTuple):
         """Figures are rounded, so that the last bits of one do not outweigh the next."""
         problem = instance.problem
         n_spare = k * (problem.seeks_fewest or problem.seeks_natural_k)
-        n_required = n_spare * (problem.seeks_natural_k or instance.rule(RequiredShare) is not None)
+        n_required = n_spare * (problem.seeks_natural_k or instance.required_share > 0)
         n_required *= not violation
         return cls(float(f"{violation:.7g}"), n_required, float(f"{cost:.13g}"), n_spare, total)
 
@@ -96,12 +96,18 @@ class Plan:
         """The site that has the largest share of each point."""
         return self.flows.largest().labels
 
+    @cached_property
+    def cover_distances(self) -> Floats:
+        """`distances` or, under backup, those to each point's last backup."""
+        backup = self.instance.problem.backup
+        return self.distances if backup == 1 else self.instance.demand.ranked_distances(self.sites, backup)
+
     def weight_beyond(self, radius: float) -> float:
-        return float(self.weights[self.distances > radius].sum())
+        return float(self.weights[self.cover_distances > radius].sum())
 
     def reach(self, allowance: float) -> float:
         """The least distance beyond which at most `allowance` of the weight lies."""
-        return weighted_reach(self.distances, self.weights, allowance)
+        return weighted_reach(self.cover_distances, self.weights, allowance)
 
     @cached_property
     def cost(self) -> float:

@@ -53,7 +53,9 @@ def _one_better(plan: Plan) -> Instance | None:
         return (
             covering_question(instance, np.nextafter(radius, 0), objective.cover or 1.0) if radius else None
         )
-    share = instance.problem.cover or 1 - plan.weight_beyond(objective.radius) / weight
+    share = (
+        instance.problem.cover or instance.required_share or 1 - plan.weight_beyond(objective.radius) / weight
+    )
     fewer = covering_question(instance, objective.radius, max(share, 0.0)).with_count(
         instance.count.fewest, len(plan.sites) - 1
     )

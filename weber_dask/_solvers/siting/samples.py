@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Indices
 from ..._blocks import Block, Passes
 from ..._metrics.roads import RoadDistance
 from ..._model.formulation import Formulation
+from ..._model.objectives import MarketShare
+from ..._model.rules import CoverEach
 from ..._progress import announce
 from ..._summaries.assignment import Assignment
+from ..._summaries.breakdown import MeasureBreakdown
 from ..._summaries.capacity.loads import LoadTotals, MeasureLoads, loads_of
 from ..._summaries.draws import Draw, Drawn, by_weight
 from ..._summaries.nodes import WeighNodes
@@ -47,18 +50,23 @@ def gathered(task: Task) -> Passes[Gathered]:
     announce("Drawing a sample")
     k, n_columns = len(guide.centers), rough.points.shape[1]
     size = sample_size(k if instance.is_nearest else (k + 1) // 2, n_columns)
+    if isinstance(problem.objective, MarketShare):  # No later pass improves on its sample.
+        size = sample_size(k, n_columns, 4)
     # Wide rows make a sample small. If they are few, a search on them all is worth the memory.
     is_few = n_columns > 100 and n_points <= min(_FEW_ROWS, _MOST_VALUES_OF_FEW_ROWS / n_columns)
     if n_points <= SPARE * size or is_few:
         size = _ALL
     need = _ByNeed.under(guide, demand, has_loads=not instance.is_nearest)
+    if size < _ALL and problem.rule(CoverEach):
+        [groups] = yield [MeasureBreakdown(guide, ())]
+        need = replace(need, by_group=ByGroup(groups.codes, groups.weights))
     drawn, *loads = yield [
         DrawWithKeys(need, size, task.seed()),
         *[MeasureLoads()] * (not instance.is_nearest),
     ]
     demand = demand_of(problem, drawn)
     if drawn.threshold:
-        block = Block(0, demand.places, demand.weights, loads=demand.loads)
+        block = Block(0, demand.places, demand.weights, loads=demand.loads, keys=demand.keys)
         demand = demand.take(np.arange(len(demand)), np.maximum(drawn.threshold / need(block), 1))
         if loads:
             demand = replace(demand, loads=demand.loads * (loads[0].total / (demand.load or 1.0)))
@@ -98,6 +106,22 @@ def demand_of(problem: Formulation, drawn: Drawn) -> Demand:
 
 
 @dataclass(frozen=True, eq=False)
+class ByGroup:
+    """A row's share of all the weight, plus its share of its group's, so that small groups get rows."""
+
+    codes: Indices
+    """The groups' keys, rising."""
+    weights: Floats
+
+    def __call__(self, block: Block) -> Floats:
+        keys = block.keys["breakdown"]
+        places = np.searchsorted(self.codes, keys).clip(max=len(self.codes) - 1)
+        own = np.where(self.codes[places] == keys, self.weights[places], self.weights.min())
+        shares: Floats = by_weight(block) * (1 / self.weights.sum() + 1 / (own * len(self.codes)))
+        return shares
+
+
+@dataclass(frozen=True, eq=False)
 class _ByNeed:
     """A row's share of its cluster's weight, plus its shares of the cost and the load.
 
@@ -108,6 +132,7 @@ class _ByNeed:
     factors: Floats
     cost: float
     load: float
+    by_group: ByGroup | None = None
 
     @classmethod
     def under(cls, guide: Assignment, demand: Demand, *, has_loads: bool) -> "_ByNeed":
@@ -122,7 +147,7 @@ class _ByNeed:
         labels, distances = self.guide.assign(block)
         costs = np.nan_to_num(np.minimum(distances, self.guide.max_cost), posinf=0.0) / self.cost
         need: Floats = by_weight(block) * (self.factors[labels] + costs) + loads_of(block) / self.load
-        return need
+        return need if self.by_group is None else need + self.by_group(block)
 
 
 def _at_nodes(problem: Formulation, metric: RoadDistance, guide: Assignment) -> Passes[Demand]:

@@ -13,9 +13,9 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._model.objectives import Coverage, TotalCost, WorstDistance
-from ..._model.rules import Closing, RequiredShare
+from ..._model.rules import Closing, CoverEach, RequiredShare
 from ..._progress import announce
-from . import capacitated, p_median
+from . import capacitated, interchange, p_median
 from .covering import Covering
 from .exact import ExactSearch
 from .instance import Demand, Instance, SiteSet
@@ -62,6 +62,8 @@ class Search:
     def improved(self, plan: Plan, effort: float) -> Plan:
         """For an objective that is a sum. Many points are thinned first, and then refine the answer."""
         instance = plan.instance
+        if interchange.supports(instance):
+            return self._by_interchange(plan, effort)
         coarse, found = instance.thinned(searched_rows(instance, len(plan.sites)), plan.sites, self.rng), plan
         if coarse is instance or instance.count.most == len(instance.fixed):
             return self._improved_in_full(plan, effort)
@@ -88,6 +90,20 @@ class Search:
             )
         if plan.violation and len(instance.demand) <= _MOST_ROWS_UNTHINNED and not instance.is_feasibility:
             plan = self._improved_in_full(plan, effort)
+        return plan
+
+    def _by_interchange(self, plan: Plan, effort: float) -> Plan:
+        instance, plain = plan.instance, plan.instance.without(CoverEach)
+        effort = max(effort, 0.1 if instance.is_feasibility else 1.0) if plan.violation else effort
+        if not (interchange.supports(plain) or instance.is_feasibility):
+            # The faster heuristics give a start, and the answer if it happens to serve each group.
+            start = self.improved(plan.under(plain), effort / 2).under(instance)
+            plan = best_of(plan, interchange.improved(start, effort, self.rng) if start.violation else start)
+        else:
+            plan = interchange.improved(plan, effort, self.rng)
+        is_small = instance.n_sites <= _FEW_SITES or (plan.violation and not instance.is_feasibility)
+        if is_small and effort and fits_the_program(instance) and not plan.suffices:
+            plan = self._by_program(plan, [], effort * (1 if plan.violation else 0.1), has_all=True)
         return plan
 
     def _refined(self, found: Plan, instance: Instance, effort: float) -> Plan:
@@ -249,9 +265,9 @@ class Search:
         """
         instance, share, effort = plan.instance, plan.instance.rule(RequiredShare), max(effort, 0.1)
         question, radius = replace(instance, is_feasibility=True), instance.objective.radius
-        is_open_ended = share is None and instance.problem.seeks_fewest
-        if share is not None:
-            question = covering_question(instance, radius, share.share)
+        is_open_ended = not instance.required_share and instance.problem.seeks_fewest
+        if instance.required_share:
+            question = covering_question(instance, radius, 0.0 if share is None else share.share)
         elif is_open_ended:
             question = covering_question(
                 instance,
@@ -384,7 +400,7 @@ class Search:
         if isinstance(objective, WorstDistance):
             allowance = objective.allowance(instance.demand.weight)
             radius = plan.reach(allowance)
-        elif isinstance(objective, Coverage) and instance.is_nearest:
+        elif isinstance(objective, Coverage) and instance.is_nearest and not objective.is_gradual:
             radius, allowance = objective.radius, plan.weight_beyond(objective.radius)
         else:
             return plan
@@ -424,6 +440,8 @@ def covering_question(instance: Instance, radius: float, share: float) -> Instan
 
 def searched_rows(instance: Instance, k: int) -> int:
     """How many points the method for an instance can search."""
+    if interchange.supports(instance):
+        return len(instance.demand)  # It thins for itself.
     if not instance.is_nearest or _has_unknown_rules(instance):
         return max(1000, 40 * k) if len(instance.demand) > 3000 else 3000
     if instance.objective.quantity != "travel":
@@ -473,6 +491,10 @@ def _without_idlest(plan: Plan, instance: Instance) -> Plan:
 
 def _least_distances(instance: Instance) -> Floats:
     """Each point's distance if every site were open."""
+    if (backup := instance.problem.backup) > 1:
+        listed = instance.fixed + instance.closable + instance.candidates[: 0 if instance.is_free else None]
+        distances = instance.demand.ranked_distances(listed, backup)
+        return np.minimum(distances, instance.demand.nearest_candidates[1]) if instance.is_free else distances
     existing = instance.demand.nearest(instance.fixed + instance.closable)[1]
     return (
         np.minimum(existing, instance.demand.nearest_candidates[1]) if len(instance.candidates) else existing
