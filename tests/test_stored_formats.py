@@ -1,4 +1,4 @@
-"""Results and checkpoints of format 2 open, and say what the points say."""
+"""Stored results and checkpoints open, and say what the points say."""
 
 import json
 import shutil
@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from weber_dask import load
+from weber_dask._solvers.siting.driver import Run
 
 from .samples.format_2 import PLANS, POINTS, TABLE, WEIGHTS, fitted, points_of
 
@@ -32,11 +33,23 @@ def test_a_result_loads_whole(repository, name):
 
 
 @pytest.mark.parametrize("name", PLANS)
-def test_a_checkpoint_resumes(repository, tmp_path, name):
+@pytest.mark.parametrize("version", [2, 3])
+def test_an_unfinished_checkpoint_carries_on_from_its_centres(
+    repository, tmp_path, monkeypatch, name, version
+):
     samples = repository / "tests" / "samples"
-    folder = shutil.copytree(samples / "checkpoint-v2" / name, tmp_path / name)
+    folder = shutil.copytree(samples / f"checkpoint-v{version}" / name, tmp_path / name)
     with np.load(folder / "checkpoint.npz") as archive:
-        header = json.loads(archive["header"].tobytes())
-    assert (header["format_version"], len(header["states"])) == (2, 1)
-    finished = load(samples / "result-v2" / name)
-    assert fitted(name, checkpoint=folder).penalized_objective_ <= 1.05 * finished.penalized_objective_
+        header, stored = json.loads(archive["header"].tobytes()), archive["0.centers"]
+    assert (header["format_version"], len(header["states"])) == (version, 1)
+    assert header["states"][0]["stage"] != "done"
+    step, starts = Run.step, []
+
+    def watched(run, state):
+        starts.append(state.centers if run.init is None else np.vstack([state.centers, run.init]))
+        return step(run, state)
+
+    monkeypatch.setattr(Run, "step", watched)
+    model = fitted(name, checkpoint=folder)
+    np.testing.assert_array_equal(starts[0], stored)
+    assert model.penalized_objective_ <= 1.01 * load(samples / "result-v2" / name).penalized_objective_

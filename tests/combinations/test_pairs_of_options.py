@@ -1,26 +1,51 @@
-"""Any options give an answer whose figures and limits hold, or a refusal that names two of them.
+"""Any options give an answer whose figures and limits hold, or else the refusal that is listed for them.
+
+Among listed sites the answer must also be the optimum of an integer program that is written out here.
 
 A few cases run by default. `--combinations N` runs N sets, each of which covers every pair of options.
 """
-
-import re
 
 import numpy as np
 import pytest
 import shapely
 from pytest import approx
+from scipy.optimize import Bounds, LinearConstraint, milp
 
-from weber_dask import InputError
+from weber_dask import InfeasibleError, InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
-def test_an_answer_holds_or_two_options_are_named(case, trial, scheduler):
-    try:
-        plain = trial.fit()
-    except InputError as refusal:
-        assert len(named_options(trial, str(refusal))) >= 2, refusal
+def refusals_of(case):
+    """For each pair of options in the case that cannot go together, the words that its message must have."""
+    is_worst, has_table = case["objective"].startswith("worst"), case["metric"] in ("precomputed", "roads")
+    pairs = {
+        ("worst", "capacity"): is_worst and case["limits"] != "none",
+        ("worst", "outlier_distance"): is_worst and case["outliers"],
+        ("worst", "auto"): is_worst and case["k"] == "auto",
+        ("natural", "n_clusters"): case["objective"] == "total" and case["k"] == "auto" and has_table,
+        ("region", case["metric"]): case["domain"] == "region"
+        and case["metric"] in ("precomputed", "angular"),
+    }
+    return [words for words, is_present in pairs.items() if is_present]
+
+
+def test_an_answer_holds_or_is_refused_as_listed(case, trial, scheduler):
+    if refusals := refusals_of(case):
+        with pytest.raises(InputError) as raised:
+            trial.fit()
+        assert any(all(word in str(raised.value) for word in words) for words in refusals), raised.value
         return
+    best = optimum(trial)
+    if best == np.inf:
+        with pytest.raises(InfeasibleError):
+            trial.fit()
+        return
+    plain = trial.fit()
+    if best is not None:
+        assert (plain.n_clusters_ if case["k"] == "auto" else plain.penalized_objective_) == approx(
+            best, rel=2e-3
+        )
     with scheduler():
         model = trial.resumed_fit() if case["resumed"] else trial.fit()
         model = trial.reloaded(model) if case["saved"] else model
@@ -36,9 +61,48 @@ def test_an_answer_holds_or_two_options_are_named(case, trial, scheduler):
         assert distances == approx(table.min(axis=1), abs=1e-7)
 
 
-def named_options(trial, message):
-    words = {*trial.arguments, trial.case["metric"], *["n_clusters"] * (trial.case["k"] == "auto")}
-    return {word for word in words if re.search(rf"\b{word}\b", message)}
+def optimum(trial):
+    """The least cost, or the fewest sites for a share. None where this program does not state the problem."""
+    case, get, weights = trial.case, trial.arguments.get, trial.weights
+    if (
+        "candidates" not in trial.arguments
+        or case["domain"] == "region"
+        or case["objective"].startswith("worst")
+    ):
+        return None
+    if case["k"] == "auto" and not get("cover"):
+        return None
+    n_existing, stated = {"none": 0, "fixed": 1, "closable": 3}[case["existing"]], get("candidates").cost
+    table = trial.world.distances(np.vstack([trial.world.sites[:n_existing], trial.world.sites[3:]]))
+    (n, m), limit, radius = table.shape, get("outlier_distance", np.inf), get("radius", np.inf)
+    opening = np.append(np.zeros(n_existing), np.full(9, get("penalty", 0.0)) if stated is None else stated)
+    is_coverage = case["objective"] == "coverage"
+    unserved = 1.0 if is_coverage else get("outlier_distance", 0.0)
+
+    def rows(shares=0.0, left=0.0, opened=0.0, count=1):
+        parts = zip((shares, left, opened), (n * m, n, m), strict=True)
+        return np.hstack([np.broadcast_to(part, (count, width)) for part, width in parts])
+
+    held, k = np.kron(weights, np.eye(m)), get("n_clusters")
+    constraints = [
+        LinearConstraint(rows(np.kron(np.eye(n), np.ones(m)), np.eye(n), count=n), 1, 1),
+        LinearConstraint(rows(np.eye(n * m), opened=-np.tile(np.eye(m), (n, 1)), count=n * m), ub=0),
+        LinearConstraint(rows(held, opened=-get("capacity", weights.sum()) * np.eye(m), count=m), ub=0),
+        LinearConstraint(rows(held, opened=-get("min_load", 0) * np.eye(m), count=m), lb=0),
+        LinearConstraint(rows(opened=1.0), k or 1, k or m),
+        LinearConstraint(
+            rows((weights[:, None] * (table <= radius)).ravel()), lb=get("cover", 0) * weights.sum()
+        ),
+    ]
+    costs = rows((weights[:, None] * table).ravel() * (not is_coverage), weights * unserved, opening)
+    allowed = rows((table <= (radius if is_coverage else limit)).ravel(), unserved > 0, 1.0)[0]
+    found = milp(
+        (rows(opened=1.0) if case["k"] == "auto" else costs)[0],
+        constraints=constraints,
+        integrality=rows(case["limits"] != "split", 0, 1)[0],
+        bounds=Bounds(rows(opened=np.arange(m) < (case["existing"] == "fixed"))[0], allowed),
+    )
+    return np.inf if found.x is None else found.fun
 
 
 def parts_of(model, labels, weights):

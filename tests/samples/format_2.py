@@ -1,4 +1,4 @@
-"""The plans in result-v2 and checkpoint-v2. Run as a script, this made both: never run it again."""
+"""The plans in result-v2, checkpoint-v2 and checkpoint-v3. As a script it made them: never run it again."""
 
 import contextlib
 from pathlib import Path

@@ -66,7 +66,7 @@ class Task:
 
     def note(self, states: Sequence[State]) -> None:
         """States that the time limit may have cut short are not kept, so that a later run can do better."""
-        if not self.options.deadline.has_passed:
+        if not (self.options.deadline.has_passed or any(own.stop_reason == "time_limit" for own in states)):
             self.journal.note(states)
 
     def run(

@@ -90,3 +90,16 @@ def test_threads_do_not_change_a_bit(small_samples):
         model.fit(X)
         np.testing.assert_array_equal(model.labels_, labels)
     assert (model.objective_, model.prices_.tolist()) == (objective, prices.tolist())
+
+
+def test_a_required_share_holds_on_every_row(small_samples):
+    X, asked = scattered(np.random.default_rng(3)), {"capacity": 0.21 * N, "radius": 3.0, "random_state": 0}
+    plain = WeberClustering(len(SITES), fixed_centers=SITES, **asked).fit(X)
+    model = WeberClustering(len(SITES), fixed_centers=SITES, cover=plain.covered_ + 0.03, **asked)
+    in_memory = model.fit(X).objective_
+    small_samples()
+    distances = np.linalg.norm(X - SITES[model.fit(X).labels_], axis=1)
+    assert np.mean(distances <= 3) >= plain.covered_ + 0.03 - 1e-12
+    assert np.bincount(model.labels_).max() <= 0.21 * N
+    assert distances.sum() == pytest.approx(in_memory, rel=1e-4)
+    assert model.n_passes_ <= 12

@@ -98,6 +98,15 @@ def _within(counts: Any, kinds: Indices, columns: Indices) -> bool:
 
 
 @inlined
+def _lack_of_room(pool: Any, columns: Indices) -> float:
+    """The load that these sites cannot hold, whatever the allocation."""
+    lack = (1 - 1e-9) * pool[1].sum()
+    for column in columns:
+        lack -= pool[3][column]
+    return lack
+
+
+@inlined
 def _changed(
     pool: Any, counts: Any, columns: Indices, prices: Floats, homes: Labels, worth: Any, uniforms: Floats
 ) -> tuple[Indices, Floats]:
@@ -140,6 +149,8 @@ def anneal_sites(
         if not (forced or _within(counts, pool[5], tried)):
             continue
         beyond = np.inf if forced else score[0]
+        if _lack_of_room(pool, tried) > beyond * (1 + 1e-9):
+            continue
         allowed = score[1] - temperature * (1 - number / len(uniforms)) * np.log(1 - draws[1])
         moves = 0 if draws[0] < _SHARE_NOT_RECENTERED else _MOST_RECENTERINGS
         found, new_homes = _shared(pool, penalty, tried, guesses, settled, moves)

@@ -53,8 +53,8 @@ class _Answer(NamedTuple):
     cost: float = 0.0
 
 
-def improved(plan: Plan, effort: float, rng: np.random.Generator) -> Plan:
-    """A plan that is no worse."""
+def improved(plan: Plan, effort: float, rng: np.random.Generator, among: SiteSet | None = None) -> Plan:
+    """A plan that is no worse. It opens any listed sites, or only those `among` some."""
     instance, n, k = plan.instance, len(plan.instance.demand), len(plan.sites)
     trials = effort * (_TRIALS if instance.demand.is_complete else _TRIALS_ON_A_SAMPLE)
     work = effort * _WORK * math.sqrt(min(_MOST_PAID_SITES / k, 1))
@@ -62,7 +62,9 @@ def improved(plan: Plan, effort: float, rng: np.random.Generator) -> Plan:
     if not is_small:  # Sites travel between regions only from one round to the next.
         each = min(trials, work * k / (n * _SITES_IN_A_REGION * (_SITES_IN_A_REGION + 2)))
         n_rounds = max(math.ceil(each / _TRIALS_IN_A_ROUND), min(int(each) // 4, _ROUNDS_TO_TRAVEL), n_rounds)
-    search, best = _Search(instance, trials / max(n_rounds, 1), work / max(n_rounds, 1)), plan
+    if among is None:
+        among = instance.closable if instance.is_free else instance.closable + instance.candidates
+    search, best = _Search(instance, among, trials / max(n_rounds, 1), work / max(n_rounds, 1)), plan
     if (is_free := plan.sites.is_free).any() and n_rounds:
         # At its median each free site would beat every rough rival, so it starts from its nearest point.
         centers = plan.sites.centers.copy()
@@ -81,12 +83,12 @@ def improved(plan: Plan, effort: float, rng: np.random.Generator) -> Plan:
 @dataclass(eq=False)
 class _Search:
     instance: Instance
+    optional: SiteSet
     trials: float
     work: float
 
     def __post_init__(self) -> None:
         instance = self.instance
-        self.optional = instance.closable if instance.is_free else instance.closable + instance.candidates
         self.near = np.empty((len(instance.demand), 0), np.int32)
         if len(self.optional) > _FEWEST_SITES:
             points, prices = instance.points_at(self.optional), np.zeros(len(self.optional))

@@ -45,7 +45,7 @@ from .pricing import BorderSample, priced, unpriced
 from .refusals import within_rules
 from .relocate import relocated
 from .samples import gathered
-from .search import Search, searched_rows
+from .search import Search, is_searched_exactly, searched_rows
 from .starts import around, given_sites, seeded, weber_centers, weber_problem
 from .transport import Allocation
 
@@ -119,7 +119,10 @@ class Siting(Solver):
             for place, instance in enumerate(instances):
                 init = None if number else starts[place] if place < len(starts) else options.init
                 is_relaxed = bool(task.relaxed and not (number or earlier))
-                runs.append(Run(instance, options, task.seed(number), task.totals.n_points, init, is_relaxed))
+                share = 1 / (options.n_init * len(instances) - len(runs))
+                runs.append(
+                    Run(instance, options, task.seed(number), task.totals.n_points, init, is_relaxed, share)
+                )
                 firsts.append(State(_PREFIX + "start", task.problems[0].fixed.places))
         best = task.best(
             (yield from task.run(runs, lambda: firsts)), lambda _, state: tuple(state.memory["rank"])
@@ -195,6 +198,8 @@ class Run:
     init: Floats | None = None
     is_relaxed: bool = False
     """Whether `init` is the best that sites can do if they may go anywhere."""
+    share_of_time: float = 1.0
+    """Of what is left of a time limit. Runs search one after another."""
 
     def step(self, state: State) -> Passes[State]:
         if isinstance(self.source, InputError):
@@ -207,7 +212,7 @@ class Run:
             )
         stage = state.stage.removeprefix(_PREFIX)
         if stage in ("start", "search"):
-            yield []  # Other starts take their turn, so that a time limit is shared among them.
+            instance = replace(instance, deadline=instance.deadline.part(self.share_of_time))
             return (self._start if stage == "start" else self._search)(instance, state, rng)
         passes = {"swap": self._swap, "check": self._check, "price": self._price}[stage](instance, state, rng)
         return (
@@ -235,7 +240,7 @@ class Run:
         )
         if free is not None and not instance.rules and (instance.is_free or coarse is not instance):
             floor = allocate(instance, instance.fixed + SiteSet.free(free)).cost
-            plan = relocated(plan.under(instance), 1e-9 if demand.is_complete else 1e-5, 100)[0]
+            plan = relocated(plan.under(instance), 2e-5, 6)[0]
             if not len(problem.closable) and plan.cost <= floor * (
                 1 + (_CLOSE_IN_A_REGION if instance.is_free else _CLOSE_AT_CANDIDATES)
             ):
@@ -290,14 +295,11 @@ class Run:
             return None
         if instance.rules or not isinstance(instance.objective, TotalCost):
             return None if demand.is_complete else "check"
-        saw_all = demand.is_complete and len(demand) <= SPARE * searched_rows(instance, k)
-        return (
-            None
-            if instance.is_free or instance.n_sites == len(instance.fixed)
-            else "swap"
-            if not saw_all or instance.n_sites > 60 * k > 600
-            else None
-        )
+        if instance.is_free or instance.n_sites == len(instance.fixed):
+            return None
+        saw_all_points = demand.is_complete and len(demand) <= SPARE * searched_rows(instance, k)
+        saw_all_sites = len(demand) * instance.n_sites <= 2e6 or instance.n_sites <= 24 * k
+        return None if saw_all_points and saw_all_sites else "swap"
 
     def _finish(self, plan: Plan, state: State, rng: np.random.Generator) -> State:
         """The last descent, to which `tol` and `max_iter` apply.
@@ -311,7 +313,11 @@ class Run:
         ):
             tol = (1e-9 if is_small else 2e-5) if options.tol is None else options.tol
             plan, converged = relocated(plan, tol, options.max_iter or 300)
-        if instance.is_single_source and not instance.is_nearest:
+        if (
+            instance.is_single_source
+            and not instance.is_nearest
+            and (plan.violation or not is_searched_exactly(instance))
+        ):
             announce("Allocating the points")
             split = plan.under(replace(instance, demand=replace(instance.demand, numbers=None)))
             if not split.violation and (plan.violation or plan.cost - split.cost > 1e-5 * plan.cost):

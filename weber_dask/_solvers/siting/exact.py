@@ -8,19 +8,22 @@ part by part. Work is counted, not timed, so a seed gives one answer.
 
 import heapq
 import itertools
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..._arrays import Floats, Indices, Mask
+from ..._arrays import Floats, Indices
 from ..._progress import advance
+from .instance import SiteSet
 from .mip import GAP, Mip
 from .plan import Plan
 from .relaxation import Relaxation, Relaxed, ranks_within
 
 _WHOLE = 1e-6  # A value this near to a whole number is one.
-_CORES = (100, 400, 1600)  # How many pairs beyond one for each point HiGHS gets, try by try.
-_LEAVES_IN_A_ROUND, _MANY_LEAVES = 6, 12
+_FEW_PAIRS, _CORE = 150, 200  # Of pairs beyond one for each point: few enough to solve, and to try.
+_TRIES, _PACKING_WORK, _WORK_OF_A_SUGGESTION = 4, 0.1, 0.15
+_LEAVES_IN_A_ROUND, _MANY_LEAVES, _MANY_SITES = 6, 12, 15
 _SHARE_FOR_THE_TREE = 0.5
 _SMALL = 3000  # Columns of a program that HiGHS may get whole.
 _POINTS_IN_A_PART, _PAIRS_IN_A_PART, _WORK_OF_A_PART = 60, 6, 0.5
@@ -39,10 +42,20 @@ class _Node:
 
 @dataclass
 class _Leaf:
-    is_open: Mask
+    rows: Indices
+    """Of the program's sites, in the order of the plan's."""
+    plan: Plan
     bound: float
-    estimate: float
+    """For any plan with these sites that lies in a part of the tree which has been left."""
+    floor: float
+    """What the sites cost if points may be split."""
     n_tries: int = 0
+
+    @property
+    def estimate(self) -> float:
+        return self.floor + (
+            0.01 * abs(self.floor) if self.plan.violation else 0.3 * (self.plan.cost - self.floor)
+        )
 
 
 class ExactSearch:
@@ -59,7 +72,7 @@ class ExactSearch:
         self._nodes = [_Node(-np.inf, 0, mip.lower[self._decisions], mip.upper[self._decisions])]
         self._leaves: dict[bytes, _Leaf] = {}
         self._root: Relaxed | None = None
-        self._floor = -np.inf
+        self._floor, self._openings, self._n_solved = -np.inf, np.zeros(len(mip.open)), 0
         # Pseudocosts: for each direction and decision, the rises of the bound for a unit, and their number.
         self._rises, self._counts = np.zeros((2, 2, len(self._decisions)))
         has_whole_costs = np.array_equal(mip.costs, mip.costs.round()) and not mip.separators
@@ -85,19 +98,38 @@ class ExactSearch:
     def is_finished(self) -> bool:
         return self.plan.suffices or self.bound >= self.cutoff
 
-    def run(self, work: float) -> Plan:
-        """Search for at most about so many nominal seconds more."""
-        end = self._most_work = self._work + work
-        self._most_work -= work * (1 - _SHARE_FOR_THE_TREE)
-        self._branch_and_bound(end)
-        self._most_work = end
-        if self._may_go_on and self._root is not None:
-            lower, upper = self._fixed_by(self._root, self.mip.lower, self.mip.upper)
-            if np.count_nonzero(lower < upper) <= _SMALL and len(self._live_leaves) > _MANY_LEAVES:
-                self._floor = self._solve(lower, upper, end - self._work)
-            elif self.mip.is_whole and not self.plan.violation:
-                self._improve_parts((end - self._work) / 2)
-        self._branch_and_bound(end, thorough=True)
+    def run(self, work: float, suggest: Callable[[SiteSet, Floats], Iterable[Plan]] | None = None) -> Plan:
+        """Search for at most about so many nominal seconds.
+
+        `suggest` is a heuristic. It gets the *kernel*, which is the few sites that the relaxation opens or
+        nearly opens, and how far each is open.
+        """
+        mip, self._most_work = self.mip, work
+        self._explore(3 * _LEAVES_IN_A_ROUND, work / 5)
+        if self._root is None:
+            return self.plan
+        if suggest is not None and self._may_go_on and not self._is_explored:
+            shares, costs = self._openings / self._n_solved, self._root.reduced_costs[mip.open]
+            kernel = np.lexsort((costs, -shares))[: round(2 * shares.sum()) + 8]
+            for plan in suggest(mip.sites[kernel], shares[kernel]):
+                order = np.argsort(mip.sites.ids)
+                rows = order[np.searchsorted(mip.sites.ids, plan.sites.ids, sorter=order)]
+                self._add_leaf(rows, plan.under(mip.instance), np.inf, plan.cost)
+                self._spent += _WORK_OF_A_SUGGESTION * max(shares.sum() / 15, 1)
+        self._branch_and_bound(work * _SHARE_FOR_THE_TREE)
+        self._most_work = work
+        if self._may_go_on and mip.is_whole and len(self._live_leaves) > _MANY_LEAVES:
+            lower, upper = self._fixed_by(self._root, mip.lower, mip.upper)
+            if np.count_nonzero(lower < upper) <= _SMALL:
+                self._floor = self._solve(lower, upper, work - self._work)
+        if (
+            self._may_go_on
+            and mip.is_whole
+            and not self.plan.violation
+            and len(self.plan.sites) > _MANY_SITES
+        ):
+            self._improve_parts(work - self._work)
+        self._branch_and_bound(work, thorough=True)
         return self.plan
 
     @property
@@ -114,23 +146,36 @@ class ExactSearch:
         return self._has_work and not self.is_finished
 
     @property
+    def _is_explored(self) -> bool:
+        return not self._nodes or self._nodes[0].bound >= self.cutoff
+
+    @property
     def _live_leaves(self) -> list[_Leaf]:
         cutoff = self.cutoff
-        return [leaf for leaf in self._leaves.values() if leaf.bound < cutoff]
+        return [leaf for leaf in self._leaves.values() if leaf.floor < cutoff]
 
-    def _branch_and_bound(self, end: float, *, thorough: bool = False) -> None:
-        """Explore the tree in rounds, and allocate the most promising leaf after each."""
+    def _branch_and_bound(self, most_work: float, *, thorough: bool = False) -> None:
+        """Allocate the most promising leaf and explore the tree, in turns."""
+        total, self._most_work = self._most_work, most_work
         while self._may_go_on:
-            advance(int(100 * self._work / end), 100)
-            self._explore(len(self._leaves) + _LEAVES_IN_A_ROUND, min(self._work + end / 10, self._most_work))
-            is_explored = not self._nodes or self._nodes[0].bound >= self.cutoff
-            leaves = [leaf for leaf in self._live_leaves if leaf.n_tries <= len(_CORES) * is_explored]
-            if leaves and self._has_work:
-                self._allocate(min(leaves, key=lambda leaf: (leaf.n_tries > 0, leaf.estimate)))
-            elif is_explored:
+            advance(int(100 * self._work / total), 100)
+            # A leaf gets the slow tries only if it is the best, or if nothing else is left to do.
+            leaves = [
+                leaf
+                for leaf in self._live_leaves
+                if leaf.n_tries < (_TRIES if self._is_explored else 3 if leaf.plan is self.plan else 1)
+            ]
+            if self._is_explored and len(self._live_leaves) <= _MANY_LEAVES:
+                self._most_work = total  # The rest is for these few leaves.
+            if leaves:
+                self._allocate(
+                    min(leaves, key=lambda leaf: (leaf.n_tries > 0, leaf.n_tries > 2, leaf.estimate))
+                )
+            elif self._is_explored:
                 return
+            self._explore(len(self._leaves) + _LEAVES_IN_A_ROUND, self._work + total / 25)
             n_tried = sum(leaf.n_tries > 0 for leaf in self._leaves.values())
-            if not thorough and n_tried > 3 and len(self._live_leaves) > _MANY_LEAVES:
+            if not thorough and n_tried > 5 and len(self._live_leaves) > _MANY_LEAVES:
                 return  # Splitting points gains so much that the tree tells little.
 
     def _explore(self, most_leaves: int, most_work: float) -> None:
@@ -161,9 +206,12 @@ class ExactSearch:
                 self._most_work = 0.0
             return _Node(bound, node.number, node.lower, node.upper)
         self._root, values = self._root or relaxed, relaxed.values[decisions]
+        self._openings, self._n_solved = self._openings + relaxed.values[mip.open], self._n_solved + 1
         parts = values - np.floor(values + _WHOLE)
         if (parts < _WHOLE).all():
-            self._add_leaf(relaxed.values, bound)
+            rows = np.flatnonzero(relaxed.values[mip.open] > 0.5)
+            known = self._leaves.get(rows.tobytes())
+            self._add_leaf(rows, mip.plan_of(relaxed.values) if known is None else known.plan, bound, bound)
         lower, upper = (own[decisions] for own in self._fixed_by(relaxed, lower, upper))
         if (parts >= _WHOLE).any():
             decision = self._most_telling(parts)
@@ -209,55 +257,58 @@ class ExactSearch:
             ]
         return penalties
 
-    def _add_leaf(self, values: Floats, bound: float) -> None:
-        is_open = values[self.mip.open] > 0.5
-        if (leaf := self._leaves.get(is_open.tobytes())) is not None:
-            leaf.bound = leaf.bound if leaf.n_tries else min(leaf.bound, bound)
-            return
-        plan = self._offer(values)
-        estimate = bound + (0.02 * abs(bound) if plan.violation else 0.5 * (plan.cost - bound))
-        self._leaves[is_open.tobytes()] = _Leaf(is_open, bound, estimate)
-
-    def _offer(self, values: Floats) -> Plan:
-        plan = self.mip.plan_of(values)
-        self._spent += 1e-3 + 1e-5 * len(plan.flows.rows) * (not plan.instance.is_nearest)
-        if plan.rank < self.plan.rank:
-            self.plan, self._values = (
-                plan,
-                self.mip.values_of(plan, np.flatnonzero(values[self.mip.open] > 0.5)),
-            )
-        return plan
+    def _add_leaf(self, rows: Indices, plan: Plan, bound: float, floor: float) -> None:
+        leaf = self._leaves.setdefault(np.sort(rows).tobytes(), _Leaf(rows, plan, bound, floor))
+        if not leaf.n_tries:
+            leaf.floor = min(leaf.floor, floor)
+        leaf.bound = min(leaf.bound, max(bound, leaf.floor))
+        if plan.rank < leaf.plan.rank:
+            leaf.rows, leaf.plan = rows, plan
+        self._spent += 1e-3 + 2e-5 * len(plan.flows.rows) * (not plan.instance.is_nearest)
+        if leaf.plan.rank < self.plan.rank:
+            self.plan, self._values = leaf.plan, self.mip.values_of(leaf.plan, leaf.rows)
 
     def _allocate(self, leaf: _Leaf) -> None:
-        """Let HiGHS allocate to a leaf's sites. Each try has more pairs, and the last all that can matter."""
-        mip = self.mip
+        """Improve a leaf's allocation: by local search, or by HiGHS if few pairs can matter."""
+        mip, leaf.n_tries = self.mip, leaf.n_tries + 1
         lower, upper = mip.lower.copy(), mip.upper.copy()
-        lower[mip.open] = upper[mip.open] = leaf.is_open
+        lower[mip.open] = upper[mip.open] = is_open = np.isin(np.arange(len(mip.sites)), leaf.rows)
         relaxed = self._relaxation.solve(lower, upper, self.cutoff, np.inf)
-        leaf.bound, leaf.n_tries = max(leaf.bound, relaxed.bound), leaf.n_tries + 1
-        if leaf.bound >= self.cutoff:
-            return
+        leaf.floor = max(leaf.floor if leaf.n_tries > 1 else -np.inf, relaxed.bound)
         lower, upper = self._fixed_by(relaxed, lower, upper)
-        is_best, is_all = np.array_equal(self._values[mip.open], leaf.is_open), True
-        if mip.is_whole and relaxed.values is not None and leaf.n_tries <= len(_CORES):
-            pairs = mip.serve[(upper[mip.serve] > 0) & leaf.is_open[mip.pairs.sites]]
-            used = (relaxed.values[pairs] > 0) | (is_best & (self._values[pairs] > 0))
-            spare = pairs[~used][np.argsort(relaxed.reduced_costs[pairs[~used]], kind="stable")]
-            is_all = len(spare) <= 2 * _CORES[leaf.n_tries - 1]
-            upper[spare[len(spare) if is_all else _CORES[leaf.n_tries - 1] :]] = 0.0
-        work = (self._most_work - self._work) / (2 if is_all else 6)
-        bound = self._solve(lower, upper, work, is_best)
-        if is_all:
-            leaf.bound, leaf.n_tries = max(leaf.bound, bound), len(_CORES) + 1
+        n_spare, work = 0, self._most_work - self._work
+        if mip.is_whole:
+            n_spare = np.count_nonzero(upper[mip.serve] * is_open[mip.pairs.sites]) - len(mip.unserved)
+        if leaf.floor >= self.cutoff:
+            leaf.n_tries = _TRIES
+        elif n_spare > _FEW_PAIRS and leaf.n_tries < 3:
+            work = min(_PACKING_WORK * 6 ** (leaf.n_tries - 1), work)
+            self._spent += work
+            self._add_leaf(leaf.rows, leaf.plan.repacked(work), np.inf, np.inf)
+        elif n_spare > 2 * _CORE and leaf.n_tries == 3 and relaxed.values is not None:
+            values = mip.values_of(leaf.plan, leaf.rows)
+            spare = mip.serve[(values + relaxed.values == 0)[mip.serve] & is_open[mip.pairs.sites]]
+            upper[spare[np.argsort(relaxed.reduced_costs[spare], kind="stable")[_CORE:]]] = 0.0
+            self._solve(lower, upper, work / 5, leaf.plan is self.plan)
+        else:
+            bound = self._solve(
+                lower,
+                upper,
+                work / min(len(self._live_leaves) + (not self._is_explored), 2),
+                leaf.plan is self.plan,
+            )
+            leaf.floor, leaf.n_tries = max(leaf.floor, bound), _TRIES
+        leaf.bound = max(leaf.bound, leaf.floor)
 
     def _solve(self, lower: Floats, upper: Floats, work: float, from_best: bool = True) -> float:
         """Let HiGHS search within these bounds. Gives a bound for them."""
         start = self._values if from_best and not self.plan.violation else None
-        solved = self.mip.solve(lower, upper, work, self.cutoff, start)
-        self._spent += solved.work
-        if solved.values is not None:
-            self._offer(solved.values)
-        return solved.bound
+        values, bound, spent = self.mip.solve(lower, upper, work, self.cutoff, start)
+        self._spent += spent
+        if values is not None:
+            plan = self.mip.plan_of(values)
+            self._add_leaf(np.flatnonzero(values[self.mip.open] > 0.5), plan, np.inf, min(bound, plan.cost))
+        return bound
 
     def _improve_parts(self, work: float) -> None:
         """Choose the sites and the allocation again in one part of the map after another."""
@@ -305,6 +356,7 @@ def reallocated(plan: Plan, work: float) -> Plan:
 
     HiGHS gets only the pairs that cost least beyond their point's best, at the plan's prices.
     """
+    plan = plan.repacked(work / 2)
     mip = Mip(plan, plan.sites, most_offers=4)
     instance, (points, sites, distances), values = (
         plan.instance,
@@ -323,7 +375,7 @@ def reallocated(plan: Plan, work: float) -> Plan:
     spare = np.flatnonzero(values[mip.serve] == 0)
     spare = spare[np.argsort((priced - least[points])[spare], kind="stable")]
     is_moved = values[mip.unserved] > 0
-    is_moved[points[spare[: _CORES[-1] * (8 if plan.violation else 1)]]] = True
+    is_moved[points[spare[: _CORE * (50 if plan.violation else 5)]]] = True
     held = np.concatenate([mip.open, mip.serve[~is_moved[points]], mip.unserved[~is_moved]])
     lower, upper = mip.lower.copy(), mip.upper.copy()
     lower[held] = upper[held] = values[held]

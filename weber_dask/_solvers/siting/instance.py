@@ -26,6 +26,7 @@ from .transport import Limits
 FREE = -1
 """The id of a centre that is none of the problem's sites."""
 UNLIMITED = 1 << 30
+_MANY_PAIRS = 1e8
 SPARE = 1.5
 """Points that are not this many times more than a sample of them are taken as they are."""
 
@@ -161,8 +162,18 @@ class Demand:
         return ranked_distances(metric, self.embedded, metric.embed_centers(sites.centers), rank)
 
     def pairs_within(self, sites: SiteSet, reach: Floats | float) -> Pairs:
-        metric = self.problem.metric
-        return metric.pairs_within(self.embedded, metric.embed_centers(sites.centers), reach)
+        """Among very many, groups of neighbours first rule out far sites by the triangle inequality."""
+        metric, centers = self.problem.metric, self.problem.metric.embed_centers(sites.centers)
+        if metric.is_discrete or len(self) * len(sites) < _MANY_PAIRS:
+            return metric.pairs_within(self.embedded, centers, reach)
+        parts = []
+        for rows in np.array_split(self.order, len(self) // 128 + 1):
+            points, own = self.embedded[rows], np.broadcast_to(reach, len(self))[rows]
+            detours = metric.pairs_within(points[:1], points, np.inf).distances
+            near = metric.pairs_within(points[:1], centers, (detours + own).max() * (1 + 1e-9)).centers
+            starts, labels, distances = metric.pairs_within(points, centers[near], own)
+            parts.append((np.repeat(rows.astype(np.int32), np.diff(starts)), near[labels], distances))
+        return Pairs.listed(*map(np.concatenate, zip(*parts, strict=True)), shape=(len(self), len(sites)))
 
     @cached_property
     def fixed_distances(self) -> Floats:

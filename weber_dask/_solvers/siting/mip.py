@@ -25,6 +25,7 @@ from .plan import Plan, allocate, best_of
 GAP = 1e-8
 """A plan within this share of a bound counts as optimal."""
 _MOST_PAIRS, _ZONES = 400_000, 100
+_SUBPROBLEM_HEURISTICS = [f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost")]
 _SHALLOW = 1e-4  # Away from whole solutions, a cut that gains less than this is not worth its row.
 
 Term = tuple[Any, Any, Any]
@@ -309,6 +310,8 @@ class Mip:
             mip_find_analytic_centre=False,
             mip_heuristic_run_feasibility_jump=False,
             mip_pscost_minreliable=2,
+            # These heuristics can run for many seconds without asking whether to stop.
+            **dict.fromkeys(_SUBPROBLEM_HEURISTICS, cutoff == np.inf),
             objective_bound=cutoff / unit,
             time_limit=self.instance.deadline.remaining,
         )

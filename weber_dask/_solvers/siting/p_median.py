@@ -28,16 +28,17 @@ _PROBES, _STRETCH, _STRETCH_OF_A_DESCENT, _MOST_GROWTH = 200, 1.5, 1.15, 2.5
 _DESCENTS, _FEWEST_TRIALS, _MOST_TRIALS, _ROWS_IN_ALL_TRIALS = 2, 2, 9, 30_000
 _STEPS, _FIRST_STEP, _LAST_STEP, _MOMENTUM = 400, 0.05, 7e-4, 0.9
 _STEPS_OF_A_DIVE, _FIRST_STEP_OF_A_DIVE, _DEPTH, _SURE = 100, 0.01, 12, 0.95
-_CORE_FOR_A_SITE = 4
+_CORE_FOR_A_SITE, _POINTS_OF_A_SMALL_CLUSTER = 4, 20
 _ROUNDS, _HEAT = 100, 0.01  # The first temperature is this share of the mean cost of a cluster.
 _CLOSE_ENOUGH = 1e-6
-_MOST_PAIRED = 300
 
 
 def improved(plan: Plan, effort: float, rng: np.random.Generator) -> tuple[Plan, bool]:
     """A plan that costs no more, and whether the relaxation shows that nothing is left to gain."""
     instance, sites = plan.instance, limited(plan.instance, plan.sites, rng)
     n_trials = min(max(_ROWS_IN_ALL_TRIALS // len(instance.demand), _FEWEST_TRIALS), _MOST_TRIALS)
+    if len(sites) * _POINTS_OF_A_SMALL_CLUSTER > len(instance.demand):
+        n_trials = max(n_trials, 3)  # Their lists are short, so a trial is cheap.
     # A longer search on a sample would mostly fit its noise.
     length = effort * (2 if instance.demand.is_complete else 1)
     rounds = [0] * _DESCENTS + [
@@ -283,26 +284,24 @@ def _crossed(lists: NeighborLists, own: Mask, other: Mask) -> Mask:
     Good answers differ in a few separate places.
     """
     parts, changes = _parts(lists, own, other)
-    steps = other.astype(np.int64) - own
-    growths, new_growths = np.bincount(parts, steps), np.bincount(parts, steps * lists.is_new)
-    # A part that changes the number of sites may need a second part to make up for it. The last is "none".
-    usable = np.unique(parts[steps != 0])
-    usable = usable[np.argsort(changes[usable], kind="stable")[:_MOST_PAIRED]]
-    both_changes, both_growths, both_new = (
-        np.add.outer(np.append(values[usable], 0), np.append(values[usable], 0))
-        for values in (changes, growths, new_growths)
+    steps, (fewest, most, most_new) = other.astype(np.int64) - own, lists.count
+    is_limited = most_new < most
+    growths = np.column_stack(
+        [np.bincount(parts, steps), np.bincount(parts, steps * lists.is_new * is_limited)]
     )
-    np.fill_diagonal(both_changes, np.inf)
-    (fewest, most, most_new), child = lists.count, own
-    while True:
-        counts, new_counts = child.sum() + both_growths, (child & lists.is_new).sum() + both_new
-        allowed = np.where((fewest <= counts) & (counts <= most) & (new_counts <= most_new), both_changes, 0)
-        pair = np.unravel_index(np.argmin(allowed), allowed.shape)
-        if not allowed[pair] < 0:
-            return child
-        taken = [place for place in pair if place < len(usable)]
-        child = np.where(np.isin(parts, usable[taken]), other, child)
-        both_changes[taken] = both_changes[:, taken] = np.inf
+    taken, order = (changes < 0) & ~growths.any(axis=1), np.argsort(changes, kind="stable")
+    # A part that changes the number of sites needs a second one to make up for it, unless the limits allow.
+    for growth in np.unique(growths, axis=0):
+        if tuple(growth) > (0, 0):
+            more, fewer = (order[(growths[order] == sign * growth).all(axis=1)] for sign in (1, -1))
+            more, fewer = more[: len(fewer)], fewer[: len(more)]
+            taken[more] = taken[fewer] = changes[more] + changes[fewer] < 0
+    counts = np.array([own.sum(), (own & lists.is_new).sum() * is_limited])
+    for part in order[(changes[order] < 0) & ~taken[order]] if fewest < most or is_limited else ():
+        after = counts + growths[part]
+        if fewest <= after[0] <= most and after[1] <= most_new:
+            taken[part], counts = True, after
+    return np.where(taken[parts], other, own)
 
 
 def _parts(lists: NeighborLists, own: Mask, other: Mask) -> tuple[Indices, Floats]:

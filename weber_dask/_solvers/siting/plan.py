@@ -164,10 +164,15 @@ class Plan:
         _, _, prices, surcharge, scarcities = self.allocation
         return allocate(instance, self.sites, prices, labels, surcharge, scarcities)
 
-    def moved_to(self, sites: SiteSet) -> "Plan":
+    def moved_to(self, sites: SiteSet, more_rounds: int = 0) -> "Plan":
         """With other sites in the places of these, one for one."""
         _, _, prices, surcharge, scarcities = self.allocation
-        return allocate(self.instance, sites, prices, self.labels, surcharge, scarcities)
+        return allocate(self.instance, sites, prices, self.labels, surcharge, scarcities, more_rounds)
+
+    def repacked(self, work: float) -> "Plan":
+        """After about so many nominal seconds of local search for a better single-source allocation."""
+        size = min(len(self.instance.demand), 2500 + 50 * len(self.sites)) * min(len(self.sites), 24)
+        return best_of(self, self.moved_to(self.sites, int(work / (2e-8 * size + 1e-5))))
 
     def only(self, order: Indices) -> "Plan":
         """With its sites in another order, which may leave out idle ones."""
@@ -191,8 +196,9 @@ def allocate(
     labels: Labels | None = None,
     surcharge: float = 0.0,
     scarcities: Floats | None = None,
+    more_rounds: int = 0,
 ) -> Plan:
-    """A plan with these sites. The other arguments are guesses, from a plan with similar ones.
+    """A plan with these sites. The other arguments are those of `allocate_loads`.
 
     The `scarcities` also say which suppliers are open. Without them that is chosen here.
     """
@@ -215,6 +221,7 @@ def allocate(
             allowance=np.inf if share is None else share.allowance(instance),
             surcharge=surcharge,
             inbound=inbound,
+            more_rounds=more_rounds,
         )
         return Plan(instance, sites, allocation)
 

@@ -15,6 +15,7 @@ from .mip import Mip, silent_highs
 
 _FIRST_PAIRS = 3  # For each point.
 _ITERATIONS_AT_ONCE = 1500  # Ctrl-C and the time limit are noticed between runs.
+_DEVEX = 1  # Steepest-edge weights would be worked out afresh whenever rows are added.
 _TOLERANCE = 1e-6
 _MOST_CUT_ROUNDS = 30
 _Status = highspy.HighsModelStatus
@@ -37,7 +38,10 @@ class Relaxation:
         """The pairs that `start` uses are among the first."""
         self.mip, self.work = mip, 0.0
         self._highs = silent_highs(
-            presolve="off", solver="simplex", simplex_iteration_limit=_ITERATIONS_AT_ONCE
+            presolve="off",
+            solver="simplex",
+            simplex_iteration_limit=_ITERATIONS_AT_ONCE,
+            simplex_dual_edge_weight_strategy=_DEVEX,
         )
         none = np.empty(0, np.int64)
         self._serve, self._points, self._sites = (

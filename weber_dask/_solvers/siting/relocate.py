@@ -30,6 +30,7 @@ Judge = Callable[["Clusters", Floats], tuple[Floats, Floats]]
 
 _OVERSHOOT = 1.9  # Borders follow a site that moves, so its best step is longer than the one to its median.
 _NEAR_CANDIDATES = 32
+_TOL_FOR_A_SHARE, _MOST_MOVES_FOR_A_SHARE = 1e-5, 4
 _STEP_WIDTHS, _SHARPENING, _PRICINGS = (0.15, 0.08, 0.04, 0.02, 0.008, 0.003), 6.0, 14
 # What a held point beyond the radius pays for a unit of distance, as a multiple of its cluster's weight.
 # A high penalty slows the descent, so it is raised only where it proves too low.
@@ -208,6 +209,8 @@ def relocated(plan: Plan, tol: float, max_iter: int) -> tuple[Plan, bool]:
         if share is not None:
             moves += [lambda plan: _trading_cover(plan, share)] * (share.share < 1)
             moves += [lambda plan: _held_at_medians(plan, share, max(10 * tol, 1e-8))]
+    # Moves along the edge of a required share are slow, and their last digits would take very many.
+    least, n_repeats = tol if share is None else max(tol, _TOL_FOR_A_SHARE), 0
     for _ in range(max_iter):
         if not moves or instance.deadline.has_passed:
             break
@@ -215,8 +218,10 @@ def relocated(plan: Plan, tol: float, max_iter: int) -> tuple[Plan, bool]:
         if not np.array_equal(sites.centers, plan.sites.centers):
             plan = best_of(plan, plan.moved_to(sites))
         variable = before.cost - instance.opening[before.sites.ids].sum()
-        if plan.violation >= before.violation and before.cost - plan.cost <= tol * variable:
-            moves.pop(0)
+        has_gained = plan.violation < before.violation or before.cost - plan.cost > least * variable
+        n_repeats += 1
+        if not has_gained or (share is not None and len(moves) <= 2 and n_repeats >= _MOST_MOVES_FOR_A_SHARE):
+            moves, n_repeats = moves[1:], 0
     return plan, not moves
 
 
@@ -489,13 +494,13 @@ def rim_places(
     return SiteSet.free(instance.problem.project(centers[np.isfinite(centers).all(axis=1)]))
 
 
-def rings(plan: Plan, width: float, rng: np.random.Generator) -> SiteSet:
-    """Allowed places around each free site, at about `width` times the mean distance of the points."""
+def rings(plan: Plan, radius: float, rng: np.random.Generator) -> SiteSet:
+    """Allowed places around each free site, at about this distance."""
     metric, centers = (
         plan.instance.problem.metric,
         np.repeat(plan.sites.centers[plan.sites.is_free], 8, axis=0),
     )
     steps = rng.standard_normal((len(centers) // 2, plan.instance.demand.embedded.shape[1]))
-    length = width * plan.rank.total_distance / plan.instance.demand.weight / np.sqrt(metric.stiffness)
+    length = radius / np.sqrt(metric.stiffness)
     steps = length * np.stack([steps, -steps], axis=1).reshape(len(centers), -1)
     return SiteSet.free(plan.instance.problem.project(metric.move(centers, steps)))

@@ -6,37 +6,39 @@ sites. The exact search does the rest. So a new objective or rule needs nothing 
 
 import heapq
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..._arrays import Floats
+from ..._kernels.site_kinds import FIXED
 from ..._model.objectives import Coverage, TotalCost, WorstDistance
 from ..._model.rules import Closing, CoverEach, RequiredShare
 from ..._progress import announce
-from . import capacitated, interchange, p_median
+from . import capacitated, exchange, interchange, p_median
 from .covering import Covering
 from .exact import ExactSearch
-from .instance import Demand, Instance, SiteSet
-from .mip import Mip
+from .instance import SPARE, Demand, Instance, SiteSet
+from .mip import GAP, Mip
 from .plan import Plan, allocate, best_of, weighted_reach
 from .relocate import relocated, rings, tightened
 from .starts import extended, limited, pool, seeded
 
 MOST_PAIRS = 250_000
 """Of points and sites, for the exact search to have all the sites."""
-_FEW_SITES, _PAIRS_OF_A_POOL = 100, 40_000
+_FEW_SITES, _FEW_PAIRS, _PAIRS_OF_A_POOL = 100, 25_000, 40_000
 _MOST_ROWS_UNTHINNED, _MOST_TIGHTENINGS = 30_000, 4
 _TOL, _MAX_ITER, _MAX_ITER_ON_MANY = 2e-5, 300, 6
 _SURCHARGES, _NARROWINGS = (0.5, 3.0, 100.0), 3  # As multiples of `Costing.unit`.
-_RING_WIDTHS = (0.3, 0.1, 0.03, 0.01, 0.003)
 # For each stage, the share by which it tries to shrink the radius, and its share of the effort.
 _STAGES, _MOST_RADII = ((0.15, 0.03), (0.04, 0.05), (0.012, 0.15), (0.004, 0.3), (0.0, 1.0)), 24
 _LEAST_GAIN = (
     1e-5  # Free sites can always gain something in the last digits, so a smaller gain is not sought.
 )
-_EFFORT_FOR_TIES = 0.05
+_EFFORT_FOR_TIES, _KERNEL_RUNS, _MOST_SITES_ANNEALED = 0.05, 12, 30
+_GAP_ON_A_SAMPLE = 5e-4
 
 
 class Search:
@@ -164,7 +166,7 @@ class Search:
                 return p_median.improved(start, effort * (0.15 if instance.is_free else 1), self.rng)
             return capacitated.improved(start, effort, self.rng), False
 
-        if share is None or share.share == 1:
+        if share is None or (share.share == 1 and (instance.is_feasibility or not known.is_nearest)):
             found, is_optimal = run(plan.under(known), effort)
             others = [self._covered(found.under(instance), effort)] if share and found.violation else []
             return [found.under(instance), *others], is_optimal and not instance.is_free
@@ -204,7 +206,7 @@ class Search:
             if shortfall(held) > 0 and not instance.deadline.has_passed:
                 short, held = held, tried(factor * unit, held)
                 found.append(held)
-        for _ in range(0 if instance.is_feasibility else _NARROWINGS):
+        for _ in range(0 if instance.is_feasibility or known.is_nearest else _NARROWINGS):
             if shortfall(held) > 0 or instance.deadline.has_passed:
                 break
             # At this surcharge the two cost the same, so any plan that beats them lies between them.
@@ -217,6 +219,11 @@ class Search:
             found += [relocated(own.under(instance), _TOL, 3)[0] for own in (short, held)]
         if best_of(plan, *found).violation:
             found.append(self._covered(best_of(*found), effort))
+        if known.is_nearest and effort:
+            starts = best_of(plan, *found), found[0]
+            found += [
+                exchange.improved(own.under(known), effort / 2, self.rng).under(instance) for own in starts
+            ]
         return [best_of(*found)] if instance.is_feasibility else found, False
 
     def _covered(self, plan: Plan, effort: float) -> Plan:
@@ -245,18 +252,65 @@ class Search:
         sites = plan.sites.followed_by(
             *others, pool(instance, plan.sites, max(size, 2 * len(plan.sites) * has_all), self.rng)
         )
-        # The heuristics are seldom far off where they know the rules and loads have no limits.
-        work = effort * (0.07 * math.sqrt(n * len(sites)) + 2) * (1 if has_all else 0.25)
-        work *= 0.2 if instance.is_nearest and not (instance.rules or plan.violation) else 1
-        plan = relocated(
-            ExactSearch(Mip(plan, sites), self.rng).run(work / (1 + instance.is_free)), _TOL, _MAX_ITER
-        )[0]
-        # Relocation may know nothing of a rule, so the program chooses among ever closer places too.
-        for width in _RING_WIDTHS if plan.sites.is_free.any() and _has_unknown_rules(instance) else ():
-            if not (plan.suffices or instance.deadline.has_passed):
-                sites = plan.sites.followed_by(instance.closable, rings(plan, width, self.rng))
-                plan = relocated(ExactSearch(Mip(plan, sites), self.rng).run(work / 10), _TOL, _MAX_ITER)[0]
+        # Larger programs and plans get more work. The heuristics are seldom far off where they know every
+        # rule.
+        work = effort * (0.045 * math.sqrt(n * len(sites)) + 5) * max(len(plan.sites) / 20, 1) ** 0.7
+        if not has_all or (instance.is_nearest and not (instance.rules or plan.violation)):
+            work /= 5
+        suggest = None
+        if not (instance.is_nearest or instance.is_free) and len(plan.sites) <= _MOST_SITES_ANNEALED:
+            suggest = partial(self._in_kernel, instance, effort)
+        exact = ExactSearch(
+            Mip(plan, sites), self.rng, GAP if instance.demand.is_complete else _GAP_ON_A_SAMPLE
+        )
+        plan = relocated(exact.run(work / (1 + instance.is_free), suggest), _TOL, _MAX_ITER)[0]
+        return (
+            self._among_rings(plan, work / 10) if instance.is_free and _has_unknown_rules(instance) else plan
+        )
+
+    def _among_rings(self, plan: Plan, work: float) -> Plan:
+        """Pattern search by the program, for rules that relocation does not know.
+
+        The rings widen until the rules hold, and narrow whenever they gain little.
+        """
+        demand = plan.instance.demand
+        radius = 0.3 * (
+            plan.rank.total_distance / demand.weight or float(demand.nearest(plan.sites[:1])[1].max()) or 1.0
+        )
+        for _ in range(int(np.clip(_PAIRS_OF_A_POOL / (len(demand) * len(plan.sites)), 8, 60))):
+            if plan.suffices or plan.instance.deadline.has_passed or not plan.sites.is_free.any():
+                break
+            sites, before = (
+                plan.sites.followed_by(plan.instance.closable, rings(plan, radius, self.rng)),
+                plan,
+            )
+            plan = relocated(ExactSearch(Mip(plan, sites), self.rng, 1e-5).run(work), _TOL, 10)[0]
+            if plan.violation:
+                radius *= 3
+            elif not before.violation and before.cost - plan.cost <= 1e-3 * abs(plan.cost):
+                radius *= 0.5
+                if radius < 2e-3 * plan.rank.total_distance / demand.weight:
+                    break
         return plan
+
+    def _in_kernel(
+        self, instance: Instance, effort: float, kernel: SiteSet, shares: Floats
+    ) -> Iterator[Plan]:
+        """Anneal from roundings of the relaxation, with points split, until three runs agree on the best."""
+        split = replace(instance, demand=replace(instance.demand, numbers=None))
+        known, costs = replace(split, rules=tuple(rule for rule in split.rules if rule.reassigns)), []
+        for _ in range(math.ceil(_KERNEL_RUNS * effort / max(shares.sum() / 15, 1))):
+            wanted = kernel[np.argsort(self.rng.uniform(0, 0.7, len(kernel)) - shares)]
+            k = np.searchsorted(
+                np.cumsum(instance.limits.upper[wanted.ids]), instance.demand.load * instance.must_serve
+            )
+            start = allocate(known, limited(known, wanted[: max(k + 1, round(shares.sum()))], self.rng))
+            found = capacitated.improved(start, 0.8, self.rng, kernel[instance.kinds[kernel.ids] != FIXED])
+            if not found.violation and np.isin(found.sites.ids, kernel.ids).all():
+                costs.append(found.rank.cost)
+                yield found.under(split)
+            if instance.deadline.has_passed or (costs and costs.count(min(costs)) >= 3):
+                return
 
     def _fewest(self, plan: Plan, effort: float) -> Plan:
         """The fewest sites that keep the rules.
@@ -418,11 +472,7 @@ class Search:
         ties = ties if instance.problem.seeks_cheapest_k else ties.with_count(k, k)
         found = plan.under(ties)
         if effort and len(instance.demand) <= _MOST_ROWS_UNTHINNED and not instance.deadline.has_passed:
-            steep = replace(ties, rules=(), surcharge=np.inf if share == 1 else 1e4 * radius)
-            found = best_of(
-                found,
-                p_median.improved(plan.under(steep), effort * _EFFORT_FOR_TIES, self.rng)[0].under(ties),
-            )
+            found = exchange.improved(found, effort * _EFFORT_FOR_TIES, self.rng, keeps_costs=True)
             if instance.n_sites <= _FEW_SITES and fits_the_program(instance):
                 found = self._by_program(found, [], effort / 4, has_all=True)
         tol = 1e-9 if len(instance.demand) < 20_000 and instance.demand.is_complete else 1e-4
@@ -455,6 +505,12 @@ def fits_the_program(instance: Instance) -> bool:
     return not instance.is_free and len(instance.demand) * instance.n_sites <= MOST_PAIRS
 
 
+def is_searched_exactly(instance: Instance) -> bool:
+    """Whether the exact search gets all the points and all the sites."""
+    is_thinned = len(instance.demand) > SPARE * searched_rows(instance, instance.count.fewest)
+    return _is_for_the_program(instance) and fits_the_program(instance) and not is_thinned
+
+
 def _has_unknown_rules(instance: Instance) -> bool:
     """Whether the heuristics are blind to a rule, or to a part of the objective."""
     return not instance.objective.is_separable or not all(rule.is_priced for rule in instance.rules)
@@ -466,10 +522,20 @@ def _is_for_the_program(instance: Instance) -> bool:
         return _has_unknown_rules(instance)
     if instance.is_nearest:
         return instance.n_sites <= _FEW_SITES and fits_the_program(instance)
-    # Annealing does well at capacitated clustering: where all sites are alike, and nearly every point has
-    # one.
-    n, is_alike = len(instance.demand), not (instance.problem.sites.stated or instance.problem.n_existing)
-    return not (is_alike and n * instance.n_sites > 1000 and instance.n_sites > min(n / 2, 3 * _FEW_SITES))
+    n, (lower, upper) = len(instance.demand), instance.limits
+    if instance.count.most == len(instance.fixed):  # The transport problem is exact, if points may be split.
+        return instance.is_single_source and n * instance.count.most <= _FEW_PAIRS
+    # Annealing does well among candidates with equal limits, if points may be split or nearly each has one.
+    ids = instance.candidates.ids
+    if (
+        instance.problem.n_existing
+        or len(instance.rules) > 1
+        or len(set(zip(lower[ids], upper[ids], strict=True))) > 1
+    ):
+        return True
+    if instance.n_sites > min(n / 2, 3 * _FEW_SITES) and not instance.problem.has_site_costs:
+        return n * instance.n_sites <= 1000
+    return instance.is_single_source or n * instance.n_sites <= _FEW_PAIRS
 
 
 def _share_beside(instance: Instance, allowance: float) -> float:

@@ -145,7 +145,7 @@ class Transport:
         flows = Flows(rows, self.options[rows, slots] - 1, shares[rows, slots])
         return Allocation(flows, self.distances[rows, slots], prices[1:], surcharge)
 
-    def rounded(self, shares: Floats, prices: Floats, labels: Labels | None) -> Floats:
+    def rounded(self, shares: Floats, prices: Floats, labels: Labels | None, more_rounds: int = 0) -> Floats:
         """Whole shares, from the best split ones and their prices, or from the plan with these `labels`."""
         if np.count_nonzero(shares) == len(shares):
             return shares
@@ -160,9 +160,9 @@ class Transport:
         # Margins are slow, and on few points they rarely help.
         if self.score(best)[0] > 0 and len(shares) > _FEW_POINTS:
             best = min(best, self._with_margins(best, prices), key=self.score)
-        return best
+        return self._packed(best.argmax(axis=1), prices, more_rounds) if more_rounds else best
 
-    def _packed(self, slots: Indices, prices: Floats) -> Floats:
+    def _packed(self, slots: Indices, prices: Floats, rounds: int = _PACKING_ROUNDS) -> Floats:
         """Search from `slots`. Of many points, only those move that would lose least by it."""
         priced, rows = self.priced(prices), np.arange(len(slots))
         own = priced[rows, slots]
@@ -174,16 +174,7 @@ class Transport:
         others, moved = self.shares_of(slots), slots[rows].astype(np.int32)
         others[rows] = 0.0
         limits = self.limits.less(self.held(others), whole=True)
-        pack(
-            self.options[rows],
-            self.costs[rows],
-            self.loads[rows],
-            *limits,
-            prices,
-            moved,
-            _PACKING_ROUNDS,
-            np.inf,
-        )
+        pack(self.options[rows], self.costs[rows], self.loads[rows], *limits, prices, moved, rounds, np.inf)
         slots[rows] = moved
         return self.shares_of(slots)
 
@@ -250,10 +241,12 @@ def allocate_loads(
     allowance: float = np.inf,
     surcharge: float = 0.0,
     inbound: "Inbound | None" = None,
+    more_rounds: int = 0,
 ) -> Allocation:
     """The cheapest allocation to embedded centres that leaves at most `allowance` beyond the radius.
 
-    `prices` and `surcharge` are guesses, and `labels` is a single-source plan to start from.
+    `prices` and `surcharge` are guesses, and `labels` is a single-source plan to start from. `more_rounds`
+    lengthens the search for one.
     """
 
     def solved(points: LoadedPoints, prices: Floats, whole: bool) -> Allocation:
@@ -261,7 +254,7 @@ def allocate_loads(
         if inbound is not None:
             return inbound.allocation(points, centers, limits, prices, whole, start)
         problem, shares, prices = split_plan(points, centers, limits, prices, start)
-        shares = problem.rounded(shares, prices, labels) if whole else shares
+        shares = problem.rounded(shares, prices, labels, more_rounds) if whole else shares
         return problem.allocation(shares, prices, surcharge)
 
     if allowance == np.inf or points.costing.surcharge == np.inf:

@@ -13,6 +13,8 @@ from ..._metrics.metric import Metric
 from ..groups import sort_by_label
 from .tariff import Tariff
 
+_MANY_CENTERS, _POINTS_IN_A_GROUP = 400, 384
+
 
 class PointCosts(Protocol):
     """The part of an objective that prices a single point."""
@@ -169,6 +171,9 @@ class LoadedPoints:
     def offers(self, embedded_centers: Floats, prices: Floats, count: int) -> Offers:
         """Each point's `count` cheapest centres under these prices, the cheapest first."""
         n, k = len(self), len(embedded_centers)
+        has_geometry = self.metric.asymmetry < np.inf and self.tilts is None and self.tariff is None
+        if has_geometry and k >= _MANY_CENTERS and n > 4 * _POINTS_IN_A_GROUP:
+            return self._offers_in_groups(embedded_centers, prices, count)
         labels, distances = np.empty((n, min(count, k)), np.int32), np.empty((n, min(count, k)))
         ratios, tilts = self.loads / self.weights, np.zeros(n) if self.tilts is None else self.tilts
         size = max(self.metric.tile_size // k, 64)
@@ -184,6 +189,25 @@ class LoadedPoints:
             distances[rows] = table[chosen]
             unit_costs[rows] = distances[rows] if costs is table else costs[chosen]
         return Offers(labels, distances, self._paid(labels, unit_costs))
+
+    def _offers_in_groups(self, centers: Floats, prices: Floats, count: int) -> Offers:
+        """Neighbouring points first rule out far centres together, by the triangle inequality."""
+        from scipy.spatial import cKDTree
+
+        order = cKDTree(self.embedded, 64, compact_nodes=False, balanced_tree=False).indices
+        found = Offers(np.empty((len(self), count), np.int32), *np.empty((2, len(self), count)))
+        for rows in np.array_split(order, len(self) // _POINTS_IN_A_GROUP + 1):
+            own = self.take(rows)
+            middle, ratios = own.embedded[len(rows) // 2, None], own.loads / own.weights
+            width = self.metric.assign(own.embedded, middle)[1].max() * self.metric.asymmetry * (1 + 1e-9)
+            distances = self.metric.pairs_within(middle, centers, np.inf).distances
+            rents = ratios.min() * prices, ratios.max() * prices
+            least = self.costing.point_cost(np.maximum(distances - width, 0)) + np.minimum(*rents)
+            most = self.costing.unit_costs(distances + width) + np.maximum(*rents)
+            near = np.flatnonzero(least <= np.partition(most, count - 1)[count - 1])
+            offers = own.offers(centers[near], prices[near], count)
+            found.labels[rows], found.distances[rows], found.costs[rows] = near[offers.labels], *offers[1:]
+        return found
 
     def costs_at(self, labels: Labels, distances: Floats) -> Floats:
         """What each point pays at some centres, whose labels and distances have a row for each point."""
