@@ -117,10 +117,16 @@ class Coverage(Objective):
     def gains(self, assignment: Assignment, attractions: Floats | None) -> Summary[Floats] | None:
         return AddUp(partial(self._covered_of, assignment)) if self.is_gradual else None
 
+    def gained_shares(self, assignment: Assignment, attractions: Floats, block: Block) -> Floats | None:
+        return 1 - self._missed_of(assignment, block) if self.is_gradual else None
+
+    def _missed_of(self, assignment: Assignment, block: Block) -> Floats:
+        served = assignment.served(block)
+        distances = assignment.cover_distances(block) if assignment.is_nearest else served.distances
+        return np.where(served.unserved, 1.0, self.missed(distances))
+
     def _covered_of(self, assignment: Assignment, block: Block) -> Floats:
-        labels, distances, weights, _, unserved, _ = assignment.served(block)
-        distances = assignment.cover_distances(block) if assignment.is_nearest else distances
-        missed = np.where(unserved, 1.0, self.missed(distances))
+        (labels, _, weights, *_), missed = assignment.served(block), self._missed_of(assignment, block)
         weights = np.ones(len(labels)) if weights is None else weights
         covered = np.bincount(labels, weights * (1 - missed), len(assignment.centers))
         return np.append(covered, (weights * missed).sum())

@@ -1,6 +1,6 @@
 """The weight that is lost to competitors, when each site wins its part of the pull on a point."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
@@ -184,19 +184,31 @@ class MarketShare(Objective):
         pulls *= attractions[:, None]
         return nearest, pulls
 
-    def won(
-        self, metric: Metric, points: Floats, weights: Floats, centers: Floats, attractions: Floats
-    ) -> Floats:
-        """The weight that each centre wins, and last what none does. Points and centres are embedded."""
+    def _shares(
+        self, metric: Metric, points: Floats, centers: Floats, attractions: Floats
+    ) -> Iterator[tuple[slice, Floats]]:
+        """For runs of points, the share of each that each centre wins. Points and centres are embedded."""
         everyone = np.concatenate([centers, metric.embed_centers(self._rivals.places)])
-        attractions, sums = np.append(attractions, self._rivals.column("attraction")), np.zeros(len(everyone))
-        unreached = 0.0
+        attractions = np.append(attractions, self._rivals.column("attraction"))
         for rows in tiles(metric, len(points), len(everyone)):
             pulls = self._pulls(metric.table_by_center(points[rows], everyone), attractions)[1]
             totals = pulls.sum(axis=0)
-            sums += np.einsum("ji,i", pulls, weights[rows] / np.where(totals > 0, totals, 1.0))
-            unreached += weights[rows][totals == 0].sum()
-        return np.append(sums[: len(centers)], sums[len(centers) :].sum() + unreached)
+            yield rows, pulls[: len(centers)] / np.where(totals > 0, totals, 1.0)
+
+    def won(
+        self, metric: Metric, points: Floats, weights: Floats, centers: Floats, attractions: Floats
+    ) -> Floats:
+        """The weight that each centre wins, and last what none does."""
+        sums = np.zeros(len(centers) + 1)
+        for rows, shares in self._shares(metric, points, centers, attractions):
+            sums[:-1] += np.einsum("ji,i", shares, weights[rows])
+            sums[-1] += np.einsum("i,i", np.maximum(1 - shares.sum(axis=0), 0.0), weights[rows])
+        return sums
+
+    def gained_shares(self, assignment: Assignment, attractions: Floats, block: Block) -> Floats:
+        metric, centers = assignment.metric, assignment.embedded_centers
+        runs = self._shares(metric, embedded_points(metric, block), centers, attractions)
+        return np.concatenate([shares.sum(axis=0) for _, shares in runs])
 
     def rivalry(self, metric: Metric, points: Floats) -> Rivalry:
         rivals, found = metric.embed_centers(self._rivals.places), Rivalry(*np.empty((2, len(points))))

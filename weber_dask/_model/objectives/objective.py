@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 import numpy as np
 
 from ..._arrays import Floats
-from ..._blocks import Passes, Summary
+from ..._blocks import Block, Passes, Summary
 from ..._errors import InputError, option
 from ..._options import COUNT, DISTANCE, POSITIVE, SHARE, Declared, Option, Section, number
 from ..._summaries.assignment import Assignment
@@ -136,6 +136,10 @@ class Objective(Declared, ABC):
     @abstractmethod
     def point_cost(self, distances: Floats) -> Floats:
         """What a unit of weight costs at each distance from its centre."""
+
+    def gained_shares(self, assignment: Assignment, attractions: Floats, block: Block) -> Floats | None:
+        """If it has `gains`: the share that is gained of each entry that the assignment serves."""
+        return None
 
     def gains(self, assignment: Assignment, attractions: Floats | None) -> Summary[Floats] | None:
         """Its own summary, if it needs one: the weight that each centre gains, and last its value."""
