@@ -127,5 +127,5 @@ def test_results_for_some_columns_stay_with_their_rows_too():
 
 def test_capacities_need_a_fixed_order():
     frame = dd.from_pandas(ROWS, 4).shuffle("key")
-    with pytest.raises(InputError, match=r"capacity .* needs rows in a fixed order.*persist"):
-        require_fixed_order(Dataset(as_points(frame)), SimpleNamespace(capacity=700))
+    with pytest.raises(InputError, match=r"capacity, needs rows in a fixed order.*persist"):
+        require_fixed_order(Dataset(as_points(frame)), SimpleNamespace(is_nearest=False))

@@ -131,12 +131,12 @@ def _require_same_features(data: Dataset, solution: Solution) -> None:
 
 
 def require_fixed_order(data: Dataset, problem: Formulation) -> None:
-    """A plan under capacities knows some of its points by their row numbers."""
-    if problem.capacity is not None and not data.paths and data.points.lazy and data.points.shuffled:
+    """A plan that may pass over a point's nearest site knows some of its points by their row numbers."""
+    if not problem.is_nearest and not data.paths and data.points.lazy and data.points.shuffled:
         raise InputError(
-            f"A plan with {option('capacity')} or {option('min_load')} needs rows in a fixed order, but "
-            f"{option('X')} comes from a Dask dataframe that was shuffled, by a merge, sort or the like. "
-            "Use df = df.persist() first, or write it to Parquet.",
+            f"A plan that may send a point past its nearest site, as under {option('capacity')}, needs rows "
+            "in a fixed order. The points come from a Dask dataframe that was shuffled, by a merge, sort "
+            "or the like. Use df = df.persist() first, or write it to Parquet.",
             parameter="X",
         )
 
