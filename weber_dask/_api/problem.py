@@ -211,7 +211,9 @@ class Problem(Declared):
         given, tables = parts.objective.settings(), {}
         for role in ("inbound", "lane_costs"):
             if role in given and not isinstance(given[role], LaneTable):
-                sites = SiteNames.of(formulate(*parts._replace(count=Count())).sites)
+                sites = SiteNames.of(
+                    formulate(*parts._replace(objective=TotalCost(), rules=(), count=Count())).sites
+                )
                 suppliers = SiteNames.of(given["suppliers"]) if role == "inbound" else None
                 tables[role] = self._readings.of(
                     lane_table, role, given[role], data, sites, suppliers, said=self._said
