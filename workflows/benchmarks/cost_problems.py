@@ -249,7 +249,11 @@ def national_network(seed: int, places: np.ndarray) -> tuple[dict[str, Any], dic
     rng = np.random.default_rng(seed)
 
     def among_customers(heading: str, count: int, repeats: int = 1) -> dict[str, Any]:
-        rows = rng.choice(len(places), count, replace=False).repeat(repeats)
+        """Each is the farthest from the earlier ones of four at random, so that they cover the country."""
+        rows = rng.choice(len(places), 1)
+        for tried in rng.choice(len(places), (count - 1, 4), replace=False):
+            rows = np.append(rows, tried[cdist(places[tried], places[rows]).min(axis=1).argmax()])
+        rows = rows.repeat(repeats)
         names = [f"{heading} {row}" for row in range(len(rows))]
         return {"name": names, "lat": places[rows, 0], "lon": places[rows, 1]}
 
