@@ -113,3 +113,24 @@ def test_suppliers_and_their_flows(weber, write, network):
     assert out.numbers("cost", "inbound.csv") == out.numbers("inbound_cost") == approx([150])
     assert sum(out.numbers("cost_to_serve", "assignments.csv")) == approx(300 + 150 + 60 + 400)
     assert '<i class="spot supplier" title="=Mill"' in page and f'stroke="{drawing.SUPPLY}' in page
+
+
+def test_what_is_won_what_is_taken_from_our_own_and_the_profit(weber, write, network):
+    write("rivals.csv", "name,x,y", [("Rival", 260, 0)])
+    write("old.csv", "name,x,y,rent", [("Old", -10, 0, 5)])
+    write("plots.csv", "name,x,y,rent", [("Mid", 90, 0, 7), ("East", 180, 0, 8), ("Far", 310, 0, 9)])
+    flags = "--objective share --competitors rivals.csv --decay nearest --rate 3 --site-cost rent"
+    flags += " --breakdown zone"
+    out = weber(f"fit cust.csv --weight pallets --fixed old.csv --candidates plots.csv -k 3 {flags}")
+    # Old wins the two western points today. Far adds the eastern one, and Mid only takes one from Old.
+    summary, page = out.summary, page_of(out)
+    assert (summary["captured"], summary["profit"]) == approx((30, 90 - 5 - 7 - 9))
+    assert (summary["baseline"]["captured"], summary["baseline"]["taken_from_own"]) == approx((20, 10))
+    assert [(row["gained"], row["baseline"]["gained"]) for row in summary["breakdown"]] == approx(
+        [(1, 0), (1, 1)]
+    )
+    assert "2 new sites raise the profit from 55 to 69" in page and "spot competitor" in page
+    assert (
+        "New sites win 20, and the sites that stay lose 10 to them." in page
+        and "14 more than today" in out.stdout
+    )

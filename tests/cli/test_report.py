@@ -171,3 +171,13 @@ def test_points_that_keep_their_site_are_drawn_in_its_colour_and_not_in_a_territ
     text, page = report("assign kept.csv --centers two.csv --current site")
     west, east = (f'stroke="{color}' in page for color in drawing.SITE_COLORS[:2])
     assert east and not west and "Territory" not in text
+
+
+def test_under_backup_those_with_one_site_nearby_are_left_out(report, write):
+    write("three.csv", "name,x,y", [("A", 0, 0), ("B", 2, 0), ("C", 35, 0)])
+    text, page = report(
+        "assign trees.csv --weight w --centers three.csv --objective coverage --radius 26 --backup 2"
+    )
+    # Pine and Yew are within 26 of C alone.
+    assert "96.8% of the demand is within 26 of 2 sites" in text and "Not within 26 of 2 sites" in text
+    assert "".join(re.findall(rf'd="([^"]*)" fill="none" stroke="{drawing.MARKED}', page)).count("h0") == 2

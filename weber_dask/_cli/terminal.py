@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from rich.cells import cell_len, set_cell_size
@@ -141,6 +141,9 @@ def _breakdown(record: Record, unit: str) -> list[str]:
         ("demand", [padded_share(row["weight"] / record["total_weight"]) for row in rows]),
         (f"mean{unit or ' distance'}", same_decimals([row["mean_distance"] for row in rows])),
     ]
+    if "gained" in rows[0]:
+        objective = OBJECTIVES[record["settings"]["objective"]]
+        numbers.append((objective.gained, [padded_share(row["gained"]) for row in rows]))
     for index, level in enumerate(rows[0]["within"]):
         heading = f"within {rounded(level['distance'], 9)}{unit}"
         numbers.append((heading, [padded_share(row["within"][index]["share"]) for row in rows]))
@@ -168,13 +171,10 @@ def _sweep_table(record: Record, unit: str) -> list[str]:
         numbers.append(("sites", spelt(columns["n_clusters"], str)))
     if objective.quantity != "travel" or not record["in_money"]:
         numbers.append((objective.title.lower(), same_decimals(columns["objective"], 6)))
-    if record["in_money"]:
-        numbers.append(("total cost", same_decimals(columns["penalized_objective"], 6)))
-    numbers.append(("saving", same_decimals(columns["saving"])))
-    if "saving_on_today" in columns:
-        numbers.append(("saving on today", same_decimals(columns["saving_on_today"])))
-    parts = {part: columns[heading] for part, heading in COST_COLUMNS.items() if heading in columns}
-    numbers += [(f"for {part}", same_decimals(own, 6)) for part, own in parts.items() if len(parts) > 1]
+    if "profit" in columns:
+        numbers.append(("profit", same_decimals(columns["profit"], 6)))
+    else:
+        numbers += _costs_of_steps(columns)
     numbers += [
         (f"mean{unit or ' distance'}", same_decimals(columns["mean_distance"])),
         ("90% within", same_decimals([row.get("p90_distance") for row in rows], 3)),
@@ -196,11 +196,23 @@ def _sweep_table(record: Record, unit: str) -> list[str]:
     return table([], numbers, range(min(len(rows), 4 * MOST_ROWS)), f"cost_by_{name}.csv")
 
 
+def _costs_of_steps(columns: Mapping[str, list[Any]]) -> list[tuple[str, list[str]]]:
+    numbers = []
+    if "penalized_objective" in columns:
+        numbers.append(("total cost", same_decimals(columns["penalized_objective"], 6)))
+    numbers.append(("saving", same_decimals(columns["saving"])))
+    if "saving_on_today" in columns:
+        numbers.append(("saving on today", same_decimals(columns["saving_on_today"])))
+    parts = {part: columns[heading] for part, heading in COST_COLUMNS.items() if heading in columns}
+    numbers += [(f"for {part}", same_decimals(own, 6)) for part, own in parts.items() if len(parts) > 1]
+    return numbers
+
+
 def _sweep_facts(record: Record) -> list[str]:
     name, today = record["varied"], record["baseline"]
     unsolved = [row for row in record[f"by_{name}"] if "no_plan" in row][:MOST_ROWS]
     facts = [(f"{name} = {rounded(row[name], 10)}", f"no plan. {row['no_plan']}") for row in unsolved]
-    if today and record["in_money"]:
+    if today and record["in_money"] and "profit" not in record:
         facts.append(("Today", f"a total cost of {rounded(today['penalized_objective'], 7)}"))
     facts += skipped(record)
     return ["", *fact_lines(facts)] if facts else []

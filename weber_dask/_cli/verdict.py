@@ -78,6 +78,7 @@ def _goal(record: Record, unit: str) -> Facts:
         yield objective.title, value + unit + f" for {required} of demand" * bool(required) + was
     elif record.get("covered") is not None:
         within = f"{percent(record['covered'])} of demand within {rounded(settings['radius'], 9)}{unit}"
+        within += f" of {settings['backup']} sites" if "backup" in settings else ""
         yield (
             "Covered",
             within + _from_today(record, "covered", percent) + f"; {required} is required" * bool(required),
@@ -92,7 +93,10 @@ def _goal(record: Record, unit: str) -> Facts:
                 f"the sites that stay win {rounded(abs(taken), 7)} {'less' if taken > 0 else 'more'}",
             )
     elif objective.quantity == "demand":
-        yield f"Not {objective.gained}", f"a weight of {value}"
+        yield (
+            f"Not {objective.gained}",
+            f"a weight of {value} ({percent(record['objective'] / record['total_weight'])})",
+        )
 
 
 def _costs(record: Record) -> Facts:
@@ -108,7 +112,16 @@ def _costs(record: Record) -> Facts:
             f"{rounded(cost, 7)} for {name}" for name, cost in parts.items()
         )
 
-    if record["in_money"]:
+    if "profit" in record:
+        costs = {part: cost for part, cost in record["costs"].items() if part != "unserved"}
+        was = (
+            f", {rounded(abs(today['saving']), 7)} {'more' if today['saving'] >= 0 else 'less'} than today"
+            if today
+            else ""
+        )
+        yield "Profit", rounded(record["profit"], 7) + was
+        yield "Costs", rounded(sum(costs.values()), 7) + itemised(costs)
+    elif record["in_money"]:
         yield "Total cost", rounded(whole, 7) + itemised(record["costs"])
         if today and (before := today["penalized_objective"]) is not None:
             yield "Today", rounded(before, 7) + itemised(today["costs"])

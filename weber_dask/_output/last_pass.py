@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._blocks import Summary, complete, together
+from .._arrays import Floats
+from .._blocks import Block, Summary, complete, together
 from .._engine.points import Points
 from .._model.distance import in_own_unit
 from .._model.groups import GroupedSolution
@@ -15,7 +16,7 @@ from .._model.score import scored
 from .._model.solution import Solution
 from .._progress import announce
 from .._summaries.assignment import Assignment
-from .._summaries.breakdown import Breakdown, MeasureBreakdown
+from .._summaries.breakdown import MeasureBreakdown
 from .._summaries.demand_checksum import MeasureDemand
 from .._summaries.density import Density, draw_density
 from .._summaries.profile import MeasureProfile
@@ -111,7 +112,30 @@ def _questions(
     asked: dict[tuple[str, Hashable], Summary[Any]] = {("service", key): MeasureService(assignment, limits)}
     if breakdown is not None:
         asked["breakdown", key] = MeasureBreakdown(assignment, _breakdown_limits(solution, limits))
+        plan = solution if assignment is solution.assignment else solution.today
+        if plan is not None and assignment.is_nearest:
+            gains = plan.problem.objective.gains(assignment, plan.attractions)
+            asked |= {} if gains is None else {("missed", key): _MeasureMissed(gains)}
     return asked
+
+
+@dataclass(frozen=True)
+class _MeasureMissed:
+    """For each code of the breakdown, the weight that an objective's summary of `gains` counts as lost."""
+
+    gains: Summary[Floats]
+
+    def measure(self, block: Block) -> dict[int, float]:
+        order = np.argsort(block.keys["breakdown"], kind="stable")
+        codes, starts = np.unique(block.keys["breakdown"][order], return_index=True)
+        missed = {}
+        for code, rows in zip(codes.tolist(), np.split(order, starts[1:]), strict=True):
+            weights, skipped = (None if own is None else own[rows] for own in (block.weights, block.skipped))
+            missed[code] = float(self.gains.measure(Block(0, block.points[rows], weights, skipped))[-1])
+        return missed
+
+    def merge(self, left: dict[int, float], right: dict[int, float]) -> dict[int, float]:
+        return {code: left.get(code, 0.0) + right.get(code, 0.0) for code in left | right}
 
 
 def _scored(points: Points, solutions: Sequence[Solution], answers: Answers) -> list[Solution]:
@@ -170,11 +194,9 @@ def _measured(
         baseline = today.levels if today.levels.within == answers["service", asked].within else None
     if texts is not None:
         own_limits = _breakdown_limits(solution, limits)
-        rows = _breakdown_rows(answers["breakdown", asked], own_limits, texts)
+        rows = _breakdown_rows(answers, asked, own_limits, texts)
         if key is not None:
-            for row, old in zip(
-                rows, _breakdown_rows(answers["breakdown", key], own_limits, texts), strict=True
-            ):
+            for row, old in zip(rows, _breakdown_rows(answers, key, own_limits, texts), strict=True):
                 row["baseline"] = {
                     name: old[name] for name in old if name not in ("value", "n_points", "weight")
                 }
@@ -189,9 +211,10 @@ def _measured(
 
 
 def _breakdown_rows(
-    found: Breakdown, limits: Sequence[float], texts: Mapping[int, str]
+    answers: Answers, key: Hashable, limits: Sequence[float], texts: Mapping[int, str]
 ) -> list[dict[str, Any]]:
     """In the order of the values."""
+    found, missed = answers["breakdown", key], answers.get(("missed", key))
     rows = [
         {
             "value": texts.get(code, ""),
@@ -204,6 +227,7 @@ def _breakdown_rows(
                 for limit, part in zip(limits, within, strict=True)
             ],
             "unserved_weight": unserved,
+            **({} if missed is None else {"gained": max(1 - missed[code] / weight, 0.0)}),
         }
         for code, n_points, weight, reached, cost, unserved, within, farthest in zip(
             *(values.tolist() for values in found), strict=True

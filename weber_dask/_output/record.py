@@ -61,6 +61,7 @@ def record_of(solution: Solution) -> Record:
         "max_distance": score.max_distance,
         "covered": score.covered,
         **({} if solution.captured is None else {"captured": solution.captured}),
+        **({"profit": solution.value} if _has_profit(solution) else {}),
         "transport_cost": costs["transport"] if problem.objective.quantity == "travel" else costs["unserved"],
         "site_cost": costs["sites"],
         "in_money": problem.is_in_money,
@@ -100,6 +101,10 @@ def record_of(solution: Solution) -> Record:
         "history": diagnostics.history,
         "settings": _settings(solution),
     }
+
+
+def _has_profit(solution: Solution) -> bool:
+    return solution.problem.objective.is_maximized and solution.problem.is_in_money
 
 
 def _baseline(solution: Solution) -> Record | None:
@@ -149,6 +154,7 @@ def _of_a_step(solution: Solution) -> Record:
         "total_distance": None if problem.objective.quantity == "travel" else score.total_distance,
         "covered": score.covered,
         "captured": solution.captured,
+        "profit": solution.value if _has_profit(solution) else None,
         "penalized_objective": solution.penalized_objective if problem.is_in_money else None,
         "costs": solution.costs if problem.is_in_money else None,
         "saving_on_today": solution.saving,

@@ -167,7 +167,7 @@ def cost_by_k_columns(record: Record) -> dict[str, Any]:
     name = record["varied"]
     rows = [_flat(row) for row in record[f"by_{name}"]]
     within = (f"within_{level['distance']:.15g}" for level in record["service"]["within"])
-    further = ("total_distance", "covered", "penalized_objective", "lower_bound", "gap", "captured")
+    further = ("total_distance", "covered", "penalized_objective", "lower_bound", "gap", "captured", "profit")
     headings = [name, "objective", "saving", "mean_distance", *within]
     headings += [heading for heading in further if any(heading in row for row in rows)]
     headings += [heading for heading in COST_COLUMNS.values() if any(row.get(heading) for row in rows)]

@@ -153,7 +153,10 @@ class SideBySide:
     def _own(self, scenario: Scenario) -> Figures:
         record, solution, within = scenario.record, scenario.solution, _shares_within(scenario)
         service, is_travel = record.get("service") or {}, solution.problem.objective.quantity == "travel"
-        has_cost, unserved = is_travel or scenario.is_in_money, service.get("outlier_weight")
+        has_cost, unserved = (
+            is_travel or (scenario.is_in_money and "profit" not in record),
+            service.get("outlier_weight"),
+        )
         return {
             "objective": solution.problem.objective.name,
             "sites": solution.k,
@@ -186,6 +189,7 @@ class SideBySide:
             **{heading: None if cost is None else value for heading, value in parts.items()},
             "goal_share": 1 - solution.score.objective / weight if is_share else None,
             "captured": record.get("captured"),
+            "profit": record.get("profit"),
             "skipped_share": solution.skipped_share,
         }
 

@@ -26,6 +26,8 @@ def _measure(comparison: SideBySide, *, per_unit: bool) -> tuple[str, str, Calla
         if per_unit:
             return "cost_per_unit", "cost for each unit", in_words
         return "total_cost", "total cost", in_words
+    if all(row["profit"] is not None for row in comparison.figures):
+        return "profit", "profit", in_words
     if len(goals) == 1 and objectives[0].quantity == "demand":
         return "goal_share", f"share of the demand {objectives[0].gained}", percent
     if len(goals) == 1 and objectives[0].quantity == "distance" and objectives[0].cover is None:
@@ -46,15 +48,15 @@ def headline(comparison: SideBySide) -> str:
         return f"Only “{printable(rows[0]['scenario'], 40)}” has a plan"
     if any(row[key] is None for row in rows):
         return f"{len(rows)} scenarios side by side"
-    is_share = key == "goal_share"
-    first, best = rows[0], (max if is_share else min)(rows, key=lambda row: row[key])
+    is_gain = key in ("goal_share", "profit")
+    first, best = rows[0], (max if is_gain else min)(rows, key=lambda row: row[key])
     if len({text(row[key]) for row in rows}) == 1:
         return f"Every scenario has about the same {name}: {text(best[key])}"
-    extreme = "highest" if is_share else "lowest"
+    extreme = "highest" if is_gain else "lowest"
     claim = f"“{printable(best['scenario'], 40)}” has the {extreme} {name}: {text(best[key])}"
     if best is first:
         return claim
-    against = f"against {text(first[key])} in" if is_share else f"{percent(1 - best[key] / first[key])} below"
+    against = f"against {text(first[key])} in" if is_gain else f"{percent(1 - best[key] / first[key])} below"
     return f"{claim}, {against} “{printable(first['scenario'], 40)}”"
 
 
@@ -123,6 +125,7 @@ def figure_rows(comparison: SideBySide) -> list[list[str]]:
             in_money and comparison.costs_are_alike,
         ),
         ("Cost for each unit", "cost_per_unit", cost, differ and in_money),
+        ("Profit", "profit", cost, True),
         (f"Demand {gained}", "goal_share", percent, True),
         (f"Average {ruler.noun}", "mean_distance", ruler.distance, True),
         ("90th percentile", "p90_distance", ruler.distance, True),

@@ -45,6 +45,10 @@ def _trend(words: Wording) -> str:
         if best.today is not None:
             cost += f", {_against_today(goal.value(best.today), goal.value(best))}"
         return f"Of {first.k:,} to {last.k:,} sites, {best.k:,} cost{'s' * (best.k == 1)} least: {cost}"
+    if words.varied == "k" and goal.is_profit:
+        best = max(words.plans, key=goal.value)
+        most = f"{best.k:,} make{'s' * (best.k == 1)} most profit"
+        return f"Of {first.k:,} to {last.k:,} sites, {most}: {goal.text(best.value)}"
     if words.varied == "k":
         going = f"Going from {first.k:,} to {last.k:,} {words.site}s"
     else:
@@ -62,7 +66,7 @@ def _claim(plan: Solution, words: Wording) -> str:
         return f"{counted(plan.totals.n_points, 'point')} fall into {sites}" + _clearest(plan)
     share = problem.objective.cover or 1
     if problem.seeks_fewest and words.kind != "assign" and (plan.score.covered or 0) >= share - 1e-9:
-        aim = f"{exact_percent(share)} of the demand within {ruler.limit(problem.radius or 0)}"
+        aim = f"{exact_percent(share)} of the demand within {ruler.reach(problem.radius or 0)}"
         return f"{sites[0].upper()}{sites[1:]} {'is' if plan.k == 1 else 'are'} enough to bring {aim}"
     now = goal.value(plan)
     if plan.today is None:
@@ -124,16 +128,21 @@ def figures(plan: Solution, words: Wording) -> list[Figure]:
     found = [
         figure(words.site + "s" * (plan.k != 1) + kinds * all(counts.values()), lambda own: f"{own.k:,}")
     ]
-    if problem.is_in_money:
+    if (goal := goal_of(plan, ruler)).is_profit:
+        found.append(figure("profit", lambda own: in_words(own.value)))
+        found.append(
+            figure(f"of the {demand} won", lambda own: percent((own.captured or 0) / own.totals.weight))
+        )
+    elif problem.is_in_money:
         found.append(figure("total cost", lambda own: in_words(own.penalized_objective)))
-    if (goal := goal_of(plan, ruler)).state:
+    if goal.state:
         found.append(figure(f"of the {demand} {goal.state}", lambda own: goal.text(goal.value(own))))
     found.append(figure(f"average {ruler.noun}", lambda own: ruler.distance(own.levels.mean)))
     if not goal.state and problem.radius is not None:
-        label = f"of the {demand} within {ruler.limit(problem.radius)}"
+        label = f"of the {demand} within {ruler.reach(problem.radius)}"
         found.append(figure(label, lambda own: percent(own.score.covered or 0)))
     elif plan.levels.within:
-        label = f"of the {demand} within {ruler.limit(plan.levels.within[0])}"
+        label = f"of the {demand} within {ruler.reach(plan.levels.within[0])}"
         found.append(figure(label, lambda own: percent(own.levels.shares_within[0][1])))
     elif not goal.state:
         found.append(
@@ -228,9 +237,11 @@ def _left_out(plan: Solution, words: Wording) -> str:
     problem, service, ruler, sentences = plan.problem, plan.levels, words.ruler, []
     objective, full = problem.objective, " or find no room" * (problem.capacity is not None)
     if plan.score.covered is not None and problem.radius is not None:
-        radius = ruler.limit(problem.radius)
+        radius = ruler.reach(problem.radius)
         if problem.cover is not None:
             sentences.append(f"{exact_percent(problem.cover)} must be within {radius}.")
+        if (inner := objective.settings().get("full_radius")) is not None:
+            sentences.append(f"Cover is full within {ruler.limit(inner)}, and falls to nothing at {radius}.")
         still = "still " * (plan.today is not None)
         beyond = f"{percent(1 - plan.score.covered)} of the demand is {still}not covered within {radius}"
         sentences.append(
@@ -253,7 +264,8 @@ def places_left_out(plan: Solution, *, unserved_only: bool = False) -> list[int]
     """The entries of `plan.places` that are unserved or too far from their site, the heaviest first."""
     if plan.places is None:
         return []
-    reach = np.inf if unserved_only else promised_distance(plan)
+    # Under backup, the distance to a place's own site does not say whether it is covered.
+    reach = np.inf if unserved_only or plan.assignment.backup > 1 else promised_distance(plan)
     return np.flatnonzero((plan.places.labels < 0) | (plan.places.distances > reach)).tolist()
 
 
@@ -275,6 +287,8 @@ def _room(plan: Solution) -> str:
 
 def _money(plan: Solution) -> str:
     objective = plan.problem.objective
+    if objective.is_maximized:
+        return ""
     parts = [
         f"{in_words(cost)} for {purpose(part, objective.quantity, objective.gained)}"
         for part, cost in plan.costs.items()
@@ -322,10 +336,13 @@ def _worst_group(plan: Solution, words: Wording) -> str:
     if len(rows) < 2:
         return ""
     limits = [level["distance"] for level in rows[0]["within"]]
-    if limits:
+    if "gained" in rows[0]:
+        worst = min(rows, key=lambda row: row["gained"])
+        figure = f"{percent(worst['gained'])} {plan.problem.objective.gained}"
+    elif limits:
         index = 0 if plan.problem.radius is None else limits.index(plan.problem.radius)
         worst = min(rows, key=lambda row: row["within"][index]["share"])
-        figure = f"{percent(worst['within'][index]['share'])} within {words.ruler.limit(limits[index])}"
+        figure = f"{percent(worst['within'][index]['share'])} within {words.ruler.reach(limits[index])}"
     else:
         worst = max(rows, key=lambda row: np.nan_to_num(row["mean_distance"], nan=np.inf))
         figure = f"an average of {words.ruler.distance(worst['mean_distance'])}"

@@ -70,7 +70,9 @@ def service_chart(plan: Solution, words: Wording) -> Chart:
     if baseline:
         label = "Existing sites only" if plan.today is None else "Today"
         lines.insert(0, Line(_staircase(baseline, reach), label, drawing.EXISTING_SITE))
-    marked = service.shares_within[:12] + goal or [(service.quantile(share), share) for share in (0.5, 0.9)]
+    # The curve is of the nearest site, and shares under backup do not lie on it.
+    on_curve = (service.shares_within[:12] + goal) * (ruler.backup == 1)
+    marked = on_curve or [(service.quantile(share), share) for share in (0.5, 0.9)]
     return Chart(
         description=f"The share of the {words.demand} within each distance of its {words.center}",
         frame=Frame(0, reach, 0, 1, 1.7),
@@ -109,7 +111,7 @@ def sweep_chart(plans: Sequence[Solution], marked: Sequence[Solution], words: Wo
     if today is not None and len(xy) and words.varied == "k" and np.isfinite(before := goal.value(today)):
         top, line = max(chart.frame.top, 1.06 * before), np.array([[xy[0, 0], before], [xy[-1, 0], before]])
         lines = [Line(line, "Today", drawing.EXISTING_SITE), Line(xy, "Best plan")]
-        y_axis = Axis(goal.title, ticks(0, top, 6))
+        y_axis = Axis(goal.title, ticks(chart.frame.bottom, top, 6))
         chart = replace(chart, frame=replace(chart.frame, top=top), y_axis=y_axis, lines=lines)
     points = [
         Point(x, value, f"{words.step_text(plan)}: {goal.name} is {goal.text(value)}", words.key_of(plan))
@@ -136,15 +138,16 @@ def convergence_chart(plan: Solution) -> Chart | None:
 
 
 def _from_zero(description: str, xy: Floats, x_title: str, y_title: str) -> Chart:
-    """A line over whole numbers, on a vertical axis that starts at 0."""
+    """A line over whole numbers, on a vertical axis that reaches 0."""
     first, last = xy[0, 0], xy[-1, 0]
     if first == last:  # Every plan of a sweep has one size if there are no more places to serve.
         first, last = first - 1, last + 1
-    margin, top = 0.025 * (last - first), 1.06 * xy[:, 1].max() or 1.0
+    bottom, top = 1.06 * min(xy[:, 1].min(), 0), 1.06 * max(xy[:, 1].max(), 0) or 1.0
+    margin = 0.025 * (last - first)
     return Chart(
         description=description,
-        frame=Frame(first - margin, last + margin, 0, top, 1.7),
+        frame=Frame(first - margin, last + margin, bottom, top, 1.7),
         x_axis=Axis(x_title, ticks(first, last, 10 if last < 1000 else 6, least_step=1)),
-        y_axis=Axis(y_title, ticks(0, top, 6)),
+        y_axis=Axis(y_title, ticks(bottom, top, 6)),
         lines=[Line(xy)],
     )

@@ -98,6 +98,8 @@ class MapPlan:
 def map_plan(solution: Solution, numbers: Indices, sample: MapSample, ruler: Ruler) -> MapPlan:
     """The marked points are those that the plan serves badly. `numbers` are the centres'."""
     labels, distances = served(solution.assignment, sample)
+    if solution.assignment.backup > 1 and solution.assignment.is_nearest:
+        distances = solution.assignment.cover_distances(Block(0, sample.points))
     closed, problem = solution.closed, solution.problem
     closed_rows = np.setdiff1d(np.arange(len(problem.closable)), solution.ids - solution.n_fixed)
     counts: dict[SiteKind, int] = {
@@ -163,7 +165,9 @@ def promised_distance(solution: Solution) -> float:
     problem, service = solution.problem, solution.levels
     if problem.objective.quantity == "distance" and problem.objective.cover is not None:
         return solution.score.objective
-    passed = [limit for limit in service.within if limit < service.max_distance]
+    passed = [
+        limit for limit in service.within if limit < max(service.max_distance, service.max_backup_distance)
+    ]
     return max(passed, default=math.inf) if problem.radius is None else problem.radius
 
 

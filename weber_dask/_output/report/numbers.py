@@ -119,6 +119,8 @@ def ticks(low: float, high: float, most: int = 7, *, least_step: float = 0.0) ->
 class Ruler:
     unit: str
     """Such as "km" or "min"; "" if it is not known."""
+    backup: int = 1
+    """How many sites must be near for a point to be within a distance."""
 
     @property
     def noun(self) -> str:
@@ -135,9 +137,17 @@ class Ruler:
         """A distance that the user gave, with all its digits."""
         return f"{rounded(value, 10)}\xa0{self.unit}".strip()
 
+    def reach(self, limit: float, unknown_unit: str = "") -> str:
+        """What follows the word "within"."""
+        return (
+            self.limit(limit)
+            + unknown_unit * (not self.unit)
+            + f" of {self.backup} sites" * (self.backup > 1)
+        )
+
     def within(self, limit: float) -> str:
         """The heading of the share within a distance."""
-        return f"Within {self.limit(limit)}" + "\xa0units" * (not self.unit)
+        return "Within " + self.reach(limit, "\xa0units")
 
     def titled(self, quantity: str) -> str:
         """The heading of a column or an axis. In `quantity`, {} stands for the noun."""

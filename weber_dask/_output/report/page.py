@@ -149,8 +149,14 @@ def _panel(
     steps: Floats,
 ) -> _Panel:
     sites, reach = listed_sites(plan, mapped, most_rows), promised_distance(plan)
-    marked = ["Unserved"] * bool(plan.levels.n_outliers)
-    marked += [f"beyond {words.ruler.distance(reach)}"] * (plan.levels.max_distance > reach)
+    marked = ["unserved"] * bool(plan.levels.n_outliers)
+    if max(plan.levels.max_distance, plan.levels.max_backup_distance) > reach:
+        limit = words.ruler.distance(reach)
+        marked.append(
+            f"beyond {limit}"
+            if words.ruler.backup == 1
+            else f"not within {limit} of {words.ruler.backup} sites"
+        )
     layers = None if scene is None else Layers.of(scene.overlay(mapped, sites.tolist()), scene.view.frame)
     return _Panel(
         plan=plan,
@@ -158,7 +164,7 @@ def _panel(
         lead=answer.lead(plan, mapped.numbers[: plan.k], words),
         cautions=answer.cautions(plan, words),
         layers=layers,
-        marked=" or ".join(marked).replace("beyond", "Beyond", len(marked) == 1),
+        marked=" or ".join(marked),
         sites=site_table(plan, mapped, sites, words, steps),
         levels=tables.service_table(plan, words),
         profile=profile_table(plan, mapped, words),

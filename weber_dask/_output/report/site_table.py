@@ -83,6 +83,7 @@ def site_table(plan: Solution, mapped: MapPlan, sites: Indices, words: Wording, 
         "A site’s price is what one more unit of room there would save.": plan.problem.capacity,
         "An exemplar is the row that is nearest to its cluster’s centre.": plan.profile
         and not words.confidential,
+        "A site wins what it has “captured”. Its other figures are of the nearest demand.": plan.captured,
         WITHHELD: rows.withheld.any(),
         words.skipped: True,
     }

@@ -33,7 +33,14 @@ def cost_table(plan: Solution) -> Table | None:
     parts = [part for part in plan.costs if any(own[part] for own in costs.values())]
     if not plan.problem.is_in_money or plan.is_clustering or len(parts) * len(costs) < 2:
         return None
+    labels = [purpose(part, objective.quantity, objective.gained).capitalize() for part in parts] + ["Total"]
     values = np.array([[*(own[part] for part in parts), sum(own.values())] for own in costs.values()])
+    if objective.is_maximized:
+        # What the objective counts as lost is shown as its other side: what is won, less the costs.
+        spent = [index for index, part in enumerate(parts) if part != "unserved"]
+        profits = np.array([own.value for own in plans.values() if own is not None])
+        values = np.column_stack([profits + values[:, spent].sum(axis=1), -values[:, spent], profits])
+        labels = ["Demand won", *(labels[index] for index in spent), "Profit"]
     if plan.today is not None:
         values = np.vstack([values, values[1] - values[0]])
     texts = np.reshape(aligned(values.ravel().tolist(), 4), values.shape).tolist()
@@ -45,8 +52,7 @@ def cost_table(plan: Solution) -> Table | None:
                 ["+" * bool(change > 0) + text for change, text in zip(values[2], texts[2], strict=True)],
             )
         )
-    labels = [purpose(part, objective.quantity, objective.gained).capitalize() for part in parts]
-    return Table([Column("Cost", [*labels, "Total"]), *columns])
+    return Table([Column("Money" if objective.is_maximized else "Cost", labels), *columns])
 
 
 def inbound_table(plan: Solution, mapped: MapPlan, most: int) -> Table | None:
@@ -191,6 +197,14 @@ def breakdown_table(plan: Solution, words: Wording, most: int) -> Table | None:
         amounts("Points", each("n_points")),
         shares("Share", share, largest(share)),
     ]
+    if "gained" in rows[0]:
+        title = plan.problem.objective.gained.capitalize()
+        columns += (
+            [shares(f"{title}, {before}", each("gained", today=True))]
+            if "gained" in rows[0].get("baseline", ())
+            else []
+        )
+        columns.append(shares(title, each("gained")))
     for index, level in enumerate(rows[0]["within"][:4]):
         title = ruler.within(level["distance"])
         columns += [shares(f"{title}, {before}", each("within", index, today=True))] if has_before else []
@@ -234,7 +248,7 @@ def sweep_table(plans: Sequence[Solution], words: Wording) -> Table:
     columns.append(amounts(title, spread(values), 3 if goal.state else 4))
     if goal.state:
         columns.append(shares("Further gain", spread(np.diff(values, prepend=np.nan) / 100), None))
-    else:
+    elif not goal.is_profit:
         savings = (values[:-1] - values[1:]) / np.where(values[:-1] > 0, values[:-1], 1)
         columns.append(shares("Further saving", spread(np.append(np.nan, savings)), None))
     if problem.is_in_money:
@@ -266,6 +280,9 @@ def _costs_of_steps(
     plans: Sequence[Solution], words: Wording, each: Callable[[Callable[[Solution], float | None]], Floats]
 ) -> list[Column]:
     objective, columns = words.problem.objective, []
+    if words.goal.is_profit:
+        won = each(lambda plan: (plan.captured or 0) / plan.totals.weight)
+        return [amounts("Gain on today", each(lambda plan: plan.saving), 4), shares("Demand won", won)]
     if not words.goal.is_money:
         columns.append(amounts("Total cost", each(lambda plan: plan.penalized_objective), 4))
     if any(plan.today for plan in plans):

@@ -36,6 +36,8 @@ NEGLIGIBLE = 1e-5
 """A relative change of the cost that is not worth a chart."""
 _MOST_OF_THE_GAIN = 0.8
 _PURPOSES = {"inbound": "inbound freight", "closing": "closing sites", "unserved": "unserved demand"}
+_PLAIN_COVER = {"radius", "rate", "outlier_distance", "backup"}
+"""The options under which to be covered is simply to be within the radius."""
 _ADVICE = re.compile(r"(^|\s)--?[a-z]|\b[a-z_]+=|\b([Gg]ive|Raise) [a-z_]")
 _QUOTED = re.compile(r"""(?<!\w)('.*?'|".*?")(?!\w)""")
 _STRANDED_ROWS = re.compile(r"(out of reach of [^:]*):.*", re.DOTALL)
@@ -54,15 +56,19 @@ class Goal:
     state: str = ""
     """For a percentage of the demand, of which more is better: what that part is, such as "won"."""
     is_money: bool = False
+    """Whether it is a cost."""
+    is_profit: bool = False
 
 
 def goal_of(plan: Solution, ruler: Ruler, varied: str = "") -> Goal:
     """`varied` is an option whose value the words must leave open."""
     problem, objective = plan.problem, plan.problem.objective
+    if objective.is_maximized and problem.is_in_money:
+        return Goal("the profit", "Profit", lambda plan: plan.value, in_words, is_profit=True)
     if objective.quantity == "demand":
-        is_plain = varied != "radius" and set(objective.settings()) <= {"radius", "rate", "outlier_distance"}
+        is_plain = varied != "radius" and set(objective.settings()) <= _PLAIN_COVER
         state = (
-            f"within {ruler.limit(problem.radius)}"
+            f"within {ruler.reach(problem.radius)}"
             if is_plain and problem.radius is not None
             else objective.gained
         )
@@ -78,6 +84,7 @@ def goal_of(plan: Solution, ruler: Ruler, varied: str = "") -> Goal:
         share = "the given share" if varied == "cover" else share
         quantity = "{} that reaches " + share if share else "worst {}"
         name = f"the {quantity.format(ruler.noun)}" + " of the demand" * bool(share)
+        name += f" to {ruler.backup} sites" * (ruler.backup > 1)
         return Goal(name, ruler.titled(quantity), lambda plan: plan.score.objective, ruler.distance)
     # A penalty alone is in weight times distance, which means less to a reader than the distance does.
     if problem.is_in_money and (problem.count.penalty is None or objective.rate or problem.sites.stated):
@@ -122,7 +129,10 @@ class Wording:
         self.varied = "" if last.step is None else last.step.name
         self.unsolved = {} if last.step is None else last.step.unsolved
         self.kind = "sweep" if self.varied else last.diagnostics.kind
-        self.ruler = Ruler(self.problem.metric.unit_name or "SD" * self.problem.distance.standardize)
+        self.ruler = Ruler(
+            self.problem.metric.unit_name or "SD" * self.problem.distance.standardize,
+            self.problem.objective.backup,
+        )
         self.goal = goal_of(last, self.ruler, self.varied)
         if self.varied and self.problem.seeks_fewest:
             self.goal = Goal("the number of sites", "Number of sites", lambda plan: plan.k, rounded)
@@ -227,7 +237,9 @@ class Wording:
             "Columns": _some(plan.columns, 16, 60) * problem.metric.centers_are_points,
             "Weight": self.weight_name or "1 for every row",
             "Distance": distance[0].upper() + distance[1:],
-            "Goal": "" if is_travel else f"The {'most' if self.goal.state else 'least'} of {self.goal.name}",
+            "Goal": ""
+            if is_travel
+            else f"The {'most' if self.goal.state or self.goal.is_profit else 'least'} of {self.goal.name}",
             "Outlier distance": ruler.limit(limit) if limit else "",
             "Detour": f"{rounded(problem.distance.detour, 7)} × the straight line"
             * (problem.distance.detour != 1),
@@ -235,10 +247,12 @@ class Wording:
             "Shared points": "Allowed" if problem.capacity and problem.capacity.split else "",
         }
         if problem.cover and problem.radius is not None:
-            facts["Required"] = f"{exact_percent(problem.cover)} within {ruler.limit(problem.radius)}"
-        for rule in problem.rules:
-            for name, value in rule.settings().items():
-                if name not in ("cover", "radius") and isinstance(value, int | float):
+            facts["Required"] = f"{exact_percent(problem.cover)} within {ruler.reach(problem.radius)}"
+        for part in (problem.objective, *problem.rules):
+            for name, value in part.settings().items():
+                if name not in ("cover", "radius", "rate", "outlier_distance") and isinstance(
+                    value, int | float
+                ):
                     facts[name.replace("_", " ").capitalize()] = rounded(value, 10)
         if self.varied not in ("", "k"):
             facts = {
@@ -249,7 +263,9 @@ class Wording:
         if len(self.plans) == 1:
             title = f"Total {'cost' if is_travel and not problem.is_in_money else ruler.noun}"
             facts[title] = f"{rounded(plan.score.total_distance, 7)} (weight × {ruler.noun}, summed)"
-            if problem.is_in_money:
+            if self.goal.is_profit:
+                facts["Profit"] = rounded(plan.value, 7)
+            elif problem.is_in_money:
                 facts["Total cost"] = rounded(plan.penalized_objective, 7)
         return [(name, value) for name, value in facts.items() if value]
 
