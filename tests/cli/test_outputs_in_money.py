@@ -126,10 +126,9 @@ def test_what_is_won_what_is_taken_from_our_own_and_the_profit(weber, write, net
     summary, page = out.summary, page_of(out)
     assert (summary["captured"], summary["profit"]) == approx((30, 90 - 5 - 7 - 9))
     assert (summary["baseline"]["captured"], summary["baseline"]["taken_from_own"]) == approx((20, 10))
-    assert [(row["gained"], row["baseline"]["gained"]) for row in summary["breakdown"]] == approx(
-        [(1, 0), (1, 1)]
-    )
+    assert [(row["gained"], row["baseline"]["gained"]) for row in summary["breakdown"]] == [(1, 0), (1, 1)]
     assert "2 new sites raise the profit from 55 to 69" in page and "spot competitor" in page
+    assert "Mostly won by competitors" in page and f'stroke="{drawing.MARKED}' not in page
     assert (
         "New sites win 20, and the sites that stay lose 10 to them." in page
         and "14 more than today" in out.stdout

@@ -144,6 +144,8 @@ def _breakdown(record: Record, unit: str) -> list[str]:
     if "gained" in rows[0]:
         objective = OBJECTIVES[record["settings"]["objective"]]
         numbers.append((objective.gained, [padded_share(row["gained"]) for row in rows]))
+        if "gained" in rows[0].get("baseline", ()):
+            numbers.append(("today", [padded_share(row["baseline"]["gained"]) for row in rows]))
     for index, level in enumerate(rows[0]["within"]):
         heading = f"within {rounded(level['distance'], 9)}{unit}"
         numbers.append((heading, [padded_share(row["within"][index]["share"]) for row in rows]))

@@ -92,6 +92,9 @@ def _goal(record: Record, unit: str) -> Facts:
                 "Taken from our own",
                 f"the sites that stay win {rounded(abs(taken), 7)} {'less' if taken > 0 else 'more'}",
             )
+    elif "full_radius" in settings:
+        share = percent(1 - record["objective"] / record["total_weight"])
+        yield "By degrees", f"{share} of demand is covered, and a weight of {value} is not"
     elif objective.quantity == "demand":
         yield (
             f"Not {objective.gained}",

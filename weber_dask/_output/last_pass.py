@@ -12,6 +12,7 @@ from .._blocks import Block, Summary, complete, together
 from .._engine.points import Points
 from .._model.distance import in_own_unit
 from .._model.groups import GroupedSolution
+from .._model.objectives import Objective
 from .._model.score import scored
 from .._model.solution import Solution
 from .._progress import announce
@@ -113,26 +114,26 @@ def _questions(
     if breakdown is not None:
         asked["breakdown", key] = MeasureBreakdown(assignment, _breakdown_limits(solution, limits))
         plan = solution if assignment is solution.assignment else solution.today
-        if plan is not None and assignment.is_nearest:
-            gains = plan.problem.objective.gains(assignment, plan.attractions)
-            asked |= {} if gains is None else {("missed", key): _MeasureMissed(gains)}
+        if plan is not None and plan.problem.objective.gains(assignment, plan.attractions) is not None:
+            asked["gained", key] = _MeasureGained(plan.problem.objective, assignment, plan.attractions)
     return asked
 
 
-@dataclass(frozen=True)
-class _MeasureMissed:
-    """For each code of the breakdown, the weight that an objective's summary of `gains` counts as lost."""
+@dataclass(frozen=True, eq=False)
+class _MeasureGained:
+    """For each code of the breakdown, the weight that is won, or covered by degrees."""
 
-    gains: Summary[Floats]
+    objective: Objective
+    assignment: Assignment
+    attractions: Floats
 
     def measure(self, block: Block) -> dict[int, float]:
-        order = np.argsort(block.keys["breakdown"], kind="stable")
-        codes, starts = np.unique(block.keys["breakdown"][order], return_index=True)
-        missed = {}
-        for code, rows in zip(codes.tolist(), np.split(order, starts[1:]), strict=True):
-            weights, skipped = (None if own is None else own[rows] for own in (block.weights, block.skipped))
-            missed[code] = float(self.gains.measure(Block(0, block.points[rows], weights, skipped))[-1])
-        return missed
+        shares = self.objective.gained_shares(self.assignment, self.attractions, block)
+        served, keys = self.assignment.served(block), block.keys["breakdown"]
+        assert shares is not None
+        codes, code_of = np.unique(keys if served.rows is None else keys[served.rows], return_inverse=True)
+        sums = np.bincount(code_of, shares if served.weights is None else shares * served.weights)
+        return dict(zip(codes.tolist(), sums.tolist(), strict=True))
 
     def merge(self, left: dict[int, float], right: dict[int, float]) -> dict[int, float]:
         return {code: left.get(code, 0.0) + right.get(code, 0.0) for code in left | right}
@@ -214,7 +215,7 @@ def _breakdown_rows(
     answers: Answers, key: Hashable, limits: Sequence[float], texts: Mapping[int, str]
 ) -> list[dict[str, Any]]:
     """In the order of the values."""
-    found, missed = answers["breakdown", key], answers.get(("missed", key))
+    found, gained = answers["breakdown", key], answers.get(("gained", key))
     rows = [
         {
             "value": texts.get(code, ""),
@@ -227,7 +228,7 @@ def _breakdown_rows(
                 for limit, part in zip(limits, within, strict=True)
             ],
             "unserved_weight": unserved,
-            **({} if missed is None else {"gained": max(1 - missed[code] / weight, 0.0)}),
+            **({} if gained is None else {"gained": min(gained[code] / weight, 1.0)}),
         }
         for code, n_points, weight, reached, cost, unserved, within, farthest in zip(
             *(values.tolist() for values in found), strict=True

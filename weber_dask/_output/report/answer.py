@@ -10,6 +10,7 @@ from ..._arrays import Indices
 from ..._crs import WGS84, convert
 from ..._geo.polygons import is_in_water
 from ..._model.proof import proof_sentence
+from ..._model.rules import CoverEach
 from ..._model.solution import Solution
 from ..._phrases import and_joined, counted
 from .map_plan import FEWEST_TO_SHOW, promised_distance
@@ -240,6 +241,9 @@ def _left_out(plan: Solution, words: Wording) -> str:
         radius = ruler.reach(problem.radius)
         if problem.cover is not None:
             sentences.append(f"{exact_percent(problem.cover)} must be within {radius}.")
+        if (each := problem.rule(CoverEach)) is not None:
+            column = printable(plan.provenance.breakdown_column or "group", 40)
+            sentences.append(f"In each {column}, {exact_percent(each.share)} must be within {radius}.")
         if (inner := objective.settings().get("full_radius")) is not None:
             sentences.append(f"Cover is full within {ruler.limit(inner)}, and falls to nothing at {radius}.")
         still = "still " * (plan.today is not None)
@@ -262,7 +266,7 @@ def _left_out(plan: Solution, words: Wording) -> str:
 
 def places_left_out(plan: Solution, *, unserved_only: bool = False) -> list[int]:
     """The entries of `plan.places` that are unserved or too far from their site, the heaviest first."""
-    if plan.places is None:
+    if plan.places is None or plan.captured is not None:
         return []
     # Under backup, the distance to a place's own site does not say whether it is covered.
     reach = np.inf if unserved_only or plan.assignment.backup > 1 else promised_distance(plan)

@@ -101,6 +101,12 @@ def map_plan(solution: Solution, numbers: Indices, sample: MapSample, ruler: Rul
     if solution.assignment.backup > 1 and solution.assignment.is_nearest:
         distances = solution.assignment.cover_distances(Block(0, sample.points))
     closed, problem = solution.closed, solution.problem
+    marked = (labels == NO_SITE) | (distances > promised_distance(solution))
+    if solution.captured is not None:
+        won = problem.objective.gained_shares(
+            solution.assignment, solution.attractions, Block(0, sample.points)
+        )
+        marked = marked if won is None else won < 0.5
     closed_rows = np.setdiff1d(np.arange(len(problem.closable)), solution.ids - solution.n_fixed)
     counts: dict[SiteKind, int] = {
         "existing": solution.n_existing,
@@ -121,7 +127,7 @@ def map_plan(solution: Solution, numbers: Indices, sample: MapSample, ruler: Rul
         titles=[*solution.titles, *solution.closed_titles],
         is_public=np.array([*own_names(names, solution.k), *own_names(closed.names, len(closed))]) != "",
         labels=labels,
-        marked=(labels == NO_SITE) | (distances > promised_distance(solution)),
+        marked=marked,
         rule=solution.assignment.for_new_points() if has_rule else None,
         reach=promised_distance(solution) if ends_at_radius else math.inf,
         places=solution.places,

@@ -157,6 +157,7 @@ def _panel(
             if words.ruler.backup == 1
             else f"not within {limit} of {words.ruler.backup} sites"
         )
+    marked = marked if plan.captured is None else ["mostly won by competitors"]
     layers = None if scene is None else Layers.of(scene.overlay(mapped, sites.tolist()), scene.view.frame)
     return _Panel(
         plan=plan,

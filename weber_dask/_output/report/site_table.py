@@ -59,7 +59,7 @@ def site_table(plan: Solution, mapped: MapPlan, sites: Indices, words: Wording, 
             names("Traits" if words.is_clustering else "Name", [mapped.titles[site] for site in sites])
         )
     served = _served(plan, mapped, rows, words)
-    money = _load(plan, rows) + _cost(plan, rows) + _further(plan, rows)
+    money = _further(plan, rows) + _load(plan, rows) + _cost(plan, rows)
     named = [(title, own) for title, own in plan.site_names.items() if _says_more(own, mapped.titles)]
     where = [
         names(title, [own[site] if site < plan.k else "" for site in sites])
