@@ -16,6 +16,7 @@ from .rows import Rows
 from .shared_folder import SharedFolder, shared_folder
 
 _LEAST_ROWS, _MOST_ROWS = 1 << 18, 1 << 21
+_MANY_CHUNKS = 8192
 
 
 class _Loose(NamedTuple):
@@ -82,7 +83,7 @@ def writing(function: Callable[[Block], Any], location: str, dtype: Any, rows: R
     require_vacant(location)
     layout: dict[str, Any] = {
         "shape": (rows.stop,),
-        "chunks": (_chunk_rows(rows),),
+        "chunks": (chunk_rows(rows),),
         "dtype": dtype,
         "fill_value": {"f": np.nan, "i": -1}.get(np.dtype(dtype).kind, 0),
         "compressors": [BloscCodec(cname="lz4", clevel=3, shuffle="shuffle"), Crc32cCodec()],
@@ -106,7 +107,10 @@ def writing(function: Callable[[Block], Any], location: str, dtype: Any, rows: R
         raise
 
 
-def _chunk_rows(rows: Rows) -> int:
+def chunk_rows(rows: Rows) -> int:
     """The points' own chunking where it is of a good size, so that each task can write all its values."""
     own = rows.edges[0] if rows.edges else 0
-    return min(rows.stop, own if _LEAST_ROWS <= own <= _MOST_ROWS else _LEAST_ROWS)
+    size = own if _LEAST_ROWS <= own <= _MOST_ROWS else _LEAST_ROWS
+    while size <= _MOST_ROWS and rows.stop > _MANY_CHUNKS * size:  # Each is a file for the driver to move.
+        size *= 2
+    return min(rows.stop, size)

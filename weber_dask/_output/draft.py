@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 
 from .._errors import InputError, option
 from . import summary
-from .folder import Folder
+from .folder import Folder, folders_at
 from .layouts import RESULT, Layout, with_partitions_as_one
 from .lock import locked
 from .swap import STAGED, WORK, finish_swap, own_entries, swap, swap_is_pending
@@ -33,12 +33,13 @@ class Draft:
         folder, marker = self.folder, self.layout.marker
         earlier = own_entries(folder, self.layout)
         touched = with_partitions_as_one([marker, *names, *(earlier or [])])
-        for source in inputs:
-            read = Folder(source)
+        for read in folders_at(inputs):
             if read.holds(folder):
-                raise InputError(f"The output {folder.shown} would change {source}, which this run reads.")
-            if any(folder.holds(read, name) for name in [*touched, WORK]):
-                raise InputError(f"The output would replace {source}, which this run reads.")
+                raise InputError(
+                    f"The output {folder.shown} would change {read.shown}, which this run reads."
+                )
+            if folder.holds(read) and any(folder.holds(read, name) for name in [*touched, WORK]):
+                raise InputError(f"The output would replace {read.shown}, which this run reads.")
         if self.overwrite:
             return
         if earlier is not None:

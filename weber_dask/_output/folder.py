@@ -8,7 +8,8 @@ import re
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from copy import copy
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -56,7 +57,7 @@ class Folder:
         return os.path.lexists(self.path(name)) if self.local else bool(self.fs.exists(self.path(name)))
 
     def is_link(self, name: str) -> bool:
-        return self.local and Path(self.path(name)).is_symlink()
+        return self.local and os.path.islink(self.path(name))  # noqa: PTH114
 
     def holds(self, other: "Folder", name: str = "") -> bool:
         """Whether `other` is `name` or lies under it, by whatever links it is reached."""
@@ -97,6 +98,8 @@ class Folder:
 
     def size(self) -> int:
         """The bytes in all the files here, or in the file that this is."""
+        if self.local and os.path.isfile(self.root):  # noqa: PTH113 This is asked of thousands of files.
+            return os.stat(self.root).st_size  # noqa: PTH116
         if self.is_file():
             return int(self.fs.size(self.root) or 0)
         return sum(details["size"] or 0 for details in self.fs.find(self.root, detail=True).values())
@@ -202,3 +205,21 @@ class Folder:
     def _make_parents(self, name: str) -> None:
         if self._has_folders:
             self.fs.makedirs(posixpath.dirname(self.path(name)), exist_ok=True)
+
+
+def folders_at(locations: Iterable[str]) -> Iterator[Folder]:
+    """A `Folder` for each of many files. What their paths have in common is resolved once."""
+
+    @cache
+    def folder_at(location: str) -> Folder:
+        parent, _, name = location.rpartition("/")
+        if not re.fullmatch(r"(/|\w+://)[^:?]+", parent) or name in ("", ".", ".."):
+            return Folder(location)
+        above = folder_at(parent)
+        if above.is_link(name):
+            return Folder(location)
+        folder = copy(above)
+        folder.shown, folder._url, folder.root = location, f"{above._url}/{name}", above.path(name)
+        return folder
+
+    return map(folder_at, locations)

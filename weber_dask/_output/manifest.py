@@ -1,19 +1,19 @@
 """The names and sizes of the files that a run read, by which a later run sees that they have changed."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 
 from .._credentials import without_credentials
 from .._readers.files import File
-from .folder import Folder
+from .folder import Folder, folders_at
 
 Manifest = Mapping[str, int]
 
 
-def manifest_of(files: Iterable[File]) -> dict[str, int]:
+def manifest_of(files: Sequence[File]) -> dict[str, int]:
     """For each source, the bytes in that file, or in all the files of that folder."""
     return {
-        without_credentials(file.name): file.listed[0] if file.listed else Folder(file.location).size()
-        for file in files
+        without_credentials(file.name): file.listed[0] if file.listed else place.size()
+        for file, place in zip(files, folders_at(file.location for file in files), strict=True)
     }
 
 

@@ -29,7 +29,7 @@ LEAST_BYTES = 8 << 20
 """Less input than this is read by the driver, and is not worth a task of its own."""
 _REQUEST_BYTES = 1 << 18
 """A file in an object store is as much work as one of this size, however small it is."""
-_FILES_IN_A_LOOK = 16
+FILES_IN_A_LOOK = 16
 _MOST_CUT_TEXTS = 64
 """More text files than this are not cut, since the last span of each is read only after the others."""
 
@@ -57,8 +57,8 @@ def plan_reading(reader: PieceReader, files: Sequence[File], remarks: Remarks) -
     # A listing tells all there is to know of a small file. The first is looked at, to see if the workers can.
     unknown = [i for i, file in enumerate(files) if not (i and file.listed and file.listed[0] < LEAST_BYTES)]
     looks = [
-        [files[i] for i in unknown[start : start + _FILES_IN_A_LOOK]]
-        for start in range(0, len(unknown), _FILES_IN_A_LOOK)
+        [files[i] for i in unknown[start : start + FILES_IN_A_LOOK]]
+        for start in range(0, len(unknown), FILES_IN_A_LOOK)
     ]
     look = partial(run_side_tasks, partial(_pieces_of, reader, len(files)), looks, len(looks))
     try:
