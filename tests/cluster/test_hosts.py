@@ -67,6 +67,16 @@ def test_the_other_commands_run_there_too(cluster, storage):
     assert found["objective"] == pytest.approx(expected["objective"])
 
 
+def test_a_study_of_groups_runs_there_too(cluster, storage, state):
+    keys = ['input = "s3://bucket/orders"', 'by = "items"', "effort = 0", 'assignments = "none"']
+    (state / "study.toml").write_text("\n".join([*keys, "[scenario.four]", "k = 4"]))
+    cluster.start(f"run {state / 'study.toml'} --out s3://bucket/study").ends()
+    summary = json.loads(storage.files("study/four")["summary.json"])
+    assert [group["n_clusters"] for group in summary["groups"]] == [4] * 8
+    assert summary["max_distance"] < 25
+    assert not [name for name in storage.files("study") if "scratch" in name or "staged" in name]
+
+
 def test_workers_that_are_cut_off_and_write_late_change_no_byte(cluster, storage, undisturbed, until):
     def cut_off_the_sender(hold, stack):
         until(lambda: hold.sender, command)
