@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from weber_dask import load
-from weber_dask._solvers.siting.driver import Run
+from weber_dask._solvers.siting.run import Run
 
 from .samples.format_2 import PLANS, POINTS, TABLE, WEIGHTS, fitted, points_of
 

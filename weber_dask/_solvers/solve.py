@@ -176,7 +176,7 @@ def _final_states(task: Task) -> Passes[list[State]]:
 def _solver_states(task: Task) -> Passes[list[State]]:
     solver = solver_for(task.problems[-1], task.options)
     relaxations = [own for problem in task.problems if (own := solver.relaxation(problem, task.options))]
-    if relaxations and not task.journal.states:
+    if relaxations and (not task.journal.states or not all(state.n_iter for state in task.journal.states)):
         states = yield from solver_for(relaxations[-1], task.options).solve(task.aside(relaxations))
         new = np.concatenate([state.centers[task.problems[0].n_fixed :] for state in states])
         if np.array_equal(task.problems[0].project(new), new):

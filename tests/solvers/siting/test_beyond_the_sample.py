@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from weber_dask import InputError, WeberClustering, sweep
 from weber_dask._solvers.sampling import importance
-from weber_dask._solvers.siting.driver import Run
+from weber_dask._solvers.siting.passes import Pass
 
 RNG = np.random.default_rng(0)
 POINTS = np.concatenate([RNG.normal(size=(30_000, 2)) + 8 * RNG.integers(3, size=(30_000, 1)), [[30, 16]]])
@@ -61,15 +61,15 @@ def test_a_share_that_only_the_sample_allows_is_refused():
 
 
 def test_a_resumed_fit_on_other_workers_ends_at_the_same_bits(tmp_path, monkeypatch):
-    asked, improved = {"objective": "worst", "candidates": GRID}, Run._check
+    asked, improved = {"objective": "worst", "candidates": GRID}, Pass.check
 
-    def interrupt(self, instance, state, rng):
-        if state.memory.get("checks") == 2:
+    def interrupt(self):
+        if self.state.memory.get("checks") == 2:
             raise KeyboardInterrupt
-        return improved(self, instance, state, rng)
+        return improved(self)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Run, "_check", interrupt)
+        patch.setattr(Pass, "check", interrupt)
         fit(3, checkpoint=tmp_path, **asked)
     with dask.config.set(scheduler="synchronous"):
         resumed = fit(3, checkpoint=tmp_path, **asked)[0]

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 import weber_dask
 from weber_dask import Roads, Sites, WeberClustering, gauges
 from weber_dask._solvers.siting import samples
-from weber_dask._solvers.siting.driver import Run
+from weber_dask._solvers.siting.run import Run
 
 RNG = np.random.default_rng(0)
 X, WEIGHTS = RNG.normal(0, 1, (90, 2)) * [3, 1], RNG.uniform(0.5, 2, 90)

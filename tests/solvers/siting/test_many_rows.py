@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from weber_dask import Sites, WeberClustering
-from weber_dask._solvers.siting import driver, samples
+from weber_dask._solvers.siting import passes, samples
 
 N = 30_000
 SITES = np.array([[0.0, 0.0], [2.0, 2.0], [-3.0, 1.0], [1.0, -4.0], [6.0, 6.0]])
@@ -19,7 +19,7 @@ def small_samples(monkeypatch):
 
     def shrink():
         monkeypatch.setattr(samples, "sample_size", lambda k, d: 2000)
-        monkeypatch.setattr(driver, "_ROWS_IN_A_BAND", 400)
+        monkeypatch.setattr(passes, "_ROWS_IN_A_BAND", 400)
 
     return shrink
 

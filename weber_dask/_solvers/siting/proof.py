@@ -13,6 +13,7 @@ from .exact import ExactSearch
 from .instance import UNLIMITED, Instance
 from .mip import GAP, Mip
 from .plan import Plan, best_of
+from .questions import answer
 from .search import Search, covering_question
 
 MOST_PAIRS = 400_000
@@ -27,7 +28,7 @@ def proven(plan: Plan, gap: float, effort: float, rng: np.random.Generator) -> t
     """
     instance, work, k = plan.instance, _WORK_OF_A_PROOF * max(effort, 1), len(plan.sites)
     if effort < 1:
-        plan = Search(rng).best(plan, 0.3)
+        plan = answer(plan, 0.3, rng)
     if not (instance.problem.seeks_fewest or isinstance(instance.objective, WorstDistance)):
         plan = plan.under(instance.with_count(k, k)) if instance.problem.seeks_natural_k else plan
         exact = _exact(plan, rng, gap)
@@ -38,7 +39,7 @@ def proven(plan: Plan, gap: float, effort: float, rng: np.random.Generator) -> t
             if not exact.is_finished:
                 return plan, None
             break
-        plan = Search(rng).best(found.under(instance), 0.3)
+        plan = answer(found.under(instance), 0.3, rng)
     if instance.problem.seeks_fewest:
         return plan, len(plan.sites)
     costs = instance.opening[(instance.closable + instance.candidates).ids]
@@ -85,7 +86,7 @@ def verdict(plan: Plan, rng: np.random.Generator) -> Plan | InputError:
         plan = best_of(plan, Search(rng).improved(plan.under(most), 0.3).under(instance))
     found, is_impossible = _tried(plan, instance, rng)
     if not found.violation:
-        return Search(rng).best(found.under(instance), 0.3)
+        return answer(found.under(instance), 0.3, rng)
     if is_impossible:
         # A rule is in the conflict if the others alone allow a plan, or are not proven to forbid one.
         for rule in instance.rules:

@@ -1,10 +1,9 @@
-"""The search on points in memory. It turns every question into sums to minimise, and finds each a method.
+"""The search on points in memory, for an objective that is a sum.
 
 A heuristic solves the problem without the rules that it does not know, which gives a start and promising
 sites. The exact search does the rest. So a new objective or rule needs nothing here.
 """
 
-import heapq
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -14,7 +13,6 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._kernels.site_kinds import FIXED
-from ..._model.objectives import Coverage, TotalCost, WorstDistance
 from ..._model.rules import Closing, CoverEach, RequiredShare
 from ..._progress import announce
 from . import capacitated, exchange, interchange, p_median
@@ -22,22 +20,17 @@ from .covering import Covering
 from .exact import ExactSearch
 from .instance import SPARE, Demand, Instance, SiteSet
 from .mip import GAP, Mip
-from .plan import Plan, allocate, best_of, weighted_reach
-from .relocate import relocated, rings, tightened
-from .starts import extended, limited, pool, seeded
+from .plan import Plan, allocate, best_of
+from .relocate import relocated, rings
+from .starts import limited, pool
 
 MOST_PAIRS = 250_000
 """Of points and sites, for the exact search to have all the sites."""
-_FEW_SITES, _FEW_PAIRS, _PAIRS_OF_A_POOL = 100, 25_000, 40_000
-_MOST_ROWS_UNTHINNED, _MOST_TIGHTENINGS = 30_000, 4
-_TOL, _MAX_ITER, _MAX_ITER_ON_MANY = 2e-5, 300, 6
+FEW_SITES, _FEW_PAIRS, _PAIRS_OF_A_POOL = 100, 25_000, 40_000
+MOST_ROWS_UNTHINNED, _MOST_TIGHTENINGS = 30_000, 4
+_TOL, _POINTS_IN_ALL_MOVES = 2e-5, 300_000
 _SURCHARGES, _NARROWINGS = (0.5, 3.0, 100.0), 3  # As multiples of `Costing.unit`.
-# For each stage, the share by which it tries to shrink the radius, and its share of the effort.
-_STAGES, _MOST_RADII = ((0.15, 0.03), (0.04, 0.05), (0.012, 0.15), (0.004, 0.3), (0.0, 1.0)), 24
-_LEAST_GAIN = (
-    1e-5  # Free sites can always gain something in the last digits, so a smaller gain is not sought.
-)
-_EFFORT_FOR_TIES, _KERNEL_RUNS, _MOST_SITES_ANNEALED = 0.05, 12, 30
+_KERNEL_RUNS, _MOST_SITES_ANNEALED = 12, 30
 _GAP_ON_A_SAMPLE = 5e-4
 
 
@@ -45,21 +38,6 @@ class Search:
     def __init__(self, rng: np.random.Generator) -> None:
         self.rng = rng
         self._coverings: dict[Demand, Covering] = {}
-
-    def best(self, plan: Plan, effort: float) -> Plan:
-        """A plan that is no worse. With no effort, a search is made only to keep the rules."""
-        instance, problem = plan.instance, plan.instance.problem
-        if isinstance(instance.objective, WorstDistance):
-            sites = instance.closable + instance.candidates
-            is_priced = problem.seeks_cheapest_k or len(np.unique(instance.opening[sites.ids])) > 1
-            found = (self._cheapest_radius if is_priced else self._least_radius)(plan, effort)
-        elif (
-            problem.seeks_fewest or problem.seeks_natural_k
-        ) and instance.count.fewest < instance.count.most:
-            found = self._fewest(plan, effort)
-        else:
-            found = self.improved(plan, effort)
-        return self._shortened(best_of(plan, found), effort)
 
     def improved(self, plan: Plan, effort: float) -> Plan:
         """For an objective that is a sum. Many points are thinned first, and then refine the answer."""
@@ -90,7 +68,7 @@ class Search:
             coarse = replace(
                 coarse, demand=demand, margin=1.5 * coarse.margin + 1.3 * min(fine.violation, 0.05)
             )
-        if plan.violation and len(instance.demand) <= _MOST_ROWS_UNTHINNED and not instance.is_feasibility:
+        if plan.violation and len(instance.demand) <= MOST_ROWS_UNTHINNED and not instance.is_feasibility:
             plan = self._improved_in_full(plan, effort)
         return plan
 
@@ -103,22 +81,22 @@ class Search:
             plan = best_of(plan, interchange.improved(start, effort, self.rng) if start.violation else start)
         else:
             plan = interchange.improved(plan, effort, self.rng)
-        is_small = instance.n_sites <= _FEW_SITES or (plan.violation and not instance.is_feasibility)
+        is_small = instance.n_sites <= FEW_SITES or (plan.violation and not instance.is_feasibility)
         if is_small and effort and fits_the_program(instance) and not plan.suffices:
-            plan = self._by_program(plan, [], effort * (1 if plan.violation else 0.1), has_all=True)
+            plan = self.by_program(plan, [], effort * (1 if plan.violation else 0.1), has_all=True)
         return plan
 
     def _refined(self, found: Plan, instance: Instance, effort: float) -> Plan:
         """An answer for thinned points, on all of them. Allocation is slow, so it is first moved on more."""
         if instance.is_nearest:
-            return relocated(found.under(instance), _TOL, _MAX_ITER_ON_MANY)[0]
+            return _relocated(found.under(instance))
         announce("Refining the sites on more points")
         medium = instance.thinned(max(8000, 250 * len(found.sites)), found.sites, self.rng)
         plan = found.under(medium if medium is instance else replace(medium, margin=found.instance.margin))
         if not (instance.is_free or _has_unknown_rules(instance) or instance.rule(RequiredShare)):
             plan = capacitated.improved(plan, min(effort, 3), self.rng)
-        plan = relocated(plan, _TOL, _MAX_ITER if len(medium.demand) < 200_000 else _MAX_ITER_ON_MANY)[0]
-        return plan if medium is instance else relocated(plan.under(instance), _TOL, _MAX_ITER_ON_MANY)[0]
+        plan = _relocated(plan)
+        return plan if medium is instance else _relocated(plan.under(instance))
 
     def _improved_in_full(self, plan: Plan, effort: float) -> Plan:
         instance = plan.instance
@@ -130,11 +108,11 @@ class Search:
         # Where the exact search has all the sites, the heuristic need only give it a start.
         part = min(effort, 0.15) if is_exact and fits_the_program(instance) else effort
         found, is_optimal = self._by_heuristic(plan, part) if has_choice else ([plan], instance.is_nearest)
-        best = relocated(best_of(plan, *found), _TOL, _MAX_ITER)[0]
+        best = _relocated(best_of(plan, *found))
         if best.suffices or (is_optimal and not _has_unknown_rules(instance) and not best.violation):
             return best
         if (is_exact and effort) or len(found) > 1 or (best.violation and not instance.is_feasibility):
-            best = self._by_program(
+            best = self.by_program(
                 best, [own.sites for own in found], effort, has_all=is_exact or best.violation > 0
             )
         return best
@@ -158,7 +136,7 @@ class Search:
             start = plan.under(known)
             if len(start.sites) < instance.count.fewest:
                 start = allocate(known, limited(known, start.sites, self.rng))
-            found = self._covering(instance).improved(start, effort) if effort else start
+            found = self.covering(instance).improved(start, effort) if effort else start
             return [found.under(instance)], False
 
         def run(start: Plan, effort: float) -> tuple[Plan, bool]:
@@ -231,15 +209,15 @@ class Search:
         instance, share = plan.instance, plan.instance.rule(RequiredShare)
         assert share is not None
         question = covering_question(replace(instance, rules=()), share.radius, share.share)
-        return self._covering(instance).improved(plan.under(question), max(effort, 0.3)).under(instance)
+        return self.covering(instance).improved(plan.under(question), max(effort, 0.3)).under(instance)
 
-    def _covering(self, instance: Instance) -> Covering:
+    def covering(self, instance: Instance) -> Covering:
         return self._coverings.setdefault(instance.demand, Covering(instance.demand, self.rng))
 
-    def _by_program(self, plan: Plan, others: list[SiteSet], effort: float, *, has_all: bool) -> Plan:
+    def by_program(self, plan: Plan, others: list[SiteSet], effort: float, *, has_all: bool) -> Plan:
         """The exact search among the sites of some plans and, as far as there is room, all the others."""
         instance, n = plan.instance, len(plan.instance.demand)
-        if n > _MOST_ROWS_UNTHINNED:
+        if n > MOST_ROWS_UNTHINNED:
             return plan
         announce("Searching with an integer program")
         size = (
@@ -263,7 +241,7 @@ class Search:
         exact = ExactSearch(
             Mip(plan, sites), self.rng, GAP if instance.demand.is_complete else _GAP_ON_A_SAMPLE
         )
-        plan = relocated(exact.run(work / (1 + instance.is_free), suggest), _TOL, _MAX_ITER)[0]
+        plan = _relocated(exact.run(work / (1 + instance.is_free), suggest))
         return (
             self._among_rings(plan, work / 10) if instance.is_free and _has_unknown_rules(instance) else plan
         )
@@ -312,172 +290,6 @@ class Search:
             if instance.deadline.has_passed or (costs and costs.count(min(costs)) >= 3):
                 return
 
-    def _fewest(self, plan: Plan, effort: float) -> Plan:
-        """The fewest sites that keep the rules.
-
-        With no required share, coverage takes all that can be covered.
-        """
-        instance, share, effort = plan.instance, plan.instance.rule(RequiredShare), max(effort, 0.1)
-        question, radius = replace(instance, is_feasibility=True), instance.objective.radius
-        is_open_ended = not instance.required_share and instance.problem.seeks_fewest
-        if instance.required_share:
-            question = covering_question(instance, radius, 0.0 if share is None else share.share)
-        elif is_open_ended:
-            question = covering_question(
-                instance,
-                radius,
-                _share_beside(instance, instance.demand.weights[_least_distances(instance) > radius].sum()),
-            )
-        best = self._grown(plan.under(question), effort)
-        if best.violation:
-            k = len(best.sites)
-            best = self.improved(best.under(instance.with_count(k, k)), effort)
-            if not is_open_ended or best.violation:
-                return best.under(instance)
-            best = best.under(
-                question := covering_question(
-                    instance, radius, _share_beside(instance, best.weight_beyond(radius))
-                )
-            )
-        step = max(len(best.sites) // 8, 1)
-        while step and len(best.sites) > instance.count.fewest and not instance.deadline.has_passed:
-            k = max(len(best.sites) - step, instance.count.fewest)
-            announce(f"Searching for a plan with {k:,} sites")
-            found = self.improved(_without_idlest(best, question.with_count(k, k)), effort / 10)
-            if step == 1 and found.violation:
-                found = self.improved(found, effort)
-            best, step = (best, step // 2) if found.violation else (found, step)
-        best = best.under(instance.with_count(len(best.sites), len(best.sites)))
-        return (best if is_open_ended else self.improved(best, effort)).under(instance)
-
-    def _grown(self, plan: Plan, effort: float) -> Plan:
-        """With more sites until the rules hold, or until more do not help."""
-        instance, step = plan.instance, 1
-        while True:
-            # The covering heuristic opens sites as it needs them. That for capacities would open too many.
-            k = len(plan.sites)
-            found = self.improved(
-                plan.under(instance if instance.is_nearest else instance.with_count(k, k)), effort / 10
-            )
-            if not found.violation or instance.deadline.has_passed:
-                return found
-            k = min(len(found.sites) + step, instance.count.most, instance.n_sites)
-            sites = (
-                extended(found.under(instance), step)
-                if instance.is_nearest
-                else seeded(instance.with_count(k, k), self.rng, found.sites)
-            )
-            plan, step = allocate(instance, sites), 2 * step
-            if len(sites) == len(found.sites) or (step > 4 and plan.violation >= found.violation):
-                return self.improved(found, effort)
-
-    def _least_radius(self, plan: Plan, effort: float) -> Plan:
-        """Cover within ever smaller radii, for as long as that succeeds.
-
-        With no effort the sites only move.
-        """
-        instance, allowance = plan.instance, plan.instance.objective.allowance(plan.instance.demand.weight)
-        floor, best = (
-            _least_reach(instance),
-            self._within(plan, _finite_radius(instance), effort, 1e-3)
-            if plan.violation
-            else tightened(plan, 1e-3),
-        )
-        for shrink, part in _STAGES if effort and not best.violation else ():
-            for _ in range(int(_MOST_RADII * max(effort, 1) ** 0.5)):
-                if (radius := best.reach(allowance)) <= floor or instance.deadline.has_passed:
-                    break
-                announce(f"Searching for a worst distance below {radius:.4g}")
-                smaller = np.nextafter(radius * (1 - max(shrink, _LEAST_GAIN * instance.is_free)), 0)
-                target = max(smaller if radius < np.inf else _finite_radius(instance), floor)
-                best = best_of(best, self._within(best, target, effort * part, max(shrink / 30, 1e-7)))
-                if not best.reach(allowance) <= (target + radius) / 2 or best.reach(allowance) == radius:
-                    break
-        return tightened(best, 1e-10, self._covering(instance).watched)
-
-    def _cheapest_radius(self, plan: Plan, effort: float) -> Plan:
-        """The least radius plus the costs of the sites, by bisection with bounds.
-
-        Costs fall as the radius grows. So between two radii nothing beats the smaller with the larger's
-        costs.
-        """
-        instance, best = plan.instance, tightened(plan, 1e-7)
-        allowance = instance.objective.allowance(instance.demand.weight)
-        # Intervals of radii, each with its bound and the least costs at its upper end.
-        intervals = [
-            (
-                0.0,
-                _least_reach(instance),
-                min(np.inf if best.violation else best.cost, _finite_radius(instance)),
-                0.0,
-            )
-        ]
-        for turn in range(2 * _MOST_RADII if effort or best.violation else 0):
-            if (
-                not intervals
-                or (intervals[0][0] > best.cost and not best.violation)
-                or instance.deadline.has_passed
-            ):
-                break
-            _, low, high, costs = heapq.heappop(intervals)
-            target = (low + high) / 2 if turn % 2 else high
-            parts, found = (
-                [(np.nextafter(target, np.inf), high, costs)],
-                self._within(best, target, effort / 8, 1e-7, is_priced=True),
-            )
-            if not found.violation and found.reach(allowance) <= target:
-                below = np.nextafter(found.reach(allowance) * (1 - _LEAST_GAIN * instance.is_free), -1)
-                best, parts = (
-                    best_of(best, found),
-                    [*parts, (low, below, instance.opening[found.sites.ids].sum())],
-                )
-            for low, high, costs in parts:
-                if low <= high:
-                    heapq.heappush(intervals, (low + costs, low, high, costs))
-        return tightened(best, 1e-10, self._covering(instance).watched)
-
-    def _within(
-        self, plan: Plan, radius: float, effort: float, precision: float, *, is_priced: bool = False
-    ) -> Plan:
-        """For the worst distance: any sites, or the cheapest, that have enough weight within a radius."""
-        instance = plan.instance
-        question = covering_question(instance, radius, instance.objective.cover or 1.0)
-        if is_priced and instance.opening.any():  # Uncovered weight only settles ties between equal costs.
-            scale = instance.demand.weight / (1e-4 * instance.opening[instance.opening > 0].min())
-            question = replace(question, opening=instance.opening * scale, is_feasibility=False)
-        found = self.improved(plan.under(question), effort).under(instance)
-        return tightened(found, precision, self._covering(instance).watched)
-
-    def _shortened(self, plan: Plan, effort: float) -> Plan:
-        """Of the plans with the same coverage or worst distance, one with less total distance."""
-        instance, objective, k = plan.instance, plan.instance.objective, len(plan.sites)
-        if isinstance(objective, WorstDistance):
-            allowance = objective.allowance(instance.demand.weight)
-            radius = plan.reach(allowance)
-        elif isinstance(objective, Coverage) and instance.is_nearest and not objective.is_gradual:
-            radius, allowance = objective.radius, plan.weight_beyond(objective.radius)
-        else:
-            return plan
-        # Where a sample only estimates the objective, to settle its ties would cost some of the true one.
-        share = _share_beside(instance, allowance)
-        if plan.violation or not (
-            0 < radius < np.inf and share and (instance.demand.is_complete or share == 1)
-        ):
-            return plan
-        # The sites' costs outweigh any distance, so that they do not rise.
-        scale = 1e3 * plan.rank.total_distance / (np.abs(instance.opening).max() or 1.0)
-        total = TotalCost(outlier_distance=objective.outlier_distance, radius=radius)
-        rules = (*instance.without(RequiredShare).rules, RequiredShare(share, radius))
-        ties = replace(instance, objective=total, rules=rules, opening=scale * instance.opening)
-        ties = ties if instance.problem.seeks_cheapest_k else ties.with_count(k, k)
-        found = plan.under(ties)
-        if effort and len(instance.demand) <= _MOST_ROWS_UNTHINNED and not instance.deadline.has_passed:
-            found = exchange.improved(found, effort * _EFFORT_FOR_TIES, self.rng, keeps_costs=True)
-            if instance.n_sites <= _FEW_SITES and fits_the_program(instance):
-                found = self._by_program(found, [], effort / 4, has_all=True)
-        tol = 1e-9 if len(instance.demand) < 20_000 and instance.demand.is_complete else 1e-4
-        return best_of(plan, relocated(found, tol, 12)[0].under(instance))
-
 
 def covering_question(instance: Instance, radius: float, share: float) -> Instance:
     """Any plan will do that keeps the rules and has this share within the radius."""
@@ -486,6 +298,15 @@ def covering_question(instance: Instance, radius: float, share: float) -> Instan
     return replace(
         instance, objective=objective, rules=rules, opening=0 * instance.opening, is_feasibility=True
     )
+
+
+def most_moves(plan: Plan) -> int:
+    """How often to move the sites and allocate again. On many points the last few moves are not worth it."""
+    return max(_POINTS_IN_ALL_MOVES // len(plan.instance.demand), 2)
+
+
+def _relocated(plan: Plan) -> Plan:
+    return relocated(plan, _TOL, most_moves(plan))[0]
 
 
 def searched_rows(instance: Instance, k: int) -> int:
@@ -521,7 +342,7 @@ def _is_for_the_program(instance: Instance) -> bool:
     if _has_unknown_rules(instance) or instance.is_free:
         return _has_unknown_rules(instance)
     if instance.is_nearest:
-        return instance.n_sites <= _FEW_SITES and fits_the_program(instance)
+        return instance.n_sites <= FEW_SITES and fits_the_program(instance)
     n, (lower, upper) = len(instance.demand), instance.limits
     if instance.count.most == len(instance.fixed):  # The transport problem is exact, if points may be split.
         return instance.is_single_source and n * instance.count.most <= _FEW_PAIRS
@@ -533,53 +354,6 @@ def _is_for_the_program(instance: Instance) -> bool:
         or len(set(zip(lower[ids], upper[ids], strict=True))) > 1
     ):
         return True
-    if instance.n_sites > min(n / 2, 3 * _FEW_SITES) and not instance.problem.has_site_costs:
+    if instance.n_sites > min(n / 2, 3 * FEW_SITES) and not instance.problem.has_site_costs:
         return n * instance.n_sites <= 1000
     return instance.is_single_source or n * instance.n_sites <= _FEW_PAIRS
-
-
-def _share_beside(instance: Instance, allowance: float) -> float:
-    return (
-        1.0 if allowance == 0 else min(max(1 - allowance / instance.demand.weight, 0.0), np.nextafter(1, 0))
-    )
-
-
-def _without_idlest(plan: Plan, instance: Instance) -> Plan:
-    """The plan in an instance that allows fewer sites. The covering heuristic closes them itself."""
-    if instance.is_nearest:
-        return plan.under(instance)
-    order = np.argsort(
-        np.where(np.arange(len(plan.sites)) < len(instance.fixed), -np.inf, -plan.loads), kind="stable"
-    )
-    kept = np.sort(order[: instance.count.most])
-    return allocate(instance, plan.sites[kept], plan.allocation.prices[kept])
-
-
-def _least_distances(instance: Instance) -> Floats:
-    """Each point's distance if every site were open."""
-    if (backup := instance.problem.backup) > 1:
-        listed = instance.fixed + instance.closable + instance.candidates[: 0 if instance.is_free else None]
-        distances = instance.demand.ranked_distances(listed, backup)
-        return np.minimum(distances, instance.demand.nearest_candidates[1]) if instance.is_free else distances
-    existing = instance.demand.nearest(instance.fixed + instance.closable)[1]
-    return (
-        np.minimum(existing, instance.demand.nearest_candidates[1]) if len(instance.candidates) else existing
-    )
-
-
-def _least_reach(instance: Instance) -> float:
-    return weighted_reach(
-        _least_distances(instance),
-        instance.demand.weights,
-        instance.objective.allowance(instance.demand.weight),
-    )
-
-
-def _finite_radius(instance: Instance) -> float:
-    """A radius within which every way from a point to a site lies."""
-    metric, points = instance.problem.metric, instance.demand.embedded
-    if not metric.is_discrete:
-        return 1e150
-    centers = instance.embed(instance.fixed + instance.closable + instance.candidates)
-    tables = (metric.table(rows, centers) for rows in np.array_split(points, len(points) // 256 + 1))
-    return max(float(table.max(where=table < np.inf, initial=0.0)) for table in tables)

@@ -18,7 +18,7 @@ from ..._summaries.capacity.priced import Flows
 if TYPE_CHECKING:
     from .supply import Inbound
 
-_FEWEST_OFFERS, _MOST_OFFERS, _ADDED_OFFERS, _PAIRS = 5, 24, 2, 200_000
+_FEWEST_OFFERS, _MOST_OFFERS, _ADDED_OFFERS, _PAIRS, _MOST_PAIRS = 5, 24, 2, 200_000, 4_000_000
 _PACKED_POINTS, _PACKED_POINTS_PER_SITE, _PACKING_ROUNDS = 2500, 50, 60
 _HEAVY = 4  # A point is heavy if its load is this many times the median.
 _MOST_TIGHTENINGS, _FEW_POINTS = 12, 1000
@@ -356,9 +356,18 @@ def split_plan(
         more = points.take(rows).offers(centers, guess[1:], _ADDED_OFFERS)
         more.costs[(more.labels[:, :, None] == offers.labels[rows, None]).any(axis=2)] = np.inf
         priced = more.costs + points.loads[rows, None] * guess[1:][more.labels]
-        if not (priced.min(axis=1) < paid[rows] - 1e-12 * np.abs(paid[rows])).any():
+        gains = priced.min(axis=1) < paid[rows] - 1e-12 * np.abs(paid[rows])
+        if not gains.any():
             return problem, shares, guess
-        offers = _widened(offers, rows, more)
+        if offers.labels.size < _MOST_PAIRS:
+            offers = _widened(offers, rows, more)
+            continue
+        # To spare memory, the new offers take the places of each row's dearest.
+        rows, more = rows[gains], Offers._make(own[gains] for own in more)
+        slots = np.argsort(problem.priced(guess)[rows, 1:], axis=1)[:, -_ADDED_OFFERS:]
+        for held, added in zip(offers, more, strict=True):
+            held[rows[:, None], slots] = added
+        floors[rows] = -np.inf
 
 
 def _widened(offers: Offers, rows: Indices, more: Offers) -> Offers:
