@@ -82,6 +82,8 @@ def test_a_confidential_result_stays_so(weber, towns):
     assert out.summary["confidential"]
     for page in (out.contents()["report.html"].decode(), load("plan").report("towns.csv").html):
         assert "Town " not in page
+    for flags in ("--fixed plan -k 4", "--closable plan -k 2", "--candidates plan -k 2"):
+        assert weber(f"fit towns.csv {flags} --effort 0 --overwrite").summary["confidential"]
 
 
 def test_flags_and_columns_that_contradict_the_result_are_refused(weber, write, line):

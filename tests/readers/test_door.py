@@ -237,7 +237,7 @@ def sites_of(role, value, demand=None, **arguments):
 def test_the_headings_that_count_in_each_role(role, in_money, stated):
     table, notes = sites_of(role, PLOTS, in_money=in_money)
     assert table.stated == set(stated.split())
-    assert notes.count("counts as each site's") == len(table.stated)
+    assert ("these columns count for each site" in notes) == bool(table.stated)
     if "plot" in stated:
         first, second, third = table.column("plot")
         assert (first == second > 0, third, table.capacity.tolist()) == (True, -1, [30, 60, 9])

@@ -516,6 +516,12 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
 
     def _opened(self, X: Any, sample_weight: Any = None, load: Any = None) -> Dataset:
         """With the fit's columns of weights and loads, where `X` has them and no others are given."""
+        if self._current().problem.lane_costs is not None:
+            raise InputError(
+                "This plan goes by lane costs, which other points lack. Give theirs to `weber-dask assign "
+                "--lane-costs`, or to a Problem whose `keeping` takes this plan.",
+                parameter="X",
+            )
         return open_like(X, None, self._current(), sample_weight=sample_weight, load=load, features=True)
 
     def _applied(self, X: Any, sample_weight: Any, load: Any) -> tuple[Solution, Dataset]:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -166,9 +167,17 @@ class Problem(Declared):
         shown = [f"k={self.k!r}", *sites, f"objective={self.objective!r}", f"rules={list(self.rules)!r}"]
         return f"Problem({', '.join(shown)})"
 
-    def _on(self, sites: SiteTable, **arguments: Any) -> "Problem":
+    @cached_property
+    def _is_confidential(self) -> bool:
+        """Whether any sites come from a confidential result. One of those may stand on a single home."""
+        sources = (own.places if isinstance(own, Sites) else own for own in self.settings().values())
+        results = (result_at(os.fspath(own)) for own in sources if isinstance(own, str | os.PathLike))
+        return any(result[1].get("confidential") for result in results if result)
+
+    def _on(self, sites: SiteTable, confidential: bool = False, **arguments: Any) -> "Problem":
+        arguments |= {"distance": self.distance, "confidential": confidential or self._is_confidential}
         with self._readings.shared():
-            return GivenSites(self.demand, fixed=sites, distance=self.distance, **arguments)
+            return GivenSites(self.demand, fixed=sites, **arguments)
 
     def _read(self) -> tuple[Dataset, Parts]:
         def read(reader: Any, *arguments: Any) -> Any:
@@ -263,6 +272,10 @@ class GivenSites(Problem):
             )
         data, parts = super()._read()
         return data, parts._replace(scale=self.scale)
+
+    @cached_property
+    def _is_confidential(self) -> bool:
+        return self.confidential or super()._is_confidential
 
     def _count(self, sites: Mapping[str, SiteTable]) -> Count:
         return Count(len(sites[_FIXED.name]))

@@ -114,4 +114,4 @@ def warn_of(solution: Solution, shortfall: type[Warning] = UserWarning) -> None:
 def _has_enough(solution: Solution) -> bool:
     """Whether the fewest centres were sought, and these cover what they must."""
     problem = solution.problem
-    return problem.seeks_fewest and (problem.objective.cover is not None or solution.score.covered == 1)
+    return problem.seeks_fewest and (problem.cover is not None or solution.score.covered == 1)

@@ -13,6 +13,7 @@ from typing import Any
 from .._errors import InputError, is_bad_input
 from .._model.count import K
 from .._options import SWITCH, Option, number
+from .._output.comparison.comparison import MOST_SCENARIOS
 from .settings import (
     CENTERS,
     FIT_OPTIONS,
@@ -29,7 +30,6 @@ _OWN_KEYS = ("input", "sites", "scale", "vary")
 _OF_THE_RUN = ("out", "overwrite", "resume", "scheduler", "quiet")
 _FOLDER_NAME = re.compile(r'(?![. ])[^\x00-\x1f\x7f/\\:*?"<>|\[\]]{1,100}(?<![. ])')
 _FILE_NAME = re.compile(r".*\.(csv|html|json)", re.IGNORECASE)
-MOST_SCENARIOS = 100
 TODAY = "today"
 """As `sites`, the existing ones, unless another scenario has this name."""
 
@@ -71,6 +71,8 @@ def read_study(path: str | os.PathLike[str]) -> list[Scenario]:
         with about(f"the scenario {name!r}"):
             scenarios.append(_scenario(name, common | _with_known_keys(own), file.parent))
     _require_sources(scenarios)
+    if (n_plans := sum(len(own.sweep.values) if own.sweep else 1 for own in scenarios)) > MOST_SCENARIOS:
+        raise InputError(f"The study has {n_plans:,} plans, and a comparison takes at most {MOST_SCENARIOS}.")
     return scenarios
 
 
@@ -183,8 +185,6 @@ def _scale(value: Any) -> Any:
 
 
 def _require_folder_names(names: list[str]) -> None:
-    if len(names) > MOST_SCENARIOS:
-        raise InputError(f"The study has {len(names):,} scenarios, and the limit is {MOST_SCENARIOS}.")
     for place, name in enumerate(names):
         if not _FOLDER_NAME.fullmatch(name) or _FILE_NAME.fullmatch(name):
             raise InputError(

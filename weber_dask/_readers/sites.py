@@ -201,6 +201,7 @@ def _attribute_columns(
     free = [name for name in table.names if name not in (*columns.values(), *demand.layout.names)]
     if _is_of_a_result(table):  # There "cost" is that of transport, and "price" that of capacity.
         free = [name for name in free if name not in ("cost", "price")]
+    counted: dict[str, str] = {}
     for attribute in wanted.usual:
         exact = [name for name in free if folded(name) in (folded(attribute), folded(f"site {attribute}"))]
         found = exact or [name for name in free if _has_a_unit_after(name, attribute, words(amounts))]
@@ -217,15 +218,27 @@ def _attribute_columns(
                 f"Several columns of {table.name} may hold the {attribute}. {advice}", parameter=attribute
             )
         if found:
-            columns[attribute] = found[0]
-            way_out = (
-                option(f"Sites.{attribute}", "none") if attribute in wanted.flagged else "Another heading"
-            )
-            remarks.note(
-                f"The column {shown(found[0])} of {table.name} counts as each site's "
-                f"{attribute.replace('_', ' ')}. {way_out} leaves it out."
-            )
+            columns[attribute] = counted[attribute] = found[0]
+    if counted:
+        remarks.note(_note_on(counted, table.name, wanted))
     return columns
+
+
+def _note_on(counted: Mapping[str, str], table: str, wanted: SiteColumns) -> str:
+    uses = [
+        shown(heading)
+        + ("" if folded(heading) == folded(attribute) else f" as the {attribute.replace('_', ' ')}")
+        for attribute, heading in counted.items()
+    ]
+    flagged = [option(f"Sites.{attribute}", "none") for attribute in counted if attribute in wanted.flagged]
+    way_out = (
+        f"another heading, or {flagged[0]}{' and the like' * (len(counted) > 1)}"
+        if flagged
+        else "another heading"
+    )
+    return (
+        f"Of {table}, these columns count for each site: {', '.join(uses)}. To leave one out, give {way_out}."
+    )
 
 
 def _has_a_unit_after(heading: str, attribute: str, units: Sequence[str]) -> bool:

@@ -44,6 +44,7 @@ nav:
   - Guides:
       - index.md
       - siting.md
+      - clinics.md
       - problems.md
       - clustering.md
       - scaling.md
@@ -60,7 +61,9 @@ nav:
       - reference/tables.md
       - Sites and goals:
           - reference/capacities.md
+          - reference/costs.md
           - reference/coverage.md
+          - reference/reach.md
           - reference/regions.md
           - reference/groups.md
           - reference/studies.md
