@@ -95,6 +95,11 @@ class ExactSearch:
         return self.plan.cost if self.gap <= GAP or self._step > self.gap * self.plan.cost else self.cutoff
 
     @property
+    def is_relaxed(self) -> bool:
+        """Whether the first linear program was solved. Until then the bound says little."""
+        return self._root is not None or self.is_finished
+
+    @property
     def is_finished(self) -> bool:
         return self.plan.suffices or self.bound >= self.cutoff
 

@@ -7,6 +7,7 @@ out of `matrix`, and added only for the pairs that a subproblem uses.
 
 import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -26,6 +27,7 @@ GAP = 1e-8
 """A plan within this share of a bound counts as optimal."""
 _MOST_PAIRS, _ZONES = 400_000, 100
 _SUBPROBLEM_HEURISTICS = [f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost")]
+_ANY_DISTANCE = 1e300
 _SHALLOW = 1e-4  # Away from whole solutions, a cut that gains less than this is not worth its row.
 
 Term = tuple[Any, Any, Any]
@@ -83,7 +85,7 @@ class Mip:
         for rule in instance.rules:
             rule.constrain(self, instance)
         if instance.must_serve and instance.problem.metric.is_discrete and not self.is_assigned:
-            _, stranded = self.beyond(np.finfo(float).max, backup=1)
+            _, stranded = self.beyond(_ANY_DISTANCE, backup=1)
             self.upper[stranded] = 0.0
 
     def add_columns(
@@ -381,10 +383,11 @@ def _run(highs: highspy.Highs, most_steps: float) -> int:
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(count)
-    thread = threading.Thread(target=highs.run, daemon=True)
+    # The thread is no daemon: Python would kill it at exit inside HiGHS, which aborts the process.
+    thread = ThreadPoolExecutor(1)
     try:
-        thread.start()
-        thread.join()
+        thread.submit(highs.run).result()
     finally:
         is_cancelled.set()
+        thread.shutdown(wait=False)
     return n_steps

@@ -25,6 +25,7 @@ def proven(plan: Plan, gap: float, effort: float, rng: np.random.Generator) -> t
     """The plan or a better one, and a bound on its cost or, if the fewest are sought, on its sites.
 
     For the number of sites and for the worst distance, the bound is None unless the plan is proven the best.
+    It is also None if the linear relaxation was too slow.
     """
     instance, work, k = plan.instance, _WORK_OF_A_PROOF * max(effort, 1), len(plan.sites)
     if effort < 1:
@@ -32,7 +33,7 @@ def proven(plan: Plan, gap: float, effort: float, rng: np.random.Generator) -> t
     if not (instance.problem.seeks_fewest or isinstance(instance.objective, WorstDistance)):
         plan = plan.under(instance.with_count(k, k)) if instance.problem.seeks_natural_k else plan
         exact = _exact(plan, rng, gap)
-        return exact.run(work), exact.bound
+        return exact.run(work), exact.bound if exact.is_relaxed else None
     while (question := _one_better(plan)) is not None:
         exact = _exact(plan.under(question), rng)
         if (found := exact.run(work / 2)).violation:
