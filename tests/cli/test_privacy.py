@@ -49,9 +49,10 @@ def test_a_confidential_result_gives_no_home_away_wherever_it_is_used(weber, pat
     again = weber("assign patients.csv --name name --centers first --out again")
     weber("fit patients.csv --weight visits --name name -k 2 --effort 0 --out open")
     compared = weber("compare open first --out compared")
-    assert first.summary["confidential"] and again.summary["confidential"]
+    grown = weber("fit patients.csv --weight visits --name name --fixed first -k 4 --effort 0 --out grown")
+    assert all(out.summary["confidential"] for out in (first, again, grown))
     assert not any(b"Patient" in text for text in compared.contents().values())
-    for out in (first, again, compared):
+    for out in (first, again, grown, compared):
         page = sent(out)["report.html"]
         assert not any("Patient" in text for text in sent(out).values())
         assert not re.search(

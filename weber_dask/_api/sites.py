@@ -238,7 +238,7 @@ def _with_attributes(parameter: str, table: SiteTable, sites: Sites, found: Mapp
     if not isinstance(sites.names, str | None):
         own = _texts(parameter, "names", paired(sites.places, sites.names, "names"), len(table))
         names = {"name": own} | {heading: names[heading] for heading in names if heading != "name"}
-    return SiteTable.at(table.places, names, **stated)
+    return replace(SiteTable.at(table.places, names, **stated), confidential=table.confidential)
 
 
 def _amounts(parameter: str, name: str, values: Any, n_sites: int) -> Floats:

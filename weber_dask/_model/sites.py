@@ -77,6 +77,8 @@ class SiteTable:
     """Text columns, such as names and ids."""
     stated: frozenset[str] = frozenset()
     """Which of the `values` the user gave for these very sites."""
+    confidential: bool = False
+    """Whether some come from a confidential result, so that any plan with them is confidential too."""
 
     @classmethod
     def at(cls, places: Floats, names: Mapping[str, Sequence[str]] | None = None, **stated: Floats) -> Self:
@@ -130,7 +132,7 @@ class SiteTable:
     def take(self, rows: Indices) -> "SiteTable":
         names = {column: [texts[row] for row in rows] for column, texts in self.names.items()}
         values = {name: own[rows] for name, own in self.values.items()}
-        return SiteTable(self.places[rows], values, names, self.stated)
+        return SiteTable(self.places[rows], values, names, self.stated, self.confidential)
 
     def to_json(self) -> Any:
         """The places alone, or with any stated attributes an object of them all."""
@@ -155,7 +157,8 @@ def joined(tables: Sequence[SiteTable]) -> SiteTable:
         if any(name in table.values for table in tables)
     }
     stated = frozenset[str]().union(*(table.stated for table in tables))
-    return SiteTable(np.concatenate([table.places for table in tables]), values, names, stated)
+    places = np.concatenate([table.places for table in tables])
+    return SiteTable(places, values, names, stated, any(table.confidential for table in tables))
 
 
 def own_names(columns: Mapping[str, Sequence[str]], n_sites: int) -> list[str]:

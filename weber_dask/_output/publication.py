@@ -180,7 +180,9 @@ class Publication:
 
     def _with_provenance(self, solution: Solution) -> Solution:
         data, earlier = self.data, solution.provenance
-        confidential = self.outputs.confidential or earlier.confidential
+        confidential = (
+            self.outputs.confidential or earlier.confidential or solution.problem.sites.confidential
+        )
         provenance = Provenance(
             columns=data.columns or earlier.columns,
             crs=data.crs or earlier.crs,

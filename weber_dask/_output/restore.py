@@ -57,7 +57,7 @@ def restored(folder: Folder, record: Record, metric: Any = None, *, grouped: boo
 def saved_sites(folder: Folder, record: Record) -> tuple[SiteTable, Provenance]:
     """Only a result's centres, with their names and the meaning of their columns."""
     solution = without_metric(folder, record)
-    return solution.open_sites, solution.provenance
+    return replace(solution.open_sites, confidential=solution.provenance.confidential), solution.provenance
 
 
 def without_metric(folder: Folder, record: Record, *, grouped: bool = False) -> Solution:
