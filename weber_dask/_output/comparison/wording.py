@@ -21,7 +21,7 @@ def _measure(comparison: SideBySide, *, per_unit: bool) -> tuple[str, str, Calla
         Ruler(comparison.scenarios[0].unit),
         [own.solution.problem.objective for own in comparison.scenarios],
     )
-    goals = {(own.quantity, own.gained, own.radius, own.cover) for own in objectives}
+    goals = {(own.quantity, own.gained, own.radius, own.settings().get("cover")) for own in objectives}
     if comparison.costs_are_alike and comparison.scenarios[0].is_in_money:
         if per_unit:
             return "cost_per_unit", "cost for each unit", in_words

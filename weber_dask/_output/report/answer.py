@@ -65,7 +65,7 @@ def _claim(plan: Solution, words: Wording) -> str:
     sites = counted(plan.k, noun) if plan.k > plan.n_fixed else f"the {counted(plan.k, f'given {noun}')}"
     if words.is_clustering:
         return f"{counted(plan.totals.n_points, 'point')} fall into {sites}" + _clearest(plan)
-    share = problem.objective.cover or 1
+    share = problem.cover or 1
     if problem.seeks_fewest and words.kind != "assign" and (plan.score.covered or 0) >= share - 1e-9:
         aim = f"{exact_percent(share)} of the demand within {ruler.reach(problem.radius or 0)}"
         return f"{sites[0].upper()}{sites[1:]} {'is' if plan.k == 1 else 'are'} enough to bring {aim}"
