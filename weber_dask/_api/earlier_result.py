@@ -52,7 +52,8 @@ def on_its_terms(
 
     sites = in_these_terms(open_sites(saved))
     given = {name: value for name, value in settings.items() if value is not None and name != "metric"}
-    sites = replace(sites, stated=sites.stated - (given.keys() & ATTRIBUTES.keys()))
+    stated = sites.stated - (given.keys() & ATTRIBUTES.keys())
+    sites = replace(sites, stated=stated, confidential=saved.provenance.confidential)
     merged = _settings_of(saved.problem, given) | given
     if "competitors" in merged.keys() - given.keys():
         merged["competitors"] = in_these_terms(merged["competitors"])
@@ -77,7 +78,6 @@ def on_its_terms(
         rules=rules,
         scale=None if scale is None else scale[order],
         insists="cover" in given,
-        confidential=saved.provenance.confidential,
     )
 
 

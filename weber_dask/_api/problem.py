@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -150,14 +149,14 @@ class Problem(Declared):
         solution = plan._solution
         if np.array_equal(solution.problem.sites.places, self._formulation.sites.places):
             solution = replace(solution, problem=self._formulation)  # Its sites get our limits and costs.
+        is_confidential = plan._solution.provenance.confidential or plan._solution.problem.sites.confidential
         closed = solution.closed if len(solution.closed) else None
         return self._on(
-            open_sites(solution),
+            replace(open_sites(solution), confidential=is_confidential),
             closable=closed,
             objective=self._parts.objective,
             rules=self.rules,
             scores_current=False,
-            confidential=solution.provenance.confidential,
         )
 
     def __repr__(self) -> str:
@@ -167,17 +166,9 @@ class Problem(Declared):
         shown = [f"k={self.k!r}", *sites, f"objective={self.objective!r}", f"rules={list(self.rules)!r}"]
         return f"Problem({', '.join(shown)})"
 
-    @cached_property
-    def _is_confidential(self) -> bool:
-        """Whether any sites come from a confidential result. One of those may stand on a single home."""
-        sources = (own.places if isinstance(own, Sites) else own for own in self.settings().values())
-        results = (result_at(os.fspath(own)) for own in sources if isinstance(own, str | os.PathLike))
-        return any(result[1].get("confidential") for result in results if result)
-
-    def _on(self, sites: SiteTable, confidential: bool = False, **arguments: Any) -> "Problem":
-        arguments |= {"distance": self.distance, "confidential": confidential or self._is_confidential}
+    def _on(self, sites: SiteTable, **arguments: Any) -> "Problem":
         with self._readings.shared():
-            return GivenSites(self.demand, fixed=sites, **arguments)
+            return GivenSites(self.demand, fixed=sites, distance=self.distance, **arguments)
 
     def _read(self) -> tuple[Dataset, Parts]:
         def read(reader: Any, *arguments: Any) -> Any:
@@ -258,8 +249,6 @@ class GivenSites(Problem):
     """Under `standardize`, the divisors of an earlier fit."""
     insists: bool = True
     """Whether it is an error if the capacities leave no way to keep a required share."""
-    confidential: bool = False
-    """Whether the sites come from a confidential result."""
     scores_current: bool = True
     """Whether the demand's current assignment, if it has one, is the allocation."""
     is_today: bool = False
@@ -272,10 +261,6 @@ class GivenSites(Problem):
             )
         data, parts = super()._read()
         return data, parts._replace(scale=self.scale)
-
-    @cached_property
-    def _is_confidential(self) -> bool:
-        return self.confidential or super()._is_confidential
 
     def _count(self, sites: Mapping[str, SiteTable]) -> Count:
         return Count(len(sites[_FIXED.name]))

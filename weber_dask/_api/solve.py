@@ -193,7 +193,7 @@ def planning(problems: Sequence[Problem], request: Request, checkpoint: Any) -> 
     before = data.n_passes
     with naming_stranded(data.describe_rows):
         outcomes = yield from said.of(_outcomes(problems, request, checkpoint))
-    known = replace(provenance_of(data), confidential=problems[0]._is_confidential)
+    known = provenance_of(data)
     return [
         Plan(
             problem,
