@@ -95,7 +95,7 @@ def test_another_demand_is_compared_for_each_unit(
     for folder in ("now", "other") if first_release else ():
         edit(folder, "demand_checksum", "unit", "costs", "total_distance", "transport_cost", "site_cost")
     out, nearest = weber("compare now other"), np.abs(np.subtract.outer(places, [1, 11, 31])).min(axis=1)
-    assert "demands differ" in out.stderr
+    assert "demand differs" in out.stderr
     assert out.numbers("cost_per_unit", "comparison.csv") == approx(
         [370 / 45, np.average(nearest, weights=weights)]
     )

@@ -107,7 +107,7 @@ def test_python_reads_the_same_tables():
     with pytest.raises(InputError, match="not laid out as"):
         model.predict("wide.csv")
     with pytest.raises(InputError, match="cannot go with metric='l2'"):
-        WeberClustering(2).fit(data)
+        WeberClustering(2, metric="l2").fit(data)
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ EARLY = {
     "fit towns.csv --weight peple": "people",
     "fit towns.csv --columns lat,long": "lon",
     "fit towns.csv --metric driving": "--gauge",
-    "fit towns.csv --metric l0.5": "at least 1",
+    "fit towns.csv --metric l0.5": "1 or more",
     "fit towns.csv --metric l1 --gauge g.json": "not both",
     "fit towns.csv --gauge g.json": "g.json",
     "fit towns.csv --standardize": "another --metric",

@@ -180,6 +180,11 @@ def test_a_result_that_the_study_did_not_write_is_left_alone(weber, study):
     assert weber.output("out/three").contents() == before
 
 
+def test_a_file_with_no_scenarios_is_one(weber, study):
+    study('input = "shops.csv"\nk = 3')
+    assert costs(weber) == approx({"plan": 6})
+
+
 def test_a_study_runs_in_python(study):
     Path("work/study.toml").write_text(STUDY)
     assert weber_dask.run("work/study.toml", "out").table["total_cost"].to_pylist()[:2] == approx([1280, 120])

@@ -17,6 +17,7 @@ from .._output.draft import Draft, drafting, holds_result, open_result
 from .._output.folder import Folder
 from .._output.layouts import COMPARISON, REPORT, RESULT
 from .._output.manifest import modified
+from .._output.record import Varied
 from .._output.restore import restored
 from .._output.swap import WORK, own_entries
 from .._progress import notify
@@ -162,11 +163,11 @@ class _Study:
             elif job.sweep is None:
                 results[name] = self.folder.url(name)
             else:
-                for own in job.folders:
-                    location = self.folder.url(f"{name}/{own}")
-                    results[f"{name}/{own}"] = (
-                        location if holds_result(location) else NoPlan(f"See {name}/{REPORT}.")
-                    )
+                record = summary.read_summary(Folder(self.folder.url(name)))
+                varied = Varied(record["varied"], ())
+                for row in record[f"by_{varied.name}"]:
+                    own = f"{name}/{varied.folder(row[varied.name])}"
+                    results[own] = NoPlan(row["no_plan"]) if "no_plan" in row else self.folder.url(own)
         if all(isinstance(own, NoPlan) for own in results.values()):
             name, first = next(iter(results.items()))
             raise InputError(f"No scenario has a plan. In {name!r}: {getattr(first, 'reason', '')}")

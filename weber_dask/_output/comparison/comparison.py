@@ -30,7 +30,8 @@ def compare(
 ) -> "Comparison":
     """Compare saved results. By name, they may also be solutions with their data, or `NoPlan`."""
     named = results if isinstance(results, Mapping) else dict(zip(names_of(results), results, strict=True))
-    if not 2 <= len(named) <= MOST_SCENARIOS:
+    fewest = 1 if named is results else 2  # A study may have one scenario.
+    if not fewest <= len(named) <= MOST_SCENARIOS:
         raise InputError(f"A comparison takes 2 to {MOST_SCENARIOS} results, not {len(named)}.")
     scenarios = [
         Scenario.in_memory(name, *own) if isinstance(own, tuple) else Scenario.saved(name, own)

@@ -232,7 +232,7 @@ class SideBySide:
         elsewhere = [f"“{own.name}”" for own in others.values() if not own.has_points_of(first)]
         skipped = max(own.solution.skipped_share for own in scenarios)
         remarks = {
-            "Their demands differ, so the figures for each unit are fairer to compare.": self.demands_differ,
+            "The demand differs among them, so it is fairer to compare for each unit.": self.demands_differ,
             f"The points of {and_joined(elsewhere)} differ, so who moves is unknown.": elsewhere,
             f"Up to {percent(skipped)} of the demand was skipped. All figures are of the rest.": skipped,
             f"They measure distance in different ways: {', '.join(metrics)}.": len(metrics) > 1,
