@@ -103,7 +103,7 @@ class Coverage(Objective):
         if not self.is_gradual:
             points, columns = mip.beyond(self.radius)
             mip.add_costs(columns, weights[points])
-        elif self.backup > 1:
+        elif instance.is_nearest:
             mip.add_cuts()
         else:
             mip.add_costs(mip.serve, weights[mip.pairs.points] * self.missed(mip.pairs.distances))

@@ -1,6 +1,7 @@
 """The weight that is lost to competitors, when each site wins its part of the pull on a point."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
@@ -11,9 +12,10 @@ from ..._arrays import Floats
 from ..._blocks import Block, Summary
 from ..._errors import InputError, option
 from ..._metrics.metric import Metric
-from ..._options import DISTANCE, PER_SITE, SITES, Kind, Option, Section, number, parse_number
+from ..._options import DISTANCE, PER_SITE, SITES, Kind, Option, Section, number
 from ..._summaries.assignment import Assignment, embedded_points, tiles
 from ..._summaries.sums import AddUp
+from ..._units import split_unit
 from ..sites import SiteTable
 from .objective import Objective
 
@@ -63,14 +65,10 @@ def _check_decay(name: str, value: Any) -> str:
     law, _, parameter = (part.strip() for part in str(value).lower().partition(":"))
     if law == "nearest" and not parameter:
         return law
-    try:
-        if law in ("exp", "power"):
-            size = DISTANCE.check(name, parameter) if parameter[-1:].isalpha() else parse_number(parameter)
-            number(name, float(str(size).rstrip("abcdefghijklmnopqrstuvwxyz")), positive=True)
-            if law == "exp" or not isinstance(size, str):
-                return f"{law}:{size}".removesuffix(".0")
-    except ValueError:
-        pass
+    size, unit = split_unit(parameter)
+    with suppress(ValueError):
+        if law == "exp" or (law == "power" and not unit):
+            return f"{law}:{number(name, float(size), positive=True)!r}".removesuffix(".0") + unit
     raise InputError(
         f"{option(name, value)} is no decay. Give exp:L with a positive distance, such as exp:5km; power:B "
         "with a positive number, such as power:2; or nearest.",

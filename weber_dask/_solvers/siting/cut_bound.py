@@ -19,7 +19,7 @@ from ..._summaries.sums import AddUp
 from ..solver import Task
 from .cuts import by_zone, cuts_for, heights
 from .instance import Demand, Instance, SiteSet
-from .interchange import site_program
+from .iterated_swaps import site_program
 from .relaxation import Relaxation
 
 _MOST_ZONES, _MOST_SLOPES = 100, 100_000
@@ -69,14 +69,19 @@ def _ascending(
     columns = mip.add_columns(np.full(n_zones, weight / n_zones), upper=n_zones)
     attractions = instance.problem.attribute("attraction", sites.ids)
     relaxation, bound, best, least = Relaxation(mip, np.zeros(len(mip.costs))), 0.0, x, np.inf
+    pending: list[Floats] = []
+
+    def add_pending(_: Floats) -> None:
+        while pending:
+            cuts = pending.pop()
+            mip.add_cut_rows(columns, cuts[:, 0], cuts[:, 1:])
+
+    mip.separators[:] = [add_pending]
     for _ in range(n_passes):
         [sums] = yield [AddUp(partial(_zone_cuts, instance.problem, centers, attractions, n_zones, x))]
         value = heights((sums[:, 0], sums[:, 1:]), x).sum() + (mip.costs[mip.open] * x).sum() + mip.offset
         best, least = (x, value) if value < least else (best, least)
-        sums /= weight / n_zones
-        rows, own = np.nonzero(sums[:, 1:])
-        terms = [(rows, mip.open[own], sums[rows, own + 1]), (np.arange(n_zones), columns, 1.0)]
-        mip.add_rows(n_zones, terms, lower=sums[:, 0])
+        pending.append(sums / (weight / n_zones))
         relaxed = relaxation.solve(mip.lower, mip.upper, np.inf, np.inf)
         bound = max(bound, relaxed.bound)
         if relaxed.values is None or least - bound <= enough / 2 or instance.deadline.has_passed:

@@ -1,14 +1,15 @@
 """Linear bounds on what a point costs, where that depends on several of the open sites.
 
-Each function takes a table with a row for each point and a column for each site, and how far each site is
-open, x. For each point it gives a constant and slopes such that cost ≥ constant − slopes · x for every set of
-sites. The cut is the highest at x of its family, and exact there if x is whole.
+A table with a row for each point and a column for each site makes a function of x, how far each site is open.
+For each point it gives a constant and slopes such that cost ≥ constant − slopes · x for every set of sites.
+The cut is the highest at x of its family, and exact there if x is whole.
 """
 
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..._arrays import Floats, Indices
 from ..._model.formulation import Formulation
@@ -18,12 +19,16 @@ Cuts = tuple[Floats, Floats]
 _NEWTON_STEPS, _SURE = 12, 1 - 1e-6
 
 
-def share_cuts(odds: Floats, x: Floats) -> Cuts:
+def share_cuts(odds: Floats) -> Callable[[Floats], Cuts]:
     """Of the share that is lost, 1 / (1 + odds · x).
 
     To take the sure sites as open can only lower it, which gives the cuts of a submodular function. Those say
     nothing of closing such a site, so they are used only where they are clearly higher.
     """
+    return partial(_share_cuts, odds)
+
+
+def _share_cuts(odds: Floats, x: Floats) -> Cuts:
     constants, slopes = _lifted_tangents(odds, x)
     if (is_sure := x >= _SURE).any() and (x[~is_sure] > 1 - _SURE).any():
         held = 1 + odds[:, is_sure].sum(axis=1, keepdims=True)
@@ -51,7 +56,7 @@ def _lifted_tangents(odds: Floats, x: Floats) -> Cuts:
     return constants[:, 0], np.where(odds <= t, odds / (1 + t) ** 2, constants - 1 / (1 + odds))
 
 
-def backup_cuts(costs: Floats, depth: int, x: Floats) -> Cuts:
+def backup_cuts(costs: Floats, depth: int) -> Callable[[Floats], Cuts]:
     """Of the cost, from 0 to 1, of the open site that has the rank `depth`, and 1 if there is none.
 
     That is a sum over levels of cost: a point pays for each level below which too few sites are open. With
@@ -59,7 +64,10 @@ def backup_cuts(costs: Floats, depth: int, x: Floats) -> Cuts:
     """
     width = max(int((costs < 1).sum(axis=1).max(initial=0)), 1)
     order = np.argsort(costs, axis=1, kind="stable")[:, :width]
-    levels = np.take_along_axis(costs, order, axis=1)
+    return partial(_backup_cuts, order, np.take_along_axis(costs, order, axis=1), depth)
+
+
+def _backup_cuts(order: Indices, levels: Floats, depth: int, x: Floats) -> Cuts:
     shares = np.where(levels < 1, x[order], 0.0)
     ranks = np.argsort(np.argsort(-shares.round(6), axis=1, kind="stable"), axis=1)
     is_other = ranks >= np.arange(depth)[:, None, None]
@@ -68,7 +76,7 @@ def backup_cuts(costs: Floats, depth: int, x: Floats) -> Cuts:
     is_best = (unmet.argmax(axis=0) == np.arange(depth)[:, None, None]) & (unmet > 1e-9)
     steps = np.diff(levels, append=1.0, axis=1) * is_best
     later = np.cumsum((steps / lacking)[..., ::-1], axis=2)[..., ::-1]
-    slopes = np.zeros_like(costs)
+    slopes = np.zeros((len(order), len(x)))
     np.put_along_axis(slopes, order, (later * is_other).sum(axis=0), axis=1)
     return levels[:, 0] + steps.sum(axis=(0, 2)), slopes
 
@@ -85,14 +93,12 @@ def cuts_for(
     objective, table = problem.objective, problem.metric.table_by_center(points, centers)
     if isinstance(objective, MarketShare):
         odds = objective.odds(table, attractions[:, None], objective.rivalry(problem.metric, points))
-        return partial(share_cuts, np.ascontiguousarray(odds.T))
+        return share_cuts(np.ascontiguousarray(odds.T))
     assert isinstance(objective, Coverage)
-    return partial(backup_cuts, objective.missed(np.ascontiguousarray(table.T)), problem.backup)
+    return backup_cuts(objective.missed(np.ascontiguousarray(table.T)), problem.backup)
 
 
 def by_zone(cuts: Cuts, weights: Floats, zones: Indices, n_zones: int) -> Floats:
     """The weighted sum of the cuts of each zone's points: a row with the constant, and then the slopes."""
-    from scipy.sparse import csr_array
-
     members = csr_array((weights, (zones, np.arange(len(zones)))), (n_zones, len(zones)))
     return np.column_stack([members @ cuts[0], members @ cuts[1]])

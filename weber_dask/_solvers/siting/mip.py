@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import highspy
@@ -196,7 +196,7 @@ class Mip:
             terms = [(near.row, self.open[near.col], 1.0), (np.arange(len(firsts)), columns, backup)]
             self.add_rows(len(firsts), terms, lower=backup)
             if backup > 1:
-                self._separate(columns, partial(backup_cuts, 1 - near.toarray(), backup))
+                self._separate(columns, backup_cuts(1 - near.toarray(), backup))
             self._beyond[radius, backup] = everyone, columns[groups]
         return self._beyond[radius, backup]
 
@@ -229,14 +229,15 @@ class Mip:
             is_new = is_whole and x.tobytes() not in seen
             seen.update([x.tobytes()] * is_whole)
             broken = np.flatnonzero(depths > (1e-12 if is_new else 1e-6 if is_whole else _SHALLOW))
-            rows, sites = np.nonzero(slopes[broken])
-            terms = [
-                (rows, self.open[sites], slopes[broken][rows, sites]),
-                (np.arange(len(broken)), columns[broken], 1.0),
-            ]
-            self.add_rows(len(broken), terms, lower=constants[broken])
+            self.add_cut_rows(columns[broken], constants[broken], slopes[broken])
 
         self.separators.append(separate)
+
+    def add_cut_rows(self, columns: Indices, constants: Floats, slopes: Floats) -> None:
+        """Keep each column at or above its constant less its slopes times `open`."""
+        rows, sites = np.nonzero(slopes)
+        terms = [(rows, self.open[sites], slopes[rows, sites]), (np.arange(len(columns)), columns, 1.0)]
+        self.add_rows(len(columns), terms, lower=constants)
 
     @cached_property
     def cost_unit(self) -> float:

@@ -85,7 +85,12 @@ class Clusters:
 
     @classmethod
     def nearest(cls, instance: Instance, sites: SiteSet, rows: Indices) -> "Clusters":
-        """Some points, each with its nearest free site."""
+        """Some points, each with its nearest free site or, under backup, each free one that it counts."""
+        if (backup := instance.problem.backup) > 1:
+            table = instance.problem.metric.table(instance.demand.embedded[rows], instance.embed(sites))
+            counted = np.argsort(table, axis=1, kind="stable")[:, :backup]
+            rows = rows[np.nonzero(is_free := sites.is_free[counted])[0]]
+            return cls(instance, rows, counted[is_free].astype(np.int32), instance.demand.weights[rows])
         labels = instance.problem.metric.assign(
             instance.demand.embedded[rows], instance.embed(sites[sites.is_free])
         )[0]
@@ -334,17 +339,17 @@ def tightened(plan: Plan, precision: float, watched: Mask | bool = False) -> Pla
     if not sites.is_free.any():
         return plan
     others, allowance = (
-        instance.demand.nearest(sites[~sites.is_free])[1],
+        instance.demand.ranked_distances(sites[~sites.is_free], instance.problem.backup),
         instance.objective.allowance(instance.demand.weight),
     )
     # Of many points only the outer ones can matter. Those that a move leaves out are added.
     taken = np.full(len(others), len(others) <= 5000) | watched
     for _ in range(6):
-        radius, distances = plan.reach(allowance), plan.distances
+        radius, distances = plan.reach(allowance), plan.cover_distances
         counted = np.flatnonzero((distances <= radius) & (others > distances))
         taken[counted[distances[counted] > 0.8 * radius]] = True
         moved = allocate(instance, enclosing(instance, plan.sites, counted[taken[counted]], precision))
-        missed = (moved.distances > radius) & (distances <= radius) & ~taken
+        missed = (moved.cover_distances > radius) & (distances <= radius) & ~taken
         taken, plan = taken | missed, best_of(plan, moved)
         if radius - plan.reach(allowance) <= 3 * precision * radius and not missed.any():
             break
