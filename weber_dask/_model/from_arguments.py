@@ -70,7 +70,7 @@ def formulate(
         return in_own_unit(name, length, metric)
 
     rules = [rule.converted(DISTANCE, in_unit) for rule in rules]
-    objective = _with_required_share(objective.converted(DISTANCE, in_unit), rules)
+    objective = _with_required_radius(objective.converted(DISTANCE, in_unit), rules)
     objective.check()
     none = SiteTable.at(np.empty((0, metric.n_center_columns)))
     has_all_sites = isinstance(metric, DiscreteMetric) and "candidates" not in sites
@@ -121,7 +121,7 @@ def _require_nearest(problem: Formulation) -> None:
         )
 
 
-def _with_required_share(objective: Objective, rules: Sequence[Rule]) -> Objective:
+def _with_required_radius(objective: Objective, rules: Sequence[Rule]) -> Objective:
     for required in (rule for rule in rules if isinstance(rule, RequiredShare | CoverEach)):
         if "cover" in objective.option_names():
             raise InputError(
@@ -132,6 +132,5 @@ def _with_required_share(objective: Objective, rules: Sequence[Rule]) -> Objecti
             raise InputError(
                 f"A problem has one radius, but {objective!r} and {required!r} have two.", parameter="radius"
             )
-        cover = required.share if isinstance(required, RequiredShare) else objective.cover
-        objective = replace(objective, radius=required.radius, cover=cover)
+        objective = replace(objective, radius=required.radius)
     return objective

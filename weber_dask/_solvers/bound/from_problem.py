@@ -85,7 +85,6 @@ def same_size_problem(given: Formulation) -> Formulation:
         pull = float(given.fixed.column("attraction").max())
         domain = Candidates(sites.with_defaults(capacity=(capacity or Capacity()).capacity, attraction=pull))
     objective = type(given.objective).of(given.objective.settings() | {"handling": None})
-    objective = replace(objective, cover=given.objective.cover)
     return replace(
         given,
         objective=objective,
