@@ -11,7 +11,7 @@ from scipy.sparse import block_array, eye, kron
 from scipy.spatial.distance import cdist
 
 import weber_dask as wd
-from weber_dask._solvers.siting import proof, samples
+from weber_dask._solvers.siting import proof, samples, zones
 
 
 @pytest.fixture(scope="module")
@@ -43,6 +43,16 @@ def test_the_bound_for_large_problems_counts_no_cost_too_high(networks, monkeypa
     network = networks.mixed_network(seed)
     plan = wd.solve(network.problem(), effort=0.1, certify=0.01)
     assert 0.4 * plan.value < plan.lower_bound <= networks.optimum(network)
+
+
+@pytest.mark.parametrize("seed", [1, 3, 4, 6, 7, 9, 10, 12])
+def test_a_bound_from_zones_holds_for_the_points(networks, monkeypatch, seed):
+    for name, value in {"_FEWEST_POINTS": 0, "_FEWEST_PAIRS": 0, "_ZONES": 6, "_ZONES_FOR_A_SITE": 0}.items():
+        monkeypatch.setattr(zones, name, value)
+    monkeypatch.setattr(proof, "_WORK_OF_A_PROOF", 0.5)
+    network = networks.mixed_network(seed)
+    plan, best = wd.solve(network.problem(), effort=0.05, certify=0.01), networks.optimum(network)
+    assert 0.8 * best < plan.lower_bound <= best * (1 + 1e-9) <= plan.value * (1 + 2e-9)
 
 
 @pytest.mark.parametrize(("metric", "name"), [("l2", "euclidean"), ("l1", "cityblock")])

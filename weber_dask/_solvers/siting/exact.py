@@ -18,7 +18,8 @@ from ..._progress import advance
 from .instance import SiteSet
 from .mip import GAP, Mip
 from .plan import Plan
-from .relaxation import Relaxation, Relaxed, ranks_within
+from .relaxation import Relaxed, ranks_within
+from .zones import relaxation_of
 
 _WHOLE = 1e-6  # A value this near to a whole number is one.
 _FEW_PAIRS, _CORE = 150, 200  # Of pairs beyond one for each point: few enough to solve, and to try.
@@ -64,7 +65,7 @@ class ExactSearch:
     def __init__(self, mip: Mip, rng: np.random.Generator, gap: float = GAP) -> None:
         self.mip, self.rng, self.gap, self.plan = mip, rng, gap, mip.plan
         self._values = mip.values_of(mip.plan, np.arange(len(mip.plan.sites)))
-        self._relaxation, self._spent, self._most_work = Relaxation(mip, self._values), 0.0, 0.0
+        self._relaxation, self._spent, self._most_work = relaxation_of(mip, self._values), 0.0, 0.0
         is_decision = mip.is_integer.copy()
         if mip.is_assigned:
             is_decision[mip.serve] = is_decision[mip.unserved] = False
@@ -192,6 +193,10 @@ class ExactSearch:
                     heapq.heappush(self._nodes, node)
                     return
                 node = self._visit(node)
+                if node is None and self._nodes and self.plan.violation and not self._leaves:
+                    # Until there is a plan, a dive that ends in a conflict goes on from its last turn.
+                    self._nodes.remove(node := max(self._nodes, key=lambda own: own.number))
+                    heapq.heapify(self._nodes)
 
     def _visit(self, node: _Node) -> _Node | None:
         """Solve a node. Gives the child to visit next, and keeps the other for later."""
@@ -243,6 +248,8 @@ class ExactSearch:
         means = (self._rises.sum(axis=1) + 1e-300) / np.maximum(self._counts.sum(axis=1), 1)
         down, up = (self._rises + 0.5 * means[:, None]) / (self._counts + 0.5) / means.sum()
         scores = (down * parts + 1e-6) * (up * (1 - parts) + 1e-6)
+        if (of_plots := parts * np.isin(self._decisions, self.mip.plots)).max() >= 0.1:
+            parts = of_plots
         return int(np.argmax(np.where(parts >= _WHOLE, scores, -1.0)))
 
     def _fixed_by(self, relaxed: Relaxed, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
