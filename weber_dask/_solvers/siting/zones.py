@@ -128,6 +128,9 @@ class ZoneRelaxation(Relaxation):
         duals = np.zeros(len(mip.row_lower))
         duals[self._other_rows] = of_zones[:n_rows]
         values = np.minimum(found.values[self._targets], mip.upper)
+        values[mip.unserved] = np.maximum(
+            1 - np.bincount(self._points, values[mip.serve], len(self._zones)), 0
+        )
 
         def bound_at(costs: Floats) -> tuple[float, Floats]:
             duals[self._point_rows] = 0.0
