@@ -76,6 +76,36 @@ def test_a_results_weight_counts_against_its_capacities(weber, write):
     assert weber("assign shops.csv --centers plan").numbers("load") == [20, 20]
 
 
+def test_the_groups_of_a_share_in_each_carry_over(weber, write):
+    write("shops.csv", "x,y,zone", [(0, 0, "a"), (1, 0, "a"), (9, 0, "b")])
+    write("bare.csv", "x,y", [(0, 0)])
+    weber("fit shops.csv -k 2 --capacity 2 --breakdown zone --cover-each 50% --radius 2 --out plan")
+    assert [row["value"] for row in weber("assign shops.csv --centers plan").summary["breakdown"]] == [
+        "a",
+        "b",
+    ]
+    assert "no such column" in weber("assign bare.csv --centers plan --overwrite").stderr
+
+
+@pytest.mark.parametrize(
+    "sites", ["--candidates copy.csv", "--closable copy.csv --max-new 0", "--distances matrix.csv"]
+)
+def test_a_confidential_page_names_no_site_that_is_a_row_of_the_demand(weber, write, sites):
+    rows = [(f"Zq{x}", x, 0) for x in (0, 1, 2, 10, 11, 12, 30)]
+    write("homes.csv", "name,x,y", rows)
+    write("copy.csv", "name,x,y", rows)
+    write(
+        "matrix.csv",
+        ",".join(["name", *(row[0] for row in rows)]),
+        [(a[0], *(abs(a[1] - b[1]) for b in rows)) for a in rows],
+    )
+    plain = weber(f"fit homes.csv -k 3 {sites} --out plain")
+    assert b"Zq30" in plain.contents()["report.html"]
+    secret = weber(f"fit homes.csv -k 2 {sites} --confidential --out secret")
+    for out in (secret, weber("compare plain secret")):
+        assert b"Zq" not in out.contents()["report.html"]
+
+
 def test_a_confidential_result_stays_so(weber, towns):
     weber("fit towns.csv -k 3 --name name --confidential --out plan")
     out = weber("assign towns.csv --centers plan --name name")

@@ -185,6 +185,23 @@ def test_a_file_with_no_scenarios_is_one(weber, study):
     assert costs(weber) == approx({"plan": 6})
 
 
+def test_kept_sites_get_the_costs_of_their_own_scenario(weber, study, write):
+    write("work/dearer.csv", "name,x,y,cost", [("R", 5, 0, 1), ("P", 31, 0, 100)])
+    study(STUDY.replace("scale = { region = { East = 1.5 } }", 'candidates = "dearer.csv"'))
+    assert costs(weber)["growth"] == approx(220)
+    write("work/dearer.csv", "name,x,y,cost", [("R", 5, 0, 1)])
+    assert (
+        "site 'P' is none of"
+        in study(STUDY.replace("scale =", 'candidates = "dearer.csv"\nscale ='), 2).stderr
+    )
+
+
+def test_the_demand_for_the_sites_of_a_result_is_scaled(weber, study):
+    weber("fit work/shops.csv --weight orders -k 3 --out work/earlier")
+    study('input = "shops.csv"\ncenters = "earlier"\n[scenario.same]\n[scenario.twice]\nscale = 2')
+    assert costs(weber) == approx({"same": 60, "twice": 120})
+
+
 def test_a_study_runs_in_python(study):
     Path("work/study.toml").write_text(STUDY)
     assert weber_dask.run("work/study.toml", "out").table["total_cost"].to_pylist()[:2] == approx([1280, 120])

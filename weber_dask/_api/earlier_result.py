@@ -20,6 +20,7 @@ from .._output.summary import Record
 from .._readers.dataset import Dataset
 from .._readers.options import ReadOptions
 from .._readers.roads.files import describes_roads
+from .._readers.table_dataset import TableDataset
 from .._units import conversion
 from .columns import column_order
 from .given_sites import open_sites, warn_of_lost_amounts
@@ -42,7 +43,12 @@ def on_its_terms(
     require_named_columns({"centers": named}, {"centers": saved.open_sites})
     _require_same_measure(settings, saved.problem, folder)
     data = open_like(inputs, options, saved)
+    groups = record.get("breakdown_column")
+    if groups and not options.breakdown and isinstance(data, TableDataset) and groups in data.first.names:
+        data = open_like(inputs, replace(options, breakdown=groups), saved)
     warn_of_lost_amounts(saved, data)
+    if (factors := settings.get("scale")) is not None:
+        data = data.scaled(factors)
     order = _column_order(data, saved, folder)
 
     def in_these_terms(table: SiteTable) -> SiteTable:
@@ -65,6 +71,11 @@ def on_its_terms(
         warnings.warn(
             "The plan kept points at named sites, and here all are free. To keep them, give "
             f"{option('must', column)}.",
+            stacklevel=2,
+        )
+    if not data.options.breakdown and "cover_each" not in given and merged.pop("cover_each", None):
+        warnings.warn(
+            f"The plan kept a share in each group of {groups!r}, but these points have no such column.",
             stacklevel=2,
         )
     objective, rules = goal_of(merged)

@@ -80,6 +80,14 @@ class SavedResult(WeberClustering, Plan):  # type: ignore[misc]
 
     _origin: tuple[Folder, summary.Record] | None = None
 
+    def __getattr__(self, name: str) -> Any:
+        if name == "problem":
+            raise AttributeError(
+                "A result does not store its demand, so a loaded plan has no problem. State one, and give "
+                "this plan to its `keeping`."
+            )
+        return super().__getattribute__(name)
+
     @property
     def sites(self) -> pa.Table:  # type: ignore[override]
         return self.sites_

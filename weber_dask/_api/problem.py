@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Indices
 from .._errors import InputError, as_argument, option, spelling_by_default
 from .._model.count import Count
 from .._model.distance import Distance
@@ -17,7 +17,8 @@ from .._model.from_arguments import formulate
 from .._model.objectives import Objective, TotalCost
 from .._model.rules import CoverEach, Region, Rule
 from .._model.rules.lane_costs import LaneTable
-from .._model.sites import Sites, SiteTable
+from .._model.sites import Sites, SiteTable, own_names
+from .._model.solution import Solution
 from .._options import SITES, Declared, Option, Section
 from .._readers.dataset import Dataset
 from .columns import chosen_metric, is_auto, require_latitude_first
@@ -147,9 +148,10 @@ class Problem(Declared):
     def keeping(self, plan: "Plan") -> "Problem":
         """This problem on the sites of a plan, so that only the allocation is left to find."""
         solution = plan._solution
-        if np.array_equal(solution.problem.sites.places, self._formulation.sites.places):
-            solution = replace(solution, problem=self._formulation)  # Its sites get our limits and costs.
-        is_confidential = plan._solution.provenance.confidential or plan._solution.problem.sites.confidential
+        is_confidential = solution.provenance.confidential or solution.problem.sites.confidential
+        if self._parts.sites:  # The plan's sites then get this problem's limits and costs.
+            ids = _ids_in(self._formulation, solution)
+            solution = replace(solution, problem=self._formulation, ids=ids, saved_names=None)
         closed = solution.closed if len(solution.closed) else None
         return self._on(
             replace(open_sites(solution), confidential=is_confidential),
@@ -177,7 +179,7 @@ class Problem(Declared):
         asked = self.distance if isinstance(self.distance, Distance) else Distance(self.distance)
         data, distance = read(_measurable, self.demand, asked)
         goal = (self.objective, *self.rules)
-        if not (self.is_given or data.options.breakdown) and any(isinstance(own, CoverEach) for own in goal):
+        if not data.options.breakdown and any(isinstance(own, CoverEach) for own in goal):
             raise InputError(
                 f"{option('cover_each')} needs groups. Name their column with "
                 f"{option('breakdown')} where the demand is read.",
@@ -264,6 +266,30 @@ class GivenSites(Problem):
 
     def _count(self, sites: Mapping[str, SiteTable]) -> Count:
         return Count(len(sites[_FIXED.name]))
+
+
+def _ids_in(problem: Formulation, solution: Solution) -> Indices:
+    """The ids of a plan's sites among those of another problem, by their places and then their names."""
+    old, new = solution.problem.sites, problem.sites
+    if np.array_equal(old.places, new.places):
+        return solution.ids
+    ids, names = np.full(solution.k, -1), own_names(new.names, len(new))
+    for center, name in enumerate(own_names(solution.site_names, solution.k)):
+        if solution.ids[center] < 0:
+            continue
+        rows = np.flatnonzero(
+            np.isclose(new.places, old.places[solution.ids[center]], rtol=1e-12).all(axis=1)
+        )
+        rows = [row for row in rows.tolist() if len(rows) == 1 or names[row] == name]
+        if len(rows) != 1:
+            raise InputError(
+                f"The plan's site {name or center!r} is {'several' if rows else 'none'} of this problem's "
+                "sites, "
+                "so its limits and costs are not known. List it once, at the same place.",
+                parameter="candidates",
+            )
+        ids[center] = rows[0]
+    return ids
 
 
 def _checked_rules(rules: Any) -> tuple[Rule, ...]:

@@ -124,6 +124,10 @@ def _scenario(name: str, table: dict[str, Any], home: Path) -> Scenario:
         settings[K.name], sweep = sweep.values[-1], None  # The sites are given, so k does not matter.
     if sites is not None and (sweep is not None or CENTERS.name in settings):
         raise InputError(f"sites cannot go with {'vary' if sweep else 'centers'}.", parameter="sites")
+    if sites not in (None, TODAY) and "by" in settings:
+        raise InputError(
+            "sites cannot go with by. Give the other scenario's centers.csv as centers.", parameter="sites"
+        )
     return Scenario(name, inputs, settings, sweep, sites)
 
 

@@ -138,6 +138,9 @@ class Solution:
         if self.score.captured is not None:
             object.__setattr__(self, "site_figures", {**self.site_figures, "captured": self.score.captured})
 
+    on_demand: Sequence[int] = ()
+    """The sites that stand on a point of the demand. Those that close are numbered after the centres."""
+
     @classmethod
     def given(cls, problem: Formulation) -> Self:
         """The problem's fixed centres as they are, not yet scored."""
@@ -280,6 +283,26 @@ class Solution:
     def _titles_from(self, columns: Mapping[str, Sequence[str]]) -> list[str]:
         names = own_names(columns, self.k)
         return [name or place for name, place in zip(names, chain(self.locations, repeat("")), strict=False)]
+
+    def anonymous(self) -> Self:
+        """Without the names of sites that stand on a point of the demand, which may be the point's own."""
+        if not self.on_demand:
+            return self
+        problem, hidden = self.problem, set(self.on_demand)
+        closed = np.setdiff1d(np.arange(len(problem.closable)), self.ids - problem.n_fixed).tolist()
+        hidden_rows = {row for place, row in enumerate(closed, self.k) if place in hidden}
+
+        def blanked(names: Mapping[str, Sequence[str]], rows: set[int]) -> dict[str, list[str]]:
+            groups = getattr(problem, "by", None)
+            return {
+                column: [text * (row not in rows or column == groups) for row, text in enumerate(texts)]
+                for column, texts in names.items()
+            }
+
+        closable = replace(problem.closable, names=blanked(problem.closable.names, hidden_rows))
+        return replace(
+            self, problem=replace(problem, closable=closable), saved_names=blanked(self.site_names, hidden)
+        )
 
     @property
     def closed_titles(self) -> list[str]:

@@ -27,6 +27,8 @@ from .._summaries.survey import MeasureTotals, Totals
 
 Answers = Mapping[tuple[str, Hashable], Any]
 """By what was asked, and of which plan."""
+_SAME_PLACE = 1e-9
+"""A distance that is only rounding."""
 
 
 def last_pass(
@@ -69,10 +71,35 @@ def last_pass(
     answers = dict(zip(asked, found, strict=True))
     checksum = demand.written(answers["demand", None])
     measured = [
-        replace(_measured(solution, rescored, answers, limits, breakdown), demand_checksum=checksum)
+        replace(
+            _measured(solution, rescored, answers, limits, breakdown),
+            demand_checksum=checksum,
+            on_demand=_on_demand(solution, answers),
+        )
         for solution, rescored in zip(solutions, _scored(points, solutions, answers), strict=True)
     ]
     return measured, Density(answers["density", None])
+
+
+@dataclass(frozen=True)
+class _FindSitesOnDemand:
+    assignment: Assignment
+
+    def measure(self, block: Block) -> set[int]:
+        labels, distances = self.assignment.assign(block)
+        is_there = distances < _SAME_PLACE
+        return set(labels[is_there if block.skipped is None else is_there & ~block.skipped].tolist())
+
+    def merge(self, left: set[int], right: set[int]) -> set[int]:
+        return left | right
+
+
+def _on_demand(solution: Solution, answers: Answers) -> list[int]:
+    """Today's sites are numbered by their ids, which finds those that close."""
+    existing = answers.get(("on demand", _key_of_today(solution)), set()) if _before(solution) else set()
+    closed = np.setdiff1d(np.arange(solution.problem.n_fixed, solution.problem.n_existing), solution.ids)
+    later = [solution.k + place for place, site in enumerate(closed.tolist()) if site in existing]
+    return sorted(answers["on demand", solution]) + later
 
 
 def _with_today(solution: Solution) -> Solution:
@@ -110,7 +137,10 @@ def _questions(
     limits: Sequence[float],
     breakdown: Mapping[int, str] | None,
 ) -> dict[tuple[str, Hashable], Summary[Any]]:
-    asked: dict[tuple[str, Hashable], Summary[Any]] = {("service", key): MeasureService(assignment, limits)}
+    asked: dict[tuple[str, Hashable], Summary[Any]] = {
+        ("service", key): MeasureService(assignment, limits),
+        ("on demand", key): _FindSitesOnDemand(assignment),
+    }
     if breakdown is not None:
         asked["breakdown", key] = MeasureBreakdown(assignment, _breakdown_limits(solution, limits))
         plan = solution if assignment is solution.assignment else solution.today

@@ -225,6 +225,7 @@ def _of_the_points(solution: Solution) -> Record:
         "skipped_weight": provenance.skipped_weight,
         "skipped_share": solution.skipped_share,
         "name_column": provenance.name_column,
+        "sites_on_demand": solution.on_demand,
         "demand_checksum": solution.demand_checksum and solution.demand_checksum._asdict(),
         "cell_order": provenance.cell_order,
         "service": asdict(solution.levels.figures()),

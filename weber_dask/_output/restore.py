@@ -105,6 +105,7 @@ def _solution(record: Record, metric: Any) -> Solution:
         saved_names={name: _texts(texts, k) for name, texts in record.get("site_names", {}).items()},
         # Earlier formats have only titles, which may hold texts of the demand that nobody asked for.
         locations=[str(text) for text in record.get("locations", ())],
+        on_demand=[int(site) for site in record.get("sites_on_demand", ())],
         supply=_supply(record),
         site_figures={
             name: np.array(values, dtype=float).reshape(k)
@@ -278,6 +279,7 @@ def _provenance(record: Record, d: int) -> Provenance:
         weight_column=record.get("weight_column"),
         load_column=record.get("load_column"),
         name_column=record.get("name_column"),
+        breakdown_column=record.get("breakdown_column", "group"),
         skipped_weight=float(record.get("skipped_weight") or 0),
         confidential=bool(record.get("confidential")),
         cell_order=tuple(_texts(record["cell_order"], d)) if record.get("cell_order") else None,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -45,6 +46,8 @@ class SideBySide:
     ) -> None:
         self.names, self.scenarios, self.unsolved, self.command = names, scenarios, unsolved, command
         self.confidential = confidential or any(own.solution.provenance.confidential for own in scenarios)
+        if self.confidential:
+            self.scenarios = [replace(own, solution=own.solution.anonymous()) for own in scenarios]
         self.numbers = common_numbers(scenarios)
         """For each scenario, the number of each centre among all the sites."""
 

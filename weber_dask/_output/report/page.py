@@ -78,6 +78,7 @@ def render_report(
     solutions: Sequence[Solution], density: Density, background: Background | None = None
 ) -> str:
     """The page for one measured solution, or for the steps of a sweep."""
+    solutions = [own.anonymous() if own.provenance.confidential else own for own in solutions]
     words = Wording([answer.with_traits(solution) for solution in solutions])
     background = background or Background.of_roads(words.problem.distance.description)
     return within_size_limit(partial(_render, words, density, background))
