@@ -39,7 +39,7 @@ class _Region(NamedTuple):
     labels: Indices
     entries: Indices
     """Of the plan's flows."""
-    count: Cardinality
+    count: Cardinality  # type: ignore[assignment]
 
 
 class _Answer(NamedTuple):
@@ -130,7 +130,7 @@ class _Search:
         served = costs[np.arange(len(costs)), homes]
         heat = _HEAT * served.sum(where=served < costs[:, 0]) / k
         movable = max(np.count_nonzero(instance.kinds[sites.ids[:k]] != FIXED), 1)
-        trials = math.ceil(movable * min(self.trials, self.work / (max(len(rows), 1) * (k + 2))))
+        trials = math.ceil(movable * min(self.trials, self.work / (max(len(rows), 1) * (int(k) + 2))))
 
         def annealed(start: object, count: Cardinality, trials: int, heat: float) -> tuple[object, _Answer]:
             limits, uniforms = (

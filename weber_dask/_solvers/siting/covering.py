@@ -167,7 +167,8 @@ class Covering:
             2 if metric.is_discrete else metric.n_columns,
         )
         return float(
-            min(_MOST_PAIRS / max(density, 1e-9), _MOST_MEASURED / n_columns) * np.clip(3 * effort, 0.2, 1)
+            min(_MOST_PAIRS / max(float(density), 1e-9), _MOST_MEASURED / n_columns)
+            * np.clip(3 * effort, 0.2, 1)
         )
 
 

@@ -79,7 +79,7 @@ class Siting(Solver):
         if not all(state.stage.startswith(PREFIX) for state in task.journal.states):
             # States that an earlier release left say nothing here but where their centres are.
             earlier, task.journal.states = task.journal.states, []
-        inits = [
+        inits: list[np.ndarray | None] = [
             state.memory.get("trial", state.centers[len(fixed) :]) for state in earlier[: len(instances)]
         ]
         inits += [options.init] * (len(instances) - len(inits))
@@ -105,7 +105,7 @@ def _instances(task: Task) -> Passes[list[Instance | InputError]]:
             instance = replace(
                 instance, slight=_SLIGHT * task.totals.weight / (loads.total or task.totals.n_points)
             )
-        found = within_rules(instance, loads)
+        found: Instance | InputError = within_rules(instance, loads)
         if problem.rule(CoverEach) and not (instance.is_nearest or demand.is_complete):
             other = next(rule for rule in instance.rules if rule.reassigns)
             found = InputError(

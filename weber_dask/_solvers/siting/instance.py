@@ -173,7 +173,8 @@ class Demand:
             near = metric.pairs_within(points[:1], centers, (detours + own).max() * (1 + 1e-9)).centers
             starts, labels, distances = metric.pairs_within(points, centers[near], own)
             parts.append((np.repeat(rows.astype(np.int32), np.diff(starts)), near[labels], distances))
-        return Pairs.listed(*map(np.concatenate, zip(*parts, strict=True)), shape=(len(self), len(sites)))
+        points, centers, distances = (np.concatenate(own) for own in zip(*parts, strict=True))
+        return Pairs.listed(points, centers, distances, (len(self), len(sites)))
 
     @cached_property
     def fixed_distances(self) -> Floats:
@@ -347,7 +348,9 @@ class Instance:
         tariff, lanes, must = self.problem.tariff, self.rule(LaneCosts), self.rule(Must)
         if tariff is None or (lanes is None and must is None):
             return None
-        return replace(tariff, lanes=lanes and tariff.lanes, keepers=must and tariff.keepers)
+        return replace(
+            tariff, lanes=tariff.lanes if lanes else None, keepers=tariff.keepers if must else None
+        )
 
     @cached_property
     def required(self) -> SiteSet:

@@ -5,6 +5,7 @@ Each is answered by asking the search for a series of sums, most of them coverin
 
 import heapq
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -107,7 +108,7 @@ def _least_radius(search: Search, plan: Plan, effort: float) -> Plan:
 
     With no effort the sites only move.
     """
-    instance, allowance = plan.instance, plan.instance.objective.allowance(plan.instance.demand.weight)
+    instance, allowance = plan.instance, _allowance(plan.instance)
     floor, best = (
         _least_reach(instance),
         _within(search, plan, _finite_radius(instance), effort, 1e-3)
@@ -134,7 +135,7 @@ def _cheapest_radius(search: Search, plan: Plan, effort: float) -> Plan:
     costs.
     """
     instance, best = plan.instance, tightened(plan, 1e-7)
-    allowance = instance.objective.allowance(instance.demand.weight)
+    allowance = _allowance(instance)
     # Intervals of radii, each with its bound and the least costs at its upper end.
     intervals = [
         (
@@ -244,7 +245,7 @@ def _least_reach(instance: Instance) -> float:
     return weighted_reach(
         _least_distances(instance),
         instance.demand.weights,
-        instance.objective.allowance(instance.demand.weight),
+        _allowance(instance),
     )
 
 
@@ -256,3 +257,8 @@ def _finite_radius(instance: Instance) -> float:
     centers = instance.embed(instance.fixed + instance.closable + instance.candidates)
     tables = (metric.table(rows, centers) for rows in np.array_split(points, len(points) // 256 + 1))
     return max(float(table.max(where=table < np.inf, initial=0.0)) for table in tables)
+
+
+def _allowance(instance: Instance) -> float:
+    """The weight that may lie beyond the worst distance."""
+    return cast(WorstDistance, instance.objective).allowance(instance.demand.weight)

@@ -43,7 +43,10 @@ class Relaxation:
             simplex_iteration_limit=_ITERATIONS_AT_ONCE,
             simplex_dual_edge_weight_strategy=_DEVEX,
         )
-        none = np.empty(0, np.int64)
+        none = np.zeros(0, np.int64)
+        self._serve: np.ndarray
+        self._points: np.ndarray
+        self._sites: np.ndarray
         self._serve, self._points, self._sites = (
             (mip.serve, *mip.pairs[:2]) if mip.is_assigned else [none] * 3
         )
@@ -125,7 +128,7 @@ class Relaxation:
 
     def _is_infeasible(self, lower: Floats, upper: Floats) -> bool:
         """After the part in HiGHS has proved infeasible: whether the whole is. If not, the part grows."""
-        _, has_ray, ray = self._highs.getDualRay()
+        _, has_ray, ray = self._highs.getDualRay()  # type: ignore[attr-defined]
         if has_ray and (duals := np.array(ray)[self._rows]).any():
             duals *= self.mip.cost_unit / np.abs(duals).max()
             bound, _, wanted = self._lagrangian(duals, 0 * self.mip.costs, lower, upper)

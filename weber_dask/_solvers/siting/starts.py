@@ -202,10 +202,10 @@ def extended(plan: Plan, count: int) -> SiteSet:
         else:
             options = instance.closable[~np.isin(instance.closable.ids, sites.ids)]
             rows, offered = demand.nearest(options)  # type: ignore[assignment]
-        helped = (
+        helped: np.ndarray = (
             np.flatnonzero((offered < distances) & (options.is_free | ~np.isin(options.ids, sites.ids))[rows])
             if len(options)
-            else []
+            else np.zeros(0, np.int64)
         )
         if not len(helped):
             break

@@ -273,7 +273,7 @@ def allocate_loads(
         cost = float((weights * np.where(costs < np.inf, costs, 0.0)).sum())
         if inbound is not None:
             loads = np.bincount(sites + 1, points.loads[rows] * shares, len(centers) + 1)[1:]
-            cost += inbound.cost(loads + inbound.settled)
+            cost += inbound.cost(np.asarray(loads + inbound.settled, float))
         return _Trial(found, float(weights[found.distances > radius].sum()) - allowance, cost)
 
     # Lagrange's method: weight beyond the radius pays a surcharge, and the least that suffices is sought.
@@ -313,7 +313,8 @@ def _blend(short: _Trial, held: _Trial) -> Allocation:
     """The mixture of two allocations that just keeps the share."""
     part = held.shortfall / (held.shortfall - short.shortfall) * (1 - 1e-9)
     one, other = short.allocation, held.allocation
-    rows, labels, _ = map(np.concatenate, zip(one.flows, other.flows, strict=True))
+    rows = np.concatenate([one.flows.rows, other.flows.rows])
+    labels = np.concatenate([one.flows.labels, other.flows.labels])
     _, firsts, inverse = np.unique(
         rows * (len(one.prices) + 1) + labels, return_index=True, return_inverse=True
     )
@@ -366,7 +367,7 @@ def split_plan(
         rows, more = rows[gains], Offers._make(own[gains] for own in more)
         slots = np.argsort(problem.priced(guess)[rows, 1:], axis=1)[:, -_ADDED_OFFERS:]
         for held, added in zip(offers, more, strict=True):
-            held[rows[:, None], slots] = added
+            np.asarray(held)[rows[:, None], slots] = added
         floors[rows] = -np.inf
 
 
@@ -376,5 +377,5 @@ def _widened(offers: Offers, rows: Indices, more: Offers) -> Offers:
     wide = Offers._make(np.pad(own, ((0, 0), (0, width)), mode="edge") for own in offers)
     wide.costs[:, -width:] = np.inf
     for own, added in zip(wide, more, strict=True):
-        own[rows, -width:] = added
+        np.asarray(own)[rows, -width:] = added
     return wide
