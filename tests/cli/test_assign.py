@@ -76,6 +76,30 @@ def test_a_results_weight_counts_against_its_capacities(weber, write):
     assert weber("assign shops.csv --centers plan").numbers("load") == [20, 20]
 
 
+def test_a_flag_replaces_or_drops_what_the_sites_of_a_result_had(weber, write):
+    write("shops.csv", "x,y", [(0, 0), (1, 0), (2, 0)])
+    write("depots.csv", "x,y,capacity,cost,handling", [(0, 0, 1, 100, 10), (5, 0, 9, 200, 10)])
+    weber("assign shops.csv --centers depots.csv --rate 1 --out plan")
+    for flags, cost in {
+        "": 337,
+        "--handling 0": 307,
+        "--handling none": 307,
+        "--site-cost none": 37,
+        "--capacity none": 333,
+    }.items():
+        assert weber(f"assign shops.csv --centers plan --overwrite {flags}").summary[
+            "penalized_objective"
+        ] == approx(cost)
+
+
+def test_a_results_kilometres_are_never_taken_for_minutes(weber, towns):
+    weber("fit towns.csv -k 3 --radius 100 --out plan")
+    assert "Give --radius again" in weber.refuses("assign towns.csv --centers plan --speed 120km/h --out out")
+    timed = weber("assign towns.csv --centers plan --speed 120km/h --radius 50min")
+    assert timed.summary["covered"] == weber.output("plan").summary["covered"]
+    assert "Give --radius again" in weber.refuses("assign towns.csv --centers out --units km --out back")
+
+
 def test_the_groups_of_a_share_in_each_carry_over(weber, write):
     write("shops.csv", "x,y,zone", [(0, 0, "a"), (1, 0, "a"), (9, 0, "b")])
     write("bare.csv", "x,y", [(0, 0)])

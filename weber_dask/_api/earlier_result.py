@@ -58,9 +58,13 @@ def on_its_terms(
 
     sites = in_these_terms(open_sites(saved))
     given = {name: value for name, value in settings.items() if value is not None and name != "metric"}
-    stated = sites.stated - (given.keys() & ATTRIBUTES.keys())
-    sites = replace(sites, stated=stated, confidential=saved.provenance.confidential)
-    merged = _settings_of(saved.problem, given) | given
+    dropped = {name for name in ATTRIBUTES if (getattr(named, name) or "").lower() == "none"}
+    replaced = dropped | (given.keys() & ATTRIBUTES.keys())
+    sites = replace(_without(sites, replaced), confidential=saved.provenance.confidential)
+    carried = {key: value for key, value in _settings_of(saved.problem, given).items() if key not in dropped}
+    if "capacity" in dropped and not sites.min_load.any():
+        carried.pop("split", None)
+    merged = carried | given
     if "competitors" in merged.keys() - given.keys():
         merged["competitors"] = in_these_terms(merged["competitors"])
     if "suppliers" in given:
@@ -79,7 +83,7 @@ def on_its_terms(
             stacklevel=2,
         )
     objective, rules = goal_of(merged)
-    scale, closed = saved.problem.scale, saved.closed
+    scale, closed = saved.problem.scale, _without(saved.closed, replaced)
     return GivenSites(
         data,
         fixed=sites,
@@ -92,6 +96,11 @@ def on_its_terms(
     )
 
 
+def _without(sites: SiteTable, attributes: set[str]) -> SiteTable:
+    values = {name: own for name, own in sites.values.items() if name not in attributes}
+    return replace(sites, values=values, stated=sites.stated - attributes)
+
+
 def _settings_of(saved: Formulation, given: Mapping[str, Any]) -> dict[str, Any]:
     """Those that still apply under the given objective, in the given unit."""
     name = given.get("objective", saved.objective.name)
@@ -99,14 +108,27 @@ def _settings_of(saved: Formulation, given: Mapping[str, Any]) -> dict[str, Any]
     parts = [goal, *filter(None, [saved.capacity]), *saved.rules]
     unit = saved.metric.unit_name
     factor = (conversion(unit, given["units"]) or 1.0) if unit and "units" in given else 1.0
-    parts = [part.converted(DISTANCE, lambda _, length: length * factor) for part in parts]
+    other = "speed" if "speed" in given else "units"
+    changes_kind = other in given and (other == "speed") != (unit == "min")
+
+    def converted(key: str, value: float) -> float:
+        if changes_kind and key not in given:
+            raise InputError(
+                f"The result's {option(key)} goes by {unit}, which {option(other, given[other])} does not "
+                "measure. "
+                f"Give {option(key)} again.",
+                parameter=key,
+            )
+        return value * factor
+
+    parts = [part.converted(DISTANCE, converted) for part in parts]
     kept = {key: value for part in parts[1:] for key, value in part.settings().items()}
     kept |= {
         key: value for key, value in parts[0].settings().items() if key in OBJECTIVES[name].option_names()
     }
-    if factor != 1 and saved.is_in_money and OBJECTIVES[name].quantity != "demand":
-        kept["rate"] = saved.rate / factor
-        kept |= {key: kept[key] / factor for key in kept.keys() & {"inbound_rate"}}
+    if (factor != 1 or changes_kind) and saved.is_in_money and OBJECTIVES[name].quantity != "demand":
+        rates = {"rate": saved.rate} | {key: kept[key] for key in kept.keys() & {"inbound_rate"}}
+        kept |= {key: rate / converted(key, 1.0) for key, rate in rates.items()}
     # A unit of length and a speed exclude each other, so a given one replaces the other.
     replaced = {"units", "speed"} if given.keys() & {"units", "speed"} else set()
     measure = {key: value for key, value in saved.distance.settings().items() if key not in replaced}

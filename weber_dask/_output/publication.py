@@ -180,9 +180,8 @@ class Publication:
 
     def _with_provenance(self, solution: Solution) -> Solution:
         data, earlier = self.data, solution.provenance
-        confidential = (
-            self.outputs.confidential or earlier.confidential or solution.problem.sites.confidential
-        )
+        tables = filter(None, (solution.problem.sites, solution.suppliers, solution.competitors))
+        confidential = any(own.confidential for own in (self.outputs, earlier, *tables))
         provenance = Provenance(
             columns=data.columns or earlier.columns,
             crs=data.crs or earlier.crs,

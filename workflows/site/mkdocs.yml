@@ -78,6 +78,7 @@ nav:
       - method/index.md
       - method/nearest.md
       - method/siting.md
+      - method/costs.md
       - method/bound.md
       - method/paper.md
       - architecture.md
