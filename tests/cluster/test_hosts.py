@@ -68,10 +68,12 @@ def test_the_other_commands_run_there_too(cluster, storage):
 
 
 def test_a_study_of_groups_runs_there_too(cluster, storage, state):
-    keys = ['input = "s3://bucket/orders"', 'by = "items"', "effort = 0", 'assignments = "none"']
-    (state / "study.toml").write_text("\n".join([*keys, "[scenario.four]", "k = 4"]))
+    keys = ['input = "s3://bucket/orders"', "k = 4", "effort = 0", 'assignments = "none"']
+    (state / "study.toml").write_text(
+        "\n".join([*keys, "[scenario.all]", "[scenario.groups]", 'by = "items"'])
+    )
     cluster.start(f"run {state / 'study.toml'} --out s3://bucket/study").ends()
-    summary = json.loads(storage.files("study/four")["summary.json"])
+    summary = json.loads(storage.files("study/groups")["summary.json"])
     assert [group["n_clusters"] for group in summary["groups"]] == [4] * 8
     assert summary["max_distance"] < 25
     assert not [name for name in storage.files("study") if "scratch" in name or "staged" in name]

@@ -33,7 +33,7 @@ BatchStartTimeout=600
 SlurmdTimeout=0
 UnkillableStepTimeout=600
 KillWait=5
-MinJobAge=0
+MinJobAge=60000
 NodeName=node CPUs=4 RealMemory=16000
 PartitionName=batch Nodes=node Default=YES MaxTime=120 State=UP
 """
