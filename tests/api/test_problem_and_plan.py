@@ -127,6 +127,22 @@ def test_another_problem_reads_no_file_again(network):
         problem.k = 3
 
 
+@pytest.mark.parametrize("from_frames", [False, True])
+def test_an_argument_that_is_given_again_is_read_again(network, from_frames):
+    depots = network["depots"] if from_frames else "depots.csv"
+    problem = siting("customers.csv", depots, "plots.csv")
+    network["depots"]["cost"] = [1, 2]
+    network["depots"].to_csv("depots.csv", index=False)
+    assert wd.solve(problem.replace(closable=depots).today()).costs["sites"] == 3
+    assert wd.solve(problem.today()).costs["sites"] == 4900
+
+
+def test_a_free_site_can_be_kept_twice():
+    problem = wd.Problem(LINE, k=2, fixed=[[1]])
+    kept = wd.solve(problem.keeping(wd.solve(problem)))
+    assert wd.solve(problem.keeping(kept)).value == approx(kept.value)
+
+
 def test_the_sites_of_a_plan_can_be_kept_for_other_demand():
     plan = wd.solve(wd.Problem(LINE, k=wd.Count(penalty=5)))
     kept = wd.solve(plan.problem.replace(demand=[[3], [29]]).keeping(plan))

@@ -130,8 +130,8 @@ class Problem(Declared):
             check_prices(self._formulation, data)
 
     def replace(self, **changes: Any) -> Self:
-        """Another problem, with some arguments changed. What they have in common is not read again."""
-        with self._readings.shared():
+        """Another problem, with some arguments changed. Only the files and frames among those are read."""
+        with self._readings.without(changes.values()).shared():
             return replace(self, **changes)
 
     def today(self) -> "Problem":
@@ -281,6 +281,8 @@ def _ids_in(problem: Formulation, solution: Solution) -> Indices:
             np.isclose(new.places, old.places[solution.ids[center]], rtol=1e-12).all(axis=1)
         )
         rows = [row for row in rows.tolist() if len(rows) == 1 or names[row] == name]
+        if not rows and solution.diagnostics.kind == "assign" and problem.domain.candidates is None:
+            continue  # A freely placed site that the plan had itself kept from another.
         if len(rows) != 1:
             raise InputError(
                 f"The plan's site {name or center!r} is {'several' if rows else 'none'} of this problem's "

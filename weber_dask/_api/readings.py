@@ -1,6 +1,7 @@
 """What has been read, so that problems which share an input read it once."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+import os
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import fields
@@ -29,6 +30,12 @@ class Readings:
         said.extend(self._known[key][1])
         return value
 
+    def without(self, values: Iterable[Any]) -> "Readings":
+        """Those that came from no file or frame within these values, which may have changed since."""
+        stale, rest = set(_sources(tuple(values))), Readings()
+        rest._known = {key: own for key, own in self._known.items() if stale.isdisjoint(_sources(own[2]))}
+        return rest
+
     @contextmanager
     def shared(self) -> Iterator[None]:
         """Let every problem that is made within the block use these readings."""
@@ -47,6 +54,17 @@ _shared: ContextVar[Readings | None] = ContextVar("readings", default=None)
 
 def current_readings() -> Readings:
     return _shared.get() or Readings()
+
+
+def _sources(value: Any) -> Iterator[Hashable]:
+    """The identities of the paths, frames and arrays within a value."""
+    if isinstance(value, Declared | Sites):
+        value = tuple(getattr(value, own.name) for own in fields(value))
+    if isinstance(value, tuple):
+        for own in value:
+            yield from _sources(own)
+    elif not (value is None or isinstance(value, Real)):
+        yield os.fspath(value) if isinstance(value, os.PathLike) else _identity(value)
 
 
 def _identity(value: Any) -> Hashable:

@@ -105,7 +105,8 @@ def _solution(record: Record, metric: Any) -> Solution:
         saved_names={name: _texts(texts, k) for name, texts in record.get("site_names", {}).items()},
         # Earlier formats have only titles, which may hold texts of the demand that nobody asked for.
         locations=[str(text) for text in record.get("locations", ())],
-        on_demand=[int(site) for site in record.get("sites_on_demand", ())],
+        # An earlier format does not say which, so any may.
+        on_demand=[int(site) for site in record.get("sites_on_demand", range(k + len(problem.closable)))],
         supply=_supply(record),
         site_figures={
             name: np.array(values, dtype=float).reshape(k)
