@@ -72,7 +72,7 @@ class CoverEach(Rule):
             mip.upper[columns[weights[points] > 0]] = 0.0
             return
         groups = self.groups(instance.demand)
-        totals = np.bincount(groups, weights)
+        totals = np.bincount(groups, weights).astype(np.float64)
         units = np.where(totals > 0, totals / np.bincount(groups), 1.0)
         terms = [(groups[points], columns, (weights / units[groups])[points])]
         mip.add_rows(len(totals), terms, upper=self.allowances(totals, instance.margin) / units)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._arrays import Floats, Indices, Mask
-from ..._blocks import Block, Passes
+from ..._blocks import Block, Passes, Summary
 from ..._model.rules import CoverEach
 from ..._summaries.assignment import Assignment
 from ..._summaries.breakdown import Breakdown, MeasureBreakdown
@@ -63,7 +63,9 @@ def checked(
     each, known = None if must_cover_all else instance.rule(CoverEach), instance.demand
     weigh: Importance = by_weight
     if each is not None:
-        weigh = ByGroup(np.unique(known.keys["breakdown"]), np.bincount(known.groups, known.weights))
+        weigh = ByGroup(
+            np.unique(known.keys["breakdown"]), np.bincount(known.groups, known.weights).astype(np.float64)
+        )
     draws = [
         DrawWithKeys(_ByWeightBeyond(assignment, limit, weigh), int(share * size) + 1, seed)
         for limit, share in parts
@@ -73,8 +75,9 @@ def checked(
         # Lone points matter wherever they are, also next to sites that may yet move away.
         finding = FindExtremes(assignment, -1.0, 3 * radius / _CELLS_PER_RADIUS, size // 4)
     gains = problem.objective.gains(assignment, problem.attribute("attraction", sites.ids))
-    further = {"gains": gains, "groups": each and MeasureBreakdown(assignment, [radius])}
-    further = {name: summary for name, summary in further.items() if summary is not None}
+    further: dict[str, Summary[Any]] = {} if gains is None else {"gains": gains}
+    if each is not None:
+        further["groups"] = MeasureBreakdown(assignment, [radius])
     statistics, levels, extremes, *answers = yield [
         Measure(assignment),
         MeasureService(assignment, [radius]),
@@ -117,7 +120,7 @@ def _calibrated_by_group(
     )
     totals = np.column_stack([within, np.maximum(groups.weights - within, 1e-16 * within)])
     weights = calibrated(demand.weights, strata, totals.ravel())
-    seen = np.bincount(strata, weights, totals.size).reshape(totals.shape)
+    seen = np.bincount(strata, weights, totals.size).astype(np.float64).reshape(totals.shape)
     unseen = each.excess(groups.weights, totals[:, 1]) - each.excess(seen.sum(axis=1), seen[:, 1])
     return replace(demand, weights=weights), unseen if unseen > 1e-12 else 0.0
 

@@ -14,6 +14,7 @@ import numpy as np
 from ..._arrays import Floats
 from ..._kernels.interchange import Reaches
 from ..._model.objectives import Coverage, MarketShare
+from ..._model.objectives.market_share import Rivalry
 from ..._model.rules import CoverEach, RequiredShare
 from .instance import Demand, Instance, SiteSet, calibrated
 from .iterated_swaps import IteratedSwaps
@@ -130,7 +131,7 @@ def _thinned(plan: Plan, size: int, rng: np.random.Generator) -> Demand:
         return demand
     strata = np.zeros(len(demand), np.int64) if each is None else 2 * each.groups(demand)
     strata = strata + (plan.cover_distances > (np.inf if radius is None else radius))
-    totals = np.bincount(strata, demand.weights)
+    totals = np.bincount(strata, demand.weights).astype(np.float64)
     importance = demand.weights * (2 / demand.weight + 1 / totals[strata] / np.count_nonzero(totals))
     rows, factors = demand.evenly_drawn(importance, size, rng)
     thin = demand.take(rows, factors)
@@ -159,7 +160,7 @@ def _reaches(plan: Plan, demand: Demand, sites: SiteSet, is_trimmed: bool) -> Re
     depth, ceilings = instance.problem.backup, np.ones(len(demand))
     if isinstance(objective, MarketShare):
         rivalry = objective.rivalry(instance.problem.metric, demand.embedded)
-        rivalry = rivalry._make(np.repeat(own, np.diff(starts)) for own in rivalry)
+        rivalry = Rivalry(*(np.repeat(own, np.diff(starts)) for own in rivalry))
         odds = objective.odds(distances, instance.problem.attribute("attraction", sites.ids)[labels], rivalry)
         # Greater odds would swamp the others in a sum from which they are taken again.
         depth, values = 0, np.minimum(odds, 1e9)

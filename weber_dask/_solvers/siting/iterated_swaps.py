@@ -15,7 +15,7 @@ from .instance import Instance, SiteSet
 from .mip import Mip
 from .plan import allocate
 
-_WORK, _WORK_OF_A_SWITCH = 5e8, 8e3  # In pairs that are looked at.
+_WORK, _WORK_OF_A_SWITCH = 2.5e8, 8e3  # In pairs that are looked at.
 _KICKS_PER_SITE, _RUNNERS_UP = 30, 4
 _MOST_TRIES_PER_SITE = 20  # A descent ends far sooner, unless rounding makes it go round in a circle.
 _HEAT = 0.05  # Kicks go on from plans that are dearer than the best by about this share of the cost per site.
@@ -49,7 +49,7 @@ class _SiteRules:
         if not self.matrix.nnz:
             return 0.0, 0.0
         rows, columns = self.matrix.row, self.matrix.col
-        sums = np.bincount(rows, self.matrix.data * is_open[columns], len(self.upper))
+        sums = np.bincount(rows, self.matrix.data * is_open[columns], len(self.upper)).astype(np.float64)
         now, steps = self._excess(sums), self.matrix.data * np.where(is_open, -1, 1)[columns]
         rises = np.bincount(columns, self._excess(sums[rows] + steps, rows) - now[rows], len(is_open))
         return round(float(now.sum()), 12), (now.sum() + rises).round(12)
