@@ -152,6 +152,7 @@ def _solved(problem: Formulation, n_rows: int, options: Options, insists: bool) 
             f"goes where it costs least.",
             stacklevel=2,
         )
+    assert isinstance(found, Solution)  # A single problem that has no plan raises.
     return found.as_given()
 
 

@@ -236,6 +236,7 @@ class _Subsets:
             return (yield from at_cheapest(problem))
         if needs_allocation(problem):
             [found] = yield from solving([problem], self.options, self.n_rows, Journal(0))
+            assert isinstance(found, Solution)
             return found
         given = Solution.given(problem)
         [statistics] = yield [Measure(given.assignment)]

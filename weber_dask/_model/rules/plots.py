@@ -48,9 +48,10 @@ class Plots(Rule):
         mip.add_rows(len(plots), [(rows, mip.open[numbers >= 0], 1.0)], upper=self.rooms[plots])
         if not instance.is_nearest:
             # To close one size only moves its load to another, so the tree first decides on whole plots.
-            mip.plots = mip.add_columns(np.zeros(len(plots)), upper=self.rooms[plots], integer=True)
-            terms = [(rows, mip.open[numbers >= 0], 1.0), (np.arange(len(plots)), mip.plots, -1.0)]
+            is_used = mip.add_columns(np.zeros(len(plots)), upper=self.rooms[plots], integer=True)
+            terms = [(rows, mip.open[numbers >= 0], 1.0), (np.arange(len(plots)), is_used, -1.0)]
             mip.add_rows(len(plots), terms, 0.0, 0.0)
+            mip.early = np.append(mip.early, is_used)
 
     def violation(self, plan: "Plan") -> float:
         opened = np.bincount(self.numbers[plan.sites.ids] + 1, minlength=len(self.rooms) + 1)[1:]

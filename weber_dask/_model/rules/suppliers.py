@@ -75,6 +75,10 @@ class Suppliers(Rule):
         )
         if self.is_priced:
             return
+        # How many are open matters more to the bound than which.
+        count = mip.add_columns(np.zeros(1), upper=len(table), integer=True)
+        mip.add_rows(1, [(0, is_open, 1.0), (0, count, -1.0)], 0.0, 0.0)
+        mip.early = np.append(mip.early, count)
         if instance.must_serve:  # The other rows imply this one, but cuts are found from it.
             mip.add_rows(1, [(0, is_open, capacities)], lower=demand.load / unit * (1 - _ROUNDING))
 

@@ -248,8 +248,8 @@ class ExactSearch:
         means = (self._rises.sum(axis=1) + 1e-300) / np.maximum(self._counts.sum(axis=1), 1)
         down, up = (self._rises + 0.5 * means[:, None]) / (self._counts + 0.5) / means.sum()
         scores = (down * parts + 1e-6) * (up * (1 - parts) + 1e-6)
-        if (of_plots := parts * np.isin(self._decisions, self.mip.plots)).max() >= 0.1:
-            parts = of_plots
+        if (early := parts * np.isin(self._decisions, self.mip.early)).max() >= 0.1:
+            parts = early
         return int(np.argmax(np.where(parts >= _WHOLE, scores, -1.0)))
 
     def _fixed_by(self, relaxed: Relaxed, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

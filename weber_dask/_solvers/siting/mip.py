@@ -70,8 +70,8 @@ class Mip:
         """For rows that are too many to list. Each is shown a solution, and adds rows that it breaks."""
         self.suppliers: Indices | None = None
         """The columns that say whether each supplier is open, if the program has flows from them."""
-        self.plots = np.empty(0, np.int64)
-        """The columns that say whether any size is open on each plot."""
+        self.early = np.empty(0, np.int64)
+        """Integer columns that sum up others, and on which the tree branches first."""
         self._entries: list[Sequence[Any]] = []
         self._matrix = sparse.csc_array((0, 0))
         self._beyond: dict[tuple[float, int], tuple[Indices, Indices]] = {}

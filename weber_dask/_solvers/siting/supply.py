@@ -128,11 +128,11 @@ class Inbound:
             float(supply.cost.sum() + supply.fixed_cost(self.suppliers) + self.handling @ loads) / self.rate
         )
 
-    def chosen_for(self, loads: Floats) -> Self:
+    def chosen_for(self, loads: Floats) -> "Inbound":
         """With those optional suppliers open that local search finds cheapest for these loads."""
         optional = np.flatnonzero(self.suppliers.cost > 0)
 
-        def opened(is_open: Mask) -> Self:
+        def opened(is_open: Mask) -> "Inbound":
             return replace(self, scarcities=np.where(is_open, 0.0, np.inf))
 
         def rank(is_open: Mask) -> tuple[float, float]:
