@@ -169,6 +169,11 @@ def test_suppliers_send_each_site_its_load(weber, network):
     assert wd.load("out").value == pytest.approx(sum(result.summary["costs"].values()))
 
 
+def test_the_centers_of_a_result_cost_the_same_as_a_site_file(weber, network):
+    first = parts(weber(f"fit {network} --candidates dcs.csv"))
+    assert parts(weber(f"assign {network} --centers out/centers.csv --out again")) == first
+
+
 def test_a_table_of_inbound_costs_is_kept_with_the_result(weber, write, network):
     write("in.csv", "supplier,site,cost", [("Near", "B", 1), ("Far", "A", 2)])
     write("dcs.csv", "name,x,y,cost", [("Z", 50, 0, 99), ("A", 0, 0, 10), ("B", 10, 0, 10)])

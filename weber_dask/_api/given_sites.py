@@ -10,7 +10,7 @@ from .._blocks import Passes, complete, together
 from .._errors import NO_PLAN, InfeasibleError, InputError, option
 from .._model.formulation import Formulation
 from .._model.reach import checking_reach
-from .._model.rules import Must
+from .._model.rules import CoverEach, Must
 from .._model.score import scored
 from .._model.sites import ATTRIBUTES, SiteTable, joined
 from .._model.solution import Solution
@@ -200,7 +200,10 @@ def applied(solution: Solution, data: Dataset) -> Solution:
             parameter="lane_costs",
         )
     if is_other:
-        given = replace(problem, rules=tuple(own for own in problem.rules if not isinstance(own, Must)))
+        lost = (
+            Must if data.options.breakdown else (Must, CoverEach)
+        )  # They are about the columns of the rows.
+        given = replace(problem, rules=tuple(own for own in problem.rules if not isinstance(own, lost)))
         given = keeping_named_sites(given.with_only(open_sites(solution)), data, "must")
         found = complete(points, _solved(given, points.n_rows, Options(), insists=False))
         kept = {name: getattr(solution, name) for name in ("problem", "ids", "provenance", "saved_names")}
@@ -208,9 +211,7 @@ def applied(solution: Solution, data: Dataset) -> Solution:
     if solution.diagnostics.kind == "assign" and problem.n_existing == solution.k:
         return solution
     if solution.saved_names is not None and "inbound" in problem.objective.settings():
-        return (
-            solution  # A loaded result has lost the names by which its closed sites would find their lanes.
-        )
+        return solution  # A loaded result has lost the names that join today's sites to their lanes.
     return with_today(solution, complete(points, scoring_today(problem, data, Options())), data)
 
 

@@ -12,7 +12,7 @@ from .._summaries.assignment import Assignment
 
 
 def costs_by_site(solution: Solution) -> dict[str, Floats]:
-    """The parts of each centre's cost, and their sum. There are none unless serving has a price."""
+    """The parts of each centre's cost, their sum, and any handling for a unit, if serving has a price."""
     problem, supply = solution.problem, solution.supply
     if not problem.is_in_money or problem.objective.quantity != "travel":
         return {}
@@ -21,7 +21,8 @@ def costs_by_site(solution: Solution) -> dict[str, Floats]:
         parts["inbound_cost"] = np.bincount(supply.center, supply.cost, solution.k).astype(float)
     if (handling := problem.attribute("handling", solution.ids)).any():
         parts["handling_cost"] = handling * solution.score.loads
-    return parts | {"cost_to_serve": sum(parts.values(), problem.attribute("cost", solution.ids))}
+    parts["cost_to_serve"] = sum(parts.values(), problem.attribute("cost", solution.ids))
+    return parts | ({"handling": handling} if handling.any() else {})
 
 
 @dataclass(frozen=True, eq=False)

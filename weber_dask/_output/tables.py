@@ -85,9 +85,8 @@ def planning_columns(record: Record) -> dict[str, Any]:
         columns["price"] = given["price"]
         if given["min_load"].any():
             columns["min_load"] = given["min_load"]
-    if "site_cost" in given:
-        columns["site_cost"] = given["site_cost"]
-    return columns
+    # Read back as a site file, the table must state handling for a unit beside its total.
+    return columns | {name: given[name] for name in ("site_cost", "handling") if name in given}
 
 
 def further_columns(record: Record) -> dict[str, Floats]:

@@ -2,7 +2,7 @@
 
 import importlib.util
 import sys
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 import pytest
@@ -193,3 +193,29 @@ def test_today_has_the_current_assignment_and_a_plan_that_is_kept_has_not():
     today, plan = wd.solve(problem.today()), wd.solve(problem.replace(k=wd.Count(2, max_new=0)))
     assert today.value == pytest.approx(1 + 8 + 1 + 5 + 2)
     assert plan.value == wd.solve(problem.keeping(plan)).value == pytest.approx(1 + 2 + 1 + 4 + 1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", ["coverage", "worst"])
+def test_other_objectives_keep_a_budget_and_plots(name, seed):
+    rng = np.random.default_rng(seed)
+    points, places = rng.uniform(0, 100, (25, 2)), rng.uniform(0, 100, (9, 2))
+    investment, plot, closing = rng.integers(1, 9, 7), rng.integers(0, 4, 7), rng.integers(0, 5, 2)
+    closing *= name == "coverage"
+
+    def value(rows):
+        new, distances = [row - 2 for row in rows if row >= 2], cdist(points, places[list(rows)]).min(axis=1)
+        if investment[new].sum() > 10 or len(set(plot[new])) < len(new):
+            return np.inf
+        closed = sum(cost for row, cost in enumerate(closing) if row not in rows)
+        return (distances > 25).sum() + closed if name == "coverage" else distances.max()
+
+    problem = wd.Problem(
+        points,
+        k=3,
+        closable=wd.Sites(places[:2], closing_cost=closing if closing.any() else None),
+        candidates=wd.Sites(places[2:], investment=investment, plot=plot),
+        objective=wd.Coverage(25) if name == "coverage" else wd.WorstDistance(),
+        rules=[wd.Budget(10)],
+    )
+    assert wd.solve(problem).value == pytest.approx(min(map(value, combinations(range(9), 3))))

@@ -144,7 +144,7 @@ def _cost(plan: Solution, rows: _Rows) -> list[Column]:
     if not plan.problem.is_in_money or plan.is_clustering:
         return []
     parts = {heading: rows.of_demand(values) for heading, values in costs_by_site(plan).items()}
-    whole = parts.pop("cost_to_serve", None)
+    whole, _ = parts.pop("cost_to_serve", None), parts.pop("handling", None)
     if (own := plan.problem.attribute("cost", plan.ids)).any():
         parts["site_cost"] = rows.of(own)
     if whole is not None:

@@ -89,7 +89,7 @@ class ExactSearch:
     @property
     def bound(self) -> float:
         """Infinite if there is no plan."""
-        open_bounds = (own.bound for own in (*self._nodes, *self._leaves.values()))
+        open_bounds = [node.bound for node in self._nodes] + [leaf.bound for leaf in self._leaves.values()]
         bound = max(min(open_bounds, default=np.inf), self._floor)
         if bound < self.cutoff or self.plan.violation:
             return bound
@@ -290,7 +290,7 @@ class ExactSearch:
         lower, upper = self._fixed_by(relaxed, lower, upper)
         n_spare, work = 0, self._most_work - self._work
         if mip.is_whole:
-            n_spare = np.count_nonzero(upper[mip.serve] * is_open[mip.pairs.sites]) - len(mip.unserved)
+            n_spare = int(np.count_nonzero(upper[mip.serve] * is_open[mip.pairs.sites])) - len(mip.unserved)
         if leaf.floor >= self.cutoff:
             leaf.n_tries = _TRIES
         elif n_spare > _FEW_PAIRS and leaf.n_tries < 3:
@@ -380,7 +380,7 @@ def reallocated(plan: Plan, work: float) -> Plan:
         priced += (
             plan.allocation.surcharge
             * instance.demand.weights[points]
-            * (distances > instance.costing.radius)
+            * (distances > (instance.costing.radius or 0.0))
         )
     least = np.full(len(instance.demand), np.inf)
     np.minimum.at(least, points, priced)

@@ -165,7 +165,7 @@ class Mip:
     def serve(self) -> Indices:
         n, columns = (
             len(self.instance.demand),
-            self.add_columns(0.0 * self.pairs.points, integer=self.is_whole),
+            self.add_columns(np.zeros(len(self.pairs.points)), integer=self.is_whole),
         )
         self.add_rows(n, [(self.pairs.points, columns, 1.0), (np.arange(n), self.unserved, 1.0)], 1.0, 1.0)
         return columns
@@ -215,7 +215,7 @@ class Mip:
             sums = by_zone(cuts_at(x), demand.weights / totals[zones], zones, n_zones)
             return sums[:, 0], sums[:, 1:]
 
-        self._separate(self.add_columns(totals), zone_cuts)
+        self._separate(self.add_columns(totals.astype(np.float64)), zone_cuts)
 
     def _separate(self, columns: Indices, cuts_at: Callable[[Floats], Cuts]) -> None:
         """Keep each column above its cuts, by adding those that a solution breaks."""

@@ -69,7 +69,9 @@ class ZoneRelaxation(Relaxation):
         self._sizes = abs(mip.plan.cost) * (0.99 * weights / weights.sum() + 0.01 / len(weights)) + 1e-300
         """About what each point costs."""
         small, self._targets = self._small_program()
-        self._small = Relaxation(small, 1.0 * np.bincount(self._targets, np.nan_to_num(start), len(small.costs)))
+        self._small = Relaxation(
+            small, np.bincount(self._targets, np.nan_to_num(start), len(small.costs)).astype(np.float64)
+        )
 
     def _small_program(self) -> tuple[Mip, Indices]:
         """The program on zones, and for each of our columns its column there.
@@ -179,7 +181,7 @@ class ZoneRelaxation(Relaxation):
             value = (opened * profits - stiffness / 2 * (opened - openings) ** 2).sum() - (
                 offers - first
             ).sum()
-            return value, np.bincount(points, shares * opened[sites], len(first)) - 1.0
+            return value, np.bincount(points, shares * opened[sites], len(first)).astype(np.float64) - 1
 
         minimizer, offers, step = Minimizer.of(1, len(first)), first, np.zeros((1, len(first)))
         for _ in range(_STEPS):
