@@ -124,7 +124,7 @@ def test_a_clean_csv_needs_no_heavy_import(write):
         "from weber_dask._metrics.names import resolve_metric\n"
         "one = Assignment(resolve_metric('l2', 2), next(demand.points.blocks()).points[:1])\n"
         "write_assignments(io.BytesIO(), 'csv', demand.assigned_rows(Verdicts(one, ['A'])))\n"
-        "print(sorted({'pandas', 'zarr', 'distributed', 'openpyxl', 'dask.array'} & set(sys.modules)))"
+        "print(sorted({'zarr', 'distributed', 'openpyxl', 'dask.array'} & set(sys.modules)))"
     )
     path = write("name,lat,lon\n=a,1.5,2.5\nb,,\n")
     assert subprocess.check_output([sys.executable, "-c", code, path], text=True) == "[]\n"

@@ -14,10 +14,10 @@ import weber_dask as wd
 from weber_dask import InputError, Sites, WeberClustering
 from weber_dask._api.inputs import open_to_measure
 from weber_dask._api.sites import site_table
-from weber_dask._engine.sorted_rows import SortedRows
 from weber_dask._metrics.names import resolve_metric
 from weber_dask._progress import hearing_notes
 from weber_dask._readers import kept_points, shared_reading
+from weber_dask._readers.grouping import sort_into_groups
 
 TOWNS = pd.DataFrame(
     {
@@ -107,8 +107,8 @@ def test_keys_stay_with_their_rows_in_groups_and_beside_a_matrix(tmp_path):
     minutes = TOWNS[["name"]].assign(A=1.5, B=2.5)
     data = wd.read(TOWNS, must="dc", distances=minutes[::-1])
     assert texts(data, "must") == ["A", "B", None, "A"]
-    rows = SortedRows(data.points, np.array([1, 0, 1, 1], np.int32), 2, tmp_path / "rows")
-    assert texts(wd.Dataset(rows.points(1)), "must") == ["A", None, "A"]
+    keys, rows = sort_into_groups(data, [pa.array([1, 0, 1, 1])], str(tmp_path / "rows"))
+    assert texts(wd.Dataset(list(rows.each_group())[keys.index(1)]), "must") == ["A", None, "A"]
 
 
 @pytest.mark.parametrize(

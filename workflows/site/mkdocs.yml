@@ -89,6 +89,7 @@ nav:
       - benchmarks/networks.md
       - benchmarks/siting.md
       - benchmarks/coverage.md
+      - benchmarks/reach.md
       - benchmarks/bound.md
       - benchmarks/gis.md
       - benchmarks/paper.md
