@@ -462,8 +462,9 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
             load=load,
             features=True,
         )
+        steps = [{"n_clusters": k} for k in ks] or [{}]
         with Readings().shared():
-            problems = [problem_of(data, settings | {"n_clusters": k}) for k in ks or [self.n_clusters]]
+            problems = [problem_of(data, settings | step) for step in steps]
         if self.init is not None:
             request = replace(
                 request, options=replace(request.options, init=_starting_centers(self.init, problems[0]))

@@ -149,7 +149,7 @@ def _solve_on_workers(search: GroupSearch, batches: list[_Batch], checkpoint: An
 
     def task(batch: _Batch) -> tuple[_Batch, dict[str, bytes] | None]:
         names = saved.intersection(f"{member.folder}/{FILES[0]}" for member in batch.members)
-        return batch, folder and {name: folder.read(name) for name in names}
+        return batch, None if folder is None else {name: folder.read(name) for name in names}
 
     with holding(checkpoint) if folder else nullcontext():
         answers = run_side_tasks(partial(_solve_batch, search), map(task, batches), len(batches))

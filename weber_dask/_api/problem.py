@@ -11,7 +11,7 @@ from .._arrays import Floats, Indices
 from .._errors import InputError, as_argument, option, spelling_by_default
 from .._model.count import Count
 from .._model.distance import Distance
-from .._model.domains import InRegion
+from .._model.domains import Ashore, InRegion
 from .._model.formulation import Formulation
 from .._model.from_arguments import formulate
 from .._model.objectives import Objective, TotalCost
@@ -62,10 +62,10 @@ class Parts(NamedTuple):
     distance: Distance
     objective: Objective
     rules: Sequence[Rule]
-    count: Count
+    count: Count  # type: ignore[assignment]
     sites: Mapping[str, SiteTable]
     scale: Floats | None
-    region: InRegion | None
+    region: InRegion | Ashore | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -210,7 +210,7 @@ class Problem(Declared):
 
     def _with_lanes(self, parts: Parts, data: Dataset) -> Parts:
         """With the objective's tables of costs read. They need all the sites, also those of a matrix."""
-        given, tables = parts.objective.settings(), {}
+        given, tables = parts.objective.settings(), dict[str, Any]()
         for role in ("inbound", "lane_costs"):
             if role in given and not isinstance(given[role], LaneTable):
                 sites = SiteNames.of(
@@ -277,10 +277,10 @@ def _ids_in(problem: Formulation, solution: Solution) -> Indices:
     for center, name in enumerate(own_names(solution.site_names, solution.k)):
         if solution.ids[center] < 0:
             continue
-        rows = np.flatnonzero(
+        there = np.flatnonzero(
             np.isclose(new.places, old.places[solution.ids[center]], rtol=1e-12).all(axis=1)
         )
-        rows = [row for row in rows.tolist() if len(rows) == 1 or names[row] == name]
+        rows = [row for row in there.tolist() if len(there) == 1 or names[row] == name]
         if not rows and solution.diagnostics.kind == "assign" and problem.domain.candidates is None:
             continue  # A freely placed site that the plan had itself kept from another.
         if len(rows) != 1:
@@ -349,5 +349,5 @@ def _site_table(parameter: str, value: Any, distance: Distance, data: Dataset, i
     return site_table(parameter, value, distance.bound(), data, data.options.by, in_money=in_money)
 
 
-def _region(polygons: Region | None, distance: Distance, data: Dataset) -> InRegion | None:
+def _region(polygons: Region | None, distance: Distance, data: Dataset) -> InRegion | Ashore | None:
     return region_of(polygons, distance.bound(), data)

@@ -67,7 +67,7 @@ def _sources(value: Any) -> Iterator[Hashable]:
         yield os.fspath(value) if isinstance(value, os.PathLike) else _identity(value)
 
 
-def _identity(value: Any) -> Hashable:
+def _identity(value: Any) -> Any:
     """Equal for equal settings, and for the very same frame or array."""
     if value is None or isinstance(value, str | Real):
         return value

@@ -131,7 +131,7 @@ def parse_vary(text: str) -> Sweep:
 def files_named(settings: Settings) -> list[str]:
     """What a run reads besides its inputs."""
     values = (settings.get(own.name) for own in (*FIT_OPTIONS, CENTERS) if own.kind.is_file)
-    return [value for value in values if is_location(value)]
+    return [str(value) for value in values if is_location(value)]
 
 
 def is_location(value: Any) -> bool:

@@ -171,7 +171,7 @@ def _joined_score(groups: Sequence[Group], totals: Totals, is_worst: bool) -> Sc
             sum((own.solution.score.covered or 0) * own.solution.totals.weight for own in groups)
             / totals.weight
         )
-    by_center = (
+    counts, weights, costs, loads = (
         in_order(groups, [getattr(score, name) for score in scores])
         for name in ("counts", "weights", "costs", "loads")
     )
@@ -180,6 +180,9 @@ def _joined_score(groups: Sequence[Group], totals: Totals, is_worst: bool) -> Sc
         sum(score.total_distance for score in scores),
         max(score.max_distance for score in scores),
         covered,
-        *by_center,
+        counts,
+        weights,
+        costs,
+        loads,
         None if scores[0].captured is None else in_order(groups, [score.captured for score in scores]),
     )

@@ -181,7 +181,9 @@ class Publication:
     def _with_provenance(self, solution: Solution) -> Solution:
         data, earlier = self.data, solution.provenance
         tables = filter(None, (solution.problem.sites, solution.suppliers, solution.competitors))
-        confidential = any(own.confidential for own in (self.outputs, earlier, *tables))
+        confidential = (
+            self.outputs.confidential or earlier.confidential or any(own.confidential for own in tables)
+        )
         provenance = Provenance(
             columns=data.columns or earlier.columns,
             crs=data.crs or earlier.crs,

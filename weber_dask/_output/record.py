@@ -167,7 +167,7 @@ def _of_a_step(solution: Solution) -> Record:
 
 def _by_center(solution: Solution) -> Record:
     problem, score, ids = solution.problem, solution.score, solution.ids
-    sites = {
+    sites: Record = {
         "points": score.counts if score.is_known else score.weights,
         "weight": score.weights,
         "cost": score.costs,

@@ -1,7 +1,7 @@
 """Service figures for each value of a column, under one plan. All are exact."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,10 +46,12 @@ class MeasureBreakdown:
         is_row = np.arange(len(codes)) < len(block.points)
         within = weights[:, None] * (ways[:, None] <= self.within)
         sums = is_row, weights, weights * has_way, weights * lengths, weights * unserved, within
-        return _by_code(Breakdown(*(values[weights > 0] for values in (codes, *sums, lengths))))
+        columns: list[Any] = [values[weights > 0] for values in (codes, *sums, lengths)]
+        return _by_code(Breakdown(*columns))
 
     def merge(self, left: Breakdown, right: Breakdown) -> Breakdown:
-        return _by_code(Breakdown(*map(np.concatenate, zip(left, right, strict=True))))
+        columns: list[Any] = [np.concatenate(pair) for pair in zip(left, right, strict=True)]
+        return _by_code(Breakdown(*columns))
 
 
 def _by_code(entries: Breakdown) -> Breakdown:

@@ -73,8 +73,10 @@ class Scheduler(ABC):
 
         while wave := list(islice(calls, TASKS_AHEAD * self.n_threads)):
             root = f"weber-side-tasks-{uuid.uuid4().hex}"
-            tasks = {(root, i): Task((root, i), partial(function, *call)) for i, call in enumerate(wave)}
-            graph = {**tasks, root: Task(root, list, List(*map(TaskRef, tasks)))}
+            tasks: dict[Any, Task] = {
+                (root, i): Task((root, i), partial(function, *call)) for i, call in enumerate(wave)
+            }
+            graph: dict[Any, Task] = {**tasks, root: Task(root, list, List(*map(TaskRef, tasks)))}
             yield from self.run(
                 graph, root, tasks, lambda key: finished() if isinstance(key, tuple) else None
             )
