@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -68,8 +68,8 @@ class Objective(Declared, ABC):
     outlier_distance: Annotated[Any, OUTLIER_DISTANCE] = None
     radius: Annotated[Any, RADIUS] = None
     backup: Annotated[int, BACKUP] = 1
-    cover: float | None = None
-    """A share of the weight, from 0 to 1."""
+    cover: float | None = field(default=None, init=False)
+    """The share of the weight that counts. Only the worst distance takes one; a required share is a rule."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
