@@ -22,7 +22,7 @@ class GivenCenters(Solver):
 
 def solver_for(problem: Formulation, options: Options) -> Solver:
     """The first solver that takes the problem, once it has checked it."""
-    solvers = GivenCenters(), PaperMethod(), LocalSearch()
+    solvers: list[Solver] = [GivenCenters(), PaperMethod(), LocalSearch()]
     solver = next((solver for solver in solvers if solver.takes(problem, options)), None)
     if solver is None:
         from .siting.driver import Siting  # It loads SciPy and HiGHS, which other fits do without.

@@ -141,3 +141,10 @@ def test_backup_along_roads():
 def test_what_cannot_work_is_refused_by_name(arguments, message):
     with pytest.raises(wd.InputError, match=message):
         wd.solve(wd.Problem([[0], [1], [5]], k=2, **arguments))
+
+
+def test_only_the_worst_distance_takes_a_share():
+    assert wd.WorstDistance(cover=0.9).cover == 0.9
+    for objective in (wd.TotalCost, wd.Coverage):
+        with pytest.raises(TypeError, match="cover"):
+            objective(radius=1, cover=0.9)

@@ -129,8 +129,8 @@ class _Search:
         start = np.arange(k + 1), np.append(0.0, plan.allocation.prices[region.labels]), homes
         served = costs[np.arange(len(costs)), homes]
         heat = _HEAT * served.sum(where=served < costs[:, 0]) / k
-        movable = max(np.count_nonzero(instance.kinds[sites.ids[:k]] != FIXED), 1)
-        trials = math.ceil(movable * min(self.trials, self.work / (max(len(rows), 1) * (int(k) + 2))))
+        movable = max(int(np.count_nonzero(instance.kinds[sites.ids[:k]] != FIXED)), 1)
+        trials = math.ceil(movable * min(self.trials, self.work / (max(len(rows), 1) * (k + 2))))
 
         def annealed(start: object, count: Cardinality, trials: int, heat: float) -> tuple[object, _Answer]:
             limits, uniforms = (

@@ -14,6 +14,7 @@ from ..._arrays import Floats, Indices, Labels, Mask
 from ..._blocks import Block, complete
 from ..._kernels.traversal import GRADIENT, SLACK, SMOOTHING, add_up, read_only
 from ..._metrics.metric import Metric
+from ..._model.objectives import WorstDistance
 from ..._model.rules import RequiredShare, Suppliers
 from ..._summaries.assignment import Assignment
 from ..._summaries.groups import Probe
@@ -76,11 +77,9 @@ class Clusters:
             [(flows.rows, flows.labels, plan.instance.points.weights[flows.rows] * flows.shares)],
         )
         if (suppliers := instance.rule(Suppliers)) and suppliers.rate:
-            sources, labels, amounts, _ = (
-                own[movable[plan.sourcing.supply.center]] for own in plan.sourcing.supply
-            )
-            weights = amounts * (suppliers.rate / instance.problem.rate)
-            parts.append((len(instance.demand) + sources, labels.astype(np.int32), weights))
+            sources, labels, amounts, _ = plan.sourcing.supply
+            kept, weights = movable[labels], amounts * (suppliers.rate / instance.problem.rate)
+            parts.append((len(instance.demand) + sources[kept], labels[kept].astype(np.int32), weights[kept]))
         return cls(instance, *map(np.concatenate, zip(*parts, strict=True)))
 
     @classmethod
@@ -162,7 +161,9 @@ class Clusters:
             self._keep_better(best, figures, allowed, judge)
         if is_barred.any():
             own = is_barred[self.labels]
-            barred = Clusters(self.instance, self.rows[own], self.labels[own], self.weights[own])
+            barred = Clusters(
+                self.instance, self.rows[own], self.labels[own].astype(np.int32), self.weights[own]
+            )
             best[is_barred] = barred._slid(best[is_barred], judge, precision)
         centers = sites.centers.copy()
         centers[self.owners] = best
@@ -338,6 +339,7 @@ def tightened(plan: Plan, precision: float, watched: Mask | bool = False) -> Pla
     instance, sites = plan.instance, plan.sites
     if not sites.is_free.any():
         return plan
+    assert isinstance(instance.objective, WorstDistance)
     others, allowance = (
         instance.demand.ranked_distances(sites[~sites.is_free], instance.problem.backup),
         instance.objective.allowance(instance.demand.weight),
