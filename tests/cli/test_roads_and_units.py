@@ -71,7 +71,7 @@ def test_a_detour_on_a_plane_is_no_standardisation(tmp_path):
     [
         ("line.csv --units km", "--units km converts distances, but the unit of these is not known"),
         ("line.csv --within 5mi", "--within 5mi has a unit"),
-        ("line.csv --mode walk", "describe --roads"),
+        ("line.csv --mode walk", "describes --roads"),
         ("line.csv --id x", "--id is for a matrix"),
         ("homes.csv --roads street.osm --units km", "these are in min"),
         (

@@ -5,6 +5,7 @@ import sys
 import threading
 import time
 import tracemalloc
+from dataclasses import replace
 from types import SimpleNamespace
 
 import dask
@@ -156,10 +157,8 @@ def test_ctrl_c_stops_every_task(gather):
 
 
 def test_selections_compose_and_share_the_count_of_passes(values_of):
-    import pandas as pd
-
-    frame = pd.DataFrame({"a": [1.0, 2], "b": [np.nan, 4], "c": [5.0, 6]})
-    points = as_points(frame)
+    bare = as_points(np.array([[1.0, np.nan, 5], [2, 4, 6]]))
+    points = bare.like(replace(bare._scan, columns=("a", "b", "c")))
     chosen = points.select([2, 1, 0]).select([0, 2])
     assert chosen.columns == ("c", "a")
     assert values_of(chosen).tolist() == [[5, 1], [6, 2]]

@@ -38,7 +38,7 @@ def test_a_loaded_model_is_the_saved_one(tmp_path, arguments):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["centers.csv", "summary.json"]
     fitted = [name for name in dir(model) if name.endswith("_") and not name.startswith("_")]
     assert {"cluster_centers_", "objective_", "history_", "scale_"} <= set(fitted)
-    for name in set(fitted) - {"labels_"}:
+    for name in set(fitted) - {"labels_", "distances_", "exemplars_"}:
         np.testing.assert_equal(getattr(loaded, name), getattr(model, name))
     assert not hasattr(loaded, "labels_") and not hasattr(loaded, "feature_names_in_")
     np.testing.assert_array_equal(loaded.predict(X), model.labels_)

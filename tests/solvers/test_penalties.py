@@ -26,7 +26,7 @@ def test_large_data_gets_the_k_that_is_best(fit, large, planted, distances, star
     settings = {
         "none": {},
         "one centre": {"init": planted[:1]},
-        "two in each": {"init": np.vstack([planted - 0.5, planted + 0.5]), "effort": 0},
+        "two in each": {"init": np.vstack([planted - 0.5, planted + 0.5]), "effort": 0, "tol": 1e-5},
     }[start]
     model = fit(large, penalty=100_000, **settings)
     assert model.n_clusters_ == 6

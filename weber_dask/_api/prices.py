@@ -60,6 +60,12 @@ def lane_table(
 def check_prices(problem: Formulation, data: Dataset) -> None:
     """Refuse costs and rules that lack what they need, or that cannot go together."""
     objective, may_build = problem.objective, problem.n_new != 0 and problem.count.max_new != 0
+    has_pairs = data.options.distances is not None or objective.settings().keys() & {"lane_costs", "inbound"}
+    for name in () if has_pairs else ("id", "site_id", "distance_column"):
+        if getattr(data.options, name) is not None:
+            raise InputError(
+                f"{option(name)} is for a matrix, so it needs {option('distances')}.", parameter=name
+            )
     roles = [role for role in ("must", "current") if getattr(data.options, role)]
     for role in roles if not objective.is_separable else ():
         raise InputError(

@@ -10,6 +10,7 @@ from weber_dask import InputError, WeberClustering
 from weber_dask._api.inputs import open_to_measure
 from weber_dask._api.settings import problem_of
 from weber_dask._blocks import Data, complete
+from weber_dask._deadline import Deadline
 from weber_dask._model.score import Score
 from weber_dask._model.solution import Solution
 from weber_dask._solvers.bound.proofs import ProofRequest, bound_count, bound_sum, bound_worst, summed_demand
@@ -42,7 +43,7 @@ def strained_bounds(case: Case, optimum: float, random: Random, effort: float) -
     data, solution = _poor_answer(case, optimum, random)
     bounds = {}
     for name, n_cells in (("a poor fit", 1000), ("coarse cells", int(random.integers(1, 7)))):
-        request = ProofRequest(solution, 1e-6, effort, n_cells, lambda _: None)
+        request = ProofRequest(solution, 1e-6, effort, n_cells, lambda _: None, Deadline())
         if case.goal in ("fewest", "worst"):
             bounds[name] = complete(data, (bound_count if case.goal == "fewest" else bound_worst)(request))
             continue
