@@ -39,10 +39,10 @@ def test_results_are_read_only_if_they_are_asked_for(weber, line):
 
 @pytest.mark.parametrize("zarr_format", [2, 3])
 def test_a_folder_of_zarr_arrays_is_joined_in_order(weber, zarr_format):
-    for name, x in (("part10", 100.0), ("part2.zarr", 0.0)):
+    for name, x in (("part10", 100.0), ("part2.zarr", 1.0)):
         zarr.create_array(f"parts/{name}", data=np.full((3, 2), x), zarr_format=zarr_format)
     out = weber("fit parts -k 2")
-    assert np.array(out.summary["centers"])[out.labels, 0].tolist() == [0] * 3 + [100] * 3
+    assert np.array(out.summary["centers"])[out.labels, 0].tolist() == [1] * 3 + [100] * 3
 
 
 def test_a_store_beside_its_tables_does_not_double_them(weber, data):

@@ -1,7 +1,6 @@
 """plan.xlsx, read back by another library than the one that writes it."""
 
 import zipfile
-from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -13,11 +12,7 @@ import pyarrow.parquet as pq
 import pyogrio
 import pytest
 
-from weber_dask._model.costs import Supply
-from weber_dask._model.sites import SiteTable
-from weber_dask._model.solution import Solution
 from weber_dask._output.exports import workbook
-from weber_dask._output.publication import Publication
 
 TEXTS = ["=1+1", "007", "http://example.org/a", "<r><t>x</t></r>", "1E5", "+49 30"]
 
@@ -108,29 +103,17 @@ def test_an_export_that_fails_does_not_lose_the_result(weber, line, monkeypatch)
 
 
 @pytest.fixture
-def supplied(line, monkeypatch):
-    """Every site gets 3 units, at a cost of 30, from a plant at (5, 7). The port sends nothing."""
-    suppliers = SiteTable.at(
-        np.array([[0.0, 9], [5, 7]]), {"name": ["Port", "=Plant"]}, price=np.array([4.0, 2])
-    )
-    measured = Publication.measured
-
-    def with_supply(self, solutions, *more):
-        solutions, density = measured(self, solutions, *more)
-        flows = (
-            Supply(np.ones(s.k, int), np.arange(s.k), *np.full((s.k, 2), (3.0, 30)).T) for s in solutions
-        )
-        return [replace(own, supply=flow) for own, flow in zip(solutions, flows, strict=True)], density
-
-    monkeypatch.setattr(Solution, "suppliers", suppliers)
-    monkeypatch.setattr(Publication, "measured", with_supply)
+def supplied(write, line):
+    """The plant is the cheaper, and sends every site its load at a price of 10."""
+    write("plants.csv", "name,x,y,price", [("Port", 0, 4, 20), ("=Plant", 5, 7, 10)])
+    return "--rate 2 --suppliers plants.csv --inbound-rate 0"
 
 
 def test_both_exports_have_the_costs_the_suppliers_and_their_flows(weber, supplied):
-    out = weber("fit line.csv -k 3 --rate 2 --export xlsx,gpkg")
+    out = weber(f"fit line.csv -k 3 {supplied} --export xlsx,gpkg")
     book = sheets_of(out)
     assert list(book["Costs"].values)[:3] == [("part", "cost"), ("transport", 12), ("inbound", 90)]
-    assert list(book["Suppliers"].values)[1:] == [(0, 0, 0, "Port", 4), (1, 9, 90, "=Plant", 2)]
+    assert list(book["Suppliers"].values)[1:] == [(0, 0, 0, "Port", 20), (1, 9, 90, "=Plant", 10)]
     assert list(book["Inbound"].values)[1:] == [(1, "=Plant", site, 3, 30) for site in range(3)]
     assert next(book["Assignments"].values)[-1] == "cost_to_serve"
     costs, suppliers, inbound = (
@@ -139,5 +122,5 @@ def test_both_exports_have_the_costs_the_suppliers_and_their_flows(weber, suppli
     assert costs.cost.tolist()[:2] == [12, 90] and suppliers.geometry.x.tolist() == [0, 5]
     ends = [[[5, 7], center] for center in out.summary["centers"]]
     assert inbound.get_coordinates().to_numpy().reshape(3, 2, 2).tolist() == ends
-    weber("sweep line.csv -k 1..2 --rate 2 --export gpkg --overwrite")
+    weber(f"sweep line.csv -k 1..2 {supplied} --export gpkg --overwrite")
     assert geopandas.read_file("out/plan.gpkg", layer="inbound").k.tolist() == [1, 2, 2]
