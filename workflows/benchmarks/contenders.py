@@ -36,7 +36,7 @@ def cost(points: Floats, centers: Floats, metric: str = "l2") -> float:
     return sum(in_blocks(lambda b: tree.query(b, p=ORDERS[metric])[0].sum(), points, 1 << 16))
 
 
-def ours(points: Floats, k: int | str = "auto", **settings: Any) -> Callable[[int], WeberClustering]:
+def ours(points: Any, k: int | str = "auto", **settings: Any) -> Callable[[int], WeberClustering]:
     """Unlike the peers' functions, this gives the whole model."""
     return lambda seed: WeberClustering(k, random_state=seed, **settings).fit(points)
 

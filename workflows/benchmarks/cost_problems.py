@@ -40,7 +40,7 @@ class Network:
         return cdist(*(np.column_stack([own["x"], own["y"]]) for own in (table, self.sites)))
 
     def problem(self) -> wd.Problem:
-        def pairs(table: dict[str, Any], origin: str, heading: str, values: np.ndarray | None) -> Any:
+        def pairs(table: Any, origin: str, heading: str, values: np.ndarray | None) -> Any:
             if values is None:
                 return None
             rows, sites = np.nonzero(~np.isnan(values))
@@ -69,7 +69,7 @@ class Network:
             inbound=pairs(self.suppliers, "supplier", "cost", self.inbound),
             lane_costs=pairs(self.customers, "customer", "cost", self.lanes),
         )
-        rules = [
+        rules: list[Any] = [
             self.budget is not None and wd.Budget(self.budget),
             self.share and wd.RequiredShare(*self.share),
             self.spacing and wd.Spacing(self.spacing),
@@ -99,7 +99,7 @@ def mixed_network(seed: int) -> Network:
         is_absent[0], is_absent[:, 0] = False, False
         return np.where(is_absent, np.nan, values.round(2))
 
-    n, m = rng.integers(8, 41), rng.integers(5, 13)
+    n, m = int(rng.integers(8, 41)), int(rng.integers(5, 13))
     customers, sites = table("customer", n), table("site", m)
     customers["weight"] = rng.integers(1, 30, n).astype(float)
     if often(0.3):
@@ -142,7 +142,7 @@ def mixed_network(seed: int) -> Network:
         network.lanes = with_gaps(rate * (network.distances(customers) + 5) * rng.uniform(0.5, 1.5, (n, m)))
         network.rate = rate if often() or network.outlier_distance else None
     if often(0.65):
-        count = rng.integers(1, 5)
+        count = int(rng.integers(1, 5))
         network.suppliers = suppliers = table("supplier", count)
         if often(0.7):
             suppliers["capacity"] = (load / count * rng.uniform(0.9, 2.2, count)).round()
@@ -164,7 +164,7 @@ def optimum(network: Network, seconds: float = 60.0) -> float:
     customers, sites, kinds, suppliers = network.customers, network.sites, network.kinds, network.suppliers
     distances, weights = network.distances(customers), customers["weight"]
     loads, (n, m) = customers.get("load", weights), distances.shape
-    costs, most, is_whole, entries, sides = [], [], [], [], []
+    costs, most, is_whole, entries, sides = (list[Any]() for _ in range(5))
 
     def columns(cost: np.ndarray, upper: Any = 1.0, whole: bool = True) -> np.ndarray:
         """Those of infinite cost stay at 0."""

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from typing import Any
 
 import highspy
 import numpy as np
@@ -21,7 +22,7 @@ class Mixed:
     n_closable: int
     arguments: dict
 
-    def fit(self, **more: object) -> WeberClustering:
+    def fit(self, **more: Any) -> WeberClustering:
         closable, candidates = np.split(np.arange(self.distances.shape[1]), [self.n_closable])
         for name, rows in {"closable_centers": closable, "candidates": candidates}.items():
             if len(rows):
@@ -75,7 +76,7 @@ def plain_model(problem: Mixed, seconds: float) -> dict:
     at_site = sparse.csr_array((np.ones(len(pairs)), (pairs, sites)), (len(pairs), m))
     held = at_site.T @ sparse.diags_array(problem.loads[points])
     counts = (1, m) if get("n_clusters") == "auto" else (get("n_clusters"),) * 2
-    blocks = [
+    blocks: list[tuple[Any, Any, Any, Any]] = [
         (sparse.csr_array((np.ones(len(pairs)), (points, pairs)), (n, len(pairs))), None, 1, 1),
         (eye(len(pairs)), -at_site, -np.inf, 0),
         (held, -sparse.diags_array(problem.attributes["capacity"]), -np.inf, 0),

@@ -186,7 +186,7 @@ def reach_problem(seed: int) -> ReachProblem:
         problem.cover = float(rng.choice([0.6, 0.75, 0.9]))
     has_goal = objective != "worst" and (problem.cover or problem.cover_each)
     if chance(0.25) if is_counted else not (has_goal and chance(0.5)):
-        scale = {"total": 100 * n, "worst": 10}.get(objective, n)
+        scale = {"total": 100.0 * n, "worst": 10.0}.get(objective, float(n))
         problem.costs = (scale * rng.uniform(0.1, 1, len(places))).round(1)
     if chance(0.3):
         problem.budget = float(rng.integers(12, 25))
