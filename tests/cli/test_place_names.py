@@ -50,7 +50,7 @@ def test_off_the_earth_and_without_names_only_coordinates_are_given(weber, line)
 def test_an_earlier_table_of_centers_brings_no_name_of_a_point_into_a_confidential_report(
     weber, places, write
 ):
-    write("sites.csv", "name,x,y", [("", 0, 0), ("Harbour", 1000, 0)])
+    write("sites.csv", "name,x,y", [("", 0, 0), ("Harbour", 1000, 0.5)])
     weber("assign places.csv --name town --weight people --centers sites.csv --out first")
     out = weber("assign places.csv --name town --weight people --confidential --centers first/centers.csv")
     page = Path("out/report.html").read_text()

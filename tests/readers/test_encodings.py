@@ -3,6 +3,7 @@
 import csv
 import io
 
+import pyarrow.parquet as pq
 import pytest
 
 TABLES = [
@@ -68,3 +69,9 @@ def test_joined_files_may_mix_utf8_with_another_encoding(read):
         "cp1251"
     )
     assert first_cells(read(content)) == ["Москва", "Казань", "Нижний Новгород"]
+
+
+@pytest.mark.parametrize("cell", ["€€", "€€€", "néé€"])
+def test_a_price_range_is_no_word_of_another_script(read, cell):
+    written = read(f"price,x,y\n{cell},1,2\n".encode("cp1252")).assignments("parquet")
+    assert pq.read_table(io.BytesIO(written))["price"].to_pylist() == [cell]

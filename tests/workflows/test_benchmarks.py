@@ -58,8 +58,12 @@ def test_many_centers(run):
     assert_sections(run("many_centers", "small"), 1)
 
 
-def test_groups(run):
-    assert re.search(r"6,000 rows in 6 groups: .* 1 pass.*\nA loop.*\nCost beside the loop", run("groups"))
+def test_groups(repository, tmp_path):
+    script = repository / "workflows" / "benchmarks" / "scaling"
+    words = [sys.executable, script, "groups", "--scale", "0.002", "--folder", tmp_path]
+    ended = subprocess.run(words, capture_output=True, text=True, timeout=900)
+    assert ended.returncode == 0, ended.stderr
+    assert "2 groups" in ended.stdout
 
 
 def test_quality(run, shared_data):

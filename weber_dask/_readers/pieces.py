@@ -11,7 +11,6 @@ import pyarrow as pa
 from .._errors import InputError, option
 from .bad_rows import BadRowLog
 from .files import File
-from .formats import open_table
 from .formats.delimited import Delimited
 from .formats.parquet import Parquet
 from .inference.decimal_marks import KnownMarks
@@ -22,6 +21,7 @@ from .inference.totals import TotalsFinder
 from .keys import KeyTexts, merge_texts
 from .layout import ColumnLayout
 from .options import ReadOptions
+from .places import open_located
 from .remarks import Remarks
 from .rows import PointBatch, RowReader
 from .table import TableFile
@@ -190,7 +190,7 @@ def open_if_filled(
     """One empty file among many, as a job leaves that had nothing to write, does not stop the run."""
     if not file.is_folder and file.version()[0] == 0:
         return None
-    table = (like and like.sibling(file)) or open_table(file, options, remarks)
+    table = (like and like.sibling(file)) or open_located(file, options, remarks)
     if isinstance(table, Parquet):  # Asking for its `head` would read every column.
         return table if any(table.group_rows) else None
     return table if table.assignments == "none" or len(table.head) else None

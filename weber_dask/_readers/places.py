@@ -97,8 +97,14 @@ def _gazetteer(file: File, options: ReadOptions) -> Gazetteer:
     return _last[0][1]
 
 
-def located(table: TableFile, options: ReadOptions, remarks: Remarks) -> TableFile:
-    """The table with coordinates for the rows that lack them. A site table that lacks none stays as it is."""
+def open_located(file: File, options: ReadOptions, remarks: Remarks) -> TableFile:
+    """A table, with coordinates from any table of places for the rows that lack them.
+
+    A site table that lacks none stays as it is.
+    """
+    table = open_table(file, options, remarks)
+    if options.places is None or not len(table.head):
+        return table
     files = find_files(options.places, SUFFIXES, Remarks())
     if len(files) != 1:
         raise InputError(

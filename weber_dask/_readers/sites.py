@@ -15,7 +15,7 @@ from .arrow_arrays import id_texts, matches
 from .dataset import Dataset
 from .decoding import is_utf8
 from .files import File, InMemory, find_files, in_memory
-from .formats import SUFFIXES, open_table
+from .formats import SUFFIXES
 from .frames import is_frame, settled
 from .inference.degrees import refuse_radians, with_origin_judged
 from .inference.matching import match_layout
@@ -25,6 +25,7 @@ from .inference.systems import head_of
 from .inference.vocabulary import folded, names_capacity, names_coordinates, names_cost, names_site, words
 from .layout import ColumnLayout, Field, of_columns
 from .options import ReadOptions
+from .places import open_located
 from .point_cells import spelled
 from .remarks import Remarks, reading, shown
 from .rows import RowReader
@@ -86,7 +87,8 @@ def tables_beside(
         places=None if is_matrix else demand.options.places,
     )
     return [
-        open_table(file, replace(shared, encoding=_encoding(file, demand.options)), remarks) for file in files
+        open_located(file, replace(shared, encoding=_encoding(file, demand.options)), remarks)
+        for file in files
     ]
 
 

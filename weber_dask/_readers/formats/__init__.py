@@ -39,12 +39,7 @@ def open_table(file: File, options: ReadOptions, remarks: Remarks) -> TableFile:
     with reading(file.name, "a compressed file or a workbook"):
         kind = next(kind for kind in FORMATS if kind.recognizes(file))
     with reading(file.name, kind.kind):
-        table = kind(file, options, remarks)
-    if options.places is None or not len(table.head):
-        return table
-    from ..places import located  # The table of places is itself opened here.
-
-    return located(table, options, remarks)
+        return kind(file, options, remarks)
 
 
 def open_tables(source: Any, options: ReadOptions, remarks: Remarks) -> list[TableFile]:

@@ -30,7 +30,8 @@ def guess_encoding(data: bytes) -> str:
 def _likeliest(sample: bytes) -> str:
     import chardet
 
-    if not sample:
+    # Euro signs, hard spaces and é say nothing of a language: no other script has words of these bytes alone.
+    if sample.translate(None, "€\xa0é".encode(WESTERN)).isascii():
         return WESTERN
     ranked = chardet.detect_all(
         sample, ignore_threshold=True, include_encodings=_ENCODINGS, compat_names=False
