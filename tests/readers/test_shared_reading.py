@@ -194,6 +194,7 @@ def test_workers_ingest_the_bytes_of_one_process(tmp_path, lines, monkeypatch, c
     monkeypatch.setattr(shared_reading, "LEAST_BYTES", 1)
     monkeypatch.setattr(delimited, "SPAN_BYTES", 2000)
     monkeypatch.setattr(delimited, "LAST_SPAN_BYTES", 500)
+    monkeypatch.setattr("weber_dask._readers.table_dataset.workers_are_elsewhere", lambda: True)
     assert ingested("shared") == serial
 
 

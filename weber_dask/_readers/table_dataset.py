@@ -16,6 +16,7 @@ from .._engine.kinds import is_dask_array, is_path
 from .._engine.locations import Location
 from .._engine.points import Points
 from .._engine.scan import Scan
+from .._engine.side_tasks import workers_are_elsewhere
 from .._engine.store import StoreInfo, StoreWriter
 from .._errors import InputError, option
 from .._metrics.names import describe_metric
@@ -25,6 +26,7 @@ from .assignments import AssignedRows, Verdicts
 from .bad_rows import BadRowLog
 from .dataset import Dataset
 from .files import File, InMemory
+from .formats.delimited import Delimited
 from .formats.frame import Frame
 from .formats.raster import Raster
 from .frames import reordering_of
@@ -199,7 +201,9 @@ class TableDataset(Dataset):
         if self.amounts or self.factor != 1:
             raise InputError("A point store takes its weights and loads from columns, as they stand.")
         census, writer = self._start_census(), self._store_writer(url, chunk_rows)
-        if (scan := self._read_shared(census)) is None:
+        # Arrow parses text on this machine's threads anyway, and one stream spares a copy of the points.
+        is_local_text = isinstance(self.first, Delimited) and not workers_are_elsewhere()
+        if is_local_text or (scan := self._read_shared(census)) is None:
             return write_store(self._rows(), census, writer)
         return copy_to_store(replace(scan, roles=tuple(self.options.key_columns)), census, writer)
 
