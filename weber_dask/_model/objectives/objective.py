@@ -127,12 +127,6 @@ class Objective(Declared, ABC):
         costs = self.point_cost(plan.distances)
         return float((plan.weights * np.where(costs < math.inf, costs, 0.0)).sum())
 
-    def covering(self, radius: float) -> "Objective":
-        """The objective that counts the weight that is beyond a radius, as this one measures distance."""
-        from .coverage import Coverage
-
-        return Coverage(radius, backup=self.backup)
-
     @abstractmethod
     def point_cost(self, distances: Floats) -> Floats:
         """What a unit of weight costs at each distance from its centre."""

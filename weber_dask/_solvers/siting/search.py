@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._kernels.site_kinds import FIXED
+from ..._model.objectives import Coverage
 from ..._model.rules import Closing, CoverEach, RequiredShare
 from ..._progress import announce
 from . import capacitated, exchange, interchange, p_median
@@ -294,7 +295,9 @@ class Search:
 def covering_question(instance: Instance, radius: float, share: float) -> Instance:
     """Any plan will do that keeps the rules and has this share within the radius."""
     rules = (*instance.without(RequiredShare).rules, *([RequiredShare(share, radius)] if share else []))
-    objective = instance.objective.covering(radius) if instance.is_nearest else instance.objective
+    objective = instance.objective
+    if instance.is_nearest:
+        objective = Coverage(radius, backup=objective.backup)
     return replace(
         instance, objective=objective, rules=rules, opening=0 * instance.opening, is_feasibility=True
     )
