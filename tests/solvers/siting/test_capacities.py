@@ -161,3 +161,17 @@ def test_sites_that_suit_a_sample_are_chosen_again_if_whole_rows_do_not_fit():
     candidates = Sites([[-1, 0], [1, 0], [0, 1], [9, 9]], capacity=[2500, 2500, 2500, 3100])
     model = fit(3, points, weights, capacity=None, candidates=candidates)
     assert model.center_indices_[model.labels_[-1]] == 3
+
+
+def test_the_transport_solver_ends_where_slivers_of_points_go_round(shared_data):
+    """On this instance, rounding in the prices makes paths through slivers of points the cheapest."""
+    import weber_dask as wd
+
+    stem = shared_data / "siting" / "suppliers" / "C2-1-50"
+    problem = wd.Problem(
+        wd.read(f"{stem}.csv.gz", weight="demand", distances=f"{stem}.csv.gz"),
+        candidates=f"{stem}-sites.csv",
+        objective=wd.TotalCost(suppliers=f"{stem}-suppliers.csv", inbound=f"{stem}-inbound.csv.gz"),
+        rules=[wd.Capacity(split=True)],
+    )
+    assert 0.999 < wd.solve(problem).value / 492_747 < 1.005  # The best known value.

@@ -22,7 +22,8 @@ _POINT, _SOURCE, _TARGET = range(2, 5)  # Columns of a heap's node after its lin
 # Of equally cheap paths the shortest must win. A detour through a sliver of a point would move that sliver
 # alone, leave another behind, and be found again without end.
 _TOLL = 1e-14
-
+# Rounding in the prices can outweigh that toll. So after far more paths than any problem needs, it is raised.
+_PATHS_FOR_A_NODE, _MOST_TOLL = 100, 1e-2
 
 _RAISE, _LOWER = range(2)
 _MOST_ALL_JOINED = 40
@@ -105,9 +106,13 @@ def transport(
         _price_quota(limits, site)
     before, queue = np.empty(k + 1, np.int32), (np.empty(k + 2, np.int32), np.zeros(k + 1, np.int32))
     paths = np.full(k + 1, np.inf), before, np.empty(k + 1, np.int32), queue
+    toll, n_paths = _TOLL, 0
     for source in range(k + 1):
-        while surplus[source] > 1e-15 * total:
-            target = _shortest_path((edges, gaps, quota_costs), potentials, surplus, source, paths)
+        while surplus[source] > 1e-15 * total and toll < _MOST_TOLL:
+            n_paths += 1
+            if n_paths > _PATHS_FOR_A_NODE * (n + k):
+                toll, n_paths = 1000 * toll, 0
+            target = _shortest_path((edges, gaps, quota_costs, toll), potentials, surplus, source, paths)
             if target < 0:
                 break
             if used + k * m > size:
@@ -214,7 +219,7 @@ def _next_limit(quota: float, lower: float, upper: float, rising: bool) -> float
 @inlined
 def _shortest_path(graph: Any, potentials: Floats, surplus: Floats, source: int, paths: Any) -> int:
     """Dijkstra's search for the nearest node that lacks load, or −1. It raises the potentials on the way."""
-    ((starts, heads), gaps, quota_costs), (distances, before, reached, queue) = graph, paths
+    ((starts, heads), gaps, quota_costs, toll), (distances, before, reached, queue) = graph, paths
     sink, places, node, n_reached, size = len(quota_costs), queue[1], source, 1, 0
     distances[source], reached[0] = 0.0, source
     horizon = np.inf  # The nearest node so far that lacks load. No way that is longer can matter.
@@ -226,7 +231,7 @@ def _shortest_path(graph: Any, potentials: Floats, surplus: Floats, source: int,
                 other, gap = edge, quota_costs[edge, _LOWER]
             else:
                 other, gap = (sink, quota_costs[node, _RAISE]) if edge == last else (heads[edge], gaps[edge])
-            through = base + gap + potentials[other] + _TOLL * (abs(base) + abs(gap))
+            through = base + gap + potentials[other] + toll * (abs(base) + abs(gap))
             if through < min(distances[other], horizon) and places[other] >= 0:
                 if places[other] == 0:
                     reached[n_reached], n_reached, size = other, n_reached + 1, size + 1
