@@ -82,12 +82,18 @@ def allocating(
         return (yield from compared(found, options))
     if needs_allocation(problem):
         return (yield from _solved(problem, n_rows, options, insists))
-    if problem.distance.standardize and problem.metric.scale is None:
-        [moments] = yield [MeasureMoments()]
-        problem = problem.scaled(moments.scale)
+    problem = yield from _with_scale(problem)
     yield from checking_reach(problem, problem.fixed.places)
     fixed = replace(problem.fixed, places=problem.metric.canonical(problem.fixed.places))
     return Solution.given(replace(problem, fixed=fixed))
+
+
+def _with_scale(problem: Formulation) -> Passes[Formulation]:
+    """Under `standardize`, the divisors take a pass unless they are known."""
+    if not problem.distance.standardize or problem.metric.scale is not None:
+        return problem
+    [moments] = yield [MeasureMoments()]
+    return problem.scaled(moments.scale)
 
 
 def _is_current(problem: Formulation) -> bool:
@@ -111,9 +117,7 @@ def at_cheapest(problem: Formulation) -> Passes[Solution]:
 
 def _as_it_is(problem: Formulation) -> Passes[Solution]:
     """The current assignment. It is a fact, so it is scored even if it breaks a limit."""
-    if problem.distance.standardize and problem.metric.scale is None:
-        [moments] = yield [MeasureMoments()]
-        problem = problem.scaled(moments.scale)
+    problem = yield from _with_scale(problem)
 
     def surveying() -> Passes[Any]:
         return (yield [MeasureTotals(problem.metric), MeasureChecksums()])

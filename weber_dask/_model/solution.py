@@ -224,12 +224,13 @@ class Solution:
         return int(np.count_nonzero((self.ids >= 0) & (self.ids < self.problem.n_existing)))
 
     @property
+    def closed_rows(self) -> Indices:
+        """The rows of the closable sites that are not kept."""
+        return np.setdiff1d(np.arange(len(self.problem.closable)), self.ids - self.problem.n_fixed)
+
+    @property
     def closed(self) -> SiteTable:
-        """The closable sites that are not kept."""
-        problem = self.problem
-        return problem.closable.take(
-            np.setdiff1d(np.arange(len(problem.closable)), self.ids - problem.n_fixed)
-        )
+        return self.problem.closable.take(self.closed_rows)
 
     @property
     def open_sites(self) -> SiteTable:
@@ -289,8 +290,7 @@ class Solution:
         if not self.on_demand:
             return self
         problem, hidden = self.problem, set(self.on_demand)
-        closed = np.setdiff1d(np.arange(len(problem.closable)), self.ids - problem.n_fixed).tolist()
-        hidden_rows = {row for place, row in enumerate(closed, self.k) if place in hidden}
+        hidden_rows = {row for place, row in enumerate(self.closed_rows.tolist(), self.k) if place in hidden}
 
         def blanked(names: Mapping[str, Sequence[str]], rows: set[int]) -> dict[str, list[str]]:
             groups = getattr(problem, "by", None)

@@ -97,7 +97,7 @@ class _FindSitesOnDemand:
 def _on_demand(solution: Solution, answers: Answers) -> list[int]:
     """Today's sites are numbered by their ids, which finds those that close."""
     existing = answers.get(("on demand", _key_of_today(solution)), set()) if _before(solution) else set()
-    closed = np.setdiff1d(np.arange(solution.problem.n_fixed, solution.problem.n_existing), solution.ids)
+    closed = solution.problem.n_fixed + solution.closed_rows
     later = [solution.k + place for place, site in enumerate(closed.tolist()) if site in existing]
     return sorted(answers["on demand", solution]) + later
 

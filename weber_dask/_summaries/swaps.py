@@ -1,4 +1,4 @@
-"""Summaries for choosing among listed sites: each point's near sites, and the price of every swap."""
+"""The summary for choosing among listed sites: the price of every swap."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -7,7 +7,6 @@ import numpy as np
 
 from .._arrays import Floats
 from .._blocks import Block
-from .._metrics.metric import Pairs
 from .assignment import Assignment, embedded_points
 
 _PAIRS_AT_ONCE = 3_000_000
@@ -16,44 +15,6 @@ _MOST_DENSE_ENTRIES = 1 << 16
 
 def weights_of(block: Block) -> Floats:
     return np.ones(len(block.points)) if block.weights is None else block.weights
-
-
-class NearSites(NamedTuple):
-    """For some rows of positive weight, in order."""
-
-    pairs: Pairs
-    weights: Floats
-    max_costs: Floats
-    """The outlier distance, or the distance to a fixed centre if that is less."""
-
-
-@dataclass(frozen=True, eq=False)
-class ListSites:
-    """Asks for each row's `sites` that are at most `stretch` times as far as its second nearest centre.
-
-    The answer grows with the rows, so it is for a sample or for few rows.
-    """
-
-    assignment: Assignment
-    n_fixed: int
-    sites: Floats
-    """Embedded."""
-    stretch: float
-
-    def measure(self, block: Block) -> list[NearSites]:
-        metric, centers, weights = self.assignment.metric, self.assignment.embedded_centers, weights_of(block)
-        points = embedded_points(metric, block)
-        if not weights.all():
-            points, weights = points[weights > 0], weights[weights > 0]
-        reach = max_costs = np.full(len(points), self.assignment.max_cost)
-        if self.n_fixed:
-            reach = max_costs = np.minimum(metric.assign(points, centers[: self.n_fixed])[1], max_costs)
-        if self.stretch < np.inf:
-            reach = np.minimum(metric.two_nearest(points, centers)[2] * self.stretch, max_costs)
-        return [NearSites(metric.pairs_within(points, self.sites, reach), weights, max_costs)]
-
-    def merge(self, left: list[NearSites], right: list[NearSites]) -> list[NearSites]:
-        return left + right
 
 
 class SwapPrices(NamedTuple):

@@ -107,7 +107,6 @@ def map_plan(solution: Solution, numbers: Indices, sample: MapSample, ruler: Rul
             solution.assignment, solution.attractions, Block(0, sample.points)
         )
         marked = marked if won is None else won < 0.5
-    closed_rows = np.setdiff1d(np.arange(len(problem.closable)), solution.ids - solution.n_fixed)
     counts: dict[SiteKind, int] = {
         "existing": solution.n_existing,
         "new": solution.k - solution.n_existing,
@@ -122,7 +121,7 @@ def map_plan(solution: Solution, numbers: Indices, sample: MapSample, ruler: Rul
     ends_at_radius = problem.objective.quantity == "demand" and problem.radius is not None
     return MapPlan(
         sites=np.concatenate([solution.centers, closed.places]),
-        numbers=np.append(numbers, -1 - closed_rows),
+        numbers=np.append(numbers, -1 - solution.closed_rows),
         kinds=[kind for kind, count in counts.items() for _ in range(count)],
         titles=[*solution.titles, *solution.closed_titles],
         is_public=np.array([*own_names(names, solution.k), *own_names(closed.names, len(closed))]) != "",
