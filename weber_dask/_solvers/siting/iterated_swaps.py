@@ -154,8 +154,8 @@ class IteratedSwaps:
 
     def _restore(self, saved: tuple[Mask, Tally, float, Floats]) -> None:
         self.is_open[:], self.cost, self.missed = saved[0], saved[2], saved[3]
-        for own, old in zip(self.tally, saved[1], strict=True):
-            own[:] = old
+        for name in Tally._fields:
+            getattr(self.tally, name)[:] = getattr(saved[1], name)
 
     def _switch(self, site: int) -> None:
         tally, points = self.tally, self._points
