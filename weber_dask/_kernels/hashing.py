@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .compiler import compiled, inlined
-from .golden_ratio import GOLDEN_BITS as _GOLDEN
+from .golden_ratio import GOLDEN_BITS
 
 
 @inlined
@@ -20,9 +20,9 @@ def _mix(value: Any) -> Any:
 @compiled
 def fill_with_uniforms(seed: int, start: int, uniforms: Floats) -> None:
     """For each row from `start` on, a uniform number in (0, 1]."""
-    origin = _mix(np.uint64(seed) + _GOLDEN)
+    origin = _mix(np.uint64(seed) + GOLDEN_BITS)
     for i in range(len(uniforms)):
-        bits = _mix(origin + np.uint64(start + i) * _GOLDEN) >> np.uint64(11)
+        bits = _mix(origin + np.uint64(start + i) * GOLDEN_BITS) >> np.uint64(11)
         uniforms[i] = (np.int64(bits) + 1) * 2.0**-53
 
 
@@ -31,5 +31,5 @@ def checksum(bits: Any, start: int) -> int:
     """A sum modulo 2⁶⁴ over 64-bit words, each mixed with its position."""
     total = np.uint64(0)
     for i in range(len(bits)):
-        total += _mix(bits[i] ^ _mix(np.uint64(start + i + 1) * _GOLDEN))
+        total += _mix(bits[i] ^ _mix(np.uint64(start + i + 1) * GOLDEN_BITS))
     return total  # type: ignore[return-value]

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Indices
 from .compiler import compiled
-from .golden_ratio import GOLDEN_BITS as _ODD
+from .golden_ratio import GOLDEN_BITS
 
 
 @compiled
@@ -20,9 +20,9 @@ def first_occurrences(bits: Any) -> Indices:
     for i in range(n):
         code = np.uint64(0)
         for j in range(d):
-            code = (code ^ bits[i, j]) * _ODD
+            code = (code ^ bits[i, j]) * GOLDEN_BITS
             code ^= code >> np.uint64(32)
-        slot = np.int64((code * _ODD) >> np.uint64(32))
+        slot = np.int64((code * GOLDEN_BITS) >> np.uint64(32))
         equal = False
         while not equal:
             slot = (slot + 1) & (size - 1)

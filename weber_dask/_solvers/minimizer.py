@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Floats, Indices, Mask
-from .._kernels import quasi_newton
+from .._kernels.quasi_newton import N_SCALARS, STEPS, advance
 
 # How many past steps are remembered: fewer where they would take more memory than a sample does.
 _MOST_STEPS, _MOST_VALUES = 16, 1 << 21
@@ -19,8 +19,8 @@ class Minimizer(NamedTuple):
     def of(cls, n_functions: int, size: int) -> "Minimizer":
         memory = int(np.clip(_MOST_VALUES // max(size, 1), 1, _MOST_STEPS))
         return cls(
-            np.zeros((n_functions, quasi_newton.N_SCALARS)),
-            np.zeros((n_functions, quasi_newton.STEPS + 2 * memory, size)),
+            np.zeros((n_functions, N_SCALARS)),
+            np.zeros((n_functions, STEPS + 2 * memory, size)),
         )
 
     def advance(
@@ -35,7 +35,7 @@ class Minimizer(NamedTuple):
         """Take in some functions' values after their last steps. Gives which steps stand, and the next."""
         accepted, steps = np.empty(len(which), dtype=bool), np.empty(gradients.shape)
         measured = values, np.array(gradients, order="C"), inverse_curvatures
-        quasi_newton.advance(self.scalars, self.vectors, which, *measured, searching, accepted, steps)
+        advance(self.scalars, self.vectors, which, *measured, searching, accepted, steps)
         return accepted, steps
 
     def restart(self, which: Indices) -> None:
