@@ -2,9 +2,6 @@
 
 from typing import Any
 
-import dask.array as da
-import zarr
-
 from .._engine.locations import zarr_store
 from .._errors import InputError
 from . import summary
@@ -32,6 +29,9 @@ class _GuardedLabels:
 
 
 def lazy_labels(folder: Folder, n_rows: int) -> Any:
+    import dask.array as da
+    import zarr
+
     try:
         array = zarr.open_array(zarr_store(folder.url(LABELS), read_only=True), mode="r")
     except (ValueError, TypeError, KeyError, FileNotFoundError) as error:
