@@ -1,4 +1,4 @@
-"""The speed and quality benchmarks run to their end on tiny data. Their figures are not judged here."""
+"""The benchmarks run to their end on tiny data, and print whole tables. Their times are not judged here."""
 
 import os
 import re
@@ -41,16 +41,46 @@ def assert_sections(page, count):
     assert not re.search(r"\b(nan|inf)\b", page)
 
 
-def test_speed(run, tmp_path):
-    require("faiss", "dask_ml", "matplotlib")
-    # The other sections only start whole processes, and two of those compile everything afresh.
-    sections = "passes", "dimensions", "gauges", "zarr", "vectors", "fit", "wide", "rows", "startup"
-    sections += "embeddings", "rough", "centers"
-    page = run("speed", *sections, "--plot", "plot.png", "--scratch", ".")
-    assert_sections(page, len(sections))
-    [(vector, scalar)] = re.findall(r"\| ℓ2, d = 2 \| (\d+) \| (\d+) \|", page)
-    assert int(vector) > 9 * int(scalar)
-    assert [path.name for path in tmp_path.iterdir()] == ["plot.png"]
+def test_speed(run):
+    require("faiss", "dask_ml")
+    sections = "fit", "passes", "stored", "limits", "startup"
+    assert_sections(run("speed", *sections, "--only", "free sites", "--limit", "0.2"), len(sections))
+
+
+def test_quality(run, shared_data):
+    require("kmedoids")
+    page = run("quality", "--data", shared_data)
+    assert_sections(page, 3)
+    assert "| p654 | 2 from 2 to 3 | +0.0000% |" in page
+    assert "| R15 | 600 | 15 | 15 |" in page
+
+
+def test_coverage(run, shared_data):
+    page = run("coverage", "published", "--data", shared_data, "--only", "SJC*", "pmed*")
+    assert "| SJC and San Francisco | maximal covering | 1 | 1 | 0.000% |" in page
+    assert "| pmed graphs | p-center | 1 | 1 | 0.000% |" in page
+
+
+def test_costs(run):
+    assert re.search(r"\| 5 \| \d \| 5 \| 5 \| 0 \|", run("costs", "mixed"))
+
+
+def test_reach(run, shared_data):
+    page = run("reach", "published", "small", "--data", shared_data)
+    assert re.search(r"\| HM14\w+ \| 1 \| 0.0000% \|", page)
+    assert re.search(r"\| 6 \| \d \| 6 \|", page)
+
+
+def test_networks(run, shared_data):
+    page = run("networks", "pmed", "grid", "stored", "--data", shared_data)
+    assert_sections(page, 3)
+    assert "| pmed1 | 5 | 5,819 | 5,819 in " in page
+
+
+def test_gis(run):
+    page = run("gis")
+    assert_sections(page, 2)
+    assert "10,000 cells" in page
 
 
 def test_many_centers(run):
@@ -66,10 +96,5 @@ def test_groups(repository, tmp_path):
     assert "2 groups" in ended.stdout
 
 
-def test_quality(run, shared_data):
-    require("kmedoids")
-    assert_sections(run("quality", "--data", shared_data), 10)
-
-
-def test_quality_says_what_it_lacks(run):
-    assert "--data is needed for p654" in run("quality", "p654", "sweep", status=2)
+def test_a_missing_file_is_named(run):
+    assert "published.csv" in run("coverage", "published", status=2)

@@ -2,8 +2,6 @@
 
 import importlib
 import math
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -26,14 +24,3 @@ def test_no_bound_is_above_the_optimum(module, seed):
         return
     for trial, bound in trials.strained_bounds(case, best, np.random.default_rng(seed), 0.002).items():
         assert trials.holds(bound, best), trial
-
-
-def test_the_benchmark_runs(repository, shared_data):
-    script, sections = (
-        repository / "workflows" / "benchmarks" / "proofs",
-        ["p654", "graphs", "warehouses", "coverage", "worst"],
-    )
-    command = [sys.executable, script, *sections, "--quick", "--data", shared_data]
-    page = subprocess.run(command, capture_output=True, text=True, timeout=900, check=True).stdout
-    assert page.count("\n## ") == len(sections)
-    assert "| pmed1 | 5 | 5,819.00 | 5,819.00 |" in page

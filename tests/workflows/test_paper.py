@@ -3,7 +3,6 @@
 import importlib
 import json
 import re
-import shutil
 import subprocess
 import sys
 from argparse import Namespace
@@ -55,12 +54,11 @@ def test_a_slice_runs_and_resumes_cell_by_cell(repository, tmp_path):
     ("options", "kind", "message"),
     [
         ({"only": ["l3"]}, ValueError, "'l3' names no part"),
-        ({"docs": True}, ValueError, "needs every cell"),
         ({"data": "absent"}, FileNotFoundError, "must be a folder"),
     ],
 )
 def test_bad_requests_are_refused_before_any_work(module, tmp_path, options, kind, message):
-    usual = {"starts": None, "quick": False, "only": [], "redo": [], "docs": False, "out": tmp_path / "out"}
+    usual = {"starts": None, "quick": False, "only": [], "redo": [], "out": tmp_path / "out"}
     data = tmp_path / options["data"] if "data" in options else None
     with pytest.raises(kind, match=message):
         module("running").reproduce(Namespace(**usual | options | {"data": data}))
@@ -122,20 +120,3 @@ def test_the_printed_prox_alone_sends_a_centre_to_the_mean(module):
     with pytest.warns(match="Stopped after"):
         model = WeberClustering(3, metric="linf", solver="paper", init=points[:3], max_iter=200).fit(points)
     np.testing.assert_allclose(right, model.cluster_centers_, atol=1e-9)
-
-
-def test_the_docs_tables_are_replaced_and_its_prose_is_kept(module, repository, tmp_path, monkeypatch):
-    running, docs = module("running"), shutil.copytree(repository / "docs", tmp_path / "docs")
-
-    def both_pages():
-        return "".join(page.read_text(encoding="utf-8") for page in sorted(docs.glob("*/paper.md")))
-
-    text = both_pages()
-    names = ["standing", "effort", *(table.name for table in running.TABLES), *running.EXPERIMENTS]
-    monkeypatch.setattr(running, "DOCS", docs)
-    running._update_docs({name: ("", f"| new {name} |") for name in names}, {})
-    lines = both_pages().splitlines()
-    assert sorted(line for line in lines if "| new " in line) == sorted(f"| new {name} |" for name in names)
-    assert [line for line in lines if line[:1] != "|"] == [
-        line for line in text.splitlines() if line[:1] != "|"
-    ]

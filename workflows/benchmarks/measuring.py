@@ -1,4 +1,9 @@
-"""What the benchmarks share: interleaved timing, Markdown, and a command line of sections."""
+"""The one way to run and print a benchmark.
+
+A benchmark is a script with *sections*. A section is a function that takes the options and yields lines of
+Markdown, and the first line of its docstring is its title. Generated files go to the temporary folder, which
+TMPDIR chooses, and are deleted afterwards.
+"""
 
 import argparse
 import os
@@ -9,9 +14,10 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import psutil
 from dask.system import CPU_COUNT
@@ -19,6 +25,7 @@ from dask.system import CPU_COUNT
 Options = argparse.Namespace
 Lines = Iterator[str]
 Section = Callable[[Options], Lines]
+T = TypeVar("T")
 
 # OpenMP and BLAS threads spin for a while after their work, and would take a core from the next runner.
 PAUSE = 0.1
@@ -47,12 +54,14 @@ def interleaved(*runners: tuple[Callable[[int], Any], int]) -> list[Runs]:
     return runs
 
 
+def processor_timed(work: Callable[..., T], *arguments: Any, **keywords: Any) -> tuple[T, float]:
+    """The result, and the processor seconds of all threads, which other work on the machine disturbs less."""
+    started = time.process_time()
+    return work(*arguments, **keywords), time.process_time() - started
+
+
 def duration(seconds: float) -> str:
     return f"{1e3 * seconds:.3g} ms" if seconds < 0.1 else f"{seconds:.{2 if seconds < 10 else 1}f} s"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
 
 
 def heading(*names: str) -> str:
@@ -88,9 +97,17 @@ def parser_for(description: str | None, sections: Mapping[str, Section]) -> argp
         description=description,
         epilog="\n".join(["sections:", *listed]),
         formatter_class=argparse.RawDescriptionHelpFormatter,
+        conflict_handler="resolve",
     )
     add = parser.add_argument
     add("sections", nargs="*", metavar="SECTION", help="what to measure (default: all)")
+    add("--data", type=Path, default=Path("data"), metavar="FOLDER", help="of public files (default: data)")
+    add(
+        "--only",
+        nargs="+",
+        metavar="NAME",
+        help="the rows to measure, by their names or patterns as in 'cap*'",
+    )
     add("--seeds", type=count, default=5, help="runs of a fit, with seeds from 0 (default: 5)")
     add("--slow-runs", type=count, default=1, help="runs of whatever is very slow (default: 1)")
     add("--quick", action="store_true", help="tiny data and single runs: a trial of the script, no more")
@@ -107,6 +124,10 @@ def parsed(parser: argparse.ArgumentParser, sections: Mapping[str, Section]) -> 
     return options
 
 
+def is_wanted(options: Options, name: str) -> bool:
+    return any(fnmatchcase(name, pattern) for pattern in options.only or ["*"])
+
+
 def report(options: Options, sections: Mapping[str, Section], peers: Sequence[str]) -> None:
     """Print each line as soon as it is known, so that an interrupted run loses nothing."""
     try:
@@ -118,6 +139,10 @@ def report(options: Options, sections: Mapping[str, Section], peers: Sequence[st
     for name in options.sections:
         started = time.perf_counter()
         print(f"\n## {(sections[name].__doc__ or name).splitlines()[0].rstrip('.')}\n", flush=True)
-        for line in sections[name](options):
-            print(line, flush=True)
+        try:
+            for line in sections[name](options):
+                print(line, flush=True)
+        except FileNotFoundError as error:
+            print(f"{error}\n--help says which files belong in the folder of --data.", file=sys.stderr)
+            sys.exit(2)
         print(f"({name} took {time.perf_counter() - started:.0f} s)", file=sys.stderr)

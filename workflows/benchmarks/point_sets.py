@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import zarr
 from numpy.typing import NDArray
 from scipy.spatial.distance import pdist
 
@@ -16,9 +17,7 @@ STEP = 1 << 20
 
 class Known(NamedTuple):
     data: str
-    metric: str
     k: int
-    penalty: float | None
     value: float
 
 
@@ -26,9 +25,9 @@ def uniform(n: int, d: int) -> Floats:
     return np.random.default_rng(0).random((n, d))
 
 
-def around(centers: Floats, n: int, spread: float, shares: Floats | None = None) -> Floats:
+def around(centers: Floats, n: int, spread: float, shares: Floats | None = None, seed: int = 0) -> Floats:
     """Round Gaussians, in no order."""
-    rng, points = np.random.default_rng(0), np.empty((n, centers.shape[1]))
+    rng, points = np.random.default_rng(seed), np.empty((n, centers.shape[1]))
     # A table of owners is quicker to draw from than the shares are, and holds them to one part in a million.
     totals = np.cumsum(np.ones(len(centers)) if shares is None else shares)
     owners = np.searchsorted(totals, (np.arange(STEP) + 0.5) * totals[-1] / STEP)
@@ -39,11 +38,20 @@ def around(centers: Floats, n: int, spread: float, shares: Floats | None = None)
     return points
 
 
-def cities(n: int) -> Floats:
+def cities(n: int, seed: int = 0) -> Floats:
     """(latitude, longitude) of US places, drawn by population, with 0.1° of noise."""
     table = read_columns(CITIES)
     places = np.array([table["latitude"], table["longitude"]], dtype=np.float64).T
-    return around(places, n, 0.1, np.array(table["population"], dtype=np.float64))
+    return around(places, n, 0.1, np.array(table["population"], dtype=np.float64), seed)
+
+
+def stored_cities(folder: Path, n: int) -> Path:
+    """The path of a new Zarr array of `cities`, in uncompressed chunks of 8 MiB. Memory does not limit n."""
+    path, rows_at_once = folder / "points.zarr", 20 * STEP
+    array = zarr.create_array(path, shape=(n, 2), chunks=(STEP // 2, 2), dtype="f8", compressors=None)
+    for seed, start in enumerate(range(0, n, rows_at_once)):
+        array[start : start + rows_at_once] = cities(min(rows_at_once, n - start), seed)
+    return path
 
 
 def separated(k: int, d: int) -> Floats:
@@ -69,19 +77,19 @@ def read_labelled(path: Path) -> tuple[Floats, int]:
 
 
 def read_instance(folder: Path, name: str) -> Floats:
-    """A TSPLIB instance as it is, or a UCI set z-scored."""
-    if name in ("iris", "wine", "glass"):
-        points = read_labelled(folder / "uci" / f"{name}.csv")[0]
-        return (points - points.mean(axis=0)) / points.std(axis=0, ddof=1)
+    """The nodes of a TSPLIB instance."""
     text = (folder / "tsplib" / f"{name}.tsp").read_text()
     nodes = text.split("NODE_COORD_SECTION")[1].split("EOF")[0]
     return np.array(nodes.split(), dtype=np.float64).reshape(-1, 3)[:, 1:].copy()
 
 
-def best_known(folder: Path, *names: str) -> list[Known]:
+def best_known(folder: Path) -> list[Known]:
     table = read_columns(folder / "best_known.csv")
-    return [
-        Known(data, metric, int(k), float(penalty) if penalty else None, float(value))
-        for data, metric, k, penalty, value in zip(*(table[name] for name in Known._fields), strict=True)
-        if data in names
-    ]
+    rows = zip(*(table[name] for name in Known._fields), strict=True)
+    return [Known(data, int(k), float(value)) for data, k, value in rows]
+
+
+def published(folder: Path) -> list[dict[str, str]]:
+    """The siting instances, each with its `data` (a file), `problem`, `k`, `limit` and published `value`."""
+    with (folder / "siting" / "published.csv").open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))

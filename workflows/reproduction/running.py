@@ -2,8 +2,6 @@
 
 import argparse
 import os
-import re
-import shutil
 import signal
 import sys
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -17,7 +15,6 @@ from .corrections import EXPERIMENTS, Datasets
 from .datasets import NAMES, load
 
 N_STARTS, N_QUICK_STARTS = 50, 2
-DOCS = Path(__file__).resolve().parents[2] / "docs"
 _CHOICES = ([table.name for table in TABLES], NAMES, list(NORMS), METHODS)
 _EVIDENCE = "corrections"
 
@@ -27,8 +24,6 @@ def reproduce(options: argparse.Namespace) -> None:
     wanted, stale = _selected(options.only), _selected(options.redo) if options.redo else []
     datasets = _datasets(options.data)
     cells = [cell for cell in wanted if cell.dataset in datasets]
-    if options.docs and (n_starts != N_STARTS or len(cells) < len(_selected([]))):
-        raise ValueError(f"--docs needs every cell, with {N_STARTS} starts and with Glass from --data.")
     shelf = Shelf(options.out / "cells")
     shelf.folder.mkdir(parents=True, exist_ok=True)
     for cell in set(cells) & set(stale):
@@ -49,8 +44,6 @@ def reproduce(options: argparse.Namespace) -> None:
     page = options.out / "tables.md"
     page.write_text(_page(sections, pictures, datasets, n_starts), encoding="utf-8")
     print(f"{sections['standing'][1]}\n\nThe tables and figures are in {page}".lstrip())
-    if options.docs:
-        _update_docs(sections, pictures)
 
 
 def _selected(words: list[str]) -> list[Cell]:
@@ -128,17 +121,3 @@ def _page(
         if name in pictures:
             parts.append(f"![The synthetic set, {name}]({pictures[name].name})")
     return "\n\n".join(parts) + "\n"
-
-
-def _update_docs(sections: dict[str, tuple[str, str]], pictures: dict[str, Path]) -> None:
-    """Replace each table that follows a `<!-- generated: NAME -->` line."""
-    for page in (DOCS / "benchmarks" / "paper.md", DOCS / "method" / "paper.md"):
-        text = re.sub(
-            r"(<!-- generated: (\S+) -->\n\n)(?:\|.*\n)+",
-            lambda match: f"{match[1]}{sections[match[2]][1]}\n" if match[2] in sections else match[0],
-            page.read_text(encoding="utf-8"),
-        )
-        page.write_text(text, encoding="utf-8")
-        print(f"Updated {page}.")
-    for path in pictures.values():
-        shutil.copyfile(path, DOCS / "images" / path.name)

@@ -1,13 +1,9 @@
-"""Count vector and scalar arithmetic in the machine code of the search for nearest centres."""
+"""The machine code of the search for nearest centres does its arithmetic in vector instructions."""
 
 import re
-from collections import Counter
-from typing import Any
 from unittest.mock import patch
 
 import numba
-from measuring import Lines, Options, heading, row
-from pass_speed import GAUGES
 
 from weber_dask._kernels import compiler, traversal
 from weber_dask._metrics.names import resolve_metric
@@ -17,20 +13,19 @@ _X86 = r"^\s*v?(?:add|sub|mul|div|min|max|sqrt|cmp[a-z_]*|fn?m(?:add|sub)\d+)"
 _ARM = r"^\s*f(?:add|sub|mul|div|min|max|sqrt|abd|ml[as]|n?madd|n?msub|cm[a-z]+)"
 VECTOR = re.compile(rf"{_X86}p[sd]\s.*%([xyz]mm)|{_ARM}.*\.(2d|4s)", re.MULTILINE)
 SCALAR = re.compile(rf"{_X86}s[sd]\s|{_ARM}\s+[sd]\d", re.MULTILINE)
-BITS = {"xmm": 128, "ymm": 256, "zmm": 512, "2d": 128, "4s": 128}
 
 
-def assembly(metric: Any, d: int) -> str:
+def assembly(metric, d):
     """Compile the metric's search afresh, since Numba keeps no listing of what it loads from its cache."""
     with patch.object(traversal, "routine", return_value=0) as asked:
         resolve_metric(metric, d)._addresses()
     call = next(call for call in asked.call_args_list if call.args[0] is traversal._nearest)
     function = compiler._variant(call.args[0], dict(call.kwargs))
-    routine: Any = numba.cfunc(call.args[1], **compiler._OPTIONS)(function)
+    routine = numba.cfunc(call.args[1], **compiler._OPTIONS)(function)
     return routine._library.get_asm_str()
 
 
-def inner_loops(listing: str) -> str:
+def inner_loops(listing):
     """The code from each label to a jump back to it, unless that holds another such loop with arithmetic."""
     labels = {found[1]: found.start() for found in re.finditer(r"^(\.?LBB\w+):", listing, re.MULTILINE)}
     jumps = re.finditer(r"^\s+(?:j|b|cb|tb)\S*\s.*?(\.?LBB\w+)$", listing, re.MULTILINE)
@@ -40,21 +35,6 @@ def inner_loops(listing: str) -> str:
     return "\n".join(listing[a:b] for a, b in inner)
 
 
-def vectors(options: Options) -> Lines:
-    """Vector instructions"""
-    yield "Arithmetic instructions in the innermost loops of the search for nearest centres."
-    yield heading("kernel", "vector", "scalar", "widest register")
-    cases: list[tuple[str, Any, int]] = [
-        ("ℓ2", "l2", 2),
-        ("ℓ2", "l2", 16),
-        ("ℓ1", "l1", 16),
-        ("ℓ∞", "linf", 16),
-        ("great-circle", "great_circle", 2),
-        *((name, gauge, 2) for name, (gauge, _) in GAUGES.items()),
-    ]
-    for name, metric, d in cases[:1] if options.quick else cases:
-        code = inner_loops(assembly(metric, d))
-        widths = Counter(BITS[x86 or arm] for x86, arm in VECTOR.findall(code))
-        vector, scalar = widths.total(), len(SCALAR.findall(code))
-        widest = f"{max(widths)} bits" if widths else "none"
-        yield row(f"{name}, d = {d}", vector, scalar, widest)
+def test_the_inner_loops_of_the_search_are_vectorised():
+    code = inner_loops(assembly("l2", 2))
+    assert len(VECTOR.findall(code)) > 9 * len(SCALAR.findall(code))
