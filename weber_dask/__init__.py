@@ -7,6 +7,7 @@ from ._version import __version__
 
 if _TYPE_CHECKING:
     from . import gauges as gauges
+    from ._api.demand import read as read
     from ._api.estimator import WeberClustering as WeberClustering
     from ._api.evaluation import evaluate as evaluate
     from ._api.fit_groups import fit_groups as fit_groups
@@ -15,7 +16,6 @@ if _TYPE_CHECKING:
     from ._api.plan import compare as compare
     from ._api.plot import plot as plot
     from ._api.problem import Problem as Problem
-    from ._api.read import read as read
     from ._api.solve import solve as solve
     from ._api.study import run as run
     from ._api.sweep import sweep as sweep
@@ -37,7 +37,7 @@ if _TYPE_CHECKING:
     from ._model.sites import Sites as Sites
     from ._readers.dataset import Dataset as Dataset
     from ._readers.roads.network import Roads as Roads
-    from ._solvers.paper.steps import PaperSolver as PaperSolver
+    from ._solvers.continuous.paper import PaperSolver as PaperSolver
 
 # Names load on first use: `--help` and cluster workers must not pay for scikit-learn.
 _MODULES = {
@@ -62,7 +62,7 @@ _MODULES = {
     "WorstDistance": "._model.objectives",
     "Dataset": "._readers.dataset",
     "InputError": "._errors",
-    "PaperSolver": "._solvers.paper.steps",
+    "PaperSolver": "._solvers.continuous.paper",
     "Sites": "._model.sites",
     "Roads": "._readers.roads.network",
     "WeberClustering": "._api.estimator",
@@ -70,7 +70,7 @@ _MODULES = {
     "fit_groups": "._api.fit_groups",
     "load": "._api.load",
     "plot": "._api.plot",
-    "read": "._api.read",
+    "read": "._api.demand",
     "sweep": "._api.sweep",
 }
 

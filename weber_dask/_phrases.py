@@ -1,5 +1,6 @@
 """Counts and lists in words, for messages, the terminal and the report."""
 
+import re
 from collections.abc import Callable, Sequence
 
 
@@ -17,3 +18,16 @@ def first_few(names: Sequence[str], most: int = 30, spell: Callable[[str], str] 
     """As in "a, b and 7 more"."""
     text = ", ".join(map(spell, names[:most]))
     return text if len(names) <= most else f"{text} and {len(names) - most:,} more"
+
+
+# JOINED Keeping the secrets in URLs out of everything that is printed or saved.
+# A secret key may hold a "/", so only a port tells "host:8080/a@b" from "key:secret@host".
+_USER_INFO = re.compile(
+    r"(?<=://)(?:[^\s/:@]*:(?!\d+/)(?:(?!://)[^\s@])*@(?:[^\s/@]*@)*|[^\s/:@]+@(?=[^\s/]))"
+)
+_QUERY = re.compile(r"(://[^\s?]*)\?[^\s=]*=[^\s'\"]*")
+
+
+def without_credentials(text: str) -> str:
+    """Drop the user, password and query, which may be a signature or a token, from every URL."""
+    return _QUERY.sub(r"\1", _USER_INFO.sub("", text))

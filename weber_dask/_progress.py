@@ -34,7 +34,7 @@ def note(text: str) -> None:
 
 
 @contextmanager
-def hearing_notes(listener: Callable[[str], object]) -> Iterator[None]:
+def redirecting_notes(listener: Callable[[str], object]) -> Iterator[None]:
     token = _listener.set(listener)
     try:
         yield
@@ -43,10 +43,10 @@ def hearing_notes(listener: Callable[[str], object]) -> Iterator[None]:
 
 
 @contextmanager
-def overhearing_notes(listener: Callable[[str], object]) -> Iterator[None]:
+def copying_notes(listener: Callable[[str], object]) -> Iterator[None]:
     """Like `hearing_notes`, but the notes still reach whoever heard them before."""
     earlier = _listener.get()
-    with hearing_notes(lambda text: (listener(text), earlier(text))):
+    with redirecting_notes(lambda text: (listener(text), earlier(text))):
         yield
 
 

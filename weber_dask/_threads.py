@@ -12,17 +12,17 @@ R = TypeVar("R")
 ONE_THREAD = ("sync", "synchronous", "single-threaded")
 """Dask's names for its scheduler without threads."""
 
-confinement: ContextVar[int | None] = ContextVar("confinement", default=None)
+thread_limit: ContextVar[int | None] = ContextVar("confinement", default=None)
 
 
 @contextmanager
-def confined(n_threads: int) -> Iterator[None]:
+def limiting_threads(n_threads: int) -> Iterator[None]:
     """Keep this thread's work in this process, on so many threads, as other work has the other cores."""
-    token = confinement.set(n_threads)
+    token = thread_limit.set(n_threads)
     try:
         yield
     finally:
-        confinement.reset(token)
+        thread_limit.reset(token)
 
 
 def thread_count() -> int:
@@ -30,7 +30,7 @@ def thread_count() -> int:
     import dask
     import dask.system
 
-    if n_threads := confinement.get():
+    if n_threads := thread_limit.get():
         return n_threads
     if dask.config.get("scheduler", None) in ONE_THREAD:
         return 1

@@ -7,7 +7,7 @@ import pytest
 
 from weber_dask import PaperSolver, WeberClustering, sweep
 from weber_dask._engine.points import Points
-from weber_dask._output.checkpoint import FILES, Checkpoint
+from weber_dask._output.checkpoint import CHECKPOINT_FILES, Checkpoint
 
 pytestmark = pytest.mark.filterwarnings("ignore:Stopped after")
 
@@ -126,10 +126,10 @@ def kept(tmp_path):
     ],
 )
 def test_another_problem_is_refused_with_the_reason(kept, tmp_path, changes, reason):
-    before = (tmp_path / FILES[0]).read_bytes()
+    before = (tmp_path / CHECKPOINT_FILES[0]).read_bytes()
     with pytest.raises(ValueError, match=f"checkpoint.*{reason}"):
         kept(**changes)
-    assert (tmp_path / FILES[0]).read_bytes() == before
+    assert (tmp_path / CHECKPOINT_FILES[0]).read_bytes() == before
 
 
 def test_the_same_problem_in_other_words_is_accepted(kept):
@@ -138,7 +138,7 @@ def test_the_same_problem_in_other_words_is_accepted(kept):
 
 
 def test_a_damaged_file_is_named_or_gives_the_right_answer(kept, tmp_path):
-    path, right = tmp_path / FILES[0], kept().cluster_centers_
+    path, right = tmp_path / CHECKPOINT_FILES[0], kept().cluster_centers_
     whole = path.read_bytes()
     for content in (b"", b"not an archive", whole[: len(whole) // 2], whole[:-1]):
         path.write_bytes(content)
@@ -156,27 +156,27 @@ def test_a_damaged_file_is_named_or_gives_the_right_answer(kept, tmp_path):
 
 
 def test_a_write_that_was_cut_short_is_ignored(kept, tmp_path):
-    (tmp_path / FILES[1]).write_bytes(b"PK")
+    (tmp_path / CHECKPOINT_FILES[1]).write_bytes(b"PK")
     assert kept().objective_ == kept(checkpoint=None).objective_
 
 
 def test_a_newer_version_is_refused(kept, tmp_path):
     header = json.dumps({"format_version": 4}).encode()
-    np.savez(tmp_path / FILES[0], header=np.frombuffer(header, np.uint8))
+    np.savez(tmp_path / CHECKPOINT_FILES[0], header=np.frombuffer(header, np.uint8))
     with pytest.raises(ValueError, match=r"version 4.*Upgrade"):
         kept()
 
 
 def test_a_file_is_no_checkpoint_folder(kept, tmp_path):
     with pytest.raises(ValueError, match="must be a folder"):
-        kept(checkpoint=tmp_path / FILES[0])
+        kept(checkpoint=tmp_path / CHECKPOINT_FILES[0])
 
 
 @pytest.mark.parametrize(("name", "run"), [("default", "large"), ("paper", "paper, merging")])
 def test_the_samples_of_version_1_resume(repository, tmp_path, name, run):
     points, settings = RUNS[run]
     folder = shutil.copytree(repository / "tests" / "samples" / "checkpoint-v1" / name, tmp_path / name)
-    with np.load(folder / FILES[0]) as archive:
+    with np.load(folder / CHECKPOINT_FILES[0]) as archive:
         [state] = json.loads(archive["header"].tobytes())["states"]
     model = WeberClustering(checkpoint=folder, **settings).fit(points)
     assert model.history_[: state["n_iter"]] == state["history"]

@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics.pairwise import haversine_distances
 
 from weber_dask import WeberClustering, load
-from weber_dask._engine.sources.zarr_array import ZarrSource
+from weber_dask._engine.zarr_source import ZarrSource
 
 
 def kilometres(points, centers):

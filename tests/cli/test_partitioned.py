@@ -14,7 +14,7 @@ import pytest
 from distributed import LocalCluster
 
 import weber_dask
-from weber_dask._output import assignment_files
+from weber_dask._output import publication as assignment_files
 from weber_dask._readers import partitions, pieces, shared_reading
 
 FIT = "fit demand -k 2 --effort 0"

@@ -11,10 +11,11 @@ from distributed import Client, LocalCluster
 
 from weber_dask import load
 from weber_dask._engine import sorted_rows
-from weber_dask._engine.side_tasks import run_side_tasks
+from weber_dask._engine.tasks import map_tasks
 from weber_dask._output import publication
 from weber_dask._output.folder import Folder
-from weber_dask._readers import grouping, kept_points, pieces, shared_reading, table_dataset
+from weber_dask._readers import grouping, pieces, shared_reading, table_dataset
+from weber_dask._readers import table_dataset as kept_points
 from weber_dask._readers.formats import delimited
 
 
@@ -146,4 +147,4 @@ def test_groups_that_workers_solved_are_not_solved_again_on_resume(weber, zones,
 
 def test_a_warning_on_a_worker_reaches_the_user(scheduler):
     with Client(scheduler), pytest.warns(UserWarning, match="from a task"):
-        assert list(run_side_tasks(warnings.warn, ["from a task"], 1)) == [None]
+        assert list(map_tasks(warnings.warn, ["from a task"], 1)) == [None]

@@ -1,7 +1,7 @@
 import pytest
 
-from weber_dask._cli.wording import as_flag, escaped
-from weber_dask._credentials import without_credentials
+from weber_dask._cli.messages import as_flag, escaped
+from weber_dask._phrases import without_credentials
 
 
 @pytest.mark.parametrize(

@@ -16,8 +16,8 @@ from distributed import Client, Security
 
 import weber_dask
 from weber_dask._engine import row_files
+from weber_dask._engine.cluster import Cluster, connect
 from weber_dask._engine.inputs import as_points
-from weber_dask._engine.schedulers.cluster import Cluster, connect
 
 
 @pytest.fixture(scope="module")

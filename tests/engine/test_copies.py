@@ -11,9 +11,9 @@ import pytest
 import zarr
 
 from weber_dask import sweep
+from weber_dask._engine import sources as frozen
 from weber_dask._engine.inputs import as_points
-from weber_dask._engine.sources import frozen
-from weber_dask._engine.tasks import PassTasks
+from weber_dask._engine.scan import PassTasks
 from weber_dask._errors import InputError
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from weber_dask import WeberClustering, evaluate
-from weber_dask._api.inputs import open_to_measure, require_fixed_order
+from weber_dask._api.demand import open_demand, require_fixed_order
 from weber_dask._errors import InputError
 from weber_dask._readers.dataset import Dataset
 
@@ -27,7 +27,7 @@ SHUFFLES = {
 
 
 def as_points(X, sample_weight=None, load=None):
-    return open_to_measure(X, "euclidean", sample_weight=sample_weight, load=load, features=True).points
+    return open_demand(X, "euclidean", sample_weight=sample_weight, load=load, features=True).points
 
 
 def first_column(block):

@@ -7,14 +7,14 @@ import pyarrow as pa
 import pytest
 
 from weber_dask import WeberClustering, evaluate
-from weber_dask._api.inputs import open_to_measure
+from weber_dask._api.demand import open_demand
 from weber_dask._errors import InputError
 
 FRAME = pd.DataFrame({"lon": [1.5, 2, 3], "people": [4, 5, 6], "lat": [7, 8, 9], "tonnes": [0.5, 0, 2]})
 
 
 def as_points(X, sample_weight=None, load=None):
-    return open_to_measure(X, "euclidean", sample_weight=sample_weight, load=load, features=True).points
+    return open_demand(X, "euclidean", sample_weight=sample_weight, load=load, features=True).points
 
 
 def polars(frame):

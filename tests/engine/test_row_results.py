@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from weber_dask._engine import row_files, scan
 from weber_dask._engine.inputs import as_points
-from weber_dask._engine.shared_folder import SharedFolder
+from weber_dask._engine.locations import SharedFolder
 
 
 def row_numbers(block):

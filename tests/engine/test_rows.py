@@ -3,7 +3,7 @@ from itertools import accumulate, pairwise
 from hypothesis import given
 from hypothesis import strategies as st
 
-from weber_dask._engine.rows import irregular_rows, regular_rows
+from weber_dask._engine.sources import irregular_rows, regular_rows
 
 sizes = st.lists(st.integers(0, 90), min_size=1, max_size=30).filter(any)
 

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import pytest
 
-from weber_dask._engine.shared_folder import shared_folder
+from weber_dask._engine.locations import shared_folder
 from weber_dask._output.draft import drafting
 from weber_dask._output.folder import Folder
 

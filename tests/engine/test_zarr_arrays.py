@@ -13,9 +13,9 @@ from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec, GzipCodec, Transpos
 from zarr.storage import LocalStore, WrapperStore, ZipStore
 
 from weber_dask import WeberClustering
+from weber_dask._engine import zarr_source as zarr_array
+from weber_dask._engine import zarr_source as zarr_chunks
 from weber_dask._engine.inputs import as_points
-from weber_dask._engine.sources.zarr_array import array as zarr_array
-from weber_dask._engine.sources.zarr_array import chunks as zarr_chunks
 
 VALUES = np.random.default_rng(0).integers(1, 1000, (150_001, 3)).astype(float)
 PLAIN = {"compressors": None}

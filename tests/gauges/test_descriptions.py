@@ -7,8 +7,7 @@ import pytest
 
 from weber_dask._metrics.names import describe_metric, resolve_metric
 from weber_dask.gauges import Ellipsoid, Lp, Polytope
-from weber_dask.gauges._descriptions import restore_metric
-from weber_dask.gauges._files import read_gauge
+from weber_dask.gauges._descriptions import read_gauge, restore_metric
 
 SAMPLES = {
     "lp": Lp(1.5),

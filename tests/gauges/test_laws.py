@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from weber_dask._metrics.metric import slopes
 from weber_dask._metrics.names import resolve_metric
-from weber_dask._metrics.slopes import slopes
 from weber_dask.gauges import Ellipsoid, Gauge, Lp, Polytope, check_gauge
 
 # Small whole numbers put vectors on the kinks.

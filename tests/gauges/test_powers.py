@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from weber_dask._kernels.powers import exp2, exp2_parts, log2
+from weber_dask._kernels.lanes import exp2, exp2_parts, log2
 
 
 @numba.njit

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
+from weber_dask._metrics.metric import slopes
 from weber_dask._metrics.names import metric_label, resolve_metric
-from weber_dask._metrics.slopes import slopes
 from weber_dask.gauges import Ellipsoid, Lp, Polytope
 
 BOX = [[-1, -1], [-1, 1], [3, -1], [3, 1]]

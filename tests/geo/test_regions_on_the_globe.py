@@ -11,8 +11,7 @@ import pytest
 import shapely
 
 from weber_dask import InputError, WeberClustering
-from weber_dask._geo.area import Area
-from weber_dask._geo.polygons import land
+from weber_dask._geo.polygons import Area, land
 
 
 def site_for(lon, lat, crs, **arguments):

@@ -11,8 +11,8 @@ from numba import int64
 from numba.core import caching, config
 
 from weber_dask._kernels import processor
+from weber_dask._kernels.cache import fingerprint
 from weber_dask._kernels.compiler import compiled, routine
-from weber_dask._kernels.fingerprint import fingerprint
 
 KERNEL = """
 from weber_dask._kernels.compiler import inlined

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
-from weber_dask._kernels.gains import fill_capacity
+from weber_dask._kernels.lower_bound import fill_capacity
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -4,8 +4,7 @@ from scipy.optimize import minimize
 
 from weber_dask import InputError, PaperSolver, WeberClustering, evaluate, load
 from weber_dask._blocks import Block
-from weber_dask._metrics.angular import Angular
-from weber_dask._metrics.sphere import RADIUS, GreatCircle
+from weber_dask._metrics.sphere import RADIUS, Angular, GreatCircle
 
 
 def units(vectors):

@@ -12,7 +12,7 @@ from weber_dask import InputError, WeberClustering, load
 from weber_dask._metrics.names import resolve_metric
 from weber_dask._readers import limits
 from weber_dask._readers.formats.parquet import Parquet
-from weber_dask._readers.roads.files import RoadOptions
+from weber_dask._readers.roads.network import RoadOptions
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "roads"
 

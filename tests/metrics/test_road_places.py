@@ -8,8 +8,7 @@ import pytest
 
 from weber_dask import Roads
 from weber_dask._metrics.names import resolve_metric
-from weber_dask._metrics.road_map import RoadMap
-from weber_dask._metrics.road_turns import Turns
+from weber_dask._metrics.road_map import RoadMap, Turns
 from weber_dask._metrics.roads import DIRECTIONS, RoadDistance
 from weber_dask._readers.roads.islands import with_parts
 

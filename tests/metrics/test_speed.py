@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from weber_dask import InputError, Roads
-from weber_dask._model.distance import Distance, in_own_unit
+from weber_dask._model.distance import Distance, in_metric_unit
 
 KM = 6371.0088 * np.pi / 180  # A degree.
 
@@ -20,7 +20,7 @@ KM = 6371.0088 * np.pi / 180  # A degree.
 def test_minutes(metric, crs, options, minutes):
     bound = Distance(metric, **options).on(2, crs).bound()
     assert bound.nearest(np.array([[0.0, 0]]), np.array([[1.0, 0]]))[1] == pytest.approx(minutes)
-    assert in_own_unit("radius", "0.5h", bound) == 30
+    assert in_metric_unit("radius", "0.5h", bound) == 30
 
 
 @pytest.mark.parametrize(

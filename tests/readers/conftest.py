@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from weber_dask._readers import decoding
-from weber_dask._readers.assignments import Verdicts, write_assignments
+from weber_dask._readers.assignments import AddedColumns, write_assignments
 from weber_dask._readers.dataset import Dataset
 from weber_dask._readers.opening import open_dataset
 from weber_dask._readers.options import ReadOptions
@@ -49,7 +49,7 @@ class Result:
 
     def assignments(self, format="csv"):
         file = io.BytesIO()
-        write_assignments(file, format, self.dataset.assigned_rows(Verdicts(Numbering())))
+        write_assignments(file, format, self.dataset.assigned_rows(AddedColumns(Numbering())))
         return file.getvalue()
 
 

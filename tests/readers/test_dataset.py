@@ -11,7 +11,7 @@ import pytest
 import zarr
 
 from weber_dask._engine.inputs import as_points
-from weber_dask._readers import kept_points
+from weber_dask._readers import table_dataset as kept_points
 from weber_dask._readers.formats import delimited
 from weber_dask._readers.opening import open_dataset
 from weber_dask._readers.options import ReadOptions

@@ -12,11 +12,12 @@ import pytest
 
 import weber_dask as wd
 from weber_dask import InputError, Sites, WeberClustering
-from weber_dask._api.inputs import open_to_measure
+from weber_dask._api.demand import open_demand
 from weber_dask._api.sites import site_table
 from weber_dask._metrics.names import resolve_metric
-from weber_dask._progress import hearing_notes
-from weber_dask._readers import kept_points, shared_reading
+from weber_dask._progress import redirecting_notes
+from weber_dask._readers import shared_reading
+from weber_dask._readers import table_dataset as kept_points
 from weber_dask._readers.grouping import sort_into_groups
 
 TOWNS = pd.DataFrame(
@@ -186,7 +187,7 @@ def test_degrees_on_land_under_other_headings_stop_the_fit(headings, way):
 def test_made_up_points_on_a_plane_are_not_taken_for_degrees(side):
     for seed in range(10):
         points = np.random.default_rng(seed).random((20 + 20 * seed, 2)) * side
-        assert open_to_measure(pd.DataFrame(points, columns=["x", "y"]), "auto").crs is None
+        assert open_demand(pd.DataFrame(points, columns=["x", "y"]), "auto").crs is None
 
 
 def test_radians_are_refused_unless_they_are_said_to_be_degrees():
@@ -220,7 +221,7 @@ def sites_of(role, value, demand=None, **arguments):
         wd.read({"x": [1], "y": [2], "pallets": [3]} if demand is None else demand, weight="pallets"),
         [],
     )
-    with hearing_notes(notes.append):
+    with redirecting_notes(notes.append):
         return site_table(role, value, resolve_metric("l2", 2), data, **arguments), " ".join(notes)
 
 

@@ -17,7 +17,7 @@ import shapely
 
 import weber_dask
 from weber_dask import InputError
-from weber_dask._progress import hearing_notes
+from weber_dask._progress import redirecting_notes
 from weber_dask._readers.geometries import read_geometries
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "gis"
@@ -58,7 +58,7 @@ def test_invalid_geometry_is_repaired_and_empty_is_skipped(read, tmp_path, suffi
     assert "Repaired the invalid geometry of 1 row" in result.notes
     assert " 3, 4)" in result.warnings
     notes = []
-    with hearing_notes(notes.append):
+    with redirecting_notes(notes.append):
         assert shapely.area(read_geometries(path)[0]).tolist() == [0, 2]
     assert [note.split()[0] for note in notes] == ["Repaired", "Left"]
 

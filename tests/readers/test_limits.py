@@ -14,7 +14,7 @@ import shapely
 import weber_dask
 from weber_dask import InputError, Roads
 from weber_dask._readers import limits
-from weber_dask._readers.formats import workbook_parts
+from weber_dask._readers.formats import excel as workbook_parts
 from weber_dask._readers.geometries import read_geometries
 from weber_dask._readers.roads.edges import read_edges
 

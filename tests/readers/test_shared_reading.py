@@ -10,7 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from weber_dask import InputError
-from weber_dask._readers import decoding, pieces, row_lookup, shared_reading
+from weber_dask._readers import decoding, pieces, shared_reading
+from weber_dask._readers import pieces as row_lookup
 from weber_dask._readers.formats import delimited, parquet
 from weber_dask._readers.formats.parquet import Parquet
 from weber_dask._readers.opening import open_dataset

@@ -9,14 +9,14 @@ import pytest
 from weber_dask._blocks import Block, fold
 from weber_dask._metrics.names import resolve_metric
 from weber_dask._model.distance import Distance
-from weber_dask._model.from_arguments import problem_of
+from weber_dask._model.formulation import formulation_of
 from weber_dask._model.score import Score
 from weber_dask._model.sites import SiteTable
 from weber_dask._model.solution import Diagnostics, Provenance, Solution
-from weber_dask._output.record import Varied
 from weber_dask._output.report.page import render_report
+from weber_dask._output.summary import Varied
 from weber_dask._summaries.assignment import Assignment
-from weber_dask._summaries.density import Density, draw_density
+from weber_dask._summaries.draws import Density, draw_density
 from weber_dask._summaries.service import MeasureService
 from weber_dask._summaries.survey import Totals
 
@@ -45,7 +45,7 @@ def solution_of(points, assignment, weights=None, within=(), n_fixed=0, names=No
     score = Score(total, total, distances.max(), None, np.bincount(labels[served], minlength=k), *by_center)
     sites = {"fixed_centers": SiteTable.at(assignment.centers[:n_fixed])}
     name = assignment.metric.name if assignment.metric.crs else "l2"
-    problem = problem_of(
+    problem = formulation_of(
         {"n_clusters": k, "outlier_distance": assignment.max_cost}, Distance(name, n_columns=d), sites
     )
     return Solution(

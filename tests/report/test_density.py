@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from weber_dask._summaries.density import draw_density
+from weber_dask._summaries.draws import draw_density
 
 
 def test_small_data_is_kept_whole_but_for_rows_of_no_weight(density):

@@ -1,6 +1,6 @@
 import json
 
-from weber_dask._output.geojson import centers_geojson
+from weber_dask._output.tables import centers_geojson
 
 
 def test_sites_are_longitude_first_with_their_figures_and_names(make_run, make_assignment):

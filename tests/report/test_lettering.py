@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from weber_dask._output.report.map_plan import MapPlan, MapSample
-from weber_dask._output.report.markers import SIDES, Name, lettered, text_width
+from weber_dask._output.report.markers import SIDES, Name, place_labels, text_width
 from weber_dask._output.report.numbers import told_apart
 from weber_dask._output.report.scene import Scene, Space
 
@@ -14,7 +14,7 @@ def test_no_two_names_that_show_overlap_or_leave_the_map(width):
     places[1] = places[0]
     names = [Name("x" * int(rng.integers(3, 20)), at, 4, 0) for at in places]
     size, boxes = np.array([width, width / aspect]), []
-    for label in lettered(names, np.array([[0.5, 0.5, 10, 10]]), aspect):
+    for label in place_labels(names, np.array([[0.5, 0.5, 10, 10]]), aspect):
         half = np.array([text_width(label.name.text), 14]) / 2
         if label.least_width <= width:
             boxes.append([label.name.at * size + SIDES[label.side] * (half + 4), half])

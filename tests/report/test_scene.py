@@ -7,10 +7,10 @@ from sklearn.metrics.pairwise import haversine_distances
 
 from weber_dask import gauges
 from weber_dask._output.report import drawing
-from weber_dask._output.report.earth import EARTH_RADIUS, azimuthal, equal_earth
 from weber_dask._output.report.map_plan import MapSample, map_plan
 from weber_dask._output.report.numbers import Ruler
 from weber_dask._output.report.scene import Scene, Space
+from weber_dask._output.report.views import EARTH_RADIUS, azimuthal, equal_earth
 
 
 @pytest.fixture

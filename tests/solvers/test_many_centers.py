@@ -10,7 +10,8 @@ from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
 
 from weber_dask import sweep
-from weber_dask._solvers.local_search import coded_sample, coded_start
+from weber_dask._solvers.continuous import coded_sample
+from weber_dask._solvers.continuous import many_centers as coded_start
 
 K, D = 128, 100
 

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist, pdist
 from sklearn.exceptions import ConvergenceWarning
 
 from weber_dask import PaperSolver, WeberClustering, evaluate, load
-from weber_dask._solvers.paper import merges as paper_merges
+from weber_dask._solvers.continuous import paper as paper_merges
 
 pytestmark = pytest.mark.filterwarnings("ignore:Stopped after")
 

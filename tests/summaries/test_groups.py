@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from weber_dask import evaluate
 from weber_dask._metrics.names import resolve_metric
 from weber_dask._summaries.assignment import Assignment
-from weber_dask._summaries.groups import Change, PriceChanges, Probe
+from weber_dask._summaries.statistics import Change, PriceChanges, Probe
 
 pytestmark = [
     pytest.mark.parametrize("name", ["l1", "l2", "linf", "great_circle"]),

@@ -5,8 +5,8 @@ from scipy.spatial.distance import cdist
 from weber_dask._blocks import Block, fold
 from weber_dask._metrics.names import resolve_metric
 from weber_dask._summaries.assignment import Assignment
-from weber_dask._summaries.breakdown import MeasureBreakdown
-from weber_dask._summaries.profile import MeasureProfile
+from weber_dask._summaries.notable_rows import MeasureProfile
+from weber_dask._summaries.service import MeasureBreakdown
 
 RANDOM = np.random.default_rng(0)
 POINTS, WEIGHTS = RANDOM.normal(5, (1, 10, 0), (300, 3)), RANDOM.integers(0, 4, 300).astype(float)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from weber_dask._blocks import complete
-from weber_dask._metrics.euclidean import Euclidean
+from weber_dask._metrics.norms import Euclidean
 from weber_dask._solvers.sampling.sample import Sample
 from weber_dask._summaries.assignment import Assignment
-from weber_dask._summaries.quantile import exact_reach
+from weber_dask._summaries.service import exact_reach
 
 
 @pytest.mark.parametrize("estimate", [0.0, 1e-9, 1.0, 1e9, np.inf])

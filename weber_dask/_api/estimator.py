@@ -22,23 +22,20 @@ from .._model.score import scored
 from .._model.solution import Solution
 from .._output.draft import drafting
 from .._output.publication import Outputs, Publication, commit_solution
-from .._output.record import record_of
-from .._output.summary import Record
+from .._output.summary import Record, record_of
 from .._output.tables import CENTERS, center_table, flow_table
 from .._readers.dataset import Dataset
 from .._readers.options import ReadOptions
-from .._solvers.local_search.stream import Stream
 from .._solvers.options import Options
+from .._solvers.stream import Stream
 from .._summaries.service import Service
 from .._summaries.statistics import Measure
-from .batches import learn_batch, require_streamable
-from .fitted_rows import LazyRows, RecordedPoints, Rows
+from .demand import open_demand, open_demand_like
+from .fitted_rows import LazyRows, RecordedPoints, Rows, learn_batch, require_streamable
 from .given_sites import applied, warn_of_lost_amounts
-from .inputs import open_like, open_to_measure
 from .plan import Plan, publish
-from .problem import Problem
-from .readings import Readings
-from .remarks import Transcript, warn_of
+from .problem import Problem, Readings
+from .search import Transcript, warn_of
 from .settings import problem_of
 from .sites import places
 from .solve import Request, solve_all
@@ -453,7 +450,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         options = Options.of(settings, tol=self.tol, max_iter=self.max_iter)
         seed = check_random_state(None) if self.random_state is None else self.random_state
         request = Request.of({"random_state": seed}, options=options, compares_with_today=False).started()
-        data = open_to_measure(
+        data = open_demand(
             X,
             self.metric,
             self.standardize is True,
@@ -494,11 +491,9 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         self.n_features_in_ = problem.distance.n_columns
         self.objective_, self.penalized_objective_ = solution.score.objective, solution.penalized_objective
         score = solution.score
-        self.total_distance_, self.max_distance_, self.covered_ = (
-            score.total_distance,
-            score.max_distance,
-            score.covered,
-        )
+        self.total_distance_ = score.total_distance
+        self.max_distance_ = score.max_distance
+        self.covered_ = score.covered
         self.loads_, self.prices_ = score.loads.copy(), problem.rate * solution.assignment.prices
         self.lower_bound_, self.gap_ = solution.lower_bound, solution.gap
         self.scale_ = None if problem.scale is None else problem.scale.copy()
@@ -523,7 +518,9 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
                 "--lane-costs`, or to a Problem whose `keeping` takes this plan.",
                 parameter="X",
             )
-        return open_like(X, None, self._current(), sample_weight=sample_weight, load=load, features=True)
+        return open_demand_like(
+            X, None, self._current(), sample_weight=sample_weight, load=load, features=True
+        )
 
     def _applied(self, X: Any, sample_weight: Any, load: Any) -> tuple[Solution, Dataset]:
         """These points, and the solution as it holds for them."""

@@ -7,7 +7,7 @@ from .._arrays import Floats, Indices
 from .._options import number
 from .._summaries.statistics import Measure
 from .._summaries.survey import Totals
-from .inputs import open_to_measure
+from .demand import open_demand
 from .settings import problem_of
 from .sites import places
 
@@ -68,7 +68,7 @@ def evaluate(
     >>> result.objective, result.counts
     (6.0, array([2, 1]))
     """
-    data = open_to_measure(X, metric, sample_weight=sample_weight, features=True)
+    data = open_demand(X, metric, sample_weight=sample_weight, features=True)
     problem = problem_of(data, {"metric": metric, "outlier_distance": outlier_distance})._formulation
     assignment = problem.assignment(places("centers", centers, problem.metric, data.columns, data.crs))
     [statistics] = data.points.reduce([Measure(assignment, number("mu", mu))])

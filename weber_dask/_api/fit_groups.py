@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from .._errors import InputError, as_argument, spelling_by_default
 from .._output.folder import Folder
-from .._readers.frames import paired
+from .._readers.frames import align_to_rows
 from .estimator import WeberClustering
 from .fitted_rows import RecordedPoints
 from .group_tasks import GroupSearch
@@ -62,7 +62,7 @@ def fit_groups(
                 "by cannot be lined up with a Dask dataframe that was shuffled. Use df = df.persist() first.",
                 parameter="by",
             )
-        keys = by if isinstance(by, str) else _pieces(paired(X, by, "by"))
+        keys = by if isinstance(by, str) else _pieces(align_to_rows(X, by, "by"))
         stack.callback(Folder(folder := scratch_folder(data)).remove, "")
         groups = Groups(data, keys, column, folder)
         search = GroupSearch(request.options, Seed.of(request.seed))

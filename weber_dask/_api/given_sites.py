@@ -18,11 +18,11 @@ from .._phrases import first_few
 from .._progress import note
 from .._readers.dataset import Dataset
 from .._solvers.options import Options
-from .._solvers.solve import solving
+from .._solvers.solve import solve_problems
 from .._solvers.solver import Journal
 from .._summaries.statistics import Measure
 from .._summaries.survey import MeasureChecksums, MeasureMoments, MeasureTotals
-from .prices import keeping_named_sites
+from .sites import keeping_named_sites
 
 
 def open_sites(solution: Solution) -> SiteTable:
@@ -64,8 +64,8 @@ def allocating(
     if _is_current(problem) and options.certify is False:
         return (yield from _as_it_is(problem))
     if options.certify is not False:
-        from .._solvers.bound.certify import compared
-        from .._solvers.bound.from_problem import require_provable, same_size_problem
+        from .._solvers.bound.certify import bound_given_sites
+        from .._solvers.bound.relaxation import require_provable, same_size_problem
 
         for rule in problem.all_rules:
             if rule.parameter in ("lane_costs", "suppliers", "must"):
@@ -79,7 +79,7 @@ def allocating(
         found = yield from (
             _as_it_is(problem) if _is_current(problem) else _solved(problem, n_rows, plain, insists)
         )
-        return (yield from compared(found, options))
+        return (yield from bound_given_sites(found, options))
     if needs_allocation(problem):
         return (yield from _solved(problem, n_rows, options, insists))
     problem = yield from _with_scale(problem)
@@ -146,11 +146,11 @@ def _as_it_is(problem: Formulation) -> Passes[Solution]:
 
 def _solved(problem: Formulation, n_rows: int, options: Options, insists: bool) -> Passes[Solution]:
     try:
-        [found] = yield from solving([problem], options, n_rows, Journal(0))
+        [found] = yield from solve_problems([problem], options, n_rows, Journal(0))
     except NO_PLAN:
         if insists or problem.cover is None:
             raise
-        [found] = yield from solving([without_required_share(problem)], options, n_rows, Journal(0))
+        [found] = yield from solve_problems([without_required_share(problem)], options, n_rows, Journal(0))
         warnings.warn(
             f"These sites cannot keep the plan's {option('cover', problem.cover)} for these points, so each "
             f"goes where it costs least.",

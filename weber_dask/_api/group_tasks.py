@@ -17,19 +17,19 @@ import cloudpickle
 from .._blocks import complete
 from .._deadline import Deadline
 from .._engine.points import Points
-from .._engine.schedulers.scheduler import TASKS_AHEAD
-from .._engine.side_tasks import count_threads, run_side_tasks
+from .._engine.schedulers import TASKS_AHEAD
 from .._engine.sorted_rows import SortedRows
+from .._engine.tasks import count_threads, map_tasks
 from .._errors import InputError, NotSolvedError
 from .._model.formulation import Formulation
 from .._model.solution import NoPlan, Solution
-from .._output.checkpoint import FILES, holding
+from .._output.checkpoint import CHECKPOINT_FILES, lock_checkpoint
 from .._output.folder import Folder
 from .._output.last_pass import last_pass
-from .._progress import advance, hearing_notes, silenced
+from .._progress import advance, redirecting_notes, silenced
 from .._readers.remarks import shown
 from .._solvers.options import Options
-from .._threads import confined, on_threads, thread_count
+from .._threads import limiting_threads, on_threads, thread_count
 from .search import Seed, searching
 
 
@@ -56,7 +56,7 @@ class GroupSearch(NamedTuple):
     def solve(self, member: Member, points: Points, deadline: Deadline, checkpoint: Any) -> Solved:
         """`deadline` ends the group's share of the time. It takes more only if it has no plan by then."""
         notes: list[str] = []
-        with naming_group(member.name), silenced(), hearing_notes(notes.append):
+        with naming_group(member.name), silenced(), redirecting_notes(notes.append):
             try:
                 found = self._search(member, points, deadline, checkpoint)
             except NotSolvedError:
@@ -121,7 +121,7 @@ def solve_members(
 
     def solve_here(n_own_threads: int | None, batch: _Batch) -> list[Solved]:
         solved = []
-        with confined(n_own_threads) if n_own_threads else nullcontext():
+        with limiting_threads(n_own_threads) if n_own_threads else nullcontext():
             for member, points, deadline in batch.with_deadlines(search.options.deadline):
                 kept = None if checkpoint is None else f"{checkpoint}/{member.folder}"
                 solved.append(search.solve(member, points, deadline, kept))
@@ -148,11 +148,11 @@ def _solve_on_workers(search: GroupSearch, batches: list[_Batch], checkpoint: An
     saved, found = set(folder.files() if folder else ()), []
 
     def task(batch: _Batch) -> tuple[_Batch, dict[str, bytes] | None]:
-        names = saved.intersection(f"{member.folder}/{FILES[0]}" for member in batch.members)
+        names = saved.intersection(f"{member.folder}/{CHECKPOINT_FILES[0]}" for member in batch.members)
         return batch, None if folder is None else {name: folder.read(name) for name in names}
 
-    with holding(checkpoint) if folder else nullcontext():
-        answers = run_side_tasks(partial(_solve_batch, search), map(task, batches), len(batches))
+    with lock_checkpoint(checkpoint) if folder else nullcontext():
+        answers = map_tasks(partial(_solve_batch, search), map(task, batches), len(batches))
         for batch, (solved, states) in zip(batches, answers, strict=True):
             unpickler, own = pickle.Unpickler(io.BytesIO(solved)), _known_to_both(batch)
             unpickler.persistent_load = own.__getitem__  # type: ignore[method-assign]
@@ -170,7 +170,7 @@ def _solve_batch(
     kept = Folder(f"memory://weber-dask/{uuid.uuid4().hex}")
     try:
         kept.write_whole(states or {})
-        with confined(1):
+        with limiting_threads(1):
             solved = [
                 search.solve(member, points, deadline, None if states is None else kept.url(member.folder))
                 for member, points, deadline in batch.with_deadlines(search.options.deadline)

@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 
 from .._engine.store import StoreInfo
-from .._output.draft import drafting
-from .._output.layouts import BAD_ROWS, STORE
-from .._output.swap import WORK, own_entries
+from .._output.draft import BAD_ROWS, STORE, WORK, drafting, own_entries
 from .._readers.opening import open_dataset
 from .._readers.options import ReadOptions
 from .job import connected, pass_on_remarks, scratch_for, source_files

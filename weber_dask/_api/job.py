@@ -13,31 +13,26 @@ from functools import cached_property
 from pathlib import Path
 
 from .._blocks import Passes, complete
-from .._credentials import without_credentials
 from .._errors import NO_PLAN, InputError, is_bad_input, option
 from .._model.count import K
-from .._model.distance import in_own_unit
+from .._model.distance import in_metric_unit
 from .._model.solution import NoPlan, Solution
 from .._output import summary
-from .._output.checkpoint import FILES
-from .._output.draft import Draft, drafting, holds_result
-from .._output.folder import Folder
-from .._output.layouts import PARTITIONS
-from .._output.manifest import first_change, manifest_of, modified
+from .._output.checkpoint import CHECKPOINT_FILES
+from .._output.draft import PARTITIONS, WORK, Draft, drafting, holds_result
+from .._output.folder import Folder, first_change, manifest_of, modified_at
 from .._output.publication import Outputs, Publication
-from .._output.record import Varied
-from .._output.swap import WORK
-from .._phrases import first_few
+from .._output.summary import Varied
+from .._phrases import first_few, without_credentials
 from .._progress import note, notify
 from .._readers.dataset import Dataset
 from .._readers.files import File, find_files
 from .._readers.formats import SUFFIXES
-from .._readers.formats.vector_layers import sidecars
+from .._readers.formats.vector import sidecars
 from .._readers.remarks import Remarks
 from .plan import Plan
-from .problem import Problem
-from .readings import current_readings
-from .remarks import warn_of
+from .problem import Problem, current_readings
+from .search import warn_of
 from .settings import Settings, Sweep, files_named, problem_from_files, request_of
 from .solve import planning
 
@@ -64,7 +59,7 @@ class Job:
         for problem in self.problems:
             self.request.check(problem)
         for distance in settings.get("within") or ():
-            in_own_unit("within", distance, self.problems[0]._formulation.metric)
+            in_metric_unit("within", distance, self.problems[0]._formulation.metric)
         self.names, self._has_read = self._file_names(), False
 
     def run(self, out: str, *, overwrite: bool, resume: bool, scheduler: str | None) -> summary.Record:
@@ -207,7 +202,7 @@ class Job:
         assert self.sweep is not None
         declared, metric = self.sweep.option, self.problems[0]._formulation.metric
         return Varied(
-            declared.key, [in_own_unit(declared.name, value, metric) for value in self.sweep.values]
+            declared.key, [in_metric_unit(declared.name, value, metric) for value in self.sweep.values]
         )
 
     def _file_names(self) -> list[str]:
@@ -243,7 +238,7 @@ class Job:
             return change
         written = folder.modified(summary.NAME)
         return next(
-            (f"{own.location} has changed since" for own in self.files if modified(own) > written), None
+            (f"{own.location} has changed since" for own in self.files if modified_at(own) > written), None
         )
 
     def _require_same_tables(self, folder: Folder) -> None:
@@ -269,7 +264,7 @@ def source_files(data: Dataset, others: Sequence[str] = ()) -> list[File]:
 
 def _has_states(folder: Folder) -> bool:
     """Of a fit, of any of its groups, or of any value of a sweep."""
-    return any(name.endswith(f"/{FILES[0]}") for name in folder.files(_CHECKPOINT))
+    return any(name.endswith(f"/{CHECKPOINT_FILES[0]}") for name in folder.files(_CHECKPOINT))
 
 
 def pass_on_remarks(data: Dataset) -> None:
@@ -285,7 +280,7 @@ def connected(scheduler: str | None, output: Folder | None) -> Iterator[None]:
     if scheduler is None:
         yield
         return
-    from .._engine.schedulers.cluster import connect
+    from .._engine.cluster import connect
 
     with connect(scheduler) as client:
         if output is not None and output.local:

@@ -13,19 +13,18 @@ import pyarrow.csv
 import pyarrow.dataset
 
 from .._errors import InputError
-from .._model.from_arguments import SITE_ARGUMENTS
+from .._model.formulation import SITE_ARGUMENTS
 from .._model.sites import Sites
 from .._model.solution import Solution
 from .._output import summary
-from .._output.draft import open_result
+from .._output.draft import LABELS, REPORT, open_result
 from .._output.folder import Folder
-from .._output.layouts import LABELS, REPORT
-from .._output.restore import restored
+from .._output.restore import restore_solution
 from .._output.tables import CENTERS
 from .._readers.formats import open_tables
 from .._readers.options import ReadOptions
 from .._readers.remarks import Remarks
-from .._solvers.paper.steps import PaperSolver
+from .._solvers.continuous.paper import PaperSolver
 from .estimator import WeberClustering
 from .plan import Plan
 
@@ -64,12 +63,12 @@ def load(folder: str | os.PathLike[str], *, metric: Any = None) -> Any:
         names = sorted({name.partition("/")[0] for name in record["files"] if "/" in name})
         values = {json.loads(name.partition("=")[2]): name for name in names}
         return {value: load(place.url(values[value]), metric=metric) for value in sorted(values)}
-    solution = restored(place, record, metric, grouped=True)
+    solution = restore_solution(place, record, metric, grouped=True)
     result = SavedResult(**_arguments(solution))
     result._adopt(solution)
     result._origin = place, record
     if LABELS in record["files"] and place.exists(LABELS):
-        from .._output.labels import lazy_labels
+        from .._output.restore import lazy_labels
 
         result.labels_ = lazy_labels(place, solution.totals.n_points + solution.totals.n_skipped)
     return result

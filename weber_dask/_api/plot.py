@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import InputError
+from .._output.place_names import TOWNS_CREDIT
 from .._output.publication import Publication
 from .._output.report.axes import paint
-from .._output.report.scene import composed, road_credit
-from .._output.towns import CREDIT
+from .._output.report.scene import compose_scene, road_credit
 from .estimator import WeberClustering
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def plot(model: WeberClustering, X: Any, *, sample_weight: Any = None, ax: Axes 
         solution = replace(
             solution, provenance=replace(solution.provenance, columns=("Column 0", "Column 1"))
         )
-    scene, [plan] = composed([solution], [np.arange(solution.k)], density)
+    scene, [plan] = compose_scene([solution], [np.arange(solution.k)], density)
     if scene is None:
         raise InputError("These points have only distances, and no coordinates to draw.", parameter="X")
     if ax is None:
@@ -74,7 +74,10 @@ def plot(model: WeberClustering, X: Any, *, sample_weight: Any = None, ax: Axes 
 
         _, ax = pyplot.subplots(figsize=(10, 0.6 + 9.2 / scene.view.frame.aspect), layout="constrained")
     paint(scene, scene.overlay(plan), ax)
-    credits = [road_credit(solution.problem.distance.description), CREDIT * (scene.view.earth is not None)]
+    credits = [
+        road_credit(solution.problem.distance.description),
+        TOWNS_CREDIT * (scene.view.earth is not None),
+    ]
     if credit := " ".join(credits).strip():
         ax.text(0.01, 0.99, credit, size="x-small", va="top", transform=ax.transAxes)
     return ax

@@ -1,9 +1,12 @@
 """The public `Problem`: demand, sites, distance, objective and rules, read and checked when it is made."""
 
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from numbers import Real
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -12,26 +15,100 @@ from .._errors import InputError, as_argument, option, spelling_by_default
 from .._model.count import Count
 from .._model.distance import Distance
 from .._model.domains import Ashore, InRegion
-from .._model.formulation import Formulation
-from .._model.from_arguments import formulate
+from .._model.formulation import Formulation, formulate
 from .._model.objectives import Objective, TotalCost
 from .._model.rules import CoverEach, Region, Rule
 from .._model.rules.lane_costs import LaneTable
-from .._model.sites import Sites, SiteTable, own_names
+from .._model.sites import Sites, SiteTable, display_names
 from .._model.solution import Solution
 from .._options import SITES, Declared, Option, Section
 from .._readers.dataset import Dataset
-from .columns import chosen_metric, is_auto, require_latitude_first
+from .demand import chosen_metric, is_auto, open_demand, require_latitude_first
 from .given_sites import open_sites, today_of
-from .inputs import open_to_measure
-from .prices import SiteNames, check_prices, lane_table, with_counted_columns
-from .readings import Readings, current_readings
 from .regions import region_of
-from .remarks import Transcript
-from .sites import column_names, result_at, site_table
+from .search import Transcript
+from .sites import (
+    SiteNames,
+    check_prices,
+    column_names,
+    lane_table,
+    result_at,
+    site_table,
+    with_counted_columns,
+)
 
 if TYPE_CHECKING:
     from .plan import Plan
+
+
+# JOINED What has been read, so that problems which share an input read it once.
+T = TypeVar("T")
+
+
+class Readings:
+    def __init__(self) -> None:
+        self._known: dict[Hashable, tuple[Any, Transcript, Any]] = {}
+
+    def of(self, read: Callable[..., T], *arguments: Any, said: Transcript) -> T:
+        """`read(*arguments)`. What it noted and warned of, now or the first time, is added to `said`."""
+        key = read, _identity(arguments)
+        if key not in self._known:
+            with (own := Transcript()).recording():
+                # The arguments are kept, so that no other object can take the id of one.
+                self._known[key] = read(*arguments), own, arguments
+        value: T = self._known[key][0]
+        said.extend(self._known[key][1])
+        return value
+
+    def without(self, values: Iterable[Any]) -> "Readings":
+        """Those that came from no file or frame within these values, which may have changed since."""
+        stale, rest = set(_sources(tuple(values))), Readings()
+        rest._known = {key: own for key, own in self._known.items() if stale.isdisjoint(_sources(own[2]))}
+        return rest
+
+    @contextmanager
+    def shared(self) -> Iterator[None]:
+        """Let every problem that is made within the block use these readings."""
+        token = _shared.set(self)
+        try:
+            yield
+        finally:
+            _shared.reset(token)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Readings, ()  # Ids mean nothing in another process.
+
+
+_shared: ContextVar[Readings | None] = ContextVar("readings", default=None)
+
+
+def current_readings() -> Readings:
+    return _shared.get() or Readings()
+
+
+def _sources(value: Any) -> Iterator[Hashable]:
+    """The identities of the paths, frames and arrays within a value."""
+    if isinstance(value, Declared | Sites):
+        value = tuple(getattr(value, own.name) for own in fields(value))
+    if isinstance(value, tuple):
+        for own in value:
+            yield from _sources(own)
+    elif not (value is None or isinstance(value, Real)):
+        yield os.fspath(value) if isinstance(value, os.PathLike) else _identity(value)
+
+
+def _identity(value: Any) -> Any:
+    """Equal for equal settings, and for the very same frame or array."""
+    if value is None or isinstance(value, str | Real):
+        return value
+    if isinstance(value, tuple):
+        return tuple(map(_identity, value))
+    if isinstance(value, Mapping):
+        return Mapping, _identity(tuple(value.items()))
+    if isinstance(value, Declared | Sites):
+        return type(value), *(_identity(getattr(value, own.name)) for own in fields(value))
+    return object, id(value)
+
 
 _FIXED = Option("fixed_centers", SITES, Section.SITES, "Existing sites, which stay open.", key="fixed")
 _CLOSABLE = Option(
@@ -273,8 +350,8 @@ def _ids_in(problem: Formulation, solution: Solution) -> Indices:
     old, new = solution.problem.sites, problem.sites
     if np.array_equal(old.places, new.places):
         return solution.ids
-    ids, names = np.full(solution.k, -1), own_names(new.names, len(new))
-    for center, name in enumerate(own_names(solution.site_names, solution.k)):
+    ids, names = np.full(solution.k, -1), display_names(new.names, len(new))
+    for center, name in enumerate(display_names(solution.site_names, solution.k)):
         if solution.ids[center] < 0:
             continue
         there = np.flatnonzero(
@@ -338,7 +415,7 @@ def _may_have(source: Any, attribute: str, column: str) -> bool:
 
 def _measurable(demand: Any, asked: Distance) -> tuple[Dataset, Distance]:
     """The demand in the reference system that it is measured in, and the distance as it applies there."""
-    data = open_to_measure(demand, asked.metric, asked.standardize)
+    data = open_demand(demand, asked.metric, asked.standardize)
     chosen = replace(asked, metric=chosen_metric(asked.metric, data), was_chosen=is_auto(asked.metric))
     distance = chosen.on(data.n_columns, data.crs)
     require_latitude_first(data.columns, distance.bound())

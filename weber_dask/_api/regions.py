@@ -8,7 +8,7 @@ import numpy as np
 from .._crs import WGS84, is_geographic, is_projected, label_of, needs_conversion
 from .._errors import InputError, option
 from .._metrics.metric import Metric
-from .._model.domains.region import ANYWHERE, LAND, Ashore, InRegion
+from .._model.domains import ANYWHERE, LAND, Ashore, InRegion
 from .._model.rules import Region
 from .._phrases import counted
 from .._progress import note
@@ -55,7 +55,7 @@ def _axes(data: Dataset) -> list[str | None]:
 def _shape(parameter: str, value: Any, crs: str | None, data: Dataset) -> Any:
     import shapely
 
-    from .._geo.polygons import land, reprojected, united
+    from .._geo.polygons import land, reproject, unite
 
     own_crs: str | None
     if isinstance(value, str) and value == LAND:
@@ -79,9 +79,9 @@ def _shape(parameter: str, value: Any, crs: str | None, data: Dataset) -> Any:
             parameter=parameter,
         )
     if own_crs and crs and needs_conversion(own_crs, crs):
-        shape = reprojected(geometries, own_crs, crs)
+        shape = reproject(geometries, own_crs, crs)
     else:
-        shape = united(geometries, on_earth=is_geographic(crs))
+        shape = unite(geometries, on_earth=is_geographic(crs))
     if shape is None:
         raise InputError(
             f"{option(parameter)} has coordinates that are no place on the earth in {own_crs}. Is that its "

@@ -1,18 +1,23 @@
 """One search of the solvers, from a seed, with its checkpoint if it has one."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field, replace
 from numbers import Integral
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from .._blocks import Passes
+from .._errors import option
 from .._model.formulation import Formulation
+from .._model.groups import GroupedSolution
 from .._model.solution import NoPlan, Solution
-from .._output.checkpoint import Checkpoint, holding
-from .._solvers.choice import solver_for
+from .._output.checkpoint import Checkpoint, lock_checkpoint
+from .._progress import copying_notes
 from .._solvers.options import Options
-from .._solvers.solve import solving
+from .._solvers.solve import solve_problems, solver_for
 from .._solvers.solver import Journal
 
 
@@ -35,12 +40,12 @@ def searching(
 ) -> Passes[list[Solution | NoPlan]]:
     """An outcome for each of the problems, which differ in a rising number of centres alone."""
     if checkpoint is None:
-        return [*(yield from solving(problems, options, n_rows, Journal(seed.value)))]
-    with holding(checkpoint):
+        return [*(yield from solve_problems(problems, options, n_rows, Journal(seed.value)))]
+    with lock_checkpoint(checkpoint):
         journal = Checkpoint(
             checkpoint, _fingerprint(problems, options), seed.value, seed_is_given=seed.is_given
         )
-        return [*(yield from solving(problems, options, n_rows, journal))]
+        return [*(yield from solve_problems(problems, options, n_rows, journal))]
 
 
 def _fingerprint(problems: Sequence[Formulation], options: Options) -> dict[str, Any]:
@@ -49,3 +54,110 @@ def _fingerprint(problems: Sequence[Formulation], options: Options) -> dict[str,
     if len(problems) > 1:
         fingerprint["n_clusters"] = [problem.count.n_clusters for problem in problems]
     return fingerprint
+
+
+# JOINED Notes and warnings: kept with a result while they are passed on, and those that a
+# JOINED solution calls for.
+T = TypeVar("T")
+
+
+@dataclass
+class Transcript:
+    """What was noted and warned of, in order."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def extend(self, other: "Transcript") -> None:
+        self.notes += other.notes
+        self.warnings += other.warnings
+
+    @contextmanager
+    def recording(self) -> Iterator[None]:
+        with copying_notes(self.notes.append), warnings.catch_warnings():
+            show = warnings.showwarning
+
+            def keep(message: Warning | str, category: type[Warning], *where: Any) -> None:
+                if issubclass(category, UserWarning):
+                    self.warnings.append(" ".join(str(message).split("\n")))
+                show(message, category, *where)
+
+            warnings.showwarning = keep  # type: ignore[assignment]
+            yield
+
+    def of(self, work: Passes[T]) -> Passes[T]:
+        """The work, recorded here alone, though other work runs between its passes."""
+        answers: Any = None
+        with closing(work):
+            while True:
+                try:
+                    with self.recording():
+                        summaries = work.send(answers)
+                except StopIteration as stop:
+                    result: T = stop.value
+                    return result
+                answers = yield summaries
+
+    def added_to(self, solution: Solution) -> Solution:
+        known = solution.provenance
+        notes, cautions = _distinct(known.notes, self.notes), _distinct(known.warnings, self.warnings)
+        return replace(solution, provenance=replace(known, notes=notes, warnings=cautions))
+
+
+def _distinct(*texts: Iterable[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(text for own in texts for text in own))
+
+
+class Advice(NamedTuple):
+    text: str
+    fell_short: bool
+    """Whether the solver did less than it was asked to, as against the question being doubtful."""
+
+
+def advice_on(solution: Solution) -> Iterator[Advice]:
+    problem, k, asked = solution.problem, solution.k, solution.problem.count.n_clusters
+    if solution.diagnostics.kind == "assign" or isinstance(solution, GroupedSolution):
+        return
+    if solution.diagnostics.stop_reason == "time_limit":
+        yield Advice("The search stopped at its time limit. More time may give a better plan.", True)
+        return
+    if solution.diagnostics.stop_reason == "max_iter":
+        limit = "" if solution.diagnostics.options["max_iter"] is None else " Raise max_iter or tol."
+        yield Advice(
+            f"Stopped after {solution.diagnostics.n_iter:,} iterations without converging.{limit}", True
+        )
+    if solution.diagnostics.options["solver"] != "auto":
+        return
+    if asked is not None and k < asked:
+        why = "no other candidate helps" if problem.domain.candidates else "there are too few distinct points"
+        yield Advice(f"Placed {k} of the {asked} centres asked for: {why}.", True)
+    elif k - problem.n_existing == problem.count.max_new:
+        return  # Every site that the user allows is open, so `max_clusters` would change nothing.
+    elif asked is None and k - problem.n_fixed == problem.most_new and not _has_enough(solution):
+        cap = option(
+            "max_new"
+            if problem.count.max_new is not None and k != problem.count.max_clusters
+            else "max_clusters"
+        )
+        yield Advice(f"The number of centres is at its cap, {k}. Raise {cap} to allow more.", False)
+    elif problem.seeks_natural_k and k == 1 and solution.score.objective > 0:
+        yield Advice(
+            "The points show no separate clusters, so they get one centre. To split them all the same, "
+            f"give {option('n_clusters')}, or {option('penalty')}: the cost of one centre.",
+            False,
+        )
+
+
+def with_advice(solution: Solution) -> Solution:
+    return Transcript(warnings=[advice.text for advice in advice_on(solution)]).added_to(solution)
+
+
+def warn_of(solution: Solution, shortfall: type[Warning] = UserWarning) -> None:
+    for text, fell_short in advice_on(solution):
+        warnings.warn(text, shortfall if fell_short else UserWarning, stacklevel=4)
+
+
+def _has_enough(solution: Solution) -> bool:
+    """Whether the fewest centres were sought, and these cover what they must."""
+    problem = solution.problem
+    return problem.seeks_fewest and (problem.cover is not None or solution.score.covered == 1)

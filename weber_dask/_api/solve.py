@@ -16,16 +16,15 @@ from .._model.reach import naming_stranded
 from .._model.solution import NoPlan, Provenance, Solution
 from .._options import SWITCH, Declared, Kind, Option, Section, parse_whole, whole
 from .._readers.dataset import Dataset
-from .._solvers.choice import solver_for
 from .._solvers.options import Options
+from .._solvers.solve import solver_for
+from .demand import require_fixed_order
 from .given_sites import allocating, scoring_today, with_today
-from .inputs import require_fixed_order
-from .join_groups import solve_by_group
+from .groups import solve_by_group
 from .plan import Plan
-from .prices import keeping_named_sites
 from .problem import GivenSites, Problem, as_keyword
-from .remarks import Transcript, warn_of, with_advice
-from .search import Seed, searching
+from .search import Seed, Transcript, searching, warn_of, with_advice
+from .sites import keeping_named_sites
 from .stress import with_build_order, with_losses
 
 

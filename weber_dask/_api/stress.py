@@ -22,7 +22,7 @@ from .._model.score import scored
 from .._model.solution import Solution
 from .._progress import advance, announce, note
 from .._solvers.options import Options
-from .._solvers.solve import solving
+from .._solvers.solve import solve_problems
 from .._solvers.solver import Journal
 from .._summaries.assignment import Assignment
 from .._summaries.statistics import Measure
@@ -185,10 +185,8 @@ class _Subsets:
 
     def without_limits(self) -> "_Subsets":
         """No subset costs more in these, and each takes a pass or two and no search."""
-        objective, rules = (
-            self.problem.objective,
-            tuple(own for own in self.problem.rules if not own.reassigns),
-        )
+        objective = self.problem.objective
+        rules = tuple(own for own in self.problem.rules if not own.reassigns)
         if isinstance(objective, TotalCost) and (table := objective.suppliers) is not None:
             objective = replace(objective, suppliers=replace(table, values={"price": table.column("price")}))
         problem = replace(self.problem, objective=objective, capacity=None, rules=rules)
@@ -235,7 +233,7 @@ class _Subsets:
         if needs_allocation(problem) and self.is_unlimited:
             return (yield from at_cheapest(problem))
         if needs_allocation(problem):
-            [found] = yield from solving([problem], self.options, self.n_rows, Journal(0))
+            [found] = yield from solve_problems([problem], self.options, self.n_rows, Journal(0))
             assert isinstance(found, Solution)
             return found
         given = Solution.given(problem)

@@ -13,20 +13,27 @@ from .._blocks import Passes, complete, together
 from .._errors import NO_PLAN, InputError, option, spelling_by_default
 from .._model.solution import NoPlan
 from .._output import summary
-from .._output.draft import Draft, drafting, holds_result, open_result
-from .._output.folder import Folder
-from .._output.layouts import COMPARISON, REPORT, RESULT
-from .._output.manifest import modified
-from .._output.record import Varied
-from .._output.restore import restored
-from .._output.swap import WORK, own_entries
+from .._output.draft import (
+    COMPARISON,
+    REPORT,
+    RESULT,
+    WORK,
+    Draft,
+    drafting,
+    holds_result,
+    open_result,
+    own_entries,
+)
+from .._output.folder import Folder, modified_at
+from .._output.restore import restore_solution
+from .._output.summary import Varied
 from .._progress import notify
 from .._readers.dataset import Dataset
 from .._readers.roads.network import Roads
 from .._version import __version__
 from .job import Job, connected, scratch_for
 from .plan import Plan
-from .readings import Readings
+from .problem import Readings
 from .settings import FIT_OPTIONS, files_named
 from .study_file import Scenario, about, keeps_today, read_study
 
@@ -120,7 +127,7 @@ class _Study:
         for name in self.scenarios:
             self._require_one_plan(name)
         self._versions = {
-            name: [list(job.manifest.values()), list(map(modified, job.files))]
+            name: [list(job.manifest.values()), list(map(modified_at, job.files))]
             for name, job in self.jobs.items()
         }
         self.ledger = self._read_ledger()
@@ -222,7 +229,7 @@ class _Study:
             return False
         with about(f"the scenario {name!r}"):
             metric = self.jobs[source].problems[0]._parts.distance.metric
-            solution = restored(
+            solution = restore_solution(
                 *open_result(self.folder.url(sites)), metric if isinstance(metric, Roads) else None
             )
             job.restate(job.problems[0].keeping(Plan(self.jobs[source].problems[0], solution)))
@@ -240,11 +247,9 @@ class _Study:
 
     def _fingerprint(self, name: str) -> str:
         """It differs if the settings, a file that they name, or the sites that are kept have changed."""
-        own, source, named = (
-            self.scenarios[name],
-            self.sources[name],
-            files_named(self.scenarios[name].settings),
-        )
+        own = self.scenarios[name]
+        source = self.sources[name]
+        named = files_named(self.scenarios[name].settings)
         # The same files may be named from another working folder.
         settings = {
             key: Folder(value).url() if value in named else value for key, value in own.settings.items()

@@ -13,7 +13,7 @@ from typing import Any
 from .._errors import InputError, is_bad_input
 from .._model.count import K
 from .._options import SWITCH, Option, number
-from .._output.comparison.comparison import MOST_SCENARIOS
+from .._output.comparison import MOST_SCENARIOS
 from .settings import (
     CENTERS,
     FIT_OPTIONS,

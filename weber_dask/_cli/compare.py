@@ -1,10 +1,10 @@
 """A comparison as stdout shows it."""
 
 from .._output.comparison import Comparison, wording
+from .._output.draft import CHANGES, COMPARISON, REPORT, SITE_FLOWS
 from .._output.folder import Folder
-from .._output.layouts import CHANGES, COMPARISON, REPORT, SITE_FLOWS
+from .messages import show
 from .terminal import fact_lines, table
-from .wording import show
 
 
 def show_comparison(result: Comparison, folder: Folder) -> None:

@@ -1,6 +1,9 @@
 """The test that every block passes before a kernel sees it."""
 
-from collections.abc import Sequence
+import os
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -83,3 +86,70 @@ def _describe(value: float) -> str:
     if np.isinf(value):
         return "infinity"
     return f"{value:g}, which is too large (the limit is {LARGEST:g} in magnitude),"
+
+
+# JOINED Telling what kind of object an argument is, without importing the libraries that it might
+# JOINED come from.
+def is_a(value: Any, module: str, *classes: str) -> bool:
+    """`isinstance`, with no import: an object of a class can exist only if its module is loaded."""
+    loaded = sys.modules.get(module)
+    return loaded is not None and isinstance(value, tuple(getattr(loaded, name, ()) for name in classes))
+
+
+def is_dask_array(value: Any) -> bool:
+    return is_a(value, "dask.array", "Array")
+
+
+def is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+# JOINED Rows with no fixed order.
+# JOINED
+# JOINED Dask merges, sorts and regroups a dataframe by a shuffle, which puts the rows of each new
+# JOINED partition in the
+# JOINED order in which they happen to arrive. Nothing can be paired with such rows by position.
+_ARRAY_ADVICE = (
+    "This Dask array comes from a dataframe that was shuffled, by a merge, sort or the like, so its rows "
+    "come in another order each time it is computed, and labels would not line up with them. Pass the "
+    "dataframe itself, or use df = df.persist() first."
+)
+
+
+@dataclass(frozen=True)
+class Shuffled:
+    """Says that the user's rows may come in another order when they are next computed."""
+
+    advice: str
+    """What to tell a user who asks for a value for each row."""
+    map_rows: Callable[..., Any] | None = None
+    """Makes results that stay with their rows, where there is a way."""
+
+
+def shuffles_in(array: Any) -> set[Any]:
+    """The keys of the shuffles that an array's rows go through. Those made of plain tasks keep an order."""
+    if not is_dask_array(array):
+        return set()
+    layers = (layer for layer in array.dask.layers.values() if layer.is_materialized())
+    return {key for layer in layers for key, task in layer.items() if _is_shuffle(key, task)}
+
+
+def _is_shuffle(key: Any, task: Any) -> bool:
+    through_disk = str(key[0] if isinstance(key, tuple) else key).startswith("zpartd-")
+    between_workers = type(getattr(task, "spec", None)).__name__ == "DataFrameShuffleSpec"
+    return through_disk or between_workers
+
+
+def common_shuffle(arrays: dict[str, Any]) -> Shuffled | None:
+    """Whether the rows of `X` are shuffled. Raises unless its weights and loads are shuffled with them."""
+    shuffles = shuffles_in(arrays["X"])
+    for parameter, array in arrays.items():
+        if array.shape and parameter != "X" and shuffles_in(array) != shuffles:
+            raise InputError(
+                f"Cannot pair {option(parameter)} with the rows of {option('X')}: one of them comes from a "
+                "Dask dataframe that was shuffled, by a merge, sort or the like, and has another order each "
+                "time it is computed. Pass one dataframe and name its column, as in "
+                f"{option(parameter, 'demand')}, or use df = df.persist() first.",
+                parameter=parameter,
+            )
+    return Shuffled(_ARRAY_ADVICE) if shuffles else None

@@ -6,9 +6,8 @@ from typing import Any
 
 from dask.task_spec import List, Task, TaskRef
 
-from .rows import Rows
-from .scan import Scan
-from .tasks import Shape
+from .scan import Scan, Shape
+from .sources import Rows
 
 Key = tuple[str, int]
 

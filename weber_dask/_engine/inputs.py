@@ -7,15 +7,75 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError, option
-from .checks import require_real
-from .kinds import is_a, is_dask_array, is_path
-from .ledger import Ledger
+from .checks import Shuffled, common_shuffle, is_a, is_dask_array, is_path, require_real
+from .locations import Location, absolute, any_chunk_grid, filesystem, zarr_store
 from .points import Points
-from .scan import Scan
-from .shuffles import Shuffled, common_shuffle
-from .sources import MemorySource, Source
-from .sources.mapped import MappedSource, mapped_file
-from .zarr_inputs import open_zarr, refuse_second_amounts, store_sources
+from .scan import Ledger, Scan
+from .sources import MappedSource, MemorySource, Source, mapped_file
+from .store import StoreInfo, parse_info
+
+
+# JOINED Paths and URLs as arguments: opening the Zarr array or the point store that lies there.
+def open_zarr(value: Location, parameter: str) -> Any:
+    """The Zarr array or group at a path or URL."""
+    import zarr
+
+    location = absolute(value)
+    try:
+        with any_chunk_grid():
+            return zarr.open(store=zarr_store(location, read_only=True), mode="r")
+    except (FileNotFoundError, NotADirectoryError, FileExistsError, zarr.errors.NodeNotFoundError):
+        system, path = filesystem(location)
+        if not system.exists(path):
+            raise FileNotFoundError(f"There is no Zarr array or point store at {location}.") from None
+        raise InputError(
+            f"{location} is neither a Zarr array nor a point store. "
+            "`weber-dask ingest` turns a table into a point store.",
+            parameter=parameter,
+        ) from None
+    except (ValueError, TypeError, KeyError, AttributeError) as error:
+        raise InputError(
+            f"The Zarr metadata in {location} cannot be read: {error}", parameter=parameter
+        ) from error
+
+
+def store_sources(group: Any) -> tuple[StoreInfo, dict[str, Source]]:
+    """What a point store says of itself, and a source for each of its arrays."""
+    from .zarr_source import ZarrSource, describe
+
+    location = describe(group)
+    info = parse_info(dict(group.attrs), location)
+    if info is None:
+        names = ", ".join(sorted(group.array_keys())[:10]) or "none"
+        raise InputError(
+            f"{location} is a Zarr group, but no point store. Give the path of one of its arrays: {names}.",
+            parameter="X",
+        )
+    sources: dict[str, Source] = {}
+    for name, shape in info.shapes.items():
+        try:
+            array = group[name]
+        except (KeyError, ValueError, TypeError):
+            array = None
+        if array is None or getattr(array, "shape", None) != shape:
+            raise InputError(
+                f"The point store {location} is damaged: its array {name!r} is missing, unreadable, "
+                f"or not of shape {shape}.",
+                parameter="X",
+            )
+        sources[name] = ZarrSource(array, strict=True)
+    return info, sources
+
+
+def refuse_second_amounts(info: StoreInfo, amounts: dict[str, Any]) -> None:
+    stored = ("sample_weight", "weights", info.weight_column), ("load", "loads", info.load_column)
+    for parameter, noun, column in stored:
+        if parameter in amounts and column is not None:
+            raise InputError(
+                f"Cannot use {option(parameter)} with a point store that has its own {noun}, "
+                f"from the column {column!r}.",
+                parameter=parameter,
+            )
 
 
 def as_points(
@@ -187,7 +247,7 @@ def _as_sources(arrays: dict[str, Any]) -> tuple[dict[str, Source], int]:
     """A source for each array, and the number of passes that it took to make them."""
     n_passes = 0
     if lazy := {parameter: array for parameter, array in arrays.items() if is_dask_array(array)}:
-        from .dask_inputs import dask_sources, has_unknown_sizes
+        from .dask_source import dask_sources, has_unknown_sizes
 
         n_passes = int(any(has_unknown_sizes(array) for array in lazy.values()))
         arrays = arrays | dict(zip(lazy, dask_sources(list(lazy.values())), strict=True))
@@ -207,6 +267,6 @@ def _as_source(array: Any) -> Source:
         return MemorySource(array) if mapping is None else MappedSource(array, mapping)
     if isinstance(array, Source):
         return array
-    from .sources.zarr_array import ZarrSource
+    from .zarr_source import ZarrSource
 
     return ZarrSource(array)

@@ -1,9 +1,15 @@
 """Paths and URLs, made absolute so that they mean the same to a worker, and the Zarr stores behind them."""
 
 import os
+import posixpath
 import re
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import IO, Any, TypeAlias
 
 from .._errors import InputError
 
@@ -62,3 +68,110 @@ def require_vacant(location: str) -> None:
     system, path = filesystem(location)
     if system.exists(path) and (not system.isdir(path) or system.ls(path)):
         raise FileExistsError(f"{location} already exists, and is left as it is.")
+
+
+# JOINED A folder in which workers make files.
+# JOINED
+# JOINED A task may run twice, and a worker that was given up for lost may carry on at any later
+# JOINED time. Every attempt
+# JOINED writes the same bytes, so two things suffice: a file appears whole or not at all, and
+# JOINED none appears once the
+# JOINED folder has been given up. Both rest on a mark, which the driver puts in the folder.
+# JOINED
+# JOINED On a disk the mark is a subfolder, in which files are written before they are renamed. It
+# JOINED goes when the work
+# JOINED is done, and no rename can then succeed. An upload cannot be stopped so. Behind a URL the
+# JOINED mark therefore stays
+# JOINED for as long as the files are wanted there, and a worker that finds it gone deletes what
+# JOINED it has just uploaded.
+MARK = ".incomplete-"
+"""How the name of a mark begins."""
+_UPLOAD_BYTES = 16 << 20
+
+
+@dataclass(frozen=True)
+class SharedFolder:
+    location: str
+    mark: str
+
+    def create(self, name: str) -> AbstractContextManager[IO[bytes]]:
+        """Open a file, which appears only if the block ends well."""
+        return self._upload(name) if is_url(self.location) else self._create_on_disk(name)
+
+    def write(self, name: str, content: bytes) -> None:
+        if is_url(self.location):  # That takes one request, where an upload in parts takes three.
+            with self._checked(name) as (system, path):
+                system.pipe_file(path, content)
+        else:
+            with self.create(name) as file:
+                file.write(content)
+
+    @contextmanager
+    def _create_on_disk(self, name: str) -> Iterator[IO[bytes]]:
+        partial, whole = Path(self.location, self.mark, uuid.uuid4().hex), Path(self.location, name)
+        if not partial.parent.is_dir():
+            raise self._gone()
+        try:
+            with partial.open("wb") as file:
+                whole.parent.mkdir(parents=True, exist_ok=True)
+                yield file
+            partial.replace(whole)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    @contextmanager
+    def _upload(self, name: str) -> Iterator[IO[bytes]]:
+        with self._checked(name) as (system, path):
+            # By default, closing would publish the file even after an error, in the place of a whole one.
+            file = system.open(path, "wb", block_size=_UPLOAD_BYTES, autocommit=False)
+            try:
+                with file:
+                    yield file
+            except BaseException:
+                with suppress(Exception):
+                    file.discard()
+                raise
+            file.commit()
+
+    @contextmanager
+    def _checked(self, name: str) -> Iterator[tuple[Any, str]]:
+        """Where to upload a file, which is deleted again if it turns out not to be wanted."""
+        system, root = filesystem(self.location)
+        path = f"{root}/{name}"
+        if not system.async_impl:  # Object stores have no folders.
+            system.makedirs(posixpath.dirname(path), exist_ok=True)
+        yield system, path
+        if not system.exists(f"{root}/{self.mark}"):
+            system.rm_file(path)
+            raise self._gone()
+
+    def _gone(self) -> FileNotFoundError:
+        # This is also what a worker meets that has no share in the driver's file system.
+        return FileNotFoundError(f"The folder {self.location}, made for the output, is not there.")
+
+
+@contextmanager
+def shared_folder(location: str) -> Iterator[SharedFolder]:
+    """Open a vacant place to the workers. A URL must be one that no later run writes to."""
+    folder = SharedFolder(absolute(location), MARK + uuid.uuid4().hex)
+    require_vacant(folder.location)
+    system, root = filesystem(folder.location)
+    mark = f"{root}/{folder.mark}"
+    if is_url(folder.location):
+        if not system.async_impl:
+            system.makedirs(root, exist_ok=True)
+        system.pipe_file(mark, b"")
+        try:
+            yield folder
+        except BaseException:
+            with suppress(OSError):
+                system.rm_file(mark)
+            raise
+        return
+    Path(mark).mkdir(parents=True)
+    try:
+        yield folder
+    finally:
+        with suppress(OSError):
+            # Renamed first, so that no worker adds a file to it while it is emptied.
+            shutil.rmtree(Path(mark).rename(f"{mark}-closed"))

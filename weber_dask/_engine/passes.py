@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from .._blocks import Summary
 from .._progress import advance
-from .scan import Scan
+from .scan import FIRST_ROW, PassTasks, Scan, Tally
 from .schedulers import Scheduler, choose_scheduler
-from .tasks import FIRST_ROW, PassTasks, Tally
 
 if TYPE_CHECKING:
     from .graphs import PassGraph

@@ -11,9 +11,8 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import MemoryStore, StorePath
 
 from .._blocks import Block
-from .locations import filesystem, require_vacant, zarr_store
-from .rows import Rows
-from .shared_folder import SharedFolder, shared_folder
+from .locations import SharedFolder, filesystem, require_vacant, shared_folder, zarr_store
+from .sources import Rows
 
 _LEAST_ROWS, _MOST_ROWS = 1 << 18, 1 << 21
 _MANY_CHUNKS = 8192

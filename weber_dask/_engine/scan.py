@@ -1,18 +1,21 @@
 """Turning rows of the sources into checked blocks."""
 
-from collections.abc import Callable, Mapping, Sequence
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import Floats, Mask
-from .._blocks import Block, block_rows
+from .._blocks import Block, Summary, block_rows, merge
 from .._errors import InputError
+from .._phrases import counted
 from .checks import BadValueError, check_points, check_weights
-from .rows import Rows
-from .sources import Source
+from .sources import Rows, Source
 
 
 @dataclass(frozen=True)
@@ -163,3 +166,121 @@ def _blank(block: Block, skipped: Mask) -> None:
 def _floats(array: NDArray[Any]) -> Floats:
     floats = np.ascontiguousarray(array, dtype=np.float64)
     return floats if floats.flags.aligned else floats.copy()
+
+
+# JOINED How often some points have been read, and whether chunks of them were absent.
+_COUNTING = threading.Lock()
+
+
+class Ledger:
+    """Counts passes, and warns of absent chunks once. Tasks in other processes write to a copy."""
+
+    def __init__(self, scan: Scan, n_passes: int = 0) -> None:
+        self._n_rows = scan.points.shape[0]
+        self._names = [source.name for source in scan.sources]
+        self._n_read = n_passes * self._n_rows
+        self._warned = False
+
+    @property
+    def n_passes(self) -> int:
+        return self._n_read // self._n_rows
+
+    def record(self, n_rows: int, n_absent: Sequence[int]) -> None:
+        """Note that some rows were read, and how many absent chunks they had in each source."""
+        with _COUNTING:
+            self._n_read += n_rows
+            if self._warned or not any(n_absent):
+                return
+            self._warned = True
+        for name, count in zip(self._names, n_absent, strict=True):
+            if count:
+                warnings.warn(absence_notice(name, count, at_least=n_rows < self._n_rows), stacklevel=2)
+
+
+def absence_notice(name: str, count: int, *, at_least: bool = False) -> str:
+    return (
+        f"{name} has {'at least ' * at_least}{counted(count, 'absent chunk')}, read as its fill "
+        "value. Zarr leaves out a chunk that holds nothing else, but a copy or a write that was cut short "
+        "looks the same."
+    )
+
+
+# JOINED A run of rows that a task can read by itself, apart from any pass.
+class Excerpt:
+    """The blocks that hold the rows from `start` up to `stop`. They are the blocks of a pass, uncut."""
+
+    def __init__(self, scan: Scan, start: int, stop: int) -> None:
+        assert not scan.computed
+        self.start, self.stop = start, stop
+        self._scan, self._tree = scan.for_tasks(), scan.rows()
+        self._reach = Rows(max(0, start - scan.block_rows), min(stop + scan.block_rows, self._tree.stop))
+        self._inputs = scan.inputs(self._reach)
+
+    def blocks(self) -> Iterator[Block]:
+        return map(BlockReader(self._scan, self._reach, self._inputs), self._leaves(self._tree))
+
+    def _leaves(self, rows: Rows) -> Iterator[Rows]:
+        if rows.start >= self.stop or rows.stop <= self.start:
+            return
+        if (halves := rows.halves(self._scan.block_rows)) is None:
+            yield rows
+        else:
+            for half in halves:
+                yield from self._leaves(half)
+
+
+# JOINED The work inside the tasks of a pass: measuring a subtree of rows, and merging answers.
+Bounds: TypeAlias = tuple[int, int, Sequence[int]]
+"""`Rows` as a plain tuple, which a scheduler can unpickle without this package."""
+
+Shape: TypeAlias = "tuple[Shape, Shape] | None"
+"""A piece of the tree, with None for each answer that comes from another task."""
+
+FIRST_ROW = "_weber_dask_first_row"
+"""The attribute of an exception that says where the task began that raised it."""
+
+
+class Tally(NamedTuple):
+    """What a task returns."""
+
+    answers: list[Any]
+    n_absent: list[int]
+    """For each source, the number of absent chunks."""
+
+
+class PassTasks:
+    """One pass. Setting `halted` makes the tasks in this process stop at their next block."""
+
+    def __init__(self, scan: Scan, summaries: Sequence[Summary[Any]]) -> None:
+        self.scan, self.summaries = scan, list(summaries)
+        self.halted = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "scan": self.scan.for_tasks()}
+
+    def measure(self, bounds: Bounds, inputs: Sequence[Sequence[Any]]) -> Tally:
+        rows = Rows(*bounds)
+        try:
+            read = BlockReader(self.scan, rows, inputs)
+            return Tally(self._fold(rows, read), read.n_absent)
+        except Exception as error:
+            vars(error)[FIRST_ROW] = rows.start
+            raise
+
+    def _fold(self, rows: Rows, read: BlockReader) -> list[Any]:
+        if halves := rows.halves(self.scan.block_rows):
+            return merge(self.summaries, self._fold(halves[0], read), self._fold(halves[1], read))
+        if self.halted:
+            raise CancelledError
+        block = read(rows)
+        return [summary.measure(block) for summary in self.summaries]
+
+    def merge(self, shape: Shape, tallies: Sequence[Tally]) -> Tally:
+        return self._join(shape, iter(tallies))
+
+    def _join(self, shape: Shape, tallies: Iterator[Tally]) -> Tally:
+        if shape is None:
+            return next(tallies)
+        left, right = self._join(shape[0], tallies), self._join(shape[1], tallies)
+        n_absent = [a + b for a, b in zip(left.n_absent, right.n_absent, strict=True)]
+        return Tally(merge(self.summaries, left.answers, right.answers), n_absent)

@@ -15,13 +15,12 @@ from numpy.typing import NDArray
 
 from .._arrays import Indices, Mask
 from .._blocks import Block
+from .locations import SharedFolder
 from .points import Points
 from .scan import Scan
-from .shared_folder import SharedFolder
-from .side_tasks import bundled, run_side_tasks
-from .sources import MemorySource
-from .sources.segments import ArrayFiles, SegmentSource
+from .sources import ArrayFiles, MemorySource, SegmentSource
 from .store import usual_chunk_rows
+from .tasks import bundle_items, map_tasks
 
 HELD_VALUES = 1 << 22
 """A run has about so many numbers, and a group of no more is read into memory."""
@@ -121,7 +120,7 @@ class SortedRows:
     def in_parts(self, *, here: bool) -> list["SortedRows"]:
         """Consecutive runs that are worth a task each."""
         parts, earlier, sizes = [], self._earlier, np.diff(self.runs).ravel().tolist()
-        for runs in bundled(range(len(sizes)), sizes, self.files.most_rows, here=here):
+        for runs in bundle_items(range(len(sizes)), sizes, self.files.most_rows, here=here):
             parts.append(part := copy(self))
             part.runs, part._starts, part._sizes = self.runs[runs], self._starts[runs], self._sizes[runs]
             part._earlier, earlier = earlier, earlier + part._sizes.sum(axis=0)
@@ -211,8 +210,8 @@ class RowValues(NamedTuple):
         by_run = [own for own in np.split(rows[order], np.searchsorted(rows[order], self.edges)) if len(own)]
         if by_run:
             here = self.here or len(by_run) == 1
-            tasks = bundled(by_run, [1] * len(by_run), 4, here=here)
-            values[order] = np.concatenate(list(run_side_tasks(self._take, tasks, len(tasks), here=here)))
+            tasks = bundle_items(by_run, [1] * len(by_run), 4, here=here)
+            values[order] = np.concatenate(list(map_tasks(self._take, tasks, len(tasks), here=here)))
         return values
 
     def _take(self, by_run: Sequence[Indices]) -> NDArray[Any]:

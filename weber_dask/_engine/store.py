@@ -192,8 +192,8 @@ class StoreWriter:
 
     def copy(self, n_rows: int, n_skipped: int, reduce: Callable[[Sequence[Summary[Any]]], object]) -> None:
         """Write the whole store by one pass over its rows, in the place of a `with` block."""
+        from .locations import shared_folder
         from .row_files import Write
-        from .shared_folder import shared_folder
 
         with shared_folder(self.location) as folder:
             self._begin()

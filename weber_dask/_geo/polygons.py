@@ -1,6 +1,7 @@
 """Users' polygons made into one valid shape in any reference system, and the built-in land."""
 
-from functools import cache
+import threading
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import shapely.affinity
 from .._arrays import Floats, Mask
 from .._crs import WGS84, convert_xy, is_geographic, needs_conversion
 from .natural_earth import RESOLUTION_DEGREES, areas
-from .shapes import LONGEST_EDGE, has_bad_numbers, unwrapped
+from .shapes import LONGEST_EDGE, has_bad_numbers, unwrap
 
 _SEAM = 1e-6
 """Degrees. A vertex this near the date line is on it: files round the edge of their map."""
@@ -22,7 +23,7 @@ _HALVES = (shapely.box(-180, -90, 2, 90), shapely.box(-2, -90, 182, 90))
 WORLD = shapely.box(-180, -90, 180, 90)
 
 
-def united(geometries: Any, *, on_earth: bool) -> Any:
+def unite(geometries: Any, *, on_earth: bool) -> Any:
     """All the polygons among some geometries as one MultiPolygon. On the earth it is cut at the date line."""
     polygons = _polygons(geometries)
     if on_earth and len(polygons):
@@ -105,12 +106,12 @@ def _unwrapped(ring: Floats) -> Floats:
     return np.column_stack([ring[:, 0] - 360 * np.append(0, np.cumsum(jumps)), ring[:, 1]])
 
 
-def reprojected(geometries: Any, source: str, target: str) -> Any | None:
+def reproject(geometries: Any, source: str, target: str) -> Any | None:
     """All the polygons as one shape in `target`, without what it cannot show. None if not on the earth."""
     if is_geographic(source) and needs_conversion(source, WGS84):
-        geometries = unwrapped(geometries)
+        geometries = unwrap(geometries)
     # Joined first, as neighbours would bend apart.
-    shape = united(geometries, on_earth=not needs_conversion(source, WGS84))
+    shape = unite(geometries, on_earth=not needs_conversion(source, WGS84))
     if shape.is_empty:
         return shape
     west, south, east, north = shape.bounds
@@ -133,7 +134,7 @@ def _converted(shapes: Any, source: str, target: str) -> Any | None:
     moved = shapely.transform(shapes, lambda xy: np.nan_to_num(convert_xy(xy, source, target), nan=1e200))
     if has_bad_numbers(np.atleast_1d(moved)).any():
         return None
-    return united(moved, on_earth=is_geographic(target))
+    return unite(moved, on_earth=is_geographic(target))
 
 
 def _shown_by(plane: str) -> Any:
@@ -150,3 +151,95 @@ def _shown_by(plane: str) -> Any:
     columns, ends = np.nonzero(np.diff(smooth, axis=1, prepend=False, append=False))
     west, latitudes = 2 * columns[::2] - 180, 2 * ends - 90
     return shapely.union_all(shapely.box(west, latitudes[::2], west + 2, latitudes[1::2]))
+
+
+# JOINED The part of the plane, or of the earth, where new centres are allowed.
+_AROUND = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16).view(float).reshape(-1, 2)
+"""Directions in which to step off a border."""
+_STEPS = (1e-13, 1e-11, 1e-9, 1e-7)
+"""Lengths of that step, as shares of the size of the coordinates."""
+_lock = threading.RLock()
+"""A prepared shape builds its index on use, and two threads in it corrupt memory. Areas share the land."""
+
+
+class Area:
+    """What lies in `region` and outside `avoid`, their borders included. Either may be None.
+
+    They are valid Shapely polygons in x, y order. If `on_earth`, that is longitude from −180 to 180 and then
+    latitude, while places come as they do everywhere else, latitude first.
+    """
+
+    def __init__(self, region: Any, avoid: Any, *, on_earth: bool) -> None:
+        if on_earth and region is None:
+            region = WORLD  # The edges of the map are no border of what is avoided.
+        self.on_earth, self._is_outside = on_earth, region is None
+        self._shape = (
+            avoid if region is None else region if avoid is None else shapely.difference(region, avoid)
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in ("on_earth", "_is_outside", "_shape")}
+
+    @property
+    def is_empty(self) -> bool:
+        return bool(self._shape.is_empty) and not self._is_outside
+
+    def contains(self, places: Floats) -> Mask:
+        x, y = self._xy(places).T
+        with _lock:
+            return (
+                ~shapely.contains_xy(self._prepared, x, y)
+                if self._is_outside
+                else shapely.intersects_xy(self._prepared, x, y)
+            )
+
+    def nearest(self, places: Floats) -> Floats:
+        """Each place if it is allowed, and else one just inside the nearest border, as the map measures."""
+        places, outside = places.copy(), np.flatnonzero(~self.contains(places))
+        if len(outside):
+            with _lock:
+                lines = shapely.shortest_line(self._border, shapely.points(self._xy(places[outside])))
+                places[outside] = self._places(self._inside(shapely.get_coordinates(lines)[::2]))
+        return places
+
+    @cached_property
+    def _prepared(self) -> Any:
+        shapely.prepare(self._shape)
+        return self._shape
+
+    @cached_property
+    def _border(self) -> Any:
+        shapely.prepare(border := shapely.boundary(self._shape))
+        return border
+
+    def _inside(self, xy: Floats) -> Floats:
+        """Rounding leaves a point of a border on either side of it, so each takes a tiny step inwards."""
+        xy, left, size = xy.copy(), np.arange(len(xy)), np.abs(xy).max(axis=1) + 1e-100
+        for step in _STEPS:
+            tries = xy[left, None] + step * size[left, None, None] * _AROUND
+            x, y = tries[..., 0], tries[..., 1]
+            within = (
+                ~shapely.intersects_xy(self._prepared, x, y)
+                if self._is_outside
+                else shapely.contains_xy(self._prepared, x, y)
+            )
+            if self.on_earth:
+                within &= (np.abs(x) <= 180) & (np.abs(y) <= 90)
+            found = within.any(axis=1)
+            xy[left[found]] = tries[found, within[found].argmax(axis=1)]
+            left = left[~found]
+        if len(left):  # At the tip of a needle no direction leads in, but a vertex is exactly on the border.
+            vertices = shapely.get_coordinates(self._border)
+            xy[left] = [vertices[np.square(vertices - point).sum(axis=1).argmin()] for point in xy[left]]
+        return xy
+
+    def _xy(self, places: Floats) -> Floats:
+        if not self.on_earth:
+            return places
+        latitudes, longitudes = places.T
+        return np.column_stack(
+            [np.where(np.abs(longitudes) > 180, (longitudes + 180) % 360 - 180, longitudes), latitudes]
+        )
+
+    def _places(self, xy: Floats) -> Floats:
+        return xy[:, ::-1] if self.on_earth else xy

@@ -63,12 +63,12 @@ def repair(shapes: Shapes, *, on_earth: bool) -> tuple[Shapes, Mask]:
 
     invalid = ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)
     shapes = shapes.copy()
-    broken = unwrapped(shapes[invalid]) if on_earth else shapes[invalid]
+    broken = unwrap(shapes[invalid]) if on_earth else shapes[invalid]
     shapes[invalid] = shapely.make_valid(broken, method="structure", keep_collapsed=True)
     return shapes, invalid
 
 
-def unwrapped(shapes: Shapes) -> Shapes:
+def unwrap(shapes: Shapes) -> Shapes:
     """Shapes that jump across the date line, with their longitudes running on past 180 instead."""
     import shapely
 
@@ -105,7 +105,7 @@ def representative_points(shapes: Shapes, given: Mask | None = None, *, on_earth
     sizes = np.where(spots.bad, 0, shapely.get_num_coordinates(shapes))
     spots.xy[sizes == 1] = shapely.get_coordinates(shapes[sizes == 1])
     spots.extended[:] = sizes > 1
-    extended = unwrapped(shapes[sizes > 1]) if on_earth else shapes[sizes > 1]
+    extended = unwrap(shapes[sizes > 1]) if on_earth else shapes[sizes > 1]
     valid, spots.repaired[sizes > 1] = repair(extended, on_earth=False)
     xy = shapely.bounds(shapely.point_on_surface(valid))[:, :2]
     if on_earth:

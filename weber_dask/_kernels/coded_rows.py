@@ -15,9 +15,8 @@ import numpy as np
 
 from .._arrays import Floats, Indices
 from .compiler import compiled, inlined
-from .lanes import fma, greater, rounded
+from .lanes import fma, get_within, greater, put, rounded, spread_eight
 from .pointers import at, invoke, keep, on_stack, prefetch
-from .runs import get_within, put, spread_eight
 from .traversal import ACCUMULATE, CURVATURE, GRADIENT, NEAREST, PARAMETERS, retract
 
 _LARGEST_CODE = 127

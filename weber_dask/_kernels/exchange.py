@@ -127,11 +127,9 @@ def exchange_sites(
             changes[_TOTAL, slot], changes[_BEYOND, slot] = losses[_TOTAL, slot], losses[_BEYOND, slot]
         saved, covered, cost, new = 0.0, 0.0, 0.0, False
         if site < m:
-            (saved, covered), cost, new = (
-                _offer(site, nearby, terms, served, changes),
-                costs[site],
-                is_new[site],
-            )
+            saved, covered = _offer(site, nearby, terms, served, changes)
+            cost = costs[site]
+            new = is_new[site]
             done += nearby.starts[site + 1] - nearby.starts[site]
         forced = int(rng.random() * (k + 1)) if heat > 0 and rng.random() < _SHARE_AT_RANDOM else -1
         least, closing = np.inf, -1

@@ -4,9 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Indices
 from .compiler import compiled, inlined
-from .golden_ratio import GOLDEN_BITS
+
+# JOINED The golden ratio's fractional part. Its multiples, modulo 1, lie more evenly than any
+# JOINED other number's.
+GOLDEN_FRACTION = 0.6180339887498949
+GOLDEN_BITS = np.uint64(0x9E3779B97F4A7C15)
+"""The same times 2⁶⁴. It is odd, so multiplying by it modulo 2⁶⁴ mixes bits and loses none."""
 
 
 @inlined
@@ -33,3 +38,29 @@ def checksum(bits: Any, start: int) -> int:
     for i in range(len(bits)):
         total += _mix(bits[i] ^ _mix(np.uint64(start + i + 1) * GOLDEN_BITS))
     return total  # type: ignore[return-value]
+
+
+# JOINED Finding equal rows with a hash table.
+@compiled
+def first_occurrences(bits: Any) -> Indices:
+    """For each row of 64-bit words, the first row that has the same words."""
+    n, d = bits.shape
+    size = 2
+    while size < 2 * n:
+        size *= 2
+    table, firsts = np.zeros(size, np.int32), np.empty(n, np.int64)  # A slot holds 1 + a row, or 0.
+    for i in range(n):
+        code = np.uint64(0)
+        for j in range(d):
+            code = (code ^ bits[i, j]) * GOLDEN_BITS
+            code ^= code >> np.uint64(32)
+        slot = np.int64((code * GOLDEN_BITS) >> np.uint64(32))
+        equal = False
+        while not equal:
+            slot = (slot + 1) & (size - 1)
+            if table[slot] == 0:
+                table[slot] = i + 1
+            firsts[i], equal = table[slot] - 1, True
+            for j in range(d):
+                equal &= bits[firsts[i], j] == bits[i, j]
+    return firsts

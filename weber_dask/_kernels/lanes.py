@@ -6,15 +6,18 @@ Lanes support + - * /, `abs` and the functions below, all of which take plain nu
 `LANES` is the usual type; the same operations work on lanes of another count or precision.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from .compiler import inlined
 from .pointers import data_pointer
 from .processor import HAS_WIDE_REGISTERS
 
@@ -154,7 +157,7 @@ def spreading(kind: Any) -> Any:
 spread = spreading(LANES)
 
 
-def _load(builder: Any, pointer: Any, row: Any) -> Any:
+def _load_row(builder: Any, pointer: Any, row: Any) -> Any:
     start = builder.gep(pointer, [builder.mul(row, row.type(WIDTH))])
     return builder.load(builder.bitcast(start, LANES.vector.as_pointer()), align=8)
 
@@ -166,7 +169,7 @@ def offset(typing: Any, z: Any, j: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         center, tile = cgutils.unpack_tuple(builder, values[0])
         coordinate = widen(builder, builder.load(builder.gep(center, [values[1]])), WIDTH)
-        return builder.fsub(coordinate, _load(builder, tile, values[1]))
+        return builder.fsub(coordinate, _load_row(builder, tile, values[1]))
 
     return LANES(z, types.int64), generate
 
@@ -203,3 +206,187 @@ def store(typing: Any, target: Any, lanes: Any, count: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(target, lanes, types.int64), generate
+
+
+# JOINED Reading and writing a run of numbers as lanes or as one number, so that one loop can serve both.
+# JOINED
+# JOINED Such a loop is `for j in range(0, d, stride(zero))`, where `zero` is 0.0 or lanes of
+# JOINED zeros. A compiler's own
+# JOINED vector loop would spend more on set-up and leftovers than on a point's 16 or 30 coordinates.
+spread_one = spreading(types.float64)
+spread_two = spreading(LanesType(types.float64, 2))
+spread_eight = spreading(LanesType(types.float64, 8))
+
+_ALIGNMENT = 4  # A run may start at any element.
+
+
+def _place(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Where a value like the last argument starts, if the first two are an array and an index."""
+    start = builder.gep(data_pointer(context, builder, signature.args[0], values[0]), [values[1]])
+    return builder.bitcast(start, values[-1].type.as_pointer())
+
+
+def _holds(array: Any, value: Any) -> bool:
+    return bool(array.dtype == getattr(value, "dtype", value))
+
+
+def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.load(_place(context, builder, signature, values), align=_ALIGNMENT)
+
+
+def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    builder.store(values[-1], _place(context, builder, signature, values), align=_ALIGNMENT)
+    return context.get_dummy_value()
+
+
+@intrinsic
+def get(typing: Any, array: Any, j: Any, like: Any) -> Any:
+    """What starts at element j, with the type of `like`."""
+    return (like(array, types.int64, like), _load) if _holds(array, like) else None
+
+
+@intrinsic
+def put(typing: Any, array: Any, j: Any, value: Any) -> Any:
+    """Write `value` from element j on."""
+    return (types.void(array, types.int64, value), _store) if _holds(array, value) else None
+
+
+@intrinsic
+def stride(typing: Any, like: Any) -> Any:
+    """How many numbers a value of this type holds."""
+    count = like.count if isinstance(like, LanesType) else 1
+    return types.int64(like), lambda context, *_: context.get_constant(types.int64, count)
+
+
+def _masked(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any, Any]:
+    """The operands of a masked load or store of the elements from j up to d."""
+    _, j, d, lanes = values
+    count = lanes.type.count
+    left = widen(builder, builder.trunc(builder.sub(d, j), INDEX), count)
+    mask = builder.icmp_signed("<", left.type(list(range(count))), left)
+    return _place(context, builder, signature, values), INDEX(_ALIGNMENT), mask
+
+
+@intrinsic
+def get_within(typing: Any, pointer: Any, j: Any, d: Any, like: Any) -> Any:
+    """Like `get`, from an array of d elements with no padding. Lanes past its end are those of `like`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = *_masked(context, builder, signature, values), values[3]
+        return call_llvm(builder, "masked.load.{}.p0", like.vector, like.vector, *operands)
+
+    return like(pointer, types.int64, types.int64, like), generate if isinstance(like, LanesType) else _load
+
+
+@intrinsic
+def put_within(typing: Any, pointer: Any, j: Any, d: Any, value: Any) -> Any:
+    """Like `put`, to an array of d elements with no padding."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = values[3], *_masked(context, builder, signature, values)
+        call_llvm(builder, "masked.store.{}.p0", value.vector, ir.VoidType(), *operands)
+        return context.get_dummy_value()
+
+    signature = types.void(pointer, types.int64, types.int64, value)
+    return signature, generate if isinstance(value, LanesType) else _store
+
+
+@intrinsic
+def total(typing: Any, value: Any) -> Any:
+    """The sum of the lanes, by halves; a number is its own."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if not isinstance(value, LanesType):
+            return values[0]
+        lanes, width = values[0], value.count
+        while width := width // 2:
+            halves = (ir.VectorType(INDEX, width)(list(range(at, at + width))) for at in (0, width))
+            lanes = builder.fadd(*(builder.shuffle_vector(lanes, lanes, half) for half in halves))
+        return builder.extract_element(lanes, INDEX(0))
+
+    return getattr(value, "dtype", value)(value), generate
+
+
+# JOINED Powers and logarithms to base 2, without branches or calls, for lanes and plain numbers alike.
+# JOINED
+# JOINED The C library takes one number at a time, and a call to it keeps a loop from being vectorised.
+LN2 = math.log(2)
+
+# Taylor series of (2ˣ − 1)/x for |x| ≤ ½, and in x² of log₂((1 + x)/(1 − x))/x for |x| ≤ 3 − 2√2. Both
+# reach the precision of a double. The highest power comes first.
+_GROWTH = np.array([LN2**n / math.factorial(n) for n in range(14, 0, -1)])
+_LOGARITHM = np.array([2 / LN2 / n for n in range(19, 0, -2)])
+
+_INTEGER_IN_LOW_BITS = 2.0**52
+
+
+def _as_bits(builder: Any, number: Any) -> Any:
+    kind = number.type
+    whole = ir.VectorType(ir.IntType(64), kind.count) if isinstance(kind, ir.VectorType) else ir.IntType(64)
+    return builder.bitcast(number, whole)
+
+
+@intrinsic
+def _shifted_up(typing: Any, a: Any) -> Any:
+    """The double whose exponent field is the low bits of `a`."""
+
+    def emit(builder: Any, number: Any) -> Any:
+        bits = _as_bits(builder, number)
+        return builder.bitcast(builder.shl(bits, bits.type(52)), number.type)
+
+    return typed(emit, a)
+
+
+@intrinsic
+def _shifted_down(typing: Any, a: Any, b: Any) -> Any:
+    """`b` with the exponent field of a positive `a` in its low bits."""
+
+    def emit(builder: Any, number: Any, base: Any) -> Any:
+        bits = _as_bits(builder, number)
+        field = builder.lshr(bits, bits.type(52))
+        return builder.bitcast(builder.or_(field, _as_bits(builder, base)), number.type)
+
+    return typed(emit, a, b)
+
+
+@inlined
+def _whole_power(n: Any) -> Any:
+    return _shifted_up(n + (_INTEGER_IN_LOW_BITS + 1023))
+
+
+@inlined
+def _series(x: Any, coefficients: Any) -> Any:
+    # Odd and even powers go separately, which halves the chain of dependent operations.
+    square = x * x
+    odd, even = fma(square, coefficients[0], coefficients[2]), fma(square, coefficients[1], coefficients[3])
+    for pair in range(2, len(coefficients) // 2):
+        odd, even = fma(odd, square, coefficients[2 * pair]), fma(even, square, coefficients[2 * pair + 1])
+    return fma(odd, x, even)
+
+
+@inlined
+def exp2_parts(x: Any) -> tuple[Any, Any]:
+    """2ˣ as a whole power of two and the rest, which keeps its digits when x is tiny.
+
+    x must be below 1023, and counts as −1000 if it is less than that.
+    """
+    x = greater(x, -1000.0)
+    n = rounded(x)
+    whole, fraction = _whole_power(n), x - n
+    return whole, whole * fraction * _series(fraction, _GROWTH)
+
+
+@inlined
+def exp2(x: Any) -> Any:
+    whole, rest = exp2_parts(x)
+    return whole + rest
+
+
+@inlined
+def log2(x: Any) -> Any:
+    """For x below 2¹⁰²². It counts as 2⁻¹⁰⁰⁰ if it is less than that."""
+    x = greater(x, 2.0**-1000)
+    n = _shifted_down(x * math.sqrt(2), _INTEGER_IN_LOW_BITS) - (_INTEGER_IN_LOW_BITS + 1023)
+    near_one = x * _whole_power(0.0 - n)
+    ratio = (near_one - 1) / (near_one + 1)
+    return fma(ratio, _series(ratio * ratio, _LOGARITHM), n)

@@ -1,5 +1,7 @@
 """Listing each point's centres within a reach, without a table of all the distances."""
 
+from typing import Any
+
 import numpy as np
 
 from .._arrays import Floats, Indices, Labels
@@ -36,3 +38,29 @@ def list_pairs(
             size += own[label] <= limit
         counts[i] = size - before
     return len(points), size
+
+
+# JOINED Reading nearest sites and near pairs off the rows of a table of distances.
+@compiled
+def pick_within(table: Floats, columns: Indices, reach: Floats, pairs: Any) -> None:
+    """Fill (starts, labels, distances) with each row's finite entries in `columns` that are within reach."""
+    (starts, labels, distances), count = pairs, 0
+    for row in range(len(table)):
+        limit = min(reach[row], 1.7e308)
+        for label in range(len(columns)):
+            labels[count], distances[count] = label, table[row, columns[label]]
+            count += distances[count] <= limit
+        starts[row + 1] = count
+
+
+@compiled
+def pick_two_least(pairs: Any, nearest: Labels, first: Floats, second: Floats) -> None:
+    """For each row of (starts, labels, distances): the two least distances, and the first's label."""
+    starts, labels, distances = pairs
+    for row in range(len(nearest)):
+        label, least, next_least = 0, np.inf, np.inf
+        for place in range(starts[row], starts[row + 1]):
+            next_least = min(next_least, max(least, distances[place]))
+            label = labels[place] if distances[place] < least else label
+            least = min(least, distances[place])
+        nearest[row], first[row], second[row] = label, least, next_least

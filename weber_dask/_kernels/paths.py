@@ -123,10 +123,8 @@ def _explore(arcs: Any, limits: Floats, slack: float, band: float, best: Floats,
                 onward, head = best[node] + lengths[arc], heads[arc]
                 if onward < best[head] and onward <= limits[head] + slack:
                     reached[n_reached], waiting[n_waiting] = head, head
-                    n_reached, n_waiting = (
-                        n_reached + (best[head] == np.inf),
-                        n_waiting + (not is_waiting[head]),
-                    )
+                    n_reached = n_reached + (best[head] == np.inf)
+                    n_waiting = n_waiting + (not is_waiting[head])
                     best[head], is_waiting[head], least = onward, True, min(least, onward)
     return n_reached
 

@@ -16,9 +16,8 @@ import numpy as np
 
 from .._arrays import Floats, Indices, Labels
 from .compiler import inlined, specialized
-from .lanes import WIDTH, greater, lesser, spread
+from .lanes import WIDTH, get, get_within, greater, lesser, put, spread
 from .pointers import at, invoke, keep, on_stack
-from .runs import get, get_within, put
 from .traversal import FLAT_NEAREST, LARGEST_FIXED_DIMENSION, NEAREST, PARAMETERS
 
 DIMENSION = 0

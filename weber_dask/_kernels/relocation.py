@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays import Floats, Indices
 from .compiler import compiled, inlined, reordered
 from .lanes import greater, lesser
-from .pointers import invoke
+from .pointers import at, invoke
 from .traversal import ACCUMULATE, COST, CURVATURE, GRADIENT, NEAREST, PARAMETERS, WEIGHT, retract
 
 UNIFORMS_PER_TRIAL = 6
@@ -185,3 +185,24 @@ def relocate(
             cost, served, trial_served = found, trial_served, served
             _copy(trial, centers)
     return cost
+
+
+# JOINED How much demand lies close to each point.
+@reordered
+def _saving(weights: Floats, reaches: Floats, distances: Floats) -> float:
+    total = 0.0
+    for i in range(len(weights)):
+        total += weights[i] * greater(reaches[i] - distances[i], 0.0)
+    return total
+
+
+@compiled
+def savings_at_points(routines: Indices, points: Floats, weights: Floats, reaches: Floats) -> Floats:
+    """Σᵢ wᵢ · max(reachᵢ − ρ(x − aᵢ), 0), with x at each of the points in turn."""
+    n, d = points.shape
+    labels, distances, savings = np.empty(n, np.int32), np.empty(n), np.empty(n)
+    for row in range(n):
+        located = (routines[PARAMETERS], points, n, d, at(points, row * d), 1, labels, distances, 1)
+        invoke(routines[NEAREST], located)
+        savings[row] = _saving(weights, reaches, distances)
+    return savings

@@ -97,11 +97,9 @@ def list_direct_ways(points: Floats, along: Any, beside: Any, pace: float, first
             for column in range(COORDINATES, points.shape[1]):
                 square += (points[row, column] - off_places[site, column]) ** 2
             if square < _NEARLY_ONE * min(gap, off_places[site, GAP]) ** 2:
-                found_labels[count], distances[count], count = (
-                    off_labels[site],
-                    np.sqrt(square) * pace,
-                    count + 1,
-                )
+                found_labels[count] = off_labels[site]
+                distances[count] = np.sqrt(square) * pace
+                count = count + 1
             site += 1
         starts[row - first + 1] = count
     return len(points)

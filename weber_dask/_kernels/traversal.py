@@ -24,11 +24,58 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats, Indices, Labels
 from .compiler import compiled, inlined, routine
-from .lanes import WIDTH, fma, gather, greater, if_less, lesser, spread, store
+from .lanes import (
+    WIDTH,
+    fma,
+    gather,
+    get,
+    get_within,
+    greater,
+    if_less,
+    lesser,
+    put,
+    put_within,
+    spread,
+    spread_eight,
+    spread_one,
+    store,
+    stride,
+    total,
+)
 from .pointers import DOUBLES, INTEGERS, aligned, at, invoke, keep, on_stack
-from .round_slopes import add_round_slope
-from .runs import get, get_within, put, put_within, spread_eight, spread_one, stride, total
 from .screening import rank_screened, screen_size, set_up_screen, worth_screening
+
+
+# JOINED The slope of a distance whose unit ball is round: v = z / max(r, μ), where z is centre
+# JOINED minus point.
+# JOINED
+# JOINED It is a multiple of z, so it goes into the gradient in one sweep, with neither vector
+# JOINED written down.
+@inlined
+def _offset(center: Any, point: Any, bend: Any, j: int, like: Any) -> Any:
+    z = get(center, j, like) - get(point, j, like)
+    if bend is None:
+        return z
+    outward, stretch = bend
+    return (z - outward * get(center, j, like)) * stretch
+
+
+@inlined
+def add_round_slope(
+    gradient: Any, center: Any, point: Any, bend: Any, w: float, r: float, mu: float, d: int, zero: Any
+) -> tuple[float, float, float]:
+    """Add w·v to the gradient, and give ⟨v, z⟩, ‖v‖² and 1 / max(r, μ). `bend` is from `tangent`, or None."""
+    reach = greater(r, mu)
+    factor = 1 / reach if reach > 1e-300 else 0.0
+    whole = d - d % stride(zero) if stride(zero) > 1 else 0
+    for j in range(0, whole, stride(zero)):
+        put(gradient, j, fma(_offset(center, point, bend, j, zero) * factor, w, get(gradient, j, zero)))
+    # Masked stores are slow on many processors, so the rest goes one number at a time.
+    for j in range(whole, d):
+        gradient[j] = fma(_offset(center, point, bend, j, 0.0) * factor, w, gradient[j])
+    length = r if bend is None else r * (bend[1] > 0)
+    return length * (length * factor), (length * factor) ** 2, factor
+
 
 # Slots of the table of routines. FLAT_NEAREST measures straight through a curved space.
 NEAREST, FLAT_NEAREST, ACCUMULATE, _RETRACT, PARAMETERS = range(5)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Floats, Indices, Labels
 from .._errors import InputError, option
-from .._kernels.lookups import pick_two_least, pick_within
+from .._kernels.near_pairs import pick_two_least, pick_within
 from .._kernels.traversal import read_only
 from .._phrases import first_few
 from .discrete import DiscreteMetric
@@ -94,11 +94,9 @@ class Matrix(DiscreteMetric):
 
     def pairs_within(self, points: Floats, centers: Floats, reach: Floats | float) -> Pairs:
         room = len(points) * len(centers) + 1
-        starts, labels, distances = (
-            np.zeros(len(points) + 1, np.int64),
-            np.empty(room, np.int32),
-            np.empty(room),
-        )
+        starts = np.zeros(len(points) + 1, np.int64)
+        labels = np.empty(room, np.int32)
+        distances = np.empty(room)
         reaches = np.full(len(points), reach, dtype=np.float64)
         pick_within(read_only(points), _columns(centers), reaches, (starts, labels, distances))
         return Pairs(starts, labels[: starts[-1]].copy(), distances[: starts[-1]].copy())

@@ -31,11 +31,9 @@ class MatrixTable(MetricSource):
     def _bind(self, n_columns: int, scale: Floats | None) -> Metric:
         kind = Matrix if self.width == len(self.site_ids) else SparseMatrix
         metric = kind(n_columns, scale, len(self.site_ids), self.map_columns)
-        metric.site_names, metric.map_crs, metric.unit_name = (
-            {SITE_ID: self.site_ids},
-            self.map_crs,
-            self.unit_name,
-        )
+        metric.site_names = {SITE_ID: self.site_ids}
+        metric.map_crs = self.map_crs
+        metric.unit_name = self.unit_name
         metric.doubtful = self.doubtful
         return metric
 

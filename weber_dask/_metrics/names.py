@@ -6,14 +6,10 @@ from typing import Any
 
 from .._arrays import Floats
 from .._errors import InputError, option
-from .angular import Angular
-from .chebyshev import Chebyshev
-from .euclidean import Euclidean
-from .manhattan import Manhattan
 from .matrix import Matrix
 from .metric import Metric
-from .minkowski import lp_metric, lp_name
-from .sphere import GreatCircle
+from .norms import Chebyshev, Euclidean, Manhattan, lp_metric, lp_name
+from .sphere import Angular, GreatCircle
 
 _METRICS: dict[str, type[Metric]] = {
     "l2": Euclidean,

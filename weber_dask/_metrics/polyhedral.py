@@ -15,8 +15,7 @@ from .._kernels.compiler import inlined
 from .._kernels.lanes import fma, greater, if_less, lesser, offset, spread
 from .._kernels.pointers import at
 from .._kernels.traversal import OWN, STIFFNESS, accumulate_routine, nearest_routine
-from .linear import LinearMetric, rounding_transform
-from .metric import Metric
+from .metric import LinearMetric, Metric, rounding_transform
 
 _N_FACETS, _N_VERTICES, _NORMALS = range(OWN, OWN + 3)  # The vertices follow the normals.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._errors import InputError
-from .linear import rounding_transform
+from .metric import rounding_transform
 
 _NOT_NEAREST = "project_polar does not give the nearest point of the polar set of value"
 

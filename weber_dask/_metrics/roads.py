@@ -14,7 +14,7 @@ from .._arrays import Floats, Labels
 from .._blocks import Block
 from .._crs import WGS84
 from .._errors import InputError, option
-from .._kernels.lookups import pick_two_least
+from .._kernels.near_pairs import pick_two_least
 from .._kernels.segments import COORDINATES, FRACTION, GAP, SEGMENT, list_direct_ways
 from .._kernels.traversal import read_only
 from .discrete import DiscreteMetric
@@ -213,11 +213,9 @@ class _Leg:
         )
         beside = centers[off, COORDINATES], off, centers[off]
         room, start = len(inside) + len(off) + _DIRECT_WAYS_AT_ONCE, 0
-        starts, labels, distances = (
-            np.zeros(len(points) + 1, np.int64),
-            np.empty(room, np.int32),
-            np.empty(room),
-        )
+        starts = np.zeros(len(points) + 1, np.int64)
+        labels = np.empty(room, np.int32)
+        distances = np.empty(room)
         points, found = read_only(np.ascontiguousarray(points)), (starts, labels, distances)
         while start < len(points):
             stop = list_direct_ways(points, along, beside, self._roads.pace, start, found)

@@ -12,8 +12,7 @@ from .._arrays import Floats
 from .._kernels import callbacks
 from .._kernels.callbacks import CURSOR, TAPE, view
 from .._kernels.traversal import GRADIENT, SMOOTHING, STIFFNESS
-from .linear import LinearMetric, times
-from .metric import Metric
+from .metric import LinearMetric, Metric, times
 from .probing import Pair, PolarShape, estimate_asymmetry, projections_of, rounded_shape, values_of
 
 _NUMBERS_IN_A_CALL = 1 << 16

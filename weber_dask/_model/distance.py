@@ -14,8 +14,20 @@ from .._metrics.metric import Metric
 from .._metrics.names import describe_metric, metric_label, resolve_metric
 from .._metrics.roads import RoadDistance
 from .._metrics.sphere import GreatCircle
-from .._options import POSITIVE, SWITCH, Declared, Kind, Option, Section, anything, choice
-from .._units import LENGTHS, conversion, split_speed, split_unit
+from .._options import (
+    LENGTHS,
+    POSITIVE,
+    SWITCH,
+    Declared,
+    Kind,
+    Option,
+    Section,
+    anything,
+    choice,
+    conversion,
+    split_speed,
+    split_unit,
+)
 
 
 def _speed(name: str, value: Any) -> str:
@@ -157,7 +169,7 @@ class Distance(Declared):
         return {"standardize": False} | given
 
 
-def in_own_unit(parameter: str, distance: Any, metric: Metric) -> Any:
+def in_metric_unit(parameter: str, distance: Any, metric: Metric) -> Any:
     """A distance that carries a unit, such as "500mi", as a number in the metric's. Any other stays."""
     number, unit = split_unit(distance) if isinstance(distance, str) else (distance, "")
     if not unit:

@@ -63,7 +63,7 @@ class GroupedSolution(Solution):
         return None
 
 
-def numbered(solutions: Sequence[Solution]) -> list[Indices]:
+def number_centers(solutions: Sequence[Solution]) -> list[Indices]:
     """Numbers for the centres of each group: all the fixed ones first, then the kept ones, then the new."""
     kinds = np.concatenate(
         [np.searchsorted([own.n_fixed, own.n_existing], np.arange(own.k), "right") for own in solutions]
@@ -72,7 +72,7 @@ def numbered(solutions: Sequence[Solution]) -> list[Indices]:
     return np.split(numbers, np.cumsum([own.k for own in solutions])[:-1])
 
 
-def in_order(groups: Sequence[Group], values: Sequence[Any]) -> Any:
+def in_center_order(groups: Sequence[Group], values: Sequence[Any]) -> Any:
     """Each group's values for its centres, as one array in the order of the centres' numbers."""
     return np.concatenate(values)[np.argsort(np.concatenate([group.numbers for group in groups]))]
 
@@ -83,9 +83,9 @@ def grouped_solution(
     solutions = [group.solution for group in groups]
     problem, ids = _joined_problem(column, asked, groups)
     headings = dict.fromkeys(heading for own in solutions for heading in own.site_names if heading != column)
-    names = {column: in_order(groups, [[group.name] * group.solution.k for group in groups]).tolist()}
+    names = {column: in_center_order(groups, [[group.name] * group.solution.k for group in groups]).tolist()}
     for heading in headings:
-        names[heading] = in_order(
+        names[heading] = in_center_order(
             groups, [own.site_names.get(heading, [""] * own.k) for own in solutions]
         ).tolist()
     bounds = [own.lower_bound for own in solutions if own.lower_bound is not None]
@@ -121,9 +121,11 @@ def _joined_today(column: str, groups: Sequence[Group], totals: Totals) -> Solut
         return None
     members = [
         group._replace(solution=today, numbers=numbers)
-        for group, today, numbers in zip(groups, todays, numbered(todays), strict=True)
+        for group, today, numbers in zip(groups, todays, number_centers(todays), strict=True)
     ]
-    assignment = Assignment(todays[0].problem.metric, in_order(members, [own.centers for own in todays]))
+    assignment = Assignment(
+        todays[0].problem.metric, in_center_order(members, [own.centers for own in todays])
+    )
     parts = [replace(own.levels, max_distances=np.zeros(1)) for own in todays]
     service = reduce(MeasureService(assignment, parts[0].within).merge, parts)
     return replace(grouped_solution(column, Count(), members, assignment, totals), service=service)
@@ -172,7 +174,7 @@ def _joined_score(groups: Sequence[Group], totals: Totals, is_worst: bool) -> Sc
             / totals.weight
         )
     counts, weights, costs, loads = (
-        in_order(groups, [getattr(score, name) for score in scores])
+        in_center_order(groups, [getattr(score, name) for score in scores])
         for name in ("counts", "weights", "costs", "loads")
     )
     return Score(
@@ -184,5 +186,5 @@ def _joined_score(groups: Sequence[Group], totals: Totals, is_worst: bool) -> Sc
         weights,
         costs,
         loads,
-        None if scores[0].captured is None else in_order(groups, [score.captured for score in scores]),
+        None if scores[0].captured is None else in_center_order(groups, [score.captured for score in scores]),
     )

@@ -10,7 +10,7 @@ from .._blocks import Passes
 from .._errors import InputError, option
 from .._metrics.roads import RoadDistance
 from .._summaries.assignment import Assignment
-from .._summaries.reach import FindIslanders, FindOffRoad, FindStranded, Stranded
+from .._summaries.notable_rows import FindIslanders, FindOffRoad, FindStranded, Stranded
 from .formulation import Formulation
 
 _OFF_ROAD = (

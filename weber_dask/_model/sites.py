@@ -161,7 +161,7 @@ def joined(tables: Sequence[SiteTable]) -> SiteTable:
     return SiteTable(places, values, names, stated, any(table.confidential for table in tables))
 
 
-def own_names(columns: Mapping[str, Sequence[str]], n_sites: int) -> list[str]:
+def display_names(columns: Mapping[str, Sequence[str]], n_sites: int) -> list[str]:
     """For each site, the first of its texts that is not empty, names before ids."""
     ranked = [
         columns[h]

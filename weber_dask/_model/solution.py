@@ -2,24 +2,42 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from decimal import ROUND_CEILING, Context
 from functools import cached_property
 from itertools import chain, repeat
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from .._arrays import Floats, Indices
+from .._arrays import Floats, Indices, Labels
 from .._crs import is_geographic
+from .._phrases import counted
 from .._summaries.assignment import Assignment
-from .._summaries.demand_checksum import DemandChecksum
-from .._summaries.profile import Profile
+from .._summaries.notable_rows import Profile
 from .._summaries.service import ServiceLevels
-from .._summaries.survey import Totals
-from .costs import Supply, costs_of, further_costs
+from .._summaries.survey import DemandChecksum, Totals
 from .formulation import Formulation
-from .places import Places
-from .score import Score
-from .sites import SiteTable, own_names
+from .score import Score, Supply, costs_of, further_costs
+from .sites import SiteTable, display_names
+
+
+# JOINED The rows that the user asked to have named, by which a solution's centres and its
+# JOINED extremes are called.
+@dataclass(frozen=True, eq=False)
+class Places:
+    """The heaviest named rows, those close to a centre and the worst-served one, from the heaviest down."""
+
+    names: Sequence[str]
+    points: Floats
+    weights: Floats
+    labels: Labels
+    """Each one's centre; −1 for an outlier."""
+    distances: Floats
+    n_named: int | None
+    """How many rows of the input have a name. None if it is large, and they were not all read."""
+    by_row: Mapping[int, str]
+    """The names of these and of the exemplars, by their rows in the input."""
+
 
 _TELLING = 0.5
 """In standard deviations. A centre nearer than this to the mean is not called high or low."""
@@ -252,7 +270,7 @@ class Solution:
         """A name for each coordinate of a centre."""
         if not self.problem.metric.centers_are_points:
             return ("column",)
-        return self.provenance.columns or made_up_names(self.centers.shape[1])
+        return self.provenance.columns or default_column_names(self.centers.shape[1])
 
     @property
     def crs(self) -> str | None:
@@ -282,7 +300,7 @@ class Solution:
         return self._titles_from(self.site_names)
 
     def _titles_from(self, columns: Mapping[str, Sequence[str]]) -> list[str]:
-        names = own_names(columns, self.k)
+        names = display_names(columns, self.k)
         return [name or place for name, place in zip(names, chain(self.locations, repeat("")), strict=False)]
 
     def anonymous(self) -> Self:
@@ -309,7 +327,8 @@ class Solution:
         """What to call each site that closes."""
         closed, places = self.closed, chain(self.locations[self.k :], repeat(""))
         return [
-            name or place for name, place in zip(own_names(closed.names, len(closed)), places, strict=False)
+            name or place
+            for name, place in zip(display_names(closed.names, len(closed)), places, strict=False)
         ]
 
     @property
@@ -388,6 +407,42 @@ class Solution:
         )
 
 
-def made_up_names(n_columns: int) -> tuple[str, ...]:
+def default_column_names(n_columns: int) -> tuple[str, ...]:
     """What results, and the readers too, call the columns of a bare array."""
     return tuple(f"column_{number}" for number in range(1, n_columns + 1))
+
+
+# JOINED What a lower bound proves, in words. The terminal and the report say the same.
+_LEAST_SHOWN = 1e-6
+
+
+def percent_at_most(share: float) -> str:
+    """A percentage of two digits, rounded up so that it claims no more than is proven."""
+    digits = Context(prec=2, rounding=ROUND_CEILING).create_decimal(repr(max(float(share), _LEAST_SHOWN)))
+    return f"{(100 * digits).normalize():f}%"
+
+
+def proof_sentence(solution: Solution) -> str | None:
+    """One plain sentence, or None if no bound was proven."""
+    bound, gap, problem = solution.lower_bound, solution.gap, solution.problem
+    if bound is None or gap is None:
+        return None
+    if problem.seeks_fewest:
+        if gap == 0:
+            return "No plan does this with fewer sites."
+        return f"No plan does this with fewer than {bound:,.0f} site{'s' * (bound != 1)}."
+    plan = "plan"
+    if solution.diagnostics.kind == "assign" or problem.seeks_natural_k:
+        plan = f"plan with {counted(solution.k, 'site')}"
+    if gap == 0:
+        return f"No {plan} is better."
+    percent = percent_at_most(gap)
+    if problem.objective.is_maximized:
+        if problem.is_in_money:
+            return f"No {plan} beats this one's profit by more than {percent}."
+        return f"No {plan} wins more than {percent} more demand."
+    if problem.is_in_money or problem.objective.quantity == "travel":
+        return f"No {plan} is more than {percent} cheaper."
+    if problem.objective.quantity == "distance":
+        return f"No {plan} shortens the worst distance by more than {percent}."
+    return f"No {plan} cuts the demand that is not {problem.objective.gained} by more than {percent}."

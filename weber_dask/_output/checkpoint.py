@@ -16,14 +16,12 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, option
-from .._solvers.solver import Journal
-from .._solvers.state import History, State, unrolled
+from .._solvers.solver import History, Journal, State, unrolled
 from .._summaries.statistics import Statistics
-from .folder import Folder
-from .lock import locked
+from .folder import Folder, locked
 
 FORMAT_VERSION = 3
-FILES = _FILE, _PARTIAL = "checkpoint.npz", "checkpoint.npz.partial"
+CHECKPOINT_FILES = _FILE, _PARTIAL = "checkpoint.npz", "checkpoint.npz.partial"
 
 _LOCK = "lock"
 _SECONDS_BETWEEN_SAVES = 1.0
@@ -86,7 +84,7 @@ class Checkpoint(Journal):
 
 
 @contextlib.contextmanager
-def holding(location: Any) -> Iterator[None]:
+def lock_checkpoint(location: Any) -> Iterator[None]:
     """Refuse a second run with this checkpoint until the block ends. Object stores have no such lock."""
     if not isinstance(location, str | os.PathLike):
         raise TypeError(f"checkpoint must be the path of a folder, not {location!r}.")

@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Floats
 from .._blocks import Block
 from .._model.solution import Solution
-from .._readers.assignments import Verdicts
+from .._readers.assignments import AddedColumns
 from .._summaries.assignment import Assignment
 
 
@@ -54,7 +54,7 @@ class CostToServe:
         return costs if rows is None else np.bincount(rows, costs, len(block.points)).astype(float)
 
 
-def verdicts_of(solution: Solution) -> Verdicts:
+def verdicts_of(solution: Solution) -> AddedColumns:
     """What the assignments add to each row, under a measured solution."""
     cost = CostToServe.of(solution)
-    return Verdicts(solution.assignment, solution.titles, {} if cost is None else {"cost_to_serve": cost})
+    return AddedColumns(solution.assignment, solution.titles, {} if cost is None else {"cost_to_serve": cost})

@@ -1,18 +1,213 @@
 """Output in the making: checked before the work starts, written out of sight, and shown all at once."""
 
 import contextlib
+import json
 import os
+import posixpath
+import re
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from .._engine.store import ATTRIBUTE
 from .._errors import InputError, option
 from . import summary
-from .folder import Folder, folders_at
-from .layouts import RESULT, Layout, with_partitions_as_one
-from .lock import locked
-from .swap import STAGED, WORK, finish_swap, own_entries, swap, swap_is_pending
+from .folder import Folder, folders_at, locked
+
+# JOINED The kinds of folder that we write, and how to tell our own files in them from anyone else's.
+LABELS = "labels.zarr"
+REPORT = "report.html"
+PARTITIONS = "assignments"
+BAD_ROWS = "bad_rows.csv"
+SITE_FLOWS = "site_flows.csv"
+CHANGES = "changes.csv"
+
+_RESULT_FILE = re.compile(
+    r"centers\.(csv|geojson)|assignments\.(csv|parquet)|labels\.zarr|report\.html|cost_by_[a-z_-]+\.csv"
+    r"|closed\.csv|flows\.csv|inbound\.csv|bad_rows\.csv|plan\.[a-z]+"
+    r"|[a-z_-]+=[-+.e0-9inf]+/(centers\.csv|inbound\.csv|summary\.json)"
+    r"|assignments(/(?!\.\.?(/|$))[^/]+)+"
+)
+_ARRAY_FILE = re.compile(r"zarr\.json|c(/[0-9]+)+")
+
+
+@dataclass(frozen=True)
+class Layout:
+    noun: str
+    marker: str
+    """The file that is written last, and so marks the folder complete."""
+    entries: Callable[[bytes], list[str] | None]
+    """From a marker's content, the files and Zarr arrays that go with it. None if it is not ours."""
+
+
+def with_partitions_as_one(names: Iterable[str]) -> list[str]:
+    """The names, with the folder of partitioned assignments in the place of its many files."""
+    return list(dict.fromkeys(PARTITIONS if name.startswith(f"{PARTITIONS}/") else name for name in names))
+
+
+def is_array_file(name: str) -> bool:
+    """Whether a file inside one of our Zarr arrays belongs to the array."""
+    return _ARRAY_FILE.fullmatch(name) is not None
+
+
+def _result_entries(content: bytes) -> list[str] | None:
+    record = summary.decode_summary(content)
+    if record is None or not isinstance(record.get("files"), list):
+        return None
+    # The list may have been edited, so it cannot name anything that we never write.
+    return [name for name in record["files"] if isinstance(name, str) and _RESULT_FILE.fullmatch(name)]
+
+
+def _store_entries(content: bytes) -> list[str] | None:
+    try:
+        record = json.loads(content)["attributes"][ATTRIBUTE]
+        amounts = {"weights": record["weight_column"], "loads": record.get("load_column")}
+        files = [BAD_ROWS] * ("skip_bad" in record.get("attributes", ()))
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return None
+    return ["points", "skipped", *(name for name, column in amounts.items() if column is not None), *files]
+
+
+def _comparison_entries(content: bytes) -> list[str] | None:
+    is_ours = content.removeprefix(b"\xef\xbb\xbf").startswith(b"scenario,objective,sites,total_cost,")
+    # The tables came with the figures for each unit. Beside an older comparison, such files are not ours.
+    tables = [SITE_FLOWS, CHANGES] * (b",cost_per_unit" in content.partition(b"\n")[0])
+    return [REPORT, *tables] if is_ours else None
+
+
+COMPARISON = Layout("comparison", "comparison.csv", _comparison_entries)
+RESULT = Layout("result", summary.NAME, _result_entries)
+STORE = Layout("point store", "zarr.json", _store_entries)
+
+
+# JOINED Put a staged, complete set of files in the place of an earlier one, in steps that can all
+# JOINED be repeated.
+# JOINED
+# JOINED A flag file records how far the swap has come and where the staged files are, so whoever
+# JOINED next opens the folder
+# JOINED can finish a swap that was cut short. The earlier marker goes first and the new one comes
+# JOINED last: a mixture
+# JOINED never looks complete.
+WORK = ".weber-dask"
+"""The subfolder for all that is not yet, or will never be, part of the output."""
+STAGED = f"{WORK}/staged"
+"""How the name of a folder of staged files begins."""
+_REPLACED = f"{WORK}/replaced"
+_NEW_FLAG = f"{STAGED}.flag"
+
+
+def swap(folder: Folder, layout: Layout, staged: str) -> None:
+    """Move the files in `staged` into the folder. From here on, they count and the earlier ones do not."""
+    folder.flush(staged)
+    folder.write(_NEW_FLAG, staged.removeprefix(STAGED).encode())
+    folder.move(_NEW_FLAG, _flag("clear", layout))
+    finish_swap(folder)
+
+
+def swap_is_pending(folder: Folder) -> bool:
+    return bool(_pending(folder))
+
+
+def finish_swap(folder: Folder) -> None:
+    """Carry on with a swap, if one was begun."""
+    for layout in _pending(folder):
+        clear, move = _flag("clear", layout), _flag("move", layout)
+        staged = _staged_folder(folder, move if folder.exists(move) else clear)
+        if folder.exists(clear):
+            if not folder.exists(move):
+                _clear(folder, layout, _entries(folder, layout, staged))
+            folder.move(clear, move)
+        for name in with_partitions_as_one(_entries(folder, layout, staged)):
+            if folder.exists(f"{staged}/{name}"):
+                folder.move(f"{staged}/{name}", name)
+        folder.remove(_REPLACED)
+        folder.remove(move)
+
+
+def own_entries(folder: Folder, layout: Layout, marker: str | None = None) -> list[str] | None:
+    """The files and arrays that a marker of ours lists. None if there is no such marker."""
+    marker = marker or layout.marker
+    return layout.entries(folder.read(marker)) if folder.is_file(marker) else None
+
+
+def _flag(step: str, layout: Layout) -> str:
+    return f"{WORK}/{step}-for-{layout.marker}"
+
+
+def _pending(folder: Folder) -> list[Layout]:
+    found = {f"{WORK}/{name}" for name in folder.names(WORK)}
+    return [
+        layout
+        for layout in (RESULT, STORE, COMPARISON)
+        if found & {_flag("clear", layout), _flag("move", layout)}
+    ]
+
+
+def _staged_folder(folder: Folder, flag: str) -> str:
+    # Only letters and digits count, so that an edited flag cannot lead out of the work area.
+    return STAGED + re.sub(r"[^\w-]", "", folder.read(flag).decode(errors="ignore"))
+
+
+def _entries(folder: Folder, layout: Layout, staged: str) -> list[str]:
+    entries = own_entries(folder, layout, f"{staged}/{layout.marker}")
+    return [] if entries is None else [*entries, layout.marker]
+
+
+def _clear(folder: Folder, layout: Layout, staged: list[str]) -> None:
+    if not staged:
+        return  # Someone has deleted the new files, so the earlier ones stay.
+    if own_entries(folder, layout) is not None:
+        folder.move(layout.marker, _REPLACED)
+    earlier = own_entries(folder, layout, _REPLACED) or []
+    # Backwards, since a sweep's subfolders have markers of their own.
+    for name in reversed(with_partitions_as_one(earlier)):
+        if name == PARTITIONS:
+            _remove_partitions(folder, earlier)
+        else:
+            _remove_own(folder, name)
+    for name in folder.near(staged):
+        if in_the_way := [
+            above for above in _parents(name) if folder.is_link(above) or folder.is_file(above)
+        ]:
+            _set_aside(folder, in_the_way[0])
+        elif folder.exists(name):
+            _set_aside(folder, name)
+
+
+def _parents(name: str) -> list[str]:
+    """The folders that a name lies in, the outermost first."""
+    return [name[:place] for place, letter in enumerate(name) if letter == "/"]
+
+
+def _remove_partitions(folder: Folder, listed: list[str]) -> None:
+    present = set(listed).intersection(folder.files(PARTITIONS))
+    folder.remove_files([name for name in present if not any(map(folder.is_link, [*_parents(name), name]))])
+    folder.prune(PARTITIONS)
+
+
+def _remove_own(folder: Folder, name: str) -> None:
+    parent = posixpath.dirname(name)
+    if folder.is_link(name) or folder.is_link(parent):
+        return  # We write no links.
+    inside = {file: file.removeprefix(name).lstrip("/") for file in folder.files(name)}
+    folder.remove_files([file for file, part in inside.items() if not part or is_array_file(part)])
+    folder.prune(parent or name)
+
+
+def _set_aside(folder: Folder, name: str) -> None:
+    stem, extension = posixpath.splitext(name)
+    free = next(kept for n in count(1) if not folder.exists(kept := f"{stem}.kept-{n}{extension}"))
+    folder.move(name, free)
+    warnings.warn(
+        f"{folder.show(name)} was in the way, and no record shows that weber-dask wrote it. "
+        f"It is kept as {free}.",
+        stacklevel=2,
+    )
+
 
 _LOCK = f"{WORK}/lock"
 _SCRATCH = f"{WORK}/scratch"

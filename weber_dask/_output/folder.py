@@ -6,17 +6,20 @@ import os
 import posixpath
 import re
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from .._engine.locations import absolute, filesystem, is_url
-from .._engine.shared_folder import MARK
-from .._engine.side_tasks import run_side_tasks
+from filelock import FileLock, Timeout
+
+from .._engine.locations import MARK, absolute, filesystem, is_url
+from .._engine.tasks import map_tasks
 from .._errors import InputError
+from .._phrases import without_credentials
+from .._readers.files import File
 
 _REQUESTS_AT_ONCE = 16
 _COPIES_IN_A_TASK = 256
@@ -153,7 +156,7 @@ class Folder:
         else:
             # Behind a URL each file must be copied, and many files are a job for the workers.
             tasks = [files[at : at + _COPIES_IN_A_TASK] for at in range(0, len(files), _COPIES_IN_A_TASK)]
-            list(run_side_tasks(partial(self._copy, source, target), tasks, len(tasks), here=len(tasks) <= 1))
+            list(map_tasks(partial(self._copy, source, target), tasks, len(tasks), here=len(tasks) <= 1))
             self.remove_files(found)
         self.prune(source)
 
@@ -223,3 +226,47 @@ def folders_at(locations: Iterable[str]) -> Iterator[Folder]:
         return folder
 
     return map(folder_at, locations)
+
+
+# JOINED One writer to a folder. The system lets go of the lock when its holder dies, however that happens.
+@contextlib.contextmanager
+def locked(path: Path, shown: str) -> Iterator[None]:
+    """Hold the lock file at `path`, which its holder may delete. `shown` names what it guards."""
+    try:
+        held = FileLock(path).acquire(blocking=False)
+    except Timeout:
+        raise FileExistsError(
+            f"Another run is writing to {shown}. Wait for it, or use another folder."
+        ) from None
+    with held:
+        yield
+
+
+# JOINED The names and sizes of the files that a run read, by which a later run sees that they
+# JOINED have changed.
+Manifest = Mapping[str, int]
+
+
+def manifest_of(files: Sequence[File]) -> dict[str, int]:
+    """For each source, the bytes in that file, or in all the files of that folder."""
+    return {
+        without_credentials(file.name): file.listed[0] if file.listed else place.size()
+        for file, place in zip(files, folders_at(file.location for file in files), strict=True)
+    }
+
+
+def modified_at(file: File) -> float:
+    """When a source was last written, as `Folder.modified` gives it."""
+    return file.listed_time or Folder(file.location).modified()
+
+
+def first_change(then: Manifest, now: Manifest) -> str | None:
+    """What differs, in words; None if nothing does."""
+    for name in {**then, **now}:
+        if name not in now:
+            return f"{name} is no longer among the inputs"
+        if name not in then:
+            return f"{name} has joined the inputs"
+        if now[name] != then[name]:
+            return f"{name} has changed, from {then[name]:,} to {now[name]:,} bytes"
+    return None

@@ -10,20 +10,18 @@ import numpy as np
 from .._arrays import Floats
 from .._blocks import Block, Summary, complete, together
 from .._engine.points import Points
-from .._model.distance import in_own_unit
+from .._model.distance import in_metric_unit
 from .._model.groups import GroupedSolution
 from .._model.objectives import Objective
 from .._model.score import scored
 from .._model.solution import Solution
 from .._progress import announce
 from .._summaries.assignment import Assignment
-from .._summaries.breakdown import MeasureBreakdown
-from .._summaries.demand_checksum import MeasureDemand
-from .._summaries.density import Density, draw_density
-from .._summaries.profile import MeasureProfile
-from .._summaries.service import MeasureService
+from .._summaries.draws import Density, draw_density
+from .._summaries.notable_rows import MeasureProfile
+from .._summaries.service import MeasureBreakdown, MeasureService
 from .._summaries.statistics import Measure, Statistics
-from .._summaries.survey import MeasureTotals, Totals
+from .._summaries.survey import MeasureDemand, MeasureTotals, Totals
 
 Answers = Mapping[tuple[str, Hashable], Any]
 """By what was asked, and of which plan."""
@@ -44,7 +42,7 @@ def last_pass(
     written to the Zarr array at `labels`. `breakdown` has the texts of the rows' keys of that name.
     """
     metric, solutions = solutions[-1].problem.metric, [_with_today(solution) for solution in solutions]
-    limits = [in_own_unit("within", distance, metric) for distance in within]
+    limits = [in_metric_unit("within", distance, metric) for distance in within]
     demand = MeasureDemand(with_places=metric.centers_are_points)
     asked: dict[tuple[str, Hashable], Summary[Any]] = {}
     # A block keeps only its latest assignment, so all the questions on one plan come together.

@@ -1,5 +1,6 @@
 """Which files a result has, and writing them."""
 
+import shutil
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -8,32 +9,32 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import pyarrow as pa
 
-from .._credentials import without_credentials
 from .._crs import is_geographic, is_projected
+from .._engine.locations import shared_folder
 from .._errors import InputError, option
 from .._model.formulation import Formulation
 from .._model.solution import NoPlan, Provenance, Solution
 from .._options import DISTANCES, FILE, SWITCH, Declared, Option, Section, choice, texts
-from .._progress import announce, overhearing_notes
-from .._readers.assignments import Verdicts
+from .._phrases import without_credentials
+from .._progress import announce, copying_notes, note
+from .._readers.assignments import AddedColumns, write_assignments
 from .._readers.dataset import Dataset
-from .._summaries.density import Density
+from .._summaries.draws import Density
 from . import summary
-from .assignment_files import FORMS, assignments_name, write_assignment_files
 from .cost_to_serve import verdicts_of
-from .draft import Draft
+from .draft import BAD_ROWS, LABELS, PARTITIONS, REPORT, Draft
 from .exports import EXPORTS, Contents, exports_named
-from .geojson import GEOJSON, centers_geojson
 from .last_pass import last_pass
-from .layouts import BAD_ROWS, LABELS, REPORT
-from .place_names import located, with_places
-from .record import Varied, record_of, sweep_record
+from .place_names import locate_sites, with_places
+from .summary import Varied, record_of, sweep_record
 from .tables import (
     CENTERS,
     CLOSED,
     FLOWS,
+    GEOJSON,
     INBOUND,
     center_table,
+    centers_geojson,
     closed_columns,
     cost_by_k_columns,
     flow_columns,
@@ -45,6 +46,55 @@ from .tables import (
 if TYPE_CHECKING:
     from .report.background import Background
     from .report.page import Report
+
+
+# JOINED The assignments of a result: one file, or a folder of partitions.
+FORMS = ("csv", "parquet", "partitioned", "none")
+_MANY_ROWS = 5_000_000
+
+
+def assignments_name(form: str) -> str:
+    return PARTITIONS if form == "partitioned" else f"assignments.{form}"
+
+
+def write_assignment_files(draft: Draft, data: Dataset, verdicts: AddedColumns, form: str) -> None:
+    if form != "partitioned" and data.points.n_rows >= _MANY_ROWS and data.was_shared:
+        note(
+            f"One file of {data.points.n_rows:,} rows passes through this process alone. With "
+            f"{option('assignments', 'partitioned')}, the workers write a file for each part of the input."
+        )
+    announce("Writing the assignments")
+    if form == "partitioned":
+        _write_partitioned(draft, data, verdicts)
+    elif form == "csv" and data.was_shared:
+        _write_from_fragments(draft, data, verdicts)
+    else:
+        with draft.create(assignments_name(form)) as file:
+            write_assignments(file, form, data.assigned_rows(verdicts))
+
+
+def _write_partitioned(draft: Draft, data: Dataset, verdicts: AddedColumns) -> None:
+    from .._readers.partitions import write_partitions
+
+    with shared_folder(draft.folder.url(f"{draft.staged}/{PARTITIONS}")) as folder:
+        names = write_partitions(data.table_rows(), verdicts, folder)
+    draft.written += [f"{PARTITIONS}/{name}" for name in names]
+
+
+def _write_from_fragments(draft: Draft, data: Dataset, verdicts: AddedColumns) -> None:
+    """Workers spell the rows, which is the slow part, and this process joins their bytes."""
+    from .._readers.partitions import write_fragments
+
+    fragments = f"{draft.staged}/.fragments"
+    with shared_folder(draft.folder.url(fragments)) as folder:
+        names = write_fragments(data.table_rows(), verdicts, folder)
+    with draft.create(assignments_name("csv")) as file:
+        for name in (f"{fragments}/{name}" for name in names):
+            with draft.folder.fs.open(draft.folder.path(name), "rb") as fragment:
+                shutil.copyfileobj(fragment, file, 8 << 20)
+            draft.folder.remove_files([name])
+    draft.folder.remove(fragments)
+
 
 _WITHIN = Option(
     "within", DISTANCES, Section.OUTPUT, "Report the share of the demand within these distances."
@@ -159,7 +209,7 @@ class Publication:
         """What centers.csv holds. The points are read unless the solution is `measured` already."""
         return center_table(record_of(solution if solution.service else self.measured([solution])[0][0]))
 
-    def verdicts(self, solution: Solution) -> Verdicts:
+    def verdicts(self, solution: Solution) -> AddedColumns:
         """What the assignments add to each row. The points are read unless it is `measured` already."""
         return verdicts_of(solution if solution.service else self.measured([solution])[0][0])
 
@@ -176,7 +226,7 @@ class Publication:
         n_passes = solutions[-1].diagnostics.n_passes + points.n_passes - before
         if not solutions[-1].provenance.confidential:
             solutions = with_places(solutions, self.data)
-        return [located(solution.after_passes(n_passes), density) for solution in solutions], density
+        return [locate_sites(solution.after_passes(n_passes), density) for solution in solutions], density
 
     def _with_provenance(self, solution: Solution) -> Solution:
         data, earlier = self.data, solution.provenance
@@ -219,7 +269,7 @@ class Publication:
             with draft.create(BAD_ROWS) as file:
                 self.data.bad_rows.write(file)
         notes, failures = list[str](), list[str]()
-        with overhearing_notes(notes.append):
+        with copying_notes(notes.append):
             for export in exports_named(self.outputs.export):
                 announce(f"Writing {export.file_name}")
                 contents = Contents(solutions, solutions[0].step is not None, self.data, density)

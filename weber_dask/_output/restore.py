@@ -11,28 +11,30 @@ from numpy.typing import NDArray
 from .._arrays import Floats, Indices
 from .._blocks import Block
 from .._crs import WGS84, system_named
+from .._engine.locations import zarr_store
 from .._errors import InputError, option
-from .._model.costs import Supply
 from .._model.count import Count
 from .._model.domains import InRegion
-from .._model.formulation import Formulation
-from .._model.from_arguments import SITE_ARGUMENTS, distance_of, problem_of
+from .._model.formulation import SITE_ARGUMENTS, Formulation, distance_of, formulation_of
 from .._model.groups import Group, GroupedFormulation, GroupedSolution
 from .._model.rules.lane_costs import LaneTable
-from .._model.score import Score
+from .._model.score import Score, Supply
 from .._model.sites import ATTRIBUTES, SiteTable
-from .._model.solution import Diagnostics, Provenance, Solution, made_up_names
-from .._readers.roads.files import describes_roads, restore_roads
+from .._model.solution import Diagnostics, Provenance, Solution, default_column_names
+from .._readers.roads.network import describes_roads, restore_roads
 from .._summaries.assignment import Assignment
-from .._summaries.capacity.tariff import Lanes
+from .._summaries.capacity.points import Lanes
 from .._summaries.survey import Totals
 from ..gauges._descriptions import restore_metric
 from . import summary
+from .draft import LABELS
 from .folder import Folder
 from .summary import Record
 
 
-def restored(folder: Folder, record: Record, metric: Any = None, *, grouped: bool = False) -> Solution:
+def restore_solution(
+    folder: Folder, record: Record, metric: Any = None, *, grouped: bool = False
+) -> Solution:
     """`metric` is the user's own gauge, if the result was made with one.
 
     A result with a plan for each group is refused, unless the caller can take a `GroupedSolution`.
@@ -68,7 +70,7 @@ def without_metric(folder: Folder, record: Record, *, grouped: bool = False) -> 
         }
     plain = {name: value for name, value in record.items() if name != "n_features"}
     plain |= {"metric": "l2", "geographic": _is_geographic(record), "settings": settings}
-    return restored(folder, plain, grouped=grouped)
+    return restore_solution(folder, plain, grouped=grouped)
 
 
 @contextmanager
@@ -183,7 +185,7 @@ def _problem(record: Record, metric: Any, d: int) -> Formulation:
         sites["closable_centers"] = _named_as_closed(sites["closable_centers"], record)
     settings |= _prices(record, d)
     region = InRegion.restored(settings, on_earth=_is_geographic(record))
-    return problem_of(
+    return formulation_of(
         settings,
         distance_of(settings, int(record.get("n_features", d)), _crs_of_centers(record)),
         sites,
@@ -274,7 +276,7 @@ def _score(record: Record, k: int) -> Score:
 def _provenance(record: Record, d: int) -> Provenance:
     columns = () if "n_features" in record else tuple(_texts(record["columns"], d))
     return Provenance(
-        columns=() if columns == made_up_names(d) else columns,
+        columns=() if columns == default_column_names(d) else columns,
         crs=_crs_of_centers(record),
         source_crs=record.get("crs") if _is_geographic(record) and record.get("crs") != WGS84 else None,
         weight_column=record.get("weight_column"),
@@ -312,3 +314,39 @@ def _texts(values: Any, size: int) -> list[str]:
     if not isinstance(values, list) or len(values) != size or not all(isinstance(v, str) for v in values):
         raise ValueError(f"a list of names must have {size} texts")
     return values
+
+
+# JOINED A result's labels, read lazily.
+class _GuardedLabels:
+    """Zarr reads a chunk that has gone as the fill value, and one of a later result as if it were ours."""
+
+    def __init__(self, folder: Folder, array: Any) -> None:
+        self.folder, self.array, self.written = folder, array, folder.read(summary.NAME)
+        self.shape, self.dtype, self.ndim = array.shape, array.dtype, 1
+
+    def __getitem__(self, key: Any) -> Any:
+        folder, step = self.folder, self.array.chunks[0]
+        start, stop, _ = (key[0] if isinstance(key, tuple) else key).indices(self.shape[0])
+        for name in (f"{LABELS}/c/{chunk}" for chunk in range(start // step, -(-stop // step))):
+            if not folder.exists(name):
+                raise FileNotFoundError(f"Some labels are missing: {folder.show(name)} has gone.")
+        labels = self.array[key]
+        if not folder.is_file(summary.NAME) or folder.read(summary.NAME) != self.written:
+            raise InputError(f"The result in {folder.shown} has changed since it was loaded. Load it again.")
+        return labels
+
+
+def lazy_labels(folder: Folder, n_rows: int) -> Any:
+    import dask.array as da
+    import zarr
+
+    try:
+        array = zarr.open_array(zarr_store(folder.url(LABELS), read_only=True), mode="r")
+    except (ValueError, TypeError, KeyError, FileNotFoundError) as error:
+        raise InputError(f"{folder.show(LABELS)} is damaged: {error}") from error
+    if array.shape != (n_rows,):
+        raise InputError(
+            f"{folder.show(LABELS)} has shape {array.shape}, but the result has {n_rows:,} rows."
+        )
+    labels = _GuardedLabels(folder, array)
+    return da.from_array(labels, chunks=array.chunks, name=False, fancy=False, meta=array[:0])

@@ -1,5 +1,7 @@
 """The result's own tables. They only restate what summary.json records."""
 
+import json
+import math
 from typing import Any
 
 import numpy as np
@@ -7,8 +9,9 @@ import pyarrow as pa
 
 from .._arrays import Floats
 from .._crs import WGS84, convert, is_projected, needs_conversion, swap_if_geographic
-from .._model.costs import PARTS
-from .._model.sites import own_names
+from .._model.score import PARTS
+from .._model.sites import display_names
+from .._model.solution import Solution
 from .._readers.spreadsheet import free_name, write_csv
 from .._summaries.assignment import Assignment
 from .draft import Draft
@@ -104,10 +107,12 @@ def inbound_columns(record: Record) -> dict[str, Any]:
     suppliers, centers = (np.array(supply[key], dtype=np.int64) for key in ("supplier", "center"))
     table["supplier"] = suppliers
     if names := record.get("supplier_names"):
-        titles = own_names(names, len(next(iter(names.values()))))
+        titles = display_names(names, len(next(iter(names.values()))))
         table["supplier_name"] = [titles[supplier] for supplier in suppliers]
     table["center"] = centers
-    if any(titles := record.get("titles") or own_names(record.get("site_names", {}), record["n_clusters"])):
+    if any(
+        titles := record.get("titles") or display_names(record.get("site_names", {}), record["n_clusters"])
+    ):
         table["center_name"] = [titles[center] for center in centers]
     return table | {key: np.array(supply[key], dtype=float) for key in ("amount", "cost")}
 
@@ -178,3 +183,48 @@ def cost_by_k_columns(record: Record) -> dict[str, Any]:
 def _flat(row: Record) -> Record:
     within = {f"within_{level['distance']:.15g}": level["share"] for level in row.get("within", ())}
     return row | within | {COST_COLUMNS[part]: cost for part, cost in row.get("costs", {}).items()}
+
+
+# JOINED The sites as an RFC 7946 feature collection.
+GEOJSON = "centers.geojson"
+
+
+def centers_geojson(solution: Solution) -> str:
+    """One point for each site of a solution whose reference system is known.
+
+    The properties are `center`, `existing`, the solution's name columns, `points`, `weight`, `cost`,
+    `mean_distance` and `max_distance`. The last two are null for a site that serves nothing.
+    """
+    places = convert(solution.centers, solution.crs, WGS84).tolist()
+    features = [
+        json.dumps(_feature(solution, site, *places[site]), ensure_ascii=False, allow_nan=False)
+        for site in range(solution.k)
+    ]
+    return '{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n"
+
+
+def _feature(solution: Solution, site: int, latitude: float, longitude: float) -> dict[str, object]:
+    weight, cost = float(solution.score.weights[site]), float(solution.score.costs[site])
+    properties: dict[str, object] = {
+        "center": site,
+        "existing": site < solution.n_existing,
+        "points": int(solution.score.counts[site]),
+        "weight": weight,
+        "cost": cost,
+        "mean_distance": cost / weight if weight else None,
+        "max_distance": float(solution.levels.max_distances[site]) if weight else None,
+    }
+    for column, texts in solution.site_names.items():
+        key = column
+        while key in properties:
+            key = f"site_{key}"
+        properties[key] = texts[site]
+    if solution.places is not None:
+        properties.setdefault("place", solution.titles[site])
+    point = {"type": "Point", "coordinates": [math.remainder(longitude, 360.0), latitude]}
+    return {
+        "type": "Feature",
+        "id": site,
+        "geometry": None if math.isnan(latitude) else point,
+        "properties": properties,
+    }

@@ -16,16 +16,15 @@ from .._engine.store import StoreInfo
 from .._errors import InputError, option
 from .._options import number
 from .arrow_arrays import whole
-from .assignments import AssignedRows, Verdicts, array_rows
-from .bad_rows import BadRowLog
+from .assignments import AddedColumns, AssignedRows, TableRows, array_rows
 from .files import File
 from .frames import arrow_parts, headings_of, is_dask_frame, is_frame
 from .inference.systems import axis_names
 from .options import ReadOptions
+from .pieces import Texts
 from .remarks import Remarks
-from .row_lookup import Texts
-from .table import Declared, distinct_names
-from .table_rows import TableRows
+from .rows import BadRowLog
+from .table import DeclaredPoints, distinct_names
 
 _MOST_SHOWN_COLUMNS = 50
 """More coordinates than this are features or costs, which nobody reads in a list of assignments."""
@@ -62,7 +61,7 @@ class Dataset:
     paths: tuple[str, ...] = ()
     file_names: tuple[str, ...] = ()
     files: Sequence[File] = ()
-    declared: Declared | None = None
+    declared: DeclaredPoints | None = None
     metric: Any = None
     """The name of the metric that the input is meant for, or the layout of its distances."""
     cell_order: tuple[str, ...] | None = None
@@ -226,7 +225,7 @@ class Dataset:
         for part in arrow_parts(self.source[[name]] if is_dask_frame(self.source) else self.source):
             yield whole(part[name])
 
-    def assigned_rows(self, verdicts: Verdicts) -> AssignedRows:
+    def assigned_rows(self, verdicts: AddedColumns) -> AssignedRows:
         """A table's own rows, or else the points, with their centres."""
         if not self.is_table:
             names = self.columns or [f"column_{index + 1}" for index in range(self.n_columns)]

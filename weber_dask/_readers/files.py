@@ -13,11 +13,11 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 from urllib.parse import unquote
 
-from .._engine.kinds import is_path
+from .._engine.checks import is_path
 from .._engine.locations import absolute, filesystem, is_url
 from .._errors import InputError
 from .folders import ZARR_MARKS, data_among, data_in, suffix
-from .frames import settled
+from .frames import as_frame
 from .listing import Listing
 from .remarks import Remarks, listed
 from .table_logs import live_files
@@ -169,7 +169,7 @@ class InMemory(File):
 
 
 def in_memory(value: Any, name: str = "the frame") -> InMemory:
-    return InMemory(name, f"<{id(value)}>", value=settled(value))
+    return InMemory(name, f"<{id(value)}>", value=as_frame(value))
 
 
 def _version(facts: Mapping[str, Any]) -> tuple[Any, ...]:

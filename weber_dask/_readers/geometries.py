@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._crs import WGS84, convert_xy, is_projected, system_named, system_of_srid
-from .._engine.kinds import is_a
+from .._engine.checks import is_a
 from .._errors import InputError
 from .._geo.shapes import Shapes, has_bad_numbers, repair
 from .._progress import note
@@ -16,7 +16,7 @@ from . import limits
 from .files import find_files
 from .formats import SUFFIXES, open_table
 from .formats.parquet import Parquet
-from .inference.profile import Kind, Profile
+from .inference.columns import Kind, Profile
 from .options import ReadOptions
 from .point_cells import first_srid, shapes_in, srids_in
 from .remarks import Finding, Remarks, reading

@@ -11,18 +11,17 @@ import pyarrow.compute as pc
 
 from .._arrays import Indices
 from .._blocks import Block
-from .._engine.excerpts import Excerpt
-from .._engine.shared_folder import SharedFolder, shared_folder
-from .._engine.side_tasks import bundled, run_side_tasks, while_wanted
+from .._engine.locations import SharedFolder, shared_folder
+from .._engine.scan import Excerpt
 from .._engine.sorted_rows import Run, RunFiles, SortedRows, blocks_between
+from .._engine.tasks import bundle_items, map_tasks, while_wanted
 from .._errors import InputError, option
 from .arrow_arrays import is_text_type, whole
 from .dataset import Dataset
 from .folders import natural
-from .inference.named_columns import require_column
-from .keys import key_text, too_many
-from .pieces import RUN_ROWS, Piece, PieceReader
-from .row_lookup import cells_in
+from .inference.columns import require_column
+from .pieces import RUN_ROWS, Piece, PieceReader, cells_in
+from .rows import key_text, too_many
 
 MOST_GROUPS = 10_000
 
@@ -49,7 +48,7 @@ def sort_into_groups(
 def _sort_on_workers(data: Dataset, column: str, files: RunFiles, folder: SharedFolder) -> Iterator[Run]:
     rows = data.table_rows()
     stretches = [own for own in rows.stretches(cut=True) if own.n_rows]
-    bundles = bundled(stretches, [own.n_rows for own in stretches], RUN_ROWS // 4, here=rows.here)
+    bundles = bundle_items(stretches, [own.n_rows for own in stretches], RUN_ROWS // 4, here=rows.here)
     tasks = (
         (
             [own.piece for own in bundle],
@@ -58,7 +57,7 @@ def _sort_on_workers(data: Dataset, column: str, files: RunFiles, folder: Shared
         for bundle in bundles
     )
     sort = partial(_sort_pieces, rows.reader, require_column(rows.reader.first, column, "by"), files, folder)
-    return chain.from_iterable(run_side_tasks(sort, tasks, len(bundles), here=rows.here))
+    return chain.from_iterable(map_tasks(sort, tasks, len(bundles), here=rows.here))
 
 
 def _sort_pieces(

@@ -7,8 +7,8 @@ from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 from .._crs import is_projected, label_of
+from .._engine.checks import is_path
 from .._engine.inputs import as_points, with_amounts
-from .._engine.kinds import is_path
 from .._engine.locations import absolute, filesystem
 from .._engine.points import Points
 from .._errors import InputError, option
@@ -19,13 +19,20 @@ from .formats import SUFFIXES
 from .formats.excel import Excel
 from .formats.tsplib import is_explicit
 from .formats.vector import Vector
-from .frames import feature_points, has_only_numbers, headings_of, is_frame, names_array, paired, settled
-from .inference.named_columns import require_column
-from .inference.profile import Profile
-from .layout import ColumnLayout, of_columns
+from .frames import (
+    align_to_rows,
+    as_frame,
+    feature_points,
+    has_only_numbers,
+    headings_of,
+    is_frame,
+    names_array,
+)
+from .inference.columns import Profile, require_column
 from .matrices.dataset import MatrixDataset
 from .options import ReadOptions
 from .remarks import Remarks
+from .table import ColumnLayout, of_columns
 from .table_dataset import TableDataset
 
 _AMOUNTS = {"sample_weight": "weight", "load": "load"}
@@ -56,10 +63,10 @@ def open_dataset(
     `sample_weight` and `load` are values or the names of columns. With `features`, every column of a frame
     or a Zarr array is a coordinate. A fault in the input raises InputError, here or when its rows are read.
     """
-    options, source = options or ReadOptions(), settled(source)
+    options, source = options or ReadOptions(), as_frame(source)
     given = {"sample_weight": sample_weight, "load": load}
     rows = source.source if isinstance(source, Dataset) else source
-    amounts = {name: paired(rows, value, name) for name, value in given.items() if value is not None}
+    amounts = {name: align_to_rows(rows, value, name) for name, value in given.items() if value is not None}
     if isinstance(source, Points):
         return Dataset(with_amounts(source, amounts))
     if isinstance(source, Dataset) and not isinstance(source, TableDataset):

@@ -33,10 +33,10 @@ KEY_ROLES = ("breakdown", "current", "must")
 def _table(name: str, value: Any) -> Any:
     """A frame is wrapped as a file, so that options can be compared."""
     from .files import File, in_memory  # Not at the top: the command's help needs only the declarations.
-    from .frames import settled
+    from .frames import as_frame
 
     source = anything(name, value)
-    return source if isinstance(source, str | File) else in_memory(settled(source), f"the frame of {name}")
+    return source if isinstance(source, str | File) else in_memory(as_frame(source), f"the frame of {name}")
 
 
 _TABLE = Kind(FILE.metavar, _table, is_file=True)

@@ -13,18 +13,24 @@ from urllib.parse import urlsplit
 
 import pyarrow as pa
 
-from .._engine.excerpts import Excerpt
-from .._engine.locations import is_url
-from .._engine.shared_folder import SharedFolder
-from .._engine.side_tasks import bundled, run_side_tasks, while_wanted
-from .assignments import AssignedRows, Verdicts, write_assignments
-from .bad_rows import BadRow
+from .._engine.locations import SharedFolder, is_url
+from .._engine.scan import Excerpt
+from .._engine.tasks import bundle_items, map_tasks, while_wanted
+from .assignments import (
+    AddedCells,
+    AddedColumns,
+    AssignedRows,
+    Stretch,
+    TableRows,
+    assigned_batches,
+    write_assignments,
+)
 from .files import SMALL_READS, File, packing_of
 from .formats.delimited import Delimited
 from .formats.parquet import Parquet
 from .pieces import RUN_ROWS, PieceReader
+from .rows import BadRow
 from .table import TableFile
-from .table_rows import Answers, Stretch, TableRows, assigned_batches
 
 
 class _Task(NamedTuple):
@@ -33,14 +39,14 @@ class _Task(NamedTuple):
     bad_rows: list[BadRow]
 
 
-def write_partitions(rows: TableRows, verdicts: Verdicts, folder: SharedFolder) -> list[str]:
+def write_partitions(rows: TableRows, verdicts: AddedColumns, folder: SharedFolder) -> list[str]:
     """Write a file for each input file, or for each run of an only one. Gives their names."""
     stretches = list(rows.stretches(cut=len(rows.parts) == 1))
     names = _names([stretch.piece.file for stretch in stretches])
     return _share_out(rows, verdicts, folder, list(zip(names, stretches, strict=True)), as_fragments=False)
 
 
-def write_fragments(rows: TableRows, verdicts: Verdicts, folder: SharedFolder) -> list[str]:
+def write_fragments(rows: TableRows, verdicts: AddedColumns, folder: SharedFolder) -> list[str]:
     """Write files that, joined in the order of the names given, are the assignments as one CSV file."""
     files = [(str(number), stretch) for number, stretch in enumerate(rows.stretches(cut=True))]
     return _share_out(rows, verdicts, folder, files, as_fragments=True)
@@ -48,15 +54,15 @@ def write_fragments(rows: TableRows, verdicts: Verdicts, folder: SharedFolder) -
 
 def _share_out(
     rows: TableRows,
-    verdicts: Verdicts,
+    verdicts: AddedColumns,
     folder: SharedFolder,
     files: list[tuple[str, Stretch]],
     *,
     as_fragments: bool,
 ) -> list[str]:
-    bundles = bundled(files, [stretch.n_rows for _, stretch in files], RUN_ROWS // 4, here=rows.here)
+    bundles = bundle_items(files, [stretch.n_rows for _, stretch in files], RUN_ROWS // 4, here=rows.here)
     write = partial(_write, rows.reader, rows.heading(verdicts), verdicts, folder, as_fragments)
-    written = run_side_tasks(write, _tasks(rows, bundles), len(bundles), here=rows.here)
+    written = map_tasks(write, _tasks(rows, bundles), len(bundles), here=rows.here)
     return [name for names in written for name in names]
 
 
@@ -74,13 +80,13 @@ def _tasks(rows: TableRows, bundles: Sequence[list[tuple[str, Stretch]]]) -> Ite
 def _write(
     reader: PieceReader,
     heading: AssignedRows,
-    verdicts: Verdicts,
+    verdicts: AddedColumns,
     folder: SharedFolder,
     as_fragments: bool,
     task: _Task,
 ) -> list[str]:
     bad_rows = task.bad_rows if reader.options.skip_bad else None
-    answers = Answers(verdicts, task.points.blocks(), task.points.start, bad_rows)
+    answers = AddedCells(verdicts, task.points.blocks(), task.points.start, bad_rows)
     written = []
     for name, stretch in task.files:
         table = reader.reopen(stretch.piece)

@@ -15,21 +15,19 @@ from .._errors import InputError, option
 from .._phrases import and_joined
 from . import limits
 from .arrow_arrays import as_text, from_numpy, text_array
-from .fields import FieldReader
+from .fields import DecimalMarks, FieldReader
 from .files import File, InMemory, find_files
 from .formats import SUFFIXES, open_table
+from .inference.columns import Kind, Profile
 from .inference.coordinates import choose_layout
-from .inference.decimal_marks import DecimalMarks
-from .inference.degrees import with_origin_judged
-from .inference.profile import Kind, Profile
-from .inference.systems import axis_names
+from .inference.systems import axis_names, with_origin_judged
 from .inference.vocabulary import folded, kind_of_place, names_coordinates, names_label, words
 from .numbers import is_empty
 from .options import ReadOptions
 from .remarks import Finding, Remarks, listed, shown
 from .rows import RowReader
 from .spreadsheet import free_name
-from .table import Batch, Declared, TableFile, TableView, Wanted
+from .table import Batch, DeclaredPoints, TableFile, TableView, Wanted
 
 _WIDEST_DEGREES = 0.6
 """Places with one name that lie closer together, such as the postcodes of a town, count as one."""
@@ -142,7 +140,7 @@ class Located(TableView):
             table, table.names, {**dict.fromkeys(self._axes, pa.float64()), self._how: pa.string()}
         )
         self.gazetteer, self._options, profile = gazetteer, options, Profile(table)
-        self.declared = Declared(self._axes, is_geographic(gazetteer.crs), crs=gazetteer.crs)
+        self.declared = DeclaredPoints(self._axes, is_geographic(gazetteer.crs), crs=gazetteer.crs)
         self.advice_if_empty = f" None was found in {gazetteer.name}."
         self._layout = None
         if options.columns or (table.declared and table.named) or names_coordinates(table.names):

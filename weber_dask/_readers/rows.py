@@ -1,23 +1,178 @@
 """From a table's rows to checked points. A row that is no point is skipped or refused."""
 
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+import json
+import tempfile
+import weakref
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+from typing import IO, Any, NamedTuple, TypeAlias
 
 import numpy as np
+import pyarrow as pa
 
-from .._arrays import Floats, Indices, Mask
+from .._arrays import Floats, Indices, Labels, Mask
+from .._blocks import key_code
 from .._errors import InputError, option
-from .arrow_arrays import matches
-from .bad_rows import BadRow
-from .fields import FieldReader, FieldValues
-from .inference.decimal_marks import DecimalMarks
+from .._phrases import without_credentials
+from .arrow_arrays import id_texts, matches, text_array
+from .fields import DecimalMarks, FieldReader, FieldValues
 from .inference.totals import TotalsFinder
-from .keys import KeyReader
-from .layout import ColumnLayout
+from .numbers import is_empty
 from .options import ReadOptions
 from .point_cells import spelled
-from .remarks import Finding, Remarks, shown
-from .table import Batch, TableFile, Wanted
+from .remarks import Finding, Remarks, listed, shown
+from .spreadsheet import CsvWriter
+from .table import Batch, ColumnLayout, TableFile, Wanted
+
+# JOINED The rows that were skipped because they could not be read, each with its reason.
+_PATIENCE = 1_000_000
+"""So many bad rows are read before the rest of the input is given up, if they are the majority so far."""
+
+
+class BadRow(NamedTuple):
+    row: int
+    """Its position among the labels, from 0."""
+    file: str
+    place: str
+    """As in "line 12"."""
+    reason: str
+
+
+class BadRowLog:
+    """Bad rows in order. They are kept in a temporary file, as there may be millions."""
+
+    def __init__(self, rows: Iterable[BadRow] = ()) -> None:
+        self._file: IO[bytes] | None = None
+        self.count = 0
+        self.add(rows, 0)
+
+    def add(self, rows: Iterable[BadRow], start: int) -> None:
+        """Keep the bad rows of a batch that begins at the row `start`."""
+        for row in rows:
+            if self._file is None:
+                self._file = tempfile.SpooledTemporaryFile(1 << 20)  # noqa: SIM115
+                weakref.finalize(self, self._file.close)
+            name = without_credentials(row.file)
+            self._file.write(json.dumps([start + row.row, name, row.place, row.reason]).encode() + b"\n")
+            self.count += 1
+
+    def __iter__(self) -> Iterator[BadRow]:
+        position = 0
+        while self._file is not None:
+            self._file.seek(position)
+            if not (lines := self._file.readlines(1 << 20)):
+                return
+            position = self._file.tell()
+            yield from (BadRow(*json.loads(line)) for line in lines)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """An open file cannot be copied or pickled, so its rows are."""
+        return BadRowLog, (list(self),)
+
+    def require_minority(self, n_rows: int, *, finished: bool) -> None:
+        """Stop if most rows are bad: then it is the columns or the dialect that are wrong."""
+        if 2 * self.count > n_rows and (finished or self.count > _PATIENCE):
+            first = next(iter(self))
+            raise InputError(
+                f"Most rows cannot be read, {self.count:,} of {n_rows:,}, which is too many for "
+                f"{option('skip_bad', True)}. The first is {first.file}, {first.place}, {first.reason}",
+                parameter="skip_bad",
+            )
+
+    def write(self, file: IO[bytes]) -> None:
+        """As CSV, with the fields of `BadRow` for columns."""
+        writer, rows = CsvWriter(file, BadRow._fields, delimiter=",", decimal=".", bom=True), iter(self)
+        while part := list(islice(rows, 10_000)):
+            writer.write([text_array(list(map(str, column))) for column in zip(*part, strict=True)])
+
+
+# JOINED Columns whose texts say something of each row: its site, its group, or a factor on its weight.
+MOST_KEYS = 200_000
+
+KeyTexts: TypeAlias = dict[str, dict[int, str]]
+"""For each role, the text of each code."""
+
+
+class KeyReader:
+    """Reads the keys and factors of one table, and gathers in `texts` those that it meets."""
+
+    def __init__(self, table: TableFile, options: ReadOptions, columns: Mapping[str, str]) -> None:
+        """`columns` has what the table calls each column that the options name."""
+        self._table, self.columns = table, list(dict.fromkeys(columns.values()))
+        self._roles = {role: columns[name] for role, name in options.key_columns.items()}
+        self._scales = [(name, columns[name], own) for name, own in (options.scale or {}).items()]
+        self.texts: KeyTexts = {role: {} for role in self._roles}
+
+    def codes(self, batch: Batch, skipped: Mask) -> Indices | None:
+        """A column for each role. A skipped row has the code 0, so that "Total" is no group."""
+        if not self._roles:
+            return None
+        self._table.require_calculated(batch, self.columns, ~skipped)
+        codes = np.zeros((len(batch), len(self._roles)), np.int64)
+        for index, (role, column) in enumerate(self._roles.items()):
+            texts, rows = distinct_texts(batch.column(column))
+            # NA names no site, but as a group it may well be North America.
+            own = np.array(
+                [0 if role != "breakdown" and is_empty(text) else key_code(text) for text in texts]
+            )
+            codes[~skipped, index] = own[rows[~skipped]]
+            met = {int(own[place]): texts[place] for place in np.unique(rows[~skipped]) if own[place]}
+            merge_texts(self.texts, {role: met})
+        return codes
+
+    def factors(self, batch: Batch) -> Floats | None:
+        """What each row's weight and load are multiplied by."""
+        product = np.ones(len(batch)) if self._scales else None
+        for name, column, given in self._scales:
+            texts, rows = distinct_texts(batch.column(column))
+            factors = {key_text(value): factor for value, factor in given.items()}
+            product = product * np.array([factors.get(text, 1.0) for text in texts])[rows]
+            merge_texts(
+                self.texts, {_scale_role(name): {key_code(text): text for text in texts if text in factors}}
+            )
+        return product
+
+
+def _scale_role(column: str) -> str:
+    return f"scale {column}"
+
+
+def require_scaled_rows(options: ReadOptions, met: KeyTexts) -> None:
+    """A value that no row has is misspelt, and the scenario would pass for one that changes nothing."""
+    for column, factors in (options.scale or {}).items():
+        found = set(met.get(_scale_role(column), {}).values())
+        if absent := [text for text in map(key_text, factors) if text not in found]:
+            raise InputError(
+                f"{option('scale')} names {listed(absent)}, which no row has in the column {shown(column)}.",
+                parameter="scale",
+            )
+
+
+def merge_texts(texts: KeyTexts, more: KeyTexts) -> None:
+    for role, own in more.items():
+        texts.setdefault(role, {}).update(own)
+        if len(texts[role]) > MOST_KEYS:
+            raise too_many(role, MOST_KEYS)
+
+
+def distinct_texts(cells: pa.Array) -> tuple[list[str], Labels]:
+    """The different texts of a column, trimmed, and for each row the place of its own."""
+    coded = id_texts(cells).dictionary_encode()
+    return coded.dictionary.to_pylist(), np.asarray(coded.indices)
+
+
+def too_many(parameter: str, limit: int) -> InputError:
+    return InputError(
+        f"{option(parameter)} has more than {limit:,} different values, which is the limit. Is it an id, or "
+        "a measurement?",
+        parameter=parameter,
+    )
+
+
+def key_text(value: Any) -> str:
+    """A key as a table spells it. Keys of the demand and of site files are matched by this."""
+    return "" if value is None else str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
 
 SKIPPED = Finding(
     "Skipped {rows} with an empty coordinate or weight ({places}). {option} makes this an error.",
@@ -137,10 +292,8 @@ class RowReader:
         d = len(layout.coordinates)
         weights, loads = values[d] if layout.weight else None, values[-1] if layout.load else None
         if (factors := self.keys.factors(batch)) is not None:
-            weights, loads = (
-                factors if weights is None else weights * factors,
-                None if loads is None else loads * factors,
-            )
+            weights = factors if weights is None else weights * factors
+            loads = None if loads is None else loads * factors
         lost = np.ones(np.count_nonzero(skipped & ~totals)) if weights is None else weights[skipped & ~totals]
         return PointBatch(
             found.points,

@@ -9,14 +9,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 import pyarrow as pa
 
+from .._engine.locations import SharedFolder, shared_folder
 from .._engine.scan import Scan
-from .._engine.shared_folder import SharedFolder, shared_folder
-from .._engine.side_tasks import bundled, run_side_tasks, while_wanted
-from .._engine.sources.segments import ArrayFiles, SegmentSource
+from .._engine.sources import ArrayFiles, SegmentSource
 from .._engine.store import usual_chunk_rows
+from .._engine.tasks import bundle_items, map_tasks, while_wanted
 from .._errors import InputError
 from .arrow_arrays import is_text_type
-from .bad_rows import BadRow, BadRowLog
 from .files import File, fetched_ahead
 from .formats.delimited import Delimited
 from .formats.parquet import Parquet
@@ -24,6 +23,7 @@ from .formats.raster import Raster
 from .inference.totals import TotalsFinder
 from .pieces import Census, Piece, PieceReader, runs_of
 from .remarks import Remarks, reading
+from .rows import BadRow, BadRowLog
 
 LEAST_BYTES = 8 << 20
 """Less input than this is read by the driver, and is not worth a task of its own."""
@@ -60,7 +60,7 @@ def plan_reading(reader: PieceReader, files: Sequence[File], remarks: Remarks) -
         [files[i] for i in unknown[start : start + FILES_IN_A_LOOK]]
         for start in range(0, len(unknown), FILES_IN_A_LOOK)
     ]
-    look = partial(run_side_tasks, partial(_pieces_of, reader, len(files)), looks, len(looks))
+    look = partial(map_tasks, partial(_pieces_of, reader, len(files)), looks, len(looks))
     try:
         answers, here = list(look()), False
     except (FileNotFoundError, PermissionError):
@@ -69,7 +69,7 @@ def plan_reading(reader: PieceReader, files: Sequence[File], remarks: Remarks) -
     found = dict(zip(unknown, chain.from_iterable(answers), strict=True))
     pieces = [own for i, file in enumerate(files) for own in found.get(i) or [Piece(file, _version(file))]]
     sizes = [_work(piece.file, piece.version) if piece.groups is None else None for piece in pieces]
-    return ReadingPlan(bundled(pieces, sizes, LEAST_BYTES, here=here), here)
+    return ReadingPlan(bundle_items(pieces, sizes, LEAST_BYTES, here=here), here)
 
 
 def _version(file: File) -> tuple[Any, ...]:
@@ -174,14 +174,14 @@ def _copy_all(copy: Callable[[_Task], Any], plan: ReadingPlan) -> Iterator[_Copi
 
     def again(number: int, piece: Piece) -> _Copied:
         # Under another number, since a lost worker may yet finish the first attempt.
-        [census] = run_side_tasks(copy, [_Task(n_tasks + number, [piece])], 1, here=plan.here)
+        [census] = map_tasks(copy, [_Task(n_tasks + number, [piece])], 1, here=plan.here)
         return n_tasks + number, census
 
     tasks = (
         _Task(i, [] if i in last_spans or i in given_up else pieces, i in spans)
         for i, pieces in enumerate(plan.bundles)
     )
-    with closing(run_side_tasks(copy, tasks, n_tasks, here=plan.here)) as answers:
+    with closing(map_tasks(copy, tasks, n_tasks, here=plan.here)) as answers:
         numbered = enumerate(answers)
         for number, census in numbered:
             if number not in cut_files:

@@ -16,20 +16,17 @@ from .dataset import Dataset
 from .decoding import is_utf8
 from .files import File, InMemory, find_files, in_memory
 from .formats import SUFFIXES
-from .frames import is_frame, settled
-from .inference.degrees import refuse_radians, with_origin_judged
+from .frames import as_frame, is_frame
+from .inference.columns import ColumnProfile, Kind, Profile, find_column
 from .inference.matching import match_layout
-from .inference.named_columns import find_column
-from .inference.profile import ColumnProfile, Kind, Profile
-from .inference.systems import head_of
+from .inference.systems import head_of, refuse_radians, with_origin_judged
 from .inference.vocabulary import folded, names_capacity, names_coordinates, names_cost, names_site, words
-from .layout import ColumnLayout, Field, of_columns
 from .options import ReadOptions
 from .places import open_located
 from .point_cells import spelled
 from .remarks import Remarks, reading, shown
 from .rows import RowReader
-from .table import Batch, TableFile
+from .table import Batch, ColumnLayout, Field, TableFile, of_columns
 from .table_dataset import TableDataset
 
 T = TypeVar("T")
@@ -74,7 +71,7 @@ def tables_beside(
     source: Any, role: str, demand: Dataset, remarks: Remarks, *, is_matrix: bool = False
 ) -> list[TableFile]:
     """The tables of another role. Their separators and sheets are found afresh."""
-    if is_frame(source := settled(source)) or isinstance(source, np.ndarray):
+    if is_frame(source := as_frame(source)) or isinstance(source, np.ndarray):
         source = in_memory(source, f"the frame of {role}")
     sources = source if isinstance(source, list) else [source]
     files = [file for own in sources for file in find_files(own, SUFFIXES, remarks)]

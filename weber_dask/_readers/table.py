@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from .._arrays import Floats, Indices, Mask
-from .._crs import system_named
+from .._crs import is_geographic, system_named
 from .._engine.points import Points
 from .._errors import InputError, option
 from .._geo.shapes import Shapes, Spots
@@ -92,7 +92,7 @@ class Wanted(NamedTuple):
     """
 
 
-class Declared(NamedTuple):
+class DeclaredPoints(NamedTuple):
     """The columns that the file itself marks as its points."""
 
     columns: Sequence[str]
@@ -126,7 +126,7 @@ class TableFile(ABC):
     unit = "line"
     named = True
     """False if the names are ours, as the file has none."""
-    declared: Declared | None = None
+    declared: DeclaredPoints | None = None
     keys: Collection[str] = ()
     """The columns that the file marks as an index or a partition, which are not taken for coordinates."""
     assignments = "csv"
@@ -287,3 +287,52 @@ class TableView(TableFile):
     @property
     def origin(self) -> tuple[str, str | None]:
         return self.table.origin
+
+
+# JOINED Which columns of a table are the coordinates, the weight and the load.
+class Field(NamedTuple):
+    """One number of each row: a whole column, or a part of the point in it."""
+
+    name: str
+    column: str
+    part: int | None = None
+    geometry: bool = False
+    """Whether the parts are those of well-known text or binary."""
+    is_far_side: bool = False
+    """Whether its heading says that it counts degrees south or west."""
+    hemisphere: str | None = None
+    """A column beside it with the letter of each row's hemisphere."""
+
+
+@dataclass(frozen=True)
+class ColumnLayout:
+    coordinates: tuple[Field, ...]
+    crs: str | None
+    """The reference system, if it is known. In a geographic one the latitude comes first."""
+    weight: Field | None = None
+    load: Field | None = None
+    target: str | None = None
+    """The system to which the coordinates are converted as they are read, if both are known."""
+    origin_is_stray: bool = False
+    """Whether a row at (0, 0) is a failed geocode, and no point."""
+
+    @property
+    def geographic(self) -> bool:
+        return is_geographic(self.crs)
+
+    @property
+    def fields(self) -> tuple[Field, ...]:
+        return (*self.coordinates, *filter(None, [self.weight, self.load]))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(field.name for field in self.coordinates)
+
+    @property
+    def columns(self) -> list[str]:
+        """The table's columns that are read."""
+        return list(dict.fromkeys(field.column for field in self.fields))
+
+
+def of_columns(names: Sequence[str], crs: str | None = None) -> ColumnLayout:
+    return ColumnLayout(tuple(Field(name, name) for name in names), crs)

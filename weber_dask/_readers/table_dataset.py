@@ -1,9 +1,13 @@
 """Tables, in files or in a frame, joined in order and read as one set of points."""
 
+import atexit
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -11,19 +15,19 @@ import pyarrow as pa
 
 from .._arrays import Floats, Indices
 from .._crs import WGS84, is_geographic, label_of, needs_conversion
-from .._engine.inputs import with_amounts
-from .._engine.kinds import is_dask_array, is_path
+from .._engine.checks import is_dask_array, is_path
+from .._engine.inputs import as_points, with_amounts
 from .._engine.locations import Location
 from .._engine.points import Points
 from .._engine.scan import Scan
-from .._engine.side_tasks import workers_are_elsewhere
+from .._engine.sources import MemorySource
 from .._engine.store import StoreInfo, StoreWriter
+from .._engine.tasks import workers_are_elsewhere
 from .._errors import InputError, option
 from .._metrics.names import describe_metric
 from .._options import number
 from .._progress import announce
-from .assignments import AssignedRows, Verdicts
-from .bad_rows import BadRowLog
+from .assignments import AddedColumns, AssignedRows, TableRows
 from .dataset import Dataset
 from .files import File, InMemory
 from .formats.delimited import Delimited
@@ -31,23 +35,81 @@ from .formats.frame import Frame
 from .formats.raster import Raster
 from .frames import reordering_of
 from .inference.advice import describe
+from .inference.columns import Profile, cell_order, require_column
 from .inference.coordinates import choose_layout
-from .inference.degrees import refuse_radians, with_origin_judged
-from .inference.named_columns import require_column
-from .inference.point_columns import cell_order
-from .inference.profile import Profile
-from .inference.systems import head_of
-from .kept_points import copy_to_store, keep_points, temporary_store, write_store
-from .keys import key_text, require_scaled_rows
-from .layout import ColumnLayout
+from .inference.systems import head_of, refuse_radians, with_origin_judged
 from .options import ReadOptions
-from .pieces import Census, Part, Piece, PieceReader, open_if_filled
+from .pieces import Census, Part, Piece, PieceReader, Texts, cells_in, look_up, open_if_filled
 from .remarks import Remarks, listed
-from .row_lookup import Texts, cells_in, look_up
-from .rows import PointBatch, RowReader
+from .rows import BadRowLog, PointBatch, RowReader, key_text, require_scaled_rows
 from .shared_reading import plan_reading, read_shared
-from .table import TableFile
-from .table_rows import TableRows
+from .table import ColumnLayout, TableFile
+
+# JOINED Keeping parsed points for the passes: in memory if they are few, and else in a point store.
+_MEMORY_VALUES = 1 << 19
+"""A store of this many coordinates is one chunk, so it is summed in the same order as an array in memory."""
+
+
+def keep_points(
+    batches: Iterator[PointBatch],
+    census: Census,
+    writer_at: Callable[[Location], StoreWriter] | None,
+    scratch: Location | None,
+) -> Scan:
+    """Read all the batches, which fill the census. Without a writer, their points stay in memory."""
+    held, size = [], 0
+    for rows in batches:
+        held.append(rows)
+        if (size := size + rows.points.size) > _MEMORY_VALUES and writer_at is not None:
+            store = scratch or temporary_store()
+            write_store(chain(held, batches), census, writer_at(store))
+            return as_points(store).scan
+    return _in_memory(held)
+
+
+def write_store(batches: Iterable[PointBatch], census: Census, writer: StoreWriter) -> StoreInfo:
+    with writer:
+        for rows in batches:
+            writer.append(rows.points, rows.weights, rows.skipped, rows.loads, rows.keys)
+        _describe(writer, census)
+    return writer.info
+
+
+def copy_to_store(scan: Scan, census: Census, writer: StoreWriter) -> StoreInfo:
+    """Have the workers write the points that they have read."""
+    announce("Writing the point store")
+    _describe(writer, census)
+    writer.copy(census.n_rows, census.n_skipped, Points(scan, lazy=True).reduce)
+    return writer.info
+
+
+def _describe(writer: StoreWriter, census: Census) -> None:
+    writer.key_texts = {role: sorted(census.key_texts[role].values()) for role in writer.key_columns}
+    writer.skipped_weight = census.skipped_weight
+
+
+def _in_memory(held: Sequence[PointBatch]) -> Scan:
+    """The arrays of a point store, without the store."""
+    skipped = np.concatenate([rows.skipped for rows in held])
+
+    def source(name: str, blank: Any) -> MemorySource | None:
+        if getattr(held[0], name) is None:
+            return None
+        values = np.ascontiguousarray(np.concatenate([getattr(rows, name) for rows in held]))
+        values[skipped] = blank
+        return MemorySource(values)
+
+    points = source("points", np.nan)
+    assert points is not None
+    return Scan(
+        points, source("weights", 0), MemorySource(skipped), loads=source("loads", 0), keys=source("keys", 0)
+    )
+
+
+def temporary_store() -> str:
+    folder = tempfile.mkdtemp(prefix="weber-dask-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return f"{folder}/points.zarr"
 
 
 class TableDataset(Dataset):
@@ -212,7 +274,7 @@ class TableDataset(Dataset):
         points = self.points.like(self.points.scan, ledger=None)
         return TableRows(self._reader, self._parts(), points, self.bad_rows, self._here)
 
-    def assigned_rows(self, verdicts: Verdicts) -> AssignedRows:
+    def assigned_rows(self, verdicts: AddedColumns) -> AssignedRows:
         return self.table_rows().assigned(verdicts) if self.is_table else super().assigned_rows(verdicts)
 
     def names_of(self, rows: Indices) -> Texts:

@@ -5,9 +5,8 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, digest
 from .._deadline import Deadline
-from .._digest import digest
 from .._errors import InputError, option
 from .._options import AMOUNT, COUNT, DURATION, Declared, Kind, Option, Section, number, parse_share, whole
 

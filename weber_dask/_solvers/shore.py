@@ -14,14 +14,13 @@ from .._arrays import Floats, Mask
 from .._blocks import Block, Passes
 from .._crs import WGS84, convert, is_geographic
 from .._errors import InputError, NotSolvedError, option
-from .._model.domains.region import ANYWHERE, Ashore, InRegion
+from .._model.domains import ANYWHERE, Ashore, InRegion
 from .._model.formulation import Formulation
 from .._phrases import counted
 from .._progress import note
 from .._summaries.assignment import Assignment
 from .._summaries.draws import ByShare, Draw
-from .solver import Task
-from .state import State
+from .solver import State, Task
 
 Solve = Callable[[Task], Passes[list[State]]]
 
@@ -56,7 +55,7 @@ class _Demand(NamedTuple):
         return self.degrees[~self.in_water | (wet > _MOST_IN_WATER * whole)[labels]]
 
 
-def kept_ashore(
+def keep_ashore(
     task: Task, states: list[State], solve: Solve, say: Callable[[str], object] = note
 ) -> Passes[list[State]]:
     """The final states, with each that has a new centre in open water solved again on land."""
@@ -138,7 +137,7 @@ def _land_around(places: Floats, crs: str) -> Any:
     """The land around some places, and a plot at each of them that the map has in the water."""
     import shapely
 
-    from .._geo.polygons import land, reprojected, united
+    from .._geo.polygons import land, reproject, unite
 
     margin = 1 + np.ptp(places, axis=0).max() / 4
     box = shapely.box(*(places.min(axis=0) - margin), *(places.max(axis=0) + margin))
@@ -146,4 +145,4 @@ def _land_around(places: Floats, crs: str) -> Any:
     cells = np.unique(np.floor(places[~shapely.contains_xy(near, *places.T)] / _PLOT_DEGREES), axis=0)
     plots = shapely.box(*(cells * _PLOT_DEGREES).T, *((cells + 1) * _PLOT_DEGREES).T)
     shapes = np.append(plots, near)
-    return united(shapes, on_earth=True) if crs == WGS84 else reprojected(shapes, WGS84, crs)
+    return unite(shapes, on_earth=True) if crs == WGS84 else reproject(shapes, WGS84, crs)

@@ -20,18 +20,47 @@ from .._phrases import counted
 from .._progress import announce, note
 from .._summaries.statistics import Measure
 from .._summaries.survey import MeasureChecksums, MeasureMoments, MeasureTotals
-from .choice import solver_for
+from .continuous.local_search import LocalSearch
+from .continuous.paper import PaperMethod
 from .options import Options
 from .sampling.importance import first_draw, rough_sample
-from .shore import kept_ashore
-from .solver import Journal, Task
-from .state import State, unrolled
+from .shore import keep_ashore
+from .solver import Journal, Solver, State, Task, unrolled
+
+
+# JOINED Which solver a problem gets.
+class GivenCenters(Solver):
+    """The fixed centres are all that is allowed, and there is nothing to allocate or to check."""
+
+    def takes(self, problem: Formulation, options: Options) -> bool:
+        return 0 in (problem.n_new, problem.most_new) and not problem.all_rules
+
+    def solve(self, task: Task) -> Passes[list[State]]:
+        yield from ()
+        return [State("done", problem.fixed.places, stop_reason="converged") for problem in task.problems]
+
+
+def solver_for(problem: Formulation, options: Options) -> Solver:
+    """The first solver that takes the problem, once it has checked it."""
+    solvers: list[Solver] = [GivenCenters(), PaperMethod(), LocalSearch()]
+    solver = next((solver for solver in solvers if solver.takes(problem, options)), None)
+    if solver is None:
+        from .siting.driver import Siting
+
+        solver = Siting()
+    solver.check(problem, options)
+    if options.certify is not False:
+        from .bound.relaxation import require_provable
+
+        require_provable(problem)
+    return solver
+
 
 _DONE = "done"
 _SHARE_FOR_THE_SEARCH = 0.6  # Of a time limit, if a proof is to follow.
 
 
-def solving(
+def solve_problems(
     problems: Sequence[Formulation], options: Options, n_rows: int, journal: Journal
 ) -> Passes[list[Solution | NoPlan]]:
     """An answer for each of the problems, which differ in a rising number of centres alone.
@@ -152,7 +181,7 @@ def _states_on_land(task: Task, say: Callable[[str], None] = note) -> Passes[lis
     places = [place for place, state in enumerate(states) if state.refusal is None]
     if places:
         own = replace(task, problems=[task.problems[place] for place in places])
-        ashore = yield from kept_ashore(own, [states[place] for place in places], solved, say=say)
+        ashore = yield from keep_ashore(own, [states[place] for place in places], solved, say=say)
         states = [state if state.refusal else ashore.pop(0) for state in states]
     return states
 
@@ -187,7 +216,7 @@ def _solver_states(task: Task) -> Passes[list[State]]:
 
 def _certified(task: Task, solutions: list[Solution]) -> Passes[list[Solution]]:
     """One proof after another, since each needs much memory."""
-    from .bound.certify import certified, with_bound
+    from .bound.certify import certify, with_bound
     from .siting.driver import proven
 
     def refit(problem: Formulation, init: Floats) -> Passes[Solution | None]:
@@ -203,7 +232,7 @@ def _certified(task: Task, solutions: list[Solution]) -> Passes[list[Solution]]:
             found = yield from solution_at(task, solution.problem, better)
             solution = replace(found, diagnostics=solution.diagnostics)
         solution = (
-            (yield from certified(solution, options, refit)) if bound is None else with_bound(solution, bound)
+            (yield from certify(solution, options, refit)) if bound is None else with_bound(solution, bound)
         )
         if options.deadline.has_passed and solution.gap:
             solution = replace(solution, diagnostics=replace(solution.diagnostics, stop_reason="time_limit"))

@@ -10,11 +10,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Mask
-from .._blocks import Block
+from .._arrays import Floats, Indices, Mask
+from .._blocks import Block, Passes
 from .._errors import InputError
 from .assignment import Assignment
 
@@ -217,3 +218,120 @@ class MeasureService:
             stranded_weight=left.stranded_weight + right.stranded_weight,
             max_backup_distance=max(left.max_backup_distance, right.max_backup_distance),
         )
+
+
+# JOINED The exact distance within which a share of the weight lies, by histograms that close in on it.
+_BINS = 1 << 15
+
+
+class Bins(NamedTuple):
+    """The occupied bins, in rising order."""
+
+    numbers: Floats
+    weights: Floats
+    least: Floats
+    greatest: Floats
+
+    def joined(self) -> Bins:
+        order = np.argsort(self.numbers, kind="stable")
+        starts = np.flatnonzero(np.diff(self.numbers[order], prepend=-np.inf))
+        if not len(starts):
+            return self
+        ways = np.minimum, np.add, np.minimum, np.maximum
+        return Bins(*(way.reduceat(column[order], starts) for way, column in zip(ways, self, strict=True)))
+
+
+class MeasureBins:
+    """Asks for even bins of the distances from `low` to `high`, and one for all the distances above.
+
+    They are even in the distance's bits, so that each pass settles 15 of them whatever the range.
+    """
+
+    def __init__(self, assignment: Assignment, low: float, high: float) -> None:
+        self.assignment, self.low, self.high = assignment, low, high
+
+    def measure(self, block: Block) -> Bins:
+        distances = self.assignment.cover_distances(block)
+        weights = np.ones(len(distances)) if block.weights is None else block.weights
+        above = float(weights[distances > self.high].sum())
+        rows = np.flatnonzero((distances >= self.low) & (distances <= self.high) & (weights > 0))
+        low, high = np.array([self.low, self.high]).view(np.int64)
+        inside = distances[rows] + 0.0
+        numbers = (inside.view(np.int64) - low) // ((high - low) // _BINS + 1)
+        inside = np.append(inside, np.inf)
+        return Bins(
+            np.append(numbers, float(_BINS)), np.append(weights[rows], above), inside, inside
+        ).joined()
+
+    def merge(self, left: Bins, right: Bins) -> Bins:
+        return Bins(*map(np.concatenate, zip(left, right, strict=True))).joined()
+
+
+def exact_reach(assignment: Assignment, allowance: float, estimate: float) -> Passes[float]:
+    """The least distance beyond which at most `allowance` of the weight lies. An estimate saves passes."""
+    low, high = (0.99 * estimate, 1.01 * estimate) if estimate < np.inf else (0.0, np.inf)
+    while True:
+        [bins] = yield [MeasureBins(assignment, low, high)]
+        too_much = np.flatnonzero(np.cumsum(bins.weights[::-1])[::-1] > allowance)
+        if not len(too_much) and low > 0:
+            low, high = 0.0, low
+        elif len(too_much) and too_much[-1] == len(bins.weights) - 1:
+            low, high = high, np.inf
+        else:
+            place = too_much[-1] if len(too_much) else 0
+            low, high = float(bins.least[place]), float(bins.greatest[place])
+            if low == high:
+                return low
+
+
+# JOINED Service figures for each value of a column, under one plan. All are exact.
+class Breakdown(NamedTuple):
+    """An entry for each value that a row of positive weight has. Outliers count at their true distance."""
+
+    codes: Indices
+    """The values' `key_code`s, rising."""
+    n_points: Floats
+    weights: Floats
+    reached: Floats
+    """The weight that has a way to some site."""
+    costs: Floats
+    """Weight times distance, of that weight."""
+    unserved: Floats
+    weights_within: Floats
+    """A column for each distance asked for."""
+    max_distances: Floats
+
+
+class MeasureBreakdown:
+    """The summary that gives the `Breakdown` by `Block.keys["breakdown"]`."""
+
+    def __init__(self, assignment: Assignment, within: Iterable[float]) -> None:
+        self.assignment, self.within = assignment, np.array(list(within), dtype=float)
+
+    def measure(self, block: Block) -> Breakdown:
+        _, distances, weights, _, unserved, rows = self.assignment.served(block)
+        codes = block.keys["breakdown"] if rows is None else block.keys["breakdown"][rows]
+        weights = np.ones(len(codes)) if weights is None else weights
+        has_way = np.isfinite(distances)
+        lengths = np.where(has_way, distances, 0.0)
+        # As in the service levels, a point that found no room is within no distance.
+        is_nearest = self.assignment.is_nearest
+        ways = self.assignment.cover_distances(block) if is_nearest else np.where(unserved, np.inf, distances)
+        # The further entries of a shared row come after all the rows, and are no further points.
+        is_row = np.arange(len(codes)) < len(block.points)
+        within = weights[:, None] * (ways[:, None] <= self.within)
+        sums = is_row, weights, weights * has_way, weights * lengths, weights * unserved, within
+        columns: list[Any] = [values[weights > 0] for values in (codes, *sums, lengths)]
+        return _by_code(Breakdown(*columns))
+
+    def merge(self, left: Breakdown, right: Breakdown) -> Breakdown:
+        columns: list[Any] = [np.concatenate(pair) for pair in zip(left, right, strict=True)]
+        return _by_code(Breakdown(*columns))
+
+
+def _by_code(entries: Breakdown) -> Breakdown:
+    """One entry for each code."""
+    order = np.argsort(entries.codes, kind="stable")
+    codes, starts = np.unique(entries.codes[order], return_index=True)
+    sums = (np.add.reduceat(values[order].astype(float), starts) for values in entries[1:-1])
+    return Breakdown._make([codes, *sums, np.maximum.reduceat(entries.max_distances[order], starts)])

@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Floats
 from .._blocks import Block
 from .._errors import InputError
-from .._kernels.hashing import checksum
+from .._kernels.hashing import checksum, first_occurrences
 from .._kernels.traversal import read_only
 from .._metrics.metric import Metric
 from .assignment import embedded_points
@@ -104,3 +104,63 @@ class MeasureChecksums:
 
     def merge(self, left: tuple[int, int], right: tuple[int, int]) -> tuple[int, int]:
         return (left[0] + right[0]) % 2**64, (left[1] + right[1]) % 2**64
+
+
+# JOINED A mark of the demand, by which results can tell whether they are for the same one.
+class DemandChecksum(NamedTuple):
+    """In hexadecimal, as a result records it."""
+
+    places: str | None
+    """None for rows of distances, which differ from one way of travelling to the next."""
+    weights: str | None
+
+
+class MeasureDemand(MeasureChecksums):
+    """The checksums without any loads, which belong to a scenario and not to the demand."""
+
+    def __init__(self, *, with_places: bool) -> None:
+        self.with_places = with_places
+
+    def measure(self, block: Block) -> tuple[int, int]:
+        points = block.points if self.with_places else np.empty((len(block.points), 0))
+        return super().measure(Block(block.start, points, block.weights))
+
+    def written(self, sums: tuple[int, int]) -> DemandChecksum:
+        return DemandChecksum(f"{sums[0]:016x}" if self.with_places else None, f"{sums[1]:016x}")
+
+
+# JOINED The distinct rows with their total weights, for data that has few of them.
+class JoinedRows(NamedTuple):
+    points: Floats
+    weights: Floats
+    loads: Floats
+
+
+class JoinRepeats:
+    """Asks for the distinct rows of positive weight. The answer is None if there are more than `most`."""
+
+    def __init__(self, most: int) -> None:
+        self.most = most
+        # Once any part has too many, so has the whole, and later blocks need not be looked at.
+        self.too_many = False
+
+    def measure(self, block: Block) -> JoinedRows | None:
+        weights = np.ones(len(block.points)) if block.weights is None else block.weights
+        rows = JoinedRows(block.points, weights, weights if block.loads is None else block.loads)
+        return self._joined(rows if weights.all() else JoinedRows(*(own[weights > 0] for own in rows)))
+
+    def merge(self, left: JoinedRows | None, right: JoinedRows | None) -> JoinedRows | None:
+        if left is None or right is None:
+            return None
+        return self._joined(JoinedRows(*map(np.concatenate, zip(left, right, strict=True))))
+
+    def _joined(self, rows: JoinedRows) -> JoinedRows | None:
+        if self.too_many:
+            return None
+        firsts = first_occurrences(read_only(rows.points).view(np.uint64))
+        kept = np.flatnonzero(firsts == np.arange(len(firsts)))
+        if len(kept) > self.most:
+            self.too_many = True
+            return None
+        weights, loads = (np.bincount(firsts, own)[kept].astype(np.float64) for own in rows[1:])
+        return JoinedRows(rows.points[kept], weights, loads)

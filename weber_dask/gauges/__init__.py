@@ -4,10 +4,8 @@ The gauge of a convex set F around the origin is ρ(z) = min {t ≥ 0 : z ∈ tF
 point, so F holds the trips from a point to a centre that cost at most 1. Pass a gauge as `metric`.
 """
 
-from ._checking import check_gauge
-from ._ellipsoid import Ellipsoid
-from ._gauge import Gauge
-from ._lp import Lp
+from ._compiled import Ellipsoid, Lp
+from ._gauge import Gauge, check_gauge
 from ._polytope import Polytope
 
 __all__ = ["Ellipsoid", "Gauge", "Lp", "Polytope", "check_gauge"]

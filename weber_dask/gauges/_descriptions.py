@@ -1,13 +1,15 @@
 """Metrics from their JSON descriptions, as results and gauge files hold them."""
 
+import json
 import math
+import os
+from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
 from .._metrics.names import describe_metric, metric_label
-from ._compiled import CompiledGauge
-from ._ellipsoid import Ellipsoid
-from ._lp import Lp
+from ._compiled import CompiledGauge, Ellipsoid, Lp
+from ._gauge import Gauge
 from ._polytope import Polytope
 
 _KINDS: dict[str, type[CompiledGauge]] = {kind._type: kind for kind in (Lp, Ellipsoid, Polytope)}
@@ -76,3 +78,53 @@ def build_gauge(description: Any) -> CompiledGauge:
 def _holds_truth_value(value: Any) -> bool:
     """NumPy would take one among numbers for 0 or 1."""
     return any(map(_holds_truth_value, value)) if isinstance(value, list) else isinstance(value, bool)
+
+
+# JOINED Reading a gauge file.
+FORMAT_VERSION = 1
+
+
+def read_gauge(path: str | os.PathLike[str]) -> Gauge:
+    """The gauge in a JSON file."""
+    file = Path(path)
+    if not file.exists():
+        raise FileNotFoundError(f"The gauge file {file} does not exist.")
+    if file.is_dir():
+        raise InputError(f"The gauge file {file} is a folder.")
+    try:
+        return build_gauge(_description(file.read_bytes()))
+    except ValueError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def _description(content: bytes) -> Any:
+    # All that counts is ASCII, so a comment in some other 8-bit encoding does no harm.
+    text = content.decode(json.detect_encoding(content), errors="replace")
+    try:
+        description = json.loads(text, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"This is not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}."
+        ) from None
+    except RecursionError:
+        raise InputError("The brackets are nested too deeply for a gauge.") from None
+    if isinstance(description, dict):
+        description.pop("comment", None)
+        version = description.pop("format_version", 1)
+        if isinstance(version, bool) or not isinstance(version, int | float) or version < 1:
+            raise InputError(f'"format_version" must be the number {FORMAT_VERSION}, not {version!r}.')
+        if version != FORMAT_VERSION:
+            raise InputError(
+                f"The file has format version {version}, but this weber-dask reads only version "
+                f"{FORMAT_VERSION}. A newer weber-dask may read it."
+            )
+    return description
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise InputError(f"The key {key!r} is given twice.")
+        found[key] = value
+    return found

@@ -18,9 +18,9 @@ import pyarrow.parquet as pq
 from processes import cost_of_python
 from slow_store import slow_store
 
-from weber_dask._engine import side_tasks
+from weber_dask._engine import tasks as side_tasks
 from weber_dask._engine.row_files import chunk_rows
-from weber_dask._engine.rows import regular_rows
+from weber_dask._engine.sources import regular_rows
 from weber_dask._engine.store import usual_chunk_rows
 from weber_dask._output.folder import Folder
 from weber_dask._readers.pieces import RUN_ROWS

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from weber_dask import InputError, WeberClustering
-from weber_dask._api.inputs import open_to_measure
+from weber_dask._api.demand import open_demand
 from weber_dask._api.settings import problem_of
 from weber_dask._blocks import Data, complete
 from weber_dask._deadline import Deadline
 from weber_dask._model.score import Score
 from weber_dask._model.solution import Solution
-from weber_dask._solvers.bound.proofs import ProofRequest, bound_count, bound_sum, bound_worst, summed_demand
+from weber_dask._solvers.bound.certify import ProofRequest, bound_count, bound_sum, bound_worst, summed_demand
 from weber_dask._summaries.assignment import Assignment
 from weber_dask._summaries.survey import Totals
 
@@ -62,7 +62,7 @@ def strained_bounds(case: Case, optimum: float, random: Random, effort: float) -
 
 
 def _poor_answer(case: Case, optimum: float, random: Random) -> tuple[Data, Solution]:
-    data = open_to_measure(case.points, case.arguments["metric"], sample_weight=case.weights, load=case.loads)
+    data = open_demand(case.points, case.arguments["metric"], sample_weight=case.weights, load=case.loads)
     problem = problem_of(data, case.arguments | {"region": "anywhere"})._formulation
     k = problem.count.n_clusters or problem.n_fixed + int(random.integers(1, 4))
     k = int(optimum) + 2 if case.goal == "fewest" else k

@@ -11,9 +11,9 @@ from pytest import approx
 
 from weber_dask import InputError, Sites, WeberClustering, load, sweep
 from weber_dask._blocks import complete
-from weber_dask._model.proof import percent_at_most, proof_sentence
+from weber_dask._model.solution import percent_at_most, proof_sentence
 from weber_dask._solvers.bound import demand
-from weber_dask._solvers.bound.certify import certified
+from weber_dask._solvers.bound.certify import certify
 from weber_dask._solvers.options import Options
 from weber_dask._solvers.sampling.sample import Sample
 from weber_dask.gauges import Gauge
@@ -98,7 +98,7 @@ def test_a_bound_above_an_answer_raises(fit, nine):
     solution = fit(nine, 3)._current()
     impossible = replace(solution, score=replace(solution.score, objective=1.0))
     with pytest.raises(RuntimeError, match=r"above 1\.0"):
-        complete(Sample(nine, np.ones(9), complete=True), certified(impossible, Options(certify=True)))
+        complete(Sample(nine, np.ones(9), complete=True), certify(impossible, Options(certify=True)))
 
 
 def test_free_sites_in_four_dimensions_are_refused_before_any_point_is_read(fit):

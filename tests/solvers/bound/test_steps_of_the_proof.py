@@ -1,4 +1,4 @@
-"""Each step of the argument in docs/method/bound.md, against brute force."""
+"""Each step of the argument in docs/method.md, against brute force."""
 
 import itertools
 
@@ -9,12 +9,10 @@ from pytest import approx
 from weber_dask._blocks import Block, fold
 from weber_dask._kernels.site_kinds import CLOSABLE, FIXED, NEW
 from weber_dask._metrics.names import resolve_metric
-from weber_dask._solvers.bound.cells import Cells, grow_tree
-from weber_dask._solvers.bound.costs import Costs
-from weber_dask._solvers.bound.distances import Distances
+from weber_dask._solvers.bound.cells import BoxSpace, Cells, grow_tree
+from weber_dask._solvers.bound.costs import Costs, Distances
 from weber_dask._solvers.bound.relaxation import Openings, Relaxation
-from weber_dask._solvers.bound.space import BoxSpace
-from weber_dask._summaries.cells import MeasureCells
+from weber_dask._summaries.bounds import MeasureCells
 from weber_dask.gauges import Ellipsoid
 
 METRICS = ["l2", "l1", "linf", "great_circle"]

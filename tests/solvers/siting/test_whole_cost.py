@@ -11,7 +11,8 @@ from scipy.sparse import block_array, eye, kron
 from scipy.spatial.distance import cdist
 
 import weber_dask as wd
-from weber_dask._solvers.siting import proof, samples, zones
+from weber_dask._solvers.siting import proof, samples
+from weber_dask._solvers.siting import relaxation as zones
 
 
 @pytest.fixture(scope="module")

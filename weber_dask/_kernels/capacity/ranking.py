@@ -7,9 +7,8 @@ import numpy as np
 
 from ..._arrays import Floats, Indices, Labels
 from ..compiler import compiled
-from ..lanes import WIDTH, greater, if_less, lesser, spread, store
+from ..lanes import WIDTH, get_within, greater, if_less, lesser, spread, store
 from ..pointers import at
-from ..runs import get_within
 from ..traversal import find_nearest
 
 

@@ -12,8 +12,7 @@ from ..._errors import InputError, option
 from ..._options import DISTANCE, Option, Section
 from ..._summaries.assignment import Assignment
 from ..._summaries.service import ServiceLevels
-from ..._summaries.statistics import Statistics
-from ..._summaries.sums import AddUp
+from ..._summaries.statistics import AddUp, Statistics
 from .objective import RADIUS, Objective
 
 if TYPE_CHECKING:

@@ -12,10 +12,9 @@ from ..._arrays import Floats
 from ..._blocks import Block, Summary
 from ..._errors import InputError, option
 from ..._metrics.metric import Metric
-from ..._options import DISTANCE, PER_SITE, SITES, Kind, Option, Section, number
+from ..._options import DISTANCE, PER_SITE, SITES, Kind, Option, Section, number, split_unit
 from ..._summaries.assignment import Assignment, embedded_points, tiles
-from ..._summaries.sums import AddUp
-from ..._units import split_unit
+from ..._summaries.statistics import AddUp
 from ..sites import SiteTable
 from .objective import Objective
 
@@ -236,10 +235,8 @@ class MarketShare(Objective):
         return AddUp(partial(self._won_of, assignment, attractions))
 
     def _won_of(self, assignment: Assignment, attractions: Floats, block: Block) -> Floats:
-        metric, weights = (
-            assignment.metric,
-            np.ones(len(block.points)) if block.weights is None else block.weights,
-        )
+        metric = assignment.metric
+        weights = np.ones(len(block.points)) if block.weights is None else block.weights
         return self.won(
             metric, embedded_points(metric, block), weights, assignment.embedded_centers, attractions
         )

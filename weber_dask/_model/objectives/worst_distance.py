@@ -7,8 +7,7 @@ from ..._arrays import Floats
 from ..._blocks import Passes
 from ..._errors import InputError, option
 from ..._summaries.assignment import Assignment
-from ..._summaries.quantile import exact_reach
-from ..._summaries.service import MeasureService, ServiceLevels
+from ..._summaries.service import MeasureService, ServiceLevels, exact_reach
 from ..._summaries.statistics import Statistics
 from .objective import COVER, Objective, allowance
 

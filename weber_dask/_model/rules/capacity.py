@@ -81,11 +81,9 @@ class Capacity(Rule):
         return self if limited else None
 
     def constrain(self, mip: "Mip", instance: "Instance") -> None:
-        demand, (lower, upper), sites = (
-            instance.demand,
-            instance.limits.at(mip.sites.ids),
-            np.arange(len(mip.sites)),
-        )
+        demand = instance.demand
+        lower, upper = instance.limits.at(mip.sites.ids)
+        sites = np.arange(len(mip.sites))
         unit, upper = demand.loads.mean() or 1.0, np.minimum(upper, demand.load)
         mip.add_rows(len(sites), [mip.site_loads(unit), (sites, mip.open, -upper / unit)], upper=0.0)
         if lower.any():

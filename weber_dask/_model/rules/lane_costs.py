@@ -8,7 +8,7 @@ import numpy as np
 from ..._arrays import Indices
 from ..._errors import option
 from ..._phrases import counted, first_few
-from ..._summaries.capacity.tariff import LANE, Lanes
+from ..._summaries.capacity.points import LANE, Lanes
 from ..sites import SiteTable
 from .rule import Rule
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..._arrays import Indices, Mask
 from ..._errors import option
 from ..._phrases import counted
-from ..._summaries.capacity.tariff import Tariff
+from ..._summaries.capacity.points import Tariff
 from ..sites import SiteTable
 from .rule import Rule
 

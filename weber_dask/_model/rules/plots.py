@@ -58,10 +58,8 @@ class Plots(Rule):
         return float(np.maximum(opened - self.rooms, 0).sum())
 
     def refusal(self, instance: "Instance", load: float | None) -> str | None:
-        k, most = (
-            instance.problem.count.n_clusters,
-            self.rooms.sum() + np.count_nonzero(self.numbers[:-1] < 0),
-        )
+        k = instance.problem.count.n_clusters
+        most = self.rooms.sum() + np.count_nonzero(self.numbers[:-1] < 0)
         if k is None or k <= most or instance.is_free:
             return None
         return (

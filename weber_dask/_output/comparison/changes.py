@@ -9,10 +9,10 @@ import pyarrow as pa
 
 from ..._arrays import Floats, Indices, Labels
 from ..._blocks import Block, block_rows
-from ..._metrics.euclidean import Euclidean
 from ..._metrics.matrix_table import SITE_ID
+from ..._metrics.norms import Euclidean
 from ..._readers.arrow_arrays import as_text, from_numpy, is_binary_type, text_array, whole
-from ..._readers.assignments import Verdicts
+from ..._readers.assignments import AddedColumns
 from ..._readers.spreadsheet import CsvWriter, free_name
 from ..._summaries.assignment import Assignment
 from .scenario import Demand, Scenario
@@ -150,7 +150,7 @@ class _OwnCells:
         self.columns: dict[str, int] = {}
         self._start, self._batch = 0, list[pa.Array]()
         if demand is not None and demand.data.is_table:
-            rows = demand.data.assigned_rows(Verdicts(_NoRule()))
+            rows = demand.data.assigned_rows(AddedColumns(_NoRule()))
             ours = {*rows.added, *_VERDICTS * demand.is_copy}
             self._batches = rows.batches
             self.columns = {
@@ -180,10 +180,8 @@ def write_changes(
     cells = [_OwnCells(None if confidential else change.demand) for change in changes]
     own = list(dict.fromkeys(name for table in cells for name in table.columns))
     headings = [free_name(name, own) for name in _CHANGE_COLUMNS]
-    writer, names = (
-        CsvWriter(file, [*headings, *own], delimiter=",", decimal=".", bom=True),
-        text_array(["", *titles]),
-    )
+    writer = CsvWriter(file, [*headings, *own], delimiter=",", decimal=".", bom=True)
+    names = text_array(["", *titles])
     for change, table in zip(changes, cells, strict=True):
         for moves in change.moves():
             found, n = table.of(moves.rows), len(moves.rows)

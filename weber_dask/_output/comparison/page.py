@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from ..._summaries.density import Density
+from ..._summaries.draws import Density
 from ..report.background import Background
 from ..report.columns import Column, Table, amounts, figures, largest, names, numbers, shares
-from ..report.document import MOST_ROWS, Layers, Sheet, filled, within_size_limit
-from ..report.map_plan import MapPlan, MapSample, SiteKind, concealed, served
+from ..report.document import MOST_ROWS, Layers, Sheet, fill_template, within_size_limit
+from ..report.map_plan import MapPlan, MapSample, SiteKind, conceal, served
 from ..report.numbers import printable, told_apart
 from ..report.scene import Scene, Space, road_credit, sample_size
 from ..report.site_table import WITHHELD, is_withheld
@@ -38,7 +38,7 @@ def _render(
     labels, *texts = zip(*wording.figure_rows(comparison), strict=True)
     columns = [figures(*own) for own in zip(told_apart(comparison.names, 40), texts, strict=True)]
     first = printable(scenarios[0].name, 40)
-    return filled(
+    return fill_template(
         "comparison",
         names=told_apart([scenario.name for scenario in scenarios], 40),
         headline=wording.headline(comparison),
@@ -130,10 +130,8 @@ def _movers_table(comparison: SideBySide) -> Table | None:
     """The heaviest rows that move, if the user asked for the rows' names."""
     parts, texts = {}, []
     for index, (_, heaviest) in comparison.tallies.items():
-        demand, is_named = (
-            comparison.changes[index].demand,
-            comparison.scenarios[index].solution.provenance.name_column,
-        )
+        demand = comparison.changes[index].demand
+        is_named = comparison.scenarios[index].solution.provenance.name_column
         if is_named and demand and demand.data.options.name and len(heaviest.rows):
             found, _ = demand.data.names_of(np.sort(heaviest.rows))
             parts[index] = heaviest
@@ -168,7 +166,7 @@ def _maps(
         )
     plans = [_plan(comparison, index, sample) for index in range(len(scenarios))]
     if comparison.confidential:
-        sample, plans = concealed(sample, plans, size)
+        sample, plans = conceal(sample, plans, size)
     columns = first.record["map"]["columns"] if first.is_matrix else first.record["columns"]
     titles, scale = tuple(printable(str(name)) for name in columns[:2]), first.solution.problem.scale
     scene = Scene(sample, plans, Space(titles, first.map_crs, scale, first.unit), detail, background)

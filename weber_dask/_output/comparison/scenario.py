@@ -14,27 +14,24 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..._arrays import Floats, Indices, Labels
-from ..._credentials import without_credentials
 from ..._errors import InputError, option
-from ..._metrics.euclidean import Euclidean
 from ..._metrics.matrix import Matrix
-from ..._model.sites import own_names
+from ..._metrics.norms import Euclidean
+from ..._model.sites import display_names
 from ..._model.solution import NoPlan, Solution
-from ..._progress import hearing_notes
+from ..._phrases import without_credentials
+from ..._progress import redirecting_notes
 from ..._readers.dataset import Dataset
 from ..._readers.opening import Like, open_dataset, open_weights, options_like
 from ..._readers.options import ReadOptions
 from ..._summaries.assignment import Assignment
-from ..._summaries.demand_checksum import DemandChecksum, MeasureDemand
-from ..._summaries.density import Density, draw_density
-from ..._summaries.survey import MeasureTotals
-from ..draft import open_result
+from ..._summaries.draws import Density, draw_density
+from ..._summaries.survey import DemandChecksum, MeasureDemand, MeasureTotals
+from ..draft import LABELS, open_result
 from ..folder import Folder
-from ..layouts import LABELS
 from ..publication import Publication
-from ..record import record_of
-from ..restore import blaming, restored, without_metric
-from ..summary import Record, plain
+from ..restore import blaming, restore_solution, without_metric
+from ..summary import Record, plain, record_of
 
 _LABELS_AT_ONCE = 1 << 22
 Compared = str | os.PathLike[str] | tuple[Solution, Dataset] | NoPlan
@@ -122,7 +119,7 @@ class Scenario:
     def own_names(self) -> list[str]:
         by = self.record["settings"].get("by")
         columns = {heading: texts for heading, texts in self.solution.site_names.items() if heading != by}
-        return own_names(columns, self.solution.k)
+        return display_names(columns, self.solution.k)
 
     @property
     def map_sites(self) -> Floats | None:
@@ -146,7 +143,9 @@ class Scenario:
         if self.is_matrix or "groups" in self.record:
             return None
         try:
-            rule = (self.solution if self.folder is None else restored(self.folder, self.record)).assignment
+            rule = (
+                self.solution if self.folder is None else restore_solution(self.folder, self.record)
+            ).assignment
         except InputError:
             return None
         return rule if rule.follows_places else None
@@ -179,7 +178,7 @@ class Scenario:
             return Demand(self.data, self._recorded_checksum, "map" in self.record or not self.is_matrix)
         for inputs, options, has_places, is_copy in self._sources():
             # A source may have been moved or changed in any way since, and the next one may still do.
-            with contextlib.suppress(InputError, OSError), hearing_notes(lambda text: None):
+            with contextlib.suppress(InputError, OSError), redirecting_notes(lambda text: None):
                 dataset = (open_dataset if has_places else open_weights)(inputs, options)
                 data = dataset.in_system(self.map_crs)
                 for scale in filter(None, map(self.record.get, ("weight_scale", "weight_factor"))):
@@ -189,10 +188,8 @@ class Scenario:
         return None
 
     def _verified(self, data: Dataset, has_places: bool) -> DemandChecksum | None:
-        measure, recorded = (
-            MeasureDemand(with_places=has_places and not self.is_matrix),
-            self._recorded_checksum,
-        )
+        measure = MeasureDemand(with_places=has_places and not self.is_matrix)
+        recorded = self._recorded_checksum
         sums, totals = data.points.reduce([measure, MeasureTotals(Euclidean(data.points.n_columns))])
         found = measure.written(sums)
         is_same = recorded is None or (
@@ -235,13 +232,11 @@ class Scenario:
     def labels(self) -> "RowLabels | None":
         """Each row's centre: as it was saved, or else worked out again. None if it cannot be."""
         if self.folder is not None and LABELS in self.record["files"]:
-            from ..labels import lazy_labels
+            from ..restore import lazy_labels
 
             return RowLabels(lazy_labels(self.folder, self.n_rows))
-        score, rule = (
-            self.solution.score,
-            self.solution.assignment if self.folder is None else self.assignment,
-        )
+        score = self.solution.score
+        rule = self.solution.assignment if self.folder is None else self.assignment
         # Prices apply to loads, which are not read again.
         needs_loads = self.solution.problem.capacity and not np.array_equal(score.loads, score.weights)
         if rule is None or (needs_loads and self.folder is not None) or self.demand is None:
@@ -266,10 +261,8 @@ class RowLabels:
         slabs, labels = rows // _LABELS_AT_ONCE, np.empty(len(rows), np.int32)
         for slab in np.unique(slabs).tolist():
             if slab != self._slab:
-                self._slab, self._held = (
-                    slab,
-                    np.asarray(self._array[slab * _LABELS_AT_ONCE :][:_LABELS_AT_ONCE]),
-                )
+                self._slab = slab
+                self._held = np.asarray(self._array[slab * _LABELS_AT_ONCE :][:_LABELS_AT_ONCE])
             labels[slabs == slab] = self._held[rows[slabs == slab] % _LABELS_AT_ONCE]
         return labels
 

@@ -13,10 +13,9 @@ from ..._arrays import Indices
 from ..._crs import WGS84, convert
 from ..._phrases import and_joined
 from ..._progress import announce
-from ..place_names import ground_unit
+from ..place_names import NEAR_KM, ground_unit, locations_of
 from ..report.numbers import percent
 from ..tables import COST_COLUMNS
-from ..towns import NEAR_KM, locations_of
 from .changes import Change, Moves, common_numbers
 from .scenario import Scenario
 
@@ -156,10 +155,8 @@ class SideBySide:
     def _own(self, scenario: Scenario) -> Figures:
         record, solution, within = scenario.record, scenario.solution, _shares_within(scenario)
         service, is_travel = record.get("service") or {}, solution.problem.objective.quantity == "travel"
-        has_cost, unserved = (
-            is_travel or (scenario.is_in_money and "profit" not in record),
-            service.get("outlier_weight"),
-        )
+        has_cost = is_travel or (scenario.is_in_money and "profit" not in record)
+        unserved = service.get("outlier_weight")
         return {
             "objective": solution.problem.objective.name,
             "sites": solution.k,

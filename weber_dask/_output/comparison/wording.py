@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..._model.objectives import OBJECTIVES
-from ..._model.proof import percent_at_most
+from ..._model.solution import percent_at_most
 from ..._phrases import and_joined, counted
 from ..report.numbers import Ruler, in_words, percent, printable, rounded, told_apart
 from ..report.wording import for_readers
@@ -17,10 +17,8 @@ _MOST_LIMITS = 12
 
 def _measure(comparison: SideBySide, *, per_unit: bool) -> tuple[str, str, Callable[[float], str]]:
     """The figure by which the scenarios are best ranked: its key, its name, and its text."""
-    ruler, objectives = (
-        Ruler(comparison.scenarios[0].unit),
-        [own.solution.problem.objective for own in comparison.scenarios],
-    )
+    ruler = Ruler(comparison.scenarios[0].unit)
+    objectives = [own.solution.problem.objective for own in comparison.scenarios]
     goals = {(own.quantity, own.gained, own.radius, own.settings().get("cover")) for own in objectives}
     if comparison.costs_are_alike and comparison.scenarios[0].is_in_money:
         if per_unit:
@@ -103,10 +101,8 @@ def figure_rows(comparison: SideBySide) -> list[list[str]]:
 
     in_money, differ = any(own.is_in_money for own in comparison.scenarios), comparison.demands_differ
     parts = [key for key in COST_COLUMNS.values() if is_used(key)]
-    first_cost, gained = (
-        figures[0]["total_cost"],
-        max(own.solution.problem.objective.gained for own in comparison.scenarios),
-    )
+    first_cost = figures[0]["total_cost"]
+    gained = max(own.solution.problem.objective.gained for own in comparison.scenarios)
     kinds: list[tuple[str, str, Callable[[Any], str], bool]] = [
         (
             "Goal",

@@ -22,10 +22,10 @@ from ..._readers.dataset import Dataset
 from ..._readers.point_cells import spelled
 from ..._readers.remarks import require_extra
 from ..._readers.spreadsheet import free_name
-from ..._summaries.density import Density
+from ..._summaries.draws import Density
 from ..cost_to_serve import verdicts_of
 from ..draft import Draft
-from ..record import record_of
+from ..summary import record_of
 from ..tables import center_columns, inbound_columns
 
 _BLANK = r"^\s*(NA|#?N/A|NaN|NULL|null)?\s*$"

@@ -16,12 +16,12 @@ from ..._progress import note
 from ..._readers.dataset import Dataset
 from ..._readers.point_cells import spelled
 from ..._readers.spreadsheet import free_name
-from ..record import record_of
+from ..summary import record_of
 from ..tables import closed_columns
 from .export import Contents, Export, as_table, typed_rows, with_site_columns
 
 if TYPE_CHECKING:
-    from .plan_map import PlanMap
+    from .geometries import PlanMap
 
 MOST_POINTS = 1_000_000
 """Above this many rows, the layers with a feature for each are left out."""
@@ -45,7 +45,7 @@ def _check(problem: Formulation, data: Dataset) -> None:
 def _write(path: Path, contents: Contents) -> None:
     import pyogrio
 
-    from .plan_map import PlanMap
+    from .geometries import PlanMap
 
     data, is_sweep = contents.data, contents.is_sweep
     is_whole = data.points.n_rows <= MOST_POINTS

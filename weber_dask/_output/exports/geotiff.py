@@ -6,11 +6,10 @@ import numpy as np
 
 from ..._errors import InputError, option
 from ..._readers.arrow_arrays import to_floats
-from ..._readers.assignments import Verdicts
+from ..._readers.assignments import AddedCells, AddedColumns
 from ..._readers.dataset import Dataset
 from ..._readers.formats.raster import Raster
 from ..._readers.table_dataset import TableDataset
-from ..._readers.table_rows import Answers
 from .export import Contents, Export
 
 _CACHE_BYTES = 64 << 20
@@ -31,7 +30,9 @@ def _write(path: Path, contents: Contents) -> None:
     import rasterio
 
     source, solutions = _raster_of(contents.data), contents.solutions
-    plans = [Answers(Verdicts(own.assignment), contents.data.points.blocks(), 0, None) for own in solutions]
+    plans = [
+        AddedCells(AddedColumns(own.assignment), contents.data.points.blocks(), 0, None) for own in solutions
+    ]
     height, width = source.block_shape
     profile = {
         "driver": "GTiff",

@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 from ..._arrays import Floats, Labels, Mask
 from ..._geo.shapes import Shapes
-from ..borders import NO_SITE, trace_borders
+from ..territories import NO_SITE, trace_borders
 
 _BISECTIONS = 16
 

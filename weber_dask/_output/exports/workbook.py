@@ -15,8 +15,7 @@ import pyarrow as pa
 from ..._model.solution import Solution
 from ..._progress import note
 from ..._readers.dataset import Dataset
-from ..record import record_of, sweep_record
-from ..summary import Record
+from ..summary import Record, record_of, sweep_record
 from ..tables import closed_columns, cost_by_k_columns, flow_columns
 from .export import Contents, Export, as_table, typed_rows
 

@@ -9,9 +9,8 @@ import numpy as np
 from ..._arrays import Indices
 from ..._crs import WGS84, convert
 from ..._geo.polygons import is_in_water
-from ..._model.proof import proof_sentence
 from ..._model.rules import CoverEach
-from ..._model.solution import Solution
+from ..._model.solution import Solution, proof_sentence
 from ..._phrases import and_joined, counted
 from .map_plan import FEWEST_TO_SHOW, promised_distance
 from .numbers import exact_percent, in_words, percent, printable, told_apart

@@ -14,7 +14,7 @@ from ..._crs import WGS84, convert_xy
 from ..._errors import option
 from ..._progress import note
 from ..._readers.geometries import read_geometries
-from ..._readers.roads.osm_file import OsmFile, osm_format
+from ..._readers.roads.osm import OsmFile, osm_format
 from . import drawing
 from .drawing import Frame, Shape, road_shapes
 from .views import View

@@ -9,7 +9,7 @@ import numpy as np
 from ..._arrays import Floats, Indices
 from ..._model.solution import Solution
 from ..._phrases import counted
-from ..towns import NEAR_KM, Towns, public_towns
+from ..place_names import NEAR_KM, Towns, public_towns
 from .answer import places_left_out
 from .map_plan import MapPlan, MapSample, served
 from .numbers import printable

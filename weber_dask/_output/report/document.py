@@ -120,7 +120,7 @@ def within_size_limit(render: Callable[[float], str]) -> str:
     return page
 
 
-def filled(template: str, **values: Any) -> str:
+def fill_template(template: str, **values: Any) -> str:
     script = "\n".join(['"use strict";', *map(_asset, _SCRIPTS)])
     return (
         _environment()

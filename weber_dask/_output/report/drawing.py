@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from ..._arrays import Floats, Indices, Labels, Mask
-from ..borders import NO_SITE, trace_borders
+from ..territories import NO_SITE, trace_borders
 
 NOMINAL_WIDTH = 1000
 """Widths and radii are in pixels of a map this wide."""

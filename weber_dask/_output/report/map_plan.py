@@ -11,13 +11,11 @@ import numpy as np
 from ..._arrays import Floats, Indices, Labels, Mask
 from ..._blocks import Block
 from ..._metrics.matrix import Matrix
-from ..._model.places import Places
-from ..._model.sites import SiteTable, own_names
-from ..._model.solution import Solution
+from ..._model.sites import SiteTable, display_names
+from ..._model.solution import Places, Solution
 from ..._phrases import counted
-from ..._summaries.assignment import Assignment
-from ..._summaries.density import Density
-from ..._summaries.recorded import RecordedAssignment
+from ..._summaries.assignment import Assignment, RecordedAssignment
+from ..._summaries.draws import Density
 from ..place_names import stated_places
 from .drawing import NO_SITE
 from .numbers import Ruler
@@ -124,7 +122,8 @@ def map_plan(solution: Solution, numbers: Indices, sample: MapSample, ruler: Rul
         numbers=np.append(numbers, -1 - solution.closed_rows),
         kinds=[kind for kind, count in counts.items() for _ in range(count)],
         titles=[*solution.titles, *solution.closed_titles],
-        is_public=np.array([*own_names(names, solution.k), *own_names(closed.names, len(closed))]) != "",
+        is_public=np.array([*display_names(names, solution.k), *display_names(closed.names, len(closed))])
+        != "",
         labels=labels,
         marked=marked,
         rule=solution.assignment.for_new_points() if has_rule else None,
@@ -146,7 +145,7 @@ def _spots(solution: Solution, ruler: Ruler) -> Iterator[Spot]:
 
     if (suppliers := solution.suppliers) is not None and supply is not None:
         for row, (name, place) in enumerate(
-            zip(own_names(suppliers.names, len(suppliers)), places_of(suppliers), strict=True)
+            zip(display_names(suppliers.names, len(suppliers)), places_of(suppliers), strict=True)
         ):
             flows = zip(
                 supply.center[supply.supplier == row], supply.amount[supply.supplier == row], strict=True
@@ -154,7 +153,7 @@ def _spots(solution: Solution, ruler: Ruler) -> Iterator[Spot]:
             yield Spot("supplier", name or f"Supplier {row}", place, list(flows))
     if (rivals := solution.competitors) is not None:
         for name, place in zip(
-            own_names(rivals.names, len(rivals)), places_of(rivals)[:_MOST_COMPETITORS], strict=False
+            display_names(rivals.names, len(rivals)), places_of(rivals)[:_MOST_COMPETITORS], strict=False
         ):
             yield Spot("competitor", name, place)
     if 0 < service.max_distance < math.inf and not (
@@ -176,7 +175,7 @@ def promised_distance(solution: Solution) -> float:
     return max(passed, default=math.inf) if problem.radius is None else problem.radius
 
 
-def concealed(sample: MapSample, plans: Sequence[MapPlan], most: int) -> tuple[MapSample, list[MapPlan]]:
+def conceal(sample: MapSample, plans: Sequence[MapPlan], most: int) -> tuple[MapSample, list[MapPlan]]:
     """The demand as the middles of grid cells that hold enough places to hide any one, and plans to match.
 
     The side is a power of two and a corner is at the origin, so the grid itself gives no place away.

@@ -52,7 +52,7 @@ def text_width(text: str) -> float:
     return _LETTER_WIDTH * sum(1.8 if east_asian_width(letter) in "WF" else 1 for letter in text)
 
 
-def lettered(names: Sequence[Name], obstacles: Floats, aspect: float) -> list[Label]:
+def place_labels(names: Sequence[Name], obstacles: Floats, aspect: float) -> list[Label]:
     """Earlier names have the first choice. An obstacle is a row: x, y, and half its width and height."""
     to_widths = np.array([1, 1 / aspect])
     # Every box has an anchor in map widths, and its middle and half its size in pixels.
@@ -199,7 +199,7 @@ def labels_of(
         if not marker.is_aside
     ]
     obstacles += [(*pin.at, SIDE / 3, SIDE / 3) for pin in pinned]
-    return lettered([*names, *others], np.reshape(obstacles, (-1, 4)), aspect)
+    return place_labels([*names, *others], np.reshape(obstacles, (-1, 4)), aspect)
 
 
 def place_names(names: Sequence[str], at: Floats, kind: str, titles: Sequence[str], most: int) -> list[Name]:

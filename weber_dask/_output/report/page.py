@@ -13,15 +13,15 @@ import numpy as np
 from ..._arrays import Floats
 from ..._engine.locations import absolute, filesystem
 from ..._model.solution import Solution
-from ..._summaries.density import Density
+from ..._summaries.draws import Density
 from . import answer, charts, drawing, tables
 from .background import Background
 from .columns import Table
 from .directory import directory
-from .document import MOST_ROWS, Layers, Sheet, filled, within_size_limit
+from .document import MOST_ROWS, Layers, Sheet, fill_template, within_size_limit
 from .map_plan import MapPlan, lasting_numbers, promised_distance
 from .numbers import printable
-from .scene import Scene, composed, road_credit
+from .scene import Scene, compose_scene, road_credit
 from .site_table import listed_sites, profile_table, site_table
 from .wording import Wording
 
@@ -87,14 +87,14 @@ def render_report(
 def _render(words: Wording, density: Density, background: Background | None, detail: float) -> str:
     featured, most_rows = words.featured(), math.ceil(MOST_ROWS * detail)
     plans = _plans_to_draw(words.plans, featured, math.ceil(_MOST_PLANS * detail), most_rows)
-    scene, mapped = composed(plans, lasting_numbers(plans), density, detail, background)
+    scene, mapped = compose_scene(plans, lasting_numbers(plans), density, detail, background)
     steps = _finest_steps(words.last, scene, density)
     swept = [words.plans[index] for index in charts.evenly(len(words.plans), _MOST_SWEEP_ROWS)]
     most_entries, most_groups = (
         math.ceil(most * detail / len(plans)) for most in (_MOST_ENTRIES, _MOST_GROUPS)
     )
     command, is_sweep = shlex.join(words.last.provenance.command), len(swept) + len(words.unsolved) > 1
-    return filled(
+    return fill_template(
         "report",
         words=words,
         headline=answer.headline(words),

@@ -14,18 +14,16 @@ from ..._metrics.matrix import Matrix
 from ..._metrics.roads import RoadDistance
 from ..._model.solution import Solution
 from ..._phrases import counted
-from ..._summaries.density import Density
-from ..place_names import ground_unit, stated_site_places
-from ..towns import CREDIT, public_towns
+from ..._summaries.draws import Density
+from ..place_names import TOWNS_CREDIT, ground_unit, public_towns, stated_site_places
 from . import drawing
 from .background import OSM_CREDIT, Background, is_from_osm
 from .charts import evenly
 from .drawing import NO_SITE, Dots, Mark, Shape, territories
-from .earth import earth_view
-from .map_plan import MapPlan, MapSample, centers_at, concealed, map_plan
+from .map_plan import MapPlan, MapSample, centers_at, conceal, map_plan
 from .markers import Label, Marker, Name, Pin, labels_of, markers_of, pins_of, place_names
 from .numbers import Ruler, percent, printable, round_below, rounded
-from .views import View, flat_view
+from .views import View, earth_view, flat_view
 
 _MOST_DOTS = 50_000
 _MOST_TERRITORIES = 3000
@@ -133,7 +131,7 @@ class Scene:
         if len(self._xy) and not self.by_site:
             self._draw_demand()
         weighted = view.kind != "line" and len(self._xy) and np.ptp(self._weights) > 0
-        credits = [CREDIT * (view.earth is not None), "" if background is None else background.credit]
+        credits = [TOWNS_CREDIT * (view.earth is not None), "" if background is None else background.credit]
         remarks = [sample.remark, "Larger dots weigh more." * bool(weighted), view.caption, *credits]
         self.caption = " ".join(filter(None, remarks))
 
@@ -221,10 +219,8 @@ class Scene:
         names = [public_towns().names[town] for town in towns]
         if districts := [own for own in self._districts[:most] if own[1] not in names]:
             places = view.earth.project(np.array([own[2:] for own in districts]))
-            names, at = (
-                names + [own[1] for own in districts],
-                np.concatenate([at, view.frame.fractions(places)]),
-            )
+            names = names + [own[1] for own in districts]
+            at = np.concatenate([at, view.frame.fractions(places)])
         return place_names(names, at, "town", plan.titles, most)
 
     def _flows(self, plan: MapPlan, sites: Floats) -> list[Shape]:
@@ -321,7 +317,7 @@ class Scene:
         return f"Off the map: {' and '.join(parts)}." if parts else ""
 
 
-def composed(
+def compose_scene(
     solutions: Sequence[Solution],
     numbers: Sequence[Indices],
     density: Density,
@@ -343,7 +339,7 @@ def composed(
         columns = tuple(printable(name) for name in last.columns[:2])
         space = Space(columns, last.crs, last.problem.scale, metric.unit_name)
     if confidential:
-        sample, plans = concealed(sample, plans, size)
+        sample, plans = conceal(sample, plans, size)
     return Scene(sample, plans, space, detail, background), plans
 
 

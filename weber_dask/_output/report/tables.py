@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._model.groups import Group, GroupedSolution
-from ..._model.sites import own_names
+from ..._model.sites import display_names
 from ..._model.solution import Solution
 from ..._summaries.service import ServiceLevels
 from .answer import places_left_out
@@ -59,7 +59,7 @@ def inbound_table(plan: Solution, mapped: MapPlan, most: int) -> Table | None:
     """The largest flows from suppliers."""
     if plan.supply is None or plan.suppliers is None or not len(plan.supply.amount):
         return None
-    supply, titles = plan.supply, own_names(plan.suppliers.names, len(plan.suppliers))
+    supply, titles = plan.supply, display_names(plan.suppliers.names, len(plan.suppliers))
     flows = np.sort(np.argsort(-supply.amount, kind="stable")[:most])
     columns = [
         names("Supplier", [titles[own] or f"Supplier {own}" for own in supply.supplier[flows]]),

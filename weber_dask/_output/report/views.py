@@ -1,15 +1,20 @@
 """What a map shows, and views of data that is not geographic: a line, a plane, and a projection."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
+import shapely
+from pyproj import Transformer
 
 from ..._arrays import Floats
+from ..._geo import natural_earth
+from ..place_names import EARTH_RADIUS, unit_vectors
 from . import drawing
 from .drawing import Axis, Frame, Shape
-from .numbers import percent, ticks
+from .numbers import percent, round_below, rounded, ticks, to_step
 
 _TRIMMED = 0.02
 _POINT_REACH = 0.3
@@ -198,3 +203,284 @@ def _ruled(frame: Frame, titles: Sequence[str]) -> tuple[Axis, Axis, Shape]:
     lines = [np.array([[x, frame.bottom], [x, frame.top]]) for x, _ in across]
     lines += [np.array([[frame.left, y], [frame.right, y]]) for y, _ in up]
     return Axis(titles[0], across), Axis(titles[1], up), Shape(lines, stroke=drawing.GRID, width=0.7)
+
+
+# JOINED Views of latitude and longitude, from one town to the whole world, with coasts and borders.
+def wrapped(longitudes: Floats) -> Floats:
+    return (longitudes + 180) % 360 - 180
+
+
+def places_of(vectors: Floats) -> Floats:
+    x, y, z = vectors.T
+    return np.degrees(np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]))
+
+
+class Projection:
+    """One of PROJ's projections of the sphere, between (latitude, longitude) and kilometres on the map."""
+
+    def __init__(self, name: str, latitude: float, longitude: float) -> None:
+        self.latitude, self.longitude = latitude, longitude
+        # With +over, the two edges of a world map stay apart, as longitudes of −180 and 180.
+        self._proj = Transformer.from_pipeline(f"+proj={name} +lat_0={latitude} +R={EARTH_RADIUS} +over")
+
+    def project(self, places: Floats) -> Floats:
+        return self.project_relative(places[:, 0], wrapped(places[:, 1] - self.longitude))
+
+    def project_relative(self, latitudes: Floats, eastward: Floats) -> Floats:
+        """Project longitudes that are counted from the central one."""
+        xy = self._transformed(eastward, latitudes, "FORWARD")
+        # The antipode of an azimuthal map is its whole rim, so PROJ gives it no position.
+        xy[np.isinf(xy).any(axis=1)] = 2 * EARTH_RADIUS, 0
+        return xy
+
+    def locate(self, xy: Floats) -> Floats:
+        """NaN for a position that is no place."""
+        eastward, latitudes = np.nan_to_num(self._transformed(xy[:, 0], xy[:, 1], "INVERSE"), posinf=360).T
+        places = np.column_stack([latitudes, wrapped(eastward + self.longitude)])
+        places[np.abs(eastward) > 180] = np.nan
+        return places
+
+    def _transformed(self, x: Floats, y: Floats, direction: str) -> Floats:
+        # pyproj would take an array of one number for a scalar, so a row is added.
+        return np.column_stack(self._proj.transform(np.append(x, 0), np.append(y, 0), direction=direction))[
+            :-1
+        ]
+
+
+def azimuthal(latitude: float, longitude: float) -> Projection:
+    """Lambert's equal-area projection: true at its centre, and blind to the date line and the poles."""
+    return Projection("laea", latitude, longitude)
+
+
+def equal_earth(longitude: float) -> Projection:
+    """The whole world, cut open opposite the central longitude."""
+    return Projection("eqearth", 0.0, longitude)
+
+
+_OUTLINES_CREDIT = f"Coasts, lakes and borders: {natural_earth.CREDIT}."
+_STEPS_ACROSS = 5000
+"""Details smaller than the window's width over this are left out."""
+
+
+def outlines(
+    window: Window, project: Callable[[Floats], Floats], rim: Floats, *, states: bool
+) -> list[Shape]:
+    """`project` takes (latitude, longitude). Land is a hole in the sea, whose `rim` runs anticlockwise."""
+    land, lakes = (_rings(natural_earth.areas(layer), window) for layer in ("land", "lakes"))
+    shores = [line for ring in land + lakes for line in _without_cuts(ring, window)]
+    state_lines = _lines(natural_earth.borders("subunits"), window) if states else []
+    frontiers = _lines(natural_earth.borders("countries"), window)
+
+    def projected(paths: list[Floats]) -> list[Floats]:
+        ends = np.cumsum([len(path) for path in paths])[:-1]
+        return np.split(project(np.concatenate(paths)[:, ::-1]), ends) if paths else []
+
+    return [
+        Shape(projected(state_lines), stroke=drawing.STATE_LINE, width=0.7),
+        Shape(projected(frontiers), stroke=drawing.FRONTIER, width=0.9),
+        Shape([rim, *projected(land), *projected([ring[::-1] for ring in lakes])], fill=drawing.SEA),
+        Shape(projected(shores), stroke=drawing.BORDER, width=0.5),
+    ]
+
+
+def _rings(polygons: np.ndarray, window: Window) -> list[Floats]:
+    """Outer rings run clockwise, and holes anticlockwise."""
+    parts = shapely.orient_polygons(_cut(polygons, window), exterior_cw=True)
+    return _coordinates(shapely.get_rings(parts))
+
+
+def _lines(lines: np.ndarray, window: Window) -> list[Floats]:
+    return _coordinates(_cut(lines, window))
+
+
+def _cut(geometries: np.ndarray, window: Window) -> np.ndarray:
+    """What lies in the window, in steps that are short enough to bend with a projection."""
+    pieces = []
+    for turn in (-360, 0, 360):
+        inside = shapely.clip_by_rect(
+            geometries, window.west - turn, window.south, window.east - turn, window.north
+        )
+        xy = shapely.get_coordinates(inside)
+        xy[:, 0] += turn
+        pieces.append(shapely.get_parts(shapely.set_coordinates(inside, xy)))
+    tolerance = min(window.east - window.west, 2 * (window.north - window.south)) / _STEPS_ACROSS
+    parts = shapely.get_parts(shapely.simplify(np.concatenate(pieces), tolerance, preserve_topology=False))
+    return shapely.segmentize(parts[shapely.length(parts) > 0], 1.0)
+
+
+def _coordinates(lines: np.ndarray) -> list[Floats]:
+    xy, owners = shapely.get_coordinates(lines, return_index=True)
+    return np.split(xy, np.flatnonzero(np.diff(owners)) + 1) if len(xy) else []
+
+
+def _without_cuts(ring: Floats, window: Window) -> list[Floats]:
+    """A ring without its stretches along the window's side, the date line or the pole, which are no shore."""
+    longitudes, latitudes = ring.T
+    cut = (longitudes <= window.west + 1e-6) | (longitudes >= window.east - 1e-6) | (latitudes <= -89.99)
+    cut |= np.abs(longitudes % 360 - 180) < 0.01
+    pieces = np.split(ring, np.flatnonzero(cut[:-1] & cut[1:]) + 1) if cut.any() else [ring]
+    return [piece for piece in pieces if len(piece) > 1]
+
+
+# Beyond 65° from its centre, the azimuthal projection changes lengths by more than a fifth.
+_REGIONAL_REACH = 2 * EARTH_RADIUS * math.sin(math.radians(65 / 2))
+# The outlines are off by a few kilometres: on a narrower map they would put a port in the sea.
+_NARROWEST_WITH_LAND = 120.0
+_KILOMETRES = {"km": 1.0, "mi": 1.609344}
+
+
+def earth_view(places: Floats, weights: Floats, sites: Floats, unit: str) -> View:
+    """An equal-area map, centred on the demand. `unit` is "km" or "mi"."""
+    projection = azimuthal(*places_of((weights / weights.max() @ unit_vectors(places))[None])[0])
+    held = subject(projection.project(places), weights, projection.project(sites))
+    if np.hypot(*held.T).max() < 1.9 * EARTH_RADIUS:
+        middle = (held.min(axis=0) + held.max(axis=0)) / 2
+        centered = azimuthal(*projection.locate(middle[None])[0])
+        held = centered.project(projection.locate(held))
+        if np.hypot(*held.T).max() <= _REGIONAL_REACH:
+            # To the millimetre, so that one place is not spread out by rounding.
+            return _regional(centered, frame_around(held.round(6)), unit)
+    return _worldwide(equal_earth(_quietest_meridian(places, weights, sites) % 360 - 180))
+
+
+def _regional(projection: Projection, frame: Frame, unit: str) -> View:
+    window = _window(projection, frame)
+    x_axis, y_axis, graticule = _graticule(projection, frame, window)
+    backdrop, caption = [graticule], "Lambert azimuthal equal-area projection."
+    if frame.width >= _NARROWEST_WITH_LAND:
+        corners = frame.positions(np.array([[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]]))
+        backdrop = [*outlines(window, projection.project, corners, states=True), graticule]
+        caption += " " + _OUTLINES_CREDIT
+
+    def way_to(position: Floats, place: Floats) -> str:
+        start, end = unit_vectors(np.array([projection.locate(position[None])[0], place]))
+        length = EARTH_RADIUS * math.acos(np.clip(start @ end, -1, 1)) / _KILOMETRES[unit]
+        return f"{rounded(float(f'{length:.2g}'))}\xa0{unit} beyond" if length > 0 else ""
+
+    return View(
+        kind="earth",
+        frame=frame,
+        project=projection.project,
+        locate=projection.locate,
+        backdrop=backdrop,
+        x_axis=x_axis,
+        y_axis=y_axis,
+        scale_bar=(frame.width / _KILOMETRES[unit], unit),
+        way_to=way_to,
+        caption=caption,
+        earth=Earth(projection.project, window),
+    )
+
+
+def _worldwide(projection: Projection) -> View:
+    latitudes, middle = np.linspace(-90, 90, 91), projection.longitude
+
+    def project_uncut(places: Floats) -> Floats:
+        return projection.project_relative(places[:, 0], places[:, 1] - middle)
+
+    def meridian(eastward: float) -> Floats:
+        return projection.project_relative(latitudes, np.full_like(latitudes, eastward))
+
+    rim = np.concatenate([meridian(180), meridian(-180)[::-1]])
+    x, y = map(float, 1.01 * rim.max(axis=0))
+    longitudes = np.arange(-180.0, 180, 30)
+    meridians = [meridian(eastward) for eastward in wrapped(longitudes - projection.longitude)]
+    parallels = {
+        latitude: projection.project_relative(np.full(2, float(latitude)), np.array([-180.0, 180.0]))
+        for latitude in range(-60, 61, 30)
+    }
+    return View(
+        kind="earth",
+        frame=Frame(-x, x, -y, y, x / y),
+        project=projection.project,
+        locate=projection.locate,
+        backdrop=[
+            *outlines(Window(middle - 180, -90, middle + 180, 90), project_uncut, rim, states=False),
+            Shape([*meridians, *parallels.values()], stroke=drawing.GRID, width=0.7),
+        ],
+        x_axis=Axis(
+            ticks=[
+                (line[0, 0], _longitude_label(longitude, 1))
+                for longitude, line in zip(longitudes, meridians, strict=True)
+                if longitude % 90 == 0
+            ]
+        ),
+        y_axis=Axis(
+            ticks=[(line[0, 1], _latitude_label(latitude, 1)) for latitude, line in parallels.items()]
+        ),
+        caption="Equal Earth projection. " + _OUTLINES_CREDIT,
+        earth=Earth(projection.project, Window(-180, -90, 180, 90)),
+    )
+
+
+def _quietest_meridian(places: Floats, weights: Floats, sites: Floats) -> float:
+    """Where to cut the world open: in the Pacific or the Atlantic, unless elsewhere is much emptier."""
+    cuts = np.array([180.0, -170.0, -30.0, *range(-160, 180, 10)])
+    shares = np.append(weights / weights.sum(), np.full(len(sites), 0.25 / len(sites)))
+    sectors = (np.append(places[:, 1], sites[:, 1]) // 10).astype(int) % 36
+    in_sector = np.bincount(sectors, shares, minlength=36)
+    east = (cuts // 10).astype(int) % 36
+    beside = in_sector[east] + in_sector[east - 1]
+    return float(cuts[np.argmax(beside <= beside.min() + 0.05)])
+
+
+def _window(projection: Projection, frame: Frame) -> Window:
+    """The degrees that a frame spans, and a little more."""
+    steps = np.linspace(-0.02, 1.02, 41)
+    seen = projection.locate(frame.positions(np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)))
+    south, north = float(np.nanmin(seen[:, 0])), float(np.nanmax(seen[:, 0]))
+    eastward = wrapped(seen[:, 1] - projection.longitude)
+    west, east = float(np.nanmin(eastward)), float(np.nanmax(eastward))
+    if east - west > 270:  # A pole is on the map.
+        west, east = -180.0, 180.0
+        south, north = (south, 90.0) if projection.latitude > 0 else (-90.0, north)
+    return Window(west + projection.longitude, south, east + projection.longitude, north)
+
+
+def _graticule(projection: Projection, frame: Frame, window: Window) -> tuple[Axis, Axis, Shape]:
+    """Parallels and meridians at round degrees, labelled where they leave at the left and the bottom."""
+    west, south, east, north = window
+
+    def family(
+        low: float,
+        high: float,
+        line_at: Callable[[float], Floats],
+        edge: int,
+        label: Callable[[float, float], str],
+    ) -> tuple[list[Floats], Axis]:
+        step = 30.0 if high - low > 90 else round_below((high - low) / 3.5)
+        lines, labels = [], []
+        for value in step * np.arange(math.ceil(low / step), math.ceil(high / step)):
+            lines.append(projection.project(line_at(value)))
+            labels += [(at, label(value, step)) for at in _exits(lines[-1], frame, edge)]
+        return lines, Axis(ticks=labels)
+
+    meridians, x_axis = family(
+        west, east, lambda at: np.linspace((south, at), (north, at), 60), 1, _longitude_label
+    )
+    parallels, y_axis = family(
+        south, north, lambda at: np.linspace((at, west), (at, east), 120), 0, _latitude_label
+    )
+    return x_axis, y_axis, Shape([*meridians, *parallels], stroke=drawing.GRID, width=0.7)
+
+
+def _exits(line: Floats, frame: Frame, edge: int) -> list[float]:
+    """Where a line first crosses the left (0) or bottom (1) edge away from the corners, if it does."""
+    beyond = frame.fractions(line)[:, edge]
+    for index in np.flatnonzero((beyond[:-1] < 0) != (beyond[1:] < 0)):
+        part = beyond[index] / (beyond[index] - beyond[index + 1])
+        crossing = line[index] + part * (line[index + 1] - line[index])
+        if 0.03 < frame.fractions(crossing)[1 - edge] < 0.97:
+            return [float(crossing[1 - edge])]
+    return []
+
+
+def _latitude_label(latitude: float, step: float) -> str:
+    side = "" if abs(latitude) < step / 2 else "N" if latitude > 0 else "S"
+    return f"{to_step(abs(latitude), step)}°{side}"
+
+
+def _longitude_label(longitude: float, step: float) -> str:
+    longitude = math.remainder(longitude, 360)
+    side = "" if abs(math.remainder(longitude, 180)) < step / 2 else "E" if longitude > 0 else "W"
+    return f"{to_step(abs(longitude), step)}°{side}"

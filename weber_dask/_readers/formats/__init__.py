@@ -6,17 +6,15 @@ from ..files import File, find_files
 from ..options import ReadOptions
 from ..remarks import Remarks, reading
 from ..table import TableFile
+from .arrays import Npy, Zarr
 from .delimited import Delimited
 from .excel import Excel
 from .frame import Frame
-from .geojson import GeoJson
-from .npy import Npy
+from .json_tables import GeoJson, RouterJson
 from .parquet import Parquet
 from .raster import Raster
-from .router_json import RouterJson
 from .tsplib import Tsplib
 from .vector import Vector
-from .zarr import Zarr
 
 FORMATS: tuple[type[TableFile], ...] = (
     Frame,

@@ -13,12 +13,20 @@ import pyarrow as pa
 
 from ..._errors import InputError
 from ..arrow_arrays import matches
-from ..csv.parsing import Parsed, parse_numbers, parse_text, too_wide
-from ..csv.records import TextChunk, chunks, likely_row_start, split_rows, with_tabs
+from ..csv_parsing import (
+    Parsed,
+    TextChunk,
+    chunks,
+    likely_row_start,
+    parse_numbers,
+    parse_text,
+    split_rows,
+    too_wide,
+    with_tabs,
+)
 from ..decoding import can_be_cut, pieces
 from ..files import SMALL_READS, File
-from ..inference.dialect import find_dialect
-from ..inference.header import ABOVE, drop_filler
+from ..inference.header import ABOVE, drop_filler, find_dialect
 from ..limits import LINE_BYTES, MIB
 from ..numbers import is_number
 from ..options import WHITESPACE, ReadOptions

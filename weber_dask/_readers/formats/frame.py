@@ -13,13 +13,20 @@ from ..._engine.inputs import as_points
 from ..._engine.points import Points
 from ..._errors import InputError
 from ..arrow_arrays import whole
-from ..dask_frames import dask_points, is_shuffled
 from ..files import File, InMemory
-from ..frames import arrow_parts, geometry_of, headings_of, index_columns, is_dask_frame, is_frame
-from ..layout import ColumnLayout
+from ..frames import (
+    arrow_parts,
+    dask_points,
+    geometry_of,
+    headings_of,
+    index_columns,
+    is_dask_frame,
+    is_frame,
+    is_shuffled,
+)
 from ..options import ReadOptions
 from ..remarks import Remarks
-from ..table import Batch, Declared, TableFile, Wanted, distinct_names, unnamed
+from ..table import Batch, ColumnLayout, DeclaredPoints, TableFile, Wanted, distinct_names, unnamed
 
 _BATCH_ROWS, _BATCH_CELLS = 1 << 16, 1 << 22
 
@@ -64,10 +71,14 @@ class Frame(TableFile):
         else:
             self.n_stated_rows = len(first)
         if not is_frame(self._frame):
-            self.declared, self.allows_gaps, self.assignments = Declared(self.names, None), False, "none"
+            self.declared, self.allows_gaps, self.assignments = (
+                DeclaredPoints(self.names, None),
+                False,
+                "none",
+            )
         if geometry := geometry_of(self._frame):
             crs = system_named(geometry[1])
-            self.declared = Declared([geometry[0]], is_geographic(crs), crs=crs)
+            self.declared = DeclaredPoints([geometry[0]], is_geographic(crs), crs=crs)
 
     def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
         start, sizes, step = 0, [], min(_BATCH_ROWS, _BATCH_CELLS // len(self.names))

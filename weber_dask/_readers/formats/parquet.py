@@ -8,6 +8,8 @@ from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from ..._crs import WGS84, Conversion, convert_xy, is_geographic, needs_conversion
 from ..._engine.locations import is_url
@@ -18,8 +20,61 @@ from ..files import SMALL_READS, File
 from ..inference.vocabulary import names_coordinates
 from ..options import ReadOptions
 from ..remarks import Remarks, shown
-from ..table import Batch, Declared, TableFile, Wanted, declared_system, distinct_names
-from .geoarrow import ENCODINGS, as_well_known_binary
+from ..table import Batch, DeclaredPoints, TableFile, Wanted, declared_system, distinct_names
+
+# JOINED GeoArrow's nested lists of coordinates, as the well-known binary that all other shapes
+# JOINED are read from.
+_POINT, _LINE, _POLYGON, _BARE = 1, 2, 3, 0
+ENCODINGS = {
+    "linestring": (_LINE, _BARE),
+    "polygon": (_POLYGON, _BARE, _BARE),
+    "multipoint": (4, _POINT),
+    "multilinestring": (5, _LINE, _BARE),
+    "multipolygon": (6, _POLYGON, _BARE, _BARE),
+}
+"""The code of each level, from the whole shape down to a coordinate. Rings and vertices have none."""
+
+
+def as_well_known_binary(cells: pa.Array, encoding: str) -> pa.Array:
+    """No shape is checked here, so a faulty one is repaired or refused with its row like any other."""
+    return _encoded(cells, ENCODINGS[encoding])[0]
+
+
+def _encoded(cells: pa.Array, codes: tuple[int, ...]) -> tuple[pa.Array, int]:
+    """The bytes of each cell, and what its heights and measures add to a code."""
+    cells, nothing = whole(cells), _binary(np.empty((1, 0)))[0]
+    if len(codes) > 1:
+        parts, extra = _encoded(cells.flatten(), codes[1:])
+        counts = np.nan_to_num(to_floats(pc.list_value_length(cells))).astype("<u4")
+        lists = pa.ListArray.from_arrays(from_numpy(np.append(0, counts.cumsum()).astype(np.int32)), parts)
+        pieces = [_binary(counts[:, None]), pc.binary_join(lists, nothing)]
+    else:
+        coordinates, extra = _coordinates(cells)
+        pieces = [_binary(coordinates)]
+    if codes[0] != _BARE:
+        heading = np.frombuffer(b"\1" + (codes[0] + extra).to_bytes(4, "little"), np.uint8)
+        pieces.insert(0, _binary(heading[None])[0])
+    joined = pc.binary_join_element_wise(*pieces, nothing)
+    return pc.if_else(cells.is_valid(), joined, pa.nulls(len(cells), pa.binary())), extra
+
+
+def _coordinates(cells: pa.Array) -> tuple[NDArray[np.float64], int]:
+    """From a record for each vertex, as GeoParquet has it, or a list of two to four numbers."""
+    if pa.types.is_struct(cells.type):
+        axes = [field.name for field in cells.type]
+        values = np.column_stack([to_floats(axis) for axis in cells.flatten()])
+    else:
+        axes = list("xyzm"[: cells.type.list_size])
+        values = to_floats(cells.flatten()).reshape(len(cells), len(axes))
+    return values.astype("<f8"), 1000 * ("z" in axes) + 2000 * ("m" in axes)
+
+
+def _binary(rows: NDArray[np.generic]) -> pa.Array:
+    """The bytes of each row."""
+    offsets = np.arange(len(rows) + 1, dtype=np.int32) * (rows.shape[1] * rows.itemsize)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(rows.tobytes())]
+    return pa.Array.from_buffers(pa.binary(), len(rows), buffers)
+
 
 _BATCH_BYTES, _BATCH_ROWS = 8 << 20, 1 << 16
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
@@ -162,7 +217,7 @@ class Parquet(TableFile):
             if not (has_pairs and any("Point" not in shape for shape in shapes)):
                 self.declared = self.geometry
 
-    def _geometry(self, geo: dict[str, Any], options: ReadOptions, remarks: Remarks) -> Declared | None:
+    def _geometry(self, geo: dict[str, Any], options: ReadOptions, remarks: Remarks) -> DeclaredPoints | None:
         name = geo.get("primary_column")
         if name not in self.names:
             return None
@@ -180,7 +235,7 @@ class Parquet(TableFile):
         bounds = box and np.reshape(box, (2, -1))[:, :2].ravel().tolist()
         kind = column["crs"].get("type") if isinstance(column.get("crs"), dict) else None
         geographic = is_geographic(crs) if crs else kind and kind in ("GeographicCRS", "GeodeticCRS")
-        return Declared([name], geographic, crs=crs, bounds=bounds)
+        return DeclaredPoints([name], geographic, crs=crs, bounds=bounds)
 
     def narrow_head(self, columns: Sequence[str]) -> None:
         """Read only these columns, and any geometry, for the head. A small file is better parsed whole."""

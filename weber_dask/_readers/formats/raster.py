@@ -21,7 +21,7 @@ from ..files import SMALL_READS, File
 from ..limits import MIB, check_count
 from ..options import ReadOptions
 from ..remarks import Remarks, require_extra
-from ..table import Batch, Declared, TableFile, Wanted, declared_system
+from ..table import Batch, DeclaredPoints, TableFile, Wanted, declared_system
 
 MOST_CELLS = 100_000_000_000
 """The whole Earth in cells of 100 m has fewer."""
@@ -79,7 +79,7 @@ class Raster(TableFile):
         self.schema: pa.Schema = pa.schema((name, pa.float64()) for name in self.names)
         corners = self._place(np.array([0, 0, 1, 1]) * self.shape[0], np.array([0, 1, 0, 1]) * self.shape[1])
         bounds = [*corners.min(axis=0), *corners.max(axis=0)]
-        self.declared = Declared(columns, is_geographic(crs), self._weight, crs=own, bounds=bounds)
+        self.declared = DeclaredPoints(columns, is_geographic(crs), self._weight, crs=own, bounds=bounds)
         self._cut_into_windows()
 
     def _require_readable(self, raster: Any) -> None:

@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from ..._arrays import Floats
 from ..._errors import InputError, option
 from ...gauges import Ellipsoid
 from ..arrow_arrays import text_array
-from ..csv.records import chunks
+from ..csv_parsing import chunks
 from ..decoding import first_text, pieces
 from ..files import File
 from ..limits import COLUMNS, check_width
+from ..matrices.pair_store import PairStore
 from ..options import WHITESPACE, ReadOptions
 from ..remarks import Remarks, shown
-from ..table import Batch, Declared, TableFile, Wanted
+from ..table import Batch, DeclaredPoints, TableFile, Wanted
 
 _SECTIONS = ("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION")
 _KEYWORD = re.compile(r"(?i)([A-Z_]+_SECTION|EOF)\b|([A-Z_]{4,})\s*:\s*(.*)")
@@ -68,7 +70,7 @@ class Tsplib(TableFile):
         self._in_minutes, geographic = distance == "GEO", distance in ("GEO", "GEOM")
         n_axes = 0 if first is None else 3 if len(first[1]) > 3 else 2
         axes = ["latitude", "longitude"] if geographic else ["x", "y", "z"][:n_axes]
-        self.declared = Declared(axes, geographic, metric=_METRICS.get(distance))
+        self.declared = DeclaredPoints(axes, geographic, metric=_METRICS.get(distance))
         self._width = 1 + len(axes)
         self.names = ["node", *axes, *["demand"] * ("DEMAND_SECTION" in self.facts)]
         if distance in _NOTES:
@@ -153,3 +155,63 @@ def _degrees(text: str) -> str:
         return f"{int(value) + (value - int(value)) * 100 / 60:.10f}"
     except (ValueError, OverflowError):
         return text
+
+
+# JOINED TSPLIB's explicit matrices: whole, or one triangle of a symmetric one, by rows or by columns.
+# Whether the numbers fill the upper triangle row by row, and whether with its diagonal. The upper triangle by
+# columns is the same run of numbers as the lower by rows.
+_TRIANGLES = {
+    "UPPER_ROW": (True, False),
+    "LOWER_COL": (True, False),
+    "UPPER_DIAG_ROW": (True, True),
+    "LOWER_DIAG_COL": (True, True),
+    "LOWER_ROW": (False, False),
+    "UPPER_COL": (False, False),
+    "LOWER_DIAG_ROW": (False, True),
+    "UPPER_DIAG_COL": (False, True),
+}
+
+
+def read_explicit(table: Tsplib) -> PairStore:
+    """The ids are the nodes' numbers, from 1. The diagonal is 0, whatever the file says."""
+    if not table.is_explicit:
+        raise InputError(f"{table.name} has no EDGE_WEIGHT_SECTION.", parameter="distances")
+    form, n = table.facts.get("EDGE_WEIGHT_FORMAT", "FULL_MATRIX").upper(), table.dimension
+    if form != "FULL_MATRIX" and form not in _TRIANGLES:
+        raise InputError(
+            f"{table.name} has the EDGE_WEIGHT_FORMAT {shown(form)}, which TSPLIB does not define."
+        )
+    numbers = _numbers(table)
+    upper, diagonal = _TRIANGLES.get(form, (None, True))
+    wanted = n * n if upper is None else n * (n - 1) // 2 + n * diagonal
+    if len(numbers) != wanted:
+        raise InputError(
+            f"{table.name} has {len(numbers):,} distances, but a {form} of {n:,} nodes has {wanted:,}."
+        )
+    if upper is None:
+        matrix = numbers.reshape(n, n)
+    else:
+        matrix, triangle = np.zeros((n, n)), np.tri(n, k=diagonal - 1, dtype=bool)
+        matrix[triangle.T if upper else triangle] = numbers
+        matrix += matrix.T
+    np.fill_diagonal(matrix, 0)
+    if not (matrix >= 0).all():
+        one, other = np.argwhere(~(matrix >= 0))[0]
+        raise InputError(
+            f"{table.name} has the distance {matrix[one, other]:g} from node {one + 1} to {other + 1}."
+        )
+    store = PairStore(table.name)
+    store.points = store.sites = {str(number + 1): number for number in range(n)}
+    for first in range(0, n, 256):
+        store.add_rows(first, matrix[first : first + 256])
+    return store
+
+
+def _numbers(table: Tsplib) -> Floats:
+    rows = [np.empty(0)]
+    for number, line in table.section_lines("EDGE_WEIGHT_SECTION"):
+        try:
+            rows.append(np.array(line.split(), dtype=np.float64))
+        except ValueError:
+            raise InputError(f"{table.place(number)}: expected distances, not {shown(line)}.") from None
+    return np.concatenate(rows)

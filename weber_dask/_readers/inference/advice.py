@@ -8,11 +8,10 @@ import numpy as np
 from ..._arrays import Floats
 from ..._errors import InputError, option
 from ..arrow_arrays import as_text
-from ..layout import ColumnLayout
 from ..options import ReadOptions
 from ..remarks import Remarks, listed, shown
-from .named_columns import require_column
-from .profile import Kind, Profile
+from ..table import ColumnLayout
+from .columns import Kind, Profile, require_column
 from .vocabulary import names_distance, names_place, names_weight, planar_pairs
 
 _TWO_DECIMALS = re.compile(r"\d[.,]\d{3,}\D{1,15}\d{1,3}[.,]\d{3,}|\d ?°.*\d ?°")

@@ -9,16 +9,12 @@ import numpy as np
 from ..._arrays import Floats
 from ..._crs import WGS84, is_geographic, is_projected
 from ..._errors import InputError, option
-from ..layout import ColumnLayout, Field, of_columns
 from ..options import ReadOptions
 from ..remarks import Remarks, listed, shown
-from ..table import unnamed
+from ..table import ColumnLayout, Field, of_columns, unnamed
 from .advice import question_fallback
-from .degrees import with_hemispheres
-from .named_columns import are_sizes, of_names, require_column
-from .point_columns import of_points
-from .profile import Kind, Profile, could_be_degrees
-from .systems import with_system
+from .columns import Kind, Profile, are_sizes, could_be_degrees, of_names, of_points, require_column
+from .systems import with_hemispheres, with_system
 from .vocabulary import (
     NamedPair,
     folded,

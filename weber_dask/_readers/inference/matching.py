@@ -7,15 +7,20 @@ import numpy as np
 
 from ..._crs import WGS84, convert, is_geographic, is_projected, label_of, needs_conversion
 from ..._errors import InputError, option
-from ..layout import ColumnLayout, Field, of_columns
 from ..options import ReadOptions
 from ..remarks import Remarks, listed
-from ..table import TableFile
+from ..table import ColumnLayout, Field, TableFile, of_columns
+from .columns import Kind, Profile, find_column, missing_column
 from .coordinates import choose_layout
-from .degrees import with_hemispheres
-from .named_columns import find_column, missing_column
-from .profile import Kind, Profile
-from .systems import easting_first, has_doubtful_axes, head_of, in_order_of, is_declared, own_system
+from .systems import (
+    easting_first,
+    has_doubtful_axes,
+    head_of,
+    in_order_of,
+    is_declared,
+    own_system,
+    with_hemispheres,
+)
 from .vocabulary import geographic_pairs, names_coordinates
 
 

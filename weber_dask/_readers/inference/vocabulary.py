@@ -148,10 +148,8 @@ def names_far_side(name: str, partner: str, letters: str) -> bool:
 
     A word that the other axis has too, such as the w of "w3.org" or of "w_lat" and "w_lon", says nothing.
     """
-    sides, own = (
-        {"n": "north", "s": "south", "e": "east", "w": "west"},
-        set(words(name)) - set(words(partner)),
-    )
+    sides = {"n": "north", "s": "south", "e": "east", "w": "west"}
+    own = set(words(name)) - set(words(partner))
     near, far = ({letter, sides[letter]} & own for letter in letters[:2].lower())
     return bool(far and not near)
 

@@ -19,16 +19,15 @@ from ..._progress import announce
 from ..arrow_arrays import id_texts, matches, text_array
 from ..files import File
 from ..inference.advice import suggest_weight
+from ..inference.columns import Profile
 from ..inference.coordinates import optional_layout
-from ..inference.profile import Profile
 from ..inference.totals import LABEL
-from ..layout import ColumnLayout
 from ..options import ReadOptions
 from ..point_cells import spelled
 from ..remarks import Remarks, listed, shown
 from ..rows import PointBatch
 from ..sites import SiteColumns, SiteFile, read_sites, tables_beside
-from ..table import Batch, TableFile, TableView, Wanted
+from ..table import Batch, ColumnLayout, TableFile, TableView, Wanted
 from ..table_dataset import TableDataset
 from .ids import (
     best_match,

@@ -10,8 +10,7 @@ from ..._arrays import Indices
 from ..._errors import InputError, option
 from .. import limits
 from ..arrow_arrays import id_texts
-from ..inference.named_columns import find_column
-from ..inference.profile import ColumnProfile, Kind, Profile
+from ..inference.columns import ColumnProfile, Kind, Profile, find_column
 from ..inference.vocabulary import names_distance, names_weight, words
 from ..remarks import Remarks, listed, shown
 from ..table import TableFile, Wanted

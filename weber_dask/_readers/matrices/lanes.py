@@ -8,13 +8,13 @@ import numpy as np
 
 from ..._arrays import Indices
 from ..._errors import InputError, option
-from ..._summaries.capacity.tariff import Lanes
+from ..._summaries.capacity.points import Lanes
 from ..arrow_arrays import id_texts
 from ..dataset import Dataset
 from ..files import in_memory
 from ..formats.frame import Frame
 from ..frames import is_frame
-from ..inference.named_columns import find_column
+from ..inference.columns import find_column
 from ..limits import LANES, check_count
 from ..remarks import Remarks, listed
 from ..sites import tables_beside
@@ -54,10 +54,8 @@ def read_lanes(
             (demand.source, "the demand") if suppliers is None else (dict(suppliers), "the suppliers")
         )
         has_columns = is_frame(rows) or bool(suppliers)
-        inputs, used = (
-            [Frame(in_memory(rows if has_columns else np.zeros((1, 1)), name), options, remarks)],
-            [],
-        )
+        inputs = [Frame(in_memory(rows if has_columns else np.zeros((1, 1)), name), options, remarks)]
+        used = []
     if options.id and not any(find_column(table, options.id) for table in (inputs[0], tables[0])):
         options = replace(options, id=None)  # It was meant for another table of pairs.
     known = {column: set(texts) for column, texts in sites.items()}

@@ -13,9 +13,8 @@ import pyarrow as pa
 
 from ..._errors import InputError, option
 from ..arrow_arrays import id_texts, matches
-from ..formats.tsplib import Tsplib
-from ..inference.named_columns import find_column, require_column
-from ..inference.profile import Kind, Profile
+from ..formats.tsplib import Tsplib, read_explicit
+from ..inference.columns import Kind, Profile, find_column, require_column
 from ..inference.totals import LABEL, MENTION
 from ..inference.vocabulary import (
     axis_of,
@@ -26,11 +25,10 @@ from ..inference.vocabulary import (
     words,
 )
 from ..options import ReadOptions
+from ..pieces import cells_in
 from ..remarks import Finding, Remarks, listed, shown
-from ..row_lookup import cells_in
 from ..table import Batch, TableFile, unnamed
-from .cells import ValueReader, holds_values, unit_in
-from .explicit import read_explicit
+from .cells import ValueReader, holds_values, site_columns, unit_in
 from .ids import (
     best_match,
     distinct_ids,
@@ -41,7 +39,6 @@ from .ids import (
     surest_column,
 )
 from .pair_store import PairStore
-from .site_columns import site_columns
 
 SUMS = Finding("Left out {rows} of totals or notes ({places}).", warning=False)
 _MOST_LONG_COLUMNS = 12
@@ -273,10 +270,8 @@ class PairReader:
             own = [require_column(table, name, role) for name in (point, site, value)]
             reader = ValueReader(table, own[2:], self.options, self.remarks)
             for batch in self._batches(table, *own[:2]):
-                points, sites = (
-                    numbered(batch.column(own[0]), store.points),
-                    numbered(batch.column(own[1]), store.sites),
-                )
+                points = numbered(batch.column(own[0]), store.points)
+                sites = numbered(batch.column(own[1]), store.sites)
                 for column, numbers, known in ((own[0], points, store.points), (own[1], sites, store.sites)):
                     if "" in known:
                         place = table.place(batch.places[np.argmax(numbers == known[""])])

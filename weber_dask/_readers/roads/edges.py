@@ -14,14 +14,13 @@ from .. import limits
 from ..arrow_arrays import as_text
 from ..files import File
 from ..formats import open_tables
-from ..inference.profile import Kind, Profile
+from ..inference.columns import Kind, Profile
 from ..inference.vocabulary import folded, names_distance, words
-from ..layout import of_columns
 from ..numbers import is_empty
 from ..options import ReadOptions
 from ..remarks import Remarks, listed, shown
 from ..rows import RowReader
-from ..table import Batch, TableFile
+from ..table import Batch, TableFile, of_columns
 
 _TAILS = {"from", "tail", "source", "src", "u", "start", "origin", "init", "fnode", "anode"}
 _HEADS = {"to", "head", "target", "dst", "v", "end", "destination", "term", "tnode", "bnode"}

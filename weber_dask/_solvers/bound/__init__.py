@@ -1,1 +1,1 @@
-"""A proven lower bound on the objective. docs/method/bound.md has the argument."""
+"""A proven lower bound on the objective. docs/method.md has the argument."""

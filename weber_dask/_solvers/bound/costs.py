@@ -1,15 +1,114 @@
 """What it costs to serve each cell from a site, and so what sites gain. The proof's numbers are here."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._arrays import Floats, Indices, Mask
-from ..._kernels import boxes
-from .catchments import Catchments
-from .distances import MOST_ENTRIES_KEPT, Distances
+from ..._arrays import Floats, Indices, Labels, Mask
+from ..._kernels import lower_bound as boxes
+from ..._kernels.lower_bound import add_service, keep_within, measure_gains
+from ..._metrics.metric import Metric, Pairs
+from .cells import BoxSpace, Cells
 from .relaxation import ROUNDING, Relaxation
+
+
+# JOINED Which cells each site can reach, and what it gains from them.
+@dataclass(frozen=True, eq=False)
+class Catchments:
+    """Site j can serve the cells `members[starts[j]:starts[j + 1]]`, at the same run of `costs`."""
+
+    starts: Indices
+    members: Labels
+    costs: Floats
+
+    @classmethod
+    def within(cls, table: Floats, reach: Floats) -> Self:
+        """From a table of sites by cells."""
+        starts = np.zeros(len(table) + 1, np.int64)
+        members, costs = np.empty(table.size + 1, np.int32), np.empty(table.size + 1)
+        keep_within(np.ascontiguousarray(table), reach, starts[1:], members, costs)
+        return cls(starts, members[: starts[-1]].copy(), costs[: starts[-1]].copy())
+
+    @classmethod
+    def of_pairs(cls, pairs: Pairs, n_sites: int) -> Self:
+        """From pairs that are listed by cell."""
+        from scipy.sparse import csr_array
+
+        shape = len(pairs.starts) - 1, n_sites
+        by_site = csr_array((pairs.distances, pairs.centers, pairs.starts), shape=shape).tocsc()
+        return cls(by_site.indptr.astype(np.int64), by_site.indices.astype(np.int32), by_site.data)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        starts = np.cumsum(np.concatenate([[0], *(part.sizes for part in parts)]))
+        members = np.concatenate([np.empty(0, np.int32), *(part.members for part in parts)])
+        return cls(starts, members, np.concatenate([np.empty(0), *(part.costs for part in parts)]))
+
+    @property
+    def sizes(self) -> Indices:
+        return np.diff(self.starts)
+
+    def gains(
+        self, cells: Cells, multipliers: Floats, blurs: Floats, capacities: Floats, prices: Floats
+    ) -> Floats:
+        """Each site's gain. `prices` are guesses at what its capacity is worth, and are corrected."""
+        gains = np.empty(len(capacities))
+        demand = multipliers, cells.weights, blurs, cells.ratios
+        measure_gains(self.starts, self.members, self.costs, *demand, capacities, prices, gains)
+        return gains
+
+    def service(
+        self, cells: Cells, multipliers: Floats, blurs: Floats, prices: Floats, openings: Floats
+    ) -> Floats:
+        """How many times each cell is served, if each site is open to the degree given."""
+        served = np.zeros(len(cells))
+        demand = multipliers, blurs, cells.ratios
+        add_service(self.starts, self.members, self.costs, *demand, prices, openings, served)
+        return served
+
+
+# JOINED The distances from cells to listed sites.
+MOST_ENTRIES_KEPT = 1 << 23
+
+
+@dataclass(frozen=True, eq=False)
+class Distances:
+    """In a `space` they are its distances, and else the metric's own."""
+
+    metric: Metric
+    space: BoxSpace | None
+    cells: Cells
+    sites: Floats
+    """In the user's coordinates."""
+
+    def embed(self, centers: Floats) -> Floats:
+        return self.metric.embed_centers(centers) if self.space is None else self.space.embed(centers)
+
+    @cached_property
+    def places(self) -> Floats:
+        return self.embed(self.sites)
+
+    @cached_property
+    def kept(self) -> Floats | None:
+        """The table of sites by cells, if it is small."""
+        if not 0 < len(self.cells) * len(self.sites) <= MOST_ENTRIES_KEPT:
+            return None
+        if self.space is None:
+            return np.ascontiguousarray(self.metric.table(self.cells.points, self.places).T)
+        return self.space.table(self.cells.points, self.places)
+
+    def catchments(self, rows: Indices, reach: Floats) -> Catchments:
+        if self.kept is not None:
+            return Catchments.within(self.kept[rows], reach)
+        if self.space is not None:
+            return Catchments.within(self.space.table(self.cells.points, self.places[rows]), reach)
+        return Catchments.of_pairs(
+            self.metric.pairs_within(self.cells.points, self.places[rows], reach), len(rows)
+        )
+
 
 _ENTRIES_AT_ONCE = 1 << 19
 # The work of finding one pair in a road network, or in a matrix that is too large to keep.
@@ -118,11 +217,9 @@ class Costs:
         space, cells, (n, d) = self.space, self.cells, self.cells.points.shape
         assert space is not None
         table, capacity = np.empty((boxes.N_ROWS, n)), float(self.relaxation.sites.capacities[-1])
-        table[boxes.WEIGHTS], table[boxes.RATIOS], table[boxes.ROWS] = (
-            cells.weights,
-            cells.ratios,
-            np.arange(n),
-        )
+        table[boxes.WEIGHTS] = cells.weights
+        table[boxes.RATIOS] = cells.ratios
+        table[boxes.ROWS] = np.arange(n)
         table[boxes.MULTIPLIERS], table[boxes.BLURS] = multipliers, self.blurs(multipliers)
         table[boxes.COVERED_WITHIN] = np.inf if self.within is None else self.within
         reach = multipliers + table[boxes.BLURS] if self.within is None else self.within

@@ -9,13 +9,12 @@ from ..._arrays import Floats, Indices
 from ..._blocks import Block, Passes
 from ..._model.solution import Solution
 from ..._summaries.assignment import Assignment
-from ..._summaries.cells import MeasureCells
+from ..._summaries.bounds import MeasureCells
 from ..._summaries.draws import Draw, Drawn, Importance, by_weight
 from ..sampling.sample import Sample, distinct
-from .cells import Cells, grow_tree
-from .distances import Distances
-from .from_problem import fits_in_space, has_free_sites
-from .space import BoxSpace
+from .cells import BoxSpace, Cells, grow_tree
+from .costs import Distances
+from .relaxation import fits_in_space, has_free_sites
 
 _CELLS_PER_CENTER, _FEWEST_CELLS, _MOST_CELLS = 400, 20_000, 60_000
 _ROWS_PER_CELL = 5
@@ -90,10 +89,8 @@ def witnesses(solution: Solution, n_cells: int) -> Passes[Demand]:
     """Points of weight 1, the farthest among them. What covers all the points must cover these."""
     problem, nearest, farthest = solution.problem, _nearest(solution), solution.score.max_distance
     n_kept = min(n_cells // 4, int(_MOST_VALUES / problem.distance.n_columns)) + 1
-    size, farthest = (
-        n_kept * (40 if fits_in_space(problem) else 1),
-        farthest if 0 < farthest < math.inf else 1.0,
-    )
+    size = n_kept * (40 if fits_in_space(problem) else 1)
+    farthest = farthest if 0 < farthest < math.inf else 1.0
     draws = [Draw(_ByRemoteness(nearest, farthest, power), size // part + 1, _SEED) for power, part in _DRAWS]
     answers = yield draws
     rows = Drawn(0.0, tuple(piece for drawn in answers for piece in drawn.pieces)).joined()

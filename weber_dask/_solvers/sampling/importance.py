@@ -8,16 +8,76 @@ import numpy as np
 from ..._arrays import Floats, Indices
 from ..._blocks import Block, Passes
 from ..._deadline import Deadline
+from ..._kernels.relocation import savings_at_points
 from ..._model.formulation import Formulation
 from ..._progress import announce
 from ..._summaries.assignment import Assignment
 from ..._summaries.draws import ByCost, ByShare, Draw, Drawn, by_weight
-from ..._summaries.repeats import JoinRepeats
 from ..._summaries.statistics import Measure
-from .crowds import near_crowds
-from .sample import Sample, distinct, spatial_order
-from .search_sample import centers_of, search_sample
-from .seeding import seeded
+from ..._summaries.survey import JoinRepeats
+from ..._threads import on_threads
+from .sample import Sample, SearchSample, centers_of, distinct, search_sample, spatial_order
+from .seeding import seed_centers
+
+# JOINED Where to search when most points are outliers.
+# JOINED
+# JOINED An outlier costs the same wherever it lies, so drawing points by their cost seldom hits
+# JOINED the few dense spots
+# JOINED that are worth a centre. The spots are found by counting neighbours, and the search sees
+# JOINED only them.
+# Two points of one centre can be twice the outlier distance apart.
+_REACH = 2.0
+_SPOTS_FOR_A_CENTER, _FEWEST_SPOTS, _MOST_SPOTS = 8, 256, 16_384
+_WORK, _FEWEST_NEIGHBORS = 3e8, 256
+_ROWS_AT_ONCE = 4096
+
+
+def near_crowds(problem: Formulation, sample: Sample) -> Sample:
+    """The rows around the densest spots, of which there are several for each centre."""
+    searched, reach = search_sample(problem, sample), _REACH * problem.objective.max_cost
+    savings = _savings(searched)
+    rows = np.argsort(-savings, kind="stable")
+    if problem.penalty is None:
+        spots = _apart(searched, rows, reach, max(_SPOTS_FOR_A_CENTER * (problem.n_new or 0), _FEWEST_SPOTS))
+    else:
+        worthwhile = max(np.count_nonzero(savings > problem.penalty), 1)
+        spots = _apart(searched, rows[:worthwhile], reach, _MOST_SPOTS)
+        if len(spots) == _MOST_SPOTS:
+            return sample
+    near = np.flatnonzero(searched.metric.assign(searched.points, spots)[1] <= reach)
+    return sample if len(near) == len(sample) else sample.part(near)
+
+
+def _savings(searched: SearchSample) -> Floats:
+    """For each row, a generous figure for what a centre near it saves. Only rows nearby are counted."""
+    metric, order = searched.metric, spatial_order(searched.points)
+    size = max(_WORK / (len(searched) * (metric.cost + 0.5)), _FEWEST_NEIGHBORS)
+
+    def among(rows: Indices) -> Floats:
+        own = searched.points[rows], searched.weights[rows], _REACH * searched.max_costs[rows]
+        savings: Floats = savings_at_points(metric.routines, *own)
+        return savings
+
+    savings = np.empty(len(searched))
+    savings[order] = np.concatenate(on_threads(among, np.array_split(order, int(len(order) / size) + 1)))
+    metric.check()
+    return savings
+
+
+def _apart(searched: SearchSample, rows: Indices, reach: float, most: int) -> Floats:
+    """Up to `most` of these rows' points, in order, leaving out any within reach of an earlier one."""
+    spots: list[Floats] = []
+    for first in range(0, len(rows), _ROWS_AT_ONCE):
+        points = searched.points[rows[first : first + _ROWS_AT_ONCE]]
+        if spots:
+            points = points[searched.metric.assign(points, np.array(spots))[1] > reach]
+        while len(points) and len(spots) < most:
+            spots.append(points[0].copy())
+            points = points[1:][searched.metric.assign(points[1:], points[:1])[1] > reach]
+        if len(spots) == most:
+            break
+    return np.array(spots)
+
 
 _ROWS_PER_CENTER = 2000
 _FEWEST_ROWS = 50_000
@@ -81,7 +141,7 @@ def _guide(problem: Formulation, rough: Sample, seed: int, deadline: Deadline | 
         wanted = min(limit, problem.most_new or limit, limit if problem.penalty is not None else _UNKNOWN_K)
     rng = np.random.default_rng(seed)
     searched = search_sample(problem, rough, deadline)
-    embedded = seeded(searched, rng, wanted, penalty=problem.penalty, tries=2)
+    embedded = seed_centers(searched, rng, wanted, penalty=problem.penalty, tries=2)
     centers = np.concatenate([problem.fixed.places, centers_of(problem, rough, embedded)])
     if not len(centers):  # No allowed place saves anything.
         centers = rough.points[:1]
@@ -170,7 +230,7 @@ def where_centers_pay(problem: Formulation, sample: Sample, seed: int) -> Sample
     return near_crowds(problem, sample) if guide.scarcity > 1 else sample
 
 
-def thinned(
+def thin(
     problem: Formulation, sample: Sample, size: int, seed: int, deadline: Deadline | None = None
 ) -> Sample:
     """About `size` of the sample's rows, taken at even steps of importance along a k-d tree's leaves.
@@ -198,7 +258,7 @@ def samples_for(
         # Where there are outliers, the size was not set by k alone.
         size = sample_size(problem.count.n_clusters or 0, sample.points.shape[1])
         thinning = problem.objective.max_cost == np.inf and not deadline.has_passed
-        samples.append(thinned(problem, samples[-1], size, seed, deadline) if thinning else samples[-1])
+        samples.append(thin(problem, samples[-1], size, seed, deadline) if thinning else samples[-1])
     return samples[::-1]
 
 

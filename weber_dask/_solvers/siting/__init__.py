@@ -1,1 +1,1 @@
-"""Every problem with listed sites, another objective or a rule. docs/method/siting.md has the method."""
+"""Every problem with listed sites, another objective or a rule. docs/method.md has the method."""

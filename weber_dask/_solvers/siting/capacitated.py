@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Indices, Labels
-from ..._kernels.capacity.site_search import UNIFORMS_IN_A_TRIAL, anneal_sites
-from ..._kernels.golden_ratio import GOLDEN_FRACTION
+from ..._kernels.capacity.annealing import UNIFORMS_IN_A_TRIAL, anneal_sites
+from ..._kernels.hashing import GOLDEN_FRACTION
 from ..._kernels.site_kinds import FIXED, NEW, Cardinality
 from ..._progress import advance
 from ..._summaries.capacity.points import LoadedPoints
 from ..._summaries.capacity.priced import UNSERVED
-from ..._summaries.groups import sort_by_label
+from ..._summaries.statistics import sort_by_label
 from ..._threads import on_threads
 from .instance import Instance, SiteSet
 from .plan import Plan, allocate, best_of
@@ -133,10 +133,8 @@ class _Search:
         trials = math.ceil(movable * min(self.trials, self.work / (max(len(rows), 1) * (k + 2))))
 
         def annealed(start: object, count: Cardinality, trials: int, heat: float) -> tuple[object, _Answer]:
-            limits, uniforms = (
-                (count.fewest + 1, count.most + 1, count.most_new),
-                rng.random((trials, UNIFORMS_IN_A_TRIAL)),
-            )
+            limits = (count.fewest + 1, count.most + 1, count.most_new)
+            uniforms = rng.random((trials, UNIFORMS_IN_A_TRIAL))
             best, score = anneal_sites(
                 table, penalty, limits, start, instance.is_single_source, heat, uniforms
             )
@@ -245,10 +243,8 @@ def _combined(plan: Plan, regions: list[_Region], answers: list[list[_Answer]]) 
     instance, (fewest, most, most_new) = plan.instance, plan.instance.count
     chosen: list[_Answer | None] = [None] * len(regions)
     # How often each id is open. The last counts the free sites.
-    opened, is_new = (
-        np.bincount(plan.sites.ids % len(instance.kinds), minlength=len(instance.kinds)),
-        instance.kinds == NEW,
-    )
+    opened = np.bincount(plan.sites.ids % len(instance.kinds), minlength=len(instance.kinds))
+    is_new = instance.kinds == NEW
 
     def miscount(opened: Indices) -> int:
         return int(max(fewest - opened.sum(), opened.sum() - most, opened[is_new].sum() - most_new, 0))
@@ -291,10 +287,8 @@ def _joined(plan: Plan, regions: list[_Region], answers: list[_Answer | None]) -
             homes = np.where(own.labels < 0, 0, np.searchsorted(region.labels, own.labels) + 1).astype(
                 np.int32
             )
-            rows, part = (
-                own.rows,
-                _Answer(plan.sites[region.labels], plan.allocation.prices[region.labels], homes),
-            )
+            rows = own.rows
+            part = _Answer(plan.sites[region.labels], plan.allocation.prices[region.labels], homes)
         else:
             rows, part = np.unique(own.rows), answer
         labels[rows] = np.where(part.labels > 0, k + part.labels - 1, UNSERVED)

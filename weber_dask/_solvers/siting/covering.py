@@ -16,7 +16,7 @@ from ..._arrays import Floats, Indices
 from ..._kernels.covering import Incidence, Schedule, search_cover
 from ..._model.rules import RequiredShare
 from ..._progress import advance
-from ..._summaries.extremes import cells_of, farthest_of_cells
+from ..._summaries.notable_rows import cells_of, farthest_of_cells
 from ..._threads import on_threads
 from .instance import Demand, Instance, SiteSet
 from .mip import Mip
@@ -111,16 +111,12 @@ class Covering:
 
     def _annealed(self, plan: Plan, effort: float, *, is_close: bool) -> tuple[Plan, bool]:
         """One search, and whether it saw every point and place. A close one has more points, fewer places."""
-        instance, demand, radius, distances = (
-            plan.instance,
-            self.demand,
-            _radius(plan.instance),
-            plan.distances,
-        )
-        product, needy = (
-            self._room(instance, effort * (8 if is_close else 1)),
-            demand.fixed_distances > radius,
-        )
+        instance = plan.instance
+        demand = self.demand
+        radius = _radius(plan.instance)
+        distances = plan.distances
+        product = self._room(instance, effort * (8 if is_close else 1))
+        needy = demand.fixed_distances > radius
         n_places = _CLOSE_PLACES_PER_SITE * (len(plan.sites) + 5) if is_close else instance.n_sites
         # Where little is uncovered, that little decides what is best. It gets a third of the rows.
         boost = max(demand.weight / 2 / max(plan.weight_beyond(radius), 1e-100 * demand.weight), 1.0)
@@ -162,10 +158,8 @@ class Covering:
         table = metric.table(
             demand.embedded[rows], instance.embed(places[self.rng.permutation(len(places))[:_PROBES]])
         )
-        density, n_columns = (
-            np.mean(table <= _radius(instance)),
-            2 if metric.is_discrete else metric.n_columns,
-        )
+        density = np.mean(table <= _radius(instance))
+        n_columns = 2 if metric.is_discrete else metric.n_columns
         return float(
             min(_MOST_PAIRS / max(float(density), 1e-9), _MOST_MEASURED / n_columns)
             * np.clip(3 * effort, 0.2, 1)
@@ -290,20 +284,16 @@ class SetCover:
         chosen[: len(start)] = start
         # With a required share, costs start at the scale of what a site covers. The search adjusts that.
         scale = min(0.3 * self._typical_gain / self.costs.mean(), 1.0) if self.costs.any() else 1.0
-        aim, sites = (
-            (float(self.allowance), float(self.enough), float(scale)),
-            (self.costs, self.instance.is_new(self.sites)),
-        )
+        aim = (float(self.allowance), float(self.enough), float(scale))
+        sites = (self.costs, self.instance.is_new(self.sites))
         problem = self._incidence, self.weights, row_weights, sites, self.count, aim
         return chosen[: search_cover(*problem, schedule, chosen, len(start), rng)]
 
     def _mixed(self, best: Indices, others: Indices) -> Indices:
         """The better of `best` and what HiGHS makes of its sites and some others."""
-        instance, rows, share = (
-            self.instance,
-            np.append(best, others),
-            1 - self.allowance / self.weights.sum(),
-        )
+        instance = self.instance
+        rows = np.append(best, others)
+        share = 1 - self.allowance / self.weights.sum()
         if self.score(best)[0] > 0:  # Until the share holds, only the uncovered weight counts.
             instance = replace(instance, opening=0 * instance.opening)
         elif self.costs.any() and share > 0:

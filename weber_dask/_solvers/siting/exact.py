@@ -18,8 +18,7 @@ from ..._progress import advance
 from .instance import SiteSet
 from .mip import GAP, Mip
 from .plan import Plan
-from .relaxation import Relaxed, ranks_within
-from .zones import relaxation_of
+from .relaxation import Relaxed, ranks_within, relaxation_of
 
 _WHOLE = 1e-6  # A value this near to a whole number is one.
 _FEW_PAIRS, _CORE = 150, 200  # Of pairs beyond one for each point: few enough to solve, and to try.
@@ -370,11 +369,9 @@ def reallocated(plan: Plan, work: float) -> Plan:
     """
     plan = plan.repacked(work / 2)
     mip = Mip(plan, plan.sites, most_offers=4)
-    instance, (points, sites, distances), values = (
-        plan.instance,
-        mip.pairs,
-        mip.values_of(plan, np.arange(len(plan.sites))),
-    )
+    instance = plan.instance
+    points, sites, distances = mip.pairs
+    values = mip.values_of(plan, np.arange(len(plan.sites)))
     priced = mip.costs[mip.serve] + instance.demand.loads[points] * plan.allocation.prices[sites]
     if plan.allocation.surcharge:
         priced += (

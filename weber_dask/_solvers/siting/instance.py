@@ -16,8 +16,7 @@ from ..._model.formulation import Formulation
 from ..._model.objectives import Objective
 from ..._model.rules import LaneCosts, Must, RequiredShare, Rule
 from ..._summaries.assignment import ranked_distances
-from ..._summaries.capacity.points import Costing, LoadedPoints, counted_weights
-from ..._summaries.capacity.tariff import Tariff
+from ..._summaries.capacity.points import Costing, LoadedPoints, Tariff, counted_weights
 from ..sampling.importance import at_even_steps, inclusion_chances
 from ..sampling.sample import Sample, spatial_order
 from .supply import Inbound

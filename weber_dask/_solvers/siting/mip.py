@@ -163,10 +163,8 @@ class Mip:
 
     @cached_property
     def serve(self) -> Indices:
-        n, columns = (
-            len(self.instance.demand),
-            self.add_columns(np.zeros(len(self.pairs.points)), integer=self.is_whole),
-        )
+        n = len(self.instance.demand)
+        columns = self.add_columns(np.zeros(len(self.pairs.points)), integer=self.is_whole)
         self.add_rows(n, [(self.pairs.points, columns, 1.0), (np.arange(n), self.unserved, 1.0)], 1.0, 1.0)
         return columns
 

@@ -74,11 +74,9 @@ def _stretch(
 
     In many dimensions all distances are alike, and a small stretch takes in every site.
     """
-    metric, demand, options = (
-        instance.problem.metric,
-        instance.demand,
-        instance.closable + instance.candidates,
-    )
+    metric = instance.problem.metric
+    demand = instance.demand
+    options = instance.closable + instance.candidates
     if len(demand) * len(options) * max(len(sites), 10) <= _LITTLE_WORK or len(sites) < 2:
         return np.inf, 1.0
     points = demand.embedded[rng.permutation(len(demand))[:_PROBES]]
@@ -229,10 +227,10 @@ def _searched(
         if best.cost - relaxed.bound <= _CLOSE_ENOUGH * best.cost or deadline.has_passed:
             break
         advance(trial, n_trials)
-        found, is_open = (
-            _annealed(core, guide, best, rng) if trial % 3 == 2 else _dived(core, guide, scales, best, rng),
-            kept.copy(),
+        found = (
+            _annealed(core, guide, best, rng) if trial % 3 == 2 else _dived(core, guide, scales, best, rng)
         )
+        is_open = kept.copy()
         is_open[kept] = core.descended(found).is_open
         rival = lists.descended(is_open)
         best, rival = (rival, best) if rival.cost < best.cost * (1 - 1e-12) else (best, rival)
@@ -243,10 +241,8 @@ def _searched(
 
 def _first_multipliers(lists: NeighborLists, best: Choice) -> Floats:
     """Midway between what each point pays and would pay next, and never 0, since steps are shares of them."""
-    (starts, _, costs), (first, second) = (
-        lists.by_point,
-        (lists.served(best.is_open, rank)[1] for rank in (0, 1)),
-    )
+    starts, _, costs = lists.by_point
+    first, second = (lists.served(best.is_open, rank)[1] for rank in (0, 1))
     # A point with no second site may have a fallback that is out of all proportion.
     last = np.where(np.diff(starts) > 0, costs.take(starts[1:] - 1, mode="clip"), 0.0)
     multipliers = np.minimum((first + second) / 2, 2 * last + lists.opening[best.is_open].sum() / len(first))

@@ -83,10 +83,8 @@ class Plan:
     def costs_at(self, sites: SiteSet, rows: Indices, shares: Floats) -> Floats:
         """What shares of some points would pay at any sites, with those charges."""
         points = self.instance.points_at(sites).take(rows, shares)
-        costs, inbound = (
-            points.costs(self.instance.embed(sites)),
-            self.instance.inbound(sites, self.allocation.scarcities),
-        )
+        costs = points.costs(self.instance.embed(sites))
+        inbound = self.instance.inbound(sites, self.allocation.scarcities)
         if inbound is None:
             return costs
         return np.where(inbound.is_reached, costs + points.loads[:, None] * inbound.charges, np.inf)

@@ -14,7 +14,7 @@ import numpy as np
 from ..._arrays import Floats, Indices, Labels, Mask
 from ..._model.objectives.objective import allowance
 from ..._model.rules import RequiredShare, Suppliers
-from ..._summaries.capacity.borders import N_BANDS, Borders
+from ..._summaries.capacity.loads import N_BANDS, Borders
 from ..._summaries.capacity.points import LoadedPoints
 from ..._summaries.capacity.priced import (
     UNSERVED,
@@ -71,11 +71,9 @@ def _charging(rule: PriceRule, prices: Floats, inbound: Inbound | None) -> Price
 
 def unpriced(instance: Instance, sites: SiteSet, assignment: PricedAssignment) -> Plan:
     """The inverse of `priced`, for an instance that has all the rows."""
-    numbers, points, listed = (
-        instance.demand.numbers,
-        replace(instance.points_at(sites), costing=assignment.costing),
-        assignment.rule.listed,
-    )
+    numbers = instance.demand.numbers
+    points = replace(instance.points_at(sites), costing=assignment.costing)
+    listed = assignment.rule.listed
     assert numbers is not None
     labels = choose(points, assignment.embedded_centers, assignment.rule.prices).labels
     others = np.flatnonzero(~np.isin(numbers, listed.rows))

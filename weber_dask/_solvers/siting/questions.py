@@ -109,11 +109,11 @@ def _least_radius(search: Search, plan: Plan, effort: float) -> Plan:
     With no effort the sites only move.
     """
     instance, allowance = plan.instance, _allowance(plan.instance)
-    floor, best = (
-        _least_reach(instance),
+    floor = _least_reach(instance)
+    best = (
         _within(search, plan, _finite_radius(instance), effort, 1e-3)
         if plan.violation
-        else tightened(plan, 1e-3),
+        else tightened(plan, 1e-3)
     )
     for shrink, part in _STAGES if effort and not best.violation else ():
         for _ in range(int(_MOST_RADII * max(effort, 1) ** 0.5)):
@@ -154,16 +154,12 @@ def _cheapest_radius(search: Search, plan: Plan, effort: float) -> Plan:
             break
         _, low, high, costs = heapq.heappop(intervals)
         target = (low + high) / 2 if turn % 2 else high
-        parts, found = (
-            [(np.nextafter(target, np.inf), high, costs)],
-            _within(search, best, target, effort / 8, 1e-7, is_priced=True),
-        )
+        parts = [(np.nextafter(target, np.inf), high, costs)]
+        found = _within(search, best, target, effort / 8, 1e-7, is_priced=True)
         if not found.violation and found.reach(allowance) <= target:
             below = np.nextafter(found.reach(allowance) * (1 - _LEAST_GAIN * instance.is_free), -1)
-            best, parts = (
-                best_of(best, found),
-                [*parts, (low, below, instance.opening[found.sites.ids].sum())],
-            )
+            best = best_of(best, found)
+            parts = [*parts, (low, below, instance.opening[found.sites.ids].sum())]
         for low, high, costs in parts:
             if low <= high:
                 heapq.heappush(intervals, (low + costs, low, high, costs))

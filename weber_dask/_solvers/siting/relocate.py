@@ -12,14 +12,14 @@ from scipy.special import expit
 
 from ..._arrays import Floats, Indices, Labels, Mask
 from ..._blocks import Block, complete
+from ..._kernels.quasi_newton import Minimizer
 from ..._kernels.traversal import GRADIENT, SLACK, SMOOTHING, add_up, read_only
 from ..._metrics.metric import Metric
 from ..._model.objectives import WorstDistance
 from ..._model.rules import RequiredShare, Suppliers
 from ..._summaries.assignment import Assignment
-from ..._summaries.groups import Probe
-from ..medians import medians
-from ..minimizer import Minimizer
+from ..._summaries.statistics import Probe
+from ..continuous.polish import find_medians
 from ..sampling.sample import Sample
 from .instance import Instance, SiteSet
 from .plan import Plan, allocate, best_of
@@ -51,11 +51,9 @@ class Clusters:
         order = np.argsort(labels, kind="stable")
         self.instance, self.metric = instance, instance.problem.metric
         self.rows, self.weights = rows[order], weights[order]
-        self.is_demand, self.places, embedded = (
-            self.rows < len(instance.demand),
-            instance.demand.places,
-            instance.demand.embedded,
-        )
+        self.is_demand = self.rows < len(instance.demand)
+        self.places = instance.demand.places
+        embedded = instance.demand.embedded
         """`places` are those of all the rows."""
         if not self.is_demand.all() and (suppliers := instance.rule(Suppliers)):
             own = np.where(np.isnan(suppliers.table.places), self.places[0], suppliers.table.places)
@@ -72,10 +70,8 @@ class Clusters:
     def of(cls, plan: Plan, movable: Mask) -> "Clusters":
         """What the plan sends to some of its sites."""
         flows = plan.flows.take(np.append(movable, False)[plan.flows.labels])
-        instance, parts = (
-            plan.instance,
-            [(flows.rows, flows.labels, plan.instance.points.weights[flows.rows] * flows.shares)],
-        )
+        instance = plan.instance
+        parts = [(flows.rows, flows.labels, plan.instance.points.weights[flows.rows] * flows.shares)]
         if (suppliers := instance.rule(Suppliers)) and suppliers.rate:
             sources, labels, amounts, _ = plan.sourcing.supply
             kept, weights = movable[labels], amounts * (suppliers.rate / instance.problem.rate)
@@ -258,13 +254,13 @@ def _at_medians(plan: Plan, stride: float, tol: float) -> SiteSet:
     if not len(clusters.rows):
         return plan.sites
     metric, places, centers = clusters.metric, clusters.places, plan.sites.centers[clusters.owners]
-    assignment, groups = (
-        _Labelled(metric.rounded(), centers, clusters.labels),
-        np.arange(len(centers))[:, None],
-    )
+    assignment = _Labelled(metric.rounded(), centers, clusters.labels)
+    groups = np.arange(len(centers))[:, None]
     sample = Sample(places[clusters.rows], clusters.weights, complete=True)
     [sums] = sample.reduce([Probe(assignment, groups, centers, np.zeros(len(centers)))])
-    found = complete(sample, medians(assignment, groups, centers, sums.radii, tol, plan.instance.deadline))
+    found = complete(
+        sample, find_medians(assignment, groups, centers, sums.radii, tol, plan.instance.deadline)
+    )
     if stride > 1:
         # The longer step need only beat the present place, so it is judged before the median is.
         beyond = metric.move(found, (stride - 1) * (metric.embed(found) - metric.embed(centers)))
@@ -291,10 +287,8 @@ def _at_best_candidates(plan: Plan) -> SiteSet:
     beside = instance.points_at(candidates).take(plan.flows.rows[order[bounds[labels]]])
     rivals = beside.offers(instance.embed(candidates), np.zeros(len(candidates)), _NEAR_CANDIDATES).labels
     for label, near in zip(labels, candidates.ids[rivals], strict=True):
-        flows, tried = (
-            plan.flows.take(order[bounds[label] : bounds[label + 1]]),
-            np.append(ids[label], near[~np.isin(near, ids)]),
-        )
+        flows = plan.flows.take(order[bounds[label] : bounds[label + 1]])
+        tried = np.append(ids[label], near[~np.isin(near, ids)])
         excess = np.abs(instance.limits.at(tried).excess(np.full(len(tried), plan.loads[label])))
         sites = SiteSet.listed(instance.problem, tried[excess <= excess[0]])
         unserved = instance.points_at(sites).take(flows.rows, flows.shares).unserved_costs
@@ -340,10 +334,8 @@ def tightened(plan: Plan, precision: float, watched: Mask | bool = False) -> Pla
     if not sites.is_free.any():
         return plan
     assert isinstance(instance.objective, WorstDistance)
-    others, allowance = (
-        instance.demand.ranked_distances(sites[~sites.is_free], instance.problem.backup),
-        instance.objective.allowance(instance.demand.weight),
-    )
+    others = instance.demand.ranked_distances(sites[~sites.is_free], instance.problem.backup)
+    allowance = instance.objective.allowance(instance.demand.weight)
     # Of many points only the outer ones can matter. Those that a move leaves out are added.
     taken = np.full(len(others), len(others) <= 5000) | watched
     for _ in range(6):
@@ -368,10 +360,8 @@ def _on_a_smooth_step(
 
     def loss(distances: Floats) -> tuple[Floats, Floats]:
         out = expit((distances - radius) / width) * clusters.is_demand
-        values, slopes = (
-            out + np.minimum(distances, most) / surcharge,
-            out * (1 - out) / width + (distances < most) / surcharge,
-        )
+        values = out + np.minimum(distances, most) / surcharge
+        slopes = out * (1 - out) / width + (distances < most) / surcharge
         return clusters.sums(weights * values), weights * slopes
 
     centers, widths = sites.centers.copy(), np.full(len(clusters.owners), width)
@@ -421,11 +411,9 @@ def _held_at_medians(plan: Plan, share: RequiredShare, precision: float) -> Site
 
     If some of those points are beyond the radius, it first brings them within.
     """
-    instance, clusters, allowance = (
-        plan.instance,
-        Clusters.of(plan, plan.sites.is_free),
-        share.allowance(plan.instance),
-    )
+    instance = plan.instance
+    clusters = Clusters.of(plan, plan.sites.is_free)
+    allowance = share.allowance(plan.instance)
     if not len(clusters.rows):
         return plan.sites
     found, most = [plan.sites.centers[clusters.owners]], clusters.caps
@@ -503,10 +491,8 @@ def rim_places(
 
 def rings(plan: Plan, radius: float, rng: np.random.Generator) -> SiteSet:
     """Allowed places around each free site, at about this distance."""
-    metric, centers = (
-        plan.instance.problem.metric,
-        np.repeat(plan.sites.centers[plan.sites.is_free], 8, axis=0),
-    )
+    metric = plan.instance.problem.metric
+    centers = np.repeat(plan.sites.centers[plan.sites.is_free], 8, axis=0)
     steps = rng.standard_normal((len(centers) // 2, plan.instance.demand.embedded.shape[1]))
     length = radius / np.sqrt(metric.stiffness)
     steps = length * np.stack([steps, -steps], axis=1).reshape(len(centers), -1)

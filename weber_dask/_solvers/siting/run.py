@@ -17,7 +17,7 @@ from ..._model.objectives import MarketShare, TotalCost
 from ..._model.rules import Budget, RequiredShare
 from ..._progress import announce
 from ..options import Options
-from ..state import State
+from ..solver import State
 from . import passes, proof
 from .exact import reallocated
 from .instance import SPARE, Instance, SiteSet

@@ -13,10 +13,10 @@ from ..._model.objectives import MarketShare
 from ..._model.rules import CoverEach
 from ..._progress import announce
 from ..._summaries.assignment import Assignment
-from ..._summaries.breakdown import MeasureBreakdown
 from ..._summaries.capacity.loads import LoadTotals, MeasureLoads, loads_of
 from ..._summaries.draws import Draw, Drawn, by_weight
 from ..._summaries.nodes import WeighNodes
+from ..._summaries.service import MeasureBreakdown
 from ..sampling.importance import sample_size
 from ..sampling.sample import distinct
 from ..solver import Task

@@ -259,10 +259,8 @@ class Search:
         for _ in range(int(np.clip(_PAIRS_OF_A_POOL / (len(demand) * len(plan.sites)), 8, 60))):
             if plan.suffices or plan.instance.deadline.has_passed or not plan.sites.is_free.any():
                 break
-            sites, before = (
-                plan.sites.followed_by(plan.instance.closable, rings(plan, radius, self.rng)),
-                plan,
-            )
+            sites = plan.sites.followed_by(plan.instance.closable, rings(plan, radius, self.rng))
+            before = plan
             plan = relocated(ExactSearch(Mip(plan, sites), self.rng, 1e-5).run(work), _TOL, 10)[0]
             if plan.violation:
                 radius *= 3

@@ -9,8 +9,8 @@ from ..._model.count import Count
 from ..._model.domains import Anywhere
 from ..._model.formulation import Formulation
 from ..._model.objectives import TotalCost
-from ..local_search.start import Start
-from ..loop import run
+from ..continuous.local_search import Start
+from ..solver import run
 from .instance import Instance, SiteSet
 from .plan import Plan
 
@@ -171,11 +171,9 @@ def around(instance: Instance, sites: SiteSet, count: int, share: float, rng: np
     """`count` candidates' rows for each site: the nearest, and ever fewer out to a share of its area."""
     if count < 2 or not len(sites):
         return np.empty(0, np.int64)
-    metric, centers, places = (
-        instance.problem.metric,
-        instance.embed(sites),
-        instance.embed(instance.candidates),
-    )
+    metric = instance.problem.metric
+    centers = instance.embed(sites)
+    places = instance.embed(instance.candidates)
     if metric.centers_are_points:
         owners, gaps = metric.assign(places, centers)
     else:

@@ -10,7 +10,7 @@ from ..._errors import InputError
 from ..._model.formulation import Formulation
 from ..._model.objectives import TotalCost, WorstDistance
 from ..._summaries.capacity.priced import Flows
-from ..state import State, ids_of
+from ..solver import State, ids_of
 from .instance import Instance, SiteSet
 from .plan import Plan, Rank, allocate
 from .pricing import priced

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..._arrays import Floats, Indices, Labels, Mask
-from ..._model.costs import Supply
 from ..._model.formulation import Formulation
 from ..._model.objectives import TotalCost
 from ..._model.rules import Handling, Rule, Suppliers
+from ..._model.score import Supply
 from ..._model.sites import SiteTable
 from ..._summaries.assignment import Assignment
 from ..._summaries.capacity.points import Costing, LoadedPoints
@@ -174,10 +174,8 @@ class Inbound:
             points, centers, limits, prices + self.charges, start, solve, self.dearest
         )
         charges = np.append(0.0, found.charges)
-        problem, prices = (
-            problem.charged(charges),
-            np.where(np.isclose(prices, charges, 1e-9, 0), 0.0, prices - charges),
-        )
+        problem = problem.charged(charges)
+        prices = np.where(np.isclose(prices, charges, 1e-9, 0), 0.0, prices - charges)
         if whole:
             split, shares = problem.held(shares), problem.rounded(shares, prices, start)
             if self.sourcing(problem.held(shares)[1:] + self.settled).shortage:
@@ -209,11 +207,9 @@ class Inbound:
         options = np.tile(np.arange(k, k + n_suppliers + 1, dtype=np.int32), (2 * k, 1))
         options[:, 0] = np.tile(np.arange(1, k + 1), 2)
         table = np.column_stack([np.repeat([0.0, np.inf], k), np.tile(costs.T, (2, 1))])
-        options, table, loads = (
-            options[loads > 0],
-            table[loads > 0] * loads[loads > 0, None],
-            loads[loads > 0],
-        )
+        options = options[loads > 0]
+        table = table[loads > 0] * loads[loads > 0, None]
+        loads = loads[loads > 0]
         limits = Limits(
             np.concatenate([[0.0], np.where(lower > 0, upper, 0.0), np.zeros(n_suppliers)]),
             np.concatenate([problem.limits.upper[:1], upper, self.suppliers.capacity]),

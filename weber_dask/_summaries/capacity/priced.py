@@ -13,11 +13,10 @@ from numpy.typing import NDArray
 
 from ..._arrays import Floats, Indices, Labels
 from ..._blocks import Block
-from ..._kernels.golden_ratio import GOLDEN_BITS
+from ..._kernels.hashing import GOLDEN_BITS
 from ..._metrics.metric import Metric
 from ..assignment import Assignment, Served, embedded_points
-from .points import Costing, LoadedPoints, counted_weights
-from .tariff import Tariff
+from .points import Costing, LoadedPoints, Tariff, counted_weights
 
 UNSERVED = -1
 

@@ -1,0 +1,267 @@
+"""NumPy's .npy: a bare array, or a table of records."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._blocks import block_rows
+from ..._engine.inputs import as_points
+from ..._engine.locations import any_chunk_grid, is_url, zarr_store
+from ..._engine.points import Points
+from ..._engine.scan import absence_notice
+from ..._engine.sources import Rows
+from ..._engine.store import parse_info
+from ..._errors import InputError
+from ...gauges._descriptions import restore_metric
+from ..arrow_arrays import column_of, from_numpy, text_array
+from ..files import File
+from ..inference.vocabulary import axis_of, geographic_pairs, names_coordinates
+from ..limits import LINE_BYTES, check_width
+from ..options import ReadOptions
+from ..remarks import Remarks, as_input_error, listed, reading
+from ..table import Batch, DeclaredPoints, TableFile, Wanted, distinct_names, unnamed
+
+_MAGIC = b"\x93NUMPY"
+
+
+class Npy(TableFile):
+    kind = "a NumPy array"
+    suffixes = (".npy",)
+    unit = "index"
+
+    @classmethod
+    def recognizes(cls, file: File) -> bool:
+        return file.start.startswith(_MAGIC)
+
+    def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
+        super().__init__(file, options, remarks)
+        with file.unpacked() as stream:
+            first = np.lib.format.read_magic(stream) == (1, 0)
+            read_header = (
+                np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
+            )
+            shape, by_column, self._dtype = read_header(stream)
+            self._offset = stream.tell()
+        records = self._dtype.names
+        if self._dtype.hasobject or (not records and self._dtype.kind not in "biuf"):
+            raise InputError(f"{file.name} must hold real numbers, but has type {self._dtype}.")
+        if (
+            len(shape) not in ((1,) if records else (1, 2))
+            or min(shape) < 1
+            or self._dtype.itemsize > LINE_BYTES
+        ):
+            raise InputError(f"{file.name} must have a row for each point, but has shape {shape}.")
+        self._n_rows, self._width = (*shape, 1)[:2]
+        self.n_stated_rows = self._n_rows
+        self._by_column = by_column and self._width > 1
+        check_width(self._width, file.name)
+        if records:
+            self.names = distinct_names(records, file.name)
+        else:
+            self.names = [unnamed(index) for index in range(self._width)]
+            self.declared = DeclaredPoints(self.names, None)
+            self.named, self.allows_gaps, self.assignments = False, False, "none"
+
+    def in_place(self) -> tuple[Points, int] | None:
+        if is_url(self.file.location):
+            return None
+        with reading(self.name, self.kind), self.file.raw() as stream:
+            if stream.read(len(_MAGIC)) != _MAGIC:
+                return None
+            if stream.seek(0, 2) < self._offset + self._n_rows * self._width * self._dtype.itemsize:
+                raise self._cut_short()
+            array = np.load(self.file.location, mmap_mode="r")
+        points = as_points(array.reshape(self._n_rows, 1) if array.ndim == 1 else array)
+        points.lazy = True
+        return points, 0
+
+    def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
+        step = max(1, min(block_rows(self._width), 2 * LINE_BYTES // max(1, self._dtype.itemsize)))
+        with self.file.unpacked() as stream:
+            stream.read(self._offset)
+            for start in range(0, self._n_rows, step):
+                size = min(step, self._n_rows - start)
+                if self._by_column:
+                    columns = [
+                        self._values(stream, size, index * self._n_rows + start)
+                        for index in range(self._width)
+                    ]
+                elif self._dtype.names:
+                    rows = self._values(stream, size)
+                    columns = [rows[name] for name in self._dtype.names]
+                else:
+                    columns = list(self._values(stream, size * self._width).reshape(size, -1).T)
+                yield Batch(
+                    dict(zip(self.names, map(self._cells, columns), strict=True)),
+                    np.arange(start, start + size),
+                )
+
+    def _values(self, stream: IO[bytes], count: int, position: int | None = None) -> NDArray[Any]:
+        if position is not None:
+            stream.seek(self._offset + position * self._dtype.itemsize)
+        data = stream.read(count * self._dtype.itemsize)
+        if len(data) < count * self._dtype.itemsize:
+            raise self._cut_short()
+        return np.frombuffer(data, self._dtype)
+
+    def _cells(self, values: NDArray[Any]) -> Any:
+        if not self._dtype.names:
+            return from_numpy(values.astype(np.float64))
+        return column_of(values)
+
+    def _cut_short(self) -> InputError:
+        return InputError(f"{self.name} is cut short: it should hold {self._n_rows:,} rows.")
+
+
+# JOINED Zarr: a point store, a bare array, or a group of one-dimensional variables as xarray writes it.
+class Zarr(TableFile):
+    kind = "Zarr"
+    suffixes = ()
+    unit = "index"
+
+    @classmethod
+    def recognizes(cls, file: File) -> bool:
+        return file.is_folder or bool({"zarr.json", ".zarray", ".zgroup"} & set(file.members))
+
+    def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
+        import zarr
+
+        super().__init__(file, options, remarks)
+        with any_chunk_grid():
+            self._node: Any = zarr.open(store=zarr_store(file.location, read_only=True), mode="r")
+        self._variables: dict[str, Any] = {}
+        self._n_skipped = 0
+        if isinstance(self._node, zarr.Array):
+            self._take_array(self._node)
+            return
+        with as_input_error():
+            info = parse_info(dict(self._node.attrs), file.name)
+        if info is None:
+            with any_chunk_grid():
+                self._take_group(dict(sorted(self._node.arrays())), remarks)
+            return
+        amounts = filter(None, [info.weight_column, info.load_column, *info.key_columns.values()])
+        self.names = list(dict.fromkeys([*info.columns, *amounts]))
+        geographic = info.attributes.get(
+            "geographic", [axis_of(name) for name in info.columns] == ["lat", "lon"]
+        )
+        self.declared = DeclaredPoints(
+            info.columns,
+            geographic,
+            info.weight_column,
+            info.load_column,
+            (metric := info.attributes.get("metric")) and restore_metric(metric),
+            info.attributes.get("crs"),
+            keys=info.key_columns,
+        )
+        self.assignments, self._n_skipped = "none", info.n_skipped
+        self.skipped_weight = info.skipped_weight
+
+    def _take_array(self, array: Any) -> None:
+        if array.ndim not in (1, 2) or not array.size:
+            raise InputError(f"{self.name} must have a row for each point, but has shape {array.shape}.")
+        check_width(width := (*array.shape, 1)[1], self.name)
+        self._node, self.names = array, [unnamed(index) for index in range(width)]
+        self._variables = {self.names[0]: array} if array.ndim == 1 else {}
+        self.declared = DeclaredPoints(self.names, None)
+        self.named, self.allows_gaps, self.assignments = False, False, "none"
+
+    def _take_group(self, arrays: dict[str, Any], remarks: Remarks) -> None:
+        along: dict[tuple[Any, ...], dict[str, Any]] = defaultdict(dict)
+        for name, array in arrays.items():
+            if array.ndim == 1:
+                along[_dimensions(array), array.shape][name] = array
+        grids = [name for name, array in arrays.items() if array.ndim > 1]
+        variables = max(
+            along.values(), key=lambda found: (bool(geographic_pairs(list(found))), len(found)), default={}
+        )
+        if geographic_pairs(list(arrays)) and not geographic_pairs(list(variables)):
+            raise InputError(
+                f"{self.name} is a grid, not a list of points. Flatten it first, as with xarray's "
+                "Dataset.stack."
+            )
+        if len(grids) == 1 and not names_coordinates(list(variables)) and len(variables) < 2:
+            remarks.note(
+                f"The array {grids[0]!r} of {self.name} was read. Its arrays: {listed(list(arrays))}."
+            )
+            self._take_array(arrays[grids[0]])
+        elif variables and (not grids or names_coordinates(list(variables))):
+            self._variables, self.names = variables, list(variables)
+            if others := [name for name in arrays if name not in variables]:
+                remarks.note(f"Not read from {self.name}, being of another shape: {listed(others)}.")
+        else:
+            raise InputError(
+                f"{self.name} is a Zarr group. Name the one array to read, as in {self.name}/NAME; "
+                f"it has {listed(list(arrays)) or 'none'}."
+            )
+
+    def in_place(self) -> tuple[Points, int] | None:
+        return None if self._variables else (as_points(self._node), self._n_skipped)
+
+    def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
+        with as_input_error():
+            if self._variables:
+                yield from self._read_variables(wanted)
+            elif self.named and self.declared:
+                yield from self._read_store(self.declared)
+            else:
+                yield from self._read_array(remarks)
+
+    def _read_store(self, declared: DeclaredPoints) -> Iterator[Batch]:
+        stored = as_points(self._node)
+        for block in stored.blocks():
+            points = (
+                block.points
+                if block.skipped is None
+                else np.where(block.skipped[:, None], np.nan, block.points)
+            )
+            columns = dict(zip(declared.columns, points.T, strict=True))
+            for name, values in ((declared.weight, block.weights), (declared.load, block.loads)):
+                if name is not None:
+                    columns[name] = values
+            cells = {name: from_numpy(values) for name, values in columns.items()}
+            for role, name in declared.keys.items():
+                codes, rows = np.unique(block.keys[role], return_inverse=True)
+                texts = [stored.key_texts[role].get(code, "") for code in codes.tolist()]
+                cells.setdefault(name, text_array(texts).take(from_numpy(rows)))
+            yield Batch(cells, block.start + np.arange(len(points)))
+
+    def _read_array(self, remarks: Remarks) -> Iterator[Batch]:
+        """Unchecked, so that a row with a NaN can be named, or skipped."""
+        from ..._engine.zarr_source import ZarrSource
+
+        n_rows, step = self._node.shape[0], block_rows(len(self.names))
+        read = ZarrSource(self._node).open(Rows(0, n_rows), [])
+        for start in range(0, n_rows, step):
+            stop = min(n_rows, start + step)
+            columns = map(from_numpy, read(start, stop).astype(np.float64).T)
+            yield Batch(dict(zip(self.names, columns, strict=True)), np.arange(start, stop))
+        if read.n_absent:
+            remarks.warn(absence_notice(self.name, read.n_absent))
+
+    def _read_variables(self, wanted: Wanted | None) -> Iterator[Batch]:
+        from ..._engine.zarr_source import ZarrSource
+
+        arrays = {name: self._variables[name] for name in (wanted.columns if wanted else self.names)}
+        n_rows, step = next(iter(arrays.values())).shape[0], block_rows(len(arrays))
+        # A variable that is only copied or grouped by, such as a flag, may well be all fill value in a chunk.
+        are_measured = wanted is not None and wanted.marks is not None
+        readers = {
+            name: ZarrSource(array, sparse=not are_measured).open(Rows(0, n_rows), [])
+            for name, array in arrays.items()
+            if array.dtype.kind in "iuf"
+        }
+        for start in range(0, n_rows, step):
+            stop = min(n_rows, start + step)
+            values = {
+                name: readers[name](start, stop) if name in readers else arrays[name][start:stop]
+                for name in arrays
+            }
+            yield Batch({name: column_of(each) for name, each in values.items()}, np.arange(start, stop))
+
+
+def _dimensions(array: Any) -> tuple[str, ...]:
+    return tuple(getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS", ()))

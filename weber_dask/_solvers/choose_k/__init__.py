@@ -1,1 +1,0 @@
-"""The natural number of clusters."""

@@ -1,0 +1,260 @@
+"""The natural number of clusters: close centres one by one, and keep the set that the criterion favours."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import Floats, Labels
+from ..._deadline import Deadline
+from ..._errors import option
+from ..._metrics.sphere import Sphere
+from ..._model.formulation import Formulation
+from ..._progress import advance, announce
+from ..sampling.sample import Sample, SearchSample, search_sample
+from ..sampling.seeding import close_centers, close_one, seed_centers
+from .annealing import Budget, anneal
+
+# JOINED How briefly a set of centres lets the points be described. docs/method.md has the formula.
+# JOINED
+# JOINED A point is described by its cluster and by its offset from the centre. Offsets follow a
+# JOINED law whose density
+# JOINED falls exponentially with distance, so the cost of describing them is a logarithm of their
+# JOINED mean length.
+# Cutting featureless data into cells gains a few per cent of the labels' entropy, from their shape alone.
+_ENTROPY_FACTOR = 1.05
+# A cluster's own size and shape are estimated as if this many more of its points had the common ones.
+_PRIOR_POINTS = 4
+_MOST_COLUMNS_FOR_A_SHAPE, _MOST_COLUMNS_FOR_OWN_SHAPES = 64, 10
+
+
+class Lengths(NamedTuple):
+    alike: float
+    """If all clusters have one size and one shape."""
+    unlike: float
+    """If each may have its own."""
+
+
+class Criterion:
+    def __init__(self, problem: Formulation, sample: Sample) -> None:
+        self.problem, self.points = problem, problem.metric.embed(sample.points)
+        shares = sample.weights / sample.weights.sum()
+        # Very uneven weights make a few rows stand for most of the data. Kish's formula says how few.
+        self.m = min(float(len(sample)), 2 / float(np.square(shares).sum()))
+        self.weights = shares * self.m
+        # A constant column, or one that others determine, is no dimension.
+        spread = self.points if problem.metric.is_spherical else self.points - self.points.mean(axis=0)
+        variances, axes = np.linalg.eigh(spread.T @ spread)
+        self.axes = axes[:, variances >= 1e-13 * variances[-1]]
+        steps = 0.0 if problem.metric.is_spherical else _steps(self.points)
+        self.blur = steps * np.random.default_rng(0).uniform(-0.5, 0.5, self.points.shape)
+
+    def __call__(self, centers: Floats) -> Lengths:
+        """The lengths for these embedded new centres, in nats."""
+        labels, offsets = self._offsets(centers)
+        m, d, k = self.m, offsets.shape[1], len(centers) + self.problem.n_fixed
+        sizes = np.bincount(labels, self.weights, k)
+        rows = sizes**2 / np.maximum(np.bincount(labels, np.square(self.weights), k), 1e-300)
+        trust, parameter = rows / (rows + _PRIOR_POINTS), 0.5 * np.log(max(m, 2))
+        entropy = -float((sizes * np.log(sizes / m + 1e-300)).sum())
+        common = _ENTROPY_FACTOR * entropy + k * (d + 1) * parameter
+
+        # For each model of the clusters' shapes: the whitened offsets, and the cost of its parameters.
+        accounts, n_shape = [(offsets, 0.0)], d * (d + 1) / 2 - 1
+        if 1 < d <= _MOST_COLUMNS_FOR_A_SHAPE and m > k + 2 * d:
+            rounding = _rounding((offsets.T * self.weights) @ offsets)
+            accounts.append((offsets @ rounding, n_shape * parameter))
+            if d <= _MOST_COLUMNS_FOR_OWN_SHAPES and k > 1:
+                own = self._own_shapes(labels, accounts[1][0], trust)
+                accounts.append((own, (k + 1) * n_shape * parameter))
+        alike, unlike = [], []
+        for rounded, stated in accounts:
+            costs = np.bincount(labels, self.weights * np.sqrt(np.einsum("ij,ij->i", rounded, rounded)), k)
+            radius = costs.sum() / m + 1e-300
+            radii = trust * costs / np.maximum(sizes, 1e-300) + (1 - trust) * radius
+            alike.append(stated + m * d * np.log(radius))
+            unlike.append(
+                stated + d * (sizes * np.log(radii) + costs / radii - sizes).sum() + (k - 1) * parameter
+            )
+        return Lengths(common + min(alike[:2]), common + min(alike + unlike))
+
+    def _offsets(self, centers: Floats) -> tuple[Labels, Floats]:
+        metric = self.problem.metric
+        centers = np.concatenate([metric.embed(self.problem.fixed.places), centers])
+        labels, distances = metric.assign(self.points, centers)
+        offsets = self.points - centers[labels] + self.blur
+        if metric.lopsidedness > 1:
+            # Such a gauge puts a centre to one side of its cluster.
+            sizes = np.bincount(labels, self.weights)[labels]
+            for column in offsets.T:
+                column -= np.bincount(labels, self.weights * column)[labels] / sizes
+        if isinstance(metric, Sphere):
+            offsets = metric.tangent_coordinates(centers[labels], offsets, self.axes)
+            offsets *= (distances / (np.linalg.norm(offsets, axis=1) + 1e-300))[:, None]
+        elif self.axes.shape[1] < len(self.axes):
+            offsets = offsets @ self.axes
+        if (limit := self.problem.objective.max_cost) < np.inf:
+            offsets *= (limit / np.maximum(distances, limit))[:, None]
+        return labels, offsets
+
+    def _own_shapes(self, labels: Labels, offsets: Floats, trust: Floats) -> Floats:
+        k, d = len(trust), offsets.shape[1]
+        scatters = np.empty((k, d, d))
+        for i, j in zip(*np.triu_indices(d), strict=True):
+            products = self.weights * offsets[:, i] * offsets[:, j]
+            scatters[:, i, j] = scatters[:, j, i] = np.bincount(labels, products, k)
+        scatters *= (trust * d / (np.trace(scatters, axis1=1, axis2=2) + 1e-300))[:, None, None]
+        roundings = _rounding(scatters + (1 - trust)[:, None, None] * np.eye(d))
+        rounded: Floats = np.einsum("ni,nij->nj", offsets, roundings[labels])
+        return rounded
+
+
+def _steps(points: Floats) -> Floats:
+    """The step in which each column is given, such as 1 for whole numbers.
+
+    A value stands for any within half a step of it. Otherwise a cluster with one value in a 0/1 column would
+    have no volume, and would take no length to describe.
+    """
+    gaps = np.diff(np.sort(points, axis=0), axis=0)
+    steps = gaps.min(axis=0, where=gaps > 0, initial=np.inf)
+    # A gap that is wider than the whole of the finest column lies between clusters, and is no rounding.
+    widest = gaps[:, np.count_nonzero(gaps, axis=0).argmax()].sum()
+    return np.where(steps < np.inf, np.minimum(steps, widest), 0.0)
+
+
+def _rounding(scatter: Floats) -> Floats:
+    """The linear maps that make scatter matrices round and keep volumes."""
+    variances, axes = np.linalg.eigh(scatter)
+    logarithms = np.log(np.maximum(variances, 1e-14 * variances[..., -1:] + 1e-300))
+    rounding: Floats = (
+        axes * np.exp(0.5 * (logarithms.mean(axis=-1, keepdims=True) - logarithms))[..., None, :]
+    )
+    return rounding
+
+
+# The criterion falls without limit as the cost nears zero, so clusters must have a few points each.
+_POINTS_FOR_A_CENTER = 3
+_WORK = 1e9
+_WEIGHT_QUANTILE = 0.95
+_BUDGET = Budget(trials=6, work=3e6)
+# Merging true clusters in pairs lengthens the description by 0.4 nats for each row, or more.
+_FLAT_NATS, _FEWEST_FOR_FLATNESS = 0.15, 8
+_CHANCE_NATS = 12.0  # A few scattered places can look this much like clusters by chance.
+_MANY_REPEATS, _MOST_EVEN_PLACES = 5, 16
+
+
+def rows_for_natural_k(problem: Formulation) -> int:
+    """How many rows to choose k on: 40 for each centre allowed, or fewer if distances are slow to take."""
+    most = max(problem.most_new or 0, 200)
+    return int(np.clip(_WORK / (most**2 * problem.metric.cost), 8 * most, 40 * most))
+
+
+def natural_centers(
+    problem: Formulation, sample: Sample, start: Floats | None, searching: bool, seed: int, deadline: Deadline
+) -> Floats:
+    """Embedded new centres, as many as the sample has clusters. `start` is the set to close them from."""
+    announce("Choosing the number of clusters")
+    assert problem.most_new is not None
+    # A few very heavy rows would each pass for a cluster, and hide the rest.
+    heaviest = np.quantile(sample.weights, _WEIGHT_QUANTILE)
+    capped = Sample(sample.points, np.minimum(sample.weights, heaviest), complete=False)
+    searched, rng = search_sample(problem, capped, deadline), np.random.default_rng(seed)
+    if len(sample) <= _POINTS_FOR_A_CENTER:
+        return seed_centers(searched, rng, problem.most_new)
+    criterion = Criterion(problem, capped)
+    path, lengths = _closing_path(problem, searched, criterion, start, rng)
+    if searching:
+        _search_around_best(problem, searched, criterion, path, lengths, seed)
+    best, account = _favourite(lengths)
+    excess = {k: own[account] - lengths[best][account] for k, own in lengths.items()}
+    if excess[min(excess)] < _CHANCE_NATS and _are_repeated_places(problem, sample):
+        return seed_centers(searched, rng, problem.most_new)
+    rivals = [k for k in excess if 2 * k <= best and excess[k] < _FLAT_NATS * criterion.m]
+    if rivals and best >= _FEWEST_FOR_FLATNESS:
+        warnings.warn(
+            f"This demand has no natural number of clusters: {problem.n_fixed + max(rivals)} centres "
+            f"describe it about as well as "
+            f"the {problem.n_fixed + best} chosen, and another seed may choose otherwise. Give "
+            f"{option('n_clusters')}, or "
+            f"{option('penalty')}: the cost of one centre.",
+            stacklevel=2,
+        )
+    return path[best]
+
+
+def _closing_path(
+    problem: Formulation,
+    searched: SearchSample,
+    criterion: Criterion,
+    start: Floats | None,
+    rng: np.random.Generator,
+) -> tuple[dict[int, Floats], dict[int, Lengths]]:
+    """For each number of centres, from the most down, a set of them and the length of its description."""
+    assert problem.most_new is not None
+    most = min(problem.most_new, max(int(criterion.m) // _POINTS_FOR_A_CENTER, 2))
+    centers = searched.improved(
+        seed_centers(searched, rng, most, tries=3) if start is None else start, rng, tolerance=1e-2
+    )[0]
+    path, lengths = {}, {}
+    first = len(centers)
+    while True:
+        advance(first - (k := len(centers)), first)
+        if k <= most:
+            path[k], lengths[k] = centers, criterion(centers)
+        if k <= problem.fewest_new:
+            return path, lengths
+        if searched.deadline.has_passed:
+            # The small numbers come last and are the likeliest, so the way to them is cut short, not off.
+            centers = close_centers(searched, centers, max(2 * k // 3, problem.fewest_new))
+        else:
+            centers = close_one(searched, centers, rng)
+
+
+def _search_around_best(
+    problem: Formulation,
+    searched: SearchSample,
+    criterion: Criterion,
+    path: dict[int, Floats],
+    lengths: dict[int, Lengths],
+    seed: int,
+) -> None:
+    """Greedy closing leaves some sets in poor local optima. Improve those near the best, until it holds."""
+    rng, tried = np.random.default_rng((seed, 1)), set[int]()
+    while not searched.deadline.has_passed:
+        best = _favourite(lengths)[0]
+        near = [k for k in (best, best - 1, best + 1) if k in path and k not in tried]
+        if not near:
+            return
+        k, centers = near[0], path[best]
+        tried.add(k)
+        if k != best:
+            centers = (
+                seed_centers(searched, rng, k, start=centers)
+                if k > best
+                else close_one(searched, centers, rng)
+            )
+        centers = anneal(problem, searched, centers, _BUDGET, (seed, k))
+        if len(centers) == k and searched.cost(centers) < searched.cost(path[k]):
+            path[k], lengths[k] = centers, criterion(centers)
+
+
+def _favourite(lengths: dict[int, Lengths]) -> tuple[int, int]:
+    """The best k, and which of the two lengths chose it.
+
+    If clusters must be alike, a wide one is split. If they may differ, a skewed cloud is cut into pieces.
+    Both errors give too many, so the smaller k is taken.
+    """
+    ks = sorted(lengths)
+    places = np.argmin([lengths[k] for k in ks], axis=0)
+    return ks[places.min()], int(places.argmin())
+
+
+def _are_repeated_places(problem: Formulation, sample: Sample) -> bool:
+    """Whether the rows come back again and again to a few places, each of which is then a cluster."""
+    repeats = np.quantile(sample.weights, 0.1) * sample.n_rows / sample.weights.sum()
+    if len(sample) > (problem.most_new or 0) or repeats < _MANY_REPEATS:
+        return False
+    # Many places at even steps are rounded values, such as ages or ratings.
+    points = problem.metric.embed(sample.points)
+    gaps = problem.metric.two_nearest(points, points)[2]
+    return len(sample) <= _MOST_EVEN_PLACES or bool(np.median(gaps) > 1.01 * gaps.min())

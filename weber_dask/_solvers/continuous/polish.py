@@ -1,0 +1,377 @@
+"""The default solver's local work, on a sample or on all the points alike.
+
+It has three stages, and goes back to the first whenever a later one gains:
+
+- descend: L-BFGS on the envelope, each centre scaled by its curvature. One pass for each iteration.
+- settle: hold the clusters still and move each centre to its exact median. It gets past the kinks that
+  stall a descent, but takes many passes, so it is for data in memory or a very small `tol`.
+- revise: delete, merge or open centres, as `revision` proposes.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import Floats, Indices
+from ..._blocks import Passes
+from ..._deadline import Deadline
+from ..._kernels import traversal
+from ..._kernels.quasi_newton import LENGTH, LOW_SLOPE, Minimizer
+from ..._model.formulation import Formulation
+from ..._summaries.assignment import Assignment
+from ..._summaries.statistics import Change, Measure, PriceChanges, Probe, sort_by_label
+from ..sampling.sample import Sample, SearchSample, centers_of
+from ..sampling.seeding import seed_centers
+from ..solver import State, penalized
+
+# JOINED The exact median of each of many groups of clusters, all found in the same passes.
+_FIRST_REACH = 0.03
+_SHRINK = 20.0
+
+
+def find_medians(
+    assignment: Assignment,
+    groups: Indices,
+    centers: Floats,
+    radii: Floats,
+    tol: float,
+    deadline: Deadline | None = None,
+) -> Passes[Floats]:
+    """Minimise the cost of serving each row of `groups` from one centre, to a relative `tol`.
+
+    Each problem is convex. L-BFGS minimises its envelope from `centers`, at mean distances `radii`.
+    At a stationary point the cost exceeds the least by at most the slack Σ w(ρ − ⟨v, z⟩), by duality, so
+    μ shrinks until the slack is small enough, or the `deadline` passes.
+    """
+    metric, tol = assignment.metric, max(tol, 1e-13)
+    centers, best, least = centers.copy(), centers.copy(), np.full(len(centers), np.inf)
+    d, slope = assignment.embedded_centers.shape[1], np.sqrt(metric.stiffness)
+    # A lopsided ball has directions in which the slope is only this share of the greatest.
+    gentlest = 1 / metric.lopsidedness
+    most_tries = (30 + 8 * d) * (1 - np.log10(gentlest))
+    mus, steps = _FIRST_REACH * radii / (gentlest * metric.stiffness), np.zeros((len(centers), d))
+    minimizer, tries = Minimizer.of(len(centers), d), np.zeros(len(centers), dtype=int)
+    live = np.flatnonzero(radii > 0)
+    while len(live) and not (deadline and deadline.has_passed):
+        trials = metric.move(centers[live], steps[live])
+        [statistics] = yield [Probe(assignment, groups[live], trials, mus[live])]
+        weights, costs, slacks, smoothings, curvatures = statistics.table[
+            :-1, traversal.WEIGHT : traversal.MEMBERS
+        ].T
+        better = costs < least[live]
+        best[live[better]], least[live[better]] = trials[better], costs[better]
+        # The curvature assumes no kinks, so a first step is also kept within reach of the previous μ.
+        pull = np.sqrt(np.square(statistics.gradient).sum(axis=1))
+        stride = 1 / (np.maximum(curvatures, pull / (_SHRINK * slope * mus[live])) + 1e-300)
+        stride = np.repeat(stride, d).reshape(-1, d)
+        accepted, steps[live] = minimizer.advance(
+            live, costs - slacks - smoothings, statistics.gradient, stride, searching=True
+        )
+        centers[live[accepted]] = trials[accepted]
+        tries[live] += 1
+        flat = pull * costs <= gentlest * slope * weights * np.maximum(
+            0.3 * slacks, 0.03 * np.sqrt(tol) * costs
+        )
+        solved = (accepted & flat) | (tries[live] > most_tries) | ~steps[live].any(axis=1)
+        if solved.any():
+            smooth = (slacks <= tol * costs) | (mus[live] * metric.stiffness < 0.1 * tol * radii[live])
+            again = live[solved]
+            mus[again] /= _SHRINK
+            steps[again], tries[again] = 0.0, 0
+            minimizer.restart(again)
+            live = live[~(solved & smooth)]
+    return best
+
+
+# JOINED Deletions, merges and openings. The sample proposes them, and one pass prices many.
+# A change goes to all the data if the sample says that it misses by less than this share of the
+# penalty. That is several times the sampling error.
+_DOUBT = 0.1
+_NEIGHBORS = 4
+
+
+def revised(
+    problem: Formulation, sample: Sample, state: State, changes: list[Change]
+) -> Passes[tuple[Floats | None, Floats | None, float]]:
+    """The centres after the changes that pay and are far apart, or None if no change pays.
+
+    If there are several, it also gives the centres after the best alone. Last comes the saving promised.
+    """
+    assignment = problem.assignment(state.centers)
+    penalty = problem.penalty or 0.0
+    objective = state.known.objective
+    charges = penalty * np.array([change.growth for change in changes])
+    if changes and not sample.complete:
+        [prices] = sample.reduce([PriceChanges(assignment, changes)])
+        likely = np.flatnonzero(prices + charges < _DOUBT * penalty)
+        changes, charges = [changes[place] for place in likely], charges[likely]
+    if not changes:
+        return None, None, 0.0
+    [prices] = yield [PriceChanges(assignment, changes)]
+    savings = -(prices + charges)
+    paying = [place for place in np.argsort(-savings, kind="stable") if savings[place] > 1e-12 * objective]
+    chosen = [paying[place] for place in _apart(problem, state.centers, [changes[p] for p in paying])]
+    if not chosen:
+        return None, None, 0.0
+    alone = applied(state.centers, [changes[chosen[0]]]) if len(chosen) > 1 else None
+    return applied(state.centers, [changes[place] for place in chosen]), alone, float(savings[chosen].sum())
+
+
+def applied(centers: Floats, changes: Sequence[Change]) -> Floats:
+    removed = [label for change in changes for label in change.removed]
+    return np.concatenate([np.delete(centers, removed, axis=0), *(change.inserted for change in changes)])
+
+
+def proposals(
+    problem: Formulation,
+    sample: Sample,
+    searched: SearchSample,
+    centers: Floats,
+    opening: bool,
+    rng: np.random.Generator,
+) -> list[Change]:
+    """Changes that may pay, judging by the sample. `searched` is the sample in its embedded form."""
+    embedded = problem.metric.embed(centers[problem.n_fixed :])
+    found: list[_Proposal] = []
+    if problem.penalty is not None:
+        order, bounds = sort_by_label(searched.served(embedded)[0], len(embedded))
+        clusters = np.split(order, bounds[1:-1])
+        if len(embedded) > problem.fewest_new:
+            found += [((label,), embedded[:0]) for label in range(len(embedded))]
+            found += _merges(searched, embedded, clusters, rng)
+        if opening and (problem.most_new is None or len(embedded) < problem.most_new):
+            found += _openings(searched, embedded, clusters, rng)
+    if not found:
+        return []
+    inserted = centers_of(problem, sample, np.concatenate([new for _, new in found]))
+    parts = np.split(inserted, np.cumsum([len(new) for _, new in found])[:-1])
+    return [
+        Change(tuple(problem.n_fixed + label for label in removed), part)
+        for (removed, _), part in zip(found, parts, strict=True)
+    ]
+
+
+_Proposal = tuple[tuple[int, ...], Floats]
+
+
+def _closest(searched: SearchSample, places: Floats, center: Floats, count: int) -> Indices:
+    return np.argsort(searched.metric.assign(places, center[None])[1], kind="stable")[:count]
+
+
+def _merges(
+    searched: SearchSample, embedded: Floats, clusters: list[Indices], rng: np.random.Generator
+) -> Iterator[_Proposal]:
+    pairs = {
+        (min(label, other), max(label, other))
+        for label, center in enumerate(embedded)
+        for other in _closest(searched, embedded, center, 3).tolist()
+        if other != label
+    }
+    for a, b in sorted(pairs):
+        both = searched.take(np.concatenate([clusters[a], clusters[b]]))
+        heavier = max(a, b, key=lambda label: searched.weights[clusters[label]].sum())
+        yield (a, b), both.improved(embedded[heavier : heavier + 1], rng)[0]
+
+
+def _openings(
+    searched: SearchSample, embedded: Floats, clusters: list[Indices], rng: np.random.Generator
+) -> Iterator[_Proposal]:
+    """For each cluster, two centres in place of its one."""
+    for label, rows in enumerate(clusters):
+        own, center = searched.take(rows), embedded[label : label + 1]
+        start = seed_centers(own, rng, len(center) + 1, start=center)
+        if len(start) > len(center):
+            yield (label,) * len(center), own.improved(start, rng)[0]
+
+
+def _apart(problem: Formulation, centers: Floats, changes: list[Change]) -> list[int]:
+    """Take changes in order, but none that closes a centre on which another relies, or breaks a cap."""
+    metric, taken, k = problem.metric, [], len(centers) - problem.n_fixed
+    embedded, closed, relied_on = metric.embed(centers), set[int](), set[int]()
+    for place, change in enumerate(changes):
+        places = np.concatenate([embedded[list(change.removed)], metric.embed(change.inserted)])
+        nearest = np.argsort(metric.assign(embedded, places)[1], kind="stable")[
+            : len(change.removed) + _NEIGHBORS
+        ]
+        near = {*nearest.tolist(), *change.removed}
+        within = problem.fewest_new <= k + change.growth <= (problem.most_new or np.inf)
+        if (
+            (within or change.growth == 0)
+            and closed.isdisjoint(near)
+            and relied_on.isdisjoint(change.removed)
+        ):
+            taken.append(place)
+            k += change.growth
+            closed.update(change.removed)
+            relied_on.update(near)
+    return taken
+
+
+MAX_ITER = 1000
+
+# The distance within which a kink is smoothed, as a share of its cluster's mean distance.
+_REACH = 1e-3
+_SHORTEST_STEP = 1e-3
+_SURE_SHARE = 0.02  # A next step that promises only this share of `tol` is not worth a pass to check.
+# Once a step gains less than this share of the objective, the stage that settles centres is quicker.
+_HANDOVER = 1e-6
+_ONLY = np.zeros(1, dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Polish:
+    problem: Formulation
+    sample: Sample
+    """It suggests the smoothing μ, new places for empty centres, and changes."""
+    searched: Callable[[], SearchSample]
+    """Gives `sample` in the form that the search takes. Most fits never ask."""
+    tol: float
+    max_iter: int
+    settling: bool
+    opening: bool
+    seed: int
+    deadline: Deadline
+    trusting: bool = False
+    """Whether to do without even a first step, if it promises little."""
+
+    def step(self, state: State) -> Passes[State]:
+        if state.statistics is None:
+            state = yield from self.measured(state, state.centers)
+        if self.deadline.has_passed:
+            return state.but(stop_reason="time_limit")
+        if state.stage == "revise":
+            state = yield from self._revise(state)
+        elif state.stage == "settle":
+            state = yield from self._settle(state)
+        else:
+            state = yield from self._descend(state)
+        if self.deadline.has_passed:
+            return state.but(stop_reason="time_limit")
+        if state.stop_reason is None and state.n_iter >= self.max_iter:
+            return state.but(stop_reason="max_iter")
+        return state
+
+    def measured(self, state: State, *choices: Floats) -> Passes[State]:
+        """Start a descent from the best of some sets of centres, none of whose new centres is then empty."""
+        problem = self.problem
+        asked = [Measure(problem.assignment(centers), self._mus(centers)) for centers in choices]
+        answers = yield asked
+        states = [
+            state.but(stage="descend", centers=centers, statistics=statistics, memory={"mus": measure.mus})
+            for centers, measure, statistics in zip(choices, asked, answers, strict=True)
+        ]
+        return (yield from self._without_empties(min(states, key=lambda state: penalized(problem, state))))
+
+    def _mus(self, centers: Floats) -> Floats:
+        [statistics] = self.sample.reduce([Measure(self.problem.assignment(centers))])
+        radii = statistics.radii
+        return _REACH * np.maximum(radii, 1e-6 * radii.mean() + 1e-150) / self.problem.metric.stiffness
+
+    def _without_empties(self, state: State) -> Passes[State]:
+        problem, kept = self.problem, state.known.counts > 0
+        kept[: problem.n_fixed] = True
+        if kept.all():
+            return state
+        centers = state.centers[kept]
+        if problem.penalty is None or not kept.any():
+            embedded = problem.metric.embed(centers[problem.n_fixed :])
+            wanted = len(kept) - problem.n_fixed if problem.penalty is None else 1
+            rng = np.random.default_rng((self.seed, state.n_iter))
+            added = seed_centers(self.searched(), rng, wanted, start=embedded)[len(embedded) :]
+            if len(added):
+                refilled = np.concatenate([centers, centers_of(problem, self.sample, added)])
+                return (yield from self.measured(state, refilled))
+        # If every point is an outlier wherever the centres may go, one must remain all the same.
+        kept[0] |= not kept.any()
+        memory = {"mus": state.memory["mus"][kept]}
+        return state.but(centers=state.centers[kept], statistics=state.known.only(kept), memory=memory)
+
+    def _descend(self, state: State) -> Passes[State]:
+        problem, memory, before = self.problem, state.memory, state.known
+        if "steps" in memory:
+            minimizer, steps = Minimizer(memory["scalars"].copy(), memory["vectors"].copy()), memory["steps"]
+        else:
+            minimizer = Minimizer.of(1, before.gradient.size)
+            steps = self._advance(minimizer, state)
+            # A first step gains about twice what its slope promises.
+            if self.trusting and -minimizer.scalars[0, LOW_SLOPE] <= self.tol * before.objective:
+                return self._iterated(self._after("descend", state))
+        centers = problem.metric.move(state.centers, steps)
+        [statistics] = yield [Measure(problem.assignment(centers), memory["mus"])]
+        trial = state.but(centers=centers, statistics=statistics)
+        # Except under ℓ2 the envelope jumps where a point changes its centre, so the objective is the judge.
+        steps = self._advance(minimizer, trial)
+        if statistics.objective < before.objective:
+            state = trial
+        length, slope = minimizer.scalars[0, [LENGTH, LOW_SLOPE]]
+        gain, promise = before.objective - state.known.objective, -0.5 * length * slope
+        tol = max(self.tol, _HANDOVER) if self.settling else self.tol
+        tries = memory.get("tries", np.array(0)) + 1
+        # So many steps for so few centres mean that they are crawling along a kink.
+        crawling = self.settling and tries > 8 + 2 * (len(centers) - problem.n_fixed)
+        negligible = tol * before.objective
+        arrived = max(gain, promise) <= negligible or (gain > 0 and promise <= _SURE_SHARE * negligible)
+        if arrived or length < _SHORTEST_STEP or crawling:
+            state = self._after("descend", state)
+        state = state.remembering(
+            scalars=minimizer.scalars, vectors=minimizer.vectors, steps=steps, tries=tries
+        )
+        return self._iterated((yield from self._without_empties(state)))
+
+    def _advance(self, minimizer: Minimizer, state: State) -> Floats:
+        statistics, curvatures = state.known, state.known.curvatures
+        strides = np.divide(1, curvatures, out=np.zeros(len(curvatures)), where=curvatures > 0)
+        gradient = statistics.gradient.copy()
+        gradient[: self.problem.n_fixed] = 0
+        measured = np.array([statistics.objective]), gradient.reshape(1, -1)
+        diagonal = np.repeat(strides, gradient.shape[1])[None]
+        _, steps = minimizer.advance(_ONLY, *measured, diagonal, searching=False)
+        return steps.reshape(gradient.shape)
+
+    def _settle(self, state: State) -> Passes[State]:
+        problem, before, metric = self.problem, state.known, self.problem.metric
+        assignment, new = problem.assignment(state.centers), slice(problem.n_fixed, None)
+        groups = np.arange(len(state.centers))[new, None]
+        embedded = yield from find_medians(
+            assignment, groups, state.centers[new], before.radii[new], self.tol, self.deadline
+        )
+        # An optimum often lies on a data point, which smoothing only comes near.
+        points = self.sample.points
+        points = points[metric.assign(metric.embed(embedded), metric.embed(points))[0]]
+        free, on_points = yield [
+            Probe(assignment, groups, at, np.zeros(len(at))) for at in (embedded, points)
+        ]
+        embedded = np.where((on_points.costs <= free.costs * (1 + 1e-13))[:, None], points, embedded)
+        settled = yield from self.measured(state, np.concatenate([problem.fixed.places, embedded]))
+        if not settled.known.objective <= before.objective:
+            return self._iterated(self._after("settle", state))
+        small = before.objective - settled.known.objective <= self.tol * before.objective
+        if small or np.array_equal(before.members, settled.known.members):
+            settled = self._after("settle", settled)
+        return self._iterated(settled)
+
+    def _revise(self, state: State) -> Passes[State]:
+        problem = self.problem
+        rng = np.random.default_rng((self.seed, state.n_iter))
+        changes = proposals(problem, self.sample, self.searched(), state.centers, self.opening, rng)
+        together, alone, promised = yield from revised(problem, self.sample, state, changes)
+        if together is None:
+            return self._iterated(state.but(stop_reason="converged"))
+        changed = yield from self.measured(state, together)
+        # Changes that were priced apart can still get in each other's way.
+        if alone is not None and penalized(problem, state) - penalized(problem, changed) < 0.9 * promised:
+            changed = yield from self.measured(state, alone)
+        if not penalized(problem, changed) < penalized(problem, state):
+            return self._iterated(state.but(stop_reason="converged"))
+        return self._iterated(changed)
+
+    def _after(self, stage: str, state: State) -> State:
+        if stage == "descend" and self.settling:
+            return state.but(stage="settle")
+        if self.problem.penalty is not None:
+            return state.but(stage="revise")
+        return state.but(stop_reason="converged")
+
+    def _iterated(self, state: State) -> State:
+        return state.iterated(float(state.memory["mus"].mean()))

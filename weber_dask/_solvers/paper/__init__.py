@@ -1,1 +1,0 @@
-"""The method of the paper, as published."""
