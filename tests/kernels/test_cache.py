@@ -10,14 +10,14 @@ import pytest
 from numba import int64
 from numba.core import caching, config
 
-from weber_dask._kernels import processor
+from weber_dask._kernels import compiler
 from weber_dask._kernels.cache import fingerprint
 from weber_dask._kernels.compiler import compiled, routine
 
 KERNEL = """
 from weber_dask._kernels.compiler import inlined
 from weber_dask._kernels.lanes import spread
-from weber_dask._kernels.runs import total
+from weber_dask._kernels.lanes import total
 
 def shifted(x):
     return step(x) + SHIFT
@@ -103,7 +103,7 @@ def test_nothing_else_is_in_the_key(load):
     assert fingerprint(first) == fingerprint(second)
 
 
-@pytest.mark.skipif(not processor.HAS_WIDE_REGISTERS, reason="needs a processor with two tile widths")
+@pytest.mark.skipif(not compiler.HAS_WIDE_REGISTERS, reason="needs a processor with two tile widths")
 def test_processors_can_share_a_cache(load, cache, tmp_path):
     def width(**variables):
         script = "import kernel, weber_dask._kernels.compiler as c; print(c.compiled(kernel.lanes)())"

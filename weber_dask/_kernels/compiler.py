@@ -8,13 +8,22 @@ from functools import cache
 from typing import Any
 
 import numba
+from numba.core import codegen, config
 from numba.core.ccallback import CFunc
 from numba.core.compiler import Compiler
 
 from .._progress import notify
-from . import processor
 from .cache import KernelCache
 from .garbage import collection_paused
+
+# Kernels are compiled for this processor, or for the one in NUMBA_CPU_NAME and NUMBA_CPU_FEATURES.
+_PROCESSOR: str = config.CPU_NAME or "host"
+_FEATURES: str = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+
+HAS_WIDE_REGISTERS = "+avx512f" in _FEATURES.split(",")
+"""Whether there are 32 vector registers of 8 doubles. If not, the kernels plan for 16 of 4."""
+HAS_PAIR_PRODUCTS = ("+avx512bw" if HAS_WIDE_REGISTERS else "+avx2") in _FEATURES.split(",")
+"""Whether one instruction multiplies a full register of 16-bit integers, and adds the products in pairs."""
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": False}
 
@@ -77,7 +86,7 @@ def _variant(function: Callable[..., Any], bindings: dict[str, Any]) -> Callable
     """
     scope = function.__globals__ | bindings if bindings else function.__globals__
     copy = types.FunctionType(function.__code__, scope, function.__name__, function.__defaults__)
-    variant = [processor.NAME, processor.FEATURES, *((name, _label(bindings[name])) for name in bindings)]
+    variant = [_PROCESSOR, _FEATURES, *((name, _label(bindings[name])) for name in bindings)]
     copy.__qualname__ = f"{function.__qualname__}_{hashlib.sha256(repr(variant).encode()).hexdigest()[:12]}"
     copy.__doc__ = function.__doc__
     return copy

@@ -1,4 +1,4 @@
-"""Numbers that depend on a row's global position, and so not on how the rows are chunked."""
+"""Hashes: random numbers and checksums that do not depend on how rows are chunked, and finding equal rows."""
 
 from typing import Any
 
@@ -7,9 +7,8 @@ import numpy as np
 from .._arrays import Floats, Indices
 from .compiler import compiled, inlined
 
-# JOINED The golden ratio's fractional part. Its multiples, modulo 1, lie more evenly than any
-# JOINED other number's.
 GOLDEN_FRACTION = 0.6180339887498949
+"""The golden ratio's fractional part. Its multiples, modulo 1, lie more evenly than any other number's."""
 GOLDEN_BITS = np.uint64(0x9E3779B97F4A7C15)
 """The same times 2⁶⁴. It is odd, so multiplying by it modulo 2⁶⁴ mixes bits and loses none."""
 
@@ -40,7 +39,6 @@ def checksum(bits: Any, start: int) -> int:
     return total  # type: ignore[return-value]
 
 
-# JOINED Finding equal rows with a hash table.
 @compiled
 def first_occurrences(bits: Any) -> Indices:
     """For each row of 64-bit words, the first row that has the same words."""

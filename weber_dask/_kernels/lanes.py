@@ -4,6 +4,12 @@ Arithmetic on lanes is vector instructions by construction, where a compiler may
 loop. Every lane gets the same IEEE operations, so a point's result does not depend on its neighbours.
 Lanes support + - * /, `abs` and the functions below, all of which take plain numbers too.
 `LANES` is the usual type; the same operations work on lanes of another count or precision.
+
+The lanes may instead hold consecutive coordinates of one point: a *run*. `get` and `put` read and write a run
+or a single number, so `for j in range(0, d, stride(zero))` serves both, where `zero` is 0.0 or lanes of
+zeros. A compiler's own vector loop would spend more on set-up and leftovers than on 16 or 30 coordinates.
+
+`exp2` and `log2` are here because the C library takes one number at a time.
 """
 
 import math
@@ -17,14 +23,24 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .compiler import inlined
+from .compiler import HAS_WIDE_REGISTERS, inlined
 from .pointers import data_pointer
-from .processor import HAS_WIDE_REGISTERS
 
 WIDTH = 32 if HAS_WIDE_REGISTERS else 16
 """Points in a tile: four registers, which is enough independent work to hide an instruction's latency."""
 
 INDEX = ir.IntType(32)
+
+_ALIGNMENT = 4  # A run may start at any element.
+
+LN2 = math.log(2)
+
+# Taylor series of (2ˣ − 1)/x for |x| ≤ ½, and in x² of log₂((1 + x)/(1 − x))/x for |x| ≤ 3 − 2√2. Both
+# reach the precision of a double. The highest power comes first.
+_GROWTH = np.array([LN2**n / math.factorial(n) for n in range(14, 0, -1)])
+_LOGARITHM = np.array([2 / LN2 / n for n in range(19, 0, -2)])
+
+_INTEGER_IN_LOW_BITS = 2.0**52
 
 
 class LanesType(types.Type):
@@ -49,7 +65,7 @@ def _lanes_among(*kinds: Any) -> LanesType | None:
     return next((kind for kind in kinds if isinstance(kind, LanesType)), None)
 
 
-def widen(builder: Any, scalar: Any, count: int) -> Any:
+def _broadcast(builder: Any, scalar: Any, count: int) -> Any:
     """Emit a vector that holds `scalar` `count` times."""
     first = builder.insert_element(ir.VectorType(scalar.type, count)(ir.Undefined), scalar, INDEX(0))
     return builder.shuffle_vector(first, first, ir.VectorType(INDEX, count)(None))
@@ -63,7 +79,7 @@ def _elementwise(emit: Callable[..., Any]) -> Callable[..., Any]:
         for kind, value in zip(signature.args, values, strict=True):
             if kind != lanes:
                 value = context.cast(builder, value, kind, lanes.dtype if lanes else types.float64)
-                value = widen(builder, value, lanes.count) if lanes else value
+                value = _broadcast(builder, value, lanes.count) if lanes else value
             operands.append(value)
         return emit(builder, *operands)
 
@@ -75,7 +91,7 @@ def typed(emit: Callable[..., Any], *kinds: Any) -> Any:
     return (_lanes_among(*kinds) or types.float64)(*kinds), _elementwise(emit)
 
 
-def call_llvm(builder: Any, name: str, overloaded: Any, result: Any, *operands: Any) -> Any:
+def _call_llvm(builder: Any, name: str, overloaded: Any, result: Any, *operands: Any) -> Any:
     """Emit a call of one of LLVM's own functions. The `overloaded` type fills the {} in its name."""
     if isinstance(overloaded, ir.VectorType):
         suffix = f"v{overloaded.count}{overloaded.element.intrinsic_name}"
@@ -86,9 +102,9 @@ def call_llvm(builder: Any, name: str, overloaded: Any, result: Any, *operands: 
     return builder.call(function, operands)
 
 
-def llvm(name: str) -> Callable[..., Any]:
+def _llvm(name: str) -> Callable[..., Any]:
     """An emitter that calls one of LLVM's elementwise functions."""
-    return lambda builder, first, *rest: call_llvm(
+    return lambda builder, first, *rest: _call_llvm(
         builder, name + ".{}", first.type, first.type, first, *rest
     )
 
@@ -105,7 +121,7 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _define_operator(getattr(operator, _name), _instruction)
     _define_operator(getattr(operator, "i" + _name), _instruction)
 type_callable(abs)(lambda context: lambda a: _lanes_among(a))
-lower_builtin(abs, LanesType)(_elementwise(llvm("fabs")))
+lower_builtin(abs, LanesType)(_elementwise(_llvm("fabs")))
 
 
 def _if_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
@@ -131,20 +147,20 @@ def greater(typing: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c, in one instruction where the processor has it."""
-    return typed(llvm("fmuladd"), a, b, c)
+    return typed(_llvm("fmuladd"), a, b, c)
 
 
 @intrinsic
 def root(typing: Any, a: Any) -> Any:
-    return typed(llvm("sqrt"), a)
+    return typed(_llvm("sqrt"), a)
 
 
 @intrinsic
 def rounded(typing: Any, a: Any) -> Any:
-    return typed(llvm("rint"), a)
+    return typed(_llvm("rint"), a)
 
 
-def spreading(kind: Any) -> Any:
+def _spreading(kind: Any) -> Any:
     """A function for compiled code that puts a number in every lane of this type. float64 has one lane."""
 
     @intrinsic
@@ -154,12 +170,11 @@ def spreading(kind: Any) -> Any:
     return spread
 
 
-spread = spreading(LANES)
-
-
-def _load_row(builder: Any, pointer: Any, row: Any) -> Any:
-    start = builder.gep(pointer, [builder.mul(row, row.type(WIDTH))])
-    return builder.load(builder.bitcast(start, LANES.vector.as_pointer()), align=8)
+spread = _spreading(LANES)
+spread_one = _spreading(types.float64)
+spread_two = _spreading(LanesType(types.float64, 2))
+spread_eight = _spreading(LanesType(types.float64, 8))
+spread_singles = _spreading(LanesType(types.float32, WIDTH))
 
 
 @intrinsic
@@ -168,8 +183,10 @@ def offset(typing: Any, z: Any, j: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         center, tile = cgutils.unpack_tuple(builder, values[0])
-        coordinate = widen(builder, builder.load(builder.gep(center, [values[1]])), WIDTH)
-        return builder.fsub(coordinate, _load_row(builder, tile, values[1]))
+        coordinate = _broadcast(builder, builder.load(builder.gep(center, [values[1]])), WIDTH)
+        column = builder.gep(tile, [builder.mul(values[1], values[1].type(WIDTH))])
+        points = builder.load(builder.bitcast(column, LANES.vector.as_pointer()), align=8)
+        return builder.fsub(coordinate, points)
 
     return LANES(z, types.int64), generate
 
@@ -206,18 +223,6 @@ def store(typing: Any, target: Any, lanes: Any, count: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(target, lanes, types.int64), generate
-
-
-# JOINED Reading and writing a run of numbers as lanes or as one number, so that one loop can serve both.
-# JOINED
-# JOINED Such a loop is `for j in range(0, d, stride(zero))`, where `zero` is 0.0 or lanes of
-# JOINED zeros. A compiler's own
-# JOINED vector loop would spend more on set-up and leftovers than on a point's 16 or 30 coordinates.
-spread_one = spreading(types.float64)
-spread_two = spreading(LanesType(types.float64, 2))
-spread_eight = spreading(LanesType(types.float64, 8))
-
-_ALIGNMENT = 4  # A run may start at any element.
 
 
 def _place(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -262,7 +267,7 @@ def _masked(context: Any, builder: Any, signature: Any, values: Any) -> tuple[An
     """The operands of a masked load or store of the elements from j up to d."""
     _, j, d, lanes = values
     count = lanes.type.count
-    left = widen(builder, builder.trunc(builder.sub(d, j), INDEX), count)
+    left = _broadcast(builder, builder.trunc(builder.sub(d, j), INDEX), count)
     mask = builder.icmp_signed("<", left.type(list(range(count))), left)
     return _place(context, builder, signature, values), INDEX(_ALIGNMENT), mask
 
@@ -273,7 +278,7 @@ def get_within(typing: Any, pointer: Any, j: Any, d: Any, like: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         operands = *_masked(context, builder, signature, values), values[3]
-        return call_llvm(builder, "masked.load.{}.p0", like.vector, like.vector, *operands)
+        return _call_llvm(builder, "masked.load.{}.p0", like.vector, like.vector, *operands)
 
     return like(pointer, types.int64, types.int64, like), generate if isinstance(like, LanesType) else _load
 
@@ -284,7 +289,7 @@ def put_within(typing: Any, pointer: Any, j: Any, d: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         operands = values[3], *_masked(context, builder, signature, values)
-        call_llvm(builder, "masked.store.{}.p0", value.vector, ir.VoidType(), *operands)
+        _call_llvm(builder, "masked.store.{}.p0", value.vector, ir.VoidType(), *operands)
         return context.get_dummy_value()
 
     signature = types.void(pointer, types.int64, types.int64, value)
@@ -305,19 +310,6 @@ def total(typing: Any, value: Any) -> Any:
         return builder.extract_element(lanes, INDEX(0))
 
     return getattr(value, "dtype", value)(value), generate
-
-
-# JOINED Powers and logarithms to base 2, without branches or calls, for lanes and plain numbers alike.
-# JOINED
-# JOINED The C library takes one number at a time, and a call to it keeps a loop from being vectorised.
-LN2 = math.log(2)
-
-# Taylor series of (2ˣ − 1)/x for |x| ≤ ½, and in x² of log₂((1 + x)/(1 − x))/x for |x| ≤ 3 − 2√2. Both
-# reach the precision of a double. The highest power comes first.
-_GROWTH = np.array([LN2**n / math.factorial(n) for n in range(14, 0, -1)])
-_LOGARITHM = np.array([2 / LN2 / n for n in range(19, 0, -2)])
-
-_INTEGER_IN_LOW_BITS = 2.0**52
 
 
 def _as_bits(builder: Any, number: Any) -> Any:

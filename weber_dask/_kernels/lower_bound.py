@@ -1,8 +1,14 @@
-"""What a site gains from points that offer more than it costs to serve them. The lower bound rests on this.
+"""The loops of the Lagrangian lower bound: what sites gain, a search of boxes, and cells of points.
 
-A point's *excess* at a site is its multiplier less its cost there, and it adds weight × excess to the site's
-gain if that is positive. With a *blur* s, the corner of that function is rounded from above between −s and s.
-A point's *ratio* is its load over its weight.
+A point's *excess* at a site is its multiplier less its cost there, which is minus the pair's reduced cost. It
+adds weight × excess to the site's *gain* if that is positive. With a *blur* s, the corner of that function is
+rounded from above between −s and s. A point's *ratio* is its load over its weight.
+
+`search_boxes` bounds the gain of a site that may lie anywhere, by branch and bound. The distance ρ is convex,
+so ρ(c + δ) ≥ 2ρ(c) − ρ(c − δ). With that in its place, the gain is convex in δ, and on a box around c it is
+greatest at a corner. Only distances are needed, so every metric is served alike.
+
+Cells are the leaves of a tree whose nodes are cubes, each cut in half along every axis.
 """
 
 import numpy as np
@@ -15,6 +21,15 @@ from .traversal import FLAT_NEAREST, PARAMETERS
 
 _MOST_STEPS, _HALVINGS = 60, 16
 _NEGLIGIBLE_SHARE = 1e-12
+
+# Rows of the table of points. A point's cost is its distance, unless it has a finite COVERED_WITHIN: then it
+# costs nothing up to there, and cannot be served beyond.
+WEIGHTS, MULTIPLIERS, BLURS, RATIOS, COVERED_WITHIN, ROWS, N_ROWS = range(7)
+
+_DEEPEST = 200
+
+DEPTH = 40
+"""The most cuts along one axis."""
 
 
 @inlined
@@ -168,7 +183,7 @@ def add_balanced_gains(
     """
     (starts, sites, costs), (weights, ratios, anchors, ceilings) = pairs, points
     base, rate, pull, highest = rule[0], rule[1], rule[2], rule[3]
-    open_costs, degrees, offered = np.empty(len(gains)), np.empty(len(gains)), 0.0
+    open_costs, degrees, total = np.empty(len(gains)), np.empty(len(gains)), 0.0
     for i in range(len(weights)):
         n = 0
         for pair in range(starts[i], starts[i + 1]):
@@ -180,11 +195,11 @@ def add_balanced_gains(
             served = _times_served(u, base + rate * u, open_costs, degrees, n)
             served += share_taken(u - highest, base + rate * u) + pull * (u - anchors[i])
             low, high = (u, high) if served < 1 else (low, u)
-        offered += weights[i] * high
+        total += weights[i] * high
         for pair in range(starts[i], starts[i + 1]):
             excess = high - costs[pair] - prices[sites[pair]] * ratios[i]
             gains[sites[pair]] += weights[i] * greater(excess, 0.0)
-    return offered
+    return total
 
 
 @reordered
@@ -193,19 +208,6 @@ def _times_served(multiplier: float, blur: float, costs: Floats, degrees: Floats
     for j in range(n):
         served += degrees[j] * share_taken(multiplier - costs[j], blur)
     return served
-
-
-# JOINED Branch and bound on boxes: the most that a site can gain anywhere in up to three dimensions.
-# JOINED
-# JOINED The distance ρ is convex, so ρ(c + δ) ≥ 2ρ(c) − ρ(c − δ). With that in its place, the
-# JOINED gain is convex in δ, and
-# JOINED on a box around c it is greatest at a corner. Only distances are needed, so every metric
-# JOINED is served alike.
-# Rows of the table of points. A point's cost is its distance, unless it has a finite COVERED_WITHIN: then it
-# costs nothing up to there, and cannot be served beyond.
-WEIGHTS, MULTIPLIERS, BLURS, RATIOS, COVERED_WITHIN, ROWS, N_ROWS = range(7)
-
-_DEEPEST = 200
 
 
 @inlined
@@ -290,7 +292,7 @@ def search_boxes(
     capacity: float,
     level: float,
     slack: float,
-    budget: float,
+    most_work: float,
     call_work: float,
     peaks: Floats,
     best: Floats,
@@ -298,7 +300,7 @@ def search_boxes(
     """Cover the box `root` with boxes, and bound the gain in each. Gives the work done, in distances.
 
     A box is halved while its bound is well above both `level` + `slack` and the gain at its middle. Past
-    `budget` the slack grows quickly, which ends the search with weaker bounds. `points` and `table` are
+    `most_work` the slack grows quickly, which ends the search with weaker bounds. `points` and `table` are
     shuffled. `peaks` gets, for each point, the highest bound of any box in which it may give something.
     `best` gets the highest gain at a middle to which that point is nearest, and then that middle.
     """
@@ -345,8 +347,8 @@ def search_boxes(
                 found[0] = gain
                 for j in range(d):
                     found[1 + j] = middle[j]
-        allowed = slack * greater(work / budget, 1.0) ** 12 + 1.3 * greater(gain - level, 0.0)
-        smallest = top + 3 > _DEEPEST or not low[axis] < middle[axis] < high[axis] or work > 4 * budget
+        allowed = slack * greater(work / most_work, 1.0) ** 12 + 1.3 * greater(gain - level, 0.0)
+        smallest = top + 3 > _DEEPEST or not low[axis] < middle[axis] < high[axis] or work > 4 * most_work
         if upper <= level + allowed or smallest or not n:
             for i in range(n):
                 row = int(table[ROWS, i])
@@ -358,12 +360,6 @@ def search_boxes(
         boxes[top, 0, axis] = high[axis] = middle[axis]
         counts[top] = counts[top - 1] = n
     return work
-
-
-# JOINED Gathering points into the cells of a tree whose nodes are cubes, each cut in half along
-# JOINED every axis.
-DEPTH = 40
-"""The most cuts along one axis."""
 
 
 @compiled
@@ -380,9 +376,8 @@ def find_cells(points: Floats, corner: Floats, width: float, children: Labels, c
         x, y, z, node, bit = steps[0], steps[1], steps[2], 0, DEPTH
         while node >= 0:
             bit -= 1
-            node = children[
-                np.uint32(node), np.uint32((x >> bit & 1) + 2 * (y >> bit & 1) + 4 * (z >> bit & 1))
-            ]
+            part = (x >> bit & 1) + 2 * (y >> bit & 1) + 4 * (z >> bit & 1)
+            node = children[np.uint32(node), np.uint32(part)]
         cells[i] = -1 - node
 
 

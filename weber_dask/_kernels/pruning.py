@@ -34,13 +34,10 @@ _MARGIN = 1 + 1e-7  # Far above the rounding error of any distance.
 
 def worth_pruning(n: int, d: int, k: int, cost: float) -> bool:
     """Whether pruning beats trying every centre, given what one distance costs."""
+    if d > LARGEST_FIXED_DIMENSION or n < 4096 or k < 8:
+        return False
     # Each further dimension about doubles the share of centres that survive in a cell.
-    return (
-        d <= LARGEST_FIXED_DIMENSION
-        and n >= 4096
-        and k >= 8
-        and k * cost * _SLOWDOWN > 2.0 ** (d - 2) * 1.1 * _SORTING_COST
-    )
+    return bool(k * cost * _SLOWDOWN > 2.0 ** (d - 2) * 1.1 * _SORTING_COST)
 
 
 def find_nearest_pruned(
@@ -84,8 +81,7 @@ def _survivors(
     routines: Indices,
     centers: Any,
     d: int,
-    low: Any,
-    high: Any,
+    box: Any,
     listed: Any,
     k: int,
     kept: Any,
@@ -93,7 +89,7 @@ def _survivors(
     is_round: bool,
 ) -> int:
     """Copy to `kept` those of the k `listed` centres that may win somewhere in the box."""
-    n = k + (1 << d)
+    (low, high), n = box, k + (1 << d)
     origin, offsets, values = room, at(room, d), at(room, (n + 1) * d)
     for j in range(d):
         middle = 0.5 * (low[j] + high[j])
@@ -212,18 +208,9 @@ def _prune(
         own = at(sorted_points, here * d) if level else at(points, 0)
         own_rows, cells, kept = at(rows, here), at(numbers, 0), at(listed, (level + 1) * (k + 16))
         _bound(own, size, d, low, high)
-        inherited = at(listed, level * (k + 16))
+        inherited, count = at(listed, level * (k + 16)), np.int64(pending[top + 3])
         count = _survivors(
-            routines,
-            at(centers, 0),
-            d,
-            low,
-            high,
-            inherited,
-            np.int64(pending[top + 3]),
-            kept,
-            at(room, 0),
-            ROUND,
+            routines, at(centers, 0), d, (low, high), inherited, count, kept, at(room, 0), ROUND
         )
         total = 1
         if level < _MOST_LEVELS and (count - 4) * cost > _SORTING_COST:

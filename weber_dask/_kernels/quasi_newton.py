@@ -19,6 +19,40 @@ BASE_GRADIENT, DIRECTION, STEPS = range(3)
 
 _ROUNDING = 1e-14
 
+# How many past steps are remembered: fewer where they would take more memory than a sample does.
+_MOST_STEPS, _MOST_VALUES = 16, 1 << 21
+
+
+class Minimizer(NamedTuple):
+    """The state of a batch of functions."""
+
+    scalars: Floats
+    vectors: Floats
+
+    @classmethod
+    def of(cls, n_functions: int, size: int) -> "Minimizer":
+        memory = int(np.clip(_MOST_VALUES // max(size, 1), 1, _MOST_STEPS))
+        return cls(np.zeros((n_functions, N_SCALARS)), np.zeros((n_functions, STEPS + 2 * memory, size)))
+
+    def advance(
+        self,
+        which: Indices,
+        values: Floats,
+        gradients: Floats,
+        inverse_curvatures: Floats,
+        *,
+        searching: bool,
+    ) -> tuple[Mask, Floats]:
+        """Take in some functions' values after their last steps. Gives which steps stand, and the next."""
+        accepted, steps = np.empty(len(which), dtype=bool), np.empty(gradients.shape)
+        measured = values, np.array(gradients, order="C"), inverse_curvatures
+        _advance(self.scalars, self.vectors, which, *measured, searching, accepted, steps)
+        return accepted, steps
+
+    def restart(self, which: Indices) -> None:
+        """Forget these functions' pasts. Their next values are taken to be at their base points."""
+        self.scalars[which] = 0.0
+
 
 @reordered
 def _dot(a: Floats, b: Floats) -> float:
@@ -29,7 +63,7 @@ def _dot(a: Floats, b: Floats) -> float:
 
 
 @compiled
-def advance(
+def _advance(
     scalars: Floats,
     vectors: Floats,
     which: Indices,
@@ -103,40 +137,3 @@ def advance(
             own[LOW_SLOPE] = _dot(gradient, direction)
         for j in range(size):
             steps[f, j] = own[LENGTH] * direction[j] if own[LOW_SLOPE] < 0 else 0.0
-
-
-# JOINED The state of L-BFGS for a batch of functions.
-# How many past steps are remembered: fewer where they would take more memory than a sample does.
-_MOST_STEPS, _MOST_VALUES = 16, 1 << 21
-
-
-class Minimizer(NamedTuple):
-    scalars: Floats
-    vectors: Floats
-
-    @classmethod
-    def of(cls, n_functions: int, size: int) -> "Minimizer":
-        memory = int(np.clip(_MOST_VALUES // max(size, 1), 1, _MOST_STEPS))
-        return cls(
-            np.zeros((n_functions, N_SCALARS)),
-            np.zeros((n_functions, STEPS + 2 * memory, size)),
-        )
-
-    def advance(
-        self,
-        which: Indices,
-        values: Floats,
-        gradients: Floats,
-        inverse_curvatures: Floats,
-        *,
-        searching: bool,
-    ) -> tuple[Mask, Floats]:
-        """Take in some functions' values after their last steps. Gives which steps stand, and the next."""
-        accepted, steps = np.empty(len(which), dtype=bool), np.empty(gradients.shape)
-        measured = values, np.array(gradients, order="C"), inverse_curvatures
-        advance(self.scalars, self.vectors, which, *measured, searching, accepted, steps)
-        return accepted, steps
-
-    def restart(self, which: Indices) -> None:
-        """Forget these functions' pasts. Their next values are taken to be at their base points."""
-        self.scalars[which] = 0.0

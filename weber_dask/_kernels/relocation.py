@@ -45,17 +45,15 @@ def _total(
 
 
 @inlined
-def _price_swaps(demand: Any, labels: Any, near: Floats, offered: Floats, losses: Floats) -> float:
-    """What a centre at the `offered` distances saves. `losses` gets what then closing each centre costs."""
+def _price_closings(demand: Any, labels: Any, near: Floats, to_new: Floats, losses: Floats) -> None:
+    """Fill `losses` with what closing each centre costs, once a new one at the distances `to_new` is open."""
     _, weights, _, max_costs = demand
-    n, saving = len(weights), 0.0
+    n = len(weights)
     for label in range(len(losses)):
         losses[label] = 0.0
     for i in range(n):
-        other = lesser(offered[i], max_costs[i])
-        saving += weights[i] * greater(lesser(near[i], max_costs[i]) - other, 0.0)
+        other = lesser(to_new[i], max_costs[i])
         losses[labels[i]] += weights[i] * greater(lesser(near[n + i], other) - near[i], 0.0)
-    return saving
 
 
 @inlined
@@ -142,7 +140,7 @@ def relocate(
     """
     points, weights, _, max_costs = demand
     (n, d), k = points.shape, len(centers)
-    labels, near, offered, odds = np.empty(2 * n, np.int32), np.empty(2 * n), np.empty(n), np.empty(n)
+    labels, near, to_new, odds = np.empty(2 * n, np.int32), np.empty(2 * n), np.empty(n), np.empty(n)
     trial, losses, served, trial_served = np.empty((k, d)), np.empty(k), np.zeros(k), np.empty(k)
     cost = _weiszfeld(routines, demand, centers, served, (np.inf, tolerance, stiffness))
     place, changed = np.empty((1, d)), True
@@ -156,9 +154,8 @@ def relocate(
         low, high = 0, n - 1
         while low < high:
             middle = (low + high) // 2
-            low, high = (
-                (middle + 1, high) if odds[middle] <= uniforms[row, 0] * odds[n - 1] else (low, middle)
-            )
+            is_beyond = odds[middle] <= uniforms[row, 0] * odds[n - 1]
+            low, high = (middle + 1, high) if is_beyond else (low, middle)
         _copy(points[low : low + 1], place)
         if uniforms[row, 4] * d > MOST_NARROW_DIMENSIONS:
             # In many dimensions a centre on a point wins no other. One that is about 1/√d of the way from
@@ -167,8 +164,8 @@ def relocate(
                 own = centers[labels[low], j]
                 place[0, j] = own + (place[0, j] - own) / np.sqrt(uniforms[row, 4] * d / 2)
             retract(routines, place)
-        _nearest(routines, points, place, labels[n:], offered, 1)
-        _price_swaps(demand, labels, near, offered, losses)
+        _nearest(routines, points, place, labels[n:], to_new, 1)
+        _price_closings(demand, labels, near, to_new, losses)
         # Close the cheapest of two or three centres, drawn at random.
         closed = int(uniforms[row, 1] * k)
         for draw in range(2, 4):
@@ -187,7 +184,6 @@ def relocate(
     return cost
 
 
-# JOINED How much demand lies close to each point.
 @reordered
 def _saving(weights: Floats, reaches: Floats, distances: Floats) -> float:
     total = 0.0

@@ -5,7 +5,7 @@ A metric supplies the pieces that are unbound below, as `inlined` functions:
 - `rank(z, d, parameters)`: lanes that grow with the distance; `offset(z, j)` gives centre minus point.
 - `distance(rank, parameters)`: the distance itself. It is taken for the winner only.
 - `slope(z, v, r, mu, d, parameters, work, zero)`: for one point at offset z and distance r, write
-  v = Π_F°(z / μ), or a subgradient if μ = 0. It may go through them in `runs` of the type of `zero`: both
+  v = Π_F°(z / μ), or a subgradient if μ = 0. It may go through them in runs of the type of `zero`: both
   are padded with zeros, which must stay so.
   A metric whose unit ball is round gives none: v is then z / max(r, μ).
 - `tangent(center, point, r, d, parameters)`: on a curved space, the two numbers that make
@@ -45,38 +45,6 @@ from .lanes import (
 from .pointers import DOUBLES, INTEGERS, aligned, at, invoke, keep, on_stack
 from .screening import rank_screened, screen_size, set_up_screen, worth_screening
 
-
-# JOINED The slope of a distance whose unit ball is round: v = z / max(r, μ), where z is centre
-# JOINED minus point.
-# JOINED
-# JOINED It is a multiple of z, so it goes into the gradient in one sweep, with neither vector
-# JOINED written down.
-@inlined
-def _offset(center: Any, point: Any, bend: Any, j: int, like: Any) -> Any:
-    z = get(center, j, like) - get(point, j, like)
-    if bend is None:
-        return z
-    outward, stretch = bend
-    return (z - outward * get(center, j, like)) * stretch
-
-
-@inlined
-def add_round_slope(
-    gradient: Any, center: Any, point: Any, bend: Any, w: float, r: float, mu: float, d: int, zero: Any
-) -> tuple[float, float, float]:
-    """Add w·v to the gradient, and give ⟨v, z⟩, ‖v‖² and 1 / max(r, μ). `bend` is from `tangent`, or None."""
-    reach = greater(r, mu)
-    factor = 1 / reach if reach > 1e-300 else 0.0
-    whole = d - d % stride(zero) if stride(zero) > 1 else 0
-    for j in range(0, whole, stride(zero)):
-        put(gradient, j, fma(_offset(center, point, bend, j, zero) * factor, w, get(gradient, j, zero)))
-    # Masked stores are slow on many processors, so the rest goes one number at a time.
-    for j in range(whole, d):
-        gradient[j] = fma(_offset(center, point, bend, j, 0.0) * factor, w, gradient[j])
-    length = r if bend is None else r * (bend[1] > 0)
-    return length * (length * factor), (length * factor) ** 2, factor
-
-
 # Slots of the table of routines. FLAT_NEAREST measures straight through a curved space.
 NEAREST, FLAT_NEAREST, ACCUMULATE, _RETRACT, PARAMETERS = range(5)
 
@@ -91,22 +59,10 @@ _LARGEST_DIMENSION_IN_REGISTERS = 64
 
 _T = TypeVar("_T", bound=np.generic)
 _SIZE, _NUMBER = types.int64, types.float64
-NEAREST_SIGNATURE = types.void(DOUBLES, DOUBLES, _SIZE, _SIZE, DOUBLES, _SIZE, INTEGERS, DOUBLES, _SIZE)
-ACCUMULATE_SIGNATURE = types.void(
-    DOUBLES,
-    DOUBLES,
-    _SIZE,
-    _SIZE,
-    DOUBLES,
-    _SIZE,
-    INTEGERS,
-    DOUBLES,
-    DOUBLES,
-    _SIZE,
-    DOUBLES,
-    _NUMBER,
-    DOUBLES,
-)
+# Both routines begin with: parameters, points, n, d, centres, k, labels and distances.
+_LOCATED = DOUBLES, DOUBLES, _SIZE, _SIZE, DOUBLES, _SIZE, INTEGERS, DOUBLES
+NEAREST_SIGNATURE = types.void(*_LOCATED, _SIZE)
+ACCUMULATE_SIGNATURE = types.void(*_LOCATED, DOUBLES, _SIZE, DOUBLES, _NUMBER, DOUBLES)
 RETRACT_SIGNATURE = types.void(DOUBLES, DOUBLES, _SIZE, _SIZE)
 
 DIMENSION = 0
@@ -144,9 +100,8 @@ def _nearest(
         store(at(labels, first), winner, count)
         for level in range(depth):
             value = second if level else best
-            store(
-                at(out, level * n + first), if_less(value, np.inf, distance(value, parameters), value), count
-            )
+            found = if_less(value, np.inf, distance(value, parameters), value)
+            store(at(out, level * n + first), found, count)
     keep(room)
 
 
@@ -201,7 +156,7 @@ def _accumulate(
         center, point, mu, gradient = at(centers, label * d), at(points, i * d), mus[label], at(row, GRADIENT)
         if ROUND:
             bend = tangent(center, point, r, d, parameters) if CURVED else None
-            along, square, steepness = add_round_slope(gradient, center, point, bend, w, r, mu, d, zero)
+            along, square, steepness = _add_round_slope(gradient, center, point, bend, w, r, mu, d, zero)
         else:
             for j in range(0, d, stride(zero)):
                 put(z, j, get_within(center, j, d, zero) - get_within(point, j, d, zero))
@@ -225,6 +180,35 @@ def _add_slope(gradient: Any, z: Any, v: Any, w: float, d: int, zero: Any) -> tu
         along, square = fma(part, get(z, j, zero), along), fma(part, part, square)
         put_within(gradient, j, d, fma(part, w, get_within(gradient, j, d, zero)))
     return total(along), total(square)
+
+
+@inlined
+def _add_round_slope(
+    gradient: Any, center: Any, point: Any, bend: Any, w: float, r: float, mu: float, d: int, zero: Any
+) -> tuple[float, float, float]:
+    """Add w·v to the gradient, and give ⟨v, z⟩, ‖v‖² and 1 / max(r, μ). `bend` is from `tangent`, or None.
+
+    Under a round unit ball v is a multiple of z, so one sweep adds it, with neither vector written down.
+    """
+    reach = greater(r, mu)
+    factor = 1 / reach if reach > 1e-300 else 0.0
+    whole = d - d % stride(zero) if stride(zero) > 1 else 0
+    for j in range(0, whole, stride(zero)):
+        put(gradient, j, fma(_offset(center, point, bend, j, zero) * factor, w, get(gradient, j, zero)))
+    # Masked stores are slow on many processors, so the rest goes one number at a time.
+    for j in range(whole, d):
+        gradient[j] = fma(_offset(center, point, bend, j, 0.0) * factor, w, gradient[j])
+    length = r if bend is None else r * (bend[1] > 0)
+    return length * (length * factor), (length * factor) ** 2, factor
+
+
+@inlined
+def _offset(center: Any, point: Any, bend: Any, j: int, like: Any) -> Any:
+    z = get(center, j, like) - get(point, j, like)
+    if bend is None:
+        return z
+    outward, stretch = bend
+    return (z - outward * get(center, j, like)) * stretch
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""What the layers above need of a way to measure distance."""
+"""What the layers above need of a way to measure distance, and the embeddings that are linear maps."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -16,6 +16,8 @@ from .._kernels.pruning import find_nearest_pruned, worth_pruning
 from .._kernels.traversal import GRADIENT, add_up, find_nearest, read_only
 
 _PAIRS_AT_ONCE = 1 << 19
+
+_MOST_REWEIGHTINGS, _MOST_WORK = 30, 3e8
 
 
 class Pairs(NamedTuple):
@@ -222,28 +224,6 @@ class Metric(ABC):
         return labels, distances
 
 
-# JOINED Linear embeddings, and finding the one in which a unit ball is about round.
-_MOST_ROUNDS, _MOST_WORK = 30, 3e8
-
-
-@compiled
-def _multiply(rows: Floats, matrix: Floats, out: Floats) -> None:
-    # BLAS would start threads, and would round a row differently according to its place in the block.
-    d = len(matrix)
-    for i in range(len(rows)):
-        for j in range(d):
-            for column in range(d):
-                out[i, column] += rows[i, j] * matrix[j, column]
-
-
-def times(rows: Floats, matrix: Floats) -> Floats:
-    """The product of rows and a square, C-contiguous matrix."""
-    flat = np.ascontiguousarray(rows, dtype=np.float64).reshape(-1, len(matrix))
-    out = np.zeros(flat.shape)
-    _multiply(read_only(flat), read_only(matrix), out)
-    return out.reshape(rows.shape)
-
-
 class LinearMetric(Metric):
     """Embeds a point x as A·(x / scale), where A is `transform`, or the identity if that is None."""
 
@@ -265,6 +245,24 @@ class LinearMetric(Metric):
         return gradient if self.transform is None else gradient @ self.transform
 
 
+def times(rows: Floats, matrix: Floats) -> Floats:
+    """The product of rows and a square, C-contiguous matrix."""
+    flat = np.ascontiguousarray(rows, dtype=np.float64).reshape(-1, len(matrix))
+    out = np.zeros(flat.shape)
+    _multiply(read_only(flat), read_only(matrix), out)
+    return out.reshape(rows.shape)
+
+
+@compiled
+def _multiply(rows: Floats, matrix: Floats, out: Floats) -> None:
+    # BLAS would start threads, and would round a row differently according to its place in the block.
+    d = len(matrix)
+    for i in range(len(rows)):
+        for j in range(d):
+            for column in range(d):
+                out[i, column] += rows[i, j] * matrix[j, column]
+
+
 def rounding_transform(slopes: Floats) -> Floats:
     """A triangular A for which the rows of `slopes`·A⁻¹ just fit in a ball of radius 1, and about fill it.
 
@@ -274,7 +272,7 @@ def rounding_transform(slopes: Floats) -> Floats:
     """
     n, d = slopes.shape
     weights = np.full(n, 1 / n)
-    for _ in range(int(np.clip(_MOST_WORK / (n * d * d), 1, _MOST_ROUNDS))):
+    for _ in range(int(np.clip(_MOST_WORK / (n * d * d), 1, _MOST_REWEIGHTINGS))):
         centered = slopes - weights @ slopes
         factor = np.linalg.qr(centered * np.sqrt(weights)[:, None], mode="r")
         squares = np.square(centered @ np.linalg.inv(factor)).sum(axis=1)
@@ -285,7 +283,6 @@ def rounding_transform(slopes: Floats) -> Floats:
     return transform
 
 
-# JOINED The slope of a metric at given offsets, one row at a time, from the kernel that adds slopes up.
 def slopes(metric: Metric, offsets: Floats, mu: float) -> Floats:
     """Π_F°(z / μ) for each embedded row z, or a subgradient if μ = 0."""
     n, d = offsets.shape

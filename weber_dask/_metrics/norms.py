@@ -1,4 +1,7 @@
-"""The ℓp norms. The polar set is the unit ball of ℓq, where 1/p + 1/q = 1."""
+"""The ℓp norms. The polar set is the unit ball of ℓq, where 1/p + 1/q = 1.
+
+ℓ2, ℓ1 and ℓ∞ have routines of their own, whose polar sets are the ball, the cube and the unit ball of ℓ1.
+"""
 
 import math
 from collections.abc import Sequence
@@ -28,8 +31,40 @@ from .._kernels.pointers import at
 from .._kernels.traversal import OWN, STIFFNESS, accumulate_routine, nearest_routine, round_accumulate_routine
 from .metric import Metric
 
+_P, _ALPHA, _BETA = range(OWN, OWN + 3)  # p, α = 1/q and β = 1/p.
+_MOST_STEPS = 200
+_ROUNDING = 2e-15
 
-# JOINED The ℓ1 norm. Its polar set is the cube [−1, 1]ᵈ.
+
+@inlined
+def squared_length(z: Any, d: int, parameters: Any) -> Any:
+    # Two sums halve the chain of dependent additions, and in the plane they keep x² + y² symmetric.
+    even, odd = offset(z, 0) * offset(z, 0), spread(0.0)
+    if d == 1:
+        return even
+    odd = offset(z, 1) * offset(z, 1)
+    for pair in range(1, d // 2):
+        a, b = offset(z, 2 * pair), offset(z, 2 * pair + 1)
+        even, odd = fma(a, a, even), fma(b, b, odd)
+    if d % 2:
+        even = fma(offset(z, d - 1), offset(z, d - 1), even)
+    return even + odd
+
+
+@inlined
+def length(squared: Any, parameters: Any) -> Any:
+    return root(squared)
+
+
+class Euclidean(Metric):
+    name = "l2"
+    is_round = True
+
+    def _addresses(self) -> tuple[int, int, int, int]:
+        nearest = nearest_routine(self.n_columns, squared_length, length, is_round=True)
+        return nearest, nearest, round_accumulate_routine(self.n_columns), 0
+
+
 @inlined
 def _sum_of_sizes(z: Any, d: int, parameters: Any) -> Any:
     # Multiplying by 1 is exact, and moves the additions from the busy adders to the idle multipliers.
@@ -61,7 +96,6 @@ class Manhattan(Metric):
         return nearest, nearest, accumulate_routine(self.n_columns, _toward_cube, in_runs=True), 0
 
 
-# JOINED The ℓ∞ norm. Its polar set is the unit ball of ℓ1.
 @inlined
 def _greatest_size(z: Any, d: int, parameters: Any) -> Any:
     most = abs(offset(z, 0))
@@ -111,11 +145,6 @@ class Chebyshev(Metric):
     def _addresses(self) -> tuple[int, int, int, int]:
         nearest = nearest_routine(self.n_columns, _greatest_size)
         return nearest, nearest, accumulate_routine(self.n_columns, _toward_diamond, in_runs=True), 0
-
-
-_P, _ALPHA, _BETA = range(OWN, OWN + 3)  # p, α = 1/q and β = 1/p.
-_MOST_STEPS = 200
-_ROUNDING = 2e-15
 
 
 @inlined
@@ -250,33 +279,3 @@ def lp_metric(p: float, n_columns: int, scale: Floats | None) -> Metric:
     if p > 1e15:  # ℓp / ℓ∞ ≤ d^(1/p), which is then 1 but for rounding.
         return Chebyshev(n_columns, scale)
     return Minkowski(p, n_columns, scale)
-
-
-# JOINED The ℓ2 norm. Its polar set is the unit ball.
-@inlined
-def squared_length(z: Any, d: int, parameters: Any) -> Any:
-    # Two sums halve the chain of dependent additions, and in the plane they keep x² + y² symmetric.
-    even, odd = offset(z, 0) * offset(z, 0), spread(0.0)
-    if d == 1:
-        return even
-    odd = offset(z, 1) * offset(z, 1)
-    for pair in range(1, d // 2):
-        a, b = offset(z, 2 * pair), offset(z, 2 * pair + 1)
-        even, odd = fma(a, a, even), fma(b, b, odd)
-    if d % 2:
-        even = fma(offset(z, d - 1), offset(z, d - 1), even)
-    return even + odd
-
-
-@inlined
-def length(squared: Any, parameters: Any) -> Any:
-    return root(squared)
-
-
-class Euclidean(Metric):
-    name = "l2"
-    is_round = True
-
-    def _addresses(self) -> tuple[int, int, int, int]:
-        nearest = nearest_routine(self.n_columns, squared_length, length, is_round=True)
-        return nearest, nearest, round_accumulate_routine(self.n_columns), 0

@@ -1,4 +1,4 @@
-"""Distance along a sphere in any dimension, and the Earth's, between (latitude, longitude) pairs in degrees.
+"""Distance along a sphere: the Earth's, between places in degrees, and the angle between any vectors.
 
 Places are embedded as vectors from the middle of the sphere. The nearest centre by chord is the nearest by
 arc, so the arc is taken for the winner only. Gradients are tangent vectors, which have no trouble at the
@@ -41,6 +41,9 @@ _RADIUS, _PER_DIAMETER, _PER_SQUARED_RADIUS = range(OWN, OWN + 3)
 _SINE = np.array([(-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(12))])
 _ARCSINE = np.array([math.comb(2 * n, n) / 4**n / (2 * n + 1) for n in reversed(range(25))])
 
+_LEAST_SQUARE, _GREATEST_SQUARE = 1e-280, 1e280  # Beyond these, the squares of coordinates lose digits.
+_ROUNDING = 1e-15
+
 
 @inlined
 def _odd_series(x: Any, coefficients: Floats) -> Any:
@@ -55,9 +58,8 @@ def _sine_and_cosine(degrees: Any) -> tuple[Any, Any]:
     # Folding in degrees is exact, so longitudes 180 and −180, or 350 and −10, give the same vector.
     turn = degrees - 360 * rounded(degrees * (1 / 360))
     folded = greater(lesser(turn, 180 - turn), -180 - turn)
-    return _odd_series(folded * (math.pi / 180), _SINE), _odd_series(
-        (90 - abs(turn)) * (math.pi / 180), _SINE
-    )
+    radians = math.pi / 180
+    return _odd_series(folded * radians, _SINE), _odd_series((90 - abs(turn)) * radians, _SINE)
 
 
 @compiled
@@ -152,14 +154,9 @@ class Sphere(Metric):
 
     def _addresses(self) -> tuple[int, int, int, int]:
         d = self.dimension
-        return (
-            nearest_routine(d, squared_length, _arc, is_round=True),
-            nearest_routine(d, squared_length, length, is_round=True),
-            round_accumulate_routine(
-                d, _measured_tangent if d <= LARGEST_FIXED_DIMENSION else _derived_tangent
-            ),
-            routine(_retract, RETRACT_SIGNATURE),
-        )
+        tangent = _measured_tangent if d <= LARGEST_FIXED_DIMENSION else _derived_tangent
+        arc, chord = (nearest_routine(d, squared_length, own, is_round=True) for own in (_arc, length))
+        return arc, chord, round_accumulate_routine(d, tangent), routine(_retract, RETRACT_SIGNATURE)
 
     @abstractmethod
     def tangent_coordinates(self, centers: Floats, offsets: Floats, axes: Floats) -> Floats:
@@ -219,11 +216,6 @@ class GreatCircle(Sphere):
         outward = x * np.cos(longitude) + y * np.sin(longitude)
         north = z * np.cos(latitude) - outward * np.sin(latitude)
         return np.column_stack([north, y * np.cos(longitude) - x * np.sin(longitude)])
-
-
-# JOINED The angle in radians between vectors of any length and dimension: the arc on the unit sphere.
-_LEAST_SQUARE, _GREATEST_SQUARE = 1e-280, 1e280  # Beyond these, the squares of coordinates lose digits.
-_ROUNDING = 1e-15
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""What the compiled gauges share: they are immutable values, and their methods run the kernels."""
+"""The compiled gauges, which are immutable values whose methods run the kernels: ℓp norms and ellipsoids."""
 
 from abc import abstractmethod
 from numbers import Real
@@ -91,38 +91,6 @@ class CompiledGauge(Gauge):
             )
 
 
-def numbers(given: ArrayLike, name: str) -> Floats:
-    """A read-only copy as floats."""
-    try:
-        array = np.asarray(given)
-    except ValueError:
-        raise InputError(f"The rows of {name} must all have the same length.") from None
-    if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
-        array = array.astype(np.float64)
-    if array.dtype.kind not in "iuf":
-        raise TypeError(f"{name} must hold real numbers only.")
-    array = np.array(array, dtype=np.float64, order="C")
-    if np.isnan(array).any():
-        raise InputError(f"There is a NaN in {name}.")
-    array.flags.writeable = False
-    return array
-
-
-def _rows(given: ArrayLike, name: str) -> Floats:
-    rows = numbers(given, name)
-    if rows.ndim != 2 or rows.shape[1] == 0:
-        raise InputError(f"{name} must have shape (n, d), one vector to a row, not {rows.shape}.")
-    if np.isinf(rows).any():
-        raise InputError(f"There is an infinity in {name}.")
-    return rows
-
-
-def _abridged(value: Any) -> str:
-    array = np.asarray(value)
-    return repr(array.tolist()) if array.size <= 36 else f"<{' x '.join(map(str, array.shape))} array>"
-
-
-# JOINED The ℓp norms.
 class Lp(CompiledGauge):
     """The norm (Σ |zⱼ|ᵖ)^(1/p), in any number of dimensions.
 
@@ -154,7 +122,6 @@ class Lp(CompiledGauge):
         return lp_name(self.p)
 
 
-# JOINED Ellipsoids as unit balls.
 class Ellipsoid(CompiledGauge):
     """The gauge whose unit ball is the set of x with (x − c)ᵀ M (x − c) ≤ 1.
 
@@ -238,3 +205,34 @@ def _cholesky(matrix: Floats) -> Floats:
         raise InputError(unbounded.format("is singular" if singular else "has a negative eigenvalue"))
     root: Floats = np.linalg.cholesky(balanced).T * units
     return root
+
+
+def numbers(given: ArrayLike, name: str) -> Floats:
+    """A read-only copy as floats."""
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        raise InputError(f"The rows of {name} must all have the same length.") from None
+    if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
+        array = array.astype(np.float64)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must hold real numbers only.")
+    array = np.array(array, dtype=np.float64, order="C")
+    if np.isnan(array).any():
+        raise InputError(f"There is a NaN in {name}.")
+    array.flags.writeable = False
+    return array
+
+
+def _rows(given: ArrayLike, name: str) -> Floats:
+    rows = numbers(given, name)
+    if rows.ndim != 2 or rows.shape[1] == 0:
+        raise InputError(f"{name} must have shape (n, d), one vector to a row, not {rows.shape}.")
+    if np.isinf(rows).any():
+        raise InputError(f"There is an infinity in {name}.")
+    return rows
+
+
+def _abridged(value: Any) -> str:
+    array = np.asarray(value)
+    return repr(array.tolist()) if array.size <= 36 else f"<{' x '.join(map(str, array.shape))} array>"

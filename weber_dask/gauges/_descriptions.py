@@ -15,6 +15,8 @@ from ._polytope import Polytope
 _KINDS: dict[str, type[CompiledGauge]] = {kind._type: kind for kind in (Lp, Ellipsoid, Polytope)}
 _OPTIONAL = {"center"}
 
+FORMAT_VERSION = 1
+
 
 def restore_metric(description: Any, own: Any = None) -> Any:
     """The inverse of `describe_metric`. A user's gauge is never imported: it must be given as `own`."""
@@ -78,10 +80,6 @@ def build_gauge(description: Any) -> CompiledGauge:
 def _holds_truth_value(value: Any) -> bool:
     """NumPy would take one among numbers for 0 or 1."""
     return any(map(_holds_truth_value, value)) if isinstance(value, list) else isinstance(value, bool)
-
-
-# JOINED Reading a gauge file.
-FORMAT_VERSION = 1
 
 
 def read_gauge(path: str | os.PathLike[str]) -> Gauge:

@@ -1,4 +1,4 @@
-"""The base class of all gauges."""
+"""The base class of all gauges, and the test of a user's own."""
 
 from abc import abstractmethod
 from numbers import Integral
@@ -81,7 +81,6 @@ class Gauge(MetricSource):
         return f"custom gauge {type(self).__name__}"
 
 
-# JOINED Testing a user's gauge.
 def check_gauge(gauge: Gauge, d: int) -> None:
     """Test that `value` is a gauge and that `project_polar` belongs to it.
 
