@@ -16,6 +16,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, option
+from .._progress import note
+from .._readers.roads.network import describes_roads
 from .._solvers.solver import History, Journal, State, unrolled
 from .._summaries.statistics import Statistics
 from .folder import Folder, locked
@@ -24,6 +26,8 @@ FORMAT_VERSION = 3
 CHECKPOINT_FILES = _FILE, _PARTIAL = "checkpoint.npz", "checkpoint.npz.partial"
 
 _LOCK = "lock"
+_CENTERS_ONLY = "centers only"
+"""A stage that no solver knows, so that it takes the state's centres for a start."""
 _SECONDS_BETWEEN_SAVES = 1.0
 _TIME_FOR_WORK_OVER_SAVING = 20
 
@@ -34,24 +38,31 @@ class Checkpoint(Journal):
     def __init__(self, location: Any, settings: Mapping[str, Any], seed: int, *, seed_is_given: bool) -> None:
         super().__init__(seed)
         self._folder, self._due, self._saved = Folder(location), 0.0, True
-        self._header: dict[str, Any] = {
-            "settings": json.loads(json.dumps(settings)),
-            "seed": seed,
-            "data": None,
-        }
-        if self._folder.exists(_FILE):
-            asked, (self._header, self.states) = self._header, _read(self._folder)
-            self.seed = int(self._header["seed"])
-            self._require_same(asked["settings"], self._header["settings"], "other settings")
-            if seed_is_given:
-                self._require_same({"random_state": seed}, {"random_state": self.seed}, "another seed")
+        settings = json.loads(json.dumps(settings))
+        self._header: dict[str, Any] = {"settings": settings, "seed": seed, "data": None}
+        self._has_old_distances = False
+        if not self._folder.exists(_FILE):
+            return
+        stored, self.states = _read(self._folder)
+        self.seed, then = int(stored["seed"]), stored["settings"]
+        if stored["format_version"] < 3 and _are_remeasured_roads(then.get("metric"), settings.get("metric")):
+            then, self._has_old_distances = then | {"metric": settings["metric"]}, True
+            self.states = [State(_CENTERS_ONLY, state.centers) for state in self.states]
+        self._require_same(settings, then, "other settings")
+        if seed_is_given:
+            self._require_same({"random_state": seed}, {"random_state": self.seed}, "another seed")
+        self._header |= {"seed": self.seed, "data": stored["data"]}
 
     def bind(self, data: Mapping[str, Any]) -> None:
-        if self._header["data"] is not None:
-            self._require_same(data, self._header["data"], "other data")
-        else:
+        if self._header["data"] is None:
             self._header["data"], self._saved = dict(data), False
             self.save()
+        self._require_same(data, self._header["data"], "other data")
+        if self._has_old_distances:
+            note(
+                "The checkpoint is from an earlier release, which measured these roads in another way. "
+                "The search carries on from its sites, and measures them anew."
+            )
 
     def note(self, states: Sequence[State]) -> None:
         """Take the latest states, and save them if the last save was long enough ago."""
@@ -104,6 +115,14 @@ def lock_checkpoint(location: Any) -> Iterator[None]:
                 folder.remove(_LOCK)
 
 
+def _are_remeasured_roads(then: Any, now: Any) -> bool:
+    """Whether two metrics are the same roads and journey, but for the version of the way to measure them."""
+    if not (describes_roads(then) and describes_roads(now)):
+        return False
+    differing = {key for key in then | now if then.get(key) != now.get(key)}
+    return differing <= {"digest", "version"} and bool(then.get("version", 1) < now.get("version", 1))
+
+
 def _encode(header: Mapping[str, Any], states: Sequence[State]) -> bytes:
     arrays: dict[str, Any] = {}
     described = []
@@ -128,7 +147,7 @@ def _read(folder: Folder) -> tuple[dict[str, Any], list[State]]:
             version = header["format_version"]
             if version in range(1, FORMAT_VERSION + 1):
                 states = [_state(archive, f"{place}.", state) for place, state in enumerate(header["states"])]
-                return {name: header[name] for name in ("settings", "seed", "data")}, states
+                return {name: header[name] for name in ("format_version", "settings", "seed", "data")}, states
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, NotImplementedError) as error:
         raise InputError(
             f"The checkpoint {folder.show(_FILE)} is damaged. Delete it to start afresh."
