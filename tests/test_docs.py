@@ -87,7 +87,7 @@ def test_the_site_has_every_public_name_and_loads_nothing_from_other_hosts(tmp_p
     build = ["build", "--strict", "--config-file", ROOT / "workflows/site/mkdocs.yml", "--site-dir", tmp_path]
     ended = subprocess.run([sys.executable, "-m", "mkdocs", *build], capture_output=True, text=True)
     assert ended.returncode == 0, ended.stderr
-    reference = (tmp_path / "reference" / "docstrings.html").read_text(encoding="utf-8")
+    reference = (tmp_path / "reference" / "python.html").read_text(encoding="utf-8")
     for name in PUBLIC:
         assert re.search(rf'id="weber_dask\.(gauges\.)?{name}"', reference), name
     for page in tmp_path.rglob("*.html"):

@@ -45,52 +45,23 @@ nav:
       - index.md
       - siting.md
       - clinics.md
-      - problems.md
       - clustering.md
       - scaling.md
+      - problems.md
   - Reference:
       - reference/command.md
-      - reference/api.md
-      - reference/docstrings.md
-      - reference/combinations.md
+      - reference/python.md
       - reference/inputs.md
-      - reference/gis.md
-      - reference/formats.md
+      - reference/distances.md
+      - reference/goals.md
+      - reference/studies.md
       - reference/report.md
-      - reference/running.md
-      - reference/tables.md
-      - Sites and goals:
-          - reference/capacities.md
-          - reference/costs.md
-          - reference/coverage.md
-          - reference/reach.md
-          - reference/regions.md
-          - reference/groups.md
-          - reference/studies.md
-          - reference/bound.md
-      - Distances:
-          - reference/units.md
-          - reference/roads.md
-          - reference/matrices.md
-          - reference/angular.md
-          - reference/gauges.md
-  - Method:
-      - method/index.md
-      - method/nearest.md
-      - method/siting.md
-      - method/costs.md
-      - method/bound.md
-      - method/paper.md
+      - reference/formats.md
+      - reference/limits.md
+  - How it works:
+      - method.md
+      - accuracy.md
+      - speed.md
+      - paper.md
       - architecture.md
-  - Benchmarks:
-      - benchmarks/performance.md
-      - benchmarks/quality.md
-      - benchmarks/scaling.md
-      - benchmarks/networks.md
-      - benchmarks/siting.md
-      - benchmarks/coverage.md
-      - benchmarks/reach.md
-      - benchmarks/bound.md
-      - benchmarks/gis.md
-      - benchmarks/paper.md
   - changelog.md
