@@ -1,4 +1,5 @@
 import os
+import runpy
 import signal
 from pathlib import Path
 from unittest import mock
@@ -45,25 +46,20 @@ def shared_data(repository):
     return folder
 
 
+@pytest.fixture(scope="session")
+def s3_environment(repository):
+    """A function that points an environment at a stand-in for S3, with dummy keys."""
+    return runpy.run_path(str(repository / "workflows/benchmarks/slow_store.py"))["s3_environment"]
+
+
 @pytest.fixture(scope="module")
-def s3():
+def s3(s3_environment):
     """A bucket named "bucket", on a moto server that listens on loopback."""
     s3fs, moto_server = pytest.importorskip("s3fs"), pytest.importorskip("moto.server")
     server = moto_server.ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
-    others = {name: value for name, value in os.environ.items() if not name.startswith(("AWS_", "FSSPEC_"))}
-    settings = {
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
-        "AWS_ACCESS_KEY_ID": "testing",
-        "AWS_SECRET_ACCESS_KEY": "testing",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "AWS_CONFIG_FILE": os.devnull,
-        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
-        "NO_PROXY": "127.0.0.1",
-        "no_proxy": "127.0.0.1",
-    }
-    with mock.patch.dict(os.environ, others | settings, clear=True):
+    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    with mock.patch.dict(os.environ, s3_environment(endpoint, os.environ), clear=True):
         s3fs.S3FileSystem.clear_instance_cache()
         system = s3fs.S3FileSystem(use_listings_cache=False)
         if system.exists("bucket"):  # moto keeps its buckets from one server to the next.

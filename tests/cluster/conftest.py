@@ -32,15 +32,8 @@ SWITCH = "10.77.0.1"
 _CLONE_NEWNET = 0x40000000
 _PATH = f"{Path(sys.executable).parent}:{os.environ.get('PATH', '')}:/usr/sbin:/sbin"
 _INHERITED = ("HOME", "LANG", "LD_LIBRARY_PATH", "NUMBA_CACHE_DIR", "PYTHONPATH", "XDG_CACHE_HOME")
-_VARIABLES = {name: os.environ[name] for name in _INHERITED if name in os.environ} | {
+_VARIABLES = {
     "PATH": _PATH,
-    "AWS_ENDPOINT_URL": f"http://{SWITCH}:9000",
-    "AWS_ACCESS_KEY_ID": "testing",
-    "AWS_SECRET_ACCESS_KEY": "testing",
-    "AWS_DEFAULT_REGION": "us-east-1",
-    "AWS_EC2_METADATA_DISABLED": "true",
-    "AWS_CONFIG_FILE": os.devnull,
-    "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
     # A request that a test holds back is to be waited for, and not sent again.
     "FSSPEC_S3": f'{{"config_kwargs": {{"read_timeout": {PATIENCE}, "connect_timeout": {PATIENCE}}}}}',
     "DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "300s",
@@ -88,9 +81,9 @@ class Process(subprocess.Popen):
 class Host:
     """A machine with the interface eth0. Its `disk` is seen by no other."""
 
-    def __init__(self, name, number, folder):
+    def __init__(self, name, number, folder, variables):
         self.name, self.address, self.disk = name, f"10.77.0.{number}", folder / "disk"
-        self.variables = _VARIABLES | {"TMPDIR": str(self.disk)}
+        self.variables = variables | _VARIABLES | {"TMPDIR": str(self.disk)}
         self._folder, self._port, self._processes = folder, f"port{number}", []
         self.disk.mkdir(exist_ok=True)
         namespaces = ["--net", "--uts", "--pid", "--mount-proc", "--fork", "--kill-child"]
@@ -269,12 +262,14 @@ def state():
 
 
 @pytest.fixture(scope="module")
-def new_host(network, state):
+def new_host(network, state, s3_environment):
+    inherited = {name: os.environ[name] for name in _INHERITED if name in os.environ}
+    variables = s3_environment(f"http://{SWITCH}:9000", inherited)
     numbers = iter(range(2, 250))
     with ExitStack() as stack:
 
         def new(name):
-            host = Host(name, next(numbers), state)
+            host = Host(name, next(numbers), state, variables)
             stack.callback(host.close)
             return host
 

@@ -15,7 +15,7 @@ import zarr
 from distributed import Client, Security
 
 import weber_dask
-from weber_dask._engine import row_files
+from weber_dask._engine import store
 from weber_dask._engine.cluster import Cluster, connect
 from weber_dask._engine.inputs import as_points
 
@@ -122,7 +122,7 @@ def test_a_worker_does_not_take_fresh_pages_for_every_block(client, stored, gath
 
 
 def test_workers_write_the_rows(client, X, stored, tmp_path, monkeypatch, small_tasks, progress):
-    monkeypatch.setattr(row_files, "_LEAST_ROWS", 70_001)
+    monkeypatch.setattr(store, "_LEAST_ROWS", 70_001)
     as_points(stored).write_rows(lambda block: block.points[:, 0], tmp_path / "out", float)
     np.testing.assert_array_equal(zarr.open_array(tmp_path / "out", mode="r")[:], X[:, 0])
     assert progress()[-1].fraction == 1

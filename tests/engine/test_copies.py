@@ -11,9 +11,9 @@ import pytest
 import zarr
 
 from weber_dask import sweep
-from weber_dask._engine import sources as frozen
+from weber_dask._engine import sources
 from weber_dask._engine.inputs import as_points
-from weber_dask._engine.scan import PassTasks
+from weber_dask._engine.passes import PassTasks
 from weber_dask._errors import InputError
 
 
@@ -58,7 +58,7 @@ def test_points_with_a_lambda_in_their_graph_can_be_pickled(values_of):
 @pytest.mark.parametrize("kind", KINDS)
 def test_tasks_are_sent_without_the_data(kind, X, tmp_path):
     points = as_points(KINDS[kind](X, tmp_path), np.ones(len(X)))
-    assert len(pickle.dumps(PassTasks(points._scan, []))) < 10_000
+    assert len(pickle.dumps(PassTasks(points.scan, []))) < 10_000
 
 
 @pytest.mark.parametrize("kind", WRITABLE)
@@ -71,7 +71,7 @@ def test_results_stay_when_a_small_array_changes(kind, X, tmp_path):
 
 @pytest.mark.parametrize("kind", WRITABLE)
 def test_results_raise_when_a_large_array_changes(kind, X, tmp_path, monkeypatch):
-    monkeypatch.setattr(frozen, "_MOST_COPIED", 0)
+    monkeypatch.setattr(sources, "_MOST_COPIED", 0)
     array = WRITABLE[kind](X, tmp_path)
     lazy = as_points(array, 1).deferred().map_rows(weighted_first_column, float)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(lazy)), X[:, 0])

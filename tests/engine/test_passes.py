@@ -158,7 +158,7 @@ def test_ctrl_c_stops_every_task(gather):
 
 def test_selections_compose_and_share_the_count_of_passes(values_of):
     bare = as_points(np.array([[1.0, np.nan, 5], [2, 4, 6]]))
-    points = bare.like(replace(bare._scan, columns=("a", "b", "c")))
+    points = bare.like(replace(bare.scan, columns=("a", "b", "c")))
     chosen = points.select([2, 1, 0]).select([0, 2])
     assert chosen.columns == ("c", "a")
     assert values_of(chosen).tolist() == [[5, 1], [6, 2]]

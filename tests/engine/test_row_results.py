@@ -11,7 +11,7 @@ import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from weber_dask._engine import row_files, scan
+from weber_dask._engine import scan, store
 from weber_dask._engine.inputs import as_points
 from weber_dask._engine.locations import SharedFolder
 
@@ -94,7 +94,7 @@ def test_every_chunk_has_one_writer_whatever_the_chunking(tmp_path_factory, size
     with pytest.MonkeyPatch.context() as patch, dask.config.set(num_workers=3):
         patch.setattr(SharedFolder, "write", counted)
         patch.setattr(scan, "block_rows", lambda n_columns: block_rows)
-        patch.setattr(row_files, "_LEAST_ROWS", chunk_rows)
+        patch.setattr(store, "_LEAST_ROWS", chunk_rows)
         as_points(da.from_array(values[:, None], chunks=(tuple(sizes), 1))).write_rows(
             first_column, out, "i4"
         )

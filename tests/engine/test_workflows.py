@@ -84,6 +84,6 @@ def test_nothing_is_generated_without_room(run, tmp_path):
 
 
 def test_the_benchmark_marks_its_projection(run, tmp_path):
-    table = run("../benchmarks/scaling", "cores", "scheduler", "--scale=0.001", "--repeats=1", "--workers=2")
+    table = run("../benchmarks/scaling", "cores", "scheduler", "--quick")
     assert "| Two threads against one |" in table
     assert "A projection, not a measurement" in table

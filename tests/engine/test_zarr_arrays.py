@@ -13,8 +13,7 @@ from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec, GzipCodec, Transpos
 from zarr.storage import LocalStore, WrapperStore, ZipStore
 
 from weber_dask import WeberClustering
-from weber_dask._engine import zarr_source as zarr_array
-from weber_dask._engine import zarr_source as zarr_chunks
+from weber_dask._engine import zarr_source
 from weber_dask._engine.inputs import as_points
 
 VALUES = np.random.default_rng(0).integers(1, 1000, (150_001, 3)).astype(float)
@@ -201,7 +200,7 @@ def test_a_scale_that_is_no_number_is_refused():
 
 
 def test_a_huge_plain_chunk_is_read_in_parts(tmp_path, total, monkeypatch):
-    monkeypatch.setattr(zarr_array, "_LARGE_BYTES", 1000)
+    monkeypatch.setattr(zarr_source, "_LARGE_BYTES", 1000)
     write(tmp_path, np.ones((3_000_000, 2)), chunks=(3_000_000, 2), **PLAIN)
     with warnings.catch_warnings(action="error"), dask.config.set(num_workers=2):
         points = as_points(tmp_path)
@@ -220,9 +219,9 @@ def test_a_huge_compressed_chunk_gets_a_warning():
 
 
 def test_tall_chunks_of_single_columns_are_not_all_held_at_once(monkeypatch, gather):
-    monkeypatch.setattr(zarr_chunks, "_MOST_BYTES", 1 << 20)
-    monkeypatch.setattr(zarr_chunks, "_BEST_BYTES", 1 << 10)
+    monkeypatch.setattr(zarr_source, "_MOST_BYTES", 1 << 20)
+    monkeypatch.setattr(zarr_source, "_BEST_BYTES", 1 << 10)
     array = write({}, chunks=(150_001, 1))
-    assert zarr_chunks.DecodedChunks(array).strip_rows * 24 <= 150_001 * 8 + 24
+    assert zarr_source.DecodedChunks(array).strip_rows * 24 <= 150_001 * 8 + 24
     (blocks,) = as_points(array).reduce([gather(lambda block: block.points)])
     np.testing.assert_array_equal(np.concatenate(blocks), VALUES)

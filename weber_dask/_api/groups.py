@@ -1,4 +1,4 @@
-"""One problem for each group of rows: splitting the points and the sites, and solving the groups."""
+"""One problem for each group of rows: splitting points and sites, solving, and joining the solutions."""
 
 import math
 import os
@@ -60,6 +60,54 @@ class Groups:
         """Whether the groups are for this process's threads, as any other points in its memory are."""
 
 
+def solve_by_group(
+    problems: Sequence[Problem], options: Options, seed: Seed, checkpoint: Any
+) -> list[Solution]:
+    """One solution over all the groups, or one for each k of a sweep."""
+    data, are_given = problems[0]._data, problems[0].is_given
+    column = str(data.options.by)
+    groups = Groups(data, column, column, scratch_folder(data))
+    search = GroupSearch(options, seed, measures=True)
+    solutions = solve_groups(problems, groups, search, None if are_given else checkpoint)
+    joined: list[Solution] = []
+    for place, problem in enumerate(problems):
+        own = {group: found[place] for group, found in solutions.items()}
+        count = Count(1) if are_given else problem._parts.count
+        solution = _join(groups, own, count, f"{groups.folder}/labels-{place}")
+        joined.append(solution.as_given() if are_given else solution)
+    return joined
+
+
+def solve_groups(
+    asked: Sequence[Problem], groups: Groups, search: GroupSearch, checkpoint: Any
+) -> dict[int, list[Solution]]:
+    """For each group with demand its solution, or one for each k of a sweep."""
+    members = []
+    for place, group in enumerate(groups.with_demand):
+        with naming_group(groups.names[group]):
+            # A checkpoint's folder is named by the group's number, since a key may be any text.
+            members.append(Member(groups.names[group], f"group-{place}", _own_problems(asked, groups, group)))
+    options = _with_share_of_effort(search.options, [member.problems[-1] for member in members])
+    announce(f"Solving {len(members):,} groups")
+    rows = groups.rows.of_groups(groups.with_demand)
+    solve = partial(solve_members, search._replace(options=options), members, rows, checkpoint)
+    try:
+        solved = solve(here=groups.here)
+    except FileNotFoundError:
+        if groups.here:
+            raise
+        note("The workers cannot see the sorted rows, so this process solves the groups.")
+        groups.here = True
+        solved = solve(here=True)
+    notes = {own.name: found.notes for own, found in zip(members, solved, strict=True)}
+    for text in _in_groups(notes)[:_MOST_NOTES]:
+        note(text)
+    solutions = {group: found.solutions for group, found in zip(groups.with_demand, solved, strict=True)}
+    for text in _cautions(asked[-1], groups, solutions):
+        warnings.warn(text, stacklevel=3)
+    return solutions
+
+
 def scratch_folder(data: Dataset) -> str:
     """A vacant place for the groups. It lies with the data's own scratch files, which the workers see."""
     _ = data.points  # They need their place vacant, so they come first.
@@ -82,41 +130,6 @@ def _own_problems(problems: Sequence[Problem], groups: Groups, group: int) -> li
     counts = [problem._parts.count for problem in problems]
     counts = [replace(own, n_clusters=own.n_clusters and min(own.n_clusters, most)) for own in counts]
     return [formulate(*parts._replace(sites=tables, count=count)) for count in counts]
-
-
-def solve_groups(
-    asked: Sequence[Problem], groups: Groups, search: GroupSearch, checkpoint: Any
-) -> dict[int, list[Solution]]:
-    """For each group with demand its solution, or one for each k of a sweep."""
-    members = []
-    for place, group in enumerate(groups.with_demand):
-        with naming_group(groups.names[group]):
-            # A checkpoint's folder is named by the group's number, since a key may be any text.
-            members.append(Member(groups.names[group], f"group-{place}", _own_problems(asked, groups, group)))
-    options = _with_share_of_effort(search.options, [member.problems[-1] for member in members])
-    announce(f"Solving {len(members):,} groups")
-    arguments = (
-        search._replace(options=options),
-        members,
-        groups.rows.of_groups(groups.with_demand),
-        checkpoint,
-    )
-    try:
-        solved = solve_members(*arguments, here=groups.here)
-    except FileNotFoundError:
-        if groups.here:
-            raise
-        note("The workers cannot see the sorted rows, so this process solves the groups.")
-        groups.here = True
-        solved = solve_members(*arguments, here=True)
-    for text in _in_groups({own.name: found.notes for own, found in zip(members, solved, strict=True)})[
-        :_MOST_NOTES
-    ]:
-        note(text)
-    solutions = {group: found.solutions for group, found in zip(groups.with_demand, solved, strict=True)}
-    for text in _cautions(asked[-1], groups, solutions):
-        warnings.warn(text, stacklevel=3)
-    return solutions
 
 
 def _in_groups(said: Mapping[str, Sequence[str]]) -> list[str]:
@@ -142,12 +155,10 @@ def _own_sites(table: SiteTable, column: str, name: str) -> SiteTable:
     if keys is None:
         return table
     own = table.take(np.flatnonzero(np.asarray(keys, dtype=object) == name))
-    return replace(
-        own,
-        names={
-            heading: texts for heading, texts in own.names.items() if heading.casefold() != column.casefold()
-        },
-    )
+    names = {
+        heading: texts for heading, texts in own.names.items() if heading.casefold() != column.casefold()
+    }
+    return replace(own, names=names)
 
 
 def _with_share_of_effort(options: Options, problems: Sequence[Formulation]) -> Options:
@@ -188,25 +199,6 @@ def _cautions(problem: Problem, groups: Groups, solutions: Mapping[int, Sequence
     return cautions
 
 
-# JOINED From each group's solution to one that covers all the rows, for a result folder.
-def solve_by_group(
-    problems: Sequence[Problem], options: Options, seed: Seed, checkpoint: Any
-) -> list[Solution]:
-    """One solution over all the groups, or one for each k of a sweep."""
-    data, are_given = problems[0]._data, problems[0].is_given
-    column = str(data.options.by)
-    groups = Groups(data, column, column, scratch_folder(data))
-    search = GroupSearch(options, seed, measures=True)
-    solutions = solve_groups(problems, groups, search, None if are_given else checkpoint)
-    joined: list[Solution] = []
-    for place, problem in enumerate(problems):
-        own = {group: found[place] for group, found in solutions.items()}
-        count = Count(1) if are_given else problem._parts.count
-        solution = _join(groups, own, count, f"{groups.folder}/labels-{place}")
-        joined.append(solution.as_given() if are_given else solution)
-    return joined
-
-
 def _join(groups: Groups, solutions: Mapping[int, Solution], asked: Count, location: str) -> GroupedSolution:
     """Each row's centre and distance are written to `location`, where the solution then reads them."""
     announce("Labelling the groups")
@@ -226,6 +218,7 @@ def _join(groups: Groups, solutions: Mapping[int, Solution], asked: Count, locat
         problem.metric,
         in_center_order(members, [own.solution.centers for own in members]),
         problem.objective.outlier_distance,
+        problem.backup,
         RowValues(files, np.append(rows.runs[:, 0], n_rows), groups.here),
         np.sort(parts, order=["row", "label"]),
         in_center_order(members, [own.solution.assignment.prices for own in members]),
@@ -250,6 +243,7 @@ def _label(
             assignment, numbers = rules[group]
             labels, distances = assignment.assign(block)
             records["label"][own], records["distance"][own] = numbers[labels], distances
+            records["cover_distance"][own] = assignment.cover_distances(block)
             records["served"][own] = assignment.label(block) >= 0
             if len(assignment.flows[0]):
                 parts.append(_shared_parts(assignment, numbers, block, start + own.astype(np.int64)))

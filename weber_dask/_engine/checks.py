@@ -1,4 +1,4 @@
-"""The test that every block passes before a kernel sees it."""
+"""What is checked of an argument: its kind, the order of its rows, and the values in every block."""
 
 import os
 import sys
@@ -13,9 +13,26 @@ from .._errors import InputError, option
 
 LARGEST = 1e150
 """Beyond this magnitude a squared distance can overflow."""
-
-
 _NOUNS = {"sample_weight": "weight", "load": "load"}
+_ARRAY_ADVICE = (
+    "This Dask array comes from a dataframe that was shuffled, by a merge, sort or the like, so its rows "
+    "come in another order each time it is computed, and labels would not line up with them. Pass the "
+    "dataframe itself, or use df = df.persist() first."
+)
+
+
+def is_a(value: Any, module: str, *classes: str) -> bool:
+    """`isinstance`, with no import: an object of a class can exist only if its module is loaded."""
+    loaded = sys.modules.get(module)
+    return loaded is not None and isinstance(value, tuple(getattr(loaded, name, ()) for name in classes))
+
+
+def is_dask_array(value: Any) -> bool:
+    return is_a(value, "dask.array", "Array")
+
+
+def is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
 
 
 class BadValueError(InputError):
@@ -88,37 +105,13 @@ def _describe(value: float) -> str:
     return f"{value:g}, which is too large (the limit is {LARGEST:g} in magnitude),"
 
 
-# JOINED Telling what kind of object an argument is, without importing the libraries that it might
-# JOINED come from.
-def is_a(value: Any, module: str, *classes: str) -> bool:
-    """`isinstance`, with no import: an object of a class can exist only if its module is loaded."""
-    loaded = sys.modules.get(module)
-    return loaded is not None and isinstance(value, tuple(getattr(loaded, name, ()) for name in classes))
-
-
-def is_dask_array(value: Any) -> bool:
-    return is_a(value, "dask.array", "Array")
-
-
-def is_path(value: Any) -> bool:
-    return isinstance(value, str | os.PathLike)
-
-
-# JOINED Rows with no fixed order.
-# JOINED
-# JOINED Dask merges, sorts and regroups a dataframe by a shuffle, which puts the rows of each new
-# JOINED partition in the
-# JOINED order in which they happen to arrive. Nothing can be paired with such rows by position.
-_ARRAY_ADVICE = (
-    "This Dask array comes from a dataframe that was shuffled, by a merge, sort or the like, so its rows "
-    "come in another order each time it is computed, and labels would not line up with them. Pass the "
-    "dataframe itself, or use df = df.persist() first."
-)
-
-
 @dataclass(frozen=True)
 class Shuffled:
-    """Says that the user's rows may come in another order when they are next computed."""
+    """Says that the user's rows may come in another order when they are next computed.
+
+    Dask merges, sorts and regroups a dataframe by a shuffle, which puts the rows of each new partition in the
+    order in which they happen to arrive. Nothing can be paired with such rows by position.
+    """
 
     advice: str
     """What to tell a user who asks for a value for each row."""

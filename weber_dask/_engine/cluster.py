@@ -1,9 +1,9 @@
-"""Passes on a `distributed` cluster, and connecting to one."""
+"""Running tasks on a `distributed` cluster, and connecting to one."""
 
 import json
 import re
 import time
-from collections.abc import Callable, Collection, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -18,7 +18,7 @@ from dask.utils import parse_timedelta
 from .._errors import InputError
 from .._progress import notify
 from .locations import Location
-from .schedulers import TASKS_AHEAD, Scheduler
+from .schedulers import TASKS_AHEAD, Graph, Scheduler, Watched
 
 _PATIENCE_SETTING = "weber.no-workers-timeout"
 _PATIENCE = "60s"
@@ -89,26 +89,20 @@ class Cluster(Scheduler):
         # So a task must have that many for each thread, or threads would wait for the scheduler.
         return max(1 << 23, self.n_threads << 17)
 
-    def run(
-        self,
-        graph: dict[Any, Any],
-        keys: Any,
-        watched: Collection[Any] = (),
-        finished: Callable[[Any], None] = lambda key: None,
-    ) -> Any:
+    def run(self, graph: Graph, keys: Any, watched: Watched) -> Any:
         wanted = keys if isinstance(keys, list) else [keys]
         asked = list({*wanted, *watched})
         futures = dict(zip(asked, self._client.get(graph, asked, sync=False), strict=True))
         results = [futures.pop(key) for key in wanted]
         try:
             with _waiting():
-                self._watch(results, futures, finished)
+                self._wait(results, futures, watched)
                 values = self._client.gather(results)
         finally:
             for future in (*results, *futures.values()):
                 future.release()
-        for key in (*futures, *wanted):
-            finished(key)
+        for key in watched.keys() & {*futures, *wanted}:
+            watched[key]()
         return values if isinstance(keys, list) else values[0]
 
     def map(
@@ -126,7 +120,7 @@ class Cluster(Scheduler):
                 if not futures:
                     return
                 with _waiting():
-                    self._watch(futures[:1], {}, lambda key: None)
+                    self._wait(futures[:1], {}, {})
                     n_ready = 1 + len(list(takewhile(lambda own: own.status == "finished", futures[1:])))
                     values = self._client.gather(futures[:n_ready])
                 for value in values:
@@ -137,17 +131,17 @@ class Cluster(Scheduler):
             for future in futures:
                 future.release()
 
-    def _watch(self, results: list[Any], watched: dict[Any, Any], finished: Callable[[Any], None]) -> None:
-        """Wait for the results. A watched task is released when it ends, to free its answer."""
+    def _wait(self, results: list[Any], others: dict[Any, Any], watched: Watched) -> None:
+        """Wait for the results. Each of the other futures is released when it ends, to free its answer."""
         counted = time.monotonic()
         while True:
             with suppress(TimeoutError):
                 for future in results:
                     future.exception(_POLL_SECONDS)
                 return
-            for key in [key for key, future in watched.items() if future.status == "finished"]:
-                watched.pop(key).release()
-                finished(key)
+            for key in [key for key, future in others.items() if future.status == "finished"]:
+                others.pop(key).release()
+                watched[key]()
             if time.monotonic() - counted >= _COUNT_SECONDS:
                 self._count_threads()
                 counted = time.monotonic()

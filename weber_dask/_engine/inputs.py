@@ -12,70 +12,7 @@ from .locations import Location, absolute, any_chunk_grid, filesystem, zarr_stor
 from .points import Points
 from .scan import Ledger, Scan
 from .sources import MappedSource, MemorySource, Source, mapped_file
-from .store import StoreInfo, parse_info
-
-
-# JOINED Paths and URLs as arguments: opening the Zarr array or the point store that lies there.
-def open_zarr(value: Location, parameter: str) -> Any:
-    """The Zarr array or group at a path or URL."""
-    import zarr
-
-    location = absolute(value)
-    try:
-        with any_chunk_grid():
-            return zarr.open(store=zarr_store(location, read_only=True), mode="r")
-    except (FileNotFoundError, NotADirectoryError, FileExistsError, zarr.errors.NodeNotFoundError):
-        system, path = filesystem(location)
-        if not system.exists(path):
-            raise FileNotFoundError(f"There is no Zarr array or point store at {location}.") from None
-        raise InputError(
-            f"{location} is neither a Zarr array nor a point store. "
-            "`weber-dask ingest` turns a table into a point store.",
-            parameter=parameter,
-        ) from None
-    except (ValueError, TypeError, KeyError, AttributeError) as error:
-        raise InputError(
-            f"The Zarr metadata in {location} cannot be read: {error}", parameter=parameter
-        ) from error
-
-
-def store_sources(group: Any) -> tuple[StoreInfo, dict[str, Source]]:
-    """What a point store says of itself, and a source for each of its arrays."""
-    from .zarr_source import ZarrSource, describe
-
-    location = describe(group)
-    info = parse_info(dict(group.attrs), location)
-    if info is None:
-        names = ", ".join(sorted(group.array_keys())[:10]) or "none"
-        raise InputError(
-            f"{location} is a Zarr group, but no point store. Give the path of one of its arrays: {names}.",
-            parameter="X",
-        )
-    sources: dict[str, Source] = {}
-    for name, shape in info.shapes.items():
-        try:
-            array = group[name]
-        except (KeyError, ValueError, TypeError):
-            array = None
-        if array is None or getattr(array, "shape", None) != shape:
-            raise InputError(
-                f"The point store {location} is damaged: its array {name!r} is missing, unreadable, "
-                f"or not of shape {shape}.",
-                parameter="X",
-            )
-        sources[name] = ZarrSource(array, strict=True)
-    return info, sources
-
-
-def refuse_second_amounts(info: StoreInfo, amounts: dict[str, Any]) -> None:
-    stored = ("sample_weight", "weights", info.weight_column), ("load", "loads", info.load_column)
-    for parameter, noun, column in stored:
-        if parameter in amounts and column is not None:
-            raise InputError(
-                f"Cannot use {option(parameter)} with a point store that has its own {noun}, "
-                f"from the column {column!r}.",
-                parameter=parameter,
-            )
+from .store import parse_info
 
 
 def as_points(
@@ -116,18 +53,61 @@ def with_amounts(points: Points, amounts: dict[str, Any]) -> Points:
     return points.like(scan, ledger=Ledger(scan, n_passes))
 
 
+def open_zarr(value: Location, parameter: str) -> Any:
+    """The Zarr array or group at a path or URL."""
+    import zarr
+
+    location = absolute(value)
+    try:
+        with any_chunk_grid():
+            return zarr.open(store=zarr_store(location, read_only=True), mode="r")
+    except (FileNotFoundError, NotADirectoryError, FileExistsError, zarr.errors.NodeNotFoundError):
+        system, path = filesystem(location)
+        if not system.exists(path):
+            raise FileNotFoundError(f"There is no Zarr array or point store at {location}.") from None
+        raise InputError(
+            f"{location} is neither a Zarr array nor a point store. "
+            "`weber-dask ingest` turns a table into a point store.",
+            parameter=parameter,
+        ) from None
+    except (ValueError, TypeError, KeyError, AttributeError) as error:
+        raise InputError(
+            f"The Zarr metadata in {location} cannot be read: {error}", parameter=parameter
+        ) from error
+
+
 def _stored_points(group: Any, amounts: dict[str, Any]) -> Points:
-    info, stored = store_sources(group)
-    refuse_second_amounts(info, amounts)
-    scan = Scan(
-        stored["points"],
-        stored.get("weights"),
-        stored["skipped"],
-        info.columns,
-        loads=stored.get("loads"),
-        keys=stored.get("keys"),
-        roles=tuple(info.key_columns),
-    )
+    from .zarr_source import ZarrSource, describe
+
+    location = describe(group)
+    if (info := parse_info(dict(group.attrs), location)) is None:
+        names = ", ".join(sorted(group.array_keys())[:10]) or "none"
+        raise InputError(
+            f"{location} is a Zarr group, but no point store. Give the path of one of its arrays: {names}.",
+            parameter="X",
+        )
+    sources: dict[str, Any] = {}
+    for name, shape in info.shapes.items():
+        try:
+            array = group[name]
+        except (KeyError, ValueError, TypeError):
+            array = None
+        if getattr(array, "shape", None) != shape:
+            raise InputError(
+                f"The point store {location} is damaged: its array {name!r} is missing, unreadable, "
+                f"or not of shape {shape}.",
+                parameter="X",
+            )
+        sources[name] = ZarrSource(array, strict=True)
+    stored = ("sample_weight", "weights", info.weight_column), ("load", "loads", info.load_column)
+    for parameter, noun, column in stored:
+        if parameter in amounts and column is not None:
+            raise InputError(
+                f"Cannot use {option(parameter)} with a point store that has its own {noun}, "
+                f"from the column {column!r}.",
+                parameter=parameter,
+            )
+    scan = Scan(**sources, columns=info.columns, roles=tuple(info.key_columns))
     return Points(scan, lazy=True, crs=info.crs, key_texts=info.texts_by_code)
 
 
@@ -169,40 +149,6 @@ def _as_array(value: Any, parameter: str) -> Any:
         value = _numpy_values(value, parameter)
     require_real(value.dtype, parameter)
     return value
-
-
-def holds_numbers(column: Any) -> bool:
-    """Whether a pandas series has real numbers. Those from databases are decimals."""
-    from pandas.api.types import infer_dtype
-
-    if getattr(column.dtype, "kind", "O") in "biuf" or str(column.dtype).startswith("decimal"):
-        return True
-    return infer_dtype(column) in ("decimal", "floating", "integer", "mixed-integer-float")
-
-
-def require_numbers(frame: Any, parameter: str) -> None:
-    """Refuse a pandas frame or series with a column of anything else."""
-    for name, column in frame.items() if frame.ndim == 2 else [(frame.name, frame)]:
-        if not holds_numbers(column):
-            require_real(column.dtype, parameter, name)
-
-
-def values_of(frame: Any) -> NDArray[Any]:
-    """The numbers in a pandas frame or series, with NaN for a missing one. They are copied only at need."""
-    dtypes = frame.dtypes if frame.ndim == 2 else [frame.dtype]
-    plain = all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in dtypes)
-    return np.asarray(frame.to_numpy() if plain else frame.to_numpy(np.float64, na_value=np.nan))
-
-
-def _check_lengths(sources: dict[str, Source]) -> None:
-    n_rows = sources["X"].shape[0]
-    for parameter, source in sources.items():
-        if source.shape[0] != n_rows:
-            raise InputError(
-                f"The lengths differ: {option(parameter)} has {source.shape[0]:,} entries, "
-                f"but {option('X')} has {n_rows:,} rows.",
-                parameter=parameter,
-            )
 
 
 def _numpy_values(value: Any, name: str) -> NDArray[Any]:
@@ -257,7 +203,13 @@ def _as_sources(arrays: dict[str, Any]) -> tuple[dict[str, Source], int]:
         parameter: _as_source(np.broadcast_to(array, shape[:1]) if _is_number(array) else array)
         for parameter, array in arrays.items()
     }
-    _check_lengths(sources)
+    for parameter, source in sources.items():
+        if source.shape[0] != shape[0]:
+            raise InputError(
+                f"The lengths differ: {option(parameter)} has {source.shape[0]:,} entries, "
+                f"but {option('X')} has {shape[0]:,} rows.",
+                parameter=parameter,
+            )
     return sources, n_passes
 
 
@@ -270,3 +222,26 @@ def _as_source(array: Any) -> Source:
     from .zarr_source import ZarrSource
 
     return ZarrSource(array)
+
+
+def holds_numbers(column: Any) -> bool:
+    """Whether a pandas series has real numbers. Those from databases are decimals."""
+    from pandas.api.types import infer_dtype
+
+    if getattr(column.dtype, "kind", "O") in "biuf" or str(column.dtype).startswith("decimal"):
+        return True
+    return infer_dtype(column) in ("decimal", "floating", "integer", "mixed-integer-float")
+
+
+def require_numbers(frame: Any, parameter: str) -> None:
+    """Refuse a pandas frame or series with a column of anything else."""
+    for name, column in frame.items() if frame.ndim == 2 else [(frame.name, frame)]:
+        if not holds_numbers(column):
+            require_real(column.dtype, parameter, name)
+
+
+def values_of(frame: Any) -> NDArray[Any]:
+    """The numbers in a pandas frame or series, with NaN for a missing one. They are copied only at need."""
+    dtypes = frame.dtypes if frame.ndim == 2 else [frame.dtype]
+    plain = all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in dtypes)
+    return np.asarray(frame.to_numpy() if plain else frame.to_numpy(np.float64, na_value=np.nan))

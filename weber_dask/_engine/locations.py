@@ -1,4 +1,4 @@
-"""Paths and URLs, made absolute so that they mean the same to a worker, and the Zarr stores behind them."""
+"""Paths and URLs that mean the same to every worker, and folders in which workers make files."""
 
 import os
 import posixpath
@@ -14,6 +14,9 @@ from typing import IO, Any, TypeAlias
 from .._errors import InputError
 
 Location: TypeAlias = str | os.PathLike[str]
+MARK = ".incomplete-"
+"""How the name of a mark begins."""
+_UPLOAD_BYTES = 16 << 20
 
 
 def is_url(location: str) -> bool:
@@ -70,27 +73,19 @@ def require_vacant(location: str) -> None:
         raise FileExistsError(f"{location} already exists, and is left as it is.")
 
 
-# JOINED A folder in which workers make files.
-# JOINED
-# JOINED A task may run twice, and a worker that was given up for lost may carry on at any later
-# JOINED time. Every attempt
-# JOINED writes the same bytes, so two things suffice: a file appears whole or not at all, and
-# JOINED none appears once the
-# JOINED folder has been given up. Both rest on a mark, which the driver puts in the folder.
-# JOINED
-# JOINED On a disk the mark is a subfolder, in which files are written before they are renamed. It
-# JOINED goes when the work
-# JOINED is done, and no rename can then succeed. An upload cannot be stopped so. Behind a URL the
-# JOINED mark therefore stays
-# JOINED for as long as the files are wanted there, and a worker that finds it gone deletes what
-# JOINED it has just uploaded.
-MARK = ".incomplete-"
-"""How the name of a mark begins."""
-_UPLOAD_BYTES = 16 << 20
-
-
 @dataclass(frozen=True)
 class SharedFolder:
+    """A folder in which workers make files.
+
+    A task may run twice, and a worker that was given up for lost may carry on at any later time. Every
+    attempt writes the same bytes, so two things suffice: a file appears whole or not at all, and none appears
+    once the folder has been given up. Both rest on a mark, which the driver puts in the folder.
+
+    On a disk the mark is a subfolder, in which files are written before they are renamed. It goes when the
+    work is done, and no rename can then succeed. An upload cannot be stopped so. Behind a URL the mark stays
+    for as long as the files are wanted, and a worker that finds it gone deletes what it has just uploaded.
+    """
+
     location: str
     mark: str
 

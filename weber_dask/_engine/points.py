@@ -3,9 +3,7 @@
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import accumulate, pairwise
 from math import prod
 from typing import Any
@@ -19,106 +17,13 @@ from .._errors import InputError
 from .._progress import advance
 from .checks import Shuffled
 from .locations import Location, absolute
-from .passes import run_pass
-from .scan import BlockReader, Bounds, Excerpt, Ledger, Scan
-from .schedulers import choose_scheduler
+from .passes import Bounds, compute, reading_task, run_pass
+from .scan import BlockReader, Excerpt, Ledger, Scan, slice_block
 from .sources import MemorySource, Rows, freeze
+from .store import writing
 
-# JOINED Results with a row for each point, as a NumPy array or as a lazy Dask array.
 _PIECE_VALUES = 1 << 20
 _CHUNK_BYTES = 32 << 20
-
-
-@dataclass(frozen=True)
-class Fill:
-    """The summary that puts a function's values into `out`, whose first row is row `first` of the points."""
-
-    function: Callable[[Block], Any]
-    out: NDArray[Any]
-    first: int = 0
-
-    def measure(self, block: Block) -> None:
-        # In pieces: the distances from a whole block to a thousand centres would take 500 MB.
-        step = max(256, _PIECE_VALUES // prod(self.out.shape[1:]))
-        for low in range(0, len(block.points), step):
-            piece = block if step >= len(block.points) else _piece(block, slice(low, low + step))
-            top = piece.start - self.first
-            self.out[top : top + len(piece.points)] = self.function(piece)
-
-    def merge(self, left: None, right: None) -> None:
-        return None
-
-
-def _piece(block: Block, rows: slice) -> Block:
-    weights = None if block.weights is None else block.weights[rows]
-    skipped = None if block.skipped is None else block.skipped[rows]
-    loads = None if block.loads is None else block.loads[rows]
-    keys = {role: codes[rows] for role, codes in block.keys.items()}
-    return Block(block.start + rows.start, block.points[rows], weights, skipped, loads, keys=keys)
-
-
-@dataclass(frozen=True)
-class _Chunk:
-    """Computes one chunk of a lazy array."""
-
-    scan: Scan
-    function: Callable[[Block], Any]
-    dtype: Any
-    tail: tuple[int, ...]
-    ledger: Ledger
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "scan": self.scan.for_tasks()}
-
-    def __call__(self, bounds: Bounds, inputs: Sequence[Sequence[Any]]) -> NDArray[Any]:
-        rows = Rows(*bounds)
-        fill = Fill(self.function, np.empty((rows.size, *self.tail), self.dtype), rows.start)
-        if rows.size:
-            read = BlockReader(self.scan, rows, inputs)
-            for block in rows.cut(0, self.scan.block_rows):
-                fill.measure(read(block))
-            self.ledger.record(rows.size, read.n_absent)
-        return fill.out
-
-
-def rows_here(
-    scan: Scan, function: Callable[[Block], Any], dtype: Any, tail: tuple[int, ...]
-) -> NDArray[Any]:
-    """The values for points that are in memory, computed by the calling thread."""
-    rows = scan.rows()
-    return _Chunk(scan, function, dtype, tail, Ledger(scan))(rows, scan.inputs(rows))
-
-
-def lazy_rows(
-    scan: Scan,
-    function: Callable[[Block], Any],
-    dtype: Any,
-    tail: tuple[int, ...],
-    ledger: Ledger,
-) -> Any:
-    """A Dask array whose tasks read the points when it is computed."""
-    import dask.array as da
-
-    from .graphs import reading_task
-
-    parts = _chunks(scan, dtype, tail)
-    name, compute = f"weber-rows-{uuid.uuid4().hex}", _Chunk(scan, function, dtype, tail, ledger)
-    graph = scan.graph()
-    for index, rows in enumerate(parts):
-        key = (name, index, *(0 for _ in tail))
-        graph[key] = reading_task(key, compute, scan, rows)
-    chunks = (tuple(rows.size for rows in parts), *((size,) for size in tail))
-    return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
-
-
-def _chunks(scan: Scan, dtype: Any, tail: tuple[int, ...]) -> list[Rows]:
-    """The rows of each chunk of a lazy result."""
-    if not tail and scan.points.partitions is not None:
-        # Dask assigns a column only if it is partitioned like its frame.
-        return [Rows(*bounds) for bounds in pairwise(accumulate(scan.points.partitions, initial=0))]
-    most = max(1, _CHUNK_BYTES // (np.dtype(dtype).itemsize * prod(tail)))
-    wanted = min(most, max(scan.points.shape[0] // 64, scan.block_rows))
-    return [piece for part in scan.parts(wanted) for piece in part.cut(4 * most, min(most, scan.block_rows))]
 
 
 class Points:
@@ -139,16 +44,12 @@ class Points:
         shuffled: Shuffled | None = None,
         key_texts: Mapping[str, Mapping[int, str]] | None = None,
     ) -> None:
-        self._scan, self.lazy, self._ledger = scan, lazy, ledger or Ledger(scan)
+        self.scan, self.lazy, self._ledger = scan, lazy, ledger or Ledger(scan)
         self.n_rows, self.n_columns, self.columns = scan.points.shape[0], scan.n_columns, scan.columns
         self.weighted, self.has_loads = scan.weights is not None or scan.factor != 1, scan.loads is not None
         self.key_texts = key_texts or {}
         self.crs, self.shuffled, self.are_distances = crs, shuffled, scan.unbounded
         self._deferred: Points | None = None
-
-    @property
-    def scan(self) -> Scan:
-        return self._scan
 
     @property
     def n_passes(self) -> int:
@@ -167,21 +68,18 @@ class Points:
                 f"Cannot select the columns {list(column_indices)} out of {self.n_columns}.",
                 parameter="columns",
             )
-        scan = self._scan.select(column_indices)
-        crs = self.crs if scan.selection == self._scan.selection else None
+        scan = self.scan.select(column_indices)
+        crs = self.crs if scan.selection == self.scan.selection else None
         return self.like(scan, crs=crs)
 
     def converted(self, conversion: Conversion, columns: tuple[str, ...]) -> "Points":
         """The same rows in another reference system. Unless they are in memory, each pass converts them."""
-        scan = replace(self._scan, columns=columns)
-        if isinstance(scan.points, MemorySource) and scan.selection is None and scan.convert is None:
-            values = scan.points.open(scan.rows(), scan.points.inputs(scan.rows()))(0, self.n_rows)
+        scan = replace(self.scan, columns=columns)
+        if isinstance(scan.points, MemorySource) and scan.selection is None and not scan.conversions:
+            values = scan.points.reader()(0, self.n_rows)
             scan = replace(scan, points=MemorySource(conversion(np.asarray(values, np.float64))))
         else:
-            scan = replace(
-                scan,
-                convert=conversion if scan.convert is None else partial(_in_turn, scan.convert, conversion),
-            )
+            scan = replace(scan, conversions=(*scan.conversions, conversion))
         # The partitions of a shuffled frame have the old coordinates, so they cannot make its results.
         shuffled = self.shuffled and Shuffled(self.shuffled.advice)
         return self.like(scan, crs=conversion.target, shuffled=shuffled)
@@ -189,14 +87,14 @@ class Points:
     def deferred(self) -> "Points":
         """These points, for lazy results that may be computed after the user has changed their arrays."""
         if self._deferred is None:
-            self._deferred = self.like(self._scan.with_sources(freeze), lazy=True)
+            self._deferred = self.like(self.scan.with_sources(freeze), lazy=True)
         return self._deferred
 
     def as_distances(self, matrix: "Points | None" = None) -> "Points":
         """The same rows with infinity allowed, or those of `matrix` with the weights and loads of these."""
-        rows = self._scan if matrix is None else matrix._scan
+        rows = self.scan if matrix is None else matrix.scan
         scan = replace(
-            self._scan, points=rows.points, columns=rows.columns, selection=rows.selection, unbounded=True
+            self.scan, points=rows.points, columns=rows.columns, selection=rows.selection, unbounded=True
         )
         return self.like(scan) if matrix is None else self.like(scan, lazy=True, ledger=None, crs=None)
 
@@ -212,11 +110,11 @@ class Points:
         tail = () if width is None else (width,)
         self._warn_if_shuffled()
         if self.shuffled and self.shuffled.map_rows:
-            return self.shuffled.map_rows(function, dtype, tail, self._scan.selection)
+            return self.shuffled.map_rows(function, dtype, tail, self.scan.selection)
         if self.lazy:
-            return lazy_rows(self._scan, function, dtype, tail, self._ledger)
+            return _lazy_rows(_Chunk(self.scan, function, dtype, tail, self._ledger))
         out = np.empty((self.n_rows, *tail), dtype)
-        self._pass([Fill(function, out)], here=True)
+        self._pass([_Fill(function, out)], here=True)
         return out
 
     def write_rows(
@@ -227,49 +125,113 @@ class Points:
         summaries: Sequence[Summary[Any]] = (),
     ) -> list[Any]:
         """Write a value for each row to a new Zarr array, and answer the summaries in the same pass."""
-        from .row_files import writing
-
         self._warn_if_shuffled()
-        with writing(function, absolute(url), dtype, self._scan.rows()) as write:
+        with writing(function, absolute(url), dtype, self.scan.rows()) as write:
             return self._pass([write, *summaries])[1:]
 
     def blocks(self) -> Iterator[Block]:
         """Every block in row order, read by the caller's thread."""
         self._warn_if_shuffled()
-        scan = self._scan
+        scan = self.scan
         graph = scan.graph()
         n_absent = np.zeros(len(scan.sources), int)
         for part in scan.parts(self.n_rows):
-            read = BlockReader(
-                scan, part, _computed(scan, graph, part) if scan.computed else scan.inputs(part)
-            )
-            for rows in part.cut(0, scan.block_rows):
-                yield read(rows)
-                advance(rows.stop, self.n_rows)
+            inputs = _compute_inputs(scan, graph, part) if scan.computed else scan.inputs(part)
+            for block in (read := BlockReader(scan, part, inputs)):
+                yield block
+                advance(block.start + len(block.points), self.n_rows)
             n_absent += read.n_absent
         self._ledger.record(self.n_rows, n_absent.tolist())
 
     def excerpt(self, start: int, stop: int) -> Excerpt:
         """Some rows of points that are stored, for a task to read. That counts as no pass."""
-        return Excerpt(self._scan, start, stop)
+        return Excerpt(self.scan, start, stop)
 
     def _warn_if_shuffled(self) -> None:
         if self.shuffled:
             warnings.warn(self.shuffled.advice, stacklevel=4)
 
     def _pass(self, summaries: Sequence[Summary[Any]], *, here: bool = False) -> list[Any]:
-        tally = run_pass(self._scan, summaries, here=here)
+        tally = run_pass(self.scan, summaries, here=here)
         self._ledger.record(self.n_rows, tally.n_absent)
         return tally.answers
 
 
-def _computed(scan: Scan, graph: dict[Any, Any], part: Rows) -> Any:
-    """The inputs of one part, fetched to this process."""
-    from .graphs import inputs_graph
+def _compute_inputs(scan: Scan, graph: dict[Any, Any], part: Rows) -> Any:
+    """The inputs of one part, fetched to this process. The task that gathers them joins the `graph`."""
+    key = f"weber-inputs-{uuid.uuid4().hex}"
+    graph[key] = reading_task(key, lambda bounds, inputs: inputs, scan, part)
+    return compute(graph, [key])[0]
 
-    with closing(choose_scheduler()) as scheduler:
-        return scheduler.run(*inputs_graph(scan, graph, part))
+
+@dataclass(frozen=True)
+class _Fill:
+    """The summary that puts a function's values into `out`, whose first row is row `first` of the points."""
+
+    function: Callable[[Block], Any]
+    out: NDArray[Any]
+    first: int = 0
+
+    def measure(self, block: Block) -> None:
+        # In pieces: the distances from a whole block to a thousand centres would take 500 MB.
+        step = max(256, _PIECE_VALUES // prod(self.out.shape[1:]))
+        for start in range(block.start, block.start + len(block.points), step):
+            piece = block if step >= len(block.points) else slice_block(block, start, start + step)
+            self.out[start - self.first :][: len(piece.points)] = self.function(piece)
+
+    def merge(self, left: None, right: None) -> None:
+        return None
 
 
-def _in_turn(first: Callable[[Any], Any], second: Callable[[Any], Any], points: Any) -> Any:
-    return second(first(points))
+@dataclass(frozen=True)
+class _Chunk:
+    """Computes one chunk of a lazy array."""
+
+    scan: Scan
+    function: Callable[[Block], Any]
+    dtype: Any
+    tail: tuple[int, ...]
+    ledger: Ledger
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "scan": self.scan.for_tasks()}
+
+    def __call__(self, bounds: Bounds, inputs: Sequence[Sequence[Any]]) -> NDArray[Any]:
+        rows = Rows(*bounds)
+        fill = _Fill(self.function, np.empty((rows.size, *self.tail), self.dtype), rows.start)
+        if rows.size:
+            for block in (read := BlockReader(self.scan, rows, inputs)):
+                fill.measure(block)
+            self.ledger.record(rows.size, read.n_absent)
+        return fill.out
+
+
+def rows_here(
+    scan: Scan, function: Callable[[Block], Any], dtype: Any, tail: tuple[int, ...]
+) -> NDArray[Any]:
+    """The values for points that are in memory, computed by the calling thread."""
+    rows = scan.rows()
+    return _Chunk(scan, function, dtype, tail, Ledger(scan))(rows, scan.inputs(rows))
+
+
+def _lazy_rows(chunk: _Chunk) -> Any:
+    """A Dask array whose tasks read the points when it is computed."""
+    import dask.array as da
+
+    scan, dtype, tail = chunk.scan, chunk.dtype, chunk.tail
+    name, graph, parts = f"weber-rows-{uuid.uuid4().hex}", scan.graph(), _chunks(scan, dtype, tail)
+    for index, rows in enumerate(parts):
+        key = (name, index, *(0 for _ in tail))
+        graph[key] = reading_task(key, chunk, scan, rows)
+    chunks = (tuple(rows.size for rows in parts), *((size,) for size in tail))
+    return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+
+
+def _chunks(scan: Scan, dtype: Any, tail: tuple[int, ...]) -> list[Rows]:
+    """The rows of each chunk of a lazy result."""
+    if not tail and scan.points.partitions is not None:
+        # Dask assigns a column only if it is partitioned like its frame.
+        return [Rows(*bounds) for bounds in pairwise(accumulate(scan.points.partitions, initial=0))]
+    most = max(1, _CHUNK_BYTES // (np.dtype(dtype).itemsize * prod(tail)))
+    wanted = min(most, max(scan.points.shape[0] // 64, scan.block_rows))
+    return [piece for part in scan.parts(wanted) for piece in part.cut(4 * most, min(most, scan.block_rows))]

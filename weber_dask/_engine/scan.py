@@ -1,21 +1,22 @@
-"""Turning rows of the sources into checked blocks."""
+"""Turning rows of the sources into checked blocks, and counting how often they are read."""
 
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import Floats, Mask
-from .._blocks import Block, Summary, block_rows, merge
+from .._blocks import Block, block_rows
 from .._errors import InputError
 from .._phrases import counted
 from .checks import BadValueError, check_points, check_weights
 from .sources import Rows, Source
+
+_COUNTING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,8 @@ class Scan:
     loads: Source | None = None
     unbounded: bool = False
     """Whether the points are rows of distances, which may be infinite."""
-    convert: Callable[[Floats], Floats] | None = None
-    """Takes the points that are read to another reference system."""
+    conversions: tuple[Callable[[Floats], Floats], ...] = ()
+    """In turn, they take the points that are read to another reference system."""
     keys: Source | None = None
     """The codes of `Block.keys`, with a column for each of `roles`."""
     roles: tuple[str, ...] = ()
@@ -105,7 +106,7 @@ class BlockReader:
     """Gives one task any block of its rows, best in row order."""
 
     def __init__(self, scan: Scan, rows: Rows, inputs: Sequence[Sequence[Any]]) -> None:
-        self._scan = scan
+        self._scan, self._rows = scan, rows
         self._readers = [source.open(rows, own) for source, own in zip(scan.sources, inputs, strict=True)]
 
     @property
@@ -113,11 +114,16 @@ class BlockReader:
         """For each source, how many absent chunks have been met."""
         return [reader.n_absent for reader in self._readers]
 
+    def __iter__(self) -> Iterator[Block]:
+        return map(self, self._rows.cut(0, self._scan.block_rows))
+
     def __call__(self, rows: Rows) -> Block:
         scan = self._scan
         arrays = (reader(rows.start, rows.stop) for reader in self._readers)
         points = next(arrays) if scan.selection is None else np.take(next(arrays), scan.selection, axis=1)
-        block = Block(rows.start, _floats(points if scan.convert is None else scan.convert(_floats(points))))
+        for convert in scan.conversions:
+            points = convert(_floats(points))
+        block = Block(rows.start, _floats(points))
         if scan.weights is not None:
             block.weights = _floats(next(arrays))
         if scan.loads is not None:
@@ -168,8 +174,40 @@ def _floats(array: NDArray[Any]) -> Floats:
     return floats if floats.flags.aligned else floats.copy()
 
 
-# JOINED How often some points have been read, and whether chunks of them were absent.
-_COUNTING = threading.Lock()
+class Excerpt:
+    """The rows from `start` up to `stop`, for a task to read by itself. It gives a pass's blocks, uncut."""
+
+    def __init__(self, scan: Scan, start: int, stop: int) -> None:
+        assert not scan.computed
+        self.start, self.stop = start, stop
+        self._scan, self._tree = scan.for_tasks(), scan.rows()
+        self._reach = Rows(max(0, start - scan.block_rows), min(stop + scan.block_rows, self._tree.stop))
+        self._inputs = scan.inputs(self._reach)
+
+    def blocks(self) -> Iterator[Block]:
+        return map(BlockReader(self._scan, self._reach, self._inputs), self._leaves(self._tree))
+
+    def _leaves(self, rows: Rows) -> Iterator[Rows]:
+        if rows.start >= self.stop or rows.stop <= self.start:
+            return
+        if (halves := rows.halves(self._scan.block_rows)) is None:
+            yield rows
+        else:
+            for half in halves:
+                yield from self._leaves(half)
+
+
+def slice_block(block: Block, start: int, stop: int) -> Block:
+    """Those of a block's rows whose numbers are from `start` up to `stop`."""
+    own = slice(max(start - block.start, 0), stop - block.start)
+    arrays = {name: values[own] for name, values in vars(block).items() if isinstance(values, np.ndarray)}
+    keys = {role: codes[own] for role, codes in block.keys.items()}
+    return replace(block, start=block.start + own.start, shared={}, keys=keys, **arrays)
+
+
+def block_values(block: Block, array: str) -> Any:
+    """A block's values for one of the arrays of a `Scan`."""
+    return np.column_stack(list(block.keys.values())) if array == "keys" else getattr(block, array)
 
 
 class Ledger:
@@ -203,84 +241,3 @@ def absence_notice(name: str, count: int, *, at_least: bool = False) -> str:
         "value. Zarr leaves out a chunk that holds nothing else, but a copy or a write that was cut short "
         "looks the same."
     )
-
-
-# JOINED A run of rows that a task can read by itself, apart from any pass.
-class Excerpt:
-    """The blocks that hold the rows from `start` up to `stop`. They are the blocks of a pass, uncut."""
-
-    def __init__(self, scan: Scan, start: int, stop: int) -> None:
-        assert not scan.computed
-        self.start, self.stop = start, stop
-        self._scan, self._tree = scan.for_tasks(), scan.rows()
-        self._reach = Rows(max(0, start - scan.block_rows), min(stop + scan.block_rows, self._tree.stop))
-        self._inputs = scan.inputs(self._reach)
-
-    def blocks(self) -> Iterator[Block]:
-        return map(BlockReader(self._scan, self._reach, self._inputs), self._leaves(self._tree))
-
-    def _leaves(self, rows: Rows) -> Iterator[Rows]:
-        if rows.start >= self.stop or rows.stop <= self.start:
-            return
-        if (halves := rows.halves(self._scan.block_rows)) is None:
-            yield rows
-        else:
-            for half in halves:
-                yield from self._leaves(half)
-
-
-# JOINED The work inside the tasks of a pass: measuring a subtree of rows, and merging answers.
-Bounds: TypeAlias = tuple[int, int, Sequence[int]]
-"""`Rows` as a plain tuple, which a scheduler can unpickle without this package."""
-
-Shape: TypeAlias = "tuple[Shape, Shape] | None"
-"""A piece of the tree, with None for each answer that comes from another task."""
-
-FIRST_ROW = "_weber_dask_first_row"
-"""The attribute of an exception that says where the task began that raised it."""
-
-
-class Tally(NamedTuple):
-    """What a task returns."""
-
-    answers: list[Any]
-    n_absent: list[int]
-    """For each source, the number of absent chunks."""
-
-
-class PassTasks:
-    """One pass. Setting `halted` makes the tasks in this process stop at their next block."""
-
-    def __init__(self, scan: Scan, summaries: Sequence[Summary[Any]]) -> None:
-        self.scan, self.summaries = scan, list(summaries)
-        self.halted = False
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "scan": self.scan.for_tasks()}
-
-    def measure(self, bounds: Bounds, inputs: Sequence[Sequence[Any]]) -> Tally:
-        rows = Rows(*bounds)
-        try:
-            read = BlockReader(self.scan, rows, inputs)
-            return Tally(self._fold(rows, read), read.n_absent)
-        except Exception as error:
-            vars(error)[FIRST_ROW] = rows.start
-            raise
-
-    def _fold(self, rows: Rows, read: BlockReader) -> list[Any]:
-        if halves := rows.halves(self.scan.block_rows):
-            return merge(self.summaries, self._fold(halves[0], read), self._fold(halves[1], read))
-        if self.halted:
-            raise CancelledError
-        block = read(rows)
-        return [summary.measure(block) for summary in self.summaries]
-
-    def merge(self, shape: Shape, tallies: Sequence[Tally]) -> Tally:
-        return self._join(shape, iter(tallies))
-
-    def _join(self, shape: Shape, tallies: Iterator[Tally]) -> Tally:
-        if shape is None:
-            return next(tallies)
-        left, right = self._join(shape[0], tallies), self._join(shape[1], tallies)
-        n_absent = [a + b for a, b in zip(left.n_absent, right.n_absent, strict=True)]
-        return Tally(merge(self.summaries, left.answers, right.answers), n_absent)

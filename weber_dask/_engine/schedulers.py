@@ -1,35 +1,35 @@
-"""What a pass needs of a scheduler, and how large its tasks should be."""
+"""Where tasks run: on this process's threads, or wherever Dask's configuration says."""
 
-import ctypes
-import pickle
-import re
 import sys
-import threading
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from functools import cache, cached_property, partial
 from itertools import islice
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-import cloudpickle
 import numpy as np
 
 from .._threads import ONE_THREAD, thread_count, thread_limit
-from .._version import __version__
-from .scan import Bounds, PassTasks, Shape, Tally
 
 TASKS_AHEAD = 16
-"""So many side tasks for each thread are handed out at a time. That bounds the answers that wait."""
+"""`map` hands out so many tasks for each thread at a time. That bounds the answers that wait."""
 _MOST_VALUES = 1 << 26
+_VALUES_IN_A_LONG_TASK = 1 << 23
+_GRACE_SECONDS = 1.0
+
+
+Graph: TypeAlias = dict[Any, Any]
+Watched: TypeAlias = Mapping[Any, Callable[[], None]]
+"""For some keys of a graph, what to call when their tasks have finished."""
 
 
 class Scheduler(ABC):
-    """Runs the graphs of one pass."""
+    """Runs graphs, and knows how large their tasks should be."""
 
+    is_local = False
+    """Whether tasks run in this process, so that nothing is pickled."""
     merge_levels = 1
     """A merge task takes up to 2 ** merge_levels answers, and they are all in memory at once."""
     tasks_per_thread = 16
@@ -55,27 +55,9 @@ class Scheduler(ABC):
         most = max(_MOST_VALUES // n_columns, share // 1024, least)
         return min(max(-(-share // self.tasks_per_thread), least), most)
 
-    def functions(self, tasks: PassTasks) -> tuple[Callable[..., Any], Callable[..., Any]]:
-        """The pass's `measure` and `merge`, in a form that reaches this scheduler's workers."""
-        pass
-
-        return task_functions(tasks)
-
-    def tally(self, result: Any) -> Tally:
-        """The tally in what one of those functions returned."""
-        pass
-
-        return open_tally(result)
-
     @abstractmethod
-    def run(
-        self,
-        graph: dict[Any, Any],
-        keys: Any,
-        watched: Collection[Any] = (),
-        finished: Callable[[Any], None] = lambda key: None,
-    ) -> Any:
-        """Compute a key or a list of keys. `finished` hears of each watched key, and maybe of others."""
+    def run(self, graph: Graph, keys: Any, watched: Watched) -> Any:
+        """Compute a key or a list of keys."""
 
     def map(
         self, function: Callable[..., Any], calls: Iterator[tuple[Any, ...]], finished: Callable[[], None]
@@ -84,163 +66,47 @@ class Scheduler(ABC):
         from dask.task_spec import List, Task, TaskRef
 
         while wave := list(islice(calls, TASKS_AHEAD * self.n_threads)):
-            root = f"weber-side-tasks-{uuid.uuid4().hex}"
+            root = f"weber-tasks-{uuid.uuid4().hex}"
             tasks: dict[Any, Task] = {
                 (root, i): Task((root, i), partial(function, *call)) for i, call in enumerate(wave)
             }
             graph: dict[Any, Task] = {**tasks, root: Task(root, list, List(*map(TaskRef, tasks)))}
-            yield from self.run(
-                graph, root, tasks, lambda key: finished() if isinstance(key, tuple) else None
-            )
+            yield from self.run(graph, root, dict.fromkeys(tasks, finished))
 
     def close(self) -> None:  # noqa: B027
-        """Stop any threads that were started for the pass."""
+        """Stop any threads that were started."""
 
 
-# JOINED Keeping glibc from handing memory back after every block.
-# JOINED
-# JOINED Dask starts its workers with MALLOC_TRIM_THRESHOLD_ set, which makes every array of 128
-# JOINED KiB or more come from
-# JOINED fresh pages. That doubles the time of a pass. So while our tasks run, the allocator gets
-# JOINED the limits that it
-# JOINED would reach by itself, and afterwards the worker's own are put back.
-_TRIM, _MMAP = -1, -3  # The parameters of mallopt.
-_ROOMY = {_TRIM: 64 << 20, _MMAP: 32 << 20}
+def choose_scheduler(*, here: bool = False) -> Scheduler:
+    """The active Client or the configured scheduler, else threads. With `here`, threads in any case."""
+    if here or thread_limit.get():
+        return Threads()
+    configured = configured_scheduler()
+    # A Client exists only if distributed is loaded, and asking Dask would load it.
+    if configured in (None, "threads", "threading", *ONE_THREAD) and (
+        configured or "distributed" not in sys.modules
+    ):
+        return Threads()
 
-_lock = threading.Lock()
-_n_inside = 0
+    from dask.base import get_scheduler
 
+    if (get := get_scheduler()) is None:
+        return Threads()
+    client: Any = getattr(get, "__self__", None)
+    if hasattr(client, "scheduler_info"):
+        from .cluster import Cluster
 
-@cache
-def raise_default_limits() -> None:
-    """In a process with no fixed limits, glibc raises them to the size of the largest array that is freed."""
-    np.empty(_ROOMY[_MMAP] // 2, np.uint8)
-
-
-@cache
-def _own_limits() -> dict[int, int]:
-    """The limits that this process was started with, or none if they are to be left alone."""
-    try:
-        # Unlike os.environ, this is what the allocator saw.
-        started_with = b"\0" + Path("/proc/self/environ").read_bytes()
-    except OSError:
-        return {}
-    trim = re.search(rb"\0MALLOC_TRIM_THRESHOLD_=(\d{1,7})\0", started_with)
-    if not trim or b"\0MALLOC_MMAP_THRESHOLD_=" in started_with or not hasattr(ctypes.CDLL(None), "mallopt"):
-        return {}
-    return {_TRIM: int(trim[1]), _MMAP: 128 << 10}
-
-
-def _enter_or_leave(change: int) -> None:
-    global _n_inside
-    with _lock:
-        _n_inside += change
-        for parameter, own in _own_limits().items():
-            ctypes.CDLL(None).mallopt(parameter, _ROOMY[parameter] if _n_inside else own)
-
-
-@contextmanager
-def reusing_memory() -> Iterator[None]:
-    _enter_or_leave(1)
-    try:
-        yield
-    finally:
-        _enter_or_leave(-1)
-
-
-# JOINED Tasks for other processes, sent as bytes that are opened only where this release is installed.
-# JOINED
-# JOINED A worker that fails to unpickle a task drops out of the cluster and says why only in its
-# JOINED own log. So a
-# JOINED scheduler or worker sees just one small function, pickled by value, which checks the
-# JOINED package first.
-def parcel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function`, in a form that can be unpickled without this package. Its arguments must be plain."""
-    try:
-        contents = cloudpickle.dumps(function)
-    except Exception as error:
-        raise TypeError(f"The work cannot be pickled, so it cannot be sent to workers: {error}") from error
-    return partial(_OPENER, __version__, contents)
-
-
-def _opener() -> Callable[..., Any]:
-    # Being local, the function is pickled by value. It may use no global name.
-    def weber_task(version: str, contents: bytes, *arguments: object) -> object:
-        import importlib
-        import pickle
-        import socket
-        import sys
-
-        def worker() -> str:
-            try:
-                return (
-                    f"The worker {sys.modules['distributed'].get_worker().address} on {socket.gethostname()}"
-                )
-            except (KeyError, ValueError):
-                return ""
-
-        try:
-            found = importlib.import_module("weber_dask").__version__
-        except ImportError:
-            found = None
-        if found != version:
-            has = f"has weber-dask {found}" if found else "does not have weber-dask installed"
-            raise RuntimeError(
-                f"{worker()} {has}, and this process has version {version}. "
-                f"Install weber-dask {version} for its Python, {sys.executable}, and start it again."
-            )
-        try:
-            function = pickle.loads(contents)
-        except (ImportError, AttributeError) as error:
-            raise RuntimeError(
-                f"{worker() or 'A worker'} cannot load its task: {error}. A module that defines a gauge, "
-                "or reads the store, must be installed on every worker."
-            ) from error
-        try:
-            return function(*arguments)
-        except FileNotFoundError as error:
-            if not worker():
-                raise
-            raise FileNotFoundError(
-                f"{worker()} cannot see the store. {error} Workers read and write chunks themselves, so they "
-                "need a shared file system with the same paths, or a URL."
-            ) from error
-
-    return weber_task
-
-
-_OPENER = _opener()
-
-
-def task_functions(tasks: PassTasks) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """The pass's `measure` and `merge` as parcels. They answer in bytes too, which anyone can pass on."""
-    return parcel(partial(_measure, tasks)), parcel(partial(_merge, tasks))
-
-
-def open_tally(contents: bytes) -> Tally:
-    return Tally(*pickle.loads(contents))
-
-
-def _measure(tasks: PassTasks, bounds: Bounds, inputs: Sequence[Sequence[Any]]) -> bytes:
-    with reusing_memory():
-        return bytes(cloudpickle.dumps(tasks.measure(bounds, inputs)))
-
-
-def _merge(tasks: PassTasks, shape: Shape, tallies: Sequence[bytes]) -> bytes:
-    return bytes(cloudpickle.dumps(tasks.merge(shape, [open_tally(tally) for tally in tallies])))
-
-
-# JOINED Passes on this machine with no `Client`: on threads, or by a function that Dask's
-# JOINED configuration names.
-_GRACE_SECONDS = 1.0
-_VALUES_IN_A_LONG_TASK = 1 << 23
+        return Cluster(client)
+    return DaskFunction(get)
 
 
 class Threads(Scheduler):
     """Dask's local scheduler on threads of our own, which lets a failed pass wait for its tasks to stop."""
 
+    is_local = True
+
     def __init__(self) -> None:
-        raise_default_limits()
+        _raise_allocator_limits()
         self._pool: ThreadPoolExecutor | None = None
         self._running: set[Future[Any]] = set()
 
@@ -249,26 +115,14 @@ class Threads(Scheduler):
         long = min(_VALUES_IN_A_LONG_TASK // max(n_columns, 32), -(-n_rows // (2 * self.n_threads)))
         return max(super().task_rows(n_rows, n_columns), long)
 
-    def functions(self, tasks: PassTasks) -> tuple[Callable[..., Any], Callable[..., Any]]:
-        return tasks.measure, tasks.merge
-
-    def tally(self, result: Any) -> Tally:
-        return Tally(*result)
-
-    def run(
-        self,
-        graph: dict[Any, Any],
-        keys: Any,
-        watched: Collection[Any] = (),
-        finished: Callable[[Any], None] = lambda key: None,
-    ) -> Any:
+    def run(self, graph: Graph, keys: Any, watched: Watched) -> Any:
         from dask.local import get_async, synchronous_executor
 
         is_alone = configured_scheduler() in ONE_THREAD or thread_limit.get() == 1
         submit = synchronous_executor.submit if is_alone else self._submit
         # With one task waiting, a thread that finishes need not idle until Dask wakes to hand it the next.
         in_flight = self.n_threads + 1
-        return get_async(submit, in_flight, graph, keys, callbacks=_callbacks(finished), chunksize=1)
+        return get_async(submit, in_flight, graph, keys, callbacks=_callbacks(watched), chunksize=1)
 
     def _submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         self._pool = self._pool or ThreadPoolExecutor(self.n_threads, "weber-dask")
@@ -291,14 +145,8 @@ class DaskFunction(Scheduler):
     def __init__(self, get: Callable[..., Any]) -> None:
         self._get = get
 
-    def run(
-        self,
-        graph: dict[Any, Any],
-        keys: Any,
-        watched: Collection[Any] = (),
-        finished: Callable[[Any], None] = lambda key: None,
-    ) -> Any:
-        return self._get(graph, keys, callbacks=_callbacks(finished))
+    def run(self, graph: Graph, keys: Any, watched: Watched) -> Any:
+        return self._get(graph, keys, callbacks=_callbacks(watched))
 
 
 def configured_scheduler() -> Any:
@@ -309,34 +157,13 @@ def configured_scheduler() -> Any:
     return value.lower() if isinstance(value, str) else value
 
 
-def _callbacks(finished: Callable[[Any], None]) -> list[Any]:
+def _callbacks(watched: Watched) -> list[Any]:
     from dask.callbacks import Callback
 
-    return [(None, None, None, lambda key, *_: finished(key), None), *Callback.active]
+    return [(None, None, None, lambda key, *_: key in watched and watched[key](), None), *Callback.active]
 
 
-# JOINED Where the tasks of a pass run: on this process's threads, or wherever Dask's configuration says.
-__all__ = ["Scheduler", "choose_scheduler"]
-
-_THREADS = (None, "threads", "threading")
-
-
-def choose_scheduler(*, here: bool = False) -> Scheduler:
-    """The active Client or the configured scheduler, else threads. With `here`, threads in any case."""
-    if here or thread_limit.get():
-        return Threads()
-    configured = configured_scheduler()
-    # A Client exists only if distributed is loaded, and asking Dask would load it.
-    if configured in (*_THREADS, *ONE_THREAD) and (configured or "distributed" not in sys.modules):
-        return Threads()
-
-    from dask.base import get_scheduler
-
-    if (get := get_scheduler()) is None:
-        return Threads()
-    client: Any = getattr(get, "__self__", None)
-    if hasattr(client, "scheduler_info"):
-        from .cluster import Cluster
-
-        return Cluster(client)
-    return DaskFunction(get)
+@cache
+def _raise_allocator_limits() -> None:
+    """glibc hands the memory of large arrays back at once, until it has seen a larger one freed."""
+    np.empty(16 << 20, np.uint8)

@@ -6,7 +6,6 @@ are then one segment of each run. Runs need nothing from one another, so tasks m
 
 from collections.abc import Iterator, Sequence
 from copy import copy
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -17,8 +16,8 @@ from .._arrays import Indices, Mask
 from .._blocks import Block
 from .locations import SharedFolder
 from .points import Points
-from .scan import Scan
-from .sources import ArrayFiles, MemorySource, SegmentSource
+from .scan import Scan, block_values
+from .sources import ArrayFiles, MemorySource, SegmentSource, point_files
 from .store import usual_chunk_rows
 from .tasks import bundle_items, map_tasks
 
@@ -42,12 +41,9 @@ class RunFiles:
     def __init__(self, points: Points, folder: str) -> None:
         self._roles, self._columns, self._unbounded = points.scan.roles, points.columns, points.are_distances
         self._crs, self._key_texts = points.crs, points.key_texts
-        self.arrays = [
-            ArrayFiles(folder, "points", "<f8", (points.n_columns,)),
-            *[ArrayFiles(folder, "weights", "<f8")] * points.weighted,
-            *[ArrayFiles(folder, "loads", "<f8")] * points.has_loads,
-            *[ArrayFiles(folder, "keys", "<i8", (len(self._roles),))] * bool(self._roles),
-        ]
+        self.arrays = point_files(
+            folder, points.n_columns, len(self._roles), weights=points.weighted, loads=points.has_loads
+        )
         self.rows = ArrayFiles(folder, "rows", "<i4")
         """For each sorted row, its number within the run."""
         self.most_rows = max(1, HELD_VALUES // (points.n_columns + len(self._roles) + 3))
@@ -60,7 +56,7 @@ class RunFiles:
         start, places, weights = blocks[0].start, places[rows], None
         self.rows.write(folder, start, rows)
         for files in self.arrays:
-            values = np.concatenate([_values(block, files.array) for block in blocks]).take(rows, axis=0)
+            values = np.concatenate([block_values(block, files.array) for block in blocks]).take(rows, axis=0)
             files.write(folder, start, values)
             weights = values if files.array == "weights" else weights
         counts = np.bincount(places, minlength=len(keys))
@@ -77,19 +73,6 @@ class RunFiles:
     def points(self, sources: dict[str, Any]) -> Points:
         scan = Scan(**sources, columns=self._columns, unbounded=self._unbounded, roles=self._roles)
         return Points(scan, lazy=False, crs=self._crs, key_texts=self._key_texts)
-
-
-def _values(block: Block, array: str) -> Any:
-    return np.column_stack(list(block.keys.values())) if array == "keys" else getattr(block, array)
-
-
-def blocks_between(blocks: Iterator[Block], start: int, stop: int) -> Iterator[Block]:
-    """The blocks, without their rows outside `start` and `stop`."""
-    for block in blocks:
-        own = slice(max(start - block.start, 0), stop - block.start)
-        arrays = {name: values[own] for name, values in vars(block).items() if isinstance(values, np.ndarray)}
-        keys = {role: codes[own] for role, codes in block.keys.items()}
-        yield replace(block, start=block.start + own.start, shared={}, keys=keys, **arrays)
 
 
 class SortedRows:

@@ -1,4 +1,7 @@
-"""What a pass needs of an array, whatever its kind."""
+"""The arrays that points are read from, and the tree of rows that a pass follows.
+
+Zarr and Dask arrays have modules of their own, so that neither library is loaded without need.
+"""
 
 import mmap
 import sys
@@ -17,8 +20,14 @@ from numpy.typing import ArrayLike, NDArray
 from .._errors import InputError
 from .locations import SharedFolder, filesystem, is_url
 
+_NEIGHBOURHOOD = 2 << 20
+"""Touching one page of a mapped file may map its neighbours too, up to a huge page."""
+_MOST_COPIED = 1 << 24  # 128 MiB of float64
+_RUN_VALUES = 1 << 16
+NO_FILE = -1
+"""In the place of a file's number, for a segment of zeros."""
 
-# JOINED The tree of a pass: runs of rows that split in two until each is one block.
+
 class Rows(NamedTuple):
     """The rows from `start` up to `stop`, with the chunk edges that lie strictly between them.
 
@@ -136,9 +145,9 @@ class Source(ABC):
         """What is sent to workers: enough for `open`, without the data that reaches them as `inputs`."""
         return self
 
-    @abstractmethod
     def rows(self, block_rows: int) -> Rows:
         """The tree that suits this array's chunks."""
+        return Rows(0, self.shape[0])
 
     @abstractmethod
     def open(self, rows: Rows, inputs: Sequence[Any]) -> Reader:
@@ -147,6 +156,11 @@ class Source(ABC):
     def inputs(self, rows: Rows) -> list[Any]:
         """What a task must be handed to read `rows`: arrays, or references to tasks of `graph`."""
         return []
+
+    def reader(self) -> Reader:
+        """Start reading in this process, which must hold the values or be able to open them."""
+        rows = Rows(0, self.shape[0])
+        return self.open(rows, self.inputs(rows))
 
     def graph(self) -> Mapping[Any, Any]:
         """The Dask graph that computes the inputs."""
@@ -165,7 +179,6 @@ def warn_of_large_chunks(name: str, n_bytes: int) -> None:
     )
 
 
-# JOINED NumPy arrays as sources.
 class MemorySource(Source):
     """A NumPy array. Its blocks are views."""
 
@@ -180,19 +193,11 @@ class MemorySource(Source):
         light._array = np.empty(0)
         return light
 
-    def rows(self, block_rows: int) -> Rows:
-        return Rows(0, self.shape[0])
-
     def inputs(self, rows: Rows) -> list[Any]:
         return [self._array[rows.start : rows.stop]]
 
     def open(self, rows: Rows, inputs: Sequence[Any]) -> Reader:
         return Reader(lambda start, stop: Strip(rows.start, inputs[0]))
-
-
-# JOINED Memory-mapped arrays as sources: pages are given back as soon as they have been read.
-# Touching one page may map its neighbours too, up to a huge page.
-_NEIGHBOURHOOD = 2 << 20
 
 
 def mapped_file(array: NDArray[Any]) -> "np.memmap[Any, Any] | None":
@@ -204,7 +209,10 @@ def mapped_file(array: NDArray[Any]) -> "np.memmap[Any, Any] | None":
 
 
 class MappedSource(Source):
-    """A view of `mapping`, as `np.load(..., mmap_mode="r")` gives. Workers open the file by its name."""
+    """A view of `mapping`, as `np.load(..., mmap_mode="r")` gives. Workers open the file by its name.
+
+    Pages are given back as soon as they have been read.
+    """
 
     def __init__(self, array: NDArray[Any], mapping: "np.memmap[Any, Any]") -> None:
         self.shape, self._dtype, self._strides = array.shape, array.dtype, array.strides
@@ -221,9 +229,6 @@ class MappedSource(Source):
         if self.in_memory and self._opened:  # The file has no name any more, so the values must be kept.
             return MemorySource, (self._opened[0],)
         return object.__new__, (MappedSource,), {**vars(self), "_opened": None}
-
-    def rows(self, block_rows: int) -> Rows:
-        return Rows(0, self.shape[0])
 
     def inputs(self, rows: Rows) -> list[Any]:
         return [self._opened[0][rows.start : rows.stop]] if self.in_memory and self._opened else []
@@ -250,19 +255,13 @@ class MappedSource(Source):
         return np.ndarray(self.shape, self._dtype, pages, self._offset, self._strides), pages
 
 
-# JOINED Arrays that the user can still write to, made safe to read at some later time.
-_MOST_COPIED = 1 << 24  # 128 MiB of float64
-_RUN_VALUES = 1 << 16
-
-
 def freeze(source: Source) -> Source:
     """A source that gives the values that `source` has now, or else raises. A small array is copied."""
     if not source.writable:
         return source
     if prod(source.shape) > _MOST_COPIED:
         return ChecksummedSource(source)
-    rows = Rows(0, source.shape[0])
-    private = MemorySource(source.open(rows, source.inputs(rows))(0, rows.stop).copy(order="K"))
+    private = MemorySource(source.reader()(0, source.shape[0]).copy(order="K"))
     private.writable = False
     return private
 
@@ -273,18 +272,14 @@ class ChecksummedSource(Source):
     def __init__(self, source: Source) -> None:
         self._source, self.shape, self.in_memory = source, source.shape, source.in_memory
         self._step = max(1, _RUN_VALUES // prod(self.shape[1:]))
-        rows = Rows(0, self.shape[0])
-        read = source.open(rows, source.inputs(rows))
-        starts = range(0, rows.stop, self._step)
-        self._checksums = np.array([_checksum(read(at, min(at + self._step, rows.stop))) for at in starts])
+        read, n_rows = source.reader(), self.shape[0]
+        starts = range(0, n_rows, self._step)
+        self._checksums = np.array([_checksum(read(at, min(at + self._step, n_rows))) for at in starts])
 
     def for_tasks(self) -> Source:
         light = copy(self)
         light._source, light._checksums = self._source.for_tasks(), np.empty(0)
         return light
-
-    def rows(self, block_rows: int) -> Rows:
-        return self._source.rows(block_rows)
 
     def inputs(self, rows: Rows) -> list[Any]:
         runs = self._whole_runs(rows)
@@ -319,9 +314,8 @@ def _checksum(values: NDArray[Any]) -> int:
     return int(google_crc32c.value(values.tobytes()))
 
 
-# JOINED Arrays kept as files of bare values, each written by one task that did not know its first row.
 class ArrayFiles(NamedTuple):
-    """The numbered files of one array in a folder."""
+    """One array as numbered files of bare values, each written by a task that did not know its first row."""
 
     folder: str
     array: str
@@ -340,6 +334,8 @@ class ArrayFiles(NamedTuple):
 
     def read(self, number: int, start: int, stop: int) -> NDArray[Any]:
         """Some rows of one file."""
+        if number == NO_FILE:
+            return np.zeros((stop - start, *self.tail), self.dtype)
         location = f"{self.folder}/{self.name(number)}"
         width = np.dtype(self.dtype).itemsize * prod(self.tail)
         if is_url(location):
@@ -352,6 +348,16 @@ class ArrayFiles(NamedTuple):
         if len(data) != (stop - start) * width:
             raise InputError(f"The copy of the points is damaged: {location} is cut short.", parameter="X")
         return np.frombuffer(data, self.dtype).reshape(-1, *self.tail)
+
+
+def point_files(folder: str, n_columns: int, n_roles: int, *, weights: bool, loads: bool) -> list[ArrayFiles]:
+    """The files for a copy of some points, named like the arrays of a `Scan`."""
+    return [
+        ArrayFiles(folder, "points", "<f8", (n_columns,)),
+        *[ArrayFiles(folder, "weights", "<f8")] * weights,
+        *[ArrayFiles(folder, "loads", "<f8")] * loads,
+        *[ArrayFiles(folder, "keys", "<i8", (n_roles,))] * bool(n_roles),
+    ]
 
 
 class SegmentSource(Source):
@@ -389,10 +395,3 @@ class SegmentSource(Source):
             return Strip(start, self._files.read(number, start + shift, min(stop, edges[place + 1]) + shift))
 
         return Reader(load)
-
-
-# JOINED The kinds of array that points are read from, a file for each.
-# JOINED
-# JOINED Those that need Zarr or Dask are imported from their own files, so that neither is loaded
-# JOINED without need.
-__all__ = ["MemorySource", "Source"]

@@ -1,11 +1,14 @@
-"""The point store: a versioned, checksummed Zarr group of points, weights, loads, keys and skipped rows."""
+"""Writing Zarr: the point store, and arrays with a value for each point that the tasks of a pass fill.
+
+A point store is a versioned, checksummed group of points, weights, loads, keys and skipped rows.
+"""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
-from types import TracebackType
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,12 +17,15 @@ from .._blocks import Block, Summary, block_rows, key_code
 from .._crs import WGS84
 from .._errors import InputError
 from .checks import check_points, check_weights
-from .locations import Location, absolute, require_vacant, zarr_store
+from .locations import Location, SharedFolder, absolute, filesystem, require_vacant, shared_folder, zarr_store
+from .scan import block_values
+from .sources import Rows
 
 FORMAT_VERSION = 3
 """Version 2 added loads, and version 3 keys and the skipped weight."""
 ATTRIBUTE = "weber_dask_point_store"
 _CHUNK_VALUES = 1 << 20  # 8 MiB of coordinates
+_LEAST_ROWS, _MOST_ROWS, _MANY_CHUNKS = 1 << 18, 1 << 21, 8192
 _TYPES = {"skipped": np.bool_, "keys": np.int64}
 
 
@@ -158,9 +164,7 @@ class StoreWriter:
         store = zarr_store(self.location, read_only=False)
         self._group = zarr.create_group(store, zarr_format=3, attributes=self._record(complete=False))
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         if kind is None:
             if self._n_held or not self._arrays:
                 self._flush()
@@ -192,9 +196,6 @@ class StoreWriter:
 
     def copy(self, n_rows: int, n_skipped: int, reduce: Callable[[Sequence[Summary[Any]]], object]) -> None:
         """Write the whole store by one pass over its rows, in the place of a `with` block."""
-        from .locations import shared_folder
-        from .row_files import Write
-
         with shared_folder(self.location) as folder:
             self._begin()
             self._n_written, self._n_skipped = n_rows, n_skipped
@@ -270,8 +271,108 @@ def _stored(name: str, block: Block) -> Any:
     """A block's values in one of the store's arrays."""
     if name == "skipped":
         return False if block.skipped is None else block.skipped
-    if name == "keys":
-        return np.column_stack(list(block.keys.values()))
     if name == "points" and block.skipped is not None:
         return np.where(block.skipped[:, None], np.nan, block.points)
-    return getattr(block, name)
+    return block_values(block, name)
+
+
+class _Loose(NamedTuple):
+    """The values of consecutive rows that do not yet fill a chunk."""
+
+    start: int
+    stop: int
+    pieces: list[NDArray[Any]]
+
+
+class Write:
+    """The summary that writes a function's values. Its answer is the values not yet written.
+
+    A chunk is written by the measure or merge that completes it, so it has exactly one writer, however the
+    points are chunked.
+    """
+
+    def __init__(
+        self, function: Callable[[Block], Any], folder: SharedFolder, metadata: Any, name: str = ""
+    ) -> None:
+        """`name` is the array's place in the folder, if it is not the folder itself."""
+        self._function, self._folder, self._metadata, self._name = function, folder, metadata, name
+        self._n_rows, self._step = metadata.shape[0], metadata.chunks[0]
+        self._dtype = metadata.dtype.to_native_dtype()
+
+    def measure(self, block: Block) -> list[_Loose]:
+        values = np.empty((len(block.points), *self._metadata.shape[1:]), self._dtype)
+        values[:] = self._function(block)
+        cuts = range(self._step - block.start % self._step, len(values), self._step)
+        starts = [block.start, *(block.start + cut for cut in cuts)]
+        pieces = np.split(values, cuts)
+        return self._settle(
+            [_Loose(at, at + len(own), [own]) for at, own in zip(starts, pieces, strict=True)]
+        )
+
+    def merge(self, left: list[_Loose], right: list[_Loose]) -> list[_Loose]:
+        if left and right and left[-1].stop == right[0].start and right[0].start % self._step:
+            joined = _Loose(left[-1].start, right[0].stop, left[-1].pieces + right[0].pieces)
+            return [*left[:-1], *self._settle([joined]), *right[1:]]
+        return left + right
+
+    def _settle(self, runs: list[_Loose]) -> list[_Loose]:
+        """Write the runs that are whole chunks, and return the others."""
+        loose = []
+        for run in runs:
+            if run.start % self._step == 0 and run.stop == min(run.start + self._step, self._n_rows):
+                self._write(run)
+            else:
+                loose.append(run)
+        return loose
+
+    def _write(self, run: _Loose) -> None:
+        import zarr
+
+        encoded: dict[str, Any] = {}
+        path = zarr.storage.StorePath(zarr.storage.MemoryStore(encoded), self._name)
+        array = zarr.Array(zarr.AsyncArray(self._metadata, path, config={"write_empty_chunks": True}))
+        array[run.start : run.stop] = np.concatenate(run.pieces)
+        for name, chunk in encoded.items():
+            self._folder.write(name, chunk.to_bytes())
+
+
+@contextmanager
+def writing(function: Callable[[Block], Any], location: str, dtype: Any, rows: Rows) -> Iterator[Write]:
+    """A summary for one pass. The metadata comes last, so what a kill leaves behind is no Zarr array."""
+    import zarr
+    from zarr.codecs import BloscCodec, Crc32cCodec
+
+    require_vacant(location)
+    layout: dict[str, Any] = {
+        "shape": (rows.stop,),
+        "chunks": (result_chunk_rows(rows),),
+        "dtype": dtype,
+        "fill_value": {"f": np.nan, "i": -1}.get(np.dtype(dtype).kind, 0),
+        "compressors": [BloscCodec(cname="lz4", clevel=3, shuffle="shuffle"), Crc32cCodec()],
+        "dimension_names": ("row",),
+        "zarr_format": 3,
+    }
+    system, path = filesystem(location)
+    existed = system.exists(path)
+    try:
+        with shared_folder(location) as folder:
+            yield Write(function, folder, zarr.create_array({}, **layout).metadata)
+        zarr.create_array(zarr_store(location, read_only=False), **layout)
+    except BaseException:
+        for name in ("zarr.json", "c"):
+            with suppress(OSError):
+                system.invalidate_cache(path)
+                system.rm(f"{path}/{name}", recursive=True)
+        if not existed:
+            with suppress(OSError, ValueError):
+                system.rmdir(path)
+        raise
+
+
+def result_chunk_rows(rows: Rows) -> int:
+    """The points' own chunking where it is of a good size, so that each task can write all its values."""
+    own = rows.edges[0] if rows.edges else 0
+    size = own if _LEAST_ROWS <= own <= _MOST_ROWS else _LEAST_ROWS
+    while size <= _MOST_ROWS and rows.stop > _MANY_CHUNKS * size:  # Each is a file for the driver to move.
+        size *= 2
+    return min(rows.stop, size)

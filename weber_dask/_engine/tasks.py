@@ -1,24 +1,37 @@
-"""Work on the scheduler that is no pass, such as reading or writing the files of a table."""
+"""A function mapped over items by the scheduler, and the form in which any task reaches another process.
 
+A worker that fails to unpickle a task drops out of the cluster, and says why only in its own log. So a task
+is sent as a parcel: bytes, and one small function that checks the worker's installation before it opens them.
+"""
+
+import ctypes
 import pickle
+import re
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, closing, contextmanager
 from contextvars import ContextVar
-from functools import partial
+from functools import cache, partial
 from math import inf
+from pathlib import Path
 from typing import Any, TypeVar
+
+import cloudpickle
 
 from .._errors import InputError, current_spelling, spelling_options
 from .._progress import advance
-from .schedulers import TASKS_AHEAD, Threads, choose_scheduler, reusing_memory
+from .._version import __version__
+from .schedulers import TASKS_AHEAD, choose_scheduler
 
 T = TypeVar("T")
 R = TypeVar("R")
 
+_TRIM, _MMAP = -1, -3  # The parameters of glibc's mallopt.
+_ROOMY_LIMITS = {_TRIM: 64 << 20, _MMAP: 32 << 20}
 _is_wanted: ContextVar[Callable[[], bool]] = ContextVar("is_wanted", default=lambda: True)
+_warned: ContextVar[dict[str, None] | None] = ContextVar("warned", default=None)
 
 
 def map_tasks(
@@ -31,43 +44,36 @@ def map_tasks(
     if here and count == 1:
         yield from map(function, items)
         return
-    side_task, numbered, done = _SideTask(function), enumerate(items), 0
+    task, numbered, done = _MappedTask(function), enumerate(items), 0
 
     def finished() -> None:
         nonlocal done
         advance(done := done + 1, count)
 
     with closing(choose_scheduler(here=here)) as scheduler:
-        is_local = isinstance(scheduler, Threads)
-        if is_local:
-            answers = scheduler.map(side_task, numbered, finished)
+        if scheduler.is_local:
+            answers = scheduler.map(task, numbered, finished)
         else:
-            import cloudpickle
-
-            from .schedulers import parcel
-
             pickled = ((number, cloudpickle.dumps(item)) for number, item in numbered)
-            answers = scheduler.map(parcel(side_task.elsewhere), pickled, finished)
+            answers = scheduler.map(parcel(partial(task.on_worker, current_spelling())), pickled, finished)
         try:
-            for answer in answers if is_local else map(_opened, answers):
+            for answer in answers if scheduler.is_local else map(unpack, answers):
                 if isinstance(answer, InputError):
                     raise answer
                 yield answer
         finally:
-            side_task.last_wanted = -1
+            task.last_wanted = -1
             answers.close()
 
 
 def workers_are_elsewhere() -> bool:
-    """Whether side tasks run in other processes."""
-    with closing(choose_scheduler()) as scheduler:
-        return not isinstance(scheduler, Threads)
+    """Whether tasks run in other processes."""
+    return not choose_scheduler().is_local
 
 
 def count_threads(*, here: bool = False) -> int:
-    """How many side tasks run at once."""
-    with closing(choose_scheduler(here=here)) as scheduler:
-        return scheduler.n_threads
+    """How many tasks run at once."""
+    return choose_scheduler(here=here).n_threads
 
 
 def while_wanted(steps: Iterable[T]) -> Iterator[T]:
@@ -78,15 +84,19 @@ def while_wanted(steps: Iterable[T]) -> Iterator[T]:
         yield step
 
 
+def task_size(total: int, least: int, *, here: bool = False) -> int:
+    """How much of some work is worth a task: `least`, or up to 32 times that if there is much."""
+    # Many tasks let the threads finish together, but each costs the scheduler over a millisecond.
+    n_threads = count_threads(here=here)
+    n_tasks = min(TASKS_AHEAD * n_threads, 4096 + 2 * n_threads)
+    return min(max(least, total // n_tasks), 32 * least)
+
+
 def bundle_items(
     items: Sequence[T], sizes: Sequence[int | None], least: int, *, here: bool = False
 ) -> list[list[T]]:
-    """Runs of items that are worth a task each: of size `least`, or up to 32 times that if they are many.
-
-    An item whose size is None stays alone.
-    """
-    share = sum(filter(None, sizes)) // (TASKS_AHEAD * count_threads(here=here))
-    wanted = min(max(least, share), 32 * least)
+    """Runs of items, each of the `task_size`. An item whose size is None stays alone."""
+    wanted = task_size(sum(filter(None, sizes)), least, here=here)
     bundles: list[list[T]] = []
     held = wanted
     for item, size in zip(items, sizes, strict=True):
@@ -98,11 +108,11 @@ def bundle_items(
     return bundles
 
 
-class _SideTask:
-    """A function as a task. In another process, messages must still name options as this one does."""
+class _MappedTask:
+    """A function of numbered items. In this process, those after a failed one are no longer wanted."""
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
-        self._function, self._spelling = function, current_spelling()
+        self._function = function
         self.last_wanted = inf
 
     def __call__(self, number: int, item: Any) -> Any:
@@ -117,47 +127,137 @@ class _SideTask:
         finally:
             _is_wanted.reset(token)
 
-    def elsewhere(self, number: int, item: bytes) -> bytes:
-        import cloudpickle
+    def on_worker(self, spelling: Any, number: int, item: bytes) -> Any:
+        """Messages must name options as they do on the driver."""
+        with spelling_options(spelling):
+            return self(number, pickle.loads(item))
 
-        with reusing_memory(), spelling_options(self._spelling), _WARNINGS.kept() as warned:
-            return bytes(cloudpickle.dumps((self(number, pickle.loads(item)), warned)))
+
+def parcel(function: Callable[..., Any]) -> Callable[..., bytes]:
+    """`function`, in a form that can be unpickled without this package. Its arguments must be plain.
+
+    It answers in bytes too, which any scheduler can pass on, and `unpack` opens.
+    """
+    try:
+        contents = cloudpickle.dumps(partial(_call_and_pack, function))
+    except Exception as error:
+        raise TypeError(f"The work cannot be pickled, so it cannot be sent to workers: {error}") from error
+    return partial(_opener(), __version__, contents)
 
 
-def _opened(answer: bytes) -> Any:
+def unpack(answer: bytes) -> Any:
+    """The value that a parcel gave. Its warnings are issued here."""
     value, warned = pickle.loads(answer)
     for text in warned:
         warnings.warn(text, stacklevel=2)
     return value
 
 
-class _TaskWarnings:
-    """Keeps each task's warnings for the driver. `catch_warnings` alone would mix up a worker's threads."""
+def _opener() -> Callable[..., Any]:
+    # Being local, the function is pickled by value. It may use no global name.
+    def weber_task(version: str, contents: bytes, *arguments: object) -> object:
+        import importlib
+        import pickle
+        import socket
+        import sys
+
+        def worker() -> str:
+            try:
+                return (
+                    f"The worker {sys.modules['distributed'].get_worker().address} on {socket.gethostname()}"
+                )
+            except (KeyError, ValueError):
+                return ""
+
+        try:
+            found = importlib.import_module("weber_dask").__version__
+        except ImportError:
+            found = None
+        if found != version:
+            has = f"has weber-dask {found}" if found else "does not have weber-dask installed"
+            raise RuntimeError(
+                f"{worker()} {has}, and this process has version {version}. "
+                f"Install weber-dask {version} for its Python, {sys.executable}, and start it again."
+            )
+        try:
+            function = pickle.loads(contents)
+        except (ImportError, AttributeError) as error:
+            raise RuntimeError(
+                f"{worker() or 'A worker'} cannot load its task: {error}. A module that defines a gauge, "
+                "or reads the store, must be installed on every worker."
+            ) from error
+        try:
+            return function(*arguments)
+        except FileNotFoundError as error:
+            if not worker():
+                raise
+            raise FileNotFoundError(
+                f"{worker()} cannot see the store. {error} Workers read and write chunks themselves, so they "
+                "need a shared file system with the same paths, or a URL."
+            ) from error
+
+    return weber_task
+
+
+def _call_and_pack(function: Callable[..., Any], *arguments: Any) -> bytes:
+    warned: dict[str, None] = {}
+    token = _warned.set(warned)
+    try:
+        with _WORKER.prepared():
+            return bytes(cloudpickle.dumps((function(*arguments), warned)))
+    finally:
+        _warned.reset(token)
+
+
+class _Worker:
+    """Two settings of the whole process, which hold for as long as any of its threads runs a task of ours.
+
+    Warnings are kept for the driver. And Dask starts its workers with MALLOC_TRIM_THRESHOLD_ set, which makes
+    every array of 128 KiB or more come from fresh pages, and doubles the time of a pass. So the allocator
+    gets the limits that it would reach by itself.
+    """
 
     def __init__(self) -> None:
-        self._lock, self._hooks = threading.Lock(), ExitStack()
-        self._by_thread: dict[int, list[str]] = {}
+        self._lock, self._settings, self._n_tasks = threading.Lock(), ExitStack(), 0
 
     @contextmanager
-    def kept(self) -> Iterator[list[str]]:
+    def prepared(self) -> Iterator[None]:
         with self._lock:
-            if not self._by_thread:
-                self._hooks.enter_context(warnings.catch_warnings(action="always", category=UserWarning))
-                warnings.showwarning = partial(self._keep, warnings.showwarning)
-            texts = self._by_thread[threading.get_ident()] = []
+            if not self._n_tasks:
+                self._settings.enter_context(warnings.catch_warnings(action="always", category=UserWarning))
+                warnings.showwarning = partial(_keep_warning, warnings.showwarning)
+                for parameter, own in _own_limits().items():
+                    ctypes.CDLL(None).mallopt(parameter, _ROOMY_LIMITS[parameter])
+                    self._settings.callback(ctypes.CDLL(None).mallopt, parameter, own)
+            self._n_tasks += 1
         try:
-            yield texts
+            yield
         finally:
             with self._lock:
-                del self._by_thread[threading.get_ident()]
-                if not self._by_thread:
-                    self._hooks.close()
-
-    def _keep(self, show: Callable[..., None], message: Any, category: type[Warning], *where: Any) -> None:
-        if category is UserWarning and (texts := self._by_thread.get(threading.get_ident())) is not None:
-            texts.append(str(message))
-        else:
-            show(message, category, *where)
+                self._n_tasks -= 1
+                if not self._n_tasks:
+                    self._settings.close()
 
 
-_WARNINGS = _TaskWarnings()
+_WORKER = _Worker()
+
+
+def _keep_warning(show: Callable[..., None], message: Any, category: type[Warning], *where: Any) -> None:
+    if category is UserWarning and (warned := _warned.get()) is not None:
+        warned[str(message)] = None
+    else:
+        show(message, category, *where)
+
+
+@cache
+def _own_limits() -> dict[int, int]:
+    """The allocator's limits that this process was started with, or none if they are to be left alone."""
+    try:
+        # Unlike os.environ, this is what the allocator saw.
+        started_with = b"\0" + Path("/proc/self/environ").read_bytes()
+    except OSError:
+        return {}
+    trim = re.search(rb"\0MALLOC_TRIM_THRESHOLD_=(\d{1,7})\0", started_with)
+    if not trim or b"\0MALLOC_MMAP_THRESHOLD_=" in started_with or not hasattr(ctypes.CDLL(None), "mallopt"):
+        return {}
+    return {_TRIM: int(trim[1]), _MMAP: 128 << 10}

@@ -1,4 +1,8 @@
-"""Where the chunks and files of a Zarr array begin and end, whether they are of one size or not."""
+"""Zarr arrays of any layout as sources.
+
+Every task reads its own chunks and unpacks their values. It also notices chunks that are absent, which Zarr
+would read as the fill value in silence.
+"""
 
 import base64
 import os
@@ -26,9 +30,83 @@ from .sources import Reader, Rows, Source, Strip, irregular_rows, regular_rows, 
 
 Index: TypeAlias = tuple[int, ...]
 Box: TypeAlias = tuple[slice, ...]
-
 _ABSENT = 2**64 - 1
 _ENTRY_BYTES, _CHECKSUM_BYTES = 16, 4
+_BEST_BYTES = 8 << 20
+_MOST_BYTES = _LARGE_BYTES = 128 << 20
+_MOST_CHUNKS = 256
+
+
+class ZarrSource(Source):
+    """An array in any layout.
+
+    Zarr leaves out a chunk that holds only the fill value, so one may be absent from a part of a row. If
+    `strict`, the array belongs to a point store, where none may. If `sparse`, whole rows may be absent too.
+    """
+
+    def __init__(self, array: Any, *, strict: bool = False, sparse: bool = False) -> None:
+        if type(array.store) is LocalStore:  # A worker has another working directory.
+            store = LocalStore(array.store.root.absolute(), read_only=True)
+            array = zarr.Array(zarr.AsyncArray(array.metadata, StorePath(store, array.path)))
+        self._array, self._strict, self._sparse = array, strict, sparse
+        self._packing = Packing(array)
+        self.shape = tuple(array.shape)
+        self.name = f"The Zarr array {describe(array)}"
+        self.in_memory = isinstance(array.store, MemoryStore)
+        chunks = open_chunks(array)
+        if chunks.whole:
+            self.grain = min(chunks.grid.largest[0], chunks.strip_rows)
+            if chunks.chunk_bytes > _LARGE_BYTES:
+                warn_of_large_chunks(self.name, chunks.chunk_bytes)
+
+    def rows(self, block_rows: int) -> Rows:
+        return chunk_grid(self._array).rows(block_rows)
+
+    def open(self, rows: Rows, inputs: Sequence[Any]) -> Reader:
+        chunks = open_chunks(self._array)
+
+        def load(start: int, stop: int) -> Strip:
+            values, gaps = chunks.read(
+                start, min(chunks.strip_end(start), rows.stop if chunks.whole else stop)
+            )
+            if gaps:
+                self._require_legitimate(chunks, gaps)
+            return Strip(start, values, n_absent=sum(gap.box[0].start >= start for gap in gaps))
+
+        return Reader(load, self._packing.unpack)
+
+    def _require_legitimate(self, chunks: "Chunks", gaps: list["Gap"]) -> None:
+        """Raise unless the likely reason for the gaps is that they hold only the fill value."""
+        metadata = "zarr.json" if self._array.metadata.zarr_format == 3 else ".zarray"
+        if not sync((self._array.store_path / metadata).exists()):
+            raise FileNotFoundError(f"{self.name} is not there.")
+        if self._strict:
+            raise InputError(
+                f"The point store is damaged: the {chunks.mention(gaps[0].file)} is missing.", parameter="X"
+            )
+        for gap in () if self._sparse else gaps:
+            rows = gap.box[0]
+            beside = [other.box for other in gaps if other.box[0].start <= rows.start < other.box[0].stop]
+            if len(self.shape) == 1 or sum(box[1].stop - box[1].start for box in beside) == self.shape[1]:
+                raise InputError(
+                    f"Rows {rows.start} to {rows.stop - 1} are absent from the {chunks.mention(gap.file)}, "
+                    "as after a copy or a write that was cut short. If they truly hold nothing but the fill "
+                    f"value, {self._array.fill_value}, save the array with write_empty_chunks=True.",
+                    parameter="X",
+                )
+
+    def explain(self, row: int, column: int) -> str:
+        chunks = open_chunks(self._array)
+        place = (row, column)[: len(self.shape)]
+        index = chunks.files.index(place)
+        values, gaps = chunks.read(row, row + 1)
+        if self._strict:
+            return f"The point store is damaged in the {chunks.mention(index)}."
+        if any(all(part.start <= column < part.stop for part in gap.box[1:]) for gap in gaps):
+            return f"The {chunks.mention(index)} is absent in that place, and reads as the fill value."
+        if self._packing.is_missing(values)[0, *place[1:]]:
+            return f"The array's attributes say that {values[0, *place[1:]]} stands for a missing value."
+        return ""
 
 
 class Grid:
@@ -97,8 +175,11 @@ def absent_in_shard(array: Any, shard: Index) -> NDArray[np.bool_]:
 
     A shard begins or ends with an offset and a length for each chunk, all ones if it is absent.
     """
-    codec = sharding_of(array)
-    counts = [size // step for size, step in zip(_shard_shape(array, shard), codec.chunk_shape, strict=True)]
+    codec, grid = sharding_of(array), array.metadata.chunk_grid
+    # The shape that the shard is stored with may reach beyond the array's edge.
+    sizes = grid.chunk_shape if hasattr(grid, "chunk_shape") else grid.chunk_shapes
+    shape = [own if isinstance(own, int) else own[i] for own, i in zip(sizes, shard, strict=True)]
+    counts = [size // step for size, step in zip(shape, codec.chunk_shape, strict=True)]
     settings = codec.to_dict()["configuration"]
     n_bytes = _ENTRY_BYTES * prod(counts)
     if settings["index_location"] == "start":
@@ -109,20 +190,6 @@ def absent_in_shard(array: Any, shard: Index) -> NDArray[np.bool_]:
     path = array.store_path / array.metadata.encode_chunk_key(shard)
     entries = sync(path.get(default_buffer_prototype(), request)).to_bytes()
     return np.frombuffer(entries[:n_bytes], np.uint64)[::2].reshape(counts) == _ABSENT
-
-
-def _shard_shape(array: Any, shard: Index) -> list[int]:
-    """The shape that a shard is stored with, which may reach beyond the array's edge."""
-    grid = array.metadata.chunk_grid
-    sizes = grid.chunk_shape if hasattr(grid, "chunk_shape") else grid.chunk_shapes
-    return [own if isinstance(own, int) else own[i] for own, i in zip(sizes, shard, strict=True)]
-
-
-# JOINED Reading the chunks of a Zarr array, and noticing those that are absent, which Zarr does
-# JOINED not report.
-_BEST_BYTES = 8 << 20
-_MOST_BYTES = 128 << 20
-_MOST_CHUNKS = 256
 
 
 def describe(node: Any) -> str:
@@ -148,7 +215,7 @@ class Chunks(ABC):
     """Whether a chunk is read in full even for one of its rows."""
 
     def __init__(self, array: Any) -> None:
-        self.array, self.grid, self._files = array, chunk_grid(array), file_grid(array)
+        self.array, self.grid, self.files = array, chunk_grid(array), file_grid(array)
         self.chunk_bytes: int = prod(self.grid.largest) * array.dtype.itemsize
 
     @abstractmethod
@@ -160,14 +227,11 @@ class Chunks(ABC):
         edge = self.grid.last_edge(start + self.strip_rows)
         return edge if edge > start else start + self.strip_rows
 
-    def file_at(self, place: Sequence[int]) -> Index:
-        return self._files.index(place)
-
     def key(self, index: Index) -> str:
         return str(self.array.metadata.encode_chunk_key(index))
 
     def mention(self, index: Index) -> str:
-        rows = self._files.box(index)[0]
+        rows = self.files.box(index)[0]
         return f"chunk {self.key(index)} of {describe(self.array)} (rows {rows.start} to {rows.stop - 1})"
 
     def _corrupt(self, index: Index, reason: object) -> InputError:
@@ -179,12 +243,8 @@ class Chunks(ABC):
 
 def open_chunks(array: Any) -> Chunks:
     """The fastest reader that suits the array."""
-    if (
-        type(array.store) is LocalStore
-        and file_grid(array).is_regular
-        and not array.shards
-        and not array.filters
-    ):
+    is_local = type(array.store) is LocalStore
+    if is_local and file_grid(array).is_regular and not array.shards and not array.filters:
         codecs = [type(codec).__name__ for codec in array.compressors]
         if array.metadata.zarr_format == 2:
             if not codecs:
@@ -211,12 +271,12 @@ class PlainChunks(Chunks):
 
     def read(self, start: int, stop: int) -> tuple[NDArray[Any], list[Gap]]:
         parts, gaps = [], []
-        for index, (rows, *columns) in self._files.tiles(start, stop):
+        for index, (rows, *columns) in self.files.tiles(start, stop):
             top = rows.start - index[0] * self.strip_rows
             try:
                 part = self._read_file(index, top, top + stop - start)
             except (FileNotFoundError, NotADirectoryError):
-                gaps.append(Gap(index, self._files.box(index)))
+                gaps.append(Gap(index, self.files.box(index)))
                 part = np.full(
                     (stop - start, *self.grid.largest[1:]), self.array.fill_value or 0, self._dtype
                 )
@@ -271,16 +331,16 @@ class DecodedChunks(Chunks):
         values = self._decode(
             zarr.Array(zarr.AsyncArray(self.array.metadata, StorePath(store, path))), start, stop
         )
-        files = self._files.tiles(start, stop) if store.absent else ()
+        files = self.files.tiles(start, stop) if store.absent else ()
         absent = [index for index, _ in files if f"{path}/{self.key(index)}".lstrip("/") in store.absent]
-        gaps = [Gap(index, self._files.box(index)) for index in absent]
+        gaps = [Gap(index, self.files.box(index)) for index in absent]
         if self._sharded:
             gaps += self._gaps_in_shards(values, start, absent)
         return values, gaps
 
     def _decode(self, array: Any, start: int, stop: int) -> NDArray[Any]:
         # Zarr decodes several chunks at once, which is too much memory if they are large.
-        if self.chunk_bytes <= _BEST_BYTES or self._files.largest[1:] >= array.shape[1:]:
+        if self.chunk_bytes <= _BEST_BYTES or self.files.largest[1:] >= array.shape[1:]:
             try:
                 return np.asarray(array[start:stop])
             except MemoryError:
@@ -291,7 +351,7 @@ class DecodedChunks(Chunks):
 
     def _decode_by_file(self, array: Any, start: int, stop: int) -> NDArray[Any]:
         values = np.empty((stop - start, *array.shape[1:]), array.dtype)
-        for index, (rows, *columns) in self._files.tiles(start, stop):
+        for index, (rows, *columns) in self.files.tiles(start, stop):
             try:
                 values[rows.start - start : rows.stop - start, *columns] = array[rows, *columns]
             except MemoryError:
@@ -310,8 +370,8 @@ class DecodedChunks(Chunks):
             if not (_all_equal(chunk.flat[0], fill) and _all_equal(chunk, fill)):
                 continue
             box = self.grid.box(index)
-            shard = self.file_at([part.start for part in box])
-            first = self.grid.index([part.start for part in self._files.box(shard)])
+            shard = self.files.index([part.start for part in box])
+            first = self.grid.index([part.start for part in self.files.box(shard)])
             if shard not in absent_files and absent_in(shard)[tuple(np.subtract(index, first))]:
                 gaps.append(Gap(shard, box))
         return gaps
@@ -348,82 +408,6 @@ class _WatchedStore(WrapperStore[Any]):
         elif self._blosc and int.from_bytes(found[12:16].to_bytes(), "little") > len(found):
             raise ValueError("it is shorter than its header says.")
         return found
-
-
-# JOINED Zarr arrays as sources: every task reads its own chunks, and unpacks their values.
-_LARGE_BYTES = 128 << 20
-
-
-class ZarrSource(Source):
-    """An array in any layout.
-
-    Zarr leaves out a chunk that holds only the fill value, so one may be absent from a part of a row. If
-    `strict`, the array belongs to a point store, where none may. If `sparse`, whole rows may be absent too.
-    """
-
-    def __init__(self, array: Any, *, strict: bool = False, sparse: bool = False) -> None:
-        if type(array.store) is LocalStore:  # A worker has another working directory.
-            store = LocalStore(array.store.root.absolute(), read_only=True)
-            array = zarr.Array(zarr.AsyncArray(array.metadata, StorePath(store, array.path)))
-        self._array, self._strict, self._sparse = array, strict, sparse
-        self._packing = Packing(array)
-        self.shape = tuple(array.shape)
-        self.name = f"The Zarr array {describe(array)}"
-        self.in_memory = isinstance(array.store, MemoryStore)
-        chunks = open_chunks(array)
-        if chunks.whole:
-            self.grain = min(chunks.grid.largest[0], chunks.strip_rows)
-            if chunks.chunk_bytes > _LARGE_BYTES:
-                warn_of_large_chunks(self.name, chunks.chunk_bytes)
-
-    def rows(self, block_rows: int) -> Rows:
-        return chunk_grid(self._array).rows(block_rows)
-
-    def open(self, rows: Rows, inputs: Sequence[Any]) -> Reader:
-        chunks = open_chunks(self._array)
-
-        def load(start: int, stop: int) -> Strip:
-            values, gaps = chunks.read(
-                start, min(chunks.strip_end(start), rows.stop if chunks.whole else stop)
-            )
-            if gaps:
-                self._require_legitimate(chunks, gaps)
-            return Strip(start, values, n_absent=sum(gap.box[0].start >= start for gap in gaps))
-
-        return Reader(load, self._packing.unpack)
-
-    def _require_legitimate(self, chunks: Chunks, gaps: list[Gap]) -> None:
-        """Raise unless the likely reason for the gaps is that they hold only the fill value."""
-        metadata = "zarr.json" if self._array.metadata.zarr_format == 3 else ".zarray"
-        if not sync((self._array.store_path / metadata).exists()):
-            raise FileNotFoundError(f"{self.name} is not there.")
-        if self._strict:
-            raise InputError(
-                f"The point store is damaged: the {chunks.mention(gaps[0].file)} is missing.", parameter="X"
-            )
-        for gap in () if self._sparse else gaps:
-            rows = gap.box[0]
-            beside = [other.box for other in gaps if other.box[0].start <= rows.start < other.box[0].stop]
-            if len(self.shape) == 1 or sum(box[1].stop - box[1].start for box in beside) == self.shape[1]:
-                raise InputError(
-                    f"Rows {rows.start} to {rows.stop - 1} are absent from the {chunks.mention(gap.file)}, "
-                    "as after a copy or a write that was cut short. If they truly hold nothing but the fill "
-                    f"value, {self._array.fill_value}, save the array with write_empty_chunks=True.",
-                    parameter="X",
-                )
-
-    def explain(self, row: int, column: int) -> str:
-        chunks = open_chunks(self._array)
-        place = (row, column)[: len(self.shape)]
-        index = chunks.file_at(place)
-        values, gaps = chunks.read(row, row + 1)
-        if self._strict:
-            return f"The point store is damaged in the {chunks.mention(index)}."
-        if any(all(part.start <= column < part.stop for part in gap.box[1:]) for gap in gaps):
-            return f"The {chunks.mention(index)} is absent in that place, and reads as the fill value."
-        if self._packing.is_missing(values)[0, *place[1:]]:
-            return f"The array's attributes say that {values[0, *place[1:]]} stands for a missing value."
-        return ""
 
 
 class Packing:
@@ -482,7 +466,3 @@ def _numbers(value: Any) -> NDArray[np.float64]:
     if isinstance(value, str) and value.endswith("="):
         value = struct.unpack("<d", base64.b64decode(value))
     return np.asarray(value, np.float64)
-
-
-# JOINED Zarr arrays of any layout as sources.
-__all__ = ["ZarrSource", "describe"]

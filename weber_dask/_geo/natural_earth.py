@@ -22,9 +22,7 @@ RESOLUTION_DEGREES = 0.036
 @cache
 def areas(layer: Literal["land", "lakes"]) -> np.ndarray:
     """Valid Shapely polygons between longitudes -180 and 180. The land includes its lakes."""
-    polygons = np.array([_polygon(rings) for rings in _polygons(layer)])
-    broken = ~shapely.is_valid(polygons)
-    polygons[broken] = shapely.make_valid(polygons[broken], method="structure", keep_collapsed=False)
+    polygons = mend(np.array([_polygon(rings) for rings in _polygons(layer)]))
     west, _, east, _ = shapely.bounds(polygons).T
     crossing = (west < -180) | (east > 180)
     pieces = [
@@ -43,6 +41,13 @@ def borders(layer: Literal["countries", "subunits"]) -> np.ndarray:
     arcs = np.fromiter(chain.from_iterable(chain.from_iterable(_polygons(layer))), dtype=np.int64)
     uses = np.bincount(np.where(arcs < 0, ~arcs, arcs))
     return np.array([shapely.LineString(_arcs()[arc]) for arc in np.flatnonzero(uses > 1)])
+
+
+def mend(polygons: np.ndarray) -> np.ndarray:
+    """Make the polygons valid, in place. Parts with no area are dropped."""
+    broken = ~shapely.is_valid(polygons)
+    polygons[broken] = shapely.make_valid(polygons[broken], method="structure", keep_collapsed=False)
+    return polygons
 
 
 def _polygon(rings: list[list[int]]) -> shapely.Polygon:

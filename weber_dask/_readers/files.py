@@ -16,11 +16,9 @@ from urllib.parse import unquote
 from .._engine.checks import is_path
 from .._engine.locations import absolute, filesystem, is_url
 from .._errors import InputError
-from .folders import ZARR_MARKS, data_among, data_in, suffix
+from .folders import ZARR_MARKS, Listing, data_among, data_in, live_files, suffix
 from .frames import as_frame
-from .listing import Listing
 from .remarks import Remarks, listed
-from .table_logs import live_files
 
 SMALL_READS = 1 << 16
 """How far to read ahead of a jump in a file behind a URL. The default for S3 is 50 MB."""
@@ -217,12 +215,15 @@ def find_files(source: Any, suffixes: Collection[str], remarks: Remarks) -> list
         return [replace(file, layer=layer) for file in find_files(text, suffixes, remarks)]
     location = absolute(text)
     system, path = filesystem(location)
-    listing = Listing(system)
+    listing, is_remote = Listing(system), is_url(location)
+    is_relative, relative = not is_remote and not Path(text).is_absolute(), cache(os.path.relpath)
 
     def file(found: str, root: str, is_folder: bool = False) -> File:
-        where = _url_of(found, location, system, path) if is_url(location) else found
-        name = where if is_url(location) or Path(text).is_absolute() else os.path.relpath(where)
-        pairs = (part.split("=", 1) for part in PurePosixPath(found[len(root) :]).parts[:-1] if "=" in part)
+        name = where = _url_of(found, location, system, path) if is_remote else found
+        if is_relative:
+            parent, base = os.path.split(where)
+            name = os.path.normpath(f"{relative(parent)}/{base}")
+        pairs = (part.split("=", 1) for part in found[len(root) :].split("/")[:-1] if "=" in part)
         facts = listing.facts.get(found, {})
         listed = _version(facts) if facts.get("ETag") or facts.get("etag") else None
         time = facts["LastModified"].timestamp() if facts.get("LastModified") else None
@@ -231,7 +232,7 @@ def find_files(source: Any, suffixes: Collection[str], remarks: Remarks) -> list
 
     def expand(found: str, root: str) -> list[File]:
         if not listing.is_folder(found):
-            if not is_url(location) and not Path(found).is_file():
+            if not is_remote and not Path(found).is_file():
                 raise InputError(
                     f"{text} is a pipe or a device, which cannot be read twice. Save it to a file."
                 )
@@ -251,15 +252,13 @@ def find_files(source: Any, suffixes: Collection[str], remarks: Remarks) -> list
         return expand(path, path)
     if magic := re.search(r"[*?[]", path):
         root = path[: path.rfind("/", 0, magic.start()) + 1]
-        found = listing.matches(path, root) if is_url(location) else _local_glob(text)
+        found = listing.matches(path, root) if is_remote else _local_glob(text)
         found = data_among(listing, found, path, root, text, suffixes, remarks)
         if not found and re.search(r"[*?]", text):
             raise FileNotFoundError(f"No file matches {text}.")
         if found:  # With **, a file may be matched both itself and through its folder.
             return list({each.location: each for name in found for each in expand(name, root)}.values())
-    raise FileNotFoundError(
-        f"{text} does not exist.{'' if is_url(location) else _suggestion(Path(location))}"
-    )
+    raise FileNotFoundError(f"{text} does not exist.{'' if is_remote else _suggestion(Path(location))}")
 
 
 def _is_zarr(system: Any, folder: str) -> bool:

@@ -1,17 +1,25 @@
-"""Which of the files in a folder, or among a glob's matches, are the user's data."""
+"""Which of the files in a folder, or among a glob's matches, are the user's data.
+
+Behind a URL, all is learnt from one listing, not by a request for each file. A folder may hold tens of
+thousands of files, so their names are handled as strings, which is many times quicker than as paths.
+"""
 
 import json
+import os
+import posixpath
 import re
-from collections.abc import Collection
+import tempfile
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack
 from fnmatch import fnmatchcase
-from functools import cache
-from pathlib import PurePosixPath
+from functools import cache, lru_cache
+from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from .._errors import InputError
-from .listing import HIDDEN, Listing
-from .remarks import Remarks, listed
-from .table_logs import live_files
+from .._phrases import counted
+from .remarks import Remarks, listed, reading, require_extra
 
 ZARR_MARKS = ("zarr.json", ".zarray", ".zgroup")
 
@@ -22,13 +30,80 @@ _RESULT_FILE = re.compile(
 )
 
 
+HIDDEN = re.compile(r"/(\.|_[^/=]*(/|$)|~\$)")
+_DEEPEST = 4
+"""How many folders, besides those named key=value, may lie between a table's root and its files."""
+_EXPORT = "Export its rows to plain Parquet first."
+
+
+class Listing:
+    """A file system, with what has been seen of it. `facts` has the details of the paths that were listed."""
+
+    def __init__(self, system: Any) -> None:
+        self.system = system
+        self.facts: dict[str, Any] = {}
+        self._known: set[str] = set()
+        """The folders that were listed in full, and all those within them."""
+        self._asked: dict[str, bool] = {}
+
+    def is_folder(self, path: str) -> bool:
+        if path in self._known or posixpath.dirname(path) in self._known:
+            return path in self._known
+        if path not in self._asked:
+            kind = self.facts.get(path, {}).get("type")
+            self._asked[path] = kind != "file" and self.system.isdir(path)
+        return self._asked[path]
+
+    def files_below(self, folder: str) -> list[str]:
+        if "file" in self.system.protocol:
+            return _walk(folder)
+        found = self.system.find(folder, detail=True)
+        self.facts |= found
+        self._known.add(folder)
+        for path in found:
+            while len(path := posixpath.dirname(path)) > len(folder) and path not in self._known:
+                self._known.add(path)
+        return list(found)
+
+    def matches(self, pattern: str, root: str) -> list[str]:
+        """The paths behind a URL that match a glob, whose wildcards follow `root`."""
+        from fsspec.utils import glob_translate
+
+        if "/" not in pattern[len(root) :] or not root or "://" in root:
+            self.facts |= (found := self.system.glob(pattern, detail=True))
+            return list(found)
+        # fsspec would list each folder on the way by itself.
+        paths = [*self.files_below(root.rstrip("/")), *self._known]
+        return list(filter(re.compile(glob_translate(pattern)).match, paths))
+
+
+def _walk(folder: str) -> list[str]:
+    """All files below a folder. Links to folders are followed, unless they lead where the walk has been."""
+    files, seen, pending = [], set(), [folder]
+    # Links join the end of this list, so a folder is read under its own name if it can be.
+    for top in pending:
+        for here, folders, names in os.walk(top, onerror=_unreadable):
+            if (real := os.path.realpath(here)) in seen:
+                folders.clear()
+                continue
+            seen.add(real)
+            files += [f"{here}/{name}" for name in names]
+            pending += sorted(f"{here}/{name}" for name in folders if Path(here, name).is_symlink())
+    return files
+
+
+def _unreadable(error: OSError) -> None:
+    if not HIDDEN.search(f"/{Path(error.filename).name}") and Path(error.filename).name != "lost+found":
+        raise InputError(f"The folder {error.filename} cannot be read: {error.strerror}.", parameter="inputs")
+
+
 def data_in(
     listing: Listing, folder: str, shown: str, suffixes: Collection[str], remarks: Remarks
 ) -> dict[str, bool]:
     """The paths to read below a folder, in order, and for each whether it is a Zarr array or group."""
     below = [name[len(folder) :] for name in listing.files_below(folder)]
     arrays = {name.rpartition("/")[0] for name in below if name.rpartition("/")[2] in ZARR_MARKS}
-    entries = {_array_or_file(name, arrays) for name in below}
+    entries = {_array_or_file(name, arrays) for name in below} if arrays else below
     names = [folder + name for name in entries if not HIDDEN.search(name)]
     data = without_results(listing.system, names, remarks, folder)
     if names and not data:
@@ -128,14 +203,106 @@ def _of_one_kind(
     return chosen
 
 
+def live_files(
+    listing: Listing, names: list[str], shown: str, remarks: Remarks, folder: str = ""
+) -> list[str]:
+    """Those of some files that hold current rows. If they are all of a `folder`, none may be missing.
+
+    Delta Lake, Iceberg and Hudi tables also keep the rows that were deleted or rewritten, and only a table's
+    log says which of its Parquet files count. Delta Lake's is read; the others are refused.
+    """
+    system = listing.system
+
+    @cache
+    def table_above(parent: str) -> str | None:
+        for root in _possible_roots(parent):
+            if listing.is_folder(f"{root}/_delta_log"):
+                return root
+            if kind := _other_kind(listing, root):
+                raise InputError(
+                    f"{shown} is of {kind} table, whose files also hold deleted and rewritten rows. {_EXPORT}"
+                )
+        return None
+
+    parents = {name: name.rpartition("/")[0] for name in names if name.lower().endswith(".parquet")}
+    tables = {parent: table_above(_unpartitioned(parent)) for parent in dict.fromkeys(parents.values())}
+    roots = {name: tables[parent] for name, parent in parents.items()}
+    live: set[str] = set()
+    for root in sorted(set(filter(None, roots.values()))):
+        log = tuple(sorted(str(entry) for entry in system.ls(f"{root}/_delta_log", detail=True)))
+        live |= _delta_files(system, root, log)
+    if missing := sorted(name for name in live - set(names) if folder and name.startswith(f"{folder}/")):
+        raise InputError(f"{shown} is of a Delta table whose file {missing[0]} is missing.")
+    kept = [name for name in names if roots.get(name) is None or name in live]
+    if len(kept) < len(names):
+        if not kept:
+            raise InputError(
+                f"All rows of {shown} were deleted from its Delta table, or rewritten elsewhere. Name the "
+                "table's folder to read its current rows."
+            )
+        remarks.note(
+            f"Not read, as the Delta log of {shown} says: {counted(len(names) - len(kept), 'old file')}."
+        )
+    return kept
+
+
+def _unpartitioned(folder: str) -> str:
+    return re.sub(r"(/[^/]*=[^/]*)+$", "", folder)
+
+
+def _possible_roots(folder: str) -> Iterator[str]:
+    for _ in range(_DEEPEST):
+        if not folder.strip("/") or "://" in folder:  # A web server lists no folders.
+            return
+        yield folder
+        folder = posixpath.dirname(folder)
+
+
+def _other_kind(listing: Listing, root: str) -> str | None:
+    if listing.is_folder(f"{root}/.hoodie"):
+        return "a Hudi"
+    metadata = listing.system.ls(own, detail=False) if listing.is_folder(own := f"{root}/metadata") else []
+    return "an Iceberg" if any(re.search(r"\.metadata\.json(\.gz)?$", name) for name in metadata) else None
+
+
+@lru_cache(maxsize=4)
+def _delta_files(system: Any, root: str, log: tuple[str, ...]) -> frozenset[str]:
+    """The files of a table's latest version. `log` lists the log, so that a new version is read anew."""
+    require_extra("deltalake", "delta", f"{root} is a Delta table, which")
+    import pyarrow as pa
+    from deltalake import DeltaTable
+
+    with ExitStack() as stack, reading(root, "a Delta table"):
+        local = root
+        if "file" not in system.protocol:  # A copy needs no second set of credentials for deltalake.
+            local = stack.enter_context(tempfile.TemporaryDirectory(prefix="weber-dask-"))
+            system.get(f"{root}/_delta_log", f"{local}/_delta_log", recursive=True)
+        table = DeltaTable(local)
+        metadata, features = table.metadata(), table.protocol().reader_features or ()
+        paths = [unquote(path) for path in pa.table(table.get_add_actions())["path"].to_pylist()]
+        if metadata.configuration.get("delta.columnMapping.mode", "none") != "none":
+            fault = "keeps its columns' names in its log"
+        elif "deletionVectors" in features and pa.table(table.deletion_vectors()).num_rows:
+            fault = "marks deleted rows by deletion vectors"
+        elif any("://" in path or path.startswith(("/", "file:")) for path in paths):
+            fault = "has files outside its folder"
+        elif any(
+            f"/{key}=" not in f"/{unquote(path)}" for key in metadata.partition_columns for path in paths
+        ):
+            fault = "keeps the values of its partitions in its log"
+        else:
+            return frozenset(f"{root}/{path}" for path in paths)
+    raise InputError(f"The Delta table {root} {fault}, so its files cannot be read as they are. {_EXPORT}")
+
+
 def _file_names(paths: Collection[str]) -> str:
-    return listed(sorted({PurePosixPath(path).name for path in paths}), 5)
+    return listed(sorted({posixpath.basename(path) for path in paths}), 5)
 
 
 def suffix(location: str) -> str:
     """In lower case, and without that of any compression."""
-    path = PurePosixPath(location.lower())
-    return (path.with_suffix("") if path.suffix in _PACKED_SUFFIXES else path).suffix
+    stem, last = posixpath.splitext(location.lower().rstrip("/"))
+    return posixpath.splitext(stem)[1] if last in _PACKED_SUFFIXES else last
 
 
 def natural(name: str) -> list[Any]:

@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 from .._arrays import Indices
 from .._blocks import Block
 from .._engine.locations import SharedFolder, shared_folder
-from .._engine.scan import Excerpt
-from .._engine.sorted_rows import Run, RunFiles, SortedRows, blocks_between
+from .._engine.scan import Excerpt, slice_block
+from .._engine.sorted_rows import Run, RunFiles, SortedRows
 from .._engine.tasks import bundle_items, map_tasks, while_wanted
 from .._errors import InputError, option
 from .arrow_arrays import is_text_type, whole
@@ -65,7 +65,7 @@ def _sort_pieces(
 ) -> list[Run]:
     pieces, points = task
     cells = chain.from_iterable(cells_in(reader.reopen(piece), column, reader.first) for piece in pieces)
-    blocks = while_wanted(blocks_between(points.blocks(), points.start, points.stop))
+    blocks = while_wanted(slice_block(block, points.start, points.stop) for block in points.blocks())
     return _sort(files, folder, blocks, cells, points.stop - points.start)
 
 

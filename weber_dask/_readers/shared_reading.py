@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from .._engine.locations import SharedFolder, shared_folder
 from .._engine.scan import Scan
-from .._engine.sources import ArrayFiles, SegmentSource
+from .._engine.sources import NO_FILE, ArrayFiles, SegmentSource, point_files
 from .._engine.store import usual_chunk_rows
-from .._engine.tasks import bundle_items, map_tasks, while_wanted
+from .._engine.tasks import bundle_items, map_tasks, task_size, while_wanted
 from .._errors import InputError
 from .arrow_arrays import is_text_type
 from .files import File, fetched_ahead
@@ -29,7 +29,7 @@ LEAST_BYTES = 8 << 20
 """Less input than this is read by the driver, and is not worth a task of its own."""
 _REQUEST_BYTES = 1 << 18
 """A file in an object store is as much work as one of this size, however small it is."""
-FILES_IN_A_LOOK = 16
+_LEAST_IN_A_LOOK = 16
 _MOST_CUT_TEXTS = 64
 """More text files than this are not cut, since the last span of each is read only after the others."""
 
@@ -54,12 +54,11 @@ def plan_reading(reader: PieceReader, files: Sequence[File], remarks: Remarks) -
         return None
     if len(files) == 1 and len(_pieces_of(reader, 1, files)[0]) == 1:
         return None
-    # A listing tells all there is to know of a small file. The first is looked at, to see if the workers can.
-    unknown = [i for i, file in enumerate(files) if not (i and file.listed and file.listed[0] < LEAST_BYTES)]
-    looks = [
-        [files[i] for i in unknown[start : start + FILES_IN_A_LOOK]]
-        for start in range(0, len(unknown), FILES_IN_A_LOOK)
-    ]
+    # A listing tells all there is to know of a file that is no more than one task's work. The others may have
+    # to be cut. The first is looked at in any case, to see whether the workers can.
+    small = task_size(sum(file.listed[0] for file in files if file.listed), LEAST_BYTES)
+    unknown = [i for i, file in enumerate(files) if not (i and file.listed and file.listed[0] < small)]
+    looks = bundle_items([files[i] for i in unknown], [1] * len(unknown), _LEAST_IN_A_LOOK)
     look = partial(map_tasks, partial(_pieces_of, reader, len(files)), looks, len(looks))
     try:
         answers, here = list(look()), False
@@ -111,30 +110,18 @@ def _runs(reader: PieceReader, whole: Piece, n_files: int) -> list[Piece]:
 
 def read_shared(reader: PieceReader, plan: ReadingPlan, scratch: str, census: Census) -> Scan:
     """Copy the points to `scratch`, and fill the census as a reading from first row to last would."""
-    segments = []
+    layout, options, segments, skipping = reader.layout, reader.options, [], []
     with shared_folder(scratch) as folder:
-        arrays = _arrays(reader, folder.location)
-        copy = partial(_copy_points, reader, folder, arrays)
-        for number, own in _copy_all(copy, plan):
+        amounts = {"weights": bool(layout.weight or options.scale), "loads": bool(layout.load)}
+        arrays = point_files(folder.location, len(layout.coordinates), len(options.key_columns), **amounts)
+        skipped = ArrayFiles(folder.location, "skipped", "?")
+        for number, own in _copy_all(partial(_copy_points, reader, folder, arrays, skipped), plan):
             segments.append((number, 0, own.n_rows))
+            skipping.append((number if own.n_skipped else NO_FILE, 0, own.n_rows))
             census.absorb(own)
-    chunk_rows = usual_chunk_rows(len(reader.layout.coordinates))
-    sources = {files.array: SegmentSource(files, segments, chunk_rows) for files in arrays}
-    if not census.n_skipped:
-        del sources["skipped"]
-    return Scan(**sources)  # type: ignore[arg-type]
-
-
-def _arrays(reader: PieceReader, folder: str) -> list[ArrayFiles]:
-    """The fields of `PointBatch` that are kept."""
-    layout, options = reader.layout, reader.options
-    return [
-        ArrayFiles(folder, "points", "<f8", (len(layout.coordinates),)),
-        ArrayFiles(folder, "skipped", "?"),
-        *[ArrayFiles(folder, "weights", "<f8")] * bool(layout.weight or options.scale),
-        *[ArrayFiles(folder, "loads", "<f8")] * bool(layout.load),
-        *[ArrayFiles(folder, "keys", "<i8", (len(options.key_columns),))] * bool(options.key_columns),
-    ]
+    chunk_rows = usual_chunk_rows(len(layout.coordinates))
+    sources: dict[str, Any] = {files.array: SegmentSource(files, segments, chunk_rows) for files in arrays}
+    return Scan(**sources, skipped=SegmentSource(skipped, skipping, chunk_rows) if census.n_skipped else None)
 
 
 class _Task(NamedTuple):
@@ -146,18 +133,24 @@ class _Task(NamedTuple):
 
 
 def _copy_points(
-    reader: PieceReader, folder: SharedFolder, arrays: Sequence[ArrayFiles], task: _Task
+    reader: PieceReader, folder: SharedFolder, arrays: Sequence[ArrayFiles], skipped: ArrayFiles, task: _Task
 ) -> Census | None:
-    census = Census(from_the_top=task.number == 0)
+    """Write a file for each of the `arrays`, and one for `skipped` if any row is."""
+    census, fetched = Census(from_the_top=task.number == 0), fetched_ahead([own.file for own in task.pieces])
+    batches = (
+        rows
+        for piece, file in zip(task.pieces, fetched, strict=True)
+        for rows in reader.read(piece, census, file)
+    )
     try:
         with ExitStack() as stack:
             files = {own: stack.enter_context(folder.create(own.name(task.number))) for own in arrays}
-            for piece, fetched in zip(
-                task.pieces, fetched_ahead([own.file for own in task.pieces]), strict=True
-            ):
-                for rows in while_wanted(reader.read(piece, census, fetched)):
-                    for array, file in files.items():
-                        file.write(array.as_bytes(getattr(rows, array.array)))
+            for rows in while_wanted(batches):
+                if census.n_skipped and skipped not in files:
+                    files[skipped] = stack.enter_context(folder.create(skipped.name(task.number)))
+                    files[skipped].write(bytes(census.n_rows - len(rows.skipped)))
+                for array, file in files.items():
+                    file.write(array.as_bytes(getattr(rows, array.array)))
     except InputError:
         if not task.is_tentative:
             raise

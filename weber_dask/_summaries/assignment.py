@@ -1,8 +1,9 @@
 """A set of centres under a metric: who is served by which, and from how far."""
 
+from collections.abc import Callable, Hashable
 from copy import copy
-from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,34 @@ from numpy.typing import NDArray
 from .._arrays import Floats, Indices, Labels, Mask
 from .._blocks import Block
 from .._metrics.metric import Metric
+
+T = TypeVar("T")
+
+
+ROW = np.dtype(
+    [("label", np.int32), ("served", np.bool_), ("distance", np.float64), ("cover_distance", np.float64)]
+)
+"""What a `RecordedAssignment` keeps for a row. One of zeros has no centre."""
+PART = np.dtype([("row", np.int64), ("label", np.int32), ("share", np.float64), ("distance", np.float64)])
+"""One centre's part of a shared row."""
+
+
+def weights_of(block: Block, rows: Indices | None = None) -> Floats:
+    """The weights of all the block's rows, or of some, even if it is unweighted."""
+    if block.weights is None:
+        return np.ones(len(block.points if rows is None else rows))
+    return block.weights if rows is None else block.weights[rows]
+
+
+def shared_work(block: Block, kind: Hashable, owner: object, work: Callable[[], T]) -> T:
+    """Do some work on a block once for all summaries.
+
+    Only the latest owner's is kept, so many assignments in a pass need no more memory than one.
+    """
+    if block.shared.get(kind, (None, None))[0] is not owner:
+        block.shared[kind] = owner, work()
+    answer: T = block.shared[kind][1]
+    return answer
 
 
 def embedded_points(metric: Metric, block: Block) -> Floats:
@@ -109,23 +138,17 @@ class Assignment:
 
     def assign(self, block: Block) -> tuple[Labels, Floats]:
         """Each row's nearest centre and its true distance. The arrays are shared: do not change them."""
-        # Only the latest answer is kept, so many assignments in a pass need no more memory than one.
-        owner, answer = block.shared.get(Assignment, (None, None))
-        if owner is not self:
-            answer = self.metric.assign(embedded_points(self.metric, block), self.embedded_centers)
-            block.shared[Assignment] = self, answer
-        return answer
+        points = embedded_points(self.metric, block)
+        return shared_work(
+            block, Assignment, self, partial(self.metric.assign, points, self.embedded_centers)
+        )
 
     def cover_distances(self, block: Block) -> Floats:
         """The distance within which each row is covered: that of its own centre, or of its last backup."""
         if self.backup == 1:
             return self.assign(block)[1]
-        owner, distances = block.shared.get(ranked_distances, (None, None))
-        if owner is not self:
-            points = embedded_points(self.metric, block)
-            distances = ranked_distances(self.metric, points, self.embedded_centers, self.backup)
-            block.shared[ranked_distances] = self, distances
-        return np.asarray(distances)
+        arguments = self.metric, embedded_points(self.metric, block), self.embedded_centers, self.backup
+        return shared_work(block, ranked_distances, self, partial(ranked_distances, *arguments))
 
     def served(self, block: Block) -> Served:
         labels, distances = self.assign(block)
@@ -150,14 +173,6 @@ class Assignment:
         return table
 
 
-# JOINED An assignment that follows no rule of its own: each row's centre was worked out before,
-# JOINED into files.
-ROW = np.dtype([("label", np.int32), ("served", np.bool_), ("distance", np.float64)])
-"""What is kept for a row. One of zeros has no centre."""
-PART = np.dtype([("row", np.int64), ("label", np.int32), ("share", np.float64), ("distance", np.float64)])
-"""One centre's part of a shared row."""
-
-
 class Records(Protocol):
     """A `ROW` for each row."""
 
@@ -167,6 +182,8 @@ class Records(Protocol):
 
 
 class RecordedAssignment(Assignment):
+    """It follows no rule of its own: each row's centre was worked out before, into files."""
+
     is_nearest = False
 
     def __init__(
@@ -174,12 +191,13 @@ class RecordedAssignment(Assignment):
         metric: Metric,
         centers: Floats,
         outlier_distance: float | None,
+        backup: int,
         records: Records,
         parts: np.ndarray,
         prices: Floats,
     ) -> None:
         """`parts` are sorted by row."""
-        super().__init__(metric, centers, outlier_distance)
+        super().__init__(metric, centers, outlier_distance, backup)
         self._records, self._parts, self.prices = records, parts, prices
         self._sampled: np.ndarray | None = None
 
@@ -195,6 +213,9 @@ class RecordedAssignment(Assignment):
     def assign(self, block: Block) -> tuple[Labels, Floats]:
         rows = self._rows(block)
         return rows["label"].copy(), rows["distance"].copy()
+
+    def cover_distances(self, block: Block) -> Floats:
+        return self._rows(block)["cover_distance"].copy()
 
     def label(self, block: Block) -> Labels:
         rows = self._rows(block)
@@ -223,7 +244,5 @@ class RecordedAssignment(Assignment):
     def _rows(self, block: Block) -> np.ndarray:
         if self._sampled is not None:
             return self._sampled
-        if self not in block.shared:
-            block.shared[self] = self._records.between(block.start, block.start + len(block.points))
-        rows: np.ndarray = block.shared[self]
-        return rows
+        read = partial(self._records.between, block.start, block.start + len(block.points))
+        return shared_work(block, RecordedAssignment, self, read)

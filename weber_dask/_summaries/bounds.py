@@ -1,4 +1,4 @@
-"""The weight, mean, spread and extent of the points in each cell of a tree."""
+"""The summaries from which lower bounds are made."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from .._arrays import Floats, Labels
 from .._blocks import Block
 from .._kernels.lower_bound import add_balanced_gains, add_to_cells, find_cells
 from .._kernels.traversal import read_only
-from .assignment import Assignment, embedded_points
+from .assignment import Assignment, embedded_points, weights_of
 
 
 class CellTree(NamedTuple):
@@ -32,13 +32,15 @@ class CellSums(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MeasureCells:
+    """Asks for the weight, mean, spread and extent of the points in each cell of a tree."""
+
     tree: CellTree
     embed: Callable[[Block], Floats]
 
     def measure(self, block: Block) -> CellSums:
         corner, width, children, origins = self.tree
         points, (n_cells, d) = read_only(self.embed(block)), origins.shape
-        weights = read_only(np.ones(len(points)) if block.weights is None else block.weights)
+        weights = read_only(weights_of(block))
         loads = weights if block.loads is None else read_only(block.loads)
         cells = np.empty(len(points), np.int32)
         find_cells(points, read_only(corner), width, read_only(children), cells)
@@ -50,10 +52,12 @@ class MeasureCells:
         return CellSums(left.sums + right.sums, np.minimum(left.least, right.least))
 
 
-# JOINED What each listed site gains from all the points, when a rule gives each point its multiplier.
 @dataclass(frozen=True, eq=False)
 class MeasureGains:
-    """The answer is each site's gain after its price, and then Σ weight × multiplier."""
+    """Asks what each listed site gains from all the points, when a rule gives each point its multiplier.
+
+    The answer is each site's gain after its price, and then Σ weight × multiplier.
+    """
 
     places: Floats
     """The sites, embedded."""
@@ -71,7 +75,7 @@ class MeasureGains:
     def measure(self, block: Block) -> Floats:
         metric, radius, highest = self.assignment.metric, self.radius, self.rule[-1]
         embedded, (labels, distances) = embedded_points(metric, block), self.assignment.assign(block)
-        weights = np.ones(len(labels)) if block.weights is None else block.weights
+        weights = weights_of(block)
         loads = weights if block.loads is None else block.loads
         anchors = np.minimum(distances, highest) if radius is None else np.zeros(len(labels))
         ceilings = np.minimum(anchors + self.headroom[labels], highest)

@@ -4,19 +4,21 @@ A row's priority is its importance over a uniform number that is hashed from the
 The rows whose priority exceeds a threshold τ are a sample in which each has the chance min(1, importance/τ).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._arrays import Floats, Indices
 from .._blocks import Block
 from .._kernels.hashing import fill_with_uniforms
-from .assignment import Assignment
+from .assignment import Assignment, weights_of
+
+_MOST_PIECES = 64
 
 
-class Importance(Protocol):
-    def __call__(self, block: Block) -> Floats | float: ...
+Importance: TypeAlias = Callable[[Block], Floats | float]
 
 
 def by_weight(block: Block) -> Floats | float:
@@ -48,9 +50,6 @@ class ByShare:
         return factors if block.weights is None else factors * block.weights
 
 
-_MOST_PIECES = 64
-
-
 class DrawnRows(NamedTuple):
     priorities: Floats
     numbers: Indices
@@ -59,8 +58,7 @@ class DrawnRows(NamedTuple):
     loads: Floats
 
     def take(self, places: Indices) -> "DrawnRows":
-        taken: list[Any] = [values.take(places, 0) for values in self]
-        return DrawnRows(*taken)
+        return DrawnRows._make(values.take(places, 0) for values in self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +98,7 @@ class Draw:
         threshold = _threshold(priorities, self.size, self.floor)
         self.floor = max(self.floor, threshold)
         rows = np.flatnonzero(priorities > threshold)
-        weights = np.ones(len(rows)) if block.weights is None else block.weights[rows]
+        weights = weights_of(block, rows)
         loads = weights if block.loads is None else block.loads[rows]
         piece = DrawnRows(priorities[rows], block.start + rows, block.points.take(rows, 0), weights, loads)
         return Drawn(threshold, (piece,))
@@ -122,12 +120,6 @@ def _threshold(priorities: Floats, size: int, floor: float) -> float:
     return float(np.partition(priorities[priorities > floor], -size - 1)[-size - 1])
 
 
-# JOINED Where the demand lies, as a bounded weighted sample from which a map can be drawn.
-# JOINED
-# JOINED A grid would need its extent and, beyond two dimensions, its projection before the pass,
-# JOINED and one far point
-# JOINED would stretch it. A sample needs neither. Heavy rows are always kept, and small data is
-# JOINED kept whole.
 class _Sample(NamedTuple):
     drawn: Drawn
     """Its points are followed by the rows' keys, which a float holds exactly."""
@@ -155,6 +147,12 @@ def draw_density(n_columns: int) -> _DrawDensity:
 
 
 class Density:
+    """Where the demand lies, as a bounded weighted sample from which a map can be drawn.
+
+    A grid would need its extent and, beyond two dimensions, its projection before the pass, and one far point
+    would stretch it. A sample needs neither. Heavy rows are always kept, and small data is kept whole.
+    """
+
     def __init__(self, sample: _Sample) -> None:
         self._drawn, self._roles = sample
 

@@ -1,4 +1,4 @@
-"""The rows by which people can find their way: the heaviest of all, and the large ones near each centre."""
+"""Summaries that single out rows: landmarks, the farthest, those that roads fail, and the most typical."""
 
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
@@ -12,8 +12,7 @@ from .._kernels.segments import GAP
 from .._metrics.matrix import Matrix
 from .._metrics.metric import Metric
 from .._metrics.roads import RoadDistance
-from .assignment import Assignment, embedded_points
-from .swaps import weights_of
+from .assignment import Assignment, embedded_points, weights_of
 
 _FOR_A_CENTER = 4
 """More than one, since the best row may turn out to have no name."""
@@ -22,7 +21,7 @@ _NEAR = 0.25
 
 
 class Landmarks(NamedTuple):
-    """Rows of positive weight, in row order."""
+    """The heaviest rows of all, and the large ones near each centre, in row order. All have some weight."""
 
     rows: Indices
     points: Floats
@@ -47,13 +46,13 @@ class FindLandmarks:
         metric = self.assignment.metric
         places = metric.map_places(block.points) if isinstance(metric, Matrix) else block.points
         n, d = places.shape
-        weights = np.ones(n) if block.weights is None else block.weights
+        weights = weights_of(block)
         served = self.assignment.label(block), self.assignment.assign(block)[1]
         return self._kept(Landmarks(block.start + np.arange(n), places[:, : d * (d <= 3)], weights, *served))
 
     def merge(self, left: Landmarks, right: Landmarks) -> Landmarks:
         pairs: list[Any] = list(zip(left, right, strict=True))
-        return self._kept(Landmarks(*map(np.concatenate, pairs)))
+        return self._kept(Landmarks._make(map(np.concatenate, pairs)))
 
     def _ranked(self, found: Landmarks) -> Indices:
         """The entries that are no outliers, centre by centre, each centre's best name first."""
@@ -69,17 +68,9 @@ class FindLandmarks:
         heaviest = np.argsort(-found.weights, kind="stable")[: self.n_heaviest]
         kept = np.union1d(best, heaviest[found.weights[heaviest] > 0])
         kept = np.union1d(kept, np.flatnonzero(found.rows == self.wanted))
-        return Landmarks(
-            found.rows[kept],
-            found.points[kept],
-            found.weights[kept],
-            found.labels[kept],
-            found.distances[kept],
-        )
+        return Landmarks._make(column[kept] for column in found)
 
 
-# JOINED The points that lie farthest from their centres, spread out so that no crowd of them
-# JOINED hides the rest.
 def cells_of(metric: Metric, embedded: Floats, width: float) -> Indices:
     """A hash of each point's cell in a grid. Where there is no geometry, a cell holds only equal points."""
     gridded = 0 < width < np.inf and not metric.is_discrete
@@ -107,7 +98,10 @@ class Extremes(NamedTuple):
 
 
 class FindExtremes:
-    """Asks for the farthest point of positive weight in each cell, among those beyond `floor`."""
+    """Asks for the farthest point of positive weight in each cell, among those beyond `floor`.
+
+    The cells keep a crowd of far points from hiding the rest.
+    """
 
     def __init__(self, assignment: Assignment, floor: float, width: float, size: int) -> None:
         self.assignment, self.floor, self.width, self.size = assignment, floor, width, size
@@ -117,16 +111,15 @@ class FindExtremes:
         beyond = distances > self.floor
         rows = np.flatnonzero(beyond if block.weights is None else beyond & (block.weights > 0))
         cells = cells_of(metric, embedded_points(metric, block)[rows], self.width)
-        weights = np.ones(len(rows)) if block.weights is None else block.weights[rows]
+        weights = weights_of(block, rows)
         return Extremes(cells, distances[rows], block.points[rows], weights).farthest(self.size)
 
     def merge(self, left: Extremes, right: Extremes) -> Extremes:
         return Extremes._make(map(np.concatenate, zip(left, right, strict=True))).farthest(self.size)
 
 
-# JOINED Points that a matrix or a road network fails: they reach no site, or lie far from every road.
 class Stranded(NamedTuple):
-    """Rows of positive weight."""
+    """Rows of positive weight that a matrix or a road network fails."""
 
     n_rows: int
     weight: float
@@ -187,9 +180,9 @@ class FindIslanders(_FindRows):
         return self.metric.road_map.parts_of(embedded_points(self.metric, block)) > 0
 
 
-# JOINED What describes clusters of features: each column's mean and spread, and each cluster's
-# JOINED most typical row.
 class Profile(NamedTuple):
+    """What describes clusters of features: each column's mean and spread, and each cluster's typical row."""
+
     weight: float
     mean: Floats
     """Of each column, by weight."""
@@ -215,7 +208,7 @@ class MeasureProfile:
     def measure(self, block: Block) -> Profile:
         metric, k = self.assignment.metric, len(self.assignment.centers)
         points = embedded_points(metric, block) if metric.is_spherical else block.points
-        weights = np.ones(len(points)) if block.weights is None else block.weights
+        weights = weights_of(block)
         weight, origin = float(weights.sum()), points[weights.argmax()]
         # Measuring from one of the rows makes a constant column's deviations exactly zero.
         offsets = points - origin

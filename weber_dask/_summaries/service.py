@@ -1,4 +1,4 @@
-"""Service levels: how far the demand is from its nearest centre.
+"""Service levels: how far the demand is from its centres, in all and for each value of a column.
 
 The mean, the greatest distance and the shares within given distances are exact. Quantiles come from a
 histogram whose bins are the leading bits of each distance as a float. Those bins have the same relative
@@ -8,7 +8,7 @@ width at every scale and need no range in advance, so histograms of different bl
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,7 +17,10 @@ import numpy as np
 from .._arrays import Floats, Indices, Mask
 from .._blocks import Block, Passes
 from .._errors import InputError
-from .assignment import Assignment
+from .assignment import Assignment, weights_of
+
+_BINS = 1 << 15
+
 
 _BITS = 8
 _SHIFT = 52 - _BITS
@@ -110,14 +113,10 @@ class ServiceLevels:
         """Each distance asked for, and the share of the weight, from 0 to 1, that is at most that far."""
         total = self.total_weight + self.stranded_weight
         # The two sums run in different orders, so "all of it" is decided by the distance.
+        is_served = not (self.turned_away or self.stranded_weight)
+        enough = max(self.max_distance, self.max_backup_distance) if is_served else math.inf
         return [
-            (
-                limit,
-                1.0
-                if limit >= max(self.max_distance, self.max_backup_distance)
-                and not (self.turned_away or self.stranded_weight)
-                else min(float(weight) / total, 1.0),
-            )
+            (limit, 1.0 if limit >= enough else min(float(weight) / total, 1.0))
             for limit, weight in zip(self.within, self.weights_within, strict=True)
         ]
 
@@ -220,10 +219,6 @@ class MeasureService:
         )
 
 
-# JOINED The exact distance within which a share of the weight lies, by histograms that close in on it.
-_BINS = 1 << 15
-
-
 class Bins(NamedTuple):
     """The occupied bins, in rising order."""
 
@@ -231,14 +226,6 @@ class Bins(NamedTuple):
     weights: Floats
     least: Floats
     greatest: Floats
-
-    def joined(self) -> Bins:
-        order = np.argsort(self.numbers, kind="stable")
-        starts = np.flatnonzero(np.diff(self.numbers[order], prepend=-np.inf))
-        if not len(starts):
-            return self
-        ways = np.minimum, np.add, np.minimum, np.maximum
-        return Bins(*(way.reduceat(column[order], starts) for way, column in zip(ways, self, strict=True)))
 
 
 class MeasureBins:
@@ -252,23 +239,24 @@ class MeasureBins:
 
     def measure(self, block: Block) -> Bins:
         distances = self.assignment.cover_distances(block)
-        weights = np.ones(len(distances)) if block.weights is None else block.weights
+        weights = weights_of(block)
         above = float(weights[distances > self.high].sum())
         rows = np.flatnonzero((distances >= self.low) & (distances <= self.high) & (weights > 0))
         low, high = np.array([self.low, self.high]).view(np.int64)
         inside = distances[rows] + 0.0
         numbers = (inside.view(np.int64) - low) // ((high - low) // _BINS + 1)
         inside = np.append(inside, np.inf)
-        return Bins(
-            np.append(numbers, float(_BINS)), np.append(weights[rows], above), inside, inside
-        ).joined()
+        return _by_number([np.append(numbers, float(_BINS)), np.append(weights[rows], above), inside, inside])
 
     def merge(self, left: Bins, right: Bins) -> Bins:
-        return Bins(*map(np.concatenate, zip(left, right, strict=True))).joined()
+        return _by_number(map(np.concatenate, zip(left, right, strict=True)))
 
 
 def exact_reach(assignment: Assignment, allowance: float, estimate: float) -> Passes[float]:
-    """The least distance beyond which at most `allowance` of the weight lies. An estimate saves passes."""
+    """The least distance beyond which at most `allowance` of the weight lies.
+
+    Histograms close in on it, a pass at a time. A good estimate saves passes.
+    """
     low, high = (0.99 * estimate, 1.01 * estimate) if estimate < np.inf else (0.0, np.inf)
     while True:
         [bins] = yield [MeasureBins(assignment, low, high)]
@@ -284,7 +272,6 @@ def exact_reach(assignment: Assignment, allowance: float, estimate: float) -> Pa
                 return low
 
 
-# JOINED Service figures for each value of a column, under one plan. All are exact.
 class Breakdown(NamedTuple):
     """An entry for each value that a row of positive weight has. Outliers count at their true distance."""
 
@@ -315,23 +302,33 @@ class MeasureBreakdown:
         has_way = np.isfinite(distances)
         lengths = np.where(has_way, distances, 0.0)
         # As in the service levels, a point that found no room is within no distance.
-        is_nearest = self.assignment.is_nearest
-        ways = self.assignment.cover_distances(block) if is_nearest else np.where(unserved, np.inf, distances)
+        ways = distances if self.assignment.is_nearest else np.where(unserved, np.inf, distances)
+        if self.assignment.backup > 1:  # No row is then shared.
+            ways = self.assignment.cover_distances(block)
         # The further entries of a shared row come after all the rows, and are no further points.
         is_row = np.arange(len(codes)) < len(block.points)
         within = weights[:, None] * (ways[:, None] <= self.within)
         sums = is_row, weights, weights * has_way, weights * lengths, weights * unserved, within
-        columns: list[Any] = [values[weights > 0] for values in (codes, *sums, lengths)]
-        return _by_code(Breakdown(*columns))
+        return _by_code(values[weights > 0] for values in (codes, *sums, lengths))
 
     def merge(self, left: Breakdown, right: Breakdown) -> Breakdown:
-        columns: list[Any] = [np.concatenate(pair) for pair in zip(left, right, strict=True)]
-        return _by_code(Breakdown(*columns))
+        return _by_code(map(np.concatenate, zip(left, right, strict=True)))
 
 
-def _by_code(entries: Breakdown) -> Breakdown:
-    """One entry for each code."""
-    order = np.argsort(entries.codes, kind="stable")
-    codes, starts = np.unique(entries.codes[order], return_index=True)
-    sums = (np.add.reduceat(values[order].astype(float), starts) for values in entries[1:-1])
-    return Breakdown._make([codes, *sums, np.maximum.reduceat(entries.max_distances[order], starts)])
+def _by_number(columns: Iterable[Any]) -> Bins:
+    return Bins._make(_reduce_by_key(columns, [np.add, np.minimum, np.maximum]))
+
+
+def _by_code(columns: Iterable[Any]) -> Breakdown:
+    return Breakdown._make(_reduce_by_key(columns, [*[np.add] * 6, np.maximum]))
+
+
+def _reduce_by_key(columns: Iterable[Any], ways: Sequence[np.ufunc]) -> list[Any]:
+    """One entry for each key in the first column, rising. Each other column is reduced in its own way."""
+    keys, *others = columns
+    order = np.argsort(keys, kind="stable")
+    keys, starts = np.unique(keys[order], return_index=True)
+    return [
+        keys,
+        *(way.reduceat(own[order].astype(float), starts) for way, own in zip(ways, others, strict=True)),
+    ]

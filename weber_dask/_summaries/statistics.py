@@ -1,4 +1,4 @@
-"""The main summary: objective, envelope and gradient, by cluster."""
+"""Sums over the points: objective, envelope and gradient by cluster, and the prices of changes."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,8 +12,8 @@ from .._blocks import Block
 from .._kernels import traversal
 from .._kernels.groups import price_change, probe
 from .._kernels.hashing import GOLDEN_FRACTION
-from .._kernels.traversal import GRADIENT, add_up, read_only
-from .assignment import Assignment, Served, embedded_points
+from .._kernels.traversal import add_up, read_only
+from .assignment import Assignment, Served, embedded_points, shared_work, weights_of
 
 _UNWEIGHTED = read_only(np.empty(0))
 
@@ -141,7 +141,6 @@ def _farthest(served: Served) -> float:
     return float(distances.max(where=weights > 0, initial=0.0))
 
 
-# JOINED Summaries that ask "what if" of a few clusters at a time, many such questions to a pass.
 class Grouped(NamedTuple):
     """A block's embedded points in the order of their clusters, with the outliers last."""
 
@@ -158,32 +157,26 @@ def sort_by_label(labels: Labels, k: int) -> tuple[Indices, Indices]:
 
 
 def _grouped(assignment: Assignment, block: Block) -> Grouped:
-    owner, grouped = block.shared.get(Grouped, (None, None))
-    if owner is not assignment:
-        labels, distances = assignment.assign(block)
-        k = len(assignment.embedded_centers)
+    def sort() -> Grouped:
+        k, (labels, distances) = len(assignment.embedded_centers), assignment.assign(block)
         order, bounds = sort_by_label(np.where(distances > assignment.max_cost, k, labels), k + 1)
-        weights = np.ones(len(order)) if block.weights is None else block.weights[order]
-        grouped = Grouped(
-            embedded_points(assignment.metric, block).take(order, 0), weights, distances[order], bounds
-        )
-        block.shared[Grouped] = assignment, grouped
-    return grouped
+        points = embedded_points(assignment.metric, block).take(order, 0)
+        return Grouped(points, weights_of(block, order), distances[order], bounds)
+
+    return shared_work(block, Grouped, assignment, sort)
 
 
 class Probe:
     """Asks for `Statistics` with a row for each group of clusters, as if the group's centre served it all."""
 
     def __init__(self, assignment: Assignment, groups: Indices, centers: Floats, mus: Floats) -> None:
-        self.assignment = assignment
-        self.groups = groups
+        self.assignment, self.groups, self.mus = assignment, groups, mus
         self.embedded_centers = assignment.metric.embed(centers)
-        self.mus = mus
 
     def measure(self, block: Block) -> Statistics:
         metric = self.assignment.metric
         points, weights, _, bounds = _grouped(self.assignment, block)
-        table = np.zeros((len(self.embedded_centers) + 1, GRADIENT + points.shape[1]))
+        table = np.zeros((len(self.embedded_centers) + 1, traversal.GRADIENT + points.shape[1]))
         groups, centers, mus = read_only(self.groups), read_only(self.embedded_centers), read_only(self.mus)
         probe(metric.routines, points, weights, bounds, groups, centers, mus, table)
         metric.check()
@@ -240,9 +233,10 @@ class PriceChanges:
         return left + right
 
 
-# JOINED The summary for any figures that simply add up over the rows.
 @dataclass(frozen=True, eq=False)
 class AddUp:
+    """Asks for any figures that simply add up over the rows."""
+
     function: Callable[[Block], Floats]
     """It is pickled to reach workers."""
 

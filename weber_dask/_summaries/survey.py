@@ -1,4 +1,4 @@
-"""What the first pass learns of the points as a whole."""
+"""What a pass learns of the points as a whole: totals, moments, checksums and repeated rows."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from .._errors import InputError
 from .._kernels.hashing import checksum, first_occurrences
 from .._kernels.traversal import read_only
 from .._metrics.metric import Metric
-from .assignment import embedded_points
+from .assignment import embedded_points, weights_of
 
 
 class Totals(NamedTuple):
@@ -88,7 +88,7 @@ class MeasureChecksums:
     """Checksums of the coordinates, and of the weights with any loads and named sites. Any change shows."""
 
     def measure(self, block: Block) -> tuple[int, int]:
-        weights = np.ones(len(block.points)) if block.weights is None else block.weights
+        weights = weights_of(block)
         of_points = checksum(
             read_only(block.points).ravel().view(np.uint64), block.start * block.points.shape[1]
         )
@@ -106,9 +106,8 @@ class MeasureChecksums:
         return (left[0] + right[0]) % 2**64, (left[1] + right[1]) % 2**64
 
 
-# JOINED A mark of the demand, by which results can tell whether they are for the same one.
 class DemandChecksum(NamedTuple):
-    """In hexadecimal, as a result records it."""
+    """By this, in hexadecimal, results can tell whether they are for the same demand."""
 
     places: str | None
     """None for rows of distances, which differ from one way of travelling to the next."""
@@ -129,7 +128,6 @@ class MeasureDemand(MeasureChecksums):
         return DemandChecksum(f"{sums[0]:016x}" if self.with_places else None, f"{sums[1]:016x}")
 
 
-# JOINED The distinct rows with their total weights, for data that has few of them.
 class JoinedRows(NamedTuple):
     points: Floats
     weights: Floats
@@ -145,7 +143,7 @@ class JoinRepeats:
         self.too_many = False
 
     def measure(self, block: Block) -> JoinedRows | None:
-        weights = np.ones(len(block.points)) if block.weights is None else block.weights
+        weights = weights_of(block)
         rows = JoinedRows(block.points, weights, weights if block.loads is None else block.loads)
         return self._joined(rows if weights.all() else JoinedRows(*(own[weights > 0] for own in rows)))
 

@@ -1,4 +1,4 @@
-"""A folder served as a read-only S3 bucket on loopback, with a delay for each request.
+"""A folder served as an S3 bucket on loopback, with a delay for each request. It is never changed.
 
 It shares the cores with what is measured, so it does far less for a request than moto would.
 """
@@ -7,7 +7,7 @@ import multiprocessing
 import os
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from multiprocessing.connection import Connection
@@ -23,6 +23,21 @@ _OBJECT = (
 )
 
 
+def s3_environment(endpoint: str, environment: Mapping[str, str]) -> dict[str, str]:
+    """An environment in which S3 means a stand-in, with dummy keys. The tests use it too."""
+    others = {name: value for name, value in environment.items() if not name.startswith(("AWS_", "FSSPEC_"))}
+    return others | {
+        "AWS_ENDPOINT_URL": endpoint,
+        "AWS_ACCESS_KEY_ID": "testing",
+        "AWS_SECRET_ACCESS_KEY": "testing",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_CONFIG_FILE": os.devnull,
+        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+        **dict.fromkeys(["NO_PROXY", "no_proxy"], str(urlsplit(endpoint).hostname)),
+    }
+
+
 @contextmanager
 def slow_store(folder: Path, delay: float) -> Iterator[Any]:
     """Point the environment at the bucket "bucket". Gives a queue with the time and name of each read."""
@@ -30,20 +45,10 @@ def slow_store(folder: Path, delay: float) -> Iterator[Any]:
     (ours, theirs), reads = context.Pipe(), context.Queue()
     server = context.Process(target=_serve, args=(folder, delay, theirs, reads), daemon=True)
     server.start()
-    others = {name: value for name, value in os.environ.items() if not name.startswith(("AWS_", "FSSPEC_"))}
-    variables = {
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{ours.recv()}",
-        "AWS_ACCESS_KEY_ID": "testing",
-        "AWS_SECRET_ACCESS_KEY": "testing",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "AWS_CONFIG_FILE": os.devnull,
-        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
-        "NO_PROXY": "127.0.0.1",
-        "no_proxy": "127.0.0.1",
-    }
     try:
-        with patch.dict(os.environ, others | variables, clear=True):
+        with patch.dict(
+            os.environ, s3_environment(f"http://127.0.0.1:{ours.recv()}", os.environ), clear=True
+        ):
             yield reads
     finally:
         server.kill()
@@ -83,11 +88,19 @@ def _serve(folder: Path, delay: float, port: Connection, reads: Any) -> None:
                 if span := re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", "")):
                     status, body = 206, body[int(span[1]) : int(span[2]) + 1]
                 reads.put((time.time(), name))
+            self.answer(status, body)
+
+        def do_POST(self) -> None:
+            """Say that some objects were deleted, so that the cost of asking can be measured."""
+            self.rfile.read(int(self.headers["Content-Length"]))
+            self.answer(200, b"<DeleteResult></DeleteResult>")
+
+        def answer(self, status: int, body: bytes) -> None:
             self.send_response(status)
             self.send_header("Content-Length", str(len(body)))
             self.send_header("ETag", '"0"')
             self.end_headers()
-            self.wfile.write(body if self.command == "GET" else b"")
+            self.wfile.write(b"" if self.command == "HEAD" else body)
 
         do_HEAD = do_GET
 

@@ -3,10 +3,9 @@
 import json
 import os
 import shutil
-import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
@@ -15,23 +14,23 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
+from distributed import Client, LocalCluster
+from measuring import Lines, Options, heading, row
 from processes import cost_of_python
 from slow_store import slow_store
 
-from weber_dask._engine import tasks as side_tasks
-from weber_dask._engine.row_files import chunk_rows
+from weber_dask._engine import tasks
 from weber_dask._engine.sources import regular_rows
-from weber_dask._engine.store import usual_chunk_rows
+from weber_dask._engine.store import result_chunk_rows, usual_chunk_rows
 from weber_dask._output.folder import Folder
 from weber_dask._readers.pieces import RUN_ROWS
-from weber_dask._readers.shared_reading import FILES_IN_A_LOOK, LEAST_BYTES
+from weber_dask._readers.shared_reading import LEAST_BYTES
 
-Workers = Callable[..., AbstractContextManager[Any]]
-Figures = Iterator[tuple[str, str]]
-
+LOOPBACK: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+FIGURES = heading("figure", "measured")
+PROJECTED_ROWS, PROJECTED_WORKERS = 10**11, 1000
 FILE_ROWS = 2_000_000
-_WEBER = "from weber_dask._cli import main; main()"
-_DASK = """import sys, dask.dataframe as dd, distributed
+_DASK_COPY = """import sys, dask.dataframe as dd, distributed
 with distributed.Client(sys.argv[3]):
     dd.read_parquet(sys.argv[1]).to_parquet(sys.argv[2], write_index=False)"""
 
@@ -45,10 +44,6 @@ class Usage(NamedTuple):
     driver_megabytes: float
     worker_megabytes: float
 
-    @property
-    def driver_share(self) -> float:
-        return self.driver_seconds / (self.driver_seconds + self.worker_seconds + self.scheduler_seconds)
-
 
 class TableCosts(NamedTuple):
     n_rows: int
@@ -61,10 +56,222 @@ class TableCosts(NamedTuple):
 class FileCosts(NamedTuple):
     """The driver's processor time, in seconds."""
 
-    per_file: float
+    per_input: float
     """To plan the reading and writing of an input file, and to join what the workers found in it."""
-    per_object: float
-    """To list one object of a store."""
+    per_listed: float
+    per_deleted: float
+
+
+class TaskCosts(NamedTuple):
+    """Processor time for each task, in seconds."""
+
+    scheduler: float
+    driver: float
+    tasks_in_a_pass: int
+
+
+def tables(options: Options) -> Lines:
+    """100 million rows of Parquet to partitioned assignments, beside Dask's own copy."""
+    n_rows, out = max(20_000, round(1e8 * options.scale)), options.folder / "out"
+    small, table = (generate_parquet(options.folder, n) for n in (min(n_rows, 1_000_000), n_rows))
+    flags = ["-k", "100", "--weight", "orders", "--assignments", "partitioned"]
+    centers = set()
+
+    def check() -> None:
+        centers.add((out / "centers.csv").read_bytes())
+        assert len(centers) == 1, "The number of workers changed the result."
+        assert sum(pq.read_metadata(file).num_rows for file in out.rglob("*.parquet")) == n_rows
+
+    one, two = on_one_and_two(["fit", *flags], small, table, out, memory="800MB", check=check)
+    n_passes = json.loads((out / "summary.json").read_bytes())["n_passes"]
+    options.table_costs = TableCosts(n_rows, n_passes, two, parquet_bytes(table), parquet_bytes(out))
+    label = f"{n_rows:,} rows of Parquet ({parquet_bytes(table) / 1e9:.2g} GB), in {n_passes} passes"
+    yield from command_figures(label, one, two)
+    shutil.rmtree(out)
+    with workers(2, "4GB") as pair:
+        copy = usage(pair, "-c", _DASK_COPY, table, out)
+    ratio = two.seconds / copy.seconds
+    yield row("… against Dask reading and rewriting the table", f"{ratio:.2f}× its {copy.seconds:.1f} s")
+    shutil.rmtree(table)
+
+
+def files(options: Options) -> Lines:
+    """2,000 Parquet files on a slow S3, and the driver's cost for each file."""
+    # The files are small, so that what shows is the cost of their number.
+    n_files, bucket = max(50, round(2000 * options.scale)), options.folder / "bucket"
+    n_few = max(40, n_files // 10)
+    few, many = (generate_parquet(bucket, 1000 * n, 1000) for n in (n_few, n_files))
+    with slow_store(bucket, 0.02) as reads, workers(2) as client:
+
+        def fit(table: object, form: str) -> Usage:
+            return command(client, ["fit", "-k", "10", "--assignments", form], table, options.folder / "out")
+
+        fit(f"s3://bucket/{few.name}", "none")
+        os.sync()
+        began = time.time()
+        fit(f"s3://bucket/{many.name}", "none")
+        first_reads: dict[str, float] = {}
+        while len(first_reads) < n_files:
+            moment, name = reads.get(timeout=60)
+            if name.startswith(f"{many.name}/"):
+                first_reads.setdefault(name, moment - began)
+        object_costs(few.name)
+        per_listed, per_deleted = object_costs(many.name)
+        less, more = (fit(table, "partitioned").driver_seconds for table in (few, many))
+    options.file_costs = FileCosts(max(more - less, 0) / (n_files - n_few), per_listed, per_deleted)
+    # The driver reads the first file itself, for its columns.
+    _, second, *_, last = sorted(first_reads.values())
+    label = f"{n_files:,} Parquet files on S3, at 20 ms a request"
+    yield FIGURES
+    yield row(f"{label}: from the command's start until two workers begin to read", f"{second:.1f} s")
+    yield row("… until they have fetched all", f"{last:.1f} s")
+    each_input = "Driver's processor time for each input file, with partitioned assignments"
+    labels = each_input, "… for each object that it lists", "… for each object that it deletes"
+    for label, seconds in zip(labels, options.file_costs, strict=True):
+        yield row(label, f"{1e3 * seconds:.2f} ms")
+
+
+def csv(options: Options) -> Lines:
+    """A fit of one CSV file of 4 GB, with labels and no assignments."""
+    return text_figures(options, ["fit", "-k", "100", "--assignments", "none"])
+
+
+def ingest(options: Options) -> Lines:
+    """One CSV file of 4 GB into a point store."""
+    return text_figures(options, ["ingest"])
+
+
+def groups(options: Options) -> Lines:
+    """1,000 groups in 10 million rows, to partitioned assignments."""
+    n_groups = max(2, round(1000 * options.scale))
+    small = generate_groups(options.folder, 8000, 8)
+    large = generate_groups(options.folder, 10_000 * n_groups, n_groups)
+    words = ["fit", "--by", "zone", "-k", "5", "--assignments", "partitioned"]
+    label = f"`fit --by` of {n_groups:,} groups in {10_000 * n_groups:,} rows"
+    return command_figures(label, *on_one_and_two(words, small, large, options.folder / "out"))
+
+
+def text_figures(options: Options, words: list[str]) -> Lines:
+    n_bytes = 4e9 * options.scale
+    small, large = (generate_text(options.folder, size) for size in (min(n_bytes, 7e7), n_bytes))
+    found = on_one_and_two([*words, "--weight", "orders"], small, large, options.folder / "out")
+    return command_figures(f"`{words[0]}` of one CSV file of {large.stat().st_size / 1e9:.2g} GB", *found)
+
+
+def command_figures(label: str, one: Usage, two: Usage) -> Lines:
+    share = two.driver_seconds / (two.driver_seconds + two.worker_seconds + two.scheduler_seconds)
+    others = f"workers {two.worker_seconds:.1f} s; scheduler {two.scheduler_seconds:.1f} s"
+    yield FIGURES
+    yield row(f"{label}, two workers", f"{two.seconds:.1f} s")
+    yield row("… against one worker", f"{one.seconds / two.seconds:.2f}× as fast")
+    yield row("… processor time", f"{others}; driver {two.driver_seconds:.1f} s, {share:.1%} of the whole")
+    yield row("… peak memory", f"driver {two.driver_megabytes:.0f} MB, worker {two.worker_megabytes:.0f} MB")
+
+
+def table_projection(costs: TableCosts, per_file: FileCosts, per_task: TaskCosts, storage: float) -> Lines:
+    n_rows, n_files, growth = PROJECTED_ROWS, PROJECTED_ROWS // FILE_ROWS, PROJECTED_ROWS / costs.n_rows
+    # The copy of the points has 24 bytes a row. It is written, and read by each pass and for the assignments.
+    table_bytes = growth * (costs.input_bytes + costs.output_bytes)
+    gigabytes = (table_bytes + 24 * n_rows * (costs.n_passes + 2)) / 1e9
+    with patch.object(tasks, "count_threads", return_value=PROJECTED_WORKERS):
+        file_bytes = int(growth * costs.input_bytes / n_files)
+        n_reading = len(tasks.bundle_items(range(n_files), [file_bytes] * n_files, LEAST_BYTES))
+        n_writing = len(tasks.bundle_items(range(n_files), [FILE_ROWS] * n_files, RUN_ROWS // 4))
+    n_tasks = n_reading + n_writing + costs.n_passes * per_task.tasks_in_a_pass
+    # The scratch files of points and weights, and the staged labels and assignments, are listed and deleted.
+    n_labels = n_rows // result_chunk_rows(regular_rows(n_rows, usual_chunk_rows(2), 1))
+    n_deleted = 2 * n_reading + n_labels + n_files
+    n_listed, rate = n_files + n_deleted, costs.n_rows / costs.usage.worker_seconds
+    driver = np.dot([n_files, n_listed, n_deleted], per_file) + n_tasks * per_task.driver
+    limits = {
+        "the workers": (
+            f"{rate / 1e6:.1f} million rows a second each, all told",
+            n_rows / rate / PROJECTED_WORKERS,
+        ),
+        "the scheduler": (
+            f"{n_tasks:,} tasks of {1e3 * per_task.scheduler:.2f} ms",
+            n_tasks * per_task.scheduler,
+        ),
+        "the driver": (
+            f"those tasks, {n_files:,} input files, {n_listed:,} objects to list and {n_deleted:,} to delete",
+            driver,
+        ),
+        "the storage": (f"{gigabytes:,.0f} GB at an assumed {storage:g} GB/s", gigabytes / storage),
+    }
+    factors = (limits["the storage"][1] / limits[name][1] for name in ("the scheduler", "the driver"))
+    yield (
+        f"\n**A projection, not a measurement:** 10¹¹ rows in {n_files:,} Parquet files in object "
+        f"storage, through {costs.n_passes} passes to partitioned assignments, on 1,000 workers."
+    )
+    yield heading("limit", "basis", "seconds in all")
+    yield from (row(name, basis, f"{seconds:.0f}") for name, (basis, seconds) in limits.items())
+    yield "\nThe storage takes {:.1f} times as long as the scheduler, and {:.1f} as the driver.".format(
+        *factors
+    )
+
+
+@contextmanager
+def workers(count: int, memory: str = "800MB") -> Iterator[Client]:
+    # A cluster sets variables for its workers in our environment, where later commands would inherit them.
+    with patch.dict(os.environ):
+        cluster = LocalCluster(n_workers=count, threads_per_worker=1, memory_limit=memory, **LOOPBACK)
+    with cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+def on_one_and_two(
+    words: list[str],
+    small: Path,
+    large: Path,
+    out: Path,
+    memory: str = "2GB",
+    check: Callable[[], None] = lambda: None,
+) -> tuple[Usage, Usage]:
+    """A command on one worker and on two. The workers first load their code, on the `small` input."""
+    with workers(2, memory) as client:
+        command(client, words, small, out)
+        two = command(client, words, large, out)
+        check()
+        client.cluster.scale(1)
+        while len(client.nthreads()) > 1:
+            time.sleep(0.1)
+        one = command(client, words, large, out)
+        check()
+    return one, two
+
+
+def command(client: Client, words: list[str], table: object, out: Path) -> Usage:
+    shutil.rmtree(out, ignore_errors=True)
+    return usage(client, "-m", "weber_dask", *words, table, "--quiet", "--out", out, "--scheduler")
+
+
+def usage(client: Client, *arguments: object) -> Usage:
+    """Run a whole Python process, whose last argument is the scheduler's address."""
+    os.sync()  # Or the kernel would still be writing while we measure.
+    own, before = time.process_time(), client.run(time.process_time)
+    driver = cost_of_python(*arguments, client.scheduler.address)
+    after = client.run(time.process_time)
+    assert after.keys() == before.keys(), "A worker was restarted."
+    spent = sum(after.values()) - sum(before.values()), time.process_time() - own
+    return Usage(driver.seconds, driver.cpu_seconds, *spent, driver.megabytes, max(worker_peaks(client)))
+
+
+def object_costs(name: str) -> tuple[float, float]:
+    """The processor time to list an object in a folder of the slow store, and to ask for its deletion."""
+    folder, began = Folder(f"s3://bucket/{name}"), time.process_time()
+    names, listed = folder.files(), time.process_time()
+    folder.remove_files(names)
+    return (listed - began) / len(names), (time.process_time() - listed) / len(names)
+
+
+def worker_peaks(client: Client) -> list[float]:
+    """The most megabytes that each worker has held."""
+    statuses = client.run(Path("/proc/self/status").read_text).values()
+    return [int(status.split("VmHWM:")[1].split()[0]) * 1024e-6 for status in statuses]
+
+
+def parquet_bytes(folder: Path) -> int:
+    return sum(file.stat().st_size for file in folder.rglob("*.parquet"))
 
 
 def random_rows(random: np.random.Generator, start: int, stop: int) -> pa.Table:
@@ -74,16 +281,14 @@ def random_rows(random: np.random.Generator, start: int, stop: int) -> pa.Table:
     return pa.table({"id": np.arange(start, stop), "x": x, "y": y, "orders": random.integers(1, 20, n)})
 
 
-def generate(folder: Path, n_rows: int, file_rows: int = FILE_ROWS) -> Path:
-    """Parquet files, in hive folders of five each."""
-    table = folder / f"demand-{n_rows}"
-    if not (table / "_SUCCESS").exists():
-        random = np.random.default_rng(1)
-        for number, start in enumerate(range(0, n_rows, file_rows)):
-            (month := table / f"month={number // 5}").mkdir(parents=True, exist_ok=True)
-            rows = random_rows(random, start, min(start + file_rows, n_rows))
-            pq.write_table(rows, month / f"part-{number}.parquet")
-        (table / "_SUCCESS").touch()
+def generate_parquet(folder: Path, n_rows: int, file_rows: int = FILE_ROWS) -> Path:
+    """At least two Parquet files, in hive folders of five each."""
+    table, random = folder / f"demand-{n_rows}", np.random.default_rng(1)
+    file_rows = min(file_rows, n_rows // 2)
+    for number, start in enumerate(range(0, n_rows, file_rows)):
+        (month := table / f"month={number // 5}").mkdir(parents=True, exist_ok=True)
+        rows = random_rows(random, start, min(start + file_rows, n_rows))
+        pq.write_table(rows, month / f"part-{number}.parquet")
     return table
 
 
@@ -93,9 +298,9 @@ def generate_text(folder: Path, n_bytes: float) -> Path:
     if not path.exists():
         rows = random_rows(np.random.default_rng(1), 0, min(1_000_000, int(n_bytes) // 40))
         pa.csv.write_csv(rows, text := pa.BufferOutputStream())
-        heading, _, lines = text.getvalue().to_pybytes().partition(b"\n")
+        header, _, lines = text.getvalue().to_pybytes().partition(b"\n")
         with path.open("wb") as file:
-            file.write(heading + b"\n")
+            file.write(header + b"\n")
             while file.tell() < n_bytes:
                 file.write(lines)
     return path
@@ -111,175 +316,3 @@ def generate_groups(folder: Path, n_rows: int, n_groups: int) -> Path:
         x, y = (towns[keys, random.integers(12, size=n)] + random.normal(0, 6, (n, 2))).T
         pq.write_table(pa.table({"zone": keys, "x": x, "y": y}), table / f"part-{number}.parquet")
     return table
-
-
-def on_one_and_two(
-    workers: Workers, label: str, trial: list[object], words: list[object], out: Path
-) -> Figures:
-    """A command on one worker and on two. The `trial` first has the workers load their code."""
-    found = []
-    for count in (1, 2):
-        with workers(count, "2GB") as client:
-            for own in (trial, words):
-                shutil.rmtree(out, ignore_errors=True)
-                spent = usage(client, _WEBER, *own, "--quiet", "--out", out, "--scheduler")
-            found.append(spent)
-    shutil.rmtree(out)
-    one, two = found
-    yield f"{label}, two workers", f"{two.seconds:.1f} s"
-    yield "… against one worker", f"{one.seconds / two.seconds:.2f}× as fast"
-    driver = f"driver {two.driver_seconds:.1f} s, {two.driver_share:.1%} of the whole"
-    yield "… processor time", f"workers {two.worker_seconds:.1f} s; {driver}"
-
-
-def text_figures(folder: Path, n_bytes: float, workers: Workers, command: str) -> Figures:
-    flags = ["--weight", "orders", *(["-k", "100", "--assignments", "none"] if command == "fit" else [])]
-    small, large = generate_text(folder, min(n_bytes, 7e7)), generate_text(folder, n_bytes)
-    label = f"`{command}` of one CSV file of {large.stat().st_size / 1e9:.2g} GB"
-    yield from on_one_and_two(
-        workers, label, [command, small, *flags], [command, large, *flags], folder / "out"
-    )
-
-
-def group_figures(folder: Path, n_rows: int, n_groups: int, workers: Workers) -> Figures:
-    flags = ["--by", "zone", "-k", "5", "--assignments", "partitioned"]
-    small, large = generate_groups(folder, 8000, 8), generate_groups(folder, n_rows, n_groups)
-    label = f"`fit --by` of {n_groups:,} groups in {n_rows:,} rows"
-    yield from on_one_and_two(workers, label, ["fit", small, *flags], ["fit", large, *flags], folder / "out")
-
-
-def file_figures(folder: Path, n_files: int, workers: Workers, keep: Callable[[FileCosts], None]) -> Figures:
-    """The files are small, so that what shows is the cost of their number."""
-    (bucket := folder / "bucket").mkdir(exist_ok=True)
-    n_few, out = max(2, n_files // 5), folder / "out"
-    few, many = generate(bucket, 1000 * n_few, 1000), generate(bucket, 1000 * n_files, 1000)
-    with slow_store(bucket, 0.02) as reads, workers(2) as client:
-
-        def fit(table: object, form: str) -> Usage:
-            flags = ["-k", "10", "--assignments", form, "--quiet", "--overwrite", "--out", out]
-            return usage(client, _WEBER, "fit", table, *flags, "--scheduler")
-
-        fit(f"s3://bucket/{few.name}", "none")
-        os.sync()
-        began = time.time()
-        fit(f"s3://bucket/{many.name}", "none")
-        times: dict[str, float] = {}
-        while len(times) < n_files:
-            moment, name = reads.get(timeout=60)
-            if name.startswith(f"{many.name}/"):
-                times.setdefault(name, moment - began)
-        Folder(f"s3://bucket/{few.name}").files()
-        own = time.process_time()
-        Folder(f"s3://bucket/{many.name}").files()
-        per_object = (time.process_time() - own) / n_files
-        less, more = (fit(table, "partitioned").driver_seconds for table in (few, many))
-    shutil.rmtree(out)
-    keep(costs := FileCosts(max(more - less, 0) / (n_files - n_few), per_object))
-    # The driver reads the first file itself, for its columns.
-    _, second, *_, last = sorted(times.values())
-    label = f"{n_files:,} Parquet files on S3, at 20 ms a request"
-    yield f"{label}: from the command's start until two workers begin to read", f"{second:.1f} s"
-    yield "… until they have fetched all", f"{last:.1f} s"
-    yield (
-        "Driver's processor time for each input file, with partitioned assignments",
-        f"{1e3 * costs.per_file:.2f} ms",
-    )
-    yield "… for each object that it lists", f"{1e3 * per_object:.2f} ms"
-
-
-def table_figures(folder: Path, n_rows: int, workers: Workers, keep: Callable[[TableCosts], None]) -> Figures:
-    table = generate(folder, n_rows)
-    with tempfile.TemporaryDirectory(dir=folder) as name:
-        out = Path(name) / "out"
-
-        def fit(client: Any) -> Usage:
-            shutil.rmtree(out, ignore_errors=True)
-            flags = ["-k", "100", "--weight", "orders", "--assignments", "partitioned", "--quiet"]
-            return usage(client, _WEBER, "fit", table, *flags, "--out", out, "--scheduler")
-
-        with workers(1) as single:
-            one, centers = fit(single), (out / "centers.csv").read_bytes()
-        with workers(2) as pair:
-            two = fit(pair)
-        assert (out / "centers.csv").read_bytes() == centers
-        assert sum(pq.read_metadata(file).num_rows for file in out.rglob("*.parquet")) == n_rows
-        n_passes = json.loads((out / "summary.json").read_bytes())["n_passes"]
-        keep(TableCosts(n_rows, n_passes, two, _bytes(table), _bytes(out)))
-        shutil.rmtree(out)
-        size = f"{n_rows:,} rows of Parquet ({_bytes(table) / 1e9:.2g} GB)"
-        yield f"{size} to partitioned assignments, two workers", f"{two.seconds:.1f} s, {n_passes} passes"
-        yield "… against one worker", f"{one.seconds / two.seconds:.2f}× as fast"
-        yield "… processor time of the workers", f"{two.worker_seconds:.1f} s"
-        yield "… of the driver", f"{two.driver_seconds:.1f} s, {two.driver_share:.1%} of the whole"
-        worker = max(one.worker_megabytes, two.worker_megabytes)
-        yield "… peak memory", f"driver {two.driver_megabytes:.0f} MB, worker {worker:.0f} MB"
-        with workers(2, "4GB") as pair:
-            copy = usage(pair, _DASK, table, out)
-    ratio = two.seconds / copy.seconds
-    yield "… against Dask reading and rewriting the table", f"{ratio:.2f}× its {copy.seconds:.1f} s"
-
-
-def usage(client: Any, code: str, *arguments: object) -> Usage:
-    """Run a whole process, whose last argument is the scheduler's address."""
-    os.sync()  # Or the kernel would still be writing while we measure.
-    own, before = time.process_time(), client.run(time.process_time)
-    driver = cost_of_python("-c", code, *arguments, client.scheduler.address)
-    after = client.run(time.process_time)
-    assert after.keys() == before.keys(), "A worker was restarted."
-    spent = sum(after.values()) - sum(before.values()), time.process_time() - own
-    return Usage(driver.seconds, driver.cpu_seconds, *spent, driver.megabytes, max(worker_peaks(client)))
-
-
-def table_projection(
-    costs: TableCosts, files: FileCosts, task_seconds: Sequence[float], pass_tasks: int, storage: float
-) -> list[str]:
-    """`task_seconds` are those of the scheduler and of the driver, and `pass_tasks` the tasks of one pass."""
-    n_rows, n_workers = 10**11, 1000
-    growth, n_files = n_rows / costs.n_rows, n_rows // FILE_ROWS
-    # The copy of the points has 24 bytes a row. It is written, and read by each pass and for the assignments.
-    table_bytes = growth * (costs.input_bytes + costs.output_bytes)
-    gigabytes = (table_bytes + 24 * n_rows * (costs.n_passes + 2)) / 1e9
-    with patch.object(side_tasks, "count_threads", return_value=n_workers):
-        n_reading, n_writing = (
-            len(side_tasks.bundled(range(n_files), [size] * n_files, least))
-            for size, least in (
-                (int(growth * costs.input_bytes / n_files), LEAST_BYTES),
-                (FILE_ROWS, RUN_ROWS // 4),
-            )
-        )
-    n_tasks = n_files // FILES_IN_A_LOOK + n_reading + n_writing + costs.n_passes * pass_tasks
-    # The input is listed. The scratch files, labels and assignments are listed, and later deleted in bulk.
-    n_labels = n_rows // chunk_rows(regular_rows(n_rows, usual_chunk_rows(2), 1))
-    n_objects = n_files + 2 * (3 * n_reading + n_labels + n_files)
-    rate = costs.n_rows / costs.usage.worker_seconds
-    driver = n_files * files.per_file + n_objects * files.per_object + n_tasks * task_seconds[1]
-    limits = {
-        "the workers": (f"{rate / 1e6:.1f} million rows a second each, all told", n_rows / rate / n_workers),
-        "the scheduler": (f"{n_tasks:,} tasks of {1e3 * task_seconds[0]:.2f} ms", n_tasks * task_seconds[0]),
-        "the driver": (
-            f"those tasks, {n_files:,} files, and {n_objects:,} objects to list or delete",
-            driver,
-        ),
-        "the storage": (f"{gigabytes:,.0f} GB at an assumed {storage:g} GB/s", gigabytes / storage),
-    }
-    factors = (limits["the storage"][1] / limits[name][1] for name in ("the scheduler", "the driver"))
-    return [
-        f"**A projection, not a measurement:** 10¹¹ rows in {n_files:,} Parquet files in object "
-        f"storage, through {costs.n_passes} passes to partitioned assignments, on 1,000 workers.",
-        "",
-        "| limit | basis | seconds in all |",
-        "|---|---|---|",
-        *(f"| {name} | {basis} | {seconds:.0f} |" for name, (basis, seconds) in limits.items()),
-        "",
-        "The storage takes {:.1f} times as long as the scheduler, and {:.1f} as the driver.".format(*factors),
-    ]
-
-
-def worker_peaks(client: Any) -> list[float]:
-    """The most megabytes that each worker has held."""
-    statuses = client.run(Path("/proc/self/status").read_text).values()
-    return [int(status.split("VmHWM:")[1].split()[0]) * 1024e-6 for status in statuses]
-
-
-def _bytes(folder: Path) -> int:
-    return sum(file.stat().st_size for file in folder.rglob("*.parquet"))
