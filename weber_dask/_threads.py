@@ -42,5 +42,11 @@ def on_threads(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     count = min(thread_count(), len(items)) if len(items) > 1 else 1
     if count == 1:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(count) as pool:
-        return list(pool.map(function, items))
+    # This thread works too, on each item that no other has begun. Waking a thread can take a millisecond.
+    pool = ThreadPoolExecutor(count - 1)
+    try:
+        futures = [pool.submit(function, item) for item in items]
+        own = {place: function(items[place]) for place, future in enumerate(futures) if future.cancel()}
+        return [own[place] if place in own else future.result() for place, future in enumerate(futures)]
+    finally:
+        pool.shutdown(cancel_futures=True)

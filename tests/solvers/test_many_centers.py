@@ -10,8 +10,7 @@ from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
 
 from weber_dask import sweep
-from weber_dask._solvers.continuous import coded_sample
-from weber_dask._solvers.continuous import many_centers as coded_start
+from weber_dask._solvers.continuous import coded_sample, many_centers, split_merge
 
 K, D = 128, 100
 
@@ -68,9 +67,26 @@ def test_a_sample_that_memory_keeps_small_is_followed_by_passes(fit, sampled, mo
     assert fit(sampled[0], K).objective_ < sampled[1]
 
 
+@pytest.mark.parametrize(("is_seen_in_sample", "n_more_passes"), [(True, 0), (False, 1)])
+def test_an_empty_centre_is_refilled_without_a_polish(
+    fit, sampled, monkeypatch, is_seen_in_sample, n_more_passes
+):
+    usual, fill = fit(sampled[0], K, effort=0), split_merge.Clusters._fill_empty
+
+    def emptying(clusters):
+        clusters.centers[0], clusters.labels[clusters.labels == 0] = 1e3, 1
+        if is_seen_in_sample:
+            fill(clusters)
+
+    monkeypatch.setattr(split_merge.Clusters, "_fill_empty", emptying)
+    model = fit(sampled[0], K, effort=0)
+    assert len(np.unique(model.labels_)) == K
+    assert model.n_passes_ == usual.n_passes_ + n_more_passes
+
+
 def test_a_fit_resumes_between_its_passes(fit, sampled, monkeypatch, tmp_path):
     monkeypatch.setattr(coded_sample, "_MOST_BYTES", 2_000_000)
-    plain_step = coded_start._Start._plain_step
+    plain_step = many_centers._Start._plain_step
 
     def failing(start, state):
         if state.n_iter:
@@ -78,7 +94,7 @@ def test_a_fit_resumes_between_its_passes(fit, sampled, monkeypatch, tmp_path):
         return plain_step(start, state)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(coded_start._Start, "_plain_step", failing)
+        patch.setattr(many_centers._Start, "_plain_step", failing)
         fit(sampled[0], K, checkpoint=tmp_path)
     resumed, whole = fit(sampled[0], K, checkpoint=tmp_path), fit(sampled[0], K)
     assert np.array_equal(resumed.cluster_centers_, whole.cluster_centers_)

@@ -13,16 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Indices
+from .._arrays import Floats, Indices, Labels
 from .compiler import compiled, inlined
 from .lanes import fma, get_within, greater, put, rounded, spread_eight
 from .pointers import at, invoke, keep, on_stack, prefetch
-from .traversal import ACCUMULATE, CURVATURE, GRADIENT, NEAREST, PARAMETERS, retract
+from .traversal import NEAREST, PARAMETERS, retract
 
 _LARGEST_CODE = 127
 # Each call of a routine converts its centres afresh, so a long list of them gets more rows at once.
 _FEWEST_ROWS, _MOST_ROWS, _ROWS_FOR_A_CENTER = 128, 1024, 4
-_ROWS_AHEAD, _CACHE_LINE = 4, 64
+_ROWS_AHEAD, _CACHE_LINE = 8, 64
 
 
 @compiled
@@ -44,18 +44,23 @@ def encode(points: Floats, rows: Indices, codes: Any) -> None:
 
 
 @inlined
-def _decode(codes: Any, rows: Any, count: int, out: Any) -> None:
-    values, steps, cells, origins = codes
+def _fetch(codes: Any, row: int) -> None:
+    """Start reading a row. The rows of a group lie anywhere, so the processor cannot guess the next."""
+    values, steps, cells, _ = codes
     d = values.shape[1]
-    for i in range(count):
-        # The rows lie anywhere in memory, so the processor cannot guess the next.
-        upcoming = rows[min(i + _ROWS_AHEAD, count - 1)]
-        for j in range(0, d, _CACHE_LINE):
-            prefetch(at(values, upcoming * d + j))
-        coded, origin, point = at(values, rows[i] * d), at(origins, cells[rows[i]] * d), at(out, i * d)
-        step = steps[rows[i]]
-        for j in range(d):
-            point[j] = fma(coded[j], step, origin[j])
+    for j in range(0, d + _CACHE_LINE - 1, _CACHE_LINE):
+        prefetch(at(values, row * d + j))
+    prefetch(at(steps, row))
+    prefetch(at(cells, row))
+
+
+@inlined
+def _decode(codes: Any, row: int, point: Any) -> None:
+    values, steps, cells, origins = codes
+    d, step = values.shape[1], at(steps, row)[0]
+    coded, origin = at(values, row * d), at(origins, at(cells, row)[0] * d)
+    for j in range(d):
+        point[j] = fma(coded[j], step, origin[j])
 
 
 @compiled
@@ -89,7 +94,9 @@ def nearest_listed(
                 copy[j] = center[j]
         for start in range(bounds[group], bounds[group + 1], size):
             rows, count = at(order, start), min(size, bounds[group + 1] - start)
-            _decode(codes, rows, count, points)
+            for i in range(count):
+                _fetch(codes, order[min(start + i + _ROWS_AHEAD, len(order) - 1)])
+                _decode(codes, rows[i], at(points, i * d))
             invoke(routines[NEAREST], (parameters, points, count, d, choices, k, winners, gaps, 1))
             for i in range(count):
                 labels[rows[i]], distances[rows[i]] = choice[winners[i]], gaps[i]
@@ -103,35 +110,57 @@ def nearest_listed(
 
 @compiled
 def move_centers(
-    routines: Indices,
-    codes: Any,
-    groups: Any,
-    first: int,
-    last: int,
-    centers: Floats,
-    demand: Any,
-    mus: Floats,
-    gain: float,
+    routines: Indices, codes: Any, groups: Any, first: int, last: int, centers: Floats, demand: Any, rule: Any
 ) -> None:
-    """Move centre g by `gain` times Weiszfeld's step for group g. `demand` is (weights, distances)."""
-    (order, bounds), (weights, distances) = groups, demand
-    d, size = centers.shape[1], _FEWEST_ROWS
-    points, sums, labels = np.empty(size * d), np.empty(GRADIENT + d), np.zeros(size, np.int32)
-    pulls, gaps = np.empty(size), np.empty(size)
+    """Move centre g towards the median of group g. `demand` is (weights, distances).
+
+    `rule` is (reach, gain, max_cost). The step is `gain` times Weiszfeld's for the rows within `max_cost`,
+    whose distances count as at least `reach` times their mean.
+    """
+    (order, bounds), (weights, distances), (reach, gain, max_cost) = groups, demand, rule
+    values, steps, cells, origins = codes
+    d = centers.shape[1]
+    target = np.empty((1, d))
+    sums = at(target, 0)
     for group in range(first, last):
-        center, mu = at(centers, group * d), at(mus, group)
-        for j in range(GRADIENT + d):
+        center, cost, weight = at(centers, group * d), 0.0, 0.0
+        for place in range(bounds[group], bounds[group + 1]):
+            row = order[place]
+            if distances[row] <= max_cost:
+                cost, weight = cost + weights[row] * distances[row], weight + weights[row]
+        if not cost > 0:
+            continue
+        radius, pulls = cost / weight, 0.0
+        for j in range(d):
             sums[j] = 0.0
-        for start in range(bounds[group], bounds[group + 1], size):
-            rows, count = at(order, start), min(size, bounds[group + 1] - start)
-            _decode(codes, rows, count, points)
-            for i in range(count):
-                pulls[i], gaps[i] = weights[rows[i]], distances[rows[i]]
-            located = (routines[PARAMETERS], points, count, d, center, 1, labels, gaps)
-            invoke(routines[ACCUMULATE], located + (pulls, count, mu, np.inf, sums))  # noqa: RUF005
-        if sums[CURVATURE] > 0:
-            stride, gradient = gain / sums[CURVATURE], at(sums, GRADIENT)
-            for j in range(d):
-                center[j] -= stride * gradient[j]
+        for place in range(bounds[group], bounds[group + 1]):
+            _fetch(codes, order[min(place + _ROWS_AHEAD, len(order) - 1)])
+            row = order[place]
+            if distances[row] <= max_cost:
+                pull, step = weights[row] / weight / greater(distances[row] / radius, reach), steps[row]
+                coded, origin, pulls = at(values, row * d), at(origins, cells[row] * d), pulls + pull
+                for j in range(d):
+                    sums[j] = fma(fma(coded[j], step, origin[j] - center[j]), pull, sums[j])
+        for j in range(d):
+            sums[j] = center[j] + sums[j] / pulls
+        retract(routines, target)
+        for j in range(d):
+            center[j] += gain * (sums[j] - center[j])
     retract(routines, centers[first:last])
-    keep((points, sums, labels, pulls, gaps))
+    keep(target)
+
+
+@compiled
+def group_rows(labels: Labels, k: int) -> tuple[Indices, Indices]:
+    """The `groups` of the rows with each label, by a counting sort. Rows labelled −1 are left out."""
+    ends = np.zeros(k + 2, np.int64)
+    for label in labels:
+        ends[label + 2] += label >= 0
+    for label in range(k):
+        ends[label + 2] += ends[label + 1]
+    order = np.empty(ends[k + 1], np.int64)
+    for row, label in enumerate(labels):
+        if label >= 0:
+            order[ends[label + 1]] = row
+            ends[label + 1] += 1
+    return order, ends[: k + 1]

@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 
 from ..._arrays import Floats, Indices, Labels
 from ..._blocks import Block, Passes
-from ..._kernels.coded_rows import encode, move_centers, nearest_listed
+from ..._kernels.coded_rows import encode, group_rows, move_centers, nearest_listed
 from ..._kernels.hashing import fill_with_uniforms
 from ..._kernels.traversal import read_only
 from ..._metrics.metric import Metric
 from ..._model.formulation import Formulation
 from ..._progress import announce
 from ..._summaries.assignment import Assignment, embedded_points
-from ..._summaries.statistics import sort_by_label
 from ..._threads import on_threads, thread_count
 from ..sampling.sample import Sample, SearchSample
 
@@ -25,7 +24,7 @@ _MOST_BYTES = 380_000_000
 _OTHER_BYTES_OF_A_ROW = 120  # Its weight, and the labels and distances that the search keeps.
 _SPARE = 1.5
 _STEPS_FOR_ORIGINS = 3
-_VALUES_FOR_A_TASK = 200_000
+_VALUES_FOR_A_TASK = 500_000
 _TASKS_FOR_A_THREAD = 4
 
 Lists = tuple[Indices, Indices]
@@ -73,10 +72,10 @@ class CodedSample:
         self._on_threads(nearest_listed, groups, centers, lists, found)
 
     def move(
-        self, groups: Lists, centers: Floats, pulls: Floats, distances: Floats, mus: Floats, gain: float
+        self, groups: Lists, centers: Floats, distances: Floats, rule: tuple[float, float, float]
     ) -> None:
-        """Move each centre, in place, by `gain` times Weiszfeld's step for its group."""
-        self._on_threads(move_centers, groups, centers, (pulls, distances), mus, float(gain))
+        """Move each centre, in place, as `move_centers` does."""
+        self._on_threads(move_centers, groups, centers, (self.rows.weights, distances), rule)
 
     def _on_threads(self, kernel: Callable[..., None], groups: Lists, *arguments: Any) -> None:
         bounds, codes, routines = groups[1], (*self.rows[:3], read_only(self.origins)), self.metric.routines
@@ -85,14 +84,6 @@ class CodedSample:
         cuts = np.searchsorted(bounds, np.arange(n_tasks) * bounds[-1] // n_tasks)
         runs = list(pairwise([*cuts.tolist(), len(bounds) - 1]))
         on_threads(lambda run: kernel(routines, codes, groups, *run, *arguments), runs)
-
-
-def grouped(labels: NDArray[Any], k: int, rows: Indices | None = None) -> Lists:
-    """The rows with each of k labels: of all rows, or of these."""
-    if rows is None:
-        return sort_by_label(labels, k)
-    order, bounds = sort_by_label(labels[rows], k)
-    return rows[order], bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +139,7 @@ def coded_sample(
 
 def _by_cell(pieces: list[CodedRows], n_cells: int) -> CodedRows:
     """Join the pieces in the order of their cells, so that the rows of a cluster are near in memory."""
-    order = sort_by_label(np.concatenate([piece.cells for piece in pieces]), n_cells)[0]
+    order = group_rows(np.concatenate([piece.cells for piece in pieces]), n_cells)[0]
     places, start = np.empty_like(order), 0
     places[order] = np.arange(len(order))
     joined: list[Any] = [np.empty((len(order), *array.shape[1:]), array.dtype) for array in pieces[0]]

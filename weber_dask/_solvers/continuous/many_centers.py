@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._arrays import Indices
 from ..._blocks import Passes, complete
 from ..._kernels.relocation import MOST_NARROW_DIMENSIONS
 from ..._model.formulation import Formulation
@@ -101,7 +102,9 @@ class _Start:
         """The first state. Its stage is "descend" if there is to be a polish, and else "step"."""
         announce("Searching for the best places")
         problem, options, metric = self.problem, self.task.options, self.problem.metric
-        clusters = Clusters(sample, np.random.default_rng(self.task.seed(self.number)))
+        clusters = Clusters(
+            sample, np.random.default_rng(self.task.seed(self.number)), is_rough=not options.effort
+        )
         init, n_rounds = None if self.number else options.init, self._n_rounds(sample)
         if init is not None:
             clusters.start_at(metric.embed(init))
@@ -126,12 +129,13 @@ class _Start:
         return State("step", centers, memory={"steps_left": np.array(n_steps), "mu": np.array(mu)})
 
     def _n_rounds(self, sample: CodedSample) -> int:
-        # A rough answer gets about the work of the passes that it needs anyway.
-        quick = np.clip(self.task.totals.n_points // len(sample), *_QUICK_ROUNDS)
+        k, effort = self.problem.n_new or 0, self.task.options.effort
         # On small data a round is so cheap that there may be many.
-        work = sample.rows.values.size * ((self.problem.n_new or 0) + _CENTERS_FOR_OTHER_WORK)
-        rounds = np.clip(_WORK / work, *_ROUNDS)
-        return math.ceil(max(quick, rounds * self.task.options.effort, rounds * _LEAST_EFFORT))
+        rounds = np.clip(_WORK / (sample.rows.values.size * (k + _CENTERS_FOR_OTHER_WORK)), *_ROUNDS)
+        # A rough answer gets about the work of the passes that it needs anyway.
+        passes = self.task.totals.n_points // len(sample) * min(k / _FEW_CENTERS, 1)
+        quick = int(np.clip(passes, *_QUICK_ROUNDS))
+        return math.ceil(max(quick, rounds * max(effort, _LEAST_EFFORT * sample.is_whole)))
 
     def step(self, state: State) -> Passes[State]:
         task, problem, options = self.task, self.problem, self.task.options
@@ -163,7 +167,7 @@ class _Start:
         stepping = state.memory["steps_left"] > 0 and not deadline.has_passed
         [sums] = yield [Measure(assignment, float(state.memory["mu"]), gradient=bool(stepping))]
         if not sums.counts.all():
-            return State("descend", state.centers)  # The polish finds places for empty centres.
+            return self._refilled(state, np.flatnonzero(sums.counts == 0))
         state = state.but(statistics=sums).iterated(float(state.memory["mu"]))
         if deadline.has_passed or not stepping:
             return state.but(stop_reason="time_limit" if deadline.has_passed else "converged")
@@ -171,3 +175,12 @@ class _Start:
         return state.but(centers=centers, statistics=None).remembering(
             steps_left=state.memory["steps_left"] - 1
         )
+
+    def _refilled(self, state: State, empty: Indices) -> State:
+        """With the empty centres on far points, to be measured again. The polish would take many passes."""
+        points, centers = self.task.rough.points, state.centers.copy()
+        distances = self.problem.metric.nearest(points, centers)[1]
+        if np.count_nonzero(distances) < len(empty):
+            return State("descend", centers)
+        centers[empty] = points[np.argsort(-distances, kind="stable")[: len(empty)]]
+        return state.but(centers=centers)

@@ -11,14 +11,17 @@ from numpy.typing import NDArray
 
 from ..._arrays import Floats, Indices, Labels
 from ..._deadline import Deadline
+from ..._kernels.coded_rows import group_rows
 from ..._progress import advance
 from ..._threads import on_threads
 from ..sampling.importance import inclusion_chances
-from .coded_sample import CodedSample, Lists, grouped
+from .coded_sample import CodedSample, Lists
 
 _NEIGHBORS, _MOST_LISTED = 24, 72  # With no more centres than the second, every row tries them all.
 # The share of the rows that try every centre in a round. At first many are in the wrong cell.
 _DOUBTFUL_SHARE, _EARLY_DOUBTFUL_SHARE, _EARLY_ROUNDS = 0.3, 0.5, 2
+# For a rough answer the share falls beyond this many centres, but to no less than this part of itself.
+_CENTERS_FOR_ALL_DOUBTS, _LEAST_PART_OF_DOUBTS = 1000, 0.4
 _WORK_AT_ONCE = 5e10  # Multiplications between two looks at the time limit.
 # Rows follow a centre that moves, so a longer step than Weiszfeld's comes to rest sooner.
 _GAIN = 1.5
@@ -35,9 +38,9 @@ _NONE = np.empty(0)
 class Clusters:
     """Embedded centres, with each row's own centre and its rival: the nearest other that is known."""
 
-    def __init__(self, sample: CodedSample, rng: np.random.Generator) -> None:
+    def __init__(self, sample: CodedSample, rng: np.random.Generator, *, is_rough: bool) -> None:
         """At first the cells are the clusters."""
-        self.sample, self.rng, self.weights = sample, rng, sample.rows.weights
+        self.sample, self.rng, self.weights, self.is_rough = sample, rng, sample.rows.weights, is_rough
         self.max_cost = np.inf
         """The outlier distance."""
         self.centers, self.labels, self.distances = sample.origins, sample.rows.cells, sample.rows.distances
@@ -59,7 +62,7 @@ class Clusters:
         reached = np.cumsum(np.bincount(self.labels, shares, self.k))
         further = np.diff(np.round(reached / reached[-1] * (k - occupied.sum())), prepend=0).astype(np.int64)
         self.centers, self.labels, self.distances = self._parts(occupied + further, n_steps=1)
-        self._move(self.centers, self.labels, self.distances, None, _COARSE, 1.0)
+        self._step(_COARSE, 1.0)
 
     def start_at(self, centers: Floats) -> None:
         self.centers = centers.copy()
@@ -73,9 +76,7 @@ class Clusters:
                 return
             advance(number, n_rounds)
             self._reassign()
-            self._resolve_doubts(
-                _EARLY_DOUBTFUL_SHARE if number < _EARLY_ROUNDS else _DOUBTFUL_SHARE, deadline
-            )
+            self._resolve_doubts(number, deadline)
             cost, moved = self.cost, exchanging and not deadline.has_passed and self._exchange()
             self._step(_COARSE, _GAIN)
             if deadline.has_passed:
@@ -83,6 +84,7 @@ class Clusters:
             self._reassign()
             if number == n_rounds - 1 or (not moved and cost > before * (1 - _TOLERANCE)):
                 self._step(_FINE, 1.0)
+                self._fill_empty()
                 return
             self._step(_COARSE, _GAIN)
             before = cost
@@ -91,22 +93,16 @@ class Clusters:
         return self.weights * np.minimum(distances, self.max_cost)
 
     def _step(self, reach: float, gain: float) -> None:
-        self._move(self.centers, self.labels, self.distances, None, reach, gain, self.max_cost)
+        rule = reach, gain, self.max_cost
+        self.sample.move(group_rows(self.labels, self.k), self.centers, self.distances, rule)
 
-    def _move(
-        self,
-        centers: Floats,
-        labels: Labels,
-        distances: Floats,
-        rows: Indices | None,
-        reach: float,
-        gain: float,
-        max_cost: float = np.inf,
-    ) -> None:
-        """Move each centre, in place, towards the median of its `rows` that are within `max_cost`."""
-        k, pulls = len(centers), self.weights * (distances <= max_cost)
-        radii = np.bincount(labels, pulls * distances, k) / (np.bincount(labels, pulls, k) + 1e-300)
-        self.sample.move(grouped(labels, k, rows), centers, pulls, distances, reach * radii, gain)
+    def _fill_empty(self) -> None:
+        """Put each centre that has lost all its rows on a costly row. Later that would take another pass."""
+        empty = np.flatnonzero(np.bincount(self.labels, self.distances <= self.max_cost, self.k) == 0)
+        if len(empty):
+            rows = np.argsort(-self._costs(self.distances), kind="stable")[: len(empty)]
+            self.centers[empty[: len(rows)]] = self.sample.points(rows)
+            self.labels[rows], self.distances[rows] = empty[: len(rows)], 0.0
 
     def _reassign(self) -> None:
         """Let each row choose between its own centre and those near it, by Hartigan's rule.
@@ -117,7 +113,7 @@ class Clusters:
         n, weights = len(self.sample), self.weights
         others, far, near = np.empty(n, np.int32), np.empty(n), np.empty(n)
         self.sample.nearest(
-            grouped(self.labels, self.k), self.centers, self._neighbors(), (others, far, near)
+            group_rows(self.labels, self.k), self.centers, self._neighbors(), (others, far, near)
         )
         totals = np.bincount(self.labels, weights, self.k)
         staying = near * (1 + 0.5 * weights / np.maximum(totals[self.labels] - weights, weights))
@@ -133,26 +129,25 @@ class Clusters:
     def _neighbors(self) -> Lists:
         """For each centre some others near it: the nearest in each of a few random sets, or else all."""
         k, centers, metric = self.k, self.centers, self.sample.metric
+        labels = np.arange(k)[:, None]
         if k <= _MOST_LISTED:
-            table = (np.arange(k)[:, None] + np.arange(1, max(k, 2))) % k
+            table = labels + np.arange(1, max(k, 2))
         else:
             sets = np.array_split(self.rng.permutation(k), _NEIGHBORS)
             table = np.column_stack(
                 on_threads(lambda own: own[metric.assign(centers, centers[own])[0]], sets)
             )
             # In its own set a centre finds itself. A random other takes that place.
-            table = (
-                np.where(
-                    table == np.arange(k)[:, None], self.rng.integers(k - 1, size=(k, 1)) + table + 1, table
-                )
-                % k
-            )
-        return table.ravel(), np.arange(k + 1) * table.shape[1]
+            table += (table == labels) * (1 + self.rng.integers(k - 1, size=(k, 1)))
+        return table.ravel() % k, np.arange(k + 1) * table.shape[1]
 
-    def _resolve_doubts(self, share: float, deadline: Deadline) -> None:
+    def _resolve_doubts(self, n_rounds_done: int, deadline: Deadline) -> None:
         """Try every centre for the rows that prefer their own the least. The right one may be far from it."""
         if self.k <= _MOST_LISTED:
             return
+        share = _EARLY_DOUBTFUL_SHARE if n_rounds_done < _EARLY_ROUNDS else _DOUBTFUL_SHARE
+        if self.is_rough:
+            share *= np.clip(_CENTERS_FOR_ALL_DOUBTS / self.k, _LEAST_PART_OF_DOUBTS, 1)
         closeness = self.distances / (self.distances + self.rival_distances + 1e-300)
         doubtful = np.flatnonzero(closeness >= np.quantile(closeness, 1 - share))
         for rows in np.array_split(doubtful, 1 + int(len(doubtful) * self.centers.size / _WORK_AT_ONCE)):
@@ -175,18 +170,19 @@ class Clusters:
         A centre on a row would win that row alone. So the parts start a hair from the old centre, each
         towards a row that is drawn by cost, and first go to their means, which far groups can draw away.
         """
-        rows = np.flatnonzero(counts[self.labels])
-        groups, parents = grouped(self.labels, self.k, rows), np.repeat(np.arange(self.k), counts)
-        aims = self.sample.points(_drawn(groups, self._costs(self.distances), counts, self.rng))
+        groups = group_rows(np.where(counts[self.labels] > 0, self.labels, -1), self.k)
+        parents = np.repeat(np.arange(self.k), counts)
+        aims = self.sample.points(_draw_rows(groups, self._costs(self.distances), counts, self.rng))
         aims -= self.centers[parents]
         lengths = np.sqrt(np.vecdot(aims, aims))
         common = np.bincount(parents, lengths)[parents] / counts[parents]
         centers = self.centers[parents] + aims * (_NUDGE * common / (lengths + 1e-300))[:, None]
         lists = np.arange(len(centers)), np.append(0, np.cumsum(counts))
-        labels, distances = np.zeros(len(self.sample), np.int32), np.zeros(len(self.sample))
+        labels, distances = np.full(len(self.sample), -1, np.int32), np.zeros(len(self.sample))
         self.sample.nearest(groups, centers, lists, (labels, distances, _NONE))
         for step in range(n_steps):
-            self._move(centers, labels, distances, rows, _COARSE if step else _TO_THE_MEAN, 1.0)
+            rule = _COARSE if step else _TO_THE_MEAN, 1.0, np.inf
+            self.sample.move(group_rows(labels, len(centers)), centers, distances, rule)
             self.sample.nearest(groups, centers, lists, (labels, distances, _NONE))
         return centers, labels, distances
 
@@ -203,31 +199,31 @@ class Clusters:
         # The rival of a random row of a cluster is likely the centre that would take most of it.
         heirs = (np.arange(k) + 1) % k
         heirs[labels] = self.rivals
-        closed, halved = _pairs(_SHARE_OF_LOSS * losses, gains, heirs)
+        closed, halved = _pair_up(_SHARE_OF_LOSS * losses, gains, heirs)
 
         firsts, slots = 2 * (np.cumsum(tried) - 1)[halved], np.zeros(len(halves), np.int32)
         self.centers[halved], self.centers[closed] = halves[firsts], halves[firsts + 1]
         slots[firsts], slots[firsts + 1] = halved, closed
-        left, cut = np.flatnonzero(np.isin(labels, closed)), np.flatnonzero(np.isin(labels, halved))
-        rivals = np.where(np.isin(self.rivals[left], closed), heirs[labels[left]], self.rivals[left])
+        is_closed, is_halved = (np.bincount(own, minlength=k) > 0 for own in (closed, halved))
+        left, cut = np.flatnonzero(is_closed[labels]), np.flatnonzero(is_halved[labels])
+        rivals = np.where(is_closed[self.rivals[left]], heirs[labels[left]], self.rivals[left])
         labels[left], self.distances[left] = rivals, self.rival_distances[left]
         labels[cut], self.distances[cut] = slots[sides[cut]], distances[cut]
         return len(closed) > 0
 
 
-def _drawn(groups: Lists, odds: Floats, counts: Indices, rng: np.random.Generator) -> Indices:
+def _draw_rows(groups: Lists, odds: Floats, counts: Indices, rng: np.random.Generator) -> Indices:
     """So many rows of each group, one from each equal share of its odds."""
     (order, bounds), owners = groups, np.repeat(np.arange(len(counts)), counts)
     reached, start, stop = np.append(0, np.cumsum(odds[order])), bounds[owners], bounds[owners + 1]
     ranks = np.arange(len(owners)) - np.searchsorted(owners, owners)
-    targets = (
-        reached[start] + (reached[stop] - reached[start]) * (ranks + rng.random(len(owners))) / counts[owners]
-    )
+    shares = (ranks + rng.random(len(owners))) / counts[owners]
+    targets = reached[start] + (reached[stop] - reached[start]) * shares
     rows: Indices = order[np.clip(np.searchsorted(reached, targets, "right") - 1, start, stop - 1)]
     return rows
 
 
-def _pairs(losses: NDArray[Any], gains: NDArray[Any], heirs: Indices) -> tuple[Indices, Indices]:
+def _pair_up(losses: NDArray[Any], gains: NDArray[Any], heirs: Indices) -> tuple[Indices, Indices]:
     """Which centres close, and which clusters are halved in their place.
 
     Two centres that share a cluster are each missed little, so one that closes keeps its heir open.
