@@ -9,8 +9,8 @@ if _TYPE_CHECKING:
     from . import gauges as gauges
     from ._api.demand import read as read
     from ._api.estimator import WeberClustering as WeberClustering
-    from ._api.evaluation import evaluate as evaluate
     from ._api.fit_groups import fit_groups as fit_groups
+    from ._api.given_sites import evaluate as evaluate
     from ._api.load import load as load
     from ._api.plan import Plan as Plan
     from ._api.plan import compare as compare
@@ -40,39 +40,29 @@ if _TYPE_CHECKING:
     from ._solvers.continuous.paper import PaperSolver as PaperSolver
 
 # Names load on first use: `--help` and cluster workers must not pay for scikit-learn.
-_MODULES = {
-    "Plan": "._api.plan",
-    "Problem": "._api.problem",
-    "solve": "._api.solve",
-    "compare": "._api.plan",
-    "run": "._api.study",
-    "Budget": "._model.rules",
-    "Capacity": "._model.rules",
-    "Spacing": "._model.rules",
-    "Count": "._model.count",
-    "Coverage": "._model.objectives",
-    "CoverEach": "._model.rules",
-    "Distance": "._model.distance",
-    "InfeasibleError": "._errors",
-    "MarketShare": "._model.objectives",
-    "NotSolvedError": "._errors",
-    "Region": "._model.rules",
-    "RequiredShare": "._model.rules",
-    "TotalCost": "._model.objectives",
-    "WorstDistance": "._model.objectives",
-    "Dataset": "._readers.dataset",
-    "InputError": "._errors",
-    "PaperSolver": "._solvers.continuous.paper",
-    "Sites": "._model.sites",
-    "Roads": "._readers.roads.network",
-    "WeberClustering": "._api.estimator",
-    "evaluate": "._api.evaluation",
-    "fit_groups": "._api.fit_groups",
-    "load": "._api.load",
-    "plot": "._api.plot",
-    "read": "._api.demand",
-    "sweep": "._api.sweep",
+_NAMES = {
+    "._api.demand": ["read"],
+    "._api.estimator": ["WeberClustering"],
+    "._api.fit_groups": ["fit_groups"],
+    "._api.given_sites": ["evaluate"],
+    "._api.load": ["load"],
+    "._api.plan": ["Plan", "compare"],
+    "._api.plot": ["plot"],
+    "._api.problem": ["Problem"],
+    "._api.solve": ["solve"],
+    "._api.study": ["run"],
+    "._api.sweep": ["sweep"],
+    "._errors": ["InfeasibleError", "InputError", "NotSolvedError"],
+    "._model.count": ["Count"],
+    "._model.distance": ["Distance"],
+    "._model.objectives": ["Coverage", "MarketShare", "TotalCost", "WorstDistance"],
+    "._model.rules": ["Budget", "Capacity", "CoverEach", "Region", "RequiredShare", "Spacing"],
+    "._model.sites": ["Sites"],
+    "._readers.dataset": ["Dataset"],
+    "._readers.roads.network": ["Roads"],
+    "._solvers.continuous.paper": ["PaperSolver"],
 }
+_MODULES = {name: module for module, names in _NAMES.items() for name in names}
 
 __all__ = [*_MODULES, "__version__", "gauges"]
 

@@ -1,4 +1,4 @@
-"""Names for the array types that pass between the layers."""
+"""Names for the array types that pass between the layers, and a short text that stands for an array."""
 
 import hashlib
 from collections.abc import Mapping
@@ -13,7 +13,6 @@ Indices: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 
 
-# JOINED Short texts that stand for arrays in a checkpoint's fingerprint.
 def digest(value: Any) -> Any:
     """A short text that stands for an array in a fingerprint. Other values stand for themselves."""
     if isinstance(value, Mapping):

@@ -62,6 +62,19 @@ def is_bad_input(error: BaseException) -> bool:
     return isinstance(error, InputError | paths)
 
 
+@contextmanager
+def locating_errors(place: str) -> Iterator[None]:
+    """Begin the errors of bad input with where it is, such as a scenario or a group."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"In {place}: {error}", parameter=error.parameter) from None
+    except OSError as error:
+        if not is_bad_input(error):
+            raise
+        raise type(error)(f"In {place}: {error}") from None
+
+
 def as_argument(parameter: str, value: Any) -> str:
     if parameter.startswith("Sites."):
         return f"Sites(..., {parameter.removeprefix('Sites.')}={value!r})"

@@ -1,4 +1,4 @@
-"""Counts and lists in words, for messages, the terminal and the report."""
+"""Counts, lists and URLs as they are worded in messages, in the terminal and in saved files."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -20,7 +20,6 @@ def first_few(names: Sequence[str], most: int = 30, spell: Callable[[str], str] 
     return text if len(names) <= most else f"{text} and {len(names) - most:,} more"
 
 
-# JOINED Keeping the secrets in URLs out of everything that is printed or saved.
 # A secret key may hold a "/", so only a port tells "host:8080/a@b" from "key:secret@host".
 _USER_INFO = re.compile(
     r"(?<=://)(?:[^\s/:@]*:(?!\d+/)(?:(?!://)[^\s@])*@(?:[^\s/@]*@)*|[^\s/:@]+@(?=[^\s/]))"

@@ -1,9 +1,17 @@
-"""Progress events. Any layer may send them; whoever wants to show them listens to the logger."""
+"""Progress, notes and warnings. Any layer may send them, and whoever shows or keeps them listens."""
 
 import logging
+import sys
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from ._blocks import Passes
+
+T = TypeVar("T")
 
 logger = logging.getLogger("weber_dask.progress")
 
@@ -33,6 +41,14 @@ def note(text: str) -> None:
     _listener.get()(text)
 
 
+def warn(text: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning at the user's own line that led to it."""
+    level, frame = 2, sys._getframe(1)
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("weber_dask."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(text, category, stacklevel=level)
+
+
 @contextmanager
 def redirecting_notes(listener: Callable[[str], object]) -> Iterator[None]:
     token = _listener.set(listener)
@@ -58,3 +74,41 @@ def silenced() -> Iterator[None]:
         yield
     finally:
         _silent.reset(token)
+
+
+@dataclass
+class Transcript:
+    """What was noted and warned of, in order. It is kept for the result, and also passed on at once."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def extend(self, other: "Transcript") -> None:
+        self.notes += other.notes
+        self.warnings += other.warnings
+
+    @contextmanager
+    def recording(self) -> Iterator[None]:
+        with copying_notes(self.notes.append), warnings.catch_warnings():
+            show = warnings.showwarning
+
+            def keep(message: Warning | str, category: type[Warning], *where: Any) -> None:
+                if issubclass(category, UserWarning):
+                    self.warnings.append(" ".join(str(message).split("\n")))
+                show(message, category, *where)
+
+            warnings.showwarning = keep  # type: ignore[assignment]
+            yield
+
+    def of(self, work: Passes[T]) -> Passes[T]:
+        """The work, recorded here alone, though other work runs between its passes."""
+        answers: Any = None
+        with closing(work):
+            while True:
+                try:
+                    with self.recording():
+                        summaries = work.send(answers)
+                except StopIteration as stop:
+                    result: T = stop.value
+                    return result
+                answers = yield summaries

@@ -223,3 +223,19 @@ def test_the_examples_under_spopts_names_give_the_published_optima(repository, s
     ran = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, "problems", None, 0))
     assert ran.attempted >= 12
     assert not ran.failed
+
+
+@pytest.mark.parametrize("share", [0.6, 1.0])
+def test_the_group_that_falls_short_is_named(share):
+    homes = {"x": [0, 1, 2, 3, 50, 90], "y": [0] * 6, "district": ["town"] * 4 + ["hills"] * 2}
+    problem = wd.Problem(
+        wd.read(homes, breakdown="district"), k=2, candidates=[[1, 0], [50, 0]], rules=wd.CoverEach(share, 5)
+    )
+    with pytest.raises(wd.InfeasibleError, match="has 50% of its worst served group, 'hills', within 5"):
+        wd.solve(problem)
+
+
+def test_a_warning_points_at_the_users_own_line():
+    with pytest.warns(UserWarning, match="Placed 1 of the 2") as caught:
+        wd.solve(wd.Problem([[1.0]] * 3, k=2))
+    assert [own.filename for own in caught] == [__file__]

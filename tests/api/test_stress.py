@@ -92,3 +92,13 @@ def test_many_new_sites_are_ordered_step_by_step():
     assert steps["build_cost"].tolist() == approx(np.minimum.accumulate(ways, axis=1).sum(axis=0))
     assert steps["build_cost"].iloc[0] == approx(ways.sum(axis=0).min())
     assert any("each step builds" in note for note in plan.notes)
+
+
+def test_both_questions_find_the_longest_way_in_one_pass(monkeypatch):
+    from weber_dask._api.stress import _LongestWay
+
+    calls, measure = [], _LongestWay.measure
+    monkeypatch.setattr(_LongestWay, "measure", lambda *given: calls.append(1) or measure(*given))
+    sites, _, _ = planned(0, None, outlier_distance=None, lose_each=True, build_order=True)
+    assert len(calls) == 1
+    assert sites["loss_cost"].gt(0).all() and sites["build_order"].count() == 4

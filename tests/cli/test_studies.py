@@ -231,3 +231,23 @@ def test_a_sweep_varies_another_number_and_marks_a_value_with_no_plan(weber, lin
 )
 def test_a_sweep_needs_one_thing_to_vary(weber, line, flags, words):
     assert words in weber.refuses(f"sweep line.csv {flags} --out out")
+
+
+@pytest.mark.parametrize(
+    ("varied", "flag"),
+    [
+        ("handling=0,9", "--handling"),
+        ("capacity=5,9", "--capacity"),
+        ("penalty=0,9", "--site-cost"),
+        ("investment=1,9", "--investment"),
+    ],
+)
+def test_a_sweep_of_a_value_that_no_site_would_take_is_refused(weber, line, write, varied, flag):
+    plots = [(f"P{x}", x, 0, 1, 9, 1, 1) for x in (1, 11, 31)]
+    write("plots.csv", "name,x,y,handling,capacity,cost,investment", plots)
+    sweep = f"sweep line.csv --candidates plots.csv --rate 1 --budget 20 --vary {varied}"
+    assert f"add {flag} none" in weber.refuses(f"{sweep} --out out")
+    out = weber(f"{sweep} {flag} none --out out")
+    results = [json.loads(text) for name, text in out.contents().items() if name.endswith("/summary.json")]
+    assert len(results) == 2
+    assert varied.startswith("capacity") or len({own["penalized_objective"] for own in results}) == 2

@@ -1,1 +1,1 @@
-"""The Python interface, in the conventions of scikit-learn."""
+"""The ways in: `Problem` and `solve`, the estimator, and the jobs and studies that the command runs."""

@@ -1,14 +1,12 @@
-"""Opening the demand as a metric or a fitted model takes it."""
+"""Opening the demand as a metric or a fitted model takes it, and what its columns say of the metric."""
 
-import warnings
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats
 from .._crs import WGS84, distortion, is_geographic, is_projected, label_of
 from .._engine.locations import Location
 from .._errors import InputError, option
@@ -16,10 +14,10 @@ from .._metrics.matrix import Matrix
 from .._metrics.matrix_table import SITE_ID, MatrixTable
 from .._metrics.metric import Metric
 from .._metrics.names import MetricSource, metric_label
+from .._model.distance import Distance
 from .._model.formulation import Formulation
-from .._model.sites import SiteTable
-from .._model.solution import Provenance, Solution, default_column_names
-from .._progress import note
+from .._model.solution import Provenance, Solution
+from .._progress import note, warn
 from .._readers.dataset import Dataset
 from .._readers.formats.raster import FROM_DENSITY, Raster
 from .._readers.frames import as_frame, geometry_of, has_only_numbers, headings_of, is_frame
@@ -33,7 +31,6 @@ from .._readers.inference.vocabulary import (
     planar_pairs,
     words,
 )
-from .._readers.matrices.dataset import columns_of
 from .._readers.opening import Like, are_paths, open_dataset
 from .._readers.options import ReadOptions
 from .._readers.remarks import listed
@@ -41,197 +38,76 @@ from .._readers.roads.edges import node_column
 from .._readers.roads.network import Roads
 from .._readers.table_dataset import TableDataset
 
-
-# JOINED Matching a matrix of distances to the metric that was asked for, and to an earlier result.
-def table_of(data: Dataset) -> MatrixTable | None:
-    """The layout of the input's distances, if they were read from a table."""
-    return data.metric if isinstance(data.metric, MatrixTable) else None
-
-
-def metric_of_table(metric: Any, table: MatrixTable) -> MatrixTable:
-    if isinstance(metric, MatrixTable) or (isinstance(metric, str) and metric in ("auto", Matrix.name)):
-        return table
-    raise InputError(
-        f"The points come with their {option('distances')}, so they cannot go with "
-        f"{option('metric', metric_label(metric))}. Give {option('metric', Matrix.name)}.",
-        parameter="metric",
-    )
-
-
-def require_same_sites(data: Dataset, solution: Solution) -> None:
-    """A fitted model knows its sites by their columns, so a table must have them at the same places."""
-    table, metric = table_of(data), solution.problem.metric
-    if table is None or not isinstance(metric, Matrix):
-        return
-    ids = solution.site_names.get(SITE_ID, [""] * solution.k)
-    pairs = zip(solution.center_indices.tolist(), ids, strict=True)
-    alike = (len(table.site_ids), table.n_columns) == (metric.n_sites, metric.n_columns)
-    if not (alike and all(text in ("", table.site_ids[column]) for column, text in pairs)):
-        raise InputError(
-            "This table of distances is not laid out as the one that the model was fitted on. "
-            "`weber-dask assign` matches the sites by their ids.",
-            parameter="X",
-        )
-
-
-def sites_in_matrix(sites: SiteTable, metric: Metric, data: Dataset, folder: str) -> SiteTable:
-    """The sites of an earlier result as columns of this matrix: by their ids, if both have some."""
-    table, ids = table_of(data), sites.names.get(SITE_ID)
-    if table is not None and ids is not None:
-        return replace(sites, places=columns_of(ids, table, folder))
-    if sites.places.shape[1] != 1:
-        raise InputError(f"The sites of {folder} have coordinates, but those of a matrix are its columns.")
-    return replace(sites, places=metric.embed_centers(sites.places))
-
-
-def with_site_ids(sites: SiteTable, data: Dataset) -> SiteTable:
-    """Sites that were given by their columns, with the ids that the table has for them."""
-    if (table := table_of(data)) is None:
-        return sites
-    return replace(sites, names={SITE_ID: [table.site_ids[int(column)] for column in sites.places[:, 0]]})
-
-
-# JOINED What the names of columns say: which metric suits them, and whether they come in the right order.
-def is_auto(metric: Any) -> bool:
-    return isinstance(metric, str) and metric == "auto"
-
-
-def takes_degrees(metric: Any) -> bool:
-    return (
-        metric.is_geographic
-        if isinstance(metric, Roads)
-        else isinstance(metric, str) and metric == "great_circle"
-    )
-
-
-def takes_distances(metric: Any) -> bool:
-    return isinstance(metric, str) and metric == "precomputed"
-
-
-def chosen_metric(metric: Any, data: Dataset) -> Any:
-    """The name or gauge to use: for "auto", the one that the data's file or reference system asks for."""
-    if (table := table_of(data)) is not None:
-        return metric_of_table(metric, table)
-    if not is_auto(metric):
-        return metric
-    if data.metric is not None:
-        return data.metric
-    return "great_circle" if is_geographic(data.crs) else "l2"
-
-
-def require_same_order(columns: Sequence[str] | None, known: Sequence[str] | None, whose: str) -> None:
-    expected = [] if known is None else list(known)
-    if columns and any(name in expected and name != expected[place] for place, name in enumerate(columns)):
-        raise InputError(
-            f"Columns go by position, and the feature names are in another order: {whose} {expected}, "
-            f"but these are {list(columns)}.",
-            parameter="X",
-        )
-
-
-def require_latitude_first(columns: Sequence[str] | None, metric: Metric) -> None:
-    if not columns or not is_geographic(metric.crs):
-        return
-    if [pair.first for pair in planar_pairs(columns)] == [columns[0]]:
-        warnings.warn(
-            f"{metric.name} takes {columns[0]!r} for the latitude and {columns[1]!r} for the longitude, but "
-            f"x is usually the longitude. If it is here, swap them: select {list(columns)[::-1]}.",
-            stacklevel=5,
-        )
-    if [axis_of(name) for name in columns] == ["lon", "lat"]:
-        raise InputError(
-            f"The columns {list(columns)} are named (longitude, latitude), but {metric.name} takes "
-            f"(latitude, longitude). Swap them: select {list(columns)[::-1]}.",
-            parameter="X",
-        )
-
-
-def column_order(data: Dataset, theirs: Sequence[str], saved: Provenance, folder: str) -> list[int]:
-    """For each column of the input, the column of a saved result that means the same."""
-    ours = data.columns or default_column_names(data.n_columns)
-    both = f"{folder} has the columns {', '.join(theirs)}, and the input has {', '.join(ours)}."
-    if len(ours) != len(theirs):
-        raise InputError(
-            f"{both} Name the {len(theirs)} that correspond with {option('columns')}.", parameter="columns"
-        )
-    folded = [[name.strip().casefold() for name in names] for names in (ours, theirs)]
-    if len(set(folded[0])) == len(ours) and set(folded[0]) == set(folded[1]):
-        return [folded[1].index(name) for name in folded[0]]
-    on_earth, was_on_earth = is_geographic(data.crs), is_geographic(saved.crs)
-    guessed = isinstance(data, TableDataset) and data.options.columns is None
-    our_axes, their_axes = _north_east(ours, on_earth), _north_east(theirs, was_on_earth)
-    if our_axes and their_axes and (guessed or on_earth):
-        order = [their_axes[our_axes.index(index)] for index in range(2)]
-        if not (was_on_earth and on_earth):
-            note(f"{both} {theirs[order[0]]} was taken for {ours[0]}, and the other for {ours[1]}.")
-        return order
-    # Latitude is put first, so a bare array of the same table may well have had the other order.
-    if on_earth or (saved.columns and guessed):
-        advice = "" if on_earth else f"; {option('columns')} gives another"
-        warnings.warn(f"{both} They are matched in this order{advice}.", stacklevel=2)
-    return list(range(len(ours)))
-
-
-def _north_east(columns: Sequence[str], on_earth: bool) -> list[int] | None:
-    """Of two columns, which runs north and which east, if that is known."""
-    if len(columns) != 2:
-        return None
-    if on_earth:
-        return [0, 1]
-    named = [(pair.first, pair.second) for pair in geographic_pairs(columns)]
-    named += [(pair.second, pair.first) for pair in planar_pairs(columns)]
-    return [columns.index(name) for name in named[0]] if named else None
-
-
-# JOINED In which reference system an input is measured: on its own plane, or on the ground.
-MOST_DISTORTION = 0.01
+_MOST_DISTORTION = 0.01
 _TRIED_ROWS = 200
 """Of each batch, besides its outermost points."""
 
 
-def measurable(data: Dataset, metric: Any, standardize: bool, say: Callable[[str], object]) -> Dataset:
-    """The input as the metric takes it. "auto" leaves a plane that distorts distance for the ground."""
-    crs = data.crs
-    if crs is None or not is_projected(crs):
-        return data
-    if takes_degrees(metric):
-        return data.in_system(WGS84)
-    is_meant = isinstance(metric, Roads) or (not isinstance(metric, MetricSource) and metric == "euclidean")
-    if standardize or is_meant or (share := _distortion(data, crs)) <= MOST_DISTORTION:
-        return data
-    fault = f"{label_of(crs)} distorts distance by {share:.1%} where some of the points lie"
-    if is_auto(metric):
-        say(
-            f"{fault}, so distances are measured on the ground, along great circles between latitudes and "
-            f"longitudes. {option('metric', 'euclidean')} keeps the plane."
-        )
-        return data.in_system(WGS84)
-    warnings.warn(f"{fault}. {option('metric', 'great_circle')} measures on the ground.", stacklevel=5)
-    return data
+class Source(NamedTuple):
+    """Demand that a `Problem` is to open in another way than `read` would by default."""
+
+    points: Any
+    options: ReadOptions = ReadOptions()
+    sample_weight: Any = None
+    load: Any = None
+    features: bool = False
+    scale: Any = None
+    """What `Dataset.scaled` takes."""
+
+    def open(self, metric: Any, standardize: bool) -> Dataset:
+        amounts = {"sample_weight": self.sample_weight, "load": self.load}
+        return open_demand(self.points, metric, standardize, self.options, **amounts, features=self.features)
 
 
-def _distortion(data: Dataset, crs: str) -> float:
-    """The first distortion found that is too great, or else the greatest. This may read all the rows."""
-    declared = data.declared
-    if len(data.paths) == 1 and declared and declared.crs == crs and declared.bounds:
-        lowest, highest = np.reshape(declared.bounds, (2, 2))
-        grid = np.meshgrid(*np.linspace(lowest, highest, 9).T)
-        if (share := distortion(np.reshape(grid, (2, -1)).T, crs)) <= MOST_DISTORTION:
-            return share
-    return _first_excess(data.coordinates(), crs)
+def read(
+    inputs: Any,
+    *,
+    columns: Sequence[str] | str | None = None,
+    weight: Any = None,
+    load: Any = None,
+    name: str | None = None,
+    scratch: Location | None = None,
+    **options: Any,
+) -> Dataset:
+    """Read demand as the command does.
 
+    Parameters
+    ----------
+    inputs : path, URL, several of them, a frame, an array or a point store
+        Files, folders or globs are joined in order. A frame of pandas, GeoPandas, polars, Arrow, Dask or
+        xarray is read as the same table from a file would be.
+    columns : sequence of str, optional
+        The coordinates. By default latitude and longitude, else x, y and z, else the number columns.
+    weight : a column's name, or a value for each row, optional
+        The demand at each point.
+    load : like `weight`, optional
+        What each point uses of a capacity. By default that is its weight.
+    name : str, optional
+        The column that names the rows, for the report to show.
+    scratch : path or URL, optional
+        A vacant place to keep the points of a large table. A cluster's workers must see it. By default
+        a temporary folder on this machine serves.
+    **options
+        The command's other input flags, such as `current`, `must`, `breakdown`, `crs` and `skip_bad`.
+        `distances` takes a path or a frame.
 
-def _first_excess(batches: Iterable[Floats], crs: str) -> float:
-    share = 0.0
-    for points in filter(len, batches):
-        rows = [
-            *points.argmin(axis=0),
-            *points.argmax(axis=0),
-            *range(0, len(points), -(-len(points) // _TRIED_ROWS)),
-        ]
-        if (share := max(share, distortion(points[rows], crs))) > MOST_DISTORTION:
-            break
-    return share
+    Returns
+    -------
+    Dataset
+
+    Examples
+    --------
+    >>> import pathlib
+    >>> from weber_dask import WeberClustering, read
+    >>> _ = pathlib.Path("shops.csv").write_text("x;y;orders\\n0;0;1\\n3,5;0;9\\n")
+    >>> WeberClustering(1).fit(read("shops.csv", weight="orders")).cluster_centers_
+    array([[3.5, 0. ]])
+    """
+    given = ReadOptions.of({"columns": columns, "name": name}, **options)
+    dataset = open_dataset(inputs, given, sample_weight=weight, load=load)
+    dataset.scratch = scratch
+    warn_of_rows(dataset)
+    return dataset
 
 
 def open_demand(
@@ -249,31 +125,21 @@ def open_demand(
     `features` is for the estimator: a frame of nothing but numbers is then a matrix of features, and what the
     reader warns of is issued as Python's warnings.
     """
-    is_as_opened = options in (None, ReadOptions()) and sample_weight is None and load is None
-    if isinstance(source, Dataset) and is_as_opened and source.measured_for == (metric, standardize):
-        return source
     source = as_frame(source)
     options = _options_for(metric, source, options or ReadOptions())
     plain = features and _are_features(source, metric, options)
     data = open_dataset(source, options, sample_weight=sample_weight, load=load, features=plain)
-    if is_auto(metric) and isinstance(data, TableDataset) and data.metric is None:
+    if _is_named(metric, "auto") and isinstance(data, TableDataset) and data.metric is None:
         if features and is_frame(source):
             _refuse_features_beside_degrees(data)
         if data.crs is None and not standardize:
             refuse_flat_degrees(Profile(data.first), data.layout, is_chosen=data.options.columns is not None)
-    if (
-        takes_degrees(metric)
-        and not isinstance(data, TableDataset)
-        and data.n_columns == 2
-        and data.is_in_memory
-    ):
+    if options.degrees and not isinstance(data, TableDataset) and data.n_columns == 2 and data.is_in_memory:
         refuse_radians(next(data.coordinates())[:1000], data.columns or (), option("X"))
-    data = measurable(data, metric, standardize, partial(warnings.warn, stacklevel=5) if features else note)
+    data = _on_plane_or_ground(data, metric, standardize, warn if features else note)
     if features and not isinstance(source, Dataset):
         warn_of_rows(data)
-    data = data.as_distances() if takes_distances(metric) else data
-    data.measured_for = metric, standardize
-    return data
+    return data.as_distances() if _is_named(metric, "precomputed") else data
 
 
 def open_demand_like(
@@ -325,7 +191,7 @@ def _inherited_columns(known: Provenance, options: ReadOptions, weight: Any, loa
 
 def _require_same_features(data: Dataset, solution: Solution) -> None:
     metric = solution.problem.metric
-    require_same_sites(data, solution)
+    _require_same_sites(data, solution)
     if data.n_columns != metric.n_columns:
         raise InputError(
             f"X has {data.n_columns} features, but WeberClustering is expecting {metric.n_columns} features "
@@ -334,6 +200,71 @@ def _require_same_features(data: Dataset, solution: Solution) -> None:
         )
     require_latitude_first(data.columns, metric)
     require_same_order(data.columns, solution.provenance.columns, "the model was fitted on")
+
+
+def _require_same_sites(data: Dataset, solution: Solution) -> None:
+    """A fitted model knows its sites by their columns, so a table must have them at the same places."""
+    table, metric = table_of(data), solution.problem.metric
+    if table is None or not isinstance(metric, Matrix):
+        return
+    ids = solution.site_names.get(SITE_ID, [""] * solution.k)
+    pairs = zip(solution.center_indices.tolist(), ids, strict=True)
+    alike = (len(table.site_ids), table.n_columns) == (metric.n_sites, metric.n_columns)
+    if not (alike and all(text in ("", table.site_ids[column]) for column, text in pairs)):
+        raise InputError(
+            "This table of distances is not laid out as the one that the model was fitted on. "
+            "`weber-dask assign` matches the sites by their ids.",
+            parameter="X",
+        )
+
+
+def distance_for(data: Dataset, asked: Distance) -> Distance:
+    """The distance as it applies to these points. For "auto", their file or reference system chooses."""
+    metric, is_auto = asked.metric, _is_named(asked.metric, "auto")
+    if (table := table_of(data)) is not None:
+        if not (is_auto or _is_named(metric, Matrix.name) or isinstance(metric, MatrixTable)):
+            raise InputError(
+                f"The points come with their {option('distances')}, so they cannot go with "
+                f"{option('metric', metric_label(metric))}. Give {option('metric', Matrix.name)}.",
+                parameter="metric",
+            )
+        metric = table
+    elif is_auto:
+        metric = data.metric or ("great_circle" if is_geographic(data.crs) else "l2")
+    distance = replace(asked, metric=metric, was_chosen=is_auto).on(data.n_columns, data.crs)
+    require_latitude_first(data.columns, distance.bound())
+    return distance
+
+
+def table_of(data: Dataset) -> MatrixTable | None:
+    """The layout of the input's distances, if they were read from a table."""
+    return data.metric if isinstance(data.metric, MatrixTable) else None
+
+
+def require_same_order(columns: Sequence[str] | None, known: Sequence[str] | None, whose: str) -> None:
+    expected = [] if known is None else list(known)
+    if columns and any(name in expected and name != expected[place] for place, name in enumerate(columns)):
+        raise InputError(
+            f"Columns go by position, and the feature names are in another order: {whose} {expected}, "
+            f"but these are {list(columns)}.",
+            parameter="X",
+        )
+
+
+def require_latitude_first(columns: Sequence[str] | None, metric: Metric) -> None:
+    if not columns or not is_geographic(metric.crs):
+        return
+    if [pair.first for pair in planar_pairs(columns)] == [columns[0]]:
+        warn(
+            f"{metric.name} takes {columns[0]!r} for the latitude and {columns[1]!r} for the longitude, but "
+            f"x is usually the longitude. If it is here, swap them: select {list(columns)[::-1]}."
+        )
+    if [axis_of(name) for name in columns] == ["lon", "lat"]:
+        raise InputError(
+            f"The columns {list(columns)} are named (longitude, latitude), but {metric.name} takes "
+            f"(latitude, longitude). Swap them: select {list(columns)[::-1]}.",
+            parameter="X",
+        )
 
 
 def require_fixed_order(data: Dataset, problem: Formulation) -> None:
@@ -347,27 +278,49 @@ def require_fixed_order(data: Dataset, problem: Formulation) -> None:
         )
 
 
-def warn_of_rows(data: Dataset, stacklevel: int = 6) -> None:
+def warn_of_rows(data: Dataset) -> None:
     """Read a table's rows, and pass on what the reader warns of."""
-    if data.n_rows:
-        for text in data.warnings:
-            warnings.warn(text, stacklevel=stacklevel)
+    for text in data.warnings if data.n_rows else ():
+        warn(text)
+
+
+def warn_of_lost_amounts(solution: Solution, data: Dataset) -> None:
+    """A result's weights and loads carry over by their columns' names, and these points may lack them."""
+    column, score = solution.provenance.weight_column, solution.score
+    if solution.totals.weight != solution.totals.n_points and data.weight_column is None:
+        warn(
+            f"The plan was weighted{f' by {column!r}' if column else ''}, but these points have no such "
+            "column, so every row counts 1. For weighted figures, give the weights."
+        )
+    had_loads = not np.allclose(score.loads, score.weights, equal_nan=True)
+    if solution.problem.capacity and had_loads and not data.has_loads:
+        warn(
+            "The plan's limits were on loads, but here each point's weight counts against them. To count "
+            f"loads, give {option('load')}."
+        )
+
+
+def _is_named(metric: Any, name: str) -> bool:
+    return isinstance(metric, str) and metric == name
+
+
+def _takes_degrees(metric: Any) -> bool:
+    return metric.is_geographic if isinstance(metric, Roads) else _is_named(metric, "great_circle")
 
 
 def _options_for(metric: Any, source: Any, options: ReadOptions) -> ReadOptions:
-    options = replace(options, degrees=takes_degrees(metric))
-    if takes_distances(metric) and options.distances is None:
+    options = replace(options, degrees=_takes_degrees(metric))
+    if _is_named(metric, "precomputed") and options.distances is None:
         return replace(options, is_matrix=True)
-    if isinstance(metric, Roads) and metric.takes_nodes and options.columns is None:
-        if isinstance(source, TableDataset) and source.options.columns is None:
-            return replace(
-                options,
-                columns=(node_column(source.source[0] if source.paths else source.source, source.options),),
-            )
-        if are_paths(source) or (is_frame(source) and not has_only_numbers(source)):
-            first = source[0] if isinstance(source, list | tuple) else source
-            return replace(options, columns=(node_column(first, options),))
-    return options
+    if not (isinstance(metric, Roads) and metric.takes_nodes) or options.columns is not None:
+        return options
+    if isinstance(source, TableDataset) and source.options.columns is None:
+        column = node_column(source.source[0] if source.paths else source.source, source.options)
+    elif are_paths(source) or (is_frame(source) and not has_only_numbers(source)):
+        column = node_column(source[0] if isinstance(source, list | tuple) else source, options)
+    else:
+        return options
+    return replace(options, columns=(column,))
 
 
 def _is_numeric(frame: Any, options: ReadOptions) -> bool:
@@ -383,7 +336,7 @@ def _are_features(source: Any, metric: Any, options: ReadOptions) -> bool:
     if not is_frame(source):
         return True
     names = list(map(str, headings_of(source)))
-    is_table = is_auto(metric) and (_has_degrees(source, names) or any(map(_names_an_id, names)))
+    is_table = _is_named(metric, "auto") and (_has_degrees(source, names) or any(map(_names_an_id, names)))
     return _is_numeric(source, options) and not is_table
 
 
@@ -414,12 +367,8 @@ def _has_degrees(frame: Any, names: list[str]) -> bool:
 def _refuse_features_beside_degrees(data: TableDataset) -> None:
     """Further numbers beside a latitude and a longitude may be demand, or features to cluster by."""
     frame, profile = data.source, Profile(data.first)
-    if (
-        data.weight_column
-        or data.load_column
-        or not is_geographic(data.crs)
-        or not _is_numeric(frame, data.options)
-    ):
+    has_amounts = data.weight_column or data.load_column
+    if has_amounts or not is_geographic(data.crs) or not _is_numeric(frame, data.options):
         return
     used = {*data.layout.columns, *data.first.keys, data.options.by}
     if others := [name for name in data.first.names if name not in used and not profile[name].is_id]:
@@ -432,53 +381,41 @@ def _refuse_features_beside_degrees(data: TableDataset) -> None:
         )
 
 
-# JOINED The command's reader, for Python.
-def read(
-    inputs: Any,
-    *,
-    columns: Sequence[str] | str | None = None,
-    weight: Any = None,
-    load: Any = None,
-    name: str | None = None,
-    scratch: Location | None = None,
-    **options: Any,
+def _on_plane_or_ground(
+    data: Dataset, metric: Any, standardize: bool, say: Callable[[str], object]
 ) -> Dataset:
-    """Read demand as the command does.
+    """The input as the metric takes it. "auto" leaves a plane that distorts distance for the ground."""
+    crs = data.crs
+    if crs is None or not is_projected(crs):
+        return data
+    if _takes_degrees(metric):
+        return data.in_system(WGS84)
+    is_meant = isinstance(metric, Roads) or (not isinstance(metric, MetricSource) and metric == "euclidean")
+    if standardize or is_meant or (share := _distortion(data, crs)) <= _MOST_DISTORTION:
+        return data
+    fault = f"{label_of(crs)} distorts distance by {share:.1%} where some of the points lie"
+    if _is_named(metric, "auto"):
+        say(
+            f"{fault}, so distances are measured on the ground, along great circles between latitudes and "
+            f"longitudes. {option('metric', 'euclidean')} keeps the plane."
+        )
+        return data.in_system(WGS84)
+    warn(f"{fault}. {option('metric', 'great_circle')} measures on the ground.")
+    return data
 
-    Parameters
-    ----------
-    inputs : path, URL, several of them, a frame, an array or a point store
-        Files, folders or globs are joined in order. A frame of pandas, GeoPandas, polars, Arrow, Dask or
-        xarray is read as the same table from a file would be.
-    columns : sequence of str, optional
-        The coordinates. By default latitude and longitude, else x, y and z, else the number columns.
-    weight : a column's name, or a value for each row, optional
-        The demand at each point.
-    load : like `weight`, optional
-        What each point uses of a capacity. By default that is its weight.
-    name : str, optional
-        The column that names the rows, for the report to show.
-    scratch : path or URL, optional
-        A vacant place to keep the points of a large table. A cluster's workers must see it. By default
-        a temporary folder on this machine serves.
-    **options
-        The command's other input flags, such as `current`, `must`, `breakdown`, `crs` and `skip_bad`.
-        `distances` takes a path or a frame.
 
-    Returns
-    -------
-    Dataset
-
-    Examples
-    --------
-    >>> import pathlib
-    >>> from weber_dask import WeberClustering, read
-    >>> _ = pathlib.Path("shops.csv").write_text("x;y;orders\\n0;0;1\\n3,5;0;9\\n")
-    >>> WeberClustering(1).fit(read("shops.csv", weight="orders")).cluster_centers_
-    array([[3.5, 0. ]])
-    """
-    given = ReadOptions.of({"columns": columns, "name": name}, **options)
-    dataset = open_dataset(inputs, given, sample_weight=weight, load=load)
-    dataset.scratch = scratch
-    warn_of_rows(dataset, stacklevel=3)
-    return dataset
+def _distortion(data: Dataset, crs: str) -> float:
+    """The first distortion found that is too great, or else the greatest. This may read all the rows."""
+    declared = data.declared
+    if len(data.paths) == 1 and declared and declared.crs == crs and declared.bounds:
+        lowest, highest = np.reshape(declared.bounds, (2, 2))
+        grid = np.meshgrid(*np.linspace(lowest, highest, 9).T)
+        if (share := distortion(np.reshape(grid, (2, -1)).T, crs)) <= _MOST_DISTORTION:
+            return share
+    share = 0.0
+    for points in filter(len, data.coordinates()):
+        step = math.ceil(len(points) / _TRIED_ROWS)
+        rows = [*points.argmin(axis=0), *points.argmax(axis=0), *range(0, len(points), step)]
+        if (share := max(share, distortion(points[rows], crs))) > _MOST_DISTORTION:
+            break
+    return share

@@ -2,8 +2,7 @@
 
 import contextlib
 import os
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -13,9 +12,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, check_random_state
 
 from .._arrays import Floats
-from .._blocks import Data, complete
+from .._blocks import complete
 from .._display import showing_progress
-from .._engine.points import Points
 from .._errors import InputError, as_argument, option, spelling_by_default
 from .._model.count import K
 from .._model.score import scored
@@ -24,21 +22,22 @@ from .._output.draft import drafting
 from .._output.publication import Outputs, Publication, commit_solution
 from .._output.summary import Record, record_of
 from .._output.tables import CENTERS, center_table, flow_table
+from .._progress import warn
 from .._readers.dataset import Dataset
 from .._readers.options import ReadOptions
 from .._solvers.options import Options
 from .._solvers.stream import Stream
 from .._summaries.service import Service
 from .._summaries.statistics import Measure
-from .demand import open_demand, open_demand_like
+from .demand import Source, open_demand_like, warn_of_lost_amounts
 from .fitted_rows import LazyRows, RecordedPoints, Rows, learn_batch, require_streamable
-from .given_sites import applied, warn_of_lost_amounts
-from .plan import Plan, publish
+from .given_sites import applied
+from .plan import publish
 from .problem import Problem, Readings
-from .search import Transcript, warn_of
+from .search import warn_of
 from .settings import problem_of
 from .sites import places
-from .solve import Request, solve_all
+from .solve import Request, planning
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -256,18 +255,15 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         load : like `sample_weight`, optional
             What each point uses of a capacity. By default that is its weight.
         """
-        recorded: list[RecordedPoints] = []
-
-        def recording(points: Points) -> Data:
-            recorded.append(RecordedPoints(points))
-            return recorded[0]
-
-        [plan] = self._plans(X, sample_weight, load, reader=recording)
-        assert plan is not None
-        solution, points = plan._solution, plan.problem._data.points
-        before = points.n_passes
-        rows = recorded[0].rows(solution.assignment)
-        self._adopt(solution.after_passes(solution.diagnostics.n_passes + points.n_passes - before), rows)
+        with self._progress(), spelling_by_default(as_argument):
+            [problem], request = self._stated(X, sample_weight, load)
+            request.check(problem)
+            data, points = problem._data, RecordedPoints(problem._data.points)
+            before = data.n_passes
+            [solution] = complete(points, planning([problem], request, self.checkpoint))
+        assert isinstance(solution, Solution)  # A single problem that has no plan raises.
+        rows = points.rows(solution.assignment)
+        self._adopt(solution.after_passes(data.n_passes - before), rows)
         return self
 
     def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
@@ -415,27 +411,6 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
     def _progress(self) -> contextlib.AbstractContextManager[None]:
         return showing_progress(each_stage=True) if self.verbose else contextlib.nullcontext()
 
-    def _plans(
-        self,
-        X: Any,
-        sample_weight: Any,
-        load: Any,
-        ks: Sequence[int] = (),
-        reader: Callable[[Points], Data] | None = None,
-    ) -> list[Plan | None]:
-        """The plan, or for each of `ks` its plan if it has one."""
-        with self._progress(), spelling_by_default(as_argument):
-            with (said := Transcript()).recording():
-                problems, request = self._stated(X, sample_weight, load, ks)
-            plans = solve_all(problems, request, self.checkpoint, reader)
-            found = [
-                Plan(own.problem, said.added_to(own._solution)) if isinstance(own, Plan) else None
-                for own in plans
-            ]
-            for plan in filter(None, found):
-                warn_of(plan._solution, ConvergenceWarning)
-        return found
-
     def _stated(
         self, X: Any, sample_weight: Any, load: Any, ks: Sequence[int] = (), by: str | None = None
     ) -> tuple[list[Problem], Request]:
@@ -449,23 +424,16 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         settings = self.get_params(deep=False) | own
         options = Options.of(settings, tol=self.tol, max_iter=self.max_iter)
         seed = check_random_state(None) if self.random_state is None else self.random_state
-        request = Request.of({"random_state": seed}, options=options, compares_with_today=False).started()
-        data = open_demand(
-            X,
-            self.metric,
-            self.standardize is True,
-            ReadOptions(by=by),
-            sample_weight=sample_weight,
-            load=load,
-            features=True,
-        )
-        steps = [{"n_clusters": k} for k in ks] or [{}]
+        request = Request.of(
+            {"random_state": seed}, options=options, compares_with_today=False, shortfall=ConvergenceWarning
+        ).started()
+        source = Source(X, ReadOptions(by=by), sample_weight, load, features=True)
         with Readings().shared():
-            problems = [problem_of(data, settings | step) for step in steps]
+            steps = [{"n_clusters": k} for k in ks] or [{}]
+            problems = [problem_of(source, settings | step) for step in steps]
         if self.init is not None:
-            request = replace(
-                request, options=replace(request.options, init=_starting_centers(self.init, problems[0]))
-            )
+            init = _starting_centers(self.init, problems[0])
+            request = replace(request, options=replace(request.options, init=init))
         return problems, request
 
     def _record(self) -> Record:
@@ -475,10 +443,9 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         with drafting(folder, overwrite=overwrite) as draft:
             draft.require_room([CENTERS])
             if not self._current().score.is_known:
-                warnings.warn(
+                warn(
                     "cluster_centers_ was edited, so the result is saved without costs and counts. Give X to "
-                    "measure them.",
-                    stacklevel=3,
+                    "measure them."
                 )
             commit_solution(draft, self._record())
 
@@ -535,8 +502,8 @@ def _starting_centers(init: Any, problem: Problem) -> Floats:
             f"init takes the starting centres, one to a row, not {init!r}. Leave it out to seed them.",
             parameter="init",
         )
-    stated, data = problem._formulation, problem._data
-    centers = places("init", init, stated.metric, data.columns, data.crs)
+    stated = problem._formulation
+    centers = places("init", init, stated.metric, problem._data)
     has = f"init has {len(centers)} rows" + f", beside {stated.n_fixed} fixed_centers" * bool(stated.n_fixed)
     if stated.n_new not in (None, len(centers)):
         raise InputError(

@@ -1,4 +1,4 @@
-"""What the estimator knows of each row that it was fitted on: its centre, and its distance from it."""
+"""What the estimator knows of the rows that it was fitted on, be they all the points or one batch."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -149,7 +149,6 @@ class _FindExemplars:
         return np.where(right[1] < left[1], right[0], left[0]), np.minimum(left[1], right[1])
 
 
-# JOINED The estimator's `partial_fit`: what it can be asked, and what it reports of a batch.
 def require_streamable(problem: Formulation, options: Options, checkpoint: Any) -> None:
     """Refuse what must hold for every row, since most rows are forgotten."""
     present = {

@@ -1,57 +1,31 @@
-"""Sites that are given, so that only the allocation is left to find: today's, or those of an earlier plan."""
+"""Sites that are given, so that only the allocation is left to find: today's, a plan's, or any centres."""
 
-import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from .._arrays import Floats, Indices
 from .._blocks import Passes, complete, together
-from .._errors import NO_PLAN, InfeasibleError, InputError, option
+from .._errors import NO_PLAN, InfeasibleError, InputError, as_argument, option, spelling_by_default
 from .._model.formulation import Formulation
+from .._model.objectives import TotalCost
 from .._model.reach import checking_reach
-from .._model.rules import CoverEach, Must
+from .._model.rules import CoverEach, Must, ShareWithin
 from .._model.score import scored
-from .._model.sites import ATTRIBUTES, SiteTable, joined
 from .._model.solution import Solution
+from .._options import number
 from .._phrases import first_few
-from .._progress import note
+from .._progress import note, warn
 from .._readers.dataset import Dataset
 from .._solvers.options import Options
 from .._solvers.solve import solve_problems
 from .._solvers.solver import Journal
 from .._summaries.statistics import Measure
-from .._summaries.survey import MeasureChecksums, MeasureMoments, MeasureTotals
-from .sites import keeping_named_sites
-
-
-def open_sites(solution: Solution) -> SiteTable:
-    """The centres as the sites of another problem, with all that limits them or costs money."""
-    values = {name: solution.problem.attribute(name, solution.ids) for name in ATTRIBUTES}
-    stated: dict[str, Any] = {
-        name: own
-        for name, own in values.items()
-        if name in solution.problem.sites.stated or (own != ATTRIBUTES[name]).any()
-    }
-    return SiteTable.at(solution.centers, solution.site_names, **stated)
-
-
-def without_required_share(problem: Formulation) -> Formulation:
-    """What is covered is still measured."""
-    objective = type(problem.objective).of(problem.objective.settings() | {"radius": problem.radius})
-    rules = tuple(rule for rule in problem.rules if not rule.required_share)
-    return replace(problem, objective=objective, rules=rules)
-
-
-def today_of(problem: Formulation) -> Formulation:
-    """The existing sites alone, with their capacities, suppliers and the points that must keep them."""
-    existing, rules = joined([problem.fixed, problem.closable]), tuple(filter(None, [problem.rule(Must)]))
-    return replace(without_required_share(problem), rules=rules).with_only(existing)
-
-
-def needs_allocation(problem: Formulation) -> bool:
-    """Whether a point's site among given ones is more than the nearest."""
-    return not problem.is_nearest
+from .._summaries.survey import MeasureChecksums, MeasureMoments, MeasureTotals, Totals
+from .demand import Source
+from .problem import Problem
+from .sites import places, with_row_texts
 
 
 def allocating(
@@ -61,31 +35,67 @@ def allocating(
 
     If there is no allocation to find and no bound to prove, it is left for the last pass to score.
     """
-    if _is_current(problem) and options.certify is False:
-        return (yield from _as_it_is(problem))
     if options.certify is not False:
-        from .._solvers.bound.certify import bound_given_sites
-        from .._solvers.bound.relaxation import require_provable, same_size_problem
-
-        for rule in problem.all_rules:
-            if rule.parameter in ("lane_costs", "suppliers", "must"):
-                raise InputError(
-                    f"On given sites {option('certify')} compares them with as many that may go anywhere, so "
-                    f"it cannot go with {option(rule.parameter)}. Fit with {option('certify')} instead.",
-                    parameter="certify",
-                )
-        require_provable(same_size_problem(problem))
-        plain = replace(options, certify=False)
-        found = yield from (
-            _as_it_is(problem) if _is_current(problem) else _solved(problem, n_rows, plain, insists)
-        )
-        return (yield from bound_given_sites(found, options))
-    if needs_allocation(problem):
-        return (yield from _solved(problem, n_rows, options, insists))
+        return (yield from _certified(problem, n_rows, options, insists))
+    if _is_current(problem):
+        return (yield from _as_it_is(problem))
+    if not problem.is_nearest:
+        return (yield from _searching(problem, n_rows, options, insists))
     problem = yield from _with_scale(problem)
     yield from checking_reach(problem, problem.fixed.places)
     fixed = replace(problem.fixed, places=problem.metric.canonical(problem.fixed.places))
     return Solution.given(replace(problem, fixed=fixed))
+
+
+def _certified(problem: Formulation, n_rows: int, options: Options, insists: bool) -> Passes[Solution]:
+    """With a bound on what as many sites would cost in the best places."""
+    from .._solvers.bound.certify import bound_given_sites
+    from .._solvers.bound.relaxation import require_provable, same_size_problem
+
+    for rule in problem.all_rules:
+        if rule.parameter in ("lane_costs", "suppliers", "must"):
+            raise InputError(
+                f"On given sites {option('certify')} compares them with as many that may go anywhere, so it "
+                f"cannot go with {option(rule.parameter)}. Fit with {option('certify')} instead.",
+                parameter="certify",
+            )
+    require_provable(same_size_problem(problem))
+    if _is_current(problem):
+        found = yield from _as_it_is(problem)
+    else:
+        found = yield from _searching(problem, n_rows, replace(options, certify=False), insists)
+    return (yield from bound_given_sites(found, options))
+
+
+def _searching(problem: Formulation, n_rows: int, options: Options, insists: bool) -> Passes[Solution]:
+    try:
+        [found] = yield from solve_problems([problem], options, n_rows, Journal(0))
+    except NO_PLAN:
+        if insists or problem.cover is None:
+            raise
+        found = yield from _searching(problem.without(ShareWithin), n_rows, options, insists=True)
+        warn(
+            f"These sites cannot keep the plan's {option('cover', problem.cover)} for these points, so each "
+            "goes where it costs least."
+        )
+    assert isinstance(found, Solution)  # A single problem that has no plan raises.
+    return found.as_given()
+
+
+def scoring_unlimited(problem: Formulation) -> Passes[Solution]:
+    """The fixed sites, scored with each point at its named site or else the cheapest, full or not."""
+    solution, inbound = Solution.given(problem), None
+    assignment = solution.assignment
+    if not problem.is_nearest:
+        from .._solvers.siting.supply import Inbound, cheapest_assignment
+
+        inbound = Inbound.of(problem, problem.all_rules, problem.fixed.places, solution.ids)
+        assignment = cheapest_assignment(problem, solution.ids, inbound)
+    [statistics] = yield [Measure(assignment)]
+    score, supply = (yield from scored(problem.objective, assignment, statistics, solution.attractions)), None
+    if inbound is not None and solution.suppliers is not None:
+        supply = inbound.chosen_for(score.loads).sourcing(score.loads).supply
+    return replace(solution, assignment=assignment, score=score, supply=supply)
 
 
 def _with_scale(problem: Formulation) -> Passes[Formulation]:
@@ -100,21 +110,6 @@ def _is_current(problem: Formulation) -> bool:
     return (kept := problem.rule(Must)) is not None and kept.role == "current"
 
 
-def at_cheapest(problem: Formulation) -> Passes[Solution]:
-    """The fixed sites, scored with each point at its named site or else the cheapest, full or not."""
-    from .._solvers.siting.supply import Inbound, cheapest_assignment
-
-    ids = np.arange(problem.n_fixed)
-    inbound = Inbound.of(problem, problem.all_rules, problem.fixed.places, ids)
-    assignment = cheapest_assignment(problem, ids, inbound)
-    [statistics] = yield [Measure(assignment)]
-    score, supply = (yield from scored(problem.objective, assignment, statistics)), None
-    solution = replace(Solution.given(problem), assignment=assignment, score=score)
-    if inbound is not None and solution.suppliers is not None:
-        supply = inbound.chosen_for(score.loads).sourcing(score.loads).supply
-    return replace(solution, supply=supply)
-
-
 def _as_it_is(problem: Formulation) -> Passes[Solution]:
     """The current assignment. It is a fact, so it is scored even if it breaks a limit."""
     problem = yield from _with_scale(problem)
@@ -122,7 +117,7 @@ def _as_it_is(problem: Formulation) -> Passes[Solution]:
     def surveying() -> Passes[Any]:
         return (yield [MeasureTotals(problem.metric), MeasureChecksums()])
 
-    solution, (totals, checksums) = yield from together([at_cheapest(problem), surveying()])
+    solution, (totals, checksums) = yield from together([scoring_unlimited(problem), surveying()])
     score, supply, current = solution.score, solution.supply, option("current")
     unserved = totals.checked().weight - score.weights.sum()
     if unserved > 1e-9 * totals.weight and problem.objective.outlier_distance is None:
@@ -138,54 +133,31 @@ def _as_it_is(problem: Formulation) -> Passes[Solution]:
         )
     if len(full := np.flatnonzero(score.loads > problem.fixed.capacity * (1 + 1e-9))):
         names = [solution.titles[site] or f"site {site}" for site in full]
-        warnings.warn(
-            f"Under {current}, the load is above the capacity at {first_few(names, 5)}.", stacklevel=2
-        )
+        warn(f"Under {current}, the load is above the capacity at {first_few(names, 5)}.")
     return replace(solution, totals=totals, checksums=checksums)
-
-
-def _solved(problem: Formulation, n_rows: int, options: Options, insists: bool) -> Passes[Solution]:
-    try:
-        [found] = yield from solve_problems([problem], options, n_rows, Journal(0))
-    except NO_PLAN:
-        if insists or problem.cover is None:
-            raise
-        [found] = yield from solve_problems([without_required_share(problem)], options, n_rows, Journal(0))
-        warnings.warn(
-            f"These sites cannot keep the plan's {option('cover', problem.cover)} for these points, so each "
-            f"goes where it costs least.",
-            stacklevel=2,
-        )
-    assert isinstance(found, Solution)  # A single problem that has no plan raises.
-    return found.as_given()
 
 
 def scoring_today(problem: Formulation, data: Dataset, options: Options) -> Passes[Solution | None]:
     """What plans are measured against. None if there are no existing sites, or they cannot do the work."""
     if not problem.n_existing:
         return None
-    today = keeping_named_sites(today_of(problem), data, "current")
-    if not needs_allocation(today):
+    today = with_row_texts(problem.today(), data, "current")
+    if today.is_nearest:
         return Solution.given(today)
     plain = Options(effort=options.effort, deadline=options.deadline.part(0.1))
     try:
         return (yield from allocating(today, data.points.n_rows, plain))
     except NO_PLAN as error:
-        reason = (
-            str(error)
-            if _is_current(today)
-            else "The existing sites alone cannot serve all the demand within their limits."
-        )
-        note(f"{reason} So there is no today to compare with.")
+        no_room = "The existing sites alone cannot serve all the demand within their limits."
+        note(f"{error if _is_current(today) else no_room} So there is no today to compare with.")
         return None
 
 
 def with_today(solution: Solution, today: Solution | None, data: Dataset) -> Solution:
     """A solution that changes nothing has no today."""
     same_sites = np.array_equal(solution.ids, np.arange(solution.problem.n_existing))
-    if today is None or (
-        same_sites and (data.options.current is None or solution.diagnostics.kind == "assign")
-    ):
+    same_allocation = data.options.current is None or solution.diagnostics.kind == "assign"
+    if today is None or (same_sites and same_allocation):
         return solution
     if not today.score.is_known:  # The scale of `standardize` was not known before the solution was.
         today = Solution.given(today.problem.scaled(solution.problem.scale))
@@ -195,7 +167,7 @@ def with_today(solution: Solution, today: Solution | None, data: Dataset) -> Sol
 def applied(solution: Solution, data: Dataset) -> Solution:
     """A solution for these points. A plan under capacities names rows, so other points get a new one."""
     problem, points = solution.problem, data.points
-    is_priced = needs_allocation(problem) or not solution.assignment.is_nearest
+    is_priced = not problem.is_nearest or not solution.assignment.is_nearest
     is_other = is_priced and solution.checksums != points.reduce([MeasureChecksums()])[0]
     if problem.lane_costs is not None and (is_other or problem.lane_costs.lanes is None):
         raise InputError(
@@ -204,12 +176,10 @@ def applied(solution: Solution, data: Dataset) -> Solution:
             parameter="lane_costs",
         )
     if is_other:
-        lost = (
-            Must if data.options.breakdown else (Must, CoverEach)
-        )  # They are about the columns of the rows.
-        given = replace(problem, rules=tuple(own for own in problem.rules if not isinstance(own, lost)))
-        given = keeping_named_sites(given.with_only(open_sites(solution)), data, "must")
-        found = complete(points, _solved(given, points.n_rows, Options(), insists=False))
+        # These two rules are about columns of the rows, which other points may lack.
+        given = problem.without(Must) if data.options.breakdown else problem.without(Must, CoverEach)
+        given = with_row_texts(given.with_only(solution.open_sites), data)
+        found = complete(points, _searching(given, points.n_rows, Options(), insists=False))
         kept = {name: getattr(solution, name) for name in ("problem", "ids", "provenance", "saved_names")}
         solution = replace(found, **kept)
     if solution.diagnostics.kind == "assign" and problem.n_existing == solution.k:
@@ -219,20 +189,74 @@ def applied(solution: Solution, data: Dataset) -> Solution:
     return with_today(solution, complete(points, scoring_today(problem, data, Options())), data)
 
 
-def warn_of_lost_amounts(solution: Solution, data: Dataset) -> None:
-    """A result's weights and loads carry over by their columns' names, and these points may lack them."""
-    column, score = solution.provenance.weight_column, solution.score
-    if solution.totals.weight != solution.totals.n_points and data.weight_column is None:
-        warnings.warn(
-            f"The plan was weighted{f' by {column!r}' if column else ''}, but these points have no such "
-            "column, "
-            f"so every row counts 1. For weighted figures, give the weights.",
-            stacklevel=4,
-        )
-    had_loads = not np.allclose(score.loads, score.weights, equal_nan=True)
-    if solution.problem.capacity and had_loads and not data.has_loads:
-        warnings.warn(
-            "The plan's limits were on loads, but here each point's weight counts against them. To count "
-            f"loads, give {option('load')}.",
-            stacklevel=4,
-        )
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """What `evaluate` returns. Outliers count in `objective` and `envelope`, and in nothing else."""
+
+    objective: float
+    """The weighted sum of distances to the nearest centre."""
+    envelope: float
+    """The same sum with each distance replaced by its Moreau envelope."""
+    gradient: Floats
+    """Of the envelope, shape (k, d); a subgradient of the objective if `mu` is 0."""
+    counts: Indices
+    """For each centre, its rows of positive weight."""
+    weights: Floats
+    """For each centre, the weight that it serves."""
+    costs: Floats
+    """For each centre, its part of the objective."""
+
+
+def evaluate(
+    X: Any,
+    centers: Any,
+    *,
+    metric: Any = "auto",
+    mu: float = 0.0,
+    sample_weight: Any = None,
+    outlier_distance: float | None = None,
+) -> Evaluation:
+    """Measure a set of centres in one pass over the points: the pass that the solvers use.
+
+    Parameters
+    ----------
+    X : array, dataframe, path or URL
+        The points, in any form that `WeberClustering.fit` takes.
+    centers : array of shape (k, d)
+    metric : str or gauge
+        As for `WeberClustering`.
+    mu : float
+        The smoothing of the envelope; in kilometres for ``"great_circle"``.
+    sample_weight : one-dimensional array, optional
+    outlier_distance : float, optional
+        A point costs at most its weight times this distance.
+
+    Returns
+    -------
+    Evaluation
+        A frozen dataclass with `objective`, `envelope`, `gradient`, `counts`, `weights` and `costs`. For
+        ``"great_circle"`` the gradient is for each kilometre moved (north, east). For ``"angular"`` it is
+        for each radian, and at right angles to its centre.
+
+    Examples
+    --------
+    >>> from weber_dask import evaluate
+    >>> result = evaluate([[0, 0], [3, 4], [9, 9]], [[0, 0], [9, 8]])
+    >>> result.objective, result.counts
+    (6.0, array([2, 1]))
+    """
+    with spelling_by_default(as_argument):
+        source = Source(X, sample_weight=sample_weight, features=True)
+        stated = Problem(source, distance=metric, objective=TotalCost(outlier_distance=outlier_distance))
+    problem, data = stated._formulation, stated._data
+    assignment = problem.assignment(places("centers", centers, problem.metric, data))
+    [statistics] = data.points.reduce([Measure(assignment, number("mu", mu))])
+    Totals(data.points.n_rows, 0, statistics.total_weight).checked()
+    return Evaluation(
+        statistics.objective,
+        statistics.envelope,
+        problem.metric.components(assignment.centers, statistics.gradient).copy(),
+        statistics.counts,
+        statistics.weights.copy(),
+        statistics.costs.copy(),
+    )

@@ -6,35 +6,36 @@ import math
 import os
 import tempfile
 import time
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 from .._blocks import Passes, complete
+from .._engine.store import StoreInfo
 from .._errors import NO_PLAN, InputError, is_bad_input, option
 from .._model.count import K
 from .._model.distance import in_metric_unit
 from .._model.solution import NoPlan, Solution
 from .._output import summary
 from .._output.checkpoint import CHECKPOINT_FILES
-from .._output.draft import PARTITIONS, WORK, Draft, drafting, holds_result
+from .._output.draft import BAD_ROWS, PARTITIONS, STORE, WORK, Draft, drafting, holds_result, own_entries
 from .._output.folder import Folder, first_change, manifest_of, modified_at
 from .._output.publication import Outputs, Publication
 from .._output.summary import Varied
 from .._phrases import first_few, without_credentials
-from .._progress import note, notify
+from .._progress import note, notify, warn
 from .._readers.dataset import Dataset
 from .._readers.files import File, find_files
 from .._readers.formats import SUFFIXES
 from .._readers.formats.vector import sidecars
+from .._readers.opening import open_dataset
+from .._readers.options import ReadOptions
 from .._readers.remarks import Remarks
-from .plan import Plan
-from .problem import Problem, current_readings
-from .search import warn_of
-from .settings import Settings, Sweep, files_named, problem_from_files, request_of
-from .solve import planning
+from .._solvers.options import Options
+from .problem import Problem, Readings
+from .settings import Settings, Sweep, files_named, problem_from_files
+from .solve import Request, planning
 
 _CHECKPOINT = f"{WORK}/checkpoint"
 _MANIFEST = f"{_CHECKPOINT}/inputs.json"
@@ -49,18 +50,19 @@ class Job:
         self, inputs: Sequence[str], settings: Settings, command: Sequence[str], sweep: Sweep | None = None
     ) -> None:
         self.inputs, self.settings, self.sweep = tuple(inputs), settings, sweep
-        self.request = request_of(settings)
+        self.request = Request.of(settings, options=Options.of(settings))
         steps = [{}] if sweep is None else [{sweep.option.name: value} for value in sweep.values]
-        with current_readings().shared():
+        with Readings.current().shared():
             stated = [problem_from_files(self.inputs, {**settings, **step}) for step in steps]
         self.problems: list[Problem] = [problem for problem, _ in stated]
         self.said, self.data = stated[0][1], self.problems[0]._data
         self.publication = Publication(self.data, outputs=Outputs.of(settings), command=command)
-        for problem in self.problems:
-            self.request.check(problem)
+        self.request.check(*self.problems)
+        if sweep is not None:
+            sweep.check(self.problems[0])
         for distance in settings.get("within") or ():
             in_metric_unit("within", distance, self.problems[0]._formulation.metric)
-        self.names, self._has_read = self._file_names(), False
+        self.names = self._file_names()
 
     def run(self, out: str, *, overwrite: bool, resume: bool, scheduler: str | None) -> summary.Record:
         self.request = self.request.started()
@@ -89,34 +91,28 @@ class Job:
         """Of a sweep, the folder for each value."""
         return [] if self.sweep is None else [self._varied.folder(value) for value in self._varied.values]
 
-    def forget_checkpoint(self, folder: Folder) -> None:
-        folder.remove(_CHECKPOINT)
-
     def read_points(self) -> None:
         """Start the long work, having said on what terms, so that a wrong guess can be stopped early."""
         data, metric = self.data, self.problems[0]._formulation.distance.label
         columns, weight = first_few(data.map_columns) or "none", data.weight_column or "none"
-        if self._has_read:
-            return
-        self._has_read = True
         notify(f"Using columns {columns}; weight {weight}; metric {metric}.")
-        pass_on_remarks(data)
+        _pass_on_remarks(data)
         _ = data.points
-        pass_on_remarks(data)
+        _pass_on_remarks(data)
 
-    def planning(self, checkpoint: str) -> Passes[list[Plan | NoPlan]]:
+    def planning(self, checkpoint: str) -> Passes[list[Solution | NoPlan]]:
         if self.sweep is None or self.sweep.option is K:
             return (yield from planning(self.problems, self.request, checkpoint))
         return (yield from self._varying(checkpoint))
 
-    def write(self, draft: Draft, plans: Sequence[Plan | NoPlan]) -> summary.Record:
-        outcomes = [self._recorded(own._solution) if isinstance(own, Plan) else own for own in plans]
+    def write(self, draft: Draft, found: Sequence[Solution | NoPlan]) -> summary.Record:
+        outcomes = [self._recorded(own) if isinstance(own, Solution) else own for own in found]
         if self.sweep is not None:
             record = self.publication.write_sweep(draft, outcomes, self._varied)
         else:
             assert isinstance(outcomes[0], Solution)
             record = self.publication.write(draft, outcomes[0])
-        pass_on_remarks(self.data)
+        _pass_on_remarks(self.data)
         return record
 
     @cached_property
@@ -182,9 +178,9 @@ class Job:
             raise
         folder.remove(_CHECKPOINT)
 
-    def _varying(self, checkpoint: str) -> Passes[list[Plan | NoPlan]]:
+    def _varying(self, checkpoint: str) -> Passes[list[Solution | NoPlan]]:
         """One value after another. Each may take an equal share of the time that is left."""
-        outcomes: list[Plan | NoPlan] = []
+        outcomes: list[Solution | NoPlan] = []
         failures: list[InputError] = []
         for place, problem in enumerate(self.problems):
             request = self.request.until(self.request.options.deadline.part(1 / (len(self.problems) - place)))
@@ -214,9 +210,8 @@ class Job:
         )
 
     def _recorded(self, solution: Solution) -> Solution:
-        warn_of(solution)
-        solution = self.said.added_to(solution)
-        return replace(solution, provenance=replace(solution.provenance, file_sizes=self.manifest))
+        known = solution.provenance.with_remarks(self.said.notes, self.said.warnings)
+        return replace(solution, provenance=replace(known, file_sizes=self.manifest))
 
     @property
     def _shown_inputs(self) -> list[str]:
@@ -224,7 +219,7 @@ class Job:
 
     @cached_property
     def files(self) -> list[File]:
-        return source_files(self.data, files_named(self.settings))
+        return _source_files(self.data, files_named(self.settings))
 
     def _difference_from(self, record: summary.Record, folder: Folder) -> str | None:
         if record.get("command") != list(self.publication.command):
@@ -255,7 +250,36 @@ class Job:
             )
 
 
-def source_files(data: Dataset, others: Sequence[str] = ()) -> list[File]:
+def ingest(
+    inputs: Sequence[str],
+    options: ReadOptions,
+    out: str,
+    chunk_rows: int | None,
+    overwrite: bool,
+    scheduler: str | None,
+) -> StoreInfo:
+    """Turn tables into a point store."""
+    data = open_dataset(inputs, options)
+    with drafting(out, STORE, overwrite=overwrite) as draft:
+        folder = draft.folder
+        if own_entries(folder, STORE) is None and set(folder.names()) - {WORK}:
+            raise FileExistsError(
+                f"{folder.shown} holds other files and is no point store, so it is left as it is. "
+                f"Give --out a folder of its own, such as {folder.show('demand.zarr')}."
+            )
+        draft.require_room((), [file.location for file in _source_files(data)])
+        _pass_on_remarks(data)
+        with connected(scheduler, folder), scratch_for(data, draft, scheduler):
+            info = data.ingest(draft.url(), chunk_rows=chunk_rows)
+        if options.skip_bad:
+            with draft.create(BAD_ROWS) as file:
+                data.bad_rows.write(file)
+        _pass_on_remarks(data)
+        draft.commit()
+    return info
+
+
+def _source_files(data: Dataset, others: Sequence[str] = ()) -> list[File]:
     files = list(data.files or map(File, data.file_names, data.paths))
     for path in others:
         files += find_files(f"{path}/{summary.NAME}" if holds_result(path) else path, SUFFIXES, Remarks())
@@ -267,11 +291,11 @@ def _has_states(folder: Folder) -> bool:
     return any(name.endswith(f"/{CHECKPOINT_FILES[0]}") for name in folder.files(_CHECKPOINT))
 
 
-def pass_on_remarks(data: Dataset) -> None:
+def _pass_on_remarks(data: Dataset) -> None:
     for text in data.notes:
         note(text)
     for text in data.warnings:
-        warnings.warn(text, stacklevel=3)
+        warn(text)
 
 
 @contextlib.contextmanager

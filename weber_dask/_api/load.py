@@ -151,9 +151,7 @@ class SavedResult(WeberClustering, Plan):  # type: ignore[misc]
         )
         if not (is_source and overwrite):
             super()._save_alone(folder, overwrite)
-        elif (
-            not self._current().score.is_known
-        ):  # Otherwise the folder holds this very result, with its labels.
+        elif not self._current().score.is_known:  # Or the folder holds this very result, with its labels.
             raise InputError(
                 f"{target.shown} holds labels and a report for the centres as they were before the edit, and "
                 "they would be lost. Give X to make them anew, or save to another folder.",
@@ -174,9 +172,8 @@ def _csv_rows(location: str) -> pa.RecordBatchReader:
     names = texts.schema.names
     # Our columns come last, and have other headings if the input had taken theirs.
     first = max(place for place, (a, b) in enumerate(pairwise(names)) if "center" in a and "distance" in b)
-    added = {name: pa.float64() for name in names[first:] if "center" not in name} | {
-        names[first]: pa.int32()
-    }
+    added = {name: pa.float64() for name in names[first:] if "center" not in name}
+    added[names[first]] = pa.int32()
     schema = pa.schema((name, added.get(name, pa.string())) for name in names)
 
     def typed(batch: pa.RecordBatch) -> pa.RecordBatch:
@@ -190,9 +187,9 @@ def _csv_rows(location: str) -> pa.RecordBatchReader:
 
 
 def _arguments(solution: Solution) -> dict[str, Any]:
-    arguments = (
-        solution.problem.to_json() | solution.problem.domain.arguments() | dict(solution.diagnostics.options)
-    )
+    problem = solution.problem
+    arguments = {**problem.to_json(), **problem.domain.shapes, **solution.diagnostics.options}
+    arguments["metric"] = problem.distance.metric
     if isinstance(solver := arguments.get("solver"), dict):
         arguments["solver"] = PaperSolver(**solver)
     if arguments.get("init") is not None:
@@ -200,7 +197,4 @@ def _arguments(solution: Solution) -> dict[str, Any]:
     for name in SITE_ARGUMENTS:
         if isinstance(sites := arguments.get(name), dict):
             arguments[name] = Sites(**sites)
-    known = WeberClustering().get_params()
-    return {name: arguments[name] for name in known if name in arguments} | {
-        "metric": solution.problem.distance.metric
-    }
+    return {name: arguments[name] for name in WeberClustering().get_params() if name in arguments}

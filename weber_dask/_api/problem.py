@@ -1,7 +1,8 @@
 """The public `Problem`: demand, sites, distance, objective and rules, read and checked when it is made."""
 
+import hashlib
 import os
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
@@ -14,100 +15,23 @@ from .._arrays import Floats, Indices
 from .._errors import InputError, as_argument, option, spelling_by_default
 from .._model.count import Count
 from .._model.distance import Distance
-from .._model.domains import Ashore, InRegion
+from .._model.domains import Domain
 from .._model.formulation import Formulation, formulate
 from .._model.objectives import Objective, TotalCost
-from .._model.rules import CoverEach, Region, Rule
+from .._model.rules import Capacity, CoverEach, Region, Rule
 from .._model.rules.lane_costs import LaneTable
 from .._model.sites import Sites, SiteTable, display_names
 from .._model.solution import Solution
 from .._options import SITES, Declared, Option, Section
+from .._progress import Transcript
 from .._readers.dataset import Dataset
-from .demand import chosen_metric, is_auto, open_demand, require_latitude_first
-from .given_sites import open_sites, today_of
+from .._readers.matrices.lanes import read_lanes
+from .demand import Source, distance_for
 from .regions import region_of
-from .search import Transcript
-from .sites import (
-    SiteNames,
-    check_prices,
-    column_names,
-    lane_table,
-    result_at,
-    site_table,
-    with_counted_columns,
-)
+from .sites import require_named_columns, site_table, with_counted_columns, with_row_texts
 
 if TYPE_CHECKING:
     from .plan import Plan
-
-
-# JOINED What has been read, so that problems which share an input read it once.
-T = TypeVar("T")
-
-
-class Readings:
-    def __init__(self) -> None:
-        self._known: dict[Hashable, tuple[Any, Transcript, Any]] = {}
-
-    def of(self, read: Callable[..., T], *arguments: Any, said: Transcript) -> T:
-        """`read(*arguments)`. What it noted and warned of, now or the first time, is added to `said`."""
-        key = read, _identity(arguments)
-        if key not in self._known:
-            with (own := Transcript()).recording():
-                # The arguments are kept, so that no other object can take the id of one.
-                self._known[key] = read(*arguments), own, arguments
-        value: T = self._known[key][0]
-        said.extend(self._known[key][1])
-        return value
-
-    def without(self, values: Iterable[Any]) -> "Readings":
-        """Those that came from no file or frame within these values, which may have changed since."""
-        stale, rest = set(_sources(tuple(values))), Readings()
-        rest._known = {key: own for key, own in self._known.items() if stale.isdisjoint(_sources(own[2]))}
-        return rest
-
-    @contextmanager
-    def shared(self) -> Iterator[None]:
-        """Let every problem that is made within the block use these readings."""
-        token = _shared.set(self)
-        try:
-            yield
-        finally:
-            _shared.reset(token)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Readings, ()  # Ids mean nothing in another process.
-
-
-_shared: ContextVar[Readings | None] = ContextVar("readings", default=None)
-
-
-def current_readings() -> Readings:
-    return _shared.get() or Readings()
-
-
-def _sources(value: Any) -> Iterator[Hashable]:
-    """The identities of the paths, frames and arrays within a value."""
-    if isinstance(value, Declared | Sites):
-        value = tuple(getattr(value, own.name) for own in fields(value))
-    if isinstance(value, tuple):
-        for own in value:
-            yield from _sources(own)
-    elif not (value is None or isinstance(value, Real)):
-        yield os.fspath(value) if isinstance(value, os.PathLike) else _identity(value)
-
-
-def _identity(value: Any) -> Any:
-    """Equal for equal settings, and for the very same frame or array."""
-    if value is None or isinstance(value, str | Real):
-        return value
-    if isinstance(value, tuple):
-        return tuple(map(_identity, value))
-    if isinstance(value, Mapping):
-        return Mapping, _identity(tuple(value.items()))
-    if isinstance(value, Declared | Sites):
-        return type(value), *(_identity(getattr(value, own.name)) for own in fields(value))
-    return object, id(value)
 
 
 _FIXED = Option("fixed_centers", SITES, Section.SITES, "Existing sites, which stay open.", key="fixed")
@@ -115,6 +39,9 @@ _CLOSABLE = Option(
     "closable_centers", SITES, Section.SITES, "Existing sites, which stay or close.", key="closable"
 )
 _CANDIDATES = Option("candidates", SITES, Section.SITES, "The only places allowed for new sites.")
+
+T = TypeVar("T")
+_shared: ContextVar["Readings | None"] = ContextVar("readings", default=None)
 
 _OWN_NAMES = {
     "n_clusters": "k",
@@ -142,7 +69,7 @@ class Parts(NamedTuple):
     count: Count  # type: ignore[assignment]
     sites: Mapping[str, SiteTable]
     scale: Floats | None
-    region: InRegion | Ashore | None
+    region: Domain | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -191,10 +118,10 @@ class Problem(Declared):
         _parts: Parts = field(init=False)
         _formulation: Formulation = field(init=False)
         _said: Transcript = field(init=False)
-        _readings: Readings = field(init=False)
+        _readings: "Readings" = field(init=False)
 
     def __post_init__(self) -> None:
-        vars(self).update(rules=_checked_rules(self.rules), _readings=current_readings(), _said=Transcript())
+        vars(self).update(rules=_checked_rules(self.rules), _readings=Readings.current(), _said=Transcript())
         if not isinstance(self.objective, Objective):
             raise TypeError(
                 f"objective must be one such as TotalCost() or Coverage(radius), not {self.objective!r}."
@@ -204,7 +131,8 @@ class Problem(Declared):
             data, parts = self._read()
             vars(self).update(_data=data, _parts=parts)
             vars(self).update(_formulation=formulate(*self._shared_by_groups() if data.options.by else parts))
-            check_prices(self._formulation, data)
+            _check_columns(data, parts)
+            self._formulation.check()
 
     def replace(self, **changes: Any) -> Self:
         """Another problem, with some arguments changed. Only the files and frames among those are read."""
@@ -218,8 +146,8 @@ class Problem(Declared):
         """
         if not any(len(self._parts.sites.get(own.name, ())) for own in (_FIXED, _CLOSABLE)):
             raise InputError("There is no today, as no site is fixed or closable.", parameter="fixed")
-        today = today_of(formulate(*self._parts._replace(count=Count())))
-        rules = [*filter(None, [today.capacity]), *today.rules]
+        today = formulate(*self._parts._replace(count=Count())).today()
+        rules = [] if today.capacity is None else [today.capacity]
         return self._on(today.fixed, objective=today.objective, rules=rules, is_today=True)
 
     def keeping(self, plan: "Plan") -> "Problem":
@@ -231,7 +159,7 @@ class Problem(Declared):
             solution = replace(solution, problem=self._formulation, ids=ids, saved_names=None)
         closed = solution.closed if len(solution.closed) else None
         return self._on(
-            replace(open_sites(solution), confidential=is_confidential),
+            replace(solution.open_sites.all_stated(), confidential=is_confidential),
             closable=closed,
             objective=self._parts.objective,
             rules=self.rules,
@@ -249,55 +177,40 @@ class Problem(Declared):
         with self._readings.shared():
             return GivenSites(self.demand, fixed=sites, distance=self.distance, **arguments)
 
+    def _with_row_texts(self) -> Formulation:
+        """The formulation in full, for which the rows must have been read."""
+        return with_row_texts(self._formulation, self._data)
+
     def _read(self) -> tuple[Dataset, Parts]:
-        def read(reader: Any, *arguments: Any) -> Any:
+        def read(reader: Callable[..., T], *arguments: Any) -> T:
             return self._readings.of(reader, *arguments, said=self._said)
 
+        source = self.demand if isinstance(self.demand, Source) else Source(self.demand)
         asked = self.distance if isinstance(self.distance, Distance) else Distance(self.distance)
-        data, distance = read(_measurable, self.demand, asked)
-        goal = (self.objective, *self.rules)
-        if not data.options.breakdown and any(isinstance(own, CoverEach) for own in goal):
-            raise InputError(
-                f"{option('cover_each')} needs groups. Name their column with "
-                f"{option('breakdown')} where the demand is read.",
-                parameter="cover_each",
-            )
-        in_money = self._is_in_money()
-
-        def read_sites(parameter: str, value: Any) -> SiteTable:
-            table: SiteTable = read(_site_table, parameter, value, distance, data, in_money)
-            return table
-
+        data = read(Source.open, source._replace(scale=None), asked.metric, asked.standardize)
+        if source.scale is not None:
+            data = read(Dataset.scaled, data, source.scale)
+        distance, in_money = read(distance_for, data, asked), self._is_in_money()
         sites = {
-            name: read_sites(name, with_counted_columns(own, self.objective))
+            name: read(_site_table, name, with_counted_columns(own, self.objective), distance, data, in_money)
             for name, own in self.settings().items()
         }
         require_named_columns(self.settings(), sites)
 
-        def read_others(parameter: str, value: Any) -> SiteTable:
-            table = read_sites(parameter, value)
-            require_named_columns({parameter: value}, {parameter: table})
-            return table.with_defaults()
+        def read_others(name: str, value: Any) -> SiteTable:
+            table = read(_site_table, name, value, distance, data, in_money)
+            require_named_columns({name: value}, {name: table})
+            return table
 
-        objective, *rules = (part.converted(SITES, read_others) for part in goal)
+        objective = self.objective.converted(SITES, read_others)
         polygons = next((rule for rule in self.rules if isinstance(rule, Region)), None)
-        region = None if self.is_given else read(_region, polygons, distance, data)
-        parts = Parts(distance, objective, rules, self._count(sites), sites, None, region)  # type: ignore[arg-type]
-        return data, self._with_lanes(parts, data)
-
-    def _with_lanes(self, parts: Parts, data: Dataset) -> Parts:
-        """With the objective's tables of costs read. They need all the sites, also those of a matrix."""
-        given, tables = parts.objective.settings(), dict[str, Any]()
-        for role in ("inbound", "lane_costs"):
+        region = None if self.is_given else read(region_of, polygons, distance, data)
+        given = objective.settings()
+        for role, origins in ("inbound", given.get("suppliers")), ("lane_costs", None):
             if role in given and not isinstance(given[role], LaneTable):
-                sites = SiteNames.of(
-                    formulate(*parts._replace(objective=TotalCost(), rules=(), count=Count())).sites
-                )
-                suppliers = SiteNames.of(given["suppliers"]) if role == "inbound" else None
-                tables[role] = self._readings.of(
-                    lane_table, role, given[role], data, sites, suppliers, said=self._said
-                )
-        return parts._replace(objective=replace(parts.objective, **tables))
+                given[role] = read(_lane_table, role, given[role], origins, data, distance, sites, region)
+        objective = type(objective).of(given).converted(SITES, lambda name, table: table.with_defaults())
+        return data, Parts(distance, objective, self.rules, self._count(sites), sites, None, region)
 
     def _count(self, sites: Mapping[str, SiteTable]) -> Count:
         return self.k if isinstance(self.k, Count) else Count.of({"n_clusters": self.k})
@@ -314,7 +227,8 @@ class Problem(Declared):
     def _shared_by_groups(self) -> Parts:
         """The problem as far as it is the same for every group: without the sites that k counts."""
         sites = {name: table for name, table in self._parts.sites.items() if name != _FIXED.name}
-        rules = [type(rule).of(rule.settings() | {"split": None}) for rule in self._parts.rules]
+        # Only the fixed sites may have capacities, and without any there would be nothing to split.
+        rules = [replace(rule, split=False) if isinstance(rule, Capacity) else rule for rule in self.rules]
         return self._parts._replace(sites=sites, rules=rules, count=Count())
 
 
@@ -332,6 +246,11 @@ class GivenSites(Problem):
     """Whether the demand's current assignment, if it has one, is the allocation."""
     is_today: bool = False
     """Whether these are the existing sites of a problem, whose points may have to move to new ones."""
+
+    def _with_row_texts(self) -> Formulation:
+        if self.scores_current and self._data.options.current:
+            return with_row_texts(self._formulation, self._data, "current")
+        return with_row_texts(self._formulation, self._data, has_all_sites=not self.is_today)
 
     def _read(self) -> tuple[Dataset, Parts]:
         if self.k is not None or self.candidates is not None:
@@ -363,8 +282,7 @@ def _ids_in(problem: Formulation, solution: Solution) -> Indices:
         if len(rows) != 1:
             raise InputError(
                 f"The plan's site {name or center!r} is {'several' if rows else 'none'} of this problem's "
-                "sites, "
-                "so its limits and costs are not known. List it once, at the same place.",
+                "sites, so its limits and costs are not known. List it once, at the same place.",
                 parameter="candidates",
             )
         ids[center] = rows[0]
@@ -385,46 +303,109 @@ def _checked_rules(rules: Any) -> tuple[Rule, ...]:
     return rules
 
 
-def require_named_columns(given: Mapping[str, Any], tables: Mapping[str, SiteTable]) -> None:
-    """One name may be given for several site files, and at least one of them must have that column."""
-    named = [
-        (name, *pair)
-        for name, own in given.items()
-        if isinstance(own, Sites)
-        for pair in column_names(own).items()
-    ]
-    found = {
-        (attribute, column)
-        for name, attribute, column in named
-        if attribute in tables[name].stated and _may_have(given[name].places, attribute, column)
-    }
-    for name, attribute, column in named:
-        if attribute != "names" and (attribute, column) not in found:
-            raise InputError(
-                f"{option(f'Sites.{attribute}', column)} names a column of numbers that {given[name].places} "
-                f"does not have.",
-                parameter=name,
-            )
-
-
-def _may_have(source: Any, attribute: str, column: str) -> bool:
-    """A result states its sites' limits and costs unasked, but only under the headings of its centers.csv."""
-    is_result = isinstance(source, str | os.PathLike) and result_at(os.fspath(source)) is not None
-    return not is_result or column == {"cost": "site_cost"}.get(attribute, attribute)
-
-
-def _measurable(demand: Any, asked: Distance) -> tuple[Dataset, Distance]:
-    """The demand in the reference system that it is measured in, and the distance as it applies there."""
-    data = open_demand(demand, asked.metric, asked.standardize)
-    chosen = replace(asked, metric=chosen_metric(asked.metric, data), was_chosen=is_auto(asked.metric))
-    distance = chosen.on(data.n_columns, data.crs)
-    require_latitude_first(data.columns, distance.bound())
-    return data, distance
-
-
 def _site_table(parameter: str, value: Any, distance: Distance, data: Dataset, in_money: bool) -> SiteTable:
     return site_table(parameter, value, distance.bound(), data, data.options.by, in_money=in_money)
 
 
-def _region(polygons: Region | None, distance: Distance, data: Dataset) -> InRegion | Ashore | None:
-    return region_of(polygons, distance.bound(), data)
+def _lane_table(
+    role: str,
+    source: Any,
+    suppliers: SiteTable | None,
+    data: Dataset,
+    distance: Distance,
+    tables: Mapping[str, SiteTable],
+    region: Domain | None,
+) -> LaneTable:
+    """The costs from the suppliers, or else from the demand, to all the sites, also those of a matrix."""
+    sites = formulate(distance, TotalCost(), (), Count(), tables, None, region).sites
+    origins = () if suppliers is None else (suppliers.names, len(suppliers))
+    lanes = read_lanes(source, role, data, sites.names, len(sites), *origins)
+    checksum = hashlib.sha256(b"".join(np.asarray(own, "<f8").tobytes() for own in lanes))
+    return LaneTable(lanes, sites.keys, checksum.hexdigest()[:16])
+
+
+def _check_columns(data: Dataset, parts: Parts) -> None:
+    """Refuse columns of the demand that the objective and the rules lack, or cannot go with."""
+    options, objective, given = data.options, parts.objective, parts.objective.settings()
+    has_pairs = options.distances is not None or given.keys() & {"lane_costs", "inbound"}
+    for name in ("id", "site_id", "distance_column"):
+        if getattr(options, name) is not None and not has_pairs:
+            raise InputError(
+                f"{option(name)} is for a matrix, so it needs {option('distances')}.", parameter=name
+            )
+    if not options.breakdown and any(isinstance(rule, CoverEach) for rule in parts.rules):
+        raise InputError(
+            f"{option('cover_each')} needs groups. Name their column with {option('breakdown')} where the "
+            "demand is read.",
+            parameter="cover_each",
+        )
+    roles = [role for role in ("must", "current") if getattr(options, role)]
+    if roles and (objective.backup > 1 or not objective.is_separable):
+        asked = option("objective", objective.name)
+        asked = option("backup", objective.backup) if objective.backup > 1 else asked
+        raise InputError(
+            f"{option(roles[0])} gives each point one site, so it cannot go with {asked}.", parameter=roles[0]
+        )
+    shared = [*roles, *(name for name in ("suppliers", "lane_costs") if name in given)]
+    if shared and options.by:
+        raise InputError(
+            f"{option(shared[0])} cannot go with {option('by')}. Solve each group on its own.",
+            parameter=shared[0],
+        )
+
+
+class Readings:
+    """What has been read, so that problems which share an input read it once."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple[Any, ...], tuple[Any, Transcript, Any]] = {}
+
+    @classmethod
+    def current(cls) -> "Readings":
+        return _shared.get() or cls()
+
+    def of(self, read: Callable[..., T], *arguments: Any, said: Transcript) -> T:
+        """`read(*arguments)`. What it noted and warned of, now or the first time, is added to `said`."""
+        key = read, *_key_parts(arguments)
+        if key not in self._known:
+            with (own := Transcript()).recording():
+                # The arguments are kept, so that no other object can take the id of one.
+                self._known[key] = read(*arguments), own, arguments
+        value: T = self._known[key][0]
+        said.extend(self._known[key][1])
+        return value
+
+    def without(self, values: Iterable[Any]) -> "Readings":
+        """Those that came from no file or frame within these values, which may have changed since."""
+        stale, rest = {part for part in _key_parts(tuple(values)) if isinstance(part, str)}, Readings()
+        rest._known = {key: own for key, own in self._known.items() if stale.isdisjoint(key)}
+        return rest
+
+    @contextmanager
+    def shared(self) -> Iterator[None]:
+        """Let every problem that is made within the block use these readings."""
+        token = _shared.set(self)
+        try:
+            yield
+        finally:
+            _shared.reset(token)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Readings, ()  # Ids mean nothing in another process.
+
+
+def _key_parts(value: Any) -> Iterator[Any]:
+    """Equal for equal settings, and for the very same frame or array. Whatever may be read gives a text."""
+    if isinstance(value, Declared | Sites):
+        yield type(value)
+        value = tuple(getattr(value, own.name) for own in fields(value))
+    if isinstance(value, Mapping):
+        value = tuple(value.items())
+    if isinstance(value, tuple):
+        yield tuple, len(value)
+        for own in value:
+            yield from _key_parts(own)
+    elif isinstance(value, str | os.PathLike):
+        yield os.fspath(value)
+    else:
+        yield value if value is None or isinstance(value, Real) else f"<object {id(value)}>"

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._crs import WGS84, is_geographic, is_projected, label_of, needs_conversion
 from .._errors import InputError, option
-from .._metrics.metric import Metric
-from .._model.domains import ANYWHERE, LAND, Ashore, InRegion
+from .._model.distance import Distance
+from .._model.domains import ANYWHERE, LAND, Anywhere, Domain, InRegion
 from .._model.rules import Region
 from .._phrases import counted
 from .._progress import note
@@ -20,8 +20,9 @@ _FARTHEST = 10
 """Points and polygons that span more than so many times the size of either are not in one system."""
 
 
-def region_of(region: Region | None, metric: Metric, data: Dataset) -> InRegion | Ashore | None:
-    """Where new centres may go, in the coordinates of the points. None if anywhere."""
+def region_of(region: Region | None, distance: Distance, data: Dataset) -> Domain:
+    """Where new centres may go, in the coordinates of the points."""
+    metric = distance.bound()
     inside, avoid = (None, None) if region is None else (region.inside, region.avoid)
     is_on_a_map = metric.n_center_columns == 2 and not (metric.is_spherical and metric.crs is None)
     crs = metric.crs or data.crs
@@ -30,7 +31,7 @@ def region_of(region: Region | None, metric: Metric, data: Dataset) -> InRegion 
         inside = None
     given = {name: value for name, value in (("region", inside), ("avoid", avoid)) if value is not None}
     if not given:
-        return None if land_crs is None else Ashore(land_crs)
+        return Anywhere(land_crs)
     name = next(iter(given))
     if not is_on_a_map:
         raise InputError(

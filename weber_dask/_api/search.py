@@ -1,11 +1,8 @@
-"""One search of the solvers, from a seed, with its checkpoint if it has one."""
+"""One search of the solvers, from a seed and with any checkpoint; and what to tell the user of its end."""
 
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
 from numbers import Integral
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,7 +12,7 @@ from .._model.formulation import Formulation
 from .._model.groups import GroupedSolution
 from .._model.solution import NoPlan, Solution
 from .._output.checkpoint import Checkpoint, lock_checkpoint
-from .._progress import copying_notes
+from .._progress import warn
 from .._solvers.options import Options
 from .._solvers.solve import solve_problems, solver_for
 from .._solvers.solver import Journal
@@ -56,58 +53,6 @@ def _fingerprint(problems: Sequence[Formulation], options: Options) -> dict[str,
     return fingerprint
 
 
-# JOINED Notes and warnings: kept with a result while they are passed on, and those that a
-# JOINED solution calls for.
-T = TypeVar("T")
-
-
-@dataclass
-class Transcript:
-    """What was noted and warned of, in order."""
-
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    def extend(self, other: "Transcript") -> None:
-        self.notes += other.notes
-        self.warnings += other.warnings
-
-    @contextmanager
-    def recording(self) -> Iterator[None]:
-        with copying_notes(self.notes.append), warnings.catch_warnings():
-            show = warnings.showwarning
-
-            def keep(message: Warning | str, category: type[Warning], *where: Any) -> None:
-                if issubclass(category, UserWarning):
-                    self.warnings.append(" ".join(str(message).split("\n")))
-                show(message, category, *where)
-
-            warnings.showwarning = keep  # type: ignore[assignment]
-            yield
-
-    def of(self, work: Passes[T]) -> Passes[T]:
-        """The work, recorded here alone, though other work runs between its passes."""
-        answers: Any = None
-        with closing(work):
-            while True:
-                try:
-                    with self.recording():
-                        summaries = work.send(answers)
-                except StopIteration as stop:
-                    result: T = stop.value
-                    return result
-                answers = yield summaries
-
-    def added_to(self, solution: Solution) -> Solution:
-        known = solution.provenance
-        notes, cautions = _distinct(known.notes, self.notes), _distinct(known.warnings, self.warnings)
-        return replace(solution, provenance=replace(known, notes=notes, warnings=cautions))
-
-
-def _distinct(*texts: Iterable[str]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(text for own in texts for text in own))
-
-
 class Advice(NamedTuple):
     text: str
     fell_short: bool
@@ -134,11 +79,8 @@ def advice_on(solution: Solution) -> Iterator[Advice]:
     elif k - problem.n_existing == problem.count.max_new:
         return  # Every site that the user allows is open, so `max_clusters` would change nothing.
     elif asked is None and k - problem.n_fixed == problem.most_new and not _has_enough(solution):
-        cap = option(
-            "max_new"
-            if problem.count.max_new is not None and k != problem.count.max_clusters
-            else "max_clusters"
-        )
+        is_of_new = problem.count.max_new is not None and k != problem.count.max_clusters
+        cap = option("max_new" if is_of_new else "max_clusters")
         yield Advice(f"The number of centres is at its cap, {k}. Raise {cap} to allow more.", False)
     elif problem.seeks_natural_k and k == 1 and solution.score.objective > 0:
         yield Advice(
@@ -148,13 +90,12 @@ def advice_on(solution: Solution) -> Iterator[Advice]:
         )
 
 
-def with_advice(solution: Solution) -> Solution:
-    return Transcript(warnings=[advice.text for advice in advice_on(solution)]).added_to(solution)
-
-
-def warn_of(solution: Solution, shortfall: type[Warning] = UserWarning) -> None:
-    for text, fell_short in advice_on(solution):
-        warnings.warn(text, shortfall if fell_short else UserWarning, stacklevel=4)
+def warn_of(solution: Solution, shortfall: type[Warning]) -> list[str]:
+    """Issue the advice as warnings, of the class `shortfall` where the solver fell short. Gives the texts."""
+    advice = list(advice_on(solution))
+    for text, fell_short in advice:
+        warn(text, shortfall if fell_short else UserWarning)
+    return [own.text for own in advice]
 
 
 def _has_enough(solution: Solution) -> bool:

@@ -1,8 +1,7 @@
-"""Flat settings, as flags and study files give them, and the problem that they state."""
+"""Flat settings, as flags, study files and saved results give them, and the problem that they state."""
 
 import os
 import re
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
@@ -21,159 +20,16 @@ from .._output.folder import Folder
 from .._output.publication import Outputs
 from .._output.restore import restore_solution
 from .._output.summary import Record
-from .._progress import note
+from .._progress import Transcript, note, warn
 from .._readers.dataset import Dataset
 from .._readers.options import ReadOptions
 from .._readers.roads.network import RoadOptions, describes_roads
 from .._readers.table_dataset import TableDataset
 from .._solvers.options import Options
-from .demand import column_order, open_demand, open_demand_like, sites_in_matrix
-from .given_sites import open_sites, warn_of_lost_amounts
-from .problem import GivenSites, Problem, current_readings, require_named_columns
-from .search import Transcript
-from .sites import result_at
+from .demand import Source, open_demand_like, warn_of_lost_amounts
+from .problem import GivenSites, Problem, Readings
+from .sites import column_order, require_named_columns, result_at, sites_in_matrix
 from .solve import Request
-
-
-# JOINED The sites of a saved result for other points, on that result's terms.
-def on_its_terms(
-    result: tuple[Folder, Record],
-    inputs: tuple[str, ...],
-    options: ReadOptions,
-    settings: Mapping[str, Any],
-    named: Sites,
-) -> GivenSites:
-    """The result's weight, load, distance, objective and rules hold, unless the settings give others."""
-    folder, record = result
-    has_roads = settings.get("roads") is not None and describes_roads(record.get("metric"))
-    saved = restore_solution(folder, record, settings["metric"] if has_roads else None)
-    require_named_columns({"centers": named}, {"centers": saved.open_sites})
-    _require_same_measure(settings, saved.problem, folder)
-    data = open_demand_like(inputs, options, saved)
-    groups = record.get("breakdown_column")
-    if groups and not options.breakdown and isinstance(data, TableDataset) and groups in data.first.names:
-        data = open_demand_like(inputs, replace(options, breakdown=groups), saved)
-    warn_of_lost_amounts(saved, data)
-    if (factors := settings.get("scale")) is not None:
-        data = data.scaled(factors)
-    order = _column_order(data, saved, folder)
-
-    def in_these_terms(table: SiteTable) -> SiteTable:
-        if saved.problem.metric.centers_are_points:
-            return replace(table, places=table.places[:, order])
-        return sites_in_matrix(table, saved.problem.metric, data, folder.shown)
-
-    sites = in_these_terms(open_sites(saved))
-    given = {name: value for name, value in settings.items() if value is not None and name != "metric"}
-    dropped = {name for name in ATTRIBUTES if (getattr(named, name) or "").lower() == "none"}
-    replaced = dropped | (given.keys() & ATTRIBUTES.keys())
-    sites = replace(_without(sites, replaced), confidential=saved.provenance.confidential)
-    carried = {key: value for key, value in _settings_of(saved.problem, given).items() if key not in dropped}
-    if "capacity" in dropped and not sites.min_load.any():
-        carried.pop("split", None)
-    merged = carried | given
-    if "competitors" in merged.keys() - given.keys():
-        merged["competitors"] = in_these_terms(merged["competitors"])
-    if "suppliers" in given:
-        merged["inbound"] = given.get("inbound")  # The saved table is of the saved suppliers.
-    elif merged.get("suppliers") is not None:
-        merged["suppliers"] = replace(merged["suppliers"], places=merged["suppliers"].places[:, order])
-    if (column := saved.diagnostics.options.get("must")) and not (options.must or options.current):
-        warnings.warn(
-            "The plan kept points at named sites, and here all are free. To keep them, give "
-            f"{option('must', column)}.",
-            stacklevel=2,
-        )
-    if not data.options.breakdown and "cover_each" not in given and merged.pop("cover_each", None):
-        warnings.warn(
-            f"The plan kept a share in each group of {groups!r}, but these points have no such column.",
-            stacklevel=2,
-        )
-    objective, rules = goal_of(merged)
-    scale, closed = saved.problem.scale, _without(saved.closed, replaced)
-    return GivenSites(
-        data,
-        fixed=sites,
-        closable=replace(closed, places=closed.places[:, order]) if saved.costs["closing"] else None,
-        distance=Distance.of(merged),
-        objective=objective,
-        rules=rules,
-        scale=None if scale is None else scale[order],
-        insists="cover" in given,
-    )
-
-
-def _without(sites: SiteTable, attributes: set[str]) -> SiteTable:
-    values = {name: own for name, own in sites.values.items() if name not in attributes}
-    return replace(sites, values=values, stated=sites.stated - attributes)
-
-
-def _settings_of(saved: Formulation, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that still apply under the given objective, in the given unit."""
-    name = given.get("objective", saved.objective.name)
-    goal = type(saved.objective).of(saved.objective.settings())
-    parts = [goal, *filter(None, [saved.capacity]), *saved.rules]
-    unit = saved.metric.unit_name
-    factor = (conversion(unit, given["units"]) or 1.0) if unit and "units" in given else 1.0
-    other = "speed" if "speed" in given else "units"
-    changes_kind = other in given and (other == "speed") != (unit == "min")
-
-    def converted(key: str, value: float) -> float:
-        if changes_kind and key not in given:
-            raise InputError(
-                f"The result's {option(key)} goes by {unit}, which {option(other, given[other])} does not "
-                "measure. "
-                f"Give {option(key)} again.",
-                parameter=key,
-            )
-        return value * factor
-
-    parts = [part.converted(DISTANCE, converted) for part in parts]
-    kept = {key: value for part in parts[1:] for key, value in part.settings().items()}
-    kept |= {
-        key: value for key, value in parts[0].settings().items() if key in OBJECTIVES[name].option_names()
-    }
-    if (factor != 1 or changes_kind) and saved.is_in_money and OBJECTIVES[name].quantity != "demand":
-        rates = {"rate": saved.rate} | {key: kept[key] for key in kept.keys() & {"inbound_rate"}}
-        kept |= {key: rate / converted(key, 1.0) for key, rate in rates.items()}
-    # A unit of length and a speed exclude each other, so a given one replaces the other.
-    replaced = {"units", "speed"} if given.keys() & {"units", "speed"} else set()
-    measure = {key: value for key, value in saved.distance.settings().items() if key not in replaced}
-    return measure | kept | {"objective": name}
-
-
-def _require_same_measure(settings: Mapping[str, Any], saved: Formulation, folder: Folder) -> None:
-    instead = f"To score the same sites in another way, give {option('centers', folder.show('centers.csv'))}."
-    asked, distance = settings["metric"], saved.distance
-    if asked != "auto" and describe_metric(asked) != describe_metric(distance.metric):
-        raise InputError(
-            f"{folder.shown} was made with the metric {distance.label}, not {metric_label(asked)}. {instead}",
-            parameter="metric",
-        )
-    if settings.get("standardize") and saved.scale is None:
-        raise InputError(
-            f"{folder.shown} was made without {option('standardize')}. {instead}", parameter="standardize"
-        )
-    if not saved.metric.centers_are_points and settings.get("distances") is None:
-        raise InputError(
-            f"{folder.shown} was made with a matrix, so these points need their {option('distances')} too, "
-            f"or {option('metric', 'precomputed')} if they are the matrix.",
-            parameter="distances",
-        )
-
-
-def _column_order(data: Dataset, saved: Solution, folder: Folder) -> list[int]:
-    if not saved.problem.metric.centers_are_points:
-        return [0]
-    order = column_order(data, saved.columns, saved.provenance, folder.shown)
-    if order != sorted(order) and not isinstance(saved.problem.distance.metric, str):
-        raise InputError(
-            f"The gauge of {folder.shown} takes the columns in the order {', '.join(saved.columns)}, "
-            f"but they are read as {', '.join(data.columns or ())}.",
-            parameter="columns",
-        )
-    return order
-
 
 Settings: TypeAlias = Mapping[str, Any]
 """Values by the name of their option. One that is absent or None is not given."""
@@ -240,6 +96,25 @@ class Sweep(NamedTuple):
     option: Option
     values: Sequence[Any]
 
+    def check(self, problem: Problem) -> None:
+        """Refuse to vary the value for the sites that state none, if the problem has no such site."""
+        name = "cost" if self.option.name == "penalty" else self.option.name
+        if name not in ATTRIBUTES:
+            return
+        tables, of_new = problem._parts.sites, name in ("cost", "investment")
+        roles = ["closable_centers"] if name == "closing_cost" else ["candidates"] if of_new else tables
+        has_unlisted = not (problem.is_given or "candidates" in tables or name == "closing_cost")
+        if has_unlisted or any(tables[role].lacks(name) for role in roles if role in tables):
+            return
+        varied = option("vary", self.option.key)
+        if name == "closing_cost" and "closable_centers" not in tables:
+            raise InputError(f"{varied} needs {option('closable_centers')}.", parameter="vary")
+        raise InputError(
+            f"{varied} would change nothing: it is for the sites that state no {name} of their own, and all "
+            f"of them do. To vary it for every site, add {option(f'Sites.{name}', 'none')}.",
+            parameter="vary",
+        )
+
 
 def parse_ks(text: str) -> Sweep:
     ks: set[int] = set()
@@ -284,21 +159,19 @@ def is_location(value: Any) -> bool:
     return isinstance(value, str | os.PathLike) and value not in ("land", "anywhere")
 
 
-def request_of(settings: Settings) -> Request:
-    return Request.of(settings, options=Options.of(settings))
-
-
 def problem_of(demand: Any, settings: Settings) -> Problem:
-    """`demand` is open already, and the metric is in its Python form."""
+    """The metric is in its Python form: a name, a gauge or roads."""
     objective, rules = goal_of(settings)
+    stated: dict[str, Any] = {"distance": Distance.of(settings), "objective": objective, "rules": rules}
+    if (centers := _with_columns(settings, CENTERS.name)) is not None:
+        return GivenSites(demand, fixed=centers, **stated)
     sites = {field.name: _with_columns(settings, own.name) for field, own in Problem.declared().items()}
-    count, distance = Count.of(settings), Distance.of(settings)
-    return Problem(demand, k=count, **sites, distance=distance, objective=objective, rules=rules)
+    return Problem(demand, k=Count.of(settings), **sites, **stated)
 
 
 def problem_from_files(inputs: tuple[str, ...], settings: Settings) -> tuple[Problem, Transcript]:
     """The problem that flags state, and what was remarked before it was made."""
-    readings, said = current_readings(), Transcript()
+    readings, said = Readings.current(), Transcript()
     _require_site_files(settings)
     metric = readings.of(_metric, _metric_settings(settings), said=said)
     if (roads := RoadOptions.of(settings)).file is not None:
@@ -312,17 +185,8 @@ def problem_from_files(inputs: tuple[str, ...], settings: Settings) -> tuple[Pro
     centers = _with_columns(settings, CENTERS.name)
     if centers is not None and (result := result_at(centers.places)) is not None:
         with said.recording():
-            return on_its_terms(result, inputs, options, settings, centers), said
-    standardize = bool(settings.get("standardize"))
-    data: Dataset = readings.of(open_demand, inputs, metric, standardize, options, said=said)
-    if (scale := settings.get("scale")) is not None:
-        data = readings.of(Dataset.scaled, data, scale, said=said)
-    if centers is None:
-        return problem_of(data, settings), said
-    objective, rules = goal_of(settings)
-    return GivenSites(
-        data, fixed=centers, distance=Distance.of(settings), objective=objective, rules=rules
-    ), said
+            return _on_terms_of(result, inputs, options, settings, centers), said
+    return problem_of(Source(inputs, options, scale=settings.get("scale")), settings), said
 
 
 def _with_columns(settings: Settings, name: str) -> Any:
@@ -368,7 +232,134 @@ def _metric(given: Settings) -> Any:
     except InputError:
         raise InputError(
             f"{option('metric', name)} is not known. Use great_circle, angular, l2, l1, linf, or l with a "
-            "power "
-            f"of 1 or more, such as l1.5. For any other unit ball, use {option('gauge')} FILE.",
+            f"power of 1 or more, such as l1.5. For any other unit ball, use {option('gauge')} FILE.",
             parameter="metric",
         ) from None
+
+
+def _on_terms_of(
+    result: tuple[Folder, Record],
+    inputs: tuple[str, ...],
+    options: ReadOptions,
+    settings: Settings,
+    named: Sites,
+) -> GivenSites:
+    """A result's sites. Its weight, load, distance, objective and rules hold, unless others are given."""
+    folder, record = result
+    has_roads = settings.get("roads") is not None and describes_roads(record.get("metric"))
+    saved = restore_solution(folder, record, settings["metric"] if has_roads else None)
+    require_named_columns({"centers": named}, {"centers": saved.open_sites})
+    _require_same_measure(settings, saved.problem, folder)
+    data = open_demand_like(inputs, options, saved)
+    groups = record.get("breakdown_column")
+    if groups and not options.breakdown and isinstance(data, TableDataset) and groups in data.first.names:
+        data = open_demand_like(inputs, replace(options, breakdown=groups), saved)
+    warn_of_lost_amounts(saved, data)
+    if (factors := settings.get("scale")) is not None:
+        data = data.scaled(factors)
+    order = _column_order(data, saved, folder)
+
+    def in_these_terms(table: SiteTable) -> SiteTable:
+        if saved.problem.metric.centers_are_points:
+            return replace(table, places=table.places[:, order])
+        return sites_in_matrix(table, saved.problem.metric, data, folder.shown)
+
+    sites = in_these_terms(saved.open_sites.all_stated())
+    given = {name: value for name, value in settings.items() if value is not None and name != "metric"}
+    dropped = {name for name in ATTRIBUTES if (getattr(named, name) or "").lower() == "none"}
+    replaced = dropped | (given.keys() & ATTRIBUTES.keys())
+    sites = replace(sites.without(replaced), confidential=saved.provenance.confidential)
+    carried = {key: value for key, value in _settings_of(saved.problem, given).items() if key not in dropped}
+    if "capacity" in dropped and not sites.min_load.any():
+        carried.pop("split", None)
+    merged = carried | given
+    if "competitors" in merged.keys() - given.keys():
+        merged["competitors"] = in_these_terms(merged["competitors"])
+    if "suppliers" in given:
+        merged["inbound"] = given.get("inbound")  # The saved table is of the saved suppliers.
+    elif merged.get("suppliers") is not None:
+        merged["suppliers"] = replace(merged["suppliers"], places=merged["suppliers"].places[:, order])
+    if (column := saved.diagnostics.options.get("must")) and not (options.must or options.current):
+        warn(
+            "The plan kept points at named sites, and here all are free. To keep them, give "
+            f"{option('must', column)}."
+        )
+    if not data.options.breakdown and "cover_each" not in given and merged.pop("cover_each", None):
+        warn(f"The plan kept a share in each group of {groups!r}, but these points have no such column.")
+    objective, rules = goal_of(merged)
+    scale, closed = saved.problem.scale, saved.closed.without(replaced)
+    return GivenSites(
+        data,
+        fixed=sites,
+        closable=replace(closed, places=closed.places[:, order]) if saved.costs["closing"] else None,
+        distance=Distance.of(merged),
+        objective=objective,
+        rules=rules,
+        scale=None if scale is None else scale[order],
+        insists="cover" in given,
+    )
+
+
+def _settings_of(saved: Formulation, given: Settings) -> dict[str, Any]:
+    """Those that still apply under the given objective, in the given unit."""
+    name = given.get("objective", saved.objective.name)
+    parts = [saved.objective, *filter(None, [saved.capacity]), *saved.rules]
+    unit = saved.metric.unit_name
+    factor = (conversion(unit, given["units"]) or 1.0) if unit and "units" in given else 1.0
+    other = "speed" if "speed" in given else "units"
+    changes_kind = other in given and (other == "speed") != (unit == "min")
+
+    def converted(key: str, value: float) -> float:
+        if changes_kind and key not in given:
+            raise InputError(
+                f"The result's {option(key)} goes by {unit}, which {option(other, given[other])} does not "
+                f"measure. Give {option(key)} again.",
+                parameter=key,
+            )
+        return value * factor
+
+    parts = [part.converted(DISTANCE, converted) for part in parts]
+    kept = {key: value for part in parts[1:] for key, value in part.settings().items()}
+    kept |= {
+        key: value for key, value in parts[0].settings().items() if key in OBJECTIVES[name].option_names()
+    }
+    if (factor != 1 or changes_kind) and saved.is_in_money and OBJECTIVES[name].quantity != "demand":
+        rates = {"rate": saved.rate} | {key: kept[key] for key in kept.keys() & {"inbound_rate"}}
+        kept |= {key: rate / converted(key, 1.0) for key, rate in rates.items()}
+    # A unit of length and a speed exclude each other, so a given one replaces the other.
+    replaced = {"units", "speed"} if given.keys() & {"units", "speed"} else set()
+    measure = {key: value for key, value in saved.distance.settings().items() if key not in replaced}
+    return measure | kept | {"objective": name}
+
+
+def _require_same_measure(settings: Settings, saved: Formulation, folder: Folder) -> None:
+    instead = f"To score the same sites in another way, give {option('centers', folder.show('centers.csv'))}."
+    asked, distance = settings["metric"], saved.distance
+    if asked != "auto" and describe_metric(asked) != describe_metric(distance.metric):
+        raise InputError(
+            f"{folder.shown} was made with the metric {distance.label}, not {metric_label(asked)}. {instead}",
+            parameter="metric",
+        )
+    if settings.get("standardize") and saved.scale is None:
+        raise InputError(
+            f"{folder.shown} was made without {option('standardize')}. {instead}", parameter="standardize"
+        )
+    if not saved.metric.centers_are_points and settings.get("distances") is None:
+        raise InputError(
+            f"{folder.shown} was made with a matrix, so these points need their {option('distances')} too, "
+            f"or {option('metric', 'precomputed')} if they are the matrix.",
+            parameter="distances",
+        )
+
+
+def _column_order(data: Dataset, saved: Solution, folder: Folder) -> list[int]:
+    if not saved.problem.metric.centers_are_points:
+        return [0]
+    order = column_order(data, saved.columns, saved.provenance, folder.shown)
+    if order != sorted(order) and not isinstance(saved.problem.distance.metric, str):
+        raise InputError(
+            f"The gauge of {folder.shown} takes the columns in the order {', '.join(saved.columns)}, "
+            f"but they are read as {', '.join(data.columns or ())}.",
+            parameter="columns",
+        )
+    return order

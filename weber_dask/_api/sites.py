@@ -1,12 +1,11 @@
-"""Sites in any form that users give them: an array, a frame, a table's path, or an earlier result."""
+"""Sites in any form that users give them, and the sites that rows of the demand name."""
 
-import hashlib
 import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +14,11 @@ from .._blocks import key_code
 from .._crs import WGS84, convert, is_geographic, needs_conversion
 from .._engine.checks import is_path
 from .._errors import InputError, option
+from .._metrics.matrix_table import SITE_ID
 from .._metrics.metric import Metric
 from .._model.formulation import Formulation
-from .._model.objectives import Objective, TotalCost
-from .._model.rules import Budget, Must, Spacing
-from .._model.rules.lane_costs import LaneTable
+from .._model.objectives import Objective
+from .._model.rules import CoverEach, Must
 from .._model.rules.plots import plot_numbers
 from .._model.sites import ATTRIBUTES, Sites, SiteTable, display_names
 from .._model.solution import Provenance, default_column_names
@@ -27,21 +26,21 @@ from .._output.draft import holds_result, open_result
 from .._output.folder import Folder
 from .._output.restore import saved_sites
 from .._output.summary import Record
+from .._progress import note, warn
 from .._readers.dataset import Dataset
 from .._readers.files import in_memory
 from .._readers.frames import align_to_rows, as_frame, geometry_of, has_only_numbers, headings_of, is_frame
 from .._readers.inference.systems import are_swapped
-from .._readers.inference.vocabulary import names_coordinates, words
-from .._readers.matrices.dataset import MatrixDataset
+from .._readers.inference.vocabulary import geographic_pairs, names_coordinates, planar_pairs, words
+from .._readers.matrices.dataset import MatrixDataset, columns_of
 from .._readers.matrices.ids import plain_id
-from .._readers.matrices.lanes import read_lanes
 from .._readers.opening import Like, are_paths, open_dataset
 from .._readers.options import ReadOptions
 from .._readers.remarks import Remarks, listed, shown
 from .._readers.rows import key_text
 from .._readers.sites import SiteColumns, read_sites, tables_beside
 from .._readers.table_dataset import TableDataset
-from .demand import column_order, require_latitude_first, require_same_order, sites_in_matrix, with_site_ids
+from .demand import require_latitude_first, require_same_order, table_of
 
 _OF_ANY_SITE = ("capacity", "min_load", "cost", "handling", "attraction", "plot")
 _USUAL = {
@@ -77,7 +76,7 @@ def site_table(
     named, found = column_names(sites), dict[str, Any]()
     if is_path(source) and (result := result_at(os.fspath(source))) is not None:
         table, saved = saved_sites(*result)
-        table = sites_of_result(table, saved, metric, data, result[0].shown)
+        table = _sites_of_result(table, saved, metric, data, result[0].shown)
     elif _is_table(source, named, metric, data):
         given = [name for name in ATTRIBUTES if getattr(sites, name) is not None]
         usual = [name for name in _USUAL.get(parameter, _OF_ANY_SITE) if name not in given]
@@ -96,7 +95,9 @@ def site_table(
                 f"The {attribute} of {option(parameter)} names the column {column!r}, which its places lack.",
                 parameter=parameter,
             )
-        table = with_site_ids(SiteTable.at(places(parameter, source, metric, data.columns, data.crs)), data)
+        table = SiteTable.at(places(parameter, source, metric, data))
+        if (matrix := table_of(data)) is not None:
+            table = replace(table, names={SITE_ID: [matrix.site_ids[int(own)] for own in table.places[:, 0]]})
         _refuse_swapped(parameter, table.places, metric, data)
     return _with_attributes(parameter, table, sites, found)
 
@@ -111,7 +112,50 @@ def _is_none(value: Any) -> bool:
     return isinstance(value, str) and value.casefold() == "none"
 
 
-def sites_of_result(
+def with_counted_columns(sites: Any, objective: Objective) -> Any:
+    """Sites without the columns of money that mean nothing under an objective. None of those may be named."""
+    idle = {"handling": objective.quantity != "travel", "closing_cost": objective.quantity == "distance"}
+    names = [name for name, is_idle in idle.items() if is_idle]
+    if not names or isinstance(sites, SiteTable):
+        return sites
+    sites = sites if isinstance(sites, Sites) else Sites(sites)
+    for name in names:
+        if (given := getattr(sites, name)) is not None and not _is_none(given):
+            raise InputError(
+                f"{option(name)} cannot go with {option('objective', objective.name)}.", parameter=name
+            )
+    return replace(sites, **dict.fromkeys(names, "none"))
+
+
+def require_named_columns(given: Mapping[str, Any], tables: Mapping[str, SiteTable]) -> None:
+    """One name may be given for several site files, and at least one of them must have that column."""
+    named = [
+        (name, *pair)
+        for name, own in given.items()
+        if isinstance(own, Sites)
+        for pair in column_names(own).items()
+    ]
+    found = {
+        (attribute, column)
+        for name, attribute, column in named
+        if attribute in tables[name].stated and _may_have(given[name].places, attribute, column)
+    }
+    for name, attribute, column in named:
+        if attribute != "names" and (attribute, column) not in found:
+            raise InputError(
+                f"{option(f'Sites.{attribute}', column)} names a column of numbers that {given[name].places} "
+                f"does not have.",
+                parameter=name,
+            )
+
+
+def _may_have(source: Any, attribute: str, column: str) -> bool:
+    """A result states its sites' limits and costs unasked, but only under the headings of its centers.csv."""
+    is_result = isinstance(source, str | os.PathLike) and result_at(os.fspath(source)) is not None
+    return not is_result or column == {"cost": "site_cost"}.get(attribute, attribute)
+
+
+def _sites_of_result(
     sites: SiteTable, saved: Provenance, metric: Metric, data: Dataset, folder: str
 ) -> SiteTable:
     """The centres of the result in `folder`, in the terms of this input."""
@@ -123,16 +167,57 @@ def sites_of_result(
     return replace(sites, places=sites.places[:, order])
 
 
-def places(
-    parameter: str, value: Any, metric: Metric, columns: Sequence[str] | None, crs: str | None = None
-) -> Floats:
+def column_order(data: Dataset, theirs: Sequence[str], saved: Provenance, folder: str) -> list[int]:
+    """For each column of the input, the column of a saved result that means the same."""
+    ours = data.columns or default_column_names(data.n_columns)
+    both = f"{folder} has the columns {', '.join(theirs)}, and the input has {', '.join(ours)}."
+    if len(ours) != len(theirs):
+        raise InputError(
+            f"{both} Name the {len(theirs)} that correspond with {option('columns')}.", parameter="columns"
+        )
+    folded = [[name.strip().casefold() for name in names] for names in (ours, theirs)]
+    if len(set(folded[0])) == len(ours) and set(folded[0]) == set(folded[1]):
+        return [folded[1].index(name) for name in folded[0]]
+    on_earth, was_on_earth = is_geographic(data.crs), is_geographic(saved.crs)
+    guessed = isinstance(data, TableDataset) and data.options.columns is None
+    our_axes, their_axes = _north_east(ours, on_earth), _north_east(theirs, was_on_earth)
+    if our_axes and their_axes and (guessed or on_earth):
+        order = [their_axes[our_axes.index(index)] for index in range(2)]
+        if not (was_on_earth and on_earth):
+            note(f"{both} {theirs[order[0]]} was taken for {ours[0]}, and the other for {ours[1]}.")
+        return order
+    # Latitude is put first, so a bare array of the same table may well have had the other order.
+    if on_earth or (saved.columns and guessed):
+        advice = "" if on_earth else f"; {option('columns')} gives another"
+        warn(f"{both} They are matched in this order{advice}.")
+    return list(range(len(ours)))
+
+
+def _north_east(columns: Sequence[str], on_earth: bool) -> list[int] | None:
+    """Of two columns, which runs north and which east, if that is known."""
+    if len(columns) != 2:
+        return None
+    if on_earth:
+        return [0, 1]
+    named = [(pair.first, pair.second) for pair in geographic_pairs(columns)]
+    named += [(pair.second, pair.first) for pair in planar_pairs(columns)]
+    return [columns.index(name) for name in named[0]] if named else None
+
+
+def sites_in_matrix(sites: SiteTable, metric: Metric, data: Dataset, folder: str) -> SiteTable:
+    """The sites of an earlier result as columns of this matrix: by their ids, if both have some."""
+    table, ids = table_of(data), sites.names.get(SITE_ID)
+    if table is not None and ids is not None:
+        return replace(sites, places=columns_of(ids, table, folder))
+    if sites.places.shape[1] != 1:
+        raise InputError(f"The sites of {folder} have coordinates, but those of a matrix are its columns.")
+    return replace(sites, places=metric.embed_centers(sites.places))
+
+
+def places(parameter: str, value: Any, metric: Metric, data: Dataset) -> Floats:
     """A private copy of an array of places, one to a row, that the metric can measure."""
-    d = metric.n_center_columns
-    if (
-        parameter in ("fixed_centers", "closable_centers")
-        and isinstance(value, list | tuple | np.ndarray)
-        and not len(value)
-    ):
+    d, is_empty = metric.n_center_columns, isinstance(value, list | tuple | np.ndarray) and not len(value)
+    if is_empty and parameter in ("fixed_centers", "closable_centers"):
         return np.empty((0, d))
     if metric.centers_are_numbers and not isinstance(value, str | os.PathLike) and np.ndim(value) == 1:
         value = np.reshape(np.asarray(value), (-1, 1))
@@ -140,21 +225,20 @@ def places(
         value = as_frame(value)
         is_plain = not is_frame(value) or (has_only_numbers(value) and geometry_of(value) is None)
         options = ReadOptions(degrees=is_geographic(metric.crs))
-        given = open_dataset(value, options, like=Like(crs=crs), features=is_plain).in_system(
-            metric.crs or crs
-        )
+        given = open_dataset(value, options, like=Like(crs=data.crs), features=is_plain)
+        given = given.in_system(metric.crs or data.crs)
         if given.n_columns != d:
             ours = f"the points have {d}" if metric.centers_are_points else "a site is one column's number"
             raise InputError(f"It has {given.n_columns} columns, but {ours}.")
         require_latitude_first(given.columns, metric)
-        require_same_order(given.columns, columns, "the points have")
+        require_same_order(given.columns, data.columns, "the points have")
         rows = np.concatenate(list(given.coordinates()))
         metric.embed_centers(rows)
     except (ValueError, TypeError) as error:
         message = f"Cannot use {option(parameter)}. {str(error).replace(' X ', ' it ', 1)}"
-        raise (
-            TypeError(message) if isinstance(error, TypeError) else InputError(message, parameter=parameter)
-        ) from None
+        if isinstance(error, TypeError):
+            raise TypeError(message) from None
+        raise InputError(message, parameter=parameter) from None
     return rows
 
 
@@ -193,15 +277,18 @@ def _from_table(
         found = np.full((len(found), metric.n_center_columns), np.nan)
     remarks.pass_on()
     names = dict(file.names)
+    # The site files of a confidential result have this column, so that copies of them keep the mark.
+    marks = {text.casefold() for text in names.get("confidential", ())}
+    if marks <= {"true", "false", ""}:
+        names.pop("confidential", None)
     if set(names.get("existing", ())) <= {"true", "false"}:
         names.pop("existing", None)  # From an earlier centers.csv, and would contradict the new marks.
     if "existing" in file.names and set(names.get("status", ())) <= {"fixed", "kept", "new"}:
         names.pop("status", None)
     if not (tables[0].named and tables[0].declared):
         _refuse_swapped(parameter, found, metric, data)
-    return SiteTable.at(
-        found, {_own_heading(column, names): names[column] for column in names}
-    ), file.attributes
+    texts = {_own_heading(column, names): names[column] for column in names}
+    return SiteTable(found, names=texts, confidential="true" in marks), file.attributes
 
 
 def _as_table(data: Dataset, metric: Metric) -> TableDataset:
@@ -292,118 +379,16 @@ def _own_heading(column: str, others: Mapping[str, object]) -> str:
     return heading
 
 
-# JOINED What a problem needs read or matched besides its sites: tables of costs, and the sites
-# JOINED that rows name.
-class SiteNames(NamedTuple):
-    """All that a table of costs needs of some sites. Equal ones let problems share that table."""
-
-    names: Mapping[str, tuple[str, ...]]
-    keys: tuple[int, ...]
-
-    @classmethod
-    def of(cls, sites: SiteTable) -> "SiteNames":
-        return cls({heading: tuple(own) for heading, own in sites.names.items()}, tuple(sites.keys.tolist()))
-
-
-def with_counted_columns(sites: Any, objective: Objective) -> Any:
-    """Sites without the columns of money that mean nothing under an objective. None of those may be named."""
-    idle = {"handling": objective.quantity != "travel", "closing_cost": objective.quantity == "distance"}
-    names = [name for name, is_idle in idle.items() if is_idle]
-    if not names or isinstance(sites, SiteTable):
-        return sites
-    sites = sites if isinstance(sites, Sites) else Sites(sites)
-    for name in names:
-        if (given := getattr(sites, name)) is not None and str(given).casefold() != "none":
-            raise InputError(
-                f"{option(name)} cannot go with {option('objective', objective.name)}.", parameter=name
-            )
-    return replace(sites, **dict.fromkeys(names, "none"))
-
-
-def lane_table(
-    role: str, source: Any, data: Dataset, sites: SiteNames, suppliers: SiteNames | None
-) -> LaneTable:
-    """The table of `inbound` costs from suppliers, or else of `lane_costs` from the demand."""
-    origins = () if suppliers is None else (dict(suppliers.names), len(suppliers.keys))
-    lanes = read_lanes(source, role, data, dict(sites.names), len(sites.keys), *origins)
-    checksum = hashlib.sha256(b"".join(np.asarray(own, "<f8").tobytes() for own in lanes))
-    return LaneTable(lanes, np.array(sites.keys, np.int64), checksum.hexdigest()[:16])
-
-
-def check_prices(problem: Formulation, data: Dataset) -> None:
-    """Refuse costs and rules that lack what they need, or that cannot go together."""
-    objective, may_build = problem.objective, problem.n_new != 0 and problem.count.max_new != 0
-    has_pairs = data.options.distances is not None or objective.settings().keys() & {"lane_costs", "inbound"}
-    for name in () if has_pairs else ("id", "site_id", "distance_column"):
-        if getattr(data.options, name) is not None:
-            raise InputError(
-                f"{option(name)} is for a matrix, so it needs {option('distances')}.", parameter=name
-            )
-    roles = [role for role in ("must", "current") if getattr(data.options, role)]
-    for role in roles if not objective.is_separable else ():
-        raise InputError(
-            f"{option(role)} gives each point one site, so it cannot go with {objective!r}.", parameter=role
-        )
-    shared = [*roles, *(name for name in ("suppliers", "lane_costs") if name in objective.settings())]
-    for name in shared if data.options.by else ():
-        raise InputError(
-            f"{option(name)} cannot go with {option('by')}. Solve each group on its own.", parameter=name
-        )
-    if may_build and (budget := problem.rule(Budget)):
-        candidates = problem.domain.candidates
-        if not (budget.investment or (candidates is not None and "investment" in candidates.stated)):
-            raise InputError(
-                f"{option('budget')} needs {option('investment')}: what a new site takes from it.",
-                parameter="investment",
-            )
-    if may_build and problem.rule(Spacing) and not problem.metric.centers_are_points:
-        raise InputError(
-            f"{option('min_spacing')} cannot go with {option('distances')}, which has none from one site to "
-            "another.",
-            parameter="min_spacing",
-        )
-    if isinstance(objective, TotalCost):
-        _check_lanes(objective, has_free_sites=may_build and problem.domain.candidates is None)
-
-
-def _check_lanes(objective: TotalCost, *, has_free_sites: bool) -> None:
-    if (table := objective.lane_costs) is not None and table.lanes is None:
-        raise InputError(
-            f"The plan was made with {option('lane_costs')}, so these points need theirs too.",
-            parameter="lane_costs",
-        )
-    for name, rate, value in (
-        ("lane_costs", "rate", objective.rate),
-        ("inbound", "inbound_rate", objective.supply_rate),
-    ):
-        if has_free_sites and value is None and getattr(objective, name) is not None:
-            raise InputError(
-                f"{option(name)} has no lanes to sites that may go anywhere. Give {option('candidates')}, or "
-                f"{option(rate)} to price those by distance.",
-                parameter=name,
-            )
-    if objective.suppliers is None or objective.inbound is not None:
-        return
-    if np.isnan(objective.suppliers.places).any():
-        raise InputError(
-            f"No distance leads from {option('suppliers')} to the sites: they have no coordinates, or "
-            f"distances come from a matrix. Give their costs with {option('inbound')}.",
-            parameter="inbound",
-        )
-    if objective.supply_rate is None:
-        raise InputError(
-            f"{option('suppliers')} needs {option('inbound_rate')} or {option('inbound')}.",
-            parameter="inbound_rate",
-        )
-
-
-def keeping_named_sites(
-    problem: Formulation, data: Dataset, role: str, *, has_all_sites: bool = True
+def with_row_texts(
+    problem: Formulation, data: Dataset, role: str = "must", *, has_all_sites: bool = True
 ) -> Formulation:
-    """The problem with the rule that the demand's column "must" or "current" implies, if there is one.
+    """The problem with what only the rows tell: the groups' names, and the sites that points keep.
 
-    The rows must have been read. Without `has_all_sites`, a text that names no site leaves its rows free.
+    `role` is the option that names those sites, "must" or "current". Without `has_all_sites`, a text that
+    names no site leaves its rows free.
     """
+    if (each := problem.rule(CoverEach)) is not None:
+        problem = problem.with_rule(replace(each, _texts=data.key_texts["breakdown"]))
     if (column := getattr(data.options, role)) is None:
         return problem
     texts = {code: text for code, text in sorted(data.key_texts.get(role, {}).items()) if code}
@@ -428,8 +413,7 @@ def keeping_named_sites(
             )
     known_texts = {code: text for code, text in texts.items() if text in rows}
     named = tuple(sites.keys[rows[text]] for text in known_texts.values())
-    rule = Must(role, column, np.array(list(known_texts), np.int64), named)
-    return replace(problem, rules=(*(own for own in problem.rules if not isinstance(own, Must)), rule))
+    return problem.with_rule(Must(role, column, np.array(list(known_texts), np.int64), named))
 
 
 def _rows_named(sites: SiteTable, texts: set[str], asked: str | None, whose: str) -> dict[str, list[int]]:

@@ -1,31 +1,29 @@
 """From a problem to a plan: the one way, for Python, the estimator, the command and studies."""
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Annotated, Any
 
 import numpy as np
 
-from .._blocks import Data, Passes, complete
+from .._blocks import Passes, complete
 from .._deadline import Deadline
-from .._engine.points import Points
 from .._errors import InputError, option, spelling_by_default
 from .._model.reach import naming_stranded
 from .._model.solution import NoPlan, Provenance, Solution
 from .._options import SWITCH, Declared, Kind, Option, Section, parse_whole, whole
+from .._progress import Transcript
 from .._readers.dataset import Dataset
 from .._solvers.options import Options
 from .._solvers.solve import solver_for
-from .demand import require_fixed_order
+from .demand import require_fixed_order, warn_of_rows
 from .given_sites import allocating, scoring_today, with_today
 from .groups import solve_by_group
 from .plan import Plan
 from .problem import GivenSites, Problem, as_keyword
-from .search import Seed, Transcript, searching, warn_of, with_advice
-from .sites import keeping_named_sites
-from .stress import with_build_order, with_losses
+from .search import Seed, searching, warn_of
+from .stress import with_stress_tests
 
 
 def _check_seed(name: str, value: Any) -> Any:
@@ -67,6 +65,8 @@ class Request(Declared):
     lose_each: Annotated[bool, _LOSE_EACH] = False
     build_order: Annotated[bool, _BUILD_ORDER] = False
     compares_with_today: bool = True
+    shortfall: type[Warning] = UserWarning
+    """The class of the warning that the solver did less than it was asked to."""
 
     def started(self) -> "Request":
         """With the clock of its time limit running."""
@@ -75,12 +75,13 @@ class Request(Declared):
     def until(self, deadline: Deadline) -> "Request":
         return replace(self, options=replace(self.options, deadline=deadline))
 
-    def check(self, problem: Problem) -> None:
+    def check(self, *problems: Problem) -> None:
         """Refuse what cannot go together, before any point is read."""
-        if problem._data.options.by is not None:
-            self.check_groups(problem)
-        elif not problem.is_given:
-            solver_for(problem._formulation, self.options)
+        for problem in problems:
+            if problem._data.options.by is not None:
+                self.check_groups(problem)
+            elif not problem.is_given:
+                solver_for(problem._formulation, self.options)
 
     def check_groups(self, problem: Problem) -> None:
         for name, is_asked, reason in (
@@ -151,59 +152,56 @@ def solve(
             f"solve takes a Problem, as in solve(Problem(demand, k=5)), not {type(problem).__name__}."
         )
     with spelling_by_default(as_keyword):
-        settings = {
-            "solver": solver,
-            "n_init": starts,
-            "effort": effort,
-            "certify": certify,
-            "time_limit": time_limit,
-        }
-        request = Request(Options.of(settings), seed, lose_each, build_order)
-        [plan] = solve_all([problem], request.started(), checkpoint)
-        assert isinstance(plan, Plan)
-        warn_of(plan._solution)
-    return plan
-
-
-def solve_all(
-    problems: Sequence[Problem],
-    request: Request,
-    checkpoint: Any = None,
-    reader: Callable[[Points], Data] | None = None,
-) -> list[Plan | NoPlan]:
-    """A plan for each of some problems that differ in a rising k alone.
-
-    A `reader` of the points makes the passes in their place.
-    """
-    for problem in problems:
+        settings = {"solver": solver, "effort": effort, "certify": certify, "time_limit": time_limit}
+        request = Request(Options.of(settings | {"n_init": starts}), seed, lose_each, build_order).started()
         request.check(problem)
-    data = problems[0]._data
-    points = data.points
-    if not isinstance(problems[0].demand, Dataset):  # Or `read` has warned of them.
-        for text in data.warnings:
-            warnings.warn(text, stacklevel=3)
-    return complete(points if reader is None else reader(points), planning(problems, request, checkpoint))
+        if not isinstance(problem.demand, Dataset):  # Or `read` has warned of them.
+            warn_of_rows(problem._data)
+        [solution] = complete(problem._data.points, planning([problem], request, checkpoint))
+    assert isinstance(solution, Solution)  # A single problem that has no plan raises.
+    return Plan(problem, solution)
 
 
-def planning(problems: Sequence[Problem], request: Request, checkpoint: Any) -> Passes[list[Plan | NoPlan]]:
-    """`solve_all` as work that can share its passes with other work on the same points."""
+def planning(
+    problems: Sequence[Problem], request: Request, checkpoint: Any
+) -> Passes[list[Solution | NoPlan]]:
+    """An outcome for each of some problems that differ in a rising k alone, with all that was remarked."""
     data, said = problems[0]._data, Transcript()
     said.extend(problems[-1]._said)
     before = data.n_passes
     with naming_stranded(data.describe_rows):
         outcomes = yield from said.of(_outcomes(problems, request, checkpoint))
-    known = provenance_of(data)
-    return [
-        Plan(
-            problem,
-            said.added_to(
-                replace(found, provenance=replace(known, warnings=found.provenance.warnings))
-            ).after_passes(data.n_passes - before),
-        )
-        if isinstance(found, Solution)
-        else found
-        for problem, found in zip(problems, outcomes, strict=True)
-    ]
+
+    def recorded(solution: Solution) -> Solution:
+        advice = warn_of(solution, request.shortfall)
+        provenance = provenance_of(data).with_remarks(said.notes, [*advice, *said.warnings])
+        return replace(solution, provenance=provenance).after_passes(data.n_passes - before)
+
+    return [recorded(own) if isinstance(own, Solution) else own for own in outcomes]
+
+
+def _outcomes(
+    problems: Sequence[Problem], request: Request, checkpoint: Any
+) -> Passes[list[Solution | NoPlan]]:
+    first, data, options, seed = problems[0], problems[0]._data, request.options, Seed.of(request.seed)
+    if data.options.by is not None:
+        return [*solve_by_group(problems, options, seed, checkpoint)]
+    stated, n_rows, today = [own._with_row_texts() for own in problems], data.points.n_rows, None
+    require_fixed_order(data, stated[0])
+    outcomes: list[Solution | NoPlan]
+    if isinstance(first, GivenSites):
+        outcomes = [(yield from allocating(stated[0], n_rows, options, insists=first.insists))]
+    else:
+        if request.compares_with_today:
+            today = yield from scoring_today(stated[0], data, options)
+        outcomes = yield from searching(stated, options, n_rows, seed, checkpoint)
+    for place, found in enumerate(outcomes):
+        if isinstance(found, Solution):
+            found = yield from with_stress_tests(
+                found, n_rows, options, lose_each=request.lose_each, build_order=request.build_order
+            )
+            outcomes[place] = with_today(found, today, data)
+    return outcomes
 
 
 def provenance_of(data: Dataset) -> Provenance:
@@ -215,33 +213,3 @@ def provenance_of(data: Dataset) -> Provenance:
         load_column=data.load_column,
         cell_order=data.cell_order,
     )
-
-
-def _outcomes(
-    problems: Sequence[Problem], request: Request, checkpoint: Any
-) -> Passes[list[Solution | NoPlan]]:
-    first, options, seed = problems[0], request.options, Seed.of(request.seed)
-    data, stated = first._data, [problem._formulation for problem in problems]
-    if data.options.by is not None:
-        return [*solve_by_group(problems, options, seed, checkpoint)]
-    given = first if isinstance(first, GivenSites) else None
-    role = "current" if given and given.scores_current and data.options.current else "must"
-    has_all_sites = role == "current" or not (given and given.is_today)
-    stated = [keeping_named_sites(problem, data, role, has_all_sites=has_all_sites) for problem in stated]
-    require_fixed_order(data, stated[0])
-    n_rows, today = data.points.n_rows, None
-    outcomes: list[Solution | NoPlan]
-    if isinstance(first, GivenSites):
-        outcomes = [(yield from allocating(stated[0], n_rows, options, insists=first.insists))]
-    else:
-        if request.compares_with_today:
-            today = yield from scoring_today(stated[0], data, options)
-        outcomes = yield from searching(stated, options, n_rows, seed, checkpoint)
-    for place, found in enumerate(outcomes):
-        if isinstance(found, Solution):
-            if request.lose_each:
-                found = yield from with_losses(found, n_rows, options)
-            if request.build_order:
-                found = yield from with_build_order(found, n_rows, options)
-            outcomes[place] = with_advice(with_today(found, today, data))
-    return outcomes

@@ -17,16 +17,12 @@ from .._blocks import Block, Passes, together
 from .._errors import NO_PLAN
 from .._model.formulation import Formulation
 from .._model.objectives import TotalCost
-from .._model.rules import Must, Suppliers
-from .._model.score import scored
+from .._model.rules import Must, ShareWithin, Suppliers
 from .._model.solution import Solution
 from .._progress import advance, announce, note
 from .._solvers.options import Options
-from .._solvers.solve import solve_problems
-from .._solvers.solver import Journal
 from .._summaries.assignment import Assignment
-from .._summaries.statistics import Measure
-from .given_sites import at_cheapest, needs_allocation, open_sites, without_required_share
+from .given_sites import allocating, scoring_unlimited
 
 MOST_EXACTLY_ORDERED = 12
 _MOST_SIDE_BY_SIDE = 64
@@ -49,10 +45,23 @@ class Figures(NamedTuple):
 _IMPOSSIBLE = Figures(math.nan, math.inf, math.nan, math.nan)
 
 
-def with_losses(solution: Solution, n_rows: int, options: Options) -> Passes[Solution]:
+def with_stress_tests(
+    solution: Solution, n_rows: int, options: Options, *, lose_each: bool, build_order: bool
+) -> Passes[Solution]:
+    """With the further columns of centers.csv that are asked for."""
+    if not (lose_each or build_order):
+        return solution
+    subsets, figures = (yield from _Subsets.of(solution, n_rows, options)), dict(solution.site_figures)
+    if lose_each:
+        figures |= yield from _losses(solution, subsets)
+    if build_order:
+        figures |= yield from _steps(solution, subsets)
+    return replace(solution, site_figures=figures)
+
+
+def _losses(solution: Solution, subsets: "_Subsets") -> Passes[dict[str, Floats]]:
     """A lost site's own cost is still paid, and the others stay as they are."""
     announce("Losing each site")
-    subsets = yield from _Subsets.of(solution, n_rows, options)
     everyone = np.arange(solution.k)
     whole, *rest = yield from subsets.scoring([everyone, *(np.delete(everyone, lost) for lost in everyone)])
     figures = {
@@ -61,21 +70,20 @@ def with_losses(solution: Solution, n_rows: int, options: Options) -> Passes[Sol
     }
     if solution.problem.radius is not None:
         figures["loss_covered"] = np.array([own.covered for own in rest])
-    return replace(solution, site_figures={**solution.site_figures, **figures})
+    return figures
 
 
-def with_build_order(solution: Solution, n_rows: int, options: Options) -> Passes[Solution]:
+def _steps(solution: Solution, subsets: "_Subsets") -> Passes[dict[str, Floats]]:
     """Each step has the plan's existing sites and the new ones so far. Existing sites have no figures."""
     announce("Ordering the new sites")
-    subsets = yield from _Subsets.of(solution, n_rows, options)
     existing, new = np.arange(solution.n_existing), np.arange(solution.n_existing, solution.k)
     if len(new) > MOST_EXACTLY_ORDERED:
         note(
             f"With more than {MOST_EXACTLY_ORDERED} new sites, each step builds the one that then saves most."
         )
-    order = yield from (_greedy_order if len(new) > MOST_EXACTLY_ORDERED else _best_order)(
-        subsets, existing, new
-    )
+        order = yield from _greedy_order(subsets, existing, new)
+    else:
+        order = yield from _best_order(subsets, existing, new)
     steps = yield from subsets.scoring([np.sort([*existing, *order[: n + 1]]) for n in range(len(order))])
     columns = {
         "build_order": np.arange(1.0, len(order) + 1),
@@ -87,7 +95,7 @@ def with_build_order(solution: Solution, n_rows: int, options: Options) -> Passe
     figures = {heading: np.full(solution.k, np.nan) for heading in columns}
     for heading, values in columns.items():
         figures[heading][order] = values
-    return replace(solution, site_figures={**solution.site_figures, **figures})
+    return figures
 
 
 def _greedy_order(subsets: "_Subsets", built: Indices, new: Indices) -> Passes[list[int]]:
@@ -114,7 +122,7 @@ def _best_order(subsets: "_Subsets", existing: Indices, new: Indices) -> Passes[
             for sites, own in zip(chosen, unlimited, strict=True)
         ]
     )
-    is_exact = np.full(len(masks), not needs_allocation(subsets.problem))
+    is_exact = np.full(len(masks), subsets.problem.is_nearest)
     is_monotone = not (subsets.problem.fixed.min_load.any() or subsets.problem.rule(Must))
     rents = np.array([subsets.site_costs[own].sum() for own in chosen])
     while True:
@@ -167,7 +175,7 @@ class _Subsets:
 
     @classmethod
     def of(cls, plan: Solution, n_rows: int, options: Options) -> Passes["_Subsets"]:
-        problem, penalty = without_required_share(plan.problem).with_only(open_sites(plan)), 0.0
+        problem, penalty = plan.problem.without(ShareWithin).with_only(plan.open_sites), 0.0
         objective = problem.objective
         if isinstance(objective, TotalCost) and objective.outlier_distance is None:
             [longest] = yield [_LongestWay(problem.assignment(plan.centers))]
@@ -182,6 +190,10 @@ class _Subsets:
     @property
     def site_costs(self) -> Floats:
         return self.problem.fixed.cost
+
+    @property
+    def _needs_search(self) -> bool:
+        return not (self.is_unlimited or self.problem.is_nearest)
 
     def without_limits(self) -> "_Subsets":
         """No subset costs more in these, and each takes a pass or two and no search."""
@@ -202,11 +214,7 @@ class _Subsets:
 
     def scoring(self, subsets: Sequence[Indices]) -> Passes[list[Figures]]:
         found: list[Figures] = []
-        at_once = (
-            _MOST_SIDE_BY_SIDE
-            if needs_allocation(self.problem) and not self.is_unlimited
-            else len(subsets) or 1
-        )
+        at_once = _MOST_SIDE_BY_SIDE if self._needs_search else len(subsets) or 1
         for start in range(0, len(subsets), at_once):
             advance(start, len(subsets))
             found += yield from together([self._scoring(own) for own in subsets[start : start + at_once]])
@@ -217,7 +225,10 @@ class _Subsets:
             return _IMPOSSIBLE._replace(unserved=self.plan.totals.weight, covered=0.0)
         problem = self.problem.with_only(self.problem.fixed.take(chosen))
         try:
-            solution = yield from self._allocating(problem)
+            if self._needs_search and not problem.is_nearest:
+                solution = yield from allocating(problem, self.n_rows, self.options)
+            else:
+                solution = yield from scoring_unlimited(problem)
         except NO_PLAN:
             return _IMPOSSIBLE
         rank, covered = solution.penalized_objective, solution.score.covered
@@ -228,18 +239,6 @@ class _Subsets:
             0.0 if unserved < 1e-9 * self.plan.totals.weight else unserved,
             math.nan if covered is None else covered,
         )
-
-    def _allocating(self, problem: Formulation) -> Passes[Solution]:
-        if needs_allocation(problem) and self.is_unlimited:
-            return (yield from at_cheapest(problem))
-        if needs_allocation(problem):
-            [found] = yield from solve_problems([problem], self.options, self.n_rows, Journal(0))
-            assert isinstance(found, Solution)
-            return found
-        given = Solution.given(problem)
-        [statistics] = yield [Measure(given.assignment)]
-        score = yield from scored(problem.objective, given.assignment, statistics, given.attractions)
-        return replace(given, score=score, totals=self.plan.totals)
 
 
 def _dearest_charge(problem: Formulation, plan: Solution) -> float:

@@ -6,12 +6,11 @@ import hashlib
 import json
 import os
 from collections.abc import Sequence
-from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from .._blocks import Passes, complete, together
-from .._errors import NO_PLAN, InputError, option, spelling_by_default
-from .._model.solution import NoPlan
+from .._errors import NO_PLAN, InputError, locating_errors, option, spelling_by_default
+from .._model.solution import NoPlan, Solution
 from .._output import summary
 from .._output.draft import (
     COMPARISON,
@@ -35,7 +34,7 @@ from .job import Job, connected, scratch_for
 from .plan import Plan
 from .problem import Readings
 from .settings import FIT_OPTIONS, files_named
-from .study_file import Scenario, about, keeps_today, read_study
+from .study_file import Scenario, keeps_today, read_study
 
 if TYPE_CHECKING:
     from .._output.comparison import Comparison
@@ -116,7 +115,7 @@ class _Study:
         self.jobs: dict[str, Job] = {}
         with Readings().shared():
             for own in scenarios:
-                with about(f"the scenario {own.name!r}"):
+                with locating_errors(f"the scenario {own.name!r}"):
                     job = self.jobs[own.name] = Job(own.inputs, own.settings, command, own.sweep)
                     if keeps_today(own, self.scenarios):
                         job.restate(job.problems[0].today())
@@ -135,7 +134,7 @@ class _Study:
 
     @property
     def datasets(self) -> list[Dataset]:
-        return list({id(job.data): job.data for job in self.jobs.values()}.values())
+        return list(dict.fromkeys(job.data for job in self.jobs.values()))
 
     def require_room(self) -> None:
         """Only the study's own results are replaced without leave."""
@@ -146,7 +145,7 @@ class _Study:
                     f"{self.folder.show(name)} is a link, and a scenario cannot leave the output."
                 )
             with (
-                about(f"the scenario {name!r}"),
+                locating_errors(f"the scenario {name!r}"),
                 drafting(location, overwrite=self._may_replace(name)) as draft,
             ):
                 draft.require_room(job.names, job.sources)
@@ -157,8 +156,11 @@ class _Study:
         while order.is_active():
             ready = sorted(order.get_ready(), key=list(self.scenarios).index)
             waiting = [name for name in ready if not self._still_holds(name) and self._has_sites(name)]
-            for _, batch in groupby(sorted(waiting, key=self._batch_of), self._batch_of):
-                self._solve_together(list(batch))
+            batches: dict[Dataset | str, list[str]] = {}
+            for name in waiting:
+                batches.setdefault(self._batch_of(name), []).append(name)
+            for batch in batches.values():
+                self._solve_together(batch)
             order.done(*ready)
 
     def results(self) -> dict[str, str | NoPlan]:
@@ -188,12 +190,9 @@ class _Study:
             for name in names:
                 job, resumes = self.jobs[name], self._is_current(name)
                 drafts.append(held.enter_context(drafting(self.folder.url(name), overwrite=True)))
-                if not resumes:
-                    job.forget_checkpoint(drafts[-1].folder)
+                checkpoint = held.enter_context(job.checkpointing(drafts[-1], resume=resumes))
                 self._record(name, ended=False)
-                works.append(
-                    self._planning(name, held.enter_context(job.checkpointing(drafts[-1], resume=True)))
-                )
+                works.append(self._planning(name, checkpoint))
             outcomes = complete(self.jobs[names[0]].data.points, together(works))
             for name, draft, plans in zip(names, drafts, outcomes, strict=True):
                 if isinstance(plans, NoPlan):
@@ -202,22 +201,22 @@ class _Study:
                     self.jobs[name].write(draft, plans)
                     self._record(name, ended=True)
 
-    def _planning(self, name: str, checkpoint: str) -> Passes[list[Plan | NoPlan] | NoPlan]:
+    def _planning(self, name: str, checkpoint: str) -> Passes[list[Solution | NoPlan] | NoPlan]:
         job = self.jobs[name]
         job.request = job.request.started()
-        with about(f"the scenario {name!r}"):
+        with locating_errors(f"the scenario {name!r}"):
             try:
                 return (yield from job.planning(checkpoint))
             except NO_PLAN as error:
                 return NoPlan(str(error))
 
-    def _batch_of(self, name: str) -> int:
-        """Scenarios of one number share their passes. One with a time limit needs the machine to itself."""
+    def _batch_of(self, name: str) -> Dataset | str:
+        """Those of one large dataset share passes. One with a time limit needs the machine to itself."""
         job = self.jobs[name]
-        with about(f"the scenario {name!r}"):
+        with locating_errors(f"the scenario {name!r}"):
             job.read_points()
         shares = job.request.options.time_limit is None and job.data.n_rows >= _ROWS_WORTH_SHARING
-        return -1 - self.datasets.index(job.data) if shares else list(self.jobs).index(name)
+        return job.data if shares else name
 
     def _has_sites(self, name: str) -> bool:
         """Give a scenario the sites that it keeps. If they do not exist, it has no plan either."""
@@ -227,7 +226,7 @@ class _Study:
         if self.ledger[source].get("no_plan") or not holds_result(self.folder.url(sites)):
             self._record_no_plan(name, f"It keeps the sites of {sites!r}, which has no plan.")
             return False
-        with about(f"the scenario {name!r}"):
+        with locating_errors(f"the scenario {name!r}"):
             metric = self.jobs[source].problems[0]._parts.distance.metric
             solution = restore_solution(
                 *open_result(self.folder.url(sites)), metric if isinstance(metric, Roads) else None

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError, is_bad_input
+from .._errors import InputError, locating_errors
 from .._model.count import K
 from .._options import SWITCH, Option, number
 from .._output.comparison import MOST_SCENARIOS
@@ -64,29 +64,16 @@ def read_study(path: str | os.PathLike[str]) -> list[Scenario]:
     if not isinstance(tables, dict) or not all(isinstance(own, dict) for own in tables.values()):
         raise InputError(f"In {file}, write each scenario under a heading of its own, as in [scenario.NAME].")
     _require_folder_names(list(tables))
-    with about(str(file)):
+    with locating_errors(str(file)):
         common = _with_known_keys(common)
     scenarios = []
     for name, own in tables.items():
-        with about(f"the scenario {name!r}"):
+        with locating_errors(f"the scenario {name!r}"):
             scenarios.append(_scenario(name, common | _with_known_keys(own), file.parent))
     _require_sources(scenarios)
     if (n_plans := sum(len(own.sweep.values) if own.sweep else 1 for own in scenarios)) > MOST_SCENARIOS:
         raise InputError(f"The study has {n_plans:,} plans, and a comparison takes at most {MOST_SCENARIOS}.")
     return scenarios
-
-
-@contextmanager
-def about(place: str) -> Iterator[None]:
-    """Say in the errors of bad input where in the study it is."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"In {place}: {error}", parameter=error.parameter) from None
-    except OSError as error:
-        if not is_bad_input(error):
-            raise
-        raise type(error)(f"In {place}: {error}") from None
 
 
 def _with_known_keys(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -193,8 +180,7 @@ def _require_folder_names(names: list[str]) -> None:
         if not _FOLDER_NAME.fullmatch(name) or _FILE_NAME.fullmatch(name):
             raise InputError(
                 f"The scenario {name!r} cannot be the name of a folder within the output. Use letters, "
-                "digits, "
-                "spaces and hyphens."
+                "digits, spaces and hyphens."
             )
         if twin := next((own for own in names[:place] if own.casefold() == name.casefold()), None):
             raise InputError(f"The scenarios {twin!r} and {name!r} would share a folder on some systems.")
@@ -205,7 +191,7 @@ def _require_sources(scenarios: list[Scenario]) -> None:
     for scenario in scenarios:
         chain = [scenario]
         while not keeps_today(chain[-1], by_name) and (name := chain[-1].source) is not None:
-            with about(f"the scenario {chain[-1].name!r}"):
+            with locating_errors(f"the scenario {chain[-1].name!r}"):
                 if name not in by_name:
                     [nearest] = difflib.get_close_matches(name, [*by_name, TODAY], 1, cutoff=0)
                     raise InputError(f"sites names no scenario: {name!r}. Did you mean {nearest!r}?")

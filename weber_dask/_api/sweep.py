@@ -1,15 +1,18 @@
 """Fits for many values of k that share their passes."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
+from .._blocks import complete
+from .._errors import InputError, as_argument, spelling_by_default
+from .._model.solution import NoPlan
 from .._options import whole
+from .._progress import warn
 from .estimator import WeberClustering
 from .fitted_rows import LazyRows
+from .solve import planning
 
 
 def sweep(
@@ -52,13 +55,18 @@ def sweep(
             raise InputError(
                 f"A sweep takes its numbers of centres from ks, so it cannot take {name}.", parameter=name
             )
-    plans = WeberClustering(**estimator_arguments)._plans(X, sample_weight, load, wanted)
+    template = WeberClustering(**estimator_arguments)
+    with template._progress(), spelling_by_default(as_argument):
+        problems, request = template._stated(X, sample_weight, load, wanted)
+        request.check(*problems)
+        points = problems[0]._data.points
+        outcomes = complete(points, planning(problems, request, template.checkpoint))
     models = {}
-    for k, plan in zip(wanted, plans, strict=True):
-        if plan is None:
-            warnings.warn(f"There is no plan for k = {k}, so it is left out.", stacklevel=2)
+    for k, found in zip(wanted, outcomes, strict=True):
+        if isinstance(found, NoPlan):
+            warn(f"There is no plan for k = {k}, so it is left out.")
             continue
         # The checkpoint is the sweep's, and would refuse a later fit of this one model.
         models[k] = WeberClustering(k, **estimator_arguments).set_params(checkpoint=None)
-        models[k]._adopt(plan._solution, LazyRows(plan.problem._data.points, plan._solution.assignment))
+        models[k]._adopt(found, LazyRows(points, found.assignment))
     return models

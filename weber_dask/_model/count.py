@@ -29,6 +29,19 @@ K = Option(
     "clusters choose.",
     key="k",
 )
+_MAX_CLUSTERS = Option(
+    "max_clusters",
+    COUNT,
+    Section.SITES,
+    "Without -k: the most sites allowed. The natural clusters are at most 200 by default.",
+)
+_PENALTY = Option(
+    "penalty",
+    AMOUNT,
+    Section.SITES,
+    "Instead of -k: the cost of a new site, in weight times distance, or in money with --rate.",
+)
+_MAX_NEW = Option("max_new", COUNT_OR_ZERO, Section.SITES, "The most new sites.")
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,27 +67,9 @@ class Count(Declared):
     """
 
     n_clusters: Annotated[int | None, K] = None
-    max_clusters: Annotated[
-        int | None,
-        Option(
-            "max_clusters",
-            COUNT,
-            Section.SITES,
-            "Without -k: the most sites allowed. The natural clusters are at most 200 by default.",
-        ),
-    ] = None
-    penalty: Annotated[
-        float | None,
-        Option(
-            "penalty",
-            AMOUNT,
-            Section.SITES,
-            "Instead of -k: the cost of a new site, in weight times distance, or in money with --rate.",
-        ),
-    ] = None
-    max_new: Annotated[int | None, Option("max_new", COUNT_OR_ZERO, Section.SITES, "The most new sites.")] = (
-        None
-    )
+    max_clusters: Annotated[int | None, _MAX_CLUSTERS] = None
+    penalty: Annotated[float | None, _PENALTY] = None
+    max_new: Annotated[int | None, _MAX_NEW] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -96,14 +91,10 @@ class Count(Declared):
                 )
         n_existing = n_fixed + n_closable
         if self.max_new is not None and (self.n_clusters or 1) > n_existing + self.max_new:
+            fewer = f", fewer than {option('n_clusters', self.n_clusters)}" if self.n_clusters else ""
             raise InputError(
                 f"{option('max_new', self.max_new)} and the {n_existing:,} existing sites allow only "
-                f"{n_existing + self.max_new:,} centres"
-                + (
-                    "."
-                    if self.n_clusters is None
-                    else f", fewer than {option('n_clusters', self.n_clusters)}."
-                ),
+                f"{n_existing + self.max_new:,} centres{fewer}.",
                 parameter="max_new",
             )
 

@@ -1,10 +1,9 @@
-"""Where new centres may go. A new domain is a file here and a case in `domain_of`."""
+"""Where new centres may go: anywhere, within polygons, or to the sites of a list."""
 
 from __future__ import annotations
 
 import base64
 import hashlib
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -17,17 +16,23 @@ from .._metrics.discrete import DiscreteMetric
 from .._metrics.metric import Metric
 from .sites import SiteTable
 
+LAND, ANYWHERE = "land", "anywhere"
+_SHAPE_OPTIONS = ("region", "avoid")
 
-# JOINED What a problem needs of the set of places where new centres may go.
-class Domain(ABC):
+
+class Domain:
     candidates: SiteTable | None = None
     """The allowed places, if they are finitely many."""
     is_listed = True
     """Whether any `candidates` are the user's own list, and not all the sites that the metric has."""
+    shapes: Mapping[str, Any] = {}
+    """The options "region" and "avoid", where given: each a polygon as `Area` takes it, or "land"."""
+    land_crs: str | None = None
+    """If centres that end in open water are to be moved ashore, the reference system of the points."""
 
-    @abstractmethod
     def project(self, centers: Floats, metric: Metric) -> Floats:
         """For each centre, itself if it is allowed, and else the nearest place that is."""
+        return centers
 
     def identify(self, centers: Floats, metric: Metric) -> Indices:
         """For each allowed centre its row in `candidates`, or −1."""
@@ -37,38 +42,85 @@ class Domain(ABC):
         """For rows of `candidates`, or −1, their rows among the candidates that the user gave."""
         return rows
 
-    def arguments(self) -> dict[str, Any]:
-        """The estimator's arguments that give this domain, where they differ from `to_json`."""
-        return {}
-
-    def check_room(self, n_clusters: int, n_new: int) -> None:  # noqa: B027
-        """Refuse more new centres than there are places."""
-
     def to_json(self) -> dict[str, Any]:
-        """The estimator's arguments that give this domain, as JSON."""
-        return {}
+        """The settings that give this domain."""
+        return {
+            name: shape if isinstance(shape, str) else {"wkb": base64.b64encode(shape.wkb).decode()}
+            for name, shape in self.shapes.items()
+        }
 
     def fingerprint(self) -> dict[str, Any]:
-        return self.to_json()
+        digests = {
+            name: f"polygons with the digest {hashlib.sha256(shape.wkb).hexdigest()[:16]}"
+            for name, shape in self.shapes.items()
+            if not isinstance(shape, str)
+        }
+        return {**self.shapes, **digests}
 
 
-# JOINED New centres may go to any place.
 class Anywhere(Domain):
+    def __init__(self, land_crs: str | None = None) -> None:
+        self.land_crs = land_crs
+
+
+Ashore = Anywhere
+
+
+class InRegion(Domain):
+    """Inside some polygons, or outside some, or both."""
+
+    def __init__(self, shapes: Mapping[str, Any], *, on_earth: bool, land_crs: str | None = None) -> None:
+        from .._geo.polygons import Area, land
+
+        self.shapes, self.land_crs = dict(shapes), land_crs
+        region, avoid = (land() if isinstance(own, str) else own for own in map(shapes.get, _SHAPE_OPTIONS))
+        self.area = Area(region, avoid, on_earth=on_earth)
+        if self.area.is_empty:
+            whole = "the earth" if region is None else option("region")
+            raise InputError(
+                f"{option('avoid')} covers all of {whole}, so no place is left.", parameter="avoid"
+            )
+
+    @classmethod
+    def restored(cls, settings: Mapping[str, Any], *, on_earth: bool) -> InRegion | None:
+        """The inverse of `to_json`."""
+        saved = {name: settings[name] for name in _SHAPE_OPTIONS if name in settings}
+        if not saved:
+            return None
+        from shapely import from_wkb
+
+        shapes = {
+            name: own if own == LAND else from_wkb(base64.b64decode(own["wkb"]))
+            for name, own in saved.items()
+        }
+        return cls(shapes, on_earth=on_earth)
+
     def project(self, centers: Floats, metric: Metric) -> Floats:
-        return centers
+        return self.area.nearest(centers)
 
 
-# JOINED New centres are chosen from a list of sites.
 class Candidates(Domain):
+    """Those of some sites that a region allows. Results and checkpoints list only the user's own."""
+
     candidates: SiteTable
 
-    def __init__(self, candidates: SiteTable) -> None:
-        self.candidates = candidates
+    def __init__(self, sites: SiteTable, region: Domain | None = None, *, is_listed: bool = True) -> None:
+        self._given, self._rows, self.is_listed = sites, np.arange(len(sites)), is_listed
+        self.candidates = sites
+        if isinstance(region, InRegion):
+            self.shapes, self._rows = region.shapes, np.flatnonzero(region.area.contains(sites.places))
+            self.candidates = sites.take(self._rows)
+            if not len(self._rows):
+                raise InputError(
+                    f"None of the {len(sites):,} {option('candidates')} is allowed by "
+                    f"{' and '.join(map(option, region.shapes))}.",
+                    parameter="candidates",
+                )
 
     @cached_property
     def distinct_places(self) -> Floats:
         """Sorted, so that the order of the user's rows cannot change an answer."""
-        return np.unique(self.candidates.places, axis=0)
+        return np.unique(self.candidates.places, axis=0) if self.is_listed else self.candidates.places
 
     def project(self, centers: Floats, metric: Metric) -> Floats:
         return self.distinct_places[metric.nearest(centers, self.distinct_places)[0]]
@@ -86,7 +138,11 @@ class Candidates(Domain):
         rows = dict(zip(map(tuple, places[likely].tolist()), likely.tolist(), strict=True))
         return np.array([rows.get(tuple(center), -1) for center in centers.tolist()], dtype=np.int64)
 
+    def given_rows(self, rows: Indices) -> Indices:
+        return np.append(self._rows, -1)[rows]
+
     def check_room(self, n_clusters: int, n_new: int) -> None:
+        """Refuse more new centres than there are places."""
         # Two sites at one place are different choices only if they can differ in room or cost.
         n_choices = len(self.candidates if self.candidates.stated else self.distinct_places)
         if n_new > n_choices:
@@ -97,27 +153,13 @@ class Candidates(Domain):
             )
 
     def to_json(self) -> dict[str, Any]:
-        return {"candidates": self.candidates.to_json()}
+        return ({"candidates": self._given.to_json()} if self.is_listed else {}) | super().to_json()
 
     def fingerprint(self) -> dict[str, Any]:
-        return self.to_json() if self.candidates.stated else {"candidates": self.distinct_places}
-
-
-# JOINED New centres may go to any site that a matrix or a road network has.
-class AllSites(Candidates):
-    """The metric says which they are, so results and checkpoints do not list them."""
-
-    is_listed = False
-
-    @cached_property
-    def distinct_places(self) -> Floats:
-        return self.candidates.places
-
-    def to_json(self) -> dict[str, Any]:
-        return {}
-
-    def fingerprint(self) -> dict[str, Any]:
-        return {}
+        if not self.is_listed:
+            return super().fingerprint()
+        sites = self._given.to_json() if self._given.stated else np.unique(self._given.places, axis=0)
+        return {"candidates": sites} | super().fingerprint()
 
 
 def unopened_sites(metric: DiscreteMetric, existing: Sequence[SiteTable]) -> SiteTable:
@@ -125,109 +167,3 @@ def unopened_sites(metric: DiscreteMetric, existing: Sequence[SiteTable]) -> Sit
     sites = SiteTable.at(metric.all_sites(), metric.site_names)
     taken = Candidates(sites).rows_at(np.concatenate([table.places for table in existing]))
     return sites.take(np.setdiff1d(np.arange(len(sites)), taken)) if len(taken) else sites
-
-
-# JOINED New centres lie inside some polygons, or outside some, or both; or they keep out of open water.
-LAND, ANYWHERE = "land", "anywhere"
-AREA_ARGUMENTS = ("region", "avoid")
-
-
-class Ashore(Anywhere):
-    """Solvers place centres anywhere. Any that end in open water are then moved, if the demand is on land."""
-
-    def __init__(self, land_crs: str) -> None:
-        self.land_crs = land_crs
-        """The reference system of the points, in which the land is looked up."""
-
-
-class InRegion(Domain):
-    """`shapes` has one or both of the `AREA_ARGUMENTS`: each a polygon as `Area` takes it, or "land".
-
-    With `land_crs`, centres also keep out of open water, as under `Ashore`.
-    """
-
-    def __init__(self, shapes: Mapping[str, Any], *, on_earth: bool, land_crs: str | None = None) -> None:
-        from .._geo.polygons import Area, land
-
-        self.shapes, self.land_crs = dict(shapes), land_crs
-        region, avoid = (land() if isinstance(own, str) else own for own in map(shapes.get, AREA_ARGUMENTS))
-        self.area = Area(region, avoid, on_earth=on_earth)
-        if self.area.is_empty:
-            whole = "the earth" if region is None else option("region")
-            raise InputError(
-                f"{option('avoid')} covers all of {whole}, so no place is left.", parameter="avoid"
-            )
-
-    @classmethod
-    def restored(cls, settings: Mapping[str, Any], *, on_earth: bool) -> InRegion | None:
-        """The inverse of `to_json`."""
-        saved = {name: settings[name] for name in AREA_ARGUMENTS if name in settings}
-        if not saved:
-            return None
-        from shapely import from_wkb
-
-        shapes = {
-            name: own if own == LAND else from_wkb(base64.b64decode(own["wkb"]))
-            for name, own in saved.items()
-        }
-        return cls(shapes, on_earth=on_earth)
-
-    def arguments(self) -> dict[str, Any]:
-        return self.shapes
-
-    def project(self, centers: Floats, metric: Metric) -> Floats:
-        return self.area.nearest(centers)
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            name: shape if isinstance(shape, str) else {"wkb": base64.b64encode(shape.wkb).decode()}
-            for name, shape in self.shapes.items()
-        }
-
-    def fingerprint(self) -> dict[str, Any]:
-        return {
-            name: shape
-            if isinstance(shape, str)
-            else f"polygons with the digest {hashlib.sha256(shape.wkb).hexdigest()[:16]}"
-            for name, shape in self.shapes.items()
-        }
-
-
-class CandidatesInRegion(Candidates):
-    """Those of some candidates that a region allows."""
-
-    def __init__(self, listed: Candidates, region: InRegion) -> None:
-        self._listed, self.region, self.is_listed = listed, region, listed.is_listed
-        self._rows = np.flatnonzero(region.area.contains(listed.candidates.places))
-        if not len(self._rows):
-            raise InputError(
-                f"None of the {len(listed.candidates):,} {option('candidates')} is allowed by "
-                f"{' and '.join(map(option, region.shapes))}.",
-                parameter="candidates",
-            )
-        super().__init__(listed.candidates.take(self._rows))
-
-    def arguments(self) -> dict[str, Any]:
-        return self.region.shapes
-
-    def given_rows(self, rows: Indices) -> Indices:
-        return np.where(rows < 0, -1, self._rows[rows])
-
-    def to_json(self) -> dict[str, Any]:
-        return self._listed.to_json() | self.region.to_json()
-
-    def fingerprint(self) -> dict[str, Any]:
-        return self._listed.fingerprint() | self.region.fingerprint()
-
-
-__all__ = ["Anywhere", "Ashore", "Candidates", "Domain", "InRegion", "domain_of"]
-
-
-def domain_of(
-    candidates: SiteTable | None, region: InRegion | Ashore | None, *, are_all_sites: bool
-) -> Domain:
-    """`are_all_sites` says that the candidates are those of a matrix or a road network, not the user's."""
-    if candidates is None:
-        return region or Anywhere()
-    listed = AllSites(candidates) if are_all_sites else Candidates(candidates)
-    return CandidatesInRegion(listed, region) if isinstance(region, InRegion) else listed

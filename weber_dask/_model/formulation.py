@@ -1,4 +1,4 @@
-"""What is to be minimised, over which centres, and under which limits."""
+"""What is to be minimised, over which centres and under which limits; and how that is put together."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -19,14 +19,13 @@ from .._summaries.capacity.points import Costing, Tariff
 from .._summaries.capacity.priced import PricedAssignment
 from .count import Count
 from .distance import Distance, in_metric_unit
-from .domains import Ashore, Domain, InRegion, domain_of, unopened_sites
+from .domains import Anywhere, Candidates, Domain, unopened_sites
 from .objectives import OBJECTIVE, OBJECTIVES, Objective, TotalCost
 from .rules import (
     RULES,
     Budget,
     Capacity,
     Closing,
-    CoverEach,
     Handling,
     LaneCosts,
     Must,
@@ -34,12 +33,14 @@ from .rules import (
     Region,
     RequiredShare,
     Rule,
+    ShareWithin,
     Suppliers,
 )
 from .rules.lane_costs import LaneTable
 from .sites import ATTRIBUTES, SiteTable, joined
 
 MOST_NATURAL_CLUSTERS = 200
+SITE_ARGUMENTS = ("fixed_centers", "closable_centers", "candidates")
 _PRICES = {"cost", "handling", "closing_cost", "suppliers", "lane_costs"}
 R = TypeVar("R", bound=Rule)
 
@@ -70,8 +71,15 @@ class Formulation:
 
     def __post_init__(self) -> None:
         self.count.check(self.n_fixed, len(self.closable))
-        if self.count.n_clusters is not None and self.n_new is not None:
-            self.domain.check_room(self.count.n_clusters, self.n_new - len(self.closable))
+        if self.count.n_clusters is not None and isinstance(self.domain, Candidates):
+            self.domain.check_room(self.count.n_clusters, self.count.n_clusters - self.n_existing)
+
+    def check(self) -> None:
+        """Refuse an objective or a rule that lacks what it needs to place new sites."""
+        for rule in self.rules if self.may_build else ():
+            rule.check(self)
+        if isinstance(self.objective, TotalCost):
+            self.objective.check_lanes(has_free_sites=self.may_build and self.domain.candidates is None)
 
     def rule(self, kind: type[R]) -> R | None:
         return next((rule for rule in self.rules if isinstance(rule, kind)), None)
@@ -124,6 +132,10 @@ class Formulation:
             listed = [] if self.domain.candidates is None else [len(self.sites) - self.n_fixed]
             return min(self._limits_on_new + listed)
         return None if self.count.n_clusters is None else self.count.n_clusters - self.n_fixed
+
+    @property
+    def may_build(self) -> bool:
+        return self.n_new != 0 and self.count.max_new != 0
 
     @property
     def fewest_new(self) -> int:
@@ -271,7 +283,7 @@ class Formulation:
         present = {
             option("objective", self.objective.name): not isinstance(self.objective, TotalCost),
             option("candidates"): self.domain.candidates is not None,
-            **dict.fromkeys(map(option, self.domain.arguments()), True),
+            **dict.fromkeys(map(option, self.domain.shapes), True),
             option("closable_centers"): len(self.closable) > 0,
             f"{option('capacity')} or {option('min_load')}": self.capacity is not None,
             **{option(rule.parameter): True for rule in self.all_rules if rule is not self.capacity},
@@ -287,6 +299,20 @@ class Formulation:
     def with_only(self, sites: SiteTable) -> Self:
         """The same problem with these sites as its fixed centres, and no others."""
         return replace(self, fixed=sites, closable=self.closable.take(np.arange(0)), count=Count(len(sites)))
+
+    def with_rule(self, rule: Rule) -> Self:
+        """With a rule that takes the place of any other of its kind."""
+        rules = tuple(rule if type(own) is type(rule) else own for own in self.rules)
+        return replace(self, rules=rules if self.rule(type(rule)) else (*self.rules, rule))
+
+    def without(self, *kinds: type[Rule]) -> Self:
+        """Without the rules of these kinds. What lies within the radius is still measured."""
+        return replace(self, rules=tuple(rule for rule in self.rules if not isinstance(rule, kinds)))
+
+    def today(self) -> Self:
+        """The existing sites alone, with their capacities, suppliers and the points that must keep them."""
+        rules = tuple(rule for rule in self.rules if isinstance(rule, Must))
+        return replace(self, rules=rules).with_only(joined([self.fixed, self.closable]))
 
     @property
     def scale(self) -> Floats | None:
@@ -361,10 +387,6 @@ class Formulation:
         return fingerprint
 
 
-# JOINED From the parts of a problem, or from flat settings, to a `Formulation`.
-SITE_ARGUMENTS = ("fixed_centers", "closable_centers", "candidates")
-
-
 def goal_of(settings: Mapping[str, Any]) -> tuple[Objective, list[Rule]]:
     """The objective and the rules that settings ask for. A rule is asked for by any option of its own."""
     name = OBJECTIVE.checked(settings.get("objective") or TotalCost.name)
@@ -392,7 +414,7 @@ def formulation_of(
     distance: Distance,
     sites: Mapping[str, SiteTable],
     scale: Floats | None = None,
-    region: InRegion | Ashore | None = None,
+    region: Domain | None = None,
 ) -> Formulation:
     return formulate(distance, *goal_of(settings), Count.of(settings), sites, scale, region)
 
@@ -404,7 +426,7 @@ def formulate(
     count: Count,
     sites: Mapping[str, SiteTable],
     scale: Floats | None = None,
-    region: InRegion | Ashore | None = None,
+    region: Domain | None = None,
 ) -> Formulation:
     """`sites` has those of the `SITE_ARGUMENTS` that were given, and `region` the `Region`, already read."""
     metric = distance.bound(scale)
@@ -416,24 +438,25 @@ def formulate(
     objective = _with_required_radius(objective.converted(DISTANCE, in_unit), rules)
     objective.check()
     none = SiteTable.at(np.empty((0, metric.n_center_columns)))
-    has_all_sites = isinstance(metric, DiscreteMetric) and "candidates" not in sites
-    if isinstance(metric, DiscreteMetric) and has_all_sites:
-        sites = {
-            **sites,
-            "candidates": unopened_sites(metric, [getattr(objective, "competitors", none), *sites.values()]),
-        }
+    is_listed = "candidates" in sites
+    if isinstance(metric, DiscreteMetric) and not is_listed:
+        taken = [getattr(objective, "competitors", none), *sites.values()]
+        sites = {**sites, "candidates": unopened_sites(metric, taken)}
     settings = [part.settings() for part in (objective, *rules)]
     defaults = {name: own[name] for own in settings for name in ATTRIBUTES if name in own}
     tables = {
         name: table.with_defaults(**defaults, cost=(count.penalty or 0.0) if name == "candidates" else 0.0)
         for name, table in sites.items()
     }
+    domain = region or Anywhere()
+    if "candidates" in tables:
+        domain = Candidates(tables["candidates"], region, is_listed=is_listed)
     limits = next((rule for rule in rules if isinstance(rule, Capacity)), Capacity())
     problem = Formulation(
         distance,
         metric,
         objective,
-        domain_of(tables.get("candidates"), region, are_all_sites=has_all_sites),
+        domain,
         count,
         fixed=tables.get("fixed_centers", none),
         closable=tables.get("closable_centers", none),
@@ -447,25 +470,19 @@ def formulate(
 def _require_nearest(problem: Formulation) -> None:
     """Where a point counts several sites, it cannot be sent to one of them."""
     other, objective = next((rule for rule in problem.all_rules if rule.reassigns), None), problem.objective
-    if other is not None and (problem.backup > 1 or not objective.is_separable):
-        asked = (
-            option("backup", problem.backup) if problem.backup > 1 else option("objective", objective.name)
-        )
-        named = (
-            f"{option('capacity')} or {option('min_load')}"
-            if other is problem.capacity
-            else option(other.parameter)
-        )
-        raise InputError(
-            f"{asked} cannot go with {named}: it counts several sites for a point, and sends it to none."
-            + f" To ignore such a column of a site file, give {option('Sites.capacity', 'none')}."
-            * ("capacity" in problem.sites.stated),
-            parameter=other.parameter,
-        )
+    if other is None or (problem.backup == 1 and objective.is_separable):
+        return
+    asked = option("backup", problem.backup) if problem.backup > 1 else option("objective", objective.name)
+    named = option(other.parameter) + f" or {option('min_load')}" * (other is problem.capacity)
+    message = f"{asked} cannot go with {named}: it counts several sites for a point, and sends it to none."
+    if "capacity" in problem.sites.stated:
+        message += f" To ignore such a column of a site file, give {option('Sites.capacity', 'none')}."
+    raise InputError(message, parameter=other.parameter)
 
 
 def _with_required_radius(objective: Objective, rules: Sequence[Rule]) -> Objective:
-    for required in (rule for rule in rules if isinstance(rule, RequiredShare | CoverEach)):
+    """The objective with the radius of a required share, so that results measure what lies within it."""
+    for required in (rule for rule in rules if isinstance(rule, ShareWithin)):
         if "cover" in objective.option_names():
             raise InputError(
                 f"{option(required.parameter)} cannot go with {option('objective', objective.name)}.",

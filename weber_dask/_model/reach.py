@@ -1,6 +1,5 @@
 """Telling the user of points that a matrix or a road network cannot serve."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -9,6 +8,7 @@ from .._arrays import Floats
 from .._blocks import Passes
 from .._errors import InputError, option
 from .._metrics.roads import RoadDistance
+from .._progress import warn
 from .._summaries.assignment import Assignment
 from .._summaries.notable_rows import FindIslanders, FindOffRoad, FindStranded, Stranded
 from .formulation import Formulation
@@ -61,7 +61,7 @@ def checking_reach(problem: Formulation, sites: Floats) -> Passes[None]:
         _refuse(answers[-1], "every site", "")
     for text, found in zip(questions, answers, strict=False):
         if found.n_rows:
-            warnings.warn(text.format(points=_counted(found), row=found.rows[0]), stacklevel=2)
+            warn(text.format(points=_counted(found), row=found.rows[0]))
 
 
 def refusing_stranded(assignment: Assignment) -> Passes[None]:

@@ -27,10 +27,10 @@ ATTRIBUTES = {
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """Sites with attributes of their own, for `fixed_centers`, `closable_centers` or `candidates`.
+    """Sites with attributes of their own: existing ones, candidates, suppliers or competitors.
 
     Each attribute is a number, one value for each site, or the name of a column if `places` is a table or a
-    frame. A site whose value is NaN or empty gets the estimator's `capacity`, `min_load` or `penalty`.
+    frame. A site whose value is NaN or empty gets the problem's own, such as its `capacity` or `penalty`.
 
     Parameters
     ----------
@@ -42,7 +42,15 @@ class Sites:
     cost : optional
         Paid if the site is open.
     names : optional
-        Carried through to `sites_` and the report.
+        Carried through to the plan's sites and the report.
+    handling, closing_cost, investment : optional
+        Money for each unit of load, paid if a closable site closes, and taken from a `Budget`.
+    attraction : optional
+        A site's pull under `MarketShare`.
+    price : optional
+        What a supplier asks for a unit.
+    plot : optional
+        Sites with one value are sizes of one site, of which at most one opens.
 
     Examples
     --------
@@ -122,12 +130,24 @@ class SiteTable:
             [key_code(text or repr(place)) for text, place in zip(texts, places, strict=True)], np.int64
         )
 
+    def lacks(self, name: str) -> bool:
+        """Before `with_defaults`, whether some site states no value of an attribute."""
+        return bool(np.isnan(self.values[name]).any() if name in self.stated else len(self))
+
     def with_defaults(self, **defaults: float) -> Self:
         """Give the sites that state no value of an attribute these ones."""
         filled = {name: np.full(len(self), value) for name, value in defaults.items()}
         for name, own in self.attributes.items():
             filled[name] = np.where(np.isnan(own), defaults.get(name, ATTRIBUTES[name]), own)
         return replace(self, values={**self.values, **filled})
+
+    def all_stated(self) -> Self:
+        """With its defaults as the sites' own values, which another problem's do not replace."""
+        return replace(self, stated=frozenset(self.values))
+
+    def without(self, attributes: set[str]) -> Self:
+        values = {name: own for name, own in self.values.items() if name not in attributes}
+        return replace(self, values=values, stated=self.stated - attributes)
 
     def take(self, rows: Indices) -> "SiteTable":
         names = {column: [texts[row] for row in rows] for column, texts in self.names.items()}

@@ -1,6 +1,6 @@
 """The answer to a problem, with all that is known of it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, Context
 from functools import cached_property
@@ -11,36 +11,20 @@ import numpy as np
 
 from .._arrays import Floats, Indices, Labels
 from .._crs import is_geographic
-from .._phrases import counted
+from .._phrases import counted, without_credentials
 from .._summaries.assignment import Assignment
 from .._summaries.notable_rows import Profile
 from .._summaries.service import ServiceLevels
 from .._summaries.survey import DemandChecksum, Totals
 from .formulation import Formulation
-from .score import Score, Supply, costs_of, further_costs
-from .sites import SiteTable, display_names
-
-
-# JOINED The rows that the user asked to have named, by which a solution's centres and its
-# JOINED extremes are called.
-@dataclass(frozen=True, eq=False)
-class Places:
-    """The heaviest named rows, those close to a centre and the worst-served one, from the heaviest down."""
-
-    names: Sequence[str]
-    points: Floats
-    weights: Floats
-    labels: Labels
-    """Each one's centre; −1 for an outlier."""
-    distances: Floats
-    n_named: int | None
-    """How many rows of the input have a name. None if it is large, and they were not all read."""
-    by_row: Mapping[int, str]
-    """The names of these and of the exemplars, by their rows in the input."""
-
+from .objectives import TotalCost
+from .score import PARTS, Score, Supply
+from .sites import ATTRIBUTES, SiteTable, display_names
 
 _TELLING = 0.5
 """In standard deviations. A centre nearer than this to the mean is not called high or low."""
+
+_LEAST_SHOWN = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +56,23 @@ class Step(NamedTuple):
     value: float
     unsolved: Mapping[float, str]
     """The sweep's values that have no plan, and why."""
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Named rows, by which centres are called: the heaviest, those near a centre and the worst served."""
+
+    names: Sequence[str]
+    """From the heaviest row down."""
+    points: Floats
+    weights: Floats
+    labels: Labels
+    """Each one's centre; −1 for an outlier."""
+    distances: Floats
+    n_named: int | None
+    """How many rows of the input have a name. None if it is large, and they were not all read."""
+    by_row: Mapping[int, str]
+    """The names of these and of the exemplars, by their rows in the input."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +113,16 @@ class Provenance:
         """The system that the points came in."""
         return self.source_crs or self.crs
 
+    def with_remarks(self, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> Self:
+        """With further notes and warnings. Each text is kept once, and without the secrets of any URL."""
+
+        def distinct(*texts: str) -> tuple[str, ...]:
+            return tuple(dict.fromkeys(map(without_credentials, texts)))
+
+        return replace(
+            self, notes=distinct(*self.notes, *notes), warnings=distinct(*self.warnings, *warnings)
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -151,13 +162,12 @@ class Solution:
     supply: Supply | None = None
     site_figures: Mapping[str, Floats] = field(default_factory=dict)
     """Further columns of centers.csv, by heading."""
+    on_demand: Sequence[int] = ()
+    """The sites that stand on a point of the demand. Those that close are numbered after the centres."""
 
     def __post_init__(self) -> None:
         if self.score.captured is not None:
             object.__setattr__(self, "site_figures", {**self.site_figures, "captured": self.score.captured})
-
-    on_demand: Sequence[int] = ()
-    """The sites that stand on a point of the demand. Those that close are numbered after the centres."""
 
     @classmethod
     def given(cls, problem: Formulation) -> Self:
@@ -200,13 +210,29 @@ class Solution:
 
     @property
     def penalized_objective(self) -> float:
-        further = sum(further_costs(self.problem, self.ids, self.score, self.supply).values())
-        return self.problem.rate * self.score.objective + self.problem.site_cost(self.ids) + further
+        own = self.problem.rate * self.score.objective + self.problem.site_cost(self.ids)
+        return own + sum(self._further_costs.values())
 
     @property
     def costs(self) -> dict[str, float]:
-        """The parts of `penalized_objective`."""
-        return costs_of(self.problem, self.ids, self.score, self.supply)
+        """The `PARTS` of `penalized_objective`. Another objective than the total counts as unserved."""
+        problem, whole = self.problem, self.problem.rate * self.score.objective
+        transport = whole if isinstance(problem.objective, TotalCost) else 0.0
+        if transport and problem.objective.outlier_distance is not None:
+            transport = min(problem.rate * float(self.score.transport.sum()), whole)
+        own = {"transport": transport, "sites": problem.site_cost(self.ids), "unserved": whole - transport}
+        return dict.fromkeys(PARTS, 0.0) | own | self._further_costs
+
+    @property
+    def _further_costs(self) -> dict[str, float]:
+        costs = {
+            "handling": self.problem.handling_cost(self.ids, self.score.loads),
+            "closing": self.problem.closing_cost(self.ids),
+        }
+        if self.supply is not None and self.suppliers is not None:
+            costs["inbound"] = float(self.supply.cost.sum())
+            costs["suppliers"] = self.supply.fixed_cost(self.suppliers)
+        return costs
 
     @property
     def value(self) -> float:
@@ -252,12 +278,17 @@ class Solution:
 
     @property
     def open_sites(self) -> SiteTable:
-        """The centres as the sites of another problem, with their names and any limits and stated costs."""
-        problem = self.problem
-        stated = {*(("capacity", "min_load") if problem.capacity else ()), *problem.sites.stated}
-        return SiteTable.at(
-            self.centers, self.site_names, **{name: problem.attribute(name, self.ids) for name in stated}
-        )
+        """The centres as the sites of another problem, with their names, limits and costs.
+
+        A cost that was only this problem's default, such as its penalty, is not marked as stated.
+        """
+        stated = self.problem.sites.stated
+        values = {name: self.problem.attribute(name, self.ids) for name in ATTRIBUTES}
+        values = {
+            name: own for name, own in values.items() if name in stated or (own != ATTRIBUTES[name]).any()
+        }
+        limits = values.keys() & {"capacity", "min_load"}
+        return SiteTable(self.centers, values, self.site_names, stated | limits)
 
     @property
     def levels(self) -> ServiceLevels:
@@ -412,10 +443,6 @@ def default_column_names(n_columns: int) -> tuple[str, ...]:
     return tuple(f"column_{number}" for number in range(1, n_columns + 1))
 
 
-# JOINED What a lower bound proves, in words. The terminal and the report say the same.
-_LEAST_SHOWN = 1e-6
-
-
 def percent_at_most(share: float) -> str:
     """A percentage of two digits, rounded up so that it claims no more than is proven."""
     digits = Context(prec=2, rounding=ROUND_CEILING).create_decimal(repr(max(float(share), _LEAST_SHOWN)))
@@ -423,7 +450,7 @@ def percent_at_most(share: float) -> str:
 
 
 def proof_sentence(solution: Solution) -> str | None:
-    """One plain sentence, or None if no bound was proven."""
+    """What the lower bound proves, for the terminal and the report alike. None if there is no bound."""
     bound, gap, problem = solution.lower_bound, solution.gap, solution.problem
     if bound is None or gap is None:
         return None

@@ -121,7 +121,7 @@ class Coverage(Objective):
 
     def _missed_of(self, assignment: Assignment, block: Block) -> Floats:
         served = assignment.served(block)
-        distances = assignment.cover_distances(block) if assignment.is_nearest else served.distances
+        distances = assignment.cover_distances(block) if self.backup > 1 else served.distances
         return np.where(served.unserved, 1.0, self.missed(distances))
 
     def _covered_of(self, assignment: Assignment, block: Block) -> Floats:

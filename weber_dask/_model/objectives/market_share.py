@@ -235,11 +235,9 @@ class MarketShare(Objective):
         return AddUp(partial(self._won_of, assignment, attractions))
 
     def _won_of(self, assignment: Assignment, attractions: Floats, block: Block) -> Floats:
-        metric = assignment.metric
+        metric, centers = assignment.metric, assignment.embedded_centers
         weights = np.ones(len(block.points)) if block.weights is None else block.weights
-        return self.won(
-            metric, embedded_points(metric, block), weights, assignment.embedded_centers, attractions
-        )
+        return self.won(metric, embedded_points(metric, block), weights, centers, attractions)
 
     def to_json(self) -> dict[str, Any]:
         return super().to_json() | {"competitors": self.competitors.to_json()}

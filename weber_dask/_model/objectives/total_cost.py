@@ -8,9 +8,6 @@ import numpy as np
 from ..._arrays import Floats
 from ..._errors import InputError, option
 from ..._options import AMOUNT, FILE, PER_SITE, SITES, Option, Section, number
-from ..._summaries.assignment import Assignment
-from ..._summaries.service import ServiceLevels
-from ..._summaries.statistics import Statistics
 from .objective import Objective
 
 _HANDLING = Option(
@@ -108,11 +105,37 @@ class TotalCost(Objective):
             return self.inbound_rate
         return self.rate or (1.0 if self.inbound is None and self.lane_costs is None else None)
 
+    def check_lanes(self, *, has_free_sites: bool) -> None:
+        """Refuse tables of costs, once they are read, and suppliers that leave some way without a price."""
+        if self.lane_costs is not None and self.lane_costs.lanes is None:
+            raise InputError(
+                f"The plan was made with {option('lane_costs')}, so these points need theirs too.",
+                parameter="lane_costs",
+            )
+        rates = ("lane_costs", "rate", self.rate), ("inbound", "inbound_rate", self.supply_rate)
+        for name, rate, value in rates if has_free_sites else ():
+            if value is None and getattr(self, name) is not None:
+                raise InputError(
+                    f"{option(name)} has no lanes to sites that may go anywhere. Give "
+                    f"{option('candidates')}, or {option(rate)} to price those by distance.",
+                    parameter=name,
+                )
+        if self.suppliers is None or self.inbound is not None:
+            return
+        if np.isnan(self.suppliers.places).any():
+            raise InputError(
+                f"No distance leads from {option('suppliers')} to the sites: they have no coordinates, or "
+                f"distances come from a matrix. Give their costs with {option('inbound')}.",
+                parameter="inbound",
+            )
+        if self.supply_rate is None:
+            raise InputError(
+                f"{option('suppliers')} needs {option('inbound_rate')} or {option('inbound')}.",
+                parameter="inbound_rate",
+            )
+
     def point_cost(self, distances: Floats) -> Floats:
         return distances if self.outlier_distance is None else np.minimum(distances, self.outlier_distance)
-
-    def value(self, assignment: Assignment, statistics: Statistics, service: ServiceLevels | None) -> float:
-        return statistics.objective
 
     def to_json(self) -> dict[str, Any]:
         settings = super().to_json()

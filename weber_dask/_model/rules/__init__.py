@@ -7,7 +7,7 @@ from .lane_costs import LaneCosts
 from .must import Must
 from .plots import Plots
 from .region import Region
-from .required_share import RequiredShare
+from .required_share import RequiredShare, ShareWithin
 from .rule import Rule
 from .site_costs import Closing, Handling
 from .spacing import Spacing
@@ -25,6 +25,7 @@ __all__ = [
     "Region",
     "RequiredShare",
     "Rule",
+    "ShareWithin",
     "Spacing",
     "Suppliers",
 ]

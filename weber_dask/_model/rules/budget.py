@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 
 from ..._arrays import Floats, Indices
-from ..._errors import option
+from ..._errors import InputError, option
 from ..._options import AMOUNT, PER_SITE, Option, Section, number
 from ..._phrases import counted
 from .rule import Rule
@@ -60,6 +60,14 @@ class Budget(Rule):
         """How many it affords of the sites that state no investment."""
         return int(self.amount * (1 + _ROUNDING) / self.investment) if self.investment else None
 
+    def check(self, problem: "Formulation") -> None:
+        candidates = problem.domain.candidates
+        if not self.investment and (candidates is None or "investment" not in candidates.stated):
+            raise InputError(
+                f"{option('budget')} needs {option('investment')}: what a new site takes from it.",
+                parameter="investment",
+            )
+
     def constrain(self, mip: "Mip", instance: "Instance") -> None:
         amounts = _investments(instance.problem, mip.sites.ids)
         mip.upper[mip.open[amounts > self.amount * (1 + _ROUNDING)]] = 0.0
@@ -78,11 +86,7 @@ class Budget(Rule):
             amounts = np.sort(problem.domain.candidates.column("investment"))[: len(amounts)]
         if amounts.sum() <= self.amount * (1 + _ROUNDING):
             return None
-        why = (
-            ""
-            if problem.count.n_clusters is None
-            else f" for {option('n_clusters', problem.count.n_clusters)}"
-        )
+        why = f" for {option('n_clusters', k)}" if (k := problem.count.n_clusters) else ""
         return (
             f"A plan needs {counted(needed, 'new site')}{why}, and so an investment of at least "
             f"{amounts.sum():,.10g}, which is more than {option('budget', self.amount)}."

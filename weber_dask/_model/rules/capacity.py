@@ -90,9 +90,8 @@ class Capacity(Rule):
             mip.add_rows(len(sites), [mip.site_loads(unit), (sites, mip.open, -lower / unit)], lower=0.0)
         if instance.is_single_source:
             mip.upper[mip.serve[demand.loads[mip.pairs.points] > upper[mip.pairs.sites] * (1 + 1e-11)]] = 0.0
-        if (
-            instance.costing.max_cost == math.inf
-        ):  # The other rows imply this one, but cuts are found from it.
+        if instance.costing.max_cost == math.inf:
+            # The other rows imply this one, but cuts are found from it.
             mip.add_rows(1, [(0, mip.open, upper / unit)], lower=demand.load / unit * (1 - 1e-11))
 
     def violation(self, plan: "Plan") -> float:
@@ -101,9 +100,8 @@ class Capacity(Rule):
 
     def names(self, instance: "Instance") -> list[str]:
         lower, upper = instance.limits
-        return [option("capacity")] * bool(np.isfinite(upper).any()) + [option("min_load")] * bool(
-            lower.any()
-        )
+        is_set = {"capacity": np.isfinite(upper).any(), "min_load": lower.any()}
+        return [option(name) for name in is_set if is_set[name]]
 
     def shortfall(self, plan: "Plan") -> str:
         return f"misses the limits by a load of {self.violation(plan) * plan.instance.demand.load:,.6g}"

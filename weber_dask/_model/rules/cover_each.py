@@ -1,15 +1,15 @@
 """A share of the weight must lie within a radius in every group of the breakdown."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
 from ..._arrays import Floats, Indices
-from ..._errors import option
 from ..._options import SHARE, Option, Section
-from ..objectives.objective import RADIUS, allowance
-from .rule import Rule
+from ..objectives.objective import allowance
+from .required_share import ShareWithin
 
 if TYPE_CHECKING:
     from ..._solvers.siting.instance import Demand, Instance
@@ -26,7 +26,7 @@ _EACH = Option(
 
 
 @dataclass(frozen=True, repr=False)
-class CoverEach(Rule):
+class CoverEach(ShareWithin):
     """A promise of service to every group, so that a good average cannot hide a neglected one.
 
     The groups are the values of the column that the demand was read with as `breakdown`. With no k and no
@@ -52,11 +52,8 @@ class CoverEach(Rule):
     reads_keys = True
 
     share: Annotated[float, _EACH]
-    radius: Annotated[Any, RADIUS]
-
-    @property
-    def required_share(self) -> float:
-        return self.share
+    _texts: Mapping[int, str] = field(default_factory=dict, compare=False, kw_only=True)
+    """Each group's value by its code, for messages. They are known once the rows have been read."""
 
     def groups(self, demand: "Demand") -> Indices:
         """Each point's group, numbered from 0. If all must be covered, one group says the same."""
@@ -82,20 +79,19 @@ class CoverEach(Rule):
         missing = np.maximum(beyond - self.allowances(weights, margin), 0.0)
         return float((missing / np.where(weights > 0, weights, 1.0)).sum())
 
-    def _sums(self, plan: "Plan") -> tuple[Floats, Floats]:
-        groups = self.groups(plan.instance.demand)[plan.flows.rows]
-        beyond = plan.weights * (plan.cover_distances > self.radius)
-        return np.bincount(groups, plan.weights), np.bincount(groups, beyond)  # type: ignore[return-value]
-
     def violation(self, plan: "Plan") -> float:
-        return self.excess(*self._sums(plan), plan.instance.margin)
+        return self.excess(*self._sums(plan, self.groups(plan.instance.demand)), plan.instance.margin)
 
     def shortfall(self, plan: "Plan") -> str:
-        weights, beyond = self._sums(plan)
-        # It is rounded down, so that it never reads as the share that was asked for.
-        millionths = int(1e6 * (1 - (beyond[weights > 0] / weights[weights > 0]).max()) + 1e-6)
-        whose = "the weight" if self.share == 1 else "its worst served group"
-        return f"has {min(millionths, 999_999) / 1e4:g}% of {whose} within {self.radius:g}"
+        keys = plan.instance.demand.keys.get("breakdown", np.zeros(len(plan.instance.demand), np.int64))
+        codes, groups = np.unique(keys, return_inverse=True)
+        weights, beyond = self._sums(plan, groups)
+        missing = beyond / np.where(weights > 0, weights, 1.0)
+        text = self._texts.get(int(codes[missing.argmax()]))
+        whose = "its worst served group" + (f", {text!r}," if text else "")
+        return self._falls_short(1 - missing.max(), whose)
 
-    def cures(self, instance: "Instance") -> list[str]:
-        return ["allow more sites or other ones", f"give a greater {option('radius')} or a smaller share"]
+    def _sums(self, plan: "Plan", groups: Indices) -> tuple[Floats, Floats]:
+        """The weight of each group, and that of it which is not covered."""
+        groups, beyond = groups[plan.flows.rows], plan.weights * (plan.cover_distances > self.radius)
+        return np.bincount(groups, plan.weights), np.bincount(groups, beyond)  # type: ignore[return-value]

@@ -55,11 +55,8 @@ class LaneCosts(Rule):
 
     def cost(self, plan: "Plan") -> float:
         rows, labels, _ = plan.flows
-        return float(
-            (
-                plan.weights * plan.instance.points_at(plan.sites).lane_extras(rows, labels, plan.distances)
-            ).sum()
-        )
+        extras = plan.instance.points_at(plan.sites).lane_extras(rows, labels, plan.distances)
+        return float((plan.weights * extras).sum())
 
     def violation(self, plan: "Plan") -> float:
         (rows, labels, _), fares = plan.flows.take(plan.is_served), plan.instance.points_at(plan.sites).fares
@@ -72,9 +69,8 @@ class LaneCosts(Rule):
             return None
         lanes, origins = tariff.lanes, demand.keys[LANE]
         sites = np.arange(instance.problem.n_fixed if instance.problem.n_new == 0 else len(tariff.columns))
-        usable = np.append(
-            0, np.cumsum(np.isin(lanes.sites, tariff.columns[sites]) & (lanes.values < np.inf))
-        )
+        is_usable = np.isin(lanes.sites, tariff.columns[sites]) & (lanes.values < np.inf)
+        usable = np.append(0, np.cumsum(is_usable))
         lacking = np.flatnonzero(np.append(np.diff(usable[lanes.starts]), 0)[origins] == 0)
         if not len(lacking):
             return None
@@ -92,6 +88,4 @@ class LaneCosts(Rule):
         return [f"the lanes of {option('lane_costs')}"] * (instance.problem.objective.rate is None)
 
     def cures(self, instance: "Instance") -> list[str]:
-        return [f"give {option('rate')} to price the absent lanes"] * (
-            instance.problem.objective.rate is None
-        )
+        return [f"give {option('rate')} to price the absent lanes"] * bool(self.names(instance))

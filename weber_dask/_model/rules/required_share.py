@@ -14,7 +14,27 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False)
-class RequiredShare(Rule):
+class ShareWithin(Rule):
+    """What the rules for a share of all the weight and for a share of each group have in common."""
+
+    share: float
+    radius: Annotated[Any, RADIUS]
+
+    @property
+    def required_share(self) -> float:
+        return self.share
+
+    def cures(self, instance: "Instance") -> list[str]:
+        return ["allow more sites or other ones", f"give a greater {option('radius')} or a smaller share"]
+
+    def _falls_short(self, share: float, whose: str) -> str:
+        # The share is rounded down, so that it never reads as the one that was asked for.
+        millionths = min(int(1e6 * share + 1e-6), 999_999)
+        return f"has {millionths / 1e4:g}% of {whose} within {self.radius:g}"
+
+
+@dataclass(frozen=True, repr=False)
+class RequiredShare(ShareWithin):
     """A promise of service. With no k and no costs, the plan has the fewest sites that keep it.
 
     Parameters
@@ -34,17 +54,11 @@ class RequiredShare(Rule):
     is_priced = True
 
     share: Annotated[float, COVER]
-    radius: Annotated[Any, RADIUS]
-
-    @property
-    def required_share(self) -> float:
-        return self.share
 
     def allowance(self, instance: "Instance") -> float:
         """The weight that may lie beyond the radius."""
-        return max(
-            allowance(self.share, instance.demand.weight) - instance.margin * instance.demand.weight, 0.0
-        )
+        weight = instance.demand.weight
+        return max(allowance(self.share, weight) - instance.margin * weight, 0.0)
 
     def constrain(self, mip: "Mip", instance: "Instance") -> None:
         (points, columns), weights = mip.beyond(self.radius), instance.demand.weights
@@ -59,9 +73,5 @@ class RequiredShare(Rule):
         return max(missing, 0.0) / plan.instance.demand.weight
 
     def shortfall(self, plan: "Plan") -> str:
-        # It is rounded down, so that it never reads as the share that was asked for.
-        millionths = int(1e6 * (1 - plan.weight_beyond(self.radius) / plan.instance.demand.weight) + 1e-6)
-        return f"has {min(millionths, 999_999) / 1e4:g}% of the weight within {self.radius:g}"
-
-    def cures(self, instance: "Instance") -> list[str]:
-        return ["allow more sites or other ones", f"give a greater {option('radius')} or a smaller share"]
+        missing = plan.weight_beyond(self.radius) / plan.instance.demand.weight
+        return self._falls_short(1 - missing, "the weight")

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ..._solvers.siting.instance import Instance
     from ..._solvers.siting.mip import Mip
     from ..._solvers.siting.plan import Plan
+    from ..formulation import Formulation
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,6 +34,9 @@ class Rule(Declared):
     def required_share(self) -> float:
         """The share of all the weight that it needs within the radius."""
         return 0.0
+
+    def check(self, problem: "Formulation") -> None:
+        """Refuse a problem with new sites that lacks what the rule needs. No point has been read."""
 
     def constrain(self, mip: "Mip", instance: "Instance") -> None:
         """Add its rows, columns and costs to the integer program."""

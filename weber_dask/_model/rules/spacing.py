@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 
 from ..._arrays import Indices
-from ..._errors import option
+from ..._errors import InputError, option
 from ..._options import DISTANCE, Option, Section
 from ..._phrases import counted
 from .rule import Rule
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ..._solvers.siting.instance import Instance, SiteSet
     from ..._solvers.siting.mip import Mip
     from ..._solvers.siting.plan import Plan
+    from ..formulation import Formulation
 
 _LEAST = Option(
     "min_spacing", DISTANCE, Section.SITES, "No new site is nearer than this to another open one."
@@ -39,6 +40,14 @@ class Spacing(Rule):
     limits_new_sites = True
 
     distance: Annotated[Any, _LEAST]
+
+    def check(self, problem: "Formulation") -> None:
+        if not problem.metric.centers_are_points:
+            raise InputError(
+                f"{option('min_spacing')} cannot go with {option('distances')}, which has none from one site "
+                "to another.",
+                parameter="min_spacing",
+            )
 
     def constrain(self, mip: "Mip", instance: "Instance") -> None:
         first, second = self._too_near(instance, mip.sites)
