@@ -120,10 +120,10 @@ def test_a_clean_csv_needs_no_heavy_import(write):
         "from weber_dask._readers.opening import ReadOptions, open_dataset\n"
         "demand = open_dataset(sys.argv[1:], ReadOptions())\n"
         "demand.points\n"
-        "from weber_dask._readers.assignments import Assignment, Verdicts, write_assignments\n"
+        "from weber_dask._readers.assignments import Assignment, AddedColumns, write_assignments\n"
         "from weber_dask._metrics.names import resolve_metric\n"
         "one = Assignment(resolve_metric('l2', 2), next(demand.points.blocks()).points[:1])\n"
-        "write_assignments(io.BytesIO(), 'csv', demand.assigned_rows(Verdicts(one, ['A'])))\n"
+        "write_assignments(io.BytesIO(), 'csv', demand.assigned_rows(AddedColumns(one, ['A'])))\n"
         "print(sorted({'zarr', 'distributed', 'openpyxl', 'dask.array'} & set(sys.modules)))"
     )
     path = write("name,lat,lon\n=a,1.5,2.5\nb,,\n")

@@ -277,7 +277,7 @@ class TestExcel:
     def test_without_the_extra(self, read, tmp_path, monkeypatch):
         path = workbook(tmp_path / "a.xlsx", Data=self.TABLE)
         monkeypatch.setitem(sys.modules, "openpyxl", None)
-        with pytest.raises(ValueError, match=r"weber-dask\[excel\]"):
+        with pytest.raises(ValueError, match=r"pip install '\.\[excel\]'"):
             read(path)
 
 

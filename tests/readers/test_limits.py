@@ -14,7 +14,6 @@ import shapely
 import weber_dask
 from weber_dask import InputError, Roads
 from weber_dask._readers import limits
-from weber_dask._readers.formats import excel as workbook_parts
 from weber_dask._readers.geometries import read_geometries
 from weber_dask._readers.roads.edges import read_edges
 
@@ -80,7 +79,7 @@ def workbook_with(part, content):
 )
 def test_a_workbook_that_unpacks_too_far(read, monkeypatch, part, limit, message):
     if limit:
-        monkeypatch.setattr(workbook_parts, limit, 9 * limits.MIB)
+        monkeypatch.setattr(limits, limit, 9 * limits.MIB)
     with pytest.raises(ValueError, match=message):
         read(workbook_with(part, LONG + LONG))
 
@@ -138,6 +137,6 @@ def test_a_footer_that_shows_too_many_rows_is_enough(monkeypatch, tmp_path, role
     pq.write_table(table, path := tmp_path / "many.parquet", row_group_size=2)
     monkeypatch.setattr(limits, "SITE_VALUES", 29)
     monkeypatch.setattr(limits, "PLACES", 2)
-    with pytest.raises(InputError, match=r"too many sites|more than 2 places"):
+    with pytest.raises(InputError, match=r"more than 2 (sites|places)"):
         demand = weber_dask.read(table[:2], places=path if role == "places" else None)
         weber_dask.Problem(demand, k=1, candidates=path)

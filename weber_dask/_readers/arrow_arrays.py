@@ -3,6 +3,7 @@
 import json
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .._arrays import Floats, Mask
+from .._arrays import Floats, Labels, Mask
 
 _UNVIEWED = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
 
@@ -22,10 +23,6 @@ def text_array(texts: Sequence[str]) -> pa.Array:
         return pa.array([text.encode(errors="replace") for text in texts], pa.string())
 
 
-def text_scalar(text: str) -> pa.Scalar:
-    return text_array([text])[0]
-
-
 def from_numpy(values: NDArray[Any]) -> pa.Array:
     """A one-dimensional array of numbers or flags. NaN becomes null."""
     return pa.array(np.ascontiguousarray(values, values.dtype.newbyteorder("=")), from_pandas=True)
@@ -34,11 +31,8 @@ def from_numpy(values: NDArray[Any]) -> pa.Array:
 def whole(array: pa.Array | pa.ChunkedArray) -> pa.Array:
     """One array, with a dictionary, a view or an extension type unwrapped."""
     if isinstance(array, pa.ChunkedArray):
-        array = (
-            pa.concat_arrays(array.chunks or [pa.nulls(0, array.type)])
-            if array.num_chunks != 1
-            else array.chunk(0)
-        )
+        chunks = array.chunks or [pa.nulls(0, array.type)]
+        array = chunks[0] if len(chunks) == 1 else pa.concat_arrays(chunks)
     if isinstance(array, pa.ExtensionArray):
         array = array.storage
     if pa.types.is_dictionary(array.type):
@@ -83,15 +77,13 @@ def is_binary_type(kind: pa.DataType) -> bool:
 def as_text(array: pa.Array) -> pa.Array:
     """Any column as strings, with "" for null."""
     array = whole(array)
-    if is_binary_type(array.type) or pa.types.is_nested(array.type):
-        return text_array([_spell(value) for value in array.to_pylist()])
     if pa.types.is_duration(array.type):
         return text_array([_clock(ticks, array.type.unit) for ticks in array.cast(pa.int64()).to_pylist()])
-    try:
-        texts = array.cast(pa.string())
-    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-        return text_array([_spell(value) for value in array.to_pylist()])
-    return pc.coalesce(texts, text_scalar("")) if texts.null_count else texts
+    if not (is_binary_type(array.type) or pa.types.is_nested(array.type)):
+        with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            texts = array.cast(pa.string())
+            return texts.fill_null("") if texts.null_count else texts
+    return text_array([_spell(value) for value in array.to_pylist()])
 
 
 def id_texts(cells: pa.Array) -> pa.Array:
@@ -100,9 +92,14 @@ def id_texts(cells: pa.Array) -> pa.Array:
     if pc.string_is_ascii(texts).false_count == 0:
         return texts
     coded = texts.dictionary_encode()
-    return text_array([unicodedata.normalize("NFC", text) for text in coded.dictionary.to_pylist()]).take(
-        coded.indices
-    )
+    composed = [unicodedata.normalize("NFC", text) for text in coded.dictionary.to_pylist()]
+    return text_array(composed).take(coded.indices)
+
+
+def distinct_texts(cells: pa.Array) -> tuple[list[str], Labels]:
+    """The different `id_texts` of a column, and for each row the place of its own."""
+    coded = id_texts(cells).dictionary_encode()
+    return coded.dictionary.to_pylist(), np.asarray(coded.indices)
 
 
 def _clock(ticks: int | None, unit: str) -> str:
@@ -129,7 +126,6 @@ def _spell(value: Any) -> str:
 def column_of(values: NDArray[Any]) -> pa.Array:
     """One field of records, as numbers if it can be, and else as text."""
     if values.ndim == 1 and values.dtype.kind in "iuf":
-        return from_numpy(
-            values if values.dtype.kind != "f" or values.itemsize == 4 else values.astype(np.float64)
-        )
+        is_usual = values.dtype.kind != "f" or values.itemsize == 4
+        return from_numpy(values if is_usual else values.astype(np.float64))
     return text_array([_spell(value) for value in values.tolist()])

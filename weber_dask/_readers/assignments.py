@@ -17,9 +17,8 @@ from .._summaries.assignment import Assignment
 from .arrow_arrays import from_numpy, is_binary_type, is_number_type, text_array, whole
 from .formats.parquet import conversions_between, converted_shapes, joined_metadata
 from .options import WHITESPACE
-from .pieces import Part, Piece, PieceReader, changed, require_unchanged, runs_of
+from .pieces import Part, Piece, PieceReader, changed, runs_of
 from .point_cells import spelled
-from .remarks import Remarks
 from .rows import BadRow
 from .spreadsheet import CsvWriter, free_name
 from .table import TableFile
@@ -29,7 +28,7 @@ _GOOD_SAMPLE = 50_000
 
 
 class AddedColumns(NamedTuple):
-    """What is added to each row."""
+    """The columns that are added to each row."""
 
     assignment: Assignment
     titles: Sequence[str] = ()
@@ -48,17 +47,17 @@ class AddedColumns(NamedTuple):
         blank = False if block.skipped is None else block.skipped
         numbers = [distances, *(figure(block) for figure in self.figures.values())]
         distance, *figures = (from_numpy(np.where(blank, np.nan, own)) for own in numbers)
-        titles = [text_array(["", *self.titles]).take(from_numpy(labels + 1))] if any(self.titles) else []
+        titles = [text_array(["", *self.titles]).take(labels + 1)] if any(self.titles) else []
         return [from_numpy(labels), distance, *titles, *figures]
 
 
 class AssignedRows(NamedTuple):
-    """An input's own columns and then the verdicts, in batches that can be read once."""
+    """An input's own columns and then the added ones, in batches that can be read once."""
 
     schema: pa.Schema
     batches: Iterator[list[pa.Array]]
     added: list[str]
-    """The names of the verdicts' columns: the centre, the distance, and any others."""
+    """The names of the added columns: the centre, the distance, and any others."""
     numbers: Sequence[str] = ()
     """The columns that were read as numbers, though their cells may be text."""
     delimiter: str = ","
@@ -66,19 +65,164 @@ class AssignedRows(NamedTuple):
 
 
 def array_rows(
-    columns: Sequence[str], weighted: bool, blocks: Iterator[Block], verdicts: AddedColumns
+    columns: Sequence[str], weighted: bool, blocks: Iterator[Block], added: AddedColumns
 ) -> AssignedRows:
-    """For points that are no table: their coordinates and any weights, and then the verdicts."""
+    """For points that are no table: their coordinates and any weights, and then the added columns."""
     own = [*columns, *[free_name("weight", columns)] * weighted]
-    added = verdicts.fields(own)
+    fields = added.fields(own)
 
     def batch(block: Block) -> list[pa.Array]:
         values: list[Any] = [*block.points.T[: len(columns)], *[block.weights] * weighted]
         blank = False if block.skipped is None else block.skipped
-        return [from_numpy(np.where(blank, np.nan, column)) for column in values] + verdicts.of(block)
+        return [from_numpy(np.where(blank, np.nan, column)) for column in values] + added.of(block)
 
-    schema = pa.schema([*((name, pa.float64()) for name in own), *added])
-    return AssignedRows(schema, map(batch, blocks), [name for name, _ in added])
+    schema = pa.schema([*((name, pa.float64()) for name in own), *fields])
+    return AssignedRows(schema, map(batch, blocks), [name for name, _ in fields])
+
+
+class AddedCells:
+    """The added columns from the row `start` on, cut anew to the sizes of a table's batches.
+
+    With `bad_rows`, a last column gives the reason why each of them was skipped.
+    """
+
+    def __init__(
+        self, added: AddedColumns, blocks: Iterator[Block], start: int, bad_rows: Iterable[BadRow] | None
+    ) -> None:
+        first = next(blocks)
+        self._held = [column[start - first.start :] for column in added.of(first)]
+        self._batches, self._start = map(added.of, blocks), start
+        self._has_reasons, self._bad_rows = bad_rows is not None, iter(bad_rows or ())
+        self._bad = next(self._bad_rows, None)
+
+    def take(self, count: int) -> list[pa.Array]:
+        while len(self._held[0]) < count:
+            self._held = list(map(pa.concat_arrays, zip(self._held, next(self._batches), strict=True)))
+        taken, self._held = [own[:count] for own in self._held], [own[count:] for own in self._held]
+        taken += [self._reasons(count)] if self._has_reasons else []
+        self._start += count
+        return taken
+
+    def _reasons(self, count: int) -> pa.Array:
+        reasons = [""] * count
+        while self._bad is not None and self._bad.row < self._start + count:
+            reasons[self._bad.row - self._start] = self._bad.reason
+            self._bad = next(self._bad_rows, None)
+        return text_array(reasons)
+
+
+class Stretch(NamedTuple):
+    """A piece, with its place among all rows."""
+
+    piece: Piece
+    start: int
+    n_rows: int
+    names: list[str]
+    """What its columns are called in the assignments."""
+    delimiter: str
+    decimal: str
+
+
+@dataclass(frozen=True)
+class TableRows:
+    """All that it takes to write a dataset's rows back."""
+
+    reader: PieceReader
+    parts: Sequence[Part]
+    points: Points
+    bad_rows: Iterable[BadRow]
+    here: bool
+    """Whether the files are to be read by this process, and not by workers."""
+
+    def assigned(self, added: AddedColumns) -> AssignedRows:
+        """All rows in order, read by the caller's thread."""
+        empty = self.heading(added)
+
+        def batches() -> Iterator[list[pa.Array]]:
+            bad_rows = self.bad_rows if self.reader.options.skip_bad else None
+            added_cells = AddedCells(added, self.points.blocks(), 0, bad_rows)
+            for stretch in self.stretches(cut=False):
+                yield from assigned_batches(self.reader.reopen(stretch.piece), stretch, empty, added_cells)
+
+        return empty._replace(batches=batches())
+
+    def heading(self, added: AddedColumns) -> AssignedRows:
+        """The columns and the dialect, with no rows."""
+        own, _ = self._columns
+        fields = added.fields(own.names)
+        if self.reader.options.skip_bad:
+            fields.append((free_name("skip_reason", own.names), pa.string()))
+        schema = pa.schema([*own, *fields], joined_metadata([part.metadata for part in self.parts]))
+        names, numbers = [name for name, _ in fields], self.reader.layout.columns
+        return AssignedRows(schema, iter(()), names, numbers, *_dialect(self.parts[0]))
+
+    def stretches(self, *, cut: bool) -> Iterator[Stretch]:
+        """One for each file, or if `cut` for each run of a file's row groups."""
+        start = 0
+        for part, names in zip(self.parts, self._columns[1], strict=True):
+            runs = runs_of(part.group_rows) if cut else []
+            for run in runs if len(runs) > 1 else [None]:
+                n_rows = part.n_rows if run is None else sum(part.group_rows[run.start : run.stop])
+                yield Stretch(Piece(part.file, part.version, run), start, n_rows, names, *_dialect(part))
+                start += n_rows
+
+    @cached_property
+    def _columns(self) -> tuple[pa.Schema, list[list[str]]]:
+        """The columns of all inputs, matched by name; and for each input, what its own are called there."""
+        kinds: dict[str, pa.DataType] = {}
+        targets: list[list[str]] = []
+        for before, part in zip([None, *self.parts], self.parts, strict=False):
+            if before and (before.names, before.schema) == (part.names, part.schema):
+                targets.append(targets[-1])
+                continue
+            known = {name.casefold(): name for name in kinds if name not in part.names}
+            names = [name if name in kinds else known.pop(name.casefold(), name) for name in part.names]
+            for index, name in enumerate(names):
+                kind = pa.string() if part.schema is None else part.schema.field(index).type
+                kinds[name] = _common_type(kinds.get(name, kind), kind)
+            targets.append(names)
+        return pa.schema(kinds.items()), targets
+
+
+def assigned_batches(
+    table: TableFile, stretch: Stretch, heading: AssignedRows, added_cells: AddedCells
+) -> Iterator[list[pa.Array]]:
+    own, left = list(heading.schema)[: -len(heading.added)], stretch.n_rows
+    conversions = conversions_between(table.metadata, heading.schema.metadata or {})
+    for batch in table.batches():
+        if (left := left - len(batch)) < 0:
+            break
+        cells = {new: batch.cells.get(old) for old, new in zip(table.names, stretch.names, strict=False)}
+        cells |= {name: converted_shapes(cells[name], way) for name, way in conversions.items()}
+        columns = [_as_type(cells.get(field.name), field.type, len(batch)) for field in own]
+        yield columns + added_cells.take(len(batch))
+    if left:
+        raise changed(table.file)
+    stretch.piece.require_unchanged()
+
+
+def _dialect(part: Part) -> tuple[str, str]:
+    if part.delimiter == WHITESPACE:  # No spreadsheet splits at spaces unasked.
+        return ";" if part.decimal == "," else ",", part.decimal
+    return part.delimiter, part.decimal
+
+
+def _common_type(one: pa.DataType, other: pa.DataType) -> pa.DataType:
+    if one == other:
+        return one
+    try:
+        schemas = [pa.schema([("", one)]), pa.schema([("", other)])]
+        return pa.unify_schemas(schemas, promote_options="permissive")[0].type
+    except pa.ArrowException:
+        return pa.string()
+
+
+def _as_type(cells: pa.Array | None, kind: pa.DataType, size: int) -> pa.Array:
+    if cells is None:
+        return pa.nulls(size, kind)
+    if cells.type == kind:
+        return cells
+    return spelled(cells) if kind == pa.string() else cells.cast(kind, safe=False)
 
 
 def write_assignments(
@@ -120,147 +264,3 @@ def _write_parquet(file: IO[bytes], schema: pa.Schema, batches: Iterator[list[pa
                 held = []
         if held:
             writer.write_table(pa.Table.from_batches(held, schema))
-
-
-# JOINED The rows of a dataset's files, read again and set beside the verdicts on their points.
-class Stretch(NamedTuple):
-    """A piece, with its place among all rows."""
-
-    piece: Piece
-    start: int
-    n_rows: int
-    names: list[str]
-    """What its columns are called in the assignments."""
-    delimiter: str
-    decimal: str
-
-
-class AddedCells:
-    """The verdicts from the row `start` on, cut anew to the sizes of a table's batches.
-
-    With `bad_rows`, a last column gives the reason why each of them was skipped.
-    """
-
-    def __init__(
-        self, verdicts: AddedColumns, blocks: Iterator[Block], start: int, bad_rows: Iterable[BadRow] | None
-    ) -> None:
-        first = next(blocks)
-        self._held = [column[start - first.start :] for column in verdicts.of(first)]
-        self._batches, self._start = map(verdicts.of, blocks), start
-        self._has_reasons, self._bad_rows = bad_rows is not None, iter(bad_rows or ())
-        self._bad = next(self._bad_rows, None)
-
-    def take(self, count: int) -> list[pa.Array]:
-        while len(self._held[0]) < count:
-            self._held = [
-                pa.concat_arrays(both) for both in zip(self._held, next(self._batches), strict=True)
-            ]
-        taken, self._held = [own[:count] for own in self._held], [own[count:] for own in self._held]
-        taken += [self._reasons(count)] if self._has_reasons else []
-        self._start += count
-        return taken
-
-    def _reasons(self, count: int) -> pa.Array:
-        reasons = [""] * count
-        while self._bad is not None and self._bad.row < self._start + count:
-            reasons[self._bad.row - self._start] = self._bad.reason
-            self._bad = next(self._bad_rows, None)
-        return text_array(reasons)
-
-
-@dataclass(frozen=True)
-class TableRows:
-    """All that it takes to write a dataset's rows back."""
-
-    reader: PieceReader
-    parts: Sequence[Part]
-    points: Points
-    bad_rows: Iterable[BadRow]
-    here: bool
-    """Whether the files are to be read by this process, and not by workers."""
-
-    def assigned(self, verdicts: AddedColumns) -> AssignedRows:
-        """All rows in order, read by the caller's thread."""
-        empty = self.heading(verdicts)
-
-        def batches() -> Iterator[list[pa.Array]]:
-            bad_rows = self.bad_rows if self.reader.options.skip_bad else None
-            answers = AddedCells(verdicts, self.points.blocks(), 0, bad_rows)
-            for stretch in self.stretches(cut=False):
-                yield from assigned_batches(self.reader.reopen(stretch.piece), stretch, empty, answers)
-
-        return empty._replace(batches=batches())
-
-    def heading(self, verdicts: AddedColumns) -> AssignedRows:
-        """The columns and the dialect, with no rows."""
-        own, _ = self._columns
-        added = verdicts.fields(own.names)
-        if self.reader.options.skip_bad:
-            added.append((free_name("skip_reason", own.names), pa.string()))
-        schema = pa.schema([*own, *added], joined_metadata([part.metadata for part in self.parts]))
-        names, numbers = [name for name, _ in added], self.reader.layout.columns
-        return AssignedRows(schema, iter(()), names, numbers, *_dialect(self.parts[0]))
-
-    def stretches(self, *, cut: bool) -> Iterator[Stretch]:
-        """One for each file, or if `cut` for each run of a file's row groups."""
-        start = 0
-        for part, names in zip(self.parts, self._columns[1], strict=True):
-            runs = runs_of(part.group_rows) if cut else []
-            for run in runs if len(runs) > 1 else [None]:
-                n_rows = part.n_rows if run is None else sum(part.group_rows[run.start : run.stop])
-                yield Stretch(Piece(part.file, part.version, run), start, n_rows, names, *_dialect(part))
-                start += n_rows
-
-    @cached_property
-    def _columns(self) -> tuple[pa.Schema, list[list[str]]]:
-        """The columns of all inputs, matched by name; and for each input, what its own are called there."""
-        kinds: dict[str, pa.DataType] = {}
-        targets = []
-        for part in self.parts:
-            known = {name.casefold(): name for name in kinds if name not in part.names}
-            names = [name if name in kinds else known.pop(name.casefold(), name) for name in part.names]
-            for index, name in enumerate(names):
-                kind = pa.string() if part.schema is None else part.schema.field(index).type
-                kinds[name] = _common_type(kinds.get(name, kind), kind)
-            targets.append(names)
-        return pa.schema(kinds.items()), targets
-
-
-def assigned_batches(
-    table: TableFile, stretch: Stretch, heading: AssignedRows, answers: AddedCells
-) -> Iterator[list[pa.Array]]:
-    own, left = list(heading.schema)[: -len(heading.added)], stretch.n_rows
-    conversions = conversions_between(table.metadata, heading.schema.metadata or {})
-    for batch in table.batches(None, Remarks()):
-        if (left := left - len(batch)) < 0:
-            break
-        cells = {new: batch.cells.get(old) for old, new in zip(table.names, stretch.names, strict=False)}
-        cells |= {name: converted_shapes(cells[name], way) for name, way in conversions.items()}
-        columns = [_as_type(cells.get(field.name), field.type, len(batch)) for field in own]
-        yield columns + answers.take(len(batch))
-    if left:
-        raise changed(table.file)
-    require_unchanged(stretch.piece)
-
-
-def _dialect(part: Part) -> tuple[str, str]:
-    if part.delimiter == WHITESPACE:  # No spreadsheet splits at spaces unasked.
-        return ";" if part.decimal == "," else ",", part.decimal
-    return part.delimiter, part.decimal
-
-
-def _common_type(one: pa.DataType, other: pa.DataType) -> pa.DataType:
-    try:
-        return pa.unify_schemas(
-            [pa.schema([("", one)]), pa.schema([("", other)])], promote_options="permissive"
-        )[0].type
-    except pa.ArrowException:
-        return pa.string()
-
-
-def _as_type(cells: pa.Array | None, kind: pa.DataType, size: int) -> pa.Array:
-    if cells is None:
-        return pa.nulls(size, kind)
-    if cells.type == kind:
-        return cells
-    return spelled(cells) if kind == pa.string() else cells.cast(kind, safe=False)

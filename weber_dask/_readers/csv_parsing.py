@@ -1,4 +1,8 @@
-"""Cutting text into chunks of whole rows, with regular quoting, that Arrow can parse one by one."""
+"""From the UTF-8 of a delimited file to columns.
+
+The text is cut into chunks of whole rows with regular quoting, which Arrow can parse one by one: quickly as
+numbers, or with care as text.
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -31,17 +35,19 @@ class TextChunk(NamedTuple):
     n_lines: int
 
 
-def as_bytes(data: bytes) -> NDArray[np.uint8]:
-    return np.frombuffer(data, np.uint8)
-
-
-def unquoted(positions: Indices, quotes: Indices) -> Indices:
-    """Those of some positions in a chunk that lie outside quotes."""
-    return positions[np.searchsorted(quotes, positions) % 2 == 0] if len(quotes) else positions
-
-
-def find_quotes(data: bytes) -> Indices:
-    return np.flatnonzero(as_bytes(data) == QUOTE) if b'"' in data else np.empty(0, np.int64)
+class Parsed(NamedTuple):
+    columns: list[pa.Array]
+    lines: Indices
+    comments: Indices
+    """The lines of the comments, which are left out."""
+    disabled: Indices
+    """Those of the comments that have as many cells as a row."""
+    ragged: Indices
+    """The lines of rows that were filled or trimmed to the width of the table."""
+    swallowing: Indices
+    """The lines of rows in which a quoted cell holds what looks like the next row."""
+    faults: dict[int, InputError]
+    """By line, the rows whose trimmed cells were not empty."""
 
 
 def chunks(
@@ -70,7 +76,7 @@ def chunks(
 
 
 def _chunk(rows: bytes, line: int) -> TextChunk:
-    return TextChunk(rows, line, int(np.count_nonzero(as_bytes(rows) == FEED)))
+    return TextChunk(rows, line, int(np.count_nonzero(_as_bytes(rows) == FEED)))
 
 
 def _too_long(name: str, line: int, unfinished: bytes) -> InputError:
@@ -82,53 +88,31 @@ def _too_long(name: str, line: int, unfinished: bytes) -> InputError:
 
 def _whole_rows(data: bytes, delimiter: str, *, final: bool) -> tuple[bytes, bytes]:
     """Split whole lines into rows and the start of a row whose quotes are still open."""
-    quotes = find_quotes(data)
+    quotes = _find_quotes(data)
     if len(quotes) and (not _is_regular(data, quotes, delimiter) or (final and len(quotes) % 2)):
         data = _requote(data, delimiter, final)
-        quotes = find_quotes(data)
+        quotes = _find_quotes(data)
     if b"\r" in data:
-        array = as_bytes(data)
+        array = _as_bytes(data)
         returns = np.flatnonzero(array == RETURN)
-        lone = unquoted(returns[array.take(returns + 1, mode="clip") != FEED], quotes)
+        lone = _unquoted(returns[array.take(returns + 1, mode="clip") != FEED], quotes)
         if len(lone):
             array = array.copy()
             array[lone] = FEED
             data = array.tobytes()
     if len(quotes) % 2 == 0:
         return data, b""
-    ends = unquoted(np.flatnonzero(as_bytes(data) == FEED), quotes)
+    ends = _unquoted(np.flatnonzero(_as_bytes(data) == FEED), quotes)
     stop = ends[-1] + 1 if len(ends) else 0
     return data[:stop], data[stop:]
-
-
-def _separators(delimiter: str) -> str:
-    return " \t" if delimiter == WHITESPACE else delimiter
 
 
 def _is_regular(data: bytes, quotes: Indices, delimiter: str) -> bool:
     """Whether quotes only open and close cells, so that counting them tells what is inside."""
     edge = np.zeros(256, bool)
     edge[[*_separators(delimiter).encode(), QUOTE, FEED, RETURN]] = True
-    array = as_bytes(data)  # It ends a line, so index -1 serves for a quote at the very start.
+    array = _as_bytes(data)  # It ends a line, so index -1 serves for a quote at the very start.
     return bool(edge[array[quotes[0::2] - 1]].all() and edge[array[quotes[1::2] + 1]].all())
-
-
-def _quoted_cell(delimiter: str) -> tuple[str, str]:
-    """A pattern for a quoted cell, with its quotes doubled or escaped; and the characters that end it."""
-    ends = re.escape(_separators(delimiter)) + r"\r\n"
-    pad = "" if delimiter == WHITESPACE else " *"
-    doubled, escaped = r'"(?P<doubled>[^"]*(?:""[^"]*)*)"', r'"(?P<escaped>[^"\\\r\n]*(?:\\.[^"\\\r\n]*)+)"'
-    return rf"{pad}(?:{doubled}|{escaped}){pad}(?=[{ends}]|\Z)", ends
-
-
-@cache
-def _cells_with_quotes(delimiter: str, final: bool) -> re.Pattern[bytes]:
-    quoted, ends = _quoted_cell(delimiter)
-    unfinished = "(?!)" if final else r'"[^"]*(?:""[^"]*)*\Z'
-    pad = "" if delimiter == WHITESPACE else " *"
-    return re.compile(
-        rf'(?<![^{ends}])(?:{quoted}|{pad}(?P<open>{unfinished})|[^{ends}"]*"[^{ends}]*)'.encode()
-    )
 
 
 def _requote(data: bytes, delimiter: str, final: bool) -> bytes:
@@ -149,6 +133,28 @@ def _requote(data: bytes, delimiter: str, final: bool) -> bytes:
     return _cells_with_quotes(delimiter, final).sub(regular, data)
 
 
+@cache
+def _cells_with_quotes(delimiter: str, final: bool) -> re.Pattern[bytes]:
+    quoted, ends = _quoted_cell(delimiter)
+    unfinished = "(?!)" if final else r'"[^"]*(?:""[^"]*)*\Z'
+    pad = "" if delimiter == WHITESPACE else " *"
+    return re.compile(
+        rf'(?<![^{ends}])(?:{quoted}|{pad}(?P<open>{unfinished})|[^{ends}"]*"[^{ends}]*)'.encode()
+    )
+
+
+def _quoted_cell(delimiter: str) -> tuple[str, str]:
+    """A pattern for a quoted cell, with its quotes doubled or escaped; and the characters that end it."""
+    ends = re.escape(_separators(delimiter)) + r"\r\n"
+    pad = "" if delimiter == WHITESPACE else " *"
+    doubled, escaped = r'"(?P<doubled>[^"]*(?:""[^"]*)*)"', r'"(?P<escaped>[^"\\\r\n]*(?:\\.[^"\\\r\n]*)+)"'
+    return rf"{pad}(?:{doubled}|{escaped}){pad}(?=[{ends}]|\Z)", ends
+
+
+def _separators(delimiter: str) -> str:
+    return " \t" if delimiter == WHITESPACE else delimiter
+
+
 def split_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """The rows of a short text, by the same rules, with their positions. One that is too wide is last."""
     quoted, ends = _quoted_cell(delimiter)
@@ -156,18 +162,17 @@ def split_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     pattern = rf"{pad}(?:{quoted}|(?P<bare>[^{ends}]*))(?:(?P<end>{pad}(?:\r\n?|\n|\Z))|{gap})"
     start, cells = 0, []
     for cell in re.finditer(pattern, text):
-        if cell["bare"] is not None:
-            cells.append(cell["bare"])
-        else:
-            cells.append(
-                cell["escaped"].replace('\\"', '"') if cell["escaped"] else cell["doubled"].replace('""', '"')
-            )
+        cells.append(cell["bare"] if cell["bare"] is not None else _unescaped(cell))
         if cell["end"] is not None:
             yield start, cells
             start, cells = cell.end(), []
         elif len(cells) > COLUMNS:
             yield start, cells
             return
+
+
+def _unescaped(cell: re.Match[str]) -> str:
+    return cell["escaped"].replace('\\"', '"') if cell["escaped"] else cell["doubled"].replace('""', '"')
 
 
 def likely_row_start(data: bytes, delimiter: str, width: int) -> int:
@@ -185,7 +190,7 @@ def likely_row_start(data: bytes, delimiter: str, width: int) -> int:
 
 def with_tabs(data: bytes) -> bytes:
     """A chunk with one tab for each run of blanks between cells, and no blanks at the ends of its lines."""
-    array = as_bytes(data)
+    array = _as_bytes(data)
     blank = (array == ord(" ")) | (array == ord("\t"))
     if b'"' in data:
         blank &= ~np.logical_xor.accumulate(array == QUOTE)
@@ -195,71 +200,6 @@ def with_tabs(data: bytes) -> bytes:
     spare = blank & np.roll((array == FEED) | (array == RETURN), -1)
     array = np.where(blank, np.uint8(ord("\t")), array)
     return (array[~spare] if spare.any() else array).tobytes()
-
-
-# JOINED One chunk of a text table, parsed by Arrow: quickly as numbers, or with care as text.
-class Parsed(NamedTuple):
-    columns: list[pa.Array]
-    lines: Indices
-    comments: Indices
-    """The lines of the comments, which are left out."""
-    disabled: Indices
-    """Those of the comments that have as many cells as a row."""
-    ragged: Indices
-    """The lines of rows that were filled or trimmed to the width of the table."""
-    swallowing: Indices
-    """The lines of rows in which a quoted cell holds what looks like the next row."""
-    faults: dict[int, InputError]
-    """By line, the rows whose trimmed cells were not empty."""
-
-
-def _read_csv(
-    data: bytes, delimiter: str, width: int, types: Mapping[int, pa.DataType], mark: str
-) -> list[pa.Array]:
-    table = pa.csv.read_csv(
-        pa.py_buffer(data),
-        pa.csv.ReadOptions(
-            column_names=list(map(str, range(width))), use_threads=False, block_size=len(data) + 1
-        ),
-        pa.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
-        pa.csv.ConvertOptions(
-            check_utf8=False,
-            column_types={str(index): kind for index, kind in types.items()},
-            include_columns=list(map(str, types)),
-            null_values=["", "NA", "NULL", "\\N"],
-            decimal_point=mark,
-        ),
-    )
-    return [whole(column) for column in table.columns]
-
-
-class _Spans:
-    """Where the rows of a chunk lie, without the blank lines."""
-
-    def __init__(self, chunk: TextChunk, delimiter: str, width: int) -> None:
-        array, quotes = as_bytes(chunk.data), find_quotes(chunk.data)
-        feeds, gaps = np.flatnonzero(array == FEED), np.flatnonzero(array == ord(delimiter))
-        ends = unquoted(feeds, quotes)
-        starts = np.concatenate([[0], ends[:-1] + 1])
-        stops = ends - ((array[ends - 1] == RETURN) & (ends > starts))
-        self.starts, self.stops = starts[stops > starts], stops[stops > starts]
-        self.gaps = unquoted(gaps, quotes)
-        self.lines = chunk.line + np.searchsorted(feeds, self.starts)
-        self.widths = self._count(self.gaps) + 1
-        n_lines = self._count(feeds) + 1
-        full = np.flatnonzero((n_lines > 1) & (self._count(gaps) == n_lines * (width - 1)) & (width > 2))
-        rows = (chunk.data[self.starts[row] : self.stops[row]] for row in full)
-        self.swallowing = self.lines[full[[_lines_are_alike(row, delimiter) for row in rows]]]
-
-    def _count(self, positions: Indices) -> Indices:
-        return np.searchsorted(positions, self.stops) - np.searchsorted(positions, self.starts)
-
-
-def _lines_are_alike(row: bytes, delimiter: str) -> bool:
-    """Whether, but for the quotes, the lines of one row have numbers in the same cells, as rows would."""
-    lines = (line.split(delimiter.encode()) for line in row.replace(b'"', b"").splitlines())
-    shapes = {tuple(bool(re.fullmatch(rb"[-+\d.,eE ]*", cell)) for cell in cells) for cells in lines}
-    return len(shapes) == 1
 
 
 def parse_numbers(
@@ -275,7 +215,7 @@ def parse_numbers(
         return None
     if all(column.null_count for column in columns if column.type != pa.string()):
         # A row without any of the numbers may be an empty row, unless every line begins with some content.
-        array = as_bytes(data)
+        array = _as_bytes(data)
         firsts = array[np.flatnonzero(array == FEED)[:-1] + 1].tobytes() + data[:1]
         if not re.fullmatch(rb"[0-9A-Za-z\r\n\xc3-\xee]*", firsts):
             return None
@@ -286,7 +226,7 @@ def parse_numbers(
 
 def parse_text(chunk: TextChunk, delimiter: str, width: int, name: str) -> Parsed:
     """All columns as text, with the line at which each row begins."""
-    data, array, spans = chunk.data, as_bytes(chunk.data), _Spans(chunk, delimiter, width)
+    data, array, spans = chunk.data, _as_bytes(chunk.data), _Spans(chunk, delimiter, width)
     # In a row of full width, "#12" is an id.
     comment = (array[spans.starts] == ord("#")) & (
         (spans.widths != width) | np.isin(array[spans.starts + 1], (*b" \t", FEED, RETURN))
@@ -313,9 +253,7 @@ def parse_text(chunk: TextChunk, delimiter: str, width: int, name: str) -> Parse
     # The leading line end keeps Arrow from taking a first cell of U+FEFF for a byte-order mark.
     columns = _read_csv(b"\n" + data, delimiter, width, dict.fromkeys(range(width), pa.string()), ".")
     if len(columns[0]) != len(lines):
-        raise InputError(
-            f"{name}, from line {chunk.line}: the rows cannot be told apart. Is the file damaged?"
-        )
+        raise InputError(f"{name}, from line {chunk.line}: the rows cannot be told apart. Is it damaged?")
     return Parsed(columns, lines, comments, disabled, ragged, swallowing, faults)
 
 
@@ -338,3 +276,62 @@ def too_wide(place: str, width: int, row: str) -> InputError:
         f"{option('delimiter')}.",
         parameter="delimiter",
     )
+
+
+def _read_csv(
+    data: bytes, delimiter: str, width: int, types: Mapping[int, pa.DataType], mark: str
+) -> list[pa.Array]:
+    names = list(map(str, range(width)))
+    reading = pa.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1)
+    parsing = pa.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True)
+    converting = pa.csv.ConvertOptions(
+        check_utf8=False,
+        column_types={str(index): kind for index, kind in types.items()},
+        include_columns=list(map(str, types)),
+        null_values=["", "NA", "NULL", "\\N"],
+        decimal_point=mark,
+    )
+    table = pa.csv.read_csv(pa.py_buffer(data), reading, parsing, converting)
+    return [whole(column) for column in table.columns]
+
+
+class _Spans:
+    """Where the rows of a chunk lie, without the blank lines."""
+
+    def __init__(self, chunk: TextChunk, delimiter: str, width: int) -> None:
+        array, quotes = _as_bytes(chunk.data), _find_quotes(chunk.data)
+        feeds, gaps = np.flatnonzero(array == FEED), np.flatnonzero(array == ord(delimiter))
+        ends = _unquoted(feeds, quotes)
+        starts = np.concatenate([[0], ends[:-1] + 1])
+        stops = ends - ((array[ends - 1] == RETURN) & (ends > starts))
+        self.starts, self.stops = starts[stops > starts], stops[stops > starts]
+        self.gaps = _unquoted(gaps, quotes)
+        self.lines = chunk.line + np.searchsorted(feeds, self.starts)
+        self.widths = self._count(self.gaps) + 1
+        n_lines = self._count(feeds) + 1
+        full = np.flatnonzero((n_lines > 1) & (self._count(gaps) == n_lines * (width - 1)) & (width > 2))
+        rows = (chunk.data[self.starts[row] : self.stops[row]] for row in full)
+        self.swallowing = self.lines[full[[_lines_are_alike(row, delimiter) for row in rows]]]
+
+    def _count(self, positions: Indices) -> Indices:
+        return np.searchsorted(positions, self.stops) - np.searchsorted(positions, self.starts)
+
+
+def _lines_are_alike(row: bytes, delimiter: str) -> bool:
+    """Whether, but for the quotes, the lines of one row have numbers in the same cells, as rows would."""
+    lines = (line.split(delimiter.encode()) for line in row.replace(b'"', b"").splitlines())
+    shapes = {tuple(bool(re.fullmatch(rb"[-+\d.,eE ]*", cell)) for cell in cells) for cells in lines}
+    return len(shapes) == 1
+
+
+def _as_bytes(data: bytes) -> NDArray[np.uint8]:
+    return np.frombuffer(data, np.uint8)
+
+
+def _unquoted(positions: Indices, quotes: Indices) -> Indices:
+    """Those of some positions in a chunk that lie outside quotes."""
+    return positions[np.searchsorted(quotes, positions) % 2 == 0] if len(quotes) else positions
+
+
+def _find_quotes(data: bytes) -> Indices:
+    return np.flatnonzero(_as_bytes(data) == QUOTE) if b'"' in data else np.empty(0, np.int64)

@@ -21,7 +21,7 @@ from .files import File
 from .frames import arrow_parts, headings_of, is_dask_frame, is_frame
 from .inference.systems import axis_names
 from .options import ReadOptions
-from .pieces import Texts
+from .pieces import Census, Texts
 from .remarks import Remarks
 from .rows import BadRowLog
 from .table import DeclaredPoints, distinct_names
@@ -68,8 +68,8 @@ class Dataset:
     """The order of the coordinates within a cell, if they are bare pairs."""
     source_crs: str | None = None
     """The input's own reference system, if its points are given as latitude and longitude instead."""
-    measured_for: tuple[Any, bool] | None = None
-    """The metric, and whether to standardise, that the dataset has been made ready for."""
+    origin: tuple[str, str | None] | None = None
+    """Which file, and which of its sheets or layers, the first rows are from."""
     was_shared = False
     """Whether the rows were many, and were read by several tasks."""
     scratch: Location | None = None
@@ -83,9 +83,8 @@ class Dataset:
         self.weight_column = self.options.weight or ("weight" if points.weighted else None)
         self.load_column = self.options.load or ("load" if points.has_loads else None)
         self.is_table = is_frame(source) and not is_dask_frame(source)
-        self.default_assignments = (
-            "csv" if self.is_table and self.n_columns <= _MOST_SHOWN_COLUMNS else "none"
-        )
+        is_shown = self.is_table and self.n_columns <= _MOST_SHOWN_COLUMNS
+        self.default_assignments = "csv" if is_shown else "none"
 
     def _begin(self, source: Any, options: ReadOptions, remarks: Remarks) -> None:
         self.source, self.options, self._remarks = source, options, remarks
@@ -108,7 +107,7 @@ class Dataset:
 
     @property
     def n_skipped(self) -> int:
-        return 0
+        return self._counted().n_skipped
 
     @property
     def skipped_weight(self) -> float:
@@ -117,7 +116,10 @@ class Dataset:
     @property
     def bad_rows(self) -> BadRowLog:
         """Those of the skipped rows that `skip_bad` let pass, with their reasons."""
-        return BadRowLog()
+        return self._counted().bad_rows
+
+    def _counted(self) -> Census:
+        return Census()
 
     @property
     def n_passes(self) -> int:
@@ -212,6 +214,14 @@ class Dataset:
         for block in self.points.like(self.points.scan, ledger=None, shuffled=None).blocks():
             yield block.points if block.skipped is None else block.points[~block.skipped]
 
+    def options_for(self, role: str) -> ReadOptions:
+        """The options that hold for a table in another role. Its separator and its sheet are found afresh."""
+        shared = {
+            own: getattr(self.options, own) for own in ("decimal", "strict", "distances", "distance_column")
+        }
+        encoding = None if (self.options.encoding or "utf").startswith("utf") else self.options.encoding
+        return ReadOptions(role=role, demand_part=self.origin, encoding=encoding, **shared)
+
     def describe_rows(self, rows: Sequence[int]) -> str | None:
         """Some rows by their ids, for a message. None if they have only their numbers."""
         return None
@@ -219,27 +229,25 @@ class Dataset:
     def cells_of(self, name: str) -> Iterator[pa.Array]:
         """A column as it is stored, in pieces that cover all rows in order."""
         if name not in headings_of(self.source):
-            raise InputError(
-                f"{option('by')} names the column {name!r}, which the points lack.", parameter="by"
-            )
+            raise lacks_column("by", name)
         for part in arrow_parts(self.source[[name]] if is_dask_frame(self.source) else self.source):
             yield whole(part[name])
 
-    def assigned_rows(self, verdicts: AddedColumns) -> AssignedRows:
+    def assigned_rows(self, added: AddedColumns) -> AssignedRows:
         """A table's own rows, or else the points, with their centres."""
         if not self.is_table:
             names = self.columns or [f"column_{index + 1}" for index in range(self.n_columns)]
             shown = names if self.n_columns <= _MOST_SHOWN_COLUMNS else ()
-            return array_rows(shown, self.points.weighted, self.points.blocks(), verdicts)
+            return array_rows(shown, self.points.weighted, self.points.blocks(), added)
         [table] = arrow_parts(self.source)
         names = distinct_names(table.column_names, "The frame")
-        added, kinds = verdicts.fields(names), [whole(column[:0]).type for column in table.columns]
+        fields, kinds = added.fields(names), [whole(column[:0]).type for column in table.columns]
 
         def batch(block: Block) -> list[pa.Array]:
-            return [*map(whole, table.slice(block.start, len(block.points)).columns), *verdicts.of(block)]
+            return [*map(whole, table.slice(block.start, len(block.points)).columns), *added.of(block)]
 
-        schema = pa.schema([*zip(names, kinds, strict=True), *added])
-        return AssignedRows(schema, map(batch, self.points.blocks()), [name for name, _ in added])
+        schema = pa.schema([*zip(names, kinds, strict=True), *fields])
+        return AssignedRows(schema, map(batch, self.points.blocks()), [name for name, _ in fields])
 
     def names_of(self, rows: Indices) -> Texts:
         """The texts of `name_column` in some rows, given in rising order. A row without one has ""."""
@@ -252,3 +260,8 @@ class Dataset:
     def ingest(self, url: Location, *, chunk_rows: int | None = None) -> StoreInfo:
         """Read a table's rows into a point store at `url`, which must be vacant."""
         raise InputError("Only files and frames can be ingested.")
+
+
+def lacks_column(parameter: str, name: str) -> InputError:
+    message = f"{option(parameter)} names the column {name!r}, which the points lack."
+    return InputError(message, parameter=parameter)

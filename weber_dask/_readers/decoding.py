@@ -13,7 +13,6 @@ from .._errors import InputError, option
 from .files import SMALL_READS, File, packing_of
 from .remarks import Remarks
 
-# JOINED Which legacy encoding a file is in, once it has proved not to be UTF-8.
 WESTERN = "cp1252"
 _ENCODINGS = (
     *(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258, 874, 866, 932, 949)),
@@ -26,33 +25,6 @@ _NOT_WESTERN = re.compile(
 """Other scripts show as runs of accents in Windows-1252, and other alphabets as signs within words."""
 _WESTERN_PRIOR = 3
 """A few names fit many languages, and Windows-1252 is by far the most common."""
-
-
-def guess_encoding(data: bytes) -> str:
-    """The encoding of those lines of `data` that are not UTF-8."""
-    lines = (line for line in data.splitlines() if line.decode(errors="ignore").encode() != line)
-    # Digits and separators say nothing of a language, and would only dilute the evidence.
-    cells = (cell[:200] for line in lines for cell in re.split(rb'[,;\t"]', line) if not cell.isascii())
-    return _likeliest(b"\n".join(islice(cells, 1000)))
-
-
-@lru_cache(maxsize=16)
-def _likeliest(sample: bytes) -> str:
-    import chardet
-
-    # Euro signs, hard spaces and é say nothing of a language: no other script has words of these bytes alone.
-    if sample.translate(None, "€\xa0é".encode(WESTERN)).isascii():
-        return WESTERN
-    ranked = chardet.detect_all(
-        sample, ignore_threshold=True, include_encodings=_ENCODINGS, compat_names=False
-    )
-    confidence = {WESTERN: 0.0} | {
-        str(own["encoding"]): own["confidence"] for own in ranked if own["encoding"]
-    }
-    if not _NOT_WESTERN.search(sample.decode(WESTERN, "replace")):
-        confidence[WESTERN] *= _WESTERN_PRIOR
-    return max(confidence, key=confidence.__getitem__)
-
 
 PIECE_BYTES = 1 << 20
 _FETCHED_BYTES = 8 << 20
@@ -69,44 +41,6 @@ _INNER_BYTES = bytes(range(0x30, 0x100))
 _WINDOWS = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 
 
-def evident_encoding(start: bytes) -> str | None:
-    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16."""
-    for mark, name in _MARKS:
-        if start.startswith(mark):
-            return name
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 5 and min(even, odd) < max(even, odd) / 10:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
-
-
-def first_text(file: File) -> str:
-    """The beginning of a file, well enough decoded to tell its format."""
-    return file.start.decode(evident_encoding(file.start) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
-
-
-def is_utf8(data: bytes) -> bool:
-    edges = pa.py_buffer(struct.pack("=2i", 0, len(data)))
-    try:  # Seven times as fast as decoding.
-        pa.Array.from_buffers(pa.string(), 1, [None, edges, pa.py_buffer(data)]).validate(full=True)
-    except pa.ArrowInvalid:
-        return False
-    return True
-
-
-def _chosen_encoding(file: File, encoding: str | None) -> str | None:
-    marked = any(file.start.startswith(mark) for mark, _ in _MARKS)
-    return evident_encoding(file.start) if marked or not encoding else encoding
-
-
-def can_be_cut(file: File, encoding: str | None) -> bool:
-    """Whether the file can be decoded from any line feed on."""
-    name = codecs.lookup(_chosen_encoding(file, encoding) or "utf-8").name
-    with file.raw(SMALL_READS) as stream:
-        is_plain = packing_of(stream.read(10)) is None
-    return is_plain and not re.search("utf-(7|16|32)|2022|hz", name) and b"\n".decode(name) == "\n"
-
-
 def pieces(
     file: File, encoding: str | None, remarks: Remarks, span: range | None = None, line: int = 1
 ) -> Iterator[bytes]:
@@ -121,6 +55,44 @@ def pieces(
         while index == 0 and not (span and span.start) and piece.startswith(codecs.BOM_UTF8):
             piece = piece[3:]
         yield piece
+
+
+def first_text(file: File) -> str:
+    """The beginning of a file, well enough decoded to tell its format."""
+    return file.start.decode(_evident_encoding(file.start) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
+
+
+def can_be_cut(file: File, encoding: str | None) -> bool:
+    """Whether the file can be decoded from any line feed on."""
+    name = codecs.lookup(_chosen_encoding(file, encoding) or "utf-8").name
+    with file.raw(SMALL_READS) as stream:
+        is_plain = packing_of(stream.read(10)) is None
+    return is_plain and not re.search("utf-(7|16|32)|2022|hz", name) and b"\n".decode(name) == "\n"
+
+
+def is_utf8(data: bytes) -> bool:
+    edges = pa.py_buffer(struct.pack("=2i", 0, len(data)))
+    try:  # Seven times as fast as decoding.
+        pa.Array.from_buffers(pa.string(), 1, [None, edges, pa.py_buffer(data)]).validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
+
+
+def _chosen_encoding(file: File, encoding: str | None) -> str | None:
+    marked = any(file.start.startswith(mark) for mark, _ in _MARKS)
+    return _evident_encoding(file.start) if marked or not encoding else encoding
+
+
+def _evident_encoding(start: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16."""
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 5 and min(even, odd) < max(even, odd) / 10:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
 
 
 def _undecoded(file: File, span: range | None) -> Iterator[bytes]:
@@ -198,3 +170,29 @@ def _from_legacy(data: bytes, encoding: str) -> bytes:
     if encoding != WESTERN:
         return data.decode(encoding, "replace").encode()
     return codecs.charmap_decode(data, "strict", _WINDOWS)[0].encode()  # type: ignore[arg-type]
+
+
+def guess_encoding(data: bytes) -> str:
+    """The encoding of those lines of `data` that are not UTF-8."""
+    lines = (line for line in data.splitlines() if line.decode(errors="ignore").encode() != line)
+    # Digits and separators say nothing of a language, and would only dilute the evidence.
+    cells = (cell[:200] for line in lines for cell in re.split(rb'[,;\t"]', line) if not cell.isascii())
+    return _likeliest(b"\n".join(islice(cells, 1000)))
+
+
+@lru_cache(maxsize=16)
+def _likeliest(sample: bytes) -> str:
+    import chardet
+
+    # Euro signs, hard spaces and é say nothing of a language: no other script has words of these bytes alone.
+    if sample.translate(None, "€\xa0é".encode(WESTERN)).isascii():
+        return WESTERN
+    ranked = chardet.detect_all(
+        sample, ignore_threshold=True, include_encodings=_ENCODINGS, compat_names=False
+    )
+    confidence = {WESTERN: 0.0} | {
+        str(own["encoding"]): own["confidence"] for own in ranked if own["encoding"]
+    }
+    if not _NOT_WESTERN.search(sample.decode(WESTERN, "replace")):
+        confidence[WESTERN] *= _WESTERN_PRIOR
+    return max(confidence, key=confidence.__getitem__)

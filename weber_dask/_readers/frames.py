@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,6 @@ import numpy as np
 import pyarrow as pa
 
 from .._arrays import Floats
-from .._blocks import Block
 from .._engine.checks import Shuffled, is_a, require_real, shuffles_in
 from .._engine.inputs import as_points, holds_numbers, require_numbers, values_of
 from .._engine.locations import absolute, is_url
@@ -22,140 +22,14 @@ from .._engine.sources import MemorySource
 from .._errors import InputError, option
 from .arrow_arrays import is_number_type
 
-# JOINED Dask dataframes. Coordinates, weights and loads are taken from each partition by one task.
-# JOINED
-# JOINED Turned into arrays one by one, they would each be computed by a graph of their own, and
-# JOINED after a shuffle each
-# JOINED of those has the rows in another order.
-_ADVICE = (
+SHUFFLED = (
     "This Dask dataframe was shuffled, by a merge, sort or the like, so its rows come in another order each "
-    "time it is computed. Labels line up with it only within one computation, as in "
-    "df.assign(site=labels).compute(). To fix the order, use df = df.persist() first."
+    "time it is computed."
 )
-
-
-def dask_points(frame: Any, amounts: dict[str, Any], columns: tuple[str, ...] | None) -> Points:
-    """Every column of `frame` is a coordinate. `amounts` has the values of any `sample_weight` and `load`."""
-    own = {parameter: value for parameter, value in amounts.items() if _has_same_rows(value, frame)}
-    for parameter, part in {"X": frame, **own}.items():
-        require_numbers(part._meta, parameter)
-    layout = _Layout(len(frame.columns), columns, tuple(own))
-    joined = _JoinedColumns((frame, *own.values()), layout)
-    array, shuffled = joined.array(), None
-    if shuffles_in(array):
-        array = array.map_blocks(_in_fixed_order, meta=array._meta)
-        shuffled = Shuffled(_ADVICE, joined.map_rows)
-    values, joined_amounts = layout.split(array)
-    return as_points(values, **amounts | joined_amounts, columns=columns, shuffled=shuffled)
-
-
-def is_shuffled(frame: Any) -> bool:
-    return bool(shuffles_in(frame.index.to_series().to_dask_array()))
-
-
-def _has_same_rows(value: Any, frame: Any) -> bool:
-    """Whether `value` is a series that comes from the same partitions as the frame."""
-    from dask.dataframe.dask_expr._expr import are_co_aligned
-
-    return (
-        is_a(value, "dask.dataframe", "Series")
-        and value.npartitions == frame.npartitions
-        and are_co_aligned(frame.expr, value.expr)
-    )
-
-
-@dataclass(frozen=True)
-class _Layout:
-    """The columns of the joined array: first the coordinates, then one for each of `parameters`."""
-
-    n_columns: int
-    columns: tuple[str, ...] | None
-    parameters: tuple[str, ...]
-
-    def join(self, frame: Any, *amounts: Any) -> Floats:
-        """The array for one partition."""
-        for parameter, series in zip(self.parameters, amounts, strict=True):
-            if len(series) != len(frame):
-                raise InputError(
-                    f"The lengths differ: in one partition {option(parameter)} has {len(series):,} entries, "
-                    f"but {option('X')} has {len(frame):,} rows.",
-                    parameter=parameter,
-                )
-        parts = [values_of(part) for part in (frame, *amounts)]
-        return np.asarray(np.column_stack(parts) if amounts else parts[0], np.float64)
-
-    def split(self, array: Any) -> tuple[Any, dict[str, Any]]:
-        amounts = {parameter: array[:, i] for i, parameter in enumerate(self.parameters, self.n_columns)}
-        return array[:, : self.n_columns], amounts
-
-
-@dataclass(frozen=True)
-class _JoinedColumns:
-    """A frame of coordinates, and the series that belong to its rows."""
-
-    parts: tuple[Any, ...]
-    layout: _Layout
-
-    def array(self) -> Any:
-        import dask
-
-        width = self.layout.n_columns + len(self.layout.parameters)
-        # Tuning would join small partitions, and labels must be partitioned as the user's frame is.
-        with dask.config.set({"optimization.tune.active": False}):
-            return self._map(self.layout.join, np.empty((0, width)))
-
-    def map_rows(
-        self,
-        function: Callable[[Block], Any],
-        dtype: Any,
-        tail: tuple[int, ...],
-        selection: tuple[int, ...] | None,
-    ) -> Any:
-        """A Dask series, or frame, that is part of the user's own graph, and so shares its shuffle."""
-        apply = _PartitionRows(self.layout, function, dtype, tail, selection)
-        return self._map(apply, apply(*(part._meta for part in self.parts)))
-
-    def _map(self, function: Callable[..., Any], meta: Any) -> Any:
-        import dask.dataframe as dd
-
-        return dd.map_partitions(
-            function, *self.parts, meta=meta, enforce_metadata=False, align_dataframes=False
-        )
-
-
-@dataclass(frozen=True)
-class _PartitionRows:
-    """Computes a function's values for the rows of one partition. Its rows are numbered from 0."""
-
-    layout: _Layout
-    function: Callable[[Block], Any]
-    dtype: Any
-    tail: tuple[int, ...]
-    selection: tuple[int, ...] | None
-
-    def __call__(self, frame: Any, *series: Any) -> Any:
-        import pandas as pd
-
-        points, amounts = self.layout.split(self.layout.join(frame, *series))
-        sources = {parameter: MemorySource(values) for parameter, values in amounts.items()}
-        scan = Scan(
-            MemorySource(points),
-            sources.get("sample_weight"),
-            columns=self.layout.columns,
-            loads=sources.get("load"),
-        )
-        values = rows_here(
-            scan.select(self.selection) if self.selection else scan, self.function, self.dtype, self.tail
-        )
-        return (pd.DataFrame if self.tail else pd.Series)(values, index=frame.index)
-
-
-def _in_fixed_order(rows: Floats) -> Floats:
-    """The rows, ordered by a hash of their values, so that every pass sees the same and seeds repeat."""
-    import pandas as pd
-
-    return rows[np.argsort(pd.util.hash_pandas_object(pd.DataFrame(rows), index=False).to_numpy())]
-
+_SHUFFLED_LABELS = (
+    f"{SHUFFLED} Labels line up with it only within one computation, as in df.assign(site=labels).compute(). "
+    "To fix the order, use df = df.persist() first."
+)
 
 _REORDERING_STEP = re.compile(
     r"^\s*(\w+ JOIN\b|AGGREGATE\[maintain_order: false|UNIQUE\[maintain_order: false)", re.M
@@ -171,7 +45,7 @@ def is_dask_frame(value: Any) -> bool:
 
 
 def is_frame(value: Any) -> bool:
-    """Whether a value that is `settled` has columns with names."""
+    """Whether a value from `as_frame` has columns with names."""
     return isinstance(value, pa.Table) or is_a(value, "pandas", "DataFrame") or is_dask_frame(value)
 
 
@@ -190,14 +64,10 @@ def as_frame(value: Any) -> Any:
         metadata = {b"reordered": b""} if _REORDERING_STEP.search(value.explain()) else None
         value = value.collect()
     if is_a(value, "polars", "DataFrame"):  # Arrow has no integers of 128 bits.
-        value = value.cast(
-            {name: float for name, kind in value.schema.items() if str(kind).endswith("Int128")}
-        )
+        value = value.cast({name: float for name, kind in value.schema.items() if str(kind)[-6:] == "Int128"})
     # A single column can be an Arrow stream too, but it has no names of columns.
-    is_table = hasattr(value, "__arrow_c_stream__") and (
-        hasattr(value, "schema") or hasattr(value, "columns")
-    )
-    if is_frame(value) or not is_table:
+    has_names = hasattr(value, "schema") or hasattr(value, "columns")
+    if is_frame(value) or not (has_names and hasattr(value, "__arrow_c_stream__")):
         return value
     return pa.table(value).replace_schema_metadata(metadata) if metadata else pa.table(value)
 
@@ -244,19 +114,23 @@ def reordering_of(frame: Any) -> Shuffled | None:
 def headings_of(frame: Any) -> list[Any]:
     """The columns of a frame, without its index; none for anything else."""
     if isinstance(frame, pa.Table):
-        return [name for name in frame.column_names if name not in index_columns(frame)]
+        return [name for name in frame.column_names if name not in index_columns(frame.schema)]
     return list(frame.columns) if is_frame(frame) else []
 
 
-def index_columns(table: pa.Table) -> list[str]:
+def index_columns(schema: pa.Schema) -> list[str]:
     """The columns that were the index of a pandas frame."""
-    about = json.loads((table.schema.metadata or {}).get(b"pandas", "{}"))
-    return [name for name in about.get("index_columns", []) if isinstance(name, str)]
+    try:
+        return [name for name in schema.pandas_metadata["index_columns"] if isinstance(name, str)]
+    except (LookupError, TypeError, ValueError):
+        return []
 
 
 def has_only_numbers(frame: Any, but: Sequence[Any] = ()) -> bool:
     if isinstance(frame, pa.Table):
-        kinds = (field.type for field in frame.schema if field.name not in (*but, *index_columns(frame)))
+        kinds = (
+            field.type for field in frame.schema if field.name not in (*but, *index_columns(frame.schema))
+        )
         return all(is_number_type(kind) or kind == pa.bool_() for kind in kinds)
     columns = getattr(frame, "_meta", frame).items()
     # Complex numbers are no table either, and are refused as features.
@@ -296,9 +170,7 @@ def _from_pandas(frame: Any, with_index: bool) -> pa.Table:
     n_levels = frame.index.nlevels if with_index else 0
     frame = frame.reset_index(allow_duplicates=True) if with_index else frame
     columns = [_as_column(cells) for _, cells in frame.items()]
-    names = [
-        " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in frame.columns
-    ]
+    names = [" ".join(map(str, own)).strip() if isinstance(own, tuple) else str(own) for own in frame.columns]
     return pa.table(
         columns, names=names, metadata={"pandas": json.dumps({"index_columns": names[:n_levels]})}
     )
@@ -351,10 +223,99 @@ def feature_points(frame: Any, amounts: dict[str, Any], left_out: Sequence[str] 
     amounts = amounts | {parameter: frame[name] for parameter, name in named.items()}
     if isinstance(frame, pa.Table):
         values = np.empty((len(frame), len(kept)))
-        for place, cells in enumerate(frame.drop_columns([*dropped, *index_columns(frame)]).columns):
+        for place, cells in enumerate(frame.drop_columns([*dropped, *index_columns(frame.schema)]).columns):
             values[:, place] = cells.cast("float64", safe=False)
         return as_points(values, **amounts, columns=columns, shuffled=reordering_of(frame))
     rest = frame.drop(columns=dropped) if dropped else frame
     if is_dask_frame(frame):
         return dask_points(rest, amounts, columns)
     return as_points(rest, **amounts, columns=columns)
+
+
+def dask_points(frame: Any, amounts: dict[str, Any], columns: tuple[str, ...] | None) -> Points:
+    """Every column of `frame` is a coordinate. `amounts` has the values of any `sample_weight` and `load`.
+
+    One task takes them all from each partition. As arrays of their own they would each be computed by
+    another graph, and after a shuffle each of those has the rows in another order.
+    """
+    import dask
+
+    own = {parameter: value for parameter, value in amounts.items() if _has_same_rows(value, frame)}
+    for parameter, part in {"X": frame, **own}.items():
+        require_numbers(part._meta, parameter)
+    layout, parts = _JoinedColumns(len(frame.columns), columns, tuple(own)), (frame, *own.values())
+    # Tuning would join small partitions, and labels must be partitioned as the user's frame is.
+    with dask.config.set({"optimization.tune.active": False}):
+        array = _map_partitions(layout.join, parts, np.empty((0, len(frame.columns) + len(own))))
+    shuffled = Shuffled(_SHUFFLED_LABELS, partial(layout.map_rows, parts)) if shuffles_in(array) else None
+    values, joined = layout.split(array.map_blocks(_in_fixed_order, meta=array._meta) if shuffled else array)
+    return as_points(values, **amounts | joined, columns=columns, shuffled=shuffled)
+
+
+def is_shuffled(frame: Any) -> bool:
+    return bool(shuffles_in(frame.index.to_series().to_dask_array()))
+
+
+def _has_same_rows(value: Any, frame: Any) -> bool:
+    """Whether `value` is a series that comes from the same partitions as the frame."""
+    from dask.dataframe.dask_expr._expr import are_co_aligned
+
+    return (
+        is_a(value, "dask.dataframe", "Series")
+        and value.npartitions == frame.npartitions
+        and are_co_aligned(frame.expr, value.expr)
+    )
+
+
+@dataclass(frozen=True)
+class _JoinedColumns:
+    """The columns of the joined array: first the coordinates, then one for each of `parameters`."""
+
+    n_columns: int
+    columns: tuple[str, ...] | None
+    parameters: tuple[str, ...]
+
+    def join(self, frame: Any, *amounts: Any) -> Floats:
+        """The array for one partition."""
+        for parameter, series in zip(self.parameters, amounts, strict=True):
+            if len(series) != len(frame):
+                raise InputError(
+                    f"The lengths differ: in one partition {option(parameter)} has {len(series):,} entries, "
+                    f"but {option('X')} has {len(frame):,} rows.",
+                    parameter=parameter,
+                )
+        parts = [values_of(part) for part in (frame, *amounts)]
+        return np.asarray(np.column_stack(parts) if amounts else parts[0], np.float64)
+
+    def split(self, array: Any) -> tuple[Any, dict[str, Any]]:
+        amounts = {parameter: array[:, i] for i, parameter in enumerate(self.parameters, self.n_columns)}
+        return array[:, : self.n_columns], amounts
+
+    def map_rows(self, parts: Sequence[Any], *arguments: Any) -> Any:
+        """`Shuffled.map_rows`, as a Dask series or frame in the user's graph, which shares its shuffle."""
+        apply = partial(self._rows, *arguments)
+        return _map_partitions(apply, parts, apply(*(part._meta for part in parts)))
+
+    def _rows(self, function: Any, dtype: Any, tail: tuple[int, ...], selection: Any, *parts: Any) -> Any:
+        """A function's values for the rows of one partition, which are numbered from 0."""
+        import pandas as pd
+
+        points, amounts = self.split(self.join(*parts))
+        sources = {parameter: MemorySource(values) for parameter, values in amounts.items()}
+        weights, loads = sources.get("sample_weight"), sources.get("load")
+        scan = Scan(MemorySource(points), weights, columns=self.columns, loads=loads)
+        values = rows_here(scan.select(selection) if selection else scan, function, dtype, tail)
+        return (pd.DataFrame if tail else pd.Series)(values, index=parts[0].index)
+
+
+def _map_partitions(function: Callable[..., Any], parts: Sequence[Any], meta: Any) -> Any:
+    import dask.dataframe as dd
+
+    return dd.map_partitions(function, *parts, meta=meta, enforce_metadata=False, align_dataframes=False)
+
+
+def _in_fixed_order(rows: Floats) -> Floats:
+    """The rows, ordered by a hash of their values, so that every pass sees the same and seeds repeat."""
+    import pandas as pd
+
+    return rows[np.argsort(pd.util.hash_pandas_object(pd.DataFrame(rows), index=False).to_numpy())]

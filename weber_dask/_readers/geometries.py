@@ -1,7 +1,7 @@
 """The geometries of a vector file themselves, for areas such as a region."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,10 +13,9 @@ from .._errors import InputError
 from .._geo.shapes import Shapes, has_bad_numbers, repair
 from .._progress import note
 from . import limits
-from .files import find_files
-from .formats import SUFFIXES, open_table
+from .formats import open_tables
 from .formats.parquet import Parquet
-from .inference.columns import Kind, Profile
+from .inference.columns import Kind
 from .options import ReadOptions
 from .point_cells import first_srid, shapes_in, srids_in
 from .remarks import Finding, Remarks, reading
@@ -36,20 +35,18 @@ def read_geometries(source: Any, *, layer: str | None = None) -> tuple[Shapes, s
     """
     import shapely
 
-    remarks, found, systems, n_vertices = Remarks(), [], [], 0
+    remarks, found, first, n_vertices = Remarks(), [], None, 0
     for name, unit, crs, batch in _batches(source, layer, remarks):
-        systems += [crs] if crs else []
+        first = first or crs
         shapes = shapely.force_2d(_valid(batch, name, unit, crs, remarks))
         n_vertices += int(shapely.get_num_coordinates(shapes).sum())
         limits.check_count(n_vertices, limits.REGION_VERTICES, name, "vertices", "Simplify the outlines.")
-        found.append(
-            shapely.transform(shapes, partial(convert_xy, source=crs, target=next(iter(systems), None)))
-        )
+        found.append(shapely.transform(shapes, partial(convert_xy, source=crs, target=first)))
     for text in remarks.texts(warning=True) + remarks.texts(warning=False):
         note(text)
     if not sum(map(len, found)):
         raise InputError(f"{source if isinstance(source, str | os.PathLike) else 'It'} has no geometry.")
-    return np.concatenate(found), next(iter(systems), None)
+    return np.concatenate(found), first
 
 
 def _batches(
@@ -61,13 +58,14 @@ def _batches(
         crs = system_named(source.crs) if is_frame else None
         yield "the geometries", "row", crs, _in_memory(source.geometry.array if is_frame else source)
         return
-    for file in find_files(os.fspath(source), SUFFIXES, remarks):
-        table = open_table(file, ReadOptions(layer=layer, feature_characters=_OUTLINE_CHARACTERS), remarks)
+    for table in open_tables(
+        source, ReadOptions(layer=layer, feature_characters=_OUTLINE_CHARACTERS), remarks
+    ):
+        declared = table.geometry if isinstance(table, Parquet) else table.declared
+        usual = declared and (declared.crs or (WGS84 if declared.geographic else None))
         with reading(table.name, table.kind):
-            for srid, batch in _shapes_of(table, remarks):
-                declared = table.geometry if isinstance(table, Parquet) else table.declared
-                crs = declared and (declared.crs or (WGS84 if declared.geographic else None))
-                if srid and (crs := system_of_srid(srid)) is None:
+            for srid, batch in _shapes_of(table, declared.columns if declared else ()):
+                if (crs := system_of_srid(srid) if srid else usual) is None and srid:
                     raise InputError(f"{table.name} has the SRID {srid}, which is no known reference system.")
                 yield table.name, table.unit, crs, batch
 
@@ -77,29 +75,25 @@ def _in_memory(source: Any) -> ShapeBatch:
 
     shapes = np.asarray(source, dtype=object).reshape(-1)
     if not shapely.is_valid_input(shapes).all():
-        raise TypeError(
-            f"Expected a path, a GeoDataFrame or a Shapely geometry, not {type(source).__name__}."
-        )
+        kind = type(source).__name__
+        raise TypeError(f"Expected a path, a GeoDataFrame or a Shapely geometry, not {kind}.")
     return ShapeBatch(shapes, np.zeros(len(shapes), bool), np.arange(len(shapes)))
 
 
-def _shapes_of(table: TableFile, remarks: Remarks) -> Iterator[tuple[int, ShapeBatch]]:
+def _shapes_of(table: TableFile, declared: Sequence[str]) -> Iterator[tuple[int, ShapeBatch]]:
     """A format's own geometries, or else a column of well-known text or binary. Each batch has one SRID."""
-    if (batches := table.shapes(remarks)) is not None:
+    if (batches := table.shapes()) is not None:
         yield from ((0, batch) for batch in batches)
-        return
-    profile, declared = Profile(table), table.geometry if isinstance(table, Parquet) else table.declared
-    names = [*(declared.columns if declared else ()), *table.names]
-    if (column := next((name for name in names if profile[name].kind is Kind.GEOMETRY), None)) is None:
-        return
-    usual = first_srid(profile[column].cells)
-    for batch in table.batches(None, remarks):
-        shapes, given = shapes_in(batch.column(column))
-        srids = srids_in(batch.column(column))
-        srids[srids == 0] = usual
-        for srid in dict.fromkeys(srids.tolist()):
-            rows = srids == srid
-            yield srid, ShapeBatch(shapes[rows], given[rows], batch.places[rows])
+    elif column := next(
+        (name for name in (*declared, *table.names) if table[name].kind is Kind.GEOMETRY), None
+    ):
+        usual = first_srid(table[column].cells)
+        for batch in table.batches(None, table.remarks):
+            (shapes, given), srids = shapes_in(batch.column(column)), srids_in(batch.column(column))
+            srids[srids == 0] = usual
+            for srid in dict.fromkeys(srids.tolist()):
+                rows = srids == srid
+                yield srid, ShapeBatch(shapes[rows], given[rows], batch.places[rows])
 
 
 def _valid(batch: ShapeBatch, name: str, unit: str, crs: str | None, remarks: Remarks) -> Shapes:

@@ -12,10 +12,10 @@ from .._engine.inputs import as_points, with_amounts
 from .._engine.locations import absolute, filesystem
 from .._engine.points import Points
 from .._errors import InputError, option
-from .dataset import Dataset
-from .files import File, find_files, in_memory, serves_zarr
+from .dataset import Dataset, lacks_column
+from .files import serves_zarr
 from .folders import ZARR_MARKS
-from .formats import SUFFIXES
+from .formats import are_paths, files_of
 from .formats.excel import Excel
 from .formats.tsplib import is_explicit
 from .formats.vector import Vector
@@ -28,7 +28,6 @@ from .frames import (
     is_frame,
     names_array,
 )
-from .inference.columns import Profile, require_column
 from .matrices.dataset import MatrixDataset
 from .options import ReadOptions
 from .remarks import Remarks
@@ -82,12 +81,6 @@ def open_dataset(
     return dataset.with_amounts(amounts)
 
 
-def are_paths(source: Any) -> bool:
-    return is_path(source) or (
-        isinstance(source, list | tuple) and bool(source) and all(map(is_path, source))
-    )
-
-
 def _is_table(source: Any, options: ReadOptions, features: bool) -> bool:
     if are_paths(source):
         return not (features and is_path(source) and _is_zarr(source))
@@ -115,36 +108,27 @@ def _open_points(source: Any, options: ReadOptions, amounts: dict[str, Any]) -> 
     """An array, a store or a frame of features, whose rows the engine reads as they are."""
     for parameter, column in options.text_columns:
         if parameter != "by" or column not in headings_of(source):
-            raise InputError(
-                f"{option(parameter)} names the column {column!r}, which the points lack.",
-                parameter=parameter,
-            )
+            raise lacks_column(parameter, column)
     named = {parameter: getattr(options, name) for parameter, name in _AMOUNTS.items()}
     amounts = {parameter: name for parameter, name in named.items() if name is not None} | amounts
     if is_frame(source):
         points = feature_points(source, amounts, [options.by] if options.by else [])
     else:
         points = as_points(source, **amounts)
-    columns = {
-        key: own for key, own in amounts.items() if isinstance(own, str) and own in headings_of(source)
-    }
-    dataset = Dataset(
-        points, replace(options, weight=columns.get("sample_weight"), load=columns.get("load")), source
-    )
+    names = {key: own for key, own in amounts.items() if isinstance(own, str) and own in headings_of(source)}
+    options = replace(options, weight=names.get("sample_weight"), load=names.get("load"))
+    dataset = Dataset(points, options, source)
     dataset.amounts = amounts
     return dataset
 
 
 def _points_again(dataset: Dataset, options: ReadOptions, amounts: dict[str, Any]) -> Dataset:
     named = any(
-        getattr(options, name) not in (None, getattr(dataset.options, name)) for name in _AMOUNTS.values()
+        getattr(options, own) not in (None, getattr(dataset.options, own)) for own in _AMOUNTS.values()
     )
     if not (amounts or named or options.distances is not None or options.text_columns):
         return dataset.afresh()
-    own = dataset.amounts | amounts
-    again = open_dataset(
-        dataset.source, options, sample_weight=own.get("sample_weight"), load=own.get("load"), features=True
-    )
+    again = open_dataset(dataset.source, options, **dataset.amounts | amounts, features=True)
     return again if dataset.factor == 1 else again.scaled(dataset.factor)
 
 
@@ -152,11 +136,9 @@ def _table_again(dataset: TableDataset, options: ReadOptions) -> TableDataset:
     """The dataset, opened anew only if the options ask for something that it lacks."""
     own = dataset.options
     known = replace(own, weight=own.weight or dataset.weight_column, load=own.load or dataset.load_column)
-    values = ((field, getattr(options, field.name)) for field in fields(options))
+    given = (field.name for field in fields(options) if getattr(options, field.name) != field.default)
     changes = {
-        field.name: value
-        for field, value in values
-        if value not in (field.default, getattr(known, field.name))
+        name: getattr(options, name) for name in given if getattr(options, name) != getattr(known, name)
     }
     if dataset.crs is not None or dataset.n_columns != 2:
         changes.pop("degrees", None)
@@ -167,26 +149,18 @@ def _table_again(dataset: TableDataset, options: ReadOptions) -> TableDataset:
     return dataset.reopened(replace(own, **changes)) if changes else dataset
 
 
-def _files_of(source: Any, remarks: Remarks) -> tuple[Any, list[File]]:
-    """The source as a dataset keeps it, and its files."""
-    if not are_paths(source):
-        return source, [in_memory(source)]
-    inputs = [os.fspath(path) for path in ([source] if is_path(source) else source)]
-    return inputs, [file for text in inputs for file in find_files(text, SUFFIXES, remarks)]
-
-
 def _open_tables(source: Any, options: ReadOptions) -> TableDataset:
-    source, files = _files_of(source, remarks := Remarks())
+    if has_paths := are_paths(source):
+        source = [os.fspath(path) for path in ([source] if is_path(source) else source)]
+    files = files_of(source, "demand", remarks := Remarks())
     if len({(file.location, file.layer) for file in files}) < len(files):
         remarks.warn("A file is named more than once among the inputs, and its rows count each time.")
-    if options.distances is None:
-        is_explicit_matrix = are_paths(source) and len(files) == 1 and is_explicit(files[0])
-        if options.is_matrix or (is_explicit_matrix and options.columns is None):
-            options = replace(options, distances=source[0] if are_paths(source) else files[0], is_matrix=True)
-    elif are_paths(source) and options.distances == source[0]:
+    is_a_matrix = has_paths and len(files) == 1 and options.columns is None and is_explicit(files[0])
+    if options.distances is None and (options.is_matrix or is_a_matrix):
+        options = replace(options, distances=source[0] if has_paths else files[0], is_matrix=True)
+    elif has_paths and options.distances == source[0]:
         options = replace(options, is_matrix=True)
-    kind = TableDataset if options.distances is None else MatrixDataset
-    dataset = kind(source, files, options, remarks)
+    dataset = (TableDataset if options.distances is None else MatrixDataset)(source, files, options, remarks)
     if options.sheet is not None and len(files) == 1 and dataset.first.kind != Excel.kind:
         remarks.warn(f"{option('sheet')} has no effect, as {files[0].name} is no workbook.")
     if options.layer is not None and len(files) == 1 and dataset.first.kind != Vector.kind:
@@ -199,41 +173,33 @@ def _open_tables(source: Any, options: ReadOptions) -> TableDataset:
 
 def options_like(source: Any, options: ReadOptions, like: Like) -> ReadOptions:
     """The options with the columns and the system of an earlier fit, where the input leaves those open."""
+
+    def tried(options: ReadOptions, **changes: Any) -> TableDataset | None:
+        with suppress(InputError, FileNotFoundError):
+            return _open_tables(source, replace(options, **changes))
+        return None
+
     if options.distances is not None or options.is_matrix:
         return options
-    if like.crs is None:
-        return _with_columns(source, options, like)
     plain = replace(options, degrees=options.degrees and not is_projected(like.crs))
-    with suppress(InputError, FileNotFoundError):
-        if (declared := _open_tables(source, plain).declared) and (declared.crs or declared.geographic):
-            return options
-    plain = _with_columns(source, plain, like)
-    with suppress(InputError, FileNotFoundError):
-        if is_projected(like.crs) and (dataset := _open_tables(source, plain)).crs is None:
-            return replace(plain, crs=like.crs) if dataset.n_columns == 2 else plain
-    return plain
-
-
-def _with_columns(source: Any, options: ReadOptions, like: Like) -> ReadOptions:
-    if options.columns is None and like.cell_order:
-        with suppress(InputError, FileNotFoundError):
-            # Only bare pairs take the earlier order: well-known text under the same name has its own.
-            if _open_tables(source, replace(options, columns=like.cell_order)).cell_order:
-                return replace(options, columns=like.cell_order)
-    if options.columns is None and like.columns:
-        with suppress(InputError, FileNotFoundError):
-            return replace(
-                options, columns=_open_tables(source, replace(options, columns=like.columns)).columns
-            )
-    return options
+    if like.crs and (own := tried(plain)) and own.declared and (own.declared.crs or own.declared.geographic):
+        return options
+    if options.columns is None:
+        # Only bare pairs take the earlier order: well-known text under the same name has its own.
+        if like.cell_order and (own := tried(plain, columns=like.cell_order)) and own.cell_order:
+            plain = replace(plain, columns=like.cell_order)
+        elif like.columns and (own := tried(plain, columns=like.columns)):
+            plain = replace(plain, columns=own.columns)
+    is_bare = is_projected(like.crs) and (own := tried(plain)) and own.crs is None and own.n_columns == 2
+    return replace(plain, crs=like.crs) if is_bare else plain
 
 
 def open_weights(source: Any, options: ReadOptions) -> Dataset:
     """Only the weights of tables, which need no coordinates. Each point is its own weight."""
-    return _Weights(*_files_of(source, remarks := Remarks()), options, remarks)
+    return _Weights(source, files_of(source, "demand", remarks := Remarks()), options, remarks)
 
 
 class _Weights(TableDataset):
-    def _choose_layout(self, profile: Profile) -> ColumnLayout:
-        layout = of_columns([require_column(profile.table, str(self.options.weight), "weight")])
+    def _choose_layout(self) -> ColumnLayout:
+        layout = of_columns([self.first.require(str(self.options.weight), "weight")])
         return replace(layout, weight=layout.coordinates[0])

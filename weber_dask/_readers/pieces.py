@@ -1,8 +1,7 @@
 """Reading one piece of an input, which is a file or a run of its rows, on the driver or on a worker."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import accumulate, groupby
 from typing import Any, NamedTuple
@@ -13,19 +12,19 @@ import pyarrow.compute as pc
 
 from .._arrays import Indices
 from .._engine.tasks import bundle_items, map_tasks, while_wanted
-from .._errors import InputError, option
+from .._errors import InputError
 from .fields import KnownMarks
 from .files import File
+from .formats import open_table
 from .formats.delimited import Delimited
 from .formats.parquet import Parquet
-from .inference.columns import Profile, missing_column, require_column
-from .inference.matching import counterpart_of, match_layout
+from .inference.matching import match_layout
 from .inference.totals import TotalsFinder
 from .options import ReadOptions
-from .places import open_located
+from .places import located
 from .point_cells import spelled
 from .remarks import Remarks
-from .rows import BadRowLog, KeyTexts, PointBatch, RowReader, merge_texts
+from .rows import BadRowLog, KeyReader, KeyTexts, PointBatch, RowReader, merge_texts
 from .table import ColumnLayout, TableFile, Wanted
 
 RUN_ROWS = 1 << 21
@@ -43,6 +42,14 @@ class Piece(NamedTuple):
     """For a later span of text, the decimal marks that the top of the file showed."""
     line: int = 0
     """For a later span of text, the number to give its first line."""
+
+    def require_unchanged(self) -> None:
+        if self.file.version() != self.version:
+            raise changed(self.file)
+
+
+def changed(file: File) -> InputError:
+    return InputError(f"{file.name} has changed since its points were read. Run the command again.")
 
 
 class Part(NamedTuple):
@@ -82,22 +89,21 @@ class Census:
 
     def count(self, rows: PointBatch) -> None:
         self.bad_rows.add(rows.bad, self.n_rows)
-        self.weight += 0.0 if rows.weights is None else float(rows.weights.sum(where=~rows.skipped))
-        self.skipped_weight += rows.skipped_weight
-        self._grow(len(rows.skipped), int(np.count_nonzero(rows.skipped)))
+        weight = 0.0 if rows.weights is None else float(rows.weights.sum(where=~rows.skipped))
+        self._grow(len(rows.skipped), int(np.count_nonzero(rows.skipped)), weight, rows.skipped_weight)
 
     def absorb(self, later: "Census") -> None:
         self.remarks.absorb(later.remarks)
         self.parts += later.parts
         self.bad_rows.add(later.bad_rows, self.n_rows)
-        self.weight += later.weight
-        self.skipped_weight += later.skipped_weight
         merge_texts(self.key_texts, later.key_texts)
-        self._grow(later.n_rows, later.n_skipped)
+        self._grow(later.n_rows, later.n_skipped, later.weight, later.skipped_weight)
 
-    def _grow(self, n_rows: int, n_skipped: int) -> None:
+    def _grow(self, n_rows: int, n_skipped: int, weight: float, skipped_weight: float) -> None:
         self.n_rows += n_rows
         self.n_skipped += n_skipped
+        self.weight += weight
+        self.skipped_weight += skipped_weight
         if self.from_the_top:
             self.bad_rows.require_minority(self.n_rows, finished=False)
 
@@ -111,11 +117,8 @@ class PieceReader:
     options: ReadOptions
 
     def __getstate__(self) -> dict[str, Any]:
-        """The first file's head is megabytes, which a worker seldom needs and can read for itself."""
-        first = copy(self.first)
-        for name in ("head", "_only_batch"):
-            vars(first).pop(name, None)
-        return {**vars(self), "first": first}
+        """A worker seldom needs the first file's head, and can read it for itself."""
+        return {**vars(self), "first": self.first.unread(Remarks())}
 
     def open(self, file: File, remarks: Remarks) -> TableFile | None:
         if file == self.first.file:
@@ -124,66 +127,55 @@ class PieceReader:
 
     def reopen(self, piece: Piece) -> TableFile:
         """The rows of a piece that was read before."""
-        require_unchanged(piece)
+        piece.require_unchanged()
         if (table := self.open(piece.file, Remarks())) is None:
             raise changed(piece.file)
-        return _narrowed(table, piece)
+        return table if piece.groups is None else table.only(piece.groups)
 
-    def layout_of(self, table: TableFile, remarks: Remarks) -> ColumnLayout:
+    def layout_of(self, table: TableFile, remarks: Remarks | None = None) -> ColumnLayout:
         if isinstance(table, Parquet) and table.names == self.first.names:
             table.narrow_head(self.layout.columns)
-        if table is self.first:
-            return self.layout
-        layout = match_layout(Profile(table), self.layout, self.first, remarks, crs=self.options.crs)
-        return replace(layout, origin_is_stray=self.layout.origin_is_stray)
+        return self.layout if table is self.first else match_layout(table, self.layout, self.first)
 
     def marks_at_the_top(self, table: TableFile) -> KnownMarks:
         """The decimal marks that a table's first rows show."""
-        layout = self.layout_of(table, remarks := Remarks())
-        reader = RowReader(table, layout, self.options, remarks, columns=self._text_columns(table))
+        reader = RowReader(
+            table, self.layout_of(table), Remarks(), KeyReader(table, self.first, self.options)
+        )
         next(reader.read(), None)
-        return reader.marks.known
-
-    def _text_columns(self, table: TableFile) -> dict[str, str]:
-        """What a table calls the columns of keys and of factors."""
-        columns = {}
-        for parameter, asked in self.options.text_columns:
-            if parameter not in ("name", "by"):
-                own = counterpart_of(require_column(self.first, asked, parameter), self.first, table)
-                if own is None:
-                    raise InputError(
-                        f"{option(parameter)}: {missing_column(table, asked)}", parameter=parameter
-                    )
-                columns[asked] = own
-        return columns
+        return reader.fields.marks.known
 
     def read(self, piece: Piece, census: Census, fetched: File | None = None) -> Iterator[PointBatch]:
         """The points of a piece, whose file may have been `fetched`. All else is added to the census."""
-        file, before, first = piece.file, census.n_rows, self.first
+        file, groups, before, first = piece.file, piece.groups, census.n_rows, self.first
         # What there is to say on opening a file is said with its first run.
-        opening = Remarks() if piece.groups and piece.groups.start else census.remarks
-        if (table := self.open(fetched or file, opening)) is None:
+        table = self.open(fetched or file, Remarks() if groups and groups.start else census.remarks)
+        if table is None:
             census.remarks.warn(f"{file.name} has no data rows.")
             return
-        layout, rows_read = self.layout_of(table, opening), _narrowed(table, piece)
-        reader = RowReader(rows_read, layout, self.options, census.remarks, columns=self._text_columns(table))
-        if piece.groups is not None:
-            require_unchanged(piece)
-            reader.take_as_run(piece.above, has_the_top=piece.groups.start == 0)
-        if piece.marks is not None:
-            reader.marks.carry_on(piece.marks)
+        layout, keys = self.layout_of(table), KeyReader(table, first, self.options)
+        if groups is not None:
+            piece.require_unchanged()
+            table = table.only(groups)
+        reader = RowReader(table, layout, census.remarks, keys)
+        if groups is not None:
+            reader.take_as_run(piece.above, has_the_top=groups.start == 0)
+        if piece.marks is not None and isinstance(table, Delimited):
+            reader.fields.marks.carry_on(piece.marks)
+            table.line = piece.line
         for _, rows in reader.read():
             census.count(rows)
             yield rows
         names = table.names if table.named or len(table.names) != len(first.names) else first.names
         columns = list(names), table.schema, table.metadata
-        dialect = table.delimiter, reader.marks.decimal
-        n_rows = census.n_rows - before
+        if census.parts and census.parts[-1][2:5] == columns:  # One object is pickled once for many files.
+            columns = census.parts[-1][2:5]
+        dialect, n_rows = (table.delimiter, reader.fields.marks.decimal), census.n_rows - before
         census.parts.append(Part(file, piece.version, *columns, n_rows, *dialect, table.group_rows))
         census.totals = reader.totals
-        if piece.groups is not None and isinstance(rows_read, Delimited):
-            census.marks, census.next_line = reader.marks.known, rows_read.next_line
-        merge_texts(census.key_texts, reader.keys.texts)
+        if groups is not None and isinstance(table, Delimited):
+            census.marks, census.next_line = reader.fields.marks.known, table.next_line
+        merge_texts(census.key_texts, keys.texts)
 
 
 def open_if_filled(
@@ -192,10 +184,10 @@ def open_if_filled(
     """One empty file among many, as a job leaves that had nothing to write, does not stop the run."""
     if not file.is_folder and file.version()[0] == 0:
         return None
-    table = (like and like.sibling(file)) or open_located(file, options, remarks)
+    table = (like and like.sibling(file, remarks)) or located(open_table(file, options, remarks))
     if isinstance(table, Parquet):  # Asking for its `head` would read every column.
-        return table if any(table.group_rows) else None
-    return table if table.assignments == "none" or len(table.head) else None
+        return table if table.n_stated_rows else None
+    return table if table.is_array or len(table.head) else None
 
 
 def runs_of(group_rows: Sequence[int]) -> list[range]:
@@ -209,25 +201,13 @@ def runs_of(group_rows: Sequence[int]) -> list[range]:
     return list(map(range, cuts, [*cuts[1:], len(group_rows)]))
 
 
-def require_unchanged(piece: Piece) -> None:
-    if piece.file.version() != piece.version:
-        raise changed(piece.file)
+def cells_in(table: TableFile, column: str, first: TableFile) -> Iterator[pa.Array]:
+    """A table's cells in what `first` calls `column`, in batches. They are null if it has none."""
+    own = table.counterpart(column, first)
+    for batch in table.batches(Wanted([own or table.names[0]])):
+        yield batch.column(own) if own else pa.nulls(len(batch))
 
 
-def changed(file: File) -> InputError:
-    return InputError(f"{file.name} has changed since its points were read. Run the command again.")
-
-
-def _narrowed(table: TableFile, piece: Piece) -> TableFile:
-    if piece.groups is None:
-        return table
-    table = table.only(piece.groups)
-    if piece.line and isinstance(table, Delimited):
-        table.line = piece.line
-    return table
-
-
-# JOINED The texts of a few rows of a table, found by reading as little of it as its format allows.
 class Texts(NamedTuple):
     by_row: dict[int, str]
     n_filled: int | None
@@ -242,23 +222,17 @@ class _Search(NamedTuple):
 
 
 def look_up(reader: PieceReader, parts: Sequence[Part], column: str, rows: Indices, *, here: bool) -> Texts:
-    """`rows` are in rising order. A table of up to `RUN_ROWS` rows is read in full, for the count's sake."""
+    """The texts of a few rows, in rising order, found by reading as little as the format allows.
+
+    A table of up to `RUN_ROWS` rows is read in full, for the count's sake.
+    """
     n_rows = sum(part.n_rows for part in parts)
     searches = list(_searches(parts, rows, in_full=n_rows <= RUN_ROWS))
-    bundles = bundle_items(searches, [search.n_rows for search in searches], RUN_ROWS // 4, here=here)
-    by_row: dict[int, str] = {}
-    n_filled = 0
-    for found, count in map_tasks(partial(_find, reader, column), bundles, len(bundles), here=here):
-        by_row |= found
-        n_filled += count
-    return Texts(by_row, n_filled if sum(search.n_rows for search in searches) == n_rows else None)
-
-
-def cells_in(table: TableFile, column: str, first: TableFile) -> Iterator[pa.Array]:
-    """A table's cells in what `first` calls `column`, in batches. They are null if it has none."""
-    own = counterpart_of(column, first, table)
-    for batch in table.batches(Wanted([own or table.names[0]]), Remarks()):
-        yield batch.column(own) if own else pa.nulls(len(batch))
+    sizes = [search.n_rows for search in searches]
+    bundles = bundle_items(searches, sizes, RUN_ROWS // 4, here=here)
+    found = list(map_tasks(partial(_find, reader, column), bundles, len(bundles), here=here))
+    by_row = {row: text for texts, _ in found for row, text in texts.items()}
+    return Texts(by_row, sum(count for _, count in found) if sum(sizes) == n_rows else None)
 
 
 def _searches(parts: Sequence[Part], rows: Indices, *, in_full: bool) -> Iterator[_Search]:
@@ -284,6 +258,6 @@ def _find(reader: PieceReader, column: str, searches: Sequence[_Search]) -> tupl
         for texts in while_wanted(map(spelled, cells_in(reader.reopen(piece), column, reader.first))):
             own = wanted[slice(*np.searchsorted(wanted, [start, start + len(texts)]))].tolist()
             found |= {row: texts[row - start].as_py() for row in own}
-            n_filled += pc.sum(pc.utf8_length(texts).cast("bool")).as_py() or 0
+            n_filled += pc.not_equal(texts, "").true_count
             start += len(texts)
     return found, n_filled

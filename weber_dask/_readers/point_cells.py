@@ -16,7 +16,6 @@ from .arrow_arrays import (
     is_number_type,
     matches,
     text_array,
-    text_scalar,
     to_floats,
     to_mask,
     whole,
@@ -108,21 +107,21 @@ def split(
     texts = pc.utf8_trim_whitespace(texts) if geometry else pc.utf8_trim(texts, _WRAPPING)
     parts, spots.bad[:] = _split_text(texts, _GEOMETRIES if geometry else _PAIRS)
     if geometry and (left := spots.bad.copy()).any():
-        spots.put(left, representative_points(*shapes_in(texts.filter(from_numpy(left))), on_earth=on_earth))
+        spots.put(left, representative_points(*shapes_in(texts.filter(left)), on_earth=on_earth))
         found = (as_text(from_numpy(column)) for column in spots.xy.T)
-        parts = [pc.if_else(from_numpy(left), new, old) for new, old in zip(found, parts, strict=True)]
+        parts = [pc.if_else(left, new, old) for new, old in zip(found, parts, strict=True)]
     return parts, spots
 
 
 def _split_text(texts: pa.Array, patterns: tuple[str, ...]) -> tuple[list[pa.Array], Mask]:
-    parts = [pa.repeat(text_scalar(""), len(texts))] * 2
+    parts = [pa.repeat("", len(texts))] * 2
     left = ~matches(texts, _NOTHING)
     for pattern in patterns:
         if not left.any():
             break
         found = pc.extract_regex(texts, pattern)
         hit = left & to_mask(found.is_valid())
-        parts = [pc.if_else(from_numpy(hit), found.field(index), part) for index, part in enumerate(parts)]
+        parts = [pc.if_else(hit, found.field(index), part) for index, part in enumerate(parts)]
         left &= ~hit
     return parts, left
 
@@ -145,7 +144,7 @@ def shapes_in(cells: pa.Array) -> tuple[Shapes, Mask]:
     bare = pc.replace_substring_regex(texts, r"(?i)^(SRID=\d+; ?|\\x|0x)", "")
     for notation, pattern in (("wkt", _SHAPE), ("wkb", _HEX), ("geojson", _JSON_SHAPE)):
         rows = matches(texts, pattern)
-        shapes[rows] = parse_shapes(bare.filter(from_numpy(rows)).to_pylist(), notation)
+        shapes[rows] = parse_shapes(bare.filter(rows).to_pylist(), notation)
     return shapes, ~matches(texts, _NOTHING)
 
 
@@ -178,7 +177,7 @@ def read_binary(cells: pa.Array, *, on_earth: bool = True) -> Spots:
     """The places of a column of well-known binary."""
     spots, others = _plain_points(cells)
     if others.any():
-        shapes, given = shapes_in(cells.cast(pa.binary()).filter(from_numpy(others)))
+        shapes, given = shapes_in(cells.cast(pa.binary()).filter(others))
         spots.put(others, representative_points(shapes, given, on_earth=on_earth))
     return spots
 
@@ -205,7 +204,7 @@ def spelled(cells: pa.Array) -> pa.Array:
     if others.any():
         import shapely
 
-        rest = cells.cast(pa.binary()).filter(from_numpy(others))
+        rest = cells.cast(pa.binary()).filter(others)
         known = shapely.to_wkt(shapes_in(rest)[0], rounding_precision=-1)
         for row, text, plain in zip(np.flatnonzero(others), known, as_text(rest).to_pylist(), strict=True):
             texts[row] = text or plain

@@ -1,32 +1,50 @@
-"""From a table's rows to checked points. A row that is no point is skipped or refused."""
+"""From a table's rows to checked points and their keys. A row that is no point is skipped or refused."""
 
 import json
 import tempfile
 import weakref
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import IO, Any, NamedTuple, TypeAlias
 
 import numpy as np
-import pyarrow as pa
 
-from .._arrays import Floats, Indices, Labels, Mask
+from .._arrays import Floats, Indices, Mask
 from .._blocks import key_code
 from .._errors import InputError, option
 from .._phrases import without_credentials
-from .arrow_arrays import id_texts, matches, text_array
-from .fields import DecimalMarks, FieldReader, FieldValues
+from . import limits
+from .arrow_arrays import distinct_texts, matches, text_array
+from .fields import FieldReader, FieldValues
 from .inference.totals import TotalsFinder
 from .numbers import is_empty
 from .options import ReadOptions
 from .point_cells import spelled
 from .remarks import Finding, Remarks, listed, shown
 from .spreadsheet import CsvWriter
-from .table import Batch, ColumnLayout, TableFile, Wanted
+from .table import Batch, ColumnLayout, TableFile
 
-# JOINED The rows that were skipped because they could not be read, each with its reason.
+SKIPPED = Finding(
+    "Skipped {rows} with an empty coordinate or weight ({places}). {option} makes this an error.",
+    option=("strict", True),
+)
+SKIPPED_WITH_LOADS = SKIPPED._replace(text=SKIPPED.text.replace(" or weight", ", weight or load"))
+BAD = Finding(
+    "Skipped {rows} that could not be read, as {option} allows ({places}).", option=("skip_bad", True)
+)
+AT_ORIGIN = Finding(
+    "Skipped {rows} at (0, 0), far from the others, where geocoders put the addresses that they cannot find "
+    "({places})."
+)
+TOTALS = Finding("Skipped {rows} of totals ({places}).")
+PERHAPS_TOTALS = Finding("Kept {rows} that may be totals ({places}). Remove any that is no point.")
+_CAREFUL_BATCHES = 2
+"""So many batches, and the last, have all columns parsed to look for totals. If one is found, all do."""
 _PATIENCE = 1_000_000
 """So many bad rows are read before the rest of the input is given up, if they are the majority so far."""
+
+KeyTexts: TypeAlias = dict[str, dict[int, str]]
+"""For each role, the text of each code."""
 
 
 class BadRow(NamedTuple):
@@ -38,8 +56,213 @@ class BadRow(NamedTuple):
     reason: str
 
 
+class PointBatch(NamedTuple):
+    points: Floats
+    weights: Floats | None
+    loads: Floats | None
+    skipped: Mask
+    keys: Indices | None
+    """The codes of `Block.keys`, with a column for each role."""
+    bad: list[BadRow]
+    """Those of the skipped rows that could not be read, numbered within the batch."""
+    skipped_weight: float = 0.0
+    """Of the skipped rows that state one, totals aside."""
+
+
+class RowReader:
+    """Reads one table once, in any role. Afterwards, `fields.marks` knows its decimal mark."""
+
+    def __init__(
+        self, table: TableFile, layout: ColumnLayout, remarks: Remarks, keys: "KeyReader | None" = None
+    ) -> None:
+        self._table, self._layout, self._options, self._remarks = table, layout, table.options, remarks
+        self._keys = keys or KeyReader(table, table, ReadOptions())
+        self.fields = FieldReader(table, layout, remarks)
+        self.totals = TotalsFinder(len(layout.coordinates), len(layout.fields))
+        self._emptiness = SKIPPED_WITH_LOADS if layout.load else SKIPPED
+        self._has_the_top = self._has_the_end = True
+
+    def take_as_run(self, above: TotalsFinder | None, *, has_the_top: bool) -> None:
+        """The table is a run of a file's rows. Its last row is judged only with the sums of those `above`."""
+        self._has_the_top, self._has_the_end = has_the_top, above is not None
+        self.totals = above or self.totals
+
+    def kept(self) -> Iterator[tuple[Batch, Floats]]:
+        """The rows that are points, with all their columns, and those points."""
+        for batch, rows in self.read(all_columns=True):
+            yield batch.keep(~rows.skipped), rows.points[~rows.skipped]
+
+    def read(self, *, all_columns: bool = False) -> Iterator[tuple[Batch, PointBatch]]:
+        wanted = None if all_columns else self.fields.wanted(list(self._keys.columns.values()))
+        batches = self._table.batches(wanted, self._remarks)
+        batch, index = next(batches, None), 0
+        while batch is not None:
+            following = next(batches, None)
+            last = following is None and self._has_the_end
+            careful = (index < _CAREFUL_BATCHES and self._has_the_top) or last or self.totals.found
+            found = None if careful and batch.in_full else self.fields.read(batch)
+            if found is None or (batch.in_full and self._needs_places(found)):
+                batch = batch.in_full() if batch.in_full else batch
+                found = self.fields.read(batch)
+            yield batch, self._points(batch, found, last=last)
+            batch, index = following, index + 1
+
+    def _needs_places(self, found: FieldValues) -> bool:
+        """Whether a quick reading has something to report, and so must be repeated with line numbers."""
+        return bool(found.faulty.any()) or any(
+            (self._options.strict or self._remarks.wants_places(finding)) and rows.any()
+            for finding, rows in ((self._emptiness, found.empty), (AT_ORIGIN, found.at_origin))
+        )
+
+    def _points(self, batch: Batch, found: FieldValues, *, last: bool) -> PointBatch:
+        table, values, layout, stray = self._table, found.values, self._layout, found.at_origin
+        if self._options.distances is not None:  # Coordinates then serve only the map, and may be missing.
+            found.empty[: len(layout.coordinates)], found.points[stray] = False, np.nan
+            stray = np.zeros_like(stray)
+        if last and found.faulty.any():
+            found.faulty[:, self._footnotes(batch, found)] = False
+        faulty, empty = np.asarray(found.faulty.any(axis=0)), np.asarray(found.empty.any(axis=0))
+        torn = np.isin(batch.places, list(batch.faults)) if batch.faults else np.zeros(len(batch), bool)
+        totals = self._find_totals(batch, values, ~(faulty | empty | torn), last=last) & ~torn
+        bad, skipped = (faulty | torn) & ~totals, faulty | torn | empty | totals | stray
+        if (refused := skipped if self._options.strict else bad & (not self._options.skip_bad)).any():
+            raise self._refusal(batch, found, int(refused.argmax()), totals)
+        table.require_calculated(batch, [*layout.columns, *self._keys.columns.values()], ~skipped)
+        unexplained = skipped.copy()
+        for finding, rows in ((TOTALS, totals), (BAD, bad), (self._emptiness, empty), (AT_ORIGIN, stray)):
+            table.report(self._remarks, finding, batch.places[rows & unexplained])
+            unexplained &= ~rows
+        if found.spots is not None:
+            table.report_shapes(self._remarks, found.spots, batch.places)
+        weights = values[len(layout.coordinates)] if layout.weight else None
+        loads = values[-1] if layout.load else None
+        if (factors := self._keys.factors(batch)) is not None:
+            weights = factors if weights is None else weights * factors
+            loads = None if loads is None else loads * factors
+        lost = np.ones(np.count_nonzero(skipped & ~totals)) if weights is None else weights[skipped & ~totals]
+        keys, bad_rows = self._keys.codes(batch, skipped), self._bad_rows(batch, found, bad & ~torn, torn)
+        lost_weight = float(lost[(lost > 0) & (lost < np.inf)].sum())
+        return PointBatch(found.points, weights, loads, skipped, keys, bad_rows, lost_weight)
+
+    def _find_totals(self, batch: Batch, values: Floats, usable: Mask, *, last: bool) -> Mask:
+        # Totals are known by their coordinates. Beside a matrix they are a point with no distances.
+        if batch.in_full or self._table.is_array or self._options.distances is not None:
+            self.totals.add(values if usable.all() else values[:, usable])
+            return np.zeros(len(batch), bool)
+        totals, doubtful = self.totals.find(batch, values, usable, last=last)
+        self._table.report(self._remarks, PERHAPS_TOTALS, batch.places[doubtful])
+        return totals
+
+    def _footnotes(self, batch: Batch, found: FieldValues) -> Mask:
+        """The rows below the last point that have a few words in the first column, and no number."""
+        first = self._layout.fields[int(found.faulty.any(axis=1).argmax())].column
+        if first != self._table.names[0] or len(found.empty) < 2:
+            return np.zeros(len(batch), bool)
+        below = np.logical_and.accumulate(np.isnan(found.values[:, ::-1]).all(axis=0))[::-1]
+        blank = found.empty.sum(axis=0) == len(found.empty) - 1
+        return np.asarray(blank & below & matches(spelled(batch.cells[first]), r"\S \pL|\pL:? \S"))
+
+    def _bad_rows(self, batch: Batch, found: FieldValues, faulty: Mask, torn: Mask) -> list[BadRow]:
+        """The rows with a faulty cell, and those that the format could not take apart, in order."""
+        reasons = dict(self.fields.faults(batch, found, np.flatnonzero(faulty)))
+        for row in np.flatnonzero(torn).tolist():
+            place = int(batch.places[row])
+            reasons[row] = str(batch.faults[place]).removeprefix(self._table.place(place)).lstrip(",: ")
+        name, unit = self._table.name, self._table.unit
+        return [BadRow(row, name, f"{unit} {batch.places[row]}", reasons[row]) for row in sorted(reasons)]
+
+    def _refusal(self, batch: Batch, found: FieldValues, row: int, totals: Mask) -> InputError:
+        place, strict = self._table.place(batch.places[row]), option("strict", True)
+        if totals[row]:
+            message = f"{place}, is a row of totals. Remove it, or leave out {strict} to skip it."
+        elif found.faulty[:, row].any():
+            [(_, fault)] = self.fields.faults(batch, found, np.array([row]))
+            way_on = f" {option('skip_bad', True)} skips such rows." if self._options.role == "demand" else ""
+            return InputError(f"{place}, {fault}{way_on}", parameter="skip_bad")
+        elif not found.empty[:, row].any():
+            message = f"{place}, is at (0, 0), far from the others. Without {strict}, such rows are skipped."
+        else:
+            column = self._layout.fields[int(found.empty[:, row].argmax())].column
+            message = f"{place}, column {shown(column)}, is empty. Without {strict}, such rows are skipped."
+        return InputError(message, parameter="strict")
+
+
+class KeyReader:
+    """Reads the columns whose texts say something of each row: its site, its group, or a factor on it."""
+
+    def __init__(self, table: TableFile, first: TableFile, options: ReadOptions) -> None:
+        """The options name the columns as `first` has them."""
+        self._roles, self._scales = options.key_columns, options.scale or {}
+        self.texts: KeyTexts = {role: {} for role in self._roles}
+        """The keys, and the values that have a factor, that have been met."""
+        self.columns: dict[str, str] = {}
+        """What this table calls each of them."""
+        for parameter, asked in [*self._roles.items(), *(("scale", name) for name in self._scales)]:
+            if (own := table.counterpart(first.require(asked, parameter), first)) is None:
+                raise InputError(f"{option(parameter)}: {table.lacks(asked)}", parameter=parameter)
+            self.columns[asked] = own
+
+    def codes(self, batch: Batch, skipped: Mask) -> Indices | None:
+        """A column for each role. A skipped row has the code 0, so that "Total" is no group."""
+        if not self._roles:
+            return None
+        codes = np.zeros((len(batch), len(self._roles)), np.int64)
+        for index, (role, name) in enumerate(self._roles.items()):
+            texts, rows = distinct_texts(batch.column(self.columns[name]))
+            # NA names no site, but as a group it may well be North America.
+            own = [0 if role != "breakdown" and is_empty(text) else key_code(text) for text in texts]
+            codes[~skipped, index] = np.array(own)[rows[~skipped]]
+            merge_texts(
+                self.texts, {role: {own[at]: texts[at] for at in np.unique(rows[~skipped]) if own[at]}}
+            )
+        return codes
+
+    def factors(self, batch: Batch) -> Floats | None:
+        """What each row's weight and load are multiplied by."""
+        product = np.ones(len(batch)) if self._scales else None
+        for name, given in self._scales.items():
+            texts, rows = distinct_texts(batch.column(self.columns[name]))
+            factors = {key_text(value): factor for value, factor in given.items()}
+            product = product * np.array([factors.get(text, 1.0) for text in texts])[rows]
+            merge_texts(
+                self.texts, {f"scale {name}": {key_code(own): own for own in texts if own in factors}}
+            )
+        return product
+
+
+def require_scaled_rows(options: ReadOptions, met: KeyTexts) -> None:
+    """A value that no row has is misspelt, and the scenario would pass for one that changes nothing."""
+    for column, factors in (options.scale or {}).items():
+        found = set(met.get(f"scale {column}", {}).values())
+        if absent := [text for text in map(key_text, factors) if text not in found]:
+            raise InputError(
+                f"{option('scale')} names {listed(absent)}, which no row has in the column {shown(column)}.",
+                parameter="scale",
+            )
+
+
+def merge_texts(texts: KeyTexts, more: KeyTexts) -> None:
+    for role, own in more.items():
+        texts.setdefault(role, {}).update(own)
+        if len(texts[role]) > limits.KEYS:
+            raise too_many(role, limits.KEYS)
+
+
+def too_many(parameter: str, limit: int) -> InputError:
+    return InputError(
+        f"{option(parameter)} has more than {limit:,} different values, which is the limit. Is it an id, or "
+        "a measurement?",
+        parameter=parameter,
+    )
+
+
+def key_text(value: Any) -> str:
+    """A key as a table spells it. Keys of the demand and of site files are matched by this."""
+    return "" if value is None else str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
 class BadRowLog:
-    """Bad rows in order. They are kept in a temporary file, as there may be millions."""
+    """The rows that `skip_bad` let pass, in order. They are kept in a file, as there may be millions."""
 
     def __init__(self, rows: Iterable[BadRow] = ()) -> None:
         self._file: IO[bytes] | None = None
@@ -84,267 +307,3 @@ class BadRowLog:
         writer, rows = CsvWriter(file, BadRow._fields, delimiter=",", decimal=".", bom=True), iter(self)
         while part := list(islice(rows, 10_000)):
             writer.write([text_array(list(map(str, column))) for column in zip(*part, strict=True)])
-
-
-# JOINED Columns whose texts say something of each row: its site, its group, or a factor on its weight.
-MOST_KEYS = 200_000
-
-KeyTexts: TypeAlias = dict[str, dict[int, str]]
-"""For each role, the text of each code."""
-
-
-class KeyReader:
-    """Reads the keys and factors of one table, and gathers in `texts` those that it meets."""
-
-    def __init__(self, table: TableFile, options: ReadOptions, columns: Mapping[str, str]) -> None:
-        """`columns` has what the table calls each column that the options name."""
-        self._table, self.columns = table, list(dict.fromkeys(columns.values()))
-        self._roles = {role: columns[name] for role, name in options.key_columns.items()}
-        self._scales = [(name, columns[name], own) for name, own in (options.scale or {}).items()]
-        self.texts: KeyTexts = {role: {} for role in self._roles}
-
-    def codes(self, batch: Batch, skipped: Mask) -> Indices | None:
-        """A column for each role. A skipped row has the code 0, so that "Total" is no group."""
-        if not self._roles:
-            return None
-        self._table.require_calculated(batch, self.columns, ~skipped)
-        codes = np.zeros((len(batch), len(self._roles)), np.int64)
-        for index, (role, column) in enumerate(self._roles.items()):
-            texts, rows = distinct_texts(batch.column(column))
-            # NA names no site, but as a group it may well be North America.
-            own = np.array(
-                [0 if role != "breakdown" and is_empty(text) else key_code(text) for text in texts]
-            )
-            codes[~skipped, index] = own[rows[~skipped]]
-            met = {int(own[place]): texts[place] for place in np.unique(rows[~skipped]) if own[place]}
-            merge_texts(self.texts, {role: met})
-        return codes
-
-    def factors(self, batch: Batch) -> Floats | None:
-        """What each row's weight and load are multiplied by."""
-        product = np.ones(len(batch)) if self._scales else None
-        for name, column, given in self._scales:
-            texts, rows = distinct_texts(batch.column(column))
-            factors = {key_text(value): factor for value, factor in given.items()}
-            product = product * np.array([factors.get(text, 1.0) for text in texts])[rows]
-            merge_texts(
-                self.texts, {_scale_role(name): {key_code(text): text for text in texts if text in factors}}
-            )
-        return product
-
-
-def _scale_role(column: str) -> str:
-    return f"scale {column}"
-
-
-def require_scaled_rows(options: ReadOptions, met: KeyTexts) -> None:
-    """A value that no row has is misspelt, and the scenario would pass for one that changes nothing."""
-    for column, factors in (options.scale or {}).items():
-        found = set(met.get(_scale_role(column), {}).values())
-        if absent := [text for text in map(key_text, factors) if text not in found]:
-            raise InputError(
-                f"{option('scale')} names {listed(absent)}, which no row has in the column {shown(column)}.",
-                parameter="scale",
-            )
-
-
-def merge_texts(texts: KeyTexts, more: KeyTexts) -> None:
-    for role, own in more.items():
-        texts.setdefault(role, {}).update(own)
-        if len(texts[role]) > MOST_KEYS:
-            raise too_many(role, MOST_KEYS)
-
-
-def distinct_texts(cells: pa.Array) -> tuple[list[str], Labels]:
-    """The different texts of a column, trimmed, and for each row the place of its own."""
-    coded = id_texts(cells).dictionary_encode()
-    return coded.dictionary.to_pylist(), np.asarray(coded.indices)
-
-
-def too_many(parameter: str, limit: int) -> InputError:
-    return InputError(
-        f"{option(parameter)} has more than {limit:,} different values, which is the limit. Is it an id, or "
-        "a measurement?",
-        parameter=parameter,
-    )
-
-
-def key_text(value: Any) -> str:
-    """A key as a table spells it. Keys of the demand and of site files are matched by this."""
-    return "" if value is None else str(value).removesuffix(".0") if isinstance(value, float) else str(value)
-
-
-SKIPPED = Finding(
-    "Skipped {rows} with an empty coordinate or weight ({places}). {option} makes this an error.",
-    option=("strict", True),
-)
-SKIPPED_WITH_LOADS = SKIPPED._replace(text=SKIPPED.text.replace(" or weight", ", weight or load"))
-BAD = Finding(
-    "Skipped {rows} that could not be read, as {option} allows ({places}).", option=("skip_bad", True)
-)
-AT_ORIGIN = Finding(
-    "Skipped {rows} at (0, 0), far from the others, where geocoders put the addresses that they cannot find "
-    "({places})."
-)
-TOTALS = Finding("Skipped {rows} of totals ({places}).")
-PERHAPS_TOTALS = Finding("Kept {rows} that may be totals ({places}). Remove any that is no point.")
-_CAREFUL_BATCHES = 2
-"""So many batches, and the last, have all columns parsed to look for totals. If one is found, all do."""
-
-
-class PointBatch(NamedTuple):
-    points: Floats
-    weights: Floats | None
-    loads: Floats | None
-    skipped: Mask
-    bad: list[BadRow]
-    """Those of the skipped rows that could not be read, numbered within the batch."""
-    keys: Indices | None = None
-    """The codes of `Block.keys`, with a column for each role."""
-    skipped_weight: float = 0.0
-    """Of the skipped rows that state one, totals aside."""
-
-
-class RowReader:
-    """Reads one table once. Afterwards, `marks` knows its decimal mark.
-
-    Only demand can have its bad rows skipped, so only there does an error suggest it.
-    """
-
-    def __init__(
-        self,
-        table: TableFile,
-        layout: ColumnLayout,
-        options: ReadOptions,
-        remarks: Remarks,
-        *,
-        of_demand: bool = True,
-        columns: Mapping[str, str] | None = None,
-    ) -> None:
-        """`columns` has what this table calls each of the options' columns of keys and of factors."""
-        self._of_demand = of_demand
-        self.keys = KeyReader(table, options, columns or {})
-        self._table, self._layout, self._options, self._remarks = table, layout, options, remarks
-        self.marks = DecimalMarks(table, options, remarks)
-        self.fields = FieldReader(table, layout, self.marks)
-        self.totals = TotalsFinder(len(layout.coordinates), len(layout.fields))
-        self._emptiness = SKIPPED_WITH_LOADS if layout.load else SKIPPED
-        self._has_the_top = self._has_the_end = True
-
-    def take_as_run(self, above: TotalsFinder | None, *, has_the_top: bool) -> None:
-        """The table is a run of a file's rows. Its last row is judged only with the sums of those `above`."""
-        self._has_the_top, self._has_the_end = has_the_top, above is not None
-        self.totals = above or self.totals
-
-    def read(self, *, all_columns: bool = False) -> Iterator[tuple[Batch, PointBatch]]:
-        wanted, texts = self.fields.wanted(), self.keys.columns
-        if texts:
-            marks = wanted.marks if set(texts).isdisjoint(wanted.columns) else None
-            wanted = Wanted(list(dict.fromkeys([*wanted.columns, *texts])), marks)
-        batches = self._table.batches(None if all_columns else wanted, self._remarks)
-        batch, index = next(batches, None), 0
-        while batch is not None:
-            following = next(batches, None)
-            last = following is None and self._has_the_end
-            careful = (index < _CAREFUL_BATCHES and self._has_the_top) or last or self.totals.found
-            found = None if careful and batch.in_full else self.fields.read(batch)
-            if found is None or (batch.in_full and self._needs_places(found)):
-                batch = batch.in_full() if batch.in_full else batch
-                found = self.fields.read(batch)
-            yield batch, self._points(batch, found, last=last)
-            batch, index = following, index + 1
-
-    def _needs_places(self, found: FieldValues) -> bool:
-        """Whether a quick reading has something to report, and so must be repeated with line numbers."""
-        if found.faulty.any() or (found.spots is not None and found.spots.repaired.any()):
-            return True
-        if found.empty.any() and (self._options.strict or self._remarks.wants_places(self._emptiness)):
-            return True
-        wants_origin = self._options.strict or self._remarks.wants_places(AT_ORIGIN)
-        return wants_origin and bool(self._at_origin(found).any())
-
-    def _at_origin(self, found: FieldValues) -> Mask:
-        if not self._layout.origin_is_stray:
-            return np.zeros(len(found.points), bool)
-        return np.asarray((found.values[0] == 0) & (found.values[1] == 0))
-
-    def _points(self, batch: Batch, found: FieldValues, *, last: bool) -> PointBatch:
-        values, layout = found.values, self._layout
-        stray = self._at_origin(found)
-        if self._options.distances is not None:  # Coordinates then serve only the map, and may be missing.
-            found.empty[: len(layout.coordinates)], found.points[stray] = False, np.nan
-            stray = np.zeros_like(stray)
-        if last and found.faulty.any():
-            found.faulty[:, self._footnotes(batch, found)] = False
-        faulty, empty = np.asarray(found.faulty.any(axis=0)), np.asarray(found.empty.any(axis=0))
-        torn = np.isin(batch.places, list(batch.faults)) if batch.faults else np.zeros(len(batch), bool)
-        totals = self._find_totals(batch, values, ~(faulty | empty | torn), last=last) & ~torn
-        bad, skipped = (faulty | torn) & ~totals, faulty | torn | empty | totals | stray
-        if (refused := skipped if self._options.strict else bad & (not self._options.skip_bad)).any():
-            raise self._refusal(batch, found, int(refused.argmax()), totals)
-        self._table.require_calculated(batch, layout.columns, ~skipped)
-        unexplained = skipped.copy()
-        for finding, rows in ((TOTALS, totals), (BAD, bad), (self._emptiness, empty), (AT_ORIGIN, stray)):
-            self._table.report(self._remarks, finding, batch.places[rows & unexplained])
-            unexplained &= ~rows
-        if found.spots is not None:
-            self._table.report_shapes(self._remarks, found.spots, batch.places)
-        d = len(layout.coordinates)
-        weights, loads = values[d] if layout.weight else None, values[-1] if layout.load else None
-        if (factors := self.keys.factors(batch)) is not None:
-            weights = factors if weights is None else weights * factors
-            loads = None if loads is None else loads * factors
-        lost = np.ones(np.count_nonzero(skipped & ~totals)) if weights is None else weights[skipped & ~totals]
-        return PointBatch(
-            found.points,
-            weights,
-            loads,
-            skipped,
-            self._bad_rows(batch, found, bad & ~torn, torn),
-            self.keys.codes(batch, skipped),
-            float(lost[(lost > 0) & (lost < np.inf)].sum()),
-        )
-
-    def _find_totals(self, batch: Batch, values: Floats, usable: Mask, *, last: bool) -> Mask:
-        # Totals are known by their coordinates. Beside a matrix they are a point with no distances.
-        if batch.in_full or self._table.assignments == "none" or self._options.distances is not None:
-            self.totals.add(values if usable.all() else values[:, usable])
-            return np.zeros(len(batch), bool)
-        totals, doubtful = self.totals.find(batch, values, usable, last=last)
-        self._table.report(self._remarks, PERHAPS_TOTALS, batch.places[doubtful])
-        return totals
-
-    def _footnotes(self, batch: Batch, found: FieldValues) -> Mask:
-        """The rows below the last point that have a few words in the first column, and no number."""
-        first = self._layout.fields[int(found.faulty.any(axis=1).argmax())].column
-        if first != self._table.names[0] or len(found.empty) < 2:
-            return np.zeros(len(batch), bool)
-        below = np.logical_and.accumulate(np.isnan(found.values[:, ::-1]).all(axis=0))[::-1]
-        blank = found.empty.sum(axis=0) == len(found.empty) - 1
-        return np.asarray(blank & below & matches(spelled(batch.cells[first]), r"\S \pL|\pL:? \S"))
-
-    def _bad_rows(self, batch: Batch, found: FieldValues, faulty: Mask, torn: Mask) -> list[BadRow]:
-        """The rows with a faulty cell, and those that the format could not take apart, in order."""
-        rows = np.flatnonzero(faulty)
-        faults = zip(rows.tolist(), self.fields.faults(batch, found, rows), strict=True)
-        reasons = {row: f"column {shown(column)}: {fault}" for row, (column, fault) in faults}
-        for row in np.flatnonzero(torn).tolist():
-            place = int(batch.places[row])
-            reasons[row] = str(batch.faults[place]).removeprefix(self._table.place(place)).lstrip(",: ")
-        name, unit = self._table.name, self._table.unit
-        return [BadRow(row, name, f"{unit} {batch.places[row]}", reasons[row]) for row in sorted(reasons)]
-
-    def _refusal(self, batch: Batch, found: FieldValues, row: int, totals: Mask) -> InputError:
-        place, strict = self._table.place(batch.places[row]), option("strict", True)
-        if totals[row]:
-            message = f"{place}, is a row of totals. Remove it, or leave out {strict} to skip it."
-        elif found.faulty[:, row].any():
-            column, fault = next(self.fields.faults(batch, found, np.array([row])))
-            way_on = f" {option('skip_bad', True)} skips such rows." if self._of_demand else ""
-            return InputError(f"{place}, column {shown(column)}: {fault}{way_on}", parameter="skip_bad")
-        elif not found.empty[:, row].any():
-            message = f"{place}, is at (0, 0), far from the others. Without {strict}, such rows are skipped."
-        else:
-            column = self._layout.fields[int(found.empty[:, row].argmax())].column
-            message = f"{place}, column {shown(column)}, is empty. Without {strict}, such rows are skipped."
-        return InputError(message, parameter="strict")

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .arrow_arrays import as_text, contents, from_numpy, is_number_type, text_array, text_scalar, whole
+from .arrow_arrays import as_text, contents, from_numpy, is_number_type, matches, text_array, whole
 
 _FORMULA = r"^(?:[\t\r]|[\s\pZ]*[=+\-@＝＋－＠])"
 _NUMBER = r"^ *[+-]?(?:\d+(?:[.,'’ \x{a0}\x{202f}]\d+)*\.?|[.,]\d+)(?:[eE][+-]?\d+)? ?%? *$"
@@ -65,8 +65,8 @@ class CsvWriter:
         if not columns or not len(columns[0]):
             return
         cells = [self._quoted(self._text(whole(column))) for column in columns]
-        cells[-1] = _join(cells[-1], text_scalar("\r\n"))
-        self._file.write(contents(pc.binary_join_element_wise(*cells, text_scalar(self._delimiter)))[0].data)
+        cells[-1] = pc.binary_join_element_wise(cells[-1], "\r\n", "")
+        self._file.write(contents(pc.binary_join_element_wise(*cells, self._delimiter))[0].data)
 
     def _text(self, column: pa.Array) -> pa.Array:
         texts = as_text(column)
@@ -75,19 +75,13 @@ class CsvWriter:
         data, edges = contents(texts)
         if not _FORMULA_BYTES[data[edges[:-1][np.diff(edges) > 0]]].any():
             return texts
-        risky = pc.and_not(
-            pc.match_substring_regex(texts, _FORMULA), pc.match_substring_regex(texts, _NUMBER)
-        )
-        return pc.if_else(risky, _join(text_scalar("'"), texts), texts) if risky.true_count else texts
+        risky = matches(texts, _FORMULA) & ~matches(texts, _NUMBER)
+        return pc.if_else(risky, pc.binary_join_element_wise("'", texts, ""), texts) if risky.any() else texts
 
     def _quoted(self, texts: pa.Array) -> pa.Array:
         data = contents(texts)[0].tobytes()
         present = "".join(rf"\x{ord(mark):02x}" for mark in self._special if mark.encode() in data)
         if not present:
             return texts
-        quoted = _join(text_scalar('"'), pc.replace_substring(texts, '"', '""'), text_scalar('"'))
+        quoted = pc.binary_join_element_wise('"', pc.replace_substring(texts, '"', '""'), '"', "")
         return pc.if_else(pc.match_substring_regex(texts, f"[{present}]"), quoted, texts)
-
-
-def _join(*parts: pa.Array | pa.Scalar) -> pa.Array:
-    return pc.binary_join_element_wise(*parts, text_scalar(""))

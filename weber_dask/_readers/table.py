@@ -1,11 +1,14 @@
 """What every input format provides: named columns, and rows in batches."""
 
+import difflib
 import unicodedata
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -17,9 +20,12 @@ from .._errors import InputError, option
 from .._geo.shapes import Shapes, Spots
 from .arrow_arrays import from_numpy, whole
 from .files import File
-from .limits import check_width
+from .inference.columns import ColumnProfile
+from .inference.vocabulary import axis_of, folded, names_coordinates
+from .limits import check_count, check_width
 from .options import ReadOptions
-from .remarks import Finding, Remarks, reading, shown
+from .point_cells import spelled
+from .remarks import Finding, Remarks, listed, reading, shown
 
 _SMALL_BYTES = 1 << 18
 
@@ -65,6 +71,8 @@ class Batch:
         return whole(self.cells[name]) if name in self.cells else pa.nulls(len(self))
 
     def keep(self, rows: Mask) -> "Batch":
+        if rows.all():
+            return self
         flags = from_numpy(rows)
         cells = {name: whole(column).filter(flags) for name, column in self.cells.items()}
         exact = {name: values[rows] for name, values in self.exact.items()}
@@ -111,185 +119,6 @@ class DeclaredPoints(NamedTuple):
     """For each role of `Block.keys` that the file has, its column."""
 
 
-class TableFile(ABC):
-    """An open input. A format sets `names` in `__init__`, and has `recognizes` and `read`."""
-
-    kind: ClassVar[str]
-    """Completes "... cannot be read as"."""
-    suffixes: ClassVar[tuple[str, ...]]
-    """By these its files are picked from a folder."""
-
-    names: list[str]
-    """Distinct. A format without a fixed set of columns may add to them as it reads."""
-    repeated_names: Sequence[str] = ()
-    """The headings that the file has more than once, before they were made distinct."""
-    unit = "line"
-    named = True
-    """False if the names are ours, as the file has none."""
-    declared: DeclaredPoints | None = None
-    keys: Collection[str] = ()
-    """The columns that the file marks as an index or a partition, which are not taken for coordinates."""
-    assignments = "csv"
-    """The default format of the assignments, or "none" for a bare array."""
-    has_dialect = False
-    """Whether the assignments should follow the file's `delimiter` and decimal mark."""
-    delimiter = ","
-    advice_if_empty = ""
-    """A sentence, with a space before it, for when every row lacks a coordinate."""
-    locating: Sequence[str] = ()
-    """The columns that it adds or uses to locate rows from `places`. Its declared coordinates then stand."""
-    allows_gaps = True
-    """Whether a NaN is an empty cell, as against an error."""
-    metadata: Mapping[bytes, bytes] = {}
-    """Parquet metadata that the assignments should keep."""
-    schema: pa.Schema | None = None
-    """The types of the columns. None if all are text."""
-    group_rows: Sequence[int] = ()
-    """The most rows in each of the groups that can be read alone, if the format has `only`."""
-    n_stated_rows: int | None = None
-    """How many rows the header or footer says that there are, so that too many can be refused unread."""
-    skipped_weight = 0.0
-    """Of the rows that `in_place` counts as skipped."""
-    _only_batch: Batch | None = None
-    """All rows of a small file that had nothing to remark on, so that it is parsed once."""
-
-    def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
-        self.file, self.name, self._skip_bad = file, file.name, options.skip_bad
-
-    @classmethod
-    @abstractmethod
-    def recognizes(cls, file: File) -> bool:
-        """Whether the file is of this format. The content counts for more than the name."""
-
-    @abstractmethod
-    def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
-        """All data rows, in batches of bounded size. `wanted` must not change which rows these are."""
-
-    def sibling(self, file: File) -> "TableFile | None":
-        """Another file, opened without guessing anew, if a glance shows that it is laid out like this one."""
-        return None
-
-    def only(self, groups: range) -> "TableFile":
-        """The same table with some of its `group_rows`. Rows keep their places."""
-        raise NotImplementedError
-
-    def remark_on_total(self, n_rows: int, weight: float, remarks: Remarks) -> None:  # noqa: B027
-        """Say what the user should know of all the inputs, of which this is the first, once they are read."""
-
-    def in_place(self) -> tuple[Points, int] | None:
-        """The declared coordinates and the count of skipped rows, if the engine can read the file."""
-        return None
-
-    def shapes(self, remarks: Remarks) -> Iterator[ShapeBatch] | None:
-        """The geometries themselves, if the format has them apart from its columns."""
-        return None
-
-    def batches(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
-        if self._only_batch is not None:
-            yield self._only_batch
-            return
-        with reading(self.name, self.kind):
-            yield from filter(len, map(self.checked, self.read(wanted, remarks)))
-
-    def checked(self, batch: Batch) -> Batch:
-        """Raise a batch's first fault, unless bad rows are to be skipped."""
-        if batch.faults and not self._skip_bad:
-            raise batch.faults[min(batch.faults)]
-        return batch
-
-    @cached_property
-    def head(self) -> Batch:
-        """The first batch, from which the columns are chosen. It has no rows if the table has none."""
-        batches = self.batches(None, remarks := Remarks())
-        head = next(batches, Batch({}, np.empty(0, np.int64)))
-        small = not self.file.is_folder and (self.file.version()[0] or _SMALL_BYTES) < _SMALL_BYTES
-        if small and len(head) and next(batches, None) is None and not remarks:
-            self._only_batch = head
-        return head
-
-    @property
-    def origin(self) -> tuple[str, str | None]:
-        """The file's location, and which of its sheets or layers this is."""
-        return self.file.location, self.file.layer
-
-    def place(self, number: int) -> str:
-        return f"{self.name}, {self.unit} {number}"
-
-    def require_calculated(self, batch: Batch, columns: Iterable[str], rows: Mask) -> None:
-        """Refuse to take the placeholder of a formula for its value, in the columns and rows in use."""
-        for column in filter(batch.uncalculated.__contains__, columns):
-            if (found := batch.uncalculated[column] & rows).any():
-                raise InputError(
-                    f"{self.place(batch.places[found.argmax()])}, column {shown(column)}, is a formula that "
-                    "was never calculated. Open the workbook and save it, so that its values are stored."
-                )
-
-    def report(self, remarks: Remarks, finding: Finding, places: Sequence[int] | Indices) -> None:
-        remarks.count(finding, len(places), self.name, self.unit, places)
-
-    def report_shapes(self, remarks: Remarks, spots: Spots, places: Indices) -> None:
-        self.report(remarks, EXTENDED, places[spots.extended])
-        self.report(remarks, REPAIRED, places[spots.repaired])
-
-    def shape_faults(self, spots: Spots, places: Indices) -> dict[int, InputError]:
-        fault = "has a geometry that cannot be read, or with a coordinate that is no finite number."
-        return {place: InputError(f"{self.place(place)}, {fault}") for place in places[spots.bad].tolist()}
-
-
-def declared_system(name: object, file_name: str, remarks: Remarks) -> str | None:
-    """The reference system that a file names. One that PROJ does not know is no reason to refuse the file."""
-    try:
-        return system_named(name)
-    except InputError:
-        remarks.warn(
-            f"{file_name} is in {shown(str(name))}, which is no known reference system. "
-            f"{option('crs')} gives one."
-        )
-        return None
-
-
-def unnamed(index: int) -> str:
-    return f"column_{index + 1}"
-
-
-def distinct_names(cells: Iterable[str], place: str) -> list[str]:
-    """Trim names, name the blank ones by position, and number the repeats."""
-    given = [unicodedata.normalize("NFC", cell.strip("\ufeff\0").strip()) for cell in cells]
-    check_width(len(given), place)
-    reserved, names, repeats = set(given), dict[str, None](), dict[str, int]()
-    for index, cell in enumerate(given):
-        name = base = cell or unnamed(index)
-        while name in names or (name != cell and name in reserved):
-            repeats[base] = repeats.get(base, 1) + 1
-            name = f"{base}_{repeats[base]}"
-        names[name] = None
-    return list(names)
-
-
-class TableView(TableFile):
-    """A table with other rows or columns than its file has. It is written back in the format of that."""
-
-    def __init__(
-        self, table: TableFile, names: list[str], added: dict[str, pa.DataType] | None = None
-    ) -> None:
-        shared = (
-            "file name kind unit named declared keys assignments has_dialect delimiter metadata _skip_bad"
-        )
-        vars(self).update({name: getattr(table, name) for name in shared.split()})
-        self.table, self.names = table, [*names, *(added or {})]
-        kinds = [pa.string() if table.schema is None else table.schema.field(name).type for name in names]
-        self.schema = pa.schema([*zip(names, kinds, strict=True), *(added or {}).items()])
-
-    @classmethod
-    def recognizes(cls, file: File) -> bool:
-        return False
-
-    @property
-    def origin(self) -> tuple[str, str | None]:
-        return self.table.origin
-
-
-# JOINED Which columns of a table are the coordinates, the weight and the load.
 class Field(NamedTuple):
     """One number of each row: a whole column, or a part of the point in it."""
 
@@ -306,6 +135,8 @@ class Field(NamedTuple):
 
 @dataclass(frozen=True)
 class ColumnLayout:
+    """Which columns of a table are the coordinates, the weight and the load."""
+
     coordinates: tuple[Field, ...]
     crs: str | None
     """The reference system, if it is known. In a geographic one the latitude comes first."""
@@ -326,13 +157,292 @@ class ColumnLayout:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(field.name for field in self.coordinates)
+        return tuple(own.name for own in self.coordinates)
 
     @property
     def columns(self) -> list[str]:
         """The table's columns that are read."""
-        return list(dict.fromkeys(field.column for field in self.fields))
+        return list(dict.fromkeys(own.column for own in self.fields))
+
+    @property
+    def has_parts(self) -> bool:
+        """Whether any coordinate shares its cell with another."""
+        return any(own.part is not None for own in self.coordinates)
 
 
 def of_columns(names: Sequence[str], crs: str | None = None) -> ColumnLayout:
     return ColumnLayout(tuple(Field(name, name) for name in names), crs)
+
+
+class TableFile(ABC):
+    """An open input in any role. `table[name]` is what its first rows show of a column.
+
+    A format has `recognizes`, `_open`, which sets the `names`, and `read`.
+    """
+
+    kind: ClassVar[str]
+    """Completes "... cannot be read as"."""
+    suffixes: ClassVar[tuple[str, ...]] = ()
+    """By these its files are picked from a folder."""
+
+    names: list[str]
+    """Distinct. A format without a fixed set of columns may add to them as it reads."""
+    repeated_names: Sequence[str] = ()
+    """The headings that the file has more than once, before they were made distinct."""
+    unit = "line"
+    named = True
+    """False if the names are ours, as the file has none."""
+    declared: DeclaredPoints | None = None
+    keys: Collection[str] = ()
+    """The columns that the file marks as an index or a partition, which are not taken for coordinates."""
+    assignments = "csv"
+    """The default format of the assignments, or "none" if it `is_array`."""
+    has_dialect = False
+    """Whether the assignments should follow the file's `delimiter` and decimal mark."""
+    delimiter = ","
+    advice_if_empty = ""
+    """A sentence, with a space before it, for when every row lacks a coordinate."""
+    locating: Sequence[str] = ()
+    """The columns that it adds or uses to locate rows from `places`. Its declared coordinates then stand."""
+    allows_gaps = True
+    """Whether a NaN is an empty cell, as against an error."""
+    metadata: Mapping[bytes, bytes] = {}
+    """Parquet metadata that the assignments should keep."""
+    schema: pa.Schema | None = None
+    """The types of the columns. None if all are text."""
+    group_rows: Sequence[int] = ()
+    """The most rows in each of the groups that can be read alone."""
+    groups: range | None = None
+    """Those of the groups that are read, if not all."""
+    n_stated_rows: int | None = None
+    """How many rows the header or footer says that there are, so that too many can be refused unread."""
+    skipped_weight = 0.0
+    """Of the rows that `in_place` counts as skipped."""
+    _limit: tuple[int, str, str, str] | None = None
+    """The arguments of `check_count` for the number of rows."""
+    _only_batch: Batch | None = None
+    """All rows of a small file that had nothing to remark on, so that it is parsed once."""
+
+    def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
+        """`remarks` takes what is said on opening the table and on choosing its columns."""
+        self.file, self.name, self.options, self.remarks = file, file.name, options, remarks
+        self._profiles: dict[str, ColumnProfile] = {}
+        self._open()
+
+    @classmethod
+    def recognizes(cls, file: File) -> bool:
+        """Whether the file is of this format. The content counts for more than the name."""
+        return False
+
+    @abstractmethod
+    def _open(self) -> None: ...
+
+    @abstractmethod
+    def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
+        """All data rows, in batches of bounded size. `wanted` must not change which rows these are."""
+
+    def sibling(self, file: File, remarks: Remarks) -> "TableFile | None":
+        """Another file, opened without guessing anew, if a glance shows that it is laid out like this one."""
+        return None
+
+    def remark_on_total(self, n_rows: int, weight: float) -> None:  # noqa: B027
+        """Say what the user should know of all the inputs, of which this is the first, once they are read."""
+
+    def in_place(self) -> tuple[Points, int] | None:
+        """The declared coordinates and the count of skipped rows, if the engine can read the file."""
+        return None
+
+    def shapes(self) -> Iterator[ShapeBatch] | None:
+        """The geometries themselves, if the format has them apart from its columns."""
+        return None
+
+    def only(self, groups: range) -> Self:
+        """The same table with some of its groups of rows, which keep their places."""
+        table = copy(self)
+        table.groups, table._only_batch = groups, None
+        return table
+
+    def unread(self, remarks: Remarks) -> Self:
+        """A copy that has yet to read its head, which may be megabytes."""
+        table = copy(self)
+        table.remarks, table._profiles, table._only_batch = remarks, {}, None
+        vars(table).pop("head", None)
+        return table
+
+    def batches(self, wanted: Wanted | None = None, remarks: Remarks | None = None) -> Iterator[Batch]:
+        """The rows. A reading without `remarks` says nothing of them, as another reading will."""
+        n_rows, remarks = 0, Remarks() if remarks is None else remarks
+        with reading(self.name, self.kind):
+            for batch in [self._only_batch] if self._only_batch else self.read(wanted, remarks):
+                n_rows += len(batch)
+                if self._limit:
+                    check_count(n_rows, *self._limit)
+                if len(self.checked(batch)):
+                    yield batch
+
+    def checked(self, batch: Batch) -> Batch:
+        """Raise a batch's first fault, unless bad rows are to be skipped."""
+        if batch.faults and not self.options.skip_bad:
+            raise batch.faults[min(batch.faults)]
+        return batch
+
+    def limit_rows(self, most: int, things: str, advice: str = "") -> None:
+        """Refuse more rows than these: at once if the header or footer shows them, and else as they come."""
+        self._limit = most, self.name, things, advice
+        check_count(self.n_stated_rows or 0, *self._limit)
+
+    def require_rows(self) -> None:
+        if not len(self.head):
+            raise InputError(f"{self.name} has no data rows.", parameter=self.options.role)
+
+    @cached_property
+    def head(self) -> Batch:
+        """The first batch, from which the columns are chosen. It has no rows if the table has none."""
+        batches = self.batches(None, remarks := Remarks())
+        head = next(batches, Batch({}, np.empty(0, np.int64)))
+        small = not self.file.is_folder and (self.file.version()[0] or _SMALL_BYTES) < _SMALL_BYTES
+        if small and len(head) and next(batches, None) is None and not remarks:
+            self._only_batch = head
+        return head
+
+    def __getitem__(self, name: str) -> ColumnProfile:
+        if name not in self._profiles:
+            self._profiles[name] = ColumnProfile(self.head.column(name), name, len(self.names))
+        return self._profiles[name]
+
+    @property
+    def origin(self) -> tuple[str, str | None]:
+        """The file's location, and which of its sheets or layers this is."""
+        return self.file.location, self.file.layer
+
+    @property
+    def is_array(self) -> bool:
+        """Whether it holds nothing but points, as an array, a raster and a point store do."""
+        return self.assignments == "none"
+
+    @property
+    def has_coordinates(self) -> bool:
+        """Whether some columns are declared, or plainly named, as coordinates."""
+        return bool(self.named and self.declared and self.declared.columns) or names_coordinates(self.names)
+
+    def find(self, name: str) -> str | None:
+        """The column of this name, or else the only one that differs from it in case, accents or spacing."""
+        if name in self.names:
+            return name
+        for key in (lambda text: text.strip().casefold(), folded):
+            if len(same := [other for other in self.names if key(other) == key(name)]) == 1:
+                return same[0]
+        return None
+
+    def require(self, name: str, parameter: str) -> str:
+        """The column that the user means by a name, or by a number from 1."""
+        if (found := self.find(name)) is not None:
+            return found
+        if not name.strip().isdecimal():
+            raise InputError(f"{option(parameter)}: {self.lacks(name)}", parameter=parameter)
+        if not 1 <= int(name) <= len(self.names):
+            numbers = f"the columns of {self.name} are numbered from 1 to {len(self.names)}"
+            raise InputError(f"{option(parameter, name)}: {numbers}.", parameter=parameter)
+        return self.names[int(name) - 1]
+
+    def lacks(self, name: str) -> str:
+        """The message for a column that is not there."""
+        keys, asked = {folded(other): other for other in reversed(self.names)}, folded(name)
+        near = difflib.get_close_matches(asked, keys, 3, 0.6)
+        near += [key for key in keys if key.startswith(asked) or (axis_of(name) or 0) == axis_of(keys[key])]
+        guesses = " or ".join(shown(keys[key]) for key in list(dict.fromkeys(near))[:3])
+        question = f" Did you mean {guesses}?" if guesses else ""
+        return f"{self.name} has no column {shown(name)}.{question} Its columns are {listed(self.names, 30)}."
+
+    def counterpart(self, column: str, first: "TableFile") -> str | None:
+        """What a column of `first` is called here: by its name, or without names by its position."""
+        if self.named:
+            return self.find(column)
+        return self.names[first.names.index(column)] if len(self.names) == len(first.names) else None
+
+    def place(self, number: int, column: str | None = None) -> str:
+        return f"{self.name}, {self.unit} {number}" + (f", column {shown(column)}" if column else "")
+
+    def cell(self, batch: Batch, row: int, column: str) -> str:
+        """A cell's place and its text, as a message about it begins."""
+        text = spelled(batch.column(column).slice(row, 1))[0].as_py()
+        return f"{self.place(batch.places[row], column)}: {shown(text)}"
+
+    def require_calculated(self, batch: Batch, columns: Iterable[str], rows: Mask | bool = True) -> None:
+        """Refuse to take the placeholder of a formula for its value, in the columns and rows in use."""
+        for column in filter(batch.uncalculated.__contains__, columns):
+            if (found := batch.uncalculated[column] & rows).any():
+                raise InputError(
+                    f"{self.place(batch.places[found.argmax()], column)}, is a formula that was never "
+                    "calculated. Open the workbook and save it, so that its values are stored."
+                )
+
+    def report(self, remarks: Remarks, finding: Finding, places: Sequence[int] | Indices) -> None:
+        remarks.count(finding, len(places), self.name, self.unit, places)
+
+    def report_shapes(self, remarks: Remarks, spots: Spots, places: Indices) -> None:
+        self.report(remarks, EXTENDED, places[spots.extended])
+        self.report(remarks, REPAIRED, places[spots.repaired])
+
+    def shape_faults(self, spots: Spots, places: Indices) -> dict[int, InputError]:
+        fault = "has a geometry that cannot be read, or with a coordinate that is no finite number."
+        return {place: InputError(f"{self.place(place)}, {fault}") for place in places[spots.bad].tolist()}
+
+    def known_system(self, name: object) -> str | None:
+        """The reference system that the file names. One that PROJ does not know is no reason to refuse it."""
+        try:
+            return system_named(name)
+        except InputError:
+            self.remarks.warn(
+                f"{self.name} is in {shown(str(name))}, which is no known reference system. "
+                f"{option('crs')} gives one."
+            )
+            return None
+
+    def _name_columns(self, headings: Sequence[str]) -> None:
+        self.names = distinct_names(headings, self.name)
+        counts = Counter(map(str.strip, headings))
+        self.repeated_names = [name for name, count in counts.items() if name and count > 1]
+
+    def _open_as_array(self, width: int) -> None:
+        """Every column is a coordinate, and every place must have a number."""
+        self.names = list(map(unnamed, range(width)))
+        self.declared = DeclaredPoints(self.names, None)
+        self.named, self.allows_gaps, self.assignments = False, False, "none"
+
+
+class TableView(TableFile):
+    """A table with other rows or columns than its file has. It is written back in the format of that."""
+
+    def __init__(self, table: TableFile, names: list[str], added: Mapping[str, pa.DataType] = {}) -> None:
+        shared = "name", "kind", "unit", "named", "declared", "keys", "assignments", "metadata"
+        super().__init__(table.file, table.options, table.remarks)
+        vars(self).update({name: getattr(table, name) for name in (*shared, "has_dialect", "delimiter")})
+        self.table, self.names = table, [*names, *added]
+        kinds = [pa.string() if table.schema is None else table.schema.field(name).type for name in names]
+        self.schema = pa.schema([*zip(names, kinds, strict=True), *added.items()])
+
+    def _open(self) -> None:
+        """The table is open already."""
+
+    @property
+    def origin(self) -> tuple[str, str | None]:
+        return self.table.origin
+
+
+def unnamed(index: int) -> str:
+    return f"column_{index + 1}"
+
+
+def distinct_names(cells: Iterable[str], place: str) -> list[str]:
+    """Trim names, name the blank ones by position, and number the repeats."""
+    given = [unicodedata.normalize("NFC", cell.strip("\ufeff\0").strip()) for cell in cells]
+    check_width(len(given), place)
+    reserved, names, repeats = set(given), dict[str, None](), dict[str, int]()
+    for index, cell in enumerate(given):
+        name = base = cell or unnamed(index)
+        while name in names or (name != cell and name in reserved):
+            repeats[base] = repeats.get(base, 1) + 1
+            name = f"{base}_{repeats[base]}"
+        names[name] = None
+    return list(names)

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 from typing import Any, Self
 
 import numpy as np
@@ -33,83 +33,18 @@ from .files import File, InMemory
 from .formats.delimited import Delimited
 from .formats.frame import Frame
 from .formats.raster import Raster
-from .frames import reordering_of
-from .inference.advice import describe
-from .inference.columns import Profile, cell_order, require_column
-from .inference.coordinates import choose_layout
-from .inference.systems import head_of, refuse_radians, with_origin_judged
+from .frames import SHUFFLED, reordering_of
+from .inference.coordinates import cell_order, choose_layout, describe
+from .inference.systems import head_of, refuse_radians
 from .options import ReadOptions
 from .pieces import Census, Part, Piece, PieceReader, Texts, cells_in, look_up, open_if_filled
 from .remarks import Remarks, listed
-from .rows import BadRowLog, PointBatch, RowReader, key_text, require_scaled_rows
+from .rows import PointBatch, RowReader, key_text, require_scaled_rows
 from .shared_reading import plan_reading, read_shared
 from .table import ColumnLayout, TableFile
 
-# JOINED Keeping parsed points for the passes: in memory if they are few, and else in a point store.
 _MEMORY_VALUES = 1 << 19
 """A store of this many coordinates is one chunk, so it is summed in the same order as an array in memory."""
-
-
-def keep_points(
-    batches: Iterator[PointBatch],
-    census: Census,
-    writer_at: Callable[[Location], StoreWriter] | None,
-    scratch: Location | None,
-) -> Scan:
-    """Read all the batches, which fill the census. Without a writer, their points stay in memory."""
-    held, size = [], 0
-    for rows in batches:
-        held.append(rows)
-        if (size := size + rows.points.size) > _MEMORY_VALUES and writer_at is not None:
-            store = scratch or temporary_store()
-            write_store(chain(held, batches), census, writer_at(store))
-            return as_points(store).scan
-    return _in_memory(held)
-
-
-def write_store(batches: Iterable[PointBatch], census: Census, writer: StoreWriter) -> StoreInfo:
-    with writer:
-        for rows in batches:
-            writer.append(rows.points, rows.weights, rows.skipped, rows.loads, rows.keys)
-        _describe(writer, census)
-    return writer.info
-
-
-def copy_to_store(scan: Scan, census: Census, writer: StoreWriter) -> StoreInfo:
-    """Have the workers write the points that they have read."""
-    announce("Writing the point store")
-    _describe(writer, census)
-    writer.copy(census.n_rows, census.n_skipped, Points(scan, lazy=True).reduce)
-    return writer.info
-
-
-def _describe(writer: StoreWriter, census: Census) -> None:
-    writer.key_texts = {role: sorted(census.key_texts[role].values()) for role in writer.key_columns}
-    writer.skipped_weight = census.skipped_weight
-
-
-def _in_memory(held: Sequence[PointBatch]) -> Scan:
-    """The arrays of a point store, without the store."""
-    skipped = np.concatenate([rows.skipped for rows in held])
-
-    def source(name: str, blank: Any) -> MemorySource | None:
-        if getattr(held[0], name) is None:
-            return None
-        values = np.ascontiguousarray(np.concatenate([getattr(rows, name) for rows in held]))
-        values[skipped] = blank
-        return MemorySource(values)
-
-    points = source("points", np.nan)
-    assert points is not None
-    return Scan(
-        points, source("weights", 0), MemorySource(skipped), loads=source("loads", 0), keys=source("keys", 0)
-    )
-
-
-def temporary_store() -> str:
-    folder = tempfile.mkdtemp(prefix="weber-dask-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return f"{folder}/points.zarr"
 
 
 class TableDataset(Dataset):
@@ -129,7 +64,7 @@ class TableDataset(Dataset):
             self.inputs, self.files = tuple(map(os.fspath, source)), files
             self.paths, self.file_names = tuple(f.location for f in files), tuple(f.name for f in files)
         self.first = self._first_with_rows()
-        self.declared = self.first.declared
+        self.declared, self.origin = self.first.declared, self.first.origin
         if options.per_km2 and not isinstance(self.first, Raster):
             raise InputError(
                 f"{option('per_km2', True)} is for a raster, whose cells have an area, and {self.first.name} "
@@ -138,8 +73,7 @@ class TableDataset(Dataset):
             )
         if self.declared and self.declared.keys:
             self.options = replace(options, **{**self.declared.keys, **options.key_columns})  # type: ignore[arg-type]
-        profile = Profile(self.first)
-        self.layout = layout = with_origin_judged(profile, self._choose_layout(profile))
+        self.layout = layout = self._choose_layout()
         if layout.geographic:
             self.layout = replace(layout, target=WGS84)
         self.columns, self.n_columns = layout.names, len(layout.names)
@@ -147,7 +81,7 @@ class TableDataset(Dataset):
         self.source_crs = layout.crs if self.crs != layout.crs else None
         if needs_conversion(layout.crs, self.crs):
             remarks.note(f"{self.first.name} was converted from {label_of(str(layout.crs))} to WGS 84.")
-        self.cell_order = cell_order(profile, layout)
+        self.cell_order = cell_order(self.first, layout)
         self.weight_column = layout.weight.name if layout.weight else "weight" if options.scale else None
         self.load_column = layout.load.name if layout.load else None
         self.metric = self.declared.metric if self.declared else None
@@ -162,8 +96,14 @@ class TableDataset(Dataset):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Open files and temporary stores cannot be pickled, so the copy reads the source again."""
-        opening = self.source, self._files, self.options
-        return _unpickled, (type(self), opening, self.amounts, self.factor, self.crs)
+        opening = self.source, self._files, self.options, Remarks()
+        return type(self), opening, (self.amounts, self.factor, self.crs)
+
+    def __setstate__(self, changes: tuple[dict[str, Any], float, str | None]) -> None:
+        """Do to a dataset that has just been opened what was done to another since it was opened."""
+        amounts, factor, crs = changes
+        changed = self.with_amounts(amounts).in_system(crs)
+        vars(self).update(vars(changed if factor == 1 else changed._times(factor)))
 
     def reopened(self, options: ReadOptions) -> "TableDataset":
         """The same files under other options."""
@@ -171,7 +111,8 @@ class TableDataset(Dataset):
 
     def carried_to(self, other: "TableDataset") -> "TableDataset":
         """Another opening of the same rows, with what was done to this one since it was opened."""
-        return _restored(other, self.amounts, self.factor, self.crs)
+        other.__setstate__((self.amounts, self.factor, self.crs))
+        return other
 
     def with_amounts(self, amounts: dict[str, Any]) -> Self:
         """With the `sample_weight` and `load` in `amounts`, which have a value for every row."""
@@ -206,28 +147,19 @@ class TableDataset(Dataset):
         self._read = None if self._read is None else change(self._read)
 
     @property
-    def n_skipped(self) -> int:
-        return self._counted().n_skipped
-
-    @property
     def skipped_weight(self) -> float:
         weight, given = self._counted().skipped_weight, self.amounts.get("sample_weight")
         if weight and given is not None and not is_path(given) and not is_dask_array(given):
             blocks = self.points.like(self.points.scan, ledger=None).blocks()
             rows = [own.start + np.flatnonzero(own.skipped) for own in blocks if own.skipped is not None]
-            weight = float(
-                np.nansum(np.broadcast_to(np.asarray(given, float), self.n_rows)[np.concatenate(rows)])
-            )
+            weights = np.broadcast_to(np.asarray(given, float), self.n_rows)
+            weight = float(np.nansum(weights[np.concatenate(rows)]))
         return weight * self.factor
-
-    @property
-    def bad_rows(self) -> BadRowLog:
-        return self._counted().bad_rows
 
     @cached_property
     def name_column(self) -> str | None:
         name = None if self._is_shuffled else self.options.name
-        return require_column(self.first, name, "name") if name else None
+        return self.first.require(name, "name") if name else None
 
     def in_system(self, crs: str | None) -> Self:
         other = super().in_system(crs)
@@ -247,42 +179,41 @@ class TableDataset(Dataset):
                     f"{option('scale')} must give a factor for some values of {column!r}, not {factors!r}.",
                     parameter="scale",
                 )
-            own = joined.setdefault(require_column(self.first, column, "scale"), {})
+            own = joined.setdefault(self.first.require(column, "scale"), {})
             for value, factor in factors.items():
                 own[key_text(value)] = own.get(key_text(value), 1.0) * number("scale", factor)
         return self.reopened(replace(self.options, scale=joined))
 
     def coordinates(self) -> Iterator[Floats]:
         for table in self.tables():
-            layout = self._reader.layout_of(table, self._remarks)
-            plain = replace(self.options, scale=None, current=None, must=None, breakdown=None)
-            for _, rows in RowReader(table, layout, plain, Remarks()).read():
+            for _, rows in RowReader(table, self._reader.layout_of(table), Remarks()).read():
                 yield rows.points[~rows.skipped]
 
     def ingest(self, url: Location, *, chunk_rows: int | None = None) -> StoreInfo:
         if self.amounts or self.factor != 1:
             raise InputError("A point store takes its weights and loads from columns, as they stand.")
-        census, writer = self._start_census(), self._store_writer(url, chunk_rows)
+        self._start_census()
+        writer = self._store_writer(url, chunk_rows)
         # Arrow parses text on this machine's threads anyway, and one stream spares a copy of the points.
         is_local_text = isinstance(self.first, Delimited) and not workers_are_elsewhere()
-        if is_local_text or (scan := self._read_shared(census)) is None:
-            return write_store(self._rows(), census, writer)
-        return copy_to_store(replace(scan, roles=tuple(self.options.key_columns)), census, writer)
+        if is_local_text or (scan := self._read_shared()) is None:
+            return self._write(self._rows(), writer)
+        return self._write(replace(scan, roles=tuple(self.options.key_columns)), writer)
 
     def table_rows(self) -> TableRows:
         """They read a private copy of `points`, so count no pass."""
         points = self.points.like(self.points.scan, ledger=None)
         return TableRows(self._reader, self._parts(), points, self.bad_rows, self._here)
 
-    def assigned_rows(self, verdicts: AddedColumns) -> AssignedRows:
-        return self.table_rows().assigned(verdicts) if self.is_table else super().assigned_rows(verdicts)
+    def assigned_rows(self, added: AddedColumns) -> AssignedRows:
+        return self.table_rows().assigned(added) if self.is_table else super().assigned_rows(added)
 
     def names_of(self, rows: Indices) -> Texts:
         assert self.name_column is not None
         return look_up(self._reader, self._parts(), self.name_column, rows, here=self._here)
 
     def cells_of(self, name: str, parameter: str = "by") -> Iterator[pa.Array]:
-        name = require_column(self.first, name, parameter)
+        name = self.first.require(name, parameter)
         self._require_fixed_order()
         for table in self.tables():
             yield from cells_in(table, name, self.first)
@@ -297,13 +228,14 @@ class TableDataset(Dataset):
             theirs = table.file.value
             is_alike = type(theirs) is type(self.source) and hasattr(theirs, "equals")
             return theirs is self.source or (is_alike and theirs.equals(self.source))
-        return table.origin == self.first.origin or table.file in self._files[1:]
+        others = islice(self._files, 1, None)
+        return table.origin == self.origin or table.origin in ((own.location, own.layer) for own in others)
 
-    def _choose_layout(self, profile: Profile) -> ColumnLayout:
-        layout = choose_layout(profile, self.options, self._remarks)
+    def _choose_layout(self) -> ColumnLayout:
+        layout = choose_layout(self.first, self.options)
         if layout.geographic and self.declared is None and self.options.crs is None:
-            refuse_radians(head_of(profile, layout), layout.names, self.first.name)
-        describe(profile, layout, self.options, self._remarks)
+            refuse_radians(head_of(self.first, layout), layout.names, self.first.name)
+        describe(self.first, layout, self.options)
         return layout
 
     def _first_with_rows(self) -> TableFile:
@@ -332,15 +264,17 @@ class TableDataset(Dataset):
 
     def _parse(self) -> Points:
         """The points of files are lazy, so that a fit makes no pass to label them."""
-        if (points := self._in_place()) is not None:
-            return points
+        return self._in_place() or self._parse_rows()
+
+    def _parse_rows(self) -> Points:
         self._require_fixed_order()
-        is_eager = isinstance(self.first, Frame) and not self.first.is_lazy
-        scan = self._scan(self._start_census(), in_memory=is_eager)
-        roles = tuple(self.options.key_columns)
-        if isinstance(self.first, Frame) and self.first.is_lazy:
+        frame = self.first if isinstance(self.first, Frame) else None
+        is_eager, roles = frame is not None and not frame.is_lazy, tuple(self.options.key_columns)
+        self._start_census()
+        scan = self._read_shared() or self._keep(self._rows(), in_memory=is_eager)
+        if frame is not None and frame.is_lazy:
             # Labels are chunked like the frame. A writable source would be copied, and lose that.
-            scan.points.partitions, scan.points.writable = self.first.partitions, False
+            scan.points.partitions, scan.points.writable = frame.partitions, False
         return Points(
             replace(scan, columns=self.columns, roles=roles),
             lazy=not is_eager,
@@ -349,25 +283,47 @@ class TableDataset(Dataset):
             key_texts={role: self._census.key_texts[role] for role in roles},
         )
 
-    def _scan(self, census: Census, *, in_memory: bool) -> Scan:
-        writer = None if in_memory else self._store_writer
-        return self._read_shared(census) or keep_points(self._rows(), census, writer, self.scratch)
+    def _keep(self, batches: Iterator[PointBatch], *, in_memory: bool) -> Scan:
+        """Keep the points for the passes: in memory if they are few, and else in a point store."""
+        held, size = [], 0
+        for rows in batches:
+            held.append(rows)
+            if (size := size + rows.points.size) > _MEMORY_VALUES and not in_memory:
+                store = self.scratch or temporary_store()
+                self._write(chain(held, batches), self._store_writer(store))
+                return as_points(store).scan
+        return _in_memory(held)
 
-    def _read_shared(self, census: Census) -> Scan | None:
+    def _write(self, points: Iterable[PointBatch] | Scan, writer: StoreWriter) -> StoreInfo:
+        """Write batches as they come, or have the workers write the points that they have read."""
+        census = self._census
+
+        def add_census() -> None:
+            writer.key_texts = {role: sorted(census.key_texts[role].values()) for role in writer.key_columns}
+            writer.skipped_weight = census.skipped_weight
+
+        if isinstance(points, Scan):
+            announce("Writing the point store")
+            add_census()
+            writer.copy(census.n_rows, census.n_skipped, Points(points, lazy=True).reduce)
+            return writer.info
+        with writer:
+            for rows in points:
+                writer.append(rows.points, rows.weights, rows.skipped, rows.loads, rows.keys)
+            add_census()
+        return writer.info
+
+    def _read_shared(self) -> Scan | None:
         if not self._may_share or not (plan := plan_reading(self._reader, self._files, self._remarks)):
             return None
-        scan = read_shared(self._reader, plan, os.fspath(self.scratch or temporary_store()), census)
+        scan = read_shared(self._reader, plan, os.fspath(self.scratch or temporary_store()), self._census)
         self._close_census()
         self.was_shared, self._here = True, plan.here
         return scan
 
     def _require_fixed_order(self) -> None:
         if self._is_shuffled:
-            raise InputError(
-                "This Dask dataframe was shuffled, by a merge, sort or the like, so its rows come in another "
-                "order each time it is computed. Use df = df.persist() first.",
-                parameter="X",
-            )
+            raise InputError(f"{SHUFFLED} Use df = df.persist() first.", parameter="X")
 
     def _in_place(self) -> Points | None:
         """The points as the input itself holds them, if no row needs the reader."""
@@ -400,15 +356,14 @@ class TableDataset(Dataset):
             yield from self._reader.read(Piece(file, file.version()), self._census)
         self._close_census()
 
-    def _start_census(self) -> Census:
+    def _start_census(self) -> None:
         announce(f"Reading {self.first.name if len(self._files) == 1 else f'{len(self._files):,} files'}")
         self._census = Census(self._remarks)
-        return self._census
 
     def _close_census(self) -> None:
         census = self._census
         census.bad_rows.require_minority(census.n_rows, finished=True)
-        self.first.remark_on_total(census.n_rows, census.weight, self._remarks)
+        self.first.remark_on_total(census.n_rows, census.weight)
         if census.n_skipped == census.n_rows:
             raise InputError(
                 f"No row of {self.first.name} has a number in each of {listed(self.layout.columns)}."
@@ -431,16 +386,30 @@ class TableDataset(Dataset):
             attributes["skip_bad"] = True
         layout, asked = self.layout, self.options.key_columns
         weight = layout.weight.name if layout.weight else "weight" if self.options.scale else None
-        keys = {role: require_column(self.first, column, role) for role, column in asked.items()}
+        keys = {role: self.first.require(column, role) for role, column in asked.items()}
         load = layout.load.name if layout.load else None
         return StoreWriter(url, self._stored_columns, weight, attributes, chunk_rows, load, keys)
 
 
-def _unpickled(kind: type[TableDataset], opening: tuple[Any, ...], *changes: Any) -> TableDataset:
-    source, files, options = opening
-    return _restored(kind(source, files, options, Remarks()), *changes)
+def _in_memory(held: Sequence[PointBatch]) -> Scan:
+    """The arrays of a point store, without the store."""
+    skipped = np.concatenate([rows.skipped for rows in held])
+
+    def source(name: str, blank: Any) -> MemorySource | None:
+        if getattr(held[0], name) is None:
+            return None
+        values = np.ascontiguousarray(np.concatenate([getattr(rows, name) for rows in held]))
+        values[skipped] = blank
+        return MemorySource(values)
+
+    points = source("points", np.nan)
+    assert points is not None
+    return Scan(
+        points, source("weights", 0), MemorySource(skipped), loads=source("loads", 0), keys=source("keys", 0)
+    )
 
 
-def _restored(dataset: TableDataset, amounts: dict[str, Any], factor: float, crs: str | None) -> TableDataset:
-    dataset = dataset.with_amounts(amounts).in_system(crs)
-    return dataset if factor == 1 else dataset._times(factor)
+def temporary_store() -> str:
+    folder = tempfile.mkdtemp(prefix="weber-dask-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return f"{folder}/points.zarr"

@@ -1,4 +1,8 @@
-"""NumPy's .npy: a bare array, or a table of records."""
+"""Arrays on disk, as NumPy's .npy or as Zarr.
+
+Either may be a bare array. A .npy file may also hold records, and Zarr a point store or a group of
+one-dimensional variables, as xarray writes it.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -18,11 +22,11 @@ from ..._errors import InputError
 from ...gauges._descriptions import restore_metric
 from ..arrow_arrays import column_of, from_numpy, text_array
 from ..files import File
+from ..folders import ZARR_MARKS
 from ..inference.vocabulary import axis_of, geographic_pairs, names_coordinates
 from ..limits import LINE_BYTES, check_width
-from ..options import ReadOptions
 from ..remarks import Remarks, as_input_error, listed, reading
-from ..table import Batch, DeclaredPoints, TableFile, Wanted, distinct_names, unnamed
+from ..table import Batch, DeclaredPoints, TableFile, Wanted
 
 _MAGIC = b"\x93NUMPY"
 
@@ -36,34 +40,25 @@ class Npy(TableFile):
     def recognizes(cls, file: File) -> bool:
         return file.start.startswith(_MAGIC)
 
-    def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
-        super().__init__(file, options, remarks)
-        with file.unpacked() as stream:
-            first = np.lib.format.read_magic(stream) == (1, 0)
+    def _open(self) -> None:
+        with self.file.unpacked() as stream:
+            npy = np.lib.format
             read_header = (
-                np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
+                npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
             )
-            shape, by_column, self._dtype = read_header(stream)
+            shape, self._by_column, self._dtype = read_header(stream)
             self._offset = stream.tell()
         records = self._dtype.names
         if self._dtype.hasobject or (not records and self._dtype.kind not in "biuf"):
-            raise InputError(f"{file.name} must hold real numbers, but has type {self._dtype}.")
-        if (
-            len(shape) not in ((1,) if records else (1, 2))
-            or min(shape) < 1
-            or self._dtype.itemsize > LINE_BYTES
-        ):
-            raise InputError(f"{file.name} must have a row for each point, but has shape {shape}.")
-        self._n_rows, self._width = (*shape, 1)[:2]
-        self.n_stated_rows = self._n_rows
-        self._by_column = by_column and self._width > 1
-        check_width(self._width, file.name)
+            raise InputError(f"{self.name} must hold real numbers, but has type {self._dtype}.")
+        self._width = _width(
+            self.name, shape, 0 if self._dtype.itemsize > LINE_BYTES else 1 if records else 2
+        )
+        self._n_rows = self.n_stated_rows = shape[0]
         if records:
-            self.names = distinct_names(records, file.name)
+            self._name_columns(records)
         else:
-            self.names = [unnamed(index) for index in range(self._width)]
-            self.declared = DeclaredPoints(self.names, None)
-            self.named, self.allows_gaps, self.assignments = False, False, "none"
+            self._open_as_array(self._width)
 
     def in_place(self) -> tuple[Points, int] | None:
         if is_url(self.file.location):
@@ -84,20 +79,16 @@ class Npy(TableFile):
             stream.read(self._offset)
             for start in range(0, self._n_rows, step):
                 size = min(step, self._n_rows - start)
-                if self._by_column:
-                    columns = [
-                        self._values(stream, size, index * self._n_rows + start)
-                        for index in range(self._width)
-                    ]
-                elif self._dtype.names:
+                if self._dtype.names:
                     rows = self._values(stream, size)
-                    columns = [rows[name] for name in self._dtype.names]
+                    cells = [column_of(rows[name]) for name in self._dtype.names]
+                elif self._by_column:
+                    places = range(start, self._width * self._n_rows, self._n_rows)
+                    cells = [from_numpy(self._values(stream, size, place).astype(float)) for place in places]
                 else:
-                    columns = list(self._values(stream, size * self._width).reshape(size, -1).T)
-                yield Batch(
-                    dict(zip(self.names, map(self._cells, columns), strict=True)),
-                    np.arange(start, start + size),
-                )
+                    rows = self._values(stream, size * self._width).reshape(size, -1)
+                    cells = list(map(from_numpy, rows.T.astype(float)))
+                yield Batch(dict(zip(self.names, cells, strict=True)), np.arange(start, start + size))
 
     def _values(self, stream: IO[bytes], count: int, position: int | None = None) -> NDArray[Any]:
         if position is not None:
@@ -107,29 +98,22 @@ class Npy(TableFile):
             raise self._cut_short()
         return np.frombuffer(data, self._dtype)
 
-    def _cells(self, values: NDArray[Any]) -> Any:
-        if not self._dtype.names:
-            return from_numpy(values.astype(np.float64))
-        return column_of(values)
-
     def _cut_short(self) -> InputError:
         return InputError(f"{self.name} is cut short: it should hold {self._n_rows:,} rows.")
 
 
-# JOINED Zarr: a point store, a bare array, or a group of one-dimensional variables as xarray writes it.
 class Zarr(TableFile):
     kind = "Zarr"
-    suffixes = ()
     unit = "index"
 
     @classmethod
     def recognizes(cls, file: File) -> bool:
-        return file.is_folder or bool({"zarr.json", ".zarray", ".zgroup"} & set(file.members))
+        return file.is_folder or not set(ZARR_MARKS).isdisjoint(file.members)
 
-    def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
+    def _open(self) -> None:
         import zarr
 
-        super().__init__(file, options, remarks)
+        file = self.file
         with any_chunk_grid():
             self._node: Any = zarr.open(store=zarr_store(file.location, read_only=True), mode="r")
         self._variables: dict[str, Any] = {}
@@ -141,35 +125,21 @@ class Zarr(TableFile):
             info = parse_info(dict(self._node.attrs), file.name)
         if info is None:
             with any_chunk_grid():
-                self._take_group(dict(sorted(self._node.arrays())), remarks)
+                self._take_group(dict(sorted(self._node.arrays())))
             return
-        amounts = filter(None, [info.weight_column, info.load_column, *info.key_columns.values()])
-        self.names = list(dict.fromkeys([*info.columns, *amounts]))
-        geographic = info.attributes.get(
-            "geographic", [axis_of(name) for name in info.columns] == ["lat", "lon"]
-        )
-        self.declared = DeclaredPoints(
-            info.columns,
-            geographic,
-            info.weight_column,
-            info.load_column,
-            (metric := info.attributes.get("metric")) and restore_metric(metric),
-            info.attributes.get("crs"),
-            keys=info.key_columns,
-        )
+        said, amounts = info.attributes, (info.weight_column, info.load_column)
+        self.names = list(dict.fromkeys([*info.columns, *filter(None, amounts), *info.key_columns.values()]))
+        geographic = said.get("geographic", list(map(axis_of, info.columns)) == ["lat", "lon"])
+        metric, crs = said.get("metric") and restore_metric(said["metric"]), said.get("crs")
+        self.declared = DeclaredPoints(info.columns, geographic, *amounts, metric, crs, keys=info.key_columns)
         self.assignments, self._n_skipped = "none", info.n_skipped
         self.skipped_weight = info.skipped_weight
 
     def _take_array(self, array: Any) -> None:
-        if array.ndim not in (1, 2) or not array.size:
-            raise InputError(f"{self.name} must have a row for each point, but has shape {array.shape}.")
-        check_width(width := (*array.shape, 1)[1], self.name)
-        self._node, self.names = array, [unnamed(index) for index in range(width)]
-        self._variables = {self.names[0]: array} if array.ndim == 1 else {}
-        self.declared = DeclaredPoints(self.names, None)
-        self.named, self.allows_gaps, self.assignments = False, False, "none"
+        self._open_as_array(_width(self.name, array.shape, 2))
+        self._node, self._variables = array, {self.names[0]: array} if array.ndim == 1 else {}
 
-    def _take_group(self, arrays: dict[str, Any], remarks: Remarks) -> None:
+    def _take_group(self, arrays: dict[str, Any]) -> None:
         along: dict[tuple[Any, ...], dict[str, Any]] = defaultdict(dict)
         for name, array in arrays.items():
             if array.ndim == 1:
@@ -184,14 +154,14 @@ class Zarr(TableFile):
                 "Dataset.stack."
             )
         if len(grids) == 1 and not names_coordinates(list(variables)) and len(variables) < 2:
-            remarks.note(
+            self.remarks.note(
                 f"The array {grids[0]!r} of {self.name} was read. Its arrays: {listed(list(arrays))}."
             )
             self._take_array(arrays[grids[0]])
         elif variables and (not grids or names_coordinates(list(variables))):
             self._variables, self.names = variables, list(variables)
             if others := [name for name in arrays if name not in variables]:
-                remarks.note(f"Not read from {self.name}, being of another shape: {listed(others)}.")
+                self.remarks.note(f"Not read from {self.name}, being of another shape: {listed(others)}.")
         else:
             raise InputError(
                 f"{self.name} is a Zarr group. Name the one array to read, as in {self.name}/NAME; "
@@ -213,21 +183,16 @@ class Zarr(TableFile):
     def _read_store(self, declared: DeclaredPoints) -> Iterator[Batch]:
         stored = as_points(self._node)
         for block in stored.blocks():
-            points = (
-                block.points
-                if block.skipped is None
-                else np.where(block.skipped[:, None], np.nan, block.points)
-            )
-            columns = dict(zip(declared.columns, points.T, strict=True))
-            for name, values in ((declared.weight, block.weights), (declared.load, block.loads)):
-                if name is not None:
-                    columns[name] = values
+            blank = False if block.skipped is None else block.skipped[:, None]
+            columns = dict(zip(declared.columns, np.where(blank, np.nan, block.points).T, strict=True))
+            amounts = (declared.weight, block.weights), (declared.load, block.loads)
+            columns |= {name: values for name, values in amounts if name is not None}
             cells = {name: from_numpy(values) for name, values in columns.items()}
             for role, name in declared.keys.items():
                 codes, rows = np.unique(block.keys[role], return_inverse=True)
                 texts = [stored.key_texts[role].get(code, "") for code in codes.tolist()]
-                cells.setdefault(name, text_array(texts).take(from_numpy(rows)))
-            yield Batch(cells, block.start + np.arange(len(points)))
+                cells.setdefault(name, text_array(texts).take(rows))
+            yield Batch(cells, block.start + np.arange(len(block.points)))
 
     def _read_array(self, remarks: Remarks) -> Iterator[Batch]:
         """Unchecked, so that a row with a NaN can be named, or skipped."""
@@ -256,12 +221,18 @@ class Zarr(TableFile):
         }
         for start in range(0, n_rows, step):
             stop = min(n_rows, start + step)
-            values = {
-                name: readers[name](start, stop) if name in readers else arrays[name][start:stop]
-                for name in arrays
-            }
-            yield Batch({name: column_of(each) for name, each in values.items()}, np.arange(start, stop))
+            own = (
+                readers[name](start, stop) if name in readers else arrays[name][start:stop] for name in arrays
+            )
+            yield Batch(dict(zip(arrays, map(column_of, own), strict=True)), np.arange(start, stop))
 
 
 def _dimensions(array: Any) -> tuple[str, ...]:
     return tuple(getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS", ()))
+
+
+def _width(name: str, shape: tuple[int, ...], most_dimensions: int) -> int:
+    if not 1 <= len(shape) <= most_dimensions or 0 in shape:
+        raise InputError(f"{name} must have a row for each point, but has shape {shape}.")
+    check_width(width := (*shape, 1)[1], name)
+    return width

@@ -1,8 +1,7 @@
 """CSV, TSV and text separated by whitespace."""
 
-import copy
 import re
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
@@ -29,9 +28,9 @@ from ..files import SMALL_READS, File
 from ..inference.header import ABOVE, drop_filler, find_dialect
 from ..limits import LINE_BYTES, MIB
 from ..numbers import is_number
-from ..options import WHITESPACE, ReadOptions
+from ..options import WHITESPACE
 from ..remarks import Finding, Remarks, reading
-from ..table import Batch, TableFile, Wanted, distinct_names
+from ..table import Batch, TableFile, Wanted
 
 T = TypeVar("T")
 
@@ -46,8 +45,6 @@ RAGGED = Finding(
 SWALLOWING = Finding("Check {rows} in which a quoted cell holds what looks like the next row ({places}).")
 
 _OTHER_FORMATS = (
-    (rb"SQLite format 3", "an SQLite database or a GeoPackage"),
-    (rb"\x00\x00\x27\x0a", "a shapefile"),
     (rb"%PDF", "a PDF"),
     (rb"\x89HDF|CDF[\x01\x02\x05]", "an HDF5 or NetCDF file"),
     (rb"ARROW1", "an Arrow or Feather file"),
@@ -72,32 +69,28 @@ class Delimited(TableFile):
     def recognizes(cls, file: File) -> bool:
         return True
 
-    def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
-        super().__init__(file, options, remarks)
-        self._encoding = options.encoding
-        text, complete = self._beginning(remarks)
-        self._dialect = dialect = find_dialect(text, options, file.name)
+    def _open(self) -> None:
+        text, complete = self._beginning()
+        self._dialect = dialect = find_dialect(text, self.options, self.name)
         heading = dialect.heading
         self.named, self.line = heading.header is not None, heading.start
         self._header = heading.header.cells if heading.header else None
         cells = self._header or [""] * heading.width
         if not cells:
-            raise InputError(f"{file.name} has no data rows.")
+            raise InputError(f"{self.name} has no data rows.")
         self._width = max(len(cells), heading.width)
         if self._header and len(cells) == heading.width - 1 and self._has_row_names():
             cells = ["", *cells]
         if complete and len(heading.data) < 200 and text.count("\n") < 200:
             while len(cells) > 1 and not cells[-1].strip() and self._is_blank(len(cells) - 1):
                 cells = cells[:-1]
-        self.names = distinct_names(cells, file.name)
-        self.repeated_names = [name for name, n in Counter(map(str.strip, cells)).items() if name and n > 1]
+        self._name_columns(cells)
         self._separator = "\t" if dialect.delimiter == WHITESPACE else dialect.delimiter
-        self.delimiter = (
-            dialect.delimiter if dialect.delimiter.isprintable() or dialect.delimiter == "\t" else " "
-        )
-        self.report(remarks, ABOVE, heading.skipped)
+        is_written = dialect.delimiter.isprintable() or dialect.delimiter == "\t"
+        self.delimiter = dialect.delimiter if is_written else WHITESPACE
+        self.report(self.remarks, ABOVE, heading.skipped)
 
-    def sibling(self, file: File) -> "Delimited | None":
+    def sibling(self, file: File, remarks: Remarks) -> "Delimited | None":
         heading = self._dialect.heading
         if file.is_folder or file.suffix != self.file.suffix or heading.skipped or not heading.values:
             return None
@@ -112,20 +105,20 @@ class Delimited(TableFile):
         _, cells = next(split_rows(theirs.partition(b"\n")[0].decode("latin-1"), self._dialect.delimiter))
         if len(cells) != heading.width or not all(is_number(cells[index]) for index in heading.values):
             return None
-        table = copy.copy(self)
-        table.file, table.name, table._only_batch = file, file.name, None
-        vars(table).pop("head", None)
+        table = self.unread(remarks)
+        table.file, table.name = file, file.name
         return table
 
     def count_spans(self) -> int:
         """Into how many spans the file can be cut."""
         size = self.file.version()[0] or 0
-        return len(_cuts(size)) - 1 if size >= 2 * SPAN_BYTES and can_be_cut(self.file, self._encoding) else 1
+        is_cut = size >= 2 * SPAN_BYTES and can_be_cut(self.file, self.options.encoding)
+        return len(_cuts(size)) - 1 if is_cut else 1
 
     def only(self, groups: range) -> "Delimited":
         """The same table with some of its spans. Reading it fails if they end within a quoted cell."""
-        table, cuts = copy.copy(self), _cuts(self.file.version()[0])
-        table._only_batch, table._has_the_end = None, groups.stop == len(cuts) - 1
+        table, cuts = super().only(groups), _cuts(self.file.version()[0])
+        table._has_the_end = groups.stop == len(cuts) - 1
         start = self._row_start(cuts[groups.start]) if groups.start else 0
         stop = cuts[-1] if table._has_the_end else self._row_start(cuts[groups.stop])
         if stop < start:
@@ -143,13 +136,13 @@ class Delimited(TableFile):
             raise InputError(f"{self.name} has no line feed after byte {offset:,}.")
         return offset + start
 
-    def _beginning(self, remarks: Remarks) -> tuple[str, bool]:
+    def _beginning(self) -> tuple[str, bool]:
         """The first whole lines, and whether they are all."""
         for magic, what in _OTHER_FORMATS:
             if re.match(magic, self.file.start):
                 raise InputError(f"{self.name} is {what}. Convert it to CSV, Parquet or GeoJSON.")
         data, complete = b"", False
-        for piece in pieces(self.file, self._encoding, remarks):
+        for piece in pieces(self.file, self.options.encoding, self.remarks):
             data += piece
             stop = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
             if len(data) - stop > LINE_BYTES:
@@ -160,9 +153,7 @@ class Delimited(TableFile):
         else:
             data, complete = data.rstrip(b"\x1a\0"), True
         if not data.strip():
-            raise InputError(
-                f"{self.name} is empty." if complete else f"{self.name} begins with megabytes of nothing."
-            )
+            raise InputError(f"{self.name} {'is empty' if complete else 'begins with megabytes of nothing'}.")
         if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4096])) > 2 + len(data[:4096]) // 50:
             raise InputError(f"{self.name} is not text, nor in any other format that can be read.")
         return data.decode(), complete
@@ -176,27 +167,23 @@ class Delimited(TableFile):
         return (counted or quoted) and not self._is_blank(self._width - 1)
 
     def _is_blank(self, index: int) -> bool:
-        return not any(
-            cell.strip() for row in self._dialect.heading.data for cell in row.cells[index : index + 1]
-        )
+        return not any("".join(row.cells[index : index + 1]).strip() for row in self._dialect.heading.data)
 
     def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
-        types: dict[int, pa.DataType] = {}
         marks = wanted.marks if wanted and wanted.marks else {}
         mark = "," if "," in marks.values() else "."
+        kinds = {name: pa.float64() if own == mark else pa.int64() for name, own in marks.items()}
+        kinds |= {
+            name: pa.string() for name in (wanted.columns if wanted and marks else ()) if name not in marks
+        }
         indices = {name: index for index, name in enumerate(self.names)}
-        for name, own in marks.items():
-            types[indices[name]] = pa.float64() if own == mark else pa.int64()
-        texts = [name for name in wanted.columns if name not in marks] if wanted and marks else []
-        types |= {indices[name]: pa.string() for name in texts}
-        spare = dict.fromkeys(range(len(self.names), self._width), pa.null())
+        types = {indices[name]: kind for name, kind in kinds.items()}
+        types |= dict.fromkeys(range(len(self.names), self._width), pa.null())
 
         def parse(chunk: TextChunk) -> tuple[TextChunk, list[pa.Array] | Parsed]:
             if self._dialect.delimiter == WHITESPACE:
                 chunk = chunk._replace(data=with_tabs(chunk.data))
-            numbers = (
-                parse_numbers(chunk, self._separator, self._width, types | spare, mark) if types else None
-            )
+            numbers = parse_numbers(chunk, self._separator, self._width, types, mark) if marks else None
             return chunk, numbers or self._parse(chunk)
 
         data, delimiter = self._data(remarks), self._dialect.delimiter
@@ -210,16 +197,12 @@ class Delimited(TableFile):
                 yield self._batch(parsed, remarks)
             else:
                 places = np.broadcast_to(np.int64(chunk.line), len(parsed[0]))
-                yield Batch(
-                    dict(zip([*marks, *texts], parsed, strict=False)),
-                    places,
-                    {},
-                    partial(self._again, chunk, remarks),
-                )
+                cells = dict(zip(kinds, parsed, strict=False))
+                yield Batch(cells, places, in_full=partial(self._again, chunk, remarks))
 
     def _data(self, remarks: Remarks) -> Iterator[bytes]:
         skip, line = (0, self.line) if self._span and self._span.start else (self._dialect.offset, 1)
-        for piece in pieces(self.file, self._encoding, remarks, self._span, line):
+        for piece in pieces(self.file, self.options.encoding, remarks, self._span, line):
             yield piece[skip:]
             skip = max(0, skip - len(piece))
 
@@ -242,9 +225,8 @@ class Delimited(TableFile):
         batch = Batch(dict(zip(self.names, parsed.columns, strict=False)), parsed.lines, faults=faults)
         batch = drop_filler(batch, self, self._header, remarks)
         if len(parsed.ragged):
-            self.report(
-                remarks, RAGGED, np.setdiff1d(np.intersect1d(parsed.ragged, batch.places), list(faults))
-            )
+            kept = np.intersect1d(parsed.ragged, batch.places)
+            self.report(remarks, RAGGED, np.setdiff1d(kept, list(faults)))
         return batch
 
 

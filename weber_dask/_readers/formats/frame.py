@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -24,9 +25,8 @@ from ..frames import (
     is_frame,
     is_shuffled,
 )
-from ..options import ReadOptions
 from ..remarks import Remarks
-from ..table import Batch, ColumnLayout, DeclaredPoints, TableFile, Wanted, distinct_names, unnamed
+from ..table import Batch, ColumnLayout, DeclaredPoints, TableFile, Wanted, unnamed
 
 _BATCH_ROWS, _BATCH_CELLS = 1 << 16, 1 << 22
 
@@ -35,7 +35,6 @@ class Frame(TableFile):
     """Its rows count from 0."""
 
     kind = "a table"
-    suffixes = ()
     unit = "position"
     partitions: list[int] | None = None
     """The sizes of a Dask frame's partitions, once they have been read."""
@@ -44,39 +43,31 @@ class Frame(TableFile):
     def recognizes(cls, file: File) -> bool:
         return isinstance(file, InMemory)
 
-    def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
-        assert isinstance(file, InMemory)
-        super().__init__(file, options, remarks)
-        self._frame, self.is_lazy = file.value, is_dask_frame(file.value)
-        self.is_shuffled = self.is_lazy and is_shuffled(self._frame)
-        parts = arrow_parts(self._frame)
-        first = next(parts)
+    def _open(self) -> None:
+        assert isinstance(self.file, InMemory)
+        self._take(self.file.value)
+
+    def _take(self, frame: Any) -> None:
+        self._frame, self.is_lazy = frame, is_dask_frame(frame)
+        self.is_shuffled = self.is_lazy and is_shuffled(frame)
+        first = next(parts := arrow_parts(frame))
         self._first = next(filter(len, chain([first], parts)), first)
-        headings, stored = headings_of(self._frame), self._first.column_names
-        self.named = headings != list(range(len(headings))) or (
-            options.is_matrix and bool(index_columns(first))
-        )
-        self.names = (
-            distinct_names(stored, self.name) if self.named else list(map(unnamed, range(len(stored))))
-        )
-        self.repeated_names = (
-            [name for name in set(stored) if stored.count(name) > 1] if self.names != stored else []
-        )
-        self.keys = [self.names[stored.index(name)] for name in index_columns(first)]
-        self.schema = pa.schema(
-            zip(self.names, (whole(own[:0]).type for own in self._first.columns), strict=True)
-        )
+        headings, stored, index = headings_of(frame), first.column_names, index_columns(first.schema)
+        self.named = headings != list(range(len(headings))) or (self.options.is_matrix and bool(index))
+        if not is_frame(frame):
+            self._open_as_array(len(stored))
+        elif self.named:
+            self._name_columns(stored)
+        else:
+            self.names = list(map(unnamed, range(len(stored))))
+        self.keys = [self.names[stored.index(name)] for name in index]
+        kinds = (whole(column[:0]).type for column in self._first.columns)
+        self.schema = pa.schema(zip(self.names, kinds, strict=True))
         if self.is_lazy:
             self.assignments = "parquet"
         else:
             self.n_stated_rows = len(first)
-        if not is_frame(self._frame):
-            self.declared, self.allows_gaps, self.assignments = (
-                DeclaredPoints(self.names, None),
-                False,
-                "none",
-            )
-        if geometry := geometry_of(self._frame):
+        if geometry := geometry_of(frame):
             crs = system_named(geometry[1])
             self.declared = DeclaredPoints([geometry[0]], is_geographic(crs), crs=crs)
 
@@ -85,12 +76,9 @@ class Frame(TableFile):
         for part in arrow_parts(self._frame) if self.is_lazy else [self._first]:
             columns = dict(zip(self.names, part.columns, strict=True))
             for top in range(0, len(part), step):
-                size = min(step, len(part) - top)
-                cells = {
-                    name: whole(columns[name].slice(top, size))
-                    for name in (wanted.columns if wanted else columns)
-                }
-                yield Batch(cells, start + top + np.arange(size))
+                names = wanted.columns if wanted else self.names
+                cells = {name: whole(columns[name].slice(top, step)) for name in names}
+                yield Batch(cells, start + np.arange(top, min(top + step, len(part))))
             start += len(part)
             sizes.append(len(part))
         self.partitions = sizes
@@ -101,9 +89,7 @@ class Frame(TableFile):
     def lazy_points(self, layout: ColumnLayout) -> Points | None:
         """A Dask frame's own columns, read where they lie, unless some row needs the reader."""
         amounts = {"sample_weight": layout.weight, "load": layout.load}
-        if not set(layout.columns) <= set(self._frame.columns) or any(
-            own.part is not None for own in layout.fields
-        ):
+        if layout.has_parts or not set(layout.columns) <= set(self._frame.columns):
             return None
         with suppress(InputError):
             points = dask_points(

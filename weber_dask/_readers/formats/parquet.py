@@ -1,8 +1,8 @@
-"""Parquet, with the geometries of GeoParquet and those of its own types."""
+"""Parquet, with the geometries of GeoParquet, of GeoArrow and of its own types."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from copy import copy
+from contextlib import suppress
 from functools import partial
 from typing import IO, Any
 
@@ -11,21 +11,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..._crs import WGS84, Conversion, convert_xy, is_geographic, needs_conversion
+from ..._crs import WGS84, Conversion, convert_xy, is_geographic, needs_conversion, system_named
 from ..._engine.locations import is_url
 from ..._errors import InputError
 from ..._geo.shapes import parse_shapes
-from ..arrow_arrays import from_numpy, text_scalar, to_floats, whole
+from ..arrow_arrays import from_numpy, text_array, to_floats, whole
 from ..files import SMALL_READS, File
+from ..frames import index_columns
 from ..inference.vocabulary import names_coordinates
-from ..options import ReadOptions
 from ..remarks import Remarks, shown
-from ..table import Batch, DeclaredPoints, TableFile, Wanted, declared_system, distinct_names
+from ..table import Batch, DeclaredPoints, TableFile, Wanted, distinct_names
 
-# JOINED GeoArrow's nested lists of coordinates, as the well-known binary that all other shapes
-# JOINED are read from.
 _POINT, _LINE, _POLYGON, _BARE = 1, 2, 3, 0
-ENCODINGS = {
+_ENCODINGS = {
     "linestring": (_LINE, _BARE),
     "polygon": (_POLYGON, _BARE, _BARE),
     "multipoint": (4, _POINT),
@@ -34,14 +32,140 @@ ENCODINGS = {
 }
 """The code of each level, from the whole shape down to a coordinate. Rings and vertices have none."""
 
+_BATCH_BYTES, _BATCH_ROWS = 8 << 20, 1 << 16
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+_SMALL_BYTES = 1 << 20
+_LOCAL_BUFFER, _REMOTE_BUFFER = 1 << 18, 4 << 20
 
-def as_well_known_binary(cells: pa.Array, encoding: str) -> pa.Array:
-    """No shape is checked here, so a faulty one is repaired or refused with its row like any other."""
-    return _encoded(cells, ENCODINGS[encoding])[0]
+
+class Parquet(TableFile):
+    kind = "Parquet"
+    suffixes = (".parquet", ".parq", ".pq", ".geoparquet")
+    unit = "row"
+    assignments = "parquet"
+
+    @classmethod
+    def recognizes(cls, file: File) -> bool:
+        return file.start[:4] == b"PAR1" or (file.suffix in cls.suffixes and not file.start[:40].isascii())
+
+    def _open(self) -> None:
+        file = self.file
+        with file.raw(SMALL_READS) as stream:
+            if file.start.startswith(b"PAR1") and stream.read(4) != b"PAR1":
+                raise InputError(f"{file.name} is Parquet inside a compressed file. Unpack it first.")
+            parquet = _parquet_file(stream)
+            schema, metadata = parquet.schema_arrow, parquet.metadata.metadata or {}
+            typed = _typed_geometry(parquet.schema, metadata)
+        groups = list(map(parquet.metadata.row_group, range(parquet.num_row_groups)))
+        self.group_rows = [group.num_rows for group in groups]
+        self.n_stated_rows = sum(self.group_rows)
+        self._row_bytes = max((own.total_byte_size // max(1, own.num_rows) for own in groups), default=0)
+        codec = groups[0].column(0).compression if groups and groups[0].num_columns else "SNAPPY"
+        self.codec: str = {"UNCOMPRESSED": "NONE", "UNKNOWN": "LZ4"}.get(codec, codec)
+        self._stored = list(schema.names)
+        self._partitions = {key: value for key, value in file.partitions.items() if key not in self._stored}
+        self.names = distinct_names([*self._stored, *self._partitions], file.name)
+        geo = json.loads(metadata[b"geo"]) if b"geo" in metadata else typed
+        self._nested = _nested_shapes(geo or {})
+        types = [pa.binary() if field.name in self._nested else field.type for field in schema]
+        types += [pa.string()] * len(self._partitions)
+        self.schema: pa.Schema = pa.schema(zip(self.names, types, strict=True))
+        self.folder_keys = self.names[len(self._stored) :]
+        """The columns that only the names of its folders hold."""
+        self.keys = {*file.partitions, *index_columns(schema)}
+        if b"geo" in metadata:
+            self.metadata = {b"geo": metadata[b"geo"]}
+        if geo and self._nested:
+            geo["columns"] |= {name: geo["columns"][name] | {"encoding": "WKB"} for name in self._nested}
+            self.metadata = {b"geo": json.dumps(geo).encode()}
+        self.geometry = self._geometry(geo) if geo else None
+        """The column of geometries, even if columns of coordinates come before it."""
+        if geo and self.geometry:
+            shapes = geo["columns"][geo["primary_column"]].get("geometry_types", [])
+            has_pairs = not self.options.columns and names_coordinates(self.names)
+            if not (has_pairs and any("Point" not in shape for shape in shapes)):
+                self.declared = self.geometry
+
+    def _geometry(self, geo: dict[str, Any]) -> DeclaredPoints | None:
+        name = geo.get("primary_column")
+        if name not in self.names:
+            return None
+        column = geo["columns"][name]
+        encoding = column.get("encoding", "WKB")
+        has_others = self.options.columns or names_coordinates(self.names)
+        if encoding.lower() not in ("wkb", "point") and not has_others:
+            raise InputError(
+                f"{self.name}, column {shown(name)}, has the encoding {shown(encoding)}, which is neither "
+                "WKB nor one of GeoArrow's."
+            )
+        # The standard's default is WGS 84, and null means unknown.
+        crs, box = self.known_system(column.get("crs", WGS84)), column.get("bbox")
+        bounds = box and np.reshape(box, (2, -1))[:, :2].ravel().tolist()
+        kind = column["crs"].get("type") if isinstance(column.get("crs"), dict) else None
+        geographic = is_geographic(crs) if crs else kind and kind in ("GeographicCRS", "GeodeticCRS")
+        return DeclaredPoints([name], geographic, crs=crs, bounds=bounds)
+
+    def narrow_head(self, columns: Sequence[str]) -> None:
+        """Read only these columns, and any geometry, for the head. A small file is better parsed whole."""
+        if "head" not in vars(self) and self._row_bytes * sum(self.group_rows) > _SMALL_BYTES:
+            wanted = Wanted([*columns, *(self.declared.columns if self.declared else ())])
+            self.head = next(self.batches(wanted))
+
+    def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
+        stored = dict(zip(self.names, self._stored, strict=False))
+        can_pick = len(set(self._stored)) == len(self._stored) and not any("." in own for own in self._stored)
+        if wanted and can_pick:
+            stored = {name: stored[name] for name in stored if name in wanted.columns} or stored
+        partitions = {
+            name: pa.scalar(None, pa.string()) if text == _NULL_PARTITION else text_array([text])[0]
+            for name, text in zip(self.folder_keys, self._partitions.values(), strict=True)
+            if not wanted or name in wanted.columns
+        }
+        size = max(1, min(_BATCH_ROWS, _BATCH_BYTES // max(self._row_bytes, 8 * len(stored), 1)))
+        columns = list(stored.values()) if len(stored) < len(self._stored) else None
+        start = 1 + sum(self.group_rows[: self.groups.start if self.groups else 0])
+        with self.file.raw(SMALL_READS) as stream:
+            parquet = _parquet_file(stream, _REMOTE_BUFFER if is_url(self.file.location) else _LOCAL_BUFFER)
+            for rows in parquet.iter_batches(size, self.groups and list(self.groups), columns):
+                rows.validate(full=True)
+                cells = dict(zip(stored, rows.columns, strict=True))
+                for name in self._nested.keys() & cells.keys():
+                    cells[name] = _encoded(cells[name], _ENCODINGS[self._nested[name]])[0]
+                cells |= {name: pa.repeat(text, len(rows)) for name, text in partitions.items()}
+                yield Batch(cells, np.arange(start, start + len(rows)))
+                start += len(rows)
+
+
+def _parquet_file(stream: IO[bytes], buffer_size: int = _LOCAL_BUFFER) -> Any:
+    import pyarrow.parquet as pq
+
+    # Without a buffer size, a whole column of a row group is read at once, however large.
+    return pq.ParquetFile(stream, pre_buffer=False, buffer_size=buffer_size, page_checksum_verification=True)
+
+
+def _typed_geometry(schema: Any, metadata: Mapping[bytes, bytes]) -> dict[str, Any] | None:
+    """The first column of Parquet's own type GEOMETRY or GEOGRAPHY, described as GeoParquet would."""
+    for column in map(schema.column, range(len(schema))):
+        if str(column.logical_type).startswith(("Geometry", "Geography")):
+            crs = json.loads(column.logical_type.to_json()).get("crs") or WGS84
+            scheme, _, rest = crs.partition(":") if isinstance(crs, str) else ("", "", "")
+            stored = {"srid": f"EPSG:{rest}", "projjson": metadata.get(rest.encode(), b"").decode()}
+            crs = stored.get(scheme, crs)
+            return {"primary_column": column.path, "columns": {column.path: {"crs": crs}}}
+    return None
+
+
+def _nested_shapes(geo: dict[str, Any]) -> dict[str, str]:
+    """The columns whose shapes are in one of GeoArrow's encodings, and which."""
+    encodings = {name: str(own.get("encoding")).lower() for name, own in geo.get("columns", {}).items()}
+    return {name: encoding for name, encoding in encodings.items() if encoding in _ENCODINGS}
 
 
 def _encoded(cells: pa.Array, codes: tuple[int, ...]) -> tuple[pa.Array, int]:
-    """The bytes of each cell, and what its heights and measures add to a code."""
+    """GeoArrow's nested lists as well-known binary, and what heights and measures add to a code.
+
+    No shape is checked here, so a faulty one is repaired or refused with its row like any other.
+    """
     cells, nothing = whole(cells), _binary(np.empty((1, 0)))[0]
     if len(codes) > 1:
         parts, extra = _encoded(cells.flatten(), codes[1:])
@@ -76,45 +200,6 @@ def _binary(rows: NDArray[np.generic]) -> pa.Array:
     return pa.Array.from_buffers(pa.binary(), len(rows), buffers)
 
 
-_BATCH_BYTES, _BATCH_ROWS = 8 << 20, 1 << 16
-_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
-_SMALL_BYTES = 1 << 20
-_LOCAL_BUFFER, _REMOTE_BUFFER = 1 << 18, 4 << 20
-
-
-def _open(stream: IO[bytes], buffer_size: int = _LOCAL_BUFFER) -> Any:
-    import pyarrow.parquet as pq
-
-    # Without a buffer size, a whole column of a row group is read at once, however large.
-    return pq.ParquetFile(stream, pre_buffer=False, buffer_size=buffer_size, page_checksum_verification=True)
-
-
-def _pandas_index(metadata: Mapping[bytes, bytes]) -> list[str]:
-    try:
-        return [name for name in json.loads(metadata[b"pandas"])["index_columns"] if isinstance(name, str)]
-    except (LookupError, TypeError, ValueError):
-        return []
-
-
-def _typed_geometry(schema: Any, metadata: Mapping[bytes, bytes]) -> dict[str, Any] | None:
-    """The first column of Parquet's own type GEOMETRY or GEOGRAPHY, described as GeoParquet would."""
-    for column in map(schema.column, range(len(schema))):
-        if str(column.logical_type).startswith(("Geometry", "Geography")):
-            crs = json.loads(column.logical_type.to_json()).get("crs") or WGS84
-            scheme, _, rest = crs.partition(":") if isinstance(crs, str) else ("", "", "")
-            crs = {"srid": f"EPSG:{rest}", "projjson": metadata.get(rest.encode(), b"").decode()}.get(
-                scheme, crs
-            )
-            return {"primary_column": column.path, "columns": {column.path: {"crs": crs}}}
-    return None
-
-
-def _nested_shapes(geo: dict[str, Any]) -> dict[str, str]:
-    """The columns whose shapes are in one of GeoArrow's encodings, and which."""
-    encodings = {name: str(own.get("encoding")).lower() for name, own in geo.get("columns", {}).items()}
-    return {name: encoding for name, encoding in encodings.items() if encoding in ENCODINGS}
-
-
 def joined_metadata(parts: Sequence[Mapping[bytes, bytes]]) -> dict[bytes, bytes]:
     """GeoParquet's description of the first file, with the bounds and shapes of all files together."""
     if len(parts) == 1 or b"geo" not in parts[0]:
@@ -137,7 +222,9 @@ def joined_metadata(parts: Sequence[Mapping[bytes, bytes]]) -> dict[bytes, bytes
 
 
 def _system_of(column: Mapping[str, Any]) -> str | None:
-    return declared_system(column.get("crs", WGS84), "", Remarks())
+    with suppress(InputError):
+        return system_named(column.get("crs", WGS84))
+    return None
 
 
 def conversions_between(own: Mapping[bytes, bytes], joined: Mapping[bytes, bytes]) -> dict[str, Conversion]:
@@ -162,119 +249,3 @@ def converted_shapes(cells: pa.Array, conversion: Conversion) -> pa.Array:
         include_z=None,
     )
     return pa.array(shapely.to_wkb(shapes, flavor="iso"), cells.type)
-
-
-class Parquet(TableFile):
-    kind = "Parquet"
-    suffixes = (".parquet", ".parq", ".pq", ".geoparquet")
-    unit = "row"
-    assignments = "parquet"
-
-    @classmethod
-    def recognizes(cls, file: File) -> bool:
-        return file.start.startswith(b"PAR1") or (
-            file.suffix in cls.suffixes and not file.start[:40].isascii()
-        )
-
-    def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
-        super().__init__(file, options, remarks)
-        with file.raw(SMALL_READS) as stream:
-            if file.start.startswith(b"PAR1") and stream.read(4) != b"PAR1":
-                raise InputError(f"{file.name} is Parquet inside a compressed file. Unpack it first.")
-            parquet = _open(stream)
-            schema, metadata = parquet.schema_arrow, parquet.metadata.metadata or {}
-            typed = _typed_geometry(parquet.schema, metadata)
-        groups = list(map(parquet.metadata.row_group, range(parquet.num_row_groups)))
-        self.group_rows = [group.num_rows for group in groups]
-        self._groups, self.n_stated_rows = range(len(groups)), sum(self.group_rows)
-        self._row_bytes = max(
-            (group.total_byte_size // max(1, group.num_rows) for group in groups), default=0
-        )
-        codec = groups[0].column(0).compression if groups and groups[0].num_columns else "SNAPPY"
-        self.codec: str = {"UNCOMPRESSED": "NONE", "UNKNOWN": "LZ4"}.get(codec, codec)
-        self._stored = list(schema.names)
-        self._partitions = {key: value for key, value in file.partitions.items() if key not in self._stored}
-        self.names = distinct_names([*self._stored, *self._partitions], file.name)
-        geo = json.loads(metadata[b"geo"]) if b"geo" in metadata else typed
-        self._nested = _nested_shapes(geo or {})
-        types = [pa.binary() if field.name in self._nested else field.type for field in schema]
-        self.schema: pa.Schema = pa.schema(
-            zip(self.names, types + [pa.string()] * len(self._partitions), strict=True)
-        )
-        self.folder_keys = self.names[len(self._stored) :]
-        """The columns that only the names of its folders hold."""
-        self.keys = {*file.partitions, *_pandas_index(metadata)}
-        if b"geo" in metadata:
-            self.metadata = {b"geo": metadata[b"geo"]}
-        if geo and self._nested:
-            geo["columns"] |= {name: geo["columns"][name] | {"encoding": "WKB"} for name in self._nested}
-            self.metadata = {b"geo": json.dumps(geo).encode()}
-        self.geometry = self._geometry(geo, options, remarks) if geo else None
-        """The column of geometries, even if columns of coordinates come before it."""
-        if geo and self.geometry:
-            shapes = geo["columns"][geo["primary_column"]].get("geometry_types", [])
-            has_pairs = not options.columns and names_coordinates(self.names)
-            if not (has_pairs and any("Point" not in shape for shape in shapes)):
-                self.declared = self.geometry
-
-    def _geometry(self, geo: dict[str, Any], options: ReadOptions, remarks: Remarks) -> DeclaredPoints | None:
-        name = geo.get("primary_column")
-        if name not in self.names:
-            return None
-        column = geo["columns"][name]
-        encoding = column.get("encoding", "WKB")
-        if encoding.lower() not in ("wkb", "point") and not (
-            options.columns or names_coordinates(self.names)
-        ):
-            raise InputError(
-                f"{self.name}, column {shown(name)}, has the encoding {shown(encoding)}, which is neither "
-                "WKB nor one of GeoArrow's."
-            )
-        # The standard's default is WGS 84, and null means unknown.
-        crs, box = declared_system(column.get("crs", WGS84), self.name, remarks), column.get("bbox")
-        bounds = box and np.reshape(box, (2, -1))[:, :2].ravel().tolist()
-        kind = column["crs"].get("type") if isinstance(column.get("crs"), dict) else None
-        geographic = is_geographic(crs) if crs else kind and kind in ("GeographicCRS", "GeodeticCRS")
-        return DeclaredPoints([name], geographic, crs=crs, bounds=bounds)
-
-    def narrow_head(self, columns: Sequence[str]) -> None:
-        """Read only these columns, and any geometry, for the head. A small file is better parsed whole."""
-        if "head" not in vars(self) and self._row_bytes * sum(self.group_rows) > _SMALL_BYTES:
-            wanted = Wanted([*columns, *(self.declared.columns if self.declared else ())])
-            self.head = next(self.batches(wanted, Remarks()))
-
-    def only(self, groups: range) -> "Parquet":
-        """The same table with some of its row groups. Rows keep their places."""
-        table = copy(self)
-        table._groups, table._only_batch = groups, None
-        return table
-
-    def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
-        stored = dict(zip(self.names, self._stored, strict=False))
-        if (
-            wanted
-            and len(set(self._stored)) == len(self._stored)
-            and not any("." in name for name in self._stored)
-        ):
-            stored = {name: stored[name] for name in stored if name in wanted.columns} or stored
-        partitions = dict(zip(self.folder_keys, self._partitions.values(), strict=True))
-        partitions = {name: text for name, text in partitions.items() if not wanted or name in wanted.columns}
-        size = max(1, min(_BATCH_ROWS, _BATCH_BYTES // max(self._row_bytes, 8 * len(stored), 1)))
-        columns = list(stored.values()) if len(stored) < len(self._stored) else None
-        start = 1 + sum(self.group_rows[: self._groups.start])
-        with self.file.raw(SMALL_READS) as stream:
-            parquet = _open(stream, _REMOTE_BUFFER if is_url(self.file.location) else _LOCAL_BUFFER)
-            groups = None if len(self._groups) == len(self.group_rows) else list(self._groups)
-            for rows in parquet.iter_batches(size, groups, columns):
-                rows.validate(full=True)
-                cells = dict(zip(stored, rows.columns, strict=True))
-                for name in self._nested.keys() & cells.keys():
-                    cells[name] = as_well_known_binary(cells[name], self._nested[name])
-                cells |= {
-                    name: pa.nulls(len(rows), pa.string())
-                    if value == _NULL_PARTITION
-                    else pa.repeat(text_scalar(value), len(rows))
-                    for name, value in partitions.items()
-                }
-                yield Batch(cells, np.arange(start, start + len(rows)))
-                start += len(rows)

@@ -4,8 +4,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from copy import copy
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,17 +15,12 @@ from ..._crs import WGS84, convert_xy, is_geographic, unit_of
 from ..._engine.locations import filesystem, is_url
 from ..._errors import InputError, option
 from ..._phrases import counted
+from .. import limits
 from ..arrow_arrays import from_numpy
 from ..files import SMALL_READS, File
-from ..limits import MIB, check_count
-from ..options import ReadOptions
 from ..remarks import Remarks, require_extra
-from ..table import Batch, DeclaredPoints, TableFile, Wanted, declared_system
+from ..table import Batch, DeclaredPoints, TableFile, Wanted
 
-MOST_CELLS = 100_000_000_000
-"""The whole Earth in cells of 100 m has fewer."""
-MOST_BLOCK_BYTES = 128 * MIB
-"""One tile or strip, which cannot be unpacked in parts."""
 _WINDOW_CELLS, _BATCH_CELLS = 1 << 22, 1 << 18
 _MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _PER_KM2 = re.compile(r"(?i)(/|per )\s*(km\^?[2²]|sq(uare)?\.? ?k)|km\^?(-2|⁻²)")
@@ -51,8 +45,8 @@ class Raster(TableFile):
             return any(name.lower().endswith(cls.suffixes) for name in file.members)
         return file.start.startswith(_MAGIC)
 
-    def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
-        super().__init__(file, options, remarks)
+    def _open(self) -> None:
+        file, options = self.file, self.options
         require_extra("rasterio", "gis", f"{self.name} is a GeoTIFF, which")
         with file.raw(SMALL_READS) as stream:
             if stream.read(4) not in _MAGIC:
@@ -65,7 +59,7 @@ class Raster(TableFile):
             self.transform = raster.transform
             self._scale, self._offset = raster.scales[0], raster.offsets[0]
             self._per_km2 = self._weight == FROM_DENSITY or bool(_PER_KM2.search(raster.units[0] or ""))
-            own = declared_system(raster.crs.to_wkt() if raster.crs else None, self.name, remarks)
+            own = self.known_system(raster.crs.to_wkt() if raster.crs else None)
         if (crs := own or options.crs) is None:
             raise InputError(
                 f"{self.name} is not placed on the Earth: it names no reference system. Give it with "
@@ -95,11 +89,12 @@ class Raster(TableFile):
             )
         if raster.dtypes[0].startswith("complex"):
             raise InputError(f"{self.name} holds complex numbers, which are no weights.")
-        check_count(raster.height * raster.width, MOST_CELLS, self.name, "cells", "Cut out a part of it.")
+        n_cells = raster.height * raster.width
+        limits.check_count(n_cells, limits.RASTER_CELLS, self.name, "cells", "Cut out a part of it.")
         height, width = raster.block_shapes[0]
         advice = "Save it in tiles, as with: gdal_translate -co TILED=YES IN.tif OUT.tif"
         n_bytes = height * width * np.dtype(raster.dtypes[0]).itemsize
-        check_count(n_bytes, MOST_BLOCK_BYTES, self.name, "bytes in one strip or tile", advice)
+        limits.check_count(n_bytes, limits.RASTER_TILE_BYTES, self.name, "bytes in one strip or tile", advice)
 
     @contextmanager
     def _opened(self) -> Iterator[Any]:
@@ -119,22 +114,15 @@ class Raster(TableFile):
         height *= max(1, _WINDOW_CELLS // (height * width))
         self._window_shape, self._across = (height, width), -(-self.shape[1] // width)
         self.group_rows = [height * width] * (self._across * -(-self.shape[0] // height))
-        self._run = range(len(self.group_rows))
-
-    def only(self, groups: range) -> Self:
-        table = copy(self)
-        table._run, table._only_batch = groups, None
-        return table
 
     def windows(self) -> Iterator[tuple[Any, NDArray[Any], NDArray[np.bool_]]]:
         """Each window, its values as they are stored, and which of its cells are points."""
         from rasterio.windows import Window
 
         (height, width), across = self._window_shape, self._across
-        for number in self._run:
-            window = Window(number % across * width, number // across * height, width, height).crop(
-                *self.shape
-            )
+        for number in self.groups or range(len(self.group_rows)):
+            top, left = number // across * height, number % across * width
+            window = Window(left, top, width, height).crop(*self.shape)
             with self._opened() as raster:  # GDAL keeps what it has unpacked until the file is closed.
                 values = raster.read(1, window=window)
                 is_point = self._scaled(values) > 0
@@ -188,7 +176,7 @@ class Raster(TableFile):
             areas[np.isnan(areas)] = abs(self.transform.determinant) * (unit.metres / 1000) ** 2
         return np.asarray(areas[alike])
 
-    def remark_on_total(self, n_rows: int, weight: float, remarks: Remarks) -> None:
+    def remark_on_total(self, n_rows: int, weight: float) -> None:
         """Say the total weight, so that densities taken for counts are noticed."""
         if not n_rows:
             raise InputError(f"{self.name} has no cell with a positive value.")
@@ -198,7 +186,7 @@ class Raster(TableFile):
             if self._per_km2
             else f"If the values are densities and not counts, give {option('per_km2', True)}."
         )
-        remarks.note(
+        self.remarks.note(
             f"The total weight is {total}, in {counted(n_rows, 'cell')} with a positive value. {reading}"
         )
 

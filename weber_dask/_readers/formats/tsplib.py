@@ -1,4 +1,4 @@
-"""TSPLIB instances, with the demands of a routing problem if there are any."""
+"""TSPLIB instances: coordinates with any demands, or an explicit matrix."""
 
 import re
 from collections.abc import Iterator
@@ -9,14 +9,13 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._errors import InputError, option
-from ...gauges import Ellipsoid
+from ...gauges._compiled import Ellipsoid
 from ..arrow_arrays import text_array
 from ..csv_parsing import chunks
 from ..decoding import first_text, pieces
 from ..files import File
 from ..limits import COLUMNS, check_width
-from ..matrices.pair_store import PairStore
-from ..options import WHITESPACE, ReadOptions
+from ..options import WHITESPACE
 from ..remarks import Remarks, shown
 from ..table import Batch, DeclaredPoints, TableFile, Wanted
 
@@ -49,33 +48,30 @@ class Tsplib(TableFile):
 
     @classmethod
     def recognizes(cls, file: File) -> bool:
-        return bool(
-            re.search(r"(?:^|[\r\n])\s*(NODE_COORD_SECTION\s|EDGE_WEIGHT_TYPE\s*:)", first_text(file))
-        )
+        return bool(re.search(r"(^|[\r\n])\s*(NODE_COORD_SECTION\s|EDGE_WEIGHT_TYPE\s*:)", first_text(file)))
 
-    def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
-        super().__init__(file, options, remarks)
-        self._encoding = options.encoding
-        self.facts: dict[str, str] = {}
+    def _open(self) -> None:
+        file, options, remarks = self.file, self.options, self.remarks
+        self._facts: dict[str, str] = {}
         for _, line in self._lines():
             if found := _KEYWORD.match(line):
-                self.facts[(found[1] or found[2]).upper()] = (found[3] or "").strip()
-                check_width(len(self.facts), file.name)
-        self._section = next((section for section in _SECTIONS if section in self.facts), "")
+                self._facts[(found[1] or found[2]).upper()] = (found[3] or "").strip()
+                check_width(len(self._facts), file.name)
+        self._section = next((section for section in _SECTIONS if section in self._facts), "")
         first = next(self._rows(self._section), None) if self._section else None
-        self.is_explicit = "EDGE_WEIGHT_SECTION" in self.facts
-        if first is None and not self.is_explicit:
+        self._is_explicit = "EDGE_WEIGHT_SECTION" in self._facts
+        if first is None and not self._is_explicit:
             raise InputError(f"{file.name} has no coordinates: its NODE_COORD_SECTION is missing or empty.")
-        distance = self.facts.get("EDGE_WEIGHT_TYPE", "EUC_2D").upper()
+        distance = self._facts.get("EDGE_WEIGHT_TYPE", "EUC_2D").upper()
         self._in_minutes, geographic = distance == "GEO", distance in ("GEO", "GEOM")
         n_axes = 0 if first is None else 3 if len(first[1]) > 3 else 2
         axes = ["latitude", "longitude"] if geographic else ["x", "y", "z"][:n_axes]
         self.declared = DeclaredPoints(axes, geographic, metric=_METRICS.get(distance))
         self._width = 1 + len(axes)
-        self.names = ["node", *axes, *["demand"] * ("DEMAND_SECTION" in self.facts)]
+        self.names = ["node", *axes, *["demand"] * ("DEMAND_SECTION" in self._facts)]
         if distance in _NOTES:
             remarks.note(f"{file.name} is of type {distance}: {_NOTES[distance]}")
-        elif distance not in _METRICS and not self.is_explicit and options.columns is None:
+        elif distance not in _METRICS and not self._is_explicit and options.columns is None:
             raise InputError(
                 f"{file.name} has distances of the type {shown(distance)}, which cannot be measured to a new "
                 f"place. To measure straight lines between its coordinates, give {option('columns', axes)}.",
@@ -85,21 +81,57 @@ class Tsplib(TableFile):
             remarks.note(f"The distances of {file.name}, of type {shown(distance)}, are not used.")
 
     def _lines(self) -> Iterator[tuple[int, str]]:
-        unquoted = (piece.replace(b'"', b"'") for piece in pieces(self.file, self._encoding, Remarks()))
+        unquoted = (
+            piece.replace(b'"', b"'") for piece in pieces(self.file, self.options.encoding, Remarks())
+        )
         for chunk in chunks(unquoted, WHITESPACE, 1, self.name):
             for number, line in enumerate(chunk.data.decode().split("\n"), chunk.line):
                 if line := line.strip():
                     yield number, line
 
     @property
-    def dimension(self) -> int:
+    def _dimension(self) -> int:
         """The number of nodes of a matrix."""
-        stated = self.facts.get("DIMENSION", "")
+        stated = self._facts.get("DIMENSION", "")
         if not (stated.isdecimal() and 0 < int(stated) <= COLUMNS):
             raise InputError(f"{self.name} needs a DIMENSION from 1 to {COLUMNS:,}, not {shown(stated)}.")
         return int(stated)
 
-    def section_lines(self, section: str) -> Iterator[tuple[int, str]]:
+    def matrix(self) -> Floats:
+        """The explicit distances: all, or a triangle of symmetric ones. The diagonal is always 0."""
+        if not self._is_explicit:
+            raise InputError(f"{self.name} has no EDGE_WEIGHT_SECTION.", parameter="distances")
+        form, n = self._facts.get("EDGE_WEIGHT_FORMAT", "FULL_MATRIX").upper(), self._dimension
+        given = np.ones((n, n), bool)
+        if triangle := re.fullmatch(r"(UPPER|LOWER)_(DIAG_)?(ROW|COL)", form):
+            # The upper triangle by columns is the same run of numbers as the lower by rows.
+            given = np.tri(n, k=0 if triangle[2] else -1, dtype=bool)
+            given = given.T if (triangle[1] == "UPPER") == (triangle[3] == "ROW") else given
+        elif form != "FULL_MATRIX":
+            raise InputError(
+                f"{self.name} has the EDGE_WEIGHT_FORMAT {shown(form)}, which TSPLIB does not define."
+            )
+        rows = [np.empty(0)]
+        for number, line in self._section_lines("EDGE_WEIGHT_SECTION"):
+            try:
+                rows.append(np.array(line.split(), dtype=np.float64))
+            except ValueError:
+                raise InputError(f"{self.place(number)}: expected distances, not {shown(line)}.") from None
+        if (count := sum(map(len, rows))) != given.sum():
+            raise InputError(
+                f"{self.name} has {count:,} distances, but a {form} of {n:,} nodes has {given.sum():,}."
+            )
+        matrix = np.zeros((n, n))
+        matrix[given] = np.concatenate(rows)
+        if triangle:
+            matrix += matrix.T
+        np.fill_diagonal(matrix, 0)
+        for one, other in np.argwhere(~(matrix >= 0)):
+            distance = f"{matrix[one, other]:g} from node {one + 1} to {other + 1}"
+            raise InputError(f"{self.name} has the distance {distance}.")
+        return matrix
+
+    def _section_lines(self, section: str) -> Iterator[tuple[int, str]]:
         inside = False
         for number, line in self._lines():
             if not line[0].isdigit() and (found := _KEYWORD.match(line)):
@@ -109,8 +141,8 @@ class Tsplib(TableFile):
 
     def _rows(self, section: str) -> Iterator[tuple[int, list[str]]]:
         if not section:  # A matrix with no drawing has only the numbers of its nodes.
-            return ((node, [str(node)]) for node in range(1, self.dimension + 1))
-        return ((number, line.split(maxsplit=5)) for number, line in self.section_lines(section))
+            return ((node, [str(node)]) for node in range(1, self._dimension + 1))
+        return ((number, line.split(maxsplit=5)) for number, line in self._section_lines(section))
 
     def _nodes(self) -> Iterator[tuple[int, list[str], InputError | None]]:
         demands = self._rows("DEMAND_SECTION") if "demand" in self.names else iter(())
@@ -141,7 +173,7 @@ class Tsplib(TableFile):
                 np.array([row[0] for row in rows]),
                 faults={number: fault for number, _, fault in rows if fault},
             )
-        stated = self.facts.get("DIMENSION", "")
+        stated = self._facts.get("DIMENSION", "")
         if stated.isdecimal() and int(stated) != count:
             raise InputError(
                 f"{self.name} has {count:,} nodes, but its DIMENSION is {stated}. Is it cut short?"
@@ -155,63 +187,3 @@ def _degrees(text: str) -> str:
         return f"{int(value) + (value - int(value)) * 100 / 60:.10f}"
     except (ValueError, OverflowError):
         return text
-
-
-# JOINED TSPLIB's explicit matrices: whole, or one triangle of a symmetric one, by rows or by columns.
-# Whether the numbers fill the upper triangle row by row, and whether with its diagonal. The upper triangle by
-# columns is the same run of numbers as the lower by rows.
-_TRIANGLES = {
-    "UPPER_ROW": (True, False),
-    "LOWER_COL": (True, False),
-    "UPPER_DIAG_ROW": (True, True),
-    "LOWER_DIAG_COL": (True, True),
-    "LOWER_ROW": (False, False),
-    "UPPER_COL": (False, False),
-    "LOWER_DIAG_ROW": (False, True),
-    "UPPER_DIAG_COL": (False, True),
-}
-
-
-def read_explicit(table: Tsplib) -> PairStore:
-    """The ids are the nodes' numbers, from 1. The diagonal is 0, whatever the file says."""
-    if not table.is_explicit:
-        raise InputError(f"{table.name} has no EDGE_WEIGHT_SECTION.", parameter="distances")
-    form, n = table.facts.get("EDGE_WEIGHT_FORMAT", "FULL_MATRIX").upper(), table.dimension
-    if form != "FULL_MATRIX" and form not in _TRIANGLES:
-        raise InputError(
-            f"{table.name} has the EDGE_WEIGHT_FORMAT {shown(form)}, which TSPLIB does not define."
-        )
-    numbers = _numbers(table)
-    upper, diagonal = _TRIANGLES.get(form, (None, True))
-    wanted = n * n if upper is None else n * (n - 1) // 2 + n * diagonal
-    if len(numbers) != wanted:
-        raise InputError(
-            f"{table.name} has {len(numbers):,} distances, but a {form} of {n:,} nodes has {wanted:,}."
-        )
-    if upper is None:
-        matrix = numbers.reshape(n, n)
-    else:
-        matrix, triangle = np.zeros((n, n)), np.tri(n, k=diagonal - 1, dtype=bool)
-        matrix[triangle.T if upper else triangle] = numbers
-        matrix += matrix.T
-    np.fill_diagonal(matrix, 0)
-    if not (matrix >= 0).all():
-        one, other = np.argwhere(~(matrix >= 0))[0]
-        raise InputError(
-            f"{table.name} has the distance {matrix[one, other]:g} from node {one + 1} to {other + 1}."
-        )
-    store = PairStore(table.name)
-    store.points = store.sites = {str(number + 1): number for number in range(n)}
-    for first in range(0, n, 256):
-        store.add_rows(first, matrix[first : first + 256])
-    return store
-
-
-def _numbers(table: Tsplib) -> Floats:
-    rows = [np.empty(0)]
-    for number, line in table.section_lines("EDGE_WEIGHT_SECTION"):
-        try:
-            rows.append(np.array(line.split(), dtype=np.float64))
-        except ValueError:
-            raise InputError(f"{table.place(number)}: expected distances, not {shown(line)}.") from None
-    return np.concatenate(rows)

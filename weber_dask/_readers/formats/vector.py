@@ -24,18 +24,20 @@ from ..arrow_arrays import from_numpy, is_binary_type, is_text_type, text_array,
 from ..decoding import guess_encoding
 from ..files import File
 from ..inference.columns import could_be_degrees
-from ..options import ReadOptions
 from ..remarks import Remarks, listed, require_extra, shown
-from ..table import Batch, DeclaredPoints, ShapeBatch, TableFile, Wanted, declared_system, distinct_names
+from ..table import Batch, DeclaredPoints, ShapeBatch, TableFile, Wanted, distinct_names
 
-# JOINED From an input file to the paths that GDAL opens, and to the layers in them that are meant.
 _SHAPEFILE = b"\0\0\x27\x0a"
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _SUFFIX_BY_START = {b"SQLi": ".gpkg", b"fgb\3": ".fgb", _SHAPEFILE: ".shp"}
 _OVERLAYS = "LIBKML_READ_GROUND_OVERLAY"
 
+_MAGIC = re.compile(rb"(?s)SQLite format 3\0|fgb.fgb|\0\0\x27\x0a|(\xef\xbb\xbf)?\s*(<[?!].*)?<(\w+:)?kml\b")
+_BATCH_ROWS, _BATCH_BYTES = 1 << 15, 8 << 20
+_KML_STYLING = {"altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"}
 
-class Layer(NamedTuple):
+
+class _Layer(NamedTuple):
     path: str
     name: str
     has_geometry: bool
@@ -43,7 +45,7 @@ class Layer(NamedTuple):
     def info(self) -> dict[str, Any]:
         import pyogrio
 
-        with without_overlays():
+        with _without_overlays():
             return dict(pyogrio.read_info(self.path, layer=self.name))
 
     def n_deleted(self) -> int:
@@ -56,126 +58,6 @@ class Layer(NamedTuple):
                 table.seek(header_bytes)
                 return sum(table.read(record_bytes)[:1] == b"*" for _ in range(n_records))
         return 0
-
-
-@contextmanager
-def without_overlays() -> Iterator[None]:
-    """Keep GDAL from reading the frame of a picture in a KML file as a polygon."""
-    import pyogrio
-
-    earlier = pyogrio.get_gdal_config_option(_OVERLAYS)
-    pyogrio.set_gdal_config_options({_OVERLAYS: False})
-    try:
-        yield
-    finally:
-        pyogrio.set_gdal_config_options({_OVERLAYS: earlier})
-
-
-@contextmanager
-def _opened(path: str) -> Iterator[IO[bytes]]:
-    """The file at one of our `gdal_paths`."""
-    if found := re.fullmatch(r"(?is)/vsizip/(.*\.zip)/(.*)", path):
-        with zipfile.ZipFile(found[1]) as archive, archive.open(found[2]) as member:
-            yield member
-    else:
-        with Path(path).open("rb") as file:
-            yield file
-
-
-def gdal_paths(file: File, suffixes: tuple[str, ...], owner: object) -> list[str]:
-    """Local paths, so that GDAL never uses the network. Any copy that this takes lasts as long as `owner`."""
-    suffix = ".zip" if file.members else _SUFFIX_BY_START.get(file.start[:4], ".kml")
-    suffix = file.suffix if suffix == ".kml" and file.suffix in suffixes else suffix
-    path = file.location
-    # GDAL goes by the suffix, and pyogrio reads some marks in a path as those of a URL.
-    if is_url(path) or not path.lower().endswith(suffix) or set(path) & set("!?#;"):
-        folder = tempfile.mkdtemp(prefix="weber-dask-")
-        weakref.finalize(owner, shutil.rmtree, folder, ignore_errors=True)
-        path = _copy(
-            file, Path(folder, PurePosixPath(file.path or path).stem.strip("!?#;.") or "data"), suffix
-        )
-    if suffix == ".shp" and not any(Path(path).with_suffix(end).exists() for end in (".shx", ".SHX")):
-        raise InputError(
-            f"{file.name} is a shapefile without its .shx. Keep its .shx, .dbf and .prj beside it."
-        )
-    if suffix == ".shp" and 2 * int.from_bytes(file.start[24:28]) > Path(path).stat().st_size:
-        raise InputError(f"{file.name} is cut short.")  # GDAL would give the rest as empty geometries.
-    inside = [name for name in file.members if name.lower().endswith(suffixes)]
-    advice = "Convert it to a GeoPackage, which has none."
-    limits.check_count(_kml_bytes(path, inside), limits.KML_BYTES, file.name, "bytes of KML", advice)
-    return [f"/vsizip/{path}/{name}" for name in inside] or [path]
-
-
-def _kml_bytes(path: str, members: Sequence[str]) -> int:
-    if not members:
-        return Path(path).stat().st_size if path.lower().endswith(".kml") else 0
-    with zipfile.ZipFile(path) as archive:
-        return sum(archive.getinfo(name).file_size for name in members if name.lower().endswith(".kml"))
-
-
-def _copy(file: File, stem: Path, suffix: str) -> str:
-    stem = stem.with_name(stem.name.translate(str.maketrans("!?#;", "____")))
-    with (
-        file.raw() if file.members else file.unpacked() as source,
-        Path(f"{stem}{suffix}").open("wb") as copy,
-    ):
-        shutil.copyfileobj(source, copy)
-    for sidecar in sidecars(file) if suffix == ".shp" else ():
-        with sidecar.raw() as source, Path(f"{stem}{sidecar.suffix}").open("wb") as copy:
-            shutil.copyfileobj(source, copy)
-    return f"{stem}{suffix}"
-
-
-def sidecars(file: File) -> list[File]:
-    """The files beside a shapefile that hold its index, attributes, reference system and encoding."""
-    if file.suffix != ".shp":
-        return []
-    spellings = ((file.beside(end), file.beside(end.upper())) for end in _SIDECARS)
-    return [found for pair in spellings if (found := next(filter(File.exists, pair), None))]
-
-
-def choose_layers(name: str, paths: Sequence[str], asked: str | None) -> list[Layer]:
-    """The layer asked for, or else the only one with geometry. The folders of a KML file are all read."""
-    import pyogrio
-
-    layers = [Layer(path, own, bool(kind)) for path in paths for own, kind in pyogrio.list_layers(path)]
-    if not layers:
-        raise InputError(f"{name} has no vector layer.")
-    if asked is not None:
-        same = [layer for layer in layers if layer.name == asked]
-        if same := same or [layer for layer in layers if layer.name.casefold() == asked.casefold()]:
-            return _with_subfolders(same[0], layers) if same[0].path.lower().endswith(".kml") else same[:1]
-        raise InputError(
-            f"{name} has no layer {shown(asked)}. Its layers are {listed([layer.name for layer in layers])}.",
-            parameter="layer",
-        )
-    layers = [layer for layer in layers if layer.has_geometry] or layers
-    if len(layers) == 1 or (len(paths) == 1 and paths[0].lower().endswith(".kml")):
-        return layers
-    raise InputError(
-        f"{name} has {len(layers)} layers: {listed([layer.name for layer in layers])}. Choose the demand's "
-        f"with {option('layer', layers[0].name)}, or that of any file by writing {name}:{layers[0].name}.",
-        parameter="layer",
-    )
-
-
-def _with_subfolders(folder: Layer, layers: Sequence[Layer]) -> list[Layer]:
-    """GDAL makes a layer of each folder of a KML file, in the file's order, and forgets how they nest."""
-    with _opened(folder.path) as file:
-        root = ElementTree.parse(file).getroot()
-    layers = [layer for layer in layers if layer.path == folder.path]
-    # The outermost is a layer only if it has features of its own.
-    folders, place = _folders_in(root)[-len(layers) :], layers.index(folder)
-    return layers[place : place + len(_folders_in(folders[place]))]
-
-
-def _folders_in(element: ElementTree.Element) -> list[ElementTree.Element]:
-    return [inner for inner in element.iter() if inner.tag.rpartition("}")[2] in ("Folder", "Document")]
-
-
-_MAGIC = re.compile(rb"(?s)SQLite format 3\0|fgb.fgb|\0\0\x27\x0a|(\xef\xbb\xbf)?\s*(<[?!].*)?<(\w+:)?kml\b")
-_BATCH_ROWS, _BATCH_BYTES = 1 << 15, 8 << 20
-_KML_STYLING = {"altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"}
 
 
 class Vector(TableFile):
@@ -191,12 +73,11 @@ class Vector(TableFile):
             return any(name.lower().endswith(cls.suffixes) for name in file.members)
         return bool(_MAGIC.match(file.start)) or (file.suffix in cls.suffixes and not file.start.isascii())
 
-    def __init__(self, file: File, options: ReadOptions, remarks: Remarks) -> None:
-        super().__init__(file, options, remarks)
+    def _open(self) -> None:
+        file, options = self.file, self.options
         require_extra("pyogrio", "gis", f"{file.name} is a GIS file, which")
-        self._encoding = options.encoding
-        paths = gdal_paths(file, self.suffixes, self)
-        self._layers = choose_layers(self.name, paths, file.layer or options.layer)
+        paths = _gdal_paths(file, self.suffixes, self)
+        self._layers = _choose_layers(self.name, paths, file.layer or options.layer)
         self._about = about = self._layers[0].info()
         self.n_stated_rows = max(0, about["features"]) or None
         fields: dict[str, pa.Field] = {}
@@ -204,7 +85,7 @@ class Vector(TableFile):
             with self._stream(layer, None, 1) as (own, _):
                 fields = {field.name: field for field in own} | fields
         self._stored = stored = pa.schema(fields.values())
-        crs = declared_system(about["crs"], self.name, remarks)
+        crs = self.known_system(about["crs"])
         bounds = about["total_bounds"] and tuple(about["total_bounds"])
         if is_geographic(crs) and is_projected(options.crs) and bounds and not _could_be_degrees(bounds):
             crs = None  # Many programs write WGS 84 when they are told of no system.
@@ -212,7 +93,7 @@ class Vector(TableFile):
         if crs is None and options.crs is None and about["geometry_type"] and bounds:
             in_degrees = _could_be_degrees(bounds)
             reading = "longitude and latitude" if in_degrees else "x and y on a plane"
-            remarks.note(
+            self.remarks.note(
                 f"{self.name} declares no reference system, so it was read as {reading}. {option('crs')} "
                 "gives one."
             )
@@ -228,20 +109,20 @@ class Vector(TableFile):
             self.declared = DeclaredPoints(columns, in_degrees, crs=crs, bounds=bounds)
 
     @contextmanager
-    def _stream(self, layer: Layer, columns: list[str] | None, size: int) -> Iterator[tuple[pa.Schema, Any]]:
+    def _stream(self, layer: _Layer, columns: list[str] | None, size: int) -> Iterator[tuple[pa.Schema, Any]]:
         """The attributes' schema, and a reader of batches whose last column is any geometry."""
         from pyogrio.raw import open_arrow
 
         about = self._about
         with (
-            without_overlays(),
+            _without_overlays(),
             open_arrow(
                 layer.path,
                 layer=layer.name,
                 columns=columns,
                 batch_size=size,
                 use_pyarrow=True,
-                encoding=self._encoding if about["driver"] == "ESRI Shapefile" else None,
+                encoding=self.options.encoding if about["driver"] == "ESRI Shapefile" else None,
                 return_fids=about["fid_column"] not in ("", "fid"),  # A key with a name of its own is data.
             ) as (_, reader),
         ):
@@ -279,7 +160,7 @@ class Vector(TableFile):
         size = (self.file.version()[0] or 0) * (5 if self.file.members else 1)
         return int(np.clip(_BATCH_BYTES * max(self._about["features"], 1) // max(size, 1), 64, _BATCH_ROWS))
 
-    def shapes(self, remarks: Remarks) -> Iterator[ShapeBatch]:
+    def shapes(self) -> Iterator[ShapeBatch]:
         return (shapes for _, shapes in self._features([]))
 
     def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
@@ -319,7 +200,7 @@ def _could_be_degrees(bounds: Sequence[float]) -> bool:
     return could_be_degrees(y, x)
 
 
-def _shapes(cells: pa.Array, layer: Layer, start: int) -> Shapes:
+def _shapes(cells: pa.Array, layer: _Layer, start: int) -> Shapes:
     if not is_binary_type(cells.type):
         return np.full(len(cells), None)
     shapes = parse_shapes(cells.to_pylist(), "wkb")
@@ -337,3 +218,112 @@ def _unused(name: str, taken: Sequence[str]) -> str:
     while name in map(str.casefold, taken):
         name = f"geometry_{name}"
     return name
+
+
+def _choose_layers(name: str, paths: Sequence[str], asked: str | None) -> list[_Layer]:
+    """The layer asked for, or else the only one with geometry. The folders of a KML file are all read."""
+    import pyogrio
+
+    layers = [_Layer(path, own, bool(kind)) for path in paths for own, kind in pyogrio.list_layers(path)]
+    if not layers:
+        raise InputError(f"{name} has no vector layer.")
+    if asked is not None:
+        same = [layer for layer in layers if layer.name == asked]
+        if same := same or [layer for layer in layers if layer.name.casefold() == asked.casefold()]:
+            return _with_subfolders(same[0], layers) if same[0].path.lower().endswith(".kml") else same[:1]
+        raise InputError(
+            f"{name} has no layer {shown(asked)}. Its layers are {listed([layer.name for layer in layers])}.",
+            parameter="layer",
+        )
+    layers = [layer for layer in layers if layer.has_geometry] or layers
+    if len(layers) == 1 or (len(paths) == 1 and paths[0].lower().endswith(".kml")):
+        return layers
+    raise InputError(
+        f"{name} has {len(layers)} layers: {listed([layer.name for layer in layers])}. Choose the demand's "
+        f"with {option('layer', layers[0].name)}, or that of any file by writing {name}:{layers[0].name}.",
+        parameter="layer",
+    )
+
+
+def _with_subfolders(folder: _Layer, layers: Sequence[_Layer]) -> list[_Layer]:
+    """GDAL makes a layer of each folder of a KML file, in the file's order, and forgets how they nest."""
+    with _opened(folder.path) as file:
+        root = ElementTree.parse(file).getroot()
+    layers = [layer for layer in layers if layer.path == folder.path]
+    # The outermost is a layer only if it has features of its own.
+    folders, place = _folders_in(root)[-len(layers) :], layers.index(folder)
+    return layers[place : place + len(_folders_in(folders[place]))]
+
+
+def _folders_in(element: ElementTree.Element) -> list[ElementTree.Element]:
+    return [inner for inner in element.iter() if inner.tag.rpartition("}")[2] in ("Folder", "Document")]
+
+
+def _gdal_paths(file: File, suffixes: tuple[str, ...], owner: object) -> list[str]:
+    """Local paths, so that GDAL never uses the network. Any copy that this takes lasts as long as `owner`."""
+    suffix = ".zip" if file.members else _SUFFIX_BY_START.get(file.start[:4], ".kml")
+    suffix = file.suffix if suffix == ".kml" and file.suffix in suffixes else suffix
+    path = file.location
+    # GDAL goes by the suffix, and pyogrio reads some marks in a path as those of a URL.
+    if is_url(path) or not path.lower().endswith(suffix) or set(path) & set("!?#;"):
+        folder = tempfile.mkdtemp(prefix="weber-dask-")
+        weakref.finalize(owner, shutil.rmtree, folder, ignore_errors=True)
+        path = _copy(file, folder, suffix)
+    if suffix == ".shp" and not any(Path(path).with_suffix(end).exists() for end in (".shx", ".SHX")):
+        raise InputError(
+            f"{file.name} is a shapefile without its .shx. Keep its .shx, .dbf and .prj beside it."
+        )
+    if suffix == ".shp" and 2 * int.from_bytes(file.start[24:28]) > Path(path).stat().st_size:
+        raise InputError(f"{file.name} is cut short.")  # GDAL would give the rest as empty geometries.
+    inside = [name for name in file.members if name.lower().endswith(suffixes)]
+    advice = "Convert it to a GeoPackage, which has none."
+    limits.check_count(_kml_bytes(path, inside), limits.KML_BYTES, file.name, "bytes of KML", advice)
+    return [f"/vsizip/{path}/{name}" for name in inside] or [path]
+
+
+def _kml_bytes(path: str, members: Sequence[str]) -> int:
+    if not members:
+        return Path(path).stat().st_size if path.lower().endswith(".kml") else 0
+    with zipfile.ZipFile(path) as archive:
+        return sum(archive.getinfo(name).file_size for name in members if name.lower().endswith(".kml"))
+
+
+def _copy(file: File, folder: str, suffix: str) -> str:
+    stem = re.sub(r"[!?#;]", "_", PurePosixPath(file.path or file.location).stem.strip("!?#;.")) or "data"
+    for own, ending in [(file, suffix), *((own, own.suffix) for own in sidecars(file) if suffix == ".shp")]:
+        opened = own.unpacked() if own is file and not file.members else own.raw()
+        with opened as source, Path(folder, stem + ending).open("wb") as copy:
+            shutil.copyfileobj(source, copy)
+    return str(Path(folder, stem + suffix))
+
+
+def sidecars(file: File) -> list[File]:
+    """The files beside a shapefile that hold its index, attributes, reference system and encoding."""
+    if ".shp" not in file.location.lower() or file.suffix != ".shp":  # The first test is much the quicker.
+        return []
+    spellings = ((file.beside(end), file.beside(end.upper())) for end in _SIDECARS)
+    return [found for pair in spellings if (found := next(filter(File.exists, pair), None))]
+
+
+@contextmanager
+def _without_overlays() -> Iterator[None]:
+    """Keep GDAL from reading the frame of a picture in a KML file as a polygon."""
+    import pyogrio
+
+    earlier = pyogrio.get_gdal_config_option(_OVERLAYS)
+    pyogrio.set_gdal_config_options({_OVERLAYS: False})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({_OVERLAYS: earlier})
+
+
+@contextmanager
+def _opened(path: str) -> Iterator[IO[bytes]]:
+    """The file at one of our `_gdal_paths`."""
+    if found := re.fullmatch(r"(?is)/vsizip/(.*\.zip)/(.*)", path):
+        with zipfile.ZipFile(found[1]) as archive, archive.open(found[2]) as member:
+            yield member
+    else:
+        with Path(path).open("rb") as file:
+            yield file

@@ -1,4 +1,7 @@
-"""Where the table begins among the first rows of a text file or a sheet, and which rows are no data."""
+"""Where a table begins among the first rows of a text file or a sheet, and which later rows are no data.
+
+The separator of a text file is the one under which those rows look most like a table.
+"""
 
 import re
 import sys
@@ -6,14 +9,15 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._arrays import Indices
-from ..arrow_arrays import from_numpy, matches, text_scalar, to_mask
+from ..._arrays import Mask
+from ..arrow_arrays import matches, to_mask
 from ..csv_parsing import split_rows
 from ..limits import check_width
 from ..numbers import is_angle, is_empty, is_number
@@ -35,6 +39,12 @@ _UNIT = re.compile(
     r"|[$€£]|eur|usd|pcs|count|units?|persons|people|number|numeric|#\w+\+.*"
     r"|float\d*|double|real|decimal|int(eger)?\d*|continuous"
 )
+
+_CANDIDATES = ("\t", ";", "|", ",", WHITESPACE)
+"""In order of preference: a comma or a space is often part of a cell, and a tab seldom is."""
+_ONE_COLUMN = "\x1f"
+_TORN = re.compile(r"[-+]?\d+\s+[-+]?\d+")
+_ROWS, _CELLS = 300, 100_000
 
 
 class Row(NamedTuple):
@@ -58,25 +68,93 @@ class Heading:
     data: list[Row]
 
 
-@lru_cache(maxsize=1 << 14)
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_pair(cell) or is_geometry(cell)
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str
+    heading: Heading
+    offset: int
+    """The bytes of UTF-8 before the line `heading.start`."""
+    quoted_header: bool
 
 
-def _values_and_texts(row: Row, columns: Sequence[int]) -> tuple[list[str], list[str]]:
-    """A row's values and its texts, in some columns."""
-    cells = [row.cells[index][:200] for index in columns if index < len(row.cells)]
-    return list(filter(_is_value, cells)), [
-        cell for cell in cells if not _is_value(cell) and not is_empty(cell)
-    ]
+def find_dialect(text: str, options: ReadOptions, name: str) -> Dialect:
+    """`text` is the beginning of the file, in whole lines."""
+    delimiter = options.delimiter
+    starts = [0, *(end.end() for end in re.finditer(r"\r\n?|\n", text))]
+    hint = re.match(r'(?i)"?sep=(\\t|[^\w\r\n"])"?[,;\t ]*(?:\r\n?|\n)', text)
+    if hint and hint[1].isascii():
+        delimiter = delimiter or hint[1].replace("\\t", "\t")
+    skip = hint.end() if hint else 0
+    candidates = [delimiter] if delimiter else [mark for mark in _CANDIDATES if mark in text] + [_ONE_COLUMN]
+    if not delimiter and "\t" in text and WHITESPACE not in candidates:
+        candidates.insert(-1, WHITESPACE)
+    candidates.sort(key=lambda mark: mark == options.decimal)
+    rows = {mark: _first_rows(text, skip, mark, starts) for mark in candidates}
+    for mark in candidates:
+        if rows[mark] and mark != WHITESPACE and len(rows[mark]) < 3:
+            check_width(len(rows[mark][-1].cells), name)
+    find = partial(find_heading, is_matrix=options.is_matrix)
+    headings = {mark: find(rows[mark], exact=mark == WHITESPACE) for mark in candidates}
+    best = max(candidates, key=lambda mark: _score(mark, headings[mark]))
+    heading = headings[best]
+    check_width(heading.width, name)
+    offset = starts[heading.start - 1] if 0 < heading.start <= len(starts) else len(text)
+    quoted = heading.header is not None and text.startswith('"', starts[heading.header.place - 1])
+    return Dialect(best, heading, len(text[:offset].encode()), quoted)
 
 
-def _is_comment(row: Row) -> bool:
-    """Whether a row starts with "#", unless that begins an id such as #12 with numbers after it."""
-    first = row.cells[0]
-    return first.startswith("#") and (
-        first[1:2] in ("", " ", "#") or not any(map(_is_value, row.cells[1:50]))
+def _first_rows(text: str, skip: int, delimiter: str, starts: list[int]) -> list[Row]:
+    rows: list[Row] = []
+    n_rows = n_cells = 0
+    for start, cells in split_rows(text[skip:], delimiter):
+        if cells != [""]:
+            rows.append(Row(bisect_right(starts, skip + start), cells))
+            n_rows += not cells[0].startswith("#") or len(rows) > 10 * _ROWS
+            n_cells += len(cells)
+        if n_rows >= _ROWS or (n_cells > _CELLS and n_rows > 3):
+            break
+    return rows
+
+
+def _score(delimiter: str, heading: Heading) -> tuple[int, ...]:
+    """How well a separator explains the rows. Of equal scores the earlier candidate wins."""
+    data, header = heading.data, heading.header
+    plausible = _is_plausible(delimiter, heading)
+    n_even = sum(len(row.cells) == heading.width for row in data)
+    fits = header is not None and len(header.cells) == heading.width
+    # Cut at its commas, "1,5 2,5" has the cell "5 2".
+    torn = sum(any(map(_TORN.fullmatch, row.cells[:50])) for row in data)
+    named = header is not None and fits and heading.width > 1 and names_coordinates(header.cells[:2000])
+    # Under such names, "48 15 00" is one value, though it would not be taken for one elsewhere.
+    angles = named and any(is_angle(cell) for row in data[:5] for cell in row.cells[:50])
+    misquoted = sum(any(cell.startswith('"') for cell in row.cells[:50]) for row in data)
+    return (
+        named and (bool(heading.values) or angles),
+        plausible and bool(heading.values),
+        plausible,
+        bool(data),
+        2 * misquoted <= len(data),
+        fits,
+        header is not None,
+        5 * n_even >= 3 * len(data),
+        delimiter != "," or 2 * torn < len(data),
+        header is not None or not heading.skipped,
+        n_even == len(data),
     )
+
+
+def _is_plausible(delimiter: str, heading: Heading) -> bool:
+    rows = heading.data[:20]
+    cells = [cell for row in rows for cell in row.cells[:50]]
+    if delimiter == _ONE_COLUMN:
+        if cells and not "".join(cells).strip(",;\t| "):
+            return False  # The empty rows of a form that nobody has filled in.
+        # A title above "1.5,2.5" is not the header of a column of pairs, nor is "x,y" the name of one column.
+        name = heading.header.cells[0] if heading.header else ""
+        single = 2 * sum(is_number(cell) or is_geometry(cell) for cell in cells) >= len(cells)
+        return names_place(name) or (single and not re.search(r"[,;\t|]", name))
+    n_torn = sum(bool(re.search(r"^[(|]|[,;]$|\d[;|][-+]?\d", cell)) for cell in cells)
+    return heading.width > 1 and not (delimiter == WHITESPACE and 2 * n_torn >= len(rows) > 0)
 
 
 def find_heading(rows: Sequence[Row], *, exact: bool = False, is_matrix: bool = False) -> Heading:
@@ -88,7 +166,7 @@ def find_heading(rows: Sequence[Row], *, exact: bool = False, is_matrix: bool = 
     body = [row for row in plain if any(_is_value(cell[:200]) for cell in row.cells)]
     widths = Counter(len(row.cells) for row in reversed(body or plain))
     width = widths.most_common(1)[0][0] if widths else 0
-    body = [row for row in body if len(row.cells) == width]
+    body, wide = ([row for row in own if len(row.cells) == width] for own in (body, plain))
     values, dense = _value_columns(body[min(len(body) // 2, max(0, len(body) - 3)) :], width)
     if values:
         first = next((row for row in plain if len(_values_and_texts(row, dense)[0]) == len(dense)), body[0])
@@ -99,19 +177,13 @@ def find_heading(rows: Sequence[Row], *, exact: bool = False, is_matrix: bool = 
         if is_matrix and _numbers_sites(body, values) and not (header and _fills(header, values)):
             header = body[0]
     else:
-        wide = [row for row in plain if len(row.cells) == width]
         header = next((row for row in wide if names_coordinates(row.cells)), wide[0] if wide else None)
     if header:
         below = [row for row in rows if row.place > header.place]
         below = below[1:] if below and values and _is_units(below[0], values) else below
     elif values:
         # The rows just above that have some of the values are data, with gaps or faults.
-        while (
-            above
-            and len(above[-1].cells) == width
-            and above[-1] in plain
-            and _values_and_texts(above[-1], values)[0]
-        ):
+        while above and above[-1] in wide and _values_and_texts(above[-1], values)[0]:
             above.pop()
         below = rows[len(above) :]
     else:
@@ -119,6 +191,24 @@ def find_heading(rows: Sequence[Row], *, exact: bool = False, is_matrix: bool = 
     start = below[0].place if below else sys.maxsize
     skipped = [row.place for row in rows if row.place < start and (not header or row.place != header.place)]
     return Heading(header, start, skipped, width, values, [row for row in below if not _is_comment(row)])
+
+
+@lru_cache(maxsize=1 << 14)
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_pair(cell) or is_geometry(cell)
+
+
+def _values_and_texts(row: Row, columns: Sequence[int]) -> tuple[list[str], list[str]]:
+    """A row's values and its texts, in some columns."""
+    cells = [row.cells[index][:200] for index in columns if index < len(row.cells)]
+    texts = [cell for cell in cells if not _is_value(cell) and not is_empty(cell)]
+    return list(filter(_is_value, cells)), texts
+
+
+def _is_comment(row: Row) -> bool:
+    """Whether a row starts with "#", unless that begins an id such as #12 with numbers after it."""
+    mark = row.cells[0][:2]
+    return mark in ("#", "# ", "##") or (mark[:1] == "#" and not any(map(_is_value, row.cells[1:50])))
 
 
 def _value_columns(body: Sequence[Row], width: int) -> tuple[list[int], list[int]]:
@@ -229,144 +319,26 @@ def _counts_years(first: Row, body: Sequence[Row], values: list[int]) -> bool:
         return False
     steps = set(np.diff(list(map(int, cells))))
     others = [row.cells[index] for row in body[1:20] for index in values]
-    return (
-        len(steps) == 1
-        and 0 < min(steps) <= 10
-        and 2 * sum(map(bool, map(_YEAR.fullmatch, others))) < len(others)
-    )
+    n_years = sum(map(bool, map(_YEAR.fullmatch, others)))
+    return len(steps) == 1 and 0 < min(steps) <= 10 and 2 * n_years < len(others)
 
 
 def drop_filler(batch: Batch, table: TableFile, header: Sequence[str] | None, remarks: Remarks) -> Batch:
     """Take out empty rows, ruled lines, and the repeats of the header that joining files leaves."""
-    filler = _rows_where(batch, [_FILLER] * len(batch.cells))
-    if batch.faults:
-        filler = filler[~np.isin(batch.places[filler], list(batch.faults))]
-    table.report(remarks, FILLER, batch.places[filler])
-    repeats: Indices = np.empty(0, np.int64)
+    tests = {FILLER: [partial(matches, pattern=_FILLER)] * len(batch.cells)}
     if header and not any(map(is_number, header)):
-        repeats = _rows_where(batch, [cell.strip("\ufeff ") for cell in header], literal=True)
-        if batch.faults:
-            repeats = repeats[~np.isin(batch.places[repeats], list(batch.faults))]
-        table.report(remarks, REPEATED, batch.places[repeats])
-    if not len(filler) and not len(repeats):
-        return batch
+        tests[REPEATED] = [partial(_repeat, heading=cell) for cell in header]
     keep = np.ones(len(batch), bool)
-    keep[filler] = keep[repeats] = False
+    for finding, own in tests.items():
+        rows = np.arange(len(batch))
+        for cells, test in zip(batch.cells.values(), own, strict=False):
+            if not len(rows := rows[test(cells if len(rows) == len(batch) else cells.take(rows))]):
+                break
+        rows = rows[~np.isin(batch.places[rows], list(batch.faults))]
+        table.report(remarks, finding, batch.places[rows])
+        keep[rows] = False
     return batch.keep(keep)
 
 
-def _rows_where(batch: Batch, patterns: Sequence[str], *, literal: bool = False) -> Indices:
-    """The rows in which every cell matches its pattern."""
-    rows = np.arange(len(batch))
-    for cells, pattern in zip(batch.cells.values(), patterns, strict=False):
-        cells = cells if len(rows) == len(batch) else cells.take(from_numpy(rows))
-        if literal:
-            rows = rows[to_mask(pc.equal(pc.utf8_trim(cells, "\ufeff "), text_scalar(pattern)))]
-        else:
-            rows = rows[matches(cells, pattern)]
-        if not len(rows):
-            break
-    return rows
-
-
-# JOINED Finding the separator and the header of a text table, by trying each separator on its first rows.
-_CANDIDATES = ("\t", ";", "|", ",", WHITESPACE)
-"""In order of preference: a comma or a space is often part of a cell, and a tab seldom is."""
-_ONE_COLUMN = "\x1f"
-_TORN = re.compile(r"[-+]?\d+\s+[-+]?\d+")
-_ROWS, _CELLS = 300, 100_000
-
-
-@dataclass(frozen=True)
-class Dialect:
-    delimiter: str
-    heading: Heading
-    offset: int
-    """The bytes of UTF-8 before the line `heading.start`."""
-    quoted_header: bool
-
-
-def find_dialect(text: str, options: ReadOptions, name: str) -> Dialect:
-    """`text` is the beginning of the file, in whole lines."""
-    delimiter = options.delimiter
-    starts = [0, *(end.end() for end in re.finditer(r"\r\n?|\n", text))]
-    hint = re.match(r'(?i)"?sep=(\\t|[^\w\r\n"])"?[,;\t ]*(?:\r\n?|\n)', text)
-    if hint and hint[1].isascii():
-        delimiter = delimiter or hint[1].replace("\\t", "\t")
-    skip = hint.end() if hint else 0
-    candidates = [delimiter] if delimiter else [mark for mark in _CANDIDATES if mark in text] + [_ONE_COLUMN]
-    if not delimiter and "\t" in text and WHITESPACE not in candidates:
-        candidates.insert(-1, WHITESPACE)
-    candidates.sort(key=lambda mark: mark == options.decimal)
-    rows = {mark: _first_rows(text, skip, mark, starts) for mark in candidates}
-    for mark in candidates:
-        if rows[mark] and mark != WHITESPACE and len(rows[mark]) < 3:
-            check_width(len(rows[mark][-1].cells), name)
-    headings = {
-        mark: find_heading(rows[mark], exact=mark == WHITESPACE, is_matrix=options.is_matrix)
-        for mark in candidates
-    }
-    best = max(candidates, key=lambda mark: _score(mark, headings[mark]))
-    heading = headings[best]
-    check_width(heading.width, name)
-    offset = starts[heading.start - 1] if 0 < heading.start <= len(starts) else len(text)
-    quoted = heading.header is not None and text.startswith('"', starts[heading.header.place - 1])
-    return Dialect(best, heading, len(text[:offset].encode()), quoted)
-
-
-def _first_rows(text: str, skip: int, delimiter: str, starts: list[int]) -> list[Row]:
-    rows: list[Row] = []
-    n_rows = n_cells = 0
-    for start, cells in split_rows(text[skip:], delimiter):
-        if cells != [""]:
-            rows.append(Row(bisect_right(starts, skip + start), cells))
-            n_rows += not cells[0].startswith("#") or len(rows) > 10 * _ROWS
-            n_cells += len(cells)
-        if n_rows >= _ROWS or (n_cells > _CELLS and n_rows > 3):
-            break
-    return rows
-
-
-def _score(delimiter: str, heading: Heading) -> tuple[int, ...]:
-    """How well a separator explains the rows. Of equal scores the earlier candidate wins."""
-    data, header = heading.data, heading.header
-    plausible = _is_plausible(delimiter, heading)
-    n_even = sum(len(row.cells) == heading.width for row in data)
-    fits = header is not None and len(header.cells) == heading.width
-    # Cut at its commas, "1,5 2,5" has the cell "5 2".
-    torn = sum(any(map(_TORN.fullmatch, row.cells[:50])) for row in data)
-    named = header is not None and fits and heading.width > 1 and names_coordinates(header.cells[:2000])
-    # Under such names, "48 15 00" is one value, though it would not be taken for one elsewhere.
-    angles = named and any(is_angle(cell) for row in data[:5] for cell in row.cells[:50])
-    misquoted = sum(any(cell.startswith('"') for cell in row.cells[:50]) for row in data)
-    return (
-        named and (bool(heading.values) or angles),
-        plausible and bool(heading.values),
-        plausible,
-        bool(data),
-        2 * misquoted <= len(data),
-        fits,
-        header is not None,
-        5 * n_even >= 3 * len(data),
-        delimiter != "," or 2 * torn < len(data),
-        header is not None or not heading.skipped,
-        n_even == len(data),
-    )
-
-
-def _is_plausible(delimiter: str, heading: Heading) -> bool:
-    rows = heading.data[:20]
-    cells = [cell for row in rows for cell in row.cells[:50]]
-    if delimiter == _ONE_COLUMN:
-        if cells and not "".join(cells).strip(",;\t| "):
-            return False  # The empty rows of a form that nobody has filled in.
-        # A title above "1.5,2.5" is not the header of a column of pairs, nor is "x,y" the name of one column.
-        name = heading.header.cells[0] if heading.header else ""
-        single = 2 * sum(is_number(cell) or is_geometry(cell) for cell in cells) >= len(cells)
-        return names_place(name) or (single and not re.search(r"[,;\t|]", name))
-    if (
-        delimiter == WHITESPACE
-        and 2 * sum(bool(re.search(r"^[(|]|[,;]$|\d[;|][-+]?\d", cell)) for cell in cells) >= len(rows) > 0
-    ):
-        return False
-    return heading.width > 1
+def _repeat(cells: pa.Array, heading: str) -> Mask:
+    return to_mask(pc.equal(pc.utf8_trim(cells, "\ufeff "), heading.strip("\ufeff ")))

@@ -8,94 +8,70 @@ import numpy as np
 from ..._crs import WGS84, convert, is_geographic, is_projected, label_of, needs_conversion
 from ..._errors import InputError, option
 from ..options import ReadOptions
-from ..remarks import Remarks, listed
+from ..remarks import listed
 from ..table import ColumnLayout, Field, TableFile, of_columns
-from .columns import Kind, Profile, find_column, missing_column
+from .columns import Kind
 from .coordinates import choose_layout
-from .systems import (
-    easting_first,
-    has_doubtful_axes,
-    head_of,
-    in_order_of,
-    is_declared,
-    own_system,
-    with_hemispheres,
-)
+from .systems import head_of, in_order_of, in_system, is_declared, own_system, with_hemispheres
 from .vocabulary import geographic_pairs, names_coordinates
 
 
 def match_layout(
-    profile: Profile,
-    like: ColumnLayout,
-    first: TableFile,
-    remarks: Remarks,
-    *,
-    loose: bool = False,
-    reserved: Collection[str] = (),
-    crs: str | None = None,
+    table: TableFile, like: ColumnLayout, first: TableFile, reserved: Collection[str] = ()
 ) -> ColumnLayout:
-    """The layout of `first`, by name. Failing that, by meaning, or by position if either has no names.
+    """The layout `like` of `first`, by name. Failing that, by meaning, or by position if either has no names.
 
-    If `loose`, as for sites, the two tables need not be alike, and x and y serve for any points on a plane.
-    The layout is in the table's own system, for which `crs` is the default, and has the target of `like`.
+    A table in another role need not be like the demand, and its x and y serve for any points on a plane.
+    The layout is in the table's own system, and has the target of `like`.
     """
-    layout = _same_columns(profile, like, first, remarks, loose, reserved, crs)
-    layout = with_hemispheres(profile, layout, remarks)
-    name, own = profile.table.name, own_system(profile, layout, remarks)
+    layout, crs = with_hemispheres(table, _same_columns(table, like, first, reserved)), first.options.crs
+    own = own_system(table, layout)
     if like.crs is None:
         if own is not None:
-            remarks.warn(
-                f"{name} is in {label_of(own)}, and {first.name} declares no reference system, so the two "
-                f"are taken to be in the same. If they are not, give {option('crs')}."
+            table.remarks.warn(
+                f"{table.name} is in {label_of(own)}, and {first.name} declares no reference system, so the "
+                f"two are taken to be in the same. If they are not, give {option('crs')}."
             )
-        return replace(layout, crs=None)
+        return replace(layout, crs=None, origin_is_stray=like.origin_is_stray)
     if own is None and not layout.geographic and is_projected(like.crs):
-        layout = _confirmed(profile, layout, crs or like.crs, remarks)
-    if own is None:
-        own = _assumed_system(profile, layout, like, Profile(first), crs, remarks)
-    target = like.target or like.crs
+        layout = _confirmed(table, layout, crs or like.crs)
+    own, target = own or _assumed_system(table, layout, like, first), like.target or like.crs
     if needs_conversion(own, target) and own != like.crs:
-        remarks.note(f"{name} was converted from {label_of(own)} to {label_of(target)}.")
-    if not has_doubtful_axes(profile.table, layout, own):
-        layout = in_order_of(layout, own)
-    elif [name.casefold() for name in layout.names] != [name.casefold() for name in like.names]:
-        layout = easting_first(profile, layout, own, remarks)
-    return replace(layout, crs=own, target=target)
+        table.remarks.note(f"{table.name} was converted from {label_of(own)} to {label_of(target)}.")
+    layout = in_system(table, layout, own, is_easting_first=_have_same_names(layout, like))
+    return replace(layout, target=target, origin_is_stray=like.origin_is_stray)
 
 
-def _confirmed(profile: Profile, layout: ColumnLayout, crs: str, remarks: Remarks) -> ColumnLayout:
+def _have_same_names(one: ColumnLayout, other: ColumnLayout) -> bool:
+    return list(map(str.casefold, one.names)) == list(map(str.casefold, other.names))
+
+
+def _confirmed(table: TableFile, layout: ColumnLayout, crs: str) -> ColumnLayout:
     """The table's latitude and longitude, if they show that its x and y are in some other system."""
-    for pair in geographic_pairs(profile.table.names)[:1]:
+    for pair in geographic_pairs(table.names)[:1]:
         degrees = replace(layout, coordinates=of_columns(pair[:2]).coordinates, crs=WGS84)
-        expected = convert(head_of(profile, in_order_of(layout, crs)), crs, WGS84)
-        given = head_of(profile, degrees)
+        expected = convert(head_of(table, in_order_of(layout, crs)), crs, WGS84)
+        given = head_of(table, degrees)
         if np.isfinite(given).all() and not np.isclose(expected, given, rtol=0, atol=0.05).all(axis=1).any():
-            remarks.note(
-                f"{listed(layout.names)} of {profile.table.name} are not in {label_of(crs)}, so its "
+            table.remarks.note(
+                f"{listed(layout.names)} of {table.name} are not in {label_of(crs)}, so its "
                 f"{listed(degrees.names)} were read."
             )
             return degrees
     return layout
 
 
-def _assumed_system(
-    profile: Profile,
-    layout: ColumnLayout,
-    like: ColumnLayout,
-    first: Profile,
-    crs: str | None,
-    remarks: Remarks,
-) -> str:
+def _assumed_system(table: TableFile, layout: ColumnLayout, like: ColumnLayout, first: TableFile) -> str:
     """For a table that declares none: the one asked for, or else the first table's, if the values allow."""
-    head = np.nan_to_num(np.abs(head_of(profile, layout)))
+    head, crs = np.nan_to_num(np.abs(head_of(table, layout))), first.options.crs
     are_small = 2 * (head <= 360).all(axis=1).sum() > len(head)
     in_degrees = crs if crs and is_geographic(crs) else WGS84
     on_a_plane = next(filter(is_projected, (crs, like.crs)), None)
     if on_a_plane is None or (layout.geographic and are_small):
         return in_degrees
     if are_small and (head <= (180, 90)).all() and not (np.abs(head_of(first, like)) <= 360).any():
-        remarks.warn(
-            f"{listed(layout.names)} of {profile.table.name} were read as longitude and latitude: in "
+        table.remarks.warn(
+            f"{listed(layout.names)} of {table.name} were read as longitude and latitude: in "
             f"{label_of(on_a_plane)} they would all lie at its origin."
         )
         return in_degrees
@@ -103,107 +79,96 @@ def _assumed_system(
 
 
 def _same_columns(
-    profile: Profile,
-    like: ColumnLayout,
-    first: TableFile,
-    remarks: Remarks,
-    loose: bool,
-    reserved: Collection[str],
-    crs: str | None,
+    table: TableFile, like: ColumnLayout, first: TableFile, reserved: Collection[str]
 ) -> ColumnLayout:
-    table = profile.table
-    by_position = not table.named and len(table.names) == len(first.names) and not (loose and first.named)
+    is_demand = table.options.role == "demand"
 
     def counterpart(field: Field) -> Field | None:
-        if by_position:
-            return field._replace(column=table.names[first.names.index(field.column)])
-        if not table.named or (name := find_column(table, field.column)) is None:
-            return None
-        # Points under the same name but in another notation may be in another order.
-        alike = (
-            field.part is None or table.declared or (profile[name].kind is Kind.GEOMETRY) == field.geometry
-        )
-        return field._replace(column=name) if alike else None
+        if not table.named:
+            name = table.counterpart(field.column, first) if is_demand or not first.named else None
+        elif (name := table.find(field.column)) and field.part is not None and not table.declared:
+            # Points under the same name but in another notation may be in another order.
+            name = name if (table[name].kind is Kind.GEOMETRY) == field.geometry else None
+        return field._replace(column=name) if name else None
 
     amounts: dict[str, Field] = {}
     for parameter in ("weight", "load"):
         if (field := getattr(like, parameter)) is not None:
             if (found := counterpart(field)) is None:
-                message = f"{missing_column(table, field.column)} The {parameter} must be in every input."
+                message = f"{table.lacks(field.column)} The {parameter} must be in every input."
                 raise InputError(message, parameter=parameter)
             amounts[parameter] = found
-        elif not loose and (stored := getattr(table.declared, parameter, None)):
-            remarks.warn(
+        elif is_demand and (stored := getattr(table.declared, parameter, None)):
+            table.remarks.warn(
                 f"The {parameter}s in {table.name} are not used, as {first.name} is read without any. If "
                 f"every input has them, add {option(parameter, stored)}."
             )
-    weight, load = amounts.get("weight"), amounts.get("load")
     fields = [counterpart(field) for field in like.coordinates]
     # Beside a geometry, columns such as x and y may be in any system.
-    has_system = like.crs and table.declared and (table.declared.crs or table.declared.geographic)
-    by_geometry = has_system and (is_declared(first, like) or not like.geographic)
+    by_geometry = like.crs and _states_system(table) and (is_declared(first, like) or not like.geographic)
     if all(fields) and not by_geometry:
-        if by_position and first.named:
-            remarks.note(f"{table.name} has no header: its columns were taken in the order of {first.name}.")
-        return ColumnLayout(tuple(filter(None, fields)), like.crs, weight, load)
+        layout = ColumnLayout(tuple(filter(None, fields)), like.crs)
+        if first.named and not table.named:
+            table.remarks.note(
+                f"{table.name} has no header: its columns were taken in the order of {first.name}."
+            )
+    else:
+        absent = like.coordinates[0 if all(fields) else fields.index(None)].column
+        layout = _by_meaning(
+            table, like, first, [*reserved, *(own.column for own in amounts.values())], absent
+        )
+    return replace(layout, weight=amounts.get("weight"), load=amounts.get("load"))
 
-    absent = like.coordinates[0 if all(fields) else fields.index(None)].column
-    no_system = like.crs is None and len(fields) == 2
-    advice = f" If those are on a map, {option('crs')} lets others be converted to them." * no_system
+
+def _states_system(table: TableFile) -> bool:
+    return bool(table.declared and (table.declared.crs or table.declared.geographic))
+
+
+def _by_meaning(
+    table: TableFile, like: ColumnLayout, first: TableFile, reserved: Collection[str], absent: str
+) -> ColumnLayout:
+    """The table's own choice of coordinates, if they can stand for those of `like`. One is `absent`."""
+    is_pair = len(like.coordinates) == 2
+    advice = f" If those are on a map, {option('crs')} lets others be converted to them."
     lacking = InputError(
-        f"{missing_column(table, absent)} It needs the coordinates of {first.name}: "
-        f"{listed(like.names)}.{advice}",
+        f"{table.lacks(absent)} It needs the coordinates of {first.name}: {listed(like.names)}."
+        + (advice if is_pair and like.crs is None else ""),
         parameter="columns",
     )
-    taken_columns = [*reserved, *(field.column for field in amounts.values())]
     try:
-        options = ReadOptions(degrees=like.geographic and not is_projected(crs))
-        own = choose_layout(profile, options, remarks, taken_columns)
+        options = ReadOptions(degrees=like.geographic and not is_projected(first.options.crs))
+        own = choose_layout(table, options, reserved)
     except InputError as error:
         raise lacking from error
     if len(own.coordinates) != len(like.coordinates):
         raise lacking
-    if like.crs and len(fields) == 2:
-        if has_system or own_system(profile, own, remarks):
-            return replace(own, weight=weight, load=load)
-        if names_coordinates(own.names) and not (like.geographic and own.geographic):
-            return replace(own, weight=weight, load=load)
-    same_names = [name.casefold() for name in own.names] == [name.casefold() for name in like.names]
-    by_meaning = (
-        (like.geographic or loose) and own.geographic == like.geographic and names_coordinates(own.names)
-    )
-    if not (same_names or by_meaning or not table.named or not first.named):
+    is_named = names_coordinates(own.names)
+    if like.crs and is_pair:  # Then points in any known system can be converted.
+        is_other_kind = is_named and not (like.geographic and own.geographic)
+        if _states_system(table) or own_system(table, own) or is_other_kind:
+            return own
+    same_names, both_named = _have_same_names(own, like), table.named and first.named
+    is_alike = is_named and own.geographic == like.geographic
+    if both_named and not (same_names or (is_alike and (like.geographic or table.options.role != "demand"))):
         raise lacking
     taken = f"In {table.name}, {listed(own.names)} were taken for {listed(like.names)}."
-    if not (table.named or first.named) and (places := _places(like, first)) and _places(own, table):
+    ours, theirs = _positions(own, table), _positions(like, first)
+    if ours and theirs and not (table.named or first.named):
         # Two files without names can share nothing but the order of their columns.
-        ranks = (sorted(places).index(place) for place in places)
-        own = replace(own, coordinates=tuple(own.coordinates[rank] for rank in ranks))
-        remarks.note(f"{table.name} has no header: its coordinates were taken in the order of {first.name}.")
-    elif not (table.named and first.named) and (_is_turned(like, first) or _is_turned(own, table)):
-        remarks.warn(
+        own = replace(own, coordinates=tuple(own.coordinates[sorted(theirs).index(at)] for at in theirs))
+        table.remarks.note(
+            f"{table.name} has no header: its coordinates were taken in the order of {first.name}."
+        )
+    elif not both_named and (ours != sorted(ours) or theirs != sorted(theirs)):
+        table.remarks.warn(
             f"{taken} One file has no header, and the other has its coordinates in another order than this. "
             "If that swaps them, name the columns in both."
         )
     elif not same_names:
-        remarks.note(taken)
-    return replace(own, crs=like.crs, weight=weight, load=load)
+        table.remarks.note(taken)
+    return replace(own, crs=like.crs)
 
 
-def counterpart_of(column: str, first: TableFile, table: TableFile) -> str | None:
-    """What a column of `first` is called in another input: by its name, or without names by its position."""
-    if table.named:
-        return find_column(table, column)
-    return table.names[first.names.index(column)] if len(table.names) == len(first.names) else None
-
-
-def _places(layout: ColumnLayout, table: TableFile) -> list[int]:
+def _positions(layout: ColumnLayout, table: TableFile) -> list[int]:
     """Where the coordinates stand in the table. Empty unless each is a column of its own."""
-    if any(field.part is not None for field in layout.coordinates):
-        return []
-    return [table.names.index(field.column) for field in layout.coordinates]
-
-
-def _is_turned(layout: ColumnLayout, table: TableFile) -> bool:
-    places = _places(layout, table)
-    return places != sorted(places)
+    return [] if layout.has_parts else [table.names.index(field.column) for field in layout.coordinates]

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..._arrays import Floats, Mask
-from ..arrow_arrays import as_text, contents, from_numpy, is_text_type, matches, whole
+from ..arrow_arrays import as_text, contents, is_text_type, matches, whole
 from ..numbers import read_numbers
 from ..table import Batch
 
@@ -23,7 +23,7 @@ _WORDS = (
 )
 _WORD = rf"(?:(?:grand|sub|sous|overall)[ -]?)?(?:{_WORDS})(?: (?:g[ée]n[ée]rale?|geral|complessivo))?"
 LABEL = rf"(?i)^[^\pL\pN]*{_WORD}[^\pL\pN]*$"
-MENTION = rf"(?i)(?:^|\PL){_WORD}(?:\PL|$)"
+_MENTION = rf"(?i)(?:^|\PL){_WORD}(?:\PL|$)"
 _WORD_END = re.compile(rf"(?:{_WORDS})(?![^\W\d_])")
 
 
@@ -68,11 +68,8 @@ class TotalsFinder:
         for row in sorted({*np.flatnonzero(mentioned).tolist(), *ending}):
             self.add(values[:, done:row][:, usable[done:row]])
             done, own = row, values[:, row]
-            if (
-                mentioned[row]
-                and self._count > self._label_is_name
-                and self._is_sum(own, 1e-4)[: self._d].all()
-            ):
+            is_sum = self._count > self._label_is_name and self._is_sum(own, 1e-4)[: self._d].all()
+            if mentioned[row] and is_sum:
                 totals[row] = True
             elif labelled[row] and not self._label_is_name:
                 if not usable[row] or not own[: self._d].any():
@@ -128,9 +125,9 @@ def _labels(batch: Batch) -> tuple[Mask, Mask]:
     """The rows with a cell that is a word for a total, and those with a cell that holds one."""
     labelled, mentioned = np.zeros(len(batch), bool), np.zeros(len(batch), bool)
     for cells in list(batch.cells.values())[:50]:
-        if _may_mention(cells := whole(cells)) and (hits := matches(as_text(cells), MENTION)).any():
+        if _may_mention(cells := whole(cells)) and (hits := matches(as_text(cells), _MENTION)).any():
             mentioned |= hits
-            labelled[hits] |= matches(as_text(cells).filter(from_numpy(hits)), LABEL)
+            labelled[hits] |= matches(as_text(cells).filter(hits), LABEL)
     return labelled, mentioned
 
 

@@ -9,10 +9,10 @@ import pyarrow as pa
 from ..._arrays import Indices
 from ..._errors import InputError, option
 from .. import limits
-from ..arrow_arrays import id_texts
-from ..inference.columns import ColumnProfile, Kind, Profile, find_column
+from ..arrow_arrays import distinct_texts, id_texts
+from ..inference.columns import ColumnProfile
 from ..inference.vocabulary import names_distance, names_weight, words
-from ..remarks import Remarks, listed, shown
+from ..remarks import listed, shown
 from ..table import TableFile, Wanted
 
 _MOST_COLUMNS = 12
@@ -21,25 +21,23 @@ _ADVICE = "A matrix in Zarr, whose rows go by position, has no limit."
 
 def numbered(cells: pa.Array, numbers: dict[str, int]) -> Indices:
     """Each id's number. One that is not yet in `numbers` is added, with the next."""
-    coded = id_texts(cells).dictionary_encode()
-    own = [numbers.setdefault(text, len(numbers)) for text in coded.dictionary.to_pylist()]
-    return np.array(own, dtype=np.int64)[np.asarray(coded.indices)]
+    texts, rows = distinct_texts(cells)
+    return np.array([numbers.setdefault(text, len(numbers)) for text in texts], np.int64)[rows]
 
 
 def may_hold_ids(column: ColumnProfile) -> bool:
-    if column.kind is not Kind.NUMBER:
-        return column.kind is Kind.TEXT
+    if not column.is_number:
+        return column.is_text
     padded = any(text[:1] == "0" and text[1:2].isdigit() for text in column.sample)
-    measures = names_weight(column.name) or names_distance(column.name) or (column.values % 1 > 0).any()
+    measures = names_weight(column.name) or names_distance(column.name) or column.has_fractions
     return padded or column.is_id or not measures
 
 
-def id_columns(profile: Profile, asked: str | None, names: Iterable[str]) -> list[str]:
-    """Those of the columns that may hold ids. The one asked for comes first, and then text before numbers."""
-    found = [name for name in names if may_hold_ids(profile[name])]
-    found.sort(key=lambda name: not (profile[name].kind is Kind.TEXT or profile[name].is_id))
-    named = None if asked is None else find_column(profile.table, asked)
-    return list(dict.fromkeys([*([named] if named else []), *found[:_MOST_COLUMNS]]))
+def id_columns(table: TableFile, asked: str | None, left_out: Collection[str | None]) -> list[str]:
+    """The columns that may hold ids. The one asked for comes first, and then text before numbers."""
+    found = [name for name in table.names if name not in left_out and may_hold_ids(table[name])]
+    found.sort(key=lambda name: not (table[name].is_text or table[name].is_id))
+    return list(dict.fromkeys(filter(None, [asked and table.find(asked), *found[:_MOST_COLUMNS]])))
 
 
 def distinct_ids(tables: Iterable[TableFile], columns: Sequence[str]) -> tuple[dict[str, set[str]], int]:
@@ -47,8 +45,8 @@ def distinct_ids(tables: Iterable[TableFile], columns: Sequence[str]) -> tuple[d
     found: dict[str, set[str]] = {column: set() for column in columns}
     n_rows = 0
     for table in tables if columns else ():
-        own = {column: name for column in columns if (name := find_column(table, column)) is not None}
-        for batch in table.batches(Wanted(list(own.values()) or table.names[:1]), Remarks()):
+        own = {column: name for column in columns if (name := table.find(column)) is not None}
+        for batch in table.batches(Wanted(list(own.values()) or table.names[:1])):
             n_rows += len(batch)
             for column, name in own.items():
                 found[column].update(id_texts(batch.column(name)).unique().to_pylist())
@@ -57,7 +55,7 @@ def distinct_ids(tables: Iterable[TableFile], columns: Sequence[str]) -> tuple[d
 
 
 def best_match(
-    ours: Mapping[str, Collection[str]], theirs: Mapping[str, set[str]], asked: str | None
+    ours: Mapping[str, Collection[str]], theirs: Mapping[str, set[str]], asked: str | None = None
 ) -> tuple[str, str] | None:
     """The column of each table for which they share most ids, the earlier of equals. None if they share none.
 
@@ -76,28 +74,22 @@ def best_match(
 
 
 def surest_column(
-    profile: Profile,
-    ours: Mapping[str, set[str]],
-    match: tuple[str, str],
-    ids: set[str],
-    asked: str | None,
-    parameter: str,
+    table: TableFile, shared: Mapping[str, int], match: tuple[str, str], asked: str | None, parameter: str
 ) -> str:
-    """The column of a `match` with these `ids`, unless it only counts the rows and another matches as well.
+    """The table's column in a `match`, unless it only counts the rows and another has as many `shared` ids.
 
     Row numbers are bound to equal ids that run from 0 or 1, in whatever order those come. A column that
     was `asked` for stands.
     """
     found, heading = match
-    if asked and find_column(profile.table, asked) == found:
+    if asked and table.find(asked) == found:
         return found
-    tied = [name for name in ours if len(ours[name] & ids) == len(ours[found] & ids)]
+    tied = [name for name, count in shared.items() if count == shared[found]]
     if alike := [name for name in tied if words(name) == words(heading)]:
         return alike[0]
-    rivals = [name for name in tied if not profile[name].counts_rows]
-    if profile[found].counts_rows and rivals:
+    if table[found].counts_rows and (rivals := [name for name in tied if not table[name].counts_rows]):
         raise InputError(
-            f"In {profile.table.name}, {listed([found, *rivals])} may each hold the ids, and they differ. "
+            f"In {table.name}, {listed([found, *rivals])} may each hold the ids, and they differ. "
             f"Name one with {option(parameter)}.",
             parameter=parameter,
         )
@@ -105,19 +97,19 @@ def surest_column(
 
 
 def no_match(
-    parameter: str, names: tuple[str, str], *tables: Mapping[str, Collection[str]], asked: str | None
+    parameter: str, *tables: tuple[str, Mapping[str, Collection[str]]], asked: str | None = None
 ) -> InputError:
-    """The error for two tables, of these `names`, that share no ids."""
+    """The error for two tables, each a name and the ids by column, that share none."""
     examples = [
         f"{name} has {listed(sorted(next(iter(columns.values())))[:3])} under {listed(list(columns)[:1])}"
         if columns
         else f"{name} has no column of ids"
-        for name, columns in zip(names, tables, strict=True)
+        for name, columns in tables
     ]
     which = "No column" if asked is None else f"No column called {asked!r}"
     return InputError(
-        f"{which} joins {names[0]} to {names[1]}: {', and '.join(examples)}. Ids are compared as text, so "
-        f"leading zeros count. Name the column with {option(parameter)}.",
+        f"{which} joins {tables[0][0]} to {tables[1][0]}: {', and '.join(examples)}. Ids are compared as "
+        f"text, so leading zeros count. Name the column with {option(parameter)}.",
         parameter=parameter,
     )
 
@@ -128,17 +120,25 @@ def plain_id(text: str) -> str:
     return plain.removesuffix(".0").rstrip(".").lstrip("0") or plain
 
 
-def refuse_lookalikes(unused: Iterable[str], lacking: Iterable[str], one: str, other: str) -> None:
+def refuse_lookalikes(unused: Sequence[str], lacking: Iterable[str], one: str, other: str) -> None:
     """An id that only one table has is misspelt if the other has it in another case, or with zeros."""
-    theirs = {plain_id(text): text for text in lacking if text}
-    for text in unused if theirs else ():
+    theirs = {plain_id(text): text for text in lacking if text} if unused else {}
+    for text in unused:
         if plain_id(text) in theirs:
             raise InputError(
-                f"{one} has the id {shown(text)}, which {other} lacks: it has "
-                f"{shown(theirs[plain_id(text)])}. Ids are compared as text, so case and leading zeros "
-                "count.",
+                f"{one} has the id {shown(text)}, which {other} lacks: it has {shown(theirs[plain_id(text)])}"
+                ". Ids are compared as text, so case and leading zeros count.",
                 parameter="id",
             )
+
+
+def require_same_rows(name: str, n_rows: int, other: str, n_others: int) -> None:
+    if n_rows != n_others:
+        raise InputError(
+            f"{name} has {n_rows:,} rows, and {other} has {n_others:,}. They go by position, unless they "
+            f"have ids: name those with {option('id')}.",
+            parameter="id",
+        )
 
 
 def some_ids(ids: Sequence[str]) -> str:

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from ..._arrays import Floats, Indices
 from ..._errors import InputError
+from .. import limits
 from ..remarks import Remarks, listed, shown
-from .ids import plain_id
+from .cells import noun_of
+from .ids import plain_id, refuse_lookalikes
 
 _PAIR = np.dtype([("point", np.int64), ("site", np.int32), ("value", np.float64)])
 _PAIRS_AT_ONCE = 1 << 20
@@ -24,8 +26,8 @@ class PairStore:
     An absent distance is infinite, so those are not kept. An infinite cost is, as it bars its lane.
     """
 
-    def __init__(self, name: str, role: str = "distances") -> None:
-        self.name, self._role = name, role
+    def __init__(self, name: str, role: str, remarks: Remarks) -> None:
+        self.name, self._role, self.remarks = name, role, remarks
         self.unit_name: str | None = None
         self.is_long = False
         self.points: dict[str, int] = {}
@@ -46,24 +48,34 @@ class PairStore:
         pairs["point"], pairs["site"], pairs["value"] = points, sites, values
         self._file.seek(0, 2)
         self._file.write(pairs[values < np.inf if self._role == "distances" else ~np.isnan(values)].tobytes())
+        if self._role != "distances":  # Those stay on disk.
+            limits.check_count(self._file.tell() // _PAIR.itemsize, limits.LANES, self.name, "lanes")
         self.n_points = max(self.n_points, int(points.max(initial=-1)) + 1)
         top = values.max(where=values < np.inf, initial=0)
         self._largest = np.unique([*self._largest, top, values.max(where=values < top, initial=0)])[-2:]
 
     def add_rows(self, first: int, table: Floats, *, turned: bool = False) -> None:
         """Add the rows of a matrix, of which the first has this number. If `turned`, they are the sites."""
-        rows, columns = np.indices(table.shape).reshape(2, -1)
-        self.add(*((columns, first + rows) if turned else (first + rows, columns)), table.ravel())
+        step = max(1, _PAIRS_AT_ONCE // table.shape[1])
+        for top in range(0, len(table), step):
+            rows, columns = np.indices((part := table[top : top + step]).shape).reshape(2, -1)
+            rows += first + top
+            self.add(columns if turned else rows, rows if turned else columns, part.ravel())
 
-    def drop_sentinel(self, remarks: Remarks) -> None:
+    def unused_points(self, ids: Collection[str], whose: str) -> list[str]:
+        """The points that another table's `ids` lack, unless they are only spelt otherwise there."""
+        refuse_lookalikes(unused := [text for text in self.points if text not in ids], ids, self.name, whose)
+        return unused
+
+    def drop_sentinel(self) -> None:
         """Routers and modellers write a huge round number where there is no way."""
         if len(self._largest) < 2 or not self._largest[0] or not _is_sentinel(*self._largest):
             return
         sentinel = self._largest[1]
         self._rewrite(lambda pairs: np.putmask(pairs["value"], pairs["value"] == sentinel, np.inf))
-        remarks.note(f"In {self.name}, {sentinel:,.15g} was taken to mean that there is no way.")
+        self.remarks.note(f"In {self.name}, {sentinel:,.15g} was taken to mean that there is no way.")
 
-    def merge_lookalike_sites(self, remarks: Remarks) -> None:
+    def merge_lookalike_sites(self) -> None:
         """Names that differ only as typed names do are one site, unless some point has a pair with each."""
         alike: dict[str, list[str]] = {}
         for text in self.sites:
@@ -74,12 +86,11 @@ class PairStore:
             numbers = [self.sites[text] for text in texts]
             # Generated codes may well differ in nothing but their case, and then many do.
             if len(groups) <= _MOST_MISSPELT and self._counts_of(numbers).max(initial=0) <= 1:
-                kept |= dict.fromkeys(
-                    texts, max(texts, key=lambda text: self._counts_of([self.sites[text]]).sum())
-                )
-                remarks.note(f"In {self.name}, {listed(texts)} were taken for one site.")
+                commonest = max(texts, key=lambda text: self._counts_of([self.sites[text]]).sum())
+                kept |= dict.fromkeys(texts, commonest)
+                self.remarks.note(f"In {self.name}, {listed(texts)} were taken for one site.")
             else:
-                remarks.warn(
+                self.remarks.warn(
                     f"{self.name} has sites that are spelt nearly alike, and count as different: "
                     f"{listed(texts)}."
                 )
@@ -101,7 +112,7 @@ class PairStore:
                 change(pairs)
                 self.add(pairs["point"], pairs["site"], pairs["value"])
 
-    def complete_square(self, demand: Collection[str], remarks: Remarks) -> None:
+    def complete_square(self, demand: Collection[str]) -> None:
         """Where points and sites are the same places, fill in the half or the diagonal that was left out."""
         places = list(dict.fromkeys([*self.points, *self.sites]))
         both = self.points.keys() & self.sites.keys()
@@ -110,7 +121,7 @@ class PairStore:
         is_square = len(both) >= (len(places) - 2 if by_chance else len(places) / 2) and len(places) > 2
         is_half = is_square and self._mirror(places, by_chance)
         if is_half:
-            remarks.note(f"{self.name} has each pair of places once, so it was taken to hold both ways.")
+            self.remarks.note(f"{self.name} has each pair of places once, so it was taken to hold both ways.")
         own = [text for text in self.sites if text in self.points or text in demand]
         if by_chance and not is_half and not (own and len(own) == len(self.sites) == len(self.points) > 2):
             return
@@ -120,33 +131,35 @@ class PairStore:
         point_of[sites] = points
         if own and not any((pairs["point"] == point_of[pairs["site"]]).any() for pairs in self._chunks()):
             self.add(points, sites, np.zeros(len(own)))
-            remarks.note(f"{self.name} has no distance from a place to itself, which was taken to be 0.")
+            self.remarks.note(f"{self.name} has no distance from a place to itself, which was taken to be 0.")
 
     def _mirror(self, places: list[str], by_chance: bool) -> bool:
         """Add the other half, if no pair has a distance both ways. That half may be empty, or all zeros."""
         n, number = len(places), {text: place for place, text in enumerate(places)}
         place_of_site = np.array([number[text] for text in self.sites])
+
+        def ends(pairs: NDArray[Any]) -> Indices:
+            """One number for a pair of places, whichever way it goes."""
+            one, other = pairs["point"], pairs["site"]
+            return np.asarray(np.minimum(one, other) * n + np.maximum(one, other))
+
         kept, seen = [], np.empty(0, np.int64)
-        for pairs in self._chunks():
-            kept.append(pairs := pairs.copy())
+        for pairs in map(np.copy, self._chunks()):
             pairs["site"] = place_of_site[pairs["site"]]
-            one, other = (
-                pairs[end][(pairs["value"] > 0) & (pairs["point"] != pairs["site"])]
-                for end in ("point", "site")
+            kept.append(pairs)
+            seen = np.sort(
+                np.append(seen, ends(pairs[(pairs["value"] > 0) & (pairs["point"] != pairs["site"])]))
             )
-            seen = np.sort(np.append(seen, np.minimum(one, other) * n + np.maximum(one, other)))
             if (np.diff(seen) == 0).any():
                 return False
         pairs = np.concatenate(kept)
-        is_diagonal = pairs["point"] == pairs["site"]
-        is_full = len(seen) >= 0.9 * n * (n - 1) / 2 and n > 3
+        is_full = len(seen) > 100 or (len(seen) >= 0.9 * n * (n - 1) / 2 and n > 3)
         if len(seen) < 3 or (
-            by_chance and (pairs["value"][is_diagonal].any() or not (is_full or len(seen) > 100))
+            by_chance and (pairs["value"][pairs["point"] == pairs["site"]].any() or not is_full)
         ):
             return False
-        ends = np.minimum(pairs["point"], pairs["site"]) * n + np.maximum(pairs["point"], pairs["site"])
-        firsts = np.lexsort([-pairs["value"], ends])
-        pairs = pairs[firsts[np.unique(ends[firsts], return_index=True)[1]]]
+        pairs = pairs[np.argsort(-pairs["value"], kind="stable")]
+        pairs = pairs[np.unique(ends(pairs), return_index=True)[1]]
         self._file.truncate(0)
         self.points, self.sites = number, dict(number)
         self.add(pairs["point"], pairs["site"], pairs["value"])
@@ -181,11 +194,8 @@ class PairStore:
         pairs = pairs[np.lexsort([pairs["site"], owners])]
         if len(twice := pairs[:-1][(np.diff(owners) == 0) & (np.diff(pairs["site"]) == 0)]):
             point, site = list(self.points)[twice["point"][0]], list(self.sites)[twice["site"][0]]
-            noun = "distance" if self._role == "distances" else "cost"
-            raise InputError(
-                f"{self.name} has more than one {noun} from {shown(point)} to {shown(site)}.",
-                parameter=self._role,
-            )
+            pair = f"{noun_of(self._role)} from {shown(point)} to {shown(site)}"
+            raise InputError(f"{self.name} has more than one {pair}.", parameter=self._role)
         return owners, pairs["site"].astype(np.int64), pairs["value"]
 
     def rows(self, points: Indices) -> Floats:
@@ -223,7 +233,9 @@ def _is_sentinel(next_largest: float, largest: float) -> bool:
     """Whether a value is all nines, a power of ten or an integer's limit in some unit, and stands alone."""
     if largest >= 9999 and set(f"{largest:.15g}") <= set("9."):
         return largest > 2 * next_largest
-    limits = np.outer(2.0 ** np.array([15, 16, 31, 32, 63, 64]), [1, 1 / 60, 1 / 3600, 1 / 1609.344])
-    shifts = np.log10(largest / np.append(limits, [1, 999]))
+    largest_integers = np.outer(
+        2.0 ** np.array([15, 16, 31, 32, 63, 64]), [1, 1 / 60, 1 / 3600, 1 / 1609.344]
+    )
+    shifts = np.log10(largest / np.append(largest_integers, [1, 999]))
     is_round = largest >= 999 and (np.abs(shifts - shifts.round()) < 2e-5).any()
     return bool(largest > (10 if is_round else 1e6) * next_largest)

@@ -1,25 +1,21 @@
 """A table of edges: the numbers of two nodes, a length, and maybe which way the edge goes."""
 
 import re
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._arrays import Floats, Mask
 from ..._errors import InputError, option
-from ..._progress import note
 from .. import limits
-from ..arrow_arrays import as_text
+from ..arrow_arrays import distinct_texts
+from ..fields import FieldReader
 from ..files import File
-from ..formats import open_tables
-from ..inference.columns import Kind, Profile
+from ..formats import files_of, open_table, single_file
 from ..inference.vocabulary import folded, names_distance, words
 from ..numbers import is_empty
 from ..options import ReadOptions
 from ..remarks import Remarks, listed, shown
-from ..rows import RowReader
 from ..table import Batch, TableFile, of_columns
 
 _TAILS = {"from", "tail", "source", "src", "u", "start", "origin", "init", "fnode", "anode"}
@@ -38,6 +34,8 @@ _ARROWS = {
     **dict.fromkeys(["both", "b", "alternating"], _BOTH),
     "reversible": _CLOSED,
 }
+_WAYS = ("", *_ARROWS, *_YES, *_NO)
+"""All that a column of directions may say."""
 
 
 class EdgeList(NamedTuple):
@@ -54,140 +52,91 @@ def read_edges(
     source: Any, *, directed: bool = False, decimal: str | None = None, distance_column: str | None = None
 ) -> EdgeList:
     """The columns are found by their names, or else they are the only three."""
-    remarks, options = Remarks(), ReadOptions(strict=True, decimal=decimal, role="roads")
-    table, *others = open_tables(source, options, remarks)
-    if others:
-        raise InputError(
-            f"{source} is {1 + len(others):,} files, but a list of edges is one.", parameter="roads"
-        )
-    limits.check_count(table.n_stated_rows or 0, limits.ROAD_EDGES, table.name, "edges")
-    if not len(table.head):
-        raise InputError(f"{table.name} has no edges.", parameter="roads")
-    direction = _direction_column(table, remarks)
-    columns = _columns(Profile(table), direction, distance_column, remarks)
-    reader = RowReader(table, of_columns(columns), options, remarks, of_demand=False)
-    pieces, n_edges, directions = [], 0, _Directions(table, direction, directed)
+    remarks = Remarks()
+    table = open_table(single_file(source, "roads"), ReadOptions(decimal=decimal, role="roads"), remarks)
+    table.limit_rows(limits.ROAD_EDGES, "edges")
+    table.require_rows()
+    direction = _direction_column(table)
+    columns = _columns(table, direction, distance_column)
+    fields, pieces, ways = FieldReader(table, of_columns(columns), remarks), [], []
     for batch in table.batches(None, remarks):
-        pieces.append(reader.fields.read(batch).values)
-        tails, heads, lengths = pieces[-1]
-        n_edges += len(lengths)
-        limits.check_count(n_edges, limits.ROAD_EDGES, table.name, "edges")
+        tails, heads, lengths = values = fields.read(batch).values
         if not (good := (tails % 1 == 0) & (heads % 1 == 0) & (lengths >= 0) & (lengths < np.inf)).all():
             raise InputError(
                 f"{table.place(batch.places[good.argmin()])}: {listed(columns)} must be the whole numbers of "
                 "two nodes, and a length of 0 or more.",
                 parameter="roads",
             )
-        directions.add(batch)
-    (tails, heads, lengths), (forward, backward) = np.hstack(pieces), directions.allowed()
-    for text in remarks.texts(warning=False):
-        note(text)
-    for text in remarks.texts(warning=True):
-        warnings.warn(text, stacklevel=2)
+        pieces.append(values)
+        ways.append(_ways(table, batch, direction or ""))
+    tails, heads, lengths = np.hstack(pieces)
+    forward, backward = _allowed(table, direction or "", np.concatenate(ways), directed)
+    remarks.pass_on()
     edges = np.where(forward, tails, heads), np.where(forward, heads, tails), lengths, forward != backward
     tails, heads, lengths, one_way = (column[forward | backward] for column in edges)
     return EdgeList(tails, heads, lengths, one_way, table.file, direction is not None)
 
 
-class _Directions:
-    """The cells of a column such as `oneway`. What T and F mean is clear only when all have been seen."""
-
-    def __init__(self, table: TableFile, column: str | None, directed: bool) -> None:
-        self._table, self._column, self._unstated = table, column or "", _FORWARD if directed else _BOTH
-        self._words: list[str] = []
-        self._codes: list[NDArray[np.int8]] = []
-        yes, no = (_BOTH, _FORWARD) if _TWO_WAY.fullmatch(folded(self._column)) else (_FORWARD, _BOTH)
-        self._meanings = _ARROWS | dict.fromkeys(_YES, yes) | dict.fromkeys(_NO, no)
-
-    def add(self, batch: Batch) -> None:
-        cells = as_text(batch.column(self._column)).dictionary_encode()
-        rows, codes = cells.indices.to_numpy(), []
-        for number, cell in enumerate(cells.dictionary.to_pylist()):
-            word = "" if is_empty(cell) else cell.strip().lower()
-            if word and word not in self._meanings:
-                place = batch.places[np.argmax(rows == number)]
-                raise InputError(
-                    f"{self._table.place(place)}: {shown(self._column)} is {shown(cell)}. It may be yes, no, "
-                    "-1 for the opposite way, or empty.",
-                    parameter="roads",
-                )
-            self._words += [word] * (word not in self._words)
-            codes.append(self._words.index(word))
-        self._codes.append(np.array(codes, np.int8)[rows])
-
-    def allowed(self) -> Mask:
-        """Two rows: whether each edge may be taken forward, and whether backward."""
-        seen, meanings = self._words, self._meanings | {"": self._unstated}
-        if "b" in seen:  # As in Geofabrik's shapefiles: from the first node, to it, or both.
-            meanings |= {"f": _FORWARD, "t": _BACKWARD}
-        elif {"t", "f"}.intersection(seen) and _ONE_WAY.fullmatch(folded(self._column)):
-            raise InputError(
-                f"In {shown(self._column)} of {self._table.name}, T and F may be true and false, or to and "
-                "from the first node. Write yes and no, or forward and backward.",
-                parameter="roads",
-            )
-        allowed: Mask = np.array([meanings[word] for word in seen])[np.concatenate(self._codes)].T
-        return allowed
+def _ways(table: TableFile, batch: Batch, column: str) -> np.ndarray:
+    """For each row, the place of its direction in `_WAYS`."""
+    texts, rows = distinct_texts(batch.column(column))
+    said = ["" if is_empty(text) else text.lower() for text in texts]
+    for number in (number for number, word in enumerate(said) if word not in _WAYS):
+        raise InputError(
+            f"{table.place(batch.places[np.argmax(rows == number)])}: {shown(column)} is "
+            f"{shown(texts[number])}. It may be yes, no, -1 for the opposite way, or empty.",
+            parameter="roads",
+        )
+    return np.array(list(map(_WAYS.index, said)), np.int8)[rows]
 
 
-def _direction_column(table: TableFile, remarks: Remarks) -> str | None:
+def _allowed(table: TableFile, column: str, ways: np.ndarray, directed: bool) -> Mask:
+    """Two rows: whether each edge may be taken forward, and whether backward."""
+    yes, no = (_BOTH, _FORWARD) if _TWO_WAY.fullmatch(folded(column)) else (_FORWARD, _BOTH)
+    meanings = (
+        {"": _FORWARD if directed else _BOTH} | _ARROWS | dict.fromkeys(_YES, yes) | dict.fromkeys(_NO, no)
+    )
+    seen = {_WAYS[way] for way in np.flatnonzero(np.bincount(ways))}
+    if "b" in seen:  # As in Geofabrik's shapefiles: from the first node, to it, or both.
+        meanings |= {"f": _FORWARD, "t": _BACKWARD}
+    elif {"t", "f"} & seen and _ONE_WAY.fullmatch(folded(column)):
+        raise InputError(
+            f"In {shown(column)} of {table.name}, T and F may be true and false, or to and from the first "
+            "node. Write yes and no, or forward and backward.",
+            parameter="roads",
+        )
+    return np.array([meanings[word] for word in _WAYS]).T[:, ways]
+
+
+def _direction_column(table: TableFile) -> str | None:
     """A heading such as "direction" counts only with words that are clear: 0 and 1 say nothing there."""
-    likely, found = [name for name in table.names if _OF_DIRECTION.search(folded(name))], None
+    likely = [name for name in table.names if _OF_DIRECTION.search(folded(name))]
     for name in likely:
-        cells = {cell.strip().lower() for cell in Profile(table)[name].sample}
-        is_clear = cells <= {*_ARROWS, "f", "t"} and "reverse" not in folded(name) and len(cells - {"f", "t"})
-        if found is None and (
-            _ONE_WAY.fullmatch(folded(name)) or _TWO_WAY.fullmatch(folded(name)) or is_clear
-        ):
-            found = name
-    if found:
-        remarks.note(f"The column {shown(found)} of {table.name} says which way each edge goes.")
-    elif likely:
-        remarks.warn(
+        arrows = {cell.strip().lower() for cell in table[name].sample} - {"f", "t"}
+        is_clear = arrows and arrows <= _ARROWS.keys() and "reverse" not in folded(name)
+        if is_clear or _ONE_WAY.fullmatch(folded(name)) or _TWO_WAY.fullmatch(folded(name)):
+            table.remarks.note(f"The column {shown(name)} of {table.name} says which way each edge goes.")
+            return name
+    if likely:
+        table.remarks.warn(
             f"The column {shown(likely[0])} of {table.name} is not used. Edges go both ways, unless a column "
             f"'oneway' has yes or -1, or {option('directed', True)} is given."
         )
-    return found
+    return None
 
 
-def node_column(source: Any, options: ReadOptions) -> str:
-    """The column of a table of points that has the numbers of their nodes."""
-    remarks = Remarks()
-    profile = Profile(table := open_tables(source, options, remarks)[0])
-    names = (
-        [name for name in table.names if name not in (options.weight, options.load)]
-        if len(table.head)
-        else []
-    )
-    numbers = [name for name in names if profile[name].kind is Kind.NUMBER]
-    likely = [name for name in numbers if _NODES.intersection(words(name))] or numbers
-    if len(likely) != 1:
-        raise InputError(
-            f"A list of edges has no coordinates, so each point is the number of a node. Name that column of "
-            f"{table.name} with {option('columns')}.",
-            parameter="columns",
-        )
-    return likely[0]
-
-
-def _columns(profile: Profile, direction: str | None, length: str | None, remarks: Remarks) -> list[str]:
+def _columns(table: TableFile, direction: str | None, asked: str | None) -> list[str]:
     """The tails, the heads and the lengths."""
-    table = profile.table
-    names = [name for name in table.names if name != direction]
-    numbers = [name for name in names if profile[name].kind is Kind.NUMBER]
-    if length is not None:
-        alike = [length] if length in names else [name for name in names if folded(name) == folded(length)]
-        if len(alike) != 1:
-            raise InputError(
-                f"{option('distance_column', length)} is no column of {table.name}, which has "
-                f"{listed(names)}.",
-                parameter="distance_column",
-            )
-        [length] = alike
-    tails, heads = (_ends([name for name in numbers if name != length], own) for own in (_TAILS, _HEADS))
+    names, length = (
+        [own for own in table.names if own != direction],
+        asked and table.require(asked, "distance_column"),
+    )
+    numbers = [name for name in names if table[name].is_number]
+    free = [name for name in numbers if name != length]
+    tails, heads = _ends(free, _TAILS), _ends(free, _HEADS)
     ends = tails + heads
     if not len(tails) == len(heads) == 1 or tails == heads:
-        ends = [name for name in numbers if name != length][:2] if len(numbers) == len(names) == 3 else []
+        ends = free[:2] if len(numbers) == len(names) == 3 else []
     others = [name for name in numbers if name not in ends]
     if not (ends and (others or length)):
         raise InputError(
@@ -195,7 +144,7 @@ def _columns(profile: Profile, direction: str | None, length: str | None, remark
             f"{listed(numbers, 10) or 'none'}. A list of edges has three with numbers: from, to and length.",
             parameter="roads",
         )
-    return [*ends, length or _length_column(others, table.name, remarks)]
+    return [*ends, length or _length_column(table, others)]
 
 
 def _ends(names: list[str], known: set[str]) -> list[str]:
@@ -204,15 +153,27 @@ def _ends(names: list[str], known: set[str]) -> list[str]:
     return [name for name in likely if set(words(name)) <= known | _NODES | {"id", "no"}] or likely
 
 
-def _length_column(names: list[str], table_name: str, remarks: Remarks) -> str:
+def _length_column(table: TableFile, names: list[str]) -> str:
     likely = [name for name in names if names_distance(name) or _LENGTHS.intersection(words(name))] or names
-    plain = [name for name in likely if "length" in words(name)] or likely
+    plain, flag = [name for name in likely if "length" in words(name)] or likely, option("distance_column")
     if len(plain) > 1:
-        raise InputError(
-            f"In {table_name}, any of {listed(plain)} may be the edges' length. Name one with "
-            f"{option('distance_column')}.",
-            parameter="distance_column",
-        )
+        message = f"In {table.name}, any of {listed(plain)} may be the edges' length. Name one with {flag}."
+        raise InputError(message, parameter="distance_column")
     if len(likely) > 1:
-        remarks.note(f"The edges' lengths are {shown(plain[0])}. {option('distance_column')} picks another.")
+        table.remarks.note(f"The edges' lengths are {shown(plain[0])}. {flag} picks another.")
     return plain[0]
+
+
+def node_column(source: Any, options: ReadOptions) -> str:
+    """The column of a table of points that has the numbers of their nodes."""
+    table = open_table(files_of(source, "demand", Remarks())[0], options, Remarks())
+    numbers = [
+        own for own in table.names if own not in (options.weight, options.load) and table[own].is_number
+    ]
+    if len(likely := [name for name in numbers if _NODES.intersection(words(name))] or numbers) != 1:
+        raise InputError(
+            f"A list of edges has no coordinates, so each point is the number of a node. Name that column of "
+            f"{table.name} with {option('columns')}.",
+            parameter="columns",
+        )
+    return likely[0]

@@ -1,4 +1,4 @@
-"""Roads, or any other graph, as a metric."""
+"""Roads, or any other graph, as a metric: from arrays, from a file, or from what a result records."""
 
 import os
 import warnings
@@ -27,6 +27,17 @@ MODE, MEASURE, DIRECTION = choice(*MODES), choice(*_UNITS), choice(*DIRECTIONS)
 VERSION = 2
 """Of the rules for measuring. A description has it if the first rules, which had no number, differed."""
 _LARGEST_NUMBER = 2**53  # Up to here a float holds every whole number.
+
+_ROADS = Option("roads", FILE, Section.DISTANCE, "Measure along an OpenStreetMap file, or a table of edges.")
+_MODE = Option("mode", MODE, Section.DISTANCE, "How the roads are travelled. Default: drive.")
+_MEASURE = Option("measure", MEASURE, Section.DISTANCE, "Minutes (default) or kilometres along the roads.")
+_DIRECTION = Option(
+    "direction", DIRECTION, Section.DISTANCE, "Which journey along the roads counts. Default: to-site."
+)
+_DIRECTED = Option(
+    "directed", SWITCH, Section.DISTANCE, "An edge in the table of roads is one-way, unless its row says no."
+)
+_JOURNEY = "mode", "measure", "direction"
 
 
 class Roads(MetricSource):
@@ -144,9 +155,8 @@ class Roads(MetricSource):
         return {"type": "roads", "digest": self._road_map.digest, **version, **self._origin}
 
     def _label(self) -> str:
-        way = {FROM_SITE: ", from the site", ROUND_TRIP: ", there and back"}.get(
-            self._origin.get("direction", ""), ""
-        )
+        ways = {TO_SITE: "", FROM_SITE: ", from the site", ROUND_TRIP: ", there and back"}
+        way = ways[self._origin.get("direction", TO_SITE)]
         if "mode" not in self._origin:
             return f"shortest paths in a graph{way}"
         return f"{self._origin['mode']} {self._origin['measure']} by road{way}"
@@ -189,9 +199,8 @@ def _require(name: str, values: Floats, is_good: Any, wanted: str) -> None:
 
 def _numbers(name: str, values: Any, places: Floats | None) -> Floats:
     numbers = _floats(name, values, 1)
-    _require(
-        name, numbers, (numbers == np.floor(numbers)) & (np.abs(numbers) < _LARGEST_NUMBER), "whole numbers"
-    )
+    is_whole = (numbers == np.floor(numbers)) & (np.abs(numbers) < _LARGEST_NUMBER)
+    _require(name, numbers, is_whole, "whole numbers")
     if places is not None:
         last = len(places) - 1
         _require(name, numbers, (numbers >= 0) & (numbers <= last), f"rows of nodes, from 0 to {last}")
@@ -229,19 +238,6 @@ def _located(ends: list[Floats], lengths: Floats, places: Floats, is_geographic:
             "No two nodes at different places can be reached from each other.", parameter="nodes"
         )
     return roads
-
-
-# JOINED Roads from the file that the command is given, and from what a result records of them.
-_ROADS = Option("roads", FILE, Section.DISTANCE, "Measure along an OpenStreetMap file, or a table of edges.")
-_MODE = Option("mode", MODE, Section.DISTANCE, "How the roads are travelled. Default: drive.")
-_MEASURE = Option("measure", MEASURE, Section.DISTANCE, "Minutes (default) or kilometres along the roads.")
-_DIRECTION = Option(
-    "direction", DIRECTION, Section.DISTANCE, "Which journey along the roads counts. Default: to-site."
-)
-_DIRECTED = Option(
-    "directed", SWITCH, Section.DISTANCE, "An edge in the table of roads is one-way, unless its row says no."
-)
-_JOURNEY = "mode", "measure", "direction"
 
 
 @dataclass(frozen=True, repr=False)

@@ -19,11 +19,11 @@ from ..._metrics.graph import components
 from ..._metrics.road_map import RoadMap, Turns
 from ..._metrics.sphere import GreatCircle
 from .. import limits
+from ..remarks import require_extra
 from . import tags as meaning
 from .islands import with_parts
 
-# JOINED An OpenStreetMap file as its editors and servers save it, through pyosmium.
-ADVICE = "Cut out the area that you need, as with `osmium extract`."
+_ADVICE = "Cut out the area that you need, as with `osmium extract`."
 
 _SUFFIXES = {".pbf": "pbf", ".osm": "osm", ".o5m": "o5m", ".opl": "opl"}
 _COMPRESSIONS: dict[bytes, tuple[str, Any]] = {b"\x1f\x8b": (".gz", gzip.open), b"BZ": (".bz2", bz2.open)}
@@ -34,6 +34,26 @@ _ID = re.compile(rb"""\sid=["'](-?\d+)""")
 # Overpass adds the shapes of a relation's members, and centres, which osmium refuses.
 _EXTRAS = re.compile(rb"<center [^>]*>|<nd lat=[^>]*>|<nd/>")
 _FAILURE = re.compile(rb"<remark>\s*([^<]*error[^<]*)|<error>\s*([^<]*)")
+
+
+class _Restriction(NamedTuple):
+    is_only: bool
+    """Whether the turn is the only one allowed, as against a banned one."""
+    from_ways: list[int]
+    via_node: int
+    to_ways: list[int]
+
+
+class _Ways(NamedTuple):
+    ids: Indices
+    """The nodes of one way after another."""
+    sizes: Indices
+    facts: Floats
+    """For each way: its speeds along and against, a crossing's minutes, is_joinable and is_on_land."""
+    places: dict[int, tuple[float, float]]
+    """Of the nodes whose ways say where they are."""
+    restricted: dict[int, list[int]]
+    """The nodes of the ways that restrictions name."""
 
 
 def osm_format(path: Path) -> str | None:
@@ -61,18 +81,15 @@ def _opened(path: Path) -> tuple[str, IO[bytes]]:
 
 class OsmFile:
     def __init__(self, path: Path) -> None:
-        try:
-            import osmium
-        except ImportError:
-            raise InputError(
-                f"Reading {path} needs pyosmium: pip install 'weber-dask[roads]'.", parameter="roads"
-            ) from None
+        require_extra("osmium", "roads", f"Reading {path}")
+        import osmium
+
         if not path.is_file():
             raise FileNotFoundError(f"There is no file {path}.")
         if (kind := osm_format(path)) is None:
             raise InputError(f"{path} is no OpenStreetMap file, such as an .osm.pbf.", parameter="roads")
         if kind == "pbf":
-            limits.check_count(path.stat().st_size, limits.PBF_BYTES, str(path), "bytes", ADVICE)
+            limits.check_count(path.stat().st_size, limits.PBF_BYTES, str(path), "bytes", _ADVICE)
         self._osmium = osmium
         self._file: Any = osmium.io.File(str(path.resolve()), kind)
         self._index = osmium.index.create_map("flex_mem")
@@ -130,26 +147,6 @@ class OsmFile:
                 if location.valid() and number not in self._deleted["node"]:
                     places[row] = location.lat, location.lon
         return places
-
-
-class _Restriction(NamedTuple):
-    is_only: bool
-    """Whether the turn is the only one allowed, as against a banned one."""
-    from_ways: list[int]
-    via_node: int
-    to_ways: list[int]
-
-
-class _Ways(NamedTuple):
-    ids: Indices
-    """The nodes of one way after another."""
-    sizes: Indices
-    facts: Floats
-    """For each way: its speeds along and against, a crossing's minutes, is_joinable and is_on_land."""
-    places: dict[int, tuple[float, float]]
-    """Of the nodes whose ways say where they are."""
-    restricted: dict[int, list[int]]
-    """The nodes of the ways that restrictions name."""
 
 
 def read_osm(path: Path, mode: str, measure: str) -> RoadMap:
@@ -220,7 +217,7 @@ def _read_ways(file: OsmFile, name: str, mode: str, restricted_ids: set[int]) ->
         facts.extend((*speeds, meaning.crossing_minutes(tags), meaning.is_joinable(tags), is_on_land))
         if way.id in restricted_ids:
             restricted[way.id] = ids[start:].tolist()
-        limits.check_count(len(ids), limits.ROAD_EDGES, name, "stretches of road", ADVICE)
+        limits.check_count(len(ids), limits.ROAD_EDGES, name, "stretches of road", _ADVICE)
     return _Ways(np.array(ids), np.array(sizes), np.reshape(facts, (-1, 5)), places, restricted)
 
 

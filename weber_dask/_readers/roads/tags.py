@@ -53,17 +53,8 @@ MODES = {
 _OPEN = {"yes", "designated", "permissive", "destination", "customers", "official", "dismount"}
 _CLOSED = {
     *("no", "private", "permit", "restricted", "use_sidepath", "impassable"),
-    *(
-        "agricultural",
-        "forestry",
-        "delivery",
-        "military",
-        "emergency",
-        "emergency_access",
-        "psv",
-        "bus",
-        "taxi",
-    ),
+    *("agricultural", "forestry", "delivery", "military", "emergency", "emergency_access"),
+    *("psv", "bus", "taxi"),
 }
 _DIRECTIONS = {
     **dict.fromkeys(["yes", "true", "1"], (True, False)),
