@@ -185,3 +185,13 @@ def test_the_demand_of_a_matrix_is_weighed(weber, write):
     for k in (1, 2):
         weber(f"fit towns.csv --weight people --distances times.csv -k {k} --out k{k}")
     assert weber("compare k1 k2").rows("comparison.csv")[1]["weight_changing_site"] == "30"
+
+
+def test_demand_that_is_covered_is_not_called_won(weber, write, scenarios):
+    write("rivals.csv", "x,y", [(12, 0)])
+    given = "assign line.csv --weight w --centers a.csv"
+    weber(f"{given} --objective coverage --radius 1 --out cover")
+    weber(f"{given} --objective share --competitors rivals.csv --decay nearest --out share")
+    rows = [" ".join(line.split()) for line in weber("compare cover share").stdout.splitlines()]
+    # West covers and wins the weights 1, 2 and 3. Far also wins 7, 8 and 9.
+    assert "Demand covered 13.3% –" in rows and "Demand won – 66.7%" in rows

@@ -84,3 +84,16 @@ def test_the_titles_of_an_earlier_release_stay_out_of_a_comparison(weber, patien
     path.write_text(json.dumps(record))
     page = sent(weber("compare old new"))["report.html"]
     assert "Patient" not in page and "near London" in page
+
+
+def test_the_site_files_of_a_confidential_result_keep_a_later_run_confidential(weber, write, patients):
+    write("old.csv", "lat,lon", [(51.5, -0.1), (55.0, -3.0)])
+    weber("fit patients.csv --closable old.csv -k 2 --effort 0 --confidential --export xlsx,gpkg --out first")
+    shutil.copy("first/centers.csv", "copy.csv")
+    names = ("centers.csv", "closed.csv", "centers.geojson", "plan.xlsx:Sites", "plan.gpkg:sites")
+    for sites in ("copy.csv", *(f"first/{name}" for name in names)):
+        out = weber(f"assign patients.csv --name name --centers {sites} --overwrite")
+        assert out.summary["confidential"] and "confidential" not in out.summary["site_names"], sites
+        assert "Patient" not in sent(out)["report.html"]
+    assert weber("fit patients.csv --fixed copy.csv -k 3 --effort 0 --overwrite").summary["confidential"]
+    assert "confidential" not in weber("assign patients.csv --centers old.csv --overwrite").rows()[0]

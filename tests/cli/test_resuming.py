@@ -76,7 +76,7 @@ def test_a_driver_killed_again_and_again_ends_with_the_same_bits(weber, cloud):
     moments = {
         "in the solver's last pass": ("_engine.points:Points", "_pass", undisturbed.summary["n_passes"] - 1),
         "while saving the checkpoint": ("_output.folder:Folder", "move", 1),
-        "while labelling": ("_engine.row_files:Write", "_write", 1),
+        "while labelling": ("_engine.store:Write", "_write", 1),
         "before the summary": ("_output.draft:Draft", "write_summary", 1),
         "while the files move in": ("_output.folder:Folder", "move", 5),
     }

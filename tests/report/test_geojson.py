@@ -1,5 +1,6 @@
 import json
 
+from weber_dask._output.summary import record_of
 from weber_dask._output.tables import centers_geojson
 
 
@@ -9,7 +10,7 @@ def test_sites_are_longitude_first_with_their_figures_and_names(make_run, make_a
     run = make_run(
         [[0, -170], [10, 20], [11, 20]], assignment, weights=[2, 1, 3], plan={"n_fixed": 1, "names": names}
     )
-    collection = json.loads(centers_geojson(run.plans[0]))
+    collection = json.loads(centers_geojson(record_of(run.plans[0])))
     features = collection.pop("features")
     assert collection == {"type": "FeatureCollection"}
     assert [feature["geometry"] for feature in features] == [

@@ -8,9 +8,8 @@ from sklearn.metrics.pairwise import haversine_distances
 from weber_dask import gauges
 from weber_dask._output.report import drawing
 from weber_dask._output.report.map_plan import MapSample, map_plan
-from weber_dask._output.report.numbers import Ruler
 from weber_dask._output.report.scene import Scene, Space
-from weber_dask._output.report.views import EARTH_RADIUS, azimuthal, equal_earth
+from weber_dask._output.report.views import AZIMUTHAL, EARTH_RADIUS, EQUAL_EARTH, Projection
 
 
 @pytest.fixture
@@ -18,7 +17,7 @@ def scene_of(make_run):
     def compose(points, assignment, crs=None):
         [solution], density = make_run(points, assignment)
         sample, metric = MapSample.of(density, 50_000), assignment.metric
-        plan = map_plan(solution, np.arange(solution.k), sample, Ruler(""))
+        plan = map_plan(solution, np.arange(solution.k), sample)
         scene = Scene(sample, [plan], Space(("a", "b"), metric.crs or crs, metric.scale))
         return scene, scene.overlay(plan)
 
@@ -107,7 +106,7 @@ def test_land_and_sea_are_where_they_belong(scene_of, make_assignment, demand, l
     assert "Natural Earth" in scene.view.caption
 
 
-@pytest.mark.parametrize("projection", [azimuthal(35, -170), equal_earth(150)])
+@pytest.mark.parametrize("projection", [Projection(AZIMUTHAL, 35, -170), Projection(EQUAL_EARTH, 0, 150)])
 def test_projections_keep_areas_and_can_be_undone(projection):
     places = np.random.default_rng(0).uniform((-70, 100), (70, 179), (200, 2))
     xy = projection.project(places)

@@ -10,7 +10,6 @@ from .._kernels.garbage import collection_paused
 from .._version import __version__
 
 
-# JOINED The `weber-dask` program, which loads its subcommands only when one is wanted.
 class _Program(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self._loaded())
@@ -27,9 +26,8 @@ class _Program(click.Group):
         if not self.commands:
             with collection_paused():
                 from .commands import SUBCOMMANDS
-            atexit.register(
-                gc.freeze
-            )  # Or else Python searches all that was imported for cycles as it exits.
+            # Or else Python searches all that was imported for cycles as it exits.
+            atexit.register(gc.freeze)
             for command in SUBCOMMANDS:
                 self.add_command(command)
         return self.commands

@@ -12,8 +12,7 @@ from typing import Any
 
 import click
 
-from .._api.ingest import ingest
-from .._api.job import Job
+from .._api.job import Job, ingest
 from .._api.settings import (
     CENTERS,
     FIT_OPTIONS,
@@ -35,31 +34,22 @@ from .._progress import logger, redirecting_notes
 from .._readers.options import ReadOptions
 from .exit_status import ending_plainly
 from .messages import as_flag, escaped, show
-from .terminal import show_result, show_store
+from .terminal import show_comparison, show_result, show_store
 
 
-# JOINED Flags from the options' declarations, and the few that only the command has.
 class Flag(click.Option):
     """Its value is a mapping of settings, since one flag may give both a column and a number."""
 
     def __init__(self, declared: Option, *aliases: str, required: bool = False) -> None:
         self.declared = declared
         names = [declared.flag, *aliases, declared.key.replace("-", "_")]
+        # Without `multiple`, click would keep the last of several values and drop the others in silence.
+        form: dict[str, Any] = {"metavar": declared.kind.metavar, "multiple": True, "required": required}
         if declared.kind is SWITCH:
-            super().__init__(names, is_flag=True, callback=self._settings, help=declared.help)
-            return
-        metavar = declared.kind.metavar
-        optional: dict[str, Any] = {"is_flag": False, "flag_value": ""} if metavar.startswith("[") else {}
-        # Left to itself, click would keep the last of several values and drop the others in silence.
-        super().__init__(
-            names,
-            metavar=metavar,
-            multiple=True,
-            callback=self._settings,
-            help=declared.help,
-            required=required,
-            **optional,
-        )
+            form = {"is_flag": True}
+        elif declared.kind.metavar.startswith("["):
+            form |= {"is_flag": False, "flag_value": ""}
+        super().__init__(names, callback=self._settings, help=declared.help, **form)
 
     def _settings(self, context: click.Context, flag: click.Parameter, given: Any) -> dict[str, Any]:
         if not given:
@@ -125,18 +115,15 @@ QUIET = Option(
 )
 
 
-_MOST_NEEDED = (
-    "weight",
-    "k",
-    "vary",
-    "centers",
-    "out",
-    "fixed",
-    "candidates",
-    "capacity",
-    "within",
-    "time-limit",
+_MOST_NEEDED = "weight k vary centers out fixed candidates capacity within time-limit"
+_FOR_PROGRAMMERS = (
+    DeprecationWarning,
+    PendingDeprecationWarning,
+    FutureWarning,
+    ResourceWarning,
+    ImportWarning,
 )
+"""Warnings that a user of the command could not act on."""
 _OTHER_WORDS = {
     **dict.fromkeys(["--k", "--n-clusters", "--clusters", "--sites", "-n", "-p"], "-k"),
     **dict.fromkeys(["--lat", "--lon", "--latitude", "--longitude", "-x", "-y"], "--columns"),
@@ -165,6 +152,10 @@ class Call:
     @property
     def out(self) -> str:
         return str(self.settings["out"])
+
+    @property
+    def scheduler(self) -> str | None:
+        return self.settings.get("scheduler")
 
     def has(self, switch: str) -> bool:
         return bool(self.settings.get(switch))
@@ -197,18 +188,15 @@ class Subcommand(click.Command):
         inputs = ctx.params.pop("inputs")
         if not all(inputs):
             ctx.fail("An INPUT is an empty path.")
-        call = Call(
-            inputs,
-            {name: value for own in ctx.params.values() for name, value in own.items()},
-            ctx.meta["words"],
-        )
+        settings = {name: value for own in ctx.params.values() for name, value in own.items()}
+        call = Call(inputs, settings, ctx.meta["words"])
         with ending_plainly(), _telling(quiet=call.has("quiet")), _explaining_stray_words(inputs):
             self._work(call)
 
     def sections(self) -> dict[str, list[Flag]]:
         """The flags under their headings. A long list opens with the few that most runs need."""
         flags = [own for own in self.params if isinstance(own, Flag)]
-        first = [own for key in _MOST_NEEDED for own in flags if own.declared.key == key]
+        first = [own for key in _MOST_NEEDED.split() for own in flags if own.declared.key == key]
         sections = {"Most runs need only these": first}
         for section in Section:
             sections[section.value] = [
@@ -256,14 +244,7 @@ def _telling(*, quiet: bool) -> Iterator[None]:
         redirecting_notes(lambda text: tell("Note", text)),
     ):
         warnings.simplefilter("always")
-        # These are for programmers, and nothing that a user of the command could act on.
-        for kind in (
-            DeprecationWarning,
-            PendingDeprecationWarning,
-            FutureWarning,
-            ResourceWarning,
-            ImportWarning,
-        ):
+        for kind in _FOR_PROGRAMMERS:
             warnings.simplefilter("ignore", kind)
         warnings.showwarning = lambda message, *where: tell("Warning", " ".join(str(message).split("\n")))  # type: ignore[assignment]
         logger.addFilter(make_printable)
@@ -289,12 +270,8 @@ def _explaining_stray_words(inputs: Sequence[str]) -> Iterator[None]:
 def _write_result(call: Call, settings: Settings, sweep: Sweep | None = None) -> None:
     job = Job(call.inputs, settings, call.words, sweep)
     with contextlib.nullcontext() if job.problems[0].is_given else compiling_ahead():
-        record = job.run(
-            call.out,
-            overwrite=call.has("overwrite"),
-            resume=call.has("resume"),
-            scheduler=settings.get("scheduler"),
-        )
+        overwrite, resume = call.has("overwrite"), call.has("resume")
+        record = job.run(call.out, overwrite=overwrite, resume=resume, scheduler=call.scheduler)
     show_result(record, Folder(call.out))
 
 
@@ -341,13 +318,10 @@ def _run(call: Call) -> None:
     is written to DIR/NAME. DIR gets the comparison. A second run solves only what has changed.
     """
     from .._api.study import run
-    from .compare import show_comparison
 
     if len(call.inputs) > 1:
         raise InputError("Give one study file.")
-    comparison = run(
-        call.inputs[0], call.out, overwrite=call.has("overwrite"), scheduler=call.settings.get("scheduler")
-    )
+    comparison = run(call.inputs[0], call.out, overwrite=call.has("overwrite"), scheduler=call.scheduler)
     show_comparison(comparison, Folder(call.out))
 
 
@@ -358,7 +332,6 @@ def _compare(call: Call) -> None:
     against the first. The output gets report.html and comparison.csv.
     """
     from .._output.comparison import compare
-    from .compare import show_comparison
 
     comparison = compare(call.inputs, confidential=call.has("confidential"), command=call.words)
     comparison.save(call.out, overwrite=call.has("overwrite"))
@@ -370,15 +343,8 @@ def _ingest(call: Call) -> None:
 
     This pays for large tables that you will use more than once.
     """
-    options, settings = ReadOptions.of(call.settings), call.settings
-    info = ingest(
-        call.inputs,
-        options,
-        call.out,
-        settings.get("chunk_rows"),
-        call.has("overwrite"),
-        settings.get("scheduler"),
-    )
+    options, chunk_rows = ReadOptions.of(call.settings), call.settings.get("chunk_rows")
+    info = ingest(call.inputs, options, call.out, chunk_rows, call.has("overwrite"), call.scheduler)
     show_store(info, call.inputs, Folder(call.out))
 
 

@@ -9,8 +9,7 @@ import json
 import os
 import time
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,12 +19,11 @@ from .._progress import note
 from .._readers.roads.network import describes_roads
 from .._solvers.solver import History, Journal, State, unrolled
 from .._summaries.statistics import Statistics
-from .folder import Folder, locked
+from .folder import Folder
 
 FORMAT_VERSION = 3
 CHECKPOINT_FILES = _FILE, _PARTIAL = "checkpoint.npz", "checkpoint.npz.partial"
 
-_LOCK = "lock"
 _CENTERS_ONLY = "centers only"
 """A stage that no solver knows, so that it takes the state's centres for a start."""
 _SECONDS_BETWEEN_SAVES = 1.0
@@ -94,9 +92,8 @@ class Checkpoint(Journal):
             )
 
 
-@contextlib.contextmanager
-def lock_checkpoint(location: Any) -> Iterator[None]:
-    """Refuse a second run with this checkpoint until the block ends. Object stores have no such lock."""
+def lock_checkpoint(location: Any) -> contextlib.AbstractContextManager[None]:
+    """Refuse a second run with this checkpoint until the block ends."""
     if not isinstance(location, str | os.PathLike):
         raise TypeError(f"checkpoint must be the path of a folder, not {location!r}.")
     folder = Folder(location)
@@ -104,15 +101,7 @@ def lock_checkpoint(location: Any) -> Iterator[None]:
         raise InputError(
             f"checkpoint must be a folder, but {folder.shown} is a file.", parameter="checkpoint"
         )
-    if not folder.local:
-        yield
-        return
-    with locked(Path(folder.path(_LOCK)), f"the checkpoint {folder.shown}"):
-        try:
-            yield
-        finally:
-            with contextlib.suppress(OSError):
-                folder.remove(_LOCK)
+    return folder.locked("lock", f"the checkpoint {folder.shown}")
 
 
 def _are_remeasured_roads(then: Any, now: Any) -> bool:

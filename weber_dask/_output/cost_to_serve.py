@@ -37,13 +37,6 @@ class CostToServe:
     for_a_unit: Floats
     """Of load, at each centre."""
 
-    @classmethod
-    def of(cls, solution: Solution) -> "CostToServe | None":
-        if not (parts := costs_by_site(solution)):
-            return None
-        loads, overheads = solution.score.loads, parts["cost_to_serve"] - parts["transport_cost"]
-        return cls(solution.assignment, solution.problem.rate, overheads / np.where(loads > 0, loads, np.inf))
-
     def __call__(self, block: Block) -> Floats:
         labels, _, weights, loads, unserved, rows = self.assignment.served(block)
         unit_costs = self.assignment.unit_costs(block)
@@ -54,7 +47,12 @@ class CostToServe:
         return costs if rows is None else np.bincount(rows, costs, len(block.points)).astype(float)
 
 
-def verdicts_of(solution: Solution) -> AddedColumns:
+def added_columns(solution: Solution) -> AddedColumns:
     """What the assignments add to each row, under a measured solution."""
-    cost = CostToServe.of(solution)
-    return AddedColumns(solution.assignment, solution.titles, {} if cost is None else {"cost_to_serve": cost})
+    if not (parts := costs_by_site(solution)):
+        return AddedColumns(solution.assignment, solution.titles, {})
+    loads, overheads = solution.score.loads, parts["cost_to_serve"] - parts["transport_cost"]
+    cost = CostToServe(
+        solution.assignment, solution.problem.rate, overheads / np.where(loads > 0, loads, np.inf)
+    )
+    return AddedColumns(solution.assignment, solution.titles, {"cost_to_serve": cost})

@@ -1,4 +1,9 @@
-"""Output in the making: checked before the work starts, written out of sight, and shown all at once."""
+"""Output in the making: checked before the work starts, written out of sight, and shown all at once.
+
+The staged files replace the earlier ones in steps that can all be repeated. A flag file records how far this
+swap has come, so whoever next opens the folder can finish one that was cut short. The earlier marker goes
+first and the new one comes last, so a mixture never looks complete.
+"""
 
 import contextlib
 import json
@@ -6,7 +11,6 @@ import os
 import posixpath
 import re
 import uuid
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -15,10 +19,10 @@ from typing import Any, BinaryIO
 
 from .._engine.store import ATTRIBUTE
 from .._errors import InputError, option
+from .._progress import warn
 from . import summary
-from .folder import Folder, folders_at, locked
+from .folder import Folder, folders_at
 
-# JOINED The kinds of folder that we write, and how to tell our own files in them from anyone else's.
 LABELS = "labels.zarr"
 REPORT = "report.html"
 PARTITIONS = "assignments"
@@ -26,6 +30,14 @@ BAD_ROWS = "bad_rows.csv"
 SITE_FLOWS = "site_flows.csv"
 CHANGES = "changes.csv"
 
+WORK = ".weber-dask"
+"""The subfolder for all that is not yet, or will never be, part of the output."""
+_STAGED = f"{WORK}/staged"
+"""How the name of a folder of staged files begins."""
+_REPLACED = f"{WORK}/replaced"
+_NEW_FLAG = f"{_STAGED}.flag"
+_LOCK = f"{WORK}/lock"
+_SCRATCH = f"{WORK}/scratch"
 _RESULT_FILE = re.compile(
     r"centers\.(csv|geojson)|assignments\.(csv|parquet)|labels\.zarr|report\.html|cost_by_[a-z_-]+\.csv"
     r"|closed\.csv|flows\.csv|inbound\.csv|bad_rows\.csv|plan\.[a-z]+"
@@ -33,10 +45,13 @@ _RESULT_FILE = re.compile(
     r"|assignments(/(?!\.\.?(/|$))[^/]+)+"
 )
 _ARRAY_FILE = re.compile(r"zarr\.json|c(/[0-9]+)+")
+"""Of the files inside one of our Zarr arrays, those that belong to it."""
 
 
 @dataclass(frozen=True)
 class Layout:
+    """A kind of folder that we write, and how to tell our own files in it from anyone else's."""
+
     noun: str
     marker: str
     """The file that is written last, and so marks the folder complete."""
@@ -47,11 +62,6 @@ class Layout:
 def with_partitions_as_one(names: Iterable[str]) -> list[str]:
     """The names, with the folder of partitioned assignments in the place of its many files."""
     return list(dict.fromkeys(PARTITIONS if name.startswith(f"{PARTITIONS}/") else name for name in names))
-
-
-def is_array_file(name: str) -> bool:
-    """Whether a file inside one of our Zarr arrays belongs to the array."""
-    return _ARRAY_FILE.fullmatch(name) is not None
 
 
 def _result_entries(content: bytes) -> list[str] | None:
@@ -84,135 +94,6 @@ RESULT = Layout("result", summary.NAME, _result_entries)
 STORE = Layout("point store", "zarr.json", _store_entries)
 
 
-# JOINED Put a staged, complete set of files in the place of an earlier one, in steps that can all
-# JOINED be repeated.
-# JOINED
-# JOINED A flag file records how far the swap has come and where the staged files are, so whoever
-# JOINED next opens the folder
-# JOINED can finish a swap that was cut short. The earlier marker goes first and the new one comes
-# JOINED last: a mixture
-# JOINED never looks complete.
-WORK = ".weber-dask"
-"""The subfolder for all that is not yet, or will never be, part of the output."""
-STAGED = f"{WORK}/staged"
-"""How the name of a folder of staged files begins."""
-_REPLACED = f"{WORK}/replaced"
-_NEW_FLAG = f"{STAGED}.flag"
-
-
-def swap(folder: Folder, layout: Layout, staged: str) -> None:
-    """Move the files in `staged` into the folder. From here on, they count and the earlier ones do not."""
-    folder.flush(staged)
-    folder.write(_NEW_FLAG, staged.removeprefix(STAGED).encode())
-    folder.move(_NEW_FLAG, _flag("clear", layout))
-    finish_swap(folder)
-
-
-def swap_is_pending(folder: Folder) -> bool:
-    return bool(_pending(folder))
-
-
-def finish_swap(folder: Folder) -> None:
-    """Carry on with a swap, if one was begun."""
-    for layout in _pending(folder):
-        clear, move = _flag("clear", layout), _flag("move", layout)
-        staged = _staged_folder(folder, move if folder.exists(move) else clear)
-        if folder.exists(clear):
-            if not folder.exists(move):
-                _clear(folder, layout, _entries(folder, layout, staged))
-            folder.move(clear, move)
-        for name in with_partitions_as_one(_entries(folder, layout, staged)):
-            if folder.exists(f"{staged}/{name}"):
-                folder.move(f"{staged}/{name}", name)
-        folder.remove(_REPLACED)
-        folder.remove(move)
-
-
-def own_entries(folder: Folder, layout: Layout, marker: str | None = None) -> list[str] | None:
-    """The files and arrays that a marker of ours lists. None if there is no such marker."""
-    marker = marker or layout.marker
-    return layout.entries(folder.read(marker)) if folder.is_file(marker) else None
-
-
-def _flag(step: str, layout: Layout) -> str:
-    return f"{WORK}/{step}-for-{layout.marker}"
-
-
-def _pending(folder: Folder) -> list[Layout]:
-    found = {f"{WORK}/{name}" for name in folder.names(WORK)}
-    return [
-        layout
-        for layout in (RESULT, STORE, COMPARISON)
-        if found & {_flag("clear", layout), _flag("move", layout)}
-    ]
-
-
-def _staged_folder(folder: Folder, flag: str) -> str:
-    # Only letters and digits count, so that an edited flag cannot lead out of the work area.
-    return STAGED + re.sub(r"[^\w-]", "", folder.read(flag).decode(errors="ignore"))
-
-
-def _entries(folder: Folder, layout: Layout, staged: str) -> list[str]:
-    entries = own_entries(folder, layout, f"{staged}/{layout.marker}")
-    return [] if entries is None else [*entries, layout.marker]
-
-
-def _clear(folder: Folder, layout: Layout, staged: list[str]) -> None:
-    if not staged:
-        return  # Someone has deleted the new files, so the earlier ones stay.
-    if own_entries(folder, layout) is not None:
-        folder.move(layout.marker, _REPLACED)
-    earlier = own_entries(folder, layout, _REPLACED) or []
-    # Backwards, since a sweep's subfolders have markers of their own.
-    for name in reversed(with_partitions_as_one(earlier)):
-        if name == PARTITIONS:
-            _remove_partitions(folder, earlier)
-        else:
-            _remove_own(folder, name)
-    for name in folder.near(staged):
-        if in_the_way := [
-            above for above in _parents(name) if folder.is_link(above) or folder.is_file(above)
-        ]:
-            _set_aside(folder, in_the_way[0])
-        elif folder.exists(name):
-            _set_aside(folder, name)
-
-
-def _parents(name: str) -> list[str]:
-    """The folders that a name lies in, the outermost first."""
-    return [name[:place] for place, letter in enumerate(name) if letter == "/"]
-
-
-def _remove_partitions(folder: Folder, listed: list[str]) -> None:
-    present = set(listed).intersection(folder.files(PARTITIONS))
-    folder.remove_files([name for name in present if not any(map(folder.is_link, [*_parents(name), name]))])
-    folder.prune(PARTITIONS)
-
-
-def _remove_own(folder: Folder, name: str) -> None:
-    parent = posixpath.dirname(name)
-    if folder.is_link(name) or folder.is_link(parent):
-        return  # We write no links.
-    inside = {file: file.removeprefix(name).lstrip("/") for file in folder.files(name)}
-    folder.remove_files([file for file, part in inside.items() if not part or is_array_file(part)])
-    folder.prune(parent or name)
-
-
-def _set_aside(folder: Folder, name: str) -> None:
-    stem, extension = posixpath.splitext(name)
-    free = next(kept for n in count(1) if not folder.exists(kept := f"{stem}.kept-{n}{extension}"))
-    folder.move(name, free)
-    warnings.warn(
-        f"{folder.show(name)} was in the way, and no record shows that weber-dask wrote it. "
-        f"It is kept as {free}.",
-        stacklevel=2,
-    )
-
-
-_LOCK = f"{WORK}/lock"
-_SCRATCH = f"{WORK}/scratch"
-
-
 class Draft:
     """New files for a folder. Until `commit`, nothing outside the folder's work area changes."""
 
@@ -221,7 +102,7 @@ class Draft:
         self.written: list[str] = []
         # A worker that an earlier run gave up for lost may still write. It must not find our names.
         own = f"-{uuid.uuid4().hex[:12]}"
-        self.staged, self._scratch = STAGED + own, _SCRATCH + own
+        self.staged, self._scratch = _STAGED + own, _SCRATCH + own
 
     def require_room(self, names: Iterable[str] = (), inputs: Iterable[str] = ()) -> None:
         """Refuse if writing `names` would change one of the `inputs`, or any file without leave to."""
@@ -275,7 +156,11 @@ class Draft:
 
     def commit(self) -> None:
         self.require_room(self.written)  # Other files may have appeared there during the run.
-        swap(self.folder, self.layout, self.staged)
+        self.folder.flush(self.staged)
+        self.folder.write(_NEW_FLAG, self.staged.removeprefix(_STAGED).encode())
+        # From this move on, the new files count and the earlier ones do not.
+        self.folder.move(_NEW_FLAG, _flag("clear", self.layout))
+        _finish_swap(self.folder)
 
 
 @contextlib.contextmanager
@@ -286,15 +171,15 @@ def drafting(
     folder = Folder(location)
     if folder.is_file():
         raise FileExistsError(f"{folder.shown} is a file, but the output needs a folder.")
-    with _holding(folder):
-        finish_swap(folder)
+    with _locked(folder):
+        _finish_swap(folder)
         _discard(folder)
         try:
             yield Draft(folder, layout, overwrite=overwrite)
         finally:
             # What cannot be cleared now is cleared by the next run, and must not hide why this one ended.
             with contextlib.suppress(OSError):
-                if not swap_is_pending(folder):
+                if not _pending(folder):
                     _discard(folder)
 
 
@@ -307,47 +192,133 @@ def holds_result(location: str | os.PathLike[str]) -> bool:
 def open_result(location: str | os.PathLike[str]) -> tuple[Folder, summary.Record]:
     """A complete result and its record. If its writer died in the last steps, they are taken now."""
     folder = Folder(location)
-    if not folder.is_file() and swap_is_pending(folder):
-        with _holding(folder):
-            finish_swap(folder)
+    if not folder.is_file() and _pending(folder):
+        with _locked(folder):
+            _finish_swap(folder)
     return folder, summary.read_summary(folder)
 
 
 def _discard(folder: Folder) -> None:
     for name in folder.names(WORK):
-        if f"{WORK}/{name}".startswith((STAGED, _SCRATCH)):
+        if f"{WORK}/{name}".startswith((_STAGED, _SCRATCH)):
             folder.remove(f"{WORK}/{name}")
 
 
 @contextlib.contextmanager
-def _holding(folder: Folder) -> Iterator[None]:
+def _locked(folder: Folder) -> Iterator[None]:
     """Lock the folder, which also shows at once whether it can be written to."""
-    new = _missing_folders(folder)
+    root = Path(folder.root)
+    new = [path for path in (root, *root.parents) if not path.exists()] if folder.local else []
     with contextlib.ExitStack() as stack:
         stack.callback(_remove_empty, new)
         try:
-            if folder.local:
-                stack.enter_context(locked(Path(folder.path(_LOCK)), folder.shown))
-            else:
+            stack.enter_context(folder.locked(_LOCK, folder.shown))
+            if not folder.local:
                 folder.write(_LOCK, b"")
         except OSError as error:
             if error.errno is None and isinstance(error, FileExistsError):
                 raise
             raise type(error)(f"Cannot write to {folder.shown}: {error.strerror or error}.") from error
-        try:
-            yield
-        finally:
-            with contextlib.suppress(OSError):
-                folder.remove(_LOCK)
-                folder.prune(WORK)
-
-
-def _missing_folders(folder: Folder) -> Sequence[Path]:
-    root = Path(folder.root)
-    return [path for path in (root, *root.parents) if not path.exists()] if folder.local else []
+        yield
 
 
 def _remove_empty(paths: Sequence[Path]) -> None:
     with contextlib.suppress(OSError):
         for path in paths:
             path.rmdir()
+
+
+def _finish_swap(folder: Folder) -> None:
+    """Carry on with a swap, if one was begun."""
+    for layout in _pending(folder):
+        clear, move = _flag("clear", layout), _flag("move", layout)
+        staged = _staged_folder(folder, move if folder.exists(move) else clear)
+        if folder.exists(clear):
+            if not folder.exists(move):
+                _clear(folder, layout, _entries(folder, layout, staged))
+            folder.move(clear, move)
+        for name in with_partitions_as_one(_entries(folder, layout, staged)):
+            if folder.exists(f"{staged}/{name}"):
+                folder.move(f"{staged}/{name}", name)
+        folder.remove(_REPLACED)
+        folder.remove(move)
+
+
+def own_entries(folder: Folder, layout: Layout, marker: str | None = None) -> list[str] | None:
+    """The files and arrays that a marker of ours lists. None if there is no such marker."""
+    marker = marker or layout.marker
+    return layout.entries(folder.read(marker)) if folder.is_file(marker) else None
+
+
+def _flag(step: str, layout: Layout) -> str:
+    return f"{WORK}/{step}-for-{layout.marker}"
+
+
+def _pending(folder: Folder) -> list[Layout]:
+    found = {f"{WORK}/{name}" for name in folder.names(WORK)}
+    return [
+        layout
+        for layout in (RESULT, STORE, COMPARISON)
+        if found & {_flag("clear", layout), _flag("move", layout)}
+    ]
+
+
+def _staged_folder(folder: Folder, flag: str) -> str:
+    # Only letters and digits count, so that an edited flag cannot lead out of the work area.
+    return _STAGED + re.sub(r"[^\w-]", "", folder.read(flag).decode(errors="ignore"))
+
+
+def _entries(folder: Folder, layout: Layout, staged: str) -> list[str]:
+    entries = own_entries(folder, layout, f"{staged}/{layout.marker}")
+    return [] if entries is None else [*entries, layout.marker]
+
+
+def _clear(folder: Folder, layout: Layout, staged: list[str]) -> None:
+    if not staged:
+        return  # Someone has deleted the new files, so the earlier ones stay.
+    if own_entries(folder, layout) is not None:
+        folder.move(layout.marker, _REPLACED)
+    earlier = own_entries(folder, layout, _REPLACED) or []
+    # Backwards, since a sweep's subfolders have markers of their own.
+    for name in reversed(with_partitions_as_one(earlier)):
+        if name == PARTITIONS:
+            _remove_partitions(folder, earlier)
+        else:
+            _remove_own(folder, name)
+    for name in folder.near(staged):
+        if in_the_way := [
+            above for above in _parents(name) if folder.is_link(above) or folder.is_file(above)
+        ]:
+            _set_aside(folder, in_the_way[0])
+        elif folder.exists(name):
+            _set_aside(folder, name)
+
+
+def _parents(name: str) -> list[str]:
+    """The folders that a name lies in, the outermost first."""
+    return [name[:place] for place, letter in enumerate(name) if letter == "/"]
+
+
+def _remove_partitions(folder: Folder, listed: list[str]) -> None:
+    present = set(listed).intersection(folder.files(PARTITIONS))
+    folder.remove_files([name for name in present if not any(map(folder.is_link, [*_parents(name), name]))])
+    folder.prune(PARTITIONS)
+
+
+def _remove_own(folder: Folder, name: str) -> None:
+    parent = posixpath.dirname(name)
+    if folder.is_link(name) or folder.is_link(parent):
+        return  # We write no links.
+    inside = {file: file.removeprefix(name).lstrip("/") for file in folder.files(name)}
+    folder.remove_files([file for file, part in inside.items() if not part or _ARRAY_FILE.fullmatch(part)])
+    folder.prune(parent or name)
+
+
+def _set_aside(folder: Folder, name: str) -> None:
+    stem, extension = posixpath.splitext(name)
+    free = next(kept for n in count(1) if not folder.exists(kept := f"{stem}.kept-{n}{extension}"))
+    folder.move(name, free)
+    warn(
+        f"{folder.show(name)} was in the way, and no record shows that weber-dask wrote it. "
+        f"It is kept as {free}."
+    )

@@ -1,4 +1,4 @@
-"""A folder on a disk or behind an fsspec URL, with the few operations that writing results takes."""
+"""A folder on a disk or behind an fsspec URL, and the sizes and times that show whether files changed."""
 
 import contextlib
 import math
@@ -131,6 +131,26 @@ class Folder:
 
         self._each(write_file, list(files))
 
+    @contextlib.contextmanager
+    def locked(self, name: str, guarded: str) -> Iterator[None]:
+        """Hold the lock file `name`, which the system lets go of if its holder dies. URLs have no locks."""
+        try:
+            held = (
+                FileLock(self.path(name)).acquire(blocking=False) if self.local else contextlib.nullcontext()
+            )
+        except Timeout:
+            raise FileExistsError(
+                f"Another run is writing to {guarded}. Wait for it, or use another folder."
+            ) from None
+        with held:
+            try:
+                yield
+            finally:
+                with contextlib.suppress(OSError):
+                    self.remove(name)
+                    if parent := posixpath.dirname(name):
+                        self.prune(parent)
+
     def flush(self, name: str) -> None:
         """Force the files under `name` to the disk. Network drives report a lack of space only then."""
 
@@ -228,25 +248,6 @@ def folders_at(locations: Iterable[str]) -> Iterator[Folder]:
     return map(folder_at, locations)
 
 
-# JOINED One writer to a folder. The system lets go of the lock when its holder dies, however that happens.
-@contextlib.contextmanager
-def locked(path: Path, shown: str) -> Iterator[None]:
-    """Hold the lock file at `path`, which its holder may delete. `shown` names what it guards."""
-    try:
-        held = FileLock(path).acquire(blocking=False)
-    except Timeout:
-        raise FileExistsError(
-            f"Another run is writing to {shown}. Wait for it, or use another folder."
-        ) from None
-    with held:
-        yield
-
-
-# JOINED The names and sizes of the files that a run read, by which a later run sees that they
-# JOINED have changed.
-Manifest = Mapping[str, int]
-
-
 def manifest_of(files: Sequence[File]) -> dict[str, int]:
     """For each source, the bytes in that file, or in all the files of that folder."""
     return {
@@ -260,7 +261,7 @@ def modified_at(file: File) -> float:
     return file.listed_time or Folder(file.location).modified()
 
 
-def first_change(then: Manifest, now: Manifest) -> str | None:
+def first_change(then: Mapping[str, int], now: Mapping[str, int]) -> str | None:
     """What differs, in words; None if nothing does."""
     for name in {**then, **now}:
         if name not in now:

@@ -1,4 +1,8 @@
-"""Saying where the sites are: by public towns, or by the input's own rows if the user named a column."""
+"""Saying where the sites are: by public towns, or by the input's own rows if the user named a column.
+
+towns.csv.gz holds GeoNames' places of 15,000 people or more, and of 5,000 in the USA. It is used under
+CC BY 4.0 (geonames.org), and `workflows/towns.py` made it.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,16 +18,13 @@ import pyarrow.csv
 from .._arrays import Floats, Indices
 from .._crs import WGS84, convert
 from .._metrics.matrix import Matrix
+from .._metrics.metric import Metric
+from .._model.sites import SiteTable
 from .._model.solution import Places, Solution
 from .._readers.dataset import Dataset
 from .._summaries.draws import Density
 from .._summaries.notable_rows import FindLandmarks, Landmarks
 
-# JOINED Towns by which to say where a site is: a public list, or the rows that the user named.
-# JOINED
-# JOINED towns.csv.gz holds GeoNames' places of 15,000 people or more, and of 5,000 in the USA. It
-# JOINED is used under
-# JOINED CC BY 4.0 (geonames.org), and `workflows/towns.py` made it.
 TOWNS_CREDIT = "Towns: GeoNames (CC BY 4.0)."
 EARTH_RADIUS = 6371.0088
 NEAR_KM = 25.0
@@ -32,6 +33,9 @@ _ALWAYS_NEAR_KM = 2.0
 _FARTHEST_KM = 300.0
 """A town beyond this says nothing of where a site is."""
 _NEIGHBORS, _CHOICES = 64, 4
+_MOST_PLACES, _MOST_FOR_A_SWEEP = 20_000, 1_000_000
+_IMPERIAL = ("mi", "ft", "US ft")
+KILOMETRES = {"km": 1.0, "mi": 1.609344}
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
@@ -92,31 +96,24 @@ def locations_of(
     `spacing_km` is about how far the sites are apart: within a city, less counts as near. The user's `own`
     places come before the public ones. `unit` is "km" or "mi". If `is_vague`, no direction is given.
     """
-    reach, texts = float(np.clip(spacing_km / 2, _ALWAYS_NEAR_KM, NEAR_KM)), [""] * len(places)
-    known, taken = np.flatnonzero(np.abs(places[:, 0]) <= 90), set[str]()
-    for towns in filter(None, (own, public_towns())):
-        for site, close in zip(
-            known.tolist(), towns.landmarks(places[known], reach, reach).tolist(), strict=True
-        ):
-            names = [towns.names[town] for town in close if town >= 0]
-            if not names or texts[site]:
+    near_km, texts = float(np.clip(spacing_km / 2, _ALWAYS_NEAR_KM, NEAR_KM)), [""] * len(places)
+    taken = set[str]()
+    for towns, reach in ((own, near_km), (public_towns(), near_km), (public_towns(), _FARTHEST_KM)):
+        sites = [site for site, text in enumerate(texts) if not text and abs(places[site, 0]) <= 90]
+        if towns is None or not sites:
+            continue
+        for site, close in zip(sites, towns.landmarks(places[sites], near_km, reach).tolist(), strict=True):
+            if not (names := [towns.names[town] for town in close if town >= 0]):
                 continue
             # Two sites must not read the same, so the second takes another town, or else a direction.
-            if (name := next((name for name in names if name not in taken), None)) or is_vague:
-                texts[site] = f"near {name or names[0]}"
-                taken.add(name or "")
+            unused = [name for name in names if name not in taken]
+            if reach == near_km and (unused or is_vague):
+                texts[site] = f"near {(unused or names)[0]}"
+                taken.update(unused[:1])
+            elif is_vague:
+                texts[site] = f"some way from {names[0]}"
             else:
                 texts[site] = _way_from(towns, close[0], places[site], unit)
-    towns, remote = public_towns(), [site for site in known.tolist() if not texts[site]]
-    for site, town in zip(
-        remote, towns.landmarks(places[remote], reach, _FARTHEST_KM)[:, 0].tolist(), strict=True
-    ):
-        if town >= 0:
-            texts[site] = (
-                f"some way from {towns.names[town]}"
-                if is_vague
-                else _way_from(towns, town, places[site], unit)
-            )
     return texts
 
 
@@ -126,14 +123,10 @@ def _way_from(towns: Towns, town: int, place: Floats, unit: str) -> str:
         np.array([[latitude + 90, longitude], [0, longitude + 90], towns.places[town]])
     )
     [there] = unit_vectors(place[None])
-    length = EARTH_RADIUS * np.arccos(min(there @ up, 1.0)) / (1.609344 if unit == "mi" else 1)
+    length = EARTH_RADIUS * np.arccos(min(there @ up, 1.0)) / KILOMETRES[unit]
     direction = _COMPASS[round(np.degrees(np.arctan2(there @ east, there @ north)) / 45) % 8]
     # Whole units, so that the name gives away no more of a position than "near" does.
     return f"{max(1, round(float(f'{length:.2g}')))} {unit} {direction} of {towns.names[town]}"
-
-
-_MOST_PLACES, _MOST_FOR_A_SWEEP = 20_000, 1_000_000
-_IMPERIAL = ("mi", "ft", "US ft")
 
 
 def ground_unit(unit: str | None) -> str:
@@ -216,20 +209,23 @@ def _beside_matrix(solution: Solution, metric: Matrix, points: Floats, sites: Fl
     known = np.isfinite(places).all(axis=1)
     if not metric.map_columns or not known.any():
         return None
-    positions = stated_site_places(solution, metric.map_columns)
+    positions = stated_site_places(solution)
     if (unknown := np.isnan(positions).any(axis=1)).any():
         distances = metric.table(metric.embed(points[known]), sites[unknown])
         positions[unknown] = places[known][distances.argmin(axis=0)]
     return positions
 
 
-def stated_site_places(solution: Solution, columns: Sequence[str]) -> Floats:
-    """`stated_places` for the centres and then the sites that close."""
-    tables = (solution.site_names, solution.k), (solution.closed.names, len(solution.closed))
-    return np.concatenate([stated_places(*table, columns) for table in tables])
+def stated_site_places(solution: Solution) -> Floats:
+    """`places_on_map` for the centres and then the sites that close."""
+    tables = solution.open_sites, solution.closed
+    return np.concatenate([places_on_map(table, solution.problem.metric) for table in tables])
 
 
-def stated_places(names: Mapping[str, Sequence[str]], n_sites: int, columns: Sequence[str]) -> Floats:
-    """The coordinates that site files gave the sites of a matrix, which keeps them as text. NaN for none."""
-    texts = [[text or "nan" for text in names.get(column, [""] * n_sites)] for column in columns]
-    return np.array(texts, dtype=float).reshape(len(columns), n_sites).T
+def places_on_map(sites: SiteTable, metric: Metric) -> Floats:
+    """Beside a matrix these are what the site files stated, which is kept as text, or else NaN."""
+    if not isinstance(metric, Matrix):
+        return sites.places
+    columns = [sites.names.get(column, [""] * len(sites)) for column in metric.map_columns]
+    values = np.array([[text or "nan" for text in texts] for texts in columns], dtype=float)
+    return values.reshape(len(columns), len(sites)).T

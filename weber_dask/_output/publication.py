@@ -1,7 +1,6 @@
 """Which files a result has, and writing them."""
 
 import shutil
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,84 +15,26 @@ from .._model.formulation import Formulation
 from .._model.solution import NoPlan, Provenance, Solution
 from .._options import DISTANCES, FILE, SWITCH, Declared, Option, Section, choice, texts
 from .._phrases import without_credentials
-from .._progress import announce, copying_notes, note
+from .._progress import announce, copying_notes, note, warn
 from .._readers.assignments import AddedColumns, write_assignments
 from .._readers.dataset import Dataset
 from .._summaries.draws import Density
-from . import summary
-from .cost_to_serve import verdicts_of
+from . import summary, tables
+from .cost_to_serve import added_columns
 from .draft import BAD_ROWS, LABELS, PARTITIONS, REPORT, Draft
 from .exports import EXPORTS, Contents, exports_named
 from .last_pass import last_pass
 from .place_names import locate_sites, with_places
 from .summary import Varied, record_of, sweep_record
-from .tables import (
-    CENTERS,
-    CLOSED,
-    FLOWS,
-    GEOJSON,
-    INBOUND,
-    center_table,
-    centers_geojson,
-    closed_columns,
-    cost_by_k_columns,
-    flow_columns,
-    inbound_columns,
-    write_centers,
-    write_table,
-)
+from .tables import CENTERS, CLOSED, FLOWS, GEOJSON, INBOUND
 
 if TYPE_CHECKING:
     from .report.background import Background
     from .report.page import Report
 
 
-# JOINED The assignments of a result: one file, or a folder of partitions.
-FORMS = ("csv", "parquet", "partitioned", "none")
+_FORMS = ("csv", "parquet", "partitioned", "none")
 _MANY_ROWS = 5_000_000
-
-
-def assignments_name(form: str) -> str:
-    return PARTITIONS if form == "partitioned" else f"assignments.{form}"
-
-
-def write_assignment_files(draft: Draft, data: Dataset, verdicts: AddedColumns, form: str) -> None:
-    if form != "partitioned" and data.points.n_rows >= _MANY_ROWS and data.was_shared:
-        note(
-            f"One file of {data.points.n_rows:,} rows passes through this process alone. With "
-            f"{option('assignments', 'partitioned')}, the workers write a file for each part of the input."
-        )
-    announce("Writing the assignments")
-    if form == "partitioned":
-        _write_partitioned(draft, data, verdicts)
-    elif form == "csv" and data.was_shared:
-        _write_from_fragments(draft, data, verdicts)
-    else:
-        with draft.create(assignments_name(form)) as file:
-            write_assignments(file, form, data.assigned_rows(verdicts))
-
-
-def _write_partitioned(draft: Draft, data: Dataset, verdicts: AddedColumns) -> None:
-    from .._readers.partitions import write_partitions
-
-    with shared_folder(draft.folder.url(f"{draft.staged}/{PARTITIONS}")) as folder:
-        names = write_partitions(data.table_rows(), verdicts, folder)
-    draft.written += [f"{PARTITIONS}/{name}" for name in names]
-
-
-def _write_from_fragments(draft: Draft, data: Dataset, verdicts: AddedColumns) -> None:
-    """Workers spell the rows, which is the slow part, and this process joins their bytes."""
-    from .._readers.partitions import write_fragments
-
-    fragments = f"{draft.staged}/.fragments"
-    with shared_folder(draft.folder.url(fragments)) as folder:
-        names = write_fragments(data.table_rows(), verdicts, folder)
-    with draft.create(assignments_name("csv")) as file:
-        for name in (f"{fragments}/{name}" for name in names):
-            with draft.folder.fs.open(draft.folder.path(name), "rb") as fragment:
-                shutil.copyfileobj(fragment, file, 8 << 20)
-            draft.folder.remove_files([name])
-    draft.folder.remove(fragments)
 
 
 _WITHIN = Option(
@@ -101,7 +42,7 @@ _WITHIN = Option(
 )
 _ASSIGNMENTS = Option(
     "assignments",
-    choice(*FORMS),
+    choice(*_FORMS),
     Section.OUTPUT,
     "How to write the input's rows with their sites. By default, in the input's own form.",
 )
@@ -147,71 +88,64 @@ class Publication:
 
     def files(self, problem: Formulation) -> list[str]:
         """What `write` makes besides the summary. It refuses what cannot be made, before any work."""
-        names = [CENTERS, LABELS, *self._shared_files(problem)]
-        names += [GEOJSON] * self._is_on_earth(problem) + [CLOSED] * bool(len(problem.closable))
-        names += [FLOWS] * bool(problem.capacity and problem.capacity.split)
-        return names if (form := self._assignments()) == "none" else [*names, assignments_name(form)]
+        form = self._assignments()
+        wanted = {
+            GEOJSON: is_geographic(problem.metric.crs) or is_projected(self.data.crs),
+            CLOSED: len(problem.closable),
+            FLOWS: problem.capacity and problem.capacity.split,
+            PARTITIONS if form == "partitioned" else f"assignments.{form}": form != "none",
+        }
+        return [CENTERS, LABELS, *self._shared_files(problem), *filter(wanted.get, wanted)]
 
-    def sweep_files(self, problems: Sequence[Formulation], varied: Varied | None = None) -> list[str]:
-        varied = varied or Varied.k_of(problems)
-        return [
-            varied.table,
-            *self._shared_files(problems[-1]),
-            *(
-                f"{varied.folder(value)}/{name}"
-                for value in varied.values
-                for name in (CENTERS, summary.NAME)
-            ),
-        ]
+    def sweep_files(self, problems: Sequence[Formulation], varied: Varied) -> list[str]:
+        folders = map(varied.folder, varied.values)
+        steps = [f"{folder}/{name}" for folder in folders for name in (CENTERS, summary.NAME)]
+        return [varied.table, *self._shared_files(problems[-1]), *steps]
 
     def write(self, draft: Draft, solution: Solution) -> summary.Record:
         """Label the points, write all the files, and commit them."""
         [solution], density = self.measured([solution], draft.url(LABELS))
         if (form := self._assignments()) != "none":
-            write_assignment_files(draft, self.data, self.verdicts(solution), form)
+            _write_assignments(draft, self.data, added_columns(solution), form)
             solution = self._with_provenance(solution)  # Writing them may have given cause for a remark.
         [solution] = self._write_shared(draft, [solution], density)
-        if self._is_on_earth(solution.problem):
-            draft.write(GEOJSON, _encoded(centers_geojson(solution)))
         record, files = record_of(solution), self.files(solution.problem)
+        if GEOJSON in files:
+            draft.write(GEOJSON, tables.centers_geojson(record).encode(errors="replace"))
         if CLOSED in files:
-            write_table(draft, CLOSED, closed_columns(record))
+            tables.write_table(draft, CLOSED, tables.closed_columns(record))
         if FLOWS in files:
-            write_table(draft, FLOWS, flow_columns(solution.assignment))
+            tables.write_table(draft, FLOWS, tables.flow_columns(solution.assignment))
         if "supply" in record:
-            write_table(draft, INBOUND, inbound_columns(record))
+            tables.write_table(draft, INBOUND, tables.inbound_columns(record))
         return commit_solution(draft, record)
 
     def write_sweep(
-        self, draft: Draft, outcomes: Sequence[Solution | NoPlan], varied: Varied | None = None
+        self, draft: Draft, outcomes: Sequence[Solution | NoPlan], varied: Varied
     ) -> summary.Record:
-        """Write the files of every step, and commit them all. Without `varied`, each needs a plan."""
-        varied = varied or Varied.k_of(own.problem for own in outcomes if isinstance(own, Solution))
-        solutions, density = self.measured(varied.steps(outcomes))
-        solutions = self._write_shared(draft, solutions, density)
+        """Write the files of every step, and commit them all."""
+        solutions = self._write_shared(draft, *self.measured(varied.steps(outcomes)))
         whole = sweep_record(solutions)
-        for solution, folder in zip(solutions, whole["folders"], strict=True):
-            record = record_of(solution)
-            write_centers(draft, record, f"{folder}/{CENTERS}")
+        for record, folder in zip(map(record_of, solutions), whole["folders"], strict=True):
+            tables.write_table(draft, f"{folder}/{CENTERS}", tables.center_columns(record))
             if "supply" in record:
-                write_table(draft, f"{folder}/{INBOUND}", inbound_columns(record))
+                tables.write_table(draft, f"{folder}/{INBOUND}", tables.inbound_columns(record))
             draft.write_summary(record, within=folder)
-        write_table(draft, varied.table, cost_by_k_columns(whole))
+        tables.write_table(draft, varied.table, tables.sweep_columns(whole))
         return _commit(draft, whole)
 
     def report(self, solutions: Sequence[Solution]) -> "Report":
         """The page of one solution, or of the `Varied.steps` of a sweep."""
-        from .report.page import Report
-
-        return Report(self._page(*self.measured(solutions)))
+        return self._page(*self.measured(solutions))
 
     def site_table(self, solution: Solution) -> pa.Table:
         """What centers.csv holds. The points are read unless the solution is `measured` already."""
-        return center_table(record_of(solution if solution.service else self.measured([solution])[0][0]))
+        measured = solution if solution.service else self.measured([solution])[0][0]
+        return tables.center_table(record_of(measured))
 
     def verdicts(self, solution: Solution) -> AddedColumns:
         """What the assignments add to each row. The points are read unless it is `measured` already."""
-        return verdicts_of(solution if solution.service else self.measured([solution])[0][0])
+        return added_columns(solution if solution.service else self.measured([solution])[0][0])
 
     def measured(
         self, solutions: Sequence[Solution], labels: str | None = None
@@ -230,10 +164,11 @@ class Publication:
 
     def _with_provenance(self, solution: Solution) -> Solution:
         data, earlier = self.data, solution.provenance
-        tables = filter(None, (solution.problem.sites, solution.suppliers, solution.competitors))
+        sites = filter(None, (solution.problem.sites, solution.suppliers, solution.competitors))
         confidential = (
-            self.outputs.confidential or earlier.confidential or any(own.confidential for own in tables)
+            self.outputs.confidential or earlier.confidential or any(own.confidential for own in sites)
         )
+        input_warnings = [*map(without_credentials, data.warnings), *earlier.input_warnings]
         provenance = Provenance(
             columns=data.columns or earlier.columns,
             crs=data.crs or earlier.crs,
@@ -250,9 +185,10 @@ class Publication:
             file_sizes=earlier.file_sizes,
             command=tuple(self.command),
             confidential=confidential,
-            notes=_distinct([*data.notes, *earlier.notes]),
-            warnings=_distinct([*data.warnings, *earlier.warnings]),
-            input_warnings=_distinct([*data.warnings, *earlier.input_warnings]),
+            input_warnings=tuple(dict.fromkeys(input_warnings)),
+        )
+        provenance = provenance.with_remarks(
+            [*data.notes, *earlier.notes], [*data.warnings, *earlier.warnings]
         )
         return replace(solution, provenance=provenance)
 
@@ -272,24 +208,18 @@ class Publication:
         with copying_notes(notes.append):
             for export in exports_named(self.outputs.export):
                 announce(f"Writing {export.file_name}")
-                contents = Contents(solutions, solutions[0].step is not None, self.data, density)
-                failures += filter(None, [export.add_to(draft, contents)])
-            draft.write(REPORT, _encoded(self._page(solutions, density)))
+                failures += filter(None, [export.add_to(draft, Contents(solutions, self.data, density))])
+            # A file name on the page need not be valid Unicode.
+            draft.write(REPORT, self._page(solutions, density).html.encode(errors="replace"))
         for text in failures:
-            warnings.warn(text, stacklevel=2)
-        known = [own.provenance for own in solutions]
-        return [
-            replace(
-                own, provenance=replace(its, notes=(*its.notes, *notes), warnings=(*its.warnings, *failures))
-            )
-            for own, its in zip(solutions, known, strict=True)
-        ]
+            warn(text)
+        return [replace(own, provenance=own.provenance.with_remarks(notes, failures)) for own in solutions]
 
-    def _page(self, solutions: Sequence[Solution], density: Density) -> str:
+    def _page(self, solutions: Sequence[Solution], density: Density) -> "Report":
         announce("Drawing the report")
-        from .report.page import render_report
+        from .report.page import Report, render_report
 
-        return render_report(solutions, density, self._background)
+        return Report(render_report(solutions, density, self._background))
 
     @cached_property
     def _background(self) -> "Background | None":
@@ -298,9 +228,6 @@ class Publication:
         from .report.background import Background
 
         return Background(self.outputs.background)
-
-    def _is_on_earth(self, problem: Formulation) -> bool:
-        return is_geographic(problem.metric.crs) or is_projected(self.data.crs)
 
     def _assignments(self) -> str:
         asked = self.outputs.assignments
@@ -320,7 +247,7 @@ class Publication:
 
 def commit_solution(draft: Draft, record: summary.Record) -> summary.Record:
     """Add the two files that every result of one solution has, and put all in place."""
-    write_centers(draft, record)
+    tables.write_table(draft, CENTERS, tables.center_columns(record))
     return _commit(draft, record)
 
 
@@ -330,9 +257,31 @@ def _commit(draft: Draft, record: summary.Record) -> summary.Record:
     return summary.read_summary(draft.folder)
 
 
-def _distinct(texts: Sequence[str]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(map(without_credentials, texts)))
+def _write_assignments(draft: Draft, data: Dataset, added: AddedColumns, form: str) -> None:
+    """The input's rows with their sites: one file, or a folder of partitions."""
+    from .._readers.partitions import write_fragments, write_partitions
 
-
-def _encoded(text: str) -> bytes:
-    return text.encode(errors="replace")  # A file name need not be valid Unicode.
+    if form != "partitioned" and data.points.n_rows >= _MANY_ROWS and data.was_shared:
+        note(
+            f"One file of {data.points.n_rows:,} rows passes through this process alone. With "
+            f"{option('assignments', 'partitioned')}, the workers write a file for each part of the input."
+        )
+    announce("Writing the assignments")
+    if form == "partitioned":
+        with shared_folder(draft.folder.url(f"{draft.staged}/{PARTITIONS}")) as folder:
+            names = write_partitions(data.table_rows(), added, folder)
+        draft.written += [f"{PARTITIONS}/{name}" for name in names]
+    elif form == "csv" and data.was_shared:
+        # Workers spell the rows, which is the slow part, and this process joins their bytes.
+        fragments = f"{draft.staged}/.fragments"
+        with shared_folder(draft.folder.url(fragments)) as folder:
+            names = write_fragments(data.table_rows(), added, folder)
+        with draft.create("assignments.csv") as file:
+            for name in (f"{fragments}/{name}" for name in names):
+                with draft.folder.fs.open(draft.folder.path(name), "rb") as fragment:
+                    shutil.copyfileobj(fragment, file, 8 << 20)
+                draft.folder.remove_files([name])
+        draft.folder.remove(fragments)
+    else:
+        with draft.create(f"assignments.{form}") as file:
+            write_assignments(file, form, data.assigned_rows(added))

@@ -1,4 +1,4 @@
-"""A solution from the record in summary.json, with every value checked. No code is imported for it."""
+"""A saved result as a solution again, with every value checked and its labels read lazily."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,8 +14,9 @@ from .._crs import WGS84, system_named
 from .._engine.locations import zarr_store
 from .._errors import InputError, option
 from .._model.count import Count
+from .._model.distance import Distance
 from .._model.domains import InRegion
-from .._model.formulation import SITE_ARGUMENTS, Formulation, distance_of, formulation_of
+from .._model.formulation import SITE_ARGUMENTS, Formulation, formulation_of
 from .._model.groups import Group, GroupedFormulation, GroupedSolution
 from .._model.rules.lane_costs import LaneTable
 from .._model.score import Score, Supply
@@ -40,10 +41,7 @@ def restore_solution(
     A result with a plan for each group is refused, unless the caller can take a `GroupedSolution`.
     """
     if "groups" in record and not grouped:
-        raise InputError(
-            f"{folder.shown} has a plan for each group, and no one rule for new points. Its centers.csv has "
-            f"the sites, for use with {option('by')}."
-        )
+        raise _no_one_rule(folder.shown)
     if record.get("kind") == "sweep":
         example = next((name for name in folder.names() if "=" in name), "k=N")
         raise InputError(
@@ -65,9 +63,7 @@ def saved_sites(folder: Folder, record: Record) -> tuple[SiteTable, Provenance]:
 def without_metric(folder: Folder, record: Record, *, grouped: bool = False) -> Solution:
     """All of a result but its way of measuring, so that it needs no roads, matrix or gauge."""
     with blaming(folder):
-        settings = {
-            name: value for name, value in record["settings"].items() if name not in ("units", "speed")
-        }
+        settings = _without_units(record)
     plain = {name: value for name, value in record.items() if name != "n_features"}
     plain |= {"metric": "l2", "geographic": _is_geographic(record), "settings": settings}
     return restore_solution(folder, plain, grouped=grouped)
@@ -123,10 +119,14 @@ class _ByGroup(Assignment):
     is_nearest = False
 
     def assign(self, block: Block) -> NoReturn:
-        raise InputError(
-            "This result has a plan for each group, and no one rule for new points. Its centers.csv has the "
-            f"sites, for use with {option('by')}."
-        )
+        raise _no_one_rule("This result")
+
+
+def _no_one_rule(result: str) -> InputError:
+    return InputError(
+        f"{result} has a plan for each group, and no one rule for new points. Its centers.csv has the sites, "
+        f"for use with {option('by')}."
+    )
 
 
 def _grouped(record: Record, metric: Any) -> GroupedSolution:
@@ -168,34 +168,33 @@ def _supply(record: Record) -> Supply | None:
 
 
 def _problem(record: Record, metric: Any, d: int) -> Formulation:
-    settings = record["settings"] | {"metric": metric}
-    if "n_features" in record:  # What unit a matrix had is no part of its metric's name.
-        settings = {name: value for name, value in settings.items() if name not in ("units", "speed")}
+    # What unit a matrix had is no part of its metric's name.
+    settings = (_without_units(record) if "n_features" in record else record["settings"]) | {"metric": metric}
     scale = None if record["scale"] is None else _finite(record, "scale", (d,))
     if scale is not None and not (scale > 0).all():
         raise ValueError('"scale" must be positive')
-    sites = {name: _sites(settings, name, d) for name in SITE_ARGUMENTS if settings.get(name)}
-    if settings.get("competitors"):
-        rivals = _sites(settings, "competitors", d)
-        names = {
-            column: _texts(own, len(rivals)) for column, own in record.get("competitor_names", {}).items()
-        }
-        settings = settings | {"competitors": replace(rivals, names=names)}
+    sites = {name: _sites(record, name, d) for name in SITE_ARGUMENTS if settings.get(name)}
     if "closed" in record:
         sites["closable_centers"] = _named_as_closed(sites["closable_centers"], record)
-    settings |= _prices(record, d)
+    settings |= {name: _sites(record, name, d) for name in ("suppliers", "competitors") if settings.get(name)}
+    if inbound := settings.get("inbound"):
+        keys = np.array(inbound["sites"], np.int64)
+        costs = np.array(inbound["costs"], float).reshape(len(settings["suppliers"]), len(keys))
+        settings["inbound"] = LaneTable(Lanes.of(np.where(costs < 0, np.inf, costs)), keys)
+    if lanes := settings.get("lane_costs"):
+        settings["lane_costs"] = LaneTable(None, np.empty(0, np.int64), str(lanes["checksum"]))
+    distance = Distance.of(settings).on(int(record.get("n_features", d)), _crs_of_centers(record))
     region = InRegion.restored(settings, on_earth=_is_geographic(record))
-    return formulation_of(
-        settings,
-        distance_of(settings, int(record.get("n_features", d)), _crs_of_centers(record)),
-        sites,
-        scale,
-        region,
-    )
+    return formulation_of(settings, distance, sites, scale, region)
 
 
-def _sites(settings: Record, name: str, d: int) -> SiteTable:
-    given = settings[name] if isinstance(settings[name], dict) else {"places": settings[name]}
+def _without_units(record: Record) -> Record:
+    return {name: value for name, value in record["settings"].items() if name not in ("units", "speed")}
+
+
+def _sites(record: Record, role: str, d: int) -> SiteTable:
+    given = record["settings"][role]
+    given = given if isinstance(given, dict) else {"places": given}
     n = len(given["places"])
     # JSON has null for the infinite capacity of a site with no limit.
     stated = {
@@ -203,36 +202,20 @@ def _sites(settings: Record, name: str, d: int) -> SiteTable:
         for key in ATTRIBUTES
         if key in given
     }
-    if name == "suppliers":  # They need have no places.
-        return SiteTable.at(np.array(given["places"], float).reshape(n, d), **stated)
-    return SiteTable.at(_finite({name: given["places"]}, name, (n, d)), **stated)
-
-
-def _prices(record: Record, d: int) -> Record:
-    """The settings that are tables: the inverse of `TotalCost.to_json`."""
-    settings, tables = record["settings"], Record()
-    if settings.get("suppliers"):
-        suppliers = _sites(settings, "suppliers", d)
-        names = {key: _texts(own, len(suppliers)) for key, own in record.get("supplier_names", {}).items()}
-        tables["suppliers"] = replace(suppliers, names=names)
-    if inbound := settings.get("inbound"):
-        keys = np.array(inbound["sites"], np.int64)
-        costs = np.array(inbound["costs"], float).reshape(len(tables["suppliers"]), len(keys))
-        tables["inbound"] = LaneTable(Lanes.of(np.where(costs < 0, np.inf, costs)), keys)
-    if lanes := settings.get("lane_costs"):
-        tables["lane_costs"] = LaneTable(None, np.empty(0, np.int64), str(lanes["checksum"]))
-    return tables
+    if role == "suppliers":  # They need have no places.
+        places = np.array(given["places"], float).reshape(n, d)
+    else:
+        places = _finite({role: given["places"]}, role, (n, d))
+    names = record.get(f"{role.removesuffix('s')}_names", {})
+    return SiteTable.at(places, {column: _texts(own, n) for column, own in names.items()}, **stated)
 
 
 def _named_as_closed(closable: SiteTable, record: Record) -> SiteTable:
     closed = np.setdiff1d(np.arange(len(closable)), np.array(record["site_ids"]) - record["n_fixed"]).tolist()
-    names = {
-        column: [
-            dict(zip(closed, _texts(texts, len(closed)), strict=True)).get(row, "")
-            for row in range(len(closable))
-        ]
-        for column, texts in record["closed"]["site_names"].items()
-    }
+    names = {}
+    for column, texts in record["closed"]["site_names"].items():
+        by_row = dict(zip(closed, _texts(texts, len(closed)), strict=True))
+        names[column] = [by_row.get(row, "") for row in range(len(closable))]
     return replace(closable, names=names)
 
 
@@ -258,19 +241,11 @@ def _score(record: Record, k: int) -> Score:
     total, loads = record.get("total_distance", objective), sites.get("load", weights)
     farthest = record.get("max_distance", record.get("service", {}).get("max_distance"))
     total, farthest = np.array([total, farthest], dtype=float).tolist()
-    return Score(
-        objective,
-        total,
-        farthest,
-        record.get("covered"),
-        counts.astype(np.int64),
-        weights,
-        costs,
-        np.array(loads, float),
-        _finite(sites, "transport_cost", (k,)) / (settings.get("rate") or 1)
-        if settings.get("lane_costs")
-        else None,
-    )
+    transport = None
+    if settings.get("lane_costs"):
+        transport = _finite(sites, "transport_cost", (k,)) / (settings.get("rate") or 1)
+    by_center = counts.astype(np.int64), weights, costs, np.array(loads, float), transport
+    return Score(objective, total, farthest, record.get("covered"), *by_center)
 
 
 def _provenance(record: Record, d: int) -> Provenance:
@@ -316,7 +291,6 @@ def _texts(values: Any, size: int) -> list[str]:
     return values
 
 
-# JOINED A result's labels, read lazily.
 class _GuardedLabels:
     """Zarr reads a chunk that has gone as the fill value, and one of a later result as if it were ours."""
 

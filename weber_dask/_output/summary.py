@@ -1,7 +1,7 @@
 """summary.json: the record of a result, and the mark that its folder is complete."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
 from typing import Any, TypeAlias
@@ -10,7 +10,6 @@ import numpy as np
 
 from .._errors import InputError
 from .._metrics.matrix import Matrix
-from .._model.formulation import Formulation
 from .._model.groups import GroupedSolution
 from .._model.solution import NoPlan, Solution, Step, proof_sentence
 from .._version import __version__
@@ -92,7 +91,6 @@ def _layout(value: Any) -> str:
     return _json(value)
 
 
-# JOINED A solution as the record in summary.json. Nothing is pickled.
 _FIGURES_OF_A_GROUP = (
     *("n_clusters", "n_fixed", "n_points", "total_weight", "objective", "penalized_objective"),
     *("total_distance", "max_distance", "covered", "lower_bound", "gap", "stop_reason", "service", "costs"),
@@ -105,10 +103,6 @@ class Varied:
 
     name: str
     values: Sequence[float]
-
-    @classmethod
-    def k_of(cls, problems: Iterable[Formulation]) -> "Varied":
-        return cls("k", [problem.count.n_clusters or 0 for problem in problems])
 
     @property
     def table(self) -> str:

@@ -1,65 +1,88 @@
-"""The result's own tables. They only restate what summary.json records."""
+"""The result's own tables, and its sites as GeoJSON. They only restate what summary.json records."""
 
 import json
 import math
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from .._arrays import Floats
+from .._arrays import Floats, Mask
 from .._crs import WGS84, convert, is_projected, needs_conversion, swap_if_geographic
 from .._model.score import PARTS
 from .._model.sites import display_names
-from .._model.solution import Solution
 from .._readers.spreadsheet import free_name, write_csv
 from .._summaries.assignment import Assignment
 from .draft import Draft
-from .summary import Record
+from .report.numbers import with_shares_within, within_heading
+from .summary import Record, plain
 
 CENTERS = "centers.csv"
+GEOJSON = "centers.geojson"
 CLOSED = "closed.csv"
 FLOWS = "flows.csv"
 INBOUND = "inbound.csv"
+CONFIDENTIAL = "confidential"
 COST_COLUMNS = {part: f"{part.removesuffix('s')}_cost" for part in PARTS}
 
 
 def center_columns(record: Record) -> dict[str, Any]:
     """The columns of centers.csv. A figure that is unknown, or has no meaning, is NaN."""
-    centers, sites = np.asarray(record["centers"], dtype=float), record["sites"]
-    weights, costs = np.asarray(sites["weight"], dtype=float), np.asarray(sites["cost"], dtype=float)
-    unknown = np.full(len(centers), np.nan)
-    figures: dict[str, Any] = {
-        "points": np.asarray(sites["points"], dtype=float if record.get("edited") else np.int64),
-        "weight": weights,
-        "cost": costs,
-        "mean_distance": np.divide(costs, weights, out=unknown.copy(), where=weights > 0),
-        "max_distance": np.where(
-            weights > 0, np.asarray(sites.get("max_distance", unknown), dtype=float), np.nan
-        ),
-    }
-    if record["n_fixed"] or "closed" in record:
-        figures["existing"] = np.arange(len(centers)) < record["n_fixed"] + record.get("n_kept", 0)
-    coordinates: dict[str, Any] = {}
-    first, last = _coordinate_columns(record, centers)
+    k, coordinates = record["n_clusters"], dict[str, Any]()
+    first, last = _coordinate_columns(record, record["centers"])
     for column, values in first:
-        coordinates[free_name(column, coordinates) if column in coordinates else column] = values.copy()
-    table = {free_name("center", coordinates): np.arange(len(centers)), **coordinates}
-    for column, values in figures.items():
-        table[free_name(column, table)] = values
-    for column, texts in record.get("site_names", {}).items():
-        table[free_name(column, table)] = texts
+        coordinates[free_name(column, coordinates) if column in coordinates else column] = values
+    figures = served_columns(record)
+    if record["n_fixed"] or "closed" in record:
+        figures["existing"] = _are_existing(record)
+    table = {free_name("center", coordinates): np.arange(k), **coordinates}
+    table = with_columns(table, [*figures.items(), *record.get("site_names", {}).items()])
     if any(titles := record.get("titles", ())):
         # A column of this name from an earlier centers.csv says nothing that the titles do not.
-        repeated = all(old in ("", new) for old, new in zip(table.get("place", ()), titles, strict=False))
-        table["place" if repeated else free_name("place", table)] = titles
-    for column, values in [*planning_columns(record).items(), *last, *further_columns(record).items()]:
-        table[free_name(column, table)] = values
+        table["place" if repeats(table.get("place", ()), titles) else free_name("place", table)] = titles
+    further = [*planning_columns(record).items(), *last, *further_columns(record).items()]
+    return with_columns(table, further) | _confidential_column(record, k)
+
+
+def with_columns(table: dict[str, Any], columns: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """The table with further columns, each under a heading that it does not have yet."""
+    for heading, values in columns:
+        table[free_name(heading, table)] = values
     return table
 
 
-def _coordinate_columns(record: Record, places: Floats) -> tuple[list[Any], list[Any]]:
+def repeats(texts: Sequence[str], titles: Sequence[str]) -> bool:
+    """Whether a column of the sites' texts says nothing that their titles do not."""
+    return all(text in ("", title) for text, title in zip(texts, titles, strict=False))
+
+
+def served_columns(record: Record) -> dict[str, Any]:
+    sites = record["sites"]
+    weights, costs = np.asarray(sites["weight"], dtype=float), np.asarray(sites["cost"], dtype=float)
+    farthest = np.asarray(sites.get("max_distance", np.nan), dtype=float)
+    return {
+        "points": np.asarray(sites["points"], dtype=float if record.get("edited") else np.int64),
+        "weight": weights,
+        "cost": costs,
+        "mean_distance": costs / np.where(weights > 0, weights, np.nan),
+        "max_distance": np.where(weights > 0, farthest, np.nan),
+    }
+
+
+def _are_existing(record: Record) -> Mask:
+    return np.arange(record["n_clusters"]) < int(record["n_fixed"] + record.get("n_kept", 0))
+
+
+def _confidential_column(record: Record, n_sites: int) -> dict[str, list[str]]:
+    """By this a table of sites keeps a later run confidential, even if it is copied or edited."""
+    return {CONFIDENTIAL: ["true"] * n_sites} if record.get("confidential") else {}
+
+
+def _coordinate_columns(record: Record, rows: Any) -> tuple[list[Any], list[Any]]:
     """Headings and values to stand first and last: in the input's system, and in WGS 84 if that differs."""
+    places = np.array(rows, dtype=float).reshape(-1, len(record["columns"]))
     own, crs = list(zip(record["columns"], places.T.copy(), strict=True)), record.get("crs")
     if not needs_conversion(crs, WGS84):
         return own, []
@@ -71,14 +94,11 @@ def _coordinate_columns(record: Record, places: Floats) -> tuple[list[Any], list
 
 def planning_columns(record: Record) -> dict[str, Any]:
     """The columns that only closable sites, capacities and site costs bring."""
-    sites, columns = record["sites"], {}
+    sites, columns = record["sites"], dict[str, Any]()
     if "closed" in record:
-        counts = (
-            record["n_fixed"],
-            record["n_kept"],
-            record["n_clusters"] - record["n_fixed"] - record["n_kept"],
-        )
-        columns["status"] = np.repeat(["fixed", "kept", "new"], counts).tolist()
+        n_fixed, n_kept = record["n_fixed"], record["n_kept"]
+        n_new = record["n_clusters"] - n_fixed - n_kept
+        columns["status"] = ["fixed"] * n_fixed + ["kept"] * n_kept + ["new"] * n_new
     given = {name: np.array(values, dtype=float) for name, values in sites.items() if name != "traits"}
     if "load" in given:
         columns["load"] = given["load"]
@@ -127,104 +147,65 @@ def flow_table(assignment: Assignment) -> pa.Table:
 
 def closed_columns(record: Record) -> dict[str, Any]:
     closed = record["closed"]
-    places = np.array(closed["centers"], dtype=float).reshape(-1, len(record["columns"]))
-    table: dict[str, Any] = {}
-    first, last = _coordinate_columns(record, places)
-    for column, values in [*first, *closed["site_names"].items(), *last]:
-        table[free_name(column, table)] = values
-    return table
+    first, last = _coordinate_columns(record, closed["centers"])
+    table = with_columns({}, [*first, *closed["site_names"].items(), *last])
+    return table | _confidential_column(record, len(closed["centers"]))
 
 
 def center_table(record: Record) -> pa.Table:
-    """centers.csv in Arrow's types, with null for an empty figure."""
-    return pa.table(
-        {heading: pa.array(values, from_pandas=True) for heading, values in center_columns(record).items()}
-    )
+    return as_table(center_columns(record))
 
 
-def write_centers(draft: Draft, record: Record, name: str = CENTERS) -> None:
-    table = {
-        heading: np.where(values, "true", "false").tolist() if np.asarray(values).dtype == bool else values
-        for heading, values in center_columns(record).items()
-    }
-    write_table(draft, name, table)
+def as_table(columns: Mapping[str, Any]) -> pa.Table:
+    """In Arrow's types, with null for NaN."""
+    return pa.table({name: pa.array(values, from_pandas=True) for name, values in columns.items()})
 
 
-def write_table(draft: Draft, name: str, table: dict[str, Any]) -> None:
-    # A spreadsheet needs the mark to read accents, and plain readers are better off without it.
-    words = [
-        *table,
-        *(
-            text
-            for texts in table.values()
-            if isinstance(texts, list)
-            for text in texts
-            if isinstance(text, str)
-        ),
-    ]
+def write_table(draft: Draft, name: str, table: Mapping[str, Any]) -> None:
+    flags = {key: own for key, own in table.items() if isinstance(own, np.ndarray) and own.dtype == bool}
+    table = {**table, **{key: np.where(own, "true", "false").tolist() for key, own in flags.items()}}
+    cells = chain(table, *(own for own in table.values() if isinstance(own, list)))
     with draft.create(name) as file:
-        write_csv(file, table, bom=not all(word.isascii() for word in words))
+        # A spreadsheet needs the byte order mark to read accents, and plain readers are better without it.
+        write_csv(file, table, bom=not all(str(cell).isascii() for cell in cells))
 
 
-def cost_by_k_columns(record: Record) -> dict[str, Any]:
+def step_rows(record: Record) -> list[Record]:
+    """The steps of a sweep, with each share within a distance and each part of the cost as a figure."""
+    return [
+        with_shares_within(row) | {COST_COLUMNS[part]: cost for part, cost in row.get("costs", {}).items()}
+        for row in record[f"by_{record['varied']}"]
+    ]
+
+
+def sweep_columns(record: Record) -> dict[str, Any]:
     """A row for each step of a sweep. One that has no plan has only its value and the reason."""
-    name = record["varied"]
-    rows = [_flat(row) for row in record[f"by_{name}"]]
-    within = (f"within_{level['distance']:.15g}" for level in record["service"]["within"])
+    name, rows = record["varied"], step_rows(record)
+    within = (within_heading(level["distance"]) for level in record["service"]["within"])
     further = ("total_distance", "covered", "penalized_objective", "lower_bound", "gap", "captured", "profit")
-    headings = [name, "objective", "saving", "mean_distance", *within]
-    headings += [heading for heading in further if any(heading in row for row in rows)]
-    headings += [heading for heading in COST_COLUMNS.values() if any(row.get(heading) for row in rows)]
+    costs = (heading for heading in COST_COLUMNS.values() if any(row.get(heading) for row in rows))
     last = ("saving_on_today", *["n_clusters"] * (name != "k"), "no_plan")
-    headings += [heading for heading in last if any(heading in row for row in rows)]
+    headings = [name, "objective", "saving", "mean_distance", *within]
+    headings += [heading for heading in (*further, *costs, *last) if any(heading in row for row in rows)]
     return {heading: [row.get(heading) for row in rows] for heading in headings}
 
 
-def _flat(row: Record) -> Record:
-    within = {f"within_{level['distance']:.15g}": level["share"] for level in row.get("within", ())}
-    return row | within | {COST_COLUMNS[part]: cost for part, cost in row.get("costs", {}).items()}
-
-
-# JOINED The sites as an RFC 7946 feature collection.
-GEOJSON = "centers.geojson"
-
-
-def centers_geojson(solution: Solution) -> str:
-    """One point for each site of a solution whose reference system is known.
-
-    The properties are `center`, `existing`, the solution's name columns, `points`, `weight`, `cost`,
-    `mean_distance` and `max_distance`. The last two are null for a site that serves nothing.
-    """
-    places = convert(solution.centers, solution.crs, WGS84).tolist()
-    features = [
-        json.dumps(_feature(solution, site, *places[site]), ensure_ascii=False, allow_nan=False)
-        for site in range(solution.k)
-    ]
+def centers_geojson(record: Record) -> str:
+    """An RFC 7946 feature collection, for sites whose reference system is known."""
+    k, centers = record["n_clusters"], np.asarray(record["centers"], dtype=float)
+    columns = {"center": np.arange(k), "existing": _are_existing(record), **served_columns(record)}
+    for heading, texts in record["site_names"].items():
+        while heading in columns:
+            heading = f"site_{heading}"
+        columns[heading] = texts
+    if "titles" in record:
+        columns.setdefault("place", record["titles"])
+    columns = plain(columns | _confidential_column(record, k))
+    places = centers if record["geographic"] else convert(centers, record["crs"], WGS84)
+    features = []
+    for site, (latitude, longitude) in enumerate(places.tolist()):
+        point = {"type": "Point", "coordinates": [math.remainder(longitude, 360.0), latitude]}
+        feature = {"type": "Feature", "id": site, "geometry": None if math.isnan(latitude) else point}
+        properties = {heading: values[site] for heading, values in columns.items()}
+        features.append(json.dumps(feature | {"properties": properties}, ensure_ascii=False))
     return '{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n"
-
-
-def _feature(solution: Solution, site: int, latitude: float, longitude: float) -> dict[str, object]:
-    weight, cost = float(solution.score.weights[site]), float(solution.score.costs[site])
-    properties: dict[str, object] = {
-        "center": site,
-        "existing": site < solution.n_existing,
-        "points": int(solution.score.counts[site]),
-        "weight": weight,
-        "cost": cost,
-        "mean_distance": cost / weight if weight else None,
-        "max_distance": float(solution.levels.max_distances[site]) if weight else None,
-    }
-    for column, texts in solution.site_names.items():
-        key = column
-        while key in properties:
-            key = f"site_{key}"
-        properties[key] = texts[site]
-    if solution.places is not None:
-        properties.setdefault("place", solution.titles[site])
-    point = {"type": "Point", "coordinates": [math.remainder(longitude, 360.0), latitude]}
-    return {
-        "type": "Feature",
-        "id": site,
-        "geometry": None if math.isnan(latitude) else point,
-        "properties": properties,
-    }

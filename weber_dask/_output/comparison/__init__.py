@@ -1,8 +1,7 @@
-"""Results side by side."""
+"""Results side by side: the public `Comparison`, and its files."""
 
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import pyarrow as pa
 
@@ -11,14 +10,12 @@ from ..._model.solution import NoPlan
 from ..._progress import announce
 from ..draft import CHANGES, COMPARISON, REPORT, SITE_FLOWS, drafting
 from ..report.page import Report
-from ..tables import write_table
+from ..tables import as_table, write_table
 from .changes import write_changes
 from .page import render_comparison
 from .scenario import Compared, Scenario, names_of, require_alike
-from .side_by_side import FLOW_COLUMNS, SideBySide
-from .wording import headline
+from .side_by_side import FLOW_COLUMNS, SideBySide, headline
 
-# JOINED The public `Comparison`, and its files.
 MOST_SCENARIOS = 40
 
 
@@ -66,19 +63,11 @@ class Comparison:
 
     @property
     def table(self) -> pa.Table:
-        return pa.table(
-            {
-                heading: pa.array(values, from_pandas=True)
-                for heading, values in self._compared.columns().items()
-            }
-        )
+        return as_table(self._compared.columns())
 
     @property
     def flows(self) -> pa.Table:
-        columns = self._compared.flow_columns()
-        return pa.table(
-            {name: pa.array(columns[name], kind, from_pandas=True) for name, kind in FLOW_COLUMNS.items()}
-        )
+        return as_table(self._compared.flow_columns()).cast(pa.schema(FLOW_COLUMNS))
 
     def report(self) -> Report:
         """The page, which shows in a notebook and has `save(path)`."""
@@ -86,20 +75,18 @@ class Comparison:
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write comparison.csv, site_flows.csv, changes.csv and report.html to a folder."""
+        compared = self._compared
+        inputs = [name for own in compared.scenarios for name in own.record.get("file_sizes", ())]
+        results = [own.folder.url() for own in compared.scenarios if own.folder is not None]
         with drafting(folder, COMPARISON, overwrite=overwrite) as draft:
-            results = [own.folder.url() for own in self._compared.scenarios if own.folder is not None]
-            draft.require_room([REPORT, SITE_FLOWS, CHANGES], [*results, *self._files_read()])
-            write_table(draft, SITE_FLOWS, self._compared.flow_columns())
+            draft.require_room([REPORT, SITE_FLOWS, CHANGES], [*results, *filter(os.path.isfile, inputs)])
+            write_table(draft, SITE_FLOWS, compared.flow_columns())
             with draft.create(CHANGES) as file:
-                write_changes(
-                    file,
-                    list(self._compared.changes.values()),
-                    self._compared.titles,
-                    confidential=self._compared.confidential,
-                )
+                changes = list(compared.changes.values())
+                write_changes(file, changes, compared.titles, confidential=compared.confidential)
             announce("Drawing the report")
             draft.write(REPORT, self.report().html.encode(errors="replace"))
-            write_table(draft, COMPARISON.marker, self._compared.columns())
+            write_table(draft, COMPARISON.marker, compared.columns())
             draft.commit()
 
     def _repr_html_(self) -> str:
@@ -107,14 +94,6 @@ class Comparison:
 
     def __repr__(self) -> str:
         return f"<Comparison of {len(self._compared.names)} scenarios: {headline(self._compared)}>"
-
-    def _files_read(self) -> list[str]:
-        return [
-            name
-            for own in self._compared.scenarios
-            for name in own.record.get("file_sizes", ())
-            if Path(name).is_file()
-        ]
 
 
 __all__ = ["Comparison", "compare"]

@@ -15,9 +15,9 @@ from ..._readers.arrow_arrays import as_text, from_numpy, is_binary_type, text_a
 from ..._readers.assignments import AddedColumns
 from ..._readers.spreadsheet import CsvWriter, free_name
 from ..._summaries.assignment import Assignment
+from ..territories import NO_SITE
 from .scenario import Demand, Scenario
 
-NO_SITE = -1
 MOST_MOVERS = 20
 _SAME_PLACE = 1e-3
 """A freely placed site is the same as another within this share of the extent of all the sites."""
@@ -185,13 +185,8 @@ def write_changes(
     for change, table in zip(changes, cells, strict=True):
         for moves in change.moves():
             found, n = table.of(moves.rows), len(moves.rows)
-            columns = [
-                text_array([change.scenario.name] * n),
-                from_numpy(moves.rows),
-                from_numpy(moves.weights),
-            ]
+            columns = [text_array([change.scenario.name] * n), *map(from_numpy, (moves.rows, moves.weights))]
             for sites in (moves.before, moves.after):
                 columns += [from_numpy(sites), names.take(from_numpy(sites + 1))]
-            writer.write(
-                [*columns, *(found[name] if name in found else text_array([""] * n) for name in own)]
-            )
+            columns += [found[name] if name in found else text_array([""] * n) for name in own]
+            writer.write(columns)

@@ -9,15 +9,28 @@ import numpy as np
 
 from ..._summaries.draws import Density
 from ..report.background import Background
-from ..report.columns import Column, Table, amounts, figures, largest, names, numbers, shares
-from ..report.document import MOST_ROWS, Layers, Sheet, fill_template, within_size_limit
-from ..report.map_plan import MapPlan, MapSample, SiteKind, conceal, served
-from ..report.numbers import printable, told_apart
-from ..report.scene import Scene, Space, road_credit, sample_size
+from ..report.document import (
+    MOST_ROWS,
+    Column,
+    Table,
+    amounts,
+    figures,
+    fill_template,
+    largest,
+    names,
+    numbers,
+    shares,
+    within_size_limit,
+)
+from ..report.map_plan import MapPlan, MapSample, SiteKind, conceal, own_names, served
+from ..report.numbers import printable, sentences, told_apart
+from ..report.scene import Overlay, Scene, Space, road_credit, sample_size
 from ..report.site_table import WITHHELD, is_withheld
-from . import wording
-from .changes import MOST_MOVERS, NO_SITE, Moves
-from .side_by_side import SideBySide
+from ..territories import NO_SITE
+from .changes import MOST_MOVERS, Moves
+from .side_by_side import SideBySide, differences, figure_rows, headline
+
+_NO_DEMAND = "The demand could not be read again, so it is not drawn."
 
 
 def render_comparison(comparison: SideBySide) -> str:
@@ -34,15 +47,14 @@ def _render(
     detail: float,
 ) -> str:
     scenarios, most = comparison.scenarios, math.ceil(MOST_ROWS * detail / len(comparison.scenarios))
-    sheet, layers = _maps(comparison, density, background, detail, most)
-    labels, *texts = zip(*wording.figure_rows(comparison), strict=True)
+    scene, overlays = _maps(comparison, density, background, detail, most)
+    labels, *texts = zip(*figure_rows(comparison), strict=True)
     columns = [figures(*own) for own in zip(told_apart(comparison.names, 40), texts, strict=True)]
     first = printable(scenarios[0].name, 40)
     return fill_template(
         "comparison",
-        names=told_apart([scenario.name for scenario in scenarios], 40),
-        headline=wording.headline(comparison),
-        differences=wording.differences(comparison),
+        headline=headline(comparison),
+        differences=differences(comparison),
         notes=[printable(text, 1000) for text in comparison.remarks()],
         figures=Table([Column("Scenario", labels), *columns]),
         sections=[
@@ -50,8 +62,8 @@ def _render(
             ("movers", "Who changes site", movers, None),
             ("sites", "Each site’s share of the demand", _site_table(comparison, most), "site"),
         ],
-        sheet=sheet,
-        layers=layers,
+        scene=scene,
+        overlays=list(zip(told_apart([own.name for own in scenarios], 40), overlays, strict=False)),
         credit=max(road_credit(scenario.record["metric"]) for scenario in scenarios),
         command=printable(shlex.join(comparison.command), 5000),
     )
@@ -74,29 +86,24 @@ def _site_table(comparison: SideBySide, most: int) -> Table:
         shares(title, row[sites], largest(served_by))
         for title, row in zip(told_apart([own.name for own in scenarios], 40), served_by, strict=True)
     ]
-    columns += [names("Number in centers.csv", ["; ".join(own) for own in renumbered[:most]])] * any(
-        renumbered
-    )
-    remark = (
-        "A dash is a site that the scenario lacks. A site has the same number and name all over this page."
-    )
-    remark += f" This shows {most:,} of the {len(titles):,} sites." * (
-        len(titles) > most
-    ) + f" {WITHHELD}" * bool(any_withheld)
-    return Table([*leading, *columns], remark, len(leading), sites.tolist())
+    if any(renumbered):
+        columns.append(names("Number in centers.csv", ["; ".join(own) for own in renumbered[:most]]))
+    remarks = {
+        "A dash is a site that the scenario lacks.": True,
+        "A site has the same number and name all over this page.": True,
+        f"This shows {most:,} of the {len(titles):,} sites.": len(titles) > most,
+        WITHHELD: any_withheld,
+    }
+    return Table([*leading, *columns], sentences(remarks), len(leading), sites.tolist())
 
 
 def _ends(comparison: SideBySide, parts: dict[int, Moves]) -> tuple[Moves, list[Column]]:
     """The moves of all the scenarios, and the columns that say in which, from where and to where."""
     moves = Moves._make(map(np.concatenate, zip(*parts.values(), strict=True)))
     scenarios = [comparison.scenarios[index].name for index, own in parts.items() for _ in own.rows]
-    columns = [
-        names(
-            title,
-            ["Unserved" if own == NO_SITE else f"{own}\xa0{comparison.titles[own]}".strip() for own in sites],
-        )
-        for title, sites in (("From", moves.before), ("To", moves.after))
-    ]
+    titles = {NO_SITE: "Unserved"} | {n: f"{n}\xa0{own}".strip() for n, own in enumerate(comparison.titles)}
+    ends = {"From": moves.before, "To": moves.after}
+    columns = [names(heading, [titles[site] for site in sites.tolist()]) for heading, sites in ends.items()]
     return moves, [names("Scenario", scenarios)] * (len(comparison.scenarios) > 2) + columns
 
 
@@ -108,22 +115,16 @@ def _flow_table(comparison: SideBySide, most: int) -> Table | None:
     if not any(len(own.rows) for own in parts.values()):
         return None
     flows, columns = _ends(comparison, parts)
-    totals = np.concatenate(
-        [
-            np.full(len(own.rows), comparison.scenarios[index].solution.totals.weight)
-            for index, own in parts.items()
-        ]
-    )
+    totals = [
+        comparison.scenarios[index].solution.totals.weight for index in parts for _ in parts[index].rows
+    ]
     withheld = is_withheld(flows.rows, confidential=comparison.confidential)
     counts, weights = (np.where(withheld, np.nan, own) for own in (flows.rows, flows.weights))
     columns.append(amounts("Points", counts))
     if not np.isnan(weights).all():
         columns += [amounts("Demand", weights), shares("Share", weights / totals, largest(weights / totals))]
-    return Table(
-        columns,
-        "site_flows.csv has all the flows, and changes.csv each row that moves."
-        + f" {WITHHELD}" * bool(withheld.any()),
-    )
+    remark = "site_flows.csv has all the flows, and changes.csv each row that moves."
+    return Table(columns, sentences({remark: True, WITHHELD: withheld.any()}))
 
 
 def _movers_table(comparison: SideBySide) -> Table | None:
@@ -145,7 +146,7 @@ def _movers_table(comparison: SideBySide) -> Table | None:
 
 def _maps(
     comparison: SideBySide, density: Density | None, background: Background | None, detail: float, most: int
-) -> tuple[Sheet | None, list[Layers]]:
+) -> tuple[Scene | None, list[Overlay]]:
     """There are none if the sites have no coordinates. All show the first scenario's demand."""
     scenarios, first = comparison.scenarios, comparison.scenarios[0]
     if any(own.map_sites is None for own in scenarios) or first.map_sites is None:
@@ -155,26 +156,15 @@ def _maps(
     size, sample = sample_size(detail, len(scenarios)), MapSample.empty(first.map_sites.shape[1], _NO_DEMAND)
     if density is not None:
         sample = MapSample.of(density, None if comparison.confidential else size)
-        places = comparison.with_demand(first).map_places(sample.points)
-        known = np.isfinite(places).all(axis=1)
-        remark = (
-            sample.remark
-            + f" Every map has the demand of “{printable(first.name, 40)}”." * comparison.demands_differ
-        )
-        sample = MapSample(
-            sample.rows[known], places[known], sample.weights[known], sample.loads[known], remark
-        )
+        remark = f" Every map has the demand of “{printable(first.name, 40)}”." * comparison.demands_differ
+        sample = sample.at(comparison.with_demand(first).map_places(sample.points), remark)
     plans = [_plan(comparison, index, sample) for index in range(len(scenarios))]
     if comparison.confidential:
         sample, plans = conceal(sample, plans, size)
     columns = first.record["map"]["columns"] if first.is_matrix else first.record["columns"]
     titles, scale = tuple(printable(str(name)) for name in columns[:2]), first.solution.problem.scale
     scene = Scene(sample, plans, Space(titles, first.map_crs, scale, first.unit), detail, background)
-    overlays = [scene.overlay(plan, np.flatnonzero(plan.numbers < most).tolist()) for plan in plans]
-    return Sheet.of(scene), [Layers.of(overlay, scene.view.frame) for overlay in overlays]
-
-
-_NO_DEMAND = "The demand could not be read again, so it is not drawn."
+    return scene, [scene.overlay(plan, np.flatnonzero(plan.numbers < most).tolist()) for plan in plans]
 
 
 def _plan(comparison: SideBySide, index: int, sample: MapSample) -> MapPlan:
@@ -198,7 +188,7 @@ def _plan(comparison: SideBySide, index: int, sample: MapSample) -> MapPlan:
         numbers=np.append(own, closed),
         kinds=kinds,
         titles=[comparison.titles[number] for number in np.append(own, closed).tolist()],
-        is_public=np.array([*scenario.own_names, *(first.own_names[site] for site in closed)]) != "",
+        is_public=np.append(own_names(scenario.solution), np.array(own_names(first.solution))[closed]) != "",
         labels=labels,
         marked=moved,
         rule=rule and rule.for_new_points(),

@@ -17,20 +17,20 @@ from ..._arrays import Floats, Indices, Labels
 from ..._errors import InputError, option
 from ..._metrics.matrix import Matrix
 from ..._metrics.norms import Euclidean
-from ..._model.sites import display_names
 from ..._model.solution import NoPlan, Solution
 from ..._phrases import without_credentials
 from ..._progress import redirecting_notes
 from ..._readers.dataset import Dataset
 from ..._readers.opening import Like, open_dataset, open_weights, options_like
 from ..._readers.options import ReadOptions
+from ..._readers.roads.network import describes_roads
 from ..._summaries.assignment import Assignment
 from ..._summaries.draws import Density, draw_density
 from ..._summaries.survey import DemandChecksum, MeasureDemand, MeasureTotals
 from ..draft import LABELS, open_result
 from ..folder import Folder
 from ..publication import Publication
-from ..restore import blaming, restore_solution, without_metric
+from ..restore import blaming, lazy_labels, restore_solution, without_metric
 from ..summary import Record, plain, record_of
 
 _LABELS_AT_ONCE = 1 << 22
@@ -111,15 +111,8 @@ class Scenario:
     @property
     def is_free(self) -> np.ndarray:
         """Which of its sites could go anywhere, so that another run may find them slightly elsewhere."""
-        metric = self.record["metric"]
-        is_discrete = self.is_matrix or (isinstance(metric, dict) and metric.get("type") == "roads")
+        is_discrete = self.is_matrix or describes_roads(self.record["metric"])
         return (self.solution.ids < 0) & (not is_discrete)
-
-    @property
-    def own_names(self) -> list[str]:
-        by = self.record["settings"].get("by")
-        columns = {heading: texts for heading, texts in self.solution.site_names.items() if heading != by}
-        return display_names(columns, self.solution.k)
 
     @property
     def map_sites(self) -> Floats | None:
@@ -127,11 +120,8 @@ class Scenario:
         if not self.is_matrix:
             return self.solution.centers
         with self.blamed():
-            return (
-                np.array(self.record["map"]["sites"], float)[: self.solution.k]
-                if "map" in self.record
-                else None
-            )
+            drawn = self.record.get("map")
+            return drawn and np.array(drawn["sites"], float)[: self.solution.k]
 
     @property
     def map_crs(self) -> str | None:
@@ -232,8 +222,6 @@ class Scenario:
     def labels(self) -> "RowLabels | None":
         """Each row's centre: as it was saved, or else worked out again. None if it cannot be."""
         if self.folder is not None and LABELS in self.record["files"]:
-            from ..restore import lazy_labels
-
             return RowLabels(lazy_labels(self.folder, self.n_rows))
         score = self.solution.score
         rule = self.solution.assignment if self.folder is None else self.assignment

@@ -1,9 +1,12 @@
-"""Results side by side: their figures, and what each changes from the first."""
+"""Results side by side: their figures, and what each changes from the first, as numbers and in words.
 
-import math
-from collections.abc import Mapping, Sequence
+The terminal and the page say the same.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,14 +14,22 @@ import pyarrow as pa
 
 from ..._arrays import Indices
 from ..._crs import WGS84, convert
-from ..._phrases import and_joined
+from ..._model.objectives import OBJECTIVES
+from ..._model.solution import percent_at_most
+from ..._phrases import and_joined, counted
 from ..._progress import announce
 from ..place_names import NEAR_KM, ground_unit, locations_of
-from ..report.numbers import percent
+from ..report.map_plan import own_names
+from ..report.numbers import Ruler, in_words, percent, printable, rounded, told_apart, within_heading
+from ..report.wording import for_readers
+from ..summary import plain
 from ..tables import COST_COLUMNS
 from .changes import Change, Moves, common_numbers
 from .scenario import Scenario
 
+_MOST_NAMED = 6
+_MOST_LIMITS = 12
+_DISTANCES = "mean_distance", "median_distance", "p90_distance", "max_distance"
 Figures = dict[str, Any]
 FLOW_COLUMNS = {
     "scenario": pa.string(),
@@ -54,18 +65,13 @@ class SideBySide:
     def titles(self) -> list[str]:
         """For each site its own name in any scenario, or else the first place that it is given."""
         titles = [""] * (1 + max(int(own.max()) for own in self.numbers))
-        for names_in in (lambda scenario: scenario.own_names, self._locations):
+        for names_in in (lambda scenario: own_names(scenario.solution), self._locations):
             for scenario, numbers in zip(self.scenarios, self.numbers, strict=True):
                 for number, title in zip(numbers.tolist(), names_in(scenario), strict=False):
                     titles[number] = titles[number] or title
         # Two sites near one town must not read the same.
-        repeated = {
-            title for title, count in zip(*np.unique(titles, return_counts=True), strict=True) if count > 1
-        }
-        return [
-            f"{title} (site {site})" if title and title in repeated else title
-            for site, title in enumerate(titles)
-        ]
+        uses = Counter(filter(None, titles))
+        return [f"{title} (site {site})" if uses[title] > 1 else title for site, title in enumerate(titles)]
 
     def _locations(self, scenario: Scenario) -> Sequence[str]:
         solution = scenario.solution
@@ -73,12 +79,8 @@ class SideBySide:
             return solution.locations
         if (sites := scenario.map_sites) is None or scenario.map_crs is None:
             return ()
-        return locations_of(
-            convert(sites, scenario.map_crs, WGS84),
-            2 * NEAR_KM,
-            ground_unit(scenario.unit),
-            is_vague=self.confidential,
-        )
+        places = convert(sites, scenario.map_crs, WGS84)
+        return locations_of(places, 2 * NEAR_KM, ground_unit(scenario.unit), is_vague=self.confidential)
 
     def site_names(self, sites: Indices) -> list[str]:
         return ["no site" if site < 0 else self.titles[site] or f"site {site}" for site in sites.tolist()]
@@ -121,8 +123,7 @@ class SideBySide:
         rows = []
         for index, scenario in enumerate(self.scenarios):
             with scenario.blamed():
-                own, further = self._own(scenario), self._further(scenario)
-            rows.append({"scenario": scenario.name, **own, **self._against_first(index), **further})
+                rows.append(self._figures_of(index, scenario))
         return rows
 
     def columns(self) -> dict[str, list[Any]]:
@@ -134,80 +135,56 @@ class SideBySide:
         }
 
     def flow_columns(self) -> dict[str, list[Any]]:
-        rows = []
+        rows, names = [], ["", *self.titles]
         for index, (flows, _) in self.tallies.items():
-            scenario, names = self.scenarios[index], ["", *self.titles]
-            rows += [
-                (
-                    scenario.name,
-                    old,
-                    names[old + 1],
-                    new,
-                    names[new + 1],
-                    count,
-                    weight,
-                    weight / scenario.solution.totals.weight,
+            scenario, total = self.scenarios[index].name, self.scenarios[index].solution.totals.weight
+            for old, new, weight, count in zip(*(values.tolist() for values in flows), strict=True):
+                rows.append(
+                    (scenario, old, names[old + 1], new, names[new + 1], count, weight, weight / total)
                 )
-                for old, new, weight, count in zip(*(values.tolist() for values in flows), strict=True)
-            ]
         return {heading: [row[place] for row in rows] for place, heading in enumerate(FLOW_COLUMNS)}
 
-    def _own(self, scenario: Scenario) -> Figures:
+    def _figures_of(self, index: int, scenario: Scenario) -> Figures:
         record, solution, within = scenario.record, scenario.solution, _shares_within(scenario)
-        service, is_travel = record.get("service") or {}, solution.problem.objective.quantity == "travel"
+        objective, weight = solution.problem.objective, solution.totals.weight
+        service = record.get("service") or {}
+        is_travel, unserved = objective.quantity == "travel", service.get("outlier_weight")
         has_cost = is_travel or (scenario.is_in_money and "profit" not in record)
-        unserved = service.get("outlier_weight")
+        costs = {
+            heading: scenario.costs[part] if has_cost else None for part, heading in COST_COLUMNS.items()
+        }
+        transport, sites = costs.pop("transport_cost"), costs.pop("site_cost")
+        n_moved, moved = (None, None) if index else (0, 0.0)
+        if index in self.tallies:
+            flows, _ = self.tallies[index]
+            n_moved, moved = int(flows.rows.sum()), plain(flows.weights.sum())
         return {
-            "objective": solution.problem.objective.name,
+            "scenario": scenario.name,
+            "objective": objective.name,
             "sites": solution.k,
             "total_cost": record["penalized_objective"] if has_cost else None,
-            "transport_cost": scenario.costs["transport"] if is_travel else None,
-            "site_cost": scenario.costs["sites"] if has_cost else None,
+            "transport_cost": transport if is_travel else None,
+            "site_cost": sites,
             "total_distance": solution.score.total_distance,
             "unit": scenario.unit,
-            **{
-                f"{name}_distance": service.get(f"{name}_distance")
-                for name in ("mean", "median", "p90", "max")
-            },
-            **{f"within_{limit:.15g}": within.get(limit) for limit in self.limits},
-            "unserved_share": None if unserved is None else unserved / solution.totals.weight,
+            **{key: service.get(key) for key in _DISTANCES},
+            **{within_heading(limit): within.get(limit) for limit in self.limits},
+            "unserved_share": None if unserved is None else unserved / weight,
             "gap": record.get("gap"),
-        }
-
-    def _further(self, scenario: Scenario) -> Figures:
-        record, solution = scenario.record, scenario.solution
-        weight, cost = solution.totals.weight, self._own(scenario)["total_cost"]
-        parts = {
-            heading: scenario.costs[part]
-            for part, heading in COST_COLUMNS.items()
-            if part not in ("transport", "sites")
-        }
-        is_share = solution.problem.objective.quantity == "demand"
-        return {
+            "sites_opened": len(self.opened(index)),
+            "sites_closed": len(self.closed(index)),
+            "points_changing_site": n_moved,
+            "weight_changing_site": moved,
+            "share_changing_site": moved and min(moved / weight, 1.0),
+            "opened": "; ".join(self.site_names(self.opened(index))),
+            "closed": "; ".join(self.site_names(self.closed(index))),
             "total_weight": weight,
-            "cost_per_unit": None if cost is None else cost / weight,
-            **{heading: None if cost is None else value for heading, value in parts.items()},
-            "goal_share": 1 - solution.score.objective / weight if is_share else None,
+            "cost_per_unit": record["penalized_objective"] / weight if has_cost else None,
+            **costs,
+            "goal_share": 1 - solution.score.objective / weight if objective.quantity == "demand" else None,
             "captured": record.get("captured"),
             "profit": record.get("profit"),
             "skipped_share": solution.skipped_share,
-        }
-
-    def _against_first(self, index: int) -> Figures:
-        opened, closed = self.opened(index), self.closed(index)
-        n_points, weight = (0, 0.0) if index == 0 else (None, math.nan)
-        if index in self.tallies:
-            flows, _ = self.tallies[index]
-            n_points, weight = int(flows.rows.sum()), float(flows.weights.sum())
-        share = min(weight / self.scenarios[index].solution.totals.weight, 1.0)
-        return {
-            "sites_opened": len(opened),
-            "sites_closed": len(closed),
-            "points_changing_site": n_points,
-            "weight_changing_site": None if math.isnan(weight) else weight,
-            "share_changing_site": None if math.isnan(weight) else share,
-            "opened": "; ".join(self.site_names(opened)),
-            "closed": "; ".join(self.site_names(closed)),
         }
 
     @cached_property
@@ -261,3 +238,135 @@ def _shares_within(scenario: Scenario) -> dict[float, float]:
             float(own["distance"]): own["share"] for own in (record.get("service") or {}).get("within", ())
         }
     return shares if record.get("covered") is None or radius is None else shares | {radius: record["covered"]}
+
+
+def _measure(comparison: SideBySide, *, per_unit: bool) -> tuple[str, str, Callable[[float], str]]:
+    """The figure by which the scenarios are best ranked: its key, its name, and its text."""
+    ruler = Ruler(comparison.scenarios[0].unit)
+    objectives = [own.solution.problem.objective for own in comparison.scenarios]
+    goals = {(own.quantity, own.gained, own.radius, own.settings().get("cover")) for own in objectives}
+    if comparison.costs_are_alike and comparison.scenarios[0].is_in_money:
+        if per_unit:
+            return "cost_per_unit", "cost for each unit", in_words
+        return "total_cost", "total cost", in_words
+    if all(row["profit"] is not None for row in comparison.figures):
+        return "profit", "profit", in_words
+    if len(goals) == 1 and objectives[0].quantity == "demand":
+        return "goal_share", f"share of the demand {objectives[0].gained}", percent
+    if len(goals) == 1 and objectives[0].quantity == "distance" and objectives[0].cover is None:
+        return "max_distance", f"worst {ruler.noun}", ruler.distance
+    if comparison.costs_are_alike and any(row["mean_distance"] is None for row in comparison.figures):
+        return "cost_per_unit", f"average {ruler.noun}", ruler.distance
+    return "mean_distance", f"average {ruler.noun}", ruler.distance
+
+
+def headline(comparison: SideBySide) -> str:
+    # A scenario of growth tests a plan and is no rival to it, so like is ranked with like where it can be.
+    pairs = zip(comparison.figures, comparison.scenarios, strict=True)
+    alike = [row for row, scenario in pairs if scenario.has_demand_of(comparison.scenarios[0])]
+    rows = alike if len(alike) > 1 else comparison.figures
+    key, name, text = _measure(comparison, per_unit=rows is not alike)
+    name += " for the same demand" * (len(rows) < len(comparison.figures))
+    if len(rows) == 1:
+        return f"Only “{printable(rows[0]['scenario'], 40)}” has a plan"
+    if any(row[key] is None for row in rows):
+        return f"{len(rows)} scenarios side by side"
+    is_gain = key in ("goal_share", "profit")
+    first, best = rows[0], (max if is_gain else min)(rows, key=lambda row: row[key])
+    if len({text(row[key]) for row in rows}) == 1:
+        return f"Every scenario has about the same {name}: {text(best[key])}"
+    extreme = "highest" if is_gain else "lowest"
+    claim = f"“{printable(best['scenario'], 40)}” has the {extreme} {name}: {text(best[key])}"
+    if best is first:
+        return claim
+    against = f"against {text(first[key])} in" if is_gain else f"{percent(1 - best[key] / first[key])} below"
+    return f"{claim}, {against} “{printable(first['scenario'], 40)}”"
+
+
+def differences(comparison: SideBySide) -> list[tuple[str, str]]:
+    """Each scenario's name, and what it changes from the first, or why it has no plan."""
+    texts = {own.name: _difference(comparison, index) for index, own in enumerate(comparison.scenarios)}
+    texts |= {
+        name: f"No plan. {for_readers(why, shows_names=False)}" for name, why in comparison.unsolved.items()
+    }
+    return list(zip(told_apart(comparison.names, 40), map(texts.__getitem__, comparison.names), strict=True))
+
+
+def _difference(comparison: SideBySide, index: int) -> str:
+    row = comparison.figures[index]
+    if not index:
+        return f"{counted(row['sites'], 'site')}. The others are measured against this."
+    acts = []
+    for verb, sites in (("opens", comparison.opened(index)), ("closes", comparison.closed(index))):
+        named = sites if len(sites) == _MOST_NAMED + 1 else sites[:_MOST_NAMED]
+        names = told_apart(comparison.site_names(named), 60)
+        names = [f"a site {name}" if name.startswith("near ") else name for name in names]
+        names += [f"{len(sites) - len(names):,} more"] * (len(sites) > len(names))
+        acts += [f"{verb} {and_joined(names)}"] * bool(names)
+    for earlier, numbers in zip(comparison.scenarios[1:index], comparison.numbers[1:], strict=False):
+        if acts and set(numbers) == set(comparison.numbers[index]):
+            acts = [f"has the sites of “{printable(earlier.name, 40)}”"]
+            break
+    sentence = f"{counted(row['sites'], 'site')}. It {'; it '.join(acts) or 'has the same sites'}."
+    if row["share_changing_site"] is not None:
+        return f"{sentence} {percent(row['share_changing_site'])} of the demand changes site."
+    points = row["points_changing_site"]
+    return sentence if points is None else f"{sentence} Points that change site: {points:,}."
+
+
+def figure_rows(comparison: SideBySide) -> list[list[str]]:
+    """A row for each figure that says something: its name, and a text for each scenario."""
+    ruler, whole, cost = Ruler(comparison.scenarios[0].unit), "{:,}".format, partial(rounded, digits=5)
+    gained = {own.name: own.solution.problem.objective.gained for own in comparison.scenarios}
+    # Demand that is covered and demand that is won are different figures, so each has a row of its own.
+    figures = {
+        row["scenario"]: row | {gained[row["scenario"]]: row["goal_share"]} for row in comparison.figures
+    }
+    rows = []
+
+    def add(label: str, key: str, text: Callable[[Any], str], is_wanted: object = True) -> None:
+        known = {
+            name: text(row[key]) for name, row in figures.items() if is_wanted and row.get(key) is not None
+        }
+        cells = dict.fromkeys(figures, "–") | known
+        if known:
+            rows.append(
+                [label, *(cells.get(name, "no plan" * (key == "sites")) for name in comparison.names)]
+            )
+
+    def is_used(key: str) -> bool:
+        return any(row[key] for row in figures.values())
+
+    def change(value: float) -> str:
+        difference = value - comparison.figures[0]["total_cost"]
+        return "+" * (difference > 0) + cost(difference)
+
+    in_money, differ = any(own.is_in_money for own in comparison.scenarios), comparison.demands_differ
+    parts, goals = (
+        list(filter(is_used, COST_COLUMNS.values())),
+        {row["objective"] for row in figures.values()},
+    )
+    add("Goal", "objective", lambda name: OBJECTIVES[name].title, len(goals) > 1)
+    add("Sites", "sites", whole)
+    add("Total demand", "total_weight", cost, differ)
+    add("Total cost" if in_money else f"Weight × {ruler.noun}", "total_cost", cost)
+    for key in parts:
+        add(key.replace("_", " ").capitalize(), key, cost, len(parts) > 1)
+    add("Change in total cost", "total_cost", change, in_money and comparison.costs_are_alike)
+    add("Cost for each unit", "cost_per_unit", cost, differ and in_money)
+    add("Profit", "profit", cost)
+    for state in dict.fromkeys(gained.values()):
+        add(f"Demand {state}", state, percent)
+    add(f"Average {ruler.noun}", "mean_distance", ruler.distance)
+    add("90th percentile", "p90_distance", ruler.distance)
+    add(f"Greatest {ruler.noun}", "max_distance", ruler.distance)
+    for limit in comparison.limits[:_MOST_LIMITS]:
+        add(ruler.within(limit), within_heading(limit), percent)
+    add("Unserved", "unserved_share", percent, is_used("unserved_share"))
+    add("Skipped, and in no figure", "skipped_share", percent, is_used("skipped_share"))
+    add("Proven gap, at most", "gap", lambda gap: percent_at_most(gap) if gap else "0%")
+    add("Sites opened", "sites_opened", whole)
+    add("Sites closed", "sites_closed", whole)
+    add("Demand that changes site", "share_changing_site", percent)
+    add("Points that change site", "points_changing_site", whole)
+    return rows

@@ -4,10 +4,12 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyogrio
+import shapely
 
 from ..._errors import InputError, option
 from ..._metrics.matrix import Matrix
@@ -17,21 +19,19 @@ from ..._readers.dataset import Dataset
 from ..._readers.point_cells import spelled
 from ..._readers.spreadsheet import free_name
 from ..summary import record_of
-from ..tables import closed_columns
-from .export import Contents, Export, as_table, typed_rows, with_site_columns
-
-if TYPE_CHECKING:
-    from .geometries import PlanMap
+from ..tables import CONFIDENTIAL, as_table, closed_columns
+from . import Contents, typed_rows, with_site_columns
+from .geometries import PlanMap, as_points
 
 MOST_POINTS = 1_000_000
 """Above this many rows, the layers with a feature for each are left out."""
 _MOST_COLUMNS = 1900  # SQLite allows 2,000 columns in a table.
 _BATCH_ROWS = 1 << 16
 _GEOMETRY = "geom"
-_NOT_FIGURES = ("center", "x", "y", "latitude", "longitude")
+_NOT_FIGURES = ("center", "x", "y", "latitude", "longitude", CONFIDENTIAL)
 
 
-def _check(problem: Formulation, data: Dataset) -> None:
+def check(problem: Formulation, data: Dataset) -> None:
     metric = problem.metric
     n_columns = len(metric.map_columns) if isinstance(metric, Matrix) else metric.n_columns
     if n_columns != 2:
@@ -42,11 +42,7 @@ def _check(problem: Formulation, data: Dataset) -> None:
         )
 
 
-def _write(path: Path, contents: Contents) -> None:
-    import pyogrio
-
-    from .geometries import PlanMap
-
+def write(path: Path, contents: Contents) -> None:
     data, is_sweep = contents.data, contents.is_sweep
     is_whole = data.points.n_rows <= MOST_POINTS
     if not (is_whole or is_sweep):
@@ -60,7 +56,7 @@ def _write(path: Path, contents: Contents) -> None:
     def add(layer: str, kind: str, table: pa.Table, shapes_of: Callable[[PlanMap], Any]) -> None:
         _add(path, layer, kind, crs, [(table, np.concatenate([shapes_of(own) for own in maps]))])
 
-    add("sites", "Point", sites, PlanMap.site_points)
+    add("sites", "Point", sites, lambda own: as_points(own.site_xy))
     add("territories", "MultiPolygon", sites, lambda own: own.territories(len(maps)))
     if (suppliers := last.solution.suppliers) is not None and (inbound := contents.inbound()) is not None:
         add("suppliers", "Point", contents.suppliers(), lambda own: own.points_of(suppliers))
@@ -82,9 +78,6 @@ def _write(path: Path, contents: Contents) -> None:
         _add(path, "closed", "Point", crs, [(table, last.points_of(last.solution.closed))])
 
 
-GEOPACKAGE = Export("gpkg", "pyogrio", "gis", _write, _check)
-
-
 def _site_figures(sites: pa.Table, coordinates: Sequence[str]) -> pa.Table:
     kept = [name for name in sites.column_names if name not in (*_NOT_FIGURES, *coordinates)]
     return sites.select(kept).rename_columns(
@@ -98,7 +91,7 @@ def _beside(columns: Mapping[str, Any], figures: pa.Table, labels: Any) -> pa.Ta
     return pa.Table.from_arrays([*columns.values(), *own.columns], [*columns, *own.column_names])
 
 
-def _demand(data: Dataset, plan: "PlanMap", figures: pa.Table) -> Iterator[tuple[pa.Table, Any]]:
+def _demand(data: Dataset, plan: PlanMap, figures: pa.Table) -> Iterator[tuple[pa.Table, Any]]:
     """The input's own columns, as in the assignments, and the weight as a number."""
     solution, start = plan.solution, 0
     rows = typed_rows(data, solution, MOST_POINTS)
@@ -112,11 +105,11 @@ def _demand(data: Dataset, plan: "PlanMap", figures: pa.Table) -> Iterator[tuple
         weight = data.weight_column if data.weight_column in columns else free_name("weight", columns)
         columns[str(weight)] = pa.array(plan.demand.weights[span], from_pandas=True)
         columns[free_name("row", columns)] = np.arange(span.start, span.stop)
-        yield _beside(columns, figures, plan.labels[span]), plan.demand_points(span)
+        yield _beside(columns, figures, plan.demand.labels[span]), as_points(plan.demand_xy[span])
 
 
-def _lines(plan: "PlanMap", lines: Any, figures: pa.Table) -> Iterator[tuple[pa.Table, Any]]:
-    flows = plan.flows
+def _lines(plan: PlanMap, lines: Any, figures: pa.Table) -> Iterator[tuple[pa.Table, Any]]:
+    flows = plan.demand.flows
     for start in range(0, max(len(flows["row"]), 1), _BATCH_ROWS):
         span = slice(start, start + _BATCH_ROWS)
         columns = {name: values[span] for name, values in flows.items()}
@@ -125,8 +118,6 @@ def _lines(plan: "PlanMap", lines: Any, figures: pa.Table) -> Iterator[tuple[pa.
 
 def _add(path: Path, layer: str, kind: str, crs: str | None, parts: Iterable[tuple[pa.Table, Any]]) -> None:
     """Write a layer from its tables and their geometries, one part at a time."""
-    import pyogrio
-
     tables = (_features(table, shapes) for table, shapes in parts)
     first = next(tables)
     batches = (batch for table in chain([first], tables) for batch in table.to_batches())
@@ -146,8 +137,6 @@ def _add(path: Path, layer: str, kind: str, crs: str | None, parts: Iterable[tup
 
 def _features(table: pa.Table, shapes: Any) -> pa.Table:
     """With names that differ in more than their case, and types that a GeoPackage has."""
-    import shapely
-
     columns: dict[str, Any] = {}
     for name, cells in zip(table.column_names, table.columns, strict=True):
         columns[free_name(name, [*columns, "fid", _GEOMETRY])] = (

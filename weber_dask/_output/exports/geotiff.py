@@ -3,16 +3,22 @@
 from pathlib import Path
 
 import numpy as np
+import rasterio
 
 from ..._errors import InputError, option
+from ..._model.formulation import Formulation
 from ..._readers.arrow_arrays import to_floats
 from ..._readers.assignments import AddedCells, AddedColumns
 from ..._readers.dataset import Dataset
 from ..._readers.formats.raster import Raster
 from ..._readers.table_dataset import TableDataset
-from .export import Contents, Export
+from . import Contents
 
 _CACHE_BYTES = 64 << 20
+
+
+def check(problem: Formulation, data: Dataset) -> None:
+    _raster_of(data)
 
 
 def _raster_of(data: Dataset) -> Raster:
@@ -25,10 +31,8 @@ def _raster_of(data: Dataset) -> Raster:
     return data.first
 
 
-def _write(path: Path, contents: Contents) -> None:
+def write(path: Path, contents: Contents) -> None:
     """Two bands for each plan. The input is read again, to find the cell of each point."""
-    import rasterio
-
     source, solutions = _raster_of(contents.data), contents.solutions
     plans = [
         AddedCells(AddedColumns(own.assignment), contents.data.points.blocks(), 0, None) for own in solutions
@@ -64,6 +68,3 @@ def _write(path: Path, contents: Contents) -> None:
                     values, grid = to_floats(cells), np.full(is_point.shape, np.nan, np.float32)
                     grid[is_point] = np.where(np.isinf(values), np.nan, values)
                     target.write(grid, band, window=window)
-
-
-GEOTIFF = Export("tif", "rasterio", "gis", _write, lambda problem, data: _raster_of(data))

@@ -11,13 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import xlsxwriter
 
+from ..._model.formulation import Formulation
 from ..._model.solution import Solution
 from ..._progress import note
 from ..._readers.dataset import Dataset
 from ..summary import Record, record_of, sweep_record
-from ..tables import closed_columns, cost_by_k_columns, flow_columns
-from .export import Contents, Export, as_table, typed_rows
+from ..tables import as_table, closed_columns, flow_columns, sweep_columns
+from . import Contents, typed_rows
 
 MOST_ROWS, MOST_COLUMNS, _LONGEST_TEXT = 1_048_575, 16_384, 32_767
 """Excel's limits, beside a row of headings."""
@@ -25,10 +27,12 @@ GENERAL, WHOLE, AMOUNT, SHARE, DEGREES = "General", "#,##0", "#,##0.00", "0.0%",
 _SHARES = ("utilisation", "share", "covered", "gap")
 _NUMBERINGS = ("center", "supplier", "row", "k")
 _PARTS = {"inbound": "inbound freight and goods", "unserved": "unserved demand"}
+_HEADING_STYLE = {"bold": True, "bottom": 1, "bg_color": "#eef2f6", "text_wrap": True, "valign": "top"}
+_STATISTICS = {"mean": "Mean", "median": "Median", "p90": "90th percentile of", "max": "Greatest"}
 _DISTANCES = ("distance", "mean_distance", "max_distance")
 
 
-class SheetHeading(NamedTuple):
+class Heading(NamedTuple):
     text: str
     number_format: str = GENERAL
     width: int = 14
@@ -39,25 +43,9 @@ class Sheets:
 
     def __init__(self, workbook: Any) -> None:
         self._workbook, self._formats = workbook, dict[str, Any]()
-        self._heading = workbook.add_format(
-            {
-                "bold": True,
-                "bottom": 1,
-                "bg_color": "#eef2f6",
-                "text_wrap": True,
-                "valign": "top",
-                "num_format": "@",
-            }
-        )
+        self._heading = workbook.add_format(_HEADING_STYLE | {"num_format": "@"})
 
-    def add(
-        self,
-        title: str,
-        headings: Sequence[SheetHeading],
-        rows: Iterable[Sequence[Any]],
-        *,
-        filters: bool = True,
-    ) -> None:
+    def add(self, title: str, headings: Sequence[Heading], rows: Iterable[Sequence[Any]]) -> None:
         """A cell is a value, or a pair of a value and a number format of its own."""
         sheet, n_rows = self._workbook.add_worksheet(title), 0
         sheet.freeze_panes(1, 0)
@@ -70,11 +58,10 @@ class Sheets:
             sheet.write_string(0, column, _inert(heading.text), self._heading)
         for n_rows, row in enumerate(rows, 1):
             for column, (cell, heading) in enumerate(zip(row, headings, strict=False)):
-                self._write(
-                    sheet, n_rows, column, *(cell if type(cell) is tuple else (cell, heading.number_format))
-                )
+                value, number_format = cell if type(cell) is tuple else (cell, heading.number_format)
+                self._write(sheet, n_rows, column, value, number_format)
         sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
-        if filters:
+        if title != "Summary":
             sheet.autofilter(0, 0, n_rows, len(headings) - 1)
 
     def _write(self, sheet: Any, row: int, column: int, value: Any, number_format: str) -> None:
@@ -102,12 +89,13 @@ def _inert(text: str) -> str:
     return f"{text} " if text.startswith("<r>") and text.endswith("</r>") else text
 
 
-def _write(path: Path, contents: Contents) -> None:
-    import xlsxwriter
+def check(problem: Formulation, data: Dataset) -> None:
+    """Every problem has a workbook."""
 
+
+def write(path: Path, contents: Contents) -> None:
     last = contents.solutions[-1]
     record, unit = record_of(last), last.problem.metric.unit_name
-    remarks = _left_out(contents)
     settings = {"constant_memory": True, "tmpdir": str(path.parent), "use_zip64": True}
     with xlsxwriter.Workbook(str(path), settings) as workbook:
         sheets = Sheets(workbook)
@@ -118,64 +106,35 @@ def _write(path: Path, contents: Contents) -> None:
                 headings = [_heading(name, values, last, units or {}) for name, values in columns.items()]
                 sheets.add(title, headings[:MOST_COLUMNS], zip(*columns.values(), strict=True))
 
-        facts = [*_facts(record, last, contents.is_sweep), *(("Note", text) for text in remarks)]
-        sheets.add(
-            "Summary",
-            [
-                SheetHeading("Figure", width=34),
-                SheetHeading("Value", width=22),
-                SheetHeading("Unit", width=24),
-            ],
-            facts,
-            filters=False,
-        )
+        headings = [Heading("Figure", width=34), Heading("Value", width=22), Heading("Unit", width=24)]
+        sheets.add("Summary", headings, _facts(record, last, contents.data))
         if last.step is not None:
-            add(
-                f"Cost by {last.step.name}"[:31],
-                as_table(cost_by_k_columns(sweep_record(contents.solutions))),
-            )
+            add(f"Cost by {last.step.name}"[:31], as_table(sweep_columns(sweep_record(contents.solutions))))
         add("Sites", contents.sites(), {"cost": f"weight × {unit or 'distance'}"})
         add("Costs", contents.costs())
         add("Suppliers", contents.suppliers())
         add("Inbound", contents.inbound())
-        if contents.is_sweep:
-            return
-        if len(last.closed):
-            add("Closed", as_table(closed_columns(record)))
-        _add_assignments(sheets, contents.data, last, unit)
-        add("Shared points", as_table(flow_columns(last.assignment)))
-
-
-WORKBOOK = Export("xlsx", "xlsxwriter", "excel", _write)
-
-
-def _left_out(contents: Contents) -> list[str]:
-    n_rows = contents.data.points.n_rows
-    if contents.is_sweep or n_rows <= MOST_ROWS:
-        return []
-    whole = "the assignments file" if contents.data.is_table else "labels.zarr"
-    note(
-        text
-        := f"A sheet holds {MOST_ROWS:,} rows, so plan.xlsx has the first of the {n_rows:,}; {whole} has all."
-    )
-    return [text]
+        if not contents.is_sweep:
+            add("Closed", as_table(closed_columns(record)) if len(last.closed) else None)
+            _add_assignments(sheets, contents.data, last, unit)
+            add("Shared points", as_table(flow_columns(last.assignment)))
 
 
 def _heading(
     name: str, values: Sequence[Any], solution: Solution, own_units: dict[str, str | None]
-) -> SheetHeading:
+) -> Heading:
     """One of our own columns, with its unit and a format that suits its numbers."""
     unit = solution.problem.metric.unit_name
     units = dict.fromkeys(_DISTANCES, unit) | {"total_distance": f"weight × {unit or 'distance'}"} | own_units
     width = min(max(14, *(len(value) + 2 for value in values[:1000] if isinstance(value, str)), 0), 40)
     if name in ("latitude", "longitude"):
-        return SheetHeading(name, DEGREES)
+        return Heading(name, DEGREES)
     if name in solution.columns:
-        return SheetHeading(name, DEGREES if solution.is_geographic else GENERAL)
+        return Heading(name, DEGREES if solution.is_geographic else GENERAL)
     if name in _SHARES or name.startswith("within_"):
-        return SheetHeading(name, SHARE)
+        return Heading(name, SHARE)
     text = f"{name} ({units[name]})" if units.get(name) else name
-    return SheetHeading(text, "0" if name in _NUMBERINGS else _number_format(values), width)
+    return Heading(text, "0" if name in _NUMBERINGS else _number_format(values), width)
 
 
 def _number_format(values: Sequence[Any]) -> str:
@@ -186,7 +145,7 @@ def _number_format(values: Sequence[Any]) -> str:
     return AMOUNT if largest >= 1 else GENERAL
 
 
-def _facts(record: Record, solution: Solution, is_sweep: bool) -> Iterator[tuple[Any, ...]]:
+def _facts(record: Record, solution: Solution, data: Dataset) -> Iterator[tuple[Any, ...]]:
     problem, service, unit = solution.problem, record["service"], solution.problem.metric.unit_name or ""
 
     def figure(label: str, value: float | None, its_unit: str = "") -> tuple[Any, ...]:
@@ -200,7 +159,7 @@ def _facts(record: Record, solution: Solution, is_sweep: bool) -> Iterator[tuple
     yield figure("Total weight", record["total_weight"], record["weight_column"] or "rows")
     yield "Distance", record["metric_label"], unit
     yield "Objective", problem.objective.title
-    if not is_sweep:
+    if solution.step is None:
         yield figure("Sites", solution.k)
         if problem.n_existing:
             yield figure("Existing sites that stay", solution.n_existing)
@@ -217,12 +176,7 @@ def _facts(record: Record, solution: Solution, is_sweep: bool) -> Iterator[tuple
         if solution.captured is not None:
             yield figure("Weight won", solution.captured)
         yield figure("Total distance", record["total_distance"], f"weight × {unit or 'distance'}")
-        for label, key in (
-            ("Mean", "mean"),
-            ("Median", "median"),
-            ("90th percentile of", "p90"),
-            ("Greatest", "max"),
-        ):
+        for key, label in _STATISTICS.items():
             yield figure(f"{label} distance", service[f"{key}_distance"], unit)
         shares = {level["distance"]: level["share"] for level in service["within"]}
         shares |= {} if record["covered"] is None else {problem.radius: record["covered"]}
@@ -235,41 +189,30 @@ def _facts(record: Record, solution: Solution, is_sweep: bool) -> Iterator[tuple
     yield from (("Warning", text) for text in record["warnings"])
     if record["command"]:
         yield "Command", shlex.join(record["command"])
+    if solution.step is None and (n_rows := data.points.n_rows) > MOST_ROWS:
+        whole = "the assignments file" if data.is_table else "labels.zarr"
+        text = f"A sheet holds {MOST_ROWS:,} rows, so plan.xlsx has the first of the {n_rows:,}; "
+        text += f"{whole} has all."
+        note(text)
+        yield "Note", text
 
 
 def _add_assignments(sheets: Sheets, data: Dataset, solution: Solution, unit: str | None) -> None:
     rows = typed_rows(data, solution, MOST_ROWS)
+    names, distance = rows.schema.names, rows.added[1]
     formats = dict.fromkeys(solution.columns, DEGREES if solution.is_geographic else GENERAL)
-    headings = [
-        SheetHeading(name, formats.get(name, GENERAL), max(14, min(len(name) + 4, 40)))
-        for name in rows.schema.names
-    ]
-    at = rows.schema.names.index(rows.added[1])
-    headings[at] = SheetHeading(
-        rows.added[1] + f" ({unit})" * bool(unit), AMOUNT if solution.levels.mean >= 1 else GENERAL
-    )
+    headings = [Heading(name, formats.get(name, GENERAL), max(14, min(len(name) + 4, 40))) for name in names]
+    number_format = AMOUNT if solution.levels.mean >= 1 else GENERAL
+    headings[names.index(distance)] = Heading(distance + f" ({unit})" * bool(unit), number_format)
+    plain_number = re.compile(rf"\s*[-+]?[0-9]+({re.escape(rows.decimal)}[0-9]*)?([eE][-+]?[0-9]+)?\s*")
 
-    def cells() -> Iterator[tuple[Any, ...]]:
-        for batch in rows.batches:
-            columns = [
-                _values(own, rows.decimal if name in rows.numbers else None)
-                for name, own in zip(rows.schema.names, batch, strict=True)
-            ]
-            yield from zip(*columns, strict=True)
+    def as_number(cell: Any) -> Any:
+        is_number = isinstance(cell, str) and plain_number.fullmatch(cell)
+        return float(cell.replace(rows.decimal, ".")) if is_number else cell
 
-    sheets.add("Assignments", headings[:MOST_COLUMNS], islice(cells(), MOST_ROWS))
+    def values(name: str, cells: pa.Array) -> Iterable[Any]:
+        """In a column that was read as numbers, the plain ones become such though other cells are text."""
+        return map(as_number, cells.to_pylist()) if name in rows.numbers else cells.to_pylist()
 
-
-def _values(cells: pa.Array, decimal: str | None) -> list[Any]:
-    """A column's cells. With a decimal mark, it was read as numbers, so its plain numbers become such."""
-    values = cells.to_pylist()
-    return (
-        values
-        if decimal is None
-        else [_number(text, decimal) if isinstance(text, str) else text for text in values]
-    )
-
-
-def _number(text: str, decimal: str) -> float | str:
-    plain = re.fullmatch(rf"\s*[-+]?[0-9]+({re.escape(decimal)}[0-9]*)?([eE][-+]?[0-9]+)?\s*", text)
-    return float(text.replace(decimal, ".")) if plain else text
+    cells = (row for batch in rows.batches for row in zip(*map(values, names, batch), strict=True))
+    sheets.add("Assignments", headings[:MOST_COLUMNS], islice(cells, MOST_ROWS))

@@ -12,7 +12,7 @@ from ..._geo.polygons import is_in_water
 from ..._model.rules import CoverEach
 from ..._model.solution import Solution, proof_sentence
 from ..._phrases import and_joined, counted
-from .map_plan import FEWEST_TO_SHOW, promised_distance
+from .map_plan import promised_distance
 from .numbers import exact_percent, in_words, percent, printable, told_apart
 from .wording import Wording, for_readers, goal_of, purpose
 
@@ -154,11 +154,8 @@ def figures(plan: Solution, words: Wording) -> list[Figure]:
 def lead(plan: Solution, numbers: Indices, words: Wording) -> list[str]:
     """Short paragraphs on one plan. `numbers` are what the page calls its centres."""
     if words.is_clustering:
-        return [
-            text
-            for text in (_among_others(plan, words), *_clusters(plan, numbers), proof_sentence(plan))
-            if text
-        ]
+        texts = [_among_others(plan, words), *_clusters(plan, numbers, words), proof_sentence(plan)]
+        return list(filter(None, texts))
     paragraphs: list[list[str | None]] = [
         [_among_others(plan, words), *_openings(plan, words)],
         [_money(plan), _competition(plan), _spread(plan, words), _left_out(plan, words), _room(plan)],
@@ -189,11 +186,11 @@ def with_traits(plan: Solution) -> Solution:
     return replace(plan, locations=titles) if titles else plan
 
 
-def _clusters(plan: Solution, numbers: Indices) -> list[str]:
+def _clusters(plan: Solution, numbers: Indices, words: Wording) -> list[str]:
     """The largest ones, each with its share and its traits."""
     traits, shares, lines = plan.traits, plan.score.weights / plan.totals.weight, []
     for cluster in np.argsort(-shares, kind="stable")[: min(_MOST_NAMED, len(traits))]:
-        if plan.provenance.confidential and plan.score.counts[cluster] < FEWEST_TO_SHOW:
+        if not words.may_show(plan.score.counts[cluster]):
             continue
         text = and_joined([f"{printable(name, 40)} ({score:+.1f}\xa0SD)" for name, score in traits[cluster]])
         lines.append(f"Cluster {numbers[cluster]} ({percent(shares[cluster])}): {text or _TYPICAL}.")
@@ -292,11 +289,7 @@ def _money(plan: Solution) -> str:
     objective = plan.problem.objective
     if objective.is_maximized:
         return ""
-    parts = [
-        f"{in_words(cost)} for {purpose(part, objective.quantity, objective.gained)}"
-        for part, cost in plan.costs.items()
-        if cost
-    ]
+    parts = [f"{in_words(cost)} for {purpose(part, objective)}" for part, cost in plan.costs.items() if cost]
     return f"The cost is {and_joined(parts)}." if plan.problem.is_in_money and len(parts) > 1 else ""
 
 
@@ -323,9 +316,8 @@ def _studies(plan: Solution, numbers: Indices) -> list[str]:
     if "loss_cost" in figures and plan.k > 1:
         worst = np.lexsort((figures["loss_cost"], figures["loss_unserved"]))[-1]
         cost, unserved = (figures[name][worst] for name in ("loss_cost", "loss_unserved"))
-        harms = [f"leave {percent(unserved / plan.totals.weight)} of the demand unserved"] * bool(
-            unserved > 0
-        )
+        share = percent(unserved / plan.totals.weight)
+        harms = [f"leave {share} of the demand unserved"] * bool(unserved > 0)
         harms += [f"cost {in_words(cost)}"] * bool(plan.problem.is_in_money and np.isfinite(cost))
         harm = f", which would {and_joined(harms)}" * bool(harms)
         sentences.append(f"The worst site to lose is {titles[worst]}{harm}.")
@@ -334,8 +326,7 @@ def _studies(plan: Solution, numbers: Indices) -> list[str]:
 
 def _worst_group(plan: Solution, words: Wording) -> str:
     """What the overall figure hides."""
-    fewest = FEWEST_TO_SHOW if words.confidential else 0
-    rows = [row for row in plan.breakdown or () if row["n_points"] >= fewest]
+    rows = [row for row in plan.breakdown or () if words.may_show(row["n_points"])]
     if len(rows) < 2:
         return ""
     limits = [level["distance"] for level in rows[0]["within"]]

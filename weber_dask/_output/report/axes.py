@@ -29,23 +29,15 @@ def paint(scene: Scene, overlay: Overlay, ax: Axes) -> None:
     _frame(scene.view, ax)
     pen = ax.bbox.width / ax.figure.dpi * 72 / NOMINAL_WIDTH
     _marks([*overlay.tints, *scene.backdrop, *scene.demand, *overlay.marks, *overlay.territories], pen, ax)
-    _sites(overlay, max(pen, 0.6), ax)
+    _sites(overlay, scene.by_site, max(pen, 0.6), ax)
     _pins(overlay, max(pen, 0.6), ax)
     _arrows(overlay, pen, ax)
     _labels(overlay, pen, ax)
     if bar := scene.scale_bar():
         share, label = bar
         ax.plot([0.98 - share, 0.98], [0.03, 0.03], color=drawing.INK, linewidth=1.2, transform=ax.transAxes)
-        ax.text(
-            0.98,
-            0.04,
-            label,
-            color=drawing.INK,
-            size="small",
-            ha="right",
-            va="bottom",
-            transform=ax.transAxes,
-        )
+        style: dict[str, Any] = {"color": drawing.INK, "size": "small", "ha": "right", "va": "bottom"}
+        ax.text(0.98, 0.04, label, transform=ax.transAxes, **style)
     if overlay.off_map:
         ax.text(0.6, 0.01, overlay.off_map, size="x-small", ha="center", va="bottom", transform=ax.transAxes)
 
@@ -87,7 +79,7 @@ def _marks(marks: Iterable[Mark], pen: float, ax: Axes) -> None:
             ax.add_artist(patch)
 
 
-def _sites(overlay: Overlay, pen: float, ax: Axes) -> None:
+def _sites(overlay: Overlay, by_site: bool, pen: float, ax: Axes) -> None:
     from matplotlib.lines import Line2D
 
     numbered = len(overlay.markers) <= _MOST_NUMBERED
@@ -97,11 +89,11 @@ def _sites(overlay: Overlay, pen: float, ax: Axes) -> None:
         if own := [marker for marker in inside if marker.kind == kind]:
             label, colors = f"{kind.title()} site", [marker.color for marker in own]
             x, y = np.array([marker.xy for marker in own]).T
-            edge = drawing.INK if overlay.by_site else drawing.PAPER
+            edge = drawing.INK if by_site else drawing.PAPER
             ax.scatter(
                 x, y, side**2, colors, marker=shape, edgecolors=edge, lw=side / 14, label=label, zorder=3
             )
-            color = drawing.BORDER if overlay.by_site else colors[0]
+            color = drawing.BORDER if by_site else colors[0]
             keys.append(Line2D([], [], linestyle="", marker=shape, color=color, label=label))
     if len(keys) > 1:
         ax.legend(handles=keys, loc="upper right", fontsize="small")

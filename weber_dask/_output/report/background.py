@@ -16,7 +16,7 @@ from ..._progress import note
 from ..._readers.geometries import read_geometries
 from ..._readers.roads.osm import OsmFile, osm_format
 from . import drawing
-from .drawing import Frame, Shape, road_shapes
+from .drawing import Frame, Shape, paths_of, road_shapes
 from .views import View
 
 OSM_CREDIT = "© OpenStreetMap contributors (ODbL)."
@@ -26,6 +26,7 @@ _MAIN_ROADS = ("motorway", "trunk", "primary", "secondary")
 _STREETS = ("tertiary", "residential", "unclassified", "living_street", "pedestrian")
 _WATERS = {("natural", "water"), ("waterway", "riverbank"), ("waterway", "dock"), ("landuse", "reservoir")}
 _DISTRICTS = ("city", "town", "suburb", "village", "quarter", "neighbourhood")
+_LAYERS = ("water", "coast", "river", "street", "main road")
 _MOST_SEGMENTS = 40_000
 
 
@@ -74,13 +75,14 @@ class Background:
         if self._is_osm:
             water = np.append(layers["water"], _sea(layers["coast"], frame))
             water = shapely.get_rings(shapely.orient_polygons(water[shapely.get_dimensions(water) == 2]))
-            shapes.append(Shape(_paths(water), fill=drawing.SEA))
-            shapes.append(
-                Shape(_paths(np.append(layers["river"], layers["coast"])), stroke=drawing.RIVER, width=1.5)
-            )
+            shores = paths_of(np.append(layers["river"], layers["coast"]))
+            shapes = [
+                Shape(paths_of(water), fill=drawing.SEA),
+                Shape(shores, stroke=drawing.RIVER, width=1.5),
+            ]
         for name, width in (("outline", 0.8), ("street", 0.7), ("main road", 1.6)):
             if len(lines := layers.get(name, np.empty(0))) and not (has_roads and self._is_for_roads):
-                ends = np.concatenate([np.stack([xy[:-1], xy[1:]], axis=1) for xy in _paths(lines)])
+                ends = np.concatenate([np.stack([xy[:-1], xy[1:]], axis=1) for xy in paths_of(lines)])
                 color = drawing.FRONTIER if name == "outline" else drawing.STREET
                 most = int(_MOST_SEGMENTS * detail) + 1
                 shapes += road_shapes(ends, np.zeros(len(ends), np.int64), [color], frame, most, width)
@@ -88,9 +90,7 @@ class Background:
 
     def _read_osm(self, view: View) -> dict[str, list[Any]]:
         assert view.earth is not None
-        layers: dict[str, list[Any]] = {
-            name: [] for name in ("water", "coast", "river", "street", "main road")
-        }
+        layers: dict[str, list[Any]] = {name: [] for name in _LAYERS}
         west, south, east, north = view.earth.window
         around = shapely.union_all(
             [shapely.box(west + turn, south, east + turn, north) for turn in (-360, 0, 360)]
@@ -118,10 +118,8 @@ def _osm_features(path: str | os.PathLike[str], with_streets: bool) -> Iterator[
     """The layer, the geometry and the tags of each feature that a map draws."""
     import osmium
 
-    roads = dict.fromkeys(_MAIN_ROADS, "main road") | dict.fromkeys(
-        _STREETS if with_streets else (), "street"
-    )
-    lines = {("highway", kind): layer for kind, layer in roads.items()} | {("natural", "coastline"): "coast"}
+    lines = {("highway", kind): "main road" for kind in _MAIN_ROADS} | {("natural", "coastline"): "coast"}
+    lines |= {("highway", kind): "street" for kind in _STREETS if with_streets}
     lines |= {("waterway", kind): "river" for kind in ("river", "canal")}
     wanted = osmium.filter.TagFilter(*lines, *_WATERS, *(("place", kind) for kind in _DISTRICTS))
     file = osmium.io.File(str(Path(path).resolve()), osm_format(Path(path)) or "")
@@ -164,7 +162,7 @@ def _sea(coasts: np.ndarray, frame: Frame) -> np.ndarray:
     box = shapely.box(frame.left, frame.bottom, frame.right, frame.top)
     pieces = shapely.get_parts(shapely.polygonize([shapely.union_all([*coasts, box.boundary])]))
     starts, ends = (
-        np.concatenate([xy[span] for xy in _paths(coasts)]) for span in (slice(-1), slice(1, None))
+        np.concatenate([xy[span] for xy in paths_of(coasts)]) for span in (slice(-1), slice(1, None))
     )
     middles, right = (starts + ends) / 2, (ends - starts)[:, ::-1] * (1e-3, -1e-3)
     on_right, on_left = (
@@ -173,8 +171,3 @@ def _sea(coasts: np.ndarray, frame: Frame) -> np.ndarray:
     )
     # A coast that ends on the map has the same piece on both its sides, which proves nothing.
     return pieces[on_right > 2 * on_left]
-
-
-def _paths(lines: Any) -> list[Floats]:
-    xy, owners = shapely.get_coordinates(lines, return_index=True)
-    return np.split(xy, np.flatnonzero(np.diff(owners)) + 1) if len(xy) else []

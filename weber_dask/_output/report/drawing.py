@@ -6,12 +6,13 @@ The page and Matplotlib both paint these marks, and nothing else.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import shapely
 
 from ..._arrays import Floats, Indices, Labels, Mask
-from ..territories import NO_SITE, trace_borders
+from ..territories import trace_territories
 
 NOMINAL_WIDTH = 1000
 """Widths and radii are in pixels of a map this wide."""
@@ -117,6 +118,10 @@ _INK = 0.05
 _RADII = (1.0, 14.0)
 _RADIUS_STEP = 1.15
 _BARS = 120
+_ROAD_GRID = 8000
+_BISECTIONS = 6
+_TOLERANCE = 0.3
+"""In cells. A corner of a border goes if its triangle is smaller than a square with this side."""
 
 
 def dots(
@@ -172,9 +177,6 @@ def bars(x: Floats, weights: Floats, frame: Frame) -> Shape:
     return Shape(outlines, fill=DENSITY_RAMP[2], stroke=PAPER, width=0.5)
 
 
-_ROAD_GRID = 8000
-
-
 def road_shapes(
     ends: Floats, shades: Indices, colors: Sequence[str], frame: Frame, most: int, width: float = 1.3
 ) -> list[Shape]:
@@ -190,10 +192,8 @@ def road_shapes(
     shapes = []
     for shade in np.unique(shades).tolist():
         lines = shapely.line_merge(shapely.multilinestrings(nodes[shades == shade].astype(float)))
-        xy, owners = shapely.get_coordinates(
-            shapely.simplify(shapely.get_parts(lines), 0.7, preserve_topology=False), return_index=True
-        )
-        paths = np.split(frame.positions((xy + 0.5) / cells), np.flatnonzero(np.diff(owners)) + 1)
+        lines = shapely.simplify(shapely.get_parts(lines), 0.7, preserve_topology=False)
+        paths = [frame.positions((xy + 0.5) / cells) for xy in paths_of(lines)]
         shapes.append(Shape(paths, stroke=colors[shade], width=width))
     return shapes
 
@@ -207,9 +207,10 @@ def _distinct(nodes: Indices, shades: Indices) -> tuple[Indices, Indices]:
     return nodes[rows], shades[rows]
 
 
-_BISECTIONS = 6
-_TOLERANCE = 0.03
-"""How far, in cells, leaving out a vertex may move a border."""
+def paths_of(lines: Any) -> list[Floats]:
+    """The vertices of each of some lines or rings."""
+    xy, owners = shapely.get_coordinates(lines, return_index=True)
+    return np.split(xy, np.flatnonzero(np.diff(owners)) + 1) if len(xy) else []
 
 
 def territories(
@@ -223,62 +224,24 @@ def territories(
         return frame.positions((nodes - 1.5) / cells)
 
     xs, ys = (np.arange(count + 4.0) for count in cells)
-    owners, starts, ends, vertices, _ = trace_borders(
-        lambda nodes: site_at(position(nodes)), xs, ys, _BISECTIONS
-    )
-    if not len(owners):
-        return [], []
-    tints = _tints(*owners.reshape(2, -1))
+    faces, sites = trace_territories(lambda nodes: site_at(position(nodes)), xs, ys, _BISECTIONS, _TOLERANCE)
+    lines, face_of = shapely.get_rings(shapely.orient_polygons(faces), return_index=True)
     rings: dict[int, list[Floats]] = {}
-    for steps in _rings(owners, starts, ends, vertices):
-        rings.setdefault(int(owners[steps[0]]), []).append(position(vertices[steps]))
+    for site, ring in zip(sites[face_of].tolist(), paths_of(lines), strict=True):
+        rings.setdefault(site, []).append(position(ring[:-1]))
+    tints = _tints(sites[shapely.STRtree(faces).query(faces, "intersects")])
     areas = [
         Shape([ring for site in rings if tints[site] == tint for ring in rings[site]], fill=tint)
         for tint in TERRITORY_TINTS
     ]
-    return areas, [
-        Shape(paths, fill=CLEAR, stroke=TERRITORY_EDGE, width=0.9, site=site)
-        for site, paths in sorted(rings.items())
-    ]
+    return areas, [Shape(rings[site], CLEAR, TERRITORY_EDGE, 0.9, site) for site in sorted(rings)]
 
 
-def _rings(owners: Labels, starts: Indices, ends: Indices, vertices: Floats) -> list[list[int]]:
-    """Chain each site's steps into rings, without the vertices that lie on a straight stretch."""
-    following = np.empty(len(owners), dtype=np.int64)
-    following[np.lexsort((ends, owners))] = np.lexsort((starts, owners))
-    kept = owners != NO_SITE
-    order = np.random.default_rng(0).permutation(len(owners))
-    for _ in range(10):
-        before = np.flatnonzero(kept)
-        middle = following[before]
-        after = following[middle]
-        (x, y), (u, v) = (vertices[after] - vertices[before]).T, (vertices[middle] - vertices[before]).T
-        straight = np.abs(x * v - y * u) < _TOLERANCE * np.hypot(x, y)
-        # Of two neighbours, only one may go in a round.
-        goes = straight & (order[middle] < order[before]) & (order[middle] < order[after])
-        goes &= following[after] != before
-        kept[middle[goes]] = False
-        following[before[goes]] = after[goes]
-        order = np.roll(order, 1)
-
-    successor = dict(zip(np.flatnonzero(kept).tolist(), following[kept].tolist(), strict=True))
-    rings = []
-    while successor:
-        start, step = successor.popitem()
-        rings.append([start])
-        while step != start:
-            rings[-1].append(step)
-            step = successor.pop(step)
-    return rings
-
-
-def _tints(first: Labels, second: Labels) -> dict[int, str]:
+def _tints(pairs: Indices) -> dict[int, str]:
     """Colour greedily, the sites with most neighbours first, and use the tints about equally."""
     neighbors: dict[int, set[int]] = {}
-    for one, other in set(zip(first.tolist(), second.tolist(), strict=True)):
-        neighbors.setdefault(one, set()).add(other)
-        neighbors.setdefault(other, set()).add(one)
-    neighbors.pop(NO_SITE)
+    for site, neighbor in pairs.T.tolist():
+        neighbors.setdefault(site, set()).add(neighbor)
     tints: dict[int, str] = {}
     uses = dict.fromkeys(TERRITORY_TINTS, 0)
     for site in sorted(neighbors, key=lambda site: (-len(neighbors[site]), site)):

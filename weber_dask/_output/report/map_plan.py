@@ -16,16 +16,15 @@ from ..._model.solution import Places, Solution
 from ..._phrases import counted
 from ..._summaries.assignment import Assignment, RecordedAssignment
 from ..._summaries.draws import Density
-from ..place_names import stated_places
-from .drawing import NO_SITE
-from .numbers import Ruler
+from ..place_names import places_on_map
+from ..territories import NO_SITE
+from .wording import FEWEST_TO_SHOW, ruler_of
 
-FEWEST_TO_SHOW = 5
-"""Of confidential demand, fewer places than this get no dot, and fewer points no figures."""
 _MOST_CELLS_ACROSS = 96
 _MOST_DOUBLINGS = 8
 _SHARE_TO_SHOW = 0.9
 _MOST_COMPETITORS = 1000
+_MOST_MATCHED = 1000
 SiteKind = Literal["existing", "new", "closed"]
 
 
@@ -55,6 +54,13 @@ class MapSample:
     @classmethod
     def empty(cls, n_columns: int, remark: str) -> Self:
         return cls(np.empty(0, np.int64), np.empty((0, n_columns)), np.empty(0), np.empty(0), remark)
+
+    def at(self, places: Floats, remark: str) -> "MapSample":
+        """The points at other coordinates, such as those beside a matrix, less those that have none."""
+        known = np.isfinite(places).all(axis=1)
+        share = self.share * self.weights[known].sum() / self.weights.sum() if known.any() else self.share
+        figures = self.rows[known], places[known], self.weights[known], self.loads[known]
+        return MapSample(*figures, self.remark + remark, share)
 
 
 class Spot(NamedTuple):
@@ -93,7 +99,7 @@ class MapPlan:
         return len(self.kinds) - self.kinds.count("closed")
 
 
-def map_plan(solution: Solution, numbers: Indices, sample: MapSample, ruler: Ruler) -> MapPlan:
+def map_plan(solution: Solution, numbers: Indices, sample: MapSample) -> MapPlan:
     """The marked points are those that the plan serves badly. `numbers` are the centres'."""
     labels, distances = served(solution.assignment, sample)
     if solution.assignment.backup > 1 and solution.assignment.is_nearest:
@@ -101,67 +107,54 @@ def map_plan(solution: Solution, numbers: Indices, sample: MapSample, ruler: Rul
     closed, problem = solution.closed, solution.problem
     marked = (labels == NO_SITE) | (distances > promised_distance(solution))
     if solution.captured is not None:
-        won = problem.objective.gained_shares(
-            solution.assignment, solution.attractions, Block(0, sample.points)
-        )
+        block = Block(0, sample.points)
+        won = problem.objective.gained_shares(solution.assignment, solution.attractions, block)
         marked = marked if won is None else won < 0.5
-    counts: dict[SiteKind, int] = {
-        "existing": solution.n_existing,
-        "new": solution.k - solution.n_existing,
-        "closed": len(closed),
-    }
-    names = {
-        heading: own
-        for heading, own in solution.site_names.items()
-        if heading != getattr(problem, "by", None)
-    }
+    kinds: list[SiteKind] = [
+        "existing" if site < solution.n_existing else "new" for site in range(solution.k)
+    ]
+    kinds.extend(["closed"] * len(closed))
     has_rule = solution.assignment.follows_places and not isinstance(solution.assignment, RecordedAssignment)
     ends_at_radius = problem.objective.quantity == "demand" and problem.radius is not None
     return MapPlan(
         sites=np.concatenate([solution.centers, closed.places]),
         numbers=np.append(numbers, -1 - solution.closed_rows),
-        kinds=[kind for kind, count in counts.items() for _ in range(count)],
+        kinds=kinds,
         titles=[*solution.titles, *solution.closed_titles],
-        is_public=np.array([*display_names(names, solution.k), *display_names(closed.names, len(closed))])
-        != "",
+        is_public=np.array([*own_names(solution), *display_names(closed.names, len(closed))]) != "",
         labels=labels,
         marked=marked,
         rule=solution.assignment.for_new_points() if has_rule else None,
         reach=promised_distance(solution) if ends_at_radius else math.inf,
         places=solution.places,
-        spots=[spot for spot in _spots(solution, ruler) if len(spot.place) and np.isfinite(spot.place).all()],
+        spots=[spot for spot in _spots(solution) if len(spot.place) and np.isfinite(spot.place).all()],
     )
 
 
-def _spots(solution: Solution, ruler: Ruler) -> Iterator[Spot]:
+def _spots(solution: Solution) -> Iterator[Spot]:
     metric, service, supply = solution.problem.metric, solution.levels, solution.supply
 
-    def places_of(table: SiteTable) -> Floats:
-        return (
-            stated_places(table.names, len(table), metric.map_columns)
-            if isinstance(metric, Matrix)
-            else table.places
-        )
+    def named(sites: SiteTable) -> list[tuple[str, Floats]]:
+        return list(zip(display_names(sites.names, len(sites)), places_on_map(sites, metric), strict=True))
 
-    if (suppliers := solution.suppliers) is not None and supply is not None:
-        for row, (name, place) in enumerate(
-            zip(display_names(suppliers.names, len(suppliers)), places_of(suppliers), strict=True)
-        ):
-            flows = zip(
-                supply.center[supply.supplier == row], supply.amount[supply.supplier == row], strict=True
-            )
-            yield Spot("supplier", name or f"Supplier {row}", place, list(flows))
-    if (rivals := solution.competitors) is not None:
-        for name, place in zip(
-            display_names(rivals.names, len(rivals)), places_of(rivals)[:_MOST_COMPETITORS], strict=False
-        ):
-            yield Spot("competitor", name, place)
-    if 0 < service.max_distance < math.inf and not (
-        solution.provenance.confidential or solution.is_clustering
-    ):
+    if solution.suppliers is not None and supply is not None:
+        for row, (name, place) in enumerate(named(solution.suppliers)):
+            own = supply.supplier == row
+            flows = list(zip(supply.center[own], supply.amount[own], strict=True))
+            yield Spot("supplier", name or f"Supplier {row}", place, flows)
+    if solution.competitors is not None:
+        yield from (Spot("competitor", *own) for own in named(solution.competitors)[:_MOST_COMPETITORS])
+    has_worst = not (solution.provenance.confidential or solution.is_clustering)
+    if has_worst and 0 < service.max_distance < math.inf:
         point = service.farthest_point[None]
         [place] = metric.map_places(point) if isinstance(metric, Matrix) else point
-        yield Spot("worst", f"Worst served: {ruler.distance(service.max_distance)}", place)
+        yield Spot("worst", f"Worst served: {ruler_of(solution).distance(service.max_distance)}", place)
+
+
+def own_names(solution: Solution) -> list[str]:
+    """Of the centres, from the site files. The name of a site's group is not its own."""
+    by = getattr(solution.problem, "by", None)
+    return display_names({key: own for key, own in solution.site_names.items() if key != by}, solution.k)
 
 
 def promised_distance(solution: Solution) -> float:
@@ -209,9 +202,8 @@ def conceal(sample: MapSample, plans: Sequence[MapPlan], most: int) -> tuple[Map
         for plan in plans
     ]
     share = sample.share * weights.sum() / sample.weights.sum()
-    return MapSample(
-        np.full(len(weights), -1), (corners[full] + 0.5) * side, weights, loads, remark, share
-    ), plans
+    middles = (corners[full] + 0.5) * side
+    return MapSample(np.full(len(weights), -1), middles, weights, loads, remark, share), plans
 
 
 def _finest_side(places: Floats) -> float:
@@ -271,9 +263,6 @@ def served(assignment: Assignment, sample: MapSample) -> tuple[Labels, Floats]:
             own = entries[labels[entries] == center]
             distances[own] = rule.metric.nearest(sample.points[own], rule.centers[[center]])[1]
     return labels, distances
-
-
-_MOST_MATCHED = 1000
 
 
 def lasting_numbers(plans: Sequence[Solution]) -> list[Indices]:

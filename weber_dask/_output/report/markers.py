@@ -22,6 +22,15 @@ _LETTER_WIDTH, _LINE_HEIGHT = 7.2, 14.0
 _BOLDER = 1.2
 _WIDEST = 20_000.0
 """No screen at the closest zoom is wider."""
+SIDE = 20
+"""Of a marker that bears its number, in pixels."""
+_MOST_ARROWS = 5
+_ARROW_SIZE = (0.35, 0.08)
+"""About what an arrow and its name cover, in fractions of the frame."""
+_HIDING = 0.03
+"""Markers this near each other, in fractions of the frame, overlap on a small screen."""
+_MOST_NAMED_SITES = 300
+_LONGEST_NAME = 32
 
 
 class Name(NamedTuple):
@@ -90,17 +99,6 @@ def _clear_from(apart: Floats, offsets: Floats, touching: Floats) -> Floats:
     return widths
 
 
-SIDE = 20
-"""Of a marker that bears its number, in pixels."""
-_MOST_ARROWS = 5
-_ARROW_SIZE = (0.35, 0.08)
-"""About what an arrow and its name cover, in fractions of the frame."""
-_HIDING = 0.03
-"""Markers this near each other, in fractions of the frame, overlap on a small screen."""
-_MOST_NAMED_SITES = 300
-_LONGEST_NAME = 32
-
-
 @dataclass(frozen=True)
 class Marker:
     site: int
@@ -154,9 +152,8 @@ def _as_arrow(marker: Marker, place: Floats, view: View, others: Sequence[Marker
     # The scale bar is at the bottom right.
     heights = np.linspace(0.1 if on_right else 0.015, 0.985, 10)[:: -1 if on_top else 1]
     spots = np.column_stack([np.full(len(heights), 0.99 if on_right else 0.01), heights])
-    hidden = (np.abs(spots[:, None] - np.reshape([own.at for own in others], (-1, 2))) < _ARROW_SIZE).all(
-        axis=2
-    )
+    taken = np.reshape([own.at for own in others], (-1, 2))
+    hidden = (np.abs(spots[:, None] - taken) < _ARROW_SIZE).all(axis=2)
     # Another arrow is worse to hide than any number of markers, which zooming can uncover.
     at = spots[np.argmin(hidden @ [1 if own.bearing is None else len(others) for own in others])]
     bearing = math.degrees(math.atan2(offset[0] * view.frame.aspect, offset[1]))

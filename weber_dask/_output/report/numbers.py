@@ -3,8 +3,9 @@
 import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,11 @@ _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u20
 def printable(text: str, most: int = 80, dots: str = "…") -> str:
     """A user's text, cut to a length and safe to put among other words. Markup is the template's concern."""
     return _UNPRINTABLE.sub("\ufffd", text if len(text) <= most else text[: most - len(dots)] + dots)
+
+
+def sentences(texts: Mapping[str, object]) -> str:
+    """Those of some texts whose conditions hold, as one paragraph."""
+    return " ".join(text for text, applies in texts.items() if text and applies)
 
 
 def told_apart(texts: Sequence[str], most: int, dots: str = "…") -> list[str]:
@@ -115,6 +121,16 @@ def ticks(low: float, high: float, most: int = 7, *, least_step: float = 0.0) ->
     return labels[::2] if any(len(text) > 9 for _, text in labels) else labels
 
 
+def within_heading(distance: float) -> str:
+    """The key, and the heading in a file, of the share within a distance."""
+    return f"within_{distance:.15g}"
+
+
+def with_shares_within(figures: Mapping[str, Any]) -> dict[str, Any]:
+    """Service figures as summary.json has them, and each share within a distance under its own heading."""
+    return {**figures, **{within_heading(own["distance"]): own["share"] for own in figures.get("within", ())}}
+
+
 @dataclass(frozen=True)
 class Ruler:
     unit: str
@@ -139,11 +155,8 @@ class Ruler:
 
     def reach(self, limit: float, unknown_unit: str = "") -> str:
         """What follows the word "within"."""
-        return (
-            self.limit(limit)
-            + unknown_unit * (not self.unit)
-            + f" of {self.backup} sites" * (self.backup > 1)
-        )
+        sites = f" of {self.backup} sites" * (self.backup > 1)
+        return self.limit(limit) + unknown_unit * (not self.unit) + sites
 
     def within(self, limit: float) -> str:
         """The heading of the share within a distance."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,13 +16,14 @@ from ..._model.solution import Solution
 from ..._phrases import counted
 from ..._summaries.draws import Density
 from ..place_names import TOWNS_CREDIT, ground_unit, public_towns, stated_site_places
+from ..territories import NO_SITE
 from . import drawing
 from .background import OSM_CREDIT, Background, is_from_osm
 from .charts import evenly
-from .drawing import NO_SITE, Dots, Mark, Shape, territories
+from .drawing import Dots, Mark, Shape, territories
 from .map_plan import MapPlan, MapSample, centers_at, conceal, map_plan
 from .markers import Label, Marker, Name, Pin, labels_of, markers_of, pins_of, place_names
-from .numbers import Ruler, percent, printable, round_below, rounded
+from .numbers import percent, printable, round_below, rounded
 from .views import View, earth_view, flat_view
 
 _MOST_DOTS = 50_000
@@ -82,12 +83,10 @@ class Overlay:
     """Their borders, which lie over the demand."""
     marks: Sequence[Mark] = ()
     """The demand and any roads, where they differ from plan to plan."""
-    by_site: bool = False
-    """Whether those have the colours of their sites, in place of territories."""
     markers: Sequence[Marker] = ()
     pins: Sequence[Pin] = ()
     labels: Sequence[Label] = ()
-    remarks: Sequence[str] = field(default_factory=list)
+    remarks: Sequence[str] = ()
     off_map: str = ""
     """A sentence on what lies outside the frame, if anything does."""
 
@@ -125,7 +124,7 @@ class Scene:
         self._astray = {id(plan): self._share_astray(plan) for plan in plans}
         self.by_site = any(self._wants_colors(plan) for plan in plans)
         """Whether colours, and not territories, show who goes where."""
-        self.demand: Sequence[Mark] = ()
+        self.demand: Sequence[Mark] = []
         self.shaded = False
         """Whether the colour of a dot tells the density around it."""
         if len(self._xy) and not self.by_site:
@@ -145,25 +144,20 @@ class Scene:
         unlisted = np.setdiff1d(np.flatnonzero(inside), listed)
         drawn = unlisted[evenly(len(unlisted), math.ceil(_MOST_DOTS * self._share))]
         undrawn = [f"{len(unlisted) - len(drawn):,} sites are not drawn."] * (len(drawn) < len(unlisted))
+        marks: list[Mark] = [
+            *self._marked(plan),
+            *self._flows(plan, xy),
+            Dots(xy[drawn], 1.5, drawing.NEW_SITE),
+        ]
         return replace(
             overlay,
-            marks=[
-                *overlay.marks,
-                *self._marked(plan),
-                *self._flows(plan, xy),
-                Dots(xy[drawn], 1.5, drawing.NEW_SITE),
-            ],
+            marks=[*overlay.marks, *marks],
             markers=markers,
             pins=pins,
             labels=labels_of(markers, pins, self._names(plan), self.view.frame.aspect),
             remarks=[*overlay.remarks, *undrawn],
             off_map=self._outside(int(np.count_nonzero(~inside))),
         )
-
-    def towns(self, most: int) -> tuple[Indices, Floats]:
-        """The largest public towns on the map, and where they lie in the frame."""
-        towns, at = self._towns
-        return towns[:most], at[:most]
 
     def marked_areas(self, plan: MapPlan) -> list[tuple[str, float]]:
         """The towns around which the marked demand lies, each with its share of all, the largest first."""
@@ -199,7 +193,8 @@ class Scene:
         return length / width, f"{rounded(length)} {unit}".strip()
 
     @cached_property
-    def _towns(self) -> tuple[Indices, Floats]:
+    def towns(self) -> tuple[Indices, Floats]:
+        """The public towns on the map, from the largest down, and where they lie in the frame."""
         if self.view.earth is None:
             return np.empty(0, np.int64), np.empty((0, 2))
         at = self.view.frame.fractions(self.view.earth.project(public_towns().places))
@@ -208,18 +203,16 @@ class Scene:
 
     def _names(self, plan: MapPlan) -> list[Name]:
         """Of the user's named rows, or else of the public towns and the background's districts."""
-        most, view = math.ceil(_MOST_PLACES * self._share**0.7), self.view
-        if plan.places is not None and view.kind in ("earth", "plane"):
-            return place_names(
-                plan.places.names, view.fractions(plan.places.points), "row", plan.titles, most
-            )
+        most, view, rows = math.ceil(_MOST_PLACES * self._share**0.7), self.view, plan.places
+        if rows is not None and view.kind in ("earth", "plane"):
+            return place_names(rows.names, view.fractions(rows.points), "row", plan.titles, most)
         if view.earth is None:
             return []
-        towns, at = self.towns(most)
+        towns, at = self.towns[0][:most], self.towns[1][:most]
         names = [public_towns().names[town] for town in towns]
         if districts := [own for own in self._districts[:most] if own[1] not in names]:
             places = view.earth.project(np.array([own[2:] for own in districts]))
-            names = names + [own[1] for own in districts]
+            names += [own[1] for own in districts]
             at = np.concatenate([at, view.frame.fractions(places)])
         return place_names(names, at, "town", plan.titles, most)
 
@@ -302,7 +295,7 @@ class Scene:
         # Over roads the dots are faint, or they would hide them.
         dots = drawing.dots(self._xy, self._weights, frame, shades(labels), palette, "50" if marks else "c8")
         repeats = [f"The colours repeat every {len(palette) - 1} sites."] * (plan.k >= len(palette))
-        return Overlay(marks=[*dots, *marks], by_site=True, remarks=repeats)
+        return Overlay(marks=[*dots, *marks], remarks=repeats)
 
     def _marked(self, plan: MapPlan) -> list[Dots]:
         if self.view.kind == "line":
@@ -328,10 +321,13 @@ def compose_scene(
     last, size = solutions[-1], sample_size(detail, len(solutions))
     metric, confidential = last.problem.metric, last.provenance.confidential
     sample = MapSample.of(density, None if confidential else size)
-    ruler = Ruler(metric.unit_name or "SD" * last.problem.distance.standardize)
-    plans = [map_plan(*pair, sample, ruler) for pair in zip(solutions, numbers, strict=True)]
+    plans = [map_plan(*pair, sample) for pair in zip(solutions, numbers, strict=True)]
     if isinstance(metric, Matrix) and last.map_sites is not None:
-        sample, plans = _beside_matrix(metric, solutions, plans, sample)
+        is_guessed = any(np.isnan(stated_site_places(own)).any() for own in solutions)
+        remark = " Sites with no coordinates are drawn at the point of the map that is closest to them."
+        located = sample.at(metric.map_places(sample.points), remark * is_guessed)
+        known = np.isin(sample.rows, located.rows)
+        sample, plans = located, [_beside_matrix(*pair, known) for pair in zip(plans, solutions, strict=True)]
         space = Space(tuple(map(printable, metric.map_columns)), metric.map_crs, None, metric.unit_name)
     elif metric.centers_are_numbers:
         return None, plans
@@ -343,29 +339,11 @@ def compose_scene(
     return Scene(sample, plans, space, detail, background), plans
 
 
-def _beside_matrix(
-    metric: Matrix, solutions: Sequence[Solution], plans: Sequence[MapPlan], sample: MapSample
-) -> tuple[MapSample, list[MapPlan]]:
-    """The demand and the plans as they lie on the map of the coordinates that came with a matrix."""
-    places = metric.map_places(sample.points)
-    known = np.isfinite(places).all(axis=1)
-    is_guessed = any(np.isnan(stated_site_places(own, metric.map_columns)).any() for own in solutions)
-    remark = (
-        " Sites with no coordinates are drawn at the point of the map that is closest to them." * is_guessed
-    )
-    located = [
-        replace(
-            plan,
-            sites=plan.sites if solution.map_sites is None else solution.map_sites,
-            labels=None if plan.labels is None else plan.labels[known],
-            marked=plan.marked[known],
-            rule=None,
-        )
-        for solution, plan in zip(solutions, plans, strict=True)
-    ]
-    whole = sample.weights.sum() / sample.weights[known].sum() if known.any() else 1.0
-    figures = sample.rows[known], places[known], sample.weights[known], sample.loads[known]
-    return MapSample(*figures, sample.remark + remark, sample.share / whole), located
+def _beside_matrix(plan: MapPlan, solution: Solution, known: Mask) -> MapPlan:
+    """The plan at the coordinates that came with a matrix, for the points whose coordinates are `known`."""
+    sites = plan.sites if solution.map_sites is None else solution.map_sites
+    labels = None if plan.labels is None else plan.labels[known]
+    return replace(plan, sites=sites, labels=labels, marked=plan.marked[known], rule=None)
 
 
 def road_credit(description: Any) -> str:

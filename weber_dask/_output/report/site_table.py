@@ -10,10 +10,10 @@ from ..._arrays import Floats, Indices
 from ..._model.solution import Solution
 from ..._phrases import and_joined
 from ..cost_to_serve import costs_by_site
-from .columns import Column, Table, amounts, largest, names, numbers, shares
-from .map_plan import FEWEST_TO_SHOW, MapPlan
-from .numbers import aligned, printable
-from .wording import Wording, row_text
+from .document import Column, Table, amounts, largest, names, numbers, shares
+from .map_plan import MapPlan
+from .numbers import aligned, printable, sentences
+from .wording import FEWEST_TO_SHOW, Wording, row_text
 
 _MOST_NAME_COLUMNS = 4
 _MOST_COORDINATES = 16
@@ -55,9 +55,8 @@ def site_table(plan: Solution, mapped: MapPlan, sites: Indices, words: Wording, 
     texts = ["×" if key < 0 else str(key) for key in keys]
     leading = [numbers(words.site.title(), np.where(keys < 0, np.nan, keys), texts)]
     if any(mapped.titles):
-        leading.append(
-            names("Traits" if words.is_clustering else "Name", [mapped.titles[site] for site in sites])
-        )
+        heading = "Traits" if words.is_clustering else "Name"
+        leading.append(names(heading, [mapped.titles[site] for site in sites]))
     served = _served(plan, mapped, rows, words)
     money = _further(plan, rows) + _load(plan, rows) + _cost(plan, rows)
     named = [(title, own) for title, own in plan.site_names.items() if _says_more(own, mapped.titles)]
@@ -78,19 +77,18 @@ def site_table(plan: Solution, mapped: MapPlan, sites: Indices, words: Wording, 
         )
         if total > shown
     ]
+    has_exemplars = plan.profile and not words.confidential
     remarks = {
         f"This shows {and_joined(cuts)}; centers.csv has all.": cuts,
         "A site’s price is what one more unit of room there would save.": plan.problem.capacity,
-        "An exemplar is the row that is nearest to its cluster’s centre.": plan.profile
-        and not words.confidential,
+        "An exemplar is the row that is nearest to its cluster’s centre.": has_exemplars,
         "A site wins what it has “captured”. Its other figures are of the nearest demand.": plan.captured,
         WITHHELD: rows.withheld.any(),
         words.skipped: True,
     }
     columns = [*leading, *served, *money, *where]
-    remark = " ".join(text for text, applies in remarks.items() if applies).strip()
     starts = [len(leading) + len(served), len(columns) - len(where)]
-    return Table(columns, remark, len(leading), keys.tolist(), starts)
+    return Table(columns, sentences(remarks), len(leading), keys.tolist(), starts)
 
 
 def _says_more(texts: list[str], titles: list[str]) -> bool:
@@ -101,9 +99,8 @@ def _served(plan: Solution, mapped: MapPlan, rows: _Rows, words: Wording) -> lis
     weights, ruler, columns = rows.of_demand(plan.score.weights), words.ruler, []
     if len(set(mapped.kinds)) > 1 or len(plan.problem.closable):
         kept = range(plan.n_fixed, plan.n_existing)
-        columns.append(
-            Column("Status", ["Kept" if own in kept else mapped.kinds[own].title() for own in rows.sites])
-        )
+        status = ["Kept" if own in kept else mapped.kinds[own].title() for own in rows.sites]
+        columns.append(Column("Status", status))
     columns.append(amounts("Points", rows.of_demand(plan.score.counts)))
     if words.weight_name:
         columns.append(amounts(words.demand.title(), weights))
@@ -115,10 +112,8 @@ def _served(plan: Solution, mapped: MapPlan, rows: _Rows, words: Wording) -> lis
         amounts(ruler.titled("greatest {}"), has_demand * rows.of(plan.levels.max_distances)),
     ]
     if plan.profile is not None and not words.confidential:
-        exemplars = rows.of(plan.profile.exemplars)
-        columns.append(
-            Column("Exemplar", [row_text(plan, int(row)) if row >= 0 else "" for row in exemplars])
-        )
+        exemplars = [row_text(plan, int(row)) if row >= 0 else "" for row in rows.of(plan.profile.exemplars)]
+        columns.append(Column("Exemplar", exemplars))
     return columns
 
 

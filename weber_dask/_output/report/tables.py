@@ -1,7 +1,10 @@
 """The report's other tables: costs, service, who is left out, groups, and the steps of a sweep."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
+from operator import attrgetter, itemgetter
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,19 +14,21 @@ from ..._model.sites import display_names
 from ..._model.solution import Solution
 from ..._summaries.service import ServiceLevels
 from .answer import places_left_out
-from .columns import Column, Table, amounts, figures, largest, names, numbers, shares
-from .map_plan import FEWEST_TO_SHOW, MapPlan
-from .numbers import aligned, percent, printable
+from .document import Column, Table, amounts, figures, largest, names, numbers, shares
+from .map_plan import MapPlan
+from .numbers import aligned, percent, printable, sentences, with_shares_within, within_heading
 from .scene import Scene
-from .site_table import WITHHELD, is_withheld
+from .site_table import WITHHELD
 from .wording import Wording, for_readers, purpose
 
+T = TypeVar("T")
 _MOST_LIMITS = 12
 _MOST_LEFT_OUT = 10
 
 
-def _remark(texts: Mapping[str, Any]) -> str:
-    return " ".join(text for text, applies in texts.items() if text and applies)
+def _figure_of_each(rows: Sequence[T | None]) -> Callable[[Callable[[T], float | None]], Floats]:
+    """A function that gives a figure of all the rows. A row that is None, having no figures, gets NaN."""
+    return lambda figure: np.array([None if row is None else figure(row) for row in rows], dtype=float)
 
 
 def cost_table(plan: Solution) -> Table | None:
@@ -33,7 +38,7 @@ def cost_table(plan: Solution) -> Table | None:
     parts = [part for part in plan.costs if any(own[part] for own in costs.values())]
     if not plan.problem.is_in_money or plan.is_clustering or len(parts) * len(costs) < 2:
         return None
-    labels = [purpose(part, objective.quantity, objective.gained).capitalize() for part in parts] + ["Total"]
+    labels = [purpose(part, objective).capitalize() for part in parts] + ["Total"]
     values = np.array([[*(own[part] for part in parts), sum(own.values())] for own in costs.values()])
     if objective.is_maximized:
         # What the objective counts as lost is shown as its other side: what is won, less the costs.
@@ -46,12 +51,8 @@ def cost_table(plan: Solution) -> Table | None:
     texts = np.reshape(aligned(values.ravel().tolist(), 4), values.shape).tolist()
     columns = [figures(title, own) for title, own in zip(costs, texts, strict=False)]
     if plan.today is not None:
-        columns.append(
-            figures(
-                "Change",
-                ["+" * bool(change > 0) + text for change, text in zip(values[2], texts[2], strict=True)],
-            )
-        )
+        signs = np.where(values[2] > 0, "+", "")
+        columns.append(figures("Change", [sign + text for sign, text in zip(signs, texts[2], strict=True)]))
     return Table([Column("Money" if objective.is_maximized else "Cost", labels), *columns])
 
 
@@ -104,7 +105,7 @@ def service_table(plan: Solution, words: Wording) -> Table:
         f"Unserved points count as far as their nearest {words.center} is.": plan.levels.n_outliers,
         "summary.json has the other distances.": len(plan.levels.within) > _MOST_LIMITS,
     }
-    return Table([*columns, column(title, plan.levels, plan)], _remark(remarks))
+    return Table([*columns, column(title, plan.levels, plan)], sentences(remarks))
 
 
 def baseline_title(plan: Solution) -> str:
@@ -141,39 +142,47 @@ def group_table(plan: Solution, words: Wording, most: int) -> Table | None:
     """A row for each group of a fit by groups."""
     if not isinstance(plan, GroupedSolution):
         return None
-    groups, ruler, radius = heaviest_groups(plan, most), words.ruler, plan.problem.radius
-    counts = np.array([group.solution.totals.n_points for group in groups])
-    withheld = is_withheld(counts, confidential=words.confidential)
-
-    def each(figure: Callable[[Solution], float | None]) -> Floats:
-        return np.where(withheld, np.nan, np.array([figure(group.solution) for group in groups], dtype=float))
-
+    groups = heaviest_groups(plan, most)
+    plans = [group.solution if words.may_show(group.solution.totals.n_points) else None for group in groups]
+    each = _figure_of_each(plans)
     share = each(lambda own: own.totals.weight) / plan.totals.weight
     columns = [
         names(plan.by, [group.name or "(empty)" for group in groups]),
         amounts(f"{words.site.title()}s", np.array([group.solution.k for group in groups])),
         amounts("Points", each(lambda own: own.totals.n_points)),
         shares("Share", share, largest(share)),
-        amounts(ruler.titled("average {}"), each(lambda own: own.levels.mean)),
-        amounts(ruler.titled("greatest {}"), each(lambda own: own.levels.max_distance)),
+        *_service_columns(plans, words, plan.problem.radius),
     ]
-    if radius is not None:
-        columns.append(shares(ruler.within(radius), each(lambda own: own.score.covered)))
-    for limit in plan.levels.within[:3]:
-        within = [dict(group.solution.levels.shares_within).get(limit) for group in groups]
-        if limit != radius:
-            columns.append(
-                shares(ruler.within(limit), np.where(withheld, np.nan, np.array(within, dtype=float)))
-            )
     if plan.problem.is_in_money:
         columns.append(amounts("Total cost", each(lambda own: own.penalized_objective)))
-    left = len(plan.groups) - len(groups)
-    remarks = {
-        f"{left:,} lighter groups are left to summary.json.": left,
-        WITHHELD: withheld.any(),
-        words.skipped: True,
-    }
-    return Table(columns, _remark(remarks), keys=range(len(groups)))
+    remark = _left_unsaid(len(plan.groups) - len(groups), "groups", plans, words)
+    return Table(columns, remark, keys=range(len(groups)))
+
+
+def _left_unsaid(n_lighter: int, noun: str, rows: Sequence[Any], words: Wording) -> str:
+    lighter = f"{n_lighter:,} lighter {noun} are left to summary.json."
+    return sentences({lighter: n_lighter, WITHHELD: None in rows, words.skipped: True})
+
+
+def _service_columns(plans: Sequence[Solution | None], words: Wording, radius: float | None) -> list[Column]:
+    """The distances of each of several plans, and its shares within the `radius` and the given distances."""
+    each, ruler = _figure_of_each(plans), words.ruler
+    columns = [
+        amounts(ruler.titled("average {}"), each(lambda plan: plan.levels.mean)),
+        amounts(ruler.titled("90th percentile"), each(lambda plan: plan.levels.quantile(0.9))),
+        amounts(ruler.titled("greatest {}"), each(lambda plan: plan.levels.max_distance)),
+    ]
+    titled = {}
+    if radius is not None:
+        title = "Within the radius" if words.varied == "radius" else ruler.within(radius)
+        titled[title] = each(lambda plan: plan.score.covered)
+    for limit in words.last.levels.within[:3]:
+        titled.setdefault(ruler.within(limit), each(partial(_share_within, limit)))
+    return columns + [shares(*column) for column in titled.items()]
+
+
+def _share_within(limit: float, plan: Solution) -> float | None:
+    return dict(plan.levels.shares_within).get(limit)
 
 
 def breakdown_table(plan: Solution, words: Wording, most: int) -> Table | None:
@@ -182,113 +191,80 @@ def breakdown_table(plan: Solution, words: Wording, most: int) -> Table | None:
         return None
     heaviest = np.argsort([-row["weight"] for row in plan.breakdown], kind="stable")[:most]
     rows, ruler = [plan.breakdown[index] for index in np.sort(heaviest)], words.ruler
-    withheld = np.array([row["n_points"] < FEWEST_TO_SHOW and words.confidential for row in rows])
-
-    def each(key: str, level: int | None = None, *, today: bool = False) -> Floats:
-        values = [(row["baseline"] if today else row)[key] for row in rows]
-        return np.where(
-            withheld, np.nan, values if level is None else [own[level]["share"] for own in values]
-        )
-
-    share, has_before = each("weight") / plan.totals.weight, "baseline" in rows[0]
-    before = baseline_title(plan).lower()
+    shown = [with_shares_within(row) if words.may_show(row["n_points"]) else None for row in rows]
+    each, today = _figure_of_each(shown), with_shares_within(rows[0].get("baseline", {}))
+    each_today = _figure_of_each([row and with_shares_within(row.get("baseline", {})) for row in shown])
+    before, share = baseline_title(plan).lower(), each(itemgetter("weight")) / plan.totals.weight
     columns = [
         names(plan.provenance.breakdown_column or "Value", [row["value"] or "(empty)" for row in rows]),
-        amounts("Points", each("n_points")),
+        amounts("Points", each(itemgetter("n_points"))),
         shares("Share", share, largest(share)),
     ]
-    if "gained" in rows[0]:
-        title = plan.problem.objective.gained.capitalize()
-        columns += (
-            [shares(f"{title}, {before}", each("gained", today=True))]
-            if "gained" in rows[0].get("baseline", ())
-            else []
-        )
-        columns.append(shares(title, each("gained")))
-    for index, level in enumerate(rows[0]["within"][:4]):
-        title = ruler.within(level["distance"])
-        columns += [shares(f"{title}, {before}", each("within", index, today=True))] if has_before else []
-        columns.append(shares(title, each("within", index)))
-    if has_before:
-        columns.append(amounts(ruler.titled("average {}, " + before), each("mean_distance", today=True)))
-    columns.append(amounts(ruler.titled("average {}"), each("mean_distance")))
-    columns.append(amounts(ruler.titled("greatest {}"), each("max_distance")))
-    if plan.levels.n_outliers:
-        columns.append(shares("Unserved", each("unserved_weight") / each("weight")))
-    left = len(plan.breakdown) - len(rows)
-    remarks = {
-        f"{left:,} lighter ones are left to summary.json.": left,
-        WITHHELD: withheld.any(),
-        words.skipped: True,
+    titles = {"gained": plan.problem.objective.gained.capitalize()} if "gained" in rows[0] else {}
+    titles |= {
+        within_heading(own["distance"]): ruler.within(own["distance"]) for own in rows[0]["within"][:4]
     }
-    return Table(columns, _remark(remarks))
+    for key, title in titles.items():
+        if key in today:
+            columns.append(shares(f"{title}, {before}", each_today(itemgetter(key))))
+        columns.append(shares(title, each(itemgetter(key))))
+    if today:
+        columns.append(
+            amounts(ruler.titled("average {}, " + before), each_today(itemgetter("mean_distance")))
+        )
+    columns.append(amounts(ruler.titled("average {}"), each(itemgetter("mean_distance"))))
+    columns.append(amounts(ruler.titled("greatest {}"), each(itemgetter("max_distance"))))
+    if plan.levels.n_outliers:
+        columns.append(shares("Unserved", each(lambda row: row["unserved_weight"] / row["weight"])))
+    return Table(columns, _left_unsaid(len(plan.breakdown) - len(rows), "ones", shown, words))
 
 
 def sweep_table(plans: Sequence[Solution], words: Wording) -> Table:
     """A row for each step, with those that have no plan among them."""
-    problem, goal, ruler = words.problem, words.goal, words.ruler
-    steps = np.array([*map(words.value_of, plans), *words.unsolved], dtype=float)
-    order = np.argsort(steps, kind="stable")
-
-    def spread(values: Any) -> Floats:
-        return np.append(np.array(values, dtype=float), np.full(len(words.unsolved), np.nan))[order]
-
-    def each(figure: Callable[[Solution], float | None]) -> Floats:
-        return spread([figure(plan) for plan in plans])
-
-    title = words.varied_title.removeprefix("Number of ").capitalize()
-    columns = [numbers(title, steps[order], [words.value_text(value) for value in steps[order]])]
+    problem, goal = words.problem, words.goal
+    solved = {words.value_of(plan): plan for plan in plans}
+    steps = sorted([*solved, *words.unsolved])
+    rows = [solved.get(step) for step in steps]
+    each, title = _figure_of_each(rows), words.varied_title.removeprefix("Number of ").capitalize()
+    columns = [numbers(title, np.array(steps, dtype=float), list(map(words.value_text, steps)))]
+    if words.unsolved:
+        columns.append(Column("Plan", ["" if plan else "No plan" for plan in rows]))
     if words.varied != "k" and not problem.seeks_fewest:
         columns.append(amounts(f"{words.site.title()}s", each(lambda plan: plan.k)))
     is_total = problem.objective.quantity == "travel" and not problem.seeks_fewest
-    values = np.array(
-        [plan.penalized_objective if is_total else goal.value(plan) for plan in plans], dtype=float
-    )
-    title = goal.title if goal.is_money or not is_total else f"Total {ruler.noun}"
-    columns.append(amounts(title, spread(values), 3 if goal.state else 4))
+    value = attrgetter("penalized_objective") if is_total else goal.value
+    values, before = each(value), each({plan: value(last) for last, plan in pairwise(plans)}.get)
+    title = goal.title if goal.is_money or not is_total else f"Total {words.ruler.noun}"
+    columns.append(amounts(title, values, 3 if goal.state else 4))
     if goal.state:
-        columns.append(shares("Further gain", spread(np.diff(values, prepend=np.nan) / 100), None))
+        columns.append(shares("Further gain", (values - before) / 100, None))
     elif not goal.is_profit:
-        savings = (values[:-1] - values[1:]) / np.where(values[:-1] > 0, values[:-1], 1)
-        columns.append(shares("Further saving", spread(np.append(np.nan, savings)), None))
+        columns.append(shares("Further saving", (before - values) / np.where(before > 0, before, 1), None))
     if problem.is_in_money:
-        columns += _costs_of_steps(plans, words, each)
-    columns += [
-        amounts(ruler.titled("average {}"), each(lambda plan: plan.levels.mean)),
-        amounts(ruler.titled("90th percentile"), each(lambda plan: plan.levels.quantile(0.9))),
-        amounts(ruler.titled("greatest {}"), each(lambda plan: plan.levels.max_distance)),
-    ]
-    if problem.radius is not None and not goal.state:
-        title = "Within the radius" if words.varied == "radius" else ruler.within(problem.radius)
-        columns.append(shares(title, each(lambda plan: plan.score.covered)))
-    for index, limit in enumerate(plans[0].levels.within[:3]):
-        columns.append(
-            shares(ruler.within(limit), spread([own.levels.shares_within[index][1] for own in plans]))
-        )
-    if words.unsolved:
-        columns.insert(1, Column("Plan", ["" if index < len(plans) else "No plan" for index in order]))
+        columns += _costs_of_steps(rows, words)
+    columns += _service_columns(rows, words, None if goal.state else problem.radius)
     reasons = [
-        f"At {words.value_text(value)}: {for_readers(reason, shows_names=words.shows_names)}"
-        for value, reason in list(words.unsolved.items())[:_MOST_LIMITS]
+        f"At {words.value_text(step)}: {for_readers(reason, shows_names=words.shows_names)}"
+        for step, reason in list(words.unsolved.items())[:_MOST_LIMITS]
     ]
     cut = f"cost_by_{words.varied}.csv has every step." * (len(words.plans) > len(plans))
-    keys = [f"{value:.15g}" for value in steps[order]]
-    return Table(columns, printable(" ".join([*reasons, cut, words.skipped]).strip(), 5000), keys=keys)
+    remark = printable(" ".join([*reasons, cut, words.skipped]).strip(), 5000)
+    return Table(columns, remark, keys=[f"{step:.15g}" for step in steps])
 
 
-def _costs_of_steps(
-    plans: Sequence[Solution], words: Wording, each: Callable[[Callable[[Solution], float | None]], Floats]
-) -> list[Column]:
-    objective, columns = words.problem.objective, []
+def _costs_of_steps(rows: Sequence[Solution | None], words: Wording) -> list[Column]:
+    objective, each, columns = words.problem.objective, _figure_of_each(rows), []
     if words.goal.is_profit:
         won = each(lambda plan: (plan.captured or 0) / plan.totals.weight)
         return [amounts("Gain on today", each(lambda plan: plan.saving), 4), shares("Demand won", won)]
     if not words.goal.is_money:
         columns.append(amounts("Total cost", each(lambda plan: plan.penalized_objective), 4))
-    if any(plan.today for plan in plans):
+    if any(plan and plan.today for plan in rows):
         columns.append(amounts("Saving on today", each(lambda plan: plan.saving), 4))
-    parts = [part for part in plans[0].costs if any(plan.costs[part] for plan in plans)]
-    for part in parts if len(parts) > 1 else ():
-        title = f"For {purpose(part, objective.quantity, objective.gained)}"
-        columns.append(amounts(title, each(lambda plan, part=part: plan.costs[part]), 4))  # type: ignore[misc]
+    each_cost = _figure_of_each([plan.costs if plan else None for plan in rows])
+    parts = {
+        part: own for part in words.last.costs if np.nan_to_num(own := each_cost(itemgetter(part))).any()
+    }
+    for part, costs in parts.items() if len(parts) > 1 else ():
+        columns.append(amounts(f"For {purpose(part, objective)}", costs, 4))
     return columns

@@ -1,8 +1,9 @@
-"""What a map shows, and views of data that is not geographic: a line, a plane, and a projection."""
+"""How data lies on a map: on a line, a plane or a projection, or on the Earth with coasts and borders."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,9 +12,9 @@ from pyproj import Transformer
 
 from ..._arrays import Floats
 from ..._geo import natural_earth
-from ..place_names import EARTH_RADIUS, unit_vectors
+from ..place_names import EARTH_RADIUS, KILOMETRES, unit_vectors
 from . import drawing
-from .drawing import Axis, Frame, Shape
+from .drawing import Axis, Frame, Shape, paths_of
 from .numbers import percent, round_below, rounded, ticks, to_step
 
 _TRIMMED = 0.02
@@ -30,21 +31,15 @@ def subject(xy: Floats, weights: Floats, sites: Floats) -> Floats:
         return everything
     trimmed = max(_TRIMMED, 1.01 / len(xy))
     # The bulk holds nearly all the weight, and nearly all the rows too.
-    bounds = np.concatenate(
-        [
-            np.quantile(xy, [trimmed, 1 - trimmed], axis=0, method="inverted_cdf", weights=by)
-            for by in (weights, None)
-        ]
-    )
+    quantiles = partial(np.quantile, xy, [trimmed, 1 - trimmed], axis=0, method="inverted_cdf")
+    bounds = np.concatenate([quantiles(weights=weights), quantiles()])
     low, high = bounds.min(axis=0), bounds.max(axis=0)
     span = np.maximum(high - low, 0.4 * (high - low).max())
     if not span.any():
         return everything
 
     def near(positions: Floats, reach: float) -> Floats:
-        return positions[
-            np.all((positions >= low - reach * span) & (positions <= high + reach * span), axis=1)
-        ]
+        return positions[((positions >= low - reach * span) & (positions <= high + reach * span)).all(axis=1)]
 
     kept = np.concatenate([near(xy, _POINT_REACH), near(sites, _SITE_REACH)])
     # Crop far points only if that magnifies the map this much. With few points, each is missed more.
@@ -205,7 +200,6 @@ def _ruled(frame: Frame, titles: Sequence[str]) -> tuple[Axis, Axis, Shape]:
     return Axis(titles[0], across), Axis(titles[1], up), Shape(lines, stroke=drawing.GRID, width=0.7)
 
 
-# JOINED Views of latitude and longitude, from one town to the whole world, with coasts and borders.
 def wrapped(longitudes: Floats) -> Floats:
     return (longitudes + 180) % 360 - 180
 
@@ -213,6 +207,12 @@ def wrapped(longitudes: Floats) -> Floats:
 def places_of(vectors: Floats) -> Floats:
     x, y, z = vectors.T
     return np.degrees(np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]))
+
+
+AZIMUTHAL = "laea"
+"""Lambert's equal-area projection: true at its centre, and blind to the date line and the poles."""
+EQUAL_EARTH = "eqearth"
+"""The whole world, cut open opposite the central longitude."""
 
 
 class Projection:
@@ -242,19 +242,8 @@ class Projection:
 
     def _transformed(self, x: Floats, y: Floats, direction: str) -> Floats:
         # pyproj would take an array of one number for a scalar, so a row is added.
-        return np.column_stack(self._proj.transform(np.append(x, 0), np.append(y, 0), direction=direction))[
-            :-1
-        ]
-
-
-def azimuthal(latitude: float, longitude: float) -> Projection:
-    """Lambert's equal-area projection: true at its centre, and blind to the date line and the poles."""
-    return Projection("laea", latitude, longitude)
-
-
-def equal_earth(longitude: float) -> Projection:
-    """The whole world, cut open opposite the central longitude."""
-    return Projection("eqearth", 0.0, longitude)
+        xy = self._proj.transform(np.append(x, 0), np.append(y, 0), direction=direction)
+        return np.column_stack(xy)[:-1]
 
 
 _OUTLINES_CREDIT = f"Coasts, lakes and borders: {natural_earth.CREDIT}."
@@ -268,8 +257,8 @@ def outlines(
     """`project` takes (latitude, longitude). Land is a hole in the sea, whose `rim` runs anticlockwise."""
     land, lakes = (_rings(natural_earth.areas(layer), window) for layer in ("land", "lakes"))
     shores = [line for ring in land + lakes for line in _without_cuts(ring, window)]
-    state_lines = _lines(natural_earth.borders("subunits"), window) if states else []
-    frontiers = _lines(natural_earth.borders("countries"), window)
+    state_lines = paths_of(_cut(natural_earth.borders("subunits"), window)) if states else []
+    frontiers = paths_of(_cut(natural_earth.borders("countries"), window))
 
     def projected(paths: list[Floats]) -> list[Floats]:
         ends = np.cumsum([len(path) for path in paths])[:-1]
@@ -286,11 +275,7 @@ def outlines(
 def _rings(polygons: np.ndarray, window: Window) -> list[Floats]:
     """Outer rings run clockwise, and holes anticlockwise."""
     parts = shapely.orient_polygons(_cut(polygons, window), exterior_cw=True)
-    return _coordinates(shapely.get_rings(parts))
-
-
-def _lines(lines: np.ndarray, window: Window) -> list[Floats]:
-    return _coordinates(_cut(lines, window))
+    return paths_of(shapely.get_rings(parts))
 
 
 def _cut(geometries: np.ndarray, window: Window) -> np.ndarray:
@@ -308,11 +293,6 @@ def _cut(geometries: np.ndarray, window: Window) -> np.ndarray:
     return shapely.segmentize(parts[shapely.length(parts) > 0], 1.0)
 
 
-def _coordinates(lines: np.ndarray) -> list[Floats]:
-    xy, owners = shapely.get_coordinates(lines, return_index=True)
-    return np.split(xy, np.flatnonzero(np.diff(owners)) + 1) if len(xy) else []
-
-
 def _without_cuts(ring: Floats, window: Window) -> list[Floats]:
     """A ring without its stretches along the window's side, the date line or the pole, which are no shore."""
     longitudes, latitudes = ring.T
@@ -326,21 +306,20 @@ def _without_cuts(ring: Floats, window: Window) -> list[Floats]:
 _REGIONAL_REACH = 2 * EARTH_RADIUS * math.sin(math.radians(65 / 2))
 # The outlines are off by a few kilometres: on a narrower map they would put a port in the sea.
 _NARROWEST_WITH_LAND = 120.0
-_KILOMETRES = {"km": 1.0, "mi": 1.609344}
 
 
 def earth_view(places: Floats, weights: Floats, sites: Floats, unit: str) -> View:
     """An equal-area map, centred on the demand. `unit` is "km" or "mi"."""
-    projection = azimuthal(*places_of((weights / weights.max() @ unit_vectors(places))[None])[0])
+    projection = Projection(AZIMUTHAL, *places_of((weights / weights.max() @ unit_vectors(places))[None])[0])
     held = subject(projection.project(places), weights, projection.project(sites))
     if np.hypot(*held.T).max() < 1.9 * EARTH_RADIUS:
         middle = (held.min(axis=0) + held.max(axis=0)) / 2
-        centered = azimuthal(*projection.locate(middle[None])[0])
+        centered = Projection(AZIMUTHAL, *projection.locate(middle[None])[0])
         held = centered.project(projection.locate(held))
         if np.hypot(*held.T).max() <= _REGIONAL_REACH:
             # To the millimetre, so that one place is not spread out by rounding.
             return _regional(centered, frame_around(held.round(6)), unit)
-    return _worldwide(equal_earth(_quietest_meridian(places, weights, sites) % 360 - 180))
+    return _worldwide(Projection(EQUAL_EARTH, 0.0, _quietest_meridian(places, weights, sites) % 360 - 180))
 
 
 def _regional(projection: Projection, frame: Frame, unit: str) -> View:
@@ -354,7 +333,7 @@ def _regional(projection: Projection, frame: Frame, unit: str) -> View:
 
     def way_to(position: Floats, place: Floats) -> str:
         start, end = unit_vectors(np.array([projection.locate(position[None])[0], place]))
-        length = EARTH_RADIUS * math.acos(np.clip(start @ end, -1, 1)) / _KILOMETRES[unit]
+        length = EARTH_RADIUS * math.acos(np.clip(start @ end, -1, 1)) / KILOMETRES[unit]
         return f"{rounded(float(f'{length:.2g}'))}\xa0{unit} beyond" if length > 0 else ""
 
     return View(
@@ -365,7 +344,7 @@ def _regional(projection: Projection, frame: Frame, unit: str) -> View:
         backdrop=backdrop,
         x_axis=x_axis,
         y_axis=y_axis,
-        scale_bar=(frame.width / _KILOMETRES[unit], unit),
+        scale_bar=(frame.width / KILOMETRES[unit], unit),
         way_to=way_to,
         caption=caption,
         earth=Earth(projection.project, window),
@@ -389,25 +368,20 @@ def _worldwide(projection: Projection) -> View:
         latitude: projection.project_relative(np.full(2, float(latitude)), np.array([-180.0, 180.0]))
         for latitude in range(-60, 61, 30)
     }
+    across = zip(longitudes, meridians, strict=True)
+    x_ticks = [
+        (line[0, 0], _longitude_label(longitude, 1)) for longitude, line in across if not longitude % 90
+    ]
+    y_ticks = [(line[0, 1], _latitude_label(latitude, 1)) for latitude, line in parallels.items()]
+    land = outlines(Window(middle - 180, -90, middle + 180, 90), project_uncut, rim, states=False)
     return View(
         kind="earth",
         frame=Frame(-x, x, -y, y, x / y),
         project=projection.project,
         locate=projection.locate,
-        backdrop=[
-            *outlines(Window(middle - 180, -90, middle + 180, 90), project_uncut, rim, states=False),
-            Shape([*meridians, *parallels.values()], stroke=drawing.GRID, width=0.7),
-        ],
-        x_axis=Axis(
-            ticks=[
-                (line[0, 0], _longitude_label(longitude, 1))
-                for longitude, line in zip(longitudes, meridians, strict=True)
-                if longitude % 90 == 0
-            ]
-        ),
-        y_axis=Axis(
-            ticks=[(line[0, 1], _latitude_label(latitude, 1)) for latitude, line in parallels.items()]
-        ),
+        backdrop=[*land, Shape([*meridians, *parallels.values()], stroke=drawing.GRID, width=0.7)],
+        x_axis=Axis(ticks=x_ticks),
+        y_axis=Axis(ticks=y_ticks),
         caption="Equal Earth projection. " + _OUTLINES_CREDIT,
         earth=Earth(projection.project, Window(-180, -90, 180, 90)),
     )
@@ -440,28 +414,15 @@ def _window(projection: Projection, frame: Frame) -> Window:
 def _graticule(projection: Projection, frame: Frame, window: Window) -> tuple[Axis, Axis, Shape]:
     """Parallels and meridians at round degrees, labelled where they leave at the left and the bottom."""
     west, south, east, north = window
-
-    def family(
-        low: float,
-        high: float,
-        line_at: Callable[[float], Floats],
-        edge: int,
-        label: Callable[[float, float], str],
-    ) -> tuple[list[Floats], Axis]:
-        step = 30.0 if high - low > 90 else round_below((high - low) / 3.5)
-        lines, labels = [], []
-        for value in step * np.arange(math.ceil(low / step), math.ceil(high / step)):
-            lines.append(projection.project(line_at(value)))
-            labels += [(at, label(value, step)) for at in _exits(lines[-1], frame, edge)]
-        return lines, Axis(ticks=labels)
-
-    meridians, x_axis = family(
-        west, east, lambda at: np.linspace((south, at), (north, at), 60), 1, _longitude_label
-    )
-    parallels, y_axis = family(
-        south, north, lambda at: np.linspace((at, west), (at, east), 120), 0, _latitude_label
-    )
-    return x_axis, y_axis, Shape([*meridians, *parallels], stroke=drawing.GRID, width=0.7)
+    lines, axes = [], []
+    for edge, low, high, label in ((1, west, east, _longitude_label), (0, south, north, _latitude_label)):
+        step, labels = 30.0 if high - low > 90 else round_below((high - low) / 3.5), []
+        for at in step * np.arange(math.ceil(low / step), math.ceil(high / step)):
+            ends = ((south, at), (north, at), 60) if edge else ((at, west), (at, east), 120)
+            lines.append(projection.project(np.linspace(*ends)))
+            labels += [(crossing, label(at, step)) for crossing in _exits(lines[-1], frame, edge)]
+        axes.append(Axis(ticks=labels))
+    return axes[0], axes[1], Shape(lines, stroke=drawing.GRID, width=0.7)
 
 
 def _exits(line: Floats, frame: Frame, edge: int) -> list[float]:

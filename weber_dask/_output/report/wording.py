@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import PurePath
 
 from ..._model.groups import GroupedSolution
-from ..._model.objectives import OBJECTIVES
+from ..._model.objectives import OBJECTIVES, Objective
 from ..._model.rules import RULES
 from ..._model.solution import Solution
 from ..._options import DISTANCE, SHARE
@@ -32,12 +32,15 @@ UNIT_WORDS = {
     "min": "minutes",
     "SD": "standard deviations (SD)",
 }
+FEWEST_TO_SHOW = 5
+"""Of confidential demand, fewer places than this get no dot, and fewer points no figures."""
 NEGLIGIBLE = 1e-5
 """A relative change of the cost that is not worth a chart."""
 _MOST_OF_THE_GAIN = 0.8
 _PURPOSES = {"inbound": "inbound freight", "closing": "closing sites", "unserved": "unserved demand"}
 _PLAIN_COVER = {"radius", "rate", "outlier_distance", "backup"}
 """The options under which to be covered is simply to be within the radius."""
+_TOLD_ELSEWHERE = {"cover", "radius", "rate", "outlier_distance"}
 _ADVICE = re.compile(r"(^|\s)--?[a-z]|\b[a-z_]+=|\b([Gg]ive|Raise) [a-z_]")
 _QUOTED = re.compile(r"""(?<!\w)('.*?'|".*?")(?!\w)""")
 _STRANDED_ROWS = re.compile(r"(out of reach of [^:]*):.*", re.DOTALL)
@@ -58,6 +61,11 @@ class Goal:
     is_money: bool = False
     """Whether it is a cost."""
     is_profit: bool = False
+
+
+def ruler_of(plan: Solution) -> Ruler:
+    problem = plan.problem
+    return Ruler(problem.metric.unit_name or "SD" * problem.distance.standardize, problem.objective.backup)
 
 
 def goal_of(plan: Solution, ruler: Ruler, varied: str = "") -> Goal:
@@ -96,10 +104,10 @@ def goal_of(plan: Solution, ruler: Ruler, varied: str = "") -> Goal:
     )
 
 
-def purpose(part: str, quantity: str, gained: str) -> str:
-    """What a part of the cost is for, under an objective with this `quantity` and `gained`."""
-    if part == "unserved" and quantity != "travel":
-        return f"demand not {gained}" if quantity == "demand" else "the worst distance"
+def purpose(part: str, objective: Objective | type[Objective]) -> str:
+    """What a part of the cost is for."""
+    if part == "unserved" and objective.quantity != "travel":
+        return f"demand not {objective.gained}" if objective.quantity == "demand" else "the worst distance"
     return _PURPOSES.get(part, part)
 
 
@@ -129,10 +137,7 @@ class Wording:
         self.varied = "" if last.step is None else last.step.name
         self.unsolved = {} if last.step is None else last.step.unsolved
         self.kind = "sweep" if self.varied else last.diagnostics.kind
-        self.ruler = Ruler(
-            self.problem.metric.unit_name or "SD" * self.problem.distance.standardize,
-            self.problem.objective.backup,
-        )
+        self.ruler = ruler_of(last)
         self.goal = goal_of(last, self.ruler, self.varied)
         if self.varied and self.problem.seeks_fewest:
             self.goal = Goal("the number of sites", "Number of sites", lambda plan: plan.k, rounded)
@@ -142,6 +147,10 @@ class Wording:
         self.center = "centre" if self.is_clustering else "site"
         self.demand = "points" if not self.weight_name else "weight" if self.is_clustering else "demand"
         self.skipped = skipped_sentence(last.skipped_share, is_weighted=self.weight_name is not None)
+
+    def may_show(self, n_points: int) -> bool:
+        """Whether the figures of so many points may appear."""
+        return n_points >= FEWEST_TO_SHOW or not self.confidential
 
     def featured(self) -> Solution:
         """The plan that the report opens with.
@@ -230,19 +239,17 @@ class Wording:
             label if problem.metric.is_discrete else f"Gauge: {label}"
         )
         distance += f", in {UNIT_WORDS.get(ruler.unit, ruler.unit)}" * bool(ruler.unit)
-        is_travel = problem.objective.quantity == "travel"
+        is_travel, detour = problem.objective.quantity == "travel", problem.distance.detour
+        extreme = "most" if self.goal.state or self.goal.is_profit else "least"
         facts = {
             "Input": _some(plan.provenance.inputs, 5, 200),
             "Rows": f"{totals.n_points:,} used" + f", {totals.n_skipped:,} skipped" * bool(totals.n_skipped),
             "Columns": _some(plan.columns, 16, 60) * problem.metric.centers_are_points,
             "Weight": self.weight_name or "1 for every row",
             "Distance": distance[0].upper() + distance[1:],
-            "Goal": ""
-            if is_travel
-            else f"The {'most' if self.goal.state or self.goal.is_profit else 'least'} of {self.goal.name}",
+            "Goal": "" if is_travel else f"The {extreme} of {self.goal.name}",
             "Outlier distance": ruler.limit(limit) if limit else "",
-            "Detour": f"{rounded(problem.distance.detour, 7)} × the straight line"
-            * (problem.distance.detour != 1),
+            "Detour": f"{rounded(detour, 7)} × the straight line" * (detour != 1),
             "Rate": f"{rounded(problem.rate, 7)} for a unit of the objective" * (problem.rate != 1),
             "Shared points": "Allowed" if problem.capacity and problem.capacity.split else "",
         }
@@ -250,14 +257,10 @@ class Wording:
             facts["Required"] = f"{exact_percent(problem.cover)} within {ruler.reach(problem.radius)}"
         for part in (problem.objective, *problem.rules):
             for name, value in part.settings().items():
-                if name not in ("cover", "radius", "rate", "outlier_distance") and isinstance(
-                    value, int | float
-                ):
+                if name not in _TOLD_ELSEWHERE and isinstance(value, int | float):
                     facts[name.replace("_", " ").capitalize()] = rounded(value, 10)
         if self.varied not in ("", "k"):
-            facts = {
-                name: text for name, text in facts.items() if name not in ("Required", self.varied_title)
-            }
+            facts |= {"Required": "", self.varied_title: ""}
         facts["Number chosen by"] = printable(problem.criterion or "", 400)
         facts["Passes over the data"] = f"{plan.diagnostics.n_passes:,}" * bool(plan.diagnostics.n_passes)
         if len(self.plans) == 1:

@@ -1,5 +1,0 @@
-"""Moved to `job`."""
-
-from .job import ingest
-
-__all__ = ["ingest"]
