@@ -239,3 +239,23 @@ def test_a_warning_points_at_the_users_own_line():
     with pytest.warns(UserWarning, match="Placed 1 of the 2") as caught:
         wd.solve(wd.Problem([[1.0]] * 3, k=2))
     assert [own.filename for own in caught] == [__file__]
+
+
+@pytest.mark.filterwarnings("ignore:candidates has no column")
+def test_under_backup_the_shares_of_groups_go_by_the_last_backup(tmp_path):
+    """Each area has sites at 0 and 4. Points 1 and 3 have both within 3.5, and points 0 and 4 only one."""
+    homes = {"x": [0, 1, 3, 4] * 2, "y": [0] * 8, "area": list("aaaabbbb"), "side": list("wmme") * 2}
+    problem = wd.Problem(
+        wd.read(homes, by="area", breakdown="side"),
+        k=2,
+        candidates=[[0, 0], [4, 0]],
+        objective=wd.Coverage(3.5, backup=2),
+    )
+    wd.solve(problem).save(tmp_path / "result", within=[3.5])
+    summary = json.loads((tmp_path / "result" / "summary.json").read_bytes())
+    assert summary["covered"] == summary["service"]["within"][0]["share"] == 0.5
+    assert {row["value"]: row["within"][0]["share"] for row in summary["breakdown"]} == {
+        "w": 0,
+        "m": 1,
+        "e": 0,
+    }

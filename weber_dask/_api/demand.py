@@ -19,9 +19,9 @@ from .._model.formulation import Formulation
 from .._model.solution import Provenance, Solution
 from .._progress import note, warn
 from .._readers.dataset import Dataset
+from .._readers.formats import are_paths
 from .._readers.formats.raster import FROM_DENSITY, Raster
 from .._readers.frames import as_frame, geometry_of, has_only_numbers, headings_of, is_frame
-from .._readers.inference.columns import Profile, find_column
 from .._readers.inference.systems import refuse_flat_degrees, refuse_radians
 from .._readers.inference.vocabulary import (
     axis_of,
@@ -31,7 +31,7 @@ from .._readers.inference.vocabulary import (
     planar_pairs,
     words,
 )
-from .._readers.opening import Like, are_paths, open_dataset
+from .._readers.opening import Like, open_dataset
 from .._readers.options import ReadOptions
 from .._readers.remarks import listed
 from .._readers.roads.edges import node_column
@@ -133,7 +133,7 @@ def open_demand(
         if features and is_frame(source):
             _refuse_features_beside_degrees(data)
         if data.crs is None and not standardize:
-            refuse_flat_degrees(Profile(data.first), data.layout, is_chosen=data.options.columns is not None)
+            refuse_flat_degrees(data.first, data.layout, is_chosen=data.options.columns is not None)
     if options.degrees and not isinstance(data, TableDataset) and data.n_columns == 2 and data.is_in_memory:
         refuse_radians(next(data.coordinates())[:1000], data.columns or (), option("X"))
     data = _on_plane_or_ground(data, metric, standardize, warn if features else note)
@@ -165,9 +165,7 @@ def open_demand_like(
     if isinstance(data, TableDataset):
         own = {"weight": data.weight_column, "load": data.load_column}
         found = {
-            name: column
-            for name, column in inherited.items()
-            if not own[name] and find_column(data.first, column)
+            name: column for name, column in inherited.items() if not own[name] and data.first.find(column)
         }
         if isinstance(data.first, Raster) and inherited.get("weight") == FROM_DENSITY:
             found["weight"] = FROM_DENSITY
@@ -366,12 +364,11 @@ def _has_degrees(frame: Any, names: list[str]) -> bool:
 
 def _refuse_features_beside_degrees(data: TableDataset) -> None:
     """Further numbers beside a latitude and a longitude may be demand, or features to cluster by."""
-    frame, profile = data.source, Profile(data.first)
     has_amounts = data.weight_column or data.load_column
-    if has_amounts or not is_geographic(data.crs) or not _is_numeric(frame, data.options):
+    if has_amounts or not is_geographic(data.crs) or not _is_numeric(data.source, data.options):
         return
     used = {*data.layout.columns, *data.first.keys, data.options.by}
-    if others := [name for name in data.first.names if name not in used and not profile[name].is_id]:
+    if others := [name for name in data.first.names if name not in used and not data.first[name].is_id]:
         weight = next(filter(names_weight, others), others[0])
         raise InputError(
             f"The frame has {listed(others, 5)} beside its latitude and longitude. To place sites on the "

@@ -29,12 +29,13 @@ from .._output.summary import Record
 from .._progress import note, warn
 from .._readers.dataset import Dataset
 from .._readers.files import in_memory
+from .._readers.formats import are_paths
 from .._readers.frames import align_to_rows, as_frame, geometry_of, has_only_numbers, headings_of, is_frame
 from .._readers.inference.systems import are_swapped
 from .._readers.inference.vocabulary import geographic_pairs, names_coordinates, planar_pairs, words
 from .._readers.matrices.dataset import MatrixDataset, columns_of
 from .._readers.matrices.ids import plain_id
-from .._readers.opening import Like, are_paths, open_dataset
+from .._readers.opening import Like, open_dataset
 from .._readers.options import ReadOptions
 from .._readers.remarks import Remarks, listed, shown
 from .._readers.rows import key_text
@@ -268,10 +269,7 @@ def _from_table(
     """A table's sites, and the attributes that it has."""
     demand, remarks = data if isinstance(data, TableDataset) else _as_table(data, metric), Remarks()
     tables = tables_beside(source, parameter, demand, remarks)
-    if isinstance(demand, MatrixDataset) and wanted.needs_places:
-        file = demand.read_sites(tables, wanted, remarks)
-    else:
-        file = read_sites(tables, demand, wanted, remarks)
+    file = read_sites(tables, demand, wanted, remarks)
     found = file.coordinates
     if not wanted.needs_places and (not found.shape[1] or not metric.centers_are_points):
         found = np.full((len(found), metric.n_center_columns), np.nan)
