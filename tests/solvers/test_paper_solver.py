@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist, pdist
 from sklearn.exceptions import ConvergenceWarning
 
 from weber_dask import PaperSolver, WeberClustering, evaluate, load
-from weber_dask._solvers.continuous import paper as paper_merges
+from weber_dask._solvers.continuous import paper as method
 
 pytestmark = pytest.mark.filterwarnings("ignore:Stopped after")
 
@@ -166,14 +166,14 @@ def test_the_envelope_never_rises_within_a_stage_between_merges(penalty, seed):
 @pytest.mark.parametrize("norm", NORMS)
 @pytest.mark.parametrize("penalty", [0.5, 3, 10, 80])
 def test_no_accepted_merge_raises_the_penalised_objective(monkeypatch, norm, penalty):
-    points, priced, totals = gaussians(), paper_merges._priced, {}
+    points, priced, totals = gaussians(), method._priced, {}
 
     def watched(problem, state, *rest):
         cost = cdist(points, state.centers, NORMS[norm]).min(axis=1).sum()
         totals.setdefault(state.n_iter, []).append(cost + penalty * len(state.centers))
         return priced(problem, state, *rest)
 
-    monkeypatch.setattr(paper_merges, "_priced", watched)
+    monkeypatch.setattr(method, "_priced", watched)
     model = fit(points, metric=norm, penalty=penalty, max_iter=60)
     assert column(model, "merges").sum() >= 2
     for n_iter, before in totals.items():
@@ -199,10 +199,10 @@ def test_skipping_the_pricing_changes_nothing(monkeypatch, metric, seed):
     penalty = 3 * (111 if metric == "great_circle" else 1)
     # Short steps leave many merges to be found late, as the centres creep.
     options = {"metric": metric, "penalty": penalty, "max_iter": 250, "solver": PaperSolver(step=0.2)}
-    bound, skips = paper_merges._none_can_pass, []
-    monkeypatch.setattr(paper_merges, "_none_can_pass", lambda *a: skips.append(bound(*a)) or skips[-1])
+    bound, skips = method._none_can_pass, []
+    monkeypatch.setattr(method, "_none_can_pass", lambda *a: skips.append(bound(*a)) or skips[-1])
     skipping = fit(points, None, weights, **options)
-    monkeypatch.setattr(paper_merges, "_none_can_pass", lambda *a: False)
+    monkeypatch.setattr(method, "_none_can_pass", lambda *a: False)
     pricing = fit(points, None, weights, **options)
     assert sum(skips) > 20
     assert skipping.history_ == pricing.history_

@@ -1,4 +1,4 @@
-"""Loops over points that are sorted by cluster, for questions about a few clusters at a time.
+"""Sorting points into groups, and loops over sorted points for questions about a few clusters at a time.
 
 Cluster l has the rows from `bounds[l]` up to `bounds[l + 1]`. Outliers form a last cluster.
 """
@@ -6,8 +6,8 @@ Cluster l has the rows from `bounds[l]` up to `bounds[l + 1]`. Outliers form a l
 import numpy as np
 
 from .._arrays import Floats, Indices, Labels
-from .compiler import compiled, reordered
-from .lanes import lesser
+from .compiler import compiled, inlined, reordered
+from .lanes import greater, lesser
 from .pointers import at, invoke, keep
 from .traversal import ACCUMULATE, NEAREST, PARAMETERS
 
@@ -75,3 +75,53 @@ def price_change(
         total += _difference(at(weights, first), at(distances, first), at(found, 0), n, cap, may_stay)
     keep(found)
     return total
+
+
+@inlined
+def _partition(points: Floats, order: Indices, start: int, stop: int, axis: int, split: float) -> int:
+    """Put the rows below `split` first, and give the place of the first of the others."""
+    while start < stop:
+        if points[order[start], axis] < split:
+            start += 1
+            continue
+        stop -= 1
+        if points[order[stop], axis] < split:
+            order[start], order[stop] = order[stop], order[start]
+            start += 1
+    return start
+
+
+@compiled
+def sort_into_leaves(points: Floats, order: Indices, boxes: Floats, leaf_size: int) -> None:
+    """Sort `order` along the leaves of a k-d tree, which is cut by the sliding-midpoint rule.
+
+    `boxes` is a stack with room for 64 pairs of corners. The first is the box around the points.
+    """
+    runs, top = np.empty((len(boxes), 2), np.int64), 0
+    runs[0, 0], runs[0, 1] = 0, len(order)
+    while top >= 0:
+        start, stop, low, high, axis = runs[top, 0], runs[top, 1], boxes[top, 0], boxes[top, 1], 0
+        for j in range(len(low)):
+            axis = j if high[j] - low[j] > high[axis] - low[axis] else axis
+        if stop - start <= leaf_size or not low[axis] < high[axis]:
+            top -= 1
+            continue
+        split = (low[axis] + high[axis]) / 2
+        cut = _partition(points, order, start, stop, axis, split)
+        if cut in (start, stop):
+            least, most = np.inf, -np.inf
+            for place in range(start, stop):
+                value = points[order[place], axis]
+                least, most = lesser(value, least), greater(value, most)
+            if least == most:
+                low[axis] = high[axis] = least
+                continue
+            split = np.nextafter(least, np.inf) if cut == start else most
+            cut = _partition(points, order, start, stop, axis, split)
+        # The smaller part is taken first, which keeps the stack within log₂ n.
+        lower, upper = (top + 1, top) if cut - start < stop - cut else (top, top + 1)
+        for j in range(len(low)):
+            boxes[top + 1, 0, j], boxes[top + 1, 1, j] = low[j], high[j]
+        boxes[lower, 1, axis] = boxes[upper, 0, axis] = split
+        runs[lower, 0], runs[lower, 1], runs[upper, 0], runs[upper, 1] = start, cut, cut, stop
+        top += 1

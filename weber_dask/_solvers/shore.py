@@ -14,10 +14,9 @@ from .._arrays import Floats, Mask
 from .._blocks import Block, Passes
 from .._crs import WGS84, convert, is_geographic
 from .._errors import InputError, NotSolvedError, option
-from .._model.domains import ANYWHERE, Ashore, InRegion
+from .._model.domains import ANYWHERE, InRegion
 from .._model.formulation import Formulation
 from .._phrases import counted
-from .._progress import note
 from .._summaries.assignment import Assignment
 from .._summaries.draws import ByShare, Draw
 from .solver import State, Task
@@ -56,22 +55,12 @@ class _Demand(NamedTuple):
 
 
 def keep_ashore(
-    task: Task, states: list[State], solve: Solve, say: Callable[[str], object] = note
-) -> Passes[list[State]]:
-    """The final states, with each that has a new centre in open water solved again on land."""
-    domain = task.problems[0].domain
-    crs = domain.land_crs if isinstance(domain, Ashore | InRegion) else None
-    if crs is None or task.options.solver != "auto":
-        return states
-    kept = []
-    for problem, state in zip(task.problems, states, strict=True):
-        kept.append((yield from _ashore(task, problem, state, crs, solve, say)))
-    return kept
-
-
-def _ashore(
-    task: Task, problem: Formulation, state: State, crs: str, solve: Solve, say: Callable[[str], object]
+    task: Task, problem: Formulation, state: State, solve: Solve, say: Callable[[str], object]
 ) -> Passes[State]:
+    """A final state, or if it has a new centre in open water, the problem solved again on land."""
+    crs = problem.domain.land_crs
+    if crs is None or task.options.solver != "auto" or state.refusal is not None:
+        return state
     from .._geo.polygons import is_in_water
 
     is_free = (problem.identify(state.centers) if state.ids is None else state.ids) < 0
@@ -91,13 +80,15 @@ def _ashore(
     allowed = _land_around(
         np.concatenate([centers[~wet], *(own.inhabited(assignment) for own in samples)]), crs
     )
-    shapes = problem.domain.shapes if isinstance(problem.domain, InRegion) else {}
+    shapes = problem.domain.shapes
     start = state.centers[problem.n_fixed :]
     lifting = f"{option('region', ANYWHERE)} allows sites in water."
     try:
         domain = InRegion({**shapes, "region": allowed}, on_earth=is_geographic(crs))
         init = start if problem.n_new == len(start) else None
         [state] = yield from solve(task.aside([replace(problem, domain=domain)], init=init, n_init=1))
+        if state.refusal is not None:
+            raise state.refusal
     except (InputError, NotSolvedError) as error:
         raise type(error)(f"With new sites kept out of open water: {error} {lifting}") from error
     plan = f" in the plan with {len(centers)} sites" * (len(task.problems) > 1)

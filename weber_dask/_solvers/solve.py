@@ -27,35 +27,6 @@ from .sampling.importance import first_draw, rough_sample
 from .shore import keep_ashore
 from .solver import Journal, Solver, State, Task, unrolled
 
-
-# JOINED Which solver a problem gets.
-class GivenCenters(Solver):
-    """The fixed centres are all that is allowed, and there is nothing to allocate or to check."""
-
-    def takes(self, problem: Formulation, options: Options) -> bool:
-        return 0 in (problem.n_new, problem.most_new) and not problem.all_rules
-
-    def solve(self, task: Task) -> Passes[list[State]]:
-        yield from ()
-        return [State("done", problem.fixed.places, stop_reason="converged") for problem in task.problems]
-
-
-def solver_for(problem: Formulation, options: Options) -> Solver:
-    """The first solver that takes the problem, once it has checked it."""
-    solvers: list[Solver] = [GivenCenters(), PaperMethod(), LocalSearch()]
-    solver = next((solver for solver in solvers if solver.takes(problem, options)), None)
-    if solver is None:
-        from .siting.driver import Siting
-
-        solver = Siting()
-    solver.check(problem, options)
-    if options.certify is not False:
-        from .bound.relaxation import require_provable
-
-        require_provable(problem)
-    return solver
-
-
 _DONE = "done"
 _SHARE_FOR_THE_SEARCH = 0.6  # Of a time limit, if a proof is to follow.
 
@@ -67,7 +38,7 @@ def solve_problems(
 
     It is an error if none of them has a plan.
     """
-    survey = _surveyed(problems, options, n_rows, journal)
+    survey = _survey(problems, options, n_rows, journal)
     first_pass: list[Passes[Any]] = [survey, checking_reach(problems[0], problems[0].sites.places)]
     task, _ = yield from together(first_pass)
     states = journal.states
@@ -92,8 +63,36 @@ def solve_problems(
     ]
     solutions = _never_worse((yield from together([solution_at(task, *pair) for pair in solved])))
     if options.certify is not False:
-        solutions = _never_worse((yield from _certified(task, solutions)))
+        solutions = _never_worse((yield from _certify_all(task, solutions)))
     return [refusal or solutions.pop(0) for refusal in refusals]
+
+
+def solver_for(problem: Formulation, options: Options) -> Solver:
+    """The first solver that takes the problem, once it has checked it."""
+    solvers: list[Solver] = [_GivenCenters(), PaperMethod(), LocalSearch()]
+    solver = next((solver for solver in solvers if solver.takes(problem, options)), None)
+    if solver is None:
+        # It loads SciPy and HiGHS, which other fits do without.
+        from .siting.driver import Siting
+
+        solver = Siting()
+    solver.check(problem, options)
+    if options.certify is not False:
+        from .bound.relaxation import require_provable
+
+        require_provable(problem)
+    return solver
+
+
+class _GivenCenters(Solver):
+    """The fixed centres are all that is allowed, and there is nothing to allocate or to check."""
+
+    def takes(self, problem: Formulation, options: Options) -> bool:
+        return 0 in (problem.n_new, problem.most_new) and not problem.all_rules
+
+    def solve(self, task: Task) -> Passes[list[State]]:
+        yield from ()
+        return [State(_DONE, problem.fixed.places, stop_reason="converged") for problem in task.problems]
 
 
 def _refusal(problem: Formulation, state: State) -> NoPlan | None:
@@ -129,9 +128,7 @@ def solution_at(task: Task, problem: Formulation, state: State) -> Passes[Soluti
     )
 
 
-def _surveyed(
-    problems: Sequence[Formulation], options: Options, n_rows: int, journal: Journal
-) -> Passes[Task]:
+def _survey(problems: Sequence[Formulation], options: Options, n_rows: int, journal: Journal) -> Passes[Task]:
     """The first pass. It also finds any bad value, before time is spent."""
     announce("Reading the points")
     largest = problems[-1]
@@ -170,19 +167,9 @@ def _require_rows(n_rows: int, problem: Formulation) -> None:
 
 def _states_on_land(task: Task, say: Callable[[str], None] = note) -> Passes[list[State]]:
     """The final states, with new sites kept out of open water where that is the default."""
-
-    def solved(aside: Task) -> Passes[list[State]]:
-        [state] = yield from _final_states(aside)
-        if state.refusal is not None:
-            raise state.refusal
-        return [state]
-
     states = yield from _final_states(task)
-    places = [place for place, state in enumerate(states) if state.refusal is None]
-    if places:
-        own = replace(task, problems=[task.problems[place] for place in places])
-        ashore = yield from keep_ashore(own, [states[place] for place in places], solved, say=say)
-        states = [state if state.refusal else ashore.pop(0) for state in states]
+    for place, problem in enumerate(task.problems):
+        states[place] = yield from keep_ashore(task, problem, states[place], _final_states, say)
     return states
 
 
@@ -214,7 +201,7 @@ def _solver_states(task: Task) -> Passes[list[State]]:
     return (yield from solver.solve(task))
 
 
-def _certified(task: Task, solutions: list[Solution]) -> Passes[list[Solution]]:
+def _certify_all(task: Task, solutions: list[Solution]) -> Passes[list[Solution]]:
     """One proof after another, since each needs much memory."""
     from .bound.certify import certify, with_bound
     from .siting.driver import proven

@@ -1,4 +1,8 @@
-"""What a solver is given, and what it must do."""
+"""What a solver is given, what it must do, and the one loop that steps its starts.
+
+A `State` says where one start stands. It is a value: a step makes a new one, and a checkpoint stores it.
+Starts advance side by side, and share each pass.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Mapping, Sequence
@@ -17,8 +21,6 @@ from .._summaries.survey import Totals
 from .options import Options
 from .sampling.sample import Sample
 
-# JOINED Where one start of a solver stands. It is a value: a step makes a new one, and a
-# JOINED checkpoint stores it.
 _REFUSALS = {"infeasible": InfeasibleError, "not_solved": NotSolvedError}
 
 
@@ -101,7 +103,6 @@ def penalized(problem: Formulation, state: State) -> float:
     return state.known.objective + (problem.penalty or 0.0) * (len(state.centers) - problem.n_fixed)
 
 
-# JOINED The one loop that steps every solver. Starts advance side by side, and share each pass.
 class Stepper(Protocol):
     """One start of a solver."""
 
@@ -207,7 +208,7 @@ class Task:
 
 
 class Solver(ABC):
-    """A method. A new one is a folder with a subclass, and an entry in `SOLVERS`."""
+    """A method. A new one is a subclass, and an entry in `solver_for`."""
 
     @abstractmethod
     def takes(self, problem: Formulation, options: Options) -> bool:

@@ -10,8 +10,9 @@ from weber_dask._blocks import Block, fold
 from weber_dask._kernels.site_kinds import CLOSABLE, FIXED, NEW
 from weber_dask._metrics.names import resolve_metric
 from weber_dask._solvers.bound.cells import BoxSpace, Cells, grow_tree
-from weber_dask._solvers.bound.costs import Costs, Distances
-from weber_dask._solvers.bound.relaxation import Openings, Relaxation
+from weber_dask._solvers.bound.costs import Costs
+from weber_dask._solvers.bound.demand import Demand
+from weber_dask._solvers.bound.relaxation import Relaxation, RelaxedSites
 from weber_dask._summaries.bounds import MeasureCells
 from weber_dask.gauges import Ellipsoid
 
@@ -19,9 +20,9 @@ METRICS = ["l2", "l1", "linf", "great_circle"]
 
 
 def free_costs(space, cells, radius=None):
-    site = Openings(np.empty((0, 2)), np.array([NEW]), np.zeros(1), np.full(1, np.inf))
+    site = RelaxedSites(np.empty((0, 2)), np.array([NEW]), np.zeros(1), np.full(1, np.inf))
     relaxation = Relaxation(site, True, 1, 1, radius=radius)
-    return Costs(relaxation, Distances(space.metric, space, cells, site.places))
+    return Costs(relaxation, Demand(space.metric, space, cells, site.places, sample=None))
 
 
 def scattered(name, n):
@@ -94,7 +95,7 @@ def test_the_sites_that_profit_most_are_those_of_brute_force(seed):
     fewest, most_new = random.integers(0, 4, 2)
     most = fewest + random.integers(0, 4)
     relaxation = Relaxation(
-        Openings(np.empty((8, 2)), kinds, costs, np.ones(8)), False, fewest, most, most_new
+        RelaxedSites(np.empty((8, 2)), kinds, costs, np.ones(8)), False, fewest, most, most_new
     )
     allowed = [
         (1, *y)

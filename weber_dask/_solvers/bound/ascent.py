@@ -1,8 +1,8 @@
-"""The search for multipliers. A round improves them on a pool of sites, proves a bound, and renews it."""
+"""Dual ascent. A round improves the multipliers on a pool of sites, proves a bound, and renews the pool."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ..._summaries.bounds import MeasureGains
 from .costs import Costs, Proof
 from .demand import Demand
 from .relaxation import Relaxation
-from .smoothed import ANY_LEVEL, N_PRICES, SPARE_PRICE, SmoothedBound, Softening, first_pool, renewed
+from .smoothed import ANY_LEVEL, N_PRICES, SPARE_PRICE, SmoothedBound, Smoothing, first_pool, renew_pool
 
 _FIRST_SOFTNESS, _LEAST_SOFTNESS = 0.15, 1e-9
 _SHARPENING, _SLOW_SHARPENING = 0.65, 0.85
@@ -24,22 +24,27 @@ _MOST_ROUNDS = 120
 _ROUND_SHARE = 0.05  # Of the work that is left, the most that one round's steps may take.
 _FEWEST_STEPS, _MOST_STEPS = 40, 1000
 
+_FIRST_PASS_ROUND, _MOST_PASSES, _MOST_STALLS = 4, 8, 2
+_PAIRS_AT_ONCE = 1e6
+
+Watch = Callable[[float], None]
+
 
 @dataclass(frozen=True)
-class Aim:
+class Target:
     value: float
     """What the bound is to come near."""
     tolerance: float
     """How near is enough."""
-    budget: float
+    most_work: float
     """Of work, in nominal nanoseconds."""
     patience: float
     """The search ends once it can gain no more than about this share of what is missing."""
-    deadline: Deadline = field(default_factory=Deadline)
+    deadline: Deadline
 
 
 @dataclass(frozen=True, eq=False)
-class Guess:
+class WarmStart:
     """Where an ascent starts. It sets the scales, and a poor one only costs rounds."""
 
     multipliers: Floats
@@ -56,15 +61,15 @@ class Ascent:
     smoothed: SmoothedBound
     proof: Proof
 
-    def __init__(self, costs: Costs, aim: Aim, guess: Guess) -> None:
-        self.costs, self.aim, self.guess, relaxation = costs, aim, guess, costs.relaxation
-        self.multipliers = np.minimum(guess.multipliers, relaxation.max_cost)
+    def __init__(self, costs: Costs, target: Target, start: WarmStart) -> None:
+        self.costs, self.target, self.start, relaxation = costs, target, start, costs.relaxation
+        self.multipliers = np.minimum(start.multipliers, relaxation.max_cost)
         self.bound = relaxation.bound(0.0, np.zeros(len(relaxation.sites)))
         self.n_rounds, self.is_finished = 0, False
-        self._gain, self._softness = guess.gain, _FIRST_SOFTNESS
-        self._room, self._random = np.zeros(len(costs.cells)), np.random.default_rng(0)
+        self._gain, self._softness = start.gain, _FIRST_SOFTNESS
+        self._room, self._rng = np.zeros(len(costs.cells)), np.random.default_rng(0)
         listed = costs.listed_gains(self.multipliers)
-        self._pool = first_pool(costs, self.multipliers, listed.sizes, guess.n_open, self._random)
+        self._pool = first_pool(costs, self.multipliers, listed.sizes, start.n_open, self._rng)
         self._prices = self._first_prices(listed.gains)
 
     @property
@@ -76,15 +81,10 @@ class Ascent:
         held = self._improve()
         gains = self.smoothed.exact_gains(self.multipliers)
         level = self._level(gains)
-        self.proof = self.costs.prove(
-            self.multipliers,
-            self.spare_price,
-            level,
-            self._slack(),
-            min(self.aim.budget / 20, 3e8 * self.aim.deadline.remaining + 1e7),
-        )
+        most_work = min(self.target.most_work / 20, 3e8 * self.target.deadline.remaining + 1e7)
+        self.proof = self.costs.prove(self.multipliers, self.spare_price, level, self._slack(), most_work)
         self.bound = max(self.bound, self.proof.bound)
-        self._pool = renewed(self.smoothed, self.proof, gains, level, self._random)
+        self._pool = renew_pool(self.smoothed, self.proof, gains, level, self._rng)
         self._sharpen(held, gains)
 
     def _first_prices(self, listed_gains: Floats) -> Floats:
@@ -100,33 +100,25 @@ class Ascent:
     def _smoothed(self) -> SmoothedBound:
         """Multipliers may rise only a little in a round, so that few pairs of site and cell are needed."""
         weights, softness = self.costs.cells.weights, self._softness
-        usual_excess = self._gain * self.guess.n_open / weights.sum()
-        share = (
-            3 * usual_excess / max(np.average(self.multipliers, weights=weights), 3 * usual_excess, 1e-300)
-        )
-        pull = 0.0 if self.guess.anchors is None else 0.3 * softness / usual_excess
-        softening = Softening(
+        usual_excess = self._gain * self.start.n_open / weights.sum()
+        mean = np.average(self.multipliers, weights=weights)
+        share = 3 * usual_excess / max(mean, 3 * usual_excess, 1e-300)
+        pull = 0.0 if self.start.anchors is None else 0.3 * softness / usual_excess
+        smoothing = Smoothing(
             1.2 * softness * usual_excess, 0.6 * softness * share, pull, 0.3 * softness * self._gain
         )
-        least_room = np.maximum(2 * softening.widths(self.multipliers), 0.05 * self.multipliers)
+        least_room = np.maximum(2 * smoothing.widths(self.multipliers), 0.05 * self.multipliers)
         self._room = np.maximum(self._room, least_room)
         ceilings = np.minimum(self.multipliers + self._room, self.costs.relaxation.max_cost)
-        return SmoothedBound(
-            self.costs,
-            self._pool,
-            softening,
-            self.multipliers,
-            ceilings,
-            self.guess.n_open,
-            self.guess.anchors,
-        )
+        n_open, anchors = self.start.n_open, self.start.anchors
+        return SmoothedBound(self.costs, self._pool, smoothing, self.multipliers, ceilings, n_open, anchors)
 
     def _improve(self) -> float:
         """Move the multipliers, and give the share of the weight whose multipliers ran out of room."""
         smoothed, costs = self.smoothed, self.costs
-        affordable = _ROUND_SHARE * (self.aim.budget - costs.work) / smoothed.work
+        affordable = _ROUND_SHARE * (self.target.most_work - costs.work) / smoothed.work
         multipliers, self._prices = smoothed.maximize(
-            self._prices, np.clip(affordable, _FEWEST_STEPS, _MOST_STEPS), self.aim.deadline
+            self._prices, np.clip(affordable, _FEWEST_STEPS, _MOST_STEPS), self.target.deadline
         )
         held = multipliers > smoothed.ceilings - smoothed.widths
         held &= smoothed.ceilings < costs.relaxation.max_cost
@@ -144,91 +136,88 @@ class Ascent:
     def _slack(self) -> float:
         """How closely boxes are to bound the gain. Under a radius that costs far more boxes."""
         share = 0.15 if self.costs.within is None else 1.5
-        return max(share * self.smoothed.softening.temperature, 0.2 * self.aim.tolerance / self.guess.n_open)
+        return max(
+            share * self.smoothed.smoothing.temperature, 0.2 * self.target.tolerance / self.start.n_open
+        )
 
     def _sharpen(self, held: float, pool_gains: Floats) -> None:
         """Smooth less in the next round, unless room or sites were lacking, and judge whether to go on."""
-        aim, openings, n_open = self.aim, self.smoothed.openings, self.guess.n_open
-        smoothing_loss = 3 * self.smoothed.softening.temperature * n_open
-        pool_loss = max(self._bound_of_pool(pool_gains) - self.proof.bound, 0.0) - 0.3 * aim.tolerance
+        target, openings, n_open = self.target, self.smoothed.openings, self.start.n_open
+        smoothing_loss = 3 * self.smoothed.smoothing.temperature * n_open
+        pool_loss = max(self._bound_of_pool(pool_gains) - self.proof.bound, 0.0) - 0.3 * target.tolerance
         if held < 0.15:
             self._softness *= _SHARPENING if pool_loss < smoothing_loss else _SLOW_SHARPENING
         usual = float((openings * pool_gains).sum()) / max(openings.sum(), n_open)
-        self._gain = max(min(usual, 2 * self._gain), 0.7 * self._gain, 1e-4 * self.guess.gain)
+        self._gain = max(min(usual, 2 * self._gain), 0.7 * self._gain, 1e-4 * self.start.gain)
         self.n_rounds += 1
-        missing = aim.value - self.bound
-        settled = held < 0.01 and smoothing_loss + pool_loss < max(
-            0.05 * aim.tolerance, aim.patience * missing
-        )
-        spent = (
-            self.costs.work > aim.budget or self.n_rounds >= _MOST_ROUNDS or self._softness < _LEAST_SOFTNESS
-        )
-        self.is_finished = missing <= aim.tolerance or settled or spent
+        missing = target.value - self.bound
+        negligible = max(0.05 * target.tolerance, target.patience * missing)
+        settled = held < 0.01 and smoothing_loss + pool_loss < negligible
+        spent = self.costs.work > target.most_work or self.n_rounds >= _MOST_ROUNDS
+        self.is_finished = missing <= target.tolerance or settled or spent or self._softness < _LEAST_SOFTNESS
 
     def _bound_of_pool(self, pool_gains: Floats) -> float:
         """What the bound would be if there were no sites but the pool's."""
         relaxation, listed = self.costs.relaxation, self.smoothed.pool.listed
-        offered = (self.costs.cells.weights * self.multipliers).sum(keepdims=True)
+        total = (self.costs.cells.weights * self.multipliers).sum(keepdims=True)
         gains = np.zeros(len(self.proof.listed.gains))
         gains[listed] = pool_gains[: len(listed)]
         if relaxation.free:
-            return relaxation.bound_by_peaks(
-                offered, gains, np.full(1, self._level(pool_gains)), self.spare_price
-            )
-        return relaxation.bound(offered[0], gains, self.spare_price)
-
-
-# JOINED Running an ascent to its end, from the multipliers that an answer suggests.
-_FIRST_PASS_ROUND, _MOST_PASSES, _MOST_STALLS = 4, 8, 2
-_PAIRS_AT_ONCE = 1e6
-
-Watch = Callable[[float], None]
+            peaks = np.full(1, self._level(pool_gains))
+            return relaxation.bound_by_peaks(total, gains, peaks, self.spare_price)
+        return relaxation.bound(total[0], gains, self.spare_price)
 
 
 def run_ascent(
-    relaxation: Relaxation, demand: Demand, solution: Solution, aim: Aim, watch: Watch
+    relaxation: Relaxation, demand: Demand, solution: Solution, target: Target, watch: Watch
 ) -> Passes[tuple[float, Ascent]]:
     """A bound that holds for all the points, and the ascent that found it. `watch` sees it rise."""
-    costs = Costs(relaxation, demand.distances)
-    guess = _guess(costs, solution, aim.value)
-    ascent = Ascent(costs, aim, guess if demand.is_estimate else replace(guess, anchors=None))
+    costs = Costs(relaxation, demand)
+    start = _warm_start(costs, solution, target.value)
+    ascent = Ascent(costs, target, start if demand.is_estimate else replace(start, anchors=None))
     if demand.is_estimate:
-        return (yield from _with_passes(ascent, demand, solution, watch)), ascent
-    while aim.value - ascent.bound > aim.tolerance and not (ascent.is_finished or aim.deadline.has_passed):
+        return (yield from _with_passes(ascent, solution, watch)), ascent
+    while target.value - ascent.bound > target.tolerance and not (
+        ascent.is_finished or target.deadline.has_passed
+    ):
         ascent.step()
         watch(ascent.bound)
     return ascent.bound, ascent
 
 
-def _guess(costs: Costs, solution: Solution, value: float) -> Guess:
+def _warm_start(costs: Costs, solution: Solution, value: float) -> WarmStart:
     """Multipliers with which the answer's centres gain about alike. The anchors are the costs there.
 
     In the plane, one centre more saves about half of what a centre's points cost.
     """
-    cells, distances, relaxation, k = costs.cells, costs.distances, costs.relaxation, solution.k
-    labels, first, second = distances.metric.two_nearest(cells.points, distances.embed(solution.centers))
+    cells, demand, relaxation, k = costs.cells, costs.demand, costs.relaxation, solution.k
+    labels, first, second = demand.metric.two_nearest(cells.points, demand.embed(solution.centers))
     shares, gain = 1 / np.bincount(labels, cells.weights)[labels], value / (2 * k)
     if relaxation.radius is None:
         first = np.minimum(first, relaxation.max_cost)
-        return Guess(np.clip(first / 2 + 2 * gain * shares, first, np.maximum(first, second)), gain, k, first)
+        return WarmStart(
+            np.clip(first / 2 + 2 * gain * shares, first, np.maximum(first, second)), gain, k, first
+        )
     anchors = np.zeros(len(cells))
     if relaxation.max_cost == math.inf:
-        return Guess(shares, 1.0, k, anchors)
+        return WarmStart(shares, 1.0, k, anchors)
     gain = max(gain, 0.1 * cells.weights.sum() / k)
-    return Guess(np.where(first <= relaxation.radius, gain * shares, relaxation.max_cost), gain, k, anchors)
+    return WarmStart(
+        np.where(first <= relaxation.radius, gain * shares, relaxation.max_cost), gain, k, anchors
+    )
 
 
-def _with_passes(ascent: Ascent, demand: Demand, solution: Solution, watch: Watch) -> Passes[float]:
+def _with_passes(ascent: Ascent, solution: Solution, watch: Watch) -> Passes[float]:
     """Choose multipliers on a sample, and let passes extend them to all the points.
 
     A pass also shows by how much the sample misjudges each site's gain. The next rounds take that off the
     site's cost, which removes most of the sample's noise.
     """
-    relaxation, aim, bound, n_stalls = ascent.costs.relaxation, ascent.aim, ascent.bound, 0
+    relaxation, target, bound, n_stalls = ascent.costs.relaxation, ascent.target, ascent.bound, 0
     sites = relaxation.sites
     for number in range(_MOST_PASSES):
-        is_spent = (number and ascent.costs.work > aim.budget) or aim.deadline.has_passed
-        if aim.value - bound <= aim.tolerance or n_stalls == _MOST_STALLS or is_spent:
+        is_spent = (number and ascent.costs.work > target.most_work) or target.deadline.has_passed
+        if target.value - bound <= target.tolerance or n_stalls == _MOST_STALLS or is_spent:
             break
         for _ in range(2 if number else _FIRST_PASS_ROUND):
             ascent.step()
@@ -236,10 +225,10 @@ def _with_passes(ascent: Ascent, demand: Demand, solution: Solution, watch: Watc
         [totals] = yield [summary]
         gains = totals[:-1] + summary.prices * np.where(summary.prices > 0, sites.capacities, 0.0)
         proven = relaxation.bound(totals[-1], gains, ascent.spare_price)
-        n_stalls = 0 if proven > bound + 0.02 * (aim.value - bound) else n_stalls + 1
+        n_stalls = 0 if proven > bound + 0.02 * (target.value - bound) else n_stalls + 1
         bound = max(bound, proven)
         watch(bound)
-        unseen = (totals - demand.sample.reduce([summary])[0])[:-1]
+        unseen = (totals - ascent.costs.demand.sample.reduce([summary])[0])[:-1]
         ascent.costs.relaxation = replace(relaxation, sites=replace(sites, costs=sites.costs - unseen))
     return bound
 
@@ -249,12 +238,12 @@ def _extension(ascent: Ascent, solution: Solution) -> MeasureGains:
     costs, smoothed, listed = ascent.costs, ascent.smoothed, ascent.proof.listed
     openings, prices = np.zeros(len(listed.prices)), listed.prices.copy()
     openings[smoothed.rows], prices[smoothed.rows] = smoothed.openings, smoothed.capacity_prices
-    nearest, headroom = Assignment(costs.distances.metric, solution.centers), np.zeros(solution.k)
+    nearest, headroom = Assignment(costs.demand.metric, solution.centers), np.zeros(solution.k)
     labels = nearest.metric.assign(costs.cells.points, nearest.embedded_centers)[0]
     np.maximum.at(headroom, labels, 1.2 * (ascent.multipliers - smoothed.anchors) + 2 * smoothed.widths)
     highest = costs.relaxation.highest_multiplier(ascent.spare_price)
-    rule = np.array([*smoothed.softening[:3], highest])
+    rule = np.array([*smoothed.smoothing[:3], highest])
     n_rows = int(_PAIRS_AT_ONCE / (1 + 3 * listed.sizes.sum() / len(costs.cells))) + 1
     return MeasureGains(
-        costs.distances.places, openings, prices, rule, costs.relaxation.radius, nearest, headroom, n_rows
+        costs.demand.places, openings, prices, rule, costs.relaxation.radius, nearest, headroom, n_rows
     )

@@ -1,4 +1,4 @@
-"""Demand in memory: the points themselves, or small cells that stand for any number of them."""
+"""Demand as points or as small cells that stand for many, and the space in which free sites are sought."""
 
 import itertools
 from dataclasses import dataclass
@@ -9,8 +9,7 @@ import numpy as np
 
 from ..._arrays import Floats, Indices, Labels
 from ..._blocks import Block
-from ..._kernels import lower_bound as boxes
-from ..._kernels.lower_bound import DEPTH
+from ..._kernels.lower_bound import DEPTH, tabulate
 from ..._metrics.metric import Metric, times
 from ..._summaries.assignment import embedded_points
 from ..._summaries.bounds import CellSums, CellTree
@@ -106,12 +105,11 @@ def _linked(first: Indices, owners: Indices, points: Floats) -> tuple[Labels, Fl
     return codes[parts], points[np.append(members, examples[nodes])]
 
 
-# JOINED Distances as the bound measures them where sites are free: convex functions in a few dimensions.
-MOST_DIMENSIONS = 3
-
-
 class BoxSpace:
-    """The metric's embedding. A sphere is turned so that `middle` is a pole, which keeps boxes there thin."""
+    """Distances as convex functions in a few dimensions: those of the metric's embedding.
+
+    A sphere is turned so that `middle` is a pole, which keeps boxes there thin.
+    """
 
     def __init__(self, metric: Metric, middle: Floats) -> None:
         self.metric, self.sphere, self.frame = metric.rounded(), 0.0, None
@@ -141,7 +139,7 @@ class BoxSpace:
     def table(self, points: Floats, places: Floats) -> Floats:
         """Distances, with a row for each place. On a sphere they fall a little short of the arcs."""
         table = np.empty((len(places), len(points)))
-        boxes.tabulate(self.metric.routines, self.sphere, np.array(points), np.array(places), table)
+        tabulate(self.metric.routines, self.sphere, np.array(points), np.array(places), table)
         self.metric.check()
         return table
 
@@ -167,7 +165,7 @@ class BoxSpace:
         """No coordinate of an offset of length 1 exceeds this.
 
         It is 1 over a bound from below on the length of the points on the surface of the cube [−1, 1]ᵈ. The
-        faces are cut into patches until the bound of `_kernels.boxes` is within a factor of 2 on each.
+        faces are cut into patches until the bound of `search_boxes` is within a factor of 2 on each.
         """
         d, least = self.dimension, np.inf
         if self.sphere:

@@ -1,23 +1,31 @@
-"""What it costs to serve each cell from a site, and so what sites gain. The proof's numbers are here."""
+"""The Lagrangian subproblem: what each site gains from the cells, under given multipliers.
+
+The proof rests on these numbers, so every rounding error here is allowed for.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..._arrays import Floats, Indices, Labels, Mask
-from ..._kernels import lower_bound as boxes
+from ..._kernels import lower_bound
 from ..._kernels.lower_bound import add_service, keep_within, measure_gains
-from ..._metrics.metric import Metric, Pairs
-from .cells import BoxSpace, Cells
+from ..._metrics.metric import Pairs
+from .cells import Cells
+from .demand import MOST_ENTRIES_KEPT, Demand
 from .relaxation import ROUNDING, Relaxation
 
+_ENTRIES_AT_ONCE = 1 << 19
+# The work of finding one pair in a road network, or in a matrix that is too large to keep.
+_SEARCH_WORK = 150
+# Fifty times a double's rounding error: a box's bound has three distances, each of a few operations.
+_COORDINATE_ROUNDING = 1e-14
 
-# JOINED Which cells each site can reach, and what it gains from them.
+
 @dataclass(frozen=True, eq=False)
-class Catchments:
+class SitePairs:
     """Site j can serve the cells `members[starts[j]:starts[j + 1]]`, at the same run of `costs`."""
 
     starts: Indices
@@ -70,53 +78,6 @@ class Catchments:
         return served
 
 
-# JOINED The distances from cells to listed sites.
-MOST_ENTRIES_KEPT = 1 << 23
-
-
-@dataclass(frozen=True, eq=False)
-class Distances:
-    """In a `space` they are its distances, and else the metric's own."""
-
-    metric: Metric
-    space: BoxSpace | None
-    cells: Cells
-    sites: Floats
-    """In the user's coordinates."""
-
-    def embed(self, centers: Floats) -> Floats:
-        return self.metric.embed_centers(centers) if self.space is None else self.space.embed(centers)
-
-    @cached_property
-    def places(self) -> Floats:
-        return self.embed(self.sites)
-
-    @cached_property
-    def kept(self) -> Floats | None:
-        """The table of sites by cells, if it is small."""
-        if not 0 < len(self.cells) * len(self.sites) <= MOST_ENTRIES_KEPT:
-            return None
-        if self.space is None:
-            return np.ascontiguousarray(self.metric.table(self.cells.points, self.places).T)
-        return self.space.table(self.cells.points, self.places)
-
-    def catchments(self, rows: Indices, reach: Floats) -> Catchments:
-        if self.kept is not None:
-            return Catchments.within(self.kept[rows], reach)
-        if self.space is not None:
-            return Catchments.within(self.space.table(self.cells.points, self.places[rows]), reach)
-        return Catchments.of_pairs(
-            self.metric.pairs_within(self.cells.points, self.places[rows], reach), len(rows)
-        )
-
-
-_ENTRIES_AT_ONCE = 1 << 19
-# The work of finding one pair in a road network, or in a matrix that is too large to keep.
-_SEARCH_WORK = 150
-# Fifty times a double's rounding error: a box's bound has three distances, each of a few operations.
-_COORDINATE_ROUNDING = 1e-14
-
-
 @dataclass(frozen=True, eq=False)
 class SitePool:
     """Some listed sites, and then some free ones."""
@@ -161,10 +122,10 @@ class Proof(NamedTuple):
 class Costs:
     """Costs that are never above the true ones, but for `error`. `work` counts nominal nanoseconds."""
 
-    def __init__(self, relaxation: Relaxation, distances: Distances) -> None:
-        self.relaxation, self.distances = relaxation, distances
-        self.cells, self.space = distances.cells, distances.space
-        self.work, self._entry_work = 0.0, 2 + distances.metric.cost
+    def __init__(self, relaxation: Relaxation, demand: Demand) -> None:
+        self.relaxation, self.demand = relaxation, demand
+        self.cells, self.space = demand.cells, demand.space
+        self.work, self._entry_work = 0.0, 2 + demand.metric.cost
         self._magnitude = 0.0 if self.space is None else self.space.magnitude(self.cells.points)
         self.within: Floats | None = None
         if relaxation.radius is not None:
@@ -175,12 +136,12 @@ class Costs:
         """A bound from any multipliers. `limits` are those of `search_boxes`, and may be anything too."""
         relaxation = self.relaxation
         multipliers = np.clip(multipliers, 0.0, relaxation.highest_multiplier(spare_price))
-        offers, listed = self.cells.weights * multipliers, self.listed_gains(multipliers)
+        weighted, listed = self.cells.weights * multipliers, self.listed_gains(multipliers)
         if relaxation.free:
             search = self.search_boxes(multipliers, *limits)
-            bound = relaxation.bound_by_peaks(offers, listed.gains, search.peaks, spare_price)
+            bound = relaxation.bound_by_peaks(weighted, listed.gains, search.peaks, spare_price)
         else:
-            search, bound = None, relaxation.bound(offers.sum(), listed.gains, spare_price)
+            search, bound = None, relaxation.bound(weighted.sum(), listed.gains, spare_price)
         return Proof(bound - self._error(multipliers), listed, search)
 
     def blurs(self, multipliers: Floats) -> Floats:
@@ -189,59 +150,62 @@ class Costs:
             return np.zeros(len(multipliers))
         return self._stretched(self.cells.blurs, multipliers)
 
-    def catchments(self, pool: SitePool, reach: Floats) -> Catchments:
+    def pairs(self, pool: SitePool, reach: Floats) -> SitePairs:
         """The cells that each site of a pool serves at a cost within their `reach`."""
         rows, places, reach = pool.listed, pool.places, reach if self.within is None else self.within
-        parts = [self.distances.catchments(rows[part], reach) for part in self._parts(len(rows))]
+        parts = [self._listed_pairs(rows[part], reach) for part in self._parts(len(rows))]
         if self.space is not None:
             tables = (self.space.table(self.cells.points, places[part]) for part in self._parts(len(places)))
-            parts += [Catchments.within(table, reach) for table in tables]
+            parts += [SitePairs.within(table, reach) for table in tables]
         self.work += (len(rows) + len(places)) * len(self.cells) * self._entry_work
-        joined = Catchments.joined(parts)
-        if self.distances.metric.is_discrete and self.distances.kept is None:
+        joined = SitePairs.joined(parts)
+        if self.demand.metric.is_discrete and self.demand.kept is None:
             self.work += _SEARCH_WORK * len(joined.costs)
         return joined if self.within is None else replace(joined, costs=np.zeros(len(joined.costs)))
 
     def listed_gains(self, multipliers: Floats) -> SiteGains:
-        rows, blurs = np.arange(len(self.distances.sites)), self.blurs(multipliers)
+        rows, blurs = np.arange(len(self.demand.sites)), self.blurs(multipliers)
         found = SiteGains(*np.zeros((3, len(rows))))
         for part in self._parts(len(rows)):
-            own = self.catchments(SitePool(rows[part], self.cells.points[:0]), multipliers + blurs)
+            own = self.pairs(SitePool(rows[part], self.cells.points[:0]), multipliers + blurs)
             capacities = self.relaxation.sites.capacities[rows[part]]
             found.gains[part] = own.gains(self.cells, multipliers, blurs, capacities, found.prices[part])
             found.sizes[part] = own.sizes
         return found
 
-    def search_boxes(self, multipliers: Floats, level: float, slack: float, budget: float) -> BoxSearch:
+    def search_boxes(self, multipliers: Floats, level: float, slack: float, most_work: float) -> BoxSearch:
         """Bound the gain of a free site everywhere, to within `slack` where it is about `level` or more."""
         space, cells, (n, d) = self.space, self.cells, self.cells.points.shape
         assert space is not None
-        table, capacity = np.empty((boxes.N_ROWS, n)), float(self.relaxation.sites.capacities[-1])
-        table[boxes.WEIGHTS] = cells.weights
-        table[boxes.RATIOS] = cells.ratios
-        table[boxes.ROWS] = np.arange(n)
-        table[boxes.MULTIPLIERS], table[boxes.BLURS] = multipliers, self.blurs(multipliers)
-        table[boxes.COVERED_WITHIN] = np.inf if self.within is None else self.within
-        reach = multipliers + table[boxes.BLURS] if self.within is None else self.within
+        table, capacity = np.empty((lower_bound.N_ROWS, n)), float(self.relaxation.sites.capacities[-1])
+        table[lower_bound.WEIGHTS] = cells.weights
+        table[lower_bound.RATIOS] = cells.ratios
+        table[lower_bound.ROWS] = np.arange(n)
+        table[lower_bound.MULTIPLIERS], table[lower_bound.BLURS] = multipliers, self.blurs(multipliers)
+        table[lower_bound.COVERED_WITHIN] = np.inf if self.within is None else self.within
+        reach = multipliers + table[lower_bound.BLURS] if self.within is None else self.within
         margins = 1.01 * space.extent * reach[:, None]
         root = np.array([(cells.points - margins).min(axis=0), (cells.points + margins).max(axis=0)])
         visit_work = self._entry_work * (1 if capacity == np.inf else 3)
-        limits = (
-            capacity,
-            float(level),
-            float(slack),
-            budget / visit_work,
-            space.metric.call_cost / visit_work,
-        )
+        work = most_work / visit_work, space.metric.call_cost / visit_work
+        limits = capacity, float(level), float(slack), *work
         peaks, best = np.zeros(n), np.zeros((n, 1 + d))
         located = space.metric.routines, space.sphere, np.array(cells.points), table, root
-        self.work += visit_work * boxes.search_boxes(*located, *limits, peaks, best)
+        self.work += visit_work * lower_bound.search_boxes(*located, *limits, peaks, best)
         space.metric.check()
         return BoxSearch(peaks, best[:, 0], space.retract(best[:, 1:]))
 
+    def _listed_pairs(self, rows: Indices, reach: Floats) -> SitePairs:
+        demand, points = self.demand, self.cells.points
+        if demand.kept is not None:
+            return SitePairs.within(demand.kept[rows], reach)
+        if self.space is not None:
+            return SitePairs.within(self.space.table(points, demand.places[rows]), reach)
+        return SitePairs.of_pairs(demand.metric.pairs_within(points, demand.places[rows], reach), len(rows))
+
     def _parts(self, count: int) -> list[slice]:
         # A search of a road network costs nearly as much for a few sites as for many.
-        on_demand = self.space is None and self.distances.kept is None
+        on_demand = self.space is None and self.demand.kept is None
         size = max(1, (MOST_ENTRIES_KEPT if on_demand else _ENTRIES_AT_ONCE) // len(self.cells))
         return [slice(start, start + size) for start in range(0, count, size)]
 

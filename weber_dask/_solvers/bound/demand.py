@@ -1,19 +1,20 @@
 """What the bound keeps of the points: all of them, cells that hold them all, or a sample to start from."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._blocks import Block, Passes
+from ..._metrics.metric import Metric
 from ..._model.solution import Solution
 from ..._summaries.assignment import Assignment
 from ..._summaries.bounds import MeasureCells
 from ..._summaries.draws import Draw, Drawn, Importance, by_weight
 from ..sampling.sample import Sample, distinct
 from .cells import BoxSpace, Cells, grow_tree
-from .costs import Distances
 from .relaxation import fits_in_space, has_free_sites
 
 _CELLS_PER_CENTER, _FEWEST_CELLS, _MOST_CELLS = 400, 20_000, 60_000
@@ -23,15 +24,38 @@ _MOST_VALUES = 1e7
 # number), and takes the sample's size divided by the second.
 _DRAWS = (0, 1), (4, 4), (32, 4)
 _SEED = 0
+MOST_ENTRIES_KEPT = 1 << 23
 
 
 @dataclass(frozen=True, eq=False)
 class Demand:
-    distances: Distances
+    """Cells and listed sites. In a `space` the distances are its own, and else the metric's."""
+
+    metric: Metric
+    space: BoxSpace | None
+    cells: Cells
+    sites: Floats
+    """In the user's coordinates."""
     sample: Sample
     """The cells as weighted points, in the user's coordinates."""
     is_estimate: bool = False
     """Whether a bound on these cells says nothing of all the points, so that it takes a pass to prove one."""
+
+    def embed(self, centers: Floats) -> Floats:
+        return self.metric.embed_centers(centers) if self.space is None else self.space.embed(centers)
+
+    @cached_property
+    def places(self) -> Floats:
+        return self.embed(self.sites)
+
+    @cached_property
+    def kept(self) -> Floats | None:
+        """The table of sites by cells, if it is small."""
+        if not 0 < len(self.cells) * len(self.sites) <= MOST_ENTRIES_KEPT:
+            return None
+        if self.space is None:
+            return np.ascontiguousarray(self.metric.table(self.cells.points, self.places).T)
+        return self.space.table(self.cells.points, self.places)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +106,7 @@ def whole_demand(solution: Solution, n_cells: int, *, covering: bool) -> Passes[
     if in_cells:
         return (yield from _as_cells(solution, sample, n_cells, covering))
     sample = _weighted(drawn.thinned(n_cells), importance)
-    return Demand(_as_points(solution, sample).distances, sample, is_estimate=True)
+    return replace(_as_points(solution, sample), is_estimate=True)
 
 
 def witnesses(solution: Solution, n_cells: int) -> Passes[Demand]:
@@ -145,8 +169,7 @@ def _as_points(solution: Solution, sample: Sample) -> Demand:
     space = _space(solution, sample) if has_free_sites(problem) else None
     cells = Cells.of_points((space or problem.metric).embed(sample.points), sample.weights, sample.loads)
     return Demand(
-        Distances(problem.metric if space is None else space.metric, space, cells, problem.sites.places),
-        sample,
+        problem.metric if space is None else space.metric, space, cells, problem.sites.places, sample
     )
 
 
@@ -164,4 +187,4 @@ def _as_cells(solution: Solution, sample: Sample, n_cells: int, covering: bool) 
     means = Sample(
         space.restore(cells.points), cells.weights, complete=False, loads=cells.ratios * cells.weights
     )
-    return Demand(Distances(space.metric, space, cells, solution.problem.sites.places), means)
+    return Demand(space.metric, space, cells, solution.problem.sites.places, means)

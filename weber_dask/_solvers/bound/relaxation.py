@@ -15,14 +15,18 @@ from ..._model.formulation import Formulation
 from ..._model.rules import Capacity, RequiredShare
 from ..._model.sites import SiteTable
 from ..._model.solution import Solution
-from .cells import MOST_DIMENSIONS
 
 ROUNDING = 1e-10
 """A generous bound on the relative error of a sum, or of a distance that is not a small difference."""
 
+MOST_DIMENSIONS = 3
+_NO_REAL_LIMIT = 1e6
+# Solvers meet a capacity or a share up to rounding, and the bound must allow what they allow.
+_LEEWAY = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
-class Openings:
+class RelaxedSites:
     """Sites that may be open. A free site, which may lie anywhere, is listed once and has no place."""
 
     places: Floats
@@ -40,7 +44,7 @@ class Openings:
 class Relaxation:
     """Open some sites and serve each point once, for the least sum of opening costs and weight × cost."""
 
-    sites: Openings
+    sites: RelaxedSites
     """If `free`, the last stands for any number of sites."""
     free: bool
     fewest: int
@@ -57,25 +61,27 @@ class Relaxation:
     def highest_multiplier(self, spare_price: float) -> float:
         return min(self.max_cost, spare_price) if self.spare else self.max_cost
 
-    def bound(self, offered: float, gains: Floats, spare_price: float = 0.0) -> float:
-        """What no answer can beat, if Σ weight × multiplier is `offered` and no site gains more than `gains`.
+    def bound(self, total: float, gains: Floats, spare_price: float = 0.0) -> float:
+        """What no answer can beat, if Σ weight × multiplier is `total` and no site gains more than `gains`.
 
         No multiplier may exceed `highest_multiplier`, and `spare_price` must not be negative.
         """
         taken = self._greatest_profit(gains * (1 + ROUNDING)) + spare_price * self.spare * (1 + ROUNDING)
-        return offered - taken - ROUNDING * (offered + abs(taken))
+        return total - taken - ROUNDING * (total + abs(taken))
 
-    def bound_by_peaks(self, offers: Floats, gains: Floats, peaks: Floats, spare_price: float = 0.0) -> float:
-        """The same with free sites. `offers` is weight × multiplier, and `gains` are of the listed sites.
+    def bound_by_peaks(
+        self, weighted: Floats, gains: Floats, peaks: Floats, spare_price: float = 0.0
+    ) -> float:
+        """The same with free sites. `weighted` is weight × multiplier, and `gains` are of the listed sites.
 
         No free site to which a cell gives anything gains more than that cell's peak. If each weight is cut by
         the factor min(1, top / peak), no free site gains more than `top`, and no answer costs more than it
         did. So one high peak spoils only its own surroundings.
         """
         order = np.argsort(peaks, kind="stable")
-        peaks, offers = peaks[order], offers[order]
-        whole = np.append(0.0, np.cumsum(offers))
-        cut = np.append(np.cumsum((offers / np.where(peaks > 0, peaks, np.inf))[::-1])[::-1], 0.0)
+        peaks, weighted = peaks[order], weighted[order]
+        whole = np.append(0.0, np.cumsum(weighted))
+        cut = np.append(np.cumsum((weighted / np.where(peaks > 0, peaks, np.inf))[::-1])[::-1], 0.0)
 
         def bound_at(top: float) -> float:
             n_whole = np.searchsorted(peaks, top, side="right")
@@ -117,18 +123,9 @@ def _top_of_concave(function: Callable[[float], float], choices: Floats) -> floa
         choices = choices[tried[max(best - 1, 0)] : tried[min(best + 1, len(tried) - 1)] + 1]
 
 
-# JOINED From the user's problem to the relaxation that is bounded, and what is lost on the way.
-_NO_REAL_LIMIT = 1e6
-# Solvers meet a capacity or a share up to rounding, and the bound must allow what they allow.
-_LEEWAY = 1e-9
-
-
 def has_free_sites(problem: Formulation) -> bool:
-    return problem.domain.candidates is None and 0 not in (
-        problem.n_new,
-        problem.most_new,
-        problem.count.max_new,
-    )
+    may_open = 0 not in (problem.n_new, problem.most_new, problem.count.max_new)
+    return may_open and problem.domain.candidates is None
 
 
 def fits_in_space(problem: Formulation) -> bool:
@@ -152,7 +149,7 @@ def require_provable(problem: Formulation) -> None:
         )
 
 
-def relaxed(problem: Formulation, n_centers: int) -> Relaxation:
+def relax(problem: Formulation, n_centers: int) -> Relaxation:
     """Opening costs and limits. `n_centers` is the answer's count, which holds if no cost chose it."""
     free, sites, n_open = has_free_sites(problem), problem.sites, n_centers - problem.n_fixed
     ids = np.append(np.arange(len(sites)), np.full(int(free), -1))
@@ -163,12 +160,12 @@ def relaxed(problem: Formulation, n_centers: int) -> Relaxation:
         fewest, most = n_open, float(max(n_open, problem.n_new or 0))
     else:
         fewest, most = problem.fewest_new, _limit(problem.most_new)
-    openings = Openings(sites.places, kinds, costs, capacities)
+    relaxed_sites = RelaxedSites(sites.places, kinds, costs, capacities)
     most_new = _limit(problem.max_new)
-    return Relaxation(openings, free, fewest, most, most_new, problem.objective.max_cost)
+    return Relaxation(relaxed_sites, free, fewest, most, most_new, problem.objective.max_cost)
 
 
-def counting(relaxation: Relaxation, radius: float, cover: float, weight: float) -> Relaxation:
+def relax_to_count(relaxation: Relaxation, radius: float, cover: float, weight: float) -> Relaxation:
     """The relaxation in which sites cost 1 each, and must have a share of the weight within the radius."""
     sites = replace(relaxation.sites, costs=(relaxation.sites.kinds != FIXED).astype(np.float64))
     spare = 0.0 if cover == 1 else (1 - cover + _LEEWAY) * weight

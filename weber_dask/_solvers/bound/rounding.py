@@ -1,4 +1,4 @@
-"""A better answer, from the sites that the bound opens in part."""
+"""Rounding: a better answer, from the sites that the relaxation opens in part."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,36 +24,32 @@ Refit = Callable[[Formulation, Floats], Passes[Solution | None]]
 """Solves a problem on the same points, from the given new centres. None if that gives no plan."""
 
 
-def improved(
-    solution: Solution, bound: float, demand: Demand, ascent: Ascent, refit: Refit
-) -> Passes[Solution]:
+def improve(solution: Solution, bound: float, ascent: Ascent, refit: Refit) -> Passes[Solution]:
     """The better of the solution and a fit that starts from the bound's sites."""
-    problem, (existing, new) = solution.problem, _rounded_sites(solution, demand, ascent)
+    problem, demand, (existing, new) = solution.problem, ascent.costs.demand, _rounded_sites(solution, ascent)
     problem = problem.with_k(solution.k) if problem.seeks_natural_k else problem
     if not len(new) or problem.count.n_clusters not in (None, len(existing) + len(new)):
         return solution
     # More passes over large data are spent only on sites that promise to close a fair part of the gap.
     if not demand.sample.complete:
-        promise = _estimate(problem, demand, solution.centers) - _estimate(
-            problem, demand, np.vstack([existing, new])
+        now, then = (
+            _estimate(problem, demand, own) for own in (solution.centers, np.vstack([existing, new]))
         )
-        if promise < (solution.penalized_objective - bound) / 4:
+        if now - then < (solution.penalized_objective - bound) / 4:
             return solution
     announce("Trying the sites that the bound suggests")
     other = yield from refit(problem, new)
     if other is not None and demand.sample.complete and not problem.extras:
-        other = yield from _mixed(problem, solution, other, refit)
-    if (
-        other is None
-        or not (saved := 1 - other.penalized_objective / solution.penalized_objective) > _LEAST_SAVING
-    ):
+        other = yield from _recombine(problem, solution, other, refit)
+    saved = 0.0 if other is None else 1 - other.penalized_objective / solution.penalized_objective
+    if other is None or not saved > _LEAST_SAVING:
         return solution
     note(f"The proof found better sites, which lower the objective by {100 * saved:.2g}%.")
     diagnostics = replace(other.diagnostics, options=solution.diagnostics.options)
     return replace(other, problem=solution.problem, diagnostics=diagnostics)
 
 
-def _mixed(problem: Formulation, one: Solution, other: Solution, refit: Refit) -> Passes[Solution | None]:
+def _recombine(problem: Formulation, one: Solution, other: Solution, refit: Refit) -> Passes[Solution | None]:
     """Two good answers are each better in some regions, so choose among the free centres of both."""
     best, rest = sorted((one, other), key=lambda solution: solution.penalized_objective)
     first, second = best.centers[problem.n_fixed :], rest.centers[problem.n_fixed :]
@@ -64,9 +60,9 @@ def _mixed(problem: Formulation, one: Solution, other: Solution, refit: Refit) -
     return (yield from refit(problem, chosen.centers[problem.n_fixed :]))
 
 
-def _rounded_sites(solution: Solution, demand: Demand, ascent: Ascent) -> tuple[Floats, Floats]:
+def _rounded_sites(solution: Solution, ascent: Ascent) -> tuple[Floats, Floats]:
     """The existing sites and the new ones of an answer near the bound's, in the user's coordinates."""
-    problem, pool, space = solution.problem, ascent.smoothed.pool, demand.distances.space
+    problem, pool, space = solution.problem, ascent.smoothed.pool, ascent.costs.space
     places = problem.sites.places[pool.listed]
     if space is not None and len(pool.places):
         places = np.vstack([places, problem.project(space.restore(pool.places))])
@@ -84,7 +80,7 @@ def _estimate(problem: Formulation, demand: Demand, centers: Floats) -> float:
 
 def _round(ascent: Ascent) -> Indices:
     """Open the sites that are most nearly open, but not one whose gain an earlier one has mostly taken."""
-    relaxation, smoothed, catchments = ascent.costs.relaxation, ascent.smoothed, ascent.smoothed.catchments
+    relaxation, smoothed, pairs = ascent.costs.relaxation, ascent.smoothed, ascent.smoothed.pairs
     kinds, weights, left = smoothed.kinds, smoothed.cells.weights, ascent.multipliers.copy()
     wanted = int(np.clip(round(smoothed.openings[kinds != FIXED].sum()), relaxation.fewest, relaxation.most))
     openings = np.where(kinds == FIXED, np.inf, smoothed.openings)
@@ -96,11 +92,11 @@ def _round(ascent: Ascent) -> Indices:
         for site in order[~chosen[order]]:
             if kinds[site] != FIXED and counts.sum() - counts[FIXED] >= wanted:
                 break
-            run = slice(catchments.starts[site], catchments.starts[site + 1])
-            members, costs = catchments.members[run], catchments.costs[run]
+            run = slice(pairs.starts[site], pairs.starts[site + 1])
+            members, costs = pairs.members[run], pairs.costs[run]
             whole, rest = (
-                (weights[members] * np.maximum(offers[members] - costs, 0.0)).sum()
-                for offers in (ascent.multipliers, left)
+                (weights[members] * np.maximum(multipliers[members] - costs, 0.0)).sum()
+                for multipliers in (ascent.multipliers, left)
             )
             allowed = kinds[site] != NEW or counts[NEW] < relaxation.most_new
             if kinds[site] == FIXED or (allowed and rest >= share * whole):
@@ -115,10 +111,10 @@ def _openings_nearby(ascent: Ascent, openings: Floats, sites: Indices) -> Floats
 
     smoothed, n_listed = ascent.smoothed, len(ascent.smoothed.pool.listed)
     summed = openings.copy()
-    free, catchments = sites[sites >= n_listed], smoothed.catchments
+    free, pairs = sites[sites >= n_listed], smoothed.pairs
     if len(free) and ascent.costs.relaxation.radius is None:
-        totals = np.diff(np.append(0.0, catchments.costs.cumsum())[catchments.starts])
-        reach = _NEARBY * totals[free] / np.maximum(catchments.sizes[free], 1)
+        totals = np.diff(np.append(0.0, pairs.costs.cumsum())[pairs.starts])
+        reach = _NEARBY * totals[free] / np.maximum(pairs.sizes[free], 1)
         places = smoothed.pool.places[free - n_listed]
         summed[free] = [openings[free[near]].sum() for near in KDTree(places).query_ball_point(places, reach)]
     return summed[sites]

@@ -1,1 +1,1 @@
-"""The default solver: search on a sample, then polish on all the points."""
+"""Solvers for centres that may lie anywhere, under the total distance and no rule."""

@@ -3,6 +3,8 @@
 Each round cuts the map into regions afresh, and solves each with as many centres as it has, with one fewer
 and with one more. Centres then move from the regions that miss them least to those that gain most. Regions
 are independent and have their own random numbers, so any number of threads gives the same answer.
+
+In many dimensions single relocations seldom pay, so many centres are also exchanged at once.
 """
 
 import math
@@ -17,9 +19,8 @@ from ..._progress import advance
 from ..._summaries.statistics import sort_by_label
 from ..._threads import on_threads
 from ..sampling.sample import SearchSample
-from ..sampling.seeding import best_offers, close_centers, seed_centers
+from ..sampling.seeding import close_centers, greedy_candidates, seed_centers
 
-# JOINED Moving many centres at once, from where they are hardly missed to where they save more.
 _MOST_EXCHANGES = 8
 # It is divided by the dimension: the more columns, the less the costs of good and bad answers differ.
 _TOLERANCE = 1e-2
@@ -28,87 +29,6 @@ _CLEAR_MARGIN = 3.0
 # A centre is starved if it has less than this share of the mean number of points in a cluster.
 _STARVED_SHARE = 0.15
 _NUDGE = 1e-3
-
-
-def _tolerance(searched: SearchSample) -> float:
-    return _TOLERANCE / int(searched.points.shape[1])
-
-
-def is_clear_cut(
-    searched: SearchSample, centers: Floats, rng: np.random.Generator, penalty: float | None
-) -> bool:
-    """Whether every centre would be missed far more than any other place saves, so that no move can pay."""
-    if not len(centers):
-        return False
-    offers = best_offers(searched, searched.served(centers)[1], rng, max(len(centers), 32), tries=3)
-    gain = _CLEAR_MARGIN * next((offer.saving for offer in offers), 0.0)
-    loss = searched.losses(centers).min() / _CLEAR_MARGIN
-    return bool(gain <= loss if penalty is None else gain <= penalty <= loss)
-
-
-def exchange(searched: SearchSample, centers: Floats, rng: np.random.Generator) -> Floats:
-    """Move centres that are hardly missed to places that save more, many at a time, while that pays."""
-    centers, cost = searched.improved(centers, rng, tolerance=_tolerance(searched))
-    for _ in range(_MOST_EXCHANGES if len(centers) else 0):
-        if searched.deadline.has_passed:
-            break
-        offers = best_offers(searched, searched.served(centers)[1], rng, len(centers), tries=3)
-        pairs = zip(offers, np.sort(searched.losses(centers)), strict=False)
-        added = [offer.place for offer, _ in takewhile(lambda pair: pair[0].saving > pair[1], pairs)]
-        if not added:
-            break
-        trial = close_centers(searched, np.concatenate([centers, added]), len(centers))
-        trial, found = searched.improved(trial, rng, tolerance=_tolerance(searched))
-        if not found < cost * (1 - 1e-9):
-            break
-        centers, cost = trial, found
-    return centers
-
-
-def starved(counts: Indices) -> Mask:
-    """Which centres serve almost no points."""
-    return counts < _STARVED_SHARE * counts.sum() / max(len(counts), 1)
-
-
-def rebalance(searched: SearchSample, centers: Floats, rng: np.random.Generator) -> Floats:
-    """Use starved centres to halve the costliest clusters, where that saves more than they do now.
-
-    In many dimensions the mean of a large cluster is nearer to most points than the mean of a small one,
-    which is noisier. So a centre that falls behind loses its points, and a small offer cannot win any.
-    """
-    for _ in range(_MOST_EXCHANGES):
-        if searched.deadline.has_passed:
-            break
-        labels, costs = searched.served(centers)
-        order, bounds = sort_by_label(labels, len(centers))
-        # A centre fitted to a few sampled points saves about one point's cost on them, and none on others.
-        illusions = np.zeros(len(centers))
-        np.maximum.at(illusions, labels, searched.weights * searched.min_costs)
-        losses, spare = searched.losses(centers) - illusions, starved(np.diff(bounds))
-        totals = np.where(spare, 0.0, np.bincount(labels, searched.weights * costs, len(centers)))
-        givers = [label for label in np.argsort(losses, kind="stable") if spare[label]]
-        trial, limit = centers.copy(), searched.total(costs)
-        for giver, taker in zip(givers, np.argsort(-totals, kind="stable"), strict=False):
-            if totals[taker] > 0:
-                halves, cost = _halved(
-                    searched.take(order[bounds[taker] : bounds[taker + 1]]), centers[taker], rng
-                )
-                if totals[taker] - cost > losses[giver]:
-                    trial[[giver, taker]], limit = halves, limit + illusions[giver]
-        if np.array_equal(trial, centers):
-            break
-        trial, cost = searched.improved(trial, rng, tolerance=_tolerance(searched))
-        if not cost < limit:
-            break
-        centers = trial
-    return centers
-
-
-def _halved(cluster: SearchSample, center: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
-    """Two centres for a cluster, from a cut through its centre that faces a random point."""
-    step, metric = _NUDGE * (cluster.points[rng.integers(len(cluster))] - center), cluster.metric
-    start = metric.move(metric.restore(np.array([center, center])), np.array([step, -step]))
-    return cluster.improved(metric.embed(start), rng, tolerance=_tolerance(cluster))
 
 
 _CENTERS_IN_A_REGION = 12
@@ -129,7 +49,6 @@ class Budget:
     """Relocations to try for each centre."""
     work: float
     """For each centre, in the nominal nanoseconds of `Metric.cost`."""
-
     thrifty: bool = False
     """Whether to spend nothing where the clusters are so distinct that a gain is most unlikely."""
 
@@ -143,10 +62,10 @@ def anneal(
     """Anneal from `centers`, and give the best found. Their number changes only if there is a penalty."""
     rng = np.random.default_rng((*seed, 2))
     if searched.is_wide:
-        centers = exchange(searched, centers, rng)
-    if searched.deadline.has_passed or (
-        budget.thrifty and is_clear_cut(searched, centers, rng, problem.penalty)
-    ):
+        centers = _exchange(searched, centers, rng)
+    if searched.deadline.has_passed:
+        return centers
+    if budget.thrifty and _is_clear_cut(searched, centers, rng, problem.penalty):
         return centers
     k = max(len(centers), 1)
     trials = min(budget.trials, budget.work * min(_MOST_PAID_CENTERS / k, 1) / _work_of_a_trial(searched, k))
@@ -172,19 +91,6 @@ def _work_of_a_trial(searched: SearchSample, k: int) -> float:
     return _SWEEPS_IN_A_TRIAL * (n * (regional * metric.cost + metric.slope_cost + 2) + 2 * metric.call_cost)
 
 
-def _regions(
-    searched: SearchSample, centers: Floats, labels: Labels, rng: np.random.Generator
-) -> list[tuple[Floats, Indices]]:
-    """The centres and rows of each region, the largest first. A region gathers about a random centre."""
-    n_regions = max(1, round(len(centers) / _CENTERS_IN_A_REGION * rng.uniform(0.6, 1.4)))
-    if n_regions == 1:
-        return [(centers, np.arange(len(searched)))]
-    owners = searched.metric.assign(centers, centers[rng.choice(len(centers), n_regions, replace=False)])[0]
-    order, bounds = sort_by_label(owners[labels], n_regions)
-    regions = [(centers[owners == r], order[bounds[r] : bounds[r + 1]]) for r in np.unique(owners)]
-    return sorted(regions, key=lambda region: -len(region[0]) * len(region[1]))
-
-
 def _round(
     problem: Formulation,
     searched: SearchSample,
@@ -205,9 +111,8 @@ def _round(
             start = seed_centers(own, rng, len(start) + 1, start=start, tries=3)
         elif growth < 0 and len(start):
             start = np.delete(start, np.argmin(own.losses(start) * rng.uniform(1, 2, len(start))), axis=0)
-        if len(start) != len(regions[region][0]) + growth or not (
-            len(start) or problem.n_fixed or len(regions) > 1
-        ):
+        leaves_a_center = len(start) or problem.n_fixed or len(regions) > 1
+        if len(start) != len(regions[region][0]) + growth or not leaves_a_center:
             return start, np.inf
         count = int(trials * len(start) * (_SHARE_FOR_OTHER_COUNTS if growth else 1) + rng.random())
         return own.improved(start, rng, trials=count, temperature=temperature)
@@ -219,6 +124,19 @@ def _round(
         same, fewer, more = np.reshape([cost for _, cost in answers.values()], (3, -1))
         chosen = _growths(problem, len(centers), fewer - same, same - more)
     return np.concatenate([answers[region, growth][0] for region, growth in enumerate(chosen)])
+
+
+def _regions(
+    searched: SearchSample, centers: Floats, labels: Labels, rng: np.random.Generator
+) -> list[tuple[Floats, Indices]]:
+    """The centres and rows of each region, the largest first. A region gathers about a random centre."""
+    n_regions = max(1, round(len(centers) / _CENTERS_IN_A_REGION * rng.uniform(0.6, 1.4)))
+    if n_regions == 1:
+        return [(centers, np.arange(len(searched)))]
+    owners = searched.metric.assign(centers, centers[rng.choice(len(centers), n_regions, replace=False)])[0]
+    order, bounds = sort_by_label(owners[labels], n_regions)
+    regions = [(centers[owners == r], order[bounds[r] : bounds[r + 1]]) for r in np.unique(owners)]
+    return sorted(regions, key=lambda region: -len(region[0]) * len(region[1]))
 
 
 def _growths(problem: Formulation, k: int, losses: Floats, gains: Floats) -> Indices:
@@ -238,3 +156,83 @@ def _growths(problem: Formulation, k: int, losses: Floats, gains: Floats) -> Ind
         if giver is not None and not growths[taker] and gains[taker] > losses[giver]:
             growths[giver], growths[taker] = -1, 1
     return growths
+
+
+def _exchange(searched: SearchSample, centers: Floats, rng: np.random.Generator) -> Floats:
+    """Move centres that are hardly missed to places that save more, many at a time, while that pays."""
+    centers, cost = searched.improved(centers, rng, tolerance=_tolerance(searched))
+    for _ in range(_MOST_EXCHANGES if len(centers) else 0):
+        if searched.deadline.has_passed:
+            break
+        candidates = greedy_candidates(searched, searched.served(centers)[1], rng, len(centers), tries=3)
+        pairs = zip(candidates, np.sort(searched.losses(centers)), strict=False)
+        added = [candidate.place for candidate, _ in takewhile(lambda pair: pair[0].saving > pair[1], pairs)]
+        if not added:
+            break
+        trial = close_centers(searched, np.concatenate([centers, added]), len(centers))
+        trial, found = searched.improved(trial, rng, tolerance=_tolerance(searched))
+        if not found < cost * (1 - 1e-9):
+            break
+        centers, cost = trial, found
+    return centers
+
+
+def _is_clear_cut(
+    searched: SearchSample, centers: Floats, rng: np.random.Generator, penalty: float | None
+) -> bool:
+    """Whether every centre would be missed far more than any other place saves, so that no move can pay."""
+    if not len(centers):
+        return False
+    candidates = greedy_candidates(searched, searched.served(centers)[1], rng, max(len(centers), 32), tries=3)
+    gain = _CLEAR_MARGIN * next((candidate.saving for candidate in candidates), 0.0)
+    loss = searched.losses(centers).min() / _CLEAR_MARGIN
+    return bool(gain <= loss if penalty is None else gain <= penalty <= loss)
+
+
+def rebalance(searched: SearchSample, centers: Floats, rng: np.random.Generator) -> Floats:
+    """Use starved centres to halve the costliest clusters, where that saves more than they do now.
+
+    In many dimensions the mean of a large cluster is nearer to most points than the mean of a small one,
+    which is noisier. So a centre that falls behind loses its points, and a new centre cannot win any.
+    """
+    for _ in range(_MOST_EXCHANGES):
+        if searched.deadline.has_passed:
+            break
+        labels, costs = searched.served(centers)
+        order, bounds = sort_by_label(labels, len(centers))
+        # A centre fitted to a few sampled points saves about one point's cost on them, and none on others.
+        illusions = np.zeros(len(centers))
+        np.maximum.at(illusions, labels, searched.weights * searched.min_costs)
+        losses, spare = searched.losses(centers) - illusions, starved(np.diff(bounds))
+        totals = np.where(spare, 0.0, np.bincount(labels, searched.weights * costs, len(centers)))
+        givers = [label for label in np.argsort(losses, kind="stable") if spare[label]]
+        trial, limit = centers.copy(), searched.total(costs)
+        for giver, taker in zip(givers, np.argsort(-totals, kind="stable"), strict=False):
+            if totals[taker] > 0:
+                cluster = searched.take(order[bounds[taker] : bounds[taker + 1]])
+                halves, cost = _halved(cluster, centers[taker], rng)
+                if totals[taker] - cost > losses[giver]:
+                    trial[[giver, taker]], limit = halves, limit + illusions[giver]
+        if np.array_equal(trial, centers):
+            break
+        trial, cost = searched.improved(trial, rng, tolerance=_tolerance(searched))
+        if not cost < limit:
+            break
+        centers = trial
+    return centers
+
+
+def starved(counts: Indices) -> Mask:
+    """Which centres serve almost no points."""
+    return counts < _STARVED_SHARE * counts.sum() / max(len(counts), 1)
+
+
+def _halved(cluster: SearchSample, center: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
+    """Two centres for a cluster, from a cut through its centre that faces a random point."""
+    step, metric = _NUDGE * (cluster.points[rng.integers(len(cluster))] - center), cluster.metric
+    start = metric.move(metric.restore(np.array([center, center])), np.array([step, -step]))
+    return cluster.improved(metric.embed(start), rng, tolerance=_tolerance(cluster))
+
+
+def _tolerance(searched: SearchSample) -> float:
+    return _TOLERANCE / int(searched.points.shape[1])

@@ -1,4 +1,4 @@
-"""One start of the default solver. A sample proposes, and all the data decides.
+"""The default solver for the total distance: a sample, a search on it, and a polish on all the points.
 
 A start goes through the stage "search" on the sample, in instalments that need no pass. If the sample is
 complete, that is all. If not, the stages of `Polish` follow on all the points.
@@ -39,6 +39,55 @@ _TOL_FOR_A_CENTER, _MOST_TOL = 1e-6, 5e-5
 _TOL_WITHOUT_SEARCH = 1e-3
 _TRUSTED_ROWS = 50_000
 
+_NEAR_K = (
+    1.5  # The answer for a k that differs by more than this factor is no better a start than fresh seeds.
+)
+_TOL_FROM_NEIGHBOR = 1e-3
+
+
+class LocalSearch(Solver):
+    def takes(self, problem: Formulation, options: Options) -> bool:
+        return not problem.extras
+
+    def n_starting(self, problem: Formulation, options: Options) -> int | None:
+        return n_cells(problem) if suits_coding(problem, options) else super().n_starting(problem, options)
+
+    def solve(self, task: Task) -> Passes[list[State]]:
+        if takes_coded(task):
+            return (yield from coded_states(task))
+        options, metric = task.options, task.problems[-1].metric.rounded()
+        problems = [replace(problem, metric=metric) for problem in task.problems]
+        sample = yield from sensitive_sample(
+            problems[-1],
+            task.totals.n_points,
+            task.rough,
+            task.seed(),
+            quick=not options.effort,
+            deadline=options.deadline,
+        )
+        limits = options.effort, options.tol, options.max_iter
+        pairs = list(zip(problems, samples_for(problems, sample, task.seed(), options.deadline), strict=True))
+        rows = [
+            [
+                Start(problem, own, task.seed(n), *limits, None if n else options.init, options.deadline)
+                for problem, own in pairs
+            ]
+            for n in range(options.n_init)
+        ]
+        starts = [start for row in rows for start in row]
+
+        def begin() -> list[State]:
+            if len(problems) == 1:
+                return _first_states(starts)
+            return [state for row in rows for state in _first_states_of_sweep(row)]
+
+        best = task.best((yield from task.run(starts, begin, sample if sample.complete else None)), penalized)
+        for place in range(1, len(best)):
+            if best[place].known.objective > best[place - 1].known.objective:
+                again = step_all([starts[place]], [starts[place].grown(best[place - 1])])
+                [best[place]] = complete(sample, again) if sample.complete else (yield from again)
+        return [state.final(on_rows=not sample.complete) for state in best]
+
 
 @dataclass(frozen=True, eq=False)
 class Start:
@@ -66,7 +115,7 @@ class Start:
     def grown(self, smaller: State) -> State:
         """A state that goes on from the answer for fewer centres, and so ends no worse."""
         problem, rng = self.problem, np.random.default_rng(self.seed)
-        embedded = problem.metric.embed(smaller.centers[problem.n_fixed :])
+        embedded = self._embedded(smaller.centers)
         added = seed_centers(self.searched, rng, problem.n_new or 0, start=embedded)[len(embedded) :]
         return State("descend", np.concatenate([smaller.centers, centers_of(problem, self.sample, added)]))
 
@@ -74,7 +123,7 @@ class Start:
         """Embedded new centres, as many as the data has clusters."""
         problem = self.problem
         sample = thin(problem, self.sample, rows_for_natural_k(problem), self.seed, self.deadline)
-        start = None if self.init is None else problem.metric.embed(self._given(self.init)[problem.n_fixed :])
+        start = None if self.init is None else self._embedded(self._given(self.init))
         return natural_centers(problem, sample, start, self.effort > 0, self.seed, self.deadline)
 
     def step(self, state: State) -> Passes[State]:
@@ -94,7 +143,7 @@ class Start:
     @cached_property
     def searched(self) -> SearchSample:
         """What the search works on."""
-        return search_sample(self.problem, self._searched, self.deadline)
+        return search_sample(self.problem, self._thinned, self.deadline)
 
     @cached_property
     def _whole(self) -> SearchSample:
@@ -102,7 +151,7 @@ class Start:
         return search_sample(self.problem, self.sample, self.deadline)
 
     @cached_property
-    def _searched(self) -> Sample:
+    def _thinned(self) -> Sample:
         problem, promising = self.problem, where_centers_pay(self.problem, self.sample, self.seed)
 
         def for_centers(k: int) -> Sample:
@@ -119,6 +168,10 @@ class Start:
         most = next(n for n in (problem.n_new, problem.most_new, len(searched)) if n is not None)
         return seed_centers(searched, rng, most, penalty=problem.penalty)
 
+    def _embedded(self, centers: Floats) -> Floats:
+        """The new ones among these centres, as the search takes them."""
+        return self.problem.metric.embed(centers[self.problem.n_fixed :])
+
     def _given(self, init: Floats) -> Floats:
         return np.concatenate([self.problem.fixed.places, self.problem.project(init)])
 
@@ -133,7 +186,7 @@ class Start:
         if self.tol is not None:
             tol = self.tol
         elif self.sample.complete:
-            tol = _TOL_IF_SEARCHED_WHOLE if self._searched.complete else _TOL_IN_MEMORY
+            tol = _TOL_IF_SEARCHED_WHOLE if self._thinned.complete else _TOL_IN_MEMORY
         else:
             tol = min(_TOL_FOR_A_CENTER * k, _MOST_TOL) if self.effort else _TOL_WITHOUT_SEARCH
         settling, opening = self.sample.complete or 0 < tol < _TOL_FOR_A_CENTER, self.effort > 0
@@ -179,13 +232,13 @@ class Start:
             return State("descend", centers)
         announce("Searching for the best places")
         if effort > 0:
-            budget = (_BUDGET if self._searched.complete else _BUDGET_IF_THINNED).times(effort)
-            embedded = problem.metric.embed(centers[problem.n_fixed :])
+            budget = (_BUDGET if self._thinned.complete else _BUDGET_IF_THINNED).times(effort)
+            embedded = self._embedded(centers)
             centers = self._centers(anneal(problem, self.searched, embedded, budget, (self.seed, done)))
         found = self._polished_on_sample(centers, effort)
         # A start that the user gave is only descended from, unless there is a search.
         if (effort > 0 or self.init is None) and self._has_starved_centers(found):
-            embedded = problem.metric.embed(found.centers[problem.n_fixed :])
+            embedded = self._embedded(found.centers)
             rng = np.random.default_rng((self.seed, done))
             if (moved := rebalance(self.searched, embedded, rng)) is not embedded:
                 again = self._polished_on_sample(self._centers(moved), effort)
@@ -200,7 +253,7 @@ class Start:
         polish = self._polish(len(centers))
         if not self.sample.complete:
             polish = replace(polish, tol=_TOL_IN_MEMORY, max_iter=MAX_ITER, settling=True, trusting=False)
-        is_set = self.sample.complete and (self.tol is not None or self._searched.complete)
+        is_set = self.sample.complete and (self.tol is not None or self._thinned.complete)
         if not (effort or is_set):
             # Under ℓ2 only data points are kinks, so a rough answer does without settling.
             polish = replace(polish, tol=_TOL_WITHOUT_SEARCH / 10, settling=not self.problem.metric.is_round)
@@ -210,89 +263,38 @@ class Start:
         return self.searched.is_wide and bool(starved(state.known.counts[self.problem.n_fixed :]).any())
 
 
-# JOINED First states for one problem, or for a run of problems that differ only in k.
-_NEAR = 1.5  # The answer for a k that differs by more than this factor is no better a start than fresh seeds.
-_TOLERANCE = 1e-3
-
-
-def first_states(starts: Sequence[Start]) -> list[State]:
+def _first_states(starts: Sequence[Start]) -> list[State]:
     """Independent starts of one problem. A natural k is chosen once, or their costs could not be compared."""
     first = starts[0]
     if first.problem.n_new is not None or first.problem.penalty is not None:
         return [start.first_state() for start in starts]
     centers = first.natural_centers()
     given = first.problem.with_k(first.problem.n_fixed + len(centers))
-    return [
-        first.first_state(centers),
-        *(replace(start, problem=given).first_state() for start in starts[1:]),
-    ]
+    others = [replace(start, problem=given) for start in starts[1:]]
+    return [first.first_state(centers), *(start.first_state() for start in others)]
 
 
-def ladder(starts: Sequence[Start]) -> list[State]:
+def _first_states_of_sweep(starts: Sequence[Start]) -> list[State]:
     """A start for each k, in rising order, from the better of its two neighbours' answers."""
     announce("Finding a start for each k")
     rng = np.random.default_rng(starts[-1].seed)
-
     ks = [start.problem.n_new or 0 for start in starts]
 
-    def from_neighbor(rung: int, centers: Floats) -> Floats:
-        searched = starts[rung].searched
-        centers = close_centers(searched, seed_centers(searched, rng, ks[rung], start=centers), ks[rung])
-        return searched.improved(centers, rng, tolerance=_TOLERANCE)[0]
+    def from_neighbor(place: int, centers: Floats) -> Floats:
+        searched = starts[place].searched
+        centers = close_centers(searched, seed_centers(searched, rng, ks[place], start=centers), ks[place])
+        return searched.improved(centers, rng, tolerance=_TOL_FROM_NEIGHBOR)[0]
 
-    near = [larger <= _NEAR * smaller + 1 for smaller, larger in pairwise(ks)]
-    rungs: list[Floats] = []
-    for rung, start in enumerate(starts):
-        advance(rung, len(starts))
-        rungs.append(
-            from_neighbor(rung, rungs[-1])
-            if rung and near[rung - 1]
-            else seed_centers(start.searched, rng, ks[rung])
+    near = [larger <= _NEAR_K * smaller + 1 for smaller, larger in pairwise(ks)]
+    found: list[Floats] = []
+    for place, start in enumerate(starts):
+        advance(place, len(starts))
+        if place and near[place - 1]:
+            found.append(from_neighbor(place, found[-1]))
+        else:
+            found.append(seed_centers(start.searched, rng, ks[place]))
+    for place in np.flatnonzero(near)[::-1]:
+        found[place] = min(
+            found[place], from_neighbor(place, found[place + 1]), key=starts[place].searched.cost
         )
-    for rung in np.flatnonzero(near)[::-1]:
-        rungs[rung] = min(rungs[rung], from_neighbor(rung, rungs[rung + 1]), key=starts[rung].searched.cost)
-    return [start.first_state(centers) for start, centers in zip(starts, rungs, strict=True)]
-
-
-# JOINED The default solver for the total distance: a sample, a search on it, and a polish on all
-# JOINED the points.
-class LocalSearch(Solver):
-    def takes(self, problem: Formulation, options: Options) -> bool:
-        return not problem.extras
-
-    def n_starting(self, problem: Formulation, options: Options) -> int | None:
-        return n_cells(problem) if suits_coding(problem, options) else super().n_starting(problem, options)
-
-    def solve(self, task: Task) -> Passes[list[State]]:
-        if takes_coded(task):
-            return (yield from coded_states(task))
-        options, metric = task.options, task.problems[-1].metric.rounded()
-        problems = [replace(problem, metric=metric) for problem in task.problems]
-        sample = yield from sensitive_sample(
-            problems[-1],
-            task.totals.n_points,
-            task.rough,
-            task.seed(),
-            quick=not options.effort,
-            deadline=options.deadline,
-        )
-        limits = options.effort, options.tol, options.max_iter
-        pairs = list(zip(problems, samples_for(problems, sample, task.seed(), options.deadline), strict=True))
-        rows = [
-            [
-                Start(problem, own, task.seed(n), *limits, None if n else options.init, options.deadline)
-                for problem, own in pairs
-            ]
-            for n in range(options.n_init)
-        ]
-        starts = [start for row in rows for start in row]
-
-        def begin() -> list[State]:
-            return first_states(starts) if len(problems) == 1 else [s for row in rows for s in ladder(row)]
-
-        best = task.best((yield from task.run(starts, begin, sample if sample.complete else None)), penalized)
-        for place in range(1, len(best)):
-            if best[place].known.objective > best[place - 1].known.objective:
-                again = step_all([starts[place]], [starts[place].grown(best[place - 1])])
-                [best[place]] = complete(sample, again) if sample.complete else (yield from again)
-        return [state.final(on_rows=not sample.complete) for state in best]
+    return [start.first_state(centers) for start, centers in zip(starts, found, strict=True)]

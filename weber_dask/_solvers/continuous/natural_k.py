@@ -1,4 +1,9 @@
-"""The natural number of clusters: close centres one by one, and keep the set that the criterion favours."""
+"""The natural number of clusters: close centres one by one, and keep the set that the criterion favours.
+
+The criterion is the length of a description of the points; docs/method.md has the formula. A point is
+described by its cluster and by its offset from the centre. Offsets follow a law whose density falls
+exponentially with distance, so the cost of describing them is a logarithm of their mean length.
+"""
 
 import warnings
 from typing import NamedTuple
@@ -15,12 +20,6 @@ from ..sampling.sample import Sample, SearchSample, search_sample
 from ..sampling.seeding import close_centers, close_one, seed_centers
 from .annealing import Budget, anneal
 
-# JOINED How briefly a set of centres lets the points be described. docs/method.md has the formula.
-# JOINED
-# JOINED A point is described by its cluster and by its offset from the centre. Offsets follow a
-# JOINED law whose density
-# JOINED falls exponentially with distance, so the cost of describing them is a logarithm of their
-# JOINED mean length.
 # Cutting featureless data into cells gains a few per cent of the labels' entropy, from their shape alone.
 _ENTROPY_FACTOR = 1.05
 # A cluster's own size and shape are estimated as if this many more of its points had the common ones.
@@ -28,14 +27,25 @@ _PRIOR_POINTS = 4
 _MOST_COLUMNS_FOR_A_SHAPE, _MOST_COLUMNS_FOR_OWN_SHAPES = 64, 10
 
 
-class Lengths(NamedTuple):
+# The criterion falls without limit as the cost nears zero, so clusters must have a few points each.
+_POINTS_FOR_A_CENTER = 3
+_WORK = 1e9
+_WEIGHT_QUANTILE = 0.95
+_BUDGET = Budget(trials=6, work=3e6)
+# Merging true clusters in pairs lengthens the description by 0.4 nats for each row, or more.
+_FLAT_NATS, _FEWEST_FOR_FLATNESS = 0.15, 8
+_CHANCE_NATS = 12.0  # A few scattered places can look this much like clusters by chance.
+_MANY_REPEATS, _MOST_EVEN_PLACES = 5, 16
+
+
+class _Lengths(NamedTuple):
     alike: float
     """If all clusters have one size and one shape."""
     unlike: float
     """If each may have its own."""
 
 
-class Criterion:
+class _Criterion:
     def __init__(self, problem: Formulation, sample: Sample) -> None:
         self.problem, self.points = problem, problem.metric.embed(sample.points)
         shares = sample.weights / sample.weights.sum()
@@ -49,7 +59,7 @@ class Criterion:
         steps = 0.0 if problem.metric.is_spherical else _steps(self.points)
         self.blur = steps * np.random.default_rng(0).uniform(-0.5, 0.5, self.points.shape)
 
-    def __call__(self, centers: Floats) -> Lengths:
+    def __call__(self, centers: Floats) -> _Lengths:
         """The lengths for these embedded new centres, in nats."""
         labels, offsets = self._offsets(centers)
         m, d, k = self.m, offsets.shape[1], len(centers) + self.problem.n_fixed
@@ -60,23 +70,23 @@ class Criterion:
         common = _ENTROPY_FACTOR * entropy + k * (d + 1) * parameter
 
         # For each model of the clusters' shapes: the whitened offsets, and the cost of its parameters.
-        accounts, n_shape = [(offsets, 0.0)], d * (d + 1) / 2 - 1
+        models, n_shape = [(offsets, 0.0)], d * (d + 1) / 2 - 1
         if 1 < d <= _MOST_COLUMNS_FOR_A_SHAPE and m > k + 2 * d:
-            rounding = _rounding((offsets.T * self.weights) @ offsets)
-            accounts.append((offsets @ rounding, n_shape * parameter))
+            whitening = _whitening((offsets.T * self.weights) @ offsets)
+            models.append((offsets @ whitening, n_shape * parameter))
             if d <= _MOST_COLUMNS_FOR_OWN_SHAPES and k > 1:
-                own = self._own_shapes(labels, accounts[1][0], trust)
-                accounts.append((own, (k + 1) * n_shape * parameter))
+                own = self._own_shapes(labels, models[1][0], trust)
+                models.append((own, (k + 1) * n_shape * parameter))
         alike, unlike = [], []
-        for rounded, stated in accounts:
-            costs = np.bincount(labels, self.weights * np.sqrt(np.einsum("ij,ij->i", rounded, rounded)), k)
+        for whitened, overhead in models:
+            costs = np.bincount(labels, self.weights * np.sqrt(np.einsum("ij,ij->i", whitened, whitened)), k)
             radius = costs.sum() / m + 1e-300
             radii = trust * costs / np.maximum(sizes, 1e-300) + (1 - trust) * radius
-            alike.append(stated + m * d * np.log(radius))
+            alike.append(overhead + m * d * np.log(radius))
             unlike.append(
-                stated + d * (sizes * np.log(radii) + costs / radii - sizes).sum() + (k - 1) * parameter
+                overhead + d * (sizes * np.log(radii) + costs / radii - sizes).sum() + (k - 1) * parameter
             )
-        return Lengths(common + min(alike[:2]), common + min(alike + unlike))
+        return _Lengths(common + min(alike[:2]), common + min(alike + unlike))
 
     def _offsets(self, centers: Floats) -> tuple[Labels, Floats]:
         metric = self.problem.metric
@@ -104,43 +114,9 @@ class Criterion:
             products = self.weights * offsets[:, i] * offsets[:, j]
             scatters[:, i, j] = scatters[:, j, i] = np.bincount(labels, products, k)
         scatters *= (trust * d / (np.trace(scatters, axis1=1, axis2=2) + 1e-300))[:, None, None]
-        roundings = _rounding(scatters + (1 - trust)[:, None, None] * np.eye(d))
-        rounded: Floats = np.einsum("ni,nij->nj", offsets, roundings[labels])
-        return rounded
-
-
-def _steps(points: Floats) -> Floats:
-    """The step in which each column is given, such as 1 for whole numbers.
-
-    A value stands for any within half a step of it. Otherwise a cluster with one value in a 0/1 column would
-    have no volume, and would take no length to describe.
-    """
-    gaps = np.diff(np.sort(points, axis=0), axis=0)
-    steps = gaps.min(axis=0, where=gaps > 0, initial=np.inf)
-    # A gap that is wider than the whole of the finest column lies between clusters, and is no rounding.
-    widest = gaps[:, np.count_nonzero(gaps, axis=0).argmax()].sum()
-    return np.where(steps < np.inf, np.minimum(steps, widest), 0.0)
-
-
-def _rounding(scatter: Floats) -> Floats:
-    """The linear maps that make scatter matrices round and keep volumes."""
-    variances, axes = np.linalg.eigh(scatter)
-    logarithms = np.log(np.maximum(variances, 1e-14 * variances[..., -1:] + 1e-300))
-    rounding: Floats = (
-        axes * np.exp(0.5 * (logarithms.mean(axis=-1, keepdims=True) - logarithms))[..., None, :]
-    )
-    return rounding
-
-
-# The criterion falls without limit as the cost nears zero, so clusters must have a few points each.
-_POINTS_FOR_A_CENTER = 3
-_WORK = 1e9
-_WEIGHT_QUANTILE = 0.95
-_BUDGET = Budget(trials=6, work=3e6)
-# Merging true clusters in pairs lengthens the description by 0.4 nats for each row, or more.
-_FLAT_NATS, _FEWEST_FOR_FLATNESS = 0.15, 8
-_CHANCE_NATS = 12.0  # A few scattered places can look this much like clusters by chance.
-_MANY_REPEATS, _MOST_EVEN_PLACES = 5, 16
+        whitenings = _whitening(scatters + (1 - trust)[:, None, None] * np.eye(d))
+        whitened: Floats = np.einsum("ni,nij->nj", offsets, whitenings[labels])
+        return whitened
 
 
 def rows_for_natural_k(problem: Formulation) -> int:
@@ -161,22 +137,20 @@ def natural_centers(
     searched, rng = search_sample(problem, capped, deadline), np.random.default_rng(seed)
     if len(sample) <= _POINTS_FOR_A_CENTER:
         return seed_centers(searched, rng, problem.most_new)
-    criterion = Criterion(problem, capped)
+    criterion = _Criterion(problem, capped)
     path, lengths = _closing_path(problem, searched, criterion, start, rng)
     if searching:
         _search_around_best(problem, searched, criterion, path, lengths, seed)
-    best, account = _favourite(lengths)
-    excess = {k: own[account] - lengths[best][account] for k, own in lengths.items()}
+    best, model = _best_k(lengths)
+    excess = {k: own[model] - lengths[best][model] for k, own in lengths.items()}
     if excess[min(excess)] < _CHANCE_NATS and _are_repeated_places(problem, sample):
         return seed_centers(searched, rng, problem.most_new)
     rivals = [k for k in excess if 2 * k <= best and excess[k] < _FLAT_NATS * criterion.m]
     if rivals and best >= _FEWEST_FOR_FLATNESS:
         warnings.warn(
             f"This demand has no natural number of clusters: {problem.n_fixed + max(rivals)} centres "
-            f"describe it about as well as "
-            f"the {problem.n_fixed + best} chosen, and another seed may choose otherwise. Give "
-            f"{option('n_clusters')}, or "
-            f"{option('penalty')}: the cost of one centre.",
+            f"describe it about as well as the {problem.n_fixed + best} chosen, and another seed may choose "
+            f"otherwise. Give {option('n_clusters')}, or {option('penalty')}: the cost of one centre.",
             stacklevel=2,
         )
     return path[best]
@@ -185,10 +159,10 @@ def natural_centers(
 def _closing_path(
     problem: Formulation,
     searched: SearchSample,
-    criterion: Criterion,
+    criterion: _Criterion,
     start: Floats | None,
     rng: np.random.Generator,
-) -> tuple[dict[int, Floats], dict[int, Lengths]]:
+) -> tuple[dict[int, Floats], dict[int, _Lengths]]:
     """For each number of centres, from the most down, a set of them and the length of its description."""
     assert problem.most_new is not None
     most = min(problem.most_new, max(int(criterion.m) // _POINTS_FOR_A_CENTER, 2))
@@ -213,15 +187,15 @@ def _closing_path(
 def _search_around_best(
     problem: Formulation,
     searched: SearchSample,
-    criterion: Criterion,
+    criterion: _Criterion,
     path: dict[int, Floats],
-    lengths: dict[int, Lengths],
+    lengths: dict[int, _Lengths],
     seed: int,
 ) -> None:
     """Greedy closing leaves some sets in poor local optima. Improve those near the best, until it holds."""
     rng, tried = np.random.default_rng((seed, 1)), set[int]()
     while not searched.deadline.has_passed:
-        best = _favourite(lengths)[0]
+        best = _best_k(lengths)[0]
         near = [k for k in (best, best - 1, best + 1) if k in path and k not in tried]
         if not near:
             return
@@ -238,7 +212,7 @@ def _search_around_best(
             path[k], lengths[k] = centers, criterion(centers)
 
 
-def _favourite(lengths: dict[int, Lengths]) -> tuple[int, int]:
+def _best_k(lengths: dict[int, _Lengths]) -> tuple[int, int]:
     """The best k, and which of the two lengths chose it.
 
     If clusters must be alike, a wide one is split. If they may differ, a skewed cloud is cut into pieces.
@@ -258,3 +232,26 @@ def _are_repeated_places(problem: Formulation, sample: Sample) -> bool:
     points = problem.metric.embed(sample.points)
     gaps = problem.metric.two_nearest(points, points)[2]
     return len(sample) <= _MOST_EVEN_PLACES or bool(np.median(gaps) > 1.01 * gaps.min())
+
+
+def _steps(points: Floats) -> Floats:
+    """The step in which each column is given, such as 1 for whole numbers.
+
+    A value stands for any within half a step of it. Otherwise a cluster with one value in a 0/1 column would
+    have no volume, and would take no length to describe.
+    """
+    gaps = np.diff(np.sort(points, axis=0), axis=0)
+    steps = gaps.min(axis=0, where=gaps > 0, initial=np.inf)
+    # A gap that is wider than the whole of the finest column lies between clusters, and is no rounding.
+    widest = gaps[:, np.count_nonzero(gaps, axis=0).argmax()].sum()
+    return np.where(steps < np.inf, np.minimum(steps, widest), 0.0)
+
+
+def _whitening(scatter: Floats) -> Floats:
+    """The linear maps that make scatter matrices round and keep volumes."""
+    variances, axes = np.linalg.eigh(scatter)
+    logarithms = np.log(np.maximum(variances, 1e-14 * variances[..., -1:] + 1e-300))
+    whitening: Floats = (
+        axes * np.exp(0.5 * (logarithms.mean(axis=-1, keepdims=True) - logarithms))[..., None, :]
+    )
+    return whitening

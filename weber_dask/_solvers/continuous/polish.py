@@ -5,7 +5,7 @@ It has three stages, and goes back to the first whenever a later one gains:
 - descend: L-BFGS on the envelope, each centre scaled by its curvature. One pass for each iteration.
 - settle: hold the clusters still and move each centre to its exact median. It gets past the kinks that
   stall a descent, but takes many passes, so it is for data in memory or a very small `tol`.
-- revise: delete, merge or open centres, as `revision` proposes.
+- revise: delete, merge or open centres, as the sample proposes. One pass prices many such changes.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -25,188 +25,15 @@ from ..sampling.sample import Sample, SearchSample, centers_of
 from ..sampling.seeding import seed_centers
 from ..solver import State, penalized
 
-# JOINED The exact median of each of many groups of clusters, all found in the same passes.
-_FIRST_REACH = 0.03
-_SHRINK = 20.0
+# The exact median starts with this reach, and divides it by the second number until it is small enough.
+_FIRST_REACH, _SHRINK = 0.03, 20.0
 
-
-def find_medians(
-    assignment: Assignment,
-    groups: Indices,
-    centers: Floats,
-    radii: Floats,
-    tol: float,
-    deadline: Deadline | None = None,
-) -> Passes[Floats]:
-    """Minimise the cost of serving each row of `groups` from one centre, to a relative `tol`.
-
-    Each problem is convex. L-BFGS minimises its envelope from `centers`, at mean distances `radii`.
-    At a stationary point the cost exceeds the least by at most the slack Σ w(ρ − ⟨v, z⟩), by duality, so
-    μ shrinks until the slack is small enough, or the `deadline` passes.
-    """
-    metric, tol = assignment.metric, max(tol, 1e-13)
-    centers, best, least = centers.copy(), centers.copy(), np.full(len(centers), np.inf)
-    d, slope = assignment.embedded_centers.shape[1], np.sqrt(metric.stiffness)
-    # A lopsided ball has directions in which the slope is only this share of the greatest.
-    gentlest = 1 / metric.lopsidedness
-    most_tries = (30 + 8 * d) * (1 - np.log10(gentlest))
-    mus, steps = _FIRST_REACH * radii / (gentlest * metric.stiffness), np.zeros((len(centers), d))
-    minimizer, tries = Minimizer.of(len(centers), d), np.zeros(len(centers), dtype=int)
-    live = np.flatnonzero(radii > 0)
-    while len(live) and not (deadline and deadline.has_passed):
-        trials = metric.move(centers[live], steps[live])
-        [statistics] = yield [Probe(assignment, groups[live], trials, mus[live])]
-        weights, costs, slacks, smoothings, curvatures = statistics.table[
-            :-1, traversal.WEIGHT : traversal.MEMBERS
-        ].T
-        better = costs < least[live]
-        best[live[better]], least[live[better]] = trials[better], costs[better]
-        # The curvature assumes no kinks, so a first step is also kept within reach of the previous μ.
-        pull = np.sqrt(np.square(statistics.gradient).sum(axis=1))
-        stride = 1 / (np.maximum(curvatures, pull / (_SHRINK * slope * mus[live])) + 1e-300)
-        stride = np.repeat(stride, d).reshape(-1, d)
-        accepted, steps[live] = minimizer.advance(
-            live, costs - slacks - smoothings, statistics.gradient, stride, searching=True
-        )
-        centers[live[accepted]] = trials[accepted]
-        tries[live] += 1
-        flat = pull * costs <= gentlest * slope * weights * np.maximum(
-            0.3 * slacks, 0.03 * np.sqrt(tol) * costs
-        )
-        solved = (accepted & flat) | (tries[live] > most_tries) | ~steps[live].any(axis=1)
-        if solved.any():
-            smooth = (slacks <= tol * costs) | (mus[live] * metric.stiffness < 0.1 * tol * radii[live])
-            again = live[solved]
-            mus[again] /= _SHRINK
-            steps[again], tries[again] = 0.0, 0
-            minimizer.restart(again)
-            live = live[~(solved & smooth)]
-    return best
-
-
-# JOINED Deletions, merges and openings. The sample proposes them, and one pass prices many.
 # A change goes to all the data if the sample says that it misses by less than this share of the
 # penalty. That is several times the sampling error.
 _DOUBT = 0.1
 _NEIGHBORS = 4
 
-
-def revised(
-    problem: Formulation, sample: Sample, state: State, changes: list[Change]
-) -> Passes[tuple[Floats | None, Floats | None, float]]:
-    """The centres after the changes that pay and are far apart, or None if no change pays.
-
-    If there are several, it also gives the centres after the best alone. Last comes the saving promised.
-    """
-    assignment = problem.assignment(state.centers)
-    penalty = problem.penalty or 0.0
-    objective = state.known.objective
-    charges = penalty * np.array([change.growth for change in changes])
-    if changes and not sample.complete:
-        [prices] = sample.reduce([PriceChanges(assignment, changes)])
-        likely = np.flatnonzero(prices + charges < _DOUBT * penalty)
-        changes, charges = [changes[place] for place in likely], charges[likely]
-    if not changes:
-        return None, None, 0.0
-    [prices] = yield [PriceChanges(assignment, changes)]
-    savings = -(prices + charges)
-    paying = [place for place in np.argsort(-savings, kind="stable") if savings[place] > 1e-12 * objective]
-    chosen = [paying[place] for place in _apart(problem, state.centers, [changes[p] for p in paying])]
-    if not chosen:
-        return None, None, 0.0
-    alone = applied(state.centers, [changes[chosen[0]]]) if len(chosen) > 1 else None
-    return applied(state.centers, [changes[place] for place in chosen]), alone, float(savings[chosen].sum())
-
-
-def applied(centers: Floats, changes: Sequence[Change]) -> Floats:
-    removed = [label for change in changes for label in change.removed]
-    return np.concatenate([np.delete(centers, removed, axis=0), *(change.inserted for change in changes)])
-
-
-def proposals(
-    problem: Formulation,
-    sample: Sample,
-    searched: SearchSample,
-    centers: Floats,
-    opening: bool,
-    rng: np.random.Generator,
-) -> list[Change]:
-    """Changes that may pay, judging by the sample. `searched` is the sample in its embedded form."""
-    embedded = problem.metric.embed(centers[problem.n_fixed :])
-    found: list[_Proposal] = []
-    if problem.penalty is not None:
-        order, bounds = sort_by_label(searched.served(embedded)[0], len(embedded))
-        clusters = np.split(order, bounds[1:-1])
-        if len(embedded) > problem.fewest_new:
-            found += [((label,), embedded[:0]) for label in range(len(embedded))]
-            found += _merges(searched, embedded, clusters, rng)
-        if opening and (problem.most_new is None or len(embedded) < problem.most_new):
-            found += _openings(searched, embedded, clusters, rng)
-    if not found:
-        return []
-    inserted = centers_of(problem, sample, np.concatenate([new for _, new in found]))
-    parts = np.split(inserted, np.cumsum([len(new) for _, new in found])[:-1])
-    return [
-        Change(tuple(problem.n_fixed + label for label in removed), part)
-        for (removed, _), part in zip(found, parts, strict=True)
-    ]
-
-
 _Proposal = tuple[tuple[int, ...], Floats]
-
-
-def _closest(searched: SearchSample, places: Floats, center: Floats, count: int) -> Indices:
-    return np.argsort(searched.metric.assign(places, center[None])[1], kind="stable")[:count]
-
-
-def _merges(
-    searched: SearchSample, embedded: Floats, clusters: list[Indices], rng: np.random.Generator
-) -> Iterator[_Proposal]:
-    pairs = {
-        (min(label, other), max(label, other))
-        for label, center in enumerate(embedded)
-        for other in _closest(searched, embedded, center, 3).tolist()
-        if other != label
-    }
-    for a, b in sorted(pairs):
-        both = searched.take(np.concatenate([clusters[a], clusters[b]]))
-        heavier = max(a, b, key=lambda label: searched.weights[clusters[label]].sum())
-        yield (a, b), both.improved(embedded[heavier : heavier + 1], rng)[0]
-
-
-def _openings(
-    searched: SearchSample, embedded: Floats, clusters: list[Indices], rng: np.random.Generator
-) -> Iterator[_Proposal]:
-    """For each cluster, two centres in place of its one."""
-    for label, rows in enumerate(clusters):
-        own, center = searched.take(rows), embedded[label : label + 1]
-        start = seed_centers(own, rng, len(center) + 1, start=center)
-        if len(start) > len(center):
-            yield (label,) * len(center), own.improved(start, rng)[0]
-
-
-def _apart(problem: Formulation, centers: Floats, changes: list[Change]) -> list[int]:
-    """Take changes in order, but none that closes a centre on which another relies, or breaks a cap."""
-    metric, taken, k = problem.metric, [], len(centers) - problem.n_fixed
-    embedded, closed, relied_on = metric.embed(centers), set[int](), set[int]()
-    for place, change in enumerate(changes):
-        places = np.concatenate([embedded[list(change.removed)], metric.embed(change.inserted)])
-        nearest = np.argsort(metric.assign(embedded, places)[1], kind="stable")[
-            : len(change.removed) + _NEIGHBORS
-        ]
-        near = {*nearest.tolist(), *change.removed}
-        within = problem.fewest_new <= k + change.growth <= (problem.most_new or np.inf)
-        if (
-            (within or change.growth == 0)
-            and closed.isdisjoint(near)
-            and relied_on.isdisjoint(change.removed)
-        ):
-            taken.append(place)
-            k += change.growth
-            closed.update(change.removed)
-            relied_on.update(near)
-    return taken
-
 
 MAX_ITER = 1000
 
@@ -354,8 +181,8 @@ class Polish:
     def _revise(self, state: State) -> Passes[State]:
         problem = self.problem
         rng = np.random.default_rng((self.seed, state.n_iter))
-        changes = proposals(problem, self.sample, self.searched(), state.centers, self.opening, rng)
-        together, alone, promised = yield from revised(problem, self.sample, state, changes)
+        changes = _propose_changes(problem, self.sample, self.searched(), state.centers, self.opening, rng)
+        together, alone, promised = yield from _price_changes(problem, self.sample, state, changes)
         if together is None:
             return self._iterated(state.but(stop_reason="converged"))
         changed = yield from self.measured(state, together)
@@ -375,3 +202,164 @@ class Polish:
 
     def _iterated(self, state: State) -> State:
         return state.iterated(float(state.memory["mus"].mean()))
+
+
+def find_medians(
+    assignment: Assignment,
+    groups: Indices,
+    centers: Floats,
+    radii: Floats,
+    tol: float,
+    deadline: Deadline | None = None,
+) -> Passes[Floats]:
+    """Minimise the cost of serving each row of `groups` from one centre, to a relative `tol`.
+
+    Each problem is convex. L-BFGS minimises its envelope from `centers`, at mean distances `radii`.
+    At a stationary point the cost exceeds the least by at most the slack Σ w(ρ − ⟨v, z⟩), by duality, so
+    μ shrinks until the slack is small enough, or the `deadline` passes.
+    """
+    metric, tol = assignment.metric, max(tol, 1e-13)
+    centers, best, least = centers.copy(), centers.copy(), np.full(len(centers), np.inf)
+    d, slope = assignment.embedded_centers.shape[1], np.sqrt(metric.stiffness)
+    # A lopsided ball has directions in which the slope is only this share of the greatest.
+    gentlest = 1 / metric.lopsidedness
+    most_tries = (30 + 8 * d) * (1 - np.log10(gentlest))
+    mus, steps = _FIRST_REACH * radii / (gentlest * metric.stiffness), np.zeros((len(centers), d))
+    minimizer, tries = Minimizer.of(len(centers), d), np.zeros(len(centers), dtype=int)
+    live = np.flatnonzero(radii > 0)
+    while len(live) and not (deadline and deadline.has_passed):
+        trials = metric.move(centers[live], steps[live])
+        [statistics] = yield [Probe(assignment, groups[live], trials, mus[live])]
+        sums = statistics.table[:-1, traversal.WEIGHT : traversal.MEMBERS]
+        weights, costs, slacks, smoothings, curvatures = sums.T
+        better = costs < least[live]
+        best[live[better]], least[live[better]] = trials[better], costs[better]
+        # The curvature assumes no kinks, so a first step is also kept within reach of the previous μ.
+        pull = np.sqrt(np.square(statistics.gradient).sum(axis=1))
+        stride = 1 / (np.maximum(curvatures, pull / (_SHRINK * slope * mus[live])) + 1e-300)
+        stride = np.repeat(stride, d).reshape(-1, d)
+        accepted, steps[live] = minimizer.advance(
+            live, costs - slacks - smoothings, statistics.gradient, stride, searching=True
+        )
+        centers[live[accepted]] = trials[accepted]
+        tries[live] += 1
+        allowed = np.maximum(0.3 * slacks, 0.03 * np.sqrt(tol) * costs)
+        flat = pull * costs <= gentlest * slope * weights * allowed
+        solved = (accepted & flat) | (tries[live] > most_tries) | ~steps[live].any(axis=1)
+        if solved.any():
+            smooth = (slacks <= tol * costs) | (mus[live] * metric.stiffness < 0.1 * tol * radii[live])
+            again = live[solved]
+            mus[again] /= _SHRINK
+            steps[again], tries[again] = 0.0, 0
+            minimizer.restart(again)
+            live = live[~(solved & smooth)]
+    return best
+
+
+def _propose_changes(
+    problem: Formulation,
+    sample: Sample,
+    searched: SearchSample,
+    centers: Floats,
+    opening: bool,
+    rng: np.random.Generator,
+) -> list[Change]:
+    """Changes that may pay, judging by the sample. `searched` is the sample in its embedded form."""
+    embedded = problem.metric.embed(centers[problem.n_fixed :])
+    found: list[_Proposal] = []
+    order, bounds = sort_by_label(searched.served(embedded)[0], len(embedded))
+    clusters = np.split(order, bounds[1:-1])
+    if len(embedded) > problem.fewest_new:
+        found += [((label,), embedded[:0]) for label in range(len(embedded))]
+        found += _propose_merges(searched, embedded, clusters, rng)
+    if opening and (problem.most_new is None or len(embedded) < problem.most_new):
+        found += _propose_splits(searched, embedded, clusters, rng)
+    if not found:
+        return []
+    inserted = centers_of(problem, sample, np.concatenate([new for _, new in found]))
+    parts = np.split(inserted, np.cumsum([len(new) for _, new in found])[:-1])
+    return [
+        Change(tuple(problem.n_fixed + label for label in removed), part)
+        for (removed, _), part in zip(found, parts, strict=True)
+    ]
+
+
+def _propose_merges(
+    searched: SearchSample, embedded: Floats, clusters: list[Indices], rng: np.random.Generator
+) -> Iterator[_Proposal]:
+    pairs = {
+        (min(label, other), max(label, other))
+        for label, center in enumerate(embedded)
+        for other in _closest(searched, embedded, center, 3).tolist()
+        if other != label
+    }
+    for a, b in sorted(pairs):
+        both = searched.take(np.concatenate([clusters[a], clusters[b]]))
+        heavier = max(a, b, key=lambda label: searched.weights[clusters[label]].sum())
+        yield (a, b), both.improved(embedded[heavier : heavier + 1], rng)[0]
+
+
+def _propose_splits(
+    searched: SearchSample, embedded: Floats, clusters: list[Indices], rng: np.random.Generator
+) -> Iterator[_Proposal]:
+    """For each cluster, two centres in place of its one. With no new centre yet, a first one."""
+    for label, rows in enumerate(clusters):
+        own, center = searched.take(rows), embedded[label : label + 1]
+        start = seed_centers(own, rng, len(center) + 1, start=center)
+        if len(start) > len(center):
+            yield (label,) * len(center), own.improved(start, rng)[0]
+
+
+def _closest(searched: SearchSample, places: Floats, center: Floats, count: int) -> Indices:
+    return np.argsort(searched.metric.assign(places, center[None])[1], kind="stable")[:count]
+
+
+def _price_changes(
+    problem: Formulation, sample: Sample, state: State, changes: list[Change]
+) -> Passes[tuple[Floats | None, Floats | None, float]]:
+    """The centres after the changes that pay and are far apart, or None if no change pays.
+
+    If there are several, it also gives the centres after the best alone. Last comes the saving promised.
+    """
+    assignment = problem.assignment(state.centers)
+    penalty = problem.penalty or 0.0
+    objective = state.known.objective
+    charges = penalty * np.array([change.growth for change in changes])
+    if changes and not sample.complete:
+        [prices] = sample.reduce([PriceChanges(assignment, changes)])
+        likely = np.flatnonzero(prices + charges < _DOUBT * penalty)
+        changes, charges = [changes[place] for place in likely], charges[likely]
+    if not changes:
+        return None, None, 0.0
+    [prices] = yield [PriceChanges(assignment, changes)]
+    savings = -(prices + charges)
+    paying = [place for place in np.argsort(-savings, kind="stable") if savings[place] > 1e-12 * objective]
+    chosen = [paying[place] for place in _independent(problem, state.centers, [changes[p] for p in paying])]
+    if not chosen:
+        return None, None, 0.0
+    alone = _apply(state.centers, [changes[chosen[0]]]) if len(chosen) > 1 else None
+    return _apply(state.centers, [changes[place] for place in chosen]), alone, float(savings[chosen].sum())
+
+
+def _independent(problem: Formulation, centers: Floats, changes: list[Change]) -> list[int]:
+    """Take changes in order, but none that closes a centre on which another relies, or breaks a cap."""
+    metric, taken, k = problem.metric, [], len(centers) - problem.n_fixed
+    embedded, closed, relied_on = metric.embed(centers), set[int](), set[int]()
+    for place, change in enumerate(changes):
+        places = np.concatenate([embedded[list(change.removed)], metric.embed(change.inserted)])
+        nearest = np.argsort(metric.assign(embedded, places)[1], kind="stable")
+        near = {*nearest[: len(change.removed) + _NEIGHBORS].tolist(), *change.removed}
+        is_allowed = not change.growth or problem.fewest_new <= k + change.growth <= (
+            problem.most_new or np.inf
+        )
+        if is_allowed and closed.isdisjoint(near) and relied_on.isdisjoint(change.removed):
+            taken.append(place)
+            k += change.growth
+            closed.update(change.removed)
+            relied_on.update(near)
+    return taken
+
+
+def _apply(centers: Floats, changes: Sequence[Change]) -> Floats:
+    removed = [label for change in changes for label in change.removed]
+    return np.concatenate([np.delete(centers, removed, axis=0), *(change.inserted for change in changes)])

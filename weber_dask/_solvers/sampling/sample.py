@@ -1,4 +1,4 @@
-"""Weighted points in the driver's memory, which solvers read as they would the whole data."""
+"""Weighted points in the driver's memory: as solvers read them in passes, and as the search sees them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,11 +10,16 @@ import numpy as np
 from ..._arrays import Floats, Indices, Labels, Mask
 from ..._blocks import Block, Summary, block_rows, fold
 from ..._deadline import Deadline
+from ..._kernels.groups import sort_into_leaves
 from ..._kernels.relocation import MOST_NARROW_DIMENSIONS, UNIFORMS_PER_TRIAL, relocate
 from ..._kernels.traversal import CURVATURE, GRADIENT, add_up, read_only
 from ..._metrics.metric import Metric
 from ..._model.formulation import Formulation
 from ..._threads import on_threads, thread_count
+
+_VALUES_FOR_A_THREAD = 500_000
+# Of the gap between close neighbours. A cluster's points are 1/√2 of it from their mean, or farther.
+_SHARE_OF_GAP, _CLOSE_QUANTILE, _PROBES = 0.6, 0.02, 256
 
 
 class Sample:
@@ -40,15 +45,10 @@ class Sample:
         # the work that summaries leave in them.
         n_blocks = 2 * -(-len(points) // block_rows(points.shape[1])) if points.size > 20_000 else 1
         edges = np.unique(np.linspace(0, len(points), n_blocks + 1).astype(int)).tolist()
-        own_loads = None if np.array_equal(self.loads, weights) else self.loads
+        has_loads, runs = not np.array_equal(self.loads, weights), [slice(*run) for run in pairwise(edges)]
         self._blocks = [
-            Block(
-                start,
-                points[start:stop],
-                weights[start:stop],
-                loads=None if own_loads is None else own_loads[start:stop],
-            )
-            for start, stop in pairwise(edges)
+            Block(run.start, points[run], weights[run], loads=self.loads[run] if has_loads else None)
+            for run in runs
         ]
 
     def __len__(self) -> int:
@@ -57,13 +57,8 @@ class Sample:
     def part(self, rows: Indices, chances: Floats | float = 1.0) -> "Sample":
         """Some of the rows, each weighted up by its chance of being among them."""
         weights, loads = self.weights[rows] / chances, self.loads[rows] / chances
-        return Sample(
-            self.points.take(rows, 0),
-            weights,
-            complete=False,
-            loads=loads,
-            chances=self.chances[rows] * chances,
-        )
+        points, chances = self.points.take(rows, 0), self.chances[rows] * chances
+        return Sample(points, weights, complete=False, loads=loads, chances=chances)
 
     def reduce(self, summaries: Sequence[Summary[Any]]) -> list[Any]:
         return fold(summaries, self._blocks)
@@ -71,9 +66,11 @@ class Sample:
 
 def spatial_order(points: Floats, leaf_size: int = 32) -> Indices:
     """The rows along the leaves of a k-d tree, so that rows close in the order are close in space."""
-    from scipy.spatial import cKDTree
-
-    order: Indices = cKDTree(points, leaf_size, compact_nodes=False, balanced_tree=False).indices
+    # SciPy's tree would do, but importing it takes half a second of every large fit.
+    order, boxes = np.arange(len(points)), np.zeros((64, 2, points.shape[1]))
+    if len(points) > leaf_size:
+        boxes[0] = points.min(axis=0), points.max(axis=0)
+        sort_into_leaves(read_only(np.ascontiguousarray(points, np.float64)), order, boxes, leaf_size)
     return order
 
 
@@ -106,15 +103,9 @@ def distinct(
     return Sample(points, weights, complete=complete, loads=loads, chances=chances, n_rows=len(order))
 
 
-# JOINED A sample as the search sees it: embedded, and with only the new centres left to place.
-_VALUES_FOR_A_THREAD = 500_000
-# Of the gap between close neighbours. A cluster's points are 1/√2 of it from their mean, or farther.
-_SHARE_OF_GAP, _CLOSE_QUANTILE, _PROBES = 0.6, 0.02, 256
-
-
 @dataclass(frozen=True, eq=False)
 class SearchSample:
-    """All coordinates here are embedded, and "centres" are the new ones."""
+    """A sample in embedded coordinates, with only the new centres left to place."""
 
     metric: Metric
     points: Floats
@@ -143,9 +134,8 @@ class SearchSample:
         if self.points.size < 2 * _VALUES_FOR_A_THREAD:
             return self.metric.assign(self.points, embedded)
         parts = np.array_split(self.points, min(self.points.size // _VALUES_FOR_A_THREAD, thread_count()))
-        labels, distances = zip(
-            *on_threads(lambda part: self.metric.assign(part, embedded), parts), strict=True
-        )
+        answers = on_threads(lambda part: self.metric.assign(part, embedded), parts)
+        labels, distances = zip(*answers, strict=True)
         return np.concatenate(labels), np.concatenate(distances)
 
     def served(self, embedded: Floats) -> tuple[Labels, Floats]:

@@ -1,4 +1,10 @@
-"""Greedy opening and closing of centres."""
+"""Greedy opening and closing of centres.
+
+A candidate for a further centre begins at a point that is badly served. In many dimensions that is a poor
+place: two points of one cluster are √2 times as far from each other as from its middle, so a centre on a
+point wins that point alone, and no descent moves it. There each candidate is also moved to the mean of the
+points that it nearly wins.
+"""
 
 import heapq
 from collections.abc import Iterator
@@ -11,19 +17,21 @@ from ..._arrays import Floats, Indices, Labels
 from ..._summaries.statistics import sort_by_label
 from .sample import SearchSample
 
-# JOINED Places at which a further centre might open, and what each would save.
-# JOINED
-# JOINED An offer begins at a point that is badly served. In many dimensions that is a poor place:
-# JOINED two points of one
-# JOINED cluster are √2 times as far from each other as from its middle, so a centre on a point
-# JOINED wins that point alone,
-# JOINED and no descent moves it. There each offer is also moved to the mean of the points that it
-# JOINED nearly wins.
-# How many points an offer is averaged over, step by step. Each mean is less noisy, and so picks better ones.
+# A candidate is averaged over so many points, in turn. Each mean is less noisy, and so picks better ones.
 _NEIGHBORHOODS = (6, 24)
 
+# A seed saves less than it will once it has moved. Too many seeds are easier to mend than too few.
+_SHARE_OF_PENALTY = 0.5
+_PATIENCE = 4  # Rounds in which hardly a candidate is worth the penalty.
+# A round adds a share of the centres that there are, so there are about log k rounds. In many dimensions a
+# sweep takes as long for one candidate as for many, and they get less in each other's way.
+_GROWTH, _WIDE_GROWTH, _FEWEST_WIDE_CANDIDATES = 0.5, 1.0, 8
+_STEEP_FALL = 0.3
+_NEIGHBORS = 6
+_ROUGH_TOLERANCE = 1e-3
 
-class Offer(NamedTuple):
+
+class Candidate(NamedTuple):
     place: Floats
     saving: float
 
@@ -36,13 +44,78 @@ class _Batch(NamedTuple):
     distances: Floats
 
 
-def best_offers(
+def seed_centers(
+    searched: SearchSample,
+    rng: np.random.Generator,
+    n_centers: int,
+    *,
+    start: Floats | None = None,
+    penalty: float | None = None,
+    tries: int = 5,
+) -> Floats:
+    """Open centres in rounds, each the best of about `tries` places drawn by weight times distance.
+
+    It adds to `start` until there are `n_centers`, or until one more would save too little. When time is up,
+    the centres that are still needed are drawn at once.
+    """
+    centers = searched.points[:0] if start is None else start
+    costs, misses = searched.served(centers)[1], 0
+    while len(searched) and len(centers) < n_centers and misses < _PATIENCE:
+        if searched.deadline.has_passed and len(centers):
+            missing = n_centers - len(centers) if penalty is None else 0
+            rows = _drawn_once(searched.weights * costs, rng, missing)
+            return np.concatenate([centers, searched.points[rows]])
+        size = _round_size(searched, len(centers), n_centers)
+        candidates = greedy_candidates(searched, _finite(searched, costs), rng, size, tries)
+        taken = _until_steep_fall(islice(candidates, min(size, n_centers - len(centers))))
+        if not taken:
+            break
+        if penalty is not None and len(centers):
+            taken = [candidate for candidate in taken if candidate.saving > _SHARE_OF_PENALTY * penalty]
+            misses = misses + 1 if len(taken) <= size // 20 else 0
+        if taken:
+            added = np.array([candidate.place for candidate in taken])
+            centers, costs = np.concatenate([centers, added]), np.minimum(costs, searched.served(added)[1])
+    return centers
+
+
+def _drawn_once(odds: Floats, rng: np.random.Generator, size: int) -> Indices:
+    """Rows drawn by their odds, without replacement. There are fewer than `size` if few odds are positive."""
+    rows = np.flatnonzero(odds)
+    return rows[np.argsort(rng.exponential(size=len(rows)) / odds[rows])[:size]]
+
+
+def _round_size(searched: SearchSample, n_open: int, n_centers: int) -> int:
+    if searched.is_wide and n_open:
+        return max(int(_WIDE_GROWTH * n_open), min(_FEWEST_WIDE_CANDIDATES, n_centers))
+    return max(int(_GROWTH * n_open), 1)
+
+
+def _finite(searched: SearchSample, costs: Floats) -> Floats:
+    """With no centre yet the costs are infinite. One large number in their place gives the same order."""
+    if costs[0] < np.inf:
+        return costs
+    span = searched.served(searched.points[:1])[1].max()
+    return np.full(len(costs), 4 * searched.metric.lopsidedness * span or 1.0)
+
+
+def _until_steep_fall(candidates: Iterator[Candidate]) -> list[Candidate]:
+    """Where the savings fall steeply, the good candidates have run out. A fresh draw may find more."""
+    taken: list[Candidate] = []
+    for candidate in candidates:
+        if taken and candidate.saving < _STEEP_FALL * taken[len(taken) // 2].saving:
+            break
+        taken.append(candidate)
+    return taken
+
+
+def greedy_candidates(
     searched: SearchSample, costs: Floats, rng: np.random.Generator, size: int, tries: int
-) -> Iterator[Offer]:
+) -> Iterator[Candidate]:
     """Draw `tries` batches of `size` places, and give them in the order in which greedy choice takes them.
 
-    `costs` are what the points now cost for their weight, and must be finite. An offer's saving assumes that
-    those before it have opened.
+    `costs` are what the points now cost for their weight, and must be finite. A candidate's saving assumes
+    that those before it have opened.
     """
     savings = np.maximum(costs - searched.min_costs, 0)
     batches: list[_Batch] = []
@@ -80,8 +153,8 @@ def _averaged(searched: SearchSample, costs: Floats, batch: _Batch) -> _Batch:
     return batch
 
 
-def _greedily(searched: SearchSample, costs: Floats, batches: list[_Batch]) -> Iterator[Offer]:
-    """Savings only fall as centres open, so just the offer that was best so far needs pricing again."""
+def _greedily(searched: SearchSample, costs: Floats, batches: list[_Batch]) -> Iterator[Candidate]:
+    """Savings only fall as centres open, so just the best candidate so far needs pricing again."""
     unit, waiting, winnings = 1e-11 * searched.total(costs), [], []
 
     def rank(saving: float) -> int:
@@ -107,84 +180,7 @@ def _greedily(searched: SearchSample, costs: Floats, batches: list[_Batch]) -> I
             heapq.heappush(waiting, (rank(saving), number, label))
         else:
             costs[rows] = after
-            yield Offer(batches[number].places[label], saving)
-
-
-# A seed saves less than it will once it has moved. Too many seeds are easier to mend than too few.
-_SHARE_OF_PENALTY = 0.5
-_PATIENCE = 4  # Rounds in which hardly an offer is worth the penalty.
-# A round adds a share of the centres that there are, so there are about log k rounds. In many dimensions a
-# sweep takes as long for one offer as for many, and offers get less in each other's way.
-_GROWTH, _WIDE_GROWTH, _FEWEST_WIDE_OFFERS = 0.5, 1.0, 8
-_CLIFF = 0.3
-_NEIGHBORS = 6
-_ROUGH_TOLERANCE = 1e-3
-
-
-def seed_centers(
-    searched: SearchSample,
-    rng: np.random.Generator,
-    n_centers: int,
-    *,
-    start: Floats | None = None,
-    penalty: float | None = None,
-    tries: int = 5,
-) -> Floats:
-    """Open centres in rounds, each the best of about `tries` places drawn by weight times distance.
-
-    It adds to `start` until there are `n_centers`, or until one more would save too little. When time is up,
-    the centres that are still needed are drawn at once.
-    """
-    centers = searched.points[:0] if start is None else start
-    costs, misses = searched.served(centers)[1], 0
-    while len(searched) and len(centers) < n_centers and misses < _PATIENCE:
-        if searched.deadline.has_passed and len(centers):
-            missing = n_centers - len(centers) if penalty is None else 0
-            return np.concatenate(
-                [centers, searched.points[_drawn_once(searched.weights * costs, rng, missing)]]
-            )
-        size = _round_size(searched, len(centers), n_centers)
-        offers = best_offers(searched, _finite(searched, costs), rng, size, tries)
-        taken = _until_cliff(islice(offers, min(size, n_centers - len(centers))))
-        if not taken:
-            break
-        if penalty is not None and len(centers):
-            taken = [offer for offer in taken if offer.saving > _SHARE_OF_PENALTY * penalty]
-            misses = misses + 1 if len(taken) <= size // 20 else 0
-        if taken:
-            added = np.array([offer.place for offer in taken])
-            centers, costs = np.concatenate([centers, added]), np.minimum(costs, searched.served(added)[1])
-    return centers
-
-
-def _drawn_once(odds: Floats, rng: np.random.Generator, size: int) -> Indices:
-    """Rows drawn by their odds, without replacement. There are fewer than `size` if few odds are positive."""
-    rows = np.flatnonzero(odds)
-    return rows[np.argsort(rng.exponential(size=len(rows)) / odds[rows])[:size]]
-
-
-def _round_size(searched: SearchSample, n_open: int, n_centers: int) -> int:
-    if searched.is_wide and n_open:
-        return max(int(_WIDE_GROWTH * n_open), min(_FEWEST_WIDE_OFFERS, n_centers))
-    return max(int(_GROWTH * n_open), 1)
-
-
-def _finite(searched: SearchSample, costs: Floats) -> Floats:
-    """With no centre yet the costs are infinite. One large number in their place ranks the offers alike."""
-    if costs[0] < np.inf:
-        return costs
-    span = searched.served(searched.points[:1])[1].max()
-    return np.full(len(costs), 4 * searched.metric.lopsidedness * span or 1.0)
-
-
-def _until_cliff(offers: Iterator[Offer]) -> list[Offer]:
-    """Stop where the savings fall steeply: the good offers have run out, and a fresh draw may find more."""
-    taken: list[Offer] = []
-    for offer in offers:
-        if taken and offer.saving < _CLIFF * taken[len(taken) // 2].saving:
-            break
-        taken.append(offer)
-    return taken
+            yield Candidate(batches[number].places[label], saving)
 
 
 def close_centers(searched: SearchSample, centers: Floats, n_centers: int) -> Floats:
