@@ -11,7 +11,7 @@ import pytest
 import zarr
 
 from weber_dask._engine.inputs import as_points
-from weber_dask._readers import table_dataset as kept_points
+from weber_dask._readers import table_dataset
 from weber_dask._readers.formats import delimited
 from weber_dask._readers.opening import open_dataset
 from weber_dask._readers.options import ReadOptions
@@ -102,7 +102,7 @@ class Tree:
 @pytest.mark.parametrize("n_columns", [2, 3, 17, 40])
 @pytest.mark.parametrize("extra", [0, 1])
 def test_a_table_and_its_store_are_summed_alike(tmp_path, n_columns, extra):
-    n_rows = kept_points._MEMORY_VALUES // n_columns + extra
+    n_rows = table_dataset._MEMORY_VALUES // n_columns + extra
     values = np.random.default_rng(0).random((n_columns + 1, n_rows))
     values[0, 5] = np.nan
     pq.write_table(pa.table({f"c{index}": row for index, row in enumerate(values)}), tmp_path / "a.parquet")

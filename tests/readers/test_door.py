@@ -16,8 +16,7 @@ from weber_dask._api.demand import open_demand
 from weber_dask._api.sites import site_table
 from weber_dask._metrics.names import resolve_metric
 from weber_dask._progress import redirecting_notes
-from weber_dask._readers import shared_reading
-from weber_dask._readers import table_dataset as kept_points
+from weber_dask._readers import shared_reading, table_dataset
 from weber_dask._readers.grouping import sort_into_groups
 
 TOWNS = pd.DataFrame(
@@ -82,7 +81,7 @@ def test_keys_and_factors_follow_their_rows(path, tmp_path, monkeypatch):
         TOWNS[:2].to_csv(source[0], index=False)
         TOWNS[2:].iloc[:, ::-1].to_csv(source[1], index=False)
     if path == "scratch":
-        monkeypatch.setattr(kept_points, "_MEMORY_VALUES", 1)
+        monkeypatch.setattr(table_dataset, "_MEMORY_VALUES", 1)
     if path == "shared":
         monkeypatch.setattr(shared_reading, "LEAST_BYTES", 1)
     if "store" in path:

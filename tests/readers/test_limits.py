@@ -4,18 +4,27 @@ import gzip
 import io
 import os
 import zipfile
+from functools import partial
 
+import numpy as np
 import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+import rasterio
 import shapely
+from deltalake import DeltaTable, write_deltalake
 
 import weber_dask
 from weber_dask import InputError, Roads
 from weber_dask._readers import limits
+from weber_dask._readers.formats import parquet
+from weber_dask._readers.formats.parquet import Parquet
 from weber_dask._readers.geometries import read_geometries
+from weber_dask._readers.matrices.lanes import read_lanes
+from weber_dask._readers.remarks import Remarks
 from weber_dask._readers.roads.edges import read_edges
+from weber_dask._readers.sites import SiteColumns, read_sites, tables_beside
 
 LONG = b"a" * (limits.LINE_BYTES + limits.MIB + 1)
 ROWS = b"name,x,y\n" + b"a,1,2\n" * 200_000
@@ -101,9 +110,32 @@ def distances(path):
     return weber_dask.read(path.with_name("points.csv"), distances=str(path))
 
 
+def sites(role, path):
+    demand = weber_dask.read({"lat": [1.5], "lon": [2.5]})
+    return read_sites(tables_beside(path, role, demand, Remarks()), demand, SiteColumns(), Remarks())
+
+
+def places(path):
+    return weber_dask.read({"zip": ["a"]}, places=path)
+
+
+def lanes(path):
+    demand = weber_dask.read({"zip": ["a", "b"], "x": [1, 2]})
+    return read_lanes(path, "lane_costs", demand, {"dc": ["north", "south"]}, 2)
+
+
+TOWNS = "zip,lat,lon\na,1.5,2.5\nb,3.5,1.5\n"
+ANSWER = '{"durations": [[1.5, 2.5], [3.5, 1.5]]}'
+
+
 @pytest.mark.parametrize(
     ("limit", "size", "name", "text", "reader"),
     [
+        ("SUPPLIERS", 2, "plants.csv", TOWNS, partial(sites, "suppliers")),
+        ("COMPETITORS", 2, "rivals.csv", TOWNS, partial(sites, "competitors")),
+        ("PLACES", 2, "zips.csv", TOWNS, places),
+        ("LANES", 3, "rates.csv", "zip,north,south\na,1.5,2.5\nb,3.5,\n", lanes),
+        ("ROUTER_BYTES", len(ANSWER), "answer.json", ANSWER, distances),
         ("ROAD_EDGES", 2, "edges.csv", "from,to,length\n1,2,5\n2,3,4\n", lambda path: read_edges(str(path))),
         ("ROAD_EDGES", 2, "town.osm", ROAD, Roads.from_osm),
         ("DISTANCE_IDS", 2, "times.csv", "id,north,south\na,1.5,2.5\nb,3.5,1.5\n", distances),
@@ -130,13 +162,65 @@ def test_too_large_an_extract_is_refused_unread(tmp_path):
         Roads.from_osm(tmp_path / "planet.osm.pbf")
 
 
-@pytest.mark.parametrize("role", ["candidates", "places"])
-def test_a_footer_that_shows_too_many_rows_is_enough(monkeypatch, tmp_path, role):
-    """The second row group is never reached, or its latitude would be the fault."""
-    table = pa.table({"zip": ["a", "b", "c"], "lat": [1.5, 2.5, 999], "lon": [1.5, 2.5, 3.5]})
-    pq.write_table(table, path := tmp_path / "many.parquet", row_group_size=2)
-    monkeypatch.setattr(limits, "SITE_VALUES", 29)
-    monkeypatch.setattr(limits, "PLACES", 2)
-    with pytest.raises(InputError, match=r"more than 2 (sites|places)"):
-        demand = weber_dask.read(table[:2], places=path if role == "places" else None)
-        weber_dask.Problem(demand, k=1, candidates=path)
+@pytest.mark.parametrize(
+    ("limit", "size", "reader"),
+    [
+        ("SITE_VALUES", 29, partial(sites, "candidates")),
+        ("SUPPLIERS", 2, partial(sites, "suppliers")),
+        ("COMPETITORS", 2, partial(sites, "competitors")),
+        ("PLACES", 2, places),
+        ("LANES", 2, lanes),
+    ],
+)
+def test_a_footer_that_shows_too_many_rows_is_enough(monkeypatch, tmp_path, limit, size, reader):
+    table = pa.table({"zip": ["a", "b", "c"], "lat": [1.5, 2.5, 3.5], "lon": [1.5, 2.5, 3.5]})
+    pq.write_table(table, path := tmp_path / "many.parquet")
+    monkeypatch.setattr(limits, limit, size)
+    monkeypatch.setattr(parquet, "_BATCH_ROWS", 1)
+    read = Parquet.read
+
+    def first_batch(*arguments):
+        yield next(read(*arguments))
+        pytest.fail("The rows were read.")
+
+    monkeypatch.setattr(Parquet, "read", first_batch)
+    monkeypatch.setattr("weber_dask._readers.table._SMALL_BYTES", 0)
+    with pytest.raises(InputError, match=r"many\.parquet has more than 2 \w+, which is the limit"):
+        reader(path)
+
+
+def test_among_too_many_sheets_one_must_be_named(monkeypatch, tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["x", "y"], [1, 2]):
+        book.active.append(row)
+    book.create_sheet("Notes")
+    book.save(path := tmp_path / "book.xlsx")
+    monkeypatch.setattr(limits, "SHEETS", 1)
+    with pytest.raises(InputError, match=r"more than 1 sheets to choose from.*book\.xlsx:Sheet"):
+        weber_dask.read(path)
+    assert weber_dask.read(f"{path}:Sheet").n_rows == 1
+
+
+@pytest.mark.parametrize(("limit", "size"), [("RASTER_CELLS", 6), ("RASTER_TILE_BYTES", 24)])
+def test_a_raster_is_refused_from_its_header(monkeypatch, tmp_path, limit, size):
+    grid = {"width": 3, "height": 2, "crs": "EPSG:4326", "transform": rasterio.Affine(1, 0, 9, 0, -1, 50)}
+    with rasterio.open(path := tmp_path / "people.tif", "w", count=1, dtype="float32", **grid) as raster:
+        raster.write(np.ones((1, 2, 3), "float32"))
+    monkeypatch.setattr(limits, limit, size)
+    assert weber_dask.read(path).n_rows == 6
+    monkeypatch.setattr(limits, limit, size - 1)
+    with pytest.raises(InputError, match=f"more than {size - 1} .*which is the limit"):
+        weber_dask.read(path)
+
+
+def test_a_delta_log_counts_from_its_latest_checkpoint(monkeypatch, tmp_path):
+    for x in (1.0, 2.0):
+        write_deltalake(tmp_path, pa.table({"x": [x], "y": [0.0]}), mode="append")
+    DeltaTable(tmp_path).create_checkpoint()
+    later = sorted((tmp_path / "_delta_log").iterdir())[1:]
+    size = sum(path.stat().st_size for path in later)
+    monkeypatch.setattr(limits, "DELTA_LOG_BYTES", size)
+    assert weber_dask.read(tmp_path).n_rows == 2
+    monkeypatch.setattr(limits, "DELTA_LOG_BYTES", size - 1)
+    with pytest.raises(InputError, match="bytes in its log"):
+        weber_dask.read(tmp_path)

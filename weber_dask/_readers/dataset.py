@@ -216,9 +216,8 @@ class Dataset:
 
     def options_for(self, role: str) -> ReadOptions:
         """The options that hold for a table in another role. Its separator and its sheet are found afresh."""
-        shared = {
-            own: getattr(self.options, own) for own in ("decimal", "strict", "distances", "distance_column")
-        }
+        names = "decimal", "strict", "distances", "distance_column"
+        shared = {name: getattr(self.options, name) for name in names}
         encoding = None if (self.options.encoding or "utf").startswith("utf") else self.options.encoding
         return ReadOptions(role=role, demand_part=self.origin, encoding=encoding, **shared)
 

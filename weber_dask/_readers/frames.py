@@ -114,7 +114,8 @@ def reordering_of(frame: Any) -> Shuffled | None:
 def headings_of(frame: Any) -> list[Any]:
     """The columns of a frame, without its index; none for anything else."""
     if isinstance(frame, pa.Table):
-        return [name for name in frame.column_names if name not in index_columns(frame.schema)]
+        index = index_columns(frame.schema)
+        return [name for name in frame.column_names if name not in index]
     return list(frame.columns) if is_frame(frame) else []
 
 
@@ -128,9 +129,8 @@ def index_columns(schema: pa.Schema) -> list[str]:
 
 def has_only_numbers(frame: Any, but: Sequence[Any] = ()) -> bool:
     if isinstance(frame, pa.Table):
-        kinds = (
-            field.type for field in frame.schema if field.name not in (*but, *index_columns(frame.schema))
-        )
+        left_out = {*but, *index_columns(frame.schema)}
+        kinds = (field.type for field in frame.schema if field.name not in left_out)
         return all(is_number_type(kind) or kind == pa.bool_() for kind in kinds)
     columns = getattr(frame, "_meta", frame).items()
     # Complex numbers are no table either, and are refused as features.
@@ -171,9 +171,8 @@ def _from_pandas(frame: Any, with_index: bool) -> pa.Table:
     frame = frame.reset_index(allow_duplicates=True) if with_index else frame
     columns = [_as_column(cells) for _, cells in frame.items()]
     names = [" ".join(map(str, own)).strip() if isinstance(own, tuple) else str(own) for own in frame.columns]
-    return pa.table(
-        columns, names=names, metadata={"pandas": json.dumps({"index_columns": names[:n_levels]})}
-    )
+    about = json.dumps({"index_columns": names[:n_levels]})
+    return pa.table(columns, names=names, metadata={"pandas": about})
 
 
 def align_to_rows(frame: Any, series: Any, parameter: str) -> Any:

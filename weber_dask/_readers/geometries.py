@@ -58,9 +58,8 @@ def _batches(
         crs = system_named(source.crs) if is_frame else None
         yield "the geometries", "row", crs, _in_memory(source.geometry.array if is_frame else source)
         return
-    for table in open_tables(
-        source, ReadOptions(layer=layer, feature_characters=_OUTLINE_CHARACTERS), remarks
-    ):
+    options = ReadOptions(layer=layer, feature_characters=_OUTLINE_CHARACTERS)
+    for table in open_tables(source, options, remarks):
         declared = table.geometry if isinstance(table, Parquet) else table.declared
         usual = declared and (declared.crs or (WGS84 if declared.geographic else None))
         with reading(table.name, table.kind):
@@ -84,9 +83,9 @@ def _shapes_of(table: TableFile, declared: Sequence[str]) -> Iterator[tuple[int,
     """A format's own geometries, or else a column of well-known text or binary. Each batch has one SRID."""
     if (batches := table.shapes()) is not None:
         yield from ((0, batch) for batch in batches)
-    elif column := next(
-        (name for name in (*declared, *table.names) if table[name].kind is Kind.GEOMETRY), None
-    ):
+        return
+    columns = (name for name in (*declared, *table.names) if table[name].kind is Kind.GEOMETRY)
+    if column := next(columns, None):
         usual = first_srid(table[column].cells)
         for batch in table.batches(None, table.remarks):
             (shapes, given), srids = shapes_in(batch.column(column)), srids_in(batch.column(column))

@@ -123,10 +123,9 @@ def _open_points(source: Any, options: ReadOptions, amounts: dict[str, Any]) -> 
 
 
 def _points_again(dataset: Dataset, options: ReadOptions, amounts: dict[str, Any]) -> Dataset:
-    named = any(
-        getattr(options, own) not in (None, getattr(dataset.options, own)) for own in _AMOUNTS.values()
-    )
-    if not (amounts or named or options.distances is not None or options.text_columns):
+    own = dataset.options
+    is_named = options.weight not in (None, own.weight) or options.load not in (None, own.load)
+    if not (amounts or is_named or options.distances is not None or options.text_columns):
         return dataset.afresh()
     again = open_dataset(dataset.source, options, **dataset.amounts | amounts, features=True)
     return again if dataset.factor == 1 else again.scaled(dataset.factor)
@@ -136,10 +135,10 @@ def _table_again(dataset: TableDataset, options: ReadOptions) -> TableDataset:
     """The dataset, opened anew only if the options ask for something that it lacks."""
     own = dataset.options
     known = replace(own, weight=own.weight or dataset.weight_column, load=own.load or dataset.load_column)
-    given = (field.name for field in fields(options) if getattr(options, field.name) != field.default)
-    changes = {
-        name: getattr(options, name) for name in given if getattr(options, name) != getattr(known, name)
-    }
+    changes = {}
+    for field in fields(options):
+        if (value := getattr(options, field.name)) not in (field.default, getattr(known, field.name)):
+            changes[field.name] = value
     if dataset.crs is not None or dataset.n_columns != 2:
         changes.pop("degrees", None)
     if isinstance(dataset, MatrixDataset):

@@ -139,9 +139,8 @@ class PieceReader:
 
     def marks_at_the_top(self, table: TableFile) -> KnownMarks:
         """The decimal marks that a table's first rows show."""
-        reader = RowReader(
-            table, self.layout_of(table), Remarks(), KeyReader(table, self.first, self.options)
-        )
+        keys = KeyReader(table, self.first, self.options)
+        reader = RowReader(table, self.layout_of(table), Remarks(), keys)
         next(reader.read(), None)
         return reader.fields.marks.known
 

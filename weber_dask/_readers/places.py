@@ -119,10 +119,8 @@ class Located(TableView):
     def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
         fields = FieldReader(self.table, self._layout, remarks)
         for batch in self.table.batches(None, remarks):
-            (points, faults), ways = (
-                self._own_points(batch, fields),
-                np.full(len(batch), "coordinates", object),
-            )
+            points, faults = self._own_points(batch, fields)
+            ways = np.full(len(batch), "coordinates", object)
             lacking = np.flatnonzero(np.isnan(points).any(axis=1))
             columns = (_comparable(batch.column(name).take(lacking)) for name in self.joined.values())
             rows = list(zip(*(texts.to_pylist() for texts in columns), strict=True))
@@ -131,9 +129,8 @@ class Located(TableView):
                 points[row], ways[row] = found[texts]
             for way in sorted(set(ways) - {"coordinates", ""}):
                 text = f"by {way} in {self._gazetteer.name}.".replace("{", "{{").replace("}", "}}")
-                self.report(
-                    remarks, Finding("Located {rows} " + text, warning=False), batch.places[ways == way]
-                )
+                finding = Finding("Located {rows} " + text, warning=False)
+                self.report(remarks, finding, batch.places[ways == way])
             added = zip(self.names[-3:], [*map(from_numpy, points.T), text_array(ways.tolist())], strict=True)
             yield replace(batch, cells={**batch.cells, **dict(added)}, faults=faults | dict(batch.faults))
 

@@ -212,9 +212,8 @@ class KeyReader:
             # NA names no site, but as a group it may well be North America.
             own = [0 if role != "breakdown" and is_empty(text) else key_code(text) for text in texts]
             codes[~skipped, index] = np.array(own)[rows[~skipped]]
-            merge_texts(
-                self.texts, {role: {own[at]: texts[at] for at in np.unique(rows[~skipped]) if own[at]}}
-            )
+            met = {own[place]: texts[place] for place in np.unique(rows[~skipped]) if own[place]}
+            merge_texts(self.texts, {role: met})
         return codes
 
     def factors(self, batch: Batch) -> Floats | None:
@@ -224,9 +223,8 @@ class KeyReader:
             texts, rows = distinct_texts(batch.column(self.columns[name]))
             factors = {key_text(value): factor for value, factor in given.items()}
             product = product * np.array([factors.get(text, 1.0) for text in texts])[rows]
-            merge_texts(
-                self.texts, {f"scale {name}": {key_code(own): own for own in texts if own in factors}}
-            )
+            met = {key_code(text): text for text in texts if text in factors}
+            merge_texts(self.texts, {f"scale {name}": met})
         return product
 
 

@@ -82,10 +82,7 @@ def read_sites(
     column = demand.site_id_column(tables, wanted.named.values())
     file, matrix = _read(tables, demand, replace(wanted, needs_places=False), column, remarks), demand.matrix
     ids = list(matrix.site_ids) if column is None else file.names[column]
-    names = {
-        SITE_ID: ids,
-        **{key: texts for key, texts in file.names.items() if key not in (SITE_ID, column)},
-    }
+    names = {SITE_ID: ids} | {key: own for key, own in file.names.items() if key not in (SITE_ID, column)}
     for heading, values in zip(matrix.map_columns, file.coordinates.T, strict=False):
         names[heading] = ["" if np.isnan(value) else repr(value) for value in values.tolist()]
     # Rows with one id and attributes of their own are the sizes that a site may have.
@@ -103,18 +100,12 @@ def _read(
         table.require_rows()
         layout, columns, texts = _choose_columns(table, demand, wanted, ids)
         headings |= columns
-        _limit_sites(
-            table, len(layout.coordinates) + 8 * len(texts), sum(len(own.coordinates) for own in parts)
-        )
+        n_earlier = sum(len(own.coordinates) for own in parts)
+        _limit_sites(table, len(layout.coordinates) + 8 * len(texts), n_earlier)
         reader = RowReader(table, layout, remarks)
         for batch, points in reader.kept():
-            attributes = {
-                name: _texts(table, batch, own)
-                if name in _TEXTS
-                else _amounts(table, reader.fields, batch, own)
-                for name, own in columns.items()
-            }
-            parts.append(SiteFile(points, {name: _texts(table, batch, name) for name in texts}, attributes))
+            found = {name: _attribute(table, reader.fields, batch, name, columns[name]) for name in columns}
+            parts.append(SiteFile(points, {name: _texts(table, batch, name) for name in texts}, found))
     if not any(sizes := [len(own.coordinates) for own in parts]):
         raise InputError(f"No row of {tables[0].name} has all its coordinates.")
     attributes = _joined([own.attributes for own in parts], sizes, np.nan)
@@ -136,12 +127,11 @@ def _limit_sites(table: TableFile, width: int, n_earlier: int) -> None:
 
 def _joined(parts: list[dict[str, list[Any]]], sizes: list[int], blank: Any) -> dict[str, list[Any]]:
     """The columns of several batches. Where one lacks a column, its cells are `blank`."""
-    return {
-        name: [
-            cell for part, size in zip(parts, sizes, strict=True) for cell in part.get(name, [blank] * size)
-        ]
-        for name in dict.fromkeys(chain.from_iterable(parts))
-    }
+    columns: dict[str, list[Any]] = {name: [] for name in chain.from_iterable(parts)}
+    for part, size in zip(parts, sizes, strict=True):
+        for name, cells in columns.items():
+            cells += part.get(name, [blank] * size)
+    return columns
 
 
 def _choose_columns(
@@ -173,11 +163,9 @@ def _layout(table: TableFile, demand: TableDataset, reserved: list[str]) -> Colu
         raise InputError(f"The column {shown(both[0])} of {table.name} is a coordinate, and nothing else.")
     if layout.geographic and demand.options.crs is None and table.declared is None:
         refuse_radians(head_of(table, layout), layout.names, table.name)
-    return (
-        with_origin_judged(table, replace(layout, origin_is_stray=False))
-        if layout.origin_is_stray
-        else layout
-    )
+    if layout.origin_is_stray:  # It is for the demand, but the sites may lie around the origin.
+        return with_origin_judged(table, replace(layout, origin_is_stray=False))
+    return layout
 
 
 def _usual_columns(
@@ -195,9 +183,7 @@ def _usual_columns(
         found = [name for name in found if attribute in _TEXTS or _holds_amounts(table[name])]
         if len(found) > 1:
             ways = " or ".join(option(f"Sites.{attribute}", name) for name in found[:3])
-            advice = (
-                f"Give {ways}" if attribute in wanted.flagged else f"Head only one of them with {attribute!r}"
-            )
+            advice = f"Give {ways}" if attribute in wanted.flagged else f"Head only one with {attribute!r}"
             message = f"Several columns of {table.name} may hold the {attribute}. {advice}."
             raise InputError(message, parameter=attribute)
         if found:
@@ -264,7 +250,9 @@ def _texts(table: TableFile, batch: Batch, column: str) -> list[str]:
     return ["" if text.startswith("near ") else text for text in texts] if is_title else texts
 
 
-def _amounts(table: TableFile, fields: FieldReader, batch: Batch, column: str) -> list[Any]:
+def _attribute(table: TableFile, fields: FieldReader, batch: Batch, name: str, column: str) -> list[Any]:
+    if name in _TEXTS:
+        return _texts(table, batch, column)
     values, empty = fields.amounts(batch, column, _UNLIMITED)
     for row in np.flatnonzero(~(values >= 0) & ~empty).tolist():
         fault = "negative" if values[row] < 0 else "not a number"

@@ -48,9 +48,8 @@ def _needs_an_encoding(file: File) -> bool:
 
 
 def are_paths(source: Any) -> bool:
-    return is_path(source) or (
-        isinstance(source, list | tuple) and bool(source) and all(map(is_path, source))
-    )
+    paths = source if isinstance(source, list | tuple) else [source]
+    return bool(paths) and all(map(is_path, paths))
 
 
 def files_of(source: Any, role: str, remarks: Remarks) -> list[File]:

@@ -24,7 +24,7 @@ from ..arrow_arrays import column_of, from_numpy, text_array
 from ..files import File
 from ..folders import ZARR_MARKS
 from ..inference.vocabulary import axis_of, geographic_pairs, names_coordinates
-from ..limits import LINE_BYTES, check_width
+from ..limits import LINE_BYTES, check_count, check_width
 from ..remarks import Remarks, as_input_error, listed, reading
 from ..table import Batch, DeclaredPoints, TableFile, Wanted
 
@@ -43,17 +43,15 @@ class Npy(TableFile):
     def _open(self) -> None:
         with self.file.unpacked() as stream:
             npy = np.lib.format
-            read_header = (
-                npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
-            )
+            is_first = npy.read_magic(stream) == (1, 0)
+            read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
             shape, self._by_column, self._dtype = read_header(stream)
             self._offset = stream.tell()
         records = self._dtype.names
         if self._dtype.hasobject or (not records and self._dtype.kind not in "biuf"):
             raise InputError(f"{self.name} must hold real numbers, but has type {self._dtype}.")
-        self._width = _width(
-            self.name, shape, 0 if self._dtype.itemsize > LINE_BYTES else 1 if records else 2
-        )
+        check_count(self._dtype.itemsize, LINE_BYTES, self.name, "bytes in a row")
+        self._width = _width(self.name, shape, 1 if records else 2)
         self._n_rows = self.n_stated_rows = shape[0]
         if records:
             self._name_columns(records)
@@ -221,10 +219,9 @@ class Zarr(TableFile):
         }
         for start in range(0, n_rows, step):
             stop = min(n_rows, start + step)
-            own = (
-                readers[name](start, stop) if name in readers else arrays[name][start:stop] for name in arrays
-            )
-            yield Batch(dict(zip(arrays, map(column_of, own), strict=True)), np.arange(start, stop))
+            values = {name: read(start, stop) for name, read in readers.items()}
+            values |= {name: array[start:stop] for name, array in arrays.items() if name not in readers}
+            yield Batch({name: column_of(values[name]) for name in arrays}, np.arange(start, stop))
 
 
 def _dimensions(array: Any) -> tuple[str, ...]:

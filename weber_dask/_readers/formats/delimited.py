@@ -173,9 +173,8 @@ class Delimited(TableFile):
         marks = wanted.marks if wanted and wanted.marks else {}
         mark = "," if "," in marks.values() else "."
         kinds = {name: pa.float64() if own == mark else pa.int64() for name, own in marks.items()}
-        kinds |= {
-            name: pa.string() for name in (wanted.columns if wanted and marks else ()) if name not in marks
-        }
+        texts = [name for name in wanted.columns if name not in marks] if wanted and marks else []
+        kinds |= dict.fromkeys(texts, pa.string())
         indices = {name: index for index, name in enumerate(self.names)}
         types = {indices[name]: kind for name, kind in kinds.items()}
         types |= dict.fromkeys(range(len(self.names), self._width), pa.null())

@@ -170,16 +170,14 @@ class Excel(TableFile):
                 part = list(islice(rows, size))
             if not part:
                 return
-            beside = (
-                row for row in part if "".join(row.cells[: self._left] + row.cells[self._right :]).strip()
-            )
-            self.report(remarks, OUTSIDE, [row.place for row in beside])
+            beside = [row.cells[: self._left] + row.cells[self._right :] for row in part]
+            places = np.array([row.place for row in part])
+            self.report(remarks, OUTSIDE, places[[bool("".join(own).strip()) for own in beside]])
             cells, exact = {}, {}
             for index, name in enumerate(self.names, self._left):
                 texts = [row.cells[index] if index < len(row.cells) else "" for row in part]
                 cells[name] = text_array(texts)
                 exact[name] = stored_numbers(texts)
-            places = np.array([row.place for row in part])
             uncalculated = {
                 name: (exact[name] == 0) & (places >= span.start) & (places < span.stop)
                 for name, span in self._uncalculated.items()
@@ -259,9 +257,8 @@ def _read_markup(archive: ZipFile, sheet_path: str) -> tuple[int, dict[str, rang
             held = held[-8 * MIB :]
             n_hidden += len(_HIDDEN_ROW.findall(rows)) if b"hidden" in rows else 0
             for column, row, value in _FORMULA.findall(rows) if pending and b"<f" in rows else ():
-                formulas[column] = range(
-                    formulas[column].start if column in formulas else int(row), int(row) + 1
-                )
+                first = formulas[column].start if column in formulas else int(row)
+                formulas[column] = range(first, int(row) + 1)
                 if value != b"0":
                     calculated.add(column)
     return n_hidden, {column.decode(): own for column, own in formulas.items() if column not in calculated}

@@ -60,6 +60,7 @@ class Parquet(TableFile):
         self.group_rows = [group.num_rows for group in groups]
         self.n_stated_rows = sum(self.group_rows)
         self._row_bytes = max((own.total_byte_size // max(1, own.num_rows) for own in groups), default=0)
+        self._is_large = self._row_bytes * self.n_stated_rows > _SMALL_BYTES
         codec = groups[0].column(0).compression if groups and groups[0].num_columns else "SNAPPY"
         self.codec: str = {"UNCOMPRESSED": "NONE", "UNKNOWN": "LZ4"}.get(codec, codec)
         self._stored = list(schema.names)
@@ -107,7 +108,7 @@ class Parquet(TableFile):
 
     def narrow_head(self, columns: Sequence[str]) -> None:
         """Read only these columns, and any geometry, for the head. A small file is better parsed whole."""
-        if "head" not in vars(self) and self._row_bytes * sum(self.group_rows) > _SMALL_BYTES:
+        if "head" not in vars(self) and self._is_large:
             wanted = Wanted([*columns, *(self.declared.columns if self.declared else ())])
             self.head = next(self.batches(wanted))
 
@@ -126,7 +127,8 @@ class Parquet(TableFile):
         start = 1 + sum(self.group_rows[: self.groups.start if self.groups else 0])
         with self.file.raw(SMALL_READS) as stream:
             parquet = _parquet_file(stream, _REMOTE_BUFFER if is_url(self.file.location) else _LOCAL_BUFFER)
-            for rows in parquet.iter_batches(size, self.groups and list(self.groups), columns):
+            groups = self.groups and list(self.groups)
+            for rows in parquet.iter_batches(size, groups, columns, use_threads=self._is_large):
                 rows.validate(full=True)
                 cells = dict(zip(stored, rows.columns, strict=True))
                 for name in self._nested.keys() & cells.keys():
@@ -139,8 +141,12 @@ class Parquet(TableFile):
 def _parquet_file(stream: IO[bytes], buffer_size: int = _LOCAL_BUFFER) -> Any:
     import pyarrow.parquet as pq
 
+    is_small = stream.seek(0, 2) < _SMALL_BYTES
+    stream.seek(0)
+    # Arrow needs the GIL for each read of a Python file, which for many small files is much of the work.
+    source = pa.BufferReader(stream.read()) if is_small else stream
     # Without a buffer size, a whole column of a row group is read at once, however large.
-    return pq.ParquetFile(stream, pre_buffer=False, buffer_size=buffer_size, page_checksum_verification=True)
+    return pq.ParquetFile(source, pre_buffer=False, buffer_size=buffer_size, page_checksum_verification=True)
 
 
 def _typed_geometry(schema: Any, metadata: Mapping[bytes, bytes]) -> dict[str, Any] | None:

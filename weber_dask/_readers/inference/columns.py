@@ -146,13 +146,5 @@ def could_be_degrees(latitudes: Floats, longitudes: Floats, *, in_any_order: boo
     return as_given or (in_any_order and could_be_degrees(longitudes, latitudes))
 
 
-def Profile(table: Any) -> Any:
-    return table
-
-
-def find_column(table: Any, name: str) -> Any:
-    return table.find(name)
-
-
 def require_column(table: Any, name: str, parameter: str) -> Any:
     return table.require(name, parameter)

@@ -208,9 +208,8 @@ def _geographic(table: TableFile, names: list[str]) -> ColumnLayout | None:
         if column.n_parts == 2 and (column.kind is Kind.GEOMETRY or meaning.names_place(column.name)):
             first, second = column.parts.T
             # Beside a latitude and longitude, projected points only repeat those places.
-            if not pairs or (
-                could_be_degrees(first, second, in_any_order=True) and not np.isnan(first).all()
-            ):
+            in_degrees = could_be_degrees(first, second, in_any_order=True) and not np.isnan(first).all()
+            if in_degrees or not pairs:
                 places[column.name,] = column.parts
     if not places:
         return None
@@ -306,10 +305,8 @@ def _question_numbers(table: TableFile, chosen: list[str]) -> None:
             f"{other}. If it is, give {option('metric', 'precomputed')}. {anyway}"
         )
     for column in (table[name] for name in table.names[:50] if table[name].is_text):
-        pattern, texts = (
-            _TWO_PARTED if meaning.names_place(column.name) else _TWO_DECIMALS,
-            column.sample[:20],
-        )
+        pattern = _TWO_PARTED if meaning.names_place(column.name) else _TWO_DECIMALS
+        texts = column.sample[:20]
         if 2 * sum(bool(pattern.search(text)) for text in texts) > len(texts):
             raise _refusal(
                 f"{unknown}. {shown(column.name)} seems to hold points, such as {shown(texts[0])}, in a "

@@ -114,9 +114,8 @@ def _same_columns(
             )
     else:
         absent = like.coordinates[0 if all(fields) else fields.index(None)].column
-        layout = _by_meaning(
-            table, like, first, [*reserved, *(own.column for own in amounts.values())], absent
-        )
+        taken = [*reserved, *(field.column for field in amounts.values())]
+        layout = _by_meaning(table, like, first, taken, absent)
     return replace(layout, weight=amounts.get("weight"), load=amounts.get("load"))
 
 

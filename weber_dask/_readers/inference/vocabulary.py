@@ -297,9 +297,8 @@ def names_label(name: str) -> bool:
 def names_id(name: str) -> bool:
     """Whether the name is that of an id, given that the values are whole: a refractive index is none."""
     parts = words(name) or ("",)
-    glued = re.search(
-        r"(nummer|number|index|code|(customer|user|store|site|order|item|station|point)id)$", parts[-1]
-    )
+    endings = r"(nummer|number|index|code|(customer|user|store|site|order|item|station|point)id)$"
+    glued = re.search(endings, parts[-1])
     return parts[-1] in _set(_ID_ENDINGS) or parts[0] in _set(_ID_BEGINNINGS) or bool(glued)
 
 

@@ -75,11 +75,6 @@ class MatrixDataset(TableDataset):
     def describe_rows(self, rows: Sequence[int]) -> str | None:
         return self._id_column and listed([text for row, text in enumerate(self._ids()) if row in rows])
 
-    def read_sites(self, tables: Sequence[TableFile], wanted: Any, remarks: Remarks) -> Any:
-        from ..sites import read_sites
-
-        return read_sites(tables, self, wanted, remarks)
-
     def site_id_column(self, tables: Sequence[TableFile], numbers: Collection[str]) -> str | None:
         """The column of ids in a table of sites. None if its rows stand for the columns of an array."""
         first, asked, ids = tables[0], self.options.site_id, set(self.matrix.site_ids)
@@ -94,9 +89,8 @@ class MatrixDataset(TableDataset):
         # The name that was asked for may be only the matrix's own.
         if (match := best_match(ours, theirs, asked) or best_match(ours, theirs)) is None:
             raise no_match("site_id", (first.name, ours), (self._table.name, theirs))
-        return surest_column(
-            first, {name: len(own & ids) for name, own in ours.items()}, match, asked, "site_id"
-        )
+        shared = {name: len(own & ids) for name, own in ours.items()}
+        return surest_column(first, shared, match, asked, "site_id")
 
     def _choose_layout(self) -> ColumnLayout:
         """There are no coordinates unless they are asked for, declared or plainly named."""
@@ -109,16 +103,16 @@ class MatrixDataset(TableDataset):
         return layout
 
     def _array_in_place(self) -> Points | None:
-        name, found = self._table.name, None if self._table.named else self._table.in_place()
-        if found is None or (
-            self.layout.names and found[0].n_rows * found[0].n_columns <= _MOST_COPIED_VALUES
-        ):
+        if self._table.named or (found := self._table.in_place()) is None:
+            return None
+        name, array = self._table.name, found[0]
+        if self.layout.names and array.n_rows * array.n_columns <= _MOST_COPIED_VALUES:
             return None
         if self.options.id is not None:
             raise InputError(f"{name} is an array, whose rows have no {option('id')}.", parameter="id")
         if self.layout.names:
             self._remarks.note(f"{name} is read where it lies, so there is no map of its points.")
-        return found[0]
+        return array
 
     def _parse(self) -> Points:
         if isinstance(self._distances, PairStore):
@@ -234,9 +228,8 @@ class _FirstRows(TableView):
             columns = [spelled(batch.column(name)).to_pylist() for name in self._amounts]
             for row in (row for row, text in enumerate(ids) if text in self._ids):
                 is_first[row], own = ids[row] not in seen, [cells[row].strip() for cells in columns]
-                if any(
-                    new not in ("", old) for new, old in zip(own, seen.setdefault(ids[row], own), strict=True)
-                ):
+                first = seen.setdefault(ids[row], own)
+                if any(new not in ("", old) for new, old in zip(own, first, strict=True)):
                     raise InputError(
                         f"{self.place(batch.places[row])}: {listed(self._amounts)} must be the same in "
                         f"every row of {shown(ids[row])}, or stand only in its first.",

@@ -41,9 +41,8 @@ def read_lanes(
     if suppliers is None and isinstance(demand, TableDataset):
         inputs, used = list(demand.tables()), demand.layout.columns
     else:
-        rows, name = (
-            (demand.source, "the demand") if suppliers is None else (dict(suppliers), "the suppliers")
-        )
+        rows = demand.source if suppliers is None else dict(suppliers)
+        name = "the demand" if suppliers is None else "the suppliers"
         file = in_memory(rows if suppliers or is_frame(rows) else np.zeros((1, 1)), name)
         inputs, used = [open_table(file, options, remarks)], []
     if options.id and not (inputs[0].find(options.id) or tables[0].find(options.id)):

@@ -147,16 +147,14 @@ class PairStore:
         for pairs in map(np.copy, self._chunks()):
             pairs["site"] = place_of_site[pairs["site"]]
             kept.append(pairs)
-            seen = np.sort(
-                np.append(seen, ends(pairs[(pairs["value"] > 0) & (pairs["point"] != pairs["site"])]))
-            )
+            is_given = (pairs["value"] > 0) & (pairs["point"] != pairs["site"])
+            seen = np.sort(np.append(seen, ends(pairs[is_given])))
             if (np.diff(seen) == 0).any():
                 return False
         pairs = np.concatenate(kept)
         is_full = len(seen) > 100 or (len(seen) >= 0.9 * n * (n - 1) / 2 and n > 3)
-        if len(seen) < 3 or (
-            by_chance and (pairs["value"][pairs["point"] == pairs["site"]].any() or not is_full)
-        ):
+        has_diagonal = pairs["value"][pairs["point"] == pairs["site"]].any()
+        if len(seen) < 3 or (by_chance and (has_diagonal or not is_full)):
             return False
         pairs = pairs[np.argsort(-pairs["value"], kind="stable")]
         pairs = pairs[np.unique(ends(pairs), return_index=True)[1]]
@@ -233,9 +231,7 @@ def _is_sentinel(next_largest: float, largest: float) -> bool:
     """Whether a value is all nines, a power of ten or an integer's limit in some unit, and stands alone."""
     if largest >= 9999 and set(f"{largest:.15g}") <= set("9."):
         return largest > 2 * next_largest
-    largest_integers = np.outer(
-        2.0 ** np.array([15, 16, 31, 32, 63, 64]), [1, 1 / 60, 1 / 3600, 1 / 1609.344]
-    )
-    shifts = np.log10(largest / np.append(largest_integers, [1, 999]))
+    integers = np.outer(2.0 ** np.array([15, 16, 31, 32, 63, 64]), [1, 1 / 60, 1 / 3600, 1 / 1609.344])
+    shifts = np.log10(largest / np.append(integers, [1, 999]))
     is_round = largest >= 999 and (np.abs(shifts - shifts.round()) < 2e-5).any()
     return bool(largest > (10 if is_round else 1e6) * next_largest)

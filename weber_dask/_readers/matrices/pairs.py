@@ -109,11 +109,8 @@ class PairReader:
         left_out |= {name for name in table.names if table[name].is_text and not holds_names(table[name])}
         if len(table.names) > _MOST_LONG_COLUMNS:  # Most are sites, whose whole distances would pass for ids.
             names = [name for name in table.names if name not in left_out]
-            keys = {
-                *names[:1],
-                *table.keys,
-                *(self.inputs[0].names if table.named and not self.is_input else ()),
-            }
+            shared = self.inputs[0].names if table.named and not self.is_input else ()
+            keys = {*names[:1], *table.keys, *shared}
             left_out |= {name for name in names if name not in keys and not table[name].is_text}
         found = id_columns(table, self.options.id, left_out)
         return sorted(found, key=lambda name: (name == site_id, _names_destination(name)))
@@ -168,9 +165,8 @@ class PairReader:
         # So are row numbers, which therefore come last.
         ordered = {name: theirs[name] for name in sorted(likely, key=lambda name: table[name].counts_rows)}
         if (match := best_match(ours, ordered, asked)) is None:
-            raise no_match(
-                "id", (demand.name, ours), (table.name, {own: theirs[own] for own in likely}), asked=asked
-            )
+            tried = {name: theirs[name] for name in likely}
+            raise no_match("id", (demand.name, ours), (table.name, tried), asked=asked)
         shared = {name: len(ids & theirs[match[1]]) for name, ids in ours.items()}
         self.id_column = surest_column(demand, shared, match, asked, "id")
         table.remarks.note(
@@ -233,9 +229,8 @@ class PairReader:
             reader = ValueReader(table, [own_value], role)
             for batch in self._batches(table, own_point, own_site):
                 points = self._numbers(table, batch, own_point, store.points)
-                store.add(
-                    points, self._numbers(table, batch, own_site, store.sites), reader.read(batch)[:, 0]
-                )
+                sites = self._numbers(table, batch, own_site, store.sites)
+                store.add(points, sites, reader.read(batch)[:, 0])
             store.unit_name = reader.unit(value)
         store.merge_lookalike_sites()
 
@@ -257,9 +252,8 @@ class PairReader:
             # A site's rank by distance tells a point's rows apart as well as its id does.
             return n_pairs, _RANKS.isdisjoint(words(name)), _names_destination(name), -int(sites.max())
 
-        if usable := [
-            name for name in table.names if name not in (point, value) and may_hold_ids(table[name])
-        ]:
+        others = (name for name in table.names if name not in (point, value))
+        if usable := [name for name in others if may_hold_ids(table[name])]:
             return max(usable, key=merit)
         raise InputError(
             f"No column of {table.name} has the ids of sites. Name it with {option('site_id')}.",
@@ -289,14 +283,13 @@ class PairReader:
 
     def _read_rows(self, label: str | None, columns: list[str], *, turned: bool) -> None:
         store, role, n_rows = self._store, self._role, 0
+        ids = store.sites if turned else store.points
         for table in self.tables:
             own = label and table.require(label, role)
             reader = ValueReader(table, [table.require(name, role) for name in columns], role)
             for batch in self._batches(table, own):
                 expected = n_rows + np.arange(len(batch))
-                found = (
-                    numbered(batch.column(own), store.sites if turned else store.points) if own else expected
-                )
+                found = numbered(batch.column(own), ids) if own else expected
                 for row in np.flatnonzero(found != expected).tolist():
                     text = shown(id_texts(batch.column(str(own)))[row].as_py())
                     raise InputError(

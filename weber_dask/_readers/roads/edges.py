@@ -93,9 +93,8 @@ def _ways(table: TableFile, batch: Batch, column: str) -> np.ndarray:
 def _allowed(table: TableFile, column: str, ways: np.ndarray, directed: bool) -> Mask:
     """Two rows: whether each edge may be taken forward, and whether backward."""
     yes, no = (_BOTH, _FORWARD) if _TWO_WAY.fullmatch(folded(column)) else (_FORWARD, _BOTH)
-    meanings = (
-        {"": _FORWARD if directed else _BOTH} | _ARROWS | dict.fromkeys(_YES, yes) | dict.fromkeys(_NO, no)
-    )
+    meanings = _ARROWS | dict.fromkeys(_YES, yes) | dict.fromkeys(_NO, no)
+    meanings[""] = _FORWARD if directed else _BOTH
     seen = {_WAYS[way] for way in np.flatnonzero(np.bincount(ways))}
     if "b" in seen:  # As in Geofabrik's shapefiles: from the first node, to it, or both.
         meanings |= {"f": _FORWARD, "t": _BACKWARD}
@@ -127,10 +126,8 @@ def _direction_column(table: TableFile) -> str | None:
 
 def _columns(table: TableFile, direction: str | None, asked: str | None) -> list[str]:
     """The tails, the heads and the lengths."""
-    names, length = (
-        [own for own in table.names if own != direction],
-        asked and table.require(asked, "distance_column"),
-    )
+    names = [name for name in table.names if name != direction]
+    length = asked and table.require(asked, "distance_column")
     numbers = [name for name in names if table[name].is_number]
     free = [name for name in numbers if name != length]
     tails, heads = _ends(free, _TAILS), _ends(free, _HEADS)
@@ -167,9 +164,8 @@ def _length_column(table: TableFile, names: list[str]) -> str:
 def node_column(source: Any, options: ReadOptions) -> str:
     """The column of a table of points that has the numbers of their nodes."""
     table = open_table(files_of(source, "demand", Remarks())[0], options, Remarks())
-    numbers = [
-        own for own in table.names if own not in (options.weight, options.load) and table[own].is_number
-    ]
+    amounts = options.weight, options.load
+    numbers = [name for name in table.names if name not in amounts and table[name].is_number]
     if len(likely := [name for name in numbers if _NODES.intersection(words(name))] or numbers) != 1:
         raise InputError(
             f"A list of edges has no coordinates, so each point is the number of a node. Name that column of "

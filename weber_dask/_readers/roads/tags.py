@@ -154,9 +154,8 @@ def is_barrier(tags: Tags, mode_name: str) -> bool:
     if tags.get("locked") == "yes":
         return True
     if mode_name == "drive":
-        return tags.get("kerb") == "raised" or not (
-            kind in _PASSED_BY_CARS or tags.get("bollard") == "rising"
-        )
+        is_passed = kind in _PASSED_BY_CARS or tags.get("bollard") == "rising"
+        return tags.get("kerb") == "raised" or not is_passed
     return kind in _WALLS or (mode_name == "bike" and kind in _STILES)
 
 
@@ -166,9 +165,8 @@ def turn_rule(tags: Tags, mode_name: str) -> str:
     kind, _, vehicle = tags.get("type", "").partition(":")
     if kind != "restriction" or vehicle not in ("", *vehicles) or _values(tags, "except") & {*vehicles}:
         return ""
-    keys = [f"restriction:{own}" for own in vehicles] + ["restriction"] * (
-        mode_name != "walk" or bool(vehicle)
-    )
+    keys = [f"restriction:{own}" for own in vehicles]
+    keys += ["restriction"] if mode_name != "walk" or vehicle else []
     value = next((tags[key] for key in keys if key in tags), "")
     rule = value.partition("_")[0]
     return rule if rule in ("no", "only") and not value.endswith("_on_red") else ""
