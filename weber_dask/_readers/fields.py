@@ -85,7 +85,9 @@ class FieldReader:
         if needs_conversion(layout.crs, layout.target):
             points = convert(points, layout.crs, layout.target)
             faulty[0] |= np.isnan(points[:, 0]) & ~(faulty | empty)[:2].any(axis=0)
-        at_origin = ~values[:2].any(axis=0) if layout.origin_is_stray else np.zeros(len(batch), bool)
+        at_origin = np.zeros(len(batch), bool)
+        if layout.origin_is_stray:
+            at_origin |= (values[0] == 0) & (values[1] == 0)
         return FieldValues(values, empty, faulty, points, at_origin, spots)
 
     def amounts(self, batch: Batch, column: str, infinite: str) -> tuple[Floats, Mask]:

@@ -37,15 +37,6 @@ def reading(name: str, kind: str) -> Iterator[None]:
         raise InputError(f"{name} cannot be read as {kind}: {cause.rstrip('.')}.") from error
 
 
-@contextmanager
-def as_input_error() -> Iterator[None]:
-    """Let the engine's messages through as they are: they name the store and the chunk already."""
-    try:
-        yield
-    except ValueError as error:
-        raise InputError(str(error)) from error
-
-
 def require_extra(library: str, extra: str, needer: str) -> None:
     """Refuse to go on without an optional library. `needer` is the subject of the message."""
     if importlib.util.find_spec(library) is None:
@@ -93,10 +84,8 @@ class _Occurrences:
             parts.append(f"{name}, {unit}{'s' * (len(numbers) > 1 and unit != 'index')} {', '.join(numbers)}")
         more = self.count - len(self.places)
         places = "; ".join(parts) + (f" and {more:,} more" if more else "")
-        rows = counted(self.count, "row")
-        return finding.text.format(
-            rows=rows, places=places, option=finding.option[0] and option(*finding.option)
-        )
+        flag = finding.option[0] and option(*finding.option)
+        return finding.text.format(rows=counted(self.count, "row"), places=places, option=flag)
 
 
 class Remarks:

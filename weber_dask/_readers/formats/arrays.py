@@ -25,7 +25,7 @@ from ..files import File
 from ..folders import ZARR_MARKS
 from ..inference.vocabulary import axis_of, geographic_pairs, names_coordinates
 from ..limits import LINE_BYTES, check_count, check_width
-from ..remarks import Remarks, as_input_error, listed, reading
+from ..remarks import Remarks, listed, reading
 from ..table import Batch, DeclaredPoints, TableFile, Wanted
 
 _MAGIC = b"\x93NUMPY"
@@ -119,9 +119,7 @@ class Zarr(TableFile):
         if isinstance(self._node, zarr.Array):
             self._take_array(self._node)
             return
-        with as_input_error():
-            info = parse_info(dict(self._node.attrs), file.name)
-        if info is None:
+        if (info := parse_info(dict(self._node.attrs), file.name)) is None:
             with any_chunk_grid():
                 self._take_group(dict(sorted(self._node.arrays())))
             return
@@ -170,13 +168,9 @@ class Zarr(TableFile):
         return None if self._variables else (as_points(self._node), self._n_skipped)
 
     def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
-        with as_input_error():
-            if self._variables:
-                yield from self._read_variables(wanted)
-            elif self.named and self.declared:
-                yield from self._read_store(self.declared)
-            else:
-                yield from self._read_array(remarks)
+        if self._variables:
+            return self._read_variables(wanted)
+        return self._read_store(self.declared) if self.named and self.declared else self._read_array(remarks)
 
     def _read_store(self, declared: DeclaredPoints) -> Iterator[Batch]:
         stored = as_points(self._node)
