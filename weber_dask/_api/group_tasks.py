@@ -6,7 +6,7 @@ import math
 import pickle
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from contextvars import copy_context
 from dataclasses import replace
 from functools import partial
@@ -20,7 +20,7 @@ from .._engine.points import Points
 from .._engine.schedulers import TASKS_AHEAD
 from .._engine.sorted_rows import SortedRows
 from .._engine.tasks import count_threads, map_tasks
-from .._errors import InputError, NotSolvedError
+from .._errors import InputError, NotSolvedError, locating_errors
 from .._model.formulation import Formulation
 from .._model.solution import NoPlan, Solution
 from .._output.checkpoint import CHECKPOINT_FILES, lock_checkpoint
@@ -56,7 +56,7 @@ class GroupSearch(NamedTuple):
     def solve(self, member: Member, points: Points, deadline: Deadline, checkpoint: Any) -> Solved:
         """`deadline` ends the group's share of the time. It takes more only if it has no plan by then."""
         notes: list[str] = []
-        with naming_group(member.name), silenced(), redirecting_notes(notes.append):
+        with locating_errors(f"the group {shown(member.name)}"), silenced(), redirecting_notes(notes.append):
             try:
                 found = self._search(member, points, deadline, checkpoint)
             except NotSolvedError:
@@ -87,14 +87,6 @@ class _Batch(NamedTuple):
         deadline = last.part(self.share)
         for place, (member, points) in enumerate(zip(self.members, self.rows.each_group(), strict=True)):
             yield member, points, deadline.part(1 / (len(self.members) - place))
-
-
-@contextmanager
-def naming_group(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"In the group {shown(name)}: {error}", parameter=error.parameter) from None
 
 
 def solve_members(

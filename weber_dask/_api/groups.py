@@ -3,7 +3,6 @@
 import math
 import os
 import uuid
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -18,14 +17,14 @@ from .._engine.locations import SharedFolder, shared_folder
 from .._engine.sorted_rows import RowValues, SortedRows
 from .._engine.sources import ArrayFiles
 from .._engine.tasks import map_tasks, while_wanted, workers_are_elsewhere
-from .._errors import InputError, option
+from .._errors import InputError, locating_errors, option
 from .._model.count import Count
 from .._model.formulation import Formulation, formulate
 from .._model.groups import Group, GroupedSolution, grouped_solution, in_center_order, number_centers
 from .._model.sites import SiteTable
 from .._model.solution import Solution
 from .._phrases import counted
-from .._progress import announce, note
+from .._progress import announce, note, warn
 from .._readers.dataset import Dataset
 from .._readers.grouping import sort_into_groups
 from .._readers.remarks import listed, lookalikes, shown
@@ -34,7 +33,7 @@ from .._readers.table_dataset import temporary_store
 from .._solvers.options import Options
 from .._summaries.assignment import PART, ROW, Assignment, RecordedAssignment
 from .._summaries.survey import Totals
-from .group_tasks import GroupSearch, Member, naming_group, solve_members
+from .group_tasks import GroupSearch, Member, solve_members
 from .problem import Problem
 from .search import Seed, advice_on
 
@@ -84,7 +83,7 @@ def solve_groups(
     """For each group with demand its solution, or one for each k of a sweep."""
     members = []
     for place, group in enumerate(groups.with_demand):
-        with naming_group(groups.names[group]):
+        with locating_errors(f"the group {shown(groups.names[group])}"):
             # A checkpoint's folder is named by the group's number, since a key may be any text.
             members.append(Member(groups.names[group], f"group-{place}", _own_problems(asked, groups, group)))
     options = _with_share_of_effort(search.options, [member.problems[-1] for member in members])
@@ -104,7 +103,7 @@ def solve_groups(
         note(text)
     solutions = {group: found.solutions for group, found in zip(groups.with_demand, solved, strict=True)}
     for text in _cautions(asked[-1], groups, solutions):
-        warnings.warn(text, stacklevel=3)
+        warn(text)
     return solutions
 
 
@@ -209,7 +208,7 @@ def _join(groups: Groups, solutions: Mapping[int, Solution], asked: Count, locat
         )
     ]
     rows, n_rows = groups.rows.of_groups(list(solutions)), groups.data.points.n_rows
-    with shared_folder(location) as folder:
+    with shared_folder(location, is_scratch=True) as folder:
         files, tasks = ArrayFiles(folder.location, "rows", ROW), rows.in_parts(here=groups.here)
         label = partial(_label, [(own.solution.assignment, own.numbers) for own in members], folder, files)
         parts = np.concatenate(list(map_tasks(label, tasks, len(tasks), here=groups.here)))

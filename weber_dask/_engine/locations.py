@@ -88,6 +88,8 @@ class SharedFolder:
 
     location: str
     mark: str
+    is_scratch: bool
+    """Whether the files are soon deleted, so that they need never reach a disk."""
 
     def create(self, name: str) -> AbstractContextManager[IO[bytes]]:
         """Open a file, which appears only if the block ends well."""
@@ -110,6 +112,9 @@ class SharedFolder:
             with partial.open("wb") as file:
                 whole.parent.mkdir(parents=True, exist_ok=True)
                 yield file
+                if not self.is_scratch and hasattr(os, "posix_fadvise"):
+                    # This starts writing the file to the disk, or the driver would wait for all at the end.
+                    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
             partial.replace(whole)
         finally:
             partial.unlink(missing_ok=True)
@@ -146,9 +151,9 @@ class SharedFolder:
 
 
 @contextmanager
-def shared_folder(location: str) -> Iterator[SharedFolder]:
+def shared_folder(location: str, *, is_scratch: bool = False) -> Iterator[SharedFolder]:
     """Open a vacant place to the workers. A URL must be one that no later run writes to."""
-    folder = SharedFolder(absolute(location), MARK + uuid.uuid4().hex)
+    folder = SharedFolder(absolute(location), MARK + uuid.uuid4().hex, is_scratch)
     require_vacant(folder.location)
     system, root = filesystem(folder.location)
     mark = f"{root}/{folder.mark}"

@@ -174,8 +174,11 @@ def _version(facts: Mapping[str, Any]) -> tuple[Any, ...]:
     return tuple(facts.get(key) for key in ("size", "mtime", "ETag", "etag"))
 
 
-def fetched_ahead(files: Sequence[File]) -> Iterator[File]:
-    """The files in order. Small ones in an object store come with their content, many in one round trip."""
+def fetched_ahead(files: Sequence[File], *, again: bool = False) -> Iterator[File]:
+    """The files in order. Small ones in an object store come with their content, many in one round trip.
+
+    If they are read `again`, one that has changed since the listing comes without, and so shows the change.
+    """
 
     def fetched(file: File) -> File:
         if file.listed is None or not 0 < file.listed[0] <= _FETCHED_BYTES:
@@ -183,7 +186,8 @@ def fetched_ahead(files: Sequence[File]) -> Iterator[File]:
         system, path = filesystem(file.location)
         # Without a range, the store would first be asked for the size.
         content = system.cat_file(path, start=0, end=file.listed[0] + 1)
-        return replace(file, content=content) if len(content) == file.listed[0] else file
+        is_as_listed = len(content) == file.listed[0] and not (again and file.version() != file.listed)
+        return replace(file, content=content) if is_as_listed else file
 
     if not any(file.listed for file in files):
         yield from files

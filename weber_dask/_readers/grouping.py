@@ -18,6 +18,7 @@ from .._engine.tasks import bundle_items, map_tasks, while_wanted
 from .._errors import InputError, option
 from .arrow_arrays import is_text_type, whole
 from .dataset import Dataset
+from .files import fetched_ahead
 from .folders import natural
 from .inference.columns import require_column
 from .pieces import RUN_ROWS, Piece, PieceReader, cells_in
@@ -34,7 +35,7 @@ def sort_into_groups(
     `by` is a column, or the keys of all the rows in pieces. If workers read the table, they sort it too.
     """
     points = data.points
-    with shared_folder(location) as folder:
+    with shared_folder(location, is_scratch=True) as folder:
         files = RunFiles(points, folder.location)
         if isinstance(by, str) and data.was_shared and not points.scan.computed:
             runs = list(_sort_on_workers(data, by, files, folder))
@@ -64,7 +65,11 @@ def _sort_pieces(
     reader: PieceReader, column: str, files: RunFiles, folder: SharedFolder, task: tuple[list[Piece], Excerpt]
 ) -> list[Run]:
     pieces, points = task
-    cells = chain.from_iterable(cells_in(reader.reopen(piece), column, reader.first) for piece in pieces)
+    files_again = fetched_ahead([piece.file for piece in pieces], again=True)
+    tables = (
+        reader.reopen(piece._replace(file=file)) for piece, file in zip(pieces, files_again, strict=True)
+    )
+    cells = chain.from_iterable(cells_in(table, column, reader.first) for table in tables)
     blocks = while_wanted(slice_block(block, points.start, points.stop) for block in points.blocks())
     return _sort(files, folder, blocks, cells, points.stop - points.start)
 

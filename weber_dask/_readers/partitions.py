@@ -25,7 +25,7 @@ from .assignments import (
     assigned_batches,
     write_assignments,
 )
-from .files import SMALL_READS, File, packing_of
+from .files import SMALL_READS, File, fetched_ahead, packing_of
 from .formats.delimited import Delimited
 from .formats.parquet import Parquet
 from .pieces import RUN_ROWS, PieceReader
@@ -88,7 +88,9 @@ def _write(
     bad_rows = task.bad_rows if reader.options.skip_bad else None
     answers = AddedCells(verdicts, task.points.blocks(), task.points.start, bad_rows)
     written = []
-    for name, stretch in task.files:
+    files = fetched_ahead([stretch.piece.file for _, stretch in task.files], again=True)
+    for (name, stretch), fetched in zip(task.files, files, strict=True):
+        stretch = stretch._replace(piece=stretch.piece._replace(file=fetched))
         table = reader.reopen(stretch.piece)
         rows = heading._replace(batches=while_wanted(assigned_batches(table, stretch, heading, answers)))
         if as_fragments:

@@ -111,7 +111,7 @@ def _runs(reader: PieceReader, whole: Piece, n_files: int) -> list[Piece]:
 def read_shared(reader: PieceReader, plan: ReadingPlan, scratch: str, census: Census) -> Scan:
     """Copy the points to `scratch`, and fill the census as a reading from first row to last would."""
     layout, options, segments, skipping = reader.layout, reader.options, [], []
-    with shared_folder(scratch) as folder:
+    with shared_folder(scratch, is_scratch=True) as folder:
         amounts = {"weights": bool(layout.weight or options.scale), "loads": bool(layout.load)}
         arrays = point_files(folder.location, len(layout.coordinates), len(options.key_columns), **amounts)
         skipped = ArrayFiles(folder.location, "skipped", "?")

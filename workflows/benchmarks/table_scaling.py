@@ -57,7 +57,7 @@ class FileCosts(NamedTuple):
     """The driver's processor time, in seconds."""
 
     per_input: float
-    """To plan the reading and writing of an input file, and to join what the workers found in it."""
+    """To list an input file, to plan its reading and writing, and to join what the workers found in it."""
     per_listed: float
     per_deleted: float
 
@@ -97,34 +97,32 @@ def tables(options: Options) -> Lines:
 
 def files(options: Options) -> Lines:
     """2,000 Parquet files on a slow S3, and the driver's cost for each file."""
-    # The files are small, so that what shows is the cost of their number.
-    n_files, bucket = max(50, round(2000 * options.scale)), options.folder / "bucket"
-    n_few = max(40, n_files // 10)
-    few, many = (generate_parquet(bucket, 1000 * n, 1000) for n in (n_few, n_files))
+    # The same rows come in few small files and in many, so that what shows is the cost of their number.
+    n_files, bucket = max(400, round(2000 * options.scale)), options.folder / "bucket"
+    few, many = (generate_parquet(bucket, 1000 * n_files, n) for n in (10_000, 1000))
     with slow_store(bucket, 0.02) as reads, workers(2) as client:
 
-        def fit(table: object, form: str) -> Usage:
-            return command(client, ["fit", "-k", "10", "--assignments", form], table, options.folder / "out")
+        def driver_seconds(table: Path) -> float:
+            words = ["fit", "-k", "10", "--assignments", "partitioned"]
+            return command(client, words, f"s3://bucket/{table.name}", options.folder / "out").driver_seconds
 
-        fit(f"s3://bucket/{few.name}", "none")
+        driver_seconds(few)  # The workers load their code.
+        less = driver_seconds(few)
         os.sync()
-        began = time.time()
-        fit(f"s3://bucket/{many.name}", "none")
+        began, more = time.time(), driver_seconds(many)
         first_reads: dict[str, float] = {}
         while len(first_reads) < n_files:
             moment, name = reads.get(timeout=60)
             if name.startswith(f"{many.name}/"):
                 first_reads.setdefault(name, moment - began)
         object_costs(few.name)
-        per_listed, per_deleted = object_costs(many.name)
-        less, more = (fit(table, "partitioned").driver_seconds for table in (few, many))
-    options.file_costs = FileCosts(max(more - less, 0) / (n_files - n_few), per_listed, per_deleted)
+        options.file_costs = FileCosts(max(more - less, 0) / (0.9 * n_files), *object_costs(many.name))
     # The driver reads the first file itself, for its columns.
     _, second, *_, last = sorted(first_reads.values())
     label = f"{n_files:,} Parquet files on S3, at 20 ms a request"
     yield FIGURES
     yield row(f"{label}: from the command's start until two workers begin to read", f"{second:.1f} s")
-    yield row("… until they have fetched all", f"{last:.1f} s")
+    yield row("… until they have fetched all, and the passes over the points can begin", f"{last:.1f} s")
     each_input = "Driver's processor time for each input file, with partitioned assignments"
     labels = each_input, "… for each object that it lists", "… for each object that it deletes"
     for label, seconds in zip(labels, options.file_costs, strict=True):
@@ -181,8 +179,8 @@ def table_projection(costs: TableCosts, per_file: FileCosts, per_task: TaskCosts
     # The scratch files of points and weights, and the staged labels and assignments, are listed and deleted.
     n_labels = n_rows // result_chunk_rows(regular_rows(n_rows, usual_chunk_rows(2), 1))
     n_deleted = 2 * n_reading + n_labels + n_files
-    n_listed, rate = n_files + n_deleted, costs.n_rows / costs.usage.worker_seconds
-    driver = np.dot([n_files, n_listed, n_deleted], per_file) + n_tasks * per_task.driver
+    rate = costs.n_rows / costs.usage.worker_seconds
+    driver = np.dot([n_files, n_deleted, n_deleted], per_file) + n_tasks * per_task.driver
     limits = {
         "the workers": (
             f"{rate / 1e6:.1f} million rows a second each, all told",
@@ -193,7 +191,7 @@ def table_projection(costs: TableCosts, per_file: FileCosts, per_task: TaskCosts
             n_tasks * per_task.scheduler,
         ),
         "the driver": (
-            f"those tasks, {n_files:,} input files, {n_listed:,} objects to list and {n_deleted:,} to delete",
+            f"those tasks, {n_files:,} input files, and {n_deleted:,} objects to list and delete",
             driver,
         ),
         "the storage": (f"{gigabytes:,.0f} GB at an assumed {storage:g} GB/s", gigabytes / storage),
@@ -283,7 +281,7 @@ def random_rows(random: np.random.Generator, start: int, stop: int) -> pa.Table:
 
 def generate_parquet(folder: Path, n_rows: int, file_rows: int = FILE_ROWS) -> Path:
     """At least two Parquet files, in hive folders of five each."""
-    table, random = folder / f"demand-{n_rows}", np.random.default_rng(1)
+    table, random = folder / f"demand-{n_rows}-{file_rows}", np.random.default_rng(1)
     file_rows = min(file_rows, n_rows // 2)
     for number, start in enumerate(range(0, n_rows, file_rows)):
         (month := table / f"month={number // 5}").mkdir(parents=True, exist_ok=True)
