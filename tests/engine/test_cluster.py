@@ -5,6 +5,7 @@ import signal
 import socket
 import sys
 import threading
+import warnings
 from types import ModuleType
 
 import dask
@@ -95,6 +96,12 @@ def test_a_gauge_of_the_users_own_reaches_the_workers(client, X, stored):
 
     found = weber_dask.evaluate(stored, [[1, 2]], metric=Stretched())
     assert found.objective == pytest.approx((np.abs(X - [1, 2]) @ [1, 3]).sum(), rel=1e-12)
+
+
+def test_a_warning_in_a_pass_reaches_the_user_once(client, stored, gather, small_tasks):
+    with pytest.warns(UserWarning, match="from a block") as warned:
+        as_points(stored).reduce([gather(lambda block: warnings.warn("from a block", stacklevel=1))])
+    assert [str(own.message) for own in warned].count("from a block") == 1
 
 
 def test_points_in_memory_stay_in_this_process(client, X, gather):

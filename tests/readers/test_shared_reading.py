@@ -12,10 +12,12 @@ import pytest
 from weber_dask import InputError
 from weber_dask._readers import decoding, pieces, shared_reading
 from weber_dask._readers import pieces as row_lookup
+from weber_dask._readers.files import fetched_ahead, find_files
 from weber_dask._readers.formats import delimited, parquet
 from weber_dask._readers.formats.parquet import Parquet
 from weber_dask._readers.opening import open_dataset
 from weber_dask._readers.options import ReadOptions
+from weber_dask._readers.remarks import Remarks
 
 
 class Tree:
@@ -214,6 +216,29 @@ def test_a_small_file_in_an_object_store_takes_one_request(s3, columns, monkeypa
         dataset = open_dataset([source], ReadOptions())
         assert (dataset.n_rows, dataset.was_shared) == (4000, True)
         assert 40 < len(asked) < 80
+
+
+def test_a_file_that_changed_but_kept_its_size_is_not_fetched_again_as_the_listed_one(s3):
+    s3.pipe({f"bucket/twice/{name}.csv": b"x\n1\n" for name in "ab"})
+    files = find_files("s3://bucket/twice", [".csv"], Remarks())
+    s3.pipe_file("bucket/twice/b.csv", b"x\n2\n")
+    again = list(fetched_ahead(files, again=True))
+    assert [file.content for file in again] == [b"x\n1\n", None]
+    assert [file.version() == file.listed for file in again] == [True, False]
+
+
+def test_only_tasks_that_skip_a_row_write_which(alike, tmp_path, monkeypatch):
+    (folder := tmp_path / "in").mkdir()
+    for name, late in zip("abcd", [1.0, 1.0, None, 1.0], strict=True):
+        pq.write_table(
+            pa.table({"x": [*[0.5] * 70_000, late], "y": [2.5] * 70_001}), folder / f"{name}.parquet"
+        )
+    assert alike(folder, run_rows=10**6, threads=[3])["n_skipped"] == 1
+    monkeypatch.setattr(shared_reading, "LEAST_BYTES", 1)
+    dataset = open_dataset([str(folder)], ReadOptions())
+    dataset.scratch = tmp_path / "scratch"
+    assert dataset.n_skipped == 1
+    assert [len(list((dataset.scratch / name).iterdir())) for name in ("points", "skipped")] == [4, 1]
 
 
 def test_only_the_needed_columns_come_from_object_storage(monkeypatch, columns):

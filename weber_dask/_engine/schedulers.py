@@ -19,7 +19,6 @@ _MOST_VALUES = 1 << 26
 _VALUES_IN_A_LONG_TASK = 1 << 23
 _GRACE_SECONDS = 1.0
 
-
 Graph: TypeAlias = dict[Any, Any]
 Watched: TypeAlias = Mapping[Any, Callable[[], None]]
 """For some keys of a graph, what to call when their tasks have finished."""

@@ -19,6 +19,7 @@ from urllib.parse import unquote
 
 from .._errors import InputError
 from .._phrases import counted
+from . import limits
 from .remarks import Remarks, listed, reading, require_extra
 
 ZARR_MARKS = ("zarr.json", ".zarray", ".zgroup")
@@ -229,8 +230,12 @@ def live_files(
     roots = {name: tables[parent] for name, parent in parents.items()}
     live: set[str] = set()
     for root in sorted(set(filter(None, roots.values()))):
-        log = tuple(sorted(str(entry) for entry in system.ls(f"{root}/_delta_log", detail=True)))
-        live |= _delta_files(system, root, log)
+        log = system.ls(f"{root}/_delta_log", detail=True)
+        latest = max((entry["name"].rpartition(".checkpoint")[0] for entry in log), default="")
+        n_bytes = sum(entry["size"] for entry in log if entry["name"] >= latest)
+        things = "bytes in its log since the latest checkpoint"
+        limits.check_count(n_bytes, limits.DELTA_LOG_BYTES, root, things, _EXPORT)
+        live |= _delta_files(system, root, tuple(sorted(map(str, log))))
     if missing := sorted(name for name in live - set(names) if folder and name.startswith(f"{folder}/")):
         raise InputError(f"{shown} is of a Delta table whose file {missing[0]} is missing.")
     kept = [name for name in names if roots.get(name) is None or name in live]

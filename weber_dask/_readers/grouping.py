@@ -20,7 +20,6 @@ from .arrow_arrays import is_text_type, whole
 from .dataset import Dataset
 from .files import fetched_ahead
 from .folders import natural
-from .inference.columns import require_column
 from .pieces import RUN_ROWS, Piece, PieceReader, cells_in
 from .rows import key_text, too_many
 
@@ -57,7 +56,7 @@ def _sort_on_workers(data: Dataset, column: str, files: RunFiles, folder: Shared
         )
         for bundle in bundles
     )
-    sort = partial(_sort_pieces, rows.reader, require_column(rows.reader.first, column, "by"), files, folder)
+    sort = partial(_sort_pieces, rows.reader, rows.reader.first.require(column, "by"), files, folder)
     return chain.from_iterable(map_tasks(sort, tasks, len(bundles), here=rows.here))
 
 

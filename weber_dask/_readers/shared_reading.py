@@ -103,7 +103,7 @@ def _runs(reader: PieceReader, whole: Piece, n_files: int) -> list[Piece]:
     if not isinstance(table, Parquet | Raster) or len(runs := runs_of(table.group_rows)) == 1:
         return []
     # Where numbers are stored as text, earlier rows settle the decimal mark of later ones.
-    kinds = (table.schema.field(name).type for name in reader.layout_of(table, Remarks()).columns)
+    kinds = (table.schema.field(name).type for name in reader.layout_of(table).columns)
     has_text = any(is_text_type(kind) or pa.types.is_dictionary(kind) for kind in kinds)
     return [] if has_text else [whole._replace(groups=run) for run in runs]
 
