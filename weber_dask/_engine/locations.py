@@ -112,9 +112,10 @@ class SharedFolder:
             with partial.open("wb") as file:
                 whole.parent.mkdir(parents=True, exist_ok=True)
                 yield file
-                if not self.is_scratch and hasattr(os, "posix_fadvise"):
-                    # This starts writing the file to the disk, or the driver would wait for all at the end.
-                    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+            if not self.is_scratch and hasattr(os, "posix_fadvise"):
+                # This starts writing the file to the disk, or the driver would wait for all at the end.
+                with partial.open("rb") as written:
+                    os.posix_fadvise(written.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
             partial.replace(whole)
         finally:
             partial.unlink(missing_ok=True)
