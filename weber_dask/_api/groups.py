@@ -36,6 +36,7 @@ from .._summaries.survey import Totals
 from .group_tasks import GroupSearch, Member, solve_members
 from .problem import Problem
 from .search import Seed, advice_on
+from .sites import with_row_texts
 
 _MOST_PAID_CENTERS, _LEAST_SHARE_OF_EFFORT, _USUAL_K = 200, 0.1, 10
 """As within one fit, beyond so many centres in all the search does not take more time in all."""
@@ -128,7 +129,8 @@ def _own_problems(problems: Sequence[Problem], groups: Groups, group: int) -> li
         )
     counts = [problem._parts.count for problem in problems]
     counts = [replace(own, n_clusters=own.n_clusters and min(own.n_clusters, most)) for own in counts]
-    return [formulate(*parts._replace(sites=tables, count=count)) for count in counts]
+    formulations = (formulate(*parts._replace(sites=tables, count=count)) for count in counts)
+    return [with_row_texts(own, groups.data) for own in formulations]
 
 
 def _in_groups(said: Mapping[str, Sequence[str]]) -> list[str]:
