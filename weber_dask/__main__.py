@@ -1,5 +1,6 @@
 """The `weber-dask` command, and `python -m weber_dask`."""
 
+import gc
 import io
 import os
 import signal
@@ -12,12 +13,15 @@ def run() -> None:
     if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
         signal.signal(signal.SIGINT, lambda number, frame: os._exit(128 + number))
     _keep_output_to_python()
+    # Imports and compiling make many objects and few cycles, so Python's searches for those are wasted.
+    gc.set_threshold(50_000)
     try:
         from ._cli import main
 
         main(prog_name="weber-dask")
     finally:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # The status is settled.
+        gc.freeze()  # Or else Python searches all its objects once more as it exits.
 
 
 def _keep_output_to_python() -> None:

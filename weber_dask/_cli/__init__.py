@@ -1,7 +1,5 @@
 """The `weber-dask` command. Nothing heavier than click loads until a subcommand runs."""
 
-import atexit
-import gc
 from typing import Any
 
 import click
@@ -26,8 +24,6 @@ class _Program(click.Group):
         if not self.commands:
             with collection_paused():
                 from .commands import SUBCOMMANDS
-            # Or else Python searches all that was imported for cycles as it exits.
-            atexit.register(gc.freeze)
             for command in SUBCOMMANDS:
                 self.add_command(command)
         return self.commands

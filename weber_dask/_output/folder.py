@@ -217,8 +217,11 @@ class Folder:
 
     def _each(self, act: Callable[[str], object], names: list[str]) -> None:
         # An object store or a network drive takes a round trip for each file, and an array has thousands.
-        with ThreadPoolExecutor(_REQUESTS_AT_ONCE if self.local or self.fs.async_impl else 1) as pool:
-            list(pool.map(act, names))
+        if len(names) > 1 and (self.local or self.fs.async_impl):
+            with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+                list(pool.map(act, names))
+        else:
+            list(map(act, names))
 
     @property
     def _has_folders(self) -> bool:

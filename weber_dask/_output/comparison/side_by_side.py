@@ -3,6 +3,7 @@
 The terminal and the page say the same.
 """
 
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -27,6 +28,8 @@ from ..tables import COST_COLUMNS
 from .changes import Change, Moves, common_numbers
 from .scenario import Scenario
 
+_LOCATION = re.compile(r"near |some way from |\d+ (km|mi) [NESW]+ of ")
+"""How the title of a site with no name of its own begins."""
 _MOST_NAMED = 6
 _MOST_LIMITS = 12
 _DISTANCES = "mean_distance", "median_distance", "p90_distance", "max_distance"
@@ -300,7 +303,7 @@ def _difference(comparison: SideBySide, index: int) -> str:
     for verb, sites in (("opens", comparison.opened(index)), ("closes", comparison.closed(index))):
         named = sites if len(sites) == _MOST_NAMED + 1 else sites[:_MOST_NAMED]
         names = told_apart(comparison.site_names(named), 60)
-        names = [f"a site {name}" if name.startswith("near ") else name for name in names]
+        names = [f"a site {name}" if _LOCATION.match(name) else name for name in names]
         names += [f"{len(sites) - len(names):,} more"] * (len(sites) > len(names))
         acts += [f"{verb} {and_joined(names)}"] * bool(names)
     for earlier, numbers in zip(comparison.scenarios[1:index], comparison.numbers[1:], strict=False):

@@ -24,7 +24,6 @@ from .document import MOST_ROWS, fill_template, within_size_limit
 from .map_plan import MapPlan, MapSample, lasting_numbers, promised_distance, served
 from .numbers import Ruler, printable
 from .scene import Scene, compose_scene, road_credit
-from .site_table import listed_sites, profile_table, site_table
 from .wording import Wording
 
 _MOST_PLANS = 40
@@ -78,7 +77,7 @@ def _render(words: Wording, density: Density, background: Background | None, det
 
     def panel(plan: Solution, drawn: MapPlan) -> dict[str, Any]:
         """The parts of the page that differ from one plan to the next."""
-        sites = listed_sites(plan, drawn, most_rows)
+        sites = tables.listed_sites(plan, drawn, most_rows)
         return {
             "plan": plan,
             "figures": answer.figures(plan, words),
@@ -86,9 +85,9 @@ def _render(words: Wording, density: Density, background: Background | None, det
             "cautions": answer.cautions(plan, words),
             "overlay": scene and scene.overlay(drawn, sites.tolist()),
             "marked": _marked_demand(plan, words.ruler),
-            "sites": site_table(plan, drawn, sites, words, steps),
+            "sites": tables.site_table(plan, drawn, sites, words, steps),
             "levels": tables.service_table(plan, words),
-            "profile": profile_table(plan, drawn, words),
+            "profile": tables.profile_table(plan, drawn, words),
             "costs": tables.cost_table(plan),
             "inbound": tables.inbound_table(plan, drawn, most_groups),
             "groups": tables.group_table(plan, words, most_groups),
