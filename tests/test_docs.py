@@ -82,6 +82,13 @@ def test_a_pages_links_resolve(page):
         assert not anchor or anchor in anchors_of(linked), f"{path}#{anchor}"
 
 
+def test_the_modules_that_the_architecture_names_exist():
+    text = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    named = re.findall(r"(?<![\w/])(?:_|gauges/)[\w/]*(?:\.py|/)(?![\w])", text)
+    assert len(named) > 20
+    assert [path for path in named if not (ROOT / "weber_dask" / path).exists()] == []
+
+
 def test_the_site_has_every_public_name_and_loads_nothing_from_other_hosts(tmp_path):
     pytest.importorskip("mkdocs")
     build = ["build", "--strict", "--config-file", ROOT / "workflows/site/mkdocs.yml", "--site-dir", tmp_path]

@@ -88,12 +88,8 @@ def test_many_centers(run):
     assert_sections(run("many_centers", "small"), 1)
 
 
-def test_groups(repository, tmp_path):
-    script = repository / "workflows" / "benchmarks" / "scaling"
-    words = [sys.executable, script, "groups", "--scale", "0.002", "--folder", tmp_path]
-    ended = subprocess.run(words, capture_output=True, text=True, timeout=900)
-    assert ended.returncode == 0, ended.stderr
-    assert "2 groups" in ended.stdout
+def test_groups(run):
+    assert "2 groups" in run("scaling", "groups")
 
 
 def test_a_missing_file_is_named(run):
