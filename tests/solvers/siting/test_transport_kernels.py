@@ -42,7 +42,7 @@ def test_ranking_is_a_sort(rank, count):
         rng.integers(2, size=n) / 8,
     )
     labels = np.empty((n, count), np.int32)
-    rank(costs, ratios, read_only(prices), tilts, labels)
+    rank(costs, ratios, read_only(prices), tilts, np.arange(1.0, k + 1), labels)
     priced = costs.T + ratios[:, None] * (prices + np.outer(tilts, np.arange(1, k + 1)))
     np.testing.assert_array_equal(np.take_along_axis(priced, labels, 1), np.sort(priced)[:, :count])
     np.testing.assert_array_equal(labels[:, 0], priced.argmin(axis=1))

@@ -20,19 +20,21 @@ def fill_distances(routines: Indices, points: Floats, centers: Floats, table: Fl
 
 
 @compiled
-def rank_cheapest(costs: Floats, ratios: Floats, prices: Floats, tilts: Floats, labels: Labels) -> None:
+def rank_cheapest(
+    costs: Floats, ratios: Floats, prices: Floats, tilts: Floats, numbers: Floats, labels: Labels
+) -> None:
     """Fill each point's row of `labels` with distinct centres, the cheapest first and ties to the lowest.
 
-    At centre j, point i pays costs[j, i] + ratios[i] × (prices[j] + tilts[i] × (j + 1)).
+    At centre j, point i pays costs[j, i] + ratios[i] × (prices[j] + tilts[i] × numbers[j]).
     """
     n, m = labels.shape
     # NaN loses every comparison below, even against an infinite cost, and so marks an empty place.
     kept, keepers = np.full((m, n), np.nan), np.empty((m, n), np.int64)
     values, owners = np.empty(n), np.empty(n, np.int64)
     for label in range(len(costs)):
-        row, price = costs[label], prices[label]
+        row, price, number = costs[label], prices[label], numbers[label]
         for i in range(n):
-            values[i], owners[i] = row[i] + ratios[i] * (price + tilts[i] * (label + 1)), label
+            values[i], owners[i] = row[i] + ratios[i] * (price + tilts[i] * number), label
         for place in range(min(m, label + 1)):
             held, holders = kept[place], keepers[place]
             for i in range(n):
@@ -46,7 +48,9 @@ def rank_cheapest(costs: Floats, ratios: Floats, prices: Floats, tilts: Floats, 
 
 
 @compiled
-def rank_two_cheapest(costs: Floats, ratios: Floats, prices: Floats, tilts: Floats, labels: Labels) -> None:
+def rank_two_cheapest(
+    costs: Floats, ratios: Floats, prices: Floats, tilts: Floats, numbers: Floats, labels: Labels
+) -> None:
     """`rank_cheapest` for the two that a pass needs. They stay in registers, which is far faster."""
     n, zero = len(labels), spread(0.0)
     found = np.empty((2, n + WIDTH), np.int32)
@@ -55,7 +59,7 @@ def rank_two_cheapest(costs: Floats, ratios: Floats, prices: Floats, tilts: Floa
         first, second, winner, runner_up = spread(np.inf), spread(np.inf), zero, zero
         for label in range(len(costs)):
             cost = get_within(at(costs, label * n), start, n, zero)
-            value = cost + ratio * (spread(prices[label]) + tilt * spread(label + 1.0))
+            value = cost + ratio * (spread(prices[label]) + tilt * spread(numbers[label]))
             runner_up = if_less(value, first, winner, if_less(value, second, label, runner_up))
             winner = if_less(value, first, label, winner)
             first, second = lesser(value, first), lesser(greater(value, first), second)

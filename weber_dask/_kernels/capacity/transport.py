@@ -1,13 +1,16 @@
-"""The transport problem, solved exactly by shortest paths among the sites.
+"""The transport problem, solved exactly by shortest paths among the sites (the primal-dual method).
 
-Each point starts at its cheapest site under the given prices. Surplus load then moves, one path at a time, to
-a site that lacks some, and prices rise so that every point is still at its cheapest site. An edge from site a
-to site b stands for the point of a that is cheapest to hand over, which a heap for that pair keeps on top. So
-the work follows how wrong the first prices were, and hardly the number of points.
+Each point starts at its cheapest site under the given prices. Surplus load then moves to the sites that lack
+some, and prices change so that every point is still at its cheapest site. An edge from site a to site b
+stands for the point of a that is cheapest to hand over, which a heap for that pair keeps on top. So the work
+follows how wrong the first prices were, and hardly the number of points.
 
-Two sites have an edge only if some point can use both, so memory and time follow the number of sites and not
-its square. One more node, the sink, takes each site's *quota*: the load that the site is meant to have. A
-quota outside the site's limits costs `penalty` for each unit, so there is always an answer.
+A *phase* finds the shortest paths between all surpluses and all deficits in one search, and moves load along
+as many as it can. A search for each path alone would cross the same full region of the map again and again.
+
+Two sites have an edge only if some point can use both, so memory follows the number of sites and not its
+square. One more node, the sink, takes each site's *quota*: the load that the site is meant to have. A quota
+outside the site's limits costs `penalty` for each unit, so there is always an answer.
 """
 
 from typing import Any
@@ -17,81 +20,14 @@ import numpy as np
 from ..._arrays import Floats, Indices, Labels
 from ..compiler import compiled, inlined
 
-# JOINED Two kinds of priority queue.
-# JOINED
-# JOINED Pairing heaps have their nodes in rows of shared arrays, and a heap is the number of its
-# JOINED top node, or −1. A
-# JOINED binary heap, whose keys may fall, is the pair (items, places): `items[1]` is the least,
-# JOINED and `places` the
-# JOINED inverse.
-CHILD, SIBLING = range(2)
-
-
-@inlined
-def meld(keys: Floats, links: Labels, heap: int, other: int) -> int:
-    """One heap made of two, in constant time. Of equal keys, that of `heap` stays on top."""
-    if heap < 0 or other < 0:
-        return max(heap, other)
-    if keys[other] < keys[heap]:
-        heap, other = other, heap
-    links[other, SIBLING] = links[heap, CHILD]
-    links[heap, CHILD] = other
-    return heap
-
-
-@inlined
-def without_top(keys: Floats, links: Labels, heap: int) -> int:
-    """Meld the children of the top in pairs from the left, and then those pairs from the right."""
-    node, pairs = links[heap, CHILD], -1
-    while node >= 0:
-        other = links[node, SIBLING]
-        following = links[other, SIBLING] if other >= 0 else -1
-        pair = meld(keys, links, node, other)
-        links[pair, SIBLING] = pairs
-        node, pairs = following, pair
-    heap = -1
-    while pairs >= 0:
-        following = links[pairs, SIBLING]
-        heap, pairs = meld(keys, links, heap, pairs), following
-    return heap
-
-
-@inlined
-def sift_up(queue: Any, keys: Floats, item: int) -> None:
-    """Move an item from its place toward the top, after its key has fallen."""
-    items, places = queue
-    place = places[item]
-    while place > 1 and keys[items[place >> 1]] > keys[item]:
-        items[place] = items[place >> 1]
-        places[items[place]], place = place, place >> 1
-    items[place], places[item] = item, place
-
-
-@inlined
-def pop_least(queue: Any, keys: Floats, size: int) -> int:
-    items, places = queue
-    least, last, place = items[1], items[size], 1
-    while 2 * place < size:
-        child = 2 * place
-        if child + 1 < size and keys[items[child + 1]] < keys[items[child]]:
-            child += 1
-        if keys[items[child]] >= keys[last]:
-            break
-        items[place] = items[child]
-        places[items[place]], place = place, child
-    items[place], places[last] = last, place
-    return least
-
-
-_POINT, _SOURCE, _TARGET = range(2, 5)  # Columns of a heap's node after its links. The last two are slots.
+_CHILD, _SIBLING, _POINT, _SOURCE, _TARGET = range(5)  # Columns of a heap's node. The last two are slots.
+_RAISE, _LOWER = range(2)
+_MOST_ALL_JOINED = 40
 # Of equally cheap paths the shortest must win. A detour through a sliver of a point would move that sliver
 # alone, leave another behind, and be found again without end.
 _TOLL = 1e-14
 # Rounding in the prices can outweigh that toll. So after far more paths than any problem needs, it is raised.
 _PATHS_FOR_A_NODE, _MOST_TOLL = 100, 1e-2
-
-_RAISE, _LOWER = range(2)
-_MOST_ALL_JOINED = 40
 
 
 @compiled
@@ -140,6 +76,17 @@ def _edge(edges: Any, a: int, b: int) -> int:
     return low
 
 
+@inlined
+def _reversed(edges: Any) -> Indices:
+    """For each edge, the one that goes the other way."""
+    starts, heads = edges
+    found = np.empty(len(heads), np.int64)
+    for tail in range(len(starts) - 1):
+        for edge in range(starts[tail], starts[tail + 1]):
+            found[edge] = _edge(edges, heads[edge], tail)
+    return found
+
+
 @compiled
 def transport(
     options: Labels,
@@ -169,20 +116,31 @@ def transport(
     used = _fill_heaps(points, heaps)
     for site in range(k):
         _price_quota(limits, site)
-    before, queue = np.empty(k + 1, np.int32), (np.empty(k + 2, np.int32), np.zeros(k + 1, np.int32))
-    paths = np.full(k + 1, np.inf), before, np.empty(k + 1, np.int32), queue
-    toll, n_paths = _TOLL, 0
-    for source in range(k + 1):
-        while surplus[source] > 1e-15 * total and toll < _MOST_TOLL:
-            n_paths += 1
-            if n_paths > _PATHS_FOR_A_NODE * (n + k):
-                toll, n_paths = 1000 * toll, 0
-            target = _shortest_path((edges, gaps, quota_costs, toll), potentials, surplus, source, paths)
-            if target < 0:
-                break
-            if used + k * m > size:
-                used = _fill_heaps(points, heaps)
-            used = _push(points, heaps, used, limits, surplus, before, source, target)
+    tree, (leaves, path) = (np.empty((2, k + 1), np.int32), np.empty(k + 1)), np.empty((2, k + 1), np.int32)
+    search = np.empty(k + 1), (np.empty(k + 2, np.int32), np.empty(k + 1, np.int32))
+    graph, noise, toll, n_paths, sign = (
+        (edges, _reversed(edges), gaps, quota_costs),
+        1e-15 * total,
+        _TOLL,
+        0,
+        1,
+    )
+    while toll < _MOST_TOLL:
+        # The sink has an edge to every site. As a leaf it would use only one in a phase, so it is a root.
+        sign = -sign if abs(surplus[k]) <= noise else 1 if surplus[k] > 0 else -1
+        n_leaves = _grow_trees(graph, sign, toll, potentials, surplus, noise, search, tree, leaves)
+        if not n_leaves:
+            break
+        for leaf in leaves[:n_leaves]:
+            while True:
+                length = _trace(graph, sign, surplus, noise, tree, leaf, path)
+                if not length:
+                    break
+                if used + k * m > size:
+                    used = _fill_heaps(points, heaps)
+                used, n_paths = _push(points, heaps, used, limits, surplus, path[:length]), n_paths + 1
+        if n_paths > _PATHS_FOR_A_NODE * (n + k):
+            toll, n_paths = 1000 * toll, 0
     for site in range(k):
         prices[site] = potentials[site] - potentials[k]
     return gaps
@@ -229,9 +187,9 @@ def _offer(points: Any, heaps: Any, used: int, i: int, source: int) -> int:
         if slot != source and costs[i, slot] < np.inf:
             edge = _edge(edges, a, options[i, slot])
             keys[used] = (costs[i, slot] - costs[i, source]) * scale
-            nodes[used, CHILD], nodes[used, _POINT] = -1, i
+            nodes[used, _CHILD], nodes[used, _POINT] = -1, i
             nodes[used, _SOURCE], nodes[used, _TARGET] = source, slot
-            tops[edge] = meld(keys, nodes, tops[edge], used)
+            tops[edge] = _meld(keys, nodes, tops[edge], used)
             gaps[edge] = keys[tops[edge]]
             used += 1
     return used
@@ -260,7 +218,7 @@ def _withdraw(points: Any, heaps: Any, i: int, source: int) -> None:
         edge = _edge(edges, a, options[i, slot])
         top = tops[edge]
         while top >= 0 and shares[nodes[top, _POINT], nodes[top, _SOURCE]] == 0:
-            top = without_top(keys, nodes, top)
+            top = _without_top(keys, nodes, top)
         tops[edge], gaps[edge] = top, keys[top] if top >= 0 else np.inf
 
 
@@ -282,59 +240,102 @@ def _next_limit(quota: float, lower: float, upper: float, rising: bool) -> float
 
 
 @inlined
-def _shortest_path(graph: Any, potentials: Floats, surplus: Floats, source: int, paths: Any) -> int:
-    """Dijkstra's search for the nearest node that lacks load, or −1. It raises the potentials on the way."""
-    ((starts, heads), gaps, quota_costs, toll), (distances, before, reached, queue) = graph, paths
-    sink, places, node, n_reached, size = len(quota_costs), queue[1], source, 1, 0
-    distances[source], reached[0] = 0.0, source
-    horizon = np.inf  # The nearest node so far that lacks load. No way that is longer can matter.
-    while node >= 0 and surplus[node] >= 0:
-        places[node], base = -1, distances[node] - potentials[node]
-        first, last = (0, sink - 1) if node == sink else (starts[node], starts[node + 1])
-        for edge in range(first, last + 1):
-            if node == sink:
-                other, gap = edge, quota_costs[edge, _LOWER]
-            else:
-                other, gap = (sink, quota_costs[node, _RAISE]) if edge == last else (heads[edge], gaps[edge])
-            through = base + gap + potentials[other] + toll * (abs(base) + abs(gap))
-            if through < min(distances[other], horizon) and places[other] >= 0:
-                if places[other] == 0:
-                    reached[n_reached], n_reached, size = other, n_reached + 1, size + 1
-                    places[other] = size
-                distances[other], before[other] = through, node
-                horizon = through if surplus[other] < 0 else horizon
-                sift_up(queue, distances, other)
-        node, size = pop_least(queue, distances, size) if size else -1, size - 1
-    length = distances[node]
-    for other in reached[:n_reached]:
-        if node >= 0 and places[other] < 0:
-            potentials[other] += length - distances[other]
-        distances[other], places[other] = np.inf, 0
-    return node
+def _gap(graph: Any, sign: int, node: int, other: int, edge: int) -> float:
+    """What it costs to move a unit from `node` to `other` or, if `sign` is negative, the other way."""
+    _, reverses, gaps, quota_costs = graph
+    if max(node, other) == len(quota_costs):
+        return quota_costs[min(node, other), _RAISE if (other > node) == (sign > 0) else _LOWER]
+    return gaps[edge if sign > 0 else reverses[edge]]
 
 
 @inlined
-def _push(
-    points: Any, heaps: Any, used: int, limits: Any, surplus: Floats, before: Labels, source: int, target: int
+def _grow_trees(
+    graph: Any,
+    sign: int,
+    toll: float,
+    potentials: Floats,
+    surplus: Floats,
+    noise: float,
+    search: Any,
+    tree: Any,
+    leaves: Labels,
 ) -> int:
-    """Move as much load as the path takes. Gives the number of heap nodes now used."""
+    """Dijkstra's search from all nodes whose surplus has this sign, to all of the other sign: the `leaves`.
+
+    `tree` gets each node's parent and edge, and that edge's gap. The potentials change so that no edge of the
+    trees has a reduced cost. Gives the number of leaves.
+    """
+    (starts, heads), (distances, queue), (links, tree_gaps) = graph[0], search, tree
+    sink, places, size, n_wanted, n_leaves, length = len(surplus) - 1, queue[1], 0, 0, 0, 0.0
+    for node in range(sink + 1):
+        distances[node], places[node], links[0, node] = np.inf, 0, -1
+        n_wanted += sign * surplus[node] < -noise
+        if sign * surplus[node] > noise:
+            size += 1
+            distances[node], places[node], queue[0][size] = 0.0, size, node
+    while size and n_leaves < n_wanted:
+        node, size = _pop_least(queue, distances, size), size - 1
+        places[node], length = -1, distances[node]
+        if sign * surplus[node] < -noise:
+            leaves[n_leaves], n_leaves = node, n_leaves + 1
+        base = length - sign * potentials[node]
+        first, last = (0, sink - 1) if node == sink else (starts[node], starts[node + 1])
+        for edge in range(first, last + 1):
+            other = edge if node == sink else sink if edge == last else heads[edge]
+            if places[other] >= 0:
+                gap = _gap(graph, sign, node, other, edge)
+                through = base + gap + sign * potentials[other] + toll * (abs(base) + abs(gap))
+                if through < distances[other]:
+                    if places[other] == 0:
+                        places[other] = size = size + 1
+                    distances[other], tree_gaps[other] = through, gap
+                    links[0, other], links[1, other] = node, edge
+                    _sift_up(queue, distances, other)
+    for node in range(sink + 1):
+        potentials[node] -= sign * min(distances[node], length)
+    return n_leaves
+
+
+@inlined
+def _trace(graph: Any, sign: int, surplus: Floats, noise: float, tree: Any, leaf: int, path: Labels) -> int:
+    """Fill `path` with the nodes between a leaf and its root, from the deficit on. Gives their number.
+
+    That is 0 if an end is in balance by now, or if an earlier path has taken the point of one of the edges.
+    """
+    (links, tree_gaps), node, length = tree, np.int64(leaf), 1
+    if sign * surplus[leaf] >= -noise:
+        return 0
+    path[0] = leaf
+    while links[0, node] >= 0:
+        parent = links[0, node]
+        if _gap(graph, sign, parent, node, links[1, node]) > tree_gaps[node]:
+            return 0
+        node = path[length] = parent
+        length += 1
+    for place in range(length // 2 * (sign < 0)):
+        path[place], path[length - 1 - place] = path[length - 1 - place], path[place]
+    return length if sign * surplus[node] > noise else 0
+
+
+@inlined
+def _push(points: Any, heaps: Any, used: int, limits: Any, surplus: Floats, path: Labels) -> int:
+    """Move all the load that a path takes, from its last node to its first. Gives the heap nodes used."""
     (_, _, loads, shares), (_, nodes, tops, _, edges), (lower, upper, quotas, _, _) = points, heaps, limits
-    sink, amount, b = len(quotas), min(surplus[source], -surplus[target]), target
-    while b != source:
-        a = before[b]
+    sink, amount = len(quotas), min(surplus[path[-1]], -surplus[path[0]])
+    for step in range(len(path) - 1):
+        a, b = path[step + 1], path[step]
         if max(a, b) == sink:
             site = min(a, b)
             room = abs(_next_limit(quotas[site], lower[site], upper[site], b == sink) - quotas[site])
         else:
             top = tops[_edge(edges, a, b)]
             room = shares[nodes[top, _POINT], nodes[top, _SOURCE]] * loads[nodes[top, _POINT]]
-        amount, b = min(amount, room), a
-    surplus[source] -= amount
-    surplus[target] += amount
+        amount = min(amount, room)
+    surplus[path[-1]] -= amount
+    surplus[path[0]] += amount
     # From the far end, so that a point that arrives at a site does not displace the one that is to leave it.
-    b = target
-    while b != source:
-        a = before[b]
+    for step in range(len(path) - 1):
+        a, b = path[step + 1], path[step]
         if max(a, b) == sink:
             site = min(a, b)
             limit = _next_limit(quotas[site], lower[site], upper[site], b == sink)
@@ -352,5 +353,64 @@ def _push(
             shares[i, leaving] -= share
             if whole:
                 _withdraw(points, heaps, i, leaving)
-        b = a
     return used
+
+
+# Pairing heaps have their nodes in rows of shared arrays, and a heap is the number of its top node, or −1.
+# A binary heap, whose keys may fall, is the pair (items, places): `items[1]` is the least.
+
+
+@inlined
+def _meld(keys: Floats, links: Labels, heap: int, other: int) -> int:
+    """One heap made of two, in constant time. Of equal keys, that of `heap` stays on top."""
+    if heap < 0 or other < 0:
+        return max(heap, other)
+    if keys[other] < keys[heap]:
+        heap, other = other, heap
+    links[other, _SIBLING] = links[heap, _CHILD]
+    links[heap, _CHILD] = other
+    return heap
+
+
+@inlined
+def _without_top(keys: Floats, links: Labels, heap: int) -> int:
+    """Meld the children of the top in pairs from the left, and then those pairs from the right."""
+    node, pairs = links[heap, _CHILD], -1
+    while node >= 0:
+        other = links[node, _SIBLING]
+        following = links[other, _SIBLING] if other >= 0 else -1
+        pair = _meld(keys, links, node, other)
+        links[pair, _SIBLING] = pairs
+        node, pairs = following, pair
+    heap = -1
+    while pairs >= 0:
+        following = links[pairs, _SIBLING]
+        heap, pairs = _meld(keys, links, heap, pairs), following
+    return heap
+
+
+@inlined
+def _sift_up(queue: Any, keys: Floats, item: int) -> None:
+    """Move an item from its place toward the top, after its key has fallen."""
+    items, places = queue
+    place = places[item]
+    while place > 1 and keys[items[place >> 1]] > keys[item]:
+        items[place] = items[place >> 1]
+        places[items[place]], place = place, place >> 1
+    items[place], places[item] = item, place
+
+
+@inlined
+def _pop_least(queue: Any, keys: Floats, size: int) -> int:
+    items, places = queue
+    least, last, place = items[1], items[size], 1
+    while 2 * place < size:
+        child = 2 * place
+        if child + 1 < size and keys[items[child + 1]] < keys[items[child]]:
+            child += 1
+        if keys[items[child]] >= keys[last]:
+            break
+        items[place] = items[child]
+        places[items[place]], place = place, child
+    items[place], places[last] = last, place
+    return least

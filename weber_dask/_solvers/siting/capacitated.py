@@ -46,7 +46,6 @@ class _Answer(NamedTuple):
     """One way to serve a region."""
 
     sites: SiteSet
-    prices: Floats
     labels: Labels
     """Of the region's points, from 1. The unserved have 0."""
     violation: float = 0.0
@@ -124,8 +123,7 @@ class _Search:
             instance.kinds[sites.ids],
         )
         table = np.ascontiguousarray(costs), points.loads, *own, np.append(FIXED, kinds)
-        homes = flows.labels[firsts]
-        homes = np.where(homes < 0, 0, np.searchsorted(region.labels, homes) + 1).astype(np.int32)
+        homes = _homes(flows.labels[firsts], region)
         start = np.arange(k + 1), np.append(0.0, plan.allocation.prices[region.labels]), homes
         served = costs[np.arange(len(costs)), homes]
         heat = _HEAT * served.sum(where=served < costs[:, 0]) / k
@@ -138,7 +136,7 @@ class _Search:
             best, score = anneal_sites(
                 table, penalty, limits, start, instance.is_single_source, heat, uniforms
             )
-            return best, _Answer(sites[best[0][1:] - 1], best[1][1:], best[2], *score)
+            return best, _Answer(sites[best[0][1:] - 1], best[2], *score)
 
         best, answer = annealed(
             start, region.count, trials + k * (not region.count.fewest <= k <= region.count.most), heat
@@ -264,7 +262,7 @@ def _combined(plan: Plan, regions: list[_Region], answers: list[list[_Answer]]) 
     for region in np.flatnonzero(list(map(len, answers))).tolist():
         adopt((region, 0))
     if min(map(len, answers)) > 1:
-        violations, costs = np.array([[answer[3:] for answer in own] for own in answers]).transpose(2, 1, 0)
+        violations, costs = np.array([[answer[2:] for answer in own] for own in answers]).transpose(2, 1, 0)
         # Any violation outweighs any cost.
         same, fewer, more = costs + violations * (
             1e3 * costs[0].sum() / (instance.demand.loads.mean() or 1.0)
@@ -280,25 +278,27 @@ def _combined(plan: Plan, regions: list[_Region], answers: list[list[_Answer]]) 
 
 def _joined(plan: Plan, regions: list[_Region], answers: list[_Answer | None]) -> Plan:
     """The plan with these answers in place, and with its points free to cross the regions' edges again."""
-    labels, parts, k = np.full(len(plan.instance.demand), UNSERVED, np.int32), [], 0
+    labels, sites = np.full(len(plan.instance.demand), UNSERVED, np.int32), list[SiteSet]()
+    k = 0
     for region, answer in zip(regions, answers, strict=True):
-        own = plan.flows.take(region.entries)
-        if answer is None:
-            homes = np.where(own.labels < 0, 0, np.searchsorted(region.labels, own.labels) + 1).astype(
-                np.int32
-            )
-            rows = own.rows
-            part = _Answer(plan.sites[region.labels], plan.allocation.prices[region.labels], homes)
-        else:
-            rows, part = np.unique(own.rows), answer
-        labels[rows] = np.where(part.labels > 0, k + part.labels - 1, UNSERVED)
-        parts.append(part)
-        k += len(part.sites)
-    sites = SiteSet(
-        *(np.concatenate(own) for own in zip(*((p.sites.centers, p.sites.ids) for p in parts), strict=True))
-    )
-    # A region's own prices may stand at its penalty weight, which says nothing once its neighbours can help.
-    bound, order = np.abs(plan.allocation.prices).max(), sites.order
-    prices = np.clip(np.concatenate([part.prices for part in parts]), -bound, bound)
+        flows = plan.flows.take(region.entries)
+        rows, homes = (
+            (flows.rows, _homes(flows.labels, region))
+            if answer is None
+            else (np.unique(flows.rows), answer.labels)
+        )
+        labels[rows] = np.where(homes > 0, k + homes - 1, UNSERVED)
+        sites.append(plan.sites[region.labels] if answer is None else answer.sites)
+        k += len(sites[-1])
+    joined = sum(sites[1:], sites[0])
+    order = joined.order
     labels = np.append(np.argsort(order), UNSERVED).astype(np.int32)[labels]
-    return allocate(plan.instance, sites[order], prices[order], labels)
+    # A region's own prices know nothing of its neighbours. What a site's points paid before is a better guess.
+    paid = np.append(plan.allocation.prices, 0.0)[plan.labels]
+    prices = np.bincount(labels + 1, paid, k + 1) / np.maximum(np.bincount(labels + 1, minlength=k + 1), 1)
+    return allocate(plan.instance, joined[order], prices[1:], labels)
+
+
+def _homes(labels: Labels, region: _Region) -> Labels:
+    """The places of the plan's labels among those of a region, from 1. The unserved have 0."""
+    return np.where(labels < 0, 0, np.searchsorted(region.labels, labels) + 1).astype(np.int32)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 
 from ..._arrays import Floats, Indices, Labels
 from ..._kernels.capacity.packing import ROUNDING, pack
@@ -24,6 +25,9 @@ _HEAVY = 4  # A point is heavy if its load is this many times the median.
 _MOST_TIGHTENINGS, _FEW_POINTS = 12, 1000
 _MOST_SURCHARGE = 1e4  # As a multiple of `Costing.unit`. A share that needs more is taken to be out of reach.
 _MOST_NARROWINGS = 12
+_MANY_SITES, _NEWTON_STEPS, _NEWTON_STRIDE = 200, 16, 0.5
+# As shares of a site's typical cost: how far borders are blurred for the loads, and for their slopes.
+_BLUR_OF_LOADS, _BLUR_OF_SLOPES = 0.03, 0.1
 
 
 class Limits(NamedTuple):
@@ -109,7 +113,8 @@ class Transport:
 
     def solved(self, guess: Floats) -> tuple[Floats, Floats]:
         """The share of each option, and the prices."""
-        prices, shares = np.array(guess), np.empty(self.costs.shape)
+        prices = self._improved(guess) if len(guess) > _MANY_SITES else np.array(guess)
+        shares = np.empty(self.costs.shape)
         starts, heads = edges = neighbor_lists(self.options, len(prices))
         gaps = transport(
             self.options, self.costs, self.loads, *self.limits, self.penalty, edges, prices, shares
@@ -118,6 +123,48 @@ class Transport:
         shares /= shares.sum(axis=1, keepdims=True)
         used, tails = gaps < np.inf, np.repeat(np.arange(len(prices)), np.diff(starts))
         return shares, _nearest_to_zero(prices, tails[used], heads[used], gaps[used], self.penalty)
+
+    def _improved(self, prices: Floats) -> Floats:
+        """A better guess, by Newton's method on the loads with blurred borders.
+
+        The exact method moves one point across one border at a time, which takes time as the square of the
+        number of sites. This moves all borders at once. The loads' slopes in the prices are the Laplacian of
+        the graph of neighbouring sites.
+        """
+        rows, k, (lower, upper) = np.flatnonzero(self.loads > 0), len(prices), self.limits
+        loads, options, everyone = self.loads[rows], self.options[rows], np.arange(len(rows))
+        costs, best, least = self.costs[rows] / loads[:, None], np.array(prices), np.inf
+        near = costs[:, 1:_FEWEST_OFFERS] < np.inf
+        listed = options[:, 1:_FEWEST_OFFERS][near]
+        scales = np.bincount(listed, costs[:, 1:_FEWEST_OFFERS][near], k) / np.maximum(
+            np.bincount(listed, minlength=k), 1
+        )
+        scales[scales <= 0] = max(scales.max(), 1e-100)
+        for _ in range(_NEWTON_STEPS * bool(len(rows))):
+            priced = costs + prices[options]
+            first = priced.argmin(axis=1)
+            paid, priced[everyone, first] = priced[everyone, first], np.inf
+            second = priced.argmin(axis=1)
+            a, b = options[everyone, first], options[everyone, second]
+            scale = np.minimum(scales[a], scales[b])
+            margins = (priced[everyone, second] - paid) / scale
+            spilt = loads / 2 * np.exp(-margins / _BLUR_OF_LOADS)
+            held = np.bincount(a, loads - spilt, k) + np.bincount(b, spilt, k)
+            excess = held - np.where(prices > 0, upper, np.where(prices < 0, lower, held.clip(lower, upper)))
+            active, imbalance = np.flatnonzero((prices != 0) | (excess != 0)), np.abs(excess).sum()
+            if imbalance < least:
+                best, least = np.array(prices), imbalance
+            if not 0.2 * len(active) * loads.mean() < imbalance < np.inf:
+                break
+            slopes = loads / 2 * np.exp(-margins / _BLUR_OF_SLOPES) / (_BLUR_OF_SLOPES * scale)
+            borders = sparse.coo_array((slopes, (a, b)), (k, k)).tocsr()
+            # The damping keeps a site with few points near its borders from a step of more than its scale.
+            damping = (np.abs(excess) + 0.01 * loads.mean()) / scales
+            hessian = (sparse.csgraph.laplacian(borders + borders.T) + sparse.diags_array(damping)).tocsr()
+            steps, sides = np.zeros(k), np.sign(np.where(prices == 0, excess, prices))
+            steps[active] = _NEWTON_STRIDE * sparse.linalg.spsolve(hessian[active][:, active], excess[active])
+            prices = sides * np.maximum(sides * (prices + steps), 0.0)
+        return best
 
     def priced(self, prices: Floats) -> Floats:
         return self.costs + self.loads[:, None] * prices[self.options]

@@ -258,42 +258,53 @@ class LoadedPoints:
 
     def offers(self, embedded_centers: Floats, prices: Floats, count: int) -> Offers:
         """Each point's `count` cheapest centres under these prices, the cheapest first."""
-        n, k = len(self), len(embedded_centers)
-        has_geometry = self.metric.asymmetry < np.inf and self.tilts is None and self.tariff is None
-        if has_geometry and k >= _MANY_CENTERS and n > 4 * _POINTS_IN_A_GROUP:
-            return self._offers_in_groups(embedded_centers, prices, count)
-        labels, distances = np.empty((n, min(count, k)), np.int32), np.empty((n, min(count, k)))
-        ratios, tilts = self.loads / self.weights, np.zeros(n) if self.tilts is None else self.tilts
-        size = max(self.metric.tile_size // k, 64)
-        rank = rank_two_cheapest if labels.shape[1] == 2 else rank_cheapest
-        unit_costs = np.empty(labels.shape)
-        for start in range(0, n, size):
+        k, has_geometry = len(embedded_centers), self.metric.asymmetry < np.inf and self.tariff is None
+        if has_geometry and k >= _MANY_CENTERS and len(self) > 4 * _POINTS_IN_A_GROUP:
+            labels, distances, unit_costs = self._cheapest_in_groups(embedded_centers, prices, count)
+        else:
+            labels, distances, unit_costs = self._cheapest(
+                embedded_centers, prices, np.arange(1.0, k + 1), count
+            )
+        return Offers(labels, distances, self._paid(labels, unit_costs))
+
+    def _cheapest(self, centers: Floats, prices: Floats, numbers: Floats, count: int) -> Offers:
+        """With the costs of a unit of weight. `numbers` are the centres' own, for the tilts."""
+        shape, size = (len(self), min(count, len(centers))), max(self.metric.tile_size // len(centers), 64)
+        labels, distances, unit_costs = np.empty(shape, np.int32), np.empty(shape), np.empty(shape)
+        ratios, tilts = self.loads / self.weights, np.zeros(len(self)) if self.tilts is None else self.tilts
+        rank = rank_two_cheapest if shape[1] == 2 else rank_cheapest
+        for start in range(0, len(self), size):
             rows = slice(start, start + size)
-            table = self.distances(embedded_centers, rows)
+            table = self.distances(centers, rows)
             fares = None if self.tariff is None else self.take(rows).fares
             costs = self.costing.unit_costs(table, None if fares is None else np.ascontiguousarray(fares.T))
-            rank(costs, ratios[rows], read_only(prices), tilts[rows], labels[rows])
+            rank(costs, ratios[rows], read_only(prices), tilts[rows], numbers, labels[rows])
             chosen = labels[rows], np.arange(table.shape[1])[:, None]
             distances[rows] = table[chosen]
             unit_costs[rows] = distances[rows] if costs is table else costs[chosen]
-        return Offers(labels, distances, self._paid(labels, unit_costs))
+        return Offers(labels, distances, unit_costs)
 
-    def _offers_in_groups(self, centers: Floats, prices: Floats, count: int) -> Offers:
+    def _cheapest_in_groups(self, centers: Floats, prices: Floats, count: int) -> Offers:
         """Neighbouring points first rule out far centres together, by the triangle inequality."""
         from scipy.spatial import cKDTree
 
         order = cKDTree(self.embedded, 64, compact_nodes=False, balanced_tree=False).indices
         found = Offers(np.empty((len(self), count), np.int32), *np.empty((2, len(self), count)))
+        tilted = prices + len(centers) * (0.0 if self.tilts is None else self.tilts.max())
         for rows in np.array_split(order, len(self) // _POINTS_IN_A_GROUP + 1):
             own = self.take(rows)
             middle, ratios = own.embedded[len(rows) // 2, None], own.loads / own.weights
             width = self.metric.assign(own.embedded, middle)[1].max() * self.metric.asymmetry * (1 + 1e-9)
-            distances = self.metric.pairs_within(middle, centers, np.inf).distances
-            rents = ratios.min() * prices, ratios.max() * prices
-            least = self.costing.point_cost(np.maximum(distances - width, 0)) + np.minimum(*rents)
-            most = self.costing.unit_costs(distances + width) + np.maximum(*rents)
+            distances, (low, high) = (
+                self.metric.table_by_center(middle, centers)[:, 0],
+                (ratios.min(), ratios.max()),
+            )
+            least = self.costing.point_cost(np.maximum(distances - width, 0)) + np.minimum(
+                low * prices, high * prices
+            )
+            most = self.costing.unit_costs(distances + width) + np.maximum(low * tilted, high * tilted)
             near = np.flatnonzero(least <= np.partition(most, count - 1)[count - 1])
-            offers = own.offers(centers[near], prices[near], count)
+            offers = own._cheapest(centers[near], prices[near], near + 1.0, count)
             found.labels[rows], found.distances[rows], found.costs[rows] = near[offers.labels], *offers[1:]
         return found
 
