@@ -1,4 +1,4 @@
-"""Listing each point's centres within a reach, without a table of all the distances."""
+"""The near pairs of points and sites, and the nearest sites: measured, or read off a table of distances."""
 
 from typing import Any
 
@@ -40,7 +40,6 @@ def list_pairs(
     return len(points), size
 
 
-# JOINED Reading nearest sites and near pairs off the rows of a table of distances.
 @compiled
 def pick_within(table: Floats, columns: Indices, reach: Floats, pairs: Any) -> None:
     """Fill (starts, labels, distances) with each row's finite entries in `columns` that are within reach."""

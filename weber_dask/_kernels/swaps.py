@@ -77,18 +77,18 @@ def _add_up_losses(served: Any) -> float:
 
 
 @inlined
-def _price_opening(site: int, by_site: Any, served: Any, reliefs: Floats, touched: Labels) -> Any:
-    """What opening a site saves. Then closing another costs its `reliefs` less: so for `touched` sites."""
+def _price_opening(site: int, by_site: Any, served: Any, extras: Floats, touched: Labels) -> Any:
+    """What opening a site saves. Then closing another costs its `extras` less: so for `touched` sites."""
     starts, points, costs = by_site
     nearest, first, second, _ = served
     saving, n_touched = 0.0, 0
     for place in range(starts[site], starts[site + 1]):
         point, cost = points[place], costs[place]
         saving += max(first[point] - cost, 0.0)
-        relief, other = max(second[point] - max(cost, first[point]), 0.0), nearest[point]
+        extra, other = max(second[point] - max(cost, first[point]), 0.0), nearest[point]
         touched[n_touched] = other
-        n_touched += (reliefs[other] == 0) & (relief > 0)
-        reliefs[other] += relief
+        n_touched += (extras[other] == 0) & (extra > 0)
+        extras[other] += extra
     return saving, n_touched
 
 
@@ -106,7 +106,7 @@ def anneal(
     n, m = len(fallbacks), len(is_open)
     first, second, losses = np.zeros(n), np.zeros(n), np.zeros(m + 1)
     served = np.full(n, m, np.int32), first, second, losses
-    reliefs, touched = np.zeros(m + 1), np.empty(m + 3, np.int32)
+    extras, touched = np.zeros(m + 1), np.empty(m + 3, np.int32)
     idlest = np.empty(2, np.int32)  # Of the existing open sites and of the new, the cheapest to close.
     for point in range(n):
         _serve(point, by_point, fallbacks, is_open, served)
@@ -122,16 +122,16 @@ def anneal(
         for site in range(m):
             opened, closed, change = m, m, np.inf
             if not is_open[site]:
-                saving, n_touched = _price_opening(site, by_site, served, reliefs, touched)
+                saving, n_touched = _price_opening(site, by_site, served, extras, touched)
                 has_room = n_new + is_new[site] <= most_new
                 opened, change = site, 0.0 if has_room and n_open < most else np.inf
                 touched[n_touched], touched[n_touched + 1] = idlest[0], idlest[1]
                 for other in touched[: n_touched + 2]:
                     if other < m and is_open[other] and (has_room or is_new[other]):
-                        loss = losses[other] - reliefs[other] - opening_costs[other]
+                        loss = losses[other] - extras[other] - opening_costs[other]
                         if loss < change:
                             closed, change = other, loss
-                    reliefs[other] = 0.0
+                    extras[other] = 0.0
                 change += opening_costs[site] - saving
             elif n_open > fewest:
                 closed, change = site, losses[site] - opening_costs[site]

@@ -1,4 +1,7 @@
-"""A network of roads, and how the user's points and sites join it."""
+"""A network of roads, and how the user's points and sites join it.
+
+Where some turns are forbidden, routes are found in a graph that has an arc for each allowed one.
+"""
 
 import hashlib
 from dataclasses import dataclass, field, fields
@@ -15,7 +18,6 @@ from .graph import Graph, Stops, components, grouped
 from .sphere import RADIUS, GreatCircle
 
 
-# JOINED The graph that routes are found in. Where some turns are forbidden, each allowed one is an arc.
 class Turns(NamedTuple):
     """What may not be done at nodes."""
 

@@ -6,8 +6,7 @@ from .._arrays import Floats, Indices
 from .._blocks import Block
 from .._kernels.segments import FRACTION, GAP, SEGMENT
 from .._metrics.roads import RoadDistance
-from .assignment import embedded_points
-from .swaps import weights_of
+from .assignment import embedded_points, weights_of
 
 _N_PIECES = 5000
 

@@ -7,23 +7,19 @@ import numpy as np
 
 from .._arrays import Floats
 from .._blocks import Block
-from .assignment import Assignment, embedded_points
+from .assignment import Assignment, embedded_points, weights_of
 
 _PAIRS_AT_ONCE = 3_000_000
 _MOST_DENSE_ENTRIES = 1 << 16
 
 
-def weights_of(block: Block) -> Floats:
-    return np.ones(len(block.points)) if block.weights is None else block.weights
-
-
 class SwapPrices(NamedTuple):
-    """Opening site j and closing centre l lowers the cost by savings[j] − losses[l] + reliefs[l, j]."""
+    """Opening site j and closing centre l lowers the cost by savings[j] − losses[l] + extras[l, j]."""
 
     savings: Floats
     losses: Floats
-    reliefs: Any
-    """An array, which is sparse if it is large."""
+    extras: Any
+    """As in the fast interchange of Resende and Werneck. An array, which is sparse if it is large."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +29,7 @@ class PriceSwaps:
     assignment: Assignment
     sites: Floats
     """Embedded."""
-    forfeit: float
+    big_m: float
     """The cost of leaving a row with no centre that it can reach. Rows that have none now are left out."""
 
     def measure(self, block: Block) -> SwapPrices:
@@ -43,8 +39,8 @@ class PriceSwaps:
         first, second = (np.minimum(distances, self.assignment.max_cost) for distances in (first, second))
         counted = (weights > 0) & (first < np.inf)
         first, second = np.where(counted, first, 0.0), np.where(counted, second, 0.0)
-        margins = np.where(second < np.inf, weights * (second - first), self.forfeit)
-        savings, reliefs = [], []
+        margins = np.where(second < np.inf, weights * (second - first), self.big_m)
+        savings, extras = [], []
         # A site is nearer than a row's second centre with a chance of about 2 in k.
         step = _PAIRS_AT_ONCE * max(k // 3, 1) // len(points) + 1
         for start in range(0, max(len(self.sites), 1), step):
@@ -54,11 +50,11 @@ class PriceSwaps:
             changes = np.repeat(weights, counts) * (pairs.distances - np.repeat(first, counts))
             savings.append(np.bincount(pairs.centers, np.maximum(-changes, 0), len(sites)))
             spared = np.maximum(np.repeat(margins, counts) - np.maximum(changes, 0), 0)
-            reliefs.append(self._added_up(spared, np.repeat(labels, counts), pairs.centers + start))
+            extras.append(self._added_up(spared, np.repeat(labels, counts), pairs.centers + start))
         return SwapPrices(
             np.concatenate(savings),
             np.bincount(labels, margins, k).astype(np.float64),
-            sum(reliefs[1:], reliefs[0]),
+            sum(extras[1:], extras[0]),
         )
 
     def merge(self, left: SwapPrices, right: SwapPrices) -> SwapPrices:

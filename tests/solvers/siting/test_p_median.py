@@ -69,7 +69,7 @@ def test_a_pass_prices_every_swap_exactly():
         [cost_of(capped, open_, weights) - cost_of(capped, {*open_, new} - {old}, weights) for new in closed]
         for old in open_
     ]
-    assert np.allclose(prices.savings - prices.losses[:, None] + prices.reliefs, savings)
+    assert np.allclose(prices.savings - prices.losses[:, None] + prices.extras, savings)
 
 
 def test_no_swap_improves_an_answer_from_a_sample(tall):

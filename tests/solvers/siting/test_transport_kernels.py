@@ -15,7 +15,10 @@ def test_transport_is_optimal_from_any_prices(seed):
     loads = np.ones(n) if seed % 3 == 0 else rng.lognormal(0, 0.4, n)
     lower, upper = rng.uniform(0.3, 1, k) * loads.sum() / k, rng.uniform(1, 1.2, k) * loads.sum() / k
     options = np.array([rng.permutation(k)[:m] for _ in range(n)], np.int32)
-    prices, found = rng.normal(0, 1, k), np.empty((n, m))
+    prices, found = rng.normal(0, 1, k), np.zeros((n, m))
+    if seed >= 6:  # From the plan for other costs.
+        others = own * np.where(rng.random((n, m)) < 0.1, 0.5, 1)
+        transport(options, others, loads, lower, upper, 1e4, neighbor_lists(options, k), prices, found)
     transport(options, own, loads, lower, upper, 1e4, neighbor_lists(options, k), prices, found)
     costs, shares = np.full((n, k), np.inf), np.zeros((n, k))
     np.put_along_axis(costs, options, own, axis=1)

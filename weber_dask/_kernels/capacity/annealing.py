@@ -1,8 +1,12 @@
-"""Simulated annealing over which sites of a pool are open. `site_moves` says what a pool is.
+"""Simulated annealing over which sites of a pool are open.
 
-A trial changes a site or two and solves the transport problem from the prices before. For whole points its
-answer is a bound that rejects most trials, and the others are packed. Plans are compared by their *score*:
-the load beyond limits first, and then the cost.
+A trial opens, closes or swaps a site or two, guided by prices, and solves the transport problem from the
+prices before. For whole points its answer is a bound that rejects most trials, and the others are packed.
+Plans are compared by their *score*: the load beyond limits first, and then the cost.
+
+A *pool* is the tuple (costs, loads, lower, upper, opening, kinds). `costs` has a row for each point and a
+column for each possible site, and column 0 stands for being left unserved. The open sites are an array of
+columns, which starts with 0.
 """
 
 from typing import Any
@@ -15,14 +19,6 @@ from ..site_kinds import CLOSABLE, FIXED, NEW
 from .packing import pack, violation
 from .transport import neighbor_lists, transport
 
-# JOINED Changes to the set of open sites: random ones guided by prices, and the move of each to
-# JOINED its best place.
-# JOINED
-# JOINED A *pool* is the tuple (costs, loads, lower, upper, opening, kinds). `costs` has a row for
-# JOINED each point and a
-# JOINED column for each possible site, and column 0 stands for being left unserved. The open
-# JOINED sites are an array of
-# JOINED columns, which starts with 0.
 UNIFORMS_IN_A_MOVE = 12
 _SHARE_OF_RESIZING, _SHARE_OF_NUDGES = 0.3, 0.45
 _MOST_RIVALS = 4
@@ -216,7 +212,7 @@ def _open_part(pool: Any, columns: Indices) -> Any:
 @compiled
 def _shared(pool: Any, penalty: float, columns: Indices, prices: Floats, settled: Floats, moves: int) -> Any:
     """Solve the transport problem, recentring up to `moves` times. Gives the score and the main sites."""
-    shares = np.empty((len(pool[1]), len(columns)))
+    shares = np.zeros((len(pool[1]), len(columns)))
     while True:
         (options, table, loads, lower, upper), cost = _open_part(pool, columns)
         transport(

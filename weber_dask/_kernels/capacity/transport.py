@@ -23,6 +23,7 @@ from ..compiler import compiled, inlined
 _CHILD, _SIBLING, _POINT, _SOURCE, _TARGET = range(5)  # Columns of a heap's node. The last two are slots.
 _RAISE, _LOWER = range(2)
 _MOST_ALL_JOINED = 40
+_TIE = 1e-10
 # Of equally cheap paths the shortest must win. A detour through a sliver of a point would move that sliver
 # alone, leave another behind, and be found again without end.
 _TOLL = 1e-14
@@ -102,7 +103,8 @@ def transport(
     """Fill `shares` with the cheapest plan, and turn `prices` from a guess into its duals.
 
     Point i may use the sites `options[i]`, and pays `costs[i]` to send all of its load to one; at least one
-    of those is finite. Gives, for each of the `neighbor_lists`, the least cost of moving a unit along it.
+    of those is finite. `shares` comes as zeros or as an earlier plan, which is kept where it suits the guess.
+    Gives, for each of the `neighbor_lists`, the least cost of moving a unit along it.
     """
     (n, m), k = costs.shape, len(prices)
     surplus, quotas, potentials = np.zeros(k + 1), np.empty(k), np.zeros(k + 1)
@@ -161,14 +163,17 @@ def _start(
     """Send each point to its cheapest site, and set the quotas that the prices imply. Gives their load."""
     total = 0.0
     for i in range(len(loads)):
-        best, least = 0, np.inf
+        best, least, dearest_used = 0, np.inf, -np.inf
         for slot in range(costs.shape[1]):
-            shares[i, slot] = 0.0
             priced = costs[i, slot] + prices[options[i, slot]] * loads[i]
             if priced < least:
                 best, least = slot, priced
-        shares[i, best] = 1.0
-        surplus[options[i, best]] += loads[i]
+            if shares[i, slot] > 0:
+                dearest_used = max(dearest_used, priced)
+        is_kept = least <= dearest_used <= least + _TIE * abs(least)
+        for slot in range(costs.shape[1]):
+            shares[i, slot] = shares[i, slot] if is_kept else slot == best
+            surplus[options[i, slot]] += shares[i, slot] * loads[i]
         total += loads[i]
     for site in range(len(quotas)):
         wanted = np.inf if prices[site] > 0 else -np.inf if prices[site] < 0 else surplus[site]

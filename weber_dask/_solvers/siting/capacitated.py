@@ -62,7 +62,7 @@ def improved(plan: Plan, effort: float, rng: np.random.Generator, among: SiteSet
         each = min(trials, work * k / (n * _SITES_IN_A_REGION * (_SITES_IN_A_REGION + 2)))
         n_rounds = max(math.ceil(each / _TRIALS_IN_A_ROUND), min(int(each) // 4, _ROUNDS_TO_TRAVEL), n_rounds)
     if among is None:
-        among = instance.closable if instance.is_free else instance.closable + instance.candidates
+        among = instance.closable if instance.is_free else instance.optional
     search, best = _Search(instance, among, trials / max(n_rounds, 1), work / max(n_rounds, 1)), plan
     if (is_free := plan.sites.is_free).any() and n_rounds:
         # At its median each free site would beat every rough rival, so it starts from its nearest point.
@@ -117,11 +117,8 @@ class _Search:
         costs, penalty = with_unserved(points, plan.costs_at(sites, rows, shares), k, opening.max())
         room = np.inf if instance.costing.max_cost < np.inf else 0.0
         own = np.append(0.0, lower), np.append(room, upper), np.append(0.0, opening)
-        kinds = np.where(
-            np.isin(sites.ids, instance.required.ids) & (np.arange(len(sites)) < k),
-            FIXED,
-            instance.kinds[sites.ids],
-        )
+        is_required = np.isin(sites.ids, instance.required.ids) & (np.arange(len(sites)) < k)
+        kinds = np.where(is_required, FIXED, instance.kinds[sites.ids])
         table = np.ascontiguousarray(costs), points.loads, *own, np.append(FIXED, kinds)
         homes = _homes(flows.labels[firsts], region)
         start = np.arange(k + 1), np.append(0.0, plan.allocation.prices[region.labels]), homes
@@ -130,17 +127,16 @@ class _Search:
         movable = max(int(np.count_nonzero(instance.kinds[sites.ids[:k]] != FIXED)), 1)
         trials = math.ceil(movable * min(self.trials, self.work / (max(len(rows), 1) * (k + 2))))
 
+        is_whole = instance.is_single_source
+
         def annealed(start: object, count: Cardinality, trials: int, heat: float) -> tuple[object, _Answer]:
             limits = (count.fewest + 1, count.most + 1, count.most_new)
             uniforms = rng.random((trials, UNIFORMS_IN_A_TRIAL))
-            best, score = anneal_sites(
-                table, penalty, limits, start, instance.is_single_source, heat, uniforms
-            )
+            best, score = anneal_sites(table, penalty, limits, start, is_whole, heat, uniforms)
             return best, _Answer(sites[best[0][1:] - 1], best[2], *score)
 
-        best, answer = annealed(
-            start, region.count, trials + k * (not region.count.fewest <= k <= region.count.most), heat
-        )
+        is_miscounted = not region.count.fewest <= k <= region.count.most
+        best, answer = annealed(start, region.count, trials + k * is_miscounted, heat)
         answers, new_is_scarce = [answer], instance.is_new(plan.sites).sum() >= instance.count.most_new > 0
         if k < len(plan.sites) and (len(plan.sites) >= instance.count.most or new_is_scarce):
             for growth in (-1, 1):
@@ -148,9 +144,8 @@ class _Search:
                 if new_is_scarce and rng.random() < 0.5:
                     most_new = int(instance.is_new(answer.sites).sum()) + growth
                 count = Cardinality(len(answer.sites) + growth, len(answer.sites) + growth, most_new)
-                answers.append(
-                    annealed(best, count, int(_SHARE_FOR_OTHER_COUNTS * trials) + 4, 0.3 * heat)[1]
-                )
+                fewer_trials = int(_SHARE_FOR_OTHER_COUNTS * trials) + 4
+                answers.append(annealed(best, count, fewer_trials, 0.3 * heat)[1])
         return answers
 
     def _closed_sites(self, closed: Indices, rows: Indices, rng: np.random.Generator) -> SiteSet:
@@ -158,9 +153,8 @@ class _Search:
         size = int(np.clip(_MOST_PAIRS // max(len(rows), 1), _FEWEST_SITES, _MOST_SITES))
         if len(closed) > (size if len(rows) == len(self.near) else _FEWEST_SITES):
             near = rng.permutation(np.intersect1d(self.near[rows], closed))[:size]
-            closed = np.union1d(
-                near, rng.choice(closed, min(len(closed), len(near) // 10 + 5), replace=False)
-            )
+            far = rng.choice(closed, min(len(closed), len(near) // 10 + 5), replace=False)
+            closed = np.union1d(near, far)
         return self.optional[closed]
 
 
@@ -175,9 +169,7 @@ def _free_places(
     reaches = np.sort(distances)[np.arange(len(seeds)), rng.integers(min(n, n // k + 2), size=len(seeds))]
     weights = (distances <= reaches[:, None]) * odds
     means = np.einsum("ji,ik->jk", weights / weights.sum(axis=1, keepdims=True), points.embedded)
-    return SiteSet.free(
-        instance.problem.project(np.concatenate([places[chosen], points.metric.restore(means)]))
-    )
+    return SiteSet.free(instance.problem.project(np.vstack([places[chosen], points.metric.restore(means)])))
 
 
 def _nearest_points(plan: Plan) -> Indices:
@@ -201,21 +193,16 @@ def _cut(plan: Plan, size: int, rng: np.random.Generator) -> list[_Region]:
     owners, is_new = np.empty(k, np.int32), instance.is_new(plan.sites)
     owners[np.concatenate(groups)] = np.repeat(np.arange(len(groups)), list(map(len, groups)))
     order, bounds = sort_by_label(owners[labels], len(groups))
-    fewer, more, new = (
-        spare // len(groups) + (rng.permutation(len(groups)) < spare % len(groups))
-        for spare in (
-            k - instance.count.fewest,
-            instance.count.most - k,
-            instance.count.most_new - is_new.sum(),
+    (fewest, most, most_new), n = instance.count, len(groups)
+    spares = k - fewest, most - k, most_new - is_new.sum()
+    fewer, more, new = (spare // n + (rng.permutation(n) < spare % n) for spare in spares)
+    regions = []
+    for r, own in enumerate(groups):
+        count = Cardinality(
+            int(len(own) - fewer[r]), int(len(own) + more[r]), int(is_new[own].sum() + new[r])
         )
-    )
-    counts = (
-        (len(own) - fewer[r], len(own) + more[r], is_new[own].sum() + new[r]) for r, own in enumerate(groups)
-    )
-    return [
-        _Region(np.sort(own), order[bounds[r] : bounds[r + 1]], Cardinality._make(map(int, count)))
-        for r, (own, count) in enumerate(zip(groups, counts, strict=True))
-    ]
+        regions.append(_Region(np.sort(own), order[bounds[r] : bounds[r + 1]], count))
+    return regions
 
 
 def _groups(
@@ -223,9 +210,8 @@ def _groups(
 ) -> list[Indices]:
     """Each group is a random site with its nearest. Very many sites are first halved along a random line."""
     if len(left) > _SITES_IN_A_DISTRICT:
-        ends = np.nan_to_num(
-            instance.points.distances(centers[left], points[rng.choice(left, 2, replace=False)])
-        )
+        poles = points[rng.choice(left, 2, replace=False)]
+        ends = np.nan_to_num(instance.points.distances(centers[left], poles))
         halves = np.array_split(left[np.argsort(ends[:, 0] - ends[:, 1], kind="stable")], 2)
         return [group for half in halves for group in _groups(instance, centers, points, half, size, rng)]
     apart, groups, places = instance.points.distances(centers[left], points[left]), [], np.arange(len(left))
@@ -264,9 +250,8 @@ def _combined(plan: Plan, regions: list[_Region], answers: list[list[_Answer]]) 
     if min(map(len, answers)) > 1:
         violations, costs = np.array([[answer[2:] for answer in own] for own in answers]).transpose(2, 1, 0)
         # Any violation outweighs any cost.
-        same, fewer, more = costs + violations * (
-            1e3 * costs[0].sum() / (instance.demand.loads.mean() or 1.0)
-        )
+        penalty = 1e3 * costs[0].sum() / (instance.demand.loads.mean() or 1.0)
+        same, fewer, more = costs + violations * penalty
         givers = np.argsort(fewer - same, kind="stable").tolist()
         for taker in np.argsort(more - same, kind="stable").tolist():
             for giver in [giver for giver in givers[:4] if giver != taker][:3] if taker in givers else ():
@@ -293,7 +278,7 @@ def _joined(plan: Plan, regions: list[_Region], answers: list[_Answer | None]) -
     joined = sum(sites[1:], sites[0])
     order = joined.order
     labels = np.append(np.argsort(order), UNSERVED).astype(np.int32)[labels]
-    # A region's own prices know nothing of its neighbours. What a site's points paid before is a better guess.
+    # A region's own prices ignore its neighbours. What a site's points paid before is a better guess.
     paid = np.append(plan.allocation.prices, 0.0)[plan.labels]
     prices = np.bincount(labels + 1, paid, k + 1) / np.maximum(np.bincount(labels + 1, minlength=k + 1), 1)
     return allocate(plan.instance, joined[order], prices[1:], labels)

@@ -43,12 +43,9 @@ class Covering:
         self._remembered: list[SiteSet] = []
 
     def improved(self, plan: Plan, effort: float) -> Plan:
-        """The plan may have too many sites.
-
-        If it must cover all and cannot, the result need not be better.
-        """
+        """The plan may have too many sites. If it must cover all and cannot, the result may be worse."""
         instance, radius = plan.instance, _radius(plan.instance)
-        is_priced = _costs(instance, instance.closable + instance.candidates).any()
+        is_priced = _costs(instance, instance.optional).any()
         if _allowance(instance) == 0 and not is_priced:
             return self._covering_all(plan, effort)
         n_rounds = 3 if instance.is_free and effort >= 0.5 else 1
@@ -57,10 +54,8 @@ class Covering:
                 plan, saw_all = self._annealed(plan, effort / min(n_rounds, 2), is_close=False)
                 for _ in range(0 if saw_all or instance.is_free else 2):
                     plan = self._annealed(plan, effort / 8, is_close=True)[0]
-        if (
-            not (is_priced or plan.suffices)
-            and 0 < plan.weight_beyond(radius) < _NEARLY_ALL * self.demand.weight
-        ):
+        covers_nearly_all = 0 < plan.weight_beyond(radius) < _NEARLY_ALL * self.demand.weight
+        if covers_nearly_all and not (is_priced or plan.suffices):
             plan = best_of(plan, self._covering_all(plan, effort))
         return plan
 
@@ -80,19 +75,15 @@ class Covering:
             cover = SetCover(instance, rows, 1 / demand.weights[rows], sites, 0.0)
             rows = cover.rows
             weights, chosen = self._row_weights[rows], np.arange(len(plan.sites) - len(instance.fixed))
-            chosen = (
-                cover.forced(chosen, weights, _FORCING * effort, rng)
-                if len(rows)
-                else chosen[: cover.count.most]
-            )
+            work = _FORCING * effort
+            chosen = cover.forced(chosen, weights, work, rng) if len(rows) else chosen[: cover.count.most]
             # Halve the weights so far, or points that were hard once would outweigh newly missed ones.
             self._row_weights[rows] = 1 + 0.5 * (weights - 1)
             plan = self._enclosed(allocate(instance, instance.fixed + sites[chosen]))
             missed = np.flatnonzero((plan.distances > radius) & ~self.watched)
             cells = cells_of(metric, demand.embedded[missed], radius / 8)
-            self.watched[missed[farthest_of_cells(cells, plan.distances[missed], 4 * len(chosen) + 100)]] = (
-                True
-            )
+            farthest = farthest_of_cells(cells, plan.distances[missed], 4 * len(chosen) + 100)
+            self.watched[missed[farthest]] = True
             if not len(missed) or cover.score(chosen)[0] > 0 or instance.deadline.has_passed:
                 break
         return plan
@@ -102,9 +93,8 @@ class Covering:
         instance, sites = plan.instance, plan.sites
         if not sites.is_free.any():
             return plan
-        rows = np.flatnonzero(
-            self.watched & (self.demand.nearest(sites[~sites.is_free])[1] > _radius(instance))
-        )
+        needs_free_site = self.demand.nearest(sites[~sites.is_free])[1] > _radius(instance)
+        rows = np.flatnonzero(self.watched & needs_free_site)
         moved = enclosing(instance, enclosing(instance, sites, rows, 3e-3), rows, 1e-3)
         self._remembered = [moved[moved.is_free], *self._remembered][:_REMEMBERED]
         return min(allocate(instance, moved), plan, key=lambda own: own.distances[rows].max(initial=0.0))
@@ -138,32 +128,26 @@ class Covering:
     def _pool(self, plan: Plan, urgent: Indices, size: float, share_near: float) -> SiteSet:
         """The sites that are not fixed, the plan's first. Free ones include some for the urgent points."""
         instance = plan.instance
-        if not instance.is_free:
-            return pool(instance, plan.sites, math.ceil(size), self.rng, share_near, urgent)[
-                len(instance.fixed) :
-            ]
-        sites = pool(
-            instance, plan.sites, math.ceil(min(0.7 * size, len(urgent) + 500)), self.rng, share_near, urgent
-        )
-        n_rims = int(min(max(len(sites), _FEWEST_RIMS), max(size - len(sites), 0)))
-        rims = rim_places(instance, urgent, _radius(instance), n_rims, self.rng)
-        return sites.followed_by(rims, *self._remembered)[len(instance.fixed) :]
+        count = math.ceil(min(0.7 * size, len(urgent) + 500) if instance.is_free else size)
+        sites = pool(instance, plan.sites, count, self.rng, share_near, urgent)
+        if instance.is_free:
+            n_rims = int(min(max(len(sites), _FEWEST_RIMS), max(size - len(sites), 0)))
+            rims = rim_places(instance, urgent, _radius(instance), n_rims, self.rng)
+            sites = sites.followed_by(rims, *self._remembered)
+        return sites[len(instance.fixed) :]
 
     def _room(self, instance: Instance, effort: float) -> float:
         """The greatest product of a number of points and a number of places whose pairs are worth listing."""
-        demand, metric, places = self.demand, instance.problem.metric, instance.closable + instance.candidates
+        demand, metric, places = self.demand, instance.problem.metric, instance.optional
         if len(demand) * len(places) <= _MOST_PAIRS / 10:
             return _MOST_PAIRS
         rows = np.linspace(0, len(demand) - 1, min(len(demand), _PROBES)).astype(np.int64)
-        table = metric.table(
-            demand.embedded[rows], instance.embed(places[self.rng.permutation(len(places))[:_PROBES]])
-        )
+        probes = places[self.rng.permutation(len(places))[:_PROBES]]
+        table = metric.table(demand.embedded[rows], instance.embed(probes))
         density = np.mean(table <= _radius(instance))
         n_columns = 2 if metric.is_discrete else metric.n_columns
-        return float(
-            min(_MOST_PAIRS / max(float(density), 1e-9), _MOST_MEASURED / n_columns)
-            * np.clip(3 * effort, 0.2, 1)
-        )
+        room = min(_MOST_PAIRS / max(float(density), 1e-9), _MOST_MEASURED / n_columns)
+        return float(room * np.clip(3 * effort, 0.2, 1))
 
 
 def _radius(instance: Instance) -> float:
@@ -237,18 +221,15 @@ class SetCover:
         """Try to cover every point. `row_weights` carry what one such search learns to the next."""
         breadth = min(math.ceil(self._typical_size), 64)
         n_steps = min(work / (breadth * (self._typical_size + 10) + len(start)), work * len(self.sites) / 2e6)
-        return self._searched(
-            start, row_weights, Schedule(math.ceil(n_steps) + 50, breadth, np.inf, 1.0), rng
-        )
+        schedule = Schedule(math.ceil(n_steps) + 50, breadth, np.inf, 1.0)
+        return self._searched(start, row_weights, schedule, rng)
 
     def annealed(self, start: Indices, effort: float, rng: np.random.Generator) -> Indices:
         """The best of `start`, of fresh runs, and of their mixtures."""
         length, n_rounds = min(_ROUNDS * effort, 1.0), math.ceil(_ROUNDS * effort)
         best, agreements = self._run(start, 0.2 * length, 0.2, rng), 0
         for number in range(n_rounds):
-            is_settled = self.score(best) <= (0.0, self.enough) or agreements >= _AGREEMENTS * math.sqrt(
-                effort
-            )
+            is_settled = self.score(best) <= (0.0, self.enough) or agreements >= _AGREEMENTS * effort**0.5
             if is_settled or self.instance.deadline.has_passed:
                 break
             advance(number, n_rounds)
@@ -301,8 +282,6 @@ class SetCover:
         plan = allocate(instance, instance.fixed + self.sites[best])
         mip = Mip(plan, instance.fixed + self.sites[rows])
         values = mip.solve(mip.lower, mip.upper, _WORK_OF_A_MIX, plan.cost * (1 - 1e-9)).values
-        return (
-            best
-            if values is None
-            else min(best, rows[values[mip.open[len(instance.fixed) :]] > 0.5], key=self.score)
-        )
+        if values is None:
+            return best
+        return min(best, rows[values[mip.open[len(instance.fixed) :]] > 0.5], key=self.score)

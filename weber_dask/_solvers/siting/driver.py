@@ -35,7 +35,6 @@ from .samples import gathered
 from .starts import seeded, weber_problem
 from .states import PREFIX, final, finished
 
-# JOINED Limits on loads that the totals alone rule out: why, and what would do.
 _MOST_COUNTED = 1_000_000
 
 
@@ -49,12 +48,11 @@ def within_totals(instance: Instance, loads: LoadTotals) -> Instance | Infeasibl
         too_large = _too_large(instance, loads)
         if least is None or least > most:
             rooms = rooms[: most - n_fixed + 1]
-            return (
-                too_large if too_large and not rooms[-1] else _too_little_room(instance, loads, rooms, least)
-            )
+            if rooms[-1] or not too_large:
+                return _too_little_room(instance, loads, rooms, least)
         if too_large:
             return too_large
-        fewest = max(fewest, least)
+        fewest = max(fewest, least or 0)
     duties = _best_totals(instance, np.where(lower > upper, np.inf, lower), -1)
     most = min(most, n_fixed + int(np.count_nonzero(duties <= loads.total * (1 + ROUNDING))) - 1)
     if most < fewest:
@@ -99,9 +97,8 @@ def _too_little_room(
     elif least is not None:
         ways.insert(0, f"give {option('max_clusters' if count.n_clusters is None else 'n_clusters', least)}")
     elif instance.problem.max_new is not None:
-        ways.insert(
-            0, f"raise {option('max_new' if instance.problem.max_new == count.max_new else 'budget')}"
-        )
+        limit = "max_new" if instance.problem.max_new == count.max_new else "budget"
+        ways.insert(0, f"raise {option(limit)}")
     if rounded:
         ways.append(f"let sites share points with {option('split', True)}")
     return InfeasibleError(
@@ -114,7 +111,7 @@ def _too_little_room(
 
 def _too_large(instance: Instance, loads: LoadTotals) -> InfeasibleError | None:
     usable, capacity = instance.kinds < NEW, instance.problem.capacity
-    if instance.count.most == len(instance.fixed):
+    if not instance.has_choice:
         usable[len(instance.fixed) :] = False
     elif instance.count.most_new:
         usable[slice(FREE, None) if instance.is_free else slice(FREE)] = True
@@ -217,9 +214,8 @@ def _instances(task: Task) -> Passes[list[Instance | InputError]]:
         problem = replace(problem, metric=demand.problem.metric)
         instance = Instance.of(problem, demand, task.options.deadline, loads.grain if loads else 0.0)
         if loads is not None:
-            instance = replace(
-                instance, slight=_SLIGHT * task.totals.weight / (loads.total or task.totals.n_points)
-            )
+            weight_of_a_load = task.totals.weight / (loads.total or task.totals.n_points)
+            instance = replace(instance, slight=_SLIGHT * weight_of_a_load)
         found: Instance | InputError = within_rules(instance, loads)
         if problem.rule(CoverEach) and not (instance.is_nearest or demand.is_complete):
             other = next(rule for rule in instance.rules if rule.reassigns)
@@ -247,11 +243,8 @@ def _with_room_for_backup(instance: Instance) -> Instance | InputError:
             f"{option('backup', backup)} needs at least {backup} open sites, but only {most} may open.",
             parameter="backup",
         )
-    return (
-        instance.with_count(max(fewest, backup), most)
-        if isinstance(instance.objective, WorstDistance)
-        else instance
-    )
+    is_worst = isinstance(instance.objective, WorstDistance)
+    return instance.with_count(max(fewest, backup), most) if is_worst else instance
 
 
 def proven(task: Task, solution: Solution) -> Passes[tuple[State | None, float | None]]:
@@ -265,19 +258,19 @@ def proven(task: Task, solution: Solution) -> Passes[tuple[State | None, float |
     instance = None
     if task.totals.n_points * len(problem.sites) <= proof.MOST_PAIRS:
         [instance] = yield from _instances(replace(task, problems=[problem]))
-    if (
-        not isinstance(instance, Instance)
-        or not instance.demand.is_complete
-        or instance.problem.metric is not problem.metric
+    # Points that were joined at the nodes of roads have another form of the metric, and prove nothing.
+    if not (
+        isinstance(instance, Instance)
+        and instance.demand.is_complete
+        and instance.problem.metric is problem.metric
     ):
         return None, (yield from cut_bound(task, solution)) if has_cuts(problem) else None
     announce("Proving a lower bound with an integer program")
     sites, assignment = SiteSet(solution.centers, solution.ids), solution.assignment
-    plan = (
-        unpriced(instance, sites, assignment)
-        if isinstance(assignment, PricedAssignment)
-        else allocate(instance, sites)
-    )
+    if isinstance(assignment, PricedAssignment):
+        plan = unpriced(instance, sites, assignment)
+    else:
+        plan = allocate(instance, sites)
     if plan.violation:  # Idle sites were left out.
         plan = allocate(instance, seeded(instance, np.random.default_rng(task.seed()), sites))
     gap = GAP if task.options.certify is True else max(task.options.certify * solution.gap_scale - GAP, GAP)
@@ -287,6 +280,5 @@ def proven(task: Task, solution: Solution) -> Passes[tuple[State | None, float |
         bound += solution.costs["handling"] * (problem.common_handling is not None)
     if best.under(instance).rank[:4] >= plan.rank[:4]:
         return None, bound
-    return final(
-        problem, finished(best, State("", sites.centers), None, solution.diagnostics.stop_reason)
-    ), bound
+    state = finished(best, State("", sites.centers), None, solution.diagnostics.stop_reason)
+    return final(problem, state), bound

@@ -17,7 +17,7 @@ from ..._arrays import Floats, Indices
 from ..._progress import advance
 from .instance import SiteSet
 from .mip import GAP, Mip
-from .plan import Plan
+from .plan import Plan, best_of
 from .relaxation import Relaxed, ranks_within, relaxation_of
 
 _WHOLE = 1e-6  # A value this near to a whole number is one.
@@ -53,9 +53,8 @@ class _Leaf:
 
     @property
     def estimate(self) -> float:
-        return self.floor + (
-            0.01 * abs(self.floor) if self.plan.violation else 0.3 * (self.plan.cost - self.floor)
-        )
+        rise = 0.01 * abs(self.floor) if self.plan.violation else 0.3 * (self.plan.cost - self.floor)
+        return self.floor + rise
 
 
 class ExactSearch:
@@ -127,12 +126,8 @@ class ExactSearch:
             lower, upper = self._fixed_by(self._root, mip.lower, mip.upper)
             if np.count_nonzero(lower < upper) <= _SMALL:
                 self._floor = self._solve(lower, upper, work - self._work)
-        if (
-            self._may_go_on
-            and mip.is_whole
-            and not self.plan.violation
-            and len(self.plan.sites) > _MANY_SITES
-        ):
+        has_parts = mip.is_whole and len(self.plan.sites) > _MANY_SITES
+        if self._may_go_on and has_parts and not self.plan.violation:
             self._improve_parts(work - self._work)
         self._branch_and_bound(work, thorough=True)
         return self.plan
@@ -165,17 +160,16 @@ class ExactSearch:
         while self._may_go_on:
             advance(int(100 * self._work / total), 100)
             # A leaf gets the slow tries only if it is the best, or if nothing else is left to do.
+            of_best, of_others = (_TRIES, _TRIES) if self._is_explored else (3, 1)
             leaves = [
-                leaf
-                for leaf in self._live_leaves
-                if leaf.n_tries < (_TRIES if self._is_explored else 3 if leaf.plan is self.plan else 1)
+                own
+                for own in self._live_leaves
+                if own.n_tries < (of_best if own.plan is self.plan else of_others)
             ]
             if self._is_explored and len(self._live_leaves) <= _MANY_LEAVES:
                 self._most_work = total  # The rest is for these few leaves.
             if leaves:
-                self._allocate(
-                    min(leaves, key=lambda leaf: (leaf.n_tries > 0, leaf.n_tries > 2, leaf.estimate))
-                )
+                self._allocate(min(leaves, key=lambda own: (own.n_tries > 0, own.n_tries > 2, own.estimate)))
             elif self._is_explored:
                 return
             self._explore(len(self._leaves) + _LEAVES_IN_A_ROUND, self._work + total / 25)
@@ -255,17 +249,15 @@ class ExactSearch:
         """Narrower bounds: to move an integer farther would cost more than the gap."""
         mip, gap, costs = self.mip, max(self.cutoff - relaxed.bound, 0.0), relaxed.reduced_costs
         is_costly = mip.is_integer & (np.abs(self._penalties(relaxed, lower)) > gap) & (upper - lower == 1)
-        return np.where(is_costly & (costs < 0), upper, lower), np.where(
-            is_costly & (costs >= 0), lower, upper
-        )
+        stays_up, stays_down = is_costly & (costs < 0), is_costly & (costs >= 0)
+        return np.where(stays_up, upper, lower), np.where(stays_down, lower, upper)
 
     def _penalties(self, relaxed: Relaxed, lower: Floats) -> Floats:
         """The reduced costs, with that of opening its site added to a pair's."""
         mip, penalties = self.mip, relaxed.reduced_costs.copy()
         if mip.is_assigned:
-            penalties[mip.serve] += (np.maximum(penalties[mip.open], 0) * (1 - lower[mip.open]))[
-                mip.pairs.sites
-            ]
+            of_opening = np.maximum(penalties[mip.open], 0) * (1 - lower[mip.open])
+            penalties[mip.serve] += of_opening[mip.pairs.sites]
         return penalties
 
     def _add_leaf(self, rows: Indices, plan: Plan, bound: float, floor: float) -> None:
@@ -302,12 +294,8 @@ class ExactSearch:
             upper[spare[np.argsort(relaxed.reduced_costs[spare], kind="stable")[_CORE:]]] = 0.0
             self._solve(lower, upper, work / 5, leaf.plan is self.plan)
         else:
-            bound = self._solve(
-                lower,
-                upper,
-                work / min(len(self._live_leaves) + (not self._is_explored), 2),
-                leaf.plan is self.plan,
-            )
+            work /= min(len(self._live_leaves) + (not self._is_explored), 2)
+            bound = self._solve(lower, upper, work, leaf.plan is self.plan)
             leaf.floor, leaf.n_tries = max(leaf.floor, bound), _TRIES
         leaf.bound = max(leaf.bound, leaf.floor)
 
@@ -373,12 +361,8 @@ def reallocated(plan: Plan, work: float) -> Plan:
     points, sites, distances = mip.pairs
     values = mip.values_of(plan, np.arange(len(plan.sites)))
     priced = mip.costs[mip.serve] + instance.demand.loads[points] * plan.allocation.prices[sites]
-    if plan.allocation.surcharge:
-        priced += (
-            plan.allocation.surcharge
-            * instance.demand.weights[points]
-            * (distances > (instance.costing.radius or 0.0))
-        )
+    is_beyond = distances > (instance.costing.radius or 0.0)
+    priced += plan.allocation.surcharge * instance.demand.weights[points] * is_beyond
     least = np.full(len(instance.demand), np.inf)
     np.minimum.at(least, points, priced)
     spare = np.flatnonzero(values[mip.serve] == 0)
@@ -389,4 +373,4 @@ def reallocated(plan: Plan, work: float) -> Plan:
     lower, upper = mip.lower.copy(), mip.upper.copy()
     lower[held] = upper[held] = values[held]
     solved = mip.solve(lower, upper, work, *(() if plan.violation else (plan.cost * (1 - GAP), values)))
-    return plan if solved.values is None else min(plan, mip.plan_of(solved.values), key=lambda own: own.rank)
+    return plan if solved.values is None else best_of(plan, mip.plan_of(solved.values))

@@ -20,10 +20,7 @@ _FEW_PAIRS, _MOST_PAIRS = 200_000, 3e6
 
 
 def improved(plan: Plan, effort: float, rng: np.random.Generator, *, keeps_costs: bool = False) -> Plan:
-    """A plan that is no worse.
-
-    With `keeps_costs` the sites' costs may not rise, and do not count otherwise.
-    """
+    """A plan that is no worse. With `keeps_costs` the sites' costs may not rise, and are not minimised."""
     instance, share, n_fixed = plan.instance, plan.instance.rule(RequiredShare), len(plan.instance.fixed)
     assert share is not None
     count, allowance = instance.count.less(n_fixed), share.allowance(instance)
@@ -34,16 +31,13 @@ def improved(plan: Plan, effort: float, rng: np.random.Generator, *, keeps_costs
         sites, nearby = _nearby(plan, share, share_near, rng)
         costs = instance.opening[sites.ids]
         money = (float(costs[:k].sum()) * (1 + 1e-13), 0.0) if keeps_costs else (math.inf, 1.0)
-        terms = ExchangeTerms(
-            float(share.radius), float(allowance), float(instance.objective.max_cost), *money
-        )
+        terms = ExchangeTerms(*map(float, (share.radius, allowance, instance.objective.max_cost, *money)))
         sweep = len(nearby.points) + len(sites) * (2 * k + 20)
         work, chosen = min(_WORK * effort, _MOST_SWEEPS * sweep * max(effort, 1)), np.arange(len(sites) + 1)
+        attributes = costs, instance.is_new(sites)
         descent = 30.0 * sweep + 30.0 * k * len(nearby.weights), 0.0
         for limit, heat in (descent, (work / 4, 0.3), (work / 4, 0.03), (work / 2, 0.01), descent):
-            k = exchange_sites(
-                nearby, terms, (costs, instance.is_new(sites)), count, limit, heat, chosen, k, rng
-            )
+            k = exchange_sites(nearby, terms, attributes, count, limit, heat, chosen, k, rng)
         before, plan = plan, best_of(plan, allocate(instance, instance.fixed + sites[chosen[:k]]))
         if plan is before:
             break
@@ -60,9 +54,8 @@ def _nearby(
         reach[:] = share.radius
     elif len(demand) * instance.n_sites > _FEW_PAIRS:
         # One swap leaves a point no farther than from its second nearest site.
-        reach = np.maximum(
-            1.2 * metric.two_nearest(demand.embedded, instance.embed(plan.sites))[2], share.radius
-        )
+        second = metric.two_nearest(demand.embedded, instance.embed(plan.sites))[2]
+        reach = np.maximum(1.2 * second, share.radius)
     reach = np.minimum(reach, demand.fixed_distances)
     # A point has about three in k of all the sites within its reach.
     size = _MOST_PAIRS * max(len(plan.sites) / 3, 1) / len(demand)

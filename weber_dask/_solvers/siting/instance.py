@@ -1,6 +1,6 @@
 """A siting problem in memory: the demand, the sites, how many may open, the objective and the rules."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self, TypeVar
@@ -76,10 +76,36 @@ class SiteSet:
 
 
 @dataclass(frozen=True, eq=False)
+class SiteData:
+    """What is worked out from the problem's sites once, for every sample of its demand."""
+
+    problem: Formulation
+
+    @cached_property
+    def candidates(self) -> SiteSet:
+        """Sorted by place, so that the order of the user's rows cannot change an answer."""
+        problem, sites = self.problem, self.problem.sites
+        ids = np.arange(problem.n_existing, len(sites))
+        ids = ids[np.lexsort([sites.cost[ids], *sites.places[ids].T[::-1]])]
+        if problem.capacity is None and not sites.stated:
+            ids = ids[np.append(True, np.diff(sites.places[ids], axis=0).any(axis=1))[: len(ids)]]
+        return SiteSet.listed(problem, ids)
+
+    @cached_property
+    def _embedded(self) -> Floats:
+        return self.problem.metric.embed_centers(self.problem.sites.places)
+
+    def embed(self, sites: SiteSet) -> Floats:
+        """To find where a site joins a road is slow, so that is done only once."""
+        metric = self.problem.metric
+        return self._embedded[sites.ids] if metric.is_discrete else metric.embed_centers(sites.centers)
+
+
+@dataclass(frozen=True, eq=False)
 class Demand:
     """Points in memory, and what is near them: all the rows, or a sample that stands for them."""
 
-    problem: Formulation
+    site_data: SiteData
     places: Floats
     """In the user's coordinates."""
     weights: Floats
@@ -92,8 +118,16 @@ class Demand:
     keys: Mapping[str, Indices] = field(default_factory=dict)
     """As in `Block.keys`."""
 
+    @classmethod
+    def of(cls, problem: Formulation, sample: Sample) -> Self:
+        return cls(SiteData(problem), sample.points, sample.weights, sample.loads, sample.complete)
+
     def __len__(self) -> int:
         return len(self.weights)
+
+    @property
+    def problem(self) -> Formulation:
+        return self.site_data.problem
 
     @cached_property
     def embedded(self) -> Floats:
@@ -126,7 +160,7 @@ class Demand:
         """Some of the points, each standing for `factors` times itself."""
         keys = {role: codes[rows] for role, codes in self.keys.items()}
         weights, loads = self.weights[rows] * factors, self.loads[rows] * factors
-        return Demand(self.problem, self.places[rows], weights, loads, is_complete=False, keys=keys)
+        return Demand(self.site_data, self.places[rows], weights, loads, is_complete=False, keys=keys)
 
     def with_witnesses(
         self, places: Floats, weights: Floats, keys: Mapping[str, Indices] | None = None
@@ -134,10 +168,8 @@ class Demand:
         """With further points that are there to show where demand is, and not how much. They weigh little."""
         faint, blank = 1e-9 * weights, np.zeros(len(weights), np.int64)
         keys = {role: np.append(own, (keys or {}).get(role, blank)) for role, own in self.keys.items()}
-        amounts = np.append(self.weights, faint), np.append(self.loads, faint)
-        return Demand(
-            self.problem, np.concatenate([self.places, places]), *amounts, is_complete=False, keys=keys
-        )
+        weights, loads = np.append(self.weights, faint), np.append(self.loads, faint)
+        return Demand(self.site_data, np.vstack([self.places, places]), weights, loads, False, keys=keys)
 
     def evenly_drawn(self, importance: Floats, size: int, rng: np.random.Generator) -> tuple[Indices, Floats]:
         """About `size` rows, and how many times itself each stands for.
@@ -154,15 +186,14 @@ class Demand:
     def nearest(self, sites: SiteSet) -> tuple[Labels, Floats]:
         if not len(sites):
             return np.zeros(len(self), np.int32), np.full(len(self), np.inf)
-        return self.problem.metric.assign(self.embedded, self.problem.metric.embed_centers(sites.centers))
+        return self.problem.metric.assign(self.embedded, self.site_data.embed(sites))
 
     def ranked_distances(self, sites: SiteSet, rank: int) -> Floats:
-        metric = self.problem.metric
-        return ranked_distances(metric, self.embedded, metric.embed_centers(sites.centers), rank)
+        return ranked_distances(self.problem.metric, self.embedded, self.site_data.embed(sites), rank)
 
     def pairs_within(self, sites: SiteSet, reach: Floats | float) -> Pairs:
         """Among very many, groups of neighbours first rule out far sites by the triangle inequality."""
-        metric, centers = self.problem.metric, self.problem.metric.embed_centers(sites.centers)
+        metric, centers = self.problem.metric, self.site_data.embed(sites)
         if metric.is_discrete or len(self) * len(sites) < _MANY_PAIRS:
             return metric.pairs_within(self.embedded, centers, reach)
         parts = []
@@ -182,15 +213,9 @@ class Demand:
     @cached_property
     def candidates(self) -> SiteSet:
         """Where new sites may open: at the candidates, or else at the allowed place beside each point."""
-        problem = self.problem
-        if problem.domain.candidates is None:
-            return SiteSet.free(problem.project(self.places))
-        # They are sorted by place, so that the order of the user's rows cannot change an answer.
-        ids = np.arange(problem.n_existing, len(problem.sites))
-        ids = ids[np.lexsort([problem.sites.cost[ids], *problem.sites.places[ids].T[::-1]])]
-        if problem.capacity is None and not problem.sites.stated:
-            ids = ids[np.append(True, np.diff(problem.sites.places[ids], axis=0).any(axis=1))[: len(ids)]]
-        return SiteSet.listed(problem, ids)
+        if self.problem.domain.candidates is None:
+            return SiteSet.free(self.problem.project(self.places))
+        return self.site_data.candidates
 
     @cached_property
     def nearest_candidates(self) -> tuple[Indices, Floats]:
@@ -260,7 +285,15 @@ class Instance:
         return next((rule for rule in self.rules if isinstance(rule, kind)), None)
 
     def without(self, *kinds: type[Rule]) -> Self:
-        return replace(self, rules=tuple(rule for rule in self.rules if not isinstance(rule, kinds)))
+        return self.keeping(lambda rule: not isinstance(rule, kinds))
+
+    def keeping(self, is_kept: Callable[[Rule], bool]) -> Self:
+        return replace(self, rules=tuple(filter(is_kept, self.rules)))
+
+    @property
+    def as_split(self) -> Self:
+        """With points that several sites may share."""
+        return replace(self, demand=replace(self.demand, numbers=None))
 
     def with_count(self, fewest: int, most: int) -> Self:
         return replace(self, count=Cardinality(fewest, most, self.count.most_new))
@@ -276,23 +309,15 @@ class Instance:
         return max((rule.required_share for rule in self.rules), default=0.0)
 
     @property
-    def as_nearest(self) -> Self:
-        return replace(self, rules=tuple(rule for rule in self.rules if not rule.reassigns))
-
-    @property
     def is_single_source(self) -> bool:
-        """Whether each point must go whole to one site.
-
-        The points of a sample stand for many, so need not.
-        """
+        """Whether each point must go whole to one site. Those of a sample stand for many, so need not."""
         capacity = self.problem.capacity
         return self.demand.numbers is not None and not (capacity and capacity.split)
 
     @property
     def is_free(self) -> bool:
         """Whether new sites may go to places that are not listed."""
-        has_room = self.count.most_new > 0 and self.count.most > self.problem.n_fixed
-        return self.problem.domain.candidates is None and has_room
+        return self.problem.domain.candidates is None and self.count.most_new > 0 and self.has_choice
 
     @property
     def must_serve(self) -> bool:
@@ -320,13 +345,23 @@ class Instance:
     def candidates(self) -> SiteSet:
         return self.demand.candidates if self.count.most_new else self.fixed[:0]
 
+    @cached_property
+    def optional(self) -> SiteSet:
+        """The sites that may be open or not."""
+        return self.closable + self.candidates
+
+    @property
+    def has_choice(self) -> bool:
+        """Whether any site may open besides the fixed ones."""
+        return self.count.most > self.problem.n_fixed
+
     @property
     def n_sites(self) -> int:
         """How many there are to choose from. Where sites are free, each point counts as one."""
         return self.problem.n_existing + (len(self.demand) if self.is_free else len(self.candidates))
 
     def embed(self, sites: SiteSet) -> Floats:
-        return self.problem.metric.embed_centers(sites.centers)
+        return self.demand.site_data.embed(sites)
 
     @cached_property
     def costing(self) -> Costing:
@@ -347,9 +382,8 @@ class Instance:
         tariff, lanes, must = self.problem.tariff, self.rule(LaneCosts), self.rule(Must)
         if tariff is None or (lanes is None and must is None):
             return None
-        return replace(
-            tariff, lanes=tariff.lanes if lanes else None, keepers=tariff.keepers if must else None
-        )
+        keepers = tariff.keepers if must else None
+        return replace(tariff, lanes=tariff.lanes if lanes else None, keepers=keepers)
 
     @cached_property
     def required(self) -> SiteSet:

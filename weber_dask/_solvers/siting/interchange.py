@@ -24,8 +24,6 @@ from .plan import Plan, allocate, best_of
 from .relocate import rim_places, rings
 from .starts import limited, pool
 
-# JOINED Iterated local search by swaps, where a point depends on several sites and groups have
-# JOINED shares to keep.
 _WORK, _WORK_OF_A_SWITCH = 2.5e8, 8e3  # In pairs that are looked at.
 _KICKS_PER_SITE, _RUNNERS_UP = 30, 4
 _MOST_TRIES_PER_SITE = 20  # A descent ends far sooner, unless rounding makes it go round in a circle.
@@ -81,18 +79,12 @@ class IteratedSwaps:
         self._totals = np.bincount(pairs.groups, pairs.needs).astype(float)
         self._allowances = _allowances(instance, self._totals)
         self.is_open = np.where(self._is_movable, np.arange(m) < k, mip.lower[mip.open] > 0)
-        self.tally = Tally(
-            np.zeros(m),
-            np.zeros((m, len(self._totals))),
-            np.zeros(n),
-            np.zeros(n, np.int32),
-            np.zeros(m, bool),
-        )
+        shifts = np.zeros((m, len(self._totals)))
+        self.tally = Tally(np.zeros(m), shifts, np.zeros(n), np.zeros(n, np.int32), np.zeros(m, bool))
         update_tally(-1, np.arange(n, dtype=np.int32), pairs, self.is_open, self.tally)
         self.cost = float((pairs.weights * self.tally.costs).sum() + self._opening[self.is_open].sum())
-        self.missed = np.bincount(pairs.groups, pairs.needs * (self.tally.counts < pairs.backup)).astype(
-            float
-        )
+        is_missed = self.tally.counts < pairs.backup
+        self.missed = np.bincount(pairs.groups, pairs.needs * is_missed).astype(float)
         self._unit = float((pairs.weights * np.minimum(self.tally.costs, pairs.ceilings)).sum()) or 1.0
         self._unit += float(np.abs(self._opening).max(initial=0.0)) * (k + 1)
         self._runners_up: dict[int, Indices] = {}
@@ -153,10 +145,8 @@ class IteratedSwaps:
         """
         each, overall = self._allowances
         lacking = np.maximum(missed - each, 0.0) / np.maximum(self._totals, 1e-300)
-        found: Floats = lacking.sum(axis=-1) + np.maximum(missed.sum(axis=-1) - overall, 0) / (
-            self._totals.sum() or 1
-        )
-        return found.round(12)
+        in_all = np.maximum(missed.sum(axis=-1) - overall, 0) / (self._totals.sum() or 1)
+        return np.round(lacking.sum(axis=-1) + in_all, 12)
 
     def _saved(self) -> tuple[Mask, Tally, float, Floats]:
         return self.is_open.copy(), Tally._make(own.copy() for own in self.tally), self.cost, self.missed
@@ -174,9 +164,8 @@ class IteratedSwaps:
         self.missed, self.is_open[site] = self.missed + shifts, not self.is_open[site]
         update_tally(site, rows, self.pairs, self.is_open, tally)
         tally.changes[site], tally.shifts[site] = -change, -shifts
-        self._work += (
-            _WORK_OF_A_SWITCH + len(rows) * self._row_length + tally.shifts.size + len(tally.costs) / 4
-        )
+        self._work += _WORK_OF_A_SWITCH + len(rows) * self._row_length
+        self._work += tally.shifts.size + len(tally.costs) / 4
 
     def _scores(self, allowed: Mask, penalty: float) -> tuple[Floats, bool]:
         """What switching each allowed site adds to the penalised cost, and whether any is better than none.
@@ -244,14 +233,10 @@ class IteratedSwaps:
         tally.is_touched[:], sums = False, np.cumsum(odds)
         for point in np.searchsorted(sums, rng.random(rng.integers(1, 3)) * sums[-1]):
             own, near = slice(*pairs.starts[point : point + 2]), np.zeros(len(before), bool)
-            ranks = pairs.values[own] * (-1 if pairs.depth == 0 else 1) + 1e-9 * rng.random(
-                own.stop - own.start
-            )
-            wanted = (
-                pairs.is_within[own]
-                if is_short
-                else ranks <= np.quantile(np.append(ranks, ranks[:1].sum()), 0.25)
-            )
+            ranks = pairs.values[own] * (-1 if pairs.depth == 0 else 1)
+            ranks += 1e-9 * rng.random(len(ranks))
+            is_good = ranks <= np.quantile(np.append(ranks, ranks[:1].sum()), 0.25)
+            wanted = pairs.is_within[own] if is_short else is_good
             near[pairs.sites[own][wanted]] = True
             if len(choices := np.flatnonzero(near & ~self.is_open & self._is_movable)):
                 self._switch(int(rng.choice(choices)))
@@ -262,10 +247,10 @@ class IteratedSwaps:
         while self.is_open.sum() > target:
             old = self.is_open & before & self._is_movable
             if old.any() and rng.random() < 0.5:
-                near = (
-                    old & tally.is_touched if (old & tally.is_touched).any() and rng.random() < 0.5 else old
+                near = old & tally.is_touched
+                self._switch(
+                    int(rng.choice(np.flatnonzero(near if near.any() and rng.random() < 0.5 else old)))
                 )
-                self._switch(int(rng.choice(np.flatnonzero(near))))
             else:
                 self._switch_best(old if old.any() else self.is_open, penalty)
         others = rng.permutation(np.flatnonzero(tally.is_touched & self.is_open & ~opened))
@@ -301,7 +286,7 @@ def supports(instance: Instance) -> bool:
 def improved(plan: Plan, effort: float, rng: np.random.Generator) -> Plan:
     """A plan that is no worse. It may have too many sites or too few."""
     instance, latest = plan.instance, plan
-    if instance.count.most == len(instance.fixed):
+    if not instance.has_choice:
         return best_of(plan, allocate(instance, instance.fixed))
     runners_up = plan.sites[:0]
     for _ in range(1 + round(math.sqrt(effort))):
@@ -317,14 +302,12 @@ def improved(plan: Plan, effort: float, rng: np.random.Generator) -> Plan:
     while widths and not (plan.suffices or instance.deadline.has_passed):
         width, before = widths.pop(0), plan
         if instance.is_free:
-            near = (
-                rings(latest, width, rng) + latest.sites[latest.sites.is_free & (instance.problem.backup > 1)]
-            )
+            may_be_shared = latest.sites.is_free & (instance.problem.backup > 1)
+            near = rings(latest, width, rng) + latest.sites[may_be_shared]
         else:
             near = pool(instance, latest.sites, 8 * len(latest.sites) * len(widths), rng, share_near=1.0)
-        sites = latest.sites.followed_by(
-            instance.closable, runners_up[~runners_up.is_free], near[~near.is_free]
-        )
+        listed = runners_up[~runners_up.is_free], near[~near.is_free]
+        sites = latest.sites.followed_by(instance.closable, *listed)
         found = _searched(latest, sites + near[near.is_free], _PAIRS_OF_A_CLOSE_ROUND, effort / 20, rng)
         plan, runners_up = best_of(plan, found.plan), found.runners_up
         # A plan that breaks a share only through the noise of the sample is mended by the next round.
@@ -406,9 +389,8 @@ def _reach(plan: Plan, demand: Demand, sites: SiteSet, is_trimmed: bool) -> Floa
         reach[:] = 0.0
     elif is_trimmed and isinstance(objective, MarketShare):
         nearest, pull = objective.rivalry(problem.metric, demand.embedded)
-        reach = objective.law.reach(
-            nearest, _FAINT_ODDS * pull / problem.attribute("attraction", sites.ids).max()
-        )
+        strongest = problem.attribute("attraction", sites.ids).max()
+        reach = objective.law.reach(nearest, _FAINT_ODDS * pull / strongest)
     elif is_trimmed:
         reach = demand.ranked_distances(plan.sites, _NEAR_SITES)
     return np.minimum(np.maximum(reach, _radius(plan.instance) or 0.0), objective.outlier_distance or np.inf)
@@ -434,16 +416,5 @@ def _reaches(plan: Plan, demand: Demand, sites: SiteSet, is_trimmed: bool) -> Re
     # If all must be covered, the lightest point counts as much as any.
     share = instance.required_share
     needs = np.ones(len(demand)) if share == 1 else demand.weights * bool(share)
-    is_within = distances <= (radius or 0.0)
-    return Reaches(
-        starts,
-        labels,
-        values,
-        is_within,
-        demand.weights,
-        ceilings,
-        depth,
-        groups,
-        needs,
-        instance.problem.backup,
-    )
+    is_within, backup = distances <= (radius or 0.0), instance.problem.backup
+    return Reaches(starts, labels, values, is_within, demand.weights, ceilings, depth, groups, needs, backup)

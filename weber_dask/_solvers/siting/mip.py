@@ -134,32 +134,28 @@ class Mip:
         if self._most_offers >= m:
             table = points.distances(centers).T
             rows, sites = np.nonzero(points.costing.unit_costs(table, points.fares) < np.inf)
-            distances = table[rows, sites]
-        else:
-            prices = np.pad(plan.allocation.prices, (0, m - len(plan.sites)))
-            offers = points.offers(centers, prices + plan.charges_at(self.sites), self._most_offers)
-            rows, slots = np.nonzero(offers.costs < np.inf)
-            fares = (
-                None
-                if (own_fares := instance.points_at(plan.sites).fares) is None
-                else own_fares[plan.flows[:2]]
-            )
-            own = points.costing.unit_costs(plan.distances, fares) < np.inf
-            rows, sites = (
-                np.append(rows, plan.flows.rows[own]),
-                np.append(offers.labels[rows, slots], plan.flows.labels[own]),
-            )
-            distances = np.append(offers.distances[offers.costs < np.inf], plan.distances[own])
-            once = np.unique(rows * m + sites, return_index=True)[1]
-            rows, sites, distances = rows[once], sites[once].astype(np.int64), distances[once]
-        return SitePairs(rows, sites, distances)
+            return SitePairs(rows, sites, table[rows, sites])
+        offers = points.offers(centers, self._prices + plan.charges_at(self.sites), self._most_offers)
+        is_offered, fares = offers.costs < np.inf, instance.points_at(plan.sites).fares
+        is_used = (
+            points.costing.unit_costs(plan.distances, None if fares is None else fares[plan.flows[:2]])
+            < np.inf
+        )
+        rows = np.append(np.nonzero(is_offered)[0], plan.flows.rows[is_used])
+        sites = np.append(offers.labels[is_offered], plan.flows.labels[is_used]).astype(np.int64)
+        distances = np.append(offers.distances[is_offered], plan.distances[is_used])
+        once = np.unique(rows * m + sites, return_index=True)[1]
+        return SitePairs(rows[once], sites[once], distances[once])
+
+    @property
+    def _prices(self) -> Floats:
+        """The plan's, and 0 at the other sites."""
+        return np.pad(self.plan.allocation.prices, (0, len(self.sites) - len(self.plan.sites)))
 
     @cached_property
     def unserved(self) -> Indices:
-        may_be_unserved = self.instance.costing.max_cost < np.inf
-        return self.add_columns(
-            np.zeros(len(self.instance.demand)), upper=may_be_unserved, integer=self.is_whole
-        )
+        n, may_be_unserved = len(self.instance.demand), self.instance.costing.max_cost < np.inf
+        return self.add_columns(np.zeros(n), upper=may_be_unserved, integer=self.is_whole)
 
     @cached_property
     def serve(self) -> Indices:
@@ -185,9 +181,7 @@ class Mip:
             far = self.pairs.distances > radius
             return np.append(self.pairs.points[far], everyone), np.append(self.serve[far], self.unserved)
         if (radius, backup) not in self._beyond:
-            starts, sites, _ = instance.problem.metric.pairs_within(
-                instance.demand.embedded, instance.embed(self.sites), radius
-            )
+            starts, sites, _ = instance.demand.pairs_within(self.sites, radius)
             covers = sparse.csr_array((np.ones(len(sites)), sites, starts), (len(everyone), len(self.sites)))
             # Points that the same sites cover share a column. Sums of random numbers tell them apart.
             keys = covers @ np.random.default_rng(0).random(len(self.sites))
@@ -246,10 +240,7 @@ class Mip:
         return max(float(np.quantile(sizes, 0.1)), 1e-7 * sizes.max()) if len(sizes) else 1.0
 
     def values_of(self, plan: Plan, rows: Indices) -> Floats:
-        """The columns that a plan settles, and NaN for the others.
-
-        `rows` are its sites' places in `sites`.
-        """
+        """The columns that a plan settles, and NaN for the others. `rows` are its sites' rows in `sites`."""
         values = np.full(len(self.costs), np.nan)
         values[self.open], values[self.n_open] = np.isin(np.arange(len(self.sites)), rows), len(rows)
         if self.is_assigned:
@@ -278,17 +269,14 @@ class Mip:
         if self.is_whole:
             used = used[np.diff(rows[used], prepend=-1) > 0]
         labels = np.append((np.cumsum(is_open) - 1)[pairs.sites], np.full(n, UNSERVED)).astype(np.int32)
-        flows = Flows(
-            rows[used], labels[used], shares[used] / np.bincount(rows[used], shares[used])[rows[used]]
-        )
-        prices = np.pad(self.plan.allocation.prices, (0, len(self.sites) - len(self.plan.sites)))[is_open]
+        rows, shares = rows[used], shares[used]
+        flows = Flows(rows, labels[used], shares / np.bincount(rows, shares)[rows])
         scarcities = None if self.suppliers is None else np.where(values[self.suppliers] > 0.5, 0.0, np.inf)
-        guesses = prices, flows.largest().labels, self.plan.allocation.surcharge, scarcities
+        guesses = self._prices[is_open], flows.largest().labels, self.plan.allocation.surcharge, scarcities
         found = allocate(instance, self.sites[is_open], *guesses)
         distances = np.append(pairs.distances, np.full(n, np.inf))[used]
-        return best_of(
-            found, replace(found, allocation=found.allocation._replace(flows=flows, distances=distances))
-        )
+        as_solved = found.allocation._replace(flows=flows, distances=distances)
+        return best_of(found, replace(found, allocation=as_solved))
 
     def solve(
         self, lower: Floats, upper: Floats, work: float, cutoff: float = np.inf, start: Floats | None = None

@@ -41,9 +41,8 @@ def improved(plan: Plan, effort: float, rng: np.random.Generator) -> tuple[Plan,
         n_trials = max(n_trials, 3)  # Their lists are short, so a trial is cheap.
     # A longer search on a sample would mostly fit its noise.
     length = effort * (2 if instance.demand.is_complete else 1)
-    rounds = [0] * _DESCENTS + [
-        math.ceil(n_trials * min(length - done, 1)) for done in range(math.ceil(length))
-    ]
+    rounds = [0] * _DESCENTS
+    rounds += [math.ceil(n_trials * min(length - done, 1)) for done in range(math.ceil(length))]
     had_all = is_optimal = False
     for number, trials in enumerate([*rounds, 0, 0]):
         is_last = number >= len(rounds)  # If pools have left sites out, those nearby get a last look.
@@ -52,16 +51,15 @@ def improved(plan: Plan, effort: float, rng: np.random.Generator) -> tuple[Plan,
         stretch, density = _stretch(instance, sites, _STRETCH if trials else _STRETCH_OF_A_DESCENT, rng)
         room, k = _MOST_PAIRS / (density * len(instance.demand)), max(len(sites) - len(instance.fixed), 1)
         if len(instance.candidates) > room:
-            room = k * np.clip(
-                room / k, _FEWEST_FOR_A_SITE, _MOST_FOR_A_SITE if trials else _FEWEST_FOR_A_SITE
-            )
+            most = _MOST_FOR_A_SITE if trials else _FEWEST_FOR_A_SITE
+            room = k * np.clip(room / k, _FEWEST_FOR_A_SITE, most)
         had_all = len(instance.candidates) <= room
         choices = pool(instance, sites, room / 3 if is_last else room, rng, 1.0 if is_last else 0.33)
         choices = choices[len(instance.fixed) :]
         start = np.arange(len(choices)) < len(sites) - len(instance.fixed)
-        found, bound = _searched(
-            NeighborLists.of(instance, sites, choices, stretch), start, trials, instance.deadline, rng
-        )
+        lists = NeighborLists.of(instance, sites, choices, stretch)
+        found, bound = _searched(lists, start, trials, instance.deadline, rng)
+        del lists  # The next round's would be held beside them.
         sites = instance.fixed + choices[found.is_open]
         is_optimal = had_all and found.cost - bound <= _CLOSE_ENOUGH * found.cost
     return allocate(instance, sites), is_optimal
@@ -76,7 +74,7 @@ def _stretch(
     """
     metric = instance.problem.metric
     demand = instance.demand
-    options = instance.closable + instance.candidates
+    options = instance.optional
     if len(demand) * len(options) * max(len(sites), 10) <= _LITTLE_WORK or len(sites) < 2:
         return np.inf, 1.0
     points = demand.embedded[rng.permutation(len(demand))[:_PROBES]]
@@ -129,9 +127,8 @@ class NeighborLists:
         fallbacks = demand.weights * np.minimum(costing.point_cost(demand.fixed_distances), costing.max_cost)
         dearest = lists.costs[starts[1:][sizes > 0] - 1].sum() + fallbacks.sum(where=fallbacks < np.inf)
         fallbacks = np.minimum(fallbacks, 2 * (dearest + opening.sum()) or 1.0)
-        return cls(
-            lists, fallbacks, opening, instance.is_new(choices), instance.count.less(len(instance.fixed))
-        )
+        count = instance.count.less(len(instance.fixed))
+        return cls(lists, fallbacks, opening, instance.is_new(choices), count)
 
     @property
     def n_sites(self) -> int:
@@ -171,9 +168,8 @@ class NeighborLists:
         last = np.zeros((1, self.n_sites))
         is_open, slacks = is_open.copy(), last if slacks is None else np.concatenate([slacks, last])
         lists, sites = (tuple(self.by_point), tuple(self.by_site)), (self.opening, self.is_new)
-        return Choice(
-            anneal(*lists, self.fallbacks, sites, tuple(map(int, self.count)), is_open, slacks), is_open
-        )
+        cost = anneal(*lists, self.fallbacks, sites, tuple(map(int, self.count)), is_open, slacks)
+        return Choice(cost, is_open)
 
 
 class Lagrangian(NamedTuple):
@@ -275,16 +271,11 @@ def _annealed(core: NeighborLists, guide: Lagrangian, best: Choice, rng: np.rand
 
 
 def _crossed(lists: NeighborLists, own: Mask, other: Mask) -> Mask:
-    """`own`, with those parts of `other` that lower its cost.
-
-    Good answers differ in a few separate places.
-    """
+    """`own`, with those parts of `other` that lower its cost. Good answers differ in few separate places."""
     parts, changes = _parts(lists, own, other)
     steps, (fewest, most, most_new) = other.astype(np.int64) - own, lists.count
     is_limited = most_new < most
-    growths = np.column_stack(
-        [np.bincount(parts, steps), np.bincount(parts, steps * lists.is_new * is_limited)]
-    )
+    growths = np.column_stack([np.bincount(parts, own) for own in (steps, steps * lists.is_new * is_limited)])
     taken, order = (changes < 0) & ~growths.any(axis=1), np.argsort(changes, kind="stable")
     # A part that changes the number of sites needs a second one to make up for it, unless the limits allow.
     for growth in np.unique(growths, axis=0):

@@ -1,4 +1,10 @@
-"""The steps that read all the rows, to finish a plan that was found on a sample. Each makes one pass."""
+"""The steps that read all the rows, to finish a plan that was found on a sample. Each makes one pass.
+
+- swap, for the plain total distance: price every swap of an open site for one nearby.
+- check, for other problems in which each point goes to its nearest site: measure the plan, and draw a new
+  sample that is dense where points are nearly or just left out.
+- price, under limits on loads: correct the sites' prices. See `pricing`.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -29,14 +35,10 @@ from .plan import Plan, Rank, allocate
 from .pricing import BorderSample
 from .questions import answer
 from .samples import ByGroup, DrawWithKeys, demand_of
+from .search import searches_all_rows
 from .starts import around
 from .states import kept_sites, on_trial, refused, returned
 
-# JOINED Passes that take a plan from a sample to all the rows, where each point goes to its nearest site.
-# JOINED
-# JOINED For the plain total distance, a pass prices every swap of an open site for one nearby.
-# JOINED For anything else, it
-# JOINED measures the plan and draws a new sample, which is dense where points are nearly or just left out.
 NONE = -1
 _RIM = 0.9  # Points between this share of the radius and the radius are the ones that a small move may lose.
 _CELLS_PER_RADIUS = 24
@@ -76,9 +78,8 @@ def checked(
     each, known = None if must_cover_all else instance.rule(CoverEach), instance.demand
     weigh: Importance = by_weight
     if each is not None:
-        weigh = ByGroup(
-            np.unique(known.keys["breakdown"]), np.bincount(known.groups, known.weights).astype(np.float64)
-        )
+        totals = np.bincount(known.groups, known.weights).astype(np.float64)
+        weigh = ByGroup(np.unique(known.keys["breakdown"]), totals)
     draws = [
         DrawWithKeys(_ByWeightBeyond(assignment, limit, weigh), int(share * size) + 1, seed)
         for limit, share in parts
@@ -99,7 +100,9 @@ def checked(
         *further.values(),
     ]
     answers, found = answers[: len(draws)], dict(zip(further, answers[len(draws) :], strict=True))
-    demand = demand_of(problem, Drawn(answers[0].threshold, sum((drawn.pieces for drawn in answers), ())))
+    demand = demand_of(
+        instance.demand.site_data, Drawn(answers[0].threshold, sum((drawn.pieces for drawn in answers), ()))
+    )
     assert demand.numbers is not None
     demand = demand.take(np.unique(demand.numbers, return_index=True)[1])
     # The draws use the same random numbers, so a row's chance is the greatest of its chances.
@@ -159,18 +162,18 @@ def paying_swaps(
     n_fixed, (fewest, most, most_new) = len(instance.fixed), instance.count
     ids = sites.ids[n_fixed:]
     is_new = instance.is_new(sites)[n_fixed:]
-    reliefs = sparse.csc_array(prices.reliefs[n_fixed:])
+    extras = sparse.csc_array(prices.extras[n_fixed:])
     losses = prices.losses[n_fixed:] - instance.opening[ids]
     gains = prices.savings - instance.opening[offered.ids]
     swaps, taken, count, n_new = list[Swap](), set[int](), len(sites), int(is_new.sum())
-    for saving, column, label in _single_swaps(gains, losses, reliefs, is_new, least):
+    for saving, column, label in _single_swaps(gains, losses, extras, is_new, least):
         opened, closed = (
             NONE if at == NONE else int(of[at]) for of, at in ((offered.ids, column), (ids, label))
         )
         touched = {closed}
         if opened != NONE:
-            own = slice(*reliefs.indptr[column : column + 2])
-            labels, amounts = reliefs.indices[own], reliefs.data[own]
+            own = slice(*extras.indptr[column : column + 2])
+            labels, amounts = extras.indices[own], extras.data[own]
             steps_aside = len(labels) and labels[amounts.argmax()] == label
             touched |= {opened, *([] if steps_aside else ids[labels].tolist())}
         after = count + (opened != NONE) - (closed != NONE)
@@ -182,10 +185,10 @@ def paying_swaps(
 
 
 def _single_swaps(
-    gains: Floats, losses: Floats, reliefs: Any, is_new: Mask, least: float
+    gains: Floats, losses: Floats, extras: Any, is_new: Mask, least: float
 ) -> list[tuple[float, int, int]]:
     """Each saving above `least`, falling, with the column that opens and the label that closes."""
-    near, columns, labels = reliefs.tocoo(), np.arange(len(gains)), np.arange(len(losses))
+    near, columns, labels = extras.tocoo(), np.arange(len(gains)), np.arange(len(losses))
     kinds = [
         (gains[near.col] - losses[near.row] + near.data, near.col, near.row),
         (gains, columns, np.full(len(gains), NONE)),
@@ -203,7 +206,7 @@ def _single_swaps(
 
 
 _OFFERS_FOR_A_SITE, _FEW_SITES, _FEW_PAIRS, _STRANDED_ROWS, _MOST_RETURNS = 12, 256, 1e8, 2000, 8
-_TOL_IF_ALL_ARE_PRICED, _TOL_IN_MEMORY, _TOL, _MAX_ITER = 1e-11, 5e-6, 3e-5, 1000
+_TOL_IF_ALL_ARE_PRICED, _TOL_IF_ALL_WERE_SEARCHED, _TOL, _MAX_ITER = 1e-11, 5e-6, 3e-5, 1000
 _EFFORTS_AFTER_CHECKS, _MOST_CHECKS, _MOST_CHECKS_OF_A_RULE, _FIRST_MARGIN = (0.5, 0.15), 8, 24, 5e-4
 _ROWS_IN_A_BAND, _ROWS_IN_A_BAND_PER_SITE, _MOST_ROWS_IN_A_BAND, _UNSURE_SHARE = 3000, 150, 200_000, 1e-4
 # After so many passes any plan that holds will do, and the samples grow until one is found.
@@ -243,9 +246,8 @@ class Pass:
         else:
             on_rows, rank = None if instance.demand.is_complete else statistics, Rank(0, 0, cost, 0, 0)
             state = state.but(centers=sites.centers, ids=sites.ids, statistics=on_rows)
-            state = state.remembering(
-                rank=np.array(rank), is_kept=kept_sites(instance, sites, statistics.counts)
-            )
+            is_kept = kept_sites(instance, sites, statistics.counts)
+            state = state.remembering(rank=np.array(rank), is_kept=is_kept)
             swaps = paying_swaps(instance, prices, sites, offered, 1e-12 * cost)
             if sum(swap.saving for swap in swaps) <= self._tol(len(offered) + len(sites)) * cost:
                 swaps = []
@@ -257,9 +259,8 @@ class Pass:
         instance, candidates = self.instance, self.instance.candidates
         few = max(_FEW_SITES, _OFFERS_FOR_A_SITE * len(sites), _FEW_PAIRS / self.n_points)
         if instance.problem.metric.centers_are_points and instance.n_sites > few:
-            candidates = candidates[
-                around(instance, sites[len(instance.fixed) :], _OFFERS_FOR_A_SITE, 0.02, self.rng)
-            ]
+            movable = sites[len(instance.fixed) :]
+            candidates = candidates[around(instance, movable, _OFFERS_FOR_A_SITE, 0.02, self.rng)]
         options = instance.closable + candidates
         return options[~np.isin(options.ids, sites.ids)]
 
@@ -268,7 +269,9 @@ class Pass:
             return self.options.tol
         if n_priced == self.instance.n_sites:
             return _TOL_IF_ALL_ARE_PRICED
-        return _TOL_IN_MEMORY if self.instance.demand.is_complete else _TOL
+        return (
+            _TOL_IF_ALL_WERE_SEARCHED if searches_all_rows(self.instance, len(self.state.centers)) else _TOL
+        )
 
     def check(self) -> Passes[State]:
         """Judge the trial on all the rows, and improve it on a new sample. The state has the best so far."""
@@ -300,9 +303,8 @@ class Pass:
             is_done = turn >= (len(_EFFORTS_AFTER_CHECKS) if as_expected else _MOST_CHECKS)
             if reason := self._stop_reason(state, is_done=is_done):
                 return state.but(stop_reason=reason)
-        margin = min(_FIRST_MARGIN * 1.7 ** max(turn - 1, 0), 0.2) * (
-            1 if share == 1 else 1 - instance.required_share
-        )
+        margin = min(_FIRST_MARGIN * 1.7 ** max(turn - 1, 0), 0.2)
+        margin *= 1 if share == 1 else 1 - instance.required_share
         effort = self.options.effort * sum(_EFFORTS_AFTER_CHECKS[turn : turn + 1])
         return on_trial(state, answer(plan.under(replace(plan.instance, margin=margin)), effort, self.rng))
 
@@ -323,17 +325,19 @@ class Pass:
         if is_near or passes >= _PASSES_FOR_PRICES or instance.deadline.has_passed:
             if not any(violations := sample.violations(sample.final, 1.0)):
                 last, cost = sample.finished()
-                site_costs = (
-                    instance.opening[sites.ids].sum() + problem.closing_cost(sites.ids) / problem.rate
+                closing = problem.closing_cost(sites.ids) / problem.rate
+                rank = Rank.of(
+                    instance, len(sites), 0.0, cost + instance.opening[sites.ids].sum() + closing, 0.0
                 )
-                rank = Rank.of(instance, len(sites), 0.0, cost + float(site_costs), 0.0)
                 state = state.remembering(**last.allocation, rank=np.array(rank)).recorded(cost)
                 return state.but(stop_reason=str(state.memory["reason"]))
             if passes >= _MOST_PASSES or (overload and passes >= _PASSES_FOR_PRICES):
-                plan = allocate(instance, sites)
-                missed = f"misses by {100 * max(violations):.2g}% of the demand"
+                plan, missed = (
+                    allocate(instance, sites),
+                    f"misses by {100 * max(violations):.2g}% of the demand",
+                )
                 return refused(state, proof.no_plan(plan, instance, is_impossible=False, shortfalls=[missed]))
-        may_return = instance.count.most > len(instance.fixed) and state.memory.get("returns", 0) < 3
+        may_return = instance.has_choice and state.memory.get("returns", 0) < 3
         if shortfall > 1e-9 and passes > 1 and may_return:  # No allocation to these sites keeps the share.
             return returned(state, margin=np.array(1.5 * instance.margin + 1.5 * shortfall))
         return state.remembering(**following.allocation, passes=np.array(passes)).recorded(borders.cost)

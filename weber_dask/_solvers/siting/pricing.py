@@ -40,21 +40,16 @@ def priced(plan: Plan) -> tuple[PricedAssignment, float]:
     """The plan as a rule, and about what a unit of load costs. If it has all the rows, the rule is exact."""
     instance, (flows, _, prices, surcharge, scarcities) = plan.instance, plan.allocation
     costing, demand = instance.problem.costing(surcharge), instance.demand
-    scale = (
-        float(plan.weights @ np.nan_to_num(costing.point_cost(plan.distances), posinf=0.0))
-        / (demand.load or 1.0)
-        or 1.0
-    )
+    cost = float(plan.weights @ np.nan_to_num(costing.point_cost(plan.distances), posinf=0.0))
+    scale = cost / (demand.load or 1.0) or 1.0
     points = replace(instance.points_at(plan.sites), costing=costing)
     if scarcities is not None and (suppliers := instance.rule(Suppliers)):
         # An optional supplier that sends nothing is not paid for, so it must stay idle.
         is_idle = ~np.isin(np.arange(len(scarcities)), plan.sourcing.supply.supplier)
         scarcities = np.where(is_idle & (suppliers.table.cost > 0) & demand.is_complete, np.inf, scarcities)
     rule = PriceRule(prices, _TILT * scale / len(prices), instance.slight, tariff=points.tariff)
-    rule = replace(
-        _charging(rule, prices, instance.inbound(plan.sites, plan.allocation.scarcities)),
-        scarcities=scarcities,
-    )
+    rule = _charging(rule, prices, instance.inbound(plan.sites, plan.allocation.scarcities))
+    rule = replace(rule, scarcities=scarcities)
     if demand.numbers is not None:
         chosen = choose(points, instance.embed(plan.sites), rule.prices)
         rule = replace(rule, tilt=0.0, listed=_exceptions(points, demand.numbers, chosen, rule.prices, flows))
@@ -77,21 +72,15 @@ def unpriced(instance: Instance, sites: SiteSet, assignment: PricedAssignment) -
     assert numbers is not None
     labels = choose(points, assignment.embedded_centers, assignment.rule.prices).labels
     others = np.flatnonzero(~np.isin(numbers, listed.rows))
-    flows = Flows.ordered(
-        Flows.whole(others, labels[others]), listed._replace(rows=np.searchsorted(numbers, listed.rows))
-    )
+    listed = listed._replace(rows=np.searchsorted(numbers, listed.rows))
+    flows = Flows.ordered(Flows.whole(others, labels[others]), listed)
     distances = points.take(flows.rows).distances_to(assignment.embedded_centers, flows.labels)
-    return Plan(
-        instance,
-        sites,
-        Allocation(
-            flows,
-            distances,
-            assignment.prices,
-            assignment.costing.finite_surcharge,
-            assignment.rule.scarcities,
-        ),
-    )
+    return Plan(instance, sites, _allocation(assignment, flows, distances))
+
+
+def _allocation(assignment: PricedAssignment, flows: Flows, distances: Floats) -> Allocation:
+    surcharge = assignment.costing.finite_surcharge
+    return Allocation(flows, distances, assignment.prices, surcharge, assignment.rule.scarcities)
 
 
 def _exceptions(
@@ -121,12 +110,9 @@ class BorderSample:
     def points(self) -> LoadedPoints:
         assignment, (_, numbers, places, weights, loads) = self.assignment, self.rows
         metric, rule, d = assignment.metric, assignment.rule, self.instance.problem.distance.n_columns
-        keys = (
-            {rule.tariff.role: places[:, d].astype(np.int64)} if rule.tariff and places.shape[1] > d else {}
-        )
-        return rule.points(
-            metric, assignment.costing, numbers, keys, metric.embed(places[:, :d]), weights, loads
-        )
+        has_keys, embedded = places.shape[1] > d, metric.embed(places[:, :d])
+        keys = {rule.tariff.role: places[:, d].astype(np.int64)} if rule.tariff and has_keys else {}
+        return rule.points(metric, assignment.costing, numbers, keys, embedded, weights, loads)
 
     @cached_property
     def inbound(self) -> Inbound | None:
@@ -163,34 +149,22 @@ class BorderSample:
         """Of the load: what the estimate moves by way of rows that only stand for others."""
         flows = self.estimate.flows
         moved = (flows.labels != self.chosen.labels[flows.rows]) * flows.shares
-        return float(
-            (moved * (self.points.loads * (self.factors - 1))[flows.rows]).sum()
-            / (self.borders.loads.sum() or 1.0)
-        )
+        unseen = self.points.loads * (self.factors - 1)
+        return float((moved * unseen[flows.rows]).sum() / (self.borders.loads.sum() or 1.0))
 
     def next_assignment(self) -> PricedAssignment:
-        """At the estimate's prices.
-
-        If that splits a heavy point that must go whole, heavy ones are listed.
-        """
+        """At the estimate's prices. If that splits a heavy point that must go whole, those are listed."""
         rule, (flows, _, prices, surcharge, scarcities) = self.assignment.rule, self.estimate
-        heavy: Mask = (self.factors == 1) & (
-            self.points.loads > _HEAVY * self.borders.loads.sum() / len(prices)
-        )
+        mean_load = self.borders.loads.sum() / len(prices)
+        heavy: Mask = (self.factors == 1) & (self.points.loads > _HEAVY * mean_load)
         if self._is_whole and heavy[flows.rows[flows.shares < 1]].any():
             packed = self._allocated(self.factors, whole=True).flows
             pinned = packed.take(heavy[packed.rows])
-            rule = replace(
-                rule, listed=Flows.ordered(rule.listed, pinned._replace(rows=self.rows.numbers[pinned.rows]))
-            )
+            pinned = pinned._replace(rows=self.rows.numbers[pinned.rows])
+            rule = replace(rule, listed=Flows.ordered(rule.listed, pinned))
         problem = self.instance.problem
-        return PricedAssignment(
-            problem.metric,
-            self.sites.centers,
-            problem.costing(surcharge),
-            prices,
-            _charging(rule, prices, self.instance.inbound(self.sites, scarcities)),
-        )
+        rule = _charging(rule, prices, self.instance.inbound(self.sites, scarcities))
+        return PricedAssignment(problem.metric, self.sites.centers, problem.costing(surcharge), prices, rule)
 
     def finished(self) -> tuple[PricedAssignment, float]:
         """With the sampled rows allocated as themselves; and what all the points then cost."""
@@ -198,16 +172,9 @@ class BorderSample:
         listed = _exceptions(self.points, self.rows.numbers, self.chosen, old.rule.prices, flows)
         rule = replace(old.rule, listed=Flows.ordered(old.rule.listed, listed))
         extras = self.points.lane_extras(flows.rows, flows.labels, self.final.distances)
-        costs = (
-            self.points.weights[flows.rows]
-            * flows.shares
-            * (old.costing.point_cost(self.final.distances) + extras)
-        )
-        cost = (
-            self.borders.cost
-            + costs.sum(where=costs < np.inf)
-            - self.chosen.costs.sum(where=self.chosen.costs < np.inf)
-        )
+        weights, before = self.points.weights[flows.rows] * flows.shares, self.chosen.costs
+        after = weights * (old.costing.point_cost(self.final.distances) + extras)
+        cost = self.borders.cost + after.sum(where=after < np.inf) - before.sum(where=before < np.inf)
         cost -= old.costing.finite_surcharge * self._beyond(self.final, 1.0)
         if self.inbound is not None:
             cost += self.inbound.cost(self._loads(self.final, 1.0)[1:])
@@ -217,14 +184,12 @@ class BorderSample:
         """Over all the rows: the share of the load beyond limits, and of the weight short of the share."""
         loads = self._loads(allocation, factors)
         forbidden = self.assignment.costing.max_cost == np.inf and loads[0] > 1e-12 * loads.sum()
-        excess = (
-            np.abs(self.instance.limits.at(self.sites.ids).excess(loads[1:])).sum() + forbidden * loads[0]
-        )
+        limits = self.instance.limits.at(self.sites.ids)
+        excess = np.abs(limits.excess(loads[1:])).sum() + forbidden * loads[0]
         if self.inbound is not None:
             excess += self.inbound.sourcing(loads[1:]).shortage
-        return float(excess / (loads.sum() or 1.0)), max(
-            self._beyond(allocation, factors) - self._allowance, 0.0
-        ) / self.borders.weight
+        shortfall = max(self._beyond(allocation, factors) - self._allowance, 0.0)
+        return float(excess / (loads.sum() or 1.0)), shortfall / self.borders.weight
 
     @property
     def _is_whole(self) -> bool:
@@ -240,13 +205,11 @@ class BorderSample:
         radius, weights = self.assignment.costing.radius, self.points.weights * factors
         if radius is None:
             return 0.0
-        beyond = (
-            self.borders.beyond - weights[(self.chosen.distances > radius) | (self.chosen.labels < 0)].sum()
-        )
+        was_beyond = (self.chosen.distances > radius) | (self.chosen.labels < 0)
+        beyond = self.borders.beyond - weights[was_beyond].sum()
         if allocation is not None:
-            beyond += (weights[allocation.flows.rows] * allocation.flows.shares)[
-                allocation.distances > radius
-            ].sum()
+            rows, _, shares = allocation.flows.take(allocation.distances > radius)
+            beyond += (weights[rows] * shares).sum()
         return float(beyond)
 
     def _loads(self, allocation: Allocation, factors: Floats | float) -> Floats:
@@ -259,17 +222,13 @@ class BorderSample:
 
     def _settled(self, factors: Floats | float) -> Floats:
         """The load of the rows that the sample does not stand for, after a first entry for the unserved."""
-        settled: Floats = self.borders.loads.sum(axis=1) - self._held(
-            self.chosen.labels, self.points.loads * factors
-        )
-        return settled
+        sampled = self._held(self.chosen.labels, self.points.loads * factors)
+        return self.borders.loads.sum(axis=1) - sampled
 
     def _allocated(self, factors: Floats | float, *, whole: bool) -> Allocation:
         old, points = self.assignment, self.points.take(slice(None), factors)
         if not len(points):
-            return Allocation(
-                no_flows(), np.empty(0), old.prices, old.costing.finite_surcharge, old.rule.scarcities
-            )
+            return _allocation(old, no_flows(), np.empty(0))
         settled = self._settled(factors)[1:]
         limits = self.instance.limits.at(self.sites.ids).less(settled, whole=whole)
         allowance = self._allowance * (1 - 1e-9) - self._beyond(None, factors)

@@ -1,5 +1,12 @@
-"""What the exact search can prove: that a plan is the best, or that there is none, and why."""
+"""Proofs: that a plan is the best or how far from it, or that there is no plan, and why.
 
+The exact search gives them where the pairs of points and sites are few enough. Beyond that, an objective that
+is stated by cuts has a bound for any number of points, by Kelley's method: a pass adds up each zone's cuts at
+one fractional choice of sites, and a linear program over all the cuts so far gives the bound and the next
+choice. Passes over a sample find the first choice cheaply. Other objectives are left to `_solvers.bound`.
+"""
+
+import operator
 from dataclasses import replace
 from functools import partial
 
@@ -15,7 +22,7 @@ from ..._model.rules import Capacity, RequiredShare
 from ..._model.solution import Solution
 from ..._phrases import counted
 from ..._progress import announce
-from ..._summaries.assignment import embedded_points, tiles
+from ..._summaries.assignment import embedded_points, tiles, weights_of
 from ..._summaries.statistics import AddUp
 from ..solver import Task
 from .cuts import by_zone, cuts_for, heights
@@ -55,35 +62,28 @@ def proven(plan: Plan, gap: float, effort: float, rng: np.random.Generator) -> t
         plan = answer(found.under(instance), 0.3, rng)
     if instance.problem.seeks_fewest:
         return plan, len(plan.sites)
-    costs = instance.opening[(instance.closable + instance.candidates).ids]
+    costs = instance.opening[instance.optional.ids]
     return plan, None if costs.any() and (np.ptp(costs) or instance.problem.seeks_cheapest_k) else plan.cost
 
 
 def _one_better(plan: Plan) -> Instance | None:
     """The question whether a site fewer would do, or any smaller radius. None if there is no such thing."""
     instance, objective, weight = plan.instance, plan.instance.objective, plan.instance.demand.weight
+    share, k = instance.problem.cover or instance.required_share, len(plan.sites)
     if isinstance(objective, WorstDistance):
-        radius = plan.reach(objective.allowance(weight))
-        return (
-            covering_question(instance, np.nextafter(radius, 0), objective.cover or 1.0) if radius else None
-        )
-    share = (
-        instance.problem.cover or instance.required_share or 1 - plan.weight_beyond(objective.radius) / weight
-    )
-    fewer = covering_question(instance, objective.radius, max(share, 0.0)).with_count(
-        instance.count.fewest, len(plan.sites) - 1
-    )
-    return fewer if len(plan.sites) > instance.count.fewest else None
+        share, radius = objective.cover or 1.0, plan.reach(objective.allowance(weight))
+        return covering_question(instance, np.nextafter(radius, 0), share) if radius else None
+    share = share or max(1 - plan.weight_beyond(objective.radius) / weight, 0.0)
+    fewer = covering_question(instance, objective.radius, share).with_count(instance.count.fewest, k - 1)
+    return fewer if k > instance.count.fewest else None
 
 
 def _exact(plan: Plan, rng: np.random.Generator, gap: float = GAP) -> ExactSearch:
     instance = plan.instance
     sites = plan.sites.followed_by(instance.fixed, instance.closable)
     if instance.is_free:  # Only for a verdict in which places play no part.
-        count = (
-            min(instance.count.most, instance.count.most_new, len(instance.demand)) - plan.sites.is_free.sum()
-        )
-        sites += instance.candidates[np.zeros(max(count, 0), np.int64)]
+        most = min(instance.count.most, instance.count.most_new, len(instance.demand))
+        sites += instance.candidates[np.zeros(max(most - plan.sites.is_free.sum(), 0), np.int64)]
     else:
         sites = sites.followed_by(instance.candidates)
     return ExactSearch(Mip(plan, sites, most_offers=len(sites)), rng, gap)
@@ -103,7 +103,7 @@ def verdict(plan: Plan, rng: np.random.Generator) -> Plan | InputError:
     if is_impossible:
         # A rule is in the conflict if the others alone allow a plan, or are not proven to forbid one.
         for rule in instance.rules:
-            without = replace(instance, rules=tuple(other for other in instance.rules if other is not rule))
+            without = instance.keeping(partial(operator.is_not, rule))
             instance = without if _tried(plan, without, rng)[1] else instance
         any_count = replace(instance, count=Cardinality(max(len(instance.fixed), 1), UNLIMITED, UNLIMITED))
         instance = any_count if not instance.is_free and _tried(plan, any_count, rng)[1] else instance
@@ -115,9 +115,8 @@ def _tried(plan: Plan, instance: Instance, rng: np.random.Generator) -> tuple[Pl
     plan, n = plan.under(replace(instance, is_feasibility=True)), len(instance.demand)
     # Where a free site lies matters to the limits on loads only if it must be within reach of its points.
     is_anywhere = all(type(rule) is Capacity for rule in instance.rules) and instance.must_serve
-    n_sites = (
-        instance.problem.n_existing + min(instance.count.most, n) if instance.is_free else instance.n_sites
-    )
+    n_free = min(instance.count.most, n)
+    n_sites = instance.problem.n_existing + n_free if instance.is_free else instance.n_sites
     if not plan.violation or n * n_sites > MOST_PAIRS or (instance.is_free and not is_anywhere):
         return plan, False
     if isinstance(instance.objective, WorstDistance):
@@ -134,7 +133,7 @@ def no_plan(
     instance, count = plan.instance, plan.instance.problem.count
     names = [name for rule in conflict.rules for name in rule.names(instance)]
     if conflict.count == instance.count:
-        limits = count.settings() if instance.count.most > len(instance.fixed) else {}
+        limits = count.settings() if instance.has_choice else {}
         names += [option(name, value) for name, value in limits.items() if name != "penalty"]
     if shortfalls is None:
         shortfalls = [rule.shortfall(plan) for rule in instance.rules if rule.violation(plan)]
@@ -148,28 +147,16 @@ def no_plan(
     broken = " and ".join(shortfalls) or "breaks them"
     closest = f"With {counted(len(plan.sites), 'site')}, the best found {broken}."
     parameter = next((rule.parameter for rule in conflict.rules), "n_clusters")
+    kind: type[InputError]
     if is_impossible:
-        together = " together" * (len(names) > 1)
-        return InfeasibleError(
-            f"No plan keeps {rules}{together}. {closest} You could {'; or '.join(cures)}.",
-            parameter=parameter,
-        )
-    cures.append(
-        f"search longer with a higher {option('time_limit' if instance.deadline.has_passed else 'effort')}"
-    )
-    return NotSolvedError(
-        f"No plan that keeps {rules} was found, but one may exist. {closest} "
-        f"You could {'; or '.join(cures)}.",
-        parameter=parameter,
-    )
+        kind, headline = InfeasibleError, f"No plan keeps {rules}{' together' * (len(names) > 1)}."
+    else:
+        kind, headline = NotSolvedError, f"No plan that keeps {rules} was found, but one may exist."
+        limit = "time_limit" if instance.deadline.has_passed else "effort"
+        cures.append(f"search longer with a higher {option(limit)}")
+    return kind(f"{headline} {closest} You could {'; or '.join(cures)}.", parameter=parameter)
 
 
-# JOINED A lower bound among listed sites for any number of points, where the objective is stated by cuts.
-# JOINED
-# JOINED A pass adds up each zone's cuts at one fractional choice of sites, and a linear program
-# JOINED over all the cuts so
-# JOINED far gives the bound and the next choice (Kelley's method). Passes over a sample find the
-# JOINED first choice cheaply.
 _MOST_ZONES, _MOST_SLOPES = 100, 100_000
 _PAIRS_OF_THE_SAMPLE, _PAIRS_IN_ALL = 5e5, 5e8
 _FEWEST_PASSES, _MOST_PASSES, _MOST_ROUNDS = 3, 12, 50
@@ -180,25 +167,23 @@ _GAP, _ROUNDING = 1e-4, 1e-9
 def has_cuts(problem: Formulation) -> bool:
     objective = problem.objective
     is_summed = objective.quantity == "demand" and problem.is_nearest and not problem.seeks_fewest
-    return is_summed and (
-        not objective.is_separable or (isinstance(objective, Coverage) and objective.is_gradual)
-    )
+    is_gradual = isinstance(objective, Coverage) and objective.is_gradual
+    return is_summed and (is_gradual or not objective.is_separable)
 
 
 def cut_bound(task: Task, solution: Solution) -> Passes[float]:
     """In money. It holds for the rules on sites, and leaves out any required shares."""
     announce("Proving a lower bound by cuts")
     problem, rough, options = solution.problem, task.rough, task.options
-    demand = Demand(problem, rough.points, rough.weights, rough.loads, rough.complete)
+    demand = Demand.of(problem, rough)
     instance = Instance.of(problem, demand, options.deadline)
     chosen = SiteSet(solution.centers, solution.ids)
     sites = chosen.followed_by(instance.fixed, instance.closable, instance.candidates)
     gap = (_GAP if options.certify is True else options.certify) * solution.gap_scale
     ascend = partial(_ascending, instance, sites, gap * solution.penalized_objective / problem.rate)
     rng, x = np.random.default_rng(task.seed()), (np.arange(len(sites)) < len(chosen)).astype(np.float64)
-    thin = demand.take(
-        *demand.evenly_drawn(demand.weights, int(_PAIRS_OF_THE_SAMPLE / len(sites)) + 100, rng)
-    )
+    size = int(_PAIRS_OF_THE_SAMPLE / len(sites)) + 100
+    thin = demand.take(*demand.evenly_drawn(demand.weights, size, rng))
     if len(thin) < task.totals.n_points / 4:
         _, x = complete(thin.sample, ascend(x, thin.weight, _MOST_ROUNDS))
     affordable = _PAIRS_IN_ALL * options.effort / (task.totals.n_points * len(sites))
@@ -244,7 +229,7 @@ def _zone_cuts(
     """A zone has the points that are nearest to one of the first sites."""
     metric, sums = problem.metric, np.zeros((n_zones, len(centers) + 1))
     points = embedded_points(metric, block)
-    weights = np.ones(len(points)) if block.weights is None else block.weights
+    weights = weights_of(block)
     zones = metric.assign(points, centers[:n_zones])[0].astype(np.int64)
     for rows in tiles(metric, len(points), len(centers) // 4):
         cuts = cuts_for(problem, points[rows], centers, attractions)(x)

@@ -22,9 +22,7 @@ from .starts import extended, seeded
 
 # For each stage, the share by which it tries to shrink the radius, and its share of the effort.
 _STAGES, _MOST_RADII = ((0.15, 0.03), (0.04, 0.05), (0.012, 0.15), (0.004, 0.3), (0.0, 1.0)), 24
-_LEAST_GAIN = (
-    1e-5  # Free sites can always gain something in the last digits, so a smaller gain is not sought.
-)
+_LEAST_GAIN = 1e-5  # Free sites can always gain something in the last digits, and that is not sought.
 _EFFORT_FOR_TIES = 0.05
 
 
@@ -32,8 +30,7 @@ def answer(plan: Plan, effort: float, rng: np.random.Generator) -> Plan:
     """A plan that is no worse. With no effort, a search is made only to keep the rules."""
     instance, problem, search = plan.instance, plan.instance.problem, Search(rng)
     if isinstance(instance.objective, WorstDistance):
-        sites = instance.closable + instance.candidates
-        is_priced = problem.seeks_cheapest_k or len(np.unique(instance.opening[sites.ids])) > 1
+        is_priced = problem.seeks_cheapest_k or len(np.unique(instance.opening[instance.optional.ids])) > 1
         found = (_cheapest_radius if is_priced else _least_radius)(search, plan, effort)
     elif (problem.seeks_fewest or problem.seeks_natural_k) and instance.count.fewest < instance.count.most:
         found = _fewest(search, plan, effort)
@@ -43,32 +40,23 @@ def answer(plan: Plan, effort: float, rng: np.random.Generator) -> Plan:
 
 
 def _fewest(search: Search, plan: Plan, effort: float) -> Plan:
-    """The fewest sites that keep the rules.
-
-    With no required share, coverage takes all that can be covered.
-    """
+    """The fewest sites that keep the rules. With no required share, all that can be covered must be."""
     instance, share, effort = plan.instance, plan.instance.rule(RequiredShare), max(effort, 0.1)
     question, radius = replace(instance, is_feasibility=True), instance.objective.radius
     is_open_ended = not instance.required_share and instance.problem.seeks_fewest
     if instance.required_share:
         question = covering_question(instance, radius, 0.0 if share is None else share.share)
     elif is_open_ended:
-        question = covering_question(
-            instance,
-            radius,
-            _share_beside(instance, instance.demand.weights[_least_distances(instance) > radius].sum()),
-        )
+        out_of_reach = instance.demand.weights[_least_distances(instance) > radius].sum()
+        question = covering_question(instance, radius, _share_beside(instance, out_of_reach))
     best = _grown(search, plan.under(question), effort)
     if best.violation:
         k = len(best.sites)
         best = search.improved(best.under(instance.with_count(k, k)), effort)
         if not is_open_ended or best.violation:
             return best.under(instance)
-        best = best.under(
-            question := covering_question(
-                instance, radius, _share_beside(instance, best.weight_beyond(radius))
-            )
-        )
+        question = covering_question(instance, radius, _share_beside(instance, best.weight_beyond(radius)))
+        best = best.under(question)
     step = max(len(best.sites) // 8, 1)
     while step and len(best.sites) > instance.count.fewest and not instance.deadline.has_passed:
         k = max(len(best.sites) - step, instance.count.fewest)
@@ -87,27 +75,22 @@ def _grown(search: Search, plan: Plan, effort: float) -> Plan:
     while True:
         # The covering heuristic opens sites as it needs them. That for capacities would open too many.
         k = len(plan.sites)
-        found = search.improved(
-            plan.under(instance if instance.is_nearest else instance.with_count(k, k)), effort / 10
-        )
+        start = plan.under(instance if instance.is_nearest else instance.with_count(k, k))
+        found = search.improved(start, effort / 10)
         if not found.violation or instance.deadline.has_passed:
             return found
         k = min(len(found.sites) + step, instance.count.most, instance.n_sites)
-        sites = (
-            extended(found.under(instance), step)
-            if instance.is_nearest
-            else seeded(instance.with_count(k, k), search.rng, found.sites)
-        )
+        if instance.is_nearest:
+            sites = extended(found.under(instance), step)
+        else:
+            sites = seeded(instance.with_count(k, k), search.rng, found.sites)
         plan, step = allocate(instance, sites), 2 * step
         if len(sites) == len(found.sites) or (step > 4 and plan.violation >= found.violation):
             return search.improved(found, effort)
 
 
 def _least_radius(search: Search, plan: Plan, effort: float) -> Plan:
-    """Cover within ever smaller radii, for as long as that succeeds.
-
-    With no effort the sites only move.
-    """
+    """Cover within ever smaller radii, for as long as that succeeds. With no effort, sites only move."""
     instance, allowance = plan.instance, _allowance(plan.instance)
     floor = _least_reach(instance)
     best = (
@@ -131,26 +114,16 @@ def _least_radius(search: Search, plan: Plan, effort: float) -> Plan:
 def _cheapest_radius(search: Search, plan: Plan, effort: float) -> Plan:
     """The least radius plus the costs of the sites, by bisection with bounds.
 
-    Costs fall as the radius grows. So between two radii nothing beats the smaller with the larger's
-    costs.
+    Costs fall as the radius grows. So between two radii nothing beats the smaller with the larger's costs.
     """
     instance, best = plan.instance, tightened(plan, 1e-7)
     allowance = _allowance(instance)
     # Intervals of radii, each with its bound and the least costs at its upper end.
-    intervals = [
-        (
-            0.0,
-            _least_reach(instance),
-            min(np.inf if best.violation else best.cost, _finite_radius(instance)),
-            0.0,
-        )
-    ]
+    largest = min(np.inf if best.violation else best.cost, _finite_radius(instance))
+    intervals = [(0.0, _least_reach(instance), largest, 0.0)]
     for turn in range(2 * _MOST_RADII if effort or best.violation else 0):
-        if (
-            not intervals
-            or (intervals[0][0] > best.cost and not best.violation)
-            or instance.deadline.has_passed
-        ):
+        is_settled = not intervals or (intervals[0][0] > best.cost and not best.violation)
+        if is_settled or instance.deadline.has_passed:
             break
         _, low, high, costs = heapq.heappop(intervals)
         target = (low + high) / 2 if turn % 2 else high
@@ -209,18 +182,16 @@ def _shortened(search: Search, plan: Plan, effort: float) -> Plan:
 
 
 def _share_beside(instance: Instance, allowance: float) -> float:
-    return (
-        1.0 if allowance == 0 else min(max(1 - allowance / instance.demand.weight, 0.0), np.nextafter(1, 0))
-    )
+    share = min(max(1 - allowance / instance.demand.weight, 0.0), np.nextafter(1, 0))
+    return share if allowance else 1.0
 
 
 def _without_idlest(plan: Plan, instance: Instance) -> Plan:
     """The plan in an instance that allows fewer sites. The covering heuristic closes them itself."""
     if instance.is_nearest:
         return plan.under(instance)
-    order = np.argsort(
-        np.where(np.arange(len(plan.sites)) < len(instance.fixed), -np.inf, -plan.loads), kind="stable"
-    )
+    is_fixed = np.arange(len(plan.sites)) < len(instance.fixed)
+    order = np.argsort(np.where(is_fixed, -np.inf, -plan.loads), kind="stable")
     kept = np.sort(order[: instance.count.most])
     return allocate(instance, plan.sites[kept], plan.allocation.prices[kept])
 
@@ -232,17 +203,11 @@ def _least_distances(instance: Instance) -> Floats:
         distances = instance.demand.ranked_distances(listed, backup)
         return np.minimum(distances, instance.demand.nearest_candidates[1]) if instance.is_free else distances
     existing = instance.demand.nearest(instance.fixed + instance.closable)[1]
-    return (
-        np.minimum(existing, instance.demand.nearest_candidates[1]) if len(instance.candidates) else existing
-    )
+    return np.minimum(existing, instance.demand.nearest_candidates[1] if len(instance.candidates) else np.inf)
 
 
 def _least_reach(instance: Instance) -> float:
-    return weighted_reach(
-        _least_distances(instance),
-        instance.demand.weights,
-        _allowance(instance),
-    )
+    return weighted_reach(_least_distances(instance), instance.demand.weights, _allowance(instance))
 
 
 def _finite_radius(instance: Instance) -> float:
@@ -250,7 +215,7 @@ def _finite_radius(instance: Instance) -> float:
     metric, points = instance.problem.metric, instance.demand.embedded
     if not metric.is_discrete:
         return 1e150
-    centers = instance.embed(instance.fixed + instance.closable + instance.candidates)
+    centers = instance.embed(instance.fixed + instance.optional)
     tables = (metric.table(rows, centers) for rows in np.array_split(points, len(points) // 256 + 1))
     return max(float(table.max(where=table < np.inf, initial=0.0)) for table in tables)
 

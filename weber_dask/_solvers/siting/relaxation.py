@@ -31,10 +31,7 @@ class Relaxed(NamedTuple):
     bound: float
     """No solution within the bounds costs less."""
     reduced_costs: Floats
-    """At least what a unit of each column adds to that.
-
-    If negative, what a unit below its upper bound adds.
-    """
+    """At least what a unit of each column adds to that; if negative, a unit below its upper bound."""
     values: Floats | None = None
     """None if the solve ended early: at the cutoff, or for want of work or time."""
 
@@ -50,12 +47,8 @@ class Relaxation:
             simplex_dual_edge_weight_strategy=_DEVEX,
         )
         none = np.zeros(0, np.int64)
-        self._serve: np.ndarray
-        self._points: np.ndarray
-        self._sites: np.ndarray
-        self._serve, self._points, self._sites = (
-            (mip.serve, *mip.pairs[:2]) if mip.is_assigned else [none] * 3
-        )
+        self._serve: Indices = mip.serve if mip.is_assigned else none
+        self._points, self._sites, _ = mip.pairs if mip.is_assigned else SitePairs(none, none, np.empty(0))
         self._others = np.setdiff1d(np.arange(len(mip.costs)), self._serve)
         self._columns, self._places = none, np.full(len(mip.costs), -1)
         self._rows = none
@@ -76,11 +69,8 @@ class Relaxation:
         while True:
             highs.run()
             size = highs.getNumRow() + 0.3 * len(self._columns) + 0.05 * highs.getNumNz()
-            self.work += (
-                4e-4
-                + 1e-8 * mip.matrix.nnz
-                + (highs.getInfo().simplex_iteration_count + 15) * (5e-6 + 3e-8 * size)
-            )
+            n_iterations = highs.getInfo().simplex_iteration_count + 15
+            self.work += 4e-4 + 1e-8 * mip.matrix.nnz + n_iterations * (5e-6 + 3e-8 * size)
             status, solution = highs.getModelStatus(), highs.getSolution()
             if status == _Status.kInfeasible:
                 if self._is_infeasible(lower, upper):
@@ -191,18 +181,6 @@ def ranks_within(groups: Indices, values: Floats) -> Indices:
     return ranks
 
 
-# JOINED The linear relaxation for many points: solved on zones, with its bound taken on the
-# JOINED points themselves.
-# JOINED
-# JOINED The simplex method takes time as the square of the number of points, or worse. So
-# JOINED neighbours are made to share
-# JOINED their columns, which gives a small program with the same other rows. Its solution shows
-# JOINED where to branch, but
-# JOINED its value is no bound. Its duals for those other rows are nearly right, though. Given
-# JOINED them, the duals of the
-# JOINED points are those of uncapacitated facility location, which a smooth ascent finds quickly.
-# JOINED The Lagrangian bound
-# JOINED holds at any duals, so nothing here needs to be exact.
 _FEWEST_POINTS, _FEWEST_PAIRS = 800, 50_000
 _ZONES, _ZONES_FOR_A_SITE = 200, 12
 _PENALTY = 10.0  # For breaking a row by its greatest coefficient, as a multiple of a plan's cost.
@@ -216,8 +194,7 @@ def relaxation_of(mip: Mip, start: Floats) -> Relaxation:
     """On zones if the points are many, and rules couple the sites in more ways than their capacities do."""
     instance = mip.instance
     is_coupled = not instance.is_nearest and bool(instance.without(Capacity, RequiredShare).rules)
-    has_choice = instance.count.most > len(instance.fixed)
-    if is_coupled and has_choice and mip.has_all_pairs and len(mip.serve) >= _FEWEST_PAIRS:
+    if is_coupled and instance.has_choice and mip.has_all_pairs and len(mip.serve) >= _FEWEST_PAIRS:
         n_zones = max(_ZONES, _ZONES_FOR_A_SITE * len(mip.plan.sites))
         if len(instance.demand) >= max(_FEWEST_POINTS, 2 * n_zones):
             return ZoneRelaxation(mip, start, _zones(instance.demand, n_zones))
@@ -226,9 +203,8 @@ def relaxation_of(mip: Mip, start: Floats) -> Relaxation:
 
 def _zones(demand: Demand, count: int) -> Indices:
     """A number for each point. Zones are small where demand is dense, and rows with other keys are apart."""
-    seeds, _ = demand.evenly_drawn(
-        demand.weights / demand.weight + 0.5 / len(demand), count, np.random.default_rng(0)
-    )
+    importance = demand.weights / demand.weight + 0.5 / len(demand)
+    seeds, _ = demand.evenly_drawn(importance, count, np.random.default_rng(0))
     places = np.minimum(demand.embedded, demand.embedded.max(where=demand.embedded < np.inf, initial=0.0))
     nearest = KDTree(places[seeds]).query(places)[1]
     keys = np.column_stack([nearest, demand.keys.get("must", nearest)])
@@ -236,6 +212,15 @@ def _zones(demand: Demand, count: int) -> Indices:
 
 
 class ZoneRelaxation(Relaxation):
+    """For many points: solved on zones, with its bound taken on the points themselves.
+
+    The simplex method takes time as the square of the number of points, or worse. So neighbours are made to
+    share their columns, which gives a small program with the same other rows. Its solution shows where to
+    branch, but its value is no bound. Its duals for those other rows are nearly right, though. Given them,
+    the points' duals are those of uncapacitated facility location, which a smooth ascent finds quickly. The
+    Lagrangian bound holds at any duals, so nothing here needs to be exact.
+    """
+
     def __init__(self, mip: Mip, start: Floats, zones: Indices) -> None:
         # The base class is used for its Lagrangian alone, so HiGHS never gets the whole program.
         self.mip, self.work, self._zones = mip, 0.0, zones
@@ -252,9 +237,8 @@ class ZoneRelaxation(Relaxation):
         self._sizes = abs(mip.plan.cost) * (0.99 * weights / weights.sum() + 0.01 / len(weights)) + 1e-300
         """About what each point costs."""
         small, self._targets = self._small_program()
-        self._small = Relaxation(
-            small, np.bincount(self._targets, np.nan_to_num(start), len(small.costs)).astype(np.float64)
-        )
+        start = np.bincount(self._targets, np.nan_to_num(start), len(small.costs)).astype(np.float64)
+        self._small = Relaxation(small, start)
 
     def _small_program(self) -> tuple[Mip, Indices]:
         """The program on zones, and for each of our columns its column there.
@@ -278,9 +262,8 @@ class ZoneRelaxation(Relaxation):
         costs[grid] += np.bincount(zones, absent)[:, None]
         rows = mip.matrix.tocsr()[self._other_rows] @ joining
         sizes = np.maximum(abs(rows).max(axis=1).toarray().ravel(), 1.0)
-        once = sparse.csr_array(
-            (np.ones(grid.size), (np.repeat(np.arange(n_zones), m + 1), grid.ravel())), (n_zones, width)
-        )
+        owners = np.repeat(np.arange(n_zones), m + 1)
+        once = sparse.csr_array((np.ones(grid.size), (owners, grid.ravel())), (n_zones, width))
         slack = sparse.diags_array(sizes * (abs(rows[:, first:]).sum(axis=1) > 0))
         matrix = sparse.block_array([[rows, slack, -slack], [once, None, None]], format="csc")
 
@@ -313,15 +296,13 @@ class ZoneRelaxation(Relaxation):
         duals = np.zeros(len(mip.row_lower))
         duals[self._other_rows] = of_zones[:n_rows]
         values = np.minimum(found.values[self._targets], mip.upper)
-        values[mip.unserved] = np.maximum(
-            1 - np.bincount(self._points, values[mip.serve], len(self._zones)), 0
-        )
+        served = np.bincount(self._points, values[mip.serve], len(self._zones))
+        values[mip.unserved] = np.maximum(1 - served, 0)
 
         def bound_at(costs: Floats) -> tuple[float, Floats]:
             duals[self._point_rows] = 0.0
-            duals[self._point_rows] = self._point_duals(
-                costs - duals @ mip.matrix, of_zones[n_rows:], values, lower, upper
-            )
+            reduced = costs - duals @ mip.matrix
+            duals[self._point_rows] = self._point_duals(reduced, of_zones[n_rows:], values, lower, upper)
             return self._lagrangian(duals, costs, lower, upper)[:2]
 
         is_broken = found.values[-2 * n_rows :].max() > 1e-7
@@ -342,9 +323,8 @@ class ZoneRelaxation(Relaxation):
         # A point first offers what its last site costs, of those that are open enough to take all of it.
         used = np.flatnonzero(openings > 1e-9)
         order = np.argsort(table[:, used], axis=1)
-        n_needed = np.minimum(
-            (np.cumsum(openings[used][order], axis=1) < 1 - 1e-6).sum(axis=1), len(used) - 1
-        )
+        is_short = np.cumsum(openings[used][order], axis=1) < 1 - 1e-6
+        n_needed = np.minimum(is_short.sum(axis=1), len(used) - 1)
         everyone = np.arange(len(sizes))
         first = np.minimum(table[everyone, used[order[everyone, n_needed]]], most)
         first = np.where(first < np.inf, first, np.minimum(table.min(axis=1), _PENALTY * sizes))
@@ -361,9 +341,8 @@ class ZoneRelaxation(Relaxation):
             shares = np.clip(margins, 0.0, 1.0)
             profits = np.bincount(sites, widths * shares * (margins - shares / 2), len(rents)) - rents
             opened = np.clip(openings + profits / stiffness, lower[mip.open], upper[mip.open])
-            value = (opened * profits - stiffness / 2 * (opened - openings) ** 2).sum() - (
-                offers - first
-            ).sum()
+            earned = opened * profits - stiffness / 2 * (opened - openings) ** 2
+            value = earned.sum() - (offers - first).sum()
             return value, np.bincount(points, shares * opened[sites], len(first)).astype(np.float64) - 1
 
         minimizer, offers, step = Minimizer.of(1, len(first)), first, np.zeros((1, len(first)))

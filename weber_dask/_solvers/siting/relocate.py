@@ -36,7 +36,7 @@ _STEP_WIDTHS, _SHARPENING, _PRICINGS = (0.15, 0.08, 0.04, 0.02, 0.008, 0.003), 6
 # What a held point beyond the radius pays for a unit of distance, as a multiple of its cluster's weight.
 # A high penalty slows the descent, so it is raised only where it proves too low.
 _PENALTY = 4.0
-_DIRECTIONS, _MOST_SLIDES = 7, 80
+_DIRECTIONS, _MOST_POLLS = 7, 80
 _MOST_RIM_POINTS, _HALVINGS = 1500, 32
 _INSET = 1e-9  # Points end up this far inside a rim, as a share of the radius, so no rounding puts them out.
 
@@ -47,54 +47,49 @@ class Clusters:
     Rows beyond those of the demand are suppliers, which pull a site as its points do.
     """
 
-    def __init__(self, instance: Instance, rows: Indices, labels: Labels, weights: Floats) -> None:
+    def __init__(self, instance: Instance, rows: Indices, labels: Indices, weights: Floats) -> None:
         order = np.argsort(labels, kind="stable")
         self.instance, self.metric = instance, instance.problem.metric
         self.rows, self.weights = rows[order], weights[order]
         self.is_demand = self.rows < len(instance.demand)
-        self.places = instance.demand.places
-        embedded = instance.demand.embedded
-        """`places` are those of all the rows."""
+        self.places, embedded = instance.demand.places, instance.demand.embedded
+        """Of all the rows."""
         if not self.is_demand.all() and (suppliers := instance.rule(Suppliers)):
             own = np.where(np.isnan(suppliers.table.places), self.places[0], suppliers.table.places)
-            self.places, embedded = (
-                np.vstack([self.places, own]),
-                np.vstack([embedded, self.metric.embed(own)]),
-            )
+            self.places = np.vstack([self.places, own])
+            embedded = np.vstack([embedded, self.metric.embed(own)])
         self.points = embedded.take(self.rows, 0)
-        self.owners, self.starts, self.labels = np.unique(
-            labels[order], return_index=True, return_inverse=True
-        )
+        labels = labels[order]
+        self.owners, self.starts, self.labels = np.unique(labels, return_index=True, return_inverse=True)
 
     @classmethod
-    def of(cls, plan: Plan, movable: Mask) -> "Clusters":
-        """What the plan sends to some of its sites."""
+    def of(cls, plan: Plan) -> "Clusters":
+        """What the plan sends to its free sites."""
+        movable = plan.sites.is_free
         flows = plan.flows.take(np.append(movable, False)[plan.flows.labels])
         instance = plan.instance
-        parts = [(flows.rows, flows.labels, plan.instance.points.weights[flows.rows] * flows.shares)]
+        weights = instance.points.weights[flows.rows] * flows.shares
+        parts = [(flows.rows, flows.labels.astype(np.int64), weights)]
         if (suppliers := instance.rule(Suppliers)) and suppliers.rate:
             sources, labels, amounts, _ = plan.sourcing.supply
             kept, weights = movable[labels], amounts * (suppliers.rate / instance.problem.rate)
-            parts.append((len(instance.demand) + sources[kept], labels[kept].astype(np.int32), weights[kept]))
+            parts.append((len(instance.demand) + sources[kept], labels[kept], weights[kept]))
         return cls(instance, *map(np.concatenate, zip(*parts, strict=True)))
 
     @classmethod
     def nearest(cls, instance: Instance, sites: SiteSet, rows: Indices) -> "Clusters":
         """Some points, each with its nearest free site or, under backup, each free one that it counts."""
+        metric, points = instance.problem.metric, instance.demand.embedded[rows]
         if (backup := instance.problem.backup) > 1:
-            table = instance.problem.metric.table(instance.demand.embedded[rows], instance.embed(sites))
+            table = metric.table(points, instance.embed(sites))
             counted = np.argsort(table, axis=1, kind="stable")[:, :backup]
             rows = rows[np.nonzero(is_free := sites.is_free[counted])[0]]
-            return cls(instance, rows, counted[is_free].astype(np.int32), instance.demand.weights[rows])
-        labels = instance.problem.metric.assign(
-            instance.demand.embedded[rows], instance.embed(sites[sites.is_free])
-        )[0]
-        return cls(
-            instance,
-            rows,
-            np.flatnonzero(sites.is_free)[labels].astype(np.int32),
-            instance.demand.weights[rows],
-        )
+            labels = counted[is_free]
+        else:
+            labels = np.flatnonzero(sites.is_free)[
+                metric.assign(points, instance.embed(sites[sites.is_free]))[0]
+            ]
+        return cls(instance, rows, labels, instance.demand.weights[rows])
 
     @property
     def caps(self) -> Floats:
@@ -157,10 +152,8 @@ class Clusters:
             self._keep_better(best, figures, allowed, judge)
         if is_barred.any():
             own = is_barred[self.labels]
-            barred = Clusters(
-                self.instance, self.rows[own], self.labels[own].astype(np.int32), self.weights[own]
-            )
-            best[is_barred] = barred._slid(best[is_barred], judge, precision)
+            barred = Clusters(self.instance, self.rows[own], self.labels[own], self.weights[own])
+            best[is_barred] = barred._pattern_search(best[is_barred], judge, precision)
         centers = sites.centers.copy()
         centers[self.owners] = best
         return replace(sites, centers=centers)
@@ -171,22 +164,20 @@ class Clusters:
         best[better], figures[:, better] = centers[better], found[:, better]
         return better
 
-    def _slid(self, centers: Floats, judge: Judge, precision: float) -> Floats:
-        """Pattern search: try steps in some directions, lengthen them if one gains, and else shorten them."""
+    def _pattern_search(self, centers: Floats, judge: Judge, precision: float) -> Floats:
+        """Try steps in some directions, lengthen them if one gains, and else shorten them."""
         metric, distances, rng = self.metric, self.distances(centers), np.random.default_rng(0)
-        widths = (
-            self.sums(distances) / np.diff(self.starts, append=len(distances)) / np.sqrt(metric.stiffness)
-        )
+        sizes = np.diff(self.starts, append=len(distances))
+        widths = self.sums(distances) / sizes / np.sqrt(metric.stiffness)
         figures, lengths = np.array(judge(self, distances)), np.full(len(centers), 0.2)
-        for _ in range(_MOST_SLIDES):
+        for _ in range(_MOST_POLLS):
             if (lengths < precision).all() or self.instance.deadline.has_passed:
                 break
             steps = rng.standard_normal((_DIRECTIONS, 1, self.points.shape[1])) * (lengths * widths)[:, None]
             steps = np.concatenate([steps, -steps]).reshape(-1, steps.shape[2])
             tries = self.instance.problem.project(metric.move(np.tile(centers, (2 * _DIRECTIONS, 1)), steps))
-            moved = [
-                self._keep_better(centers, figures, own, judge) for own in np.split(tries, 2 * _DIRECTIONS)
-            ]
+            polls = tries.reshape(2 * _DIRECTIONS, *centers.shape)
+            moved = [self._keep_better(centers, figures, own, judge) for own in polls]
             lengths = np.minimum(lengths * np.where(np.any(moved, axis=0), 1.3, 0.35), 0.2)
         return centers
 
@@ -230,9 +221,8 @@ def relocated(plan: Plan, tol: float, max_iter: int) -> tuple[Plan, bool]:
 def _costs(clusters: Clusters, distances: Floats) -> tuple[Floats, Floats]:
     """The weight that could no longer be served, and the cost."""
     costing = clusters.instance.costing
-    costs = np.where(
-        clusters.is_demand, np.minimum(costing.point_cost(distances), costing.max_cost), distances
-    )
+    of_points = np.minimum(costing.point_cost(distances), costing.max_cost)
+    costs = np.where(clusters.is_demand, of_points, distances)
     lost = clusters.weights * np.isinf(costs)
     return clusters.sums(lost), clusters.sums(clusters.weights * np.where(costs < np.inf, costs, 0.0))
 
@@ -250,7 +240,7 @@ class _Labelled(Assignment):
 
 def _at_medians(plan: Plan, stride: float, tol: float) -> SiteSet:
     """Each free site `stride` times as far as its points' median, or at that, or at the point beside it."""
-    clusters = Clusters.of(plan, plan.sites.is_free)
+    clusters = Clusters.of(plan)
     if not len(clusters.rows):
         return plan.sites
     metric, places, centers = clusters.metric, clusters.places, plan.sites.centers[clusters.owners]
@@ -261,21 +251,19 @@ def _at_medians(plan: Plan, stride: float, tol: float) -> SiteSet:
     found = complete(
         sample, find_medians(assignment, groups, centers, sums.radii, tol, plan.instance.deadline)
     )
+
+    def cost_at(centers: Floats) -> Floats:
+        return _costs(clusters, clusters.distances(centers))[1]
+
     if stride > 1:
         # The longer step need only beat the present place, so it is judged before the median is.
         beyond = metric.move(found, (stride - 1) * (metric.embed(found) - metric.embed(centers)))
-        gains = (
-            _costs(clusters, clusters.distances(beyond))[1] < _costs(clusters, clusters.distances(centers))[1]
-        )
+        gains = cost_at(beyond) < cost_at(centers)
         return clusters.settled(plan.sites, [np.where(gains[:, None], beyond, found)], _costs, 1.0)
     # A median often lies on a point, which then wins the tie.
     beside = places[clusters.nearest_members(clusters.distances(found))]
-    is_as_good = _costs(clusters, clusters.distances(beside))[1] <= _costs(
-        clusters, clusters.distances(found)
-    )[1] * (1 + 1e-13)
-    return clusters.settled(
-        plan.sites, [np.where(is_as_good[:, None], beside, found)], _costs, np.sqrt(tol) / 3
-    )
+    found = np.where((cost_at(beside) <= cost_at(found) * (1 + 1e-13))[:, None], beside, found)
+    return clusters.settled(plan.sites, [found], _costs, np.sqrt(tol) / 3)
 
 
 def _at_best_candidates(plan: Plan) -> SiteSet:
@@ -393,12 +381,10 @@ def _trading_cover(plan: Plan, share: RequiredShare) -> SiteSet:
         return plan.sites
     if not plan.instance.is_nearest:  # The allocation has found the surcharge.
         surcharge = min(plan.allocation.surcharge, 10 * radius)
-        return _on_a_smooth_step(
-            Clusters.of(plan, plan.sites.is_free), plan.sites, radius, 0.03 * radius, surcharge
-        )
+        return _on_a_smooth_step(Clusters.of(plan), plan.sites, radius, 0.03 * radius, surcharge)
     surcharge, factor, was_short = radius, 3.0, None
     for width in np.geomspace(0.06, 0.01, _PRICINGS):
-        clusters = Clusters.of(plan, plan.sites.is_free)
+        clusters = Clusters.of(plan)
         plan = plan.moved_to(_on_a_smooth_step(clusters, plan.sites, radius, width * radius, surcharge))
         best, is_short = best_of(best, plan), share.violation(plan) > 0
         factor = factor if was_short in (None, is_short) else factor**0.6
@@ -412,7 +398,7 @@ def _held_at_medians(plan: Plan, share: RequiredShare, precision: float) -> Site
     If some of those points are beyond the radius, it first brings them within.
     """
     instance = plan.instance
-    clusters = Clusters.of(plan, plan.sites.is_free)
+    clusters = Clusters.of(plan)
     allowance = share.allowance(plan.instance)
     if not len(clusters.rows):
         return plan.sites
@@ -439,9 +425,8 @@ def _held_at_medians(plan: Plan, share: RequiredShare, precision: float) -> Site
         return clusters.sums(values), slopes
 
     for width in min(share.radius, 3 * distances.max()) * _widths(0.02, min(precision, 0.01)) + 1e-100:
-        found.append(
-            clusters.descended(found[-1], loss, np.full(len(found[0]), width), _n_steps(clusters, precision))
-        )
+        widths = np.full(len(found[0]), width)
+        found.append(clusters.descended(found[-1], loss, widths, _n_steps(clusters, precision)))
         penalties[judge(clusters, clusters.distances(found[-1]))[0][clusters.labels[held]] > 0] *= _PENALTY
     return clusters.settled(plan.sites, found[1:], judge, np.sqrt(precision) / 10)
 
@@ -464,11 +449,9 @@ def rim_places(
     chords = ends - embedded
     places = [metric.restore(embedded + chords / 2)]  # A midpoint serves the pairs whose balls only touch.
     reach = radius * (1 - _INSET) - 8e-16 * np.sqrt(metric.stiffness) * np.abs(ends).max()
-    # A random direction at right angles to each chord. On a sphere, a short step keeps it in the tangent
-    # plane.
-    sideways = (
-        metric.embed(metric.move(starts, rng.standard_normal(chords.shape) * (1e-3 * reach))) - embedded
-    )
+    # A random direction at right angles to each chord. A short step keeps it in a sphere's tangent plane.
+    steps = rng.standard_normal(chords.shape) * (1e-3 * reach)
+    sideways = metric.embed(metric.move(starts, steps)) - embedded
     squares = np.square(chords).sum(axis=1, keepdims=True) + 1e-300
     sideways -= chords * ((sideways * chords).sum(axis=1, keepdims=True) / squares)
     sideways *= np.sqrt(squares / (np.square(sideways).sum(axis=1, keepdims=True) + 1e-100))

@@ -1,7 +1,7 @@
 """One start for one problem, in steps that resume. A state's stage says what comes next:
 
 - start: seed the sites.
-- search: one instalment of the search on the sample.
+- search: one round of the search on the sample.
 - swap, check or price: one pass, if the search did not have all the rows. See `passes`.
 """
 
@@ -24,7 +24,7 @@ from .instance import SPARE, Instance, SiteSet
 from .plan import Plan, allocate, best_of
 from .questions import answer
 from .relocate import relocated
-from .search import is_searched_exactly, most_moves, searched_rows
+from .search import is_searched_exactly, most_moves, searched_rows, searches_all_rows
 from .starts import given_sites, seeded, weber_centers
 from .states import PREFIX, finished, held_plan, holding, refused
 
@@ -87,14 +87,12 @@ class Run:
         return self._finish(plan, state, rng) if is_close and not len(instance.closable) else state
 
     def _search(self, instance: Instance, state: State, rng: np.random.Generator) -> State:
-        """Instalments double in effort, so a higher effort goes on from the answer of a lower one."""
+        """Each round has twice the effort of the last, so a higher effort goes on from a lower one's plan."""
         announce("Searching for the best sites")
         spent, k = float(state.memory.get("spent", 0.0)), len(state.centers)
         effort = min(spent + 1, self.options.effort - spent)
         is_thinned = len(instance.demand) > max(_MANY_POINTS, SPARE * searched_rows(instance, k))
-        is_plain = instance.rules == (instance.problem.capacity,) and instance.count.most > len(
-            instance.fixed
-        )
+        is_plain = instance.rules == (instance.problem.capacity,) and instance.has_choice
         plan = held_plan(instance, state, is_rough=is_thinned and is_plain and not spent)
         # On a sample that is to be drawn again, the first search need only be rough.
         is_rough = _next_stage(instance, k) == "check"
@@ -102,10 +100,9 @@ class Run:
         if (
             spent
             and k <= _MOST_SITES_RESTARTED
-            and not instance.is_nearest
-            and not is_searched_exactly(instance)
+            and not (instance.is_nearest or is_searched_exactly(instance))
         ):
-            # One instalment all but exhausts the surroundings of a small plan, so others begin elsewhere.
+            # With few sites, more effort from the same start finds the same plan, so new starts are tried.
             for _ in range(math.ceil(effort)):
                 if not instance.deadline.has_passed:
                     found = best_of(found, answer(allocate(instance, seeded(instance, rng)), 1.0, rng))
@@ -119,13 +116,12 @@ class Run:
         instance, tol, max_iter, converged = plan.instance, self.options.tol, self.options.max_iter, True
         is_small = instance.demand.is_complete and len(instance.demand) <= _FEW_POINTS
         if isinstance(instance.objective, TotalCost) and (is_small or tol is not None or max_iter):
-            plan, converged = relocated(
-                plan, (1e-9 if is_small else 2e-5) if tol is None else tol, max_iter or 300
-            )
+            default_tol = 1e-9 if is_small else 2e-5
+            plan, converged = relocated(plan, default_tol if tol is None else tol, max_iter or 300)
         may_pack_better = len(instance.demand) <= _MOST_REPACKED and not is_searched_exactly(instance)
         if instance.is_single_source and not instance.is_nearest and (plan.violation or may_pack_better):
             announce("Allocating the points")
-            split = plan.under(replace(instance, demand=replace(instance.demand, numbers=None)))
+            split = plan.under(instance.as_split)
             if not split.violation and (plan.violation or plan.cost - split.cost > 1e-5 * plan.cost):
                 work = min(1e-3 * len(instance.demand), 0.25) * self.options.effort
                 plan = reallocated(plan, 5.0 if plan.violation else work)
@@ -143,14 +139,9 @@ class Run:
 def _gains_from_free_sites(plan: Plan) -> bool:
     """Whether the answer for sites that may go anywhere, with no rule, is a start worth its time."""
     instance, problem, k = plan.instance, plan.instance.problem, len(plan.sites)
-    is_alike = isinstance(instance.objective, TotalCost) and not (
-        problem.has_site_costs or problem.seeks_fewest
-    )
-    if (
-        not is_alike
-        or problem.metric.is_discrete
-        or not 0 < k - len(instance.fixed) <= instance.count.most_new
-    ):
+    if not isinstance(instance.objective, TotalCost) or problem.has_site_costs or problem.seeks_fewest:
+        return False
+    if problem.metric.is_discrete or not 0 < k - len(instance.fixed) <= instance.count.most_new:
         return False
     if not instance.is_nearest:
         rent = (np.abs(plan.allocation.prices) * plan.loads).sum()
@@ -169,6 +160,5 @@ def _next_stage(instance: Instance, k: int) -> str | None:
         return None if demand.is_complete else "check"
     if instance.is_free or instance.n_sites == len(instance.fixed):
         return None
-    saw_all_points = demand.is_complete and len(demand) <= SPARE * searched_rows(instance, k)
     saw_all_sites = len(demand) * instance.n_sites <= 2e6 or instance.n_sites <= 24 * k
-    return None if saw_all_points and saw_all_sites else "swap"
+    return None if searches_all_rows(instance, k) and saw_all_sites else "swap"

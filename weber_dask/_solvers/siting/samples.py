@@ -20,7 +20,7 @@ from ..._summaries.service import MeasureBreakdown
 from ..sampling.importance import sample_size
 from ..sampling.sample import distinct
 from ..solver import Task
-from .instance import SPARE, Demand, Instance
+from .instance import SPARE, Demand, Instance, SiteData
 from .starts import seeded
 
 KEY_ROLES = ("current", "must", "breakdown")
@@ -37,14 +37,16 @@ class Gathered(NamedTuple):
 
 def gathered(task: Task) -> Passes[Gathered]:
     problem, rough, n_points = task.problems[-1], task.rough, task.totals.n_points
-    demand = Demand(problem, rough.points, rough.weights, rough.loads, rough.complete)
+    demand = Demand.of(problem, rough)
     instance, rng = Instance.of(problem, demand, task.options.deadline), np.random.default_rng(task.seed())
     needs_rows = not instance.is_nearest or any(rule.reads_keys for rule in instance.rules)
     if rough.complete and not needs_rows:
         return Gathered(demand)
     guide = problem.assignment(seeded(instance, rng).centers)
-    if isinstance(problem.metric, RoadDistance) and not (
-        instance.rules or problem.objective.quantity != "travel"
+    if (
+        isinstance(problem.metric, RoadDistance)
+        and not instance.rules
+        and problem.objective.quantity == "travel"
     ):
         return Gathered((yield from _at_nodes(problem, problem.metric, guide)))
     announce("Drawing a sample")
@@ -60,11 +62,9 @@ def gathered(task: Task) -> Passes[Gathered]:
     if size < _ALL and problem.rule(CoverEach):
         [groups] = yield [MeasureBreakdown(guide, ())]
         need = replace(need, by_group=ByGroup(groups.codes, groups.weights))
-    drawn, *loads = yield [
-        DrawWithKeys(need, size, task.seed()),
-        *[MeasureLoads()] * (not instance.is_nearest),
-    ]
-    demand = demand_of(problem, drawn)
+    draw = DrawWithKeys(need, size, task.seed())
+    drawn, *loads = yield [draw] if instance.is_nearest else [draw, MeasureLoads()]
+    demand = demand_of(demand.site_data, drawn)
     if drawn.threshold:
         block = Block(0, demand.places, demand.weights, loads=demand.loads, keys=demand.keys)
         demand = demand.take(np.arange(len(demand)), np.maximum(drawn.threshold / need(block), 1))
@@ -72,7 +72,7 @@ def gathered(task: Task) -> Passes[Gathered]:
             demand = replace(demand, loads=demand.loads * (loads[0].total / (demand.load or 1.0)))
     if not (needs_rows or demand.keys) and n_columns < 100:
         joined = distinct(demand.places, demand.weights, complete=demand.is_complete)
-        demand = Demand(problem, joined.points, joined.weights, joined.weights, joined.complete)
+        demand = Demand(demand.site_data, joined.points, joined.weights, joined.weights, joined.complete)
     return Gathered(demand, *loads)
 
 
@@ -91,8 +91,9 @@ class DrawWithKeys(Draw):
         return Drawn(drawn.threshold, (piece._replace(points=np.column_stack([piece.points, *keys])),))
 
 
-def demand_of(problem: Formulation, drawn: Drawn) -> Demand:
+def demand_of(site_data: SiteData, drawn: Drawn) -> Demand:
     """The rows of a `DrawWithKeys`, each standing for itself."""
+    problem = site_data.problem
     rows, d = drawn.joined(), problem.distance.n_columns
     keys = {
         role: own.astype(np.int64)
@@ -102,7 +103,7 @@ def demand_of(problem: Formulation, drawn: Drawn) -> Demand:
     if problem.tariff is not None:
         keys = dict(problem.tariff.keys_of(rows.numbers, keys))
     places = np.ascontiguousarray(rows.points[:, :d])
-    return Demand(problem, places, rows.weights, rows.loads, not drawn.threshold, rows.numbers, keys)
+    return Demand(site_data, places, rows.weights, rows.loads, not drawn.threshold, rows.numbers, keys)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,10 +124,7 @@ class ByGroup:
 
 @dataclass(frozen=True, eq=False)
 class _ByNeed:
-    """A row's share of its cluster's weight, plus its shares of the cost and the load.
-
-    It finds small far groups.
-    """
+    """A row's share of its cluster's weight, which finds small far groups, and of the cost and the load."""
 
     guide: Assignment
     factors: Floats
@@ -151,14 +149,11 @@ class _ByNeed:
 
 
 def _at_nodes(problem: Formulation, metric: RoadDistance, guide: Assignment) -> Passes[Demand]:
-    """All the points, joined at the nodes of the roads.
-
-    Those near one of the guide's centres come together.
-    """
+    """All the points, joined at the nodes of the roads."""
     announce("Adding up the weight at each node")
     summary = WeighNodes(metric)
     points, weights = summary.rows(*(yield [summary]))
     # A block of neighbours needs the shortest ways through only its own part of the map.
     order = np.argsort(metric.assign(points, guide.embedded_centers)[0], kind="stable")
-    joined = replace(problem, metric=metric.for_embedded_points())
-    return Demand(joined, points[order], weights[order], weights[order], is_complete=True)
+    site_data = SiteData(replace(problem, metric=metric.for_embedded_points()))
+    return Demand(site_data, points[order], weights[order], weights[order], is_complete=True)

@@ -46,7 +46,7 @@ class Search:
         if interchange.supports(instance):
             return self._by_interchange(plan, effort)
         coarse, found = instance.thinned(searched_rows(instance, len(plan.sites)), plan.sites, self.rng), plan
-        if coarse is instance or instance.count.most == len(instance.fixed):
+        if coarse is instance or not instance.has_choice:
             return self._improved_in_full(plan, effort)
         for attempt in range(_MOST_TIGHTENINGS):
             found = self._improved_in_full(found.under(coarse), effort / (1 + 2 * attempt))
@@ -55,20 +55,16 @@ class Search:
             if not fine.violation or found.violation or instance.deadline.has_passed:
                 break
             # The thinned points have misjudged a rule. They get a margin, and the points that they missed.
-            missed = (
-                np.unique(fine.flows.rows[instance.costing.unit_costs(fine.distances) == np.inf])
-                if instance.costing.max_cost == np.inf
-                else np.empty(0, np.int64)
+            is_missed = (instance.costing.unit_costs(fine.distances) == np.inf) & (
+                instance.costing.max_cost == np.inf
             )
-            missed = self.rng.permutation(missed)[: len(coarse.demand) // 4]
+            missed = self.rng.permutation(np.unique(fine.flows.rows[is_missed]))[: len(coarse.demand) // 4]
+            witnesses = instance.demand.take(missed)
             demand = coarse.demand.with_witnesses(
-                instance.demand.places[missed],
-                instance.points.weights[missed],
-                instance.demand.take(missed).keys,
+                witnesses.places, instance.points.weights[missed], witnesses.keys
             )
-            coarse = replace(
-                coarse, demand=demand, margin=1.5 * coarse.margin + 1.3 * min(fine.violation, 0.05)
-            )
+            margin = 1.5 * coarse.margin + 1.3 * min(fine.violation, 0.05)
+            coarse = replace(coarse, demand=demand, margin=margin)
         if plan.violation and len(instance.demand) <= MOST_ROWS_UNTHINNED and not instance.is_feasibility:
             plan = self._improved_in_full(plan, effort)
         return plan
@@ -105,35 +101,29 @@ class Search:
             return plan
         if plan.violation or _has_unknown_rules(instance):
             effort = max(effort, 0.1 if instance.is_feasibility or not plan.violation else 1.0)
-        is_exact, has_choice = _is_for_the_program(instance), instance.count.most > len(instance.fixed)
+        is_exact = _is_for_the_program(instance)
         # Where the exact search has all the sites, the heuristic need only give it a start.
         part = min(effort, 0.15) if is_exact and fits_the_program(instance) else effort
-        found, is_optimal = self._by_heuristic(plan, part) if has_choice else ([plan], instance.is_nearest)
+        found, is_optimal = (
+            self._by_heuristic(plan, part) if instance.has_choice else ([plan], instance.is_nearest)
+        )
         best = _relocated(best_of(plan, *found))
         if best.suffices or (is_optimal and not _has_unknown_rules(instance) and not best.violation):
             return best
         if (is_exact and effort) or len(found) > 1 or (best.violation and not instance.is_feasibility):
-            best = self.by_program(
-                best, [own.sites for own in found], effort, has_all=is_exact or best.violation > 0
-            )
+            has_all = is_exact or best.violation > 0
+            best = self.by_program(best, [own.sites for own in found], effort, has_all=has_all)
         return best
 
     def _by_heuristic(self, plan: Plan, effort: float) -> tuple[list[Plan], bool]:
         """The plans that a heuristic finds, and whether one is as good as proven for the rules it knows."""
         instance, share = plan.instance, plan.instance.rule(RequiredShare)
-        known = replace(
-            instance, rules=tuple(rule for rule in instance.rules if rule.is_priced or rule.reassigns)
-        )
-        if instance.rule(
-            Closing
-        ):  # To keep a site is then as much cheaper, but the heuristics take no gains.
+        known = instance.keeping(lambda rule: rule.is_priced or rule.reassigns)
+        if instance.rule(Closing):  # To keep a site is as much cheaper, but the heuristics take no gains.
             saved = instance.problem.closing_costs / instance.problem.rate
             known = replace(known, opening=np.maximum(instance.opening - saved, 0.0))
-        if (
-            known.is_nearest
-            and instance.objective.quantity == "demand"
-            and instance.objective.radius is not None
-        ):
+        objective = instance.objective
+        if known.is_nearest and objective.quantity == "demand" and objective.radius is not None:
             start = plan.under(known)
             if len(start.sites) < instance.count.fewest:
                 start = allocate(known, limited(known, start.sites, self.rng))
@@ -157,26 +147,21 @@ class Search:
         """Lagrange's method for a required share: weight beyond the radius pays until enough is within."""
         instance, share = plan.instance, plan.instance.rule(RequiredShare)
         assert share is not None
-        relaxed = replace(
-            known.without(RequiredShare), objective=replace(instance.objective, radius=share.radius)
-        )
+        objective = replace(instance.objective, radius=share.radius)
+        relaxed = replace(known.without(RequiredShare), objective=objective)
 
         def tried(surcharge: float, start: Plan) -> Plan:
             priced = replace(relaxed, surcharge=surcharge)
-            begun = allocate(
-                priced,
-                start.sites,
-                start.allocation.prices,
-                start.labels if start.instance.demand is priced.demand else None,
-            )
+            labels = start.labels if start.instance.demand is priced.demand else None
+            begun = allocate(priced, start.sites, start.allocation.prices, labels)
             return relocated(run(begun, effort / 4)[0], 1e-3, 10)[0].under(relaxed)
 
         def shortfall(own: Plan) -> float:
             return own.weight_beyond(share.radius) - share.allowance(instance)
 
-        short, is_optimal = (
-            (plan.under(relaxed), False) if instance.is_feasibility else run(plan.under(relaxed), effort)
-        )
+        short, is_optimal = plan.under(relaxed), False
+        if not instance.is_feasibility:
+            short, is_optimal = run(short, effort)
         found = [held := short]
         if shortfall(short) <= 0:
             return [short.under(instance)], is_optimal and not instance.is_free
@@ -199,10 +184,8 @@ class Search:
         if best_of(plan, *found).violation:
             found.append(self._covered(best_of(*found), effort))
         if known.is_nearest and effort:
-            starts = best_of(plan, *found), found[0]
-            found += [
-                exchange.improved(own.under(known), effort / 2, self.rng).under(instance) for own in starts
-            ]
+            for start in (best_of(plan, *found), found[0]):
+                found.append(exchange.improved(start.under(known), effort / 2, self.rng).under(instance))
         return [best_of(*found)] if instance.is_feasibility else found, False
 
     def _covered(self, plan: Plan, effort: float) -> Plan:
@@ -221,31 +204,25 @@ class Search:
         if n > MOST_ROWS_UNTHINNED:
             return plan
         announce("Searching with an integer program")
-        size = (
-            MOST_PAIRS
-            if has_all and fits_the_program(instance)
-            else _PAIRS_OF_A_POOL * max(effort, 0.2) ** 0.5
-        ) / n
+        takes_all = has_all and fits_the_program(instance)
+        size = (MOST_PAIRS if takes_all else _PAIRS_OF_A_POOL * max(effort, 0.2) ** 0.5) / n
         if instance.is_free:
             size = min(size, 10 * len(plan.sites) + 30)
-        sites = plan.sites.followed_by(
-            *others, pool(instance, plan.sites, max(size, 2 * len(plan.sites) * has_all), self.rng)
-        )
-        # Larger programs and plans get more work. The heuristics are seldom far off where they know every
-        # rule.
+        size = max(size, 2 * len(plan.sites) * has_all)
+        sites = plan.sites.followed_by(*others, pool(instance, plan.sites, size, self.rng))
+        # Larger programs and plans get more work, and less where the heuristics know every rule.
         work = effort * (0.045 * math.sqrt(n * len(sites)) + 5) * max(len(plan.sites) / 20, 1) ** 0.7
         if not has_all or (instance.is_nearest and not (instance.rules or plan.violation)):
             work /= 5
         suggest = None
         if not (instance.is_nearest or instance.is_free) and len(plan.sites) <= _MOST_SITES_ANNEALED:
             suggest = partial(self._in_kernel, instance, effort)
-        exact = ExactSearch(
-            Mip(plan, sites), self.rng, GAP if instance.demand.is_complete else _GAP_ON_A_SAMPLE
+        gap = GAP if instance.demand.is_complete else _GAP_ON_A_SAMPLE
+        plan = _relocated(
+            ExactSearch(Mip(plan, sites), self.rng, gap).run(work / (1 + instance.is_free), suggest)
         )
-        plan = _relocated(exact.run(work / (1 + instance.is_free), suggest))
-        return (
-            self._among_rings(plan, work / 10) if instance.is_free and _has_unknown_rules(instance) else plan
-        )
+        needs_rings = instance.is_free and _has_unknown_rules(instance)
+        return self._among_rings(plan, work / 10) if needs_rings else plan
 
     def _among_rings(self, plan: Plan, work: float) -> Plan:
         """Pattern search by the program, for rules that relocation does not know.
@@ -253,9 +230,8 @@ class Search:
         The rings widen until the rules hold, and narrow whenever they gain little.
         """
         demand = plan.instance.demand
-        radius = 0.3 * (
-            plan.rank.total_distance / demand.weight or float(demand.nearest(plan.sites[:1])[1].max()) or 1.0
-        )
+        mean = plan.rank.total_distance / demand.weight
+        radius = 0.3 * (mean or float(demand.nearest(plan.sites[:1])[1].max()) or 1.0)
         for _ in range(int(np.clip(_PAIRS_OF_A_POOL / (len(demand) * len(plan.sites)), 8, 60))):
             if plan.suffices or plan.instance.deadline.has_passed or not plan.sites.is_free.any():
                 break
@@ -274,13 +250,12 @@ class Search:
         self, instance: Instance, effort: float, kernel: SiteSet, shares: Floats
     ) -> Iterator[Plan]:
         """Anneal from roundings of the relaxation, with points split, until three runs agree on the best."""
-        split = replace(instance, demand=replace(instance.demand, numbers=None))
-        known, costs = replace(split, rules=tuple(rule for rule in split.rules if rule.reassigns)), []
+        split = instance.as_split
+        known, costs = split.keeping(lambda rule: rule.reassigns), []
         for _ in range(math.ceil(_KERNEL_RUNS * effort / max(shares.sum() / 15, 1))):
             wanted = kernel[np.argsort(self.rng.uniform(0, 0.7, len(kernel)) - shares)]
-            k = np.searchsorted(
-                np.cumsum(instance.limits.upper[wanted.ids]), instance.demand.load * instance.must_serve
-            )
+            rooms = np.cumsum(instance.limits.upper[wanted.ids])
+            k = np.searchsorted(rooms, instance.demand.load * instance.must_serve)
             start = allocate(known, limited(known, wanted[: max(k + 1, round(shares.sum()))], self.rng))
             found = capacitated.improved(start, 0.8, self.rng, kernel[instance.kinds[kernel.ids] != FIXED])
             if not found.violation and np.isin(found.sites.ids, kernel.ids).all():
@@ -296,9 +271,8 @@ def covering_question(instance: Instance, radius: float, share: float) -> Instan
     objective = instance.objective
     if instance.is_nearest:
         objective = Coverage(radius, backup=objective.backup)
-    return replace(
-        instance, objective=objective, rules=rules, opening=0 * instance.opening, is_feasibility=True
-    )
+    no_costs = np.zeros_like(instance.opening)
+    return replace(instance, objective=objective, rules=rules, opening=no_costs, is_feasibility=True)
 
 
 def most_moves(plan: Plan) -> int:
@@ -323,6 +297,10 @@ def searched_rows(instance: Instance, k: int) -> int:
     return max(12_000, 150 * k, min(2_000_000 // instance.n_sites, 50_000))
 
 
+def searches_all_rows(instance: Instance, k: int) -> bool:
+    return instance.demand.is_complete and len(instance.demand) <= SPARE * searched_rows(instance, k)
+
+
 def fits_the_program(instance: Instance) -> bool:
     return not instance.is_free and len(instance.demand) * instance.n_sites <= MOST_PAIRS
 
@@ -345,15 +323,12 @@ def _is_for_the_program(instance: Instance) -> bool:
     if instance.is_nearest:
         return instance.n_sites <= FEW_SITES and fits_the_program(instance)
     n, (lower, upper) = len(instance.demand), instance.limits
-    if instance.count.most == len(instance.fixed):  # The transport problem is exact, if points may be split.
+    if not instance.has_choice:  # The transport problem is exact, if points may be split.
         return instance.is_single_source and n * instance.count.most <= _FEW_PAIRS
     # Annealing does well among candidates with equal limits, if points may be split or nearly each has one.
     ids = instance.candidates.ids
-    if (
-        instance.problem.n_existing
-        or len(instance.rules) > 1
-        or len(set(zip(lower[ids], upper[ids], strict=True))) > 1
-    ):
+    has_equal_limits = len(set(zip(lower[ids], upper[ids], strict=True))) <= 1
+    if instance.problem.n_existing or len(instance.rules) > 1 or not has_equal_limits:
         return True
     if instance.n_sites > min(n / 2, 3 * FEW_SITES) and not instance.problem.has_site_costs:
         return n * instance.n_sites <= 1000

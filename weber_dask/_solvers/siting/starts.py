@@ -21,38 +21,31 @@ _SHARE_AT_RANDOM = 0.2
 def seeded(instance: Instance, rng: np.random.Generator, given: SiteSet | None = None) -> SiteSet:
     """The `given` sites and as many more as are needed or seem to pay, spread out as good ones are."""
     demand, (fewest, most, _) = instance.demand, instance.count
-    sites = instance.fixed.followed_by(
-        instance.required,
-        instance.closable if given is None and instance.is_free else given or instance.fixed,
-    )
+    first = instance.closable if given is None and instance.is_free else given or instance.fixed
+    sites = instance.fixed.followed_by(instance.required, first)
     needed = demand.load if instance.must_serve else 0.0
     if not instance.is_nearest and len(sites) == len(instance.fixed) < fewest:
         # Where room is scarce, sites lie as densely as the load does.
-        rows, _ = demand.evenly_drawn(
-            demand.loads if demand.load else demand.weights, fewest - len(sites), rng
+        amounts = demand.loads if demand.load else demand.weights
+        sites = sites.followed_by(
+            _sites_near(instance, demand.evenly_drawn(amounts, fewest - len(sites), rng)[0])
         )
-        sites = sites.followed_by(_sites_near(instance, rows))
+    may_pay = instance.problem.seeks_cheapest_k and instance.objective.quantity != "distance"
+    cap = instance.problem.objective.outlier_distance or np.inf
     n_idle = 0
     while len(sites) < most and n_idle < _MOST_IDLE_ROUNDS:
-        distances = np.minimum(
-            demand.nearest(sites)[1], instance.problem.objective.outlier_distance or np.inf
-        )
+        distances = np.minimum(demand.nearest(sites)[1], cap)
         weights, opening = instance.points.weights, instance.opening[sites.ids[len(instance.fixed) :]].sum()
         # In the plane, at the best k the sites' costs are half the total distance, so stop there.
         value = float((weights * instance.objective.point_cost(distances)).sum())
-        pays = (
-            instance.problem.seeks_cheapest_k
-            and instance.objective.quantity != "distance"
-            and value > 2 * opening
-        )
+        pays = may_pay and value > 2 * opening
         if len(sites) >= fewest and instance.limits.upper[sites.ids].sum() >= needed and not pays:
             break
         odds = weights * (np.isinf(distances) if np.isinf(distances).any() else distances + 1e-300)
         rows = np.argsort(-odds / rng.exponential(size=len(odds)), kind="stable")
         wanted = fewest - len(sites) if len(sites) < fewest else len(sites) // 6 + 1
-        more = sites.followed_by(
-            _sites_near(instance, rows[: min(len(sites) // 2 + 1, wanted, most - len(sites))])
-        )
+        count = min(len(sites) // 2 + 1, wanted, most - len(sites))
+        more = sites.followed_by(_sites_near(instance, rows[:count]))
         sites, n_idle = more, n_idle + (len(more) == len(sites))
     return limited(instance, sites, rng)
 
@@ -61,8 +54,7 @@ def _sites_near(instance: Instance, rows: Indices) -> SiteSet:
     demand, problem = instance.demand, instance.problem
     if instance.is_free:
         return SiteSet.free(problem.project(demand.places[rows]))
-    options = instance.closable + instance.candidates
-    return options[problem.metric.assign(demand.embedded[rows], instance.embed(options))[0].astype(np.int64)]
+    return instance.optional[demand.take(rows).nearest(instance.optional)[0].astype(np.int64)]
 
 
 def limited(instance: Instance, wanted: SiteSet, rng: np.random.Generator) -> SiteSet:
@@ -104,10 +96,9 @@ def weber_problem(problem: Formulation) -> Formulation:
     """The least total distance to centres that may go anywhere, with no rule and no closable site."""
     objective = TotalCost(rate=problem.objective.rate, outlier_distance=problem.objective.outlier_distance)
     most = None if problem.most_new is None else problem.n_fixed + problem.most_new
+    is_open = problem.n_new is None
     count = (
-        Count(None, most, problem.count.penalty)
-        if problem.n_new is None
-        else Count(problem.n_fixed + problem.n_new)
+        Count(None, most, problem.count.penalty) if is_open else Count(problem.n_fixed + (problem.n_new or 0))
     )
     none, metric = problem.closable.take(np.arange(0)), problem.metric.rounded()
     return replace(
@@ -149,21 +140,16 @@ def pool(
     demand, candidates = instance.demand, instance.candidates
     if len(candidates) > size:
         new, size = sites[instance.is_new(sites)], int(size)
-        chosen = around(
-            instance, new, int(share_near * size) // max(len(new), 1), 0.3 - 0.2 * share_near, rng
-        )
-        rows = rng.permutation(len(demand) if rows is None else rows)[
-            : int((1 - share_near) * size * (1 - _SHARE_AT_RANDOM))
-        ]
+        each = int(share_near * size) // max(len(new), 1)
+        chosen = around(instance, new, each, 0.3 - 0.2 * share_near, rng)
+        n_beside = int((1 - share_near) * size * (1 - _SHARE_AT_RANDOM))
+        rows = rng.permutation(len(demand) if rows is None else rows)[:n_beside]
         if not instance.is_free and len(rows):
-            rows = instance.problem.metric.assign(demand.embedded[rows], instance.embed(candidates))[
-                0
-            ].astype(np.int64)
+            rows = demand.take(rows).nearest(candidates)[0].astype(np.int64)
         chosen = np.union1d(chosen, rows)
         odds = (instance.opening[candidates.ids] + 1e-300) * rng.exponential(size=len(candidates))
-        candidates = candidates[
-            np.union1d(chosen, np.argsort(odds)[: max(size - len(chosen), 0) * (share_near < 1)])
-        ]
+        n_random = max(size - len(chosen), 0) * (share_near < 1)
+        candidates = candidates[np.union1d(chosen, np.argsort(odds)[:n_random])]
     return sites.followed_by(instance.fixed, instance.closable, instance.required, candidates)
 
 
@@ -200,12 +186,8 @@ def extended(plan: Plan, count: int) -> SiteSet:
         else:
             options = instance.closable[~np.isin(instance.closable.ids, sites.ids)]
             rows, offered = demand.nearest(options)  # type: ignore[assignment]
-        helped: np.ndarray = (
-            np.flatnonzero((offered < distances) & (options.is_free | ~np.isin(options.ids, sites.ids))[rows])
-            if len(options)
-            else np.zeros(0, np.int64)
-        )
-        if not len(helped):
+        is_closed = options.is_free | ~np.isin(options.ids, sites.ids)
+        if not len(options) or not len(helped := np.flatnonzero((offered < distances) & is_closed[rows])):
             break
         site = options[np.array([rows[helped[distances[helped].argmax()]]])]
         sites, distances = sites + site, np.minimum(distances, demand.nearest(site)[1])

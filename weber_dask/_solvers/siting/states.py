@@ -33,17 +33,14 @@ def holding(state: State, plan: Plan) -> State:
 
 
 def held_plan(instance: Instance, state: State, *, is_rough: bool = False) -> Plan:
-    """The inverse of `holding`.
-
-    A rough plan spares the allocation, and sends each point to its nearest site.
-    """
+    """The inverse of `holding`. A rough plan spares the allocation: each point has its nearest site."""
     sites, memory = SiteSet(state.centers, ids_of(state)), state.memory
     prices, surcharge, scarcities = memory["prices"], float(memory["guess"]), memory.get("scarcities")
     if "flows" in memory:
         rows, labels, shares, distances = memory["flows"].T.copy()
         flows = Flows(rows.astype(np.int64), labels.astype(np.int32), shares)
     elif is_rough:
-        flows, distances, *_ = allocate(instance.as_nearest, sites).allocation
+        flows, distances, *_ = allocate(instance.keeping(lambda rule: not rule.reassigns), sites).allocation
     else:
         return allocate(instance, sites, prices, surcharge=surcharge, scarcities=scarcities)
     return Plan(instance, sites, Allocation(flows, distances, prices, surcharge, scarcities))

@@ -93,9 +93,8 @@ class Inbound:
     def spread_over(self, load: float) -> Self:
         """With each supplier's own cost in its price, as if it sent all that it can of this load."""
         amounts = np.minimum(self.suppliers.capacity, load)
-        return replace(
-            self, money=self.money + (self.suppliers.cost / np.where(amounts > 0, amounts, 1))[:, None]
-        )
+        unit_costs = self.suppliers.cost / np.where(amounts > 0, amounts, 1)
+        return replace(self, money=self.money + unit_costs[:, None])
 
     def sourcing(self, loads: Floats) -> Sourcing:
         """A transport problem in which the sites are the points, and the suppliers have the room."""
@@ -107,26 +106,24 @@ class Inbound:
             options = np.tile(np.arange(n_suppliers + 1, dtype=np.int32), (len(sites), 1))
             table = loads[sites, None] * np.column_stack([np.full(len(sites), penalty / 2), costs.T[sites]])
             limits = Limits(np.zeros(n_suppliers + 1), np.append(np.inf, self.suppliers.capacity))
-            shares, prices = Transport(options, table, table, loads[sites], limits, penalty).solved(
-                limits.lower
-            )
+            problem = Transport(options, table, table, loads[sites], limits, penalty)
+            shares, prices = problem.solved(limits.lower)
             shares, scarcities = shares[:, 1:], prices[1:]
         amounts = np.where((costs.T[sites] < np.inf) & (shares > 1e-10), shares * loads[sites, None], 0.0).T
         sources, places = np.nonzero(amounts)
         flows = sources, sites[places], amounts[sources, places]
         shortage = float(loads.sum() - amounts.sum())
-        return Sourcing(
+        supply, scarcities = (
             Supply(*flows, flows[2] * self.money[flows[:2]]),
             np.where(is_open, scarcities, np.inf),
-            shortage if shortage > 1e-9 * loads.sum() else 0.0,
         )
+        return Sourcing(supply, scarcities, shortage if shortage > 1e-9 * loads.sum() else 0.0)
 
     def cost(self, loads: Floats) -> float:
         """Of all that these loads need, in the objective's units."""
         supply = self.sourcing(loads).supply
-        return (
-            float(supply.cost.sum() + supply.fixed_cost(self.suppliers) + self.handling @ loads) / self.rate
-        )
+        money = supply.cost.sum() + supply.fixed_cost(self.suppliers) + self.handling @ loads
+        return float(money) / self.rate
 
     def chosen_for(self, loads: Floats) -> "Inbound":
         """With those optional suppliers open that local search finds cheapest for these loads."""
@@ -170,9 +167,8 @@ class Inbound:
             found = replace(self, scarcities=scarcities)
             return shares, guess
 
-        problem, shares, prices = split_plan(
-            points, centers, limits, prices + self.charges, start, solve, self.dearest
-        )
+        prices = prices + self.charges
+        problem, shares, prices = split_plan(points, centers, limits, prices, start, solve, self.dearest)
         charges = np.append(0.0, found.charges)
         problem = problem.charged(charges)
         prices = np.where(np.isclose(prices, charges, 1e-9, 0), 0.0, prices - charges)
@@ -183,9 +179,8 @@ class Inbound:
                 upper = np.append(problem.limits.upper[0], np.maximum(split, problem.limits.lower)[1:])
                 problem = replace(problem, limits=problem.limits._replace(upper=upper))
                 shares = problem.rounded(*problem.solved(prices), None)
-        return problem.allocation(shares, prices, points.costing.finite_surcharge)._replace(
-            scarcities=found.scarcities
-        )
+        allocation = problem.allocation(shares, prices, points.costing.finite_surcharge)
+        return allocation._replace(scarcities=found.scarcities)
 
     def _solved(self, problem: Transport, guess: Floats) -> tuple[Floats, Floats, Floats]:
         """The shares that are cheapest with their supply, the prices with the charges, and the scarcities.
@@ -225,18 +220,18 @@ class Inbound:
 
 def _stacked(first: Any, second: Any, filling: float) -> Any:
     width = max(first.shape[1], second.shape[1])
-    return np.vstack(
-        [np.pad(own, ((0, 0), (0, width - own.shape[1])), constant_values=filling) for own in (first, second)]
+    padded = (
+        np.pad(own, ((0, 0), (0, width - own.shape[1])), constant_values=filling) for own in (first, second)
     )
+    return np.vstack(list(padded))
 
 
 def supply_of(problem: Formulation, ids: Indices, assignment: Assignment, loads: Floats) -> Supply | None:
     """The flows from the suppliers that an assignment has open, for the exact loads of its centres."""
     if not any(isinstance(rule, Suppliers) for rule in problem.all_rules):
         return None
-    inbound = Inbound.of(
-        problem, problem.all_rules, assignment.centers, ids, assignment.allocation.get("scarcities")
-    )
+    scarcities = assignment.allocation.get("scarcities")
+    inbound = Inbound.of(problem, problem.all_rules, assignment.centers, ids, scarcities)
     assert inbound is not None
     return inbound.sourcing(loads).supply
 

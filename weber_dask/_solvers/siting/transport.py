@@ -96,6 +96,8 @@ class Transport:
     loads: Floats
     limits: Limits
     penalty: float
+    earlier: Floats | None = None
+    """The best shares of a problem that was nearly this one."""
 
     @classmethod
     def of(cls, points: LoadedPoints, offers: Offers, limits: Limits, dearest: float = 0.0) -> Self:
@@ -113,12 +115,13 @@ class Transport:
 
     def solved(self, guess: Floats) -> tuple[Floats, Floats]:
         """The share of each option, and the prices."""
-        prices = self._improved(guess) if len(guess) > _MANY_SITES else np.array(guess)
-        shares = np.empty(self.costs.shape)
+        is_far = self.earlier is None and len(guess) > _MANY_SITES
+        prices, shares = self._improved(guess) if is_far else np.array(guess), np.zeros(self.costs.shape)
+        if self.earlier is not None:
+            shares[:, : self.earlier.shape[1]] = self.earlier
         starts, heads = edges = neighbor_lists(self.options, len(prices))
-        gaps = transport(
-            self.options, self.costs, self.loads, *self.limits, self.penalty, edges, prices, shares
-        )
+        problem = self.options, self.costs, self.loads, *self.limits, self.penalty
+        gaps = transport(*problem, edges, prices, shares)
         shares[shares < 1e-13] = 0.0
         shares /= shares.sum(axis=1, keepdims=True)
         used, tails = gaps < np.inf, np.repeat(np.arange(len(prices)), np.diff(starts))
@@ -134,11 +137,8 @@ class Transport:
         rows, k, (lower, upper) = np.flatnonzero(self.loads > 0), len(prices), self.limits
         loads, options, everyone = self.loads[rows], self.options[rows], np.arange(len(rows))
         costs, best, least = self.costs[rows] / loads[:, None], np.array(prices), np.inf
-        near = costs[:, 1:_FEWEST_OFFERS] < np.inf
-        listed = options[:, 1:_FEWEST_OFFERS][near]
-        scales = np.bincount(listed, costs[:, 1:_FEWEST_OFFERS][near], k) / np.maximum(
-            np.bincount(listed, minlength=k), 1
-        )
+        near = (costs < np.inf) & (options > 0) & (np.arange(costs.shape[1]) < _FEWEST_OFFERS)
+        scales = np.bincount(options[near], costs[near], k) / np.bincount(options[near], minlength=k).clip(1)
         scales[scales <= 0] = max(scales.max(), 1e-100)
         for _ in range(_NEWTON_STEPS * bool(len(rows))):
             priced = costs + prices[options]
@@ -240,7 +240,7 @@ class Transport:
                 slots[i] = np.lexsort((priced[i], -shares[i], too_small))[0]
                 room[self.options[i, slots[i]]] -= loads[i]
             barred = heavy[:, None] & (self.shares_of(slots) == 0)
-            problem = replace(problem, costs=np.where(barred, np.inf, problem.costs))
+            problem = replace(problem, costs=np.where(barred, np.inf, problem.costs), earlier=shares)
             shares, prices = problem.solved(prices)
         return problem._packed(shares.argmax(axis=1), prices)
 
@@ -314,9 +314,8 @@ def allocate_loads(
         found = solved(replace(points, costing=costing), prices if guess is None else guess.prices, whole)
         rows, sites, shares = found.flows
         weights = points.weights[rows] * shares
-        costs = costing.objective.point_cost(found.distances) + points.lane_extras(
-            rows, sites, found.distances
-        )
+        extras = points.lane_extras(rows, sites, found.distances)
+        costs = costing.objective.point_cost(found.distances) + extras
         cost = float((weights * np.where(costs < np.inf, costs, 0.0)).sum())
         if inbound is not None:
             loads = np.bincount(sites + 1, points.loads[rows] * shares, len(centers) + 1)[1:]
@@ -342,9 +341,8 @@ def allocate_loads(
     if not whole:
         return _blend(short, held) if short.shortfall > 0 >= held.shortfall else held.allocation
     for factor in (1, 1.1, 1.5, 4, 100)[: 1 if held.shortfall > 0 else None]:
-        trial = surcharged(
-            factor * held.allocation.surcharge + 0.01 * (factor - 1) * unit, held.allocation, True
-        )
+        amount = factor * held.allocation.surcharge + 0.01 * (factor - 1) * unit
+        trial = surcharged(amount, held.allocation, whole=True)
         if trial.shortfall <= 0:
             break
     return trial.allocation
@@ -362,9 +360,8 @@ def _blend(short: _Trial, held: _Trial) -> Allocation:
     one, other = short.allocation, held.allocation
     rows = np.concatenate([one.flows.rows, other.flows.rows])
     labels = np.concatenate([one.flows.labels, other.flows.labels])
-    _, firsts, inverse = np.unique(
-        rows * (len(one.prices) + 1) + labels, return_index=True, return_inverse=True
-    )
+    keys = rows * (len(one.prices) + 1) + labels
+    _, firsts, inverse = np.unique(keys, return_index=True, return_inverse=True)
     shares = np.bincount(inverse, np.append(part * one.flows.shares, (1 - part) * other.flows.shares))
     shares[np.bincount(rows[firsts], shares > 0)[rows[firsts]] == 1] //= 0.75  # Exactly 1, or 0.
     order = np.lexsort((-shares, rows[firsts]))
@@ -387,15 +384,14 @@ def split_plan(
     offers, first, guess = points.offers(centers, prices, count), prices, np.append(0.0, prices)
     # No centre that was left out costs a point less than this at the first prices.
     floors = offers.costs[:, -1] + points.loads * prices[offers.labels[:, -1]]
-    if (
-        start is not None
-        and (rows := np.flatnonzero((start >= 0) & (start != offers.labels.T).all(axis=0))).size
-    ):
+    if start is not None and (is_absent := (start >= 0) & (start != offers.labels.T).all(axis=0)).any():
+        rows = np.flatnonzero(is_absent)
         own, labels = points.take(rows), start[rows, None]
         distances = own.distances_to(centers, start[rows])[:, None]
         offers = _widened(offers, rows, Offers(labels, distances, own.costs_at(labels, distances)))
+    shares: Floats | None = None
     while True:
-        problem = Transport.of(points, offers, limits, dearest)
+        problem = replace(Transport.of(points, offers, limits, dearest), earlier=shares)
         shares, guess = solve(problem, guess)
         paid = problem.priced(guess).min(axis=1)
         rows = np.flatnonzero(paid > floors + points.loads * (guess[1:] - first).min())

@@ -1,4 +1,10 @@
-"""What one pass learns of the loads as a whole."""
+"""What a pass learns of the loads: their totals and, to correct prices, each centre's load and its borders.
+
+A point's *margin* is the change of price at which it would choose another centre. Points are sorted into
+bands whose margins fall by a factor of 4 from one to the next, and each band gives a sample of the same size.
+So the points that are nearest to a border are all collected, and the others are seen in as much detail as a
+change of price of their size calls for.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,13 +15,13 @@ import numpy as np
 from ..._arrays import Floats, Indices
 from ..._blocks import Block
 from ..._kernels.hashing import fill_with_uniforms
+from ..assignment import weights_of
 from ..draws import Draw, Drawn, DrawnRows, by_weight
 from .priced import PricedAssignment, choose
 
 
 def loads_of(block: Block) -> Floats:
-    loads = block.weights if block.loads is None else block.loads
-    return np.ones(len(block.points)) if loads is None else loads
+    return weights_of(block) if block.loads is None else block.loads
 
 
 class LoadTotals(NamedTuple):
@@ -54,15 +60,6 @@ class MeasureLoads:
         )
 
 
-# JOINED The pass that corrects prices: each centre's exact load, and a sample of the points near borders.
-# JOINED
-# JOINED A point's *margin* is the change of price at which it would choose another centre. Points
-# JOINED are sorted into
-# JOINED bands whose margins fall by a factor of 4 from one to the next, and each band gives a
-# JOINED sample of the same size.
-# JOINED So the points that are nearest to a border are all collected, and the others are seen in
-# JOINED as much detail as a
-# JOINED change of price of their size calls for.
 N_BANDS = 24
 
 
@@ -104,7 +101,7 @@ class MeasureBorders:
         extras = own.lane_extras(np.arange(len(own)), listed.labels, distances[listed.rows])
         costs[listed.rows] = own.weights * (own.costing.point_cost(distances[listed.rows]) + extras)
         loads = np.bincount((labels + 1) * (N_BANDS + 1) + bands, points.loads, (k + 1) * (N_BANDS + 1))
-        weights = np.ones(len(labels)) if block.weights is None else block.weights
+        weights = weights_of(block)
         beyond = (distances > (assignment.costing.radius or 0.0)) | (labels < 0)
         sums = costs.sum(where=costs < np.inf), weights.sum(), weights.sum(where=beyond)
         return Borders(loads.reshape(k + 1, -1).astype(np.float64), *sums, self._drawn(block, bands))
@@ -122,7 +119,7 @@ class MeasureBorders:
         floors = [draw.floor for draw in self.draws]
         rows = np.flatnonzero(priorities > np.append(floors, np.inf)[bands])
         rows = rows[np.argsort(bands[rows].astype(np.uint8), kind="stable")]
-        weights = np.ones(len(rows)) if block.weights is None else block.weights[rows]
+        weights = weights_of(block, rows)
         points, tariff = block.points[rows], self.assignment.rule.tariff
         if tariff is not None and tariff.role in block.keys:
             points = np.column_stack([points, block.keys[tariff.role][rows]])

@@ -1,4 +1,9 @@
-"""Points with loads, and what each would pay at each centre."""
+"""Points with loads, and what each would pay at each centre.
+
+Distance usually tells that. It does not on a lane with a cost of its own, or for a row that must keep its
+site. A *fare* is then the cost of a unit of weight between a row and a site, in the objective's units. NaN
+says that the distance decides as usual, and infinity that the pair is barred.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -12,12 +17,6 @@ from ..._kernels.traversal import read_only
 from ..._metrics.metric import Metric
 from ..statistics import sort_by_label
 
-# JOINED What a row pays at a site where distance does not tell: on a lane with a cost, or if it
-# JOINED must stay put.
-# JOINED
-# JOINED A *fare* is the cost of a unit of weight between a row and a site, in the objective's
-# JOINED units. NaN says that the
-# JOINED distance decides as usual, and infinity that the pair is barred.
 LANE = "lane"
 """The role, among the keys of some rows, of their `Lanes.origins`."""
 
@@ -304,7 +303,7 @@ class LoadedPoints:
             )
             most = self.costing.unit_costs(distances + width) + np.maximum(low * tilted, high * tilted)
             near = np.flatnonzero(least <= np.partition(most, count - 1)[count - 1])
-            offers = own._cheapest(centers[near], prices[near], near + 1.0, count)
+            offers = own._cheapest(centers[near], prices[near], (near + 1).astype(np.float64), count)
             found.labels[rows], found.distances[rows], found.costs[rows] = near[offers.labels], *offers[1:]
         return found
 

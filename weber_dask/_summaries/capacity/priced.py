@@ -15,7 +15,7 @@ from ..._arrays import Floats, Indices, Labels
 from ..._blocks import Block
 from ..._kernels.hashing import GOLDEN_BITS
 from ..._metrics.metric import Metric
-from ..assignment import Assignment, Served, embedded_points
+from ..assignment import Assignment, Served, embedded_points, shared_work, weights_of
 from .points import Costing, LoadedPoints, Tariff, counted_weights
 
 UNSERVED = -1
@@ -179,8 +179,7 @@ class PricedAssignment(Assignment):
         return distances + self.points(block).lane_extras(rows, labels, distances)
 
     def points(self, block: Block) -> LoadedPoints:
-        n = len(block.points)
-        weights = np.ones(n) if block.weights is None else block.weights
+        n, weights = len(block.points), weights_of(block)
         own = embedded_points(self.metric, block), weights, weights if block.loads is None else block.loads
         numbers = np.arange(block.start, block.start + n)
         return self.rule.points(self.metric, self.costing, numbers, block.keys, *own)
@@ -192,11 +191,7 @@ class PricedAssignment(Assignment):
         return listed._replace(rows=listed.rows - block.start)
 
     def served(self, block: Block) -> Served:
-        owner, served = block.shared.get(PricedAssignment, (None, None))
-        if owner is not self:
-            served = self._served(block)
-            block.shared[PricedAssignment] = self, served
-        return served
+        return shared_work(block, PricedAssignment, self, lambda: self._served(block))
 
     def assign(self, block: Block) -> tuple[Labels, Floats]:
         served, n = self.served(block), len(block.points)
