@@ -24,8 +24,7 @@ _CHILD, _SIBLING, _POINT, _SOURCE, _TARGET = range(5)  # Columns of a heap's nod
 _RAISE, _LOWER = range(2)
 _MOST_ALL_JOINED = 40
 _TIE = 1e-10
-# Of equally cheap paths the shortest must win. A detour through a sliver of a point would move that sliver
-# alone, leave another behind, and be found again without end.
+# Of equally cheap paths the shortest must win, or slivers of points could go round without end.
 _TOLL = 1e-14
 # Rounding in the prices can outweigh that toll. So after far more paths than any problem needs, it is raised.
 _PATHS_FOR_A_NODE, _MOST_TOLL = 100, 1e-2
@@ -134,12 +133,13 @@ def transport(
         if not n_leaves:
             break
         for leaf in leaves[:n_leaves]:
-            while True:
+            for _ in range(n + 1):
                 length = _trace(graph, sign, surplus, noise, tree, leaf, path)
                 if not length:
                     break
                 if used + k * m > size:
                     used = _fill_heaps(points, heaps)
+                length = _shorten(heaps, path[:length])
                 used, n_paths = _push(points, heaps, used, limits, surplus, path[:length]), n_paths + 1
         if n_paths > _PATHS_FOR_A_NODE * (n + k):
             toll, n_paths = 1000 * toll, 0
@@ -320,6 +320,22 @@ def _trace(graph: Any, sign: int, surplus: Floats, noise: float, tree: Any, leaf
     for place in range(length // 2 * (sign < 0)):
         path[place], path[length - 1 - place] = path[length - 1 - place], path[place]
     return length if sign * surplus[node] > noise else 0
+
+
+@inlined
+def _shorten(heaps: Any, path: Labels) -> int:
+    """Drop the sites that one point would only pass through. Gives the new length.
+
+    Its share at such a site would limit the load, and be made good by the same move, again and again.
+    """
+    (_, nodes, tops, _, edges), length, leaving = heaps, 1, -1
+    for step in range(1, len(path)):
+        a, b, point = path[step], path[length - 1], -1
+        if max(a, b) < len(edges[0]) - 1:
+            point = nodes[tops[_edge(edges, a, b)], _POINT]
+        length -= point == leaving >= 0
+        path[length], length, leaving = a, length + 1, point
+    return length
 
 
 @inlined
