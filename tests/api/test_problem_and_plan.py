@@ -259,3 +259,15 @@ def test_under_backup_the_shares_of_groups_go_by_the_last_backup(tmp_path):
         "m": 1,
         "e": 0,
     }
+
+
+@pytest.mark.filterwarnings("ignore:.*has no column")
+def test_groups_add_up_the_demand_that_they_win():
+    """Each area's site stands beside the competitor, and so wins half of its area."""
+    homes = {"x": [0, 1, 3, 4] * 2, "y": [0] * 8, "area": list("aaaabbbb"), "side": list("wmme") * 2}
+    share = wd.MarketShare([[0, 0]], "exp:5")
+    problem = wd.Problem(wd.read(homes, by="area"), k=1, candidates=[[0, 0]], objective=share)
+    plan = wd.solve(problem)
+    assert (plan.captured, plan.sites["captured"].to_pylist()) == (approx(4), approx([2, 2]))
+    with pytest.raises(wd.InputError, match="breakdown cannot go with by"):
+        problem.replace(demand=wd.read(homes, by="area", breakdown="side"))

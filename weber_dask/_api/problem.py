@@ -17,7 +17,7 @@ from .._model.count import Count
 from .._model.distance import Distance
 from .._model.domains import Domain
 from .._model.formulation import Formulation, formulate
-from .._model.objectives import Objective, TotalCost
+from .._model.objectives import MarketShare, Objective, TotalCost
 from .._model.rules import Capacity, CoverEach, Region, Rule
 from .._model.rules.lane_costs import LaneTable
 from .._model.sites import Sites, SiteTable, display_names
@@ -338,6 +338,12 @@ def _check_columns(data: Dataset, parts: Parts) -> None:
             f"{option('cover_each')} needs groups. Name their column with {option('breakdown')} where the "
             "demand is read.",
             parameter="cover_each",
+        )
+    if options.breakdown and options.by and isinstance(objective, MarketShare):
+        raise InputError(
+            f"Under {option('objective', objective.name)}, {option('breakdown')} cannot go with "
+            f"{option('by')}. Solve each group on its own.",
+            parameter="breakdown",
         )
     roles = [role for role in ("must", "current") if getattr(options, role)]
     if roles and (objective.backup > 1 or not objective.is_separable):

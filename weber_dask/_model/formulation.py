@@ -405,10 +405,6 @@ def goal_of(settings: Mapping[str, Any]) -> tuple[Objective, list[Rule]]:
     return objective, rules
 
 
-def distance_of(settings: Mapping[str, Any], n_columns: int, crs: str | None = None) -> Distance:
-    return Distance.of(settings).on(n_columns, crs)
-
-
 def formulation_of(
     settings: Mapping[str, Any],
     distance: Distance,

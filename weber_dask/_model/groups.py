@@ -173,18 +173,18 @@ def _joined_score(groups: Sequence[Group], totals: Totals, is_worst: bool) -> Sc
             sum((own.solution.score.covered or 0) * own.solution.totals.weight for own in groups)
             / totals.weight
         )
-    counts, weights, costs, loads = (
-        in_center_order(groups, [getattr(score, name) for score in scores])
-        for name in ("counts", "weights", "costs", "loads")
-    )
+
+    def joined_figure(name: str) -> Any:
+        return in_center_order(groups, [getattr(score, name) for score in scores])
+
     return Score(
         (max if is_worst else sum)(score.objective for score in scores),
         sum(score.total_distance for score in scores),
         max(score.max_distance for score in scores),
         covered,
-        counts,
-        weights,
-        costs,
-        loads,
-        None if scores[0].captured is None else in_center_order(groups, [score.captured for score in scores]),
+        counts=joined_figure("counts"),
+        weights=joined_figure("weights"),
+        costs=joined_figure("costs"),
+        loads=joined_figure("loads"),
+        captured=None if scores[0].captured is None else joined_figure("captured"),
     )
