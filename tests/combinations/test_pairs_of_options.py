@@ -1,19 +1,52 @@
 """Any options give an answer whose figures and limits hold, or else the refusal that is listed for them.
 
 Among listed sites the answer must also be the optimum of an integer program that is written out here.
-
-A few cases run by default. `--combinations N` runs N sets, each of which covers every pair of options.
 """
 
+from dataclasses import dataclass
+
+import dask.array as da
 import numpy as np
 import pytest
 import shapely
+import zarr
 from pytest import approx
 from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial.distance import cdist
 
-from weber_dask import InfeasibleError, InputError
+from weber_dask import InfeasibleError, InputError, Roads, Sites, WeberClustering, gauges, load
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+CHOICES = {
+    "objective": ["total", "coverage", "worst", "total with a share", "worst for a share"],
+    "domain": ["anywhere", "candidates", "region"],
+    "metric": ["l2", "l1", "great_circle", "gauge", "angular", "precomputed", "roads"],
+    "limits": ["none", "capacity", "split", "min_load"],
+    "existing": ["none", "fixed", "closable"],
+    "k": ["given", "penalty", "site costs", "auto"],
+    "outliers": [False, True],
+    "certify": [False, True],
+    "source": ["numpy", "dask", "zarr", "table"],
+    "scheduler": ["threads", "one thread", "cluster"],
+    "resumed": [False, True],
+    "saved": [False, True],
+}
+N, SIDE = 48, 7
+REGION = shapely.box(40, 40, 47, 47) - shapely.box(42.4, 42.4, 44.6, 44.6)
+"""It has a hole in the middle of the demand, and is the same with its axes swapped."""
+
+
+def usual(cases):
+    """The first dozen, but for those whose search takes many seconds."""
+
+    def is_slow(case):
+        seeks_fewest = case["k"] == "auto" and case["objective"] != "total" and case["limits"] != "none"
+        return seeks_fewest or (case["objective"] == "worst for a share" and case["certify"])
+
+    return [case for case in cases[:12] if not is_slow(case)]
 
 
 def refusals_of(case):
@@ -30,12 +63,15 @@ def refusals_of(case):
     return [words for words, is_present in pairs.items() if is_present]
 
 
-def test_an_answer_holds_or_is_refused_as_listed(case, trial, scheduler):
-    if refusals := refusals_of(case):
-        with pytest.raises(InputError) as raised:
-            trial.fit()
-        assert any(all(word in str(raised.value) for word in words) for words in refusals), raised.value
-        return
+def test_options_that_cannot_go_together_are_both_named(refused, distances, tmp_path):
+    with pytest.raises(InputError) as raised:
+        Trial(refused, distances, tmp_path).fit()
+    message = str(raised.value)
+    assert any(all(word in message for word in words) for words in refusals_of(refused)), message
+
+
+def test_an_answer_holds(case, distances, scheduler, resumed, tmp_path):
+    trial = Trial(case, distances, tmp_path)
     best = optimum(trial)
     if best == np.inf:
         with pytest.raises(InfeasibleError):
@@ -47,7 +83,7 @@ def test_an_answer_holds_or_is_refused_as_listed(case, trial, scheduler):
             best, rel=2e-3
         )
     with scheduler():
-        model = trial.resumed_fit() if case["resumed"] else trial.fit()
+        model = resumed(trial.fit) if case["resumed"] else trial.fit()
         model = trial.reloaded(model) if case["saved"] else model
         labels = np.asarray(model.labels_)
     np.testing.assert_array_equal(model.cluster_centers_, plain.cluster_centers_)
@@ -64,11 +100,7 @@ def test_an_answer_holds_or_is_refused_as_listed(case, trial, scheduler):
 def optimum(trial):
     """The least cost, or the fewest sites for a share. None where this program does not state the problem."""
     case, get, weights = trial.case, trial.arguments.get, trial.weights
-    if (
-        "candidates" not in trial.arguments
-        or case["domain"] == "region"
-        or case["objective"].startswith("worst")
-    ):
+    if "candidates" not in trial.arguments or case["objective"].startswith("worst"):
         return None
     if case["k"] == "auto" and not get("cover"):
         return None
@@ -95,7 +127,10 @@ def optimum(trial):
         ),
     ]
     costs = rows((weights[:, None] * table).ravel() * (not is_coverage), weights * unserved, opening)
-    allowed = rows((table <= (radius if is_coverage else limit)).ravel(), unserved > 0, 1.0)[0]
+    may_open = np.ones(m)
+    if case["domain"] == "region":
+        may_open[n_existing:] = shapely.intersects_xy(REGION, *trial.world.sites[3:].T)
+    allowed = rows((table <= (radius if is_coverage else limit)).ravel(), unserved > 0, may_open)[0]
     found = milp(
         (rows(opened=1.0) if case["k"] == "auto" else costs)[0],
         constraints=constraints,
@@ -158,3 +193,107 @@ def check_limits(trial, model, loads):
     if "region" in arguments:
         assert shapely.intersects_xy(arguments["region"], *new.T).all()
     assert model.penalized_objective_ == approx(model.objective_ + paid)
+
+
+@dataclass
+class World:
+    """Demand and sites in the terms of one metric, with distances that owe nothing to the package."""
+
+    metric: object
+    points: np.ndarray
+    sites: np.ndarray
+    distances: object
+
+
+def world_of(name, distances):
+    rng = np.random.default_rng(0)
+    places = 41 + 5 * rng.random((N, 2))
+    sites = 41 + 5 * rng.random((12, 2))
+    if name == "precomputed":
+        costs = cdist(places, sites) * rng.uniform(1, 1.3, (N, 12))
+        return World(name, costs, np.arange(12)[:, None], lambda centers: costs[:, centers[:, 0].astype(int)])
+    if name == "roads":
+        nodes = 41 + np.indices((SIDE, SIDE)).reshape(2, -1).T * 0.8
+        tails, heads = np.nonzero(np.triu(np.isclose(cdist(nodes, nodes), 0.8)))
+        lengths, graph = rng.uniform(1, 2, len(tails)), np.zeros((SIDE**2, SIDE**2))
+        graph[tails, heads] = lengths
+        ways = dijkstra(graph, directed=False)[:N]
+        roads = Roads.from_edges(tails, heads, lengths, nodes=nodes)
+        return World(
+            roads, nodes[:N], nodes[1::4], lambda centers: ways[:, cdist(centers, nodes).argmin(axis=1)]
+        )
+    if name == "gauge":
+        matrix = np.array([[1.0, 0.3], [0.3, 2.0]])
+        return World(
+            gauges.Ellipsoid(matrix), places, sites, lambda c: cdist(places, c, "mahalanobis", VI=matrix)
+        )
+    if name == "angular":
+        vectors, directions = (np.column_stack([own - 43, np.full(len(own), 3)]) for own in (places, sites))
+        return World(
+            name, vectors, directions, lambda c: np.arccos((1 - cdist(vectors, c, "cosine")).clip(-1, 1))
+        )
+    return World(name, places, sites, lambda centers: distances(places, centers, name))
+
+
+class Trial:
+    """One case, stated for the estimator."""
+
+    def __init__(self, case, distances, folder):
+        self.case, self.folder, self.world = case, folder, world_of(case["metric"], distances)
+        self.weights = np.random.default_rng(1).integers(1, 5, N).astype(float)
+        self.typical = float(np.median(self.world.distances(self.world.sites)))
+        self.arguments = self._arguments()
+
+    def _arguments(self):
+        case, sites, typical, total = self.case, self.world.sites, self.typical, self.weights.sum()
+        unit = {"coverage": 0.04 * total, "worst": 0.1 * typical, "worst for a share": 0.1 * typical}
+        self.price = unit.get(case["objective"], 0.05 * typical * total)
+        costs = {"cost": self.price * np.linspace(0.5, 1.5, 9)} if case["k"] == "site costs" else {}
+        listed = case["domain"] == "candidates" or costs
+        return {
+            "metric": self.world.metric,
+            "random_state": 0,
+            "effort": 0.1,
+            "certify": 0.2 if case["certify"] else False,
+            **{"given": {"n_clusters": 4}, "penalty": {"penalty": self.price}}.get(case["k"], {}),
+            **{
+                "coverage": {"objective": "coverage", "radius": 0.7 * typical},
+                "worst": {"objective": "worst"},
+                "total with a share": {"cover": 0.7, "radius": 0.8 * typical},
+                "worst for a share": {"objective": "worst", "cover": 0.8},
+            }.get(case["objective"], {}),
+            **({"candidates": Sites(sites[3:], **costs)} if listed else {}),
+            **({"region": REGION} if case["domain"] == "region" else {}),
+            **{
+                "capacity": {"capacity": 0.3 * total},
+                "split": {"capacity": 0.27 * total, "split": True},
+                "min_load": {"min_load": 0.15 * total},
+            }.get(case["limits"], {}),
+            **{"fixed": {"fixed_centers": sites[:1]}, "closable": {"closable_centers": sites[:3]}}.get(
+                case["existing"], {}
+            ),
+            **({"outlier_distance": 1.1 * typical} if case["outliers"] else {}),
+        }
+
+    def source(self):
+        points, kind = self.world.points, self.case["source"]
+        if kind == "dask":
+            return da.from_array(points, chunks=(20, -1)), da.from_array(self.weights, chunks=15)
+        if kind == "zarr":
+            return zarr.create_array(
+                self.folder / "x.zarr", data=points, chunks=(20, 1), overwrite=True
+            ), self.weights
+        if kind == "table":
+            import pyarrow as pa
+
+            return pa.table({f"c{j}": column for j, column in enumerate(points.T)} | {"w": self.weights}), "w"
+        return points, self.weights
+
+    def fit(self, **more):
+        X, weights = self.source()
+        return WeberClustering(**self.arguments | more).fit(X, sample_weight=weights)
+
+    def reloaded(self, model):
+        X, weights = self.source()
+        model.save(self.folder / "result", X, sample_weight=weights)
+        return load(self.folder / "result", metric=self.world.metric)
