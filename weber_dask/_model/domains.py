@@ -63,9 +63,6 @@ class Anywhere(Domain):
         self.land_crs = land_crs
 
 
-Ashore = Anywhere
-
-
 class InRegion(Domain):
     """Inside some polygons, or outside some, or both."""
 
