@@ -57,9 +57,8 @@ def takes_coded(task: Task) -> bool:
     if not suits_coding(problem, task.options):
         return False
     if rough.complete:
-        return (
-            _has_many_centers(problem) and len(rough) >= 2 * k and k * rough.points.size > _MOST_ANNEALED_WORK
-        )
+        is_large = k * rough.points.size > _MOST_ANNEALED_WORK
+        return _has_many_centers(problem) and len(rough) >= 2 * k and is_large
     return 2 * len(rough) > rough.n_rows and (_has_many_centers(problem) or len(task.problems) == 1)
 
 
@@ -102,9 +101,8 @@ class _Start:
         """The first state. Its stage is "descend" if there is to be a polish, and else "step"."""
         announce("Searching for the best places")
         problem, options, metric = self.problem, self.task.options, self.problem.metric
-        clusters = Clusters(
-            sample, np.random.default_rng(self.task.seed(self.number)), is_rough=not options.effort
-        )
+        rng = np.random.default_rng(self.task.seed(self.number))
+        clusters = Clusters(sample, rng, is_rough=not options.effort)
         init, n_rounds = None if self.number else options.init, self._n_rounds(sample)
         if init is not None:
             clusters.start_at(metric.embed(init))
@@ -172,9 +170,8 @@ class _Start:
         if deadline.has_passed or not stepping:
             return state.but(stop_reason="time_limit" if deadline.has_passed else "converged")
         centers = self.problem.metric.move(state.centers, -sums.gradient / sums.curvatures[:, None])
-        return state.but(centers=centers, statistics=None).remembering(
-            steps_left=state.memory["steps_left"] - 1
-        )
+        steps_left = state.memory["steps_left"] - 1
+        return state.but(centers=centers, statistics=None).remembering(steps_left=steps_left)
 
     def _refilled(self, state: State, empty: Indices) -> State:
         """With the empty centres on far points, to be measured again. The polish would take many passes."""
@@ -182,5 +179,6 @@ class _Start:
         distances = self.problem.metric.nearest(points, centers)[1]
         if np.count_nonzero(distances) < len(empty):
             return State("descend", centers)
-        centers[empty] = points[np.argsort(-distances, kind="stable")[: len(empty)]]
+        farthest = np.argsort(-distances, kind="stable")[: len(empty)]
+        centers[empty] = self.problem.metric.canonical(points[farthest])
         return state.but(centers=centers)

@@ -25,16 +25,6 @@ from ..sampling.sample import Sample, SearchSample, centers_of
 from ..sampling.seeding import seed_centers
 from ..solver import State, penalized
 
-# The exact median starts with this reach, and divides it by the second number until it is small enough.
-_FIRST_REACH, _SHRINK = 0.03, 20.0
-
-# A change goes to all the data if the sample says that it misses by less than this share of the
-# penalty. That is several times the sampling error.
-_DOUBT = 0.1
-_NEIGHBORS = 4
-
-_Proposal = tuple[tuple[int, ...], Floats]
-
 MAX_ITER = 1000
 
 # The distance within which a kink is smoothed, as a share of its cluster's mean distance.
@@ -44,6 +34,16 @@ _SURE_SHARE = 0.02  # A next step that promises only this share of `tol` is not 
 # Once a step gains less than this share of the objective, the stage that settles centres is quicker.
 _HANDOVER = 1e-6
 _ONLY = np.zeros(1, dtype=np.int64)
+
+# The exact median starts with this reach, and divides it by the second number until it is small enough.
+_FIRST_REACH, _SHRINK = 0.03, 20.0
+
+# A change goes to all the data if the sample says that it misses by less than this share of the
+# penalty. That is several times the sampling error.
+_DOUBT = 0.1
+_NEIGHBORS = 4
+
+_Proposal = tuple[tuple[int, ...], Floats]
 
 
 @dataclass(frozen=True)
