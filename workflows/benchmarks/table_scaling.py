@@ -115,8 +115,8 @@ def files(options: Options) -> Lines:
             moment, name = reads.get(timeout=60)
             if name.startswith(f"{many.name}/"):
                 first_reads.setdefault(name, moment - began)
-        object_costs(few.name)
-        options.file_costs = FileCosts(max(more - less, 0) / (0.9 * n_files), *object_costs(many.name))
+        per_object = np.median([object_costs(many.name) for _ in range(5)], axis=0)
+        options.file_costs = FileCosts(max(more - less, 0) / (0.9 * n_files), *per_object)
     # The driver reads the first file itself, for its columns.
     _, second, *_, last = sorted(first_reads.values())
     label = f"{n_files:,} Parquet files on S3, at 20 ms a request"
