@@ -209,7 +209,7 @@ def table_projection(costs: TableCosts, per_file: FileCosts, per_task: TaskCosts
 
 
 @contextmanager
-def workers(count: int, memory: str = "800MB") -> Iterator[Client]:
+def workers(count: int, memory: str = "800MB") -> Iterator[Any]:
     # A cluster sets variables for its workers in our environment, where later commands would inherit them.
     with patch.dict(os.environ):
         cluster = LocalCluster(n_workers=count, threads_per_worker=1, memory_limit=memory, **LOOPBACK)
@@ -243,7 +243,7 @@ def command(client: Client, words: list[str], table: object, out: Path) -> Usage
     return usage(client, "-m", "weber_dask", *words, table, "--quiet", "--out", out, "--scheduler")
 
 
-def usage(client: Client, *arguments: object) -> Usage:
+def usage(client: Any, *arguments: object) -> Usage:
     """Run a whole Python process, whose last argument is the scheduler's address."""
     os.sync()  # Or the kernel would still be writing while we measure.
     own, before = time.process_time(), client.run(time.process_time)
