@@ -102,7 +102,7 @@ def test_awkward_data_gives_a_page_with_only_real_numbers(make_run, make_assignm
 
 def test_any_number_of_points_and_sites_fits_in_three_megabytes(text_of, make_run, make_assignment):
     rng = np.random.default_rng(0)
-    places = rng.uniform((-80, -180), (80, 180), (61_000, 2))
+    places = rng.uniform((-80, -180), (80, 180), (120_000, 2))
     k = 60_000
     names = {f"name {n}": ["<&>'\"" * 40] * k for n in range(6)}
     run = make_run(

@@ -274,7 +274,7 @@ def _write_assignments(draft: Draft, data: Dataset, added: AddedColumns, form: s
     elif form == "csv" and data.was_shared:
         # Workers spell the rows, which is the slow part, and this process joins their bytes.
         fragments = f"{draft.staged}/.fragments"
-        with shared_folder(draft.folder.url(fragments)) as folder:
+        with shared_folder(draft.folder.url(fragments), is_scratch=True) as folder:
             names = write_fragments(data.table_rows(), added, folder)
         with draft.create("assignments.csv") as file:
             for name in (f"{fragments}/{name}" for name in names):
