@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 import rasterio
 import shapely
+from deltalake import DeltaTable, write_deltalake
 
 import weber_dask
 from weber_dask import InputError, Roads
@@ -210,3 +211,16 @@ def test_a_raster_is_refused_from_its_header(monkeypatch, tmp_path, limit, size)
     monkeypatch.setattr(limits, limit, size - 1)
     with pytest.raises(InputError, match=f"more than {size - 1} .*which is the limit"):
         weber_dask.read(path)
+
+
+def test_a_delta_log_counts_from_its_latest_checkpoint(monkeypatch, tmp_path):
+    for x in (1.0, 2.0):
+        write_deltalake(tmp_path, pa.table({"x": [x], "y": [0.0]}), mode="append")
+    DeltaTable(tmp_path).create_checkpoint()
+    later = sorted((tmp_path / "_delta_log").iterdir())[1:]
+    size = sum(path.stat().st_size for path in later)
+    monkeypatch.setattr(limits, "DELTA_LOG_BYTES", size)
+    assert weber_dask.read(tmp_path).n_rows == 2
+    monkeypatch.setattr(limits, "DELTA_LOG_BYTES", size - 1)
+    with pytest.raises(InputError, match="bytes in its log"):
+        weber_dask.read(tmp_path)

@@ -17,7 +17,7 @@ from .._summaries.assignment import Assignment
 from .arrow_arrays import from_numpy, is_binary_type, is_number_type, text_array, whole
 from .formats.parquet import conversions_between, converted_shapes, joined_metadata
 from .options import WHITESPACE
-from .pieces import Part, Piece, PieceReader, changed, runs_of
+from .pieces import Part, Piece, PieceReader, changed, fetched_again, runs_of
 from .point_cells import spelled
 from .rows import BadRow
 from .spreadsheet import CsvWriter, free_name
@@ -141,8 +141,11 @@ class TableRows:
         def batches() -> Iterator[list[pa.Array]]:
             bad_rows = self.bad_rows if self.reader.options.skip_bad else None
             added_cells = AddedCells(added, self.points.blocks(), 0, bad_rows)
-            for stretch in self.stretches(cut=False):
-                yield from assigned_batches(self.reader.reopen(stretch.piece), stretch, empty, added_cells)
+            stretches = list(self.stretches(cut=False))
+            pieces = fetched_again([stretch.piece for stretch in stretches])
+            for stretch, piece in zip(stretches, pieces, strict=True):
+                table = self.reader.reopen(piece)
+                yield from assigned_batches(table, stretch._replace(piece=piece), empty, added_cells)
 
         return empty._replace(batches=batches())
 

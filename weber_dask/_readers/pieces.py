@@ -14,7 +14,7 @@ from .._arrays import Indices
 from .._engine.tasks import bundle_items, map_tasks, while_wanted
 from .._errors import InputError
 from .fields import KnownMarks
-from .files import File
+from .files import File, fetched_ahead
 from .formats import open_table
 from .formats.delimited import Delimited
 from .formats.parquet import Parquet
@@ -132,7 +132,7 @@ class PieceReader:
             raise changed(piece.file)
         return table if piece.groups is None else table.only(piece.groups)
 
-    def layout_of(self, table: TableFile, remarks: Remarks | None = None) -> ColumnLayout:
+    def layout_of(self, table: TableFile) -> ColumnLayout:
         if isinstance(table, Parquet) and table.names == self.first.names:
             table.narrow_head(self.layout.columns)
         return self.layout if table is self.first else match_layout(table, self.layout, self.first)
@@ -175,6 +175,12 @@ class PieceReader:
         if groups is not None and isinstance(table, Delimited):
             census.marks, census.next_line = reader.fields.marks.known, table.next_line
         merge_texts(census.key_texts, keys.texts)
+
+
+def fetched_again(pieces: Sequence[Piece]) -> Iterator[Piece]:
+    """Pieces that were read before, with the content of those files that are small and in an object store."""
+    files = fetched_ahead([piece.file for piece in pieces], again=True)
+    return (piece._replace(file=file) for piece, file in zip(pieces, files, strict=True))
 
 
 def open_if_filled(
@@ -253,7 +259,8 @@ def _searches(parts: Sequence[Part], rows: Indices, *, in_full: bool) -> Iterato
 def _find(reader: PieceReader, column: str, searches: Sequence[_Search]) -> tuple[dict[int, str], int]:
     found: dict[int, str] = {}
     n_filled = 0
-    for piece, start, _, wanted in searches:
+    pieces = fetched_again([search.piece for search in searches])
+    for piece, (_, start, _, wanted) in zip(pieces, searches, strict=True):
         for texts in while_wanted(map(spelled, cells_in(reader.reopen(piece), column, reader.first))):
             own = wanted[slice(*np.searchsorted(wanted, [start, start + len(texts)]))].tolist()
             found |= {row: texts[row - start].as_py() for row in own}

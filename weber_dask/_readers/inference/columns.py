@@ -3,7 +3,6 @@
 import re
 from enum import Enum
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -144,7 +143,3 @@ def mostly_within(values: Floats, limit: float) -> bool:
 def could_be_degrees(latitudes: Floats, longitudes: Floats, *, in_any_order: bool = False) -> bool:
     as_given = mostly_within(latitudes, 90) and mostly_within(longitudes, 360)
     return as_given or (in_any_order and could_be_degrees(longitudes, latitudes))
-
-
-def require_column(table: Any, name: str, parameter: str) -> Any:
-    return table.require(name, parameter)
