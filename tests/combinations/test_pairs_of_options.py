@@ -43,8 +43,7 @@ def usual(cases):
     """The first dozen, but for those whose search takes many seconds."""
 
     def is_slow(case):
-        seeks_fewest = case["k"] == "auto" and case["objective"] != "total" and case["limits"] != "none"
-        return seeks_fewest or (case["objective"] == "worst for a share" and case["certify"])
+        return case["k"] == "auto" and case["objective"] != "total" and case["limits"] != "none"
 
     return [case for case in cases[:12] if not is_slow(case)]
 

@@ -53,17 +53,20 @@ def proven(plan: Plan, gap: float, effort: float, rng: np.random.Generator) -> t
         plan = plan.under(instance.with_count(k, k)) if instance.problem.seeks_natural_k else plan
         exact = _exact(plan, rng, gap)
         return exact.run(work), exact.bound if exact.is_relaxed else None
+    costs = instance.opening[instance.optional.ids]
+    is_priced = costs.any() and (np.ptp(costs) or instance.problem.seeks_cheapest_k)
+    if is_priced and not instance.problem.seeks_fewest:
+        return plan, None  # A smaller radius may cost more than it saves, so the least one proves nothing.
     while (question := _one_better(plan)) is not None:
         exact = _exact(plan.under(question), rng)
         if (found := exact.run(work / 2)).violation:
             if not exact.is_finished:
                 return plan, None
             break
-        plan = answer(found.under(instance), 0.3, rng)
-    if instance.problem.seeks_fewest:
-        return plan, len(plan.sites)
-    costs = instance.opening[instance.optional.ids]
-    return plan, None if costs.any() and (np.ptp(costs) or instance.problem.seeks_cheapest_k) else plan.cost
+        before, plan = plan, answer(found.under(instance), 0.3, rng)
+        if plan.rank >= before.rank:
+            return before, None
+    return plan, len(plan.sites) if instance.problem.seeks_fewest else plan.cost
 
 
 def _one_better(plan: Plan) -> Instance | None:
