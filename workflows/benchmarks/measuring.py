@@ -97,7 +97,6 @@ def parser_for(description: str | None, sections: Mapping[str, Section]) -> argp
         description=description,
         epilog="\n".join(["sections:", *listed]),
         formatter_class=argparse.RawDescriptionHelpFormatter,
-        conflict_handler="resolve",
     )
     add = parser.add_argument
     add("sections", nargs="*", metavar="SECTION", help="what to measure (default: all)")
