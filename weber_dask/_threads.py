@@ -1,7 +1,8 @@
 """Threads of this process, for work on data that is already in its memory."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
@@ -46,7 +47,22 @@ def on_threads(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     pool = ThreadPoolExecutor(count - 1)
     try:
         futures = [pool.submit(function, item) for item in items]
-        own = {place: function(items[place]) for place, future in enumerate(futures) if future.cancel()}
-        return [own[place] if place in own else future.result() for place, future in enumerate(futures)]
+        untried, results = deque(range(len(items))), []
+        for place in range(len(items)):
+            while untried and not futures[place].done():
+                if futures[taken := untried.popleft()].cancel():
+                    futures[taken] = _done_here(function, items[taken])
+            results.append(futures[place].result())
+        return results
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _done_here(function: Callable[[T], R], item: T) -> Future[R]:
+    """Its error waits for its turn, so that the first item to fail is always the one that is reported."""
+    future = Future[R]()
+    try:
+        future.set_result(function(item))
+    except Exception as error:
+        future.set_exception(error)
+    return future

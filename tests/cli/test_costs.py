@@ -118,6 +118,13 @@ def test_a_point_keeps_its_site_open(weber, two_depots):
     assert "--must keep" in weber("assign cust.csv --centers both --out free").stderr
 
 
+def test_the_customers_of_a_lost_site_pass_the_sites_that_are_full_today(weber, write):
+    write("cust.csv", "customer,x,y,pallets,now", [("C1", 1, 0, 10, "A"), ("C2", 9, 0, 10, "B")])
+    write("dcs.csv", "dc,x,y", [("A", 0, 0), ("B", 10, 0), ("C", 30, 0)])
+    result = weber(f"assign {CUSTOMERS} --centers dcs.csv --current now --capacity 10 --lose-each")
+    assert result.numbers("loss_cost") == [10 * (29 - 1), 10 * (21 - 1), 0]
+
+
 @pytest.mark.parametrize("flag", ["--must", "--current"])
 def test_an_unknown_site_is_named(weber, write, two_depots, flag):
     write("dcs.csv", "dc,x,y", [("A", 0, 0), ("b", 10, 0)])

@@ -40,7 +40,7 @@ def allocating(
     if _is_current(problem):
         return (yield from _as_it_is(problem))
     if not problem.is_nearest:
-        return (yield from _searching(problem, n_rows, options, insists))
+        return (yield from search_allocation(problem, n_rows, options, insists))
     problem = yield from _with_scale(problem)
     yield from checking_reach(problem, problem.fixed.places)
     fixed = replace(problem.fixed, places=problem.metric.canonical(problem.fixed.places))
@@ -63,17 +63,17 @@ def _certified(problem: Formulation, n_rows: int, options: Options, insists: boo
     if _is_current(problem):
         found = yield from _as_it_is(problem)
     else:
-        found = yield from _searching(problem, n_rows, replace(options, certify=False), insists)
+        found = yield from search_allocation(problem, n_rows, replace(options, certify=False), insists)
     return (yield from bound_given_sites(found, options))
 
 
-def _searching(problem: Formulation, n_rows: int, options: Options, insists: bool) -> Passes[Solution]:
+def search_allocation(problem: Formulation, n_rows: int, options: Options, insists: bool) -> Passes[Solution]:
     try:
         [found] = yield from solve_problems([problem], options, n_rows, Journal(0))
     except NO_PLAN:
         if insists or problem.cover is None:
             raise
-        found = yield from _searching(problem.without(ShareWithin), n_rows, options, insists=True)
+        found = yield from search_allocation(problem.without(ShareWithin), n_rows, options, insists=True)
         warn(
             f"These sites cannot keep the plan's {option('cover', problem.cover)} for these points, so each "
             "goes where it costs least."
@@ -179,7 +179,7 @@ def applied(solution: Solution, data: Dataset) -> Solution:
         # These two rules are about columns of the rows, which other points may lack.
         given = problem.without(Must) if data.options.breakdown else problem.without(Must, CoverEach)
         given = with_row_texts(given.with_only(solution.open_sites), data)
-        found = complete(points, _searching(given, points.n_rows, Options(), insists=False))
+        found = complete(points, search_allocation(given, points.n_rows, Options(), insists=False))
         kept = {name: getattr(solution, name) for name in ("problem", "ids", "provenance", "saved_names")}
         solution = replace(found, **kept)
     if solution.diagnostics.kind == "assign" and problem.n_existing == solution.k:

@@ -22,7 +22,7 @@ from .._model.solution import Solution
 from .._progress import advance, announce, note
 from .._solvers.options import Options
 from .._summaries.assignment import Assignment
-from .given_sites import allocating, scoring_unlimited
+from .given_sites import scoring_unlimited, search_allocation
 
 MOST_EXACTLY_ORDERED = 12
 _MOST_SIDE_BY_SIDE = 64
@@ -226,7 +226,7 @@ class _Subsets:
         problem = self.problem.with_only(self.problem.fixed.take(chosen))
         try:
             if self._needs_search and not problem.is_nearest:
-                solution = yield from allocating(problem, self.n_rows, self.options)
+                solution = yield from search_allocation(problem, self.n_rows, self.options, insists=True)
             else:
                 solution = yield from scoring_unlimited(problem)
         except NO_PLAN:

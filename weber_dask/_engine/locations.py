@@ -110,7 +110,10 @@ class SharedFolder:
             raise self._gone()
         try:
             with partial.open("wb") as file:
-                whole.parent.mkdir(parents=True, exist_ok=True)
+                for folder in reversed(
+                    Path(name).parents[:-1]
+                ):  # Never the location, which may be discarded.
+                    Path(self.location, folder).mkdir(exist_ok=True)
                 yield file
             if not self.is_scratch and hasattr(os, "posix_fadvise"):
                 # This starts writing the file to the disk, or the driver would wait for all at the end.

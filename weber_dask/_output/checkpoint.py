@@ -101,6 +101,8 @@ def lock_checkpoint(location: Any) -> contextlib.AbstractContextManager[None]:
         raise InputError(
             f"checkpoint must be a folder, but {folder.shown} is a file.", parameter="checkpoint"
         )
+    if not folder.local:
+        return contextlib.nullcontext()
     return folder.locked("lock", f"the checkpoint {folder.shown}")
 
 
