@@ -14,9 +14,9 @@ from typing import Any, NamedTuple, TypeAlias
 from .._blocks import Summary, merge
 from .._progress import advance
 from .scan import BlockReader, Scan
-from .schedulers import Graph, Scheduler, choose_scheduler
+from .schedulers import Graph, Scheduler
 from .sources import Rows
-from .tasks import parcel, unpack
+from .tasks import choose_scheduler, parcel, unpack
 
 Bounds: TypeAlias = tuple[int, int, Sequence[int]]
 """`Rows` as a plain tuple, which a scheduler can unpickle without this package."""

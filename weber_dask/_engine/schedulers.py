@@ -1,6 +1,5 @@
 """Where tasks run: on this process's threads, or wherever Dask's configuration says."""
 
-import sys
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator, Mapping
@@ -74,29 +73,6 @@ class Scheduler(ABC):
 
     def close(self) -> None:  # noqa: B027
         """Stop any threads that were started."""
-
-
-def choose_scheduler(*, here: bool = False) -> Scheduler:
-    """The active Client or the configured scheduler, else threads. With `here`, threads in any case."""
-    if here or thread_limit.get():
-        return Threads()
-    configured = configured_scheduler()
-    # A Client exists only if distributed is loaded, and asking Dask would load it.
-    if configured in (None, "threads", "threading", *ONE_THREAD) and (
-        configured or "distributed" not in sys.modules
-    ):
-        return Threads()
-
-    from dask.base import get_scheduler
-
-    if (get := get_scheduler()) is None:
-        return Threads()
-    client: Any = getattr(get, "__self__", None)
-    if hasattr(client, "scheduler_info"):
-        from .cluster import Cluster
-
-        return Cluster(client)
-    return DaskFunction(get)
 
 
 class Threads(Scheduler):

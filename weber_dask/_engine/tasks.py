@@ -7,6 +7,7 @@ is sent as a parcel: bytes, and one small function that checks the worker's inst
 import ctypes
 import pickle
 import re
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
@@ -22,8 +23,9 @@ import cloudpickle
 
 from .._errors import InputError, current_spelling, spelling_options
 from .._progress import advance
+from .._threads import ONE_THREAD, thread_limit
 from .._version import __version__
-from .schedulers import TASKS_AHEAD, choose_scheduler
+from .schedulers import TASKS_AHEAD, DaskFunction, Scheduler, Threads, configured_scheduler
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -32,6 +34,29 @@ _TRIM, _MMAP = -1, -3  # The parameters of glibc's mallopt.
 _ROOMY_LIMITS = {_TRIM: 64 << 20, _MMAP: 32 << 20}
 _is_wanted: ContextVar[Callable[[], bool]] = ContextVar("is_wanted", default=lambda: True)
 _warned: ContextVar[dict[str, None] | None] = ContextVar("warned", default=None)
+
+
+def choose_scheduler(*, here: bool = False) -> Scheduler:
+    """The active Client or the configured scheduler, else threads. With `here`, threads in any case."""
+    if here or thread_limit.get():
+        return Threads()
+    configured = configured_scheduler()
+    # A Client exists only if distributed is loaded, and asking Dask would load it.
+    if configured in (None, "threads", "threading", *ONE_THREAD) and (
+        configured or "distributed" not in sys.modules
+    ):
+        return Threads()
+
+    from dask.base import get_scheduler
+
+    if (get := get_scheduler()) is None:
+        return Threads()
+    client: Any = getattr(get, "__self__", None)
+    if hasattr(client, "scheduler_info"):
+        from .cluster import Cluster
+
+        return Cluster(client)
+    return DaskFunction(get)
 
 
 def map_tasks(
