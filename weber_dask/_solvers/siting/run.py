@@ -97,12 +97,11 @@ class Run:
         # On a sample that is to be drawn again, the first search need only be rough.
         is_rough = _next_stage(instance, k) == "check"
         found = answer(plan, effort * (_ROUGH_EFFORT if is_rough else 1), rng)
-        if (
-            spent
-            and k <= _MOST_SITES_RESTARTED
-            and not (instance.is_nearest or is_searched_exactly(instance))
-        ):
-            # With few sites, more effort from the same start finds the same plan, so new starts are tried.
+        # With few sites, more effort from the same start finds the same plan, so new starts are tried. Where
+        # costs and room decide the number of listed sites, even the first start is easily trapped.
+        is_rugged = is_plain and instance.problem.has_site_costs and not (instance.is_free or is_thinned)
+        is_annealed = not (instance.is_nearest or is_searched_exactly(instance))
+        if (spent or is_rugged) and is_annealed and k <= _MOST_SITES_RESTARTED:
             for _ in range(math.ceil(effort)):
                 if not instance.deadline.has_passed:
                     found = best_of(found, answer(allocate(instance, seeded(instance, rng)), 1.0, rng))
