@@ -54,12 +54,10 @@ def _offer(labels: Labels, distances: Floats, node: int, label: int, distance: f
 
 
 @compiled
-def spread(
-    arcs: Any, sources: Indices, offsets: Floats, limit: float, labels: Labels, distances: Floats
-) -> None:
+def spread(arcs: Any, sources: Indices, offsets: Floats, labels: Labels, distances: Floats) -> None:
     """For each node its one or two nearest sources, as `labels` has columns, with ties to the lowest.
 
-    A way starts at its source's offset, and ends at `limit`. `labels` comes as −1, and `distances` as ∞.
+    A way starts at its source's offset. `labels` comes as −1, and `distances` as ∞.
     """
     (starts, heads, lengths), (n_nodes, depth) = arcs, labels.shape
     room, size = depth * len(heads) + sources.size + 1, np.int64(0)
@@ -67,7 +65,7 @@ def spread(
     for label in range(len(sources)):
         for side in range(sources.shape[1]):
             source, offset = sources[label, side], offsets[label, side]
-            if offset <= limit and _offer(labels, distances, source, label, offset):
+            if _offer(labels, distances, source, label, offset):
                 size = _push(heap, size, offset, (label << 32) + source)
     n_settled = np.zeros(n_nodes, np.int8)
     while size:
@@ -77,7 +75,7 @@ def spread(
             n_settled[node] += 1
             for arc in range(starts[node], starts[node + 1]):
                 onward = distance + lengths[arc]
-                if onward <= limit and _offer(labels, distances, heads[arc], label, onward):
+                if _offer(labels, distances, heads[arc], label, onward):
                     size = _push(heap, size, onward, (label << 32) + heads[arc])
 
 
@@ -94,6 +92,11 @@ def look_up(
                 _offer(labels, distances, place, node_labels[node, rank], node_distances[node, rank] + offset)
         for way in range(starts[place], starts[place + 1]):
             _offer(labels, distances, place, others[way], direct_distances[way])
+
+
+@inlined
+def _room_to_explore(n: int) -> Any:
+    return np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n, np.int32), np.zeros(n, np.bool_)
 
 
 @inlined
@@ -129,6 +132,20 @@ def _explore(arcs: Any, limits: Floats, slack: float, band: float, best: Floats,
     return n_reached
 
 
+@compiled
+def spread_below_zero(arcs: Any, band: float, nodes: Indices, offsets: Floats, n_nodes: int) -> Floats:
+    """The shortest way to each node from any source. A way starts at a negative offset, and ends at 0."""
+    best, n_starts, work = np.full(n_nodes, np.inf), np.int64(0), _room_to_explore(n_nodes + 1)
+    for source in range(len(nodes)):
+        for side in range(nodes.shape[1]):
+            node, offset = nodes[source, side], offsets[source, side]
+            if offset <= 0 and offset < best[node]:
+                work[0][n_starts], n_starts = node, n_starts + (best[node] == np.inf)
+                best[node] = offset
+    _explore(arcs, np.zeros(n_nodes), 0.0, band, best, work, n_starts)
+    return best
+
+
 @inlined
 def _record(found: Any, count: int, slots: Indices, source: int, target: int, distance: float) -> int:
     """Add a pair, or shorten it if it is there. `slots` has each target's latest pair. Gives the count."""
@@ -153,9 +170,8 @@ def pair_up(
     """
     (nodes, offsets, reaches), (target_starts, owners, target_offsets, target_reaches) = sources, targets
     (direct_starts, others, direct_distances), n = direct, len(limits) + 1
-    best, reached, count = np.full(n, np.inf), np.empty(n, np.int32), np.int64(0)
-    work = reached, np.empty(n, np.int32), np.empty(n, np.int32), np.zeros(n, np.bool_)
-    slots = np.full(len(target_reaches), -1)
+    best, work, count = np.full(n, np.inf), _room_to_explore(n), np.int64(0)
+    reached, slots = work[0], np.full(len(target_reaches), -1)
     for source in range(first, len(nodes)):
         if count + len(slots) > len(found[0]):
             return source, count

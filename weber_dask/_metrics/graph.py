@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Floats, Indices, Labels
-from .._kernels.paths import look_up, pair_up, spread
+from .._kernels.paths import look_up, pair_up, spread, spread_below_zero
 from .metric import Pairs
 
 _MOST_KEPT_VALUES = 16_000_000
 _PAIRS_AT_ONCE = 1 << 21
 MARGIN = 1 + 1e-9  # Ways that are summed in another order differ in their last bits.
-_LOPSIDED = 8
+_LOPSIDED, _MOST_BANDS = 8, 200
 
 Field = tuple[Labels, Floats]
 """For each node its one or two nearest ends, or −1, and how far they are."""
@@ -62,10 +62,13 @@ class Graph:
         return found
 
     def _field(self, ends: Stops, depth: int) -> Field:
-        """Every block of a pass asks the same, so the latest answers are kept."""
-        key = ends.nodes.tobytes(), ends.offsets.tobytes(), bytes([depth, ends.nodes.shape[1]])
+        """Every block of a pass asks the same, so the latest answers are kept. A deeper one serves too."""
+        key = ends.nodes.tobytes(), ends.offsets.tobytes(), bytes([ends.nodes.shape[1]])
         with self._lock:
-            field = self._fields.pop(key, None) or self._spread(self._backward, ends, np.inf, depth)
+            field = self._fields.pop(key, None)
+            if field is None or field[0].shape[1] < depth:
+                field = _empty_field(self.n_nodes, depth)
+                spread(self._backward, *ends, *field)
             self._fields[key] = field
             while len(self._fields) > min(max(_MOST_KEPT_VALUES // field[0].size, 2), 256):
                 del self._fields[next(iter(self._fields))]
@@ -81,19 +84,13 @@ class Graph:
             return Pairs.listed(rows, columns, ways, shape)
         # A search back from an end may stop where no origin that passes by has enough of its reach left.
         with np.errstate(invalid="ignore"):
-            left = Stops(origins.nodes, origins.offsets - reach[:, None] * MARGIN)
-        limits = -self._spread(self._forward, left, 0.0, 1)[1][:, 0]
+            offsets = origins.offsets - reach[:, None] * MARGIN
+        band = max(self._band, float(reach.max(where=reach < np.inf, initial=0.0)) / _MOST_BANDS)
+        limits = -spread_below_zero(self._forward, band, origins.nodes, offsets, self.n_nodes)
         order, starts = grouped(direct.centers, shape[1])
         direct = Pairs(starts, rows_of(direct)[order], direct.distances[order])
         columns, rows, ways = self._pairs(self._backward, limits, ends, unlimited, origins, reach, direct)
         return Pairs.listed(rows, columns, ways, shape)
-
-    def _spread(
-        self, arcs: tuple[Indices, Labels, Floats], sources: Stops, limit: float, depth: int
-    ) -> Field:
-        field = _empty_field(self.n_nodes, depth)
-        spread(arcs, *sources, limit, *field)
-        return field
 
     def _pairs(
         self,

@@ -161,7 +161,8 @@ def around(instance: Instance, sites: SiteSet, count: int, share: float, rng: np
     centers = instance.embed(sites)
     places = instance.embed(instance.candidates)
     if metric.centers_are_points:
-        owners, gaps = metric.assign(places, centers)
+        # Swaps need the second nearest next, and one search along roads then serves both.
+        owners, gaps = (metric.two_nearest if metric.is_discrete else metric.assign)(places, centers)[:2]
     else:
         # No distance joins two columns of a matrix, so a centre's nearest point stands in for it.
         points = instance.demand.embedded
