@@ -14,7 +14,7 @@ import numpy as np
 from ..._arrays import Floats
 from ..._kernels.site_kinds import FIXED
 from ..._model.objectives import Coverage
-from ..._model.rules import Closing, CoverEach, RequiredShare
+from ..._model.rules import Closing, CoverEach, Plots, RequiredShare
 from ..._progress import announce
 from . import capacitated, exchange, interchange, p_median
 from .covering import Covering
@@ -99,6 +99,11 @@ class Search:
         instance = plan.instance
         if plan.suffices or (instance.deadline.has_passed and not plan.violation):
             return plan
+        if instance.rule(Plots) and not _is_for_the_program(relaxed := instance.without(Plots)):
+            # Two candidates that happen to share a place seldom both open, so the slow search can wait.
+            plan = best_of(plan, kept := self._improved_in_full(plan.under(relaxed), effort).under(instance))
+            if not kept.violation:
+                return plan
         if plan.violation or _has_unknown_rules(instance):
             effort = max(effort, 0.1 if instance.is_feasibility or not plan.violation else 1.0)
         is_exact = _is_for_the_program(instance)
