@@ -14,7 +14,7 @@ from ..._kernels.site_kinds import NEW, Cardinality, kinds_of
 from ..._metrics.metric import Pairs
 from ..._model.formulation import Formulation
 from ..._model.objectives import Objective
-from ..._model.rules import LaneCosts, Must, RequiredShare, Rule
+from ..._model.rules import LaneCosts, Must, Plots, RequiredShare, Rule
 from ..._summaries.assignment import ranked_distances
 from ..._summaries.capacity.points import Costing, LoadedPoints, Tariff, counted_weights
 from ..sampling.importance import at_even_steps, inclusion_chances
@@ -87,7 +87,11 @@ class SiteData:
         problem, sites = self.problem, self.problem.sites
         ids = np.arange(problem.n_existing, len(sites))
         ids = ids[np.lexsort([sites.cost[ids], *sites.places[ids].T[::-1]])]
-        if problem.capacity is None and not sites.stated:
+        # Of candidates that are alike in every way one is enough, unless several may open to add room.
+        may_share = problem.capacity is not None and not any(
+            isinstance(own, Plots) for own in problem.all_rules
+        )
+        if not (sites.stated or may_share):
             ids = ids[np.append(True, np.diff(sites.places[ids], axis=0).any(axis=1))[: len(ids)]]
         return SiteSet.listed(problem, ids)
 
