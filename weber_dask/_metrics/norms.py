@@ -150,10 +150,8 @@ class Chebyshev(Metric):
 @inlined
 def _norm(z: Any, d: int, parameters: Any) -> Any:
     """m·(Σ (|zⱼ|/m)ᵖ)^(1/p), with m the greatest |zⱼ|, so that nothing overflows whatever p and z are."""
-    most = abs(offset(z, 0))
-    for j in range(1, d):
-        most = greater(abs(offset(z, j)), most)
-    # The greatest term is 1. The others are the losers of the comparisons above.
+    most = _greatest_size(z, d, parameters)
+    # The greatest term is 1. The others are the losers of the comparisons that find it.
     divisor, leader, total = greater(most, 5e-324), abs(offset(z, 0)), spread(1.0)
     for j in range(1, d):
         size = abs(offset(z, j))

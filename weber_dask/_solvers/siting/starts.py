@@ -54,7 +54,13 @@ def _sites_near(instance: Instance, rows: Indices) -> SiteSet:
     demand, problem = instance.demand, instance.problem
     if instance.is_free:
         return SiteSet.free(problem.project(demand.places[rows]))
-    return instance.optional[demand.take(rows).nearest(instance.optional)[0].astype(np.int64)]
+    return instance.optional[_nearest(instance, rows, instance.optional)]
+
+
+def _nearest(instance: Instance, rows: Indices, sites: SiteSet) -> Indices:
+    """The nearest site of some points, which are embedded already."""
+    points = instance.demand.embedded[rows]
+    return instance.problem.metric.assign(points, instance.embed(sites))[0].astype(np.int64)
 
 
 def limited(instance: Instance, wanted: SiteSet, rng: np.random.Generator) -> SiteSet:
@@ -96,10 +102,10 @@ def weber_problem(problem: Formulation) -> Formulation:
     """The least total distance to centres that may go anywhere, with no rule and no closable site."""
     objective = TotalCost(rate=problem.objective.rate, outlier_distance=problem.objective.outlier_distance)
     most = None if problem.most_new is None else problem.n_fixed + problem.most_new
-    is_open = problem.n_new is None
-    count = (
-        Count(None, most, problem.count.penalty) if is_open else Count(problem.n_fixed + (problem.n_new or 0))
-    )
+    if problem.n_new is None:
+        count = Count(None, most, problem.count.penalty)
+    else:
+        count = Count(problem.n_fixed + problem.n_new)
     none, metric = problem.closable.take(np.arange(0)), problem.metric.rounded()
     return replace(
         problem,
@@ -145,7 +151,7 @@ def pool(
         n_beside = int((1 - share_near) * size * (1 - _SHARE_AT_RANDOM))
         rows = rng.permutation(len(demand) if rows is None else rows)[:n_beside]
         if not instance.is_free and len(rows):
-            rows = demand.take(rows).nearest(candidates)[0].astype(np.int64)
+            rows = _nearest(instance, rows, candidates)
         chosen = np.union1d(chosen, rows)
         odds = (instance.opening[candidates.ids] + 1e-300) * rng.exponential(size=len(candidates))
         n_random = max(size - len(chosen), 0) * (share_near < 1)
