@@ -8,7 +8,7 @@ def nine():
 
 
 @pytest.fixture(scope="session")
-def towns(blobs):
+def villages(blobs):
     points = blobs([(0, 0), (15, 2), (2, 17)], 120)
     points.flags.writeable = False
     return points

@@ -13,22 +13,22 @@ pytestmark = pytest.mark.filterwarnings("ignore:Stopped after")
 @pytest.mark.parametrize("metric", ["l1", "l2", "linf", "great_circle"])
 @pytest.mark.parametrize("solver", ["auto", "paper"])
 @pytest.mark.parametrize("capped", [False, True])
-def test_every_result_follows_from_the_centres(towns, distances, metric, solver, capped):
-    weights = np.random.default_rng(0).integers(0, 4, len(towns))
+def test_every_result_follows_from_the_centres(villages, distances, metric, solver, capped):
+    weights = np.random.default_rng(0).integers(0, 4, len(villages))
     cap = (200 if metric == "great_circle" else 2) if capped else None
     model = WeberClustering(
         3, metric=metric, solver=solver, effort=0, max_iter=50, outlier_distance=cap, random_state=0
     )
-    labels = model.fit_predict(towns, sample_weight=weights)
-    table = distances(towns, model.cluster_centers_, metric)
+    labels = model.fit_predict(villages, sample_weight=weights)
+    table = distances(villages, model.cluster_centers_, metric)
     nearest, cap = table.min(axis=1), cap or np.inf
     assert (model.cluster_centers_.dtype, model.cluster_centers_.shape) == (float, (model.n_clusters_, 2))
     assert labels.dtype == np.int32
     assert np.array_equal(labels, np.where(nearest > cap, -1, table.argmin(axis=1)))
-    assert np.array_equal(labels, model.predict(towns))
-    np.testing.assert_allclose(model.transform(towns), table, atol=1e-9)
+    assert np.array_equal(labels, model.predict(villages))
+    np.testing.assert_allclose(model.transform(villages), table, atol=1e-9)
     assert model.objective_ == pytest.approx(weights @ np.minimum(nearest, cap), rel=1e-12)
-    assert model.objective_ == model.penalized_objective_ == -model.score(towns, sample_weight=weights)
+    assert model.objective_ == model.penalized_objective_ == -model.score(villages, sample_weight=weights)
     assert model.n_iter_ == len(model.history_) >= 1
     assert all({"objective", "n_clusters", "mu"} <= set(entry) for entry in model.history_)
     assert model.stop_reason_ in ("converged", "max_iter")
@@ -42,8 +42,8 @@ def test_other_names_of_the_norms(alias, cost):
     assert evaluate([[3, 4]], [[0, 0]], metric=alias).objective == cost
 
 
-def test_standardising_changes_distances_and_keeps_coordinates(towns, distances):
-    points = np.column_stack([towns * (1000, 0.01) + 7, np.full(len(towns), 0.1)])
+def test_standardising_changes_distances_and_keeps_coordinates(villages, distances):
+    points = np.column_stack([villages * (1000, 0.01) + 7, np.full(len(villages), 0.1)])
     weights, scale = np.arange(1.0, 121), np.append(points[:, :2].std(axis=0, ddof=1), 1)
     settings = {"penalty": 300, "outlier_distance": 0.3, "effort": 0.1, "random_state": 0}
     model = WeberClustering(standardize=True, fixed_centers=points[:1], **settings)
@@ -57,12 +57,12 @@ def test_standardising_changes_distances_and_keeps_coordinates(towns, distances)
     np.testing.assert_allclose(model.transform(points[:5]), expected, atol=1e-12)
 
 
-def test_predictions_keep_to_the_settings_of_the_fit(towns):
-    model = WeberClustering(3, effort=0).fit(towns)
-    before = model.transform(towns)
+def test_predictions_keep_to_the_settings_of_the_fit(villages):
+    model = WeberClustering(3, effort=0).fit(villages)
+    before = model.transform(villages)
     model.set_params(metric="l1", outlier_distance=1e-9, standardize=True)
-    assert np.array_equal(model.transform(towns), before)
-    assert np.array_equal(model.predict(towns), model.labels_)
+    assert np.array_equal(model.transform(villages), before)
+    assert np.array_equal(model.predict(villages), model.labels_)
 
 
 def test_no_array_of_the_users_is_changed_or_shared(nine):
@@ -76,19 +76,19 @@ def test_no_array_of_the_users_is_changed_or_shared(nine):
 
 
 @pytest.mark.parametrize("source", [int, np.int64, np.random.RandomState, np.random.default_rng])
-def test_the_random_state_decides_the_answer(towns, source):
+def test_the_random_state_decides_the_answer(villages, source):
     first, again, other = (
-        WeberClustering(9, effort=0, random_state=source(seed)).fit(towns).cluster_centers_
+        WeberClustering(9, effort=0, random_state=source(seed)).fit(villages).cluster_centers_
         for seed in (1, 1, 2)
     )
     assert np.array_equal(first, again)
     assert not np.array_equal(first, other)
 
 
-def test_only_a_verbose_fit_speaks_and_only_on_standard_error(towns, capsys):
-    WeberClustering(3, effort=0).fit(towns)
+def test_only_a_verbose_fit_speaks_and_only_on_standard_error(villages, capsys):
+    WeberClustering(3, effort=0).fit(villages)
     assert capsys.readouterr() == ("", "")
-    WeberClustering(3, effort=0, verbose=True).fit(towns)
+    WeberClustering(3, effort=0, verbose=True).fit(villages)
     out, err = capsys.readouterr()
     assert (out, bool(err)) == ("", True)
 

@@ -55,30 +55,34 @@ def fit(points, weights=None, **settings):
 
 
 @pytest.mark.parametrize("kind", EAGER | LAZY)
-def test_any_kind_of_points_gives_the_fit_of_the_array(towns, tmp_path, kind):
-    points = (EAGER | LAZY)[kind](towns, tmp_path / "points.zarr")
-    model, plain = fit(points), fit(towns)
+def test_any_kind_of_points_gives_the_fit_of_the_array(villages, tmp_path, kind):
+    points = (EAGER | LAZY)[kind](villages, tmp_path / "points.zarr")
+    model, plain = fit(points), fit(villages)
     assert np.array_equal(model.cluster_centers_, plain.cluster_centers_)
     for cost in (model.objective_, -model.score(points), evaluate(points, plain.cluster_centers_).objective):
         assert cost == pytest.approx(plain.objective_, rel=1e-12)
     results = model.labels_, model.predict(points), model.transform(points)
-    for result, expected in zip(results, (plain.labels_, plain.labels_, plain.transform(towns)), strict=True):
+    for result, expected in zip(
+        results, (plain.labels_, plain.labels_, plain.transform(villages)), strict=True
+    ):
         assert (type(result), result.dtype) == (da.Array if kind in LAZY else np.ndarray, expected.dtype)
         assert np.array_equal(np.asarray(result), expected)
 
 
 @pytest.mark.parametrize("kind", WEIGHTS)
 @pytest.mark.parametrize("lazy", [False, True])
-def test_any_kind_of_weights_goes_by_position(towns, tmp_path, kind, lazy):
+def test_any_kind_of_weights_goes_by_position(villages, tmp_path, kind, lazy):
     weights = np.arange(120.0)
-    model = fit(da.from_array(towns, (70, 2)) if lazy else towns, WEIGHTS[kind](weights, tmp_path / "w.zarr"))
-    assert model.objective_ == pytest.approx(fit(towns, weights).objective_, rel=1e-12)
+    model = fit(
+        da.from_array(villages, (70, 2)) if lazy else villages, WEIGHTS[kind](weights, tmp_path / "w.zarr")
+    )
+    assert model.objective_ == pytest.approx(fit(villages, weights).objective_, rel=1e-12)
 
 
-def test_a_store_brings_its_own_weights_and_takes_no_others(towns, tmp_path):
+def test_a_store_brings_its_own_weights_and_takes_no_others(villages, tmp_path):
     weights = np.arange(120.0)
-    store = point_store(towns, tmp_path / "points.zarr", weights)
-    assert fit(store).objective_ == fit(towns, weights).objective_
+    store = point_store(villages, tmp_path / "points.zarr", weights)
+    assert fit(store).objective_ == fit(villages, weights).objective_
     with pytest.raises(ValueError, match="weights"):
         fit(store, weights)
 
@@ -89,29 +93,29 @@ def test_large_data_is_sampled_alike_in_any_chunks(blobs):
     np.testing.assert_allclose(chunked.cluster_centers_, whole.cluster_centers_, atol=1e-7)
 
 
-def test_lazy_labels_raise_once_the_store_has_gone(towns, tmp_path):
-    model = fit(stored(towns, tmp_path / "points.zarr"))
+def test_lazy_labels_raise_once_the_store_has_gone(villages, tmp_path):
+    model = fit(stored(villages, tmp_path / "points.zarr"))
     shutil.rmtree(tmp_path / "points.zarr")
     with pytest.raises(FileNotFoundError, match=r"points\.zarr"):
         model.labels_.compute()
 
 
-def test_column_names_are_kept_checked_and_forgotten(towns):
-    model = fit(frame(towns))
+def test_column_names_are_kept_checked_and_forgotten(villages):
+    model = fit(frame(villages))
     assert model.feature_names_in_.tolist() == ["x", "y"]
     with pytest.raises(ValueError, match="order"):
-        model.predict(frame(towns)[["y", "x"]])
-    assert not hasattr(model.fit(towns), "feature_names_in_")
+        model.predict(frame(villages)[["y", "x"]])
+    assert not hasattr(model.fit(villages), "feature_names_in_")
 
 
-def test_longitude_before_latitude_is_refused_wherever_it_is_named(towns):
-    swapped = pd.DataFrame(towns, columns=["Longitude", "Latitude"])
+def test_longitude_before_latitude_is_refused_wherever_it_is_named(villages):
+    swapped = pd.DataFrame(villages, columns=["Longitude", "Latitude"])
     attempts = [
         lambda: fit(swapped, metric="great_circle"),
-        lambda: fit(towns, metric="great_circle").predict(swapped),
-        lambda: evaluate(swapped, towns[:1], metric="great_circle"),
+        lambda: fit(villages, metric="great_circle").predict(swapped),
+        lambda: evaluate(swapped, villages[:1], metric="great_circle"),
     ]
     for attempt in attempts:
         with pytest.raises(ValueError, match=r"\(longitude, latitude\)"):
             attempt()
-    assert fit(swapped, metric="l2").objective_ == fit(towns).objective_
+    assert fit(swapped, metric="l2").objective_ == fit(villages).objective_

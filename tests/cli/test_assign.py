@@ -7,8 +7,8 @@ from scipy.spatial.distance import cdist
 from weber_dask import WeberClustering, load
 
 
-def test_a_table_of_sites_is_scored_in_one_pass(weber, write, line):
-    write("sites.csv", "y,x,name", [(0, 0, "West"), (0, 30, "East"), (50, 50, "Idle")])
+def test_a_table_of_sites_is_scored_in_one_pass(weber, write_rows, line):
+    write_rows("sites.csv", "y,x,name", [(0, 0, "West"), (0, 30, "East"), (50, 50, "Idle")])
     out = weber("assign line.csv --centers sites.csv --within 2")
     summary = out.summary
     assert (summary["kind"], summary["objective"], summary["n_passes"]) == ("assign", 39, 1)
@@ -21,11 +21,11 @@ def test_a_table_of_sites_is_scored_in_one_pass(weber, write, line):
     assert load("out").predict([[29.0, 0.0]]).tolist() == [1]
 
 
-def test_a_result_brings_its_columns_metric_scale_and_outlier_distance(weber, write):
+def test_a_result_brings_its_columns_metric_scale_and_outlier_distance(weber, write_rows):
     random = np.random.default_rng(1)
     old, new = random.normal(size=(60, 2)) * [1, 100], random.normal(size=(30, 2)) * [3, 20]
-    write("old.csv", "age,income", old.tolist())
-    write("new.csv", "height,income,age", [(170, income, age) for age, income in new.tolist()])
+    write_rows("old.csv", "age,income", old.tolist())
+    write_rows("new.csv", "height,income,age", [(170, income, age) for age, income in new.tolist()])
     centers = weber("fit old.csv -k 3 --metric l1 --standardize --outlier-distance 2 --out model").summary[
         "centers"
     ]
@@ -39,10 +39,10 @@ def test_a_result_brings_its_columns_metric_scale_and_outlier_distance(weber, wr
         assert out.summary["objective"] == approx(np.minimum(table.min(axis=1), 2).sum())
 
 
-def test_standardize_with_a_table_of_sites_uses_the_inputs_own_spread(weber, write):
+def test_standardize_with_a_table_of_sites_uses_the_inputs_own_spread(weber, write_rows):
     points = np.random.default_rng(2).normal(size=(40, 2)) * [1, 50]
-    write("points.csv", "x,y", points.tolist())
-    write("sites.csv", "x,y", [(0, 0), (1, 20)])
+    write_rows("points.csv", "x,y", points.tolist())
+    write_rows("sites.csv", "x,y", [(0, 0), (1, 20)])
     table = cdist(points, [(0, 0), (1, 20)], "seuclidean", V=points.var(axis=0, ddof=1))
     out = weber("assign points.csv --centers sites.csv --standardize")
     assert out.summary["objective"] == approx(table.min(axis=1).sum())
@@ -61,24 +61,24 @@ def test_scoring_a_fits_own_input_gives_its_figures_again(weber, towns):
     assert again.contents()["assignments.csv"] == fit.contents()["assignments.csv"]
 
 
-def test_points_without_the_results_weight_count_once_each(weber, write, towns):
+def test_points_without_the_results_weight_count_once_each(weber, write_rows, towns):
     weber("fit towns.csv -k 3 --weight people --out model")
-    write("plain.csv", "lat,lon", towns[:, :2].tolist())
+    write_rows("plain.csv", "lat,lon", towns[:, :2].tolist())
     out = weber("assign plain.csv --centers model")
     assert out.summary["total_weight"] == 120
     assert "weighted by 'people'" in out.stderr
 
 
-def test_a_results_weight_counts_against_its_capacities(weber, write):
-    write("shops.csv", "x,y,w", [(x, 0, 10) for x in (0, 1, 2, 9)])
-    write("depots.csv", "x,y,capacity", [(0, 0, 20), (10, 0, 40)])
+def test_a_results_weight_counts_against_its_capacities(weber, write_rows):
+    write_rows("shops.csv", "x,y,w", [(x, 0, 10) for x in (0, 1, 2, 9)])
+    write_rows("depots.csv", "x,y,capacity", [(0, 0, 20), (10, 0, 40)])
     assert weber("assign shops.csv --weight w --centers depots.csv --out plan").numbers("load") == [20, 20]
     assert weber("assign shops.csv --centers plan").numbers("load") == [20, 20]
 
 
-def test_a_flag_replaces_or_drops_what_the_sites_of_a_result_had(weber, write):
-    write("shops.csv", "x,y", [(0, 0), (1, 0), (2, 0)])
-    write("depots.csv", "x,y,capacity,cost,handling", [(0, 0, 1, 100, 10), (5, 0, 9, 200, 10)])
+def test_a_flag_replaces_or_drops_what_the_sites_of_a_result_had(weber, write_rows):
+    write_rows("shops.csv", "x,y", [(0, 0), (1, 0), (2, 0)])
+    write_rows("depots.csv", "x,y,capacity,cost,handling", [(0, 0, 1, 100, 10), (5, 0, 9, 200, 10)])
     weber("assign shops.csv --centers depots.csv --rate 1 --out plan")
     for flags, cost in {
         "": 337,
@@ -100,9 +100,9 @@ def test_a_results_kilometres_are_never_taken_for_minutes(weber, towns):
     assert "Give --radius again" in weber.refuses("assign towns.csv --centers out --units km --out back")
 
 
-def test_the_groups_of_a_share_in_each_carry_over(weber, write):
-    write("shops.csv", "x,y,zone", [(0, 0, "a"), (1, 0, "a"), (9, 0, "b")])
-    write("bare.csv", "x,y", [(0, 0)])
+def test_the_groups_of_a_share_in_each_carry_over(weber, write_rows):
+    write_rows("shops.csv", "x,y,zone", [(0, 0, "a"), (1, 0, "a"), (9, 0, "b")])
+    write_rows("bare.csv", "x,y", [(0, 0)])
     weber("fit shops.csv -k 2 --capacity 2 --breakdown zone --cover-each 50% --radius 2 --out plan")
     assert [row["value"] for row in weber("assign shops.csv --centers plan").summary["breakdown"]] == [
         "a",
@@ -114,11 +114,11 @@ def test_the_groups_of_a_share_in_each_carry_over(weber, write):
 @pytest.mark.parametrize(
     "sites", ["--candidates copy.csv", "--closable copy.csv --max-new 0", "--distances matrix.csv"]
 )
-def test_a_confidential_page_names_no_site_that_is_a_row_of_the_demand(weber, write, sites):
+def test_a_confidential_page_names_no_site_that_is_a_row_of_the_demand(weber, write_rows, sites):
     rows = [(f"Zq{x}", x, 0) for x in (0, 1, 2, 10, 11, 12, 30)]
-    write("homes.csv", "name,x,y", rows)
-    write("copy.csv", "name,x,y", rows)
-    write(
+    write_rows("homes.csv", "name,x,y", rows)
+    write_rows("copy.csv", "name,x,y", rows)
+    write_rows(
         "matrix.csv",
         ",".join(["name", *(row[0] for row in rows)]),
         [(a[0], *(abs(a[1] - b[1]) for b in rows)) for a in rows],
@@ -140,19 +140,19 @@ def test_a_confidential_result_stays_so(weber, towns):
         assert weber(f"fit towns.csv {flags} --effort 0 --overwrite").summary["confidential"]
 
 
-def test_flags_and_columns_that_contradict_the_result_are_refused(weber, write, line):
+def test_flags_and_columns_that_contradict_the_result_are_refused(weber, write_rows, line):
     weber("fit line.csv -k 2 --out model")
-    write("wide.csv", "a,b,c", [(1.5, 2.5, 3.5), (4.5, 5.5, 6.5)])
+    write_rows("wide.csv", "a,b,c", [(1.5, 2.5, 3.5), (4.5, 5.5, 6.5)])
     assert "model/centers.csv" in weber.refuses("assign line.csv --centers model --metric l1 --out o")
     assert "without --standardize" in weber.refuses("assign line.csv --centers model --standardize --out o")
     assert "--columns" in weber.refuses("assign wide.csv --centers model --out o")
     assert weber("assign line.csv --centers model --metric euclidean").summary["metric"] == "l2"
 
 
-def test_x_and_y_of_a_result_are_matched_to_longitude_and_latitude(weber, write):
+def test_x_and_y_of_a_result_are_matched_to_longitude_and_latitude(weber, write_rows):
     rows = [(2, 48), (13, 52)]
-    write("plane.csv", "x,y", rows)
-    write("globe.csv", "lon,lat", rows)
+    write_rows("plane.csv", "x,y", rows)
+    write_rows("globe.csv", "lon,lat", rows)
     weber("fit plane.csv -k 2 --out plane")
     weber("fit globe.csv -k 2 --out globe")
     WeberClustering(2, metric="l2").fit(pd.DataFrame(rows, columns=["lng", "latitude"])).save("python")
@@ -173,24 +173,24 @@ def test_unnamed_planar_centres_beside_latitude_and_longitude_get_a_warning(webe
 
 
 @pytest.mark.parametrize("order", ["pos:lon,pos:lat", "pos:lat,pos:lon", "pos:x,pos:y"])
-def test_a_result_remembers_the_order_within_a_cell(weber, write, order):
-    write("pairs.csv", "id,pos", [(1, "2.2, 48.1"), (2, "2.4, 47.1")])
+def test_a_result_remembers_the_order_within_a_cell(weber, write_rows, order):
+    write_rows("pairs.csv", "id,pos", [(1, "2.2, 48.1"), (2, "2.4, 47.1")])
     weber(f"fit pairs.csv -k 2 --columns {order} --out model")
     assert weber("assign pairs.csv --centers model").summary["objective"] == approx(0, abs=1e-6)
 
 
-def test_the_order_within_a_cell_is_not_forced_on_well_known_text(weber, write):
-    write("pairs.csv", "id,pos", [(1, "48.1, 2.2"), (2, "47.1, 2.4")])
-    write("shapes.csv", "id,pos", [(1, "POINT (2.2 48.1)"), (2, "POINT (2.4 47.1)")])
+def test_the_order_within_a_cell_is_not_forced_on_well_known_text(weber, write_rows):
+    write_rows("pairs.csv", "id,pos", [(1, "48.1, 2.2"), (2, "47.1, 2.4")])
+    write_rows("shapes.csv", "id,pos", [(1, "POINT (2.2 48.1)"), (2, "POINT (2.4 47.1)")])
     weber("fit pairs.csv -k 2 --columns pos --out model")
     assert weber("assign shapes.csv --centers model").summary["objective"] == approx(0, abs=1e-6)
 
 
 @pytest.fixture
-def limited(weber, write):
+def limited(weber, write_rows):
     """Four shops on the equator, a degree apart but for the last, and a depot at either end."""
-    write("shops.csv", "lat,lon,kg", [(0, lon, 10) for lon in (0, 1, 2, 9)])
-    write("depots.csv", "lat,lon,room,rent", [(0, 0, 30, 7), (0, 10, 30, 5)])
+    write_rows("shops.csv", "lat,lon,kg", [(0, lon, 10) for lon in (0, 1, 2, 9)])
+    write_rows("depots.csv", "lat,lon,room,rent", [(0, 0, 30, 7), (0, 10, 30, 5)])
 
 
 def test_limits_that_are_given_replace_those_of_the_result(weber, limited):
@@ -212,17 +212,17 @@ def test_a_results_costs_stay_the_same_in_another_unit(weber, limited):
     assert weber("assign shops.csv --centers plan --units mi").summary["penalized_objective"] == approx(cost)
 
 
-def test_the_worst_distance_of_a_share_stays_that(weber, line, write):
-    write("sites.csv", "x,y", [(0, 0)])
+def test_the_worst_distance_of_a_share_stays_that(weber, line, write_rows):
+    write_rows("sites.csv", "x,y", [(0, 0)])
     weber("assign line.csv --centers sites.csv --objective worst --cover 60% --out plan")
     assert weber("assign line.csv --centers plan").summary["objective"] == 12
 
 
 @pytest.fixture
-def promised(weber, write):
+def promised(weber, write_rows):
     """West has room for one shop. It saves most on the shop at -9, but only the shop at 1 can be within 2."""
-    write("shops.csv", "x,y,kg", [(-9, 0, 10), (1, 0, 10)])
-    write("depots.csv", "x,y,room", [(0, 0, 10), (5, 0, 20)])
+    write_rows("shops.csv", "x,y,kg", [(-9, 0, 10), (1, 0, 10)])
+    write_rows("depots.csv", "x,y,room", [(0, 0, 10), (5, 0, 20)])
     assert weber(
         "assign shops.csv --centers depots.csv --load kg --capacity room --out free"
     ).labels.tolist() == [0, 1]
@@ -237,8 +237,8 @@ def test_a_results_load_and_required_share_carry_over(weber, promised):
         load("plan").service_levels([[0, 1]])
 
 
-def test_a_share_that_new_points_cannot_have_is_an_error_only_if_it_is_asked_for(weber, write, promised):
-    write("far.csv", "x,y,kg", [(50, 0, 10)])
+def test_a_share_that_new_points_cannot_have_is_an_error_only_if_it_is_asked_for(weber, write_rows, promised):
+    write_rows("far.csv", "x,y,kg", [(50, 0, 10)])
     out = weber("assign far.csv --centers plan")
     assert (out.labels.tolist(), out.summary["covered"]) == ([1], 0)
     assert "cannot keep" in out.stderr

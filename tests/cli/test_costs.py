@@ -20,36 +20,36 @@ def names(result, column="name"):
 
 
 @pytest.fixture
-def two_depots(write):
-    write(
+def two_depots(write_rows):
+    write_rows(
         "cust.csv", "customer,x,y,pallets,now,keep", [("C1", 1, 0, 10, "A", ""), ("C2", 2, 0, 10, "B", "B")]
     )
-    write("dcs.csv", "dc,x,y,rent", [("A", 0, 0, 100), ("B", 10, 0, 100)])
+    write_rows("dcs.csv", "dc,x,y,rent", [("A", 0, 0, 100), ("B", 10, 0, 100)])
 
 
 @pytest.fixture
-def network(write):
+def network(write_rows):
     """The near plant has 15 pallets, and the far one the rest. Freight inward costs half."""
-    write("cust.csv", "customer,x,y,pallets", [("C1", 1, 0, 10), ("C2", 9, 0, 10)])
-    write("dcs.csv", "name,x,y,cost,handling", [("A", 0, 0, 10, 1), ("B", 10, 0, 10, 2)])
-    write(
+    write_rows("cust.csv", "customer,x,y,pallets", [("C1", 1, 0, 10), ("C2", 9, 0, 10)])
+    write_rows("dcs.csv", "name,x,y,cost,handling", [("A", 0, 0, 10, 1), ("B", 10, 0, 10, 2)])
+    write_rows(
         "plants.csv", "name,x,y,capacity,price,cost", [("Near", 0, 4, 15, 0, ""), ("Far", 10, 8, "", 20, 7)]
     )
     return f"{CUSTOMERS} --rate 2 --suppliers plants.csv --inbound-rate 1"
 
 
-def test_a_sweep_counts_the_rate_and_the_rents(weber, write):
-    write("cust.csv", "x,y,pallets", [(0, 0, 10), (100, 0, 10), (300, 0, 10)])
-    write("plots.csv", "name,x,y,rent", [("A", 0, 0, 400), ("B", 100, 0, 400), ("C", 300, 0, 400)])
+def test_a_sweep_counts_the_rate_and_the_rents(weber, write_rows):
+    write_rows("cust.csv", "x,y,pallets", [(0, 0, 10), (100, 0, 10), (300, 0, 10)])
+    write_rows("plots.csv", "name,x,y,rent", [("A", 0, 0, 400), ("B", 100, 0, 400), ("C", 300, 0, 400)])
     result = weber(f"sweep {CUSTOMERS} --candidates plots.csv --site-cost rent --rate 0.1 -k 1..3")
     assert [row["penalized_objective"] for row in result.summary["by_k"]] == pytest.approx([700, 900, 1200])
     result = weber(f"sweep {CUSTOMERS} --capacity 20 -k 1..3 --out limited")
     assert [row["objective"] for row in result.summary["by_k"]] == pytest.approx([None, 1000, 0])
 
 
-def test_unserved_demand_is_no_transport(weber, write):
-    write("cust.csv", "x,y,pallets", [(1, 0, 10), (2, 0, 10)])
-    write("dcs.csv", "name,x,y,capacity,rent", [("A", 0, 0, 10, 100)])
+def test_unserved_demand_is_no_transport(weber, write_rows):
+    write_rows("cust.csv", "x,y,pallets", [(1, 0, 10), (2, 0, 10)])
+    write_rows("dcs.csv", "name,x,y,capacity,rent", [("A", 0, 0, 10, 100)])
     result = weber(
         f"assign {CUSTOMERS} --centers dcs.csv --capacity capacity --site-cost rent --outlier-distance 1000"
     )
@@ -57,19 +57,19 @@ def test_unserved_demand_is_no_transport(weber, write):
 
 
 @pytest.mark.parametrize("plot", ["plot", "town"])
-def test_one_size_opens_on_a_plot(weber, write, plot):
-    write("cust.csv", "x,y,pallets", [(1, 0, 30), (2, 0, 30), (3, 0, 30)])
+def test_one_size_opens_on_a_plot(weber, write_rows, plot):
+    write_rows("cust.csv", "x,y,pallets", [(1, 0, 30), (2, 0, 30), (3, 0, 30)])
     sizes = [("S", "Dallas", 0, 0, 30, 70), ("M", "Dallas", 0, 0, 60, 130), ("L", "Dallas", 0, 0, 120, 210)]
-    write("plots.csv", f"name,{plot},x,y,capacity,rent", sizes)
+    write_rows("plots.csv", f"name,{plot},x,y,capacity,rent", sizes)
     line = f"fit {CUSTOMERS} --candidates plots.csv --capacity capacity --site-cost rent"
     assert "-k 2 is more than the 1 site that can be open" in weber.refuses(line, "-k", 2, "--out", "none")
     result = weber(line)
     assert (names(result), result.summary["penalized_objective"]) == (["L"], 390)
 
 
-def test_closing_and_handling_count(weber, write):
-    write("cust.csv", "x,y,pallets", [(1, 0, 10), (9, 0, 10)])
-    write(
+def test_closing_and_handling_count(weber, write_rows):
+    write_rows("cust.csv", "x,y,pallets", [(1, 0, 10), (9, 0, 10)])
+    write_rows(
         "dcs.csv",
         "name,x,y,rent,closing_cost,handling_per_pallet",
         [("A", 0, 0, 100, 500, 3), ("B", 10, 0, 101, 500, 3)],
@@ -118,25 +118,27 @@ def test_a_point_keeps_its_site_open(weber, two_depots):
     assert "--must keep" in weber("assign cust.csv --centers both --out free").stderr
 
 
-def test_the_customers_of_a_lost_site_pass_the_sites_that_are_full_today(weber, write):
-    write("cust.csv", "customer,x,y,pallets,now", [("C1", 1, 0, 10, "A"), ("C2", 9, 0, 10, "B")])
-    write("dcs.csv", "dc,x,y", [("A", 0, 0), ("B", 10, 0), ("C", 30, 0)])
+def test_the_customers_of_a_lost_site_pass_the_sites_that_are_full_today(weber, write_rows):
+    write_rows("cust.csv", "customer,x,y,pallets,now", [("C1", 1, 0, 10, "A"), ("C2", 9, 0, 10, "B")])
+    write_rows("dcs.csv", "dc,x,y", [("A", 0, 0), ("B", 10, 0), ("C", 30, 0)])
     result = weber(f"assign {CUSTOMERS} --centers dcs.csv --current now --capacity 10 --lose-each")
     assert result.numbers("loss_cost") == [10 * (29 - 1), 10 * (21 - 1), 0]
 
 
 @pytest.mark.parametrize("flag", ["--must", "--current"])
-def test_an_unknown_site_is_named(weber, write, two_depots, flag):
-    write("dcs.csv", "dc,x,y", [("A", 0, 0), ("b", 10, 0)])
+def test_an_unknown_site_is_named(weber, write_rows, two_depots, flag):
+    write_rows("dcs.csv", "dc,x,y", [("A", 0, 0), ("b", 10, 0)])
     message = weber.refuses(f"fit {CUSTOMERS} --fixed dcs.csv -k 3 {flag} keep --out out")
     assert f"{flag} keep has 'B'" in message
     assert "'A', 'b'" in message
 
 
-def test_lane_costs_are_money_and_distance_is_service(weber, write):
-    write("cust.csv", "customer,lat,lon,pallets", [("Seattle", 47.6, -122.3, 10), ("Macon", 32.8, -83.6, 10)])
-    write("dcs.csv", "dc,lat,lon", [("ATL", 33.75, -84.39)])
-    write(
+def test_lane_costs_are_money_and_distance_is_service(weber, write_rows):
+    write_rows(
+        "cust.csv", "customer,lat,lon,pallets", [("Seattle", 47.6, -122.3, 10), ("Macon", 32.8, -83.6, 10)]
+    )
+    write_rows("dcs.csv", "dc,lat,lon", [("ATL", 33.75, -84.39)])
+    write_rows(
         "rates.csv",
         "customer,dc,usd_per_pallet",
         [("Seattle", "ATL", 240), ("Macon", "ATL", 30), ("Macon", "CHI", 120)],
@@ -151,12 +153,12 @@ def test_lane_costs_are_money_and_distance_is_service(weber, write):
     assert parts(weber("assign cust.csv --centers out --lane-costs rates.csv --out again")) == parts(result)
 
 
-def test_an_absent_lane_is_barred_or_priced_by_distance(weber, write, two_depots):
-    write("rates.csv", "customer,A,B", [("C1", 9, 5), ("C2", "", 7)])
+def test_an_absent_lane_is_barred_or_priced_by_distance(weber, write_rows, two_depots):
+    write_rows("rates.csv", "customer,A,B", [("C1", 9, 5), ("C2", "", 7)])
     line = f"assign {CUSTOMERS} --centers dcs.csv --lane-costs rates.csv"
     assert parts(weber(line)) == {"transport": 120}
     assert parts(weber(f"{line} --rate 3 --out rated")) == {"transport": 110}
-    write("rates.csv", "customer,dc,rate", [("C1", "A", 9), ("C1", "B", 5), ("C2", "Z", 5)])
+    write_rows("rates.csv", "customer,dc,rate", [("C1", "A", 9), ("C1", "B", 5), ("C2", "Z", 5)])
     assert "no lane to any of the sites for 1 point (row 1" in weber.refuses(f"{line} --out none")
     assert "--candidates" in weber.refuses(
         f"fit {CUSTOMERS} --fixed dcs.csv -k 3 --lane-costs rates.csv --out none"
@@ -181,25 +183,25 @@ def test_the_centers_of_a_result_cost_the_same_as_a_site_file(weber, network):
     assert parts(weber(f"assign {network} --centers out/centers.csv --out again")) == first
 
 
-def test_a_table_of_inbound_costs_is_kept_with_the_result(weber, write, network):
-    write("in.csv", "supplier,site,cost", [("Near", "B", 1), ("Far", "A", 2)])
-    write("dcs.csv", "name,x,y,cost", [("Z", 50, 0, 99), ("A", 0, 0, 10), ("B", 10, 0, 10)])
+def test_a_table_of_inbound_costs_is_kept_with_the_result(weber, write_rows, network):
+    write_rows("in.csv", "supplier,site,cost", [("Near", "B", 1), ("Far", "A", 2)])
+    write_rows("dcs.csv", "name,x,y,cost", [("Z", 50, 0, 99), ("A", 0, 0, 10), ("B", 10, 0, 10)])
     result = weber(f"fit {CUSTOMERS} --candidates dcs.csv --suppliers plants.csv --inbound in.csv")
     assert parts(result) == {"transport": 20, "inbound": 10 + 220, "sites": 20, "suppliers": 7}
     assert parts(weber("assign cust.csv --centers out --out again")) == parts(result)
 
 
-def test_too_little_supply_is_refused(weber, write, network):
-    write("plants.csv", "name,x,y,capacity", [("Near", 0, 4, 15)])
+def test_too_little_supply_is_refused(weber, write_rows, network):
+    write_rows("plants.csv", "name,x,y,capacity", [("Near", 0, 4, 15)])
     line = f"fit {network} --candidates dcs.csv --out out"
     assert "The total load is 20, but --suppliers can send at most 15" in weber.refuses(line)
     assert parts(weber(f"{line} --outlier-distance 100"))["unserved"] == 2000
 
 
-def test_a_budget_chooses_the_number_of_sites(weber, write):
-    write("cust.csv", "x,y,pallets", [(0, 0, 10), (100, 0, 11), (300, 0, 10)])
+def test_a_budget_chooses_the_number_of_sites(weber, write_rows):
+    write_rows("cust.csv", "x,y,pallets", [(0, 0, 10), (100, 0, 11), (300, 0, 10)])
     plots = [("A", 0, 0, 4), ("B", 100, 0, 5), ("C", 300, 0, 6), ("Idle", 900, 0, 1)]
-    write("plots.csv", "name,x,y,investment", plots)
+    write_rows("plots.csv", "name,x,y,investment", plots)
     line = f"{CUSTOMERS} --candidates plots.csv"
     assert names(weber(f"fit {line} --budget 12")) == ["B", "C"]
     swept = weber(f"sweep {line} --vary budget=4,10,20 --out swept").summary["by_budget"]

@@ -25,10 +25,10 @@ def pairs(table=TABLE):
 
 
 @pytest.fixture(autouse=True)
-def files(write):
-    write("towns.csv", "code,people", zip(IDS, WEIGHTS, strict=True))
-    write("wide.csv", "town," + ",".join(SITES), [(IDS[i], *TABLE[i]) for i in reversed(range(12))])
-    write("long.csv", "depot,town,minutes", pairs())
+def files(write_rows):
+    write_rows("towns.csv", "code,people", zip(IDS, WEIGHTS, strict=True))
+    write_rows("wide.csv", "town," + ",".join(SITES), [(IDS[i], *TABLE[i]) for i in reversed(range(12))])
+    write_rows("long.csv", "depot,town,minutes", pairs())
     np.save("table.npy", TABLE)
     zarr.save_array("table.zarr", TABLE.astype(np.float32))
 
@@ -52,10 +52,10 @@ def test_a_matrix_may_be_the_input_itself(weber, matrix):
     assert load("out").score(TABLE) == -optimum(2, weights=1)
 
 
-def test_a_table_that_is_cut_off_stays_sparse(weber, write):
+def test_a_table_that_is_cut_off_stays_sparse(weber, write_rows):
     near = np.where(np.argsort(np.argsort(TABLE)) < 2, TABLE, np.inf)
     near[4] = np.inf
-    write("long.csv", "depot,town,minutes", pairs(near))
+    write_rows("long.csv", "depot,town,minutes", pairs(near))
     assert read("towns.csv", distances="long.csv").n_columns == 4
     assert "every site: '004'" in weber.refuses(f"{FIT} long.csv -k 3 --out out")
     out = weber(f"{FIT} long.csv -k 3 --outlier-distance 1h --within 20 --effort 0")
@@ -64,18 +64,18 @@ def test_a_table_that_is_cut_off_stays_sparse(weber, write):
     assert out.summary["service"]["within"][0]["share"] < 1 - WEIGHTS[4] / WEIGHTS.sum() + 1e-12
 
 
-def test_coverage_may_leave_points_out_of_reach(weber, write):
-    write(
+def test_coverage_may_leave_points_out_of_reach(weber, write_rows):
+    write_rows(
         "long.csv", "depot,town,minutes", pairs(np.where(TABLE.min(axis=1)[:, None] >= TABLE, TABLE, np.inf))
     )
-    write("open.csv", "store", ["A"])
+    write_rows("open.csv", "store", ["A"])
     out = weber(f"{FIT} long.csv -k 2 --fixed open.csv --objective coverage --radius 1h")
     assert out.summary["objective"] == WEIGHTS[out.labels < 0].sum() > 0
 
 
-def test_site_files_are_joined_by_their_ids(weber, write):
-    write("open.csv", "rent,store", [(5, "07")])
-    write("sites.csv", "number,store,rent", [(1, "E", 0), (2, "A", 900), (3, "C", 10)])
+def test_site_files_are_joined_by_their_ids(weber, write_rows):
+    write_rows("open.csv", "rent,store", [(5, "07")])
+    write_rows("sites.csv", "number,store,rent", [(1, "E", 0), (2, "A", 900), (3, "C", 10)])
     out = weber(f"{FIT} long.csv --fixed open.csv --candidates sites.csv --site-cost rent")
     choices = [(0, *more) for size in range(4) for more in combinations([1, 3, 5], size)]
     rents = np.array([5, 900, 0, 10, 0, 0])
@@ -94,9 +94,9 @@ def test_assign_finds_the_sites_of_a_result_in_another_table(weber):
     assert "--distances" in weber.refuses("assign towns.csv --centers swept/k=2 --out none")
 
 
-def test_a_point_without_coordinates_is_still_served(weber, write):
+def test_a_point_without_coordinates_is_still_served(weber, write_rows):
     rows = [(IDS[i], WEIGHTS[i], *((50 + i, 8) if i else ("", ""))) for i in range(12)]
-    write("towns.csv", "code,people,lat,lon", rows)
+    write_rows("towns.csv", "code,people,lat,lon", rows)
     assert weber(f"{FIT} wide.csv -k 1").summary["objective"] == optimum(1)
 
 
@@ -146,8 +146,8 @@ def test_explicit_tsplib(weber, form, numbers):
         ("sites.csv", "B", "A", "sites.csv repeats the id 'A'"),
     ],
 )
-def test_refusals_name_the_id(weber, write, name, old, new, message):
-    write("sites.csv", "store", ["A", "B", "C"])
+def test_refusals_name_the_id(weber, write_rows, name, old, new, message):
+    write_rows("sites.csv", "store", ["A", "B", "C"])
     Path(name).write_text(Path(name).read_text().replace(old, new))
     matrix = "long.csv" if name == "long.csv" else "wide.csv"
     assert message in weber.refuses(f"{FIT} {matrix} --candidates sites.csv -k 2 --out out")
@@ -209,18 +209,18 @@ def test_an_index_or_a_summary_is_no_site(weber, index):
     assert "most cells of 'F' are text" in out.stderr
 
 
-def test_the_rank_of_a_site_is_not_its_id(weber, write):
+def test_the_rank_of_a_site_is_not_its_id(weber, write_rows):
     ranks = TABLE.argsort().argsort() + 1
     rows = [(IDS[i], ranks[i, j], j + 1, TABLE[i, j]) for i, j in np.ndindex(TABLE.shape)]
-    write("od.csv", "OriginID,DestinationRank,DestinationID,Total_Length", rows)
+    write_rows("od.csv", "OriginID,DestinationRank,DestinationID,Total_Length", rows)
     assert weber(f"{FIT} od.csv -k 1").summary["objective"] == optimum(1)
 
 
 @pytest.mark.parametrize(
     ("heading", "unit"), [("min_dist_km", "km"), ("dist_m", "m"), ("cost per km", None), ("time_m", None)]
 )
-def test_the_unit_in_a_heading(weber, write, heading, unit):
-    write("long.csv", f"depot,town,{heading}", pairs())
+def test_the_unit_in_a_heading(weber, write_rows, heading, unit):
+    write_rows("long.csv", f"depot,town,{heading}", pairs())
     assert weber(f"{FIT} long.csv -k 1").summary["unit"] == unit
 
 
@@ -230,49 +230,49 @@ def test_ids_that_look_alike_are_named_in_the_encoding_given(weber):
         read("towns.csv", distances="long.csv", encoding="cp1251")
 
 
-def test_groups_may_have_sites_out_of_reach(weber, write):
+def test_groups_may_have_sites_out_of_reach(weber, write_rows):
     near = np.where(np.eye(12, 6, dtype=bool), np.inf, TABLE)
-    write("long.csv", "depot,town,minutes", pairs(near))
-    write("towns.csv", "code,people,zone", zip(IDS, WEIGHTS, ["north", "North"] * 6, strict=True))
+    write_rows("long.csv", "depot,town,minutes", pairs(near))
+    write_rows("towns.csv", "code,people,zone", zip(IDS, WEIGHTS, ["north", "North"] * 6, strict=True))
     out = weber(f"{FIT} long.csv -k 2 --by zone")
     assert out.summary["objective"] == sum(optimum(2, near[at::2], WEIGHTS[at::2]) for at in (0, 1))
     assert "nearly alike, and each is a group" in out.stderr
 
 
-def test_a_site_with_an_empty_cost_gets_a_warning(weber, write):
-    write("sites.csv", "depot,rent", [("A", 5), ("B", "")])
+def test_a_site_with_an_empty_cost_gets_a_warning(weber, write_rows):
+    write_rows("sites.csv", "depot,rent", [("A", 5), ("B", "")])
     assert (
         "'rent' is empty for 1 site"
         in weber(f"{FIT} long.csv --candidates sites.csv --site-cost rent").stderr
     )
 
 
-def test_row_numbers_are_not_taken_for_ids_that_run_from_one(weber, write):
+def test_row_numbers_are_not_taken_for_ids_that_run_from_one(weber, write_rows):
     zones = np.arange(12, 0, -1)
-    write("towns.csv", "OBJECTID,zone,people", zip(range(1, 13), zones, WEIGHTS, strict=True))
+    write_rows("towns.csv", "OBJECTID,zone,people", zip(range(1, 13), zones, WEIGHTS, strict=True))
     rows = [(1 + 6 * i + j, zones[i], j + 1, TABLE[i, j]) for i, j in np.ndindex(TABLE.shape)]
-    write("long.csv", "OBJECTID,origin,depot,km", rows)
+    write_rows("long.csv", "OBJECTID,origin,depot,km", rows)
     assert "'OBJECTID', 'zone' may each hold the ids" in weber.refuses(f"{FIT} long.csv -k 1 --out out")
     assert weber(f"{FIT} long.csv -k 1 --id zone --out named").summary["objective"] == optimum(1)
-    write("long.csv", "OBJECTID,zone,depot,km", rows)
+    write_rows("long.csv", "OBJECTID,zone,depot,km", rows)
     assert weber(f"{FIT} long.csv -k 1").summary["objective"] == optimum(1)
-    write("sites.csv", "OBJECTID,depot", [(1, 4), (2, 5), (3, 6)])
+    write_rows("sites.csv", "OBJECTID,depot", [(1, 4), (2, 5), (3, 6)])
     line = f"{FIT} long.csv -k 1 --candidates sites.csv --out among"
     assert "Name one with --site-id" in weber.refuses(line)
     assert weber(f"{line} --site-id depot").summary["objective"] == optimum(1, among=[3, 4, 5])
 
 
 @pytest.mark.parametrize("name", ["square.csv", "square.parquet"])
-def test_a_square_frame_is_joined_by_its_index(weber, write, name):
+def test_a_square_frame_is_joined_by_its_index(weber, write_rows, name):
     ids, table = np.random.default_rng(0).permutation(12) + 1, np.tile(TABLE, 2).astype(int)
-    write("towns.csv", "zone,people", zip(ids, WEIGHTS, strict=True))
+    write_rows("towns.csv", "zone,people", zip(ids, WEIGHTS, strict=True))
     frame = pd.DataFrame(table, ids, ids.astype(str))[::-1]
     (frame.to_csv if name.endswith("csv") else frame.to_parquet)(name)
     assert weber(f"{FIT} {name} -k 1").summary["objective"] == optimum(1)
 
 
-def test_a_wide_table_may_repeat_the_inputs_columns(weber, write):
-    write("towns.csv", "FID,code,floors,people", zip(range(12), IDS, [1, 2] * 6, WEIGHTS, strict=True))
+def test_a_wide_table_may_repeat_the_inputs_columns(weber, write_rows):
+    write_rows("towns.csv", "FID,code,floors,people", zip(range(12), IDS, [1, 2] * 6, WEIGHTS, strict=True))
     rows = [(place, 1 + i % 2, IDS[i], *TABLE[i]) for place, i in enumerate(reversed(range(12)))]
-    write("wide.csv", "FID,floors,code," + ",".join(SITES), rows)
+    write_rows("wide.csv", "FID,floors,code," + ",".join(SITES), rows)
     assert weber(f"{FIT} wide.csv -k 1").summary["objective"] == optimum(1)

@@ -77,7 +77,7 @@ def test_the_command_gives_the_estimators_answer_and_repeats_it(weber, towns):
     assert weber("", *first.summary["command"][1:], "--overwrite").contents() == before
 
 
-def test_a_table_and_its_store_give_the_same_fit(weber, write, towns):
+def test_a_table_and_its_store_give_the_same_fit(weber, write_rows, towns):
     with Path("towns.csv").open("a") as file:
         file.write("Nowhere,,,5\nParis,2.35,48.85,9\n")
     table = weber("fit towns.csv -k 4 --weight people")
@@ -94,9 +94,9 @@ def test_a_table_and_its_store_give_the_same_fit(weber, write, towns):
 
 
 @pytest.mark.parametrize("line", ["fit -k 3", "sweep -k 2..4", "assign --centers sites.csv --standardize"])
-def test_n_passes_is_the_number_of_times_that_a_chunk_was_read(weber, write, monkeypatch, line):
+def test_n_passes_is_the_number_of_times_that_a_chunk_was_read(weber, write_rows, monkeypatch, line):
     zarr.create_array("points.zarr", data=np.random.default_rng(0).normal(size=(500, 2)))
-    write("sites.csv", "x,y", [(0, 0), (1, 1)])
+    write_rows("sites.csv", "x,y", [(0, 0), (1, 1)])
     rows_read, original = [], ZarrSource.open
 
     def counting(self, rows, *rest):
@@ -126,8 +126,8 @@ def test_advice_is_a_warning_in_the_terms_of_the_command(weber, line):
     assert out.stderr == "".join(f"Warning: {text}\n" for text in out.summary["warnings"])
 
 
-def test_outliers_are_counted_and_labelled(weber, write):
-    write("far.csv", "x,y,w", [(x, 0, 1) for x in (0, 1, 2, 10, 11, 12, 30, 31, 32)] + [(1e6, 0, 0.5)])
+def test_outliers_are_counted_and_labelled(weber, write_rows):
+    write_rows("far.csv", "x,y,w", [(x, 0, 1) for x in (0, 1, 2, 10, 11, 12, 30, 31, 32)] + [(1e6, 0, 0.5)])
     out = weber("fit far.csv -k 3 --weight w --outlier-distance 20")
     service = out.summary["service"]
     assert (out.summary["objective"], service["n_outliers"], service["outlier_weight"]) == (
@@ -140,10 +140,10 @@ def test_outliers_are_counted_and_labelled(weber, write):
     assert "1 point beyond 20, of weight 0.5" in out.stdout
 
 
-def test_names_carry_through_and_existing_sites_are_told_from_new(weber, write):
-    write("equator.csv", "lat,lon", [(0, 190 + x / 10) for x in (0, 1, 2, 10, 11, 12, 30, 31, 32)])
-    write("today.csv", "name,lat,lon", [("Zürich", 0, 190)])
-    write("plots.csv", "Name,lon,lat", [("Far", 195, 0), ("East", 193.1, 0), ("Middle", 191.1, 0)])
+def test_names_carry_through_and_existing_sites_are_told_from_new(weber, write_rows):
+    write_rows("equator.csv", "lat,lon", [(0, 190 + x / 10) for x in (0, 1, 2, 10, 11, 12, 30, 31, 32)])
+    write_rows("today.csv", "name,lat,lon", [("Zürich", 0, 190)])
+    write_rows("plots.csv", "Name,lon,lat", [("Far", 195, 0), ("East", 193.1, 0), ("Middle", 191.1, 0)])
     out = weber("fit equator.csv -k 3 --fixed today.csv --candidates plots.csv")
     expected = {("Zürich", "true", -170), ("East", "false", -166.9), ("Middle", "false", -168.9)}
     assert {(row["name"], row["existing"], round(float(row["lon"]), 6)) for row in out.rows()} == expected
@@ -163,10 +163,10 @@ def test_an_earlier_result_serves_as_the_existing_sites(weber, line, earlier):
     assert list(more.rows()[0]) == [*first.rows()[0], "existing"]
 
 
-def test_users_text_stays_text(weber, write):
+def test_users_text_stays_text(weber, write_rows):
     name = "my $(data); 'x'.csv"
-    write(name, "=east,weight", [(x, 0) for x in range(5)])
-    write("sites.csv", "name,=east,weight", [("=1+1", 0, 0), ("<b>\x1b[2J[red]", 1, 0)])
+    write_rows(name, "=east,weight", [(x, 0) for x in range(5)])
+    write_rows("sites.csv", "name,=east,weight", [("=1+1", 0, 0), ("<b>\x1b[2J[red]", 1, 0)])
     out = weber("fit -k 3 --fixed sites.csv --columns =east,weight", name)
     assert list(out.rows()[0])[:5] == ["center", "'=east", "weight", "points", "weber_weight"]
     assert [row["name"] for row in out.rows()] == ["'=1+1", "<b>\x1b[2J[red]", ""]
@@ -190,14 +190,14 @@ def test_the_metric_flags_measure_as_scipy_does(weber, towns, flags, peer):
     assert "centers.geojson" not in summary["files"]
 
 
-def test_haversine_is_another_name_for_great_circle(weber, write):
-    write("seam.csv", "a,b", [(0, 179), (0, 180), (0, -179)])
+def test_haversine_is_another_name_for_great_circle(weber, write_rows):
+    write_rows("seam.csv", "a,b", [(0, 179), (0, 180), (0, -179)])
     summary = weber("fit seam.csv -k 1 --columns a,b --metric haversine").summary
     assert (summary["metric"], summary["objective"]) == ("great_circle", approx(222.39016))
 
 
-def test_a_gauge_file_is_used_and_recorded(weber, write):
-    write("row.csv", "x,y", [(x, 0) for x in range(5)])
+def test_a_gauge_file_is_used_and_recorded(weber, write_rows):
+    write_rows("row.csv", "x,y", [(x, 0) for x in range(5)])
     box = {"format_version": 1, "type": "polytope", "vertices": [[-1, -1], [-1, 1], [3, 1], [3, -1]]}
     Path("box.json").write_text(json.dumps(box))
     assert weber("fit row.csv -k 1 --gauge box.json").summary["objective"] == approx(3)

@@ -11,9 +11,9 @@ SAMPLES = Path(__file__).parents[1] / "samples" / "roads"
 
 
 @pytest.mark.parametrize(("direction", "way"), [("to-site", 3), ("from-site", 1), ("round-trip", 4)])
-def test_a_result_keeps_its_direction(weber, write, direction, way):
-    write("home.csv", "node", [[1]])
-    write("site.csv", "node", [[0]])
+def test_a_result_keeps_its_direction(weber, write_rows, direction, way):
+    write_rows("home.csv", "node", [[1]])
+    write_rows("site.csv", "node", [[0]])
     out = weber(f"assign home.csv --centers site.csv --roads {SAMPLES}/edges.csv --direction {direction}")
     assert out.summary["objective"] == way
     assert weber("assign home.csv --centers out --out again").summary["objective"] == way
@@ -25,8 +25,8 @@ def test_another_column_of_lengths(weber):
     assert out.summary["objective"] == 1930 * 1.5
 
 
-def test_a_speed_gives_minutes_and_a_result_keeps_it(weber, write):
-    write("homes.csv", "lat,lon,people", [(50, 8, 5), (50.01, 8, 1)])
+def test_a_speed_gives_minutes_and_a_result_keeps_it(weber, write_rows):
+    write_rows("homes.csv", "lat,lon,people", [(50, 8, 5), (50.01, 8, 1)])
     minutes = pytest.approx(12 * 6371.0088 * np.pi / 18_000, rel=1e-5)
     out = weber("fit homes.csv --weight people -k 1 --speed 5km/h --within 0.5h")
     assert (out.summary["objective"], out.summary["unit"]) == (minutes, "min")

@@ -68,10 +68,10 @@ def test_a_mistake_is_named_before_the_points_are_read(weber, towns, no_pass, li
         ("ingest text.csv --columns x,y", "many"),
     ],
 )
-def test_bad_data_is_refused_in_the_terms_of_the_command(weber, write, towns, line, words):
+def test_bad_data_is_refused_in_the_terms_of_the_command(weber, write_rows, towns, line, words):
     zarr.create_array("nan.zarr", data=np.array([[0.0, 1.0], [np.nan, 2.0]]))
-    write("idle.csv", "x,y,w", [(0, 0, 0), (1, 1, 0)])
-    write("text.csv", "x,y", [(0, 0), (1, 1), (2, "many"), (3, 3)])
+    write_rows("idle.csv", "x,y,w", [(0, 0, 0), (1, 1, 0)])
+    write_rows("text.csv", "x,y", [(0, 0), (1, 1), (2, "many"), (3, 3)])
     message = weber.refuses(f"{line} --out result")
     assert words in message
     assert not re.search(r"\bX\b|n_clusters|sample_weight|n_samples", message)

@@ -5,8 +5,8 @@ import shapely
 ERIE = [(42.88, -78.88), (41.50, -81.69), (42.98, -81.25), (42.13, -80.08), (42.40, -82.19)]
 
 
-def test_land_is_a_region_that_a_result_keeps(weber, write):
-    write("erie.csv", "lat,lon", ERIE)
+def test_land_is_a_region_that_a_result_keeps(weber, write_rows):
+    write_rows("erie.csv", "lat,lon", ERIE)
     ashore = weber("fit erie.csv -k 1 --region land")
     assert "lake" not in ashore.stderr and ashore.summary["settings"]["region"] == "land"
 
@@ -21,7 +21,7 @@ def test_polygons_in_another_reference_system_are_converted(weber, towns, flag):
     assert any(box.boundary.distance(shapely.Point(lon, lat)) < 1e-3 for lat, lon in centers)
 
 
-def test_land_is_found_for_projected_points(weber, write):
+def test_land_is_found_for_projected_points(weber, write_rows):
     frame = geopandas.GeoSeries(shapely.points([place[::-1] for place in ERIE]), crs=4326).to_crs(32617)
     frame.to_file("erie.gpkg")
     free, ashore = (

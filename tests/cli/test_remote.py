@@ -105,12 +105,12 @@ def test_workers_that_cannot_see_the_output_are_found_at_the_start(weber, line, 
 
 
 @pytest.fixture
-def zones(weber, write, monkeypatch):
+def zones(weber, write_rows, monkeypatch):
     """A table that is cut into spans and runs, with one group too large for memory and one skipped row."""
     rng = np.random.default_rng(0)
     names = rng.choice(["a", "b", "c", "large"], 400, p=[0.1, 0.1, 0.1, 0.7])
     rows = [(name, *rng.uniform(0, 20, 2).round(4)) for name in names]
-    write("zones.csv", "zone,x,y", [*rows[:200], ("a", "", 1), *rows[200:]])
+    write_rows("zones.csv", "zone,x,y", [*rows[:200], ("a", "", 1), *rows[200:]])
 
     def cut_small():
         monkeypatch.setattr(shared_reading, "LEAST_BYTES", 1)

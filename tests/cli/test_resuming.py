@@ -122,13 +122,13 @@ def test_a_signal_that_lands_in_a_destructor_still_stops_the_run(weber, line, mo
     assert weber.ends(143, "fit line.csv -k 2 --out out").stderr.endswith("Stopped by SIGTERM.\n")
 
 
-def test_an_unfinished_run_is_neither_dropped_nor_misused(weber, write, line, interrupt):
+def test_an_unfinished_run_is_neither_dropped_nor_misused(weber, write_rows, line, interrupt):
     interrupt("fit line.csv -k 2")
     assert "--resume" in weber.refuses("fit line.csv -k 2 --out out")
     assert "unfinished" in weber.refuses("assign line.csv --centers line.csv --out out")
     assert "-k was 2 and is now 3" in weber.refuses("fit line.csv -k 3 --out out --resume")
     assert "--seed was 0" in weber.refuses("fit line.csv -k 2 --seed 1 --out out --resume")
-    write("line.csv", "x,y", [(x, 1) for x in range(9)])
+    write_rows("line.csv", "x,y", [(x, 1) for x in range(9)])
     assert "other data" in weber.refuses("fit line.csv -k 2 --out out --resume")
     assert weber("fit line.csv -k 3 --overwrite").summary["n_clusters"] == 3
     assert not Path("out/.weber-dask").exists()

@@ -11,13 +11,13 @@ KM = 6371.0088 * np.pi / 18_000  # A hundredth of a degree.
 
 
 @pytest.fixture
-def street(write):
+def street(write_rows):
     """street.osm: four junctions in a row from south to north, on a road with a limit of 60 km/h."""
     nodes = "".join(f'<node id="{n + 1}" lat="{50 + n / 100}" lon="8"/>' for n in range(4))
     tags = '<tag k="highway" v="primary"/><tag k="maxspeed" v="60"/>'
     way = f'<way id="1"><nd ref="1"/><nd ref="2"/><nd ref="3"/><nd ref="4"/>{tags}</way>'
     Path("street.osm").write_text(f'<osm version="0.6">{nodes}{way}</osm>')
-    write("homes.csv", "lon,lat,people", [(8, 50, 5), (8, 50.02, 1), ("", "", 1)])
+    write_rows("homes.csv", "lon,lat,people", [(8, 50, 5), (8, 50.02, 1), ("", "", 1)])
 
 
 def test_minutes_by_road(weber, street):
@@ -38,9 +38,9 @@ def test_miles_by_road(weber, street):
     assert out.summary["objective"] == pytest.approx(2 * KM / 1.609344)
 
 
-def test_a_table_of_edges(weber, write):
-    write("edges.csv", "length,to,from", [(1, 20, 10), (1, 30, 20), (7, 10, 30)])
-    write("nodes.csv", "node", [[10], [20], [30]])
+def test_a_table_of_edges(weber, write_rows):
+    write_rows("edges.csv", "length,to,from", [(1, 20, 10), (1, 30, 20), (7, 10, 30)])
+    write_rows("nodes.csv", "node", [[10], [20], [30]])
     assert weber("fit nodes.csv --roads edges.csv -k 1").summary["centers"] == [[20]]
     one_way = weber("fit nodes.csv --roads edges.csv --directed -k 1 --out one-way").summary
     assert (one_way["centers"], one_way["objective"]) == ([[30]], 3)
@@ -86,9 +86,9 @@ def test_refusals(weber, line, street, flags, message):
     assert message in weber.refuses(f"fit {flags} -k 1 --out out")
 
 
-def test_a_table_of_edges_takes_the_decimal_mark(weber, write):
+def test_a_table_of_edges_takes_the_decimal_mark(weber, write_rows):
     Path("edges.csv").write_text("from;to;length;dir\n1;2;1,500;N\n2;3;2,250;E\n")
-    write("nodes.csv", "node", [[1], [2], [3]])
+    write_rows("nodes.csv", "node", [[1], [2], [3]])
     out = weber("fit nodes.csv --roads edges.csv --decimal , -k 1")
     assert out.summary["objective"] == 3.75 and "'dir' of edges.csv is not used" in out.stderr
     assert weber("assign nodes.csv --centers out --out again").summary["objective"] == 3.75

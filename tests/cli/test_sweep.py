@@ -27,8 +27,8 @@ def test_one_k_of_a_sweep_is_what_load_and_assign_take(weber, line):
     assert "such as sweep/k=2" in weber.refuses("assign line.csv --centers sweep --out o")
 
 
-def test_a_sweep_can_start_from_the_existing_sites_alone(weber, write, line):
-    write("today.csv", "name,x,y", [("Old", 0, 0)])
+def test_a_sweep_can_start_from_the_existing_sites_alone(weber, write_rows, line):
+    write_rows("today.csv", "name,x,y", [("Old", 0, 0)])
     out = weber("sweep line.csv -k 1..3 --fixed today.csv")
     assert out.numbers("objective", "cost_by_k.csv") == approx([129, 38, 7])
     assert [row["name"] for row in out.rows("k=3/centers.csv")] == ["Old", "", ""]
@@ -40,8 +40,8 @@ def test_a_shorter_sweep_replaces_all_of_a_longer_one(weber, line):
     assert sorted(path.name for path in out.folder.glob("k=*")) == ["k=2", "k=6"]
 
 
-def test_a_sweep_beyond_the_number_of_distinct_places_finishes(weber, write):
-    write("twice.csv", "x,y", [(0, 0), (5, 0)] * 3)
+def test_a_sweep_beyond_the_number_of_distinct_places_finishes(weber, write_rows):
+    write_rows("twice.csv", "x,y", [(0, 0), (5, 0)] * 3)
     out = weber("sweep twice.csv -k 2..4")
     assert out.numbers("k", "cost_by_k.csv") == [2, 3, 4]
     assert out.numbers("objective", "cost_by_k.csv") == [0, 0, 0]

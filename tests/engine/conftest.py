@@ -1,9 +1,7 @@
 """Summaries are made of lambdas here, which are pickled by value: workers cannot import the tests."""
 
 import logging
-import os
 from types import SimpleNamespace
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -43,25 +41,6 @@ def values_of(gather):
         return np.concatenate(points.reduce([gather(lambda block: getattr(block, name))])[0])
 
     return read
-
-
-@pytest.fixture(scope="session")
-def start_cluster():
-    def start(n_workers, **settings):
-        from distributed import LocalCluster
-
-        # A cluster sets variables for its workers in our environment, where other tests would inherit them.
-        with mock.patch.dict(os.environ):
-            return LocalCluster(
-                n_workers=n_workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",
-                silence_logs=logging.CRITICAL,
-                **{"protocol": "tcp", **settings},
-            )
-
-    return start
 
 
 @pytest.fixture

@@ -16,8 +16,8 @@ WEIGHTS = np.random.default_rng(0).lognormal(0, 2, N) * (np.arange(N) % 5 > 0)
     size=st.sampled_from([1, 50, 1599, 1600, N]),
     seed=st.integers(0, 2**32 - 1),
 )
-def test_the_draw_does_not_depend_on_the_blocks(answer, cuts, size, seed):
-    whole, cut = (answer(Draw(by_weight, size, seed), POINTS, WEIGHTS, at) for at in ((), cuts))
+def test_the_draw_does_not_depend_on_the_blocks(measure, cuts, size, seed):
+    whole, cut = (measure(Draw(by_weight, size, seed), POINTS, WEIGHTS, cuts=at) for at in ((), cuts))
     assert cut.threshold == whole.threshold
     assert all(map(np.array_equal, cut.joined(), whole.joined()))
     _, rows, points, weights, _ = cut.joined()
@@ -27,10 +27,10 @@ def test_the_draw_does_not_depend_on_the_blocks(answer, cuts, size, seed):
     assert weights.all()
 
 
-def test_reweighted_rows_estimate_any_sum_without_bias(answer):
+def test_reweighted_rows_estimate_any_sum_without_bias(measure):
     estimates = []
     for seed in range(1000):
-        drawn = answer(Draw(by_weight, 40, seed), POINTS, WEIGHTS, [700])
+        drawn = measure(Draw(by_weight, 40, seed), POINTS, WEIGHTS, cuts=[700])
         _, rows, _, weights, _ = drawn.joined()
         estimates.append(np.bincount(rows % 4, np.maximum(weights, drawn.threshold), 4))
     errors = np.mean(estimates, axis=0) - np.bincount(np.arange(N) % 4, WEIGHTS)
@@ -38,11 +38,11 @@ def test_reweighted_rows_estimate_any_sum_without_bias(answer):
 
 
 @pytest.mark.parametrize("period", [2, 7, 64, 1000])
-def test_rows_in_a_regular_pattern_have_equal_chances(answer, period):
-    rows = answer(Draw(by_weight, 20_000, 0), np.zeros((448_000, 1))).joined()[1]
+def test_rows_in_a_regular_pattern_have_equal_chances(measure, period):
+    rows = measure(Draw(by_weight, 20_000, 0), np.zeros((448_000, 1))).joined()[1]
     assert stats.chisquare(np.bincount(rows % period, minlength=period)).pvalue > 1e-4
 
 
-def test_neighbouring_seeds_draw_unrelated_rows(answer):
-    first, second = (answer(Draw(by_weight, 100, seed), POINTS).joined()[1] for seed in (0, 1))
+def test_neighbouring_seeds_draw_unrelated_rows(measure):
+    first, second = (measure(Draw(by_weight, 100, seed), POINTS).joined()[1] for seed in (0, 1))
     assert all(len(np.intersect1d(first, second + shift)) < 20 for shift in (-1, 0, 1))

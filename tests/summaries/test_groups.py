@@ -24,7 +24,7 @@ def scene(seed, name, capped, k):
 
 
 @given(seed=st.integers(0, 2**32), k=st.sampled_from([3, 8, 40]))
-def test_a_change_is_priced_as_by_brute_force(name, capped, answer, distances, seed, k):
+def test_a_change_is_priced_as_by_brute_force(name, capped, measure, distances, seed, k):
     rng, points, weights, assignment = scene(seed, name, capped, k)
 
     def cost(centers):
@@ -36,18 +36,18 @@ def test_a_change_is_priced_as_by_brute_force(name, capped, answer, distances, s
     ]
     after = [np.vstack([np.delete(assignment.centers, list(c.removed), 0), c.inserted]) for c in changes]
     before = cost(assignment.centers)
-    prices = answer(PriceChanges(assignment, changes), points, weights, [1, 150])
+    prices = measure(PriceChanges(assignment, changes), points, weights, cuts=[1, 150])
     np.testing.assert_allclose(prices, [cost(centers) - before for centers in after], atol=1e-11 * before)
 
 
 @pytest.mark.parametrize("size", [1, 2, 3])
-def test_a_probe_is_a_pass_over_its_groups_points(name, capped, answer, distances, size):
+def test_a_probe_is_a_pass_over_its_groups_points(name, capped, measure, distances, size):
     rng, points, weights, assignment = scene(size, name, capped, 12)
     table = distances(points, assignment.centers, name)
     labels = np.where(table.min(axis=1) > assignment.max_cost, -1, table.argmin(axis=1))
     groups = np.array([rng.choice(12, size, replace=False) for _ in range(8)])
     sites, mus = rng.uniform(-60, 60, (8, 2)), rng.choice([0.0, 1, 5000], 8)
-    found = answer(Probe(assignment, groups, sites, mus), points, weights, [7, 300])
+    found = measure(Probe(assignment, groups, sites, mus), points, weights, cuts=[7, 300])
     gradients = assignment.metric.components(sites, found.gradient)
     for place, (group, site, mu) in enumerate(zip(groups, sites, mus, strict=True)):
         own = weights * np.isin(labels, group)

@@ -22,8 +22,8 @@ def off_the_land(out):
 
 
 @pytest.fixture
-def lake(write):
-    write("lake.csv", "lat,lon", MICHIGAN)
+def lake(write_rows):
+    write_rows("lake.csv", "lat,lon", MICHIGAN)
 
 
 def test_the_site_is_the_best_on_the_shore_and_anywhere_lifts_that(weber, lake, distances):
@@ -73,24 +73,24 @@ def test_a_goal_that_needs_a_site_in_the_water_names_the_flag(weber, lake):
         ([(-6.2, 106.8), (-6.9, 107.6), (-7.0, 110.4), BANDA_ISLANDS], 4),
     ],
 )
-def test_other_answers_stand(weber, write, places, k):
-    write("a.csv", "lat,lon", places)
+def test_other_answers_stand(weber, write_rows, places, k):
+    write_rows("a.csv", "lat,lon", places)
     out, free = weber(f"fit a.csv -k {k}"), weber(f"fit a.csv -k {k} --region anywhere --out free")
     assert out.summary["centers"] == free.summary["centers"]
 
 
-def test_an_island_keeps_its_site_while_another_site_leaves_a_lake(weber, write):
-    write("a.csv", "lat,lon", [*MICHIGAN, BANDA_ISLANDS])
+def test_an_island_keeps_its_site_while_another_site_leaves_a_lake(weber, write_rows):
+    write_rows("a.csv", "lat,lon", [*MICHIGAN, BANDA_ISLANDS])
     chicago, island = sorted(weber("fit a.csv -k 2").summary["centers"], reverse=True)
     assert island == pytest.approx(BANDA_ISLANDS, abs=1e-4)
     assert land().distance(shapely.Point(chicago[::-1])) < 0.005
 
 
-def test_a_stray_point_in_a_lake_is_no_island_but_islands_among_themselves_are(weber, write):
-    write("a.csv", "lat,lon,w", [*((*place, 100) for place in MICHIGAN), (42.6, -87.0, 1)])
+def test_a_stray_point_in_a_lake_is_no_island_but_islands_among_themselves_are(weber, write_rows):
+    write_rows("a.csv", "lat,lon,w", [*((*place, 100) for place in MICHIGAN), (42.6, -87.0, 1)])
     assert off_the_land(weber("fit a.csv --weight w -k 1")) < 0.005
     atolls = [(4.17, 73.51), (3.5, 72.9), (4.9, 72.95)]
-    write("a.csv", "lat,lon,w", [(19.1, 75.0, 100), *((*place, 1) for place in atolls)])
+    write_rows("a.csv", "lat,lon,w", [(19.1, 75.0, 100), *((*place, 1) for place in atolls)])
     atoll = min(weber("fit a.csv --weight w -k 2 --overwrite").summary["centers"])
     assert np.abs(np.array(atolls) - atoll).max(axis=1).min() < 0.05
 

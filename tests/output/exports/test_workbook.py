@@ -36,8 +36,8 @@ def test_the_workbook_restates_the_result_with_units_and_formats(weber, towns):
     assert rows["lat"] == pytest.approx(towns[:, 0]) and rows["people"] == pytest.approx(towns[:, 2])
 
 
-def test_users_text_stays_text(weber, write):
-    write("odd.csv", "=id,x,y", [(text, index, 0) for index, text in enumerate(TEXTS)])
+def test_users_text_stays_text(weber, write_rows):
+    write_rows("odd.csv", "=id,x,y", [(text, index, 0) for index, text in enumerate(TEXTS)])
     book = sheets_of(weber("fit odd.csv --columns x,y --name =id -k 2 --export xlsx"))
     cells = next(book["Assignments"].columns)
     assert [cell.value.strip() for cell in cells] == ["=id", *TEXTS]
@@ -103,9 +103,9 @@ def test_an_export_that_fails_does_not_lose_the_result(weber, line, monkeypatch)
 
 
 @pytest.fixture
-def supplied(write, line):
+def supplied(write_rows, line):
     """The plant is the cheaper, and sends every site its load at a price of 10."""
-    write("plants.csv", "name,x,y,price", [("Port", 0, 4, 20), ("=Plant", 5, 7, 10)])
+    write_rows("plants.csv", "name,x,y,price", [("Port", 0, 4, 20), ("=Plant", 5, 7, 10)])
     return "--rate 2 --suppliers plants.csv --inbound-rate 0"
 
 

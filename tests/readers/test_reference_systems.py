@@ -50,11 +50,11 @@ def columns_of(out, *names):
         ("a.csv --crs 27700", "s.geojson"),
     ],
 )
-def test_sites_are_converted_to_the_system_of_the_demand(weber, write, demand, sites):
+def test_sites_are_converted_to_the_system_of_the_demand(weber, write_rows, demand, sites):
     points, depots = save(places(), demand.split()[0], 27700), places(n=2, seed=1)
     for name, crs in (("s.geojson", 4326), ("s.parquet", 32630), ("s.csv", 4326)):
         save(depots, name, crs)
-    write("degrees.csv", "lon,lat", depots.get_coordinates().to_numpy())
+    write_rows("degrees.csv", "lon,lat", depots.get_coordinates().to_numpy())
     out = weber(f"assign {demand} --centers {sites}")
     assert out.summary["objective"] == pytest.approx(total(points, save(depots, "t.csv", 27700)), rel=1e-6)
     assert (out.summary["crs"], out.summary["unit"]) == ("EPSG:27700", "m")
@@ -92,8 +92,8 @@ def test_a_result_serves_inputs_in_other_systems(weber):
         assert columns_of(kept, "latitude") == pytest.approx(columns_of(fitted, "latitude"), abs=1e-6)
 
 
-def test_web_mercator_is_measured_on_the_ground(weber, write):
-    write("a.csv", "x,y", [(2782987.3, y) for y in (8377507.6, 8399737.9, 8422035.5)])
+def test_web_mercator_is_measured_on_the_ground(weber, write_rows):
+    write_rows("a.csv", "x,y", [(2782987.3, y) for y in (8377507.6, 8399737.9, 8422035.5)])
     out = weber("fit a.csv --crs 3857 -k 1")
     assert out.summary["objective"] == pytest.approx(22.24, abs=0.005)
     assert "measured on the ground" in out.stderr and out.summary["crs"] == "EPSG:3857"
@@ -118,8 +118,8 @@ def test_a_store_records_its_system(weber):
     assert model.objective_ == pytest.approx(direct["objective"])
 
 
-def test_distortion_late_in_a_file_is_seen(weber, write):
-    write("a.csv", "x,y", [(500_000, 5e6 + n % 100) for n in range(150_000)] + [(2e6, 5e6)])
+def test_distortion_late_in_a_file_is_seen(weber, write_rows):
+    write_rows("a.csv", "x,y", [(500_000, 5e6 + n % 100) for n in range(150_000)] + [(2e6, 5e6)])
     assert weber("fit a.csv --crs EPSG:32630 -k 1 --assignments none").summary["metric"] == "great_circle"
 
 
@@ -165,8 +165,8 @@ def test_layers_of_one_file_are_demand_and_sites(weber):
     assert weber("assign city.gpkg --layer homes --centers city.gpkg:depots").summary["n_clusters"] == 2
 
 
-def test_refusals(weber, write):
-    write("a.csv", "x,y", [(1e5, 1e5), (1e30, 1e5)])
+def test_refusals(weber, write_rows):
+    write_rows("a.csv", "x,y", [(1e5, 1e5), (1e30, 1e5)])
     assert "no reference system that PROJ knows" in weber.refuses("fit a.csv --crs EPSG:99 --out out")
     message = weber.refuses("fit a.csv --crs 32630 --metric great_circle --out out")
     assert "line 3" in message and "no place that can be converted" in message
@@ -208,7 +208,7 @@ def test_a_region_keeps_its_own_system(weber, samples):
 
 
 @pytest.mark.parametrize("notation", ["text", "hex", "big-endian", "binary"])
-def test_each_geometry_has_its_own_srid(weber, write, notation):
+def test_each_geometry_has_its_own_srid(weber, write_rows, notation):
     frame = places(50, 12, n=4)
     codes = [32632, 32633, 4326, 3857]
     shapes = [shapely.set_srid(frame.to_crs(code).geometry[row], code) for row, code in enumerate(codes)]
@@ -219,15 +219,15 @@ def test_each_geometry_has_its_own_srid(weber, write, notation):
         pq.write_table(pa.table({"geom": cells}), name := "a.parquet")
     else:
         texts = [f"SRID={code};{shape.wkt}" for code, shape in zip(codes, shapes, strict=True)]
-        write(name := "a.csv", "geom", [[cell] for cell in (texts if notation == "text" else cells)])
+        write_rows(name := "a.csv", "geom", [[cell] for cell in (texts if notation == "text" else cells)])
     expected = frame.to_crs(32632).get_coordinates().to_numpy()
     assert next(read(name).coordinates()) == pytest.approx(expected, abs=0.01)
     assert shapely.get_coordinates(read_geometries(name)[0]) == pytest.approx(expected, abs=0.01)
 
 
-def test_mixed_and_unknown_srids(weber, samples, write):
+def test_mixed_and_unknown_srids(weber, samples, write_rows):
     assert weber("fit mixed_srid.csv -k 1").summary["objective"] == pytest.approx(2 * 15_090, rel=1e-3)
-    write("a.csv", "geom", [["SRID=32632;POINT(700000 5540000)"], ["SRID=999999;POINT(1 2)"]])
+    write_rows("a.csv", "geom", [["SRID=32632;POINT(700000 5540000)"], ["SRID=999999;POINT(1 2)"]])
     assert "line 3" in weber.refuses("fit a.csv -k 1 --out plan")
 
 
@@ -241,10 +241,10 @@ def test_the_assignments_have_all_geometry_in_one_system(weber, encoding):
     assert found == pytest.approx([x for frame in frames for x in frame.geometry.x])
 
 
-def test_x_may_be_the_northing(weber, samples, write):
+def test_x_may_be_the_northing(weber, samples, write_rows):
     fit = "fit japan.csv --crs EPSG:6677 -k 2"
     assert "--columns Y,X if X runs north" in weber.refuses(f"{fit} --out plan")
-    write("sites.csv", "X,Y", [(-35363, -5992)])
+    write_rows("sites.csv", "X,Y", [(-35363, -5992)])
     out = weber(f"{fit} --columns Y,X --fixed sites.csv")
     assert columns_of(out, "latitude", "longitude")[0] == pytest.approx([35.681, 139.767], abs=1e-3)
     assert (
@@ -253,7 +253,7 @@ def test_x_may_be_the_northing(weber, samples, write):
         == 0
     )
     for header in ("X,Y", "Y,X"):  # Only one order of these numbers lies in Germany.
-        write("a.csv", header, [(5_540_000, 3_500_000)])
+        write_rows("a.csv", header, [(5_540_000, 3_500_000)])
         assert next(read("a.csv", crs="EPSG:31467").coordinates()).tolist() == [[3_500_000, 5_540_000]]
 
 

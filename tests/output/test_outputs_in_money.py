@@ -7,10 +7,10 @@ from weber_dask._output.report import drawing
 
 
 @pytest.fixture
-def network(write):
-    write("cust.csv", "x,y,pallets,zone", [(0, 0, 10, "W"), (100, 0, 10, "W"), (300, 0, 10, "E")])
-    write("plots.csv", "name,x,y,rent", [("A", 0, 0, 400), ("B", 100, 0, 400), ("C", 300, 0, 400)])
-    write("old.csv", "name,x,y,rent", [("Old", -200, 0, 500)])
+def network(write_rows):
+    write_rows("cust.csv", "x,y,pallets,zone", [(0, 0, 10, "W"), (100, 0, 10, "W"), (300, 0, 10, "E")])
+    write_rows("plots.csv", "name,x,y,rent", [("A", 0, 0, 400), ("B", 100, 0, 400), ("C", 300, 0, 400)])
+    write_rows("old.csv", "name,x,y,rent", [("Old", -200, 0, 500)])
 
 
 def page_of(out):
@@ -28,9 +28,9 @@ def test_a_sweep_counts_the_sites_in_its_total_cost(weber, network):
     assert "Of 1 to 3 sites, 1 costs least: 700" in page_of(out)
 
 
-def test_unserved_demand_is_no_transport(weber, write):
-    write("cust.csv", "x,y,pallets", [(1, 0, 10), (2, 0, 10)])
-    write("dcs.csv", "name,x,y,capacity,rent", [("A", 0, 0, 10, 100)])
+def test_unserved_demand_is_no_transport(weber, write_rows):
+    write_rows("cust.csv", "x,y,pallets", [(1, 0, 10), (2, 0, 10)])
+    write_rows("dcs.csv", "name,x,y,capacity,rent", [("A", 0, 0, 10, 100)])
     flags = "--capacity capacity --site-cost rent --outlier-distance 1000"
     out = weber(f"assign cust.csv --weight pallets --centers dcs.csv {flags}")
     parts = {part: cost for part, cost in out.summary["costs"].items() if cost}
@@ -69,8 +69,8 @@ def test_a_sweep_of_another_option_charts_the_trade_off(weber, network):
     assert 'aria-label="Total cost against the required share"' in page_of(out)
 
 
-def test_skipped_weight_stands_beside_every_share(weber, write):
-    write("cust.csv", "lat,lon,pallets", [(33.75, -84.39, 10), (41.88, -87.62, 10), ("", "", 980)])
+def test_skipped_weight_stands_beside_every_share(weber, write_rows):
+    write_rows("cust.csv", "lat,lon,pallets", [(33.75, -84.39, 10), (41.88, -87.62, 10), ("", "", 980)])
     out = weber("fit cust.csv --weight pallets -k 1 --within 1000 --effort 0")
     assert (out.summary["skipped_weight"], out.summary["skipped_share"]) == (980, 0.98)
     sentence = "98% of the weight is in rows that were skipped"
@@ -95,8 +95,8 @@ def test_a_k_with_no_plan_is_marked(weber, network):
     assert "There is no plan for k = 1." in page_of(out)
 
 
-def test_groups_have_a_today_too(weber, write, network):
-    write("old.csv", "zone,name,x,y", [("W", "West", -200, 0), ("E", "East", 350, 0)])
+def test_groups_have_a_today_too(weber, write_rows, network):
+    write_rows("old.csv", "zone,name,x,y", [("W", "West", -200, 0), ("E", "East", 350, 0)])
     out = weber("fit cust.csv --weight pallets --by zone --fixed old.csv -k 2 --rate 0.1 --effort 0")
     assert (out.summary["baseline"]["penalized_objective"], out.summary["penalized_objective"]) == approx(
         (550, 100)
@@ -104,8 +104,8 @@ def test_groups_have_a_today_too(weber, write, network):
     assert "2 new sites save 450" in page_of(out)
 
 
-def test_suppliers_and_their_flows(weber, write, network):
-    write("mills.csv", "name,x,y", [("=Mill", 100, 50)])
+def test_suppliers_and_their_flows(weber, write_rows, network):
+    write_rows("mills.csv", "name,x,y", [("=Mill", 100, 50)])
     flags = "--candidates plots.csv --site-cost rent --rate 0.1 --suppliers mills.csv --handling 2 -k 1"
     out = weber(f"fit cust.csv --weight pallets {flags}")
     [flow], page = out.rows("inbound.csv"), page_of(out)
@@ -115,10 +115,10 @@ def test_suppliers_and_their_flows(weber, write, network):
     assert '<i class="spot supplier" title="=Mill"' in page and f'stroke="{drawing.SUPPLY}' in page
 
 
-def test_what_is_won_what_is_taken_from_our_own_and_the_profit(weber, write, network):
-    write("rivals.csv", "name,x,y", [("Rival", 260, 0)])
-    write("old.csv", "name,x,y,rent", [("Old", -10, 0, 5)])
-    write("plots.csv", "name,x,y,rent", [("Mid", 90, 0, 7), ("East", 180, 0, 8), ("Far", 310, 0, 9)])
+def test_what_is_won_what_is_taken_from_our_own_and_the_profit(weber, write_rows, network):
+    write_rows("rivals.csv", "name,x,y", [("Rival", 260, 0)])
+    write_rows("old.csv", "name,x,y,rent", [("Old", -10, 0, 5)])
+    write_rows("plots.csv", "name,x,y,rent", [("Mid", 90, 0, 7), ("East", 180, 0, 8), ("Far", 310, 0, 9)])
     flags = "--objective share --competitors rivals.csv --decay nearest --rate 3 --site-cost rent"
     flags += " --breakdown zone"
     out = weber(f"fit cust.csv --weight pallets --fixed old.csv --candidates plots.csv -k 3 {flags}")

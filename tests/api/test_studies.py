@@ -34,13 +34,13 @@ k = 1
 
 
 @pytest.fixture
-def study(weber, write):
+def study(weber, write_rows):
     """Nine shops of 10 orders on a line. The file lies in a folder of its own, beside its tables."""
     Path("work").mkdir()
     shops = [(x, 0, 10, "East" if x > 20 else "West") for x in (0, 1, 2, 10, 11, 12, 30, 31, 32)]
-    write("work/shops.csv", "x,y,orders,region", shops)
-    write("work/depots.csv", "name,x,y", [("A", 1, 0), ("B", 11, 0)])
-    write("work/plots.csv", "name,x,y", [("P", 31, 0), ("Q", 20, 0)])
+    write_rows("work/shops.csv", "x,y,orders,region", shops)
+    write_rows("work/depots.csv", "name,x,y", [("A", 1, 0), ("B", 11, 0)])
+    write_rows("work/plots.csv", "name,x,y", [("P", 31, 0), ("Q", 20, 0)])
 
     def run(text=STUDY, status=0):
         Path("work/study.toml").write_text(text)
@@ -52,11 +52,11 @@ def study(weber, write):
 @pytest.fixture
 def written(monkeypatch):
     """The scenarios whose results have been written."""
-    names, write = [], Job.write
+    names, write_rows = [], Job.write
 
     def counting(job, draft, plans):
         names.append(Path(draft.folder.root).name)
-        return write(job, draft, plans)
+        return write_rows(job, draft, plans)
 
     monkeypatch.setattr(Job, "write", counting)
     return names
@@ -100,13 +100,13 @@ def test_a_second_run_solves_only_what_changed(weber, study, written):
     assert written == ["three", "growth"]
 
 
-def test_a_changed_file_or_a_lost_result_is_solved_again(weber, study, write, written):
+def test_a_changed_file_or_a_lost_result_is_solved_again(weber, study, write_rows, written):
     study()
     written.clear()
     Path("out/three/centers.csv").unlink()
     study()
     assert written == ["three"]
-    write("work/plots.csv", "name,x,y", [("Plot", 30, 0), ("Q", 20, 0)])
+    write_rows("work/plots.csv", "name,x,y", [("Plot", 30, 0), ("Q", 20, 0)])
     study()
     assert costs(weber)["three"] == approx(140)
 
@@ -119,12 +119,12 @@ def test_a_result_does_not_outlive_the_plan_of_its_scenario(weber, study):
 
 
 def test_an_interrupted_study_carries_on(weber, study, written, monkeypatch):
-    write = Job.write
+    write_rows = Job.write
 
     def interrupted(job, draft, plans):
         if len(written) == 2:
             raise KeyboardInterrupt
-        return write(job, draft, plans)
+        return write_rows(job, draft, plans)
 
     with monkeypatch.context() as patched:
         patched.setattr(Job, "write", interrupted)
@@ -185,11 +185,11 @@ def test_a_file_with_no_scenarios_is_one(weber, study):
     assert costs(weber) == approx({"plan": 6})
 
 
-def test_kept_sites_get_the_costs_of_their_own_scenario(weber, study, write):
-    write("work/dearer.csv", "name,x,y,cost", [("R", 5, 0, 1), ("P", 31, 0, 100)])
+def test_kept_sites_get_the_costs_of_their_own_scenario(weber, study, write_rows):
+    write_rows("work/dearer.csv", "name,x,y,cost", [("R", 5, 0, 1), ("P", 31, 0, 100)])
     study(STUDY.replace("scale = { region = { East = 1.5 } }", 'candidates = "dearer.csv"'))
     assert costs(weber)["growth"] == approx(220)
-    write("work/dearer.csv", "name,x,y,cost", [("R", 5, 0, 1)])
+    write_rows("work/dearer.csv", "name,x,y,cost", [("R", 5, 0, 1)])
     assert (
         "site 'P' is none of"
         in study(STUDY.replace("scale =", 'candidates = "dearer.csv"\nscale ='), 2).stderr
@@ -242,9 +242,9 @@ def test_a_sweep_needs_one_thing_to_vary(weber, line, flags, words):
         ("investment=1,9", "--investment"),
     ],
 )
-def test_a_sweep_of_a_value_that_no_site_would_take_is_refused(weber, line, write, varied, flag):
+def test_a_sweep_of_a_value_that_no_site_would_take_is_refused(weber, line, write_rows, varied, flag):
     plots = [(f"P{x}", x, 0, 1, 9, 1, 1) for x in (1, 11, 31)]
-    write("plots.csv", "name,x,y,handling,capacity,cost,investment", plots)
+    write_rows("plots.csv", "name,x,y,handling,capacity,cost,investment", plots)
     sweep = f"sweep line.csv --candidates plots.csv --rate 1 --budget 20 --vary {varied}"
     assert f"add {flag} none" in weber.refuses(f"{sweep} --out out")
     out = weber(f"{sweep} {flag} none --out out")

@@ -63,8 +63,8 @@ def test_each_group_gets_its_own_fit(weber, stores, flags, arguments):
     assert sorted(path.name for path in Path().iterdir()) == ["out", "stores.csv"]
 
 
-def test_site_files_are_split_and_the_centres_serve_assign(weber, stores, write):
-    write("own.csv", "name,zone,x,y", [("A", "north", 0, 0), ("B", "=2+2", 20, 20), ("C", "east", 1, 1)])
+def test_site_files_are_split_and_the_centres_serve_assign(weber, stores, write_rows):
+    write_rows("own.csv", "name,zone,x,y", [("A", "north", 0, 0), ("B", "=2+2", 20, 20), ("C", "east", 1, 1)])
     out = weber("fit stores.csv --weight w --by zone -k 2 --fixed own.csv")
     assert [(row["name"], row["existing"]) for row in out.rows()][:3] == [
         ("B", "true"),
@@ -78,7 +78,7 @@ def test_site_files_are_split_and_the_centres_serve_assign(weber, stores, write)
         load("out").predict([[0, 0]])
 
 
-def test_tiny_weightless_and_unnamed_groups_stop_nothing(weber, write):
+def test_tiny_weightless_and_unnamed_groups_stop_nothing(weber, write_rows):
     rows = [
         (1, 0, 0, 1),
         (1, 1, 0, 1),
@@ -88,7 +88,7 @@ def test_tiny_weightless_and_unnamed_groups_stop_nothing(weber, write):
         ("", 8, 8, 2),
         (1, "", 0, 1),
     ]
-    write("odd.csv", "zone,x,y,w", rows)
+    write_rows("odd.csv", "zone,x,y,w", rows)
     out = weber("fit odd.csv --weight w --by zone -k 2")
     assert [(group["group"], group["n_clusters"]) for group in out.summary["groups"]] == [
         ("1", 2),
@@ -109,8 +109,8 @@ def test_a_sweep_by_group_resumes(weber, stores, monkeypatch):
     assert out.numbers("objective", "cost_by_k.csv") == approx(totals, rel=1e-3)
 
 
-def test_too_many_groups_and_impossible_ones_are_named(weber, stores, write):
-    write("ids.csv", "id,x,y", [(row, row, 0) for row in range(10_001)])
+def test_too_many_groups_and_impossible_ones_are_named(weber, stores, write_rows):
+    write_rows("ids.csv", "id,x,y", [(row, row, 0) for row in range(10_001)])
     assert "10,000" in weber.refuses("fit ids.csv --by id -k 1 --out out")
     assert "In the group" in weber.refuses("fit stores.csv --by zone -k 1 --capacity 3 --out out")
 

@@ -15,11 +15,11 @@ PLACES = [0, 1, 2, 10, 11, 12, 30, 31, 32]
 
 
 @pytest.fixture
-def scenarios(weber, write):
+def scenarios(weber, write_rows):
     """Two results. In "then", West stays under another number, Far closes, and Mid and East open."""
-    write("line.csv", "name,x,y,w", [(f"P{x}q", x, 0, w) for x, w in zip(PLACES, WEIGHTS, strict=True)])
-    write("a.csv", "name,x,y", [("West", 1, 0), ("Far", 40, 0)])
-    write("b.csv", "name,x,y", [("=Mid", 11, 0), ("East", 31, 0), ("West", 1, 0)])
+    write_rows("line.csv", "name,x,y,w", [(f"P{x}q", x, 0, w) for x, w in zip(PLACES, WEIGHTS, strict=True)])
+    write_rows("a.csv", "name,x,y", [("West", 1, 0), ("Far", 40, 0)])
+    write_rows("b.csv", "name,x,y", [("=Mid", 11, 0), ("East", 31, 0), ("West", 1, 0)])
     weber("assign line.csv --weight w --centers a.csv --within 1 --out now")
     weber("assign line.csv --weight w --centers b.csv --within 1 --out then")
 
@@ -88,9 +88,9 @@ def test_without_the_demand_points_are_still_counted(weber, scenarios):
     ],
 )
 def test_another_demand_is_compared_for_each_unit(
-    weber, write, scenarios, first_release, places, weights, moved
+    weber, write_rows, scenarios, first_release, places, weights, moved
 ):
-    write("line.csv", "x,y,w", [(x, 0, w) for x, w in zip(places, weights, strict=True)])
+    write_rows("line.csv", "x,y,w", [(x, 0, w) for x, w in zip(places, weights, strict=True)])
     weber("assign line.csv --weight w --columns x,y --centers b.csv --out other")
     for folder in ("now", "other") if first_release else ():
         edit(folder, "demand_checksum", "unit", "costs", "total_distance", "transport_cost", "site_cost")
@@ -102,8 +102,8 @@ def test_another_demand_is_compared_for_each_unit(
     assert out.rows("comparison.csv")[1]["weight_changing_site"] == moved
 
 
-def test_solutions_in_memory_groups_and_scenarios_with_no_plan(weber, write, scenarios):
-    write("zoned.csv", "x,y,w,zone", [(x, 0, w, x > 11) for x, w in zip(PLACES, WEIGHTS, strict=True)])
+def test_solutions_in_memory_groups_and_scenarios_with_no_plan(weber, write_rows, scenarios):
+    write_rows("zoned.csv", "x,y,w,zone", [(x, 0, w, x > 11) for x, w in zip(PLACES, WEIGHTS, strict=True)])
     weber("fit zoned.csv --weight w --by zone -k 1 --effort 0 --out zones")
     data = read("line.csv", weight="w")
     model = WeberClustering(3, fixed_centers="b.csv").fit(data)
@@ -147,12 +147,14 @@ def test_mistakes_are_named(weber, scenarios):
     assert "which this run reads" in weber.refuses("compare now then --overwrite --out now")
 
 
-def test_a_confidential_page_does_not_depend_on_any_name_or_exact_place(weber, write, towns):
+def test_a_confidential_page_does_not_depend_on_any_name_or_exact_place(weber, write_rows, towns):
     """Every point is moved a little within its cell and renamed, and the map stays the same."""
-    write("sites.csv", "name,lat,lon", [("Depot", 48, 2), ("Hub", 52, 13)])
+    write_rows("sites.csv", "name,lat,lon", [("Depot", 48, 2), ("Hub", 52, 13)])
 
     def page_of(name, places):
-        write("towns.csv", "name,lat,lon", [(f"{name} {row}", *place) for row, place in enumerate(places)])
+        write_rows(
+            "towns.csv", "name,lat,lon", [(f"{name} {row}", *place) for row, place in enumerate(places)]
+        )
         out = weber("assign towns.csv --centers sites.csv --confidential --overwrite --out secret")
         page = out.contents()["report.html"].decode()
         assert name not in page and "data row" not in page and "Depot" in page
@@ -167,10 +169,10 @@ def test_a_confidential_page_does_not_depend_on_any_name_or_exact_place(weber, w
     assert all(b"Omega" not in content for content in weber("compare open secret").contents().values())
 
 
-def test_partitioned_assignments_stand_in_for_the_demand(weber, write, scenarios):
+def test_partitioned_assignments_stand_in_for_the_demand(weber, write_rows, scenarios):
     rows = [(x, 0, w) for x, w in zip(PLACES, WEIGHTS, strict=True)]
-    write("west.csv", "x,y,w", rows[:4])
-    write("east.csv", "x,y,w", rows[4:])
+    write_rows("west.csv", "x,y,w", rows[:4])
+    write_rows("east.csv", "x,y,w", rows[4:])
     for sites in "ab":
         flags = f"--weight w --centers {sites}.csv --assignments partitioned --out {sites}"
         weber(f"assign west.csv east.csv {flags}")
@@ -179,16 +181,16 @@ def test_partitioned_assignments_stand_in_for_the_demand(weber, write, scenarios
     assert weber("compare a b").rows("comparison.csv")[1]["weight_changing_site"] == "39"
 
 
-def test_the_demand_of_a_matrix_is_weighed(weber, write):
-    write("towns.csv", "town,people", [("a", 2), ("b", 30), ("c", ""), ("d", 400)])
-    write("times.csv", "town,P,Q", [("a", 1, 9), ("b", 9, 2), ("c", 1, 1), ("d", 1, 9)])
+def test_the_demand_of_a_matrix_is_weighed(weber, write_rows):
+    write_rows("towns.csv", "town,people", [("a", 2), ("b", 30), ("c", ""), ("d", 400)])
+    write_rows("times.csv", "town,P,Q", [("a", 1, 9), ("b", 9, 2), ("c", 1, 1), ("d", 1, 9)])
     for k in (1, 2):
         weber(f"fit towns.csv --weight people --distances times.csv -k {k} --out k{k}")
     assert weber("compare k1 k2").rows("comparison.csv")[1]["weight_changing_site"] == "30"
 
 
-def test_demand_that_is_covered_is_not_called_won(weber, write, scenarios):
-    write("rivals.csv", "x,y", [(12, 0)])
+def test_demand_that_is_covered_is_not_called_won(weber, write_rows, scenarios):
+    write_rows("rivals.csv", "x,y", [(12, 0)])
     given = "assign line.csv --weight w --centers a.csv"
     weber(f"{given} --objective coverage --radius 1 --out cover")
     weber(f"{given} --objective share --competitors rivals.csv --decay nearest --out share")

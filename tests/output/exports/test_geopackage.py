@@ -29,10 +29,10 @@ def check_territories(found):
 
 
 @pytest.fixture
-def plane(write):
+def plane(write_rows):
     random = np.random.default_rng(0)
     rows = np.column_stack([random.integers(0, 30, (2, 150)).T, random.integers(1, 9, (150, 2))])
-    write("plane.csv", "x,y,w,kg", rows[np.unique(rows[:, :2], axis=0, return_index=True)[1]])
+    write_rows("plane.csv", "x,y,w,kg", rows[np.unique(rows[:, :2], axis=0, return_index=True)[1]])
 
 
 def test_the_layers_restate_the_result(weber, towns):
@@ -77,18 +77,18 @@ def test_a_plan_without_areas_says_what_is_drawn(weber, plane):
     check_territories(layers())
 
 
-def test_a_matrix_with_coordinates(weber, write):
-    write("a.csv", "id,lat,lon", [("a", 1, 1), ("b", 2, 1), ("c", 9, 9)])
-    write("m.csv", "id,p,q,r", [("a", 0, 1, 9), ("b", 2, 3, 8), ("c", 9, 8, 0)])
+def test_a_matrix_with_coordinates(weber, write_rows):
+    write_rows("a.csv", "id,lat,lon", [("a", 1, 1), ("b", 2, 1), ("c", 9, 9)])
+    write_rows("m.csv", "id,p,q,r", [("a", 0, 1, 9), ("b", 2, 3, 8), ("c", 9, 8, 0)])
     out = weber(f"fit a.csv --distances m.csv -k 2 {EXPORT}")
     assert "area nearest to the points" in out.stderr
     check_territories(found := layers())
     assert sorted(found["sites"].geometry.x) == [1, 9] and found["sites"].crs == "EPSG:4326"
 
 
-def test_nothing_stretches_across_the_date_line(weber, write):
+def test_nothing_stretches_across_the_date_line(weber, write_rows):
     places = np.random.default_rng(0).normal((-17, 180), 2, (60, 2))
-    write("fiji.csv", "lat,lon", [(lat, lon - 360 * (lon > 180)) for lat, lon in places])
+    write_rows("fiji.csv", "lat,lon", [(lat, lon - 360 * (lon > 180)) for lat, lon in places])
     weber(f"fit fiji.csv -k 3 {EXPORT}")
     check_territories(found := layers())
     for name in ("territories", "lines"):
@@ -111,9 +111,9 @@ def test_layers_are_in_the_system_of_the_input(weber, crs):
     assert shapely.intersects(found["territories"].geometry.values[out.labels], frame.geometry.values).all()
 
 
-def test_skipped_rows_and_closed_sites(weber, write):
-    write("a.csv", "x,y", [(0, 0), (5, ""), (1, 0), (2, 0)])
-    write("old.csv", "name,x,y", [("near", 1, 0), ("far", 50, 0)])
+def test_skipped_rows_and_closed_sites(weber, write_rows):
+    write_rows("a.csv", "x,y", [(0, 0), (5, ""), (1, 0), (2, 0)])
+    write_rows("old.csv", "name,x,y", [("near", 1, 0), ("far", 50, 0)])
     weber(f"fit a.csv --closable old.csv -k 1 {EXPORT}")
     found = layers()
     assert found["demand"].geometry.isna().tolist() == [False, True, False, False]
@@ -134,16 +134,16 @@ def test_a_sweep_and_a_large_input_have_two_layers(weber, towns, monkeypatch):
     ).all()
 
 
-def test_a_map_needs_two_coordinates(weber, write):
-    write("a.csv", "x,y,z", [(0, 0, 0), (1, 1, 1)])
+def test_a_map_needs_two_coordinates(weber, write_rows):
+    write_rows("a.csv", "x,y,z", [(0, 0, 0), (1, 1, 1)])
     assert "--export gpkg draws a map" in weber.refuses(f"fit a.csv -k 1 {EXPORT} --out out")
 
 
 @pytest.mark.parametrize(("flags", "most_rows"), [("", 150), ("--capacity 90 --split", 150), ("", 10)])
-def test_each_group_has_territories_of_its_own(weber, write, monkeypatch, flags, most_rows):
+def test_each_group_has_territories_of_its_own(weber, write_rows, monkeypatch, flags, most_rows):
     xy, zones = np.random.default_rng(0).uniform(0, 30, (150, 2)), np.resize(["a", "b"], 150)
-    write("a.csv", "x,y,w,zone", [(*place, 3, zone) for place, zone in zip(xy, zones, strict=True)])
-    write("old.csv", "x,y,zone", [(5, 5, "a"), (25, 25, "b")])
+    write_rows("a.csv", "x,y,w,zone", [(*place, 3, zone) for place, zone in zip(xy, zones, strict=True)])
+    write_rows("old.csv", "x,y,zone", [(5, 5, "a"), (25, 25, "b")])
     monkeypatch.setattr(geopackage, "MOST_POINTS", most_rows)
     out = weber(f"fit a.csv --weight w --by zone --fixed old.csv -k 3 {EXPORT} {flags}")
     areas = layers()["territories"]

@@ -8,8 +8,8 @@ import weber_dask
 
 
 @pytest.fixture
-def untidy(write):
-    write(
+def untidy(write_rows):
+    write_rows(
         "in.csv",
         "name,lat,lon",
         [("a", 36.1, 127.1), ("b", 127.25, 36.25), ("c", 36.3, 127.3), ("d", 36, 127)],
@@ -31,11 +31,11 @@ def test_fit_lists_the_row_and_keeps_its_place(weber, untidy):
 @pytest.mark.parametrize(
     "command", ["sweep in.csv -k 1,2", "assign in.csv --centers sites.csv", "ingest in.csv"]
 )
-def test_the_other_subcommands_list_it_too(weber, write, untidy, command):
-    write("sites.csv", "lat,lon", [(36, 127)])
+def test_the_other_subcommands_list_it_too(weber, write_rows, untidy, command):
+    write_rows("sites.csv", "lat,lon", [(36, 127)])
     weber(f"{command} --skip-bad --out out")
     assert places("out/bad_rows.csv") == ["line 3"]
-    write("in.csv", "lat,lon", [(36, 127), (37, 128)])
+    write_rows("in.csv", "lat,lon", [(36, 127), (37, 128)])
     weber(f"{command} --out out --overwrite")
     assert not Path("out/bad_rows.csv").exists()
 

@@ -1,13 +1,12 @@
 import html
 import re
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 
-from weber_dask._blocks import Block, fold
-from weber_dask._metrics.names import resolve_metric
 from weber_dask._model.distance import Distance
 from weber_dask._model.formulation import formulation_of
 from weber_dask._model.score import Score
@@ -15,28 +14,12 @@ from weber_dask._model.sites import SiteTable
 from weber_dask._model.solution import Diagnostics, Provenance, Solution
 from weber_dask._output.report.page import render_report
 from weber_dask._output.summary import Varied
-from weber_dask._summaries.assignment import Assignment
-from weber_dask._summaries.draws import Density, draw_density
+from weber_dask._summaries.draws import Density
 from weber_dask._summaries.service import MeasureService
 from weber_dask._summaries.survey import Totals
 
 
-def assignment_of(centers, metric="l2", outlier_distance=None, scale=None):
-    centers = np.array(centers, dtype=float)
-    return Assignment(resolve_metric(metric, centers.shape[1], scale), centers, outlier_distance)
-
-
-def summarize(summary, points, weights=None, rows=65_536):
-    points = np.array(points, dtype=float)
-    weights = None if weights is None else np.array(weights, dtype=float)
-    blocks = (
-        Block(start, points[start : start + rows], None if weights is None else weights[start : start + rows])
-        for start in range(0, len(points), rows)
-    )
-    return fold([summary], blocks)[0]
-
-
-def solution_of(points, assignment, weights=None, within=(), n_fixed=0, names=None, **diagnostics):
+def solution_of(measure, points, assignment, weights=None, within=(), n_fixed=0, names=None, **diagnostics):
     labels, distances = assignment.metric.nearest(np.array(points, dtype=float), assignment.centers)
     w = np.ones(len(labels)) if weights is None else np.array(weights, dtype=float)
     served, (k, d) = (distances <= assignment.max_cost) & (w > 0), assignment.centers.shape
@@ -55,13 +38,9 @@ def solution_of(points, assignment, weights=None, within=(), n_fixed=0, names=No
         score,
         Totals(len(labels), 0, w.sum()),
         Diagnostics(**{"kind": "fit"} | diagnostics),
-        service=summarize(MeasureService(assignment, within), points, weights),
+        service=measure(MeasureService(assignment, within), points, weights),
         saved_names=names,
     )
-
-
-def density_of(points, weights=None, rows=65_536):
-    return Density(summarize(draw_density(np.shape(points)[1]), points, weights, rows))
 
 
 class Run(NamedTuple):
@@ -73,7 +52,9 @@ class Run(NamedTuple):
         return render_report(steps if self.plans[1:] else self.plans, self.density)
 
 
-def run_of(points, *assignments, weights=None, within=(), plan=None, today=None, **provenance):
+def run_of(
+    measure, density, points, *assignments, weights=None, within=(), plan=None, today=None, **provenance
+):
     """What a report takes of the given assignments; with several, a sweep."""
     defaults = {
         "command": ["weber-dask", "fit", "demand.csv"],
@@ -87,29 +68,15 @@ def run_of(points, *assignments, weights=None, within=(), plan=None, today=None,
         "baseline": today and today.service,
     }
     plans = [
-        replace(solution_of(points, own, weights, within, **(plan or {})), **known) for own in assignments
+        replace(solution_of(measure, points, own, weights, within, **(plan or {})), **known)
+        for own in assignments
     ]
-    return Run(plans, density_of(points, weights))
+    return Run(plans, density(points, weights))
 
 
 @pytest.fixture(scope="session")
-def make_assignment():
-    return assignment_of
-
-
-@pytest.fixture(scope="session")
-def make_run():
-    return run_of
-
-
-@pytest.fixture(scope="session")
-def density():
-    return density_of
-
-
-@pytest.fixture(scope="session")
-def measure():
-    return summarize
+def make_run(measure, density):
+    return partial(run_of, measure, density)
 
 
 @pytest.fixture(scope="session")
@@ -121,11 +88,3 @@ def text_of():
         return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())
 
     return text
-
-
-@pytest.fixture(scope="session")
-def cities(repository):
-    """The places and populations of US cities."""
-    path = repository / "workflows" / "data" / "us_cities.csv"
-    table = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(2, 3, 4), quotechar='"', encoding="utf-8")
-    return np.ascontiguousarray(table[:, :2]), table[:, 2].copy()

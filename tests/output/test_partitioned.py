@@ -112,12 +112,12 @@ def test_overwriting_removes_only_our_own_partitions(weber, demand):
 
 
 def test_a_failure_while_writing_leaves_the_earlier_result(weber, demand, monkeypatch):
-    before, write = weber(f"{PARTITIONED} --skip-bad").contents(), partitions._write_like
+    before, write_rows = weber(f"{PARTITIONED} --skip-bad").contents(), partitions._write_like
 
     def write_some(table, *rest):
         if "2024" in table.name:
             raise OSError("The disk is gone.")
-        write(table, *rest)
+        write_rows(table, *rest)
 
     monkeypatch.setattr(partitions, "_write_like", write_some)
     weber.ends(1, f"{PARTITIONED} --skip-bad --overwrite --out out")

@@ -14,12 +14,12 @@ HOME = 52.1235, -1.6543
 
 
 @pytest.fixture
-def patients(write):
+def patients(write_rows):
     """Sixty homes in London, and one far away that gets a site of its own."""
     random = np.random.default_rng(0)
     places = [*(random.normal((51.5, -0.1), (0.012, 0.03), (60, 2)).round(6)), HOME]
     rows = [(f"Patient {row}", *place, 1 + row % 7) for row, place in enumerate(places)]
-    write("patients.csv", "name,lat,lon,visits", rows)
+    write_rows("patients.csv", "name,lat,lon,visits", rows)
     return np.array(places)
 
 
@@ -61,10 +61,10 @@ def test_a_confidential_result_gives_no_home_away_wherever_it_is_used(weber, pat
         assert "fewer than 5 points has no figures" in page
 
 
-def test_a_confidential_map_does_not_tell_where_in_its_cell_a_lone_site_is(weber, write, patients):
+def test_a_confidential_map_does_not_tell_where_in_its_cell_a_lone_site_is(weber, write_rows, patients):
     def markers(home):
-        write("patients.csv", "lat,lon", [*patients[:60], home])
-        write("sites.csv", "lat,lon", [(51.5, -0.1), home])
+        write_rows("patients.csv", "lat,lon", [*patients[:60], home])
+        write_rows("sites.csv", "lat,lon", [(51.5, -0.1), home])
         page = sent(weber("assign patients.csv --centers sites.csv --confidential --overwrite"))[
             "report.html"
         ]
@@ -86,8 +86,8 @@ def test_the_titles_of_an_earlier_release_stay_out_of_a_comparison(weber, patien
     assert "Patient" not in page and "near London" in page
 
 
-def test_the_site_files_of_a_confidential_result_keep_a_later_run_confidential(weber, write, patients):
-    write("old.csv", "lat,lon", [(51.5, -0.1), (55.0, -3.0)])
+def test_the_site_files_of_a_confidential_result_keep_a_later_run_confidential(weber, write_rows, patients):
+    write_rows("old.csv", "lat,lon", [(51.5, -0.1), (55.0, -3.0)])
     weber("fit patients.csv --closable old.csv -k 2 --effort 0 --confidential --export xlsx,gpkg --out first")
     shutil.copy("first/centers.csv", "copy.csv")
     names = ("centers.csv", "closed.csv", "centers.geojson", "plan.xlsx:Sites", "plan.gpkg:sites")
