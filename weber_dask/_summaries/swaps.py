@@ -40,19 +40,18 @@ class PriceSwaps:
         counted = (weights > 0) & (first < np.inf)
         first, second = np.where(counted, first, 0.0), np.where(counted, second, 0.0)
         margins = np.where(second < np.inf, weights * (second - first), self.big_m)
-        savings, extras = [], []
+        savings, extras = np.zeros(len(self.sites)), []
         # A site is nearer than a row's second centre with a chance of about 2 in k.
-        step = _PAIRS_AT_ONCE * max(k // 3, 1) // len(points) + 1
-        for start in range(0, max(len(self.sites), 1), step):
-            sites = self.sites[start : start + step]
-            pairs = metric.pairs_within(points, sites, second)
-            counts = np.diff(pairs.starts)
-            changes = np.repeat(weights, counts) * (pairs.distances - np.repeat(first, counts))
-            savings.append(np.bincount(pairs.centers, np.maximum(-changes, 0), len(sites)))
-            spared = np.maximum(np.repeat(margins, counts) - np.maximum(changes, 0), 0)
-            extras.append(self._added_up(spared, np.repeat(labels, counts), pairs.centers + start))
+        for rows, columns in _parts(len(points), len(self.sites), _PAIRS_AT_ONCE * max(k // 3, 1)):
+            starts, sites, distances = metric.pairs_within(points[rows], self.sites[columns], second[rows])
+            weight, paid, margin, label = (
+                np.repeat(own[rows], np.diff(starts)) for own in (weights, first, margins, labels)
+            )
+            changes, sites = weight * (distances - paid), sites + columns.start
+            savings += np.bincount(sites, np.maximum(-changes, 0), len(savings))
+            extras.append(self._added_up(np.maximum(margin - np.maximum(changes, 0), 0), label, sites))
         return SwapPrices(
-            np.concatenate(savings),
+            savings,
             np.bincount(labels, margins, k).astype(np.float64),
             sum(extras[1:], extras[0]),
         )
@@ -67,3 +66,10 @@ class PriceSwaps:
         from scipy.sparse import coo_array
 
         return coo_array((values, (labels, sites)), (k, m)).tocsr()
+
+
+def _parts(n_points: int, n_sites: int, most_pairs: int) -> list[tuple[slice, slice]]:
+    """Slices of the points and of the sites. The fewer are cut, as searches along roads start from those."""
+    step, everyone = most_pairs // max(n_points, n_sites) + 1, slice(0, None)
+    cuts = [slice(start, start + step) for start in range(0, max(min(n_points, n_sites), 1), step)]
+    return [(cut, everyone) if n_points < n_sites else (everyone, cut) for cut in cuts]

@@ -47,6 +47,7 @@ class Budget(Rule):
     """
 
     limits_new_sites = True
+    restricts_moves = False
 
     amount: Annotated[float, _AMOUNT]
     investment: Annotated[float, _INVESTMENT] = 0.0

@@ -23,6 +23,7 @@ class Plots(Rule):
 
     parameter = "plot"
     limits_new_sites = True
+    restricts_moves = False
 
     numbers: Indices
     """By id, the number of a site's plot. It is −1 for a site that is alone on its own, and for free ones."""

@@ -29,6 +29,8 @@ class Rule(Declared):
     """Whether the heuristics know all of it, from the sites' limits and from what each pair costs."""
     limits_new_sites: ClassVar[bool] = False
     """Whether it is only about the choice of sites, and so is idle where those are given."""
+    restricts_moves: ClassVar[bool] = True
+    """Whether a free site could break it by moving to the place that is cheapest for it."""
 
     @property
     def required_share(self) -> float:

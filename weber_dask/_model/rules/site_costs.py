@@ -45,6 +45,7 @@ class Closing(_Cost):
     """Money for each closable site that is not kept."""
 
     parameter = "closing_cost"
+    restricts_moves = False
 
     def constrain(self, mip: "Mip", instance: "Instance") -> None:
         # All are paid for, and a site that stays open gets its own back.

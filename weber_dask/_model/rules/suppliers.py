@@ -26,6 +26,7 @@ class Suppliers(Rule):
 
     parameter = "suppliers"
     reassigns = True
+    restricts_moves = False
 
     table: SiteTable
     rate: float | None

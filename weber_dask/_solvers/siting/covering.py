@@ -26,6 +26,7 @@ from .starts import pool
 
 _MOST_PAIRS, _MOST_MEASURED, _PROBES = 3e6, 8e8, 300  # Finding the pairs may measure them all.
 _FORCING = 5e8  # Pairs that a search for a full cover looks at, for a unit of effort.
+_FORCING_STEPS = 50
 _MOST_ADDITIONS, _FEWEST_RIMS, _REMEMBERED, _CLOSE_PLACES_PER_SITE = 6, 6000, 8, 20
 _ROUNDS, _AGREEMENTS, _MOST_SITES_MIXED, _WORK_OF_A_MIX = 8, 4, 1500, 0.3
 _WORK_PER_SITE, _LEAST_WORK, _STEPS_PER_PLACE = 7e5, 5e7, 40  # Pairs that a run of annealing looks at.
@@ -75,8 +76,7 @@ class Covering:
             cover = SetCover(instance, rows, 1 / demand.weights[rows], sites, 0.0)
             rows = cover.rows
             weights, chosen = self._row_weights[rows], np.arange(len(plan.sites) - len(instance.fixed))
-            work = _FORCING * effort
-            chosen = cover.forced(chosen, weights, work, rng) if len(rows) else chosen[: cover.count.most]
+            chosen = cover.forced(chosen, weights, effort, rng) if len(rows) else chosen[: cover.count.most]
             # Halve the weights so far, or points that were hard once would outweigh newly missed ones.
             self._row_weights[rows] = 1 + 0.5 * (weights - 1)
             plan = self._enclosed(allocate(instance, instance.fixed + sites[chosen]))
@@ -217,11 +217,13 @@ class SetCover:
         excess = math.inf if len(chosen) > self.count.most else max(uncovered - self.allowance, 0.0)
         return excess, uncovered + float(self.costs[is_open].sum())
 
-    def forced(self, start: Indices, row_weights: Floats, work: float, rng: np.random.Generator) -> Indices:
+    def forced(self, start: Indices, row_weights: Floats, effort: float, rng: np.random.Generator) -> Indices:
         """Try to cover every point. `row_weights` carry what one such search learns to the next."""
         breadth = min(math.ceil(self._typical_size), 64)
-        n_steps = min(work / (breadth * (self._typical_size + 10) + len(start)), work * len(self.sites) / 2e6)
-        schedule = Schedule(math.ceil(n_steps) + 50, breadth, np.inf, 1.0)
+        affordable = _FORCING / (breadth * (self._typical_size + 10) + len(start))
+        # Few places, or few points and open sites, leave little to try.
+        useful = _FORCING_STEPS * min(5 * len(self.sites), len(self.rows) * (len(start) + 1))
+        schedule = Schedule(math.ceil(effort * min(affordable, useful)) + 50, breadth, np.inf, 1.0)
         return self._searched(start, row_weights, schedule, rng)
 
     def annealed(self, start: Indices, effort: float, rng: np.random.Generator) -> Indices:
@@ -236,7 +238,7 @@ class SetCover:
             runs = on_threads(partial(self._fresh_run, len(best), length), rng.spawn(2))
             if not self.costs.any() and self.score(best)[1] < 3 * _NEARLY_ALL * self.weights.sum():
                 # Annealing overlooks the last few light points. `forced` raises their weight until covered.
-                runs.append(self.forced(best, self.weights.copy(), _LEAST_WORK * length, rng))
+                runs.append(self.forced(best, self.weights.copy(), 0.1 * length, rng))
             before, used = self.score(best), np.unique(np.concatenate([best, *runs]))
             best = min([best, *runs], key=self.score)
             if len(used) <= _MOST_SITES_MIXED:

@@ -8,7 +8,8 @@ part by part. Work is counted, not timed, so a seed gives one answer.
 
 import heapq
 import itertools
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,6 +26,7 @@ _FEW_PAIRS, _CORE = 150, 200  # Of pairs beyond one for each point: few enough t
 _TRIES, _PACKING_WORK, _WORK_OF_A_SUGGESTION = 4, 0.1, 0.15
 _LEAVES_IN_A_ROUND, _MANY_LEAVES, _MANY_SITES = 6, 12, 15
 _SHARE_FOR_THE_TREE = 0.5
+_SHARE_FOR_ROUNDINGS = 0.25  # Of the work of the node that they round.
 _SMALL = 3000  # Columns of a program that HiGHS may get whole.
 _POINTS_IN_A_PART, _PAIRS_IN_A_PART, _WORK_OF_A_PART = 60, 6, 0.5
 
@@ -57,6 +59,33 @@ class _Leaf:
         return self.floor + rise
 
 
+class _Roundings:
+    """Randomised rounding of how far each site and each supplier is open."""
+
+    NOISES = np.minimum(np.arange(40) / 8, 0.9)
+
+    def __init__(self, mip: Mip, rng: np.random.Generator) -> None:
+        self.mip, self.rng, self._seen = mip, rng, set[bytes]()
+        self._groups = [mip.open] if mip.suppliers is None else [mip.open, mip.suppliers]
+        self._columns = np.concatenate(self._groups)
+        self._rules = mip.rows_of(self._columns)
+
+    def near(self, values: Floats) -> Iterator[Floats]:
+        """Choices that are new and keep the rules on sites, such as a budget. The first are the nearest."""
+        matrix, lower, upper = self._rules
+        for noise in self.NOISES:
+            whole = np.zeros(len(values))
+            for columns in self._groups:
+                shares = values[columns]
+                wishes = (shares + noise * self.rng.random(len(shares))) * (shares > _WHOLE)
+                order = np.lexsort((-wishes, -self.mip.lower[columns]))
+                whole[columns[order[: math.ceil(shares.sum() - _WHOLE)]]] = 1.0
+            sums, key = matrix @ whole[self._columns], np.flatnonzero(whole).tobytes()
+            if key not in self._seen and (sums >= lower - _WHOLE).all() and (sums <= upper + _WHOLE).all():
+                self._seen.add(key)
+                yield whole
+
+
 class ExactSearch:
     """`plan` is the best so far, and `bound` holds at any time for the program's sites and pairs."""
 
@@ -70,6 +99,8 @@ class ExactSearch:
         self._decisions, self._numbers = np.flatnonzero(is_decision), itertools.count(1)
         self._nodes = [_Node(-np.inf, 0, mip.lower[self._decisions], mip.upper[self._decisions])]
         self._leaves: dict[bytes, _Leaf] = {}
+        self._roundings = _Roundings(mip, rng)
+        self._work_of_a_plan = 1e-3 + 2e-5 * len(mip.instance.demand) * (not mip.instance.is_nearest)
         self._root: Relaxed | None = None
         self._floor, self._openings, self._n_solved = -np.inf, np.zeros(len(mip.open)), 0
         # Pseudocosts: for each direction and decision, the rises of the bound for a unit, and their number.
@@ -196,6 +227,7 @@ class ExactSearch:
         mip, decisions = self.mip, self._decisions
         lower, upper = mip.lower.copy(), mip.upper.copy()
         lower[decisions], upper[decisions] = node.lower, node.upper
+        before = self._work
         relaxed = self._relaxation.solve(lower, upper, self.cutoff, self._most_work - self._spent)
         bound = max(relaxed.bound, node.bound)
         if node.branch is not None and min(bound, self.cutoff) < np.inf:
@@ -215,6 +247,8 @@ class ExactSearch:
             rows = np.flatnonzero(relaxed.values[mip.open] > 0.5)
             known = self._leaves.get(rows.tobytes())
             self._add_leaf(rows, mip.plan_of(relaxed.values) if known is None else known.plan, bound, bound)
+        elif not mip.is_whole:
+            self._try_roundings(relaxed.values, _SHARE_FOR_ROUNDINGS * (self._work - before))
         lower, upper = (own[decisions] for own in self._fixed_by(relaxed, lower, upper))
         if (parts >= _WHOLE).any():
             decision = self._most_telling(parts)
@@ -233,6 +267,14 @@ class ExactSearch:
             children[0].branch, children[1].branch = (decision, 0, part), (decision, 1, 1 - part)
         heapq.heappush(self._nodes, children[1 - is_up])
         return children[is_up]
+
+    def _try_roundings(self, values: Floats, work: float) -> None:
+        """Allocate to some whole choices near a fractional one. Each takes far less work than a node."""
+        for whole in itertools.islice(self._roundings.near(values), int(work / self._work_of_a_plan)):
+            if (plan := self.mip.plan_with(whole)).rank < self.plan.rank:
+                self._add_leaf(np.flatnonzero(whole[self.mip.open]), plan, np.inf, plan.cost)
+            else:
+                self._spent += self._work_of_a_plan
 
     def _most_telling(self, parts: Floats) -> int:
         """The number of sites, or else the decision that has raised the bound most in both directions."""
@@ -267,7 +309,7 @@ class ExactSearch:
         leaf.bound = min(leaf.bound, max(bound, leaf.floor))
         if plan.rank < leaf.plan.rank:
             leaf.rows, leaf.plan = rows, plan
-        self._spent += 1e-3 + 2e-5 * len(plan.flows.rows) * (not plan.instance.is_nearest)
+        self._spent += self._work_of_a_plan
         if leaf.plan.rank < self.plan.rank:
             self.plan, self._values = leaf.plan, self.mip.values_of(leaf.plan, leaf.rows)
 

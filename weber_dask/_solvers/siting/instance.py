@@ -280,7 +280,9 @@ class Instance:
         count = Cardinality(max(problem.n_fixed, 1), most, most_new)
         if problem.n_new is not None:
             k = min(problem.n_fixed + problem.n_new, most)
-            count = Cardinality(k, k, most_new)
+            # Each further site helps, but a rule may leave no room for as many as `max_new` allows.
+            is_hemmed_in = lower.any() or any(rule.limits_new_sites for rule in problem.all_rules)
+            count = Cardinality(count.fewest if problem.adds_most_new and is_hemmed_in else k, k, most_new)
         opening = problem.attribute("cost", ids) / problem.rate
         rules = problem.all_rules
         return cls(problem, demand, problem.objective, rules, count, opening, Limits(lower, upper), deadline)

@@ -45,10 +45,8 @@ class _SiteRules:
     """The program's rows that are about open sites alone, such as a budget, whichever rules made them."""
 
     def __init__(self, mip: Mip) -> None:
-        matrix = mip.matrix.tocsr()
-        own = matrix[:, mip.open]
-        rows = np.flatnonzero(np.diff(own.indptr) == np.diff(matrix.indptr))
-        self.matrix, self.lower, self.upper = own[rows].tocoo(), mip.row_lower[rows], mip.row_upper[rows]
+        matrix, self.lower, self.upper = mip.rows_of(mip.open)
+        self.matrix = matrix.tocoo()
 
     def _excess(self, sums: Floats, rows: Indices | slice = slice(None)) -> Floats:
         return np.maximum(np.maximum(sums - self.upper[rows], self.lower[rows] - sums) - 1e-12, 0.0)

@@ -16,7 +16,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from ..._arrays import Floats, Indices, Mask
+from ..._arrays import Floats, Indices, Labels, Mask
 from ..._kernels.site_kinds import FIXED
 from ..._summaries.capacity.priced import UNSERVED, Flows
 from .cuts import Cuts, backup_cuts, by_zone, cuts_for, heights
@@ -261,7 +261,7 @@ class Mip:
         """
         instance, is_open = self.instance, values[self.open] > 0.5
         if instance.is_nearest:
-            return allocate(instance, self.sites[is_open])
+            return self.plan_with(values)
         pairs, n = self.pairs, len(instance.demand)
         shares = np.append(values[self.serve] * is_open[pairs.sites], values[self.unserved])
         used, rows = np.flatnonzero(shares > 1e-9), np.append(pairs.points, np.arange(n))
@@ -271,12 +271,24 @@ class Mip:
         labels = np.append((np.cumsum(is_open) - 1)[pairs.sites], np.full(n, UNSERVED)).astype(np.int32)
         rows, shares = rows[used], shares[used]
         flows = Flows(rows, labels[used], shares / np.bincount(rows, shares)[rows])
-        scarcities = None if self.suppliers is None else np.where(values[self.suppliers] > 0.5, 0.0, np.inf)
-        guesses = self._prices[is_open], flows.largest().labels, self.plan.allocation.surcharge, scarcities
-        found = allocate(instance, self.sites[is_open], *guesses)
+        found = self.plan_with(values, flows.largest().labels)
         distances = np.append(pairs.distances, np.full(n, np.inf))[used]
         as_solved = found.allocation._replace(flows=flows, distances=distances)
         return best_of(found, replace(found, allocation=as_solved))
+
+    def plan_with(self, values: Floats, labels: Labels | None = None) -> Plan:
+        """The best allocation to the sites, and from the suppliers, that these values open."""
+        is_open = values[self.open] > 0.5
+        guesses = self._prices[is_open], labels, self.plan.allocation.surcharge
+        scarcities = None if self.suppliers is None else np.where(values[self.suppliers] > 0.5, 0.0, np.inf)
+        return allocate(self.instance, self.sites[is_open], *guesses, scarcities)
+
+    def rows_of(self, columns: Indices) -> tuple[sparse.csr_array, Floats, Floats]:
+        """The rows that are about these columns alone, with their bounds. Of `open`, a budget is one."""
+        matrix = self.matrix.tocsr()
+        own = matrix[:, columns]
+        rows = np.flatnonzero(np.diff(own.indptr) == np.diff(matrix.indptr))
+        return own[rows], self.row_lower[rows], self.row_upper[rows]
 
     def solve(
         self, lower: Floats, upper: Floats, work: float, cutoff: float = np.inf, start: Floats | None = None

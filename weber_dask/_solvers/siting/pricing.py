@@ -108,7 +108,7 @@ class BorderSample:
 
     @cached_property
     def points(self) -> LoadedPoints:
-        assignment, (_, numbers, places, weights, loads) = self.assignment, self.rows
+        assignment, (_, numbers, places, weights, loads, *_) = self.assignment, self.rows
         metric, rule, d = assignment.metric, assignment.rule, self.instance.problem.distance.n_columns
         has_keys, embedded = places.shape[1] > d, metric.embed(places[:, :d])
         keys = {rule.tariff.role: places[:, d].astype(np.int64)} if rule.tariff and has_keys else {}

@@ -18,7 +18,7 @@ from ..._errors import InfeasibleError, InputError, NotSolvedError, option
 from ..._kernels.site_kinds import Cardinality
 from ..._model.formulation import Formulation
 from ..._model.objectives import Coverage, WorstDistance
-from ..._model.rules import Capacity, RequiredShare
+from ..._model.rules import Capacity, RequiredShare, Suppliers
 from ..._model.solution import Solution
 from ..._phrases import counted
 from ..._progress import announce
@@ -144,7 +144,8 @@ def no_plan(
     cures = [cure for rule in conflict.rules for cure in rule.cures(instance)]
     if instance.objective.outlier_distance is not None and instance.limits.lower.any():
         cures.append(f"raise {option('outlier_distance')}")
-    if instance.must_serve and (plan.stranded or not instance.is_nearest):
+    lacks_room = any(map(conflict.rule, (Capacity, Suppliers))) and not conflict.required_share
+    if instance.must_serve and (plan.stranded or lacks_room):
         cures.append(f"give {option('outlier_distance')} to leave demand unserved at that cost")
     rules = " and ".join([", ".join(names[:-1]), names[-1]][len(names) < 2 :]) if names else "every limit"
     broken = " and ".join(shortfalls) or "breaks them"

@@ -220,13 +220,17 @@ class Search:
         if not has_all or (instance.is_nearest and not (instance.rules or plan.violation)):
             work /= 5
         suggest = None
-        if not (instance.is_nearest or instance.is_free) and len(plan.sites) <= _MOST_SITES_ANNEALED:
+        # Where annealing is blind to a rule, the exact search does better to round, if points may be split.
+        anneals = (instance.is_single_source or not _has_unknown_rules(instance)) and not instance.is_nearest
+        if anneals and not instance.is_free and len(plan.sites) <= _MOST_SITES_ANNEALED:
             suggest = partial(self._in_kernel, instance, effort)
         gap = GAP if instance.demand.is_complete else _GAP_ON_A_SAMPLE
         plan = _relocated(
             ExactSearch(Mip(plan, sites), self.rng, gap).run(work / (1 + instance.is_free), suggest)
         )
-        needs_rings = instance.is_free and _has_unknown_rules(instance)
+        needs_rings = instance.is_free and _has_unknown_rules(
+            instance.keeping(lambda rule: rule.restricts_moves)
+        )
         return self._among_rings(plan, work / 10) if needs_rings else plan
 
     def _among_rings(self, plan: Plan, work: float) -> Plan:
