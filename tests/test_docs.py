@@ -1,13 +1,15 @@
-"""The examples in the README, the manual and the docstrings all run, and the links lead somewhere."""
+"""The examples in the README, the manual and the docstrings run and are true, and the links lead somewhere."""
 
 import doctest
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 import textwrap
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -18,72 +20,116 @@ BLOCK = re.compile(r"^( *)```(sh|python)\n(.*?)^\1```", re.MULTILINE | re.DOTALL
 LINK = re.compile(r"\]\((?!https?:)([^)#\s]*)(?:#([^)\s]+))?\)")
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 # These would install the project, or start these tests again.
-SET_UP = re.compile(r"^(\S+ )?(\./)?workflows/(quickstart|check)\b.*$", re.MULTILINE)
-
-# One process runs a page's blocks in order. The Python ones share its namespace, as in a script, and shell
-# blocks that follow each other share a shell, as in a terminal.
-RUNNER = """
-import subprocess
-
-if __name__ == "__main__":
-    for _line, _language, _code in {blocks!r}:
-        if _language == "sh":
-            subprocess.run(["bash", "-e", "-o", "pipefail", "-c", _code], check=True)
-        else:
-            exec(compile("\\n" * _line + _code, {page!r}, "exec"))
-"""
+SET_UP = re.compile(r"^workflows/(quickstart|check)\b.*$", re.MULTILINE)
+COMMAND = re.compile(r"^weber-dask (.*)$", re.MULTILINE)
 
 
 def name_of(page):
     return page.relative_to(ROOT).as_posix()
 
 
-def blocks_of(page):
-    text = page.read_text(encoding="utf-8")
-    blocks = []
-    for found in BLOCK.finditer(text):
-        code = SET_UP.sub("", textwrap.dedent(found[3]))
-        if blocks and blocks[-1][1] == found[2] == "sh":
-            blocks[-1][2] += code
-        else:
-            blocks.append([text.count("\n", 0, found.start(3)), found[2], code])
-    return blocks
+def text_of(page):
+    return page.read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)], ids=name_of)
-def test_a_pages_examples_run(page, tmp_path):
-    shutil.copytree(ROOT / "workflows", tmp_path / "workflows", ignore=shutil.ignore_patterns("__pycache__"))
-    script = tmp_path / "examples.py"
-    script.write_text(RUNNER.format(blocks=blocks_of(page), page=str(page)), encoding="utf-8")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    ended = subprocess.run(
-        [sys.executable, script],
-        cwd=tmp_path,
-        env=os.environ | {"PATH": path, "MPLBACKEND": "agg"},
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-        timeout=900,
+def run_shell(code, weber):
+    """The command runs in this process, which spares its start-up, and bash runs the lines between."""
+    parts = COMMAND.split(SET_UP.sub("", code).replace("\\\n", ""))
+    for lines, arguments in zip(parts[::2], [*parts[1::2], None], strict=True):
+        subprocess.run(["bash", "-e", "-o", "pipefail", "-c", lines], check=True)
+        if arguments:
+            weber.ends(0, "", *shlex.split(arguments))
+
+
+def run_examples(page, weber):
+    """A page's Python blocks share their names, as in a script."""
+    text, names = text_of(page), {"__name__": "examples"}
+    try:
+        for block in BLOCK.finditer(text):
+            code = textwrap.dedent(block[3])
+            if block[2] == "sh":
+                run_shell(code, weber)
+            else:
+                # With these lines before it, a traceback points into the page.
+                blank_lines = "\n" * text.count("\n", 0, block.start(3))
+                exec(compile(blank_lines + code, page, "exec"), names)
+    finally:
+        # If the page fails, later tests must not find its cluster.
+        for name in ("client", "cluster"):
+            if name in names:
+                names[name].close()
+
+
+def siting_figures(output):
+    today, four, five, promise, growth = (
+        output(f"scenarios/{name}") for name in ("today", "sites/k=4", "sites/k=5", "promise", "growth")
     )
-    assert ended.returncode == 0, ended.stderr
+
+    def millions(plan):
+        return plan.summary["penalized_objective"] / 1e6
+
+    def new_sites(plan):
+        return sorted(site["name"] for site in plan.rows() if site["status"] == "new")
+
+    sites = promise.rows()
+    first = next(site for site in sites if site["build_order"] == "1")
+    most_missed = max(sites, key=lambda site: float(site["loss_unserved"]))
+    assert growth.summary["covered"] >= 0.95
+    return [
+        f"costs ${millions(today):.1f} million a year, with {today.summary['covered']:.0%} of the demand",
+        f"Four sites cost ${millions(four):.1f} million",
+        "{} and {} replace".format(*new_sites(four)),
+        f"five cost ${millions(five):.1f} million",
+        f"takes {len(sites)} sites and costs ${millions(promise):.1f} million",
+        f"{first['name']} should be built first",
+        f"the loss of {most_missed['name']} would",
+        f"for ${millions(growth):.1f} million",
+    ]
+
+
+def clinics_figures(output):
+    first, fair = output("first").summary, output("fair").summary
+    worst = min(first["breakdown"], key=lambda district: district["within"][0]["share"])
+    assert worst["within"][0]["share"] < 0.45
+    assert 0 < first["covered"] - fair["covered"] < 0.03
+    return [
+        f"from {first['baseline']['covered']:.0%} to {output('plan').summary['covered']:.0%}",
+        f"most of the {worst['value']}",
+    ]
+
+
+# The phrases in which a guide quotes its results, made from the files that its examples write.
+FIGURES = {"docs/siting.md": siting_figures, "docs/clinics.md": clinics_figures}
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=name_of)
+def test_a_pages_examples_run_and_give_the_figures_that_it_quotes(page, weber, monkeypatch):
+    shutil.copytree(ROOT / "workflows/data", "workflows/data")
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    # A cluster sets variables for its workers in our environment, where other tests would inherit them.
+    with mock.patch.dict(os.environ):
+        run_examples(page, weber)
+    if figures := FIGURES.get(name_of(page)):
+        prose = " ".join(text_of(page).split())
+        assert [phrase for phrase in figures(weber.output) if phrase not in prose] == []
 
 
 def anchors_of(page):
     """As GitHub makes them from the headings."""
-    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text(encoding="utf-8")), re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", text_of(page)), re.MULTILINE)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_a_pages_links_resolve(page):
-    for path, anchor in LINK.findall(page.read_text(encoding="utf-8")):
+    for path, anchor in LINK.findall(text_of(page)):
         linked = page.parent / path if path else page
         assert linked.is_file(), path
         assert not anchor or anchor in anchors_of(linked), f"{path}#{anchor}"
 
 
 def test_the_modules_that_the_architecture_names_exist():
-    text = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    text = text_of(ROOT / "docs" / "architecture.md")
     named = re.findall(r"(?<![\w/])(?:_|gauges/)[\w/]*(?:\.py|/)(?![\w])", text)
     assert len(named) > 20
     assert [path for path in named if not (ROOT / "weber_dask" / path).exists()] == []
@@ -94,13 +140,11 @@ def test_the_site_has_every_public_name_and_loads_nothing_from_other_hosts(tmp_p
     build = ["build", "--strict", "--config-file", ROOT / "workflows/site/mkdocs.yml", "--site-dir", tmp_path]
     ended = subprocess.run([sys.executable, "-m", "mkdocs", *build], capture_output=True, text=True)
     assert ended.returncode == 0, ended.stderr
-    reference = (tmp_path / "reference" / "python.html").read_text(encoding="utf-8")
+    reference = text_of(tmp_path / "reference" / "python.html")
     for name in PUBLIC:
         assert re.search(rf'id="weber_dask\.(gauges\.)?{name}"', reference), name
     for page in tmp_path.rglob("*.html"):
-        assert not re.search(r'<(script|link|img)\b[^>]*"(https?:)?//', page.read_text(encoding="utf-8")), (
-            page
-        )
+        assert not re.search(r'<(script|link|img)\b[^>]*"(https?:)?//', text_of(page)), page
 
 
 PUBLIC = {
