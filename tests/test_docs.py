@@ -1,4 +1,4 @@
-"""The examples in the README, the manual and the docstrings run and are true, and the links lead somewhere."""
+"""The examples in the README, the manual and the docstrings run and are true, and the links resolve."""
 
 import doctest
 import os
@@ -88,12 +88,12 @@ def siting_figures(output):
 
 
 def clinics_figures(output):
-    first, fair = output("first").summary, output("fair").summary
+    plan, first, fair = (output(name).summary for name in ("plan", "first", "fair"))
     worst = min(first["breakdown"], key=lambda district: district["within"][0]["share"])
     assert worst["within"][0]["share"] < 0.45
     assert 0 < first["covered"] - fair["covered"] < 0.03
     return [
-        f"from {first['baseline']['covered']:.0%} to {output('plan').summary['covered']:.0%}",
+        f"from {plan['baseline']['covered']:.0%} to {plan['covered']:.0%}",
         f"most of the {worst['value']}",
     ]
 
@@ -103,7 +103,7 @@ FIGURES = {"docs/siting.md": siting_figures, "docs/clinics.md": clinics_figures}
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=name_of)
-def test_a_pages_examples_run_and_give_the_figures_that_it_quotes(page, weber, monkeypatch):
+def test_a_pages_examples_run_and_give_its_figures(page, weber, monkeypatch):
     shutil.copytree(ROOT / "workflows/data", "workflows/data")
     monkeypatch.setenv("MPLBACKEND", "agg")
     # A cluster sets variables for its workers in our environment, where other tests would inherit them.
