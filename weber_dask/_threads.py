@@ -1,9 +1,10 @@
 """Threads of this process, for work on data that is already in its memory."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -13,7 +14,7 @@ R = TypeVar("R")
 ONE_THREAD = ("sync", "synchronous", "single-threaded")
 """Dask's names for its scheduler without threads."""
 
-thread_limit: ContextVar[int | None] = ContextVar("confinement", default=None)
+thread_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 
 
 @contextmanager
@@ -24,6 +25,26 @@ def limiting_threads(n_threads: int) -> Iterator[None]:
         yield
     finally:
         thread_limit.reset(token)
+
+
+class SharedSetting:
+    """Makes a context that changes the whole process safe for threads: the first enters, the last leaves."""
+
+    def __init__(self, context: Callable[[], AbstractContextManager[object]]) -> None:
+        self._context, self._entered = context, ExitStack()
+        self._lock, self._n_inside = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._n_inside:
+                self._entered.enter_context(self._context())
+            self._n_inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._n_inside -= 1
+            if not self._n_inside:
+                self._entered.close()
 
 
 def thread_count() -> int:

@@ -110,9 +110,8 @@ class SharedFolder:
             raise self._gone()
         try:
             with partial.open("wb") as file:
-                for folder in reversed(
-                    Path(name).parents[:-1]
-                ):  # Never the location, which may be discarded.
+                # The location itself is never made here, since it may have been discarded.
+                for folder in reversed(Path(name).parents[:-1]):
                     Path(self.location, folder).mkdir(exist_ok=True)
                 yield file
             if not self.is_scratch and hasattr(os, "posix_fadvise"):

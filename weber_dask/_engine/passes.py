@@ -16,7 +16,7 @@ from .._progress import advance
 from .scan import BlockReader, Scan
 from .schedulers import Graph, Scheduler
 from .sources import Rows
-from .tasks import choose_scheduler, parcel, unpack
+from .tasks import choose_scheduler, pack, unpack
 
 Bounds: TypeAlias = tuple[int, int, Sequence[int]]
 """`Rows` as a plain tuple, which a scheduler can unpickle without this package."""
@@ -26,25 +26,22 @@ _FIRST_ROW = "_weber_dask_first_row"
 """The attribute of an exception that says where the task began that raised it."""
 
 
-class Tally(NamedTuple):
-    answers: list[Any]
+class Answers(NamedTuple):
+    values: list[Any]
+    """One for each summary."""
     n_absent: list[int]
     """For each source, the number of absent chunks."""
 
 
-def run_pass(scan: Scan, summaries: Sequence[Summary[Any]], *, here: bool = False) -> Tally:
+def run_pass(scan: Scan, summaries: Sequence[Summary[Any]], *, here: bool = False) -> Answers:
     """Answer the summaries, on the scheduler in force, or on this process's threads if `here`."""
     tasks, rows = PassTasks(scan, summaries), scan.rows()
     if scan.in_memory and rows.halves(scan.block_rows) is None:
         return tasks.measure(rows, scan.inputs(rows))
     scheduler = choose_scheduler(here=here or scan.in_memory)
     parts = scan.parts(scheduler.task_rows(*scan.points.shape))
-    if scheduler.is_local:
-        graph = PassGraph(scan, parts, tasks.measure, tasks.merge, scheduler.merge_levels)
-    else:
-        graph = PassGraph(
-            scan, parts, parcel(tasks.measure), parcel(tasks.merge_packed), scheduler.merge_levels
-        )
+    measure, merge = (own if scheduler.is_local else pack(own) for own in (tasks.measure, tasks.merge))
+    graph = PassGraph(scan, parts, measure, merge, scheduler.merge_levels)
     unread, n_done = dict(graph.parts), 0
 
     def finished(key: Any) -> None:
@@ -54,7 +51,7 @@ def run_pass(scan: Scan, summaries: Sequence[Summary[Any]], *, here: bool = Fals
 
     try:
         found = scheduler.run(graph.tasks, graph.root, {key: partial(finished, key) for key in graph.parts})
-        return Tally(*(found if scheduler.is_local else unpack(found)))
+        return _opened(found)
     except Exception as error:
         if (earliest := _earliest_error(error, graph, list(unread), scheduler)) is error:
             raise
@@ -62,6 +59,11 @@ def run_pass(scan: Scan, summaries: Sequence[Summary[Any]], *, here: bool = Fals
     finally:
         tasks.halted = True
         scheduler.close()
+
+
+def _opened(result: Answers | bytes) -> Answers:
+    """What a task gave, which is packed if it ran in another process."""
+    return Answers(*unpack(result)) if isinstance(result, bytes) else result
 
 
 def _earliest_error(
@@ -94,25 +96,22 @@ class PassTasks:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "scan": self.scan.for_tasks()}
 
-    def measure(self, bounds: Bounds, inputs: Sequence[Sequence[Any]]) -> Tally:
+    def measure(self, bounds: Bounds, inputs: Sequence[Sequence[Any]]) -> Answers:
         rows = Rows(*bounds)
         try:
             read = BlockReader(self.scan, rows, inputs)
-            return Tally(self._fold(rows, read), read.n_absent)
+            return Answers(self._fold(rows, read), read.n_absent)
         except Exception as error:
             vars(error)[_FIRST_ROW] = rows.start
             raise
 
-    def merge(self, shape: Shape, tallies: Iterable[Tally]) -> Tally:
-        tallies = iter(tallies)
+    def merge(self, shape: Shape, results: Iterable[Answers | bytes]) -> Answers:
+        results = iter(results)
         if shape is None:
-            return next(tallies)
-        left, right = self.merge(shape[0], tallies), self.merge(shape[1], tallies)
+            return _opened(next(results))
+        left, right = self.merge(shape[0], results), self.merge(shape[1], results)
         n_absent = [a + b for a, b in zip(left.n_absent, right.n_absent, strict=True)]
-        return Tally(merge(self.summaries, left.answers, right.answers), n_absent)
-
-    def merge_packed(self, shape: Shape, tallies: Iterable[bytes]) -> Tally:
-        return self.merge(shape, map(unpack, tallies))
+        return Answers(merge(self.summaries, left.values, right.values), n_absent)
 
     def _fold(self, rows: Rows, read: BlockReader) -> list[Any]:
         if halves := rows.halves(self.scan.block_rows):

@@ -152,9 +152,9 @@ class Points:
             warnings.warn(self.shuffled.advice, stacklevel=4)
 
     def _pass(self, summaries: Sequence[Summary[Any]], *, here: bool = False) -> list[Any]:
-        tally = run_pass(self.scan, summaries, here=here)
-        self._ledger.record(self.n_rows, tally.n_absent)
-        return tally.answers
+        answers, n_absent = run_pass(self.scan, summaries, here=here)
+        self._ledger.record(self.n_rows, n_absent)
+        return answers
 
 
 def _compute_inputs(scan: Scan, graph: dict[Any, Any], part: Rows) -> Any:

@@ -65,9 +65,8 @@ class RunFiles:
         return Run(start, stop, [keys[place] for place in met], counts[met], has_weight[met])
 
     def block(self, start: int, values: dict[str, NDArray[Any]]) -> Block:
-        keys = (
-            dict(zip(self._roles, np.ascontiguousarray(values["keys"].T), strict=True)) if self._roles else {}
-        )
+        columns = np.ascontiguousarray(values["keys"].T) if self._roles else ()
+        keys = dict(zip(self._roles, columns, strict=True))
         return Block(start, values["points"], values.get("weights"), loads=values.get("loads"), keys=keys)
 
     def points(self, sources: dict[str, Any]) -> Points:
@@ -161,13 +160,11 @@ class SortedRows:
             yield self.files.points({name: MemorySource(values) for name, values in arrays.items()})
 
     def _on_disk(self) -> Points:
-        segments = np.column_stack(
-            [self.runs[:, 0], self._starts[:, 0], self._starts[:, 0] + self._sizes[:, 0]]
-        )
-        segments, chunk_rows = segments[self._sizes[:, 0] > 0], usual_chunk_rows(self.files.arrays[0].tail[0])
-        return self.files.points(
-            {own.array: SegmentSource(own, segments, chunk_rows) for own in self.files.arrays}
-        )
+        starts, sizes = self._starts[:, 0], self._sizes[:, 0]
+        segments = np.column_stack([self.runs[:, 0], starts, starts + sizes])[sizes > 0]
+        arrays = self.files.arrays
+        chunk_rows = usual_chunk_rows(*arrays[0].tail)
+        return self.files.points({own.array: SegmentSource(own, segments, chunk_rows) for own in arrays})
 
 
 class RowValues(NamedTuple):

@@ -25,7 +25,7 @@ FORMAT_VERSION = 3
 """Version 2 added loads, and version 3 keys and the skipped weight."""
 ATTRIBUTE = "weber_dask_point_store"
 _CHUNK_VALUES = 1 << 20  # 8 MiB of coordinates
-_LEAST_ROWS, _MOST_ROWS, _MANY_CHUNKS = 1 << 18, 1 << 21, 8192
+_LEAST_ROWS, _MOST_ROWS, _MANY_CHUNKS = 1 << 18, 1 << 21, 8192  # For the chunks of a result.
 _TYPES = {"skipped": np.bool_, "keys": np.int64}
 
 
@@ -98,6 +98,7 @@ def parse_info(attributes: dict[str, Any], location: str) -> StoreInfo | None:
 
 
 def usual_chunk_rows(n_columns: int) -> int:
+    """The most rows that fit in a chunk and that halving cuts into full blocks."""
     step = block_rows(n_columns)
     return step << max(0, (_CHUNK_VALUES // (step * n_columns)).bit_length() - 1)
 
@@ -188,7 +189,7 @@ class StoreWriter:
             }
             for name, part in held.items():
                 part[...] = batch[name][done : done + count]
-            self._settle(held)
+            self._check_and_blank(held)
             done += count
             self._n_held += count
             if self._n_held == self._chunk_rows:
@@ -202,9 +203,10 @@ class StoreWriter:
             arrays = {
                 name: self._create(name, n_rows, min(n_rows, self._chunk_rows)) for name in self._buffers
             }
-            reduce(
-                [Write(partial(_stored, name), folder, own.metadata, name) for name, own in arrays.items()]
-            )
+            writes = [
+                Write(partial(_stored, name), folder, own.metadata, name) for name, own in arrays.items()
+            ]
+            reduce(writes)
         self._group.update_attributes(self._record(complete=True))
 
     def _batch(
@@ -223,7 +225,7 @@ class StoreWriter:
                 raise ValueError(f"Expected {name} of shape {expected}, not {array.shape}.")
         return batch
 
-    def _settle(self, held: dict[str, NDArray[Any]]) -> None:
+    def _check_and_blank(self, held: dict[str, NDArray[Any]]) -> None:
         """Check rows that were just taken in, and blank the skipped ones."""
         start = self._n_written + self._n_held
         blank = np.flatnonzero(held["skipped"])
@@ -276,7 +278,7 @@ def _stored(name: str, block: Block) -> Any:
     return block_values(block, name)
 
 
-class _Loose(NamedTuple):
+class _Unwritten(NamedTuple):
     """The values of consecutive rows that do not yet fill a chunk."""
 
     start: int
@@ -299,33 +301,32 @@ class Write:
         self._n_rows, self._step = metadata.shape[0], metadata.chunks[0]
         self._dtype = metadata.dtype.to_native_dtype()
 
-    def measure(self, block: Block) -> list[_Loose]:
+    def measure(self, block: Block) -> list[_Unwritten]:
         values = np.empty((len(block.points), *self._metadata.shape[1:]), self._dtype)
         values[:] = self._function(block)
         cuts = range(self._step - block.start % self._step, len(values), self._step)
         starts = [block.start, *(block.start + cut for cut in cuts)]
         pieces = np.split(values, cuts)
-        return self._settle(
-            [_Loose(at, at + len(own), [own]) for at, own in zip(starts, pieces, strict=True)]
-        )
+        runs = [_Unwritten(at, at + len(own), [own]) for at, own in zip(starts, pieces, strict=True)]
+        return self._write_whole_chunks(runs)
 
-    def merge(self, left: list[_Loose], right: list[_Loose]) -> list[_Loose]:
+    def merge(self, left: list[_Unwritten], right: list[_Unwritten]) -> list[_Unwritten]:
         if left and right and left[-1].stop == right[0].start and right[0].start % self._step:
-            joined = _Loose(left[-1].start, right[0].stop, left[-1].pieces + right[0].pieces)
-            return [*left[:-1], *self._settle([joined]), *right[1:]]
+            joined = _Unwritten(left[-1].start, right[0].stop, left[-1].pieces + right[0].pieces)
+            return [*left[:-1], *self._write_whole_chunks([joined]), *right[1:]]
         return left + right
 
-    def _settle(self, runs: list[_Loose]) -> list[_Loose]:
+    def _write_whole_chunks(self, runs: list[_Unwritten]) -> list[_Unwritten]:
         """Write the runs that are whole chunks, and return the others."""
-        loose = []
+        unwritten = []
         for run in runs:
             if run.start % self._step == 0 and run.stop == min(run.start + self._step, self._n_rows):
                 self._write(run)
             else:
-                loose.append(run)
-        return loose
+                unwritten.append(run)
+        return unwritten
 
-    def _write(self, run: _Loose) -> None:
+    def _write(self, run: _Unwritten) -> None:
         import zarr
 
         encoded: dict[str, Any] = {}

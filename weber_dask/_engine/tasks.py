@@ -1,14 +1,13 @@
 """A function mapped over items by the scheduler, and the form in which any task reaches another process.
 
 A worker that fails to unpickle a task drops out of the cluster, and says why only in its own log. So a task
-is sent as a parcel: bytes, and one small function that checks the worker's installation before it opens them.
+is sent as bytes, with one small function that checks the worker's installation before it unpickles them.
 """
 
 import ctypes
 import pickle
 import re
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -23,7 +22,7 @@ import cloudpickle
 
 from .._errors import InputError, current_spelling, spelling_options
 from .._progress import advance
-from .._threads import ONE_THREAD, thread_limit
+from .._threads import ONE_THREAD, SharedSetting, thread_limit
 from .._version import __version__
 from .schedulers import TASKS_AHEAD, DaskFunction, Scheduler, Threads, configured_scheduler
 
@@ -80,7 +79,7 @@ def map_tasks(
             answers = scheduler.map(task, numbered, finished)
         else:
             pickled = ((number, cloudpickle.dumps(item)) for number, item in numbered)
-            answers = scheduler.map(parcel(partial(task.on_worker, current_spelling())), pickled, finished)
+            answers = scheduler.map(pack(partial(task.on_worker, current_spelling())), pickled, finished)
         try:
             for answer in answers if scheduler.is_local else map(unpack, answers):
                 if isinstance(answer, InputError):
@@ -158,7 +157,7 @@ class _MappedTask:
             return self(number, pickle.loads(item))
 
 
-def parcel(function: Callable[..., Any]) -> Callable[..., bytes]:
+def pack(function: Callable[..., Any]) -> Callable[..., bytes]:
     """`function`, in a form that can be unpickled without this package. Its arguments must be plain.
 
     It answers in bytes too, which any scheduler can pass on, and `unpack` opens.
@@ -167,18 +166,18 @@ def parcel(function: Callable[..., Any]) -> Callable[..., bytes]:
         contents = cloudpickle.dumps(partial(_call_and_pack, function))
     except Exception as error:
         raise TypeError(f"The work cannot be pickled, so it cannot be sent to workers: {error}") from error
-    return partial(_opener(), __version__, contents)
+    return partial(_unpacker(), __version__, contents)
 
 
 def unpack(answer: bytes) -> Any:
-    """The value that a parcel gave. Its warnings are issued here."""
+    """The value that a packed function gave. Its warnings are issued here."""
     value, warned = pickle.loads(answer)
     for text in warned:
         warnings.warn(text, stacklevel=2)
     return value
 
 
-def _opener() -> Callable[..., Any]:
+def _unpacker() -> Callable[..., Any]:
     # Being local, the function is pickled by value. It may use no global name.
     def weber_task(version: str, contents: bytes, *arguments: object) -> object:
         import importlib
@@ -188,9 +187,8 @@ def _opener() -> Callable[..., Any]:
 
         def worker() -> str:
             try:
-                return (
-                    f"The worker {sys.modules['distributed'].get_worker().address} on {socket.gethostname()}"
-                )
+                address = sys.modules["distributed"].get_worker().address
+                return f"The worker {address} on {socket.gethostname()}"
             except (KeyError, ValueError):
                 return ""
 
@@ -228,43 +226,28 @@ def _call_and_pack(function: Callable[..., Any], *arguments: Any) -> bytes:
     warned: dict[str, None] = {}
     token = _warned.set(warned)
     try:
-        with _WORKER.prepared():
+        with _WORKER_SETTINGS:
             return bytes(cloudpickle.dumps((function(*arguments), warned)))
     finally:
         _warned.reset(token)
 
 
-class _Worker:
-    """Two settings of the whole process, which hold for as long as any of its threads runs a task of ours.
+@contextmanager
+def _worker_settings() -> Iterator[None]:
+    """Keep warnings for the driver, and give the allocator the limits that it would reach by itself.
 
-    Warnings are kept for the driver. And Dask starts its workers with MALLOC_TRIM_THRESHOLD_ set, which makes
-    every array of 128 KiB or more come from fresh pages, and doubles the time of a pass. So the allocator
-    gets the limits that it would reach by itself.
+    Dask starts its workers with MALLOC_TRIM_THRESHOLD_ set, which makes every array of 128 KiB or more come
+    from fresh pages, and doubles the time of a pass.
     """
-
-    def __init__(self) -> None:
-        self._lock, self._settings, self._n_tasks = threading.Lock(), ExitStack(), 0
-
-    @contextmanager
-    def prepared(self) -> Iterator[None]:
-        with self._lock:
-            if not self._n_tasks:
-                self._settings.enter_context(warnings.catch_warnings(action="always", category=UserWarning))
-                warnings.showwarning = partial(_keep_warning, warnings.showwarning)
-                for parameter, own in _own_limits().items():
-                    ctypes.CDLL(None).mallopt(parameter, _ROOMY_LIMITS[parameter])
-                    self._settings.callback(ctypes.CDLL(None).mallopt, parameter, own)
-            self._n_tasks += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._n_tasks -= 1
-                if not self._n_tasks:
-                    self._settings.close()
+    with warnings.catch_warnings(action="always", category=UserWarning), ExitStack() as undo:
+        warnings.showwarning = partial(_keep_warning, warnings.showwarning)
+        for parameter, own in _own_limits().items():
+            ctypes.CDLL(None).mallopt(parameter, _ROOMY_LIMITS[parameter])
+            undo.callback(ctypes.CDLL(None).mallopt, parameter, own)
+        yield
 
 
-_WORKER = _Worker()
+_WORKER_SETTINGS = SharedSetting(_worker_settings)
 
 
 def _keep_warning(show: Callable[..., None], message: Any, category: type[Warning], *where: Any) -> None:

@@ -32,9 +32,8 @@ Index: TypeAlias = tuple[int, ...]
 Box: TypeAlias = tuple[slice, ...]
 _ABSENT = 2**64 - 1
 _ENTRY_BYTES, _CHECKSUM_BYTES = 16, 4
-_BEST_BYTES = 8 << 20
-_MOST_BYTES = _LARGE_BYTES = 128 << 20
-_MOST_CHUNKS = 256
+_BEST_BYTES, _MOST_BYTES, _MOST_CHUNKS = 8 << 20, 128 << 20, 256  # For one read.
+_LARGE_BYTES = 128 << 20  # A larger chunk gets a warning.
 
 
 class ZarrSource(Source):
@@ -54,7 +53,7 @@ class ZarrSource(Source):
         self.name = f"The Zarr array {describe(array)}"
         self.in_memory = isinstance(array.store, MemoryStore)
         chunks = open_chunks(array)
-        if chunks.whole:
+        if chunks.reads_whole:
             self.grain = min(chunks.grid.largest[0], chunks.strip_rows)
             if chunks.chunk_bytes > _LARGE_BYTES:
                 warn_of_large_chunks(self.name, chunks.chunk_bytes)
@@ -66,9 +65,9 @@ class ZarrSource(Source):
         chunks = open_chunks(self._array)
 
         def load(start: int, stop: int) -> Strip:
-            values, gaps = chunks.read(
-                start, min(chunks.strip_end(start), rows.stop if chunks.whole else stop)
-            )
+            # Chunks that are read whole are kept for the task's later blocks.
+            end = min(chunks.strip_end(start), rows.stop if chunks.reads_whole else stop)
+            values, gaps = chunks.read(start, end)
             if gaps:
                 self._require_legitimate(chunks, gaps)
             return Strip(start, values, n_absent=sum(gap.box[0].start >= start for gap in gaps))
@@ -211,7 +210,7 @@ class Chunks(ABC):
 
     strip_rows: int
     """The most rows in one read."""
-    whole: bool
+    reads_whole: bool
     """Whether a chunk is read in full even for one of its rows."""
 
     def __init__(self, array: Any) -> None:
@@ -247,12 +246,12 @@ def open_chunks(array: Any) -> Chunks:
     if is_local and file_grid(array).is_regular and not array.shards and not array.filters:
         codecs = [type(codec).__name__ for codec in array.compressors]
         if array.metadata.zarr_format == 2:
-            if not codecs:
-                return PlainChunks(array, array.dtype, by_column=array.order == "F", checksum=False)
+            if not codecs and array.order == "C":
+                return PlainChunks(array, array.dtype, checksum=False)
         elif type(array.serializer).__name__ == "BytesCodec" and codecs in ([], ["Crc32cCodec"]):
             endian = array.serializer.to_dict().get("configuration", {}).get("endian")
             dtype = array.dtype.newbyteorder(">" if endian == "big" else "<")
-            return PlainChunks(array, dtype, by_column=False, checksum=bool(codecs))
+            return PlainChunks(array, dtype, checksum=bool(codecs))
     return DecodedChunks(array)
 
 
@@ -263,10 +262,10 @@ class PlainChunks(Chunks):
     processor time, as `workflows/benchmarks/gis chunks` shows.
     """
 
-    def __init__(self, array: Any, dtype: "np.dtype[Any]", *, by_column: bool, checksum: bool) -> None:
+    def __init__(self, array: Any, dtype: "np.dtype[Any]", *, checksum: bool) -> None:
         super().__init__(array)
         self._folder = Path(array.store.root, array.path).absolute()
-        self._dtype, self._by_column, self.whole = dtype, by_column, checksum
+        self._dtype, self._has_checksum, self.reads_whole = dtype, checksum, checksum
         self.strip_rows = array.chunks[0]
 
     def read(self, start: int, stop: int) -> tuple[NDArray[Any], list[Gap]]:
@@ -277,41 +276,32 @@ class PlainChunks(Chunks):
                 part = self._read_file(index, top, top + stop - start)
             except (FileNotFoundError, NotADirectoryError):
                 gaps.append(Gap(index, self.files.box(index)))
-                part = np.full(
-                    (stop - start, *self.grid.largest[1:]), self.array.fill_value or 0, self._dtype
-                )
+                shape = stop - start, *self.grid.largest[1:]
+                part = np.full(shape, self.array.fill_value or 0, self._dtype)
             except OSError as error:
                 raise self._unreachable(index, error.strerror or error) from error
             parts.append(part[:, *(slice(own.stop - own.start) for own in columns)])
         return parts[0] if len(parts) == 1 else np.hstack(parts), gaps
 
     def _read_file(self, index: Index, top: int, bottom: int) -> NDArray[Any]:
+        """Some rows of one chunk."""
         height, *width = self.grid.largest
-        size = self.chunk_bytes + 4 * self.whole
-        first, count = (0, height) if self.whole else (top, bottom - top)
-        n_runs = prod(width) if self._by_column else 1
-        step = self.chunk_bytes // (n_runs * height)
+        size, row_bytes = self.chunk_bytes + _CHECKSUM_BYTES * self._has_checksum, self.chunk_bytes // height
+        first, count = (0, height) if self.reads_whole else (top, bottom - top)
         with (self._folder / self.key(index)).open("rb") as file:
             if (found := file.seek(0, os.SEEK_END)) != size:
                 raise self._corrupt(index, f"it has {found:,} bytes in place of {size:,}.")
-            runs = []
-            for run in range(n_runs):
-                file.seek((run * height + first) * step)
-                runs.append(file.read(count * step))
-            # The checksum releases the GIL only if it is given bytes. Joining a single run copies nothing.
-            data = b"".join(runs)
-            if self.whole and google_crc32c.value(data).to_bytes(4, "little") != file.read():
+            file.seek(first * row_bytes)
+            data = file.read(count * row_bytes)  # The checksum releases the GIL only if it is given bytes.
+            if self._has_checksum and google_crc32c.value(data) != int.from_bytes(file.read(), "little"):
                 raise self._corrupt(index, "its checksum does not match.")
-        values = np.frombuffer(data, self._dtype).reshape(
-            (count, *width), order="F" if self._by_column else "C"
-        )
-        return values[top - first : bottom - first]
+        return np.frombuffer(data, self._dtype).reshape(count, *width)[top - first : bottom - first]
 
 
 class DecodedChunks(Chunks):
     """Any array in any store."""
 
-    whole = True
+    reads_whole = True
 
     def __init__(self, array: Any) -> None:
         super().__init__(array)
@@ -328,9 +318,8 @@ class DecodedChunks(Chunks):
 
     def read(self, start: int, stop: int) -> tuple[NDArray[Any], list[Gap]]:
         store, path = _WatchedStore(self.array.store, self._blosc), self.array.path
-        values = self._decode(
-            zarr.Array(zarr.AsyncArray(self.array.metadata, StorePath(store, path))), start, stop
-        )
+        watched = zarr.Array(zarr.AsyncArray(self.array.metadata, StorePath(store, path)))
+        values = self._decode(watched, start, stop)
         files = self.files.tiles(start, stop) if store.absent else ()
         absent = [index for index, _ in files if f"{path}/{self.key(index)}".lstrip("/") in store.absent]
         gaps = [Gap(index, self.files.box(index)) for index in absent]
