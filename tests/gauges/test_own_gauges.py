@@ -94,7 +94,7 @@ def test_the_rounded_envelope_has_the_gradient_that_is_reported(Slopes):
 
 
 def test_the_asymmetry_is_estimated(Slopes):
-    assert 500 < resolve_metric(Slopes([1, 1, 1000], [2, 1, 1]), 3).lopsidedness <= 1000.001
+    assert 500 < resolve_metric(Slopes([1, 1, 1000], [2, 1, 1]), 3).estimated_asymmetry <= 1000.001
 
 
 def test_a_subclass_of_a_compiled_gauge_has_its_own_methods_used():

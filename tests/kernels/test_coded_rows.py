@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 
-from weber_dask._kernels.coded_rows import encode, group_rows, move_centers
+from weber_dask._kernels.coded_rows import encode, move_centers
+from weber_dask._kernels.groups import sort_by_label
 from weber_dask._kernels.traversal import read_only
 from weber_dask._metrics.names import resolve_metric
 
 
 def test_rows_are_grouped_in_their_order_and_unlabelled_ones_are_left_out():
-    order, bounds = group_rows(np.array([2, -1, 0, 2, 0, -1], np.int32), 4)
+    order, bounds = sort_by_label(np.array([2, -1, 0, 2, 0, -1], np.int32), 4)
     assert (order.tolist(), bounds.tolist()) == ([2, 4, 0, 3], [0, 2, 2, 4, 4])
 
 
@@ -31,6 +32,6 @@ def test_a_step_goes_towards_the_rows_weighted_by_their_nearness(name):
         floor = reach * np.average(distances[rows], weights=weights[rows])
         target = np.average(decoded[rows], 0, weights[rows] / np.maximum(distances[rows], floor))
         expected[label] += gain * (metric.embed(target[None])[0] - centers[label])
-    groups, rule = group_rows(labels, 5), (reach, gain, max_cost)
+    groups, rule = sort_by_label(labels, 5), (reach, gain, max_cost)
     move_centers(metric.routines, codes, groups, 0, 5, centers, (weights, distances), rule)
     np.testing.assert_allclose(centers, metric.embed(expected), atol=1e-12)

@@ -57,7 +57,7 @@ def test_any_node_may_be_a_site_and_the_best_are_found(grid, n_points):
         Roads.from_edges(*edges, nodes=nodes),
     )
     model, metric = WeberClustering(2, metric=roads, random_state=0).fit(points), resolve_metric(roads, 2)
-    ways = metric.table_by_center(metric.embed(points), metric.embed(nodes))
+    ways = metric.table(metric.embed(points), metric.embed(nodes)).T
     likely = np.flatnonzero(cdist(nodes, model.cluster_centers_).min(axis=1) < (3 if n_points > 200 else 99))
     assert model.objective_ == pytest.approx(
         min(np.minimum(ways[a], ways[b]).sum() for a, b in combinations(likely, 2))

@@ -46,8 +46,11 @@ def _relay(address: float, arguments: Any) -> None:
 def _relay_nearest(
     parameters: Any, points: Any, n: int, d: int, centers: Any, k: int, labels: Any, out: Any, depth: int
 ) -> None:
+    # If the callback fails, the caller goes on until it returns to Python, and needs valid labels for that.
     for i in range(n):
         labels[i] = 0
+    for i in range(depth * n):
+        out[i] = 0.0
     _relay(parameters[_ON_NEAREST], (parameters, points, n, d, centers, k, labels, out, depth))
 
 

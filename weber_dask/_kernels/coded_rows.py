@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Indices, Labels
+from .._arrays import Floats, Indices
 from .compiler import compiled, inlined
 from .lanes import fma, get_within, greater, put, rounded, spread_eight
 from .pointers import at, invoke, keep, on_stack, prefetch
@@ -148,19 +148,3 @@ def move_centers(
             center[j] += gain * (sums[j] - center[j])
     retract(routines, centers[first:last])
     keep(target)
-
-
-@compiled
-def group_rows(labels: Labels, k: int) -> tuple[Indices, Indices]:
-    """The `groups` of the rows with each label, by a counting sort. Rows labelled −1 are left out."""
-    ends = np.zeros(k + 2, np.int64)
-    for label in labels:
-        ends[label + 2] += label >= 0
-    for label in range(k):
-        ends[label + 2] += ends[label + 1]
-    order = np.empty(ends[k + 1], np.int64)
-    for row, label in enumerate(labels):
-        if label >= 0:
-            order[ends[label + 1]] = row
-            ends[label + 1] += 1
-    return order, ends[: k + 1]

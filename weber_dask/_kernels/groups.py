@@ -9,7 +9,29 @@ from .._arrays import Floats, Indices, Labels
 from .compiler import compiled, inlined, reordered
 from .lanes import greater, lesser
 from .pointers import at, invoke, keep
-from .traversal import ACCUMULATE, NEAREST, PARAMETERS
+from .traversal import ACCUMULATE, NEAREST, PARAMETERS, read_only
+
+
+def sort_by_label(labels: Labels | Indices, k: int) -> tuple[Indices, Indices]:
+    """The rows in the order of their labels, and the `bounds` of at least k labels. −1 is left out."""
+    k = max(k, int(labels.max(initial=-1)) + 1)
+    return _counting_sort(read_only(np.ascontiguousarray(labels, np.int32)), k)
+
+
+@compiled
+def _counting_sort(labels: Labels, k: int) -> tuple[Indices, Indices]:
+    # `ends[label + 1]` is first where the label's rows start, and moves on to their end as they are placed.
+    ends = np.zeros(k + 2, np.int64)
+    for label in labels:
+        ends[label + 2] += label >= 0
+    for label in range(k):
+        ends[label + 2] += ends[label + 1]
+    order = np.empty(ends[k + 1], np.int64)
+    for row, label in enumerate(labels):
+        if label >= 0:
+            order[ends[label + 1]] = row
+            ends[label + 1] += 1
+    return order, ends[: k + 1]
 
 
 @compiled
@@ -36,7 +58,8 @@ def probe(
 
 
 @reordered
-def _difference(weights: Floats, old: Floats, new: Floats, n: int, cap: float, may_stay: bool) -> float:
+def _cost_change(weights: Floats, old: Floats, new: Floats, n: int, cap: float, may_stay: bool) -> float:
+    """If the points go from the `old` distances to the `new`, or keep the lesser if they `may_stay`."""
     total = 0.0
     for i in range(n):
         before = lesser(old[i], cap)
@@ -72,7 +95,7 @@ def price_change(
         count = n_inserted if may_stay else k
         rows, centers = at(points, first * d), at(after, (k - count) * d)
         invoke(routines[NEAREST], (parameters, rows, n, d, centers, count, labels, found, 1))
-        total += _difference(at(weights, first), at(distances, first), at(found, 0), n, cap, may_stay)
+        total += _cost_change(at(weights, first), at(distances, first), at(found, 0), n, cap, may_stay)
     keep(found)
     return total
 

@@ -1,4 +1,4 @@
-"""The near pairs of points and sites, and the nearest sites: measured, or read off a table of distances."""
+"""Distances between points and sites: all of them, the near pairs, or each point's two least."""
 
 from typing import Any
 
@@ -8,6 +8,15 @@ from .._arrays import Floats, Indices, Labels
 from .compiler import compiled
 from .pointers import invoke
 from .traversal import NEAREST, PARAMETERS
+
+
+@compiled
+def fill_table(routines: Indices, points: Floats, centers: Floats, table: Floats) -> None:
+    """Fill a table that has a row for each centre and a column for each point."""
+    (n, d), unused = points.shape, np.empty(len(points), np.int32)
+    for label in range(len(centers)):
+        center = centers[label : label + 1]
+        invoke(routines[NEAREST], (routines[PARAMETERS], points, n, d, center, 1, unused, table[label], 1))
 
 
 @compiled
@@ -50,6 +59,23 @@ def pick_within(table: Floats, columns: Indices, reach: Floats, pairs: Any) -> N
             labels[count], distances[count] = label, table[row, columns[label]]
             count += distances[count] <= limit
         starts[row + 1] = count
+
+
+@compiled
+def add_way_back(there: Any, back: Any, reach: Floats, n_centers: int) -> None:
+    """Both are (starts, labels, distances). Leave in `there` the sums that are within their row's reach."""
+    (starts, labels, distances), (back_starts, back_labels, back_distances) = there, back
+    ways_back, start, count = np.full(n_centers, np.inf), 0, 0
+    for row in range(len(reach)):
+        for place in range(back_starts[row], back_starts[row + 1]):
+            ways_back[back_labels[place]] = back_distances[place]
+        limit = min(reach[row], 1.7e308)
+        for place in range(start, starts[row + 1]):
+            labels[count], distances[count] = labels[place], distances[place] + ways_back[labels[place]]
+            count += distances[count] <= limit
+        start, starts[row + 1] = starts[row + 1], count
+        for place in range(back_starts[row], back_starts[row + 1]):
+            ways_back[back_labels[place]] = np.inf
 
 
 @compiled

@@ -21,7 +21,6 @@ from .pointers import at, invoke, keep, on_stack
 from .traversal import FLAT_NEAREST, LARGEST_FIXED_DIMENSION, NEAREST, PARAMETERS
 
 DIMENSION = 0
-ROUND = False
 
 _SORTING_COST = 4.0  # Of sorting one point into its cell, in the units of `Metric.cost`.
 _FILTER_COST = 2.0  # Of ruling on one centre for one cell, besides its distance.
@@ -50,8 +49,8 @@ def find_nearest_pruned(
     is_round: bool = False,
 ) -> None:
     """Give the answer of `find_nearest` sooner. A metric `is_round` if it ranks centres as ℓ2 does."""
-    prune = specialized(_prune, DIMENSION=points.shape[1], ROUND=is_round)
-    prune(routines, points, centers, cost * _SLOWDOWN, labels, distances)
+    prune = specialized(_prune, DIMENSION=points.shape[1])
+    prune(routines, points, centers, cost * _SLOWDOWN, labels, distances, is_round)
 
 
 @inlined
@@ -185,7 +184,13 @@ def _find_cells(points: Any, n: int, d: int, low: Any, high: Any, wanted: int, c
 
 
 def _prune(
-    routines: Indices, points: Floats, centers: Floats, cost: float, labels: Labels, distances: Floats
+    routines: Indices,
+    points: Floats,
+    centers: Floats,
+    cost: float,
+    labels: Labels,
+    distances: Floats,
+    is_round: bool,
 ) -> None:
     n, k, d = len(points), len(centers), DIMENSION
     # A cell's points lie in one of two buffers, by the parity of its level; level 0 is the input itself.
@@ -199,6 +204,8 @@ def _prune(
         listed[i] = i
     for i in range(n):
         rows[i] = i
+    # A stack of cells, four numbers each: the first point, the number of points, the level, and how many
+    # centres survived in the cell above.
     pending[0], pending[1], pending[2], pending[3] = 0, n, 0, k
     top = 4
     while top:
@@ -210,7 +217,7 @@ def _prune(
         _bound(own, size, d, low, high)
         inherited, count = at(listed, level * (k + 16)), np.int64(pending[top + 3])
         count = _survivors(
-            routines, at(centers, 0), d, (low, high), inherited, count, kept, at(room, 0), ROUND
+            routines, at(centers, 0), d, (low, high), inherited, count, kept, at(room, 0), is_round
         )
         total = 1
         if level < _MOST_LEVELS and (count - 4) * cost > _SORTING_COST:
@@ -220,7 +227,7 @@ def _prune(
             if wanted >= 4:
                 _shrink_to_centers(at(centers, 0), kept, count, d, low, high)
                 total = _find_cells(own, size, d, low, high, wanted, cells)
-        if total == 1:
+        if total == 1:  # The cell is not split, so its points try the surviving centres.
             for i in range(count):
                 for j in range(d):
                     room[i * d + j] = centers[kept[i], j]
@@ -229,6 +236,7 @@ def _prune(
                 at(labels, 0)[own_rows[i]] = kept[cells[i]]
                 at(distances, 0)[own_rows[i]] = found[i]
             continue
+        # A counting sort puts the points into the smaller cells.
         cursor = at(ends, 0)
         for cell in range(total):
             cursor[cell] = 0

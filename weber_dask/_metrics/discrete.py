@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Floats, Labels
 from .._errors import InputError, option
-from .metric import Metric
+from .metric import Addresses, Metric
 
 
 class DiscreteMetric(Metric):
@@ -40,11 +40,8 @@ class DiscreteMetric(Metric):
     def centers_are_numbers(self) -> bool:
         return self.n_center_columns == 1
 
-    def _addresses(self) -> tuple[int, int, int, int]:
+    def _addresses(self) -> Addresses:
         raise InputError(f"This needs a distance with a formula, so it cannot go with {self.title}.")
 
     def assign(self, points: Floats, centers: Floats) -> tuple[Labels, Floats]:
         return self.two_nearest(points, centers)[:2]
-
-    def table_by_center(self, points: Floats, centers: Floats) -> Floats:
-        return np.ascontiguousarray(self.table(points, centers).T)

@@ -12,7 +12,7 @@ from .._kernels.compiler import inlined, reordered
 from .._kernels.lanes import fma, greater, if_less, offset, root, spread
 from .._kernels.pointers import at
 from .._kernels.traversal import OWN, accumulate_routine, nearest_routine
-from .metric import LinearMetric, Metric
+from .metric import Addresses, LinearMetric, Metric
 from .norms import Euclidean
 
 _MOST_STEPS = 100
@@ -125,9 +125,9 @@ class Elliptic(Metric):
         own = np.concatenate([self.drift, self.factor.ravel(), self.axes, self.directions.ravel()])
         return self.n_columns, own
 
-    def _addresses(self) -> tuple[int, int, int, int]:
+    def _addresses(self) -> Addresses:
         nearest = nearest_routine(self.n_columns, _gauge)
-        return nearest, nearest, accumulate_routine(self.n_columns, _toward_ellipsoid), 0
+        return Addresses(nearest, accumulate_routine(self.n_columns, _toward_ellipsoid))
 
     def rounded(self) -> Metric:
         return Drift(self.lean, self.scale, self.factor)
@@ -191,8 +191,8 @@ class Drift(LinearMetric):
     def _parameters(self) -> tuple[int, Floats]:
         return 0, self.drift
 
-    def _addresses(self) -> tuple[int, int, int, int]:
+    def _addresses(self) -> Addresses:
         if not self.drift.any():
             return Euclidean(self.n_columns)._addresses()
         nearest = nearest_routine(self.n_columns, _length_and_drift)
-        return nearest, nearest, accumulate_routine(self.n_columns, _toward_shifted_ball), 0
+        return Addresses(nearest, accumulate_routine(self.n_columns, _toward_shifted_ball))

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Floats, Indices, Labels
+from .._kernels.groups import sort_by_label
 from .._kernels.paths import look_up, pair_up, spread, spread_below_zero
 from .metric import Pairs
 
 _MOST_KEPT_VALUES = 16_000_000
 _PAIRS_AT_ONCE = 1 << 21
 MARGIN = 1 + 1e-9  # Ways that are summed in another order differ in their last bits.
-_LOPSIDED, _MOST_BANDS = 8, 200
+_MOST_BANDS = 200
 
 Field = tuple[Labels, Floats]
 """For each node its one or two nearest ends, or −1, and how far they are."""
@@ -43,12 +44,12 @@ class Graph:
 
     @cached_property
     def _forward(self) -> tuple[Indices, Labels, Floats]:
-        order, starts = grouped(self.tails, self.n_nodes)
+        order, starts = sort_by_label(self.tails, self.n_nodes)
         return starts, self.heads[order], self.lengths[order]
 
     @cached_property
     def _backward(self) -> tuple[Indices, Labels, Floats]:
-        order, starts = grouped(self.heads, self.n_nodes)
+        order, starts = sort_by_label(self.heads, self.n_nodes)
         return starts, self.tails[order], self.lengths[order]
 
     @cached_property
@@ -75,22 +76,21 @@ class Graph:
         return field
 
     def pairs_within(self, origins: Stops, ends: Stops, direct: Pairs, reach: Floats) -> Pairs:
-        """For each origin, the ends to which the way is no longer than its reach."""
-        shape = len(origins.nodes), len(ends.nodes)
-        unlimited = np.zeros(shape[1])
-        if shape[1] > _LOPSIDED * shape[0]:
-            limits = np.zeros(self.n_nodes)
-            rows, columns, ways = self._pairs(self._forward, limits, origins, reach, ends, unlimited, direct)
-            return Pairs.listed(rows, columns, ways, shape)
+        """For each origin the ends to which the way is no longer than its reach, in any order."""
+        n_origins, n_ends = len(origins.nodes), len(ends.nodes)
+        no_reach = np.zeros(n_ends)  # The kernel adds the two reaches of a pair, and only origins have one.
         # A search back from an end may stop where no origin that passes by has enough of its reach left.
         with np.errstate(invalid="ignore"):
             offsets = origins.offsets - reach[:, None] * MARGIN
         band = max(self._band, float(reach.max(where=reach < np.inf, initial=0.0)) / _MOST_BANDS)
         limits = -spread_below_zero(self._forward, band, origins.nodes, offsets, self.n_nodes)
-        order, starts = grouped(direct.centers, shape[1])
-        direct = Pairs(starts, rows_of(direct)[order], direct.distances[order])
-        columns, rows, ways = self._pairs(self._backward, limits, ends, unlimited, origins, reach, direct)
-        return Pairs.listed(rows, columns, ways, shape)
+        # Each search costs about as much from either side, but an end that nobody reaches costs nothing.
+        if np.count_nonzero(limits[ends.nodes[:, 0]] >= 0) > 2 * n_origins:
+            return self._pairs(self._forward, np.zeros(self.n_nodes), origins, reach, ends, no_reach, direct)
+        by_end = self._pairs(
+            self._backward, limits, ends, no_reach, origins, reach, direct.transposed(n_ends)
+        )
+        return by_end.transposed(n_origins)
 
     def _pairs(
         self,
@@ -101,9 +101,10 @@ class Graph:
         targets: Stops,
         target_reaches: Floats,
         direct: Pairs,
-    ) -> tuple[Labels, Labels, Floats]:
+    ) -> Pairs:
+        """Those that `pair_up` finds, by source."""
         usable = np.flatnonzero(targets.offsets < np.inf)
-        order, starts = grouped(targets.nodes.take(usable), self.n_nodes)
+        order, starts = sort_by_label(targets.nodes.take(usable), self.n_nodes)
         owners = (usable[order] // targets.nodes.shape[1]).astype(np.int32)
         at_nodes = starts, owners, targets.offsets.take(usable[order]), target_reaches
         own = (*sources, source_reaches), at_nodes, tuple(direct)
@@ -113,20 +114,12 @@ class Graph:
             done, count = pair_up(arcs, self._band, limits, *own, done, found)
             pieces.append([column[:count] for column in found])
         found_sources, found_targets, distances = map(np.concatenate, zip(*pieces, strict=True))
-        return found_sources, found_targets, distances
+        starts = np.searchsorted(found_sources, np.arange(len(sources.nodes) + 1, dtype=np.int32))
+        return Pairs(starts, found_targets, distances)
 
 
 def _empty_field(size: int, depth: int) -> Field:
     return np.full((size, depth), -1, np.int32), np.full((size, depth), np.inf)
-
-
-def grouped(nodes: Labels | Indices, n_nodes: int) -> tuple[Indices, Indices]:
-    """The order that sorts by node, and where each node starts in it."""
-    return np.argsort(nodes, kind="stable"), np.append(0, np.cumsum(np.bincount(nodes, minlength=n_nodes)))
-
-
-def rows_of(pairs: Pairs) -> Labels:
-    return np.repeat(np.arange(len(pairs.starts) - 1, dtype=np.int32), np.diff(pairs.starts))
 
 
 def components(n_nodes: int, tails: Any, heads: Any, connection: str = "weak") -> Labels:

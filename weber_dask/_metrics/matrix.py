@@ -115,14 +115,10 @@ class SparseMatrix(Matrix):
         return self.pairs_within(points, centers, np.inf).dense(len(centers))
 
     def pairs_within(self, points: Floats, centers: Floats, reach: Floats | float) -> Pairs:
-        from scipy.sparse import csr_array
-
         sites, distances = np.hsplit(points, 2)
         kept = (distances <= np.reshape(reach, (-1, 1))) & (distances < np.inf)
         starts = np.append(0, np.cumsum(kept.sum(axis=1)))
-        table = csr_array(
-            (distances[kept], sites[kept].astype(np.int32), starts), (len(points), self.n_sites)
-        )
+        table = Pairs(starts, sites[kept].astype(np.int32), distances[kept]).sparse(self.n_sites)
         return Pairs.of(table[:, _columns(centers)])
 
 

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Indices, Labels
+from .._arrays import Floats, Indices, Labels, Mask
 from .._blocks import Block, block_rows
-from .._kernels.capacity.ranking import fill_distances
 from .._kernels.compiler import compiled
-from .._kernels.near_pairs import list_pairs
+from .._kernels.near_pairs import fill_table, list_pairs
 from .._kernels.pruning import find_nearest_pruned, worth_pruning
 from .._kernels.traversal import GRADIENT, add_up, find_nearest, read_only
 
 _PAIRS_AT_ONCE = 1 << 19
+_UNWEIGHTED = np.empty(0)
 
 _MOST_REWEIGHTINGS, _MOST_WORK = 30, 3e8
 
@@ -30,7 +30,8 @@ class Pairs(NamedTuple):
     @classmethod
     def of(cls, table: Any) -> "Pairs":
         """From one of SciPy's compressed sparse rows. Its stored zeros are distances too."""
-        table.sort_indices()
+        if not table.has_sorted_indices:
+            table = table.tocsc().tocsr()  # Two counting sorts are quicker than sorting each row.
         return cls(table.indptr.astype(np.int64), table.indices.astype(np.int32, copy=False), table.data)
 
     @classmethod
@@ -40,11 +41,50 @@ class Pairs(NamedTuple):
 
         return cls.of(coo_array((distances, (points, centers)), shape).tocsr())
 
+    @classmethod
+    def joined(cls, parts: Sequence[tuple[Indices, Labels, Floats]]) -> "Pairs":
+        """Tables one below the other."""
+        starts, centers, distances = zip(cls.empty(0), *parts, strict=True)
+        sizes = np.concatenate([[0], *map(np.diff, starts)])
+        return cls(np.cumsum(sizes), np.concatenate(centers), np.concatenate(distances))
+
+    @classmethod
+    def empty(cls, n_points: int) -> "Pairs":
+        return cls(np.zeros(n_points + 1, np.int64), np.empty(0, np.int32), np.empty(0))
+
+    @property
+    def points(self) -> Labels:
+        """The point of each pair."""
+        return np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts))
+
+    def only(self, kept: Mask) -> "Pairs":
+        return Pairs(np.append(0, np.cumsum(kept))[self.starts], self.centers[kept], self.distances[kept])
+
+    def transposed(self, n_centers: int) -> "Pairs":
+        """The same pairs, with points and centres trading places."""
+        return Pairs.of(self.sparse(n_centers).T.tocsr())
+
+    def sparse(self, n_centers: int) -> Any:
+        from scipy.sparse import csr_array
+
+        # With 32-bit starts SciPy does not widen the labels.
+        starts = self.starts.astype(np.int32) if self.starts[-1] < 2**31 else self.starts
+        return csr_array((self.distances, self.centers, starts), (len(starts) - 1, n_centers))
+
     def dense(self, n_centers: int) -> Floats:
         """The whole table, with infinity where there is no pair."""
         table = np.full((len(self.starts) - 1, n_centers), np.inf)
-        table[np.repeat(np.arange(len(table)), np.diff(self.starts)), self.centers] = self.distances
+        table[self.points, self.centers] = self.distances
         return table
+
+
+class Addresses(NamedTuple):
+    """Of a metric's compiled routines. The last two are for a curved space only."""
+
+    nearest: int
+    accumulate: int
+    flat_nearest: int = 0
+    retract: int = 0
 
 
 class Metric(ABC):
@@ -77,15 +117,15 @@ class Metric(ABC):
     call_cost = 100.0
     """The fixed `cost` of one call of a routine."""
     tile_size = 1 << 16
-    """How many distances to ask of `table_by_center` at once: so few that they stay in the cache."""
+    """How many distances to ask of `table` at once: so few that they stay in the cache."""
 
     def __init__(self, n_columns: int, scale: Floats | None = None) -> None:
         self.n_columns = n_columns
         self.scale = scale
 
     @abstractmethod
-    def _addresses(self) -> tuple[int, int, int, int]:
-        """The routines, in the order of the slots in `_kernels.traversal`."""
+    def _addresses(self) -> Addresses:
+        """Compile the routines, or load them."""
 
     def _parameters(self) -> tuple[int, Sequence[float] | Floats]:
         """The size of the work space that `slope` needs, and the metric's own numbers."""
@@ -111,8 +151,8 @@ class Metric(ABC):
         return 3 + 0.4 * self.n_columns
 
     @property
-    def lopsidedness(self) -> float:
-        """A finite estimate of the greatest ρ(−z) / ρ(z)."""
+    def estimated_asymmetry(self) -> float:
+        """Like `asymmetry`, but finite, and so not always a bound."""
         return self.asymmetry
 
     @cached_property
@@ -122,8 +162,10 @@ class Metric(ABC):
 
     @cached_property
     def _linked(self) -> tuple[Indices, Floats]:
-        parameters = self.parameters
-        return np.array([*self._addresses(), parameters.ctypes.data], dtype=np.int64), parameters
+        """The table of addresses, and the parameters that it points to, which must live as long."""
+        own, parameters = self._addresses(), self.parameters
+        slots = own.nearest, own.flat_nearest or own.nearest, own.accumulate, own.retract
+        return np.array([*slots, parameters.ctypes.data], dtype=np.int64), parameters
 
     @property
     def routines(self) -> Indices:
@@ -189,30 +231,44 @@ class Metric(ABC):
         return labels, distances[0], distances[1]
 
     def table(self, points: Floats, centers: Floats) -> Floats:
-        """The distance from each point to every centre. All embedded."""
-        table = np.empty((len(points), len(centers)))
-        for label in range(len(centers)):
-            table[:, label] = self.assign(points, centers[label : label + 1])[1]
-        return table
+        """The distance from each point to every centre, in either order in memory. All embedded."""
+        by_center = np.empty((len(centers), len(points)))
+        fill_table(self.routines, read_only(points), read_only(centers), by_center)
+        self.check()
+        return by_center.T
 
     def table_by_center(self, points: Floats, centers: Floats) -> Floats:
-        """Like `table`, with a row for each centre."""
-        table = np.empty((len(centers), len(points)))
-        fill_distances(self.routines, read_only(points), read_only(centers), table)
-        self.check()
-        return table
+        return np.ascontiguousarray(self.table(points, centers).T)
 
     def pairs_within(self, points: Floats, centers: Floats, reach: Floats | float) -> Pairs:
         """For each point, the centres that are at most its `reach` away, in rising order. All embedded."""
-        arrays = -points, -centers, np.minimum(np.broadcast_to(reach, len(points)), np.finfo(float).max)
+        negated = np.ascontiguousarray(-points), np.ascontiguousarray(-centers)
+        reaches = np.minimum(np.broadcast_to(reach, len(points)), np.finfo(float).max)
         counts, done = np.zeros(len(points), np.int64), 0
         room = np.empty(len(centers) + _PAIRS_AT_ONCE, np.int32), np.empty(len(centers) + _PAIRS_AT_ONCE)
         pieces = [(room[0][:0], room[1][:0])]
         while done < len(points) and len(centers):
-            done, size = list_pairs(self.routines, *map(np.ascontiguousarray, arrays), done, counts, *room)
+            done, size = list_pairs(self.routines, *negated, reaches, done, counts, *room)
             self.check()
             pieces.append((room[0][:size].copy(), room[1][:size].copy()))
         return Pairs(np.append(0, np.cumsum(counts)), *map(np.concatenate, zip(*pieces, strict=True)))
+
+    def sums(
+        self,
+        points: Floats,
+        weights: Floats | None,
+        centers: Floats,
+        labels: Labels,
+        distances: Floats,
+        mus: Floats,
+        max_cost: float = np.inf,
+    ) -> Floats:
+        """The table of sums that `_kernels.traversal` describes, for labelled points. All embedded."""
+        table = np.zeros((len(centers) + 1, GRADIENT + centers.shape[1]))
+        arrays = map(read_only, (points, _UNWEIGHTED if weights is None else weights, centers))
+        add_up(self.routines, *arrays, labels, distances, mus, max_cost, table)
+        self.check()
+        return table
 
     def nearest(self, points: Floats, centers: Floats) -> tuple[Labels, Floats]:
         """Like `assign`, in the user's coordinates and for any number of points."""
@@ -288,8 +344,5 @@ def slopes(metric: Metric, offsets: Floats, mu: float) -> Floats:
     n, d = offsets.shape
     # Each offset is a centre of its own, whose one point lies at the origin.
     distances = metric.assign(-offsets, np.zeros((1, d)))[1]
-    points, weights, table = np.zeros((n, d)), np.empty(0), np.zeros((n + 1, GRADIENT + d))
-    located = read_only(points), read_only(weights), read_only(offsets), np.arange(n, dtype=np.int32)
-    add_up(metric.routines, *located, distances, np.full(n, mu, dtype=np.float64), np.inf, table)
-    metric.check()
-    return table[:n, GRADIENT:].copy()
+    labels, mus = np.arange(n, dtype=np.int32), np.full(n, mu, dtype=np.float64)
+    return metric.sums(np.zeros((n, d)), None, offsets, labels, distances, mus)[:n, GRADIENT:].copy()

@@ -29,7 +29,7 @@ from .._kernels.lanes import (
 )
 from .._kernels.pointers import at
 from .._kernels.traversal import OWN, STIFFNESS, accumulate_routine, nearest_routine, round_accumulate_routine
-from .metric import Metric
+from .metric import Addresses, Metric
 
 _P, _ALPHA, _BETA = range(OWN, OWN + 3)  # p, α = 1/q and β = 1/p.
 _MOST_STEPS = 200
@@ -60,9 +60,9 @@ class Euclidean(Metric):
     name = "l2"
     is_round = True
 
-    def _addresses(self) -> tuple[int, int, int, int]:
+    def _addresses(self) -> Addresses:
         nearest = nearest_routine(self.n_columns, squared_length, length, is_round=True)
-        return nearest, nearest, round_accumulate_routine(self.n_columns), 0
+        return Addresses(nearest, round_accumulate_routine(self.n_columns))
 
 
 @inlined
@@ -91,9 +91,9 @@ class Manhattan(Metric):
     def _parameters(self) -> tuple[int, tuple[float]]:
         return 0, (1.0,)
 
-    def _addresses(self) -> tuple[int, int, int, int]:
+    def _addresses(self) -> Addresses:
         nearest = nearest_routine(self.n_columns, _sum_of_sizes)
-        return nearest, nearest, accumulate_routine(self.n_columns, _toward_cube, in_runs=True), 0
+        return Addresses(nearest, accumulate_routine(self.n_columns, _toward_cube, in_runs=True))
 
 
 @inlined
@@ -142,9 +142,9 @@ class Chebyshev(Metric):
     def slope_cost(self) -> float:
         return 7 + 0.5 * self.n_columns
 
-    def _addresses(self) -> tuple[int, int, int, int]:
+    def _addresses(self) -> Addresses:
         nearest = nearest_routine(self.n_columns, _greatest_size)
-        return nearest, nearest, accumulate_routine(self.n_columns, _toward_diamond, in_runs=True), 0
+        return Addresses(nearest, accumulate_routine(self.n_columns, _toward_diamond, in_runs=True))
 
 
 @inlined
@@ -261,9 +261,9 @@ class Minkowski(Metric):
     def _parameters(self) -> tuple[int, Sequence[float]]:
         return 7 * (self.n_columns + WIDTH), (self.p, (self.p - 1) / self.p, 1 / self.p)
 
-    def _addresses(self) -> tuple[int, int, int, int]:
+    def _addresses(self) -> Addresses:
         nearest = nearest_routine(self.n_columns, _norm)
-        return nearest, nearest, accumulate_routine(self.n_columns, _project), 0
+        return Addresses(nearest, accumulate_routine(self.n_columns, _project))
 
 
 def lp_name(p: float) -> str:

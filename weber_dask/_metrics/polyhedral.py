@@ -15,7 +15,7 @@ from .._kernels.compiler import inlined
 from .._kernels.lanes import fma, greater, if_less, lesser, offset, spread
 from .._kernels.pointers import at
 from .._kernels.traversal import OWN, STIFFNESS, accumulate_routine, nearest_routine
-from .metric import LinearMetric, Metric, rounding_transform
+from .metric import Addresses, LinearMetric, Metric, rounding_transform
 
 _N_FACETS, _N_VERTICES, _NORMALS = range(OWN, OWN + 3)  # The vertices follow the normals.
 
@@ -170,13 +170,12 @@ class Polyhedral(LinearMetric):
 
     def _parameters(self) -> tuple[int, Floats]:
         n, d = self.normals.shape
-        return 2 * d * d + 4 * d + 3 + n, np.concatenate(
-            [[n, len(self.vertices)], self.normals.ravel(), self.vertices.ravel()]
-        )
+        own = np.concatenate([[n, len(self.vertices)], self.normals.ravel(), self.vertices.ravel()])
+        return 2 * d * d + 4 * d + 3 + n, own
 
-    def _addresses(self) -> tuple[int, int, int, int]:
+    def _addresses(self) -> Addresses:
         nearest = nearest_routine(self.n_columns, _highest_facet)
-        return nearest, nearest, accumulate_routine(self.n_columns, _toward_hull), 0
+        return Addresses(nearest, accumulate_routine(self.n_columns, _toward_hull))
 
     def rounded(self) -> Metric:
         if self.transform is not None:

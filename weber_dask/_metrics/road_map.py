@@ -12,9 +12,10 @@ import numpy as np
 
 from .._arrays import Floats, Indices, Labels, Mask
 from .._errors import InputError
+from .._kernels.groups import sort_by_label
 from .._kernels.segments import FRACTION, GAP, SEGMENT, find_segments
 from .._kernels.traversal import read_only
-from .graph import Graph, Stops, components, grouped
+from .graph import Graph, Stops, components
 from .sphere import RADIUS, GreatCircle
 
 
@@ -85,7 +86,7 @@ def _bends_beside(is_via: Mask, segments: Labels) -> Mask:
 
 def _successive(heads: Labels, tails: Labels, n_nodes: int) -> tuple[Indices, Indices]:
     """Every pair (i, j) with heads[i] == tails[j]."""
-    order, starts = grouped(tails, n_nodes)
+    order, starts = sort_by_label(tails, n_nodes)
     counts = np.diff(starts)[heads]
     first = np.repeat(np.arange(len(heads)), counts)
     return first, order[np.arange(len(first)) + (starts[heads] - np.cumsum(counts) + counts)[first]]

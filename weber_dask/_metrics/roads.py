@@ -14,11 +14,11 @@ from .._arrays import Floats, Labels
 from .._blocks import Block
 from .._crs import WGS84
 from .._errors import InputError, option
-from .._kernels.near_pairs import pick_two_least
+from .._kernels.near_pairs import add_way_back, pick_two_least
 from .._kernels.segments import COORDINATES, FRACTION, GAP, SEGMENT, list_direct_ways
 from .._kernels.traversal import read_only
 from .discrete import DiscreteMetric
-from .graph import MARGIN, Field, Graph, Stops, rows_of
+from .graph import MARGIN, Field, Graph, Stops
 from .metric import Pairs
 from .road_map import RoadMap
 from .sphere import GreatCircle
@@ -102,11 +102,13 @@ class RoadDistance(DiscreteMetric):
     def pairs_within(self, points: Floats, centers: Floats, reach: Floats | float) -> Pairs:
         reaches = np.full(len(points), reach, dtype=np.float64)
         if self.direction != ROUND_TRIP:
-            return self._leg(self.direction).pairs_within(points, centers, reaches)
-        if self.road_map.is_symmetric:
-            pairs = self._leg(TO_SITE).pairs_within(points, centers, reaches / 2)
-            return pairs._replace(distances=2 * pairs.distances)
-        return self._round_trips(points, centers, reaches)
+            pairs = _Leg(self.road_map, self.direction).pairs_within(points, centers, reaches)
+        elif self.road_map.is_symmetric:
+            pairs = _Leg(self.road_map, TO_SITE).pairs_within(points, centers, reaches / 2)
+            pairs = pairs._replace(distances=2 * pairs.distances)
+        else:
+            pairs = self._round_trips(points, centers, reaches)
+        return Pairs.of(pairs.sparse(len(centers)))
 
     def segments(self, centers: Floats) -> tuple[Floats, Floats, Labels, Floats]:
         """The roads, to draw them: the places at the two ends of each straight piece.
@@ -120,36 +122,29 @@ class RoadDistance(DiscreteMetric):
         nearer = np.where(distances[one] <= distances[other], one, other)
         return roads.places[one], roads.places[other], labels[nearer], distances[nearer]
 
-    def _leg(self, direction: str) -> "_Leg":
-        return _Leg(self.road_map, to_site=direction == TO_SITE)
-
     def _nearest(self, points: Floats, centers: Floats, depth: int) -> tuple[Labels, Floats]:
         """The nearest centres, or −1, and a row of distances for each of the `depth` nearest."""
         if self.direction == ROUND_TRIP and not self.road_map.is_symmetric:
             return self._nearest_round_trips(points, centers, depth)
-        leg = self._leg(FROM_SITE if self.direction == FROM_SITE else TO_SITE)
+        leg = _Leg(self.road_map, self.direction)
         labels, distances = leg.nearest(points, centers, depth)
         return labels[:, 0], np.multiply(distances.T, 2 if self.direction == ROUND_TRIP else 1, order="C")
 
     def _round_trips(self, points: Floats, centers: Floats, reaches: Floats) -> Pairs:
         # Each way may take only what the shortest way in the other direction leaves of the reach.
-        legs = self._leg(TO_SITE), self._leg(FROM_SITE)
+        legs = _Leg(self.road_map, TO_SITE), _Leg(self.road_map, FROM_SITE)
         least = (leg.nearest(points, centers, 1)[1][:, 0] for leg in reversed(legs))
         there, back = (
             leg.pairs_within(points, centers, reaches * MARGIN - np.nan_to_num(other, posinf=0))
             for leg, other in zip(legs, least, strict=True)
         )
-        keys = [rows_of(own).astype(np.int64) * len(centers) + own.centers for own in (there, back)]
-        both, first, second = np.intersect1d(keys[0], keys[1], assume_unique=True, return_indices=True)
-        rows, distances = both // max(len(centers), 1), there.distances[first] + back.distances[second]
-        kept = distances <= reaches[rows]
-        return Pairs.listed(
-            rows[kept], there.centers[first[kept]], distances[kept], (len(points), len(centers))
-        )
+        add_way_back(tuple(there), tuple(back), reaches, len(centers))
+        count = there.starts[-1]
+        return Pairs(there.starts, there.centers[:count].copy(), there.distances[:count].copy())
 
     def _nearest_round_trips(self, points: Floats, centers: Floats, depth: int) -> tuple[Labels, Floats]:
         """The best round trip need not be the best either way, so ever wider surroundings are searched."""
-        ways = (self._leg(own).nearest(points, centers, depth)[1] for own in (TO_SITE, FROM_SITE))
+        ways = (_Leg(self.road_map, own).nearest(points, centers, depth)[1] for own in (TO_SITE, FROM_SITE))
         least = np.add(*ways)
         n_wanted = np.isfinite(least).sum(axis=1)
         labels, distances = np.full(len(points), -1, np.int32), np.full((2, len(points)), np.inf)
@@ -158,7 +153,7 @@ class RoadDistance(DiscreteMetric):
             if not len(rows):
                 break
             reaches = guess[rows] * stretch if stretch < np.inf else np.full(len(rows), np.inf)
-            pairs = self._round_trips(points[rows], centers, reaches)
+            pairs = self.pairs_within(points[rows], centers, reaches)
             found = np.empty(len(rows), np.int32), np.empty(len(rows)), np.empty(len(rows))
             pick_two_least(tuple(pairs), *found)
             labels[rows], distances[:, rows] = np.where(found[1] < np.inf, found[0], -1), found[1:]
@@ -169,9 +164,9 @@ class RoadDistance(DiscreteMetric):
 class _Leg:
     """The way in one direction. From a site, it is the way to the site in the reversed graph."""
 
-    def __init__(self, roads: RoadMap, *, to_site: bool) -> None:
-        self._roads, self._to_site = roads, to_site
-        self._graph: Graph = roads.routes.graph if to_site else roads.routes.graph.reverse
+    def __init__(self, roads: RoadMap, direction: str) -> None:
+        self._roads, self._to_site = roads, direction != FROM_SITE
+        self._graph: Graph = roads.routes.graph if self._to_site else roads.routes.graph.reverse
 
     def nearest(self, points: Floats, centers: Floats, depth: int) -> Field:
         origins, ends = self._stops(points, centers)
@@ -183,14 +178,8 @@ class _Leg:
         return labels, distances
 
     def pairs_within(self, points: Floats, centers: Floats, reaches: Floats) -> Pairs:
-        counts, labels, distances = [np.zeros(1, np.int64)], [], []
-        for rows, direct in self._direct_ways(points, centers):
-            owners, own_reaches = rows_of(direct), reaches[rows]
-            kept = direct.distances <= own_reaches[owners]
-            counts.append(np.bincount(owners[kept], minlength=len(own_reaches)))
-            labels.append(direct.centers[kept])
-            distances.append(direct.distances[kept])
-        direct = Pairs(np.cumsum(np.concatenate(counts)), np.concatenate(labels), np.concatenate(distances))
+        ways = self._direct_ways(points, centers)
+        direct = Pairs.joined([own.only(own.distances <= reaches[rows][own.points]) for rows, own in ways])
         return self._graph.pairs_within(*self._stops(points, centers), direct, reaches)
 
     def _stops(self, points: Floats, centers: Floats) -> tuple[Stops, Stops]:
@@ -201,16 +190,12 @@ class _Leg:
         """The ways that pass no node, for some rows at a time, since one road may hold many sites."""
         inside, off = np.flatnonzero(centers[:, FRACTION]), np.flatnonzero(centers[:, GAP])
         if not (len(points) and len(inside) + len(off)):
-            yield slice(None), Pairs(np.zeros(len(points) + 1, np.int64), np.empty(0, np.int32), np.empty(0))
+            yield slice(None), Pairs.empty(len(points))
             return
         inside, off = inside[np.argsort(centers[inside, SEGMENT])], off[np.argsort(centers[off, COORDINATES])]
         lengths = self._roads.segment_lengths(centers[inside, SEGMENT].astype(np.int64))
-        along = (
-            centers[inside, SEGMENT],
-            inside,
-            centers[inside],
-            lengths if self._to_site else lengths[:, ::-1].copy(),
-        )
+        lengths = lengths if self._to_site else lengths[:, ::-1].copy()
+        along = centers[inside, SEGMENT], inside, centers[inside], lengths
         beside = centers[off, COORDINATES], off, centers[off]
         room, start = len(inside) + len(off) + _DIRECT_WAYS_AT_ONCE, 0
         starts = np.zeros(len(points) + 1, np.int64)

@@ -28,7 +28,7 @@ from .._kernels.traversal import (
     read_only,
     round_accumulate_routine,
 )
-from .metric import Metric
+from .metric import Addresses, Metric
 from .norms import length, squared_length
 
 RADIUS = 6371.0088
@@ -152,11 +152,15 @@ class Sphere(Metric):
     def _parameters(self) -> tuple[int, tuple[float, float, float]]:
         return 0, (self.radius, 0.5 / self.radius, 1 / self.radius**2)
 
-    def _addresses(self) -> tuple[int, int, int, int]:
+    def _addresses(self) -> Addresses:
         d = self.dimension
         tangent = _measured_tangent if d <= LARGEST_FIXED_DIMENSION else _derived_tangent
-        arc, chord = (nearest_routine(d, squared_length, own, is_round=True) for own in (_arc, length))
-        return arc, chord, round_accumulate_routine(d, tangent), routine(_retract, RETRACT_SIGNATURE)
+        return Addresses(
+            nearest=nearest_routine(d, squared_length, _arc, is_round=True),
+            accumulate=round_accumulate_routine(d, tangent),
+            flat_nearest=nearest_routine(d, squared_length, length, is_round=True),
+            retract=routine(_retract, RETRACT_SIGNATURE),
+        )
 
     @abstractmethod
     def tangent_coordinates(self, centers: Floats, offsets: Floats, axes: Floats) -> Floats:

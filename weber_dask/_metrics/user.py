@@ -12,7 +12,7 @@ from .._arrays import Floats
 from .._kernels import callbacks
 from .._kernels.callbacks import CURSOR, TAPE, view
 from .._kernels.traversal import GRADIENT, SMOOTHING, STIFFNESS
-from .metric import LinearMetric, Metric, times
+from .metric import Addresses, LinearMetric, Metric, times
 from .probing import Pair, PolarShape, estimate_asymmetry, projections_of, rounded_shape, values_of
 
 _NUMBERS_IN_A_CALL = 1 << 16
@@ -44,7 +44,7 @@ class UserMetric(LinearMetric):
         return 60 + 15 * self.n_columns
 
     @cached_property
-    def lopsidedness(self) -> float:
+    def estimated_asymmetry(self) -> float:
         return estimate_asymmetry(self.gauge, self.shape)
 
     def rounded(self) -> Metric:
@@ -61,20 +61,19 @@ class UserMetric(LinearMetric):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _failure=threading.local())
 
-    def _addresses(self) -> tuple[int, int, int, int]:
-        nearest, accumulate = callbacks.relay_routines()
-        return nearest, nearest, accumulate, 0
+    def _addresses(self) -> Addresses:
+        return Addresses(*callbacks.relay_routines())
 
     def _parameters(self) -> tuple[int, Floats]:
         made = (
-            callbacks.NearestCallback(self._guarded(self._nearest, _no_nearest)),
-            callbacks.AccumulateCallback(self._guarded(self._accumulate, lambda *_: None)),
+            callbacks.NearestCallback(self._guarded(self._nearest)),
+            callbacks.AccumulateCallback(self._guarded(self._accumulate)),
         )
         # Threads may get here together. All must end up with the one pair that stays alive.
         kept = vars(self).setdefault("_callbacks", made)
         return 0, np.array([ctypes.cast(callback, ctypes.c_void_p).value for callback in kept], np.float64)
 
-    def _guarded(self, work: Callable[..., None], otherwise: Callable[..., None]) -> Callable[..., None]:
+    def _guarded(self, work: Callable[..., None]) -> Callable[..., None]:
         """No exception can pass through compiled code, so it waits for `check` on the same thread."""
 
         def callback(finished: Any, attempt: int, parameters: int, *arguments: Any) -> None:
@@ -86,8 +85,6 @@ class UserMetric(LinearMetric):
                     work(*arguments)
             except BaseException as error:
                 failure.setdefault("error", error)
-            if failure:
-                otherwise(*arguments)
             finished[0] = 1
 
         return callback
@@ -102,7 +99,7 @@ class UserMetric(LinearMetric):
         self, points: int, n: int, d: int, centers: int, k: int, labels: int, out: int, depth: int
     ) -> None:
         if k == 0:
-            _no_nearest(points, n, d, centers, k, labels, out, depth, np.inf)
+            view(out, depth, n)[:] = np.inf
             return
         rows, sites = self._own_offsets(view(points, n, d)), self._own_offsets(view(centers, k, d))
         winners, distances = view(labels, n, dtype=np.int32), view(out, depth, n)
@@ -124,6 +121,7 @@ class UserMetric(LinearMetric):
         return callbacks.taped_routine(self.n_columns)
 
     def _accumulate(self, points: int, n: int, d: int, centers: int, k: int, *rest: Any) -> None:
+        """One run of the taped summation records each z and μ, and another adds up NumPy's slopes."""
         parameters = np.zeros(TAPE + n * (2 * d + 1))
         parameters[STIFFNESS] = self.stiffness
 
@@ -141,7 +139,7 @@ class UserMetric(LinearMetric):
             slopes = self._slopes(self._own_offsets(tape[:, d:-1]), tape[:, -1] * shrink)
             tape[:, :d] = self._embedded_slopes(slopes)
             sums = run()
-            if self.transform is not None:
+            if self.transform is not None:  # The term μ‖v‖²/2 is in the gauge's own coordinates.
                 tape[:, :d] = slopes
                 sums[:, SMOOTHING] = run()[:, SMOOTHING] * shrink
         view(rest[-1], k + 1, GRADIENT + d)[:] += sums
@@ -156,18 +154,3 @@ class UserMetric(LinearMetric):
         if apart.any():
             slopes[apart] = projections_of(self.gauge, offsets[apart] / mus[apart, None])
         return slopes
-
-
-def _no_nearest(
-    points: int,
-    n: int,
-    d: int,
-    centers: int,
-    k: int,
-    labels: int,
-    out: int,
-    depth: int,
-    distance: float = 0.0,
-) -> None:
-    view(labels, n, dtype=np.int32)[:] = 0
-    view(out, depth, n)[:] = distance

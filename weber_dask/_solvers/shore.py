@@ -111,7 +111,7 @@ def _served_by(
     factors = np.divide(1.0, weights, out=np.zeros(len(weights)), where=chosen & (weights > 0))
     [drawn] = yield [Draw(ByShare(assignment, factors), _ROWS_FOR_A_CENTER * int(chosen.sum()), seed)]
     rows = drawn.joined()
-    labels = assignment.assign(Block(0, rows.points))[0]
+    labels = assignment.assign(rows.as_block())[0]
     return rows.points, np.maximum(rows.weights * factors[labels], drawn.threshold)
 
 

@@ -129,7 +129,7 @@ def step_all(
 
 
 def run(data: Data, steppers: Sequence[Stepper], states: Sequence[State]) -> list[State]:
-    """`stepping` on data that is at hand, such as a sample."""
+    """`step_all` on data that is at hand, such as a sample."""
     return complete(data, step_all(steppers, states))
 
 

@@ -14,6 +14,7 @@ from .._arrays import Floats, Labels
 from .._blocks import Block, complete
 from .._model.formulation import Formulation
 from .._model.solution import Solution
+from .._summaries.assignment import weights_of
 from .._summaries.survey import MeasureMoments, Moments
 from .options import Options
 from .sampling.importance import at_even_steps, inclusion_chances
@@ -56,14 +57,12 @@ class Stream:
     def after(cls, solution: Solution, seed: int) -> "Stream":
         """A stream that goes on from a fit, whose rows are gone. Each centre stands for its cluster."""
         weights = np.nan_to_num(solution.score.weights)
-        n = solution.totals.n_points
-        scale = solution.problem.scale
+        n, scale = solution.totals.n_points, solution.problem.scale
         points, weights = solution.centers[weights > 0], weights[weights > 0]
         if scale is None or not len(points):
             return cls(seed, points, weights)
-        return cls(
-            seed, points, weights, moments=Moments(n, np.average(points, 0, weights), (n - 1) * scale**2)
-        )
+        moments = Moments(n, np.average(points, 0, weights), (n - 1) * scale**2)
+        return cls(seed, points, weights, moments=moments)
 
     def learned(self, problem: Formulation, options: Options, blocks: Iterable[Block]) -> "Stream":
         """The stream after one more batch."""
@@ -73,20 +72,20 @@ class Stream:
         return stream
 
     def _with(self, problem: Formulation, options: Options, piece: list[Block]) -> "Stream":
-        moments, measuring = self.moments, MeasureMoments()
+        moments = self.moments
         for block in piece if problem.distance.standardize else ():
-            own = measuring.measure(block)
-            moments = own if moments is None else measuring.merge(moments, own)
+            own = MeasureMoments().measure(block)
+            moments = own if moments is None else moments + own
         points = np.concatenate([block.points for block in piece])
-        weights = np.concatenate([np.ones(len(b.points)) if b.weights is None else b.weights for b in piece])
+        weights = np.concatenate([weights_of(block) for block in piece])
         points, weights = points[weights > 0], weights[weights > 0]
+        cost = np.inf if self.solution is None else float((weights * self._served(points)[1]).sum())
         stream = replace(
             self,
             points=np.concatenate([self.points, points]),
             weights=np.concatenate([self.weights, weights]),
             new_weight=self.new_weight + float(weights.sum()),
-            new_cost=self.new_cost
-            + (np.inf if self.solution is None else float((weights * self._served(points)[1]).sum())),
+            new_cost=self.new_cost + cost,
             moments=moments,
             n_pieces=self.n_pieces + 1,
         )
@@ -99,6 +98,7 @@ class Stream:
         return labels, np.minimum(distances, assignment.max_cost)
 
     def _searched(self, problem: Formulation, options: Options) -> "Stream":
+        """With the centres placed again, unless the new rows can hardly have changed them."""
         if problem.n_new is not None and problem.n_new > len(self.points):
             problem = problem.with_k(problem.n_fixed + len(self.points))
         old = self.solution
@@ -111,9 +111,8 @@ class Stream:
             usual = self.new_weight * old.score.objective / old.totals.weight
             if self.new_cost <= _NEW_SHARE * cost and self.new_cost - usual <= _SURPLUS_SHARE * cost:
                 return self
-            if (share := self.new_cost / cost) < _FRESH_SHARE and not (
-                problem.seeks_natural_k or problem.extras
-            ):
+            share = self.new_cost / cost
+            if share < _FRESH_SHARE and not (problem.seeks_natural_k or problem.extras):
                 effort = options.effort * max(share / _FRESH_SHARE, _LEAST_EFFORT)
                 options = replace(options, init=old.centers[problem.n_fixed :], effort=effort, n_init=1)
         if options.init is not None and problem.n_new not in (None, len(options.init)):

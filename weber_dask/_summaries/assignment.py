@@ -57,11 +57,13 @@ def tiles(metric: Metric, n_points: int, n_centers: int) -> list[slice]:
 
 def ranked_distances(metric: Metric, points: Floats, centers: Floats, rank: int) -> Floats:
     """From each point to its `rank`-th nearest centre: infinite if there are fewer. All embedded."""
-    distances = np.full(len(points), np.inf)
-    if rank <= min(len(centers), 2):
+    if rank > len(centers):
+        return np.full(len(points), np.inf)
+    if rank <= 2:
         return (metric.assign if rank == 1 else metric.two_nearest)(points, centers)[-1]
-    for rows in tiles(metric, len(points), len(centers)) if rank <= len(centers) else ():
-        distances[rows] = np.partition(metric.table_by_center(points[rows], centers), rank - 1, 0)[rank - 1]
+    distances = np.empty(len(points))
+    for rows in tiles(metric, len(points), len(centers)):
+        distances[rows] = np.partition(metric.table(points[rows], centers), rank - 1, axis=1)[:, rank - 1]
     return distances
 
 

@@ -4,7 +4,7 @@ A row's priority is its importance over a uniform number that is hashed from the
 The rows whose priority exceeds a threshold τ are a sample in which each has the chance min(1, importance/τ).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -16,7 +16,7 @@ from .._kernels.hashing import fill_with_uniforms
 from .assignment import Assignment, weights_of
 
 _MOST_PIECES = 64
-
+_ALL = 2**62
 
 Importance: TypeAlias = Callable[[Block], Floats | float]
 
@@ -56,9 +56,22 @@ class DrawnRows(NamedTuple):
     points: Floats
     weights: Floats
     loads: Floats
+    keys: Mapping[str, Indices] = {}
+    """As in a `Block`."""
+
+    @classmethod
+    def joined(cls, pieces: Iterable["DrawnRows"]) -> "DrawnRows":
+        *arrays, keys = zip(*pieces, strict=True)
+        joined_keys = {role: np.concatenate([own[role] for own in keys]) for role in keys[0]}
+        return cls._make([*map(np.concatenate, arrays), joined_keys])
 
     def take(self, places: Indices) -> "DrawnRows":
-        return DrawnRows._make(values.take(places, 0) for values in self)
+        keys = {role: codes[places] for role, codes in self.keys.items()}
+        return DrawnRows._make([*(values.take(places, 0) for values in self[:-1]), keys])
+
+    def as_block(self) -> Block:
+        """For working out these rows' labels or importance again."""
+        return Block(0, self.points, self.weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +83,13 @@ class Drawn:
     """They are joined late, to save copying."""
 
     def joined(self) -> DrawnRows:
-        return DrawnRows(*map(np.concatenate, zip(*self.pieces, strict=True)))
+        return DrawnRows.joined(self.pieces)
+
+    def weighted(self) -> DrawnRows:
+        """The rows of a draw `by_weight`, with the weights and loads that they stand for."""
+        rows = self.joined()
+        weights = np.maximum(rows.weights, self.threshold)
+        return rows._replace(weights=weights, loads=rows.loads * (weights / rows.weights))
 
     def thinned(self, size: int) -> "Drawn":
         """What a draw of at most `size` rows would have given."""
@@ -100,8 +119,10 @@ class Draw:
         rows = np.flatnonzero(priorities > threshold)
         weights = weights_of(block, rows)
         loads = weights if block.loads is None else block.loads[rows]
-        piece = DrawnRows(priorities[rows], block.start + rows, block.points.take(rows, 0), weights, loads)
-        return Drawn(threshold, (piece,))
+        points, keys = block.points.take(rows, 0), {role: codes[rows] for role, codes in block.keys.items()}
+        return Drawn(
+            threshold, (DrawnRows(priorities[rows], block.start + rows, points, weights, loads, keys),)
+        )
 
     def merge(self, left: Drawn, right: Drawn) -> Drawn:
         both = Drawn(max(left.threshold, right.threshold), left.pieces + right.pieces)
@@ -120,30 +141,9 @@ def _threshold(priorities: Floats, size: int, floor: float) -> float:
     return float(np.partition(priorities[priorities > floor], -size - 1)[-size - 1])
 
 
-class _Sample(NamedTuple):
-    drawn: Drawn
-    """Its points are followed by the rows' keys, which a float holds exactly."""
-    roles: tuple[str, ...]
-
-
-class _DrawDensity:
-    def __init__(self, size: int) -> None:
-        self.size, self._draw = size, Draw(by_weight, size, seed=0)
-
-    def measure(self, block: Block) -> _Sample:
-        drawn, roles = self._draw.measure(block), tuple(sorted(block.keys))
-        [piece] = drawn.pieces
-        keys = [block.keys[role][piece.numbers - block.start] for role in roles]
-        piece = piece._replace(points=np.column_stack([piece.points, *keys]))
-        return _Sample(Drawn(drawn.threshold, (piece,)), roles)
-
-    def merge(self, left: _Sample, right: _Sample) -> _Sample:
-        return _Sample(self._draw.merge(left.drawn, right.drawn), left.roles)
-
-
-def draw_density(n_columns: int) -> _DrawDensity:
+def draw_density(n_columns: int) -> Draw:
     """The summary whose answer makes a `Density`."""
-    return _DrawDensity(max(500, min(50_000, (1 << 18) // n_columns)))
+    return Draw(by_weight, max(500, min(50_000, (1 << 18) // n_columns)), seed=0)
 
 
 class Density:
@@ -153,29 +153,20 @@ class Density:
     would stretch it. A sample needs neither. Heavy rows are always kept, and small data is kept whole.
     """
 
-    def __init__(self, sample: _Sample) -> None:
-        self._drawn, self._roles = sample
+    def __init__(self, drawn: Drawn) -> None:
+        self._drawn = drawn
 
-    def sample(self, size: int = 2**62) -> tuple[Floats, Floats]:
-        """Points, at most `size` of them, and the weight that each stands for. Chunking does not matter."""
+    def rows(self, size: int = _ALL) -> DrawnRows:
+        """At most `size` rows, with the weights and loads that they stand for. Chunking does not matter."""
+        return self._drawn.thinned(size).weighted()
+
+    def sample(self, size: int = _ALL) -> tuple[Floats, Floats]:
         rows = self.rows(size)
         return rows.points, rows.weights
 
-    def rows(self, size: int = 2**62) -> DrawnRows:
-        """The same sample, with each point's row in the input and the load that it stands for."""
-        kept = self._drawn.thinned(size)
-        rows = kept.joined()
-        weights = rows.weights.clip(min=kept.threshold)
-        points = np.ascontiguousarray(rows.points[:, : rows.points.shape[1] - len(self._roles)])
-        return rows._replace(points=points, weights=weights, loads=rows.loads * (weights / rows.weights))
+    def keys(self, size: int = _ALL) -> dict[str, Indices]:
+        return dict(self.rows(size).keys)
 
-    def keys(self, size: int = 2**62) -> dict[str, Indices]:
-        """The `Block.keys` of the same sample, on which a row's site may depend."""
-        last_columns = self._drawn.thinned(size).joined().points.T[::-1]
-        return {
-            role: own.astype(np.int64) for role, own in zip(self._roles[::-1], last_columns, strict=False)
-        }
-
-    def is_whole(self, size: int = 2**62) -> bool:
-        """Whether `sample(size)` has every row of positive weight."""
+    def is_whole(self, size: int = _ALL) -> bool:
+        """Whether `rows(size)` has every row of positive weight."""
         return self._drawn.thinned(size).threshold == 0

@@ -13,6 +13,7 @@ from .._metrics.matrix import Matrix
 from .._metrics.metric import Metric
 from .._metrics.roads import RoadDistance
 from .assignment import Assignment, embedded_points, weights_of
+from .survey import Moments
 
 _FOR_A_CENTER = 4
 """More than one, since the best row may turn out to have no name."""
@@ -39,16 +40,15 @@ class FindLandmarks:
     """
 
     def __init__(self, assignment: Assignment, radii: Floats, n_heaviest: int, wanted: int) -> None:
-        self.wanted = wanted
-        self.assignment, self.reaches, self.n_heaviest = assignment, _NEAR * radii + 1e-150, n_heaviest
+        self.assignment, self.n_heaviest, self.wanted = assignment, n_heaviest, wanted
+        self.reaches = _NEAR * radii + 1e-150
 
     def measure(self, block: Block) -> Landmarks:
         metric = self.assignment.metric
         places = metric.map_places(block.points) if isinstance(metric, Matrix) else block.points
-        n, d = places.shape
-        weights = weights_of(block)
+        places = places if places.shape[1] <= 3 else places[:, :0]
         served = self.assignment.label(block), self.assignment.assign(block)[1]
-        return self._kept(Landmarks(block.start + np.arange(n), places[:, : d * (d <= 3)], weights, *served))
+        return self._kept(Landmarks(block.start + np.arange(len(places)), places, weights_of(block), *served))
 
     def merge(self, left: Landmarks, right: Landmarks) -> Landmarks:
         pairs: list[Any] = list(zip(left, right, strict=True))
@@ -183,11 +183,8 @@ class FindIslanders(_FindRows):
 class Profile(NamedTuple):
     """What describes clusters of features: each column's mean and spread, and each cluster's typical row."""
 
-    weight: float
-    mean: Floats
-    """Of each column, by weight."""
-    squares: Floats
-    """The weighted sum of squared deviations from the mean."""
+    moments: Moments
+    """By weight."""
     exemplars: Indices
     """For each centre the nearest of its rows, or −1 if it has none."""
     exemplar_distances: Floats
@@ -195,8 +192,10 @@ class Profile(NamedTuple):
     def standard_scores(self, assignment: Assignment) -> Floats:
         """By how many standard deviations each centre lies above the mean, in each column."""
         centers = assignment.embedded_centers if assignment.metric.is_spherical else assignment.centers
-        deviations = np.sqrt(self.squares / self.weight)
-        return np.where(deviations > 0, (centers - self.mean) / np.where(deviations > 0, deviations, 1), 0.0)
+        deviations = np.sqrt(self.moments.squares / self.moments.weight)
+        return np.divide(
+            centers - self.moments.mean, deviations, np.zeros(centers.shape), where=deviations > 0
+        )
 
 
 class MeasureProfile:
@@ -223,17 +222,12 @@ class MeasureProfile:
         nearest = rows[distances[rows] == least[labels[rows]]]
         centers, first = np.unique(labels[nearest], return_index=True)
         exemplars[centers] = block.start + nearest[first]
-        return Profile(weight, origin + shift, squares, exemplars, least)
+        return Profile(Moments(weight, origin + shift, squares), exemplars, least)
 
     def merge(self, left: Profile, right: Profile) -> Profile:
-        if not (left.weight and right.weight):
-            return left if left.weight else right
-        weight, gap = left.weight + right.weight, right.mean - left.mean
         is_nearer = right.exemplar_distances < left.exemplar_distances
         return Profile(
-            weight,
-            left.mean + gap * (right.weight / weight),
-            left.squares + right.squares + gap**2 * (left.weight * right.weight / weight),
+            left.moments + right.moments,
             np.where(is_nearer, right.exemplars, left.exemplars),
             np.minimum(left.exemplar_distances, right.exemplar_distances),
         )

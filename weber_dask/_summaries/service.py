@@ -19,10 +19,8 @@ from .._blocks import Block, Passes
 from .._errors import InputError
 from .assignment import Assignment, weights_of
 
-_BINS = 1 << 15
-
-
-_BITS = 8
+_BINS = 1 << 15  # For an exact quantile.
+_BITS = 8  # The bits of a distance's mantissa that tell its bin in the histogram.
 _SHIFT = 52 - _BITS
 QUANTILE_ERROR = 2.0**-_BITS
 """The greatest relative error of a quantile, 0.4%: the width of a bin."""
@@ -62,9 +60,8 @@ class DistanceHistogram:
         first = int(bins.min()) if len(bins) else 0
         bins -= first
         costs = distances if weights is None else weights * distances
-        return cls(
-            first, np.column_stack([np.bincount(bins, weights), np.bincount(bins, costs)]).astype(float)
-        )
+        sums = np.column_stack([np.bincount(bins, weights), np.bincount(bins, costs)])
+        return cls(first, sums.astype(float))
 
     def __add__(self, other: DistanceHistogram) -> DistanceHistogram:
         if not len(self.sums) or not len(other.sums):
@@ -173,11 +170,11 @@ class MeasureService:
 
         n_outliers = int(np.count_nonzero(outlying))
         turned_away = n_outliers > 0 and not self.assignment.is_nearest
-        ways = np.where(outlying, np.inf, distances) if turned_away else distances
+        cover_distances = np.where(outlying, np.inf, distances) if turned_away else distances
         stranded = farthest_backup = 0.0
         if self.assignment.backup > 1:
-            ways = self.assignment.cover_distances(block)
-            farthest_backup = float(ways.max(where=distances >= 0, initial=0.0))
+            cover_distances = self.assignment.cover_distances(block)
+            farthest_backup = float(cover_distances.max(where=distances >= 0, initial=0.0))
         if self.assignment.metric.is_discrete and (no_way := np.isinf(distances)).any():
             stranded, distances = weight_of(no_way), np.where(no_way, -1.0, distances)
         entry = int(distances.argmax())
@@ -192,7 +189,7 @@ class MeasureService:
             farthest_point=block.points[row].copy(),
             max_distances=max_distances,
             within=self.within,
-            weights_within=np.array([weight_of(ways <= limit) for limit in self.within]),
+            weights_within=np.array([weight_of(cover_distances <= limit) for limit in self.within]),
             n_outliers=n_outliers,
             outlier_weight=weight_of(outlying) if n_outliers else 0.0,
             turned_away=turned_away,
@@ -261,9 +258,9 @@ def exact_reach(assignment: Assignment, allowance: float, estimate: float) -> Pa
     while True:
         [bins] = yield [MeasureBins(assignment, low, high)]
         too_much = np.flatnonzero(np.cumsum(bins.weights[::-1])[::-1] > allowance)
-        if not len(too_much) and low > 0:
+        if not len(too_much) and low > 0:  # It is below the range.
             low, high = 0.0, low
-        elif len(too_much) and too_much[-1] == len(bins.weights) - 1:
+        elif len(too_much) and too_much[-1] == len(bins.weights) - 1:  # It is above.
             low, high = high, np.inf
         else:
             place = too_much[-1] if len(too_much) else 0
@@ -302,12 +299,12 @@ class MeasureBreakdown:
         has_way = np.isfinite(distances)
         lengths = np.where(has_way, distances, 0.0)
         # As in the service levels, a point that found no room is within no distance.
-        ways = distances if self.assignment.is_nearest else np.where(unserved, np.inf, distances)
+        cover_distances = distances if self.assignment.is_nearest else np.where(unserved, np.inf, distances)
         if self.assignment.backup > 1:  # No row is then shared.
-            ways = self.assignment.cover_distances(block)
+            cover_distances = self.assignment.cover_distances(block)
         # The further entries of a shared row come after all the rows, and are no further points.
         is_row = np.arange(len(codes)) < len(block.points)
-        within = weights[:, None] * (ways[:, None] <= self.within)
+        within = weights[:, None] * (cover_distances[:, None] <= self.within)
         sums = is_row, weights, weights * has_way, weights * lengths, weights * unserved, within
         return _by_code(values[weights > 0] for values in (codes, *sums, lengths))
 
@@ -323,12 +320,10 @@ def _by_code(columns: Iterable[Any]) -> Breakdown:
     return Breakdown._make(_reduce_by_key(columns, [*[np.add] * 6, np.maximum]))
 
 
-def _reduce_by_key(columns: Iterable[Any], ways: Sequence[np.ufunc]) -> list[Any]:
+def _reduce_by_key(columns: Iterable[Any], reductions: Sequence[np.ufunc]) -> list[Any]:
     """One entry for each key in the first column, rising. Each other column is reduced in its own way."""
     keys, *others = columns
     order = np.argsort(keys, kind="stable")
     keys, starts = np.unique(keys[order], return_index=True)
-    return [
-        keys,
-        *(way.reduceat(own[order].astype(float), starts) for way, own in zip(ways, others, strict=True)),
-    ]
+    pairs = zip(reductions, others, strict=True)
+    return [keys, *(reduction.reduceat(own[order].astype(float), starts) for reduction, own in pairs)]

@@ -7,15 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Indices, Labels, Mask
+from .._arrays import Floats, Indices, Mask
 from .._blocks import Block
 from .._kernels import traversal
-from .._kernels.groups import price_change, probe
+from .._kernels.groups import price_change, probe, sort_by_label
 from .._kernels.hashing import GOLDEN_FRACTION
-from .._kernels.traversal import add_up, read_only
+from .._kernels.traversal import read_only
 from .assignment import Assignment, Served, embedded_points, shared_work, weights_of
-
-_UNWEIGHTED = read_only(np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +91,10 @@ class Measure:
     def measure(self, block: Block) -> Statistics:
         assignment = self.assignment
         k, served = len(assignment.centers), assignment.served(block)
-        compiled = self.gradient and assignment.is_nearest and not assignment.metric.is_discrete
-        table = (
-            self._with_gradients(block, served) if compiled else _plain_sums(served, k, assignment.max_cost)
-        )
+        if self.gradient and assignment.is_nearest and not assignment.metric.is_discrete:
+            table = self._with_gradients(block, served)
+        else:
+            table = _plain_sums(served, k, assignment.max_cost)
         loads = None
         if served.loads is not None:
             loads = np.bincount(served.labels, np.where(served.unserved, 0.0, served.loads), k).astype(float)
@@ -107,13 +105,9 @@ class Measure:
         return Statistics(left.table + right.table, max(left.farthest, right.farthest), loads)
 
     def _with_gradients(self, block: Block, served: Served) -> Floats:
-        metric, centers = self.assignment.metric, read_only(self.assignment.embedded_centers)
-        table = np.zeros((len(centers) + 1, traversal.GRADIENT + centers.shape[1]))
-        points = read_only(embedded_points(metric, block))
-        weights = _UNWEIGHTED if block.weights is None else read_only(block.weights)
-        found = served.labels, served.distances
-        add_up(metric.routines, points, weights, centers, *found, self.mus, self.assignment.max_cost, table)
-        metric.check()
+        assignment, metric = self.assignment, self.assignment.metric
+        demand, found = (embedded_points(metric, block), block.weights), (served.labels, served.distances)
+        table = metric.sums(*demand, assignment.embedded_centers, *found, self.mus, assignment.max_cost)
         if block.start:
             # The kernel numbers rows within their block, and rows of different blocks must not cancel.
             table[:, traversal.MEMBERS] *= 1 + block.start * GOLDEN_FRACTION % 1
@@ -148,12 +142,6 @@ class Grouped(NamedTuple):
     weights: Floats
     distances: Floats
     bounds: Indices
-
-
-def sort_by_label(labels: Labels, k: int) -> tuple[Indices, Indices]:
-    """The rows in the order of their labels, and where each of the k labels starts and ends."""
-    order = np.argsort(labels.astype(np.uint16) if k < 2**16 else labels, kind="stable")
-    return order, np.concatenate([[0], np.cumsum(np.bincount(labels, minlength=k))])
 
 
 def _grouped(assignment: Assignment, block: Block) -> Grouped:

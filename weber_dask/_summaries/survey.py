@@ -1,9 +1,10 @@
 """What a pass learns of the points as a whole: totals, moments, checksums and repeated rows."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._arrays import Floats
 from .._blocks import Block
@@ -52,20 +53,31 @@ class MeasureTotals:
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """Unweighted, by column, over the rows that were not skipped."""
+    """Of each column."""
 
-    count: int
+    weight: float
     mean: Floats
     squares: Floats
     """The sum of squared deviations from the mean."""
 
     @property
     def scale(self) -> Floats:
-        """The standard deviation with ddof 1, or 1 where there is none."""
-        return np.where(self.squares > 0, np.sqrt(self.squares / max(self.count - 1, 1)), 1.0)
+        """For unweighted rows: the standard deviation with ddof 1, or 1 where there is none."""
+        return np.where(self.squares > 0, np.sqrt(self.squares / max(self.weight - 1, 1)), 1.0)
+
+    def __add__(self, other: "Moments") -> "Moments":
+        if not (self.weight and other.weight):
+            return self if self.weight else other
+        weight, gap = self.weight + other.weight, other.mean - self.mean
+        between = gap**2 * (self.weight * other.weight / weight)
+        return Moments(
+            weight, self.mean + gap * (other.weight / weight), self.squares + other.squares + between
+        )
 
 
 class MeasureMoments:
+    """Asks for the unweighted `Moments` of the rows that were not skipped."""
+
     def measure(self, block: Block) -> Moments:
         points = block.points if block.skipped is None else block.points[~block.skipped]
         if not len(points):
@@ -77,30 +89,25 @@ class MeasureMoments:
         return Moments(len(points), points[0] + shift, np.square(offsets, out=offsets).sum(axis=1))
 
     def merge(self, left: Moments, right: Moments) -> Moments:
-        if not (left.count and right.count):
-            return left if left.count else right
-        count, gap = left.count + right.count, right.mean - left.mean
-        between = gap**2 * (left.count * right.count / count)
-        return Moments(count, left.mean + gap * (right.count / count), left.squares + right.squares + between)
+        return left + right
 
 
 class MeasureChecksums:
     """Checksums of the coordinates, and of the weights with any loads and named sites. Any change shows."""
 
     def measure(self, block: Block) -> tuple[int, int]:
-        weights = weights_of(block)
-        of_points = checksum(
-            read_only(block.points).ravel().view(np.uint64), block.start * block.points.shape[1]
-        )
-        of_weights = int(checksum(read_only(weights).view(np.uint64), block.start))
-        if block.loads is not None:
-            # An odd factor loses nothing modulo 2⁶⁴, and tells loads from weights.
-            of_weights += 3 * int(checksum(read_only(block.loads).view(np.uint64), block.start))
-        for factor, role in ((5, "must"), (7, "current")):
-            if role in block.keys:
-                codes = np.ascontiguousarray(block.keys[role]).view(np.uint64)
-                of_weights += factor * int(checksum(read_only(codes), block.start))
-        return int(of_points), of_weights % 2**64
+        def of(values: NDArray[Any], start: int = block.start) -> int:
+            return int(checksum(read_only(values.ravel()).view(np.uint64), start))
+
+        # An odd factor loses nothing modulo 2⁶⁴, and tells one array from another.
+        arrays = {
+            1: weights_of(block),
+            3: block.loads,
+            5: block.keys.get("must"),
+            7: block.keys.get("current"),
+        }
+        of_weights = sum(factor * of(values) for factor, values in arrays.items() if values is not None)
+        return of(block.points, block.start * block.points.shape[1]), of_weights % 2**64
 
     def merge(self, left: tuple[int, int], right: tuple[int, int]) -> tuple[int, int]:
         return (left[0] + right[0]) % 2**64, (left[1] + right[1]) % 2**64

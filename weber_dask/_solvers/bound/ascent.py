@@ -18,6 +18,7 @@ from .demand import Demand
 from .relaxation import Relaxation
 from .smoothed import ANY_LEVEL, N_PRICES, SPARE_PRICE, SmoothedBound, Smoothing, first_pool, renew_pool
 
+# The softness scales all the smoothing. Each round multiplies it by one of the two sharpenings.
 _FIRST_SOFTNESS, _LEAST_SOFTNESS = 0.15, 1e-9
 _SHARPENING, _SLOW_SHARPENING = 0.65, 0.85
 _MOST_ROUNDS = 120
@@ -37,10 +38,13 @@ class Target:
     tolerance: float
     """How near is enough."""
     most_work: float
-    """Of work, in nominal nanoseconds."""
-    patience: float
+    """In nominal nanoseconds."""
+    negligible_share: float
     """The search ends once it can gain no more than about this share of what is missing."""
     deadline: Deadline
+
+    def is_met_by(self, bound: float) -> bool:
+        return self.value - bound <= self.tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +71,9 @@ class Ascent:
         self.bound = relaxation.bound(0.0, np.zeros(len(relaxation.sites)))
         self.n_rounds, self.is_finished = 0, False
         self._gain, self._softness = start.gain, _FIRST_SOFTNESS
-        self._room, self._rng = np.zeros(len(costs.cells)), np.random.default_rng(0)
+        self._rng = np.random.default_rng(0)
+        self._trust_radii = np.zeros(len(costs.cells))
+        """How far each multiplier may rise in one round."""
         listed = costs.listed_gains(self.multipliers)
         self._pool = first_pool(costs, self.multipliers, listed.sizes, start.n_open, self._rng)
         self._prices = self._first_prices(listed.gains)
@@ -78,14 +84,14 @@ class Ascent:
 
     def step(self) -> None:
         self.smoothed = self._smoothed()
-        held = self._improve()
+        capped = self._improve()
         gains = self.smoothed.exact_gains(self.multipliers)
         level = self._level(gains)
         most_work = min(self.target.most_work / 20, 3e8 * self.target.deadline.remaining + 1e7)
         self.proof = self.costs.prove(self.multipliers, self.spare_price, level, self._slack(), most_work)
         self.bound = max(self.bound, self.proof.bound)
         self._pool = renew_pool(self.smoothed, self.proof, gains, level, self._rng)
-        self._sharpen(held, gains)
+        self._sharpen(capped, gains)
 
     def _first_prices(self, listed_gains: Floats) -> Floats:
         relaxation, prices = self.costs.relaxation, np.zeros(N_PRICES)
@@ -103,29 +109,31 @@ class Ascent:
         usual_excess = self._gain * self.start.n_open / weights.sum()
         mean = np.average(self.multipliers, weights=weights)
         share = 3 * usual_excess / max(mean, 3 * usual_excess, 1e-300)
-        pull = 0.0 if self.start.anchors is None else 0.3 * softness / usual_excess
         smoothing = Smoothing(
-            1.2 * softness * usual_excess, 0.6 * softness * share, pull, 0.3 * softness * self._gain
+            base=1.2 * softness * usual_excess,
+            rate=0.6 * softness * share,
+            pull=0.0 if self.start.anchors is None else 0.3 * softness / usual_excess,
+            temperature=0.3 * softness * self._gain,
         )
-        least_room = np.maximum(2 * smoothing.widths(self.multipliers), 0.05 * self.multipliers)
-        self._room = np.maximum(self._room, least_room)
-        ceilings = np.minimum(self.multipliers + self._room, self.costs.relaxation.max_cost)
+        least_radii = np.maximum(2 * smoothing.widths(self.multipliers), 0.05 * self.multipliers)
+        self._trust_radii = np.maximum(self._trust_radii, least_radii)
+        ceilings = np.minimum(self.multipliers + self._trust_radii, self.costs.relaxation.max_cost)
         n_open, anchors = self.start.n_open, self.start.anchors
         return SmoothedBound(self.costs, self._pool, smoothing, self.multipliers, ceilings, n_open, anchors)
 
     def _improve(self) -> float:
-        """Move the multipliers, and give the share of the weight whose multipliers ran out of room."""
+        """Move the multipliers, and give the share of the weight whose multipliers hit their ceilings."""
         smoothed, costs = self.smoothed, self.costs
         affordable = _ROUND_SHARE * (self.target.most_work - costs.work) / smoothed.work
         multipliers, self._prices = smoothed.maximize(
             self._prices, np.clip(affordable, _FEWEST_STEPS, _MOST_STEPS), self.target.deadline
         )
-        held = multipliers > smoothed.ceilings - smoothed.widths
-        held &= smoothed.ceilings < costs.relaxation.max_cost
-        self._room *= np.where(held, 2.0, 0.6)
+        capped = multipliers > smoothed.ceilings - smoothed.widths
+        capped &= smoothed.ceilings < costs.relaxation.max_cost
+        self._trust_radii *= np.where(capped, 2.0, 0.6)
         highest = costs.relaxation.highest_multiplier(self.spare_price)
         self.multipliers = np.clip(multipliers, 0.0, np.minimum(smoothed.ceilings, highest))
-        return float(np.average(held, weights=costs.cells.weights))
+        return float(np.average(capped, weights=costs.cells.weights))
 
     def _level(self, pool_gains: Floats) -> float:
         """The gain that a free site must beat to weaken the bound."""
@@ -136,25 +144,25 @@ class Ascent:
     def _slack(self) -> float:
         """How closely boxes are to bound the gain. Under a radius that costs far more boxes."""
         share = 0.15 if self.costs.within is None else 1.5
-        return max(
-            share * self.smoothed.smoothing.temperature, 0.2 * self.target.tolerance / self.start.n_open
-        )
+        temperature = self.smoothed.smoothing.temperature
+        return max(share * temperature, 0.2 * self.target.tolerance / self.start.n_open)
 
-    def _sharpen(self, held: float, pool_gains: Floats) -> None:
-        """Smooth less in the next round, unless room or sites were lacking, and judge whether to go on."""
+    def _sharpen(self, capped: float, pool_gains: Floats) -> None:
+        """Smooth less from now on, unless ceilings or the pool held this one back. Judge whether to go on."""
         target, openings, n_open = self.target, self.smoothed.openings, self.start.n_open
         smoothing_loss = 3 * self.smoothed.smoothing.temperature * n_open
         pool_loss = max(self._bound_of_pool(pool_gains) - self.proof.bound, 0.0) - 0.3 * target.tolerance
-        if held < 0.15:
+        if capped < 0.15:
             self._softness *= _SHARPENING if pool_loss < smoothing_loss else _SLOW_SHARPENING
+        # The estimate of an open site's gain follows the pool's, but not by leaps.
         usual = float((openings * pool_gains).sum()) / max(openings.sum(), n_open)
         self._gain = max(min(usual, 2 * self._gain), 0.7 * self._gain, 1e-4 * self.start.gain)
         self.n_rounds += 1
         missing = target.value - self.bound
-        negligible = max(0.05 * target.tolerance, target.patience * missing)
-        settled = held < 0.01 and smoothing_loss + pool_loss < negligible
+        negligible = max(0.05 * target.tolerance, target.negligible_share * missing)
+        settled = capped < 0.01 and smoothing_loss + pool_loss < negligible
         spent = self.costs.work > target.most_work or self.n_rounds >= _MOST_ROUNDS
-        self.is_finished = missing <= target.tolerance or settled or spent or self._softness < _LEAST_SOFTNESS
+        self.is_finished = settled or spent or self._softness < _LEAST_SOFTNESS
 
     def _bound_of_pool(self, pool_gains: Floats) -> float:
         """What the bound would be if there were no sites but the pool's."""
@@ -177,9 +185,7 @@ def run_ascent(
     ascent = Ascent(costs, target, start if demand.is_estimate else replace(start, anchors=None))
     if demand.is_estimate:
         return (yield from _with_passes(ascent, solution, watch)), ascent
-    while target.value - ascent.bound > target.tolerance and not (
-        ascent.is_finished or target.deadline.has_passed
-    ):
+    while not (target.is_met_by(ascent.bound) or ascent.is_finished or target.deadline.has_passed):
         ascent.step()
         watch(ascent.bound)
     return ascent.bound, ascent
@@ -195,16 +201,14 @@ def _warm_start(costs: Costs, solution: Solution, value: float) -> WarmStart:
     shares, gain = 1 / np.bincount(labels, cells.weights)[labels], value / (2 * k)
     if relaxation.radius is None:
         first = np.minimum(first, relaxation.max_cost)
-        return WarmStart(
-            np.clip(first / 2 + 2 * gain * shares, first, np.maximum(first, second)), gain, k, first
-        )
+        multipliers = np.clip(first / 2 + 2 * gain * shares, first, np.maximum(first, second))
+        return WarmStart(multipliers, gain, k, anchors=first)
     anchors = np.zeros(len(cells))
     if relaxation.max_cost == math.inf:
         return WarmStart(shares, 1.0, k, anchors)
     gain = max(gain, 0.1 * cells.weights.sum() / k)
-    return WarmStart(
-        np.where(first <= relaxation.radius, gain * shares, relaxation.max_cost), gain, k, anchors
-    )
+    multipliers = np.where(first <= relaxation.radius, gain * shares, relaxation.max_cost)
+    return WarmStart(multipliers, gain, k, anchors)
 
 
 def _with_passes(ascent: Ascent, solution: Solution, watch: Watch) -> Passes[float]:
@@ -217,7 +221,7 @@ def _with_passes(ascent: Ascent, solution: Solution, watch: Watch) -> Passes[flo
     sites = relaxation.sites
     for number in range(_MOST_PASSES):
         is_spent = (number and ascent.costs.work > target.most_work) or target.deadline.has_passed
-        if target.value - bound <= target.tolerance or n_stalls == _MOST_STALLS or is_spent:
+        if target.is_met_by(bound) or n_stalls == _MOST_STALLS or is_spent:
             break
         for _ in range(2 if number else _FIRST_PASS_ROUND):
             ascent.step()
@@ -228,8 +232,10 @@ def _with_passes(ascent: Ascent, solution: Solution, watch: Watch) -> Passes[flo
         n_stalls = 0 if proven > bound + 0.02 * (target.value - bound) else n_stalls + 1
         bound = max(bound, proven)
         watch(bound)
-        unseen = (totals - ascent.costs.demand.sample.reduce([summary])[0])[:-1]
-        ascent.costs.relaxation = replace(relaxation, sites=replace(sites, costs=sites.costs - unseen))
+        sampling_errors = (totals - ascent.costs.demand.sample.reduce([summary])[0])[:-1]
+        ascent.costs.relaxation = replace(
+            relaxation, sites=replace(sites, costs=sites.costs - sampling_errors)
+        )
     return bound
 
 

@@ -60,11 +60,11 @@ class Cells:
         return len(self.weights)
 
 
-def grow_tree(points: Floats, stakes: Floats, n_cells: int) -> CellTree:
+def grow_tree(points: Floats, sensitivities: Floats, n_cells: int) -> CellTree:
     """A tree in which a sample fills about `n_cells` cells.
 
-    A cell weakens the bound by about its width squared times the stakes of its points, so the cells with the
-    greatest product are cut first. The empty parts of a node share one cell.
+    A cell weakens the bound by about its width squared times the sum of its points' `sensitivities`, so the
+    cells with the greatest product are cut first. The empty parts of a node share one cell.
     """
     d = points.shape[1]
     low, high = points.min(axis=0), points.max(axis=0)
@@ -82,7 +82,7 @@ def grow_tree(points: Floats, stakes: Floats, n_cells: int) -> CellTree:
         owners[moved] = first[owners[moved]] + (halves << np.arange(d)).sum(axis=1)
         depths = np.append(depths, np.repeat(depths[cut] + 1, 2**d))
         first = np.append(first, np.full(2**d * len(cut), -1))
-        losses = np.bincount(owners, stakes, len(depths)) * 0.25**depths
+        losses = np.bincount(owners, sensitivities, len(depths)) * 0.25**depths
         room = n_cells - np.count_nonzero(losses) - np.count_nonzero(first >= 0) // 2
         losses[depths == DEPTH] = 0.0
         cut = np.flatnonzero(losses > losses.max() / 2)[: max(room // 3, 0)]

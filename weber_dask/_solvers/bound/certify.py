@@ -19,7 +19,7 @@ from ..._summaries.statistics import Measure
 from ..options import Options
 from ..siting.supply import Inbound, cheapest_assignment
 from .ascent import Ascent, Target, run_ascent
-from .demand import Demand, cell_count, whole_demand, witnesses
+from .demand import Demand, cell_count, covering_subset, whole_demand
 from .relaxation import (
     ROUNDING,
     Relaxation,
@@ -103,6 +103,7 @@ def with_bound(solution: Solution, bound: float) -> Solution:
 
 
 def _value(solution: Solution) -> float:
+    """What is bounded."""
     return solution.k if solution.problem.seeks_fewest else solution.penalized_objective
 
 
@@ -148,8 +149,8 @@ def bound_sum(request: ProofRequest, demand: Demand) -> Passes[tuple[float, Asce
     if problem.objective.quantity == "demand":
         relaxation = replace(relaxation, radius=problem.objective.radius)
         rounding = 1e-13 * solution.totals.weight  # This objective is worked out as a difference.
-    value, patience = solution.penalized_objective / rate, 0.002 if demand.space is None else 0.03
-    target = Target(value, request.gap * value, request.most_work(demand), patience, request.deadline)
+    value, negligible = solution.penalized_objective / rate, 0.002 if demand.space is None else 0.03
+    target = Target(value, request.gap * value, request.most_work(demand), negligible, request.deadline)
     bound, ascent = yield from run_ascent(
         relaxation, demand, solution, target, lambda b: request.watch(b * rate)
     )
@@ -189,6 +190,7 @@ def bound_worst(request: ProofRequest) -> Passes[float]:
     found = solution.score.objective
     has_costs = limits.sites.costs.any()
     most, work = min(limits.most, 4 * solution.k + 4), 2 * request.most_work(demand)
+    # Intervals of the worst distance, in rising order, and the least that the sites can cost in each.
     lows, highs, costs = [0.0], [value - _opening_cost(limits, 0)], [_opening_cost(limits, 0)]
     for number in range(_MOST_RADII * (1 + has_costs)):
         place = int(np.argmin(np.add(lows, costs)))
@@ -220,9 +222,10 @@ def _opening_cost(limits: Relaxation, count: int) -> float:
 
 
 def _covering(request: ProofRequest, cover: float) -> Passes[tuple[Demand, Callable[[float], Relaxation]]]:
+    """The demand for set covering, and a function that gives the relaxation at any radius."""
     solution = request.solution
     if cover == 1:
-        demand = yield from witnesses(solution, request.n_cells)
+        demand = yield from covering_subset(solution, request.n_cells)
     else:
         demand = yield from whole_demand(solution, request.n_cells, covering=True)
     limits = relax(solution.problem, solution.k)
@@ -231,7 +234,7 @@ def _covering(request: ProofRequest, cover: float) -> Passes[tuple[Demand, Calla
 
 def _possible_distances(demand: Demand) -> Floats | None:
     """All that the worst distance of these points can be, sorted, if there are few such numbers."""
-    table = demand.kept
+    table = demand.table
     if table is None or demand.is_estimate or demand.space is not None:
         return None
     return np.unique(np.append(table[np.isfinite(table)], 0.0))

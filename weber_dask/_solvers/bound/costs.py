@@ -3,9 +3,8 @@
 The proof rests on these numbers, so every rounding error here is allowed for.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +23,7 @@ _SEARCH_WORK = 150
 _COORDINATE_ROUNDING = 1e-14
 
 
-@dataclass(frozen=True, eq=False)
-class SitePairs:
+class SitePairs(NamedTuple):
     """Site j can serve the cells `members[starts[j]:starts[j + 1]]`, at the same run of `costs`."""
 
     starts: Indices
@@ -33,27 +31,12 @@ class SitePairs:
     costs: Floats
 
     @classmethod
-    def within(cls, table: Floats, reach: Floats) -> Self:
+    def within(cls, table: Floats, reach: Floats) -> "SitePairs":
         """From a table of sites by cells."""
         starts = np.zeros(len(table) + 1, np.int64)
         members, costs = np.empty(table.size + 1, np.int32), np.empty(table.size + 1)
         keep_within(np.ascontiguousarray(table), reach, starts[1:], members, costs)
         return cls(starts, members[: starts[-1]].copy(), costs[: starts[-1]].copy())
-
-    @classmethod
-    def of_pairs(cls, pairs: Pairs, n_sites: int) -> Self:
-        """From pairs that are listed by cell."""
-        from scipy.sparse import csr_array
-
-        shape = len(pairs.starts) - 1, n_sites
-        by_site = csr_array((pairs.distances, pairs.centers, pairs.starts), shape=shape).tocsc()
-        return cls(by_site.indptr.astype(np.int64), by_site.indices.astype(np.int32), by_site.data)
-
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
-        starts = np.cumsum(np.concatenate([[0], *(part.sizes for part in parts)]))
-        members = np.concatenate([np.empty(0, np.int32), *(part.members for part in parts)])
-        return cls(starts, members, np.concatenate([np.empty(0), *(part.costs for part in parts)]))
 
     @property
     def sizes(self) -> Indices:
@@ -65,7 +48,7 @@ class SitePairs:
         """Each site's gain. `prices` are guesses at what its capacity is worth, and are corrected."""
         gains = np.empty(len(capacities))
         demand = multipliers, cells.weights, blurs, cells.ratios
-        measure_gains(self.starts, self.members, self.costs, *demand, capacities, prices, gains)
+        measure_gains(*self, *demand, capacities, prices, gains)
         return gains
 
     def service(
@@ -74,7 +57,7 @@ class SitePairs:
         """How many times each cell is served, if each site is open to the degree given."""
         served = np.zeros(len(cells))
         demand = multipliers, blurs, cells.ratios
-        add_service(self.starts, self.members, self.costs, *demand, prices, openings, served)
+        add_service(*self, *demand, prices, openings, served)
         return served
 
 
@@ -128,24 +111,27 @@ class Costs:
         self.work, self._entry_work = 0.0, 2 + demand.metric.cost
         self._magnitude = 0.0 if self.space is None else self.space.magnitude(self.cells.points)
         self.within: Floats | None = None
+        """Under a radius: for each cell, the distance within which a site may cover some of its points."""
         if relaxation.radius is not None:
             radius = relaxation.radius * (1 + ROUNDING)
             self.within = radius + self._stretched(self.cells.radii, radius) + self._rounding(radius)
 
-    def prove(self, multipliers: Floats, spare_price: float, *limits: float) -> Proof:
-        """A bound from any multipliers. `limits` are those of `search_boxes`, and may be anything too."""
+    def prove(
+        self, multipliers: Floats, spare_price: float, level: float, slack: float, most_work: float
+    ) -> Proof:
+        """A bound from any multipliers. The last three steer `search_boxes`, and may be anything too."""
         relaxation = self.relaxation
         multipliers = np.clip(multipliers, 0.0, relaxation.highest_multiplier(spare_price))
         weighted, listed = self.cells.weights * multipliers, self.listed_gains(multipliers)
         if relaxation.free:
-            search = self.search_boxes(multipliers, *limits)
+            search = self.search_boxes(multipliers, level, slack, most_work)
             bound = relaxation.bound_by_peaks(weighted, listed.gains, search.peaks, spare_price)
         else:
             search, bound = None, relaxation.bound(weighted.sum(), listed.gains, spare_price)
         return Proof(bound - self._error(multipliers), listed, search)
 
     def blurs(self, multipliers: Floats) -> Floats:
-        """The least that are valid."""
+        """The least blurs with which the cells give a site as much as their points do."""
         if self.within is not None:
             return np.zeros(len(multipliers))
         return self._stretched(self.cells.blurs, multipliers)
@@ -158,10 +144,10 @@ class Costs:
             tables = (self.space.table(self.cells.points, places[part]) for part in self._parts(len(places)))
             parts += [SitePairs.within(table, reach) for table in tables]
         self.work += (len(rows) + len(places)) * len(self.cells) * self._entry_work
-        joined = SitePairs.joined(parts)
-        if self.demand.metric.is_discrete and self.demand.kept is None:
+        joined = SitePairs(*Pairs.joined(parts))
+        if self.demand.metric.is_discrete and self.demand.table is None:
             self.work += _SEARCH_WORK * len(joined.costs)
-        return joined if self.within is None else replace(joined, costs=np.zeros(len(joined.costs)))
+        return joined if self.within is None else joined._replace(costs=np.zeros(len(joined.costs)))
 
     def listed_gains(self, multipliers: Floats) -> SiteGains:
         rows, blurs = np.arange(len(self.demand.sites)), self.blurs(multipliers)
@@ -197,15 +183,17 @@ class Costs:
 
     def _listed_pairs(self, rows: Indices, reach: Floats) -> SitePairs:
         demand, points = self.demand, self.cells.points
-        if demand.kept is not None:
-            return SitePairs.within(demand.kept[rows], reach)
+        if demand.table is not None:
+            return SitePairs.within(demand.table[rows], reach)
         if self.space is not None:
             return SitePairs.within(self.space.table(points, demand.places[rows]), reach)
-        return SitePairs.of_pairs(demand.metric.pairs_within(points, demand.places[rows], reach), len(rows))
+        return SitePairs(
+            *demand.metric.pairs_within(points, demand.places[rows], reach).transposed(len(rows))
+        )
 
     def _parts(self, count: int) -> list[slice]:
         # A search of a road network costs nearly as much for a few sites as for many.
-        on_demand = self.space is None and self.demand.kept is None
+        on_demand = self.space is None and self.demand.table is None
         size = max(1, (MOST_ENTRIES_KEPT if on_demand else _ENTRIES_AT_ONCE) // len(self.cells))
         return [slice(start, start + size) for start in range(0, count, size)]
 

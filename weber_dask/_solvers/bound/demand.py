@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..._metrics.metric import Metric
 from ..._model.solution import Solution
 from ..._summaries.assignment import Assignment
 from ..._summaries.bounds import MeasureCells
-from ..._summaries.draws import Draw, Drawn, Importance, by_weight
+from ..._summaries.draws import Draw, Drawn, DrawnRows, Importance, by_weight
 from ..sampling.sample import Sample, distinct
 from .cells import BoxSpace, Cells, grow_tree
 from .relaxation import fits_in_space, has_free_sites
@@ -20,7 +20,7 @@ from .relaxation import fits_in_space, has_free_sites
 _CELLS_PER_CENTER, _FEWEST_CELLS, _MOST_CELLS = 400, 20_000, 60_000
 _ROWS_PER_CELL = 5
 _MOST_VALUES = 1e7
-# Witnesses are drawn three times. Each draw favours far points by a power of their distance (the first
+# A covering subset has three draws. Each draw favours far points by a power of their distance (the first
 # number), and takes the sample's size divided by the second.
 _DRAWS = (0, 1), (4, 4), (32, 4)
 _SEED = 0
@@ -49,40 +49,13 @@ class Demand:
         return self.embed(self.sites)
 
     @cached_property
-    def kept(self) -> Floats | None:
+    def table(self) -> Floats | None:
         """The table of sites by cells, if it is small."""
         if not 0 < len(self.cells) * len(self.sites) <= MOST_ENTRIES_KEPT:
             return None
         if self.space is None:
             return np.ascontiguousarray(self.metric.table(self.cells.points, self.places).T)
         return self.space.table(self.cells.points, self.places)
-
-
-@dataclass(frozen=True, eq=False)
-class _ByStake:
-    """Weight times the sum of a point's distance and the mean distance."""
-
-    assignment: Assignment
-    mean: float
-
-    def __call__(self, block: Block) -> Floats:
-        distances = np.minimum(
-            self.assignment.assign(block)[1], min(self.assignment.max_cost, 1e6 * self.mean)
-        )
-        return by_weight(block) * (distances + self.mean)
-
-
-@dataclass(frozen=True, eq=False)
-class _ByRemoteness:
-    """A power of the distance, for points of positive weight. With the power 0 they all count alike."""
-
-    assignment: Assignment
-    farthest: float
-    power: int
-
-    def __call__(self, block: Block) -> Floats:
-        shares = np.minimum(self.assignment.assign(block)[1] / self.farthest, 1.0)
-        return (by_weight(block) > 0) * shares**self.power
 
 
 def cell_count(n_centers: int, effort: float) -> int:
@@ -95,7 +68,13 @@ def whole_demand(solution: Solution, n_cells: int, *, covering: bool) -> Passes[
     """All the weight, in one pass if the points are few and else in two, or an estimate of it."""
     problem, nearest = solution.problem, _nearest(solution)
     mean = solution.score.total_distance / solution.totals.weight
-    importance = _ByStake(nearest, mean if 0 < mean < math.inf else 1.0)
+    mean = mean if 0 < mean < math.inf else 1.0
+
+    def importance(block: Block) -> Floats:
+        """Half of the rows are drawn by weight, and half by cost."""
+        distances = np.minimum(nearest.assign(block)[1], min(nearest.max_cost, 1e6 * mean))
+        return by_weight(block) * (distances + mean)
+
     size = max(min(_ROWS_PER_CELL * n_cells, int(_MOST_VALUES / problem.distance.n_columns)), 10 * solution.k)
     [drawn] = yield [Draw(importance, size, _SEED)]
     sample = _weighted(drawn, importance)
@@ -109,19 +88,23 @@ def whole_demand(solution: Solution, n_cells: int, *, covering: bool) -> Passes[
     return replace(_as_points(solution, sample), is_estimate=True)
 
 
-def witnesses(solution: Solution, n_cells: int) -> Passes[Demand]:
+def covering_subset(solution: Solution, n_cells: int) -> Passes[Demand]:
     """Points of weight 1, the farthest among them. What covers all the points must cover these."""
     problem, nearest, farthest = solution.problem, _nearest(solution), solution.score.max_distance
     n_kept = min(n_cells // 4, int(_MOST_VALUES / problem.distance.n_columns)) + 1
     size = n_kept * (40 if fits_in_space(problem) else 1)
     farthest = farthest if 0 < farthest < math.inf else 1.0
-    draws = [Draw(_ByRemoteness(nearest, farthest, power), size // part + 1, _SEED) for power, part in _DRAWS]
-    answers = yield draws
-    rows = Drawn(0.0, tuple(piece for drawn in answers for piece in drawn.pieces)).joined()
+
+    def importance(power: int, block: Block) -> Floats:
+        shares = np.minimum(nearest.assign(block)[1] / farthest, 1.0)
+        return (by_weight(block) > 0) * shares**power
+
+    answers = yield [Draw(partial(importance, power), size // part + 1, _SEED) for power, part in _DRAWS]
+    rows = DrawnRows.joined(piece for drawn in answers for piece in drawn.pieces)
     rows = rows.take(np.unique(rows.numbers, return_index=True)[1])
     if fits_in_space(problem) and len(rows.points) > n_kept:
         rows = rows.take(_spread_out(rows.points, nearest, n_kept))
-    return _as_points(solution, _merged(rows.points, np.ones(len(rows.loads)), rows.loads, complete=False))
+    return _as_points(solution, _distinct(rows.points, np.ones(len(rows.loads)), rows.loads, complete=False))
 
 
 def _spread_out(points: Floats, nearest: Assignment, n_kept: int) -> Indices:
@@ -144,11 +127,11 @@ def _nearest(solution: Solution) -> Assignment:
 
 def _weighted(drawn: Drawn, importance: Importance) -> Sample:
     rows = drawn.joined()
-    factors = np.maximum(drawn.threshold / importance(Block(0, rows.points, rows.weights)), 1.0)
-    return _merged(rows.points, rows.weights * factors, rows.loads * factors, drawn.threshold == 0)
+    factors = np.maximum(drawn.threshold / importance(rows.as_block()), 1.0)
+    return _distinct(rows.points, rows.weights * factors, rows.loads * factors, drawn.threshold == 0)
 
 
-def _merged(points: Floats, weights: Floats, loads: Floats, complete: bool) -> Sample:
+def _distinct(points: Floats, weights: Floats, loads: Floats, complete: bool) -> Sample:
     """Join equal points only if their loads per weight are equal too: a capacity tells the others apart."""
     if points.shape[1] > 4:
         return Sample(points, weights, complete=complete, loads=loads)
@@ -168,20 +151,24 @@ def _as_points(solution: Solution, sample: Sample) -> Demand:
     problem = solution.problem
     space = _space(solution, sample) if has_free_sites(problem) else None
     cells = Cells.of_points((space or problem.metric).embed(sample.points), sample.weights, sample.loads)
-    return Demand(
-        problem.metric if space is None else space.metric, space, cells, problem.sites.places, sample
-    )
+    metric = problem.metric if space is None else space.metric
+    return Demand(metric, space, cells, problem.sites.places, sample)
 
 
 def _as_cells(solution: Solution, sample: Sample, n_cells: int, covering: bool) -> Passes[Demand]:
     space = _space(solution, sample)
-    points, stakes = space.embed(sample.points), sample.weights
+    points, sensitivities = space.embed(sample.points), sample.weights
     if not covering:
         # Distance bends less, and so a cell may be wider, the farther it is from its centre.
         labels, distances = space.metric.assign(points, space.embed(solution.centers))
-        radii = np.bincount(labels, stakes * distances)[labels] / np.bincount(labels, stakes)[labels]
-        stakes = stakes / (distances + radii + (0.01 * np.average(distances, weights=stakes) or 1.0))
-    tree = grow_tree(points, stakes, n_cells)
+        radii = (
+            np.bincount(labels, sensitivities * distances)[labels]
+            / np.bincount(labels, sensitivities)[labels]
+        )
+        sensitivities = sensitivities / (
+            distances + radii + (0.01 * np.average(distances, weights=sensitivities) or 1.0)
+        )
+    tree = grow_tree(points, sensitivities, n_cells)
     [sums] = yield [MeasureCells(tree, space.embed_block)]
     cells = Cells.of_sums(tree, sums, space.steepest)
     means = Sample(

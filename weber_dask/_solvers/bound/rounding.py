@@ -18,6 +18,7 @@ from .demand import Demand
 
 _LEAST_OPENING, _LEAST_SAVING = 1e-4, 1e-9
 _NEARBY = 0.25  # Of the mean distance of the points that a place can serve.
+# Sites are gone through once for each of these: the share of its gain that a site must still have to open.
 _SHARES_LEFT = (0.8, 0.6, 0.4, 0.2, 0.0)
 
 Refit = Callable[[Formulation, Floats], Passes[Solution | None]]
@@ -26,16 +27,16 @@ Refit = Callable[[Formulation, Floats], Passes[Solution | None]]
 
 def improve(solution: Solution, bound: float, ascent: Ascent, refit: Refit) -> Passes[Solution]:
     """The better of the solution and a fit that starts from the bound's sites."""
-    problem, demand, (existing, new) = solution.problem, ascent.costs.demand, _rounded_sites(solution, ascent)
+    problem, demand = solution.problem, ascent.costs.demand
+    existing, new = _rounded_sites(solution, ascent)
     problem = problem.with_k(solution.k) if problem.seeks_natural_k else problem
     if not len(new) or problem.count.n_clusters not in (None, len(existing) + len(new)):
         return solution
     # More passes over large data are spent only on sites that promise to close a fair part of the gap.
     if not demand.sample.complete:
-        now, then = (
-            _estimate(problem, demand, own) for own in (solution.centers, np.vstack([existing, new]))
-        )
-        if now - then < (solution.penalized_objective - bound) / 4:
+        proposed = np.vstack([existing, new])
+        saving = _estimate(problem, demand, solution.centers) - _estimate(problem, demand, proposed)
+        if saving < (solution.penalized_objective - bound) / 4:
             return solution
     announce("Trying the sites that the bound suggests")
     other = yield from refit(problem, new)

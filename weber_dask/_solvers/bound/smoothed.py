@@ -1,6 +1,6 @@
 """The bound for a pool of sites, smoothed so that L-BFGS can choose the multipliers.
 
-The pool is renew_pool in each round, as in column generation. Nothing here needs to be exact: whatever
+The pool is renewed in each round, as in column generation. Nothing here needs to be exact: whatever
 multipliers come out, the bound is then worked out afresh.
 """
 
@@ -21,14 +21,14 @@ from .costs import Costs, Proof, SitePool
 # The prices that follow the multipliers: of opening any site, of opening a new one, and of spare weight.
 ANY_LEVEL, NEW_LEVEL, SPARE_PRICE, N_PRICES = range(4)
 
-_ONLY = np.zeros(1, np.int64)
+_ONLY = np.zeros(1, np.int64)  # The bound is the minimizer's only function.
 # L-BFGS stops once this many steps have gained only this share of what the temperature costs.
 _WINDOW, _SLIGHT = 30, 0.005
 _SLIGHTER = 1e-6  # With anchors the openings are used too, and they settle later than the value.
 
 _MOST_PAIRS = 3e6  # A pair is a site and a cell that it can serve.
 _COLD = 12.0  # A site leaves the pool once the smoothed bound opens less than exp(−_COLD) of it.
-_SPACING = 0.15
+_SPACING = 0.15  # Between new free sites, as a share of how far they reach.
 
 
 class Smoothing(NamedTuple):
@@ -66,6 +66,7 @@ class SmoothedBound:
         self.rows = self.pool.rows(free_row=len(self.relaxation.sites) - 1)
         self.kinds = self.relaxation.sites.kinds[self.rows]
         self.capacities = self.relaxation.sites.capacities[self.rows]
+        # A free site may be opened more than once.
         self.copies = np.where((self.kinds == NEW) & self.relaxation.free, 2.0 * self.n_open, 1.0)
         self.gains, self.openings, self.capacity_prices = np.zeros((3, len(self.rows)))
         self.prices = np.zeros(N_PRICES)
@@ -192,9 +193,9 @@ def _promising_rows(
 ) -> tuple[Indices, Mask]:
     """Listed sites that are near their thresholds, and which of them are over."""
     rows = np.setdiff1d(np.arange(len(proof.listed.gains)), known)
-    # Smoothing lifts the gains of the open sites, and the thresholds with them.
-    lift = ((smoothed.gains - gains) * smoothed.openings).sum() / max(smoothed.openings.sum(), 1.0)
-    margins = proof.listed.gains[rows] + lift - smoothed.thresholds(rows)
+    # Smoothing raises the gains of the open sites, and the thresholds with them.
+    bias = ((smoothed.gains - gains) * smoothed.openings).sum() / max(smoothed.openings.sum(), 1.0)
+    margins = proof.listed.gains[rows] + bias - smoothed.thresholds(rows)
     margins[smoothed.relaxation.sites.kinds[rows] == FIXED] = np.inf
     near = margins > -_COLD * smoothed.smoothing.temperature
     near[np.argsort(-margins, kind="stable")[: smoothed.n_open]] = True

@@ -14,9 +14,9 @@ from itertools import takewhile
 import numpy as np
 
 from ..._arrays import Floats, Indices, Labels, Mask
+from ..._kernels.groups import sort_by_label
 from ..._model.formulation import Formulation
 from ..._progress import advance
-from ..._summaries.statistics import sort_by_label
 from ..._threads import on_threads
 from ..sampling.sample import SearchSample
 from ..sampling.seeding import close_centers, greedy_candidates, seed_centers
@@ -28,8 +28,7 @@ _TOLERANCE = 1e-2
 _CLEAR_MARGIN = 3.0
 # A centre is starved if it has less than this share of the mean number of points in a cluster.
 _STARVED_SHARE = 0.15
-_NUDGE = 1e-3
-
+_NUDGE = 1e-3  # The two halves of a centre start this share of the way to a point, and away from it.
 
 _CENTERS_IN_A_REGION = 12
 _TRIALS_IN_A_ROUND = 3  # For each centre.
@@ -49,11 +48,11 @@ class Budget:
     """Relocations to try for each centre."""
     work: float
     """For each centre, in the nominal nanoseconds of `Metric.cost`."""
-    thrifty: bool = False
+    may_skip: bool = False
     """Whether to spend nothing where the clusters are so distinct that a gain is most unlikely."""
 
     def times(self, factor: float) -> "Budget":
-        return Budget(self.trials * factor, self.work * factor, self.thrifty)
+        return Budget(self.trials * factor, self.work * factor, self.may_skip)
 
 
 def anneal(
@@ -65,7 +64,7 @@ def anneal(
         centers = _exchange(searched, centers, rng)
     if searched.deadline.has_passed:
         return centers
-    if budget.thrifty and _is_clear_cut(searched, centers, rng, problem.penalty):
+    if budget.may_skip and _is_clear_cut(searched, centers, rng, problem.penalty):
         return centers
     k = max(len(centers), 1)
     trials = min(budget.trials, budget.work * min(_MOST_PAID_CENTERS / k, 1) / _work_of_a_trial(searched, k))
@@ -80,6 +79,7 @@ def anneal(
         if number == n_rounds or searched.deadline.has_passed:
             break
         advance(number, n_rounds)
+        # It falls evenly, and the last 15% of the rounds accept only gains.
         temperature = _HEAT * cost / max(len(centers), 1) * max(1 - number / (0.85 * n_rounds), 0)
         centers = _round(problem, searched, centers, labels, trials / n_rounds, temperature, (*seed, number))
     return best
@@ -100,19 +100,21 @@ def _round(
     temperature: float,
     seed: tuple[int, ...],
 ) -> Floats:
+    """Solve each region with a growth of 0, −1 and 1 centres, and join the best combination."""
     regions = _regions(searched, centers, labels, np.random.default_rng(seed))
     growths = (0, -1, 1) if len(regions) > 1 or problem.penalty is not None else (0,)
 
     def solve(task: tuple[int, int]) -> tuple[Floats, float]:
         region, growth = task
-        start, own = regions[region][0], searched.take(regions[region][1])
-        rng = np.random.default_rng((*seed, region, growth + 2))
+        (start, rows), rng = regions[region], np.random.default_rng((*seed, region, growth + 2))
+        own, wanted = searched.take(rows), len(start) + growth
         if growth > 0:
-            start = seed_centers(own, rng, len(start) + 1, start=start, tries=3)
+            start = seed_centers(own, rng, wanted, start=start, tries=3)
         elif growth < 0 and len(start):
-            start = np.delete(start, np.argmin(own.losses(start) * rng.uniform(1, 2, len(start))), axis=0)
+            noisy_losses = own.losses(start) * rng.uniform(1, 2, len(start))
+            start = np.delete(start, np.argmin(noisy_losses), axis=0)
         leaves_a_center = len(start) or problem.n_fixed or len(regions) > 1
-        if len(start) != len(regions[region][0]) + growth or not leaves_a_center:
+        if len(start) != wanted or not leaves_a_center:
             return start, np.inf
         count = int(trials * len(start) * (_SHARE_FOR_OTHER_COUNTS if growth else 1) + rng.random())
         return own.improved(start, rng, trials=count, temperature=temperature)
@@ -201,9 +203,9 @@ def rebalance(searched: SearchSample, centers: Floats, rng: np.random.Generator)
         labels, costs = searched.served(centers)
         order, bounds = sort_by_label(labels, len(centers))
         # A centre fitted to a few sampled points saves about one point's cost on them, and none on others.
-        illusions = np.zeros(len(centers))
-        np.maximum.at(illusions, labels, searched.weights * searched.min_costs)
-        losses, spare = searched.losses(centers) - illusions, starved(np.diff(bounds))
+        overfit = np.zeros(len(centers))
+        np.maximum.at(overfit, labels, searched.weights * searched.min_costs)
+        losses, spare = searched.losses(centers) - overfit, starved(np.diff(bounds))
         totals = np.where(spare, 0.0, np.bincount(labels, searched.weights * costs, len(centers)))
         givers = [label for label in np.argsort(losses, kind="stable") if spare[label]]
         trial, limit = centers.copy(), searched.total(costs)
@@ -212,7 +214,7 @@ def rebalance(searched: SearchSample, centers: Floats, rng: np.random.Generator)
                 cluster = searched.take(order[bounds[taker] : bounds[taker + 1]])
                 halves, cost = _halved(cluster, centers[taker], rng)
                 if totals[taker] - cost > losses[giver]:
-                    trial[[giver, taker]], limit = halves, limit + illusions[giver]
+                    trial[[giver, taker]], limit = halves, limit + overfit[giver]
         if np.array_equal(trial, centers):
             break
         trial, cost = searched.improved(trial, rng, tolerance=_tolerance(searched))

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from ..._arrays import Floats, Indices, Labels
 from ..._blocks import Block, Passes
-from ..._kernels.coded_rows import encode, group_rows, move_centers, nearest_listed
+from ..._kernels.coded_rows import encode, move_centers, nearest_listed
+from ..._kernels.groups import sort_by_label
 from ..._kernels.hashing import fill_with_uniforms
 from ..._kernels.traversal import read_only
 from ..._metrics.metric import Metric
@@ -26,9 +27,18 @@ _SPARE = 1.5
 _STEPS_FOR_ORIGINS = 3
 _VALUES_FOR_A_TASK = 500_000
 _TASKS_FOR_A_THREAD = 4
+_NOT_WANTED = np.empty(0)
 
 Lists = tuple[Indices, Indices]
 """Numbers, and where each of some runs of them starts: the rows of each group, or its centres."""
+
+
+class Step(NamedTuple):
+    smoothing: float
+    """μ, as a share of a cluster's mean distance. A very large one makes the step go to the mean."""
+    gain: float = 1.0
+    """The length, as a multiple of Weiszfeld's step."""
+    max_cost: float = np.inf
 
 
 class CodedRows(NamedTuple):
@@ -66,18 +76,23 @@ class CodedSample:
         return points
 
     def nearest(
-        self, groups: Lists, centers: Floats, lists: Lists, found: tuple[Labels, Floats, Floats]
-    ) -> None:
-        """Fill `found` as `nearest_listed` does."""
-        self._on_threads(nearest_listed, groups, centers, lists, found)
+        self, groups: Lists, centers: Floats, lists: Lists, own_distances: Floats = _NOT_WANTED
+    ) -> tuple[Labels, Floats]:
+        """For each row the nearest of the centres that are listed for its group: −1 for a row in none.
 
-    def move(
-        self, groups: Lists, centers: Floats, distances: Floats, rule: tuple[float, float, float]
-    ) -> None:
-        """Move each centre, in place, as `move_centers` does."""
-        self._on_threads(move_centers, groups, centers, (self.rows.weights, distances), rule)
+        If the groups are the centres' clusters, `own_distances` can be given each row's from its own centre.
+        """
+        labels, distances = np.full(len(self), -1, np.int32), np.zeros(len(self))
+        self._on_threads(nearest_listed, groups, centers, lists, (labels, distances, own_distances))
+        return labels, distances
+
+    def move(self, centers: Floats, labels: Labels, distances: Floats, step: Step) -> None:
+        """Move each centre, in place, towards the median of its rows."""
+        groups = sort_by_label(labels, len(centers))
+        self._on_threads(move_centers, groups, centers, (self.rows.weights, distances), tuple(step))
 
     def _on_threads(self, kernel: Callable[..., None], groups: Lists, *arguments: Any) -> None:
+        """Run a kernel on runs of groups that have about as many rows each."""
         bounds, codes, routines = groups[1], (*self.rows[:3], read_only(self.origins)), self.metric.routines
         n_tasks = bounds[-1] * self.origins.shape[1] // _VALUES_FOR_A_TASK
         n_tasks = min(n_tasks, _TASKS_FOR_A_THREAD * thread_count()) if n_tasks > 1 else 1
@@ -139,7 +154,7 @@ def coded_sample(
 
 def _by_cell(pieces: list[CodedRows], n_cells: int) -> CodedRows:
     """Join the pieces in the order of their cells, so that the rows of a cluster are near in memory."""
-    order = group_rows(np.concatenate([piece.cells for piece in pieces]), n_cells)[0]
+    order = sort_by_label(np.concatenate([piece.cells for piece in pieces]), n_cells)[0]
     places, start = np.empty_like(order), 0
     places[order] = np.arange(len(order))
     joined: list[Any] = [np.empty((len(order), *array.shape[1:]), array.dtype) for array in pieces[0]]

@@ -30,18 +30,17 @@ from .polish import MAX_ITER, Polish
 _SEARCHED_ROWS, _SEARCHED_ROWS_PER_CENTER = 12_000, 150
 _BUDGET = Budget(trials=400, work=5e7)
 # A longer search on a thinned sample would mostly fit its noise.
-_BUDGET_IF_THINNED = Budget(trials=45, work=2e7, thrifty=True)
+_BUDGET_IF_THINNED = Budget(trials=45, work=2e7, may_skip=True)
 _FIRST_EFFORTS = (0.0, 0.1, 0.3)  # Then 1, 2, 3 and so on.
 
 _TOL_IF_SEARCHED_WHOLE, _TOL_IN_MEMORY = 1e-9, 2e-6
 _TOL_FOR_A_CENTER, _MOST_TOL = 1e-6, 5e-5
 # Local optima differ by several per cent. With no search among them, more digits are not worth passes.
 _TOL_WITHOUT_SEARCH = 1e-3
-_TRUSTED_ROWS = 50_000
+_TRUSTED_ROWS = 50_000  # A rough answer from a sample of this size may need no step on all the points.
 
-_NEAR_K = (
-    1.5  # The answer for a k that differs by more than this factor is no better a start than fresh seeds.
-)
+# The answer for a k that differs by more than this factor is no better a start than fresh seeds.
+_NEAR_K = 1.5
 _TOL_FROM_NEIGHBOR = 1e-3
 
 
@@ -65,21 +64,23 @@ class LocalSearch(Solver):
             quick=not options.effort,
             deadline=options.deadline,
         )
-        limits = options.effort, options.tol, options.max_iter
-        pairs = list(zip(problems, samples_for(problems, sample, task.seed(), options.deadline), strict=True))
-        rows = [
-            [
-                Start(problem, own, task.seed(n), *limits, None if n else options.init, options.deadline)
-                for problem, own in pairs
-            ]
-            for n in range(options.n_init)
+        samples = samples_for(problems, sample, task.seed(), options.deadline)
+
+        def start_of(problem: Formulation, own: Sample, number: int) -> Start:
+            init = None if number else options.init
+            limits = options.effort, options.tol, options.max_iter
+            return Start(problem, own, task.seed(number), *limits, init, options.deadline)
+
+        sweeps = [
+            [start_of(problem, own, number) for problem, own in zip(problems, samples, strict=True)]
+            for number in range(options.n_init)
         ]
-        starts = [start for row in rows for start in row]
+        starts = [start for sweep in sweeps for start in sweep]
 
         def begin() -> list[State]:
             if len(problems) == 1:
                 return _first_states(starts)
-            return [state for row in rows for state in _first_states_of_sweep(row)]
+            return [state for sweep in sweeps for state in _first_states_of_sweep(sweep)]
 
         best = task.best((yield from task.run(starts, begin, sample if sample.complete else None)), penalized)
         for place in range(1, len(best)):
@@ -146,12 +147,8 @@ class Start:
         return search_sample(self.problem, self._thinned, self.deadline)
 
     @cached_property
-    def _whole(self) -> SearchSample:
-        """The whole sample in the same form, on which the polish makes its proposals."""
-        return search_sample(self.problem, self.sample, self.deadline)
-
-    @cached_property
     def _thinned(self) -> Sample:
+        """The rows to search. Under a penalty, a first seeding tells how many centres they are for."""
         problem, promising = self.problem, where_centers_pay(self.problem, self.sample, self.seed)
 
         def for_centers(k: int) -> Sample:
@@ -165,8 +162,8 @@ class Start:
 
     def _seeds(self, searched: SearchSample) -> Floats:
         problem, rng = self.problem, np.random.default_rng(self.seed)
-        most = next(n for n in (problem.n_new, problem.most_new, len(searched)) if n is not None)
-        return seed_centers(searched, rng, most, penalty=problem.penalty)
+        most = problem.most_new if problem.n_new is None else problem.n_new
+        return seed_centers(searched, rng, len(searched) if most is None else most, penalty=problem.penalty)
 
     def _embedded(self, centers: Floats) -> Floats:
         """The new ones among these centres, as the search takes them."""
@@ -189,78 +186,86 @@ class Start:
             tol = _TOL_IF_SEARCHED_WHOLE if self._thinned.complete else _TOL_IN_MEMORY
         else:
             tol = min(_TOL_FOR_A_CENTER * k, _MOST_TOL) if self.effort else _TOL_WITHOUT_SEARCH
-        settling, opening = self.sample.complete or 0 < tol < _TOL_FOR_A_CENTER, self.effort > 0
         return Polish(
             self.problem,
             self.sample,
-            lambda: self._whole,
-            tol,
-            self.max_iter or MAX_ITER,
-            settling,
-            opening,
             self.seed,
             self.deadline,
-            trusting=tol == _TOL_WITHOUT_SEARCH and len(self.sample) >= _TRUSTED_ROWS,
+            tol,
+            self.max_iter or MAX_ITER,
+            settling=self.sample.complete or 0 < tol < _TOL_FOR_A_CENTER,
+            opening=self.effort > 0,
+            may_skip=tol == _TOL_WITHOUT_SEARCH and len(self.sample) >= _TRUSTED_ROWS,
         )
 
-    def _instalment(self, number: int) -> float | None:
+    def _effort_of(self, instalment: int) -> float | None:
         """The effort to spend in an instalment; None past the last.
 
         On a complete sample a higher effort makes the same instalments and then more, and the best polished
         answer is kept, so it is never worse. The first is the local answer, which has no search.
         """
         if not self.sample.complete:
-            parts = max(math.ceil(self.effort), 1)
-            return self.effort / parts if number < parts else None
-
-        def spent_after(n: int) -> float:
-            return _FIRST_EFFORTS[max(n, 0)] if n < len(_FIRST_EFFORTS) else n + 1.0 - len(_FIRST_EFFORTS)
-
-        allowed = spent_after(number) <= self.effort or (number == 1 and self.effort > 0)
-        return spent_after(number) - spent_after(number - 1) if allowed else None
+            count = max(math.ceil(self.effort), 1)
+            return self.effort / count if instalment < count else None
+        if instalment == 0:
+            return 0.0
+        if _effort_up_to(instalment) <= self.effort or (instalment == 1 and self.effort > 0):
+            return _effort_up_to(instalment) - _effort_up_to(instalment - 1)
+        return None
 
     def _search(self, state: State) -> State:
-        problem, done, centers = self.problem, int(state.memory["done"]), state.centers
-        effort = self._instalment(done)
-        if self.deadline.has_passed and not self.sample.complete:
-            return State("descend", centers)
-        if self.deadline.has_passed and done:
+        """One instalment. The state keeps the best answer so far, and whether its polish converged."""
+        done = int(state.memory["done"])
+        effort, is_late = self._effort_of(done), self.deadline.has_passed
+        if not self.sample.complete and (is_late or effort is None):
+            return State("descend", state.centers)
+        if is_late and done:
             return state.but(stop_reason="time_limit")
-        if effort is None and self.sample.complete:
-            return state.but(stop_reason="converged" if state.memory.get("converged", True) else "max_iter")
         if effort is None:
-            return State("descend", centers)
+            return state.but(stop_reason="converged" if state.memory.get("converged", True) else "max_iter")
         announce("Searching for the best places")
-        if effort > 0:
-            budget = (_BUDGET if self._thinned.complete else _BUDGET_IF_THINNED).times(effort)
-            embedded = self._embedded(centers)
-            centers = self._centers(anneal(problem, self.searched, embedded, budget, (self.seed, done)))
-        found = self._polished_on_sample(centers, effort)
-        # A start that the user gave is only descended from, unless there is a search.
-        if (effort > 0 or self.init is None) and self._has_starved_centers(found):
-            embedded = self._embedded(found.centers)
-            rng = np.random.default_rng((self.seed, done))
-            if (moved := rebalance(self.searched, embedded, rng)) is not embedded:
-                again = self._polished_on_sample(self._centers(moved), effort)
-                if not self.sample.complete or penalized(problem, again) < penalized(problem, found):
-                    found = again
-        if not done or penalized(problem, found) < penalized(problem, state) * (1 - 1e-12):
+        found = self._improved(state.centers, effort, seed=(self.seed, done))
+        if not done or penalized(self.problem, found) < penalized(self.problem, state) * (1 - 1e-12):
             memory = {"converged": np.array(found.stop_reason == "converged")}
             state = found.but(stage="search", memory=memory, stop_reason=None)
         return state.remembering(done=np.array(done + 1))
 
+    def _improved(self, centers: Floats, effort: float, seed: tuple[int, int]) -> State:
+        """Anneal, polish, and find a better use for any centres that are left with almost no points."""
+        problem = self.problem
+        if effort > 0:
+            budget = (_BUDGET if self._thinned.complete else _BUDGET_IF_THINNED).times(effort)
+            centers = self._centers(anneal(problem, self.searched, self._embedded(centers), budget, seed))
+        found = self._polished_on_sample(centers, effort)
+        # A start that the user gave is only descended from, unless there is a search.
+        if not (effort > 0 or self.init is None) or not self._has_starved_centers(found):
+            return found
+        embedded = self._embedded(found.centers)
+        moved = rebalance(self.searched, embedded, np.random.default_rng(seed))
+        if moved is embedded:
+            return found
+        again = self._polished_on_sample(self._centers(moved), effort)
+        # A partial sample overrates a centre on a few of its rows, so its cost cannot decide.
+        is_better = not self.sample.complete or penalized(problem, again) < penalized(problem, found)
+        return again if is_better else found
+
     def _polished_on_sample(self, centers: Floats, effort: float) -> State:
         polish = self._polish(len(centers))
         if not self.sample.complete:
-            polish = replace(polish, tol=_TOL_IN_MEMORY, max_iter=MAX_ITER, settling=True, trusting=False)
-        is_set = self.sample.complete and (self.tol is not None or self._thinned.complete)
-        if not (effort or is_set):
+            polish = replace(polish, tol=_TOL_IN_MEMORY, max_iter=MAX_ITER, settling=True, may_skip=False)
+        needs_all_digits = self.sample.complete and (self.tol is not None or self._thinned.complete)
+        if not (effort or needs_all_digits):
             # Under ℓ2 only data points are kinks, so a rough answer does without settling.
             polish = replace(polish, tol=_TOL_WITHOUT_SEARCH / 10, settling=not self.problem.metric.is_round)
         return run(self.sample, [polish], [State("descend", centers)])[0]
 
     def _has_starved_centers(self, state: State) -> bool:
         return self.searched.is_wide and bool(starved(state.known.counts[self.problem.n_fixed :]).any())
+
+
+def _effort_up_to(instalment: int) -> float:
+    beyond = instalment - len(_FIRST_EFFORTS)
+    return _FIRST_EFFORTS[instalment] if beyond < 0 else beyond + 1.0
 
 
 def _first_states(starts: Sequence[Start]) -> list[State]:
@@ -294,7 +299,6 @@ def _first_states_of_sweep(starts: Sequence[Start]) -> list[State]:
         else:
             found.append(seed_centers(start.searched, rng, ks[place]))
     for place in np.flatnonzero(near)[::-1]:
-        found[place] = min(
-            found[place], from_neighbor(place, found[place + 1]), key=starts[place].searched.cost
-        )
+        from_above = from_neighbor(place, found[place + 1])
+        found[place] = min(found[place], from_above, key=starts[place].searched.cost)
     return [start.first_state(centers) for start, centers in zip(starts, found, strict=True)]

@@ -16,7 +16,6 @@ from ..._model.formulation import Formulation
 from ..._progress import announce
 from ..._summaries.statistics import Measure
 from ..options import Options
-from ..sampling.sample import search_sample
 from ..solver import State, Task, penalized
 from .coded_sample import CodedSample, coded_sample
 from .polish import MAX_ITER, Polish
@@ -25,7 +24,7 @@ from .split_merge import Clusters
 # Up to these, annealing takes a few seconds, and finds a little more.
 _MOST_ANNEALED_CENTERS, _MOST_ANNEALED_COORDINATES, _MOST_ANNEALED_WORK = 48, 12_000, 1e8
 _FEWEST_CENTERS = 8
-_STEPS, _REACH = 2, 0.01  # Steps on all the points, and their μ as a share of the mean distance.
+_STEPS, _SMOOTHING = 2, 0.01  # Steps on all the points, and their μ as a share of the mean distance.
 # With few centres or few columns, a pass takes little longer than reading the points does.
 _FEW_CENTERS, _FEW_COLUMNS = 100, 16
 _ROWS_FOR_A_CENTER = 256
@@ -98,7 +97,7 @@ class _Start:
     number: int
 
     def searched(self, sample: CodedSample) -> State:
-        """The first state. Its stage is "descend" if there is to be a polish, and else "step"."""
+        """The state after a search on the sample."""
         announce("Searching for the best places")
         problem, options, metric = self.problem, self.task.options, self.problem.metric
         rng = np.random.default_rng(self.task.seed(self.number))
@@ -114,6 +113,11 @@ class _Start:
         clusters.max_cost = problem.objective.max_cost
         # A start that the user gave is only descended from, unless there is a search.
         clusters.search(n_rounds, options.deadline, exchanging=init is None or options.effort > 0)
+        return self._first_state(clusters)
+
+    def _first_state(self, clusters: Clusters) -> State:
+        """Its stage is "descend" if there is to be a polish, and else "step"."""
+        sample, options, metric = clusters.sample, self.task.options, self.problem.metric
         is_blurred = sample.error > _BLUR * clusters.cost
         is_asked = options.tol is not None or options.max_iter is not None
         are_passes_cheap = clusters.k <= _FEW_CENTERS or metric.n_columns <= _FEW_COLUMNS
@@ -122,7 +126,7 @@ class _Start:
             return State("descend", centers, memory={"blurred": np.array(is_blurred)})
         # A centre that is fitted to m rows costs about 1/2m too much on the others.
         excess = 0.0 if sample.is_whole else clusters.k / (2 * len(sample))
-        mu = _REACH * clusters.cost / sample.rows.weights.sum()
+        mu = _SMOOTHING * clusters.cost / sample.rows.weights.sum()
         n_steps = _STEPS if excess * options.effort > _TOL else 0
         return State("step", centers, memory={"steps_left": np.array(n_steps), "mu": np.array(mu)})
 
@@ -143,17 +147,8 @@ class _Start:
         blurred = state.memory.get("blurred", False)
         usual = _TOL_IN_FEW_COLUMNS if problem.metric.n_columns <= _FEW_COLUMNS else _TOL
         tol = (_TOL_IF_BLURRED if blurred else usual) if options.tol is None else options.tol
-        polish = Polish(
-            problem,
-            task.rough,
-            lambda: search_sample(problem, task.rough, options.deadline),
-            tol,
-            options.max_iter or MAX_ITER,
-            settling=False,
-            opening=False,
-            seed=task.seed(self.number),
-            deadline=options.deadline,
-        )
+        seed, max_iter = task.seed(self.number), options.max_iter or MAX_ITER
+        polish = Polish(problem, task.rough, seed, options.deadline, tol, max_iter)
         if state.stage == "search":  # A checkpoint of the general method, whose sums are over its sample.
             state = State("descend", state.centers)
         return (yield from polish.step(state)).remembering(blurred=np.array(blurred))

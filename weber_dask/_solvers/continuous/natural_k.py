@@ -6,9 +6,11 @@ exponentially with distance, so the cost of describing them is a logarithm of th
 """
 
 import warnings
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from ..._arrays import Floats, Labels
 from ..._deadline import Deadline
@@ -16,6 +18,7 @@ from ..._errors import option
 from ..._metrics.sphere import Sphere
 from ..._model.formulation import Formulation
 from ..._progress import advance, announce
+from ..._threads import SharedSetting
 from ..sampling.sample import Sample, SearchSample, search_sample
 from ..sampling.seeding import close_centers, close_one, seed_centers
 from .annealing import Budget, anneal
@@ -25,8 +28,6 @@ _ENTROPY_FACTOR = 1.05
 # A cluster's own size and shape are estimated as if this many more of its points had the common ones.
 _PRIOR_POINTS = 4
 _MOST_COLUMNS_FOR_A_SHAPE, _MOST_COLUMNS_FOR_OWN_SHAPES = 64, 10
-
-
 # The criterion falls without limit as the cost nears zero, so clusters must have a few points each.
 _POINTS_FOR_A_CENTER = 3
 _WORK = 1e9
@@ -37,6 +38,10 @@ _FLAT_NATS, _FEWEST_FOR_FLATNESS = 0.15, 8
 _CHANCE_NATS = 12.0  # A few scattered places can look this much like clusters by chance.
 _MANY_REPEATS, _MOST_EVEN_PLACES = 5, 16
 
+# The criterion makes thousands of small calls of BLAS, whose threads wait for each other on a busy machine.
+_thread_pools = cache(ThreadpoolController)
+_ONE_BLAS_THREAD = SharedSetting(lambda: _thread_pools().limit(limits=1, user_api="blas"))
+
 
 class _Lengths(NamedTuple):
     alike: float
@@ -46,6 +51,8 @@ class _Lengths(NamedTuple):
 
 
 class _Criterion:
+    """The length of the description of a sample. Its weights are scaled to sum to `m`."""
+
     def __init__(self, problem: Formulation, sample: Sample) -> None:
         self.problem, self.points = problem, problem.metric.embed(sample.points)
         shares = sample.weights / sample.weights.sum()
@@ -57,15 +64,17 @@ class _Criterion:
         variances, axes = np.linalg.eigh(spread.T @ spread)
         self.axes = axes[:, variances >= 1e-13 * variances[-1]]
         steps = 0.0 if problem.metric.is_spherical else _steps(self.points)
-        self.blur = steps * np.random.default_rng(0).uniform(-0.5, 0.5, self.points.shape)
+        self.jitter = steps * np.random.default_rng(0).uniform(-0.5, 0.5, self.points.shape)
 
     def __call__(self, centers: Floats) -> _Lengths:
         """The lengths for these embedded new centres, in nats."""
         labels, offsets = self._offsets(centers)
         m, d, k = self.m, offsets.shape[1], len(centers) + self.problem.n_fixed
         sizes = np.bincount(labels, self.weights, k)
-        rows = sizes**2 / np.maximum(np.bincount(labels, np.square(self.weights), k), 1e-300)
-        trust, parameter = rows / (rows + _PRIOR_POINTS), 0.5 * np.log(max(m, 2))
+        n_rows = sizes**2 / np.maximum(np.bincount(labels, np.square(self.weights), k), 1e-300)
+        # How far each cluster's own size and shape count, as against the common ones.
+        credibility = n_rows / (n_rows + _PRIOR_POINTS)
+        parameter = 0.5 * np.log(max(m, 2))  # The length of one.
         entropy = -float((sizes * np.log(sizes / m + 1e-300)).sum())
         common = _ENTROPY_FACTOR * entropy + k * (d + 1) * parameter
 
@@ -75,25 +84,24 @@ class _Criterion:
             whitening = _whitening((offsets.T * self.weights) @ offsets)
             models.append((offsets @ whitening, n_shape * parameter))
             if d <= _MOST_COLUMNS_FOR_OWN_SHAPES and k > 1:
-                own = self._own_shapes(labels, models[1][0], trust)
+                own = self._own_shapes(labels, models[1][0], credibility)
                 models.append((own, (k + 1) * n_shape * parameter))
         alike, unlike = [], []
         for whitened, overhead in models:
             costs = np.bincount(labels, self.weights * np.sqrt(np.einsum("ij,ij->i", whitened, whitened)), k)
             radius = costs.sum() / m + 1e-300
-            radii = trust * costs / np.maximum(sizes, 1e-300) + (1 - trust) * radius
+            radii = credibility * costs / np.maximum(sizes, 1e-300) + (1 - credibility) * radius
             alike.append(overhead + m * d * np.log(radius))
-            unlike.append(
-                overhead + d * (sizes * np.log(radii) + costs / radii - sizes).sum() + (k - 1) * parameter
-            )
+            own_lengths = sizes * np.log(radii) + costs / radii - sizes
+            unlike.append(overhead + d * own_lengths.sum() + (k - 1) * parameter)
         return _Lengths(common + min(alike[:2]), common + min(alike + unlike))
 
     def _offsets(self, centers: Floats) -> tuple[Labels, Floats]:
         metric = self.problem.metric
         centers = np.concatenate([metric.embed(self.problem.fixed.places), centers])
         labels, distances = metric.assign(self.points, centers)
-        offsets = self.points - centers[labels] + self.blur
-        if metric.lopsidedness > 1:
+        offsets = self.points - centers[labels] + self.jitter
+        if metric.estimated_asymmetry > 1:
             # Such a gauge puts a centre to one side of its cluster.
             sizes = np.bincount(labels, self.weights)[labels]
             for column in offsets.T:
@@ -107,14 +115,14 @@ class _Criterion:
             offsets *= (limit / np.maximum(distances, limit))[:, None]
         return labels, offsets
 
-    def _own_shapes(self, labels: Labels, offsets: Floats, trust: Floats) -> Floats:
-        k, d = len(trust), offsets.shape[1]
+    def _own_shapes(self, labels: Labels, offsets: Floats, credibility: Floats) -> Floats:
+        k, d = len(credibility), offsets.shape[1]
         scatters = np.empty((k, d, d))
         for i, j in zip(*np.triu_indices(d), strict=True):
             products = self.weights * offsets[:, i] * offsets[:, j]
             scatters[:, i, j] = scatters[:, j, i] = np.bincount(labels, products, k)
-        scatters *= (trust * d / (np.trace(scatters, axis1=1, axis2=2) + 1e-300))[:, None, None]
-        whitenings = _whitening(scatters + (1 - trust)[:, None, None] * np.eye(d))
+        scatters *= (credibility * d / (np.trace(scatters, axis1=1, axis2=2) + 1e-300))[:, None, None]
+        whitenings = _whitening(scatters + (1 - credibility)[:, None, None] * np.eye(d))
         whitened: Floats = np.einsum("ni,nij->nj", offsets, whitenings[labels])
         return whitened
 
@@ -137,15 +145,16 @@ def natural_centers(
     searched, rng = search_sample(problem, capped, deadline), np.random.default_rng(seed)
     if len(sample) <= _POINTS_FOR_A_CENTER:
         return seed_centers(searched, rng, problem.most_new)
-    criterion = _Criterion(problem, capped)
-    path, lengths = _closing_path(problem, searched, criterion, start, rng)
-    if searching:
-        _search_around_best(problem, searched, criterion, path, lengths, seed)
-    best, model = _best_k(lengths)
-    excess = {k: own[model] - lengths[best][model] for k, own in lengths.items()}
+    with _ONE_BLAS_THREAD:
+        path = _ClosingPath(problem, searched, _Criterion(problem, capped))
+        path.close_from(start, rng)
+        if searching:
+            path.search_around_best(seed)
+    best, model = path.best()
+    excess = {k: own[model] - path.lengths[best][model] for k, own in path.lengths.items()}
     if excess[min(excess)] < _CHANCE_NATS and _are_repeated_places(problem, sample):
         return seed_centers(searched, rng, problem.most_new)
-    rivals = [k for k in excess if 2 * k <= best and excess[k] < _FLAT_NATS * criterion.m]
+    rivals = [k for k in excess if 2 * k <= best and excess[k] < _FLAT_NATS * path.criterion.m]
     if rivals and best >= _FEWEST_FOR_FLATNESS:
         warnings.warn(
             f"This demand has no natural number of clusters: {problem.n_fixed + max(rivals)} centres "
@@ -153,74 +162,66 @@ def natural_centers(
             f"otherwise. Give {option('n_clusters')}, or {option('penalty')}: the cost of one centre.",
             stacklevel=2,
         )
-    return path[best]
+    return path.centers[best]
 
 
-def _closing_path(
-    problem: Formulation,
-    searched: SearchSample,
-    criterion: _Criterion,
-    start: Floats | None,
-    rng: np.random.Generator,
-) -> tuple[dict[int, Floats], dict[int, _Lengths]]:
-    """For each number of centres, from the most down, a set of them and the length of its description."""
-    assert problem.most_new is not None
-    most = min(problem.most_new, max(int(criterion.m) // _POINTS_FOR_A_CENTER, 2))
-    centers = searched.improved(
-        seed_centers(searched, rng, most, tries=3) if start is None else start, rng, tolerance=1e-2
-    )[0]
-    path, lengths = {}, {}
-    first = len(centers)
-    while True:
-        advance(first - (k := len(centers)), first)
-        if k <= most:
-            path[k], lengths[k] = centers, criterion(centers)
-        if k <= problem.fewest_new:
-            return path, lengths
-        if searched.deadline.has_passed:
-            # The small numbers come last and are the likeliest, so the way to them is cut short, not off.
-            centers = close_centers(searched, centers, max(2 * k // 3, problem.fewest_new))
-        else:
-            centers = close_one(searched, centers, rng)
+class _ClosingPath:
+    """For each number of new centres, a set of them and the lengths of its description."""
 
+    def __init__(self, problem: Formulation, searched: SearchSample, criterion: _Criterion) -> None:
+        self.problem, self.searched, self.criterion = problem, searched, criterion
+        self.centers: dict[int, Floats] = {}
+        self.lengths: dict[int, _Lengths] = {}
 
-def _search_around_best(
-    problem: Formulation,
-    searched: SearchSample,
-    criterion: _Criterion,
-    path: dict[int, Floats],
-    lengths: dict[int, _Lengths],
-    seed: int,
-) -> None:
-    """Greedy closing leaves some sets in poor local optima. Improve those near the best, until it holds."""
-    rng, tried = np.random.default_rng((seed, 1)), set[int]()
-    while not searched.deadline.has_passed:
-        best = _best_k(lengths)[0]
-        near = [k for k in (best, best - 1, best + 1) if k in path and k not in tried]
-        if not near:
-            return
-        k, centers = near[0], path[best]
-        tried.add(k)
-        if k != best:
-            centers = (
-                seed_centers(searched, rng, k, start=centers)
-                if k > best
-                else close_one(searched, centers, rng)
-            )
-        centers = anneal(problem, searched, centers, _BUDGET, (seed, k))
-        if len(centers) == k and searched.cost(centers) < searched.cost(path[k]):
-            path[k], lengths[k] = centers, criterion(centers)
+    def close_from(self, start: Floats | None, rng: np.random.Generator) -> None:
+        """Fill the path, from the most centres down."""
+        searched, fewest = self.searched, self.problem.fewest_new
+        most = min(self.problem.most_new or 0, max(int(self.criterion.m) // _POINTS_FOR_A_CENTER, 2))
+        start = seed_centers(searched, rng, most, tries=3) if start is None else start
+        centers, _ = searched.improved(start, rng, tolerance=1e-2)
+        while True:
+            k = len(centers)
+            advance(len(start) - k, len(start))
+            if k <= most:
+                self._keep(centers)
+            if k <= fewest:
+                return
+            if searched.deadline.has_passed:
+                # The small numbers come last and are the likeliest, so they are still reached, in long steps.
+                centers = close_centers(searched, centers, max(2 * k // 3, fewest))
+            else:
+                centers = close_one(searched, centers, rng)
 
+    def search_around_best(self, seed: int) -> None:
+        """Greedy closing leaves poor local optima. Improve the sets near the best, until that stays put."""
+        searched, rng, tried = self.searched, np.random.default_rng((seed, 1)), set[int]()
+        while not searched.deadline.has_passed:
+            best, _ = self.best()
+            near = [k for k in (best, best - 1, best + 1) if k in self.centers and k not in tried]
+            if not near:
+                return
+            k, centers = near[0], self.centers[best]
+            tried.add(k)
+            if k > best:
+                centers = seed_centers(searched, rng, k, start=centers)
+            elif k < best:
+                centers = close_one(searched, centers, rng)
+            centers = anneal(self.problem, searched, centers, _BUDGET, (seed, k))
+            if len(centers) == k and searched.cost(centers) < searched.cost(self.centers[k]):
+                self._keep(centers)
 
-def _best_k(lengths: dict[int, _Lengths]) -> tuple[int, int]:
-    """The best k, and which of the two lengths chose it.
+    def best(self) -> tuple[int, int]:
+        """The best k, and which of the two lengths chose it.
 
-    If clusters must be alike, a wide one is split. If they may differ, a skewed cloud is cut into pieces.
-    Both errors give too many, so the smaller k is taken.
-    """
-    ks = sorted(lengths)
-    places = np.argmin([lengths[k] for k in ks], axis=0)
-    return ks[places.min()], int(places.argmin())
+        If clusters must be alike, a wide one is split. If they may differ, a skewed cloud is cut into pieces.
+        Both errors give too many, so the smaller k is taken.
+        """
+        ks = sorted(self.lengths)
+        places = np.argmin([self.lengths[k] for k in ks], axis=0)
+        return ks[places.min()], int(places.argmin())
+
+    def _keep(self, centers: Floats) -> None:
+        self.centers[len(centers)], self.lengths[len(centers)] = centers, self.criterion(centers)
 
 
 def _are_repeated_places(problem: Formulation, sample: Sample) -> bool:
@@ -251,7 +252,6 @@ def _whitening(scatter: Floats) -> Floats:
     """The linear maps that make scatter matrices round and keep volumes."""
     variances, axes = np.linalg.eigh(scatter)
     logarithms = np.log(np.maximum(variances, 1e-14 * variances[..., -1:] + 1e-300))
-    whitening: Floats = (
-        axes * np.exp(0.5 * (logarithms.mean(axis=-1, keepdims=True) - logarithms))[..., None, :]
-    )
+    stretches = np.exp(0.5 * (logarithms.mean(axis=-1, keepdims=True) - logarithms))
+    whitening: Floats = axes * stretches[..., None, :]
     return whitening

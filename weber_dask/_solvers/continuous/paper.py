@@ -25,8 +25,6 @@ from ..solver import Solver, State, Task, penalized
 from .polish import find_medians
 
 _MEDIAN_TOL = 1e-6
-
-
 _TOL, _MAX_ITER, _FIRST_K = 1e-6, 10_000, 20
 
 
@@ -133,7 +131,11 @@ class PaperMethod(Solver):
 
 @dataclass(frozen=True, eq=False)
 class _PaperRun:
-    """One start of the paper's method. `memory["level"]` is the place of the current μ in the settings."""
+    """One start of the paper's method.
+
+    Its memory has the `level`, which is the place of the current μ in the settings, and the `deadline`, which
+    is the iteration at which that stage must end.
+    """
 
     settings: PaperSolver
     problem: Formulation
@@ -282,12 +284,13 @@ def _priced(
 ) -> Passes[State]:
     """Remember each pair's median, and by how much merging into it would raise f + λk."""
     metric, statistics, assignment = problem.metric, state.known, problem.assignment(state.centers)
+    # A pair whose clusters have the same points as at the last pricing has the same median.
     last = state.memory["members"].tolist() if "members" in state.memory else []
     known = {tuple(key): place for place, key in enumerate(last)}
     places = np.array([known.get(tuple(key), -1) for key in members.tolist()])
-    embedded, fresh = np.empty((len(pairs), state.centers.shape[1])), places < 0
+    medians, fresh = np.empty((len(pairs), state.centers.shape[1])), places < 0
     if not fresh.all():
-        embedded[~fresh] = state.memory["medians"][places[~fresh]]
+        medians[~fresh] = state.memory["medians"][places[~fresh]]
     if fresh.any():
         groups = pairs[fresh]
         weights, (a, b) = statistics.weights[groups], groups.T
@@ -296,14 +299,14 @@ def _priced(
         starts = metric.move(state.centers[a], span * (weights[:, 1] / total)[:, None])
         spread = np.linalg.norm(span, axis=1) * np.sqrt(metric.stiffness) * weights.min(axis=1)
         radii = (statistics.costs[groups].sum(axis=1) + spread) / total
-        embedded[fresh] = yield from find_medians(assignment, groups, starts, radii, _MEDIAN_TOL, deadline)
+        medians[fresh] = yield from find_medians(assignment, groups, starts, radii, _MEDIAN_TOL, deadline)
     changes = [
-        Change(tuple(pair), center[None]) for pair, center in zip(pairs.tolist(), embedded, strict=True)
+        Change(tuple(pair), center[None]) for pair, center in zip(pairs.tolist(), medians, strict=True)
     ]
     [prices] = yield [PriceChanges(assignment, changes)]
     return state.remembering(
         members=members,
-        medians=embedded,
+        medians=medians,
         margins=prices - problem.penalty,
         priced_at=assignment.embedded_centers,
     )

@@ -8,7 +8,7 @@ It has three stages, and goes back to the first whenever a later one gains:
 - revise: delete, merge or open centres, as the sample proposes. One pass prices many such changes.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,11 +17,12 @@ from ..._arrays import Floats, Indices
 from ..._blocks import Passes
 from ..._deadline import Deadline
 from ..._kernels import traversal
+from ..._kernels.groups import sort_by_label
 from ..._kernels.quasi_newton import LENGTH, LOW_SLOPE, Minimizer
 from ..._model.formulation import Formulation
 from ..._summaries.assignment import Assignment
-from ..._summaries.statistics import Change, Measure, PriceChanges, Probe, sort_by_label
-from ..sampling.sample import Sample, SearchSample, centers_of
+from ..._summaries.statistics import Change, Measure, PriceChanges, Probe
+from ..sampling.sample import Sample, SearchSample, centers_of, search_sample
 from ..sampling.seeding import seed_centers
 from ..solver import State, penalized
 
@@ -33,17 +34,18 @@ _SHORTEST_STEP = 1e-3
 _SURE_SHARE = 0.02  # A next step that promises only this share of `tol` is not worth a pass to check.
 # Once a step gains less than this share of the objective, the stage that settles centres is quicker.
 _HANDOVER = 1e-6
-_ONLY = np.zeros(1, dtype=np.int64)
+_ONLY = np.zeros(1, dtype=np.int64)  # The objective is the minimizer's only function.
 
 # The exact median starts with this reach, and divides it by the second number until it is small enough.
 _FIRST_REACH, _SHRINK = 0.03, 20.0
 
 # A change goes to all the data if the sample says that it misses by less than this share of the
 # penalty. That is several times the sampling error.
-_DOUBT = 0.1
+_SAMPLING_MARGIN = 0.1
 _NEIGHBORS = 4
 
 _Proposal = tuple[tuple[int, ...], Floats]
+"""Which of the new centres to close, and the embedded ones to open."""
 
 
 @dataclass(frozen=True)
@@ -51,15 +53,15 @@ class Polish:
     problem: Formulation
     sample: Sample
     """It suggests the smoothing μ, new places for empty centres, and changes."""
-    searched: Callable[[], SearchSample]
-    """Gives `sample` in the form that the search takes. Most fits never ask."""
-    tol: float
-    max_iter: int
-    settling: bool
-    opening: bool
     seed: int
     deadline: Deadline
-    trusting: bool = False
+    tol: float
+    max_iter: int = MAX_ITER
+    settling: bool = False
+    """Whether the stage "settle" follows a descent."""
+    opening: bool = False
+    """Whether the stage "revise" may open centres."""
+    may_skip: bool = False
     """Whether to do without even a first step, if it promises little."""
 
     def step(self, state: State) -> Passes[State]:
@@ -105,7 +107,8 @@ class Polish:
             embedded = problem.metric.embed(centers[problem.n_fixed :])
             wanted = len(kept) - problem.n_fixed if problem.penalty is None else 1
             rng = np.random.default_rng((self.seed, state.n_iter))
-            added = seed_centers(self.searched(), rng, wanted, start=embedded)[len(embedded) :]
+            searched = search_sample(problem, self.sample, self.deadline)
+            added = seed_centers(searched, rng, wanted, start=embedded)[len(embedded) :]
             if len(added):
                 refilled = np.concatenate([centers, centers_of(problem, self.sample, added)])
                 return (yield from self.measured(state, refilled))
@@ -122,7 +125,7 @@ class Polish:
             minimizer = Minimizer.of(1, before.gradient.size)
             steps = self._advance(minimizer, state)
             # A first step gains about twice what its slope promises.
-            if self.trusting and -minimizer.scalars[0, LOW_SLOPE] <= self.tol * before.objective:
+            if self.may_skip and -minimizer.scalars[0, LOW_SLOPE] <= self.tol * before.objective:
                 return self._iterated(self._after("descend", state))
         centers = problem.metric.move(state.centers, steps)
         [statistics] = yield [Measure(problem.assignment(centers), memory["mus"])]
@@ -131,22 +134,26 @@ class Polish:
         steps = self._advance(minimizer, trial)
         if statistics.objective < before.objective:
             state = trial
-        length, slope = minimizer.scalars[0, [LENGTH, LOW_SLOPE]]
-        gain, promise = before.objective - state.known.objective, -0.5 * length * slope
-        tol = max(self.tol, _HANDOVER) if self.settling else self.tol
         tries = memory.get("tries", np.array(0)) + 1
-        # So many steps for so few centres mean that they are crawling along a kink.
-        crawling = self.settling and tries > 8 + 2 * (len(centers) - problem.n_fixed)
-        negligible = tol * before.objective
-        arrived = max(gain, promise) <= negligible or (gain > 0 and promise <= _SURE_SHARE * negligible)
-        if arrived or length < _SHORTEST_STEP or crawling:
+        # So many steps for so few centres mean that they are creeping along a kink.
+        is_stalled = self.settling and tries > 8 + 2 * (len(centers) - problem.n_fixed)
+        if is_stalled or self._has_converged(minimizer, before.objective, state.known.objective):
             state = self._after("descend", state)
         state = state.remembering(
             scalars=minimizer.scalars, vectors=minimizer.vectors, steps=steps, tries=tries
         )
         return self._iterated((yield from self._without_empties(state)))
 
+    def _has_converged(self, minimizer: Minimizer, before: float, after: float) -> bool:
+        """Whether the last step gained too little, and the next one promises no more."""
+        length, slope = minimizer.scalars[0, [LENGTH, LOW_SLOPE]]
+        gain, promise = before - after, -0.5 * length * slope
+        negligible = before * (max(self.tol, _HANDOVER) if self.settling else self.tol)
+        is_sure = gain > 0 and promise <= _SURE_SHARE * negligible
+        return bool(max(gain, promise) <= negligible or is_sure or length < _SHORTEST_STEP)
+
     def _advance(self, minimizer: Minimizer, state: State) -> Floats:
+        """Tell the minimizer the sums at the state's centres, and give its next steps."""
         statistics, curvatures = state.known, state.known.curvatures
         strides = np.divide(1, curvatures, out=np.zeros(len(curvatures)), where=curvatures > 0)
         gradient = statistics.gradient.copy()
@@ -160,17 +167,15 @@ class Polish:
         problem, before, metric = self.problem, state.known, self.problem.metric
         assignment, new = problem.assignment(state.centers), slice(problem.n_fixed, None)
         groups = np.arange(len(state.centers))[new, None]
-        embedded = yield from find_medians(
+        medians = yield from find_medians(
             assignment, groups, state.centers[new], before.radii[new], self.tol, self.deadline
         )
         # An optimum often lies on a data point, which smoothing only comes near.
-        points = self.sample.points
-        points = points[metric.assign(metric.embed(embedded), metric.embed(points))[0]]
-        free, on_points = yield [
-            Probe(assignment, groups, at, np.zeros(len(at))) for at in (embedded, points)
-        ]
-        embedded = np.where((on_points.costs <= free.costs * (1 + 1e-13))[:, None], points, embedded)
-        settled = yield from self.measured(state, np.concatenate([problem.fixed.places, embedded]))
+        nearest, _ = metric.assign(metric.embed(medians), metric.embed(self.sample.points))
+        points, no_mus = self.sample.points[nearest], np.zeros(len(medians))
+        at_medians, at_points = yield [Probe(assignment, groups, own, no_mus) for own in (medians, points)]
+        medians = np.where((at_points.costs <= at_medians.costs * (1 + 1e-13))[:, None], points, medians)
+        settled = yield from self.measured(state, np.concatenate([problem.fixed.places, medians]))
         if not settled.known.objective <= before.objective:
             return self._iterated(self._after("settle", state))
         small = before.objective - settled.known.objective <= self.tol * before.objective
@@ -181,17 +186,18 @@ class Polish:
     def _revise(self, state: State) -> Passes[State]:
         problem = self.problem
         rng = np.random.default_rng((self.seed, state.n_iter))
-        changes = _propose_changes(problem, self.sample, self.searched(), state.centers, self.opening, rng)
-        together, alone, promised = yield from _price_changes(problem, self.sample, state, changes)
-        if together is None:
-            return self._iterated(state.but(stop_reason="converged"))
-        changed = yield from self.measured(state, together)
-        # Changes that were priced apart can still get in each other's way.
-        if alone is not None and penalized(problem, state) - penalized(problem, changed) < 0.9 * promised:
-            changed = yield from self.measured(state, alone)
-        if not penalized(problem, changed) < penalized(problem, state):
-            return self._iterated(state.but(stop_reason="converged"))
-        return self._iterated(changed)
+        searched = search_sample(problem, self.sample, self.deadline)
+        changes = _propose_changes(problem, self.sample, searched, state.centers, self.opening, rng)
+        changes, promised = yield from _paying_changes(problem, self.sample, state, changes)
+        if changes:
+            before = penalized(problem, state)
+            changed = yield from self.measured(state, _apply(state.centers, changes))
+            # Changes that were priced apart can still get in each other's way. The best alone cannot.
+            if len(changes) > 1 and before - penalized(problem, changed) < 0.9 * promised:
+                changed = yield from self.measured(state, _apply(state.centers, changes[:1]))
+            if penalized(problem, changed) < before:
+                return self._iterated(changed)
+        return self._iterated(state.but(stop_reason="converged"))
 
     def _after(self, stage: str, state: State) -> State:
         if stage == "descend" and self.settling:
@@ -222,7 +228,7 @@ def find_medians(
     centers, best, least = centers.copy(), centers.copy(), np.full(len(centers), np.inf)
     d, slope = assignment.embedded_centers.shape[1], np.sqrt(metric.stiffness)
     # A lopsided ball has directions in which the slope is only this share of the greatest.
-    gentlest = 1 / metric.lopsidedness
+    gentlest = 1 / metric.estimated_asymmetry
     most_tries = (30 + 8 * d) * (1 - np.log10(gentlest))
     mus, steps = _FIRST_REACH * radii / (gentlest * metric.stiffness), np.zeros((len(centers), d))
     minimizer, tries = Minimizer.of(len(centers), d), np.zeros(len(centers), dtype=int)
@@ -235,24 +241,25 @@ def find_medians(
         better = costs < least[live]
         best[live[better]], least[live[better]] = trials[better], costs[better]
         # The curvature assumes no kinks, so a first step is also kept within reach of the previous μ.
-        pull = np.sqrt(np.square(statistics.gradient).sum(axis=1))
-        stride = 1 / (np.maximum(curvatures, pull / (_SHRINK * slope * mus[live])) + 1e-300)
-        stride = np.repeat(stride, d).reshape(-1, d)
+        gradient_norms = np.sqrt(np.square(statistics.gradient).sum(axis=1))
+        strides = 1 / (np.maximum(curvatures, gradient_norms / (_SHRINK * slope * mus[live])) + 1e-300)
+        diagonals = np.repeat(strides, d).reshape(-1, d)
         accepted, steps[live] = minimizer.advance(
-            live, costs - slacks - smoothings, statistics.gradient, stride, searching=True
+            live, costs - slacks - smoothings, statistics.gradient, diagonals, searching=True
         )
         centers[live[accepted]] = trials[accepted]
         tries[live] += 1
+        # The gradient times the mean distance estimates what is left to gain at this μ.
         allowed = np.maximum(0.3 * slacks, 0.03 * np.sqrt(tol) * costs)
-        flat = pull * costs <= gentlest * slope * weights * allowed
+        flat = gradient_norms * costs <= gentlest * slope * weights * allowed
         solved = (accepted & flat) | (tries[live] > most_tries) | ~steps[live].any(axis=1)
-        if solved.any():
-            smooth = (slacks <= tol * costs) | (mus[live] * metric.stiffness < 0.1 * tol * radii[live])
+        if solved.any():  # These go on with a smaller μ, unless theirs is small enough.
+            is_fine = (slacks <= tol * costs) | (mus[live] * metric.stiffness < 0.1 * tol * radii[live])
             again = live[solved]
             mus[again] /= _SHRINK
             steps[again], tries[again] = 0.0, 0
             minimizer.restart(again)
-            live = live[~(solved & smooth)]
+            live = live[~(solved & is_fine)]
     return best
 
 
@@ -314,44 +321,37 @@ def _closest(searched: SearchSample, places: Floats, center: Floats, count: int)
     return np.argsort(searched.metric.assign(places, center[None])[1], kind="stable")[:count]
 
 
-def _price_changes(
+def _paying_changes(
     problem: Formulation, sample: Sample, state: State, changes: list[Change]
-) -> Passes[tuple[Floats | None, Floats | None, float]]:
-    """The centres after the changes that pay and are far apart, or None if no change pays.
-
-    If there are several, it also gives the centres after the best alone. Last comes the saving promised.
-    """
+) -> Passes[tuple[list[Change], float]]:
+    """The changes that pay and are far apart, the best first, and what they promise to save together."""
     assignment = problem.assignment(state.centers)
     penalty = problem.penalty or 0.0
     objective = state.known.objective
     charges = penalty * np.array([change.growth for change in changes])
     if changes and not sample.complete:
         [prices] = sample.reduce([PriceChanges(assignment, changes)])
-        likely = np.flatnonzero(prices + charges < _DOUBT * penalty)
+        likely = np.flatnonzero(prices + charges < _SAMPLING_MARGIN * penalty)
         changes, charges = [changes[place] for place in likely], charges[likely]
     if not changes:
-        return None, None, 0.0
+        return [], 0.0
     [prices] = yield [PriceChanges(assignment, changes)]
     savings = -(prices + charges)
     paying = [place for place in np.argsort(-savings, kind="stable") if savings[place] > 1e-12 * objective]
     chosen = [paying[place] for place in _independent(problem, state.centers, [changes[p] for p in paying])]
-    if not chosen:
-        return None, None, 0.0
-    alone = _apply(state.centers, [changes[chosen[0]]]) if len(chosen) > 1 else None
-    return _apply(state.centers, [changes[place] for place in chosen]), alone, float(savings[chosen].sum())
+    return [changes[place] for place in chosen], float(savings[chosen].sum())
 
 
 def _independent(problem: Formulation, centers: Floats, changes: list[Change]) -> list[int]:
     """Take changes in order, but none that closes a centre on which another relies, or breaks a cap."""
     metric, taken, k = problem.metric, [], len(centers) - problem.n_fixed
     embedded, closed, relied_on = metric.embed(centers), set[int](), set[int]()
+    fewest, most = problem.fewest_new, problem.most_new or np.inf
     for place, change in enumerate(changes):
         places = np.concatenate([embedded[list(change.removed)], metric.embed(change.inserted)])
         nearest = np.argsort(metric.assign(embedded, places)[1], kind="stable")
         near = {*nearest[: len(change.removed) + _NEIGHBORS].tolist(), *change.removed}
-        is_allowed = not change.growth or problem.fewest_new <= k + change.growth <= (
-            problem.most_new or np.inf
-        )
+        is_allowed = not change.growth or fewest <= k + change.growth <= most
         if is_allowed and closed.isdisjoint(near) and relied_on.isdisjoint(change.removed):
             taken.append(place)
             k += change.growth

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from ..._arrays import Floats, Indices, Labels
 from ..._deadline import Deadline
-from ..._kernels.coded_rows import group_rows
+from ..._kernels.groups import sort_by_label
 from ..._progress import advance
 from ..._threads import on_threads
 from ..sampling.importance import inclusion_chances
-from .coded_sample import CodedSample, Lists
+from .coded_sample import CodedSample, Lists, Step
 
 _NEIGHBORS, _MOST_LISTED = 24, 72  # With no more centres than the second, every row tries them all.
 # The share of the rows that try every centre in a round. At first many are in the wrong cell.
@@ -25,14 +25,12 @@ _CENTERS_FOR_ALL_DOUBTS, _LEAST_PART_OF_DOUBTS = 1000, 0.4
 _WORK_AT_ONCE = 5e10  # Multiplications between two looks at the time limit.
 # Rows follow a centre that moves, so a longer step than Weiszfeld's comes to rest sooner.
 _GAIN = 1.5
-# The smoothing μ, as a share of a cluster's mean distance. A very large one makes a step go to the mean.
-_TO_THE_MEAN, _COARSE, _FINE = 1e6, 0.3, 0.01
-_NUDGE = 0.01
+_TO_THE_MEAN, _COARSE, _FINE = 1e6, 0.3, 0.01  # Values of `Step.smoothing`.
+_NUDGE = 0.01  # The parts of a centre start at this share of the mean distance from it.
 # Once the neighbours have moved, closing a centre costs only about this share of what it seems to.
 _SHARE_OF_LOSS = 0.8
 _TOLERANCE = 1e-4
 _ROWS_IN_A_GROUP = 1024
-_NONE = np.empty(0)
 
 
 class Clusters:
@@ -77,7 +75,8 @@ class Clusters:
             advance(number, n_rounds)
             self._reassign()
             self._resolve_doubts(number, deadline)
-            cost, moved = self.cost, exchanging and not deadline.has_passed and self._exchange()
+            cost = self.cost
+            moved = exchanging and not deadline.has_passed and self._exchange()
             self._step(_COARSE, _GAIN)
             if deadline.has_passed:
                 return
@@ -92,9 +91,8 @@ class Clusters:
     def _costs(self, distances: Floats) -> Floats:
         return self.weights * np.minimum(distances, self.max_cost)
 
-    def _step(self, reach: float, gain: float) -> None:
-        rule = reach, gain, self.max_cost
-        self.sample.move(group_rows(self.labels, self.k), self.centers, self.distances, rule)
+    def _step(self, smoothing: float, gain: float) -> None:
+        self.sample.move(self.centers, self.labels, self.distances, Step(smoothing, gain, self.max_cost))
 
     def _fill_empty(self) -> None:
         """Put each centre that has lost all its rows on a costly row. Later that would take another pass."""
@@ -110,11 +108,9 @@ class Clusters:
         A centre has been drawn towards its own rows, and would be towards a newcomer. With few rows in many
         dimensions that outweighs the differences between centres, and no row would ever leave.
         """
-        n, weights = len(self.sample), self.weights
-        others, far, near = np.empty(n, np.int32), np.empty(n), np.empty(n)
-        self.sample.nearest(
-            group_rows(self.labels, self.k), self.centers, self._neighbors(), (others, far, near)
-        )
+        weights, near = self.weights, np.empty(len(self.sample))
+        clusters = sort_by_label(self.labels, self.k)
+        others, far = self.sample.nearest(clusters, self.centers, self._neighbors(), own_distances=near)
         totals = np.bincount(self.labels, weights, self.k)
         staying = near * (1 + 0.5 * weights / np.maximum(totals[self.labels] - weights, weights))
         leaving = far * (1 - 0.5 * weights / (totals[others] + weights))
@@ -158,19 +154,17 @@ class Clusters:
             self._hand_over(moved, labels[moved], distances[moved])
 
     def _nearest_of_all(self, rows: Indices) -> tuple[Labels, Floats]:
-        labels, distances = np.zeros(len(self.sample), np.int32), np.zeros(len(self.sample))
         bounds = np.append(np.arange(0, len(rows), _ROWS_IN_A_GROUP), len(rows))
         lists = np.tile(np.arange(self.k), len(bounds) - 1), np.arange(len(bounds)) * self.k
-        self.sample.nearest((rows, bounds), self.centers, lists, (labels, distances, _NONE))
-        return labels, distances
+        return self.sample.nearest((rows, bounds), self.centers, lists)
 
     def _parts(self, counts: Indices, n_steps: int) -> tuple[Floats, Labels, Floats]:
         """Cut each cluster into so many parts. Gives their centres, and the label and distance of their rows.
 
-        A centre on a row would win that row alone. So the parts start a hair from the old centre, each
+        A centre on a row would win that row alone. So the parts start just beside the old centre, each
         towards a row that is drawn by cost, and first go to their means, which far groups can draw away.
         """
-        groups = group_rows(np.where(counts[self.labels] > 0, self.labels, -1), self.k)
+        groups = sort_by_label(np.where(counts[self.labels] > 0, self.labels, -1), self.k)
         parents = np.repeat(np.arange(self.k), counts)
         aims = self.sample.points(_draw_rows(groups, self._costs(self.distances), counts, self.rng))
         aims -= self.centers[parents]
@@ -178,12 +172,10 @@ class Clusters:
         common = np.bincount(parents, lengths)[parents] / counts[parents]
         centers = self.centers[parents] + aims * (_NUDGE * common / (lengths + 1e-300))[:, None]
         lists = np.arange(len(centers)), np.append(0, np.cumsum(counts))
-        labels, distances = np.full(len(self.sample), -1, np.int32), np.zeros(len(self.sample))
-        self.sample.nearest(groups, centers, lists, (labels, distances, _NONE))
-        for step in range(n_steps):
-            rule = _COARSE if step else _TO_THE_MEAN, 1.0, np.inf
-            self.sample.move(group_rows(labels, len(centers)), centers, distances, rule)
-            self.sample.nearest(groups, centers, lists, (labels, distances, _NONE))
+        labels, distances = self.sample.nearest(groups, centers, lists)
+        for number in range(n_steps):
+            self.sample.move(centers, labels, distances, Step(_COARSE if number else _TO_THE_MEAN))
+            labels, distances = self.sample.nearest(groups, centers, lists)
         return centers, labels, distances
 
     def _exchange(self) -> bool:
@@ -197,16 +189,18 @@ class Clusters:
         gains = np.bincount(labels, costs - self._costs(distances), k) * tried
         losses = np.bincount(labels, self._costs(self.rival_distances) - costs, k)
         # The rival of a random row of a cluster is likely the centre that would take most of it.
-        heirs = (np.arange(k) + 1) % k
-        heirs[labels] = self.rivals
-        closed, halved = _pair_up(_SHARE_OF_LOSS * losses, gains, heirs)
+        successors = (np.arange(k) + 1) % k
+        successors[labels] = self.rivals
+        closed, halved = _pair_up(_SHARE_OF_LOSS * losses, gains, successors)
 
+        # One half of a halved cluster keeps its label, and the other takes that of a closed centre.
         firsts, slots = 2 * (np.cumsum(tried) - 1)[halved], np.zeros(len(halves), np.int32)
         self.centers[halved], self.centers[closed] = halves[firsts], halves[firsts + 1]
         slots[firsts], slots[firsts + 1] = halved, closed
         is_closed, is_halved = (np.bincount(own, minlength=k) > 0 for own in (closed, halved))
+        # The rows of a closed centre go to their rivals, and those of a halved cluster to their half.
         left, cut = np.flatnonzero(is_closed[labels]), np.flatnonzero(is_halved[labels])
-        rivals = np.where(is_closed[self.rivals[left]], heirs[labels[left]], self.rivals[left])
+        rivals = np.where(is_closed[self.rivals[left]], successors[labels[left]], self.rivals[left])
         labels[left], self.distances[left] = rivals, self.rival_distances[left]
         labels[cut], self.distances[cut] = slots[sides[cut]], distances[cut]
         return len(closed) > 0
@@ -223,19 +217,19 @@ def _draw_rows(groups: Lists, odds: Floats, counts: Indices, rng: np.random.Gene
     return rows
 
 
-def _pair_up(losses: NDArray[Any], gains: NDArray[Any], heirs: Indices) -> tuple[Indices, Indices]:
+def _pair_up(losses: NDArray[Any], gains: NDArray[Any], successors: Indices) -> tuple[Indices, Indices]:
     """Which centres close, and which clusters are halved in their place.
 
-    Two centres that share a cluster are each missed little, so one that closes keeps its heir open.
+    Two centres that share a cluster are each missed little, so one that closes keeps its successor open.
     """
     pairs: dict[int, int] = {}
     kept, takers = set[int](), iter(np.argsort(-gains, kind="stable").tolist())
     for giver in np.argsort(losses, kind="stable").tolist():
-        if giver in kept or heirs[giver] in pairs:
+        if giver in kept or successors[giver] in pairs:
             continue
         taker = next((label for label in takers if label != giver and label not in pairs), None)
         if taker is None or not gains[taker] > max(losses[giver], 0):
             break
         pairs[giver] = taker
-        kept.update((taker, heirs[giver]))
+        kept.update((taker, successors[giver]))
     return np.array(list(pairs), np.int64), np.array(list(pairs.values()), np.int64)

@@ -16,7 +16,7 @@ from ..._kernels.relocation import savings_at_points
 from ..._model.formulation import Formulation
 from ..._progress import announce
 from ..._summaries.assignment import Assignment
-from ..._summaries.draws import ByCost, ByShare, Draw, Drawn, by_weight
+from ..._summaries.draws import ByCost, ByShare, Draw, Drawn, DrawnRows, by_weight
 from ..._summaries.statistics import Measure
 from ..._summaries.survey import JoinRepeats
 from ..._threads import on_threads
@@ -25,8 +25,8 @@ from .seeding import seed_centers
 
 _ROWS_PER_CENTER = 2000
 _FEWEST_ROWS = 50_000
-# A fit that makes no search samples only this share of those rows. If the data is large it samples this share
-# of that, up to the usual size: such a sample is polished in less time than the passes that it saves.
+# A fit that makes no search draws the first of these shares of the usual rows. From large data it draws the
+# second share of all rows, up to the usual number, since polishing those takes less time than passes would.
 _QUICK_SHARE, _QUICK_SHARE_OF_DATA = 1 / 12, 1 / 40
 _MOST_VALUES = 4_000_000
 _ROUGH_ROWS_PER_CENTER = 40
@@ -62,10 +62,10 @@ def first_draw(k: int | None, n_rows: int, n_columns: int, seed: int) -> Draw:
 
 def rough_sample(drawn: Drawn) -> Sample:
     """The answer to `first_draw`, weighted to stand for all the data."""
-    _, _, points, weights, loads = drawn.joined()
-    raised = np.maximum(weights, drawn.threshold)
-    loads, chances = loads * (raised / weights), weights / raised
-    return distinct(points, raised, complete=drawn.threshold == 0, loads=loads, chances=chances)
+    rows = drawn.joined()
+    raised = np.maximum(rows.weights, drawn.threshold)
+    loads, chances = rows.loads * (raised / rows.weights), rows.weights / raised
+    return distinct(rows.points, raised, complete=drawn.threshold == 0, loads=loads, chances=chances)
 
 
 class _Sensitivity(NamedTuple):
@@ -80,10 +80,11 @@ class _Sensitivity(NamedTuple):
 
 
 def _sensitivity(problem: Formulation, rough: Sample, seed: int, deadline: Deadline | None) -> _Sensitivity:
-    limit = max(rough.n_rows // 4, 1)
-    wanted = problem.n_new
+    """Seed centres on a rough sample, which must have four rows for each unless k is given."""
+    wanted, limit = problem.n_new, max(rough.n_rows // 4, 1)
     if wanted is None:
-        wanted = min(limit, problem.most_new or limit, limit if problem.penalty is not None else _UNKNOWN_K)
+        wanted = min(limit, problem.most_new or limit)
+        wanted = min(wanted, _UNKNOWN_K) if problem.penalty is None else wanted
     rng = np.random.default_rng(seed)
     searched = search_sample(problem, rough, deadline)
     embedded = seed_centers(searched, rng, wanted, penalty=problem.penalty, tries=2)
@@ -100,13 +101,15 @@ def _sensitivity(problem: Formulation, rough: Sample, seed: int, deadline: Deadl
     lightest = _LIGHTEST_SHARE * weights.mean() if searched.is_wide else weights[weights > 0].min()
     share = ByShare(assignment, 1 / np.maximum(weights, lightest))
     total_share = float((weights / np.maximum(weights, lightest)).sum())
-    scarcity = max(0.5 / max(served.costs.sum() / cost, 1e-6), 1.0) if cost else 1.0
+    share_of_inliers = served.costs.sum() / cost if cost else 1.0
+    scarcity = max(0.5 / max(share_of_inliers, 1e-6), 1.0)
     return _Sensitivity(share, ByCost(assignment), total_share, cost, scarcity)
 
 
 def _sensitivity_within(
     problem: Formulation, sample: Sample, n_rows: int, seed: int, deadline: Deadline | None = None
 ) -> _Sensitivity:
+    """The same for a sample in memory, from a rough sample of `n_rows` of its rows."""
     [drawn] = sample.reduce([Draw(by_weight, n_rows, seed)])
     return _sensitivity(problem, rough_sample(drawn), seed, deadline)
 
@@ -134,6 +137,7 @@ def sensitive_sample(
     size = sample_size(k, n_columns, measures.scarcity * (_QUICK_SHARE if quick else 1))
     size = max(size, min(int(_QUICK_SHARE_OF_DATA * n_points), sample_size(k, n_columns)))
     most = int(_SPARE * size)
+    # A draw's floor is its total importance over the number of rows that are wanted of it.
     asked: list[Any] = [
         Draw(measures.share, most, seed, 0.0 if n_points <= most else measures.total_share / size),
         Draw(measures.cost, size // 2, seed, 4 * measures.total_cost / size),
@@ -155,8 +159,8 @@ def _union(measures: _Sensitivity, by_share: Drawn, by_cost: Drawn) -> Sample:
     shared = np.concatenate([piece.numbers for piece in by_share.pieces])
     costly = by_cost.joined()
     extra = costly.take(np.flatnonzero(~np.isin(costly.numbers, shared, assume_unique=True)))
-    rows = Drawn(0.0, (*by_share.pieces, extra)).joined()
-    block, chances = Block(0, rows.points, rows.weights), np.zeros(len(rows.points))
+    rows = DrawnRows.joined([*by_share.pieces, extra])
+    block, chances = rows.as_block(), np.zeros(len(rows.points))
     for importance, drawn in [(measures.share(block), by_share), (measures.cost(block), by_cost)]:
         chances = np.maximum(chances, importance / drawn.threshold if drawn.threshold else importance > 0)
     chances = np.minimum(chances, 1)

@@ -12,7 +12,7 @@ from ..._blocks import Block, Summary, block_rows, fold
 from ..._deadline import Deadline
 from ..._kernels.groups import sort_into_leaves
 from ..._kernels.relocation import MOST_NARROW_DIMENSIONS, UNIFORMS_PER_TRIAL, relocate
-from ..._kernels.traversal import CURVATURE, GRADIENT, add_up, read_only
+from ..._kernels.traversal import CURVATURE, GRADIENT, read_only
 from ..._metrics.metric import Metric
 from ..._model.formulation import Formulation
 from ..._threads import on_threads, thread_count
@@ -164,10 +164,8 @@ class SearchSample:
         """Each centre moved to the weighted mean of those of its points that are `members`."""
         # Under a very large μ every envelope is a parabola, and Weiszfeld's step goes to the mean.
         metric, (k, d) = self.metric, embedded.shape
-        mus, table = np.full(k, 1e3 * d * distances.max()), np.zeros((k + 1, GRADIENT + d))
-        arrays = map(read_only, (self.points, self.weights * members, embedded))
-        add_up(metric.routines, *arrays, labels, distances, mus, np.inf, table)
-        metric.check()
+        mus = np.full(k, 1e3 * d * distances.max())
+        table = metric.sums(self.points, self.weights * members, embedded, labels, distances, mus)
         curvatures = table[:k, CURVATURE, None]
         steps = table[:k, GRADIENT:] / np.where(curvatures > 0, curvatures, np.inf)
         return metric.embed(metric.move(metric.restore(embedded), -steps))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Indices, Labels
-from ..._summaries.statistics import sort_by_label
+from ..._kernels.groups import sort_by_label
 from .sample import SearchSample
 
 # A candidate is averaged over so many points, in turn. Each mean is less noisy, and so picks better ones.
@@ -96,7 +96,7 @@ def _finite(searched: SearchSample, costs: Floats) -> Floats:
     if costs[0] < np.inf:
         return costs
     span = searched.served(searched.points[:1])[1].max()
-    return np.full(len(costs), 4 * searched.metric.lopsidedness * span or 1.0)
+    return np.full(len(costs), 4 * searched.metric.estimated_asymmetry * span or 1.0)
 
 
 def _until_steep_fall(candidates: Iterator[Candidate]) -> list[Candidate]:
