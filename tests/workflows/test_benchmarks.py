@@ -1,27 +1,43 @@
 """The benchmarks run to their end on tiny data, and print whole tables. Their times are not judged here."""
 
+import importlib
 import os
 import re
 import subprocess
-import sys
+from contextlib import chdir
 from importlib.util import find_spec
 
 import pytest
+from click.testing import CliRunner
+
+from weber_dask._cli import main
+
+BENCHMARKS = "costs coverage gis growth many_centers networks quality reach scaling siting speed"
 
 
 @pytest.fixture
-def run(repository, tmp_path):
-    def run(script, *arguments, status=0):
-        command = [sys.executable, repository / "workflows" / "benchmarks" / script, "--quick", *arguments]
-        # Threads that spin while they wait make the peers crawl on a busy machine.
-        variables = os.environ | {"OMP_WAIT_POLICY": "passive"}
-        ended = subprocess.run(
-            command, cwd=tmp_path, env=variables, capture_output=True, text=True, timeout=900
-        )
-        assert ended.returncode == status, ended.stderr
-        return ended.stderr if status else ended.stdout
+def measuring(repository, monkeypatch):
+    monkeypatch.syspath_prepend(repository / "workflows" / "benchmarks")
+    return importlib.import_module("measuring")
 
-    return run
+
+@pytest.fixture
+def run(script, measuring, monkeypatch):
+    """Runs a benchmark. The weber-dask commands that it measures run in this process, at a made-up cost."""
+    in_a_process = measuring.cost_of_python
+
+    def cost_of_python(*arguments, folder=None, limit=None):
+        if arguments[:2] != ("-m", "weber_dask"):
+            return in_a_process(*arguments, folder=folder, limit=limit)
+        with chdir(folder or "."):
+            ran = CliRunner().invoke(main, list(map(str, arguments[2:])), catch_exceptions=False)
+        assert ran.exit_code == 0, ran.output
+        return measuring.Cost(1.0, 1.0, 1.0, was_stopped=False)
+
+    monkeypatch.setattr(measuring, "cost_of_python", cost_of_python)
+    # Threads that spin while they wait make the peers crawl on a busy machine.
+    monkeypatch.setenv("OMP_WAIT_POLICY", "passive")
+    return lambda name, *arguments: script(f"benchmarks/{name}", "--quick", *arguments).out
 
 
 def require(*peers):
@@ -41,10 +57,30 @@ def assert_sections(page, count):
     assert not re.search(r"\b(nan|inf)\b", page)
 
 
+@pytest.mark.parametrize("name", BENCHMARKS.split())
+def test_help(script, repository, name):
+    assert "\nsections:\n" in script(f"benchmarks/{name}", "--help").out
+    assert os.access(repository / "workflows/benchmarks" / name, os.X_OK)
+
+
+def test_a_process_is_measured_without_its_parents_memory(measuring):
+    idle, busy = (measuring.cost_of_python("-c", f"b'x' * {size}") for size in (0, 100_000_000))
+    assert idle.megabytes < 50
+    assert 90 < busy.megabytes < 150
+    assert not busy.was_stopped
+
+
+def test_a_process_that_overruns_is_stopped_and_one_that_fails_raises(measuring, capfd):
+    assert measuring.cost_of_python("-c", "import time; time.sleep(600)", limit=0.1).was_stopped
+    with pytest.raises(subprocess.CalledProcessError):
+        measuring.cost_of_python("-c", "raise SystemExit('The cause.')")
+    assert "The cause." in capfd.readouterr().err
+
+
 def test_speed(run):
     require("faiss", "dask_ml")
     sections = "fit", "passes", "stored", "limits", "startup"
-    assert_sections(run("speed", *sections, "--only", "free sites", "--limit", "0.2"), len(sections))
+    assert_sections(run("speed", *sections, "--only", "free sites"), len(sections))
 
 
 def test_quality(run, shared_data):
@@ -88,9 +124,35 @@ def test_many_centers(run):
     assert_sections(run("many_centers", "small"), 1)
 
 
-def test_groups(run):
+def test_siting(run, shared_data):
+    page = run("siting", "medians", "warehouses", "mixed", "--data", shared_data)
+    assert "| pmedcap01 | 50 | 5 | 0.000% |" in page
+    assert "| cap41 | 50 | 13 | 0.000% |" in page
+    assert "As good as HiGHS in 2 of 2" in page
+
+
+def test_growth(run):
+    page = run("growth")
+    assert_sections(page, 1)
+    assert page.count("× |\n") == 19
+    assert "failed" not in page
+
+
+def test_the_projection_is_marked(run):
+    page = run("scaling", "cores", "scheduler")
+    assert "| Two threads against one |" in page
+    assert "A projection, not a measurement" in page
+
+
+def test_groups(run, measuring, monkeypatch, start_cluster):
+    def on_threads(n_workers, **_):
+        return start_cluster(n_workers, processes=False, memory_limit=0)
+
+    tables = importlib.import_module("table_scaling")
+    monkeypatch.setattr(tables, "cost_of_python", measuring.cost_of_python)
+    monkeypatch.setattr(tables, "LocalCluster", on_threads)
     assert "2 groups" in run("scaling", "groups")
 
 
-def test_a_missing_file_is_named(run):
-    assert "published.csv" in run("coverage", "published", status=2)
+def test_a_missing_file_is_named(script):
+    assert "published.csv" in script("benchmarks/coverage", "published", "--quick", status=2).err

@@ -1,4 +1,4 @@
-"""The scripts of workflows/clusters, and the scaling benchmark, at small size."""
+"""The scripts of workflows/clusters, at small size."""
 
 import json
 import os
@@ -11,17 +11,13 @@ import zarr
 
 import weber_dask
 
-SCRIPTS = [
-    "batch_queue",
-    "existing_scheduler",
-    "larger_than_memory",
-    "local_cluster",
-    "../benchmarks/scaling",
-]
+SCRIPTS = ["batch_queue", "existing_scheduler", "larger_than_memory", "local_cluster"]
 
 
 @pytest.fixture
 def run(repository, tmp_path):
+    """In a process of its own, as these scripts set signal handlers and start others."""
+
     def run(script, *arguments, status=0):
         command = [sys.executable, repository / "workflows/clusters" / script, *arguments]
         ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
@@ -40,10 +36,10 @@ def demand(tmp_path):
     return "demand.zarr"
 
 
-@pytest.mark.parametrize("script", SCRIPTS)
-def test_help(run, repository, script):
-    assert run(script, "--help").startswith("usage:")
-    assert os.access(repository / "workflows/clusters" / script, os.X_OK)
+@pytest.mark.parametrize("name", SCRIPTS)
+def test_help(script, repository, name):
+    assert script(f"clusters/{name}", "--help").out.startswith("usage:")
+    assert os.access(repository / "workflows/clusters" / name, os.X_OK)
 
 
 @pytest.mark.parametrize(
@@ -74,16 +70,11 @@ def test_a_fit_on_an_existing_scheduler(run, demand, tmp_path, start_cluster):
 
 
 def test_generated_points_are_clustered_and_deleted(run, tmp_path):
-    assert "Every planted centre has a centre within" in run("larger_than_memory", "--rows", "2e4")
+    said = run("larger_than_memory", "--rows", "2e4", "--effort", "0.05")
+    assert "Every planted centre has a centre within" in said
     assert not list(tmp_path.iterdir())
 
 
 def test_nothing_is_generated_without_room(run, tmp_path):
     assert "GB free" in run("larger_than_memory", "--rows", "1e17", status=1)
     assert not list(tmp_path.iterdir())
-
-
-def test_the_benchmark_marks_its_projection(run, tmp_path):
-    table = run("../benchmarks/scaling", "cores", "scheduler", "--quick")
-    assert "| Two threads against one |" in table
-    assert "A projection, not a measurement" in table

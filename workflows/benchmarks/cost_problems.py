@@ -241,10 +241,10 @@ def optimum(network: Network, seconds: float = 60.0) -> float:
     return found.fun + closing.sum() if found.status == 0 else np.inf
 
 
-def national_network(seed: int, places: np.ndarray) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Customers at these latitudes and longitudes, and the arguments of a `Problem` for them.
+def national_network(seed: int, places: np.ndarray, n_plots: int = 30) -> dict[str, dict[str, Any]]:
+    """The tables of customers at these latitudes and longitudes, 5 depots, plots in 3 sizes, and 3 plants.
 
-    It has 3 suppliers, 5 closable sites, 30 plots in 3 sizes, a budget, and 95% within 600 miles.
+    The costs suit a rate of 0.1 for a pallet and a kilometre, and a budget of 15 million.
     """
     rng = np.random.default_rng(seed)
 
@@ -257,15 +257,17 @@ def national_network(seed: int, places: np.ndarray) -> tuple[dict[str, Any], dic
         names = [f"{heading} {row}" for row in range(len(rows))]
         return {"name": names, "lat": places[rows, 0], "lon": places[rows, 1]}
 
-    pallets = rng.lognormal(5, 1, len(places)).round() + 1
-    total, sizes, local = pallets.sum(), np.tile([0.1, 0.2, 0.35], 30), rng.uniform(0.8, 1.3, 30).repeat(3)
-    closable = among_customers("Depot", 5) | {
+    # The total is about the same for any number of customers, and so is the best number of sites.
+    pallets = (rng.lognormal(5, 1, len(places)) * 2000 / len(places)).round() + 1
+    total, sizes = pallets.sum(), np.tile([0.1, 0.2, 0.35], n_plots)
+    local = rng.uniform(0.8, 1.3, n_plots).repeat(3)
+    depots = among_customers("Depot", 5) | {
         "capacity": (total * rng.uniform(0.2, 0.3, 5)).round(),
         "cost": rng.uniform(1.5e6, 3e6, 5).round(),
         "handling": rng.uniform(7, 12, 5).round(2),
         "closing_cost": rng.uniform(0.3e6, 1e6, 5).round(),
     }
-    candidates = among_customers("Plot", 30, 3) | {
+    plots = among_customers("Plot", n_plots, 3) | {
         "capacity": (total * sizes).round(),
         "cost": (6e6 * sizes**0.7 * local).round(),
         "handling": ((9 - 8 * sizes) * local).round(2),
@@ -275,9 +277,5 @@ def national_network(seed: int, places: np.ndarray) -> tuple[dict[str, Any], dic
         "capacity": (total * np.array([0.5, 0.4, 0.3])).round(),
         "price": [0, 4, 7],
     }
-    return {"lat": places[:, 0], "lon": places[:, 1], "pallets": pallets}, {
-        "closable": closable,
-        "candidates": candidates,
-        "objective": wd.TotalCost(rate=0.1, suppliers=plants, inbound_rate=0.035),
-        "rules": [wd.RequiredShare(0.95, radius="600mi"), wd.Budget(15e6)],
-    }
+    customers = {"lat": places[:, 0], "lon": places[:, 1], "pallets": pallets}
+    return {"customers": customers, "depots": depots, "plots": plots, "plants": plants}

@@ -2,7 +2,7 @@
 
 import csv
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
@@ -40,18 +40,42 @@ def around(centers: Floats, n: int, spread: float, shares: Floats | None = None,
 
 def cities(n: int, seed: int = 0) -> Floats:
     """(latitude, longitude) of US places, drawn by population, with 0.1° of noise."""
-    table = read_columns(CITIES)
-    places = np.array([table["latitude"], table["longitude"]], dtype=np.float64).T
-    return around(places, n, 0.1, np.array(table["population"], dtype=np.float64), seed)
+    table = np.loadtxt(CITIES, delimiter=",", skiprows=1, usecols=(2, 3, 4), quotechar='"', encoding="utf-8")
+    return around(table[:, :2], n, 0.1, table[:, 2], seed)
 
 
 def stored_cities(folder: Path, n: int) -> Path:
     """The path of a new Zarr array of `cities`, in uncompressed chunks of 8 MiB. Memory does not limit n."""
     path, rows_at_once = folder / "points.zarr", 20 * STEP
-    array = zarr.create_array(path, shape=(n, 2), chunks=(STEP // 2, 2), dtype="f8", compressors=None)
+    layout: dict[str, Any] = {"shape": (n, 2), "chunks": (STEP // 2, 2), "dtype": "f8", "compressors": None}
+    array = zarr.create_array(path, overwrite=True, **layout)
     for seed, start in enumerate(range(0, n, rows_at_once)):
         array[start : start + rows_at_once] = cities(min(rows_at_once, n - start), seed)
     return path
+
+
+def write_raster(path: Path, n_cells: int) -> None:
+    """A GeoTIFF of 20° × 20° of land. The fifth where a smooth field plus noise is highest is peopled."""
+    import rasterio
+
+    side, rng = round(n_cells**0.5), np.random.default_rng(0)
+
+    def field(rows: np.ndarray, columns: np.ndarray) -> Floats:
+        y, x = rows / side, columns / side
+        waves = np.sum([np.sin(a * x + b) * np.sin(b * y + a) for a, b in ((9, 13), (31, 23), (67, 83))], 0)
+        return waves + rng.random(waves.shape)
+
+    least = np.quantile(field(*rng.uniform(0, side, (2, min(n_cells, 1_000_000)))), 0.8)
+    grid = {"crs": 4326, "transform": rasterio.Affine(20 / side, 0, -8, 0, -20 / side, 30)}
+    storage = {"dtype": "float32", "nodata": -1, "tiled": True, "compress": "deflate", "bigtiff": "if_safer"}
+    with (
+        rasterio.Env(GDAL_CACHEMAX=64 << 20),
+        rasterio.open(path, "w", "GTiff", side, side, 1, zlevel=1, **grid, **storage) as raster,
+    ):
+        for top in range(0, side, 256):
+            values = field(*np.ogrid[top : min(top + 256, side), :side]) - least
+            people = np.where(values > 0, 20 * values, 0).astype("float32")
+            raster.write(people, 1, window=((top, top + len(people)), (0, side)))
 
 
 def separated(k: int, d: int) -> Floats:

@@ -15,8 +15,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 from distributed import Client, LocalCluster
-from measuring import Lines, Options, heading, row
-from processes import cost_of_python
+from measuring import Lines, Options, cost_of_python, heading, row
 from slow_store import slow_store
 
 from weber_dask._engine import tasks
@@ -142,7 +141,7 @@ def ingest(options: Options) -> Lines:
 def groups(options: Options) -> Lines:
     """1,000 groups in 10 million rows, to partitioned assignments."""
     n_groups = max(2, round(1000 * options.scale))
-    small = generate_groups(options.folder, 8000, 8)
+    small = generate_groups(options.folder, 1000 * min(n_groups, 8), min(n_groups, 8))
     large = generate_groups(options.folder, 10_000 * n_groups, n_groups)
     words = ["fit", "--by", "zone", "-k", "5", "--assignments", "partitioned"]
     label = f"`fit --by` of {n_groups:,} groups in {10_000 * n_groups:,} rows"
