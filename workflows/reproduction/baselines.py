@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .datasets import Floats, Integers
-from .dc_split import L1, L2, LINF, assign, compiled, measure, median, pull
+from .dc_split import L1, L2, LINF, assign, compiled, entry_point, measure, median, pull
 
 ALPHA, BETA, GAMMA = 0.05, 0.01, 2.0
 FIRST_TRIAL, LEAST_TRIAL = 2.0, 1e-9
@@ -94,7 +94,7 @@ def _without(x: Floats, gone: int) -> Floats:
     return x[:-1]
 
 
-@compiled
+@entry_point
 def _descend(
     norm: int, columns: Floats, x: Floats, boosted: bool, penalty: float, rooms: Any, trace: Floats
 ) -> tuple[Floats, int, bool]:

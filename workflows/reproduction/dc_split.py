@@ -16,7 +16,10 @@ from .datasets import Floats, Integers
 
 L1, L2, LINF = range(3)
 
-compiled = numba.njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract", "nnan", "nsz"})
+_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nnan", "nsz"}}
+entry_point = numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)
+compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+"""Only compiled code may call these. They are cached within their caller, and compile sooner for it."""
 
 _TOL, _MOST_STEPS = 1e-6, 20_000
 
