@@ -271,3 +271,10 @@ def test_groups_add_up_the_demand_that_they_win():
     assert (plan.captured, plan.sites["captured"].to_pylist()) == (approx(4), approx([2, 2]))
     with pytest.raises(wd.InputError, match="breakdown cannot go with by"):
         problem.replace(demand=wd.read(homes, by="area", breakdown="side"))
+
+
+def test_the_assignments_of_a_text_file_have_numbers_as_numbers(tmp_path):
+    (tmp_path / "shops.csv").write_text("zip;x;y;orders\n01234;0,5;0;2\n04321;3;0;9\n")
+    demand = wd.read(tmp_path / "shops.csv", columns="x,y", weight="orders")
+    rows = pa.table(wd.solve(wd.Problem(demand, k=1)).assignments).to_pydict()
+    assert (rows["zip"], rows["x"], rows["orders"]) == (["01234", "04321"], [0.5, 3], [2, 9])

@@ -84,6 +84,15 @@ def test_the_best_order_is_not_always_the_greedy_one():
     assert sites["x"].tolist() == [0, 20, 10]
 
 
+def test_the_last_step_of_building_is_the_plan_with_its_required_share():
+    demand = wd.read(pd.DataFrame({"x": [0, 4, -9], "w": [1.0, 1.0, 1.0]}), weight="w")
+    sites = wd.Sites([[0], [4]], handling=[0, 10])
+    problem = wd.Problem(demand, k=2, candidates=sites, rules=[wd.RequiredShare(0.6, radius=1)])
+    plan = wd.solve(problem, build_order=True)
+    last = plan.sites.to_pandas().sort_values("build_order").iloc[-1]
+    assert (last["build_cost"], last["build_covered"]) == approx((19, 2 / 3))
+
+
 def test_many_new_sites_are_ordered_step_by_step():
     points = np.random.default_rng(0).uniform(size=(200, 2))
     plan = wd.solve(wd.Problem(points, k=14), effort=0, build_order=True)

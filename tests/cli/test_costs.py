@@ -127,10 +127,21 @@ def test_the_customers_of_a_lost_site_pass_the_sites_that_are_full_today(weber, 
 
 @pytest.mark.parametrize("flag", ["--must", "--current"])
 def test_an_unknown_site_is_named(weber, write_rows, two_depots, flag):
-    write_rows("dcs.csv", "dc,x,y", [("A", 0, 0), ("b", 10, 0)])
+    write_rows("dcs.csv", "dc,x,y", [("A", 0, 0), ("C", 10, 0)])
     message = weber.refuses(f"fit {CUSTOMERS} --fixed dcs.csv -k 3 {flag} keep --out out")
     assert f"{flag} keep has 'B'" in message
-    assert "'A', 'b'" in message
+    assert "'A', 'C'" in message
+
+
+def test_case_and_blanks_in_the_name_of_a_site_are_ignored_unless_they_tell_two_apart(weber, write_rows):
+    write_rows("cust.csv", "x,y,now", [(1, 0, "st.  louis "), (9, 0, "Ames")])
+    write_rows("dcs.csv", "dc,x,y", [("Ames", 0, 0), ("St. Louis", 10, 0)])
+    result = weber("assign cust.csv --centers dcs.csv --current now")
+    assert result.labels.tolist() == [1, 0] and "for 'St. Louis'" in result.stderr
+    write_rows("dcs.csv", "dc,x,y", [("Ames", 0, 0), ("St. Louis", 10, 0), ("ST. LOUIS", 20, 0)])
+    assert "no existing site is called" in weber.refuses(
+        "assign cust.csv --centers dcs.csv --current now -o b"
+    )
 
 
 def test_lane_costs_are_money_and_distance_is_service(weber, write_rows):

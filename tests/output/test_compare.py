@@ -58,6 +58,25 @@ def test_cost_service_openings_and_the_demand_that_changes_site(weber, scenarios
     assert weber("compare then now --overwrite").rows("comparison.csv")[1]["opened"] == "Far"
 
 
+def test_the_sizes_of_a_plot_are_different_sites(weber, write_rows, scenarios):
+    for size in ("large", "small", "small again"):
+        write_rows("plot.csv", "name,plot,x,y", [(f"Mid {size.split()[0]}", "Mid", 11, 0)])
+        weber("assign line.csv --weight w --centers plot.csv --out", size)
+    rows = weber("compare now large small", "small again").rows("comparison.csv")
+    assert [row["opened"] for row in rows] == ["", "Mid large", "Mid small", "Mid small"]
+
+
+def test_a_breakdown_is_compared_and_no_share_is_shown_twice(weber, write_rows, scenarios):
+    write_rows("zoned.csv", "x,y,zone", [(x, 0, "west" if x < 20 else "east") for x in PLACES])
+    for sites in "ab":
+        flags = f"--centers {sites}.csv --objective coverage --radius 2 --breakdown zone --out {sites}"
+        weber(f"assign zoned.csv {flags}")
+    lines = [" ".join(line.split()) for line in weber("compare a b").stdout.splitlines()]
+    assert "Demand covered 33.3% 100%" in lines
+    within = [line for line in lines if line.startswith("Within")]
+    assert within == ["Within 2 units: east 0% 100%", "Within 2 units: west 50% 100%"]
+
+
 def test_a_sweeps_plans_have_no_labels_but_compare_alike(weber, scenarios):
     weber("sweep line.csv --weight w -k 2..3 --out ks")
     rows = weber("compare ks/k=3 then").rows("comparison.csv")

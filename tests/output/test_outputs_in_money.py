@@ -28,6 +28,15 @@ def test_a_sweep_counts_the_sites_in_its_total_cost(weber, network):
     assert "Of 1 to 3 sites, 1 costs least: 700" in page_of(out)
 
 
+def test_a_plan_under_a_budget_says_what_it_invests(weber, network):
+    sites = "--closable old.csv --candidates plots.csv --budget 70 --investment 30"
+    out = weber(f"fit cust.csv --weight pallets {sites} -k 3")
+    assert (out.summary["investment"], out.numbers("investment")) == (60, [0, 30, 30])
+    assert "60, with a budget of 70" in out.stdout and "invests 60, with a budget of 70" in page_of(out)
+    steps = weber(f"sweep cust.csv --weight pallets {sites} -k 1..2 --out steps")
+    assert [row["name"] for row in steps.rows("k=2/closed.csv")] == ["Old"]
+
+
 def test_unserved_demand_is_no_transport(weber, write_rows):
     write_rows("cust.csv", "x,y,pallets", [(1, 0, 10), (2, 0, 10)])
     write_rows("dcs.csv", "name,x,y,capacity,rent", [("A", 0, 0, 10, 100)])

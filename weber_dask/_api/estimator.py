@@ -392,7 +392,10 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
 
     @property
     def sites_(self) -> "pa.Table":
-        return center_table(self._record())
+        record = self._record()
+        if self._current().score.is_known and self._rows.max_distances is not None:
+            record["sites"]["max_distance"] = self._rows.max_distances
+        return center_table(record)
 
     @property
     def flows_(self) -> "pa.Table":

@@ -1,7 +1,8 @@
 """What the estimator knows of the rows that it was fitted on, be they all the points or one batch."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -18,6 +19,7 @@ from .._model.solution import Solution
 from .._solvers.options import Options
 from .._solvers.stream import Stream
 from .._summaries.assignment import Assignment
+from .._summaries.service import MeasureService
 from .._summaries.statistics import Measure
 from .._summaries.survey import MeasureTotals
 from .problem import Problem
@@ -34,10 +36,22 @@ class Rows:
     labels: Any = None
     distances: Floats | None = None
     k: int = 0
+    weightless: Sequence[Indices] = ()
+    """The rows that count in no figure."""
 
     @cached_property
     def exemplars(self) -> Indices | None:
         return None if self.distances is None else _nearest_rows(self.labels, self.distances, self.k)[0]
+
+    @cached_property
+    def max_distances(self) -> Floats | None:
+        if self.distances is None:
+            return None
+        labels, greatest = self.labels.copy(), np.zeros(self.k + 1)  # The label −1 falls on the last place.
+        for rows in self.weightless:
+            labels[rows] = -1
+        np.fmax.at(greatest, labels, self.distances)
+        return greatest[:-1]
 
 
 class LazyRows:
@@ -60,6 +74,13 @@ class LazyRows:
             return None
         rows: Indices = self._points.reduce([_FindExemplars(self._assignment)])[0][0]
         return rows
+
+    @cached_property
+    def max_distances(self) -> Floats | None:
+        with suppress(InputError, OSError):  # The table of sites must outlive the points.
+            [service] = self._points.reduce([MeasureService(self._assignment)])
+            return np.asarray(service.max_distances)
+        return None
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("labels", "distances")}
@@ -89,7 +110,10 @@ class RecordedPoints:
         if record is None or not _are_alike(record.assignment, assignment):
             record = self._record(assignment)
             record.labels[:] = self._points.map_rows(record.label, np.int32)
-        return Rows(record.labels, record.distances, len(assignment.centers))
+        rows = Rows(record.labels, record.distances, len(assignment.centers), record.weightless)
+        if len(assignment.flows[0]):  # A shared row has one label, but counts at several centres.
+            rows.max_distances = self._points.reduce([MeasureService(assignment)])[0].max_distances
+        return rows
 
     def _record(self, assignment: Assignment) -> "_Record":
         n, latest = self._points.n_rows, self._latest
@@ -115,10 +139,13 @@ class _Record:
     assignment: Assignment
     labels: Labels
     distances: Floats
+    weightless: list[Indices] = field(default_factory=list)
 
     def label(self, block: Block) -> Labels:
         """Give the block's labels, and write its distances."""
         self.distances[block.start : block.start + len(block.points)] = _distances(self.assignment, block)
+        if block.weights is not None:
+            self.weightless.append(block.start + np.flatnonzero(block.weights == 0))
         return self.assignment.label(block)
 
     def measure(self, block: Block) -> None:

@@ -23,7 +23,7 @@ from .._output.draft import BAD_ROWS, PARTITIONS, STORE, WORK, Draft, drafting, 
 from .._output.folder import Folder, first_change, manifest_of, modified_at
 from .._output.publication import Outputs, Publication
 from .._output.summary import Varied
-from .._phrases import first_few, without_credentials
+from .._phrases import listed_columns, without_credentials
 from .._progress import note, notify, warn
 from .._readers.dataset import Dataset
 from .._readers.files import File, find_files
@@ -94,7 +94,7 @@ class Job:
     def read_points(self) -> None:
         """Start the long work, having said on what terms, so that a wrong guess can be stopped early."""
         data, metric = self.data, self.problems[0]._formulation.distance.label
-        columns, weight = first_few(data.map_columns) or "none", data.weight_column or "none"
+        columns, weight = listed_columns(data.map_columns) or "none", data.weight_column or "none"
         notify(f"Using columns {columns}; weight {weight}; metric {metric}.")
         _pass_on_remarks(data)
         _ = data.points

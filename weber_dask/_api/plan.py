@@ -10,9 +10,12 @@ import pyarrow as pa
 
 from .._errors import spelling_by_default
 from .._model.solution import NoPlan, Solution
+from .._output.cost_to_serve import added_columns
 from .._output.draft import drafting
+from .._output.exports import typed_rows
 from .._output.publication import Outputs, Publication
 from .._output.tables import flow_table
+from .._readers.arrow_arrays import is_text_type
 from .problem import Problem, as_keyword
 
 if TYPE_CHECKING:
@@ -103,7 +106,9 @@ class Plan:
         For demand that is not held in memory it is a stream of batches, which `read_all()` collects.
         """
         data = self.problem._data
-        rows = data.assigned_rows(self._publication().verdicts(self._measured))
+        rows = data.assigned_rows(added_columns(self._measured))
+        if any(is_text_type(field.type) for field in rows.schema if field.name in rows.numbers):
+            rows = typed_rows(data, self._measured, data.n_rows)  # A file of text has no types of its own.
         batches = (pa.RecordBatch.from_arrays(columns, schema=rows.schema) for columns in rows.batches)
         stream = pa.RecordBatchReader.from_batches(rows.schema, batches)
         return stream.read_all() if data.is_in_memory else stream

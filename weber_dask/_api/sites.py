@@ -26,6 +26,7 @@ from .._output.draft import holds_result, open_result
 from .._output.folder import Folder
 from .._output.restore import saved_sites
 from .._output.summary import Record
+from .._phrases import first_few
 from .._progress import note, warn
 from .._readers.dataset import Dataset
 from .._readers.files import in_memory
@@ -392,13 +393,14 @@ def with_row_texts(
     texts = {code: text for code, text in sorted(data.key_texts.get(role, {}).items()) if code}
     sites = problem.sites if problem.n_new != 0 else problem.fixed
     rows = _rows_named(sites, set(texts.values()), data.options.site_id, option(role, column))
+    rows |= _rows_named_loosely(sites, set(texts.values()) - rows.keys(), option(role, column))
     if has_all_sites and (unknown := sorted(set(texts.values()) - rows.keys())):
         kind = "existing site" if role == "current" else "site"
         names = list(filter(None, display_names(sites.names, len(sites))))
         known = f"Those are {listed(names, 8)}" if names else "Those need a column of names or ids"
         raise InputError(
             f"{option(role, column)} has {listed(unknown, 5)}, which no {kind} is called. {known}. Names and "
-            "ids are compared as text, so case and leading zeros count.",
+            "ids are compared as text, so leading zeros count.",
             parameter=role,
         )
     plots = plot_numbers(problem)
@@ -434,6 +436,26 @@ def _rows_named(sites: SiteTable, texts: set[str], asked: str | None, whose: str
     for heading in ranked:
         rows = found[heading] | rows
     return rows
+
+
+def _rows_named_loosely(sites: SiteTable, texts: set[str], whose: str) -> dict[str, list[int]]:
+    """The sites for the texts that differ from just one name or id in case and blanks alone."""
+
+    def plain(text: str) -> str:
+        return " ".join(text.casefold().split())
+
+    spellings: dict[str, dict[str, list[int]]] = {plain(text): {} for text in texts}
+    for column in sites.names.values() if texts else ():
+        for row, name in enumerate(column):
+            if name and plain(name) in spellings:
+                spellings[plain(name)].setdefault(name, []).append(row)
+    meant = {
+        text: next(iter(own.items())) for text in sorted(texts) if len(own := spellings[plain(text)]) == 1
+    }
+    if meant:
+        pairs = [f"{shown(text)} for {shown(name)}" for text, (name, _) in meant.items()]
+        note(f"In {whose}, case and blanks were ignored to take {first_few(pairs, 5)}.")
+    return {text: sorted(set(rows)) for text, (_, rows) in meant.items()}
 
 
 def _rows_by_text(column: Sequence[str], texts: set[str]) -> dict[str, list[int]]:

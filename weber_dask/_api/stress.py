@@ -85,6 +85,9 @@ def _steps(solution: Solution, subsets: "_Subsets") -> Passes[dict[str, Floats]]
     else:
         order = yield from _best_order(subsets, existing, new)
     steps = yield from subsets.scoring([np.sort([*existing, *order[: n + 1]]) for n in range(len(order))])
+    if steps and solution.problem.required_share:  # The last step is the plan itself, which keeps that share.
+        cost = solution.penalized_objective - solution.costs["closing"]
+        steps[-1] = steps[-1]._replace(cost=cost, covered=solution.score.covered or 0.0)
     columns = {
         "build_order": np.arange(1.0, len(order) + 1),
         "build_cost": [own.cost + solution.costs["closing"] for own in steps],

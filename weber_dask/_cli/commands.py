@@ -226,7 +226,7 @@ def _deciding(words: Sequence[str]) -> list[str]:
 
 @contextlib.contextmanager
 def _telling(*, quiet: bool) -> Iterator[None]:
-    """Show progress, and each note and warning once."""
+    """Show progress, and each notice, note and warning once."""
     seen: set[str] = set()
 
     def tell(label: str, text: str) -> None:
@@ -234,9 +234,12 @@ def _telling(*, quiet: bool) -> Iterator[None]:
             seen.add(text)
             show([f"{label}: {text}"], stderr=True)
 
-    def make_printable(record: logging.LogRecord) -> bool:
+    def filter_progress(record: logging.LogRecord) -> bool:
         record.msg, record.args = escaped(without_credentials(record.getMessage())), ()
-        return True
+        is_repeat = record.msg in seen
+        if getattr(record, "notice", False):
+            seen.add(record.msg)
+        return not is_repeat
 
     with (
         showing_progress(quiet=quiet),
@@ -247,11 +250,11 @@ def _telling(*, quiet: bool) -> Iterator[None]:
         for kind in _FOR_PROGRAMMERS:
             warnings.simplefilter("ignore", kind)
         warnings.showwarning = lambda message, *where: tell("Warning", " ".join(str(message).split("\n")))  # type: ignore[assignment]
-        logger.addFilter(make_printable)
+        logger.addFilter(filter_progress)
         try:
             yield
         finally:
-            logger.removeFilter(make_printable)
+            logger.removeFilter(filter_progress)
 
 
 @contextlib.contextmanager

@@ -27,7 +27,7 @@ from .._output.report.numbers import (
     with_shares_within,
     within_heading,
 )
-from .._output.report.wording import UNIT_WORDS, purpose, skipped_sentence
+from .._output.report.wording import UNIT_WORDS, purpose, setting_text, skipped_sentence
 from .._output.summary import Record
 from .._output.tables import (
     COST_COLUMNS,
@@ -37,7 +37,7 @@ from .._output.tables import (
     served_columns,
     step_rows,
 )
-from .._phrases import counted, first_few
+from .._phrases import counted, first_few, listed_columns
 from .messages import escaped, show
 
 if TYPE_CHECKING:
@@ -114,7 +114,7 @@ def _input(
     skipped = f", {counted(n_skipped, 'row')} skipped" if n_skipped else ""
     yield "Input", f"{first_few(inputs, 3)}: {counted(n_points, 'point')}{skipped}"
     if columns:
-        yield "Columns", first_few(columns)
+        yield "Columns", listed_columns(columns)
     yield "Weight", weight or "none: every row counts 1"
 
 
@@ -122,7 +122,8 @@ def _site_table(record: Record, unit: str) -> list[str]:
     k, sites = record["n_clusters"], record["sites"]
     are_clusters = "traits" in sites
     texts = [("cluster" if are_clusters else "site", [str(site) for site in range(k)])]
-    texts += [("set apart by", [", ".join(list(own)[:2]) for own in sites["traits"]])] if are_clusters else []
+    if any(sites.get("traits", ())):
+        texts.append(("set apart by", [", ".join(list(own)[:2]) for own in sites["traits"]]))
     planning = planning_columns(record)
     if "status" in planning:
         texts.append(("", planning["status"]))
@@ -130,7 +131,8 @@ def _site_table(record: Record, unit: str) -> list[str]:
         texts.append(("", ["existing" if site < record["n_fixed"] else "new" for site in range(k)]))
     titles = record.get("titles", [])
     names = [(key, own) for key, own in record["site_names"].items() if not (titles and repeats(own, titles))]
-    named = ([("place", titles)] * any(titles) + names)[:MOST_NAMES]
+    place = ("example", [own.removeprefix("near ") for own in titles]) if are_clusters else ("place", titles)
+    named = ([place] * any(titles) + names)[:MOST_NAMES]
     texts += [(heading, told_apart(list(map(escaped, own)), WIDEST_CELL, "...")) for heading, own in named]
     numbers = []
     if record["metric"] in ("precomputed", "roads") and len(record["columns"]) == 1:
@@ -148,8 +150,12 @@ def _site_table(record: Record, unit: str) -> list[str]:
     further = {key: own for key, own in further_columns(record).items() if key not in COST_COLUMNS.values()}
     for heading, figures in (planning | further).items():
         if heading != "status":
-            spell = _shares if heading == "utilisation" else _amounts
-            numbers.append((heading.replace("_", " "), spell(figures)))
+            spell: dict[str, Callable[[Any], list[str]]] = {
+                "utilisation": _shares,
+                "covered": _shares,
+                "order": partial(_spelt, rounded),
+            }
+            numbers.append((heading.replace("_", " "), spell.get(heading.split("_")[-1], _amounts)(figures)))
     # New sites are the news, and they come last.
     first = min(record["n_fixed"], max(0, k - MOST_ROWS)) if record["n_fixed"] < k else 0
     return _table(texts, numbers, range(first, min(k, first + MOST_ROWS)), "centers.csv")
@@ -187,7 +193,7 @@ def _sweep_table(record: Record, unit: str) -> list[str]:
             numbers.append((heading, spell([row.get(key) for row in rows])))
 
     exactly = partial(_amounts, digits=6)
-    add(name, name, partial(_spelt, lambda value: rounded(value, 10)))
+    add(name, name, partial(_spelt, partial(setting_text, name)))
     if name != "k":
         add("sites", "n_clusters", partial(_spelt, str))
     if objective.quantity != "travel" or not record["in_money"]:
@@ -219,7 +225,7 @@ def _sweep_table(record: Record, unit: str) -> list[str]:
 def _sweep_facts(record: Record) -> Facts:
     name, today = record["varied"], record["baseline"]
     for row in [row for row in record[f"by_{name}"] if "no_plan" in row][:MOST_ROWS]:
-        yield f"{name} = {rounded(row[name], 10)}", f"no plan. {row['no_plan']}"
+        yield f"{name} = {setting_text(name, row[name])}", f"no plan. {row['no_plan']}"
     if today and record["in_money"] and "profit" not in record:
         yield "Today", f"a total cost of {rounded(today['penalized_objective'], 7)}"
     yield from _skipped(record)
@@ -227,6 +233,9 @@ def _sweep_facts(record: Record) -> Facts:
 
 def _verdict(record: Record, unit: str) -> Facts:
     yield from chain(_sites(record), _goal(record, unit), _costs(record), _distances(record, unit))
+    if "investment" in record:
+        budget = rounded(record["settings"]["budget"], 7) + " for each group" * ("groups" in record)
+        yield "Investment", f"{rounded(record['investment'], 7)}, with a budget of {budget}"
     yield from _skipped(record)
     if "proof" in record:
         yield "Proof", record["proof"]
@@ -292,7 +301,7 @@ def _goal(record: Record, unit: str) -> Facts:
             yield "Taken from our own", f"the sites that stay win {change}"
     elif "full_radius" in settings:
         share = percent(1 - record["objective"] / record["total_weight"])
-        yield "By degrees", f"{share} of demand is covered, and a weight of {value} is not"
+        yield "Gradual cover", f"{share} of demand is covered, and a weight of {value} is not"
     elif objective.quantity == "demand":
         share = percent(record["objective"] / record["total_weight"])
         yield f"Not {objective.gained}", f"a weight of {value} ({share})"

@@ -176,7 +176,12 @@ def in_metric_unit(parameter: str, distance: Any, metric: Metric) -> Any:
         return distance
     if (factor := conversion(unit, metric.unit_name)) is None:
         known = f"distances are in {metric.unit_name}" if metric.unit_name else "the data's unit is not known"
-        raise InputError(f"{option(parameter, distance)} has a unit, but {known}.", parameter=parameter)
+        message = f"{option(parameter, distance)} has a unit, but {known}."
+        if conversion(unit, "min") and conversion(metric.unit_name, "km"):
+            message += (
+                f" For travel times, give {option('speed', '50km/h')} or the like, or {option('roads')}."
+            )
+        raise InputError(message, parameter=parameter)
     try:
         return float(number) * factor
     except ValueError:

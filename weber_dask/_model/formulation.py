@@ -210,6 +210,8 @@ class Formulation:
         if self.seeks_fewest and not self.required_share:
             limited = "the limit on their number allows" if self._limits_on_new else "any sites can"
             return f"the fewest that cover as much as {limited}"
+        if self.seeks_fewest and self.required_share < 1:
+            return "the fewest that keep the required share"
         if self.seeks_fewest:
             return "the fewest that cover the demand"
         if self.adds_most_new:

@@ -18,6 +18,7 @@ from .._summaries.service import ServiceLevels
 from .._summaries.survey import DemandChecksum, Totals
 from .formulation import Formulation
 from .objectives import TotalCost
+from .rules import Budget
 from .score import PARTS, Score, Supply
 from .sites import ATTRIBUTES, SiteTable, display_names
 
@@ -235,6 +236,15 @@ class Solution:
         return costs
 
     @property
+    def investments(self) -> Floats | None:
+        """What each centre takes from the budget. None without one, or if the sites were given."""
+        if self.problem.rule(Budget) is None or self.diagnostics.kind == "assign":
+            return None
+        return np.where(
+            np.arange(self.k) < self.n_existing, 0.0, self.problem.attribute("investment", self.ids)
+        )
+
+    @property
     def value(self) -> float:
         """What was optimised. What is won, less the costs, is what is not lost or spent."""
         problem = self.problem
@@ -375,10 +385,20 @@ class Solution:
         return problem.distance.standardize or metric.is_spherical or (metric.n_columns > 2 and not is_space)
 
     @property
+    def standard_scores(self) -> Floats | None:
+        """By how many standard deviations each cluster lies above the mean, in each column.
+
+        Under an angle a centre is only a direction, which cannot be set against the mean.
+        """
+        if self.profile is None or self.problem.metric.is_spherical:
+            return None
+        return self.profile.standard_scores(self.assignment)
+
+    @property
     def traits(self) -> list[list[tuple[str, float]]]:
         """For each cluster the columns that set it apart, as in "high proline", and by how far."""
-        traits = []
-        for scores in [] if self.profile is None else self.profile.standard_scores(self.assignment):
+        traits, all_scores = [], self.standard_scores
+        for scores in np.zeros((self.k, 0)) if all_scores is None else all_scores:
             first = np.argsort(-np.abs(scores), kind="stable")[:3].tolist()
             telling = [
                 (self.columns[own], float(scores[own])) for own in first if abs(scores[own]) >= _TELLING

@@ -41,7 +41,7 @@ _SCRATCH = f"{WORK}/scratch"
 _RESULT_FILE = re.compile(
     r"centers\.(csv|geojson)|assignments\.(csv|parquet)|labels\.zarr|report\.html|cost_by_[a-z_-]+\.csv"
     r"|closed\.csv|flows\.csv|inbound\.csv|bad_rows\.csv|plan\.[a-z]+"
-    r"|[a-z_-]+=[-+.e0-9inf]+/(centers\.csv|inbound\.csv|summary\.json)"
+    r"|[a-z_-]+=[-+.e0-9inf]+/(centers\.csv|closed\.csv|inbound\.csv|summary\.json)"
     r"|assignments(/(?!\.\.?(/|$))[^/]+)+"
 )
 _ARRAY_FILE = re.compile(r"zarr\.json|c(/[0-9]+)+")

@@ -26,7 +26,7 @@ from .exports import EXPORTS, Contents, exports_named
 from .last_pass import last_pass
 from .place_names import locate_sites, with_places
 from .summary import Varied, record_of, sweep_record
-from .tables import CENTERS, CLOSED, FLOWS, GEOJSON, INBOUND
+from .tables import CENTERS, CLOSED, FLOWS, GEOJSON
 
 if TYPE_CHECKING:
     from .report.background import Background
@@ -112,13 +112,10 @@ class Publication:
         record, files = record_of(solution), self.files(solution.problem)
         if GEOJSON in files:
             draft.write(GEOJSON, tables.centers_geojson(record).encode(errors="replace"))
-        if CLOSED in files:
-            tables.write_table(draft, CLOSED, tables.closed_columns(record))
         if FLOWS in files:
             tables.write_table(draft, FLOWS, tables.flow_columns(solution.assignment))
-        if "supply" in record:
-            tables.write_table(draft, INBOUND, tables.inbound_columns(record))
-        return commit_solution(draft, record)
+        tables.write_site_tables(draft, record)
+        return _commit(draft, record)
 
     def write_sweep(
         self, draft: Draft, outcomes: Sequence[Solution | NoPlan], varied: Varied
@@ -127,9 +124,7 @@ class Publication:
         solutions = self._write_shared(draft, *self.measured(varied.steps(outcomes)))
         whole = sweep_record(solutions)
         for record, folder in zip(map(record_of, solutions), whole["folders"], strict=True):
-            tables.write_table(draft, f"{folder}/{CENTERS}", tables.center_columns(record))
-            if "supply" in record:
-                tables.write_table(draft, f"{folder}/{INBOUND}", tables.inbound_columns(record))
+            tables.write_site_tables(draft, record, f"{folder}/")
             draft.write_summary(record, within=folder)
         tables.write_table(draft, varied.table, tables.sweep_columns(whole))
         return _commit(draft, whole)
@@ -142,10 +137,6 @@ class Publication:
         """What centers.csv holds. The points are read unless the solution is `measured` already."""
         measured = solution if solution.service else self.measured([solution])[0][0]
         return tables.center_table(record_of(measured))
-
-    def verdicts(self, solution: Solution) -> AddedColumns:
-        """What the assignments add to each row. The points are read unless it is `measured` already."""
-        return added_columns(solution if solution.service else self.measured([solution])[0][0])
 
     def measured(
         self, solutions: Sequence[Solution], labels: str | None = None

@@ -139,6 +139,7 @@ def record_of(solution: Solution) -> Record:
         "site_cost": costs["sites"],
         "in_money": problem.is_in_money,
         "costs": costs,
+        **({} if solution.investments is None else {"investment": solution.investments.sum()}),
         "baseline": _baseline(solution),
         "lower_bound": solution.lower_bound,
         "gap": solution.gap,
@@ -254,6 +255,8 @@ def _by_center(solution: Solution) -> Record:
         sites["price"] = problem.rate * solution.assignment.prices
     if "cost" in problem.sites.stated:
         sites["site_cost"] = problem.attribute("cost", ids)
+    if solution.investments is not None:
+        sites["investment"] = solution.investments
     if solution.profile is not None:
         sites["exemplar"] = solution.profile.exemplars
         sites["traits"] = [dict(own) for own in solution.traits]

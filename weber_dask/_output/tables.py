@@ -113,8 +113,8 @@ def planning_columns(record: Record) -> dict[str, Any]:
 
 
 def further_columns(record: Record) -> dict[str, Floats]:
-    """What each site costs to run, and the figures that a study adds."""
-    parts = ("transport_cost", "inbound_cost", "handling_cost", "cost_to_serve")
+    """What each site costs to run and to build, and the figures that a study adds."""
+    parts = ("transport_cost", "inbound_cost", "handling_cost", "cost_to_serve", "investment")
     columns = {name: record["sites"][name] for name in parts if name in record["sites"]}
     return {
         name: np.array(own, dtype=float) for name, own in (columns | record.get("site_figures", {})).items()
@@ -168,6 +168,15 @@ def write_table(draft: Draft, name: str, table: Mapping[str, Any]) -> None:
     with draft.create(name) as file:
         # A spreadsheet needs the byte order mark to read accents, and plain readers are better without it.
         write_csv(file, table, bom=not all(str(cell).isascii() for cell in cells))
+
+
+def write_site_tables(draft: Draft, record: Record, prefix: str = "") -> None:
+    """The open sites, and any closed ones and flows from suppliers."""
+    if "closed" in record:
+        write_table(draft, prefix + CLOSED, closed_columns(record))
+    if "supply" in record:
+        write_table(draft, prefix + INBOUND, inbound_columns(record))
+    write_table(draft, prefix + CENTERS, center_columns(record))
 
 
 def step_rows(record: Record) -> list[Record]:

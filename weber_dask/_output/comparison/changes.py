@@ -6,15 +6,16 @@ from typing import IO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from scipy.spatial import KDTree
 
 from ..._arrays import Floats, Indices, Labels
 from ..._blocks import Block, block_rows
 from ..._metrics.matrix_table import SITE_ID
-from ..._metrics.norms import Euclidean
 from ..._readers.arrow_arrays import as_text, from_numpy, is_binary_type, text_array, whole
 from ..._readers.assignments import AddedColumns
 from ..._readers.spreadsheet import CsvWriter, free_name
 from ..._summaries.assignment import Assignment
+from ..report.map_plan import own_names
 from ..territories import NO_SITE
 from .scenario import Demand, Scenario
 
@@ -25,28 +26,55 @@ _CHANGE_COLUMNS = ("scenario", "row", "weight", "from_site", "from_name", "to_si
 _VERDICTS = ("center", "distance", "center_name", "cost_to_serve", "skip_reason")
 
 
+class _Site(NamedTuple):
+    position: Floats
+    is_free: bool
+    name: str
+    texts: set[str]
+    """All that its file says of it: names, ids and its plot."""
+
+    def is_same(self, other: "_Site", apart: float, slack: float) -> bool:
+        """For sites within `slack` of each other. Listed ones at one place may be sizes of a plot."""
+        if self.is_free or other.is_free:
+            return True
+        has_other_name = self.name not in other.texts and other.name not in self.texts
+        return apart <= 1e-9 * slack and not (self.name and other.name and has_other_name)
+
+
 def common_numbers(scenarios: Sequence[Scenario]) -> list[Indices]:
     """For each result, the number of each centre among all the sites. That is its own, if free."""
     positions = _positions(scenarios)
     slack = _SAME_PLACE * float(np.linalg.norm(np.ptp(np.concatenate(positions), axis=0)))
-    known, found = positions[0], [np.arange(len(positions[0]))]
-    known_numbers, known_is_free = found[0], scenarios[0].is_free
-    for scenario, own in zip(scenarios[1:], positions[1:], strict=True):
-        nearest, apart = Euclidean(own.shape[1]).nearest(own, known)
-        is_free, numbers = scenario.is_free, np.full(len(own), -1)
-        close = np.flatnonzero(apart <= np.where(is_free | known_is_free[nearest], slack, 1e-9 * slack))
-        # Of several centres that are close to one site, the closest is that site.
-        close = close[np.argsort(apart[close], kind="stable")]
-        close = close[np.unique(nearest[close], return_index=True)[1]]
-        numbers[close] = known_numbers[nearest[close]]
+    known, found = dict[int, _Site](), []
+    for scenario, places in zip(scenarios, positions, strict=True):
+        names, columns = own_names(scenario.solution), scenario.solution.site_names.values()
+        sites = [
+            _Site(places[center], is_free, names[center], {texts[center] for texts in columns})
+            for center, is_free in enumerate(scenario.is_free)
+        ]
+        numbers = _matched(sites, known, slack)
         new = np.flatnonzero(numbers < 0)
         keeping, others = new[new >= len(known)], new[new < len(known)]
         numbers[keeping] = keeping
         numbers[others] = np.setdiff1d(len(known) + np.arange(len(new)), keeping)
-        known, known_is_free = np.concatenate([known, own[new]]), np.append(known_is_free, is_free[new])
-        known_numbers = np.append(known_numbers, numbers[new])
+        known |= {int(numbers[center]): sites[center] for center in new}
         found.append(numbers)
     return found
+
+
+def _matched(sites: Sequence[_Site], known: dict[int, _Site], slack: float) -> Indices:
+    """The number of the known site that each site is, or −1. The closest pairs are matched first."""
+    numbers, keys, taken = np.full(len(sites), -1), list(known), set[int]()
+    if not known:
+        return numbers
+    ours, theirs = (KDTree([site.position for site in own]) for own in (sites, known.values()))
+    pairs = ours.sparse_distance_matrix(theirs, slack, output_type="ndarray")
+    for center, place, apart in np.sort(pairs, order=["v", "i", "j"]).tolist():
+        number = keys[place]
+        if numbers[center] < 0 and number not in taken and sites[center].is_same(known[number], apart, slack):
+            numbers[center] = number
+            taken.add(number)
+    return numbers
 
 
 def _positions(scenarios: Sequence[Scenario]) -> list[Floats]:

@@ -101,7 +101,9 @@ def _ends(comparison: SideBySide, parts: dict[int, Moves]) -> tuple[Moves, list[
     """The moves of all the scenarios, and the columns that say in which, from where and to where."""
     moves = Moves._make(map(np.concatenate, zip(*parts.values(), strict=True)))
     scenarios = [comparison.scenarios[index].name for index, own in parts.items() for _ in own.rows]
-    titles = {NO_SITE: "Unserved"} | {n: f"{n}\xa0{own}".strip() for n, own in enumerate(comparison.titles)}
+    titles = {NO_SITE: "Unserved"}
+    for site, title in enumerate(comparison.titles):
+        titles[site] = f"{site}\xa0{title.removesuffix(f' (site {site})')}".strip()
     ends = {"From": moves.before, "To": moves.after}
     columns = [names(heading, [titles[site] for site in sites.tolist()]) for heading, sites in ends.items()]
     return moves, [names("Scenario", scenarios)] * (len(comparison.scenarios) > 2) + columns

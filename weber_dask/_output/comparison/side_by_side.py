@@ -5,7 +5,7 @@ The terminal and the page say the same.
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -21,8 +21,17 @@ from ..._phrases import and_joined, counted
 from ..._progress import announce
 from ..place_names import NEAR_KM, ground_unit, locations_of
 from ..report.map_plan import own_names
-from ..report.numbers import Ruler, in_words, percent, printable, rounded, told_apart, within_heading
-from ..report.wording import for_readers
+from ..report.numbers import (
+    Ruler,
+    in_words,
+    percent,
+    printable,
+    rounded,
+    told_apart,
+    with_shares_within,
+    within_heading,
+)
+from ..report.wording import FEWEST_TO_SHOW, for_readers
 from ..summary import plain
 from ..tables import COST_COLUMNS
 from .changes import Change, Moves, common_numbers
@@ -31,7 +40,7 @@ from .scenario import Scenario
 _LOCATION = re.compile(r"near |some way from |\d+ (km|mi) [NESW]+ of ")
 """How the title of a site with no name of its own begins."""
 _MOST_NAMED = 6
-_MOST_LIMITS = 12
+_MOST_LIMITS = _MOST_GROUPS = 12
 _DISTANCES = "mean_distance", "median_distance", "p90_distance", "max_distance"
 Figures = dict[str, Any]
 FLOW_COLUMNS = {
@@ -317,6 +326,39 @@ def _difference(comparison: SideBySide, index: int) -> str:
     return sentence if points is None else f"{sentence} Points that change site: {points:,}."
 
 
+def _group_figures(
+    comparison: SideBySide, ruler: Ruler
+) -> Iterator[tuple[str, Callable[[float], str], dict[str, float]]]:
+    """For the worst-served values of a breakdown: a label, how to spell the figure, and that by scenario.
+
+    It is the share within a distance that all the breakdowns have, or else the average distance.
+    """
+    scenarios = [own for own in comparison.scenarios if own.record.get("breakdown")]
+    if not scenarios:
+        return
+    column, radius = scenarios[0].record["breakdown_column"], scenarios[0].solution.problem.radius
+    scenarios = [own for own in scenarios if own.record["breakdown_column"] == column]
+    tables = {own.name: list(map(with_shares_within, own.record["breakdown"])) for own in scenarios}
+    limits = [
+        limit
+        for limit in filter(None, [radius, *comparison.limits])
+        if all(within_heading(limit) in rows[0] for rows in tables.values())
+    ]
+    text: Callable[[float], str]
+    key, title, text = "mean_distance", f"Average {ruler.noun}", ruler.distance
+    if limits:
+        key, title, text = within_heading(limits[0]), ruler.within(limits[0]), percent
+    groups: dict[str, dict[str, float]] = {}
+    for name, rows in tables.items():
+        for row in rows:
+            if row[key] is not None and (row["n_points"] >= FEWEST_TO_SHOW or not comparison.confidential):
+                groups.setdefault(row["value"] or "(empty)", {})[name] = row[key]
+    sign = 1 if limits else -1
+    worst = sorted(groups, key=lambda value: min(sign * own for own in groups[value].values()))[:_MOST_GROUPS]
+    for value, shown in zip(worst, told_apart(worst, 30), strict=True):
+        yield f"{title}: {shown}", text, groups[value]
+
+
 def figure_rows(comparison: SideBySide) -> list[list[str]]:
     """A row for each figure that says something: its name, and a text for each scenario."""
     ruler, whole, cost = Ruler(comparison.scenarios[0].unit), "{:,}".format, partial(rounded, digits=5)
@@ -364,7 +406,16 @@ def figure_rows(comparison: SideBySide) -> list[list[str]]:
     add("90th percentile", "p90_distance", ruler.distance)
     add(f"Greatest {ruler.noun}", "max_distance", ruler.distance)
     for limit in comparison.limits[:_MOST_LIMITS]:
-        add(ruler.within(limit), within_heading(limit), percent)
+        key = within_heading(limit)
+        is_the_goal = all(
+            row[key] is not None and percent(row[key]) == percent(row.get("covered") or -1)
+            for row in figures.values()
+        )
+        add(ruler.within(limit), key, percent, not is_the_goal)
+    for label, text, by_scenario in _group_figures(comparison, ruler):
+        for name, value in by_scenario.items():
+            figures[name][label] = value
+        add(label, label, text)
     add("Unserved", "unserved_share", percent, is_used("unserved_share"))
     add("Skipped, and in no figure", "skipped_share", percent, is_used("skipped_share"))
     add("Proven gap, at most", "gap", lambda gap: percent_at_most(gap) if gap else "0%")

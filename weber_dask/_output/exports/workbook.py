@@ -17,6 +17,7 @@ from ..._model.formulation import Formulation
 from ..._model.solution import Solution
 from ..._progress import note
 from ..._readers.dataset import Dataset
+from ..report.wording import purpose
 from ..summary import Record, record_of, sweep_record
 from ..tables import as_table, closed_columns, flow_columns, sweep_columns
 from . import Contents, typed_rows
@@ -26,7 +27,6 @@ MOST_ROWS, MOST_COLUMNS, _LONGEST_TEXT = 1_048_575, 16_384, 32_767
 GENERAL, WHOLE, AMOUNT, SHARE, DEGREES = "General", "#,##0", "#,##0.00", "0.0%", "0.00000"
 _SHARES = ("utilisation", "share", "covered", "gap")
 _NUMBERINGS = ("center", "supplier", "row", "k")
-_PARTS = {"inbound": "inbound freight and goods", "unserved": "unserved demand"}
 _HEADING_STYLE = {"bold": True, "bottom": 1, "bg_color": "#eef2f6", "text_wrap": True, "valign": "top"}
 _STATISTICS = {"mean": "Mean", "median": "Median", "p90": "90th percentile of", "max": "Greatest"}
 _DISTANCES = ("distance", "mean_distance", "max_distance")
@@ -169,10 +169,12 @@ def _facts(record: Record, solution: Solution, data: Dataset) -> Iterator[tuple[
             yield figure("Total cost", record["penalized_objective"], "money")
             for part, cost in solution.costs.items():
                 if cost or part in ("transport", "sites"):
-                    yield figure(f"Cost of {_PARTS.get(part, part)}", cost, "money")
+                    yield figure(f"Cost of {purpose(part, problem.objective)}", cost, "money")
             if (today := record["baseline"]) is not None:
                 yield figure("Total cost today", today["penalized_objective"], "money")
                 yield figure("Saving", today["saving"], "money")
+        if solution.investments is not None:
+            yield figure("Investment", record["investment"], "money")
         if solution.captured is not None:
             yield figure("Weight won", solution.captured)
         yield figure("Total distance", record["total_distance"], f"weight × {unit or 'distance'}")

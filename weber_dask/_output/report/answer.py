@@ -9,7 +9,8 @@ import numpy as np
 from ..._arrays import Indices
 from ..._crs import WGS84, convert
 from ..._geo.polygons import is_in_water
-from ..._model.rules import CoverEach
+from ..._model.groups import GroupedSolution
+from ..._model.rules import Budget, CoverEach
 from ..._model.solution import Solution, proof_sentence
 from ..._phrases import and_joined, counted
 from .map_plan import promised_distance
@@ -85,9 +86,9 @@ def _claim(plan: Solution, words: Wording) -> str:
 
 def _clearest(plan: Solution) -> str:
     """The end of a headline on clusters: the columns along which their centres lie farthest apart."""
-    if plan.profile is None or plan.k < 2:
+    if (scores := plan.standard_scores) is None or plan.k < 2:
         return ""
-    spreads = plan.score.weights @ plan.profile.standard_scores(plan.assignment) ** 2
+    spreads = plan.score.weights @ scores**2
     names = [printable(plan.columns[column], 30) for column in np.argsort(-spreads, kind="stable")[:3]]
     return f", set apart most by {and_joined(names)}"
 
@@ -156,9 +157,10 @@ def lead(plan: Solution, numbers: Indices, words: Wording) -> list[str]:
     if words.is_clustering:
         texts = [_among_others(plan, words), *_clusters(plan, numbers, words), proof_sentence(plan)]
         return list(filter(None, texts))
+    service = _spread(plan, words), _left_out(plan, words)
     paragraphs: list[list[str | None]] = [
         [_among_others(plan, words), *_openings(plan, words)],
-        [_money(plan), _competition(plan), _spread(plan, words), _left_out(plan, words), _room(plan)],
+        [_money(plan), _investment(plan), _competition(plan), *service, _room(plan)],
         [*_studies(plan, numbers), _worst_group(plan, words), proof_sentence(plan)],
     ]
     return [text for sentences in paragraphs if (text := " ".join(filter(None, sentences)))]
@@ -183,13 +185,15 @@ def _among_others(plan: Solution, words: Wording) -> str:
 def with_traits(plan: Solution) -> Solution:
     """Clusters that are called by their first two traits."""
     titles = [", ".join(printable(name, 30) for name, _ in own[:2]) or _TYPICAL for own in plan.traits]
-    return replace(plan, locations=titles) if titles else plan
+    return replace(plan, locations=titles) if plan.standard_scores is not None else plan
 
 
 def _clusters(plan: Solution, numbers: Indices, words: Wording) -> list[str]:
     """The largest ones, each with its share and its traits."""
     traits, shares, lines = plan.traits, plan.score.weights / plan.totals.weight, []
-    for cluster in np.argsort(-shares, kind="stable")[: min(_MOST_NAMED, len(traits))]:
+    if plan.standard_scores is None:
+        return []
+    for cluster in np.argsort(-shares, kind="stable")[:_MOST_NAMED]:
         if not words.may_show(plan.score.counts[cluster]):
             continue
         text = and_joined([f"{printable(name, 40)} ({score:+.1f}\xa0SD)" for name, score in traits[cluster]])
@@ -281,7 +285,9 @@ def _room(plan: Solution) -> str:
     limited = np.isfinite(capacities)
     if not limited.any():
         return ""
-    full = int(np.count_nonzero(plan.score.loads[limited] >= _FULL * capacities[limited]))
+    # A site with a price turns demand away, even if some room is left that no whole point fits into.
+    is_full = (plan.score.loads >= _FULL * capacities) | (plan.assignment.prices > 0)
+    full = int(np.count_nonzero(is_full & limited))
     return f"{counted(full, 'site')} {'is' if full == 1 else 'are'} full." if full else "No site is full."
 
 
@@ -291,6 +297,13 @@ def _money(plan: Solution) -> str:
         return ""
     parts = [f"{in_words(cost)} for {purpose(part, objective)}" for part, cost in plan.costs.items() if cost]
     return f"The cost is {and_joined(parts)}." if plan.problem.is_in_money and len(parts) > 1 else ""
+
+
+def _investment(plan: Solution) -> str:
+    if plan.investments is None or (budget := plan.problem.rule(Budget)) is None:
+        return ""
+    each = " for each group" * isinstance(plan, GroupedSolution)
+    return f"It invests {in_words(plan.investments.sum())}, with a budget of {in_words(budget.amount)}{each}."
 
 
 def _competition(plan: Solution) -> str:

@@ -122,11 +122,11 @@ def sweep_chart(plans: Sequence[Solution], marked: Sequence[Solution], words: Wo
 
 
 def convergence_chart(plan: Solution) -> Chart | None:
-    """None if the cost hardly changed, as when a search on small data has done the work already."""
+    """None if there is little to see, as when a search on small data has done the work already."""
     penalty, history = plan.problem.penalty or 0, plan.diagnostics.history
     costs = np.array([step["objective"] + penalty * (step["n_clusters"] - plan.n_fixed) for step in history])
     costs = costs[np.isfinite(costs)]
-    if len(costs) < 2 or np.ptp(costs) <= NEGLIGIBLE * costs.max():
+    if len(costs) < 4 or np.ptp(costs) <= NEGLIGIBLE * costs.max():
         return None
     least = costs.min()
     excess = 100 * (costs / least - 1) if least else costs

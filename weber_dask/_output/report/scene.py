@@ -164,16 +164,22 @@ class Scene:
         if self.view.earth is None or not plan.marked.any():
             return []
         # A grid of a hundredth of the map is fine enough, and spares a search for each point.
-        places, side = self.space.in_degrees(self.sample.points[plan.marked]), self.view.frame.width / 100
+        public, side = public_towns(), self.view.frame.width / 100
+        rows = np.flatnonzero(plan.marked)
+        rows = rows[np.argsort(-self.sample.weights[rows], kind="stable")]
+        places = self.space.in_degrees(self.sample.points[rows])
+        weights = self.sample.weights[rows] * self.sample.share / self.sample.weights.sum()
         cells = self.view.earth.project(places) // side
         _, firsts, cell_of = np.unique(cells, axis=0, return_index=True, return_inverse=True)
-        towns = public_towns().landmarks(places[firsts], 4 * side, max(15 * side, 25.0))[cell_of, 0]
-        weights = self.sample.weights[plan.marked] * self.sample.share / self.sample.weights.sum()
+        towns = public.landmarks(places[firsts], 4 * side, max(15 * side, 25.0))[cell_of, 0]
+        # An area in which one point has much of the demand is called by the town that this point lies in.
+        _, heaviest, area_of = np.unique(towns, return_index=True, return_inverse=True)
+        homes = public.landmarks(places[heaviest], 2.0, 10.0)[:, 0]
+        is_renamed = (homes >= 0) & (4 * weights[heaviest] >= np.bincount(area_of, weights))
+        towns = np.where(is_renamed[area_of], homes[area_of], towns)
         shares = np.bincount(towns[towns >= 0], weights[towns >= 0])
         order = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
-        return [
-            (f"{public_towns().names[own]} ({public_towns().regions[own]})", shares[own]) for own in order
-        ]
+        return [(f"{public.names[own]} ({public.regions[own]})", shares[own]) for own in order]
 
     def bounds(self, plan: MapPlan, centers: Indices) -> list[float]:
         """The left, bottom, right and top of some centres and their demand, in fractions of the frame."""

@@ -31,6 +31,13 @@ _MOST_NAME_COLUMNS = 4
 _MOST_COORDINATES = 16
 _MOST_FEATURES, _MOST_PROFILED = 30, 10
 WITHHELD = f"A row of fewer than {FEWEST_TO_SHOW} points has no figures, since the demand is confidential."
+_ON_LOSSES = (
+    "The “loss” columns say what happens if that site alone is lost: the extra cost, the demand left "
+    "unserved, and any share still covered."
+)
+_ON_BUILDING = (
+    "The “build” columns give the best order of opening, and the whole network’s figures after each step."
+)
 
 
 def listed_sites(plan: Solution, mapped: MapPlan, most: int) -> Indices:
@@ -67,10 +74,15 @@ def site_table(plan: Solution, mapped: MapPlan, sites: Indices, words: Wording, 
     texts = ["×" if key < 0 else str(key) for key in keys]
     leading = [numbers(words.site.title(), np.where(keys < 0, np.nan, keys), texts)]
     if any(mapped.titles):
-        heading = "Traits" if words.is_clustering else "Name"
+        heading = "Name" if plan.standard_scores is None else "Traits"
         leading.append(names(heading, [mapped.titles[site] for site in sites]))
     served = _served(plan, mapped, rows, words)
-    money = _further(plan, rows) + _load(plan, rows) + _cost(plan, rows)
+    won = (
+        [amounts("Captured", rows.of_demand(plan.site_figures["captured"]))]
+        if plan.captured is not None
+        else []
+    )
+    money = won + _load(plan, rows) + _cost(plan, rows) + _further(plan, rows)
     named = [(title, own) for title, own in plan.site_names.items() if _says_more(own, mapped.titles)]
     where = [
         names(title, [own[site] if site < plan.k else "" for site in sites])
@@ -95,6 +107,8 @@ def site_table(plan: Solution, mapped: MapPlan, sites: Indices, words: Wording, 
         "A site’s price is what one more unit of room there would save.": plan.problem.capacity,
         "An exemplar is the row that is nearest to its cluster’s centre.": has_exemplars,
         "A site wins what it has “captured”. Its other figures are of the nearest demand.": plan.captured,
+        _ON_LOSSES: "loss_cost" in plan.site_figures,
+        _ON_BUILDING: "build_order" in plan.site_figures,
         WITHHELD: rows.withheld.any(),
         words.skipped: True,
     }
@@ -158,6 +172,8 @@ def _cost(plan: Solution, rows: _Rows) -> list[Column]:
         loads = rows.of(plan.score.loads)
         sums = {"cost_to_serve": whole, "cost_for_a_unit": whole / np.where(loads > 0, loads, np.nan)}
         parts = sums | (parts if len(parts) > 1 else {})
+    if plan.investments is not None:
+        parts["investment"] = rows.of(plan.investments)
     return [amounts(_title(heading), values) for heading, values in parts.items()]
 
 
@@ -166,6 +182,7 @@ def _further(plan: Solution, rows: _Rows) -> list[Column]:
     return [
         kinds.get(heading.rpartition("_")[2], amounts)(_title(heading), rows.of_demand(values))
         for heading, values in plan.site_figures.items()
+        if heading != "captured"
     ]
 
 
@@ -197,13 +214,12 @@ def _coordinates(
 
 def profile_table(plan: Solution, mapped: MapPlan, words: Wording) -> Table | None:
     """The standard scores of the largest clusters, in the columns that set them apart most."""
-    if plan.profile is None:
+    if (scores := plan.standard_scores) is None:
         return None
     shown = np.flatnonzero(~is_withheld(plan.score.counts, confidential=words.confidential))
     shown = shown[np.argsort(-plan.score.weights[shown], kind="stable")[:_MOST_PROFILED]]
-    scores = plan.profile.standard_scores(plan.assignment)
     features = np.argsort(-np.abs(scores[shown]).max(axis=0, initial=0), kind="stable")[:_MOST_FEATURES]
-    has_values = not (words.confidential or plan.problem.metric.is_spherical)
+    has_values = not words.confidential
     columns = [names("Column", [plan.columns[feature] for feature in features])]
     for cluster in sorted(shown.tolist(), key=lambda own: mapped.numbers[own]):
         own, values = scores[cluster, features], plan.centers[cluster, features]

@@ -10,7 +10,7 @@ from ..._model.groups import GroupedSolution
 from ..._model.objectives import OBJECTIVES, Objective
 from ..._model.rules import RULES
 from ..._model.solution import Solution
-from ..._options import DISTANCE, SHARE
+from ..._options import DISTANCE, SHARE, Kind
 from ..._phrases import and_joined, counted, first_few
 from ..._summaries.service import QUANTILE_ERROR
 from .numbers import Ruler, exact_percent, in_words, percent, printable, rounded
@@ -37,7 +37,7 @@ FEWEST_TO_SHOW = 5
 NEGLIGIBLE = 1e-5
 """A relative change of the cost that is not worth a chart."""
 _MOST_OF_THE_GAIN = 0.8
-_PURPOSES = {"inbound": "inbound freight", "closing": "closing sites", "unserved": "unserved demand"}
+_PURPOSES = {"inbound": "inbound supply", "closing": "closing sites", "unserved": "unserved demand"}
 _PLAIN_COVER = {"radius", "rate", "outlier_distance", "backup"}
 """The options under which to be covered is simply to be within the radius."""
 _TOLD_ELSEWHERE = {"cover", "radius", "rate", "outlier_distance"}
@@ -111,6 +111,17 @@ def purpose(part: str, objective: Objective | type[Objective]) -> str:
     return _PURPOSES.get(part, part)
 
 
+def kind_of(name: str) -> Kind | None:
+    """Of an option of any objective or rule, by its name or its key."""
+    options = (own for part in (*OBJECTIVES.values(), *RULES) for own in part.declared().values())
+    return next((own.kind for own in options if name in (own.key, own.name)), None)
+
+
+def setting_text(name: str, value: float) -> str:
+    """An option's value with all its digits."""
+    return exact_percent(value) if kind_of(name) is SHARE else rounded(value, 10)
+
+
 def for_readers(message: str, *, shows_names: bool) -> str:
     """A message without its advice on options, and unless names were asked for, without texts of rows."""
     if not shows_names:
@@ -179,11 +190,10 @@ class Wording:
 
     def value_text(self, value: float) -> str:
         """A value of the varied option."""
-        options = (own for part in (*OBJECTIVES.values(), *RULES) for own in part.declared().values())
-        kind = next((own.kind for own in options if self.varied in (own.key, own.name)), None)
-        if kind is DISTANCE:
-            return self.ruler.limit(value)
-        return exact_percent(value) if kind is SHARE else rounded(value, 10)
+        return self._setting_text(self.varied, value)
+
+    def _setting_text(self, name: str, value: float) -> str:
+        return self.ruler.limit(value) if kind_of(name) is DISTANCE else setting_text(name, value)
 
     def step_text(self, plan: Solution) -> str:
         """Which of a sweep's plans this is, as in "5 sites" or "a budget of 1,000"."""
@@ -238,9 +248,14 @@ class Wording:
         distance = _METRICS.get(problem.metric.name) or (
             label if problem.metric.is_discrete else f"Gauge: {label}"
         )
+        if problem.distance.speed and problem.distance.speed not in distance:
+            distance += f" at {problem.distance.speed}"
         distance += f", in {UNIT_WORDS.get(ruler.unit, ruler.unit)}" * bool(ruler.unit)
         is_travel, detour = problem.objective.quantity == "travel", problem.distance.detour
         extreme = "most" if self.goal.state or self.goal.is_profit else "least"
+        priced = {"travel": f"weight × {ruler.noun}", "demand": "weight", "distance": ruler.noun}[
+            problem.objective.quantity
+        ]
         facts = {
             "Input": _some(plan.provenance.inputs, 5, 200),
             "Rows": f"{totals.n_points:,} used" + f", {totals.n_skipped:,} skipped" * bool(totals.n_skipped),
@@ -250,7 +265,7 @@ class Wording:
             "Goal": "" if is_travel else f"The {extreme} of {self.goal.name}",
             "Outlier distance": ruler.limit(limit) if limit else "",
             "Detour": f"{rounded(detour, 7)} × the straight line" * (detour != 1),
-            "Rate": f"{rounded(problem.rate, 7)} for a unit of the objective" * (problem.rate != 1),
+            "Rate": f"{rounded(problem.rate, 7)} for a unit of {priced}" * (problem.rate != 1),
             "Shared points": "Allowed" if problem.capacity and problem.capacity.split else "",
         }
         if problem.cover and problem.radius is not None:
@@ -258,7 +273,7 @@ class Wording:
         for part in (problem.objective, *problem.rules):
             for name, value in part.settings().items():
                 if name not in _TOLD_ELSEWHERE and isinstance(value, int | float):
-                    facts[name.replace("_", " ").capitalize()] = rounded(value, 10)
+                    facts[name.replace("_", " ").capitalize()] = self._setting_text(name, value)
         if self.varied not in ("", "k"):
             facts |= {"Required": "", self.varied_title: ""}
         facts["Number chosen by"] = printable(problem.criterion or "", 400)
