@@ -9,16 +9,16 @@ if _TYPE_CHECKING:
     from . import gauges as gauges
     from ._api.demand import read as read
     from ._api.estimator import WeberClustering as WeberClustering
-    from ._api.fit_groups import fit_groups as fit_groups
     from ._api.given_sites import evaluate as evaluate
     from ._api.load import load as load
+    from ._api.many_fits import fit_groups as fit_groups
+    from ._api.many_fits import sweep as sweep
     from ._api.plan import Plan as Plan
     from ._api.plan import compare as compare
     from ._api.plot import plot as plot
     from ._api.problem import Problem as Problem
     from ._api.solve import solve as solve
     from ._api.study import run as run
-    from ._api.sweep import sweep as sweep
     from ._errors import InfeasibleError as InfeasibleError
     from ._errors import InputError as InputError
     from ._errors import NotSolvedError as NotSolvedError
@@ -43,15 +43,14 @@ if _TYPE_CHECKING:
 _NAMES = {
     "._api.demand": ["read"],
     "._api.estimator": ["WeberClustering"],
-    "._api.fit_groups": ["fit_groups"],
     "._api.given_sites": ["evaluate"],
     "._api.load": ["load"],
+    "._api.many_fits": ["fit_groups", "sweep"],
     "._api.plan": ["Plan", "compare"],
     "._api.plot": ["plot"],
     "._api.problem": ["Problem"],
     "._api.solve": ["solve"],
     "._api.study": ["run"],
-    "._api.sweep": ["sweep"],
     "._errors": ["InfeasibleError", "InputError", "NotSolvedError"],
     "._model.count": ["Count"],
     "._model.distance": ["Distance"],

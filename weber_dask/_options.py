@@ -57,6 +57,11 @@ class Kind:
     is_file: bool = False
     """Whether a text is the location of something that the run reads."""
 
+    @property
+    def is_optional(self) -> bool:
+        """Whether its flag may stand without a value."""
+        return self.metavar.startswith("[")
+
 
 @dataclass(frozen=True, eq=False)
 class Option:
@@ -108,8 +113,9 @@ class Declared:
                 # Checked here too, so that an error has the option's name and not the field's.
                 others.setdefault(field.name, declared.checked(settings[declared.name]))
             elif field.default is MISSING and field.name not in others:
+                what = re.sub(r"^With [^:]*: ", "", declared.help)
                 raise InputError(
-                    f"{asked_by or cls.__name__} needs {option(declared.name)}. {declared.help}",
+                    f"{asked_by or cls.__name__} needs {option(declared.name)}: {what[0].lower()}{what[1:]}",
                     parameter=declared.name,
                 )
         return cls(**others)

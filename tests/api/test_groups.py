@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from weber_dask import InputError, WeberClustering, fit_groups, load
+from weber_dask import InputError, Problem, WeberClustering, fit_groups, load, read
 from weber_dask._api import group_tasks
 from weber_dask._output import publication
 
@@ -145,9 +145,9 @@ def test_sites_keep_their_names_and_are_named_after_places_of_their_own_group(we
 def test_every_group_gets_a_share_of_the_time_and_a_plan(weber, stores, monkeypatch):
     shares, search = [], group_tasks.searching
 
-    def searching(problems, options, *others):
-        shares.append(options.deadline.remaining)
-        return search(problems, options, *others)
+    def searching(problems, request, *others):
+        shares.append(request.options.deadline.remaining)
+        return search(problems, request, *others)
 
     monkeypatch.setattr(group_tasks, "searching", searching)
     with dask.config.set(num_workers=1):
@@ -156,3 +156,22 @@ def test_every_group_gets_a_share_of_the_time_and_a_plan(weber, stores, monkeypa
     out = weber("fit stores.csv --by zone -k 3 --time-limit 0.001s")
     assert (out.summary["stop_reason"], out.summary["n_clusters"]) == ("time_limit", 9)
     assert out.labels.min() == 0
+
+
+def test_groups_with_capacities_are_compared_with_today(weber, write_rows):
+    write_rows("cust.csv", "zone,x,y", [(zone, x, 0) for zone in "ab" for x in (1, 2, 20)])
+    write_rows("old.csv", "x,y,capacity", [(0, 0, 1), (10, 0, 2)])
+    out = weber("fit cust.csv --by zone --fixed old.csv -k 3 --effort 0")
+    assert out.summary["baseline"]["objective"] == approx(2 * (1 + 8 + 10))
+
+
+def test_a_result_of_groups_is_assigned_by_group_and_is_not_kept_by_place(weber, stores, write_rows):
+    write_rows("old.csv", "x,y,closing_cost", [(0, 0, 1), (90, 90, 1)])
+    first = weber(
+        "fit stores.csv --weight w --by zone --closable old.csv --rate 2 -k 2 --effort 0 --out first"
+    )
+    again = weber("assign stores.csv --centers first --by zone")
+    assert again.summary["costs"] == approx(first.summary["costs"]) and first.summary["costs"]["closing"]
+    problem = Problem(read("stores.csv", by="zone", weight="w"), k=1, candidates="old.csv")
+    with pytest.raises(InputError, match="keeping cannot go with by"):
+        problem.keeping(load("first"))

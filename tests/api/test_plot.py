@@ -1,5 +1,6 @@
-import subprocess
+import runpy
 import sys
+from functools import partial
 
 import dask.array as da
 import numpy as np
@@ -98,11 +99,12 @@ def test_without_matplotlib_the_extra_is_named(model, monkeypatch):
         weber_dask.plot(model, PLANE)
 
 
-def test_the_workflow_draws_the_quickstart_map(repository, tmp_path):
+def test_the_workflow_draws_the_quickstart_map(repository, tmp_path, monkeypatch):
     out = tmp_path / "map.png"
-    subprocess.run(
-        [sys.executable, repository / "workflows/figures/quickstart_map", "--out", out], check=True
-    )
+    monkeypatch.setattr(sys, "argv", ["quickstart_map", "--out", str(out)])
+    # The picture is at issue, and not how good the sites are.
+    monkeypatch.setattr(weber_dask, "WeberClustering", partial(WeberClustering, effort=0), raising=False)
+    runpy.run_path(str(repository / "workflows/figures/quickstart_map"), run_name="__main__")
     with Image.open(out) as picture:
         assert picture.width == 1500
         assert len(picture.getcolors()) > 100

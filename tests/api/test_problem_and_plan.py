@@ -278,3 +278,10 @@ def test_the_assignments_of_a_text_file_have_numbers_as_numbers(tmp_path):
     demand = wd.read(tmp_path / "shops.csv", columns="x,y", weight="orders")
     rows = pa.table(wd.solve(wd.Problem(demand, k=1)).assignments).to_pydict()
     assert (rows["zip"], rows["x"], rows["orders"]) == (["01234", "04321"], [0.5, 3], [2, 9])
+
+
+def test_a_plan_serves_as_sites_and_numbers_as_names():
+    one = wd.solve(wd.Problem([[0], [1], [2]], k=1, rules=None))
+    two = wd.solve(wd.Problem([[0], [1], [2], [9]], k=2, fixed=one))
+    assert two.value == pytest.approx(2)
+    assert "“2” has the lowest" in wd.compare({1: one, 2: two}).report().html

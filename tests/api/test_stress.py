@@ -93,6 +93,16 @@ def test_the_last_step_of_building_is_the_plan_with_its_required_share():
     assert (last["build_cost"], last["build_covered"]) == approx((19, 2 / 3))
 
 
+def test_the_search_for_an_order_ends_with_the_best_that_it_found(monkeypatch):
+    monkeypatch.setattr("weber_dask._api.stress._ROWS_TO_ALLOCATE", 0)
+    monkeypatch.setattr("weber_dask._api.stress._FEWEST_ALLOCATIONS", 1)
+    points = np.random.default_rng(0).uniform(size=(40, 2))
+    problem = wd.Problem(points, k=5, candidates=points[:5], rules=[wd.Capacity(9, split=True)])
+    plan = wd.solve(problem, build_order=True)
+    assert sorted(plan.sites["build_order"].to_pylist()) == [1, 2, 3, 4, 5]
+    assert any("not proven" in note for note in plan.notes)
+
+
 def test_many_new_sites_are_ordered_step_by_step():
     points = np.random.default_rng(0).uniform(size=(200, 2))
     plan = wd.solve(wd.Problem(points, k=14), effort=0, build_order=True)

@@ -153,7 +153,7 @@ def test_large_demand_is_read_in_passes_that_scenarios_share(weber, study, monke
     [
         ("capacity = 70", "capasity = 70", ["no key 'capasity'", "Did you mean 'capacity'"]),
         ("k = 1\n", 'k = 1\nfixed = "gone.csv"\n', ["scenario 'one'", "gone.csv"]),
-        ("k = 1\n", "k = 1\ncover = 0.9\n", ["scenario 'one'", "--radius"]),
+        ("k = 1\n", "k = 1\ncover = 0.9\n", ["scenario 'one'", "needs radius"]),
         ("k = 1\n", "k = 1.5\n", ["scenario 'one'", "whole number"]),
         ("k = 1\n", "k = 1\nsplit = 'yes'\n", ["scenario 'one'", "split"]),
         ('sites = "three"', 'sites = "tree"', ["Did you mean 'three'"]),
@@ -251,3 +251,12 @@ def test_a_sweep_of_a_value_that_no_site_would_take_is_refused(weber, line, writ
     results = [json.loads(text) for name, text in out.contents().items() if name.endswith("/summary.json")]
     assert len(results) == 2
     assert varied.startswith("capacity") or len({own["penalized_objective"] for own in results}) == 2
+
+
+def test_the_command_names_keys_as_the_file_has_them_and_a_study_is_no_result(weber, line):
+    for mistake, named in {"k = 0": ": k must be", "fixed = true": "fixed takes a text"}.items():
+        Path("s.toml").write_text(f'input = "line.csv"\n{mistake}')
+        assert named in weber.refuses("run s.toml --out out")
+    Path("s.toml").write_text('input = "line.csv"\nk = 1')
+    weber("run s.toml")
+    assert "such as out/plan" in weber.refuses("compare out out/plan --out both")

@@ -98,6 +98,28 @@ def test_the_current_assignment_is_scored_and_is_the_baseline(weber, two_depots)
     assert worst.summary["objective"] == 8
 
 
+def test_a_point_store_keeps_the_current_assignment(weber, two_depots):
+    for _ in range(2):
+        weber(f"ingest {CUSTOMERS} --current now --overwrite --out demand.zarr")
+    assert weber("assign demand.zarr --centers dcs.csv").summary["objective"] == 90
+    assert "--current is not used" in weber("fit demand.zarr -k 1 --effort 0 --out free").stderr
+
+
+def test_a_current_assignment_that_cannot_be_scored_gives_no_today(weber, write_rows):
+    write_rows("cust.csv", "id,now", [("P", "B"), ("Q", "B")])
+    write_rows("ways.csv", "id,site,km", [("P", "A", 1), ("Q", "A", 9), ("Q", "B", 5), ("Q", "C", 1)])
+    write_rows("dcs.csv", "site", [("A",), ("B",)])
+    out = weber("fit cust.csv --distances ways.csv --fixed dcs.csv --current now -k 3")
+    assert "no today" in out.stderr and out.summary["baseline"] is None
+
+
+def test_given_sites_are_not_compared_with_themselves_and_the_closed_ones(weber, two_depots):
+    weber(f"fit {CUSTOMERS} --closable dcs.csv -k 1 --max-new 0 --closing-cost 5 --out one")
+    again = weber("assign cust.csv --centers one")
+    assert again.summary["baseline"] is None and again.summary["existing_service"] is None
+    assert again.rows()[0]["place"] == again.rows()[0]["dc"]
+
+
 def test_today_is_scored_even_above_a_capacity(weber, two_depots):
     result = weber(f"assign {CUSTOMERS} --centers dcs.csv --current now --capacity 5")
     assert result.summary["objective"] == 90
@@ -138,6 +160,10 @@ def test_case_and_blanks_in_the_name_of_a_site_are_ignored_unless_they_tell_two_
     write_rows("dcs.csv", "dc,x,y", [("Ames", 0, 0), ("St. Louis", 10, 0)])
     result = weber("assign cust.csv --centers dcs.csv --current now")
     assert result.labels.tolist() == [1, 0] and "for 'St. Louis'" in result.stderr
+    assert weber("assign cust.csv --centers dcs.csv --current now --site-id dc --out a").labels.tolist() == [
+        1,
+        0,
+    ]
     write_rows("dcs.csv", "dc,x,y", [("Ames", 0, 0), ("St. Louis", 10, 0), ("ST. LOUIS", 20, 0)])
     assert "no existing site is called" in weber.refuses(
         "assign cust.csv --centers dcs.csv --current now -o b"

@@ -74,3 +74,10 @@ def test_a_named_row_that_is_far_from_a_site_does_not_name_it(weber, write_rows)
     )
     out = weber("fit cities.csv --weight people --name city -k 1 --effort 0")
     assert out.summary["titles"] == ["near Nanchong"]
+
+
+def test_badly_served_demand_is_counted_at_the_city_and_not_at_a_suburb(weber, write_rows):
+    write_rows("homes.csv", "lat,lon", [(41.79, -88.2), (25.9, -80.4), (34.0, -118.2)])
+    write_rows("depot.csv", "lat,lon", [(34.0, -118.2)])
+    page = weber("assign homes.csv --centers depot.csv --within 100").contents()["report.html"].decode()
+    assert "Chicago (IL, US)" in page and "Miami (FL, US)" in page

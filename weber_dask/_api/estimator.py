@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -32,12 +32,11 @@ from .._summaries.statistics import Measure
 from .demand import Source, open_demand_like, warn_of_lost_amounts
 from .fitted_rows import LazyRows, RecordedPoints, Rows, learn_batch, require_streamable
 from .given_sites import applied
-from .plan import publish
 from .problem import Problem, Readings
-from .search import warn_of
+from .search import Request, warn_of
 from .settings import problem_of
 from .sites import places
-from .solve import Request, planning
+from .solve import planning
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -255,7 +254,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         load : like `sample_weight`, optional
             What each point uses of a capacity. By default that is its weight.
         """
-        with self._progress(), spelling_by_default(as_argument):
+        with self._fitting():
             [problem], request = self._stated(X, sample_weight, load)
             request.check(problem)
             data, points = problem._data, RecordedPoints(problem._data.points)
@@ -282,7 +281,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         [1.0, 11.0]
         """
         fitted = self._current() if hasattr(self, "_solution") else None
-        with self._progress(), spelling_by_default(as_argument):
+        with self._fitting():
             if fitted is not None:
                 X, sample_weight = self._opened(X, sample_weight), None
             [problem], request = self._stated(X, sample_weight, None)
@@ -372,7 +371,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         else:
             solution, data = self._applied(X, sample_weight, load)
             outputs = Outputs(within, assignments, export, confidential)
-            publish(solution, Publication(data, outputs=outputs), folder, overwrite=overwrite)
+            Publication(data, outputs).save(solution, folder, overwrite=overwrite)
 
     @property
     def labels_(self) -> Any:
@@ -392,10 +391,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
 
     @property
     def sites_(self) -> "pa.Table":
-        record = self._record()
-        if self._current().score.is_known and self._rows.max_distances is not None:
-            record["sites"]["max_distance"] = self._rows.max_distances
-        return center_table(record)
+        return center_table(self._record(may_read=True))
 
     @property
     def flows_(self) -> "pa.Table":
@@ -411,8 +407,11 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
             raise AttributeError(f"There is no {name}_: the model is not fitted, or {other_cause}.")
         return values
 
-    def _progress(self) -> contextlib.AbstractContextManager[None]:
-        return showing_progress(each_stage=True) if self.verbose else contextlib.nullcontext()
+    @contextlib.contextmanager
+    def _fitting(self) -> Iterator[None]:
+        progress = showing_progress(each_stage=True) if self.verbose else contextlib.nullcontext()
+        with progress, spelling_by_default(as_argument):
+            yield
 
     def _stated(
         self, X: Any, sample_weight: Any, load: Any, ks: Sequence[int] = (), by: str | None = None
@@ -428,7 +427,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
         options = Options.of(settings, tol=self.tol, max_iter=self.max_iter)
         seed = check_random_state(None) if self.random_state is None else self.random_state
         request = Request.of(
-            {"random_state": seed}, options=options, compares_with_today=False, shortfall=ConvergenceWarning
+            {"random_state": seed}, options=options, is_for_a_report=False, shortfall=ConvergenceWarning
         ).started()
         source = Source(X, ReadOptions(by=by), sample_weight, load, features=True)
         with Readings().shared():
@@ -439,8 +438,17 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
             request = replace(request, options=replace(request.options, init=init))
         return problems, request
 
-    def _record(self) -> Record:
-        return record_of(self._current())
+    def _record(self, *, may_read: bool = False) -> Record:
+        """Each centre's greatest distance takes a pass, unless the rows are in memory."""
+        solution, rows = self._current(), self._rows
+        record = record_of(solution)
+        if (
+            solution.score.is_known
+            and (may_read or isinstance(rows, Rows))
+            and rows.max_distances is not None
+        ):
+            record["sites"]["max_distance"] = rows.max_distances
+        return record
 
     def _save_alone(self, folder: Any, overwrite: bool) -> None:
         with drafting(folder, overwrite=overwrite) as draft:

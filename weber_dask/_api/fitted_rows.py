@@ -16,6 +16,7 @@ from .._model.formulation import Formulation
 from .._model.objectives import TotalCost
 from .._model.score import scored
 from .._model.solution import Solution
+from .._output.publication import provenance_of
 from .._solvers.options import Options
 from .._solvers.stream import Stream
 from .._summaries.assignment import Assignment
@@ -23,8 +24,7 @@ from .._summaries.service import MeasureService
 from .._summaries.statistics import Measure
 from .._summaries.survey import MeasureTotals
 from .problem import Problem
-from .search import Seed
-from .solve import Request, provenance_of
+from .search import Request
 
 _NO_ROW = np.iinfo(np.int64).max
 
@@ -201,7 +201,7 @@ def learn_batch(
     before = data.n_passes
     [totals] = points.reduce([MeasureTotals(problem.metric)])
     if stream is None:
-        totals, seed = totals.checked(), Seed.of(request.seed).value
+        totals, seed = totals.checked(), request.seed
         stream = Stream.first(problem, seed) if fitted is None else Stream.after(fitted, seed)
     stream = stream.learned(problem, request.options, data.points.blocks())
     solution = stream.solution

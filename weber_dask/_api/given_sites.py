@@ -137,36 +137,41 @@ def _as_it_is(problem: Formulation) -> Passes[Solution]:
     return replace(solution, totals=totals, checksums=checksums)
 
 
-def scoring_today(problem: Formulation, data: Dataset, options: Options) -> Passes[Solution | None]:
-    """What plans are measured against. None if there are no existing sites, or they cannot do the work."""
-    if not problem.n_existing:
+def today_of(problem: Formulation, data: Dataset) -> Formulation | None:
+    """The existing sites alone, with any current assignment. None if there are none."""
+    return with_row_texts(problem.today(), data, "current") if problem.n_existing else None
+
+
+def scoring_today(today: Formulation | None, n_rows: int, options: Options) -> Passes[Solution | None]:
+    """What plans are measured against. None if the existing sites cannot do the work."""
+    if today is None:
         return None
-    today = with_row_texts(problem.today(), data, "current")
     if today.is_nearest:
-        return Solution.given(today)
+        return Solution.given(today)  # The last pass scores it.
     plain = Options(effort=options.effort, deadline=options.deadline.part(0.1))
     try:
-        return (yield from allocating(today, data.points.n_rows, plain))
+        return (yield from allocating(today, n_rows, plain))
     except NO_PLAN as error:
         no_room = "The existing sites alone cannot serve all the demand within their limits."
         note(f"{error if _is_current(today) else no_room} So there is no today to compare with.")
         return None
 
 
-def with_today(solution: Solution, today: Solution | None, data: Dataset) -> Solution:
+def with_today(solution: Solution, today: Solution | None) -> Solution:
     """A solution that changes nothing has no today."""
-    same_sites = np.array_equal(solution.ids, np.arange(solution.problem.n_existing))
-    same_allocation = data.options.current is None or solution.diagnostics.kind == "assign"
-    if today is None or (same_sites and same_allocation):
+    if today is None:
         return solution
-    if not today.score.is_known:  # The scale of `standardize` was not known before the solution was.
-        today = Solution.given(today.problem.scaled(solution.problem.scale))
+    reassigns = _is_current(today.problem) and solution.diagnostics.kind != "assign"
+    if not (solution.changes_sites or reassigns):
+        return solution
+    if today.problem.scale is None and solution.problem.scale is not None:
+        today = Solution.given(today.problem.scaled(solution.problem.scale))  # It is known only now.
     return replace(solution, today=today)
 
 
 def applied(solution: Solution, data: Dataset) -> Solution:
     """A solution for these points. A plan under capacities names rows, so other points get a new one."""
-    problem, points = solution.problem, data.points
+    problem, points, is_given = solution.problem, data.points, solution.is_given
     is_priced = not problem.is_nearest or not solution.assignment.is_nearest
     is_other = is_priced and solution.checksums != points.reduce([MeasureChecksums()])[0]
     if problem.lane_costs is not None and (is_other or problem.lane_costs.lanes is None):
@@ -182,11 +187,12 @@ def applied(solution: Solution, data: Dataset) -> Solution:
         found = complete(points, search_allocation(given, points.n_rows, Options(), insists=False))
         kept = {name: getattr(solution, name) for name in ("problem", "ids", "provenance", "saved_names")}
         solution = replace(found, **kept)
-    if solution.diagnostics.kind == "assign" and problem.n_existing == solution.k:
+    if is_given or problem.by is not None:
         return solution
     if solution.saved_names is not None and "inbound" in problem.objective.settings():
         return solution  # A loaded result has lost the names that join today's sites to their lanes.
-    return with_today(solution, complete(points, scoring_today(problem, data, Options())), data)
+    today = complete(points, scoring_today(today_of(problem, data), points.n_rows, Options()))
+    return with_today(solution, today)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from contextvars import copy_context
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -28,9 +27,8 @@ from .._output.folder import Folder
 from .._output.last_pass import last_pass
 from .._progress import advance, redirecting_notes, silenced
 from .._readers.remarks import shown
-from .._solvers.options import Options
 from .._threads import limiting_threads, on_threads, thread_count
-from .search import Seed, searching
+from .search import Request, searching
 
 
 class Member(NamedTuple):
@@ -45,34 +43,34 @@ class Solved(NamedTuple):
     notes: list[str]
 
 
-class GroupSearch(NamedTuple):
-    """How every group is solved."""
+def _solve_member(
+    request: Request, member: Member, points: Points, deadline: Deadline, checkpoint: Any
+) -> Solved:
+    """`deadline` ends the group's share of the time. It takes more only if it has no plan by then."""
+    first, last_deadline, notes = member.problems[0], request.options.deadline, list[str]()
+    has_today = (
+        request.is_for_a_report and first.n_existing and any(own.n_new != 0 for own in member.problems)
+    )
 
-    options: Options
-    seed: Seed
-    measures: bool = False
-    """Whether the solutions are to have their service levels, for a report."""
+    def search(deadline: Deadline) -> list[Solution | NoPlan]:
+        today = first.today() if has_today else None
+        return complete(
+            points, searching(member.problems, request.until(deadline), points.n_rows, checkpoint, today)
+        )
 
-    def solve(self, member: Member, points: Points, deadline: Deadline, checkpoint: Any) -> Solved:
-        """`deadline` ends the group's share of the time. It takes more only if it has no plan by then."""
-        notes: list[str] = []
-        with locating_errors(f"the group {shown(member.name)}"), silenced(), redirecting_notes(notes.append):
-            try:
-                found = self._search(member, points, deadline, checkpoint)
-            except NotSolvedError:
-                if deadline == self.options.deadline or self.options.deadline.has_passed:
-                    raise
-                found = self._search(member, points, self.options.deadline, checkpoint)
-            return Solved(
-                [last_pass(points, [own], ())[0][0] for own in found] if self.measures else found, notes
-            )
-
-    def _search(self, member: Member, points: Points, deadline: Deadline, checkpoint: Any) -> list[Solution]:
-        options = replace(self.options, deadline=deadline)
-        found = complete(points, searching(member.problems, options, points.n_rows, self.seed, checkpoint))
-        if failed := next((own for own in found if isinstance(own, NoPlan)), None):
-            raise InputError(failed.reason)
-        return [own for own in found if isinstance(own, Solution)]
+    with locating_errors(f"the group {shown(member.name)}"), silenced(), redirecting_notes(notes.append):
+        try:
+            outcomes = search(deadline)
+        except NotSolvedError:
+            if deadline == last_deadline or last_deadline.has_passed:
+                raise
+            outcomes = search(last_deadline)
+        solutions = []
+        for found in outcomes:
+            if isinstance(found, NoPlan):
+                raise InputError(found.reason)
+            solutions += last_pass(points, [found])[0] if request.is_for_a_report else [found]
+    return Solved(solutions, notes)
 
 
 class _Batch(NamedTuple):
@@ -90,7 +88,7 @@ class _Batch(NamedTuple):
 
 
 def solve_members(
-    search: GroupSearch, members: Sequence[Member], rows: SortedRows, checkpoint: Any, *, here: bool
+    request: Request, members: Sequence[Member], rows: SortedRows, checkpoint: Any, *, here: bool
 ) -> list[Solved]:
     """A thread solves each group alone, but for large ones that would then keep the other threads waiting."""
     n_threads, total = count_threads(here=here), int(rows.counts.sum())
@@ -114,9 +112,9 @@ def solve_members(
     def solve_here(n_own_threads: int | None, batch: _Batch) -> list[Solved]:
         solved = []
         with limiting_threads(n_own_threads) if n_own_threads else nullcontext():
-            for member, points, deadline in batch.with_deadlines(search.options.deadline):
+            for member, points, deadline in batch.with_deadlines(request.options.deadline):
                 kept = None if checkpoint is None else f"{checkpoint}/{member.folder}"
-                solved.append(search.solve(member, points, deadline, kept))
+                solved.append(_solve_member(request, member, points, deadline, kept))
                 advance(next(counter), len(members))
         return solved
 
@@ -129,12 +127,12 @@ def solve_members(
     if here:
         found += side_by_side(max(1, n_threads // max(len(small), 1)), batches(small, n_threads, 1))
     else:
-        found += _solve_on_workers(search, batches(small, n_threads, 1), checkpoint)
+        found += _solve_on_workers(request, batches(small, n_threads, 1), checkpoint)
     by_group = dict(zip(itertools.chain(*large, *small), itertools.chain(*found), strict=True))
     return [by_group[group] for group in range(len(members))]
 
 
-def _solve_on_workers(search: GroupSearch, batches: list[_Batch], checkpoint: Any) -> list[list[Solved]]:
+def _solve_on_workers(request: Request, batches: list[_Batch], checkpoint: Any) -> list[list[Solved]]:
     """The workers send their checkpoints here. One that is given up for lost can thus lock or spoil none."""
     folder = None if checkpoint is None else Folder(checkpoint)
     saved, found = set(folder.files() if folder else ()), []
@@ -144,7 +142,7 @@ def _solve_on_workers(search: GroupSearch, batches: list[_Batch], checkpoint: An
         return batch, None if folder is None else {name: folder.read(name) for name in names}
 
     with lock_checkpoint(checkpoint) if folder else nullcontext():
-        answers = map_tasks(partial(_solve_batch, search), map(task, batches), len(batches))
+        answers = map_tasks(partial(_solve_batch, request), map(task, batches), len(batches))
         for batch, (solved, states) in zip(batches, answers, strict=True):
             unpickler, own = pickle.Unpickler(io.BytesIO(solved)), _known_to_both(batch)
             unpickler.persistent_load = own.__getitem__  # type: ignore[method-assign]
@@ -155,7 +153,7 @@ def _solve_on_workers(search: GroupSearch, batches: list[_Batch], checkpoint: An
 
 
 def _solve_batch(
-    search: GroupSearch, task: tuple[_Batch, dict[str, bytes] | None]
+    request: Request, task: tuple[_Batch, dict[str, bytes] | None]
 ) -> tuple[bytes, dict[str, bytes]]:
     """What was found, pickled, and the files of the groups' checkpoints."""
     batch, states = task
@@ -164,8 +162,10 @@ def _solve_batch(
         kept.write_whole(states or {})
         with limiting_threads(1):
             solved = [
-                search.solve(member, points, deadline, None if states is None else kept.url(member.folder))
-                for member, points, deadline in batch.with_deadlines(search.options.deadline)
+                _solve_member(
+                    request, member, points, deadline, None if states is None else kept.url(member.folder)
+                )
+                for member, points, deadline in batch.with_deadlines(request.options.deadline)
             ]
         states = {name: kept.read(name) for name in kept.files()}
     finally:

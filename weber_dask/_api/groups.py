@@ -20,9 +20,9 @@ from .._engine.tasks import map_tasks, while_wanted, workers_are_elsewhere
 from .._errors import InputError, locating_errors, option
 from .._model.count import Count
 from .._model.formulation import Formulation, formulate
-from .._model.groups import Group, GroupedSolution, grouped_solution, in_center_order, number_centers
+from .._model.groups import grouped_solution, in_center_order, number_centers
 from .._model.sites import SiteTable
-from .._model.solution import Solution
+from .._model.solution import Group, Solution
 from .._phrases import counted
 from .._progress import announce, note, warn
 from .._readers.dataset import Dataset
@@ -33,9 +33,9 @@ from .._readers.table_dataset import temporary_store
 from .._solvers.options import Options
 from .._summaries.assignment import PART, ROW, Assignment, RecordedAssignment
 from .._summaries.survey import Totals
-from .group_tasks import GroupSearch, Member, solve_members
+from .group_tasks import Member, solve_members
 from .problem import Problem
-from .search import Seed, advice_on
+from .search import Request, advice_on
 from .sites import with_row_texts
 
 _MOST_PAID_CENTERS, _LEAST_SHARE_OF_EFFORT, _USUAL_K = 200, 0.1, 10
@@ -60,15 +60,12 @@ class Groups:
         """Whether the groups are for this process's threads, as any other points in its memory are."""
 
 
-def solve_by_group(
-    problems: Sequence[Problem], options: Options, seed: Seed, checkpoint: Any
-) -> list[Solution]:
+def solve_by_group(problems: Sequence[Problem], request: Request, checkpoint: Any) -> list[Solution]:
     """One solution over all the groups, or one for each k of a sweep."""
     data, are_given = problems[0]._data, problems[0].is_given
     column = str(data.options.by)
     groups = Groups(data, column, column, scratch_folder(data))
-    search = GroupSearch(options, seed, measures=True)
-    solutions = solve_groups(problems, groups, search, None if are_given else checkpoint)
+    solutions = solve_groups(problems, groups, request, None if are_given else checkpoint)
     joined: list[Solution] = []
     for place, problem in enumerate(problems):
         own = {group: found[place] for group, found in solutions.items()}
@@ -79,7 +76,7 @@ def solve_by_group(
 
 
 def solve_groups(
-    asked: Sequence[Problem], groups: Groups, search: GroupSearch, checkpoint: Any
+    asked: Sequence[Problem], groups: Groups, request: Request, checkpoint: Any
 ) -> dict[int, list[Solution]]:
     """For each group with demand its solution, or one for each k of a sweep."""
     members = []
@@ -87,10 +84,10 @@ def solve_groups(
         with locating_errors(f"the group {shown(groups.names[group])}"):
             # A checkpoint's folder is named by the group's number, since a key may be any text.
             members.append(Member(groups.names[group], f"group-{place}", _own_problems(asked, groups, group)))
-    options = _with_share_of_effort(search.options, [member.problems[-1] for member in members])
+    options = _with_share_of_effort(request.options, [member.problems[-1] for member in members])
     announce(f"Solving {len(members):,} groups")
     rows = groups.rows.of_groups(groups.with_demand)
-    solve = partial(solve_members, search._replace(options=options), members, rows, checkpoint)
+    solve = partial(solve_members, replace(request, options=options), members, rows, checkpoint)
     try:
         solved = solve(here=groups.here)
     except FileNotFoundError:
@@ -200,7 +197,7 @@ def _cautions(problem: Problem, groups: Groups, solutions: Mapping[int, Sequence
     return cautions
 
 
-def _join(groups: Groups, solutions: Mapping[int, Solution], asked: Count, location: str) -> GroupedSolution:
+def _join(groups: Groups, solutions: Mapping[int, Solution], asked: Count, location: str) -> Solution:
     """Each row's centre and distance are written to `location`, where the solution then reads them."""
     announce("Labelling the groups")
     members = [
@@ -225,9 +222,7 @@ def _join(groups: Groups, solutions: Mapping[int, Solution], asked: Count, locat
         in_center_order(members, [own.solution.assignment.prices for own in members]),
     )
     totals = Totals(n_points, n_rows - n_points, math.fsum(own.totals.weight for own in solutions.values()))
-    joined = grouped_solution(groups.column, asked, members, assignment, totals)
-    joined = joined.after_passes(groups.data.n_passes)
-    return replace(joined, provenance=replace(joined.provenance, columns=groups.data.columns or ()))
+    return grouped_solution(groups.column, asked, members, assignment, totals)
 
 
 def _label(

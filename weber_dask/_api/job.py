@@ -34,8 +34,9 @@ from .._readers.options import ReadOptions
 from .._readers.remarks import Remarks
 from .._solvers.options import Options
 from .problem import Problem, Readings
+from .search import Request
 from .settings import Settings, Sweep, files_named, problem_from_files
-from .solve import Request, planning
+from .solve import planning
 
 _CHECKPOINT = f"{WORK}/checkpoint"
 _MANIFEST = f"{_CHECKPOINT}/inputs.json"

@@ -11,10 +11,10 @@ import pyarrow as pa
 from .._errors import spelling_by_default
 from .._model.solution import NoPlan, Solution
 from .._output.cost_to_serve import added_columns
-from .._output.draft import drafting
 from .._output.exports import typed_rows
 from .._output.publication import Outputs, Publication
-from .._output.tables import flow_table
+from .._output.summary import record_of
+from .._output.tables import center_table, flow_table
 from .._readers.arrow_arrays import is_text_type
 from .problem import Problem, as_keyword
 
@@ -97,7 +97,7 @@ class Plan:
     @cached_property
     def sites(self) -> pa.Table:
         """The open sites, with the columns of centers.csv."""
-        return self._publication().site_table(self._measured)
+        return center_table(record_of(self._measured))
 
     @property
     def assignments(self) -> pa.Table | pa.RecordBatchReader:
@@ -124,7 +124,7 @@ class Plan:
         """The page of this plan. It shows in a notebook, and has `save(path)`. See `save` for the rest."""
         with spelling_by_default(as_keyword):
             outputs = Outputs(within=within, confidential=confidential, background=background)
-            return self._publication(outputs).report([self._solution])
+            return Publication(self.problem._data, outputs).report([self._solution])
 
     def save(
         self,
@@ -139,8 +139,8 @@ class Plan:
     ) -> None:
         """Write the files that the command writes. Each argument is as the flag of the same name."""
         with spelling_by_default(as_keyword):
-            publication = self._publication(Outputs(within, assignments, export, confidential, background))
-            publish(self._solution, publication, folder, overwrite=overwrite)
+            outputs = Outputs(within, assignments, export, confidential, background)
+            Publication(self.problem._data, outputs).save(self._solution, folder, overwrite=overwrite)
 
     def __repr__(self) -> str:
         return f"<Plan: {', '.join(f'{label} {text}' for label, text in self._facts())}>"
@@ -172,13 +172,10 @@ class Plan:
         }
         return [(label, text) for label, text in facts.items() if text is not None]
 
-    def _publication(self, outputs: Outputs | None = None) -> Publication:
-        return Publication(self.problem._data, outputs=outputs or Outputs())
-
     @cached_property
     def _measured(self) -> Solution:
         """With the service levels and the sites' names, which take a pass."""
-        [solution], _ = self._publication().measured([self._solution])
+        [solution], _ = Publication(self.problem._data).measured([self._solution])
         return solution
 
     @cached_property
@@ -192,13 +189,7 @@ def _shown(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def publish(solution: Solution, publication: Publication, folder: Any, *, overwrite: bool) -> None:
-    with drafting(folder, overwrite=overwrite) as draft:
-        draft.require_room(publication.files(solution.problem), publication.data.paths)
-        publication.write(draft, solution)
-
-
-def compare(plans: Mapping[str, Any] | Sequence[Any], *, confidential: bool = False) -> "Comparison":
+def compare(plans: Mapping[Any, Any] | Sequence[Any], *, confidential: bool = False) -> "Comparison":
     """Set plans side by side. The others are measured against the first.
 
     Parameters
@@ -227,8 +218,9 @@ def compare(plans: Mapping[str, Any] | Sequence[Any], *, confidential: bool = Fa
         raise TypeError("compare takes several plans, as in compare({'today': one, 'new': other}).")
     if not isinstance(plans, Mapping) and any(isinstance(own, Plan) for own in plans):
         plans = {f"plan {place}": own for place, own in enumerate(plans, 1)}
-    results = {name: _compared(own) for name, own in plans.items()} if isinstance(plans, Mapping) else plans
-    return comparison.compare(results, confidential=confidential)
+    if isinstance(plans, Mapping):
+        plans = {str(name): _compared(own) for name, own in plans.items()}
+    return comparison.compare(plans, confidential=confidential)
 
 
 def _compared(plan: Any) -> Any:

@@ -83,7 +83,7 @@ class Problem(Declared):
     k : int or Count, optional
         The number of sites, existing ones included. By default the costs choose it, or the coverage that is
         asked for, or else the natural clusters.
-    fixed, closable, candidates : path, frame, array or Sites, optional
+    fixed, closable, candidates : path, frame, array, Sites or Plan, optional
         Existing sites that stay open; existing sites that stay or close; the only places for new sites.
     distance : str, gauge, Roads or Distance
         By default great circles for latitude and longitude, a matrix that was read with the demand, and else
@@ -152,8 +152,13 @@ class Problem(Declared):
 
     def keeping(self, plan: "Plan") -> "Problem":
         """This problem on the sites of a plan, so that only the allocation is left to find."""
+        if self._data.options.by is not None and self._parts.sites:
+            raise InputError(
+                "keeping cannot go with by where the problem lists sites. Give plan.sites as the fixed ones.",
+                parameter="by",
+            )
         solution = plan._solution
-        is_confidential = solution.provenance.confidential or solution.problem.sites.confidential
+        is_confidential = solution.open_sites.confidential
         if self._parts.sites:  # The plan's sites then get this problem's limits and costs.
             ids = _ids_in(self._formulation, solution)
             solution = replace(solution, problem=self._formulation, ids=ids, saved_names=None)
@@ -290,7 +295,7 @@ def _ids_in(problem: Formulation, solution: Solution) -> Indices:
 
 
 def _checked_rules(rules: Any) -> tuple[Rule, ...]:
-    rules = (rules,) if isinstance(rules, Rule | str) else tuple(rules)
+    rules = (rules,) if isinstance(rules, Rule | str) else tuple(rules or ())
     for place, rule in enumerate(rules):
         if not isinstance(rule, Rule):
             raise TypeError(
@@ -328,7 +333,8 @@ def _check_columns(data: Dataset, parts: Parts) -> None:
     """Refuse columns of the demand that the objective and the rules lack, or cannot go with."""
     options, objective, given = data.options, parts.objective, parts.objective.settings()
     has_pairs = options.distances is not None or given.keys() & {"lane_costs", "inbound"}
-    for name in ("id", "site_id", "distance_column"):
+    roles = [role for role in ("must", "current") if getattr(options, role)]
+    for name in ("id", "distance_column") if roles else ("id", "site_id", "distance_column"):
         if getattr(options, name) is not None and not has_pairs:
             raise InputError(
                 f"{option(name)} is for a matrix, so it needs {option('distances')}.", parameter=name
@@ -345,7 +351,6 @@ def _check_columns(data: Dataset, parts: Parts) -> None:
             f"{option('by')}. Solve each group on its own.",
             parameter="breakdown",
         )
-    roles = [role for role in ("must", "current") if getattr(options, role)]
     if roles and (objective.backup > 1 or not objective.is_separable):
         asked = option("objective", objective.name)
         asked = option("backup", objective.backup) if objective.backup > 1 else asked

@@ -1,48 +1,120 @@
-"""One search of the solvers, from a seed and with any checkpoint; and what to tell the user of its end."""
+"""What is asked of a search, the search with any checkpoint, and what to tell the user of its end."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
 from numbers import Integral
-from typing import Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from .._blocks import Passes
-from .._errors import option
+from .._deadline import Deadline
+from .._errors import InputError, option
 from .._model.formulation import Formulation
-from .._model.groups import GroupedSolution
 from .._model.solution import NoPlan, Solution
+from .._options import SWITCH, Declared, Kind, Option, Section, parse_whole, whole
 from .._output.checkpoint import Checkpoint, lock_checkpoint
 from .._progress import warn
 from .._solvers.options import Options
 from .._solvers.solve import solve_problems, solver_for
 from .._solvers.solver import Journal
+from .given_sites import scoring_today, with_today
+from .problem import Problem
 
 
-class Seed(NamedTuple):
-    value: int
-    is_given: bool
-    """Whether the user chose this very one. If not, a checkpoint's own seed takes its place."""
+def _check_seed(name: str, value: Any) -> Any:
+    if isinstance(value, np.random.Generator | np.random.RandomState):
+        return value
+    if not isinstance(value, Integral):
+        raise TypeError(f"{option(name)} must be None, a whole number or a NumPy generator, not {value!r}.")
+    return whole(name, value, least=0)
 
-    @classmethod
-    def of(cls, source: Any) -> Self:
-        """From a whole number, or drawn from one of NumPy's generators."""
-        if isinstance(source, Integral):
-            return cls(int(source), True)
-        is_new = isinstance(source, np.random.Generator)
-        return cls(int(source.integers(2**31) if is_new else source.randint(2**31 - 1)), False)
+
+_SEED = Option(
+    "random_state",
+    Kind("N", _check_seed, parse_whole),
+    Section.SEARCH,
+    "The same seed gives the same answer. Default 0.",
+    key="seed",
+)
+_LOSE_EACH = Option(
+    "lose_each",
+    SWITCH,
+    Section.OUTPUT,
+    "Add to each site what its loss would cost, and the demand that would go unserved.",
+)
+_BUILD_ORDER = Option(
+    "build_order",
+    SWITCH,
+    Section.OUTPUT,
+    "Add the order of opening the new sites that is best summed over the steps.",
+)
+
+
+@dataclass(frozen=True)
+class Request(Declared):
+    """What is asked of `solve` besides the problem."""
+
+    options: Options = field(default_factory=Options)
+    seed: Annotated[Any, _SEED] = 0
+    """A whole number, or until it has `started` a NumPy generator to draw one from."""
+    lose_each: Annotated[bool, _LOSE_EACH] = False
+    build_order: Annotated[bool, _BUILD_ORDER] = False
+    is_seed_drawn: bool = False
+    """If so, a checkpoint's own seed takes its place."""
+    is_for_a_report: bool = True
+    """Whether today is to be scored, and each group's service measured. The estimator needs neither."""
+    shortfall: type[Warning] = UserWarning
+    """The class of the warning that the solver did less than it was asked to."""
+
+    def started(self) -> "Request":
+        """With a number as its seed, and the clock of its time limit running."""
+        request, seed = self.until(Deadline.after(self.options.time_limit)), self.seed
+        if isinstance(seed, Integral):
+            return request
+        drawn = seed.integers(2**31) if isinstance(seed, np.random.Generator) else seed.randint(2**31 - 1)
+        return replace(request, seed=int(drawn), is_seed_drawn=True)
+
+    def until(self, deadline: Deadline) -> "Request":
+        return replace(self, options=replace(self.options, deadline=deadline))
+
+    def check(self, *problems: Problem) -> None:
+        """Refuse what cannot go together, before any point is read."""
+        for problem in problems:
+            if problem._data.options.by is not None:
+                self.check_groups(problem)
+            elif not problem.is_given:
+                solver_for(problem._formulation, self.options)
+
+    def check_groups(self, problem: Problem) -> None:
+        for name, is_asked, reason in (
+            ("standardize", problem._parts.distance.standardize, "each group would get a scale of its own"),
+            ("init", self.options.init is not None, "it is one start"),
+            ("lose_each", self.lose_each, "it is for one plan"),
+            ("build_order", self.build_order, "it is for one plan"),
+        ):
+            if is_asked:
+                raise InputError(f"{option(name)} cannot go with {option('by')}: {reason}.", parameter=name)
 
 
 def searching(
-    problems: Sequence[Formulation], options: Options, n_rows: int, seed: Seed, checkpoint: Any
+    problems: Sequence[Formulation],
+    request: Request,
+    n_rows: int,
+    checkpoint: Any,
+    today: Formulation | None = None,
 ) -> Passes[list[Solution | NoPlan]]:
     """An outcome for each of the problems, which differ in a rising number of centres alone."""
-    if checkpoint is None:
-        return [*(yield from solve_problems(problems, options, n_rows, Journal(seed.value)))]
-    with lock_checkpoint(checkpoint):
-        journal = Checkpoint(
-            checkpoint, _fingerprint(problems, options), seed.value, seed_is_given=seed.is_given
-        )
-        return [*(yield from solve_problems(problems, options, n_rows, journal))]
+    options, journal = request.options, Journal(request.seed)
+    baseline = yield from scoring_today(today, n_rows, options)
+    with ExitStack() as held:
+        if checkpoint is not None:
+            held.enter_context(lock_checkpoint(checkpoint))
+            settings = _fingerprint(problems, options)
+            journal = Checkpoint(checkpoint, settings, request.seed, seed_is_given=not request.is_seed_drawn)
+        outcomes = yield from solve_problems(problems, options, n_rows, journal)
+    return [with_today(own, baseline) if isinstance(own, Solution) else own for own in outcomes]
 
 
 def _fingerprint(problems: Sequence[Formulation], options: Options) -> dict[str, Any]:
@@ -61,7 +133,7 @@ class Advice(NamedTuple):
 
 def advice_on(solution: Solution) -> Iterator[Advice]:
     problem, k, asked = solution.problem, solution.k, solution.problem.count.n_clusters
-    if solution.diagnostics.kind == "assign" or isinstance(solution, GroupedSolution):
+    if solution.diagnostics.kind == "assign" or problem.by is not None:
         return
     if solution.diagnostics.stop_reason == "time_limit":
         yield Advice("The search stopped at its time limit. More time may give a better plan.", True)

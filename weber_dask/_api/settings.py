@@ -28,8 +28,8 @@ from .._readers.table_dataset import TableDataset
 from .._solvers.options import Options
 from .demand import Source, open_demand_like, warn_of_lost_amounts
 from .problem import GivenSites, Problem, Readings
+from .search import Request
 from .sites import column_order, require_named_columns, result_at, sites_in_matrix
-from .solve import Request
 
 Settings: TypeAlias = Mapping[str, Any]
 """Values by the name of their option. One that is absent or None is not given."""
@@ -247,7 +247,13 @@ def _on_terms_of(
     """A result's sites. Its weight, load, distance, objective and rules hold, unless others are given."""
     folder, record = result
     has_roads = settings.get("roads") is not None and describes_roads(record.get("metric"))
-    saved = restore_solution(folder, record, settings["metric"] if has_roads else None)
+    saved = restore_solution(
+        folder, record, settings["metric"] if has_roads else None, grouped=bool(options.by)
+    )
+    if options.places is None and any(word.startswith("--places") for word in record.get("command", ())):
+        note(
+            f"{folder.shown} located its rows with {option('places')}. If these need that too, give it again."
+        )
     require_named_columns({"centers": named}, {"centers": saved.open_sites})
     _require_same_measure(settings, saved.problem, folder)
     data = open_demand_like(inputs, options, saved)
@@ -264,11 +270,10 @@ def _on_terms_of(
             return replace(table, places=table.places[:, order])
         return sites_in_matrix(table, saved.problem.metric, data, folder.shown)
 
-    sites = in_these_terms(saved.open_sites.all_stated())
     given = {name: value for name, value in settings.items() if value is not None and name != "metric"}
     dropped = {name for name in ATTRIBUTES if (getattr(named, name) or "").lower() == "none"}
     replaced = dropped | (given.keys() & ATTRIBUTES.keys())
-    sites = replace(sites.without(replaced), confidential=saved.provenance.confidential)
+    sites = in_these_terms(saved.open_sites.all_stated()).without(replaced)
     carried = {key: value for key, value in _settings_of(saved.problem, given).items() if key not in dropped}
     if "capacity" in dropped and not sites.min_load.any():
         carried.pop("split", None)

@@ -21,7 +21,7 @@ from .._model.objectives import Objective
 from .._model.rules import CoverEach, Must
 from .._model.rules.plots import plot_numbers
 from .._model.sites import ATTRIBUTES, Sites, SiteTable, display_names
-from .._model.solution import Provenance, default_column_names
+from .._model.solution import Provenance, Solution, default_column_names
 from .._output.draft import holds_result, open_result
 from .._output.folder import Folder
 from .._output.restore import saved_sites
@@ -79,6 +79,8 @@ def site_table(
     if is_path(source) and (result := result_at(os.fspath(source))) is not None:
         table, saved = saved_sites(*result)
         table = _sites_of_result(table, saved, metric, data, result[0].shown)
+    elif isinstance(solution := getattr(source, "_solution", None), Solution):  # A plan or a fitted model.
+        table = _sites_of_result(solution.open_sites, solution.provenance, metric, data, "the plan")
     elif _is_table(source, named, metric, data):
         given = [name for name in ATTRIBUTES if getattr(sites, name) is not None]
         usual = [name for name in _USUAL.get(parameter, _OF_ANY_SITE) if name not in given]

@@ -1,97 +1,25 @@
 """From a problem to a plan: the one way, for Python, the estimator, the command and studies."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from numbers import Integral
-from typing import Annotated, Any
-
-import numpy as np
+from dataclasses import replace
+from typing import Any
 
 from .._blocks import Passes, complete
-from .._deadline import Deadline
-from .._errors import InputError, option, spelling_by_default
+from .._errors import option, spelling_by_default
+from .._model.formulation import Formulation
 from .._model.reach import naming_stranded
-from .._model.solution import NoPlan, Provenance, Solution
-from .._options import SWITCH, Declared, Kind, Option, Section, parse_whole, whole
-from .._progress import Transcript
+from .._model.solution import NoPlan, Solution
+from .._output.publication import provenance_of
+from .._progress import Transcript, note
 from .._readers.dataset import Dataset
 from .._solvers.options import Options
-from .._solvers.solve import solver_for
 from .demand import require_fixed_order, warn_of_rows
-from .given_sites import allocating, scoring_today, with_today
+from .given_sites import allocating, today_of
 from .groups import solve_by_group
 from .plan import Plan
 from .problem import GivenSites, Problem, as_keyword
-from .search import Seed, searching, warn_of
+from .search import Request, searching, warn_of
 from .stress import with_stress_tests
-
-
-def _check_seed(name: str, value: Any) -> Any:
-    if isinstance(value, np.random.Generator | np.random.RandomState):
-        return value
-    if not isinstance(value, Integral):
-        raise TypeError(f"{option(name)} must be None, a whole number or a NumPy generator, not {value!r}.")
-    return whole(name, value, least=0)
-
-
-_SEED = Option(
-    "random_state",
-    Kind("N", _check_seed, parse_whole),
-    Section.SEARCH,
-    "The same seed gives the same answer. Default 0.",
-    key="seed",
-)
-_LOSE_EACH = Option(
-    "lose_each",
-    SWITCH,
-    Section.OUTPUT,
-    "Add to each site what its loss would cost, and the demand that would go unserved.",
-)
-_BUILD_ORDER = Option(
-    "build_order",
-    SWITCH,
-    Section.OUTPUT,
-    "Add the order of opening the new sites that is best summed over the steps.",
-)
-
-
-@dataclass(frozen=True)
-class Request(Declared):
-    """What is asked of `solve` besides the problem."""
-
-    options: Options = field(default_factory=Options)
-    seed: Annotated[Any, _SEED] = 0
-    """A NumPy generator gives one at random, unless a checkpoint has its own."""
-    lose_each: Annotated[bool, _LOSE_EACH] = False
-    build_order: Annotated[bool, _BUILD_ORDER] = False
-    compares_with_today: bool = True
-    shortfall: type[Warning] = UserWarning
-    """The class of the warning that the solver did less than it was asked to."""
-
-    def started(self) -> "Request":
-        """With the clock of its time limit running."""
-        return self.until(Deadline.after(self.options.time_limit))
-
-    def until(self, deadline: Deadline) -> "Request":
-        return replace(self, options=replace(self.options, deadline=deadline))
-
-    def check(self, *problems: Problem) -> None:
-        """Refuse what cannot go together, before any point is read."""
-        for problem in problems:
-            if problem._data.options.by is not None:
-                self.check_groups(problem)
-            elif not problem.is_given:
-                solver_for(problem._formulation, self.options)
-
-    def check_groups(self, problem: Problem) -> None:
-        for name, is_asked, reason in (
-            ("standardize", problem._parts.distance.standardize, "each group would get a scale of its own"),
-            ("init", self.options.init is not None, "it is one start"),
-            ("lose_each", self.lose_each, "it is for one plan"),
-            ("build_order", self.build_order, "it is for one plan"),
-        ):
-            if is_asked:
-                raise InputError(f"{option(name)} cannot go with {option('by')}: {reason}.", parameter=name)
 
 
 def solve(
@@ -183,33 +111,27 @@ def planning(
 def _outcomes(
     problems: Sequence[Problem], request: Request, checkpoint: Any
 ) -> Passes[list[Solution | NoPlan]]:
-    first, data, options, seed = problems[0], problems[0]._data, request.options, Seed.of(request.seed)
+    first, data, options = problems[0], problems[0]._data, request.options
     if data.options.by is not None:
-        return [*solve_by_group(problems, options, seed, checkpoint)]
-    stated, n_rows, today = [own._with_row_texts() for own in problems], data.points.n_rows, None
+        return [*solve_by_group(problems, request, checkpoint)]
+    stated, n_rows = [own._with_row_texts() for own in problems], data.points.n_rows
     require_fixed_order(data, stated[0])
     outcomes: list[Solution | NoPlan]
     if isinstance(first, GivenSites):
         outcomes = [(yield from allocating(stated[0], n_rows, options, insists=first.insists))]
     else:
-        if request.compares_with_today:
-            today = yield from scoring_today(stated[0], data, options)
-        outcomes = yield from searching(stated, options, n_rows, seed, checkpoint)
+        _note_idle_options(stated[-1], data)
+        today = today_of(stated[0], data) if request.is_for_a_report else None
+        outcomes = yield from searching(stated, request, n_rows, checkpoint, today)
     for place, found in enumerate(outcomes):
         if isinstance(found, Solution):
-            found = yield from with_stress_tests(
-                found, n_rows, options, lose_each=request.lose_each, build_order=request.build_order
-            )
-            outcomes[place] = with_today(found, today, data)
+            outcomes[place] = yield from with_stress_tests(found, n_rows, request)
     return outcomes
 
 
-def provenance_of(data: Dataset) -> Provenance:
-    return Provenance(
-        columns=data.columns or (),
-        crs=data.crs,
-        source_crs=data.source_crs,
-        weight_column=data.weight_column,
-        load_column=data.load_column,
-        cell_order=data.cell_order,
-    )
+def _note_idle_options(problem: Formulation, data: Dataset) -> None:
+    """They are not refused, since a study may give them for all its scenarios."""
+    if data.options.current and not problem.n_existing:
+        note(f"{option('current')} is not used, as no site is fixed or closable.")
+    if "closing_cost" in problem.objective.settings() and not len(problem.closable):
+        note(f"{option('closing_cost')} is not used, as no site is closable.")

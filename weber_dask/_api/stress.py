@@ -23,10 +23,13 @@ from .._progress import advance, announce, note
 from .._solvers.options import Options
 from .._summaries.assignment import Assignment
 from .given_sites import scoring_unlimited, search_allocation
+from .search import Request
 
 MOST_EXACTLY_ORDERED = 12
 _MOST_SIDE_BY_SIDE = 64
 """Subsets that share their passes. Each allocation holds its own sample in memory."""
+_ROWS_TO_ALLOCATE, _FEWEST_ALLOCATIONS = 1_000_000, 64
+"""What the search for the best order may take. Where room is short, its bounds rule out few subsets."""
 _PENALTY_OVER_LONGEST = 10.0
 """Leaving a point unserved costs this many times the longest way, so it happens only for lack of room."""
 
@@ -45,16 +48,15 @@ class Figures(NamedTuple):
 _IMPOSSIBLE = Figures(math.nan, math.inf, math.nan, math.nan)
 
 
-def with_stress_tests(
-    solution: Solution, n_rows: int, options: Options, *, lose_each: bool, build_order: bool
-) -> Passes[Solution]:
+def with_stress_tests(solution: Solution, n_rows: int, request: Request) -> Passes[Solution]:
     """With the further columns of centers.csv that are asked for."""
-    if not (lose_each or build_order):
+    if not (request.lose_each or request.build_order):
         return solution
-    subsets, figures = (yield from _Subsets.of(solution, n_rows, options)), dict(solution.site_figures)
-    if lose_each:
+    subsets = yield from _Subsets.of(solution, n_rows, request.options)
+    figures = dict(solution.site_figures)
+    if request.lose_each:
         figures |= yield from _losses(solution, subsets)
-    if build_order:
+    if request.build_order:
         figures |= yield from _steps(solution, subsets)
     return replace(solution, site_figures=figures)
 
@@ -128,12 +130,14 @@ def _best_order(subsets: "_Subsets", existing: Indices, new: Indices) -> Passes[
     is_exact = np.full(len(masks), subsets.problem.is_nearest)
     is_monotone = not (subsets.problem.fixed.min_load.any() or subsets.problem.rule(Must))
     rents = np.array([subsets.site_costs[own].sum() for own in chosen])
+    most_allocations = max(_ROWS_TO_ALLOCATE // subsets.n_rows, _FEWEST_ALLOCATIONS)
     while True:
         path = _shortest_path(ranks, members)
         if not (open_steps := [mask for mask in path if not is_exact[mask]]):
             break
-        if subsets.options.deadline.has_passed:
-            note("The time ran out before the order of building was proven to be the best.")
+        if subsets.options.deadline.has_passed or is_exact.sum() >= most_allocations:
+            note("The order of building is the best that was found, and is not proven to be the best of all.")
+            path = _shortest_path(np.where(is_exact, ranks, np.inf), members) if is_exact.any() else path
             break
         found = yield from subsets.scoring([chosen[mask] for mask in open_steps])
         for mask, figures in zip(open_steps, found, strict=True):

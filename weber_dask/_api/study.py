@@ -5,11 +5,12 @@ import graphlib
 import hashlib
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .._blocks import Passes, complete, together
-from .._errors import NO_PLAN, InputError, locating_errors, option, spelling_by_default
+from .._errors import NO_PLAN, InputError, current_spelling, locating_errors, option, spelling_options
 from .._model.solution import NoPlan, Solution
 from .._output import summary
 from .._output.draft import (
@@ -25,7 +26,7 @@ from .._output.draft import (
 )
 from .._output.folder import Folder, modified_at
 from .._output.restore import restore_solution
-from .._output.summary import Varied
+from .._output.summary import LEDGER, Varied
 from .._progress import notify
 from .._readers.dataset import Dataset
 from .._readers.roads.network import Roads
@@ -34,12 +35,11 @@ from .job import Job, connected, scratch_for
 from .plan import Plan
 from .problem import Readings
 from .settings import FIT_OPTIONS, files_named
-from .study_file import Scenario, keeps_today, read_study
+from .study_file import OF_THE_RUN, Scenario, keeps_today, read_study
 
 if TYPE_CHECKING:
     from .._output.comparison import Comparison
 
-LEDGER = "scenarios.json"
 _ROWS_WORTH_SHARING = 1_000_000
 """With fewer, a pass costs nothing, and it is better that the results appear one by one."""
 
@@ -82,7 +82,7 @@ def run(
     from .._output.comparison import compare
 
     command = ("weber-dask", "run", os.fspath(study))
-    with spelling_by_default(_as_key):
+    with spelling_options(partial(_as_key, current_spelling())):
         work = _Study(read_study(study), command, Folder(out), overwrite)
         with contextlib.ExitStack() as held:
             draft = held.enter_context(drafting(out, COMPARISON, overwrite=overwrite or bool(work.ledger)))
@@ -97,7 +97,10 @@ def run(
     return comparison
 
 
-def _as_key(parameter: str, value: Any = None) -> str:
+def _as_key(as_given: Callable[[str, Any], str], parameter: str, value: Any = None) -> str:
+    """An option as a study file has it. Those of the whole run are `as_given` by the caller."""
+    if parameter in OF_THE_RUN or parameter in ("X", "n_samples", "sample_weight") or " " in parameter:
+        return as_given(parameter, value)
     key = next(
         (own.key for own in FIT_OPTIONS if own.name == parameter),
         parameter.removeprefix("Sites.").replace("_", "-"),

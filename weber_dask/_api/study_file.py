@@ -27,7 +27,7 @@ from .settings import (
 
 _OPTIONS = {own.key: own for own in (*FIT_OPTIONS, CENTERS)}
 _OWN_KEYS = ("input", "sites", "scale", "vary")
-_OF_THE_RUN = ("out", "overwrite", "resume", "scheduler", "quiet")
+OF_THE_RUN = ("out", "overwrite", "resume", "scheduler", "quiet")
 _FOLDER_NAME = re.compile(r'(?![. ])[^\x00-\x1f\x7f/\\:*?"<>|\[\]]{1,100}(?<![. ])')
 _FILE_NAME = re.compile(r".*\.(csv|html|json)", re.IGNORECASE)
 TODAY = "today"
@@ -81,7 +81,7 @@ def _with_known_keys(table: Mapping[str, Any]) -> dict[str, Any]:
     if len(spelt) < len(table):
         raise InputError("A key is given twice, with a hyphen and with an underscore.")
     for key in spelt:
-        if key in _OF_THE_RUN:
+        if key in OF_THE_RUN:
             raise InputError(f"{key!r} is for the whole run, so give it as the flag --{key}.", parameter=key)
         if key not in _OPTIONS and key not in _OWN_KEYS:
             [nearest] = difflib.get_close_matches(
@@ -133,7 +133,7 @@ def _sweep(table: dict[str, Any]) -> Sweep | None:
 
 
 def _settings(declared: Option, value: Any, home: Path) -> dict[str, Any]:
-    if declared.kind is SWITCH or value is True:
+    if declared.kind is SWITCH or (value is True and declared.kind.is_optional):
         return {declared.name: declared.checked(value)}
     texts = _texts(declared.key, value)
     if declared.kind.is_file:

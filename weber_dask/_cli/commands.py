@@ -47,7 +47,7 @@ class Flag(click.Option):
         form: dict[str, Any] = {"metavar": declared.kind.metavar, "multiple": True, "required": required}
         if declared.kind is SWITCH:
             form = {"is_flag": True}
-        elif declared.kind.metavar.startswith("["):
+        elif declared.kind.is_optional:
             form |= {"is_flag": False, "flag_value": ""}
         super().__init__(names, callback=self._settings, help=declared.help, **form)
 

@@ -23,6 +23,7 @@ def as_flag(parameter: str, value: Any = None) -> str:
     if value is None or value is True:
         return flag
     text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    text = text.removesuffix(".0") if isinstance(value, float) else text
     return f"{flag} {text if text.replace('_', '').isalnum() else shlex.quote(text)}".strip()
 
 

@@ -27,7 +27,7 @@ from .._output.report.numbers import (
     with_shares_within,
     within_heading,
 )
-from .._output.report.wording import UNIT_WORDS, purpose, setting_text, skipped_sentence
+from .._output.report.wording import UNIT_WORDS, no_plan_sentence, purpose, setting_text, skipped_sentence
 from .._output.summary import Record
 from .._output.tables import (
     COST_COLUMNS,
@@ -129,7 +129,7 @@ def _site_table(record: Record, unit: str) -> list[str]:
         texts.append(("", planning["status"]))
     elif 0 < record["n_fixed"] < k:
         texts.append(("", ["existing" if site < record["n_fixed"] else "new" for site in range(k)]))
-    titles = record.get("titles", [])
+    titles = record["titles"] if "locations" in record else []
     names = [(key, own) for key, own in record["site_names"].items() if not (titles and repeats(own, titles))]
     place = ("example", [own.removeprefix("near ") for own in titles]) if are_clusters else ("place", titles)
     named = ([place] * any(titles) + names)[:MOST_NAMES]
@@ -225,7 +225,7 @@ def _sweep_table(record: Record, unit: str) -> list[str]:
 def _sweep_facts(record: Record) -> Facts:
     name, today = record["varied"], record["baseline"]
     for row in [row for row in record[f"by_{name}"] if "no_plan" in row][:MOST_ROWS]:
-        yield f"{name} = {setting_text(name, row[name])}", f"no plan. {row['no_plan']}"
+        yield f"{name} = {setting_text(name, row[name])}", no_plan_sentence(row["no_plan"])
     if today and record["in_money"] and "profit" not in record:
         yield "Today", f"a total cost of {rounded(today['penalized_objective'], 7)}"
     yield from _skipped(record)
@@ -285,8 +285,11 @@ def _goal(record: Record, unit: str) -> Facts:
     required = "" if settings.get("cover") is None else exact_percent(settings["cover"])
     value = rounded(record["objective"], 7)
     if objective.quantity == "distance":
-        was = _from_today(record, "objective", lambda old: rounded(old, 7) + unit)
-        yield objective.title, value + unit + f" for {required} of demand" * bool(required) + was
+        was = _from_today(record, "objective", lambda old: rounded(old, 4) + unit)
+        yield (
+            objective.title,
+            rounded(record["objective"], 4) + unit + f" for {required} of demand" * bool(required) + was,
+        )
     elif record.get("covered") is not None:
         within = f"{percent(record['covered'])} of demand within {rounded(settings['radius'], 9)}{unit}"
         within += f" of {settings['backup']} sites" if "backup" in settings else ""

@@ -68,8 +68,12 @@ class Formulation:
     """None if no centre has a limit on its load."""
     rules: tuple[Rule, ...] = ()
     """Those besides the capacity and the region."""
+    by: str | None = None
+    """If it joins the problems of several groups, the column of their keys. `count` then holds for each."""
 
     def __post_init__(self) -> None:
+        if self.by is not None:
+            return  # Each group's own problem has been checked.
         self.count.check(self.n_fixed, len(self.closable))
         if self.count.n_clusters is not None and isinstance(self.domain, Candidates):
             self.domain.check_room(self.count.n_clusters, self.count.n_clusters - self.n_existing)
@@ -215,7 +219,7 @@ class Formulation:
         if self.seeks_fewest:
             return "the fewest that cover the demand"
         if self.adds_most_new:
-            return "as many new sites as are allowed"
+            return "the limit on new sites"
         return "minimum description length" if self.seeks_natural_k else None
 
     @cached_property
@@ -378,6 +382,7 @@ class Formulation:
             **({"closable_centers": self.closable.to_json()} if len(self.closable) else {}),
             **({} if self.capacity is None else self.capacity.to_json()),
             **{name: value for rule in self.rules for name, value in rule.to_json().items()},
+            **({} if self.by is None else {"by": self.by}),
         }
 
     def fingerprint(self) -> dict[str, Any]:

@@ -1,9 +1,9 @@
 """The solutions of several groups of points, joined into one that can be published like any other."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from dataclasses import replace
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -16,51 +16,7 @@ from .domains import Candidates
 from .formulation import Formulation
 from .score import Score
 from .sites import SiteTable, joined
-from .solution import Diagnostics, Solution
-
-
-class Group(NamedTuple):
-    key: Any
-    name: str
-    """The key as text."""
-    solution: Solution
-    numbers: Indices
-    """For each of its centres, its number among the centres of all the groups."""
-
-
-@dataclass(frozen=True, eq=False)
-class GroupedFormulation(Formulation):
-    """The sites of all the groups. Its `count` and limits hold for each group alone."""
-
-    by: str = ""
-    """What the keys are called."""
-
-    def __post_init__(self) -> None:
-        """Each group's own problem has been checked."""
-
-    def to_json(self) -> dict[str, Any]:
-        return super().to_json() | {"by": self.by}
-
-
-@dataclass(frozen=True, eq=False)
-class GroupedSolution(Solution):
-    groups: Sequence[Group] = ()
-
-    @property
-    def by(self) -> str:
-        """What the groups' keys are called."""
-        return next(iter(self.site_names))
-
-    @cached_property
-    def titles(self) -> list[str]:
-        """The first text column has the groups' keys, which name only centres with no other name."""
-        (_, keys), *others = self.site_names.items()
-        return [title or key for title, key in zip(self._titles_from(dict(others)), keys, strict=True)]
-
-    @property
-    def existing(self) -> None:
-        """The existing sites of all the groups are no plan, since a point may use only its own group's."""
-        return None
+from .solution import Diagnostics, Group, Solution
 
 
 def number_centers(solutions: Sequence[Solution]) -> list[Indices]:
@@ -79,7 +35,7 @@ def in_center_order(groups: Sequence[Group], values: Sequence[Any]) -> Any:
 
 def grouped_solution(
     column: str, asked: Count, groups: Sequence[Group], assignment: Assignment, totals: Totals
-) -> GroupedSolution:
+) -> Solution:
     solutions = [group.solution for group in groups]
     problem, ids = _joined_problem(column, asked, groups)
     headings = dict.fromkeys(heading for own in solutions for heading in own.site_names if heading != column)
@@ -90,16 +46,15 @@ def grouped_solution(
         ).tolist()
     bounds = [own.lower_bound for own in solutions if own.lower_bound is not None]
     # Site costs add up and worst distances do not, so the groups' bounds give none for both together.
-    is_worst, first = problem.objective.quantity == "distance", solutions[0]
+    is_worst = problem.objective.quantity == "distance"
     has_bound = len(bounds) == len(groups) and not (is_worst and problem.is_in_money)
-    return GroupedSolution(
+    return Solution(
         problem,
         assignment,
         ids,
         _joined_score(groups, totals, is_worst),
         totals,
         _joined_diagnostics([own.diagnostics for own in solutions]),
-        first.provenance,
         lower_bound=(max if is_worst else sum)(bounds) if has_bound else None,
         saved_names=names,
         today=_joined_today(column, groups, totals),
@@ -146,17 +101,8 @@ def _joined_problem(column: str, asked: Count, groups: Sequence[Group]) -> tuple
     new = offsets[-1] + np.arange(n_new) if len(chosen) else np.full(n_new, -1)
     domain = first.domain if first.domain.candidates is None else Candidates(chosen)
     capacity = next((own.problem.capacity for own in solutions if own.problem.capacity), None)
-    problem = GroupedFormulation(
-        first.distance,
-        first.metric,
-        first.objective,
-        domain,
-        asked,
-        fixed,
-        closable,
-        capacity,
-        first.rules,
-        by=column,
+    problem = replace(
+        first, domain=domain, count=asked, fixed=fixed, closable=closable, capacity=capacity, by=column
     )
     return problem, np.concatenate([np.arange(len(fixed)), *kept, new]).astype(np.int64)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, Context
 from functools import cached_property
-from itertools import chain, repeat
+from itertools import zip_longest
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -57,6 +57,17 @@ class Step(NamedTuple):
     value: float
     unsolved: Mapping[float, str]
     """The sweep's values that have no plan, and why."""
+
+
+class Group(NamedTuple):
+    """One of the groups whose solutions are joined in another."""
+
+    key: Any
+    name: str
+    """The key as text."""
+    solution: "Solution"
+    numbers: Indices
+    """For each of its centres, its number among the centres of all the groups."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +164,7 @@ class Solution:
     """For a matrix that came with coordinates, where a map has the centres and then the sites that close."""
     profile: Profile | None = None
     """Known once the points have been read for it, if this `is_clustering`."""
-    breakdown: Sequence[Mapping[str, Any]] | None = None
+    breakdown: Sequence[dict[str, Any]] | None = None
     """The service figures for each value of a column, as summary.json has them."""
     step: Step | None = None
     saved_names: dict[str, list[str]] | None = None
@@ -165,6 +176,8 @@ class Solution:
     """Further columns of centers.csv, by heading."""
     on_demand: Sequence[int] = ()
     """The sites that stand on a point of the demand. Those that close are numbered after the centres."""
+    groups: Sequence[Group] = ()
+    """Those that it joins, if its problem is `by` a column."""
 
     def __post_init__(self) -> None:
         if self.score.captured is not None:
@@ -175,6 +188,11 @@ class Solution:
         """The problem's fixed centres as they are, not yet scored."""
         k, centers = problem.n_fixed, problem.metric.canonical(problem.fixed.places)
         return cls(problem, problem.assignment(centers), np.arange(k), Score.unknown(k), Totals(0, 0, 0.0))
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the user gave all its sites, so that it changes none."""
+        return self.diagnostics.kind == "assign" and self.n_fixed == self.k
 
     def as_given(self) -> Self:
         """Marked as sites that the user gave, though a solver scored them."""
@@ -278,6 +296,11 @@ class Solution:
         return int(np.count_nonzero((self.ids >= 0) & (self.ids < self.problem.n_existing)))
 
     @property
+    def changes_sites(self) -> bool:
+        """Whether it opens a new site or closes an existing one."""
+        return not np.array_equal(self.ids, np.arange(self.problem.n_existing))
+
+    @property
     def closed_rows(self) -> Indices:
         """The rows of the closable sites that are not kept."""
         return np.setdiff1d(np.arange(len(self.problem.closable)), self.ids - self.problem.n_fixed)
@@ -298,7 +321,8 @@ class Solution:
             name: own for name, own in values.items() if name in stated or (own != ATTRIBUTES[name]).any()
         }
         limits = values.keys() & {"capacity", "min_load"}
-        return SiteTable(self.centers, values, self.site_names, stated | limits)
+        is_confidential = self.provenance.confidential or self.problem.sites.confidential
+        return SiteTable(self.centers, values, self.site_names, stated | limits, is_confidential)
 
     @property
     def levels(self) -> ServiceLevels:
@@ -336,13 +360,21 @@ class Solution:
         }
 
     @cached_property
-    def titles(self) -> list[str]:
-        """What to call each centre: its own name, or else one like "near Denver", or else ""."""
-        return self._titles_from(self.site_names)
+    def own_names(self) -> list[str]:
+        """Each centre's name in its site file, or "". The key of its group is not its own."""
+        columns = {column: texts for column, texts in self.site_names.items() if column != self.problem.by}
+        return display_names(columns, self.k)
 
-    def _titles_from(self, columns: Mapping[str, Sequence[str]]) -> list[str]:
-        names = display_names(columns, self.k)
-        return [name or place for name, place in zip(names, chain(self.locations, repeat("")), strict=False)]
+    @cached_property
+    def titles(self) -> list[str]:
+        """What to call each centre: its own name, one like "near Denver", the key of its group, or ""."""
+        keys = () if self.problem.by is None else self.site_names[self.problem.by]
+        return _first_texts(self.own_names, self.locations, keys)
+
+    @property
+    def closed_titles(self) -> list[str]:
+        """What to call each site that closes."""
+        return _first_texts(display_names(self.closed.names, len(self.closed)), self.locations[self.k :])
 
     def anonymous(self) -> Self:
         """Without the names of sites that stand on a point of the demand, which may be the point's own."""
@@ -352,9 +384,8 @@ class Solution:
         hidden_rows = {row for place, row in enumerate(self.closed_rows.tolist(), self.k) if place in hidden}
 
         def blanked(names: Mapping[str, Sequence[str]], rows: set[int]) -> dict[str, list[str]]:
-            groups = getattr(problem, "by", None)
             return {
-                column: [text * (row not in rows or column == groups) for row, text in enumerate(texts)]
+                column: [text * (row not in rows or column == problem.by) for row, text in enumerate(texts)]
                 for column, texts in names.items()
             }
 
@@ -362,15 +393,6 @@ class Solution:
         return replace(
             self, problem=replace(problem, closable=closable), saved_names=blanked(self.site_names, hidden)
         )
-
-    @property
-    def closed_titles(self) -> list[str]:
-        """What to call each site that closes."""
-        closed, places = self.closed, chain(self.locations[self.k :], repeat(""))
-        return [
-            name or place
-            for name, place in zip(display_names(closed.names, len(closed)), places, strict=False)
-        ]
 
     @property
     def is_clustering(self) -> bool:
@@ -435,14 +457,6 @@ class Solution:
         before, after = self.today.site_figures["captured"], self.site_figures["captured"]
         return float(before[self.ids[: self.n_existing]].sum() - after[: self.n_existing].sum())
 
-    @property
-    def existing(self) -> Assignment | None:
-        """The existing sites alone, if there are some and the solution has other centres."""
-        problem = self.problem
-        if not problem.n_existing or np.array_equal(self.ids, np.arange(problem.n_existing)):
-            return None
-        return problem.assignment(problem.metric.canonical(problem.sites.places[: problem.n_existing]))
-
     def after_passes(self, n_passes: int) -> Self:
         """With the number of times that the points have been read by now."""
         return replace(self, diagnostics=replace(self.diagnostics, n_passes=n_passes))
@@ -456,6 +470,11 @@ class Solution:
         return type(self)(
             self.problem, assignment, ids, score, self.totals, self.diagnostics, self.provenance
         )
+
+
+def _first_texts(names: Sequence[str], *fallbacks: Sequence[str]) -> list[str]:
+    """For each name itself, or if it is empty the first text in its place that is not."""
+    return [next(filter(None, texts), "") for texts in zip_longest(names, *fallbacks)][: len(names)]
 
 
 def default_column_names(n_columns: int) -> tuple[str, ...]:

@@ -75,11 +75,15 @@ def _result_entries(content: bytes) -> list[str] | None:
 def _store_entries(content: bytes) -> list[str] | None:
     try:
         record = json.loads(content)["attributes"][ATTRIBUTE]
-        amounts = {"weights": record["weight_column"], "loads": record.get("load_column")}
-        files = [BAD_ROWS] * ("skip_bad" in record.get("attributes", ()))
+        entries = {
+            "weights": record["weight_column"] is not None,
+            "loads": record.get("load_column") is not None,
+            "keys": record.get("key_columns"),
+            BAD_ROWS: "skip_bad" in record.get("attributes", ()),
+        }
     except (ValueError, KeyError, TypeError, RecursionError):
         return None
-    return ["points", "skipped", *(name for name, column in amounts.items() if column is not None), *files]
+    return ["points", "skipped", *filter(entries.get, entries)]
 
 
 def _comparison_entries(content: bytes) -> list[str] | None:

@@ -1,17 +1,16 @@
 """The last pass, which writes the labels and measures all that the summary and the report show."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Floats
-from .._blocks import Block, Summary, complete, together
+from .._blocks import Block, Passes, Summary, complete, together
 from .._engine.points import Points
 from .._model.distance import in_metric_unit
-from .._model.groups import GroupedSolution
 from .._model.objectives import Objective
 from .._model.score import scored
 from .._model.solution import Solution
@@ -23,8 +22,6 @@ from .._summaries.service import MeasureBreakdown, MeasureService
 from .._summaries.statistics import Measure, Statistics
 from .._summaries.survey import MeasureDemand, MeasureTotals, Totals
 
-Answers = Mapping[tuple[str, Hashable], Any]
-"""By what was asked, and of which plan."""
 _SAME_PLACE = 1e-9
 """A distance that is only rounding."""
 
@@ -32,7 +29,7 @@ _SAME_PLACE = 1e-9
 def last_pass(
     points: Points,
     solutions: Sequence[Solution],
-    within: Iterable[float | str],
+    within: Iterable[float | str] = (),
     labels: str | None = None,
     breakdown: Mapping[int, str] | None = None,
 ) -> tuple[list[Solution], Density]:
@@ -41,42 +38,163 @@ def last_pass(
     A single solution is scored afresh if these are not the points that it was scored on, and its labels are
     written to the Zarr array at `labels`. `breakdown` has the texts of the rows' keys of that name.
     """
-    metric, solutions = solutions[-1].problem.metric, [_with_today(solution) for solution in solutions]
+    metric = solutions[-1].problem.metric
     limits = [in_metric_unit("within", distance, metric) for distance in within]
-    demand = MeasureDemand(with_places=metric.centers_are_points)
-    asked: dict[tuple[str, Hashable], Summary[Any]] = {}
-    # A block keeps only its latest assignment, so all the questions on one plan come together.
+    baselines = [_baseline_of(solution) for solution in solutions]
+    # The steps of a sweep share their today, which is thus measured once.
+    asked = {plan: _questions(plan, limits, breakdown) for plan in filter(None, [*solutions, *baselines])}
     for solution in solutions:
-        asked |= _questions(solution, solution.assignment, solution, limits, breakdown)
         if len(solutions) == 1 or not solution.score.is_known:
-            asked["statistics", solution] = Measure(solution.assignment)
+            asked[solution]["statistics"] = Measure(solution.assignment)
         if solution.is_clustering:
-            asked["profile", solution] = MeasureProfile(solution.assignment)
-        if (before := _before(solution)) is not None:
-            asked |= _questions(_key_of_today(solution), before, solution, limits, breakdown)
-        if solution.today is not None and not solution.today.score.is_known:
-            asked["statistics", _key_of_today(solution)] = Measure(solution.today.assignment)
-    asked |= {
-        ("totals", None): MeasureTotals(metric),
-        ("density", None): draw_density(points.n_columns),
-        ("demand", None): demand,
-    }
+            asked[solution]["profile"] = MeasureProfile(solution.assignment)
+        if (today := solution.today) is not None and not today.score.is_known:
+            asked[today]["statistics"] = Measure(today.assignment)
+
+    # A block keeps only its latest assignment, so all the questions on one plan come together.
+    summaries = [summary for questions in asked.values() for summary in questions.values()]
+    demand = MeasureDemand(with_places=metric.centers_are_points)
+    summaries += [MeasureTotals(metric), draw_density(points.n_columns), demand]
     announce("Measuring the service levels" if labels is None else "Labelling the points")
     if labels is None:
-        found = points.reduce(list(asked.values()))
+        *found, totals, drawn, sums = points.reduce(summaries)
     else:
-        found = points.write_rows(solutions[0].assignment.label, labels, np.int32, list(asked.values()))
-    answers = dict(zip(asked, found, strict=True))
-    checksum = demand.written(answers["demand", None])
-    measured = [
-        replace(
-            _measured(solution, rescored, answers, limits, breakdown),
-            demand_checksum=checksum,
-            on_demand=_on_demand(solution, answers),
+        *found, totals, drawn, sums = points.write_rows(
+            solutions[0].assignment.label, labels, np.int32, summaries
         )
-        for solution, rescored in zip(solutions, _scored(points, solutions, answers), strict=True)
+
+    in_order = iter(found)
+    answers = {plan: {name: next(in_order) for name in questions} for plan, questions in asked.items()}
+    for baseline in filter(None, baselines):
+        statistics = answers[baseline].get("statistics")
+        if (
+            statistics
+            and math.isinf(statistics.objective)
+            and baseline.problem.objective.quantity != "demand"
+        ):
+            del answers[baseline][
+                "statistics"
+            ]  # Today's sites cannot reach some point, so today has no cost.
+    works = [_measured(plan, own, totals.checked(), limits, breakdown) for plan, own in answers.items()]
+    measured = dict(zip(answers, complete(points, together(works)), strict=True))
+    compared = [
+        _compared(measured[solution], baseline and measured[baseline])
+        for solution, baseline in zip(solutions, baselines, strict=True)
     ]
-    return measured, Density(answers["density", None])
+    return [replace(own, demand_checksum=demand.written(sums)) for own in compared], Density(drawn)
+
+
+def _baseline_of(solution: Solution) -> Solution | None:
+    """What to measure a solution against: today, or else each point at its nearest existing site.
+
+    Groups have measured their own todays, since a point may use only the sites of its group.
+    """
+    problem = solution.problem
+    if problem.by is not None:
+        return None
+    if solution.today is not None or solution.is_given or not (problem.n_existing and solution.changes_sites):
+        return solution.today
+    return Solution.given(problem.today())
+
+
+def _questions(
+    plan: Solution, limits: Sequence[float], breakdown: Mapping[int, str] | None
+) -> dict[str, Summary[Any]]:
+    assignment, objective = plan.assignment, plan.problem.objective
+    questions: dict[str, Summary[Any]] = {
+        "service": MeasureService(assignment, limits),
+        "on demand": _FindSitesOnDemand(assignment),
+    }
+    if breakdown is not None:
+        questions["breakdown"] = MeasureBreakdown(assignment, _with_radius(limits, plan))
+        if objective.gains(assignment, plan.attractions) is not None:
+            questions["gained"] = _MeasureGained(objective, assignment, plan.attractions)
+    return questions
+
+
+def _with_radius(limits: Sequence[float], plan: Solution) -> list[float]:
+    return sorted({*limits, *([] if plan.problem.radius is None else [plan.problem.radius])})
+
+
+def _measured(
+    plan: Solution,
+    answers: Mapping[str, Any],
+    totals: Totals,
+    limits: Sequence[float],
+    breakdown: Mapping[int, str] | None,
+) -> Passes[Solution]:
+    """The plan with the answers to its questions, and with a score that holds for these points."""
+    if "statistics" in answers and not _holds(plan, answers["statistics"], totals):
+        score = yield from scored(
+            plan.problem.objective, plan.assignment, answers["statistics"], plan.attractions
+        )
+        if plan.score.is_known and plan.today is not None and plan.today.score.is_known:
+            plan = replace(plan, today=None)  # It too was scored on other points.
+        plan = replace(plan, score=score, totals=totals, lower_bound=None)
+    return replace(
+        plan,
+        service=answers["service"],
+        on_demand=sorted(answers["on demand"]),
+        profile=answers.get("profile"),
+        breakdown=None
+        if breakdown is None
+        else _breakdown_rows(answers, _with_radius(limits, plan), breakdown),
+    )
+
+
+def _holds(solution: Solution, statistics: Statistics, totals: Totals) -> bool:
+    """Whether the solution was scored on these points. Another chunking changes the last digits of a sum."""
+    return (
+        np.array_equal(statistics.counts, solution.score.counts)
+        and math.isclose(statistics.objective, solution.score.total_distance)
+        and math.isclose(totals.weight, solution.totals.weight)
+        and totals[:2] == solution.totals[:2]
+    )
+
+
+def _compared(solution: Solution, baseline: Solution | None) -> Solution:
+    """A measured solution with what was found of its baseline."""
+    today = solution.today
+    if baseline is None:
+        if today is not None and today.levels.within == solution.levels.within:
+            return replace(solution, baseline=today.service)
+        return replace(solution, baseline=None, today=None)
+    for row, old in zip(solution.breakdown or (), baseline.breakdown or (), strict=True):
+        row["baseline"] = {name: old[name] for name in old if name not in ("value", "n_points", "weight")}
+    # The baseline's sites are numbered by their ids, which finds those that close.
+    closed = np.flatnonzero(np.isin(solution.problem.n_fixed + solution.closed_rows, baseline.on_demand))
+    return replace(
+        solution,
+        baseline=baseline.service,
+        today=baseline if today is not None and math.isfinite(baseline.score.objective) else None,
+        on_demand=[*solution.on_demand, *(solution.k + closed).tolist()],
+    )
+
+
+def _breakdown_rows(
+    answers: Mapping[str, Any], limits: Sequence[float], texts: Mapping[int, str]
+) -> list[dict[str, Any]]:
+    """In the order of the values."""
+    found, gained = answers["breakdown"], answers.get("gained")
+    rows = [
+        {
+            "value": texts.get(code, ""),
+            "n_points": int(n_points),
+            "weight": weight,
+            "mean_distance": cost / reached if reached else math.nan,
+            "max_distance": farthest if reached else math.nan,
+            "within": [
+                {"distance": limit, "share": min(part / weight, 1.0)}
+                for limit, part in zip(limits, within, strict=True)
+            ],
+            "unserved_weight": unserved,
+            **({} if gained is None else {"gained": min(gained[code] / weight, 1.0)}),
+        }
+        for code, n_points, weight, reached, cost, unserved, within, farthest in zip(
+            *(values.tolist() for values in found), strict=True
+        )
+    ]
+    return sorted(rows, key=lambda row: row["value"])
 
 
 @dataclass(frozen=True)
@@ -90,61 +208,6 @@ class _FindSitesOnDemand:
 
     def merge(self, left: set[int], right: set[int]) -> set[int]:
         return left | right
-
-
-def _on_demand(solution: Solution, answers: Answers) -> list[int]:
-    """Today's sites are numbered by their ids, which finds those that close."""
-    existing = answers.get(("on demand", _key_of_today(solution)), set()) if _before(solution) else set()
-    closed = solution.problem.n_fixed + solution.closed_rows
-    later = [solution.k + place for place, site in enumerate(closed.tolist()) if site in existing]
-    return sorted(answers["on demand", solution]) + later
-
-
-def _with_today(solution: Solution) -> Solution:
-    """A loaded solution has lost its today, which is known again if it only sends points to the nearest."""
-    problem = solution.problem
-    if solution.today or solution.existing is None or problem.capacity or solution.supply:
-        return solution
-    existing = problem.sites.take(np.arange(problem.n_existing))
-    return replace(solution, today=Solution.given(problem.with_only(existing)))
-
-
-def _before(solution: Solution) -> Assignment | None:
-    """What to measure the solution against. Groups have measured their todays themselves."""
-    if isinstance(solution, GroupedSolution):
-        return None
-    return solution.existing if solution.today is None else solution.today.assignment
-
-
-def _key_of_today(solution: Solution) -> Hashable:
-    """Equal for the plans of a sweep that have the same today, so that it is measured once."""
-    today = solution.today
-    if today is not None and today.score.is_known:
-        return today
-    return today is None, repr(solution.problem.objective), solution.problem.distance.detour
-
-
-def _breakdown_limits(solution: Solution, limits: Sequence[float]) -> list[float]:
-    return sorted({*limits, *([] if solution.problem.radius is None else [solution.problem.radius])})
-
-
-def _questions(
-    key: Hashable,
-    assignment: Assignment,
-    solution: Solution,
-    limits: Sequence[float],
-    breakdown: Mapping[int, str] | None,
-) -> dict[tuple[str, Hashable], Summary[Any]]:
-    asked: dict[tuple[str, Hashable], Summary[Any]] = {
-        ("service", key): MeasureService(assignment, limits),
-        ("on demand", key): _FindSitesOnDemand(assignment),
-    }
-    if breakdown is not None:
-        asked["breakdown", key] = MeasureBreakdown(assignment, _breakdown_limits(solution, limits))
-        plan = solution if assignment is solution.assignment else solution.today
-        if plan is not None and plan.problem.objective.gains(assignment, plan.attractions) is not None:
-            asked["gained", key] = _MeasureGained(plan.problem.objective, assignment, plan.attractions)
-    return asked
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,101 +228,3 @@ class _MeasureGained:
 
     def merge(self, left: dict[int, float], right: dict[int, float]) -> dict[int, float]:
         return {code: left.get(code, 0.0) + right.get(code, 0.0) for code in left | right}
-
-
-def _scored(points: Points, solutions: Sequence[Solution], answers: Answers) -> list[Solution]:
-    """The solutions and their todays, with scores that hold for these points."""
-    totals, unscored = answers["totals", None].checked(), dict[Hashable, Solution]()
-    for solution in solutions:
-        if ("statistics", solution) in answers and not _holds(
-            solution, answers["statistics", solution], totals
-        ):
-            unscored[solution] = solution
-        if (today := solution.today) is not None and not today.score.is_known:
-            is_endless = math.isinf(answers["statistics", _key_of_today(solution)].objective)
-            # If today's sites cannot reach some point, today has no cost to compare with.
-            if not is_endless or today.problem.objective.quantity == "demand":
-                unscored[_key_of_today(solution)] = today
-    works = [
-        scored(own.problem.objective, own.assignment, answers["statistics", key], own.attractions)
-        for key, own in unscored.items()
-    ]
-    scores = dict(zip(unscored, complete(points, together(works)), strict=True))
-
-    def rescored(solution: Solution) -> Solution:
-        today, key = solution.today, _key_of_today(solution)
-        if today is not None and key in scores and math.isfinite(scores[key].objective):
-            today = replace(today, score=scores[key], totals=totals)
-        elif today and (not today.score.is_known or (solution in scores and solution.score.is_known)):
-            today = None  # It has no score, or one for other points.
-        if solution in scores:
-            return replace(solution, score=scores[solution], totals=totals, lower_bound=None, today=today)
-        return replace(solution, today=today)
-
-    return [rescored(solution) for solution in solutions]
-
-
-def _holds(solution: Solution, statistics: Statistics, totals: Totals) -> bool:
-    """Whether the solution was scored on these points. Another chunking changes the last digits of a sum."""
-    return (
-        np.array_equal(statistics.counts, solution.score.counts)
-        and math.isclose(statistics.objective, solution.score.total_distance)
-        and math.isclose(totals.weight, solution.totals.weight)
-        and totals[:2] == solution.totals[:2]
-    )
-
-
-def _measured(
-    asked: Solution,
-    solution: Solution,
-    answers: Answers,
-    limits: Sequence[float],
-    texts: Mapping[int, str] | None,
-) -> Solution:
-    """`solution` is `asked` with its scores."""
-    key = None if _before(asked) is None else _key_of_today(asked)
-    baseline, today, rows = answers.get(("service", key)), solution.today, None
-    if key is None and today is not None:
-        baseline = today.levels if today.levels.within == answers["service", asked].within else None
-    if texts is not None:
-        own_limits = _breakdown_limits(solution, limits)
-        rows = _breakdown_rows(answers, asked, own_limits, texts)
-        if key is not None:
-            for row, old in zip(rows, _breakdown_rows(answers, key, own_limits, texts), strict=True):
-                row["baseline"] = {
-                    name: old[name] for name in old if name not in ("value", "n_points", "weight")
-                }
-    return replace(
-        solution,
-        service=answers["service", asked],
-        baseline=baseline,
-        today=replace(today, service=baseline) if today and baseline else None,
-        profile=answers.get(("profile", asked)),
-        breakdown=rows,
-    )
-
-
-def _breakdown_rows(
-    answers: Answers, key: Hashable, limits: Sequence[float], texts: Mapping[int, str]
-) -> list[dict[str, Any]]:
-    """In the order of the values."""
-    found, gained = answers["breakdown", key], answers.get(("gained", key))
-    rows = [
-        {
-            "value": texts.get(code, ""),
-            "n_points": int(n_points),
-            "weight": weight,
-            "mean_distance": cost / reached if reached else math.nan,
-            "max_distance": farthest if reached else math.nan,
-            "within": [
-                {"distance": limit, "share": min(part / weight, 1.0)}
-                for limit, part in zip(limits, within, strict=True)
-            ],
-            "unserved_weight": unserved,
-            **({} if gained is None else {"gained": min(gained[code] / weight, 1.0)}),
-        }
-        for code, n_points, weight, reached, cost, unserved, within, farthest in zip(
-            *(values.tolist() for values in found), strict=True
-        )
-    ]
-    return sorted(rows, key=lambda row: row["value"])

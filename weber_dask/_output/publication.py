@@ -6,8 +6,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any
 
-import pyarrow as pa
-
 from .._crs import is_geographic, is_projected
 from .._engine.locations import shared_folder
 from .._errors import InputError, option
@@ -21,7 +19,7 @@ from .._readers.dataset import Dataset
 from .._summaries.draws import Density
 from . import summary, tables
 from .cost_to_serve import added_columns
-from .draft import BAD_ROWS, LABELS, PARTITIONS, REPORT, Draft
+from .draft import BAD_ROWS, LABELS, PARTITIONS, REPORT, Draft, drafting
 from .exports import EXPORTS, Contents, exports_named
 from .last_pass import last_pass
 from .place_names import locate_sites, with_places
@@ -133,10 +131,10 @@ class Publication:
         """The page of one solution, or of the `Varied.steps` of a sweep."""
         return self._page(*self.measured(solutions))
 
-    def site_table(self, solution: Solution) -> pa.Table:
-        """What centers.csv holds. The points are read unless the solution is `measured` already."""
-        measured = solution if solution.service else self.measured([solution])[0][0]
-        return tables.center_table(record_of(measured))
+    def save(self, solution: Solution, folder: Any, *, overwrite: bool) -> None:
+        with drafting(folder, overwrite=overwrite) as draft:
+            draft.require_room(self.files(solution.problem), self.data.paths)
+            self.write(draft, solution)
 
     def measured(
         self, solutions: Sequence[Solution], labels: str | None = None
@@ -160,28 +158,15 @@ class Publication:
             self.outputs.confidential or earlier.confidential or any(own.confidential for own in sites)
         )
         input_warnings = [*map(without_credentials, data.warnings), *earlier.input_warnings]
-        provenance = Provenance(
-            columns=data.columns or earlier.columns,
-            crs=data.crs or earlier.crs,
-            source_crs=data.source_crs or earlier.source_crs,
-            weight_column=data.weight_column,
-            load_column=data.load_column,
-            weight_factor=data.factor,
-            weight_scale=data.options.scale,
-            breakdown_column=data.options.breakdown or "group",
-            skipped_weight=data.skipped_weight,
+        provenance = replace(
+            provenance_of(data, earlier),
             name_column=None if confidential else data.options.name,
-            cell_order=data.cell_order,
-            inputs=tuple(map(without_credentials, data.inputs)),
-            file_sizes=earlier.file_sizes,
             command=tuple(self.command),
             confidential=confidential,
             input_warnings=tuple(dict.fromkeys(input_warnings)),
         )
-        provenance = provenance.with_remarks(
-            [*data.notes, *earlier.notes], [*data.warnings, *earlier.warnings]
-        )
-        return replace(solution, provenance=provenance)
+        notes, warnings = [*data.notes, *earlier.notes], [*data.warnings, *earlier.warnings]
+        return replace(solution, provenance=provenance.with_remarks(notes, warnings))
 
     def _shared_files(self, problem: Formulation) -> list[str]:
         """Those that a sweep has too."""
@@ -234,6 +219,25 @@ class Publication:
                 parameter="assignments",
             )
         return asked or self.data.default_assignments
+
+
+def provenance_of(data: Dataset, earlier: Provenance | None = None) -> Provenance:
+    """Where these points came from. What they do not say of their coordinates, an `earlier` one may."""
+    earlier = earlier or Provenance()
+    return Provenance(
+        columns=data.columns or earlier.columns,
+        crs=data.crs or earlier.crs,
+        source_crs=data.source_crs or earlier.source_crs,
+        weight_column=data.weight_column,
+        load_column=data.load_column,
+        weight_factor=data.factor,
+        weight_scale=data.options.scale,
+        breakdown_column=data.options.breakdown or "group",
+        skipped_weight=data.skipped_weight,
+        cell_order=data.cell_order,
+        inputs=tuple(map(without_credentials, data.inputs)),
+        file_sizes=earlier.file_sizes,
+    )
 
 
 def commit_solution(draft: Draft, record: summary.Record) -> summary.Record:

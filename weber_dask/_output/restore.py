@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -17,11 +17,10 @@ from .._model.count import Count
 from .._model.distance import Distance
 from .._model.domains import InRegion
 from .._model.formulation import SITE_ARGUMENTS, Formulation, formulation_of
-from .._model.groups import Group, GroupedFormulation, GroupedSolution
 from .._model.rules.lane_costs import LaneTable
 from .._model.score import Score, Supply
 from .._model.sites import ATTRIBUTES, SiteTable
-from .._model.solution import Diagnostics, Provenance, Solution, default_column_names
+from .._model.solution import Diagnostics, Group, Provenance, Solution, default_column_names
 from .._readers.roads.network import describes_roads, restore_roads
 from .._summaries.assignment import Assignment
 from .._summaries.capacity.points import Lanes
@@ -38,7 +37,7 @@ def restore_solution(
 ) -> Solution:
     """`metric` is the user's own gauge, if the result was made with one.
 
-    A result with a plan for each group is refused, unless the caller can take a `GroupedSolution`.
+    A result with a plan for each group is refused, unless the caller can take a `grouped` one.
     """
     if "groups" in record and not grouped:
         raise _no_one_rule(folder.shown)
@@ -57,7 +56,7 @@ def restore_solution(
 def saved_sites(folder: Folder, record: Record) -> tuple[SiteTable, Provenance]:
     """Only a result's centres, with their names and the meaning of their columns."""
     solution = without_metric(folder, record)
-    return replace(solution.open_sites, confidential=solution.provenance.confidential), solution.provenance
+    return solution.open_sites, solution.provenance
 
 
 def without_metric(folder: Folder, record: Record, *, grouped: bool = False) -> Solution:
@@ -129,19 +128,18 @@ def _no_one_rule(result: str) -> InputError:
     )
 
 
-def _grouped(record: Record, metric: Any) -> GroupedSolution:
+def _grouped(record: Record, metric: Any) -> Solution:
     """The record has the sites of all the groups, and the limits on the number of each group's."""
     settings = dict(record["settings"])
     by, count = settings.pop("by"), Count.of(settings)
     unlimited = {name: value for name, value in settings.items() if name not in Count.option_names()}
     whole = _solution(record | {"settings": unlimited | {"penalty": count.penalty}}, metric)
-    parts = {field.name: getattr(whole.problem, field.name) for field in fields(Formulation)}
-    parts["count"] = count
-    joined: dict[str, Any] = {field.name: getattr(whole, field.name) for field in fields(Solution)} | {
-        "problem": GroupedFormulation(**parts, by=by),
-        "assignment": _ByGroup(whole.problem.metric, whole.centers),
-    }
-    return GroupedSolution(**joined, groups=[_group(whole, figures) for figures in record["groups"]])
+    return replace(
+        whole,
+        problem=replace(whole.problem, count=count, by=by),
+        assignment=_ByGroup(whole.problem.metric, whole.centers),
+        groups=[_group(whole, figures) for figures in record["groups"]],
+    )
 
 
 def _group(whole: Solution, figures: Record) -> Group:

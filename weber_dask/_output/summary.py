@@ -10,13 +10,14 @@ import numpy as np
 
 from .._errors import InputError
 from .._metrics.matrix import Matrix
-from .._model.groups import GroupedSolution
 from .._model.solution import NoPlan, Solution, Step, proof_sentence
 from .._version import __version__
 from .cost_to_serve import costs_by_site
 from .folder import Folder
 
 NAME = "summary.json"
+LEDGER = "scenarios.json"
+"""What a study keeps beside the results of its scenarios."""
 FORMAT_VERSION = 3
 _GENERATOR = "weber-dask"
 
@@ -52,6 +53,9 @@ def read_summary(folder: Folder) -> Record:
         raise FileNotFoundError(f"There is no result at {folder.shown}: the folder does not exist.")
     if folder.is_file():
         raise InputError(f"{folder.shown} is a file. A result is the folder that holds {NAME}.")
+    if not folder.is_file(NAME) and folder.is_file(LEDGER):
+        example = next((name for name in folder.names() if folder.is_file(f"{name}/{NAME}")), "NAME")
+        raise InputError(f"{folder.shown} is a study. Choose a scenario, such as {folder.show(example)}.")
     if not folder.is_file(NAME):
         raise FileNotFoundError(
             f"{folder.shown} has no {NAME}: it is no result, or the run that wrote it did not finish."
@@ -123,7 +127,7 @@ class Varied:
 
 
 def record_of(solution: Solution) -> Record:
-    """What `restored` reads back, and the service levels and provenance if the points were read for them."""
+    """What `restore_solution` reads back, and if it was measured its service levels and provenance."""
     problem, score, diagnostics = solution.problem, solution.score, solution.diagnostics
     provenance, costs = solution.provenance, solution.costs
     return {
@@ -171,7 +175,7 @@ def record_of(solution: Solution) -> Record:
         "sites": _by_center(solution),
         **({"site_figures": solution.site_figures} if solution.site_figures else {}),
         **_of_the_plan(solution),
-        **({"groups": _of_the_groups(solution)} if isinstance(solution, GroupedSolution) else {}),
+        **({} if problem.by is None else {"groups": _of_the_groups(solution)}),
         "history": diagnostics.history,
         "settings": _settings(solution),
     }
@@ -286,7 +290,7 @@ def _of_the_plan(solution: Solution) -> Record:
     return record
 
 
-def _of_the_groups(solution: GroupedSolution) -> list[Record]:
+def _of_the_groups(solution: Solution) -> list[Record]:
     """Each group's own figures. Its `centers` are their numbers among those of all the groups."""
     records = [(group, record_of(group.solution)) for group in solution.groups]
     return [
@@ -309,8 +313,10 @@ def _of_the_points(solution: Solution) -> Record:
     }
     if provenance.weight_factor != 1 or provenance.weight_scale:
         record |= {"weight_factor": provenance.weight_factor, "weight_scale": provenance.weight_scale}
+    if any(solution.locations) or any(solution.own_names):
+        record["titles"] = solution.titles
     if any(solution.locations):
-        record |= {"titles": solution.titles, "locations": solution.locations}
+        record["locations"] = solution.locations
     if solution.map_sites is not None and isinstance(metric, Matrix):
         record["map"] = {"columns": metric.map_columns, "crs": metric.map_crs, "sites": solution.map_sites}
     if solution.breakdown is not None:

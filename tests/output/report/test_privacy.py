@@ -96,4 +96,7 @@ def test_the_site_files_of_a_confidential_result_keep_a_later_run_confidential(w
         assert out.summary["confidential"] and "confidential" not in out.summary["site_names"], sites
         assert "Patient" not in sent(out)["report.html"]
     assert weber("fit patients.csv --fixed copy.csv -k 3 --effort 0 --overwrite").summary["confidential"]
+    for role in ("--suppliers copy.csv", "--objective share --decay nearest --competitors first"):
+        out = weber(f"assign patients.csv --name name --centers old.csv {role} --overwrite")
+        assert out.summary["confidential"] and "Patient" not in sent(out)["report.html"]
     assert "confidential" not in weber("assign patients.csv --centers old.csv --overwrite").rows()[0]

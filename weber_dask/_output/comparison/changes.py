@@ -15,7 +15,6 @@ from ..._readers.arrow_arrays import as_text, from_numpy, is_binary_type, text_a
 from ..._readers.assignments import AddedColumns
 from ..._readers.spreadsheet import CsvWriter, free_name
 from ..._summaries.assignment import Assignment
-from ..report.map_plan import own_names
 from ..territories import NO_SITE
 from .scenario import Demand, Scenario
 
@@ -47,7 +46,7 @@ def common_numbers(scenarios: Sequence[Scenario]) -> list[Indices]:
     slack = _SAME_PLACE * float(np.linalg.norm(np.ptp(np.concatenate(positions), axis=0)))
     known, found = dict[int, _Site](), []
     for scenario, places in zip(scenarios, positions, strict=True):
-        names, columns = own_names(scenario.solution), scenario.solution.site_names.values()
+        names, columns = scenario.solution.own_names, scenario.solution.site_names.values()
         sites = [
             _Site(places[center], is_free, names[center], {texts[center] for texts in columns})
             for center, is_free in enumerate(scenario.is_free)

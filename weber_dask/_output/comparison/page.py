@@ -22,7 +22,7 @@ from ..report.document import (
     shares,
     within_size_limit,
 )
-from ..report.map_plan import MapPlan, MapSample, SiteKind, conceal, own_names, served
+from ..report.map_plan import MapPlan, MapSample, SiteKind, conceal, served
 from ..report.numbers import printable, sentences, told_apart
 from ..report.scene import Overlay, Scene, Space, road_credit, sample_size
 from ..report.tables import WITHHELD, is_withheld
@@ -190,7 +190,7 @@ def _plan(comparison: SideBySide, index: int, sample: MapSample) -> MapPlan:
         numbers=np.append(own, closed),
         kinds=kinds,
         titles=[comparison.titles[number] for number in np.append(own, closed).tolist()],
-        is_public=np.append(own_names(scenario.solution), np.array(own_names(first.solution))[closed]) != "",
+        is_public=np.append(scenario.solution.own_names, np.array(first.solution.own_names)[closed]) != "",
         labels=labels,
         marked=moved,
         rule=rule and rule.for_new_points(),

@@ -20,7 +20,6 @@ from ..._model.solution import percent_at_most
 from ..._phrases import and_joined, counted
 from ..._progress import announce
 from ..place_names import NEAR_KM, ground_unit, locations_of
-from ..report.map_plan import own_names
 from ..report.numbers import (
     Ruler,
     in_words,
@@ -31,7 +30,7 @@ from ..report.numbers import (
     with_shares_within,
     within_heading,
 )
-from ..report.wording import FEWEST_TO_SHOW, for_readers
+from ..report.wording import FEWEST_TO_SHOW, for_readers, no_plan_sentence
 from ..summary import plain
 from ..tables import COST_COLUMNS
 from .changes import Change, Moves, common_numbers
@@ -77,7 +76,7 @@ class SideBySide:
     def titles(self) -> list[str]:
         """For each site its own name in any scenario, or else the first place that it is given."""
         titles = [""] * (1 + max(int(own.max()) for own in self.numbers))
-        for names_in in (lambda scenario: own_names(scenario.solution), self._locations):
+        for names_in in (lambda scenario: scenario.solution.own_names, self._locations):
             for scenario, numbers in zip(self.scenarios, self.numbers, strict=True):
                 for number, title in zip(numbers.tolist(), names_in(scenario), strict=False):
                     titles[number] = titles[number] or title
@@ -221,14 +220,14 @@ class SideBySide:
         elsewhere = [f"“{own.name}”" for own in others.values() if not own.has_points_of(first)]
         skipped = max(own.solution.skipped_share for own in scenarios)
         remarks = {
-            "The demand differs among them, so it is fairer to compare for each unit.": self.demands_differ,
+            "The scenarios’ demand differs, so compare the figures for each unit.": self.demands_differ,
             f"The points of {and_joined(elsewhere)} differ, so who moves is unknown.": elsewhere,
             f"Up to {percent(skipped)} of the demand was skipped. All figures are of the rest.": skipped,
-            f"They measure distance in different ways: {', '.join(metrics)}.": len(metrics) > 1,
-            "Their total costs are on different terms, so the service is the fairer comparison.": (
+            f"The scenarios measure distance in different ways: {', '.join(metrics)}.": len(metrics) > 1,
+            "The scenarios’ total costs are on different terms, so compare the service.": (
                 n_costs > 1 and len(self._kinds_of_cost) > 1
             ),
-            "They charge transport at different rates.": (
+            "The scenarios charge transport at different rates.": (
                 self.costs_are_alike and len({own.solution.problem.rate for own in scenarios}) > 1
             ),
             "The demand could not be read again from the assignments or the input, so only points are "
@@ -299,7 +298,8 @@ def differences(comparison: SideBySide) -> list[tuple[str, str]]:
     """Each scenario's name, and what it changes from the first, or why it has no plan."""
     texts = {own.name: _difference(comparison, index) for index, own in enumerate(comparison.scenarios)}
     texts |= {
-        name: f"No plan. {for_readers(why, shows_names=False)}" for name, why in comparison.unsolved.items()
+        name: no_plan_sentence(for_readers(why, shows_names=False))
+        for name, why in comparison.unsolved.items()
     }
     return list(zip(told_apart(comparison.names, 40), map(texts.__getitem__, comparison.names), strict=True))
 

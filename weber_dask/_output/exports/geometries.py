@@ -14,7 +14,6 @@ from ..._crs import convert, is_geographic, is_projected, swap_if_geographic
 from ..._engine.points import Points
 from ..._geo.shapes import Shapes
 from ..._metrics.matrix import Matrix
-from ..._model.groups import GroupedSolution
 from ..._model.sites import SiteTable
 from ..._model.solution import Solution
 from ..._progress import note
@@ -138,7 +137,7 @@ class PlanMap:
         """A polygon for each site. Each group has a map of its own, and `n_maps` are drawn like this one."""
         solution, known = self.solution, ~np.isnan(self.demand_xy).any(axis=1)
         xy, labels = self.demand_xy[known], self.demand.labels[known]
-        if not isinstance(solution, GroupedSolution):
+        if not solution.groups:
             return self._territories(solution, xy, labels, self.site_xy, n_maps)
         polygons, n_maps = np.full(solution.k, None), n_maps * len(solution.groups)
         order = np.argsort(labels, kind="stable")

@@ -9,7 +9,6 @@ import numpy as np
 from ..._arrays import Indices
 from ..._crs import WGS84, convert
 from ..._geo.polygons import is_in_water
-from ..._model.groups import GroupedSolution
 from ..._model.rules import Budget, CoverEach
 from ..._model.solution import Solution, proof_sentence
 from ..._phrases import and_joined, counted
@@ -302,7 +301,7 @@ def _money(plan: Solution) -> str:
 def _investment(plan: Solution) -> str:
     if plan.investments is None or (budget := plan.problem.rule(Budget)) is None:
         return ""
-    each = " for each group" * isinstance(plan, GroupedSolution)
+    each = " for each group" * bool(plan.groups)
     return f"It invests {in_words(plan.investments.sum())}, with a budget of {in_words(budget.amount)}{each}."
 
 

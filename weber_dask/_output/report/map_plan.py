@@ -121,7 +121,7 @@ def map_plan(solution: Solution, numbers: Indices, sample: MapSample) -> MapPlan
         numbers=np.append(numbers, -1 - solution.closed_rows),
         kinds=kinds,
         titles=[*solution.titles, *solution.closed_titles],
-        is_public=np.array([*own_names(solution), *display_names(closed.names, len(closed))]) != "",
+        is_public=np.array([*solution.own_names, *display_names(closed.names, len(closed))]) != "",
         labels=labels,
         marked=marked,
         rule=solution.assignment.for_new_points() if has_rule else None,
@@ -149,12 +149,6 @@ def _spots(solution: Solution) -> Iterator[Spot]:
         point = service.farthest_point[None]
         [place] = metric.map_places(point) if isinstance(metric, Matrix) else point
         yield Spot("worst", f"Worst served: {ruler_of(solution).distance(service.max_distance)}", place)
-
-
-def own_names(solution: Solution) -> list[str]:
-    """Of the centres, from the site files. The name of a site's group is not its own."""
-    by = getattr(solution.problem, "by", None)
-    return display_names({key: own for key, own in solution.site_names.items() if key != by}, solution.k)
 
 
 def promised_distance(solution: Solution) -> float:

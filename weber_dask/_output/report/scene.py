@@ -15,7 +15,7 @@ from ..._metrics.roads import RoadDistance
 from ..._model.solution import Solution
 from ..._phrases import counted
 from ..._summaries.draws import Density
-from ..place_names import TOWNS_CREDIT, ground_unit, public_towns, stated_site_places
+from ..place_names import TOWNS_CREDIT, Towns, ground_unit, public_towns, stated_site_places
 from ..territories import NO_SITE
 from . import drawing
 from .background import OSM_CREDIT, Background, is_from_osm
@@ -31,6 +31,7 @@ _MOST_TERRITORIES = 3000
 _MOST_SEGMENTS = 120_000
 _MOST_PLACES = 600
 _MOST_FLOWS = 2000
+_MOST_AREAS = 500
 _MOST_ASTRAY = 0.05
 """With more of the demand than this served from outside its territory, territories would mislead."""
 
@@ -163,23 +164,20 @@ class Scene:
         """The towns around which the marked demand lies, each with its share of all, the largest first."""
         if self.view.earth is None or not plan.marked.any():
             return []
+        # Only the larger towns are tried, or a city would be lost among its own suburbs.
+        public, large = public_towns(), self.towns[0][:_MOST_AREAS]
+        if not len(large):
+            return []
+        towns = Towns([public.names[own] for own in large], public.places[large], public.sizes[large])
         # A grid of a hundredth of the map is fine enough, and spares a search for each point.
-        public, side = public_towns(), self.view.frame.width / 100
-        rows = np.flatnonzero(plan.marked)
-        rows = rows[np.argsort(-self.sample.weights[rows], kind="stable")]
-        places = self.space.in_degrees(self.sample.points[rows])
-        weights = self.sample.weights[rows] * self.sample.share / self.sample.weights.sum()
+        places, side = self.space.in_degrees(self.sample.points[plan.marked]), self.view.frame.width / 100
         cells = self.view.earth.project(places) // side
         _, firsts, cell_of = np.unique(cells, axis=0, return_index=True, return_inverse=True)
-        towns = public.landmarks(places[firsts], 4 * side, max(15 * side, 25.0))[cell_of, 0]
-        # An area in which one point has much of the demand is called by the town that this point lies in.
-        _, heaviest, area_of = np.unique(towns, return_index=True, return_inverse=True)
-        homes = public.landmarks(places[heaviest], 2.0, 10.0)[:, 0]
-        is_renamed = (homes >= 0) & (4 * weights[heaviest] >= np.bincount(area_of, weights))
-        towns = np.where(is_renamed[area_of], homes[area_of], towns)
-        shares = np.bincount(towns[towns >= 0], weights[towns >= 0])
+        areas = towns.landmarks(places[firsts], 4 * side, max(15 * side, 25.0))[cell_of, 0]
+        weights = self.sample.weights[plan.marked] * self.sample.share / self.sample.weights.sum()
+        shares = np.bincount(areas[areas >= 0], weights[areas >= 0])
         order = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
-        return [(f"{public.names[own]} ({public.regions[own]})", shares[own]) for own in order]
+        return [(f"{towns.names[own]} ({public.regions[large[own]]})", shares[own]) for own in order]
 
     def bounds(self, plan: MapPlan, centers: Indices) -> list[float]:
         """The left, bottom, right and top of some centres and their demand, in fractions of the frame."""

@@ -11,9 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..._arrays import Floats, Indices
-from ..._model.groups import Group, GroupedSolution
 from ..._model.sites import display_names
-from ..._model.solution import Solution
+from ..._model.solution import Group, Solution
 from ..._phrases import and_joined
 from ..._summaries.service import ServiceLevels
 from ..cost_to_serve import costs_by_site
@@ -344,21 +343,20 @@ def left_out_table(plan: Solution, mapped: MapPlan, scene: Scene | None, words: 
 
 def heaviest_groups(plan: Solution, most: int) -> list[Group]:
     """In their own order."""
-    groups = plan.groups if isinstance(plan, GroupedSolution) else []
-    weights = [-group.solution.totals.weight for group in groups]
-    return [groups[index] for index in np.sort(np.argsort(weights, kind="stable")[:most])]
+    weights = [-group.solution.totals.weight for group in plan.groups]
+    return [plan.groups[index] for index in np.sort(np.argsort(weights, kind="stable")[:most])]
 
 
 def group_table(plan: Solution, words: Wording, most: int) -> Table | None:
     """A row for each group of a fit by groups."""
-    if not isinstance(plan, GroupedSolution):
+    if plan.problem.by is None:
         return None
     groups = heaviest_groups(plan, most)
     plans = [group.solution if words.may_show(group.solution.totals.n_points) else None for group in groups]
     each = _figure_of_each(plans)
     share = each(lambda own: own.totals.weight) / plan.totals.weight
     columns = [
-        names(plan.by, [group.name or "(empty)" for group in groups]),
+        names(plan.problem.by, [group.name or "(empty)" for group in groups]),
         amounts(f"{words.site.title()}s", np.array([group.solution.k for group in groups])),
         amounts("Points", each(lambda own: own.totals.n_points)),
         shares("Share", share, largest(share)),

@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 
-from ..._model.groups import GroupedSolution
 from ..._model.objectives import OBJECTIVES, Objective
 from ..._model.rules import RULES
 from ..._model.solution import Solution
@@ -131,6 +130,10 @@ def for_readers(message: str, *, shows_names: bool) -> str:
     return " ".join([sentences[0], *(text for text in sentences[1:] if not _ADVICE.search(text))])
 
 
+def no_plan_sentence(reason: str) -> str:
+    return reason if reason.startswith("No plan") else f"No plan. {reason}"
+
+
 def skipped_sentence(share: float, *, is_weighted: bool) -> str:
     if not share:
         return ""
@@ -184,7 +187,7 @@ class Wording:
 
     @property
     def varied_title(self) -> str:
-        each = f" in each {printable(self.last.by, 40)}" if isinstance(self.last, GroupedSolution) else ""
+        each = f" in each {printable(self.problem.by, 40)}" if self.problem.by else ""
         titles = {"k": f"Number of {self.site}s{each}", "cover": "Required share"}
         return titles.get(self.varied, self.varied.replace("-", " ").capitalize())
 
