@@ -5,18 +5,10 @@ Tables here have a row for each centre, so that the inner loops run over the poi
 
 import numpy as np
 
-from ..._arrays import Floats, Indices, Labels
+from ..._arrays import Floats, Labels
 from ..compiler import compiled
 from ..lanes import WIDTH, get_within, greater, if_less, lesser, spread, store
 from ..pointers import at
-from ..traversal import find_nearest
-
-
-@compiled
-def fill_distances(routines: Indices, points: Floats, centers: Floats, table: Floats) -> None:
-    unused = np.empty(len(points), np.int32)
-    for label in range(len(centers)):
-        find_nearest(routines, points, centers[label : label + 1], unused, table[label])
 
 
 @compiled

@@ -188,7 +188,7 @@ class MarketShare(Objective):
         everyone = np.concatenate([centers, metric.embed_centers(self._rivals.places)])
         attractions = np.append(attractions, self._rivals.column("attraction"))
         for rows in tiles(metric, len(points), len(everyone)):
-            pulls = self._pulls(metric.table_by_center(points[rows], everyone), attractions)[1]
+            pulls = self._pulls(metric.table(points[rows], everyone).T, attractions)[1]
             totals = pulls.sum(axis=0)
             yield rows, pulls[: len(centers)] / np.where(totals > 0, totals, 1.0)
 
@@ -210,7 +210,7 @@ class MarketShare(Objective):
     def rivalry(self, metric: Metric, points: Floats) -> Rivalry:
         rivals, found = metric.embed_centers(self._rivals.places), Rivalry(*np.empty((2, len(points))))
         for rows in tiles(metric, len(points), len(rivals)):
-            table = metric.table_by_center(points[rows], rivals)
+            table = metric.table(points[rows], rivals).T
             found.nearest[rows], pulls = self._pulls(table, self._rivals.column("attraction"))
             found.pull[rows] = pulls.sum(axis=0)
         return found

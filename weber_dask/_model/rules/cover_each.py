@@ -89,7 +89,7 @@ class CoverEach(ShareWithin):
         missing = beyond / np.where(weights > 0, weights, 1.0)
         text = self._texts.get(int(codes[missing.argmax()]))
         whose = "its worst served group" + (f", {text!r}," if text else "")
-        return self._falls_short(1 - missing.max(), whose)
+        return self._falls_short(plan, 1 - missing.max(), whose)
 
     def _sums(self, plan: "Plan", groups: Indices) -> tuple[Floats, Floats]:
         """The weight of each group, and that of it which is not covered."""

@@ -1,7 +1,7 @@
 """Points that keep a named site: those that must, or all of them as they are served today."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -41,6 +41,9 @@ class Must(Rule):
     @property
     def parameter(self) -> str:  # type: ignore[override]
         return self.role
+
+    def for_only(self, sites: SiteTable) -> Self:
+        return replace(self, sites=tuple(np.intersect1d(own, sites.keys) for own in self.sites))
 
     def added_to(self, tariff: Tariff, sites: SiteTable) -> Tariff:
         """`tariff` has these sites, and then a free one."""

@@ -24,13 +24,18 @@ class ShareWithin(Rule):
     def required_share(self) -> float:
         return self.share
 
+    def names(self, instance: "Instance") -> list[str]:
+        # The radius may have been converted from another unit.
+        return [option(self.parameter, self.share), option("radius", float(f"{self.radius:.6g}"))]
+
     def cures(self, instance: "Instance") -> list[str]:
         return ["allow more sites or other ones", f"give a greater {option('radius')} or a smaller share"]
 
-    def _falls_short(self, share: float, whose: str) -> str:
+    def _falls_short(self, plan: "Plan", share: float, whose: str) -> str:
         # The share is rounded down, so that it never reads as the one that was asked for.
         millionths = min(int(1e6 * share + 1e-6), 999_999)
-        return f"has {millionths / 1e4:g}% of {whose} within {self.radius:g}"
+        unit = plan.instance.problem.metric.unit_name or ""
+        return f"has {millionths / 1e4:g}% of {whose} within {self.radius:g} {unit}".rstrip()
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,4 +79,4 @@ class RequiredShare(ShareWithin):
 
     def shortfall(self, plan: "Plan") -> str:
         missing = plan.weight_beyond(self.radius) / plan.instance.demand.weight
-        return self._falls_short(1 - missing, "the weight")
+        return self._falls_short(plan, 1 - missing, "the weight")

@@ -1,7 +1,7 @@
 """What a problem needs of a rule."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from ..._errors import option
 from ..._options import Declared
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ..._solvers.siting.mip import Mip
     from ..._solvers.siting.plan import Plan
     from ..formulation import Formulation
+    from ..sites import SiteTable
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,6 +40,10 @@ class Rule(Declared):
 
     def check(self, problem: "Formulation") -> None:
         """Refuse a problem with new sites that lacks what the rule needs. No point has been read."""
+
+    def for_only(self, sites: "SiteTable") -> Self:
+        """As it applies to a problem that has just these sites."""
+        return self
 
     def constrain(self, mip: "Mip", instance: "Instance") -> None:
         """Add its rows, columns and costs to the integer program."""

@@ -13,12 +13,12 @@ import numpy as np
 
 from ..._arrays import Floats, Indices, Labels
 from ..._kernels.capacity.annealing import UNIFORMS_IN_A_TRIAL, anneal_sites
+from ..._kernels.groups import sort_by_label
 from ..._kernels.hashing import GOLDEN_FRACTION
 from ..._kernels.site_kinds import FIXED, NEW, Cardinality
 from ..._progress import advance
 from ..._summaries.capacity.points import LoadedPoints
 from ..._summaries.capacity.priced import UNSERVED
-from ..._summaries.statistics import sort_by_label
 from ..._threads import on_threads
 from .instance import Instance, SiteSet
 from .plan import Plan, allocate, best_of

@@ -90,12 +90,12 @@ def cuts_for(
     problem: Formulation, points: Floats, centers: Floats, attractions: Floats
 ) -> Callable[[Floats], Cuts]:
     """The cuts of the problem's objective, for embedded points and centres."""
-    objective, table = problem.objective, problem.metric.table_by_center(points, centers)
+    objective, table = problem.objective, np.ascontiguousarray(problem.metric.table(points, centers))
     if isinstance(objective, MarketShare):
-        odds = objective.odds(table, attractions[:, None], objective.rivalry(problem.metric, points))
+        odds = objective.odds(table.T, attractions[:, None], objective.rivalry(problem.metric, points))
         return share_cuts(np.ascontiguousarray(odds.T))
     assert isinstance(objective, Coverage)
-    return backup_cuts(objective.missed(np.ascontiguousarray(table.T)), problem.backup)
+    return backup_cuts(objective.missed(table), problem.backup)
 
 
 def by_zone(cuts: Cuts, weights: Floats, zones: Indices, n_zones: int) -> Floats:

@@ -10,7 +10,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from .mip import GAP, Mip
 from .plan import Plan, best_of
 from .relaxation import Relaxed, ranks_within, relaxation_of
 
+Suggest = Callable[[SiteSet, Floats], Iterable[Plan]]
+
+_REAL_GAIN = 2e-5  # As a share of the cost.
 _WHOLE = 1e-6  # A value this near to a whole number is one.
 _FEW_PAIRS, _CORE = 150, 200  # Of pairs beyond one for each point: few enough to solve, and to try.
 _TRIES, _PACKING_WORK, _WORK_OF_A_SUGGESTION = 4, 0.1, 0.15
@@ -99,8 +102,12 @@ class ExactSearch:
         self._decisions, self._numbers = np.flatnonzero(is_decision), itertools.count(1)
         self._nodes = [_Node(-np.inf, 0, mip.lower[self._decisions], mip.upper[self._decisions])]
         self._leaves: dict[bytes, _Leaf] = {}
-        self._roundings = _Roundings(mip, rng)
+        self._roundings, self._split = (
+            _Roundings(mip, rng),
+            mip.instance.as_split if mip.is_whole else mip.instance,
+        )
         self._work_of_a_plan = 1e-3 + 2e-5 * len(mip.instance.demand) * (not mip.instance.is_nearest)
+        self._last_gain, self._patience = 0.0, np.inf
         self._root: Relaxed | None = None
         self._floor, self._openings, self._n_solved = -np.inf, np.zeros(len(mip.open)), 0
         # Pseudocosts: for each direction and decision, the rises of the bound for a unit, and their number.
@@ -133,13 +140,14 @@ class ExactSearch:
     def is_finished(self) -> bool:
         return self.plan.suffices or self.bound >= self.cutoff
 
-    def run(self, work: float, suggest: Callable[[SiteSet, Floats], Iterable[Plan]] | None = None) -> Plan:
-        """Search for at most about so many nominal seconds.
+    def run(self, work: float, suggest: Suggest | None = None, patience: float = np.inf) -> Plan:
+        """Search for at most about so many nominal seconds, and for `patience` after the last real gain.
 
         `suggest` is a heuristic. It gets the *kernel*, which is the few sites that the relaxation opens or
         nearly opens, and how far each is open.
         """
-        mip, self._most_work = self.mip, work
+        mip, self._most_work, self._patience = self.mip, work, patience
+
         self._explore(3 * _LEAVES_IN_A_ROUND, work / 5)
         if self._root is None:
             return self.plan
@@ -149,7 +157,7 @@ class ExactSearch:
             for plan in suggest(mip.sites[kernel], shares[kernel]):
                 order = np.argsort(mip.sites.ids)
                 rows = order[np.searchsorted(mip.sites.ids, plan.sites.ids, sorter=order)]
-                self._add_leaf(rows, plan.under(mip.instance), np.inf, plan.cost)
+                self._add_split_leaf(rows, plan)
                 self._spent += _WORK_OF_A_SUGGESTION * max(shares.sum() / 15, 1)
         self._branch_and_bound(work * _SHARE_FOR_THE_TREE)
         self._most_work = work
@@ -169,7 +177,8 @@ class ExactSearch:
 
     @property
     def _has_work(self) -> bool:
-        is_over = self.plan.suffices or self.mip.instance.deadline.has_passed
+        has_stalled = self._work - self._last_gain > self._patience and not self.plan.violation
+        is_over = self.plan.suffices or has_stalled or self.mip.instance.deadline.has_passed
         return self._work < self._most_work and not is_over
 
     @property
@@ -247,7 +256,7 @@ class ExactSearch:
             rows = np.flatnonzero(relaxed.values[mip.open] > 0.5)
             known = self._leaves.get(rows.tobytes())
             self._add_leaf(rows, mip.plan_of(relaxed.values) if known is None else known.plan, bound, bound)
-        elif not mip.is_whole:
+        else:
             self._try_roundings(relaxed.values, _SHARE_FOR_ROUNDINGS * (self._work - before))
         lower, upper = (own[decisions] for own in self._fixed_by(relaxed, lower, upper))
         if (parts >= _WHOLE).any():
@@ -271,10 +280,11 @@ class ExactSearch:
     def _try_roundings(self, values: Floats, work: float) -> None:
         """Allocate to some whole choices near a fractional one. Each takes far less work than a node."""
         for whole in itertools.islice(self._roundings.near(values), int(work / self._work_of_a_plan)):
-            if (plan := self.mip.plan_with(whole)).rank < self.plan.rank:
-                self._add_leaf(np.flatnonzero(whole[self.mip.open]), plan, np.inf, plan.cost)
-            else:
-                self._spent += self._work_of_a_plan
+            split = self.mip.plan_with(whole, instance=self._split)
+            self._spent += self._work_of_a_plan
+            floors = [leaf.floor for leaf in self._leaves.values()] if self.mip.is_whole else []
+            if not split.violation and split.cost < min([self.cutoff, *floors]):
+                self._add_split_leaf(np.flatnonzero(whole[self.mip.open]), split)
 
     def _most_telling(self, parts: Floats) -> int:
         """The number of sites, or else the decision that has raised the bound most in both directions."""
@@ -302,6 +312,12 @@ class ExactSearch:
             penalties[mip.serve] += of_opening[mip.pairs.sites]
         return penalties
 
+    def _add_split_leaf(self, rows: Indices, split: Plan) -> None:
+        """For a plan from outside the tree, in which points may be split."""
+        instance = self.mip.instance
+        plan = split.under(instance) if self.mip.is_whole else replace(split, instance=instance)
+        self._add_leaf(rows, plan, np.inf, split.cost)
+
     def _add_leaf(self, rows: Indices, plan: Plan, bound: float, floor: float) -> None:
         leaf = self._leaves.setdefault(np.sort(rows).tobytes(), _Leaf(rows, plan, bound, floor))
         if not leaf.n_tries:
@@ -311,6 +327,8 @@ class ExactSearch:
             leaf.rows, leaf.plan = rows, plan
         self._spent += self._work_of_a_plan
         if leaf.plan.rank < self.plan.rank:
+            if self.plan.violation or self.plan.cost - leaf.plan.cost > _REAL_GAIN * abs(self.plan.cost):
+                self._last_gain = self._work
             self.plan, self._values = leaf.plan, self.mip.values_of(leaf.plan, leaf.rows)
 
     def _allocate(self, leaf: _Leaf) -> None:

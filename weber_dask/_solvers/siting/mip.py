@@ -20,7 +20,7 @@ from ..._arrays import Floats, Indices, Labels, Mask
 from ..._kernels.site_kinds import FIXED
 from ..._summaries.capacity.priced import UNSERVED, Flows
 from .cuts import Cuts, backup_cuts, by_zone, cuts_for, heights
-from .instance import SiteSet
+from .instance import Instance, SiteSet
 from .plan import Plan, allocate, best_of
 
 GAP = 1e-8
@@ -276,12 +276,14 @@ class Mip:
         as_solved = found.allocation._replace(flows=flows, distances=distances)
         return best_of(found, replace(found, allocation=as_solved))
 
-    def plan_with(self, values: Floats, labels: Labels | None = None) -> Plan:
+    def plan_with(
+        self, values: Floats, labels: Labels | None = None, instance: Instance | None = None
+    ) -> Plan:
         """The best allocation to the sites, and from the suppliers, that these values open."""
         is_open = values[self.open] > 0.5
         guesses = self._prices[is_open], labels, self.plan.allocation.surcharge
         scarcities = None if self.suppliers is None else np.where(values[self.suppliers] > 0.5, 0.0, np.inf)
-        return allocate(self.instance, self.sites[is_open], *guesses, scarcities)
+        return allocate(instance or self.instance, self.sites[is_open], *guesses, scarcities)
 
     def rows_of(self, columns: Indices) -> tuple[sparse.csr_array, Floats, Floats]:
         """The rows that are about these columns alone, with their bounds. Of `open`, a budget is one."""

@@ -21,7 +21,7 @@ from ..._progress import announce
 from ..._summaries.assignment import Assignment
 from ..._summaries.capacity.loads import MeasureBorders
 from ..._summaries.capacity.priced import PricedAssignment
-from ..._summaries.draws import Drawn, Importance, by_weight
+from ..._summaries.draws import Draw, DrawnRows, Importance, by_weight
 from ..._summaries.notable_rows import FindExtremes, FindStranded
 from ..._summaries.service import Breakdown, MeasureBreakdown, MeasureService
 from ..._summaries.statistics import Measure, Statistics
@@ -34,7 +34,7 @@ from .instance import Demand, Instance, SiteSet, calibrated
 from .plan import Plan, Rank, allocate
 from .pricing import BorderSample
 from .questions import answer
-from .samples import ByGroup, DrawWithKeys, demand_of
+from .samples import ByGroup, demand_of
 from .search import searches_all_rows
 from .starts import around
 from .states import kept_sites, on_trial, refused, returned
@@ -81,8 +81,7 @@ def checked(
         totals = np.bincount(known.groups, known.weights).astype(np.float64)
         weigh = ByGroup(np.unique(known.keys["breakdown"]), totals)
     draws = [
-        DrawWithKeys(_ByWeightBeyond(assignment, limit, weigh), int(share * size) + 1, seed)
-        for limit, share in parts
+        Draw(_ByWeightBeyond(assignment, limit, weigh), int(share * size) + 1, seed) for limit, share in parts
     ]
     finding = FindExtremes(assignment, _RIM * radius, radius / _CELLS_PER_RADIUS, size // 8)
     if must_cover_all and not len(witnesses):
@@ -100,11 +99,9 @@ def checked(
         *further.values(),
     ]
     answers, found = answers[: len(draws)], dict(zip(further, answers[len(draws) :], strict=True))
-    demand = demand_of(
-        instance.demand.site_data, Drawn(answers[0].threshold, sum((drawn.pieces for drawn in answers), ()))
-    )
-    assert demand.numbers is not None
-    demand = demand.take(np.unique(demand.numbers, return_index=True)[1])
+    rows = DrawnRows.joined(piece for drawn in answers for piece in drawn.pieces)
+    rows = rows.take(np.unique(rows.numbers, return_index=True)[1])
+    demand = demand_of(known.site_data, rows, is_complete=False)
     # The draws use the same random numbers, so a row's chance is the greatest of its chances.
     block, chances = Block(0, demand.places, demand.weights, keys=demand.keys), np.zeros(len(demand))
     for draw, drawn in zip(draws, answers, strict=True):
@@ -256,9 +253,11 @@ class Pass:
 
     def _offered(self, sites: SiteSet) -> SiteSet:
         """The closed sites that a pass prices: all, if that costs little more than reading the points."""
-        instance, candidates = self.instance, self.instance.candidates
-        few = max(_FEW_SITES, _OFFERS_FOR_A_SITE * len(sites), _FEW_PAIRS / self.n_points)
-        if instance.problem.metric.centers_are_points and instance.n_sites > few:
+        instance, candidates, metric = self.instance, self.instance.candidates, self.instance.problem.metric
+        # On roads a site costs a search over many junctions, however few the points are.
+        work_of_a_site = max(self.n_points, 10 * instance.n_sites * metric.is_discrete)
+        few = max(_FEW_SITES, _OFFERS_FOR_A_SITE * len(sites), _FEW_PAIRS / work_of_a_site)
+        if metric.centers_are_points and instance.n_sites > few:
             movable = sites[len(instance.fixed) :]
             candidates = candidates[around(instance, movable, _OFFERS_FOR_A_SITE, 0.02, self.rng)]
         options = instance.closable + candidates
@@ -276,10 +275,8 @@ class Pass:
     def check(self) -> Passes[State]:
         """Judge the trial on all the rows, and improve it on a new sample. The state has the best so far."""
         announce("Checking the plan on all points")
-        instance = self.instance
-        state = self.state
-        objective = self.instance.objective
-        memory = self.state.memory
+        instance, state = self.instance, self.state
+        objective, memory = instance.objective, state.memory
         trial = SiteSet(memory["trial"], memory["trial_ids"])
         radius = float(memory["radius"])
         turn = int(memory.get("checks", 0))

@@ -25,7 +25,7 @@ from ..._summaries.capacity.priced import (
     choose,
     no_flows,
 )
-from ..._summaries.draws import Drawn, DrawnRows
+from ..._summaries.draws import DrawnRows
 from .instance import Instance, SiteSet
 from .plan import Plan
 from .supply import Inbound
@@ -104,15 +104,13 @@ class BorderSample:
 
     @cached_property
     def rows(self) -> DrawnRows:
-        return Drawn(0.0, sum((drawn.pieces for drawn in self.borders.drawn), ())).joined()
+        return DrawnRows.joined(piece for drawn in self.borders.drawn for piece in drawn.pieces)
 
     @cached_property
     def points(self) -> LoadedPoints:
-        assignment, (_, numbers, places, weights, loads, *_) = self.assignment, self.rows
-        metric, rule, d = assignment.metric, assignment.rule, self.instance.problem.distance.n_columns
-        has_keys, embedded = places.shape[1] > d, metric.embed(places[:, :d])
-        keys = {rule.tariff.role: places[:, d].astype(np.int64)} if rule.tariff and has_keys else {}
-        return rule.points(metric, assignment.costing, numbers, keys, embedded, weights, loads)
+        assignment, (_, numbers, places, weights, loads, keys) = self.assignment, self.rows
+        metric, costing = assignment.metric, assignment.costing
+        return assignment.rule.points(metric, costing, numbers, keys, metric.embed(places), weights, loads)
 
     @cached_property
     def inbound(self) -> Inbound | None:

@@ -20,7 +20,7 @@ from ..._model.formulation import Formulation
 from ..._model.objectives import Coverage, WorstDistance
 from ..._model.rules import Capacity, RequiredShare, Suppliers
 from ..._model.solution import Solution
-from ..._phrases import counted
+from ..._phrases import and_joined, counted
 from ..._progress import announce
 from ..._summaries.assignment import embedded_points, tiles, weights_of
 from ..._summaries.statistics import AddUp
@@ -107,6 +107,10 @@ def verdict(plan: Plan, rng: np.random.Generator) -> Plan | InputError:
         # A rule is in the conflict if the others alone allow a plan, or are not proven to forbid one.
         for rule in instance.rules:
             without = instance.keeping(partial(operator.is_not, rule))
+            if isinstance(rule, Capacity):  # It has narrowed the number of sites.
+                without = replace(
+                    without, count=Instance.of(plan.instance.problem, without.demand, without.deadline).count
+                )
             instance = without if _tried(plan, without, rng)[1] else instance
         any_count = replace(instance, count=Cardinality(max(len(instance.fixed), 1), UNLIMITED, UNLIMITED))
         instance = any_count if not instance.is_free and _tried(plan, any_count, rng)[1] else instance
@@ -120,7 +124,8 @@ def _tried(plan: Plan, instance: Instance, rng: np.random.Generator) -> tuple[Pl
     is_anywhere = all(type(rule) is Capacity for rule in instance.rules) and instance.must_serve
     n_free = min(instance.count.most, n)
     n_sites = instance.problem.n_existing + n_free if instance.is_free else instance.n_sites
-    if not plan.violation or n * n_sites > MOST_PAIRS or (instance.is_free and not is_anywhere):
+    is_tractable = n * n_sites <= MOST_PAIRS and (is_anywhere or not instance.is_free)
+    if not (plan.violation and is_tractable) or instance.deadline.has_passed:
         return plan, False
     if isinstance(instance.objective, WorstDistance):
         plan = plan.under(covering_question(instance, 0.0, 0.0))
@@ -135,21 +140,26 @@ def no_plan(
     """`conflict` has the rules that cannot hold together, and `plan` is the closest that was found."""
     instance, count = plan.instance, plan.instance.problem.count
     names = [name for rule in conflict.rules for name in rule.names(instance)]
-    if conflict.count == instance.count:
+    if conflict.count.most < UNLIMITED or conflict.count == instance.count:
         limits = count.settings() if instance.has_choice else {}
         names += [option(name, value) for name, value in limits.items() if name != "penalty"]
+    broken = [rule for rule in instance.rules if rule.violation(plan)]
     if shortfalls is None:
-        shortfalls = [rule.shortfall(plan) for rule in instance.rules if rule.violation(plan)]
+        shortfalls = [rule.shortfall(plan) for rule in broken]
         shortfalls += [f"leaves {100 * plan.stranded:.3g}% of the demand unserved"] * bool(plan.stranded)
-    cures = [cure for rule in conflict.rules for cure in rule.cures(instance)]
+    # With no proof of which rules conflict, those that the plan breaks are the ones to loosen.
+    suspects = conflict.rules if is_impossible else broken or conflict.rules
+    cures = list(dict.fromkeys(cure for rule in suspects for cure in rule.cures(instance)))
     if instance.objective.outlier_distance is not None and instance.limits.lower.any():
         cures.append(f"raise {option('outlier_distance')}")
-    lacks_room = any(map(conflict.rule, (Capacity, Suppliers))) and not conflict.required_share
+    lacks_room = (
+        any(isinstance(rule, Capacity | Suppliers) for rule in suspects) and not conflict.required_share
+    )
     if instance.must_serve and (plan.stranded or lacks_room):
         cures.append(f"give {option('outlier_distance')} to leave demand unserved at that cost")
-    rules = " and ".join([", ".join(names[:-1]), names[-1]][len(names) < 2 :]) if names else "every limit"
-    broken = " and ".join(shortfalls) or "breaks them"
-    closest = f"With {counted(len(plan.sites), 'site')}, the best found {broken}."
+    rules = and_joined(names) if names else "every limit"
+    faults = " and ".join(shortfalls) or "breaks them"
+    closest = f"With {counted(len(plan.sites), 'site')}, the best found {faults}."
     parameter = next((rule.parameter for rule in conflict.rules), "n_clusters")
     kind: type[InputError]
     if is_impossible:
@@ -157,7 +167,7 @@ def no_plan(
     else:
         kind, headline = NotSolvedError, f"No plan that keeps {rules} was found, but one may exist."
         limit = "time_limit" if instance.deadline.has_passed else "effort"
-        cures.append(f"search longer with a higher {option(limit)}")
+        cures.insert(0, f"search longer with a higher {option(limit)}")
     return kind(f"{headline} {closest} You could {'; or '.join(cures)}.", parameter=parameter)
 
 

@@ -13,7 +13,7 @@ from scipy.special import expit
 from ..._arrays import Floats, Indices, Labels, Mask
 from ..._blocks import Block, complete
 from ..._kernels.quasi_newton import Minimizer
-from ..._kernels.traversal import GRADIENT, SLACK, SMOOTHING, add_up, read_only
+from ..._kernels.traversal import GRADIENT, SLACK, SMOOTHING
 from ..._metrics.metric import Metric
 from ..._model.objectives import WorstDistance
 from ..._model.rules import RequiredShare, Suppliers
@@ -134,12 +134,9 @@ class Clusters:
 
     def _envelopes(self, centers: Floats, mus: Floats) -> tuple[Floats, Floats]:
         """Each point's smoothed distance and its gradient: the sums of a cluster that has only that point."""
-        metric, (n, d) = self.metric, self.points.shape
-        own = metric.embed(centers).take(self.labels, 0)
-        distances, table = paired_distances(metric, self.points, own), np.zeros((n + 1, GRADIENT + d))
-        arrays = read_only(self.points), read_only(np.empty(0)), read_only(own), np.arange(n, dtype=np.int32)
-        add_up(metric.routines, *arrays, distances, mus, np.inf, table)
-        metric.check()
+        own = self.metric.embed(centers).take(self.labels, 0)
+        distances = paired_distances(self.metric, self.points, own)
+        table = self.metric.sums(self.points, None, own, np.arange(len(own), dtype=np.int32), distances, mus)
         return distances - table[:-1, SLACK] - table[:-1, SMOOTHING], table[:-1, GRADIENT:]
 
     def settled(self, sites: SiteSet, proposals: Iterable[Floats], judge: Judge, precision: float) -> SiteSet:

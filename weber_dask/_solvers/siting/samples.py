@@ -14,7 +14,7 @@ from ..._model.rules import CoverEach
 from ..._progress import announce
 from ..._summaries.assignment import Assignment
 from ..._summaries.capacity.loads import LoadTotals, MeasureLoads, loads_of
-from ..._summaries.draws import Draw, Drawn, by_weight
+from ..._summaries.draws import Draw, DrawnRows, by_weight
 from ..._summaries.nodes import WeighNodes
 from ..._summaries.service import MeasureBreakdown
 from ..sampling.importance import sample_size
@@ -23,7 +23,6 @@ from ..solver import Task
 from .instance import SPARE, Demand, Instance, SiteData
 from .starts import seeded
 
-KEY_ROLES = ("current", "must", "breakdown")
 _MOST_VALUES_OF_FEW_ROWS, _FEW_ROWS = 2e8, 18_000
 _ALL = 1 << 60
 
@@ -62,9 +61,9 @@ def gathered(task: Task) -> Passes[Gathered]:
     if size < _ALL and problem.rule(CoverEach):
         [groups] = yield [MeasureBreakdown(guide, ())]
         need = replace(need, by_group=ByGroup(groups.codes, groups.weights))
-    draw = DrawWithKeys(need, size, task.seed())
+    draw = Draw(need, size, task.seed())
     drawn, *loads = yield [draw] if instance.is_nearest else [draw, MeasureLoads()]
-    demand = demand_of(demand.site_data, drawn)
+    demand = demand_of(demand.site_data, drawn.joined(), is_complete=not drawn.threshold)
     if drawn.threshold:
         block = Block(0, demand.places, demand.weights, loads=demand.loads, keys=demand.keys)
         demand = demand.take(np.arange(len(demand)), np.maximum(drawn.threshold / need(block), 1))
@@ -76,34 +75,11 @@ def gathered(task: Task) -> Passes[Gathered]:
     return Gathered(demand, *loads)
 
 
-class DrawWithKeys(Draw):
-    """If the rows have keys, those of the `KEY_ROLES` follow the coordinates. A float holds a key exactly."""
-
-    def measure(self, block: Block) -> Drawn:
-        drawn = super().measure(block)
-        if not block.keys:
-            return drawn
-        [piece] = drawn.pieces
-        rows = piece.numbers - block.start
-        keys = [
-            block.keys[role][rows] if role in block.keys else np.full(len(rows), -1) for role in KEY_ROLES
-        ]
-        return Drawn(drawn.threshold, (piece._replace(points=np.column_stack([piece.points, *keys])),))
-
-
-def demand_of(site_data: SiteData, drawn: Drawn) -> Demand:
-    """The rows of a `DrawWithKeys`, each standing for itself."""
-    problem = site_data.problem
-    rows, d = drawn.joined(), problem.distance.n_columns
-    keys = {
-        role: own.astype(np.int64)
-        for role, own in zip(KEY_ROLES, rows.points[:, d:].T, strict=False)
-        if own.min(initial=0) >= 0
-    }
-    if problem.tariff is not None:
-        keys = dict(problem.tariff.keys_of(rows.numbers, keys))
-    places = np.ascontiguousarray(rows.points[:, :d])
-    return Demand(site_data, places, rows.weights, rows.loads, not drawn.threshold, rows.numbers, keys)
+def demand_of(site_data: SiteData, rows: DrawnRows, *, is_complete: bool) -> Demand:
+    """Each row stands for itself."""
+    tariff = site_data.problem.tariff
+    keys = rows.keys if tariff is None else tariff.keys_of(rows.numbers, rows.keys)
+    return Demand(site_data, rows.points, rows.weights, rows.loads, is_complete, rows.numbers, keys)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,10 @@ from functools import partial
 import numpy as np
 
 from ..._arrays import Floats
+from ..._deadline import Deadline
 from ..._kernels.site_kinds import FIXED
 from ..._model.objectives import Coverage
-from ..._model.rules import Closing, CoverEach, Plots, RequiredShare
+from ..._model.rules import Closing, CoverEach, Plots, RequiredShare, Spacing
 from ..._progress import announce
 from . import capacitated, exchange, interchange, p_median
 from .covering import Covering
@@ -32,7 +33,8 @@ MOST_ROWS_UNTHINNED, _MOST_TIGHTENINGS = 30_000, 4
 _TOL, _POINTS_IN_ALL_MOVES = 2e-5, 300_000
 _SURCHARGES, _NARROWINGS = (0.5, 3.0, 100.0), 3  # As multiples of `Costing.unit`.
 _KERNEL_RUNS, _MOST_SITES_ANNEALED = 12, 30
-_GAP_ON_A_SAMPLE = 5e-4
+_GAP_ON_A_SAMPLE, _MANY_POINTS, _WORK_IN_OVERTIME = 5e-4, 500, 5.0
+_SHARE_FOR_A_START = 0.15  # Of the default effort, and of a time limit.
 
 
 class Search:
@@ -52,7 +54,7 @@ class Search:
             found = self._improved_in_full(found.under(coarse), effort / (1 + 2 * attempt))
             fine = self._refined(found, instance, effort)
             plan = best_of(plan, fine)
-            if not fine.violation or found.violation or instance.deadline.has_passed:
+            if not fine.violation or found.violation or (instance.deadline.has_passed and not plan.violation):
                 break
             # The thinned points have misjudged a rule. They get a margin, and the points that they missed.
             is_missed = (instance.costing.unit_costs(fine.distances) == np.inf) & (
@@ -99,19 +101,26 @@ class Search:
         instance = plan.instance
         if plan.suffices or (instance.deadline.has_passed and not plan.violation):
             return plan
-        if instance.rule(Plots) and not _is_for_the_program(relaxed := instance.without(Plots)):
-            # Two candidates that happen to share a place seldom both open, so the slow search can wait.
+        relaxed = instance.without(Plots, Spacing)
+        if len(relaxed.rules) < len(instance.rules) and not _is_for_the_program(relaxed):
+            # Good sites tend to lie apart anyway, so the slow search can wait.
             plan = best_of(plan, kept := self._improved_in_full(plan.under(relaxed), effort).under(instance))
             if not kept.violation:
                 return plan
         if plan.violation or _has_unknown_rules(instance):
             effort = max(effort, 0.1 if instance.is_feasibility or not plan.violation else 1.0)
         is_exact = _is_for_the_program(instance)
-        # Where the exact search has all the sites, the heuristic need only give it a start.
-        part = min(effort, 0.15) if is_exact and fits_the_program(instance) else effort
-        found, is_optimal = (
-            self._by_heuristic(plan, part) if instance.has_choice else ([plan], instance.is_nearest)
-        )
+        if not instance.has_choice:
+            found, is_optimal = [plan], instance.is_nearest
+        elif is_exact and fits_the_program(instance):
+            # The exact search has all the sites, so the heuristic need only give it a start.
+            hurried = replace(instance, deadline=instance.deadline.part(_SHARE_FOR_A_START))
+            found, is_optimal = self._by_heuristic(
+                replace(plan, instance=hurried), min(effort, _SHARE_FOR_A_START)
+            )
+            found = [replace(own, instance=instance) for own in found]
+        else:
+            found, is_optimal = self._by_heuristic(plan, effort)
         best = _relocated(best_of(plan, *found))
         if best.suffices or (is_optimal and not _has_unknown_rules(instance) and not best.violation):
             return best
@@ -220,18 +229,31 @@ class Search:
         if not has_all or (instance.is_nearest and not (instance.rules or plan.violation)):
             work /= 5
         suggest = None
-        # Where annealing is blind to a rule, the exact search does better to round, if points may be split.
-        anneals = (instance.is_single_source or not _has_unknown_rules(instance)) and not instance.is_nearest
-        if anneals and not instance.is_free and len(plan.sites) <= _MOST_SITES_ANNEALED:
+        # Where annealing would be blind to a rule, the exact search's own roundings do better.
+        if (
+            not (instance.is_nearest or instance.is_free or _has_unknown_rules(instance))
+            and len(plan.sites) <= _MOST_SITES_ANNEALED
+        ):
             suggest = partial(self._in_kernel, instance, effort)
         gap = GAP if instance.demand.is_complete else _GAP_ON_A_SAMPLE
-        plan = _relocated(
-            ExactSearch(Mip(plan, sites), self.rng, gap).run(work / (1 + instance.is_free), suggest)
-        )
+        work /= 1 + instance.is_free
+        # With many points the tree is seldom finished, and its later nodes seldom give a better plan.
+        patience = work / 3 if n > _MANY_POINTS else np.inf
+        plan = ExactSearch(Mip(plan, sites), self.rng, gap).run(work, suggest, patience)
+        if plan.violation and instance.deadline.has_passed and not instance.is_feasibility:
+            plan = self._in_overtime(plan, sites)
+        plan = _relocated(plan)
         needs_rings = instance.is_free and _has_unknown_rules(
             instance.keeping(lambda rule: rule.restricts_moves)
         )
-        return self._among_rings(plan, work / 10) if needs_rings else plan
+        return self._among_rings(plan, work / 5) if needs_rings else plan
+
+    def _in_overtime(self, plan: Plan, sites: SiteSet) -> Plan:
+        """The first plan that keeps the rules. One that is a little late is worth more than none."""
+        instance = plan.instance
+        start = replace(plan, instance=replace(instance, deadline=Deadline(), is_feasibility=True))
+        found = ExactSearch(Mip(start, plan.sites.followed_by(sites)), self.rng).run(_WORK_IN_OVERTIME)
+        return replace(found, instance=instance)
 
     def _among_rings(self, plan: Plan, work: float) -> Plan:
         """Pattern search by the program, for rules that relocation does not know.

@@ -79,7 +79,7 @@ class Borders:
     beyond: float
     """The weight that is not served within the radius, if there is one."""
     drawn: list[Drawn]
-    """For each band, by load. If rows must keep their sites, that key follows the coordinates."""
+    """For each band, by load. """
 
 
 class MeasureBorders:
@@ -120,10 +120,10 @@ class MeasureBorders:
         rows = np.flatnonzero(priorities > np.append(floors, np.inf)[bands])
         rows = rows[np.argsort(bands[rows].astype(np.uint8), kind="stable")]
         weights = weights_of(block, rows)
-        points, tariff = block.points[rows], self.assignment.rule.tariff
-        if tariff is not None and tariff.role in block.keys:
-            points = np.column_stack([points, block.keys[tariff.role][rows]])
-        found = DrawnRows(priorities[rows], block.start + rows, points, weights, loads[rows])
+        keys = {role: codes[rows] for role, codes in block.keys.items()}
+        found = DrawnRows(
+            priorities[rows], block.start + rows, block.points[rows], weights, loads[rows], keys
+        )
         edges = np.searchsorted(bands[rows], np.arange(N_BANDS + 1))
         drawn = []
         for band, draw in enumerate(self.draws):

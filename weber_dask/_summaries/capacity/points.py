@@ -13,9 +13,9 @@ import numpy as np
 
 from ..._arrays import Floats, Indices, Labels, Mask
 from ..._kernels.capacity.ranking import rank_cheapest, rank_two_cheapest
+from ..._kernels.groups import sort_by_label
 from ..._kernels.traversal import read_only
 from ..._metrics.metric import Metric
-from ..statistics import sort_by_label
 
 LANE = "lane"
 """The role, among the keys of some rows, of their `Lanes.origins`."""
@@ -244,7 +244,9 @@ class LoadedPoints:
 
     def distances(self, embedded_centers: Floats, rows: Indices | slice = slice(None)) -> Floats:
         """A table with a row for each centre."""
-        return self.metric.table_by_center(np.ascontiguousarray(self.embedded[rows]), embedded_centers)
+        return np.ascontiguousarray(
+            self.metric.table(np.ascontiguousarray(self.embedded[rows]), embedded_centers).T
+        )
 
     def distances_to(self, embedded_centers: Floats, labels: Labels) -> Floats:
         """From each point to the centre with its label; infinite for a negative label."""
@@ -294,13 +296,9 @@ class LoadedPoints:
             own = self.take(rows)
             middle, ratios = own.embedded[len(rows) // 2, None], own.loads / own.weights
             width = self.metric.assign(own.embedded, middle)[1].max() * self.metric.asymmetry * (1 + 1e-9)
-            distances, (low, high) = (
-                self.metric.table_by_center(middle, centers)[:, 0],
-                (ratios.min(), ratios.max()),
-            )
-            least = self.costing.point_cost(np.maximum(distances - width, 0)) + np.minimum(
-                low * prices, high * prices
-            )
+            distances, low, high = self.metric.table(middle, centers)[0], ratios.min(), ratios.max()
+            least = self.costing.point_cost(np.maximum(distances - width, 0))
+            least += np.minimum(low * prices, high * prices)
             most = self.costing.unit_costs(distances + width) + np.maximum(low * tilted, high * tilted)
             near = np.flatnonzero(least <= np.partition(most, count - 1)[count - 1])
             offers = own._cheapest(centers[near], prices[near], (near + 1).astype(np.float64), count)
