@@ -20,6 +20,9 @@ def script(repository, tmp_path, monkeypatch, capsys):
                 runpy.run_path(str(path), run_name="__main__")
         except SystemExit as stop:
             ended = stop.code or 0
+        if isinstance(ended, str):  # As Python does with a message.
+            print(ended, file=sys.stderr)
+            ended = 1
         printed = capsys.readouterr()
         assert ended == status, printed.err
         return printed

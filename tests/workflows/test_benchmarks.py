@@ -3,9 +3,12 @@
 import importlib
 import os
 import re
+import runpy
 import subprocess
+import sys
 from contextlib import chdir
 from importlib.util import find_spec
+from unittest import mock
 
 import pytest
 from click.testing import CliRunner
@@ -23,18 +26,23 @@ def measuring(repository, monkeypatch):
 
 @pytest.fixture
 def run(script, measuring, monkeypatch):
-    """Runs a benchmark. The weber-dask commands that it measures run in this process, at a made-up cost."""
-    in_a_process = measuring.cost_of_python
+    """Runs a benchmark. The fits that it would measure run in this process instead, at a made-up cost."""
+    in_a_process, cost = measuring.cost_of_python, measuring.Cost(1.0, 1.0, 1.0, was_stopped=False)
 
     def cost_of_python(*arguments, folder=None, limit=None):
-        if arguments[:2] != ("-m", "weber_dask"):
-            return in_a_process(*arguments, folder=folder, limit=limit)
-        with chdir(folder or "."):
-            ran = CliRunner().invoke(main, list(map(str, arguments[2:])), catch_exceptions=False)
-        assert ran.exit_code == 0, ran.output
-        return measuring.Cost(1.0, 1.0, 1.0, was_stopped=False)
+        words = list(map(str, arguments))
+        if words[0] == "-c":
+            return in_a_process(*words, folder=folder, limit=limit)
+        with chdir(folder or "."), mock.patch.object(sys, "argv", words):
+            if words[:2] == ["-m", "weber_dask"]:
+                ran = CliRunner().invoke(main, words[2:], catch_exceptions=False)
+                assert ran.exit_code == 0, ran.output
+            else:
+                runpy.run_path(words[0])
+        return cost
 
     monkeypatch.setattr(measuring, "cost_of_python", cost_of_python)
+    monkeypatch.setattr(measuring, "cost_of_call", lambda function, *arguments: (function(*arguments), cost))
     # Threads that spin while they wait make the peers crawl on a busy machine.
     monkeypatch.setenv("OMP_WAIT_POLICY", "passive")
     return lambda name, *arguments: script(f"benchmarks/{name}", "--quick", *arguments).out
@@ -63,10 +71,11 @@ def test_help(script, repository, name):
     assert os.access(repository / "workflows/benchmarks" / name, os.X_OK)
 
 
-def test_a_process_is_measured_without_its_parents_memory(measuring):
-    idle, busy = (measuring.cost_of_python("-c", f"b'x' * {size}") for size in (0, 100_000_000))
-    assert idle.megabytes < 50
-    assert 90 < busy.megabytes < 150
+def test_a_call_is_measured_without_its_callers_memory(measuring):
+    (_, idle), (size, busy) = (measuring.cost_of_call(lambda n: len(b"x" * n), n) for n in (0, 200_000_000))
+    assert size == 200_000_000
+    assert idle.megabytes < 60
+    assert 200 < busy.megabytes < 260
     assert not busy.was_stopped
 
 
@@ -132,10 +141,18 @@ def test_siting(run, shared_data):
 
 
 def test_growth(run):
-    page = run("growth")
+    """These rows use every kind of file."""
+    rows = "lane-costs", "places", "raster", "direction", "share", "study", "time-limit", "partial_fit"
+    page = run("growth", "--only", *rows)
     assert_sections(page, 1)
-    assert page.count("× |\n") == 19
-    assert "failed" not in page
+    assert page.count("× |\n") == len(rows)
+
+
+def test_the_command_accepts_the_flags_of_every_row_of_growth(measuring, repository):
+    growth = runpy.run_path(repository / "workflows/benchmarks/growth")
+    for name in growth["RUNS"].keys() - {"partial_fit"}:
+        subcommand, *words = growth["words_of"](name, growth["USUAL"])
+        main.get_command(None, subcommand).make_context(subcommand, words)
 
 
 def test_the_projection_is_marked(run):

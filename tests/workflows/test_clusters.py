@@ -18,12 +18,12 @@ SCRIPTS = ["batch_queue", "existing_scheduler", "larger_than_memory", "local_clu
 def run(repository, tmp_path):
     """In a process of its own, as these scripts set signal handlers and start others."""
 
-    def run(script, *arguments, status=0):
-        command = [sys.executable, repository / "workflows/clusters" / script, *arguments]
+    def run(name, *arguments):
+        command = [sys.executable, repository / "workflows/clusters" / name, *arguments]
         ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
-        assert ended.returncode == status, ended.stderr
+        assert ended.returncode == 0, ended.stderr
         assert "Traceback" not in ended.stderr
-        return ended.stderr if status else ended.stdout
+        return ended.stdout
 
     return run
 
@@ -75,6 +75,6 @@ def test_generated_points_are_clustered_and_deleted(run, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_nothing_is_generated_without_room(run, tmp_path):
-    assert "GB free" in run("larger_than_memory", "--rows", "1e17", status=1)
+def test_nothing_is_generated_without_room(script, tmp_path):
+    assert "GB free" in script("clusters/larger_than_memory", "--rows", "1e17", status=1).err
     assert not list(tmp_path.iterdir())
