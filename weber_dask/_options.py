@@ -23,10 +23,9 @@ from ._errors import InputError, option
 
 LENGTHS = {"km": 1000.0, "m": 1.0, "mi": 1609.344, "ft": 0.3048}
 """In metres."""
-_TIMES = {"min": 1.0, "h": 60.0}
+_TIMES = {"s": 1 / 60, "min": 1.0, "h": 60.0}
 _WITH_UNIT = re.compile(rf"\s*([-+0-9.eE]+)\s*({'|'.join([*LENGTHS, *_TIMES])})\s*", re.IGNORECASE)
-_MINUTES = _TIMES | {"s": 1 / 60}
-_SPEED = re.compile(rf"\s*(\d+\.?\d*|\.\d+)\s*({'|'.join(LENGTHS)})\s*/\s*({'|'.join(_MINUTES)})\s*")
+_SPEED = re.compile(rf"\s*(\d+\.?\d*|\.\d+)\s*({'|'.join(LENGTHS)})\s*/\s*({'|'.join(_TIMES)})\s*")
 
 
 class Section(Enum):
@@ -154,7 +153,7 @@ def split_unit(text: str) -> tuple[str, str]:
 def split_speed(text: str) -> tuple[float, str] | None:
     """The length that a speed such as "5km/h" covers in a minute, and its unit. None if it is no speed."""
     match = _SPEED.fullmatch(re.sub("km?ph|kmh", "km/h", text.lower()).replace("mph", "mi/h"))
-    return (float(match[1]) / _MINUTES[match[3]], match[2]) if match else None
+    return (float(match[1]) / _TIMES[match[3]], match[2]) if match else None
 
 
 def conversion(source: str | None, target: str | None) -> float | None:

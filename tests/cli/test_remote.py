@@ -14,7 +14,7 @@ from weber_dask._engine import sorted_rows
 from weber_dask._engine.tasks import map_tasks
 from weber_dask._output import publication
 from weber_dask._output.folder import Folder
-from weber_dask._readers import grouping, pieces, shared_reading, table_dataset
+from weber_dask._readers import pieces, shared_reading, table_dataset
 from weber_dask._readers import table_dataset as kept_points
 from weber_dask._readers.formats import delimited
 
@@ -115,7 +115,6 @@ def zones(weber, write_rows, monkeypatch):
     def cut_small():
         monkeypatch.setattr(shared_reading, "LEAST_BYTES", 1)
         monkeypatch.setattr(pieces, "RUN_ROWS", 50)
-        monkeypatch.setattr(grouping, "RUN_ROWS", 50)
         monkeypatch.setattr(delimited, "SPAN_BYTES", 2000)
         monkeypatch.setattr(delimited, "LAST_SPAN_BYTES", 500)
         monkeypatch.setattr(sorted_rows, "HELD_VALUES", 500)

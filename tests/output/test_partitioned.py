@@ -26,7 +26,6 @@ FILES = ["year=2023/a.parquet", "year=2023/b.parquet", "year=2024/a.parquet"]
 def small_pieces(monkeypatch):
     monkeypatch.setattr(shared_reading, "LEAST_BYTES", 1)
     monkeypatch.setattr(pieces, "RUN_ROWS", 20)
-    monkeypatch.setattr(partitions, "RUN_ROWS", 20)
 
 
 @pytest.fixture

@@ -243,6 +243,53 @@ def test_the_headings_that_count_in_each_role(role, in_money, stated):
         assert (first == second > 0, third, table.capacity.tolist()) == (True, -1, [30, 60, 9])
 
 
+@pytest.mark.parametrize(
+    ("heading", "attribute"),
+    [
+        ("Fixed Cost ($/yr)", "cost"),
+        ("Annual Cost", "cost"),
+        ("Rent per year (EUR)", "cost"),
+        ("Max Capacity", "capacity"),
+        ("Capacity (units)", "capacity"),
+        ("Capacity [t]", "capacity"),
+        ("Capacity (sq ft)", None),
+        ("Capex", "investment"),
+        ("Handling Cost per Unit", "handling"),
+        ("Cost per pallet", None),
+        ("Transport cost", None),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The column .* is not used")
+def test_headings_as_analysts_write_them(heading, attribute):
+    table, _ = sites_of("candidates", PLOTS[["x", "y"]].assign(**{heading: 7}), in_money=True)
+    assert table.stated == {attribute} - {None}
+
+
+def test_advice_names_the_attribute_that_a_heading_suggests():
+    _, notes = sites_of("candidates", PLOTS[["x", "y", "closing_cost"]].assign(**{"cost per unit": 2}))
+    assert "'cost per unit'" in notes and "each site's handling" in notes and "closing_cost" not in notes
+
+
+def test_a_first_column_of_different_whole_numbers_names_the_sites():
+    table, _ = sites_of(
+        "candidates", pd.DataFrame({"Lager": [101, 102], "x": 0, "y": [1, 2], "floors": [1, 2]})
+    )
+    assert table.names == {"Lager": ["101", "102"]}
+
+
+@pytest.mark.skipif(pd.__version__ < "3", reason="Earlier releases of pandas do not copy on write.")
+def test_a_later_change_to_a_frame_does_not_reach_the_assignments():
+    frame = TOWNS.copy()
+    plan = wd.solve(wd.Problem(wd.read(frame, weight="people"), k=1), effort=0)
+    frame.loc[:, "people"] = 1.0
+    assert plan.assignments["people"].to_pylist() == [6, 2, 3, 1]
+
+
+def test_a_series_of_vectors_is_a_table_of_one_column():
+    vectors = np.random.default_rng(0).random((9, 4))
+    assert fitted(pd.Series(list(vectors), name="vector")).objective_ == fitted(vectors).objective_
+
+
 def test_a_heading_can_be_turned_off_or_exchanged():
     table, _ = sites_of("candidates", Sites(PLOTS, capacity="investment", plot="none", min_load="none"))
     assert (table.stated, table.capacity.tolist()) == ({"capacity"}, [9, 9, 9])

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from weber_dask import InputError, WeberClustering, load
+from weber_dask import InputError, Roads, WeberClustering, load
 from weber_dask._metrics.names import resolve_metric
 from weber_dask._readers import limits
 from weber_dask._readers.formats.parquet import Parquet
@@ -54,6 +54,8 @@ def test_spellings_of_a_direction(tmp_path, heading, cell, others, directed, way
     [
         ("from,to,length,oneway\n0,1,1,yes\n1,2,1,maybe\n", "line 3: 'oneway' is 'maybe'"),
         ("from,to,length,oneway\n0,1,1,T\n1,2,1,F\n", "T and F may be true and false, or to and from"),
+        ("from,to,km\nA,B,1\nB,,1\n", "line 3, column 'to': '' is not the name of a node"),
+        ("from,to,km\n0,1,1\n1,2,-1\n", "line 3, column 'km': '-1' is not a length of 0 or more"),
         ("from,to,km,minutes\n0,1,1,2\n", "any of 'km'.* 'minutes' may be the edges' length"),
     ],
 )
@@ -70,6 +72,26 @@ def test_the_length_among_other_columns(tmp_path, column, total):
     model = WeberClustering(2, metric=roads).fit(nodes[:, None], sample_weight=people)
     model.save(tmp_path)
     assert model.objective_ == total == -load(tmp_path).score(nodes[:, None], sample_weight=people)
+
+
+def test_nodes_may_have_names(weber):
+    Path("edges.csv").write_text("from,to,km\nAue,Bor,1\nBor,7a,2\n7a,Köln,10\n")
+    Path("towns.csv").write_text("people,town\n1,Aue\n2,7a\n1,Bor\n9,Köln\n")
+    Path("plots.csv").write_text("rank,junction\n1,Aue\n0,7a\n")
+    fit = "fit towns.csv --weight people --roads edges.csv"
+    free, listed = weber(f"{fit} -k 1"), weber(f"{fit} -k 1 --candidates plots.csv --out listed")
+    assert (free.summary["objective"], free.summary["site_names"]["site_id"]) == (45, ["Köln"])
+    assert (listed.summary["objective"], listed.summary["site_names"]["site_id"]) == (95, ["7a"])
+    for number, sites in enumerate(["listed", "listed/centers.csv --roads edges.csv --weight people"]):
+        assert weber(f"assign towns.csv --centers {sites} --out again{number}").summary["objective"] == 95
+    Path("towns.csv").write_text("people,town\n1,Aue\n2,Ulm\n")
+    assert "line 3, column 'town': 'Ulm' is on no edge" in weber.refuses(f"{fit} -k 1 --out refused")
+
+
+def test_named_nodes_in_python():
+    roads = Roads.from_edges(["A", "B"], ["B", "C"], [1, 5])
+    model = WeberClustering(1, metric=roads).fit({"node": list("ABC")})
+    assert (model.sites_["site_id"].to_pylist(), model.objective_) == (["B"], 6)
 
 
 def test_edges_in_a_frame_or_on_a_sheet(tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from weber_dask import InputError, WeberClustering, read
+from weber_dask import Coverage, InputError, Problem, WeberClustering, read, solve
 from weber_dask._readers.matrices.lanes import read_lanes
 
 TOWNS, DEPOTS = ["Ashby", "Brill", "Cole", "Dray", "Eyam", "Firle"], ["North", "South", "East"]
@@ -209,6 +209,28 @@ def test_a_routers_answer_goes_by_position(tmp_path, answer):
     model = WeberClustering(3, metric="auto", fixed_centers=pd.DataFrame({"name": DEPOTS})).fit(data)
     np.testing.assert_array_equal(model.transform(data), expected)
     assert model.sites_["name"].to_pylist() == DEPOTS
+    assert data.metric.unit_name == "s"
+
+
+@pytest.mark.parametrize(
+    ("answer", "unit"),
+    [
+        ({"distances": [[5, 9]]}, "m"),
+        ({"distances": [[5, 9]], "metadata": {"query": {"units": "mi"}}}, "mi"),
+        ({"sources_to_targets": {"distances": [[5, 9]]}}, "km"),
+        ({"sources_to_targets": {"distances": [[5, 9]]}, "units": "miles"}, "mi"),
+    ],
+)
+def test_a_routers_distances_have_its_unit(tmp_path, answer, unit):
+    (path := tmp_path / "table.json").write_text(json.dumps(answer))
+    assert read({"town": ["A"]}, distances=path).metric.unit_name == unit
+
+
+def test_a_radius_in_minutes_goes_with_a_routers_seconds(tmp_path):
+    (path := tmp_path / "table.json").write_text('{"durations": [[1700, 10], [1700, 1900]]}')
+    demand = read({"town": ["A", "B"]}, distances=path)
+    plan = solve(Problem(demand, k=1, objective=Coverage(radius="30min")))
+    assert (plan.sites["site_id"].to_pylist(), plan.covered) == (["0"], 1)
 
 
 @pytest.mark.parametrize(
@@ -233,3 +255,50 @@ def test_samples_that_were_misread_or_refused(
     monkeypatch.chdir(repository / "tests/samples/pairs")
     model = WeberClustering(k, candidates=candidates).fit(read(demand, weight="people", distances=distances))
     assert model.objective_ == pytest.approx(cost, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("headings", "sites"),
+    [
+        (["Long Beach", "Miles City", "Reno"], 3),
+        (["Depot 1", "Km 14", "Time Square"], 3),
+        (["Long Beach", "Reno", "Min"], 2),
+        (["Depot A", "Depot B", "Nearest km"], 2),
+    ],
+)
+def test_a_word_of_distance_in_a_heading_does_not_make_a_wide_table_long(headings, sites):
+    rows = [["Aue", 5, 50, 5], ["Bor", 8, 40, 8], ["Cel", 45, 6, 6], ["Dux", 60, 7, 7]]
+    wide = pd.DataFrame(rows, columns=["town", *headings])
+    assert read(wide[["town"]], distances=wide).metric.site_ids == tuple(headings[:sites])
+
+
+@pytest.mark.parametrize("headings", [["Lager", "km"], ["depot_id", "haul miles"]])
+def test_one_lane_for_each_point_to_numbered_sites(headings):
+    long = pd.DataFrame([["Aue", 101, 5], ["Bor", 102, 8], ["Cel", 101, 4]], columns=["town", *headings])
+    assert read(long[["town"]], distances=long).metric.site_ids == ("101", "102")
+
+
+@pytest.mark.parametrize(
+    ("cells", "values", "unit"),
+    [
+        (["5.5 km", "850 m", "1,200.5 km"], [5.5, 0.85, 1200.5], "km"),
+        (["2 mi", "528 ft", "1 mile"], [2, 0.1, 1], "mi"),
+        (["PT5M", "PT1H30M", "PT90S"], [5, 90, 1.5], "min"),
+    ],
+)
+def test_cells_with_a_unit_and_a_pair_that_is_repeated(cells, values, unit):
+    long = pd.DataFrame({"town": "Aue", "depot": list("ABCA"), "way": [*cells, cells[0]]})
+    data = read({"town": ["Aue"]}, distances=long)
+    assert (next(data.points.blocks()).points[0].tolist(), data.metric.unit_name) == (
+        pytest.approx(values),
+        unit,
+    )
+
+
+def test_a_site_without_lanes_beside_lanes_to_no_site_is_probably_misspelt():
+    demand, lanes = (
+        read({"town": ["Ulm"], "x": [0]}),
+        pd.DataFrame({"town": ["Ulm"], "A": [1.5], "Bee": [2.5]}),
+    )
+    with pytest.warns(UserWarning, match="lanes to 'Bee'.* and none to 'B'"):
+        read_lanes(lanes, "lane_costs", demand, {"dc": ["A", "B"]}, 2)

@@ -67,3 +67,11 @@ def test_frames_and_sites_are_located_too(write):
 def test_refusals(write, demand, places, message):
     with pytest.raises(InputError, match=message):
         read(write(demand), places=write(places, "zips.csv"))
+
+
+def test_places_as_people_spell_them(read, write):
+    places = "zip,city,lat,lon\n63101,Saint Louis,38.6,-90.2\n8006,Bodø,67.3,14.4\n3011,Bern,46.9,7.4\n"
+    rows = "zip,city,lat,lon\n,St. Louis,,\n,Bodo,,\nCH-3011,,0,0\n,Atlantis,,\n"
+    result = read(rows, places=str(write(places, "places.csv")))
+    assert result.points == [[38.6, -90.2], [67.3, 14.4], [46.9, 7.4], None]
+    assert "Found no place, or several far apart, for 1 row" in result.warnings

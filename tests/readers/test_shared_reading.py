@@ -11,7 +11,6 @@ import pytest
 
 from weber_dask import InputError
 from weber_dask._readers import decoding, pieces, shared_reading
-from weber_dask._readers import pieces as row_lookup
 from weber_dask._readers.files import fetched_ahead, find_files
 from weber_dask._readers.formats import delimited, parquet
 from weber_dask._readers.formats.parquet import Parquet
@@ -129,12 +128,13 @@ def lines(monkeypatch):
 
 
 def n_spans(path, monkeypatch, **options):
-    """How many of the tasks' spans were kept."""
+    """How many spans were read side by side. It is 0 if one task had to read on through several."""
     with monkeypatch.context() as patch:
         patch.setattr(shared_reading, "LEAST_BYTES", 1)
         patch.setattr(delimited, "SPAN_BYTES", 2000)
         patch.setattr(delimited, "LAST_SPAN_BYTES", 500)
-        return len(open_dataset([str(path)], ReadOptions(**options)).table_rows().parts[0].group_rows)
+        [part] = open_dataset([str(path)], ReadOptions(**options)).table_rows().parts
+        return len(part.group_rows) if part.can_be_cut else 0
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n"])
@@ -262,7 +262,7 @@ def test_names_are_read_only_from_the_row_groups_that_hold_them(monkeypatch, tmp
     path = written(tmp_path / "a.parquet", columns | {"name": [f"Town {row}" for row in range(100)]})
     dataset, asked, only = open_dataset([str(path)], ReadOptions(name="name")), [], Parquet.only
     assert dataset.n_rows
-    monkeypatch.setattr(row_lookup, "RUN_ROWS", 20)
+    monkeypatch.setattr(pieces, "RUN_ROWS", 20)
     monkeypatch.setattr(Parquet, "only", lambda table, groups: asked.extend(groups) or only(table, groups))
     rows = [0, 39, 40, 99]
     assert dataset.names_of(np.array(rows)) == ({row: f"Town {row}" for row in rows}, None)

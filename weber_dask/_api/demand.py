@@ -19,7 +19,6 @@ from .._model.formulation import Formulation
 from .._model.solution import Provenance, Solution
 from .._progress import note, warn
 from .._readers.dataset import Dataset
-from .._readers.formats import are_paths
 from .._readers.formats.raster import FROM_DENSITY, Raster
 from .._readers.frames import as_frame, geometry_of, has_only_numbers, headings_of, is_frame
 from .._readers.inference.systems import refuse_flat_degrees, refuse_radians
@@ -34,8 +33,7 @@ from .._readers.inference.vocabulary import (
 from .._readers.opening import Like, open_dataset
 from .._readers.options import ReadOptions
 from .._readers.remarks import listed
-from .._readers.roads.edges import node_column
-from .._readers.roads.network import Roads
+from .._readers.roads.network import Roads, options_for_nodes
 from .._readers.table_dataset import TableDataset
 
 _MOST_DISTORTION = 0.01
@@ -310,15 +308,9 @@ def _options_for(metric: Any, source: Any, options: ReadOptions) -> ReadOptions:
     options = replace(options, degrees=_takes_degrees(metric))
     if _is_named(metric, "precomputed") and options.distances is None:
         return replace(options, is_matrix=True)
-    if not (isinstance(metric, Roads) and metric.takes_nodes) or options.columns is not None:
-        return options
-    if isinstance(source, TableDataset) and source.options.columns is None:
-        column = node_column(source.source[0] if source.paths else source.source, source.options)
-    elif are_paths(source) or (is_frame(source) and not has_only_numbers(source)):
-        column = node_column(source[0] if isinstance(source, list | tuple) else source, options)
-    else:
-        return options
-    return replace(options, columns=(column,))
+    if isinstance(metric, Roads) and metric.takes_nodes:
+        return options_for_nodes(metric, source, options)
+    return options
 
 
 def _is_numeric(frame: Any, options: ReadOptions) -> bool:

@@ -29,7 +29,6 @@ from .._output.summary import Record
 from .._phrases import first_few
 from .._progress import note, warn
 from .._readers.dataset import Dataset
-from .._readers.files import in_memory
 from .._readers.formats import are_paths
 from .._readers.frames import align_to_rows, as_frame, geometry_of, has_only_numbers, headings_of, is_frame
 from .._readers.inference.systems import are_swapped
@@ -40,7 +39,7 @@ from .._readers.opening import Like, open_dataset
 from .._readers.options import ReadOptions
 from .._readers.remarks import Remarks, listed, shown
 from .._readers.rows import key_text
-from .._readers.sites import SiteColumns, read_sites, tables_beside
+from .._readers.sites import SiteColumns, as_table, read_sites, tables_beside
 from .._readers.table_dataset import TableDataset
 from .demand import require_latitude_first, require_same_order, table_of
 
@@ -270,7 +269,7 @@ def _from_table(
     parameter: str, source: Any, wanted: SiteColumns, metric: Metric, data: Dataset
 ) -> tuple[SiteTable, dict[str, Any]]:
     """A table's sites, and the attributes that it has."""
-    demand, remarks = data if isinstance(data, TableDataset) else _as_table(data, metric), Remarks()
+    demand, remarks = as_table(data, metric), Remarks()
     tables = tables_beside(source, parameter, demand, remarks)
     file = read_sites(tables, demand, wanted, remarks)
     found = file.coordinates
@@ -290,20 +289,6 @@ def _from_table(
         _refuse_swapped(parameter, found, metric, data)
     texts = {_own_heading(column, names): names[column] for column in names}
     return SiteTable(found, names=texts, confidential="true" in marks), file.attributes
-
-
-def _as_table(data: Dataset, metric: Metric) -> TableDataset:
-    """A table of one row with the columns of points that are no table, for sites to be matched to."""
-    row = np.ones((1, metric.n_center_columns))
-    has_names = data.columns is not None and metric.centers_are_points
-    source = dict(zip(data.columns or (), row.T, strict=True)) if has_names else row
-    options = ReadOptions(columns=data.columns if has_names else None, crs=metric.crs or data.crs)
-    table = TableDataset(source, [in_memory(source, "the demand")], options, Remarks())
-    if has_names:  # Choosing the columns would put a latitude first, and the points have their own order.
-        fields = sorted(table.layout.coordinates, key=lambda field: (data.columns or ()).index(field.column))
-        table.layout = replace(table.layout, coordinates=tuple(fields), crs=options.crs, target=options.crs)
-    table.weight_column, table.load_column = data.weight_column, data.load_column
-    return table
 
 
 def _refuse_swapped(parameter: str, sites: Floats, metric: Metric, data: Dataset) -> None:

@@ -1,10 +1,8 @@
 """The inputs' own rows, written back with each one's centre and distance."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import chain, islice
-from typing import IO, Any, NamedTuple
+from itertools import chain, groupby, islice
+from typing import IO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,16 +10,16 @@ import pyarrow.compute as pc
 
 from .._arrays import Floats
 from .._blocks import Block
-from .._engine.points import Points
 from .._summaries.assignment import Assignment
 from .arrow_arrays import from_numpy, is_binary_type, is_number_type, text_array, whole
 from .formats.parquet import conversions_between, converted_shapes, joined_metadata
 from .options import WHITESPACE
-from .pieces import Part, Piece, PieceReader, changed, fetched_again, runs_of
+from .pieces import Part, changed
 from .point_cells import spelled
 from .rows import BadRow
 from .spreadsheet import CsvWriter, free_name
 from .table import TableFile
+from .table_rows import TableRows
 
 _GROUP_BYTES = 32 << 20
 _GOOD_SAMPLE = 50_000
@@ -44,11 +42,14 @@ class AddedColumns(NamedTuple):
 
     def of(self, block: Block) -> list[pa.Array]:
         labels, distances = self.assignment.label(block).astype(np.int32), self.assignment.assign(block)[1]
-        blank = False if block.skipped is None else block.skipped
         numbers = [distances, *(figure(block) for figure in self.figures.values())]
-        distance, *figures = (from_numpy(np.where(blank, np.nan, own)) for own in numbers)
+        distance, *figures = (blank_if_skipped(block, own) for own in numbers)
         titles = [text_array(["", *self.titles]).take(labels + 1)] if any(self.titles) else []
         return [from_numpy(labels), distance, *titles, *figures]
+
+
+def blank_if_skipped(block: Block, values: Floats) -> pa.Array:
+    return from_numpy(np.where(False if block.skipped is None else block.skipped, np.nan, values))
 
 
 class AssignedRows(NamedTuple):
@@ -63,21 +64,20 @@ class AssignedRows(NamedTuple):
     delimiter: str = ","
     decimal: str = "."
 
+    def in_dialect_of(self, part: Part) -> "AssignedRows":
+        delimiter = part.delimiter
+        if delimiter == WHITESPACE:  # No spreadsheet splits at spaces unasked.
+            delimiter = ";" if part.decimal == "," else ","
+        return self._replace(delimiter=delimiter, decimal=part.decimal)
 
-def array_rows(
-    columns: Sequence[str], weighted: bool, blocks: Iterator[Block], added: AddedColumns
+
+def rows_of_blocks(
+    own: pa.Schema, cells: Callable[[Block], list[pa.Array]], blocks: Iterator[Block], added: AddedColumns
 ) -> AssignedRows:
-    """For points that are no table: their coordinates and any weights, and then the added columns."""
-    own = [*columns, *[free_name("weight", columns)] * weighted]
-    fields = added.fields(own)
-
-    def batch(block: Block) -> list[pa.Array]:
-        values: list[Any] = [*block.points.T[: len(columns)], *[block.weights] * weighted]
-        blank = False if block.skipped is None else block.skipped
-        return [from_numpy(np.where(blank, np.nan, column)) for column in values] + added.of(block)
-
-    schema = pa.schema([*((name, pa.float64()) for name in own), *fields])
-    return AssignedRows(schema, map(batch, blocks), [name for name, _ in fields])
+    """For points that are read where they lie. `cells` gives the `own` columns of a block's rows."""
+    fields = added.fields(own.names)
+    batches = (cells(block) + added.of(block) for block in blocks)
+    return AssignedRows(pa.schema([*own, *fields]), batches, [name for name, _ in fields])
 
 
 class AddedCells:
@@ -111,103 +111,60 @@ class AddedCells:
         return text_array(reasons)
 
 
-class Stretch(NamedTuple):
-    """A piece, with its place among all rows."""
-
-    piece: Piece
-    start: int
-    n_rows: int
-    names: list[str]
-    """What its columns are called in the assignments."""
-    delimiter: str
-    decimal: str
-
-
-@dataclass(frozen=True)
-class TableRows:
-    """All that it takes to write a dataset's rows back."""
-
-    reader: PieceReader
-    parts: Sequence[Part]
-    points: Points
-    bad_rows: Iterable[BadRow]
-    here: bool
-    """Whether the files are to be read by this process, and not by workers."""
-
-    def assigned(self, added: AddedColumns) -> AssignedRows:
-        """All rows in order, read by the caller's thread."""
-        empty = self.heading(added)
-
-        def batches() -> Iterator[list[pa.Array]]:
-            bad_rows = self.bad_rows if self.reader.options.skip_bad else None
-            added_cells = AddedCells(added, self.points.blocks(), 0, bad_rows)
-            stretches = list(self.stretches(cut=False))
-            pieces = fetched_again([stretch.piece for stretch in stretches])
-            for stretch, piece in zip(stretches, pieces, strict=True):
-                table = self.reader.reopen(piece)
-                yield from assigned_batches(table, stretch._replace(piece=piece), empty, added_cells)
-
-        return empty._replace(batches=batches())
-
-    def heading(self, added: AddedColumns) -> AssignedRows:
-        """The columns and the dialect, with no rows."""
-        own, _ = self._columns
-        fields = added.fields(own.names)
-        if self.reader.options.skip_bad:
-            fields.append((free_name("skip_reason", own.names), pa.string()))
-        schema = pa.schema([*own, *fields], joined_metadata([part.metadata for part in self.parts]))
-        names, numbers = [name for name, _ in fields], self.reader.layout.columns
-        return AssignedRows(schema, iter(()), names, numbers, *_dialect(self.parts[0]))
-
-    def stretches(self, *, cut: bool) -> Iterator[Stretch]:
-        """One for each file, or if `cut` for each run of a file's row groups."""
-        start = 0
-        for part, names in zip(self.parts, self._columns[1], strict=True):
-            runs = runs_of(part.group_rows) if cut else []
-            for run in runs if len(runs) > 1 else [None]:
-                n_rows = part.n_rows if run is None else sum(part.group_rows[run.start : run.stop])
-                yield Stretch(Piece(part.file, part.version, run), start, n_rows, names, *_dialect(part))
-                start += n_rows
-
-    @cached_property
-    def _columns(self) -> tuple[pa.Schema, list[list[str]]]:
-        """The columns of all inputs, matched by name; and for each input, what its own are called there."""
-        kinds: dict[str, pa.DataType] = {}
-        targets: list[list[str]] = []
-        for before, part in zip([None, *self.parts], self.parts, strict=False):
-            if before and (before.names, before.schema) == (part.names, part.schema):
-                targets.append(targets[-1])
-                continue
-            known = {name.casefold(): name for name in kinds if name not in part.names}
-            names = [name if name in kinds else known.pop(name.casefold(), name) for name in part.names]
-            for index, name in enumerate(names):
-                kind = pa.string() if part.schema is None else part.schema.field(index).type
-                kinds[name] = _common_type(kinds.get(name, kind), kind)
-            targets.append(names)
-        return pa.schema(kinds.items()), targets
+def assignments_heading(rows: TableRows, added: AddedColumns) -> AssignedRows:
+    """The columns of all inputs, matched by name, and the first one's dialect. It has no rows."""
+    kinds: dict[str, pa.DataType] = {}
+    for (names, schema, _), _ in groupby(part.columns for part in rows.parts):
+        for index, name in enumerate(_names_among(kinds, names)):
+            kind = pa.string() if schema is None else schema.field(index).type
+            kinds[name] = _common_type(kinds.get(name, kind), kind)
+    fields = added.fields(list(kinds))
+    if rows.reader.options.skip_bad:
+        fields.append((free_name("skip_reason", kinds), pa.string()))
+    metadata = joined_metadata([part.columns.metadata for part in rows.parts])
+    schema, numbers = pa.schema([*kinds.items(), *fields], metadata), rows.reader.layout.columns
+    heading = AssignedRows(schema, iter(()), [name for name, _ in fields], numbers)
+    return heading.in_dialect_of(rows.parts[0])
 
 
-def assigned_batches(
-    table: TableFile, stretch: Stretch, heading: AssignedRows, added_cells: AddedCells
+def assigned_parts(
+    rows: TableRows, heading: AssignedRows, added: AddedColumns
+) -> Iterator[tuple[Part, TableFile, AssignedRows]]:
+    """The assignments of each part, which must be read to their end before the next are asked for."""
+    bad_rows = rows.bad_rows if rows.reader.options.skip_bad else None
+    added_cells = AddedCells(added, rows.blocks(), rows.parts[0].start, bad_rows)
+    for part, table in rows.tables():
+        yield part, table, heading._replace(batches=_batches(part, table, heading, added_cells))
+
+
+def assigned_table(rows: TableRows, heading: AssignedRows, added: AddedColumns) -> AssignedRows:
+    """The assignments of all the parts in order, read by the caller's thread."""
+    parts = assigned_parts(rows, heading, added)
+    return heading._replace(batches=(batch for _, _, own in parts for batch in own.batches))
+
+
+def _batches(
+    part: Part, table: TableFile, heading: AssignedRows, added_cells: AddedCells
 ) -> Iterator[list[pa.Array]]:
-    own, left = list(heading.schema)[: -len(heading.added)], stretch.n_rows
+    own, left = list(heading.schema)[: -len(heading.added)], part.n_rows
+    names = _names_among([field.name for field in own], part.columns.names)
     conversions = conversions_between(table.metadata, heading.schema.metadata or {})
     for batch in table.batches():
         if (left := left - len(batch)) < 0:
             break
-        cells = {new: batch.cells.get(old) for old, new in zip(table.names, stretch.names, strict=False)}
+        cells = {new: batch.cells.get(old) for old, new in zip(table.names, names, strict=False)}
         cells |= {name: converted_shapes(cells[name], way) for name, way in conversions.items()}
         columns = [_as_type(cells.get(field.name), field.type, len(batch)) for field in own]
         yield columns + added_cells.take(len(batch))
     if left:
         raise changed(table.file)
-    stretch.piece.require_unchanged()
 
 
-def _dialect(part: Part) -> tuple[str, str]:
-    if part.delimiter == WHITESPACE:  # No spreadsheet splits at spaces unasked.
-        return ";" if part.decimal == "," else ",", part.decimal
-    return part.delimiter, part.decimal
+def _names_among(known: Iterable[str], names: Sequence[str]) -> list[str]:
+    """What one input's columns are called among the `known` ones, from which they may differ in case."""
+    ours, theirs = set(names), dict.fromkeys(known)
+    others = {name.casefold(): name for name in theirs if name not in ours}
+    return [name if name in theirs else others.pop(name.casefold(), name) for name in names]
 
 
 def _common_type(one: pa.DataType, other: pa.DataType) -> pa.DataType:

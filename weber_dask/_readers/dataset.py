@@ -16,15 +16,17 @@ from .._engine.store import StoreInfo
 from .._errors import InputError, option
 from .._options import number
 from .arrow_arrays import whole
-from .assignments import AddedColumns, AssignedRows, TableRows, array_rows
+from .assignments import AddedColumns, AssignedRows, blank_if_skipped, rows_of_blocks
 from .files import File
 from .frames import arrow_parts, headings_of, is_dask_frame, is_frame
 from .inference.systems import axis_names
 from .options import ReadOptions
-from .pieces import Census, Texts
+from .pieces import Census
 from .remarks import Remarks
 from .rows import BadRowLog
-from .table import DeclaredPoints, distinct_names
+from .spreadsheet import free_name
+from .table import DeclaredPoints, distinct_names, unnamed
+from .table_rows import TableRows, Texts
 
 _MOST_SHOWN_COLUMNS = 50
 """More coordinates than this are features or costs, which nobody reads in a list of assignments."""
@@ -233,20 +235,26 @@ class Dataset:
             yield whole(part[name])
 
     def assigned_rows(self, added: AddedColumns) -> AssignedRows:
-        """A table's own rows, or else the points, with their centres."""
-        if not self.is_table:
-            names = self.columns or [f"column_{index + 1}" for index in range(self.n_columns)]
-            shown = names if self.n_columns <= _MOST_SHOWN_COLUMNS else ()
-            return array_rows(shown, self.points.weighted, self.points.blocks(), added)
+        """A table's own rows, or else the points and their weights, with their centres."""
+        schema, cells = self._frame_columns() if self.is_table else self._point_columns()
+        return rows_of_blocks(schema, cells, self.points.blocks(), added)
+
+    def _frame_columns(self) -> tuple[pa.Schema, Callable[[Block], list[pa.Array]]]:
         [table] = arrow_parts(self.source)
         names = distinct_names(table.column_names, "The frame")
-        fields, kinds = added.fields(names), [whole(column[:0]).type for column in table.columns]
+        schema = pa.schema(zip(names, (whole(column[:0]).type for column in table.columns), strict=True))
+        return schema, lambda block: list(map(whole, table.slice(block.start, len(block.points)).columns))
 
-        def batch(block: Block) -> list[pa.Array]:
-            return [*map(whole, table.slice(block.start, len(block.points)).columns), *added.of(block)]
+    def _point_columns(self) -> tuple[pa.Schema, Callable[[Block], list[pa.Array]]]:
+        n_shown = self.n_columns if self.n_columns <= _MOST_SHOWN_COLUMNS else 0
+        names = list(self.columns or map(unnamed, range(n_shown)))[:n_shown]
+        names += [free_name("weight", names)] if self.points.weighted else []
 
-        schema = pa.schema([*zip(names, kinds, strict=True), *fields])
-        return AssignedRows(schema, map(batch, self.points.blocks()), [name for name, _ in fields])
+        def cells(block: Block) -> list[pa.Array]:
+            columns: list[Any] = [*block.points.T[:n_shown], block.weights][: len(names)]
+            return [blank_if_skipped(block, column) for column in columns]
+
+        return pa.schema((name, pa.float64()) for name in names), cells
 
     def names_of(self, rows: Indices) -> Texts:
         """The texts of `name_column` in some rows, given in rising order. A row without one has ""."""

@@ -10,11 +10,14 @@ from itertools import chain, islice
 import pyarrow as pa
 
 from .._errors import InputError, option
-from .files import SMALL_READS, File, packing_of
+from .files import File
 from .remarks import Remarks
 
-WESTERN = "cp1252"
-_ENCODINGS = (
+PIECE_BYTES = 1 << 20
+_FETCHED_BYTES = 8 << 20
+
+_WESTERN = "cp1252"
+_LEGACY = (
     *(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258, 874, 866, 932, 949)),
     *("gb18030", "big5hkscs", "euc_jis_2004", "koi8-u", "iso8859-2", "iso8859-5", "iso8859-6", "iso8859-7"),
     *("mac-roman", "cp850"),
@@ -24,21 +27,8 @@ _NOT_WESTERN = re.compile(
 )
 """Other scripts show as runs of accents in Windows-1252, and other alphabets as signs within words."""
 _WESTERN_PRIOR = 3
-"""A few names fit many languages, and Windows-1252 is by far the most common."""
-
-PIECE_BYTES = 1 << 20
-_FETCHED_BYTES = 8 << 20
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-_INNER_BYTES = bytes(range(0x30, 0x100))
-# The five bytes that Windows-1252 leaves undefined stand for themselves, as they do on Windows.
-_WINDOWS = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+"""A few names fit many languages, and Windows-1252 is by far the most common. Alone, chardet reads Nîmes
+as Baltic and Coruña as Polish."""
 
 
 def pieces(
@@ -48,9 +38,8 @@ def pieces(
 
     With a `span` of whole lines, of which the first has the number `line`, it is the text of those bytes.
     """
-    chosen = _chosen_encoding(file, encoding)
-    lenient = chosen is None or (chosen == "utf-8" and not encoding)
-    stream = _mostly_utf8(file, span, remarks) if lenient else _recoded(file, span, chosen or "utf-8", line)
+    known = _known_encoding(file.start, encoding)
+    stream = _recoded(file, span, known, line) if known else _mostly_utf8(file, span, remarks)
     for index, piece in enumerate(filter(None, stream)):
         while index == 0 and not (span and span.start) and piece.startswith(codecs.BOM_UTF8):
             piece = piece[3:]
@@ -59,15 +48,13 @@ def pieces(
 
 def first_text(file: File) -> str:
     """The beginning of a file, well enough decoded to tell its format."""
-    return file.start.decode(_evident_encoding(file.start) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
+    return file.start.decode(_known_encoding(file.start) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
 
 
 def can_be_cut(file: File, encoding: str | None) -> bool:
     """Whether the file can be decoded from any line feed on."""
-    name = codecs.lookup(_chosen_encoding(file, encoding) or "utf-8").name
-    with file.raw(SMALL_READS) as stream:
-        is_plain = packing_of(stream.read(10)) is None
-    return is_plain and not re.search("utf-(7|16|32)|2022|hz", name) and b"\n".decode(name) == "\n"
+    name = codecs.lookup(_known_encoding(file.start, encoding) or "utf-8").name
+    return not (file.packing() or re.search("utf-(7|16|32)|2022|hz", name)) and b"\n".decode(name) == "\n"
 
 
 def is_utf8(data: bytes) -> bool:
@@ -79,20 +66,15 @@ def is_utf8(data: bytes) -> bool:
     return True
 
 
-def _chosen_encoding(file: File, encoding: str | None) -> str | None:
-    marked = any(file.start.startswith(mark) for mark, _ in _MARKS)
-    return _evident_encoding(file.start) if marked or not encoding else encoding
+@lru_cache(maxsize=16)
+def _known_encoding(start: bytes, given: str | None = None) -> str | None:
+    """UTF-16 or UTF-32, which have zero bytes; else the one given, unless a byte-order mark says UTF-8."""
+    if b"\0" in start:
+        import chardet
 
-
-def _evident_encoding(start: bytes) -> str | None:
-    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16."""
-    for mark, name in _MARKS:
-        if start.startswith(mark):
-            return name
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 5 and min(even, odd) < max(even, odd) / 10:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
+        if re.match("(?i)utf-(16|32)", found := chardet.detect(start)["encoding"] or ""):
+            return found.lower()
+    return "utf-8" if given and start.startswith(codecs.BOM_UTF8) else given
 
 
 def _undecoded(file: File, span: range | None) -> Iterator[bytes]:
@@ -131,12 +113,11 @@ def _mostly_utf8(file: File, span: range | None, remarks: Remarks) -> Iterator[b
                 # The top of the file decides for all its spans, if it has such a line.
                 top = data if span is None else next(_whole_characters(file, None))
                 legacy = guess_encoding(data if is_utf8(top) else top)
-            name = "Windows-1252" if legacy == WESTERN else legacy
-            remarks.note(
-                f"{file.name} is not UTF-8, and was read as {name}. "
-                f"If its text looks wrong, name the encoding, as in {option('encoding', 'cp1251')}."
-            )
-            data = _mended(data, legacy)
+                remarks.note(
+                    f"{file.name} is not UTF-8, and was read as {legacy.replace(_WESTERN, 'Windows-1252')}. "
+                    f"If its text looks wrong, name the encoding, as in {option('encoding', 'cp1251')}."
+                )
+            data = _from_legacy(data, legacy)
         yield data
 
 
@@ -145,36 +126,30 @@ def _whole_characters(file: File, span: range | None) -> Iterator[bytes]:
     held = b""
     for data in _undecoded(file, span):
         data = held + data
-        stop = data.rfind(b"\n") + 1 or len(data.rstrip(_INNER_BYTES))
+        stop = data.rfind(b"\n") + 1 or len(data.rstrip(bytes(range(0x30, 0x100))))
         stop = stop or len(re.sub(rb"[\xc0-\xff][\x80-\xbf]{0,2}\Z", b"", data))
         held = data[stop:]
         yield data[:stop]
     yield held
 
 
-def _mended(data: bytes, legacy: str) -> bytes:
-    if data.decode(errors="ignore").isascii():  # Nothing in it is UTF-8 beyond ASCII.
-        return _from_legacy(data, legacy)
-    lines = data.splitlines(keepends=True)
-    is_valid = [line.decode(errors="ignore").encode() == line for line in lines]
-    n_valid = sum(valid and not line.isascii() for line, valid in zip(lines, is_valid, strict=True))
-    # Files that were joined may mix encodings. But a few lines of East Asian text are valid UTF-8 by chance.
-    if legacy != WESTERN and 3 * n_valid < is_valid.count(False):
-        return _from_legacy(data, legacy)
-    return b"".join(
-        line if valid else _from_legacy(line, legacy) for line, valid in zip(lines, is_valid, strict=True)
-    )
-
-
 def _from_legacy(data: bytes, encoding: str) -> bytes:
-    if encoding != WESTERN:
+    """Files that were joined may have lines of UTF-8 too. But a few East Asian ones are so by chance."""
+    lines = [] if data.decode(errors="ignore").isascii() else data.splitlines(keepends=True)
+    foreign = [line for line in lines if not line.isascii()]
+    utf8 = set(filter(_is_utf8_line, foreign))
+    if not utf8 or (encoding != _WESTERN and 4 * sum(line in utf8 for line in foreign) < len(foreign)):
         return data.decode(encoding, "replace").encode()
-    return codecs.charmap_decode(data, "strict", _WINDOWS)[0].encode()  # type: ignore[arg-type]
+    return b"".join(line if line in utf8 else line.decode(encoding, "replace").encode() for line in lines)
+
+
+def _is_utf8_line(line: bytes) -> bool:
+    return line.decode(errors="ignore").encode() == line
 
 
 def guess_encoding(data: bytes) -> str:
     """The encoding of those lines of `data` that are not UTF-8."""
-    lines = (line for line in data.splitlines() if line.decode(errors="ignore").encode() != line)
+    lines = (line for line in data.splitlines() if not _is_utf8_line(line))
     # Digits and separators say nothing of a language, and would only dilute the evidence.
     cells = (cell[:200] for line in lines for cell in re.split(rb'[,;\t"]', line) if not cell.isascii())
     return _likeliest(b"\n".join(islice(cells, 1000)))
@@ -185,14 +160,10 @@ def _likeliest(sample: bytes) -> str:
     import chardet
 
     # Euro signs, hard spaces and é say nothing of a language: no other script has words of these bytes alone.
-    if sample.translate(None, "€\xa0é".encode(WESTERN)).isascii():
-        return WESTERN
-    ranked = chardet.detect_all(
-        sample, ignore_threshold=True, include_encodings=_ENCODINGS, compat_names=False
-    )
-    confidence = {WESTERN: 0.0} | {
-        str(own["encoding"]): own["confidence"] for own in ranked if own["encoding"]
-    }
-    if not _NOT_WESTERN.search(sample.decode(WESTERN, "replace")):
-        confidence[WESTERN] *= _WESTERN_PRIOR
+    if sample.translate(None, "€\xa0é".encode(_WESTERN)).isascii():
+        return _WESTERN
+    ranked = chardet.detect_all(sample, ignore_threshold=True, include_encodings=_LEGACY, compat_names=False)
+    confidence = {_WESTERN: 0.0} | {own["encoding"]: own["confidence"] for own in ranked if own["encoding"]}
+    if not _NOT_WESTERN.search(sample.decode(_WESTERN, "replace")):
+        confidence[_WESTERN] *= _WESTERN_PRIOR
     return max(confidence, key=confidence.__getitem__)

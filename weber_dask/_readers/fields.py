@@ -15,7 +15,16 @@ from .._crs import convert, convert_xy, label_of, needs_conversion, system_of_sr
 from .._engine.checks import LARGEST
 from .._errors import InputError, option
 from .._geo.shapes import Spots
-from .arrow_arrays import as_text, contents, is_number_type, is_text_type, matches, to_floats
+from .arrow_arrays import (
+    as_text,
+    contents,
+    id_texts,
+    is_number_type,
+    is_text_type,
+    matches,
+    text_array,
+    to_floats,
+)
 from .inference.vocabulary import meaning_of_o
 from .numbers import LATITUDE, LONGITUDE, Reading, is_number, pad_packed_longitudes, read_numbers
 from .point_cells import first_srid, spelled, split, srids_in
@@ -45,8 +54,10 @@ class FieldValues(NamedTuple):
 class FieldReader:
     """Reads the numbers of one table, whatever its role: the fields of a layout, and any other column."""
 
-    def __init__(self, table: TableFile, layout: ColumnLayout, remarks: Remarks) -> None:
-        self._table, self._layout, self.marks = table, layout, DecimalMarks(table, remarks)
+    def __init__(
+        self, table: TableFile, layout: ColumnLayout, remarks: Remarks, known: "KnownMarks | None" = None
+    ) -> None:
+        self._table, self._layout, self.marks = table, layout, DecimalMarks(table, remarks, known)
         n_fields = len(layout.fields)
         self._letters, self._high = [""] * n_fields, np.full((n_fields, 1), LARGEST)
         if layout.geographic:
@@ -54,9 +65,9 @@ class FieldReader:
         self._low = -self._high
         self._low[len(layout.coordinates) :] = 0
         # The decimal marks are learnt from the head of all columns in use, before any is relied on.
-        if table.allows_gaps and len(head := table.head):
+        if known is None and table.allows_gaps and len(head := table.head):
             for field, letters, cells in zip(layout.fields, self._letters, self._cells(head)[0], strict=True):
-                if not is_number_type(cells.type):
+                if not (is_number_type(cells.type) or field.node_names):
                     self.marks.survey(field.name, _stored_as_text(head, field, cells)[0], letters)
 
     def wanted(self, texts: list[str]) -> Wanted:
@@ -64,7 +75,7 @@ class FieldReader:
         layout = self._layout
         numbers = [*layout.columns, *(field.hemisphere for field in layout.fields if field.hemisphere)]
         marks = {field.column: self.marks.expected(field.name) for field in layout.fields}
-        are_plain = not layout.has_parts and set(texts).isdisjoint(numbers)
+        are_plain = not (layout.has_parts or layout.node_names) and set(texts).isdisjoint(numbers)
         return Wanted(list(dict.fromkeys([*numbers, *texts])), marks if are_plain else None)
 
     def read(self, batch: Batch) -> FieldValues:
@@ -100,12 +111,19 @@ class FieldReader:
         return values, empty
 
     def _numbers(self, batch: Batch, field: Field, cells: pa.Array, letters: str) -> tuple[Floats, Mask]:
+        if field.node_names:
+            names = id_texts(cells)
+            return to_floats(pc.index_in(names, self._node_names)), matches(names, "^$")
         if is_number_type(cells.type):
             return (values := to_floats(cells)), np.isnan(values)
         texts, rows = _stored_as_text(batch, field, cells)
         values, empty = np.full(len(batch), batch.exact.get(field.column, np.nan)), np.zeros(len(batch), bool)
         values[rows], empty[rows] = self.marks.read(field.name, texts, letters, batch.places[rows])
         return values, empty
+
+    @cached_property
+    def _node_names(self) -> pa.Array:
+        return text_array(self._layout.node_names)
 
     def _cells(self, batch: Batch) -> tuple[list[pa.Array], Mask, Spots | None]:
         """For each field, its cells, and which of them should hold a point but do not."""
@@ -154,6 +172,8 @@ class FieldReader:
 
     def _fault(self, index: int, text: str, values: Floats) -> str:
         field, value = self._layout.fields[index], values[index]
+        if field.node_names:
+            return "is on no edge."
         if np.isnan(value) and self._letters[index] == LONGITUDE and re.search(_LONE_O, text):
             return "is not a number. O is east in some languages and west in others, so write E or W."
         if np.isnan(value) and field.geometry and text.upper().startswith("SRID="):
@@ -199,15 +219,25 @@ class KnownMarks(NamedTuple):
     def in_use(self) -> set[str]:
         return set(self.assumed.values()).union(*self.seen.values())
 
+    def followed_by(self, later: "KnownMarks") -> "KnownMarks":
+        seen = {
+            name: self.seen.get(name, set()) | later.seen.get(name, set()) for name in self.seen | later.seen
+        }
+        return KnownMarks(seen, self.assumed | later.assumed, self.elsewhere)
+
 
 class DecimalMarks:
     """Which mark is the decimal one in each column. Most numbers show it; for 1,234 the others have to."""
 
-    def __init__(self, table: TableFile, remarks: Remarks) -> None:
+    def __init__(self, table: TableFile, remarks: Remarks, known: KnownMarks | None) -> None:
         self._table, self._given, self._remarks = table, table.options.decimal, remarks
         self._seen: dict[str, set[str]] = defaultdict(set)
         self._seen_in_use: set[str] = set()
         self._assumed: dict[str, str] = {}
+        if known:
+            self._assumed, self._seen_elsewhere = dict(known.assumed), known.elsewhere
+            for column, marks in known.seen.items():
+                self._see(column, marks)
 
     @property
     def decimal(self) -> str:
@@ -222,11 +252,6 @@ class DecimalMarks:
     @property
     def known(self) -> KnownMarks:
         return KnownMarks(dict(self._seen), self._assumed, self._seen_elsewhere)
-
-    def carry_on(self, known: KnownMarks) -> None:
-        for column, marks in known.seen.items():
-            self._see(column, marks)
-        self._assumed, self._seen_elsewhere = dict(known.assumed), known.elsewhere
 
     def _see(self, column: str, marks: set[str]) -> None:
         self._seen[column] |= marks

@@ -1,17 +1,24 @@
 """From what the user typed to files: globs, folders, URLs and compression."""
 
+import bz2
+import difflib
 import glob
+import gzip
 import io
+import lzma
 import os
 import re
+import zipfile
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 from urllib.parse import unquote
+
+import pyarrow as pa
 
 from .._engine.checks import is_path
 from .._engine.locations import absolute, filesystem, is_url
@@ -30,10 +37,17 @@ _PACKINGS = {
     "xz": rb"\xfd7zXZ\x00",
     "zip": rb"PK\x03\x04",
 }
+_UNPACKERS: dict[str, Any] = {
+    "gzip": gzip.open,
+    "bz2": bz2.open,
+    "xz": lzma.open,
+    "zstd": partial(pa.CompressedInputStream, compression="zstd"),
+}
 
 
-def packing_of(magic: bytes) -> str | None:
-    """The compression of a file that begins with these ten bytes."""
+def _packing_of(stream: IO[bytes]) -> str | None:
+    magic = stream.read(10)
+    stream.seek(0)
     return next((name for name, pattern in _PACKINGS.items() if re.match(pattern, magic)), None)
 
 
@@ -98,52 +112,33 @@ class File:
         with system.open(path, "rb", **sizes) if system else Path(path).open("rb") as stream:
             yield stream
 
+    def packing(self) -> str | None:
+        """The compression, which is known by the first bytes and not by the file's name."""
+        with self.raw(SMALL_READS) as stream:
+            return _packing_of(stream)
+
     @contextmanager
     def unpacked(self, block_size: int | None = None) -> Iterator[IO[bytes]]:
-        """The content, whose compression is known by its first bytes and not by the file's name."""
-        with self.raw(block_size) as stream, ExitStack() as stack:
-            magic = stream.read(10)
-            stream.seek(0)
-            inner = self._unpack(stream, packing_of(magic))
-            yield stream if inner is None else stack.enter_context(inner)
+        with self.raw(block_size) as stream:
+            if (packing := _packing_of(stream)) is None:
+                yield stream
+                return
+            with self._only_member(stream) if packing == "zip" else _UNPACKERS[packing](stream) as inner:
+                yield inner
 
-    def _unpack(self, stream: IO[bytes], packing: str | None) -> Any:
-        if packing == "gzip":
-            import gzip
-
-            return gzip.GzipFile(fileobj=stream)
-        if packing == "bz2":
-            import bz2
-
-            return bz2.BZ2File(stream)
-        if packing == "zstd":
-            import pyarrow as pa
-
-            return pa.CompressedInputStream(stream, "zstd")
-        if packing == "xz":
-            import lzma
-
-            return lzma.LZMAFile(stream)
-        if packing == "zip":
-            import zipfile
-
-            if len(self.members) != 1:
-                raise InputError(
-                    f"{self.name} is an archive of {len(self.members)} files ({listed(self.members, 5)}). "
-                    "Unpack it, and name the files to read."
-                )
-            return zipfile.ZipFile(stream).open(self.members[0])
-        return None
+    def _only_member(self, stream: IO[bytes]) -> IO[bytes]:
+        if len(self.members) != 1:
+            raise InputError(
+                f"{self.name} is an archive of {len(self.members)} files ({listed(self.members, 5)}). "
+                "Unpack it, and name the files to read."
+            )
+        return zipfile.ZipFile(stream).open(self.members[0])
 
     @cached_property
     def members(self) -> list[str]:
         """The files inside, if this is a zip archive."""
         with self.raw(SMALL_READS) as stream:
-            if stream.read(4) != b"PK\3\4":
-                return []
-            import zipfile
-
-            names = zipfile.ZipFile(stream).namelist()
+            names = zipfile.ZipFile(stream).namelist() if _packing_of(stream) == "zip" else []
         return [name for name in names if not name.endswith("/") and not name.startswith("__MACOSX/")]
 
     @cached_property
@@ -241,13 +236,13 @@ def find_files(source: Any, suffixes: Collection[str], remarks: Remarks) -> list
                     f"{text} is a pipe or a device, which cannot be read twice. Save it to a file."
                 )
             return [file(found, root)]
-        if _is_zarr(system, found):
+        if is_zarr_folder(system, found):
             return [file(found, root, True)]
         inside = data_in(listing, found, text, suffixes, remarks)
         return [file(name, root, is_zarr) for name, is_zarr in inside.items()]
 
     # A web server answers for a folder with an index page, or not at all, so only what is in it can tell.
-    if re.match("https?://[^?*]*$", path) and suffix(path) not in suffixes and serves_zarr(system, path):
+    if re.match("https?://[^?*]*$", path) and suffix(path) not in suffixes and is_zarr_folder(system, path):
         return [File(text, location, is_folder=True)]
     if system.isfile(path):
         live_files(listing, [path], text, remarks)  # A shell's wildcard also matches a table's old files.
@@ -265,17 +260,15 @@ def find_files(source: Any, suffixes: Collection[str], remarks: Remarks) -> list
     raise FileNotFoundError(f"{text} does not exist.{'' if is_remote else _suggestion(Path(location))}")
 
 
-def _is_zarr(system: Any, folder: str) -> bool:
-    return any(system.exists(f"{folder}/{mark}") for mark in ZARR_MARKS)
-
-
-def serves_zarr(system: Any, url: str) -> bool:
-    """Some servers answer at every address, so the description must be read as well as found."""
-    for mark in (f"{url}/{mark}" for mark in ZARR_MARKS):
-        if system.exists(mark):
-            with system.open(mark, "rb", block_size=0) as stream:
-                if re.match(rb"(?s)\s*\{.*(zarr_format|attributes)", stream.read(1 << 16)):
-                    return True
+def is_zarr_folder(system: Any, path: str) -> bool:
+    marks = (mark for mark in (f"{path}/{name}" for name in ZARR_MARKS) if system.exists(mark))
+    if not path.startswith(("http://", "https://")):
+        return any(marks)
+    # Some web servers answer at every address, so the description must be read as well as found.
+    for mark in marks if "?" not in path else ():
+        with system.open(mark, "rb", block_size=0) as stream:
+            if re.match(rb"(?s)\s*\{.*(zarr_format|attributes)", stream.read(1 << 16)):
+                return True
     return False
 
 
@@ -305,8 +298,6 @@ def _local_glob(text: str) -> list[str]:
 
 
 def _suggestion(path: Path) -> str:
-    import difflib
-
     try:
         near = difflib.get_close_matches(path.name, [other.name for other in path.parent.iterdir()], 1, 0.75)
     except OSError:

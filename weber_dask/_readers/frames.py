@@ -53,6 +53,12 @@ def as_frame(value: Any) -> Any:
     """A frame as one of pandas, Dask or Arrow, which can be read twice. Anything else stays as it is."""
     if is_a(value, "geopandas", "GeoSeries"):
         return value.to_frame("geometry")
+    if (
+        is_a(value, "pandas", "Series")
+        and len(value)
+        and isinstance(value.iloc[0], list | tuple | np.ndarray)
+    ):
+        return value.to_frame(str(value.name or "vector"))
     if is_a(value, "xarray", "Dataset", "DataArray"):
         return _from_xarray(value)
     if columns := _python_columns(value):
@@ -103,6 +109,11 @@ def _from_xarray(value: Any) -> Any:
         )
     names = [name for name, each in value.variables.items() if each.ndim == 1 and name not in value.sizes]
     return (value.to_dask_dataframe() if value.chunks else value.to_dataframe())[names]
+
+
+def frozen(frame: Any) -> Any:
+    """A pandas frame that later changes to `frame` leave alone. Until there are any, it takes no memory."""
+    return frame.copy(deep=False) if is_a(frame, "pandas", "DataFrame") else frame
 
 
 def reordering_of(frame: Any) -> Shuffled | None:

@@ -12,16 +12,14 @@ import pyarrow.compute as pc
 from .._arrays import Indices
 from .._blocks import Block
 from .._engine.locations import SharedFolder, shared_folder
-from .._engine.scan import Excerpt, slice_block
+from .._engine.scan import slice_block
 from .._engine.sorted_rows import Run, RunFiles, SortedRows
-from .._engine.tasks import bundle_items, map_tasks, while_wanted
 from .._errors import InputError, option
 from .arrow_arrays import is_text_type, whole
 from .dataset import Dataset
-from .files import fetched_ahead
 from .folders import natural
-from .pieces import RUN_ROWS, Piece, PieceReader, cells_in
 from .rows import key_text, too_many
+from .table_rows import TableRows
 
 MOST_GROUPS = 10_000
 
@@ -37,7 +35,9 @@ def sort_into_groups(
     with shared_folder(location, is_scratch=True) as folder:
         files = RunFiles(points, folder.location)
         if isinstance(by, str) and data.was_shared and not points.scan.computed:
-            runs = list(_sort_on_workers(data, by, files, folder))
+            rows = data.table_rows()
+            sort = partial(_sort_share, rows.reader.first.require(by, "by"), files, folder)
+            runs = list(chain.from_iterable(rows.map(sort, [run for run in rows.runs() if run.n_rows])))
         else:
             cells = data.cells_of(by) if isinstance(by, str) else by
             runs = _sort(files, folder, points.blocks(), cells, points.n_rows)
@@ -45,32 +45,11 @@ def sort_into_groups(
     return keys, SortedRows(files, runs, keys)
 
 
-def _sort_on_workers(data: Dataset, column: str, files: RunFiles, folder: SharedFolder) -> Iterator[Run]:
-    rows = data.table_rows()
-    stretches = [own for own in rows.stretches(cut=True) if own.n_rows]
-    bundles = bundle_items(stretches, [own.n_rows for own in stretches], RUN_ROWS // 4, here=rows.here)
-    tasks = (
-        (
-            [own.piece for own in bundle],
-            rows.points.excerpt(bundle[0].start, bundle[-1].start + bundle[-1].n_rows),
-        )
-        for bundle in bundles
-    )
-    sort = partial(_sort_pieces, rows.reader, rows.reader.first.require(column, "by"), files, folder)
-    return chain.from_iterable(map_tasks(sort, tasks, len(bundles), here=rows.here))
-
-
-def _sort_pieces(
-    reader: PieceReader, column: str, files: RunFiles, folder: SharedFolder, task: tuple[list[Piece], Excerpt]
-) -> list[Run]:
-    pieces, points = task
-    files_again = fetched_ahead([piece.file for piece in pieces], again=True)
-    tables = (
-        reader.reopen(piece._replace(file=file)) for piece, file in zip(pieces, files_again, strict=True)
-    )
-    cells = chain.from_iterable(cells_in(table, column, reader.first) for table in tables)
-    blocks = while_wanted(slice_block(block, points.start, points.stop) for block in points.blocks())
-    return _sort(files, folder, blocks, cells, points.stop - points.start)
+def _sort_share(column: str, files: RunFiles, folder: SharedFolder, share: TableRows) -> list[Run]:
+    start, stop = share.parts[0].start, share.parts[-1].stop
+    cells = (own for _, table in share.tables() for own in table.cells_of(column, share.reader.first))
+    blocks = (slice_block(block, start, stop) for block in share.blocks())
+    return _sort(files, folder, blocks, cells, stop - start)
 
 
 def _sort(

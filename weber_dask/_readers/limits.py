@@ -9,7 +9,6 @@ LINE_BYTES = 4 * MIB
 COLUMNS = 20_000
 KEYS = 200_000
 """The different texts in a column of current sites, of sites that must be kept, or of a breakdown."""
-JSON_DEPTH = 100
 JSON_VALUE_CHARACTERS = 4 * MIB
 """One feature. The file as a whole is streamed, and has no limit."""
 ROUTER_BYTES = 256 * MIB

@@ -68,6 +68,8 @@ _PLAIN = str.maketrans(
 )
 _MONEY = r"(?:(?:US|R)?\$|[€£¥₹₽]|EUR|USD|GBP|CHF|PLN|SEK|kr\.?|zł)"
 _CURRENCY = re.compile(rf"^([-+(]?) ?{_MONEY} ?| ?{_MONEY}(?=[-)]?$)")
+_DOLLARS = re.compile(r"-?(?:US)?[$£¥₹] ?[1-9][0-9]{0,2},[0-9]{3}")
+"""Beside these signs, a comma separates thousands."""
 
 
 class Reading(NamedTuple):
@@ -134,6 +136,8 @@ def _tidy(text: str, letters: str) -> str:
     text = re.sub(r"""^="(.+)"$|^'(.+?)'?$""", r"\1\2", text)  # How spreadsheets are told "this is text".
     if letters and (angle := decimal_degrees(text, letters)):
         return angle
+    if _DOLLARS.fullmatch(text):
+        text = text.replace(",", "")
     text = _CURRENCY.sub(r"\1", text)
     text = re.sub(r"^\( ?([0-9.,].*?) ?\)$|^([0-9.,].*?) ?-$", r"-\1\2", text)
     text = re.sub(r"^([+-]) ", r"\1", text)

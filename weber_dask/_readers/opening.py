@@ -13,7 +13,7 @@ from .._engine.locations import absolute, filesystem
 from .._engine.points import Points
 from .._errors import InputError, option
 from .dataset import Dataset, lacks_column
-from .files import serves_zarr
+from .files import is_zarr_folder
 from .folders import ZARR_MARKS
 from .formats import are_paths, files_of
 from .formats.excel import Excel
@@ -23,6 +23,7 @@ from .frames import (
     align_to_rows,
     as_frame,
     feature_points,
+    frozen,
     has_only_numbers,
     headings_of,
     is_frame,
@@ -71,7 +72,7 @@ def open_dataset(
     if isinstance(source, Dataset) and not isinstance(source, TableDataset):
         return _points_again(source, options, amounts)
     if not isinstance(source, Dataset) and not _is_table(source, options, features):
-        return _open_points(source, options, amounts)
+        return _open_points(frozen(source), options, amounts)
     for parameter, value in list(amounts.items()):
         if isinstance(value, str) and not (is_frame(rows) and names_array(value, rows)):
             options = replace(options, **{_AMOUNTS[parameter]: amounts.pop(parameter)})
@@ -98,10 +99,7 @@ def _is_zarr(path: Any) -> bool:
     if location.lower().endswith(".zip") and zipfile.is_zipfile(location):
         with zipfile.ZipFile(location) as archive:
             return not set(ZARR_MARKS).isdisjoint(archive.namelist())
-    system, path = filesystem(location)
-    if path.startswith(("http://", "https://")):
-        return "?" not in path and serves_zarr(system, path)
-    return any(system.isfile(f"{path}/{mark}") for mark in ZARR_MARKS)
+    return is_zarr_folder(*filesystem(location))
 
 
 def _open_points(source: Any, options: ReadOptions, amounts: dict[str, Any]) -> Dataset:

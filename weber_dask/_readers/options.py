@@ -161,6 +161,8 @@ class ReadOptions(Declared):
     """Whether the table is itself the matrix, so that its headings may be numbers."""
     degrees: bool = False
     """Whether the metric takes latitude and longitude, whatever the columns are called."""
+    node_names: tuple[str, ...] = ()
+    """If the points are nodes of a graph and go by texts, those texts in the order of the nodes' numbers."""
     feature_characters: int = JSON_VALUE_CHARACTERS
     """The limit for one GeoJSON feature."""
 

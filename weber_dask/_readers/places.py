@@ -31,6 +31,13 @@ from .table import Batch, ColumnLayout, DeclaredPoints, TableFile, TableView, Wa
 _WIDEST_DEGREES = 0.6
 """Places with one name that lie closer together, such as the postcodes of a town, count as one."""
 _REGIONS = ("country", "state", "county")
+_SPELLINGS = (
+    (r"^(\d{5})-\d{4}$|^(\d+)\.0$|^(?:ch|de?|at?|fr?|be?|it?|dk)-(\d{4,5})$", r"\1\2\3"),  # Postcodes.
+    (r"\b(?:saint|sankt)(e?)\b", r"st\1"),
+    *zip("øłđıßæ", ("o", "l", "d", "i", "ss", "ae"), strict=True),  # These have no accent to take off.
+    (r"[^\pL\pN]", ""),
+)
+NOT_FOUND = Finding("Found no place, or several far apart, for {rows} ({places}).")
 _last_gazetteer: list[tuple[Any, "Gazetteer"]] = []
 """It is kept, since it serves every file of a run."""
 
@@ -131,6 +138,7 @@ class Located(TableView):
                 text = f"by {way} in {self._gazetteer.name}.".replace("{", "{{").replace("}", "}}")
                 finding = Finding("Located {rows} " + text, warning=False)
                 self.report(remarks, finding, batch.places[ways == way])
+            self.report(remarks, NOT_FOUND, batch.places[ways == ""])
             added = zip(self.names[-3:], [*map(from_numpy, points.T), text_array(ways.tolist())], strict=True)
             yield replace(batch, cells={**batch.cells, **dict(added)}, faults=faults | dict(batch.faults))
 
@@ -168,7 +176,8 @@ def _own_layout(table: TableFile, gazetteer: Gazetteer) -> ColumnLayout:
             f"{label_of(str(layout.crs or gazetteer.crs))}. Name the other's system with {option('crs')}.",
             parameter="crs",
         )
-    return replace(layout, coordinates=layout.coordinates[:2], weight=None, load=None, target=gazetteer.crs)
+    is_stray = layout.geographic or layout.origin_is_stray  # A row at (0, 0) is to be located too.
+    return ColumnLayout(layout.coordinates[:2], layout.crs, target=gazetteer.crs, origin_is_stray=is_stray)
 
 
 def _text_columns(table: TableFile, used: Collection[str | None]) -> list[str]:
@@ -204,9 +213,10 @@ def _joined_columns(table: TableFile, names: list[str], gazetteer: Gazetteer) ->
 
 
 def _comparable(cells: pa.Array) -> pa.Array:
-    """Texts as they are compared. Spreadsheets drop a postcode's first zeros, and a ZIP+4 is in its ZIP."""
+    """Texts as they are compared. Spreadsheets drop a postcode's first zeros."""
     distinct, rows = distinct_texts(cells)
     texts = text_array(["" if is_empty(text) and text != "NA" else text for text in distinct])
-    texts = pc.replace_substring_regex(texts, r"^(\d{5})-\d{4}$|^(\d+)\.0$", r"\1\2")
-    texts = pc.replace_substring_regex(pc.utf8_lower(pc.utf8_normalize(texts, "NFKD")), r"[^\pL\pN]", "")
+    texts = pc.utf8_lower(pc.utf8_normalize(texts, "NFKD"))
+    for pattern, replacement in _SPELLINGS:
+        texts = pc.replace_substring_regex(texts, pattern, replacement)
     return pc.utf8_ltrim(texts, "0").take(rows)

@@ -26,6 +26,8 @@ def reading(name: str, kind: str) -> Iterator[None]:
         raise
     except PermissionError:
         raise InputError(f"{name} cannot be read: permission denied.") from None
+    except RecursionError:
+        raise InputError(f"{name} cannot be read as {kind}: its values are nested too deeply.") from None
     except UnicodeDecodeError as error:
         raise InputError(
             f"{name} has text that is not {error.encoding}. Name its encoding, as in "

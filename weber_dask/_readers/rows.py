@@ -15,7 +15,7 @@ from .._errors import InputError, option
 from .._phrases import without_credentials
 from . import limits
 from .arrow_arrays import distinct_texts, matches, text_array
-from .fields import FieldReader, FieldValues
+from .fields import FieldReader, FieldValues, KnownMarks
 from .inference.totals import TotalsFinder
 from .numbers import is_empty
 from .options import ReadOptions
@@ -55,6 +55,10 @@ class BadRow(NamedTuple):
     """As in "line 12"."""
     reason: str
 
+    def shifted(self, n_lines: int) -> "BadRow":
+        unit, number = self.place.split()
+        return self._replace(place=f"{unit} {int(number) + n_lines}")
+
 
 class PointBatch(NamedTuple):
     points: Floats
@@ -69,23 +73,52 @@ class PointBatch(NamedTuple):
     """Of the skipped rows that state one, totals aside."""
 
 
+class EarlierRows(NamedTuple):
+    """What some rows of a file have shown, for whoever reads the rows below them."""
+
+    marks: KnownMarks
+    totals: TotalsFinder | None = None
+    """Their sums, if all rows above are known. Only then is a last row judged as a total or a footnote."""
+    line: int = 0
+    """In a text file, the number of the line after them."""
+
+    def followed_by(self, later: "EarlierRows") -> "EarlierRows":
+        totals = self.totals and later.totals and self.totals.followed_by(later.totals)
+        return EarlierRows(self.marks.followed_by(later.marks), totals, self.line + later.line)
+
+    @property
+    def bears_on_later_rows(self) -> bool:
+        return len(self.marks.in_use) > 1 or bool(self.totals and self.totals.found)
+
+    @property
+    def may_end_in_a_footer(self) -> bool:
+        """Any text may end in notes or a labelled total. Other formats show a total by its sums."""
+        return bool(self.line or (self.totals and self.totals.may_end_in_a_sum))
+
+
 class RowReader:
-    """Reads one table once, in any role. Afterwards, `fields.marks` knows its decimal mark."""
+    """Reads one table, or a run of its rows, once and in any role."""
 
     def __init__(
-        self, table: TableFile, layout: ColumnLayout, remarks: Remarks, keys: "KeyReader | None" = None
+        self,
+        table: TableFile,
+        layout: ColumnLayout,
+        remarks: Remarks,
+        keys: "KeyReader | None" = None,
+        earlier: EarlierRows | None = None,
     ) -> None:
         self._table, self._layout, self._options, self._remarks = table, layout, table.options, remarks
-        self._keys = keys or KeyReader(table, table, ReadOptions())
-        self.fields = FieldReader(table, layout, remarks)
-        self.totals = TotalsFinder(len(layout.coordinates), len(layout.fields))
+        self.keys = keys or KeyReader(table, table, ReadOptions())
+        self.fields = FieldReader(table, layout, remarks, earlier.marks if earlier else None)
         self._emptiness = SKIPPED_WITH_LOADS if layout.load else SKIPPED
-        self._has_the_top = self._has_the_end = True
+        above = earlier.totals if earlier else None
+        self._totals = above or TotalsFinder(len(layout.coordinates), len(layout.fields))
+        self._has_the_top, self._has_the_end = earlier is None, table.groups is None or above is not None
+        if earlier:
+            table.line = earlier.line
 
-    def take_as_run(self, above: TotalsFinder | None, *, has_the_top: bool) -> None:
-        """The table is a run of a file's rows. Its last row is judged only with the sums of those `above`."""
-        self._has_the_top, self._has_the_end = has_the_top, above is not None
-        self.totals = above or self.totals
+    def so_far(self) -> EarlierRows:
+        return EarlierRows(self.fields.marks.known, self._totals, self._table.next_line)
 
     def kept(self) -> Iterator[tuple[Batch, Floats]]:
         """The rows that are points, with all their columns, and those points."""
@@ -93,13 +126,13 @@ class RowReader:
             yield batch.keep(~rows.skipped), rows.points[~rows.skipped]
 
     def read(self, *, all_columns: bool = False) -> Iterator[tuple[Batch, PointBatch]]:
-        wanted = None if all_columns else self.fields.wanted(list(self._keys.columns.values()))
+        wanted = None if all_columns else self.fields.wanted(list(self.keys.columns.values()))
         batches = self._table.batches(wanted, self._remarks)
         batch, index = next(batches, None), 0
         while batch is not None:
             following = next(batches, None)
             last = following is None and self._has_the_end
-            careful = (index < _CAREFUL_BATCHES and self._has_the_top) or last or self.totals.found
+            careful = (index < _CAREFUL_BATCHES and self._has_the_top) or last or self._totals.found
             found = None if careful and batch.in_full else self.fields.read(batch)
             if found is None or (batch.in_full and self._needs_places(found)):
                 batch = batch.in_full() if batch.in_full else batch
@@ -127,7 +160,7 @@ class RowReader:
         bad, skipped = (faulty | torn) & ~totals, faulty | torn | empty | totals | stray
         if (refused := skipped if self._options.strict else bad & (not self._options.skip_bad)).any():
             raise self._refusal(batch, found, int(refused.argmax()), totals)
-        table.require_calculated(batch, [*layout.columns, *self._keys.columns.values()], ~skipped)
+        table.require_calculated(batch, [*layout.columns, *self.keys.columns.values()], ~skipped)
         unexplained = skipped.copy()
         for finding, rows in ((TOTALS, totals), (BAD, bad), (self._emptiness, empty), (AT_ORIGIN, stray)):
             table.report(self._remarks, finding, batch.places[rows & unexplained])
@@ -136,20 +169,20 @@ class RowReader:
             table.report_shapes(self._remarks, found.spots, batch.places)
         weights = values[len(layout.coordinates)] if layout.weight else None
         loads = values[-1] if layout.load else None
-        if (factors := self._keys.factors(batch)) is not None:
+        if (factors := self.keys.factors(batch)) is not None:
             weights = factors if weights is None else weights * factors
             loads = None if loads is None else loads * factors
         lost = np.ones(np.count_nonzero(skipped & ~totals)) if weights is None else weights[skipped & ~totals]
-        keys, bad_rows = self._keys.codes(batch, skipped), self._bad_rows(batch, found, bad & ~torn, torn)
+        keys, bad_rows = self.keys.codes(batch, skipped), self._bad_rows(batch, found, bad & ~torn, torn)
         lost_weight = float(lost[(lost > 0) & (lost < np.inf)].sum())
         return PointBatch(found.points, weights, loads, skipped, keys, bad_rows, lost_weight)
 
     def _find_totals(self, batch: Batch, values: Floats, usable: Mask, *, last: bool) -> Mask:
         # Totals are known by their coordinates. Beside a matrix they are a point with no distances.
         if batch.in_full or self._table.is_array or self._options.distances is not None:
-            self.totals.add(values if usable.all() else values[:, usable])
+            self._totals.add(values if usable.all() else values[:, usable])
             return np.zeros(len(batch), bool)
-        totals, doubtful = self.totals.find(batch, values, usable, last=last)
+        totals, doubtful = self._totals.find(batch, values, usable, last=last)
         self._table.report(self._remarks, PERHAPS_TOTALS, batch.places[doubtful])
         return totals
 

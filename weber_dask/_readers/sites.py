@@ -12,28 +12,47 @@ import numpy as np
 from .._arrays import Floats
 from .._errors import InputError, option
 from .._metrics.matrix_table import SITE_ID
+from .._metrics.metric import Metric
 from .._phrases import counted
 from . import limits
 from .arrow_arrays import id_texts
+from .dataset import Dataset
 from .fields import FieldReader
+from .files import in_memory
 from .formats import open_tables
 from .inference.columns import ColumnProfile, Kind
 from .inference.matching import match_layout
 from .inference.systems import head_of, refuse_radians, with_origin_judged
-from .inference.vocabulary import CURRENCIES, folded, names_capacity, names_cost, names_site, words
+from .inference.vocabulary import (
+    CURRENCIES,
+    folded,
+    names_capacity,
+    names_cost,
+    names_site,
+    names_weight,
+    words,
+)
 from .matrices.dataset import MatrixDataset, columns_of
 from .matrices.ids import some_ids
+from .options import ReadOptions
 from .places import located
 from .point_cells import spelled
 from .remarks import Remarks, shown
 from .rows import RowReader
-from .table import Batch, ColumnLayout, TableFile
+from .table import Batch, ColumnLayout, TableFile, unnamed
 from .table_dataset import TableDataset
 
 _UNLIMITED = r"(?i)^\s*(?:\+?inf(?:inity)?|∞|unlimited)\s*$"
 _RESULT_COLUMNS = {"center", "points", "weight", "cost", "mean_distance", "max_distance"}
 _TEXTS = ("plot", "names")
 """The attributes that are no numbers."""
+_OTHER_NAMES = {"cost": ("costs", "rent", "opex"), "investment": ("capex",), "min_load": ("minimum load",)}
+_UNIT = re.compile(r"\(.*\)|\[.*\]")
+_NO_LOAD = re.compile(r"(?i)%|sq|m2|²|\bsf\b")
+"""A capacity that is an area or a share is not in the unit of the demand."""
+_YEARLY = {"annual", "yearly", "per", "year", "yr", "annum", "pa"}
+_MONEY_WORDS = CURRENCIES | _YEARLY | {"site", "facility", "fixed", "operating", "running"}
+_LOAD_WORDS = _YEARLY | {"site", "facility", "units"}
 
 
 @dataclass(frozen=True)
@@ -63,6 +82,25 @@ class SiteFile:
     """Those that the table has. NaN or "" marks an empty cell."""
 
 
+def as_table(data: Dataset, metric: Metric) -> TableDataset:
+    """The demand for sites to be matched to. Points that are no table stand as one row of their columns."""
+    if isinstance(data, TableDataset):
+        return data
+    row, crs = np.ones((1, metric.n_center_columns)), metric.crs or data.crs
+    names = data.columns if metric.centers_are_points else None
+    source = dict(zip(names, row.T, strict=True)) if names else row
+    table = TableDataset(
+        source, [in_memory(source, "the demand")], ReadOptions(columns=names, crs=crs), Remarks()
+    )
+    if names:  # Choosing the columns would put a latitude first, and the points have their own order.
+        fields = sorted(table.layout.coordinates, key=lambda field: names.index(field.column))
+        table.layout = replace(
+            table.layout, coordinates=tuple(fields), crs=table.options.crs, target=table.options.crs
+        )
+    table.weight_column, table.load_column = data.weight_column, data.load_column
+    return table
+
+
 def tables_beside(source: Any, role: str, demand: TableDataset, remarks: Remarks) -> list[TableFile]:
     """The tables of some sites."""
     options = replace(demand.options_for(role), places=demand.options.places)
@@ -78,7 +116,12 @@ def read_sites(
     change the plan. Beside a matrix, sites go by their ids instead.
     """
     if not (isinstance(demand, MatrixDataset) and wanted.needs_places):
-        return _read(tables, demand, wanted, None, remarks)
+        file = _read(tables, demand, wanted, None, remarks)
+        if wanted.needs_places and (nodes := demand.options.node_names):
+            return replace(
+                file, names={SITE_ID: [nodes[int(own)] for own in file.coordinates[:, 0]]} | file.names
+            )
+        return file
     column = demand.site_id_column(tables, wanted.named.values())
     file, matrix = _read(tables, demand, replace(wanted, needs_places=False), column, remarks), demand.matrix
     ids = list(matrix.site_ids) if column is None else file.names[column]
@@ -151,7 +194,10 @@ def _choose_columns(
         used = {*layout.columns, *reserved, *(_RESULT_COLUMNS | {"price"} if _is_of_a_result(table) else ())}
         used |= {"index"} & set(table.keys)  # The numbers that pandas gives rows.
         others = [table[name] for name in table.names if name not in used]
-        carried = [*(own.name for own in others if _names_sites(own)), columns.get("plot")]
+        carried = [
+            *(own.name for own in others if _names_sites(own) or _numbers_sites(table, own)),
+            columns.get("plot"),
+        ]
         _mention_unused(table, [own.name for own in others if own.is_measure], wanted, columns)
     texts = filter(None, [columns.pop("names", None), *carried, ids, key])
     return layout, columns, list(dict.fromkeys(texts))
@@ -172,13 +218,13 @@ def _usual_columns(
     table: TableFile, wanted: SiteColumns, taken: Collection[str], demand: TableDataset
 ) -> dict[str, str]:
     """For each attribute that counts under its own heading, that column."""
-    units = words(" ".join(filter(None, [demand.weight_column, demand.load_column])))
+    amounts = " ".join(filter(None, [demand.weight_column, demand.load_column]))
     # In a result, "cost" is that of transport, and "price" that of capacity.
     taken = {*taken, *demand.layout.names, *(("cost", "price") if _is_of_a_result(table) else ())}
     free, columns = [name for name in table.names if name not in taken], {}
     for attribute in wanted.usual:
         exact = [name for name in free if folded(name) in (folded(attribute), folded(f"site {attribute}"))]
-        found = exact or [name for name in free if _has_a_unit_after(name, attribute, units)]
+        found = exact or [name for name in free if _is_heading_of(name, attribute, amounts)]
         found = [name for name in found if table[name].kind is not Kind.EMPTY]
         found = [name for name in found if attribute in _TEXTS or _holds_amounts(table[name])]
         if len(found) > 1:
@@ -202,15 +248,24 @@ def _usual_columns(
     return columns
 
 
-def _has_a_unit_after(heading: str, attribute: str, units: Sequence[str]) -> bool:
-    """Whether a heading is an attribute and its unit, as "cost (USD)" or "handling per pallet"."""
-    own, parts = words(attribute), words(heading)
-    if parts[: len(own)] != own or attribute in _TEXTS:
+def _is_heading_of(heading: str, attribute: str, amounts: str = "") -> bool:
+    """Whether a heading is an attribute with a unit or a usual word, as "Fixed Cost ($/yr)" is.
+
+    `amounts` has the headings of the demand's weight and load, which may name their unit.
+    """
+    if attribute in _TEXTS:
         return False
-    rest = set(parts[len(own) :])
     if attribute in ("handling", "price"):  # These are for a unit of load, whatever that is called.
-        return "per" in rest or rest <= CURRENCIES | {"cost", "rate", "fee"}
-    return rest <= (set(units) if attribute in ("capacity", "min_load") else CURRENCIES)
+        first, *rest = words(heading) or ("",)
+        return first == attribute and ("per" in rest or set(rest) <= CURRENCIES | {"cost", "rate", "fee"})
+    allowed = _MONEY_WORDS
+    if attribute in ("capacity", "min_load"):
+        allowed = {*_LOAD_WORDS, *words(amounts), *(("max", "maximum") if attribute == "capacity" else ())}
+        if not (_UNIT.search(amounts) or _NO_LOAD.search(heading)):
+            heading = _UNIT.sub("", heading)
+    parts = set(words(heading))
+    names = (set(words(name)) for name in (attribute, *_OTHER_NAMES.get(attribute, ())))
+    return any(name <= parts <= name | allowed for name in names)
 
 
 def _holds_amounts(column: ColumnProfile) -> bool:
@@ -221,9 +276,9 @@ def _mention_unused(
     table: TableFile, numbers: list[str], wanted: SiteColumns, found: Collection[str]
 ) -> None:
     """Point to columns that may be a capacity or a cost under another heading."""
-    for attribute, suggests in (("capacity", names_capacity), ("cost", names_cost)):
-        is_open = attribute in wanted.flagged and attribute not in (*found, *wanted.refused)
-        for name in filter(suggests, numbers if is_open and not _is_of_a_result(table) else ()):
+    for name in numbers if not _is_of_a_result(table) else ():
+        attribute = _likely_attribute(name)
+        if attribute in wanted.flagged and attribute not in (*found, *wanted.refused):
             # A cost matters only to a problem in money.
             (table.remarks.warn if attribute in wanted.usual else table.remarks.note)(
                 f"The column {shown(name)} of {table.name} is not used. If it is each site's {attribute}, "
@@ -231,10 +286,27 @@ def _mention_unused(
             )
 
 
+def _likely_attribute(heading: str) -> str | None:
+    parts = set(words(heading))
+    if names_capacity(heading):
+        return "capacity"
+    if not names_cost(heading) or parts & {"closing", "closure", "handling"}:
+        return None
+    return "handling" if "per" in parts and not parts & _YEARLY - {"per"} and "month" not in parts else "cost"
+
+
 def _names_sites(column: ColumnProfile) -> bool:
     """Numbers name the sites under "store", but measure them under "store capacity"."""
     is_name = names_site(column.name) and not names_capacity(column.name) and not names_cost(column.name)
     return column.is_text or (column.is_number and (column.is_id or is_name))
+
+
+def _numbers_sites(table: TableFile, column: ColumnProfile) -> bool:
+    """A first column of whole numbers that all differ holds ids, in whatever language it is headed."""
+    if column.name != table.names[0] or column.name == unnamed(0) or not column.is_number:
+        return False
+    is_amount = _likely_attribute(column.name) or names_cost(column.name) or names_weight(column.name)
+    return not (is_amount or column.has_fractions) and len(set(column.values)) == len(column.values)
 
 
 def _is_of_a_result(table: TableFile) -> bool:

@@ -131,6 +131,8 @@ class Field(NamedTuple):
     """Whether its heading says that it counts degrees south or west."""
     hemisphere: str | None = None
     """A column beside it with the letter of each row's hemisphere."""
+    node_names: tuple[str, ...] = ()
+    """If its cells name the nodes of a graph, the texts that stand for 0, 1, 2 and so on."""
 
 
 @dataclass(frozen=True)
@@ -163,6 +165,10 @@ class ColumnLayout:
     def columns(self) -> list[str]:
         """The table's columns that are read."""
         return list(dict.fromkeys(own.column for own in self.fields))
+
+    @property
+    def node_names(self) -> tuple[str, ...]:
+        return self.coordinates[0].node_names if self.coordinates else ()
 
     @property
     def has_parts(self) -> bool:
@@ -214,8 +220,12 @@ class TableFile(ABC):
     """The most rows in each of the groups that can be read alone."""
     groups: range | None = None
     """Those of the groups that are read, if not all."""
+    line = next_line = 0
+    """In a text file, the number of the first line that is read, and afterwards that of the next."""
     n_stated_rows: int | None = None
     """How many rows the header or footer says that there are, so that too many can be refused unread."""
+    value_unit: str | None = None
+    """That of a matrix's distances, if its format has one."""
     skipped_weight = 0.0
     """Of the rows that `in_place` counts as skipped."""
     _limit: tuple[int, str, str, str] | None = None
@@ -359,6 +369,12 @@ class TableFile(ABC):
         if self.named:
             return self.find(column)
         return self.names[first.names.index(column)] if len(self.names) == len(first.names) else None
+
+    def cells_of(self, column: str, first: "TableFile") -> Iterator[pa.Array]:
+        """The cells under what `first` calls `column`, in batches. They are null if this table lacks it."""
+        own = self.counterpart(column, first)
+        for batch in self.batches(Wanted([own or self.names[0]])):
+            yield batch.column(own) if own else pa.nulls(len(batch))
 
     def place(self, number: int, column: str | None = None) -> str:
         return f"{self.name}, {self.unit} {number}" + (f", column {shown(column)}" if column else "")

@@ -27,7 +27,7 @@ from .._errors import InputError, option
 from .._metrics.names import describe_metric
 from .._options import number
 from .._progress import announce
-from .assignments import AddedColumns, AssignedRows, TableRows
+from .assignments import AddedColumns, AssignedRows, assigned_table, assignments_heading
 from .dataset import Dataset
 from .files import File, InMemory
 from .formats.delimited import Delimited
@@ -37,11 +37,12 @@ from .frames import SHUFFLED, reordering_of
 from .inference.coordinates import cell_order, choose_layout, describe
 from .inference.systems import head_of, refuse_radians
 from .options import ReadOptions
-from .pieces import Census, Part, Piece, PieceReader, Texts, cells_in, look_up, open_if_filled
+from .pieces import Census, Columns, Part, Piece, PieceReader, open_if_filled
 from .remarks import Remarks, listed
-from .rows import PointBatch, RowReader, key_text, require_scaled_rows
+from .rows import PointBatch, key_text, require_scaled_rows
 from .shared_reading import plan_reading, read_shared
 from .table import ColumnLayout, TableFile
+from .table_rows import TableRows, Texts
 
 _MEMORY_VALUES = 1 << 19
 """A store of this many coordinates is one chunk, so it is summed in the same order as an array in memory."""
@@ -186,7 +187,7 @@ class TableDataset(Dataset):
 
     def coordinates(self) -> Iterator[Floats]:
         for table in self.tables():
-            for _, rows in RowReader(table, self._reader.layout_of(table), Remarks()).read():
+            for _, rows in self._reader.rows_of(table, Remarks()).read():
                 yield rows.points[~rows.skipped]
 
     def ingest(self, url: Location, *, chunk_rows: int | None = None) -> StoreInfo:
@@ -202,21 +203,33 @@ class TableDataset(Dataset):
 
     def table_rows(self) -> TableRows:
         """They read a private copy of `points`, so count no pass."""
-        points = self.points.like(self.points.scan, ledger=None)
-        return TableRows(self._reader, self._parts(), points, self.bad_rows, self._here)
+        points, first = self.points.like(self.points.scan, ledger=None), self.first
+        # A table that is read in place has had no census, and is one part.
+        parts = self._census.parts or [
+            Part(
+                Piece(first.file, first.file.version()),
+                0,
+                self.n_rows,
+                Columns(first.names, first.schema, {}),
+            )
+        ]
+        return TableRows(self._reader, parts, points, self.bad_rows, self._here)
 
     def assigned_rows(self, added: AddedColumns) -> AssignedRows:
-        return self.table_rows().assigned(added) if self.is_table else super().assigned_rows(added)
+        if not self.is_table:
+            return super().assigned_rows(added)
+        rows = self.table_rows()
+        return assigned_table(rows, assignments_heading(rows, added), added)
 
     def names_of(self, rows: Indices) -> Texts:
         assert self.name_column is not None
-        return look_up(self._reader, self._parts(), self.name_column, rows, here=self._here)
+        return self.table_rows().look_up(self.name_column, rows)
 
     def cells_of(self, name: str, parameter: str = "by") -> Iterator[pa.Array]:
         name = self.first.require(name, parameter)
         self._require_fixed_order()
         for table in self.tables():
-            yield from cells_in(table, name, self.first)
+            yield from table.cells_of(name, self.first)
 
     def tables(self) -> Iterator[TableFile]:
         """Those of the files that have rows."""
@@ -255,12 +268,6 @@ class TableDataset(Dataset):
         if not self._is_counted:
             self.points  # noqa: B018 Reading the rows fills the census.
         return self._census
-
-    def _parts(self) -> list[Part]:
-        """A table that is read in place has had no census, and is one part."""
-        first = self.first
-        whole = Part(first.file, first.file.version(), first.names, first.schema, {}, self.n_rows, ",", ".")
-        return self._census.parts or [whole]
 
     def _parse(self) -> Points:
         """The points of files are lazy, so that a fit makes no pass to label them."""

@@ -14,9 +14,10 @@ from .arrays import Npy, Zarr
 from .delimited import Delimited
 from .excel import Excel
 from .frame import Frame
-from .json_tables import GeoJson, RouterJson
+from .json_tables import GeoJson
 from .parquet import Parquet
 from .raster import Raster
+from .router import RouterJson
 from .tsplib import Tsplib
 from .vector import Vector
 
@@ -56,7 +57,7 @@ def files_of(source: Any, role: str, remarks: Remarks) -> list[File]:
     if isinstance(source, File):
         return [source]
     if not are_paths(source):
-        return [in_memory(source, "the frame" if role == "demand" else f"the frame of {role}")]
+        return [in_memory(source, "the frame" if role == "demand" else f"the frame of {option(role)}")]
     paths = [source] if is_path(source) else source
     return [file for path in paths for file in find_files(path, SUFFIXES, remarks)]
 

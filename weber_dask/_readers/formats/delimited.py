@@ -58,10 +58,6 @@ class Delimited(TableFile):
     has_dialect = True
     suffixes = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xyz")
 
-    line: int
-    """The number of the first line that is read. Whoever reads a later span alone may set it."""
-    next_line = 0
-    """Once the rows are read, the number of the line after them."""
     _span: range | None = None
     _has_the_end = True
 
@@ -109,11 +105,12 @@ class Delimited(TableFile):
         table.file, table.name = file, file.name
         return table
 
-    def count_spans(self) -> int:
-        """Into how many spans the file can be cut."""
+    def spans(self) -> list[range]:
+        """The groups into which the file can be cut, each as a run of its own. A small file has none."""
         size = self.file.version()[0] or 0
-        is_cut = size >= 2 * SPAN_BYTES and can_be_cut(self.file, self.options.encoding)
-        return len(_cuts(size)) - 1 if is_cut else 1
+        if size < 2 * SPAN_BYTES or not can_be_cut(self.file, self.options.encoding):
+            return []
+        return [range(number, number + 1) for number in range(len(_cuts(size)) - 1)]
 
     def only(self, groups: range) -> "Delimited":
         """The same table with some of its spans. Reading it fails if they end within a quoted cell."""
@@ -124,8 +121,6 @@ class Delimited(TableFile):
         if stop < start:
             raise InputError(f"{self.name} has rows too long to be cut at byte {start:,}.")
         table._span = range(start, stop)
-        if groups.start:
-            table.line, table.head = 0, Batch({}, np.empty(0, np.int64))
         return table
 
     def _row_start(self, offset: int) -> int:

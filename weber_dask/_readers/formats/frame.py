@@ -18,6 +18,7 @@ from ..files import File, InMemory
 from ..frames import (
     arrow_parts,
     dask_points,
+    frozen,
     geometry_of,
     headings_of,
     index_columns,
@@ -45,7 +46,7 @@ class Frame(TableFile):
 
     def _open(self) -> None:
         assert isinstance(self.file, InMemory)
-        self._take(self.file.value)
+        self._take(frozen(self.file.value))
 
     def _take(self, frame: Any) -> None:
         self._frame, self.is_lazy = frame, is_dask_frame(frame)

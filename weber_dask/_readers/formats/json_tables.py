@@ -1,56 +1,35 @@
-"""Tables in JSON: GeoJSON, as a collection or a sequence of features; plain records; a router's matrix."""
+"""Tables in JSON: GeoJSON, as a collection or a sequence of features, and plain records."""
 
 import json
 import re
 from collections.abc import Iterator
-from itertools import islice
-from typing import Any
+from itertools import chain, islice
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..._arrays import Indices
 from ..._crs import WGS84, is_geographic, is_projected
-from ..._errors import InputError, option
+from ..._errors import InputError
 from ..._geo.shapes import parse_shapes, representative_points
-from .. import limits
 from ..arrow_arrays import text_array
 from ..decoding import first_text, pieces
 from ..files import File
-from ..limits import JSON_DEPTH, JSON_VALUE_CHARACTERS, MIB, check_width
+from ..limits import JSON_VALUE_CHARACTERS, MIB, check_width
 from ..remarks import Remarks, listed, shown
 from ..table import Batch, DeclaredPoints, Number, ShapeBatch, TableFile, Wanted, stored_numbers, unnamed
-from .frame import Frame
 
 _DECODER = json.JSONDecoder(parse_float=Number, parse_int=Number, parse_constant=Number, strict=False)
-_JSON_BLANKS = re.compile(r"[\s\x1e]*")  # A GeoJSON sequence puts a record separator before each feature.
+# A GeoJSON sequence puts a record separator before each feature.
+_GAP = re.compile(r"[\s\x1e]*")
 _LOOKAHEAD = 32
 """More than any token that the end of the buffer could cut short."""
-
 _BATCH_ROWS, _BATCH_CELLS = 10_000, 1_000_000
-_X, _Y, _ID = ("geometry", 0), ("geometry", 1), ("id", 0)
 _TAIL_BYTES = 1 << 16
 
-_KEYS = r'"(durations|distances|times|sources|destinations|sources_to_targets|\w+_addresses)"\s*:\s*[\[{]'
-_MEASURES = {"duration": ("durations", "times", "time", "duration"), "distance": ("distances", "distance")}
-
-
-class _Rows:
-    """The features of a batch in the making. Faults and shapes go by the feature's number."""
-
-    def __init__(self, start: int) -> None:
-        self.start, self._size = start, 0
-        self.records: list[dict[Any, str]] = []
-        self.keys: dict[Any, None] = {}
-        self.faults: dict[int, InputError] = {}
-        self.shapes: dict[int, str] = {}
-
-    def add(self, record: dict[Any, str]) -> bool:
-        """Whether the batch is now full."""
-        shape = self.shapes.get(self.start + len(self.records), "")
-        self._size += sum(map(len, record.values())) + len(shape)
-        self.records.append(record)
-        self.keys.update(dict.fromkeys(record))
-        n_rows, n_cells = len(self.records), len(self.records) * len(self.keys)
-        return n_rows >= _BATCH_ROWS or n_cells > _BATCH_CELLS or self._size > JSON_VALUE_CHARACTERS
+_Record: TypeAlias = dict[Any, str]
+"""A feature's cells, by their properties' names or by the keys below, which are no texts."""
+_X, _Y, _ID, _SHAPE, _FAULT = range(5)
 
 
 class GeoJson(TableFile):
@@ -75,26 +54,50 @@ class GeoJson(TableFile):
             columns = [self._columns[key] for key in ((_Y, _X) if self._in_degrees else (_X, _Y))]
             self.declared = DeclaredPoints(columns, self._in_degrees, crs=self._crs)
 
-    def _take_crs(self, name: str | None) -> None:
-        if name is None or name == self._crs_name:
+    def _take_crs(self, member: Any) -> None:
+        """RFC 7946 dropped the "crs" member, but GIS programs still write it."""
+        if not isinstance(member, dict):
+            return
+        about = member.get("properties") or {}
+        if (name := str(about.get("name") or f"EPSG:{about.get('code', 4326)}")) == self._crs_name:
             return
         crs = self.known_system(name)
         if (self.declared or self._crs_name) and crs != (self._crs or WGS84):
             raise InputError(f"{self.name} changes to the reference system {shown(name)} midway.")
         self._crs_name, self._crs, self._in_degrees = name, crs, is_geographic(crs)
 
-    def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
-        rows = _Rows(1)
-        for number, feature in enumerate(self._features(remarks), 1):
-            record: dict[Any, str] = {}
-            try:
-                self._fill(record, feature, number, rows.shapes)
-            except InputError as fault:
-                rows.faults[number] = fault
-            if rows.add(record):
-                yield self._batch(rows, wanted, remarks)
-                rows = _Rows(number + 1)
-        yield self._batch(rows, wanted, remarks)
+    def _features(self, remarks: Remarks) -> Iterator[Any]:
+        text = pieces(self.file, self.options.encoding, remarks)
+        stream, is_first = _JsonStream(text, self.name, self.options.feature_characters), True
+        while stream.peek():
+            if stream.peek() == "[":
+                yield from stream.items()
+            else:
+                yield from self._features_of_object(stream, is_first)
+            is_first = False
+
+    def _features_of_object(self, stream: "_JsonStream", is_first: bool) -> Iterator[Any]:
+        """Those of a collection, or else the object itself."""
+        members, is_collection = {}, False
+        for key in stream.members():
+            if key in ("features", "geometries") and stream.peek() == "[":
+                is_collection = True
+                yield from stream.items()
+                continue
+            members[key] = stream.value()
+            check_width(len(members), self.name)
+            if key == "crs":
+                self._take_crs(members[key])
+        if is_collection:
+            return
+        if members.get("type") in ("FeatureCollection", "Topology"):
+            raise InputError(f"{self.name} has no list of features. TopoJSON must be converted to GeoJSON.")
+        if is_first and not stream.peek() and _wraps_table(members):
+            raise InputError(
+                f"{self.name} is one JSON object, with the keys {listed(list(members), 6)}. It must "
+                "be GeoJSON or a list of records, as from pandas' to_json(orient='records')."
+            )
+        yield members
 
     def shapes(self) -> Iterator[ShapeBatch]:
         features, start = self._features(self.remarks), 1
@@ -104,73 +107,38 @@ class GeoJson(TableFile):
             yield ShapeBatch(shapes, np.array([bool(each) for each in found]), start + np.arange(len(some)))
             start += len(some)
 
-    def _features(self, remarks: Remarks) -> Iterator[Any]:
-        text = pieces(self.file, self.options.encoding, remarks)
-        stream, n_values = _JsonStream(text, self.name, self.options.feature_characters), 0
-        while first := stream.peek():
-            n_values += 1
-            if first == "[":
-                yield from stream.items()
-                continue
-            members, collection = {}, False
-            for key in stream.members():
-                if key in ("features", "geometries") and stream.peek() == "[":
-                    collection = True
-                    yield from stream.items()
-                    continue
-                members[key] = stream.value()
-                check_width(len(members), self.name)
-                if key == "crs":
-                    self._take_crs(_crs_name(members[key]))
-            if not collection:
-                if members.get("type") in ("FeatureCollection", "Topology"):
-                    raise InputError(
-                        f"{self.name} has no list of features. TopoJSON must be converted to GeoJSON."
-                    )
-                if n_values == 1 and not stream.peek() and _wraps_table(members):
-                    raise InputError(
-                        f"{self.name} is one JSON object, with the keys {listed(list(members), 6)}. It must "
-                        "be GeoJSON or a list of records, as from pandas' to_json(orient='records')."
-                    )
-                yield members
+    def read(self, wanted: Wanted | None, remarks: Remarks) -> Iterator[Batch]:
+        stream, start = map(_record, self._features(remarks)), 1
+        while records := _next_batch(stream):
+            places, start = start + np.arange(len(records)), start + len(records)
+            faults = {
+                place: InputError(f"{self.place(place)}: {record.pop(_FAULT)}")
+                for place, record in zip(places.tolist(), records, strict=True)
+                if _FAULT in record
+            }
+            faults |= self._place_shapes(records, places, remarks)
+            keys, cells, exact = dict.fromkeys(chain.from_iterable(records)), {}, {}
+            for key in keys:
+                name = self._name(key, keys)
+                if wanted is None or name in wanted.columns:
+                    texts = [record.get(key, "") for record in records]
+                    cells[name], exact[name] = text_array(texts), stored_numbers(texts)
+            yield Batch(cells, places, exact, faults=faults)
 
-    def _fill(self, record: dict[Any, str], feature: Any, number: int, shapes: dict[int, str]) -> None:
-        """Put a feature's cells into `record`. After a fault, those that could be read are there.
-
-        A geometry that is no point goes into `shapes`, where a whole batch of them is read at once.
-        """
-        if isinstance(feature, list):
-            record |= {unnamed(index): _text(value) for index, value in enumerate(feature)}
-            return
-        if not isinstance(feature, dict):
-            raise InputError(f"{self.place(number)}, is {shown(_text(feature))}, and no feature.")
-        if _is_geometry(feature):
-            feature = {"geometry": feature}
-        if "geometry" not in feature and feature.get("type") != "Feature":
-            record |= {key: _text(value) for key, value in feature.items()}
-            return
-        record |= {_ID: _text(feature["id"])} if "id" in feature else {}
-        properties = feature.get("properties") or feature.get("attributes") or {}
-        if not isinstance(properties, dict):
-            raise InputError(f"{self.place(number)}: its properties are not an object.")
-        record |= {key: _text(value) for key, value in properties.items()} | {_Y: "", _X: ""}
-        record[_X], record[_Y] = self._position(feature.get("geometry"), number, shapes)
-
-    def _position(self, geometry: Any, number: int, shapes: dict[int, str]) -> tuple[str, str]:
-        if not geometry:
-            return "", ""
-        shape = str(geometry.get("type")) if isinstance(geometry, dict) else "unknown"
-        position = geometry.get("coordinates") if isinstance(geometry, dict) else None
-        if shape == "MultiPoint" and isinstance(position, list) and len(position) <= 1:
-            shape, position = "Point", position[0] if position else None
-        if shape.strip().casefold() != "point":
-            shapes[number] = _geometry_text(geometry)
-            return "", ""
-        if position in (None, []):
-            return "", ""
-        if not isinstance(position, list) or len(position) < 2:
-            raise InputError(f"{self.place(number)}: {shown(_text(position))} is not [longitude, latitude].")
-        return _text(position[0]), _text(position[1])
+    def _place_shapes(
+        self, records: list[_Record], places: Indices, remarks: Remarks
+    ) -> dict[int, InputError]:
+        """Give each polygon or line the coordinates of a point on it. Returns the faults, by place."""
+        if not (rows := [row for row, record in enumerate(records) if _SHAPE in record]):
+            return {}
+        shapes = parse_shapes([records[row].pop(_SHAPE) for row in rows], "geojson")
+        on_earth = self._in_degrees and not is_projected(self.options.crs)
+        spots = representative_points(shapes, np.ones(len(shapes), bool), on_earth=on_earth)
+        for row, (x, y) in zip(rows, spots.xy.tolist(), strict=True):
+            if not np.isnan(x):
+                records[row] |= {_X: Number(x), _Y: Number(y)}
+        self.report_shapes(remarks, spots, places[rows])
+        return self.shape_faults(spots, places[rows])
 
     def _name(self, key: Any, keys: dict[Any, None]) -> str:
         """A column's name, given when it first appears. Properties have the first claim to theirs."""
@@ -185,28 +153,50 @@ class GeoJson(TableFile):
             check_width(len(self.names), self.name)
         return self._columns[key]
 
-    def _batch(self, rows: _Rows, wanted: Wanted | None, remarks: Remarks) -> Batch:
-        check_width(len(rows.keys), self.name)
-        if rows.shapes:
-            self._place_shapes(rows, remarks)
-        cells, exact = {}, {}
-        for key in rows.keys:
-            name = self._name(key, rows.keys)
-            if wanted is None or name in wanted.columns:
-                texts = [record.get(key, "") for record in rows.records]
-                cells[name] = text_array(texts)
-                exact[name] = stored_numbers(texts)
-        return Batch(cells, rows.start + np.arange(len(rows.records)), exact, faults=rows.faults)
 
-    def _place_shapes(self, rows: _Rows, remarks: Remarks) -> None:
-        places, shapes = np.array(list(rows.shapes)), parse_shapes(list(rows.shapes.values()), "geojson")
-        on_earth = self._in_degrees and not is_projected(self.options.crs)
-        spots = representative_points(shapes, np.ones(len(shapes), bool), on_earth=on_earth)
-        for number, (x, y) in zip(rows.shapes, spots.xy.tolist(), strict=True):
-            if x == x:
-                rows.records[number - rows.start] |= {_X: Number(x), _Y: Number(y)}
-        rows.faults |= self.shape_faults(spots, places)
-        self.report_shapes(remarks, spots, places)
+def _next_batch(stream: Iterator[_Record]) -> list[_Record]:
+    records, keys, size = [], set[Any](), 0
+    for record in islice(stream, _BATCH_ROWS):
+        records.append(record)
+        keys.update(record)
+        size += sum(map(len, record.values()))
+        if size > JSON_VALUE_CHARACTERS or len(records) * len(keys) > _BATCH_CELLS:
+            break
+    return records
+
+
+def _record(feature: Any) -> _Record:
+    if isinstance(feature, list):
+        return {unnamed(index): _text(value) for index, value in enumerate(feature)}
+    if not isinstance(feature, dict):
+        return {_FAULT: f"{shown(_text(feature))} is no feature."}
+    if _is_geometry(feature):
+        feature = {"geometry": feature}
+    if "geometry" not in feature and feature.get("type") != "Feature":
+        return {key: _text(value) for key, value in feature.items()}
+    record: _Record = {_ID: _text(feature["id"])} if "id" in feature else {}
+    properties = feature.get("properties") or feature.get("attributes") or {}
+    if not isinstance(properties, dict):
+        return record | {_FAULT: "its properties are not an object."}
+    record |= {key: _text(value) for key, value in properties.items()}
+    return record | {_Y: "", _X: ""} | _position(feature.get("geometry"))
+
+
+def _position(geometry: Any) -> _Record:
+    """A point's coordinates. Any other shape stays as text, since a whole batch of them is read at once."""
+    if not geometry:
+        return {}
+    shape = str(geometry.get("type")) if isinstance(geometry, dict) else "unknown"
+    position = geometry.get("coordinates") if isinstance(geometry, dict) else None
+    if shape == "MultiPoint" and isinstance(position, list) and len(position) <= 1:
+        shape, position = "Point", position[0] if position else None
+    if shape.strip().casefold() != "point":
+        return {_SHAPE: _geometry_text(geometry)}
+    if position in (None, []):
+        return {}
+    if not isinstance(position, list) or len(position) < 2:
+        return {_FAULT: f"{shown(_text(position))} is not [longitude, latitude]."}
+    return {_X: _text(position[0]), _Y: _text(position[1])}
 
 
 def _is_geometry(feature: dict[str, Any]) -> bool:
@@ -246,59 +236,57 @@ def _geometry_text(geometry: Any) -> str:
     return f'{{"type": {_json_text(geometry.get("type"))}, "coordinates": {coordinates}}}'
 
 
-def _crs_name(member: Any) -> str | None:
-    """What a "crs" member names. RFC 7946 dropped it, but GIS programs still write it."""
-    if not isinstance(member, dict):
-        return None
-    about = member.get("properties") or {}
-    return str(about.get("name") or f"EPSG:{about.get('code', 4326)}")
-
-
-def _crs_at_the_end(file: File) -> str | None:
+def _crs_at_the_end(file: File) -> Any:
     """A "crs" member after the features, which must be known before the first of them is read."""
     with file.unpacked() as stream:
         if stream.seekable() and not file.members:
             stream.seek(max(0, stream.seek(0, 2) - _TAIL_BYTES))
         tail = b""
-        while piece := stream.read(1 << 20):
+        while piece := stream.read(MIB):
             tail = (tail + piece)[-_TAIL_BYTES:]
     for found in list(re.finditer(rb'"crs"\s*:', tail))[-3:]:
         try:  # Only a member of the outermost object is followed by just one closing brace too many.
-            return _crs_name(json.loads(b"{" + tail[found.start() :])["crs"])
+            return json.loads(b"{" + tail[found.start() :])["crs"]
         except (ValueError, RecursionError):
             continue
     return None
 
 
 class _JsonStream:
-    """A document of any size, read one small value at a time by the standard library's parser."""
+    """A document of any size, read one small value at a time by the standard library's parser.
+
+    ijson would do the same, but refuses the NaN that Python's own `json` writes for a missing number.
+    """
 
     def __init__(self, pieces: Iterator[bytes], name: str, limit: int) -> None:
-        self._pieces, self._name, self._limit = pieces, name, limit
-        self._text, self._position, self._line, self._ended = "", 0, 1, False
+        self._pieces, self._name, self._limit = filter(None, pieces), name, limit
+        self._text, self._position, self._line = "", 0, 1
 
-    def _extend(self) -> None:
-        self._line += self._text.count("\n", 0, self._position)
-        piece = next(self._pieces, None)
-        self._text, self._position = self._text[self._position :] + (piece or b"").decode(), 0
-        self._ended = piece is None
+    def _read_more(self) -> bool:
+        """Whether there was more. A value that was cut short is parsed anew, so the text grows fast."""
+        rest = self._text[self._position :]
+        if len(rest) > self._limit:
+            raise InputError(
+                f"{self._place(self._position)}: a feature or other JSON value is larger than the limit "
+                f"of {self._limit // MIB} MiB."
+            )
+        n_pieces = 1 + min(3 * len(rest), self._limit - len(rest)) // MIB
+        if more := b"".join(islice(self._pieces, n_pieces)):
+            self._line += self._text.count("\n", 0, self._position)
+            self._text, self._position = rest + more.decode(), 0
+        return bool(more)
 
     def peek(self) -> str:
         """The next character that is not blank, or "" at the end."""
         while True:
-            self._position = _JSON_BLANKS.match(self._text, self._position).end()  # type: ignore[union-attr]
-            if self._position < len(self._text) or self._ended:
+            self._position = _GAP.match(self._text, self._position).end()  # type: ignore[union-attr]
+            if self._position < len(self._text) or not self._read_more():
                 return self._text[self._position : self._position + 1]
-            self._extend()
 
-    def skip(self, character: str) -> bool:
-        found = self.peek() == character
-        self._position += found
-        return found
-
-    def expect(self, character: str) -> None:
-        if not self.skip(character):
+    def _expect(self, character: str) -> None:
+        if self.peek() != character:
             raise self._invalid(f"expected {character!r}", self._position)
+        self._position += 1
 
     def value(self) -> Any:
         self.peek()
@@ -306,48 +294,35 @@ class _JsonStream:
             try:
                 value, end = _DECODER.raw_decode(self._text, self._position)
             except json.JSONDecodeError as error:
-                cut_short = error.pos > len(self._text) - _LOOKAHEAD or error.msg.startswith("Unterminated")
-                if self._ended or not cut_short:
+                is_cut = error.pos > len(self._text) - _LOOKAHEAD or error.msg.startswith("Unterminated")
+                if not (is_cut and self._read_more()):
                     raise self._invalid(error.msg.removesuffix(" at").lower(), error.pos) from None
-            except RecursionError:
-                raise self._too_deep() from None
             else:
-                if self._ended or end < len(self._text) - _LOOKAHEAD:
-                    break
-            if len(self._text) - self._position > self._limit:
-                raise InputError(
-                    f"{self._place(self._position)}: a feature or other JSON value is larger than the limit "
-                    f"of {self._limit // MIB} MiB."
-                )
-            # Each try starts afresh, so the text is made to grow fast.
-            goal = min(self._limit, 4 * (len(self._text) - self._position))
-            while not self._ended and len(self._text) - self._position <= goal:
-                self._extend()
-        n_brackets = sum(self._text.count(mark, self._position, end) for mark in "[{")
-        if n_brackets > JSON_DEPTH and _is_too_deep(value):
-            raise self._too_deep()
-        self._position = end
-        return value
+                if end < len(self._text) - _LOOKAHEAD or not self._read_more():
+                    self._position = end
+                    return value
+
+    def _entries(self, opening: str, closing: str) -> Iterator[None]:
+        """Stops at each entry of an array or an object, for the caller to read it."""
+        self._expect(opening)
+        while self.peek() != closing:
+            yield
+            if self.peek() != closing:
+                self._expect(",")
+        self._expect(closing)
 
     def items(self) -> Iterator[Any]:
         """The values of the array that comes next."""
-        self.expect("[")
-        while not self.skip("]"):
-            yield self.value()
-            if self.peek() != "]":
-                self.expect(",")
+        return (self.value() for _ in self._entries("[", "]"))
 
     def members(self) -> Iterator[str]:
         """The keys of the object that comes next. The caller reads the value after each."""
-        self.expect("{")
-        while not self.skip("}"):
+        for _ in self._entries("{", "}"):
             if self.peek() != '"':
                 raise self._invalid("expected a name in double quotes", self._position)
             key = self.value()
-            self.expect(":")
+            self._expect(":")
             yield key
-            if self.peek() != "}":
-                self.expect(",")
 
     def _place(self, position: int) -> str:
         return f"{self._name}, line {self._line + self._text.count(chr(10), 0, position)}"
@@ -356,69 +331,3 @@ class _JsonStream:
         rest = self._text[position : position + 30].strip()
         where = f"at {shown(rest)}" if rest else "at the end, so the file may be cut short"
         return InputError(f"{self._place(position)}, is not valid JSON: {cause} {where}.")
-
-    def _too_deep(self) -> InputError:
-        return InputError(
-            f"{self._place(self._position)}: the JSON is nested deeper than the limit of {JSON_DEPTH}."
-        )
-
-
-def _is_too_deep(value: Any) -> bool:
-    level = [value]
-    for _ in range(JSON_DEPTH):
-        inner = (item for each in level for item in (each.values() if isinstance(each, dict) else each))
-        level = [item for item in inner if isinstance(item, list | dict)]
-    return bool(level)
-
-
-class RouterJson(Frame):
-    """The answer of OSRM, openrouteservice, Valhalla, GraphHopper or Google. Its rows go by position."""
-
-    kind = "a router's table"
-
-    @classmethod
-    def recognizes(cls, file: File) -> bool:
-        start = first_text(file)
-        return start.startswith("{") and bool(re.search(_KEYS, start)) and not re.search(r'"Feature', start)
-
-    def _open(self) -> None:
-        name, text = self.name, bytearray()
-        if not self.options.is_matrix:
-            raise InputError(f"{name} is a router's table of distances. Give it as {option('distances')}.")
-        size = self.file.version()[0] or 0
-        for piece in pieces(self.file, self.options.encoding, self.remarks):
-            text += piece
-            advice = "Save its table as CSV or Parquet."
-            limits.check_count(max(size, len(text)), limits.ROUTER_BYTES, name, "bytes", advice)
-        found = _matrices(json.loads(text))
-        asked = (self.options.distance_column or next(iter(found), "")).lower()
-        if (chosen := next((measure for measure in found if asked in _MEASURES[measure]), None)) is None:
-            raise InputError(
-                f"{name} has no table of {asked or 'durations or distances'}. It has "
-                f"{listed(list(found)) or 'none'}.",
-                parameter="distance_column",
-            )
-        others = "".join(f" {option('distance_column', own)} takes those." for own in found if own != chosen)
-        self.remarks.note(f"The {chosen}s in {name} were read, in the router's own unit.{others}")
-        values = np.array(found[chosen], dtype=np.float64)
-        self._take(np.where(np.isnan(values), np.inf, values))
-
-
-def _matrices(answer: dict[str, Any]) -> dict[str, list[Any]]:
-    """The durations and the distances, where the answer has them. None marks a pair with no way."""
-    table = answer.get("sources_to_targets", answer)
-    if "rows" in answer:
-        table = [list(map(_values_of_element, row["elements"])) for row in answer["rows"]]
-    found = {}
-    for measure, keys in _MEASURES.items():
-        for key in keys:
-            if isinstance(table, dict) and table.get(key):
-                found[measure] = table[key]
-            elif isinstance(table, list) and any(key in cell for row in table for cell in row):
-                found[measure] = [[cell.get(key) for cell in row] for row in table]
-    return found
-
-
-def _values_of_element(element: dict[str, Any]) -> dict[str, Any]:
-    """Google gives each measure as a text and a value."""
-    return {key: own["value"] for key, own in element.items() if isinstance(own, dict)}

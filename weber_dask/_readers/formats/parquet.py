@@ -9,29 +9,20 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from ..._crs import WGS84, Conversion, convert_xy, is_geographic, needs_conversion, system_named
 from ..._engine.locations import is_url
 from ..._errors import InputError
 from ..._geo.shapes import parse_shapes
-from ..arrow_arrays import from_numpy, text_array, to_floats, whole
+from ..arrow_arrays import from_numpy, text_array, to_floats, to_mask, whole
 from ..files import SMALL_READS, File
 from ..frames import index_columns
 from ..inference.vocabulary import names_coordinates
 from ..remarks import Remarks, shown
 from ..table import Batch, DeclaredPoints, TableFile, Wanted, distinct_names
 
-_POINT, _LINE, _POLYGON, _BARE = 1, 2, 3, 0
-_ENCODINGS = {
-    "linestring": (_LINE, _BARE),
-    "polygon": (_POLYGON, _BARE, _BARE),
-    "multipoint": (4, _POINT),
-    "multilinestring": (5, _LINE, _BARE),
-    "multipolygon": (6, _POLYGON, _BARE, _BARE),
-}
-"""The code of each level, from the whole shape down to a coordinate. Rings and vertices have none."""
-
+_NESTED = ("linestring", "polygon", "multipoint", "multilinestring", "multipolygon")
+"""GeoArrow's encodings of shapes as lists within lists."""
 _BATCH_BYTES, _BATCH_ROWS = 8 << 20, 1 << 16
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 _SMALL_BYTES = 1 << 20
@@ -132,7 +123,7 @@ class Parquet(TableFile):
                 rows.validate(full=True)
                 cells = dict(zip(stored, rows.columns, strict=True))
                 for name in self._nested.keys() & cells.keys():
-                    cells[name] = _encoded(cells[name], _ENCODINGS[self._nested[name]])[0]
+                    cells[name] = _as_well_known_binary(cells[name], self._nested[name])
                 cells |= {name: pa.repeat(text, len(rows)) for name, text in partitions.items()}
                 yield Batch(cells, np.arange(start, start + len(rows)))
                 start += len(rows)
@@ -164,46 +155,25 @@ def _typed_geometry(schema: Any, metadata: Mapping[bytes, bytes]) -> dict[str, A
 def _nested_shapes(geo: dict[str, Any]) -> dict[str, str]:
     """The columns whose shapes are in one of GeoArrow's encodings, and which."""
     encodings = {name: str(own.get("encoding")).lower() for name, own in geo.get("columns", {}).items()}
-    return {name: encoding for name, encoding in encodings.items() if encoding in _ENCODINGS}
+    return {name: encoding for name, encoding in encodings.items() if encoding in _NESTED}
 
 
-def _encoded(cells: pa.Array, codes: tuple[int, ...]) -> tuple[pa.Array, int]:
-    """GeoArrow's nested lists as well-known binary, and what heights and measures add to a code.
+def _as_well_known_binary(cells: pa.Array, encoding: str) -> pa.Array:
+    import shapely
 
-    No shape is checked here, so a faulty one is repaired or refused with its row like any other.
-    """
-    cells, nothing = whole(cells), _binary(np.empty((1, 0)))[0]
-    if len(codes) > 1:
-        parts, extra = _encoded(cells.flatten(), codes[1:])
-        counts = np.nan_to_num(to_floats(pc.list_value_length(cells))).astype("<u4")
-        lists = pa.ListArray.from_arrays(from_numpy(np.append(0, counts.cumsum()).astype(np.int32)), parts)
-        pieces = [_binary(counts[:, None]), pc.binary_join(lists, nothing)]
+    inner, offsets = whole(cells), list[Any]()
+    while pa.types.is_list(inner.type) or pa.types.is_large_list(inner.type):
+        offsets.insert(0, np.append(0, pc.list_value_length(inner).fill_null(0)).cumsum())
+        inner = inner.flatten()
+    if pa.types.is_struct(inner.type):  # A record for each vertex, or else a list of two to four numbers.
+        vertices = np.column_stack(
+            [to_floats(inner.field(own.name)) for own in inner.type if own.name != "m"]
+        )
     else:
-        coordinates, extra = _coordinates(cells)
-        pieces = [_binary(coordinates)]
-    if codes[0] != _BARE:
-        heading = np.frombuffer(b"\1" + (codes[0] + extra).to_bytes(4, "little"), np.uint8)
-        pieces.insert(0, _binary(heading[None])[0])
-    joined = pc.binary_join_element_wise(*pieces, nothing)
-    return pc.if_else(cells.is_valid(), joined, pa.nulls(len(cells), pa.binary())), extra
-
-
-def _coordinates(cells: pa.Array) -> tuple[NDArray[np.float64], int]:
-    """From a record for each vertex, as GeoParquet has it, or a list of two to four numbers."""
-    if pa.types.is_struct(cells.type):
-        axes = [field.name for field in cells.type]
-        values = np.column_stack([to_floats(axis) for axis in cells.flatten()])
-    else:
-        axes = list("xyzm"[: cells.type.list_size])
-        values = to_floats(cells.flatten()).reshape(len(cells), len(axes))
-    return values.astype("<f8"), 1000 * ("z" in axes) + 2000 * ("m" in axes)
-
-
-def _binary(rows: NDArray[np.generic]) -> pa.Array:
-    """The bytes of each row."""
-    offsets = np.arange(len(rows) + 1, dtype=np.int32) * (rows.shape[1] * rows.itemsize)
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(rows.tobytes())]
-    return pa.Array.from_buffers(pa.binary(), len(rows), buffers)
+        vertices = to_floats(inner.flatten()).reshape(-1, inner.type.list_size)[:, :3]
+    shapes = shapely.from_ragged_array(shapely.GeometryType[encoding.upper()], vertices, offsets)
+    shapes[to_mask(cells.is_null())] = None
+    return pa.array(shapely.to_wkb(shapes, flavor="iso"), pa.binary())
 
 
 def joined_metadata(parts: Sequence[Mapping[bytes, bytes]]) -> dict[bytes, bytes]:

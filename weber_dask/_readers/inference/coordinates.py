@@ -7,11 +7,12 @@ from itertools import combinations
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..._arrays import Floats
 from ..._crs import WGS84, is_geographic, is_projected
 from ..._errors import InputError, option
-from ..arrow_arrays import as_text
+from ..arrow_arrays import as_text, id_texts, text_array
 from ..options import ReadOptions
 from ..remarks import listed, shown
 from ..table import ColumnLayout, Field, TableFile, of_columns, unnamed
@@ -34,7 +35,10 @@ def choose_layout(table: TableFile, options: ReadOptions, reserved: Collection[s
     amounts = amount_fields(table, options)
     crs = (table.declared and table.declared.crs) or options.crs
     degrees = options.degrees if crs is None else is_geographic(crs)
-    if options.columns and not table.locating:
+    if options.node_names:
+        column = table.require(options.columns[0], "columns") if options.columns else None
+        layout = of_nodes(table, options.node_names, column)
+    elif options.columns and not table.locating:
         layout = _of_names(table, options.columns, degrees)
     else:
         texts = (table.require(name, parameter) for parameter, name in options.text_columns)
@@ -50,6 +54,19 @@ def choose_layout(table: TableFile, options: ReadOptions, reserved: Collection[s
             message = f"The column {shown(field.column)} cannot be both a coordinate and the {parameter}."
             raise InputError(message, parameter=parameter)
     return with_origin_judged(table, replace(layout, weight=amounts.get("weight"), load=amounts.get("load")))
+
+
+def of_nodes(table: TableFile, nodes: tuple[str, ...], column: str | None = None) -> ColumnLayout:
+    """The layout of points that go by their nodes' names. By default the column with most of those counts."""
+    if column is None:
+        known = text_array(nodes)
+        counts = {name: pc.is_in(id_texts(table[name].cells), known).true_count for name in table.names}
+        column, *tied = (name for name in counts if counts[name] == max(counts.values()))
+        if not counts[column]:
+            raise _refusal(f"No column of {table.name} has the names of nodes, such as {listed(nodes[:3])}.")
+        if tied and any(table[name].sample != table[column].sample for name in tied):
+            raise _question(table, [[name] for name in (column, *tied)])
+    return ColumnLayout((Field("node_number", column, node_names=nodes),), None)
 
 
 def amount_fields(table: TableFile, options: ReadOptions) -> dict[str, Field]:

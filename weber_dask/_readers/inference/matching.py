@@ -11,7 +11,7 @@ from ..options import ReadOptions
 from ..remarks import listed
 from ..table import ColumnLayout, Field, TableFile, of_columns
 from .columns import Kind
-from .coordinates import choose_layout
+from .coordinates import choose_layout, of_nodes
 from .systems import head_of, in_order_of, in_system, is_declared, own_system, with_hemispheres
 from .vocabulary import geographic_pairs, names_coordinates
 
@@ -106,7 +106,9 @@ def _same_columns(
     fields = [counterpart(field) for field in like.coordinates]
     # Beside a geometry, columns such as x and y may be in any system.
     by_geometry = like.crs and _states_system(table) and (is_declared(first, like) or not like.geographic)
-    if all(fields) and not by_geometry:
+    if like.node_names:
+        layout = of_nodes(table, like.node_names, fields[0].column if fields[0] else None)
+    elif all(fields) and not by_geometry:
         layout = ColumnLayout(tuple(filter(None, fields)), like.crs)
         if first.named and not table.named:
             table.remarks.note(

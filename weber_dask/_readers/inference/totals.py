@@ -48,8 +48,8 @@ class TotalsFinder:
             self._last = values[:, -1].copy()
 
     def followed_by(self, later: "TotalsFinder") -> "TotalsFinder":
-        """A finder that has taken in the rows of both. Neither has found a total."""
-        both = copy(later if later._count else self)
+        """A finder that has taken in the rows of both. This one has found no total."""
+        both = copy(later if later._count or later.found else self)
         both._sums, both._count = self._sums + later._sums, self._count + later._count
         both._low, both._high = np.minimum(self._low, later._low), np.maximum(self._high, later._high)
         return both

@@ -101,7 +101,7 @@ _CAPACITIES = """
     seats мощность вместимость ёмкость χωρητικότητα sức_chứa ความจุ السعة קיבולת 容量 定員 용량 정원
 """
 _COSTS = """
-    cost costs rent lease price opex capex kosten miete coût coûts loyer coste costes costo custo
+    cost costs rent lease price opex kosten miete coût coûts loyer coste costes costo custo
     alquiler affitto huur kostnad omkostning kustannus koszt koszty náklady költség maliyet biaya
     стоимость затраты аренда κόστος chi_phí ต้นทุน التكلفة עלות 成本 費用 费用 비용
 """

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from ..._arrays import Floats, Mask
 from ..._errors import InputError, option
-from ..arrow_arrays import to_floats, to_mask
+from ..arrow_arrays import as_text, distinct_texts, to_floats, to_mask
 from ..fields import FieldReader
 from ..inference import vocabulary as meaning
 from ..inference.columns import ColumnProfile, Kind
@@ -29,7 +29,10 @@ _WORDED = (
     r"(?:(?P<s>\d+) ?s(?:ecs?)?)?\s*$"
 )
 _SHORT_CLOCK = r"^\s*(?P<m>\d+):(?P<s>[0-5]\d(?:\.\d+)?)\s*$"
-_DURATIONS = _CLOCK, _WORDED, _SHORT_CLOCK
+_ISO_8601 = r"^\s*P(?:(?P<d>\d+)D)?T(?:(?P<h>\d+)H)?(?:(?P<m>\d+)M)?(?:(?P<s>\d+(?:\.\d+)?)S)?\s*$"
+_DURATIONS = _CLOCK, _WORDED, _ISO_8601, _SHORT_CLOCK
+_LENGTH = r"(?i)^\s*(?P<number>\d[\d.,' ]*?) ?(?P<unit>km|mi|miles?|m|ft)\s*$"
+_KILOMETRES = {"km": 1, "m": 0.001, "ft": 0.0003048} | dict.fromkeys(["mi", "mile", "miles"], 1.609344)
 _MINUTES = {"d": 1440, "h": 60, "m": 1, "s": 1 / 60}
 _UNITS = {
     **dict.fromkeys(["minutes", "minute", "min", "mins"], "min"),
@@ -39,7 +42,10 @@ _UNITS = {
     **dict.fromkeys(["miles", "mi"], "mi"),
 }
 _MONEY = {"rate", "rates", "tariff", "freight", "per", *meaning.CURRENCIES}
-_SUMMARY = re.compile(r"(?i)(grand )?total|sum|min(imum)?|max(imum)?|mean|median|average|avg|nearest")
+_SUMMARY = re.compile(
+    r"(?i)((grand )?total|sum|min(imum)?|max(imum)?|mean|median|average|avg|nearest|closest)"
+    r"([ _(]+(km|mi|miles|min|minutes|distance|time|cost)\)?)?"
+)
 
 
 def noun_of(role: str) -> str:
@@ -54,9 +60,12 @@ class ValueReader:
         self._fields = FieldReader(table, of_columns(columns), table.remarks)
         self._forms: set[str] = set()
         """The patterns of the durations that have been met."""
+        self._unit = table.value_unit
 
     def unit(self, heading: str) -> str | None:
-        """That of the durations that have been read, or else the last that a heading names."""
+        """That of the format, or of the cells that have been read, or the last that a heading names."""
+        if self._unit:
+            return self._unit
         if self._forms:
             return "min" if self._forms - {_SHORT_CLOCK} else None
         parts = words(heading)
@@ -74,6 +83,8 @@ class ValueReader:
         if self._role == "distances":
             if (odd := np.isnan(values) & ~empty).any():
                 values = np.where(odd, self._durations(spelled(batch.column(column)), odd), values)
+            if (odd := np.isnan(values) & ~empty).any():
+                values = np.where(odd, self._lengths(batch, column), values)
             values, empty = np.where(empty & self._table.allows_gaps, np.inf, values), np.zeros_like(empty)
         for row in np.flatnonzero(~(values >= 0) & ~empty).tolist():
             cell = self._table.cell(batch, row, column)
@@ -83,6 +94,16 @@ class ValueReader:
                 parameter=self._role,
             )
         return values
+
+    def _lengths(self, batch: Batch, column: str) -> Floats:
+        """Cells such as "850 m", in km, or in miles if the first is imperial. NaN where a text is none."""
+        numbers, units = map(as_text, pc.extract_regex(spelled(batch.column(column)), _LENGTH).flatten())
+        names, rows = distinct_texts(pc.utf8_lower(units))
+        if not (first := next(filter(None, names), None)):
+            return np.full(len(batch), np.nan)
+        self._unit = self._unit or ("km" if first in ("km", "m") else "mi")
+        factors = np.array([_KILOMETRES.get(name, np.nan) for name in names]) / _KILOMETRES[self._unit]
+        return self._fields.marks.read(column, numbers, "", batch.places)[0] * factors[rows]
 
     def _durations(self, texts: pa.Array, wanted: Mask) -> Floats:
         """In minutes, or NaN where a text is no duration."""
@@ -104,11 +125,32 @@ def holds_values(column: ColumnProfile) -> bool:
     """Whether a column has numbers, though it may seem to be text: durations, or mostly "unreachable"."""
     if not column.is_text:
         return column.is_number
-    return any(re.match(pattern, text) for text in column.sample for pattern in (_INFINITE, *_DURATIONS))
+    return any(
+        re.match(pattern, text) for text in column.sample for pattern in (_INFINITE, _LENGTH, *_DURATIONS)
+    )
 
 
 def holds_names(column: ColumnProfile) -> bool:
     return column.is_text and not holds_values(column)
+
+
+def is_only_a_measure(heading: str) -> bool:
+    """Whether a heading is like "travel time" or "usd per pallet", and not like "Time Square"."""
+    parts = set(words(heading)) - {
+        "travel",
+        "drive",
+        "driving",
+        "road",
+        "in",
+        "m",
+        "s",
+        "h",
+        *_UNITS,
+        *_MONEY,
+    }
+    return "per" in words(heading) or all(
+        meaning.names_distance(own) or meaning.names_cost(own) for own in parts
+    )
 
 
 def value_column(table: TableFile, taken: Collection[str | None], role: str) -> str:

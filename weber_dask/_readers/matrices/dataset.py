@@ -51,7 +51,8 @@ class MatrixDataset(TableDataset):
         self._distances: Points | PairStore
         if (array := self._array_in_place() if len(tables) == 1 else None) is not None:
             self._distances = array
-            self.matrix = MatrixTable(tuple(map(str, range(array.n_columns))), array.n_columns)
+            sites = tuple(map(str, range(array.n_columns)))
+            self.matrix = MatrixTable(sites, array.n_columns, unit_name=self._table.value_unit)
         else:
             options = replace(options, role="distances")
             reader = PairReader(tables, list(self.tables()), self.layout.columns, options)

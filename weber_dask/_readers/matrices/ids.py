@@ -100,18 +100,19 @@ def no_match(
     parameter: str, *tables: tuple[str, Mapping[str, Collection[str]]], asked: str | None = None
 ) -> InputError:
     """The error for two tables, each a name and the ids by column, that share none."""
-    examples = [
-        f"{name} has {listed(sorted(next(iter(columns.values())))[:3])} under {listed(list(columns)[:1])}"
-        if columns
-        else f"{name} has no column of ids"
-        for name, columns in tables
-    ]
+    examples = [_example(name, columns) for name, columns in tables]
     which = "No column" if asked is None else f"No column called {asked!r}"
     return InputError(
         f"{which} joins {tables[0][0]} to {tables[1][0]}: {', and '.join(examples)}. Ids are compared as "
         f"text, so leading zeros count. Name the column with {option(parameter)}.",
         parameter=parameter,
     )
+
+
+def _example(name: str, columns: Mapping[str, Collection[str]]) -> str:
+    for heading, ids in columns.items():
+        return f"{name} has {listed(sorted(ids)[:3])}" + (f" under {shown(heading)}" if heading else "")
+    return f"{name} has no column of ids"
 
 
 def plain_id(text: str) -> str:

@@ -42,7 +42,7 @@ def read_lanes(
         inputs, used = list(demand.tables()), demand.layout.columns
     else:
         rows = demand.source if suppliers is None else dict(suppliers)
-        name = "the demand" if suppliers is None else "the suppliers"
+        name = "the demand" if suppliers is None else "the table of suppliers"
         file = in_memory(rows if suppliers or is_frame(rows) else np.zeros((1, 1)), name)
         inputs, used = [open_table(file, options, remarks)], []
     if options.id and not (inputs[0].find(options.id) or tables[0].find(options.id)):
@@ -89,9 +89,15 @@ def _columns_of_sites(store: PairStore, sites: Names, n_sites: int) -> Indices:
     ids = [next((own[site] for own in ranked if own[site] in store.sites), None) for site in range(n_sites)]
     if not any(ids):
         known = {column: set(texts) - {""} for column, texts in sites.items()}
-        raise no_match("site_id", ("the sites", known), (store.name, {"its sites": store.sites}))
+        raise no_match("site_id", ("the table of sites", known), (store.name, {"": store.sites}))
     if unused := sorted(store.sites.keys() - ids, key=store.sites.__getitem__):
         lacking = {own[site] for own in ranked for site in range(n_sites) if ids[site] is None}
         refuse_lookalikes(unused, lacking, store.name, "the table of sites")
-        store.remarks.note(f"{store.name} has lanes to {listed(unused, 5)}, which are not among the sites.")
+        message = f"{store.name} has lanes to {listed(unused, 5)}, which are not among the sites"
+        if laneless := [text for text, own in zip(ranked[0], ids, strict=True) if own is None]:
+            store.remarks.warn(
+                f"{message}, and none to {listed(laneless, 5)}. If those are the same, spell them alike."
+            )
+        else:
+            store.remarks.note(f"{message}.")
     return np.array([-1 if text is None else store.sites[text] for text in ids])

@@ -190,11 +190,13 @@ class PairStore:
         starts, stored = self._sorted
         pairs = stored[starts[points][owners] + _ranks(owners)]
         pairs = pairs[np.lexsort([pairs["site"], owners])]
-        if len(twice := pairs[:-1][(np.diff(owners) == 0) & (np.diff(pairs["site"]) == 0)]):
+        is_new = np.ones(len(pairs), bool)
+        is_new[1:] = (np.diff(owners) != 0) | (np.diff(pairs["site"]) != 0)
+        if len(twice := pairs[~is_new & (pairs["value"] != np.roll(pairs["value"], 1))]):
             point, site = list(self.points)[twice["point"][0]], list(self.sites)[twice["site"][0]]
             pair = f"{noun_of(self._role)} from {shown(point)} to {shown(site)}"
             raise InputError(f"{self.name} has more than one {pair}.", parameter=self._role)
-        return owners, pairs["site"].astype(np.int64), pairs["value"]
+        return owners[is_new], pairs["site"][is_new].astype(np.int64), pairs["value"][is_new]
 
     def rows(self, points: Indices) -> Floats:
         """The rows of these points, as `MatrixTable` lays them out."""

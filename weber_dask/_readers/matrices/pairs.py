@@ -20,12 +20,19 @@ from ..dataset import Dataset
 from ..formats import open_tables
 from ..formats.tsplib import Tsplib
 from ..inference.totals import LABEL
-from ..inference.vocabulary import axis_of, names_cost, names_distance, names_site, names_weight, words
+from ..inference.vocabulary import (
+    geographic_pairs,
+    names_cost,
+    names_distance,
+    names_id,
+    names_site,
+    names_weight,
+    words,
+)
 from ..options import ReadOptions
-from ..pieces import cells_in
 from ..remarks import Finding, Remarks, shown
 from ..table import Batch, TableFile, unnamed
-from .cells import ValueReader, holds_names, site_columns, value_column
+from .cells import ValueReader, holds_names, is_only_a_measure, site_columns, value_column
 from .ids import best_match, distinct_ids, id_columns, may_hold_ids, no_match, numbered, surest_column
 from .pair_store import PairStore
 
@@ -90,7 +97,7 @@ class PairReader:
     def ids(self) -> Iterator[pa.Array]:
         """The inputs' ids, in pieces that cover all their rows in order."""
         for table in self.inputs:
-            yield from cells_in(table, str(self.id_column), self.inputs[0])
+            yield from table.cells_of(str(self.id_column), self.inputs[0])
 
     @cached_property
     def _our_ids(self) -> dict[str, set[str]]:
@@ -181,20 +188,34 @@ class PairReader:
         is_said = options.distance_column or (options.site_id and table.find(options.site_id))
         if is_said or rows_for_a_point >= _ROWS_FOR_A_POINT:
             return True
-        # Each point has about one row, which may be its only lane. Then some other column must name a site.
-        weights = filter(names_weight, self.inputs[0].names)
-        others = sorted(set(table.names) - {point, *weights, *filter(axis_of, table.names)})
-        texts = [name for name in others if holds_names(table[name])]
+        return self._has_one_lane_for_each_point(point)
+
+    def _has_one_lane_for_each_point(self, point: str) -> bool:
+        """Whether a table with about one row for each point is long. Then some other column names a site."""
+        table, weights = self._first, filter(names_weight, self.inputs[0].names)
+        degrees = (name for pair in geographic_pairs(table.names) for name in pair[:2])
+        others = set(table.names) - {point, *weights, *degrees}
+        texts = {name for name in others if holds_names(table[name])}
         if any(set(table[name].sample) <= set(table.names) for name in texts):  # As "nearest depot".
             return False
-        values = {name for name in others if name not in texts}
-        codes = {name for name in values if table[name].is_number and may_hold_ids(table[name])}
+        numbers = others - texts
         measures = {
-            name for name in values if names_distance(name) or names_cost(name) or "per" in words(name)
+            name for name in numbers if names_distance(name) or names_cost(name) or "per" in words(name)
         }
-        if len(measures) == 1 and len(values - measures - codes) < 2:
-            return bool(texts or codes)
-        return bool(texts) and (len(values) == 1 or measures == values or any(map(_names_destination, texts)))
+        if texts:
+            is_said = any(map(_names_destination, texts)) or (
+                len(numbers) < 3 and any(map(is_only_a_measure, measures))
+            )
+            return is_said or len(numbers) == 1 or measures == numbers
+        # Whole distances look like ids, and a site may be called Miles City, so the headings must be clear.
+        codes = [name for name in numbers - measures if table[name].is_number and may_hold_ids(table[name])]
+        if len(codes) == 1 and len(numbers) == 2 and any(map(is_only_a_measure, measures)):
+            return True
+        return bool(measures) and any(map(self._holds_ids_of_sites, codes))
+
+    def _holds_ids_of_sites(self, name: str) -> bool:
+        is_said = all(names_id(word) or _names_destination(word) for word in words(name))
+        return is_said or any(set(self._first[name].sample) <= set(ids) for ids in self.known_sites.values())
 
     def _batches(self, table: TableFile, point: str | None, site: str | None = None) -> Iterator[Batch]:
         """The rows, without those that sum up others. An id that the demand has is never a sum."""

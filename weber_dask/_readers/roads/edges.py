@@ -1,4 +1,4 @@
-"""A table of edges: the numbers of two nodes, a length, and maybe which way the edge goes."""
+"""A table of edges: two nodes by their numbers or names, a length, and maybe which way the edge goes."""
 
 import re
 from typing import Any, NamedTuple
@@ -13,7 +13,8 @@ from ..fields import FieldReader
 from ..files import File
 from ..formats import files_of, open_table, single_file
 from ..inference.vocabulary import folded, names_distance, words
-from ..numbers import is_empty
+from ..matrices.ids import numbered
+from ..numbers import is_empty, is_number
 from ..options import ReadOptions
 from ..remarks import Remarks, listed, shown
 from ..table import Batch, TableFile, of_columns
@@ -46,6 +47,8 @@ class EdgeList(NamedTuple):
     file: File
     states_direction: bool
     """Whether a column says which way the edges go."""
+    node_names: tuple[str, ...]
+    """If the nodes have names, those of the numbers 0, 1, 2 and so on."""
 
 
 def read_edges(
@@ -58,15 +61,18 @@ def read_edges(
     table.require_rows()
     direction = _direction_column(table)
     columns = _columns(table, direction, distance_column)
-    fields, pieces, ways = FieldReader(table, of_columns(columns), remarks), [], []
+    has_names = not all(is_number(text) for column in columns[:2] for text in table[column].sample)
+    fields = FieldReader(table, of_columns(columns[2:] if has_names else columns), remarks)
+    nodes, pieces, ways = dict[str, int](), [], []
     for batch in table.batches(None, remarks):
-        tails, heads, lengths = values = fields.read(batch).values
-        if not (good := (tails % 1 == 0) & (heads % 1 == 0) & (lengths >= 0) & (lengths < np.inf)).all():
-            raise InputError(
-                f"{table.place(batch.places[good.argmin()])}: {listed(columns)} must be the whole numbers of "
-                "two nodes, and a length of 0 or more.",
-                parameter="roads",
-            )
+        named = [numbered(batch.column(column), nodes) for column in columns[:2] if has_names]
+        values = np.vstack([*named, fields.read(batch).values])
+        is_good = np.vstack([(values[:2] % 1 == 0) & (values[:2] != nodes.get("", np.nan)), values[2] >= 0])
+        if not (is_good := is_good & np.isfinite(values)).all():
+            row, index = np.argwhere(~is_good.T)[0]
+            node = "the name of a node" if has_names else "the whole number of a node, as those above are"
+            wanted = "a length of 0 or more" if index == 2 else node
+            raise InputError(f"{table.cell(batch, row, columns[index])} is not {wanted}.", parameter="roads")
         pieces.append(values)
         ways.append(_ways(table, batch, direction or ""))
     tails, heads, lengths = np.hstack(pieces)
@@ -74,7 +80,7 @@ def read_edges(
     remarks.pass_on()
     edges = np.where(forward, tails, heads), np.where(forward, heads, tails), lengths, forward != backward
     tails, heads, lengths, one_way = (column[forward | backward] for column in edges)
-    return EdgeList(tails, heads, lengths, one_way, table.file, direction is not None)
+    return EdgeList(tails, heads, lengths, one_way, table.file, direction is not None, tuple(nodes))
 
 
 def _ways(table: TableFile, batch: Batch, column: str) -> np.ndarray:
@@ -129,19 +135,22 @@ def _columns(table: TableFile, direction: str | None, asked: str | None) -> list
     names = [name for name in table.names if name != direction]
     length = asked and table.require(asked, "distance_column")
     numbers = [name for name in names if table[name].is_number]
-    free = [name for name in numbers if name != length]
-    tails, heads = _ends(free, _TAILS), _ends(free, _HEADS)
-    ends = tails + heads
-    if not len(tails) == len(heads) == 1 or tails == heads:
-        ends = free[:2] if len(numbers) == len(names) == 3 else []
+    free = [name for name in names if name != length]
+    ends = _both_ends([name for name in free if name in numbers]) or _both_ends(free)
+    ends = ends or (free[:2] if len(names) == 3 else [])
     others = [name for name in numbers if name not in ends]
     if not (ends and (others or length)):
         raise InputError(
             f"{table.name} has the columns {listed(table.names, 10)}, with numbers in "
-            f"{listed(numbers, 10) or 'none'}. A list of edges has three with numbers: from, to and length.",
+            f"{listed(numbers, 10) or 'none'}. A list of edges has three: from, to and a length.",
             parameter="roads",
         )
     return [*ends, length or _length_column(table, others)]
+
+
+def _both_ends(names: list[str]) -> list[str]:
+    tails, heads = _ends(names, _TAILS), _ends(names, _HEADS)
+    return tails + heads if len(tails) == len(heads) == 1 and tails != heads else []
 
 
 def _ends(names: list[str], known: set[str]) -> list[str]:

@@ -3,7 +3,8 @@
 import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,13 +12,21 @@ import numpy as np
 
 from ..._arrays import Floats, Mask
 from ..._errors import InputError, option
+from ..._metrics.matrix_table import SITE_ID
 from ..._metrics.metric import Metric
 from ..._metrics.names import MetricSource
 from ..._metrics.road_map import RoadMap
 from ..._metrics.roads import DIRECTIONS, FROM_SITE, ROUND_TRIP, TO_SITE, RoadDistance
 from ..._metrics.sphere import GreatCircle
 from ..._options import FILE, SWITCH, Declared, Option, Section, choice, truth
-from .edges import read_edges
+from ..arrow_arrays import text_array
+from ..formats import are_paths
+from ..frames import has_only_numbers, is_frame
+from ..matrices.ids import numbered
+from ..numbers import is_number
+from ..options import ReadOptions
+from ..table_dataset import TableDataset
+from .edges import node_column, read_edges
 from .islands import with_parts
 from .osm import osm_format, read_osm
 from .tags import MODES
@@ -55,8 +64,10 @@ class Roads(MetricSource):
     ([1.0, 3.0], 2.0)
     """
 
-    def __init__(self, road_map: RoadMap, origin: Mapping[str, Any]) -> None:
-        self._road_map, self._origin = road_map, dict(origin)
+    def __init__(
+        self, road_map: RoadMap, origin: Mapping[str, Any], node_names: tuple[str, ...] = ()
+    ) -> None:
+        self._road_map, self._origin, self._node_names = road_map, dict(origin), node_names
 
     @classmethod
     def from_osm(
@@ -100,8 +111,9 @@ class Roads(MetricSource):
 
         Parameters
         ----------
-        tails, heads : arrays of whole numbers
-            The nodes at the two ends of each edge.
+        tails, heads : arrays of whole numbers, or of texts
+            The nodes at the two ends of each edge. If they are texts, the points and the sites are tables
+            with a column of those, and a site's `site_id` is the name of its node.
         lengths : array
             In any unit, which is then the unit of all distances.
         nodes : array of shape (number of nodes, d), optional
@@ -115,6 +127,9 @@ class Roads(MetricSource):
             Which journey counts. An ambulance goes from its site, and a delivery van there and back.
         """
         places = None if nodes is None else _places(nodes, truth("geographic", geographic))
+        names: dict[str, int] = {}
+        if places is None and _are_names(tails):
+            tails, heads = (numbered(text_array(list(map(str, own))), names) for own in (tails, heads))
         ends = [_numbers("tails", tails, places), _numbers("heads", heads, places)]
         sizes = _lengths(lengths, *map(len, ends))
         both, heading = ~_directed(directed, len(sizes)), _heading(direction)
@@ -128,7 +143,8 @@ class Roads(MetricSource):
             )
         numbers, own = np.unique(np.concatenate(ends), return_inverse=True)
         own_tails, own_heads = np.split(own.astype(np.int32), 2)
-        return cls(RoadMap(own_tails, own_heads, sizes, numbers[:, None].astype(np.float64), False), heading)
+        road_map = RoadMap(own_tails, own_heads, sizes, numbers[:, None].astype(np.float64), False)
+        return cls(road_map, heading, tuple(names))
 
     @property
     def is_geographic(self) -> bool:
@@ -148,7 +164,10 @@ class Roads(MetricSource):
 
     def _bind(self, n_columns: int, scale: Floats | None) -> Metric:
         unit, direction = _UNITS.get(self._origin.get("measure", "")), self._origin.get("direction", TO_SITE)
-        return RoadDistance(n_columns, scale, self._road_map, unit, direction)
+        metric = RoadDistance(n_columns, scale, self._road_map, unit, direction)
+        if self._node_names:
+            metric.site_names = {SITE_ID: [self._node_names[int(own)] for own in self._road_map.places[:, 0]]}
+        return metric
 
     def _describe(self, n_columns: int | None) -> dict[str, Any]:
         version = {"version": VERSION} if self._road_map.is_located else {}
@@ -160,6 +179,12 @@ class Roads(MetricSource):
         if "mode" not in self._origin:
             return f"shortest paths in a graph{way}"
         return f"{self._origin['mode']} {self._origin['measure']} by road{way}"
+
+
+def _are_names(nodes: Any) -> bool:
+    return np.ndim(nodes) == 1 and any(
+        isinstance(own, str) and not is_number(own) for own in islice(nodes, 1000)
+    )
 
 
 def _heading(direction: str) -> dict[str, str]:
@@ -284,7 +309,20 @@ class RoadOptions(Declared):
             given = {"layer": edges.file.layer, "decimal": decimal, "distance_column": distance_column}
             origin |= {"file": edges.file.location, "directed": self.directed}
             origin |= {name: value for name, value in given.items() if value}
-        return Roads(roads._road_map, origin)
+        return Roads(roads._road_map, origin, edges.node_names)
+
+
+def options_for_nodes(roads: Roads, source: Any, options: ReadOptions) -> ReadOptions:
+    """The options that read demand as the nodes of a graph that has no coordinates."""
+    if roads._node_names:
+        return replace(options, node_names=roads._node_names)
+    if options.columns is not None:
+        return options
+    if isinstance(source, TableDataset) and source.options.columns is None:
+        return replace(options, columns=(node_column(source.source, source.options),))
+    if are_paths(source) or (is_frame(source) and not has_only_numbers(source)):
+        return replace(options, columns=(node_column(source, options),))
+    return options
 
 
 def describes_roads(description: Any) -> bool:

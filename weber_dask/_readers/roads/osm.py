@@ -1,7 +1,5 @@
 """The roads of an OpenStreetMap file, with their barriers and turn restrictions."""
 
-import bz2
-import gzip
 import re
 import zlib
 from array import array
@@ -9,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise, product
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +17,7 @@ from ..._metrics.graph import components
 from ..._metrics.road_map import RoadMap, Turns
 from ..._metrics.sphere import GreatCircle
 from .. import limits
+from ..files import File
 from ..remarks import require_extra
 from . import tags as meaning
 from .islands import with_parts
@@ -26,7 +25,7 @@ from .islands import with_parts
 _ADVICE = "Cut out the area that you need, as with `osmium extract`."
 
 _SUFFIXES = {".pbf": "pbf", ".osm": "osm", ".o5m": "o5m", ".opl": "opl"}
-_COMPRESSIONS: dict[bytes, tuple[str, Any]] = {b"\x1f\x8b": (".gz", gzip.open), b"BZ": (".bz2", bz2.open)}
+_COMPRESSIONS = {"gzip": ".gz", "bz2": ".bz2"}
 _DAMAGE = OSError, EOFError, zlib.error  # The file's reader will say what is wrong with it.
 _BLOCK_BYTES = 1 << 22
 _DELETED = re.compile(rb"""<(node|way|relation)\s[^<]*?\b(?:action=["']delete|visible=["']false)["'][^<]*""")
@@ -61,22 +60,14 @@ def osm_format(path: Path) -> str | None:
     named = _SUFFIXES.get(Path(path.name.lower().removesuffix(".gz").removesuffix(".bz2")).suffix)
     if not path.is_file():
         return named
-    compression, stream = _opened(path)
-    with stream:
-        try:
-            start = stream.read(4096)
-        except _DAMAGE:
-            start = b""
+    file, start = File(str(path), str(path)), b""
+    if (packing := file.packing()) is None or packing in _COMPRESSIONS:
+        with suppress(*_DAMAGE):
+            start = file.start
     if re.search(rb'"osm3s"\s*:', start):
         raise InputError(f"{path} is Overpass's JSON. Ask it for XML, with [out:xml].", parameter="roads")
     found = "pbf" if b"OSMHeader" in start[:32] else "osm" if re.search(rb"<osm[\s>]", start) else named
-    return found and found + compression
-
-
-def _opened(path: Path) -> tuple[str, IO[bytes]]:
-    with path.open("rb") as file:
-        compression, opener = _COMPRESSIONS.get(file.read(2), ("", open))
-    return compression, opener(path, "rb")
+    return found and found + _COMPRESSIONS.get(packing or "", "")
 
 
 class OsmFile:
@@ -102,7 +93,7 @@ class OsmFile:
     def _read_marks(self, path: Path) -> None:
         """Find what osmium passes over in XML: an editor's deletions, and a server's word that it gave up."""
         has_extras = False
-        with suppress(*_DAMAGE), _opened(path)[1] as stream:
+        with suppress(*_DAMAGE), File(str(path), str(path)).unpacked() as stream:
             while text := stream.read(_BLOCK_BYTES) + stream.readline():
                 if (b"<remark>" in text or b"<error>" in text) and (failure := _FAILURE.search(text)):
                     said = (failure[1] or failure[2]).decode(errors="replace").strip()[:200]
