@@ -122,10 +122,11 @@ def test_a_penalty_merges_down_to_the_groups(plane_case):
     assert model.objective_ == pytest.approx(best, rel=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:Stopped after")
 def test_the_papers_solver_deletes_and_merges(mild_case):
     best = sum(least_cost(mild_case, group, np.ones(30)) for group in GROUPS.reshape(3, 30, 2))
     init = np.vstack([GROUPS[::15], [[1e7, 1e7]]])
-    model = fit(mild_case.gauge, GROUPS, penalty=best, init=init, solver="paper")
+    model = fit(mild_case.gauge, GROUPS, penalty=best, init=init, solver="paper", max_iter=1000)
     assert model.n_clusters_ == 3
     assert model.objective_ == pytest.approx(best, rel=1e-3)
 

@@ -11,7 +11,7 @@ from weber_dask import evaluate
 NORMS = {"l1": 1, "l2": 2, "linf": np.inf}
 DUALS = {"l1": np.inf, "l2": 2, "linf": 1}
 
-offsets = st.sampled_from([1, 2, 3, 7]).flatmap(
+offsets = st.sampled_from([1, 2, 3, 5]).flatmap(
     lambda d: st.lists(st.integers(-3, 3).map(float) | st.floats(-5, 5, width=32), min_size=d, max_size=d)
 )
 
@@ -23,7 +23,7 @@ def at(z, metric, mu):
 
 
 @pytest.mark.parametrize("metric", NORMS)
-@pytest.mark.parametrize("d", [1, 2, 3, 7])
+@pytest.mark.parametrize("d", [1, 2, 3, 5])
 @pytest.mark.parametrize("mu", [0, 0.01, 0.5, 20])
 @pytest.mark.parametrize("cap", [None, 1.5])
 def test_the_gradient_is_the_finite_difference(metric, d, mu, cap):

@@ -37,11 +37,12 @@ def test_units_and_origin_do_not_matter(fit, blobs, planted, metric, unit, origi
     assert moved.objective_ / (unit * weight) == pytest.approx(plain.objective_, rel=1e-6)
 
 
-@pytest.mark.parametrize(("unit", "origin"), [(1e-9, 0), (1e9, 0), (1, 1e9)])
-def test_units_and_origin_do_not_matter_on_large_data(fit, large, unit, origin):
-    plain, moved = fit(large, 6, effort=0.1), fit(large * unit + origin, 6, effort=0.1)
-    assert moved.objective_ / unit == pytest.approx(plain.objective_, rel=1e-5)
-    assert abs(moved.n_passes_ - plain.n_passes_) <= 2
+def test_units_and_origin_do_not_matter_on_large_data(fit, large):
+    plain = fit(large, 6, effort=0.1)
+    for unit, origin in [(1e-9, 0), (1e9, 0), (1, 1e9)]:
+        moved = fit(large * unit + origin, 6, effort=0.1)
+        assert moved.objective_ / unit == pytest.approx(plain.objective_, rel=1e-5), (unit, origin)
+        assert abs(moved.n_passes_ - plain.n_passes_) <= 2, (unit, origin)
 
 
 @pytest.mark.parametrize("settings", [{"k": 12}, {"k": 5, "n_init": 2}, {"penalty": 2e4}, {}], ids=str)

@@ -27,7 +27,7 @@ def test_rare_places_among_many_repeats_get_their_centres(fit, jitter):
 @pytest.mark.parametrize("metric", ["l1", "l2"])
 def test_many_rows_of_few_values_are_the_same_as_the_joined_rows(fit, metric):
     rng = np.random.default_rng(0)
-    points, weights = rng.integers(3, size=(100_000, 4)), rng.integers(3, size=100_000)
+    points, weights = rng.integers(4, size=(100_000, 3)), rng.integers(3, size=100_000)
     places, numbers = np.unique(points, axis=0, return_inverse=True)
     joined = fit(places, 8, np.bincount(numbers.ravel(), weights), metric=metric, effort=0.1)
     model = fit(points, 8, weights, metric=metric, effort=0.1)

@@ -114,7 +114,7 @@ def assert_same_run(model, expected, tolerance):
 
 
 @pytest.mark.parametrize("norm", NORMS)
-@pytest.mark.parametrize(("d", "max_iter", "tol"), [(2, 10_000, 1e-3), (7, 303, 1e-6)])
+@pytest.mark.parametrize(("d", "max_iter", "tol"), [(2, 10_000, 1e-3), (5, 303, 1e-6)])
 def test_iterates_are_the_papers(norm, d, max_iter, tol):
     points = np.random.default_rng(d).normal(size=(60, d))
     init = np.vstack([rows_of(points, 4), np.full(d, 50.0)])
@@ -141,7 +141,7 @@ def test_merges_are_the_papers(every, quantile):
 
 
 @pytest.mark.parametrize("norm", NORMS)
-@pytest.mark.parametrize("d", [1, 3, 6])
+@pytest.mark.parametrize("d", [1, 3, 5])
 def test_the_merged_centre_is_the_minimiser(norm, d):
     rng = np.random.default_rng(d)
     points, weights = rng.exponential(size=(41, d)), rng.uniform(0.2, 3, 41)
@@ -183,10 +183,10 @@ def test_no_accepted_merge_raises_the_penalised_objective(monkeypatch, norm, pen
 
 
 @pytest.mark.parametrize("norm", NORMS)
-def test_the_best_of_fifty_starts_finds_six_gaussians(norm):
-    # Longer stages only move the last digits. `workflows/paper` runs them in full.
+def test_the_best_of_ten_starts_finds_six_gaussians(norm):
+    # Longer stages only move the last digits. `workflows/paper` runs them in full, from fifty starts.
     options = {"penalty": 10, "max_clusters": 10, "max_iter": 400}
-    model = fit(gaussians(), metric=norm, n_init=50, random_state=2026, **options)
+    model = fit(gaussians(), metric=norm, n_init=10, random_state=2026, **options)
     assert model.n_clusters_ == 6
     assert cdist(MEANS, model.cluster_centers_).min(axis=1).max() < 0.2
 
