@@ -1,8 +1,9 @@
 import time
+from contextlib import contextmanager
 
 import pytest
 
-from weber_dask._threads import limiting_threads, on_threads
+from weber_dask._threads import SharedSetting, limiting_threads, on_threads
 
 
 def test_the_first_item_to_fail_is_reported_and_most_others_are_never_begun():
@@ -22,3 +23,21 @@ def test_the_first_item_to_fail_is_reported_and_most_others_are_never_begun():
 def test_results_come_in_the_order_of_the_items():
     with limiting_threads(3):
         assert on_threads(str, range(500)) == [str(item) for item in range(500)]
+
+
+def test_a_shared_setting_holds_until_the_last_user_leaves():
+    events = []
+
+    @contextmanager
+    def context():
+        events.append("set")
+        yield
+        events.append("undone")
+
+    setting = SharedSetting(context)
+    for turn in range(2):
+        with setting:
+            with setting:
+                pass
+            assert events == ["set", "undone"] * turn + ["set"]
+    assert events == ["set", "undone"] * 2

@@ -49,6 +49,23 @@ def test_one_way_edges_with_ties_and_dead_ends(n_points, n_centers):
     assert np.array_equal(metric.pairs_within(points, centers, reach).dense(n_centers), within)
 
 
+@pytest.mark.parametrize(("n_points", "n_centers"), [(80, 7), (3, 40)])
+def test_round_trips_within_reach_are_listed_in_order(n_points, n_centers):
+    rng = np.random.default_rng(0)
+    edges = np.arange(150) % 60, rng.integers(60, size=150), rng.integers(4, size=150)
+    metric = resolve_metric(Roads.from_edges(*edges, directed=True, direction="round-trip"), 1)
+    rows, columns = rng.integers(60, size=n_points), rng.integers(60, size=n_centers)
+    ways, reach = all_ways(60, *edges), rng.integers(8, 16, size=n_points)
+    trips = (ways + ways.T)[np.ix_(rows, columns)]
+    pairs = metric.pairs_within(
+        metric.embed(rows[:, None] * 1.0), metric.embed(columns[:, None] * 1.0), reach
+    )
+    within = trips <= reach[:, None]
+    assert 0 < within.sum() < within.size
+    assert np.array_equal([pairs.points, pairs.centers], np.nonzero(within))
+    assert np.array_equal(pairs.distances, trips[within])
+
+
 @pytest.mark.parametrize("n_points", [200, 80_000])
 def test_any_node_may_be_a_site_and_the_best_are_found(grid, n_points):
     nodes, edges, _ = grid

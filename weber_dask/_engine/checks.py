@@ -13,6 +13,7 @@ from .._errors import InputError, option
 
 LARGEST = 1e150
 """Beyond this magnitude a squared distance can overflow."""
+_RUN = 512  # BLAS starts no threads for a dot product of this length.
 _NOUNS = {"sample_weight": "weight", "load": "load"}
 _ARRAY_ADVICE = (
     "This Dask array comes from a dataframe that was shuffled, by a merge, sort or the like, so its rows "
@@ -60,7 +61,7 @@ def check_points(
 
     `unbounded` values are distances, and may be as large as they like.
     """
-    if _passes_in_one_sweep(points):
+    if _are_all_small(points):
         return
     if points.min() >= -LARGEST and (unbounded or points.max() <= LARGEST):
         return
@@ -75,12 +76,12 @@ def check_points(
     )
 
 
-def _passes_in_one_sweep(rows: Floats) -> bool:
-    """A sufficient test, which is quicker for many columns: no row's length is near the limit."""
-    if rows.shape[1] < 100 or rows.dtype != np.float64:
-        return False
+def _are_all_small(values: Floats) -> bool:
+    """A sufficient test by the sum of squares, which takes half the time of the least and the greatest."""
+    runs, rest = np.split(values.ravel(), [values.size - values.size % _RUN])
+    runs = runs.reshape(-1, _RUN)
     with np.errstate(all="ignore"):
-        return bool(np.vecdot(rows, rows).max() < 0.5 * LARGEST**2)
+        return bool(np.vecdot(runs, runs).sum() + rest @ rest < 0.5 * LARGEST**2)
 
 
 def check_weights(weights: Floats, start: int, parameter: str = "sample_weight") -> None:

@@ -22,9 +22,14 @@ def _precedes(key: float, item: int, other_key: float, other_item: int) -> bool:
 @inlined
 def _push(heap: Any, size: int, key: float, item: int) -> int:
     """Put an entry in the hole at `size`, and let it rise. Gives the new size."""
-    (keys, items), place = heap, size
-    while place and _precedes(key, item, keys[(place - 1) >> 1], items[(place - 1) >> 1]):
-        keys[place], items[place], place = keys[(place - 1) >> 1], items[(place - 1) >> 1], (place - 1) >> 1
+    keys, items = heap
+    place = size
+    while place:
+        parent = (place - 1) >> 1
+        if not _precedes(key, item, keys[parent], items[parent]):
+            break
+        keys[place], items[place] = keys[parent], items[parent]
+        place = parent
     keys[place], items[place] = key, item
     return size + 1
 
@@ -32,11 +37,13 @@ def _push(heap: Any, size: int, key: float, item: int) -> int:
 @inlined
 def _drop_first(heap: Any, size: int) -> int:
     """Let the hole at the top sink to a leaf, and fill it with the last entry. Gives the new size."""
-    (keys, items), place, last = heap, 0, size - 1
+    keys, items = heap
+    place, last = 0, size - 1
     while 2 * place + 1 < last:
         child = 2 * place + 1
         child += _precedes(keys[child + 1], items[child + 1], keys[child], items[child]) & (child + 1 < last)
-        keys[place], items[place], place = keys[child], items[child], child
+        keys[place], items[place] = keys[child], items[child]
+        place = child
     _push(heap, place, keys[last], items[last])
     return last
 
@@ -48,7 +55,8 @@ def _offer(labels: Labels, distances: Floats, node: int, label: int, distance: f
     if not _precedes(distance, label, distances[node, rank], labels[node, rank]):
         return False
     if rank and _precedes(distance, label, distances[node, 0], labels[node, 0]):
-        labels[node, 1], distances[node, 1], rank = labels[node, 0], distances[node, 0], 0
+        labels[node, 1], distances[node, 1] = labels[node, 0], distances[node, 0]
+        rank = 0
     labels[node, rank], distances[node, rank] = label, distance
     return True
 
@@ -61,7 +69,7 @@ def spread(arcs: Any, sources: Indices, offsets: Floats, labels: Labels, distanc
     """
     (starts, heads, lengths), (n_nodes, depth) = arcs, labels.shape
     room, size = depth * len(heads) + sources.size + 1, np.int64(0)
-    heap = np.empty(room), np.empty(room, np.int64)
+    heap = np.empty(room), np.empty(room, np.int64)  # An item is a source's label above a node's 32 bits.
     for label in range(len(sources)):
         for side in range(sources.shape[1]):
             source, offset = sources[label, side], offsets[label, side]
@@ -106,17 +114,23 @@ def _explore(arcs: Any, limits: Floats, slack: float, band: float, best: Floats,
     Nodes are taken in any order within a `band` of distances, and again if a shorter way turns up. That
     repeats a little work, but is several times as quick as a heap.
     """
-    (starts, heads, lengths), (reached, waiting, taken, is_waiting) = arcs, work
+    starts, heads, lengths = arcs
+    reached, waiting, taken, is_waiting = work
     n_waiting, n_reached, least = n, n, np.inf
     for place in range(n):
         node = waiting[place] = reached[place]
-        is_waiting[node], least = True, min(least, best[node])
+        is_waiting[node] = True
+        least = min(least, best[node])
+    # Branches here would be hard to predict. So a node is always written to the end of a list, and the list
+    # grows over it only if it belongs there.
     while n_waiting:
-        bound, least, n_taken, n_left = least + band, np.inf, 0, 0
+        bound = least + band
+        least, n_taken, n_left = np.inf, 0, 0
         for place in range(n_waiting):
             node = taken[n_taken] = waiting[n_left] = waiting[place]
             is_due = best[node] <= bound
-            n_taken, n_left = n_taken + is_due, n_left + (not is_due)
+            n_taken += is_due
+            n_left += not is_due
             least = min(least, np.inf if is_due else best[node])
         n_waiting = n_left
         for place in range(n_taken):
@@ -125,10 +139,11 @@ def _explore(arcs: Any, limits: Floats, slack: float, band: float, best: Floats,
             for arc in range(starts[node], starts[node + 1]):
                 onward, head = best[node] + lengths[arc], heads[arc]
                 if onward < best[head] and onward <= limits[head] + slack:
-                    reached[n_reached], waiting[n_waiting] = head, head
+                    reached[n_reached] = waiting[n_waiting] = head
                     n_reached = n_reached + (best[head] == np.inf)
                     n_waiting = n_waiting + (not is_waiting[head])
-                    best[head], is_waiting[head], least = onward, True, min(least, onward)
+                    best[head], is_waiting[head] = onward, True
+                    least = min(least, onward)
     return n_reached
 
 
@@ -140,7 +155,8 @@ def spread_below_zero(arcs: Any, band: float, nodes: Indices, offsets: Floats, n
         for side in range(nodes.shape[1]):
             node, offset = nodes[source, side], offsets[source, side]
             if offset <= 0 and offset < best[node]:
-                work[0][n_starts], n_starts = node, n_starts + (best[node] == np.inf)
+                work[0][n_starts] = node
+                n_starts = n_starts + (best[node] == np.inf)
                 best[node] = offset
     _explore(arcs, np.zeros(n_nodes), 0.0, band, best, work, n_starts)
     return best
@@ -153,7 +169,8 @@ def _record(found: Any, count: int, slots: Indices, source: int, target: int, di
     if slot >= 0 and sources[slot] == source:
         distances[slot] = min(distances[slot], distance)
         return count
-    sources[count], targets[count], distances[count], slots[target] = source, target, distance, count
+    sources[count], targets[count], distances[count] = source, target, distance
+    slots[target] = count
     return count + 1
 
 
@@ -168,8 +185,10 @@ def pair_up(
     reaches. No way goes on from a node that is beyond its limit plus the source's reach. Gives the next
     source and the number of pairs.
     """
-    (nodes, offsets, reaches), (target_starts, owners, target_offsets, target_reaches) = sources, targets
-    (direct_starts, others, direct_distances), n = direct, len(limits) + 1
+    nodes, offsets, reaches = sources
+    target_starts, owners, target_offsets, target_reaches = targets
+    direct_starts, others, direct_distances = direct
+    n = len(limits) + 1
     best, work, count = np.full(n, np.inf), _room_to_explore(n), np.int64(0)
     reached, slots = work[0], np.full(len(target_reaches), -1)
     for source in range(first, len(nodes)):

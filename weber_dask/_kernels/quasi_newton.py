@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Floats, Indices, Mask
-from .compiler import compiled, reordered
+from .compiler import compiled, inlined, reordered
 
 # `scalars`: the value at the base, the step's length as a multiple of the direction, a bracket on that
 # length with the slopes at its ends, and how many pairs have been stored. A length of 0 asks for a restart.
@@ -62,6 +62,46 @@ def _dot(a: Floats, b: Floats) -> float:
     return total
 
 
+@inlined
+def _retry(own: Floats, value: float, start: float, slope: float, has_risen: bool) -> None:
+    """Narrow the bracket after a step that is refused. `start` and `slope` are the slopes at its two ends."""
+    length = own[LENGTH]
+    if has_risen:
+        own[HIGH], own[HIGH_SLOPE] = length, max(slope, -start)
+    else:
+        own[LOW], own[LOW_SLOPE] = length, slope
+    share = min(max(own[LOW_SLOPE] / (own[LOW_SLOPE] - own[HIGH_SLOPE]), 0.1), 0.5)
+    if own[LOW] == 0:
+        # Where the line through the start meets the tangent at the trial: exact for a kink.
+        kink = (value - own[VALUE] - slope * length) / (start - slope) / length
+        share = min(kink, share) if slope > 0 and kink > 1e-4 else share
+    own[LENGTH] = own[LOW] + share * (own[HIGH] - own[LOW]) if own[HIGH] else 4 * length
+
+
+@inlined
+def _two_loop_recursion(held: Floats, n_pairs: int, diagonal: Floats, shares: Floats) -> None:
+    """Multiply the direction by the inverse Hessian that the stored pairs estimate, from a `diagonal`."""
+    direction, memory, scale = held[DIRECTION], len(shares), 1.0
+    for age in range(min(n_pairs, memory)):
+        slot = (n_pairs - 1 - age) % memory
+        step, change = held[STEPS + slot], held[STEPS + memory + slot]
+        shares[slot] = _dot(step, direction) / _dot(step, change)
+        stretch = 0.0
+        for j in range(len(direction)):
+            direction[j] -= shares[slot] * change[j]
+            stretch += change[j] * diagonal[j] * change[j]
+        if age == 0 and stretch > 0:
+            scale = _dot(step, change) / stretch
+    for j in range(len(direction)):
+        direction[j] *= scale * diagonal[j]
+    for age in range(min(n_pairs, memory) - 1, -1, -1):
+        slot = (n_pairs - 1 - age) % memory
+        step, change = held[STEPS + slot], held[STEPS + memory + slot]
+        share = shares[slot] - _dot(change, direction) / _dot(step, change)
+        for j in range(len(direction)):
+            direction[j] += share * step[j]
+
+
 @compiled
 def _advance(
     scalars: Floats,
@@ -80,26 +120,15 @@ def _advance(
     then it must also bring the slope nearer to zero (Wolfe's condition), and may be lengthened to do so.
     """
     size, memory = gradients.shape[1], (vectors.shape[1] - STEPS) // 2
-    changes = STEPS + memory
     shares = np.empty(memory)
     for f in range(len(values)):
         own, held = scalars[which[f]], vectors[which[f]]
-        gradient, diagonal = gradients[f], inverse_curvatures[f]
-        direction, length = held[DIRECTION], own[LENGTH]
+        gradient, direction, length = gradients[f], held[DIRECTION], own[LENGTH]
         start, slope = _dot(held[BASE_GRADIENT], direction), _dot(gradient, direction)
-        risen = not values[f] < own[VALUE] + searching * _ROUNDING * abs(own[VALUE])
-        accepted[f] = length == 0 or not (risen or (searching and slope < 0.9 * start))
+        has_risen = not values[f] < own[VALUE] + searching * _ROUNDING * abs(own[VALUE])
+        accepted[f] = length == 0 or not (has_risen or (searching and slope < 0.9 * start))
         if not accepted[f]:
-            if risen:
-                own[HIGH], own[HIGH_SLOPE] = length, max(slope, -start)
-            else:
-                own[LOW], own[LOW_SLOPE] = length, slope
-            share = min(max(own[LOW_SLOPE] / (own[LOW_SLOPE] - own[HIGH_SLOPE]), 0.1), 0.5)
-            if own[LOW] == 0:
-                # Where the line through the start meets the tangent at the trial: exact for a kink.
-                kink = (values[f] - own[VALUE] - slope * length) / (start - slope) / length
-                share = min(kink, share) if slope > 0 and kink > 1e-4 else share
-            own[LENGTH] = own[LOW] + share * (own[HIGH] - own[LOW]) if own[HIGH] else 4 * length
+            _retry(own, values[f], start, slope, has_risen)
         else:
             curved = slope - start > 1e-8 * abs(start)
             if length == 0:
@@ -109,28 +138,10 @@ def _advance(
                 own[PAIRS] += 1
                 for j in range(size):
                     held[STEPS + slot, j] = length * direction[j]
-                    held[changes + slot, j] = gradient[j] - held[BASE_GRADIENT, j]
+                    held[STEPS + memory + slot, j] = gradient[j] - held[BASE_GRADIENT, j]
             for j in range(size):
                 held[BASE_GRADIENT, j], direction[j] = gradient[j], -gradient[j]
-            pairs, scale = int(own[PAIRS]), 1.0
-            for age in range(min(pairs, memory)):
-                slot = (pairs - 1 - age) % memory
-                step, change = held[STEPS + slot], held[changes + slot]
-                shares[slot] = _dot(step, direction) / _dot(step, change)
-                stretch = 0.0
-                for j in range(size):
-                    direction[j] -= shares[slot] * change[j]
-                    stretch += change[j] * diagonal[j] * change[j]
-                if age == 0 and stretch > 0:
-                    scale = _dot(step, change) / stretch
-            for j in range(size):
-                direction[j] *= scale * diagonal[j]
-            for age in range(min(pairs, memory) - 1, -1, -1):
-                slot = (pairs - 1 - age) % memory
-                step, change = held[STEPS + slot], held[changes + slot]
-                share = shares[slot] - _dot(change, direction) / _dot(step, change)
-                for j in range(size):
-                    direction[j] += share * step[j]
+            _two_loop_recursion(held, int(own[PAIRS]), inverse_curvatures[f], shares)
             # A step that met no curvature taught nothing about the right length, but that it is longer.
             own[LENGTH] = 3 * length if length and not curved else 1.0
             own[VALUE], own[LOW], own[HIGH] = values[f], 0.0, 0.0

@@ -21,9 +21,8 @@ _NEARLY_ONE = 1 - 1e-6
 def _to_box(boxes: Floats, box: int, points: Floats, row: int) -> float:
     square = 0.0
     for axis in range(points.shape[1]):
-        square += (
-            max(boxes[box, 0, axis] - points[row, axis], points[row, axis] - boxes[box, 1, axis], 0.0) ** 2
-        )
+        below, above = boxes[box, 0, axis] - points[row, axis], points[row, axis] - boxes[box, 1, axis]
+        square += max(below, above, 0.0) ** 2
     return square
 
 
@@ -48,15 +47,17 @@ def find_segments(tree: Any, ranks: Labels, points: Floats, below: Labels, limit
     `tree` is (boxes, leaves, ends, nodes). Box b holds the boxes 2b and 2b + 1, and each of the last half
     holds the segments in a row of `leaves`. `found` is (segments, fractions, distances).
     """
-    (boxes, leaves, ends, nodes), stack, squares = tree, np.empty(64, np.int64), np.empty(64)
+    boxes, leaves, ends, nodes = tree
+    stack, squares = np.empty(64, np.int64), np.empty(64)  # Boxes to open, and their squared distances.
     for row in range(len(points)):
-        best, least, at, stack[0], squares[0], size = -1, limit * limit, 0.0, 1, 0.0, 1
+        best, least, at = -1, limit * limit, 0.0
+        stack[0], squares[0], size = 1, 0.0, 1
         while size:
             size -= 1
             box = stack[size]
             if squares[size] > least:
                 continue
-            if box < len(leaves):
+            if box < len(leaves):  # The nearer of its two boxes goes on top.
                 left, right = _to_box(boxes, 2 * box, points, row), _to_box(boxes, 2 * box + 1, points, row)
                 stack[size], squares[size] = 2 * box + (left <= right), max(left, right)
                 stack[size + 1], squares[size + 1] = 2 * box + (left > right), min(left, right)

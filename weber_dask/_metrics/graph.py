@@ -40,17 +40,15 @@ class Graph:
 
     @cached_property
     def reverse(self) -> "Graph":
-        return Graph(self.n_nodes, self.heads, self.tails, self.lengths)
+        other = Graph(self.n_nodes, self.heads, self.tails, self.lengths)
+        other.reverse = self
+        return other
 
     @cached_property
-    def _forward(self) -> tuple[Indices, Labels, Floats]:
+    def _arcs(self) -> tuple[Indices, Labels, Floats]:
+        """As the kernels take them."""
         order, starts = sort_by_label(self.tails, self.n_nodes)
         return starts, self.heads[order], self.lengths[order]
-
-    @cached_property
-    def _backward(self) -> tuple[Indices, Labels, Floats]:
-        order, starts = sort_by_label(self.heads, self.n_nodes)
-        return starts, self.tails[order], self.lengths[order]
 
     @cached_property
     def _band(self) -> float:
@@ -69,7 +67,7 @@ class Graph:
             field = self._fields.pop(key, None)
             if field is None or field[0].shape[1] < depth:
                 field = _empty_field(self.n_nodes, depth)
-                spread(self._backward, *ends, *field)
+                spread(self.reverse._arcs, *ends, *field)
             self._fields[key] = field
             while len(self._fields) > min(max(_MOST_KEPT_VALUES // field[0].size, 2), 256):
                 del self._fields[next(iter(self._fields))]
@@ -83,18 +81,15 @@ class Graph:
         with np.errstate(invalid="ignore"):
             offsets = origins.offsets - reach[:, None] * MARGIN
         band = max(self._band, float(reach.max(where=reach < np.inf, initial=0.0)) / _MOST_BANDS)
-        limits = -spread_below_zero(self._forward, band, origins.nodes, offsets, self.n_nodes)
+        limits = -spread_below_zero(self._arcs, band, origins.nodes, offsets, self.n_nodes)
         # Each search costs about as much from either side, but an end that nobody reaches costs nothing.
         if np.count_nonzero(limits[ends.nodes[:, 0]] >= 0) > 2 * n_origins:
-            return self._pairs(self._forward, np.zeros(self.n_nodes), origins, reach, ends, no_reach, direct)
-        by_end = self._pairs(
-            self._backward, limits, ends, no_reach, origins, reach, direct.transposed(n_ends)
-        )
+            return self._pairs(np.zeros(self.n_nodes), origins, reach, ends, no_reach, direct)
+        by_end = self.reverse._pairs(limits, ends, no_reach, origins, reach, direct.transposed(n_ends))
         return by_end.transposed(n_origins)
 
     def _pairs(
         self,
-        arcs: tuple[Indices, Labels, Floats],
         limits: Floats,
         sources: Stops,
         source_reaches: Floats,
@@ -111,7 +106,7 @@ class Graph:
         room, done, pieces = len(target_reaches) + _PAIRS_AT_ONCE, 0, list[Any]()
         while done < len(sources.nodes) or not pieces:
             found = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
-            done, count = pair_up(arcs, self._band, limits, *own, done, found)
+            done, count = pair_up(self._arcs, self._band, limits, *own, done, found)
             pieces.append([column[:count] for column in found])
         found_sources, found_targets, distances = map(np.concatenate, zip(*pieces, strict=True))
         starts = np.searchsorted(found_sources, np.arange(len(sources.nodes) + 1, dtype=np.int32))

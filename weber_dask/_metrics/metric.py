@@ -183,6 +183,10 @@ class Metric(ABC):
         """The same distance in an embedding where the unit ball is about round, which suits descent."""
         return self
 
+    def toward_sites(self) -> "Metric":
+        """The distance for goods that travel to a site, whichever way the demand is served."""
+        return self
+
     def embed(self, points: Floats, first_row: int = 0) -> Floats:
         """Embedded coordinates, C-contiguous. `first_row` numbers the rows in an error message."""
         return np.ascontiguousarray(points if self.scale is None else points / self.scale, dtype=np.float64)

@@ -37,10 +37,12 @@ class RoadDistance(DiscreteMetric):
     ) -> None:
         super().__init__(n_columns, scale)
         if n_columns != (wanted := road_map.places.shape[1]):
-            takes = (
-                f"{wanted} columns of coordinates" if road_map.is_located else "one column of node numbers"
-            )
-            takes = "two columns, a latitude and a longitude" if road_map.is_geographic else takes
+            if road_map.is_geographic:
+                takes = "two columns, a latitude and a longitude"
+            elif road_map.is_located:
+                takes = f"{wanted} columns of coordinates"
+            else:
+                takes = "one column of node numbers"
             raise InputError(f"These roads take {takes}, but there are {n_columns}.", parameter="metric")
         self.road_map, self.unit_name, self.direction = road_map, unit_name, direction
         self.crs = WGS84 if road_map.is_geographic else None
@@ -57,6 +59,11 @@ class RoadDistance(DiscreteMetric):
         """The same roads with every distance multiplied."""
         metric, roads = copy.copy(self), self.road_map
         metric.road_map = replace(roads, lengths=roads.lengths * factor, pace=roads.pace * factor)
+        return metric
+
+    def toward_sites(self) -> Self:
+        metric = copy.copy(self)
+        metric.direction = TO_SITE if self.direction == FROM_SITE else self.direction
         return metric
 
     def for_embedded_points(self) -> Self:

@@ -85,12 +85,6 @@ class Drawn:
     def joined(self) -> DrawnRows:
         return DrawnRows.joined(self.pieces)
 
-    def weighted(self) -> DrawnRows:
-        """The rows of a draw `by_weight`, with the weights and loads that they stand for."""
-        rows = self.joined()
-        weights = np.maximum(rows.weights, self.threshold)
-        return rows._replace(weights=weights, loads=rows.loads * (weights / rows.weights))
-
     def thinned(self, size: int) -> "Drawn":
         """What a draw of at most `size` rows would have given."""
         priorities = np.concatenate([piece.priorities for piece in self.pieces])
@@ -158,7 +152,10 @@ class Density:
 
     def rows(self, size: int = _ALL) -> DrawnRows:
         """At most `size` rows, with the weights and loads that they stand for. Chunking does not matter."""
-        return self._drawn.thinned(size).weighted()
+        kept = self._drawn.thinned(size)
+        rows = kept.joined()
+        weights = np.maximum(rows.weights, kept.threshold)
+        return rows._replace(weights=weights, loads=rows.loads * (weights / rows.weights))
 
     def sample(self, size: int = _ALL) -> tuple[Floats, Floats]:
         rows = self.rows(size)

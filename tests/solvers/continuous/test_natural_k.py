@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.spatial.distance import pdist
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from weber_dask._solvers.continuous import natural_k
 
 RNG = np.random.default_rng
 
@@ -109,3 +112,16 @@ def test_demand_with_clusters_of_every_size_gets_a_warning(fit, repository):
     cities = pd.read_csv(repository / "workflows" / "data" / "us_cities.csv")
     with pytest.warns(UserWarning, match="no natural number.*n_clusters.*penalty"):
         fit(cities[["latitude", "longitude"]].to_numpy(), weights=cities["population"].to_numpy(), effort=0)
+
+
+def test_the_criterion_has_one_thread_of_blas_and_the_user_keeps_theirs(fit, nine, monkeypatch):
+    def counts():
+        return {pool["num_threads"] for pool in threadpool_info() if "numpy" in pool["filepath"]}
+
+    seen, steps = set(), natural_k._steps
+    monkeypatch.setattr(natural_k, "_steps", lambda points: seen.update(counts()) or steps(points))
+    with threadpool_limits(2, "blas"):
+        if counts() != {2}:
+            pytest.skip("NumPy brings no BLAS with threads of its own")
+        fit(nine, effort=0)
+        assert (seen, counts()) == ({1}, {2})
