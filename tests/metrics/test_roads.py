@@ -8,7 +8,7 @@ import pytest
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 from scipy.spatial.distance import cdist
 
-from weber_dask import InputError, Roads, WeberClustering, load
+from weber_dask import InputError, Problem, Roads, TotalCost, WeberClustering, load, solve
 from weber_dask._metrics.names import resolve_metric
 
 
@@ -154,3 +154,14 @@ def test_a_result_loads_only_against_its_own_graph(grid, tmp_path):
 def test_refusals_name_their_cause(edges, nodes, X, message):
     with pytest.raises(InputError, match=message):
         WeberClustering(1, metric=Roads.from_edges(*edges, nodes=nodes)).fit(X)
+
+
+@pytest.mark.parametrize(
+    ("direction", "transport", "inbound"), [("to-site", 1, 4), ("from-site", 2, 4), ("round-trip", 3, 14)]
+)
+def test_freight_goes_from_the_supplier_to_the_site(direction, transport, inbound):
+    # The supplier is at node 0, the site at node 1, and the customer at node 2.
+    roads = Roads.from_edges([0, 1, 2, 1], [1, 0, 1, 2], [4, 10, 1, 2], directed=True, direction=direction)
+    objective = TotalCost(suppliers=[0], inbound_rate=1)
+    plan = solve(Problem([[2]], k=1, candidates=[1], distance=roads, objective=objective))
+    assert (plan.costs["transport"], plan.costs["inbound"]) == pytest.approx((transport, inbound))

@@ -241,9 +241,6 @@ class Metric(ABC):
         self.check()
         return by_center.T
 
-    def table_by_center(self, points: Floats, centers: Floats) -> Floats:
-        return np.ascontiguousarray(self.table(points, centers).T)
-
     def pairs_within(self, points: Floats, centers: Floats, reach: Floats | float) -> Pairs:
         """For each point, the centres that are at most its `reach` away, in rising order. All embedded."""
         negated = np.ascontiguousarray(-points), np.ascontiguousarray(-centers)

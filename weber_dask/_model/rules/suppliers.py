@@ -43,7 +43,8 @@ class Suppliers(Rule):
         costs = np.full((len(self.table), len(ids)), np.inf)
         placed = ~np.isnan(self.table.places).any(axis=1)
         if self.rate is not None and placed.any() and len(ids):
-            distances = metric.table(metric.embed(self.table.places[placed]), metric.embed_centers(centers))
+            origins, sites = metric.embed(self.table.places[placed]), metric.embed_centers(centers)
+            distances = metric.toward_sites().table(origins, sites)
             costs[placed] = np.multiply(self.rate, distances, out=distances.copy(), where=distances < np.inf)
         if self.lanes is not None:
             costs = np.where(np.isnan(self.lanes[:, ids]), costs, self.lanes[:, ids])
