@@ -20,13 +20,13 @@ def first_few(names: Sequence[str], most: int = 30, spell: Callable[[str], str] 
     return text if len(names) <= most else f"{text} and {len(names) - most:,} more"
 
 
-def listed_columns(names: Sequence[str]) -> str:
+def listed_columns(names: Sequence[str], most: int = 30) -> str:
     """Like `first_few`, but many that are only numbered read "vector_1 to vector_384"."""
     is_numbered = len(names) > 6 and len({name.rstrip("0123456789") for name in names}) == 1
     numbers = [int("0" + name[len(name.rstrip("0123456789")) :]) for name in names if is_numbered]
     if is_numbered and numbers == list(range(numbers[0], numbers[0] + len(names))):
         return f"{names[0]} to {names[-1]}"
-    return first_few(names)
+    return first_few(names, most)
 
 
 # A secret key may hold a "/", so only a port tells "host:8080/a@b" from "key:secret@host".

@@ -36,10 +36,13 @@ def alone(frame, key, **arguments):
     ("flags", "arguments"),
     [
         ("-k 3", {"n_clusters": 3}),
-        ("--penalty 90 --outlier-distance 6", {"penalty": 90, "outlier_distance": 6}),
+        (
+            "--penalty 90 --outlier-distance 6 --effort 0.1",
+            {"penalty": 90, "outlier_distance": 6, "effort": 0.1},
+        ),
         ("-k 3 --capacity 60 --split", {"n_clusters": 3, "capacity": 60, "split": True}),
         ("-k 2 --objective worst", {"n_clusters": 2, "objective": "worst"}),
-        ("--cover 90% --radius 6", {"cover": 0.9, "radius": 6}),
+        ("--cover 90% --radius 6 --effort 0.1", {"cover": 0.9, "radius": 6, "effort": 0.1}),
     ],
 )
 def test_each_group_gets_its_own_fit(weber, stores, flags, arguments):

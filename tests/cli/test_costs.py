@@ -267,3 +267,31 @@ def test_a_budget_chooses_the_number_of_sites(weber, write_rows):
 def test_options_that_cannot_go_together_are_both_named(weber, two_depots, flags, named):
     message = weber.refuses(f"fit {CUSTOMERS} --closable dcs.csv -k 1 {flags} --out out")
     assert all(flag in message for flag in named)
+
+
+def test_a_file_of_suppliers_is_not_replaced_by_the_flows(weber, write_rows, two_depots):
+    write_rows("inbound.csv", "x,y", [(5, 5)])
+    line = f"assign {CUSTOMERS} --centers dcs.csv --suppliers inbound.csv --out . --overwrite"
+    assert "which this run reads" in weber.refuses(line)
+
+
+def test_a_checkpoint_knows_which_sites_the_points_must_keep(tmp_path):
+    demand = wd.read({"x": [0, 9], "y": [0, 0], "keep": ["A", ""]}, must="keep")
+
+    def solve(names):
+        problem = wd.Problem(demand, k=1, candidates=wd.Sites([[0, 0], [9, 0]], names=names))
+        return wd.solve(problem, checkpoint=tmp_path)
+
+    solve(["A", "B"])
+    with pytest.raises(wd.InputError, match="the sites that points keep"):
+        solve(["B", "A"])
+
+
+def test_points_that_must_keep_a_candidate_are_free_today_and_after_its_loss(weber, write_rows):
+    write_rows(
+        "cust.csv", "x,y,w,keep", [(500, 0, 5, ""), (510, 0, 5, ""), (590, 0, 5, "New"), (600, 0, 5, "")]
+    )
+    write_rows("old.csv", "name,x,y", [("Old", 505, 0)])
+    write_rows("new.csv", "name,x,y", [("New", 595, 0)])
+    out = weber("fit cust.csv --weight w --must keep --fixed old.csv --candidates new.csv -k 2 --lose-each")
+    assert (out.summary["baseline"]["objective"], out.numbers("loss_cost")[1]) == (950, 850)

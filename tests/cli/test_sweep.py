@@ -46,3 +46,22 @@ def test_a_sweep_beyond_the_number_of_distinct_places_finishes(weber, write_rows
     assert out.numbers("k", "cost_by_k.csv") == [2, 3, 4]
     assert out.numbers("objective", "cost_by_k.csv") == [0, 0, 0]
     assert "too few distinct points" in out.stderr
+
+
+def test_values_are_sorted_and_taken_once_whatever_their_units(weber, towns):
+    out = weber("sweep towns.csv -k 1 --effort 0 --vary radius=90,50km,50,30000m")
+    assert out.numbers("radius", "cost_by_radius.csv") == [30, 50, 90]
+
+
+def test_a_k_that_the_given_sites_rule_out_has_no_plan(weber, line, write_rows):
+    write_rows("old.csv", "x,y", [(1, 0), (11, 0)])
+    write_rows("new.csv", "x,y", [(31, 0)])
+    out = weber("sweep line.csv --fixed old.csv --candidates new.csv -k 1..4")
+    assert out.numbers("objective", "cost_by_k.csv") == [None, 64, 6, None]
+    assert "fewer than the 2" in weber.refuses("sweep line.csv --fixed old.csv -k 1 --out no")
+
+
+def test_each_step_is_worded_with_its_own_backup(weber, line):
+    out = weber("sweep line.csv --candidates line.csv -k 2 --objective coverage --radius 2 --vary backup=1,2")
+    page = out.contents()["report.html"].decode()
+    assert "66.7% of the demand is within 2." in page and "from 66.7% to 33.3%" in page

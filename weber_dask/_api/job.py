@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from .._blocks import Passes, complete
 from .._engine.store import StoreInfo
@@ -24,7 +25,7 @@ from .._output.folder import Folder, first_change, manifest_of, modified_at
 from .._output.publication import Outputs, Publication
 from .._output.summary import Varied
 from .._phrases import listed_columns, without_credentials
-from .._progress import note, notify, warn
+from .._progress import Transcript, note, notify, warn
 from .._readers.dataset import Dataset
 from .._readers.files import File, find_files
 from .._readers.formats import SUFFIXES
@@ -52,11 +53,11 @@ class Job:
     ) -> None:
         self.inputs, self.settings, self.sweep = tuple(inputs), settings, sweep
         self.request = Request.of(settings, options=Options.of(settings))
-        steps = [{}] if sweep is None else [{sweep.option.name: value} for value in sweep.values]
         with Readings.current().shared():
-            stated = [problem_from_files(self.inputs, {**settings, **step}) for step in steps]
-        self.problems: list[Problem] = [problem for problem, _ in stated]
-        self.said, self.data = stated[0][1], self.problems[0]._data
+            self._steps, self.said = _stated_steps(self.inputs, settings, sweep)
+        self.problems = [own for own in self._steps.values() if isinstance(own, Problem)]
+        self.data = self.problems[0]._data
+        self._varied = Varied("" if sweep is None else sweep.option.key, list(self._steps))
         self.publication = Publication(self.data, outputs=Outputs.of(settings), command=command)
         self.request.check(*self.problems)
         if sweep is not None:
@@ -109,7 +110,8 @@ class Job:
     def write(self, draft: Draft, found: Sequence[Solution | NoPlan]) -> summary.Record:
         outcomes = [self._recorded(own) if isinstance(own, Solution) else own for own in found]
         if self.sweep is not None:
-            record = self.publication.write_sweep(draft, outcomes, self._varied)
+            steps = [own if isinstance(own, NoPlan) else outcomes.pop(0) for own in self._steps.values()]
+            record = self.publication.write_sweep(draft, steps, self._varied)
         else:
             assert isinstance(outcomes[0], Solution)
             record = self.publication.write(draft, outcomes[0])
@@ -194,14 +196,6 @@ class Job:
             raise failures[-1]
         return outcomes
 
-    @cached_property
-    def _varied(self) -> Varied:
-        assert self.sweep is not None
-        declared, metric = self.sweep.option, self.problems[0]._formulation.metric
-        return Varied(
-            declared.key, [in_metric_unit(declared.name, value, metric) for value in self.sweep.values]
-        )
-
     def _file_names(self) -> list[str]:
         stated = [problem._formulation for problem in self.problems]
         return (
@@ -249,6 +243,31 @@ class Job:
                 f"--overwrite without --resume.",
                 parameter="inputs",
             )
+
+
+def _stated_steps(
+    inputs: tuple[str, ...], settings: Settings, sweep: Sweep | None
+) -> tuple[dict[float, Problem | NoPlan], Transcript]:
+    """A sweep's problems by their rising values in the metric's unit, or else the one; and any remarks."""
+    if sweep is None:
+        problem, said = problem_from_files(inputs, settings)
+        return {0: problem}, said
+    name, steps, refusals = sweep.option.name, dict[Any, Problem | NoPlan](), []
+    for value in sweep.values:
+        try:
+            problem, said = problem_from_files(inputs, {**settings, name: value})
+            steps[value] = problem
+        except InputError as error:
+            if error.parameter not in (K.name, "max_new"):  # The sites given may allow other counts.
+                raise
+            steps[value] = NoPlan(str(error))
+            refusals.append(error)
+    if len(refusals) == len(steps):
+        raise refusals[0]
+    in_unit = {in_metric_unit(name, value, problem._formulation.metric): own for value, own in steps.items()}
+    # Values that differ only in rounding would share a folder.
+    distinct = {f"{value:.15g}": value for value in sorted(in_unit)}
+    return {value: in_unit[value] for value in distinct.values()}, said
 
 
 def ingest(

@@ -304,7 +304,8 @@ class Formulation:
 
     def with_only(self, sites: SiteTable) -> Self:
         """The same problem with these sites as its fixed centres, and no others."""
-        return replace(self, fixed=sites, closable=self.closable.take(np.arange(0)), count=Count(len(sites)))
+        rules, closable = tuple(rule.for_only(sites) for rule in self.rules), self.closable.take(np.arange(0))
+        return replace(self, fixed=sites, closable=closable, count=Count(len(sites)), rules=rules)
 
     def with_rule(self, rule: Rule) -> Self:
         """With a rule that takes the place of any other of its kind."""
@@ -390,6 +391,8 @@ class Formulation:
         described = {"metric": self.distance.description, "fixed_centers": self.fixed.places}
         if self.fixed.stated:
             del described["fixed_centers"]
+        if (tariff := self.tariff) is not None and tariff.keepers is not None:
+            described["the sites that points keep"] = np.append(tariff.codes, np.flatnonzero(tariff.keepers))
         fingerprint: dict[str, Any] = digest(self.to_json() | self.domain.fingerprint() | described)
         return fingerprint
 

@@ -1,8 +1,9 @@
 """Places that the user gives: existing sites, and candidates for new ones."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -62,16 +63,17 @@ class Sites:
     """
 
     places: Any
-    capacity: Any = field(default=None, kw_only=True)
-    min_load: Any = field(default=None, kw_only=True)
-    cost: Any = field(default=None, kw_only=True)
-    names: Any = field(default=None, kw_only=True)
-    handling: Any = field(default=None, kw_only=True)
-    closing_cost: Any = field(default=None, kw_only=True)
-    investment: Any = field(default=None, kw_only=True)
-    attraction: Any = field(default=None, kw_only=True)
-    price: Any = field(default=None, kw_only=True)
-    plot: Any = field(default=None, kw_only=True)
+    _: KW_ONLY
+    capacity: Any = None
+    min_load: Any = None
+    cost: Any = None
+    names: Any = None
+    handling: Any = None
+    closing_cost: Any = None
+    investment: Any = None
+    attraction: Any = None
+    price: Any = None
+    plot: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,4 +193,4 @@ def display_names(columns: Mapping[str, Sequence[str]], n_sites: int) -> list[st
 
 
 def _looks_like_an_id(texts: Sequence[str]) -> bool:
-    return 2 * sum(any(map(str.isdigit, text)) for text in texts) > sum(map(bool, texts))
+    return 2 * sum(bool(re.search(r"\d", text)) for text in texts) > sum(map(bool, texts))

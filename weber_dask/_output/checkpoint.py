@@ -80,7 +80,9 @@ class Checkpoint(Journal):
 
     def _require_same(self, now: Mapping[str, Any], then: Mapping[str, Any], what: str) -> None:
         differences = [
-            f"{option(name)} was {then.get(name)} and is now {now.get(name)}"
+            f"{option(name)} has changed"
+            if isinstance(then.get(name), dict) and isinstance(now.get(name), dict) and name != "metric"
+            else f"{option(name)} was {then.get(name)} and is now {now.get(name)}"
             for name in {**now, **then}
             if now.get(name) != then.get(name)
         ]

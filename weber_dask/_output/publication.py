@@ -24,7 +24,7 @@ from .exports import EXPORTS, Contents, exports_named
 from .last_pass import last_pass
 from .place_names import locate_sites, with_places
 from .summary import Varied, record_of, sweep_record
-from .tables import CENTERS, CLOSED, FLOWS, GEOJSON
+from .tables import CENTERS, FLOWS, GEOJSON
 
 if TYPE_CHECKING:
     from .report.background import Background
@@ -89,15 +89,23 @@ class Publication:
         form = self._assignments()
         wanted = {
             GEOJSON: is_geographic(problem.metric.crs) or is_projected(self.data.crs),
-            CLOSED: len(problem.closable),
             FLOWS: problem.capacity and problem.capacity.split,
             PARTITIONS if form == "partitioned" else f"assignments.{form}": form != "none",
         }
-        return [CENTERS, LABELS, *self._shared_files(problem), *filter(wanted.get, wanted)]
+        return [
+            *tables.site_files(problem),
+            LABELS,
+            *self._shared_files(problem),
+            *filter(wanted.get, wanted),
+        ]
 
     def sweep_files(self, problems: Sequence[Formulation], varied: Varied) -> list[str]:
         folders = map(varied.folder, varied.values)
-        steps = [f"{folder}/{name}" for folder in folders for name in (CENTERS, summary.NAME)]
+        steps = [
+            f"{folder}/{name}"
+            for folder in folders
+            for name in (*tables.site_files(problems[-1]), summary.NAME)
+        ]
         return [varied.table, *self._shared_files(problems[-1]), *steps]
 
     def write(self, draft: Draft, solution: Solution) -> summary.Record:

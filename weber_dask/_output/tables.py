@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from .._arrays import Floats, Mask
 from .._crs import WGS84, convert, is_projected, needs_conversion, swap_if_geographic
+from .._model.formulation import Formulation
 from .._model.score import PARTS
 from .._model.sites import display_names
 from .._readers.spreadsheet import free_name, write_csv
@@ -130,10 +131,8 @@ def inbound_columns(record: Record) -> dict[str, Any]:
         titles = display_names(names, len(next(iter(names.values()))))
         table["supplier_name"] = [titles[supplier] for supplier in suppliers]
     table["center"] = centers
-    if any(
-        titles := record.get("titles") or display_names(record.get("site_names", {}), record["n_clusters"])
-    ):
-        table["center_name"] = [titles[center] for center in centers]
+    if "titles" in record:
+        table["center_name"] = [record["titles"][center] for center in centers]
     return table | {key: np.array(supply[key], dtype=float) for key in ("amount", "cost")}
 
 
@@ -168,6 +167,12 @@ def write_table(draft: Draft, name: str, table: Mapping[str, Any]) -> None:
     with draft.create(name) as file:
         # A spreadsheet needs the byte order mark to read accents, and plain readers are better without it.
         write_csv(file, table, bom=not all(str(cell).isascii() for cell in cells))
+
+
+def site_files(problem: Formulation) -> list[str]:
+    """What `write_site_tables` will make."""
+    wanted = {CLOSED: len(problem.closable), INBOUND: "suppliers" in problem.objective.settings()}
+    return [CENTERS, *filter(wanted.get, wanted)]
 
 
 def write_site_tables(draft: Draft, record: Record, prefix: str = "") -> None:

@@ -103,8 +103,8 @@ def test_awkward_data_gives_a_page_with_only_real_numbers(make_run, make_assignm
 
 def test_any_number_of_points_and_sites_fits_in_three_megabytes(text_of, make_run, make_assignment):
     rng = np.random.default_rng(0)
-    places = rng.uniform((-80, -180), (80, 180), (60_000, 2))
-    k = 30_000
+    places = rng.uniform((-80, -180), (80, 180), (62_000, 2))
+    k = 60_000
     names = {f"name {n}": ["<&>'\"" * 40] * k for n in range(6)}
     run = make_run(
         places,
@@ -116,7 +116,7 @@ def test_any_number_of_points_and_sites_fits_in_three_megabytes(text_of, make_ru
     )
     page = run.page()
     assert len(page.encode()) < 3_000_000
-    for admission in ("of the 30,000 sites", "weighted sample", "sites are not drawn", "too long to show"):
+    for admission in ("of the 60,000 sites", "weighted sample", "sites are not drawn", "too long to show"):
         assert admission in text_of(page)
 
 

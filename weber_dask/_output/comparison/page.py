@@ -25,7 +25,8 @@ from ..report.document import (
 from ..report.map_plan import MapPlan, MapSample, SiteKind, conceal, served
 from ..report.numbers import printable, sentences, told_apart
 from ..report.scene import Overlay, Scene, Space, road_credit, sample_size
-from ..report.tables import WITHHELD, is_withheld
+from ..report.tables import WITHHELD
+from ..report.wording import is_withheld
 from ..territories import NO_SITE
 from .changes import MOST_MOVERS, Moves
 from .side_by_side import SideBySide, differences, figure_rows, headline

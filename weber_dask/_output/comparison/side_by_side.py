@@ -30,7 +30,7 @@ from ..report.numbers import (
     with_shares_within,
     within_heading,
 )
-from ..report.wording import FEWEST_TO_SHOW, for_readers, no_plan_sentence
+from ..report.wording import for_readers, is_withheld, no_plan_sentence
 from ..summary import plain
 from ..tables import COST_COLUMNS
 from .changes import Change, Moves, common_numbers
@@ -351,7 +351,9 @@ def _group_figures(
     groups: dict[str, dict[str, float]] = {}
     for name, rows in tables.items():
         for row in rows:
-            if row[key] is not None and (row["n_points"] >= FEWEST_TO_SHOW or not comparison.confidential):
+            if row[key] is not None and not is_withheld(
+                row["n_points"], confidential=comparison.confidential
+            ):
                 groups.setdefault(row["value"] or "(empty)", {})[name] = row[key]
     sign = 1 if limits else -1
     worst = sorted(groups, key=lambda value: min(sign * own for own in groups[value].values()))[:_MOST_GROUPS]

@@ -182,9 +182,13 @@ def _among_others(plan: Solution, words: Wording) -> str:
 
 
 def with_traits(plan: Solution) -> Solution:
-    """Clusters that are called by their first two traits."""
+    """Clusters that are called by their first two traits, or if they have none by a typical row."""
+    if plan.profile is None:
+        return plan
+    if plan.standard_scores is None:
+        return replace(plan, locations=[text.removeprefix("near ") for text in plan.locations])
     titles = [", ".join(printable(name, 30) for name, _ in own[:2]) or _TYPICAL for own in plan.traits]
-    return replace(plan, locations=titles) if plan.standard_scores is not None else plan
+    return replace(plan, locations=titles)
 
 
 def _clusters(plan: Solution, numbers: Indices, words: Wording) -> list[str]:
@@ -204,7 +208,11 @@ def _openings(plan: Solution, words: Wording) -> list[str]:
     """Which sites open, close and stay, the busiest first."""
     new = sorted(range(plan.n_existing, plan.k), key=lambda site: -plan.score.weights[site])
     n_closed, sentences = len(plan.closed), []
-    if names := _names([plan.titles[site] for site in new]):
+    titles = list(plan.titles)
+    for group in plan.groups:
+        for site in group.numbers.tolist():
+            titles[site] += f" ({group.name})" if group.name not in ("", titles[site]) else ""
+    if names := _names([titles[site] for site in new]):
         sentences.append(
             f"{'New site' if plan.problem.n_existing else 'Site'}{'s' * (len(new) > 1)}: {names}."
         )
@@ -236,6 +244,8 @@ def _spread(plan: Solution, words: Wording) -> str:
 def _left_out(plan: Solution, words: Wording) -> str:
     problem, service, ruler, sentences = plan.problem, plan.levels, words.ruler, []
     objective, full = problem.objective, " or find no room" * (problem.capacity is not None)
+    if any(rule.reassigns and rule is not problem.capacity for rule in problem.all_rules):
+        full += ", or would cost more to serve than that distance does"
     if plan.score.covered is not None and problem.radius is not None:
         radius = ruler.reach(problem.radius)
         if problem.cover is not None:
@@ -328,6 +338,8 @@ def _studies(plan: Solution, numbers: Indices) -> list[str]:
     if "loss_cost" in figures and plan.k > 1:
         worst = np.lexsort((figures["loss_cost"], figures["loss_unserved"]))[-1]
         cost, unserved = (figures[name][worst] for name in ("loss_cost", "loss_unserved"))
+        if np.isnan(unserved):
+            return [*sentences, f"Without {titles[worst]}, no allocation keeps the limits."]
         share = percent(unserved / plan.totals.weight)
         harms = [f"leave {share} of the demand unserved"] * bool(unserved > 0)
         harms += [f"cost {in_words(cost)}"] * bool(plan.problem.is_in_money and np.isfinite(cost))

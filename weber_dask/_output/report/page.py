@@ -75,7 +75,7 @@ def _render(words: Wording, density: Density, background: Background | None, det
     )
     command, is_sweep = shlex.join(words.last.provenance.command), len(swept) + len(words.unsolved) > 1
 
-    def panel(plan: Solution, drawn: MapPlan) -> dict[str, Any]:
+    def panel(plan: Solution, drawn: MapPlan, words: Wording) -> dict[str, Any]:
         """The parts of the page that differ from one plan to the next."""
         sites = tables.listed_sites(plan, drawn, most_rows)
         return {
@@ -104,7 +104,7 @@ def _render(words: Wording, density: Density, background: Background | None, det
         featured=featured,
         scene=scene,
         credit=road_credit(words.problem.distance.description),
-        panels=list(map(panel, plans, mapped)),
+        panels=list(map(panel, plans, mapped, map(words.of_step, plans))),
         directory=_search_index(plans, mapped, scene, words, most_entries, most_groups),
         trade_off=charts.sweep_chart(swept, plans, words) if swept[1:] else None,
         sweep=tables.sweep_table(swept, words) if is_sweep else None,

@@ -21,7 +21,7 @@ from .document import Column, Table, amounts, figures, largest, names, numbers, 
 from .map_plan import MapPlan
 from .numbers import aligned, percent, printable, sentences, with_shares_within, within_heading
 from .scene import Scene
-from .wording import FEWEST_TO_SHOW, Wording, for_readers, purpose, row_text
+from .wording import FEWEST_TO_SHOW, Wording, for_readers, is_withheld, purpose, row_text
 
 T = TypeVar("T")
 _MOST_LIMITS = 12
@@ -46,11 +46,6 @@ def listed_sites(plan: Solution, mapped: MapPlan, most: int) -> Indices:
     return sites[np.lexsort((np.abs(mapped.numbers[sites]), sites >= plan.k))]
 
 
-def is_withheld(counts: Floats | Indices, *, confidential: bool) -> np.ndarray:
-    """Whether the figures of so few points would tell of a single one."""
-    return (counts > 0) & (counts < FEWEST_TO_SHOW) & confidential
-
-
 class _Rows:
     """The listed sites of one plan."""
 
@@ -73,7 +68,7 @@ def site_table(plan: Solution, mapped: MapPlan, sites: Indices, words: Wording, 
     texts = ["×" if key < 0 else str(key) for key in keys]
     leading = [numbers(words.site.title(), np.where(keys < 0, np.nan, keys), texts)]
     if any(mapped.titles):
-        heading = "Name" if plan.standard_scores is None else "Traits"
+        heading = "Name" if plan.profile is None else "Example" if plan.standard_scores is None else "Traits"
         leading.append(names(heading, [mapped.titles[site] for site in sites]))
     served = _served(plan, mapped, rows, words)
     won = (

@@ -3,14 +3,16 @@
 import math
 import re
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from pathlib import PurePath
+from typing import Any
 
 from ..._model.objectives import OBJECTIVES, Objective
 from ..._model.rules import RULES
 from ..._model.solution import Solution
 from ..._options import DISTANCE, SHARE, Kind
-from ..._phrases import and_joined, counted, first_few
+from ..._phrases import and_joined, counted, first_few, listed_columns
 from ..._summaries.service import QUANTILE_ERROR
 from .numbers import Ruler, exact_percent, in_words, percent, printable, rounded
 
@@ -37,11 +39,20 @@ NEGLIGIBLE = 1e-5
 """A relative change of the cost that is not worth a chart."""
 _MOST_OF_THE_GAIN = 0.8
 _PURPOSES = {"inbound": "inbound supply", "closing": "closing sites", "unserved": "unserved demand"}
+_TITLES = {
+    "cover": "Required share",
+    "cover-each": "Required share of each group",
+    "max-new": "Limit on new sites",
+    "max-clusters": "Limit on sites",
+    "min-load": "Least load",
+    "min-spacing": "Least spacing",
+}
+"""Of the options whose keys are no words for a reader."""
 _PLAIN_COVER = {"radius", "rate", "outlier_distance", "backup"}
 """The options under which to be covered is simply to be within the radius."""
 _TOLD_ELSEWHERE = {"cover", "radius", "rate", "outlier_distance"}
 _ADVICE = re.compile(r"(^|\s)--?[a-z]|\b[a-z_]+=|\b([Gg]ive|Raise) [a-z_]")
-_QUOTED = re.compile(r"""(?<!\w)('.*?'|".*?")(?!\w)""")
+_QUOTED = re.compile(r"""(?P<heading>column |value of )?(?<!\w)('.*?'|".*?")(?!\w)""")
 _STRANDED_ROWS = re.compile(r"(out of reach of [^:]*):.*", re.DOTALL)
 
 
@@ -62,6 +73,11 @@ class Goal:
     is_profit: bool = False
 
 
+def is_withheld(n_points: Any, *, confidential: bool) -> Any:
+    """For a count or an array of them: whether the figures of so few points would tell of a single one."""
+    return (n_points > 0) & (n_points < FEWEST_TO_SHOW) & confidential
+
+
 def ruler_of(plan: Solution) -> Ruler:
     problem = plan.problem
     return Ruler(problem.metric.unit_name or "SD" * problem.distance.standardize, problem.objective.backup)
@@ -73,7 +89,7 @@ def goal_of(plan: Solution, ruler: Ruler, varied: str = "") -> Goal:
     if objective.is_maximized and problem.is_in_money:
         return Goal("the profit", "Profit", lambda plan: plan.value, in_words, is_profit=True)
     if objective.quantity == "demand":
-        is_plain = varied != "radius" and set(objective.settings()) <= _PLAIN_COVER
+        is_plain = varied not in ("radius", "backup") and set(objective.settings()) <= _PLAIN_COVER
         state = (
             f"within {ruler.reach(problem.radius)}"
             if is_plain and problem.radius is not None
@@ -124,7 +140,8 @@ def setting_text(name: str, value: float) -> str:
 def for_readers(message: str, *, shows_names: bool) -> str:
     """A message without its advice on options, and unless names were asked for, without texts of rows."""
     if not shows_names:
-        message = _STRANDED_ROWS.sub(r"\1.", _QUOTED.sub("…", message))
+        message = _QUOTED.sub(lambda found: found[0] if found["heading"] else "…", message)
+        message = _STRANDED_ROWS.sub(r"\1.", message)
     sentences = re.split(r"(?<=[.?]) (?=[A-Z-])", printable(message, 1000))
     # The first sentence says what happened, even if it names an option.
     return " ".join([sentences[0], *(text for text in sentences[1:] if not _ADVICE.search(text))])
@@ -151,7 +168,7 @@ class Wording:
         self.varied = "" if last.step is None else last.step.name
         self.unsolved = {} if last.step is None else last.step.unsolved
         self.kind = "sweep" if self.varied else last.diagnostics.kind
-        self.ruler = ruler_of(last)
+        self.ruler = Ruler(ruler_of(last).unit) if self.varied == "backup" else ruler_of(last)
         self.goal = goal_of(last, self.ruler, self.varied)
         if self.varied and self.problem.seeks_fewest:
             self.goal = Goal("the number of sites", "Number of sites", lambda plan: plan.k, rounded)
@@ -162,9 +179,15 @@ class Wording:
         self.demand = "points" if not self.weight_name else "weight" if self.is_clustering else "demand"
         self.skipped = skipped_sentence(last.skipped_share, is_weighted=self.weight_name is not None)
 
+    def of_step(self, plan: Solution) -> "Wording":
+        """For the parts of the page that are about one of its plans."""
+        words = copy(self)
+        words.ruler = ruler_of(plan)
+        return words
+
     def may_show(self, n_points: int) -> bool:
         """Whether the figures of so many points may appear."""
-        return n_points >= FEWEST_TO_SHOW or not self.confidential
+        return not is_withheld(n_points, confidential=self.confidential)
 
     def featured(self) -> Solution:
         """The plan that the report opens with.
@@ -188,7 +211,7 @@ class Wording:
     @property
     def varied_title(self) -> str:
         each = f" in each {printable(self.problem.by, 40)}" if self.problem.by else ""
-        titles = {"k": f"Number of {self.site}s{each}", "cover": "Required share"}
+        titles = _TITLES | {"k": f"Number of {self.site}s{each}"}
         return titles.get(self.varied, self.varied.replace("-", " ").capitalize())
 
     def value_text(self, value: float) -> str:
@@ -219,13 +242,18 @@ class Wording:
         weighted = f", weighted by “{self.weight_name}” ({rounded(totals.weight)} in all)"
         subject = "The data" if self.is_clustering else "The demand"
         sentences = [f"{subject} is {counted(totals.n_points, 'point')}{weighted * bool(self.weight_name)}."]
-        if problem.domain.candidates is not None and self.kind != "assign":
+        if problem.domain.candidates is not None and self.kind != "assign" and problem.by is None:
             places = counted(len(problem.domain.candidates), "allowed place")
             sentences.append(f"New {self.center}s were chosen from {places}.")
         if problem.seeks_cheapest_k and self.kind == "fit":
-            price = f"a cost of {rounded(problem.count.penalty or 0, 6)} for each new one"
-            price = "what the sites cost" if problem.has_site_costs else price
-            sentences.append(f"The number of {self.site}s balances {self.ruler.noun} against {price}.")
+            gain = f"the demand {problem.objective.gained}" if problem.objective.gained else self.ruler.noun
+            if problem.has_site_costs:
+                how = f"balances {gain} against what the sites cost"
+            elif (penalty := problem.count.penalty) is not None:
+                how = f"balances {gain} against a cost of {rounded(penalty, 6)} for each new one"
+            else:
+                how = "is the best that the budget affords"
+            sentences.append(f"The number of {self.site}s {how}.")
         elif problem.seeks_natural_k and self.kind == "fit":
             sentences.append(f"The number of {self.site}s was chosen from the data.")
         if problem.distance.standardize:
@@ -260,9 +288,10 @@ class Wording:
             problem.objective.quantity
         ]
         facts = {
-            "Input": _some(plan.provenance.inputs, 5, 200),
+            "Input": first_few(plan.provenance.inputs, 5, lambda name: printable(name, 200)),
             "Rows": f"{totals.n_points:,} used" + f", {totals.n_skipped:,} skipped" * bool(totals.n_skipped),
-            "Columns": _some(plan.columns, 16, 60) * problem.metric.centers_are_points,
+            "Columns": listed_columns([printable(name, 60) for name in plan.columns], 16)
+            * problem.metric.centers_are_points,
             "Weight": self.weight_name or "1 for every row",
             "Distance": distance[0].upper() + distance[1:],
             "Goal": "" if is_travel else f"The {extreme} of {self.goal.name}",
@@ -278,7 +307,7 @@ class Wording:
                 if name not in _TOLD_ELSEWHERE and isinstance(value, int | float):
                     facts[name.replace("_", " ").capitalize()] = self._setting_text(name, value)
         if self.varied not in ("", "k"):
-            facts |= {"Required": "", self.varied_title: ""}
+            facts |= {"Required": "", self.varied.replace("-", " ").capitalize(): ""}
         facts["Number chosen by"] = printable(problem.criterion or "", 400)
         facts["Passes over the data"] = f"{plan.diagnostics.n_passes:,}" * bool(plan.diagnostics.n_passes)
         if len(self.plans) == 1:
@@ -317,7 +346,3 @@ def row_text(plan: Solution, row: int) -> str:
     """A row of the input by its number, and by its name if names were asked for."""
     name = "" if plan.places is None else printable(plan.places.by_row.get(row, ""))
     return f"{name}{', ' * bool(name)}data row {row + 1:,}"
-
-
-def _some(names: Sequence[str], most: int, length: int) -> str:
-    return first_few(names, most, lambda name: printable(name, length))
