@@ -174,4 +174,4 @@ def test_the_transport_solver_ends_where_slivers_of_points_go_round(shared_data)
         objective=wd.TotalCost(suppliers=f"{stem}-suppliers.csv", inbound=f"{stem}-inbound.csv.gz"),
         rules=[wd.Capacity(split=True)],
     )
-    assert 0.999 < wd.solve(problem).value / 492_747 < 1.005  # The best known value.
+    assert 0.999 < wd.solve(problem).value / 492_747 < 1.002  # The best known value.

@@ -10,10 +10,19 @@ import pytest
 from click.testing import CliRunner
 from scipy.spatial.distance import cdist
 
-from weber_dask import InfeasibleError, NotSolvedError, Sites, WeberClustering
+from weber_dask import (
+    Budget,
+    Capacity,
+    InfeasibleError,
+    NotSolvedError,
+    Problem,
+    Sites,
+    WeberClustering,
+    solve,
+)
 from weber_dask._cli import main
 from weber_dask._deadline import Deadline
-from weber_dask._solvers.siting import mip
+from weber_dask._solvers.siting import exact, mip
 
 COLUMNS = "--metric precomputed --weight weight --load load --site-cost cost"
 
@@ -129,3 +138,49 @@ def test_ctrl_c_does_not_wait_for_highs():
         mip._run(Stuck(), 10)
     assert not answers
     released.set()
+
+
+@pytest.mark.filterwarnings("ignore:The search stopped")
+def test_the_search_outlasts_a_time_limit_until_a_plan_keeps_the_budget():
+    rng = np.random.default_rng(0)
+    # The dear sites are the ones amid the demand.
+    sites = Sites(np.vstack([rng.random((6, 2)), rng.random((4, 2)) + 5]), investment=[9] * 6 + [1] * 4)
+    problem = Problem(rng.random((60, 2)), k=3, candidates=sites, rules=[Budget(11), Capacity(21)])
+    plan = solve(problem, time_limit=1e-9)
+    assert plan.stop_reason == "time_limit"
+    assert sum(plan.sites["investment"].to_pylist()) <= 11
+
+
+def test_a_conflict_between_the_budget_and_the_room_names_both():
+    line = np.arange(6.0)[:, None]
+    sites = Sites(line, capacity=4, investment=4)
+    with pytest.raises(InfeasibleError, match=r"No plan keeps capacity and budget=5"):
+        solve(Problem(line, candidates=sites, rules=[Budget(5)]))
+
+
+def test_leaving_demand_unserved_is_not_offered_as_the_cure_for_a_share():
+    line = np.arange(12.0)[:, None]
+    with pytest.raises(InfeasibleError) as raised:
+        WeberClustering(3, candidates=line, radius=1, cover=0.9, capacity=10).fit(line)
+    assert "outlier_distance" not in str(raised.value)
+
+
+def test_a_poor_plan_is_improved_part_by_part(summary_of, monkeypatch):
+    costs, improve = [], exact.ExactSearch._improve_parts
+
+    def from_the_dearest_leaf(search, work):
+        leaf = max(
+            (own for own in search._leaves.values() if not own.plan.violation), key=lambda own: own.plan.cost
+        )
+        search.plan, search._values = leaf.plan, search.mip.values_of(leaf.plan, leaf.rows)
+        costs.append(search.plan.cost)
+        improve(search, 1.0)
+        costs.append(search.plan.cost)
+        monkeypatch.setattr(Deadline, "has_passed", True)
+
+    monkeypatch.setattr(exact.ExactSearch, "_improve_parts", from_the_dearest_leaf)
+    for name in ("_SHARE_FOR_THE_TREE", "_SMALL", "_MANY_SITES"):
+        monkeypatch.setattr(exact, name, 0)
+    summary_of(f"min-load.csv --candidates min-load-sites.csv {COLUMNS} -k 9")
+    before, after = costs
+    assert 77_987.58 < after < (before + 77_987.59) / 2

@@ -48,3 +48,10 @@ def test_too_little_room_is_impossible():
 def test_a_matrix_is_refused():
     with pytest.raises(wd.InputError, match="min_spacing cannot go with distances"):
         wd.solve(wd.Problem(np.eye(3), k=2, distance="precomputed", rules=[Spacing(1)]))
+
+
+def test_fewer_sites_than_max_new_open_where_there_is_no_room_for_more():
+    line = np.arange(10.0)[:, None]
+    problem = wd.Problem(line, k=wd.Count(max_new=3), fixed=line[:1], candidates=line[1:], rules=[Spacing(6)])
+    plan = wd.solve(problem)
+    assert (len(plan.sites), plan.value) == (2, 0 + 1 + 2 + 3 + 3 + 2 + 1 + 0 + 1 + 2)

@@ -52,8 +52,8 @@ class _Answer(NamedTuple):
     cost: float = 0.0
 
 
-def improved(plan: Plan, effort: float, rng: np.random.Generator, among: SiteSet | None = None) -> Plan:
-    """A plan that is no worse. It opens any listed sites, or only those `among` some."""
+def improved(plan: Plan, effort: float, rng: np.random.Generator) -> Plan:
+    """A plan that is no worse."""
     instance, n, k = plan.instance, len(plan.instance.demand), len(plan.sites)
     trials = effort * (_TRIALS if instance.demand.is_complete else _TRIALS_ON_A_SAMPLE)
     work = effort * _WORK * math.sqrt(min(_MOST_PAID_SITES / k, 1))
@@ -61,8 +61,7 @@ def improved(plan: Plan, effort: float, rng: np.random.Generator, among: SiteSet
     if not is_small:  # Sites travel between regions only from one round to the next.
         each = min(trials, work * k / (n * _SITES_IN_A_REGION * (_SITES_IN_A_REGION + 2)))
         n_rounds = max(math.ceil(each / _TRIALS_IN_A_ROUND), min(int(each) // 4, _ROUNDS_TO_TRAVEL), n_rounds)
-    if among is None:
-        among = instance.closable if instance.is_free else instance.optional
+    among = instance.closable if instance.is_free else instance.optional
     search, best = _Search(instance, among, trials / max(n_rounds, 1), work / max(n_rounds, 1)), plan
     if (is_free := plan.sites.is_free).any() and n_rounds:
         # At its median each free site would beat every rough rival, so it starts from its nearest point.

@@ -1,32 +1,30 @@
 """The exact search, which works for any objective and rules: branch and bound on which sites are open.
 
 Points may be split in the tree, so its linear programs are quick, and each starts from the last one's basis.
-A *leaf* is a set of sites that the tree cannot rule out. HiGHS makes its allocation single-source, on the few
-pairs whose reduced cost is below the gap. If the tree is too large to finish, HiGHS improves the best plan
-part by part. Work is counted, not timed, so a seed gives one answer.
+Their solutions are rounded for early plans. A *leaf* is a set of sites that the tree cannot rule out. HiGHS
+makes its allocation single-source, on the few pairs whose reduced cost is below the gap. If the tree is too
+large to finish, HiGHS improves the best plan part by part. Work is counted, not timed, so a seed gives one
+answer.
 """
 
 import heapq
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..._arrays import Floats, Indices
 from ..._progress import advance
-from .instance import SiteSet
 from .mip import GAP, Mip
 from .plan import Plan, best_of
 from .relaxation import Relaxed, ranks_within, relaxation_of
 
-Suggest = Callable[[SiteSet, Floats], Iterable[Plan]]
-
 _REAL_GAIN = 2e-5  # As a share of the cost.
 _WHOLE = 1e-6  # A value this near to a whole number is one.
 _FEW_PAIRS, _CORE = 150, 200  # Of pairs beyond one for each point: few enough to solve, and to try.
-_TRIES, _PACKING_WORK, _WORK_OF_A_SUGGESTION = 4, 0.1, 0.15
+_TRIES, _PACKING_WORK = 4, 0.1
 _LEAVES_IN_A_ROUND, _MANY_LEAVES, _MANY_SITES = 6, 12, 15
 _SHARE_FOR_THE_TREE = 0.5
 _SHARE_FOR_ROUNDINGS = 0.25  # Of the work of the node that they round.
@@ -102,14 +100,12 @@ class ExactSearch:
         self._decisions, self._numbers = np.flatnonzero(is_decision), itertools.count(1)
         self._nodes = [_Node(-np.inf, 0, mip.lower[self._decisions], mip.upper[self._decisions])]
         self._leaves: dict[bytes, _Leaf] = {}
-        self._roundings, self._split = (
-            _Roundings(mip, rng),
-            mip.instance.as_split if mip.is_whole else mip.instance,
-        )
+        self._roundings = _Roundings(mip, rng)
+        self._split = mip.instance.as_split if mip.is_whole else mip.instance
         self._work_of_a_plan = 1e-3 + 2e-5 * len(mip.instance.demand) * (not mip.instance.is_nearest)
         self._last_gain, self._patience = 0.0, np.inf
         self._root: Relaxed | None = None
-        self._floor, self._openings, self._n_solved = -np.inf, np.zeros(len(mip.open)), 0
+        self._floor = -np.inf
         # Pseudocosts: for each direction and decision, the rises of the bound for a unit, and their number.
         self._rises, self._counts = np.zeros((2, 2, len(self._decisions)))
         has_whole_costs = np.array_equal(mip.costs, mip.costs.round()) and not mip.separators
@@ -140,25 +136,12 @@ class ExactSearch:
     def is_finished(self) -> bool:
         return self.plan.suffices or self.bound >= self.cutoff
 
-    def run(self, work: float, suggest: Suggest | None = None, patience: float = np.inf) -> Plan:
-        """Search for at most about so many nominal seconds, and for `patience` after the last real gain.
-
-        `suggest` is a heuristic. It gets the *kernel*, which is the few sites that the relaxation opens or
-        nearly opens, and how far each is open.
-        """
+    def run(self, work: float, patience: float = np.inf) -> Plan:
+        """Search for at most about so many nominal seconds, and for `patience` after the last real gain."""
         mip, self._most_work, self._patience = self.mip, work, patience
-
         self._explore(3 * _LEAVES_IN_A_ROUND, work / 5)
         if self._root is None:
             return self.plan
-        if suggest is not None and self._may_go_on and not self._is_explored:
-            shares, costs = self._openings / self._n_solved, self._root.reduced_costs[mip.open]
-            kernel = np.lexsort((costs, -shares))[: round(2 * shares.sum()) + 8]
-            for plan in suggest(mip.sites[kernel], shares[kernel]):
-                order = np.argsort(mip.sites.ids)
-                rows = order[np.searchsorted(mip.sites.ids, plan.sites.ids, sorter=order)]
-                self._add_split_leaf(rows, plan)
-                self._spent += _WORK_OF_A_SUGGESTION * max(shares.sum() / 15, 1)
         self._branch_and_bound(work * _SHARE_FOR_THE_TREE)
         self._most_work = work
         if self._may_go_on and mip.is_whole and len(self._live_leaves) > _MANY_LEAVES:
@@ -250,7 +233,6 @@ class ExactSearch:
                 self._most_work = 0.0
             return _Node(bound, node.number, node.lower, node.upper)
         self._root, values = self._root or relaxed, relaxed.values[decisions]
-        self._openings, self._n_solved = self._openings + relaxed.values[mip.open], self._n_solved + 1
         parts = values - np.floor(values + _WHOLE)
         if (parts < _WHOLE).all():
             rows = np.flatnonzero(relaxed.values[mip.open] > 0.5)
@@ -284,7 +266,9 @@ class ExactSearch:
             self._spent += self._work_of_a_plan
             floors = [leaf.floor for leaf in self._leaves.values()] if self.mip.is_whole else []
             if not split.violation and split.cost < min([self.cutoff, *floors]):
-                self._add_split_leaf(np.flatnonzero(whole[self.mip.open]), split)
+                self._add_leaf(
+                    np.flatnonzero(whole[self.mip.open]), split.under(self.mip.instance), np.inf, split.cost
+                )
 
     def _most_telling(self, parts: Floats) -> int:
         """The number of sites, or else the decision that has raised the bound most in both directions."""
@@ -311,12 +295,6 @@ class ExactSearch:
             of_opening = np.maximum(penalties[mip.open], 0) * (1 - lower[mip.open])
             penalties[mip.serve] += of_opening[mip.pairs.sites]
         return penalties
-
-    def _add_split_leaf(self, rows: Indices, split: Plan) -> None:
-        """For a plan from outside the tree, in which points may be split."""
-        instance = self.mip.instance
-        plan = split.under(instance) if self.mip.is_whole else replace(split, instance=instance)
-        self._add_leaf(rows, plan, np.inf, split.cost)
 
     def _add_leaf(self, rows: Indices, plan: Plan, bound: float, floor: float) -> None:
         leaf = self._leaves.setdefault(np.sort(rows).tobytes(), _Leaf(rows, plan, bound, floor))

@@ -5,15 +5,12 @@ sites. The exact search does the rest. So a new objective or rule needs nothing 
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from ..._arrays import Floats
 from ..._deadline import Deadline
-from ..._kernels.site_kinds import FIXED
 from ..._model.objectives import Coverage
 from ..._model.rules import Closing, CoverEach, Plots, RequiredShare, Spacing
 from ..._progress import announce
@@ -32,7 +29,6 @@ FEW_SITES, _FEW_PAIRS, _PAIRS_OF_A_POOL = 100, 25_000, 40_000
 MOST_ROWS_UNTHINNED, _MOST_TIGHTENINGS = 30_000, 4
 _TOL, _POINTS_IN_ALL_MOVES = 2e-5, 300_000
 _SURCHARGES, _NARROWINGS = (0.5, 3.0, 100.0), 3  # As multiples of `Costing.unit`.
-_KERNEL_RUNS, _MOST_SITES_ANNEALED = 12, 30
 _GAP_ON_A_SAMPLE, _MANY_POINTS, _WORK_IN_OVERTIME = 5e-4, 500, 5.0
 _SHARE_FOR_A_START = 0.15  # Of the default effort, and of a time limit.
 
@@ -228,18 +224,11 @@ class Search:
         work = effort * (0.045 * math.sqrt(n * len(sites)) + 5) * max(len(plan.sites) / 20, 1) ** 0.7
         if not has_all or (instance.is_nearest and not (instance.rules or plan.violation)):
             work /= 5
-        suggest = None
-        # Where annealing would be blind to a rule, the exact search's own roundings do better.
-        if (
-            not (instance.is_nearest or instance.is_free or _has_unknown_rules(instance))
-            and len(plan.sites) <= _MOST_SITES_ANNEALED
-        ):
-            suggest = partial(self._in_kernel, instance, effort)
         gap = GAP if instance.demand.is_complete else _GAP_ON_A_SAMPLE
         work /= 1 + instance.is_free
         # With many points the tree is seldom finished, and its later nodes seldom give a better plan.
         patience = work / 3 if n > _MANY_POINTS else np.inf
-        plan = ExactSearch(Mip(plan, sites), self.rng, gap).run(work, suggest, patience)
+        plan = ExactSearch(Mip(plan, sites), self.rng, gap).run(work, patience)
         if plan.violation and instance.deadline.has_passed and not instance.is_feasibility:
             plan = self._in_overtime(plan, sites)
         plan = _relocated(plan)
@@ -276,24 +265,6 @@ class Search:
                 if radius < 2e-3 * plan.rank.total_distance / demand.weight:
                     break
         return plan
-
-    def _in_kernel(
-        self, instance: Instance, effort: float, kernel: SiteSet, shares: Floats
-    ) -> Iterator[Plan]:
-        """Anneal from roundings of the relaxation, with points split, until three runs agree on the best."""
-        split = instance.as_split
-        known, costs = split.keeping(lambda rule: rule.reassigns), []
-        for _ in range(math.ceil(_KERNEL_RUNS * effort / max(shares.sum() / 15, 1))):
-            wanted = kernel[np.argsort(self.rng.uniform(0, 0.7, len(kernel)) - shares)]
-            rooms = np.cumsum(instance.limits.upper[wanted.ids])
-            k = np.searchsorted(rooms, instance.demand.load * instance.must_serve)
-            start = allocate(known, limited(known, wanted[: max(k + 1, round(shares.sum()))], self.rng))
-            found = capacitated.improved(start, 0.8, self.rng, kernel[instance.kinds[kernel.ids] != FIXED])
-            if not found.violation and np.isin(found.sites.ids, kernel.ids).all():
-                costs.append(found.rank.cost)
-                yield found.under(split)
-            if instance.deadline.has_passed or (costs and costs.count(min(costs)) >= 3):
-                return
 
 
 def covering_question(instance: Instance, radius: float, share: float) -> Instance:

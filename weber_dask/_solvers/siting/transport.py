@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from .supply import Inbound
 
 _FEWEST_OFFERS, _MOST_OFFERS, _ADDED_OFFERS, _PAIRS, _MOST_PAIRS = 5, 24, 2, 200_000, 4_000_000
-_PACKED_POINTS, _PACKED_POINTS_PER_SITE, _PACKING_ROUNDS = 2500, 50, 60
+_PACKED_POINTS, _PACKED_POINTS_PER_SITE = 2500, 50
+_PACKING_ROUNDS, _POINTS_OF_A_SITE_IN_ALL_ROUNDS = (12, 60), 3000
 _HEAVY = 4  # A point is heavy if its load is this many times the median.
 _MOST_TIGHTENINGS, _FEW_POINTS = 12, 1000
 _MOST_SURCHARGE = 1e4  # As a multiple of `Costing.unit`. A share that needs more is taken to be out of reach.
@@ -200,7 +201,7 @@ class Transport:
         if labels is not None:
             given = (self.options == labels[:, None] + 1) & (self.costs < np.inf)
             best = min(best, self._packed(given.argmax(axis=1), prices), key=self.score)
-        if self.score(shares)[0] > 0:
+        if self.score(shares)[0] > 0 or self.loads.max() > self.limits.upper.max() * (1 + ROUNDING):
             return best
         if self.score(best)[0] > 0 or self._largest_split(shares) > _HEAVY * np.median(self.loads):
             best = min(best, self._heavy_first(shares, prices), key=self.score)
@@ -209,7 +210,7 @@ class Transport:
             best = min(best, self._with_margins(best, prices), key=self.score)
         return self._packed(best.argmax(axis=1), prices, more_rounds) if more_rounds else best
 
-    def _packed(self, slots: Indices, prices: Floats, rounds: int = _PACKING_ROUNDS) -> Floats:
+    def _packed(self, slots: Indices, prices: Floats, rounds: int | None = None) -> Floats:
         """Search from `slots`. Of many points, only those move that would lose least by it."""
         priced, rows = self.priced(prices), np.arange(len(slots))
         own = priced[rows, slots]
@@ -218,6 +219,8 @@ class Transport:
         if len(slots) > size:
             losses = np.where(self.loads > 0, priced.min(axis=1) - own, np.inf)
             rows = np.sort(np.argsort(losses, kind="stable")[:size])
+        if rounds is None:  # The more points a site has, the less is lost by keeping them whole.
+            rounds = int(np.clip(_POINTS_OF_A_SITE_IN_ALL_ROUNDS * len(prices) / len(rows), *_PACKING_ROUNDS))
         others, moved = self.shares_of(slots), slots[rows].astype(np.int32)
         others[rows] = 0.0
         limits = self.limits.less(self.held(others), whole=True)
