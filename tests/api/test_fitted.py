@@ -4,6 +4,7 @@ import dataclasses
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 
 from weber_dask import WeberClustering, evaluate
@@ -111,3 +112,12 @@ def test_the_table_of_sites_has_the_greatest_distance_of_the_rows_that_count(is_
     model = WeberClustering(2, fixed_centers=[[0], [50]], outlier_distance=20)
     model.fit(da.from_array(points) if is_lazy else points, sample_weight=weights)
     assert model.sites_["max_distance"].to_pylist() == [2, 3]
+
+
+def test_bare_coordinates_in_the_order_of_a_frame_with_the_longitude_first_are_refused():
+    frame = pd.DataFrame({"lng": [36.8, 36.9, 37.4], "lat": [-1.3, -1.2, -1.0]})
+    model = WeberClustering(1, fixed_centers=frame[:0], effort=0).fit(frame)
+    assert model.transform(frame[["lat", "lng"]].to_numpy()).max() < 100
+    for swapped in (lambda: model.transform(frame.to_numpy()), lambda: evaluate(frame, [[37, -1]])):
+        with pytest.raises(ValueError, match="swapped"):
+            swapped()

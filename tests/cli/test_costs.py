@@ -295,3 +295,9 @@ def test_points_that_must_keep_a_candidate_are_free_today_and_after_its_loss(web
     write_rows("new.csv", "name,x,y", [("New", 595, 0)])
     out = weber("fit cust.csv --weight w --must keep --fixed old.csv --candidates new.csv -k 2 --lose-each")
     assert (out.summary["baseline"]["objective"], out.numbers("loss_cost")[1]) == (950, 850)
+
+
+def test_whole_numbers_that_were_written_as_fractions_name_their_sites(weber, write_rows):
+    write_rows("cust.csv", "x,y,keep", [(1, 0, "2.0"), (9, 0, "1.0"), (8, 0, "")])
+    write_rows("dcs.csv", "site_id,x,y", [(1, 0, 0), (2, 10, 0)])
+    assert weber("assign cust.csv --centers dcs.csv --must keep").labels.tolist() == [1, 0, 1]

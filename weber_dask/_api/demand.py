@@ -21,7 +21,7 @@ from .._progress import note, warn
 from .._readers.dataset import Dataset
 from .._readers.formats.raster import FROM_DENSITY, Raster
 from .._readers.frames import as_frame, geometry_of, has_only_numbers, headings_of, is_frame
-from .._readers.inference.systems import refuse_flat_degrees, refuse_radians
+from .._readers.inference.systems import are_swapped, refuse_flat_degrees, refuse_radians
 from .._readers.inference.vocabulary import (
     axis_of,
     geographic_pairs,
@@ -196,6 +196,15 @@ def _require_same_features(data: Dataset, solution: Solution) -> None:
         )
     require_latitude_first(data.columns, metric)
     require_same_order(data.columns, solution.provenance.columns, "the model was fitted on")
+    # A fit on a frame puts the latitude first, wherever the frame had it.
+    columns = solution.provenance.columns
+    is_in_doubt = columns and metric.crs == WGS84 and data.columns is None and data.is_in_memory
+    if is_in_doubt and are_swapped(next(data.coordinates()), lambda: iter([solution.centers])):
+        raise InputError(
+            "These points lie far from the centres, and among them if their coordinates are swapped. Give "
+            f"them as (latitude, longitude). If they are so already, give a frame with {list(columns)}.",
+            parameter="X",
+        )
 
 
 def _require_same_sites(data: Dataset, solution: Solution) -> None:

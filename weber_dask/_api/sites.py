@@ -34,7 +34,6 @@ from .._readers.frames import align_to_rows, as_frame, geometry_of, has_only_num
 from .._readers.inference.systems import are_swapped
 from .._readers.inference.vocabulary import geographic_pairs, names_coordinates, planar_pairs, words
 from .._readers.matrices.dataset import MatrixDataset, columns_of
-from .._readers.matrices.ids import plain_id
 from .._readers.opening import Like, open_dataset
 from .._readers.options import ReadOptions
 from .._readers.remarks import Remarks, listed, shown
@@ -80,7 +79,7 @@ def site_table(
         table = _sites_of_result(table, saved, metric, data, result[0].shown)
     elif isinstance(solution := getattr(source, "_solution", None), Solution):  # A plan or a fitted model.
         table = _sites_of_result(solution.open_sites, solution.provenance, metric, data, "the plan")
-    elif _is_table(source, named, metric, data):
+    elif _is_table(source, named, metric, data) and not _has_no_existing_sites(parameter, source):
         given = [name for name in ATTRIBUTES if getattr(sites, name) is not None]
         usual = [name for name in _USUAL.get(parameter, _OF_ANY_SITE) if name not in given]
         wanted = SiteColumns(
@@ -101,7 +100,6 @@ def site_table(
         table = SiteTable.at(places(parameter, source, metric, data))
         if (matrix := table_of(data)) is not None:
             table = replace(table, names={SITE_ID: [matrix.site_ids[int(own)] for own in table.places[:, 0]]})
-        _refuse_swapped(parameter, table.places, metric, data)
     return _with_attributes(parameter, table, sites, found)
 
 
@@ -219,8 +217,8 @@ def sites_in_matrix(sites: SiteTable, metric: Metric, data: Dataset, folder: str
 
 def places(parameter: str, value: Any, metric: Metric, data: Dataset) -> Floats:
     """A private copy of an array of places, one to a row, that the metric can measure."""
-    d, is_empty = metric.n_center_columns, isinstance(value, list | tuple | np.ndarray) and not len(value)
-    if is_empty and parameter in ("fixed_centers", "closable_centers"):
+    d = metric.n_center_columns
+    if _has_no_existing_sites(parameter, value):
         return np.empty((0, d))
     if metric.centers_are_numbers and not isinstance(value, str | os.PathLike) and np.ndim(value) == 1:
         value = np.reshape(np.asarray(value), (-1, 1))
@@ -242,7 +240,14 @@ def places(parameter: str, value: Any, metric: Metric, data: Dataset) -> Floats:
         if isinstance(error, TypeError):
             raise TypeError(message) from None
         raise InputError(message, parameter=parameter) from None
+    _refuse_swapped(parameter, rows, metric, data)
     return rows
+
+
+def _has_no_existing_sites(parameter: str, value: Any) -> bool:
+    """Whether it is an empty list, array or frame, where that is allowed."""
+    n_rows = len(value) if isinstance(value, list | tuple) else next(iter(getattr(value, "shape", ())), None)
+    return parameter in ("fixed_centers", "closable_centers") and isinstance(n_rows, int) and n_rows == 0
 
 
 def result_at(location: str) -> tuple[Folder, Record] | None:
@@ -314,7 +319,7 @@ def _with_attributes(parameter: str, table: SiteTable, sites: Sites, found: Mapp
             stated.pop(name, None)
         elif values is not None and name == "plot":
             plots = _texts(parameter, name, values, len(table))
-            stated[name] = np.array([key_code(plain_id(text)) or -1 for text in plots], np.float64)
+            stated[name] = np.array([key_code(_loosely(text)) or -1 for text in plots], np.float64)
         elif values is not None:
             stated[name] = _amounts(parameter, name, values, len(table))
     if not isinstance(sites.names, str | None):
@@ -426,23 +431,24 @@ def _rows_named(sites: SiteTable, texts: set[str], asked: str | None, whose: str
 
 
 def _rows_named_loosely(sites: SiteTable, texts: set[str], whose: str) -> dict[str, list[int]]:
-    """The sites for the texts that differ from just one name or id in case and blanks alone."""
-
-    def plain(text: str) -> str:
-        return " ".join(text.casefold().split())
-
-    spellings: dict[str, dict[str, list[int]]] = {plain(text): {} for text in texts}
+    """The sites for the texts that differ from just one name or id only as `_loosely` allows."""
+    spellings: dict[str, dict[str, list[int]]] = {_loosely(text): {} for text in texts}
     for column in sites.names.values() if texts else ():
         for row, name in enumerate(column):
-            if name and plain(name) in spellings:
-                spellings[plain(name)].setdefault(name, []).append(row)
+            if name and _loosely(name) in spellings:
+                spellings[_loosely(name)].setdefault(name, []).append(row)
     meant = {
-        text: next(iter(own.items())) for text in sorted(texts) if len(own := spellings[plain(text)]) == 1
+        text: next(iter(own.items())) for text in sorted(texts) if len(own := spellings[_loosely(text)]) == 1
     }
     if meant:
         pairs = [f"{shown(text)} for {shown(name)}" for text, (name, _) in meant.items()]
-        note(f"In {whose}, case and blanks were ignored to take {first_few(pairs, 5)}.")
+        note(f"In {whose}, small differences in spelling were ignored to take {first_few(pairs, 5)}.")
     return {text: sorted(set(rows)) for text, (_, rows) in meant.items()}
+
+
+def _loosely(text: str) -> str:
+    """Without case, extra blanks, and the ".0" that a whole number gets in a column with gaps."""
+    return re.sub(r"^([0-9]+)\.0$", r"\1", " ".join(text.casefold().split()))
 
 
 def _rows_by_text(column: Sequence[str], texts: set[str]) -> dict[str, list[int]]:

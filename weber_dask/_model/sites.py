@@ -1,7 +1,6 @@
 """Places that the user gives: existing sites, and candidates for new ones."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
@@ -193,4 +192,5 @@ def display_names(columns: Mapping[str, Sequence[str]], n_sites: int) -> list[st
 
 
 def _looks_like_an_id(texts: Sequence[str]) -> bool:
-    return 2 * sum(bool(re.search(r"\d", text)) for text in texts) > sum(map(bool, texts))
+    sample = texts[:: 1 + len(texts) // 1000]
+    return 2 * sum(any(map(str.isdigit, text)) for text in sample) > sum(map(bool, sample))

@@ -290,7 +290,7 @@ class Solution:
         bounded = self.k if self.problem.seeks_fewest else self.penalized_objective
         return (1 - self.lower_bound / bounded) / self.gap_scale if bounded else 0.0
 
-    @property
+    @cached_property
     def n_existing(self) -> int:
         """How many of the centres, from the first, are fixed or kept."""
         return int(np.count_nonzero((self.ids >= 0) & (self.ids < self.problem.n_existing)))

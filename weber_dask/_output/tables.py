@@ -214,6 +214,7 @@ def centers_geojson(record: Record) -> str:
         columns[heading] = texts
     if "titles" in record:
         columns.setdefault("place", record["titles"])
+    columns = with_columns(columns, (planning_columns(record) | further_columns(record)).items())
     columns = plain(columns | _confidential_column(record, k))
     places = centers if record["geographic"] else convert(centers, record["crs"], WGS84)
     features = []

@@ -31,3 +31,10 @@ def test_sites_are_longitude_first_with_their_figures_and_names(make_run, make_a
         111.2,
     ]
     assert properties[2]["mean_distance"] is None
+
+
+def test_the_sites_keep_their_limits_and_costs(weber, towns, write_rows):
+    write_rows("dcs.csv", "name,lat,lon,capacity,cost", [("A", 48, 2, 20, 700), ("B", 52, 13, "", 900)])
+    first = weber("assign towns.csv --centers dcs.csv --rate 0.2 --out first")
+    again = weber("assign towns.csv --centers first/centers.geojson --rate 0.2")
+    assert again.summary["costs"] == first.summary["costs"] and again.numbers("capacity") == [20, None]

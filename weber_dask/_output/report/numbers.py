@@ -140,7 +140,7 @@ class Ruler:
 
     @property
     def noun(self) -> str:
-        return "travel time" if self.unit == "min" else "distance"
+        return "travel time" if self.unit in ("s", "min", "h") else "distance"
 
     def distance(self, value: float) -> str:
         if not math.isfinite(value):

@@ -30,7 +30,9 @@ UNIT_WORDS = {
     "mi": "miles",
     "ft": "feet",
     "US ft": "US survey feet",
+    "s": "seconds",
     "min": "minutes",
+    "h": "hours",
     "SD": "standard deviations (SD)",
 }
 FEWEST_TO_SHOW = 5
