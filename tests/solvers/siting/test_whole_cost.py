@@ -11,8 +11,7 @@ from scipy.sparse import block_array, eye, kron
 from scipy.spatial.distance import cdist
 
 import weber_dask as wd
-from weber_dask._solvers.siting import proof, samples
-from weber_dask._solvers.siting import relaxation as zones
+from weber_dask._solvers.siting import proof, samples, zones
 
 
 @pytest.fixture(scope="module")

@@ -24,15 +24,21 @@ from .instance import Instance, SiteSet
 from .plan import Plan, allocate, best_of
 from .transport import with_unserved
 
-# Trials for each site that may move, and their work: points times open sites. They end when either runs out.
+# Annealing ends when the trials for each site that may move run out, or their work: points times open sites.
 _TRIALS, _TRIALS_ON_A_SAMPLE, _WORK = 300, 80, 8e5
 _MOST_PAID_SITES = 30  # Beyond these, the total work grows only slowly.
-_HEAT = 0.02  # The first temperature, as a share of the mean cost of a cluster.
-_SITES_IN_A_REGION, _SITES_IN_A_DISTRICT = 11, 700
 _TRIALS_IN_A_ROUND, _FEWEST_ROUNDS, _ROUNDS_TO_TRAVEL = 25, 4, 14
-_MOST_WORK_FOR_ALL_AT_ONCE, _SHARE_FOR_OTHER_COUNTS = 60_000, 0.15
-_MOST_SITES, _MOST_PAIRS, _FEWEST_SITES, _NEAR_SITES = 600, 1_000_000, 100, 6
-_POINTS_AS_SITES, _MEANS_AS_SITES = 120, 120
+_HEAT = 0.02  # The first temperature, as a share of the mean cost of a cluster.
+
+_SITES_IN_A_REGION = 11
+_SITES_IN_A_DISTRICT = 700  # More are halved before they are cut into regions.
+_MOST_WORK_FOR_ALL_AT_ONCE = 60_000  # Up to this, some rounds take the whole map as one region.
+_SHARE_FOR_OTHER_COUNTS = 0.15  # Of a region's trials, for a site fewer and again for one more.
+
+# The closed sites that a region may open.
+_FEWEST_SITES, _MOST_SITES, _MOST_PAIRS = 100, 600, 1_000_000
+_NEAR_SITES = 6  # Of each point.
+_POINTS_AS_SITES, _MEANS_AS_SITES = 120, 120  # If sites are free.
 
 
 class _Region(NamedTuple):

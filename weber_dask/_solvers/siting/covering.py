@@ -24,13 +24,25 @@ from .plan import Plan, allocate, best_of
 from .relocate import covering_more, enclosing, rim_places
 from .starts import pool
 
-_MOST_PAIRS, _MOST_MEASURED, _PROBES = 3e6, 8e8, 300  # Finding the pairs may measure them all.
-_FORCING = 5e8  # Pairs that a search for a full cover looks at, for a unit of effort.
-_FORCING_STEPS = 50
-_MOST_ADDITIONS, _FEWEST_RIMS, _REMEMBERED, _CLOSE_PLACES_PER_SITE = 6, 6000, 8, 20
-_ROUNDS, _AGREEMENTS, _MOST_SITES_MIXED, _WORK_OF_A_MIX = 8, 4, 1500, 0.3
-_WORK_PER_SITE, _LEAST_WORK, _STEPS_PER_PLACE = 7e5, 5e7, 40  # Pairs that a run of annealing looks at.
-_NEARLY_ALL = 1e-3  # With less than this share left out, a search for a full cover is worth a try.
+_MOST_PAIRS = 3e6
+_MOST_MEASURED = 8e8  # Finding the pairs may measure them all.
+_PROBES = 300  # Points and sites on which their number is estimated.
+_CLOSE_PLACES_PER_SITE = 20
+_FEWEST_RIMS = 6000  # Free places with two points on their rim.
+_REMEMBERED = 8  # The latest answers, whose free places are tried again.
+
+# For the search for a full cover.
+_FORCING = 5e8  # Pairs that it looks at, for a unit of effort.
+_FORCING_STEPS = 50  # The most for each point and open site.
+_MOST_ADDITIONS = 6  # Of points that the last cover missed.
+_NEARLY_ALL = 1e-3  # With less than this share left out, that search is worth a try.
+
+# For annealing.
+_ROUNDS = 8
+_AGREEMENTS = 4  # It ends once so many fresh runs have only matched the best.
+_WORK_PER_SITE, _LEAST_WORK = 7e5, 5e7  # Pairs that a run looks at.
+_STEPS_PER_PLACE = 40
+_MOST_SITES_MIXED, _WORK_OF_A_MIX = 1500, 0.3
 
 
 class Covering:

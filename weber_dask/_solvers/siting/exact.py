@@ -19,16 +19,24 @@ from ..._arrays import Floats, Indices
 from ..._progress import advance
 from .mip import GAP, Mip
 from .plan import Plan, best_of
-from .relaxation import Relaxed, ranks_within, relaxation_of
+from .relaxation import Relaxed, ranks_within
+from .zones import relaxation_of
 
-_REAL_GAIN = 2e-5  # As a share of the cost.
 _WHOLE = 1e-6  # A value this near to a whole number is one.
-_FEW_PAIRS, _CORE = 150, 200  # Of pairs beyond one for each point: few enough to solve, and to try.
-_TRIES, _PACKING_WORK = 4, 0.1
-_LEAVES_IN_A_ROUND, _MANY_LEAVES, _MANY_SITES = 6, 12, 15
-_SHARE_FOR_THE_TREE = 0.5
+_REAL_GAIN = 2e-5  # As a share of the cost.
+
+_SHARE_FOR_THE_TREE = 0.5  # Of the work, before HiGHS gets the whole program or parts of it.
 _SHARE_FOR_ROUNDINGS = 0.25  # Of the work of the node that they round.
+_LEAVES_IN_A_ROUND = 6
+_MANY_LEAVES = 12  # With more that may beat the plan, the tree will not settle it.
+
+# For the allocation of a leaf.
+_TRIES = 4  # Two by packing, one by HiGHS on a core of the pairs, and one on them all.
+_PACKING_WORK = 0.1
+_FEW_PAIRS, _CORE = 150, 200  # Of pairs beyond one for each point: few enough to solve, and to try.
+
 _SMALL = 3000  # Columns of a program that HiGHS may get whole.
+_MANY_SITES = 15  # A plan with more is improved part by part.
 _POINTS_IN_A_PART, _PAIRS_IN_A_PART, _WORK_OF_A_PART = 60, 6, 0.5
 
 

@@ -24,11 +24,25 @@ from .plan import Plan, allocate, best_of
 from .relocate import rim_places, rings
 from .starts import limited, pool
 
+# For `IteratedSwaps`.
 _WORK, _WORK_OF_A_SWITCH = 2.5e8, 8e3  # In pairs that are looked at.
-_KICKS_PER_SITE, _RUNNERS_UP = 30, 4
+_KICKS_PER_SITE = 30
+_RUNNERS_UP = 4  # For each site, the rivals that go on to the next round.
 _MOST_TRIES_PER_SITE = 20  # A descent ends far sooner, unless rounding makes it go round in a circle.
 _HEAT = 0.05  # Kicks go on from plans that are dearer than the best by about this share of the cost per site.
 _STRICT = 1e5  # A penalty that puts the shares before any cost.
+
+# For the size of a round.
+_PAIRS_OF_A_WIDE_ROUND, _PAIRS_OF_A_CLOSE_ROUND = 1e6, 3e6
+_MOST_MEASURED = 3e8  # Finding the near pairs may measure them all.
+_PROBES = 200  # Points on which their number is estimated.
+_LEAST_POOL, _POOL_PER_SITE = 600, 15
+_LEAST_ROWS, _ROWS_PER_SITE = 1500, 40
+_FAINT_ODDS, _NEAR_SITES = 1e-4, 4  # Where pairs are many, fainter pulls and farther sites are left out.
+
+# The steps of the pattern search. Only small problems get the fine ones.
+_WIDTHS = 0.4, 0.2, 0.1, 0.05, 0.025, 0.012
+_FINE_WIDTHS = 6e-3, 3e-3, 1e-3, 3e-4, 1e-4
 
 
 def site_program(instance: Instance, sites: SiteSet) -> Mip:
@@ -264,12 +278,6 @@ def _allowances(instance: Instance, totals: Floats) -> tuple[Floats, float]:
         totals * 2 if each is None else each.allowances(totals, instance.margin) + 1e-12 * totals,
         math.inf if share is None else share.allowance(instance) + 1e-12 * totals.sum(),
     )
-
-
-_PAIRS_OF_A_WIDE_ROUND, _PAIRS_OF_A_CLOSE_ROUND, _MOST_MEASURED, _PROBES = 1e6, 3e6, 3e8, 200
-_LEAST_POOL, _POOL_PER_SITE, _LEAST_ROWS, _ROWS_PER_SITE = 600, 15, 1500, 40
-_WIDTHS, _FINE_WIDTHS = (0.4, 0.2, 0.1, 0.05, 0.025, 0.012), (6e-3, 3e-3, 1e-3, 3e-4, 1e-4)
-_FAINT_ODDS, _NEAR_SITES = 1e-4, 4  # Where pairs are many, fainter pulls and farther sites are left out.
 
 
 def supports(instance: Instance) -> bool:

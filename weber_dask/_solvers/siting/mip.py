@@ -5,6 +5,7 @@ the columns. The rows that tie each pair to its site, serve ≤ open, are many a
 out of `matrix`, and added only for the pairs that a subproblem uses.
 """
 
+import copy
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -238,6 +239,17 @@ class Mip:
         """HiGHS gets the costs divided by this, since its tolerances are absolute."""
         sizes = np.abs(self.costs[self.costs != 0])
         return max(float(np.quantile(sizes, 0.1)), 1e-7 * sizes.max()) if len(sizes) else 1.0
+
+    def restated(self, matrix: sparse.csc_array, serve: Indices) -> "Mip":
+        """A program on these sites with other rows, for the caller to give costs and bounds.
+
+        `serve` has its column for each of its own points with each site.
+        """
+        other = copy.copy(self)
+        other._matrix, other.separators, other.serve = matrix, [], serve.ravel()
+        other.pairs = SitePairs(*np.divmod(np.arange(serve.size), len(self.sites)), np.empty(0))
+        vars(other).pop("cost_unit", None)
+        return other
 
     def values_of(self, plan: Plan, rows: Indices) -> Floats:
         """The columns that a plan settles, and NaN for the others. `rows` are its sites' rows in `sites`."""

@@ -22,15 +22,29 @@ from .instance import Instance, SiteSet
 from .plan import Plan, allocate
 from .starts import limited, pool
 
-_LITTLE_WORK, _MOST_PAIRS = 10_000_000, 2_500_000
-_FEWEST_FOR_A_SITE, _MOST_FOR_A_SITE = 24, 60
-_PROBES, _STRETCH, _STRETCH_OF_A_DESCENT, _MOST_GROWTH = 200, 1.5, 1.15, 2.5
-_DESCENTS, _FEWEST_TRIALS, _MOST_TRIALS, _ROWS_IN_ALL_TRIALS = 2, 2, 9, 30_000
-_STEPS, _FIRST_STEP, _LAST_STEP, _MOMENTUM = 400, 0.05, 7e-4, 0.9
-_STEPS_OF_A_DIVE, _FIRST_STEP_OF_A_DIVE, _DEPTH, _SURE = 100, 0.01, 12, 0.95
-_CORE_FOR_A_SITE, _POINTS_OF_A_SMALL_CLUSTER = 4, 20
-_ROUNDS, _HEAT = 100, 0.01  # The first temperature is this share of the mean cost of a cluster.
-_CLOSE_ENOUGH = 1e-6
+# The size of the lists, in pairs of a point and a site.
+_LITTLE_WORK = 10_000_000  # Up to this many times k, the lists have every pair.
+_MOST_PAIRS = 2_500_000
+_FEWEST_FOR_A_SITE, _MOST_FOR_A_SITE = 24, 60  # Candidates in a pool, for each open site.
+_STRETCH, _STRETCH_OF_A_DESCENT = 1.5, 1.15  # A list goes this many times as far as the second site,
+_MOST_GROWTH = 2.5  # but grows by no more than this factor for that.
+_PROBES = 200  # Points and sites on which that is tried.
+
+_DESCENTS = 2  # Rounds without trials, which come first.
+_FEWEST_TRIALS, _MOST_TRIALS, _ROWS_IN_ALL_TRIALS = 2, 9, 30_000
+_POINTS_OF_A_SMALL_CLUSTER = 20
+_CORE_FOR_A_SITE = 4
+_CLOSE_ENOUGH = 1e-6  # The gap to the bound at which the search ends.
+
+# Subgradient steps, whose lengths are shares of what a point costs.
+_STEPS, _FIRST_STEP, _LAST_STEP = 400, 0.05, 7e-4
+_STEPS_OF_A_DIVE, _FIRST_STEP_OF_A_DIVE = 100, 0.01
+_MOMENTUM = 0.9
+_DEPTH = 12  # Of a dive.
+_SURE = 0.95  # A site that the relaxation opens this often is taken as open.
+
+_ROUNDS = 100  # Of annealing.
+_HEAT = 0.01  # The first temperature, as a share of the mean cost of a cluster.
 
 
 def improved(plan: Plan, effort: float, rng: np.random.Generator) -> tuple[Plan, bool]:

@@ -14,126 +14,47 @@ import numpy as np
 from scipy import sparse
 
 from ..._arrays import Floats, Indices, Mask
-from ..._blocks import Block, Passes, Summary
+from ..._blocks import Passes
 from ..._model.objectives import TotalCost, WorstDistance
-from ..._model.rules import CoverEach
 from ..._progress import announce
-from ..._summaries.assignment import Assignment
 from ..._summaries.capacity.loads import MeasureBorders
 from ..._summaries.capacity.priced import PricedAssignment
-from ..._summaries.draws import Draw, DrawnRows, Importance, by_weight
-from ..._summaries.notable_rows import FindExtremes, FindStranded
-from ..._summaries.service import Breakdown, MeasureBreakdown, MeasureService
-from ..._summaries.statistics import Measure, Statistics
+from ..._summaries.notable_rows import FindStranded
+from ..._summaries.statistics import Measure
 from ..._summaries.swaps import PriceSwaps, SwapPrices
 from ..options import Options
-from ..sampling.importance import sample_size
 from ..solver import State, ids_of
-from . import proof
-from .instance import Demand, Instance, SiteSet, calibrated
+from .instance import Instance, SiteSet
 from .plan import Plan, Rank, allocate
 from .pricing import BorderSample
 from .questions import answer
-from .samples import ByGroup, demand_of
+from .refusals import no_plan
+from .samples import Checked, checked
 from .search import searches_all_rows
 from .starts import around
 from .states import kept_sites, on_trial, refused, returned
 
 NONE = -1
-_RIM = 0.9  # Points between this share of the radius and the radius are the ones that a small move may lose.
-_CELLS_PER_RADIUS = 24
 
+# For `Pass.swap`.
+_OFFERS_FOR_A_SITE = 12  # The closed sites that are priced around each open one.
+_FEW_SITES, _FEW_PAIRS = 256, 1e8  # Up to either of these, all sites are priced.
+_STRANDED_ROWS = 2000  # Of rows that reach no site, so many go back to the search.
+_MOST_RETURNS = 8
+_TOL, _TOL_IF_ALL_WERE_SEARCHED, _TOL_IF_ALL_ARE_PRICED = 3e-5, 5e-6, 1e-11
+_MAX_ITER = 1000
 
-class Checked(NamedTuple):
-    statistics: Statistics
-    demand: Demand
-    """A sample whose weight beyond the radius, and within it, is that of all the rows."""
-    witnesses: Floats
-    """The farthest points of this pass and of earlier ones, with their weights as a last column."""
-    farthest: float
-    """The distance within which every point is covered."""
-    value: float | None
-    """Of the objective, if the sample cannot tell it."""
-    unseen: float
-    """The violation that the sample cannot show, as it has no row of what some group leaves out."""
+# For `Pass.check`.
+_EFFORTS_AFTER_CHECKS = 0.5, 0.15
+_MOST_CHECKS = 8
+_MOST_CHECKS_OF_A_RULE = 24  # While it is still broken.
+_FIRST_MARGIN = 5e-4
 
-
-@dataclass(frozen=True, eq=False)
-class _ByWeightBeyond:
-    assignment: Assignment
-    limit: float
-    weigh: Importance
-
-    def __call__(self, block: Block) -> Floats:
-        return np.where(self.assignment.cover_distances(block) > self.limit, self.weigh(block), 0.0)
-
-
-def checked(
-    instance: Instance, sites: SiteSet, radius: float, must_cover_all: bool, witnesses: Floats, seed: int
-) -> Passes[Checked]:
-    """`radius` is the problem's, or an estimate of the worst distance."""
-    problem, radius = instance.problem, min(radius, np.finfo(float).max)
-    assignment, size = problem.assignment(sites.centers), sample_size(len(sites), problem.distance.n_columns)
-    parts = (-1.0, 0.3 if must_cover_all else 0.8), (_RIM * radius, 0.2), (radius, 0.2)
-    each, known = None if must_cover_all else instance.rule(CoverEach), instance.demand
-    weigh: Importance = by_weight
-    if each is not None:
-        totals = np.bincount(known.groups, known.weights).astype(np.float64)
-        weigh = ByGroup(np.unique(known.keys["breakdown"]), totals)
-    draws = [
-        Draw(_ByWeightBeyond(assignment, limit, weigh), int(share * size) + 1, seed) for limit, share in parts
-    ]
-    finding = FindExtremes(assignment, _RIM * radius, radius / _CELLS_PER_RADIUS, size // 8)
-    if must_cover_all and not len(witnesses):
-        # Lone points matter wherever they are, also next to sites that may yet move away.
-        finding = FindExtremes(assignment, -1.0, 3 * radius / _CELLS_PER_RADIUS, size // 4)
-    gains = problem.objective.gains(assignment, problem.attribute("attraction", sites.ids))
-    further: dict[str, Summary[Any]] = {} if gains is None else {"gains": gains}
-    if each is not None:
-        further["groups"] = MeasureBreakdown(assignment, [radius])
-    statistics, levels, extremes, *answers = yield [
-        Measure(assignment),
-        MeasureService(assignment, [radius]),
-        finding,
-        *draws,
-        *further.values(),
-    ]
-    answers, found = answers[: len(draws)], dict(zip(further, answers[len(draws) :], strict=True))
-    rows = DrawnRows.joined(piece for drawn in answers for piece in drawn.pieces)
-    rows = rows.take(np.unique(rows.numbers, return_index=True)[1])
-    demand = demand_of(known.site_data, rows, is_complete=False)
-    # The draws use the same random numbers, so a row's chance is the greatest of its chances.
-    block, chances = Block(0, demand.places, demand.weights, keys=demand.keys), np.zeros(len(demand))
-    for draw, drawn in zip(draws, answers, strict=True):
-        importance = np.asarray(draw.importance(block))
-        chances = np.maximum(chances, importance / drawn.threshold if drawn.threshold else importance > 0)
-    witnesses = np.concatenate([np.column_stack([extremes.points, extremes.weights]), witnesses])[:size]
-    demand = demand.take(np.arange(len(demand)), 1 / np.minimum(chances, 1))
-    figures = max(statistics.farthest, levels.max_backup_distance), found["gains"][-1] if gains else None
-    if each is not None:
-        demand, unseen = _calibrated_by_group(demand, sites, each, found["groups"])
-        return Checked(statistics, demand, witnesses[:0], *figures, unseen)
-    demand = demand.with_witnesses(witnesses[:, :-1], witnesses[:, -1])
-    weights, is_beyond = demand.weights.copy(), demand.ranked_distances(sites, problem.backup) > radius
-    within = float(levels.weights_within[0])
-    for side, total in ((~is_beyond, within), (is_beyond, levels.total_weight - within)):
-        if side.any() and total > 1e-9 * levels.total_weight:
-            weights[side] *= total / weights[side].sum()
-    return Checked(statistics, replace(demand, weights=weights), witnesses, *figures, 0.0)
-
-
-def _calibrated_by_group(
-    demand: Demand, sites: SiteSet, each: CoverEach, groups: Breakdown
-) -> tuple[Demand, float]:
-    """With the true weight on each side of the radius in each group, and what that leaves `unseen`."""
-    is_beyond = demand.ranked_distances(sites, demand.problem.backup) > each.radius
-    strata = 2 * np.searchsorted(groups.codes, demand.keys["breakdown"]) + is_beyond
-    within = groups.weights_within[:, 0]
-    totals = np.column_stack([within, np.maximum(groups.weights - within, 1e-16 * within)])
-    weights = calibrated(demand.weights, strata, totals.ravel())
-    seen = np.bincount(strata, weights, totals.size).astype(np.float64).reshape(totals.shape)
-    unseen = each.excess(groups.weights, totals[:, 1]) - each.excess(seen.sum(axis=1), seen[:, 1])
-    return replace(demand, weights=weights), unseen if unseen > 1e-12 else 0.0
+# For `Pass.price`.
+_ROWS_IN_A_BAND, _ROWS_IN_A_BAND_PER_SITE, _MOST_ROWS_IN_A_BAND = 3000, 150, 200_000
+_UNSURE_SHARE = 1e-4  # The prices are near enough once they would move so little unseen load.
+_PASSES_FOR_PRICES = 6  # After so many any plan that holds will do, and the samples grow to find one.
+_GROWTH, _MOST_PASSES = 4, 14
 
 
 class Swap(NamedTuple):
@@ -200,14 +121,6 @@ def _single_swaps(
     paying = np.flatnonzero(savings > least)
     order = paying[np.argsort(-savings[paying], kind="stable")]
     return list(zip(savings[order].tolist(), opened[order].tolist(), closed[order].tolist(), strict=True))
-
-
-_OFFERS_FOR_A_SITE, _FEW_SITES, _FEW_PAIRS, _STRANDED_ROWS, _MOST_RETURNS = 12, 256, 1e8, 2000, 8
-_TOL_IF_ALL_ARE_PRICED, _TOL_IF_ALL_WERE_SEARCHED, _TOL, _MAX_ITER = 1e-11, 5e-6, 3e-5, 1000
-_EFFORTS_AFTER_CHECKS, _MOST_CHECKS, _MOST_CHECKS_OF_A_RULE, _FIRST_MARGIN = (0.5, 0.15), 8, 24, 5e-4
-_ROWS_IN_A_BAND, _ROWS_IN_A_BAND_PER_SITE, _MOST_ROWS_IN_A_BAND, _UNSURE_SHARE = 3000, 150, 200_000, 1e-4
-# After so many passes any plan that holds will do, and the samples grow until one is found.
-_PASSES_FOR_PRICES, _MOST_PASSES, _GROWTH = 6, 14, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -294,7 +207,7 @@ class Pass:
             # Where not even the sample can keep the rules, more passes cannot help.
             is_hopeless = turn > (rank.violation <= 0.01) and memory["expected"] >= rank.violation / 2
             if is_hopeless or turn >= _MOST_CHECKS_OF_A_RULE or (turn > 1 and instance.deadline.has_passed):
-                return refused(state, proof.no_plan(plan, plan.instance, is_impossible=False), rank)
+                return refused(state, no_plan(plan, plan.instance, is_impossible=False), rank)
         else:
             as_expected = not rank.violation and (share < 1 or found.farthest <= radius)
             is_done = turn >= (len(_EFFORTS_AFTER_CHECKS) if as_expected else _MOST_CHECKS)
@@ -322,18 +235,14 @@ class Pass:
         if is_near or passes >= _PASSES_FOR_PRICES or instance.deadline.has_passed:
             if not any(violations := sample.violations(sample.final, 1.0)):
                 last, cost = sample.finished()
-                closing = problem.closing_cost(sites.ids) / problem.rate
-                rank = Rank.of(
-                    instance, len(sites), 0.0, cost + instance.opening[sites.ids].sum() + closing, 0.0
-                )
+                of_sites = instance.opening[sites.ids].sum() + problem.closing_cost(sites.ids) / problem.rate
+                rank = Rank.of(instance, len(sites), 0.0, cost + of_sites, 0.0)
                 state = state.remembering(**last.allocation, rank=np.array(rank)).recorded(cost)
                 return state.but(stop_reason=str(state.memory["reason"]))
             if passes >= _MOST_PASSES or (overload and passes >= _PASSES_FOR_PRICES):
-                plan, missed = (
-                    allocate(instance, sites),
-                    f"misses by {100 * max(violations):.2g}% of the demand",
-                )
-                return refused(state, proof.no_plan(plan, instance, is_impossible=False, shortfalls=[missed]))
+                plan = allocate(instance, sites)
+                missed = f"misses by {100 * max(violations):.2g}% of the demand"
+                return refused(state, no_plan(plan, instance, is_impossible=False, shortfalls=[missed]))
         may_return = instance.has_choice and state.memory.get("returns", 0) < 3
         if shortfall > 1e-9 and passes > 1 and may_return:  # No allocation to these sites keeps the share.
             return returned(state, margin=np.array(1.5 * instance.margin + 1.5 * shortfall))

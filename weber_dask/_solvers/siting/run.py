@@ -18,11 +18,12 @@ from ..._model.rules import Budget, RequiredShare
 from ..._progress import announce
 from ..options import Options
 from ..solver import State
-from . import passes, proof
+from . import passes
 from .exact import reallocated
 from .instance import SPARE, Instance, SiteSet
 from .plan import Plan, allocate, best_of
 from .questions import answer
+from .refusals import verdict
 from .relocate import relocated
 from .search import is_searched_exactly, most_moves, searched_rows, searches_all_rows
 from .starts import given_sites, seeded, weber_centers
@@ -128,7 +129,7 @@ class Run:
         stage = _next_stage(instance, len(plan.sites))
         # Without rules only points with no way to a site can be at fault. Scoring names them in its error.
         if plan.violation and instance.rules and stage != "check":
-            found = proof.verdict(plan.under(replace(instance, margin=0.0)), rng)
+            found = verdict(plan.under(replace(instance, margin=0.0)), rng)
             if isinstance(found, InputError):
                 return refused(state, found, plan.rank)
             plan = found

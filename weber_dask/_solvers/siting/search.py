@@ -25,12 +25,21 @@ from .starts import limited, pool
 
 MOST_PAIRS = 250_000
 """Of points and sites, for the exact search to have all the sites."""
-FEW_SITES, _FEW_PAIRS, _PAIRS_OF_A_POOL = 100, 25_000, 40_000
-MOST_ROWS_UNTHINNED, _MOST_TIGHTENINGS = 30_000, 4
-_TOL, _POINTS_IN_ALL_MOVES = 2e-5, 300_000
-_SURCHARGES, _NARROWINGS = (0.5, 3.0, 100.0), 3  # As multiples of `Costing.unit`.
-_GAP_ON_A_SAMPLE, _MANY_POINTS, _WORK_IN_OVERTIME = 5e-4, 500, 5.0
+FEW_SITES = 100
+"""Among so few, the exact search beats even the heuristics for nearest sites."""
+MOST_ROWS_UNTHINNED = 30_000
+"""The exact search takes no more."""
+_FEW_PAIRS = 25_000  # Up to these, it also beats annealing where that does well.
+_PAIRS_OF_A_POOL = 40_000  # For a part of the sites.
+_MANY_POINTS = 500
+_GAP_ON_A_SAMPLE = 5e-4  # A smaller one would only fit the noise.
 _SHARE_FOR_A_START = 0.15  # Of the default effort, and of a time limit.
+_WORK_IN_OVERTIME = 5.0  # In nominal seconds.
+
+_MOST_TIGHTENINGS = 4  # Of a rule that thinned points have misjudged.
+_TOL, _POINTS_IN_ALL_MOVES = 2e-5, 300_000  # For relocation.
+_SURCHARGES = 0.5, 3.0, 100.0  # As multiples of `Costing.unit`.
+_NARROWINGS = 3  # Between the last that fell short and the first that held.
 
 
 class Search:
@@ -53,14 +62,11 @@ class Search:
             if not fine.violation or found.violation or (instance.deadline.has_passed and not plan.violation):
                 break
             # The thinned points have misjudged a rule. They get a margin, and the points that they missed.
-            is_missed = (instance.costing.unit_costs(fine.distances) == np.inf) & (
-                instance.costing.max_cost == np.inf
-            )
+            costing = instance.costing
+            is_missed = np.isinf(costing.unit_costs(fine.distances)) & np.isinf(costing.max_cost)
             missed = self.rng.permutation(np.unique(fine.flows.rows[is_missed]))[: len(coarse.demand) // 4]
-            witnesses = instance.demand.take(missed)
-            demand = coarse.demand.with_witnesses(
-                witnesses.places, instance.points.weights[missed], witnesses.keys
-            )
+            witnesses, weights = instance.demand.take(missed), instance.points.weights[missed]
+            demand = coarse.demand.with_witnesses(witnesses.places, weights, witnesses.keys)
             margin = 1.5 * coarse.margin + 1.3 * min(fine.violation, 0.05)
             coarse = replace(coarse, demand=demand, margin=margin)
         if plan.violation and len(instance.demand) <= MOST_ROWS_UNTHINNED and not instance.is_feasibility:
@@ -111,9 +117,8 @@ class Search:
         elif is_exact and fits_the_program(instance):
             # The exact search has all the sites, so the heuristic need only give it a start.
             hurried = replace(instance, deadline=instance.deadline.part(_SHARE_FOR_A_START))
-            found, is_optimal = self._by_heuristic(
-                replace(plan, instance=hurried), min(effort, _SHARE_FOR_A_START)
-            )
+            start = replace(plan, instance=hurried)
+            found, is_optimal = self._by_heuristic(start, min(effort, _SHARE_FOR_A_START))
             found = [replace(own, instance=instance) for own in found]
         else:
             found, is_optimal = self._by_heuristic(plan, effort)

@@ -19,14 +19,21 @@ from ..._summaries.capacity.priced import Flows
 if TYPE_CHECKING:
     from .supply import Inbound
 
-_FEWEST_OFFERS, _MOST_OFFERS, _ADDED_OFFERS, _PAIRS, _MOST_PAIRS = 5, 24, 2, 200_000, 4_000_000
-_PACKED_POINTS, _PACKED_POINTS_PER_SITE = 2500, 50
-_PACKING_ROUNDS, _POINTS_OF_A_SITE_IN_ALL_ROUNDS = (12, 60), 3000
+# An offer is one of the few sites that a point may use.
+_FEWEST_OFFERS, _MOST_OFFERS, _ADDED_OFFERS = 5, 24, 2
+_PAIRS, _MOST_PAIRS = 200_000, 4_000_000  # Offers to all the points: at first, and at most.
+
+_PACKED_POINTS, _PACKED_POINTS_PER_SITE = 2500, 50  # Those that may move while points are made whole.
+_PACKING_ROUNDS = 12, 60  # The fewest and the most.
+_POINTS_OF_A_SITE_IN_ALL_ROUNDS = 3000
 _HEAVY = 4  # A point is heavy if its load is this many times the median.
 _MOST_TIGHTENINGS, _FEW_POINTS = 12, 1000
+
 _MOST_SURCHARGE = 1e4  # As a multiple of `Costing.unit`. A share that needs more is taken to be out of reach.
 _MOST_NARROWINGS = 12
-_MANY_SITES, _NEWTON_STEPS, _NEWTON_STRIDE = 200, 16, 0.5
+
+_MANY_SITES = 200  # Beyond these, Newton's method first improves the prices.
+_NEWTON_STEPS, _NEWTON_STRIDE = 16, 0.5
 # As shares of a site's typical cost: how far borders are blurred for the loads, and for their slopes.
 _BLUR_OF_LOADS, _BLUR_OF_SLOPES = 0.03, 0.1
 
