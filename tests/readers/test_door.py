@@ -253,6 +253,7 @@ def test_the_headings_that_count_in_each_role(role, in_money, stated):
         ("Capacity (units)", "capacity"),
         ("Capacity [t]", "capacity"),
         ("Capacity (sq ft)", None),
+        ("Handling (€/t)", "handling"),
         ("Capex", "investment"),
         ("Handling Cost per Unit", "handling"),
         ("Cost per pallet", None),

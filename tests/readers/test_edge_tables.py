@@ -75,17 +75,22 @@ def test_the_length_among_other_columns(tmp_path, column, total):
 
 
 def test_nodes_may_have_names(weber):
-    Path("edges.csv").write_text("from,to,km\nAue,Bor,1\nBor,7a,2\n7a,Köln,10\n")
-    Path("towns.csv").write_text("people,town\n1,Aue\n2,7a\n1,Bor\n9,Köln\n")
-    Path("plots.csv").write_text("rank,junction\n1,Aue\n0,7a\n")
+    Path("edges.csv").write_text("from,to,km\nAue,Bor,1\nBor,1,2\n1,Köln,10\n")
+    Path("towns.csv").write_text("people,town\n1,Aue\n2,1\n1,Bor\n9,Köln\n")
+    Path("plots.csv").write_text("rank,junction\n1,Aue\n0,1\n")
     fit = "fit towns.csv --weight people --roads edges.csv"
     free, listed = weber(f"{fit} -k 1"), weber(f"{fit} -k 1 --candidates plots.csv --out listed")
     assert (free.summary["objective"], free.summary["site_names"]["site_id"]) == (45, ["Köln"])
-    assert (listed.summary["objective"], listed.summary["site_names"]["site_id"]) == (95, ["7a"])
+    assert (listed.summary["objective"], listed.summary["site_names"]["site_id"]) == (95, ["1"])
     for number, sites in enumerate(["listed", "listed/centers.csv --roads edges.csv --weight people"]):
         assert weber(f"assign towns.csv --centers {sites} --out again{number}").summary["objective"] == 95
     Path("towns.csv").write_text("people,town\n1,Aue\n2,Ulm\n")
     assert "line 3, column 'town': 'Ulm' is on no edge" in weber.refuses(f"{fit} -k 1 --out refused")
+
+
+def test_the_heading_of_the_lengths_gives_their_unit():
+    edges = {"from": [0], "to": [1], "minutes": [5]}
+    assert resolve_metric(RoadOptions(edges).read(), 1).unit_name == "min"
 
 
 def test_named_nodes_in_python():

@@ -106,6 +106,12 @@ def test_a_point_is_ambiguous_only_where_decimal_commas_are_usual(read):
     assert "decimal sets it" in read("lat;lon;n\n1.5;2.5;4.000\n1.5;2.5;25\n", weight="n").warnings
 
 
+def test_euros_with_three_digits_after_a_point_are_ambiguous(read):
+    with pytest.raises(ValueError, match=r"'1\.000 €' is ambiguous"):
+        read(column("1.000 €", 500, separator=","))
+    assert read(column("1.000 €", "2,50 €")).points[0] == [1000]
+
+
 def test_mixed_marks_are_read_with_a_warning(read):
     result = read(column("1.5", "2,5"))
     assert result.points == [[1.5], [2.5]]

@@ -262,6 +262,7 @@ def test_samples_that_were_misread_or_refused(
     [
         (["Long Beach", "Miles City", "Reno"], 3),
         (["Depot 1", "Km 14", "Time Square"], 3),
+        (["Hub", "Site", "Time Square"], 3),
         (["Long Beach", "Reno", "Min"], 2),
         (["Depot A", "Depot B", "Nearest km"], 2),
     ],

@@ -110,6 +110,13 @@ def test_earlier_rows_settle_the_decimal_mark_of_text_in_parquet(alike, tmp_path
     assert alike(tmp_path)["n_rows"] == 200
 
 
+@pytest.mark.parametrize("late", ["1,234", "1.25", "oops"])
+def test_runs_of_numbers_stored_as_text_are_read_as_in_one_go(alike, tmp_path, late):
+    written(tmp_path / "a.parquet", {"x": ["1,5"] * 50 + [late] + ["2,5"] * 49, "y": ["2"] * 100})
+    written(tmp_path / "b.parquet", {"x": ["3"] * 100, "y": ["4"] * 100})
+    assert alike(tmp_path, skip_bad=True)["n_skipped"] == (late == "oops")
+
+
 def test_each_csv_file_has_its_own_dialect_and_the_earliest_error_counts(alike, tmp_path):
     texts = ["x,y\n1.5,2\n3,\n", "", "y;x\n2,5;7\n8;9\n", "x,y\n1,2\n4,5\n6,oops\n", "x,y\n1,2\n3,4\n5,no\n"]
     for number, text in enumerate(texts):
@@ -202,8 +209,8 @@ def test_workers_ingest_the_bytes_of_one_process(tmp_path, lines, monkeypatch, c
 
 
 def test_a_small_file_in_an_object_store_takes_one_request(s3, columns, monkeypatch):
-    for number in range(40):
-        s3.pipe_file(f"bucket/many/{number}/a.parquet", written(io.BytesIO(), columns).getvalue())
+    content = written(io.BytesIO(), columns, group_rows=100).getvalue()
+    s3.pipe({f"bucket/many/{number}/a.parquet": content for number in range(40)})
     asked, call = [], type(s3)._call_s3
 
     def counted(self, method, *arguments, **named):

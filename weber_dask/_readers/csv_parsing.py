@@ -15,15 +15,22 @@ import pyarrow as pa
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from .._arrays import Indices
+from .._arrays import Indices, Mask
 from .._errors import InputError, option
 from .arrow_arrays import whole
 from .limits import COLUMNS, LINE_BYTES, MIB
 from .options import WHITESPACE
-from .remarks import shown
+from .remarks import Finding, shown
 
 QUOTE, FEED, RETURN = b'"\n\r'
 _TRIED_LINES = 50
+
+COMMENTS = Finding("Not read as data: {rows} of comments ({places}).", warning=False)
+DISABLED = Finding("Left out {rows} marked as comments by '# ' ({places}). Quote the cell if it is a name.")
+RAGGED = Finding(
+    "Check {rows} with fewer or more cells than the header ({places}): cells were read from the left."
+)
+SWALLOWING = Finding("Check {rows} in which a quoted cell holds what looks like the next row ({places}).")
 
 
 class TextChunk(NamedTuple):
@@ -38,14 +45,8 @@ class TextChunk(NamedTuple):
 class Parsed(NamedTuple):
     columns: list[pa.Array]
     lines: Indices
-    comments: Indices
-    """The lines of the comments, which are left out."""
-    disabled: Indices
-    """Those of the comments that have as many cells as a row."""
-    ragged: Indices
-    """The lines of rows that were filled or trimmed to the width of the table."""
-    swallowing: Indices
-    """The lines of rows in which a quoted cell holds what looks like the next row."""
+    findings: dict[Finding, Indices]
+    """The lines that each is true of."""
     faults: dict[int, InputError]
     """By line, the rows whose trimmed cells were not empty."""
 
@@ -225,36 +226,34 @@ def parse_numbers(
 
 
 def parse_text(chunk: TextChunk, delimiter: str, width: int, name: str) -> Parsed:
-    """All columns as text, with the line at which each row begins."""
+    """All columns as text, with the line at which each row begins. Comments are left out."""
     data, array, spans = chunk.data, _as_bytes(chunk.data), _Spans(chunk, delimiter, width)
-    # In a row of full width, "#12" is an id.
-    comment = (array[spans.starts] == ord("#")) & (
-        (spans.widths != width) | np.isin(array[spans.starts + 1], (*b" \t", FEED, RETURN))
-    )
-    comments, ragged = spans.lines[comment], spans.lines[(spans.widths != width) & ~comment]
-    disabled = spans.lines[comment & (spans.widths == width) & (width > 1)]
-    starts, stops, lines, widths = (
-        each[~comment] for each in (spans.starts, spans.stops, spans.lines, spans.widths)
-    )
-    gaps, swallowing = spans.gaps, spans.swallowing
-    faults: dict[int, InputError] = {}
-    if len(comments) or len(ragged):
-        if np.maximum(width - widths, 0).sum() > 16 * MIB:
-            raise InputError(
-                f"{name}, from line {ragged[0]}: the rows have far fewer cells than the {width:,} above."
-            )
-        limits = stops.copy()
-        limits[widths > width] = gaps[np.searchsorted(gaps, starts[widths > width]) + width - 1]
-        data, faults = _evened(
-            data, delimiter, width, name, np.column_stack([starts, limits, stops, lines, widths]).tolist()
-        )
+    is_full = spans.widths == width
+    # In a row of full width, "#12" is an id, and "# 12" a row that someone has turned off.
+    has_a_blank = np.isin(array[spans.starts + 1], (*b" \t", FEED, RETURN))
+    is_comment = (array[spans.starts] == ord("#")) & (has_a_blank | ~is_full)
+    is_disabled = is_comment & is_full & (width > 1)
+    findings = {
+        COMMENTS: spans.lines[is_comment & ~is_disabled],
+        DISABLED: spans.lines[is_disabled],
+        SWALLOWING: spans.swallowing,
+        RAGGED: spans.lines[~is_full & ~is_comment],
+    }
+    lines, faults = spans.lines[~is_comment], dict[int, InputError]()
     if not len(lines):
-        return Parsed([], lines, comments, disabled, ragged, swallowing, faults)
+        return Parsed([], lines, findings, faults)
+    if is_comment.any() or not is_full.all():
+        if np.maximum(width - spans.widths[~is_comment], 0).sum() > 16 * MIB:
+            raise InputError(
+                f"{name}, from line {findings[RAGGED][0]}: the rows have far fewer cells than the "
+                f"{width:,} above."
+            )
+        data, faults = _evened(data, delimiter, width, name, spans.rows(~is_comment, width))
     # The leading line end keeps Arrow from taking a first cell of U+FEFF for a byte-order mark.
     columns = _read_csv(b"\n" + data, delimiter, width, dict.fromkeys(range(width), pa.string()), ".")
     if len(columns[0]) != len(lines):
         raise InputError(f"{name}, from line {chunk.line}: the rows cannot be told apart. Is it damaged?")
-    return Parsed(columns, lines, comments, disabled, ragged, swallowing, faults)
+    return Parsed(columns, lines, findings, faults)
 
 
 def _evened(
@@ -312,6 +311,14 @@ class _Spans:
         full = np.flatnonzero((n_lines > 1) & (self._count(gaps) == n_lines * (width - 1)) & (width > 2))
         rows = (chunk.data[self.starts[row] : self.stops[row]] for row in full)
         self.swallowing = self.lines[full[[_lines_are_alike(row, delimiter) for row in rows]]]
+
+    def rows(self, kept: Mask, width: int) -> list[list[int]]:
+        """For some rows: the start, the end of the first `width` cells, the stop, the line and the width."""
+        limits, is_wide = self.stops.copy(), self.widths > width
+        limits[is_wide] = self.gaps[np.searchsorted(self.gaps, self.starts[is_wide]) + width - 1]
+        return list(
+            np.column_stack([self.starts, limits, self.stops, self.lines, self.widths])[kept].tolist()
+        )
 
     def _count(self, positions: Indices) -> Indices:
         return np.searchsorted(positions, self.stops) - np.searchsorted(positions, self.starts)

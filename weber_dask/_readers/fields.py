@@ -321,6 +321,8 @@ class DecimalMarks:
         delimiter, seen = self._table.delimiter, self._seen_in_use
         if not seen and ("," in text or delimiter != ","):
             seen = self._seen_elsewhere
+        if "€" in text and "," not in text:  # A rent of 1.000 € is as likely as a rate of 1.899 €.
+            return "," if seen == {","} else None
         # Semicolons suggest a country with decimal commas, where 1.234 among whole numbers may mean 1234.
         usual = delimiter != ";" or (uniform and bool(seen))
         if "," not in text and usual and seen <= {"."}:

@@ -4,10 +4,11 @@ The pieces of one file are read side by side, each knowing only the top of the f
 what one reading from first row to last would. Where it may not, the file is read on from there by one task.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
-from itertools import accumulate, chain, groupby
+from itertools import accumulate, chain, islice, pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 from .._engine.locations import SharedFolder, shared_folder
@@ -28,7 +29,8 @@ LEAST_BYTES = 8 << 20
 """Less input than this is read by the driver, and is not worth a task of its own."""
 _REQUEST_BYTES = 1 << 18
 """A file in an object store is as much work as one of this size, however small it is."""
-_LEAST_IN_A_LOOK = 16
+_LEAST_CUT_FILES = 16
+"""A task that finds where to cut files takes at least so many."""
 _MOST_CUT_TEXTS = 64
 """More text files than this are not cut, since the last span of each is read only after the others."""
 
@@ -58,12 +60,12 @@ def plan_reading(reader: PieceReader, files: Sequence[File], remarks: Remarks) -
     # to be cut. The first is looked at in any case, to see whether the workers can.
     small = task_size(sum(file.listed[0] for file in files if file.listed), LEAST_BYTES)
     unknown = [i for i, file in enumerate(files) if not (i and file.listed and file.listed[0] < small)]
-    looks = bundle_items([files[i] for i in unknown], [1] * len(unknown), _LEAST_IN_A_LOOK)
-    look = partial(map_tasks, partial(_cut, reader, len(files)), looks, len(looks))
+    bundles = bundle_items([files[i] for i in unknown], [1] * len(unknown), _LEAST_CUT_FILES)
+    cut = partial(map_tasks, partial(_cut, reader, len(files)), bundles, len(bundles))
     try:
-        answers, here = list(look()), False
+        answers, here = list(cut()), False
     except (FileNotFoundError, PermissionError):
-        answers, here = list(look(here=True)), True
+        answers, here = list(cut(here=True)), True
         remarks.note("The workers cannot see the input, so this process reads it and writes its assignments.")
     found = dict(zip(unknown, chain.from_iterable(answers), strict=True))
     pieces = [own for i, file in enumerate(files) for own in found.get(i) or [_whole(file)]]
@@ -154,26 +156,25 @@ def _try_copying(copy: Callable[[_Task], _Copied], task: _Task) -> _Copied | Non
 
 def _copy_all(copy: Callable[[_Task], _Copied], plan: ReadingPlan) -> Iterator[_Copied]:
     """For all rows in order, the number of the files that have their points, and their census."""
-    n_tasks, firsts = len(plan.bundles), [pieces[0] for pieces in plan.bundles]
-    # The runs of one file have one number here, and every other task has its own.
-    files = list(accumulate(piece.earlier is None for piece in firsts))
-    ends = {file: piece.groups for file, piece in zip(files, firsts, strict=True)}
-    finished = set[int]()  # Any runs of these files that have not begun are no longer needed.
-    tasks = ((number, [] if files[number] in finished else own) for number, own in enumerate(plan.bundles))
+    n_tasks, unneeded = len(plan.bundles), set[int]()
+    tasks = ((number, [] if number in unneeded else own) for number, own in enumerate(plan.bundles))
+    # The later runs of a file follow its first, and are taken together with it.
+    starts = [number for number, own in enumerate(plan.bundles) if own[0].earlier is None]
     with closing(map_tasks(partial(_try_copying, copy), tasks, n_tasks, here=plan.here)) as answers:
-        for file, numbered in groupby(enumerate(answers), lambda pair: files[pair[0]]):
-            if (last := ends[file]) is None:
-                yield from filter(None, (answer for _, answer in numbered))
+        for start, stop in pairwise([*starts, n_tasks]):
+            found, last = islice(answers, stop - start), plan.bundles[stop - 1][0].groups
+            if last is None:
+                yield from filter(None, found)
                 continue
-            kept, earlier = _sound_runs((answer for _, answer in numbered), last)
-            number = files.index(file) + len(kept)
-            if number < n_tasks and files[number] == file:
-                finished.add(file)
-                run = firsts[number]
-                rest = range(run.groups.start, last.stop) if run.groups and kept else None
+            kept, earlier = _sound_runs(found, last)
+            if (number := start + len(kept)) < stop:
+                unneeded.update(range(number, stop))
+                run = plan.bundles[number][0]
+                rest = range(run.groups.start, last.stop) if kept and run.groups else None
                 # Under another number, since a lost worker may yet finish the first attempt.
                 task = n_tasks + number, [run._replace(groups=rest, earlier=earlier)]
                 kept += map_tasks(copy, [task], 1, here=plan.here)
+                deque(found, maxlen=0)
             yield from kept
 
 

@@ -257,7 +257,9 @@ def _is_heading_of(heading: str, attribute: str, amounts: str = "") -> bool:
         return False
     if attribute in ("handling", "price"):  # These are for a unit of load, whatever that is called.
         first, *rest = words(heading) or ("",)
-        return first == attribute and ("per" in rest or set(rest) <= CURRENCIES | {"cost", "rate", "fee"})
+        return first == attribute and (
+            _is_for_a_unit(heading) or set(rest) <= CURRENCIES | {"cost", "rate", "fee"}
+        )
     allowed = _MONEY_WORDS
     if attribute in ("capacity", "min_load"):
         allowed = {*_LOAD_WORDS, *words(amounts), *(("max", "maximum") if attribute == "capacity" else ())}
@@ -292,7 +294,13 @@ def _likely_attribute(heading: str) -> str | None:
         return "capacity"
     if not names_cost(heading) or parts & {"closing", "closure", "handling"}:
         return None
-    return "handling" if "per" in parts and not parts & _YEARLY - {"per"} and "month" not in parts else "cost"
+    return "handling" if _is_for_a_unit(heading) else "cost"
+
+
+def _is_for_a_unit(heading: str) -> bool:
+    """As "per pallet" and "€/t" are, but not "per year"."""
+    parts = set(words(heading))
+    return ("per" in parts or "/" in heading) and parts.isdisjoint(("year", "yr", "annum", "month", "site"))
 
 
 def _names_sites(column: ColumnProfile) -> bool:
@@ -326,7 +334,8 @@ def _attribute(table: TableFile, fields: FieldReader, batch: Batch, name: str, c
     if name in _TEXTS:
         return _texts(table, batch, column)
     values, empty = fields.amounts(batch, column, _UNLIMITED)
-    for row in np.flatnonzero(~(values >= 0) & ~empty).tolist():
+    if (is_bad := ~(values >= 0) & ~empty).any():
+        row = int(is_bad.argmax())
         fault = "negative" if values[row] < 0 else "not a number"
         raise InputError(f"{table.cell(batch, row, column)} is {fault}.")
     return list(values.tolist())

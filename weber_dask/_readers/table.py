@@ -153,15 +153,15 @@ class ColumnLayout:
     def geographic(self) -> bool:
         return is_geographic(self.crs)
 
-    @property
+    @cached_property
     def fields(self) -> tuple[Field, ...]:
         return (*self.coordinates, *filter(None, [self.weight, self.load]))
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(own.name for own in self.coordinates)
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
         """The table's columns that are read."""
         return list(dict.fromkeys(own.column for own in self.fields))

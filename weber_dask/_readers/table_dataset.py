@@ -83,7 +83,7 @@ class TableDataset(Dataset):
         if needs_conversion(layout.crs, self.crs):
             remarks.note(f"{self.first.name} was converted from {label_of(str(layout.crs))} to WGS 84.")
         self.cell_order = cell_order(self.first, layout)
-        self.weight_column = layout.weight.name if layout.weight else "weight" if options.scale else None
+        self.weight_column = _weight_column(layout, options)
         self.load_column = layout.load.name if layout.load else None
         self.metric = self.declared.metric if self.declared else None
         self._is_shuffled = isinstance(self.first, Frame) and self.first.is_shuffled
@@ -202,7 +202,7 @@ class TableDataset(Dataset):
         return self._write(replace(scan, roles=tuple(self.options.key_columns)), writer)
 
     def table_rows(self) -> TableRows:
-        """They read a private copy of `points`, so count no pass."""
+        """The rows, to be read again. They have their own copy of `points`, so that counts as no pass."""
         points, first = self.points.like(self.points.scan, ledger=None), self.first
         # A table that is read in place has had no census, and is one part.
         parts = self._census.parts or [
@@ -270,7 +270,7 @@ class TableDataset(Dataset):
         return self._census
 
     def _parse(self) -> Points:
-        """The points of files are lazy, so that a fit makes no pass to label them."""
+        """The points. Those of files are lazy, so their labels are computed only if they are asked for."""
         return self._in_place() or self._parse_rows()
 
     def _parse_rows(self) -> Points:
@@ -392,10 +392,17 @@ class TableDataset(Dataset):
         if self.options.skip_bad:
             attributes["skip_bad"] = True
         layout, asked = self.layout, self.options.key_columns
-        weight = layout.weight.name if layout.weight else "weight" if self.options.scale else None
+        weight = _weight_column(layout, self.options)
         keys = {role: self.first.require(column, role) for role, column in asked.items()}
         load = layout.load.name if layout.load else None
         return StoreWriter(url, self._stored_columns, weight, attributes, chunk_rows, load, keys)
+
+
+def _weight_column(layout: ColumnLayout, options: ReadOptions) -> str | None:
+    """Factors on some rows make weights where the table has none."""
+    if layout.weight:
+        return layout.weight.name
+    return "weight" if options.scale else None
 
 
 def _in_memory(held: Sequence[PointBatch]) -> Scan:

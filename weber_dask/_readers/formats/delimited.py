@@ -2,9 +2,10 @@
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
+from itertools import islice
 from typing import TypeVar
 
 import numpy as np
@@ -13,6 +14,7 @@ import pyarrow as pa
 from ..._errors import InputError
 from ..arrow_arrays import matches
 from ..csv_parsing import (
+    RAGGED,
     Parsed,
     TextChunk,
     chunks,
@@ -29,20 +31,13 @@ from ..inference.header import ABOVE, drop_filler, find_dialect
 from ..limits import LINE_BYTES, MIB
 from ..numbers import is_number
 from ..options import WHITESPACE
-from ..remarks import Finding, Remarks, reading
+from ..remarks import Remarks, reading
 from ..table import Batch, TableFile, Wanted
 
 T = TypeVar("T")
 
 SPAN_BYTES, LAST_SPAN_BYTES = 32 << 20, 1 << 20
 """A large file is cut into spans of whole rows, of about these sizes. The cuts depend on the file alone."""
-
-COMMENTS = Finding("Not read as data: {rows} of comments ({places}).", warning=False)
-DISABLED = Finding("Left out {rows} marked as comments by '# ' ({places}). Quote the cell if it is a name.")
-RAGGED = Finding(
-    "Check {rows} with fewer or more cells than the header ({places}): cells were read from the left."
-)
-SWALLOWING = Finding("Check {rows} in which a quoted cell holds what looks like the next row ({places}).")
 
 _OTHER_FORMATS = (
     (rb"%PDF", "a PDF"),
@@ -182,7 +177,7 @@ class Delimited(TableFile):
 
         data, delimiter = self._data(remarks), self._dialect.delimiter
         stream = chunks(data, delimiter, self.line, self.name, has_the_end=self._has_the_end)
-        # Spans are read side by side. And Arrow takes some kilobytes for each column of each chunk.
+        # Spans already run side by side, and a very wide chunk takes Arrow too much memory to hold several.
         is_alone = self._has_the_end and self._width <= 2000
         self.next_line = self.line
         for chunk, parsed in _ahead(parse, stream) if is_alone else map(parse, stream):
@@ -207,9 +202,6 @@ class Delimited(TableFile):
         return self.checked(self._batch(self._parse(chunk), remarks))
 
     def _batch(self, parsed: Parsed, remarks: Remarks) -> Batch:
-        self.report(remarks, COMMENTS, np.setdiff1d(parsed.comments, parsed.disabled))
-        self.report(remarks, DISABLED, parsed.disabled)
-        self.report(remarks, SWALLOWING, parsed.swallowing)
         faults = dict(parsed.faults)
         for spare in parsed.columns[len(self.names) :]:
             for row in np.flatnonzero(matches(spare, r"\S")).tolist():
@@ -218,9 +210,10 @@ class Delimited(TableFile):
                 faults.setdefault(line, too_wide(self.place(line), len(self.names), text))
         batch = Batch(dict(zip(self.names, parsed.columns, strict=False)), parsed.lines, faults=faults)
         batch = drop_filler(batch, self, self._header, remarks)
-        if len(parsed.ragged):
-            kept = np.intersect1d(parsed.ragged, batch.places)
-            self.report(remarks, RAGGED, np.setdiff1d(kept, list(faults)))
+        for finding, lines in parsed.findings.items():
+            if finding is RAGGED:  # Rows that were dropped or refused need no checking.
+                lines = np.setdiff1d(lines[np.isin(lines, batch.places)], list(faults))
+            self.report(remarks, finding, lines)
         return batch
 
 
@@ -229,12 +222,9 @@ def _cuts(size: int) -> list[int]:
     return [*range(0, last - SPAN_BYTES // 2, SPAN_BYTES), last, size]
 
 
-def _ahead(function: Callable[[TextChunk], T], stream: Iterable[TextChunk]) -> Iterator[T]:
+def _ahead(function: Callable[[TextChunk], T], stream: Iterator[TextChunk]) -> Iterator[T]:
     """Map in order, a few chunks ahead on other threads. The first is done alone, as it may be enough."""
-    stream = iter(stream)
-    for chunk in stream:
-        yield function(chunk)
-        break
+    yield from map(function, islice(stream, 1))
     n_threads = min(4, pa.cpu_count())
     with ThreadPoolExecutor(n_threads) as pool:
         pending: deque[Future[T]] = deque()

@@ -126,7 +126,8 @@ class Tsplib(TableFile):
         if triangle:
             matrix += matrix.T
         np.fill_diagonal(matrix, 0)
-        for one, other in np.argwhere(~(matrix >= 0)):
+        if len(bad := np.argwhere(~(matrix >= 0))):
+            one, other = bad[0]
             distance = f"{matrix[one, other]:g} from node {one + 1} to {other + 1}"
             raise InputError(f"{self.name} has the distance {distance}.")
         return matrix

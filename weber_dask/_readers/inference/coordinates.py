@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from ..._arrays import Floats
 from ..._crs import WGS84, is_geographic, is_projected
 from ..._errors import InputError, option
+from ..._metrics.matrix_table import SITE_ID
 from ..arrow_arrays import as_text, id_texts, text_array
 from ..options import ReadOptions
 from ..remarks import listed, shown
@@ -21,6 +22,7 @@ from .columns import Kind, could_be_degrees, mostly_within
 from .systems import degrees_among, with_hemispheres, with_origin_judged, with_system
 from .vocabulary import NamedPair, names_weight, planar_pairs
 
+_NODE_NUMBER = "node_number"
 _PART_NAMES = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "x": "x", "y": "y"}
 _TWO_DECIMALS = re.compile(r"\d[.,]\d{3,}\D{1,15}\d{1,3}[.,]\d{3,}|\d ?°.*\d ?°")
 _TWO_PARTED = re.compile(r"\d[.,:]\d+[^\d:]+\d+[.,:]\d")
@@ -58,15 +60,21 @@ def choose_layout(table: TableFile, options: ReadOptions, reserved: Collection[s
 
 def of_nodes(table: TableFile, nodes: tuple[str, ...], column: str | None = None) -> ColumnLayout:
     """The layout of points that go by their nodes' names. By default the column with most of those counts."""
+    if column is None and {_NODE_NUMBER, SITE_ID} <= set(table.names):  # An earlier result.
+        column = SITE_ID
     if column is None:
-        known = text_array(nodes)
-        counts = {name: pc.is_in(id_texts(table[name].cells), known).true_count for name in table.names}
+        known, amounts = (
+            text_array(nodes),
+            {field.column for field in amount_fields(table, table.options).values()},
+        )
+        names = [name for name in table.names if name not in amounts] or table.names
+        counts = {name: pc.is_in(id_texts(table[name].cells), known).true_count for name in names}
         column, *tied = (name for name in counts if counts[name] == max(counts.values()))
         if not counts[column]:
             raise _refusal(f"No column of {table.name} has the names of nodes, such as {listed(nodes[:3])}.")
         if tied and any(table[name].sample != table[column].sample for name in tied):
             raise _question(table, [[name] for name in (column, *tied)])
-    return ColumnLayout((Field("node_number", column, node_names=nodes),), None)
+    return ColumnLayout((Field(_NODE_NUMBER, column, node_names=nodes),), None)
 
 
 def amount_fields(table: TableFile, options: ReadOptions) -> dict[str, Field]:
@@ -370,7 +378,7 @@ def describe(table: TableFile, layout: ColumnLayout, options: ReadOptions) -> No
 
 
 def suggest_weight(table: TableFile, layout: ColumnLayout) -> None:
-    names = [name for name in table.names if name not in layout.columns and names_weight(name)]
+    names = [name for name in table.names if names_weight(name) and name not in layout.columns]
     if layout.weight is None and (likely := [name for name in names if table[name].is_measure]):
         table.remarks.note(
             f"Every row weighs 1. {listed(likely, 4)} may be a weight: to use it, add "

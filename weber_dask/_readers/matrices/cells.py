@@ -52,6 +52,14 @@ def noun_of(role: str) -> str:
     return "distance" if role == "distances" else "cost"
 
 
+def unit_named_in(heading: str) -> str | None:
+    parts = words(heading)
+    units = [_UNITS[word] for word in parts if word in _UNITS]  # "min distance km" is in km.
+    if "m" in parts and {"dist", "distance", "length"} & set(parts):  # Elsewhere it may be minutes.
+        units.append("m")
+    return None if "per" in parts or "/" in heading or not units else units[-1]
+
+
 class ValueReader:
     """Reads the numbers of one table. Infinity means that there is no way, as an empty distance does."""
 
@@ -68,11 +76,7 @@ class ValueReader:
             return self._unit
         if self._forms:
             return "min" if self._forms - {_SHORT_CLOCK} else None
-        parts = words(heading)
-        units = [_UNITS[word] for word in parts if word in _UNITS]  # "min distance km" is in km.
-        if "m" in parts and {"dist", "distance", "length"} & set(parts):  # Elsewhere it may be minutes.
-            units.append("m")
-        return None if "per" in parts or "/" in heading or not units else units[-1]
+        return unit_named_in(heading)
 
     def read(self, batch: Batch) -> Floats:
         """A row for each of the batch's, and a column for each of those named."""
@@ -86,7 +90,8 @@ class ValueReader:
             if (odd := np.isnan(values) & ~empty).any():
                 values = np.where(odd, self._lengths(batch, column), values)
             values, empty = np.where(empty & self._table.allows_gaps, np.inf, values), np.zeros_like(empty)
-        for row in np.flatnonzero(~(values >= 0) & ~empty).tolist():
+        if (is_bad := ~(values >= 0) & ~empty).any():
+            row = int(is_bad.argmax())
             cell = self._table.cell(batch, row, column)
             fault = f"is a negative {noun_of(self._role)}" if values[row] < 0 else "is not a number"
             raise InputError(

@@ -209,13 +209,18 @@ class PairReader:
             return is_said or len(numbers) == 1 or measures == numbers
         # Whole distances look like ids, and a site may be called Miles City, so the headings must be clear.
         codes = [name for name in numbers - measures if table[name].is_number and may_hold_ids(table[name])]
-        if len(codes) == 1 and len(numbers) == 2 and any(map(is_only_a_measure, measures)):
+        is_clear = any(map(is_only_a_measure, measures))
+        if is_clear and len(codes) == 1 and len(numbers) == 2:
             return True
-        return bool(measures) and any(map(self._holds_ids_of_sites, codes))
+        return bool(measures) and any(self._holds_ids_of_sites(name, is_clear) for name in codes)
 
-    def _holds_ids_of_sites(self, name: str) -> bool:
-        is_said = all(names_id(word) or _names_destination(word) for word in words(name))
-        return is_said or any(set(self._first[name].sample) <= set(ids) for ids in self.known_sites.values())
+    def _holds_ids_of_sites(self, name: str, is_beside_a_measure: bool) -> bool:
+        """A heading such as "Hub" may be that of ids, or the name of one site. Ids tend to repeat."""
+        texts, parts = self._first[name].sample, words(name)
+        if any(set(texts) <= set(ids) for ids in self.known_sites.values()):
+            return True
+        is_headed_so = all(names_id(word) or _names_destination(word) for word in parts)
+        return is_headed_so and (is_beside_a_measure or names_id(name) or 2 * len(set(texts)) <= len(texts))
 
     def _batches(self, table: TableFile, point: str | None, site: str | None = None) -> Iterator[Batch]:
         """The rows, without those that sum up others. An id that the demand has is never a sum."""
@@ -311,7 +316,8 @@ class PairReader:
             for batch in self._batches(table, own):
                 expected = n_rows + np.arange(len(batch))
                 found = numbered(batch.column(own), ids) if own else expected
-                for row in np.flatnonzero(found != expected).tolist():
+                if (found != expected).any():
+                    row = int(np.argmax(found != expected))
                     text = shown(id_texts(batch.column(str(own)))[row].as_py())
                     raise InputError(
                         f"{table.place(batch.places[row])}, repeats the id {text}.", parameter=role

@@ -13,6 +13,7 @@ from ..fields import FieldReader
 from ..files import File
 from ..formats import files_of, open_table, single_file
 from ..inference.vocabulary import folded, names_distance, words
+from ..matrices.cells import unit_named_in
 from ..matrices.ids import numbered
 from ..numbers import is_empty, is_number
 from ..options import ReadOptions
@@ -49,6 +50,8 @@ class EdgeList(NamedTuple):
     """Whether a column says which way the edges go."""
     node_names: tuple[str, ...]
     """If the nodes have names, those of the numbers 0, 1, 2 and so on."""
+    unit: str | None
+    """That of the lengths, if their heading names one."""
 
 
 def read_edges(
@@ -80,14 +83,16 @@ def read_edges(
     remarks.pass_on()
     edges = np.where(forward, tails, heads), np.where(forward, heads, tails), lengths, forward != backward
     tails, heads, lengths, one_way = (column[forward | backward] for column in edges)
-    return EdgeList(tails, heads, lengths, one_way, table.file, direction is not None, tuple(nodes))
+    unit = unit_named_in(columns[2])
+    return EdgeList(tails, heads, lengths, one_way, table.file, direction is not None, tuple(nodes), unit)
 
 
 def _ways(table: TableFile, batch: Batch, column: str) -> np.ndarray:
     """For each row, the place of its direction in `_WAYS`."""
     texts, rows = distinct_texts(batch.column(column))
     said = ["" if is_empty(text) else text.lower() for text in texts]
-    for number in (number for number, word in enumerate(said) if word not in _WAYS):
+    if unknown := [number for number, word in enumerate(said) if word not in _WAYS]:
+        number = unknown[0]
         raise InputError(
             f"{table.place(batch.places[np.argmax(rows == number)])}: {shown(column)} is "
             f"{shown(texts[number])}. It may be yes, no, -1 for the opposite way, or empty.",

@@ -65,9 +65,14 @@ class Roads(MetricSource):
     """
 
     def __init__(
-        self, road_map: RoadMap, origin: Mapping[str, Any], node_names: tuple[str, ...] = ()
+        self,
+        road_map: RoadMap,
+        origin: Mapping[str, Any],
+        node_names: tuple[str, ...] = (),
+        unit: str | None = None,
     ) -> None:
         self._road_map, self._origin, self._node_names = road_map, dict(origin), node_names
+        self._unit = unit or _UNITS.get(origin.get("measure", ""))
 
     @classmethod
     def from_osm(
@@ -163,8 +168,8 @@ class Roads(MetricSource):
         return self  # It never changes, and scikit-learn's `clone` would copy all its arrays.
 
     def _bind(self, n_columns: int, scale: Floats | None) -> Metric:
-        unit, direction = _UNITS.get(self._origin.get("measure", "")), self._origin.get("direction", TO_SITE)
-        metric = RoadDistance(n_columns, scale, self._road_map, unit, direction)
+        direction = self._origin.get("direction", TO_SITE)
+        metric = RoadDistance(n_columns, scale, self._road_map, self._unit, direction)
         if self._node_names:
             metric.site_names = {SITE_ID: [self._node_names[int(own)] for own in self._road_map.places[:, 0]]}
         return metric
@@ -309,7 +314,7 @@ class RoadOptions(Declared):
             given = {"layer": edges.file.layer, "decimal": decimal, "distance_column": distance_column}
             origin |= {"file": edges.file.location, "directed": self.directed}
             origin |= {name: value for name, value in given.items() if value}
-        return Roads(roads._road_map, origin, edges.node_names)
+        return Roads(roads._road_map, origin, edges.node_names, edges.unit)
 
 
 def options_for_nodes(roads: Roads, source: Any, options: ReadOptions) -> ReadOptions:
