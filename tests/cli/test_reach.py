@@ -48,3 +48,10 @@ def test_the_breakdown_counts_backup_and_a_result_keeps_it(weber, write_rows):
         "fit homes.csv -k 1 --candidates sites.csv --radius 2 --cover-each 50% --breakdown area -o none"
     )
     assert "No plan keeps --cover-each 0.5" in " ".join(message.split())
+
+
+def test_a_covering_plan_that_some_point_cannot_reach_is_scored_again(weber, write_rows):
+    write_rows("ways.csv", "id,A,B", [("P", 1, ""), ("Q", 2, ""), ("R", "", 1)])
+    fit = weber("fit ways.csv --metric precomputed --objective coverage --radius 5 -k 1 --out first")
+    again = weber("assign ways.csv --metric precomputed --centers first")
+    assert again.summary["objective"] == fit.summary["objective"] == 1

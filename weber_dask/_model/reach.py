@@ -53,7 +53,9 @@ def checking_reach(problem: Formulation, sites: Floats) -> Passes[None]:
         questions[_OFF_ROAD.replace("{limit}", limit)] = FindOffRoad(metric)
         if not is_connected:
             questions[_ON_ISLANDS] = FindIslanders(metric)
-    may_strand = every_site.max_cost == float("inf") and not is_connected
+    # A plan that covers or wins demand may leave points with no way to it, and can be scored again.
+    is_harmless = problem.objective.quantity == "demand" and problem.n_new == 0
+    may_strand = every_site.max_cost == float("inf") and not (is_connected or is_harmless)
     if not (questions or may_strand):
         return
     answers = yield [*questions.values(), *[FindStranded(every_site)] * may_strand]
