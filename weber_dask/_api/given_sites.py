@@ -24,8 +24,9 @@ from .._solvers.solver import Journal
 from .._summaries.statistics import Measure
 from .._summaries.survey import MeasureChecksums, MeasureMoments, MeasureTotals, Totals
 from .demand import Source
+from .named_sites import with_row_texts
 from .problem import Problem
-from .sites import places, with_row_texts
+from .sites import places
 
 
 def allocating(

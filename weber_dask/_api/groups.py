@@ -34,9 +34,9 @@ from .._solvers.options import Options
 from .._summaries.assignment import PART, ROW, Assignment, RecordedAssignment
 from .._summaries.survey import Totals
 from .group_tasks import Member, solve_members
+from .named_sites import with_row_texts
 from .problem import Problem
 from .search import Request, advice_on
-from .sites import with_row_texts
 
 _MOST_PAID_CENTERS, _LEAST_SHARE_OF_EFFORT, _USUAL_K = 200, 0.1, 10
 """As within one fit, beyond so many centres in all the search does not take more time in all."""

@@ -27,8 +27,9 @@ from .._progress import Transcript
 from .._readers.dataset import Dataset
 from .._readers.matrices.lanes import read_lanes
 from .demand import Source, distance_for
+from .named_sites import with_row_texts
 from .regions import region_of
-from .sites import require_named_columns, site_table, with_counted_columns, with_row_texts
+from .sites import require_named_columns, site_table, with_counted_columns
 
 if TYPE_CHECKING:
     from .plan import Plan

@@ -1,10 +1,9 @@
-"""Sites in any form that users give them, and the sites that rows of the demand name."""
+"""Sites in any form that users give them."""
 
 import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,31 +15,28 @@ from .._engine.checks import is_path
 from .._errors import InputError, option
 from .._metrics.matrix_table import SITE_ID
 from .._metrics.metric import Metric
-from .._model.formulation import Formulation
 from .._model.objectives import Objective
-from .._model.rules import CoverEach, Must
-from .._model.rules.plots import plot_numbers
-from .._model.sites import ATTRIBUTES, Sites, SiteTable, display_names
+from .._model.sites import ATTRIBUTES, Sites, SiteTable
 from .._model.solution import Provenance, Solution, default_column_names
 from .._output.draft import holds_result, open_result
 from .._output.folder import Folder
 from .._output.restore import saved_sites
 from .._output.summary import Record
-from .._phrases import first_few
 from .._progress import note, warn
 from .._readers.dataset import Dataset
 from .._readers.formats import are_paths
 from .._readers.frames import align_to_rows, as_frame, geometry_of, has_only_numbers, headings_of, is_frame
 from .._readers.inference.systems import are_swapped
-from .._readers.inference.vocabulary import geographic_pairs, names_coordinates, planar_pairs, words
+from .._readers.inference.vocabulary import geographic_pairs, names_coordinates, planar_pairs
 from .._readers.matrices.dataset import MatrixDataset, columns_of
 from .._readers.opening import Like, open_dataset
 from .._readers.options import ReadOptions
-from .._readers.remarks import Remarks, listed, shown
+from .._readers.remarks import Remarks
 from .._readers.rows import key_text
 from .._readers.sites import SiteColumns, as_table, read_sites, tables_beside
 from .._readers.table_dataset import TableDataset
 from .demand import require_latitude_first, require_same_order, table_of
+from .named_sites import loosely
 
 _OF_ANY_SITE = ("capacity", "min_load", "cost", "handling", "attraction", "plot")
 _USUAL = {
@@ -319,7 +315,7 @@ def _with_attributes(parameter: str, table: SiteTable, sites: Sites, found: Mapp
             stated.pop(name, None)
         elif values is not None and name == "plot":
             plots = _texts(parameter, name, values, len(table))
-            stated[name] = np.array([key_code(_loosely(text)) or -1 for text in plots], np.float64)
+            stated[name] = np.array([key_code(loosely(text)) or -1 for text in plots], np.float64)
         elif values is not None:
             stated[name] = _amounts(parameter, name, values, len(table))
     if not isinstance(sites.names, str | None):
@@ -368,92 +364,3 @@ def _own_heading(column: str, others: Mapping[str, object]) -> str:
     while heading.casefold() in _FIGURES or (heading != column and heading in others):
         heading = f"site_{heading}"
     return heading
-
-
-def with_row_texts(
-    problem: Formulation, data: Dataset, role: str = "must", *, has_all_sites: bool = True
-) -> Formulation:
-    """The problem with what only the rows tell: the groups' names, and the sites that points keep.
-
-    `role` is the option that names those sites, "must" or "current". Without `has_all_sites`, a text that
-    names no site leaves its rows free.
-    """
-    if (each := problem.rule(CoverEach)) is not None:
-        problem = problem.with_rule(replace(each, _texts=data.key_texts["breakdown"]))
-    if (column := getattr(data.options, role)) is None:
-        return problem
-    texts = {code: text for code, text in sorted(data.key_texts.get(role, {}).items()) if code}
-    sites = problem.sites if problem.n_new != 0 else problem.fixed
-    rows = _rows_named(sites, set(texts.values()), data.options.site_id, option(role, column))
-    rows |= _rows_named_loosely(sites, set(texts.values()) - rows.keys(), option(role, column))
-    if has_all_sites and (unknown := sorted(set(texts.values()) - rows.keys())):
-        kind = "existing site" if role == "current" else "site"
-        names = list(filter(None, display_names(sites.names, len(sites))))
-        known = f"Those are {listed(names, 8)}" if names else "Those need a column of names or ids"
-        raise InputError(
-            f"{option(role, column)} has {listed(unknown, 5)}, which no {kind} is called. {known}. Names and "
-            "ids are compared as text, so leading zeros count.",
-            parameter=role,
-        )
-    plots = plot_numbers(problem)
-    for text, own in rows.items():
-        if len(set(plots[own])) > 1:
-            raise InputError(
-                f"{option(role, column)} has {shown(text)}, which {len(own)} sites are called. Give each "
-                "site a name or an id of its own.",
-                parameter=role,
-            )
-    known_texts = {code: text for code, text in texts.items() if text in rows}
-    named = tuple(sites.keys[rows[text]] for text in known_texts.values())
-    return problem.with_rule(Must(role, column, np.array(list(known_texts), np.int64), named))
-
-
-def _rows_named(sites: SiteTable, texts: set[str], asked: str | None, whose: str) -> dict[str, list[int]]:
-    """The sites that each text names. Each file of sites may have its own column of names or ids."""
-    found = {heading: _rows_by_text(own, texts) for heading, own in sites.names.items()}
-
-    def merit(heading: str) -> tuple[bool, int, int]:
-        is_asked = asked is not None and words(heading) == words(asked)
-        return is_asked, len(found[heading]), -sum(map(len, found[heading].values()))
-
-    ranked, rows = sorted(found, key=merit, reverse=True), dict[str, list[int]]()
-    for one, other in pairwise(ranked[:2]):
-        both = found[one].keys() & found[other].keys()
-        if merit(one) == merit(other) and any(found[one][text] != found[other][text] for text in both):
-            raise InputError(
-                f"{whose} may name the sites by {shown(one)} or by {shown(other)}, and those differ. Choose "
-                f"one with {option('site_id')}.",
-                parameter="site_id",
-            )
-    for heading in ranked:
-        rows = found[heading] | rows
-    return rows
-
-
-def _rows_named_loosely(sites: SiteTable, texts: set[str], whose: str) -> dict[str, list[int]]:
-    """The sites for the texts that differ from just one name or id only as `_loosely` allows."""
-    spellings: dict[str, dict[str, list[int]]] = {_loosely(text): {} for text in texts}
-    for column in sites.names.values() if texts else ():
-        for row, name in enumerate(column):
-            if name and _loosely(name) in spellings:
-                spellings[_loosely(name)].setdefault(name, []).append(row)
-    meant = {
-        text: next(iter(own.items())) for text in sorted(texts) if len(own := spellings[_loosely(text)]) == 1
-    }
-    if meant:
-        pairs = [f"{shown(text)} for {shown(name)}" for text, (name, _) in meant.items()]
-        note(f"In {whose}, small differences in spelling were ignored to take {first_few(pairs, 5)}.")
-    return {text: sorted(set(rows)) for text, (_, rows) in meant.items()}
-
-
-def _loosely(text: str) -> str:
-    """Without case, extra blanks, and the ".0" that a whole number gets in a column with gaps."""
-    return re.sub(r"^([0-9]+)\.0$", r"\1", " ".join(text.casefold().split()))
-
-
-def _rows_by_text(column: Sequence[str], texts: set[str]) -> dict[str, list[int]]:
-    rows: dict[str, list[int]] = {}
-    for row, text in enumerate(column):
-        if text in texts:
-            rows.setdefault(text, []).append(row)
-    return rows
