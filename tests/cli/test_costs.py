@@ -192,7 +192,7 @@ def test_lane_costs_are_money_and_distance_is_service(weber, write_rows):
 
 def test_an_absent_lane_is_barred_or_priced_by_distance(weber, write_rows, two_depots):
     write_rows("rates.csv", "customer,A,B", [("C1", 9, 5), ("C2", "", 7)])
-    line = f"assign {CUSTOMERS} --centers dcs.csv --lane-costs rates.csv"
+    line = f"assign {CUSTOMERS} --centers dcs.csv --lane-costs rates.csv --site-cost none"
     assert parts(weber(line)) == {"transport": 120}
     assert parts(weber(f"{line} --rate 3 --out rated")) == {"transport": 110}
     write_rows("rates.csv", "customer,dc,rate", [("C1", "A", 9), ("C1", "B", 5), ("C2", "Z", 5)])
