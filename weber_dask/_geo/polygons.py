@@ -123,7 +123,7 @@ def unite(geometries: Any, *, on_earth: bool) -> Any:
     polygons = mend(polygons)
     shape = shapely.multipolygons(_polygons(polygons)) or shapely.MultiPolygon()
     if not shape.is_valid:  # Parts touch or overlap.
-        shape = shapely.union_all(polygons)
+        shape = shapely.disjoint_subset_union_all(polygons)
     return shapely.MultiPolygon(list(_polygons(_cut_at_the_date_line(shape) if on_earth else shape)))
 
 
@@ -163,7 +163,7 @@ def _cut_at_the_date_line(shape: Any) -> Any:
     if shape.is_empty or max(map(abs, shape.bounds[::2])) <= 180:
         return shape
     turned = [shapely.affinity.translate(shape, turn) for turn in (-360, 0, 360)]
-    return shapely.union_all(_polygons(shapely.intersection(turned, WORLD)))
+    return shapely.disjoint_subset_union_all(_polygons(shapely.intersection(turned, WORLD)))
 
 
 def _without_jumps(polygon: Any) -> Any:
