@@ -2,14 +2,14 @@
 
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Floats, Mask
+from .._arrays import Floats, Indices, Mask
 from .._blocks import Block, block_rows
 from .._errors import InputError
 from .._phrases import counted
@@ -42,9 +42,9 @@ class Scan:
     """Multiplies the weights and loads."""
 
     @property
-    def sources(self) -> list[Source]:
-        sources = self.points, self.weights, self.loads, self.keys, self.skipped
-        return [source for source in sources if source is not None]
+    def sources(self) -> dict[str, Source]:
+        """Those that there are, by name. The points come first."""
+        return {name: value for name, value in vars(self).items() if isinstance(value, Source)}
 
     @property
     def n_columns(self) -> int:
@@ -56,11 +56,11 @@ class Scan:
 
     @property
     def in_memory(self) -> bool:
-        return all(source.in_memory for source in self.sources)
+        return all(source.in_memory for source in self.sources.values())
 
     @property
     def computed(self) -> bool:
-        return any(source.computed for source in self.sources)
+        return any(source.computed for source in self.sources.values())
 
     def select(self, column_indices: Sequence[int]) -> "Scan":
         """The scan of some of the columns, in the order given."""
@@ -74,9 +74,7 @@ class Scan:
 
     def with_sources(self, change: Callable[[Source], Source]) -> "Scan":
         """The same scan, with a function applied to each of its sources."""
-        changed: dict[str, Any] = {
-            name: change(old) for name, old in vars(self).items() if isinstance(old, Source)
-        }
+        changed: dict[str, Any] = {name: change(source) for name, source in self.sources.items()}
         return replace(self, **changed)
 
     def for_tasks(self) -> "Scan":
@@ -88,18 +86,19 @@ class Scan:
 
     def parts(self, wanted: int) -> list[Rows]:
         """The rows of each task: at most `wanted`, unless the sources' chunks call for more or fewer."""
-        grain = max(source.grain for source in self.sources)
-        span = min(source.span for source in self.sources)
+        grain = max(source.grain for source in self.sources.values())
+        span = min(source.span for source in self.sources.values())
         return list(self.rows().cut(min(max(wanted, grain), span), self.block_rows))
 
     def graph(self) -> dict[Any, Any]:
         """The Dask graph that the sources need, which is empty unless one of them is a Dask array."""
-        graphs: dict[int, Mapping[Any, Any]] = {id(graph := source.graph()): graph for source in self.sources}
+        # Dask arrays that were opened together share one graph, which may be large.
+        graphs = {id(own): own for own in (source.graph() for source in self.sources.values())}
         return {key: task for graph in graphs.values() for key, task in graph.items()}
 
     def inputs(self, rows: Rows) -> list[list[Any]]:
         """For each source, what a task must be handed to read `rows`."""
-        return [source.inputs(rows) for source in self.sources]
+        return [source.inputs(rows) for source in self.sources.values()]
 
 
 class BlockReader:
@@ -107,31 +106,29 @@ class BlockReader:
 
     def __init__(self, scan: Scan, rows: Rows, inputs: Sequence[Sequence[Any]]) -> None:
         self._scan, self._rows = scan, rows
-        self._readers = [source.open(rows, own) for source, own in zip(scan.sources, inputs, strict=True)]
+        pairs = zip(scan.sources.items(), inputs, strict=True)
+        self._readers = {name: source.open(rows, own) for (name, source), own in pairs}
 
     @property
     def n_absent(self) -> list[int]:
         """For each source, how many absent chunks have been met."""
-        return [reader.n_absent for reader in self._readers]
+        return [reader.n_absent for reader in self._readers.values()]
 
     def __iter__(self) -> Iterator[Block]:
         return map(self, self._rows.cut(0, self._scan.block_rows))
 
     def __call__(self, rows: Rows) -> Block:
         scan = self._scan
-        arrays = (reader(rows.start, rows.stop) for reader in self._readers)
-        points = next(arrays) if scan.selection is None else np.take(next(arrays), scan.selection, axis=1)
+        arrays = {name: read(rows.start, rows.stop) for name, read in self._readers.items()}
+        points = arrays["points"] if scan.selection is None else arrays["points"].take(scan.selection, axis=1)
         for convert in scan.conversions:
             points = convert(_floats(points))
-        block = Block(rows.start, _floats(points))
-        if scan.weights is not None:
-            block.weights = _floats(next(arrays))
-        if scan.loads is not None:
-            block.loads = _floats(next(arrays))
-        if scan.keys is not None:
-            block.keys = dict(zip(scan.roles, np.ascontiguousarray(next(arrays).T, np.int64), strict=True))
-        if scan.skipped is not None and (skipped := next(arrays)).any():
-            _blank(block, skipped)
+        weights, loads = (_floats(arrays[name]) if name in arrays else None for name in ("weights", "loads"))
+        block = Block(rows.start, _floats(points), weights, loads=loads)
+        if "keys" in arrays:
+            block.keys = keys_by_role(scan.roles, arrays["keys"])
+        if "skipped" in arrays and arrays["skipped"].any():
+            _blank(block, arrays["skipped"])
         self._check(block)
         if scan.factor != 1:
             block.weights = scan.factor * (np.ones(rows.size) if block.weights is None else block.weights)
@@ -158,6 +155,11 @@ class BlockReader:
             first, source, column = min(faults, key=lambda fault: fault[0].row)
             message = f"{first} {source.explain(first.row, column)}".strip()
             raise InputError(message, parameter=first.parameter)
+
+
+def keys_by_role(roles: Sequence[str], codes: NDArray[Any]) -> dict[str, Indices]:
+    """`Block.keys`, from an array with a column for each role."""
+    return dict(zip(roles, np.ascontiguousarray(codes.T, np.int64), strict=True))
 
 
 def _blank(block: Block, skipped: Mask) -> None:
@@ -215,7 +217,7 @@ class Ledger:
 
     def __init__(self, scan: Scan, n_passes: int = 0) -> None:
         self._n_rows = scan.points.shape[0]
-        self._names = [source.name for source in scan.sources]
+        self._names = [source.name for source in scan.sources.values()]
         self._n_read = n_passes * self._n_rows
         self._warned = False
 

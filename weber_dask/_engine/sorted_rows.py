@@ -16,7 +16,7 @@ from .._arrays import Indices, Mask
 from .._blocks import Block
 from .locations import SharedFolder
 from .points import Points
-from .scan import Scan, block_values
+from .scan import Scan, block_values, keys_by_role
 from .sources import ArrayFiles, MemorySource, SegmentSource, point_files
 from .store import usual_chunk_rows
 from .tasks import bundle_items, map_tasks
@@ -65,8 +65,7 @@ class RunFiles:
         return Run(start, stop, [keys[place] for place in met], counts[met], has_weight[met])
 
     def block(self, start: int, values: dict[str, NDArray[Any]]) -> Block:
-        columns = np.ascontiguousarray(values["keys"].T) if self._roles else ()
-        keys = dict(zip(self._roles, columns, strict=True))
+        keys = keys_by_role(self._roles, values["keys"]) if self._roles else {}
         return Block(start, values["points"], values.get("weights"), loads=values.get("loads"), keys=keys)
 
     def points(self, sources: dict[str, Any]) -> Points:
