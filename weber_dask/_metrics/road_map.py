@@ -48,6 +48,7 @@ def routes_of(roads: Graph, turns: Turns, segments: Labels) -> Routes:
     no_u_turn = _bends_beside(is_via, segments) & ~is_barrier
     is_split = is_barrier | is_via | no_u_turn
     split, entering, leaving = (np.flatnonzero(own) for own in (is_split, is_split[heads], is_split[tails]))
+    # The new nodes: one to arrive at each node with rules, and one for each arc into it and out of it.
     numbers = np.arange(n, n + len(split) + len(entering) + len(leaving))
     new_tails, new_heads = tails.copy(), heads.copy()
     arrivals[split], new_heads[entering], new_tails[leaving] = np.split(
@@ -63,11 +64,11 @@ def routes_of(roads: Graph, turns: Turns, segments: Labels) -> Routes:
     allowed &= ~np.isin(kinds[: len(passed)], kinds[len(passed) :])
 
     links = [
-        (new_tails, new_heads),
-        (new_heads[first[allowed]], new_tails[second[allowed]]),
-        (tails[leaving], new_tails[leaving]),
-        (new_heads[entering], arrivals[heads[entering]]),
-        (split, arrivals[split]),
+        (new_tails, new_heads),  # The roads.
+        (new_heads[first[allowed]], new_tails[second[allowed]]),  # The turns.
+        (tails[leaving], new_tails[leaving]),  # Setting out from a node with rules.
+        (new_heads[entering], arrivals[heads[entering]]),  # Arriving at one.
+        (split, arrivals[split]),  # Staying there.
     ]
     all_tails, all_heads = (np.concatenate(ends).astype(np.int32) for ends in zip(*links, strict=True))
     lengths = np.pad(roads.lengths, (0, len(all_tails) - len(tails)))
@@ -112,7 +113,7 @@ class SegmentTree:
         # Some segments are listed twice, so that all leaves are full.
         order = np.linspace(0, len(ends), -(-len(ends) // n_leaves) * n_leaves, False, dtype=np.int32)[None]
         middles = np.array([column[ends].sum(axis=1) for column in nodes.T])
-        while len(order) < n_leaves:
+        while len(order) < n_leaves:  # Each row is halved along the axis on which some of it spreads most.
             some = middles[:, order[:, :: max(order.shape[1] // 32, 1)]]
             keys = middles[np.ptp(some, axis=2).argmax(axis=0)[:, None], order]
             halves = np.argpartition(keys, order.shape[1] // 2, axis=1)
@@ -175,6 +176,7 @@ class RoadMap:
     @cached_property
     def segments(self) -> Segments:
         low, high = np.minimum(self.tails, self.heads), np.maximum(self.tails, self.heads)
+        # A key tells an arc's segment, and by its last bit whether the arc runs against it.
         keys = 2 * (low.astype(np.int64) * len(self.places) + high) + (self.tails > self.heads)
         order = np.argsort(keys, kind="stable").astype(np.int32)
         if not np.diff(keys[order]).all():  # Only parallel arcs need the slower sort.

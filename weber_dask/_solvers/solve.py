@@ -43,28 +43,34 @@ def solve_problems(
     task, _ = yield from together(first_pass)
     states = journal.states
     if not states or states[0].stage != _DONE:
-        deadline = options.deadline.part(1.0 if options.certify is False else _SHARE_FOR_THE_SEARCH)
-        search = replace(task, options=replace(options, deadline=deadline))
-        try:
-            states = yield from _states_on_land(search)
-            search.note(states)
-        except BaseException:
-            with contextlib.suppress(OSError):  # The first error says more than a second would.
-                journal.save()
-            raise
-        journal.save()
+        states = yield from _search_and_save(task)
     refusals = [_refusal(problem, state) for problem, state in zip(task.problems, states, strict=True)]
     if all(refusals):
         if states[-1].refusal is not None:
             raise states[-1].refusal
         yield from refusing_stranded(task.problems[-1].assignment(states[-1].centers))
-    solved = [
-        (problem, state) for problem, state, no in zip(task.problems, states, refusals, strict=True) if not no
-    ]
-    solutions = _never_worse((yield from together([solution_at(task, *pair) for pair in solved])))
+    outcomes = zip(task.problems, states, refusals, strict=True)
+    scoring = [solution_at(task, problem, state) for problem, state, refusal in outcomes if not refusal]
+    solutions = _never_worse((yield from together(scoring)))
     if options.certify is not False:
         solutions = _never_worse((yield from _certify_all(task, solutions)))
     return [refusal or solutions.pop(0) for refusal in refusals]
+
+
+def _search_and_save(task: Task) -> Passes[list[State]]:
+    """The final states. The checkpoint is brought up to date however the search ends."""
+    options = task.options
+    deadline = options.deadline.part(1.0 if options.certify is False else _SHARE_FOR_THE_SEARCH)
+    search = replace(task, options=replace(options, deadline=deadline))
+    try:
+        states = yield from _states_on_land(search)
+        search.note(states)
+    except BaseException:
+        with contextlib.suppress(OSError):  # The first error says more than a second would.
+            task.journal.save()
+        raise
+    task.journal.save()
+    return states
 
 
 def solver_for(problem: Formulation, options: Options) -> Solver:
@@ -190,9 +196,11 @@ def _final_states(task: Task) -> Passes[list[State]]:
 
 
 def _solver_states(task: Task) -> Passes[list[State]]:
+    """For problems that one solver takes. It first solves their relaxations, unless it is resuming."""
     solver = solver_for(task.problems[-1], task.options)
     relaxations = [own for problem in task.problems if (own := solver.relaxation(problem, task.options))]
-    if relaxations and (not task.journal.states or not all(state.n_iter for state in task.journal.states)):
+    is_resuming = task.journal.states and all(state.n_iter for state in task.journal.states)
+    if relaxations and not is_resuming:
         states = yield from solver_for(relaxations[-1], task.options).solve(task.aside(relaxations))
         new = np.concatenate([state.centers[task.problems[0].n_fixed :] for state in states])
         if np.array_equal(task.problems[0].project(new), new):
@@ -218,9 +226,10 @@ def _certify_all(task: Task, solutions: list[Solution]) -> Passes[list[Solution]
         if better is not None:
             found = yield from solution_at(task, solution.problem, better)
             solution = replace(found, diagnostics=solution.diagnostics)
-        solution = (
-            (yield from certify(solution, options, refit)) if bound is None else with_bound(solution, bound)
-        )
+        if bound is None:
+            solution = yield from certify(solution, options, refit)
+        else:
+            solution = with_bound(solution, bound)
         if options.deadline.has_passed and solution.gap:
             solution = replace(solution, diagnostics=replace(solution.diagnostics, stop_reason="time_limit"))
         solutions[place] = solution
@@ -231,9 +240,8 @@ def _never_worse(solutions: list[Solution]) -> list[Solution]:
     """Where centres are free of cost and limits, an answer for fewer of them also serves for more."""
     for place in range(1, len(solutions)):
         fewer, more = solutions[place - 1 : place + 1]
-        unlimited = (
-            all(rule.required_share for rule in more.problem.all_rules) and not more.problem.sites.cost.any()
-        )
+        problem = more.problem
+        unlimited = all(rule.required_share for rule in problem.all_rules) and not problem.sites.cost.any()
         if unlimited and more.score.objective > fewer.score.objective:
-            solutions[place] = replace(fewer, problem=more.problem, lower_bound=more.lower_bound)
+            solutions[place] = replace(fewer, problem=problem, lower_bound=more.lower_bound)
     return solutions

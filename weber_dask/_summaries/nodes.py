@@ -24,6 +24,7 @@ class WeighNodes:
         if roads.is_located:
             n_pieces = (roads.spans * (_N_PIECES / roads.spans.sum())).astype(np.int64)
             n_pieces = np.maximum(n_pieces, (roads.segments.arcs < 0).any(axis=1)) * (roads.parts >= 0)
+        # The nodes keep their numbers. Each segment's pieces follow, from its entry here on.
         self._starts = (len(roads.places) + np.append(0, np.cumsum(n_pieces))).astype(np.int32)
 
     def measure(self, block: Block) -> Floats:
@@ -32,9 +33,10 @@ class WeighNodes:
         numbers, fractions, gaps = points[:, SEGMENT].astype(np.int64), points[:, FRACTION], points[:, GAP]
         inside = np.flatnonzero(fractions)
         starts, stops = self._starts[numbers[inside]], self._starts[numbers[inside] + 1]
-        shared = inside[starts == stops]
+        shared = inside[starts == stops]  # The points on segments that have no pieces.
         ends = self.metric.road_map.segments.ends[numbers[shared]] if len(shared) else np.empty((0, 2), int)
         numbers[inside] = np.minimum(starts + fractions[inside] * (stops - starts), stops - 1)
+        # Such a point goes to the first end, and a copy with a part of its weight to the second.
         numbers[shared], moved = ends[:, 0], weights[shared] * fractions[shared]
         numbers, weights = np.append(numbers, ends[:, 1]), np.append(weights, moved)
         weights[shared] -= moved

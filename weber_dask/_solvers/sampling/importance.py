@@ -30,8 +30,8 @@ _FEWEST_ROWS = 50_000
 _QUICK_SHARE, _QUICK_SHARE_OF_DATA = 1 / 12, 1 / 40
 _MOST_VALUES = 4_000_000
 _ROUGH_ROWS_PER_CENTER = 40
-_UNKNOWN_K = 100
-_LIGHTEST_SHARE = 0.25
+_UNKNOWN_K = 100  # Samples are sized for this many centres while their number is unknown.
+_LIGHTEST_SHARE = 0.25  # In many dimensions, a cluster counts as at least this much of the mean one.
 # Data not much larger than a sample of it is taken whole.
 _SPARE = 1.5
 _REPEATED_SHARE = 0.01  # If this much of the rough sample is repeats, the distinct rows may be few.
@@ -39,7 +39,7 @@ _REPEATED_SHARE = 0.01  # If this much of the rough sample is repeats, the disti
 # Two points of one centre can be twice the outlier distance apart.
 _REACH = 2.0
 _SPOTS_FOR_A_CENTER, _FEWEST_SPOTS, _MOST_SPOTS = 8, 256, 16_384
-_WORK, _FEWEST_NEIGHBORS = 3e8, 256
+_WORK, _FEWEST_NEIGHBORS = 3e8, 256  # For counting neighbours: nominal nanoseconds in all, and rows for each.
 _ROWS_AT_ONCE = 4096
 
 
