@@ -103,6 +103,13 @@ def test_keys_and_factors_follow_their_rows(path, tmp_path, monkeypatch):
         fitted(data.scaled({"region": {"Suoth": 2}}))
 
 
+@pytest.mark.parametrize(("name", "cost"), [("NA", 9), ("B", 1)])
+def test_na_names_a_site_if_one_is_called_so(name, cost):
+    demand = wd.read({"x": [1.0], "y": [0.0], "dc": ["NA"]}, must="dc")
+    sites = {"name": ["A", name, "C"], "x": [0, 10, 50], "y": [0, 0, 0]}
+    assert wd.solve(wd.Problem(demand, k=3, fixed=sites), effort=0).value == cost
+
+
 def test_keys_stay_with_their_rows_in_groups_and_beside_a_matrix(tmp_path):
     minutes = TOWNS[["name"]].assign(A=1.5, B=2.5)
     data = wd.read(TOWNS, must="dc", distances=minutes[::-1])

@@ -17,7 +17,6 @@ from . import limits
 from .arrow_arrays import distinct_texts, matches, text_array
 from .fields import FieldReader, FieldValues, KnownMarks
 from .inference.totals import TotalsFinder
-from .numbers import is_empty
 from .options import ReadOptions
 from .point_cells import spelled
 from .remarks import Finding, Remarks, listed, shown
@@ -242,8 +241,8 @@ class KeyReader:
         codes = np.zeros((len(batch), len(self._roles)), np.int64)
         for index, (role, name) in enumerate(self._roles.items()):
             texts, rows = distinct_texts(batch.column(self.columns[name]))
-            # NA names no site, but as a group it may well be North America.
-            own = [0 if role != "breakdown" and is_empty(text) else key_code(text) for text in texts]
+            # NA is kept as a text, since a site or a group may well be called so.
+            own = list(map(key_code, texts))
             codes[~skipped, index] = np.array(own)[rows[~skipped]]
             met = {own[place]: texts[place] for place in np.unique(rows[~skipped]) if own[place]}
             merge_texts(self.texts, {role: met})
