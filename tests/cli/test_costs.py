@@ -111,6 +111,9 @@ def test_a_current_assignment_that_cannot_be_scored_gives_no_today(weber, write_
     write_rows("dcs.csv", "site", [("A",), ("B",)])
     out = weber("fit cust.csv --distances ways.csv --fixed dcs.csv --current now -k 3")
     assert "no today" in out.stderr and out.summary["baseline"] is None
+    write_rows("dcs.csv", "site", [("B",)])
+    out = weber("fit cust.csv --distances ways.csv --fixed dcs.csv --current now -k 2 --overwrite")
+    assert "no today" in out.stderr and out.summary["objective"] == 6
 
 
 def test_given_sites_are_not_compared_with_themselves_and_the_closed_ones(weber, two_depots):

@@ -10,7 +10,7 @@ from .._blocks import Passes, complete, together
 from .._errors import NO_PLAN, InfeasibleError, InputError, as_argument, option, spelling_by_default
 from .._model.formulation import Formulation
 from .._model.objectives import TotalCost
-from .._model.reach import checking_reach
+from .._model.reach import StrandedError, checking_reach
 from .._model.rules import CoverEach, Must, ShareWithin
 from .._model.score import scored
 from .._model.solution import Solution
@@ -155,7 +155,9 @@ def scoring_today(today: Formulation | None, n_rows: int, options: Options) -> P
     except NO_PLAN as error:
         no_room = "The existing sites alone cannot serve all the demand within their limits."
         note(f"{error if _is_current(today) else no_room} So there is no today to compare with.")
-        return None
+    except StrandedError:
+        note("Some points have no way to any existing site, so there is no today to compare with.")
+    return None
 
 
 def with_today(solution: Solution, today: Solution | None) -> Solution:

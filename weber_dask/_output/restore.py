@@ -205,7 +205,8 @@ def _sites(record: Record, role: str, d: int) -> SiteTable:
     else:
         places = _finite({role: given["places"]}, role, (n, d))
     names = record.get(f"{role.removesuffix('s')}_names", {})
-    return SiteTable.at(places, {column: _texts(own, n) for column, own in names.items()}, **stated)
+    sites = SiteTable.at(places, {column: _texts(own, n) for column, own in names.items()}, **stated)
+    return replace(sites, confidential=role in record.get("confidential_sites", ()))
 
 
 def _named_as_closed(closable: SiteTable, record: Record) -> SiteTable:

@@ -281,6 +281,9 @@ def _of_the_plan(solution: Solution) -> Record:
         record["supplier_names"] = suppliers.names
     if (competitors := solution.competitors) is not None:
         record["competitor_names"] = competitors.names
+    others = {"suppliers": suppliers, "competitors": competitors}
+    if roles := [role for role, sites in others.items() if sites is not None and sites.confidential]:
+        record["confidential_sites"] = roles
     if allocation := solution.assignment.allocation:
         arrays = {name: {"type": values.dtype.name, "values": values} for name, values in allocation.items()}
         record |= {

@@ -99,4 +99,6 @@ def test_the_site_files_of_a_confidential_result_keep_a_later_run_confidential(w
     for role in ("--suppliers copy.csv", "--objective share --decay nearest --competitors first"):
         out = weber(f"assign patients.csv --name name --centers old.csv {role} --overwrite")
         assert out.summary["confidential"] and "Patient" not in sent(out)["report.html"]
+        for result in (out, weber("assign patients.csv --centers out --overwrite --out again")):
+            assert b'<i class="spot' not in result.contents()["report.html"]
     assert "confidential" not in weber("assign patients.csv --centers old.csv --overwrite").rows()[0]

@@ -135,6 +135,8 @@ def _spots(solution: Solution) -> Iterator[Spot]:
     metric, service, supply = solution.problem.metric, solution.levels, solution.supply
 
     def named(sites: SiteTable) -> list[tuple[str, Floats]]:
+        if sites.confidential:  # They come from a confidential result, and may be somebody's home.
+            return []
         return list(zip(display_names(sites.names, len(sites)), places_on_map(sites, metric), strict=True))
 
     if solution.suppliers is not None and supply is not None:

@@ -265,7 +265,8 @@ def inbound_table(plan: Solution, mapped: MapPlan, most: int) -> Table | None:
     """The largest flows from suppliers."""
     if plan.supply is None or plan.suppliers is None or not len(plan.supply.amount):
         return None
-    supply, titles = plan.supply, display_names(plan.suppliers.names, len(plan.suppliers))
+    supply, suppliers = plan.supply, plan.suppliers
+    titles = display_names({} if suppliers.confidential else suppliers.names, len(suppliers))
     flows = np.sort(np.argsort(-supply.amount, kind="stable")[:most])
     columns = [
         names("Supplier", [titles[own] or f"Supplier {own}" for own in supply.supplier[flows]]),
