@@ -24,6 +24,8 @@ from .zones import relaxation_of
 
 _WHOLE = 1e-6  # A value this near to a whole number is one.
 _REAL_GAIN = 2e-5  # As a share of the cost.
+_CLOSE = 5e-3  # The gap within which a search may end for lack of such gains.
+_PLUNGE = 0.3  # A dive ends once it has risen from the least bound by this share of the gap.
 
 _SHARE_FOR_THE_TREE = 0.5  # Of the work, before HiGHS gets the whole program or parts of it.
 _SHARE_FOR_ROUNDINGS = 0.25  # Of the work of the node that they round.
@@ -111,7 +113,7 @@ class ExactSearch:
         self._roundings = _Roundings(mip, rng)
         self._split = mip.instance.as_split if mip.is_whole else mip.instance
         self._work_of_a_plan = 1e-3 + 2e-5 * len(mip.instance.demand) * (not mip.instance.is_nearest)
-        self._last_gain, self._patience = 0.0, np.inf
+        self._last_gain, self._patience, self._has_stalled = 0.0, np.inf, False
         self._root: Relaxed | None = None
         self._floor = -np.inf
         # Pseudocosts: for each direction and decision, the rises of the bound for a unit, and their number.
@@ -145,7 +147,10 @@ class ExactSearch:
         return self.plan.suffices or self.bound >= self.cutoff
 
     def run(self, work: float, patience: float = np.inf) -> Plan:
-        """Search for at most about so many nominal seconds, and for `patience` after the last real gain."""
+        """Search for at most about so many nominal seconds.
+
+        Once the plan is close to the bound, it goes on only for `patience` after the last real gain.
+        """
         mip, self._most_work, self._patience = self.mip, work, patience
         self._explore(3 * _LEAVES_IN_A_ROUND, work / 5)
         if self._root is None:
@@ -168,8 +173,7 @@ class ExactSearch:
 
     @property
     def _has_work(self) -> bool:
-        has_stalled = self._work - self._last_gain > self._patience and not self.plan.violation
-        is_over = self.plan.suffices or has_stalled or self.mip.instance.deadline.has_passed
+        is_over = self.plan.suffices or self._has_stalled or self.mip.instance.deadline.has_passed
         return self._work < self._most_work and not is_over
 
     @property
@@ -204,6 +208,8 @@ class ExactSearch:
             elif self._is_explored:
                 return
             self._explore(len(self._leaves) + _LEAVES_IN_A_ROUND, self._work + total / 25)
+            is_close = not self.plan.violation and self.plan.cost - self.bound <= _CLOSE * abs(self.plan.cost)
+            self._has_stalled = is_close and self._work - self._last_gain > self._patience
             n_tried = sum(leaf.n_tries > 0 for leaf in self._leaves.values())
             if not thorough and n_tried > 5 and len(self._live_leaves) > _MANY_LEAVES:
                 return  # Splitting points gains so much that the tree tells little.
@@ -213,9 +219,10 @@ class ExactSearch:
         while self._nodes and len(self._leaves) < most_leaves and self._work < most_work and self._has_work:
             node: _Node | None = heapq.heappop(self._nodes)
             while node is not None and node.bound < self.cutoff:
-                if not self._has_work:
+                least = min(node.bound, self._nodes[0].bound) if self._nodes else node.bound
+                if not self._has_work or node.bound - least > _PLUNGE * (self.cutoff - least):
                     heapq.heappush(self._nodes, node)
-                    return
+                    break
                 node = self._visit(node)
                 if node is None and self._nodes and self.plan.violation and not self._leaves:
                     # Until there is a plan, a dive that ends in a conflict goes on from its last turn.
