@@ -32,8 +32,8 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    text = "run N sets of cases that each cover every pair of options, in place of a few cases"
-    parser.addoption("--combinations", type=int, default=0, metavar="N", help=text)
+    text = "run N sets of cases that each cover every pair of options"
+    parser.addoption("--combinations", type=int, default=1, metavar="N", help=text)
     parser.addoption("--cluster", action="store_true", help="run the tests that need root and SLURM")
 
 

@@ -1,7 +1,7 @@
 """Cases in which every value of each option meets every value of each other option.
 
-A test module has the `CHOICES` of its options, each with a plain value first, `refusals_of(case)`, and
-`usual(cases)`: those that run by default. `--combinations N` runs N whole sets.
+A test module has the `CHOICES` of its options, each with a plain value first, and `refusals_of(case)`.
+`--combinations N` runs N sets of cases in place of one.
 """
 
 import contextlib
@@ -31,9 +31,8 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("refused", [plain | dict(pair) for pair in refused], ids=title)
     if "case" in metafunc.fixturenames:
         n_sets, allowed = metafunc.config.getoption("--combinations"), set(pairs) - set(refused)
-        sets = (covering(allowed, choices, refusals_of, seed) for seed in range(n_sets or 1))
-        cases = list(itertools.chain(*sets))
-        metafunc.parametrize("case", cases if n_sets else metafunc.module.usual(cases), ids=title)
+        sets = (covering(allowed, choices, refusals_of, seed) for seed in range(n_sets))
+        metafunc.parametrize("case", list(itertools.chain(*sets)), ids=title)
 
 
 def covering(pairs, choices, refusals_of, seed):

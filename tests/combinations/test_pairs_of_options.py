@@ -39,15 +39,6 @@ REGION = shapely.box(40, 40, 47, 47) - shapely.box(42.4, 42.4, 44.6, 44.6)
 """It has a hole in the middle of the demand, and is the same with its axes swapped."""
 
 
-def usual(cases):
-    """The first dozen, but for those whose search takes many seconds."""
-
-    def is_slow(case):
-        return case["k"] == "auto" and case["objective"] != "total" and case["limits"] != "none"
-
-    return [case for case in cases[:12] if not is_slow(case)]
-
-
 def refusals_of(case):
     """For each pair of options in the case that cannot go together, the words that its message must have."""
     is_worst, has_table = case["objective"].startswith("worst"), case["metric"] in ("precomputed", "roads")

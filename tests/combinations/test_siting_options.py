@@ -57,12 +57,6 @@ SUPPLIER_SHARES, SUPPLIER_PRICES, SUPPLIER_COSTS = (
 )
 
 
-def usual(cases):
-    """All but those whose search takes many seconds."""
-    slow = {"objective": "required share", "sites": "free sites", "min_spacing": True}
-    return [case for case in cases if not slow.items() <= case.items()]
-
-
 def refusals_of(case):
     """For each pair of options in the case that cannot go together, the words that its message must have."""
     objective = OBJECTIVE_NAMES.get(case["objective"])

@@ -110,7 +110,10 @@ class Search:
             if not kept.violation:
                 return plan
         if plan.violation or _has_unknown_rules(instance):
-            effort = max(effort, 0.1 if instance.is_feasibility or not plan.violation else 1.0)
+            # A broken rule gets the full effort, unless more sites can simply be opened to keep it.
+            may_add = instance.is_nearest and instance.count.most >= instance.n_sites
+            is_hard = plan.violation and not (instance.is_feasibility or may_add)
+            effort = max(effort, 1.0 if is_hard else 0.1)
         is_exact = _is_for_the_program(instance)
         if not instance.has_choice:
             found, is_optimal = [plan], instance.is_nearest
