@@ -304,3 +304,12 @@ def test_whole_numbers_that_were_written_as_fractions_name_their_sites(weber, wr
     write_rows("cust.csv", "x,y,keep", [(1, 0, "2.0"), (9, 0, "1.0"), (8, 0, "")])
     write_rows("dcs.csv", "site_id,x,y", [(1, 0, 0), (2, 10, 0)])
     assert weber("assign cust.csv --centers dcs.csv --must keep").labels.tolist() == [1, 0, 1]
+
+
+def test_our_own_assignments_name_the_current_sites(weber, write_rows):
+    write_rows("cust.csv", "x,y", [(1, 0), (9, 0)])
+    write_rows("dcs.csv", "name,x,y", [("=East", 10, 0), ("NA", 0, 0)])
+    weber("assign cust.csv --centers dcs.csv --out first")
+    write_rows("dcs.csv", "name,x,y", [("=East", 0, 0), ("NA", 10, 0)])
+    again = weber("assign first/assignments.csv --columns x,y --centers dcs.csv --current center_name")
+    assert again.labels.tolist() == [1, 0]

@@ -99,8 +99,9 @@ def _rows_named_loosely(sites: SiteTable, texts: set[str], whose: str) -> dict[s
 
 
 def loosely(text: str) -> str:
-    """Without case, extra blanks, and the ".0" that a whole number gets in a column with gaps."""
-    return re.sub(r"^([0-9]+)\.0$", r"\1", " ".join(text.casefold().split()))
+    """Without case, extra blanks, and what a CSV file adds: ".0" to a number, or a quote before a formula."""
+    text = re.sub(r"^'(?=[=+@-])", "", " ".join(text.casefold().split()))
+    return re.sub(r"^([0-9]+)\.0$", r"\1", text)
 
 
 def _rows_by_text(column: Sequence[str], texts: set[str]) -> dict[str, list[int]]:

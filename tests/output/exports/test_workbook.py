@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 import pyogrio
 import pytest
 
+import weber_dask as wd
 from weber_dask._output.exports import workbook
 
 TEXTS = ["=1+1", "007", "http://example.org/a", "<r><t>x</t></r>", "1E5", "+49 30"]
@@ -124,3 +125,13 @@ def test_both_exports_have_the_costs_the_suppliers_and_their_flows(weber, suppli
     assert inbound.get_coordinates().to_numpy().reshape(3, 2, 2).tolist() == ends
     weber(f"sweep line.csv -k 1..2 {supplied} --export gpkg --overwrite")
     assert geopandas.read_file("out/plan.gpkg", layer="inbound").k.tolist() == [1, 2, 2]
+
+
+def test_the_exports_of_python_and_of_the_command_have_the_same_bytes(weber, line):
+    ours = weber("fit line.csv -k 3 --effort 0 --export xlsx,gpkg").contents()
+    wd.solve(wd.Problem("line.csv", k=3), effort=0).save("python", export=["xlsx", "gpkg"])
+    assert weber.output("python").contents()["plan.gpkg"] == ours["plan.gpkg"]
+    with zipfile.ZipFile("python/plan.xlsx") as python, zipfile.ZipFile("out/plan.xlsx") as command:
+        differing = [name for name in python.namelist() if python.read(name) != command.read(name)]
+        assert b"2000-01-01" in python.read("docProps/core.xml")
+    assert differing == ["xl/worksheets/sheet1.xml"]  # The summary quotes the command.

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,8 @@ from ..draft import Draft
 from ..summary import record_of
 from ..tables import as_table, center_columns, inbound_columns, with_columns
 
+FIXED_DATE = datetime(2000, 1, 1)
+"""It stands wherever a format wants the time of writing, so that the same plan gives the same bytes."""
 _BLANK = r"^\s*(NA|#?N/A|NaN|NULL|null)?\s*$"
 _WHOLE = r"^\s*-?(0|[1-9][0-9]{0,14})"
 """More digits, a plus or a leading zero are those of a code, such as a postcode or a telephone number."""

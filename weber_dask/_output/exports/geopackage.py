@@ -20,7 +20,7 @@ from ..._readers.point_cells import spelled
 from ..._readers.spreadsheet import free_name
 from ..summary import record_of
 from ..tables import CONFIDENTIAL, as_table, closed_columns
-from . import Contents, typed_rows, with_site_columns
+from . import FIXED_DATE, Contents, typed_rows, with_site_columns
 from .geometries import PlanMap, as_points
 
 MOST_POINTS = 1_000_000
@@ -43,6 +43,15 @@ def check(problem: Formulation, data: Dataset) -> None:
 
 
 def write(path: Path, contents: Contents) -> None:
+    earlier = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
+    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": f"{FIXED_DATE.isoformat()}.000Z"})
+    try:
+        _write_layers(path, contents)
+    finally:
+        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": earlier})
+
+
+def _write_layers(path: Path, contents: Contents) -> None:
     data, is_sweep = contents.data, contents.is_sweep
     is_whole = data.points.n_rows <= MOST_POINTS
     if not (is_whole or is_sweep):

@@ -20,7 +20,7 @@ from ..._readers.dataset import Dataset
 from ..report.wording import purpose
 from ..summary import Record, record_of, sweep_record
 from ..tables import as_table, closed_columns, flow_columns, sweep_columns
-from . import Contents, typed_rows
+from . import FIXED_DATE, Contents, typed_rows
 
 MOST_ROWS, MOST_COLUMNS, _LONGEST_TEXT = 1_048_575, 16_384, 32_767
 """Excel's limits, beside a row of headings."""
@@ -98,6 +98,7 @@ def write(path: Path, contents: Contents) -> None:
     record, unit = record_of(last), last.problem.metric.unit_name
     settings = {"constant_memory": True, "tmpdir": str(path.parent), "use_zip64": True}
     with xlsxwriter.Workbook(str(path), settings) as workbook:
+        workbook.set_properties({"created": FIXED_DATE})
         sheets = Sheets(workbook)
 
         def add(title: str, table: pa.Table | None, units: dict[str, str | None] | None = None) -> None:
