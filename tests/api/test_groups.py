@@ -178,3 +178,17 @@ def test_a_result_of_groups_is_assigned_by_group_and_is_not_kept_by_place(weber,
     problem = Problem(read("stores.csv", by="zone", weight="w"), k=1, candidates="old.csv")
     with pytest.raises(InputError, match="keeping cannot go with by"):
         problem.keeping(load("first"))
+
+
+def test_a_group_of_one_point_still_gets_its_backup(weber, write_rows):
+    write_rows("few.csv", "zone,x,y", [("a", 0, 0), ("b", 10, 0), ("b", 11, 0)])
+    write_rows("sites.csv", "x,y", [(1, 0), (3, 0), (9, 0), (13, 0)])
+    out = weber("fit few.csv --by zone -k 2 --candidates sites.csv --objective worst --backup 2")
+    assert [group["objective"] for group in out.summary["groups"]] == [3, 3]
+
+
+def test_a_key_that_was_kept_from_being_a_formula_finds_its_sites_again(weber, stores):
+    out = weber("fit stores.csv --by zone -k 1 --effort 0")
+    assert "'=2+2" in [row["zone"] for row in out.rows()]
+    again = weber("assign stores.csv --by zone --centers out/centers.csv --out again")
+    assert again.summary["objective"] == approx(out.summary["objective"])

@@ -29,6 +29,7 @@ from .._readers.dataset import Dataset
 from .._readers.grouping import sort_into_groups
 from .._readers.remarks import listed, lookalikes, shown
 from .._readers.rows import key_text
+from .._readers.spreadsheet import unescaped
 from .._readers.table_dataset import temporary_store
 from .._solvers.options import Options
 from .._summaries.assignment import PART, ROW, Assignment, RecordedAssignment
@@ -119,7 +120,8 @@ def _own_problems(problems: Sequence[Problem], groups: Groups, group: int) -> li
     }
     n_fixed, n_closable = (len(tables.get(name, ())) for name in ("fixed_centers", "closable_centers"))
     n_places = len(np.unique(tables["candidates"].places, axis=0)) if "candidates" in tables else np.inf
-    most = n_fixed + (0 if are_given else int(min(groups.rows.counts[group], n_places + n_closable)))
+    n_useful = groups.rows.counts[group] * parts.objective.backup
+    most = n_fixed + (0 if are_given else int(min(n_useful, n_places + n_closable)))
     if not most:
         raise InputError(
             f"No site has {shown(groups.names[group])} in the column {shown(groups.column)}.", parameter="by"
@@ -144,7 +146,8 @@ def _in_groups(said: Mapping[str, Sequence[str]]) -> list[str]:
 def _site_keys(table: SiteTable, column: str) -> Sequence[str] | None:
     """Each site's key, or None if the sites have no such column. Headings match in any case."""
     wanted = column.casefold()
-    return next((texts for heading, texts in table.names.items() if heading.casefold() == wanted), None)
+    keys = next((texts for heading, texts in table.names.items() if heading.casefold() == wanted), None)
+    return None if keys is None else list(map(unescaped, keys))
 
 
 def _own_sites(table: SiteTable, column: str, name: str) -> SiteTable:
@@ -152,7 +155,7 @@ def _own_sites(table: SiteTable, column: str, name: str) -> SiteTable:
     keys = _site_keys(table, column)
     if keys is None:
         return table
-    own = table.take(np.flatnonzero(np.asarray(keys, dtype=object) == name))
+    own = table.take(np.flatnonzero(np.asarray(keys, dtype=object) == unescaped(name)))
     names = {
         heading: texts for heading, texts in own.names.items() if heading.casefold() != column.casefold()
     }
@@ -192,7 +195,7 @@ def _cautions(problem: Problem, groups: Groups, solutions: Mapping[int, Sequence
             cautions.append(
                 f"{sites} has no column {shown(groups.column)}, so every group gets all its sites."
             )
-        elif unused := sorted(set(keys or ()) - set(groups.names)):
+        elif unused := sorted(set(keys or ()) - set(map(unescaped, groups.names))):
             cautions.append(f"Sites of {sites} are left out, as no point has their key: {listed(unused, 5)}.")
     return cautions
 

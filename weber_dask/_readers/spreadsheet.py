@@ -1,5 +1,6 @@
 """CSV that a spreadsheet opens correctly, and in which text never becomes a formula."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import IO, Any
 
@@ -21,6 +22,11 @@ def free_name(name: str, taken: Collection[str]) -> str:
     while name.casefold() in folded:
         name = f"weber_{name}"
     return name
+
+
+def unescaped(text: str) -> str:
+    """A cell that may come from our own CSV, without the apostrophe that kept it from being a formula."""
+    return re.sub(r"^'(?=[\t\r]|\s*[=+\-@＝＋－＠])", "", text)
 
 
 def write_csv(

@@ -163,7 +163,7 @@ def _survey(problems: Sequence[Formulation], options: Options, n_rows: int, jour
 
 
 def _require_rows(n_rows: int, problem: Formulation) -> None:
-    if problem.n_new is not None and n_rows < problem.n_new:
+    if problem.n_new is not None and n_rows * problem.backup < problem.n_new:
         raise InputError(
             f"There are fewer rows ({option('n_samples', n_rows)}) than the {problem.n_new} centres that "
             f"{option('n_clusters', problem.count.n_clusters)} asks to place.",
