@@ -2,7 +2,6 @@
 
 import dataclasses
 
-import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
@@ -106,11 +105,10 @@ def test_an_evaluation_is_frozen_and_outliers_count_in_its_totals_alone():
         result.objective = 0
 
 
-@pytest.mark.parametrize("is_lazy", [False, True])
-def test_the_table_of_sites_has_the_greatest_distance_of_the_rows_that_count(is_lazy):
+def test_the_table_of_sites_has_the_greatest_distance_of_the_rows_that_count():
     points, weights = np.array([[0.0], [2], [-7], [50], [53], [200]]), np.array([1.0, 1, 0, 1, 1, 1])
     model = WeberClustering(2, fixed_centers=[[0], [50]], outlier_distance=20)
-    model.fit(da.from_array(points) if is_lazy else points, sample_weight=weights)
+    model.fit(points, sample_weight=weights)
     assert model.sites_["max_distance"].to_pylist() == [2, 3]
 
 

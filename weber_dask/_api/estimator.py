@@ -391,7 +391,7 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
 
     @property
     def sites_(self) -> "pa.Table":
-        return center_table(self._record(may_read=True))
+        return center_table(self._record())
 
     @property
     def flows_(self) -> "pa.Table":
@@ -438,15 +438,11 @@ class WeberClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluster
             request = replace(request, options=replace(request.options, init=init))
         return problems, request
 
-    def _record(self, *, may_read: bool = False) -> Record:
-        """Each centre's greatest distance takes a pass, unless the rows are in memory."""
+    def _record(self) -> Record:
+        """It has each centre's greatest distance only if that takes no pass."""
         solution, rows = self._current(), self._rows
         record = record_of(solution)
-        if (
-            solution.score.is_known
-            and (may_read or isinstance(rows, Rows))
-            and rows.max_distances is not None
-        ):
+        if solution.score.is_known and isinstance(rows, Rows) and rows.max_distances is not None:
             record["sites"]["max_distance"] = rows.max_distances
         return record
 

@@ -1,7 +1,6 @@
 """What the estimator knows of the rows that it was fitted on, be they all the points or one batch."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -74,13 +73,6 @@ class LazyRows:
             return None
         rows: Indices = self._points.reduce([_FindExemplars(self._assignment)])[0][0]
         return rows
-
-    @cached_property
-    def max_distances(self) -> Floats | None:
-        with suppress(InputError, OSError):  # The table of sites must outlive the points.
-            [service] = self._points.reduce([MeasureService(self._assignment)])
-            return np.asarray(service.max_distances)
-        return None
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("labels", "distances")}

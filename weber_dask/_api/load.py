@@ -137,10 +137,10 @@ class SavedResult(WeberClustering, Plan):  # type: ignore[misc]
             raise InputError("This model was fitted again after it was loaded. Save it first.")
         return self._origin
 
-    def _record(self, *, may_read: bool = False) -> summary.Record:
+    def _record(self) -> summary.Record:
         """A loaded result keeps all that its record said."""
         is_as_saved = self._origin and self._current().score.is_known
-        return self._saved()[1] if is_as_saved else super()._record(may_read=may_read)
+        return self._saved()[1] if is_as_saved else super()._record()
 
     def _save_alone(self, folder: Any, overwrite: bool) -> None:
         target = Folder(folder)
