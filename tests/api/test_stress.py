@@ -1,4 +1,4 @@
-"""The loss of each site and the order of building, against brute force on a linear program."""
+"""The loss of each site and the order of building, against brute force on a linear or integer program."""
 
 from functools import cache
 from itertools import permutations
@@ -15,7 +15,7 @@ import weber_dask as wd
 UNSERVED = 300.0
 
 
-def planned(seed, capacity, k=5, outlier_distance=UNSERVED, **analyses):
+def planned(seed, capacity, k=5, outlier_distance=UNSERVED, split=True, **analyses):
     """A plan, and the least cost of serving its demand from any subset of its sites."""
     rng = np.random.default_rng(seed)
     demand = pd.DataFrame(
@@ -28,7 +28,7 @@ def planned(seed, capacity, k=5, outlier_distance=UNSERVED, **analyses):
         fixed=[[250.0, 250.0]],
         candidates=plots,
         objective=wd.TotalCost(outlier_distance=outlier_distance),
-        rules=[wd.Capacity(capacity, split=True)] if capacity else [],
+        rules=[wd.Capacity(capacity, split=split)] if capacity else [],
     )
     sites = wd.solve(problem, **analyses).sites.to_pandas()
     ways, weights = cdist(demand[["x", "y"]], sites[["x", "y"]]), demand["w"].to_numpy()
@@ -40,7 +40,9 @@ def planned(seed, capacity, k=5, outlier_distance=UNSERVED, **analyses):
             return weights @ costs.min(axis=1)
         loads = np.kron(np.ones(30), np.eye(len(chosen) + 1))[:-1]
         whole = np.kron(np.eye(30), np.ones(len(chosen) + 1))
-        return linprog(costs.ravel(), loads, [capacity] * len(chosen), whole, weights).fun
+        program = (weights[:, None] * costs).ravel(), loads * weights.repeat(len(chosen) + 1)
+        limits = [capacity] * len(chosen), whole, np.ones(30)
+        return linprog(*program, *limits, integrality=int(not split), options={"mip_rel_gap": 0}).fun
 
     return sites, transport, weights.sum()
 
@@ -61,10 +63,10 @@ def test_demand_that_finds_no_room_after_a_loss_is_unserved():
     assert sites["loss_unserved"].tolist() == approx([total - 4 * 32] * 5)
 
 
-@pytest.mark.parametrize("capacity", [None, 30, 60])
+@pytest.mark.parametrize(("capacity", "split"), [(None, True), (30, True), (60, True), (30, False)])
 @pytest.mark.parametrize("seed", range(3))
-def test_no_order_of_building_is_cheaper(seed, capacity):
-    sites, transport, _ = planned(seed, capacity, k=6, build_order=True)
+def test_no_order_of_building_is_cheaper(seed, capacity, split):
+    sites, transport, _ = planned(seed, capacity, k=6, split=split, build_order=True)
 
     def steps(order):
         built = [frozenset([0, *order[: n + 1]]) for n in range(5)]
@@ -82,6 +84,17 @@ def test_the_best_order_is_not_always_the_greedy_one():
     problem = wd.Problem(wd.read(demand, weight="w"), k=3, candidates=[[0], [10], [20]])
     sites = wd.solve(problem, build_order=True).sites.to_pandas().sort_values("build_order")
     assert sites["x"].tolist() == [0, 20, 10]
+
+
+@pytest.mark.parametrize("most_exactly_ordered", [0, 12])
+def test_the_order_is_that_of_whole_points_and_not_of_split_ones(monkeypatch, most_exactly_ordered):
+    """Alone, the first site is nearly filled by split points, but it has room for only one whole point."""
+    monkeypatch.setattr("weber_dask._api.stress.MOST_EXACTLY_ORDERED", most_exactly_ordered)
+    demand = wd.read(pd.DataFrame({"x": [0, 0, 9], "w": [6, 6, 6]}), weight="w")
+    sites = wd.Sites([[0], [9]], capacity=[11.9, 12])
+    for split, order in ((True, [1, 2]), (False, [2, 1])):
+        problem = wd.Problem(demand, k=2, candidates=sites, rules=[wd.Capacity(split=split)])
+        assert wd.solve(problem, build_order=True).sites["build_order"].to_pylist() == order
 
 
 def test_the_last_step_of_building_is_the_plan_with_its_required_share():

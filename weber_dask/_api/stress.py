@@ -7,7 +7,7 @@ way to a site, is left unserved.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -87,7 +87,8 @@ def _steps(solution: Solution, subsets: "_Subsets") -> Passes[dict[str, Floats]]
     else:
         order = yield from _best_order(subsets, existing, new)
     steps = yield from subsets.scoring([np.sort([*existing, *order[: n + 1]]) for n in range(len(order))])
-    if steps and solution.problem.required_share:  # The last step is the plan itself, which keeps that share.
+    if steps and (solution.problem.required_share or not solution.problem.is_nearest):
+        # The last step is the plan itself, with its own allocation.
         cost = solution.penalized_objective - solution.costs["closing"]
         steps[-1] = steps[-1]._replace(cost=cost, covered=solution.score.covered or 0.0)
     columns = {
@@ -105,9 +106,15 @@ def _steps(solution: Solution, subsets: "_Subsets") -> Passes[dict[str, Floats]]
 
 def _greedy_order(subsets: "_Subsets", built: Indices, new: Indices) -> Passes[list[int]]:
     order: list[int] = []
+    relaxed = subsets.with_split()
     while left := [site for site in new.tolist() if site not in order]:
-        tried = yield from subsets.scoring([np.sort([*built, *order, site]) for site in left])
-        order.append(left[int(np.argmin([own.rank for own in tried]))])
+        tried = [np.sort([*built, *order, site]) for site in left]
+        ranks = np.array([own.rank for own in (yield from relaxed.scoring(tried))])
+        is_exact = np.full(len(left), relaxed is subsets)
+        while not is_exact[best := int(ranks.argmin())]:
+            [figures] = yield from subsets.scoring([tried[best]])
+            ranks[best], is_exact[best] = figures.rank, True
+        order.append(left[best])
     return order
 
 
@@ -115,7 +122,8 @@ def _best_order(subsets: "_Subsets", existing: Indices, new: Indices) -> Passes[
     """An order is a path through the lattice of subsets, from none to all, and the best is the shortest.
 
     Allocations are costly, so each subset starts from a lower bound. Those on the shortest path are then
-    allocated, again and again, until that path has no bound left on it.
+    allocated, again and again, until that path has no bound left on it. Points are first allowed to split,
+    which gives a close bound in far less time than packing them whole.
     """
     masks = np.arange(1 << len(new))
     members = (masks[:, None] >> np.arange(len(new))) & 1 == 1
@@ -127,7 +135,8 @@ def _best_order(subsets: "_Subsets", existing: Indices, new: Indices) -> Passes[
             for sites, own in zip(chosen, unlimited, strict=True)
         ]
     )
-    is_exact = np.full(len(masks), subsets.problem.is_nearest)
+    relaxed, is_exact = subsets.with_split(), np.full(len(masks), subsets.problem.is_nearest)
+    is_allocated = is_exact.copy()
     is_monotone = not (subsets.problem.fixed.min_load.any() or subsets.problem.rule(Must))
     rents = np.array([subsets.site_costs[own].sum() for own in chosen])
     most_allocations = max(_ROWS_TO_ALLOCATE // subsets.n_rows, _FEWEST_ALLOCATIONS)
@@ -135,16 +144,19 @@ def _best_order(subsets: "_Subsets", existing: Indices, new: Indices) -> Passes[
         path = _shortest_path(ranks, members)
         if not (open_steps := [mask for mask in path if not is_exact[mask]]):
             break
-        if subsets.options.deadline.has_passed or is_exact.sum() >= most_allocations:
+        if subsets.options.deadline.has_passed or is_allocated.sum() >= most_allocations:
             note("The order of building is the best that was found, and is not proven to be the best of all.")
-            path = _shortest_path(np.where(is_exact, ranks, np.inf), members) if is_exact.any() else path
+            if is_allocated.any():
+                path = _shortest_path(np.where(is_allocated, ranks, np.inf), members)
             break
-        found = yield from subsets.scoring([chosen[mask] for mask in open_steps])
-        for mask, figures in zip(open_steps, found, strict=True):
+        fresh = [mask for mask in open_steps if not is_allocated[mask]]
+        scorer, steps = (relaxed, fresh) if fresh else (subsets, open_steps)
+        found = yield from scorer.scoring([chosen[mask] for mask in steps])
+        for mask, figures in zip(steps, found, strict=True):
             if is_monotone:  # Fewer sites never serve more cheaply.
                 smaller = ~is_exact & (masks & mask == masks)
                 ranks[smaller] = np.maximum(ranks, figures.rank - rents[mask] + rents)[smaller]
-            ranks[mask], is_exact[mask] = figures.rank, True
+            ranks[mask], is_allocated[mask], is_exact[mask] = figures.rank, True, scorer is subsets
     return [
         int(new[(after ^ before).bit_length() - 1]) for before, after in zip([0, *path], path, strict=False)
     ]
@@ -179,6 +191,7 @@ class _Subsets:
     penalty: float
     """The outlier distance that was added so that every subset has an allocation, or else 0."""
     is_unlimited: bool = False
+    _scored: dict[tuple[int, ...], Figures] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, plan: Solution, n_rows: int, options: Options) -> Passes["_Subsets"]:
@@ -211,6 +224,13 @@ class _Subsets:
         problem = replace(self.problem, objective=objective, capacity=None, rules=rules)
         return replace(self, problem=problem, is_unlimited=True)
 
+    def with_split(self) -> "_Subsets":
+        """No subset costs more in these, where sites may share a point."""
+        capacity = self.problem.capacity
+        if capacity is None or capacity.split:
+            return self
+        return replace(self, problem=replace(self.problem, capacity=replace(capacity, split=True)))
+
     def least_penalty(self, chosen: Indices, stranded: float) -> float:
         """A lower bound on what the lack of room adds, beyond the weight that is `stranded` anyway."""
         score = self.plan.score
@@ -220,12 +240,14 @@ class _Subsets:
         return float(max(shortage, 0.0) * self.problem.rate * self.penalty * (1 - 1 / _PENALTY_OVER_LONGEST))
 
     def scoring(self, subsets: Sequence[Indices]) -> Passes[list[Figures]]:
-        found: list[Figures] = []
-        at_once = _MOST_SIDE_BY_SIDE if self._needs_search else len(subsets) or 1
-        for start in range(0, len(subsets), at_once):
-            advance(start, len(subsets))
-            found += yield from together([self._scoring(own) for own in subsets[start : start + at_once]])
-        return found
+        new = [own for own in subsets if tuple(own) not in self._scored]
+        at_once = _MOST_SIDE_BY_SIDE if self._needs_search else len(new) or 1
+        for start in range(0, len(new), at_once):
+            advance(start, len(new))
+            batch = new[start : start + at_once]
+            found = yield from together([self._scoring(own) for own in batch])
+            self._scored.update(zip(map(tuple, batch), found, strict=True))
+        return [self._scored[tuple(own)] for own in subsets]
 
     def _scoring(self, chosen: Indices) -> Passes[Figures]:
         if not len(chosen):
